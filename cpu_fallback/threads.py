@@ -1,0 +1,91 @@
+"""A thread pool for `nogil` kernels that is safe from many threads and across `fork`."""
+
+import os
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from itertools import pairwise
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_inside = threading.local()
+
+
+def thread_count() -> int:
+    """`GPUSPARSE_THREADS`, else `NUMBA_NUM_THREADS`, else the cores that this process may use."""
+    for name in ("GPUSPARSE_THREADS", "NUMBA_NUM_THREADS"):
+        setting = os.environ.get(name, "")
+        if setting.isdecimal() and int(setting) > 0:
+            return int(setting)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@cache
+def _pool(workers: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(workers, "gpusparse", initializer=lambda: setattr(_inside, "pool", True))
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)  # A child inherits the pool but no threads.
+
+
+def parallel_map(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """`[work(item) for item in items]`, shared between the caller and the pool."""
+    threads = thread_count()
+    if threads == 1 or len(items) < 2 or hasattr(_inside, "pool"):
+        return [work(item) for item in items]
+    results: list[Any] = [None] * len(items)
+    waiting = list(range(len(items) - 1, -1, -1))
+
+    def drain() -> None:
+        try:
+            while True:
+                try:
+                    index = waiting.pop()
+                except IndexError:
+                    return
+                results[index] = work(items[index])
+        finally:
+            waiting.clear()  # After an error or Ctrl-C the other threads stop too.
+
+    helpers = [_pool(threads - 1).submit(drain) for _ in range(min(threads, len(items)) - 1)]
+    drain()
+    for helper in helpers:
+        if not helper.cancel():
+            helper.result()
+    return results
+
+
+def piece_count(cost: float) -> int:
+    """How many pieces to cut work of about `cost` nanoseconds into: enough to balance and to interrupt."""
+    return int(max(1, min(cost // 150_000, max(4 * thread_count(), cost // 50_000_000))))
+
+
+def over_ranges(kernel: Callable[..., Result], count: int, cost: float, *args: Any) -> list[Result]:
+    """Call `kernel(start, stop, *args)` on ranges that cover `range(count)`."""
+    pieces = max(1, min(count, piece_count(cost)))
+    spans = [(count * i // pieces, count * (i + 1) // pieces) for i in range(pieces)]
+    return parallel_map(lambda span: kernel(*span, *args), spans)
+
+
+def row_spans(indptr: NDArray[Any], pieces: int) -> list[tuple[int, int]]:
+    """Split the rows of a CSR matrix into at most `pieces` ranges with about equally many entries."""
+    rows = len(indptr) - 1
+    if pieces <= 1:
+        return [(0, rows)]
+    inner = np.searchsorted(indptr, np.arange(1, pieces) * int(indptr[-1]) // pieces).tolist()
+    return list(pairwise(sorted({0, *inner, rows}))) or [(0, 0)]
+
+
+def over_rows(kernel: Callable[..., Result], indptr: NDArray[Any], *args: Any) -> list[Result]:
+    """Call `kernel(first_row, last_row, indptr, *args)` on ranges that cover a CSR matrix."""
+    spans = row_spans(indptr, piece_count(2 * int(indptr[-1])))
+    return parallel_map(lambda span: kernel(*span, indptr, *args), spans)

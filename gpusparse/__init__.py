@@ -1,0 +1,69 @@
+"""Bulk cut evaluation, cut sparsifiers and cut sketches for large directed graphs.
+
+Names are imported on first use, so that `import gpusparse` is instant.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .errors import BackendUnavailable, FormatWarning, InputError
+
+if TYPE_CHECKING:
+    from . import dask, generators
+    from .auditing.report import Audit, audit
+    from .balancing import Balance, balance, cut_balance
+    from .cuts import Cuts
+    from .evaluation import conductance, cut_values, normalized_cut, partition_cut, sweep_cuts, volume
+    from .expanders import Decomposition, expander_decomposition
+    from .flows.solver import Flow, max_flow
+    from .formats.cut_files import read_cuts, read_partition
+    from .formats.reading import read
+    from .graph import Graph
+    from .sketching.building import sketch
+    from .sketching.queries import Estimate, Sketch
+    from .sparsifying.modes import sparsify
+    from .sparsifying.result import Sparsifier
+    from .storage import load
+    from .strengths import edge_strengths
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Audit", "BackendUnavailable", "Balance", "Cuts", "Decomposition", "Estimate", "Flow", "FormatWarning",
+    "Graph", "InputError", "Sketch", "Sparsifier", "audit", "balance", "conductance", "cut_balance",
+    "cut_values", "dask", "edge_strengths", "expander_decomposition", "generators", "load", "max_flow",
+    "normalized_cut", "partition_cut", "read", "read_cuts", "read_partition", "sketch", "sparsify",
+    "sweep_cuts", "volume",
+]  # fmt: skip
+
+_HOMES = {
+    "auditing.report": ("Audit", "audit"),
+    "balancing": ("Balance", "balance", "cut_balance"),
+    "cuts": ("Cuts",),
+    "evaluation": ("conductance", "cut_values", "normalized_cut", "partition_cut", "sweep_cuts", "volume"),
+    "expanders": ("Decomposition", "expander_decomposition"),
+    "flows.solver": ("Flow", "max_flow"),
+    "formats.cut_files": ("read_cuts", "read_partition"),
+    "formats.reading": ("read",),
+    "graph": ("Graph",),
+    "sketching.building": ("sketch",),
+    "sketching.queries": ("Estimate", "Sketch"),
+    "sparsifying.modes": ("sparsify",),
+    "sparsifying.result": ("Sparsifier",),
+    "storage": ("load",),
+    "strengths": ("edge_strengths",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("dask", "generators"):
+        return import_module(f".{name}", __name__)
+    for module, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f".{module}", __name__), name)
+            return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,211 @@
+"""Linear passes over host edge arrays that several algorithms share."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cpu_fallback.jit import Array, inline, kernel, or_empty, weight_at
+from cpu_fallback.threads import parallel_map, row_spans, thread_count
+
+from .edgelist import Csr
+
+
+@kernel
+def _vertex_weights(indptr: Array, indices: Array, weight: Array, loops: bool) -> tuple[Array, Array]:
+    out, into = np.zeros(indptr.size - 1), np.zeros(indptr.size - 1)
+    for tail in range(out.size):
+        total = 0.0
+        for edge in range(np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])):
+            if loops or indices[edge] != tail:
+                total += weight_at(weight, edge)
+                into[np.uint32(indices[edge])] += weight_at(weight, edge)
+        out[tail] = total
+    return out, into
+
+
+def vertex_weights(csr: Csr, loops: bool = False) -> tuple[Array, Array]:
+    """Each vertex's weight as a tail and as a head."""
+    return _vertex_weights(csr.indptr, csr.indices, or_empty(csr.weight), loops)
+
+
+@kernel
+def _select(indptr: Array, indices: Array, weight: Array, keep: Array, count: int) -> tuple[Array, Array, Array]:
+    rows, heads = np.zeros(indptr.size, np.int64), np.empty(count + 1, np.int32)
+    moved, at = np.empty(count + 1 if weight.size else 0), np.uint64(0)
+    for tail in range(indptr.size - 1):
+        for edge in range(np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])):
+            heads[at] = indices[edge]
+            if weight.size:
+                moved[at] = weight[edge]
+            at += np.uint64(keep[edge])
+        rows[tail + 1] = at
+    return rows, heads[:count], moved[:count]
+
+
+def select(csr: Csr, keep: Array) -> Csr:
+    """The edges that a boolean array marks, on the same vertices."""
+    count = int(np.count_nonzero(keep))
+    if count == len(keep):
+        return Csr(*csr[:3])
+    indptr, indices, weight = _select(csr.indptr, csr.indices, or_empty(csr.weight), keep, count)
+    return Csr(indptr, indices, weight if weight.size else None)
+
+
+@kernel
+def _within(indptr: Array, indices: Array, group: Array) -> Array:
+    inside = np.empty(indices.size, np.bool_)
+    for tail in range(indptr.size - 1):
+        own = group[tail]
+        for edge in range(np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])):
+            inside[edge] = (own >= 0) & (group[np.uint32(indices[edge])] == own) & (indices[edge] != tail)
+    return inside
+
+
+def within(csr: Csr, group: Array) -> Array:
+    """Which edges, loops aside, join two vertices of the same non-negative group."""
+    return _within(csr.indptr, csr.indices, group.astype(np.int32, copy=False))
+
+
+@inline
+def find(parent: Array, vertex: int) -> int:
+    """The root of a vertex in a union-find forest, halving the path to it."""
+    while parent[np.uint32(vertex)] != vertex:
+        parent[np.uint32(vertex)] = parent[np.uint32(parent[np.uint32(vertex)])]
+        vertex = parent[np.uint32(vertex)]
+    return vertex
+
+
+@inline
+def unite(parent: Array, first: int, second: int) -> bool:
+    """Join two sets under the lower root; False if they were one already."""
+    first, second = find(parent, first), find(parent, second)
+    parent[max(first, second)] = min(first, second)
+    return first != second
+
+
+@kernel
+def number_sets(parent: Array) -> tuple[Array, int]:
+    """Number the sets of a forest built by `unite`, in the order of their lowest vertices."""
+    group, count = np.empty(parent.size, np.int32), 0
+    for vertex in range(parent.size):
+        if parent[vertex] == vertex:
+            group[vertex] = count
+            count += 1
+        else:
+            group[vertex] = group[parent[vertex]]
+    return group, count
+
+
+@kernel
+def _join_all(indptr: Array, indices: Array, parent: Array) -> None:
+    for tail in range(parent.size):
+        for edge in range(np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])):
+            if parent[np.uint32(indices[edge])] != parent[tail]:
+                unite(parent, tail, np.int64(indices[edge]))  # type: ignore[arg-type]
+
+
+def weak_components(csr: Csr) -> tuple[Array, int]:
+    """Each vertex's connected component, ignoring direction, and their number."""
+    parent = np.arange(len(csr.indptr) - 1, dtype=np.int32)
+    _join_all(csr.indptr, csr.indices, parent)
+    return number_sets(parent)
+
+
+@kernel
+def _tarjan(indptr: Array, indices: Array) -> tuple[Array, int]:
+    """Tarjan's algorithm with explicit stacks; SciPy's would need a float copy of the edges."""
+    n = indptr.size - 1
+    low, visit, group = np.zeros(n, np.int32), np.zeros(n, np.int32), np.empty(n, np.int32)
+    path, waiting, cursor = np.empty(n, np.int32), np.empty(n, np.int32), indptr[:-1].copy()
+    clock = count = held = 0
+    for root in range(n):
+        depth = 0 if low[root] == 0 else -1
+        path[0] = root
+        while depth >= 0:
+            vertex = path[depth]
+            if low[vertex] == 0:
+                clock += 1
+                low[vertex] = visit[vertex] = clock
+                waiting[held] = vertex
+                held += 1
+            edge, least = cursor[vertex], low[vertex]
+            while edge < indptr[vertex + 1] and low[np.uint32(indices[edge])]:
+                least = min(least, low[np.uint32(indices[edge])])
+                edge += 1
+            cursor[vertex], low[vertex] = edge, least
+            if edge < indptr[vertex + 1]:
+                depth += 1
+                path[depth] = indices[edge]
+                continue
+            depth -= 1
+            if least == visit[vertex]:
+                while held and visit[waiting[held - 1]] >= least:
+                    held -= 1
+                    group[waiting[held]], low[waiting[held]] = count, n + 1
+                count += 1
+    return group, count
+
+
+def strong_components(csr: Csr, directed: bool = True) -> tuple[Array, int]:
+    """Each vertex's strongly connected component, and their number. No arc leads to a higher number."""
+    return _tarjan(csr.indptr, csr.indices) if directed else weak_components(csr)
+
+
+class Incidence(NamedTuple):
+    """Every edge listed at both ends: at each vertex first those that leave, then those that enter."""
+
+    indptr: Array
+    middle: Array
+    neighbor: Array
+    edge: Array  # The edge's number at its tail, and ~number at its head.
+
+
+@kernel
+def _count_heads(indices: Array, counts: Array) -> None:
+    for head in indices:
+        counts[np.uint32(head)] += 1
+
+
+@kernel
+def _list_ends(
+    first: int, last: int, indptr: Array, indices: Array, starts: Array, cursor: Array, neighbor: Array,
+    number: Array,
+) -> None:  # fmt: skip
+    for tail in range(first, last):
+        at = np.uint64(starts[tail])
+        for edge in range(indptr[tail], indptr[tail + 1]):
+            head = np.uint32(indices[np.uint64(edge)])
+            back = np.uint64(cursor[head])
+            cursor[head] += 1
+            neighbor[at], number[at], neighbor[back], number[back] = head, edge, tail, ~edge
+            at += np.uint64(1)
+
+
+def incidence(csr: Csr) -> Incidence:
+    indptr, indices = csr[:2]
+    n, m = len(indptr) - 1, len(indices)
+    spans = row_spans(indptr, min(thread_count(), 1 + m // (100_000 + 4 * n)))
+    cursors = np.zeros((len(spans), n), np.int64)
+    pieces = range(len(spans))
+    parallel_map(lambda i: _count_heads(indices[indptr[spans[i][0]] : indptr[spans[i][1]]], cursors[i]), pieces)
+    entering = cursors.sum(axis=0)
+    starts = indptr.copy()
+    starts[1:] += np.cumsum(entering)
+    middle = starts[1:] - entering
+    cursors = middle + np.cumsum(cursors, axis=0) - cursors
+    neighbor, number = np.empty(2 * m, np.int32), np.empty(2 * m, np.int32)
+    parallel_map(lambda i: _list_ends(*spans[i], indptr, indices, starts, cursors[i], neighbor, number), pieces)
+    return Incidence(starts, middle, neighbor, number)
+
+
+@inline
+def edge_of(signed: int) -> int:
+    """The edge number of an entry of `Incidence.edge`."""
+    return np.uint32(signed ^ signed >> 31)  # type: ignore[return-value]
+
+
+def grouped(group: Array, count: int) -> tuple[Array, Array]:
+    """The items with a non-negative group, sorted by it, and where each group starts among them."""
+    items = np.flatnonzero(group >= 0)
+    items = items[np.argsort(group[items], kind="stable")]
+    return items, np.searchsorted(group[items], np.arange(count + 1))

@@ -1,0 +1,36 @@
+"""Whether CUDA can run in this process, found out without importing CuPy where there is no driver."""
+
+import ctypes
+import os
+import sys
+from functools import cache
+
+EXTRAS = 'pip install ".[cuda12]" or ".[cuda13]" in the checkout, to match the version that nvidia-smi shows'
+
+
+@cache
+def _probe() -> tuple[str | None, int]:
+    """The obstacle, if any, and the process that looked."""
+    try:
+        ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+    except OSError:
+        cure = f"on a machine with an NVIDIA GPU install its driver, then {EXTRAS}; here use the numba backend"
+        return f"no NVIDIA driver was found; {cure}", os.getpid()
+    try:
+        import cupy
+    except ImportError as error:
+        return f"CuPy cannot be imported ({str(error).strip().splitlines()[0]}); {EXTRAS}", os.getpid()
+    try:
+        if cupy.cuda.runtime.getDeviceCount() == 0:
+            return "the driver shows no CUDA device; check CUDA_VISIBLE_DEVICES", os.getpid()
+        (cupy.arange(2) + 1).get()  # Needs NVRTC and the runtime headers, as our kernels do.
+    except Exception as error:  # CuPy's driver, runtime and compiler errors share no narrower class.
+        return f"CuPy cannot use the device ({error}); check nvidia-smi, and {EXTRAS}", os.getpid()
+    return None, os.getpid()
+
+
+def why_unavailable() -> str | None:
+    reason, process = _probe()
+    if reason is None and process != os.getpid():
+        return "CUDA does not survive fork; start workers with spawn, or move the graph with to('numba')"
+    return reason
