@@ -152,6 +152,18 @@ def add_where(typing: Any, totals: Any, offset: Any, word: Any, amount: Any) -> 
     return emits(types.none, body, totals, offset, word, amount)
 
 
+@intrinsic
+def add_scaled(typing: Any, totals: Any, offset: Any, values: Any, at: Any, factor: Any) -> Any:
+    """`totals[offset + i] += factor * values[at + i]` for sixteen float32 values."""
+
+    def body(emit: Emitter, totals: Any, offset: Any, values: Any, at: Any, factor: Any) -> None:
+        b, kind = emit.builder, ir.VectorType(ir.FloatType(), 16)
+        term = b.fmul(emit.load(kind, values, at), emit.splat(factor, 16))
+        emit.store(b.fadd(emit.load(kind, totals, offset), term), totals, offset)
+
+    return emits(types.none, body, totals, offset, values, at, factor)
+
+
 def _define_operator(function: Any, instruction: str) -> None:
     @intrinsic
     def apply(typing: Any, left: Any, right: Any) -> Any:

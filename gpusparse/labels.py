@@ -25,6 +25,20 @@ def label_array(names: Iterable[Hashable]) -> Array:
     return np.fromiter(values, object, len(values))
 
 
+def encode_label(label: Any) -> Any:
+    """A label as JSON, where a list stands for a tuple."""
+    if isinstance(label, tuple):
+        return [encode_label(part) for part in label]
+    label = plain(label)
+    if label is None or isinstance(label, str | int | float):
+        return label
+    raise InputError(f"the label {label!r} cannot be saved: labels must be text, numbers, or tuples of those")
+
+
+def decode_label(value: Any) -> Any:
+    return tuple(map(decode_label, value)) if isinstance(value, list) else value
+
+
 class Labels:
     """Names of n vertices. Where they are the positions 0..n-1, no array is held."""
 

@@ -1,0 +1,60 @@
+"""The picture of an audit."""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..files import checked_path, replacing
+from ..graph import Path
+
+FLOOR = 1e-5  # Smaller errors are drawn at this level.
+STYLES = {
+    "single vertex": ("#56B4E9", "o"), "random": ("#999999", "o"), "neighbourhood": ("#009E73", "o"),
+    "sweep": ("#E69F00", "o"), "one-way": ("#CC79A7", "s"), "local search": ("#D55E00", "^"),
+    "enumerated": ("#0072B2", "."),
+}  # fmt: skip
+
+
+def new_figure(path: Path | None) -> tuple[Any, str]:
+    """A figure, and the image format that the path asks for."""
+    try:
+        from matplotlib.figure import Figure
+    except ImportError:
+        raise InputError('plots need Matplotlib: pip install ".[plot]" in the checkout') from None
+    figure = Figure(figsize=(8, 4.2), dpi=110, layout="constrained")
+    kind = "png" if path is None else os.path.splitext(checked_path(path))[1][1:].lower() or "png"
+    if kind not in figure.canvas.get_supported_filetypes():
+        raise InputError(f"{path}: the extension names no image format; use .png, .svg or .pdf")
+    return figure, kind
+
+
+def plot(audit: Any, path: Path | None) -> Any:
+    figure, kind = new_figure(path)
+    axes = figure.add_subplot(xscale="log", yscale="log")
+    for family, (values, errors) in audit.families.items():
+        shown = np.flatnonzero(values > 0)
+        if len(shown):
+            shown = np.union1d(shown[:: 1 + len(shown) // 3000], shown[np.argsort(errors[shown])[-50:]])
+            colour, marker = STYLES[family]
+            axes.scatter(
+                values[shown], np.maximum(errors[shown], FLOOR), 22 if marker == "^" else 6, colour, marker=marker,
+                alpha=0.6, linewidths=0, rasterized=True, label=f"{family}: {errors.max():.1%}",
+            )  # fmt: skip
+    lines = [("worst found", audit.max_error, "-"), ("bound on all cuts", audit.error_bound(), "--")]
+    if audit.error_bound(2) < audit.error_bound():
+        lines.append(("bound at balance ≤ 2", audit.error_bound(2), ":"))
+    for name, level, style in lines:
+        if FLOOR < level < np.inf:
+            axes.axhline(level, color="black", linestyle=style, linewidth=1, label=f"{name}: {level:.1%}")
+    axes.yaxis.set_major_formatter(lambda y, _: f"{'≤ ' if y <= FLOOR * 1.01 else ''}{100 * y:g}%")
+    axes.set(xlabel="cut value in the original graph", ylabel="relative error", ylim=(FLOOR / 1.5, None))
+    axes.set_title("Error by family of cuts" + (" (an empty cut gained weight)" if audit.max_error == np.inf else ""))
+    axes.grid(alpha=0.25)
+    if axes.get_legend_handles_labels()[0]:
+        figure.legend(loc="outside right center", frameon=False, markerscale=2)
+    if path is not None:
+        with replacing(path) as file:
+            figure.savefig(file, format=kind)
+    return figure

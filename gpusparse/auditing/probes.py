@@ -1,0 +1,111 @@
+"""Families of cuts on which sparsifiers tend to fail."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse.csgraph
+
+from ..backend import Array, Purpose
+from ..contraction import degrees
+from ..cuts import Cuts
+from ..edgelist import Csr
+from ..evaluation import cut_values
+from ..graph import Graph
+from ..spectral import multiply, symmetrise
+from ..structure import strong_components, vertex_weights, weak_components
+from ..sweeps import prefix_cuts
+
+EXHAUSTIVE = 16  # Up to this many vertices, every cut is tried.
+
+
+class Probes(NamedTuple):
+    """The out-values of some cuts in both graphs, and a way to get cut i as a mask."""
+
+    family: str
+    original: Array
+    other: Array
+    mask: Callable[[int], Array]
+
+
+def _both_ways(family: str, values: Callable[[Graph, str], Array], g: Graph, h: Graph, mask: Callable[[int], Array]) -> Iterator[Probes]:
+    yield Probes(family, values(g, "out"), values(h, "out"), mask)
+    if g.directed:  # What enters a set leaves its complement.
+        yield Probes(family, values(g, "in"), values(h, "in"), lambda i: ~mask(i))
+
+
+def of_cuts(family: str, g: Graph, h: Graph, cuts: Cuts) -> Iterator[Probes]:
+    return _both_ways(family, lambda graph, direction: cut_values(graph, cuts, direction), g, h, cuts.__getitem__)
+
+
+def of_order(family: str, g: Graph, h: Graph, order: Array) -> Iterator[Probes]:
+    def values(graph: Graph, direction: str) -> Array:
+        return prefix_cuts(graph._csr, order, direction if g.directed else "both")
+
+    return _both_ways(family, values, g, h, lambda i: np.argsort(order) <= i)
+
+
+def single_vertices(g: Graph, h: Graph) -> Iterator[Probes]:
+    def values(graph: Graph, direction: str) -> Array:
+        out, into = vertex_weights(graph._csr)
+        return out + into if not g.directed else out if direction == "out" else into
+
+    return _both_ways("single vertex", values, g, h, lambda i: np.arange(g.n) == i)
+
+
+def all_cuts(n: int) -> Cuts:
+    return Cuts.from_masks(np.arange(2 ** max(n - 1, 0))[:, None] >> np.arange(n) & 1)
+
+
+def neighborhoods(graph: Graph, count: int, random: np.random.Generator) -> Iterator[Cuts]:
+    """Vertices with their out-neighbours, in-neighbours, and both: all vertices, or the hubs and a sample."""
+    matrix = graph.to_scipy()
+    for rows in (matrix, matrix.T.tocsr(), matrix + matrix.T) if graph.directed else (matrix,):
+        degree = np.diff(rows.indptr)
+        centres = np.flatnonzero(degree)
+        if len(centres) > count:
+            centres = centres[np.argsort(-degree[centres], kind="stable")]
+            centres = np.r_[centres[: count // 4], random.choice(centres[count // 4 :], count - count // 4, replace=False)]
+        members = [np.append(rows.indices[rows.indptr[v] : rows.indptr[v + 1]], v) for v in centres]
+        yield Cuts._from_positions(members, graph.n)
+
+
+def closed_sets(graph: Graph, other: Graph, count: int) -> Cuts:
+    """Sets that nothing leaves in `graph`, but an edge of `other` does: their error is 1, or infinite."""
+    component = strong_components(graph._csr, graph.directed)[0]
+    tails, heads = other._csr.tails(), other._csr.indices
+    suspects = np.flatnonzero(component[tails] != component[heads])
+    members = []
+    if len(suspects):
+        matrix = graph.to_scipy()
+        suspects = suspects[np.asarray(matrix[tails[suspects], heads[suspects]]).ravel() == 0]
+        # No path leads to a higher component, so those arcs are sure to leave their tail's reach.
+        suspects = suspects[np.argsort(component[tails[suspects]] > component[heads[suspects]], kind="stable")]
+        for tail in list(dict.fromkeys(tails[suspects].tolist()))[:count]:
+            members.append(scipy.sparse.csgraph.breadth_first_order(matrix, tail, return_predecessors=False))
+    return Cuts._from_positions(members, graph.n)
+
+
+def slow_orders(csr: Csr, count: int, seed: int) -> list[Array]:
+    """Vertex orders by the lowest eigenvectors of the normalised Laplacian, from a short Krylov space."""
+    graph = symmetrise(csr, 1.0 if csr.weight is None else float(csr.weight.max()))
+    degree, (component, _) = degrees(graph), weak_components(graph)
+    root = np.sqrt(degree)
+    scale, volume = np.divide(1, root, out=np.zeros_like(root), where=root > 0), np.bincount(component, degree) + 1e-300
+    steps = int(np.clip(6e8 // (len(graph.indices) + 50 * len(degree) + 1), 24, 100))
+    basis, images = np.zeros((2, steps, len(degree)))
+    vector, size = Purpose.AUDIT.generator(seed, 1).standard_normal(len(degree)) * (root > 0), 0
+    while size < steps:
+        for _ in range(2):
+            vector = vector - root * (np.bincount(component, vector * root) / volume)[component]
+            vector -= basis[:size].T @ (basis[:size] @ vector)
+        if (norm := np.linalg.norm(vector)) < 1e-9:
+            break
+        basis[size] = vector / norm
+        vector = images[size] = scale * multiply(graph, scale * basis[size])
+        size += 1
+    if not size:
+        return []
+    ritz = scipy.linalg.eigh(basis[:size] @ images[:size].T)[1][:, ::-1][:, :count]
+    return list(np.argsort(ritz.T @ basis[:size] * scale, axis=1, kind="stable"))

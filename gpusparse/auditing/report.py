@@ -1,0 +1,144 @@
+"""The public `audit`, and its result."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .. import checks, progress
+from ..backend import Array, Purpose
+from ..cuts import Cuts
+from ..errors import InputError
+from ..graph import Graph, Path, require_non_negative
+from . import probes
+from .bounds import DENSE, Bounds
+from .probes import Probes
+from .search import local_search
+
+
+def relative_errors(original: Array, other: Array) -> Array:
+    """|other − original| / original: 0 where both are 0, infinite where only the original is."""
+    with np.errstate(divide="ignore", over="ignore"):
+        return np.divide(abs(other - original), original, out=np.zeros(len(original)), where=other != original)
+
+
+class Audit:
+    """What was found, and what is proven, about the relative error of h's cuts against g's.
+
+    `max_error` was found: it is the error of the weight that leaves `worst_cut`, so the true worst error is at
+    least this. `error_bound` is a bound: the true worst error is at most that. `families` gives, for each
+    family of probes, the values in g and the errors.
+    """
+
+    def __init__(self, found: list[Probes], bounds: Bounds, exhaustive: bool) -> None:
+        self._bounds, self.exhaustive = bounds, exhaustive
+        self.max_error, self.worst_family, self.worst_values = 0.0, "single vertex", (0.0, 0.0)
+        self.worst_cut: Array = np.zeros(bounds.graph.n, bool)
+        self.families: dict[str, tuple[Array, Array]] = {}
+        record = -1.0
+        for family, original, other, mask in found:
+            errors = relative_errors(original, other)
+            if len(errors) and errors.max() > record:
+                at = int(errors.argmax())
+                record = self.max_error = float(errors[at])
+                self.worst_cut, self.worst_family = mask(at), family
+                self.worst_values = float(original[at]), float(other[at])
+            if len(errors):
+                before = self.families.get(family, (np.empty(0), np.empty(0)))
+                self.families[family] = np.r_[before[0], original], np.r_[before[1], errors]
+
+    def error_bound(self, balance: float | None = None) -> float:
+        """An upper bound on the error of all cuts, or of those whose two directions in g are within a
+        factor `balance` of each other. It may be infinite. Above 2,000 vertices it rests on an iteration, with a
+        margin that fails with a chance below one in a million."""
+        if balance is None or balance == np.inf:
+            return max(self._bounds.overall * (1 + 1e-12), self.max_error)
+        bound = self._bounds.balanced(checks.real("balance", balance, 1))
+        return min(bound * (1 + 1e-12), self.error_bound())
+
+    def plot(self, path: Path | None = None) -> Any:
+        """A Matplotlib figure of error against cut value, by family; saved if `path` is given."""
+        from .plotting import plot
+
+        return plot(self, path)
+
+    def __repr__(self) -> str:
+        count = sum(len(errors) for _, errors in self.families.values())
+        lines = [
+            f"Audit of {count:,} cuts",
+            f"Found: an error of {self.max_error:.2%}, on a {self.worst_family} cut of "
+            f"{np.count_nonzero(self.worst_cut):,} vertices ({self.worst_values[0]:,.6g} became {self.worst_values[1]:,.6g}). "
+            + ("Every cut was tried." if self.exhaustive else "A worse cut may exist."),
+            *(f"  {family:<14} worst {errors.max():>8.2%}   median {np.median(errors):>7.2%}" for family, (_, errors) in self.families.items()),
+            f"Bound: no cut errs by more than {self.error_bound():.2%}." if self.error_bound() < np.inf else "Bound: none holds for all cuts.",
+        ]
+        if self._bounds.graph.directed and self.error_bound(2) < self.error_bound():
+            lines.append(f"Bound: no cut of balance at most 2 errs by more than {self.error_bound(2):.2%}.")
+        return "\n  ".join(lines)
+
+
+def _aligned(g: Graph, h: Graph) -> tuple[Graph, Graph]:
+    """h with g's positions, and both directed if either is."""
+    if g.n != h.n or not np.array_equal(g.labels, h.labels):
+        place = [g._labels.find(label) for label in h.labels.tolist()]
+        if None in place:
+            raise InputError(f"the graphs must have the same vertices, but only h has {h._labels.name(place.index(None))!r}")
+        src, dst, weight = h.edges()
+        if h.n < g.n and (h._labels.names is None or np.bincount(np.r_[src, dst], minlength=h.n).min(initial=1) == 0):
+            raise InputError(f"the graphs must have the same vertices, but g has {g.n:,} and h has {h.n:,}")
+        position = np.array(place, np.int64)  # An edge list leaves out the vertices that lost all their edges.
+        h = Graph.from_edges(position[src], position[dst], weight, g.n, h.directed, h.backend)
+    if g.directed != h.directed:
+        raise InputError(
+            f"g is {'directed' if g.directed else 'undirected'} and h is not; read both with the same directed="
+        )
+    return g, h
+
+
+def hunt(g: Graph, h: Graph, bounds: Bounds, seed: int, effort: float) -> list[Probes]:
+    """Probe each family, then search from the worst cuts of each."""
+    random = Purpose.AUDIT.generator(seed)
+    count = int(effort * np.clip(min(2e10 / (g.m + h.m + 1), 2**29 / g.n), 512, 4096)) + 8
+
+    def families() -> Iterator[Probes]:
+        yield from probes.single_vertices(g, h)
+        for share in (0.5, 1 / 8, 1 / 64):
+            yield from probes.of_cuts("random", g, h, Cuts.random(g.n, min(count, 512), seed, p=share))
+        for graph, other in ((g, h), (h, g)):
+            for cuts in probes.neighborhoods(graph, count, random):
+                yield from probes.of_cuts("neighbourhood", g, h, cuts)
+            yield from probes.of_cuts("one-way", g, h, probes.closed_sets(graph, other, 32))
+            for order in probes.slow_orders(graph._csr, 6, seed):
+                yield from probes.of_order("sweep", g, h, order)
+        if g.n <= DENSE and bounds.edgewise and (vector := bounds.spectral[1]) is not None:
+            yield from probes.of_order("sweep", g, h, np.argsort(vector))
+
+    found, leaders = [], {}
+    for batch in families():
+        progress.report("Probing cuts")
+        found.append(batch)
+        errors = relative_errors(batch.original, batch.other)
+        for at in np.argsort(-errors)[:3].tolist():
+            leaders.setdefault(batch.family, []).append((errors[at], at, batch))
+    each = max(1, int(effort * (12 if g.m + g.n < 100_000 else 4)))
+    starts = [batch.mask(at) for best in leaders.values() for _, at, batch in sorted(best, key=lambda x: -x[0])[:each]]
+    progress.report("Searching for worse cuts")
+    return found + list(probes.of_cuts("local search", g, h, Cuts.from_masks(local_search(g, h, starts, effort))))
+
+
+def audit(g: Graph, h: Graph, seed: int = 0, *, effort: float = 1.0) -> Audit:
+    """Hunt for the cut on which h differs most from g, and bound the error of all cuts.
+
+    Any two graphs on the same labels will do. `effort` scales the number of probes and the search.
+
+    >>> g = Graph.from_edges([0, 1, 2], [1, 2, 0], [2, 2, 2])
+    >>> audit(g, Graph.from_edges([0, 1, 2], [1, 2, 0], [2, 3, 2])).max_error
+    0.5
+    """
+    seed, effort = checks.seed(seed), checks.real("effort", effort, 0.01, 1000)
+    g, h = _aligned(require_non_negative(g, "audit"), require_non_negative(h, "audit", "h"))
+    bounds, exhaustive = Bounds(g, h, seed), g.n <= probes.EXHAUSTIVE
+    found = hunt(g, h, bounds, seed, effort) if g.n > 1 else []
+    if exhaustive:
+        found += probes.of_cuts("enumerated", g, h, probes.all_cuts(g.n))
+    return Audit(found, bounds, exhaustive)

@@ -1,0 +1,1 @@
+"""Maximum flow: Dinic's algorithm, push-relabel, and the paper's Algorithm 1."""

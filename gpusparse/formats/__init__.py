@@ -1,0 +1,1 @@
+"""Graphs and cuts in the file formats that people have."""

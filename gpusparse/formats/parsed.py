@@ -1,0 +1,120 @@
+"""What a reader is told, what it finds, and how that becomes a graph."""
+
+import json
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..backend import Array
+from ..errors import InputError
+from ..graph import Graph
+from ..labels import Labels, decode_label, encode_label, label_array
+from ..matrices import fold
+from .source import Source
+
+LABEL_COMMENT = "gpusparse-labels"
+
+
+@dataclass(frozen=True)
+class Options:
+    source: Any = None
+    target: Any = None
+    weight: Any = None
+    header: bool | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    max_vertices: int | None = None
+
+    @property
+    def picks_columns(self) -> bool:
+        return self.source is not None or self.target is not None or not (self.weight is None or self.weight is False)
+
+
+@dataclass
+class Parsed:
+    src: Array
+    dst: Array
+    weight: Array | None
+    labels: Array
+    directed: bool | None = None  # The file's own word.
+    matrix: bool = False  # Then both (u, v) and (v, u) describe one undirected edge.
+    terminals: tuple[int, int] | None = None
+
+
+def declared_size(source: Source, options: Options, n: int, line: int | None) -> int:
+    """Refuse a vertex count that is out of all proportion to the file, before anything is allocated for it."""
+    if n > checks.MAX_VERTICES:
+        raise source.error(f"{n:,} vertices are declared, but the limit is {checks.MAX_VERTICES:,}", line)
+    if n > (max(2**22, 8 * len(source.data)) if options.max_vertices is None else options.max_vertices):
+        raise source.error(
+            f"{n:,} vertices are declared in a file of {len(source.data):,} bytes; "
+            f"if that is right, pass max_vertices={n} (--max-vertices)", line,
+        )  # fmt: skip
+    return n
+
+
+def counts(source: Source, words: list[str], least: int, most: int, line: int, shape: str) -> list[int]:
+    if not least <= len(words) <= most or not all(re.fullmatch("[0-9]{1,30}", word) for word in words):
+        raise source.error(f"expected {shape}, but found {' '.join(words)[:60]!r}", line)
+    return [int(word) for word in words]
+
+
+def require_count(source: Source, declared: int, found: int, what: str, line: int) -> None:
+    if declared != found:
+        raise source.error(f"the header declares {declared:,} {what}, but the file has {found:,}", line)
+
+
+def label_comments(labels: Labels, first: int | None) -> list[str]:
+    """Comments that carry the labels, unless they are the integers from `first` on."""
+    if first is not None and np.array_equal(labels.array, np.arange(first, first + labels.n)):
+        return []
+    if labels.names is None:
+        return [f"{LABEL_COMMENT} from 0"]
+    names = [encode_label(name) for name in labels.names]
+    return [f"{LABEL_COMMENT} {json.dumps(names[i : i + 8])}" for i in range(0, len(names), 8)]
+
+
+def commented_labels(source: Source, comments: list[tuple[int, str]]) -> Array | None:
+    """The labels that `label_comments` listed."""
+    names: list[Any] = []
+    for line, text in comments:
+        if text[1:].lstrip().startswith(f"{LABEL_COMMENT} ["):
+            try:
+                names += map(decode_label, json.loads(text.split(LABEL_COMMENT, 1)[1]))
+            except (ValueError, RecursionError):
+                raise source.error("the list of labels is not valid JSON", line) from None
+    return label_array(names) if names else None
+
+
+def numbered_labels(source: Source, comments: list[tuple[int, str]], n: int) -> Array:
+    """The labels of a format that numbers its vertices from 1."""
+    names = commented_labels(source, comments)
+    first = 0 if any(text.endswith(f"{LABEL_COMMENT} from 0") for _, text in comments) else 1
+    if names is not None and len(names) != n:
+        raise source.error(f"the comments list {len(names):,} labels for {n:,} vertices")
+    return np.arange(first, first + n) if names is None else names
+
+
+def to_graph(source: Source, parsed: Parsed, directed: bool | None, backend: str | None) -> Graph:
+    src, dst, weight = parsed.src, parsed.dst, parsed.weight
+    directed = parsed.directed is not False if directed is None else directed
+    if directed and parsed.directed is False:  # Each edge becomes two arcs.
+        back = src != dst
+        src, dst = np.concatenate([src, dst[back]]), np.concatenate([dst, src[back]])
+        weight = None if weight is None else np.concatenate([weight, weight[back]])
+    try:
+        graph = Graph.from_edges(src, dst, weight, None, directed or parsed.matrix, backend, labels=parsed.labels)
+        graph = fold(graph) if parsed.matrix and not directed else graph
+    except InputError as error:
+        raise source.error(str(error)) from None
+    if not directed and not parsed.matrix and (upward := np.count_nonzero(src < dst)):  # noqa: SIM102
+        if upward == np.count_nonzero(src > dst) == np.count_nonzero(graph._csr.tails() != graph._csr.indices):
+            source.warn(
+                "every edge is listed in both directions, and the two are summed; to count each once, read it "
+                "with directed=True (--directed), which gives the same cut values"
+            )
+    graph._terminals = parsed.terminals
+    return graph

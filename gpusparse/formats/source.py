@@ -1,0 +1,136 @@
+"""The one place where input is opened, decompressed and decoded."""
+
+import bz2
+import codecs
+import gzip
+import lzma
+import os
+import re
+import sys
+import warnings
+import zlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+
+from ..errors import FormatWarning, InputError
+from ..files import checked_path
+
+MAX_LINE = 2**26
+COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst")
+DECOMPRESSORS: dict[bytes, Callable[[bytes], bytes]] = {
+    rb"\x1f\x8b": gzip.decompress,
+    rb"BZh\d(1AY|\x17rE)": bz2.decompress,
+    rb"\xfd7zXZ\x00": lzma.decompress,
+    rb"\x28\xb5\x2f\xfd": lambda data: pa.CompressedInputStream(pa.BufferReader(data), "zstd").read(),
+}
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16",
+}  # fmt: skip
+
+
+def suffix_of(name: str) -> str:
+    """The extension in lower case, looking through that of a compressor."""
+    stem, suffix = os.path.splitext(name.lower())
+    return os.path.splitext(stem)[1] if suffix in COMPRESSED_SUFFIXES else suffix
+
+
+@dataclass
+class Source:
+    name: str
+    data: bytes
+
+    def error(self, cause: str, line: int | None = None) -> InputError:
+        return InputError(f"{self.name}{'' if line is None else f', line {line}'}: {cause}")
+
+    def warn(self, text: str) -> None:
+        warnings.warn(f"{self.name}: {text}", FormatWarning, stacklevel=2)
+
+    def line_at(self, offset: int) -> int:
+        return self.data.count(b"\n", 0, offset) + 1
+
+    def lines(self, offset: int = 0) -> Iterator[tuple[int, int, str]]:
+        """The number, offset and stripped text of each line."""
+        number = self.line_at(offset)
+        while offset < len(self.data):
+            end = self.data.find(b"\n", offset) + 1 or len(self.data)
+            yield number, offset, self.data[offset:end].decode().strip()
+            number, offset = number + 1, end
+
+    def after(self, offset: int) -> int:
+        """Where the next line starts."""
+        return self.data.find(b"\n", offset) + 1 or len(self.data)
+
+    def preamble(self, marks: tuple[str, ...] = ("#", "%")) -> tuple[list[tuple[int, str]], int]:
+        """The numbered comment lines at the top, and the offset of the first line of content."""
+        comments = []
+        for number, offset, text in self.lines():
+            if text.startswith(marks):
+                comments.append((number, text))
+            elif text:
+                return comments, offset
+        return comments, len(self.data)
+
+    def decode(self, encoding: str | None, skip_rows: int = 0) -> None:
+        """Make `data` UTF-8 with no byte-order mark. Skipped lines are blanked, so that numbers stay true."""
+        named = encoding or next((name for mark, name in MARKS.items() if self.data.startswith(mark)), None)
+        head = self.data[:200]
+        if named is None and 3 * head.count(0) > len(head):
+            named = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+        if named is None and b"\0" in self.data:
+            raise self.error("this is not text, nor a binary format that gpusparse reads", self.line_at(self.data.find(0)))
+        if named is not None or not self.data.isascii():
+            self.data = self._text(named).removeprefix("\ufeff").encode(errors="replace")
+        if b"\n" not in self.data:
+            self.data = self.data.replace(b"\r", b"\n")
+        self.data = self.data.removesuffix(b"\x1a")
+        start = 0
+        while start + MAX_LINE < len(self.data):
+            end = self.data.rfind(b"\n", start, start + MAX_LINE + 1)
+            if end < 0:
+                raise self.error(f"the line is longer than the limit of {MAX_LINE:,} bytes", self.line_at(start))
+            start = end + 1
+        if skip_rows:
+            *skipped, rest = self.data.split(b"\n", skip_rows)
+            self.data = b"\n" * len(skipped) + (rest if len(skipped) == skip_rows else b"")
+
+    def _text(self, encoding: str | None) -> str:
+        try:
+            return self.data.decode(encoding or "utf-8")
+        except (LookupError, TypeError):
+            raise InputError(f"unknown text encoding {encoding!r}") from None
+        except UnicodeError as error:
+            line = self.line_at(getattr(error, "start", 0))
+        if encoding is not None:
+            raise self.error(f"the text is not valid {encoding}", line)
+        # Western European text has its accents among plain letters. Other scripts come in runs.
+        if re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|[\xc2\xc3][\x80-\xbf]", self.data):
+            raise self.error("the text is not UTF-8; name its code page with encoding= (--encoding)", line)
+        self.warn(f"line {line} is not UTF-8, so the file is read as Windows-1252; encoding= (--encoding) overrides")
+        return self.data.decode("cp1252")
+
+
+def open_source(path: Any) -> Source:
+    """The decompressed bytes of a path, of "-" for standard input, or of an open file."""
+    if isinstance(path, str) and path == "-":
+        source = Source("standard input", sys.stdin.buffer.read())
+    elif hasattr(path, "read"):
+        data = path.read()
+        source = Source(str(getattr(path, "name", "the stream")), data.encode() if isinstance(data, str) else data)
+    else:
+        name = checked_path(path)
+        try:
+            with open(name, "rb") as file:
+                source = Source(name, file.read())
+        except (OSError, ValueError) as error:
+            raise InputError(f"{name}: {getattr(error, 'strerror', None) or error}") from error
+    for magic, decompress in DECOMPRESSORS.items():
+        if re.match(magic, source.data):
+            try:
+                source.data = decompress(source.data)
+            except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError, pa.ArrowException) as error:
+                raise source.error(f"the compressed data is damaged or cut short ({error})") from None
+    return source

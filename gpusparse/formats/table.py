@@ -1,0 +1,169 @@
+"""Split text into columns of strings: by pyarrow where the text is regular, else field by field."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from cpu_fallback.threads import thread_count
+
+from ..errors import InputError
+from .source import Source
+
+BLANKS = " "  # As a delimiter: any run of spaces and tabs.
+PADDING = " \t\r\xa0"
+
+
+class Record(NamedTuple):
+    line: int
+    offset: int
+    fields: list[str]
+
+
+@cache
+def _field_pattern(delimiter: str) -> re.Pattern[str]:
+    quoted = '"((?:[^"]|"")*+)"'
+    if delimiter == BLANKS:
+        return re.compile(rf'[ \t]*(?:{quoted}|([^" \t][^ \t]*))(?:([ \t]+)(?=[^ \t])|[ \t]*\Z)')
+    pad, mark = "[ ]*+" if delimiter == "\t" else "[ \t]*+", re.escape(delimiter)
+    return re.compile(rf'{pad}(?:{quoted}{pad}|((?!")[^{mark}]*))(?:({mark})|\Z)')
+
+
+def split(text: str, delimiter: str) -> list[str] | None:
+    """The fields of one record, or None if its quotes are broken. Only quotes protect padding."""
+    if '"' not in text:
+        parts = re.split("[ \t]+", text.strip(PADDING)) if delimiter == BLANKS else text.split(delimiter)
+        return [part.strip(PADDING) for part in parts]
+    fields, at = [], 0
+    while match := _field_pattern(delimiter).match(text, at):
+        fields.append(match[2].strip(PADDING) if match[1] is None else match[1].replace('""', '"'))
+        if match[3] is None:
+            return fields
+        at = match.end()
+    return None
+
+
+def records(source: Source, offset: int, delimiter: str, comments: tuple[str, ...]) -> Iterator[Record]:
+    """The records from `offset` on, without comments and empty rows."""
+    data, line = source.data, source.line_at(offset)
+    while offset < len(data):
+        end = source.after(offset)
+        text = data[offset:end].decode().rstrip("\r\n")
+        if not text.lstrip().startswith(comments):
+            fields = split(text, delimiter)
+            if fields is None:  # A quoted field may go on over line breaks.
+                quotes = text.count('"')
+                while quotes % 2 and end < len(data):
+                    quotes, end = quotes + data.count(b'"', end, source.after(end)), source.after(end)
+                fields = split(data[offset:end].decode().rstrip("\r\n"), delimiter)
+            if fields is None:
+                raise source.error("a quotation mark is not closed, or text follows it", line)
+            if any(fields):
+                yield Record(line, offset, fields)
+        line, offset = line + data.count(b"\n", offset, end), end
+
+
+@dataclass
+class Table:
+    source: Source
+    offset: int
+    delimiter: str
+    comments: tuple[str, ...]
+    columns: list[Any]
+
+    def __len__(self) -> int:
+        return len(self.columns[0])
+
+    def error(self, cause: str, row: int) -> InputError:
+        found = next(islice(records(self.source, self.offset, self.delimiter, self.comments), row, None), None)
+        return self.source.error(cause, found.line if found else None)
+
+
+def single_blanks(body: bytes) -> bytes:
+    """Lines with single spaces between their words, and none around them."""
+    body = body.replace(b"\t", b" ").replace(b"\r\n", b"\n")
+    while b"  " in body:
+        body = body.replace(b"    ", b" ").replace(b"  ", b" ")
+    return body.replace(b" \n", b"\n").replace(b"\n ", b"\n").strip(b" ")
+
+
+def _arrow(body: Any, delimiter: str, width: int, quoted: bool) -> list[Any] | None:
+    names = [str(i) for i in range(width)]
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(body),
+            pyarrow.csv.ReadOptions(column_names=names, block_size=2**22, use_threads=thread_count() > 1),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, quote_char='"' if quoted else False, newlines_in_values=quoted),
+            pyarrow.csv.ConvertOptions(check_utf8=False, column_types=dict.fromkeys(names, pa.string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    return list(table.columns)
+
+
+def lengths(column: Any) -> Any:
+    return to_numpy(pc.binary_length(column))
+
+
+def to_numpy(column: Any) -> Any:
+    """Numbers with no nulls. pyarrow's own method would import pandas, which takes half a second."""
+    chunks = [np.from_dlpack(chunk) for chunk in getattr(column, "chunks", [column]) if len(chunk)]
+    return np.concatenate(chunks) if chunks else np.empty(0, np.int64 if pa.types.is_integer(column.type) else float)
+
+
+def _regular_columns(source: Source, offset: int, delimiter: str, width: int, comments: tuple[str, ...]) -> Any:
+    """The columns if pyarrow reads the text just as `records` would, else None."""
+    data = source.data
+
+    def has(text: str) -> bool:
+        return data.find(text.encode(), offset) >= 0
+
+    body, quoted = pa.py_buffer(data).slice(offset), has('"')
+    if quoted:
+        mark = re.escape(delimiter.encode())
+        field = rb'(?:"(?![ \t\r\xc2])(?:[^"]|"")*+(?<![ \t\r\xa0])"|[^"\r\n%s]*+)' % mark
+        whole = re.compile(rb"(?:%s(?:%s|\r?\n|\Z))*+" % (field, mark)).fullmatch(data, offset)
+        if delimiter == BLANKS or not whole:
+            return None
+    if has("\r") and data.count(b"\r", offset) != data.count(b"\r\n", offset):
+        return None
+    if marks := "|".join(re.escape(mark) for mark in comments if has(mark)):
+        pattern = re.compile(rf"(?m)^[ \t]*(?:{marks}).*".encode())
+        if quoted and pattern.search(data, offset):
+            return None
+        body = pattern.sub(b"", data[offset:])
+    if delimiter == BLANKS:
+        columns = None if has(" ") and has("\t") else _arrow(body, " " if has(" ") else "\t", width, False)
+        if columns is None or any(len(c) and pc.min(pc.binary_length(c)).as_py() == 0 for c in columns):
+            columns = _arrow(single_blanks(bytes(body)), " ", width, False)
+        padded = has("\xa0")
+    else:
+        columns = _arrow(body, delimiter, width, quoted)
+        padded = has(" ") or has("\xa0") or (delimiter != "\t" and has("\t"))
+    if columns is not None and padded:
+        columns = [pc.utf8_trim(column, PADDING) for column in columns]
+    if columns is not None and not (filled := lengths(columns[0]) > 0).all():
+        for column in columns[1:]:
+            filled |= lengths(column) > 0
+        keep = pa.array(filled)
+        columns = [column.filter(keep) for column in columns]
+    return columns
+
+
+def read_table(source: Source, offset: int, delimiter: str, width: int, comments: tuple[str, ...]) -> Table:
+    columns = _regular_columns(source, offset, delimiter, width, comments)
+    if columns is None:
+        rows = []
+        for line, _, fields in records(source, offset, delimiter, comments):
+            if len(fields) < width or any(fields[width:]):
+                raise source.error(f"expected {width:,} fields, but found {len(fields):,}", line)
+            rows.append(fields)
+        columns = [pa.chunked_array([pa.array([row[i] for row in rows], pa.string())]) for i in range(width)]
+    return Table(source, offset, delimiter, comments, columns)

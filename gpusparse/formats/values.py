@@ -1,0 +1,177 @@
+"""Columns as numbers, and as vertices."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cpu_fallback.jit import Array, kernel
+from cpu_fallback.threads import parallel_map
+
+from ..errors import InputError
+from ..labels import label_array
+from .table import to_numpy
+
+Fail = Callable[[str, int], InputError]  # From a cause and a row to an error that names the place.
+INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
+NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?|[-+]?[0-9]{1,3}([., '\xa0\u202f][0-9]{3})+([.,][0-9]*)?")
+FORMULA = re.compile(r"'*[=+\-@\t\r]")
+
+
+@kernel
+def _parse_integers(offsets: Array, text: Array, out: Array) -> int:
+    """Parse plain decimal integers, and give the first row that is not one, or -1."""
+    for row in range(out.size):
+        start, stop = np.int64(offsets[row]), np.int64(offsets[row + 1])
+        negative = start < stop and text[start] == 45
+        start += negative
+        value, bad = np.uint64(0), start == stop or stop - start > 19
+        for at in range(np.uint64(start), np.uint64(stop)):
+            digit = np.uint64(text[at]) - np.uint64(48)
+            bad |= digit > np.uint64(9)
+            value = value * np.uint64(10) + digit
+        if bad or value >> np.uint64(63) or (text[start] == 48 and (negative or stop - start > 1)):
+            return row
+        out[row] = -np.int64(value) if negative else np.int64(value)
+    return -1
+
+
+def plain_integers(column: Any) -> Array | None:
+    """A column of strings as int64, if all are written just as Python would write them."""
+    chunks, out = column.chunks, np.empty(len(column), np.int64)
+    starts = np.cumsum([0, *map(len, chunks)])
+
+    def parse(i: int) -> bool:
+        if not len(chunks[i]):
+            return True
+        _, offsets, text = chunks[i].buffers()
+        arrays = np.frombuffer(offsets, np.int32)[chunks[i].offset :], np.frombuffer(text or b"", np.uint8)
+        for array in arrays:
+            array.flags.writeable = False
+        return _parse_integers(*arrays, out[starts[i] : starts[i + 1]]) < 0
+
+    return out if all(parallel_map(parse, range(len(chunks)))) else None
+
+
+def _first_row(column: Any, pattern: str) -> int:
+    """The first row that matches, or -1."""
+    rows = pc.indices_nonzero(pc.match_substring_regex(column, pattern))
+    return int(rows[0].as_py()) if len(rows) else -1
+
+
+def decimal_mark(column: Any, delimiter: str, fail: Fail) -> str:
+    """Whether "." or "," starts the fraction. A value like 1,234 or 1.234 alone does not always tell."""
+    grouped = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+    telling = column.filter(pc.invert(pc.match_substring_regex(column, grouped)))
+    if _first_row(telling, r"^[^.]*\.[^.,]*$|,.*,") >= 0:
+        return "."
+    if _first_row(telling, r"^[^,]*,[^.,]*$|\..*\.") >= 0:
+        return ","
+    usual, other = (",", r"\.") if delimiter == ";" else (".", ",")
+    if (row := _first_row(column, other)) >= 0:
+        raise fail(
+            f"{column[row].as_py()!r} may have a decimal mark or a thousands separator; "
+            "name the decimal mark with decimal= (--decimal)", row,
+        )  # fmt: skip
+    return usual
+
+
+def _floats(column: Any) -> Array | None:
+    try:
+        parts = parallel_map(lambda chunk: to_numpy(pc.cast(chunk, pa.float64())), column.chunks)
+    except pa.ArrowInvalid:
+        return None
+    return np.concatenate([np.empty(0), *parts])
+
+
+def numbers(column: Any, fail: Fail, delimiter: str = ",", decimal: str | None = None) -> Array:
+    """Finite weights from strings: int64 where all are integers."""
+    values = plain_integers(column)
+    if values is not None:
+        return values
+    values = _floats(column) if decimal == "." or (decimal is None and delimiter != ";") else None
+    if values is None:
+        mark = decimal or decimal_mark(column, delimiter, fail)
+        group = "[, '\xa0\u202f]" if mark == "." else "[. '\xa0\u202f]"
+        text = pc.replace_substring(column, "\u2212", "-")
+        grouped = pc.match_substring_regex(text, rf"^[-+]?[1-9][0-9]{{0,2}}({group}[0-9]{{3}})+([{mark}][0-9]*)?$")
+        text = pc.if_else(grouped, pc.replace_substring_regex(text, group, ""), text)
+        pattern = rf"^[-+]?([0-9]+[{mark}]?[0-9]*|[{mark}][0-9]+)([eE][-+]?[0-9]+)?$"
+        bad = pc.indices_nonzero(pc.invert(pc.match_substring_regex(text, pattern)))
+        if len(bad):
+            cell = column[bad[0].as_py()].as_py()
+            cause = f"the weight {cell[:60]!r} is not a finite number" if cell else "the weight is missing"
+            raise fail(cause, bad[0].as_py())
+        values = _floats(pc.replace_substring(text, ",", "."))
+        assert values is not None
+    if not np.isfinite(values).all():
+        row = int(np.isfinite(values).argmin())
+        raise fail(f"the weight {column[row].as_py()!r} is not a finite number (NaN and infinity are refused)", row)
+    return values
+
+
+def numbered_vertices(column: Any, n: int, fail: Fail) -> Array:
+    """Positions from the vertex numbers 1..n."""
+    ids = plain_integers(column)
+    if ids is None:
+        bad = pc.indices_nonzero(pc.invert(pc.match_substring_regex(column, "^[0-9]{1,18}$")))
+        if len(bad):
+            raise fail(f"{column[bad[0].as_py()].as_py()[:60]!r} is not a vertex number", bad[0].as_py())
+        ids = to_numpy(pc.cast(column, pa.int64()))
+    if len(ids) and (ids.min() < 1 or ids.max() > n):
+        row = int(((ids < 1) | (ids > n)).argmax())
+        raise fail(f"vertex {ids[row]} is out of range: the header declares vertices 1 to {n}", row)
+    return ids - 1
+
+
+def rank_integers(ends: list[Array]) -> tuple[list[Array], Array]:
+    """Positions for integer ids, and the ids in ascending order."""
+    if not len(ends[0]):
+        return ends, np.empty(0, np.int64)
+    low, high = min(int(ids.min()) for ids in ends), max(int(ids.max()) for ids in ends)
+    if low < 0 or high > 4 * len(ends[0]) + 2**16:
+        return rank_values([pa.chunked_array([ids]) for ids in ends])
+    present = np.zeros(high + 1, bool)
+    for ids in ends:
+        present[ids] = True
+    position = np.cumsum(present, dtype=np.int32) - 1
+    return parallel_map(position.take, ends), np.flatnonzero(present)
+
+
+def rank_values(ends: list[Any]) -> tuple[list[Array], Array]:
+    """Positions for Arrow columns of one type, and their distinct values in ascending order."""
+    names = pc.unique(pa.chunked_array([chunk for column in ends for chunk in column.chunks], ends[0].type))
+    names = names.take(pc.sort_indices(names))
+    positions = parallel_map(lambda column: to_numpy(pc.index_in(column, names)), ends)
+    return positions, to_numpy(names) if names.type == pa.int64() else label_array(names.to_pylist())
+
+
+def labels_from_text(texts: list[str]) -> list[Any]:
+    """Integers if every text is one, also as a float column prints it; else the texts, formula guards removed."""
+    if all(map(INTEGER.fullmatch, texts)):
+        return [int(text) for text in texts]
+    if all(re.fullmatch(r"(0|[1-9][0-9]*)\.0|[0-9]\.[0-9]{18}e\+0[0-9]", text) for text in texts):
+        whole = [int(float(text)) for text in texts if float(text).is_integer() and float(text) < 2**53]
+        if len(set(whole)) == len(texts):
+            return whole
+    plain = [text[1:] if text.startswith("'") and FORMULA.match(text) else text for text in texts]
+    return plain if len(set(plain)) == len(set(texts)) else texts
+
+
+def rank_text(ends: list[Any], fail: Fail) -> tuple[list[Array], Array]:
+    """Positions for the names in columns of strings, and the labels in ascending order."""
+    first = plain_integers(ends[0])
+    second = None if first is None else plain_integers(ends[1])
+    if first is not None and second is not None:
+        return rank_integers([first, second])
+    positions, texts = rank_values(ends)
+    if texts[0] == "":
+        row = int((np.minimum(*positions) == 0).argmax())
+        raise fail(f"the {'source' if positions[0][row] == 0 else 'target'} is missing", row)
+    labels = label_array(labels_from_text(texts.tolist()))
+    order = np.argsort(labels, kind="stable")
+    position = np.argsort(order).astype(np.int32)
+    return [position[ids] for ids in positions], labels[order]

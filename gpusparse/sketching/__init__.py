@@ -1,0 +1,1 @@
+"""For-each cut sketches: the paper's Algorithms 3 to 6."""

@@ -1,0 +1,164 @@
+"""The sketch itself, and its queries (Algorithms 4 and 6)."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import backend as backends
+from .. import checks
+from ..backend import Array, Backend
+from ..container import check_csr, expect, write_file
+from ..cuts import Batches
+from ..edgelist import Csr
+from ..graph import Path
+from ..labels import Labels
+from .tables import Tables, join, vertex_type
+
+
+class SketchRecipe(NamedTuple):
+    """How a sketch was made, and what is promised of it."""
+
+    mode: str  # "proven" or "budget"
+    method: str
+    promise: str
+    epsilon: float | None = None
+    delta: float | None = None
+    beta: float | None = None  # The largest over the components, where the caller gave none.
+    seed: int = 0
+    source_edges: int = 0
+    source_bytes: int = 0
+    note: str | None = None  # Why little was sampled, where that is so.
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Estimate:
+    """Unbiased `values`, each with its standard error."""
+
+    values: Any
+    stderr: Any
+
+    def __repr__(self) -> str:
+        values, errors = (np.atleast_1d(backends.to_host(array)) for array in (self.values, self.stderr))
+        shown = ", ".join(f"{value:,.6g} ± {error:,.2g}" for value, error in zip(values[:5], errors, strict=False))
+        return f"Estimate of {len(values):,} cuts: {shown}{', …' if len(values) > 5 else ''}"
+
+
+class Sketch:
+    """Edges stored exactly, and samples that stand for the rest. Made by `sketch` or `load`."""
+
+    def __init__(
+        self, stored: Csr, tables: Tables, directed: bool, labels: Labels, backend: Backend, recipe: SketchRecipe
+    ) -> None:
+        narrow = stored.indptr.astype(np.uint32), stored.indices.astype(vertex_type(labels.n)), stored.weight
+        self._stored = Csr(*(None if array is None else backend.upload(array.copy()) for array in narrow))
+        self._tables = Tables(*map(backend.upload, tables))
+        self._directed, self._labels, self._backend, self._recipe = directed, labels, backend.NAME, recipe
+
+    @property
+    def n(self) -> int:
+        return self._labels.n
+
+    @property
+    def directed(self) -> bool:
+        return self._directed
+
+    @property
+    def labels(self) -> Array:
+        return self._labels.array
+
+    @property
+    def backend(self) -> str:
+        return self._backend
+
+    @property
+    def recipe(self) -> SketchRecipe:
+        """mode, method, promise, epsilon, delta, beta, seed, source_edges, source_bytes and note."""
+        return self._recipe
+
+    @property
+    def stored_edges(self) -> int:
+        return len(self._stored.indices)
+
+    @property
+    def samples(self) -> int:
+        return len(self._tables.samples)
+
+    @property
+    def nbytes(self) -> int:
+        """The bytes of every array that the sketch holds, its labels included."""
+        arrays = (*self._stored, *self._tables)
+        return sum(int(array.nbytes) for array in arrays if array is not None) + self._labels.nbytes
+
+    def query(self, cuts: Any, direction: str = "out") -> Estimate:
+        """Estimates of what `cut_values` gives on the graph, for cuts chosen without sight of the samples.
+
+        The stored edges are summed. In each sampled component the smaller side of the cut counts its
+        crossing samples: out-samples if it is S, in-samples if it is the rest.
+        """
+        checks.choice("direction", direction, checks.DIRECTIONS)
+        ops, (indptr, indices, weight, _) = backends.choose(self._backend), self._stored
+        batches = Batches(cuts, self.n, ops)
+        values, variance = batches.results(), batches.results()
+        plan = ops.plan_edges(indptr.astype(np.int64), indices.astype(np.int32), weight) if len(indices) else None
+        complements = {"out": [False], "in": [True], "both": [False, True]}[direction if self.directed else "out"]
+        for span, words in batches:
+            count = span.stop - span.start
+            if plan is not None:
+                values[span] += ops.sum_cuts(plan, words, direction if self.directed else "both")[:count]
+            for complement in complements if self.samples else ():
+                estimates, variances = ops.estimate_cuts(*self._tables, words, self.directed, complement)
+                values[span] += estimates[:count]
+                variance[span] += variances[:count]
+        return Estimate(batches.deliver(values), batches.deliver(variance**0.5))
+
+    def _on_host(self) -> tuple[Csr, Tables]:
+        stored = Csr(*(None if array is None else backends.to_host(array) for array in self._stored))
+        return stored, Tables(*map(backends.to_host, self._tables))
+
+    def to(self, backend: str) -> "Sketch":
+        """The same sketch on another backend."""
+        chosen = backends.choose(checks.choice("backend", backend, backends.MODULES))
+        return Sketch(*self._on_host(), self.directed, self._labels, chosen, self.recipe)
+
+    def save(self, path: Path) -> None:
+        """Save in the checksummed format that `load` opens."""
+        stored, tables = self._on_host()
+        header = {"kind": "sketch", "directed": self.directed, "recipe": self.recipe._asdict()}
+        write_file(path, header, stored._asdict() | tables._asdict(), self._labels)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | dict(zip(("_stored", "_tables"), self._on_host(), strict=True))
+
+    def __repr__(self) -> str:
+        recipe = self.recipe
+        lines = [
+            f"Sketch: {self.n:,} vertices, {self.nbytes:,} bytes ({self.nbytes / max(recipe.source_bytes, 1):.1%} "
+            f"of the graph), on {self.backend}",
+            f"{recipe.mode} mode, {recipe.method}, seed {recipe.seed}: of {recipe.source_edges:,} edges "
+            f"{self.stored_edges:,} are stored, and {self.samples:,} samples stand for the rest",
+            recipe.promise,
+        ]
+        return "\n  ".join(lines + ([recipe.note] if recipe.note else []))
+
+
+def restore_sketch(
+    header: dict[str, Any], arrays: dict[str, Array], directed: bool, labels: Labels, backend: Backend
+) -> Sketch:
+    """A sketch from a saved file, whose tables are checked before any kernel follows them."""
+    stored, n = Csr(arrays["indptr"], arrays["indices"], arrays.get("weight")), labels.n
+    expect(stored.indptr.dtype == np.uint32 and stored.indices.dtype == vertex_type(n), "the types of the edge arrays")
+    check_csr(stored, n)
+    tables = Tables(*(arrays[name] for name in Tables._fields))
+    for array, blank in zip(tables, join([], n), strict=True):
+        expect(array.dtype == blank.dtype and array.shape[1:] == blank.shape[1:] and array.ndim, "the types of the tables")
+    parts, members, row_vertex, row_count, row_weight, samples = tables
+    expect(all(ids.max(initial=0) < max(n, 1) for ids in (members, row_vertex, samples)), "the vertex numbers")
+    expect(len(row_vertex) == len(row_count) == len(row_weight) and (row_count > 1).all(), "the rows")
+    expect(np.isfinite(row_weight).all() and (row_weight > 0).all(), "the rows' weights")
+    for spans, size in ((parts[:, :2], len(members)), (parts[:, 2:5], len(row_count))):
+        expect((np.diff(np.r_[0, spans.ravel(), size]) >= 0).all(), "the spans of the components")
+    starts = np.r_[0, np.cumsum(row_count, dtype=np.int64)]
+    expect(starts[-1] == len(samples) and (starts[parts[:, 2]] == parts[:, 5]).all(), "the places of the samples")
+    expect(n > 0 or not len(parts), "the components")
+    return Sketch(stored, tables, directed, labels, backend, SketchRecipe(**header["recipe"]))

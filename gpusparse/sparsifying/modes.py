@@ -1,0 +1,60 @@
+"""The public `sparsify`, which checks its arguments and picks the mode."""
+
+import math
+
+from .. import checks
+from ..errors import InputError
+from ..graph import Graph, require_non_negative
+from .budget import sparsify_to_budget
+from .proven import sparsify_proven
+from .result import Sparsifier
+
+
+def require_one_mode(
+    epsilon: float | None, beta: float | None, edges: int | None, keep: float | None
+) -> tuple[float | None, float | None]:
+    """The checked epsilon and beta."""
+    given = [name for name, value in dict(epsilon=epsilon, edges=edges, keep=keep).items() if value is not None]  # noqa: C408
+    if len(given) != 1:
+        found = f"not {' and '.join(given)} together" if given else "but none was given"
+        raise InputError(f"sparsify takes one of epsilon (a proven error), edges or keep (a budget), {found}")
+    if epsilon is None and beta is not None:
+        raise InputError("beta belongs to the proven mode: give it with epsilon, not with a budget")
+    if edges is not None:
+        checks.integer("edges", edges)
+    if keep is not None and not 0 < checks.real("keep", keep) <= 1:
+        raise InputError(f"keep is a share of the edges, above 0 and at most 1, not {keep}")
+    return (
+        None if epsilon is None else checks.fraction("epsilon", epsilon),
+        None if beta is None else checks.real("beta", beta, 1),
+    )
+
+
+def edge_budget(edges: int | None, keep: float | None, m: int) -> int:
+    return int(edges) if edges is not None else math.floor(float(keep or 0) * m * (1 + 1e-15))
+
+
+def sparsify(
+    g: Graph, epsilon: float | None = None, beta: float | None = None, seed: int = 0, *,
+    edges: int | None = None, keep: float | None = None, match_degrees: bool = True,
+) -> Sparsifier:  # fmt: skip
+    """A reweighted subgraph with nearly the same cuts.
+
+    With `epsilon` this is Algorithm 2 of Cen, Cheng, Panigrahi and Sun. With high probability every cut of
+    any digraph is then kept within 1 ± ε; if `beta` is given, that holds for the β-balanced cuts. Its
+    constants keep nearly all edges of most real graphs.
+
+    With `edges`, or the share `keep`, the result fills that budget and keeps the components. Its error is not
+    promised: `audit` measures it. Vertices keep their in- and out-weights, unless `match_degrees` is False,
+    which makes every cut's estimate unbiased.
+
+    >>> from gpusparse.generators import random_digraph
+    >>> sparsify(random_digraph(200, 20_000), keep=0.1).m
+    2000
+    """
+    epsilon, beta = require_one_mode(epsilon, beta, edges, keep)
+    seed, match_degrees = checks.seed(seed), checks.flag("match_degrees", match_degrees)
+    require_non_negative(g, "sparsify")
+    if epsilon is not None:
+        return sparsify_proven(g, epsilon, beta, seed)
+    return sparsify_to_budget(g, edge_budget(edges, keep, g.m), seed, match_degrees)

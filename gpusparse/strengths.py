@@ -1,0 +1,220 @@
+"""Edge strengths (Benczúr and Karger): certified lower bounds in near-linear time, or exact values.
+
+The strength of an edge is the largest k for which a k-connected induced subgraph holds it, with directions
+ignored. Thresholds k fall by factors of √2. At each, the sets found so far are single vertices, and
+sets of those that contract completely at k are merged; the edges inside get the bound k. What is left is
+split by cuts below 2.5·k, which gives Σ weight/bound ≤ 2.5·√2·(n − 1).
+"""
+
+import numpy as np
+
+from cpu_fallback.jit import Array, kernel, or_empty, weight_at
+
+from . import checks, progress
+from .contraction import contract, degrees, peel
+from .edgelist import Csr
+from .graph import Graph, require_non_negative
+from .structure import select, vertex_weights, weak_components, within
+
+TIGHT, LOOSE = 1.2, 2.5  # Vertices with degree below this multiple of k are given up for the level.
+MARGIN = 1e-4  # Far above the rounding of float32 weights.
+LOOP = np.int16(2**15 - 1)
+
+
+def edge_strengths(g: Graph, exact: bool = False) -> Array:
+    """A lower bound on each edge's strength, in the order of `g.edges()`; infinite for a loop.
+
+    The bounds k satisfy Σ weight/k ≤ 4(n − 1). `exact=True` takes up to n minimum cuts: it is for
+    graphs of up to a few thousand vertices.
+
+    >>> edge_strengths(Graph.from_edges([0, 1, 2, 2], [1, 2, 0, 3]), exact=True)
+    array([2., 2., 2., 1.])
+    """
+    require_non_negative(g, "edge_strengths")
+    return _exact(g._csr) if checks.flag("exact", exact) else lower_bounds(g._csr, g._integral)
+
+
+def lower_bounds(csr: Csr, integral: bool, slack: float = TIGHT) -> Array:
+    """More `slack`, up to `LOOSE`, needs fewer scans and gives lower bounds."""
+    levels = _merge_levels(csr, slack)
+    table = np.full(2**16, np.inf)
+    used = np.arange(-2400, 2040)
+    table[used] = np.ceil(2 ** (used / 2) * (1 + MARGIN / 2)) if integral else 2 ** (used / 2)
+    return _look_up(levels.view(np.uint16), table, or_empty(csr.weight), np.empty(len(levels)))
+
+
+@kernel
+def _look_up(levels: Array, table: Array, weight: Array, bounds: Array) -> Array:
+    for edge in range(levels.size):
+        bounds[edge] = max(table[levels[edge]], weight_at(weight, edge))
+    return bounds
+
+
+def _level_of(degree: Array, slack: float) -> Array:
+    """The highest level, k = 2^(level/2), at which a vertex of this degree is worth a look."""
+    return np.floor(2 * (np.log2(np.maximum(degree, 5e-324)) - np.log2(slack))).astype(np.int64)
+
+
+@kernel
+def _sort_by_step(indptr: Array, indices: Array, step: Array, cursor: Array, live: Array) -> None:
+    """Count, or list as (number, tail, head), the edges by the step at which their later end is admitted."""
+    for tail in range(step.size):
+        for edge in range(indptr[tail], indptr[tail + 1]):
+            head = indices[np.uint64(edge)]
+            if head != tail:
+                bucket = np.uint16(max(step[tail], step[np.uint32(head)]))
+                at = np.uint64(cursor[bucket])
+                cursor[bucket] += 1
+                if live.size:
+                    live[at, 0], live[at, 1], live[at, 2] = edge, tail, head
+
+
+@kernel
+def _live_degrees(live: Array, weight: Array, root: Array) -> Array:
+    """Move the ends of the edges to their sets, and give the sets' degrees."""
+    degree = np.zeros(root.size)
+    for i in range(len(live)):
+        for end in (1, 2):
+            live[i, end] = root[np.uint32(live[i, end])]
+            degree[np.uint32(live[i, end])] += weight_at(weight, live[i, 0])
+    return degree
+
+
+@kernel
+def _list_both_ways(
+    live: Array, weight: Array, local: Array, unit: float, cursor: Array, neighbor: Array, scaled: Array
+) -> None:
+    """Count, or list, the edges between vertices with a `local` number."""
+    for i in range(len(live)):
+        first, second = local[np.uint32(live[i, 1])], local[np.uint32(live[i, 2])]
+        if first | second >= 0:
+            here, there = np.uint64(cursor[np.uint32(first)]), np.uint64(cursor[np.uint32(second)])
+            cursor[np.uint32(first)] += 1
+            cursor[np.uint32(second)] += 1
+            if neighbor.size:
+                value = weight_at(weight, live[i, 0])
+                neighbor[here], neighbor[there] = second, first
+                scaled[here] = scaled[there] = min(value / unit, 4.0) if unit >= 0 else value
+
+
+def _symmetric(live: Array, weight: Array, chosen: Array, unit: float, dtype: type) -> Csr:
+    """The graph on the chosen vertices, with weights in units of `unit` and at most 4; as they are for -1."""
+    local = np.where(chosen, np.cumsum(chosen, dtype=np.int32) - 1, -1)
+    indptr = np.zeros(np.count_nonzero(chosen) + 1, np.int64)
+    _list_both_ways(live, weight, local, unit, indptr[1:], np.empty(0, np.int32), np.empty(0, dtype))
+    np.cumsum(indptr, out=indptr)
+    graph = Csr(indptr, np.empty(indptr[-1], np.int32), np.empty(indptr[-1], dtype))
+    _list_both_ways(live, weight, local, unit, indptr[:-1].copy(), graph.indices, graph.weight)
+    return graph
+
+
+@kernel
+def _retire(live: Array, root: Array, level: int, levels: Array) -> int:
+    """Give edges inside a set their level, and move the others to the end. Tells how many left."""
+    at = len(live)
+    for i in range(len(live) - 1, -1, -1):
+        if root[np.uint32(live[i, 1])] == root[np.uint32(live[i, 2])]:
+            levels[np.uint32(live[i, 0])] = level
+        else:
+            at -= 1
+            live[at, 0], live[at, 1], live[at, 2] = live[i, 0], live[i, 1], live[i, 2]
+    return at
+
+
+def _merge_levels(csr: Csr, slack: float) -> Array:
+    """The level at which each edge's ends are merged."""
+    n, weight = len(csr.indptr) - 1, or_empty(csr.weight)
+    levels = np.full(len(csr.indices), LOOP)
+    admitted = _level_of(np.add(*vertex_weights(csr)), slack)
+    top = level = int(admitted.max(initial=-2400))
+    step, sizes = (top - admitted).astype(np.int16), np.zeros(4800, np.int64)
+    _sort_by_step(csr.indptr, csr.indices, step, sizes, np.empty((0, 3), np.int32))
+    ends = np.cumsum(sizes)
+    edges = np.empty((ends[-1], 3), np.int32)
+    _sort_by_step(csr.indptr, csr.indices, step, ends - sizes, edges)
+
+    root, done = np.arange(n, dtype=np.int32), 0
+    while done < len(edges):
+        progress.report("Estimating strengths", done / len(edges))
+        live, unit = edges[done : ends[top - level]], 2 ** (level / 2)
+        degree = _live_degrees(live, weight, root)
+        chosen = (degree >= slack * unit) & (degree > 0)
+        if np.count_nonzero(chosen) < 2:  # Skip to where a second set, or a new edge, comes into play.
+            second = _level_of(np.partition(degree, -2)[-2:-1], slack)[0]
+            waiting = top - int(np.searchsorted(ends, ends[top - level], side="right"))
+            level = min(level - 1, max(int(second), waiting))
+            continue
+        leader = _strong_sets(_symmetric(live, weight, chosen, unit, np.float32), slack)
+        if (leader != np.arange(len(leader))).any():
+            vertices, merged = np.flatnonzero(chosen), np.arange(n, dtype=np.int32)
+            merged[vertices] = vertices[leader]
+            root = merged[root]
+            done += _retire(live, root, level, levels)
+        level -= 1
+    return levels
+
+
+def _strong_sets(graph: Csr, slack: float) -> Array:
+    """One member, for each vertex, of a set around it that induces a subgraph of connectivity above 1."""
+    vertices = np.arange(len(graph.indptr) - 1)
+    leader = vertices.copy()
+    while (alive := peel(graph, slack)).any():
+        smaller, group, component = contract(graph, alive, 1 + MARGIN)
+        size = len(graph.indices)
+        while len(smaller.indices):
+            # Scans are sure to shrink a graph whose degrees are all loose; tight ones are tried while they do.
+            living = peel(smaller, slack if len(smaller.indices) < 0.9 * size else LOOSE)
+            if not living.any():
+                break
+            size = len(smaller.indices)
+            smaller, merged, _ = contract(smaller, living, 1 + MARGIN)
+            group = merged[group]
+        # A set that is a whole component was contracted through its own edges. Others are tried alone.
+        members = np.bincount(group)[group]
+        whole = alive & (members == np.bincount(component[alive], minlength=len(vertices))[component])
+        leader[whole] = component[whole]
+        doubtful = ~whole & (members > 1)
+        if not doubtful.any():
+            break
+        del smaller
+        graph = select(graph, within(graph, np.where(doubtful, group, -1)))
+    return leader
+
+
+def _minimum_cut(graph: Csr) -> tuple[float, Array]:
+    """The value and one side of a minimum cut of a connected graph."""
+    group, best, side = np.arange(len(graph.indptr) - 1), np.inf, np.empty(0, bool)
+    while len(graph.indices):
+        degree = degrees(graph)
+        if degree.min() < best:
+            best, side = float(degree.min()), group == degree.argmin()
+        graph, merged, _ = contract(graph, np.ones(len(degree), bool), best * (1 - 1e-12))
+        group = merged[group]
+    return best, side
+
+
+def _exact(csr: Csr) -> Array:
+    """An edge of a minimum cut has the cut's value, or that of an earlier cut around it, as its strength."""
+    n, weight = len(csr.indptr) - 1, csr.weights()
+    strengths = np.full(len(weight), np.inf)
+    edges = np.stack([np.arange(len(weight), dtype=np.int32), csr.tails(), csr.indices], axis=1)
+    pieces, identity = [(edges[edges[:, 1] != edges[:, 2]], 0.0)], np.arange(n, dtype=np.int32)
+    while pieces:
+        live, bound = pieces.pop()
+        if not len(live):
+            continue
+        degree = _live_degrees(live, weight, identity)
+        weak = (degree[live[:, 1:]] <= bound).any(axis=1)
+        if not weak.any():
+            graph, local = _symmetric(live, weight, degree > 0, -1.0, np.float64), np.cumsum(degree > 0) - 1
+            component, count = weak_components(graph)
+            if count > 1:
+                part = component[local[live[:, 1]]]
+                order = np.argsort(part, kind="stable")
+                pieces += [(rows, bound) for rows in np.split(live[order], np.cumsum(np.bincount(part))[:-1])]
+                continue
+            value, side = _minimum_cut(graph)
+            bound, weak = max(bound, value), side[local[live[:, 1]]] != side[local[live[:, 2]]]
+        strengths[live[weak, 0]] = bound
+        pieces.append((live[~weak], bound))
+    return strengths
