@@ -89,3 +89,11 @@ def check_csr(csr: Csr, n: int) -> None:
         shaped = weight.shape == indices.shape and weight.dtype == np.float64 and weight.size
         expect(shaped and np.isfinite(weight).all() and weight.all(), "the weights")
     expect(exact is None or (exact.dtype == np.int64 and np.array_equal(exact, weight)), "the integer weights")
+
+
+def is_saved(path: str) -> bool:
+    try:
+        with open(path, "rb") as file:
+            return file.read(len(MAGIC)) == MAGIC
+    except OSError:
+        return False  # The reader that is tried next names the cause.

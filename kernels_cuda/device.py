@@ -1,11 +1,18 @@
-"""Whether CUDA can run in this process, found out without importing CuPy where there is no driver."""
+"""What needs no CuPy: the kernels' sources, and whether CUDA can run in this process."""
 
 import ctypes
 import os
 import sys
 from functools import cache
+from importlib.resources import files
 
 EXTRAS = 'pip install ".[cuda12]" or ".[cuda13]" in the checkout, to match the version that nvidia-smi shows'
+OPTIONS = ("--std=c++17",)
+FILES = ("cuts", "edges", "sampling", "sketch")
+
+
+def source(file: str) -> str:
+    return "".join((files(__package__) / name).read_text() for name in ("common.cuh", f"{file}.cu"))
 
 
 @cache

@@ -40,7 +40,7 @@ def for_all_instance(n: int, beta: float, epsilon: float, seed: int = 0, *, back
     return Graph.from_edges(np.r_[tails, matched], np.r_[heads, matched + size], weight, n, True, backend)
 
 
-def _block_size(beta: float, epsilon: float) -> int:
+def block_size(beta: float, epsilon: float) -> int:
     return max(1, math.floor(math.sqrt(checks.real("beta", beta, 1) / checks.fraction("epsilon", epsilon)) + 1e-9))
 
 
@@ -50,7 +50,7 @@ def encode_bits(bits: Any, beta: float, epsilon: float, *, backend: str | None =
     Clusters of k = √(β/ε) vertices stand in a row. The k² arcs to the next cluster weigh 1 + a bit each, and
     a cycle of weight 1/ε runs through both. The bits are padded with zeros to a multiple of k².
     """
-    size, bits = _block_size(beta, epsilon), backends.to_host(backends.as_array("bits", bits))
+    size, bits = block_size(beta, epsilon), backends.to_host(backends.as_array("bits", bits))
     if bits.ndim != 1 or not bits.size or not np.isin(bits, (0, 1)).all():
         raise InputError("bits must be a non-empty, one-dimensional array of 0 and 1")
     pairs = -(-len(bits) // size**2)
@@ -67,7 +67,7 @@ def decode_bits(summary: Any, beta: float, epsilon: float, count: int | None = N
     The query for the arc (u, v) is u, the rest of v's cluster, and all later clusters. Of the arcs that
     hold bits, only (u, v) leaves it.
     """
-    size = _block_size(beta, epsilon)
+    size = block_size(beta, epsilon)
     tails, heads = _complete(size, _cluster_count(summary.n, size) - 1)
     count = len(tails) if count is None else checks.integer("count", count, 0, len(tails))
     blank, bits = encode_bits(np.zeros(len(tails), int), beta, epsilon), np.empty(count, bool)

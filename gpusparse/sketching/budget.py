@@ -23,6 +23,10 @@ BOTTLENECK = 0.05  # Cuts of lower conductance get rows of their own, or are sto
 Layers = list[tuple[Layer, Array]]  # Each with a mark on its edges among all.
 
 
+class BudgetTooSmall(InputError):
+    """Told apart so that the budget of one shard is not reported as that of the whole."""
+
+
 def _is_bottleneck(sweep: Sweep, *_: object) -> Array:
     return (sweep.cut < BOTTLENECK * sweep.volume) & (sweep.size >= 8)
 
@@ -138,7 +142,7 @@ def budget_layers(
         if used <= room:
             break
     else:
-        raise InputError(
+        raise BudgetTooSmall(
             f"a budget of {nbytes:,} bytes is too small to give each vertex two samples a side; "
             f"nbytes={min(exact_bytes, nbytes + used - room)} works"
         )

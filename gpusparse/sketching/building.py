@@ -7,13 +7,14 @@ import numpy as np
 from .. import checks, progress
 from ..backend import Array
 from ..balancing import component_balance
+from ..edgelist import Csr
 from ..errors import InputError
 from ..graph import Graph, require_non_negative
 from ..structure import select, within
 from .budget import budget_layers
 from .proven import proven_layers, samples_factor
 from .queries import Sketch, SketchRecipe
-from .tables import Layer, Prices, draw, join
+from .tables import Layer, Prices, Tables, draw, join
 
 METHODS = ("auto", "sparse-cut", "expander")
 WEIGHT_RANGE = 1e140  # The square of a sampled weight must fit a float; edges beyond this are stored.
@@ -55,34 +56,46 @@ def sketch(
     True
     """
     recipe, seed = require_one_mode(epsilon, delta, beta, nbytes, method), checks.seed(seed)
-    csr, prices = require_non_negative(g, "sketch")._csr, Prices.of(g._csr)
+    require_non_negative(g, "sketch")
+    balances = component_balance(g) if nbytes is None and beta is None else None
+    if balances is not None:
+        recipe = recipe._replace(beta=float(balances[1].max(initial=1)))
+    stored, tables = build_sketch(g, recipe, seed, None if nbytes is None else int(nbytes), 1, balances)
+    return Sketch(stored, tables, g.directed, g._labels, g._ops, with_outcome(recipe, seed, g.m, g.nbytes, stored))
+
+
+def build_sketch(
+    g: Graph, recipe: SketchRecipe, seed: int, nbytes: int | None, shards: int,
+    balances: tuple[Array, Array] | None = None,
+) -> tuple[Csr, Tables]:  # fmt: skip
+    """The stored edges and the samples of a graph, or of one of its `shards`."""
+    csr = g._csr
+    component, betas = balances or (np.zeros(g.n, np.int32), np.array([recipe.beta]))
     crossing = within(csr, np.zeros(g.n, np.int32))
-    open_edges = crossing.copy()
+    open_edges = within(csr, component)  # Arcs between strong components are stored.
     if csr.weight is not None:
         open_edges &= (csr.weight < WEIGHT_RANGE) & (csr.weight > 1 / WEIGHT_RANGE)
+    fixed = crossing & ~open_edges
     layers: Iterable[tuple[Layer, Array]]
     if recipe.epsilon is not None and recipe.delta is not None:
-        component, betas = component_balance(g) if beta is None else (np.zeros(g.n, np.int32), np.array([beta], float))
-        open_edges &= within(csr, component)  # Arcs between strong components are stored.
-        fixed = crossing & ~open_edges
         factor = samples_factor(recipe.epsilon, recipe.delta, betas, g.directed)[component]
-        layers = proven_layers(csr, open_edges, g.directed, factor, recipe.delta, recipe.method, seed)
-        recipe = recipe._replace(beta=float(betas.max(initial=1)))
+        layers = proven_layers(csr, open_edges, g.directed, factor, recipe.delta / shards, recipe.method, seed)
     else:
-        exact_bytes = 4 * (g.n + 1) + int(np.count_nonzero(crossing)) * prices.edge + g._labels.nbytes
-        fixed = crossing & ~open_edges
-        layers = budget_layers(csr, open_edges, g.directed, int(nbytes or 0), exact_bytes, recipe.method, seed)
+        exact_bytes = 4 * (g.n + 1) + int(np.count_nonzero(crossing)) * Prices.of(csr).edge + g._labels.nbytes
+        layers = budget_layers(csr, open_edges, g.directed, nbytes or 0, exact_bytes, recipe.method, seed)
     tables = []
     for number, (layer, samples) in enumerate(layers):
         progress.report("Sampling edges")
         tables.append(draw(layer, samples, g._ops, seed, number))
-    stored = select(csr, fixed | open_edges)
+    return select(csr, fixed | open_edges), join(tables, g.n)
+
+
+def with_outcome(recipe: SketchRecipe, seed: int, edges: int, nbytes: int, stored: Csr) -> SketchRecipe:
     note = None
-    if recipe.mode == "proven" and 2 * len(stored.indices) > g.m:
+    if recipe.mode == "proven" and 2 * len(stored.indices) > edges:
         note = (
             f"Little was sampled: at ε = {recipe.epsilon:g}, δ = {recipe.delta:g} and β = {recipe.beta:.4g} the proof "
             "asks for more samples than most vertices have edges, so those are stored exactly. For a smaller "
             "sketch give a budget (nbytes=, --nbytes)."
         )
-    recipe = recipe._replace(seed=seed, source_edges=g.m, source_bytes=g.nbytes, note=note)
-    return Sketch(stored, join(tables, g.n), g.directed, g._labels, g._ops, recipe)
+    return recipe._replace(seed=seed, source_edges=edges, source_bytes=nbytes, note=note)

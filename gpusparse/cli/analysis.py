@@ -1,0 +1,101 @@
+"""audit, balance and maxflow."""
+
+from typing import Any
+
+import click
+
+from ..errors import InputError
+from .common import Report, Run, command, read_options
+
+
+def _some(labels: Any) -> str:
+    return ", ".join(map(str, labels[:12].tolist())) + (f", … ({len(labels):,} in all)" if len(labels) > 12 else "")
+
+
+def _smaller_side(g: Any, mask: Any) -> str:
+    return _some(g.labels[mask]) if 2 * mask.sum() <= g.n else f"all but {_some(g.labels[~mask])}"
+
+
+def audit_facts(g: Any, report: Any) -> dict[str, Any]:
+    return {
+        "max_error": report.max_error, "error_bound": report.error_bound(), "exhaustive": report.exhaustive,
+        "worst_family": report.worst_family, "worst_values": report.worst_values,
+        "families": {family: errors.max() for family, (_, errors) in report.families.items()},
+        "worst_cut": g.labels[report.worst_cut],
+    }  # fmt: skip
+
+
+@command
+@click.argument("g")
+@click.argument("h")
+@click.option("--plot", metavar="FILE", help="Draw error against cut value (.png, .svg or .pdf).")
+@click.option("--balance", type=float, help="Also bound the cuts of at most this balance.")
+@click.option("--effort", type=float, default=1.0, show_default=True, help="Scales the number of probes.")
+@read_options
+def audit(run: Run, g: str, h: str, plot: str | None, balance: float | None, effort: float) -> Report:
+    """Hunt for the cut on which graph H differs most from graph G, and bound the error of all cuts.
+
+    The options for reading apply to G. H gets them too if it cannot be read without.
+    """
+    import gpusparse as gs
+
+    from ..auditing.plotting import new_figure
+    from ..files import require_writable
+
+    if plot is not None:
+        require_writable(plot)
+        new_figure(plot)
+    original = run.read(g)
+    try:
+        other = gs.read(h, directed=original.directed, backend=run.backend)
+    except InputError:
+        other = run.read(h, directed=original.directed)
+    report = gs.audit(original, other, run.seed, effort=effort)
+    data, lines = audit_facts(original, report), [repr(report), f"Worst cut: {_smaller_side(original, report.worst_cut)}"]
+    if balance is not None:
+        data |= {"balance": balance, "balanced_error_bound": report.error_bound(balance)}
+        lines.append(f"Bound: no cut of balance at most {balance:g} errs by more than {report.error_bound(balance):.2%}.")
+    if plot is not None:
+        report.plot(plot)
+        lines.append(f"Wrote {plot}")
+    return data, "\n".join(lines)
+
+
+@command
+@click.argument("graph")
+@read_options
+def balance(run: Run, graph: str) -> Report:
+    """Find the exact cut balance β of GRAPH and of its strong components, and a cut that attains it."""
+    import numpy as np
+
+    import gpusparse as gs
+
+    g = run.read(graph)
+    found = gs.balance(g)
+    data = {"beta": found.beta, "component_beta": found.component_beta, "component_sizes": np.bincount(found.components)}
+    return data | {"witness": g.labels[found.witness]}, f"{found!r}\nWitness: {_smaller_side(g, found.witness)}"
+
+
+@command
+@click.argument("graph")
+@click.argument("s", required=False)
+@click.argument("t", required=False)
+@click.option("--method", default="auto", show_default=True, help="auto, dinic, or karger-levine for undirected graphs.")
+@read_options
+def maxflow(run: Run, graph: str, s: str | None, t: str | None, method: str) -> Report:
+    """Find the maximum flow from vertex S to vertex T; a DIMACS file names its own."""
+    import gpusparse as gs
+
+    g = run.read(graph)
+    if s is not None and t is not None:
+        ends = [g._labels.name(g._labels.from_text(text, name)) for text, name in ((s, "S"), (t, "T"))]
+    elif s is None and g.terminals is not None:
+        ends = list(g.terminals)
+    else:
+        raise InputError("name the source and the sink: gpusparse maxflow GRAPH S T")
+    flow = gs.max_flow(g, ends[0], ends[1], method, seed=run.seed)
+    data = {
+        "value": flow.value, "s": ends[0], "t": ends[1], "method": flow.method, "rounds": flow.rounds,
+        "sample_sizes": flow.sample_sizes, "paths": flow.paths, "source_side": g.labels[flow.source_side],
+    }  # fmt: skip
+    return data, f"{flow!r}\nSource side: {_smaller_side(g, flow.source_side)}"

@@ -1,0 +1,179 @@
+"""Options, output and error handling that all commands share."""
+
+import functools
+import json
+import math
+import os
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import click
+
+from .. import progress
+from ..errors import BackendUnavailable, FormatWarning, InputError
+
+Command = Callable[..., Any]
+Report = tuple[dict[str, Any], str]  # For --json, and for people.
+READ_KEYS = (
+    "format", "directed", "source", "target", "weight", "unweighted", "header", "delimiter", "decimal", "encoding",
+    "skip_rows", "max_vertices",
+)  # fmt: skip
+
+
+def options(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    return lambda function: functools.reduce(lambda done, add: add(done), reversed(decorators), function)
+
+
+general_options = options(
+    click.option("--json", "as_json", is_flag=True, help="Print one JSON object."),
+    click.option("--backend", help="cuda, numba or numpy. The default is the fastest that works."),
+    click.option("--seed", type=int, help="Seed of all randomness.  [default: 0]"),
+)
+read_options = options(
+    click.option("--format", help="The input's format, if it is not to be found by content."),
+    click.option("--directed/--undirected", default=None, help="Default: as the file says, else directed."),
+    click.option("--source", metavar="COLUMN", help="The column of tails, by name or number from 0."),
+    click.option("--target", metavar="COLUMN", help="The column of heads."),
+    click.option("--weight", metavar="COLUMN", help="The column of weights."),
+    click.option("--unweighted", is_flag=True, help="Ignore any weights."),
+    click.option("--header/--no-header", default=None, help="Whether the first row names the columns."),
+    click.option("--delimiter", help="The character between fields."),
+    click.option("--decimal", help="The decimal mark: . or ,"),
+    click.option("--encoding", help="The text's code page, if it is not Unicode."),
+    click.option("--skip-rows", type=int, default=0, help="Lines to skip at the top."),
+    click.option("--max-vertices", type=int, help="Let a small file declare this many vertices."),
+)
+scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler, for a folder of Parquet files.")
+output_options = options(
+    click.option("-o", "--output", metavar="FILE", help="Where to write the graph; the extension sets the format."),
+    click.option("--to", metavar="FORMAT", help="edgelist, csv, tsv, parquet, mtx, metis, dimacs or gpusparse."),
+)
+
+
+@dataclass
+class Run:
+    """The shared options of one command."""
+
+    backend: str | None
+    seed: int
+    reading: dict[str, Any]
+
+    def _columns(self) -> dict[str, Any]:
+        given = {key: self.reading[key] for key in ("source", "target", "weight")}
+        columns = {key: int(value) if value and value.isdecimal() else value for key, value in given.items()}
+        if self.reading["unweighted"] and given["weight"] is not None:
+            raise InputError("--weight and --unweighted contradict each other")
+        return columns | ({"weight": False} if self.reading["unweighted"] else {})
+
+    def read(self, path: str, **changes: Any) -> Any:
+        from ..formats.reading import read
+
+        settings = {key: value for key, value in self.reading.items() if key != "unweighted"} | self._columns()
+        settings["delimiter"] = "\t" if settings["delimiter"] in ("\\t", "tab") else settings["delimiter"]
+        return read(path, backend=self.backend, **(settings | changes))
+
+    @contextmanager
+    def shards(self, path: str, scheduler: str | None) -> Iterator[dict[str, Any] | None]:
+        """The keywords for gpusparse.dask if the input is for it, else None."""
+        if scheduler is None and not os.path.isdir(path):
+            yield None
+            return
+        from ..dask.shards import require_dask
+
+        require_dask()
+        with ExitStack() as stack:
+            client = None
+            if scheduler is not None:
+                from distributed import Client
+
+                try:
+                    client = stack.enter_context(Client(scheduler, timeout=10))
+                except (OSError, ValueError) as error:
+                    raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
+            yield self._columns() | {"directed": self.reading["directed"], "client": client}
+
+
+def check_output(output: str | None, format: str | None) -> None:
+    """Before the work, not after it."""
+    if output is not None:
+        from ..files import require_writable
+        from ..formats.writing import output_format
+
+        require_writable(output)
+        output_format(output, format)
+
+
+def one_output(positional: str | None, option: str | None) -> str | None:
+    if positional is not None and option is not None:
+        raise InputError("the output is given twice, as an argument and with -o")
+    return option if positional is None else positional
+
+
+def jsonable(value: Any) -> Any:
+    """JSON has no infinity or NaN: they become "inf" and null."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, dict):
+        return {key: jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [jsonable(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
+
+
+@contextmanager
+def _progress_bar() -> Iterator[None]:
+    if not sys.stderr.isatty():
+        yield
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, SpinnerColumn, TimeElapsedColumn
+
+    columns = (SpinnerColumn(), "{task.description}", BarColumn(), TimeElapsedColumn())
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Starting (the first run compiles kernels)", total=None)
+
+        def show(stage: str, done: float | None) -> None:
+            bar.tasks[0].total = None if done is None else 1
+            bar.update(task, description=stage, completed=min(done or 0, 0.999))
+
+        token = progress.listener.set(show)
+        try:
+            yield
+        finally:
+            progress.listener.reset(token)
+
+
+def _fail(message: object, status: int) -> None:
+    click.echo(f"gpusparse: {message}", err=True)
+    sys.exit(status)
+
+
+def command(function: Callable[..., Report]) -> click.Command:
+    """Make a command of a function that takes a `Run` and its own options, and returns a report."""
+
+    @functools.wraps(function)
+    def run(as_json: bool, backend: str | None, seed: int | None, **own: Any) -> None:
+        outer = click.get_current_context().obj or {}
+        reading = {key: own.pop(key) for key in READ_KEYS} if "max_vertices" in own else {}
+        seed = outer.get("seed") if seed is None else seed
+        try:
+            with warnings.catch_warnings(), _progress_bar():
+                warnings.simplefilter("always", FormatWarning)
+                warnings.showwarning = lambda message, *_, **__: print(f"gpusparse: warning: {message}", file=sys.stderr)
+                data, text = function(Run(backend or outer.get("backend"), seed or 0, reading), **own)
+        except (InputError, BackendUnavailable) as error:
+            _fail(f"error: {error}", 2)
+        except (OSError, MemoryError) as error:
+            _fail(f"error: {'out of memory; ' * isinstance(error, MemoryError)}{error}", 1)
+        except KeyboardInterrupt:
+            _fail("interrupted", 130)
+        click.echo(json.dumps(jsonable(data), default=str) if as_json or outer.get("as_json") else text)
+        if data.get("ok") is False:
+            sys.exit(1)
+
+    return click.command()(general_options(run))

@@ -1,0 +1,103 @@
+"""cuts and query."""
+
+from typing import Any
+
+import click
+
+from ..errors import InputError
+from .common import Report, Run, command, options, read_options, scheduler_option
+
+MEASURES = ("cut", "volume", "conductance", "normalized-cut", "balance")
+cut_options = options(
+    click.argument("cuts_file", metavar="[CUTS]", required=False),
+    click.option("--set", "sets", multiple=True, metavar="A,B,…", help="A set of labels; may be repeated."),
+    click.option("--random", type=int, metavar="COUNT", help="Take this many random cuts."),
+    click.option("--direction", default="out", show_default=True, help="out, in or both."),
+    click.option("--cuts-format", help="sets, members, bitstrings, vectors, partition or npy. Default: by content."),
+    click.option("--bit-order", default="left", show_default=True, help="Vertex 0's end of a bit string: left or right."),
+)
+
+
+def _require_cuts(file: str | None, given: dict[str, Any]) -> None:
+    if (file is not None) + bool(given["sets"]) + (given["random"] is not None) != 1:
+        raise InputError("give the cuts in one way: as a file, with --set, or with --random")
+
+
+def _cuts(run: Run, g: Any, file: str | None, given: dict[str, Any]) -> Any:
+    from ..cuts import Cuts
+    from ..formats.cut_files import read_cuts
+    from ..formats.table import split
+
+    if file is not None:
+        return read_cuts(file, g, given["cuts_format"], given["bit_order"], encoding=run.reading.get("encoding"))
+    if given["random"] is not None:
+        return Cuts.random(g, given["random"], run.seed)
+    names = [[name for name in split(text, ",") or [text] if name] for text in given["sets"]]
+    return Cuts._from_positions([[g._labels.from_text(name, "--set") for name in row] for row in names], g.n)
+
+
+def _lines(*columns: Any) -> str:
+    return "\n".join("\t".join(repr(value).removesuffix(".0") for value in row) for row in zip(*(c.tolist() for c in columns), strict=True))
+
+
+def _sharded_values(run: Run, folder: str, keywords: dict[str, Any], file: str | None, given: dict[str, Any]) -> Any:
+    from .. import dask
+    from ..graph import Graph
+
+    labels = dask.labels(folder, **{key: keywords[key] for key in ("source", "target", "client")})
+    vertices = Graph.from_edges([], [], labels=labels, backend="numpy")
+    return dask.cut_values(folder, _cuts(run, vertices, file, given), given["direction"], **keywords)
+
+
+@command
+@click.argument("graph")
+@cut_options
+@click.option("--measure", type=click.Choice(MEASURES), default="cut", show_default=True)
+@click.option("--partition", is_flag=True, help="CUTS is a partition: print the weight between its blocks.")
+@scheduler_option
+@read_options
+def cuts(run: Run, graph: str, cuts_file: str | None, measure: str, partition: bool, scheduler: str | None, **given: Any) -> Report:
+    """Print the exact value of each cut of GRAPH, one a line.
+
+    CUTS holds label lists, bit strings, 0/1 or ±1 vectors, a partition (a cut for each block) or a .npy
+    array. GRAPH may be a folder of Parquet files.
+    """
+    import numpy as np
+
+    import gpusparse as gs
+
+    _require_cuts(cuts_file, given)
+    if partition and (cuts_file is None or measure != "cut"):
+        raise InputError("--partition takes a file, and no other --measure")
+    with run.shards(graph, scheduler) as keywords:
+        if keywords is not None:
+            if partition or measure != "cut":
+                raise InputError("a folder of shards gives cut values alone, with no --measure or --partition")
+            values = _sharded_values(run, graph, keywords, cuts_file, given)
+        elif partition:
+            g = run.read(graph)
+            values = np.atleast_1d(gs.partition_cut(g, gs.read_partition(cuts_file, g)))
+        elif measure == "balance":
+            g = run.read(graph)
+            values = gs.cut_balance(g, _cuts(run, g, cuts_file, given))
+        else:
+            g = run.read(graph)
+            function = getattr(gs, "cut_values" if measure == "cut" else measure.replace("-", "_"))
+            values = function(g, _cuts(run, g, cuts_file, given), given["direction"])
+    return {"measure": "partition" if partition else measure, "direction": given["direction"], "values": values}, _lines(values)
+
+
+@command
+@click.argument("sketch")
+@cut_options
+def query(run: Run, sketch: str, cuts_file: str | None, **given: Any) -> Report:
+    """Print each cut's estimate and standard error from a saved SKETCH. CUTS is as for 'gpusparse cuts'."""
+    from ..storage import load
+
+    _require_cuts(cuts_file, given)
+    sk = load(sketch, run.backend)
+    if not hasattr(sk, "query"):
+        raise InputError(f"{sketch}: this is a saved graph, not a sketch; 'gpusparse cuts' evaluates it")
+    estimate = sk.query(_cuts(run, sk, cuts_file, given), given["direction"])
+    data = {"direction": given["direction"], "values": estimate.values, "stderr": estimate.stderr}
+    return data, _lines(estimate.values, estimate.stderr)

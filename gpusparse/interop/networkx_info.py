@@ -1,0 +1,18 @@
+"""What NetworkX reads of the backend when it is imported. This must load nothing heavy."""
+
+from typing import Any
+
+FUNCTIONS = (
+    "boundary_expansion", "conductance", "cut_size", "edge_expansion", "maximum_flow", "maximum_flow_value",
+    "minimum_cut", "minimum_cut_value", "mixing_expansion", "node_expansion", "normalized_cut_size", "volume",
+)  # fmt: skip
+
+
+def get_info() -> dict[str, Any]:
+    return {
+        "backend_name": "gpusparse",
+        "project": "gpusparse",
+        "package": "gpusparse",
+        "short_summary": "Cuts, expansion and maximum flow on compiled kernels.",
+        "functions": {name: {} for name in FUNCTIONS},
+    }
