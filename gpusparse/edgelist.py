@@ -1,5 +1,6 @@
 """Check the edge arrays that a caller gives, and turn them into CSR form."""
 
+from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -76,12 +77,16 @@ def _merge_integers(src: Any, dst: Any, weight: Any, n: int) -> Csr:
     src, dst, weight = map(backends.to_host, (src, dst, weight))
     merge = backends.choose("numpy").merge_edges
     indptr, indices, exact = merge(src, dst, weight, n)
-    rough = merge(src, dst, weight.astype(np.float64), n)[2]
+    high = merge(src, dst, weight >> 32, n)[2]  # Sums of the high halves cannot wrap round.
+    floats = np.ones(len(indices)) if exact is None else exact.astype(np.float64)
+    if high is not None and abs(high).max(initial=0) > 2**31 - len(src):
+        pairs, totals = (src.astype(np.int64) * n + dst).tolist(), Counter[int]()
+        for pair, value in zip(pairs, weight.tolist(), strict=True):
+            totals[pair] += value
+        if max(map(abs, totals.values())) >= 2**63:
+            raise InputError("parallel edges sum to more than a signed 64-bit integer holds; pass floats")
     if exact is None:
         return Csr(indptr, indices, None)
-    floats = exact.astype(np.float64)
-    if rough is not None and rough.size and abs(abs(rough).sum() - abs(floats).sum()) > 2.0**32 * len(src) ** 0.5:
-        raise InputError("parallel edges sum to more than a signed 64-bit integer holds; pass floats")
     return Csr(indptr, indices, floats, exact if exact.size and abs(floats).max() >= 2**53 else None)
 
 

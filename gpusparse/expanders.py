@@ -75,6 +75,24 @@ def _sides(rank: Array, sweep: Sweep, sparse: Array) -> Array:
 
 
 @kernel
+def _settle(indptr: Array, neighbor: Array, weight: Array, side: Array) -> Array:
+    """Move each vertex to the side that holds most of its weight, which can only lighten the cut."""
+    pull, sizes = np.zeros(3), np.zeros(3, np.int64)
+    for own in side:
+        sizes[own] += 1
+    spare = sizes // 4  # So that the split stays about as balanced as it was.
+    for vertex in range(side.size):
+        pull[:] = 0.0
+        for entry in range(np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])):
+            pull[np.uint32(side[np.uint32(neighbor[entry])])] += weight[entry]
+        best = 2 if pull[2] > max(pull[0], pull[1]) else 1 if pull[1] > pull[0] else 0
+        if pull[best] > pull[side[vertex]] and spare[side[vertex]]:
+            spare[side[vertex]] -= 1
+            side[vertex] = best
+    return side
+
+
+@kernel
 def _renumber(indptr: Array, neighbor: Array, weight: Array, members: Array, local: Array, ends: Array, moved: Array) -> Array:
     rows, at = np.zeros(members.size + 1, np.int64), np.uint64(0)
     for row, vertex in enumerate(members):
@@ -141,7 +159,7 @@ def clusters(
             if phi > 0 and hopeless and not sparse.any():  # By Cheeger's inequality the best is below 2·√φ.
                 sparse = sweep.cut / sweep.volume <= 1.5 * (sweep.cut / sweep.volume).min()
             if sparse.any():
-                waiting += _pieces(vertices, piece, _sides(rank, sweep, sparse))
+                waiting += _pieces(vertices, piece, _settle(*piece[:3], _sides(rank, sweep, sparse)))
                 break
             if last or quick or gap.lower >= max(2 * phi, 0.9 * gap.estimate):
                 yield Cluster(vertices, max(gap.lower, 0) / 2, _expansion(max(gap.lower, 0), degree))

@@ -7,8 +7,8 @@ typedef unsigned int u32;
 typedef long long i64;
 typedef unsigned long long u64;
 
-constexpr u32 WARP = 0xffffffffu;
-constexpr int LANES = 16;  // 32-bit words in a vertex's line of 512 cuts: one 64-byte load for a half-warp.
+constexpr u32 WARP = 0xffffffffu;  // The mask of all its threads.
+enum { LANES = 16 };  // 32-bit words in a vertex's line of 512 cuts: one 64-byte load for a half-warp.
 
 __device__ __forceinline__ i64 thread_number() { return (i64)blockIdx.x * blockDim.x + threadIdx.x; }
 

@@ -16,7 +16,7 @@ extern "C" __global__ void __launch_bounds__(512) pack_cuts(const u8* masks, i64
     if (vertex < n) words[(blockIdx.y * n + vertex) * LANES + lane] = lines[threadIdx.x / LANES][lane];
 }
 
-constexpr int LEAVING = 0, EITHER = 1, INSIDE = 2, OUTSIDE = 3;  // The last two sum vertices, not edges.
+enum { LEAVING, EITHER, INSIDE, OUTSIDE };  // The last two sum vertices, not edges.
 
 // This lane's 32 cuts that an edge crosses. A partition has `depth` bit planes of n lines each.
 __device__ __forceinline__ u32 crossing(const u32* tile, i64 n, int depth, int mode, i64 tail, i64 head) {
@@ -28,16 +28,23 @@ __device__ __forceinline__ u32 crossing(const u32* tile, i64 n, int depth, int m
     return crossed;
 }
 
-// A full adder: `sum` keeps the low bit, and the carry is returned.
-__device__ __forceinline__ u32 carry_save(u32& sum, u32 a, u32 b) {
-    u32 carry = (a & b) | (sum & (a ^ b));
-    sum ^= a ^ b;
-    return carry;
+// Add 2^LEVELS lines, from number `first` on, into that many bit planes by full adders; gives the carry.
+template <int LEVELS, typename Line>
+__device__ __forceinline__ u32 carry_save(u32 (&planes)[4], int first, Line line) {
+    if constexpr (LEVELS == 0) {
+        return line(first);
+    } else {
+        u32 a = carry_save<LEVELS - 1>(planes, first, line);
+        u32 b = carry_save<LEVELS - 1>(planes, first + (1 << (LEVELS - 1)), line);
+        u32 carry = (a & b) | (planes[LEVELS - 1] & (a ^ b));
+        planes[LEVELS - 1] ^= a ^ b;
+        return carry;
+    }
 }
 
 // Block (x, y, z) counts, for tile y, the crossings of 256·steps edges whose weight has bit z; steps < 256.
 // Each half-warp loads 16 edges at once, and adds their lines with a Harley-Seal tree.
-extern "C" __global__ void __launch_bounds__(256) count_cuts(
+extern "C" __global__ void __launch_bounds__(256, 2) count_cuts(
     const int* tails, const int* heads, const u8* weight, i64 m, int steps, const u32* words, i64 n, int depth,
     int mode, double* partial) {
     __shared__ u32 shared[12][256];
@@ -47,17 +54,13 @@ extern "C" __global__ void __launch_bounds__(256) count_cuts(
         i64 edge = ((i64)blockIdx.x * steps + step) * 256 + threadIdx.x;
         bool counted = edge < m && (!weight || weight[edge] >> blockIdx.z & 1);
         int tail = counted ? tails[edge] : 0, head = counted ? heads[edge] : 0;  // A loop crosses nothing.
-        u32 lines[16];
-#pragma unroll
-        for (int i = 0; i < 16; ++i)
-            lines[i] = crossing(
-                tile, n, depth, mode, __shfl_sync(WARP, tail, i, LANES), __shfl_sync(WARP, head, i, LANES));
-#pragma unroll
-        for (int plane = 0; plane < 4; ++plane)
-#pragma unroll
-            for (int i = 0; i < 8 >> plane; ++i)
-                lines[i] = carry_save(low[plane], lines[2 * i], lines[2 * i + 1]);
-        increment(high, lines[0]);
+        auto line = [=](int i, int planes) {
+            int from = __shfl_sync(WARP, tail, i, LANES), to = __shfl_sync(WARP, head, i, LANES);
+            return crossing(tile, n, planes, mode, from, to);
+        };
+        // With a constant depth there is no inner loop, and all 32 loads are in flight together.
+        increment(high, depth == 1 ? carry_save<4>(low, 0, [=](int i) { return line(i, 1); })
+                                   : carry_save<4>(low, 0, [=](int i) { return line(i, depth); }));
     }
 #pragma unroll
     for (int plane = 0; plane < 12; ++plane)

@@ -16,7 +16,7 @@ import numpy as np
 from . import arrays
 
 TYPES = {"u8": np.uint8, "u32": np.uint32, "int": np.int32, "i64": np.int64, "u64": np.uint64, "double": np.float64}
-KERNEL = re.compile(r'extern "C" __global__ void (?:__launch_bounds__\((\d+)\) )?(\w+)\(([^)]*)\)')
+KERNEL = re.compile(r'extern "C" __global__ void (?:__launch_bounds__\((\d+)[^)]*\) )?(\w+)\(([^)]*)\)')
 state = types.SimpleNamespace(free=2**30, launches=[], orders=itertools.cycle([0, 1, 0, 2, 3]))
 libc = ctypes.CDLL(None)
 one_at_a_time = threading.Lock()

@@ -1,0 +1,115 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+from click.testing import CliRunner
+
+import gpusparse as gs
+from gpusparse.cli import commands
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "small.csv").write_text("from,to,trips\nJFK,LAX,5\nLAX,JFK,2\nLAX,SFO,3\nSFO,JFK,1\n")
+    (tmp_path / "signed.txt").write_text("1 2 -1\n")
+    (tmp_path / "cuts.txt").write_text("100\n110\n")
+
+
+def invoke(line, **options):
+    return CliRunner().invoke(commands, line.split(), catch_exceptions=False, **options)
+
+
+def run(line):
+    result = invoke(f"{line} --json")
+    assert result.exit_code == 0 and invoke(line).stdout.strip(), result.output
+    return json.loads(result.stdout, parse_constant=pytest.fail)
+
+
+def test_cuts():
+    assert invoke("cuts small.csv cuts.txt").stdout == "5\n3\n"
+    assert invoke("cuts - --set JFK,SFO", input="JFK LAX 2.5\nSFO LAX 1\n").stdout == "3.5\n"
+    assert run("--backend numpy cuts small.csv --set JFK --direction in")["values"] == [3]
+    assert run("cuts small.csv cuts.txt --bit-order right --measure volume")["values"] == [1, 6]
+    assert run("cuts small.csv --random 9 --seed 1") != run("cuts small.csv --random 9 --seed 2")
+
+
+def test_info_balance_and_maxflow():
+    facts = run("info small.csv --undirected")
+    assert (facts["n"], facts["m"], facts["total_weight"], facts["directed"]) == (3, 3, 11, False)
+    assert run("balance small.csv")["beta"] == 3 and run("balance signed.txt --unweighted")["beta"] == "inf"
+    flow = run("maxflow small.csv JFK SFO")
+    assert (flow["value"], flow["source_side"]) == (3, ["JFK", "LAX"])
+
+
+def test_from_a_generated_graph_to_an_audit_and_a_query():
+    assert run("generate planted g.parquet -n 200 -m 12000 --weights uniform")["m"] == 12_000
+    assert run("convert g.parquet g.mtx.gz")["m"] == 12_000
+    made, report = run("sparsify g.mtx.gz -o h.csv --keep 0.25 --audit"), run("audit g.mtx.gz h.csv --plot audit.svg --balance 2")
+    assert made["m"] == gs.read("h.csv").m == 3000 and os.path.getsize("audit.svg") > 0
+    assert 0 < made["audit"]["max_error"] == report["max_error"] <= report["error_bound"] < 1
+    assert run("sketch g.parquet g.sketch --nbytes 20000")["nbytes"] == run("info g.sketch")["nbytes"] <= 20_000
+    answer, true = run("query g.sketch --random 20"), run("cuts g.parquet --random 20")["values"]
+    assert all(0 < abs(a - b) < 4 * error for a, b, error in zip(answer["values"], true, answer["stderr"], strict=True))
+    assert "--keep" in invoke("sparsify g.parquet --epsilon 0.1").stdout
+
+
+@pytest.mark.parametrize("kind", ["random", "rmat", "balanced", "for-all", "for-each", "counterexample"])
+def test_generate(kind):
+    assert run(f"generate {kind} -o g.txt -n 40")["m"] == gs.read("g.txt").m > 40
+
+
+@pytest.mark.parametrize(
+    "graph", ["directed/wiki-Vote.txt.gz", "directed/flights-airport.csv", "undirected/MIT8.edgelist.gz --undirected"]
+)
+def test_demo(data, graph):
+    os.symlink(data, "data")
+    shown = run(f"demo data/{graph}")
+    assert shown["sparsifier"]["m"] == int(0.2 * shown["graph"]["m"]) and shown["cuts"] > 4096
+    assert 0 < shown["sparsifier"]["errors"]["random"]["median"] < 0.1 and shown["sketch"]["within_two_stderr"] > 0.9
+
+
+def test_doctor():
+    state = run("doctor")["backends"]
+    assert state["numba"]["agrees"] and state["numpy"]["agrees"] and (state["cuda"]["agrees"] or "install" in state["cuda"]["reason"])
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("info missing.txt", "missing.txt: No such file"),
+        ("cuts small.csv --set XXX", "unknown label 'XXX'"),
+        ("cuts signed.txt cuts.txt", "length 3"),
+        ("cuts small.csv", "give the cuts"),
+        ("sparsify signed.txt --keep 0.5", "negative weight"),
+        ("sparsify small.csv --epsilon 2", "epsilon must be"),
+        ("sparsify small.csv --edges 1 -o h.csv", "edges=3 works"),
+        ("convert small.csv g.graph", "cannot hold direction"),
+        ("query small.csv --random 1", "not a saved"),
+        ("maxflow small.csv", "name the source"),
+        ("info small.csv --backend tpu", "backend must be"),
+    ],
+)
+def test_a_refusal_is_one_line_and_status_2(line, message):
+    result = invoke(line)
+    assert (result.exit_code, result.stdout, result.stderr.count("\n")) == (2, "", 1) and message in result.stderr
+    assert len(os.listdir()) == 3
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_progress_shows_on_a_terminal_and_ctrl_c_leaves_no_file():
+    ours, theirs = os.openpty()
+    line = [sys.executable, "-m", "gpusparse", "generate", "random", "big.csv.xz", "-n", "100000", "-m", "20000000"]
+    with subprocess.Popen(line, stderr=theirs, env=os.environ | {"TERM": "xterm"}, preexec_fn=lambda: signal.signal(2, signal.SIG_DFL)) as child:
+        os.close(theirs)
+        shown = b""
+        while b"Writing" not in shown:
+            shown += os.read(ours, 4096)
+        child.send_signal(signal.SIGINT)
+        while b"interrupted" not in shown:
+            shown += os.read(ours, 4096)
+    os.close(ours)
+    assert child.returncode == 130 and b"Traceback" not in shown and len(os.listdir()) == 3

@@ -1,0 +1,76 @@
+"""The backends' samplers against known answers, theory and each other."""
+
+import inspect
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from gpusparse import backend as backends
+from gpusparse.selfcheck import disagreements
+
+REFERENCE = backends.choose("numpy")
+KNOWN_ANSWERS = [  # Random123's: counter, key, and the first two output words.
+    ((0, 0, 0, 0), (0, 0), (0x6627E8D5, 0xE169C58D)),
+    ((0xFFFFFFFF,) * 4, (0xFFFFFFFF,) * 2, (0x408F276D, 0x41C83B0E)),
+    ((0x243F6A88, 0x85A308D3, 0x13198A2E, 0x03707344), (0xA4093822, 0x299F31D0), (0xD16CFE09, 0x94FDCCEB)),
+]
+
+
+def run(backend, primitive, *args):
+    ops = backends.choose(backend)
+    return ops.download(getattr(ops, primitive)(*args))
+
+
+def test_every_backend_has_every_primitive(backend):
+    ops = backends.choose(backend)
+    for name, declared in vars(backends.Backend).items():
+        if not name.startswith("_"):
+            assert list(inspect.signature(getattr(ops, name)).parameters) == list(inspect.signature(declared).parameters)[1:]
+
+
+@pytest.mark.parametrize(("counter", "key", "answer"), KNOWN_ANSWERS)
+def test_philox(backend, counter, key, answer):
+    item, stream, seed, word = (low | high << 32 for low, high in (counter[:2], counter[2:], key, answer))
+    assert run(backend, "random_words", item, 1, seed, stream).tolist() == [word]
+
+
+@pytest.mark.parametrize("count", [0, 1, 33, 70_001])
+def test_bernoulli_sampling(backend, count):
+    probability = np.resize([0, 0.1, 0.5, 1], count)
+    kept = run(backend, "sample_edges", probability, 2**63 + 5, 1)
+    assert_array_equal(kept, REFERENCE.sample_edges(probability, 2**63 + 5, 1))
+    for p in (0, 0.1, 0.5, 1):
+        trials = np.count_nonzero(probability == p)
+        assert abs(np.count_nonzero(probability[kept] == p) - trials * p) <= 4 * np.sqrt(trials * p * (1 - p))
+
+
+@pytest.mark.parametrize("count", [0, 1, 33, 5000])
+@pytest.mark.parametrize("offset", [0, 12345678, 2**31 - 1])
+def test_systematic_sampling(backend, count, offset):
+    shares = np.random.default_rng(0).choice([0, 1, 2**29, 2**30 + 7, 2**31], count).astype(np.uint32)
+    total, expected = offset, []
+    for i, share in enumerate(shares.tolist()):
+        expected += [i] * ((total + share) // 2**31 - total // 2**31)
+        total += share
+    assert run(backend, "sample_systematic", shares, offset).tolist() == expected
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_neighbour_sampling_is_proportional(backend, weighted):
+    indptr, indices = np.array([0, 0, 4, 5, 8]), np.arange(10, 18, dtype=np.int32)
+    thresholds = (np.array([0.1, 0.3, 0.3, 1, 1, 0.5, 0.75, 1]) * 2.0**63).astype(np.uint64) if weighted else None
+    args = (indptr, indices, thresholds, np.array([0, 0, 20_000, 20_003, 20_003]), 7, 4)
+    samples = run(backend, "sample_neighbors", *args)
+    assert_array_equal(samples, REFERENCE.sample_neighbors(*args))
+    assert samples[20_000:].tolist() == [14] * 3
+    chance = np.array([0.1, 0.2, 0, 0.7] if weighted else [0.25] * 4)
+    assert (abs(np.bincount(samples[:20_000] - 10) / 20_000 - chance) <= 4 * np.sqrt(chance / 20_000)).all()
+
+
+def test_the_doctor_passes_a_sound_backend_and_catches_a_broken_one(tuned, monkeypatch):
+    assert disagreements(tuned, 0) == []
+    ops = backends.choose(tuned)
+    sound = ops.sum_cuts
+    monkeypatch.setattr(ops, "sum_cuts", lambda plan, words, direction: sound(plan, words, "in"))
+    assert "cut values differ" in disagreements(tuned, 0)
