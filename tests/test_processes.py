@@ -50,8 +50,8 @@ def test_sums_are_the_same_under_avx2_and_one_thread():
 
 
 def test_import_and_help_load_nothing_heavy():
-    loaded = python("import sys, gpusparse.cli as c; c.commands(['--help'], standalone_mode=False); print(*sys.modules)").split()
-    assert "sparsify" in loaded and not {"numba", "numpy", "scipy", "pyarrow"} & set(loaded)
+    loaded = python("import sys, gpusparse.cli as c; c.commands(['--help'], standalone_mode=False); print(*sys.modules)")
+    assert "sparsify" in loaded and not {"numba", "numpy", "scipy", "pyarrow"} & set(loaded.splitlines()[-1].split())
     code = "import sys, gpusparse as gs; [getattr(gs, name) for name in gs.__all__]; print(*sys.modules)"
     assert not {"cupy", "dask", "networkx", "matplotlib", "pandas", "polars"} & set(python(code).split())
 

@@ -15,6 +15,7 @@ from ..graph import Graph
 from ..sketching import building
 from ..sketching.budget import BudgetTooSmall
 from ..sketching.queries import Sketch
+from ..sketching.tables import PART_BYTES, Prices
 from ..sparsifying import modes
 from ..sparsifying.proven import promise
 from ..sparsifying.result import Sparsifier
@@ -95,17 +96,22 @@ def sketch(
     if nbytes is None:
         recipe = recipe._replace(beta=_whole_beta(recipe.beta, shards.directed))
 
+    # Each shard gets room for its least rows, and the rest goes by size. They share one array of row offsets.
+    room, prices = int(nbytes or 0) - offsets - shards.labels.nbytes, Prices.of(shards.labels.n, weighted=True)
+    rows = shards.labels.n * (7 * prices.vertex + 2 * prices.row) + PART_BYTES
+    least = [min(count * prices.edge, rows) for count in counts]
+
     def arguments(number: int) -> tuple[Any, ...]:
-        room = int(nbytes or 0) - offsets - shards.labels.nbytes  # The shards share one array of row offsets.
-        share = None if nbytes is None else offsets + room * counts[number] // max(sum(counts), 1)
-        return recipe, piece_seed(seed, 0, number), share, len(counts)
+        weights = counts if room >= sum(least) else least
+        share = offsets + least[number] + (room - sum(least)) * weights[number] // max(sum(weights), 1)
+        return recipe, piece_seed(seed, 0, number), None if nbytes is None else share, len(counts)
 
     try:
         stored, tables, edge_bytes = shards.compute(reduce_tree(shards.map(sketch_shard, arguments), add_sketches))
     except BudgetTooSmall:
         raise InputError(
-            f"a budget of {nbytes:,} bytes is too small for {len(counts):,} shards, each of which needs about 32 bytes "
-            "for every vertex that it touches; give more, or use fewer shards"
+            f"a budget of {nbytes:,} bytes is too small for {len(counts):,} shards, each with its own "
+            f"samples; give about nbytes={int(nbytes or 0) - room + sum(least)}, or use fewer shards"
         ) from None
     recipe = building.with_outcome(recipe, seed, sum(counts), edge_bytes + 2 * offsets + shards.labels.nbytes, stored)
     return Sketch(stored, tables, shards.directed, shards.labels, backends.choose(), recipe)

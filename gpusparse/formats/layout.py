@@ -76,7 +76,7 @@ def find_layout(source: Source, options: Options, offset: int) -> Layout:
     if not rows:
         next(records(source, offset, delimiter, comments), None)
         return Layout(delimiter, comments, 2, [])
-    header = next((i for i, row in enumerate(rows[:20]) if _is_named_header(row, rows[i + 1 :], options)), None)
+    header = _named_header(source, rows, options)
     width = _width(rows)[0] if header is None else len(rows[header].fields)
     if width < 2:
         raise source.error("expected at least two fields, a source and a target; see delimiter= and format=", rows[0].line)
@@ -94,6 +94,19 @@ def find_layout(source: Source, options: Options, offset: int) -> Layout:
     if delimiter != BLANKS and not integer_ends(rows[start + 1 :]):
         comments = ("# ", "% ")  # Among text labels, #tag is a name.
     return Layout(delimiter, comments, width, rows[start:])
+
+
+def _named_header(source: Source, rows: list[Record], options: Options) -> int | None:
+    """The row that names the source and the target, unless what precedes it could be edges."""
+    if any(known_ends(text.split(), ENDS) for _, text in source.preamble()[0][-1:] if "\t" in text):
+        return None  # The names are in a comment, as SNAP has them.
+    for i, row in enumerate(rows[:20]):
+        if _is_named_header(row, rows[i + 1 :], options):
+            return i
+        fields = row.fields
+        if len(fields) == _width(rows)[0] and all(fields[:2]) and not any(" " in f or ":" in f for f in fields[:2]):
+            return None
+    return None
 
 
 def _is_named_header(row: Record, later: list[Record], options: Options) -> bool:

@@ -133,7 +133,7 @@ def budget_layers(
     """
     if exact_bytes <= nbytes:
         return []
-    prices = Prices.of(csr)
+    prices = Prices.of(len(csr.indptr) - 1, csr.weight is not None)
     store_below = nbytes / (2 if method == "sparse-cut" else 8) / prices.edge
     for rounds in (1 if method == "sparse-cut" else 2, 0):  # Without clusters the rows take the least room.
         layers = _decompose(csr, open_edges, directed, rounds, store_below, seed)

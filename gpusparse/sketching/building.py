@@ -81,7 +81,7 @@ def build_sketch(
         factor = samples_factor(recipe.epsilon, recipe.delta, betas, g.directed)[component]
         layers = proven_layers(csr, open_edges, g.directed, factor, recipe.delta / shards, recipe.method, seed)
     else:
-        exact_bytes = 4 * (g.n + 1) + int(np.count_nonzero(crossing)) * Prices.of(csr).edge + g._labels.nbytes
+        exact_bytes = 4 * (g.n + 1) + int(np.count_nonzero(crossing)) * Prices.of(g.n, csr.weight is not None).edge + g._labels.nbytes
         layers = budget_layers(csr, open_edges, g.directed, nbytes or 0, exact_bytes, recipe.method, seed)
     tables = []
     for number, (layer, samples) in enumerate(layers):

@@ -74,7 +74,8 @@ def proven_layers(
 
     `factor` is each vertex's `samples_factor`.
     """
-    prices, sides, n = Prices.of(csr), 1 + directed, len(csr.indptr) - 1
+    sides, n = 1 + directed, len(csr.indptr) - 1
+    prices = Prices.of(n, csr.weight is not None)
     least, chances = _break_even(factor, prices, sides), certificates(seed, SPECTRAL_SHARE * delta)
     rule = below_conductance(PHI) if method == "expander" else _sparse_cut_rule(least, factor, prices, sides)
     left, waiting, floor = select(csr, open_edges), open_edges.copy(), 0.0

@@ -54,9 +54,9 @@ class Prices(NamedTuple):
     row: int
 
     @classmethod
-    def of(cls, csr: Csr) -> "Prices":
-        vertex = np.dtype(vertex_type(len(csr.indptr) - 1)).itemsize
-        return cls(vertex, vertex + (0 if csr.weight is None else 8), vertex + 9)
+    def of(cls, n: int, weighted: bool) -> "Prices":
+        vertex = np.dtype(vertex_type(n)).itemsize
+        return cls(vertex, vertex + 8 * weighted, vertex + 9)
 
     def rows(self, samples: Array) -> Array:
         """The bytes that each vertex's `samples` take."""

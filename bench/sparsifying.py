@@ -1,0 +1,30 @@
+"""The time of the budget mode, strengths included, beside NetworKit's local-degree sparsifier."""
+
+import networkit as nk
+
+import gpusparse as gs
+from cpu_fallback.threads import thread_count
+
+from .harness import ms, race, row, table, verdict, verify
+from .rivals import to_networkit
+
+
+def compare(name: str, g: gs.Graph, keep: float, target: float) -> None:
+    graph, rival = to_networkit(g), nk.sparsification.LocalDegreeSparsifier()
+    parameter = rival.getParameter(graph, keep, rival.scores(graph))
+    runners = {
+        "ours": lambda: gs.sparsify(g, keep=keep).m,
+        "to size": lambda: rival.getSparsifiedGraphOfSize(graph, keep).numberOfEdges(),
+        "given": lambda: rival.getSparsifiedGraph(graph, parameter).numberOfEdges(),
+    }
+    times, sizes = race(runners, 5)
+    verify(all(abs(size / g.m / keep - 1) < 0.1 for size in sizes.values()), f"the sizes {sizes}")
+    ratios = verdict(f"sparsify, {name}", times["to size"] / times["ours"], target), verdict("", times["given"] / times["ours"], None)
+    row(f"{name}, {keep:.0%}", ms(times["ours"]), ms(times["to size"]), ratios[0], ms(times["given"]), ratios[1])
+
+
+def run() -> None:
+    nk.setNumberOfThreads(thread_count())
+    table("Sparsifying to a budget, in ms", "graph, share kept", "gpusparse", "NetworKit", "speed-up", "NetworKit, told its threshold", "speed-up")
+    compare("dense, n 4,000, m 2M", gs.generators.planted_clusters(4000, 2_000_000, 4, 0.2, directed=False), 0.1, 2)
+    compare("R-MAT, n 2^20, m 10M", gs.generators.rmat(20, 10_500_000, directed=False), 0.1, 1)
