@@ -2,35 +2,39 @@
 
 import numpy as np
 
-from .jit import Array, kernel
+from .jit import Array, aligned_empty, kernel
+from .simd import prefetch
+
+STEP, HELD, LOOSE, TARGET = range(4)  # A vertex's state, in half a cache line.
 
 
 @kernel
-def _pass(
-    moved: Array, measured: Array, both: bool, weight: Array, flex: Array, step: Array, target: Array
-) -> Array:
+def _pass(moved: Array, measured: Array, both: bool, weight: Array, flex: Array, before: Array, after: Array) -> None:
     """Apply the step of one side and, in the same sweep, work out the step of the next."""
-    sums = np.zeros((target.size, 2))
     for edge in range(weight.size):
+        ahead = min(edge + 16, weight.size - 1)
+        prefetch(before, 4 * np.int64(moved[ahead]))
+        prefetch(after, 4 * np.int64(measured[ahead]))
         first, second = np.uint32(moved[edge]), np.uint32(measured[edge])
-        change = (step[first] + step[second]) / 2 if both else step[first]
+        change = (before[first, STEP] + before[second, STEP]) / 2 if both else before[first, STEP]
         scaled = weight[edge] * (1 + min(max(flex[edge] * change, -0.5), 1.0))
         weight[edge] = scaled
-        sums[second, 0] += scaled
-        sums[second, 1] += scaled * flex[edge]
+        after[second, HELD] += scaled
+        after[second, LOOSE] += scaled * flex[edge]
         if both:
-            sums[first, 0] += scaled
-            sums[first, 1] += scaled * flex[edge]
-    following = np.zeros(target.size)
-    for vertex in range(target.size):
-        if sums[vertex, 1] > 0:
-            following[vertex] = (target[vertex] - sums[vertex, 0]) / sums[vertex, 1]
-    return following
+            after[first, HELD] += scaled
+            after[first, LOOSE] += scaled * flex[edge]
+    for vertex in range(len(after)):
+        gap, loose = after[vertex, TARGET] - after[vertex, HELD], after[vertex, LOOSE]
+        after[vertex, STEP] = gap / loose if loose > 0 else 0.0
+        after[vertex, HELD] = after[vertex, LOOSE] = 0.0
 
 
 def match_degrees(tails: Array, heads: Array, weight: Array, flex: Array, targets: Array, passes: int) -> Array:
-    sides, weight, step = len(targets), weight.copy(), np.zeros(targets.shape[1])
+    sides, weight, state = len(targets), weight.copy(), aligned_empty((*targets.shape, 4), np.float64)
+    state[:] = 0
+    state[..., TARGET] = targets
     for turn in range(passes * sides + 1):
         ends = (tails, heads) if turn % sides else (heads, tails)
-        step = _pass(*ends, sides == 1, weight, flex, step, targets[turn % sides])
+        _pass(*ends, sides == 1, weight, flex, state[(turn + 1) % sides], state[turn % sides])
     return weight

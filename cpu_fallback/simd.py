@@ -139,6 +139,19 @@ def store(typing: Any, value: Any, array: Any, offset: Any) -> Any:
 
 
 @intrinsic
+def prefetch(typing: Any, array: Any, offset: Any) -> Any:
+    """Start fetching an element's cache line. An offset out of range is harmless."""
+
+    def body(emit: Emitter, array: Any, offset: Any) -> None:
+        b = emit.builder
+        address = b.bitcast(b.gep(array, [offset]), I8.as_pointer())
+        kind = ir.FunctionType(ir.VoidType(), [address.type, I32, I32, I32])
+        b.call(cgutils.get_or_insert_function(b.module, kind, "llvm.prefetch.p0"), [address, I32(0), I32(3), I32(1)])
+
+    return emits(types.none, body, array, offset)
+
+
+@intrinsic
 def add_where(typing: Any, totals: Any, offset: Any, word: Any, amount: Any) -> Any:
     """`totals[offset + i] += amount` for each set bit i of a 64-bit word."""
 

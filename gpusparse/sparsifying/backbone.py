@@ -3,15 +3,16 @@
 import numpy as np
 
 from cpu_fallback.jit import Array, kernel
+from cpu_fallback.threads import over_ranges
 
 from ..edgelist import Csr
-from ..structure import Incidence, edge_of, strong_components, within
+from ..structure import edge_of, incidence, select, strong_components, unite, within
 
 TAKEN = 255  # The rank of a chosen edge. The others rank from 1 to 254, and loops 0.
 
 
 @kernel
-def ranks(score_bits: Array, out: Array) -> Array:
+def _ranks(score_bits: Array, out: Array) -> Array:
     """Scores, which are below 4, on a scale of quarter octaves."""
     for edge in range(out.size):
         out[edge] = max(1, (score_bits[edge] >> 50) - (4 * 1025 - TAKEN + 1)) if score_bits[edge] else 0
@@ -61,25 +62,44 @@ def _take_best(starts: Array, stops: Array, edge: Array, rank: Array) -> None:
             rank[best] = TAKEN
 
 
-def backbone(csr: Csr, lists: Incidence, score: Array, directed: bool) -> Array:
-    """Marks an out-tree and an in-tree of each strong component, an out- and an in-arc of each vertex that
-    has one, and a spanning forest. It depends on the scores alone, and so biases no estimate."""
-    rank = ranks(score.view(np.int64), np.empty(len(score), np.uint8))
-    first, last, everywhere = lists.indptr[:-1], lists.indptr[1:], np.zeros(len(lists.middle), np.int32)
+@kernel
+def _span(tails: Array, heads: Array, order: Array, rank: Array, n: int) -> None:
+    """Take a spanning forest from the edges in `order` (Kruskal), and the loop of any vertex that has only that."""
+    parent, joined = np.arange(n).astype(np.int32), np.zeros(n, np.bool_)
+    for edge in order:
+        tail, head = np.int64(tails[edge]), np.int64(heads[edge])
+        if unite(parent, tail, head) or not joined[tail]:  # type: ignore[arg-type]
+            rank[edge] = TAKEN
+            joined[tail] = joined[head] = True
+
+
+@kernel
+def _shortlist(start: int, stop: int, score: Array, factor: float, out: Array) -> None:
+    """A fixed sample with probabilities factor·score, by a multiplicative hash of the edge's number."""
+    for edge in range(np.uint64(start), np.uint64(stop)):
+        mixed = np.uint64(edge) * np.uint64(0x9E3779B97F4A7C15)
+        mixed = (mixed ^ mixed >> np.uint64(32)) * np.uint64(0xD6E8FEB86659FD93)
+        out[edge] = np.int64(mixed >> np.uint64(40)) < score[edge] * factor * 2**24
+
+
+def backbone(csr: Csr, score: Array, directed: bool) -> Array:
+    """The edges of an out-tree and an in-tree of each strong component, an out- and an in-arc of each vertex
+    that has one, and a spanning forest. They depend on the scores alone, and so bias no estimate.
+
+    They are chosen from a short list of high scores, with all edges that join its components: that has the
+    graph's own components.
+    """
+    listed = np.empty(len(score), bool)
+    over_ranges(_shortlist, len(score), len(score), score, 3.0 if directed else 1.5, listed)
+    csr = csr._replace(weight=None)
+    listed |= ~within(csr, strong_components(select(csr, listed), directed)[0])
+    numbers, csr = np.flatnonzero(listed), select(csr, listed)
+    rank = _ranks(score[numbers].view(np.int64), np.empty(len(numbers), np.uint8))
     if directed:
-        component, count = strong_components(csr)
-        sides = ((first, lists.middle), (lists.middle, last))
-        for side in sides:
-            _grow(*side, lists.neighbor, lists.edge, component, rank)
-        if count == 1 and len(component) > 1:
-            return rank == TAKEN
+        lists, component = incidence(csr), strong_components(csr)[0]
         alone = np.bincount(component)[component] == 1
-        for starts, stops in sides:
+        for starts, stops in ((lists.indptr[:-1], lists.middle), (lists.middle, lists.indptr[1:])):
+            _grow(starts, stops, lists.neighbor, lists.edge, component, rank)
             _take_best(starts[alone], stops[alone], lists.edge, rank)
-        if np.count_nonzero(within(csr, component)) == np.count_nonzero(score):
-            return rank == TAKEN
-    _grow(first, last, lists.neighbor, lists.edge, everywhere, rank)
-    if not directed:
-        looped = last - first == 2
-        _take_best(first[looped], last[looped], lists.edge, rank)
-    return rank == TAKEN
+    _span(csr.tails(), csr.indices, np.argsort(~rank, kind="stable"), rank, len(csr.indptr) - 1)
+    return numbers[rank == TAKEN]  # type: ignore[no-any-return]

@@ -70,7 +70,7 @@ def bisection_order(points: Array) -> Array:
         for i in range(start, stop):
             for axis in range(WIDTH):
                 mean[axis] += points[order[i], axis] / (stop - start)
-        for _ in range(4):
+        for _ in range(3):
             length = np.sqrt((pull * pull).sum()) + 1e-100
             for axis in range(WIDTH):
                 direction[axis], pull[axis] = pull[axis] / length, 0.0
@@ -91,7 +91,7 @@ def bisection_order(points: Array) -> Array:
                 gain = running * running / ((i + 1) * (size - i - 1))
                 if gain > best:
                     best, middle = gain, i + 1
-        if size > 8:
+        if size > max(8, n // 512):
             spans.append((start, start + middle))
             spans.append((start + middle, stop))
     return order
