@@ -54,27 +54,45 @@ class Probes:
         ]
 
     def errors(self, h: gs.Graph) -> list[float]:
-        """The worst error of single vertices, sweeps and neighbourhoods, and the share of vertices within 1%."""
-        errors = [abs(found - true) / np.where(true > 0, true, 1) for found, true in zip(self.values(h), self.true, strict=True)]
+        """The worst error of single vertices, sweeps and neighbourhoods; the share of vertices within 1%."""
+        errors = [
+            abs(found - true) / np.where(true > 0, true, 1)
+            for found, true in zip(self.values(h), self.true, strict=True)
+        ]
         return [*(float(error.max()) for error in errors), float((errors[0] <= 0.01).all(axis=0).mean())]
 
 
 def run() -> None:
-    title = f"Worst relative error over single vertices / sweeps / neighbourhoods, median of {len(SEEDS)} seeds"
-    table(title, "graph, share kept", "uniform", "local degree", "effective resistance", "gpusparse", "best rival over ours", "vertices within 1%")
+    title = (
+        f"Worst relative error over single vertices / sweeps / neighbourhoods, median of {len(SEEDS)} seeds"
+    )
+    table(
+        title,
+        "graph, share kept",
+        "uniform",
+        "local degree",
+        "effective resistance",
+        "gpusparse",
+        "best rival over ours",
+        "vertices within 1%",
+    )
     for name, g, keep in cases():
         if g is None:
             continue
         count, probes = int(keep * g.m), Probes(g)
         methods = [
-            partial(rivals.uniform, g, count), partial(rivals.local_degree, g, rivals.local_degree_scores(g), count),
-            partial(rivals.by_resistance, g, rivals.leverages(g), count), lambda seed, g=g, count=count: gs.sparsify(g, edges=count, seed=seed),
+            partial(rivals.uniform, g, count),
+            partial(rivals.local_degree, g, rivals.local_degree_scores(g), count),
+            partial(rivals.by_resistance, g, rivals.leverages(g), count),
+            lambda seed, g=g, count=count: gs.sparsify(g, edges=count, seed=seed),
         ]  # fmt: skip
         graphs = [[method(seed) for seed in SEEDS] for method in methods]
         verify(all(abs(h.m / count - 1) < 0.03 for made in graphs for h in made), "equal edge counts")
         errors = np.array([[probes.errors(h) for h in made] for made in graphs])
         worst = np.median(errors[:, :, 1:3].max(axis=2), axis=1)
         row(
-            f"{name}, {keep:.0%}", *(" / ".join(f"{e:.3f}" for e in each[:3]) for each in np.median(errors, axis=1)),
-            verdict(f"accuracy, {name}", worst[:3].min() / worst[3], 2), verdict(f"degrees, {name}", 100 * errors[3, :, 3].min(), 99, unit="%"),
+            f"{name}, {keep:.0%}",
+            *(" / ".join(f"{e:.3f}" for e in each[:3]) for each in np.median(errors, axis=1)),
+            verdict(f"accuracy, {name}", worst[:3].min() / worst[3], 2),
+            verdict(f"degrees, {name}", 100 * errors[3, :, 3].min(), 99, unit="%"),
         )  # fmt: skip

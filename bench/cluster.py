@@ -23,8 +23,11 @@ def run() -> None:
             shard = gs.generators.random_digraph(N, ARCS, number, weights="integer")
             shard.write(Path(folder, f"{number:03}.parquet"))
             true += gs.cut_values(shard, cuts)
-        with LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster, Client(cluster) as client:
-            title = f"{SHARDS * ARCS / 1e6:.0f}M arcs in {SHARDS} Parquet files, on two workers limited to {LIMIT / 1e9:g} GB each"
+        with (
+            LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster,
+            Client(cluster) as client,
+        ):
+            title = f"{SHARDS * ARCS / 1e6:.0f}M arcs in {SHARDS} files, two workers of {LIMIT / 1e9:g} GB"
             table(title, "job", "seconds", "worst error of 512 random cuts", "a worker's peak so far, MB")
             for name, job in {
                 "cut_values": lambda: gs.dask.cut_values(folder, cuts),
@@ -34,5 +37,10 @@ def run() -> None:
                 start = time.perf_counter()
                 error, seconds = abs(job() / true - 1).max(), time.perf_counter() - start
                 verify(error <= (0 if name == "cut_values" else 0.02), name)
-                row(name, f"{seconds:.0f}", f"{error:.2%}", f"{max(client.run(resident, 'VmHWM').values()) / 1e6:,.0f}")
-    print(f"\nAs arrays of 16 bytes an arc the graph is {verdict('graph over limit', 16 * SHARDS * ARCS / LIMIT, 3)} a worker's limit.")
+                row(
+                    name,
+                    f"{seconds:.0f}",
+                    f"{error:.2%}",
+                    f"{max(client.run(resident, 'VmHWM').values()) / 1e6:,.0f}",
+                )
+    print(f"\nAt 16 bytes an arc the graph is {verdict('size', 16 * SHARDS * ARCS / LIMIT, 3)} the limit.")

@@ -22,31 +22,61 @@ def by_product(matrix: Any, masks: Any, chunk: int, xp: Any = np) -> Any:
 
 
 def best_chunk(matrix: Any, masks: Any) -> int:
-    times = {c: race({"": lambda c=c: by_product(matrix, masks[: max(c, 32)], c)}, 2)[0][""] / max(c, 32) for c in (8, 16, 32, 64, 128, 256)}
+    times = {
+        c: race({"": lambda c=c: by_product(matrix, masks[: max(c, 32)], c)}, 2)[0][""] / max(c, 32)
+        for c in (8, 16, 32, 64, 128, 256)
+    }
     return min(times, key=times.__getitem__)
 
 
 def compare(n: int, m: int, weights: str, targeted: bool) -> float:
     g = gs.generators.random_digraph(n, m, weights=weights, backend="numba")
-    masks, matrix = gs.Cuts.random(n, 1024).to_masks(), g.to_scipy().astype(np.float32 if weights == "unit" else np.float64)
+    masks, matrix = (
+        gs.Cuts.random(n, 1024).to_masks(),
+        g.to_scipy().astype(np.float32 if weights == "unit" else np.float64),
+    )
     chunk, inside = best_chunk(matrix, masks), masks[0].astype(matrix.dtype)
-    times, values = race({"ours": lambda: gs.cut_values(g, masks), "scipy": lambda: by_product(matrix, masks, chunk)}, 25, 4)
+    times, values = race(
+        {"ours": lambda: gs.cut_values(g, masks), "scipy": lambda: by_product(matrix, masks, chunk)}, 25, 4
+    )
     outside = 1 - inside
     single, value = race({"ours": lambda: gs.cut_values(g, masks[0]), "scipy": lambda: matrix @ outside}, 25)
-    verify(np.allclose(values["ours"], values["scipy"], 1e-12, 0) and np.isclose(value["ours"], values["scipy"][0]), "cut values")
-    name, target = f"n {n:,}, m {m // 10**6}M", TARGETS[n, m][weights != "unit"] if targeted and weights != "integer" else None
+    verify(
+        np.allclose(values["ours"], values["scipy"], 1e-12, 0)
+        and np.isclose(value["ours"], values["scipy"][0]),
+        "cut values",
+    )
+    name, target = (
+        f"n {n:,}, m {m // 10**6}M",
+        TARGETS[n, m][weights != "unit"] if targeted and weights != "integer" else None,
+    )
     row(
-        name, weights, ms(times["ours"]), f"{ms(times['scipy'])} ({chunk})", verdict(f"{name}, {weights}", times["scipy"] / times["ours"], target),
-        ms(single["ours"]), verdict(f"one cut, {name}, {weights}", single["scipy"] / single["ours"], 1 if targeted else None),
+        name, weights, ms(times["ours"]), f"{ms(times['scipy'])} ({chunk})",
+        verdict(f"{name}, {weights}", times["scipy"] / times["ours"], target), ms(single["ours"]),
+        verdict(f"one cut, {name}, {weights}", single["scipy"] / single["ours"], 1 if targeted else None),
     )  # fmt: skip
     return times["ours"]
 
 
 def kernels(title: str, targeted: bool) -> None:
-    table(title, "graph", "weights", "1,024 cuts, ms", "SciPy, ms (chunk)", "speed-up", "one cut, ms", "over SciPy's matvec")
-    times = {(size, w): compare(*size, w, targeted) for size in TARGETS for w in ("unit", "uniform", "integer")}
+    table(
+        title,
+        "graph",
+        "weights",
+        "1,024 cuts, ms",
+        "SciPy, ms (chunk)",
+        "speed-up",
+        "one cut, ms",
+        "over SciPy's matvec",
+    )
+    times = {
+        (size, w): compare(*size, w, targeted) for size in TARGETS for w in ("unit", "uniform", "integer")
+    }
     ratios = [times[size, "uniform"] / times[size, "integer"] for size in TARGETS]
-    print("\nIntegers up to 255 over float64:", ", ".join(verdict("integer weights", r, 1 if targeted else None) for r in ratios))
+    print(
+        "\nIntegers up to 255 over float64:",
+        ", ".join(verdict("integer weights", r, 1 if targeted else None) for r in ratios),
+    )
 
 
 def run() -> None:
@@ -55,10 +85,12 @@ def run() -> None:
     kernels("Exact cuts, packing included", True)
     g = gs.generators.random_digraph(5000, 2_000_000)
     G, mask = g.to_networkx(), gs.Cuts.random(g, 1)[0]
-    times, values = race({"nx": lambda: sum(1 for _ in nx.edge_boundary(G, np.flatnonzero(mask).tolist()))}, 2)
+    times, values = race(
+        {"nx": lambda: sum(1 for _ in nx.edge_boundary(G, np.flatnonzero(mask).tolist()))}, 2
+    )
     verify(values["nx"] == gs.cut_values(g, mask), "NetworkX's cut")
     print(f"NetworkX takes {ms(times['nx'])} ms for one cut of the first graph.")
-    del G
+    G.clear()
     if platform.machine() == "x86_64":
         print(in_fresh_process("bench.cuts", env=AVX2), end="")
 

@@ -23,14 +23,31 @@ def compare(name: str, g: gs.Graph, s: int, t: int, target: float | None) -> Non
         runners["karger-levine"] = lambda: gs.max_flow(g, s, t, "karger-levine").value
     times, values = race(runners, 30, 2)
     verify(len(set(values.values())) == 1, f"the flows of {name}: {values}")
-    cells = [ms(times[key]) if key in times else "–" for key in ("auto", "karger-levine", "scipy", "or-tools")]
+    cells = [
+        ms(times[key]) if key in times else "–" for key in ("auto", "karger-levine", "scipy", "or-tools")
+    ]
     row(name, f"{values['auto']:,}", *cells, verdict(f"flow, {name}", times["scipy"] / times["auto"], target))
 
 
 def run() -> None:
-    table("Maximum flow, in ms", "graph", "flow", "auto", "Karger–Levine", "SciPy", "OR-Tools", "auto over SciPy")
+    table(
+        "Maximum flow, in ms",
+        "graph",
+        "flow",
+        "auto",
+        "Karger–Levine",
+        "SciPy",
+        "OR-Tools",
+        "auto over SciPy",
+    )
     for name in ("boost-max_flow.dat", "boost-max_flow7.dat", "ak-4102.max"):
         for directed in (True, False):
             if (g := real_graph(f"maxflow/{name}", directed)) is not None and g.terminals is not None:
                 compare(name + ", undirected" * (not directed), g, *g.terminals, 1)
-    compare("two clusters, n 4,000, m 2M", gs.generators.planted_clusters(4000, 2_000_000, 2, 2e-4, directed=False), 0, 3999, 2)
+    compare(
+        "two clusters, n 4,000, m 2M",
+        gs.generators.planted_clusters(4000, 2_000_000, 2, 2e-4, directed=False),
+        0,
+        3999,
+        2,
+    )

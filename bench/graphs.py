@@ -18,7 +18,10 @@ def real_graph(name: str, directed: bool | None = None) -> gs.Graph | None:
 
 
 def digits_kernel() -> gs.Graph:
-    """w(i, j) = exp(−4·D(i, j)/s(i)) over scikit-learn's digits: D is squared distance, s that to the 100th neighbour."""
+    """w(i, j) = exp(−4·D(i, j)/s(i)) over scikit-learn's digits.
+
+    D is the squared distance, and s(i) that to the 100th neighbour.
+    """
     from sklearn.datasets import load_digits
     from sklearn.metrics import pairwise_distances
 

@@ -14,7 +14,9 @@ AVX2 = {
 misses: list[str] = []
 
 
-def race(runners: dict[str, Callable[[], Any]], rounds: int = 5, seconds: float = 6) -> tuple[dict[str, float], dict[str, Any]]:
+def race(
+    runners: dict[str, Callable[[], Any]], rounds: int = 5, seconds: float = 6
+) -> tuple[dict[str, float], dict[str, Any]]:
     """Each runner's best time and last result. They take turns; one that has used `seconds` sits out.
 
     The first turn, which may compile, is never the only one.
@@ -61,4 +63,6 @@ def verify(condition: Any, what: str) -> None:
 
 def in_fresh_process(module: str, *args: object, env: dict[str, str] | None = None) -> str:
     command = [sys.executable, "-m", module, *map(str, args)]
-    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, env=os.environ | (env or {})).stdout
+    return subprocess.run(
+        command, check=True, stdout=subprocess.PIPE, text=True, env=os.environ | (env or {})
+    ).stdout

@@ -31,15 +31,39 @@ def run() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "edges.txt")
         for name, width in (("unweighted", 2), ("weighted", 3)):
-            pyarrow.csv.write_csv(pa.table(columns[:width], list("uvw"[:width])), path, pyarrow.csv.WriteOptions(False, delimiter="\t"))
+            pyarrow.csv.write_csv(
+                pa.table(columns[:width], list("uvw"[:width])),
+                path,
+                pyarrow.csv.WriteOptions(False, delimiter="\t"),
+            )
             times, graphs = race({"ours": lambda: gs.read(path), "pandas": lambda: with_pandas(path)}, 3, 20)
             verify(abs(graphs["ours"].to_scipy() - graphs["pandas"]).max() < 1e-9, "the graph that was read")
             speed = verdict(f"reading, {name}", times["pandas"] / times["ours"], 2)
-            row(f"10M lines, {name}, against pandas and SciPy", ms(times["ours"]), ms(times["pandas"]), f"{speed} faster")
+            row(
+                f"10M lines, {name}, against pandas and SciPy",
+                ms(times["ours"]),
+                ms(times["pandas"]),
+                f"{speed} faster",
+            )
         path.write_text("0 1 2.5\n1 2 3\n2 0 1\n2 3 1\n")
         Path(folder, "cuts.txt").write_text("1000\n1100\n")
-        lines = {"ours": ["-m", "gpusparse", "cuts", path, Path(folder, "cuts.txt")], "import": ["-c", "import numba, scipy.sparse"]}
-        times, output = race({key: lambda line=line: subprocess.check_output([sys.executable, *line]) for key, line in lines.items()}, 6, 20)
+        lines = {
+            "ours": ["-m", "gpusparse", "cuts", path, Path(folder, "cuts.txt")],
+            "import": ["-c", "import numba, scipy.sparse"],
+        }
+        times, output = race(
+            {
+                key: lambda line=line: subprocess.check_output([sys.executable, *line])
+                for key, line in lines.items()
+            },
+            6,
+            20,
+        )
         verify(output["ours"].split() == [b"2.5", b"3"], "the command's output")
         share = verdict("start-up", times["ours"] / times["import"], 3, True)
-        row("`gpusparse cuts`, against importing Numba and SciPy", ms(times["ours"]), ms(times["import"]), f"{share} as long")
+        row(
+            "`gpusparse cuts`, against importing Numba and SciPy",
+            ms(times["ours"]),
+            ms(times["import"]),
+            f"{share} as long",
+        )

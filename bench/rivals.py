@@ -23,7 +23,9 @@ def uniform(g: gs.Graph, count: int, seed: int) -> gs.Graph:
 
 def to_networkit(g: gs.Graph) -> Any:
     src, dst, weight = g.edges()
-    graph = nk.GraphFromCoo((weight, (src, dst)), g.n, weighted=bool((weight != 1).any()), directed=g.directed)
+    graph = nk.GraphFromCoo(
+        (weight, (src, dst)), g.n, weighted=bool((weight != 1).any()), directed=g.directed
+    )
     graph.indexEdges()
     return graph
 
@@ -32,7 +34,9 @@ def local_degree_scores(g: gs.Graph) -> Any:
     graph = to_networkit(g)
     scores, (src, dst, _) = nk.sparsification.LocalDegreeSparsifier().scores(graph), g.edges()
     found: list[tuple[int, int, int]] = []
-    graph.forEdges(lambda u, v, _, number: found.append((u, v, number) if g.directed or u <= v else (v, u, number)))
+    graph.forEdges(
+        lambda u, v, _, number: found.append((u, v, number) if g.directed or u <= v else (v, u, number))
+    )
     tails, heads, numbers = np.array(found).T
     ordered = np.empty(g.m)
     ordered[np.searchsorted(src * g.n + dst, tails * g.n + heads)] = np.array(scores)[numbers]
@@ -49,7 +53,7 @@ def undirected_matrix(g: gs.Graph) -> Any:
 
 
 def leverages(g: gs.Graph) -> Any:
-    """Weight times exact effective resistance, from a dense inverse with one vertex of each component grounded."""
+    """Weight times exact effective resistance, from a dense inverse with each component grounded."""
     matrix, (src, dst, weight) = undirected_matrix(g), g.edges()
     laplacian = scipy.sparse.csgraph.laplacian(matrix).toarray()
     roots = np.unique(scipy.sparse.csgraph.connected_components(matrix)[1], return_index=True)[1]

@@ -28,37 +28,43 @@ def resident(field: str) -> int:
     return 1024 * int(re.findall(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[0])
 
 
+def timed(figures: dict[str, float], stage: str, work: Callable[..., Any], *args: Any, **more: Any) -> Any:
+    """Keep the best of up to three runs, as many as start within ten seconds."""
+    figures[stage], first = np.inf, time.perf_counter()
+    for _ in range(3):
+        result, start = None, time.perf_counter()  # The last result must not count towards the peak.
+        result = work(*args, **more)
+        figures[stage] = min(figures[stage], time.perf_counter() - start)
+        if time.perf_counter() > first + 10:
+            break
+    return result
+
+
+def shrink_and_query(g: gs.Graph, figures: dict[str, float]) -> None:
+    Path("/proc/self/clear_refs").write_text("5")  # Start the high-water mark afresh.
+    h = timed(figures, "sparsify", gs.sparsify, g, keep=0.1)
+    figures |= {"m": g.m, "peak": resident("VmHWM") / g.m}
+    total = (g._csr.weights() / timed(figures, "strengths", gs.edge_strengths, g)).sum()
+    verify(total <= 4 * g.n, "the sum of weight over strength")
+    sk, cuts = timed(figures, "sketch", gs.sketch, g, 0.1, 0.1, 2), gs.Cuts.random(g, 1024)
+    found = timed(figures, "query", sk.query, cuts).values, gs.cut_values(h, cuts)
+    verify(abs(found / gs.cut_values(g, cuts) - 1).max() < 0.1, "the cuts")
+
+
 def measure(family: str, weights: str, m: int) -> dict[str, float]:
     figures: dict[str, float] = {}
-
-    def timed(stage: str, work: Callable[[], Any]) -> Any:
-        for _ in range(3 if m <= 10**6 else 1):
-            start = time.perf_counter()
-            result = work()
-            figures[stage] = min(figures.get(stage, np.inf), time.perf_counter() - start)
-        return result
-
     g = generate(family, weights, m)
-    Path("/proc/self/clear_refs").write_text("5")  # Start the high-water mark afresh.
-    h = timed("sparsify", lambda: gs.sparsify(g, keep=0.1))
-    figures |= {"m": g.m, "peak": resident("VmHWM") / g.m}
-    bounds = timed("strengths", lambda: gs.edge_strengths(g))
-    verify((g._csr.weights() / bounds).sum() <= 4 * g.n, "the sum of weight over strength")
-    del bounds
-    sk, cuts = timed("sketch", lambda: gs.sketch(g, 0.1, 0.1, 2)), gs.Cuts.random(g, 1024)
-    answer, true = timed("query", lambda: sk.query(cuts)), gs.cut_values(g, cuts)
-    verify(abs(answer.values / true - 1).max() < 0.1 and abs(gs.cut_values(h, cuts) / true - 1).max() < 0.1, "the cuts")
-    del h, sk, cuts
+    shrink_and_query(g, figures)
     scrambled = np.arange(g.m) * 61_803_403 % g.m  # A prime step visits every arc once.
-    edges = [None if array is None else array[scrambled] for array in (g._csr.tails(), g._csr.indices, g._csr.weight)]
-    n, m_before = g.n, g.m
+    edges = [None if a is None else a[scrambled] for a in (g._csr.tails(), g._csr.indices, g._csr.weight)]
+    n = g.n
     del g, scrambled
-    verify(timed("build", lambda: gs.Graph.from_edges(*edges, n)).m == m_before, "the graph that was built")
+    verify(timed(figures, "build", gs.Graph.from_edges, *edges, n).m == figures["m"], "the built graph")
     return figures
 
 
 def run() -> None:
-    title = "Stages in ms, and their growth for ten times the arcs; peak bytes an arc of the whole process while sparsifying"
+    title = "Stages in ms, their growth for ten times the arcs, and peak bytes an arc while sparsifying"
     table(title, "graph", "arcs", *STAGES, "peak")
     for family in ("planted", "R-MAT"):
         for weights in ("unit", "uniform"):
@@ -68,7 +74,10 @@ def run() -> None:
                 for stage in STAGES:
                     growth = before and 10 * now[stage] / before[stage] * before["m"] / now["m"]
                     what = f"growth of {stage}, {family}, {weights}, to {m // 10**6}M"
-                    cells.append(ms(now[stage]) + (f", {verdict(what, growth, 14, True).replace(' (≤ 14)', '')}" if growth else ""))
+                    cells.append(
+                        ms(now[stage])
+                        + (f", {verdict(what, growth, 14, True).replace(' (≤ 14)', '')}" if growth else "")
+                    )
                 peak = verdict(f"peak, {family}, {weights}", now["peak"], 64, True, "") if m == 10**8 else ""
                 row(f"{family}, {weights}", f"{now['m'] / 1e6:.3g}M", *cells, peak)
                 before = now

@@ -10,32 +10,76 @@ from .harness import ms, race, row, table, verdict, verify
 def sizes(g: gs.Graph) -> None:
     title = "Proven sizes on a random digraph (n 4,000, m 4M), in kB; δ = 0.05"
     table(title, "ε", "β", "sparse-cut sketch", "expander sketch", "sparsifier, or the graph if smaller")
-    for epsilon, beta in ((0.8, 1.2), (0.4, 1.2), (0.2, 1.2), (0.05, 1.2), (0.025, 1.2), (0.05, 4), (0.05, 16)):
+    for epsilon, beta in (
+        (0.8, 1.2),
+        (0.4, 1.2),
+        (0.2, 1.2),
+        (0.05, 1.2),
+        (0.025, 1.2),
+        (0.05, 4),
+        (0.05, 16),
+    ):
         sketches = [gs.sketch(g, epsilon, 0.05, beta, method).nbytes for method in ("sparse-cut", "expander")]
-        row(epsilon, beta, *(f"{size / 1e3:,.0f}" for size in (*sketches, min(g.nbytes, gs.sparsify(g, epsilon, beta).nbytes))))
+        row(
+            epsilon,
+            beta,
+            *(
+                f"{size / 1e3:,.0f}"
+                for size in (*sketches, min(g.nbytes, gs.sparsify(g, epsilon, beta).nbytes))
+            ),
+        )
 
 
 def methods() -> None:
-    table("The two methods at ε = 0.2, δ = 0.1, β = 2", "graph, 2M arcs", "sparse-cut, kB", "ms", "expander, kB", "ms")
+    table(
+        "The two methods at ε = 0.2, δ = 0.1, β = 2",
+        "graph, 2M arcs",
+        "sparse-cut, kB",
+        "ms",
+        "expander, kB",
+        "ms",
+    )
     for name, g in {
         "8 planted clusters": gs.generators.planted_clusters(8000, 2_000_000, 8, 0.02),
         "R-MAT": gs.generators.rmat(15, 2_400_000),
         "weights over 12 orders": gs.generators.random_digraph(2000, 2_000_000, weights="log"),
     }.items():
-        times, made = race({m: lambda g=g, m=m: gs.sketch(g, 0.2, 0.1, 2, m) for m in ("sparse-cut", "expander")}, 2)
+        times, made = race(
+            {m: lambda g=g, m=m: gs.sketch(g, 0.2, 0.1, 2, m) for m in ("sparse-cut", "expander")}, 2
+        )
         row(name, *(cell for m in times for cell in (f"{made[m].nbytes / 1e3:,.0f}", ms(times[m]))))
 
 
 def run() -> None:
     g, small = gs.generators.random_digraph(4000, 4_000_000), gs.generators.random_digraph(1265, 400_000)
-    builds, made = race({"large": lambda: gs.sketch(g, 0.05, 0.05), "small": lambda: gs.sketch(small, 0.05, 0.05)}, 4)
+    builds, made = race(
+        {"large": lambda: gs.sketch(g, 0.05, 0.05), "small": lambda: gs.sketch(small, 0.05, 0.05)}, 4
+    )
     sk, cuts = made["large"], gs.Cuts.random(g, 4096)
     times, answers = race({"sketch": lambda: sk.query(cuts), "exact": lambda: gs.cut_values(g, cuts)}, 25)
-    verify(abs(answers["sketch"].values / answers["exact"] - 1).max() < 0.05 and made["small"].samples, "the sketch's answers")
-    verify(np.mean(abs(answers["sketch"].values - answers["exact"]) < 2 * answers["sketch"].stderr) > 0.9, "its errors")
+    verify(
+        abs(answers["sketch"].values / answers["exact"] - 1).max() < 0.05 and made["small"].samples,
+        "the sketch's answers",
+    )
+    verify(
+        np.mean(abs(answers["sketch"].values - answers["exact"]) < 2 * answers["sketch"].stderr) > 0.9,
+        "its errors",
+    )
     table("The sketch of a random digraph (n 4,000, m 4M) at ε = δ = 0.05", "figure", "measured", "ratio")
-    row("size, against 4 bytes an arc", f"{sk.nbytes:,} bytes", verdict("sketch size", 4 * g.m / sk.nbytes, 15))
-    row("4,096 packed queries, against exact", f"{ms(times['sketch'])} ms, {ms(times['exact'])} ms", verdict("queries", times["exact"] / times["sketch"], 5))
-    row("build, against a tenth of the arcs", f"{ms(builds['large'])} ms, {ms(builds['small'])} ms", verdict("sketch build", builds["large"] / builds["small"], 14, True))
+    row(
+        "size, against 4 bytes an arc",
+        f"{sk.nbytes:,} bytes",
+        verdict("sketch size", 4 * g.m / sk.nbytes, 15),
+    )
+    row(
+        "4,096 packed queries, against exact",
+        f"{ms(times['sketch'])} ms, {ms(times['exact'])} ms",
+        verdict("queries", times["exact"] / times["sketch"], 5),
+    )
+    row(
+        "build, against a tenth of the arcs",
+        f"{ms(builds['large'])} ms, {ms(builds['small'])} ms",
+        verdict("sketch build", builds["large"] / builds["small"], 14, True),
+    )
     sizes(g)
     methods()

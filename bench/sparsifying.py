@@ -19,12 +19,35 @@ def compare(name: str, g: gs.Graph, keep: float, target: float) -> None:
     }
     times, sizes = race(runners, 5)
     verify(all(abs(size / g.m / keep - 1) < 0.1 for size in sizes.values()), f"the sizes {sizes}")
-    ratios = verdict(f"sparsify, {name}", times["to size"] / times["ours"], target), verdict("", times["given"] / times["ours"], None)
-    row(f"{name}, {keep:.0%}", ms(times["ours"]), ms(times["to size"]), ratios[0], ms(times["given"]), ratios[1])
+    ratios = (
+        verdict(f"sparsify, {name}", times["to size"] / times["ours"], target),
+        verdict("", times["given"] / times["ours"], None),
+    )
+    row(
+        f"{name}, {keep:.0%}",
+        ms(times["ours"]),
+        ms(times["to size"]),
+        ratios[0],
+        ms(times["given"]),
+        ratios[1],
+    )
 
 
 def run() -> None:
     nk.setNumberOfThreads(thread_count())
-    table("Sparsifying to a budget, in ms", "graph, share kept", "gpusparse", "NetworKit", "speed-up", "NetworKit, told its threshold", "speed-up")
-    compare("dense, n 4,000, m 2M", gs.generators.planted_clusters(4000, 2_000_000, 4, 0.2, directed=False), 0.1, 2)
+    table(
+        "Sparsifying to a budget, in ms",
+        "graph, share kept",
+        "gpusparse",
+        "NetworKit",
+        "speed-up",
+        "NetworKit, told its threshold",
+        "speed-up",
+    )
+    compare(
+        "dense, n 4,000, m 2M",
+        gs.generators.planted_clusters(4000, 2_000_000, 4, 0.2, directed=False),
+        0.1,
+        2,
+    )
     compare("R-MAT, n 2^20, m 10M", gs.generators.rmat(20, 10_500_000, directed=False), 0.1, 1)

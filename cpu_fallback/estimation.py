@@ -27,7 +27,15 @@ def _tally(
     """For each active cut let c of the `count` vertices differ from `own`; add up c and c·(count − c)."""
 
     def body(
-        emit: Emitter, tile: Any, ids: Any, at: Any, count: Any, own: Any, active: Any, sums: Any, spreads: Any
+        emit: Emitter,
+        tile: Any,
+        ids: Any,
+        at: Any,
+        count: Any,
+        own: Any,
+        active: Any,
+        sums: Any,
+        spreads: Any,
     ) -> None:
         b = emit.builder
         held = [cgutils.alloca_once(b, BYTES) for _ in range(8)]
@@ -44,7 +52,10 @@ def _tally(
             crossed = b.select(mine, b.sub(everyone, b.load(counter)), b.load(counter))
             crossed = b.select(wanted, crossed, BYTES(None))
             wide = b.zext(crossed, SHORTS)
-            for totals, term in ((sums, wide), (spreads, b.mul(wide, b.zext(b.sub(everyone, crossed), SHORTS)))):
+            for totals, term in (
+                (sums, wide),
+                (spreads, b.mul(wide, b.zext(b.sub(everyone, crossed), SHORTS))),
+            ):
                 emit.store(b.add(emit.load(SHORTS, totals, I64(64 * word)), term), totals, I64(64 * word))
 
     return emits(types.none, body, tile, ids, at, count, own, active, sums, spreads)
@@ -61,7 +72,7 @@ def _flush(sums: Array, spreads: Array, seen: Array, share: float, count: int, o
     for word in range(8):
         for bit in range(64):
             present = seen[word] >> np.uint64(bit) & np.uint64(1)
-            cut = np.uint64(64 * word + bit)  # type: ignore[assignment]
+            cut = np.uint64(64 * word + bit)
             out[2, cut] = max(out[2, cut], square if present else 0.0)
 
 

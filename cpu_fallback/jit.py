@@ -10,6 +10,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+Int = int | np.integer[Any]  # Kernels index with unsigned NumPy integers, which need no check for a sign.
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 if hasattr(os, "register_at_fork"):
@@ -42,7 +43,7 @@ def or_empty(weight: Array | None) -> Array:
 
 
 @inline
-def weight_at(weight: Array, edge: int) -> float:
+def weight_at(weight: Array, edge: Int) -> float:
     return weight[np.uint64(edge)] if weight.size else 1.0
 
 

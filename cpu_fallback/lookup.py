@@ -46,7 +46,9 @@ def _prepare(emit: Emitter, lines: Any, tables: Any, weight: Any, at: Any, quad:
         emit.store(_subset_sum(emit, weights, chosen), tables, b.mul(quad, I64(16)), half)
 
 
-def _add_by_table(emit: Emitter, sums: Any, lines: Any, tables: Any, weight: Any, at: Any, quads: Any) -> None:
+def _add_by_table(
+    emit: Emitter, sums: Any, lines: Any, tables: Any, weight: Any, at: Any, quads: Any
+) -> None:
     b = emit.builder
     with cgutils.for_range(b, quads) as quad:
         _prepare(emit, lines, tables, weight, at, quad.index)
@@ -66,7 +68,9 @@ def _add_by_table(emit: Emitter, sums: Any, lines: Any, tables: Any, weight: Any
             emit.store(b.load(total), sums, offset, 32 * nibble)
 
 
-def _add_by_select(emit: Emitter, sums: Any, lines: Any, tables: Any, weight: Any, at: Any, quads: Any) -> None:
+def _add_by_select(
+    emit: Emitter, sums: Any, lines: Any, tables: Any, weight: Any, at: Any, quads: Any
+) -> None:
     b = emit.builder
     with cgutils.for_range(b, quads) as quad:
         weights = _weights(emit, weight, b.add(at, b.mul(quad.index, I64(4))))
@@ -75,7 +79,9 @@ def _add_by_select(emit: Emitter, sums: Any, lines: Any, tables: Any, weight: An
             to_sign = emit.splat(b.sub(I64(63), bit.index))
             chosen = [b.icmp_signed("<", b.shl(row, to_sign), LINE(None)) for row in rows]
             offset = b.mul(bit.index, I64(8))
-            emit.store(b.fadd(emit.load(DOUBLES, sums, offset), _subset_sum(emit, weights, chosen)), sums, offset)
+            emit.store(
+                b.fadd(emit.load(DOUBLES, sums, offset), _subset_sum(emit, weights, chosen)), sums, offset
+            )
 
 
 @intrinsic

@@ -9,7 +9,9 @@ STEP, HELD, LOOSE, TARGET = range(4)  # A vertex's state, in half a cache line.
 
 
 @kernel
-def _pass(moved: Array, measured: Array, both: bool, weight: Array, flex: Array, before: Array, after: Array) -> None:
+def _pass(
+    moved: Array, measured: Array, both: bool, weight: Array, flex: Array, before: Array, after: Array
+) -> None:
     """Apply the step of one side and, in the same sweep, work out the step of the next."""
     for edge in range(weight.size):
         ahead = min(edge + 16, weight.size - 1)
@@ -30,7 +32,9 @@ def _pass(moved: Array, measured: Array, both: bool, weight: Array, flex: Array,
         after[vertex, HELD] = after[vertex, LOOSE] = 0.0
 
 
-def match_degrees(tails: Array, heads: Array, weight: Array, flex: Array, targets: Array, passes: int) -> Array:
+def match_degrees(
+    tails: Array, heads: Array, weight: Array, flex: Array, targets: Array, passes: int
+) -> Array:
     sides, weight, state = len(targets), weight.copy(), aligned_empty((*targets.shape, 4), np.float64)
     state[:] = 0
     state[..., TARGET] = targets

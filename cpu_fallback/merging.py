@@ -4,6 +4,9 @@ One stable pass deals the edges into buckets of consecutive tails. Each bucket i
 cache, so parallel edges are summed in the order in which they were given.
 """
 
+from itertools import pairwise
+from typing import Any
+
 import numpy as np
 
 from .jit import Array, kernel, or_empty
@@ -96,7 +99,8 @@ def merge_edges(src: Array, dst: Array, weight: Array | None, n: int) -> tuple[A
 
     def deal(*outputs: Array) -> None:
         def piece(i: int) -> None:
-            _deal(m * i // pieces, m * (i + 1) // pieces, *given, bits, shift, cursors[i], *outputs)  # type: ignore[call-arg]
+            arguments: list[Any] = [*given, bits, shift, cursors[i], *outputs]
+            _deal(m * i // pieces, m * (i + 1) // pieces, *arguments)
 
         parallel_map(piece, range(pieces))
 
@@ -106,7 +110,7 @@ def merge_edges(src: Array, dst: Array, weight: Array | None, n: int) -> tuple[A
     cursors[:] = bounds[:-1] + np.cumsum(cursors, axis=0) - cursors
     keys, moved = np.empty(m, np.int64), np.empty(len(given[2]))
     deal(keys, moved)
-    buckets = [(keys[a:b], moved[a:b]) for a, b in zip(bounds[:-1], bounds[1:], strict=True) if a < b]  # noqa: RUF007
+    buckets = [(keys[a:b], moved[a:b]) for a, b in pairwise(bounds) if a < b]
     indptr = np.zeros(n + 1, np.int64)
     found = np.zeros((len(buckets) + 1, 2), np.int64)
 

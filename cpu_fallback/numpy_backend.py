@@ -93,12 +93,15 @@ def sum_partitions(plan: Plan, planes: list[Array]) -> Array:
 
 
 def sum_vertices(values: Array, words: Array, inside: bool) -> Array:
-    return _weigh(values, len(words), lambda tile, block: words[tile, block] if inside else ~words[tile, block])
+    return _weigh(
+        values, len(words), lambda tile, block: words[tile, block] if inside else ~words[tile, block]
+    )
 
 
 def random_words(first: int, count: int, seed: int, stream: int) -> Array:
     items = np.uint64(first) + np.arange(count, dtype=np.uint64)
-    a, b = items & LOW, items >> 32
+    a: Array = items & LOW
+    b: Array = items >> 32
     c, d = (np.full(count, half, np.uint64) for half in (stream & 0xFFFFFFFF, stream >> 32))
     for step in range(10):
         key = ((seed + step * 0x9E3779B9) & 0xFFFFFFFF, ((seed >> 32) + step * 0xBB67AE85) & 0xFFFFFFFF)
@@ -125,7 +128,9 @@ def sample_neighbors(
     low, high = indptr[rows], indptr[rows + 1] - 1
     if thresholds is None:
         degree = (high - low + 1).astype(np.uint64)
-        return indices[low + (((words >> 32) * degree + ((words & LOW) * degree >> 32)) >> 32).astype(np.int64)]
+        return indices[
+            low + (((words >> 32) * degree + ((words & LOW) * degree >> 32)) >> 32).astype(np.int64)
+        ]
     while (low < high).any():
         middle = (low + high) // 2
         beyond = thresholds[middle] <= words >> 1
@@ -155,7 +160,9 @@ def estimate_cuts(
     return values.reshape(-1), (variance + 2 * floor).reshape(-1)
 
 
-def match_degrees(tails: Array, heads: Array, weight: Array, flex: Array, targets: Array, passes: int) -> Array:
+def match_degrees(
+    tails: Array, heads: Array, weight: Array, flex: Array, targets: Array, passes: int
+) -> Array:
     n = targets.shape[1]
     sides = [[tails], [heads]] if len(targets) == 2 else [[tails, heads]]
     for _ in range(passes):

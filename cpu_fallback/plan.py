@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .jit import Array, inline, kernel, or_empty
+from .jit import Array, Int, inline, kernel, or_empty
 from .threads import parallel_map, row_spans
 
 SEGMENT = 32_768  # Edges summed in one go; a counter's sixteen bit planes hold this many.
@@ -42,12 +42,12 @@ def plan_edges(indptr: Array, indices: Array, weight: Array | None) -> Plan:
 
 
 @inline
-def _slot(table: Array, bits: int) -> int:
+def _slot(table: Array, bits: int) -> Int:
     """Where an open-addressed table holds the bit pattern of a weight, or has room for it."""
     slot = np.int64((np.uint64(bits) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(52))
     while table[slot] != 0 and table[slot] != bits:
         slot = (slot + 1) % TABLE
-    return slot  # type: ignore[return-value]
+    return slot
 
 
 @kernel
@@ -100,10 +100,11 @@ def _lay_out(indptr: Array, indices: Array, weight: Array) -> Layout:
     shift = _block_shift(n, m / len(values))
     spans = row_spans(indptr, min(16, 1 + m // 200_000))
     cursors = np.zeros((len(spans), len(values), (n >> shift) + 9), np.int64)  # A spare cache line each.
-    shared = (indptr, indices, weight, table, np.cumsum(table != 0) - 1, shift)
+    shared: Any = (indptr, indices, weight, table, np.cumsum(table != 0) - 1, shift)
 
     def distribute(*outputs: Array) -> None:
-        parallel_map(lambda i: _distribute(*spans[i], *shared, cursors[i], *outputs), range(len(spans)))
+        jobs: list[Any] = [(*span, *shared, cursors[i], *outputs) for i, span in enumerate(spans)]
+        parallel_map(lambda job: _distribute(*job), jobs)
 
     distribute(np.empty(0, np.uint32), np.empty(0, np.uint32), np.empty(0))
     counts = cursors.transpose(1, 2, 0).reshape(len(values), -1).copy()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .jit import Array, inline, kernel
+from .jit import Array, Int, inline, kernel
 from .threads import over_ranges, over_rows
 
 LOW = np.uint64(0xFFFFFFFF)
@@ -11,7 +11,7 @@ ONE = np.uint64(1)
 
 
 @inline
-def philox(item: int, seed: np.uint64, stream: np.uint64) -> np.uint64:
+def philox(item: Int, seed: np.uint64, stream: np.uint64) -> np.uint64:
     """The first 64 bits of the block with counter (item, stream) and key `seed`."""
     a, b, c, d = np.uint64(item) & LOW, np.uint64(item) >> HALF, stream & LOW, stream >> HALF
     first_key, second_key = seed & LOW, seed >> HALF
@@ -26,7 +26,7 @@ def philox(item: int, seed: np.uint64, stream: np.uint64) -> np.uint64:
 @kernel
 def _fill(start: int, stop: int, first: np.uint64, seed: np.uint64, stream: np.uint64, out: Array) -> None:
     for i in range(np.uint64(start), np.uint64(stop)):
-        out[i] = philox(first + np.uint64(i), seed, stream)  # type: ignore[arg-type]
+        out[i] = philox(first + np.uint64(i), seed, stream)
 
 
 def random_words(first: int, count: int, seed: int, stream: int) -> Array:
@@ -49,11 +49,11 @@ def sample_edges(probability: Array, seed: int, stream: int) -> Array:
 
 @kernel
 def sample_systematic(shares: Array, offset: int) -> Array:
-    total = offset
+    total = np.int64(offset)
     for share in shares:
         total += np.int64(share)
     kept = np.empty((total >> 31) + 1, np.int64)
-    total = offset
+    total = np.int64(offset)
     for i in range(shares.size):
         kept[np.uint64(total >> 31)] = i  # The last item to write a place is the one that passes its mark.
         total += np.int64(shares[i])

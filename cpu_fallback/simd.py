@@ -146,7 +146,10 @@ def prefetch(typing: Any, array: Any, offset: Any) -> Any:
         b = emit.builder
         address = b.bitcast(b.gep(array, [offset]), I8.as_pointer())
         kind = ir.FunctionType(ir.VoidType(), [address.type, I32, I32, I32])
-        b.call(cgutils.get_or_insert_function(b.module, kind, "llvm.prefetch.p0"), [address, I32(0), I32(3), I32(1)])
+        b.call(
+            cgutils.get_or_insert_function(b.module, kind, "llvm.prefetch.p0"),
+            [address, I32(0), I32(3), I32(1)],
+        )
 
     return emits(types.none, body, array, offset)
 

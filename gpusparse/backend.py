@@ -152,8 +152,12 @@ def on_device(array: Any) -> bool:
         return False
     if hasattr(array, "__cuda_array_interface__"):
         return True
-    return hasattr(array, "__dlpack_device__") and not hasattr(array, "__arrow_c_array__") and (
-        array.__dlpack_device__()[0] in (2, 13)  # DLPack's codes for CUDA and CUDA-managed memory.
+    return (
+        hasattr(array, "__dlpack_device__")
+        and not hasattr(array, "__arrow_c_array__")
+        and (
+            array.__dlpack_device__()[0] in (2, 13)  # DLPack's codes for CUDA and CUDA-managed memory.
+        )
     )
 
 

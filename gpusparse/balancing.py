@@ -29,7 +29,9 @@ class Balance:
 
     def __repr__(self) -> str:
         size = np.count_nonzero(self.witness)
-        text = f"Balance: β = {self.beta:.10g}, attained by a set of {size:,} of {len(self.witness):,} vertices"
+        text = (
+            f"Balance: β = {self.beta:.10g}, attained by a set of {size:,} of {len(self.witness):,} vertices"
+        )
         if len(self.component_beta) > 1:
             text += (
                 f"\n  {len(self.component_beta):,} strong components; the largest has "

@@ -35,8 +35,8 @@ def write_file(path: Path, header: dict[str, Any], arrays: dict[str, Any], label
     size = PREAMBLE.size + len(text) + sum(array.nbytes for array in present.values()) + 32
     digest = hashlib.sha256()
     with replacing(path) as file:
-        for block in (PREAMBLE.pack(MAGIC, VERSION, len(text), size), text, *present.values()):
-            data = block if isinstance(block, bytes) else block.reshape(-1).view(np.uint8).data
+        raw: list[Any] = [array.reshape(-1).view(np.uint8).data for array in present.values()]
+        for data in (PREAMBLE.pack(MAGIC, VERSION, len(text), size), text, *raw):
             digest.update(data)
             file.write(data)
         file.write(digest.digest())
@@ -82,13 +82,17 @@ def expect(condition: Any, what: str) -> None:
 def check_csr(csr: Csr, n: int) -> None:
     indptr, indices, weight, exact = csr
     expect(indptr.shape == (n + 1,) and indices.ndim == 1, "the shapes of the edge arrays")
-    expect(indptr[0] == 0 and indptr[-1] == len(indices) and (indptr[1:] >= indptr[:-1]).all(), "the row offsets")
+    expect(
+        indptr[0] == 0 and indptr[-1] == len(indices) and (indptr[1:] >= indptr[:-1]).all(), "the row offsets"
+    )
     expect(not indices.size or 0 <= indices.min() <= indices.max() < n, "the vertex numbers")
     expect(np.isin(np.flatnonzero(indices[1:] <= indices[:-1]) + 1, indptr).all(), "the order of the edges")
     if weight is not None:
         shaped = weight.shape == indices.shape and weight.dtype == np.float64 and weight.size
         expect(shaped and np.isfinite(weight).all() and weight.all(), "the weights")
-    expect(exact is None or (exact.dtype == np.int64 and np.array_equal(exact, weight)), "the integer weights")
+    expect(
+        exact is None or (exact.dtype == np.int64 and np.array_equal(exact, weight)), "the integer weights"
+    )
 
 
 def is_saved(path: str) -> bool:

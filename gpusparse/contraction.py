@@ -52,7 +52,7 @@ def peel(graph: Csr, limit: float | Array) -> Array:
 
 @inline
 def _refresh(keys: Array, node: int) -> None:
-    """Recompute the ancestors of a node in the 16-ary tree of maxima, where node i has children 16i..16i+15."""
+    """Recompute a node's ancestors in the 16-ary tree of maxima, where i has the children 16i..16i+15."""
     while node >= 16:
         node >>= 4
         best = -1.0
@@ -64,7 +64,9 @@ def _refresh(keys: Array, node: int) -> None:
 
 
 @kernel
-def _scan(indptr: Array, neighbor: Array, weight: Array, alive: Array, threshold: float) -> tuple[Array, Array]:
+def _scan(
+    indptr: Array, neighbor: Array, weight: Array, alive: Array, threshold: float
+) -> tuple[Array, Array]:
     """Scan in order of attachment, capped at `threshold`, and unite the ends of each edge that reaches it."""
     n, leaves = alive.size, 16
     while leaves < n:
@@ -87,7 +89,7 @@ def _scan(indptr: Array, neighbor: Array, weight: Array, alive: Array, threshold
                 key = min(before + weight[entry], threshold) if before >= 0 else -1.0
                 keys[at] = key
                 if key == threshold and parent[np.uint64(other)] != parent[vertex]:
-                    unite(parent, vertex, other)  # type: ignore[arg-type]
+                    unite(parent, vertex, other)
                 at >>= np.uint64(4)
                 while at and keys[at] < key:
                     keys[at] = key
@@ -134,7 +136,11 @@ def contract(graph: Csr, alive: Array, threshold: float) -> tuple[Csr, Array, Ar
     group, count = number_sets(parent)
     members, starts = grouped(np.where(alive, group, -1), count)
     if np.count_nonzero(np.diff(starts)) == np.count_nonzero(component == np.arange(len(alive))):
-        return Csr(np.zeros(count + 1, np.int64), graph.indices[:0].copy(), graph.weight[:0].copy()), group, component
+        return (
+            Csr(np.zeros(count + 1, np.int64), graph.indices[:0].copy(), graph.weight[:0].copy()),
+            group,
+            component,
+        )
     ends, totals = np.empty(len(graph.indices) + 1, np.int32), np.empty_like(graph.weight)
     rows = _quotient(*graph[:3], np.where(alive, group, np.int32(count)), members, starts, ends, totals)
     return Csr(rows, ends[: rows[-1]], totals[: rows[-1]]), group, component

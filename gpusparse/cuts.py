@@ -117,7 +117,9 @@ class Cuts:
             if not isinstance(row, str):
                 raise InputError(f"bit string {number} is {row!r}, not text")
             if len(row) != len(rows[0]):
-                raise InputError(f"bit string {number} has {len(row)} characters, but the first has {len(rows[0])}")
+                raise InputError(
+                    f"bit string {number} has {len(row)} characters, but the first has {len(rows[0])}"
+                )
         n, size = len(rows[0]), batch_size(len(rows[0]), backends.host())
 
         def batches() -> Iterator[Array]:
@@ -126,7 +128,9 @@ class Cuts:
                 digits = np.frombuffer("".join(block).encode("ascii", "replace"), np.uint8) - np.uint8(48)
                 if (digits > 1).any():
                     row, column = divmod(int((digits > 1).argmax()), n)
-                    raise InputError(f"bit string {start + row} has {block[row][column]!r} at position {column}")
+                    raise InputError(
+                        f"bit string {start + row} has {block[row][column]!r} at position {column}"
+                    )
                 yield digits.view(bool).reshape(len(block), n)[:, ::step]
 
         return cls._gather(batches(), len(rows), n, backends.host())
@@ -162,7 +166,9 @@ class Cuts:
     def __getitem__(self, index: int) -> Array:
         """One cut as a boolean mask."""
         cut = range(self._count)[index]
-        return (backends.to_host(self._words[cut // TILE, :, cut % TILE // 64]) >> np.uint64(cut % 64) & 1) == 1
+        return (
+            backends.to_host(self._words[cut // TILE, :, cut % TILE // 64]) >> np.uint64(cut % 64) & 1
+        ) == 1
 
     def to_masks(self) -> Array:
         """Booleans of shape (cuts, n)."""
@@ -193,10 +199,10 @@ class Batches:
     """The `cuts` argument of a query, checked against n and handed to a backend a batch at a time."""
 
     def __init__(self, cuts: Any, n: int, backend: Backend) -> None:
-        self.source = cuts if isinstance(cuts, Cuts) else _mask_array(cuts)
+        source: Any = cuts if isinstance(cuts, Cuts) else _mask_array(cuts)
         self.n, self.backend = n, backend
-        self.single = not isinstance(cuts, Cuts) and self.source.ndim == 1
-        self.source = self.source[None] if self.single else self.source
+        self.single = not isinstance(cuts, Cuts) and source.ndim == 1
+        self.source: Any = source[None] if self.single else source
         self.count = len(self.source)
         self.on_device = cuts._from_device if isinstance(cuts, Cuts) else backends.on_device(self.source)
         length = cuts.n if isinstance(cuts, Cuts) else self.source.shape[1]
@@ -228,5 +234,7 @@ class Batches:
 
     def deliver(self, values: Any) -> Any:
         """Results where the cuts came from, and a scalar for a single mask."""
-        values = backends.choose("cuda").xp.asarray(values) if self.on_device else self.backend.download(values)
+        values = (
+            backends.choose("cuda").xp.asarray(values) if self.on_device else self.backend.download(values)
+        )
         return values[0] if self.single else values

@@ -112,8 +112,13 @@ def build(src: Any, dst: Any, weight: Any, n: int | None, directed: bool, backen
     if weight is not None and weight.dtype.kind == "i":
         return _merge_integers(src, dst, weight, n)
     csr = Csr(*backend.merge_edges(src, dst, weight, n))
-    if csr.weight is not None and not max(float(csr.weight.max()), -float(csr.weight.min())) * len(src) < 1e307:
+    if (
+        csr.weight is not None
+        and not max(float(csr.weight.max()), -float(csr.weight.min())) * len(src) < 1e307
+    ):
         with np.errstate(over="ignore"):
             if not float(abs(csr.weight).sum()) < 1e307:
-                raise InputError("the weights sum to more than 1e307, where float64 overflows; scale them down")
+                raise InputError(
+                    "the weights sum to more than 1e307, where float64 overflows; scale them down"
+                )
     return csr

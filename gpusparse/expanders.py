@@ -37,11 +37,15 @@ class Sweep(NamedTuple):
     volume: Array
 
 
-Rule = Callable[[Sweep, Gap, Array, Array], Array]  # Given the piece's vertices and degrees too: which cuts are sparse.
+Rule = Callable[
+    [Sweep, Gap, Array, Array], Array
+]  # Given the piece's vertices and degrees too: which cuts are sparse.
 
 
 @kernel
-def _earlier(first: int, last: int, indptr: Array, neighbor: Array, weight: Array, rank: Array, out: Array) -> None:
+def _earlier(
+    first: int, last: int, indptr: Array, neighbor: Array, weight: Array, rank: Array, out: Array
+) -> None:
     for vertex in range(first, last):
         total = 0.0
         for entry in range(np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])):
@@ -93,7 +97,9 @@ def _settle(indptr: Array, neighbor: Array, weight: Array, side: Array) -> Array
 
 
 @kernel
-def _renumber(indptr: Array, neighbor: Array, weight: Array, members: Array, local: Array, ends: Array, moved: Array) -> Array:
+def _renumber(
+    indptr: Array, neighbor: Array, weight: Array, members: Array, local: Array, ends: Array, moved: Array
+) -> Array:
     rows, at = np.zeros(members.size + 1, np.int64), np.uint64(0)
     for row, vertex in enumerate(members):
         for entry in range(np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])):
@@ -116,7 +122,10 @@ def _pieces(vertices: Array, graph: Csr, side: Array | None) -> list[tuple[Array
     rows = _renumber(*graph[:3], members, local, ends, moved)
     spans = [(starts[i], starts[i + 1]) for i in np.flatnonzero(np.diff(starts) > 1)]
     return [
-        (vertices[members[a:b]], Csr(rows[a : b + 1] - rows[a], ends[rows[a] : rows[b]], moved[rows[a] : rows[b]]))
+        (
+            vertices[members[a:b]],
+            Csr(rows[a : b + 1] - rows[a], ends[rows[a] : rows[b]], moved[rows[a] : rows[b]]),
+        )
         for a, b in spans
     ]
 

@@ -226,4 +226,4 @@ def require_non_negative(g: Any, task: str, name: str = "g") -> Graph:
             f"{task} needs non-negative weights, but edge {g._edge_name(edge)} has the negative weight "
             f"{csr.weight[edge]:g}{hint}"
         )
-    return g  # type: ignore[no-any-return]
+    return g

@@ -22,7 +22,9 @@ def _size(shape: tuple[int, ...]) -> int:
 
 def from_sparse(matrix: Any, directed: bool, backend: str | None, labels: Names) -> Graph:
     if not hasattr(matrix, "tocoo"):
-        raise InputError(f"from_scipy takes a sparse matrix, not {type(matrix).__name__}; see Graph.from_dense")
+        raise InputError(
+            f"from_scipy takes a sparse matrix, not {type(matrix).__name__}; see Graph.from_dense"
+        )
     n = _size(matrix.shape)
     try:
         if matrix.format in ("csr", "csc", "bsr") and hasattr(matrix, "check_format"):

@@ -18,7 +18,10 @@ PHILOX_OF_ZERO = 0xE169C58D6627E8D5  # The first half of Random123's known answe
 
 def disagreements(name: str, seed: int) -> list[str]:
     """What the backend gets wrong or fails at."""
-    ops, graphs = backends.choose(name), [random_digraph(90, 4000, seed, weights=w, backend="numpy") for w in ("unit", "log")]
+    ops, graphs = (
+        backends.choose(name),
+        [random_digraph(90, 4000, seed, weights=w, backend="numpy") for w in ("unit", "log")],
+    )
     random = backends.Purpose.CUTS.generator(seed)
     masks, blocks = random.random((513, 90)) < 0.5, random.integers(5, size=(3, 90))
 
@@ -26,7 +29,12 @@ def disagreements(name: str, seed: int) -> list[str]:
         src, dst, weight = g.edges()
         return (masks[:, src] & ~masks[:, dst]) @ weight
 
-    def compare(work: Callable[[Graph], Any], reference: Callable[[Graph], Any] | None = None) -> Callable[[], bool]:
+    def sampled(backend: backends.Backend) -> Any:
+        return backend.download(backend.sample_edges(np.linspace(0, 1, 999), seed, 1))
+
+    def compare(
+        work: Callable[[Graph], Any], reference: Callable[[Graph], Any] | None = None
+    ) -> Callable[[], bool]:
         return lambda: all(np.allclose(work(g.to(name)), (reference or work)(g), 1e-9, 0) for g in graphs)
 
     checks = {
@@ -35,9 +43,7 @@ def disagreements(name: str, seed: int) -> list[str]:
         "single cuts": compare(lambda g: cut_values(g, masks[0], "in")),
         "volumes": compare(lambda g: volume(g, masks)),
         "partitions": compare(lambda g: partition_cut(g, blocks)),
-        "edge sampling": lambda: np.array_equal(
-            *(each.download(each.sample_edges(np.linspace(0, 1, 999), seed, 1)) for each in (ops, backends.choose("numpy")))
-        ),
+        "edge sampling": lambda: np.array_equal(sampled(ops), sampled(backends.choose("numpy"))),
         "sparsifiers": compare(lambda g: sparsify(g, keep=0.3, seed=seed).edges()),
         "sketches": compare(lambda g: tuple(vars(sketch(g, nbytes=6000, seed=seed).query(masks)).values())),
     }

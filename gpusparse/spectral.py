@@ -18,7 +18,9 @@ CHECKPOINTS = (24, 48, 96, 192, 384)
 
 
 @kernel
-def _gather(first: int, last: int, indptr: Array, edge: Array, weight: Array, unit: float, out: Array) -> None:
+def _gather(
+    first: int, last: int, indptr: Array, edge: Array, weight: Array, unit: float, out: Array
+) -> None:
     for entry in range(np.uint64(indptr[first]), np.uint64(indptr[last])):
         out[entry] = weight_at(weight, edge_of(edge[entry])) / unit
 
@@ -36,7 +38,9 @@ def symmetrise(csr: Csr, unit: float, dtype: type = np.float32) -> Csr:
 
 
 @kernel
-def _multiply(first: int, last: int, indptr: Array, neighbor: Array, weight: Array, x: Array, out: Array) -> None:
+def _multiply(
+    first: int, last: int, indptr: Array, neighbor: Array, weight: Array, x: Array, out: Array
+) -> None:
     for vertex in range(first, last):
         entry, stop = np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])
         one, even, odd = np.uint64(1), 0.0, 0.0  # Two chains of additions hide each other's latency.
@@ -85,7 +89,9 @@ def spectral_gaps(graph: Csr, degree: Array, random: np.random.Generator, failur
     """Ever better brackets for a connected graph. All hold together, except with chance `failure`."""
     n, scale, margin = len(degree), degree**-0.5, 1 - 1e-6  # The margin covers float32 weights.
     if n <= DENSE:
-        values, vectors = scipy.linalg.eigh(np.eye(n) - scale[:, None] * dense(graph) * scale, subset_by_index=(0, 1))
+        values, vectors = scipy.linalg.eigh(
+            np.eye(n) - scale[:, None] * dense(graph) * scale, subset_by_index=(0, 1)
+        )
         pair = vectors * scale[:, None]  # If λ₂ is lost in rounding, either vector may be the constant one.
         spread = degree @ (pair - degree @ pair / degree.sum()) ** 2
         yield Gap(values[1] * margin - 1e-12, max(values[1], 0), pair[:, spread.argmax()], CHECKPOINTS[-1])
@@ -94,7 +100,7 @@ def spectral_gaps(graph: Csr, degree: Array, random: np.random.Generator, failur
     current, previous, norm = random.standard_normal(n), np.zeros(n), 0.0
     current -= dot(current, stationary) * stationary
     current /= math.sqrt(dot(current, current))
-    basis, diagonal, beside = [], [], []
+    basis, diagonal, beside = [], [], list[float]()
     for steps in range(1, CHECKPOINTS[-1] + 1):  # Lanczos on I + D^(-1/2) A D^(-1/2), whose top is 2 − λ₂.
         basis.append(current.astype(np.float32))
         following = current + scale * multiply(graph, scale * current) - norm * previous
@@ -104,7 +110,9 @@ def spectral_gaps(graph: Csr, degree: Array, random: np.random.Generator, failur
         norm = math.sqrt(dot(following, following))
         exhausted = norm < 1e-13  # The Krylov space is invariant, and so holds the top eigenvector.
         if steps in CHECKPOINTS or exhausted:
-            values, vectors = scipy.linalg.eigh_tridiagonal(diagonal, beside, select="i", select_range=(steps - 1,) * 2)
+            values, vectors = scipy.linalg.eigh_tridiagonal(
+                diagonal, beside, select="i", select_range=(steps - 1,) * 2
+            )
             vector = np.zeros(n, np.float32)
             for weight, column in zip(vectors[:, 0].astype(np.float32), basis, strict=True):
                 vector += weight * column

@@ -27,7 +27,10 @@ def save(g: Graph, path: Path) -> None:
 
 
 def _restore(header: dict[str, Any], arrays: dict[str, Array], backend: backends.Backend) -> Any:
-    n, directed = checks.integer("n", header["n"], 0, checks.MAX_VERTICES), checks.flag("directed", header["directed"])
+    n, directed = (
+        checks.integer("n", header["n"], 0, checks.MAX_VERTICES),
+        checks.flag("directed", header["directed"]),
+    )
     expect(len(arrays["indptr"]) == n + 1, "the number of vertices")
     names = map(decode_label, header["labels"]) if "labels" in header else arrays.pop("labels", None)
     labels = Labels.checked(n, names)

@@ -162,7 +162,7 @@ def _strong_sets(graph: Csr, slack: float) -> Array:
         smaller, group, component = contract(graph, alive, 1 + MARGIN)
         size = len(graph.indices)
         while len(smaller.indices):
-            # Scans are sure to shrink a graph whose degrees are all loose; tight ones are tried while they do.
+            # Scans surely shrink a graph whose degrees are all loose; tight ones are tried while they do.
             living = peel(smaller, slack if len(smaller.indices) < 0.9 * size else LOOSE)
             if not living.any():
                 break

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.jit import Array, inline, kernel, or_empty, weight_at
+from cpu_fallback.jit import Array, Int, inline, kernel, or_empty, weight_at
 from cpu_fallback.threads import parallel_map, row_spans, thread_count
 
 from .edgelist import Csr
@@ -29,7 +29,9 @@ def vertex_weights(csr: Csr, loops: bool = False) -> tuple[Array, Array]:
 
 
 @kernel
-def _select(indptr: Array, indices: Array, weight: Array, keep: Array, count: int) -> tuple[Array, Array, Array]:
+def _select(
+    indptr: Array, indices: Array, weight: Array, keep: Array, count: int
+) -> tuple[Array, Array, Array]:
     rows, heads = np.zeros(indptr.size, np.int64), np.empty(count + 1, np.int32)
     moved, at = np.empty(count + 1 if weight.size else 0), np.uint64(0)
     for tail in range(indptr.size - 1):
@@ -67,7 +69,7 @@ def within(csr: Csr, group: Array) -> Array:
 
 
 @inline
-def find(parent: Array, vertex: int) -> int:
+def find(parent: Array, vertex: Int) -> Int:
     """The root of a vertex in a union-find forest, halving the path to it."""
     while parent[np.uint32(vertex)] != vertex:
         parent[np.uint32(vertex)] = parent[np.uint32(parent[np.uint32(vertex)])]
@@ -76,7 +78,7 @@ def find(parent: Array, vertex: int) -> int:
 
 
 @inline
-def unite(parent: Array, first: int, second: int) -> bool:
+def unite(parent: Array, first: Int, second: Int) -> bool:
     """Join two sets under the lower root; False if they were one already."""
     first, second = find(parent, first), find(parent, second)
     parent[max(first, second)] = min(first, second)
@@ -101,7 +103,7 @@ def _join_all(indptr: Array, indices: Array, parent: Array) -> None:
     for tail in range(parent.size):
         for edge in range(np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])):
             if parent[np.uint32(indices[edge])] != parent[tail]:
-                unite(parent, tail, np.int64(indices[edge]))  # type: ignore[arg-type]
+                unite(parent, tail, np.int64(indices[edge]))
 
 
 def weak_components(csr: Csr) -> tuple[Array, int]:
@@ -187,21 +189,25 @@ def incidence(csr: Csr) -> Incidence:
     spans = row_spans(indptr, min(thread_count(), 1 + m // (100_000 + 4 * n)))
     cursors = np.zeros((len(spans), n), np.int64)
     pieces = range(len(spans))
-    parallel_map(lambda i: _count_heads(indices[indptr[spans[i][0]] : indptr[spans[i][1]]], cursors[i]), pieces)
+    parallel_map(
+        lambda i: _count_heads(indices[indptr[spans[i][0]] : indptr[spans[i][1]]], cursors[i]), pieces
+    )
     entering = cursors.sum(axis=0)
     starts = indptr.copy()
     starts[1:] += np.cumsum(entering)
     middle = starts[1:] - entering
     cursors = middle + np.cumsum(cursors, axis=0) - cursors
     neighbor, number = np.empty(2 * m, np.int32), np.empty(2 * m, np.int32)
-    parallel_map(lambda i: _list_ends(*spans[i], indptr, indices, starts, cursors[i], neighbor, number), pieces)
+    parallel_map(
+        lambda i: _list_ends(*spans[i], indptr, indices, starts, cursors[i], neighbor, number), pieces
+    )
     return Incidence(starts, middle, neighbor, number)
 
 
 @inline
-def edge_of(signed: int) -> int:
+def edge_of(signed: int) -> Int:
     """The edge number of an entry of `Incidence.edge`."""
-    return np.uint32(signed ^ signed >> 31)  # type: ignore[return-value]
+    return np.uint32(signed ^ signed >> 31)
 
 
 def grouped(group: Array, count: int) -> tuple[Array, Array]:

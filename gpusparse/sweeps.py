@@ -16,7 +16,9 @@ from .edgelist import Csr
 
 
 @kernel
-def _sweep(indptr: Array, indices: Array, weight: Array, rank: Array, out: bool, into: bool, table: Any) -> Array:
+def _sweep(
+    indptr: Array, indices: Array, weight: Array, rank: Array, out: bool, into: bool, table: Any
+) -> Array:
     n = rank.size
     for tail in range(n):
         for edge in range(indptr[tail], indptr[tail + 1]):
@@ -46,4 +48,6 @@ def prefix_cuts(csr: Csr, order: Array, direction: str) -> Array:
     rank = np.empty(len(order), np.int64)
     rank[order] = np.arange(len(order))
     table = np.zeros((len(order), len(order).bit_length() + 1))
-    return _sweep(csr.indptr, csr.indices, or_empty(csr.weight), rank, direction != "in", direction != "out", table)
+    return _sweep(
+        csr.indptr, csr.indices, or_empty(csr.weight), rank, direction != "in", direction != "out", table
+    )

@@ -49,7 +49,9 @@ def pack_cuts(masks: Any) -> Any:
     for tiles in spans(len(words), 512 * n, MAX_TILES):
         rows = resident(masks[512 * tiles.start : 512 * tiles.stop]).view(np.uint8)
         grid = (-(-n // 32), tiles.stop - tiles.start)
-        launch("cuts.pack_cuts", grid, 512, rows, np.int64(len(rows)), np.int64(n), words[tiles].view(np.uint32))
+        launch(
+            "cuts.pack_cuts", grid, 512, rows, np.int64(len(rows)), np.int64(n), words[tiles].view(np.uint32)
+        )
     return words
 
 
@@ -65,7 +67,10 @@ def _sum(tails: Any, heads: Any, weight: Any, m: int, bits: int, words: Any, mod
     tiles, depth, n, _ = words.shape
     per_step, most = (256, 255) if bits else (64, 1024)
     steps = min(most, max(-(-m * tiles // (per_step * BLOCKS)), min(8, -(-m // per_step)), 1))
-    total, limit = cupy.zeros(512 * tiles), max(1, min(2**27, free_bytes() // 4) // (4096 * tiles * max(bits, 1)))
+    total, limit = (
+        cupy.zeros(512 * tiles),
+        max(1, min(2**27, free_bytes() // 4) // (4096 * tiles * max(bits, 1))),
+    )
     size = m if tails is None else limit * steps * per_step  # Edges whose partial sums fit.
     for start in range(0, m, max(size, 1)):
         count = min(size, m - start)

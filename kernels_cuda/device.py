@@ -21,7 +21,9 @@ def _probe() -> tuple[str | None, int]:
     try:
         ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
     except OSError:
-        cure = f"on a machine with an NVIDIA GPU install its driver, then {EXTRAS}; here use the numba backend"
+        cure = (
+            f"on a machine with an NVIDIA GPU install its driver, then {EXTRAS}; here use the numba backend"
+        )
         return f"no NVIDIA driver was found; {cure}", os.getpid()
     try:
         import cupy

@@ -21,12 +21,15 @@ def estimate_cuts(
     for span, lines in tile_chunks(words) if rows else ():
         tiles, n = len(lines), np.int64(lines.shape[1])
         sides = cupy.empty((tiles, len(parts), 32), np.uint32)
-        launch("sketch.choose_sides", (len(parts), tiles), 512, parts, members, id_bytes, lines, n, flip, sides)
+        launch(
+            "sketch.choose_sides", (len(parts), tiles), 512, parts, members, id_bytes, lines, n, flip, sides
+        )
         steps = max(min(4, -(-rows // 32)), -(-rows * tiles // (32 * BLOCKS)))
         blocks = -(-rows // (32 * steps))
         partial = cupy.empty((3, blocks, 512 * tiles), np.float64)
         launch(
-            "sketch.estimate_rows", (blocks, tiles), 512, parts, np.int64(len(parts)), sides, row_vertex, row_count,
+            "sketch.estimate_rows", (blocks, tiles), 512,
+            parts, np.int64(len(parts)), sides, row_vertex, row_count,
             row_weight, ends, np.int64(rows), np.int32(steps), samples, id_bytes, lines, n, flip,
             np.int32(directed), partial,
         )  # fmt: skip

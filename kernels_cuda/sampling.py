@@ -10,7 +10,15 @@ from .runtime import download, free_bytes, launch_each, resident, spans
 
 def random_words(first: int, count: int, seed: int, stream: int) -> Any:
     out = cupy.empty(count, np.uint64)
-    launch_each("sampling.random_words", count, np.uint64(first), np.int64(count), np.uint64(seed), np.uint64(stream), out)
+    launch_each(
+        "sampling.random_words",
+        count,
+        np.uint64(first),
+        np.int64(count),
+        np.uint64(seed),
+        np.uint64(stream),
+        out,
+    )
     return out
 
 
@@ -55,8 +63,15 @@ def sample_neighbors(indptr: Any, indices: Any, thresholds: Any, offsets: Any, s
     cost, rows = 12 * indptr + 4 * offsets + 16 * np.arange(len(indptr)), len(indptr) - 1
     while first < rows:
         last = max(first + 1, int(np.searchsorted(cost, cost[first] + free_bytes() // 4, side="right")) - 1)
-        entries, out = slice(indptr[first], indptr[last]), cupy.empty(int(offsets[last] - offsets[first]), np.int32)
-        arrays = (indptr[first : last + 1], indices[entries], None if thresholds is None else thresholds[entries])
+        entries, out = (
+            slice(indptr[first], indptr[last]),
+            cupy.empty(int(offsets[last] - offsets[first]), np.int32),
+        )
+        arrays = (
+            indptr[first : last + 1],
+            indices[entries],
+            None if thresholds is None else thresholds[entries],
+        )
         launch_each(
             "sampling.draw_neighbors", len(out), *map(resident, arrays), resident(offsets[first : last + 1]),
             np.int64(last - first), np.uint64(seed), np.uint64(stream), out,

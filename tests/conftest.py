@@ -9,7 +9,9 @@ from hypothesis import HealthCheck, settings
 import gpusparse as gs
 from gpusparse import backend as backends
 
-settings.register_profile("quick", deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck))
+settings.register_profile(
+    "quick", deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck)
+)
 settings.load_profile("quick")
 os.environ["GPUSPARSE_BACKEND"] = "numba"  # Tests name any other backend that they mean.
 
@@ -23,7 +25,9 @@ def data():
 
 
 def forget_launchers():
-    for name in [name for name in sys.modules if name.startswith("kernels_cuda.") and name != "kernels_cuda.device"]:
+    for name in [
+        name for name in sys.modules if name.startswith("kernels_cuda.") and name != "kernels_cuda.device"
+    ]:
         del sys.modules[name]
 
 

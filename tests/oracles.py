@@ -40,7 +40,9 @@ def multigraph(seed, n, m, weights="unit"):
 @st.composite
 def graphs(draw, largest=8, directed=(True, False), weights=tuple(WEIGHTS), smallest=1):
     n = draw(st.integers(smallest, largest))
-    edges = multigraph(draw(st.integers(0, 2**32)), n, draw(st.integers(0, 6 * n)), draw(st.sampled_from(weights)))
+    edges = multigraph(
+        draw(st.integers(0, 2**32)), n, draw(st.integers(0, 6 * n)), draw(st.sampled_from(weights))
+    )
     return gs.Graph.from_edges(*edges, n=n, directed=draw(st.sampled_from(directed)))
 
 
@@ -92,7 +94,10 @@ def shifted(g, offset, scale=1):
 def by_label(g):
     src, dst, weight = g.edges()
     pairs = zip(g.labels[src].tolist(), g.labels[dst].tolist(), strict=True)
-    return {pair if g.directed else frozenset(pair): value for pair, value in zip(pairs, weight.tolist(), strict=True)}
+    return {
+        pair if g.directed else frozenset(pair): value
+        for pair, value in zip(pairs, weight.tolist(), strict=True)
+    }
 
 
 def assert_same(g, h):

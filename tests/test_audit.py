@@ -16,7 +16,11 @@ def perturbed(g, seed, kind):
     (src, dst, weight), random = g.edges(), np.random.default_rng(seed)
     weight = weight * (random.uniform(0.7, 1.4, g.m) if kind == "noise" else (random.random(g.m) < 0.7) / 0.7)
     if kind == "foreign":
-        src, dst, weight = np.r_[src, random.integers(g.n)], np.r_[dst, random.integers(g.n)], np.r_[weight, 1]
+        src, dst, weight = (
+            np.r_[src, random.integers(g.n)],
+            np.r_[dst, random.integers(g.n)],
+            np.r_[weight, 1],
+        )
     return gs.Graph.from_edges(src, dst, weight, g.n, g.directed)
 
 
@@ -32,9 +36,15 @@ def test_found_true_and_bound_are_in_order(g, seed, kind):
     assert report.max_error == pytest.approx(errors.max(), rel=1e-9, abs=1e-14)
     assert report.max_error == pytest.approx(errors_of(g, h, report.worst_cut[None])[0], rel=1e-9, abs=1e-14)
     slack = 1 + 1e-12, 1e-15
-    assert errors.max() <= report._bounds.overall * slack[0] + slack[1] and report.max_error <= report.error_bound()
+    assert (
+        errors.max() <= report._bounds.overall * slack[0] + slack[1]
+        and report.max_error <= report.error_bound()
+    )
     for balance in (1, 1.5, 4, 100):
-        assert errors[gs.cut_balance(g, masks) <= balance].max() <= report.error_bound(balance) * slack[0] + slack[1]
+        assert (
+            errors[gs.cut_balance(g, masks) <= balance].max()
+            <= report.error_bound(balance) * slack[0] + slack[1]
+        )
 
 
 def test_the_search_alone_finds_the_worst_cut(monkeypatch):
@@ -61,7 +71,11 @@ def test_the_iterative_bound_is_just_above_the_dense_one(monkeypatch, directed):
 def test_the_counterexample_is_exposed():
     g = generators.connectivity_counterexample(400)
     report = gs.audit(g, generators.connectivity_sample(400, 20))
-    assert report.families["single vertex"][1].max() < report.families["neighbourhood"][1].max() <= report.max_error
+    assert (
+        report.families["single vertex"][1].max()
+        < report.families["neighbourhood"][1].max()
+        <= report.max_error
+    )
     assert report.max_error > 0.85 and gs.audit(g, gs.sparsify(g, 0.5)).max_error <= 0.5
 
 
@@ -87,6 +101,11 @@ def test_a_large_audit_builds_no_square_array(tmp_path):
     report = gs.audit(g, h, effort=0.2)
     text, peak = repr(report), tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < g.n**2 / 2 and "Found:" in text and "Bound:" in text and 0 < report.max_error <= report.error_bound() < 2
+    assert (
+        peak < g.n**2 / 2
+        and "Found:" in text
+        and "Bound:" in text
+        and 0 < report.max_error <= report.error_bound() < 2
+    )
     report.plot(tmp_path / "audit.png")
     assert (tmp_path / "audit.png").read_bytes().startswith(b"\x89PNG")

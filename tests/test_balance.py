@@ -11,7 +11,11 @@ from . import oracles
 
 def assert_attained(g, found):
     out, into = (oracles.cuts_of(g, found.witness[None], direction)[0] for direction in ("out", "in"))
-    assert (out > 0 and into == 0) if found.beta == np.inf else out == pytest.approx(found.beta * into, rel=1e-12, abs=0)
+    assert (
+        (out > 0 and into == 0)
+        if found.beta == np.inf
+        else out == pytest.approx(found.beta * into, rel=1e-12, abs=0)
+    )
 
 
 @settings(max_examples=500)
@@ -19,7 +23,11 @@ def assert_attained(g, found):
 def test_against_all_cuts(g, connect):
     if connect:
         ring = np.arange(g.n)
-        g = oracles.union(g.edges(), (ring, np.roll(ring, 1), np.full(g.n, g.edges()[2].min(initial=1))), directed=g.directed)
+        g = oracles.union(
+            g.edges(),
+            (ring, np.roll(ring, 1), np.full(g.n, g.edges()[2].min(initial=1))),
+            directed=g.directed,
+        )
     found = gs.balance(g)
     assert found.beta == pytest.approx(oracles.balance(g), rel=1e-10)
     assert_attained(g, found)
@@ -32,7 +40,9 @@ def test_against_all_cuts(g, connect):
 
 def test_a_light_bottleneck_between_heavy_clusters():
     heavy = generators.random_digraph(30, 600, weights="uniform")
-    g = oracles.union(oracles.shifted(heavy, 0, 1e12), oracles.shifted(heavy, 30, 3e11), ([0, 40], [31, 5], [7e-12, 1e-12]))
+    g = oracles.union(
+        oracles.shifted(heavy, 0, 1e12), oracles.shifted(heavy, 30, 3e11), ([0, 40], [31, 5], [7e-12, 1e-12])
+    )
     assert gs.balance(g).beta == pytest.approx(7)
 
 

@@ -48,12 +48,20 @@ def test_info_balance_and_maxflow():
 def test_from_a_generated_graph_to_an_audit_and_a_query():
     assert run("generate planted g.parquet -n 200 -m 12000 --weights uniform")["m"] == 12_000
     assert run("convert g.parquet g.mtx.gz")["m"] == 12_000
-    made, report = run("sparsify g.mtx.gz -o h.csv --keep 0.25 --audit"), run("audit g.mtx.gz h.csv --plot audit.svg --balance 2")
+    made, report = (
+        run("sparsify g.mtx.gz -o h.csv --keep 0.25 --audit"),
+        run("audit g.mtx.gz h.csv --plot audit.svg --balance 2"),
+    )
     assert made["m"] == gs.read("h.csv").m == 3000 and os.path.getsize("audit.svg") > 0
     assert 0 < made["audit"]["max_error"] == report["max_error"] <= report["error_bound"] < 1
-    assert run("sketch g.parquet g.sketch --nbytes 20000")["nbytes"] == run("info g.sketch")["nbytes"] <= 20_000
+    assert (
+        run("sketch g.parquet g.sketch --nbytes 20000")["nbytes"] == run("info g.sketch")["nbytes"] <= 20_000
+    )
     answer, true = run("query g.sketch --random 20"), run("cuts g.parquet --random 20")["values"]
-    assert all(0 < abs(a - b) < 4 * error for a, b, error in zip(answer["values"], true, answer["stderr"], strict=True))
+    assert all(
+        0 < abs(a - b) < 4 * error
+        for a, b, error in zip(answer["values"], true, answer["stderr"], strict=True)
+    )
     assert "--keep" in invoke("sparsify g.parquet --epsilon 0.1").stdout
 
 
@@ -63,18 +71,26 @@ def test_generate(kind):
 
 
 @pytest.mark.parametrize(
-    "graph", ["directed/wiki-Vote.txt.gz", "directed/flights-airport.csv", "undirected/MIT8.edgelist.gz --undirected"]
+    "graph",
+    ["directed/wiki-Vote.txt.gz", "directed/flights-airport.csv", "undirected/MIT8.edgelist.gz --undirected"],
 )
 def test_demo(data, graph):
     os.symlink(data, "data")
     shown = run(f"demo data/{graph}")
     assert shown["sparsifier"]["m"] == int(0.2 * shown["graph"]["m"]) and shown["cuts"] > 4096
-    assert 0 < shown["sparsifier"]["errors"]["random"]["median"] < 0.1 and shown["sketch"]["within_two_stderr"] > 0.9
+    assert (
+        0 < shown["sparsifier"]["errors"]["random"]["median"] < 0.1
+        and shown["sketch"]["within_two_stderr"] > 0.9
+    )
 
 
 def test_doctor():
     state = run("doctor")["backends"]
-    assert state["numba"]["agrees"] and state["numpy"]["agrees"] and (state["cuda"]["agrees"] or "install" in state["cuda"]["reason"])
+    assert (
+        state["numba"]["agrees"]
+        and state["numpy"]["agrees"]
+        and (state["cuda"]["agrees"] or "install" in state["cuda"]["reason"])
+    )
 
 
 @pytest.mark.parametrize(
@@ -95,15 +111,35 @@ def test_doctor():
 )
 def test_a_refusal_is_one_line_and_status_2(line, message):
     result = invoke(line)
-    assert (result.exit_code, result.stdout, result.stderr.count("\n")) == (2, "", 1) and message in result.stderr
+    assert (result.exit_code, result.stdout, result.stderr.count("\n")) == (
+        2,
+        "",
+        1,
+    ) and message in result.stderr
     assert len(os.listdir()) == 3
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 def test_progress_shows_on_a_terminal_and_ctrl_c_leaves_no_file():
     ours, theirs = os.openpty()
-    line = [sys.executable, "-m", "gpusparse", "generate", "random", "big.csv.xz", "-n", "100000", "-m", "20000000"]
-    with subprocess.Popen(line, stderr=theirs, env=os.environ | {"TERM": "xterm"}, preexec_fn=lambda: signal.signal(2, signal.SIG_DFL)) as child:
+    line = [
+        sys.executable,
+        "-m",
+        "gpusparse",
+        "generate",
+        "random",
+        "big.csv.xz",
+        "-n",
+        "100000",
+        "-m",
+        "20000000",
+    ]
+    with subprocess.Popen(
+        line,
+        stderr=theirs,
+        env=os.environ | {"TERM": "xterm"},
+        preexec_fn=lambda: signal.signal(2, signal.SIG_DFL),
+    ) as child:
         os.close(theirs)
         shown = b""
         while b"Writing" not in shown:

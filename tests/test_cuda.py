@@ -21,7 +21,9 @@ from .oracles import assert_same, cuts_of, multigraph
 @pytest.mark.parametrize("file", FILES)
 def test_kernels_compile_with_nvrtc_and_spill_nothing(file, arch):
     core = pytest.importorskip("cuda.core")
-    options = core.ProgramOptions(arch=arch, std=OPTIONS[0].split("=")[1], ftz=True, ptxas_options="-v", no_cache=True)
+    options = core.ProgramOptions(
+        arch=arch, std=OPTIONS[0].split("=")[1], ftz=True, ptxas_options="-v", no_cache=True
+    )
     log = io.StringIO()
     core.Program(source(file), "c++", options).compile("cubin", logs=log)
     frames = re.findall(r"(\d+) bytes stack frame, (\d+) bytes spill stores", log.getvalue())
@@ -32,15 +34,25 @@ def test_kernels_compile_with_nvrtc_and_spill_nothing(file, arch):
 def test_the_stand_in_offers_only_what_cupy_has():
     if find_spec("cupy") is None:
         pytest.skip("CuPy is not installed")
-    names = [f"cupy.{name}" for name in arrays.NAMESPACE] + [f"cupy.ndarray.{name}" for name in arrays.METHODS]
-    names += ["cupy.RawModule.get_function", "cupy.cuda.runtime.memGetInfo", "cupy.get_default_memory_pool().free_bytes"]
-    subprocess.run([sys.executable, "-c", f"import cupy, kernels_cuda.cuda_backend; {', '.join(names)}"], check=True)
+    names = [f"cupy.{name}" for name in arrays.NAMESPACE] + [
+        f"cupy.ndarray.{name}" for name in arrays.METHODS
+    ]
+    names += [
+        "cupy.RawModule.get_function",
+        "cupy.cuda.runtime.memGetInfo",
+        "cupy.get_default_memory_pool().free_bytes",
+    ]
+    subprocess.run(
+        [sys.executable, "-c", f"import cupy, kernels_cuda.cuda_backend; {', '.join(names)}"], check=True
+    )
 
 
 def test_the_emulator_catches_a_missing_barrier(emulator, monkeypatch):
     import kernels_cuda.runtime
 
-    monkeypatch.setattr(kernels_cuda.runtime, "source", lambda file: source(file).replace("__syncthreads();", ""))
+    monkeypatch.setattr(
+        kernels_cuda.runtime, "source", lambda file: source(file).replace("__syncthreads();", "")
+    )
     g, masks = gs.generators.random_digraph(60, 2000, backend="cuda"), gs.Cuts.random(60, 512)
     assert (gs.cut_values(g, masks) != cuts_of(g, masks.to_masks())).any()
 
@@ -85,7 +97,10 @@ def test_nothing_passes_through_the_host(emulator):
 
 
 def test_a_query_moves_only_cuts_in_and_values_out(emulator):
-    g, cuts = gs.generators.random_digraph(100, 6000, weights="uniform", backend="cuda"), gs.Cuts.random(100, 512)
+    g, cuts = (
+        gs.generators.random_digraph(100, 6000, weights="uniform", backend="cuda"),
+        gs.Cuts.random(100, 512),
+    )
     sk = gs.sketch(g, nbytes=12_000)
     gs.cut_values(g, cuts)
     for ask, results in ((lambda: gs.cut_values(g, cuts), 1), (lambda: sk.query(cuts), 2)):
@@ -96,7 +111,10 @@ def test_a_query_moves_only_cuts_in_and_values_out(emulator):
 
 @pytest.mark.parametrize("weights", ["unit", "integer", "log"])
 def test_edges_and_cuts_stream_through_a_small_device(emulator, weights):
-    host, masks = gs.generators.random_digraph(150, 9000, weights=weights), gs.Cuts.random(150, 1100).to_masks()
+    host, masks = (
+        gs.generators.random_digraph(150, 9000, weights=weights),
+        gs.Cuts.random(150, 1100).to_masks(),
+    )
     g, emulator.free = host.to("cuda"), 100_000
     assert_allclose(gs.cut_values(g, masks), gs.cut_values(host, masks), rtol=1e-13)
     assert isinstance(g._plan.tails, np.ndarray) and emulator.launches.count("pack_cuts") == 3

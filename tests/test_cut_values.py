@@ -20,7 +20,9 @@ def test_every_cut_of_a_small_multigraph(backend, weights, directed):
     g = gs.Graph.from_edges(*edges, n=9, directed=directed, backend=backend)
     for direction in DIRECTIONS:
         expected = by_definition(*edges, masks, direction if directed else "both")
-        assert_allclose(gs.cut_values(g, masks, direction), expected, rtol=1e-14 * (weights in ("float", "wide")))
+        assert_allclose(
+            gs.cut_values(g, masks, direction), expected, rtol=1e-14 * (weights in ("float", "wide"))
+        )
 
 
 @pytest.mark.parametrize("count", [0, 1, 63, 65, 513])
@@ -30,7 +32,9 @@ def test_batch_sizes_with_a_hub(backend, count, weights):
     src[:2500] = 3
     masks = np.random.default_rng(0).random((count, 700)) < 0.4
     g = gs.Graph.from_edges(src, dst, weight, 700, backend=backend)
-    for direction, cuts in zip(DIRECTIONS, (masks, gs.Cuts.from_masks(masks), masks.astype(np.int8)), strict=True):
+    for direction, cuts in zip(
+        DIRECTIONS, (masks, gs.Cuts.from_masks(masks), masks.astype(np.int8)), strict=True
+    ):
         values = gs.cut_values(g, cuts, direction)
         assert values.dtype == np.float64
         assert_allclose(values, by_definition(src, dst, weight, masks, direction), rtol=1e-13)
@@ -59,7 +63,9 @@ def test_strided_read_only_and_signed_input(backend):
 
 
 def test_a_tiny_cut_beside_huge_weights(backend):
-    g = gs.Graph.from_edges([0, 1, 1, 2, 3], [1, 0, 2, 3, 2], [1e12, 3e12, 1e-12, 7e11, 1e12], backend=backend)
+    g = gs.Graph.from_edges(
+        [0, 1, 1, 2, 3], [1, 0, 2, 3, 2], [1e12, 3e12, 1e-12, 7e11, 1e12], backend=backend
+    )
     masks = np.array([[1, 1, 0, 0], [0, 0, 1, 1]], bool)
     assert gs.cut_values(g, masks).tolist() == [1e-12, 0]
     assert [gs.cut_values(g, mask) for mask in masks] == [1e-12, 0]
@@ -91,7 +97,10 @@ def test_volume_conductance_and_normalized_cut_against_networkx(backend, directe
     g = gs.Graph.from_edges(*multigraph(4, 30, 300, "float"), directed=directed, backend=backend)
     G, masks = g.to_networkx(), np.random.default_rng(2).random((9, 30)) < 0.4
     sets = [np.flatnonzero(mask).tolist() for mask in masks]
-    inside, outside = (np.array([nx.volume(G, np.flatnonzero(m).tolist(), "weight") for m in side]) for side in (masks, ~masks))
+    inside, outside = (
+        np.array([nx.volume(G, np.flatnonzero(m).tolist(), "weight") for m in side])
+        for side in (masks, ~masks)
+    )
     cut = np.array([sum(w for *_, w in nx.edge_boundary(G, S, data="weight")) for S in sets])
     assert_allclose(gs.volume(g, masks), inside)
     assert_allclose(gs.conductance(g, masks), cut / np.minimum(inside, outside))
@@ -103,7 +112,9 @@ def test_volume_conductance_and_normalized_cut_against_networkx(backend, directe
 @pytest.mark.parametrize("kinds", [[0], [0, 1], [-128, 5, 127], range(40), [-(2**63), 0, 2**63 - 1]])
 def test_partition_cut(backend, weights, kinds):
     g = gs.Graph.from_edges(*multigraph(5, 50, 400, weights), backend=backend)
-    blocks = np.random.default_rng(3).choice(np.array(kinds, np.int8 if max(kinds) < 128 else np.int64), (5, 50))
+    blocks = np.random.default_rng(3).choice(
+        np.array(kinds, np.int8 if max(kinds) < 128 else np.int64), (5, 50)
+    )
     src, dst, weight = g.edges()
     assert_allclose(gs.partition_cut(g, blocks), (blocks[:, src] != blocks[:, dst]) @ weight, rtol=1e-13)
 

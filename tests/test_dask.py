@@ -18,7 +18,12 @@ from .oracles import assert_same, degrees, relative
 
 pytestmark = pytest.mark.xdist_group("cluster")
 GRAPH = gs.generators.random_digraph(700, 480_000, weights="integer")
-MASKS = np.vstack([np.random.default_rng(0).random((100, 700)) < np.linspace(0.02, 0.98, 100)[:, None], np.eye(700, dtype=bool)])
+MASKS = np.vstack(
+    [
+        np.random.default_rng(0).random((100, 700)) < np.linspace(0.02, 0.98, 100)[:, None],
+        np.eye(700, dtype=bool),
+    ]
+)
 TRUE = gs.cut_values(GRAPH, MASKS)
 
 
@@ -34,7 +39,9 @@ def folder(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def cluster():
-    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as running:
+    with LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ) as running:
         yield running
 
 
@@ -42,10 +49,16 @@ def test_values_and_guarantees_on_two_workers(cluster, folder):
     beta = gs.balance(GRAPH).beta
     with Client(cluster):
         for direction in ("out", "both"):
-            assert (gs.dask.cut_values(folder, MASKS, direction) == gs.cut_values(GRAPH, MASKS, direction)).all()
+            assert (
+                gs.dask.cut_values(folder, MASKS, direction) == gs.cut_values(GRAPH, MASKS, direction)
+            ).all()
         h, sk = gs.dask.sparsify(folder, 0.6, beta), gs.dask.sketch(folder, 0.1, 0.1, beta)
     assert h.m < GRAPH.m / 2 and relative(gs.cut_values(h, MASKS), TRUE).max() <= 0.6
-    assert sk.samples > 0 and sk.nbytes < GRAPH.nbytes / 4 and relative(sk.query(MASKS).values, TRUE).max() <= 0.1
+    assert (
+        sk.samples > 0
+        and sk.nbytes < GRAPH.nbytes / 4
+        and relative(sk.query(MASKS).values, TRUE).max() <= 0.1
+    )
     assert_same(h, gs.dask.sparsify(folder, 0.6, beta))
     line = ["cuts", str(folder), "--set", "3", "--json", "--scheduler", cluster.scheduler_address]
     assert json.loads(CliRunner().invoke(commands, line).stdout)["values"] == [TRUE[103]]
@@ -55,7 +68,9 @@ def test_a_worker_killed_midway_changes_nothing(cluster, folder, tmp_path):
     def die_once(rows):
         with open(tmp_path / "calls", "a") as calls:
             calls.write("x")
-        if (tmp_path / "calls").stat().st_size >= 6 and not (tmp_path / "died").exists():  # After the first pass.
+        if (tmp_path / "calls").stat().st_size >= 6 and not (
+            tmp_path / "died"
+        ).exists():  # After the first pass.
             (tmp_path / "died").touch()
             os.kill(os.getpid(), signal.SIGKILL)
         time.sleep(0.1)
@@ -72,7 +87,9 @@ def test_budgets(folder):
     h, sk = gs.dask.sparsify(folder, edges=30_000), gs.dask.sketch(folder, nbytes=300_000)
     assert h.m == 30_000 and relative(degrees(h), degrees(GRAPH)).max() < 0.01
     answer = sk.query(MASKS[:100])
-    assert 270_000 < sk.nbytes <= 300_000 and np.mean(abs(answer.values - TRUE[:100]) < 2 * answer.stderr) > 0.88
+    assert (
+        270_000 < sk.nbytes <= 300_000 and np.mean(abs(answer.values - TRUE[:100]) < 2 * answer.stderr) > 0.88
+    )
 
 
 def test_shards_draw_independently(tmp_path):
@@ -86,12 +103,16 @@ def test_shards_draw_independently(tmp_path):
 def test_the_errors_of_all_rounds_multiply_to_epsilon(monkeypatch):
     used, rounds = [], merging.Rounds(2, True, 0, 10, 0.5, 2.0, 0, True)
     halve = gs.sparsify(GRAPH, keep=0.1)
-    monkeypatch.setattr(merging, "sparsify_proven", lambda g, epsilon, beta, seed: used.append((epsilon, beta)) or halve)
+    monkeypatch.setattr(
+        merging, "sparsify_proven", lambda g, epsilon, beta, seed: used.append((epsilon, beta)) or halve
+    )
     piece = rounds.first(GRAPH, 0)
     rounds.later([rounds.later([piece, piece._replace(csr=GRAPH._csr)], 1, 0)], 2, 0)
     (first, second, last), betas = zip(*used, strict=True)
     assert (1 + first) * (1 + second) * (1 + last) == pytest.approx(1.5)
-    assert betas[1] >= 2 * (1 + first) / (1 - first) - 1e-12 and betas[2] >= 2 * (1 + first) * (1 + second) / (1 - first) / (1 - second)
+    assert betas[1] >= 2 * (1 + first) / (1 - first) - 1e-12 and betas[2] >= 2 * (1 + first) * (
+        1 + second
+    ) / (1 - first) / (1 - second)
 
 
 def test_text_ids_positions_and_refusals():

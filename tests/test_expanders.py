@@ -24,7 +24,9 @@ def test_certificates_hold_for_every_cut(g, phi):
     for number, block in cluster_matrices(g, found):
         masks = all_masks(len(block))[1:-1]
         cut = ((masks @ block) * ~masks).sum(axis=1)
-        assert (cut >= found.conductance[number] * np.minimum(masks @ block.sum(1), ~masks @ block.sum(1))).all()
+        assert (
+            cut >= found.conductance[number] * np.minimum(masks @ block.sum(1), ~masks @ block.sum(1))
+        ).all()
         assert (cut >= found.expansion[number] * np.minimum(masks.sum(1), (~masks).sum(1))).all()
 
 

@@ -57,7 +57,7 @@ def test_against_scipy(seed):
         f = gs.max_flow(g, 0, 1, method, seed=seed)
         assert f.value == expected
         assert_optimal(g, 0, 1, f)
-    src, dst, weight = g.edges()
+    weight = g.edges()[2]
     net = network(incidence(g._csr), weight.astype(np.int64), weight.astype(np.int64) * (not g.directed))
     push_relabel(net, 0, 1)
     assert_optimal(g, 0, 1, gs.Flow(expected, net.flow, f.source_side, "push-relabel"))
@@ -87,7 +87,11 @@ def test_a_long_path_and_an_unreachable_sink():
 def test_karger_levine_finds_its_paths_in_small_samples():
     g = gs.generators.planted_clusters(400, 30_000, 2, 40 / 30_000, directed=False)
     f = gs.max_flow(g, 0, 399, "karger-levine")
-    assert f.value == 40 and f.sample_sizes == tuple(400 << i for i in range(f.rounds)) and f.sample_sizes[-1] < g.m
+    assert (
+        f.value == 40
+        and f.sample_sizes == tuple(400 << i for i in range(f.rounds))
+        and f.sample_sizes[-1] < g.m
+    )
     assert sum(paths for size, paths in zip(f.sample_sizes, f.paths, strict=True) if size < g.m / 4) >= 25
     assert gs.max_flow(g, 0, 399, "karger-levine", seed=1).paths != f.paths
 
@@ -100,7 +104,9 @@ def test_residual_cuts_have_balance_at_most_two_over_gamma(gamma, seed):
     residual = np.r_[src, dst], np.r_[dst, src], np.r_[capacity - flow, capacity + flow]
     masks = all_masks(10)[1::4]  # Vertex 0 in, vertex 1 out.
     balances = gs.cut_balance(gs.Graph.from_edges(*residual), masks)
-    np.testing.assert_allclose(balances, by_definition(*residual, masks, "in") / by_definition(*residual, masks))
+    np.testing.assert_allclose(
+        balances, by_definition(*residual, masks, "in") / by_definition(*residual, masks)
+    )
     assert balances.max() == pytest.approx((2 - gamma) / gamma) and balances.max() <= 2 / gamma
 
 

@@ -18,7 +18,11 @@ LAPLACIAN = gs.Graph.from_dense([[1, -1], [-1, 1]])
 @pytest.mark.parametrize(("n", "m"), [(3, 50), (900, 200_000), (3_000_000, 80_000)])
 def test_edges_are_sorted_and_summed_like_scipy(weights, n, m):
     src, dst, weight = multigraph(0, n, m, weights)
-    expected = scipy.sparse.coo_array((np.ones(m) if weight is None else weight, (src, dst)), shape=(n, n)).tocsr().tocoo()
+    expected = (
+        scipy.sparse.coo_array((np.ones(m) if weight is None else weight, (src, dst)), shape=(n, n))
+        .tocsr()
+        .tocoo()
+    )
     g = gs.Graph.from_edges(src, dst, weight, n)
     assert_array_equal(g.edges()[:2], (expected.row, expected.col))
     np.testing.assert_allclose(g.edges()[2], expected.data, rtol=1e-13)
@@ -26,14 +30,21 @@ def test_edges_are_sorted_and_summed_like_scipy(weights, n, m):
 
 
 def test_zero_weights_go_and_loops_and_isolated_vertices_stay(backend):
-    g = gs.Graph.from_edges([2, 0, 1, 1, 3], [0, 2, 1, 0, 0], [2, -2, 5, 3, 0], n=6, directed=False, backend=backend)
+    g = gs.Graph.from_edges(
+        [2, 0, 1, 1, 3], [0, 2, 1, 0, 0], [2, -2, 5, 3, 0], n=6, directed=False, backend=backend
+    )
     assert (g.n, g.m) == (6, 2)
     assert [column.tolist() for column in g.edges()] == [[0, 1], [1, 1], [3, 5]]
     assert g.to_scipy().toarray()[:2, :2].tolist() == [[0, 3], [3, 5]]
 
 
 def test_a_graph_shares_no_array_with_its_caller():
-    src, dst, weight, labels = np.array([0, 1], np.int32), np.array([1, 0], np.int32), np.array([2.0, 3.0]), np.array([5, 9])
+    src, dst, weight, labels = (
+        np.array([0, 1], np.int32),
+        np.array([1, 0], np.int32),
+        np.array([2.0, 3.0]),
+        np.array([5, 9]),
+    )
     g = gs.Graph.from_edges(src, dst, weight, labels=labels)
     for array in (src, dst, weight, labels, *g.edges(), g.to_scipy().data, g.to_scipy().indices):
         array[:] = 0
@@ -87,7 +98,9 @@ REFUSALS = {
     "real numbers": lambda: gs.Graph.from_edges([0], [1], [1j]),
     "names two vertices": lambda: gs.Graph.from_edges([0], [1], labels="aa"),
     "square": lambda: gs.Graph.from_dense(np.ones((2, 3))),
-    r"symmetric matrix, but entry \(0, 1\) is 1.0 and \(1, 0\) is 0": lambda: gs.Graph.from_dense([[0, 1], [0, 0]], directed=False),
+    r"symmetric matrix, but entry \(0, 1\) is 1.0 and \(1, 0\) is 0": lambda: gs.Graph.from_dense(
+        [[0, 1], [0, 0]], directed=False
+    ),
     "backend must be one of": lambda: PATH.to("tpu"),
     "'b' → 'c' has the negative weight -2": lambda: gs.sparsify(SIGNED, 0.5),
     "sketch needs non-negative": lambda: gs.sketch(SIGNED, 0.5),

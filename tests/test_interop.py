@@ -32,9 +32,16 @@ def test_round_trips(g, named):
         assert_same(gs.Graph.from_dataframe(g.to_dataframe(library), directed=g.directed), g)
 
 
-@pytest.mark.parametrize("make", [pd.DataFrame, lambda c: pd.DataFrame(c).astype({"From": "category"}), pl.DataFrame, pa.table])
+@pytest.mark.parametrize(
+    "make", [pd.DataFrame, lambda c: pd.DataFrame(c).astype({"From": "category"}), pl.DataFrame, pa.table]
+)
 def test_data_frames(make):
-    columns = {"when": [1_700_000_000] * 3, "To": ["b", "NA", "b"], "From": ["007", "b", "007"], "trips": [1, 2, 3]}
+    columns = {
+        "when": [1_700_000_000] * 3,
+        "To": ["b", "NA", "b"],
+        "From": ["007", "b", "007"],
+        "trips": [1, 2, 3],
+    }
     assert by_label(gs.Graph.from_dataframe(make(columns))) == {("007", "b"): 4, ("b", "NA"): 2}
     with pytest.raises(gs.InputError, match="row 1: the target is missing"):
         gs.Graph.from_dataframe(make(columns | {"To": ["b", None, "b"]}))
@@ -69,7 +76,13 @@ def sample(kind, seed):
 def test_the_backend_keeps_networkx_meanings_for_cuts(kind, weight):
     G, S = sample(kind, 1), [0, 1, 2, 3]
     for T in (list(range(4, 12)), [5, 6], [2, 3, 4]):
-        for function in (nx.cut_size, nx.conductance, nx.normalized_cut_size, nx.edge_expansion, nx.mixing_expansion):
+        for function in (
+            nx.cut_size,
+            nx.conductance,
+            nx.normalized_cut_size,
+            nx.edge_expansion,
+            nx.mixing_expansion,
+        ):
             ours, theirs = (function(G, S, T, weight, backend=name) for name in ("gpusparse", "networkx"))
             assert ours == pytest.approx(theirs) and type(ours) is type(theirs)
     assert nx.cut_size(G, S, weight=weight, backend="gpusparse") == nx.cut_size(G, S, range(4, 12), weight)
@@ -96,8 +109,10 @@ def test_networkx_own_tests_pass_and_reach_the_backend(tmp_path):
     modules = ["networkx.algorithms.tests.test_cuts", "networkx.algorithms.flow.tests.test_maxflow"]
     settings = {"NETWORKX_TEST_BACKEND": "gpusparse", "NETWORKX_FALLBACK_TO_NX": "True"}
     run = subprocess.run(
-        [sys.executable, "-m", "pytest", "-q", "-p", "tests.count_backend_calls", "-p", "no:cacheprovider", "--pyargs", *modules],
-        cwd=tmp_path, env=os.environ | settings | {"PYTHONPATH": str(Path(__file__).parents[1])}, capture_output=True, text=True,
+        [sys.executable, "-m", "pytest", "-q", "-p", "tests.count_backend_calls", "-p", "no:cacheprovider",
+         "--pyargs", *modules],
+        cwd=tmp_path, env=os.environ | settings | {"PYTHONPATH": str(Path(__file__).parents[1])},
+        capture_output=True, text=True,
     )  # fmt: skip
     assert run.returncode == 0 and "xfailed" not in run.stdout, run.stdout
     calls = {name: int(count) for name, count in re.findall(r"backend calls of (\w+): (\d+)", run.stdout)}

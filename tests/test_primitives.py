@@ -26,7 +26,10 @@ def test_every_backend_has_every_primitive(backend):
     ops = backends.choose(backend)
     for name, declared in vars(backends.Backend).items():
         if not name.startswith("_"):
-            assert list(inspect.signature(getattr(ops, name)).parameters) == list(inspect.signature(declared).parameters)[1:]
+            assert (
+                list(inspect.signature(getattr(ops, name)).parameters)
+                == list(inspect.signature(declared).parameters)[1:]
+            )
 
 
 @pytest.mark.parametrize(("counter", "key", "answer"), KNOWN_ANSWERS)
@@ -59,7 +62,9 @@ def test_systematic_sampling(backend, count, offset):
 @pytest.mark.parametrize("weighted", [False, True])
 def test_neighbour_sampling_is_proportional(backend, weighted):
     indptr, indices = np.array([0, 0, 4, 5, 8]), np.arange(10, 18, dtype=np.int32)
-    thresholds = (np.array([0.1, 0.3, 0.3, 1, 1, 0.5, 0.75, 1]) * 2.0**63).astype(np.uint64) if weighted else None
+    thresholds = (
+        (np.array([0.1, 0.3, 0.3, 1, 1, 0.5, 0.75, 1]) * 2.0**63).astype(np.uint64) if weighted else None
+    )
     args = (indptr, indices, thresholds, np.array([0, 0, 20_000, 20_003, 20_003]), 7, 4)
     samples = run(backend, "sample_neighbors", *args)
     assert_array_equal(samples, REFERENCE.sample_neighbors(*args))

@@ -25,12 +25,18 @@ print(hashlib.sha256(b"".join(gs.cut_values(g, masks).tobytes() for g in graphs)
 
 
 def python(code, **options):
-    return subprocess.run([sys.executable, "-c", code], check=True, stdout=subprocess.PIPE, text=True, **options).stdout
+    return subprocess.run(
+        [sys.executable, "-c", code], check=True, stdout=subprocess.PIPE, text=True, **options
+    ).stdout
 
 
 def work(seed, g=gs.generators.random_digraph(500, 150_000, weights="uniform")):  # noqa: B008
     cuts = gs.Cuts.random(g, 1100, seed)
-    results = gs.cut_values(g, cuts), gs.sparsify(g, keep=0.1, seed=seed).edges()[2], gs.sketch(g, 0.2, seed=seed).query(cuts).values
+    results = (
+        gs.cut_values(g, cuts),
+        gs.sparsify(g, keep=0.1, seed=seed).edges()[2],
+        gs.sketch(g, 0.2, seed=seed).query(cuts).values,
+    )
     return np.concatenate(results).tobytes()
 
 
@@ -50,8 +56,12 @@ def test_sums_are_the_same_under_avx2_and_one_thread():
 
 
 def test_import_and_help_load_nothing_heavy():
-    loaded = python("import sys, gpusparse.cli as c; c.commands(['--help'], standalone_mode=False); print(*sys.modules)")
-    assert "sparsify" in loaded and not {"numba", "numpy", "scipy", "pyarrow"} & set(loaded.splitlines()[-1].split())
+    loaded = python(
+        "import sys, gpusparse.cli as c; c.commands(['--help'], standalone_mode=False); print(*sys.modules)"
+    )
+    assert "sparsify" in loaded and not {"numba", "numpy", "scipy", "pyarrow"} & set(
+        loaded.splitlines()[-1].split()
+    )
     code = "import sys, gpusparse as gs; [getattr(gs, name) for name in gs.__all__]; print(*sys.modules)"
     assert not {"cupy", "dask", "networkx", "matplotlib", "pandas", "polars"} & set(python(code).split())
 

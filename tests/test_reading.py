@@ -44,7 +44,9 @@ SAME = {
     "quotes": "\n".join(",".join(f'"{field}"' for field in line.split(",")) for line in CLEAN.splitlines()),
     "no header": CLEAN.split("\n", 1)[1],
     "other names": CLEAN.replace("source,target,weight", "giver,taker,euros"),
-    "an index and other columns": ",time,weight,to,from\n0,1700000000,1.5,NA,Zoë\n1,1700000001,2,Zoë,007\n2,1700000002,1234.25,007,NA",
+    "an index and other columns": (
+        ",time,weight,to,from\n0,1700000000,1.5,NA,Zoë\n1,1700000001,2,Zoë,007\n2,1700000002,1234.25,007,NA"
+    ),
     "a matrix": ",Zoë,NA,007\nNA,0,0,1234.25\nZoë,,1.5,0\n007,2,0.0,0\n",
     "gzip": gzip.compress(CLEAN.encode()),
     "bzip2": bz2.compress(CLEAN.encode()),
@@ -71,7 +73,13 @@ def test_code_pages():
 @pytest.mark.parametrize(
     ("content", "options", "labels", "edges", "directed"),
     [
-        (f"{2**53 + 1} {2**53}\n5 {2**53}", {}, [5, 2**53, 2**53 + 1], {(2**53 + 1, 2**53): 1, (5, 2**53): 1}, True),
+        (
+            f"{2**53 + 1} {2**53}\n5 {2**53}",
+            {},
+            [5, 2**53, 2**53 + 1],
+            {(2**53 + 1, 2**53): 1, (5, 2**53): 1},
+            True,
+        ),
         (f"{2**70} 9\n10 9", {}, [9, 10, 2**70], {(2**70, 9): 1, (10, 9): 1}, True),
         ("7 007\n", {}, ["007", "7"], {("7", "007"): 1}, True),
         ("10.0,2.0\n2.0,3.0", {}, [2, 3, 10], {(10, 2): 1, (2, 3): 1}, True),
@@ -89,7 +97,13 @@ def test_code_pages():
         ("c graph\np edge 3 1\ne 1 3\n", {}, [1, 2, 3], {(1, 3): 1}, False),
         ("0 2 0\n0 0 3\n0 0 0\n", {}, [0, 1, 2], {(0, 1): 2, (1, 2): 3}, True),
         ("0,1\n1,0\n", {"format": "adjacency", "directed": False}, [0, 1], {(0, 1): 1}, False),
-        ("<NUMBER OF ZONES> 3\n<END OF METADATA>\nOrigin 2\n 1 : 4.5; 2 : 0;\n", {}, [1, 2, 3], {(2, 1): 4.5}, True),
+        (
+            "<NUMBER OF ZONES> 3\n<END OF METADATA>\nOrigin 2\n 1 : 4.5; 2 : 0;\n",
+            {},
+            [1, 2, 3],
+            {(2, 1): 4.5},
+            True,
+        ),
     ],
 )
 def test_small_files(content, options, labels, edges, directed):
@@ -123,7 +137,7 @@ def test_small_files(content, options, labels, edges, directed):
         ("%%MatrixMarket matrix coordinate complex general\n2 2 0\n", "banner"),
         ("4 4\n2 4\n1 3\n2 4\n1 3\n", "both as METIS and as an edge list.*format="),
         (",a,b,c,d,e\na,1,2,3,4,5\n", "not square: 1 rows by 5"),
-        (gzip.compress(CLEAN.encode())[:-9], "damaged"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "damaged"),
         (b"\x7fELF\x02\x01\x01\x00 and so on", "not text"),
     ],
 )
@@ -146,7 +160,8 @@ def test_matrices_as_undirected_graphs():
 @pytest.mark.parametrize(
     "template",
     [
-        "{} 1\n1 2 1\n", "p max {} 1\na 1 2 1\n", "%%MatrixMarket matrix coordinate pattern general\n{0} {0} 1\n1 2\n",
+        "{} 1\n1 2 1\n", "p max {} 1\na 1 2 1\n",
+        "%%MatrixMarket matrix coordinate pattern general\n{0} {0} 1\n1 2\n",
         "# Nodes: {} Edges: 1\n1 2\n", "<NUMBER OF ZONES> {}\n<END OF METADATA>\n",
     ],
 )  # fmt: skip
@@ -182,11 +197,29 @@ def test_mangled_files_are_read_or_refused_but_never_crash(tmp_path, suffix):
     g = gs.generators.random_digraph(7, 12, weights="integer", directed=False)
     g.write(tmp_path / f"g.{suffix}")
     random, original, refused = np.random.default_rng(0), (tmp_path / f"g.{suffix}").read_bytes(), 0
-    pieces = [b"", b"\n", b'"', b",", b" ", b"-", b"9" * 25, b"\xff", b"\0", b"e", b"\r", b"#", b"\t", b";", b"\xc2\xa0"]
+    pieces = [
+        b"",
+        b"\n",
+        b'"',
+        b",",
+        b" ",
+        b"-",
+        b"9" * 25,
+        b"\xff",
+        b"\0",
+        b"e",
+        b"\r",
+        b"#",
+        b"\t",
+        b";",
+        b"\xc2\xa0",
+    ]
     for _ in range(250):
         data = bytearray(original)
         for at in random.integers(len(data), size=random.integers(1, 4)):
-            data[at : at + random.choice([0, 1, 3, 999], p=[0.4, 0.4, 0.15, 0.05])] = pieces[random.integers(len(pieces))]
+            data[at : at + random.choice([0, 1, 3, 999], p=[0.4, 0.4, 0.15, 0.05])] = pieces[
+                random.integers(len(pieces))
+            ]
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", gs.FormatWarning)

@@ -44,7 +44,10 @@ GRAPHS = {  # n, m, total weight, directed
 @pytest.mark.parametrize("name", GRAPHS)
 def test_graphs_open_by_content_alone(data, tmp_path, name):
     (tmp_path / "graph").symlink_to(data / name)
-    g = gs.read(tmp_path / "graph", **(MIGRATION if "migration" in name else {"directed": False} if "undirected" in name else {}))
+    g = gs.read(
+        tmp_path / "graph",
+        **(MIGRATION if "migration" in name else {"directed": False} if "undirected" in name else {}),
+    )
     n, m, total, directed = GRAPHS[name]
     assert (g.n, g.m, g.directed) == (n, m, directed)
     assert total is None or g.total_weight == pytest.approx(total, rel=1e-9)
@@ -55,7 +58,9 @@ def test_the_mouse_matrix_is_refused(data):
         gs.read(data / "directed/mouse-homogeneous-standard-model.csv.gz")
 
 
-@pytest.mark.parametrize(("name", "value"), [("G1", 11_624), ("G6", 2178), ("G22", 13_359), ("G32", 1410), ("g05_60.0", 536)])
+@pytest.mark.parametrize(
+    ("name", "value"), [("G1", 11_624), ("G6", 2178), ("G22", 13_359), ("G32", 1410), ("g05_60.0", 536)]
+)
 def test_published_max_cuts(data, backend, name, value):
     files = (f"{name}.txt", f"{name}.solution.txt") if name[0] == "G" else (name, f"{name}-expected_output")
     g = gs.read(data / "maxcut" / files[0], backend=backend)
@@ -87,13 +92,17 @@ def test_sets_of_labels(data):
     assert gs.max_flow(g, "MEX", "USA").value == 2_023_243
     g = gs.read(data / "directed/larva-all-all_connectivity_matrix.csv.gz")
     with open(data / "directed/larva-annotations.csv") as file:
-        left = np.isin(g.labels, [int(row["left_id"]) for row in csv.DictReader(file) if row["left_id"].isdecimal()])
+        left = np.isin(
+            g.labels, [int(row["left_id"]) for row in csv.DictReader(file) if row["left_id"].isdecimal()]
+        )
     assert [gs.cut_values(g, left, direction) for direction in ("out", "in")] == [55_243, 51_085]
 
 
 def test_the_flow_through_chemical_synapses(data):
     import pandas
 
-    rows = pandas.read_csv(data / "directed/celegans-herm_full_edgelist.csv", converters={0: str.strip, 1: str.strip})
+    rows = pandas.read_csv(
+        data / "directed/celegans-herm_full_edgelist.csv", converters={0: str.strip, 1: str.strip}
+    )
     g = gs.Graph.from_dataframe(rows[rows.Type == "chemical"])
     assert (g.n, g.m, gs.max_flow(g, "ASHL", "AVAL").value) == (419, 4681, 141)

@@ -21,11 +21,17 @@ def one_way_clusters():
     """Two complete one-way bipartite clusters, balanced only by heavy arcs that form a cycle."""
     src, dst = np.divmod(np.arange(80 * 80), 80)
     ring = np.arange(320)
-    return union((src, dst + 80, np.ones(6400)), (src + 160, dst + 240, np.ones(6400)), (ring, np.roll(ring, 1), np.full(320, 20_000.0)))
+    return union(
+        (src, dst + 80, np.ones(6400)),
+        (src + 160, dst + 240, np.ones(6400)),
+        (ring, np.roll(ring, 1), np.full(320, 20_000.0)),
+    )
 
 
 def scaled_clusters():
-    parts = [shifted(random_digraph(90, 7000, i, weights="uniform"), 90 * i, 10.0 ** (6 * i - 6)) for i in range(3)]
+    parts = [
+        shifted(random_digraph(90, 7000, i, weights="uniform"), 90 * i, 10.0 ** (6 * i - 6)) for i in range(3)
+    ]
     return union(*parts, ([0, 90, 180], [90, 180, 0], [1e-6] * 3))
 
 
@@ -43,7 +49,9 @@ def probes(n):
     random, vertex = np.random.default_rng(0), np.arange(n)
     blocks = [vertex * parts // n == i for parts in (3, 4) for i in range(parts)]
     singles = np.eye(n, dtype=bool)[:: n // 5]
-    return np.vstack([random.random((30, n)) < random.uniform(0.03, 0.97, (30, 1)), blocks, singles, ~singles])
+    return np.vstack(
+        [random.random((30, n)) < random.uniform(0.03, 0.97, (30, 1)), blocks, singles, ~singles]
+    )
 
 
 def variance_formula(g, sk, masks):
@@ -52,7 +60,9 @@ def variance_formula(g, sk, masks):
     Also the floor that standard errors add: twice the largest square of what one sample stands for.
     """
     left = g.to_scipy().toarray()
-    stored = gs.Graph(sk._stored._replace(indptr=sk._stored.indptr.astype(np.int64)), g.directed, g._labels, g._ops)
+    stored = gs.Graph(
+        sk._stored._replace(indptr=sk._stored.indptr.astype(np.int64)), g.directed, g._labels, g._ops
+    )
     left[stored.to_scipy().toarray() > 0] = 0
     tables, (total, floor) = sk._tables, np.zeros((2, len(masks)))
     for first, last, *rows, _ in tables.parts:
@@ -64,9 +74,13 @@ def variance_formula(g, sk, masks):
             span = slice(rows[side], rows[side + 1])
             count = np.bincount(tables.row_vertex[span], tables.row_count[span], g.n)[members]
             active = (inside == smaller) & ((smaller != side) | (not g.directed))
-            total += (active * (inside @ weights.T) * (~inside @ weights.T) / np.maximum(count, 1)).sum(axis=1)
+            total += (active * (inside @ weights.T) * (~inside @ weights.T) / np.maximum(count, 1)).sum(
+                axis=1
+            )
             several = np.minimum(inside.sum(axis=1), (~inside).sum(axis=1)) > 1
-            floor = np.maximum(floor, several * (active * weights.sum(axis=1) / np.maximum(count, 1)).max(axis=1))
+            floor = np.maximum(
+                floor, several * (active * weights.sum(axis=1) / np.maximum(count, 1)).max(axis=1)
+            )
     assert not left.any()
     return total, 2 * floor**2
 
@@ -77,7 +91,10 @@ def test_mean_variance_and_guarantee(case, method):
     g, seeds = CASES[case](), 150
     masks, beta = probes(g.n), gs.balance(g).beta
     epsilon, delta, beta = (0.7, 0.5, 1) if case == "twelve orders" else (0.3, 0.2, min(beta, 3))
-    true, sketches = gs.cut_values(g, masks), [gs.sketch(g, epsilon, delta, beta, method, seed) for seed in range(seeds)]
+    true, sketches = (
+        gs.cut_values(g, masks),
+        [gs.sketch(g, epsilon, delta, beta, method, seed) for seed in range(seeds)],
+    )
     assert all(sk.samples > 0 and sk.stored_edges < 0.6 * g.m for sk in sketches)
     answers = [sk.query(masks) for sk in sketches]
     values = np.array([a.values for a in answers])
@@ -96,7 +113,7 @@ def test_mean_variance_and_guarantee(case, method):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_unequal_weights_at_a_small_epsilon(method):
-    """Uniform sampling inside a weight class fails this; single vertices are exact under proportional sampling."""
+    """Uniform samples in a weight class fails this; in proportion to weight, single vertices are exact."""
     g = random_digraph(700, 480_000, weights="uniform")
     masks = probes(700)
     true, beta = gs.cut_values(g, masks), gs.balance(g).beta
@@ -163,7 +180,9 @@ def test_error_bars_cover_on_real_graphs(request, name, share):
     assert all(sk.samples > 0 for sk in sketches)
     for family, cuts in families.items():
         true = gs.cut_values(g, cuts)
-        inside = [abs(a.values - true) <= 2 * a.stderr + 1e-10 * true for a in (sk.query(cuts) for sk in sketches)]
+        inside = [
+            abs(a.values - true) <= 2 * a.stderr + 1e-10 * true for a in (sk.query(cuts) for sk in sketches)
+        ]
         assert np.mean(inside) >= 0.9, family
 
 
@@ -207,5 +226,11 @@ def test_a_sketch_holds_nothing_but_what_it_counts():
     del g
     gc.collect()
     assert graph() is None and weights() is None
-    held = [item for value in vars(sk).values() if isinstance(value, tuple) for item in value if isinstance(item, np.ndarray)]
+    held = [
+        item
+        for value in vars(sk).values()
+        if isinstance(value, tuple)
+        for item in value
+        if isinstance(item, np.ndarray)
+    ]
     assert sum((array if array.base is None else array.base).nbytes for array in held) == sk.nbytes

@@ -14,7 +14,9 @@ from .oracles import assert_same, by_label, components, degrees, graphs, relativ
 
 def probes(n):
     random = np.random.default_rng(0)
-    return np.vstack([random.random((200, n)) < random.random((200, 1)), np.eye(n, dtype=bool), ~np.eye(n, dtype=bool)])
+    return np.vstack(
+        [random.random((200, n)) < random.random((200, 1)), np.eye(n, dtype=bool), ~np.eye(n, dtype=bool)]
+    )
 
 
 def assert_unbiased(samples, true):
@@ -42,7 +44,9 @@ def test_the_proven_mode_is_algorithm_2(weights):
     assert_unbiased(values, true)
 
 
-@pytest.mark.parametrize("options", [{"epsilon": 0.9, "beta": 1}, {"keep": 0.02}, {"keep": 0.02, "match_degrees": False}])
+@pytest.mark.parametrize(
+    "options", [{"epsilon": 0.9, "beta": 1}, {"keep": 0.02}, {"keep": 0.02, "match_degrees": False}]
+)
 def test_a_bridge_is_always_kept(options):
     cluster = random_digraph(400, 150_000)
     g = union(shifted(cluster, 0), shifted(cluster, 400), ([7], [500], [1.0]))
@@ -70,7 +74,9 @@ def test_it_says_why_little_was_removed():
 
 
 @pytest.mark.parametrize("directed", [True, False])
-@pytest.mark.parametrize("options", [{"epsilon": 0.99, "beta": 1}, {"keep": 0.03}, {"keep": 0.03, "match_degrees": False}])
+@pytest.mark.parametrize(
+    "options", [{"epsilon": 0.99, "beta": 1}, {"keep": 0.03}, {"keep": 0.03, "match_degrees": False}]
+)
 def test_one_seed_keeps_the_same_edges_everywhere(tuned, directed, options, monkeypatch):
     g = random_digraph(260, 33_000, weights="uniform", directed=directed, backend="numpy")
     expected = gs.sparsify(g, seed=5, **options)
@@ -106,7 +112,9 @@ def test_any_budget_is_filled_and_keeps_the_structure(g, share, match):
 @pytest.mark.parametrize("weights", ["unit", "integer"])
 def test_the_unmatched_budget_mode_is_unbiased(directed, weights):
     g, masks = planted_clusters(60, 700, 2, 0.1, weights=weights, directed=directed), probes(60)
-    runs = [gs.cut_values(gs.sparsify(g, keep=0.35, seed=seed, match_degrees=False), masks) for seed in range(400)]
+    runs = [
+        gs.cut_values(gs.sparsify(g, keep=0.35, seed=seed, match_degrees=False), masks) for seed in range(400)
+    ]
     assert_unbiased(runs, gs.cut_values(g, masks))
 
 

@@ -22,7 +22,11 @@ def test_files_of_version_1_open():
 
 
 def test_round_trips(tmp_path, backend):
-    h, sk, cuts = gs.sparsify(GRAPH, keep=0.3), gs.sketch(GRAPH.to(backend), nbytes=3000), gs.Cuts.random(40, 9)
+    h, sk, cuts = (
+        gs.sparsify(GRAPH, keep=0.3),
+        gs.sketch(GRAPH.to(backend), nbytes=3000),
+        gs.Cuts.random(40, 9),
+    )
     h.save(tmp_path / "h")
     sk.save(tmp_path / "sk")
     assert_same(gs.load(tmp_path / "h"), h)
@@ -38,11 +42,15 @@ def test_every_truncation_and_every_changed_byte_is_refused(tmp_path):
         with pytest.raises(gs.InputError, match="truncated"):
             gs.load(tmp_path / "cut")
         (tmp_path / "changed").write_bytes(original[:at] + bytes([original[at] ^ 2]) + original[at + 1 :])
-        with pytest.raises(gs.InputError, match="not a saved" if at < 12 else "newer" if at < 16 else "altered|truncated"):
+        with pytest.raises(
+            gs.InputError, match="not a saved" if at < 12 else "newer" if at < 16 else "altered|truncated"
+        ):
             gs.load(tmp_path / "changed")
 
 
-@pytest.mark.parametrize(("table", "value"), [("samples", 40), ("row_count", 1), ("parts", 10**6), ("row_weight", np.nan)])
+@pytest.mark.parametrize(
+    ("table", "value"), [("samples", 40), ("row_count", 1), ("parts", 10**6), ("row_weight", np.nan)]
+)
 def test_bad_tables_under_a_good_checksum_are_refused(tmp_path, table, value):
     sk = gs.sketch(GRAPH, nbytes=3000)
     getattr(sk._tables, table)[-1] = value

@@ -12,7 +12,9 @@ import gpusparse as gs
 
 from .oracles import assert_same, by_label, graphs
 
-TEXT = st.text(st.sampled_from(list("ab07 ,;\t\"'\n\r#%=+-@é|.\xa0")), min_size=1, max_size=5) | st.sampled_from(["NA", "source", "target", "1.0"])
+TEXT = st.text(
+    st.sampled_from(list("ab07 ,;\t\"'\n\r#%=+-@é|.\xa0")), min_size=1, max_size=5
+) | st.sampled_from(["NA", "source", "target", "1.0"])
 LABELS = [TEXT, st.integers(-(2**63), 2**63 - 1), st.integers(0, 2**80), st.tuples(st.integers(0, 9), TEXT)]
 
 
@@ -66,7 +68,11 @@ def test_integers_past_2_53_survive(tmp_path, suffix):
 
 def test_a_refused_write_leaves_nothing(tmp_path):
     g = gs.Graph.from_edges([0], [0], directed=False)
-    for name, message in (("g.graph", "loops"), ("g.xyz", "names no format"), ("missing/g.csv", "does not exist")):
+    for name, message in (
+        ("g.graph", "loops"),
+        ("g.xyz", "names no format"),
+        ("missing/g.csv", "does not exist"),
+    ):
         with pytest.raises(gs.InputError, match=message):
             g.write(tmp_path / name)
     assert not list(tmp_path.iterdir())
@@ -96,7 +102,9 @@ def npy(array):
     ],
 )
 def test_cut_files(content, options, expected):
-    cuts = gs.read_cuts(io.BytesIO(content if isinstance(content, bytes) else content.encode()), CITIES, **options)
+    cuts = gs.read_cuts(
+        io.BytesIO(content if isinstance(content, bytes) else content.encode()), CITIES, **options
+    )
     assert ["".join(map(str, mask.astype(int))) for mask in cuts] == expected
 
 

@@ -54,7 +54,10 @@ def _dense_eta(g: Csr, h: Csr, degree: Array, change: Array, free: Array) -> tup
 def _solve(graph: Csr, degree: Array, component: Array, b: Array) -> Array | None:
     """L·x = b by conjugate gradients, or None if they do not converge."""
     inverse = np.divide(1, degree, out=np.zeros_like(degree), where=degree > 0)
-    x, residual = np.zeros_like(b), b - degree * (np.bincount(component, b) / (np.bincount(component, degree) + 1e-300))[component]
+    x, residual = (
+        np.zeros_like(b),
+        b - degree * (np.bincount(component, b) / (np.bincount(component, degree) + 1e-300))[component],
+    )
     direction = residual * inverse
     size = start = dot(residual, direction)
     for _ in range(3000):
@@ -74,7 +77,8 @@ def _lanczos_eta(g: Csr, h: Csr, degree: Array, change: Array, component: Array,
     """Lanczos on T = L_g⁻¹(L_h − L_g), in the inner product of L_g, with the margin that T² needs."""
     n = len(degree)
     noise = Purpose.AUDIT.generator(seed, 2).standard_normal(len(g.indices)) * np.sqrt(g.weight)
-    image = np.bincount(g.tails(), noise, n) - np.bincount(g.indices, noise, n)  # Covariance ∝ L_g: a uniform start.
+    # Its covariance is in proportion to L_g, which makes the start uniform.
+    image: Array = np.bincount(g.tails(), noise, n) - np.bincount(g.indices, noise, n)
     previous, diagonal, beside = np.zeros(n), [], []
     for step in range(STEPS):
         progress.report("Bounding the error", step / STEPS)
@@ -108,8 +112,10 @@ def spectral_error(g: Csr, h: Csr, seed: int) -> tuple[float, Array | None]:
     change, free = degrees(theirs) - degree, np.ones(len(degree), bool)
     if len(degree) > DENSE:
         # An iterative solver is blind to a bottleneck that is lighter than its tolerance.
-        solid = weak_components(select(ours, ours.weight > 1e-7 * np.bincount(component, degree)[component][ours.tails()] / len(g.indices)))[1]
-        return (_lanczos_eta(ours, theirs, degree, change, component, seed) if solid == count else math.inf), None
+        tolerance = 1e-7 * np.bincount(component, degree)[component] / len(g.indices)
+        if weak_components(select(ours, ours.weight > tolerance[ours.tails()]))[1] != count:
+            return math.inf, None
+        return _lanczos_eta(ours, theirs, degree, change, component, seed), None
     free[best_in_each(degree, component)] = False
     return _dense_eta(ours, theirs, degree, change, free)
 

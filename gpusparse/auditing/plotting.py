@@ -39,8 +39,9 @@ def plot(audit: Any, path: Path | None) -> Any:
             shown = np.union1d(shown[:: 1 + len(shown) // 3000], shown[np.argsort(errors[shown])[-50:]])
             colour, marker = STYLES[family]
             axes.scatter(
-                values[shown], np.maximum(errors[shown], FLOOR), 22 if marker == "^" else 6, colour, marker=marker,
-                alpha=0.6, linewidths=0, rasterized=True, label=f"{family}: {errors.max():.1%}",
+                values[shown], np.maximum(errors[shown], FLOOR), 22 if marker == "^" else 6, colour,
+                marker=marker, alpha=0.6, linewidths=0, rasterized=True,
+                label=f"{family}: {errors.max():.1%}",
             )  # fmt: skip
     lines = [("worst found", audit.max_error, "-"), ("bound on all cuts", audit.error_bound(), "--")]
     if audit.error_bound(2) < audit.error_bound():
@@ -50,7 +51,9 @@ def plot(audit: Any, path: Path | None) -> Any:
             axes.axhline(level, color="black", linestyle=style, linewidth=1, label=f"{name}: {level:.1%}")
     axes.yaxis.set_major_formatter(lambda y, _: f"{'≤ ' if y <= FLOOR * 1.01 else ''}{100 * y:g}%")
     axes.set(xlabel="cut value in the original graph", ylabel="relative error", ylim=(FLOOR / 1.5, None))
-    axes.set_title("Error by family of cuts" + (" (an empty cut gained weight)" if audit.max_error == np.inf else ""))
+    axes.set_title(
+        "Error by family of cuts" + (" (an empty cut gained weight)" if audit.max_error == np.inf else "")
+    )
     axes.grid(alpha=0.25)
     if axes.get_legend_handles_labels()[0]:
         figure.legend(loc="outside right center", frameon=False, markerscale=2)

@@ -29,14 +29,18 @@ class Probes(NamedTuple):
     mask: Callable[[int], Array]
 
 
-def _both_ways(family: str, values: Callable[[Graph, str], Array], g: Graph, h: Graph, mask: Callable[[int], Array]) -> Iterator[Probes]:
+def _both_ways(
+    family: str, values: Callable[[Graph, str], Array], g: Graph, h: Graph, mask: Callable[[int], Array]
+) -> Iterator[Probes]:
     yield Probes(family, values(g, "out"), values(h, "out"), mask)
     if g.directed:  # What enters a set leaves its complement.
         yield Probes(family, values(g, "in"), values(h, "in"), lambda i: ~mask(i))
 
 
 def of_cuts(family: str, g: Graph, h: Graph, cuts: Cuts) -> Iterator[Probes]:
-    return _both_ways(family, lambda graph, direction: cut_values(graph, cuts, direction), g, h, cuts.__getitem__)
+    return _both_ways(
+        family, lambda graph, direction: cut_values(graph, cuts, direction), g, h, cuts.__getitem__
+    )
 
 
 def of_order(family: str, g: Graph, h: Graph, order: Array) -> Iterator[Probes]:
@@ -66,7 +70,9 @@ def neighborhoods(graph: Graph, count: int, random: np.random.Generator) -> Iter
         centres = np.flatnonzero(degree)
         if len(centres) > count:
             centres = centres[np.argsort(-degree[centres], kind="stable")]
-            centres = np.r_[centres[: count // 4], random.choice(centres[count // 4 :], count - count // 4, replace=False)]
+            centres = np.r_[
+                centres[: count // 4], random.choice(centres[count // 4 :], count - count // 4, replace=False)
+            ]
         members = [np.append(rows.indices[rows.indptr[v] : rows.indptr[v + 1]], v) for v in centres]
         yield Cuts._from_positions(members, graph.n)
 
@@ -81,7 +87,9 @@ def closed_sets(graph: Graph, other: Graph, count: int) -> Cuts:
         matrix = graph.to_scipy()
         suspects = suspects[np.asarray(matrix[tails[suspects], heads[suspects]]).ravel() == 0]
         # No path leads to a higher component, so those arcs are sure to leave their tail's reach.
-        suspects = suspects[np.argsort(component[tails[suspects]] > component[heads[suspects]], kind="stable")]
+        suspects = suspects[
+            np.argsort(component[tails[suspects]] > component[heads[suspects]], kind="stable")
+        ]
         for tail in list(dict.fromkeys(tails[suspects].tolist()))[:count]:
             members.append(scipy.sparse.csgraph.breadth_first_order(matrix, tail, return_predecessors=False))
     return Cuts._from_positions(members, graph.n)
@@ -92,7 +100,10 @@ def slow_orders(csr: Csr, count: int, seed: int) -> list[Array]:
     graph = symmetrise(csr, 1.0 if csr.weight is None else float(csr.weight.max()))
     degree, (component, _) = degrees(graph), weak_components(graph)
     root = np.sqrt(degree)
-    scale, volume = np.divide(1, root, out=np.zeros_like(root), where=root > 0), np.bincount(component, degree) + 1e-300
+    scale, volume = (
+        np.divide(1, root, out=np.zeros_like(root), where=root > 0),
+        np.bincount(component, degree) + 1e-300,
+    )
     steps = int(np.clip(6e8 // (len(graph.indices) + 50 * len(degree) + 1), 24, 100))
     basis, images = np.zeros((2, steps, len(degree)))
     vector, size = Purpose.AUDIT.generator(seed, 1).standard_normal(len(degree)) * (root > 0), 0

@@ -19,15 +19,17 @@ from .search import local_search
 def relative_errors(original: Array, other: Array) -> Array:
     """|other − original| / original: 0 where both are 0, infinite where only the original is."""
     with np.errstate(divide="ignore", over="ignore"):
-        return np.divide(abs(other - original), original, out=np.zeros(len(original)), where=other != original)
+        return np.divide(
+            abs(other - original), original, out=np.zeros(len(original)), where=other != original
+        )
 
 
 class Audit:
     """What was found, and what is proven, about the relative error of h's cuts against g's.
 
-    `max_error` was found: it is the error of the weight that leaves `worst_cut`, so the true worst error is at
-    least this. `error_bound` is a bound: the true worst error is at most that. `families` gives, for each
-    family of probes, the values in g and the errors.
+    `max_error` was found: it is the error of the weight that leaves `worst_cut`, so the true worst error
+    is at least this. `error_bound` is a bound: the true worst error is at most that. `families` gives, for
+    each family of probes, the values in g and the errors.
     """
 
     def __init__(self, found: list[Probes], bounds: Bounds, exhaustive: bool) -> None:
@@ -49,8 +51,8 @@ class Audit:
 
     def error_bound(self, balance: float | None = None) -> float:
         """An upper bound on the error of all cuts, or of those whose two directions in g are within a
-        factor `balance` of each other. It may be infinite. Above 2,000 vertices it rests on an iteration, with a
-        margin that fails with a chance below one in a million."""
+        factor `balance` of each other. It may be infinite. Above 2,000 vertices it rests on an iteration,
+        with a margin that fails with a chance below one in a million."""
         if balance is None or balance == np.inf:
             return max(self._bounds.overall * (1 + 1e-12), self.max_error)
         bound = self._bounds.balanced(checks.real("balance", balance, 1))
@@ -67,10 +69,16 @@ class Audit:
         lines = [
             f"Audit of {count:,} cuts",
             f"Found: an error of {self.max_error:.2%}, on a {self.worst_family} cut of "
-            f"{np.count_nonzero(self.worst_cut):,} vertices ({self.worst_values[0]:,.6g} became {self.worst_values[1]:,.6g}). "
+            f"{np.count_nonzero(self.worst_cut):,} vertices "
+            f"({self.worst_values[0]:,.6g} became {self.worst_values[1]:,.6g}). "
             + ("Every cut was tried." if self.exhaustive else "A worse cut may exist."),
-            *(f"  {family:<14} worst {errors.max():>8.2%}   median {np.median(errors):>7.2%}" for family, (_, errors) in self.families.items()),
-            f"Bound: no cut errs by more than {self.error_bound():.2%}." if self.error_bound() < np.inf else "Bound: none holds for all cuts.",
+            *(
+                f"  {family:<14} worst {errors.max():>8.2%}   median {np.median(errors):>7.2%}"
+                for family, (_, errors) in self.families.items()
+            ),
+            f"Bound: no cut errs by more than {self.error_bound():.2%}."
+            if self.error_bound() < np.inf
+            else "Bound: none holds for all cuts.",
         ]
         if self._bounds.graph.directed and self.error_bound(2) < self.error_bound():
             lines.append(f"Bound: no cut of balance at most 2 errs by more than {self.error_bound(2):.2%}.")
@@ -82,15 +90,22 @@ def _aligned(g: Graph, h: Graph) -> tuple[Graph, Graph]:
     if g.n != h.n or not np.array_equal(g.labels, h.labels):
         place = [g._labels.find(label) for label in h.labels.tolist()]
         if None in place:
-            raise InputError(f"the graphs must have the same vertices, but only h has {h._labels.name(place.index(None))!r}")
+            raise InputError(
+                "the graphs must have the same vertices, "
+                f"but only h has {h._labels.name(place.index(None))!r}"
+            )
         src, dst, weight = h.edges()
-        if h.n < g.n and (h._labels.names is None or np.bincount(np.r_[src, dst], minlength=h.n).min(initial=1) == 0):
+        if h.n < g.n and (
+            h._labels.names is None or np.bincount(np.r_[src, dst], minlength=h.n).min(initial=1) == 0
+        ):
             raise InputError(f"the graphs must have the same vertices, but g has {g.n:,} and h has {h.n:,}")
-        position = np.array(place, np.int64)  # An edge list leaves out the vertices that lost all their edges.
+        # An edge list leaves out the vertices that lost all their edges.
+        position = np.array(place, np.int64)
         h = Graph.from_edges(position[src], position[dst], weight, g.n, h.directed, h.backend)
     if g.directed != h.directed:
         raise InputError(
-            f"g is {'directed' if g.directed else 'undirected'} and h is not; read both with the same directed="
+            f"g is {'directed' if g.directed else 'undirected'} and h is not; "
+            "read both with the same directed="
         )
     return g, h
 
@@ -113,7 +128,8 @@ def hunt(g: Graph, h: Graph, bounds: Bounds, seed: int, effort: float) -> list[P
         if g.n <= DENSE and bounds.edgewise and (vector := bounds.spectral[1]) is not None:
             yield from probes.of_order("sweep", g, h, np.argsort(vector))
 
-    found, leaders = [], {}
+    found: list[Probes] = []
+    leaders: dict[str, list[tuple[float, int, Probes]]] = {}
     for batch in families():
         progress.report("Probing cuts")
         found.append(batch)
@@ -121,9 +137,15 @@ def hunt(g: Graph, h: Graph, bounds: Bounds, seed: int, effort: float) -> list[P
         for at in np.argsort(-errors)[:3].tolist():
             leaders.setdefault(batch.family, []).append((errors[at], at, batch))
     each = max(1, int(effort * (12 if g.m + g.n < 100_000 else 4)))
-    starts = [batch.mask(at) for best in leaders.values() for _, at, batch in sorted(best, key=lambda x: -x[0])[:each]]
+    starts = [
+        batch.mask(at)
+        for best in leaders.values()
+        for _, at, batch in sorted(best, key=lambda x: -x[0])[:each]
+    ]
     progress.report("Searching for worse cuts")
-    return found + list(probes.of_cuts("local search", g, h, Cuts.from_masks(local_search(g, h, starts, effort))))
+    return found + list(
+        probes.of_cuts("local search", g, h, Cuts.from_masks(local_search(g, h, starts, effort)))
+    )
 
 
 def audit(g: Graph, h: Graph, seed: int = 0, *, effort: float = 1.0) -> Audit:

@@ -50,7 +50,11 @@ def _climb(
             for other in range(n):
                 below = value_g + sign[other] * gain_g[other]
                 above = lean * (value_h + sign[other] * gain_h[other])
-                if above > top * below and below > floor and (free_at[other] <= step or above > (best_score + 1e-9) * below):
+                if (
+                    above > top * below
+                    and below > floor
+                    and (free_at[other] <= step or above > (best_score + 1e-9) * below)
+                ):
                     top, vertex = above / below, other
             if vertex < 0 or step > best_step + patience:
                 break

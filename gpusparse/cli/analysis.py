@@ -9,7 +9,9 @@ from .common import Report, Run, command, read_options
 
 
 def _some(labels: Any) -> str:
-    return ", ".join(map(str, labels[:12].tolist())) + (f", … ({len(labels):,} in all)" if len(labels) > 12 else "")
+    return ", ".join(map(str, labels[:12].tolist())) + (
+        f", … ({len(labels):,} in all)" if len(labels) > 12 else ""
+    )
 
 
 def _smaller_side(g: Any, mask: Any) -> str:
@@ -51,10 +53,16 @@ def audit(run: Run, g: str, h: str, plot: str | None, balance: float | None, eff
     except InputError:
         other = run.read(h, directed=original.directed)
     report = gs.audit(original, other, run.seed, effort=effort)
-    data, lines = audit_facts(original, report), [repr(report), f"Worst cut: {_smaller_side(original, report.worst_cut)}"]
+    data, lines = (
+        audit_facts(original, report),
+        [repr(report), f"Worst cut: {_smaller_side(original, report.worst_cut)}"],
+    )
     if balance is not None:
         data |= {"balance": balance, "balanced_error_bound": report.error_bound(balance)}
-        lines.append(f"Bound: no cut of balance at most {balance:g} errs by more than {report.error_bound(balance):.2%}.")
+        lines.append(
+            f"Bound: no cut of balance at most {balance:g} errs by more than "
+            f"{report.error_bound(balance):.2%}."
+        )
     if plot is not None:
         report.plot(plot)
         lines.append(f"Wrote {plot}")
@@ -72,15 +80,22 @@ def balance(run: Run, graph: str) -> Report:
 
     g = run.read(graph)
     found = gs.balance(g)
-    data = {"beta": found.beta, "component_beta": found.component_beta, "component_sizes": np.bincount(found.components)}
-    return data | {"witness": g.labels[found.witness]}, f"{found!r}\nWitness: {_smaller_side(g, found.witness)}"
+    data = {
+        "beta": found.beta,
+        "component_beta": found.component_beta,
+        "component_sizes": np.bincount(found.components),
+        "witness": g.labels[found.witness],
+    }
+    return data, f"{found!r}\nWitness: {_smaller_side(g, found.witness)}"
 
 
 @command
 @click.argument("graph")
 @click.argument("s", required=False)
 @click.argument("t", required=False)
-@click.option("--method", default="auto", show_default=True, help="auto, dinic, or karger-levine for undirected graphs.")
+@click.option(
+    "--method", default="auto", show_default=True, help="auto, dinic, or karger-levine for undirected graphs."
+)
 @read_options
 def maxflow(run: Run, graph: str, s: str | None, t: str | None, method: str) -> Report:
     """Find the maximum flow from vertex S to vertex T; a DIMACS file names its own."""

@@ -55,8 +55,17 @@ def _fitting(build: Callable[[int], Any], budget: int) -> int:
 
 @command
 @click.argument("file", required=False)
-@click.option("--keep", type=float, default=0.2, show_default=True, help="The share of edges, and of bytes, to keep.")
-@click.option("--cuts", "count", type=click.IntRange(1), default=4096, show_default=True, help="Random cuts to evaluate.")
+@click.option(
+    "--keep", type=float, default=0.2, show_default=True, help="The share of edges, and of bytes, to keep."
+)
+@click.option(
+    "--cuts",
+    "count",
+    type=click.IntRange(1),
+    default=4096,
+    show_default=True,
+    help="Random cuts to evaluate.",
+)
 @read_options
 def demo(run: Run, file: str | None, keep: float, count: int) -> Report:
     """Sparsify and sketch a graph, evaluate thousands of cuts on each, and print sizes, errors and times.
@@ -68,7 +77,13 @@ def demo(run: Run, file: str | None, keep: float, count: int) -> Report:
     from ..checks import fraction
 
     fraction("keep", keep)
-    g = run.read(file) if file else gs.generators.planted_clusters(3000, 2_000_000, 3, 0.1, run.seed, backend=run.backend)
+    g = (
+        run.read(file)
+        if file
+        else gs.generators.planted_clusters(
+            3000, 2_000_000, 3, 0.1, run.seed, weights="uniform", backend=run.backend
+        )
+    )
     edges = _fitting(lambda edges: gs.sparsify(g, edges=edges, seed=run.seed), int(keep * g.m))
     nbytes = _fitting(lambda nbytes: gs.sketch(g, nbytes=nbytes, seed=run.seed), int(keep * g.nbytes))
     h, sparsify_time = _timed(lambda: gs.sparsify(g, edges=edges, seed=run.seed))
@@ -78,28 +93,41 @@ def demo(run: Run, file: str | None, keep: float, count: int) -> Report:
     sparse, sparse_time = _timed(lambda: {family: gs.cut_values(h, cuts) for family, cuts in probes.items()})
     answers, query_time = _timed(lambda: {family: sk.query(cuts) for family, cuts in probes.items()})
     total = sum(map(len, probes.values()))
-    covered = sum(int((abs(a.values - exact[f]) <= 2 * a.stderr + 1e-9 * exact[f]).sum()) for f, a in answers.items())
+    covered = sum(
+        int((abs(a.values - exact[f]) <= 2 * a.stderr + 1e-9 * exact[f]).sum()) for f, a in answers.items()
+    )
     rows = {
         "graph": facts(g) | {"nbytes": g.nbytes, "cut_seconds": exact_time},
-        "sparsifier": {"m": h.m, "nbytes": h.nbytes, "build_seconds": sparsify_time, "cut_seconds": sparse_time, "errors": _errors(exact, sparse)},
+        "sparsifier": {
+            "m": h.m, "nbytes": h.nbytes, "build_seconds": sparsify_time, "cut_seconds": sparse_time,
+            "errors": _errors(exact, sparse),
+        },
         "sketch": {
-            "m": sk.stored_edges + sk.samples, "nbytes": sk.nbytes, "build_seconds": sketch_time, "cut_seconds": query_time,
-            "errors": _errors(exact, {family: a.values for family, a in answers.items()}), "within_two_stderr": covered / total,
+            "m": sk.stored_edges + sk.samples, "nbytes": sk.nbytes, "build_seconds": sketch_time,
+            "cut_seconds": query_time, "within_two_stderr": covered / total,
+            "errors": _errors(exact, {family: a.values for family, a in answers.items()}),
         },
     }  # fmt: skip
+    return {**rows, "cuts": total}, f"{g!r}\n\n{_demo_table(rows, total, list(probes))}"
+
+
+def _demo_table(rows: dict[str, dict[str, Any]], total: int, families: list[str]) -> str:
     lines = [
-        repr(g), "",
-        f"{'':<11}{'edges':>12}{'bytes':>13}{'build':>11}{f'{total:,} cuts':>13}   error on {' and '.join(probes)} cuts (median, worst)",
-    ]  # fmt: skip
+        f"{'':<11}{'edges':>12}{'bytes':>13}{'build':>11}{f'{total:,} cuts':>13}   "
+        f"error on {' and '.join(families)} cuts (median, worst)"
+    ]
     for name, row in rows.items():
         build = f"{1e3 * row['build_seconds']:,.0f} ms" if "build_seconds" in row else ""
-        errors = "    ".join(f"{e['median']:.2%}, {e['worst']:.2%}" for e in row.get("errors", {}).values()) or "exact"
-        lines.append(f"{name:<11}{row['m']:>12,}{row['nbytes']:>13,}{build:>11}{1e3 * row['cut_seconds']:>10,.1f} ms   {errors}")
-    lines += [
-        "", f"The true value lies within two of the sketch's standard errors for {covered / total:.1%} of these cuts.",
-        "Errors are those of these cuts alone: 'gpusparse sparsify --audit' hunts for worse ones, and bounds all.",
-    ]  # fmt: skip
-    return rows | {"cuts": total}, "\n".join(lines)  # type: ignore[dict-item]
+        errors = "    ".join(f"{e['median']:.2%}, {e['worst']:.2%}" for e in row.get("errors", {}).values())
+        lines.append(
+            f"{name:<11}{row['m']:>12,}{row['nbytes']:>13,}{build:>11}{1e3 * row['cut_seconds']:>10,.1f} ms"
+            f"   {errors or 'exact'}"
+        )
+    return "\n".join(lines) + (
+        "\n\nThe true value lies within two of the sketch's standard errors for "
+        f"{rows['sketch']['within_two_stderr']:.1%} of these cuts.\n"
+        "Errors are those of these cuts alone: 'gpusparse sparsify --audit' hunts for worse, and bounds all."
+    )
 
 
 @command
@@ -114,16 +142,21 @@ def doctor(run: Run) -> Report:
     from .. import backend as backends
     from ..selfcheck import disagreements
 
-    default, found = backends.choose(run.backend).NAME, {}
+    default, threads = backends.choose(run.backend).NAME, thread_count()
+    versions = {"gpusparse": __version__, "python": platform.python_version()}
+    versions |= {package: version(package) for package in ("numpy", "scipy", "numba", "pyarrow")}
+    lines = [
+        ", ".join(f"{package} {number}" for package, number in versions.items()) + f"; {threads} threads"
+    ]
+    found = {}
     for name in backends.MODULES:
         reason = backends.why_unavailable(name)
         faults = [] if reason else disagreements(name, run.seed)
-        found[name] = {"available": reason is None, "reason": reason, "agrees": None if reason else not faults, "faults": faults}
-    versions = {"gpusparse": __version__, "python": platform.python_version()}
-    versions |= {package: version(package) for package in ("numpy", "scipy", "numba", "pyarrow")}
-    lines = [", ".join(f"{package} {number}" for package, number in versions.items()) + f"; {thread_count()} threads"]
-    for name, state in found.items():
-        verdict = f"WRONG: {'; '.join(state['faults'])}" if state["faults"] else "works, and agrees with the reference"  # type: ignore[arg-type]
-        lines.append(f"{name:<6} {'unavailable: ' + str(state['reason']) if state['reason'] else verdict}{' (default)' * (name == default)}")
+        agrees = None if reason else not faults
+        found[name] = {"available": reason is None, "reason": reason, "agrees": agrees, "faults": faults}
+        verdict = f"WRONG: {'; '.join(faults)}" if faults else "works, and agrees with the reference"
+        verdict = f"unavailable: {reason}" if reason else verdict
+        lines.append(f"{name:<6} {verdict}{' (default)' * (name == default)}")
     ok = not any(state["faults"] for state in found.values())
-    return {"ok": ok, "default": default, "backends": found, "versions": versions, "threads": thread_count()}, "\n".join(lines)
+    data = {"ok": ok, "default": default, "backends": found, "versions": versions, "threads": threads}
+    return data, "\n".join(lines)

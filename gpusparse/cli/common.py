@@ -19,8 +19,8 @@ from ..errors import BackendUnavailable, FormatWarning, InputError
 Command = Callable[..., Any]
 Report = tuple[dict[str, Any], str]  # For --json, and for people.
 READ_KEYS = (
-    "format", "directed", "source", "target", "weight", "unweighted", "header", "delimiter", "decimal", "encoding",
-    "skip_rows", "max_vertices",
+    "format", "directed", "source", "target", "weight", "unweighted", "header", "delimiter", "decimal",
+    "encoding", "skip_rows", "max_vertices",
 )  # fmt: skip
 
 
@@ -47,10 +47,16 @@ read_options = options(
     click.option("--skip-rows", type=int, default=0, help="Lines to skip at the top."),
     click.option("--max-vertices", type=int, help="Let a small file declare this many vertices."),
 )
-scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler, for a folder of Parquet files.")
+scheduler_option = click.option(
+    "--scheduler", metavar="ADDRESS", help="A Dask scheduler, for a folder of Parquet files."
+)
 output_options = options(
-    click.option("-o", "--output", metavar="FILE", help="Where to write the graph; the extension sets the format."),
-    click.option("--to", metavar="FORMAT", help="edgelist, csv, tsv, parquet, mtx, metis, dimacs or gpusparse."),
+    click.option(
+        "-o", "--output", metavar="FILE", help="Where to write the graph; the extension sets the format."
+    ),
+    click.option(
+        "--to", metavar="FORMAT", help="edgelist, csv, tsv, parquet, mtx, metis, dimacs or gpusparse."
+    ),
 )
 
 
@@ -72,7 +78,9 @@ class Run:
     def read(self, path: str, **changes: Any) -> Any:
         from ..formats.reading import read
 
-        settings = {key: value for key, value in self.reading.items() if key != "unweighted"} | self._columns()
+        settings = {
+            key: value for key, value in self.reading.items() if key != "unweighted"
+        } | self._columns()
         settings["delimiter"] = "\t" if settings["delimiter"] in ("\\t", "tab") else settings["delimiter"]
         return read(path, backend=self.backend, **(settings | changes))
 
@@ -164,7 +172,9 @@ def command(function: Callable[..., Report]) -> click.Command:
         try:
             with warnings.catch_warnings(), _progress_bar():
                 warnings.simplefilter("always", FormatWarning)
-                warnings.showwarning = lambda message, *_, **__: print(f"gpusparse: warning: {message}", file=sys.stderr)
+                warnings.showwarning = lambda message, *_, **__: print(
+                    f"gpusparse: warning: {message}", file=sys.stderr
+                )
                 data, text = function(Run(backend or outer.get("backend"), seed or 0, reading), **own)
         except (InputError, BackendUnavailable) as error:
             _fail(f"error: {error}", 2)

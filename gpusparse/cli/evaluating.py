@@ -13,8 +13,15 @@ cut_options = options(
     click.option("--set", "sets", multiple=True, metavar="A,B,…", help="A set of labels; may be repeated."),
     click.option("--random", type=int, metavar="COUNT", help="Take this many random cuts."),
     click.option("--direction", default="out", show_default=True, help="out, in or both."),
-    click.option("--cuts-format", help="sets, members, bitstrings, vectors, partition or npy. Default: by content."),
-    click.option("--bit-order", default="left", show_default=True, help="Vertex 0's end of a bit string: left or right."),
+    click.option(
+        "--cuts-format", help="sets, members, bitstrings, vectors, partition or npy. Default: by content."
+    ),
+    click.option(
+        "--bit-order",
+        default="left",
+        show_default=True,
+        help="Vertex 0's end of a bit string: left or right.",
+    ),
 )
 
 
@@ -29,7 +36,9 @@ def _cuts(run: Run, g: Any, file: str | None, given: dict[str, Any]) -> Any:
     from ..formats.table import split
 
     if file is not None:
-        return read_cuts(file, g, given["cuts_format"], given["bit_order"], encoding=run.reading.get("encoding"))
+        return read_cuts(
+            file, g, given["cuts_format"], given["bit_order"], encoding=run.reading.get("encoding")
+        )
     if given["random"] is not None:
         return Cuts.random(g, given["random"], run.seed)
     names = [[name for name in split(text, ",") or [text] if name] for text in given["sets"]]
@@ -37,10 +46,15 @@ def _cuts(run: Run, g: Any, file: str | None, given: dict[str, Any]) -> Any:
 
 
 def _lines(*columns: Any) -> str:
-    return "\n".join("\t".join(repr(value).removesuffix(".0") for value in row) for row in zip(*(c.tolist() for c in columns), strict=True))
+    return "\n".join(
+        "\t".join(repr(value).removesuffix(".0") for value in row)
+        for row in zip(*(c.tolist() for c in columns), strict=True)
+    )
 
 
-def _sharded_values(run: Run, folder: str, keywords: dict[str, Any], file: str | None, given: dict[str, Any]) -> Any:
+def _sharded_values(
+    run: Run, folder: str, keywords: dict[str, Any], file: str | None, given: dict[str, Any]
+) -> Any:
     from .. import dask
     from ..graph import Graph
 
@@ -56,7 +70,15 @@ def _sharded_values(run: Run, folder: str, keywords: dict[str, Any], file: str |
 @click.option("--partition", is_flag=True, help="CUTS is a partition: print the weight between its blocks.")
 @scheduler_option
 @read_options
-def cuts(run: Run, graph: str, cuts_file: str | None, measure: str, partition: bool, scheduler: str | None, **given: Any) -> Report:
+def cuts(
+    run: Run,
+    graph: str,
+    cuts_file: str | None,
+    measure: str,
+    partition: bool,
+    scheduler: str | None,
+    **given: Any,
+) -> Report:
     """Print the exact value of each cut of GRAPH, one a line.
 
     CUTS holds label lists, bit strings, 0/1 or ±1 vectors, a partition (a cut for each block) or a .npy
@@ -72,7 +94,9 @@ def cuts(run: Run, graph: str, cuts_file: str | None, measure: str, partition: b
     with run.shards(graph, scheduler) as keywords:
         if keywords is not None:
             if partition or measure != "cut":
-                raise InputError("a folder of shards gives cut values alone, with no --measure or --partition")
+                raise InputError(
+                    "a folder of shards gives cut values alone, with no --measure or --partition"
+                )
             values = _sharded_values(run, graph, keywords, cuts_file, given)
         elif partition:
             g = run.read(graph)
@@ -84,7 +108,11 @@ def cuts(run: Run, graph: str, cuts_file: str | None, measure: str, partition: b
             g = run.read(graph)
             function = getattr(gs, "cut_values" if measure == "cut" else measure.replace("-", "_"))
             values = function(g, _cuts(run, g, cuts_file, given), given["direction"])
-    return {"measure": "partition" if partition else measure, "direction": given["direction"], "values": values}, _lines(values)
+    return {
+        "measure": "partition" if partition else measure,
+        "direction": given["direction"],
+        "values": values,
+    }, _lines(values)
 
 
 @command

@@ -36,18 +36,25 @@ def info(run: Run, graph: str) -> Report:
     if hasattr(g, "query"):
         return sketch_facts(g), repr(g)
     csr = g._csr
-    weak, strong = (np.bincount(group) for group, _ in (weak_components(csr), strong_components(csr, g.directed)))
+    weak, strong = (
+        np.bincount(group) for group, _ in (weak_components(csr), strong_components(csr, g.directed))
+    )
     low, high = (float(bound(csr.weights())) if g.m else None for bound in (np.min, np.max))
     data = facts(g) | {
         "loops": np.count_nonzero(csr.tails() == csr.indices), "min_weight": low, "max_weight": high,
-        "components": len(weak), "strong_components": len(strong), "largest_strong_component": strong.max(initial=0),
-        "nbytes": g.nbytes, "first_labels": g.labels[:5],
+        "components": len(weak), "strong_components": len(strong),
+        "largest_strong_component": strong.max(initial=0), "nbytes": g.nbytes, "first_labels": g.labels[:5],
     }  # fmt: skip
     lines = [
         repr(g),
-        f"weights from {low:g} to {high:g}; {data['loops']:,} loops; {g.nbytes:,} bytes" if g.m else "no edges",
+        f"weights from {low:g} to {high:g}; {data['loops']:,} loops; {g.nbytes:,} bytes"
+        if g.m
+        else "no edges",
         f"{len(weak):,} components, the largest of {weak.max(initial=0):,} vertices",
-        *([f"{len(strong):,} strong components, the largest of {strong.max(initial=0):,} vertices"] * g.directed),
+        *(
+            [f"{len(strong):,} strong components, the largest of {strong.max(initial=0):,} vertices"]
+            * g.directed
+        ),
         f"labels: {', '.join(map(repr, g.labels[:5].tolist()))}{', …' * (g.n > 5)}",
     ]
     return data, "\n  ".join(lines)
@@ -83,7 +90,9 @@ def _generate(run: Run, kind: str, n: int, m: int, more: dict[str, Any]) -> Any:
     if kind == "rmat":
         return generators.rmat((checks.integer("n", n, 2) - 1).bit_length(), m, run.seed, **style)
     if more["undirected"] or more["weights"] != "unit":
-        raise InputError(f"a {kind} graph is directed and has its own weights; leave out --undirected and --weights")
+        raise InputError(
+            f"a {kind} graph is directed and has its own weights; leave out --undirected and --weights"
+        )
     if kind == "balanced":
         return generators.balanced_digraph(n, m, beta, run.seed, backend=run.backend)
     if kind == "for-all":
@@ -99,17 +108,30 @@ def _generate(run: Run, kind: str, n: int, m: int, more: dict[str, Any]) -> Any:
 @command
 @click.argument("kind", type=click.Choice(KINDS), metavar="KIND")
 @click.argument("out", required=False)
-@click.option("-n", "--n", type=int, default=1000, show_default=True, help="Vertices; rmat rounds up to a power of 2.")
+@click.option(
+    "-n", "--n", type=int, default=1000, show_default=True, help="Vertices; rmat rounds up to a power of 2."
+)
 @click.option("-m", "--m", type=int, help="Edges.  [default: 10n]")
 @click.option("--clusters", type=int, default=2, show_default=True, help="For planted.")
-@click.option("--crossing", type=float, default=0.05, show_default=True, help="For planted: the share between clusters.")
-@click.option("--beta", type=float, default=2.0, show_default=True, help="For balanced, for-all and for-each.")
+@click.option(
+    "--crossing", type=float, default=0.05, show_default=True, help="For planted: the share between clusters."
+)
+@click.option(
+    "--beta", type=float, default=2.0, show_default=True, help="For balanced, for-all and for-each."
+)
 @click.option("--epsilon", type=float, default=0.1, show_default=True, help="For for-all and for-each.")
 @click.option("--weights", default="unit", show_default=True, help="unit, uniform, integer or log.")
 @click.option("--undirected", is_flag=True, help="For random, planted and rmat.")
 @output_options
 def generate(
-    run: Run, kind: str, out: str | None, n: int, m: int | None, output: str | None, to: str | None, **more: Any
+    run: Run,
+    kind: str,
+    out: str | None,
+    n: int,
+    m: int | None,
+    output: str | None,
+    to: str | None,
+    **more: Any,
 ) -> Report:
     """Write a graph of a KIND: random, planted, rmat, balanced, for-all, for-each or counterexample."""
     output = one_output(out, output)

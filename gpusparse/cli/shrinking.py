@@ -7,7 +7,16 @@ import click
 
 from ..errors import InputError
 from .analysis import audit_facts
-from .common import Report, Run, check_output, command, one_output, output_options, read_options, scheduler_option
+from .common import (
+    Report,
+    Run,
+    check_output,
+    command,
+    one_output,
+    output_options,
+    read_options,
+    scheduler_option,
+)
 from .graphs import facts, sketch_facts
 
 beta_option = click.option("--beta", type=float, help="Promise only cuts of this balance. Default: all cuts.")
@@ -20,14 +29,16 @@ beta_option = click.option("--beta", type=float, help="Promise only cuts of this
 @click.option("--edges", type=int, help="Budget: the number of edges to keep.")
 @click.option("--epsilon", type=float, help="Proven mode: the relative error.")
 @beta_option
-@click.option("--match-degrees/--no-match-degrees", default=True, help="Restore each vertex's weight, or stay unbiased.")
+@click.option(
+    "--match-degrees/--no-match-degrees", default=True, help="Restore each vertex's weight, or stay unbiased."
+)
 @click.option("--audit", is_flag=True, help="Hunt for the worst cut of the result, and bound all.")
 @output_options
 @scheduler_option
 @read_options
 def sparsify(
-    run: Run, graph: str, out: str | None, output: str | None, to: str | None, audit: bool, scheduler: str | None,
-    **mode: Any,
+    run: Run, graph: str, out: str | None, output: str | None, to: str | None, audit: bool,
+    scheduler: str | None, **mode: Any,
 ) -> Report:  # fmt: skip
     """Shrink GRAPH, a file or a folder of Parquet files, while keeping its cuts; write the result to OUT."""
     import gpusparse as gs
@@ -52,7 +63,9 @@ def sparsify(
         lines.append(repr(report))
     if output is not None:
         h.write(output, to)
-    return data, "\n".join([*lines, f"Wrote {output}" if output else "Nothing was written: name a file with -o."])
+    return data, "\n".join(
+        [*lines, f"Wrote {output}" if output else "Nothing was written: name a file with -o."]
+    )
 
 
 @command
@@ -66,7 +79,9 @@ def sparsify(
 @click.option("-o", "--output", metavar="FILE", help="Where to save the sketch.")
 @scheduler_option
 @read_options
-def sketch(run: Run, graph: str, out: str | None, output: str | None, scheduler: str | None, **mode: Any) -> Report:
+def sketch(
+    run: Run, graph: str, out: str | None, output: str | None, scheduler: str | None, **mode: Any
+) -> Report:
     """Summarise GRAPH, a file or a folder of Parquet files, in OUT, for 'gpusparse query'."""
     import gpusparse as gs
 

@@ -31,7 +31,7 @@ def labels(edges: Any, *, source: Column = None, target: Column = None, client: 
 
 
 def _total(values: list[Array]) -> Array:
-    return np.sum(values, axis=0)  # type: ignore[no-any-return]
+    return np.sum(values, axis=0)
 
 
 def cut_values(
@@ -52,7 +52,9 @@ def cut_values(
 
 def _whole_beta(beta: float | None, directed: bool) -> float:
     if beta is None and directed:
-        raise InputError("with epsilon, give beta (--beta), the balance of the whole graph: no shard can tell it")
+        raise InputError(
+            "with epsilon, give beta (--beta), the balance of the whole graph: no shard can tell it"
+        )
     return 1.0 if beta is None else beta
 
 
@@ -68,14 +70,28 @@ def sparsify(
     shards = Shards(table, Options(source, target, weight), directed, n, client)
     total, last = sum(shards.counts), next(i for i in range(64) if FAN_IN**i >= len(shards.counts))
     beta = 1.0 if epsilon is None else _whole_beta(beta, shards.directed)
-    rounds = Rounds(last, shards.directed, seed, total, epsilon, beta, modes.edge_budget(edges, keep, total), match_degrees)
+    rounds = Rounds(
+        last,
+        shards.directed,
+        seed,
+        total,
+        epsilon,
+        beta,
+        modes.edge_budget(edges, keep, total),
+        match_degrees,
+    )
     tasks = shards.map(rounds.first, lambda number: (number,))
     for level in range(1, last + 1):
-        tasks = [shards.dask.delayed(rounds.later)(tasks[i : i + FAN_IN], level, i) for i in range(0, len(tasks), FAN_IN)]
+        tasks = [
+            shards.dask.delayed(rounds.later)(tasks[i : i + FAN_IN], level, i)
+            for i in range(0, len(tasks), FAN_IN)
+        ]
     piece = shards.compute(tasks[0])
     recipe = dataclasses.replace(piece.recipe, seed=seed, source_edges=total)
     if epsilon is not None:
-        recipe = dataclasses.replace(recipe, epsilon=epsilon, beta=beta, promise=promise(epsilon, beta, shards.directed))
+        recipe = dataclasses.replace(
+            recipe, epsilon=epsilon, beta=beta, promise=promise(epsilon, beta, shards.directed)
+        )
     elif piece.csr.indices.size < total:
         recipe = dataclasses.replace(recipe, promise="Connected components are kept. No error is promised.")
     if 2 * len(piece.csr.indices) <= total:
@@ -97,7 +113,10 @@ def sketch(
         recipe = recipe._replace(beta=_whole_beta(recipe.beta, shards.directed))
 
     # Each shard gets room for its least rows, and the rest goes by size. They share one array of row offsets.
-    room, prices = int(nbytes or 0) - offsets - shards.labels.nbytes, Prices.of(shards.labels.n, weighted=True)
+    room, prices = (
+        int(nbytes or 0) - offsets - shards.labels.nbytes,
+        Prices.of(shards.labels.n, weighted=True),
+    )
     rows = shards.labels.n * (7 * prices.vertex + 2 * prices.row) + PART_BYTES
     least = [min(count * prices.edge, rows) for count in counts]
 
@@ -107,11 +126,15 @@ def sketch(
         return recipe, piece_seed(seed, 0, number), None if nbytes is None else share, len(counts)
 
     try:
-        stored, tables, edge_bytes = shards.compute(reduce_tree(shards.map(sketch_shard, arguments), add_sketches))
+        stored, tables, edge_bytes = shards.compute(
+            reduce_tree(shards.map(sketch_shard, arguments), add_sketches)
+        )
     except BudgetTooSmall:
         raise InputError(
             f"a budget of {nbytes:,} bytes is too small for {len(counts):,} shards, each with its own "
             f"samples; give about nbytes={int(nbytes or 0) - room + sum(least)}, or use fewer shards"
         ) from None
-    recipe = building.with_outcome(recipe, seed, sum(counts), edge_bytes + 2 * offsets + shards.labels.nbytes, stored)
+    recipe = building.with_outcome(
+        recipe, seed, sum(counts), edge_bytes + 2 * offsets + shards.labels.nbytes, stored
+    )
     return Sketch(stored, tables, shards.directed, shards.labels, backends.choose(), recipe)

@@ -23,7 +23,10 @@ def piece_seed(seed: int, level: int, number: int) -> int:
 
 
 def add_edges(pieces: list[Csr], directed: bool) -> Graph:
-    src, dst = np.concatenate([csr.tails() for csr in pieces]), np.concatenate([csr.indices for csr in pieces])
+    src, dst = (
+        np.concatenate([csr.tails() for csr in pieces]),
+        np.concatenate([csr.indices for csr in pieces]),
+    )
     unit = all(csr.weight is None for csr in pieces)
     weight = None if unit else np.concatenate([csr.weights() for csr in pieces])
     return Graph.from_edges(src, dst, weight, len(pieces[0].indptr) - 1, directed)
@@ -59,7 +62,9 @@ class Rounds:
         levels = frozenset().union(*(piece.levels for piece in pieces))
         return self._shrink(graph, sum(piece.source_edges for piece in pieces), levels, level, number)
 
-    def _shrink(self, graph: Graph, source_edges: int, levels: frozenset[int], level: int, number: int) -> Piece:
+    def _shrink(
+        self, graph: Graph, source_edges: int, levels: frozenset[int], level: int, number: int
+    ) -> Piece:
         seed, final = piece_seed(self.seed, level, number), level == self.last
         if self.epsilon is None:
             early = max(2 * self.budget * source_edges // max(self.source_edges, 1), 16 * graph.n)
@@ -81,9 +86,12 @@ def sketch_shard(
 ) -> tuple[Csr, Tables, int]:
     """The stored edges, the tables, and the bytes of the shard's edges."""
     csr = require_non_negative(graph, "sketch")._csr
-    if nbytes is not None and graph.m:  # Stored edges may gain weights when shards are added, so they are priced so.
+    if nbytes is not None and graph.m:
+        # Stored edges may gain weights when shards are added, so they are priced so.
         csr = csr._replace(weight=csr.weights())
-    stored, tables = build_sketch(Graph(csr, graph.directed, Labels(graph.n), graph._ops), recipe, seed, nbytes, shards)
+    stored, tables = build_sketch(
+        Graph(csr, graph.directed, Labels(graph.n), graph._ops), recipe, seed, nbytes, shards
+    )
     return stored, tables, graph.nbytes - csr.indptr.nbytes - graph._labels.nbytes
 
 

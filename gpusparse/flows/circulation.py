@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cpu_fallback.jit import Array, inline, kernel
+from cpu_fallback.jit import Array, Int, inline, kernel
 
 from ..edgelist import Csr
 from ..structure import Incidence
@@ -10,7 +10,7 @@ from .network import dinic, network, reachable
 
 
 @inline
-def _add(sums: Array, vertex: int, term: float) -> None:
+def _add(sums: Array, vertex: Int, term: float) -> None:
     """Add to a pair of floats that holds twice the digits (Knuth's two-sum)."""
     before = sums[vertex, 0]
     after = before + term
@@ -25,11 +25,11 @@ def add_inflow(indptr: Array, indices: Array, flow: Array, sums: Array) -> None:
     for tail in range(indptr.size - 1):
         for edge in range(np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])):
             _add(sums, tail, -flow[edge])
-            _add(sums, np.uint32(indices[edge]), flow[edge])  # type: ignore[arg-type]
+            _add(sums, np.uint32(indices[edge]), flow[edge])
 
 
 def stranded(csr: Csr, lists: Incidence, supply: Array, capacity: Array, back: Array) -> Array:
-    """A set T that maximises supply(T) − capacity(T → rest) − back(rest → T); `supply` is as `add_inflow` sums it.
+    """A set T that maximises supply(T) − capacity(T → rest) − back(rest → T), with `add_inflow`'s supply.
 
     Rounding on heavy edges leaves crumbs of supply that could swamp light ones. So where weights differ
     widely the flow is fixed, the crumbs are recomputed with twice the digits, and they are routed too.

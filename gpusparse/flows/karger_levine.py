@@ -32,8 +32,8 @@ def _alias_table(chance: Array) -> tuple[Array, Array]:
 
 @kernel
 def _augment_sample(
-    net: Network, tails: Array, heads: Array, threshold: Array, alias: Array, size: int, source: int, sink: int,
-    snap: float, seed: np.uint64, stream: np.uint64,
+    net: Network, tails: Array, heads: Array, threshold: Array, alias: Array, size: int, source: int,
+    sink: int, snap: float, seed: np.uint64, stream: np.uint64,
 ) -> bool:  # fmt: skip
     """Draw `size` residual arcs, and augment along one path among them if there is any."""
     n = net.indptr.size - 1
@@ -75,7 +75,8 @@ def karger_levine(g: Graph, net: Network, excess: Array, source: int, sink: int,
     rounds, size, draw = [], g.n, 0  # The size is the paper's α·n.
     chance = g._csr.weights() / lower_bounds(g._csr, g._integral)
     if size < g.m and chance.any():
-        given = (net, g._csr.tails(), g._csr.indices, *_alias_table(chance))
+        threshold, alias = _alias_table(chance)
+        given = (net, g._csr.tails(), g._csr.indices, threshold, alias)
         snap = SNAP if excess.dtype.kind == "f" else 0.0
         while size < g.m:
             paths = 0
@@ -83,7 +84,7 @@ def karger_levine(g: Graph, net: Network, excess: Array, source: int, sink: int,
             while paths < g.m:
                 draw += 1
                 stream = np.uint64(Purpose.FLOW.stream(draw))
-                if not _augment_sample(*given, size, source, sink, snap, np.uint64(seed), stream):  # type: ignore[call-arg]
+                if not _augment_sample(*given, size, source, sink, snap, np.uint64(seed), stream):
                     break
                 paths += 1
             rounds.append((size, paths))

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cpu_fallback.jit import Array, inline, kernel
+from cpu_fallback.jit import Array, Int, inline, kernel
 
 from ..structure import Incidence
 
@@ -29,7 +29,7 @@ def network(lists: Incidence, capacity: Array, back: Array) -> Network:
 
 
 @inline
-def room(net: Network, signed: int) -> Any:
+def room(net: Network, signed: Int) -> Any:
     """The residual capacity of an edge, or with ~edge of its reverse."""
     if signed >= 0:
         limit, used = net.capacity[np.uint32(signed)], net.flow[np.uint32(signed)]
@@ -100,7 +100,10 @@ def _blocking_flow(net: Network, excess: Array, level: Array, snap: float) -> bo
                 continue
             entry, end, below = cursor[vertex], net.indptr[vertex + 1], level[vertex] - 1
             while entry < end and below >= 0:
-                if level[np.uint32(net.neighbor[np.uint64(entry)])] == below and room(net, net.edge[entry]) > 0:
+                if (
+                    level[np.uint32(net.neighbor[np.uint64(entry)])] == below
+                    and room(net, net.edge[entry]) > 0
+                ):
                     break
                 entry += 1
             cursor[vertex] = entry
@@ -114,7 +117,7 @@ def _blocking_flow(net: Network, excess: Array, level: Array, snap: float) -> bo
 
 
 def dinic(net: Network, excess: Array, phases: int = -1) -> bool:
-    """Route positive `excess` to negative, in place. False if `phases` ran out before the flow was maximal."""
+    """Route positive `excess` to negative, in place. False if `phases` ran out before the maximum."""
     snap = SNAP if excess.dtype.kind == "f" else 0.0
     while phases:
         if not _blocking_flow(net, excess, distances(net, excess < 0, True, excess > 0), snap):

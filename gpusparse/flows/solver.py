@@ -39,20 +39,23 @@ class Flow:
         return len(self.sample_sizes)
 
     def __repr__(self) -> str:
-        sizes = ", ".join(f"{paths:,} from {size:,} arcs" for size, paths in zip(self.sample_sizes, self.paths, strict=True))
+        sizes = ", ".join(
+            f"{paths:,} from {size:,} arcs" for size, paths in zip(self.sample_sizes, self.paths, strict=True)
+        )
         return (
-            f"Flow: value {self.value:,}, {np.count_nonzero(self.source_side):,} of {len(self.source_side):,} "
-            f"vertices on the source side, by {self.method}" + (f"\n  paths by round: {sizes}" if sizes else "")
+            f"Flow: value {self.value:,}, {np.count_nonzero(self.source_side):,} of "
+            f"{len(self.source_side):,} vertices on the source side, by {self.method}"
+            + (f"\n  paths by round: {sizes}" if sizes else "")
         )
 
 
 def _capacities(g: Graph) -> Array:
     csr = g._csr
     if csr.exact is not None:
-        return csr.exact  # type: ignore[no-any-return]
+        return csr.exact
     if csr.weight is None:
         return np.ones(g.m, np.int64)
-    return csr.weight.astype(np.int64) if g._integral and csr.weight.max() < 2**63 else csr.weight  # type: ignore[no-any-return]
+    return csr.weight.astype(np.int64) if g._integral and csr.weight.max() < 2**63 else csr.weight
 
 
 def solve(g: Graph, source: int, sink: int, method: str, seed: int) -> tuple[Flow, Network]:
@@ -64,7 +67,9 @@ def solve(g: Graph, source: int, sink: int, method: str, seed: int) -> tuple[Flo
     at_source = net.edge[net.indptr[source] : net.indptr[source + 1]]
     if method == "karger-levine":
         rounds = karger_levine(g, net, supply, source, sink, seed)
-    elif method == "auto" and integral and capacity[np.maximum(at_source, ~at_source)].sum(dtype=float) < 2**61:
+    elif (
+        method == "auto" and integral and capacity[np.maximum(at_source, ~at_source)].sum(dtype=float) < 2**61
+    ):
         # A few phases finish most flows. Those that need many are where push-relabel is far faster.
         method = "dinic"
         if not dinic(net, supply, phases=12):

@@ -36,7 +36,11 @@ def looks_like_matrix(source: Source, layout: Layout, options: Options) -> bool:
     if width > 4:
         return True
     square = rows[-width:]
-    if len(rows) - width not in (0, 1) or not all(map(_numeric, square)) or (len(rows) > width and _numeric(top)):
+    if (
+        len(rows) - width not in (0, 1)
+        or not all(map(_numeric, square))
+        or (len(rows) > width and _numeric(top))
+    ):
         return False
     # A few short rows of numbers are edges, unless they cannot be or have a matrix's empty diagonal.
     times = sample_of([row[-1] for row in square], NUMBER)
@@ -55,13 +59,18 @@ def read_adjacency(source: Source, options: Options, layout: Layout) -> Parsed:
     while width > 1 and pc.max(pc.binary_length(table.columns[width - 1])).as_py() == 0:
         width -= 1
     names, side = top.fields[:width], table.columns[0].to_pylist()[1:]
-    header = not _numeric(names) or not names[0] or len(table) == width + 1 if options.header is None else options.header
+    header = (
+        not _numeric(names) or not names[0] or len(table) == width + 1
+        if options.header is None
+        else options.header
+    )
     labelled = header and (not names[0] or not _numeric(side) or len(table) == width)
     shape = len(table) - header, width - labelled
     if shape[0] != shape[1]:
         shape = shape[0] - sum(not name for name in side if labelled), shape[1]  # Further header rows.
         raise source.error(
-            f"an adjacency matrix must be square, but this one is not square: {shape[0]:,} rows by {shape[1]:,} "
+            "an adjacency matrix must be square, but this one is not square: "
+            f"{shape[0]:,} rows by {shape[1]:,} "
             "columns; for a table of edges, pass source= and target= (--source, --target)"
         )
     n, names = shape[0], names[labelled:]
@@ -82,7 +91,7 @@ def read_adjacency(source: Source, options: Options, layout: Layout) -> Parsed:
     column, row = np.divmod(to_numpy(filled).astype(np.int64), n)
 
     def fail(cause: str, cell: int) -> InputError:
-        return table.error(f"in column {column[cell] + labelled + 1}, {cause}", row[cell] + header)  # type: ignore[index]
+        return table.error(f"in column {column[cell] + labelled + 1}, {cause}", row[cell] + header)
 
     weight = numbers(cells.take(filled), fail, layout.delimiter, options.decimal)
     return Parsed(rows[row], columns[column], weight, labels, matrix=True)

@@ -32,22 +32,29 @@ def _is_text(kind: Any) -> bool:
     return bool(pa.types.is_string(kind) or pa.types.is_large_string(kind) or pa.types.is_string_view(kind))
 
 
-def pick_columns(names: list[Any], column: Callable[[int], Any], options: Options) -> tuple[int, int, int | None]:
+def pick_columns(
+    names: list[Any], column: Callable[[int], Any], options: Options
+) -> tuple[int, int, int | None]:
     def sample(i: int) -> Array | None:
         values = column(i)
         if not _is_number(values.type):
             return None
-        return to_numpy(pc.cast(values[:1000].drop_null(), pa.float64(), safe=False))  # type: ignore[no-any-return]
+        return to_numpy(pc.cast(values[:1000].drop_null(), pa.float64(), safe=False))
 
     numbered = names == list(range(len(names)))
-    return choose_columns(None if numbered else names, len(names), sample, options.source, options.target, options.weight)
+    return choose_columns(
+        None if numbered else names, len(names), sample, options.source, options.target, options.weight
+    )
 
 
 def _complete(column: Any, role: str) -> Any:
     if pa.types.is_dictionary(column.type):
         kind = column.type.value_type
         column = pa.chunked_array(
-            [chunk.dictionary.cast(pa.large_string() if _is_text(kind) else kind).take(chunk.indices) for chunk in column.chunks],
+            [
+                chunk.dictionary.cast(pa.large_string() if _is_text(kind) else kind).take(chunk.indices)
+                for chunk in column.chunks
+            ],
             pa.large_string() if _is_text(kind) else kind,
         )
     if column.null_count or pa.types.is_floating(column.type):
@@ -60,10 +67,22 @@ def _complete(column: Any, role: str) -> Any:
 def vertex_column(column: Any, role: str) -> Any:
     """int64 or large strings where the values allow it."""
     column = _complete(column, role)
-    if pa.types.is_floating(column.type) and len(column) and pc.max(pc.abs(column.cast(pa.float64()))).as_py() >= 2**53:
-        raise InputError(f"the {role} column holds floats past 2^53, which may have been rounded; use integers or text")
+    if (
+        pa.types.is_floating(column.type)
+        and len(column)
+        and pc.max(pc.abs(column.cast(pa.float64()))).as_py() >= 2**53
+    ):
+        raise InputError(
+            f"the {role} column holds floats past 2^53, which may have been rounded; use integers or text"
+        )
     try:
-        return column.cast(pa.int64() if _is_number(column.type) or not len(column) else pa.large_string() if _is_text(column.type) else column.type)
+        return column.cast(
+            pa.int64()
+            if _is_number(column.type) or not len(column)
+            else pa.large_string()
+            if _is_text(column.type)
+            else column.type
+        )
     except pa.ArrowInvalid:
         return column
 
@@ -77,7 +96,7 @@ def weight_column(column: Any) -> Array:
     values = to_numpy(column if pa.types.is_integer(column.type) else column.cast(pa.float64()))
     if not np.isfinite(values).all():
         raise _fail("the weight is infinite", int(np.isfinite(values).argmin()))
-    return values  # type: ignore[no-any-return]
+    return values
 
 
 def rank_objects(ends: list[list[Any]]) -> tuple[list[Array], Array]:
@@ -90,7 +109,9 @@ def rank_objects(ends: list[list[Any]]) -> tuple[list[Array], Array]:
         names = sorted(names)
     except TypeError:
         if {str(name) for name in names if isinstance(name, int)} & set(names):
-            raise InputError("the same id occurs as a number and as text; give both columns one type") from None
+            raise InputError(
+                "the same id occurs as a number and as text; give both columns one type"
+            ) from None
     index = {name: position for position, name in enumerate(names)}
     return [np.array([index[name] for name in end], np.int32) for end in ends], label_array(names)
 
@@ -107,7 +128,7 @@ def parse_columns(source: Any, target: Any, weight: Any) -> Parsed:
 
 
 def stated(schema: Any) -> dict[str, Any]:
-    """What `Graph.write` noted in a table's metadata: the direction, and labels that the columns cannot hold."""
+    """What `Graph.write` noted in the metadata: the direction, and labels that the columns cannot hold."""
     try:
         return dict(json.loads((schema.metadata or {}).get(METADATA, b"{}")))
     except (ValueError, TypeError):
@@ -116,7 +137,9 @@ def stated(schema: Any) -> dict[str, Any]:
 
 def parse_table(table: Any, options: Options) -> Parsed:
     first, second, third = pick_columns(table.column_names, table.column, options)
-    parsed = parse_columns(table.column(first), table.column(second), None if third is None else table.column(third))
+    parsed = parse_columns(
+        table.column(first), table.column(second), None if third is None else table.column(third)
+    )
     notes = stated(table.schema)
     parsed.directed = bool(notes["directed"]) if "directed" in notes else None
     if "labels" in notes:

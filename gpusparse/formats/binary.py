@@ -31,7 +31,9 @@ def read_npz(source: Source, options: Options) -> Parsed:
         with np.load(io.BytesIO(source.data), allow_pickle=False) as archive:
             rows, columns = map(int, archive["shape"])
         if rows != columns:
-            raise source.error(f"an adjacency matrix must be square, but this one is not square: {rows:,} by {columns:,}")
+            raise source.error(
+                f"an adjacency matrix must be square, but this one is not square: {rows:,} by {columns:,}"
+            )
         declared_size(source, options, rows, None)
         matrix = scipy.sparse.load_npz(io.BytesIO(source.data))
         if hasattr(matrix, "check_format"):
@@ -39,8 +41,19 @@ def read_npz(source: Source, options: Options) -> Parsed:
         entries = matrix.tocoo()
     except InputError:
         raise
-    except (KeyError, ValueError, TypeError, OSError, EOFError, RuntimeError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
+    except (
+        KeyError,
+        ValueError,
+        TypeError,
+        OSError,
+        EOFError,
+        RuntimeError,
+        MemoryError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as error:
         raise source.error(
-            f"this is not a matrix from scipy.sparse.save_npz ({error}); unpack other archives, and save spreadsheets as CSV"
+            f"this is not a matrix from scipy.sparse.save_npz ({error}); "
+            "unpack other archives, and save spreadsheets as CSV"
         ) from None
     return Parsed(entries.row, entries.col, entries.data, np.arange(rows), matrix=True)

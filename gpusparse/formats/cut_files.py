@@ -31,11 +31,15 @@ def _open(path: Any, g: Any, encoding: str | None) -> tuple[Source, list[Record]
         return source, [Record(source.line_at(solution.start()), 0, solution[1].decode().split())]
     body = re.sub(rb'(?m)^[#%].*|"[^"]*"', b"", source.data)
     delimiter = next((mark for mark in ",;\t" if mark.encode() in body), BLANKS)
-    if delimiter == BLANKS and any(" " in text and g._labels.find(text) is not None for _, _, text in source.lines()):
+    if delimiter == BLANKS and any(
+        " " in text and g._labels.find(text) is not None for _, _, text in source.lines()
+    ):
         delimiter = ","
     hashtags = g.labels.dtype == object and any(str(name).startswith(("#", "%")) for name in g.labels)
     rows = records(source, 0, delimiter, ("# ", "% ") if hashtags else ("#", "%"))
-    found = [row._replace(fields=row.fields[: max(i + 1 for i, f in enumerate(row.fields) if f)]) for row in rows]
+    found = [
+        row._replace(fields=row.fields[: max(i + 1 for i, f in enumerate(row.fields) if f)]) for row in rows
+    ]
     if not found:
         raise source.error("the file holds no cuts")
     return source, found
@@ -45,9 +49,13 @@ def _array(source: Source, n: int) -> Array:
     try:
         stream = io.BytesIO(source.data)
         version = np.lib.format.read_magic(stream)
-        header = np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
+        header = (
+            np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
+        )
         shape, fortran, dtype = header(stream)
-        array = np.frombuffer(source.data, dtype, offset=stream.tell()).reshape(shape, order="F" if fortran else "C")
+        array = np.frombuffer(source.data, dtype, offset=stream.tell()).reshape(
+            shape, order="F" if fortran else "C"
+        )
     except Exception as error:  # NumPy's header parser lets tokenizer and syntax errors through.
         raise source.error(f"this is not a whole .npy array of numbers ({error})") from None
     if array.ndim not in (1, 2) or array.shape[-1] != n:
@@ -57,8 +65,10 @@ def _array(source: Source, n: int) -> Array:
 
 def _is_pairs(rows: list[Record], g: Any) -> bool:
     """Whether the rows are `label block`, once for each vertex, perhaps after a header."""
-    return len(rows) - g.n in (0, 1) and all(len(row.fields) == 2 for row in rows) and (
-        len({row.fields[0] for row in rows}) == len(rows)
+    return (
+        len(rows) - g.n in (0, 1)
+        and all(len(row.fields) == 2 for row in rows)
+        and (len({row.fields[0] for row in rows}) == len(rows))
     )
 
 
@@ -75,7 +85,9 @@ def _blocks(source: Source, rows: list[Record], g: Any) -> Array:
     odd = next((row for row in rows if not re.fullmatch(r"[-+]?[0-9]{1,18}", row.fields[-1])), None)
     if odd is not None and width == 1:
         raise source.error(f"{odd.fields[0]!r} is not a block number", odd.line)
-    blocks = np.array([int(name) for name in names]) if odd is None else np.unique(names, return_inverse=True)[1]
+    blocks = (
+        np.array([int(name) for name in names]) if odd is None else np.unique(names, return_inverse=True)[1]
+    )
     if width == 1:
         return blocks
     row_of = np.full(g.n, -1)
@@ -94,7 +106,9 @@ def _vectors(source: Source, rows: list[Record], n: int) -> Cuts:
     values = np.empty((len(rows), 1 if column else n), np.int8)
     for row, out in zip(rows, values, strict=True):
         if len(row.fields) != len(out):
-            raise source.error(f"the vector has length {len(row.fields):,}, but the graph has {n:,} vertices", row.line)
+            raise source.error(
+                f"the vector has length {len(row.fields):,}, but the graph has {n:,} vertices", row.line
+            )
         try:
             out[:] = [SIDES[field.lower()] for field in row.fields]
         except KeyError as error:
@@ -109,22 +123,32 @@ def _bitstrings(source: Source, rows: list[Record], n: int, bit_order: str) -> C
     strings = ["".join(row.fields) for row in rows]
     for row, text in zip(rows, strings, strict=True):
         if len(text) != n or text.strip("01"):
-            fault = f"has length {len(text):,}, but the graph has {n:,} vertices" if len(text) != n else "holds more than 0 and 1"
+            fault = (
+                f"has length {len(text):,}, but the graph has {n:,} vertices"
+                if len(text) != n
+                else "holds more than 0 and 1"
+            )
             raise source.error(f"the bit string {fault}", row.line)
     return Cuts.from_bitstrings(strings, bit_order)
+
+
+def _is_bit_string(text: str, g: Any) -> bool:
+    """Zeros and ones that have the graph's length, or else cannot be a label."""
+    if g.n < 2 or text.strip("01"):
+        return False
+    unknown = len(text) > 1 and g._labels.find(text) is None
+    return len(text) == g.n or (unknown and (text[0] == "0" or g._labels.find(int(text[:99])) is None))
 
 
 def _detect(rows: list[Record], g: Any) -> str:
     single, first = all(len(row.fields) == 1 for row in rows), rows[0].fields
     values = Counter(row.fields[0] for row in rows) if single else Counter(first)
     repeats = max(values.values()) > 1  # A set names no vertex twice.
-    if single and g.n > 1 and not first[0].strip("01") and (len(first[0]) == g.n or (
-        len(first[0]) > 1 and g._labels.find(first[0]) is None and (first[0][0] == "0" or g._labels.find(int(first[0][:99])) is None)
-    )):  # fmt: skip
+    if single and _is_bit_string(first[0], g):
         return "bitstrings"
-    if repeats and 2 * sum(count for value, count in values.items() if value.lower() in SIDES) > values.total():
-        if not single or all(value.lower() in SIDES for value in values):
-            return "vectors"
+    sides = sum(count for value, count in values.items() if value.lower() in SIDES)
+    if repeats and (sides == values.total() if single else 2 * sides > values.total()):
+        return "vectors"
     if single:
         return "partition" if repeats and (len(rows) >= g.n or all(map(str.isdecimal, values))) else "members"
     if g.n == 2 and all(field.lower() in SIDES for row in rows for field in row.fields):
@@ -143,7 +167,13 @@ def read_cuts(
     """
     checks.choice("bit_order", bit_order, ("left", "right"))
     source, rows = _open(path, g, encoding)
-    format = checks.choice("format", format, FORMATS) if format is not None else "npy" if rows is None else _detect(rows, g)
+    format = (
+        checks.choice("format", format, FORMATS)
+        if format is not None
+        else "npy"
+        if rows is None
+        else _detect(rows, g)
+    )
     if rows is None or format == "npy":
         array = _array(source, g.n)
         try:
@@ -158,7 +188,9 @@ def read_cuts(
         blocks = np.unique(_blocks(source, rows, g), return_inverse=True)[1]
         members = np.split(np.argsort(blocks, kind="stable"), np.cumsum(np.bincount(blocks))[:-1])
         return Cuts._from_positions(members, g.n)
-    sets = [[g._labels.from_text(text, f"{source.name}, line {row.line}") for text in row.fields] for row in rows]
+    sets = [
+        [g._labels.from_text(text, f"{source.name}, line {row.line}") for text in row.fields] for row in rows
+    ]
     return Cuts._from_positions(sets if format == "sets" else [[v for row in sets for v in row]], g.n)
 
 

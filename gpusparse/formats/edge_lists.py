@@ -16,7 +16,10 @@ from .table import BLANKS, Table, read_table, split, to_numpy
 from .values import FORMULA, NUMBER, numbers, rank_text
 
 Comments = list[tuple[int, str]]
-DIRECTION = re.compile(r"(?i)[#%]+\s*(asym|sym|bip|directed|undirected)(\s+(graph|network|\w*(weighted|positive|signed)|dynamic)\b|\s*$|:)")
+DIRECTION = re.compile(
+    r"(?i)[#%]+\s*(asym|sym|bip|directed|undirected)"
+    r"(\s+(graph|network|\w*(weighted|positive|signed)|dynamic)\b|\s*$|:)"
+)
 SNAP_SIZE = re.compile(r"(?i)#\s*nodes:\s*([0-9]{1,30})\b,?\s*edges:\s*([0-9]{1,30})")
 KONECT_SIZE = re.compile(r"%\s*([0-9]{1,30})\s+([0-9]{1,30})\s+[0-9]+$")
 
@@ -30,7 +33,11 @@ def _stated_direction(source: Source, comments: Comments) -> bool | None:
     for line, text in comments:
         if match := DIRECTION.match(text):
             if match[1].lower() == "bip":
-                raise source.error("this graph is bipartite, with each side numbered on its own; give the sides distinct ids", line)
+                raise source.error(
+                    "this graph is bipartite, with each side numbered on its own; "
+                    "give the sides distinct ids",
+                    line,
+                )
             return match[1].lower() in ("asym", "directed")
     return None
 
@@ -65,11 +72,17 @@ def _check_sizes(source: Source, options: Options, comments: Comments, parsed: P
             m, n = int(konect[1]), int(konect[2])
         else:
             continue
-        if m != np.count_nonzero(parsed.src <= parsed.dst) or len(parsed.src) != m + np.count_nonzero(parsed.src < parsed.dst):
+        if m != np.count_nonzero(parsed.src <= parsed.dst) or len(parsed.src) != m + np.count_nonzero(
+            parsed.src < parsed.dst
+        ):
             require_count(source, m, len(parsed.src), "edges", line)  # Some list each counted edge both ways.
         ids = parsed.labels
         first = int(not snap or (len(ids) > 0 and ids[-1] == n))
-        if len(ids) < n and ids.dtype.kind == "i" and (not len(ids) or first <= ids[0] <= ids[-1] < n + first):
+        if (
+            len(ids) < n
+            and ids.dtype.kind == "i"
+            and (not len(ids) or first <= ids[0] <= ids[-1] < n + first)
+        ):
             parsed.labels = np.arange(first, first + declared_size(source, options, n, line))
             parsed.src, parsed.dst = ids[parsed.src] - first, ids[parsed.dst] - first
         require_count(source, n, len(parsed.labels), "vertices", line)
@@ -102,22 +115,32 @@ def read_edge_list(source: Source, options: Options, layout: Layout) -> Parsed:
     # In KONECT a third column is the weight, except that a lone one in an unweighted graph may be a time.
     stated = konect and (layout.width > 3 or (layout.width == 3 and not _unweighted(comments)))
     weight = 2 if stated and options.weight is None else options.weight
-    used = max(i + 1 for row in layout.rows for i, field in enumerate(row.fields) if field)  # Trailing delimiters add none.
+    # Trailing delimiters add no column.
+    used = max(i + 1 for row in layout.rows for i, field in enumerate(row.fields) if field)
 
     def sample(i: int) -> Array | None:
         return sample_of([row.fields[i] for row in rows if i < len(row.fields)], NUMBER)
 
     try:
         width = max(2, min(used, layout.width))
-        first, second, third = choose_columns(names and names[:width], width, sample, options.source, options.target, weight)
+        first, second, third = choose_columns(
+            names and names[:width], width, sample, options.source, options.target, weight
+        )
     except InputError as error:
         raise source.error(str(error), top.line) from None
     offset = layout.after_first(source) if header else top.offset
     table = read_table(source, offset, layout.delimiter, layout.width, layout.comments)
     ends = [table.columns[first], table.columns[second]]
-    positions, labels = rank_text(ends, table.error) if labels is None else (_listed_positions(table, ends, labels), labels)
-    weights = None if third is None else numbers(table.columns[third], table.error, layout.delimiter, options.decimal)
-    parsed = Parsed(*positions, weights, labels, _type_column(table, names) if directed is None else directed)  # type: ignore[call-arg, arg-type, misc]
+    positions, labels = (
+        rank_text(ends, table.error) if labels is None else (_listed_positions(table, ends, labels), labels)
+    )
+    weights = (
+        None
+        if third is None
+        else numbers(table.columns[third], table.error, layout.delimiter, options.decimal)
+    )
+    directed = _type_column(table, names) if directed is None else directed
+    parsed = Parsed(positions[0], positions[1], weights, labels, directed)
     if header and labels.dtype == object and third is None:
         again = pc.and_(pc.equal(ends[0], top.fields[first]), pc.equal(ends[1], top.fields[second]))
         if options.header is None and (row := pc.index(again, True).as_py()) >= 0:
@@ -126,7 +149,8 @@ def read_edge_list(source: Source, options: Options, layout: Layout) -> Parsed:
         lonely = np.isin(np.concatenate(positions), [positions[0][0], positions[1][0]]).sum() == 2
         if lonely:
             raise source.error(
-                f"{top.fields[first]!r} and {top.fields[second]!r} occur nowhere else, so this may be a header; "
+                f"{top.fields[first]!r} and {top.fields[second]!r} occur nowhere else, "
+                "so this may be a header; "
                 "say which with header=True or header=False (--header, --no-header)", top.line,
             )  # fmt: skip
     _check_sizes(source, options, comments, parsed)

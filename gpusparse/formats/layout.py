@@ -63,7 +63,9 @@ def _choose_delimiter(source: Source, offset: int) -> str:
 
 
 def integer_ends(rows: list[Record]) -> bool:
-    return bool(rows) and all(len(row.fields) > 1 and all(map(INTEGER.fullmatch, row.fields[:2])) for row in rows)
+    return bool(rows) and all(
+        len(row.fields) > 1 and all(map(INTEGER.fullmatch, row.fields[:2])) for row in rows
+    )
 
 
 def find_layout(source: Source, options: Options, offset: int) -> Layout:
@@ -79,17 +81,23 @@ def find_layout(source: Source, options: Options, offset: int) -> Layout:
     header = _named_header(source, rows, options)
     width = _width(rows)[0] if header is None else len(rows[header].fields)
     if width < 2:
-        raise source.error("expected at least two fields, a source and a target; see delimiter= and format=", rows[0].line)
+        raise source.error(
+            "expected at least two fields, a source and a target; see delimiter= and format=", rows[0].line
+        )
     full = (i for i, row in enumerate(rows) if len(row.fields) == width and sum(map(bool, row.fields)) > 1)
     start = next(full, 0) if header is None else header
     for row in rows[:start]:
         words = [field for field in row.fields if field]
         prose = not NUMBER.fullmatch(words[0]) and (
-            integer_ends(rows[start + 1 :]) or (len(words) == 1 and " " in words[0]) or not rows[start].fields[0]
+            integer_ends(rows[start + 1 :])
+            or (len(words) == 1 and " " in words[0])
+            or not rows[start].fields[0]
         )
         if header is None and not prose:
             raise source.error(
-                f"expected {width:,} fields, but found {len(words):,}; skip_rows= (--skip-rows) skips title lines", row.line
+                f"expected {width:,} fields, but found {len(words):,}; "
+                "skip_rows= (--skip-rows) skips title lines",
+                row.line,
             )
     if delimiter != BLANKS and not integer_ends(rows[start + 1 :]):
         comments = ("# ", "% ")  # Among text labels, #tag is a name.
@@ -104,7 +112,11 @@ def _named_header(source: Source, rows: list[Record], options: Options) -> int |
         if _is_named_header(row, rows[i + 1 :], options):
             return i
         fields = row.fields
-        if len(fields) == _width(rows)[0] and all(fields[:2]) and not any(" " in f or ":" in f for f in fields[:2]):
+        if (
+            len(fields) == _width(rows)[0]
+            and all(fields[:2])
+            and not any(" " in f or ":" in f for f in fields[:2])
+        ):
             return None
     return None
 

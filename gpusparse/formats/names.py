@@ -10,7 +10,8 @@ ALIASES = {
 }  # fmt: skip
 EXTENSIONS = {
     ".txt": "edgelist", ".edges": "edgelist", ".edgelist": "edgelist", ".el": "edgelist", ".csv": "csv",
-    ".tsv": "tsv", ".parquet": "parquet", ".pq": "parquet", ".mtx": "mtx", ".graph": "metis", ".metis": "metis",
+    ".tsv": "tsv", ".parquet": "parquet", ".pq": "parquet", ".mtx": "mtx",
+    ".graph": "metis", ".metis": "metis",
     ".max": "dimacs", ".dimacs": "dimacs", ".gr": "dimacs", ".gsp": "gpusparse",
 }  # fmt: skip
 

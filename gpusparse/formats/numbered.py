@@ -1,4 +1,4 @@
-"""Formats that declare their size and number their vertices from 1: Gset, Matrix Market, DIMACS, METIS, TNTP."""
+"""Formats that declare their size and number vertices from 1: Gset, Matrix Market, DIMACS, METIS, TNTP."""
 
 import re
 from itertools import islice
@@ -23,7 +23,8 @@ def _first_line(source: Source, offset: int) -> tuple[int, list[str]]:
 
 
 def _entries(
-    source: Source, options: Options, offset: int, n: int, widths: tuple[int, ...], comments: tuple[str, ...] = COMMENTS,
+    source: Source, options: Options, offset: int, n: int, widths: tuple[int, ...],
+    comments: tuple[str, ...] = COMMENTS,
     tag: str | None = None,
 ) -> tuple[Array, Array, Array | None]:  # fmt: skip
     """Lines of `u v [weight]`, each after the `tag` if there is one."""
@@ -50,22 +51,35 @@ def read_matrix_market(source: Source, options: Options) -> Parsed:
     comments, offset = source.preamble(("%",))
     line, banner = comments[0] if comments else (1, "")
     match = re.fullmatch(
-        r"%+\s*matrixmarket\s+matrix\s+(coordinate|array)\s+(real|double|integer|pattern)\s+(general|symmetric)", banner.lower()
+        r"%+\s*matrixmarket\s+matrix\s+(coordinate|array)\s+"
+        r"(real|double|integer|pattern)\s+(general|symmetric)",
+        banner.lower(),
     )
     if match is None:
         raise source.error(
-            f"expected a Matrix Market banner for a real, integer or pattern matrix, general or symmetric, but found {banner[:80]!r}", line
+            "expected a Matrix Market banner for a real, integer or pattern matrix, general or symmetric, "
+            f"but found {banner[:80]!r}",
+            line,
         )
     dense, symmetric = match[1] == "array", match[3] == "symmetric"
     line, words = _first_line(source, offset)
     hidden = comments[-1][1].lstrip("%").split()  # The Network Repository comments the size line out.
-    if not dense and len(hidden) == 3 and all(map(str.isdecimal, hidden)) and (len(words) < 3 or words[0] != words[1] or not banner.startswith("%%")):
+    if (
+        not dense
+        and len(hidden) == 3
+        and all(map(str.isdecimal, hidden))
+        and (len(words) < 3 or words[0] != words[1] or not banner.startswith("%%"))
+    ):
         line, words = comments[-1][0], hidden
     else:
         offset = source.after(offset)
-    n, columns, *m = counts(source, words, 3 - dense, 3 - dense, line, "the numbers of rows, columns and entries")
+    n, columns, *m = counts(
+        source, words, 3 - dense, 3 - dense, line, "the numbers of rows, columns and entries"
+    )
     if n != columns:
-        raise source.error(f"an adjacency matrix must be square, but this one is not square: {n:,} by {columns:,}", line)
+        raise source.error(
+            f"an adjacency matrix must be square, but this one is not square: {n:,} by {columns:,}", line
+        )
     declared_size(source, options, n, line)
     weight: Array | None
     if dense:
@@ -84,17 +98,23 @@ def read_dimacs(source: Source, options: Options) -> Parsed:
     line, words = _first_line(source, offset)
     kind = words[1].lower() if len(words) == 4 and words[0] == "p" else None
     if kind not in ("max", "sp", "edge", "col"):
-        raise source.error(f"expected 'p max', 'p sp' or 'p edge' with two counts, but found {' '.join(words)[:60]!r}", line)
+        raise source.error(
+            f"expected 'p max', 'p sp' or 'p edge' with two counts, but found {' '.join(words)[:60]!r}", line
+        )
     n, m = counts(source, words[2:], 2, 2, line, "the numbers of vertices and edges")
     declared_size(source, options, n, line)
     terminals = {}
     for match in re.finditer(rb"\n[ \t]*n[ \t]+(\S+)[ \t]+([st])\b", source.data):
         end = match[2].decode()
         if end in terminals or not re.fullmatch(rb"[0-9]{1,18}", match[1]) or not 1 <= int(match[1]) <= n:
-            raise source.error(f"the terminal {end} is repeated, or not a vertex from 1 to {n}", source.line_at(match.end()))
+            raise source.error(
+                f"the terminal {end} is repeated, or not a vertex from 1 to {n}", source.line_at(match.end())
+            )
         terminals[end] = int(match[1]) - 1
     directed = kind in ("max", "sp")
-    entries = _entries(source, options, source.after(offset), n, (3, 2), ("c", "n", *COMMENTS), "a" if directed else "e")
+    entries = _entries(
+        source, options, source.after(offset), n, (3, 2), ("c", "n", *COMMENTS), "a" if directed else "e"
+    )
     require_count(source, m, len(entries[0]), "edges", line)
     ends = (terminals["s"], terminals["t"]) if len(terminals) == 2 else None
     return Parsed(*entries, numbered_labels(source, comments, n), directed, terminals=ends)
@@ -103,7 +123,9 @@ def read_dimacs(source: Source, options: Options) -> Parsed:
 def read_metis(source: Source, options: Options) -> Parsed:
     comments, offset = source.preamble()
     line, words = _first_line(source, offset)
-    n, m, code, constraints = [*counts(source, words, 2, 4, line, "the numbers of vertices and edges"), 0, 0][:4]
+    n, m, code, constraints = [*counts(source, words, 2, 4, line, "the numbers of vertices and edges"), 0, 0][
+        :4
+    ]
     if not re.fullmatch("[01]{1,3}", str(code)):
         raise source.error(f"the format code {code} is not one of METIS", line)
     declared_size(source, options, n, line)
@@ -116,8 +138,12 @@ def read_metis(source: Source, options: Options) -> Parsed:
     require_count(source, n, len(lines), "vertices", line)
     sizes = np.array([rows[i].count(b" ") + 1 if rows[i] else 0 for i in lines], np.int64)
     if (bad := (sizes < lead) | ((sizes - lead) % step > 0)).any():
-        raise source.error(f"the number of values does not fit the format code {code}", line + 1 + lines[bad.argmax()])
-    words_by_row = pc.split_pattern(pa.chunked_array([pa.array([rows[i] for i in lines if rows[i]], pa.string())]), " ")
+        raise source.error(
+            f"the number of values does not fit the format code {code}", line + 1 + lines[bad.argmax()]
+        )
+    words_by_row = pc.split_pattern(
+        pa.chunked_array([pa.array([rows[i] for i in lines if rows[i]], pa.string())]), " "
+    )
     tokens, degree = pc.list_flatten(words_by_row), (sizes - lead) // step
     src = np.repeat(np.arange(n), degree)
     at = step * np.arange(len(src)) + lead * (src + 1)
@@ -132,7 +158,13 @@ def read_metis(source: Source, options: Options) -> Parsed:
     if 2 * m != len(src):
         require_count(source, m, (len(src) + loops) // 2, "edges", line)
     once = src <= dst
-    return Parsed(src[once], dst[once], None if weight is None else weight[once], numbered_labels(source, comments, n), False)
+    return Parsed(
+        src[once],
+        dst[once],
+        None if weight is None else weight[once],
+        numbered_labels(source, comments, n),
+        False,
+    )
 
 
 def _require_mirrored(src: Array, dst: Array, weight: Array | None, n: int, fail: Fail) -> None:
@@ -144,7 +176,11 @@ def _require_mirrored(src: Array, dst: Array, weight: Array | None, n: int, fail
     if differ.any():
         first, second = forward[differ.argmax()], backward[differ.argmax()]
         entry = first if keys[0][first] <= keys[1][second] else second
-        raise fail(f"vertex {src[entry] + 1} lists {dst[entry] + 1}, which does not list it back with the same weight", entry)
+        raise fail(
+            f"vertex {src[entry] + 1} lists {dst[entry] + 1}, "
+            "which does not list it back with the same weight",
+            entry,
+        )
 
 
 def read_tntp(source: Source, options: Options) -> Parsed:
@@ -163,13 +199,26 @@ def read_tntp(source: Source, options: Options) -> Parsed:
     items = pattern.findall(text, end.end())
     for i, item in enumerate(items):
         if item[3] or (i == 0 and not item[0]):
-            raise fail(f"expected 'Origin i' and then 'j : trips;', but found {(item[3] or item[1]).decode()[:60]!r}", i)
-    ids = numbered_vertices(pa.chunked_array([pa.array([item[0] or item[1] for item in items], pa.string())]), n, fail)
+            raise fail(
+                "expected 'Origin i' and then 'j : trips;', "
+                f"but found {(item[3] or item[1]).decode()[:60]!r}",
+                i,
+            )
+    ids = numbered_vertices(
+        pa.chunked_array([pa.array([item[0] or item[1] for item in items], pa.string())]), n, fail
+    )
     trips = pa.chunked_array([pa.array([item[2] or b"0" for item in items], pa.string())])
-    weight, origin = numbers(trips, fail, BLANKS, options.decimal), np.array([bool(item[0]) for item in items], bool)
+    weight, origin = (
+        numbers(trips, fail, BLANKS, options.decimal),
+        np.array([bool(item[0]) for item in items], bool),
+    )
     if stated := re.search(rb"(?i)<total od flow>[ \t]*([0-9]+\.?[0-9]*(e[-+]?[0-9]{1,2})?)", text):
         total = float(weight.sum())
         if abs(total - float(stated[1])) > 1e-4 * total + 0.5:
             line = text.count(b"\n", 0, stated.start()) + 1
-            raise source.error(f"the header declares a total of {float(stated[1]):,}, but the trips sum to {total:,}", line)
-    return Parsed(ids[origin][np.cumsum(origin) - 1], ids, weight, np.arange(1, n + 1), directed=True, matrix=True)
+            raise source.error(
+                f"the header declares a total of {float(stated[1]):,}, but the trips sum to {total:,}", line
+            )
+    return Parsed(
+        ids[origin][np.cumsum(origin) - 1], ids, weight, np.arange(1, n + 1), directed=True, matrix=True
+    )

@@ -30,7 +30,11 @@ class Options:
 
     @property
     def picks_columns(self) -> bool:
-        return self.source is not None or self.target is not None or not (self.weight is None or self.weight is False)
+        return (
+            self.source is not None
+            or self.target is not None
+            or not (self.weight is None or self.weight is False)
+        )
 
 
 @dataclass
@@ -45,7 +49,7 @@ class Parsed:
 
 
 def declared_size(source: Source, options: Options, n: int, line: int | None) -> int:
-    """Refuse a vertex count that is out of all proportion to the file, before anything is allocated for it."""
+    """Refuse a vertex count out of all proportion to the file, before anything is allocated for it."""
     if n > checks.MAX_VERTICES:
         raise source.error(f"{n:,} vertices are declared, but the limit is {checks.MAX_VERTICES:,}", line)
     if n > (max(2**22, 8 * len(source.data)) if options.max_vertices is None else options.max_vertices):
@@ -106,14 +110,21 @@ def to_graph(source: Source, parsed: Parsed, directed: bool | None, backend: str
         src, dst = np.concatenate([src, dst[back]]), np.concatenate([dst, src[back]])
         weight = None if weight is None else np.concatenate([weight, weight[back]])
     try:
-        graph = Graph.from_edges(src, dst, weight, None, directed or parsed.matrix, backend, labels=parsed.labels)
+        graph = Graph.from_edges(
+            src, dst, weight, None, directed or parsed.matrix, backend, labels=parsed.labels
+        )
         graph = fold(graph) if parsed.matrix and not directed else graph
     except InputError as error:
         raise source.error(str(error)) from None
     if not directed and not parsed.matrix and (upward := np.count_nonzero(src < dst)):  # noqa: SIM102
-        if upward == np.count_nonzero(src > dst) == np.count_nonzero(graph._csr.tails() != graph._csr.indices):
+        if (
+            upward
+            == np.count_nonzero(src > dst)
+            == np.count_nonzero(graph._csr.tails() != graph._csr.indices)
+        ):
             source.warn(
-                "every edge is listed in both directions, and the two are summed; to count each once, read it "
+                "every edge is listed in both directions, and the two are summed; "
+                "to count each once, read it "
                 "with directed=True (--directed), which gives the same cut values"
             )
     graph._terminals = parsed.terminals

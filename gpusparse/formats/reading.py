@@ -39,7 +39,9 @@ def _text_format(source: Source, options: Options) -> str | None:
         return "mtx"
     if re.match(rb"(?i)(\s*~.*)*\s*<(number of|total od|end of)", source.data):
         return "tntp"
-    if re.compile(rb"[ \t]*p[ \t]+[a-z]+[ \t]+\S+[ \t]+[0-9]+\s*(\n|$)").match(source.data, source.preamble(("c", "#", "%"))[1]):
+    if re.compile(rb"[ \t]*p[ \t]+[a-z]+[ \t]+\S+[ \t]+[0-9]+\s*(\n|$)").match(
+        source.data, source.preamble(("c", "#", "%"))[1]
+    ):
         return "dimacs"
     comments, offset = source.preamble()
     lines = (text.split() for _, _, text in source.lines(offset) if text and text[0] not in "#%")
@@ -54,9 +56,16 @@ def _text_format(source: Source, options: Options) -> str | None:
     widths, lines_below = {len(words) for words in rest}, source.data.count(b"\n", offset)
     if 0 < int(first[0]) <= lines_below <= 2 * int(first[0]) + 9 and _is_metis(source, options):
         if widths == {len(first)}:
-            raise source.error("this reads both as METIS and as an edge list; choose with format= (--format)", 1)
+            raise source.error(
+                "this reads both as METIS and as an edge list; choose with format= (--format)", 1
+            )
         return "metis"
-    if len(first) == 2 and rest and len(rest[0]) == 3 and 2 * sum(len(words) == 3 for words in rest) > len(rest):
+    if (
+        len(first) == 2
+        and rest
+        and len(rest[0]) == 3
+        and 2 * sum(len(words) == 3 for words in rest) > len(rest)
+    ):
         return "gset"
     return "metis" if len(widths) > 3 else None
 
@@ -64,7 +73,9 @@ def _text_format(source: Source, options: Options) -> str | None:
 def _parse(source: Source, format: str | None, options: Options) -> Parsed:
     if format in READERS:
         if options.picks_columns and format != "parquet":
-            raise source.error(f"the format {format} has no columns to choose with source=, target= or weight=")
+            raise source.error(
+                f"the format {format} has no columns to choose with source=, target= or weight="
+            )
         return READERS[format](source, options)
     layout = find_layout(source, options, source.preamble()[1])
     if format == "adjacency" or (format != "edgelist" and looks_like_matrix(source, layout, options)):
@@ -88,7 +99,7 @@ def read(
     for name, value in (("directed", directed), ("header", header)):
         if value is not None:
             checks.flag(name, value)
-    if delimiter is not None and not (isinstance(delimiter, str) and re.fullmatch(r'[\t !#-~]', delimiter)):
+    if delimiter is not None and not (isinstance(delimiter, str) and re.fullmatch(r"[\t !#-~]", delimiter)):
         raise InputError(f"delimiter must be one ASCII character, not {delimiter!r}")
     options = Options(
         source, target, weight, header, delimiter or ("\t" if format == "tsv" else None),
@@ -101,7 +112,13 @@ def read(
     if file.data.startswith(b"\x89gpusparse"):
         return _saved_graph(file, directed, backend)
     if format is None:
-        format = "parquet" if file.data.startswith(b"PAR1\x15") else "npz" if file.data.startswith(b"PK\x03\x04") else None
+        format = (
+            "parquet"
+            if file.data.startswith(b"PAR1\x15")
+            else "npz"
+            if file.data.startswith(b"PK\x03\x04")
+            else None
+        )
     if format not in ("parquet", "npz"):
         file.decode(encoding, checks.integer("skip_rows", skip_rows))
         format = format or _text_format(file, options)
@@ -120,5 +137,7 @@ def _saved_graph(file: Source, directed: bool | None, backend: str | None) -> Gr
     if not isinstance(graph, Graph):
         raise file.error("this is a saved sketch, not a graph; open it with load, or with 'gpusparse query'")
     if directed not in (None, graph.directed):
-        raise file.error(f"the saved graph is {'directed' if graph.directed else 'undirected'}; leave directed= out")
+        raise file.error(
+            f"the saved graph is {'directed' if graph.directed else 'undirected'}; leave directed= out"
+        )
     return graph

@@ -81,7 +81,9 @@ class Source:
         if named is None and 3 * head.count(0) > len(head):
             named = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
         if named is None and b"\0" in self.data:
-            raise self.error("this is not text, nor a binary format that gpusparse reads", self.line_at(self.data.find(0)))
+            raise self.error(
+                "this is not text, nor a binary format that gpusparse reads", self.line_at(self.data.find(0))
+            )
         if named is not None or not self.data.isascii():
             self.data = self._text(named).removeprefix("\ufeff").encode(errors="replace")
         if b"\n" not in self.data:
@@ -91,7 +93,9 @@ class Source:
         while start + MAX_LINE < len(self.data):
             end = self.data.rfind(b"\n", start, start + MAX_LINE + 1)
             if end < 0:
-                raise self.error(f"the line is longer than the limit of {MAX_LINE:,} bytes", self.line_at(start))
+                raise self.error(
+                    f"the line is longer than the limit of {MAX_LINE:,} bytes", self.line_at(start)
+                )
             start = end + 1
         if skip_rows:
             *skipped, rest = self.data.split(b"\n", skip_rows)
@@ -109,7 +113,9 @@ class Source:
         # Western European text has its accents among plain letters. Other scripts come in runs.
         if re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|[\xc2\xc3][\x80-\xbf]", self.data):
             raise self.error("the text is not UTF-8; name its code page with encoding= (--encoding)", line)
-        self.warn(f"line {line} is not UTF-8, so the file is read as Windows-1252; encoding= (--encoding) overrides")
+        self.warn(
+            f"line {line} is not UTF-8, so the file is read as Windows-1252; encoding= (--encoding) overrides"
+        )
         return self.data.decode("cp1252")
 
 
@@ -119,7 +125,9 @@ def open_source(path: Any) -> Source:
         source = Source("standard input", sys.stdin.buffer.read())
     elif hasattr(path, "read"):
         data = path.read()
-        source = Source(str(getattr(path, "name", "the stream")), data.encode() if isinstance(data, str) else data)
+        source = Source(
+            str(getattr(path, "name", "the stream")), data.encode() if isinstance(data, str) else data
+        )
     else:
         name = checked_path(path)
         try:

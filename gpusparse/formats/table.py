@@ -82,7 +82,9 @@ class Table:
         return len(self.columns[0])
 
     def error(self, cause: str, row: int) -> InputError:
-        found = next(islice(records(self.source, self.offset, self.delimiter, self.comments), row, None), None)
+        found = next(
+            islice(records(self.source, self.offset, self.delimiter, self.comments), row, None), None
+        )
         return self.source.error(cause, found.line if found else None)
 
 
@@ -100,7 +102,9 @@ def _arrow(body: Any, delimiter: str, width: int, quoted: bool) -> list[Any] | N
         table = pyarrow.csv.read_csv(
             pa.BufferReader(body),
             pyarrow.csv.ReadOptions(column_names=names, block_size=2**22, use_threads=thread_count() > 1),
-            pyarrow.csv.ParseOptions(delimiter=delimiter, quote_char='"' if quoted else False, newlines_in_values=quoted),
+            pyarrow.csv.ParseOptions(
+                delimiter=delimiter, quote_char='"' if quoted else False, newlines_in_values=quoted
+            ),
             pyarrow.csv.ConvertOptions(check_utf8=False, column_types=dict.fromkeys(names, pa.string())),
         )
     except pa.ArrowInvalid:
@@ -115,10 +119,16 @@ def lengths(column: Any) -> Any:
 def to_numpy(column: Any) -> Any:
     """Numbers with no nulls. pyarrow's own method would import pandas, which takes half a second."""
     chunks = [np.from_dlpack(chunk) for chunk in getattr(column, "chunks", [column]) if len(chunk)]
-    return np.concatenate(chunks) if chunks else np.empty(0, np.int64 if pa.types.is_integer(column.type) else float)
+    return (
+        np.concatenate(chunks)
+        if chunks
+        else np.empty(0, np.int64 if pa.types.is_integer(column.type) else float)
+    )
 
 
-def _regular_columns(source: Source, offset: int, delimiter: str, width: int, comments: tuple[str, ...]) -> Any:
+def _regular_columns(
+    source: Source, offset: int, delimiter: str, width: int, comments: tuple[str, ...]
+) -> Any:
     """The columns if pyarrow reads the text just as `records` would, else None."""
     data = source.data
 

@@ -17,7 +17,10 @@ from .table import to_numpy
 
 Fail = Callable[[str, int], InputError]  # From a cause and a row to an error that names the place.
 INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
-NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?|[-+]?[0-9]{1,3}([., '\xa0\u202f][0-9]{3})+([.,][0-9]*)?")
+NUMBER = re.compile(
+    r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?"
+    r"|[-+]?[0-9]{1,3}([., '\xa0\u202f][0-9]{3})+([.,][0-9]*)?"
+)
 FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
@@ -97,7 +100,9 @@ def numbers(column: Any, fail: Fail, delimiter: str = ",", decimal: str | None =
         mark = decimal or decimal_mark(column, delimiter, fail)
         group = "[, '\xa0\u202f]" if mark == "." else "[. '\xa0\u202f]"
         text = pc.replace_substring(column, "\u2212", "-")
-        grouped = pc.match_substring_regex(text, rf"^[-+]?[1-9][0-9]{{0,2}}({group}[0-9]{{3}})+([{mark}][0-9]*)?$")
+        grouped = pc.match_substring_regex(
+            text, rf"^[-+]?[1-9][0-9]{{0,2}}({group}[0-9]{{3}})+([{mark}][0-9]*)?$"
+        )
         text = pc.if_else(grouped, pc.replace_substring_regex(text, group, ""), text)
         pattern = rf"^[-+]?([0-9]+[{mark}]?[0-9]*|[{mark}][0-9]+)([eE][-+]?[0-9]+)?$"
         bad = pc.indices_nonzero(pc.invert(pc.match_substring_regex(text, pattern)))
@@ -109,7 +114,9 @@ def numbers(column: Any, fail: Fail, delimiter: str = ",", decimal: str | None =
         assert values is not None
     if not np.isfinite(values).all():
         row = int(np.isfinite(values).argmin())
-        raise fail(f"the weight {column[row].as_py()!r} is not a finite number (NaN and infinity are refused)", row)
+        raise fail(
+            f"the weight {column[row].as_py()!r} is not a finite number (NaN and infinity are refused)", row
+        )
     return values
 
 
@@ -150,7 +157,7 @@ def rank_values(ends: list[Any]) -> tuple[list[Array], Array]:
 
 
 def labels_from_text(texts: list[str]) -> list[Any]:
-    """Integers if every text is one, also as a float column prints it; else the texts, formula guards removed."""
+    """Integers if every text is one, also as a float column prints it; else texts without formula guards."""
     if all(map(INTEGER.fullmatch, texts)):
         return [int(text) for text in texts]
     if all(re.fullmatch(r"(0|[1-9][0-9]*)\.0|[0-9]\.[0-9]{18}e\+0[0-9]", text) for text in texts):

@@ -44,18 +44,28 @@ def _rows(columns: list[Any], delimiter: str, names: Any = None, end: Any = "\n"
     count = next(len(column) for column in columns if not isinstance(column, str))
     for start in range(0, count, ROWS):
         progress.report("Writing", start / count)
-        *cells, ends = (c if isinstance(c, str) else pa.array(c[start : start + ROWS]) for c in (*columns, end))
+        *cells, ends = (
+            c if isinstance(c, str) else pa.array(c[start : start + ROWS]) for c in (*columns, end)
+        )
         if names is not None:
             cells[:2] = [names.take(ids) for ids in cells[:2]]
-        joined = pc.binary_join_element_wise(*(c if isinstance(c, str) else c.cast(pa.string()) for c in cells), delimiter)
+        joined = pc.binary_join_element_wise(
+            *(c if isinstance(c, str) else c.cast(pa.string()) for c in cells), delimiter
+        )
         lines = pc.binary_join_element_wise(joined, ends, "")
         yield lines.buffers()[2][: pc.sum(pc.binary_length(lines)).as_py()].to_pybytes()
 
 
 def _distinct_texts(labels: list[Any], spell: Callable[[Any], str]) -> list[str]:
     texts = [spell(label) for label in labels]
-    if len(set(texts)) < len(texts) or "" in texts or any(re.search("[\0\ud800-\udfff]", text) for text in texts):
-        raise InputError("a table cannot hold labels that are empty, not text or alike as text; use Matrix Market or save")
+    if (
+        len(set(texts)) < len(texts)
+        or "" in texts
+        or any(re.search("[\0\ud800-\udfff]", text) for text in texts)
+    ):
+        raise InputError(
+            "a table cannot hold labels that are empty, not text or alike as text; use Matrix Market or save"
+        )
     return texts
 
 
@@ -65,7 +75,9 @@ def _fields(g: Graph) -> tuple[Any, bool]:
         return pa.array(g.labels).cast(pa.string()), bool((g.labels[1:] > g.labels[:-1]).all())
     labels = g.labels.tolist()
     texts = _distinct_texts(labels, label_text)
-    fields = ['"' + text.replace('"', '""') + '"' if re.search(r'[\s,;|"]|^[#%]', text) else text for text in texts]
+    fields = [
+        '"' + text.replace('"', '""') + '"' if re.search(r'[\s,;|"]|^[#%]', text) else text for text in texts
+    ]
     return pa.array(fields, pa.string()), sorted(labels_from_text(texts)) == labels
 
 
@@ -75,7 +87,8 @@ def _edge_list(g: Graph) -> Iterator[bytes]:
     yield _text(
         [
             f"{'Directed' if g.directed else 'Undirected'} graph", f"Nodes: {g.n} Edges: {len(src)}",
-            *([] if faithful else label_comments(g._labels, None)), "source\ttarget" + "\tweight" * len(weights),
+            *([] if faithful else label_comments(g._labels, None)),
+            "source\ttarget" + "\tweight" * len(weights),
         ], "# ",
     )  # fmt: skip
     yield from _rows([src, dst, *weights], "\t", fields)
@@ -84,7 +97,10 @@ def _edge_list(g: Graph) -> Iterator[bytes]:
 def _delimited(g: Graph, delimiter: str) -> Iterator[bytes]:
     fields, faithful = _fields(g)
     if not faithful:
-        text = "a CSV or TSV file cannot hold the labels' order and types: they come back ascending, as text or integers"
+        text = (
+            "a CSV or TSV file cannot hold the labels' order and types: "
+            "they come back ascending, as text or integers"
+        )
         warnings.warn(text, FormatWarning, stacklevel=2)
     if not g.directed and not g.n:
         warnings.warn("a CSV or TSV file with no rows cannot hold the direction", FormatWarning, stacklevel=2)
@@ -103,11 +119,15 @@ def _matrix_market(g: Graph) -> Iterator[bytes]:
     field = "pattern" if (weight == 1).all() else "integer" if weight.dtype.kind == "i" else "real"
     yield _text([f"%%MatrixMarket matrix coordinate {field} {'general' if g.directed else 'symmetric'}"])
     yield _text(label_comments(g._labels, 1), "% ") + _text([f"{g.n} {g.n} {g.m}"])
-    yield from _rows([*((src, dst) if g.directed else (dst, src)), *([] if field == "pattern" else [weight])], " ")
+    yield from _rows(
+        [*((src, dst) if g.directed else (dst, src)), *([] if field == "pattern" else [weight])], " "
+    )
 
 
 def _dimacs(g: Graph) -> Iterator[bytes]:
-    yield _text(label_comments(g._labels, 1), "c ") + _text([f"p {'max' if g.directed else 'edge'} {g.n} {g.m}"])
+    yield _text(label_comments(g._labels, 1), "c ") + _text(
+        [f"p {'max' if g.directed else 'edge'} {g.n} {g.m}"]
+    )
     yield _text([f"n {vertex + 1} {end}" for vertex, end in zip(g._terminals or (), "st", strict=False)])
     yield from _rows(["a" if g.directed else "e", *_numbered_edges(g)], " ")
 
@@ -115,19 +135,30 @@ def _dimacs(g: Graph) -> Iterator[bytes]:
 def _metis(g: Graph) -> Iterator[bytes]:
     src, dst, weight = _numbered_edges(g)
     if g.directed:
-        raise InputError("METIS cannot hold direction; read the graph with directed=False, or choose another format")
-    faults = {"loops": src == dst, "weights other than positive integers": (weight < 1) | (weight % 1 != 0) | (weight >= 2.0**63)}
+        raise InputError(
+            "METIS cannot hold direction; read the graph with directed=False, or choose another format"
+        )
+    faults = {
+        "loops": src == dst,
+        "weights other than positive integers": (weight < 1) | (weight % 1 != 0) | (weight >= 2.0**63),
+    }
     for fault, edges in faults.items():
         if edges.any():
-            raise InputError(f"METIS cannot hold {fault}, as on edge {g._edge_name(int(edges.argmax()))}; choose another format")
+            raise InputError(
+                f"METIS cannot hold {fault}, as on edge {g._edge_name(int(edges.argmax()))}; "
+                "choose another format"
+            )
     matrix, weighted = g.to_scipy(), bool((weight != 1).any())
     matrix.sort_indices()
     yield _text(label_comments(g._labels, 1), "% ") + _text([f"{g.n} {g.m}" + " 1" * weighted])
     filled = np.flatnonzero(np.diff(matrix.indptr))
     yield b"\n" * (filled[0] if len(filled) else g.n)
-    ends = np.full(matrix.nnz, " ", object)  # A row's last entry ends its line, and those of isolated vertices after it.
+    # A row's last entry ends its line, and those of isolated vertices after it.
+    ends = np.full(matrix.nnz, " ", object)
     ends[matrix.indptr[filled + 1] - 1] = ["\n" * gap for gap in np.diff(filled, append=g.n)]
-    yield from _rows([matrix.indices + 1, *([matrix.data.astype(np.int64)] if weighted else [])], " ", end=ends)
+    yield from _rows(
+        [matrix.indices + 1, *([matrix.data.astype(np.int64)] if weighted else [])], " ", end=ends
+    )
 
 
 def arrow_table(g: Graph) -> Any:
@@ -159,7 +190,10 @@ def output_format(path: Path, format: str | None) -> str:
     name = checked_path(path)
     format = EXTENSIONS.get(suffix_of(name)) if format is None else format
     if format is None:
-        raise InputError(f"{name}: the extension names no format; use one of {' '.join(EXTENSIONS)}, or pass format= (--to)")
+        raise InputError(
+            f"{name}: the extension names no format; "
+            f"use one of {' '.join(EXTENSIONS)}, or pass format= (--to)"
+        )
     return format_name(format, (*WRITERS, "gpusparse"))
 
 
@@ -167,7 +201,9 @@ def write(g: Graph, path: Path, format: str | None) -> None:
     name, format = checked_path(path), output_format(path, format)
     if format == "gpusparse":
         return g.save(name)
-    compress = next((function for suffix, function in COMPRESSORS.items() if name.lower().endswith(suffix)), bytes)
+    compress = next(
+        (function for suffix, function in COMPRESSORS.items() if name.lower().endswith(suffix)), bytes
+    )
     with replacing(name) as file:
         for block in WRITERS[format](g):
             file.write(compress(block))

@@ -16,7 +16,9 @@ from ..graph import Graph
 
 def _cluster_count(n: int, size: int) -> int:
     if checks.integer("n", n, 0, checks.MAX_VERTICES) % size or n < 2 * size:
-        raise InputError(f"n must be a multiple of the cluster size {size:,} and at least twice it, not {n:,}")
+        raise InputError(
+            f"n must be a multiple of the cluster size {size:,} and at least twice it, not {n:,}"
+        )
     return n // size
 
 
@@ -26,7 +28,9 @@ def _complete(size: int, pairs: int) -> tuple[Array, Array]:
     return tails, (tails // size + 1) * size + np.tile(np.arange(size), pairs * size)
 
 
-def for_all_instance(n: int, beta: float, epsilon: float, seed: int = 0, *, backend: str | None = None) -> Graph:
+def for_all_instance(
+    n: int, beta: float, epsilon: float, seed: int = 0, *, backend: str | None = None
+) -> Graph:
     """A random member of the family that forces Ω(nβ/ε) bits on for-all sketches.
 
     Clusters of k = β/ε vertices stand in a row. A matching of weight 1/ε leads to the next cluster, and
@@ -41,7 +45,9 @@ def for_all_instance(n: int, beta: float, epsilon: float, seed: int = 0, *, back
 
 
 def block_size(beta: float, epsilon: float) -> int:
-    return max(1, math.floor(math.sqrt(checks.real("beta", beta, 1) / checks.fraction("epsilon", epsilon)) + 1e-9))
+    return max(
+        1, math.floor(math.sqrt(checks.real("beta", beta, 1) / checks.fraction("epsilon", epsilon)) + 1e-9)
+    )
 
 
 def encode_bits(bits: Any, beta: float, epsilon: float, *, backend: str | None = None) -> Graph:

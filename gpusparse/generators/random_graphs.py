@@ -29,7 +29,9 @@ def _weighted(csr: Csr, weights: str, directed: bool, seed: int, backend: str | 
             np.floor(255 * weight + 1, out=weight)
         else:
             weight += 1
-    return Graph(Csr(csr.indptr, csr.indices, weight), directed, Labels(len(csr.indptr) - 1), backends.choose(backend))
+    return Graph(
+        Csr(csr.indptr, csr.indices, weight), directed, Labels(len(csr.indptr) - 1), backends.choose(backend)
+    )
 
 
 def _spread(count: int, room: Array, random: np.random.Generator) -> Array:
@@ -48,7 +50,9 @@ def _mark(bitmap: Array, heads: Array, at: int, draw: Array, seed: np.uint64, st
     count, room, first, hole, hole_size = draw[0], draw[1], draw[2], draw[3], draw[4]
     for i in range(count):
         limit = room - count + i
-        pick = first + np.int64(np.float64(philox(at + i, seed, stream) >> np.uint64(11)) * 2.0**-53 * (limit + 1))
+        pick = first + np.int64(
+            np.float64(philox(at + i, seed, stream) >> np.uint64(11)) * 2.0**-53 * (limit + 1)
+        )
         pick += hole_size * (pick >= hole)
         if bitmap[pick >> 6] >> (pick & 63) & 1:
             pick = first + limit + hole_size * (first + limit >= hole)
@@ -57,7 +61,9 @@ def _mark(bitmap: Array, heads: Array, at: int, draw: Array, seed: np.uint64, st
 
 
 @kernel
-def _fill_rows(first: int, last: int, indptr: Array, draws: Array, seed: np.uint64, stream: np.uint64, heads: Array) -> None:
+def _fill_rows(
+    first: int, last: int, indptr: Array, draws: Array, seed: np.uint64, stream: np.uint64, heads: Array
+) -> None:
     bitmap = np.zeros(indptr.size // 64 + 1, np.int64)
     for row in range(first, last):
         at = indptr[row]
@@ -149,7 +155,7 @@ def rmat(
     names = Purpose.GENERATOR.generator(seed).permutation(2**scale).astype(np.int32)
     keys = np.uint64(seed), np.uint64(Purpose.GENERATOR.stream(2))
     over_ranges(_descend, m, 30 * m, scale, np.rint(limits * 2**16).astype(np.int64), names, *keys, *ends)
-    csr = Graph.from_edges(*ends, n=2**scale, directed=directed, backend="numba")._csr._replace(weight=None)  # type: ignore[misc]
+    csr = Graph.from_edges(ends[0], ends[1], None, 2**scale, directed, "numba")._csr._replace(weight=None)
     del ends
     return _weighted(select(csr, within(csr, np.zeros(2**scale, np.int32))), weights, directed, seed, backend)
 
@@ -166,4 +172,6 @@ def balanced_digraph(n: int, m: int, beta: float, seed: int = 0, *, backend: str
     forward = Purpose.GENERATOR.generator(seed, 1).integers(2, size=len(low), dtype=bool)
     forward |= (low < n // 2) & (high >= n // 2)
     weight = np.where(np.concatenate([forward, ~forward]), beta, 1.0)
-    return Graph.from_edges(np.concatenate([low, high]), np.concatenate([high, low]), weight, n, True, backend)
+    return Graph.from_edges(
+        np.concatenate([low, high]), np.concatenate([high, low]), weight, n, True, backend
+    )

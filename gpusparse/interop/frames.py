@@ -7,7 +7,14 @@ import pyarrow as pa
 
 from .. import checks
 from ..errors import InputError
-from ..formats.arrow_tables import edge_rows, parse_columns, parse_table, pick_columns, rank_objects, weight_column
+from ..formats.arrow_tables import (
+    edge_rows,
+    parse_columns,
+    parse_table,
+    pick_columns,
+    rank_objects,
+    weight_column,
+)
 from ..formats.parsed import Options, Parsed
 from ..formats.writing import arrow_table
 from ..graph import Graph
@@ -20,18 +27,28 @@ def _parse_pandas(df: Any, options: Options) -> Parsed:
         try:
             values = pa.array(df.iloc[:, i], from_pandas=True)
         except (pa.ArrowException, OverflowError):
-            values = pa.array([None if missing else str(v) for v, missing in zip(df.iloc[:, i], df.iloc[:, i].isna(), strict=True)], pa.string())
+            values = pa.array(
+                [
+                    None if missing else str(v)
+                    for v, missing in zip(df.iloc[:, i], df.iloc[:, i].isna(), strict=True)
+                ],
+                pa.string(),
+            )
         return values if isinstance(values, pa.ChunkedArray) else pa.chunked_array([values])
 
     first, second, third = pick_columns(list(df.columns), column, options)
     weight, ends = None if third is None else column(third), [df.iloc[:, first], df.iloc[:, second]]
-    if any(end.dtype == object and not set(map(type, end)) <= {str} for end in ends) and not any(end.isna().any() for end in ends):
+    if any(end.dtype == object and not set(map(type, end)) <= {str} for end in ends) and not any(
+        end.isna().any() for end in ends
+    ):
         positions, labels = rank_objects([end.tolist() for end in ends])
         return Parsed(positions[0], positions[1], None if weight is None else weight_column(weight), labels)
     return parse_columns(column(first), column(second), weight)
 
 
-def from_dataframe(df: Any, source: Any, target: Any, weight: Any, directed: bool, backend: str | None) -> Graph:
+def from_dataframe(
+    df: Any, source: Any, target: Any, weight: Any, directed: bool, backend: str | None
+) -> Graph:
     options = Options(source, target, weight)
     if hasattr(df, "dask"):
         raise InputError("this is a Dask frame: compute it first, or pass it to gpusparse.dask")
@@ -43,7 +60,9 @@ def from_dataframe(df: Any, source: Any, target: Any, weight: Any, directed: boo
         except (TypeError, ValueError, pa.ArrowException):
             raise InputError(f"expected a pandas, Polars or Arrow table, not {type(df).__name__}") from None
         parsed = parse_table(table, options)
-    return Graph.from_edges(parsed.src, parsed.dst, parsed.weight, None, directed, backend, labels=parsed.labels)
+    return Graph.from_edges(
+        parsed.src, parsed.dst, parsed.weight, None, directed, backend, labels=parsed.labels
+    )
 
 
 def to_dataframe(g: Graph, library: str) -> Any:

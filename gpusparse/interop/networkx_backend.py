@@ -16,7 +16,7 @@ from ..graph import Graph
 
 
 class Converted:
-    """The edges of a NetworkX graph as arrays, with the attributes that were asked for; None where missing."""
+    """The edges of a NetworkX graph as arrays, with the attributes asked for; None where missing."""
 
     __networkx_backend__ = "gpusparse"
 
@@ -36,12 +36,14 @@ class Converted:
         return bool(self.multigraph)
 
     def column(self, name: Hashable, default: float) -> list[Any]:
-        return [default if value is None else value for value in self.columns.get(name, [None] * len(self.src))]
+        return [
+            default if value is None else value for value in self.columns.get(name, [None] * len(self.src))
+        ]
 
     def weights(self, name: Hashable) -> Array:
         if name not in self.cache:
             self.cache[name] = _numbers(self.column(name, 1))
-        return self.cache[name]  # type: ignore[no-any-return]
+        return self.cache[name]
 
     def graph(self, weight: Array) -> Graph:
         return Graph.from_edges(self.src, self.dst, weight, len(self.index), self.directed)
@@ -54,7 +56,9 @@ class Converted:
 
 
 def _numbers(values: list[Any]) -> Array:
-    integral = all(isinstance(value, Integral) for value in values) and sum(abs(int(v)) for v in values) < 2**63
+    integral = (
+        all(isinstance(value, Integral) for value in values) and sum(abs(int(v)) for v in values) < 2**63
+    )
     return np.array(values, np.int64 if integral else np.float64)
 
 
@@ -81,10 +85,14 @@ def can_run(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool | 
         extras = set(kwargs) - {"flowG", "_s", "_t", "capacity", "flow_func"}
         if extras or not getattr(flow_func, "__module__", "").startswith("networkx."):
             return "a custom flow_func, or its options, must run in NetworkX"
-    return "weights must be named attributes" if callable(kwargs.get("weight", kwargs.get("capacity"))) else True
+    return (
+        "weights must be named attributes" if callable(kwargs.get("weight", kwargs.get("capacity"))) else True
+    )
 
 
-def cut_size(G: Converted, S: Iterable[Hashable], T: Iterable[Hashable] | None = None, weight: Any = None) -> Any:
+def cut_size(
+    G: Converted, S: Iterable[Hashable], T: Iterable[Hashable] | None = None, weight: Any = None
+) -> Any:
     first, values = G.mask(S), G.weights(weight)
     second = ~first if T is None else G.mask(T)
     if (first != second).all() and abs(values).sum() < (2**53 if values.dtype.kind == "i" else 1e300):
@@ -98,7 +106,9 @@ def cut_size(G: Converted, S: Iterable[Hashable], T: Iterable[Hashable] | None =
 
 
 def volume(G: Converted, S: Iterable[Hashable], weight: Any = None) -> Any:
-    times = np.bincount(np.array([G.index[node] for node in S if node in G.index], np.int64), minlength=len(G.index))
+    times = np.bincount(
+        np.array([G.index[node] for node in S if node in G.index], np.int64), minlength=len(G.index)
+    )
     counted = times[G.src] if G.directed else times[G.src] + times[G.dst]
     return (G.weights(weight)[counted > 0] * counted[counted > 0]).sum().item()
 
@@ -146,9 +156,13 @@ def boundary_expansion(G: Converted, S: Any) -> float:
     return int((_neighbors(G, inside) & ~inside).sum()) / len(S)
 
 
-def _flow(G: Converted, s: Any, t: Any, capacity: Any, flow_func: Any, options: Any) -> tuple[Graph, Flow, Network]:
+def _flow(
+    G: Converted, s: Any, t: Any, capacity: Any, flow_func: Any, options: Any
+) -> tuple[Graph, Flow, Network]:
     if flow_func is None and options:
-        raise nx.NetworkXError("You have to explicitly set a flow_func if you need to pass parameters via kwargs.")
+        raise nx.NetworkXError(
+            "You have to explicitly set a flow_func if you need to pass parameters via kwargs."
+        )
     if flow_func is not None and not callable(flow_func):
         raise nx.NetworkXError("flow_func has to be callable.")
     if G.multigraph:
@@ -169,14 +183,18 @@ def _flow(G: Converted, s: Any, t: Any, capacity: Any, flow_func: Any, options: 
     return graph, *solve(graph, G.index[s], G.index[t], "auto", 0)
 
 
-def maximum_flow_value(flowG: Converted, _s: Any, _t: Any, capacity: Any = "capacity", flow_func: Any = None, **kwargs: Any) -> Any:
+def maximum_flow_value(
+    flowG: Converted, _s: Any, _t: Any, capacity: Any = "capacity", flow_func: Any = None, **kwargs: Any
+) -> Any:
     return _flow(flowG, _s, _t, capacity, flow_func, kwargs)[1].value
 
 
 minimum_cut_value = maximum_flow_value
 
 
-def maximum_flow(flowG: Converted, _s: Any, _t: Any, capacity: Any = "capacity", flow_func: Any = None, **kwargs: Any) -> Any:
+def maximum_flow(
+    flowG: Converted, _s: Any, _t: Any, capacity: Any = "capacity", flow_func: Any = None, **kwargs: Any
+) -> Any:
     graph, flow, _ = _flow(flowG, _s, _t, capacity, flow_func, kwargs)
     nodes = list(flowG.index)
     flows: dict[Any, dict[Any, Any]] = {node: {} for node in nodes}
@@ -195,7 +213,9 @@ def maximum_flow(flowG: Converted, _s: Any, _t: Any, capacity: Any = "capacity",
     return flow.value, flows
 
 
-def minimum_cut(flowG: Converted, _s: Any, _t: Any, capacity: Any = "capacity", flow_func: Any = None, **kwargs: Any) -> Any:
+def minimum_cut(
+    flowG: Converted, _s: Any, _t: Any, capacity: Any = "capacity", flow_func: Any = None, **kwargs: Any
+) -> Any:
     """NetworkX gives the cut nearest to the sink."""
     _, flow, net = _flow(flowG, _s, _t, capacity, flow_func, kwargs)
     far = reachable(net, flowG.mask([_t]), backwards=True)

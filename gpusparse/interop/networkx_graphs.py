@@ -18,7 +18,9 @@ def from_networkx(G: Any, weight: str | None, backend: str | None) -> Graph:
     values = values.astype(float) if values.dtype == object else values
     if not np.isfinite(values).all():
         u, v, value = edges[np.isfinite(values).argmin()]
-        raise InputError(f"edge ({u!r}, {v!r}) has the {weight} {value!r}, which is NaN or not a finite number")
+        raise InputError(
+            f"edge ({u!r}, {v!r}) has the {weight} {value!r}, which is NaN or not a finite number"
+        )
     src, dst = (np.fromiter((index[edge[end]] for edge in edges), np.int32, len(edges)) for end in (0, 1))
     return Graph.from_edges(src, dst, values, len(index), G.is_directed(), backend, labels=index)
 
@@ -28,5 +30,7 @@ def to_networkx(g: Graph, weight: str) -> Any:
 
     G, (src, dst, values) = networkx.DiGraph() if g.directed else networkx.Graph(), g.edges()
     G.add_nodes_from(g.labels.tolist())
-    G.add_weighted_edges_from(zip(g.labels[src].tolist(), g.labels[dst].tolist(), values.tolist(), strict=True), weight)
+    G.add_weighted_edges_from(
+        zip(g.labels[src].tolist(), g.labels[dst].tolist(), values.tolist(), strict=True), weight
+    )
     return G

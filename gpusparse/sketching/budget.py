@@ -31,16 +31,21 @@ def _is_bottleneck(sweep: Sweep, *_: object) -> Array:
     return (sweep.cut < BOTTLENECK * sweep.volume) & (sweep.size >= 8)
 
 
-def _decompose(csr: Csr, open_edges: Array, directed: bool, rounds: int, store_below: float, seed: int) -> Layers:
+def _decompose(
+    csr: Csr, open_edges: Array, directed: bool, rounds: int, store_below: float, seed: int
+) -> Layers:
     """Clusters, then clusters of the edges between them, and so on; the last layer takes all that is left."""
-    layers, waiting, chances = [], open_edges.copy(), certificates(seed, 0.5)
+    layers: Layers = []
+    waiting, chances = open_edges.copy(), certificates(seed, 0.5)
     while (count := np.count_nonzero(waiting)) and not (layers and count <= store_below):
         left = select(csr, waiting)
         part = weak_components(left)[0]
         if len(layers) < rounds:
             unit = 1.0 if left.weight is None else float(left.weight.max())
             found = np.full(len(part), -1, np.int32)
-            for number, cluster in enumerate(clusters(symmetrise(left, unit), _is_bottleneck, 0, None, chances, quick=True)):
+            for number, cluster in enumerate(
+                clusters(symmetrise(left, unit), _is_bottleneck, 0, None, chances, quick=True)
+            ):
                 found[cluster.vertices] = number
             part = found if found.max() >= 0 else part
         inside, marks = within(left, part), waiting.copy()
@@ -51,7 +56,9 @@ def _decompose(csr: Csr, open_edges: Array, directed: bool, rounds: int, store_b
 
 
 @kernel
-def _light(first: int, last: int, indptr: Array, indices: Array, weight: Array, rate: Array, limit: float, out: Array) -> None:
+def _light(
+    first: int, last: int, indptr: Array, indices: Array, weight: Array, rate: Array, limit: float, out: Array
+) -> None:
     for tail in range(first, last):
         for edge in range(np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])):
             out[edge] = weight_at(weight, edge) * (rate[tail, 0] + rate[np.uint32(indices[edge]), -1]) < limit
@@ -77,7 +84,9 @@ class _Offer:
         degree, total, _ = layer.statistics
         mean = np.append(layer.by_part(total) / np.maximum(layer.by_part(degree), 1), 1)[layer.part]
         # The part's mean weight makes the rate, samples per unit of weight, free of the weights' scale.
-        self.rate = np.divide(1, np.sqrt(total) * np.sqrt(mean)[:, None], out=np.zeros_like(total), where=total > 0)
+        self.rate = np.divide(
+            1, np.sqrt(total) * np.sqrt(mean)[:, None], out=np.zeros_like(total), where=total > 0
+        )
         short = degree * prices.edge <= prices.row + 3 * prices.vertex  # Stored for less than the least row.
         self.urgency = np.where(short, np.inf, self.rate)
         self.layer, self.prices, self.light = layer, prices, np.empty(len(layer.csr.indices), bool)
@@ -85,12 +94,15 @@ class _Offer:
     def store_heavy(self, price: float) -> None:
         """A stored edge saves the bytes of its samples, and as much again in variance."""
         edges = (*self.layer.csr[:2], or_empty(self.layer.csr.weight))
-        over_rows(_light, *edges, self.urgency, self.prices.edge / (2 * self.prices.vertex * price), self.light)
+        over_rows(
+            _light, *edges, self.urgency, self.prices.edge / (2 * self.prices.vertex * price), self.light
+        )
         self.totals = _light_totals(*edges, self.light, np.zeros_like(self.rate))
         sampled = np.append(self.layer.by_part(self.totals) > 0, False)
         self.fixed = (
             (len(self.light) - np.count_nonzero(self.light)) * self.prices.edge
-            + np.count_nonzero(sampled) * PART_BYTES + np.count_nonzero(sampled[self.layer.part]) * self.prices.vertex
+            + np.count_nonzero(sampled) * PART_BYTES
+            + np.count_nonzero(sampled[self.layer.part]) * self.prices.vertex
         )  # fmt: skip
 
     def samples(self, price: float) -> Array:
@@ -108,7 +120,7 @@ def _highest(fits: Callable[[float], bool], low: float, high: float, precision: 
 
 
 def _spend(layers: Layers, prices: Prices, room: float) -> tuple[list[tuple[_Offer, Array]], int]:
-    """The offers with their samples at the highest price that fits, or else at the lowest; and their bytes."""
+    """The offers and their samples at the highest price that fits, else at the lowest; and their bytes."""
     offers = [_Offer(layer, prices) for layer, _ in layers]
 
     def fits(price: float, store: bool = True) -> bool:

@@ -30,10 +30,17 @@ def require_one_mode(
         raise InputError(f"sketch takes one of epsilon (a proven error) or nbytes (a budget), {found}")
     if nbytes is not None:
         if delta is not None or beta is not None:
-            raise InputError("delta and beta belong to the proven mode: give them with epsilon, not with nbytes")
+            raise InputError(
+                "delta and beta belong to the proven mode: give them with epsilon, not with nbytes"
+            )
         checks.integer("nbytes", nbytes)
-        return SketchRecipe("budget", method, "No error is promised: every answer is unbiased and has a standard error.")
-    epsilon, delta = checks.fraction("epsilon", epsilon), checks.fraction("delta", 0.05 if delta is None else delta)
+        return SketchRecipe(
+            "budget", method, "No error is promised: every answer is unbiased and has a standard error."
+        )
+    epsilon, delta = (
+        checks.fraction("epsilon", epsilon),
+        checks.fraction("delta", 0.05 if delta is None else delta),
+    )
     beta = None if beta is None else checks.real("beta", beta, 1)
     cuts = "cut" if beta is None else f"{beta:g}-balanced cut"
     promise = f"Each {cuts} is within 1 ± {epsilon:g} of its value with probability at least {1 - delta:g}."
@@ -61,7 +68,9 @@ def sketch(
     if balances is not None:
         recipe = recipe._replace(beta=float(balances[1].max(initial=1)))
     stored, tables = build_sketch(g, recipe, seed, None if nbytes is None else int(nbytes), 1, balances)
-    return Sketch(stored, tables, g.directed, g._labels, g._ops, with_outcome(recipe, seed, g.m, g.nbytes, stored))
+    return Sketch(
+        stored, tables, g.directed, g._labels, g._ops, with_outcome(recipe, seed, g.m, g.nbytes, stored)
+    )
 
 
 def build_sketch(
@@ -79,9 +88,15 @@ def build_sketch(
     layers: Iterable[tuple[Layer, Array]]
     if recipe.epsilon is not None and recipe.delta is not None:
         factor = samples_factor(recipe.epsilon, recipe.delta, betas, g.directed)[component]
-        layers = proven_layers(csr, open_edges, g.directed, factor, recipe.delta / shards, recipe.method, seed)
+        layers = proven_layers(
+            csr, open_edges, g.directed, factor, recipe.delta / shards, recipe.method, seed
+        )
     else:
-        exact_bytes = 4 * (g.n + 1) + int(np.count_nonzero(crossing)) * Prices.of(g.n, csr.weight is not None).edge + g._labels.nbytes
+        exact_bytes = (
+            4 * (g.n + 1)
+            + int(np.count_nonzero(crossing)) * Prices.of(g.n, csr.weight is not None).edge
+            + g._labels.nbytes
+        )
         layers = budget_layers(csr, open_edges, g.directed, nbytes or 0, exact_bytes, recipe.method, seed)
     tables = []
     for number, (layer, samples) in enumerate(layers):
@@ -94,8 +109,8 @@ def with_outcome(recipe: SketchRecipe, seed: int, edges: int, nbytes: int, store
     note = None
     if recipe.mode == "proven" and 2 * len(stored.indices) > edges:
         note = (
-            f"Little was sampled: at ε = {recipe.epsilon:g}, δ = {recipe.delta:g} and β = {recipe.beta:.4g} the proof "
-            "asks for more samples than most vertices have edges, so those are stored exactly. For a smaller "
-            "sketch give a budget (nbytes=, --nbytes)."
+            f"Little was sampled: at ε = {recipe.epsilon:g}, δ = {recipe.delta:g} and β = {recipe.beta:.4g} "
+            "the proof asks for more samples than most vertices have edges, so those are stored exactly. "
+            "For a smaller sketch give a budget (nbytes=, --nbytes)."
         )
     return recipe._replace(seed=seed, source_edges=edges, source_bytes=nbytes, note=note)

@@ -23,11 +23,13 @@ SPECTRAL_SHARE = 0.02  # Of δ, for the chance that a Lanczos certificate is wro
 def samples_factor(epsilon: float, delta: float, beta: Array, directed: bool) -> Array:
     """K such that α = K·wmax/h samples a vertex give a variance of at most δ·ε²·cut², by Chebyshev enough."""
     with np.errstate(over="ignore", divide="ignore"):
-        return np.minimum((1 + beta * directed) / np.float64((1 - SPECTRAL_SHARE) * delta * epsilon**2), 1e100)
+        return np.minimum(
+            (1 + beta * directed) / np.float64((1 - SPECTRAL_SHARE) * delta * epsilon**2), 1e100
+        )
 
 
 def _break_even(factor: Array, prices: Prices, sides: int) -> Array:
-    """The paper's λ: the degree d at which storing, d·edge/2 bytes, costs as much as α = 2K/d samples a side."""
+    """The paper's λ: the degree d at which storing, d·edge/2 bytes, costs what α = 2K/d samples a side do."""
     fixed = prices.vertex + sides * (prices.row + prices.vertex)
     return (fixed + np.sqrt(fixed**2 + 4 * sides * prices.edge * prices.vertex * factor)) / prices.edge
 
@@ -35,7 +37,9 @@ def _break_even(factor: Array, prices: Prices, sides: int) -> Array:
 def _sparse_cut_rule(least: Array, factor: Array, prices: Prices, sides: int) -> Rule:
     def is_sparse(sweep: Sweep, gap: Gap, vertices: Array, degree: Array) -> Array:
         """λ-sparse cuts, and bottlenecks that cost less to store than the samples that they call for."""
-        sample_bytes = sides * prices.vertex * factor[vertices].sum() * 2 / max(gap.estimate * degree.min(), 1e-30)
+        sample_bytes = (
+            sides * prices.vertex * factor[vertices].sum() * 2 / max(gap.estimate * degree.min(), 1e-30)
+        )
         bottleneck = (sweep.cut < 0.2 * sweep.volume) & (4 * sweep.cut * prices.edge < sample_bytes)
         return bottleneck | (4 * sweep.cut <= least[vertices[0]] * sweep.size)
 
@@ -98,7 +102,8 @@ def proven_layers(
                 yield layer, samples
             del layer
         if method != "expander" or not done.any() or left.weights()[~done].max(initial=0) <= floor:
-            done |= left.weight is None or left.weight > floor  # The rest of this class stays open, to be stored.
+            # The rest of this class stays open, to be stored.
+            done |= left.weight is None or left.weight > floor
             floor = 0.0
         waiting[waiting] = ~done
         left = select(left, ~done)

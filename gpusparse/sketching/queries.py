@@ -15,6 +15,8 @@ from ..graph import Path
 from ..labels import Labels
 from .tables import Tables, join, vertex_type
 
+COMPLEMENTS = {"out": [False], "in": [True], "both": [False, True]}  # What enters S leaves its complement.
+
 
 class SketchRecipe(NamedTuple):
     """How a sketch was made, and what is promised of it."""
@@ -40,7 +42,9 @@ class Estimate:
 
     def __repr__(self) -> str:
         values, errors = (np.atleast_1d(backends.to_host(array)) for array in (self.values, self.stderr))
-        shown = ", ".join(f"{value:,.6g} ± {error:,.2g}" for value, error in zip(values[:5], errors, strict=False))
+        shown = ", ".join(
+            f"{value:,.6g} ± {error:,.2g}" for value, error in zip(values[:5], errors, strict=False)
+        )
         return f"Estimate of {len(values):,} cuts: {shown}{', …' if len(values) > 5 else ''}"
 
 
@@ -48,7 +52,13 @@ class Sketch:
     """Edges stored exactly, and samples that stand for the rest. Made by `sketch` or `load`."""
 
     def __init__(
-        self, stored: Csr, tables: Tables, directed: bool, labels: Labels, backend: Backend, recipe: SketchRecipe
+        self,
+        stored: Csr,
+        tables: Tables,
+        directed: bool,
+        labels: Labels,
+        backend: Backend,
+        recipe: SketchRecipe,
     ) -> None:
         narrow = stored.indptr.astype(np.uint32), stored.indices.astype(vertex_type(labels.n)), stored.weight
         self._stored = Csr(*(None if array is None else backend.upload(array.copy()) for array in narrow))
@@ -100,8 +110,12 @@ class Sketch:
         ops, (indptr, indices, weight, _) = backends.choose(self._backend), self._stored
         batches = Batches(cuts, self.n, ops)
         values, variance = batches.results(), batches.results()
-        plan = ops.plan_edges(indptr.astype(np.int64), indices.astype(np.int32), weight) if len(indices) else None
-        complements = {"out": [False], "in": [True], "both": [False, True]}[direction if self.directed else "out"]
+        plan = (
+            ops.plan_edges(indptr.astype(np.int64), indices.astype(np.int32), weight)
+            if len(indices)
+            else None
+        )
+        complements = COMPLEMENTS[direction if self.directed else "out"]
         for span, words in batches:
             count = span.stop - span.start
             if plan is not None:
@@ -133,8 +147,8 @@ class Sketch:
     def __repr__(self) -> str:
         recipe = self.recipe
         lines = [
-            f"Sketch: {self.n:,} vertices, {self.nbytes:,} bytes ({self.nbytes / max(recipe.source_bytes, 1):.1%} "
-            f"of the graph), on {self.backend}",
+            f"Sketch: {self.n:,} vertices, {self.nbytes:,} bytes "
+            f"({self.nbytes / max(recipe.source_bytes, 1):.1%} of the graph), on {self.backend}",
             f"{recipe.mode} mode, {recipe.method}, seed {recipe.seed}: of {recipe.source_edges:,} edges "
             f"{self.stored_edges:,} are stored, and {self.samples:,} samples stand for the rest",
             recipe.promise,
@@ -147,18 +161,28 @@ def restore_sketch(
 ) -> Sketch:
     """A sketch from a saved file, whose tables are checked before any kernel follows them."""
     stored, n = Csr(arrays["indptr"], arrays["indices"], arrays.get("weight")), labels.n
-    expect(stored.indptr.dtype == np.uint32 and stored.indices.dtype == vertex_type(n), "the types of the edge arrays")
+    expect(
+        stored.indptr.dtype == np.uint32 and stored.indices.dtype == vertex_type(n),
+        "the types of the edge arrays",
+    )
     check_csr(stored, n)
     tables = Tables(*(arrays[name] for name in Tables._fields))
     for array, blank in zip(tables, join([], n), strict=True):
-        expect(array.dtype == blank.dtype and array.shape[1:] == blank.shape[1:] and array.ndim, "the types of the tables")
+        expect(
+            array.dtype == blank.dtype and array.shape[1:] == blank.shape[1:] and array.ndim,
+            "the types of the tables",
+        )
     parts, members, row_vertex, row_count, row_weight, samples = tables
-    expect(all(ids.max(initial=0) < max(n, 1) for ids in (members, row_vertex, samples)), "the vertex numbers")
+    expect(
+        all(ids.max(initial=0) < max(n, 1) for ids in (members, row_vertex, samples)), "the vertex numbers"
+    )
     expect(len(row_vertex) == len(row_count) == len(row_weight) and (row_count > 1).all(), "the rows")
     expect(np.isfinite(row_weight).all() and (row_weight > 0).all(), "the rows' weights")
     for spans, size in ((parts[:, :2], len(members)), (parts[:, 2:5], len(row_count))):
         expect((np.diff(np.r_[0, spans.ravel(), size]) >= 0).all(), "the spans of the components")
     starts = np.r_[0, np.cumsum(row_count, dtype=np.int64)]
-    expect(starts[-1] == len(samples) and (starts[parts[:, 2]] == parts[:, 5]).all(), "the places of the samples")
+    expect(
+        starts[-1] == len(samples) and (starts[parts[:, 2]] == parts[:, 5]).all(), "the places of the samples"
+    )
     expect(n > 0 or not len(parts), "the components")
     return Sketch(stored, tables, directed, labels, backend, SketchRecipe(**header["recipe"]))

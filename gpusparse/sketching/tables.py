@@ -37,7 +37,7 @@ def vertex_type(n: int) -> type:
 
 
 def join(tables: Sequence[Tables], n: int) -> Tables:
-    ids = np.empty(0, vertex_type(n))
+    ids: Array = np.empty(0, vertex_type(n))
     every = [Tables(np.empty((0, 6), np.int64), ids, ids, np.empty(0, np.uint8), np.empty(0), ids)]
     shift = np.zeros(6, np.int64)
     for table in tables:
@@ -126,7 +126,9 @@ def draw(layer: Layer, samples: Array, backend: Backend, seed: int, number: int)
         over_rows(_thresholds, indptr, lists.edge, layer.csr.weight, thresholds)
     offsets = np.concatenate([[0], np.cumsum(pieces * count)])
     stream = Purpose.NEIGHBORS.stream(number)
-    drawn = backend.download(backend.sample_neighbors(indptr, lists.neighbor, thresholds, offsets, seed, stream))
+    drawn = backend.download(
+        backend.sample_neighbors(indptr, lists.neighbor, thresholds, offsets, seed, stream)
+    )
 
     rows = np.flatnonzero(pieces)
     vertex, side = np.divmod(rows, sides)
@@ -137,8 +139,16 @@ def draw(layer: Layer, samples: Array, backend: Backend, seed: int, number: int)
     sizes = pieces[rows] * count[rows]
     row_start, sample_start = (np.concatenate([[0], np.cumsum(array)]) for array in (pieces[rows], sizes))
     bounds = np.searchsorted(section, np.arange(2 * len(used) + 1))
-    members, starts = grouped(np.where(np.isin(layer.part, used), np.searchsorted(used, layer.part), -1), len(used))
-    spans = [starts[:-1], starts[1:], row_start[bounds[:-1:2]], row_start[bounds[1::2]], row_start[bounds[2::2]]]
+    members, starts = grouped(
+        np.where(np.isin(layer.part, used), np.searchsorted(used, layer.part), -1), len(used)
+    )
+    spans = [
+        starts[:-1],
+        starts[1:],
+        row_start[bounds[:-1:2]],
+        row_start[bounds[1::2]],
+        row_start[bounds[2::2]],
+    ]
     ids = vertex_type(n)
     return Tables(
         np.stack([*spans, sample_start[bounds[:-1:2]]], axis=1),

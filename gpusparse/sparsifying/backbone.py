@@ -23,7 +23,7 @@ def _ranks(score_bits: Array, out: Array) -> Array:
 def _grow(starts: Array, stops: Array, neighbor: Array, edge: Array, group: Array, rank: Array) -> None:
     """Take a tree of high ranks from the first vertex of each group, by Prim's method with a bucket queue."""
     n = group.size
-    best, via = np.zeros(n, np.int16), np.full(n, -1, np.int64)  # A visited vertex has a `best` above all ranks.
+    best, via = np.zeros(n, np.int16), np.full(n, -1, np.int64)  # Once visited, `best` is above all ranks.
     following = np.arange(n + TAKEN + 1).astype(np.int32)  # Circular lists; that of rank r starts at n + r.
     previous = following.copy()
     for root in range(n):
@@ -34,14 +34,14 @@ def _grow(starts: Array, stops: Array, neighbor: Array, edge: Array, group: Arra
                 other = np.uint32(neighbor[entry])
                 if best[other] > TAKEN or group[other] != group[vertex]:
                     continue
-                offer = np.int64(rank[edge_of(edge[entry])])
+                offer = int(rank[edge_of(edge[entry])])
                 if offer >= best[other]:  # Ties go to the latest vertex, which makes paths and not stars.
                     via[other] = edge_of(edge[entry])
                 if offer > best[other]:
                     following[previous[other]], previous[following[other]] = following[other], previous[other]
                     following[other], previous[other] = following[n + offer], n + offer
                     previous[following[other]] = following[n + offer] = other
-                    best[other], top = offer, max(top, offer)  # type: ignore[assignment]
+                    best[other], top = offer, max(top, offer)
             while top and following[n + top] == n + top:
                 top -= 1
             if top:
@@ -54,21 +54,21 @@ def _grow(starts: Array, stops: Array, neighbor: Array, edge: Array, group: Arra
 def _take_best(starts: Array, stops: Array, edge: Array, rank: Array) -> None:
     """Take each vertex's best listed edge, which is a loop only if there is no other."""
     for vertex in range(starts.size):
-        best = -1
+        best = np.int64(-1)
         for entry in range(starts[vertex], stops[vertex]):
             if best < 0 or rank[edge_of(edge[entry])] > rank[best]:
-                best = np.int64(edge_of(edge[entry]))  # type: ignore[assignment]
+                best = np.int64(edge_of(edge[entry]))
         if best >= 0:
             rank[best] = TAKEN
 
 
 @kernel
 def _span(tails: Array, heads: Array, order: Array, rank: Array, n: int) -> None:
-    """Take a spanning forest from the edges in `order` (Kruskal), and the loop of any vertex that has only that."""
+    """Take a spanning forest from the edges in `order` (Kruskal), and the loop of a vertex with no other."""
     parent, joined = np.arange(n).astype(np.int32), np.zeros(n, np.bool_)
     for edge in order:
         tail, head = np.int64(tails[edge]), np.int64(heads[edge])
-        if unite(parent, tail, head) or not joined[tail]:  # type: ignore[arg-type]
+        if unite(parent, tail, head) or not joined[tail]:
             rank[edge] = TAKEN
             joined[tail] = joined[head] = True
 
@@ -102,4 +102,4 @@ def backbone(csr: Csr, score: Array, directed: bool) -> Array:
             _grow(starts, stops, lists.neighbor, lists.edge, component, rank)
             _take_best(starts[alone], stops[alone], lists.edge, rank)
     _span(csr.tails(), csr.indices, np.argsort(~rank, kind="stable"), rank, len(csr.indptr) - 1)
-    return numbers[rank == TAKEN]  # type: ignore[no-any-return]
+    return numbers[rank == TAKEN]

@@ -25,7 +25,9 @@ PROMISE = "The components are kept. No error is promised: audit measures it."
 def sparsify_to_budget(g: Graph, budget: int, seed: int, match_degrees: bool) -> Sparsifier:
     csr = g._csr
     if budget >= g.m:
-        return Sparsifier(csr, g, Recipe("budget", seed, g.m, g.m, "Every cut is exact: the budget holds all edges."))
+        return Sparsifier(
+            csr, g, Recipe("budget", seed, g.m, g.m, "Every cut is exact: the budget holds all edges.")
+        )
     out, into = vertex_weights(csr)
     if not g.directed:
         out = into = out + into
@@ -42,7 +44,8 @@ def sparsify_to_budget(g: Graph, budget: int, seed: int, match_degrees: bool) ->
     del score
     order, ordered = np.empty(g.m, np.int32), np.empty(g.m, np.uint32)
     turns = host().random_words(0, g.n, seed, Purpose.ROTATION.stream())
-    over_rows(_stratify, csr.indptr, csr.indices, _locality(g, shares, certain, budget), turns, shares, order, ordered)
+    place = _locality(g, shares, certain, budget)
+    over_rows(_stratify, csr.indptr, csr.indices, place, turns, shares, order, ordered)
     offset = int(host().random_words(0, 1, seed, Purpose.SYSTEMATIC.stream())[0]) % CERTAIN
     drawn = order[g._ops.download(g._ops.sample_systematic(ordered, offset))]
     del order, ordered
@@ -56,7 +59,9 @@ def sparsify_to_budget(g: Graph, budget: int, seed: int, match_degrees: bool) ->
     result = subgraph(csr, kept, original / probability)
     if match_degrees:
         probability[fixed] = np.minimum(rho * own_score, 1)
-        result = _match(g, result, original / 8, 1 - probability, np.stack([out, into] if g.directed else [out]))
+        result = _match(
+            g, result, original / 8, 1 - probability, np.stack([out, into] if g.directed else [out])
+        )
     return Sparsifier(result, g, Recipe("budget", seed, g.m, budget, PROMISE, rho=rho))
 
 
@@ -113,7 +118,7 @@ def _split_at(score: Array, rho: float) -> tuple[int, float]:
 
 def _fit(score: Array, count: int) -> float:
     """The ρ with Σ min(1, ρ·score) = count, less the room that rounding the shares can take."""
-    target = count - len(score) / CERTAIN - 1e-7 * count ** 0.5
+    target = count - len(score) / CERTAIN - 1e-7 * count**0.5
     if count == 0:
         return 0.0
     counts, sums = _histogram(score)[1:].T
@@ -138,8 +143,8 @@ def _shares(start: int, stop: int, score: Array, scale: float, out: Array) -> No
 
 @kernel
 def _stratify(
-    first: int, last: int, indptr: Array, indices: Array, place: Array, turns: Array, shares: Array, order: Array,
-    ordered: Array,
+    first: int, last: int, indptr: Array, indices: Array, place: Array, turns: Array, shares: Array,
+    order: Array, ordered: Array,
 ) -> None:  # fmt: skip
     """Sort each row into buckets by its heads' 12-bit `place`, if there is one, and rotate it at random.
 
@@ -166,7 +171,7 @@ def _stratify(
 
 
 def _locality(g: Graph, shares: Array, certain: Array, budget: int) -> Array:
-    """Each vertex's place, in 4,096ths, in an order by an embedding of a pilot sample, which does not depend on the seed."""
+    """Each vertex's place, in 4,096ths, in an order found from a pilot sample that ignores the seed."""
     steps = min(8, (30_000_000 + g.m // 2) // (min(budget, 40 * g.n) + 30 * g.n))
     if budget < 3 * g.n or steps < 3:  # Too few samples a vertex to stratify, or too dear.
         return np.empty(0, np.uint16)
@@ -187,7 +192,9 @@ def _match(g: Graph, sample: Csr, floor: Array, flex: Array, targets: Array) -> 
     progress.report("Matching degrees")
     ops, tails, weight = g._ops, sample.tails(), sample.weights()
     crossing = tails != sample.indices
-    tails, heads, moved, flex, floor = (array[crossing] for array in (tails, sample.indices, weight, flex, floor))
+    tails, heads, moved, flex, floor = (
+        array[crossing] for array in (tails, sample.indices, weight, flex, floor)
+    )
     if g.n > 2**14:  # Number the busiest vertices together, so that they stay in cache.
         busy = np.minimum(np.bincount(tails, minlength=g.n) + np.bincount(heads, minlength=g.n), 2**15 - 1)
         vertices = np.argsort(-np.frexp(busy)[1].astype(np.int8), kind="stable")[: np.count_nonzero(busy)]
@@ -196,7 +203,9 @@ def _match(g: Graph, sample: Csr, floor: Array, flex: Array, targets: Array) -> 
         tails, heads, targets = number[tails], number[heads], np.ascontiguousarray(targets[:, vertices])
     resident, n = (ops.upload(tails), ops.upload(heads)), targets.shape[1]
     for least_flex in LEAST_FLEX[: max(2, 30_000_000 // (PASSES * len(moved) + 1))]:
-        moved = ops.download(ops.match_degrees(*resident, moved, np.maximum(flex, least_flex), targets, PASSES))
+        moved = ops.download(
+            ops.match_degrees(*resident, moved, np.maximum(flex, least_flex), targets, PASSES)
+        )
         np.maximum(moved, floor, out=moved)
         held = np.stack([np.bincount(tails, moved, n), np.bincount(heads, moved, n)])
         if (abs((held if g.directed else held.sum(axis=0)) - targets) <= 1e-3 * targets).all():

@@ -14,7 +14,8 @@ def require_one_mode(
     epsilon: float | None, beta: float | None, edges: int | None, keep: float | None
 ) -> tuple[float | None, float | None]:
     """The checked epsilon and beta."""
-    given = [name for name, value in dict(epsilon=epsilon, edges=edges, keep=keep).items() if value is not None]  # noqa: C408
+    modes = {"epsilon": epsilon, "edges": edges, "keep": keep}
+    given = [name for name, value in modes.items() if value is not None]
     if len(given) != 1:
         found = f"not {' and '.join(given)} together" if given else "but none was given"
         raise InputError(f"sparsify takes one of epsilon (a proven error), edges or keep (a budget), {found}")

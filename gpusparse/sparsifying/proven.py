@@ -62,7 +62,10 @@ def sparsify_proven(g: Graph, epsilon: float, beta: float | None, seed: int) -> 
             f"Little was removed: at ε = {epsilon:g} and β = {worst:.4g} the proof keeps every edge whose "
             f"strength is below ρ = {largest:,.0f} times its weight"
             + (f", and the {exempt:,} that are loops or join strong components" if exempt else "")
-            + ". For a smaller graph give a budget (keep= or edges=, --keep or --edges) and measure it with audit."
+            + ". For a smaller graph give a budget (keep= or edges=, --keep or --edges) "
+            "and measure it with audit."
         )
-    recipe = Recipe("proven", seed, g.m, expected, promise(epsilon, beta, g.directed), epsilon, worst, largest, note)
+    recipe = Recipe(
+        "proven", seed, g.m, expected, promise(epsilon, beta, g.directed), epsilon, worst, largest, note
+    )
     return Sparsifier(csr if expected == g.m == len(kept) else subgraph(csr, kept, weight), g, recipe)

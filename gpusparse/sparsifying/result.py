@@ -22,7 +22,7 @@ class Recipe:
 
 
 class Sparsifier(Graph):
-    """A `Graph` with a `recipe`: mode, seed, source_edges, expected_edges, promise, epsilon, beta, rho, note."""
+    """A `Graph` with a `recipe`, which tells how it was made and what is promised of it."""
 
     def __init__(self, csr: Csr, like: Graph, recipe: Recipe) -> None:
         super().__init__(csr, like.directed, like._labels, like._ops)

@@ -4,8 +4,33 @@ import operator
 
 import numpy as np
 
-FUNCTIONS = ("arange", "concatenate", "cumsum", "flatnonzero", "maximum", "minimum", "ones", "searchsorted", "stack", "zeros")
-METHODS = ("all", "any", "argmax", "argmin", "astype", "copy", "max", "min", "nonzero", "reshape", "round", "sum", "view")
+FUNCTIONS = (
+    "arange",
+    "concatenate",
+    "cumsum",
+    "flatnonzero",
+    "maximum",
+    "minimum",
+    "ones",
+    "searchsorted",
+    "stack",
+    "zeros",
+)
+METHODS = (
+    "all",
+    "any",
+    "argmax",
+    "argmin",
+    "astype",
+    "copy",
+    "max",
+    "min",
+    "nonzero",
+    "reshape",
+    "round",
+    "sum",
+    "view",
+)
 UFUNCS = ("maximum", "minimum")
 traffic = {"up": 0, "down": 0}
 
@@ -114,5 +139,6 @@ def empty(shape, dtype):
 
 
 NAMESPACE = {name: lifted(getattr(np, name)) for name in FUNCTIONS} | {
-    item.__name__: item for item in (ndarray, asarray, from_dlpack, asnumpy, ascontiguousarray, argsort, empty)
+    item.__name__: item
+    for item in (ndarray, asarray, from_dlpack, asnumpy, ascontiguousarray, argsort, empty)
 }

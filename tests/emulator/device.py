@@ -15,7 +15,14 @@ import numpy as np
 
 from . import arrays
 
-TYPES = {"u8": np.uint8, "u32": np.uint32, "int": np.int32, "i64": np.int64, "u64": np.uint64, "double": np.float64}
+TYPES = {
+    "u8": np.uint8,
+    "u32": np.uint32,
+    "int": np.int32,
+    "i64": np.int64,
+    "u64": np.uint64,
+    "double": np.float64,
+}
 KERNEL = re.compile(r'extern "C" __global__ void (?:__launch_bounds__\((\d+)[^)]*\) )?(\w+)\(([^)]*)\)')
 state = types.SimpleNamespace(free=2**30, launches=[], orders=itertools.cycle([0, 1, 0, 2, 3]))
 libc = ctypes.CDLL(None)
@@ -35,15 +42,26 @@ def build(code):
     wrappers = "".join(
         f'extern "C" int launch_{name}(const unsigned* shape_, unsigned order_, '
         f"{', '.join(f'{c}{t}{p} {n}' for c, t, p, n in parameters)}) "
-        f"{{ return emulator::launch(shape_, order_, [=] {{ {name}({', '.join(p[3] for p in parameters)}); }}); }}\n"
+        "{ return emulator::launch(shape_, order_, [=] { "
+        f"{name}({', '.join(p[3] for p in parameters)}); }}); }}\n"
         for name, (_, parameters) in kernels_of(code).items()
     )
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "kernels.cpp").write_text(code + wrappers)
-        command = ["g++", "-std=c++17", "-O1", "-shared", "-fPIC", "-U_FORTIFY_SOURCE", "-fcf-protection=none"]
+        command = [
+            "g++",
+            "-std=c++17",
+            "-O1",
+            "-shared",
+            "-fPIC",
+            "-U_FORTIFY_SOURCE",
+            "-fcf-protection=none",
+        ]
         traps = ["-fsanitize=bounds,shift,signed-integer-overflow", "-fsanitize-undefined-trap-on-error"]
         header = Path(__file__).with_name("cuda_on_cpu.h")
-        subprocess.run([*command, *traps, "-include", header, "kernels.cpp", "-o", "kernels.so"], cwd=folder, check=True)
+        subprocess.run(
+            [*command, *traps, "-include", header, "kernels.cpp", "-o", "kernels.so"], cwd=folder, check=True
+        )
         return ctypes.CDLL(str(Path(folder, "kernels.so")))
 
 
@@ -70,7 +88,9 @@ class RawModule:
     def launch(self, name, grid, block, args):
         limit, parameters = self.kernels[name]
         assert all(type(size) is int and size > 0 for size in (*grid, *block)), (grid, block)
-        assert len(block) == 1 and block[0] % 32 == 0 and block[0] <= limit and max(grid[1:], default=1) < 2**16
+        assert (
+            len(block) == 1 and block[0] % 32 == 0 and block[0] <= limit and max(grid[1:], default=1) < 2**16
+        )
         order, values, copies = next(state.orders), [], []
         for (const, kind, pointer, label), arg in zip(parameters, args, strict=True):
             if not pointer:
@@ -80,7 +100,9 @@ class RawModule:
                 values.append(None)
             else:
                 assert isinstance(arg, arrays.ndarray), f"{name}: {label} is not on the device"
-                assert arg.dtype == TYPES[kind] and arg.data.flags.c_contiguous, f"{name}: {label} is {arg.dtype}"
+                assert arg.dtype == TYPES[kind] and arg.data.flags.c_contiguous, (
+                    f"{name}: {label} is {arg.dtype}"
+                )
                 copies.append((arg, guarded(arg.data, order != 1), const))
                 values.append(ctypes.c_void_p(copies[-1][1].ctypes.data))
         state.launches.append(name)
