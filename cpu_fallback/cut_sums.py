@@ -8,12 +8,14 @@ from numba import types
 from numba.extending import intrinsic
 
 from .jit import Array, inline, kernel, weight_at
-from .lookup import BLOCK, add_weighted, flush_sums
-from .plan import Layout, Plan
-from .simd import I64, LINE, Emitter, add_where, emits, filled, line, load, store
+from .lookup import BLOCK, QUADS, RUN, add_digit, flush_counts, regroup, tabulate
+from .plan import Layout, Plan, lay_out_vertices
+from .simd import I64, LINE, Emitter, emits, filled, in_cut_order, line, load, prefetch, store
 from .threads import over_ranges, over_rows
 
 MAX_PIECES = 64  # Pieces are fixed by the graph alone, so sums do not depend on the thread count.
+NEAR = 2**16  # Words of a tile that stay in the second cache level without prefetching.
+LEAVES, CROSSES, INSIDE, OUTSIDE = range(4)  # When an edge counts; the last two look at its tail alone.
 CounterAndCarry = types.UniTuple(line, 5)
 
 
@@ -45,11 +47,25 @@ def _count_lines(typing: Any, planes: Any, lines: Any) -> Any:
     return emits(CounterAndCarry, body, planes, lines)
 
 
+@intrinsic
+def _planes_to_counts(typing: Any, planes: Any) -> Any:
+    """Turn sixteen bit planes, in place, into 16-bit counts in lane order."""
+
+    def body(emit: Emitter, planes: Any) -> None:
+        for i, row in enumerate(emit.transpose([emit.load(LINE, planes, I64(8 * i)) for i in range(16)])):
+            emit.store(row, planes, I64(8 * i))
+
+    return emits(types.none, body, planes)
+
+
 @inline
-def _crossing(tile: Array, tail: int, head: int, either: bool, depth: int, stride: int) -> Any:
-    """The cuts that an edge crosses. Partitions have `depth` bit planes, `stride` words apart."""
-    if not either:
+def _crossing(tile: Array, tails: Array, heads: Array, at: int, rule: int, depth: int, stride: int) -> Any:
+    """The cuts in which `rule` counts an edge. Partitions have `depth` bit planes, `stride` words apart."""
+    tail, head = tails[np.uint64(at)], heads[np.uint64(at)]
+    if rule == LEAVES:
         return load(tile, tail) & (load(tile, head) ^ filled(-1))
+    if rule != CROSSES:
+        return load(tile, tail) ^ filled(0 if rule == INSIDE else -1)
     crossed = load(tile, tail) ^ load(tile, head)
     for plane in range(1, depth):
         crossed = crossed | (load(tile, plane * stride + tail) ^ load(tile, plane * stride + head))
@@ -66,11 +82,11 @@ def scratch(words: int) -> Array:
 
 @kernel
 def _count_jobs(
-    first: int, last: int, words: Array, stride: int, depth: int, tails: Array, heads: Array, either: bool,
+    first: int, last: int, words: Array, stride: int, depth: int, tails: Array, heads: Array, rule: int,
     bounds: Array, scale: Array, jobs: Array, out: Array,
 ) -> None:  # fmt: skip
-    carries, planes, lines, counts = scratch(128), scratch(128), scratch(128), np.zeros(512)
-    zero = filled(0)
+    carries, planes, lines = scratch(128), scratch(128), scratch(128)
+    counts, zero = planes.view(np.uint16), filled(0)
     for job in range(first, last):
         tile = words[jobs[job, 0] * depth * stride :]
         totals = out[jobs[job, 0], jobs[job, 1]]
@@ -83,10 +99,10 @@ def _count_jobs(
                     for step in range(steps):
                         for i in range(16):
                             at = block + 16 * step + i
-                            store(_crossing(tile, tails[at], heads[at], True, depth, stride), lines, 8 * i)
+                            store(_crossing(tile, tails, heads, at, CROSSES, depth, stride), lines, 8 * i)
                         low = _count_lines(low, lines)
                         store(low[4], carries, 8 * step)
-                elif either:
+                elif rule == CROSSES:
                     for step in range(steps):
                         low = _count_edges(low, tile, tails, heads, block + 16 * step, 1)
                         store(low[4], carries, 8 * step)
@@ -105,37 +121,64 @@ def _count_jobs(
             for plane in range(4):
                 store(low[plane], planes, 8 * plane)
                 store(middle[plane], planes, 32 + 8 * plane)
-            for word in range(128):
-                if planes[word]:
-                    add_where(counts, word % 8 * 64, planes[word], float(1 << word // 8))
-                    planes[word] = 0
+            _planes_to_counts(planes)
             factor = scale[segment]
-            for cut in range(512):
-                totals[cut] += counts[cut] * factor
-                counts[cut] = 0.0
+            for place in range(512):
+                totals[place] += counts[place] * factor
+                counts[place] = 0
+
+
+@inline
+def _choose(
+    choices: Array, tile: Array, tails: Array, heads: Array, block: int, rule: int, depth: int, stride: int
+) -> None:
+    for quad in range(QUADS):
+        at = block + 4 * quad
+        regroup(
+            choices, quad,
+            _crossing(tile, tails, heads, at, rule, depth, stride),
+            _crossing(tile, tails, heads, at + 1, rule, depth, stride),
+            _crossing(tile, tails, heads, at + 2, rule, depth, stride),
+            _crossing(tile, tails, heads, at + 3, rule, depth, stride),
+        )  # fmt: skip
 
 
 @kernel
 def _weigh_jobs(
-    first: int, last: int, words: Array, stride: int, depth: int, tails: Array, heads: Array, either: bool,
-    bounds: Array, weight: Array, jobs: Array, out: Array,
+    first: int, last: int, words: Array, stride: int, depth: int, tails: Array, heads: Array, rule: int,
+    bounds: Array, scale: Array, weight: Array, digits: Array, jobs: Array, out: Array,
 ) -> None:  # fmt: skip
-    lines = scratch(8 * BLOCK)
-    tables, sums = scratch(4 * BLOCK).view(np.float64), scratch(512).view(np.float64)
+    choices, tables = scratch(64 * (QUADS + 1)), scratch(16 * QUADS)
+    counts, sums = scratch(1024).view(np.uint16), scratch(512).view(np.float64)
     for job in range(first, last):
         tile = words[jobs[job, 0] * depth * stride :]
         for segment in range(jobs[job, 2], jobs[job, 3]):
-            for block in range(bounds[segment], bounds[segment + 1], BLOCK):
-                size = min(BLOCK, bounds[segment + 1] - block)
-                for i in range(size):
-                    at = np.uint64(block + i)
-                    store(_crossing(tile, tails[at], heads[at], either, depth, stride), lines, 8 * i)
-                add_weighted(sums, lines, tables, weight, block, size // 4)
-            flush_sums(sums, out[jobs[job, 0], jobs[job, 1]])
+            start, stop = bounds[segment], bounds[segment + 1]
+            for block in range(start, stop, BLOCK):
+                if rule == LEAVES:  # The usual rules are compiled in as constants.
+                    _choose(choices, tile, tails, heads, block, LEAVES, 1, 0)
+                elif rule == CROSSES and depth == 1:
+                    _choose(choices, tile, tails, heads, block, CROSSES, 1, 0)
+                else:
+                    _choose(choices, tile, tails, heads, block, rule, depth, stride)
+                tabulate(tables, weight, block)
+                for step in range(8 * digits[segment]):
+                    ahead = block + BLOCK + 4 * step
+                    if stride > NEAR and step < QUADS and ahead < len(heads):
+                        prefetch(tile, tails[np.uint64(ahead)])
+                        for i in range(4):
+                            prefetch(tile, heads[np.uint64(ahead + i)])
+                    add_digit(counts, tables, choices, step >> 3, step & 7)
+                if (block + BLOCK - start) % RUN == 0 or block + BLOCK == stop:
+                    flush_counts(counts, scale[segment], sums)
+            totals = out[jobs[job, 0], jobs[job, 1]]
+            for place in range(512):
+                totals[place] += sums[place]
+                sums[place] = 0.0
 
 
-def _sum_layout(layout: Layout, words: Array, direction: str) -> Array:
-    """Cut values for `words` of shape (tiles, depth, n, 8)."""
+def _sum_layout(layout: Layout, words: Array, rule: int, backward: bool = False) -> Array:
+    """The weight that `rule` counts in each cut of `words`, whose shape is (tiles, depth, n, 8)."""
     tiles, depth, n, _ = words.shape
     segments = len(layout.scale)
     pieces = min(segments, MAX_PIECES)
@@ -145,44 +188,27 @@ def _sum_layout(layout: Layout, words: Array, direction: str) -> Array:
         # Small tiles all stay in cache, so each piece of the edges is fetched once for all of them.
         piece, tile = divmod(number, tiles) if words.nbytes < 2**22 else divmod(number, pieces)[::-1]
         jobs = np.stack([tile, piece, piece * segments // pieces, (piece + 1) * segments // pieces], axis=1)
-        ends = (layout.heads, layout.tails) if direction == "in" else (layout.tails, layout.heads)
-        general = layout.weight.size > 0
-        over_ranges(
-            _weigh_jobs if general else _count_jobs, len(jobs), tiles * len(ends[0]) * (12 if general else 1),
-            words.reshape(-1), 8 * n, depth, *ends, direction == "both", layout.bounds,
-            layout.weight if general else layout.scale, jobs, out,
-        )  # fmt: skip
-    return out.sum(axis=1).reshape(-1)
+        ends = (layout.heads, layout.tails) if backward else (layout.tails, layout.heads)
+        shared = (words.reshape(-1), 8 * n, depth, *ends, rule, layout.bounds, layout.scale)
+        cost = tiles * len(layout.tails)
+        if layout.weight.size:
+            over_ranges(_weigh_jobs, len(jobs), 12 * cost, *shared, layout.weight, layout.digits, jobs, out)
+        else:
+            over_ranges(_count_jobs, len(jobs), cost, *shared, jobs, out)
+    return in_cut_order(out.sum(axis=1))
 
 
 def sum_cuts(plan: Plan, words: Array, direction: str) -> Array:
-    return _sum_layout(plan.layout, words[:, None], direction)
+    rule = CROSSES if direction == "both" else LEAVES
+    return _sum_layout(plan.layout, words[:, None], rule, direction == "in")
 
 
 def sum_partitions(plan: Plan, planes: list[Array]) -> Array:
-    return _sum_layout(plan.layout, np.stack(planes, axis=1), "both")
-
-
-@kernel
-def _vertex_tiles(first: int, last: int, words: Array, values: Array, flip: int, out: Array) -> None:
-    n = words.shape[1]
-    lines = scratch(8 * BLOCK)
-    tables, sums = scratch(4 * BLOCK).view(np.float64), scratch(512).view(np.float64)
-    for tile in range(first, last):
-        for block in range(0, n, BLOCK):
-            size = min(BLOCK, n - block)
-            for i in range(size):
-                store(load(words, (tile * n + block + i) * 8) ^ filled(flip), lines, 8 * i)
-            add_weighted(sums, lines, tables, values, block, (size + 3) // 4)
-            if block % 8192 == 0 or block + size == n:
-                flush_sums(sums, out[tile])
+    return _sum_layout(plan.layout, np.stack(planes, axis=1), CROSSES)
 
 
 def sum_vertices(values: Array, words: Array, inside: bool) -> Array:
-    out = np.zeros((len(words), 512))
-    padded = np.concatenate([values, np.zeros(3)])
-    over_ranges(_vertex_tiles, len(words), words.size * 2, words, padded, 0 if inside else -1, out)
-    return out.reshape(-1)
+    return _sum_layout(lay_out_vertices(values), words[:, None], INSIDE if inside else OUTSIDE)
 
 
 @kernel

@@ -1,103 +1,112 @@
-"""Weighted sums of lines, four lines at a time.
+"""Exact weighted sums of lines, by byte shuffles.
 
-The sixteen subset sums of four weights fit in two AVX-512 registers, so one permute and one add serve
-four edges and eight cuts. Other processors select the same sums in the same order, and so give the same
-bits. Nothing is ever subtracted.
+Weights are 62-bit integers. The sixteen subset sums of four weights are cut into bytes, and each byte
+position makes a table that fits one shuffle, which so serves four edges and a vector of cuts. The
+looked-up bytes are added modulo 256 and also averaged in a tree: the average gives their sum roughly, and
+the remainder makes it exact. All of this is integer work, so every processor gives the same bits.
 """
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .jit import Array, inline
-from .simd import DOUBLES, I64, LINE, Emitter, emits
+from .simd import I8, I64, LINE, Emitter, emits, everywhere
 
-BLOCK = 128  # Lines summed in one call; they and their tables stay in the first cache level.
-
-
-def _weights(emit: Emitter, weight: Any, at: Any) -> list[Any]:
-    return [emit.splat(emit.load(ir.DoubleType(), weight, at, i)) for i in range(4)]
-
-
-def _subset_sum(emit: Emitter, weights: list[Any], chosen: list[Any]) -> Any:
-    b = emit.builder
-    terms = [b.select(flag, weight, DOUBLES(None)) for flag, weight in zip(chosen, weights, strict=True)]
-    return b.fadd(b.fadd(terms[0], terms[1]), b.fadd(terms[2], terms[3]))
-
-
-def _prepare(emit: Emitter, lines: Any, tables: Any, weight: Any, at: Any, quad: Any) -> None:
-    """Regroup four lines so that each nibble holds one cut's four bits, and tabulate the weights."""
-    b = emit.builder
-    offset = b.mul(quad, I64(32))
-    rows = [emit.load(LINE, lines, offset, 8 * i) for i in range(4)]
-    for shift, keep, lows in ((1, 0x5555555555555555, (0, 2)), (2, 0x3333333333333333, (0, 1))):
-        for i in lows:
-            pair = emit.swap_bits(rows[i], rows[i + shift], LINE([shift] * 8), LINE([keep] * 8))
-            rows[i], rows[i + shift] = pair
-    for i, row in enumerate(rows):
-        emit.store(row, lines, offset, 8 * i)
-    weights = _weights(emit, weight, b.add(at, b.mul(quad, I64(4))))
-    flags = ir.VectorType(ir.IntType(1), 8)
-    for half in (0, 8):
-        chosen = [flags([(half + lane) >> i & 1 for lane in range(8)]) for i in range(4)]
-        emit.store(_subset_sum(emit, weights, chosen), tables, b.mul(quad, I64(16)), half)
-
-
-def _add_by_table(
-    emit: Emitter, sums: Any, lines: Any, tables: Any, weight: Any, at: Any, quads: Any
-) -> None:
-    b = emit.builder
-    with cgutils.for_range(b, quads) as quad:
-        _prepare(emit, lines, tables, weight, at, quad.index)
-    totals = [cgutils.alloca_once(b, DOUBLES) for _ in range(16)]
-    with cgutils.for_range(b, I64(4)) as part:
-        offset = b.mul(part.index, I64(8))
-        for nibble, total in enumerate(totals):
-            b.store(emit.load(DOUBLES, sums, offset, 32 * nibble), total)
-        with cgutils.for_range(b, quads) as quad:
-            row = emit.load(LINE, lines, b.add(offset, b.mul(quad.index, I64(32))))
-            low, high = (emit.load(DOUBLES, tables, b.mul(quad.index, I64(16)), half) for half in (0, 8))
-            for nibble, total in enumerate(totals):
-                index = b.lshr(row, LINE([4 * nibble] * 8))
-                term = emit.call("llvm.x86.avx512.vpermi2var.pd.512", low, index, high)
-                b.store(b.fadd(b.load(total), term), total)
-        for nibble, total in enumerate(totals):
-            emit.store(b.load(total), sums, offset, 32 * nibble)
-
-
-def _add_by_select(
-    emit: Emitter, sums: Any, lines: Any, tables: Any, weight: Any, at: Any, quads: Any
-) -> None:
-    b = emit.builder
-    with cgutils.for_range(b, quads) as quad:
-        weights = _weights(emit, weight, b.add(at, b.mul(quad.index, I64(4))))
-        rows = [emit.load(LINE, lines, b.mul(quad.index, I64(32)), 8 * i) for i in range(4)]
-        with cgutils.for_range(b, I64(64)) as bit:
-            to_sign = emit.splat(b.sub(I64(63), bit.index))
-            chosen = [b.icmp_signed("<", b.shl(row, to_sign), LINE(None)) for row in rows]
-            offset = b.mul(bit.index, I64(8))
-            emit.store(
-                b.fadd(emit.load(DOUBLES, sums, offset), _subset_sum(emit, weights, chosen)), sums, offset
-            )
+QUADS = 32  # Five levels of averages round up by at most 5/2, which is 80 in the sum: less than 256.
+BLOCK = 4 * QUADS  # Lines summed in one call; they and their tables stay in the first cache level.
+RUN = 8 * BLOCK  # Lines whose digits add up within sixteen bits.
 
 
 @intrinsic
-def add_weighted(typing: Any, sums: Any, lines: Any, tables: Any, weight: Any, at: Any, quads: Any) -> Any:
-    """Add `weight[at + i]` to `sums[8·bit + word]` for the set bits of 4·quads lines, which are spoilt."""
+def regroup(typing: Any, choices: Any, quad: Any, first: Any, second: Any, third: Any, fourth: Any) -> Any:
+    """Store four lines so that byte `choices[bit, quad, byte]` holds the four bits of cut 8·byte + bit."""
 
-    def body(emit: Emitter, *args: Any) -> None:
-        (_add_by_table if emit.avx512 else _add_by_select)(emit, *args)
+    def body(emit: Emitter, choices: Any, quad: Any, *lines: Any) -> None:
+        b, rows = emit.builder, emit.transpose(list(lines))
+        for bit in range(8):
+            nibbles = b.and_(b.lshr(rows[bit % 4], LINE([bit & 4] * 8)), LINE([0x0F0F0F0F0F0F0F0F] * 8))
+            emit.store(nibbles, choices, b.mul(quad, I64(8)), 8 * (QUADS + 1) * bit)
 
-    return emits(types.none, body, sums, lines, tables, weight, at, quads)
+    return emits(types.none, body, choices, quad, first, second, third, fourth)
+
+
+@intrinsic
+def tabulate(typing: Any, tables: Any, weight: Any, at: Any) -> Any:
+    """Fill `tables[digit, quad, subset]` with the bytes of the subset sums of a block of weights."""
+
+    def body(emit: Emitter, tables: Any, weight: Any, at: Any) -> None:
+        b, lanes = emit.builder, emit.width // 16  # One quad in each 128 bits of a register.
+        with cgutils.for_range(b, I64(QUADS // lanes)) as step:
+            first = b.add(at, b.mul(step.index, I64(4 * lanes)))
+            held = emit.load(ir.VectorType(I64, 4 * lanes), weight, first)
+            spread = [emit.pick(held, held, [i // 2 * 4 + j for i in range(2 * lanes)]) for j in range(4)]
+            sums = [b.and_(spread[0], spread[0].type([0, -1] * lanes))]
+            for term in spread[1:]:
+                sums += [b.add(total, term) for total in sums]
+            rows = [b.bitcast(total, ir.VectorType(I8, 16 * lanes)) for total in sums]
+            zipped = [i // 16 * 16 + i % 16 // 2 + i % 2 * 16 * lanes for i in range(16 * lanes)]
+            for _ in range(4):  # Each round rotates a byte's place (subset, digit) by one bit.
+                rows = [
+                    emit.pick(rows[i], rows[i + 4], [place + half for place in zipped])
+                    for i in range(4)
+                    for half in (0, 8)
+                ]
+            for digit, row in enumerate(rows):
+                emit.store(row, tables, b.mul(step.index, I64(2 * lanes)), 2 * QUADS * digit)
+
+    return emits(types.none, body, tables, weight, at)
+
+
+@intrinsic
+def add_digit(typing: Any, counts: Any, tables: Any, choices: Any, digit: Any, bit: Any) -> Any:
+    """Add one digit of a block, for the cuts 8·byte + bit, to `counts[digit]` in lane order."""
+
+    def body(emit: Emitter, counts: Any, tables: Any, choices: Any, digit: Any, bit: Any) -> None:
+        b, width = emit.builder, emit.width
+        single = ir.VectorType(I8, width)
+        table_at, choice_at = b.mul(digit, I64(2 * QUADS)), b.mul(bit, I64(8 * (QUADS + 1)))
+        remainders = dict.fromkeys(range(0, 64, width), single(None))
+
+        def averages(first: int, count: int) -> list[Any]:
+            if count > 1:
+                halves = averages(first, count // 2), averages(first + count // 2, count // 2)
+                return [emit.pin(emit.average(*pair)) for pair in zip(*halves, strict=True)]
+            table, found = emit.load(ir.VectorType(I8, 16), tables, table_at, 2 * first), []
+            for byte, before in remainders.items():
+                found.append(
+                    emit.look_up(table, emit.load(single, choices, choice_at, 8 * first + byte // 8))
+                )
+                remainders[byte] = emit.pin(b.add(before, found[-1]))
+            return found
+
+        at = b.add(b.mul(digit, I64(512)), b.mul(bit, I64(32)))
+        for mean, byte in zip(averages(0, QUADS), remainders, strict=True):
+            excess = b.sub(b.mul(mean, everywhere(single, QUADS)), remainders[byte])
+            for odd, (rough, over) in enumerate(zip(emit.halves(mean), emit.halves(excess), strict=True)):
+                exact = b.sub(b.mul(rough, everywhere(rough.type, QUADS)), over)
+                emit.add_to(counts, at, 256 * odd + byte // 2, exact)
+
+    return emits(types.none, body, counts, tables, choices, digit, bit)
 
 
 @inline
-def flush_sums(sums: Array, totals: Array) -> None:
-    """Move `sums` into `totals`, which is in the order of the cuts."""
-    for word in range(8):
-        for bit in range(64):
-            totals[64 * word + bit] += sums[8 * bit + word]
-            sums[8 * bit + word] = 0.0
+def flush_counts(counts: Array, scale: float, sums: Array) -> None:
+    """Join the digits, with one rounding, and move them into `sums`."""
+    for place in range(512):
+        low = high = 0.0
+        for digit in (2, 0):
+            low = low * 65536 + _two_digits(counts, 512 * digit + place)
+            high = high * 65536 + _two_digits(counts, 512 * (digit + 4) + place)
+        sums[place] += (high * 2.0**32 + low) * scale
+    for place in range(8 * 512):
+        counts[place] = 0
+
+
+@inline
+def _two_digits(counts: Array, at: int) -> float:
+    return float(np.int32(counts[np.uint64(at)] + 256 * counts[np.uint64(at + 512)]))

@@ -31,14 +31,7 @@ def _transpose_eight(typing: Any, words: Any, offset: Any, step: Any) -> Any:
 
     def body(emit: Emitter, words: Any, offset: Any, step: Any) -> None:
         lines = [emit.load(LINE, words, offset, 8 * step.constant * i) for i in range(8)]
-        for gap in (1, 2, 4):
-            shift = gap * step.constant
-            keep = sum(1 << bit for bit in range(64) if not bit & shift)
-            for i in (i for i in range(8) if not i & gap):
-                lines[i], lines[i + gap] = emit.swap_bits(
-                    lines[i], lines[i + gap], LINE([shift] * 8), LINE([keep] * 8)
-                )
-        for i, value in enumerate(lines):
+        for i, value in enumerate(emit.transpose(lines, step.constant)):
             emit.store(value, words, offset, 8 * step.constant * i)
 
     return emits(types.none, body, words, offset, step)

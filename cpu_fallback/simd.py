@@ -1,7 +1,7 @@
 """512-bit values for Numba kernels, as LLVM vectors that also lower to AVX2 and NEON.
 
 A *line* is 512 bits, one for each cut of a tile, held as eight 64-bit words. Offsets count array
-elements and are not checked.
+elements and are not checked. Counts come out of lines in *lane order*: cut 16·i + bit at 32·bit + i.
 """
 
 import operator
@@ -15,7 +15,6 @@ from numba.extending import intrinsic, models, overload, register_model
 
 I8, I16, I32, I64 = (ir.IntType(bits) for bits in (8, 16, 32, 64))
 LINE = ir.VectorType(I64, 8)
-DOUBLES = ir.VectorType(ir.DoubleType(), 8)
 
 
 class LineType(types.Type):
@@ -37,7 +36,10 @@ class Emitter:
 
     def __init__(self, context: Any, builder: Any, signature: Any, values: Any) -> None:
         self.context, self.builder, self.signature = context, builder, signature
-        self.avx512 = "+avx512f" in context.codegen().magic_tuple()[2].split(",")
+        triple, _, features = context.codegen().magic_tuple()
+        self.avx512, self.avx2 = (name in features.split(",") for name in ("+avx512bw", "+avx2"))
+        self.neon = triple.startswith(("aarch64", "arm64"))
+        self.width = 64 if self.avx512 else 32 if self.avx2 else 16  # Of a register, in bytes.
         self.args = [self._lower(kind, value) for kind, value in zip(signature.args, values, strict=True)]
 
     def _lower(self, kind: Any, value: Any) -> Any:
@@ -71,13 +73,39 @@ class Emitter:
         first = self.builder.insert_element(kind(ir.Undefined), value, I32(0))
         return self.builder.shuffle_vector(first, first, ir.VectorType(I32, lanes)(None))
 
-    def bits(self, word: Any) -> Any:
-        """An integer as a vector of booleans."""
-        return self.builder.bitcast(word, ir.VectorType(ir.IntType(1), word.type.width))
-
     def call(self, name: str, *args: Any) -> Any:
         kind = ir.FunctionType(args[0].type, [arg.type for arg in args])
         return self.builder.call(cgutils.get_or_insert_function(self.builder.module, kind, name), args)
+
+    def pick(self, first: Any, second: Any, lanes: list[int]) -> Any:
+        """The given lanes of two vectors laid end to end."""
+        return self.builder.shuffle_vector(first, second, ir.VectorType(I32, len(lanes))(lanes))
+
+    def average(self, first: Any, second: Any) -> Any:
+        """Of bytes, rounded up. LLVM knows this pattern as one instruction."""
+        b, wide = self.builder, ir.VectorType(I16, first.type.count)
+        one = everywhere(wide, 1)
+        return b.trunc(b.lshr(b.add(b.add(b.zext(first, wide), b.zext(second, wide)), one), one), first.type)
+
+    def look_up(self, table: Any, choices: Any) -> Any:
+        """`table[choices]` for a table of sixteen bytes and a register of choices below 16."""
+        b, table = self.builder, self.pick(table, table, [i % 16 for i in range(self.width)])
+        if self.avx2:
+            name = "llvm.x86.avx512.pshuf.b.512" if self.avx512 else "llvm.x86.avx2.pshuf.b"
+            return self.call(name, table, choices)
+        if self.neon:
+            return self.call("llvm.aarch64.neon.tbl1.v16i8", table, choices)
+        found = choices
+        for lane in map(I32, range(16)):
+            found = b.insert_element(found, b.extract_element(table, b.extract_element(choices, lane)), lane)
+        return found
+
+    def pin(self, value: Any) -> Any:
+        """Finish a register here. LLVM would put off long chains of sums, and spill their terms."""
+        if not (self.avx2 or self.neon):
+            return value
+        kind, register = ir.FunctionType(value.type, [value.type]), "=w,0" if self.neon else "=v,0"
+        return self.builder.asm(kind, "", register, [value], side_effect=True)
 
     def full_adder(self, a: Any, b: Any, c: Any) -> tuple[Any, Any]:
         """The sum and carry bits of three lines."""
@@ -99,14 +127,42 @@ class Emitter:
         planes[level], carry = self.full_adder(planes[level], first, second)
         return carry
 
-    def swap_bits(self, low: Any, high: Any, shift: Any, keep: Any) -> tuple[Any, Any]:
-        """One butterfly of a bit transposition; `keep` marks the bits that stay in `low`."""
-        b = self.builder
-        moved = b.not_(keep)
-        return (
-            b.or_(b.and_(low, keep), b.and_(b.shl(high, shift), moved)),
-            b.or_(b.and_(b.lshr(low, shift), keep), b.and_(high, moved)),
+    def transpose(self, rows: list[Any], step: int = 1) -> list[Any]:
+        """Transpose the squares of bits that 2^k rows form, in runs of `step` bits, by butterflies."""
+        b, rows = self.builder, list(rows)
+        for gap in (1 << level for level in range(len(rows).bit_length() - 1)):
+            shift = everywhere(rows[0].type, gap * step)
+            keep = everywhere(rows[0].type, sum(1 << bit for bit in range(64) if not bit & gap * step))
+            for i in (i for i in range(len(rows)) if not i & gap):
+                low, high = rows[i], rows[i + gap]
+                if self.avx512:  # Each is a shift and one three-way operation.
+                    rows[i] = b.or_(b.and_(low, keep), b.and_(b.shl(high, shift), b.not_(keep)))
+                    rows[i + gap] = b.or_(b.and_(b.lshr(low, shift), keep), b.and_(high, b.not_(keep)))
+                else:
+                    change = b.and_(b.xor(b.lshr(low, shift), high), keep)
+                    rows[i], rows[i + gap] = b.xor(low, b.shl(change, shift)), b.xor(high, change)
+        return rows
+
+    def halves(self, value: Any) -> list[Any]:
+        """The even and the odd bytes of a register, as 16-bit numbers."""
+        b, kind = self.builder, ir.VectorType(I16, self.width // 2)
+        pairs = b.bitcast(value, kind)
+        return [b.and_(pairs, everywhere(kind, 255)), b.lshr(pairs, everywhere(kind, 8))]
+
+    def add_to(self, pointer: Any, offset: Any, extra: int, term: Any) -> None:
+        self.store(
+            self.builder.add(self.load(term.type, pointer, offset, extra), term), pointer, offset, extra
         )
+
+
+def everywhere(kind: Any, value: int) -> Any:
+    """A constant vector."""
+    return kind([value] * kind.count)
+
+
+def in_cut_order(values: Any) -> Any:
+    """Flatten per-tile results that are in lane order."""
+    return values.reshape(-1, 16, 32).transpose(0, 2, 1).reshape(-1)
 
 
 def emits(result: Any, body: Callable[..., Any], *kinds: Any) -> tuple[Any, Any]:
@@ -152,20 +208,6 @@ def prefetch(typing: Any, array: Any, offset: Any) -> Any:
         )
 
     return emits(types.none, body, array, offset)
-
-
-@intrinsic
-def add_where(typing: Any, totals: Any, offset: Any, word: Any, amount: Any) -> Any:
-    """`totals[offset + i] += amount` for each set bit i of a 64-bit word."""
-
-    def body(emit: Emitter, totals: Any, offset: Any, word: Any, amount: Any) -> None:
-        b, amounts = emit.builder, emit.splat(amount)
-        for byte in range(8):
-            chosen = emit.bits(b.trunc(b.lshr(word, I64(8 * byte)), I8))
-            before = emit.load(DOUBLES, totals, offset, 8 * byte)
-            emit.store(b.fadd(before, b.select(chosen, amounts, DOUBLES(None))), totals, offset, 8 * byte)
-
-    return emits(types.none, body, totals, offset, word, amount)
 
 
 @intrinsic

@@ -1,3 +1,4 @@
+import math
 import tracemalloc
 
 import networkx as nx
@@ -90,6 +91,28 @@ def test_counters_do_not_overflow_when_every_edge_crosses(tuned):
     src, dst = np.divmod(np.arange(270 * 270), 270)
     g = gs.Graph.from_edges(src, dst + 270, backend=tuned)
     assert gs.cut_values(g, [np.arange(540) < 270] * 2).tolist() == [270 * 270] * 2
+
+
+def test_each_weight_comes_back_to_the_bit(tuned):
+    rng = np.random.default_rng(0)
+    weight = np.ldexp(rng.uniform(-2, 2, 1500), rng.integers(-1073, 990, 1500))
+    weight[:5] = 5e-324, 2.0**-1022, -(2.0**-1023), 1, np.nextafter(1, 0)
+    weight[weight == 0] = 1
+    g = gs.Graph.from_edges(np.arange(1500), np.full(1500, 1500), weight, backend=tuned)
+    masks = np.eye(1500, 1501, dtype=bool)
+    assert_array_equal(gs.cut_values(g, masks), weight)
+    assert_array_equal(gs.volume(g, masks), weight)
+
+
+@pytest.mark.parametrize("bits", [6, 7, 14, 15, 24, 30, 38, 46, 47, 53])
+@pytest.mark.parametrize("binades", [1, 10])
+def test_weights_of_every_width_with_all_digits_full(bits, binades):
+    rng = np.random.default_rng(bits)
+    weight = (2.0**bits - rng.integers(1, 60, 9000)) * 2.0 ** (7 - bits + rng.integers(1, 1 + binades, 9000))
+    g = gs.Graph.from_edges(np.arange(9000), np.full(9000, 9000), weight)
+    masks = rng.random((20, 9001)) < np.linspace(0.1, 1, 20)[:, None]
+    masks[:, -1] = False
+    assert_allclose(gs.cut_values(g, masks), [math.fsum(weight[mask[:-1]]) for mask in masks], rtol=1e-15)
 
 
 @pytest.mark.parametrize("directed", [True, False])

@@ -50,9 +50,10 @@ def test_many_threads_and_forked_children_agree():
             assert children.map_async(work, range(3)).get(120) == found[:3]
 
 
-@pytest.mark.skipif(platform.machine() != "x86_64", reason="AVX2 is an x86 instruction set")
-def test_sums_are_the_same_under_avx2_and_one_thread():
-    assert python(SUMS, env=os.environ | AVX2 | {"GPUSPARSE_THREADS": "1"}) == python(SUMS)
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="these are x86 instruction sets")
+@pytest.mark.parametrize("processor", [AVX2, {"NUMBA_CPU_NAME": "generic"}], ids=["avx2", "sse2"])
+def test_sums_are_the_same_on_narrower_processors_and_one_thread(processor):
+    assert python(SUMS, env=os.environ | processor | {"GPUSPARSE_THREADS": "1"}) == python(SUMS)
 
 
 def test_import_and_help_load_nothing_heavy():
