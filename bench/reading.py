@@ -34,7 +34,7 @@ def run() -> None:
             pyarrow.csv.write_csv(
                 pa.table(columns[:width], list("uvw"[:width])),
                 path,
-                pyarrow.csv.WriteOptions(False, delimiter="\t"),
+                pyarrow.csv.WriteOptions(include_header=False, delimiter="\t"),
             )
             times, graphs = race({"ours": lambda: gs.read(path), "pandas": lambda: with_pandas(path)}, 3, 20)
             verify(abs(graphs["ours"].to_scipy() - graphs["pandas"]).max() < 1e-9, "the graph that was read")

@@ -106,9 +106,9 @@ def test_mean_variance_and_guarantee(case, method):
     assert ratio.min() > 0.55 and ratio.max() < 1.7 and 0.88 < ratio.mean() < 1.12
     reported = np.mean([a.stderr**2 for a in answers], axis=0)[noisy] / (formula + floor)[noisy]
     assert reported.min() > 0.85 and reported.max() < 1.15
-    covered = gs.cut_balance(g, masks) <= beta * (1 + 1e-9)
-    assert (formula <= delta * (epsilon * true) ** 2)[covered].all()
-    assert (relative(values, true) <= epsilon).mean(axis=0)[covered].min() >= 1 - delta
+    stretch = np.maximum(1, (gs.cut_balance(g, masks) + 1) / (beta + 1))  # For cuts less balanced than beta.
+    assert (formula <= delta * (epsilon * true) ** 2 * stretch).all()
+    assert (relative(values, true) <= epsilon).mean(axis=0).min() >= 1 - delta
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -212,7 +212,7 @@ def test_long_rows_and_wide_vertex_numbers(tuned):
     g = union(shifted(random_digraph(330, 108_000, weights="uniform"), 66_000))
     masks = np.zeros((4, g.n), bool)
     masks[:, 66_000:] = probes(330)[:4]
-    sk = gs.sketch(g, 0.012, 0.1, 1)
+    sk = gs.sketch(g, 0.016, 0.1, 1)
     assert sk._tables.samples.dtype == np.uint32 and len(sk._tables.row_count) > 660
     ours, theirs = sk.to(tuned).query(gs.Cuts.from_masks(masks)), sk.to("numpy").query(masks)
     assert_allclose([ours.values, ours.stderr], [theirs.values, theirs.stderr], rtol=1e-12)

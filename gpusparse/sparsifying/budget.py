@@ -18,7 +18,8 @@ from .proven import subgraph
 from .result import Recipe, Sparsifier
 
 CERTAIN = 2**31  # The share of an edge that is sure to be kept.
-PASSES, LEAST_FLEX = 12, (1e-6, 1e-4, 1e-2, 1e-1, *[1.0] * 8)  # Sure edges move only if the others cannot.
+PASSES, ROUNDS = 12, 16
+LEAST_FLEX = (1e-6, 1e-4, 1e-2, 1e-1, 1.0)  # Sure edges move only when the others have stopped helping.
 PROMISE = "The components are kept. No error is promised: audit measures it."
 
 
@@ -36,7 +37,7 @@ def sparsify_to_budget(g: Graph, budget: int, seed: int, match_degrees: bool) ->
 
     progress.report("Sampling edges")
     certain = _forced_edges(g, score, budget, match_degrees)
-    own_score = score[certain]
+    own_score, bridges = score[certain], np.flatnonzero(score >= 0.5)
     score[certain] = 0
     rho = _fit(score, budget - len(certain))
     shares = np.empty(g.m, np.uint32)
@@ -59,9 +60,10 @@ def sparsify_to_budget(g: Graph, budget: int, seed: int, match_degrees: bool) ->
     result = subgraph(csr, kept, original / probability)
     if match_degrees:
         probability[fixed] = np.minimum(rho * own_score, 1)
-        result = _match(
-            g, result, original / 8, 1 - probability, np.stack([out, into] if g.directed else [out])
-        )
+        # An edge that may be most of a cut is the last to move.
+        give = np.where(np.isin(kept, bridges, assume_unique=True, kind="table"), 1e-2, 1.0)
+        targets = np.stack([out, into] if g.directed else [out])
+        result = _match(g, result, original / 8, 1 - probability, give, targets)
     return Sparsifier(result, g, Recipe("budget", seed, g.m, budget, PROMISE, rho=rho))
 
 
@@ -184,16 +186,17 @@ def _locality(g: Graph, shares: Array, certain: Array, budget: int) -> Array:
     return (np.argsort(order) * 4096 // g.n).astype(np.uint16)
 
 
-def _match(g: Graph, sample: Csr, floor: Array, flex: Array, targets: Array) -> Csr:
+def _match(g: Graph, sample: Csr, floor: Array, flex: Array, give: Array, targets: Array) -> Csr:
     """Restore the vertices' weights, moving most those edges that were least sure to be kept.
 
+    When progress stalls, the least `flex` is raised towards an edge's `give`.
     Where a sample cannot meet all targets some weights would dwindle for ever, so each has a `floor`.
     """
     progress.report("Matching degrees")
     ops, tails, weight = g._ops, sample.tails(), sample.weights()
     crossing = tails != sample.indices
-    tails, heads, moved, flex, floor = (
-        array[crossing] for array in (tails, sample.indices, weight, flex, floor)
+    tails, heads, moved, flex, give, floor = (
+        array[crossing] for array in (tails, sample.indices, weight, flex, give, floor)
     )
     if g.n > 2**14:  # Number the busiest vertices together, so that they stay in cache.
         busy = np.minimum(np.bincount(tails, minlength=g.n) + np.bincount(heads, minlength=g.n), 2**15 - 1)
@@ -202,13 +205,15 @@ def _match(g: Graph, sample: Csr, floor: Array, flex: Array, targets: Array) -> 
         number[vertices] = np.arange(len(vertices))
         tails, heads, targets = number[tails], number[heads], np.ascontiguousarray(targets[:, vertices])
     resident, n = (ops.upload(tails), ops.upload(heads)), targets.shape[1]
-    for least_flex in LEAST_FLEX[: max(2, 30_000_000 // (PASSES * len(moved) + 1))]:
-        moved = ops.download(
-            ops.match_degrees(*resident, moved, np.maximum(flex, least_flex), targets, PASSES)
-        )
+    stalls, missing = 0, np.inf
+    for _ in range(np.clip(30_000_000 // (PASSES * len(moved) + 1), 2, ROUNDS)):
+        freedom = np.maximum(flex, give * LEAST_FLEX[min(stalls, len(LEAST_FLEX) - 1)])
+        moved = ops.download(ops.match_degrees(*resident, moved, freedom, targets, PASSES))
         np.maximum(moved, floor, out=moved)
         held = np.stack([np.bincount(tails, moved, n), np.bincount(heads, moved, n)])
-        if (abs((held if g.directed else held.sum(axis=0)) - targets) <= 1e-3 * targets).all():
+        error = abs((held if g.directed else held.sum(axis=0)) - targets) / np.where(targets > 0, targets, 1)
+        if error.max(initial=0) <= 1e-3:
             break
+        stalls, missing = stalls + (error.sum() > 0.7 * missing), error.sum()
     weight[crossing] = moved
     return Csr(sample.indptr, sample.indices, weight)
