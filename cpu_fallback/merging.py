@@ -4,13 +4,12 @@ One stable pass deals the edges into buckets of consecutive tails. Each bucket i
 cache, so parallel edges are summed in the order in which they were given.
 """
 
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from .jit import Array, kernel, or_empty
-from .threads import over_ranges, parallel_map, piece_count
+from .jit import Array, inline, kernel, or_empty
+from .threads import over_rows, parallel_map, piece_count, row_spans
 
 DIGIT = 11
 
@@ -32,56 +31,91 @@ def _deal(
                 moved[at] = weight[edge]
 
 
-@kernel
-def _radix_sort(keys: Array, weight: Array, bits: int) -> None:
-    ordered = True
-    for i in range(1, keys.size):
-        ordered &= keys[i - 1] <= keys[i]
-    if ordered:
-        return
-    passes = (bits + DIGIT - 1) // DIGIT
-    width = (bits + passes - 1) // passes
+@inline
+def _radix_pass(
+    keys: Array, weight: Array, shift: int, width: int, cursor: Array, new_keys: Array, new_weight: Array
+) -> None:
     low = (1 << width) - 1
-    source, target, carried, spare = keys, np.empty_like(keys), weight, np.empty_like(weight)
-    for shift in range(0, bits, width):
-        cursor = np.zeros(low + 2, np.uint32)
-        for key in source:
-            cursor[np.uint64((key >> shift & low) + 1)] += 1
-        for digit in range(low):
-            cursor[digit + 1] += cursor[digit]
-        for i in range(source.size):
-            place = np.uint64(source[i] >> shift & low)
-            target[cursor[place]] = source[i]
-            if carried.size:
-                spare[cursor[place]] = carried[i]
-            cursor[place] += 1
-        source, target, carried, spare = target, source, spare, carried
-    if len(range(0, bits, width)) % 2:
-        for i in range(keys.size):
-            keys[i] = source[i]
-        for i in range(weight.size):
-            weight[i] = carried[i]
+    for digit in range(low + 2):
+        cursor[digit] = 0
+    for i in range(keys.size):
+        cursor[np.uint64((keys[i] >> shift & low) + 1)] += 1
+    for digit in range(low):
+        cursor[digit + 1] += cursor[digit]
+    for i in range(keys.size):
+        key = keys[i]
+        at = cursor[np.uint64(key >> shift & low)]
+        cursor[np.uint64(key >> shift & low)], new_keys[at] = at + 1, key
+        if weight.size:
+            new_weight[at] = weight[i]
 
 
 @kernel
-def _sum_runs(
-    keys: Array, weight: Array, bits: int, degree: Array, indices: Array, totals: Array
-) -> tuple[int, bool]:
-    """Count the distinct edges of a sorted bucket, or write them; tell whether all weigh 1."""
+def _sort_buckets(
+    first: int, last: int, bounds: Array, keys: Array, weight: Array, bits: int, found: Array
+) -> None:
+    """Sort each bucket, and note its distinct edges and whether all weigh 1.
+
+    Weighted edges are summed here, to the front of their bucket. Unweighted ones are only counted.
+    """
+    passes = (bits + DIGIT - 1) // DIGIT
+    width, room = (bits + passes - 1) // passes, 0
+    for bucket in range(first, last):
+        room = max(room, bounds[bucket + 1] - bounds[bucket])
+    cursor, spare_keys = np.empty(2**DIGIT + 1, np.uint32), np.empty(room, np.int64)
+    spare_weight = np.empty(room if weight.size else 0)
+    for bucket in range(first, last):
+        own_keys, own_weight = (
+            keys[bounds[bucket] : bounds[bucket + 1]],
+            weight[bounds[bucket] : bounds[bucket + 1]],
+        )
+        size, ordered = own_keys.size, True
+        for i in range(size - 1):
+            ordered &= own_keys[i] <= own_keys[i + 1]
+        now, other = (own_keys, own_weight), (spare_keys[:size], spare_weight[:size])
+        for shift in range(0, 0 if ordered else bits, width):
+            _radix_pass(now[0], now[1], shift, width, cursor, other[0], other[1])
+            now, other = other, now
+        if weight.size:
+            found[bucket, 0], found[bucket, 1] = _sum_runs(now[0], now[1], own_keys, own_weight)
+            continue
+        repeats = 0
+        for i in range(size - 1):
+            repeats += now[0][i] == now[0][i + 1]
+        for i in range(0 if ordered else size):
+            own_keys[i] = now[0][i]
+        found[bucket, 0], found[bucket, 1] = size - repeats, repeats == 0
+
+
+@inline
+def _sum_runs(keys: Array, weight: Array, new_keys: Array, totals: Array) -> tuple[int, bool]:
     count, unit, total = 0, True, 0.0
     for i in range(keys.size):
-        total += weight[i] if weight.size else 1.0
-        if i + 1 == keys.size or keys[i + 1] != keys[i]:
+        total += weight[i]
+        if i + 1 == keys.size or keys[np.uint64(i + 1)] != keys[i]:
             if total != 0:
+                new_keys[np.uint64(count)], totals[np.uint64(count)] = keys[i], total
                 unit &= total == 1
-                if indices.size:
-                    indices[count] = keys[i] & (1 << bits) - 1
-                    degree[np.uint64(keys[i] >> bits)] += 1
-                    if totals.size:
-                        totals[count] = total
                 count += 1
             total = 0.0
     return count, unit
+
+
+@kernel
+def _write_buckets(
+    first: int, last: int, bounds: Array, starts: Array, keys: Array, weight: Array, bits: int, ends: Array,
+    indices: Array, totals: Array,
+) -> None:  # fmt: skip
+    """Write the distinct edges, and where each row that has any ends."""
+    for bucket in range(first, last):
+        at, previous, run = starts[bucket] - 1, -1, 0
+        stop = bounds[bucket] + starts[bucket + 1] - starts[bucket] if weight.size else bounds[bucket + 1]
+        for i in range(np.uint64(bounds[bucket]), np.uint64(stop)):
+            key = keys[i]
+            at, run, previous = at + (key != previous), 1 + run * (key == previous), key
+            indices[np.uint64(at)], ends[np.uint64(key >> bits)] = key & (1 << bits) - 1, at + 1
+            if totals.size:
+                totals[np.uint64(at)] = weight[i] if weight.size else run
 
 
 def _frozen(array: Array) -> Array:
@@ -92,7 +126,7 @@ def _frozen(array: Array) -> Array:
 
 def merge_edges(src: Array, dst: Array, weight: Array | None, n: int) -> tuple[Array, Array, Array | None]:
     m, bits = len(src), max(1, (n - 1).bit_length())
-    shift = max(0, bits - min(11, (m >> 15).bit_length()))
+    shift = max(0, bits - min(11, (m >> 14).bit_length()))
     pieces = piece_count(8 * m)
     cursors = np.zeros((pieces, (1 << bits - shift) + 8), np.int64)
     given = [_frozen(np.ascontiguousarray(array)) for array in (src, dst, or_empty(weight))]
@@ -104,29 +138,17 @@ def merge_edges(src: Array, dst: Array, weight: Array | None, n: int) -> tuple[A
 
         parallel_map(piece, range(pieces))
 
-    no_indices, no_weights = np.empty(0, np.int32), np.empty(0)
-    deal(np.empty(0, np.int64), no_weights)
+    deal(np.empty(0, np.int64), np.empty(0))
     bounds = np.concatenate([[0], np.cumsum(cursors.sum(axis=0))])
     cursors[:] = bounds[:-1] + np.cumsum(cursors, axis=0) - cursors
     keys, moved = np.empty(m, np.int64), np.empty(len(given[2]))
     deal(keys, moved)
-    buckets = [(keys[a:b], moved[a:b]) for a, b in pairwise(bounds) if a < b]
-    indptr = np.zeros(n + 1, np.int64)
-    found = np.zeros((len(buckets) + 1, 2), np.int64)
-
-    def sort(first: int, last: int) -> None:
-        for i in range(first, last):
-            _radix_sort(*buckets[i], bits + shift)
-            found[i + 1] = _sum_runs(*buckets[i], bits, indptr, no_indices, no_weights)
-
-    over_ranges(sort, len(buckets), 20 * m)
-    starts, unit = np.cumsum(found[:, 0]), found[1:, 1].all()
+    found, indptr = np.zeros((len(bounds) - 1, 2), np.int64), np.zeros(n + 1, np.int64)
+    spans = row_spans(bounds, piece_count(20 * m))
+    parallel_map(
+        lambda span: _sort_buckets(span[0], span[1], bounds, keys, moved, bits + shift, found), spans
+    )
+    starts, unit = np.append(0, np.cumsum(found[:, 0])), found[:, 1].all()
     indices, totals = np.empty(starts[-1], np.int32), np.empty(0 if unit else starts[-1])
-
-    def write(first: int, last: int) -> None:
-        for i in range(first, last):
-            span = slice(starts[i], starts[i + 1])
-            _sum_runs(*buckets[i], bits, indptr[1:], indices[span], totals[span])
-
-    over_ranges(write, len(buckets), 4 * m)
-    return np.cumsum(indptr, out=indptr), indices, None if unit else totals
+    over_rows(_write_buckets, bounds, starts, keys, moved, bits, indptr[1:], indices, totals)
+    return np.maximum.accumulate(indptr, out=indptr), indices, None if unit else totals

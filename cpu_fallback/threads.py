@@ -76,6 +76,16 @@ def over_ranges(kernel: Callable[..., Result], count: int, cost: float, *args: A
     return parallel_map(lambda span: kernel(*span, *args), spans)
 
 
+def extremes(array: Any) -> tuple[Any, Any]:
+    """The least and the largest entry of a vector, in one pass through memory. NaN spreads to both."""
+    if not isinstance(array, np.ndarray) or array.nbytes < 2**22:
+        return array.min().item(), array.max().item()
+    step = 2**19 // array.itemsize
+    parts = [array[start : start + step] for start in range(0, len(array), step)]
+    found = np.array(parallel_map(lambda part: (part.min(), part.max()), parts))
+    return found.min().item(), found.max().item()
+
+
 def row_spans(indptr: NDArray[Any], pieces: int) -> list[tuple[int, int]]:
     """Split the rows of a CSR matrix into at most `pieces` ranges with about equally many entries."""
     rows = len(indptr) - 1

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cpu_fallback.threads import extremes
+
 from . import backend as backends
 from . import checks
 from .backend import Backend
@@ -47,7 +49,7 @@ def _positions(name: str, ids: Any, n: int | None) -> tuple[Any, int]:
         )
     if ids.dtype.kind == "f" and bool((broken := ids != ids.round()).any()):
         raise InputError(f"{name}[{_first(broken)}] is {float(ids[_first(broken)])}, not an integer position")
-    limit, low, high = checks.MAX_VERTICES if n is None else n, ids.min().item(), ids.max().item()
+    limit, (low, high) = checks.MAX_VERTICES if n is None else n, extremes(ids)
     if low < 0 or high >= limit:
         at = int(ids.argmin() if low < 0 else ids.argmax())
         reason = f"for n = {n:,}" if n is not None else f"of positions, 0 to {limit - 1:,}"
@@ -60,13 +62,13 @@ def _weights(weight: Any, src: Any, dst: Any) -> Any:
     if weight.dtype.kind not in "biuf":
         raise InputError(f"weights must be real numbers that fit 64 bits, not {weight.dtype}")
     if weight.dtype.kind in "iu" and weight.size:
-        largest = max(int(weight.max()), -int(weight.min()))
+        largest = max(map(abs, extremes(weight)))
         if largest >= 2**63:
             raise InputError(f"the weight {largest} does not fit a signed 64-bit integer; pass floats")
         if largest * weight.size > 2**53 and float(abs(weight.astype(np.float64)).sum()) >= 2**53:
             return weight.astype(np.int64, copy=False)
     weight = weight.astype(np.float64, copy=False)
-    if weight.size and not (np.isfinite(float(weight.min())) and np.isfinite(float(weight.max()))):
+    if weight.size and not np.isfinite(extremes(weight)).all():
         at = _first(~(abs(weight) < np.inf))
         value = "NaN" if np.isnan(float(weight[at])) else "infinite"
         raise InputError(f"the weight of edge {at} ({int(src[at])}, {int(dst[at])}) is {value}")
@@ -112,10 +114,7 @@ def build(src: Any, dst: Any, weight: Any, n: int | None, directed: bool, backen
     if weight is not None and weight.dtype.kind == "i":
         return _merge_integers(src, dst, weight, n)
     csr = Csr(*backend.merge_edges(src, dst, weight, n))
-    if (
-        csr.weight is not None
-        and not max(float(csr.weight.max()), -float(csr.weight.min())) * len(src) < 1e307
-    ):
+    if csr.weight is not None and not max(map(abs, extremes(csr.weight))) * len(src) < 1e307:
         with np.errstate(over="ignore"):
             if not float(abs(csr.weight).sum()) < 1e307:
                 raise InputError(

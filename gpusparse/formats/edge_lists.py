@@ -11,9 +11,10 @@ from ..errors import InputError
 from .columns import choose_columns, known_ends, sample_of
 from .layout import Layout, has_header
 from .parsed import Options, Parsed, commented_labels, declared_size, require_count
+from .plain_rows import plain_rows
 from .source import Source
 from .table import BLANKS, Table, read_table, split, to_numpy
-from .values import FORMULA, NUMBER, numbers, rank_text
+from .values import FORMULA, NUMBER, numbers, rank_integers, rank_text
 
 Comments = list[tuple[int, str]]
 DIRECTION = re.compile(
@@ -72,10 +73,10 @@ def _check_sizes(source: Source, options: Options, comments: Comments, parsed: P
             m, n = int(konect[1]), int(konect[2])
         else:
             continue
-        if m != np.count_nonzero(parsed.src <= parsed.dst) or len(parsed.src) != m + np.count_nonzero(
-            parsed.src < parsed.dst
-        ):
-            require_count(source, m, len(parsed.src), "edges", line)  # Some list each counted edge both ways.
+        if m != len(parsed.src):  # Some files list each counted edge both ways.
+            upward, loops = (np.count_nonzero(test(parsed.src, parsed.dst)) for test in (np.less, np.equal))
+            if (m, len(parsed.src)) != (upward + loops, 2 * upward + loops):
+                require_count(source, m, len(parsed.src), "edges", line)
         ids = parsed.labels
         first = int(not snap or (len(ids) > 0 and ids[-1] == n))
         if (
@@ -129,6 +130,16 @@ def read_edge_list(source: Source, options: Options, layout: Layout) -> Parsed:
     except InputError as error:
         raise source.error(str(error), top.line) from None
     offset = layout.after_first(source) if header else top.offset
+    columns = (first, second, third)
+    if (
+        labels is None
+        and header is not None
+        and (plain := plain_rows(source, offset, layout.delimiter, layout.width, columns, options.decimal))
+    ):
+        positions, labels = rank_integers([plain[0], plain[1]])
+        parsed = Parsed(positions[0], positions[1], plain[2], labels, directed)
+        _check_sizes(source, options, comments, parsed)
+        return parsed
     table = read_table(source, offset, layout.delimiter, layout.width, layout.comments)
     ends = [table.columns[first], table.columns[second]]
     positions, labels = (

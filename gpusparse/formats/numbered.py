@@ -7,9 +7,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from cpu_fallback.threads import extremes
+
 from ..backend import Array
 from ..errors import InputError
 from .parsed import Options, Parsed, counts, declared_size, numbered_labels, require_count
+from .plain_rows import plain_rows
 from .source import Source
 from .table import BLANKS, read_table, records, single_blanks
 from .values import Fail, numbered_vertices, numbers
@@ -30,6 +33,10 @@ def _entries(
     """Lines of `u v [weight]`, each after the `tag` if there is one."""
     first, skip = next(records(source, offset, BLANKS, comments), None), int(tag is not None)
     width = len(first.fields) - skip if first and len(first.fields) - skip in widths else widths[0]
+    columns = (0, 1, 2 if width > 2 else None)
+    plain = None if skip else plain_rows(source, offset, BLANKS, width, columns, options.decimal)
+    if plain and all(1 <= bound <= n for ids in plain[:2] for bound in extremes(ids)):
+        return plain[0] - 1, plain[1] - 1, plain[2]
     table = read_table(source, offset, BLANKS, width + skip, comments)
     if tag is not None and len(table) and pc.unique(table.columns[0]).to_pylist() != [tag]:
         row = pc.index(pc.equal(table.columns[0], tag), False).as_py()

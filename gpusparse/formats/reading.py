@@ -5,6 +5,8 @@ from collections.abc import Callable
 from itertools import islice
 from typing import Any
 
+import numpy as np
+
 from .. import backend as backends
 from .. import checks, progress
 from ..errors import InputError
@@ -23,6 +25,16 @@ READERS: dict[str, Callable[[Source, Options], Parsed]] = {
     "metis": read_metis, "gset": read_gset, "tntp": read_tntp,
 }  # fmt: skip
 TABLES = ("edgelist", "csv", "tsv", "adjacency")
+
+
+def _has_a_line_for_each(source: Source, offset: int, n: int) -> bool:
+    """Whether the lines are about as many as a METIS file of n vertices has."""
+    lines, text = 0, np.frombuffer(source.data, np.uint8)
+    for start in range(offset, len(text), 2**20):
+        lines += int(np.count_nonzero(text[start : start + 2**20] == ord("\n")))
+        if lines > 2 * n + 9:
+            return False
+    return 0 < n <= lines
 
 
 def _is_metis(source: Source, options: Options) -> bool:
@@ -53,8 +65,8 @@ def _text_format(source: Source, options: Options) -> str | None:
         return None
     if suffix in (".metis", ".graph"):
         return "metis"
-    widths, lines_below = {len(words) for words in rest}, source.data.count(b"\n", offset)
-    if 0 < int(first[0]) <= lines_below <= 2 * int(first[0]) + 9 and _is_metis(source, options):
+    widths = {len(words) for words in rest}
+    if _has_a_line_for_each(source, offset, int(first[0])) and _is_metis(source, options):
         if widths == {len(first)}:
             raise source.error(
                 "this reads both as METIS and as an edge list; choose with format= (--format)", 1

@@ -13,10 +13,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
+from cpu_fallback.threads import extremes
+
 from ..errors import FormatWarning, InputError
-from ..files import checked_path
+from ..files import checked_path, read_whole
 
 MAX_LINE = 2**26
 COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst")
@@ -80,11 +83,12 @@ class Source:
         head = self.data[:200]
         if named is None and 3 * head.count(0) > len(head):
             named = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-        if named is None and b"\0" in self.data:
+        plain = not self.data or extremes(np.frombuffer(self.data, np.int8))[0] > 0  # ASCII, with no NUL.
+        if named is None and not plain and b"\0" in self.data:
             raise self.error(
                 "this is not text, nor a binary format that gpusparse reads", self.line_at(self.data.find(0))
             )
-        if named is not None or not self.data.isascii():
+        if named is not None or not plain:
             self.data = self._text(named).removeprefix("\ufeff").encode(errors="replace")
         if b"\n" not in self.data:
             self.data = self.data.replace(b"\r", b"\n")
@@ -132,7 +136,7 @@ def open_source(path: Any) -> Source:
         name = checked_path(path)
         try:
             with open(name, "rb") as file:
-                source = Source(name, file.read())
+                source = Source(name, read_whole(file))
         except (OSError, ValueError) as error:
             raise InputError(f"{name}: {getattr(error, 'strerror', None) or error}") from error
     for magic, decompress in DECOMPRESSORS.items():

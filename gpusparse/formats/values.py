@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cpu_fallback.jit import Array, kernel
-from cpu_fallback.threads import parallel_map
+from cpu_fallback.threads import extremes, parallel_map
 
 from ..errors import InputError
 from ..labels import label_array
@@ -134,18 +134,35 @@ def numbered_vertices(column: Any, n: int, fail: Fail) -> Array:
     return ids - 1
 
 
+@kernel
+def _present(ids: Array, size: int) -> Array:
+    present = np.zeros(size, np.bool_)
+    for at in range(ids.size):
+        present[np.uint64(ids[at])] = True
+    return present
+
+
+@kernel
+def _renumber(ids: Array, position: Array, out: Array) -> Array:
+    for at in range(ids.size):
+        out[at] = position[np.uint64(ids[at])]
+    return out
+
+
 def rank_integers(ends: list[Array]) -> tuple[list[Array], Array]:
     """Positions for integer ids, and the ids in ascending order."""
     if not len(ends[0]):
         return ends, np.empty(0, np.int64)
-    low, high = min(int(ids.min()) for ids in ends), max(int(ids.max()) for ids in ends)
+    low, *_, high = sorted(bound for ids in ends for bound in extremes(ids))
     if low < 0 or high > 4 * len(ends[0]) + 2**16:
-        return rank_values([pa.chunked_array([ids]) for ids in ends])
-    present = np.zeros(high + 1, bool)
-    for ids in ends:
-        present[ids] = True
+        return rank_values([pa.chunked_array([ids.astype(np.int64, copy=False)]) for ids in ends])
+    present = np.logical_or(*parallel_map(lambda ids: _present(ids, high + 1), ends))
+    if present.all():
+        return ends, np.arange(len(present))
     position = np.cumsum(present, dtype=np.int32) - 1
-    return parallel_map(position.take, ends), np.flatnonzero(present)
+    return parallel_map(
+        lambda ids: _renumber(ids, position, np.empty(len(ids), np.int32)), ends
+    ), np.flatnonzero(present)
 
 
 def rank_values(ends: list[Any]) -> tuple[list[Array], Array]:
