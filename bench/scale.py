@@ -84,5 +84,5 @@ def run() -> None:
 
 
 if __name__ == "__main__":
-    measure(sys.argv[1], sys.argv[2], 600_000)  # Loads the kernels.
+    measure(sys.argv[1], sys.argv[2], 10**6)  # Loads the kernels.
     print(json.dumps(measure(sys.argv[1], sys.argv[2], int(sys.argv[3]))))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cpu_fallback.jit import Array, inline, kernel
+from cpu_fallback.memory import fetch_ahead, huge
 from cpu_fallback.threads import over_rows
 
 from .edgelist import Csr
@@ -35,6 +36,7 @@ def _peel(indptr: Array, neighbor: Array, weight: Array, degree: Array, limit: A
         size -= 1
         vertex = stack[size]
         for entry in range(np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])):
+            fetch_ahead(degree, neighbor, entry)
             other = np.uint32(neighbor[entry])
             degree[other] -= weight[entry]
             if alive[other] & (degree[other] < limit[other]):
@@ -71,7 +73,7 @@ def _scan(
     n, leaves = alive.size, 16
     while leaves < n:
         leaves *= 16
-    keys = np.full(leaves + (n + 15) // 16 * 16, -1.0)  # Scanned and dead vertices have the key -1.
+    keys = huge(np.empty(leaves + (n + 15) // 16 * 16), -1.0)  # Scanned and dead vertices have the key -1.
     parent, component = np.arange(n).astype(np.int32), np.full(n, -1, np.int32)
     for vertex in range(n):
         if alive[vertex]:
@@ -111,7 +113,7 @@ def _quotient(
     totals: Array,
 ) -> Array:  # fmt: skip
     count = starts.size - 1
-    rows, sums, at = np.zeros(count + 1, np.int64), np.full(count + 1, -1.0), 0
+    rows, sums, at = np.zeros(count + 1, np.int64), huge(np.empty(count + 1), -1.0), 0
     for own in range(count):
         sums[own] = sums[count] = 0.0  # Loops, and edges to dead vertices, are summed but never listed.
         for vertex in members[starts[own] : starts[own + 1]]:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpu_fallback.jit import Array, kernel
+from cpu_fallback.memory import fetch_ahead
 from cpu_fallback.threads import over_rows
 
 from . import checks, progress
@@ -20,7 +21,7 @@ from .contraction import degrees, peel
 from .edgelist import Csr
 from .graph import Graph, require_non_negative
 from .spectral import CHECKPOINTS, Gap, spectral_gaps, symmetrise
-from .structure import grouped, select, weak_components, within
+from .structure import grouped, kept_in_rows, weak_components, within
 
 
 class Cluster(NamedTuple):
@@ -98,28 +99,29 @@ def _settle(indptr: Array, neighbor: Array, weight: Array, side: Array) -> Array
 
 @kernel
 def _renumber(
-    indptr: Array, neighbor: Array, weight: Array, members: Array, local: Array, ends: Array, moved: Array
-) -> Array:
-    rows, at = np.zeros(members.size + 1, np.int64), np.uint64(0)
-    for row, vertex in enumerate(members):
-        for entry in range(np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])):
+    first: int, last: int, rows: Array, indptr: Array, neighbor: Array, weight: Array, keep: Array,
+    members: Array, local: Array, ends: Array, moved: Array,
+) -> None:  # fmt: skip
+    for row in range(first, last):
+        at, entry = np.uint64(rows[row]), np.uint64(indptr[members[row]])
+        while at < np.uint64(rows[row + 1]):
+            fetch_ahead(local, neighbor, entry)
             ends[at], moved[at] = local[np.uint32(neighbor[entry])], weight[entry]
-            at += np.uint64(1)
-        rows[row + 1] = at
-    return rows
+            at, entry = at + np.uint64(keep[entry]), entry + np.uint64(1)
 
 
-def _pieces(vertices: Array, graph: Csr, side: Array | None) -> list[tuple[Array, Csr]]:
+def _pieces(vertices: Array, graph: Csr, side: Array) -> list[tuple[Array, Csr]]:
     """The connected pieces with an edge that remain inside the non-negative sides."""
-    graph = graph if side is None else select(graph, within(graph, side))
-    component, count = weak_components(graph)
-    if count == 1 or not len(graph.indices):
-        return [(vertices, graph)] if len(graph.indices) else []
+    keep = within(graph, side)
+    component, count = weak_components(graph, keep)
+    if count == 1 or not keep.any():
+        return [(vertices, graph)] if keep.any() else []
     members, starts = grouped(component, count)
     local = np.empty(len(members), np.int32)
     local[members] = np.arange(len(members)) - starts[component[members]]
-    ends, moved = np.empty_like(graph.indices), np.empty_like(graph.weight)
-    rows = _renumber(*graph[:3], members, local, ends, moved)
+    rows = np.append(0, np.cumsum(kept_in_rows(graph, keep)[members]))
+    ends, moved = np.empty(rows[-1], np.int32), np.empty(rows[-1], graph.weight.dtype)
+    over_rows(_renumber, rows, *graph[:3], keep, members, local, ends, moved)
     spans = [(starts[i], starts[i + 1]) for i in np.flatnonzero(np.diff(starts) > 1)]
     return [
         (
@@ -152,7 +154,8 @@ def clusters(
 
     A `quick` search does not wait for sharp certificates.
     """
-    waiting = _pieces(np.arange(len(graph.indptr) - 1), graph, None)
+    alive = np.ones(len(graph.indptr) - 1, bool) if least_degree is None else peel(graph, least_degree)
+    waiting = _pieces(np.arange(len(alive)), graph, alive.astype(np.int32) - 1)
     del graph
     while waiting:
         progress.report("Decomposing")

@@ -6,9 +6,14 @@ sets of those that contract completely at k are merged; the edges inside get the
 split by cuts below 2.5·k, which gives Σ weight/bound ≤ 2.5·√2·(n − 1).
 """
 
+from typing import Any
+
 import numpy as np
 
-from cpu_fallback.jit import Array, kernel, or_empty, weight_at
+from cpu_fallback.jit import Array, Int, inline, kernel, or_empty, weight_at
+from cpu_fallback.memory import AHEAD, fetch_ahead
+from cpu_fallback.simd import prefetch
+from cpu_fallback.threads import over_ranges, parallel_map, row_spans, thread_count
 
 from . import checks, progress
 from .contraction import contract, degrees, peel
@@ -56,10 +61,13 @@ def _level_of(degree: Array, slack: float) -> Array:
 
 
 @kernel
-def _sort_by_step(indptr: Array, indices: Array, step: Array, cursor: Array, live: Array) -> None:
+def _sort_by_step(
+    first: int, last: int, indptr: Array, indices: Array, step: Array, cursor: Array, live: Array
+) -> None:
     """Count, or list as (number, tail, head), the edges by the step at which their later end is admitted."""
-    for tail in range(step.size):
+    for tail in range(first, last):
         for edge in range(indptr[tail], indptr[tail + 1]):
+            fetch_ahead(step, indices, edge)
             head = indices[np.uint64(edge)]
             if head != tail:
                 bucket = np.uint16(max(step[tail], step[np.uint32(head)]))
@@ -69,14 +77,46 @@ def _sort_by_step(indptr: Array, indices: Array, step: Array, cursor: Array, liv
                     live[at, 0], live[at, 1], live[at, 2] = edge, tail, head
 
 
+def _by_step(csr: Csr, step: Array) -> tuple[Array, Array]:
+    """The edges, loops aside, in the order of the steps, and where each step ends."""
+    spans = row_spans(csr.indptr, min(thread_count(), 1 + len(csr.indices) // 100_000))
+    cursors = np.zeros((len(spans), 4800), np.int64)
+
+    def sort(edges: Array) -> Array:
+        jobs: list[Any] = [(*span, *csr[:2], step, cursors[i], edges) for i, span in enumerate(spans)]
+        parallel_map(lambda job: _sort_by_step(*job), jobs)
+        return edges
+
+    sort(np.empty((0, 3), np.int32))
+    ends = np.cumsum(cursors.sum(axis=0))
+    cursors[:] = ends - np.cumsum(cursors[::-1], axis=0)[::-1]
+    return sort(np.empty((ends[-1], 3), np.int32)), ends
+
+
+@inline
+def _head_ahead(live: Array, i: int, distance: int) -> Int:
+    return np.uint32(live[np.uint64(min(i + distance, len(live) - 1)), 2])
+
+
 @kernel
-def _live_degrees(live: Array, weight: Array, root: Array) -> Array:
-    """Move the ends of the edges to their sets, and give the sets' degrees."""
-    degree = np.zeros(root.size)
+def _add_degrees(live: Array, weight: Array, degree: Array) -> None:
     for i in range(len(live)):
+        prefetch(degree, _head_ahead(live, i, AHEAD))
+        for end in (1, 2):
+            degree[np.uint32(live[i, end])] += weight_at(weight, live[i, 0])
+
+
+@kernel
+def _move_ends(start: int, stop: int, live: Array, root: Array) -> None:
+    for i in range(start, stop):
+        prefetch(root, _head_ahead(live, i, 2 * AHEAD))
         for end in (1, 2):
             live[i, end] = root[np.uint32(live[i, end])]
-            degree[np.uint32(live[i, end])] += weight_at(weight, live[i, 0])
+
+
+def _live_degrees(live: Array, weight: Array, n: int) -> Array:
+    degree = np.full(n, 0.0)
+    _add_degrees(live, weight, degree)
     return degree
 
 
@@ -86,6 +126,12 @@ def _list_both_ways(
 ) -> None:
     """Count, or list, the edges between vertices with a `local` number."""
     for i in range(len(live)):
+        prefetch(local, _head_ahead(live, i, 3 * AHEAD))
+        prefetch(cursor, local[_head_ahead(live, i, 2 * AHEAD)])
+        if neighbor.size:
+            soon = cursor[np.uint32(max(local[_head_ahead(live, i, AHEAD)], 0))]
+            prefetch(neighbor, soon)
+            prefetch(scaled, soon)
         first, second = local[np.uint32(live[i, 1])], local[np.uint32(live[i, 2])]
         if first | second >= 0:
             here, there = np.uint64(cursor[np.uint32(first)]), np.uint64(cursor[np.uint32(second)])
@@ -100,20 +146,29 @@ def _list_both_ways(
 def _symmetric(live: Array, weight: Array, chosen: Array, unit: float, dtype: type) -> Csr:
     """The graph on the chosen vertices, with weights in units of `unit` and at most 4; as they are for -1."""
     local = np.where(chosen, np.cumsum(chosen, dtype=np.int32) - 1, -1)
-    indptr = np.zeros(np.count_nonzero(chosen) + 1, np.int64)
-    _list_both_ways(live, weight, local, unit, indptr[1:], np.empty(0, np.int32), np.empty(0, dtype))
-    np.cumsum(indptr, out=indptr)
-    graph = Csr(indptr, np.empty(indptr[-1], np.int32), np.empty(indptr[-1], dtype))
-    _list_both_ways(live, weight, local, unit, indptr[:-1].copy(), graph.indices, graph.weight)
-    return graph
+    count = int(np.count_nonzero(chosen))
+    parts = np.array_split(live, min(thread_count(), 1 + len(live) // (100_000 + 4 * count)))
+    cursors = np.zeros((len(parts), count), np.int64)
+
+    def list_all(size: int) -> tuple[Array, Array]:
+        lists: Any = np.empty(size, np.int32), np.empty(size, dtype)
+        parallel_map(
+            lambda i: _list_both_ways(parts[i], weight, local, unit, cursors[i], *lists), range(len(parts))
+        )
+        return lists[0], lists[1]
+
+    list_all(0)
+    indptr = np.append(0, np.cumsum(cursors.sum(axis=0)))
+    cursors[:] = indptr[1:] - np.cumsum(cursors[::-1], axis=0)[::-1]
+    return Csr(indptr, *list_all(indptr[-1]))
 
 
 @kernel
-def _retire(live: Array, root: Array, level: int, levels: Array) -> int:
+def _retire(live: Array, level: int, levels: Array) -> int:
     """Give edges inside a set their level, and move the others to the end. Tells how many left."""
     at = len(live)
     for i in range(len(live) - 1, -1, -1):
-        if root[np.uint32(live[i, 1])] == root[np.uint32(live[i, 2])]:
+        if live[i, 1] == live[i, 2]:
             levels[np.uint32(live[i, 0])] = level
         else:
             at -= 1
@@ -127,20 +182,20 @@ def _merge_levels(csr: Csr, slack: float) -> Array:
     levels = np.full(len(csr.indices), LOOP)
     admitted = _level_of(np.add(*vertex_weights(csr)), slack)
     top = level = int(admitted.max(initial=-2400))
-    step, sizes = (top - admitted).astype(np.int16), np.zeros(4800, np.int64)
-    _sort_by_step(csr.indptr, csr.indices, step, sizes, np.empty((0, 3), np.int32))
-    ends = np.cumsum(sizes)
-    edges = np.empty((ends[-1], 3), np.int32)
-    _sort_by_step(csr.indptr, csr.indices, step, ends - sizes, edges)
+    edges, ends = _by_step(csr, (top - admitted).astype(np.int16))
 
-    root, done = np.arange(n, dtype=np.int32), 0
+    root, done, moved = np.arange(n, dtype=np.int32), 0, 0  # Up to `moved`, the ends of edges are roots.
     while done < len(edges):
         progress.report("Estimating strengths", done / len(edges))
         live, unit = edges[done : ends[top - level]], 2 ** (level / 2)
-        degree = _live_degrees(live, weight, root)
+        fresh, moved = edges[moved : ends[top - level]], ends[top - level]
+        if done:
+            over_ranges(_move_ends, len(fresh), 3 * len(fresh), fresh, root)
+        degree = _live_degrees(live, weight, n)
         chosen = (degree >= slack * unit) & (degree > 0)
         if np.count_nonzero(chosen) < 2:  # Skip to where a second set, or a new edge, comes into play.
-            second = _level_of(np.partition(degree, -2)[-2:-1], slack)[0]
+            degree[degree.argmax()] = 0
+            second = _level_of(degree.max(keepdims=True), slack)[0]
             waiting = top - int(np.searchsorted(ends, ends[top - level], side="right"))
             level = min(level - 1, max(int(second), waiting))
             continue
@@ -149,7 +204,8 @@ def _merge_levels(csr: Csr, slack: float) -> Array:
             vertices, merged = np.flatnonzero(chosen), np.arange(n, dtype=np.int32)
             merged[vertices] = vertices[leader]
             root = merged[root]
-            done += _retire(live, root, level, levels)
+            over_ranges(_move_ends, len(live), 3 * len(live), live, root)
+            done += _retire(live, level, levels)
         level -= 1
     return levels
 
@@ -198,12 +254,12 @@ def _exact(csr: Csr) -> Array:
     n, weight = len(csr.indptr) - 1, csr.weights()
     strengths = np.full(len(weight), np.inf)
     edges = np.stack([np.arange(len(weight), dtype=np.int32), csr.tails(), csr.indices], axis=1)
-    pieces, identity = [(edges[edges[:, 1] != edges[:, 2]], 0.0)], np.arange(n, dtype=np.int32)
+    pieces = [(edges[edges[:, 1] != edges[:, 2]], 0.0)]
     while pieces:
         live, bound = pieces.pop()
         if not len(live):
             continue
-        degree = _live_degrees(live, weight, identity)
+        degree = _live_degrees(live, weight, n)
         weak = (degree[live[:, 1:]] <= bound).any(axis=1)
         if not weak.any():
             graph, local = _symmetric(live, weight, degree > 0, -1.0, np.float64), np.cumsum(degree > 0) - 1

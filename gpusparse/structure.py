@@ -5,67 +5,96 @@ from typing import NamedTuple
 import numpy as np
 
 from cpu_fallback.jit import Array, Int, inline, kernel, or_empty, weight_at
-from cpu_fallback.threads import parallel_map, row_spans, thread_count
+from cpu_fallback.memory import AHEAD, ahead, fetch_ahead, huge
+from cpu_fallback.simd import prefetch
+from cpu_fallback.threads import over_rows, parallel_map, row_spans, thread_count
 
 from .edgelist import Csr
 
 
 @kernel
-def _vertex_weights(indptr: Array, indices: Array, weight: Array, loops: bool) -> tuple[Array, Array]:
-    out, into = np.zeros(indptr.size - 1), np.zeros(indptr.size - 1)
+def _vertex_weights(
+    indptr: Array, indices: Array, weight: Array, loops: bool, out: Array, into: Array
+) -> None:
     for tail in range(out.size):
         total = 0.0
         for edge in range(np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])):
+            fetch_ahead(into, indices, edge)
             if loops or indices[edge] != tail:
                 total += weight_at(weight, edge)
                 into[np.uint32(indices[edge])] += weight_at(weight, edge)
         out[tail] = total
-    return out, into
 
 
 def vertex_weights(csr: Csr, loops: bool = False) -> tuple[Array, Array]:
     """Each vertex's weight as a tail and as a head."""
-    return _vertex_weights(csr.indptr, csr.indices, or_empty(csr.weight), loops)
+    out, into = np.empty(len(csr.indptr) - 1), np.full(len(csr.indptr) - 1, 0.0)
+    _vertex_weights(csr.indptr, csr.indices, or_empty(csr.weight), loops, out, into)
+    return out, into
+
+
+@kernel
+def _count_kept(first: int, last: int, indptr: Array, keep: Array, counts: Array) -> None:
+    for tail in range(first, last):
+        count = 0
+        for edge in range(np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])):
+            count += keep[edge]
+        counts[tail] = count
+
+
+def kept_in_rows(csr: Csr, keep: Array) -> Array:
+    counts = np.empty(len(csr.indptr) - 1, np.int64)
+    over_rows(_count_kept, csr.indptr, keep, counts)
+    return counts
 
 
 @kernel
 def _select(
-    indptr: Array, indices: Array, weight: Array, keep: Array, count: int
-) -> tuple[Array, Array, Array]:
-    rows, heads = np.zeros(indptr.size, np.int64), np.empty(count + 1, np.int32)
-    moved, at = np.empty(count + 1 if weight.size else 0), np.uint64(0)
-    for tail in range(indptr.size - 1):
-        for edge in range(np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])):
-            heads[at] = indices[edge]
-            if weight.size:
-                moved[at] = weight[edge]
-            at += np.uint64(keep[edge])
-        rows[tail + 1] = at
-    return rows, heads[:count], moved[:count]
+    first: int, last: int, indptr: Array, indices: Array, weight: Array, keep: Array, rows: Array,
+    heads: Array, moved: Array,
+) -> None:  # fmt: skip
+    at, stop, edge = np.uint64(rows[first]), np.uint64(rows[last]), np.uint64(indptr[first])
+    while at < stop:
+        heads[at] = indices[edge]
+        if weight.size:
+            moved[at] = weight[edge]
+        at, edge = at + np.uint64(keep[edge]), edge + np.uint64(1)
 
 
 def select(csr: Csr, keep: Array) -> Csr:
     """The edges that a boolean array marks, on the same vertices."""
-    count = int(np.count_nonzero(keep))
-    if count == len(keep):
+    if keep.all():
         return Csr(*csr[:3])
-    indptr, indices, weight = _select(csr.indptr, csr.indices, or_empty(csr.weight), keep, count)
-    return Csr(indptr, indices, weight if weight.size else None)
+    rows, weight = np.append(0, np.cumsum(kept_in_rows(csr, keep))), or_empty(csr.weight)
+    heads, moved = np.empty(rows[-1], np.int32), np.empty(rows[-1] if weight.size else 0, weight.dtype)
+    over_rows(_select, csr.indptr, csr.indices, weight, keep, rows, heads, moved)
+    return Csr(rows, heads, moved if moved.size else None)
 
 
 @kernel
-def _within(indptr: Array, indices: Array, group: Array) -> Array:
-    inside = np.empty(indices.size, np.bool_)
-    for tail in range(indptr.size - 1):
+def _within(first: int, last: int, indptr: Array, indices: Array, group: Array, inside: Array) -> None:
+    for tail in range(first, last):
         own = group[tail]
         for edge in range(np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])):
+            fetch_ahead(group, indices, edge)
             inside[edge] = (own >= 0) & (group[np.uint32(indices[edge])] == own) & (indices[edge] != tail)
-    return inside
+
+
+@kernel
+def _not_loops(first: int, last: int, indptr: Array, indices: Array, out: Array) -> None:
+    for tail in range(first, last):
+        for edge in range(np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])):
+            out[edge] = indices[edge] != tail
 
 
 def within(csr: Csr, group: Array) -> Array:
     """Which edges, loops aside, join two vertices of the same non-negative group."""
-    return _within(csr.indptr, csr.indices, group.astype(np.int32, copy=False))
+    inside = np.empty(len(csr.indices), bool)
+    if group.any():
+        over_rows(_within, csr.indptr, csr.indices, group.astype(np.int32, copy=False), inside)
+    else:
+        over_rows(_not_loops, csr.indptr, csr.indices, inside)
+    return inside
 
 
 @inline
@@ -99,17 +128,18 @@ def number_sets(parent: Array) -> tuple[Array, int]:
 
 
 @kernel
-def _join_all(indptr: Array, indices: Array, parent: Array) -> None:
+def _join_all(indptr: Array, indices: Array, keep: Array, parent: Array) -> None:
     for tail in range(parent.size):
         for edge in range(np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])):
-            if parent[np.uint32(indices[edge])] != parent[tail]:
+            fetch_ahead(parent, indices, edge)
+            if (parent[np.uint32(indices[edge])] != parent[tail]) & (not keep.size or keep[edge]):
                 unite(parent, tail, np.int64(indices[edge]))
 
 
-def weak_components(csr: Csr) -> tuple[Array, int]:
-    """Each vertex's connected component, ignoring direction, and their number."""
+def weak_components(csr: Csr, keep: Array | None = None) -> tuple[Array, int]:
+    """Each vertex's connected component, ignoring direction and edges not to `keep`, and their number."""
     parent = np.arange(len(csr.indptr) - 1, dtype=np.int32)
-    _join_all(csr.indptr, csr.indices, parent)
+    _join_all(csr.indptr, csr.indices, np.empty(0, bool) if keep is None else keep, parent)
     return number_sets(parent)
 
 
@@ -117,8 +147,8 @@ def weak_components(csr: Csr) -> tuple[Array, int]:
 def _tarjan(indptr: Array, indices: Array) -> tuple[Array, int]:
     """Tarjan's algorithm with explicit stacks; SciPy's would need a float copy of the edges."""
     n = indptr.size - 1
-    low, visit, group = np.zeros(n, np.int32), np.zeros(n, np.int32), np.empty(n, np.int32)
-    path, waiting, cursor = np.empty(n, np.int32), np.empty(n, np.int32), indptr[:-1].copy()
+    low, visit, group, path, waiting = huge(np.empty(5 * n, np.int32), 0).reshape(5, n)
+    cursor = huge(np.empty(n, np.int64), 0)  # The next edge at each depth.
     clock = count = held = 0
     for root in range(n):
         depth = 0 if low[root] == 0 else -1
@@ -130,11 +160,15 @@ def _tarjan(indptr: Array, indices: Array) -> tuple[Array, int]:
                 low[vertex] = visit[vertex] = clock
                 waiting[held] = vertex
                 held += 1
-            edge, least = cursor[vertex], low[vertex]
+                cursor[depth] = indptr[vertex]
+                for edge in range(indptr[vertex], min(indptr[vertex] + AHEAD, indptr[vertex + 1])):
+                    prefetch(low, indices[edge])
+            edge, least = cursor[depth], low[vertex]
             while edge < indptr[vertex + 1] and low[np.uint32(indices[edge])]:
+                fetch_ahead(low, indices, edge)
                 least = min(least, low[np.uint32(indices[edge])])
                 edge += 1
-            cursor[vertex], low[vertex] = edge, least
+            cursor[depth], low[vertex] = edge, least
             if edge < indptr[vertex + 1]:
                 depth += 1
                 path[depth] = indices[edge]
@@ -145,7 +179,7 @@ def _tarjan(indptr: Array, indices: Array) -> tuple[Array, int]:
                     held -= 1
                     group[waiting[held]], low[waiting[held]] = count, n + 1
                 count += 1
-    return group, count
+    return group.copy(), count
 
 
 def strong_components(csr: Csr, directed: bool = True) -> tuple[Array, int]:
@@ -164,8 +198,9 @@ class Incidence(NamedTuple):
 
 @kernel
 def _count_heads(indices: Array, counts: Array) -> None:
-    for head in indices:
-        counts[np.uint32(head)] += 1
+    for edge in range(indices.size):
+        fetch_ahead(counts, indices, edge)
+        counts[np.uint32(indices[edge])] += 1
 
 
 @kernel
@@ -176,6 +211,10 @@ def _list_ends(
     for tail in range(first, last):
         at = np.uint64(starts[tail])
         for edge in range(indptr[tail], indptr[tail + 1]):
+            prefetch(cursor, ahead(indices, edge, 2 * AHEAD))
+            soon = cursor[np.uint64(ahead(indices, edge))]
+            prefetch(neighbor, soon)
+            prefetch(number, soon)
             head = np.uint32(indices[np.uint64(edge)])
             back = np.uint64(cursor[head])
             cursor[head] += 1

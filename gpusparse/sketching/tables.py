@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cpu_fallback.jit import Array, kernel, or_empty, weight_at
+from cpu_fallback.memory import ahead, huge
+from cpu_fallback.simd import prefetch
 from cpu_fallback.threads import over_rows
 
 from ..backend import Backend, Purpose
@@ -72,9 +74,11 @@ def split_rows(samples: Array) -> tuple[Array, Array]:
 
 @kernel
 def _row_statistics(indptr: Array, indices: Array, weight: Array, directed: bool) -> Array:
-    stats = np.zeros((indptr.size - 1, 1 + directed, 3))
+    n, sides = indptr.size - 1, 1 + directed
+    stats = huge(np.empty(3 * sides * n), 0.0).reshape(n, sides, 3)
     for tail in range(indptr.size - 1):
         for edge in range(np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])):
+            prefetch(stats, 3 * (sides * ahead(indices, edge) + directed))
             own = weight_at(weight, edge)
             for vertex, side in ((np.uint32(tail), 0), (np.uint32(indices[edge]), np.int64(directed))):
                 stats[vertex, side, 0] += 1

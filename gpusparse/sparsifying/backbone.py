@@ -3,6 +3,8 @@
 import numpy as np
 
 from cpu_fallback.jit import Array, kernel
+from cpu_fallback.memory import huge
+from cpu_fallback.simd import prefetch
 from cpu_fallback.threads import over_ranges
 
 from ..edgelist import Csr
@@ -23,13 +25,19 @@ def _ranks(score_bits: Array, out: Array) -> Array:
 def _grow(starts: Array, stops: Array, neighbor: Array, edge: Array, group: Array, rank: Array) -> None:
     """Take a tree of high ranks from the first vertex of each group, by Prim's method with a bucket queue."""
     n = group.size
-    best, via = np.zeros(n, np.int16), np.full(n, -1, np.int64)  # Once visited, `best` is above all ranks.
-    following = np.arange(n + TAKEN + 1).astype(np.int32)  # Circular lists; that of rank r starts at n + r.
-    previous = following.copy()
+    # A vertex's state is in one cache line. Once visited, its `best` is above all ranks.
+    state = huge(np.empty(4 * (n + TAKEN + 1), np.int32), 0)
+    best, via, following, previous = state[0::4], state[1::4], state[2::4], state[3::4]
+    for vertex in range(n + TAKEN + 1):  # Circular lists; that of rank r starts at n + r.
+        following[vertex] = previous[vertex] = vertex
     for root in range(n):
         vertex, top = root, 0
         while best[vertex] <= TAKEN:
             best[vertex] = TAKEN + 1
+            for entry in range(np.uint64(starts[vertex]), np.uint64(stops[vertex])):
+                prefetch(state, 4 * np.int64(neighbor[entry]))
+                prefetch(group, neighbor[entry])
+                prefetch(rank, edge_of(edge[entry]))
             for entry in range(np.uint64(starts[vertex]), np.uint64(stops[vertex])):
                 other = np.uint32(neighbor[entry])
                 if best[other] > TAKEN or group[other] != group[vertex]:

@@ -1,0 +1,49 @@
+"""Arrays for kernels that jump about in them, and a look ahead at where the next jumps go."""
+
+import sys
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from .jit import Array, Int, inline, kernel
+from .simd import I32, I64, Emitter, emits, prefetch
+
+AHEAD = 24  # Edges that pass while a line comes from memory.
+MADV_HUGEPAGE = 14
+
+
+@intrinsic
+def _ask_for_huge_pages(typing: Any, address: Any, size: Any) -> Any:
+    def body(emit: Emitter, address: Any, size: Any) -> None:
+        if sys.platform == "linux":
+            kind = ir.FunctionType(I32, [I64, I64, I32])
+            madvise = cgutils.get_or_insert_function(emit.builder.module, kind, "madvise")
+            emit.builder.call(madvise, [address, size, I32(MADV_HUGEPAGE)])
+
+    return emits(types.none, body, address, size)
+
+
+@kernel
+def huge(array: Array, value: Any) -> Array:
+    """Fill a new array. A large one gets huge pages, as NumPy's own do and Numba's do not."""
+    if array.nbytes >= 2**22:
+        skip = -np.int64(array.ctypes.data) % 2**16
+        _ask_for_huge_pages(np.int64(array.ctypes.data) + skip, array.nbytes - skip)
+    for i in range(array.size):
+        array[i] = value
+    return array
+
+
+@inline
+def ahead(indices: Array, at: Int, distance: int = AHEAD) -> Int:
+    """The entry some way after `at`, or the last."""
+    return np.int64(indices[np.uint64(min(int(np.int64(at)) + distance, indices.size - 1))])
+
+
+@inline
+def fetch_ahead(array: Array, indices: Array, at: Int) -> None:
+    prefetch(array, ahead(indices, at))

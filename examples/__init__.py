@@ -1,0 +1,1 @@
+"""Run from the checkout as `python -m examples.NAME`. The tests check what each `run` returns."""

@@ -1,0 +1,44 @@
+"""The examples run, on smaller inputs where they have a size, and show what they claim."""
+
+import pytest
+
+import gpusparse as gs
+from examples import cluster_digits, counterexample, decode_bits, error_by_balance, max_cut, sketch_size
+
+
+@pytest.fixture
+def picture(tmp_path):
+    yield tmp_path / "plot.png"
+    assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_sketches_grow_as_the_root_of_what_sparsifiers_do(picture):
+    exponents = sketch_size.run(picture, n=700, dense=2000)
+    expected = {"sketch, 1/ε": 1, "sketch, 1 + β": 0.5, "sparsifier, 1/ε": 2, "sparsifier, 1 + β": 1}
+    assert exponents == pytest.approx(expected, abs=0.2)
+
+
+def test_error_grows_as_the_root_of_the_balance(picture):
+    figures = error_by_balance.run(picture, half=300, seeds=25)
+    assert figures["exponent"] == pytest.approx(0.5, abs=0.1) and figures["share of promise"] < 1
+
+
+def test_bits_come_back_from_a_proven_sketch_only(picture):
+    figures = decode_bits.run(picture, count=8000)
+    assert figures["proven"] == 1 and figures["smallest"] < 0.7
+
+
+def test_the_counterexample_fails_where_algorithm_2_holds(picture):
+    connectivity, strength = counterexample.run(picture, n=2000).values()
+    assert connectivity["balanced"] > 0.95 and strength["balanced"] < 0.2 and strength["promise"] < 1
+
+
+def test_digits_cluster_as_well_on_the_sparsifier():
+    whole, sparse = cluster_digits.run().values()
+    assert sparse["agreement"] > whole["agreement"] - 0.03 > 0.6 and sparse["cut"] < 1.03 * whole["cut"]
+
+
+def test_max_cut_candidates_come_close_to_the_best_known(data):
+    best, cut = max_cut.run(data / "maxcut/G1.txt", 50_000)
+    src, dst, _ = gs.read(data / "maxcut/G1.txt").edges()
+    assert 0.975 * 11_624 < best == (cut[src] != cut[dst]).sum() <= 11_624
