@@ -54,6 +54,7 @@ def operations(width: int) -> dict[str, float]:
     shuffles = 7 * 3 / 4  # Seven digits; a shuffle, a sum and an average for four edges.
     per_row = 12 * swap + 8 * 12  # Bit planes to bytes, and those into sums and spreads.
     counts = {"unit": 1 + adder, "float": 1 + swap + 3 + 8 * shuffles, "sample": 1 + adder + per_row / 19}
+    counts["draw"] = 10 * 8 / 8  # Ten Philox rounds of eight operations, on one of eight lanes.
     return {name: count * 64 / width for name, count in counts.items()}
 
 
@@ -75,8 +76,8 @@ def run() -> None:
         "one cut, float64 weights": (lambda: gs.cut_values(large, mask, "both"), 12 * large.m, "memory"),
         "Bernoulli sampling": (
             lambda: numba_backend.sample_edges(chances, 0, 0),
-            8.8 * len(chances),
-            "memory",
+            len(chances) * need["draw"],
+            "issue",
         ),
     }
     runners = {"issue": lambda: spin(STEPS), "memory": lambda: stream(memory)}

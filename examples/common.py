@@ -20,6 +20,7 @@ def plotting(path: str | Path, title: str, panels: int = 1) -> Iterator[Any]:
     figure.suptitle(title)
     yield figure.subplots(1, panels)
     for axes in figure.axes:
+        axes.tick_params(axis="x", which="minor", labelbottom=False)
         if axes.get_legend_handles_labels()[0]:
             axes.legend(fontsize="small")
     figure.savefig(path)

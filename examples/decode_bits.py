@@ -1,6 +1,7 @@
 """Bits hidden in a balanced graph come back from cut queries, so no accurate sketch can be much smaller.
 
-A sketch that is squeezed far below the graph's size loses them, as the lower bound says that it must.
+The proven mode finds nothing here that it may sample, and gives every bit back. A sketch that is squeezed
+below that size loses them.
 """
 
 from pathlib import Path

@@ -19,7 +19,7 @@ def slope(x: list[float], y: list[float]) -> float:
 
 def run(path: str | Path = "sketch_size.png", n: int = 1500, dense: int = 5000) -> dict[str, float]:
     """The exponents of 1/ε and of 1 + β in both sizes."""
-    degrees = np.geomspace(8, 0.6 * n, 14)
+    degrees = np.geomspace(30, 0.5 * n, 24)
     ladder = [gs.generators.random_digraph(n, int(degree * n)) for degree in degrees]
     complete = gs.generators.random_digraph(dense, dense * (dense - 1))
 

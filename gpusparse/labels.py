@@ -1,5 +1,6 @@
 """The user's names for vertices."""
 
+import unicodedata
 from collections.abc import Hashable, Iterable
 from functools import cached_property
 from numbers import Integral
@@ -101,6 +102,9 @@ class Labels:
 
     def from_text(self, text: str, place: str) -> int:
         """The vertex that a file or a command line means: by its name as text, else as an integer."""
+        if not text.isascii():  # An accent may be part of its letter, or follow it.
+            forms = (text, unicodedata.normalize("NFC", text), unicodedata.normalize("NFD", text))
+            text = next((form for form in forms if self.find(form) is not None), text)
         digits = text.removeprefix("-")
         numeric = digits.isascii() and digits.isdecimal() and len(digits) < 100
         return self.position(int(text) if numeric and self.find(text) is None else text, place)

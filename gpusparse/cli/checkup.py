@@ -113,7 +113,7 @@ def demo(run: Run, file: str | None, keep: float, count: int) -> Report:
 
 def _demo_table(rows: dict[str, dict[str, Any]], total: int, families: list[str]) -> str:
     lines = [
-        f"{'':<11}{'edges':>12}{'bytes':>13}{'build':>11}{f'{total:,} cuts':>13}   "
+        f"{'':<11}{'entries':>12}{'bytes':>13}{'build':>11}{f'{total:,} cuts':>13}   "
         f"error on {' and '.join(families)} cuts (median, worst)"
     ]
     for name, row in rows.items():

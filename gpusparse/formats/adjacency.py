@@ -20,12 +20,16 @@ def _numeric(fields: list[str]) -> bool:
     return all(not field or NUMBER.fullmatch(field) for field in fields)
 
 
+def _folded(names: list[str]) -> list[str]:
+    return sorted(name.casefold() for name in names)
+
+
 def looks_like_matrix(source: Source, layout: Layout, options: Options) -> bool:
     rows, width = [row.fields for row in layout.rows], layout.width
     if len(rows) < 2 or options.picks_columns or any(len(row) != width for row in rows):
         return False
     top, side = rows[0], [row[0] for row in rows[1:]]
-    if width > 2 and len(rows) == width and sorted(top[1:]) == sorted(side) and not _numeric(top):
+    if width > 2 and len(rows) == width and _folded(top[1:]) == _folded(side) and not _numeric(top):
         return True
     if known_ends(top) is not None or source.preamble()[0]:
         return False
@@ -68,6 +72,8 @@ def read_adjacency(source: Source, options: Options, layout: Layout) -> Parsed:
     shape = len(table) - header, width - labelled
     if shape[0] != shape[1]:
         shape = shape[0] - sum(not name for name in side if labelled), shape[1]  # Further header rows.
+        if shape[0] == shape[1]:
+            raise table.error("the row has no label; a matrix has one header row", side.index("") + 1)
         raise source.error(
             "an adjacency matrix must be square, but this one is not square: "
             f"{shape[0]:,} rows by {shape[1]:,} "
@@ -78,6 +84,9 @@ def read_adjacency(source: Source, options: Options, layout: Layout) -> Parsed:
     if header:
         if len(set(names)) < n or "" in names:
             raise source.error("the columns' labels must be distinct and not empty", top.line)
+        spelling = {name.casefold(): name for name in side}
+        if labelled and len(spelling) == n and _folded(names) == _folded(side):
+            names = [spelling[name.casefold()] for name in names]
         if labelled and set(side) != set(names):
             row = next(i for i, name in enumerate(side) if name not in names or name in side[:i])
             raise table.error(f"the row label {side[row]!r} matches no column, or is repeated", row + 1)

@@ -73,10 +73,13 @@ def choose_columns(
     if width < 2:
         raise InputError("an edge table needs at least two columns")
     ends = known_ends(names or ())
-    if ends is None and names and (source is None or target is None) and (width > 4 or not _key(names[0])):
-        raise InputError(
-            f"choose the ends with source= and target= (--source, --target) among {_listed(names)}"
-        )
+    if ends is None and names and (source is None or target is None):
+        keys = [_key(name) for name in names]
+        unnamed = not keys[0] or (width > 3 and not keys[-1])  # As the corner of a matrix is.
+        if width > 4 or unnamed or {"weight", "weights", "capacity"} & set(keys[:2]):
+            raise InputError(
+                f"choose the ends with source= and target= (--source, --target) among {_listed(names)}"
+            )
     first = (ends or (0, 1))[0] if source is None else find_column("source", source, names, width)
     second = (ends or (0, 1))[1] if target is None else find_column("target", target, names, width)
     if first == second:

@@ -3,6 +3,7 @@
 import io
 import re
 from collections import Counter
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,13 @@ from .source import Source, open_source
 from .table import BLANKS, Record, records
 
 FORMATS = ("sets", "members", "bitstrings", "vectors", "partition", "npy")
-SIDES = {"1": 1, "+1": 1, "1.0": 1, "true": 1, "0": 0, "0.0": 0, "false": 0, "-1": -1, "-1.0": -1}
-SIDES |= {f"{value:.18e}": value for value in (-1, 0, 1)}
+SIDES = {"true": 1, "false": 0} | {
+    f"{value:{sign}.{places}{kind}}": value
+    for value, sign, places, kind in product((-1, 0, 1), "+-", range(19), "fe")
+}
+BLOCK_NUMBER = re.compile(r"([-+]?[0-9]{1,18})(\.0*)?")
+BLOCK_NAMES = ("block", "part", "partition", "cluster", "community", "group", "side")
+VERTEX_NAMES = ("node", "vertex", "id", "name", "label")
 
 
 def _open(path: Any, g: Any, encoding: str | None) -> tuple[Source, list[Record] | None]:
@@ -35,14 +41,27 @@ def _open(path: Any, g: Any, encoding: str | None) -> tuple[Source, list[Record]
         " " in text and g._labels.find(text) is not None for _, _, text in source.lines()
     ):
         delimiter = ","
+    declared = re.match(rb"(?i)sep=([\t -~])\r?\n", source.data)
+    delimiter, offset = (declared[1].decode(), declared.end()) if declared else (delimiter, 0)
     hashtags = g.labels.dtype == object and any(str(name).startswith(("#", "%")) for name in g.labels)
-    rows = records(source, 0, delimiter, ("# ", "% ") if hashtags else ("#", "%"))
+    rows = records(source, offset, delimiter, ("# ", "% ") if hashtags else ("#", "%"))
     found = [
         row._replace(fields=row.fields[: max(i + 1 for i, f in enumerate(row.fields) if f)]) for row in rows
     ]
     if not found:
         raise source.error("the file holds no cuts")
-    return source, found
+    return source, _named_pairs(found, g)
+
+
+def _named_pairs(rows: list[Record], g: Any) -> list[Record]:
+    """Just the two columns of a partition, if a header names them."""
+    names = [field.casefold() for field in rows[0].fields]
+    columns = [
+        next((names.index(w) for w in words if w in names), -1) for words in (VERTEX_NAMES, BLOCK_NAMES)
+    ]
+    if min(columns) < 0 or g._labels.find(rows[0].fields[columns[1]]) is not None:
+        return rows
+    return [row._replace(fields=["".join(row.fields[i : i + 1]) for i in columns]) for row in rows]
 
 
 def _array(source: Source, n: int) -> Array:
@@ -82,12 +101,13 @@ def _blocks(source: Source, rows: list[Record], g: Any) -> Array:
     if len(rows) != g.n:
         raise source.error(f"the partition has {len(rows):,} entries, but the graph has {g.n:,} vertices")
     names = [row.fields[-1] for row in rows]
-    odd = next((row for row in rows if not re.fullmatch(r"[-+]?[0-9]{1,18}", row.fields[-1])), None)
-    if odd is not None and width == 1:
-        raise source.error(f"{odd.fields[0]!r} is not a block number", odd.line)
-    blocks = (
-        np.array([int(name) for name in names]) if odd is None else np.unique(names, return_inverse=True)[1]
-    )
+    numbers = [int(match[1]) for match in map(BLOCK_NUMBER.fullmatch, names) if match]
+    odd = next((row for row in rows if not BLOCK_NUMBER.fullmatch(row.fields[-1])), None)
+    if odd is not None and (width == 1 or 2 * len(numbers) > len(names)):  # Among numbers, a word is a gap.
+        raise source.error(f"{odd.fields[-1]!r} is not a block number", odd.line)
+    if "" in names:
+        raise source.error("the block is missing", rows[names.index("")].line)
+    blocks = np.array(numbers) if odd is None else np.unique(names, return_inverse=True)[1]
     if width == 1:
         return blocks
     row_of = np.full(g.n, -1)
@@ -147,7 +167,7 @@ def _detect(rows: list[Record], g: Any) -> str:
     if single and _is_bit_string(first[0], g):
         return "bitstrings"
     sides = sum(count for value, count in values.items() if value.lower() in SIDES)
-    if repeats and (sides == values.total() if single else 2 * sides > values.total()):
+    if (repeats or sides == len(first) == g.n > 3) and (sides == values.total() if single else 2 * sides > values.total()):
         return "vectors"
     if single:
         return "partition" if repeats and (len(rows) >= g.n or all(map(str.isdecimal, values))) else "members"

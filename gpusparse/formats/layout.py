@@ -143,6 +143,8 @@ def has_header(source: Source, layout: Layout, options: Options) -> bool | None:
         return False
     if integer_ends(later):
         return True
+    if {field.casefold() for field in first.fields} in ({"source", "weight"}, {"target", "weight"}):
+        return True  # A table that has lost a column, which `choose_columns` refuses.
     if any(name in row.fields[:2] for name in first.fields[:2] for row in later):
         return False
     for i in range(2, layout.width):

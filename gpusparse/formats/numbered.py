@@ -62,6 +62,10 @@ def read_matrix_market(source: Source, options: Options) -> Parsed:
         r"(real|double|integer|pattern)\s+(general|symmetric)",
         banner.lower(),
     )
+    if not comments:
+        raise source.error(
+            "the Matrix Market banner must come first; skip_rows= (--skip-rows) skips titles", 1
+        )
     if match is None:
         raise source.error(
             "expected a Matrix Market banner for a real, integer or pattern matrix, general or symmetric, "

@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 from dataclasses import dataclass
 from typing import Any
 
@@ -102,6 +103,16 @@ def numbered_labels(source: Source, comments: list[tuple[int, str]], n: int) -> 
     return np.arange(first, first + n) if names is None else names
 
 
+def _warn_of_twins(source: Source, labels: Array) -> None:
+    seen: dict[str, str] = {}
+    for name in labels.tolist() if labels.dtype == object else ():
+        if isinstance(name, str) and not name.isascii():
+            twin = seen.setdefault(unicodedata.normalize("NFC", name), name)
+            if twin != name:
+                source.warn(f"{twin!a} and {name!a} look alike, but are kept as two vertices")
+                return
+
+
 def to_graph(source: Source, parsed: Parsed, directed: bool | None, backend: str | None) -> Graph:
     src, dst, weight = parsed.src, parsed.dst, parsed.weight
     directed = parsed.directed is not False if directed is None else directed
@@ -127,5 +138,6 @@ def to_graph(source: Source, parsed: Parsed, directed: bool | None, backend: str
                 "to count each once, read it "
                 "with directed=True (--directed), which gives the same cut values"
             )
+    _warn_of_twins(source, parsed.labels)
     graph._terminals = parsed.terminals
     return graph

@@ -47,7 +47,7 @@ def _is_metis(source: Source, options: Options) -> bool:
 
 def _text_format(source: Source, options: Options) -> str | None:
     """The format, unless it is a table."""
-    if re.match(rb"(?i)\s*%+\s*matrixmarket", source.data):
+    if re.match(rb"(?i)\s*%+\s*matrixmarket|(.*\n){0,5}.*%matrixmarket\s+matrix", source.data[:4096]):
         return "mtx"
     if re.match(rb"(?i)(\s*~.*)*\s*<(number of|total od|end of)", source.data):
         return "tntp"

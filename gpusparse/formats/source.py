@@ -29,6 +29,7 @@ DECOMPRESSORS: dict[bytes, Callable[[bytes], bytes]] = {
     rb"\xfd7zXZ\x00": lzma.decompress,
     rb"\x28\xb5\x2f\xfd": lambda data: pa.CompressedInputStream(pa.BufferReader(data), "zstd").read(),
 }
+SPREADSHEET_ERROR = re.compile(rb"#(?<![^\n]#)(N/A\b|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)")
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8-sig",
     codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16",
@@ -104,6 +105,8 @@ class Source:
         if skip_rows:
             *skipped, rest = self.data.split(b"\n", skip_rows)
             self.data = b"\n" * len(skipped) + (rest if len(skipped) == skip_rows else b"")
+        if cell := SPREADSHEET_ERROR.search(self.data, 0, self.data.rfind(b"#") + 9):  # It is no comment.
+            raise self.error(f"{cell[0].decode()} is a spreadsheet's error value", self.line_at(cell.start()))
 
     def _text(self, encoding: str | None) -> str:
         try:

@@ -1,0 +1,70 @@
+"""Files as spreadsheets and people save them: read rightly, or refused with the cause."""
+
+import io
+import unicodedata
+
+import pytest
+
+import gpusparse as gs
+
+TOWNS = "source,target\nZürich,Bern\nBern,Basel\nBasel,Genève\n"
+
+
+def read(text, **options):
+    return gs.read(io.StringIO(text), **options)
+
+
+def cuts(text):
+    return gs.read_cuts(io.StringIO(text), read(TOWNS)).to_masks().astype(int).tolist()
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("1,2,3\n#N/A,2,5\n2,3,1\n", "line 2: #N/A is a spreadsheet's error value"),
+        ("target,weight\na,1.5\nb,2\n", "choose the ends"),
+        ("C,B,A,\n2,1.5,0,A\n4,0,3,B\n0,6,0,C\n", "choose the ends"),
+        (",A,B,C\n,kg,kg,kg\nA,0,1,2\nB,3,0,4\nC,0,6,0\n", "line 2: the row has no label"),
+        ("My graph\n%%MatrixMarket matrix coordinate real general\n3 3 1\n1 2 1\n", "banner must come first"),
+    ],
+)
+def test_doubtful_graphs_are_refused(text, message):
+    with pytest.raises(gs.InputError, match=message):
+        read(text)
+
+
+def test_a_matrix_header_may_differ_in_case():
+    g = read(",b,a,c\nA,1,0,2\nB,0,3,4\nC,6,0,0\n")
+    assert g.labels.tolist() == ["A", "B", "C"]
+    assert g.to_scipy().toarray().tolist() == [[0, 1, 2], [3, 0, 4], [0, 6, 0]]
+
+
+def test_names_that_only_look_alike_are_told():
+    with pytest.warns(gs.FormatWarning, match="look alike"):
+        assert read(TOWNS + unicodedata.normalize("NFD", "Genève,Bern\n")).n == 5
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1e+00,0e+00,0.00,1.000\n0,1,1,0\n",
+        "sep=;\n1;0;0;1\n0;1;1;0\n",
+        unicodedata.normalize("NFD", "Basel,Zürich\nGenève,Bern\n"),
+        "Block,Remark,Node\n1,,Zürich\n2,lake,Genève\n2.0,,Bern\n1,,Basel\n",
+    ],
+)
+def test_forms_of_the_same_cuts(text):
+    assert cuts(text) == [[1, 0, 0, 1], [0, 1, 1, 0]]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("#DIV/0!,0,0,1\n0,1,1,0\n", "line 1: #DIV/0!"),
+        ("node,block\nZürich,NaN\nGenève,2\nBern,2\nBasel,1\n", "line 2: 'NaN' is not a block number"),
+        ("node,block\nZürich,a\nGenève,\nBern,b\nBasel,a\n", "line 3: the block is missing"),
+    ],
+)
+def test_doubtful_cuts_are_refused(text, message):
+    with pytest.raises(gs.InputError, match=message):
+        cuts(text)
