@@ -113,9 +113,9 @@ class Emitter:
             ternary = "llvm.x86.avx512.pternlog.q.512"
             low = self.call(ternary, a, b, c, I32(0x96))
             return low, self.call(ternary, b, low, c, I32(0xB2))
-        either = self.builder.xor(b, c)
-        carry = self.builder.or_(self.builder.and_(b, c), self.builder.and_(either, a))
-        return self.builder.xor(either, a), carry
+        either = self.builder.xor(a, b)  # Taking b in first frees its register before c is worked out.
+        carry = self.builder.or_(self.builder.and_(a, b), self.builder.and_(either, c))
+        return self.builder.xor(either, c), carry
 
     def carry_save(self, planes: list[Any], lines: list[Callable[[], Any]]) -> Any:
         """Add 2^k lines into the lowest k bit planes of a counter, and give the carry (Harley–Seal)."""
