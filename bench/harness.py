@@ -19,16 +19,16 @@ def race(
 ) -> tuple[dict[str, float], dict[str, Any]]:
     """Each runner's best time and last result. They take turns; one that has used `seconds` sits out.
 
-    The first turn, which may compile, is never the only one.
+    The first turn, which may compile, is not counted towards that.
     """
     best, spent, results = dict.fromkeys(runners, float("inf")), dict.fromkeys(runners, 0.0), {}
     for turn in range(rounds):
         for name, run in runners.items():
-            if turn < 2 or spent[name] < seconds:
+            if spent[name] < seconds:
                 start = time.perf_counter()
                 results[name] = run()
                 took = time.perf_counter() - start
-                best[name], spent[name] = min(best[name], took), spent[name] + took
+                best[name], spent[name] = min(best[name], took), spent[name] + took * (turn > 0)
     return best, results
 
 

@@ -19,23 +19,20 @@ from .simd import I16, I64, LINE, Emitter, emits, filled, in_cut_order, load, st
 from .threads import over_ranges
 
 
-@intrinsic
+@intrinsic(prefer_literal=True)
 def _tally(
-    typing: Any, tile: Any, ids: Any, at: Any, count: Any, own: Any, active: Any, sums: Any, spreads: Any
-) -> Any:
-    """For each active cut let c of the `count` vertices differ from `own`; add up c and c·(count − c)."""
+    typing: Any, tile: Any, ids: Any, at: Any, count: Any, bits: Any, own: Any, active: Any, sums: Any,
+    spreads: Any,
+) -> Any:  # fmt: skip
+    """For each active cut let c of the `count` vertices differ from `own`; add up c and c·(count − c).
+
+    The count is below 2^bits, and `bits` is a constant of at most 8.
+    """
 
     def body(
-        emit: Emitter,
-        tile: Any,
-        ids: Any,
-        at: Any,
-        count: Any,
-        own: Any,
-        active: Any,
-        sums: Any,
+        emit: Emitter, tile: Any, ids: Any, at: Any, count: Any, bits: Any, own: Any, active: Any, sums: Any,
         spreads: Any,
-    ) -> None:
+    ) -> None:  # fmt: skip
         b, kind = emit.builder, ir.VectorType(I64, emit.width // 8)
         counter = [cgutils.alloca_once(b, kind) for _ in range(8)]
         everyone = emit.splat(b.trunc(count, I16), emit.width // 2)
@@ -56,7 +53,7 @@ def _tally(
                 with cgutils.for_range_slice(b, start, stop, I64(1 << levels)) as (place, _):
                     planes = [b.load(plane) for plane in counter]
                     carry = emit.carry_save(planes, [partial(differs, place, i) for i in range(1 << levels)])
-                    for level in range(levels, 8):
+                    for level in range(levels, bits.constant):
                         planes[level], carry = b.xor(planes[level], carry), b.and_(planes[level], carry)
                     for value, plane in zip(planes, counter, strict=True):
                         b.store(value, plane)
@@ -67,7 +64,7 @@ def _tally(
                     emit.add_to(sums, lane, 256 * odd + 32 * bit, crossed)
                     emit.add_to(spreads, lane, 256 * odd + 32 * bit, b.mul(crossed, b.sub(everyone, crossed)))
 
-    return emits(types.none, body, tile, ids, at, count, own, active, sums, spreads)
+    return emits(types.none, body, tile, ids, at, count, bits, own, active, sums, spreads)
 
 
 @intrinsic
@@ -115,7 +112,7 @@ def _estimate_tiles(
             store(everything, active, 0)
             held[:] = 0
             for start in range(part[0], part[1], 255):
-                _tally(tile, members, start, min(255, part[1] - start), own, active, sums, spreads)
+                _tally(tile, members, start, min(255, part[1] - start), 8, own, active, sums, spreads)
                 for place in range(512):
                     held[place] += sums[place]
                     sums[place] = spreads[place] = 0
@@ -134,7 +131,10 @@ def _estimate_tiles(
                     wanted = wanted & (larger if row >= part[3] else larger ^ everything)
                 store(stored, own, 0)
                 store(wanted, active, 0)
-                _tally(tile, samples, at, count, own, active, sums, spreads)
+                if count < 32:
+                    _tally(tile, samples, at, count, 5, own, active, sums, spreads)
+                else:
+                    _tally(tile, samples, at, count, 8, own, active, sums, spreads)
                 touched = touched | wanted
                 at += count
                 load_so_far += count * count // 4 + 1

@@ -143,6 +143,9 @@ def contract(graph: Csr, alive: Array, threshold: float) -> tuple[Csr, Array, Ar
             group,
             component,
         )
-    ends, totals = np.empty(len(graph.indices) + 1, np.int32), np.empty_like(graph.weight)
+    ends, totals = (
+        np.empty(len(graph.indices) + 1, np.int32),
+        np.empty(len(graph.indices), graph.weight.dtype),
+    )
     rows = _quotient(*graph[:3], np.where(alive, group, np.int32(count)), members, starts, ends, totals)
     return Csr(rows, ends[: rows[-1]], totals[: rows[-1]]), group, component

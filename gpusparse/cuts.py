@@ -220,6 +220,7 @@ class Batches:
         """Each batch's place among the results, and its words."""
         size, backend = batch_size(self.n, self.backend), self.backend
         if isinstance(self.source, Cuts):
+            size = batch_size(self.n // 4, backend)  # Packed cuts need no room for masks, so more go at once.
             words, step = self.source._words, size // TILE
             batches = (backends.move(words[at : at + step], backend) for at in range(0, len(words), step))
         else:

@@ -21,7 +21,7 @@ from .contraction import degrees, peel
 from .edgelist import Csr
 from .graph import Graph, require_non_negative
 from .spectral import CHECKPOINTS, Gap, spectral_gaps, symmetrise
-from .structure import grouped, kept_in_rows, weak_components, within
+from .structure import grouped, kept_in_rows, room_for, weak_components, within
 
 
 class Cluster(NamedTuple):
@@ -106,7 +106,9 @@ def _renumber(
         at, entry = np.uint64(rows[row]), np.uint64(indptr[members[row]])
         while at < np.uint64(rows[row + 1]):
             fetch_ahead(local, neighbor, entry)
-            ends[at], moved[at] = local[np.uint32(neighbor[entry])], weight[entry]
+            ends[at] = local[np.uint32(neighbor[entry])]
+            if moved.size:
+                moved[at] = weight[entry]
             at, entry = at + np.uint64(keep[entry]), entry + np.uint64(1)
 
 
@@ -120,8 +122,8 @@ def _pieces(vertices: Array, graph: Csr, side: Array) -> list[tuple[Array, Csr]]
     local = np.empty(len(members), np.int32)
     local[members] = np.arange(len(members)) - starts[component[members]]
     rows = np.append(0, np.cumsum(kept_in_rows(graph, keep)[members]))
-    ends, moved = np.empty(rows[-1], np.int32), np.empty(rows[-1], graph.weight.dtype)
-    over_rows(_renumber, rows, *graph[:3], keep, members, local, ends, moved)
+    ends, (moved, unfilled) = np.empty(rows[-1], np.int32), room_for(graph.weight, rows[-1])
+    over_rows(_renumber, rows, *graph[:3], keep, members, local, ends, unfilled)
     spans = [(starts[i], starts[i + 1]) for i in np.flatnonzero(np.diff(starts) > 1)]
     return [
         (

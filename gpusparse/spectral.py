@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from cpu_fallback.jit import Array, kernel, or_empty, weight_at
+from cpu_fallback.jit import Array, kernel
 from cpu_fallback.threads import over_rows
 
 from .edgelist import Csr
-from .structure import edge_of, incidence, select, within
+from .structure import constant, edge_of, incidence, select, within
 
 DENSE = 200  # Up to this many vertices, a dense solver gives the gap exactly.
 CHECKPOINTS = (24, 48, 96, 192, 384)
@@ -22,7 +22,7 @@ def _gather(
     first: int, last: int, indptr: Array, edge: Array, weight: Array, unit: float, out: Array
 ) -> None:
     for entry in range(np.uint64(indptr[first]), np.uint64(indptr[last])):
-        out[entry] = weight_at(weight, edge_of(edge[entry])) / unit
+        out[entry] = weight[edge_of(edge[entry])] / unit
 
 
 def symmetrise(csr: Csr, unit: float, dtype: type = np.float32) -> Csr:
@@ -31,9 +31,11 @@ def symmetrise(csr: Csr, unit: float, dtype: type = np.float32) -> Csr:
     if csr.weight is not None:
         keep &= csr.weight >= unit * (1e-36 if dtype is np.float32 else 1e-300)
     csr = select(csr, keep)
-    lists = incidence(csr)
+    lists = incidence(csr, numbered=csr.weight is not None)
+    if csr.weight is None:
+        return Csr(lists.indptr, lists.neighbor, constant(dtype(1 / unit), len(lists.neighbor)))
     weight: Array = np.empty(len(lists.edge), dtype)
-    over_rows(_gather, lists.indptr, lists.edge, or_empty(csr.weight), unit, weight)
+    over_rows(_gather, lists.indptr, lists.edge, csr.weight, unit, weight)
     return Csr(lists.indptr, lists.neighbor, weight)
 
 

@@ -19,7 +19,7 @@ from . import checks, progress
 from .contraction import contract, degrees, peel
 from .edgelist import Csr
 from .graph import Graph, require_non_negative
-from .structure import select, vertex_weights, weak_components, within
+from .structure import constant, select, vertex_weights, weak_components, within
 
 TIGHT, LOOSE = 1.2, 2.5  # Vertices with degree below this multiple of k are given up for the level.
 MARGIN = 1e-4  # Far above the rounding of float32 weights.
@@ -131,15 +131,16 @@ def _list_both_ways(
         if neighbor.size:
             soon = cursor[np.uint32(max(local[_head_ahead(live, i, AHEAD)], 0))]
             prefetch(neighbor, soon)
-            prefetch(scaled, soon)
+            prefetch(scaled, soon if scaled.size else 0)
         first, second = local[np.uint32(live[i, 1])], local[np.uint32(live[i, 2])]
         if first | second >= 0:
             here, there = np.uint64(cursor[np.uint32(first)]), np.uint64(cursor[np.uint32(second)])
             cursor[np.uint32(first)] += 1
             cursor[np.uint32(second)] += 1
             if neighbor.size:
-                value = weight_at(weight, live[i, 0])
                 neighbor[here], neighbor[there] = second, first
+            if scaled.size:
+                value = weight[np.uint32(live[i, 0])]
                 scaled[here] = scaled[there] = min(value / unit, 4.0) if unit >= 0 else value
 
 
@@ -151,11 +152,11 @@ def _symmetric(live: Array, weight: Array, chosen: Array, unit: float, dtype: ty
     cursors = np.zeros((len(parts), count), np.int64)
 
     def list_all(size: int) -> tuple[Array, Array]:
-        lists: Any = np.empty(size, np.int32), np.empty(size, dtype)
+        lists: Any = np.empty(size, np.int32), np.empty(size if weight.size else 0, dtype)
         parallel_map(
             lambda i: _list_both_ways(parts[i], weight, local, unit, cursors[i], *lists), range(len(parts))
         )
-        return lists[0], lists[1]
+        return lists[0], lists[1] if weight.size else constant(dtype(min(1 / abs(unit), 4)), size)
 
     list_all(0)
     indptr = np.append(0, np.cumsum(cursors.sum(axis=0)))

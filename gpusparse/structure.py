@@ -1,6 +1,6 @@
 """Linear passes over host edge arrays that several algorithms share."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,6 +42,19 @@ def _count_kept(first: int, last: int, indptr: Array, keep: Array, counts: Array
         counts[tail] = count
 
 
+def constant(value: Any, count: int) -> Array:
+    """Equal weights that take no memory, and so cost a pass over the edges no bandwidth."""
+    return np.broadcast_to(value, max(count, 2))[:count]
+
+
+def room_for(weight: Array, count: int) -> tuple[Array, Array]:
+    """The array for `count` of the weights, and the part of it that a kernel must fill."""
+    if weight.size and weight.strides == (0,):
+        return constant(weight[0], count), np.empty(0, weight.dtype)
+    moved = np.empty(count if weight.size else 0, weight.dtype)
+    return moved, moved
+
+
 def kept_in_rows(csr: Csr, keep: Array) -> Array:
     counts = np.empty(len(csr.indptr) - 1, np.int64)
     over_rows(_count_kept, csr.indptr, keep, counts)
@@ -56,7 +69,7 @@ def _select(
     at, stop, edge = np.uint64(rows[first]), np.uint64(rows[last]), np.uint64(indptr[first])
     while at < stop:
         heads[at] = indices[edge]
-        if weight.size:
+        if moved.size:
             moved[at] = weight[edge]
         at, edge = at + np.uint64(keep[edge]), edge + np.uint64(1)
 
@@ -66,8 +79,10 @@ def select(csr: Csr, keep: Array) -> Csr:
     if keep.all():
         return Csr(*csr[:3])
     rows, weight = np.append(0, np.cumsum(kept_in_rows(csr, keep))), or_empty(csr.weight)
-    heads, moved = np.empty(rows[-1], np.int32), np.empty(rows[-1] if weight.size else 0, weight.dtype)
-    over_rows(_select, csr.indptr, csr.indices, weight, keep, rows, heads, moved)
+    heads, (moved, unfilled) = np.empty(rows[-1], np.int32), room_for(weight, rows[-1])
+    over_rows(
+        _select, csr.indptr, csr.indices, weight if unfilled.size else unfilled, keep, rows, heads, unfilled
+    )
     return Csr(rows, heads, moved if moved.size else None)
 
 
@@ -214,15 +229,17 @@ def _list_ends(
             prefetch(cursor, ahead(indices, edge, 2 * AHEAD))
             soon = cursor[np.uint64(ahead(indices, edge))]
             prefetch(neighbor, soon)
-            prefetch(number, soon)
             head = np.uint32(indices[np.uint64(edge)])
             back = np.uint64(cursor[head])
             cursor[head] += 1
-            neighbor[at], number[at], neighbor[back], number[back] = head, edge, tail, ~edge
+            neighbor[at], neighbor[back] = head, tail
+            if number.size:
+                prefetch(number, soon)
+                number[at], number[back] = edge, ~edge
             at += np.uint64(1)
 
 
-def incidence(csr: Csr) -> Incidence:
+def incidence(csr: Csr, numbered: bool = True) -> Incidence:
     indptr, indices = csr[:2]
     n, m = len(indptr) - 1, len(indices)
     spans = row_spans(indptr, min(thread_count(), 1 + m // (100_000 + 4 * n)))
@@ -236,7 +253,7 @@ def incidence(csr: Csr) -> Incidence:
     starts[1:] += np.cumsum(entering)
     middle = starts[1:] - entering
     cursors = middle + np.cumsum(cursors, axis=0) - cursors
-    neighbor, number = np.empty(2 * m, np.int32), np.empty(2 * m, np.int32)
+    neighbor, number = np.empty(2 * m, np.int32), np.empty(2 * m * numbered, np.int32)
     parallel_map(
         lambda i: _list_ends(*spans[i], indptr, indices, starts, cursors[i], neighbor, number), pieces
     )

@@ -167,7 +167,9 @@ def _detect(rows: list[Record], g: Any) -> str:
     if single and _is_bit_string(first[0], g):
         return "bitstrings"
     sides = sum(count for value, count in values.items() if value.lower() in SIDES)
-    if (repeats or sides == len(first) == g.n > 3) and (sides == values.total() if single else 2 * sides > values.total()):
+    if (repeats or sides == len(first) == g.n > 3) and (
+        sides == values.total() if single else 2 * sides > values.total()
+    ):
         return "vectors"
     if single:
         return "partition" if repeats and (len(rows) >= g.n or all(map(str.isdecimal, values))) else "members"

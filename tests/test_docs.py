@@ -1,0 +1,66 @@
+"""The manual's examples run, its links lead somewhere, and it names the whole API."""
+
+import doctest
+import importlib
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import gpusparse as gs
+from gpusparse.cli import commands
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+WITH_DOCTESTS = [
+    path for path in sorted((ROOT / "gpusparse").rglob("*.py")) if ">>>" in path.read_text("utf-8")
+]
+
+
+def blocks(name, language):
+    found = re.findall(rf"(?ms)^```{language}\n(.*?)^```", (ROOT / name).read_text("utf-8"))
+    assert found
+    return "\n".join(found)
+
+
+@pytest.mark.parametrize("name", ["README.md", "docs/guide.md", "docs/formats.md"])
+def test_python_examples(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(compile(blocks(name, "python"), name, "exec"), {})
+
+
+def test_the_gpu_example(cupy):
+    exec(blocks("docs/gpu.md", "python"), {})
+
+
+def test_command_examples(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for line in blocks("docs/command-line.md", "sh").splitlines():
+        assert not commands(shlex.split(line)[1:], standalone_mode=False)
+    assert gs.read("small.mtx.gz").m == 10_000 and Path("errors.png").stat().st_size
+
+
+@pytest.mark.parametrize("path", WITH_DOCTESTS, ids=lambda path: path.stem)
+def test_docstring_examples(path):
+    module = importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
+    result = doctest.testmod(module)
+    assert result.attempted and not result.failed
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists()
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", path.read_text("utf-8"))
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_every_export_and_command_is_described():
+    api, command_line = ((ROOT / "docs" / name).read_text("utf-8") for name in ("api.md", "command-line.md"))
+    for name in (*gs.__all__, *gs.generators.__all__, *gs.dask.__all__):
+        assert re.search(rf"`(gs\.)?{name}\b", api), name
+    for name in commands.list_commands(None):
+        assert f"| `{name}" in command_line, name
