@@ -1,6 +1,7 @@
 """1,024 cuts from a bool array, beside chunked SciPy products and NetworkX."""
 
 import platform
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,11 +23,9 @@ def by_product(matrix: Any, masks: Any, chunk: int, xp: Any = np) -> Any:
 
 
 def best_chunk(matrix: Any, masks: Any) -> int:
-    times = {
-        c: race({"": lambda c=c: by_product(matrix, masks[: max(c, 32)], c)}, 2)[0][""] / max(c, 32)
-        for c in (8, 16, 32, 64, 128, 256)
-    }
-    return min(times, key=times.__getitem__)
+    counts = {str(chunk): max(chunk, 64) for chunk in (8, 16, 32, 64, 128, 256)}
+    times = race({c: partial(by_product, matrix, masks[:count], int(c)) for c, count in counts.items()}, 4)[0]
+    return int(min(times, key=lambda chunk: times[chunk] / counts[chunk]))
 
 
 def compare(n: int, m: int, weights: str, targeted: bool) -> float:
