@@ -9,6 +9,7 @@ from numba.extending import intrinsic
 
 from .jit import Array, inline, kernel, weight_at
 from .lookup import BLOCK, QUADS, RUN, add_digit, flush_counts, regroup, tabulate
+from .memory import scratch
 from .plan import Layout, Plan, lay_out_vertices
 from .simd import I64, LINE, Emitter, emits, filled, in_cut_order, line, load, prefetch, store
 from .threads import over_ranges, over_rows
@@ -70,14 +71,6 @@ def _crossing(tile: Array, tails: Array, heads: Array, at: int, rule: int, depth
     for plane in range(1, depth):
         crossed = crossed | (load(tile, plane * stride + tail) ^ load(tile, plane * stride + head))
     return crossed
-
-
-@kernel
-def scratch(words: int) -> Array:
-    """Zeroed words that start on a cache line."""
-    raw = np.zeros(words + 8, np.uint64)
-    skip = (8 - np.int64(raw.ctypes.data) // 8 % 8) % 8
-    return raw[skip : skip + words]
 
 
 @kernel

@@ -13,8 +13,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .cut_sums import scratch
 from .jit import Array, kernel
+from .memory import scratch
 from .simd import I16, I64, LINE, Emitter, emits, filled, in_cut_order, load, store
 from .threads import over_ranges
 
@@ -85,9 +85,7 @@ def _flush(typing: Any, sums: Any, spreads: Any, seen: Any, share: Any, factor: 
                 flags = b.shl(b.zext(emit.load(shorts, seen, I64(lane)), LINE), to_sign)
                 least = b.select(b.icmp_signed("<", flags, LINE(None)), square, floats(None))
                 floor = emit.call("llvm.maxnum.v8f64", least, emit.load(floats, out, at, 1024 + lane))
-                floor.fastmath.add(
-                    "nnan"
-                )  # Else it becomes a masked store, which some processors crawl through.
+                floor.fastmath.add("nnan")  # Else it becomes a masked store, which is slow on AMD.
                 emit.store(floor, out, at, 1024 + lane)
             for counts in (sums, spreads):
                 emit.store(LINE(None), counts, at)

@@ -1,4 +1,4 @@
-"""Arrays for kernels that jump about in them, and a look ahead at where the next jumps go."""
+"""Arrays that kernels allocate for themselves, and a look ahead at where their next reads go."""
 
 import sys
 from typing import Any
@@ -36,6 +36,14 @@ def huge(array: Array, value: Any) -> Array:
     for i in range(array.size):
         array[i] = value
     return array
+
+
+@kernel
+def scratch(words: int) -> Array:
+    """Zeroed words that start on a cache line."""
+    raw = np.zeros(words + 8, np.uint64)
+    skip = (8 - np.int64(raw.ctypes.data) // 8 % 8) % 8
+    return raw[skip : skip + words]
 
 
 @inline

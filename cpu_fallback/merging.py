@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .jit import Array, inline, kernel, or_empty
-from .threads import over_rows, parallel_map, piece_count, row_spans
+from .threads import counts_to_cursors, over_rows, parallel_map, piece_count, row_spans
 
 DIGIT = 11
 
@@ -139,8 +139,7 @@ def merge_edges(src: Array, dst: Array, weight: Array | None, n: int) -> tuple[A
         parallel_map(piece, range(pieces))
 
     deal(np.empty(0, np.int64), np.empty(0))
-    bounds = np.concatenate([[0], np.cumsum(cursors.sum(axis=0))])
-    cursors[:] = bounds[:-1] + np.cumsum(cursors, axis=0) - cursors
+    bounds = counts_to_cursors(cursors)
     keys, moved = np.empty(m, np.int64), np.empty(len(given[2]))
     deal(keys, moved)
     found, indptr = np.zeros((len(bounds) - 1, 2), np.int64), np.zeros(n + 1, np.int64)

@@ -86,6 +86,13 @@ def extremes(array: Any) -> tuple[Any, Any]:
     return found.min().item(), found.max().item()
 
 
+def counts_to_cursors(cursors: NDArray[Any]) -> NDArray[Any]:
+    """Turn each piece's counts by bucket into where it starts to write them, and give the buckets' bounds."""
+    bounds = np.append(0, np.cumsum(cursors.sum(axis=0)))
+    cursors[:] = bounds[:-1] + np.cumsum(cursors, axis=0) - cursors
+    return bounds
+
+
 def row_spans(indptr: NDArray[Any], pieces: int) -> list[tuple[int, int]]:
     """Split the rows of a CSR matrix into at most `pieces` ranges with about equally many entries."""
     rows = len(indptr) - 1

@@ -13,7 +13,7 @@ import numpy as np
 from cpu_fallback.jit import Array, Int, inline, kernel, or_empty, weight_at
 from cpu_fallback.memory import AHEAD, fetch_ahead
 from cpu_fallback.simd import prefetch
-from cpu_fallback.threads import over_ranges, parallel_map, row_spans, thread_count
+from cpu_fallback.threads import counts_to_cursors, over_ranges, parallel_map, row_spans, thread_count
 
 from . import checks, progress
 from .contraction import contract, degrees, peel
@@ -88,8 +88,7 @@ def _by_step(csr: Csr, step: Array) -> tuple[Array, Array]:
         return edges
 
     sort(np.empty((0, 3), np.int32))
-    ends = np.cumsum(cursors.sum(axis=0))
-    cursors[:] = ends - np.cumsum(cursors[::-1], axis=0)[::-1]
+    ends = counts_to_cursors(cursors)[1:]
     return sort(np.empty((ends[-1], 3), np.int32)), ends
 
 
@@ -159,8 +158,7 @@ def _symmetric(live: Array, weight: Array, chosen: Array, unit: float, dtype: ty
         return lists[0], lists[1] if weight.size else constant(dtype(min(1 / abs(unit), 4)), size)
 
     list_all(0)
-    indptr = np.append(0, np.cumsum(cursors.sum(axis=0)))
-    cursors[:] = indptr[1:] - np.cumsum(cursors[::-1], axis=0)[::-1]
+    indptr = counts_to_cursors(cursors)
     return Csr(indptr, *list_all(indptr[-1]))
 
 

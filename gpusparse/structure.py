@@ -7,7 +7,7 @@ import numpy as np
 from cpu_fallback.jit import Array, Int, inline, kernel, or_empty, weight_at
 from cpu_fallback.memory import AHEAD, ahead, fetch_ahead, huge
 from cpu_fallback.simd import prefetch
-from cpu_fallback.threads import over_rows, parallel_map, row_spans, thread_count
+from cpu_fallback.threads import counts_to_cursors, over_rows, parallel_map, row_spans, thread_count
 
 from .edgelist import Csr
 
@@ -248,11 +248,9 @@ def incidence(csr: Csr, numbered: bool = True) -> Incidence:
     parallel_map(
         lambda i: _count_heads(indices[indptr[spans[i][0]] : indptr[spans[i][1]]], cursors[i]), pieces
     )
-    entering = cursors.sum(axis=0)
-    starts = indptr.copy()
-    starts[1:] += np.cumsum(entering)
-    middle = starts[1:] - entering
-    cursors = middle + np.cumsum(cursors, axis=0) - cursors
+    entered = counts_to_cursors(cursors)
+    starts, middle = indptr + entered, indptr[1:] + entered[:-1]
+    cursors += indptr[1:]
     neighbor, number = np.empty(2 * m, np.int32), np.empty(2 * m * numbered, np.int32)
     parallel_map(
         lambda i: _list_ends(*spans[i], indptr, indices, starts, cursors[i], neighbor, number), pieces

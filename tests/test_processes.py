@@ -50,6 +50,16 @@ def test_many_threads_and_forked_children_agree():
             assert children.map_async(work, range(3)).get(120) == found[:3]
 
 
+@pytest.mark.parametrize("weights", ["unit", "uniform"])
+def test_one_seed_gives_one_answer_for_any_thread_count(weights, monkeypatch):
+    found = set()
+    for threads in "135":
+        monkeypatch.setenv("GPUSPARSE_THREADS", threads)
+        g = gs.generators.planted_clusters(1500, 500_000, 3, weights=weights)
+        found.add(work(0, g) + gs.edge_strengths(g).tobytes())
+    assert len(found) == 1
+
+
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="these are x86 instruction sets")
 @pytest.mark.parametrize("processor", [AVX2, {"NUMBA_CPU_NAME": "generic"}], ids=["avx2", "sse2"])
 def test_sums_are_the_same_on_narrower_processors_and_one_thread(processor):
