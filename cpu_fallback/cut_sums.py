@@ -11,7 +11,19 @@ from .jit import Array, inline, kernel, weight_at
 from .lookup import BLOCK, QUADS, RUN, add_digit, flush_counts, regroup, tabulate
 from .memory import scratch
 from .plan import Layout, Plan, lay_out_vertices
-from .simd import I64, LINE, Emitter, emits, filled, in_cut_order, line, load, prefetch, store
+from .simd import (
+    I64,
+    LINE,
+    Emitter,
+    emits,
+    filled,
+    in_cut_order,
+    line,
+    load,
+    prefetch,
+    store,
+    transpose_lines,
+)
 from .threads import over_ranges, over_rows
 
 MAX_PIECES = 64  # Pieces are fixed by the graph alone, so sums do not depend on the thread count.
@@ -46,17 +58,6 @@ def _count_lines(typing: Any, planes: Any, lines: Any) -> Any:
         return [*planes[:4], carry]
 
     return emits(CounterAndCarry, body, planes, lines)
-
-
-@intrinsic
-def _planes_to_counts(typing: Any, planes: Any) -> Any:
-    """Turn sixteen bit planes, in place, into 16-bit counts in lane order."""
-
-    def body(emit: Emitter, planes: Any) -> None:
-        for i, row in enumerate(emit.transpose([emit.load(LINE, planes, I64(8 * i)) for i in range(16)])):
-            emit.store(row, planes, I64(8 * i))
-
-    return emits(types.none, body, planes)
 
 
 @inline
@@ -114,7 +115,7 @@ def _count_jobs(
             for plane in range(4):
                 store(low[plane], planes, 8 * plane)
                 store(middle[plane], planes, 32 + 8 * plane)
-            _planes_to_counts(planes)
+            transpose_lines(planes, 0, 16, 1)  # Bit planes become 16-bit counts in lane order.
             factor = scale[segment]
             for place in range(512):
                 totals[place] += counts[place] * factor

@@ -7,7 +7,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from .jit import Array, aligned_empty, kernel
-from .simd import I8, I64, LINE, Emitter, emits
+from .simd import I8, I64, LINE, Emitter, emits, transpose_lines
 from .threads import over_ranges
 
 STRIP = 4096  # Vertices packed at a time: a page of each input row, and 256 KiB of output.
@@ -25,18 +25,6 @@ def _nonzero_bits(typing: Any, flags: Any, offset: Any) -> Any:
     return emits(types.uint64, body, flags, offset)
 
 
-@intrinsic(prefer_literal=True)
-def _transpose_eight(typing: Any, words: Any, offset: Any, step: Any) -> Any:
-    """Three of the six butterfly stages of eight 64×64 bit transpositions, on lines `step` apart."""
-
-    def body(emit: Emitter, words: Any, offset: Any, step: Any) -> None:
-        lines = [emit.load(LINE, words, offset, 8 * step.constant * i) for i in range(8)]
-        for i, value in enumerate(emit.transpose(lines, step.constant)):
-            emit.store(value, words, offset, 8 * step.constant * i)
-
-    return emits(types.none, body, words, offset, step)
-
-
 @kernel
 def _pack_strips(first: int, last: int, flags: Array, count: int, n: int, words: Array) -> None:
     strips = (n + STRIP - 1) // STRIP
@@ -51,11 +39,11 @@ def _pack_strips(first: int, last: int, flags: Array, count: int, n: int, words:
                     cut = tile * 512 + word * 64 + bit
                     packed = _nonzero_bits(flags, cut * n + vertex) if cut < count else np.uint64(0)
                     words[np.uint64(base + (vertex + bit) * 8 + word)] = packed
-        for vertex in range(start, whole, 64):
+        for vertex in range(start, whole, 64):  # Eight 64×64 transpositions, in two rounds of three stages.
             for i in range(8):
-                _transpose_eight(words, base + (vertex + 8 * i) * 8, 1)
+                transpose_lines(words, base + (vertex + 8 * i) * 8, 8, 1)
             for i in range(8):
-                _transpose_eight(words, base + (vertex + i) * 8, 8)
+                transpose_lines(words, base + (vertex + i) * 8, 8, 8)
         if whole < stop:
             _pack_remainder(flags, tile * 512, count, n, whole, words[base + whole * 8 : base + stop * 8])
 
@@ -73,9 +61,9 @@ def _pack_remainder(flags: Array, first_cut: int, count: int, n: int, start: int
                 packed |= np.uint64(flags[at + i] != 0) << np.uint64(i)
         block[cut % 64 * 8 + cut % 512 // 64] = packed
     for i in range(8):
-        _transpose_eight(block, 64 * i, 1)
+        transpose_lines(block, 64 * i, 8, 1)
     for i in range(8):
-        _transpose_eight(block, 8 * i, 8)
+        transpose_lines(block, 8 * i, 8, 8)
     for i in range(out.size):
         out[i] = block[i]
 

@@ -194,6 +194,19 @@ def store(typing: Any, value: Any, array: Any, offset: Any) -> Any:
     return emits(types.none, lambda emit, *args: emit.store(*args), value, array, offset)
 
 
+@intrinsic(prefer_literal=True)
+def transpose_lines(typing: Any, words: Any, offset: Any, count: Any, step: Any) -> Any:
+    """`Emitter.transpose`, in place, on `count` lines that lie `step` apart. Both are constants."""
+
+    def body(emit: Emitter, words: Any, offset: Any, count: Any, step: Any) -> None:
+        places = [8 * step.constant * i for i in range(count.constant)]
+        lines = emit.transpose([emit.load(LINE, words, offset, place) for place in places], step.constant)
+        for place, value in zip(places, lines, strict=True):
+            emit.store(value, words, offset, place)
+
+    return emits(types.none, body, words, offset, count, step)
+
+
 @intrinsic
 def prefetch(typing: Any, array: Any, offset: Any) -> Any:
     """Start fetching an element's cache line. An offset out of range is harmless."""

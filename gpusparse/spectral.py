@@ -11,7 +11,7 @@ from cpu_fallback.jit import Array, kernel
 from cpu_fallback.threads import over_rows
 
 from .edgelist import Csr
-from .structure import constant, edge_of, incidence, select, within
+from .structure import constant, edge_of, incidence, not_loops, select
 
 DENSE = 200  # Up to this many vertices, a dense solver gives the gap exactly.
 CHECKPOINTS = (24, 48, 96, 192, 384)
@@ -27,7 +27,7 @@ def _gather(
 
 def symmetrise(csr: Csr, unit: float, dtype: type = np.float32) -> Csr:
     """Each edge at both ends, in units of `unit`; without loops, or edges too light for `dtype`."""
-    keep = within(csr, np.zeros(len(csr.indptr) - 1, np.int32))
+    keep = not_loops(csr)
     if csr.weight is not None:
         keep &= csr.weight >= unit * (1e-36 if dtype is np.float32 else 1e-300)
     csr = select(csr, keep)

@@ -102,13 +102,18 @@ def _not_loops(first: int, last: int, indptr: Array, indices: Array, out: Array)
             out[edge] = indices[edge] != tail
 
 
+def not_loops(csr: Csr) -> Array:
+    out = np.empty(len(csr.indices), bool)
+    over_rows(_not_loops, csr.indptr, csr.indices, out)
+    return out
+
+
 def within(csr: Csr, group: Array) -> Array:
     """Which edges, loops aside, join two vertices of the same non-negative group."""
+    if not group.any():  # One group of all needs no look-ups.
+        return not_loops(csr)
     inside = np.empty(len(csr.indices), bool)
-    if group.any():
-        over_rows(_within, csr.indptr, csr.indices, group.astype(np.int32, copy=False), inside)
-    else:
-        over_rows(_not_loops, csr.indptr, csr.indices, inside)
+    over_rows(_within, csr.indptr, csr.indices, group.astype(np.int32, copy=False), inside)
     return inside
 
 

@@ -18,7 +18,15 @@ from ..edgelist import Csr
 from ..flows.circulation import add_inflow, best_in_each, boundary_weights, stranded
 from ..graph import Graph
 from ..spectral import dense, dot, multiply, shortfall, symmetrise
-from ..structure import incidence, select, strong_components, vertex_weights, weak_components, within
+from ..structure import (
+    incidence,
+    not_loops,
+    select,
+    strong_components,
+    vertex_weights,
+    weak_components,
+    within,
+)
 
 DENSE = 2000  # Up to this many vertices, η comes from a dense solver.
 STEPS, FAILURE = 48, 1e-6
@@ -148,9 +156,8 @@ class Bounds:
     """Each figure is worked out when it is first needed."""
 
     def __init__(self, g: Graph, h: Graph, seed: int) -> None:
-        everywhere = np.zeros(g.n, np.int32)
         self.graph, self.seed = g, seed
-        self.g, self.h = (select(graph._csr, within(graph._csr, everywhere)) for graph in (g, h))
+        self.g, self.h = (select(graph._csr, not_loops(graph._csr)) for graph in (g, h))
 
     @cached_property
     def edgewise(self) -> float:

@@ -6,12 +6,12 @@ from cpu_fallback.jit import Array, inline, kernel
 from cpu_fallback.threads import parallel_map
 
 from ..graph import Graph
-from ..structure import incidence, select, vertex_weights, within
+from ..structure import incidence, not_loops, select, vertex_weights
 
 
 def _prepare(graph: Graph) -> tuple[Array, Array, Array, Array]:
     """Both ends' lists, with their weights, and each vertex's out-weight. An undirected edge is two arcs."""
-    csr = select(graph._csr, within(graph._csr, np.zeros(graph.n, np.int32)))
+    csr = select(graph._csr, not_loops(graph._csr))
     lists, (out, into) = incidence(csr), vertex_weights(csr)
     weight = csr.weights()[np.maximum(lists.edge, ~lists.edge)]
     if not graph.directed:

@@ -41,10 +41,9 @@ def _open(path: Any, g: Any, encoding: str | None) -> tuple[Source, list[Record]
         " " in text and g._labels.find(text) is not None for _, _, text in source.lines()
     ):
         delimiter = ","
-    declared = re.match(rb"(?i)sep=([\t -~])\r?\n", source.data)
-    delimiter, offset = (declared[1].decode(), declared.end()) if declared else (delimiter, 0)
+    declared, offset = source.declared_delimiter(0)
     hashtags = g.labels.dtype == object and any(str(name).startswith(("#", "%")) for name in g.labels)
-    rows = records(source, offset, delimiter, ("# ", "% ") if hashtags else ("#", "%"))
+    rows = records(source, offset, declared or delimiter, ("# ", "% ") if hashtags else ("#", "%"))
     found = [
         row._replace(fields=row.fields[: max(i + 1 for i, f in enumerate(row.fields) if f)]) for row in rows
     ]

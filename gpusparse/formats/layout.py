@@ -69,10 +69,8 @@ def integer_ends(rows: list[Record]) -> bool:
 
 
 def find_layout(source: Source, options: Options, offset: int) -> Layout:
-    delimiter = options.delimiter
-    if declared := re.compile(rb"(?i)sep=([^\r\n\x80-\xff])\r?\n").match(source.data, offset):
-        delimiter, offset = delimiter or declared[1].decode(), declared.end()
-    delimiter = delimiter or _choose_delimiter(source, offset)
+    declared, offset = source.declared_delimiter(offset)
+    delimiter = options.delimiter or declared or _choose_delimiter(source, offset)
     comments: tuple[str, ...] = ("#", "%")
     rows = _sample(source, offset, delimiter, comments)
     if not rows:

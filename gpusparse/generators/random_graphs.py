@@ -14,7 +14,7 @@ from ..edgelist import Csr
 from ..errors import InputError
 from ..graph import Graph
 from ..labels import Labels
-from ..structure import select, within
+from ..structure import not_loops, select
 
 WEIGHTS = ("unit", "uniform", "integer", "log")
 
@@ -157,7 +157,7 @@ def rmat(
     over_ranges(_descend, m, 30 * m, scale, np.rint(limits * 2**16).astype(np.int64), names, *keys, *ends)
     csr = Graph.from_edges(ends[0], ends[1], None, 2**scale, directed, "numba")._csr._replace(weight=None)
     del ends
-    return _weighted(select(csr, within(csr, np.zeros(2**scale, np.int32))), weights, directed, seed, backend)
+    return _weighted(select(csr, not_loops(csr)), weights, directed, seed, backend)
 
 
 def balanced_digraph(n: int, m: int, beta: float, seed: int = 0, *, backend: str | None = None) -> Graph:

@@ -10,7 +10,7 @@ from ..balancing import component_balance
 from ..edgelist import Csr
 from ..errors import InputError
 from ..graph import Graph, require_non_negative
-from ..structure import select, within
+from ..structure import not_loops, select, within
 from .budget import budget_layers
 from .proven import proven_layers, samples_factor
 from .queries import Sketch, SketchRecipe
@@ -80,7 +80,7 @@ def build_sketch(
     """The stored edges and the samples of a graph, or of one of its `shards`."""
     csr = g._csr
     component, betas = balances or (np.zeros(g.n, np.int32), np.array([recipe.beta]))
-    crossing = within(csr, np.zeros(g.n, np.int32))
+    crossing = not_loops(csr)
     open_edges = within(csr, component)  # Arcs between strong components are stored.
     if csr.weight is not None:
         open_edges &= (csr.weight < WEIGHT_RANGE) & (csr.weight > 1 / WEIGHT_RANGE)
