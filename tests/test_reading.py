@@ -1,9 +1,12 @@
 import bz2
+import gc
 import gzip
 import io
 import lzma
+import sys
 import tracemalloc
 import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pyarrow as pa
@@ -173,6 +176,19 @@ def test_a_tiny_file_cannot_declare_an_enormous_graph(template, n):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2**22
+
+
+@pytest.mark.parametrize("format", ["csv", "edgelist", "mtx", "parquet"])
+def test_pyarrows_threads_are_lent_no_memory_of_pythons(format, tmp_path, monkeypatch):
+    """Its threads may let go of their input after `read` returns; here they never do."""
+    held, reader = [], pa.BufferReader
+    monkeypatch.setattr(pa, "BufferReader", lambda data: held.append(reader(data)) or held[-1])
+    gs.Graph.from_edges([0, 1], [1, 2], [1.5, 2]).write(tmp_path / "graph", format)
+    data = (tmp_path / "graph").read_bytes()
+    before = sys.getrefcount(data)
+    assert gs.read(SimpleNamespace(read=lambda: data)).m == 2
+    gc.collect()
+    assert held and sys.getrefcount(data) == before
 
 
 def test_the_limit_on_line_length(monkeypatch):

@@ -10,14 +10,14 @@ import pyarrow as pa
 from ..errors import InputError
 from .arrow_tables import parse_table
 from .parsed import Options, Parsed, declared_size
-from .source import Source
+from .source import Source, arrow_reader
 
 
 def read_parquet(source: Source, options: Options) -> Parsed:
     import pyarrow.parquet
 
     try:
-        return parse_table(pyarrow.parquet.ParquetFile(pa.BufferReader(source.data)).read(), options)
+        return parse_table(pyarrow.parquet.ParquetFile(arrow_reader(source.data)).read(), options)
     except InputError as error:
         raise source.error(str(error)) from None
     except (pa.ArrowException, OSError, ValueError) as error:

@@ -36,6 +36,17 @@ MARKS = {
 }  # fmt: skip
 
 
+def arrow_reader(data: Any) -> Any:
+    """A copy of `data` in pyarrow's own memory, for its threaded readers.
+
+    Their threads may drop the input after the call has returned. To drop a Python object they would enter
+    the interpreter at that arbitrary moment, which crashes it if, say, `tracemalloc` is just stopping.
+    """
+    copy = pa.allocate_buffer(len(data))
+    np.frombuffer(copy, np.uint8)[:] = np.frombuffer(data, np.uint8)
+    return pa.BufferReader(copy)
+
+
 def suffix_of(name: str) -> str:
     """The extension in lower case, looking through that of a compressor."""
     stem, suffix = os.path.splitext(name.lower())

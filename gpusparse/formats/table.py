@@ -15,7 +15,7 @@ import pyarrow.csv
 from cpu_fallback.threads import thread_count
 
 from ..errors import InputError
-from .source import Source
+from .source import Source, arrow_reader
 
 BLANKS = " "  # As a delimiter: any run of spaces and tabs.
 PADDING = " \t\r\xa0"
@@ -100,7 +100,7 @@ def _arrow(body: Any, delimiter: str, width: int, quoted: bool) -> list[Any] | N
     names = [str(i) for i in range(width)]
     try:
         table = pyarrow.csv.read_csv(
-            pa.BufferReader(body),
+            arrow_reader(body),
             pyarrow.csv.ReadOptions(column_names=names, block_size=2**22, use_threads=thread_count() > 1),
             pyarrow.csv.ParseOptions(
                 delimiter=delimiter, quote_char='"' if quoted else False, newlines_in_values=quoted
