@@ -50,10 +50,14 @@ def stream(words: Any) -> int:
 
 def operations(width: int) -> dict[str, float]:
     """The vector operations that each kernel's method needs for one edge, or sample, and 512 cuts."""
-    adder, swap = (2, 4) if width == 64 else (5, 6)  # AVX-512 has three-way logic.
+    adder, swap, path = (2, 4, 1) if width == 64 else (5, 6, 3)  # AVX-512 has three-way logic.
     shuffles = 7 * 3 / 4  # Seven digits; a shuffle, a sum and an average for four edges.
     per_row = 12 * swap + 8 * 12  # Bit planes to bytes, and those into sums and spreads.
-    counts = {"unit": 1 + adder, "float": 1 + swap + 3 + 8 * shuffles, "sample": 1 + adder + per_row / 19}
+    counts = {
+        "unit": (path + adder) / 2,
+        "float": 1 + swap + 3 + 8 * shuffles,
+        "sample": 1 + adder + per_row / 19,
+    }
     counts["draw"] = 10 * 8 / 8  # Ten Philox rounds of eight operations, on one of eight lanes.
     return {name: count * 64 / width for name, count in counts.items()}
 

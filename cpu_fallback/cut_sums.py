@@ -8,9 +8,10 @@ from numba import types
 from numba.extending import intrinsic
 
 from .jit import Array, inline, kernel, weight_at
+from .layout import Layout, lay_out_vertices
 from .lookup import BLOCK, QUADS, RUN, add_digit, flush_counts, regroup, tabulate
 from .memory import scratch
-from .plan import Layout, Plan, lay_out_vertices
+from .plan import Plan
 from .simd import (
     I64,
     LINE,
@@ -28,7 +29,8 @@ from .threads import over_ranges, over_rows
 
 MAX_PIECES = 64  # Pieces are fixed by the graph alone, so sums do not depend on the thread count.
 NEAR = 2**16  # Words of a tile that stay in the second cache level without prefetching.
-LEAVES, CROSSES, INSIDE, OUTSIDE = range(4)  # When an edge counts; the last two look at its tail alone.
+# When an edge counts. INSIDE and OUTSIDE look at its tail alone; PAIRED is for the layout of `pairs`.
+LEAVES, CROSSES, INSIDE, OUTSIDE, PAIRED = range(5)
 CounterAndCarry = types.UniTuple(line, 5)
 
 
@@ -47,6 +49,24 @@ def _count_edges(typing: Any, planes: Any, tile: Any, tails: Any, heads: Any, at
         return [*planes[:4], carry]
 
     return emits(CounterAndCarry, body, planes, tile, tails, heads, at, either)
+
+
+@intrinsic
+def _count_pairs(typing: Any, planes: Any, tile: Any, tails: Any, heads: Any, at: Any) -> Any:
+    """The same for sixteen paths, each from one head through the tail to the other."""
+
+    def body(emit: Emitter, planes: Any, tile: Any, tails: Any, heads: Any, at: Any) -> Any:
+        b = emit.builder
+
+        def leaving(i: int) -> Any:
+            ends = (emit.load(LINE, tile, emit.index(heads, b.add(at, at), 2 * i + end)) for end in (0, 1))
+            (start, stop), middle = ends, emit.load(LINE, tile, emit.index(tails, at, i))
+            return b.and_(b.or_(start, middle), b.not_(b.and_(stop, middle)))
+
+        carry = emit.carry_save(planes, [partial(leaving, i) for i in range(16)])
+        return [*planes[:4], carry]
+
+    return emits(CounterAndCarry, body, planes, tile, tails, heads, at)
 
 
 @intrinsic
@@ -95,6 +115,10 @@ def _count_jobs(
                             at = block + 16 * step + i
                             store(_crossing(tile, tails, heads, at, CROSSES, depth, stride), lines, 8 * i)
                         low = _count_lines(low, lines)
+                        store(low[4], carries, 8 * step)
+                elif rule == PAIRED:
+                    for step in range(steps):
+                        low = _count_pairs(low, tile, tails, heads, block + 16 * step)
                         store(low[4], carries, 8 * step)
                 elif rule == CROSSES:
                     for step in range(steps):
@@ -184,7 +208,7 @@ def _sum_layout(layout: Layout, words: Array, rule: int, backward: bool = False)
         jobs = np.stack([tile, piece, piece * segments // pieces, (piece + 1) * segments // pieces], axis=1)
         ends = (layout.heads, layout.tails) if backward else (layout.tails, layout.heads)
         shared = (words.reshape(-1), 8 * n, depth, *ends, rule, layout.bounds, layout.scale)
-        cost = tiles * len(layout.tails)
+        cost = tiles * len(layout.heads)
         if layout.weight.size:
             over_ranges(_weigh_jobs, len(jobs), 12 * cost, *shared, layout.weight, layout.digits, jobs, out)
         else:
@@ -193,11 +217,16 @@ def _sum_layout(layout: Layout, words: Array, rule: int, backward: bool = False)
 
 
 def sum_cuts(plan: Plan, words: Array, direction: str) -> Array:
-    rule = CROSSES if direction == "both" else LEAVES
-    return _sum_layout(plan.layout, words[:, None], rule, direction == "in")
+    words, both = words[:, None], direction == "both"
+    if plan.pairs is None:
+        return _sum_layout(plan.layout, words, CROSSES if both else LEAVES, direction == "in")
+    paths = _sum_layout(plan.pairs.layout, words, PAIRED)
+    return (2 if both else 1) * paths + _sum_layout(plan.pairs.correction(direction), words, INSIDE)
 
 
 def sum_partitions(plan: Plan, planes: list[Array]) -> Array:
+    if len(planes) == 1:
+        return sum_cuts(plan, planes[0], "both")
     return _sum_layout(plan.layout, np.stack(planes, axis=1), CROSSES)
 
 

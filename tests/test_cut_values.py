@@ -87,10 +87,32 @@ def test_large_graphs_against_scipy(weights, n, m):
     assert_allclose(gs.cut_values(g, masks), ((g.to_scipy() @ ~masks.T) * masks.T).sum(axis=0), rtol=1e-12)
 
 
-def test_counters_do_not_overflow_when_every_edge_crosses(tuned):
-    src, dst = np.divmod(np.arange(270 * 270), 270)
-    g = gs.Graph.from_edges(src, dst + 270, backend=tuned)
-    assert gs.cut_values(g, [np.arange(540) < 270] * 2).tolist() == [270 * 270] * 2
+@pytest.mark.parametrize("side", [270, 370])
+def test_counters_do_not_overflow_when_every_edge_crosses(tuned, side):
+    src, dst = np.divmod(np.arange(side * side), side)
+    g = gs.Graph.from_edges(src, dst + side, backend=tuned)
+    assert gs.cut_values(g, [np.arange(2 * side) < side] * 2).tolist() == [side * side] * 2
+
+
+@pytest.mark.parametrize("directed", [True, False])
+@pytest.mark.parametrize(("n", "m"), [(900, 200_000), (9000, 250_000)])
+def test_edges_counted_in_pairs(n, m, directed):
+    """With hubs at both ends, loops, empty rows and runs of odd length."""
+    rng = np.random.default_rng(n)
+    src, dst = (np.append(rng.integers(5, n, m), ends) for ends in ([7] * n, range(n)))
+    src, dst = np.append(src, range(5, n)), np.append(dst, [0] * (n - 5))
+    src, dst = np.unique((src, dst) if directed else np.sort((src, dst), axis=0), axis=1)
+    g = gs.Graph.from_edges(src, dst, n=n, directed=directed)
+    masks = rng.random((40, n)) < np.linspace(0, 1, 40)[:, None]
+    masks[1], masks[2] = np.arange(n) == 7, np.arange(n) != 0
+    leaving, entering = (masks[:, a] & ~masks[:, b] for a, b in ((src, dst), (dst, src)))
+    for direction, crossed in {"out": leaving, "in": entering, "both": leaving | entering}.items():
+        expected = (crossed if directed else leaving | entering).sum(axis=1)
+        assert_array_equal(gs.cut_values(g, np.tile(masks, (14, 1)), direction), np.tile(expected, 14))
+    assert g._plan.pairs is not None
+    for count in (2, 5):
+        blocks = rng.integers(count, size=(3, n))
+        assert_array_equal(gs.partition_cut(g, blocks), (blocks[:, src] != blocks[:, dst]).sum(axis=1))
 
 
 def test_each_weight_comes_back_to_the_bit(tuned):

@@ -18,8 +18,9 @@ from bench.harness import AVX2
 ROOT = Path(__file__).parents[1]
 SUMS = """
 import gpusparse as gs, hashlib
-graphs = [gs.generators.random_digraph(300, 40_000, weights=w, backend="numba") for w in ("unit", "log")]
-masks = gs.Cuts.random(300, 600).to_masks()
+kinds = (40_000, "unit"), (140_000, "unit"), (40_000, "log")
+graphs = [gs.generators.random_digraph(500, m, weights=w, backend="numba") for m, w in kinds]
+masks = gs.Cuts.random(500, 600).to_masks()
 print(hashlib.sha256(b"".join(gs.cut_values(g, masks).tobytes() for g in graphs)).hexdigest())
 """
 
