@@ -10,7 +10,7 @@ from numba.extending import intrinsic
 from .jit import Array, inline, kernel, weight_at
 from .layout import Layout, lay_out_vertices
 from .lookup import BLOCK, QUADS, RUN, add_digit, flush_counts, regroup, tabulate
-from .memory import scratch
+from .memory import CACHED, scratch
 from .plan import Plan
 from .simd import (
     I64,
@@ -94,10 +94,19 @@ def _crossing(tile: Array, tails: Array, heads: Array, at: int, rule: int, depth
     return crossed
 
 
+@inline
+def _fetch_lines(tile: Array, tails: Array, heads: Array, at: int) -> None:
+    """Prefetch for the sixteen edges that are a few steps after `at`."""
+    first = min(at + 48, len(heads) - 16)
+    for i in range(16):
+        prefetch(tile, tails[np.uint64(first + i)])
+        prefetch(tile, heads[np.uint64(first + i)])
+
+
 @kernel
 def _count_jobs(
     first: int, last: int, words: Array, stride: int, depth: int, tails: Array, heads: Array, rule: int,
-    bounds: Array, scale: Array, jobs: Array, out: Array,
+    bounds: Array, scale: Array, far: bool, jobs: Array, out: Array,
 ) -> None:  # fmt: skip
     carries, planes, lines = scratch(128), scratch(128), scratch(128)
     counts, zero = planes.view(np.uint16), filled(0)
@@ -122,10 +131,14 @@ def _count_jobs(
                         store(low[4], carries, 8 * step)
                 elif rule == CROSSES:
                     for step in range(steps):
+                        if far:
+                            _fetch_lines(tile, tails, heads, block + 16 * step)
                         low = _count_edges(low, tile, tails, heads, block + 16 * step, 1)
                         store(low[4], carries, 8 * step)
                 else:
                     for step in range(steps):
+                        if far:
+                            _fetch_lines(tile, tails, heads, block + 16 * step)
                         low = _count_edges(low, tile, tails, heads, block + 16 * step, 0)
                         store(low[4], carries, 8 * step)
                 for step in range(steps, 16):
@@ -212,7 +225,8 @@ def _sum_layout(layout: Layout, words: Array, rule: int, backward: bool = False)
         if layout.weight.size:
             over_ranges(_weigh_jobs, len(jobs), 12 * cost, *shared, layout.weight, layout.digits, jobs, out)
         else:
-            over_ranges(_count_jobs, len(jobs), cost, *shared, jobs, out)
+            far = n > CACHED and not layout.blocked  # Then every head is a miss.
+            over_ranges(_count_jobs, len(jobs), (10 if far else 1) * cost, *shared, far, jobs, out)
     return in_cut_order(out.sum(axis=1))
 
 

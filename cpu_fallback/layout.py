@@ -24,6 +24,7 @@ class Layout(NamedTuple):
     bounds: Array
     scale: Array
     digits: Array  # The bytes that a sum of four of a segment's weights may need.
+    blocked: bool  # Whether heads come in blocks that fit a cache.
 
 
 @inline
@@ -152,4 +153,4 @@ def _lay_out(indptr: Array, indices: Array, weight: Array, most_groups: int) -> 
     digits = np.zeros(len(scale), np.int64)
     if general:
         over_ranges(_to_integers, len(scale), total, bounds, moved, scale, digits)
-    return Layout(tails, heads, moved, bounds, scale, digits)
+    return Layout(tails, heads, moved, bounds, scale, digits, shift < 31)

@@ -13,6 +13,7 @@ from .jit import Array, Int, inline, kernel
 from .simd import I32, I64, Emitter, emits, prefetch
 
 AHEAD = 24  # Edges that pass while a line comes from memory.
+CACHED = 2**16  # Up to this many vertices, an array over them stays near enough to need no prefetching.
 MADV_HUGEPAGE = 14
 
 

@@ -88,4 +88,4 @@ def pair_up(indptr: Array, indices: Array) -> Pairs | None:
     deal(tails, heads)
     bounds = np.append(np.arange(0, total, SEGMENT), total)
     none = np.empty(0, np.int64)
-    return Pairs(Layout(tails, heads, none, bounds, np.ones(len(bounds) - 1), none), n)
+    return Pairs(Layout(tails, heads, none, bounds, np.ones(len(bounds) - 1), none, shift < 31), n)

@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+STEP = 2**22  # Entries that a sequential pass takes between two chances to see Ctrl-C.
+
 _inside = threading.local()
 
 
@@ -100,6 +102,34 @@ def row_spans(indptr: NDArray[Any], pieces: int) -> list[tuple[int, int]]:
         return [(0, rows)]
     inner = np.searchsorted(indptr, np.arange(1, pieces) * int(indptr[-1]) // pieces).tolist()
     return list(pairwise(sorted({0, *inner, rows}))) or [(0, 0)]
+
+
+class Lanes:
+    """Consecutive ranges for a pass that keeps state: each is worked through in order, a step at a time.
+
+    They cover `range(extent)`, or the rows of a CSR matrix if `extent` is its `indptr`.
+    """
+
+    def __init__(self, extent: int | NDArray[Any], most: int = 1) -> None:
+        total = extent if isinstance(extent, int) else int(extent[-1])
+        self.count = min(thread_count(), most) if most > 1 else 1
+        self._steps = 1 + total // (self.count * STEP)
+        pieces = self.count * self._steps
+        self._cuts = [total * i // pieces for i in range(pieces + 1)]
+        if not isinstance(extent, int):
+            self._cuts = [*np.searchsorted(extent, self._cuts[:-1]).tolist(), len(extent) - 1]
+
+    @property
+    def bounds(self) -> list[int]:
+        return self._cuts[:: self._steps]
+
+    def run(self, work: Callable[[int, int, int], Any]) -> None:
+        """Call `work(lane, start, stop)` on every step of every lane."""
+        for step in range(self._steps):
+            parallel_map(
+                lambda at: work(at // self._steps, self._cuts[at], self._cuts[at + 1]),
+                range(step, len(self._cuts) - 1, self._steps),
+            )
 
 
 def over_rows(kernel: Callable[..., Result], indptr: NDArray[Any], *args: Any) -> list[Result]:

@@ -3,8 +3,9 @@
 import numpy as np
 
 from cpu_fallback.jit import Array, inline, kernel
-from cpu_fallback.memory import fetch_ahead, huge
-from cpu_fallback.threads import over_rows
+from cpu_fallback.memory import AHEAD, CACHED, ahead, fetch_ahead
+from cpu_fallback.simd import prefetch
+from cpu_fallback.threads import STEP, Lanes, over_rows
 
 from .edgelist import Csr
 from .structure import grouped, number_sets, unite
@@ -26,30 +27,44 @@ def degrees(graph: Csr) -> Array:
 
 
 @kernel
-def _peel(indptr: Array, neighbor: Array, weight: Array, degree: Array, limit: Array) -> Array:
-    alive, stack, size = degree >= limit, np.empty(degree.size, np.int32), 0
-    for vertex in range(degree.size):
-        stack[size] = vertex
-        size += not alive[vertex]
-    left = degree.size - size
-    while size and left:
-        size -= 1
-        vertex = stack[size]
+def _peel(
+    indptr: Array,
+    neighbor: Array,
+    weight: Array,
+    spare: Array,
+    removed: Array,
+    done: int,
+    size: int,
+    work: int,
+) -> tuple[int, int]:
+    """Take the edges of `removed[done:size]` from their neighbours' `spare` degree, for `work` entries."""
+    while done < size < spare.size and work > 0:
+        vertex = removed[done]
+        prefetch(indptr, removed[min(done + 16, size - 1)])
+        prefetch(neighbor, indptr[removed[min(done + 8, size - 1)]])
+        soon = removed[min(done + 4, size - 1)]
+        for entry in range(indptr[soon], min(indptr[soon] + AHEAD, indptr[soon + 1])):
+            prefetch(spare, neighbor[entry])
         for entry in range(np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])):
-            fetch_ahead(degree, neighbor, entry)
+            fetch_ahead(spare, neighbor, entry)
             other = np.uint32(neighbor[entry])
-            degree[other] -= weight[entry]
-            if alive[other] & (degree[other] < limit[other]):
-                alive[other], stack[size] = False, other
+            before = spare[other]
+            spare[other] = before - weight[entry]
+            if (before >= 0) & (spare[other] < 0):
+                removed[size] = other
                 size += 1
-                left -= 1
-    return alive
+        done, work = done + 1, work - 1 - (indptr[vertex + 1] - indptr[vertex])
+    return done, size
 
 
 def peel(graph: Csr, limit: float | Array) -> Array:
     """The vertices that remain when those of weighted degree below `limit` are removed, again and again."""
-    degree = degrees(graph)
-    return _peel(*graph[:3], degree, np.full(len(degree), limit))
+    spare = degrees(graph) - limit
+    low, removed = np.flatnonzero(spare < 0), np.empty(len(spare), np.int32)
+    done, size, removed[: len(low)] = 0, len(low), low
+    while done < size < len(spare):
+        done, size = _peel(*graph[:3], spare, removed, done, size, STEP)
+    return spare >= 0
 
 
 @inline
@@ -66,67 +81,109 @@ def _refresh(keys: Array, node: int) -> None:
 
 
 @kernel
-def _scan(
-    indptr: Array, neighbor: Array, weight: Array, alive: Array, threshold: float
-) -> tuple[Array, Array]:
+def _scan_on(
+    indptr: Array, neighbor: Array, weight: Array, threshold: float, keys: Array, leaves: int, parent: Array,
+    component: Array, root: int, work: int,
+) -> int:  # fmt: skip
+    """Go on from the component of `root` for `work` entries. Gives the root reached, or n at the end."""
+    while work > 0:
+        node, best = 1, keys[1]
+        if best <= 0:
+            while root < parent.size and keys[leaves + root] < 0:
+                root += 1
+            if root == parent.size:
+                break
+            node = leaves + root
+        while node < leaves:
+            node *= 16
+            while keys[np.uint64(node)] != best:
+                node += 1
+        vertex = node - leaves
+        for entry in range(indptr[vertex], min(indptr[vertex] + AHEAD, indptr[vertex + 1])):
+            prefetch(keys, leaves + neighbor[np.uint64(entry)])
+        component[vertex], keys[node] = root, -1.0
+        _refresh(keys, node)
+        for entry in range(np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])):
+            if parent.size > CACHED:
+                prefetch(keys, leaves + ahead(neighbor, entry))
+                fetch_ahead(parent, neighbor, entry)
+            other = np.int64(np.uint32(neighbor[entry]))
+            at = np.uint64(leaves + other)
+            before = keys[at]
+            key = min(before + weight[entry], threshold) if before >= 0 else -1.0
+            keys[at] = key
+            if key == threshold and parent[np.uint64(other)] != parent[vertex]:
+                unite(parent, vertex, other)
+            at >>= np.uint64(4)
+            while at and keys[at] < key:
+                keys[at] = key
+                at >>= np.uint64(4)
+        work -= 16 + indptr[vertex + 1] - indptr[vertex]
+    return root
+
+
+def _scan(graph: Csr, alive: Array, threshold: float) -> tuple[Array, Array]:
     """Scan in order of attachment, capped at `threshold`, and unite the ends of each edge that reaches it."""
-    n, leaves = alive.size, 16
+    n, leaves, root = len(alive), 16, 0
     while leaves < n:
         leaves *= 16
-    keys = huge(np.empty(leaves + (n + 15) // 16 * 16), -1.0)  # Scanned and dead vertices have the key -1.
-    parent, component = np.arange(n).astype(np.int32), np.full(n, -1, np.int32)
-    for vertex in range(n):
-        if alive[vertex]:
-            keys[leaves + vertex] = 0.0
-    for root in range(n):
-        node = leaves + root
-        while keys[node] >= 0:
-            vertex = node - leaves
-            component[vertex], keys[node] = root, -1.0
-            _refresh(keys, node)
-            for entry in range(np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])):
-                other = np.int64(np.uint32(neighbor[entry]))
-                at = np.uint64(leaves + other)
-                before = keys[at]
-                key = min(before + weight[entry], threshold) if before >= 0 else -1.0
-                keys[at] = key
-                if key == threshold and parent[np.uint64(other)] != parent[vertex]:
-                    unite(parent, vertex, other)
-                at >>= np.uint64(4)
-                while at and keys[at] < key:
-                    keys[at] = key
-                    at >>= np.uint64(4)
-            best = keys[1]
-            if best <= 0:
-                break
-            node = 1
-            while node < leaves:
-                node *= 16
-                while keys[np.uint64(node)] != best:
-                    node += 1
+    keys = np.full(leaves + (n + 15) // 16 * 16, -1.0)  # Scanned and dead vertices have the key -1.
+    keys[leaves : leaves + n] += alive
+    parent, component = np.arange(n, dtype=np.int32), np.full(n, -1, np.int32)
+    while root < n:
+        root = _scan_on(*graph[:3], threshold, keys, leaves, parent, component, root, STEP)
     return parent, component
 
 
 @kernel
 def _quotient(
-    indptr: Array, neighbor: Array, weight: Array, group: Array, members: Array, starts: Array, ends: Array,
-    totals: Array,
-) -> Array:  # fmt: skip
-    count = starts.size - 1
-    rows, sums, at = np.zeros(count + 1, np.int64), huge(np.empty(count + 1), -1.0), 0
-    for own in range(count):
-        sums[own] = sums[count] = 0.0  # Loops, and edges to dead vertices, are summed but never listed.
+    first: int, last: int, indptr: Array, neighbor: Array, weight: Array, group: Array, members: Array,
+    starts: Array, sums: Array, at: int, ends: Array, totals: Array, sizes: Array,
+) -> int:  # fmt: skip
+    """List the groups' rows from `at` on, and give their end. `sums` is -1 for a group not yet listed."""
+    for own in range(first, last):
+        begin = at
+        sums[own] = sums[-1] = 0.0  # Loops, and edges to dead vertices, are summed but never listed.
         for vertex in members[starts[own] : starts[own + 1]]:
             for entry in range(np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])):
+                if group.size > CACHED:
+                    prefetch(group, ahead(neighbor, entry, 2 * AHEAD))
+                    prefetch(sums, group[np.uint32(ahead(neighbor, entry))])
                 other = np.uint32(group[np.uint32(neighbor[entry])])
                 before = sums[other]
                 ends[np.uint64(at)] = other
                 at += before < 0
                 sums[other] = max(before, 0.0) + weight[entry]
-        for place in range(rows[own], at):
-            totals[place], sums[ends[place]] = sums[ends[place]], -1.0
-        rows[own + 1], sums[own] = at, -1.0
-    return rows
+        for place in range(np.uint64(begin), np.uint64(at)):
+            other = np.uint32(ends[place])
+            totals[place], sums[other] = sums[other], -1.0
+        sizes[own], sums[own] = at - begin, -1.0
+    return at
+
+
+def _merged(graph: Csr, group: Array, members: Array, starts: Array) -> Csr:
+    """The graph between groups. A vertex in none has the number of groups as its own."""
+    count = len(starts) - 1
+    room = np.append(0, np.cumsum(np.diff(graph.indptr)[members]))[starts]
+    lanes = Lanes(room, 1 + room[-1] // (100_000 + 4 * count))
+    begins = room[lanes.bounds[:-1]] + np.arange(lanes.count)  # A lane may scribble on one entry more.
+    cursors, sums, sizes = begins.copy(), np.full((lanes.count, count + 1), -1.0), np.empty(count, np.int64)
+    ends, totals = (np.empty(room[-1] + lanes.count, kind) for kind in (np.int32, graph.weight.dtype))
+
+    def list_rows(i: int, first: int, last: int) -> None:
+        cursors[i] = _quotient(
+            first, last, *graph[:3], group, members, starts, sums[i], cursors[i], ends, totals, sizes
+        )
+
+    lanes.run(list_rows)
+    at = cursors[0]
+    for begin, end in zip(begins[1:], cursors[1:], strict=True):  # Close the gaps between the lanes.
+        for start in range(begin, end, STEP):
+            size = min(STEP, end - start)
+            for array in (ends, totals):
+                array[at : at + size] = array[start : start + size]
+            at += size
+    return Csr(np.append(0, np.cumsum(sizes)), ends[:at], totals[:at])
 
 
 def contract(graph: Csr, alive: Array, threshold: float) -> tuple[Csr, Array, Array]:
@@ -134,7 +191,7 @@ def contract(graph: Csr, alive: Array, threshold: float) -> tuple[Csr, Array, Ar
 
     Gives the smaller graph, each vertex's number in it, and each living vertex's connected component.
     """
-    parent, component = _scan(*graph[:3], alive, threshold)
+    parent, component = _scan(graph, alive, threshold)
     group, count = number_sets(parent)
     members, starts = grouped(np.where(alive, group, -1), count)
     if np.count_nonzero(np.diff(starts)) == np.count_nonzero(component == np.arange(len(alive))):
@@ -143,9 +200,4 @@ def contract(graph: Csr, alive: Array, threshold: float) -> tuple[Csr, Array, Ar
             group,
             component,
         )
-    ends, totals = (
-        np.empty(len(graph.indices) + 1, np.int32),
-        np.empty(len(graph.indices), graph.weight.dtype),
-    )
-    rows = _quotient(*graph[:3], np.where(alive, group, np.int32(count)), members, starts, ends, totals)
-    return Csr(rows, ends[: rows[-1]], totals[: rows[-1]]), group, component
+    return _merged(graph, np.where(alive, group, np.int32(count)), members, starts), group, component

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from cpu_fallback.jit import Array, kernel
-from cpu_fallback.memory import fetch_ahead
 from cpu_fallback.threads import over_rows
 
 from . import checks, progress
@@ -21,7 +20,7 @@ from .contraction import degrees, peel
 from .edgelist import Csr
 from .graph import Graph, require_non_negative
 from .spectral import CHECKPOINTS, Gap, spectral_gaps, symmetrise
-from .structure import grouped, kept_in_rows, room_for, weak_components, within
+from .structure import grouped, renumbered, weak_components, within
 
 
 class Cluster(NamedTuple):
@@ -97,21 +96,6 @@ def _settle(indptr: Array, neighbor: Array, weight: Array, side: Array) -> Array
     return side
 
 
-@kernel
-def _renumber(
-    first: int, last: int, rows: Array, indptr: Array, neighbor: Array, weight: Array, keep: Array,
-    members: Array, local: Array, ends: Array, moved: Array,
-) -> None:  # fmt: skip
-    for row in range(first, last):
-        at, entry = np.uint64(rows[row]), np.uint64(indptr[members[row]])
-        while at < np.uint64(rows[row + 1]):
-            fetch_ahead(local, neighbor, entry)
-            ends[at] = local[np.uint32(neighbor[entry])]
-            if moved.size:
-                moved[at] = weight[entry]
-            at, entry = at + np.uint64(keep[entry]), entry + np.uint64(1)
-
-
 def _pieces(vertices: Array, graph: Csr, side: Array) -> list[tuple[Array, Csr]]:
     """The connected pieces with an edge that remain inside the non-negative sides."""
     keep = within(graph, side)
@@ -121,9 +105,7 @@ def _pieces(vertices: Array, graph: Csr, side: Array) -> list[tuple[Array, Csr]]
     members, starts = grouped(component, count)
     local = np.empty(len(members), np.int32)
     local[members] = np.arange(len(members)) - starts[component[members]]
-    rows = np.append(0, np.cumsum(kept_in_rows(graph, keep)[members]))
-    ends, (moved, unfilled) = np.empty(rows[-1], np.int32), room_for(graph.weight, rows[-1])
-    over_rows(_renumber, rows, *graph[:3], keep, members, local, ends, unfilled)
+    rows, ends, moved, _ = renumbered(graph, keep, members, local)
     spans = [(starts[i], starts[i + 1]) for i in np.flatnonzero(np.diff(starts) > 1)]
     return [
         (

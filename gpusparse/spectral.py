@@ -8,6 +8,8 @@ import numpy as np
 import scipy.linalg
 
 from cpu_fallback.jit import Array, kernel
+from cpu_fallback.memory import AHEAD, CACHED, ahead
+from cpu_fallback.simd import prefetch
 from cpu_fallback.threads import over_rows
 
 from .edgelist import Csr
@@ -47,6 +49,9 @@ def _multiply(
         entry, stop = np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])
         one, even, odd = np.uint64(1), 0.0, 0.0  # Two chains of additions hide each other's latency.
         while entry + one < stop:
+            if x.size > 4 * CACHED:
+                prefetch(x, ahead(neighbor, entry, 2 * AHEAD))
+                prefetch(x, ahead(neighbor, entry + one, 2 * AHEAD))
             even += weight[entry] * x[np.uint32(neighbor[entry])]
             odd += weight[entry + one] * x[np.uint32(neighbor[entry + one])]
             entry += one + one

@@ -13,7 +13,7 @@ import numpy as np
 from cpu_fallback.jit import Array, Int, inline, kernel, or_empty, weight_at
 from cpu_fallback.memory import AHEAD, fetch_ahead
 from cpu_fallback.simd import prefetch
-from cpu_fallback.threads import counts_to_cursors, over_ranges, parallel_map, row_spans, thread_count
+from cpu_fallback.threads import Lanes, counts_to_cursors, over_ranges
 
 from . import checks, progress
 from .contraction import contract, degrees, peel
@@ -45,14 +45,17 @@ def lower_bounds(csr: Csr, integral: bool, slack: float = TIGHT) -> Array:
     table = np.full(2**16, np.inf)
     used = np.arange(-2400, 2040)
     table[used] = np.ceil(2 ** (used / 2) * (1 + MARGIN / 2)) if integral else 2 ** (used / 2)
-    return _look_up(levels.view(np.uint16), table, or_empty(csr.weight), np.empty(len(levels)))
+    bounds = np.empty(len(levels))
+    over_ranges(
+        _look_up, len(levels), len(levels), levels.view(np.uint16), table, or_empty(csr.weight), bounds
+    )
+    return bounds
 
 
 @kernel
-def _look_up(levels: Array, table: Array, weight: Array, bounds: Array) -> Array:
-    for edge in range(levels.size):
+def _look_up(start: int, stop: int, levels: Array, table: Array, weight: Array, bounds: Array) -> None:
+    for edge in range(np.uint64(start), np.uint64(stop)):
         bounds[edge] = max(table[levels[edge]], weight_at(weight, edge))
-    return bounds
 
 
 def _level_of(degree: Array, slack: float) -> Array:
@@ -79,12 +82,11 @@ def _sort_by_step(
 
 def _by_step(csr: Csr, step: Array) -> tuple[Array, Array]:
     """The edges, loops aside, in the order of the steps, and where each step ends."""
-    spans = row_spans(csr.indptr, min(thread_count(), 1 + len(csr.indices) // 100_000))
-    cursors = np.zeros((len(spans), 4800), np.int64)
+    lanes = Lanes(csr.indptr, 1 + len(csr.indices) // 100_000)
+    cursors = np.zeros((lanes.count, 4800), np.int64)
 
     def sort(edges: Array) -> Array:
-        jobs: list[Any] = [(*span, *csr[:2], step, cursors[i], edges) for i, span in enumerate(spans)]
-        parallel_map(lambda job: _sort_by_step(*job), jobs)
+        lanes.run(lambda i, a, b: _sort_by_step(a, b, csr.indptr, csr.indices, step, cursors[i], edges))
         return edges
 
     sort(np.empty((0, 3), np.int32))
@@ -115,7 +117,7 @@ def _move_ends(start: int, stop: int, live: Array, root: Array) -> None:
 
 def _live_degrees(live: Array, weight: Array, n: int) -> Array:
     degree = np.full(n, 0.0)
-    _add_degrees(live, weight, degree)
+    Lanes(len(live)).run(lambda _, a, b: _add_degrees(live[a:b], weight, degree))
     return degree
 
 
@@ -147,14 +149,12 @@ def _symmetric(live: Array, weight: Array, chosen: Array, unit: float, dtype: ty
     """The graph on the chosen vertices, with weights in units of `unit` and at most 4; as they are for -1."""
     local = np.where(chosen, np.cumsum(chosen, dtype=np.int32) - 1, -1)
     count = int(np.count_nonzero(chosen))
-    parts = np.array_split(live, min(thread_count(), 1 + len(live) // (100_000 + 4 * count)))
-    cursors = np.zeros((len(parts), count), np.int64)
+    lanes = Lanes(len(live), 1 + len(live) // (100_000 + 4 * count))
+    cursors = np.zeros((lanes.count, count), np.int64)
 
     def list_all(size: int) -> tuple[Array, Array]:
         lists: Any = np.empty(size, np.int32), np.empty(size if weight.size else 0, dtype)
-        parallel_map(
-            lambda i: _list_both_ways(parts[i], weight, local, unit, cursors[i], *lists), range(len(parts))
-        )
+        lanes.run(lambda i, a, b: _list_both_ways(live[a:b], weight, local, unit, cursors[i], *lists))
         return lists[0], lists[1] if weight.size else constant(dtype(min(1 / abs(unit), 4)), size)
 
     list_all(0)

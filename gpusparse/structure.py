@@ -7,30 +7,41 @@ import numpy as np
 from cpu_fallback.jit import Array, Int, inline, kernel, or_empty, weight_at
 from cpu_fallback.memory import AHEAD, ahead, fetch_ahead, huge
 from cpu_fallback.simd import prefetch
-from cpu_fallback.threads import counts_to_cursors, over_rows, parallel_map, row_spans, thread_count
+from cpu_fallback.threads import Lanes, counts_to_cursors, over_rows
 
 from .edgelist import Csr
 
 
 @kernel
 def _vertex_weights(
-    indptr: Array, indices: Array, weight: Array, loops: bool, out: Array, into: Array
+    first: int, last: int, indptr: Array, indices: Array, weight: Array, loops: bool, out: Array, into: Array
 ) -> None:
-    for tail in range(out.size):
+    for tail in range(first, last):
         total = 0.0
         for edge in range(np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])):
             fetch_ahead(into, indices, edge)
             if loops or indices[edge] != tail:
                 total += weight_at(weight, edge)
-                into[np.uint32(indices[edge])] += weight_at(weight, edge)
+                if weight.size:
+                    into[np.uint32(indices[edge])] += weight[edge]
+                else:
+                    into[np.uint32(indices[edge])] += 1
         out[tail] = total
+
+
+def _head_lanes(csr: Csr) -> Lanes:
+    """For a pass in which each lane has an array over the heads."""
+    return Lanes(csr.indptr, 1 + len(csr.indices) // (100_000 + 4 * len(csr.indptr)))
 
 
 def vertex_weights(csr: Csr, loops: bool = False) -> tuple[Array, Array]:
     """Each vertex's weight as a tail and as a head."""
-    out, into = np.empty(len(csr.indptr) - 1), np.full(len(csr.indptr) - 1, 0.0)
-    _vertex_weights(csr.indptr, csr.indices, or_empty(csr.weight), loops, out, into)
-    return out, into
+    n, weight = len(csr.indptr) - 1, or_empty(csr.weight)
+    # Counts are the same in any order, and take less cache than sums of weights.
+    lanes = _head_lanes(csr) if csr.weight is None else Lanes(csr.indptr)
+    out, into = np.empty(n), np.zeros((lanes.count, n), np.int32 if csr.weight is None else np.float64)
+    lanes.run(lambda i, a, b: _vertex_weights(a, b, csr.indptr, csr.indices, weight, loops, out, into[i]))
+    return out, into.sum(axis=0, dtype=np.float64)
 
 
 @kernel
@@ -87,6 +98,45 @@ def select(csr: Csr, keep: Array) -> Csr:
 
 
 @kernel
+def _renumber(
+    first: int, last: int, rows: Array, indptr: Array, neighbor: Array, weight: Array, keep: Array,
+    members: Array, local: Array, ends: Array, moved: Array,
+) -> None:  # fmt: skip
+    for row in range(first, last):
+        at, entry = np.uint64(rows[row]), np.uint64(indptr[members[row]])
+        while at < np.uint64(rows[row + 1]):
+            fetch_ahead(local, neighbor, entry)
+            ends[at] = local[np.uint32(neighbor[entry])]
+            if moved.size:
+                moved[at] = weight[entry]
+            at, entry = at + np.uint64(keep[entry]), entry + np.uint64(1)
+
+
+def renumbered(csr: Csr, keep: Array, members: Array, local: Array) -> Csr:
+    """The marked edges in the rows of `members`, in that order, with `local` numbers for their heads."""
+    rows, weight = np.append(0, np.cumsum(kept_in_rows(csr, keep)[members])), or_empty(csr.weight)
+    ends, (moved, unfilled) = np.empty(rows[-1], np.int32), room_for(weight, rows[-1])
+    over_rows(_renumber, rows, csr.indptr, csr.indices, weight, keep, members, local, ends, unfilled)
+    return Csr(rows, ends, moved if moved.size else None)
+
+
+def induced(csr: Csr, chosen: Array) -> tuple[Csr, Array]:
+    """The graph on the chosen vertices, numbered afresh and without loops, and which edges it holds."""
+    keep = within(csr, chosen.astype(np.int32) - 1)
+    return renumbered(csr, keep, np.flatnonzero(chosen), np.cumsum(chosen, dtype=np.int32) - 1), keep
+
+
+@kernel
+def narrow(mask: Array, kept: Array) -> None:
+    """`mask[mask] = kept`, without NumPy's branch on every entry."""
+    at, place = np.uint64(0), np.uint64(0)
+    while at < np.uint64(kept.size):
+        marked = mask[place]
+        mask[place] = marked & kept[at]
+        at, place = at + np.uint64(marked), place + np.uint64(1)
+
+
+@kernel
 def _within(first: int, last: int, indptr: Array, indices: Array, group: Array, inside: Array) -> None:
     for tail in range(first, last):
         own = group[tail]
@@ -113,7 +163,10 @@ def within(csr: Csr, group: Array) -> Array:
     if not group.any():  # One group of all needs no look-ups.
         return not_loops(csr)
     inside = np.empty(len(csr.indices), bool)
-    over_rows(_within, csr.indptr, csr.indices, group.astype(np.int32, copy=False), inside)
+    small = group.max() < 127  # Then a byte a vertex will do, and stays in cache.
+    over_rows(
+        _within, csr.indptr, csr.indices, group.astype(np.int8 if small else np.int32, copy=False), inside
+    )
     return inside
 
 
@@ -148,8 +201,8 @@ def number_sets(parent: Array) -> tuple[Array, int]:
 
 
 @kernel
-def _join_all(indptr: Array, indices: Array, keep: Array, parent: Array) -> None:
-    for tail in range(parent.size):
+def _join_all(first: int, last: int, indptr: Array, indices: Array, keep: Array, parent: Array) -> None:
+    for tail in range(first, last):
         for edge in range(np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])):
             fetch_ahead(parent, indices, edge)
             if (parent[np.uint32(indices[edge])] != parent[tail]) & (not keep.size or keep[edge]):
@@ -159,7 +212,8 @@ def _join_all(indptr: Array, indices: Array, keep: Array, parent: Array) -> None
 def weak_components(csr: Csr, keep: Array | None = None) -> tuple[Array, int]:
     """Each vertex's connected component, ignoring direction and edges not to `keep`, and their number."""
     parent = np.arange(len(csr.indptr) - 1, dtype=np.int32)
-    _join_all(csr.indptr, csr.indices, np.empty(0, bool) if keep is None else keep, parent)
+    kept = np.empty(0, bool) if keep is None else keep
+    Lanes(csr.indptr).run(lambda _, a, b: _join_all(a, b, csr.indptr, csr.indices, kept, parent))
     return number_sets(parent)
 
 
@@ -247,19 +301,14 @@ def _list_ends(
 def incidence(csr: Csr, numbered: bool = True) -> Incidence:
     indptr, indices = csr[:2]
     n, m = len(indptr) - 1, len(indices)
-    spans = row_spans(indptr, min(thread_count(), 1 + m // (100_000 + 4 * n)))
-    cursors = np.zeros((len(spans), n), np.int64)
-    pieces = range(len(spans))
-    parallel_map(
-        lambda i: _count_heads(indices[indptr[spans[i][0]] : indptr[spans[i][1]]], cursors[i]), pieces
-    )
+    lanes = _head_lanes(csr)
+    cursors = np.zeros((lanes.count, n), np.int64)
+    lanes.run(lambda i, a, b: _count_heads(indices[indptr[a] : indptr[b]], cursors[i]))
     entered = counts_to_cursors(cursors)
     starts, middle = indptr + entered, indptr[1:] + entered[:-1]
     cursors += indptr[1:]
     neighbor, number = np.empty(2 * m, np.int32), np.empty(2 * m * numbered, np.int32)
-    parallel_map(
-        lambda i: _list_ends(*spans[i], indptr, indices, starts, cursors[i], neighbor, number), pieces
-    )
+    lanes.run(lambda i, a, b: _list_ends(a, b, indptr, indices, starts, cursors[i], neighbor, number))
     return Incidence(starts, middle, neighbor, number)
 
 

@@ -79,7 +79,7 @@ def test_integer_sums_are_exact_to_2_53(backend):
 
 
 @pytest.mark.parametrize("weights", ["unit", "integer", "uniform"])
-@pytest.mark.parametrize(("n", "m"), [(600, 300_000), (20_000, 150_000)])
+@pytest.mark.parametrize(("n", "m"), [(600, 300_000), (20_000, 150_000), (70_000, 150_000)])
 def test_large_graphs_against_scipy(weights, n, m):
     g = gs.generators.random_digraph(n, m, weights=weights)
     masks = np.random.default_rng(0).random((70, n)) < 0.5

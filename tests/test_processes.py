@@ -61,6 +61,18 @@ def test_one_seed_gives_one_answer_for_any_thread_count(weights, monkeypatch):
     assert len(found) == 1
 
 
+@pytest.mark.parametrize("weights", ["unit", "uniform"])
+def test_passes_that_pause_for_ctrl_c_give_the_same_answer(weights, monkeypatch):
+    graphs = (
+        gs.generators.planted_clusters(1500, 300_000, 3, weights=weights),
+        gs.generators.rmat(13, 300_000, weights=weights),
+    )
+    expected = [work(0, g) + gs.edge_strengths(g).tobytes() for g in graphs]
+    for module in ("cpu_fallback.threads", "gpusparse.contraction"):
+        monkeypatch.setattr(f"{module}.STEP", 3001)
+    assert [work(0, g) + gs.edge_strengths(g).tobytes() for g in graphs] == expected
+
+
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="these are x86 instruction sets")
 @pytest.mark.parametrize("processor", [AVX2, {"NUMBA_CPU_NAME": "generic"}], ids=["avx2", "sse2"])
 def test_sums_are_the_same_on_narrower_processors_and_one_thread(processor):

@@ -234,3 +234,21 @@ def test_a_sketch_holds_nothing_but_what_it_counts():
         if isinstance(item, np.ndarray)
     ]
     assert sum((array if array.base is None else array.base).nbytes for array in held) == sk.nbytes
+
+
+@pytest.mark.parametrize("method", ["sparse-cut", "expander"])
+@pytest.mark.parametrize("weights", ["unit", "uniform"])
+@pytest.mark.parametrize("directed", [True, False])
+def test_a_small_dense_core_in_a_large_sparse_graph(directed, weights, method):
+    """The core is sampled under numbers of its own, which fit sixteen bits although the graph's do not."""
+    rng, n = np.random.default_rng(0), 70_000
+    core = rng.permutation(n)[:600]
+    src, dst, weight = gs.generators.random_digraph(600, 120_000, weights=weights, directed=directed).edges()
+    src, dst = (np.append(core[ends], rng.integers(n, size=5000)) for ends in (src, dst))
+    g = gs.Graph.from_edges(src, dst, np.append(weight, np.ones(5000)), n, directed)
+    masks = rng.random((200, n)) < rng.uniform(0.05, 0.95, (200, 1))
+    sk, exact = gs.sketch(g, 0.2, 0.1, 2, method), cuts_of(g, masks)
+    found = sk.query(masks)
+    values, errors = found.values, found.stderr
+    assert sk.samples and errors.all() and abs(values / exact - 1).max() < 0.2
+    assert 0.7 < np.sqrt((((values - exact) / errors) ** 2).mean()) < 1.4

@@ -13,8 +13,8 @@ from ..backend import Array
 from ..edgelist import Csr
 from ..expanders import Rule, Sweep, below_conductance, certificates, clusters
 from ..spectral import Gap, symmetrise
-from ..structure import select, vertex_weights, within
-from .tables import PART_BYTES, Layer, Prices
+from ..structure import induced, narrow, select, vertex_weights, within
+from .tables import PART_BYTES, Layer, Prices, vertex_type
 
 PHI = 0.05  # The conductance of the expanders.
 SPECTRAL_SHARE = 0.02  # Of δ, for the chance that a Lanczos certificate is wrong.
@@ -66,8 +66,8 @@ def _worthwhile(layer: Layer, rate: Array, prices: Prices) -> tuple[Layer, Array
             dear = np.append(loss, False)[layer.part][:, None] & (degree > 0)
         if dear.any():
             kept = ~layer.at_either_end(dear)
-            keep[keep] = kept
-            layer = Layer(select(layer.csr, kept), layer.part, layer.directed)
+            narrow(keep, kept)
+            layer = Layer(select(layer.csr, kept), layer.part, layer.directed, layer.names)
     return layer, samples(layer), keep
 
 
@@ -81,29 +81,43 @@ def proven_layers(
     sides, n = 1 + directed, len(csr.indptr) - 1
     prices = Prices.of(n, csr.weight is not None)
     least, chances = _break_even(factor, prices, sides), certificates(seed, SPECTRAL_SHARE * delta)
-    rule = below_conductance(PHI) if method == "expander" else _sparse_cut_rule(least, factor, prices, sides)
+
+    def best_layer(left: Csr, heavy: Array, top: float) -> tuple[Layer, Array, Array]:
+        """The layer, its samples and its edges. Only `heavy` vertices can be in it: a few are taken alone."""
+        few = 2 * np.count_nonzero(heavy) < n
+        names: Array = np.flatnonzero(heavy | (not few)).astype(vertex_type(n))
+        core, taken = induced(left, heavy) if few else (left, np.ones(len(left.indices), bool))
+        limit, own = least[names], factor[names]
+        rule = below_conductance(PHI) if method == "expander" else _sparse_cut_rule(limit, own, prices, sides)
+        found = clusters(symmetrise(core, top), rule, PHI * (method == "expander"), limit, chances)
+        part, rate = np.full(len(names), -1, np.int32), np.zeros(len(names))
+        for number, cluster in enumerate(found):
+            if cluster.expansion > 0:
+                part[cluster.vertices] = number
+                rate[cluster.vertices] = own[cluster.vertices] / (cluster.expansion * top)
+        inside = within(core, part)
+        layer, samples, kept = _worthwhile(Layer(select(core, inside), part, directed, names), rate, prices)
+        narrow(inside, kept)
+        narrow(taken, inside)
+        return layer, samples, taken
+
     left, waiting, floor = select(csr, open_edges), open_edges.copy(), 0.0
-    while np.count_nonzero(np.add(*vertex_weights(left._replace(weight=None))) >= least) > 2:
+    while np.count_nonzero((degree := np.add(*vertex_weights(left._replace(weight=None)))) >= least) > 2:
         top = 1.0 if left.weight is None else float(left.weight.max())
         floor = floor or top / 2
         done = np.zeros(len(left.indices), bool)
-        if np.count_nonzero(np.add(*vertex_weights(left)) >= least * top) > 2:
-            part, rate = np.full(n, -1, np.int32), np.zeros(n)
-            found = clusters(symmetrise(left, top), rule, PHI * (method == "expander"), least, chances)
-            for number, cluster in enumerate(found):
-                if cluster.expansion > 0:
-                    part[cluster.vertices] = number
-                    rate[cluster.vertices] = factor[cluster.vertices] / (cluster.expansion * top)
-            done = within(left, part)
-            layer, samples, kept = _worthwhile(Layer(select(left, done), part, directed), rate, prices)
-            done[done] = kept
+        heavy = (degree if left.weight is None else np.add(*vertex_weights(left))) >= least * top
+        if np.count_nonzero(heavy) > 2:
+            layer, samples, done = best_layer(left, heavy, top)
             if done.any():
                 open_edges[waiting] = ~done
                 yield layer, samples
             del layer
         if method != "expander" or not done.any() or left.weights()[~done].max(initial=0) <= floor:
             # The rest of this class stays open, to be stored.
-            done |= left.weight is None or left.weight > floor
+            if left.weight is None:
+                return
+            done |= left.weight > floor
             floor = 0.0
-        waiting[waiting] = ~done
+        narrow(waiting, ~done)
         left = select(left, ~done)

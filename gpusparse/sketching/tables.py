@@ -88,10 +88,14 @@ def _row_statistics(indptr: Array, indices: Array, weight: Array, directed: bool
 
 
 class Layer:
-    """Loop-free edges that lie inside disjoint parts. Row arrays have shape (n, 2): out and in; or (n, 1)."""
+    """Loop-free edges that lie inside disjoint parts. Row arrays have shape (n, 2): out and in; or (n, 1).
 
-    def __init__(self, csr: Csr, part: Array, directed: bool) -> None:
+    A layer on some of the graph's vertices has their numbers in `names`, of the graph's `vertex_type`.
+    """
+
+    def __init__(self, csr: Csr, part: Array, directed: bool, names: Array | None = None) -> None:
         self.csr, self.part, self.directed = csr, part, directed
+        self.names = np.arange(len(part), dtype=vertex_type(len(part))) if names is None else names
 
     @cached_property
     def statistics(self) -> Array:
@@ -121,7 +125,7 @@ def _thresholds(first: int, last: int, indptr: Array, edge: Array, weight: Array
 
 def draw(layer: Layer, samples: Array, backend: Backend, seed: int, number: int) -> Tables:
     """Draw at least `samples` edges from each row, with replacement and in proportion to weight."""
-    n, sides = samples.shape
+    sides = samples.shape[1]
     pieces, count = (array.astype(np.int64).ravel() for array in split_rows(samples))
     lists, thresholds = incidence(layer.csr), None
     indptr = np.append(np.stack([lists.indptr[:-1], lists.middle][:sides], axis=1), lists.indptr[-1])
@@ -153,12 +157,11 @@ def draw(layer: Layer, samples: Array, backend: Backend, seed: int, number: int)
         row_start[bounds[1::2]],
         row_start[bounds[2::2]],
     ]
-    ids = vertex_type(n)
     return Tables(
         np.stack([*spans, sample_start[bounds[:-1:2]]], axis=1),
-        members.astype(ids),
-        np.repeat(vertex, pieces[rows]).astype(ids),
+        layer.names[members],
+        np.repeat(layer.names[vertex], pieces[rows]),
         np.repeat(count[rows], pieces[rows]).astype(np.uint8),
         np.repeat(weight, pieces[rows]),
-        drawn.astype(ids)[np.arange(len(drawn)) + np.repeat(offsets[rows] - sample_start[:-1], sizes)],
+        layer.names[drawn][np.arange(len(drawn)) + np.repeat(offsets[rows] - sample_start[:-1], sizes)],
     )
