@@ -7,11 +7,13 @@ import numpy as np
 
 from . import progress
 from .backend import Array
+from .components import strong_components
 from .edgelist import Csr
 from .evaluation import cut_values
 from .flows.circulation import add_inflow, best_in_each, boundary_weights, stranded
 from .graph import Graph, require_non_negative
-from .structure import incidence, select, strong_components, vertex_weights, within
+from .incidence import incidence
+from .structure import select, vertex_weights, within
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -7,8 +7,9 @@ from cpu_fallback.memory import AHEAD, CACHED, ahead, fetch_ahead
 from cpu_fallback.simd import prefetch
 from cpu_fallback.threads import STEP, Lanes, over_rows
 
+from .components import number_sets, unite
 from .edgelist import Csr
-from .structure import grouped, number_sets, unite
+from .structure import grouped
 
 
 @kernel

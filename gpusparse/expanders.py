@@ -16,11 +16,12 @@ from cpu_fallback.threads import over_rows
 
 from . import checks, progress
 from .backend import Purpose
+from .components import weak_components
 from .contraction import degrees, peel
 from .edgelist import Csr
 from .graph import Graph, require_non_negative
 from .spectral import CHECKPOINTS, Gap, spectral_gaps, symmetrise
-from .structure import grouped, renumbered, weak_components, within
+from .structure import grouped, renumbered, within
 
 
 class Cluster(NamedTuple):

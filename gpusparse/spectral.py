@@ -13,7 +13,8 @@ from cpu_fallback.simd import prefetch
 from cpu_fallback.threads import over_rows
 
 from .edgelist import Csr
-from .structure import constant, edge_of, incidence, not_loops, select
+from .incidence import edge_of, incidence
+from .structure import constant, not_loops, select
 
 DENSE = 200  # Up to this many vertices, a dense solver gives the gap exactly.
 CHECKPOINTS = (24, 48, 96, 192, 384)

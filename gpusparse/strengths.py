@@ -16,10 +16,11 @@ from cpu_fallback.simd import prefetch
 from cpu_fallback.threads import Lanes, counts_to_cursors, over_ranges
 
 from . import checks, progress
+from .components import weak_components
 from .contraction import contract, degrees, peel
 from .edgelist import Csr
 from .graph import Graph, require_non_negative
-from .structure import constant, select, vertex_weights, weak_components, within
+from .structure import constant, select, vertex_weights, within
 
 TIGHT, LOOSE = 1.2, 2.5  # Vertices with degree below this multiple of k are given up for the level.
 MARGIN = 1e-4  # Far above the rounding of float32 weights.

@@ -1,13 +1,12 @@
-"""Linear passes over host edge arrays that several algorithms share."""
+"""Sums and selections over host edge arrays, which several algorithms share."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from cpu_fallback.jit import Array, Int, inline, kernel, or_empty, weight_at
-from cpu_fallback.memory import AHEAD, ahead, fetch_ahead, huge
-from cpu_fallback.simd import prefetch
-from cpu_fallback.threads import Lanes, counts_to_cursors, over_rows
+from cpu_fallback.jit import Array, kernel, or_empty, weight_at
+from cpu_fallback.memory import fetch_ahead
+from cpu_fallback.threads import Lanes, over_rows
 
 from .edgelist import Csr
 
@@ -29,7 +28,7 @@ def _vertex_weights(
         out[tail] = total
 
 
-def _head_lanes(csr: Csr) -> Lanes:
+def head_lanes(csr: Csr) -> Lanes:
     """For a pass in which each lane has an array over the heads."""
     return Lanes(csr.indptr, 1 + len(csr.indices) // (100_000 + 4 * len(csr.indptr)))
 
@@ -38,7 +37,7 @@ def vertex_weights(csr: Csr, loops: bool = False) -> tuple[Array, Array]:
     """Each vertex's weight as a tail and as a head."""
     n, weight = len(csr.indptr) - 1, or_empty(csr.weight)
     # Counts are the same in any order, and take less cache than sums of weights.
-    lanes = _head_lanes(csr) if csr.weight is None else Lanes(csr.indptr)
+    lanes = head_lanes(csr) if csr.weight is None else Lanes(csr.indptr)
     out, into = np.empty(n), np.zeros((lanes.count, n), np.int32 if csr.weight is None else np.float64)
     lanes.run(lambda i, a, b: _vertex_weights(a, b, csr.indptr, csr.indices, weight, loops, out, into[i]))
     return out, into.sum(axis=0, dtype=np.float64)
@@ -168,154 +167,6 @@ def within(csr: Csr, group: Array) -> Array:
         _within, csr.indptr, csr.indices, group.astype(np.int8 if small else np.int32, copy=False), inside
     )
     return inside
-
-
-@inline
-def find(parent: Array, vertex: Int) -> Int:
-    """The root of a vertex in a union-find forest, halving the path to it."""
-    while parent[np.uint32(vertex)] != vertex:
-        parent[np.uint32(vertex)] = parent[np.uint32(parent[np.uint32(vertex)])]
-        vertex = parent[np.uint32(vertex)]
-    return vertex
-
-
-@inline
-def unite(parent: Array, first: Int, second: Int) -> bool:
-    """Join two sets under the lower root; False if they were one already."""
-    first, second = find(parent, first), find(parent, second)
-    parent[max(first, second)] = min(first, second)
-    return first != second
-
-
-@kernel
-def number_sets(parent: Array) -> tuple[Array, int]:
-    """Number the sets of a forest built by `unite`, in the order of their lowest vertices."""
-    group, count = np.empty(parent.size, np.int32), 0
-    for vertex in range(parent.size):
-        if parent[vertex] == vertex:
-            group[vertex] = count
-            count += 1
-        else:
-            group[vertex] = group[parent[vertex]]
-    return group, count
-
-
-@kernel
-def _join_all(first: int, last: int, indptr: Array, indices: Array, keep: Array, parent: Array) -> None:
-    for tail in range(first, last):
-        for edge in range(np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])):
-            fetch_ahead(parent, indices, edge)
-            if (parent[np.uint32(indices[edge])] != parent[tail]) & (not keep.size or keep[edge]):
-                unite(parent, tail, np.int64(indices[edge]))
-
-
-def weak_components(csr: Csr, keep: Array | None = None) -> tuple[Array, int]:
-    """Each vertex's connected component, ignoring direction and edges not to `keep`, and their number."""
-    parent = np.arange(len(csr.indptr) - 1, dtype=np.int32)
-    kept = np.empty(0, bool) if keep is None else keep
-    Lanes(csr.indptr).run(lambda _, a, b: _join_all(a, b, csr.indptr, csr.indices, kept, parent))
-    return number_sets(parent)
-
-
-@kernel
-def _tarjan(indptr: Array, indices: Array) -> tuple[Array, int]:
-    """Tarjan's algorithm with explicit stacks; SciPy's would need a float copy of the edges."""
-    n = indptr.size - 1
-    low, visit, group, path, waiting = huge(np.empty(5 * n, np.int32), 0).reshape(5, n)
-    cursor = huge(np.empty(n, np.int64), 0)  # The next edge at each depth.
-    clock = count = held = 0
-    for root in range(n):
-        depth = 0 if low[root] == 0 else -1
-        path[0] = root
-        while depth >= 0:
-            vertex = path[depth]
-            if low[vertex] == 0:
-                clock += 1
-                low[vertex] = visit[vertex] = clock
-                waiting[held] = vertex
-                held += 1
-                cursor[depth] = indptr[vertex]
-                for edge in range(indptr[vertex], min(indptr[vertex] + AHEAD, indptr[vertex + 1])):
-                    prefetch(low, indices[edge])
-            edge, least = cursor[depth], low[vertex]
-            while edge < indptr[vertex + 1] and low[np.uint32(indices[edge])]:
-                fetch_ahead(low, indices, edge)
-                least = min(least, low[np.uint32(indices[edge])])
-                edge += 1
-            cursor[depth], low[vertex] = edge, least
-            if edge < indptr[vertex + 1]:
-                depth += 1
-                path[depth] = indices[edge]
-                continue
-            depth -= 1
-            if least == visit[vertex]:
-                while held and visit[waiting[held - 1]] >= least:
-                    held -= 1
-                    group[waiting[held]], low[waiting[held]] = count, n + 1
-                count += 1
-    return group.copy(), count
-
-
-def strong_components(csr: Csr, directed: bool = True) -> tuple[Array, int]:
-    """Each vertex's strongly connected component, and their number. No arc leads to a higher number."""
-    return _tarjan(csr.indptr, csr.indices) if directed else weak_components(csr)
-
-
-class Incidence(NamedTuple):
-    """Every edge listed at both ends: at each vertex first those that leave, then those that enter."""
-
-    indptr: Array
-    middle: Array
-    neighbor: Array
-    edge: Array  # The edge's number at its tail, and ~number at its head.
-
-
-@kernel
-def _count_heads(indices: Array, counts: Array) -> None:
-    for edge in range(indices.size):
-        fetch_ahead(counts, indices, edge)
-        counts[np.uint32(indices[edge])] += 1
-
-
-@kernel
-def _list_ends(
-    first: int, last: int, indptr: Array, indices: Array, starts: Array, cursor: Array, neighbor: Array,
-    number: Array,
-) -> None:  # fmt: skip
-    for tail in range(first, last):
-        at = np.uint64(starts[tail])
-        for edge in range(indptr[tail], indptr[tail + 1]):
-            prefetch(cursor, ahead(indices, edge, 2 * AHEAD))
-            soon = cursor[np.uint64(ahead(indices, edge))]
-            prefetch(neighbor, soon)
-            head = np.uint32(indices[np.uint64(edge)])
-            back = np.uint64(cursor[head])
-            cursor[head] += 1
-            neighbor[at], neighbor[back] = head, tail
-            if number.size:
-                prefetch(number, soon)
-                number[at], number[back] = edge, ~edge
-            at += np.uint64(1)
-
-
-def incidence(csr: Csr, numbered: bool = True) -> Incidence:
-    indptr, indices = csr[:2]
-    n, m = len(indptr) - 1, len(indices)
-    lanes = _head_lanes(csr)
-    cursors = np.zeros((lanes.count, n), np.int64)
-    lanes.run(lambda i, a, b: _count_heads(indices[indptr[a] : indptr[b]], cursors[i]))
-    entered = counts_to_cursors(cursors)
-    starts, middle = indptr + entered, indptr[1:] + entered[:-1]
-    cursors += indptr[1:]
-    neighbor, number = np.empty(2 * m, np.int32), np.empty(2 * m * numbered, np.int32)
-    lanes.run(lambda i, a, b: _list_ends(a, b, indptr, indices, starts, cursors[i], neighbor, number))
-    return Incidence(starts, middle, neighbor, number)
-
-
-@inline
-def edge_of(signed: int) -> Int:
-    """The edge number of an entry of `Incidence.edge`."""
-    return np.uint32(signed ^ signed >> 31)
 
 
 def grouped(group: Array, count: int) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 import gpusparse as gs
 from gpusparse.flows.network import network
 from gpusparse.flows.push_relabel import push_relabel
-from gpusparse.structure import incidence
+from gpusparse.incidence import incidence
 
 from .oracles import all_masks, by_definition, cuts_of, graphs, multigraph
 

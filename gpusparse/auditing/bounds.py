@@ -13,20 +13,14 @@ import scipy.linalg
 from .. import progress
 from ..backend import Array, Purpose
 from ..balancing import component_balance
+from ..components import strong_components, weak_components
 from ..contraction import degrees
 from ..edgelist import Csr
 from ..flows.circulation import add_inflow, best_in_each, boundary_weights, stranded
 from ..graph import Graph
+from ..incidence import incidence
 from ..spectral import dense, dot, multiply, shortfall, symmetrise
-from ..structure import (
-    incidence,
-    not_loops,
-    select,
-    strong_components,
-    vertex_weights,
-    weak_components,
-    within,
-)
+from ..structure import not_loops, select, vertex_weights, within
 
 DENSE = 2000  # Up to this many vertices, η comes from a dense solver.
 STEPS, FAILURE = 48, 1e-6

@@ -8,13 +8,14 @@ import scipy.linalg
 import scipy.sparse.csgraph
 
 from ..backend import Array, Purpose
+from ..components import strong_components, weak_components
 from ..contraction import degrees
 from ..cuts import Cuts
 from ..edgelist import Csr
 from ..evaluation import cut_values
 from ..graph import Graph
 from ..spectral import multiply, symmetrise
-from ..structure import strong_components, vertex_weights, weak_components
+from ..structure import vertex_weights
 from ..sweeps import prefix_cuts
 
 EXHAUSTIVE = 16  # Up to this many vertices, every cut is tried.

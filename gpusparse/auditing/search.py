@@ -6,7 +6,8 @@ from cpu_fallback.jit import Array, inline, kernel
 from cpu_fallback.threads import parallel_map
 
 from ..graph import Graph
-from ..structure import incidence, not_loops, select, vertex_weights
+from ..incidence import incidence
+from ..structure import not_loops, select, vertex_weights
 
 
 def _prepare(graph: Graph) -> tuple[Array, Array, Array, Array]:

@@ -28,9 +28,9 @@ def info(run: Run, graph: str) -> Report:
 
     import numpy as np
 
+    from ..components import strong_components, weak_components
     from ..container import is_saved
     from ..storage import load
-    from ..structure import strong_components, weak_components
 
     g = load(graph, run.backend) if os.path.isfile(graph) and is_saved(graph) else run.read(graph)
     if hasattr(g, "query"):

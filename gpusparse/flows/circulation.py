@@ -5,7 +5,7 @@ import numpy as np
 from cpu_fallback.jit import Array, Int, inline, kernel
 
 from ..edgelist import Csr
-from ..structure import Incidence
+from ..incidence import Incidence
 from .network import dinic, network, reachable
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from cpu_fallback.jit import Array, Int, inline, kernel
 
-from ..structure import Incidence
+from ..incidence import Incidence
 
 SNAP = 4e-15  # A float residual this small, against the numbers it came from, is rounding: it becomes 0.
 

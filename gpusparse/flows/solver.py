@@ -10,7 +10,7 @@ from .. import checks
 from ..backend import Array
 from ..errors import InputError
 from ..graph import Graph, require_non_negative
-from ..structure import incidence
+from ..incidence import incidence
 from .karger_levine import karger_levine, saturate
 from .network import Network, dinic, network, reachable
 from .push_relabel import push_relabel

@@ -12,11 +12,12 @@ import numpy as np
 from cpu_fallback.jit import Array, kernel, or_empty, weight_at
 from cpu_fallback.threads import over_rows
 
+from ..components import weak_components
 from ..edgelist import Csr
 from ..errors import InputError
 from ..expanders import Sweep, certificates, clusters
 from ..spectral import symmetrise
-from ..structure import select, weak_components, within
+from ..structure import select, within
 from .tables import PART_BYTES, Layer, Prices
 
 BOTTLENECK = 0.05  # Cuts of lower conductance get rows of their own, or are stored.

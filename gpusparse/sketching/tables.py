@@ -13,7 +13,8 @@ from cpu_fallback.threads import over_rows
 
 from ..backend import Backend, Purpose
 from ..edgelist import Csr
-from ..structure import edge_of, grouped, incidence
+from ..incidence import edge_of, incidence
+from ..structure import grouped
 
 MAX_COUNT = 255  # Samples in a row; a vertex that needs more has several rows.
 PART_BYTES = 48

@@ -7,8 +7,10 @@ from cpu_fallback.memory import huge
 from cpu_fallback.simd import prefetch
 from cpu_fallback.threads import over_ranges
 
+from ..components import strong_components, unite
 from ..edgelist import Csr
-from ..structure import edge_of, incidence, select, strong_components, unite, within
+from ..incidence import edge_of, incidence
+from ..structure import select, within
 
 TAKEN = 255  # The rank of a chosen edge. The others rank from 1 to 254, and loops 0.
 
