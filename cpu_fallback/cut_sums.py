@@ -1,6 +1,7 @@
 """The batched cut kernels: carry-save counting for equal weights, table look-ups for the rest."""
 
-from functools import partial
+from functools import lru_cache, partial
+from operator import call
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ from .simd import (
     store,
     transpose_lines,
 )
-from .threads import over_ranges, over_rows
+from .threads import over_rows, parallel_map, range_calls
 
 MAX_PIECES = 64  # Pieces are fixed by the graph alone, so sums do not depend on the thread count.
 NEAR = 2**16  # Words of a tile that stay in the second cache level without prefetching.
@@ -208,25 +209,41 @@ def _weigh_jobs(
                 sums[place] = 0.0
 
 
-def _sum_layout(layout: Layout, words: Array, rule: int, backward: bool = False) -> Array:
-    """The weight that `rule` counts in each cut of `words`, whose shape is (tiles, depth, n, 8)."""
-    tiles, depth, n, _ = words.shape
-    segments = len(layout.scale)
+@lru_cache(64)
+def _job_table(tiles: int, segments: int, cached: bool) -> Array:
+    """Rows of (tile, piece, first segment, last segment).
+
+    If all tiles stay in cache, each piece of the edges is fetched once for all of them.
+    """
     pieces = min(segments, MAX_PIECES)
-    out = np.zeros((tiles, pieces, 512))
-    if out.size:
-        number = np.arange(tiles * pieces)
-        # Small tiles all stay in cache, so each piece of the edges is fetched once for all of them.
-        piece, tile = divmod(number, tiles) if words.nbytes < 2**22 else divmod(number, pieces)[::-1]
-        jobs = np.stack([tile, piece, piece * segments // pieces, (piece + 1) * segments // pieces], axis=1)
-        ends = (layout.heads, layout.tails) if backward else (layout.tails, layout.heads)
-        shared = (words.reshape(-1), 8 * n, depth, *ends, rule, layout.bounds, layout.scale)
-        cost = tiles * len(layout.heads)
-        if layout.weight.size:
-            over_ranges(_weigh_jobs, len(jobs), 12 * cost, *shared, layout.weight, layout.digits, jobs, out)
-        else:
-            far = n > CACHED and not layout.blocked  # Then every head is a miss.
-            over_ranges(_count_jobs, len(jobs), (10 if far else 1) * cost, *shared, far, jobs, out)
+    number = np.arange(tiles * pieces)
+    piece, tile = divmod(number, tiles) if cached else divmod(number, pieces)[::-1]
+    return np.stack([tile, piece, piece * segments // pieces, (piece + 1) * segments // pieces], axis=1)
+
+
+def _schedule(layout: Layout, words: Array, rule: int, backward: bool = False) -> tuple[list[Any], Array]:
+    """Calls that add up the weight that `rule` counts in each cut, and the array that they fill.
+
+    The shape of `words` is (tiles, depth, n, 8), and that of the sums (tiles, pieces, 512).
+    """
+    tiles, depth, n, _ = words.shape
+    out = np.zeros((tiles, min(len(layout.scale), MAX_PIECES), 512))
+    if not out.size:
+        return [], out
+    jobs = _job_table(tiles, len(layout.scale), words.nbytes < 2**22)
+    ends = (layout.heads, layout.tails) if backward else (layout.tails, layout.heads)
+    shared = (words.reshape(-1), 8 * n, depth, *ends, rule, layout.bounds, layout.scale)
+    cost = tiles * len(layout.heads)
+    if layout.weight.size:
+        weights = (layout.weight, layout.digits)
+        return range_calls(_weigh_jobs, len(jobs), 12 * cost, *shared, *weights, jobs, out), out
+    far = n > CACHED and not layout.blocked  # Then every head is a miss.
+    return range_calls(_count_jobs, len(jobs), (10 if far else 1) * cost, *shared, far, jobs, out), out
+
+
+def _sum_layout(layout: Layout, words: Array, rule: int, backward: bool = False) -> Array:
+    calls, out = _schedule(layout, words, rule, backward)
+    parallel_map(call, calls)
     return in_cut_order(out.sum(axis=1))
 
 
@@ -234,8 +251,10 @@ def sum_cuts(plan: Plan, words: Array, direction: str) -> Array:
     words, both = words[:, None], direction == "both"
     if plan.pairs is None:
         return _sum_layout(plan.layout, words, CROSSES if both else LEAVES, direction == "in")
-    paths = _sum_layout(plan.pairs.layout, words, PAIRED)
-    return (2 if both else 1) * paths + _sum_layout(plan.pairs.correction(direction), words, INSIDE)
+    counting, paths = _schedule(plan.pairs.layout, words, PAIRED)
+    correcting, corrections = _schedule(plan.pairs.correction(direction), words, INSIDE)
+    parallel_map(call, correcting + counting)
+    return in_cut_order((2 if both else 1) * paths.sum(axis=1) + corrections.sum(axis=1))
 
 
 def sum_partitions(plan: Plan, planes: list[Array]) -> Array:

@@ -1,5 +1,6 @@
 """How every Numba kernel of the project is compiled."""
 
+import math
 import os
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -49,7 +50,7 @@ def weight_at(weight: Array, edge: Int) -> float:
 
 def aligned_empty(shape: tuple[int, ...], dtype: Any) -> Array:
     """An array that starts on a cache line, so that no 512-bit load straddles two."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.empty(size + 64, np.uint8)
     skip = -raw.ctypes.data % 64
     return raw[skip : skip + size].view(dtype).reshape(shape)

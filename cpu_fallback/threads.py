@@ -4,8 +4,9 @@ import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
+from operator import call
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,6 +16,8 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 STEP = 2**22  # Entries that a sequential pass takes between two chances to see Ctrl-C.
+# Nanoseconds: what pays for waking a thread, and the range of one piece of shared work.
+WORTH_SHARING, SHORTEST, LONGEST = 150_000, 60_000, 50_000_000
 
 _inside = threading.local()
 
@@ -68,14 +71,25 @@ def parallel_map(work: Callable[[Item], Result], items: Sequence[Item]) -> list[
 
 def piece_count(cost: float) -> int:
     """How many pieces to cut work of about `cost` nanoseconds into: enough to balance and to interrupt."""
-    return int(max(1, min(cost // 150_000, max(4 * thread_count(), cost // 50_000_000))))
+    return int(max(1, min(cost // WORTH_SHARING, max(4 * thread_count(), cost // LONGEST))))
 
 
-def over_ranges(kernel: Callable[..., Result], count: int, cost: float, *args: Any) -> list[Result]:
-    """Call `kernel(start, stop, *args)` on ranges that cover `range(count)`."""
-    pieces = max(1, min(count, piece_count(cost)))
-    spans = [(count * i // pieces, count * (i + 1) // pieces) for i in range(pieces)]
-    return parallel_map(lambda span: kernel(*span, *args), spans)
+def range_calls(kernel: Callable[..., Any], count: int, cost: float, *args: Any) -> list[Callable[[], Any]]:
+    """Calls `kernel(start, stop, *args)` that cover `range(count)`, which takes about `cost` nanoseconds.
+
+    The ranges shrink towards the end, so that threads of unequal speed finish together.
+    """
+    if cost < 2 * WORTH_SHARING:
+        return [partial(kernel, 0, count, *args)]
+    least, most = (max(1, int(count * time / cost)) for time in (SHORTEST, LONGEST))
+    cuts, share = [0], 2 * thread_count()
+    while (left := count - cuts[-1]) > 0:
+        cuts.append(cuts[-1] + min(left, most, max(least, left // share)))
+    return [partial(kernel, *span, *args) for span in pairwise(cuts)]
+
+
+def over_ranges(kernel: Callable[..., Any], count: int, cost: float, *args: Any) -> None:
+    parallel_map(call, range_calls(kernel, count, cost, *args))
 
 
 def extremes(array: Any) -> tuple[Any, Any]:

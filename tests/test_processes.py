@@ -14,6 +14,7 @@ import pytest
 
 import gpusparse as gs
 from bench.harness import AVX2
+from cpu_fallback.threads import LONGEST, range_calls
 
 ROOT = Path(__file__).parents[1]
 SUMS = """
@@ -49,6 +50,18 @@ def test_many_threads_and_forked_children_agree():
     if "fork" in multiprocessing.get_all_start_methods():
         with multiprocessing.get_context("fork").Pool(2) as children:
             assert children.map_async(work, range(3)).get(120) == found[:3]
+
+
+@pytest.mark.parametrize("threads", ["1", "2", "64"])
+def test_shared_work_covers_its_range_once_in_pieces_that_can_be_interrupted(threads, monkeypatch):
+    monkeypatch.setenv("GPUSPARSE_THREADS", threads)
+    for count in (0, 1, 7, 1000, 2**31):
+        for cost in (0, 10**5, 10**6, 10**8, 10**11):
+            spans = [call() for call in range_calls(lambda *span: span, count, cost)]
+            assert [0, *(stop for _, stop in spans)] == [*(start for start, _ in spans), count]
+            sizes = [stop - start for start, stop in spans]
+            assert sizes == sorted(sizes, reverse=True)
+            assert all(size <= 1 or size * cost <= LONGEST * count for size in sizes)
 
 
 @pytest.mark.parametrize("weights", ["unit", "uniform"])
