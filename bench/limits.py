@@ -52,7 +52,7 @@ def operations(width: int) -> dict[str, float]:
     """The vector operations that each kernel's method needs for one edge, or sample, and 512 cuts."""
     adder, swap, path = (2, 4, 1) if width == 64 else (5, 6, 3)  # AVX-512 has three-way logic.
     shuffles = 7 * 3 / 4  # Seven digits; a shuffle, a sum and an average for four edges.
-    per_row = 12 * swap + 8 * 12  # Bit planes to bytes, and those into sums and spreads.
+    per_row = (12 * swap + 8 * 8) / 2  # Bit planes to bytes, sums and squares, for two rows at once.
     counts = {
         "unit": (path + adder) / 2,
         "float": 1 + swap + 3 + 8 * shuffles,

@@ -194,6 +194,15 @@ def store(typing: Any, value: Any, array: Any, offset: Any) -> Any:
     return emits(types.none, lambda emit, *args: emit.store(*args), value, array, offset)
 
 
+@intrinsic
+def any_bit(typing: Any, value: Any) -> Any:
+    def body(emit: Emitter, value: Any) -> Any:
+        whole = ir.IntType(512)
+        return emit.builder.icmp_unsigned("!=", emit.builder.bitcast(value, whole), whole(0))
+
+    return emits(types.boolean, body, value)
+
+
 @intrinsic(prefer_literal=True)
 def transpose_lines(typing: Any, words: Any, offset: Any, count: Any, step: Any) -> Any:
     """`Emitter.transpose`, in place, on `count` lines that lie `step` apart. Both are constants."""

@@ -4,7 +4,7 @@ import inspect
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 from gpusparse import backend as backends
 from gpusparse.selfcheck import disagreements
@@ -71,6 +71,37 @@ def test_neighbour_sampling_is_proportional(backend, weighted):
     assert samples[20_000:].tolist() == [14] * 3
     chance = np.array([0.1, 0.2, 0, 0.7] if weighted else [0.25] * 4)
     assert (abs(np.bincount(samples[:20_000] - 10) / 20_000 - chance) <= 4 * np.sqrt(chance / 20_000)).all()
+
+
+ROW_RUNS = {  # Runs of equal out-rows and in-rows, as (rows, samples in each).
+    "every short count": ([(1, count) for count in range(2, 35)], [(2, count) for count in range(34, 1, -3)]),
+    "runs of unequal length": ([(7, 19), (1, 19), (30, 31)], [(2, 5), (40, 32), (3, 8), (1, 2)]),
+    "sums past 16 bits": ([(21, 255), (300, 31)], [(9, 254)]),
+    "no in-rows": ([(5, 12)], []),
+    "no out-rows": ([], [(5, 12), (2, 40)]),
+}
+
+
+@pytest.mark.parametrize("directed", [True, False])
+@pytest.mark.parametrize("case", ROW_RUNS)
+def test_estimates_match_the_reference_however_the_rows_run(tuned, case, directed):
+    rng, n, (outs, ins) = np.random.default_rng(0), 40, ROW_RUNS[case]
+    lengths, counts = np.array(outs + ins).T
+    row_count, row_weight = np.repeat(counts, lengths), np.repeat(rng.uniform(1, 2, len(lengths)), lengths)
+    rows = len(row_count)
+    parts = np.array([[0, n, 0, lengths[: len(outs)].sum() if directed else rows, rows, 0]])
+    members, samples = np.arange(n, dtype=np.uint16), rng.integers(n, size=row_count.sum(), dtype=np.uint16)
+    row_vertex = np.sort(rng.integers(n, size=rows, dtype=np.uint16) % (2 if rows > 300 else n))
+    tables = (parts, members, row_vertex, row_count.astype(np.uint8), row_weight, samples)
+    masks = rng.random((520, n)) < np.repeat([0.5, 0.04], [512, 8])[:, None]  # Few rows serve the last tile.
+    answers = []
+    for ops in (backends.choose(tuned), REFERENCE):
+        words = ops.pack_cuts(ops.upload(masks))
+        answers.append(
+            [*map(ops.download, ops.estimate_cuts(*map(ops.upload, tables), words, directed, False))]
+        )
+    assert answers[1][0].any()
+    assert_allclose(*answers, rtol=1e-12)
 
 
 def test_the_doctor_passes_a_sound_backend_and_catches_a_broken_one(tuned, monkeypatch):
