@@ -11,8 +11,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 import gpusparse as gs
-from cpu_fallback import numba_backend
-from cpu_fallback.simd import I64, Emitter, emits
+from cpu_fallback import tuned
+from cpu_fallback.compiling.simd import I64, Emitter, emits
 
 from .harness import race, row, table, verify
 
@@ -79,7 +79,7 @@ def run() -> None:
         "packing": (lambda: gs.Cuts.from_masks(masks), masks.nbytes * 9 / 8, "memory"),
         "one cut, float64 weights": (lambda: gs.cut_values(large, mask, "both"), 12 * large.m, "memory"),
         "Bernoulli sampling": (
-            lambda: numba_backend.sample_edges(chances, 0, 0),
+            lambda: tuned.sample_edges(chances, 0, 0),
             len(chances) * need["draw"],
             "issue",
         ),

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 import gpusparse as gs
+from gpusparse.core.graph import edges_of
 
 from .harness import in_fresh_process, ms, row, table, verdict, verify
 
@@ -44,7 +45,7 @@ def shrink_and_query(g: gs.Graph, figures: dict[str, float]) -> None:
     Path("/proc/self/clear_refs").write_text("5")  # Start the high-water mark afresh.
     h = timed(figures, "sparsify", gs.sparsify, g, keep=0.1)
     figures |= {"m": g.m, "peak": resident("VmHWM") / g.m}
-    total = (g._csr.weights() / timed(figures, "strengths", gs.edge_strengths, g)).sum()
+    total = (edges_of(g).weights() / timed(figures, "strengths", gs.edge_strengths, g)).sum()
     verify(total <= 4 * g.n, "the sum of weight over strength")
     sk, cuts = timed(figures, "sketch", gs.sketch, g, 0.1, 0.1, 2), gs.Cuts.random(g, 1024)
     found = timed(figures, "query", sk.query, cuts).values, gs.cut_values(h, cuts)
@@ -56,7 +57,7 @@ def measure(family: str, weights: str, m: int) -> dict[str, float]:
     g = generate(family, weights, m)
     shrink_and_query(g, figures)
     scrambled = np.arange(g.m) * 61_803_403 % g.m  # A prime step visits every arc once.
-    edges = [None if a is None else a[scrambled] for a in (g._csr.tails(), g._csr.indices, g._csr.weight)]
+    edges = [None if a is None else a[scrambled] for a in (edges_of(g).tails(), edges_of(g).indices, edges_of(g).weight)]
     n = g.n
     del g, scrambled
     verify(timed(figures, "build", gs.Graph.from_edges, *edges, n).m == figures["m"], "the built graph")

@@ -1,4 +1,5 @@
-"""gpusparse's CPU primitives: `numpy_backend` is the reference, `numba_backend` the tuned one.
+"""gpusparse's CPU code. Flat arrays in, flat arrays out; the caller has checked every argument.
 
-Internal to gpusparse. Flat arrays in, flat arrays out; the caller has checked every argument.
+`reference` has every data-parallel primitive in NumPy, `tuned` the same names in Numba, and `sequential` the
+steps that have no parallel form. Importing this package, or `reference`, does not import Numba.
 """

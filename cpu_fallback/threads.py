@@ -146,7 +146,15 @@ class Lanes:
             )
 
 
-def over_rows(kernel: Callable[..., Result], indptr: NDArray[Any], *args: Any) -> list[Result]:
-    """Call `kernel(first_row, last_row, indptr, *args)` on ranges that cover a CSR matrix."""
-    spans = row_spans(indptr, piece_count(2 * int(indptr[-1])))
+def head_lanes(indptr: NDArray[Any], width: int) -> Lanes:
+    """For a pass in which each lane has an array of `width` numbers to itself."""
+    return Lanes(indptr, 1 + int(indptr[-1]) // (100_000 + 4 * width))
+
+
+def over_rows(kernel: Callable[..., Result], indptr: NDArray[Any], *args: Any, cost: float = 2) -> list[Result]:
+    """Call `kernel(first_row, last_row, indptr, *args)` on ranges that cover a CSR matrix.
+
+    An entry takes about `cost` nanoseconds.
+    """
+    spans = row_spans(indptr, piece_count(cost * int(indptr[-1])))
     return parallel_map(lambda span: kernel(*span, indptr, *args), spans)

@@ -11,20 +11,26 @@ from .errors import BackendUnavailable, FormatWarning, InputError
 if TYPE_CHECKING:
     from . import dask, generators
     from .auditing.report import Audit, audit
-    from .balancing import Balance, balance, cut_balance
-    from .cuts import Cuts
-    from .evaluation import conductance, cut_values, normalized_cut, partition_cut, sweep_cuts, volume
-    from .expanders import Decomposition, expander_decomposition
+    from .connectivity.expanders import Decomposition, expander_decomposition
+    from .connectivity.strengths import edge_strengths
+    from .core.cuts import Cuts
+    from .core.graph import Graph
+    from .evaluating.measures import (
+        conductance,
+        cut_balance,
+        cut_values,
+        normalized_cut,
+        partition_cut,
+        sweep_cuts,
+        volume,
+    )
+    from .flows.balancing import Balance, balance
     from .flows.solver import Flow, max_flow
-    from .formats.cut_files import read_cuts, read_partition
-    from .formats.reading import read
-    from .graph import Graph
+    from .opening import load, read, read_cuts, read_partition
     from .sketching.building import sketch
     from .sketching.queries import Estimate, Sketch
     from .sparsifying.modes import sparsify
     from .sparsifying.result import Sparsifier
-    from .storage import load
-    from .strengths import edge_strengths
 
 __version__ = "0.1.0"
 
@@ -38,20 +44,18 @@ __all__ = [
 
 _HOMES = {
     "auditing.report": ("Audit", "audit"),
-    "balancing": ("Balance", "balance", "cut_balance"),
-    "cuts": ("Cuts",),
-    "evaluation": ("conductance", "cut_values", "normalized_cut", "partition_cut", "sweep_cuts", "volume"),
-    "expanders": ("Decomposition", "expander_decomposition"),
+    "connectivity.expanders": ("Decomposition", "expander_decomposition"),
+    "connectivity.strengths": ("edge_strengths",),
+    "core.cuts": ("Cuts",),
+    "core.graph": ("Graph",),
+    "evaluating.measures": ("conductance", "cut_balance", "cut_values", "normalized_cut", "partition_cut", "sweep_cuts", "volume"),
+    "flows.balancing": ("Balance", "balance"),
     "flows.solver": ("Flow", "max_flow"),
-    "formats.cut_files": ("read_cuts", "read_partition"),
-    "formats.reading": ("read",),
-    "graph": ("Graph",),
+    "opening": ("load", "read", "read_cuts", "read_partition"),
     "sketching.building": ("sketch",),
     "sketching.queries": ("Estimate", "Sketch"),
     "sparsifying.modes": ("sparsify",),
     "sparsifying.result": ("Sparsifier",),
-    "storage": ("load",),
-    "strengths": ("edge_strengths",),
 }
 
 

@@ -1,6 +1,9 @@
-"""The primitives that every backend offers, and the choice between backends."""
+"""The only door to `cpu_fallback` and `kernels_cuda`: their primitives, and the choice between them."""
 
 import os
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar
 from enum import IntEnum
 from importlib import import_module
 from typing import Any, Protocol, cast
@@ -8,15 +11,19 @@ from typing import Any, Protocol, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from . import checks
+from cpu_fallback import notices
+from cpu_fallback.threads import extremes as extremes
+from cpu_fallback.threads import parallel_map as parallel_map
+from cpu_fallback.threads import thread_count as thread_count
+
+from . import checks, progress
 from .errors import BackendUnavailable, InputError
 
 Array = NDArray[Any]
-MODULES = {
-    "cuda": "kernels_cuda.cuda_backend",
-    "numba": "cpu_fallback.numba_backend",
-    "numpy": "cpu_fallback.numpy_backend",
-}
+MODULES = {"cuda": "kernels_cuda.primitives", "numba": "cpu_fallback.tuned", "numpy": "cpu_fallback.reference"}
+SMALL_EDGES = 250_000  # NumPy is done with this many long before a kernel is compiled, and about as it loads.
+_small_batch: ContextVar[int] = ContextVar("small_batch", default=2**25)  # The same for edges times cuts.
+notices.compiling = progress.compiling
 
 
 class Purpose(IntEnum):
@@ -32,6 +39,8 @@ class Purpose(IntEnum):
     GENERATOR = 8
     SHARD = 9
     AUDIT = 10
+    CERTIFICATE = 11
+    ANNEALING = 12
 
     def stream(self, number: int = 0) -> int:
         return self.value | number << 32
@@ -42,11 +51,16 @@ class Purpose(IntEnum):
 
 
 class Backend(Protocol):
-    """Flat arrays in, flat arrays out. Inputs are checked by the caller, and are host arrays or the
-    backend's own; outputs are the backend's own.
+    """Flat arrays in, flat arrays out. The caller checks them, and gives the backend's own; cut sums take
+    host arrays too.
+
+    Edges are CSR arrays: int64 `indptr`, int32 `indices`, and `weight`, which is None where all are 1.
 
     Packed cuts (`words`) are uint64 of shape (tiles, n, 8): bit c % 64 of `words[c // 512, v, c % 512 // 64]`
-    tells whether cut c holds vertex v. Results for them have 512 values a tile.
+    tells whether cut c holds vertex v. Results for them have 512 values a tile, unless a `count` is given.
+
+    Cut sums, `multiply` and `match_totals` may differ between backends by rounding. All others give the same
+    bits everywhere, and only they may steer a budget sample or a sketch.
     """
 
     NAME: str
@@ -54,31 +68,79 @@ class Backend(Protocol):
     xp: Any  # The array namespace.
 
     def upload(self, array: Any) -> Any:
-        """The array in the backend's memory, if there is room for it."""
+        """The array in the backend's memory: on the current device, if it has devices."""
 
     def download(self, array: Any) -> Array:
         """The array on the host."""
 
+    def has_room(self, nbytes: int) -> bool:
+        """Whether so much more fits the backend's memory."""
+
+    def activate(self, array: Any) -> AbstractContextManager[Any]:
+        """A context in which the array's device is the current one."""
+
     def merge_edges(self, src: Any, dst: Any, weight: Any, n: int) -> tuple[Any, Any, Any]:
-        """CSR arrays (int64, int32, float64 or None for all 1), parallel edges summed and zeros dropped."""
+        """CSR arrays, with parallel edges summed and zeros dropped."""
 
-    def pack_cuts(self, masks: Any) -> Any:
-        """Words from booleans of shape (cuts, n); spare bits are 0."""
+    def expand_rows(self, indptr: Any) -> Any:
+        """The row of each entry, as int32."""
 
-    def plan_edges(self, indptr: Any, indices: Any, weight: Any) -> Any:
-        """CSR arrays in whatever form the sums below like best."""
+    def mark_within(self, indptr: Any, indices: Any, group: Any) -> Any:
+        """Which edges, loops aside, join two vertices of one non-negative group; with None, any two."""
 
-    def sum_cuts(self, plan: Any, words: Any, direction: str) -> Any:
-        """The weight that leaves ("out"), enters ("in") or crosses ("both") each cut."""
+    def gather_rows(
+        self, indptr: Any, indices: Any, weight: Any, keep: Any, rows: Any, names: Any
+    ) -> tuple[Any, Any, Any]:
+        """The edges to `keep` of the given `rows`, with `names` for their heads. None means all, as they are."""
 
-    def sum_one_cut(self, plan: Any, mask: Any, direction: str) -> Any:
-        """The same for one unpacked cut, with shape (1,)."""
+    def list_ends(self, indptr: Any, indices: Any, numbered: bool) -> tuple[Any, Any, Any, Any]:
+        """Each edge at both ends, first those that leave: `indptr`, where the entering ones start, the far
+        ends, and if `numbered` the edge's number at its tail and ~number at its head."""
 
-    def sum_partitions(self, plan: Any, planes: list[Any]) -> Any:
-        """The weight of edges whose ends differ in any bit plane of the block numbers."""
+    def join_components(self, n: int, tails: Any, heads: Any) -> Any:
+        """The lowest vertex of each vertex's connected component."""
 
-    def sum_vertices(self, values: Any, words: Any, inside: bool) -> Any:
-        """The sum of `values` over the vertices inside, or outside, each cut."""
+    def peel(self, indptr: Any, neighbor: Any, weight: Any, limit: Any) -> Any:
+        """Which vertices of a symmetric graph remain when those of degree below their `limit` are removed,
+        again and again. Weights are float32, and are rounded down to multiples of 2^-28."""
+
+    def max_by_key(self, keys: Any, values: Any, count: int) -> Any:
+        """The largest of the non-negative int64 or float64 values of each int32 key; 0 if it has none."""
+
+    def sum_by_key(self, keys: Any, values: Any, count: int) -> Any:
+        """The float64 total of each key, from 61 bits below its largest term. None counts the keys."""
+
+    def vertex_totals(self, indptr: Any, indices: Any, weight: Any, loops: bool) -> tuple[Any, Any]:
+        """`sum_by_key` of the weights by tail and by head."""
+
+    def pair_totals(self, indptr: Any, indices: Any, weight: Any, group: Any, count: int) -> Any:
+        """The same, loops aside, by the uint8 groups of tail and head, with shape (count, count)."""
+
+    def sum_rows(self, indptr: Any, neighbor: Any, weight: Any, x: Any, scale: Any, earlier: bool) -> Any:
+        """Σ weight·x[neighbor] over each row, with terms cut to multiples of 1/scale[row]. Weights are
+        float32. With `earlier`, x[neighbor] is replaced by whether it is below x[row]."""
+
+    def multiply(self, indptr: Any, neighbor: Any, weight: Any, block: Any) -> Any:
+        """The matrix times a float64 block, whose width is a multiple of eight."""
+
+    def match_totals(self, weight: Any, flex: Any, sides: Sequence[tuple[Any, Any, Any]], passes: int) -> Any:
+        """Weights moved, each in proportion to its `flex`, towards the totals of each side in turn.
+
+        A side is (keys, second keys or None, targets). One step multiplies a weight by 1/2 to 2.
+        """
+
+    def smooth_points(self, indptr: Any, neighbor: Any, share: Any, points: Any, shift: Any, gain: float) -> Any:
+        """One step of a lazy walk on points of sixteen int16, less `shift`, times `gain`, within ±4,095.
+
+        The int16 shares of a row sum to at most 2^14, and a vertex gives itself a quarter as much.
+        """
+
+    def nearest_centres(self, points: Any, centres: Any) -> tuple[Any, Any]:
+        """Each point's first nearest centre, and the squared distance to it."""
+
+    def grade_edges(self, indptr: Any, indices: Any, weight: Any, importance: Any) -> Any:
+        """The scores that `core.grading.Importance` describes, as uint8 eighths of an octave from 1
+        to 254, where 254 stands for 4. Loops get 0."""
 
     def random_words(self, first: int, count: int, seed: int, stream: int) -> Any:
         """The first 64 bits of Philox4x32-10 with key `seed` and counters (first + i, stream)."""
@@ -86,49 +148,54 @@ class Backend(Protocol):
     def sample_edges(self, probability: Any, seed: int, stream: int) -> Any:
         """The positions i whose random word, halved, is below floor(probability[i] · 2^63)."""
 
-    def sample_systematic(self, shares: Any, offset: int) -> Any:
-        """The positions where `offset` plus the running sum of `shares` passes a multiple of 2^31.
+    def sample_rows(
+        self, indptr: Any, indices: Any, grade: Any, shares: Any, place: Any, turns: Any, offset: int
+    ) -> Any:
+        """The edges, ascending, at which `offset` plus the running sum of `shares[grade]` passes a multiple
+        of 2^31. Shares are uint32 of at most 2^31.
 
-        Shares are uint32 of at most 2^31, and the offset is below 2^31.
+        A row is rotated by the upper 24 bits of its uint32 turn. Given a uint8 `place` for each vertex, it
+        is then sorted by the leading bits of (place[head] + turn) % 256, as many as half its length needs.
         """
 
     def sample_neighbors(
-        self, indptr: Any, indices: Any, thresholds: Any, offsets: Any, seed: int, stream: int
+        self, indptr: Any, neighbor: Any, weight: Any, scale: Any, offsets: Any, seed: int, stream: int
     ) -> Any:
-        """Samples `offsets[v]` to `offsets[v + 1]` drawn with replacement from row v.
+        """Samples `offsets[v]` to `offsets[v + 1]` drawn with replacement from row v, in proportion to
+        floor(weight · scale[v]), which must sum to less than 2^63."""
 
-        A draw is the row's first entry whose threshold exceeds the halved random word; each row's
-        thresholds rise to 2^63. With None the entries are equally likely.
-        """
+    def pack_cuts(self, masks: Any) -> Any:
+        """Words from booleans of shape (cuts, n); spare bits are 0."""
 
-    def estimate_cuts(
-        self, parts: Any, members: Any, row_vertex: Any, row_count: Any, row_weight: Any, samples: Any,
-        words: Any, directed: bool, complement: bool,
-    ) -> tuple[Any, Any]:  # fmt: skip
-        """Estimates of the sampled weight leaving each cut (or its complement), and their variances.
+    def plan_edges(self, indptr: Any, indices: Any, weight: Any) -> Any:
+        """CSR arrays in whatever form the sums below like best."""
 
-        The tables are those of `gpusparse.sketching.tables.Tables`.
-        """
+    def sum_cuts(self, plan: Any, words: Any, count: int, direction: str) -> Any:
+        """The weight that leaves ("out"), enters ("in") or crosses ("both") each of the first `count` cuts."""
 
-    def match_degrees(self, tails: Any, heads: Any, weight: Any, flex: Any, targets: Any, passes: int) -> Any:
-        """Weights moved, each in proportion to its `flex`, towards the vertex totals in `targets`.
+    def sum_one_cut(self, plan: Any, mask: Any, direction: str) -> Any:
+        """The same for one unpacked cut, with shape (1,)."""
 
-        `targets` has two rows (out, in) for arcs and one for edges. One step multiplies a weight by 1/2 to 2.
-        """
+    def sum_partitions(self, plan: Any, planes: list[Any]) -> Any:
+        """The weight of edges whose ends differ in any bit plane of the block numbers."""
+
+    def plan_vertices(self, values: Any) -> Any:
+        """A value for each vertex, in the form that `sum_vertices` likes best."""
+
+    def sum_vertices(self, plan: Any, words: Any, inside: bool) -> Any:
+        """The sum of the values of the vertices inside, or outside, each cut."""
+
+    def estimate_cuts(self, tables: Any, words: Any, directed: bool, complement: bool) -> tuple[Any, Any]:
+        """Estimates of the sampled weight leaving each cut (or its complement), and their variances, from
+        `sketching.tables.Tables`."""
 
 
 def why_unavailable(name: str) -> str | None:
-    """The cause and the cure if a backend cannot run here."""
-    if name == "cuda":
-        return cast(str | None, import_module("kernels_cuda.device").why_unavailable())
-    try:
-        import_module(MODULES[name])
-    except ImportError as error:
-        return f"{error}; reinstall gpusparse with its dependencies"
-    return None
+    """The cause and the cure if a backend cannot run here. Only CUDA can be missing from an installation."""
+    return import_module("kernels_cuda.device").why_unavailable() if name == "cuda" else None
 
 
-def choose(name: str | None = None) -> Backend:
+def resolve(name: str | None = None) -> str:
     """The backend named, else that of `GPUSPARSE_BACKEND`, else CUDA where it works, else Numba."""
     if name is not None:
         checks.choice("backend", name, MODULES)
@@ -139,38 +206,67 @@ def choose(name: str | None = None) -> Backend:
     reason = why_unavailable(name)
     if reason is not None:
         raise BackendUnavailable(f"the {name} backend cannot run: {reason}")
-    return cast(Backend, import_module(MODULES[name]))
+    return name
 
 
-def host() -> Backend:
-    """The backend for steps that stay on the host."""
-    return choose("numba")
+def choose(name: str | None = None) -> Backend:
+    """A backend's primitives, whatever the size of the work."""
+    return cast(Backend, _load(MODULES[resolve(name)]))
+
+
+def _load(module: str) -> Any:
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise BackendUnavailable(f"{module} cannot run: {error}; reinstall gpusparse") from error
+
+
+def is_small(edges: int, cuts: int = 1) -> bool:
+    """Whether work is better done in NumPy than by kernels that might have to be compiled for it."""
+    setting = checks.choice("GPUSPARSE_COMPILE", os.environ.get("GPUSPARSE_COMPILE") or "large", ("large", "always"))
+    return setting == "large" and edges <= SMALL_EDGES and edges * cuts < _small_batch.get()
+
+
+@contextmanager
+def small_work(limit: int) -> Iterator[None]:
+    """A context in which work is small only below this many edges times cuts."""
+    token = _small_batch.set(limit)
+    try:
+        yield
+    finally:
+        _small_batch.reset(token)
+
+
+def sized(name: str, edges: int, cuts: int = 1) -> str:
+    """The backend whose primitives do work of this size for the one named."""
+    return "numpy" if name == "numba" and is_small(edges, cuts) else name
+
+
+def host(name: str | None, edges: int, cuts: int = 1) -> Backend:
+    """The primitives for work that a backend leaves on the host."""
+    name = name or os.environ.get("GPUSPARSE_BACKEND")
+    return choose(sized("numpy" if name == "numpy" else "numba", edges, cuts))
+
+
+def sequential(ops: Backend | None = None) -> Any:
+    """The host steps of `cpu_fallback.sequential`; beside NumPy's primitives, their NumPy forms."""
+    return _load("cpu_fallback.reference.steps" if ops and ops.NAME == "numpy" else "cpu_fallback.sequential")
 
 
 def on_device(array: Any) -> bool:
-    if isinstance(array, np.ndarray):
+    if isinstance(array, np.ndarray) or hasattr(array, "__arrow_c_array__"):
         return False
-    if hasattr(array, "__cuda_array_interface__"):
-        return True
-    return (
-        hasattr(array, "__dlpack_device__")
-        and not hasattr(array, "__arrow_c_array__")
-        and (
-            array.__dlpack_device__()[0] in (2, 13)  # DLPack's codes for CUDA and CUDA-managed memory.
-        )
-    )
-
-
-def owner(array: Any, default: Backend) -> Backend:
-    """The backend that can work on `array` where it lies."""
-    return choose("cuda") if on_device(array) else default
+    if hasattr(array, "__dlpack_device__"):
+        return array.__dlpack_device__()[0] in (2, 13)  # DLPack's codes for CUDA and CUDA-managed memory.
+    return hasattr(array, "__cuda_array_interface__")
 
 
 def as_array(name: str, value: Any) -> Any:
-    """A NumPy array, or a CuPy array if `value` lies on a device; no copy where none is needed."""
+    """A NumPy array, or a CuPy array on the device where `value` lies; no copy where none is needed."""
+    if getattr(value, "requires_grad", False) is True:
+        value = value.detach()
     if on_device(value):
-        xp = choose("cuda").xp
-        return xp.asarray(value) if hasattr(value, "__cuda_array_interface__") else xp.from_dlpack(value)
+        return cast(Any, choose("cuda")).adopt(value)
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries; fill or drop them first")
     try:
@@ -186,5 +282,13 @@ def to_host(array: Any) -> Array:
 
 
 def move(array: Any, backend: Backend) -> Any:
-    """An array that `backend` accepts."""
-    return array if owner(array, backend) is backend else to_host(array)
+    """An array that the cut sums of `backend` accept: from a device, one on the current device or the host."""
+    if not on_device(array):
+        return array
+    return backend.upload(array) if backend.NAME == "cuda" else to_host(array)
+
+
+def device_of(*arrays: Any) -> AbstractContextManager[Any]:
+    """A context in which work runs on the device of the first array that lies on one."""
+    found = next(filter(on_device, arrays), None)
+    return nullcontext() if found is None else choose("cuda").activate(found)

@@ -1,7 +1,9 @@
-"""A hook through which long work tells the command line how far it is."""
+"""How long work tells the command line how far it is, and a terminal that it is compiling."""
 
+import sys
 from collections.abc import Callable
 from contextvars import ContextVar
+from functools import cache
 
 listener: ContextVar[Callable[[str, float | None], None] | None] = ContextVar("listener", default=None)
 
@@ -11,3 +13,10 @@ def report(stage: str, done: float | None = None) -> None:
     callback = listener.get()
     if callback is not None:
         callback(stage, done)
+
+
+@cache
+def compiling() -> None:
+    """Said once a process."""
+    if sys.stderr is not None and sys.stderr.isatty():
+        print("gpusparse: compiling kernels, which takes some seconds; they are kept on disk", file=sys.stderr)

@@ -1,13 +1,14 @@
 // Joined in front of each .cu file, because CuPy's cache would not notice a changed #include.
-// NVRTC has no standard headers. Every output element has one writer, so no kernel needs atomics.
+// NVRTC has no standard headers. Atomics are for integers alone, whose sums no order changes.
 
 typedef unsigned char u8;
 typedef unsigned short u16;
+typedef short i16;
 typedef unsigned int u32;
 typedef long long i64;
 typedef unsigned long long u64;
 
-constexpr u32 WARP = 0xffffffffu;  // The mask of all its threads.
+enum : u32 { WARP = 0xffffffffu };  // The mask of all its threads.
 enum { LANES = 16 };  // 32-bit words in a vertex's line of 512 cuts: one 64-byte load for a half-warp.
 
 __device__ __forceinline__ i64 thread_number() { return (i64)blockIdx.x * blockDim.x + threadIdx.x; }
@@ -22,6 +23,8 @@ __device__ __forceinline__ i64 last_at_most(const i64* sorted, int stride, i64 c
     }
     return at;
 }
+
+__device__ __forceinline__ void atomic_add(i64* total, i64 term) { atomicAdd((u64*)total, (u64)term); }
 
 // Add one bit a cut to a counter held as bit planes.
 template <int PLANES>

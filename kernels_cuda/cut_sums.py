@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import cupy
 import numpy as np
 
-from .runtime import BLOCKS, download, free_bytes, launch, launch_each, resident, spans
+from .runtime import BLOCKS, download, free_bytes, launch, resident, spans
+from .structure import expand_rows
 
 LEAVING, EITHER, INSIDE, OUTSIDE = map(np.int32, range(4))
 MAX_TILES = 1024
@@ -29,12 +30,10 @@ def plan_edges(indptr: Any, indices: Any, weight: Any) -> Plan:
         rounded = weight.astype(np.uint8)
         if bool((rounded == weight).all()):
             small, weight, bits = rounded, None, int(top).bit_length()
-    if 2 * (8 * n + m * (9 if weight is None else 16)) > free_bytes():
+    if isinstance(indices, np.ndarray) and 2 * (8 * n + m * (9 if weight is None else 16)) > free_bytes():
         tails = np.repeat(np.arange(n, dtype=np.int32), np.diff(download(indptr)))
         return Plan(tails, indices, small, weight, bits)
-    tails = cupy.empty(m, np.int32)
-    launch_each("edges.expand_rows", m, resident(indptr), np.int64(n), np.int64(m), tails)
-    return Plan(tails, resident(indices), resident(small), resident(weight), bits)
+    return Plan(expand_rows(indptr), resident(indices), resident(small), resident(weight), bits)
 
 
 def _chunks(plan: Plan, direction: str) -> Iterator[tuple[Any, ...]]:
@@ -92,18 +91,22 @@ def _sum_planes(plan: Plan, words: Any, direction: str) -> Any:
     return values
 
 
-def sum_cuts(plan: Plan, words: Any, direction: str) -> Any:
-    return _sum_planes(plan, words[:, None], direction)
+def sum_cuts(plan: Plan, words: Any, count: int, direction: str) -> Any:
+    return _sum_planes(plan, words[:, None], direction)[:count]
 
 
 def sum_partitions(plan: Plan, planes: list[Any]) -> Any:
     return _sum_planes(plan, cupy.stack([resident(words) for words in planes], axis=1), "both")
 
 
-def sum_vertices(values: Any, words: Any, inside: bool) -> Any:
-    totals, values = cupy.zeros(512 * len(words)), resident(values)
+def plan_vertices(values: Any) -> Any:
+    return resident(values)
+
+
+def sum_vertices(plan: Any, words: Any, inside: bool) -> Any:
+    totals = cupy.zeros(512 * len(words))
     for span, lines in tile_chunks(words[:, None]):
-        totals[span] = _sum(None, None, values, len(values), 0, lines, INSIDE if inside else OUTSIDE)
+        totals[span] = _sum(None, None, plan, len(plan), 0, lines, INSIDE if inside else OUTSIDE)
     return totals
 
 

@@ -92,7 +92,7 @@ extern "C" __global__ void __launch_bounds__(256) weigh_cuts(
             i64 edge = ((i64)blockIdx.x * steps + step) * 64 + 4 * group + i;
             if (edge >= m) continue;
             u32 line = mode < INSIDE ? crossing(tile, n, depth, mode, tails[edge], heads[edge])
-                                     : tile[edge * LANES] ^ (mode == OUTSIDE ? WARP : 0);
+                                     : tile[edge * LANES] ^ (mode == OUTSIDE ? ~0u : 0u);
 #pragma unroll
             for (int r = 0; r < 4; ++r) rows[r] |= (line >> r & 0x11111111u) << i;
             subset += lane >> i & 1 ? weight[edge] : 0.0;

@@ -7,12 +7,21 @@ from functools import cache
 from importlib.resources import files
 
 EXTRAS = 'pip install ".[cuda12]" or ".[cuda13]" in the checkout, to match the version that nvidia-smi shows'
-OPTIONS = ("--std=c++17",)
-FILES = ("cuts", "edges", "sampling", "sketch")
+OPTIONS = ("--std=c++17", "--fmad=false")  # A fused step would round otherwise than the CPU does.
+FILES = ("cuts", "importance", "sampling", "sketch", "structure", "sums")
 
 
 def source(file: str) -> str:
     return "".join((files(__package__) / name).read_text() for name in ("common.cuh", f"{file}.cu"))
+
+
+def _cause(error: BaseException) -> str:
+    """CuPy wraps the loader's error in a page of advice, between two rules."""
+    while (inner := error.__cause__ or error.__context__) is not None:
+        error = inner
+    lines = [line.strip() for line in str(error).splitlines() if line.strip("= \t")]
+    original = lines.index("Original error:") + 1 if "Original error:" in lines[:-1] else 0
+    return lines[original] if lines else type(error).__name__
 
 
 @cache
@@ -28,7 +37,7 @@ def _probe() -> tuple[str | None, int]:
     try:
         import cupy
     except ImportError as error:
-        return f"CuPy cannot be imported ({str(error).strip().splitlines()[0]}); {EXTRAS}", os.getpid()
+        return f"CuPy cannot be imported ({_cause(error)}); {EXTRAS}", os.getpid()
     try:
         if cupy.cuda.runtime.getDeviceCount() == 0:
             return "the driver shows no CUDA device; check CUDA_VISIBLE_DEVICES", os.getpid()

@@ -9,10 +9,8 @@ from .cut_sums import tile_chunks
 from .runtime import BLOCKS, launch, resident
 
 
-def estimate_cuts(
-    parts: Any, members: Any, row_vertex: Any, row_count: Any, row_weight: Any, samples: Any, words: Any,
-    directed: bool, complement: bool,
-) -> tuple[Any, Any]:  # fmt: skip
+def estimate_cuts(tables: Any, words: Any, directed: bool, complement: bool) -> tuple[Any, Any]:
+    parts, members, row_vertex, row_count, row_weight, samples = tables
     values, variance = cupy.zeros(512 * len(words)), cupy.zeros(512 * len(words))
     rows, id_bytes = len(row_count), np.int32(samples.dtype.itemsize)
     parts, row_count, row_weight = map(resident, (parts, row_count, row_weight))

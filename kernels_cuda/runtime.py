@@ -1,6 +1,7 @@
 """Compile and launch kernels, and fit work to the device's memory."""
 
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any
 
@@ -38,20 +39,48 @@ def free_bytes() -> int:
     return int(cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes())
 
 
+def has_room(nbytes: int) -> bool:
+    return nbytes <= free_bytes()
+
+
+def activate(array: Any) -> AbstractContextManager[Any]:
+    return array.device
+
+
+def adopt(value: Any) -> Any:
+    """Another library's array as CuPy's, on its own device, with no copy.
+
+    DLPack comes first, since it makes our stream wait for the owner's. The CUDA array interface of PyTorch
+    and JAX names no stream, so through it their data could be read before it is ready.
+    """
+    if isinstance(value, cupy.ndarray):
+        return value
+    if not hasattr(value, "__dlpack__"):
+        return cupy.asarray(value)
+    with cupy.cuda.Device(value.__dlpack_device__()[1]):
+        return cupy.from_dlpack(value)
+
+
 def resident(array: Any) -> Any:
-    """A contiguous device array."""
+    """A contiguous array on the current device. A raw kernel would follow any other pointer too."""
     if array is None or isinstance(array, np.ndarray):
         return None if array is None else cupy.asarray(np.ascontiguousarray(array))
+    if array.device.id != cupy.cuda.runtime.getDevice():
+        with array.device:
+            array = cupy.ascontiguousarray(array)
+            cupy.cuda.get_current_stream().synchronize()
+        return cupy.asarray(array)
     return cupy.ascontiguousarray(array)
 
 
-def upload(array: Any) -> Any:
-    """What would take over half the free memory stays on the host, and streams through in chunks."""
-    return array if isinstance(array, np.ndarray) and 2 * array.nbytes > free_bytes() else resident(array)
+upload = resident
 
 
 def download(array: Any) -> Any:
-    return cupy.asnumpy(array)
+    if isinstance(array, np.ndarray):
+        return array
+    with array.device:
+        return cupy.asnumpy(array)
 
 
 def spans(count: int, item_bytes: int, most: int = 2**31) -> Iterator[slice]:

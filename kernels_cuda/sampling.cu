@@ -20,9 +20,9 @@ extern "C" __global__ void random_words(u64 first, i64 count, u64 seed, u64 stre
 
 // Each warp tosses 32 coins, and writes them as one word together with their count.
 extern "C" __global__ void toss_coins(
-    const double* probability, i64 first, i64 count, u64 seed, u64 stream, u32* coins, u8* kept) {
+    const double* probability, i64 count, u64 seed, u64 stream, u32* coins, u8* kept) {
     i64 i = thread_number();
-    bool keep = i < count && philox(first + i, seed, stream) >> 1 < (u64)(probability[i] * 9223372036854775808.0);
+    bool keep = i < count && philox(i, seed, stream) >> 1 < (u64)(probability[i] * 9223372036854775808.0);
     u32 ballot = __ballot_sync(WARP, keep);
     if (threadIdx.x % 32 == 0 && i < count) {
         coins[i / 32] = ballot;
@@ -31,45 +31,47 @@ extern "C" __global__ void toss_coins(
 }
 
 // `ends` is the running sum of the warps' counts.
-extern "C" __global__ void compact(const u32* coins, const i64* ends, i64 first, i64 count, i64* positions) {
+extern "C" __global__ void compact(const u32* coins, const i64* ends, i64 count, i64* positions) {
     i64 i = thread_number();
     u32 from_here = i < count ? coins[i / 32] >> i % 32 : 0;
-    if (from_here & 1) positions[ends[i / 32] - __popc(from_here)] = first + i;
+    if (from_here & 1) positions[ends[i / 32] - __popc(from_here)] = i;
 }
 
-extern "C" __global__ void total_shares(const u32* shares, i64 count, i64* totals) {
-    i64 i = thread_number();
-    i64 total = warp_sum<i64>(i < count ? shares[i] : 0);
-    if (threadIdx.x % 32 == 0 && i < count) totals[i / 32] = total;
+// The order in which the rows are sampled: by row, by bucket, and by place after the row's turn. An entry
+// that keeps its bucket keeps its place, so a stable sort by `keys` finishes it.
+extern "C" __global__ void turn_rows(
+    const i64* indptr, i64 n, const int* indices, const u8* place, const u32* turns, int* order, i64* keys) {
+    i64 item = thread_number();
+    if (item >= indptr[n]) return;
+    i64 row = last_at_most(indptr, 1, n, item), degree = indptr[row + 1] - indptr[row];
+    i64 edge = indptr[row] + (item - indptr[row] + ((turns[row] >> 8) * degree >> 24)) % degree;
+    int shift = __clzll(degree) - 55;
+    order[item] = (int)edge;
+    if (place) keys[item] = row << 8 | ((place[indices[edge]] + turns[row]) & 255) >> (shift < 0 ? 0 : shift);
 }
 
-// `ends` is the running sum of the warps' totals. The item that passes mark k writes place k - 1.
-extern "C" __global__ void pass_marks(
-    const u32* shares, const i64* ends, i64 first, i64 count, i64 offset, i64* positions) {
-    i64 i = thread_number();
-    i64 own = i < count ? shares[i] : 0, from_here = own;
-    for (int gap = 1; gap < 32; gap *= 2) {
-        i64 later = __shfl_down_sync(WARP, from_here, gap);
-        if (threadIdx.x % 32 + gap < 32) from_here += later;
-    }
-    if (i >= count) return;
-    i64 before = offset + ends[i / 32] - from_here;
-    if ((before + own) >> 31 != before >> 31) positions[before >> 31] = first + i;
+// `running` is the running sum of the shares in that order. The item that passes mark k writes place k - 1.
+extern "C" __global__ void pass_marks(const i64* running, const int* order, i64 m, i64 offset, int* kept) {
+    i64 item = thread_number();
+    if (item >= m) return;
+    i64 before = (offset + (item ? running[item - 1] : 0)) >> 31;
+    if ((offset + running[item]) >> 31 != before) kept[before] = order[item];
 }
 
-// A thread a sample. `indices` and `thresholds` start at entry indptr[0], and `out` at sample offsets[0].
+// A thread a sample. `running` sums the weights of all entries, modulo 2^64; it is null if they are equal.
 extern "C" __global__ void draw_neighbors(
-    const i64* indptr, const int* indices, const u64* thresholds, const i64* offsets, i64 rows, u64 seed,
+    const i64* indptr, const int* neighbor, const u64* running, const i64* offsets, i64 rows, u64 seed,
     u64 stream, int* out) {
-    i64 sample = offsets[0] + thread_number();
+    i64 sample = thread_number();
     if (sample >= offsets[rows]) return;
-    i64 row = last_at_most(offsets, 1, rows, sample), at = indptr[row] - indptr[0];
-    u64 word = philox(sample, seed, stream), span = indptr[row + 1] - indptr[row];
-    if (!thresholds) at += __umul64hi(word, span);
-    while (thresholds && span > 1) {
-        u64 half = span >> 1;
-        at += thresholds[at + half - 1] <= word >> 1 ? half : 0;
+    i64 row = last_at_most(offsets, 1, rows, sample), at = indptr[row], span = indptr[row + 1] - at;
+    u64 base = running && at ? running[at - 1] : 0;
+    u64 draw = __umul64hi(philox(sample, seed, stream), running ? running[at + span - 1] - base : span);
+    if (!running) at += draw;
+    while (running && span > 1) {
+        i64 half = span >> 1;
+        at += running[at + half - 1] - base <= draw ? half : 0;
         span -= half;
     }
-    out[thread_number()] = indices[at];
+    out[sample] = neighbor[at];
 }

@@ -5,7 +5,8 @@ from typing import Any
 import cupy
 import numpy as np
 
-from .runtime import download, free_bytes, launch_each, resident, spans
+from .runtime import launch_each, resident
+from .structure import expand_rows
 
 
 def random_words(first: int, count: int, seed: int, stream: int) -> Any:
@@ -22,60 +23,31 @@ def random_words(first: int, count: int, seed: int, stream: int) -> Any:
     return out
 
 
-def _joined(pieces: list[Any], dtype: type) -> Any:
-    """One chunk's result stays on the device. Those of several were moved to the host as they came."""
-    return pieces[0] if len(pieces) == 1 else np.concatenate([np.empty(0, dtype), *pieces])
-
-
 def sample_edges(probability: Any, seed: int, stream: int) -> Any:
-    pieces = []
-    for span in spans(len(probability), 17):
-        count = span.stop - span.start
-        place = np.int64(span.start), np.int64(count)
-        coins, kept = (cupy.empty(-(-count // 32), dtype) for dtype in (np.uint32, np.uint8))
-        keys = np.uint64(seed), np.uint64(stream)
-        launch_each("sampling.toss_coins", count, resident(probability[span]), *place, *keys, coins, kept)
-        ends = cupy.cumsum(kept, dtype=np.int64)
-        positions = cupy.empty(int(ends[-1]), np.int64)
-        launch_each("sampling.compact", count, coins, ends, *place, positions)
-        pieces.append(positions if count == len(probability) else download(positions))
-    return _joined(pieces, np.int64)
+    count, keys = len(probability), (np.uint64(seed), np.uint64(stream))
+    coins, kept = (cupy.empty(-(-count // 32), dtype) for dtype in (np.uint32, np.uint8))
+    launch_each("sampling.toss_coins", count, resident(probability), np.int64(count), *keys, coins, kept)
+    ends = cupy.cumsum(kept, dtype=np.int64)
+    positions = cupy.empty(int(ends[-1]) if count else 0, np.int64)
+    launch_each("sampling.compact", count, coins, ends, np.int64(count), positions)
+    return positions
 
 
-def sample_systematic(shares: Any, offset: int) -> Any:
-    pieces = []
-    for span in spans(len(shares), 13):
-        chunk, count = resident(shares[span]), span.stop - span.start
-        totals = cupy.empty(-(-count // 32), np.int64)
-        launch_each("sampling.total_shares", count, chunk, np.int64(count), totals)
-        ends = cupy.cumsum(totals)
-        marks, rest = divmod(offset + int(ends[-1]), 2**31)
-        positions = cupy.empty(marks, np.int64)
-        place = np.int64(span.start), np.int64(count), np.int64(offset)
-        launch_each("sampling.pass_marks", count, chunk, ends, *place, positions)
-        pieces.append(positions if count == len(shares) else download(positions))
-        offset = rest
-    return _joined(pieces, np.int64)
+def sample_rows(indptr: Any, indices: Any, grade: Any, shares: Any, place: Any, turns: Any, offset: int) -> Any:
+    m = len(indices)
+    order, keys = cupy.empty(m, np.int32), None if place is None else cupy.empty(m, np.int64)
+    arrays = map(resident, (indices, place, turns))
+    launch_each("sampling.turn_rows", m, resident(indptr), np.int64(len(indptr) - 1), *arrays, order, keys)
+    order = order if place is None else order[cupy.argsort(keys)]
+    running = cupy.cumsum(shares[grade[order]], dtype=np.int64)
+    kept = cupy.empty(offset + int(running[-1]) >> 31 if m else 0, np.int32)
+    launch_each("sampling.pass_marks", m, running, order, np.int64(m), np.int64(offset), kept)
+    return cupy.sort(kept)
 
 
-def sample_neighbors(indptr: Any, indices: Any, thresholds: Any, offsets: Any, seed: int, stream: int) -> Any:
-    indptr, offsets, pieces, first = download(indptr), download(offsets), [], 0
-    cost, rows = 12 * indptr + 4 * offsets + 16 * np.arange(len(indptr)), len(indptr) - 1
-    while first < rows:
-        last = max(first + 1, int(np.searchsorted(cost, cost[first] + free_bytes() // 4, side="right")) - 1)
-        entries, out = (
-            slice(indptr[first], indptr[last]),
-            cupy.empty(int(offsets[last] - offsets[first]), np.int32),
-        )
-        arrays = (
-            indptr[first : last + 1],
-            indices[entries],
-            None if thresholds is None else thresholds[entries],
-        )
-        launch_each(
-            "sampling.draw_neighbors", len(out), *map(resident, arrays), resident(offsets[first : last + 1]),
-            np.int64(last - first), np.uint64(seed), np.uint64(stream), out,
-        )  # fmt: skip
-        pieces.append(out if last - first == rows else download(out))
-        first = last
-    return _joined(pieces, np.int32)
+def sample_neighbors(indptr: Any, neighbor: Any, weight: Any, scale: Any, offsets: Any, seed: int, stream: int) -> Any:
+    running = None if weight is None else cupy.cumsum((weight * scale[expand_rows(indptr)]).astype(np.uint64))
+    out, arrays = cupy.empty(int(offsets[-1]), np.int32), map(resident, (indptr, neighbor, running, offsets))
+    keys = np.uint64(seed), np.uint64(stream)
+    launch_each("sampling.draw_neighbors", len(out), *arrays, np.int64(len(indptr) - 1), *keys, out)
+    return out

@@ -14,6 +14,7 @@ settings.register_profile(
 )
 settings.load_profile("quick")
 os.environ["GPUSPARSE_BACKEND"] = "numba"  # Tests name any other backend that they mean.
+os.environ["GPUSPARSE_COMPILE"] = "always"  # Else small inputs would never reach the tuned kernels.
 
 
 @pytest.fixture(scope="session")
@@ -40,6 +41,7 @@ def emulator(monkeypatch):
 
     forget_launchers()
     monkeypatch.setitem(sys.modules, "cupy", device.cupy)
+    monkeypatch.setitem(sys.modules, "cupyx", device.cupyx)
     monkeypatch.setattr("kernels_cuda.device.why_unavailable", lambda: None)
     monkeypatch.setattr(device.state, "free", 2**30)
     device.state.launches.clear()

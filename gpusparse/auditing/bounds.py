@@ -12,21 +12,37 @@ import scipy.linalg
 
 from .. import progress
 from ..backend import Array, Purpose
-from ..balancing import component_balance
-from ..components import strong_components, weak_components
-from ..contraction import degrees
-from ..edgelist import Csr
-from ..flows.circulation import add_inflow, best_in_each, boundary_weights, stranded
-from ..graph import Graph
-from ..incidence import incidence
-from ..spectral import dense, dot, multiply, shortfall, symmetrise
-from ..structure import not_loops, select, vertex_weights, within
+from ..connectivity.components import strong_components, weak_components
+from ..core.edges import Edges
+from ..flows.balancing import component_balance
+from ..flows.circulation import add_inflow, best_in_each, boundary_weights, network, stranded
+from ..spectral.gaps import shortfall
 
 DENSE = 2000  # Up to this many vertices, η comes from a dense solver.
 STEPS, FAILURE = 48, 1e-6
 
 
-def _edgewise(g: Csr, h: Csr) -> float:
+def dot(x: Array, y: Array) -> float:
+    return float(np.einsum("i,i->", x, y))
+
+
+def multiply(graph: Edges, x: Array) -> Array:
+    import scipy.sparse
+
+    return scipy.sparse.csr_array(graph.csr[::-1], shape=(graph.n,) * 2) @ x
+
+
+def dense(graph: Edges) -> Array:
+    flat = np.bincount(graph.tails().astype(np.int64) * graph.n + graph.indices, graph.weight, graph.n**2)
+    return flat.astype(np.float64, copy=False).reshape(graph.n, graph.n)
+
+
+def _symmetric(edges: Edges, unit: float) -> Edges:
+    lists = edges.incidence()
+    return edges.like(lists.indptr, lists.neighbor, edges.weights()[np.maximum(lists.edge, ~lists.edge)] / unit)
+
+
+def _edgewise(g: Edges, h: Edges) -> float:
     """The largest relative change of one edge, which no cut's can exceed."""
     n = len(g.indptr) - 1
     ours, theirs = (csr.tails().astype(np.int64) * n + csr.indices for csr in (g, h))
@@ -37,7 +53,7 @@ def _edgewise(g: Csr, h: Csr) -> float:
         return float(abs(h.weights() / g.weights()[at] - 1).max(initial=float(len(theirs) < len(ours))))
 
 
-def _dense_eta(g: Csr, h: Csr, degree: Array, change: Array, free: Array) -> tuple[float, Array | None]:
+def _dense_eta(g: Edges, h: Edges, degree: Array, change: Array, free: Array) -> tuple[float, Array | None]:
     """With one vertex of each component grounded, g's Laplacian is definite."""
     scale, block = degree[free] ** -0.5, np.ix_(free, free)
     adjacency = dense(g)
@@ -53,7 +69,7 @@ def _dense_eta(g: Csr, h: Csr, degree: Array, change: Array, free: Array) -> tup
     return (eta + 4 * rounding * (1 + eta) if rounding < 0.1 else math.inf), worst
 
 
-def _solve(graph: Csr, degree: Array, component: Array, b: Array) -> Array | None:
+def _solve(graph: Edges, degree: Array, component: Array, b: Array) -> Array | None:
     """L·x = b by conjugate gradients, or None if they do not converge."""
     inverse = np.divide(1, degree, out=np.zeros_like(degree), where=degree > 0)
     x, residual = (
@@ -75,7 +91,7 @@ def _solve(graph: Csr, degree: Array, component: Array, b: Array) -> Array | Non
     return None
 
 
-def _lanczos_eta(g: Csr, h: Csr, degree: Array, change: Array, component: Array, seed: int) -> float:
+def _lanczos_eta(g: Edges, h: Edges, degree: Array, change: Array, component: Array, seed: int) -> float:
     """Lanczos on T = L_g⁻¹(L_h − L_g), in the inner product of L_g, with the margin that T² needs."""
     n = len(degree)
     noise = Purpose.AUDIT.generator(seed, 2).standard_normal(len(g.indices)) * np.sqrt(g.weight)
@@ -99,45 +115,44 @@ def _lanczos_eta(g: Csr, h: Csr, degree: Array, change: Array, component: Array,
     return found / math.sqrt(1 - shortfall(n, STEPS // 2, FAILURE)) * 1.001 + 1e-7
 
 
-def spectral_error(g: Csr, h: Csr, seed: int) -> tuple[float, Array | None]:
+def spectral_error(g: Edges, h: Edges, seed: int) -> tuple[float, Array | None]:
     """η, and for a small graph the vector that attains it."""
     component, count = weak_components(g)
-    if not within(h, component).all():
+    if not h.within(component).all():
         return math.inf, None
     if not len(g.indices):
         return 0.0, None
     unit = float(g.weights().max())
-    ours, theirs = symmetrise(g, unit, np.float64), symmetrise(h, unit, np.float64)
-    if len(ours.indices) < 2 * len(g.indices) or len(theirs.indices) < 2 * len(h.indices):
+    ours, theirs = _symmetric(g, unit), _symmetric(h, unit)
+    if min(ours.weights().min(), theirs.weights().min(initial=1)) < 1e-300:
         return math.inf, None
-    degree = degrees(ours)
-    change, free = degrees(theirs) - degree, np.ones(len(degree), bool)
+    degree = ours.totals()[0]
+    change, free = theirs.totals()[0] - degree, np.ones(len(degree), bool)
     if len(degree) > DENSE:
         # An iterative solver is blind to a bottleneck that is lighter than its tolerance.
         tolerance = 1e-7 * np.bincount(component, degree)[component] / len(g.indices)
-        if weak_components(select(ours, ours.weight > tolerance[ours.tails()]))[1] != count:
+        if weak_components(ours.select(ours.weight > tolerance[ours.tails()]))[1] != count:
             return math.inf, None
         return _lanczos_eta(ours, theirs, degree, change, component, seed), None
     free[best_in_each(degree, component)] = False
     return _dense_eta(ours, theirs, degree, change, free)
 
 
-def net_error(g: Csr, h: Csr) -> Array:
+def net_error(g: Edges, h: Edges) -> Array:
     """τ for each vertex's weak component: Newton steps over minimum cuts, as for the balance."""
-    g = g._replace(weight=g.weights())
     component, count = weak_components(g)
     supply = np.zeros((len(component), 2))
-    add_inflow(g.indptr, g.indices, g.weight, supply)
-    add_inflow(h.indptr, h.indices, -h.weights(), supply)
-    shift, degree = supply.sum(axis=1), np.add(*vertex_weights(g))
+    add_inflow(g, g.weights(), supply)
+    add_inflow(h, -h.weights(), supply)
+    shift, degree = supply.sum(axis=1), g.degrees()
     ratio = np.divide(abs(shift), degree, out=np.zeros_like(shift), where=degree > 0)
-    tau, lists = ratio[best_in_each(ratio, component)], incidence(g)
+    tau, lists = ratio[best_in_each(ratio, component)], g.incidence()
     while shift.any():
         tau = tau * (1 + 1e-9)
-        capacity = np.repeat(tau[component], np.diff(g.indptr)) * g.weight
-        side = stranded(g, lists, supply, capacity, capacity)
-        cut = boundary_weights(*g[:3], side, component, count).sum(axis=0)
-        moved = [boundary_weights(*csr[:2], csr.weights(), side, component, count) for csr in (g, h)]
+        capacity = np.repeat(tau[component], np.diff(g.indptr)) * g.weights()
+        side = stranded(g, network(lists, capacity, capacity), supply)
+        cut = np.add(*boundary_weights(g, side, component, count))
+        moved = [boundary_weights(csr, side, component, count) for csr in (g, h)]
         net = abs(moved[1][0] - moved[1][1] - moved[0][0] + moved[0][1])
         found = np.divide(net, cut, out=np.zeros(count), where=cut > 0)
         if not (found > tau + 1e-13).any():
@@ -149,9 +164,9 @@ def net_error(g: Csr, h: Csr) -> Array:
 class Bounds:
     """Each figure is worked out when it is first needed."""
 
-    def __init__(self, g: Graph, h: Graph, seed: int) -> None:
+    def __init__(self, g: Edges, h: Edges, seed: int) -> None:
         self.graph, self.seed = g, seed
-        self.g, self.h = (select(graph._csr, not_loops(graph._csr)) for graph in (g, h))
+        self.g, self.h = (graph.select(graph.within()) for graph in (g, h))
 
     @cached_property
     def edgewise(self) -> float:
@@ -177,11 +192,11 @@ class Bounds:
         if not self.graph.directed or not self.edgewise:
             return self.balanced(1)
         component = strong_components(self.g)[0]
-        inside = [within(csr, component) for csr in (self.g, self.h)]
-        between = _edgewise(select(self.g, ~inside[0]), select(self.h, ~inside[1]))
+        inside = [csr.within(component) for csr in (self.g, self.h)]
+        between = _edgewise(self.g.select(~inside[0]), self.h.select(~inside[1]))
         if between >= self.edgewise:
             return self.edgewise
-        g, h, whole = select(self.g, inside[0]), select(self.h, inside[1]), inside[0].all()
+        g, h, whole = self.g.select(inside[0]), self.h.select(inside[1]), inside[0].all()
         eta = (self.spectral if whole else spectral_error(g, h, self.seed))[0]
         component, betas = component_balance(self.graph)
         within_components = (eta + (self.tau if whole else net_error(g, h))) * (1 + betas[component]) / 2

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..files import checked_path, replacing
-from ..graph import Path
+from ..formats.files import Path, checked_path, replacing
 
 FLOOR = 1e-5  # Smaller errors are drawn at this level.
 STYLES = {

@@ -8,15 +8,13 @@ import scipy.linalg
 import scipy.sparse.csgraph
 
 from ..backend import Array, Purpose
-from ..components import strong_components, weak_components
-from ..contraction import degrees
-from ..cuts import Cuts
-from ..edgelist import Csr
-from ..evaluation import cut_values
-from ..graph import Graph
-from ..spectral import multiply, symmetrise
-from ..structure import vertex_weights
-from ..sweeps import prefix_cuts
+from ..connectivity.components import strong_components, weak_components
+from ..core.cuts import Cuts, from_positions
+from ..core.edges import Edges
+from ..core.graph import Graph, edges_of
+from ..evaluating.measures import cut_values, prefix_cuts
+from ..spectral.exact import fixed_scale
+from ..spectral.gaps import row_weights, symmetrise
 
 EXHAUSTIVE = 16  # Up to this many vertices, every cut is tried.
 
@@ -46,14 +44,14 @@ def of_cuts(family: str, g: Graph, h: Graph, cuts: Cuts) -> Iterator[Probes]:
 
 def of_order(family: str, g: Graph, h: Graph, order: Array) -> Iterator[Probes]:
     def values(graph: Graph, direction: str) -> Array:
-        return prefix_cuts(graph._csr, order, direction if g.directed else "both")
+        return prefix_cuts(edges_of(graph), order, direction if g.directed else "both")
 
     return _both_ways(family, values, g, h, lambda i: np.argsort(order) <= i)
 
 
 def single_vertices(g: Graph, h: Graph) -> Iterator[Probes]:
     def values(graph: Graph, direction: str) -> Array:
-        out, into = vertex_weights(graph._csr)
+        out, into = edges_of(graph).on_host().totals()
         return out + into if not g.directed else out if direction == "out" else into
 
     return _both_ways("single vertex", values, g, h, lambda i: np.arange(g.n) == i)
@@ -75,13 +73,13 @@ def neighborhoods(graph: Graph, count: int, random: np.random.Generator) -> Iter
                 centres[: count // 4], random.choice(centres[count // 4 :], count - count // 4, replace=False)
             ]
         members = [np.append(rows.indices[rows.indptr[v] : rows.indptr[v + 1]], v) for v in centres]
-        yield Cuts._from_positions(members, graph.n)
+        yield from_positions(members, graph.n)
 
 
 def closed_sets(graph: Graph, other: Graph, count: int) -> Cuts:
     """Sets that nothing leaves in `graph`, but an edge of `other` does: their error is 1, or infinite."""
-    component = strong_components(graph._csr, graph.directed)[0]
-    tails, heads = other._csr.tails(), other._csr.indices
+    component = strong_components(edges_of(graph).on_host())[0]
+    tails, heads = other.edges()[:2]
     suspects = np.flatnonzero(component[tails] != component[heads])
     members = []
     if len(suspects):
@@ -93,13 +91,13 @@ def closed_sets(graph: Graph, other: Graph, count: int) -> Cuts:
         ]
         for tail in list(dict.fromkeys(tails[suspects].tolist()))[:count]:
             members.append(scipy.sparse.csgraph.breadth_first_order(matrix, tail, return_predecessors=False))
-    return Cuts._from_positions(members, graph.n)
+    return from_positions(members, graph.n)
 
 
-def slow_orders(csr: Csr, count: int, seed: int) -> list[Array]:
+def slow_orders(edges: Edges, count: int, seed: int) -> list[Array]:
     """Vertex orders by the lowest eigenvectors of the normalised Laplacian, from a short Krylov space."""
-    graph = symmetrise(csr, 1.0 if csr.weight is None else float(csr.weight.max()))
-    degree, (component, _) = degrees(graph), weak_components(graph)
+    graph = symmetrise(edges.on_host(), edges.heaviest())
+    degree, (component, _) = row_weights(graph), weak_components(graph)
     root = np.sqrt(degree)
     scale, volume = (
         np.divide(1, root, out=np.zeros_like(root), where=root > 0),
@@ -115,7 +113,7 @@ def slow_orders(csr: Csr, count: int, seed: int) -> list[Array]:
         if (norm := np.linalg.norm(vector)) < 1e-9:
             break
         basis[size] = vector / norm
-        vector = images[size] = scale * multiply(graph, scale * basis[size])
+        vector = images[size] = scale * graph.ops.sum_rows(*graph.csr, scale * basis[size], fixed_scale(np, 2 * root), False)
         size += 1
     if not size:
         return []

@@ -7,9 +7,11 @@ import numpy as np
 
 from .. import checks, progress
 from ..backend import Array, Purpose
-from ..cuts import Cuts
+from ..core.cuts import Cuts
+from ..core.graph import Graph, edges_of, non_negative_edges
+from ..core.summary import at_home, labels_of
 from ..errors import InputError
-from ..graph import Graph, Path, require_non_negative
+from ..formats.files import Path
 from . import probes
 from .bounds import DENSE, Bounds
 from .probes import Probes
@@ -88,15 +90,15 @@ class Audit:
 def _aligned(g: Graph, h: Graph) -> tuple[Graph, Graph]:
     """h with g's positions, and both directed if either is."""
     if g.n != h.n or not np.array_equal(g.labels, h.labels):
-        place = [g._labels.find(label) for label in h.labels.tolist()]
+        place = [labels_of(g).find(label) for label in h.labels.tolist()]
         if None in place:
             raise InputError(
                 "the graphs must have the same vertices, "
-                f"but only h has {h._labels.name(place.index(None))!r}"
+                f"but only h has {labels_of(h).name(place.index(None))!r}"
             )
         src, dst, weight = h.edges()
         if h.n < g.n and (
-            h._labels.names is None or np.bincount(np.r_[src, dst], minlength=h.n).min(initial=1) == 0
+            labels_of(h).names is None or np.bincount(np.r_[src, dst], minlength=h.n).min(initial=1) == 0
         ):
             raise InputError(f"the graphs must have the same vertices, but g has {g.n:,} and h has {h.n:,}")
         # An edge list leaves out the vertices that lost all their edges.
@@ -123,7 +125,7 @@ def hunt(g: Graph, h: Graph, bounds: Bounds, seed: int, effort: float) -> list[P
             for cuts in probes.neighborhoods(graph, count, random):
                 yield from probes.of_cuts("neighbourhood", g, h, cuts)
             yield from probes.of_cuts("one-way", g, h, probes.closed_sets(graph, other, 32))
-            for order in probes.slow_orders(graph._csr, 6, seed):
+            for order in probes.slow_orders(edges_of(graph), 6, seed):
                 yield from probes.of_order("sweep", g, h, order)
         if g.n <= DENSE and bounds.edgewise and (vector := bounds.spectral[1]) is not None:
             yield from probes.of_order("sweep", g, h, np.argsort(vector))
@@ -144,10 +146,11 @@ def hunt(g: Graph, h: Graph, bounds: Bounds, seed: int, effort: float) -> list[P
     ]
     progress.report("Searching for worse cuts")
     return found + list(
-        probes.of_cuts("local search", g, h, Cuts.from_masks(local_search(g, h, starts, effort)))
+        probes.of_cuts("local search", g, h, Cuts.from_masks(local_search(bounds.g, bounds.h, starts, effort)))
     )
 
 
+@at_home
 def audit(g: Graph, h: Graph, seed: int = 0, *, effort: float = 1.0) -> Audit:
     """Hunt for the cut on which h differs most from g, and bound the error of all cuts.
 
@@ -158,8 +161,10 @@ def audit(g: Graph, h: Graph, seed: int = 0, *, effort: float = 1.0) -> Audit:
     0.5
     """
     seed, effort = checks.seed(seed), checks.real("effort", effort, 0.01, 1000)
-    g, h = _aligned(require_non_negative(g, "audit"), require_non_negative(h, "audit", "h"))
-    bounds, exhaustive = Bounds(g, h, seed), g.n <= probes.EXHAUSTIVE
+    non_negative_edges(g, "audit")
+    non_negative_edges(h, "audit", "h")
+    g, h = _aligned(g, h)
+    bounds, exhaustive = Bounds(edges_of(g).on_host(), edges_of(h).on_host(), seed), g.n <= probes.EXHAUSTIVE
     found = hunt(g, h, bounds, seed, effort) if g.n > 1 else []
     if exhaustive:
         found += probes.of_cuts("enumerated", g, h, probes.all_cuts(g.n))

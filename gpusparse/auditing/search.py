@@ -1,77 +1,25 @@
-"""Tabu search for the cut on which two graphs differ most."""
+"""Search for the cut on which two graphs differ most."""
 
 import numpy as np
 
-from cpu_fallback.jit import Array, inline, kernel
-from cpu_fallback.threads import parallel_map
-
-from ..graph import Graph
-from ..incidence import incidence
-from ..structure import not_loops, select, vertex_weights
+from .. import backend as backends
+from ..backend import Array
+from ..core.edges import Edges
 
 
-def _prepare(graph: Graph) -> tuple[Array, Array, Array, Array]:
+def _prepare(edges: Edges) -> tuple[Array, Array, Array, Array]:
     """Both ends' lists, with their weights, and each vertex's out-weight. An undirected edge is two arcs."""
-    csr = select(graph._csr, not_loops(graph._csr))
-    lists, (out, into) = incidence(csr), vertex_weights(csr)
-    weight = csr.weights()[np.maximum(lists.edge, ~lists.edge)]
-    if not graph.directed:
+    edges = edges.select(edges.within())
+    lists, (out, into) = edges.incidence(), edges.totals()
+    weight = edges.weights()[np.maximum(lists.edge, ~lists.edge)]
+    if not edges.directed:
         out, weight = out + into, 2 * weight
     return lists.indptr, lists.neighbor, weight, out
 
 
-@inline
-def _move(indptr: Array, neighbor: Array, weight: Array, gain: Array, vertex: int, sign: float) -> None:
-    for entry in range(np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])):
-        gain[np.uint32(neighbor[entry])] -= sign * weight[entry]
-
-
-@kernel
-def _climb(
-    g: tuple[Array, Array, Array, Array], h: tuple[Array, Array, Array, Array], start: Array, lean: float,
-    steps: int, patience: int,
-) -> Array:  # fmt: skip
-    """Flip the vertex that best moves h's value over g's up (`lean` 1) or down (-1); give the best set seen.
-
-    Adding v to S changes out(S) by v's gain: its out-weight less its weight to and from S.
-    """
-    n = start.size
-    gain_g, gain_h, sign, free_at = g[3].copy(), h[3].copy(), np.ones(n), np.zeros(n, np.int64)
-    value_g = value_h = peak = 0.0
-    best, best_score, best_step, at = start.copy(), -np.inf, 0, 0
-    for step in range(-np.count_nonzero(start), steps):
-        if step < 0:
-            while not start[at]:
-                at += 1
-            vertex, at = at, at + 1
-        else:
-            floor, top, vertex = 1e-11 * peak, -np.inf, -1  # Values below the floor are rounding.
-            if value_g > floor and lean * value_h / value_g > best_score + 1e-12:
-                best, best_score, best_step = sign < 0, lean * value_h / value_g, step
-            for other in range(n):
-                below = value_g + sign[other] * gain_g[other]
-                above = lean * (value_h + sign[other] * gain_h[other])
-                if (
-                    above > top * below
-                    and below > floor
-                    and (free_at[other] <= step or above > (best_score + 1e-9) * below)
-                ):
-                    top, vertex = above / below, other
-            if vertex < 0 or step > best_step + patience:
-                break
-            free_at[vertex] = step + 2 + min(n // 4, 6) + step * 7 % 3
-        value_g += sign[vertex] * gain_g[vertex]
-        value_h += sign[vertex] * gain_h[vertex]
-        peak = max(peak, value_g)
-        _move(g[0], g[1], g[2], gain_g, vertex, sign[vertex])
-        _move(h[0], h[1], h[2], gain_h, vertex, sign[vertex])
-        sign[vertex] = -sign[vertex]
-    return best
-
-
-def local_search(g: Graph, h: Graph, starts: list[Array], effort: float) -> Array:
+def local_search(g: Edges, h: Edges, starts: list[Array], effort: float) -> Array:
     """The sets reached from each start, once seeking too high a value in h and once too low."""
     arrays = [_prepare(g), _prepare(h)]
     steps = int(np.clip(effort * 4e8 / (2 * len(starts) * g.n), 20, 2 * g.n + 60))
     jobs = [(start, lean) for start in starts for lean in (1.0, -1.0)]
-    return np.array(parallel_map(lambda job: _climb(arrays[0], arrays[1], *job, steps, 60), jobs))
+    return np.array(backends.parallel_map(lambda job: backends.sequential().climb_ratio(arrays[0], arrays[1], *job, steps, 60), jobs))

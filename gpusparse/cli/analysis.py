@@ -42,7 +42,7 @@ def audit(run: Run, g: str, h: str, plot: str | None, balance: float | None, eff
     import gpusparse as gs
 
     from ..auditing.plotting import new_figure
-    from ..files import require_writable
+    from ..formats.files import require_writable
 
     if plot is not None:
         require_writable(plot)
@@ -101,9 +101,11 @@ def maxflow(run: Run, graph: str, s: str | None, t: str | None, method: str) -> 
     """Find the maximum flow from vertex S to vertex T; a DIMACS file names its own."""
     import gpusparse as gs
 
+    from ..core.summary import labels_of
+
     g = run.read(graph)
     if s is not None and t is not None:
-        ends = [g._labels.name(g._labels.from_text(text, name)) for text, name in ((s, "S"), (t, "T"))]
+        ends = [labels_of(g).name(labels_of(g).from_text(text, name)) for text, name in ((s, "S"), (t, "T"))]
     elif s is None and g.terminals is not None:
         ends = list(g.terminals)
     else:

@@ -23,7 +23,7 @@ def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
 def _probe_cuts(g: Any, count: int, seed: int) -> dict[str, Any]:
     from ..auditing.probes import neighborhoods
     from ..backend import Purpose
-    from ..cuts import Cuts
+    from ..core.cuts import Cuts
 
     around = next(neighborhoods(g, max(count // 4, 1), Purpose.AUDIT.generator(seed)))
     return {"random": Cuts.random(g, count, seed), "neighbourhood": around}
@@ -81,7 +81,7 @@ def demo(run: Run, file: str | None, keep: float, count: int) -> Report:
         run.read(file)
         if file
         else gs.generators.planted_clusters(
-            3000, 2_000_000, 3, 0.1, run.seed, weights="uniform", backend=run.backend
+            600, 100_000, 3, 0.1, run.seed, weights="uniform", backend=run.backend
         )
     )
     edges = _fitting(lambda edges: gs.sparsify(g, edges=edges, seed=run.seed), int(keep * g.m))
@@ -136,13 +136,11 @@ def doctor(run: Run) -> Report:
     import platform
     from importlib.metadata import version
 
-    from cpu_fallback.threads import thread_count
-
     from .. import __version__
     from .. import backend as backends
-    from ..selfcheck import disagreements
+    from .selfcheck import disagreements
 
-    default, threads = backends.choose(run.backend).NAME, thread_count()
+    default, threads = backends.resolve(run.backend), backends.thread_count()
     versions = {"gpusparse": __version__, "python": platform.python_version()}
     versions |= {package: version(package) for package in ("numpy", "scipy", "numba", "pyarrow")}
     lines = [

@@ -18,6 +18,7 @@ from ..errors import BackendUnavailable, FormatWarning, InputError
 
 Command = Callable[..., Any]
 Report = tuple[dict[str, Any], str]  # For --json, and for people.
+ONE_OFF = 2**31  # Edges times cuts. A command asks once, so compiling pays later than in a program.
 READ_KEYS = (
     "format", "directed", "source", "target", "weight", "unweighted", "header", "delimiter", "decimal",
     "encoding", "skip_rows", "max_vertices",
@@ -76,7 +77,7 @@ class Run:
         return columns | ({"weight": False} if self.reading["unweighted"] else {})
 
     def read(self, path: str, **changes: Any) -> Any:
-        from ..formats.reading import read
+        from ..opening import read
 
         settings = {
             key: value for key, value in self.reading.items() if key != "unweighted"
@@ -108,7 +109,7 @@ class Run:
 def check_output(output: str | None, format: str | None) -> None:
     """Before the work, not after it."""
     if output is not None:
-        from ..files import require_writable
+        from ..formats.files import require_writable
         from ..formats.writing import output_format
 
         require_writable(output)
@@ -143,7 +144,7 @@ def _progress_bar() -> Iterator[None]:
 
     columns = (SpinnerColumn(), "{task.description}", BarColumn(), TimeElapsedColumn())
     with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task("Starting (the first run compiles kernels)", total=None)
+        task = bar.add_task("Starting", total=None)
 
         def show(stage: str, done: float | None) -> None:
             bar.tasks[0].total = None if done is None else 1
@@ -166,11 +167,13 @@ def command(function: Callable[..., Report]) -> click.Command:
 
     @functools.wraps(function)
     def run(as_json: bool, backend: str | None, seed: int | None, **own: Any) -> None:
+        from ..backend import small_work
+
         outer = click.get_current_context().obj or {}
         reading = {key: own.pop(key) for key in READ_KEYS} if "max_vertices" in own else {}
         seed = outer.get("seed") if seed is None else seed
         try:
-            with warnings.catch_warnings(), _progress_bar():
+            with warnings.catch_warnings(), _progress_bar(), small_work(ONE_OFF):
                 warnings.simplefilter("always", FormatWarning)
                 warnings.showwarning = lambda message, *_, **__: print(
                     f"gpusparse: warning: {message}", file=sys.stderr

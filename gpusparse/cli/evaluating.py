@@ -31,9 +31,10 @@ def _require_cuts(file: str | None, given: dict[str, Any]) -> None:
 
 
 def _cuts(run: Run, g: Any, file: str | None, given: dict[str, Any]) -> Any:
-    from ..cuts import Cuts
-    from ..formats.cut_files import read_cuts
+    from ..core.cuts import Cuts, from_positions
+    from ..core.summary import labels_of
     from ..formats.table import split
+    from ..opening import read_cuts
 
     if file is not None:
         return read_cuts(
@@ -42,7 +43,7 @@ def _cuts(run: Run, g: Any, file: str | None, given: dict[str, Any]) -> Any:
     if given["random"] is not None:
         return Cuts.random(g, given["random"], run.seed)
     names = [[name for name in split(text, ",") or [text] if name] for text in given["sets"]]
-    return Cuts._from_positions([[g._labels.from_text(name, "--set") for name in row] for row in names], g.n)
+    return from_positions([[labels_of(g).from_text(name, "--set") for name in row] for row in names], g.n)
 
 
 def _lines(*columns: Any) -> str:
@@ -56,7 +57,7 @@ def _sharded_values(
     run: Run, folder: str, keywords: dict[str, Any], file: str | None, given: dict[str, Any]
 ) -> Any:
     from .. import dask
-    from ..graph import Graph
+    from ..core.graph import Graph
 
     labels = dask.labels(folder, **{key: keywords[key] for key in ("source", "target", "client")})
     vertices = Graph.from_edges([], [], labels=labels, backend="numpy")
@@ -120,7 +121,7 @@ def cuts(
 @cut_options
 def query(run: Run, sketch: str, cuts_file: str | None, **given: Any) -> Report:
     """Print each cut's estimate and standard error from a saved SKETCH. CUTS is as for 'gpusparse cuts'."""
-    from ..storage import load
+    from ..opening import load
 
     _require_cuts(cuts_file, given)
     sk = load(sketch, run.backend)

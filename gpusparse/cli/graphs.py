@@ -28,20 +28,21 @@ def info(run: Run, graph: str) -> Report:
 
     import numpy as np
 
-    from ..components import strong_components, weak_components
-    from ..container import is_saved
-    from ..storage import load
+    from ..connectivity.components import strong_components, weak_components
+    from ..core.graph import edges_of
+    from ..formats.container import is_saved
+    from ..opening import load
 
     g = load(graph, run.backend) if os.path.isfile(graph) and is_saved(graph) else run.read(graph)
     if hasattr(g, "query"):
         return sketch_facts(g), repr(g)
-    csr = g._csr
+    edges = edges_of(g).on_host()
     weak, strong = (
-        np.bincount(group) for group, _ in (weak_components(csr), strong_components(csr, g.directed))
+        np.bincount(group) for group, _ in (weak_components(edges), strong_components(edges))
     )
-    low, high = (float(bound(csr.weights())) if g.m else None for bound in (np.min, np.max))
+    low, high = (float(bound(edges.weights())) if g.m else None for bound in (np.min, np.max))
     data = facts(g) | {
-        "loops": np.count_nonzero(csr.tails() == csr.indices), "min_weight": low, "max_weight": high,
+        "loops": g.m - np.count_nonzero(edges.within()), "min_weight": low, "max_weight": high,
         "components": len(weak), "strong_components": len(strong),
         "largest_strong_component": strong.max(initial=0), "nbytes": g.nbytes, "first_labels": g.labels[:5],
     }  # fmt: skip

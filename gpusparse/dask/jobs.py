@@ -1,17 +1,19 @@
 """The public functions."""
 
+import copy
 import dataclasses
 from typing import Any
 
 import numpy as np
 
 from .. import backend as backends
-from .. import checks, evaluation
+from .. import checks
 from ..backend import Array
-from ..cuts import Batches, Cuts
+from ..core.cuts import Batches, Cuts
+from ..core.graph import Graph
 from ..errors import InputError
+from ..evaluating import measures
 from ..formats.parsed import Options
-from ..graph import Graph
 from ..sketching import building
 from ..sketching.budget import BudgetTooSmall
 from ..sketching.queries import Sketch
@@ -44,9 +46,9 @@ def cut_values(
     shards = Shards(edges, Options(source, target, weight), directed, n, client)
     if n is None and packed.n > shards.labels.n:
         shards.use_positions(packed.n)
-    batches = Batches(cuts, shards.labels.n, backends.host())
-    shared = shards.dask.delayed(Cuts(backends.to_host(packed._words), len(packed)), traverse=False)
-    tasks = shards.map(evaluation.cut_values, lambda _: (shared, direction))
+    batches = Batches(cuts, shards.labels.n, lambda _: backends.choose("numpy"))
+    shared = shards.dask.delayed(copy.copy(packed), traverse=False)
+    tasks = shards.map(measures.cut_values, lambda _: (shared, direction))
     return batches.deliver(shards.compute(reduce_tree(tasks, _total)))
 
 
@@ -92,11 +94,11 @@ def sparsify(
         recipe = dataclasses.replace(
             recipe, epsilon=epsilon, beta=beta, promise=promise(epsilon, beta, shards.directed)
         )
-    elif piece.csr.indices.size < total:
+    elif piece.edges.m < total:
         recipe = dataclasses.replace(recipe, promise="Connected components are kept. No error is promised.")
-    if 2 * len(piece.csr.indices) <= total:
+    if epsilon is not None and 2 * piece.edges.m <= total:
         recipe = dataclasses.replace(recipe, note=None)
-    return Sparsifier(piece.csr, Graph(piece.csr, shards.directed, shards.labels, backends.choose()), recipe)
+    return Sparsifier(piece.edges, Graph(piece.edges, shards.labels, backends.resolve()), recipe)
 
 
 def sketch(
@@ -123,7 +125,7 @@ def sketch(
     def arguments(number: int) -> tuple[Any, ...]:
         weights = counts if room >= sum(least) else least
         share = offsets + least[number] + (room - sum(least)) * weights[number] // max(sum(weights), 1)
-        return recipe, piece_seed(seed, 0, number), None if nbytes is None else share, len(counts)
+        return (building.Order(recipe, piece_seed(seed, 0, number), share, 0, len(counts)),)
 
     try:
         stored, tables, edge_bytes = shards.compute(
@@ -137,4 +139,4 @@ def sketch(
     recipe = building.with_outcome(
         recipe, seed, sum(counts), edge_bytes + 2 * offsets + shards.labels.nbytes, stored
     )
-    return Sketch(stored, tables, shards.directed, shards.labels, backends.choose(), recipe)
+    return Sketch(stored, tables, shards.labels, backends.resolve(), recipe)

@@ -10,14 +10,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet
 
+from .. import backend as backends
 from .. import checks
 from ..backend import Array
+from ..core.building import build
+from ..core.graph import Graph
+from ..core.labels import Labels
 from ..errors import InputError
-from ..files import checked_path
 from ..formats.arrow_tables import parse_columns, pick_columns, stated
-from ..formats.parsed import Options, Parsed
-from ..graph import Graph
-from ..labels import Labels
+from ..formats.files import checked_path
+from ..formats.listing import Parsed
+from ..formats.parsed import Options
 
 ROWS = 2**23  # A Parquet file is split, between its row groups, into shards of about this many edges.
 FAN_IN = 8
@@ -104,10 +107,9 @@ def _on_graph(
 ) -> Any:  # fmt: skip
     parsed = _parse(shard, columns, number)
     position = (parsed.labels if names is None else np.searchsorted(names, parsed.labels)).astype(np.int32)
-    graph = Graph.from_edges(position[parsed.src], position[parsed.dst], parsed.weight, n, directed)
-    graph._labels = Labels(n, names)  # So that a refusal names an edge as the user does.
+    edges = build(position[parsed.src], position[parsed.dst], parsed.weight, n, directed, backends.resolve())
     del parsed
-    return work(graph, *args)
+    return work(Graph(edges, Labels(n, names), backends.resolve()), *args)  # A refusal names the user's labels.
 
 
 def reduce_tree(tasks: list[Any], join: Callable[[list[Any]], Any]) -> Any:

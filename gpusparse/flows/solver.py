@@ -6,14 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import backend as backends
 from .. import checks
 from ..backend import Array
+from ..core.edges import Edges
+from ..core.graph import Graph, non_negative_edges
+from ..core.summary import at_home, labels_of
 from ..errors import InputError
-from ..graph import Graph, require_non_negative
-from ..incidence import incidence
-from .karger_levine import karger_levine, saturate
-from .network import Network, dinic, network, reachable
-from .push_relabel import push_relabel
+from .circulation import Network, network
+from .karger_levine import karger_levine
 
 METHODS = ("auto", "dinic", "karger-levine")
 
@@ -49,46 +50,53 @@ class Flow:
         )
 
 
-def _capacities(g: Graph) -> Array:
-    csr = g._csr
-    if csr.exact is not None:
-        return csr.exact
-    if csr.weight is None:
-        return np.ones(g.m, np.int64)
-    return csr.weight.astype(np.int64) if g._integral and csr.weight.max() < 2**63 else csr.weight
+def _capacities(edges: Edges) -> Array:
+    if edges.exact is not None:
+        return edges.exact
+    if edges.weight is None:
+        return np.ones(edges.m, np.int64)
+    return edges.weight.astype(np.int64) if edges.integral and edges.heaviest() < 2**63 else edges.weight
 
 
-def solve(g: Graph, source: int, sink: int, method: str, seed: int) -> tuple[Flow, Network]:
-    capacity = _capacities(g)
-    net = network(incidence(g._csr), capacity, np.zeros(g.m, capacity.dtype) if g.directed else capacity)
-    integral, supply, rounds = capacity.dtype.kind == "i", np.zeros(g.n, capacity.dtype), []
+def residual_network(edges: Edges) -> Network:
+    """With no flow yet, and in exact integers where the weights are such."""
+    capacity = _capacities(edges)
+    return network(edges.incidence(), capacity, np.zeros(edges.m, capacity.dtype) if edges.directed else capacity)
+
+
+def solve(edges: Edges, source: int, sink: int, method: str, seed: int) -> tuple[Flow, Network]:
+    edges, steps = edges.on_host(), backends.sequential()
+    net = residual_network(edges)
+    capacity = net.capacity
+    integral, supply, rounds = capacity.dtype.kind == "i", np.zeros(edges.n, capacity.dtype), []
     supply[source] = 2**63 - 1 if integral else np.inf
     supply[sink] = -supply[source]
     at_source = net.edge[net.indptr[source] : net.indptr[source + 1]]
     if method == "karger-levine":
-        rounds = karger_levine(g, net, supply, source, sink, seed)
+        rounds = karger_levine(edges, net, supply, seed)
     elif (
         method == "auto" and integral and capacity[np.maximum(at_source, ~at_source)].sum(dtype=float) < 2**61
     ):
         # A few phases finish most flows. Those that need many are where push-relabel is far faster.
         method = "dinic"
-        if not dinic(net, supply, phases=12):
+        if not steps.dinic(net, supply, phases=12):
             method = "push-relabel"
-            push_relabel(net, source, sink)
+            steps.push_relabel(net, source, sink)
     else:
         method = "dinic"
-        saturate(net, supply)
-    side = reachable(net, np.arange(g.n) == source)
+        steps.saturate(net, supply)
+    side = steps.reachable(net, np.arange(edges.n) == source)
     flows = net.flow[np.maximum(at_source, ~at_source)] * np.where(at_source >= 0, 1, -1)
-    value = sum(flows.tolist()) if integral else _cut_capacity(g, side)
+    value = sum(flows.tolist()) if integral else cut_capacity(edges, side)
     return Flow(value, net.flow, side, method, *zip(*rounds, strict=True)), net
 
 
-def _cut_capacity(g: Graph, side: Array) -> float:
-    tail_inside, head_inside = np.repeat(side, np.diff(g._csr.indptr)), side[g._csr.indices]
-    return math.fsum(g._csr.weight[tail_inside & ~head_inside if g.directed else tail_inside ^ head_inside])
+def cut_capacity(edges: Edges, side: Array) -> float:
+    tail_inside, head_inside = np.repeat(side, np.diff(edges.indptr)), side[edges.indices]
+    return math.fsum(edges.weights()[tail_inside & ~head_inside if edges.directed else tail_inside ^ head_inside])
 
 
+@at_home
 def max_flow(g: Graph, s: Hashable, t: Hashable, method: str = "auto", *, seed: int = 0) -> Flow:
     """A maximum flow from the vertex labelled `s` to that labelled `t`, with the weights as capacities.
 
@@ -98,10 +106,10 @@ def max_flow(g: Graph, s: Hashable, t: Hashable, method: str = "auto", *, seed: 
     >>> max_flow(Graph.from_edges([0, 0, 1, 2], [1, 2, 3, 3], [3, 2, 1, 5]), 0, 3).value
     3
     """
-    require_non_negative(g, "max_flow")
-    source, sink = g._labels.position(s, "s"), g._labels.position(t, "t")
+    edges, labels = non_negative_edges(g, "max_flow"), labels_of(g)
+    source, sink = labels.position(s, "s"), labels.position(t, "t")
     if source == sink:
         raise InputError(f"s and t are the same vertex, {s!r}; a flow needs two different ones")
     if checks.choice("method", method, METHODS) == "karger-levine" and g.directed:
         raise InputError("the method 'karger-levine' is for undirected graphs; use 'auto' for a directed one")
-    return solve(g, source, sink, method, checks.seed(seed))[0]
+    return solve(edges, source, sink, method, checks.seed(seed))[0]

@@ -1,1 +1,1 @@
-"""Graphs and cuts in the file formats that people have."""
+"""Files, frames and the saved format, to and from plain arrays. Nothing here knows `Graph`."""

@@ -7,10 +7,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..errors import InputError
-from ..labels import label_array
 from .columns import known_ends, looks_like_time, sample_of
+from .labels import label_array
 from .layout import Layout
-from .parsed import Options, Parsed
+from .listing import Parsed
+from .parsed import Options
 from .source import Source
 from .table import read_table, to_numpy
 from .values import INTEGER, NUMBER, labels_from_text, numbers

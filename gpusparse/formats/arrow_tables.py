@@ -10,10 +10,10 @@ import pyarrow.compute as pc
 
 from ..backend import Array
 from ..errors import InputError
-from ..graph import Graph
-from ..labels import decode_label, label_array
 from .columns import choose_columns
-from .parsed import Options, Parsed
+from .labels import decode_label, label_array
+from .listing import Parsed
+from .parsed import Options
 from .table import to_numpy
 from .values import numbers, rank_integers, rank_values
 
@@ -149,12 +149,3 @@ def parse_table(table: Any, options: Options) -> Parsed:
             position = np.array([index[str(name)] for name in parsed.labels.tolist()], np.int32)
             parsed.src, parsed.dst, parsed.labels = position[parsed.src], position[parsed.dst], labels
     return parsed
-
-
-def edge_rows(g: Graph) -> tuple[Array, Array, Array]:
-    """The edges, and a loop of weight 0 for each isolated vertex, so that a table keeps it."""
-    src, dst, weight = g.edges()
-    isolated = np.flatnonzero(np.bincount(src, minlength=g.n) + np.bincount(dst, minlength=g.n) == 0)
-    if g._integral and abs(weight).max(initial=0) < 2**63:
-        weight = weight.astype(np.int64)
-    return np.r_[src, isolated], np.r_[dst, isolated], np.r_[weight, np.zeros(len(isolated), weight.dtype)]

@@ -9,7 +9,8 @@ import pyarrow as pa
 
 from ..errors import InputError
 from .arrow_tables import parse_table
-from .parsed import Options, Parsed, declared_size
+from .listing import Parsed
+from .parsed import Options, declared_size
 from .source import Source, arrow_reader
 
 

@@ -4,14 +4,11 @@ import io
 import re
 from collections import Counter
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from .. import checks
 from ..backend import Array
-from ..cuts import Cuts
-from ..errors import InputError
 from .source import Source, open_source
 from .table import BLANKS, Record, records
 
@@ -25,10 +22,30 @@ BLOCK_NAMES = ("block", "part", "partition", "cluster", "community", "group", "s
 VERTEX_NAMES = ("node", "vertex", "id", "name", "label")
 
 
-def _open(path: Any, g: Any, encoding: str | None) -> tuple[Source, list[Record] | None]:
+class Vertices(Protocol):
+    n: int
+
+    @property
+    def array(self) -> Array:
+        """The labels."""
+
+    def find(self, label: Any) -> int | None:
+        """A label's position."""
+
+    def from_text(self, text: str, place: str) -> int:
+        """The position that a field names."""
+
+
+class Found(NamedTuple):
+    """Cuts in one of three forms."""
+
+    masks: Array | None = None
+    strings: list[str] | None = None
+    members: list[Any] | None = None
+
+
+def open_cuts(path: Any, g: Vertices, encoding: str | None) -> tuple[Source, list[Record] | None]:
     """The records of a text file; None for a .npy file."""
-    if not hasattr(g, "_labels"):
-        raise InputError(f"the second argument must be a Graph or a Sketch, not {type(g).__name__}")
     source = open_source(path)
     if source.data.startswith(b"\x93NUMPY"):
         return source, None
@@ -38,11 +55,11 @@ def _open(path: Any, g: Any, encoding: str | None) -> tuple[Source, list[Record]
     body = re.sub(rb'(?m)^[#%].*|"[^"]*"', b"", source.data)
     delimiter = next((mark for mark in ",;\t" if mark.encode() in body), BLANKS)
     if delimiter == BLANKS and any(
-        " " in text and g._labels.find(text) is not None for _, _, text in source.lines()
+        " " in text and g.find(text) is not None for _, _, text in source.lines()
     ):
         delimiter = ","
     declared, offset = source.declared_delimiter(0)
-    hashtags = g.labels.dtype == object and any(str(name).startswith(("#", "%")) for name in g.labels)
+    hashtags = g.array.dtype == object and any(str(name).startswith(("#", "%")) for name in g.array)
     rows = records(source, offset, declared or delimiter, ("# ", "% ") if hashtags else ("#", "%"))
     found = [
         row._replace(fields=row.fields[: max(i + 1 for i, f in enumerate(row.fields) if f)]) for row in rows
@@ -52,13 +69,13 @@ def _open(path: Any, g: Any, encoding: str | None) -> tuple[Source, list[Record]
     return source, _named_pairs(found, g)
 
 
-def _named_pairs(rows: list[Record], g: Any) -> list[Record]:
+def _named_pairs(rows: list[Record], g: Vertices) -> list[Record]:
     """Just the two columns of a partition, if a header names them."""
     names = [field.casefold() for field in rows[0].fields]
     columns = [
         next((names.index(w) for w in words if w in names), -1) for words in (VERTEX_NAMES, BLOCK_NAMES)
     ]
-    if min(columns) < 0 or g._labels.find(rows[0].fields[columns[1]]) is not None:
+    if min(columns) < 0 or g.find(rows[0].fields[columns[1]]) is not None:
         return rows
     return [row._replace(fields=["".join(row.fields[i : i + 1]) for i in columns]) for row in rows]
 
@@ -81,7 +98,7 @@ def _array(source: Source, n: int) -> Array:
     return array
 
 
-def _is_pairs(rows: list[Record], g: Any) -> bool:
+def _is_pairs(rows: list[Record], g: Vertices) -> bool:
     """Whether the rows are `label block`, once for each vertex, perhaps after a header."""
     return (
         len(rows) - g.n in (0, 1)
@@ -90,7 +107,7 @@ def _is_pairs(rows: list[Record], g: Any) -> bool:
     )
 
 
-def _blocks(source: Source, rows: list[Record], g: Any) -> Array:
+def _blocks(source: Source, rows: list[Record], g: Vertices) -> Array:
     if len(rows) == g.n + 1 and not re.fullmatch(r"[-+.0-9e]+", rows[0].fields[-1]):
         rows = rows[1:]
     width = min(len(rows[0].fields), 2)
@@ -111,14 +128,14 @@ def _blocks(source: Source, rows: list[Record], g: Any) -> Array:
         return blocks
     row_of = np.full(g.n, -1)
     for i, row in enumerate(rows):
-        position = g._labels.from_text(row.fields[0], f"{source.name}, line {row.line}")
+        position = g.from_text(row.fields[0], f"{source.name}, line {row.line}")
         if row_of[position] >= 0:
             raise source.error(f"{row.fields[0]!r} is listed twice", row.line)
         row_of[position] = i
     return blocks[row_of]
 
 
-def _vectors(source: Source, rows: list[Record], n: int) -> Cuts:
+def _vectors(source: Source, rows: list[Record], n: int) -> Array:
     column = n > 1 and all(len(row.fields) == 1 for row in rows)
     if column and len(rows) != n:
         raise source.error(f"the vector has length {len(rows):,}, but the graph has {n:,} vertices")
@@ -135,10 +152,10 @@ def _vectors(source: Source, rows: list[Record], n: int) -> Cuts:
     if (values == 0).any() and (values == -1).any():
         line = rows[max((values == side).any(axis=1).argmax() for side in (0, -1))].line
         raise source.error("both 0 and -1 occur; vectors must be all 0/1 or all ±1", line)
-    return Cuts.from_masks(values.T if column else values)
+    return values.T if column else values
 
 
-def _bitstrings(source: Source, rows: list[Record], n: int, bit_order: str) -> Cuts:
+def _bitstrings(source: Source, rows: list[Record], n: int) -> list[str]:
     strings = ["".join(row.fields) for row in rows]
     for row, text in zip(rows, strings, strict=True):
         if len(text) != n or text.strip("01"):
@@ -148,18 +165,18 @@ def _bitstrings(source: Source, rows: list[Record], n: int, bit_order: str) -> C
                 else "holds more than 0 and 1"
             )
             raise source.error(f"the bit string {fault}", row.line)
-    return Cuts.from_bitstrings(strings, bit_order)
+    return strings
 
 
-def _is_bit_string(text: str, g: Any) -> bool:
+def _is_bit_string(text: str, g: Vertices) -> bool:
     """Zeros and ones that have the graph's length, or else cannot be a label."""
     if g.n < 2 or text.strip("01"):
         return False
-    unknown = len(text) > 1 and g._labels.find(text) is None
-    return len(text) == g.n or (unknown and (text[0] == "0" or g._labels.find(int(text[:99])) is None))
+    unknown = len(text) > 1 and g.find(text) is None
+    return len(text) == g.n or (unknown and (text[0] == "0" or g.find(int(text[:99])) is None))
 
 
-def _detect(rows: list[Record], g: Any) -> str:
+def _detect(rows: list[Record], g: Vertices) -> str:
     single, first = all(len(row.fields) == 1 for row in rows), rows[0].fields
     values = Counter(row.fields[0] for row in rows) if single else Counter(first)
     repeats = max(values.values()) > 1  # A set names no vertex twice.
@@ -177,45 +194,20 @@ def _detect(rows: list[Record], g: Any) -> str:
     return "partition" if _is_pairs(rows, g) else "sets"
 
 
-def read_cuts(
-    path: Any, g: Any, format: str | None = None, bit_order: str = "left", *, encoding: str | None = None
-) -> Cuts:
-    """Cuts over the vertices of a graph or sketch. The format is found by content, unless it is named:
-
-    "sets" has one list of labels a line, and "members" one set with a label a line. "bitstrings" and
-    "vectors" (0/1 or ±1) have a cut a line, or one vector as a column. "partition" gives a cut for each
-    block, in ascending order of the blocks. "npy" is an array of masks.
-    """
-    checks.choice("bit_order", bit_order, ("left", "right"))
-    source, rows = _open(path, g, encoding)
-    format = (
-        checks.choice("format", format, FORMATS)
-        if format is not None
-        else "npy"
-        if rows is None
-        else _detect(rows, g)
-    )
+def parse_cuts(source: Source, rows: list[Record] | None, g: Vertices, format: str | None) -> Found:
     if rows is None or format == "npy":
-        array = _array(source, g.n)
-        try:
-            return Cuts.from_masks(array)
-        except InputError as error:
-            raise source.error(str(error)) from None
+        return Found(masks=_array(source, g.n))
+    format = format or _detect(rows, g)
     if format == "vectors":
-        return _vectors(source, rows, g.n)
+        return Found(masks=_vectors(source, rows, g.n))
     if format == "bitstrings":
-        return _bitstrings(source, rows, g.n, bit_order)
+        return Found(strings=_bitstrings(source, rows, g.n))
     if format == "partition":
         blocks = np.unique(_blocks(source, rows, g), return_inverse=True)[1]
-        members = np.split(np.argsort(blocks, kind="stable"), np.cumsum(np.bincount(blocks))[:-1])
-        return Cuts._from_positions(members, g.n)
-    sets = [
-        [g._labels.from_text(text, f"{source.name}, line {row.line}") for text in row.fields] for row in rows
-    ]
-    return Cuts._from_positions(sets if format == "sets" else [[v for row in sets for v in row]], g.n)
+        return Found(members=np.split(np.argsort(blocks, kind="stable"), np.cumsum(np.bincount(blocks))[:-1]))
+    sets = [[g.from_text(text, f"{source.name}, line {row.line}") for text in row.fields] for row in rows]
+    return Found(members=sets if format == "sets" else [[v for row in sets for v in row]])
 
 
-def read_partition(path: Any, g: Any, *, encoding: str | None = None) -> Array:
-    """Each vertex's block, from a .npy file, a block number a line, or lines of `label block`."""
-    source, rows = _open(path, g, encoding)
+def parse_partition(source: Source, rows: list[Record] | None, g: Vertices) -> Array:
     return _array(source, g.n).copy() if rows is None else _blocks(source, rows, g)

@@ -10,7 +10,8 @@ from ..backend import Array
 from ..errors import InputError
 from .columns import choose_columns, known_ends, sample_of
 from .layout import Layout, has_header
-from .parsed import Options, Parsed, commented_labels, declared_size, require_count
+from .listing import Parsed
+from .parsed import Options, commented_labels, declared_size, require_count
 from .plain_rows import plain_rows
 from .source import Source
 from .table import BLANKS, Table, read_table, split, to_numpy

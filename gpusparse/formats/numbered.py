@@ -7,11 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cpu_fallback.threads import extremes
-
-from ..backend import Array
+from ..backend import Array, extremes
 from ..errors import InputError
-from .parsed import Options, Parsed, counts, declared_size, numbered_labels, require_count
+from .listing import Parsed
+from .parsed import Options, counts, declared_size, numbered_labels, require_count
 from .plain_rows import plain_rows
 from .source import Source
 from .table import BLANKS, read_table, records, single_blanks

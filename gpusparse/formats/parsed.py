@@ -1,4 +1,4 @@
-"""What a reader is told, what it finds, and how that becomes a graph."""
+"""What a reader is told, and the checks that readers share."""
 
 import json
 import re
@@ -10,10 +10,7 @@ import numpy as np
 
 from .. import checks
 from ..backend import Array
-from ..errors import InputError
-from ..graph import Graph
-from ..labels import Labels, decode_label, encode_label, label_array
-from ..matrices import fold
+from .labels import decode_label, encode_label, label_array
 from .source import Source
 
 LABEL_COMMENT = "gpusparse-labels"
@@ -36,17 +33,6 @@ class Options:
             or self.target is not None
             or not (self.weight is None or self.weight is False)
         )
-
-
-@dataclass
-class Parsed:
-    src: Array
-    dst: Array
-    weight: Array | None
-    labels: Array
-    directed: bool | None = None  # The file's own word.
-    matrix: bool = False  # Then both (u, v) and (v, u) describe one undirected edge.
-    terminals: tuple[int, int] | None = None
 
 
 def declared_size(source: Source, options: Options, n: int, line: int | None) -> int:
@@ -72,13 +58,13 @@ def require_count(source: Source, declared: int, found: int, what: str, line: in
         raise source.error(f"the header declares {declared:,} {what}, but the file has {found:,}", line)
 
 
-def label_comments(labels: Labels, first: int | None) -> list[str]:
+def label_comments(labels: Array, first: int | None) -> list[str]:
     """Comments that carry the labels, unless they are the integers from `first` on."""
-    if first is not None and np.array_equal(labels.array, np.arange(first, first + labels.n)):
+    if first is not None and np.array_equal(labels, np.arange(first, first + len(labels))):
         return []
-    if labels.names is None:
+    if np.array_equal(labels, np.arange(len(labels))):
         return [f"{LABEL_COMMENT} from 0"]
-    names = [encode_label(name) for name in labels.names]
+    names = [encode_label(name) for name in labels]
     return [f"{LABEL_COMMENT} {json.dumps(names[i : i + 8])}" for i in range(0, len(names), 8)]
 
 
@@ -103,7 +89,7 @@ def numbered_labels(source: Source, comments: list[tuple[int, str]], n: int) -> 
     return np.arange(first, first + n) if names is None else names
 
 
-def _warn_of_twins(source: Source, labels: Array) -> None:
+def warn_of_twins(source: Source, labels: Array) -> None:
     seen: dict[str, str] = {}
     for name in labels.tolist() if labels.dtype == object else ():
         if isinstance(name, str) and not name.isascii():
@@ -111,33 +97,3 @@ def _warn_of_twins(source: Source, labels: Array) -> None:
             if twin != name:
                 source.warn(f"{twin!a} and {name!a} look alike, but are kept as two vertices")
                 return
-
-
-def to_graph(source: Source, parsed: Parsed, directed: bool | None, backend: str | None) -> Graph:
-    src, dst, weight = parsed.src, parsed.dst, parsed.weight
-    directed = parsed.directed is not False if directed is None else directed
-    if directed and parsed.directed is False:  # Each edge becomes two arcs.
-        back = src != dst
-        src, dst = np.concatenate([src, dst[back]]), np.concatenate([dst, src[back]])
-        weight = None if weight is None else np.concatenate([weight, weight[back]])
-    try:
-        graph = Graph.from_edges(
-            src, dst, weight, None, directed or parsed.matrix, backend, labels=parsed.labels
-        )
-        graph = fold(graph) if parsed.matrix and not directed else graph
-    except InputError as error:
-        raise source.error(str(error)) from None
-    if not directed and not parsed.matrix and (upward := np.count_nonzero(src < dst)):  # noqa: SIM102
-        if (
-            upward
-            == np.count_nonzero(src > dst)
-            == np.count_nonzero(graph._csr.tails() != graph._csr.indices)
-        ):
-            source.warn(
-                "every edge is listed in both directions, and the two are summed; "
-                "to count each once, read it "
-                "with directed=True (--directed), which gives the same cut values"
-            )
-    _warn_of_twins(source, parsed.labels)
-    graph._terminals = parsed.terminals
-    return graph

@@ -1,29 +1,27 @@
-"""The public `read`, and the recognition of formats by content."""
+"""Recognise a format by content, and hand the file to its reader."""
 
 import re
 from collections.abc import Callable
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
-from .. import backend as backends
-from .. import checks, progress
+from .. import checks
 from ..errors import InputError
-from ..graph import Graph
 from .adjacency import looks_like_matrix, read_adjacency
 from .binary import read_npz, read_parquet
 from .edge_lists import DIRECTION, SNAP_SIZE, read_edge_list
 from .layout import find_layout
-from .names import format_name
+from .listing import Parsed
 from .numbered import read_dimacs, read_gset, read_matrix_market, read_metis, read_tntp
-from .parsed import Options, Parsed, to_graph
-from .source import Source, open_source, suffix_of
+from .parsed import Options
+from .source import Source, suffix_of
 
 READERS: dict[str, Callable[[Source, Options], Parsed]] = {
     "parquet": read_parquet, "npz": read_npz, "mtx": read_matrix_market, "dimacs": read_dimacs,
     "metis": read_metis, "gset": read_gset, "tntp": read_tntp,
 }  # fmt: skip
+BINARY = {b"PAR1\x15": "parquet", b"PK\x03\x04": "npz"}
 TABLES = ("edgelist", "csv", "tsv", "adjacency")
 
 
@@ -95,61 +93,15 @@ def _parse(source: Source, format: str | None, options: Options) -> Parsed:
     return read_edge_list(source, options, layout)
 
 
-def read(
-    path: Any, format: str | None = None, directed: bool | None = None, source: str | int | None = None,
-    target: str | int | None = None, weight: str | int | bool | None = None, backend: str | None = None, *,
-    header: bool | None = None, delimiter: str | None = None, decimal: str | None = None,
-    encoding: str | None = None, skip_rows: int = 0, max_vertices: int | None = None,
-) -> Graph:  # fmt: skip
-    """The graph in a file, an open stream, or "-" for standard input; compressed or not.
-
-    The format is found by content. The graph is directed unless the file or `directed` says otherwise.
-    `source`, `target` and `weight` pick columns by name or by number from 0; `weight=False` ignores weights.
-    The other options settle what a file leaves ambiguous, and an error names the one that is needed.
-    """
-    format = None if format is None else format_name(format, (*TABLES, *READERS))
-    for name, value in (("directed", directed), ("header", header)):
-        if value is not None:
-            checks.flag(name, value)
-    if delimiter is not None and not (isinstance(delimiter, str) and re.fullmatch(r"[\t !#-~]", delimiter)):
-        raise InputError(f"delimiter must be one ASCII character, not {delimiter!r}")
-    options = Options(
-        source, target, weight, header, delimiter or ("\t" if format == "tsv" else None),
-        None if decimal is None else checks.choice("decimal", decimal, (".", ",")),
-        None if max_vertices is None else checks.integer("max_vertices", max_vertices),
-    )  # fmt: skip
-    backends.choose(backend)
-    progress.report("Reading")
-    file = open_source(path)
-    if file.data.startswith(b"\x89gpusparse"):
-        return _saved_graph(file, directed, backend)
+def parse(file: Source, format: str | None, options: Options, encoding: str | None, skip_rows: int) -> Parsed:
     if format is None:
-        format = (
-            "parquet"
-            if file.data.startswith(b"PAR1\x15")
-            else "npz"
-            if file.data.startswith(b"PK\x03\x04")
-            else None
-        )
-    if format not in ("parquet", "npz"):
+        format = next((name for magic, name in BINARY.items() if file.data.startswith(magic)), None)
+    if format not in BINARY.values():
         file.decode(encoding, checks.integer("skip_rows", skip_rows))
         format = format or _text_format(file, options)
     parsed = _parse(file, format, options)
     file.data = b""
-    if weight is False and parsed.weight is not None:
+    if options.weight is False and parsed.weight is not None:
         present = parsed.weight != 0
         parsed.src, parsed.dst, parsed.weight = parsed.src[present], parsed.dst[present], None
-    return to_graph(file, parsed, directed, backend)
-
-
-def _saved_graph(file: Source, directed: bool | None, backend: str | None) -> Graph:
-    from ..storage import load_bytes
-
-    graph = load_bytes(file.name, file.data, backend)
-    if not isinstance(graph, Graph):
-        raise file.error("this is a saved sketch, not a graph; open it with load, or with 'gpusparse query'")
-    if directed not in (None, graph.directed):
-        raise file.error(
-            f"the saved graph is {'directed' if graph.directed else 'undirected'}; leave directed= out"
-        )
-    return graph
+    return parsed

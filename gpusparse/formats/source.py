@@ -16,10 +16,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from cpu_fallback.threads import extremes
-
+from ..backend import extremes
 from ..errors import FormatWarning, InputError
-from ..files import checked_path, read_whole
+from .files import checked_path, read_whole
 
 MAX_LINE = 2**26
 COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst")

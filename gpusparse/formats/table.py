@@ -12,8 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from cpu_fallback.threads import thread_count
-
+from ..backend import thread_count
 from ..errors import InputError
 from .source import Source, arrow_reader
 
@@ -124,6 +123,12 @@ def to_numpy(column: Any) -> Any:
         if chunks
         else np.empty(0, np.int64 if pa.types.is_integer(column.type) else float)
     )
+
+
+def from_numpy(ids: Any) -> Any:
+    """Integers as an Arrow column, again without pandas."""
+    ids = np.ascontiguousarray(ids, np.int64)
+    return pa.chunked_array([pa.Array.from_buffers(pa.int64(), len(ids), [None, pa.py_buffer(ids)])])
 
 
 def _regular_columns(

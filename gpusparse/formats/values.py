@@ -8,12 +8,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cpu_fallback.jit import Array, kernel
-from cpu_fallback.threads import extremes, parallel_map
-
+from .. import backend as backends
+from ..backend import Array, extremes, parallel_map
 from ..errors import InputError
-from ..labels import label_array
-from .table import to_numpy
+from .labels import label_array
+from .table import from_numpy, to_numpy
 
 Fail = Callable[[str, int], InputError]  # From a cause and a row to an error that names the place.
 INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
@@ -24,26 +23,15 @@ NUMBER = re.compile(
 FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
-@kernel
-def _parse_integers(offsets: Array, text: Array, out: Array) -> int:
-    """Parse plain decimal integers, and give the first row that is not one, or -1."""
-    for row in range(out.size):
-        start, stop = np.int64(offsets[row]), np.int64(offsets[row + 1])
-        negative = start < stop and text[start] == 45
-        start += negative
-        value, bad = np.uint64(0), start == stop or stop - start > 19
-        for at in range(np.uint64(start), np.uint64(stop)):
-            digit = np.uint64(text[at]) - np.uint64(48)
-            bad |= digit > np.uint64(9)
-            value = value * np.uint64(10) + digit
-        if bad or value >> np.uint64(63) or (text[start] == 48 and (negative or stop - start > 1)):
-            return row
-        out[row] = -np.int64(value) if negative else np.int64(value)
-    return -1
-
-
 def plain_integers(column: Any) -> Array | None:
     """A column of strings as int64, if all are written just as Python would write them."""
+    if backends.is_small(len(column)):
+        try:
+            values = pc.cast(column, pa.int64())
+        except pa.ArrowInvalid:
+            return None
+        faithful = pc.all(pc.equal(pc.cast(values, pa.string()), column), min_count=0).as_py()
+        return to_numpy(values) if faithful else None
     chunks, out = column.chunks, np.empty(len(column), np.int64)
     starts = np.cumsum([0, *map(len, chunks)])
 
@@ -54,7 +42,7 @@ def plain_integers(column: Any) -> Array | None:
         arrays = np.frombuffer(offsets, np.int32)[chunks[i].offset :], np.frombuffer(text or b"", np.uint8)
         for array in arrays:
             array.flags.writeable = False
-        return _parse_integers(*arrays, out[starts[i] : starts[i + 1]]) < 0
+        return backends.sequential().parse_integers(*arrays, out[starts[i] : starts[i + 1]]) < 0
 
     return out if all(parallel_map(parse, range(len(chunks)))) else None
 
@@ -134,34 +122,20 @@ def numbered_vertices(column: Any, n: int, fail: Fail) -> Array:
     return ids - 1
 
 
-@kernel
-def _present(ids: Array, size: int) -> Array:
-    present = np.zeros(size, np.bool_)
-    for at in range(ids.size):
-        present[np.uint64(ids[at])] = True
-    return present
-
-
-@kernel
-def _renumber(ids: Array, position: Array, out: Array) -> Array:
-    for at in range(ids.size):
-        out[at] = position[np.uint64(ids[at])]
-    return out
-
-
 def rank_integers(ends: list[Array]) -> tuple[list[Array], Array]:
     """Positions for integer ids, and the ids in ascending order."""
     if not len(ends[0]):
         return ends, np.empty(0, np.int64)
     low, *_, high = sorted(bound for ids in ends for bound in extremes(ids))
-    if low < 0 or high > 4 * len(ends[0]) + 2**16:
-        return rank_values([pa.chunked_array([ids.astype(np.int64, copy=False)]) for ids in ends])
-    present = np.logical_or(*parallel_map(lambda ids: _present(ids, high + 1), ends))
+    if low < 0 or high > 4 * len(ends[0]) + 2**16 or backends.is_small(len(ends[0])):
+        return rank_values([from_numpy(ids) for ids in ends])
+    steps = backends.sequential()
+    present = np.logical_or(*parallel_map(lambda ids: steps.present(ids, high + 1), ends))
     if present.all():
         return ends, np.arange(len(present))
     position = np.cumsum(present, dtype=np.int32) - 1
     return parallel_map(
-        lambda ids: _renumber(ids, position, np.empty(len(ids), np.int32)), ends
+        lambda ids: steps.renumber(ids, position, np.empty(len(ids), np.int32)), ends
     ), np.flatnonzero(present)
 
 

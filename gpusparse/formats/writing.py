@@ -16,11 +16,11 @@ import pyarrow.compute as pc
 from .. import progress
 from ..backend import Array
 from ..errors import FormatWarning, InputError
-from ..files import checked_path, replacing
-from ..graph import Graph, Path
-from ..labels import encode_label
-from .arrow_tables import METADATA, edge_rows
+from .arrow_tables import METADATA
 from .edge_lists import label_text
+from .files import Path, checked_path, replacing
+from .labels import encode_label
+from .listing import Listing
 from .names import EXTENSIONS, format_name
 from .parsed import label_comments
 from .source import suffix_of
@@ -69,7 +69,7 @@ def _distinct_texts(labels: list[Any], spell: Callable[[Any], str]) -> list[str]
     return texts
 
 
-def _fields(g: Graph) -> tuple[Any, bool]:
+def _fields(g: Listing) -> tuple[Any, bool]:
     """The labels as quoted fields, and whether reading those gives the same labels in the same order."""
     if g.labels.dtype.kind == "i":
         return pa.array(g.labels).cast(pa.string()), bool((g.labels[1:] > g.labels[:-1]).all())
@@ -81,20 +81,20 @@ def _fields(g: Graph) -> tuple[Any, bool]:
     return pa.array(fields, pa.string()), sorted(labels_from_text(texts)) == labels
 
 
-def _edge_list(g: Graph) -> Iterator[bytes]:
-    (src, dst, weight), (fields, faithful) = edge_rows(g), _fields(g)
+def _edge_list(g: Listing) -> Iterator[bytes]:
+    (src, dst, weight), (fields, faithful) = g.rows(), _fields(g)
     weights = [] if (weight == 1).all() else [weight]
     yield _text(
         [
             f"{'Directed' if g.directed else 'Undirected'} graph", f"Nodes: {g.n} Edges: {len(src)}",
-            *([] if faithful else label_comments(g._labels, None)),
+            *([] if faithful else label_comments(g.labels, None)),
             "source\ttarget" + "\tweight" * len(weights),
         ], "# ",
     )  # fmt: skip
     yield from _rows([src, dst, *weights], "\t", fields)
 
 
-def _delimited(g: Graph, delimiter: str) -> Iterator[bytes]:
+def _delimited(g: Listing, delimiter: str) -> Iterator[bytes]:
     fields, faithful = _fields(g)
     if not faithful:
         text = (
@@ -106,33 +106,33 @@ def _delimited(g: Graph, delimiter: str) -> Iterator[bytes]:
         warnings.warn("a CSV or TSV file with no rows cannot hold the direction", FormatWarning, stacklevel=2)
     kind = [] if g.directed else ["Undirected"]
     yield _text([delimiter.join(["source", "target", "weight", *["type"] * len(kind)])])
-    yield from _rows([*edge_rows(g), *kind], delimiter, fields)
+    yield from _rows([*g.rows(), *kind], delimiter, fields)
 
 
-def _numbered_edges(g: Graph) -> tuple[Array, Array, Array]:
-    src, dst, weight = (column[: g.m] for column in edge_rows(g))
+def _numbered_edges(g: Listing) -> tuple[Array, Array, Array]:
+    src, dst, weight = (column[: g.m] for column in g.rows())
     return src + 1, dst + 1, weight
 
 
-def _matrix_market(g: Graph) -> Iterator[bytes]:
+def _matrix_market(g: Listing) -> Iterator[bytes]:
     src, dst, weight = _numbered_edges(g)
     field = "pattern" if (weight == 1).all() else "integer" if weight.dtype.kind == "i" else "real"
     yield _text([f"%%MatrixMarket matrix coordinate {field} {'general' if g.directed else 'symmetric'}"])
-    yield _text(label_comments(g._labels, 1), "% ") + _text([f"{g.n} {g.n} {g.m}"])
+    yield _text(label_comments(g.labels, 1), "% ") + _text([f"{g.n} {g.n} {g.m}"])
     yield from _rows(
         [*((src, dst) if g.directed else (dst, src)), *([] if field == "pattern" else [weight])], " "
     )
 
 
-def _dimacs(g: Graph) -> Iterator[bytes]:
-    yield _text(label_comments(g._labels, 1), "c ") + _text(
+def _dimacs(g: Listing) -> Iterator[bytes]:
+    yield _text(label_comments(g.labels, 1), "c ") + _text(
         [f"p {'max' if g.directed else 'edge'} {g.n} {g.m}"]
     )
-    yield _text([f"n {vertex + 1} {end}" for vertex, end in zip(g._terminals or (), "st", strict=False)])
+    yield _text([f"n {vertex + 1} {end}" for vertex, end in zip(g.terminals or (), "st", strict=False)])
     yield from _rows(["a" if g.directed else "e", *_numbered_edges(g)], " ")
 
 
-def _metis(g: Graph) -> Iterator[bytes]:
+def _metis(g: Listing) -> Iterator[bytes]:
     src, dst, weight = _numbered_edges(g)
     if g.directed:
         raise InputError(
@@ -145,24 +145,24 @@ def _metis(g: Graph) -> Iterator[bytes]:
     for fault, edges in faults.items():
         if edges.any():
             raise InputError(
-                f"METIS cannot hold {fault}, as on edge {g._edge_name(int(edges.argmax()))}; "
+                f"METIS cannot hold {fault}, as on edge {g.edge_name(int(edges.argmax()))}; "
                 "choose another format"
             )
-    matrix, weighted = g.to_scipy(), bool((weight != 1).any())
-    matrix.sort_indices()
-    yield _text(label_comments(g._labels, 1), "% ") + _text([f"{g.n} {g.m}" + " 1" * weighted])
-    filled = np.flatnonzero(np.diff(matrix.indptr))
+    tails, heads, weighted = np.r_[src, dst], np.r_[dst, src], bool((weight != 1).any())
+    order, indptr = np.lexsort((heads, tails)), np.cumsum(np.bincount(tails, minlength=g.n + 1))
+    yield _text(label_comments(g.labels, 1), "% ") + _text([f"{g.n} {g.m}" + " 1" * weighted])
+    filled = np.flatnonzero(np.diff(indptr))
     yield b"\n" * (filled[0] if len(filled) else g.n)
     # A row's last entry ends its line, and those of isolated vertices after it.
-    ends = np.full(matrix.nnz, " ", object)
-    ends[matrix.indptr[filled + 1] - 1] = ["\n" * gap for gap in np.diff(filled, append=g.n)]
+    ends = np.full(len(order), " ", object)
+    ends[indptr[filled + 1] - 1] = ["\n" * gap for gap in np.diff(filled, append=g.n)]
     yield from _rows(
-        [matrix.indices + 1, *([matrix.data.astype(np.int64)] if weighted else [])], " ", end=ends
+        [heads[order], *([np.tile(weight, 2)[order].astype(np.int64)] if weighted else [])], " ", end=ends
     )
 
 
-def arrow_table(g: Graph) -> Any:
-    src, dst, weight = edge_rows(g)
+def arrow_table(g: Listing) -> Any:
+    src, dst, weight = g.rows()
     labels, notes = g.labels, dict[str, Any](directed=g.directed)
     plain = labels.dtype.kind == "i" or all(isinstance(label, str) for label in labels)
     names = pa.array(labels) if plain else pa.array(_distinct_texts(labels.tolist(), str))
@@ -172,7 +172,7 @@ def arrow_table(g: Graph) -> Any:
     return pa.table(columns, metadata={METADATA: json.dumps(notes)})
 
 
-def _parquet(g: Graph) -> Iterator[bytes]:
+def _parquet(g: Listing) -> Iterator[bytes]:
     import pyarrow.parquet
 
     sink = pa.BufferOutputStream()
@@ -180,7 +180,7 @@ def _parquet(g: Graph) -> Iterator[bytes]:
     yield sink.getvalue()
 
 
-WRITERS: dict[str, Callable[[Graph], Iterator[bytes]]] = {
+WRITERS: dict[str, Callable[[Listing], Iterator[bytes]]] = {
     "edgelist": _edge_list, "csv": lambda g: _delimited(g, ","), "tsv": lambda g: _delimited(g, "\t"),
     "parquet": _parquet, "mtx": _matrix_market, "metis": _metis, "dimacs": _dimacs,
 }  # fmt: skip
@@ -197,14 +197,11 @@ def output_format(path: Path, format: str | None) -> str:
     return format_name(format, (*WRITERS, "gpusparse"))
 
 
-def write(g: Graph, path: Path, format: str | None) -> None:
-    name, format = checked_path(path), output_format(path, format)
-    if format == "gpusparse":
-        return g.save(name)
+def write(g: Listing, path: Path, format: str) -> None:
+    name = checked_path(path)
     compress = next(
         (function for suffix, function in COMPRESSORS.items() if name.lower().endswith(suffix)), bytes
     )
     with replacing(name) as file:
         for block in WRITERS[format](g):
             file.write(compress(block))
-    return None

@@ -8,10 +8,10 @@ import numpy as np
 from .. import backend as backends
 from .. import checks
 from ..backend import Array, Purpose
-from ..cuts import Cuts
+from ..core.cuts import Cuts
+from ..core.graph import Graph
 from ..errors import InputError
-from ..evaluation import cut_values
-from ..graph import Graph
+from ..evaluating.measures import cut_values
 
 
 def _cluster_count(n: int, size: int) -> int:
@@ -105,5 +105,5 @@ def connectivity_sample(n: int, oversampling: float, seed: int = 0, *, backend: 
     src, dst, _ = connectivity_counterexample(n).edges()
     connectivity = np.where(src < dst, 1, np.where(src == dst + n // 2, n // 2, n // 2 - 1))
     probability = np.minimum(1, checks.real("oversampling", oversampling, 1) / connectivity)
-    kept = backends.host().sample_edges(probability, checks.seed(seed), Purpose.BERNOULLI.stream())
+    kept = backends.host(backend, len(src)).sample_edges(probability, checks.seed(seed), Purpose.BERNOULLI.stream())
     return Graph.from_edges(src[kept], dst[kept], 1 / probability[kept], n, True, backend)

@@ -1,37 +1,30 @@
 """Random graphs. One seed gives one graph, whatever the backend and the number of threads."""
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
-
-from cpu_fallback.jit import Array, inline, kernel
-from cpu_fallback.sampling import philox
-from cpu_fallback.threads import over_ranges, over_rows
 
 from .. import backend as backends
 from .. import checks
-from ..backend import Purpose
-from ..edgelist import Csr
+from ..backend import Array, Purpose
+from ..core.building import build
+from ..core.edges import Edges
+from ..core.graph import Graph
+from ..core.labels import Labels
 from ..errors import InputError
-from ..graph import Graph
-from ..labels import Labels
-from ..structure import not_loops, select
 
 WEIGHTS = ("unit", "uniform", "integer", "log")
 
 
-def _weighted(csr: Csr, weights: str, directed: bool, seed: int, backend: str | None) -> Graph:
+def _weighted(edges: Edges, weights: str, seed: int, backend: str | None) -> Graph:
     weight = None
-    if weights != "unit" and len(csr.indices):
-        weight = Purpose.GENERATOR.generator(seed, 1).random(len(csr.indices))
+    if weights != "unit" and edges.m:
+        weight = Purpose.GENERATOR.generator(seed, 1).random(edges.m)
         if weights == "log":
             np.power(10, 12 * weight - 6, out=weight)
         elif weights == "integer":
             np.floor(255 * weight + 1, out=weight)
         else:
             weight += 1
-    return Graph(
-        Csr(csr.indptr, csr.indices, weight), directed, Labels(len(csr.indptr) - 1), backends.choose(backend)
-    )
+    return Graph(edges.reweighted(weight), Labels(edges.n), backends.resolve(backend))
 
 
 def _spread(count: int, room: Array, random: np.random.Generator) -> Array:
@@ -42,43 +35,6 @@ def _spread(count: int, room: Array, random: np.random.Generator) -> Array:
     while (left := count - taken.sum()) > 0:
         taken = np.minimum(room, taken + random.multinomial(left, (room - taken) / (room - taken).sum()))
     return taken
-
-
-@inline
-def _mark(bitmap: Array, heads: Array, at: int, draw: Array, seed: np.uint64, stream: np.uint64) -> None:
-    """Floyd's sampling of `count` of `room` vertices from `first` on, stepping over a hole."""
-    count, room, first, hole, hole_size = draw[0], draw[1], draw[2], draw[3], draw[4]
-    for i in range(count):
-        limit = room - count + i
-        pick = first + np.int64(
-            np.float64(philox(at + i, seed, stream) >> np.uint64(11)) * 2.0**-53 * (limit + 1)
-        )
-        pick += hole_size * (pick >= hole)
-        if bitmap[pick >> 6] >> (pick & 63) & 1:
-            pick = first + limit + hole_size * (first + limit >= hole)
-        bitmap[pick >> 6] |= 1 << (pick & 63)
-        heads[at + i] = pick
-
-
-@kernel
-def _fill_rows(
-    first: int, last: int, indptr: Array, draws: Array, seed: np.uint64, stream: np.uint64, heads: Array
-) -> None:
-    bitmap = np.zeros(indptr.size // 64 + 1, np.int64)
-    for row in range(first, last):
-        at = indptr[row]
-        _mark(bitmap, heads, at, draws[row, 0], seed, stream)
-        _mark(bitmap, heads, at + draws[row, 0, 0], draws[row, 1], seed, stream)
-        if bitmap.size > 40 * (indptr[row + 1] - at):
-            heads[at : indptr[row + 1]].sort()
-            for head in heads[at : indptr[row + 1]]:
-                bitmap[head >> 6] = 0
-            continue
-        for word in range(bitmap.size):
-            while bitmap[word]:
-                heads[at] = 64 * word + trailing_zeros(bitmap[word])
-                bitmap[word] &= bitmap[word] - 1
-                at += 1
 
 
 def planted_clusters(
@@ -110,9 +66,9 @@ def planted_clusters(
             where = f" {place} {clusters:,} clusters" if clusters > 1 else ""
             raise InputError(f"{n:,} vertices have room for {room.sum():,} edges{where}, not {count:,}")
         draws[:, kind, 0] = _spread(count, room, random)
-    indptr, heads = np.concatenate([[0], np.cumsum(draws[:, :, 0].sum(axis=1))]), np.empty(m, np.int32)
-    over_rows(_fill_rows, indptr, draws, np.uint64(seed), np.uint64(Purpose.GENERATOR.stream(2)), heads)
-    return _weighted(Csr(indptr, heads, None), weights, directed, seed, backend)
+    indptr, ops = np.concatenate([[0], np.cumsum(draws[:, :, 0].sum(axis=1))]), backends.host(backend, m)
+    heads = backends.sequential(ops).draw_rows(indptr, draws, seed, Purpose.GENERATOR.stream(2))
+    return _weighted(Edges(indptr, heads, None, bool(directed), ops.NAME), weights, seed, backend)
 
 
 def random_digraph(
@@ -120,26 +76,6 @@ def random_digraph(
 ) -> Graph:
     """Exactly m distinct edges at random, and no loops. `weights` is as in `planted_clusters`."""
     return planted_clusters(n, m, 1, 0, seed, weights=weights, directed=directed, backend=backend)
-
-
-@kernel
-def _descend(
-    start: int, stop: int, scale: int, limits: Array, names: Array, seed: np.uint64, stream: np.uint64,
-    src: Array, dst: Array,
-) -> None:  # fmt: skip
-    """Choose a quadrant for each bit of the vertex numbers, with sixteen random bits a choice."""
-    for first in range(start, stop, 1024):
-        tails, heads = src[first : min(first + 1024, stop)], dst[first : min(first + 1024, stop)]
-        for block in range((scale + 3) // 4):
-            for i in range(tails.size):
-                word, tail, head = philox(8 * (first + i) + block, seed, stream), tails[i], heads[i]
-                for part in range(4):
-                    draw = np.int64(word >> np.uint64(16 * part)) & 0xFFFF
-                    tail = 2 * tail + (draw >= limits[1])
-                    head = 2 * head + ((draw >= limits[0]) ^ (draw >= limits[1]) ^ (draw >= limits[2]))
-                tails[i], heads[i] = tail, head
-        for i in range(tails.size):
-            tails[i], heads[i] = names[tails[i] & names.size - 1], names[heads[i] & names.size - 1]
 
 
 def rmat(
@@ -151,13 +87,13 @@ def rmat(
     limits = np.cumsum([checks.real(name, value, 0, 1) for name, value in zip("abc", (a, b, c), strict=True)])
     checks.real("a + b + c", limits[2], 0, 1 + 1e-12)
     checks.choice("weights", weights, WEIGHTS)
-    seed, ends = checks.seed(seed), np.zeros((2, m), np.int32)
+    seed, directed, ops = checks.seed(seed), checks.flag("directed", directed), backends.host(backend, m)
     names = Purpose.GENERATOR.generator(seed).permutation(2**scale).astype(np.int32)
-    keys = np.uint64(seed), np.uint64(Purpose.GENERATOR.stream(2))
-    over_ranges(_descend, m, 30 * m, scale, np.rint(limits * 2**16).astype(np.int64), names, *keys, *ends)
-    csr = Graph.from_edges(ends[0], ends[1], None, 2**scale, directed, "numba")._csr._replace(weight=None)
-    del ends
-    return _weighted(select(csr, not_loops(csr)), weights, directed, seed, backend)
+    limits, stream = np.rint(limits * 2**16).astype(np.int64), Purpose.GENERATOR.stream(2)
+    src, dst = backends.sequential(ops).draw_quadrants(m, scale, limits, names, seed, stream)
+    edges = build(src, dst, None, 2**scale, directed, ops.NAME).reweighted(None)
+    del src, dst
+    return _weighted(edges.select(edges.within()), weights, seed, backend)
 
 
 def balanced_digraph(n: int, m: int, beta: float, seed: int = 0, *, backend: str | None = None) -> Graph:
@@ -167,8 +103,7 @@ def balanced_digraph(n: int, m: int, beta: float, seed: int = 0, *, backend: str
     and at random inside a half.
     """
     beta = checks.real("beta", beta, 1)
-    pairs = random_digraph(n, checks.integer("m", m) // 2, seed, directed=False, backend="numba")._csr
-    low, high = pairs.tails(), pairs.indices
+    low, high, _ = random_digraph(n, checks.integer("m", m) // 2, seed, directed=False, backend=backend).edges()
     forward = Purpose.GENERATOR.generator(seed, 1).integers(2, size=len(low), dtype=bool)
     forward |= (low < n // 2) & (high >= n // 2)
     weight = np.where(np.concatenate([forward, ~forward]), beta, 1.0)

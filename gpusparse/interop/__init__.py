@@ -1,1 +1,1 @@
-"""Bridges to NetworkX and to data frames."""
+"""The NetworkX backend."""

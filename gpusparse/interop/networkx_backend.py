@@ -8,11 +8,12 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from .. import backend as backends
 from ..backend import Array
-from ..evaluation import cut_values
-from ..flows.network import Network, reachable
+from ..core.graph import Graph, edges_of
+from ..evaluating.measures import cut_values
+from ..flows.circulation import Network
 from ..flows.solver import Flow, solve
-from ..graph import Graph
 
 
 class Converted:
@@ -178,9 +179,9 @@ def _flow(
         finite = _numbers([min(value, enough) for value in given])
         G.cache[Flow, capacity] = G.graph(finite), G.graph(np.array([value == math.inf for value in given]))
     graph, unlimited = G.cache[Flow, capacity]
-    if unlimited.m and solve(unlimited, G.index[s], G.index[t], "auto", 0)[0].value:
+    if unlimited.m and solve(edges_of(unlimited), G.index[s], G.index[t], "auto", 0)[0].value:
         raise nx.NetworkXUnbounded("Infinite capacity path, flow unbounded above.")
-    return graph, *solve(graph, G.index[s], G.index[t], "auto", 0)
+    return graph, *solve(edges_of(graph), G.index[s], G.index[t], "auto", 0)
 
 
 def maximum_flow_value(
@@ -218,6 +219,6 @@ def minimum_cut(
 ) -> Any:
     """NetworkX gives the cut nearest to the sink."""
     _, flow, net = _flow(flowG, _s, _t, capacity, flow_func, kwargs)
-    far = reachable(net, flowG.mask([_t]), backwards=True)
+    far = backends.sequential().reachable(net, flowG.mask([_t]), backwards=True)
     sink_side = {node for node, position in flowG.index.items() if far[position]}
     return flow.value, (flowG.index.keys() - sink_side, sink_side)

@@ -6,111 +6,83 @@ heavier than s is cheaper stored. One price, found by bisection, sets s everywhe
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from cpu_fallback.jit import Array, kernel, or_empty, weight_at
-from cpu_fallback.threads import over_rows
-
-from ..components import weak_components
-from ..edgelist import Csr
+from ..connectivity.components import weak_components
+from ..connectivity.expanders import Search, Sweep, certificates, clusters
+from ..core.edges import Edges
+from ..core.grading import SCORES, Importance
 from ..errors import InputError
-from ..expanders import Sweep, certificates, clusters
-from ..spectral import symmetrise
-from ..structure import select, within
+from ..spectral.gaps import symmetrise
 from .tables import PART_BYTES, Layer, Prices
 
 BOTTLENECK = 0.05  # Cuts of lower conductance get rows of their own, or are stored.
-Layers = list[tuple[Layer, Array]]  # Each with a mark on its edges among all.
+SHRINK = 2.0**-8  # Brings the rates into the range of the grades.
+Layers = list[tuple[Layer, Any]]  # Each with a mark on its edges among all.
 
 
 class BudgetTooSmall(InputError):
     """Told apart so that the budget of one shard is not reported as that of the whole."""
 
 
-def _is_bottleneck(sweep: Sweep, *_: object) -> Array:
+def _is_bottleneck(sweep: Sweep, *_: object) -> Any:
     return (sweep.cut < BOTTLENECK * sweep.volume) & (sweep.size >= 8)
 
 
-def _decompose(
-    csr: Csr, open_edges: Array, directed: bool, rounds: int, store_below: float, seed: int
-) -> Layers:
+def _decompose(edges: Edges, open_edges: Any, rounds: int, store_below: float, seed: int) -> Layers:
     """Clusters, then clusters of the edges between them, and so on; the last layer takes all that is left."""
     layers: Layers = []
     waiting, chances = open_edges.copy(), certificates(seed, 0.5)
-    while (count := np.count_nonzero(waiting)) and not (layers and count <= store_below):
-        left = select(csr, waiting)
-        part = weak_components(left)[0]
+    while (count := int(waiting.sum())) and not (layers and count <= store_below):
+        left, part = edges.select(waiting), edges.xp.full(edges.n, -1, np.int32)
         if len(layers) < rounds:
-            unit = 1.0 if left.weight is None else float(left.weight.max())
-            found = np.full(len(part), -1, np.int32)
-            for number, cluster in enumerate(
-                clusters(symmetrise(left, unit), _is_bottleneck, 0, None, chances, quick=True)
-            ):
-                found[cluster.vertices] = number
-            part = found if found.max() >= 0 else part
-        inside, marks = within(left, part), waiting.copy()
+            found = clusters(symmetrise(left, left.heaviest()), Search(_is_bottleneck, quick=True), chances)
+            for number, cluster in enumerate(found):
+                part[cluster.vertices] = number
+        part = part if int(part.max()) >= 0 else weak_components(left)[0]
+        inside, marks = left.within(part), waiting.copy()
         marks[waiting] = inside
-        layers.append((Layer(select(left, inside), part, directed), marks))
+        layers.append((Layer(left.select(inside), part), marks))
         waiting &= ~marks
     return layers
-
-
-@kernel
-def _light(
-    first: int, last: int, indptr: Array, indices: Array, weight: Array, rate: Array, limit: float, out: Array
-) -> None:
-    for tail in range(first, last):
-        for edge in range(np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])):
-            out[edge] = weight_at(weight, edge) * (rate[tail, 0] + rate[np.uint32(indices[edge]), -1]) < limit
-
-
-@kernel
-def _light_totals(indptr: Array, indices: Array, weight: Array, light: Array, totals: Array) -> Array:
-    side = totals.shape[1] - 1
-    for tail in range(indptr.size - 1):
-        total = 0.0
-        for edge in range(np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])):
-            own = weight_at(weight, edge) * light[edge]
-            total += own
-            totals[np.uint32(indices[edge]), side] += own
-        totals[tail, 0] += total
-    return totals
 
 
 class _Offer:
     """One layer at a price: which of its edges are light enough to sample, and what it then costs."""
 
     def __init__(self, layer: Layer, prices: Prices) -> None:
-        degree, total, _ = layer.statistics
-        mean = np.append(layer.by_part(total) / np.maximum(layer.by_part(degree), 1), 1)[layer.part]
+        self.whole, self.prices, self.limit, xp = layer, prices, -1, layer.xp
+        self.part = layer.part % (layer.parts + 1)
+        mean = (layer.by_part(layer.total) / xp.maximum(layer.by_part(layer.degree), 1))[self.part]
         # The part's mean weight makes the rate, samples per unit of weight, free of the weights' scale.
-        self.rate = np.divide(
-            1, np.sqrt(total) * np.sqrt(mean)[:, None], out=np.zeros_like(total), where=total > 0
-        )
-        short = degree * prices.edge <= prices.row + 3 * prices.vertex  # Stored for less than the least row.
-        self.urgency = np.where(short, np.inf, self.rate)
-        self.layer, self.prices, self.light = layer, prices, np.empty(len(layer.csr.indices), bool)
+        total = xp.maximum(layer.total, 1e-150)
+        self.rate = 1 / (xp.sqrt(total) * xp.sqrt(xp.maximum(mean, 1e-150))[:, None])
+        short = layer.degree * prices.edge <= prices.row + 3 * prices.vertex  # Stored for less than any row.
+        urgency = xp.where(short, np.inf, xp.minimum(self.rate * SHRINK, 1 / total))
+        self.grade = layer.edges.ops.grade_edges(*layer.edges.csr, Importance(urgency[:, 0].copy(), urgency[:, -1].copy()))
 
     def store_heavy(self, price: float) -> None:
         """A stored edge saves the bytes of its samples, and as much again in variance."""
-        edges = (*self.layer.csr[:2], or_empty(self.layer.csr.weight))
-        over_rows(
-            _light, *edges, self.urgency, self.prices.edge / (2 * self.prices.vertex * price), self.light
-        )
-        self.totals = _light_totals(*edges, self.light, np.zeros_like(self.rate))
-        sampled = np.append(self.layer.by_part(self.totals) > 0, False)
-        self.fixed = (
-            (len(self.light) - np.count_nonzero(self.light)) * self.prices.edge
-            + np.count_nonzero(sampled) * PART_BYTES
-            + np.count_nonzero(sampled[self.layer.part]) * self.prices.vertex
-        )  # fmt: skip
+        prices = self.prices
+        limit = min(int(np.searchsorted(SCORES, SHRINK * prices.edge / (2 * prices.vertex * price))), 254)
+        if limit != self.limit:
+            self.limit, self.light = limit, self.grade < limit
+            self.layer = self.whole.select(self.light)
+            sampled = self.layer.by_part(self.layer.total) > 0
+            self.fixed = (
+                (self.whole.edges.m - self.layer.edges.m) * prices.edge
+                + int(sampled.sum()) * PART_BYTES
+                + int(sampled[self.part].sum()) * prices.vertex
+            )
 
-    def samples(self, price: float) -> Array:
-        return np.where(self.totals > 0, np.clip(np.rint(price * self.rate * self.totals), 2, 2**40), 0)
+    def samples(self, price: float) -> Any:
+        xp, total = self.layer.xp, self.layer.total
+        return xp.where(total > 0, xp.clip(xp.rint(price * self.rate * total), 2, 2.0**40), 0.0)
 
     def nbytes(self, price: float) -> int:
-        return int(self.fixed + self.prices.rows(self.samples(price)).sum())
+        return self.fixed + int(self.prices.rows(self.samples(price)).sum())
 
 
 def _highest(fits: Callable[[float], bool], low: float, high: float, precision: float) -> float:
@@ -120,7 +92,7 @@ def _highest(fits: Callable[[float], bool], low: float, high: float, precision: 
     return low
 
 
-def _spend(layers: Layers, prices: Prices, room: float) -> tuple[list[tuple[_Offer, Array]], int]:
+def _spend(layers: Layers, prices: Prices, room: float) -> tuple[list[tuple[_Offer, Any]], int]:
     """The offers and their samples at the highest price that fits, else at the lowest; and their bytes."""
     offers = [_Offer(layer, prices) for layer, _ in layers]
 
@@ -138,19 +110,19 @@ def _spend(layers: Layers, prices: Prices, room: float) -> tuple[list[tuple[_Off
 
 
 def budget_layers(
-    csr: Csr, open_edges: Array, directed: bool, nbytes: int, exact_bytes: int, method: str, seed: int
-) -> list[tuple[Layer, Array]]:
+    edges: Edges, open_edges: Any, nbytes: int, exact_bytes: int, method: str, seed: int
+) -> Layers:
     """Each layer to sample, with the samples for its rows. Its edges are struck from `open_edges`.
 
     `exact_bytes` is the size of the sketch that stores every edge.
     """
     if exact_bytes <= nbytes:
         return []
-    prices = Prices.of(len(csr.indptr) - 1, csr.weight is not None)
+    prices = Prices.of(edges.n, edges.weight is not None)
     store_below = nbytes / (2 if method == "sparse-cut" else 8) / prices.edge
     for rounds in (1 if method == "sparse-cut" else 2, 0):  # Without clusters the rows take the least room.
-        layers = _decompose(csr, open_edges, directed, rounds, store_below, seed)
-        room = nbytes - exact_bytes + prices.edge * sum(len(layer.csr.indices) for layer, _ in layers)
+        layers = _decompose(edges, open_edges, rounds, store_below, seed)
+        room = nbytes - exact_bytes + prices.edge * sum(layer.edges.m for layer, _ in layers)
         offers, used = _spend(layers, prices, room)
         if used <= room:
             break
@@ -160,8 +132,8 @@ def budget_layers(
             f"nbytes={min(exact_bytes, nbytes + used - room)} works"
         )
     chosen = []
-    for (offer, samples), (layer, marks) in zip(offers, layers, strict=True):
+    for (offer, samples), (_, marks) in zip(offers, layers, strict=True):
         open_edges[marks] = ~offer.light
         if offer.light.any():
-            chosen.append((Layer(select(layer.csr, offer.light), layer.part, directed), samples))
+            chosen.append((offer.layer, samples))
     return chosen

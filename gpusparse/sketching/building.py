@@ -1,16 +1,18 @@
 """The public `sketch`."""
 
 from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import checks, progress
 from ..backend import Array
-from ..balancing import component_balance
-from ..edgelist import Csr
+from ..connectivity.expanders import BYTES_AN_EDGE
+from ..core.edges import Edges
+from ..core.graph import Graph, non_negative_edges
+from ..core.summary import at_home, labels_of
 from ..errors import InputError
-from ..graph import Graph, require_non_negative
-from ..structure import not_loops, select, within
+from ..flows.balancing import component_balance
 from .budget import budget_layers
 from .proven import proven_layers, samples_factor
 from .queries import Sketch, SketchRecipe
@@ -47,6 +49,7 @@ def require_one_mode(
     return SketchRecipe("proven", method, promise, epsilon, delta, beta)
 
 
+@at_home
 def sketch(
     g: Graph, epsilon: float | None = None, delta: float | None = None, beta: float | None = None,
     method: str = "auto", seed: int = 0, *, nbytes: int | None = None,
@@ -63,51 +66,52 @@ def sketch(
     True
     """
     recipe, seed = require_one_mode(epsilon, delta, beta, nbytes, method), checks.seed(seed)
-    require_non_negative(g, "sketch")
-    balances = component_balance(g) if nbytes is None and beta is None else None
+    edges, labels = non_negative_edges(g, "sketch"), labels_of(g)
+    balances = component_balance(edges) if nbytes is None and beta is None else None
     if balances is not None:
         recipe = recipe._replace(beta=float(balances[1].max(initial=1)))
-    stored, tables = build_sketch(g, recipe, seed, None if nbytes is None else int(nbytes), 1, balances)
-    return Sketch(
-        stored, tables, g.directed, g._labels, g._ops, with_outcome(recipe, seed, g.m, g.nbytes, stored)
-    )
+    stored, tables = build_sketch(edges, Order(recipe, seed, int(nbytes or 0), labels.nbytes, 1, balances))
+    return Sketch(stored, tables, labels, g.backend, with_outcome(recipe, seed, g.m, g.nbytes, stored))
 
 
-def build_sketch(
-    g: Graph, recipe: SketchRecipe, seed: int, nbytes: int | None, shards: int,
-    balances: tuple[Array, Array] | None = None,
-) -> tuple[Csr, Tables]:  # fmt: skip
-    """The stored edges and the samples of a graph, or of one of its `shards`."""
-    csr = g._csr
-    component, betas = balances or (np.zeros(g.n, np.int32), np.array([recipe.beta]))
-    crossing = not_loops(csr)
-    open_edges = within(csr, component)  # Arcs between strong components are stored.
-    if csr.weight is not None:
-        open_edges &= (csr.weight < WEIGHT_RANGE) & (csr.weight > 1 / WEIGHT_RANGE)
+class Order(NamedTuple):
+    """What is asked of the sketch of a graph, or of one of its `shards`."""
+
+    recipe: SketchRecipe
+    seed: int
+    nbytes: int
+    label_bytes: int
+    shards: int
+    balances: tuple[Array, Array] | None = None  # Without the recipe's β: as `component_balance` gives them.
+
+
+def build_sketch(edges: Edges, order: Order) -> tuple[Edges, Tables]:
+    """The stored edges and the samples."""
+    edges, recipe, seed = edges.with_room(BYTES_AN_EDGE), order.recipe, order.seed
+    component, betas = order.balances or (np.zeros(edges.n, np.int32), np.array([recipe.beta]))
+    crossing = edges.within()
+    open_edges = edges.within(edges.ops.upload(component))  # Arcs between strong components are stored.
+    if edges.weight is not None:
+        open_edges &= (edges.weight < WEIGHT_RANGE) & (edges.weight > 1 / WEIGHT_RANGE)
     fixed = crossing & ~open_edges
-    layers: Iterable[tuple[Layer, Array]]
+    layers: Iterable[tuple[Layer, Any]]
     if recipe.epsilon is not None and recipe.delta is not None:
-        factor = samples_factor(recipe.epsilon, recipe.delta, betas, g.directed)[component]
-        layers = proven_layers(
-            csr, open_edges, g.directed, factor, recipe.delta / shards, recipe.method, seed
-        )
+        factor = edges.ops.upload(samples_factor(recipe.epsilon, recipe.delta, betas, edges.directed)[component])
+        layers = proven_layers(edges, open_edges, factor, recipe.delta / order.shards, recipe.method, seed)
     else:
-        exact_bytes = (
-            4 * (g.n + 1)
-            + int(np.count_nonzero(crossing)) * Prices.of(g.n, csr.weight is not None).edge
-            + g._labels.nbytes
-        )
-        layers = budget_layers(csr, open_edges, g.directed, nbytes or 0, exact_bytes, recipe.method, seed)
+        stored_bytes = int(crossing.sum()) * Prices.of(edges.n, edges.weight is not None).edge
+        exact_bytes = 4 * (edges.n + 1) + stored_bytes + order.label_bytes
+        layers = budget_layers(edges, open_edges, order.nbytes, exact_bytes, recipe.method, seed)
     tables = []
     for number, (layer, samples) in enumerate(layers):
         progress.report("Sampling edges")
-        tables.append(draw(layer, samples, g._ops, seed, number))
-    return select(csr, fixed | open_edges), join(tables, g.n)
+        tables.append(draw(layer, samples, seed, number))
+    return edges.select(fixed | open_edges), join(edges.xp, tables, edges.n)
 
 
-def with_outcome(recipe: SketchRecipe, seed: int, edges: int, nbytes: int, stored: Csr) -> SketchRecipe:
+def with_outcome(recipe: SketchRecipe, seed: int, edges: int, nbytes: int, stored: Edges) -> SketchRecipe:
     note = None
-    if recipe.mode == "proven" and 2 * len(stored.indices) > edges:
+    if recipe.mode == "proven" and 2 * stored.m > edges:
         note = (
             f"Little was sampled: at ε = {recipe.epsilon:g}, δ = {recipe.delta:g} and β = {recipe.beta:.4g} "
             "the proof asks for more samples than most vertices have edges, so those are stored exactly. "

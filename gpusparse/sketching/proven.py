@@ -6,14 +6,15 @@ leaves over is stored: at once by "sparse-cut", and after further rounds by "exp
 """
 
 from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..backend import Array
-from ..edgelist import Csr
-from ..expanders import Rule, Sweep, below_conductance, certificates, clusters
-from ..spectral import Gap, symmetrise
-from ..structure import induced, narrow, select, vertex_weights, within
+from ..connectivity.expanders import Rule, Search, Sweep, below_conductance, certificates, clusters
+from ..core.edges import Edges, narrow
+from ..spectral.exact import total
+from ..spectral.gaps import Chance, Gap, symmetrise
 from .tables import PART_BYTES, Layer, Prices, vertex_type
 
 PHI = 0.05  # The conductance of the expanders.
@@ -28,96 +29,105 @@ def samples_factor(epsilon: float, delta: float, beta: Array, directed: bool) ->
         )
 
 
-def _break_even(factor: Array, prices: Prices, sides: int) -> Array:
-    """The paper's λ: the degree d at which storing, d·edge/2 bytes, costs what α = 2K/d samples a side do."""
-    fixed = prices.vertex + sides * (prices.row + prices.vertex)
-    return (fixed + np.sqrt(fixed**2 + 4 * sides * prices.edge * prices.vertex * factor)) / prices.edge
+class Demand(NamedTuple):
+    """What the proof asks of each vertex, and what meeting it costs."""
+
+    factor: Any  # Its `samples_factor`.
+    prices: Prices
+    sides: int
+    method: str
+
+    def break_even(self) -> Any:
+        """The paper's λ: the degree d at which d·edge/2 stored bytes cost what α = 2K/d samples a side do."""
+        prices, sides = self.prices, self.sides
+        fixed = prices.vertex + sides * (prices.row + prices.vertex)
+        return (fixed + np.sqrt(fixed**2 + 4 * sides * prices.edge * prices.vertex * self.factor)) / prices.edge
+
+    def search(self) -> Search:
+        least = self.break_even()
+        if self.method == "expander":
+            return Search(below_conductance(PHI), PHI, least)
+        return Search(self._sparse_cuts(least), 0.0, least)
+
+    def _sparse_cuts(self, least: Any) -> Rule:
+        def is_sparse(sweep: Sweep, gap: Gap, vertices: Any, degree: Any) -> Any:
+            """λ-sparse cuts, and bottlenecks that cost less to store than the samples that they call for."""
+            samples = 2 * total(self.factor[vertices]) / max(gap.estimate * float(degree.min()), 1e-30)
+            cheap = 4 * sweep.cut * self.prices.edge < self.sides * self.prices.vertex * samples
+            sparse = 4 * sweep.cut <= float(least[vertices[0]]) * sweep.size
+            return sparse | (cheap & (sweep.cut < 0.2 * sweep.volume))
+
+        return is_sparse
 
 
-def _sparse_cut_rule(least: Array, factor: Array, prices: Prices, sides: int) -> Rule:
-    def is_sparse(sweep: Sweep, gap: Gap, vertices: Array, degree: Array) -> Array:
-        """λ-sparse cuts, and bottlenecks that cost less to store than the samples that they call for."""
-        sample_bytes = (
-            sides * prices.vertex * factor[vertices].sum() * 2 / max(gap.estimate * degree.min(), 1e-30)
-        )
-        bottleneck = (sweep.cut < 0.2 * sweep.volume) & (4 * sweep.cut * prices.edge < sample_bytes)
-        return bottleneck | (4 * sweep.cut <= least[vertices[0]] * sweep.size)
-
-    return is_sparse
-
-
-def _worthwhile(layer: Layer, rate: Array, prices: Prices) -> tuple[Layer, Array, Array]:
+def _worthwhile(layer: Layer, rate: Any, prices: Prices) -> tuple[Layer, Any, Any]:
     """Without the rows and parts that are cheaper stored: the layer, its samples, and which edges it keeps.
 
     Storing edges of a certified part only lowers the variance, so the certificate stands.
     """
+    xp = layer.xp
 
-    def samples(layer: Layer) -> Array:
-        degree, _, heaviest = layer.statistics
-        return np.where(degree > 0, np.clip(np.ceil(rate[:, None] * heaviest), 2, 2**40), 0)
+    def samples(layer: Layer) -> Any:
+        return xp.where(layer.degree > 0, xp.clip(xp.ceil(rate[:, None] * layer.heaviest), 2, 2.0**40), 0.0)
 
-    keep = np.ones(len(layer.csr.indices), bool)
+    keep = xp.ones(layer.edges.m, bool)
     for whole_parts in (False, True):
-        degree, cost = layer.statistics[0], prices.rows(samples(layer))
-        dear = cost > degree * prices.edge
+        cost = prices.rows(samples(layer))
+        dear = cost > layer.degree * prices.edge
         if whole_parts:
-            members = np.bincount(layer.part + 1)[1:]
-            loss = layer.by_part(cost - degree * prices.edge / 2) + members * prices.vertex + PART_BYTES >= 0
-            dear = np.append(loss, False)[layer.part][:, None] & (degree > 0)
+            saving = layer.degree * prices.edge / 2 - cost - prices.vertex / cost.shape[1]
+            dear = (layer.by_part(saving) <= PART_BYTES)[layer.part % (layer.parts + 1)][:, None] & (layer.degree > 0)
         if dear.any():
             kept = ~layer.at_either_end(dear)
             narrow(keep, kept)
-            layer = Layer(select(layer.csr, kept), layer.part, layer.directed, layer.names)
+            layer = layer.select(kept)
     return layer, samples(layer), keep
 
 
+def _best_layer(left: Edges, heavy: Any, demand: Demand, chances: Iterator[Chance]) -> tuple[Layer, Any, Any]:
+    """The layer, its samples and its edges. Only `heavy` vertices can be in it: a few are taken alone."""
+    xp, top, few = left.xp, left.heaviest(), 2 * int(heavy.sum()) < left.n
+    names = xp.flatnonzero(heavy | (not few))
+    taken = left.within(heavy.astype(np.int32) - 1) if few else xp.ones(left.m, bool)
+    core, demand = left.renumbered(taken, heavy) if few else left, demand._replace(factor=demand.factor[names])
+    part, rate = xp.full(core.n, -1, np.int32), xp.zeros(core.n)
+    for number, cluster in enumerate(clusters(symmetrise(core, top), demand.search(), chances)):
+        if cluster.expansion > 0:
+            part[cluster.vertices] = number
+            rate[cluster.vertices] = demand.factor[cluster.vertices] / (cluster.expansion * top)
+    inside = core.within(part)
+    layer = Layer(core.select(inside), part, names.astype(vertex_type(left.n)))
+    layer, samples, kept = _worthwhile(layer, rate, demand.prices)
+    narrow(inside, kept)
+    narrow(taken, inside)
+    return layer, samples, taken
+
+
 def proven_layers(
-    csr: Csr, open_edges: Array, directed: bool, factor: Array, delta: float, method: str, seed: int
-) -> Iterator[tuple[Layer, Array]]:
+    edges: Edges, open_edges: Any, factor: Any, delta: float, method: str, seed: int
+) -> Iterator[tuple[Layer, Any]]:
     """Each layer to sample, with the samples for its rows. Its edges are struck from `open_edges`.
 
     `factor` is each vertex's `samples_factor`.
     """
-    sides, n = 1 + directed, len(csr.indptr) - 1
-    prices = Prices.of(n, csr.weight is not None)
-    least, chances = _break_even(factor, prices, sides), certificates(seed, SPECTRAL_SHARE * delta)
-
-    def best_layer(left: Csr, heavy: Array, top: float) -> tuple[Layer, Array, Array]:
-        """The layer, its samples and its edges. Only `heavy` vertices can be in it: a few are taken alone."""
-        few = 2 * np.count_nonzero(heavy) < n
-        names: Array = np.flatnonzero(heavy | (not few)).astype(vertex_type(n))
-        core, taken = induced(left, heavy) if few else (left, np.ones(len(left.indices), bool))
-        limit, own = least[names], factor[names]
-        rule = below_conductance(PHI) if method == "expander" else _sparse_cut_rule(limit, own, prices, sides)
-        found = clusters(symmetrise(core, top), rule, PHI * (method == "expander"), limit, chances)
-        part, rate = np.full(len(names), -1, np.int32), np.zeros(len(names))
-        for number, cluster in enumerate(found):
-            if cluster.expansion > 0:
-                part[cluster.vertices] = number
-                rate[cluster.vertices] = own[cluster.vertices] / (cluster.expansion * top)
-        inside = within(core, part)
-        layer, samples, kept = _worthwhile(Layer(select(core, inside), part, directed, names), rate, prices)
-        narrow(inside, kept)
-        narrow(taken, inside)
-        return layer, samples, taken
-
-    left, waiting, floor = select(csr, open_edges), open_edges.copy(), 0.0
-    while np.count_nonzero((degree := np.add(*vertex_weights(left._replace(weight=None)))) >= least) > 2:
-        top = 1.0 if left.weight is None else float(left.weight.max())
+    demand = Demand(factor, Prices.of(edges.n, edges.weight is not None), 1 + edges.directed, method)
+    least, chances = demand.break_even(), certificates(seed, SPECTRAL_SHARE * delta)
+    left, waiting, floor = edges.select(open_edges), open_edges.copy(), 0.0
+    while int(((degree := left.reweighted(None).degrees()) >= least).sum()) > 2:
+        top, done = left.heaviest(), edges.xp.zeros(left.m, bool)
         floor = floor or top / 2
-        done = np.zeros(len(left.indices), bool)
-        heavy = (degree if left.weight is None else np.add(*vertex_weights(left))) >= least * top
-        if np.count_nonzero(heavy) > 2:
-            layer, samples, done = best_layer(left, heavy, top)
+        heavy = (degree if left.weight is None else left.degrees()) >= least * top
+        if int(heavy.sum()) > 2:
+            layer, samples, done = _best_layer(left, heavy, demand, chances)
             if done.any():
                 open_edges[waiting] = ~done
                 yield layer, samples
             del layer
-        if method != "expander" or not done.any() or left.weights()[~done].max(initial=0) <= floor:
+        if method != "expander" or not done.any() or not (~done & (left.weights() > floor)).any():
             # The rest of this class stays open, to be stored.
             if left.weight is None:
                 return
             done |= left.weight > floor
             floor = 0.0
         narrow(waiting, ~done)
-        left = select(left, ~done)
+        left = left.select(~done)

@@ -1,18 +1,22 @@
 """The sketch itself, and its queries (Algorithms 4 and 6)."""
 
+import copy
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import backend as backends
 from .. import checks
-from ..backend import Array, Backend
-from ..container import check_csr, expect, write_file
-from ..cuts import Batches
-from ..edgelist import Csr
-from ..graph import Path
-from ..labels import Labels
+from ..backend import Array
+from ..core.cuts import Batches
+from ..core.edges import Edges
+from ..core.labels import Labels
+from ..core.plans import Plans
+from ..core.summary import Summary, at_home
+from ..formats.container import check_edges, expect, write_file
+from ..formats.files import Path
 from .tables import Tables, join, vertex_type
 
 COMPLEMENTS = {"out": [False], "in": [True], "both": [False, True]}  # What enters S leaves its complement.
@@ -48,38 +52,31 @@ class Estimate:
         return f"Estimate of {len(values):,} cuts: {shown}{', …' if len(values) > 5 else ''}"
 
 
-class Sketch:
+class Sketch(Summary):
     """Edges stored exactly, and samples that stand for the rest. Made by `sketch` or `load`."""
 
-    def __init__(
-        self,
-        stored: Csr,
-        tables: Tables,
-        directed: bool,
-        labels: Labels,
-        backend: Backend,
-        recipe: SketchRecipe,
-    ) -> None:
-        narrow = stored.indptr.astype(np.uint32), stored.indices.astype(vertex_type(labels.n)), stored.weight
-        self._stored = Csr(*(None if array is None else backend.upload(array.copy()) for array in narrow))
-        self._tables = Tables(*map(backend.upload, tables))
-        self._directed, self._labels, self._backend, self._recipe = directed, labels, backend.NAME, recipe
+    def __init__(self, stored: Edges, tables: Tables, labels: Labels, backend: str, recipe: SketchRecipe) -> None:
+        super().__init__(labels, stored.directed, backend)
+        weight = None if stored.weight is None else stored.weight.copy()
+        self._stored = stored.indptr.astype(np.uint32), stored.indices.astype(vertex_type(labels.n)), weight
+        self._tables, self._recipe = tables, recipe
+        self._place()
 
-    @property
-    def n(self) -> int:
-        return self._labels.n
+    def _place(self) -> None:
+        move = backends.choose("cuda").upload if self._backend == "cuda" else backends.to_host
+        self._stored = tuple(None if array is None else move(array) for array in self._stored)  # type: ignore[assignment]
+        self._tables = Tables(*map(move, self._tables))
 
-    @property
-    def directed(self) -> bool:
-        return self._directed
+    def _resident(self) -> Any:
+        return self._tables.samples
 
-    @property
-    def labels(self) -> Array:
-        return self._labels.array
-
-    @property
-    def backend(self) -> str:
-        return self._backend
+    @cached_property
+    def _plans(self) -> Plans:
+        self._place()  # A pickle brings its arrays to the host.
+        indptr, indices, weight = self._stored
+        runs_on = backends.sized(self._backend, len(indices))
+        stored = Edges(indptr.astype(np.int64), indices.astype(np.int32), weight, self.directed, runs_on)
+        return Plans(stored, self._backend, self.samples + 10 * len(self._tables.row_count))
 
     @property
     def recipe(self) -> SketchRecipe:
@@ -88,7 +85,7 @@ class Sketch:
 
     @property
     def stored_edges(self) -> int:
-        return len(self._stored.indices)
+        return len(self._stored[1])
 
     @property
     def samples(self) -> int:
@@ -96,10 +93,12 @@ class Sketch:
 
     @property
     def nbytes(self) -> int:
-        """The bytes of every array that the sketch holds, its labels included."""
+        """The bytes of every array that the sketch holds, its labels included. As for a graph, the first query
+        adds a layout of the stored edges."""
         arrays = (*self._stored, *self._tables)
         return sum(int(array.nbytes) for array in arrays if array is not None) + self._labels.nbytes
 
+    @at_home
     def query(self, cuts: Any, direction: str = "out") -> Estimate:
         """Estimates of what `cut_values` gives on the graph, for cuts chosen without sight of the samples.
 
@@ -107,42 +106,40 @@ class Sketch:
         crossing samples: out-samples if it is S, in-samples if it is the rest.
         """
         checks.choice("direction", direction, checks.DIRECTIONS)
-        ops, (indptr, indices, weight, _) = backends.choose(self._backend), self._stored
-        batches = Batches(cuts, self.n, ops)
-        values, variance = batches.results(), batches.results()
-        plan = (
-            ops.plan_edges(indptr.astype(np.int64), indices.astype(np.int32), weight)
-            if len(indices)
-            else None
-        )
+        batches = Batches(cuts, self.n, self._plans.ops_for)
+        ops, values, variance = batches.backend, batches.results(), batches.results()
         complements = COMPLEMENTS[direction if self.directed else "out"]
         for span, words in batches:
             count = span.stop - span.start
-            if plan is not None:
-                values[span] += ops.sum_cuts(plan, words, direction if self.directed else "both")[:count]
+            if self.stored_edges:
+                plan = self._plans.for_edges(ops)
+                values[span] += ops.sum_cuts(plan, words, count, direction if self.directed else "both")
             for complement in complements if self.samples else ():
-                estimates, variances = ops.estimate_cuts(*self._tables, words, self.directed, complement)
+                estimates, variances = ops.estimate_cuts(self._tables, words, self.directed, complement)
                 values[span] += estimates[:count]
                 variance[span] += variances[:count]
         return Estimate(batches.deliver(values), batches.deliver(variance**0.5))
 
-    def _on_host(self) -> tuple[Csr, Tables]:
-        stored = Csr(*(None if array is None else backends.to_host(array) for array in self._stored))
-        return stored, Tables(*map(backends.to_host, self._tables))
-
     def to(self, backend: str) -> "Sketch":
         """The same sketch on another backend."""
-        chosen = backends.choose(checks.choice("backend", backend, backends.MODULES))
-        return Sketch(*self._on_host(), self.directed, self._labels, chosen, self.recipe)
+        if backends.resolve(checks.choice("backend", backend, backends.MODULES)) == self._backend:
+            return self
+        moved = copy.copy(self)
+        moved._backend = backend
+        moved._place()
+        return moved
 
     def save(self, path: Path) -> None:
         """Save in the checksummed format that `load` opens."""
-        stored, tables = self._on_host()
-        header = {"kind": "sketch", "directed": self.directed, "recipe": self.recipe._asdict()}
-        write_file(path, header, stored._asdict() | tables._asdict(), self._labels)
+        state = self.__getstate__()
+        header = {"kind": "sketch", "n": self.n, "directed": self.directed, "recipe": self.recipe._asdict()}
+        stored = dict(zip(("indptr", "indices", "weight"), state["_stored"], strict=True))
+        write_file(path, header, stored | state["_tables"]._asdict(), self._labels.names)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | dict(zip(("_stored", "_tables"), self._on_host(), strict=True))
+        state = {key: value for key, value in vars(self).items() if key != "_plans"}
+        stored = tuple(None if array is None else backends.to_host(array) for array in self._stored)
+        return state | {"_stored": stored, "_tables": Tables(*map(backends.to_host, self._tables))}
 
     def __repr__(self) -> str:
         recipe = self.recipe
@@ -157,17 +154,17 @@ class Sketch:
 
 
 def restore_sketch(
-    header: dict[str, Any], arrays: dict[str, Array], directed: bool, labels: Labels, backend: Backend
+    header: dict[str, Any], arrays: dict[str, Array], directed: bool, labels: Labels, backend: str
 ) -> Sketch:
     """A sketch from a saved file, whose tables are checked before any kernel follows them."""
-    stored, n = Csr(arrays["indptr"], arrays["indices"], arrays.get("weight")), labels.n
+    stored, n = Edges(arrays["indptr"], arrays["indices"], arrays.get("weight"), directed, "numpy"), labels.n
     expect(
         stored.indptr.dtype == np.uint32 and stored.indices.dtype == vertex_type(n),
         "the types of the edge arrays",
     )
-    check_csr(stored, n)
+    check_edges(arrays, n)
     tables = Tables(*(arrays[name] for name in Tables._fields))
-    for array, blank in zip(tables, join([], n), strict=True):
+    for array, blank in zip(tables, join(np, [], n), strict=True):
         expect(
             array.dtype == blank.dtype and array.shape[1:] == blank.shape[1:] and array.ndim,
             "the types of the tables",
@@ -185,4 +182,4 @@ def restore_sketch(
         starts[-1] == len(samples) and (starts[parts[:, 2]] == parts[:, 5]).all(), "the places of the samples"
     )
     expect(n > 0 or not len(parts), "the components")
-    return Sketch(stored, tables, directed, labels, backend, SketchRecipe(**header["recipe"]))
+    return Sketch(stored, tables, labels, backend, SketchRecipe(**header["recipe"]))

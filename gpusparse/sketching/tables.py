@@ -6,15 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cpu_fallback.jit import Array, kernel, or_empty, weight_at
-from cpu_fallback.memory import ahead, huge
-from cpu_fallback.simd import prefetch
-from cpu_fallback.threads import over_rows
-
-from ..backend import Backend, Purpose
-from ..edgelist import Csr
-from ..incidence import edge_of, incidence
-from ..structure import grouped
+from ..backend import Purpose
+from ..connectivity.components import grouped
+from ..core.edges import Edges
+from ..spectral.exact import fixed_scale
 
 MAX_COUNT = 255  # Samples in a row; a vertex that needs more has several rows.
 PART_BYTES = 48
@@ -39,14 +34,14 @@ def vertex_type(n: int) -> type:
     return np.uint16 if n <= 2**16 else np.uint32
 
 
-def join(tables: Sequence[Tables], n: int) -> Tables:
-    ids: Array = np.empty(0, vertex_type(n))
-    every = [Tables(np.empty((0, 6), np.int64), ids, ids, np.empty(0, np.uint8), np.empty(0), ids)]
+def join(xp: Any, tables: Sequence[Tables], n: int) -> Tables:
+    ids = xp.zeros(0, vertex_type(n))
+    every = [Tables(xp.zeros((0, 6), np.int64), ids, ids, xp.zeros(0, np.uint8), xp.zeros(0), ids)]
     shift = np.zeros(6, np.int64)
     for table in tables:
-        every.append(table._replace(parts=table.parts + shift))
+        every.append(table._replace(parts=table.parts + xp.asarray(shift)))
         shift = shift + np.repeat([len(table.members), len(table.row_count), len(table.samples)], [2, 3, 1])
-    return Tables(*map(np.concatenate, zip(*every, strict=True)))
+    return Tables(*map(xp.concatenate, zip(*every, strict=True)))
 
 
 class Prices(NamedTuple):
@@ -61,31 +56,16 @@ class Prices(NamedTuple):
         vertex = np.dtype(vertex_type(n)).itemsize
         return cls(vertex, vertex + 8 * weighted, vertex + 9)
 
-    def rows(self, samples: Array) -> Array:
+    def rows(self, samples: Any) -> Any:
         """The bytes that each vertex's `samples` take."""
         pieces, count = split_rows(samples)
         return pieces * (self.row + self.vertex * count)
 
 
-def split_rows(samples: Array) -> tuple[Array, Array]:
+def split_rows(samples: Any) -> tuple[Any, Any]:
     """Into how many rows of how many samples each vertex's samples go."""
     pieces = np.ceil(samples / MAX_COUNT)
     return pieces, np.ceil(samples / np.maximum(pieces, 1))
-
-
-@kernel
-def _row_statistics(indptr: Array, indices: Array, weight: Array, directed: bool) -> Array:
-    n, sides = indptr.size - 1, 1 + directed
-    stats = huge(np.empty(3 * sides * n), 0.0).reshape(n, sides, 3)
-    for tail in range(indptr.size - 1):
-        for edge in range(np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])):
-            prefetch(stats, 3 * (sides * ahead(indices, edge) + directed))
-            own = weight_at(weight, edge)
-            for vertex, side in ((np.uint32(tail), 0), (np.uint32(indices[edge]), np.int64(directed))):
-                stats[vertex, side, 0] += 1
-                stats[vertex, side, 1] += own
-                stats[vertex, side, 2] = max(stats[vertex, side, 2], own)
-    return stats
 
 
 class Layer:
@@ -94,75 +74,80 @@ class Layer:
     A layer on some of the graph's vertices has their numbers in `names`, of the graph's `vertex_type`.
     """
 
-    def __init__(self, csr: Csr, part: Array, directed: bool, names: Array | None = None) -> None:
-        self.csr, self.part, self.directed = csr, part, directed
-        self.names = np.arange(len(part), dtype=vertex_type(len(part))) if names is None else names
+    def __init__(self, edges: Edges, part: Any, names: Any = None) -> None:
+        self.edges, self.part, self.xp = edges, part, edges.xp
+        self.names = self.xp.arange(edges.n).astype(vertex_type(edges.n)) if names is None else names
+        self.parts = int(part.max()) + 1
+
+    def select(self, keep: Any) -> "Layer":
+        return Layer(self.edges.select(keep), self.part, self.names)
+
+    def _by_row(self, out: Any, into: Any, either: Any) -> Any:
+        return self.xp.stack([out, into] if self.edges.directed else [either(out, into)], axis=1)
 
     @cached_property
-    def statistics(self) -> Array:
-        """Each row's number of edges, total weight and largest weight."""
-        return np.moveaxis(_row_statistics(*self.csr[:2], or_empty(self.csr.weight), self.directed), 2, 0)
+    def degree(self) -> Any:
+        return self._by_row(*self.edges.reweighted(None).totals(loops=True), self.xp.add)
 
-    def by_part(self, values: Array) -> Array:
-        """Row values summed over each part."""
-        return np.bincount(self.part + 1, values.sum(axis=1))[1:]
+    @cached_property
+    def total(self) -> Any:
+        return self.degree if self.edges.weight is None else self._by_row(*self.edges.totals(loops=True), self.xp.add)
 
-    def at_either_end(self, marked_rows: Array) -> Array:
+    @cached_property
+    def heaviest(self) -> Any:
+        edges = self.edges
+        if edges.weight is None:
+            return self.xp.minimum(self.degree, 1.0)
+        out, into = (edges.ops.max_by_key(ends, edges.weight, edges.n) for ends in (edges.tails(), edges.indices))
+        return self._by_row(out, into, self.xp.maximum)
+
+    def by_part(self, values: Any) -> Any:
+        """Row values summed over each part, and last over the vertices that are in none."""
+        return self.edges.ops.sum_by_key(self.part % (self.parts + 1), values.sum(axis=1), self.parts + 1)
+
+    def at_either_end(self, marked_rows: Any) -> Any:
         """Which edges lie in a marked row."""
-        return np.repeat(marked_rows[:, 0], np.diff(self.csr.indptr)) | marked_rows[:, -1][self.csr.indices]
+        return marked_rows[:, 0][self.edges.tails()] | marked_rows[:, -1][self.edges.indices]
 
 
-@kernel
-def _thresholds(first: int, last: int, indptr: Array, edge: Array, weight: Array, out: Array) -> None:
-    sums = out.view(np.float64)
-    for row in range(first, last):
-        total = 0.0
-        for entry in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
-            total += weight[edge_of(edge[entry])]
-            sums[entry] = total
-        for entry in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
-            out[entry] = np.uint64(sums[entry] / total * 2.0**63)
+def _starts(xp: Any, sizes: Any) -> Any:
+    return xp.concatenate([xp.zeros(1, np.int64), xp.cumsum(sizes)])
 
 
-def draw(layer: Layer, samples: Array, backend: Backend, seed: int, number: int) -> Tables:
-    """Draw at least `samples` edges from each row, with replacement and in proportion to weight."""
-    sides = samples.shape[1]
-    pieces, count = (array.astype(np.int64).ravel() for array in split_rows(samples))
-    lists, thresholds = incidence(layer.csr), None
-    indptr = np.append(np.stack([lists.indptr[:-1], lists.middle][:sides], axis=1), lists.indptr[-1])
-    if layer.csr.weight is not None:
-        thresholds = np.empty(len(lists.edge), np.uint64)
-        over_rows(_thresholds, indptr, lists.edge, layer.csr.weight, thresholds)
-    offsets = np.concatenate([[0], np.cumsum(pieces * count)])
+def _draw_rows(layer: Layer, offsets: Any, seed: int, number: int) -> Any:
+    edges, xp = layer.edges, layer.xp
+    lists = edges.incidence(numbered=edges.weight is not None)
+    starts = xp.stack([lists.indptr[:-1], lists.middle][: 1 + edges.directed], axis=1)
+    indptr, scale = xp.concatenate([starts.reshape(-1), lists.indptr[-1:]]), fixed_scale(xp, layer.total.reshape(-1))
+    weight = None if edges.weight is None else edges.weight[xp.maximum(lists.edge, ~lists.edge)]
     stream = Purpose.NEIGHBORS.stream(number)
-    drawn = backend.download(
-        backend.sample_neighbors(indptr, lists.neighbor, thresholds, offsets, seed, stream)
-    )
+    return edges.ops.sample_neighbors(indptr, lists.neighbor, weight, scale, offsets, seed, stream)
 
-    rows = np.flatnonzero(pieces)
-    vertex, side = np.divmod(rows, sides)
-    used, part = np.unique(layer.part[vertex], return_inverse=True)
-    weight = layer.statistics[1].ravel()[rows] / pieces[rows]
-    order = np.lexsort((weight, count[rows], side, part))
-    rows, vertex, weight, section = rows[order], vertex[order], weight[order], (2 * part + side)[order]
-    sizes = pieces[rows] * count[rows]
-    row_start, sample_start = (np.concatenate([[0], np.cumsum(array)]) for array in (pieces[rows], sizes))
-    bounds = np.searchsorted(section, np.arange(2 * len(used) + 1))
-    members, starts = grouped(
-        np.where(np.isin(layer.part, used), np.searchsorted(used, layer.part), -1), len(used)
-    )
-    spans = [
-        starts[:-1],
-        starts[1:],
-        row_start[bounds[:-1:2]],
-        row_start[bounds[1::2]],
-        row_start[bounds[2::2]],
-    ]
+
+def draw(layer: Layer, samples: Any, seed: int, number: int) -> Tables:
+    """Draw at least `samples` edges from each row, with replacement and in proportion to weight."""
+    ops, xp, sides = layer.edges.ops, layer.xp, samples.shape[1]
+    pieces, count = (array.astype(np.int64).reshape(-1) for array in split_rows(samples))
+    offsets = _starts(xp, pieces * count)
+    drawn = _draw_rows(layer, offsets, seed, number)
+
+    used = layer.by_part(samples) > 0
+    part = xp.where(used, xp.cumsum(used) - 1, -1)[layer.part % (layer.parts + 1)]
+    rows = xp.flatnonzero(pieces)
+    weight, section = layer.total.reshape(-1)[rows] / pieces[rows], 2 * part[rows // sides] + rows % sides
+    order = xp.argsort(weight, kind="stable")
+    order = order[xp.argsort((section << 8 | count[rows])[order], kind="stable")]
+    rows, weight, section = rows[order], weight[order], section[order]
+    row_start, sample_start = _starts(xp, pieces[rows]), _starts(xp, pieces[rows] * count[rows])
+    members, starts = grouped(xp, part, int(used.sum()))
+    bounds = xp.searchsorted(section, xp.arange(2 * len(starts) - 1))
+    row_spans = row_start[bounds[:-1:2]], row_start[bounds[1::2]], row_start[bounds[2::2]]
+    piece_of, sample_of = ops.expand_rows(row_start), ops.expand_rows(sample_start)
     return Tables(
-        np.stack([*spans, sample_start[bounds[:-1:2]]], axis=1),
+        xp.stack([starts[:-1], starts[1:], *row_spans, sample_start[bounds[:-1:2]]], axis=1),
         layer.names[members],
-        np.repeat(layer.names[vertex], pieces[rows]),
-        np.repeat(count[rows], pieces[rows]).astype(np.uint8),
-        np.repeat(weight, pieces[rows]),
-        layer.names[drawn][np.arange(len(drawn)) + np.repeat(offsets[rows] - sample_start[:-1], sizes)],
+        layer.names[rows // sides][piece_of],
+        count[rows].astype(np.uint8)[piece_of],
+        weight[piece_of],
+        layer.names[drawn[xp.arange(len(drawn)) + (offsets[rows] - sample_start[:-1])[sample_of]]],
     )

@@ -3,8 +3,9 @@
 import math
 
 from .. import checks
+from ..core.graph import Graph, non_negative_edges
+from ..core.summary import at_home
 from ..errors import InputError
-from ..graph import Graph, require_non_negative
 from .budget import sparsify_to_budget
 from .proven import sparsify_proven
 from .result import Sparsifier
@@ -35,6 +36,7 @@ def edge_budget(edges: int | None, keep: float | None, m: int) -> int:
     return int(edges) if edges is not None else math.floor(float(keep or 0) * m * (1 + 1e-15))
 
 
+@at_home
 def sparsify(
     g: Graph, epsilon: float | None = None, beta: float | None = None, seed: int = 0, *,
     edges: int | None = None, keep: float | None = None, match_degrees: bool = True,
@@ -55,7 +57,9 @@ def sparsify(
     """
     epsilon, beta = require_one_mode(epsilon, beta, edges, keep)
     seed, match_degrees = checks.seed(seed), checks.flag("match_degrees", match_degrees)
-    require_non_negative(g, "sparsify")
+    table = non_negative_edges(g, "sparsify")
     if epsilon is not None:
-        return sparsify_proven(g, epsilon, beta, seed)
-    return sparsify_to_budget(g, edge_budget(edges, keep, g.m), seed, match_degrees)
+        sample, recipe = sparsify_proven(table, epsilon, beta, seed)
+    else:
+        sample, recipe = sparsify_to_budget(table, edge_budget(edges, keep, g.m), seed, match_degrees)
+    return Sparsifier(sample, g, recipe)

@@ -6,12 +6,10 @@ import numpy as np
 
 from .. import progress
 from ..backend import Array, Purpose
-from ..balancing import component_balance
-from ..edgelist import Csr
-from ..graph import Graph
-from ..strengths import lower_bounds
-from ..structure import select, within
-from .result import Recipe, Sparsifier
+from ..connectivity.strengths import lower_bounds
+from ..core.edges import Edges
+from ..flows.balancing import component_balance
+from .result import Recipe
 
 CONFIDENCE = 3  # The paper's d: the failure probability is O(n^(2 − d)).
 
@@ -22,42 +20,49 @@ def oversampling(n: int, epsilon: float, beta: Array | float) -> Array:
         return 3 * CONFIDENCE * (np.asarray(beta) + 1) * math.log(max(n, 2)) / np.float64(epsilon**2)
 
 
-def subgraph(csr: Csr, kept: Array, weight: Array) -> Csr:
-    """The edges with the ascending numbers `kept`, under new weights."""
-    indptr = np.searchsorted(kept, csr.indptr).astype(np.int64)
-    return Csr(indptr, csr.indices[kept], None if (weight == 1).all() else weight)
-
-
 def promise(epsilon: float, beta: float | None, directed: bool) -> str:
     if beta is None or not directed:
         return f"With high probability every cut is within 1 ± {epsilon:g} of its value."
+    widest = (beta + 1) / epsilon**2 - 1
     return (
-        f"With high probability every {beta:g}-balanced cut is within 1 ± {epsilon:g} of its value, and an "
-        f"α-balanced one within 1 ± {epsilon:g}·√((α + 1)/{beta + 1:g})."
+        f"With high probability every {beta:g}-balanced cut is within 1 ± {epsilon:g} of its value. For α up to "
+        f"{widest:.4g}, an α-balanced one is within 1 ± e, where e = {epsilon:g}·√((α + 1)/{beta + 1:g}); "
+        "beyond that it may grow to 1 + e² times its value."
     )
 
 
-def sparsify_proven(g: Graph, epsilon: float, beta: float | None, seed: int) -> Sparsifier:
-    csr, ops = g._csr, g._ops
-    component, betas = component_balance(g) if beta is None else (np.zeros(g.n, np.int32), np.array([beta]))
-    rho = oversampling(g.n, epsilon, betas)
-    sampled = within(csr, component)  # Loops, and arcs between components, are kept as they are.
-    inner = select(csr, sampled)
-    chance = lower_bounds(inner, g._integral)
+def _chances(inner: Edges, rho: Array) -> Array:
+    """For edges on the host, with each vertex's ρ. No strength exceeds a degree, so those may settle it."""
+    lightest = 1.0 if inner.weight is None else inner.weight.min()
+    with np.errstate(over="ignore"):
+        doubtful = inner.degrees() > rho * lightest
+    if not inner.within(doubtful.astype(np.int32) - 1).any():
+        return np.ones(inner.m)
+    chance = lower_bounds(inner)
     np.divide(1 if inner.weight is None else inner.weight, chance, out=chance)
     np.maximum(chance, 1e-300, out=chance)
-    chance *= rho[0] if len(rho) == 1 else np.repeat(rho[component], np.diff(inner.indptr))
-    probability = np.ones(g.m)
-    probability[sampled] = np.minimum(chance, 1, out=chance)
+    chance *= np.repeat(rho, np.diff(inner.indptr))
+    return np.minimum(chance, 1, out=chance)
+
+
+def sparsify_proven(edges: Edges, epsilon: float, beta: float | None, seed: int) -> tuple[Edges, Recipe]:
+    edges = edges.with_room(32)
+    host, ops, m = edges.on_host(), edges.ops, edges.m
+    component, betas = component_balance(host) if beta is None else (np.zeros(host.n, np.int32), np.array([beta]))
+    sampled = host.within(component)  # Loops, and arcs between components, are kept as they are.
+    probability = np.ones(m)
+    probability[sampled] = _chances(host.select(sampled), oversampling(host.n, epsilon, betas)[component])
 
     progress.report("Sampling edges")
-    kept = ops.download(ops.sample_edges(probability, seed, Purpose.BERNOULLI.stream()))
-    weight = (1 if csr.weight is None else csr.weight[kept]) / probability[kept]
+    resident = ops.upload(probability)
+    kept = ops.sample_edges(resident, seed, Purpose.BERNOULLI.stream())
+    sample = edges.take(kept)
+    weight = sample.weights() / resident[kept]
 
     expected, worst = float(probability.sum()), float(betas.max(initial=1))
-    largest, note = float(oversampling(g.n, epsilon, worst)), None
-    if expected > 0.5 * g.m:
-        exempt = g.m - len(chance)
+    largest, note = float(oversampling(host.n, epsilon, worst)), None
+    if expected > 0.5 * m:
+        exempt = m - np.count_nonzero(sampled)
         note = (
             f"Little was removed: at ε = {epsilon:g} and β = {worst:.4g} the proof keeps every edge whose "
             f"strength is below ρ = {largest:,.0f} times its weight"
@@ -65,7 +70,7 @@ def sparsify_proven(g: Graph, epsilon: float, beta: float | None, seed: int) -> 
             + ". For a smaller graph give a budget (keep= or edges=, --keep or --edges) "
             "and measure it with audit."
         )
-    recipe = Recipe(
-        "proven", seed, g.m, expected, promise(epsilon, beta, g.directed), epsilon, worst, largest, note
-    )
-    return Sparsifier(csr if expected == g.m == len(kept) else subgraph(csr, kept, weight), g, recipe)
+    recipe = Recipe("proven", seed, m, expected, promise(epsilon, beta, edges.directed), epsilon, worst, largest, note)
+    if expected == m == len(kept):
+        return edges, recipe
+    return sample.reweighted(None if bool((weight == 1).all()) else weight), recipe

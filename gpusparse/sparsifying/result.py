@@ -1,9 +1,11 @@
 """A graph that tells how it was made."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
-from ..edgelist import Csr
-from ..graph import Graph
+from ..core.edges import Edges
+from ..core.graph import Graph, terminals_of
+from ..core.summary import labels_of
 
 
 @dataclass(frozen=True)
@@ -18,15 +20,18 @@ class Recipe:
     epsilon: float | None = None
     beta: float | None = None  # The largest over the components, where the caller gave none.
     rho: float | None = None
-    note: str | None = None  # Why little was removed, where that is so.
+    note: str | None = None  # Why little was removed, or what was left out.
 
 
 class Sparsifier(Graph):
     """A `Graph` with a `recipe`, which tells how it was made and what is promised of it."""
 
-    def __init__(self, csr: Csr, like: Graph, recipe: Recipe) -> None:
-        super().__init__(csr, like.directed, like._labels, like._ops)
-        self._terminals, self._recipe = like._terminals, recipe
+    def __init__(self, edges: Edges, like: Graph, recipe: Recipe) -> None:
+        super().__init__(edges, labels_of(like), like.backend, terminals_of(like))
+        self._recipe = recipe
+
+    def _header(self) -> dict[str, Any]:
+        return super()._header() | {"recipe": asdict(self.recipe)}
 
     @property
     def recipe(self) -> Recipe:

@@ -1,38 +1,99 @@
-"""A strict stand-in for CuPy's arrays: no mixing with host arrays, and no silent transfer."""
+"""A strict stand-in for CuPy's arrays: no mixing with host arrays or other devices, and no silent transfer."""
 
 import operator
+import threading
+import types
 
 import numpy as np
 
-FUNCTIONS = (
-    "arange",
-    "concatenate",
-    "cumsum",
-    "flatnonzero",
-    "maximum",
-    "minimum",
-    "ones",
-    "searchsorted",
-    "stack",
-    "zeros",
-)
-METHODS = (
-    "all",
-    "any",
-    "argmax",
-    "argmin",
-    "astype",
-    "copy",
-    "max",
-    "min",
-    "nonzero",
-    "reshape",
-    "round",
-    "sum",
-    "view",
-)
-UFUNCS = ("maximum", "minimum")
-traffic = {"up": 0, "down": 0}
+UFUNCS = "add ceil exp frexp ldexp log log1p maximum minimum rint sqrt".split()  # noqa: SIM905
+FUNCTIONS = """
+    arange clip concatenate cumsum eye flatnonzero full ones searchsorted sort stack triu where zeros zeros_like
+""".split()  # noqa: SIM905
+METHODS = """
+    all any argmax argmin astype copy max min nonzero reshape round sum transpose view
+""".split()  # noqa: SIM905
+traffic = {"up": 0, "down": 0, "across": 0, "waits": 0}
+
+
+class Current(threading.local):
+    def __init__(self):
+        self.devices, self.streams = [0], {}
+
+
+current = Current()
+
+
+class Device:
+    def __init__(self, id=None):
+        self.id = current.devices[-1] if id is None else id
+
+    def __enter__(self):
+        current.devices.append(self.id)
+        return self
+
+    def __exit__(self, *_):
+        current.devices.pop()
+
+
+class Stream:
+    """Work runs at once here, but another library's array stays unfinished until a stream is told to wait."""
+
+    def __init__(self, non_blocking=False):
+        self.ptr, self.device = id(self), Device().id
+
+    def __enter__(self):
+        current.streams.setdefault(self.device, []).append(self)
+        return self
+
+    def __exit__(self, *_):
+        current.streams[self.device].pop()
+
+    def synchronize(self):
+        traffic["waits"] += 1
+
+    def record(self):
+        return types.SimpleNamespace(synchronize=self.synchronize)
+
+    def wait_event(self, event):
+        assert hasattr(event, "synchronize")
+
+
+DEFAULT_STREAMS = {}
+
+
+def get_current_stream():
+    return (current.streams.get(Device().id) or [DEFAULT_STREAMS.setdefault(Device().id, Stream())])[-1]
+
+
+class Foreign:
+    """A tensor as PyTorch offers it: still being written, and with no stream in its CUDA array interface."""
+
+    def __init__(self, values, device=0, requires_grad=False):
+        self.values, self.requires_grad, self.waiting_streams = np.asarray(values), requires_grad, []
+        with Device(device):
+            self.array = empty(self.values.shape, self.values.dtype)
+
+    def detach(self):
+        return Foreign(self.values, self.array.device.id)
+
+    def _require_detached(self):
+        if self.requires_grad:
+            raise RuntimeError("Can't export tensors that require gradient, use tensor.detach()")
+
+    @property
+    def __cuda_array_interface__(self):
+        self._require_detached()
+        return {"stand_in": self.array}
+
+    def __dlpack_device__(self):
+        return 2, self.array.device.id
+
+    def __dlpack__(self, stream):
+        self._require_detached()
+        self.waiting_streams.append(stream)
+        self.array.data[...] = self.values
+        return self.array
 
 
 def wrap(value):
@@ -46,6 +107,8 @@ def unwrap(value):
         return type(value)(map(unwrap, value))
     if isinstance(value, np.ndarray):
         raise TypeError("a host array was mixed with device arrays")
+    if isinstance(value, ndarray) and value.device.id != Device().id:
+        raise ValueError(f"an array of device {value.device.id} was used on device {Device().id}")
     return value.data if isinstance(value, ndarray) else value
 
 
@@ -56,14 +119,15 @@ def lifted(function):
 class ndarray:
     __hash__ = None
 
-    def __init__(self, data):
-        self.data = data
+    def __init__(self, data, device=None):
+        self.data, self.device = data, device or Device()
 
     def __array__(self, *args, **options):
         raise TypeError("implicit conversion of a device array to the host")
 
     def __array_ufunc__(self, ufunc, method, *args, **options):
-        assert method == "__call__" and ufunc.__name__ in UFUNCS, ufunc
+        scalar_first = isinstance(args[0], np.generic)  # As in `np.float64(2) * array`.
+        assert method == "__call__" and (ufunc.__name__ in UFUNCS or scalar_first), ufunc
         return lifted(ufunc)(*args, **options)
 
     @property
@@ -73,21 +137,33 @@ class ndarray:
     def __getattr__(self, name):
         if name in ("shape", "ndim", "size", "dtype", "nbytes"):
             return getattr(self.data, name)
+        if name == "T":
+            return ndarray(self.data.T, self.device)
         if name in METHODS:
-            return lifted(getattr(self.data, name))
+            return lambda *args, **options: wrap(getattr(unwrap(self), name)(*args, **options))
         raise AttributeError(name)
 
     def __len__(self):
         return len(self.data)
 
     def __getitem__(self, index):
-        return wrap(self.data[unwrap(index)])
+        parts = index if isinstance(index, tuple) else (index,)
+        if any(isinstance(part, ndarray | np.ndarray | list) for part in parts):
+            return wrap(unwrap(self)[unwrap(index)])
+        return ndarray(self.data[(*parts, ...)], self.device)  # A view needs no work on its device.
 
     def __setitem__(self, index, value):
-        self.data[unwrap(index)] = unwrap(value)
+        unwrap(self)[unwrap(index)] = unwrap(value)
+
+    def set(self, array, stream):
+        assert isinstance(array, Pinned) and array.shape == self.shape, "only pinned memory is copied ahead"
+        traffic["up"] += array.nbytes
+        unwrap(self)[...] = array
 
     def item(self):
         assert self.data.size == 1
+        traffic["down"] += self.nbytes
+        traffic["waits"] += 1
         return self.data.item()
 
     def __bool__(self):
@@ -100,26 +176,44 @@ class ndarray:
         return float(self.item())
 
 
-for _name in "add sub mul truediv mod pow and or rshift eq ne lt le gt ge iadd neg abs invert".split():  # noqa: SIM905
-    setattr(ndarray, f"__{_name}__", lifted(getattr(operator, f"__{_name}__")))
-ndarray.__rmul__ = ndarray.__mul__
+class Pinned(np.ndarray):
+    pass
+
+
+def _define_operators():
+    for name in "add sub mul truediv floordiv mod pow and or xor lshift rshift".split():  # noqa: SIM905
+        plain = getattr(operator, f"__{name}__")
+        setattr(ndarray, f"__{name}__", lifted(plain))
+        setattr(ndarray, f"__r{name}__", lifted(lambda a, b, plain=plain: plain(b, a)))
+        setattr(ndarray, f"__i{name}__", lifted(getattr(operator, f"__i{name}__")))
+    for name in "eq ne lt le gt ge neg abs invert".split():  # noqa: SIM905
+        setattr(ndarray, f"__{name}__", lifted(getattr(operator, f"__{name}__")))
+
+
+_define_operators()
 
 
 def asarray(value):
+    """Like CuPy's, it does not wait for the array's owner, and copies to the current device."""
     if hasattr(value, "__cuda_array_interface__"):
-        return value.__cuda_array_interface__["stand_in"]
+        array = value.__cuda_array_interface__["stand_in"]
+        if array.device.id == Device().id:
+            return array
+        traffic["across"] += array.nbytes
+        return ndarray(array.data.copy())
     traffic["up"] += np.asarray(value).nbytes
     return ndarray(np.array(value))
 
 
 def from_dlpack(value):
-    return value.__dlpack__()
+    return value.__dlpack__(stream=get_current_stream())
 
 
 def asnumpy(value):
     if not isinstance(value, ndarray):
         return np.asarray(value)
     traffic["down"] += value.nbytes
+    traffic["waits"] += 1
     return value.data.copy()
 
 
@@ -127,8 +221,9 @@ def ascontiguousarray(value):
     return ndarray(np.ascontiguousarray(unwrap(value)))
 
 
-def argsort(value):
-    return ndarray(np.argsort(unwrap(value), kind="stable"))
+def argsort(value, kind="stable"):
+    assert kind == "stable"
+    return ndarray(np.argsort(unwrap(value), kind=kind))
 
 
 def empty(shape, dtype):
@@ -138,7 +233,6 @@ def empty(shape, dtype):
     return ndarray(data)
 
 
-NAMESPACE = {name: lifted(getattr(np, name)) for name in FUNCTIONS} | {
-    item.__name__: item
-    for item in (ndarray, asarray, from_dlpack, asnumpy, ascontiguousarray, argsort, empty)
+NAMESPACE = {name: lifted(getattr(np, name)) for name in (*UFUNCS, *FUNCTIONS)} | {
+    item.__name__: item for item in (ndarray, asarray, from_dlpack, asnumpy, ascontiguousarray, argsort, empty)
 }

@@ -133,5 +133,21 @@ static unsigned __ballot_sync(unsigned, bool vote) {
 
 template <typename T>
 static T __ldg(const T* address) { return *address; }
+struct alignas(16) uint4 { unsigned x, y, z, w; };
+
+// Threads take turns only at barriers, so a plain update is atomic here.
+template <typename T, typename Update>
+static T atomically(T* address, Update update) {
+    T before = *address;
+    *address = update(before);
+    return before;
+}
+static unsigned long long atomicAdd(unsigned long long* at, unsigned long long term) { return atomically(at, [=](auto old) { return old + term; }); }
+static unsigned long long atomicMax(unsigned long long* at, unsigned long long value) { return atomically(at, [=](auto old) { return std::max(old, value); }); }
+static int atomicMin(int* at, int value) { return atomically(at, [=](int old) { return std::min(old, value); }); }
+static int atomicCAS(int* at, int expected, int value) { return atomically(at, [=](int old) { return old == expected ? value : old; }); }
+
+static long long __double_as_longlong(double value) { long long bits; memcpy(&bits, &value, 8); return bits; }
+static int __clzll(long long word) { return word ? __builtin_clzll(word) : 64; }
 static int __popc(unsigned word) { return __builtin_popcount(word); }
 static unsigned long long __umul64hi(unsigned long long a, unsigned long long b) { return (unsigned __int128)a * b >> 64; }

@@ -17,14 +17,16 @@ from . import arrays
 
 TYPES = {
     "u8": np.uint8,
+    "i16": np.int16,
     "u32": np.uint32,
+    "float": np.float32,
     "int": np.int32,
     "i64": np.int64,
     "u64": np.uint64,
     "double": np.float64,
 }
 KERNEL = re.compile(r'extern "C" __global__ void (?:__launch_bounds__\((\d+)[^)]*\) )?(\w+)\(([^)]*)\)')
-state = types.SimpleNamespace(free=2**30, launches=[], orders=itertools.cycle([0, 1, 0, 2, 3]))
+state = types.SimpleNamespace(free=2**30, launches=[], memory_queries=0, orders=itertools.cycle([0, 1, 0, 2, 3]))
 libc = ctypes.CDLL(None)
 one_at_a_time = threading.Lock()
 
@@ -52,6 +54,8 @@ def build(code):
             "g++",
             "-std=c++17",
             "-O1",
+            "-ffp-contract=off",
+            "-fno-strict-aliasing",
             "-shared",
             "-fPIC",
             "-U_FORTIFY_SOURCE",
@@ -100,6 +104,7 @@ class RawModule:
                 values.append(None)
             else:
                 assert isinstance(arg, arrays.ndarray), f"{name}: {label} is not on the device"
+                assert arg.device.id == arrays.Device().id, f"{name}: {label} is on another device"
                 assert arg.dtype == TYPES[kind] and arg.data.flags.c_contiguous, (
                     f"{name}: {label} is {arg.dtype}"
                 )
@@ -115,7 +120,18 @@ class RawModule:
                 arg.data[...] = copy
 
 
-cupy = types.ModuleType("cupy")
+def memory_info():
+    state.memory_queries += 1
+    return state.free, 2**30
+
+
+cupy, cupyx = types.ModuleType("cupy"), types.ModuleType("cupyx")
 vars(cupy).update(arrays.NAMESPACE, RawModule=RawModule)
-cupy.cuda = types.SimpleNamespace(runtime=types.SimpleNamespace(memGetInfo=lambda: (state.free, 2**30)))
+cupy.cuda = types.SimpleNamespace(
+    Device=arrays.Device,
+    Stream=arrays.Stream,
+    get_current_stream=arrays.get_current_stream,
+    runtime=types.SimpleNamespace(memGetInfo=memory_info, getDevice=lambda: arrays.Device().id),
+)
 cupy.get_default_memory_pool = lambda: types.SimpleNamespace(free_bytes=lambda: 0)
+cupyx.empty_pinned = lambda shape, dtype: np.empty(shape, dtype).view(arrays.Pinned)

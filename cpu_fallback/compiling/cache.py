@@ -1,0 +1,46 @@
+"""A disk cache whose kernels do not outlive their source.
+
+Numba stamps a cached kernel with the time of its own file, and so misses a change to a helper that it
+inlined from another. Ours is stamped with the text of its file and of every file that this imports.
+"""
+
+import hashlib
+import re
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from numba.core.caching import FunctionCache
+
+from .. import notices
+
+RELATIVE_IMPORT = re.compile(rb"(?m)^\s*from (\.+)([\w.]*) import (\([^)]*\)|.*)")
+
+
+def _imported_files(file: Path) -> list[Path]:
+    found = []
+    for dots, module, names in RELATIVE_IMPORT.findall(file.read_bytes()):
+        base = file.parents[len(dots) - 1].joinpath(*module.decode().split("."))
+        found += [base, *(base / name for name in re.findall(r"\w+", names.decode()))]
+    return [path.with_suffix(".py") for path in found if path.with_suffix(".py").is_file()]
+
+
+@cache
+def source_stamp(file: Path) -> str:
+    files = [file]
+    for known in files:
+        files += [other for other in _imported_files(known) if other not in files]
+    return hashlib.sha256(b"".join(known.read_bytes() for known in files)).hexdigest()
+
+
+class StampedCache(FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file._source_stamp = source_stamp(Path(function.__code__.co_filename))
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        found = super().load_overload(signature, context)
+        if found is None:
+            notices.compiling()
+        return found

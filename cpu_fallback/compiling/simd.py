@@ -1,0 +1,265 @@
+"""512-bit values for Numba kernels, as LLVM vectors that also lower to AVX2 and NEON.
+
+A *line* is 512 bits, one for each cut of a tile, held as eight 64-bit words. Offsets count array
+elements and are not checked. Counts come out of lines in *lane order*: cut 16·i + bit at 32·bit + i.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+I8, I16, I32, I64 = (ir.IntType(bits) for bits in (8, 16, 32, 64))
+LINE = ir.VectorType(I64, 8)
+
+
+class LineType(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Line")
+
+
+line = LineType()
+
+
+@register_model(LineType)
+class LineModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, LINE)
+
+
+class Emitter:
+    """Builds the body of one intrinsic. `args` has arrays as pointers and integers as 64 bits."""
+
+    def __init__(self, context: Any, builder: Any, signature: Any, values: Any) -> None:
+        self.context, self.builder, self.signature = context, builder, signature
+        triple, _, features = context.codegen().magic_tuple()
+        self.avx512, self.avx2 = (name in features.split(",") for name in ("+avx512bw", "+avx2"))
+        self.neon = triple.startswith(("aarch64", "arm64"))
+        self.width = 64 if self.avx512 else 32 if self.avx2 else 16  # Of a register, in bytes.
+        self.args = [self._lower(kind, value) for kind, value in zip(signature.args, values, strict=True)]
+
+    def _lower(self, kind: Any, value: Any) -> Any:
+        if isinstance(kind, types.Array):
+            return self.context.make_array(kind)(self.context, self.builder, value).data
+        if isinstance(kind, types.IntegerLiteral):
+            return I64(kind.literal_value)
+        if isinstance(kind, types.Integer):
+            return self.context.cast(self.builder, value, kind, types.int64)
+        if isinstance(kind, types.BaseTuple):
+            return cgutils.unpack_tuple(self.builder, value)
+        return value
+
+    def _address(self, pointer: Any, offset: Any, extra: int) -> Any:
+        return self.builder.gep(self.builder.gep(pointer, [offset]), [I64(extra)])
+
+    def load(self, kind: Any, pointer: Any, offset: Any, extra: int = 0) -> Any:
+        address = self.builder.bitcast(self._address(pointer, offset, extra), kind.as_pointer())
+        return self.builder.load(address, align=1)
+
+    def store(self, value: Any, pointer: Any, offset: Any, extra: int = 0) -> None:
+        address = self.builder.bitcast(self._address(pointer, offset, extra), value.type.as_pointer())
+        self.builder.store(value, address, align=1)
+
+    def index(self, pointer: Any, offset: Any, extra: int = 0) -> Any:
+        """One element of an array of non-negative integers."""
+        return self.builder.zext(self.builder.load(self._address(pointer, offset, extra)), I64)
+
+    def splat(self, value: Any, lanes: int = 8) -> Any:
+        kind = ir.VectorType(value.type, lanes)
+        first = self.builder.insert_element(kind(ir.Undefined), value, I32(0))
+        return self.builder.shuffle_vector(first, first, ir.VectorType(I32, lanes)(None))
+
+    def call(self, name: str, *args: Any) -> Any:
+        kind = ir.FunctionType(args[0].type, [arg.type for arg in args])
+        return self.builder.call(cgutils.get_or_insert_function(self.builder.module, kind, name), args)
+
+    def total(self, value: Any) -> Any:
+        """The sum of a vector's integers."""
+        kind = value.type
+        name = f"llvm.vector.reduce.add.v{kind.count}i{kind.element.width}"
+        function = cgutils.get_or_insert_function(self.builder.module, ir.FunctionType(kind.element, [kind]), name)
+        return self.builder.call(function, [value])
+
+    def pick(self, first: Any, second: Any, lanes: list[int]) -> Any:
+        """The given lanes of two vectors laid end to end."""
+        return self.builder.shuffle_vector(first, second, ir.VectorType(I32, len(lanes))(lanes))
+
+    def average(self, first: Any, second: Any) -> Any:
+        """Of bytes, rounded up. LLVM knows this pattern as one instruction."""
+        b, wide = self.builder, ir.VectorType(I16, first.type.count)
+        one = everywhere(wide, 1)
+        return b.trunc(b.lshr(b.add(b.add(b.zext(first, wide), b.zext(second, wide)), one), one), first.type)
+
+    def look_up(self, table: Any, choices: Any) -> Any:
+        """`table[choices]` for a table of sixteen bytes and a register of choices below 16."""
+        b, table = self.builder, self.pick(table, table, [i % 16 for i in range(self.width)])
+        if self.avx2:
+            name = "llvm.x86.avx512.pshuf.b.512" if self.avx512 else "llvm.x86.avx2.pshuf.b"
+            return self.call(name, table, choices)
+        if self.neon:
+            return self.call("llvm.aarch64.neon.tbl1.v16i8", table, choices)
+        found = choices
+        for lane in map(I32, range(16)):
+            found = b.insert_element(found, b.extract_element(table, b.extract_element(choices, lane)), lane)
+        return found
+
+    def pin(self, value: Any) -> Any:
+        """Finish a register here. LLVM would put off long chains of sums, and spill their terms."""
+        if not (self.avx2 or self.neon):
+            return value
+        kind, register = ir.FunctionType(value.type, [value.type]), "=w,0" if self.neon else "=v,0"
+        return self.builder.asm(kind, "", register, [value], side_effect=True)
+
+    def full_adder(self, a: Any, b: Any, c: Any) -> tuple[Any, Any]:
+        """The sum and carry bits of three lines."""
+        if self.avx512:  # LLVM would share a ^ b, and so use three instructions for two.
+            ternary = "llvm.x86.avx512.pternlog.q.512"
+            low = self.call(ternary, a, b, c, I32(0x96))
+            return low, self.call(ternary, b, low, c, I32(0xB2))
+        either = self.builder.xor(a, b)  # Taking b in first frees its register before c is worked out.
+        carry = self.builder.or_(self.builder.and_(a, b), self.builder.and_(either, c))
+        return self.builder.xor(either, c), carry
+
+    def carry_save(self, planes: list[Any], lines: list[Callable[[], Any]]) -> Any:
+        """Add 2^k lines into the lowest k bit planes of a counter, and give the carry (Harley–Seal)."""
+        if len(lines) == 1:
+            return lines[0]()
+        half = len(lines) // 2
+        level = half.bit_length() - 1
+        first, second = self.carry_save(planes, lines[:half]), self.carry_save(planes, lines[half:])
+        planes[level], carry = self.full_adder(planes[level], first, second)
+        return carry
+
+    def transpose(self, rows: list[Any], step: int = 1) -> list[Any]:
+        """Transpose the squares of bits that 2^k rows form, in runs of `step` bits, by butterflies."""
+        b, rows = self.builder, list(rows)
+        for gap in (1 << level for level in range(len(rows).bit_length() - 1)):
+            shift = everywhere(rows[0].type, gap * step)
+            keep = everywhere(rows[0].type, sum(1 << bit for bit in range(64) if not bit & gap * step))
+            for i in (i for i in range(len(rows)) if not i & gap):
+                low, high = rows[i], rows[i + gap]
+                if self.avx512:  # Each is a shift and one three-way operation.
+                    rows[i] = b.or_(b.and_(low, keep), b.and_(b.shl(high, shift), b.not_(keep)))
+                    rows[i + gap] = b.or_(b.and_(b.lshr(low, shift), keep), b.and_(high, b.not_(keep)))
+                else:
+                    change = b.and_(b.xor(b.lshr(low, shift), high), keep)
+                    rows[i], rows[i + gap] = b.xor(low, b.shl(change, shift)), b.xor(high, change)
+        return rows
+
+    def halves(self, value: Any) -> list[Any]:
+        """The even and the odd bytes of a register, as 16-bit numbers."""
+        b, kind = self.builder, ir.VectorType(I16, self.width // 2)
+        pairs = b.bitcast(value, kind)
+        return [b.and_(pairs, everywhere(kind, 255)), b.lshr(pairs, everywhere(kind, 8))]
+
+    def add_to(self, pointer: Any, offset: Any, extra: int, term: Any) -> None:
+        self.store(
+            self.builder.add(self.load(term.type, pointer, offset, extra), term), pointer, offset, extra
+        )
+
+
+def everywhere(kind: Any, value: int) -> Any:
+    """A constant vector."""
+    return kind([value] * kind.count)
+
+
+def in_cut_order(values: Any) -> Any:
+    """Flatten per-tile results that are in lane order."""
+    return values.reshape(-1, 16, 32).transpose(0, 2, 1).reshape(-1)
+
+
+def emits(result: Any, body: Callable[..., Any], *kinds: Any) -> tuple[Any, Any]:
+    """The signature and code generator of an intrinsic whose code is `body(emitter, *args)`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        emit = Emitter(context, builder, signature, values)
+        value = body(emit, *emit.args)
+        if isinstance(value, list | tuple):
+            return context.make_tuple(builder, result, value)
+        return context.get_dummy_value() if value is None else value
+
+    return result(*kinds), generate
+
+
+@intrinsic
+def filled(typing: Any, word: Any) -> Any:
+    """A line with `word` in all eight places."""
+    return emits(line, lambda emit, value: emit.splat(value), word)
+
+
+@intrinsic
+def load(typing: Any, array: Any, offset: Any) -> Any:
+    return emits(line, lambda emit, *place: emit.load(LINE, *place), array, offset)
+
+
+@intrinsic
+def store(typing: Any, value: Any, array: Any, offset: Any) -> Any:
+    return emits(types.none, lambda emit, *args: emit.store(*args), value, array, offset)
+
+
+@intrinsic
+def any_bit(typing: Any, value: Any) -> Any:
+    def body(emit: Emitter, value: Any) -> Any:
+        whole = ir.IntType(512)
+        return emit.builder.icmp_unsigned("!=", emit.builder.bitcast(value, whole), whole(0))
+
+    return emits(types.boolean, body, value)
+
+
+@intrinsic(prefer_literal=True)
+def transpose_lines(typing: Any, words: Any, offset: Any, count: Any, step: Any) -> Any:
+    """`Emitter.transpose`, in place, on `count` lines that lie `step` apart. Both are constants."""
+
+    def body(emit: Emitter, words: Any, offset: Any, count: Any, step: Any) -> None:
+        places = [8 * step.constant * i for i in range(count.constant)]
+        lines = emit.transpose([emit.load(LINE, words, offset, place) for place in places], step.constant)
+        for place, value in zip(places, lines, strict=True):
+            emit.store(value, words, offset, place)
+
+    return emits(types.none, body, words, offset, count, step)
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, offset: Any) -> Any:
+    """Start fetching an element's cache line. An offset out of range is harmless."""
+
+    def body(emit: Emitter, array: Any, offset: Any) -> None:
+        b = emit.builder
+        address = b.bitcast(b.gep(array, [offset]), I8.as_pointer())
+        kind = ir.FunctionType(ir.VoidType(), [address.type, I32, I32, I32])
+        b.call(
+            cgutils.get_or_insert_function(b.module, kind, "llvm.prefetch.p0"),
+            [address, I32(0), I32(3), I32(1)],
+        )
+
+    return emits(types.none, body, array, offset)
+
+
+@intrinsic
+def high_product(typing: Any, first: Any, second: Any) -> Any:
+    """The upper half of the product of two unsigned 64-bit numbers."""
+
+    def body(emit: Emitter, first: Any, second: Any) -> Any:
+        b, wide = emit.builder, ir.IntType(128)
+        return b.trunc(b.lshr(b.mul(b.zext(first, wide), b.zext(second, wide)), wide(64)), I64)
+
+    return emits(types.uint64, body, first, second)
+
+
+def _define_operator(function: Any, instruction: str) -> None:
+    @intrinsic
+    def apply(typing: Any, left: Any, right: Any) -> Any:
+        return emits(line, lambda emit, a, b: getattr(emit.builder, instruction)(a, b), left, right)
+
+    @overload(function, jit_options={"forceinline": True})
+    def choose(left, right):  # type: ignore[no-untyped-def]  # Numba wants the lambda's own signature.
+        return (lambda left, right: apply(left, right)) if left == line and right == line else None
+
+
+_define_operator(operator.and_, "and_")
+_define_operator(operator.or_, "or_")
+_define_operator(operator.xor, "xor")

@@ -1,0 +1,25 @@
+"""Every primitive in plain NumPy and SciPy: what small work runs, and what the others are held against.
+
+`gpusparse.backend.Backend` says what each one computes.
+"""
+
+import numpy as xp
+
+from .arrays import activate, download, has_room, upload
+from .cuts import (
+    estimate_cuts,
+    pack_cuts,
+    plan_edges,
+    plan_vertices,
+    sum_cuts,
+    sum_one_cut,
+    sum_partitions,
+    sum_vertices,
+)
+from .importance import grade_edges, nearest_centres, smooth_points
+from .sampling import random_words, sample_edges, sample_neighbors, sample_rows
+from .structure import expand_rows, gather_rows, join_components, list_ends, mark_within, merge_edges, peel
+from .sums import match_totals, max_by_key, multiply, pair_totals, sum_by_key, sum_rows, vertex_totals
+
+NAME = "numpy"
+BATCH_BYTES = 2**20

@@ -1,0 +1,25 @@
+"""On the host there is one memory, and nothing to move."""
+
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def upload(array: Any) -> Array:
+    return np.asarray(array)
+
+
+def download(array: Any) -> Array:
+    return np.asarray(array)
+
+
+def has_room(nbytes: int) -> bool:
+    return True
+
+
+def activate(array: Any) -> AbstractContextManager[Any]:
+    return nullcontext()

@@ -1,0 +1,78 @@
+"""Sums by key and by row."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array
+from .structure import as_matrix, expand_rows
+
+LIMB = 2.0**31
+
+
+def root_scale(largest: Array) -> Array:
+    """A power of two whose square brings `largest` just below 2^31. The square itself might overflow."""
+    return np.ldexp(1.0, (31 - np.frexp(largest)[1]) >> 1)
+
+
+def join_limbs(high: Array, low: Array, root: Array) -> Array:
+    with np.errstate(over="ignore"):
+        return (high + low / LIMB) / root / root
+
+
+def max_by_key(keys: Array, values: Array, count: int) -> Array:
+    largest = np.zeros(count, values.dtype)
+    np.maximum.at(largest, keys, values)
+    return largest
+
+
+def sum_by_key(keys: Array, values: Array | None, count: int) -> Array:
+    if values is None:
+        return np.bincount(keys, minlength=count).astype(np.float64)
+    root = root_scale(max_by_key(keys, abs(values), count))
+    scaled = values * root[keys] * root[keys]
+    high, low = np.zeros((2, count), np.int64)
+    whole = scaled.astype(np.int64)
+    np.add.at(high, keys, whole)
+    np.add.at(low, keys, ((scaled - whole) * LIMB).astype(np.int64))
+    return join_limbs(high, low, root)
+
+
+def vertex_totals(indptr: Array, indices: Array, weight: Array | None, loops: bool) -> tuple[Array, Array]:
+    tails, n = expand_rows(indptr), len(indptr) - 1
+    counted = slice(None) if loops else tails != indices
+    values = None if weight is None else weight[counted]
+    return sum_by_key(tails[counted], values, n), sum_by_key(indices[counted], values, n)
+
+
+def pair_totals(indptr: Array, indices: Array, weight: Array | None, group: Array, count: int) -> Array:
+    tails = expand_rows(indptr)
+    counted = tails != indices
+    pairs = (group[tails].astype(np.int32) * count + group[indices])[counted]
+    return sum_by_key(pairs, None if weight is None else weight[counted], count**2).reshape(count, count)
+
+
+def sum_rows(
+    indptr: Array, neighbor: Array, weight: Array | None, x: Array, scale: Array, earlier: bool
+) -> Array:
+    sizes = np.diff(indptr)
+    terms = x[neighbor] < np.repeat(x, sizes) if earlier else x[neighbor]
+    terms = (terms if weight is None else terms * weight.astype(np.float64)) * np.repeat(scale, sizes)
+    running = np.append(0, np.cumsum(terms.astype(np.int64)))  # It may wrap round; its differences do not.
+    return np.diff(running[indptr]) / scale
+
+
+def multiply(indptr: Array, neighbor: Array, weight: Array | None, block: Array) -> Array:
+    return as_matrix(indptr, neighbor, weight) @ block
+
+
+def match_totals(weight: Array, flex: Array, sides: Sequence[tuple[Any, Any, Any]], passes: int) -> Array:
+    for _ in range(passes):
+        for first, second, target in sides:
+            ends = [first] if second is None else [first, second]
+            held = sum(np.bincount(end, weight, len(target)) for end in ends)
+            loose = sum(np.bincount(end, weight * flex, len(target)) for end in ends)
+            step = np.divide(target - held, loose, out=np.zeros(len(target)), where=loose > 0)
+            weight = weight * (1 + np.clip(flex * sum(step[end] for end in ends) / len(ends), -0.5, 1))
+    return weight

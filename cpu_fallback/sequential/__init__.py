@@ -1,0 +1,13 @@
+"""Numba steps with no parallel form: flows, contraction scans, strong components and text parsing.
+
+Those that small work needs have a NumPy form of the same name in `reference.steps`.
+"""
+
+from .components import strong_components
+from .generating import draw_quadrants, draw_rows
+from .network import add_inflow, dinic, reachable, route, saturate
+from .push_relabel import push_relabel
+from .strengths import exact_strengths, strength_bounds
+from .sweeps import prefix_cuts
+from .tabu import climb_ratio
+from .text import count_lines, parse_integers, parse_rows, present, renumber

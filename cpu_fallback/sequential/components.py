@@ -1,0 +1,46 @@
+"""Strongly connected components."""
+
+import numpy as np
+
+from ..compiling.jit import Array, kernel
+from ..compiling.memory import AHEAD, fetch_ahead, huge
+from ..compiling.simd import prefetch
+
+
+@kernel
+def strong_components(indptr: Array, indices: Array) -> tuple[Array, int]:
+    """Tarjan's algorithm with explicit stacks; SciPy's would need a float copy of the edges."""
+    n = indptr.size - 1
+    low, visit, group, path, waiting = huge(np.empty(5 * n, np.int32), 0).reshape(5, n)
+    cursor = huge(np.empty(n, np.int64), 0)  # The next edge at each depth.
+    clock = count = held = 0
+    for root in range(n):
+        depth = 0 if low[root] == 0 else -1
+        path[0] = root
+        while depth >= 0:
+            vertex = path[depth]
+            if low[vertex] == 0:
+                clock += 1
+                low[vertex] = visit[vertex] = clock
+                waiting[held] = vertex
+                held += 1
+                cursor[depth] = indptr[vertex]
+                for edge in range(indptr[vertex], min(indptr[vertex] + AHEAD, indptr[vertex + 1])):
+                    prefetch(low, indices[edge])
+            edge, least = cursor[depth], low[vertex]
+            while edge < indptr[vertex + 1] and low[np.uint32(indices[edge])]:
+                fetch_ahead(low, indices, edge)
+                least = min(least, low[np.uint32(indices[edge])])
+                edge += 1
+            cursor[depth], low[vertex] = edge, least
+            if edge < indptr[vertex + 1]:
+                depth += 1
+                path[depth] = indices[edge]
+                continue
+            depth -= 1
+            if least == visit[vertex]:
+                while held and visit[waiting[held - 1]] >= least:
+                    held -= 1
+                    group[waiting[held]], low[waiting[held]] = count, n + 1
+                count += 1
+    return group.copy(), count

@@ -1,0 +1,47 @@
+"""All prefix cuts of a vertex order, with no subtraction.
+
+An edge adds its weight to an interval of prefixes. The interval is split where its ends first differ in
+binary, so that each half is a running sum inside one aligned block (a disjoint sparse table). That takes
+O(m + n log n) steps, and keeps a tiny cut exact beside huge ones.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba.cpython.unsafe.numbers import leading_zeros
+
+from ..compiling.jit import Array, kernel, or_empty, weight_at
+
+
+@kernel
+def _sweep(
+    indptr: Array, indices: Array, weight: Array, rank: Array, out: bool, into: bool, table: Any
+) -> Array:
+    n = rank.size
+    for tail in range(n):
+        for edge in range(indptr[tail], indptr[tail + 1]):
+            here, there = rank[tail], rank[np.uint32(indices[edge])]
+            if (out and here < there) or (into and there < here):
+                first, last = min(here, there), max(here, there) - 1
+                level = 64 - leading_zeros(first ^ last)
+                table[first, level] += weight_at(weight, edge)
+                if level:
+                    table[last, level] += weight_at(weight, edge)
+    values, running = np.zeros(n), np.zeros(table.shape[1])
+    for backwards in range(2):
+        running[:] = 0.0
+        for step in range(n):
+            at = n - 1 - step if backwards else step
+            for level in range(1, table.shape[1]):
+                if at >> level - 1 & 1 == backwards:
+                    running[level] += table[at, level]
+                    values[at] += running[level]
+                else:
+                    running[level] = 0.0
+            values[at] += table[at, 0] * backwards
+    return values[:-1]
+
+
+def prefix_cuts(indptr: Array, indices: Array, weight: Array | None, rank: Array, direction: str) -> Array:
+    table = np.zeros((len(rank), len(rank).bit_length() + 1))
+    return _sweep(indptr, indices, or_empty(weight), rank, direction != "in", direction != "out", table)

@@ -1,0 +1,98 @@
+"""Connected components by union-find, and peeling."""
+
+import numpy as np
+
+from ..compiling.jit import Array, Int, inline, kernel, or_empty, weight_at
+from ..compiling.memory import AHEAD, fetch_ahead
+from ..compiling.simd import prefetch
+from ..reference.structure import PEEL_UNITS
+from ..threads import STEP, Lanes, over_rows
+
+
+@inline
+def find(parent: Array, vertex: Int) -> Int:
+    """The root of a vertex in a union-find forest, halving the path to it."""
+    while parent[np.uint32(vertex)] != vertex:
+        parent[np.uint32(vertex)] = parent[np.uint32(parent[np.uint32(vertex)])]
+        vertex = parent[np.uint32(vertex)]
+    return vertex
+
+
+@inline
+def unite(parent: Array, first: Int, second: Int) -> bool:
+    """Join two sets under the lower root; False if they were one already."""
+    first, second = find(parent, first), find(parent, second)
+    parent[max(first, second)] = min(first, second)
+    return first != second
+
+
+@kernel
+def _join_all(tails: Array, heads: Array, parent: Array) -> None:
+    for edge in range(tails.size):
+        fetch_ahead(parent, heads, edge)
+        if parent[np.uint32(heads[edge])] != parent[np.uint32(tails[edge])]:
+            unite(parent, np.int64(tails[edge]), np.int64(heads[edge]))
+
+
+@kernel
+def flatten(parent: Array) -> Array:
+    """Point each vertex of a forest built by `unite` at its root."""
+    for vertex in range(parent.size):
+        parent[vertex] = parent[np.uint32(parent[vertex])]
+    return parent
+
+
+def join_components(n: int, tails: Array, heads: Array) -> Array:
+    parent = np.arange(n, dtype=np.int32)
+    Lanes(len(tails)).run(lambda _, a, b: _join_all(tails[a:b], heads[a:b], parent))
+    return flatten(parent)
+
+
+@kernel
+def _add_units(first: int, last: int, indptr: Array, weight: Array, spare: Array) -> None:
+    for vertex in range(first, last):
+        total = spare[vertex]
+        for entry in range(np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])):
+            total += np.int64(weight_at(weight, entry) * PEEL_UNITS)
+        spare[vertex] = total
+
+
+@kernel
+def _peel(
+    indptr: Array,
+    neighbor: Array,
+    weight: Array,
+    spare: Array,
+    removed: Array,
+    done: int,
+    size: int,
+    work: int,
+) -> tuple[int, int]:
+    """Take the edges of `removed[done:size]` from their neighbours' `spare` degree, for `work` entries."""
+    while done < size < spare.size and work > 0:
+        vertex = removed[done]
+        prefetch(indptr, removed[min(done + 16, size - 1)])
+        prefetch(neighbor, indptr[removed[min(done + 8, size - 1)]])
+        soon = removed[min(done + 4, size - 1)]
+        for entry in range(indptr[soon], min(indptr[soon] + AHEAD, indptr[soon + 1])):
+            prefetch(spare, neighbor[entry])
+        for entry in range(np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])):
+            fetch_ahead(spare, neighbor, entry)
+            other = np.uint32(neighbor[entry])
+            before = spare[other]
+            spare[other] = before - np.int64(weight_at(weight, entry) * PEEL_UNITS)
+            if (before >= 0) & (spare[other] < 0):
+                removed[size] = other
+                size += 1
+        done, work = done + 1, work - 1 - (indptr[vertex + 1] - indptr[vertex])
+    return done, size
+
+
+def peel(indptr: Array, neighbor: Array, weight: Array | None, limit: Array) -> Array:
+    spare, weight = -(np.minimum(limit, 2.0**34) * PEEL_UNITS).astype(np.int64), or_empty(weight, np.float32)
+    over_rows(_add_units, indptr, weight, spare)
+    low, removed = np.flatnonzero(spare < 0), np.empty(len(spare), np.int32)
+    done, size, removed[: len(low)] = 0, len(low), low
+    while done < size < len(spare):
+        done, size = _peel(indptr, neighbor, weight, spare, removed, done, size, STEP)
+    return spare >= 0

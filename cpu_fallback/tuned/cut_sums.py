@@ -1,0 +1,297 @@
+"""The batched cut kernels: carry-save counting for equal weights, table look-ups for the rest."""
+
+from functools import lru_cache, partial
+from operator import call
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from ..compiling.jit import Array, inline, kernel, weight_at
+from ..compiling.memory import CACHED, scratch
+from ..compiling.simd import (
+    I64,
+    LINE,
+    Emitter,
+    emits,
+    filled,
+    in_cut_order,
+    line,
+    load,
+    prefetch,
+    store,
+    transpose_lines,
+)
+from ..threads import over_rows, parallel_map, range_calls
+from .layout import Layout
+from .lookup import BLOCK, QUADS, RUN, add_digit, flush_counts, regroup, tabulate
+from .plan import Plan
+
+MAX_PIECES = 64  # Pieces are fixed by the graph alone, so sums do not depend on the thread count.
+NEAR = 2**16  # Words of a tile that stay in the second cache level without prefetching.
+# When an edge counts. INSIDE and OUTSIDE look at its tail alone; PAIRED is for the layout of `pairs`.
+LEAVES, CROSSES, INSIDE, OUTSIDE, PAIRED = range(5)
+CounterAndCarry = types.UniTuple(line, 5)
+
+
+@intrinsic(prefer_literal=True)
+def _count_edges(typing: Any, planes: Any, tile: Any, tails: Any, heads: Any, at: Any, either: Any) -> Any:
+    """Add the crossings of sixteen edges to four bit planes; the carry comes last."""
+
+    def body(emit: Emitter, planes: Any, tile: Any, tails: Any, heads: Any, at: Any, either: Any) -> Any:
+        b = emit.builder
+
+        def crossing(i: int) -> Any:
+            tail, head = (emit.load(LINE, tile, emit.index(ends, at, i)) for ends in (tails, heads))
+            return b.xor(tail, head) if either.constant else b.and_(tail, b.not_(head))
+
+        carry = emit.carry_save(planes, [partial(crossing, i) for i in range(16)])
+        return [*planes[:4], carry]
+
+    return emits(CounterAndCarry, body, planes, tile, tails, heads, at, either)
+
+
+@intrinsic
+def _count_pairs(typing: Any, planes: Any, tile: Any, tails: Any, heads: Any, at: Any) -> Any:
+    """The same for sixteen paths, each from one head through the tail to the other."""
+
+    def body(emit: Emitter, planes: Any, tile: Any, tails: Any, heads: Any, at: Any) -> Any:
+        b = emit.builder
+
+        def leaving(i: int) -> Any:
+            ends = (emit.load(LINE, tile, emit.index(heads, b.add(at, at), 2 * i + end)) for end in (0, 1))
+            (start, stop), middle = ends, emit.load(LINE, tile, emit.index(tails, at, i))
+            return b.and_(b.or_(start, middle), b.not_(b.and_(stop, middle)))
+
+        carry = emit.carry_save(planes, [partial(leaving, i) for i in range(16)])
+        return [*planes[:4], carry]
+
+    return emits(CounterAndCarry, body, planes, tile, tails, heads, at)
+
+
+@intrinsic
+def _count_lines(typing: Any, planes: Any, lines: Any) -> Any:
+    """Add sixteen consecutive lines to four bit planes; the carry comes last."""
+
+    def body(emit: Emitter, planes: Any, lines: Any) -> Any:
+        carry = emit.carry_save(planes, [partial(emit.load, LINE, lines, I64(8 * i)) for i in range(16)])
+        return [*planes[:4], carry]
+
+    return emits(CounterAndCarry, body, planes, lines)
+
+
+@inline
+def _crossing(tile: Array, tails: Array, heads: Array, at: int, rule: int, depth: int, stride: int) -> Any:
+    """The cuts in which `rule` counts an edge. Partitions have `depth` bit planes, `stride` words apart."""
+    tail, head = tails[np.uint64(at)], heads[np.uint64(at)]
+    if rule == LEAVES:
+        return load(tile, tail) & (load(tile, head) ^ filled(-1))
+    if rule != CROSSES:
+        return load(tile, tail) ^ filled(0 if rule == INSIDE else -1)
+    crossed = load(tile, tail) ^ load(tile, head)
+    for plane in range(1, depth):
+        crossed = crossed | (load(tile, plane * stride + tail) ^ load(tile, plane * stride + head))
+    return crossed
+
+
+@inline
+def _fetch_lines(tile: Array, tails: Array, heads: Array, at: int) -> None:
+    """Prefetch for the sixteen edges that are a few steps after `at`."""
+    first = min(at + 48, len(heads) - 16)
+    for i in range(16):
+        prefetch(tile, tails[np.uint64(first + i)])
+        prefetch(tile, heads[np.uint64(first + i)])
+
+
+@kernel
+def _count_jobs(
+    first: int, last: int, words: Array, stride: int, depth: int, tails: Array, heads: Array, rule: int,
+    bounds: Array, scale: Array, far: bool, jobs: Array, out: Array,
+) -> None:  # fmt: skip
+    carries, planes, lines = scratch(128), scratch(128), scratch(128)
+    counts, zero = planes.view(np.uint16), filled(0)
+    for job in range(first, last):
+        tile = words[jobs[job, 0] * depth * stride :]
+        totals = out[jobs[job, 0], jobs[job, 1]]
+        for segment in range(jobs[job, 2], jobs[job, 3]):
+            start, stop = bounds[segment], bounds[segment + 1]
+            low = middle = (zero, zero, zero, zero, zero)
+            for block in range(start, stop, 256):
+                steps = min(16, (stop - block) // 16)
+                if depth > 1:
+                    for step in range(steps):
+                        for i in range(16):
+                            at = block + 16 * step + i
+                            store(_crossing(tile, tails, heads, at, CROSSES, depth, stride), lines, 8 * i)
+                        low = _count_lines(low, lines)
+                        store(low[4], carries, 8 * step)
+                elif rule == PAIRED:
+                    for step in range(steps):
+                        low = _count_pairs(low, tile, tails, heads, block + 16 * step)
+                        store(low[4], carries, 8 * step)
+                elif rule == CROSSES:
+                    for step in range(steps):
+                        if far:
+                            _fetch_lines(tile, tails, heads, block + 16 * step)
+                        low = _count_edges(low, tile, tails, heads, block + 16 * step, 1)
+                        store(low[4], carries, 8 * step)
+                else:
+                    for step in range(steps):
+                        if far:
+                            _fetch_lines(tile, tails, heads, block + 16 * step)
+                        low = _count_edges(low, tile, tails, heads, block + 16 * step, 0)
+                        store(low[4], carries, 8 * step)
+                for step in range(steps, 16):
+                    store(zero, carries, 8 * step)
+                middle = _count_lines(middle, carries)
+                carry = middle[4]
+                for plane in range(8, 16):
+                    before = load(planes, 8 * plane)
+                    store(before ^ carry, planes, 8 * plane)
+                    carry = before & carry
+            for plane in range(4):
+                store(low[plane], planes, 8 * plane)
+                store(middle[plane], planes, 32 + 8 * plane)
+            transpose_lines(planes, 0, 16, 1)  # Bit planes become 16-bit counts in lane order.
+            factor = scale[segment]
+            for place in range(512):
+                totals[place] += counts[place] * factor
+                counts[place] = 0
+
+
+@inline
+def _choose(
+    choices: Array, tile: Array, tails: Array, heads: Array, block: int, rule: int, depth: int, stride: int
+) -> None:
+    for quad in range(QUADS):
+        at = block + 4 * quad
+        regroup(
+            choices, quad,
+            _crossing(tile, tails, heads, at, rule, depth, stride),
+            _crossing(tile, tails, heads, at + 1, rule, depth, stride),
+            _crossing(tile, tails, heads, at + 2, rule, depth, stride),
+            _crossing(tile, tails, heads, at + 3, rule, depth, stride),
+        )  # fmt: skip
+
+
+@kernel
+def _weigh_jobs(
+    first: int, last: int, words: Array, stride: int, depth: int, tails: Array, heads: Array, rule: int,
+    bounds: Array, scale: Array, weight: Array, digits: Array, jobs: Array, out: Array,
+) -> None:  # fmt: skip
+    choices, tables = scratch(64 * (QUADS + 1)), scratch(16 * QUADS)
+    counts, sums = scratch(1024).view(np.uint16), scratch(512).view(np.float64)
+    for job in range(first, last):
+        tile = words[jobs[job, 0] * depth * stride :]
+        for segment in range(jobs[job, 2], jobs[job, 3]):
+            start, stop = bounds[segment], bounds[segment + 1]
+            for block in range(start, stop, BLOCK):
+                if rule == LEAVES:  # The usual rules are compiled in as constants.
+                    _choose(choices, tile, tails, heads, block, LEAVES, 1, 0)
+                elif rule == CROSSES and depth == 1:
+                    _choose(choices, tile, tails, heads, block, CROSSES, 1, 0)
+                else:
+                    _choose(choices, tile, tails, heads, block, rule, depth, stride)
+                tabulate(tables, weight, block)
+                for step in range(8 * digits[segment]):
+                    ahead = block + BLOCK + 4 * step
+                    if stride > NEAR and step < QUADS and ahead < len(heads):
+                        prefetch(tile, tails[np.uint64(ahead)])
+                        for i in range(4):
+                            prefetch(tile, heads[np.uint64(ahead + i)])
+                    add_digit(counts, tables, choices, step >> 3, step & 7)
+                if (block + BLOCK - start) % RUN == 0 or block + BLOCK == stop:
+                    flush_counts(counts, scale[segment], sums)
+            totals = out[jobs[job, 0], jobs[job, 1]]
+            for place in range(512):
+                totals[place] += sums[place]
+                sums[place] = 0.0
+
+
+@lru_cache(64)
+def _job_table(tiles: int, segments: int, cached: bool) -> Array:
+    """Rows of (tile, piece, first segment, last segment).
+
+    If all tiles stay in cache, each piece of the edges is fetched once for all of them.
+    """
+    pieces = min(segments, MAX_PIECES)
+    number = np.arange(tiles * pieces)
+    piece, tile = divmod(number, tiles) if cached else divmod(number, pieces)[::-1]
+    return np.stack([tile, piece, piece * segments // pieces, (piece + 1) * segments // pieces], axis=1)
+
+
+def _schedule(layout: Layout, words: Array, rule: int, backward: bool = False) -> tuple[list[Any], Array]:
+    """Calls that add up the weight that `rule` counts in each cut, and the array that they fill.
+
+    The shape of `words` is (tiles, depth, n, 8), and that of the sums (tiles, pieces, 512).
+    """
+    tiles, depth, n, _ = words.shape
+    out = np.zeros((tiles, min(len(layout.scale), MAX_PIECES), 512))
+    if not out.size:
+        return [], out
+    jobs = _job_table(tiles, len(layout.scale), words.nbytes < 2**22)
+    ends = (layout.heads, layout.tails) if backward else (layout.tails, layout.heads)
+    shared = (words.reshape(-1), 8 * n, depth, *ends, rule, layout.bounds, layout.scale)
+    cost = tiles * len(layout.heads)
+    if layout.weight.size:
+        weights = (layout.weight, layout.digits)
+        return range_calls(_weigh_jobs, len(jobs), 12 * cost, *shared, *weights, jobs, out), out
+    far = n > CACHED and not layout.blocked  # Then every head is a miss.
+    return range_calls(_count_jobs, len(jobs), (10 if far else 1) * cost, *shared, far, jobs, out), out
+
+
+def _sum_layout(layout: Layout, words: Array, rule: int, backward: bool = False) -> Array:
+    calls, out = _schedule(layout, words, rule, backward)
+    parallel_map(call, calls)
+    return in_cut_order(out.sum(axis=1))
+
+
+def sum_cuts(plan: Plan, words: Array, count: int, direction: str) -> Array:
+    return _sum_tiles(plan, words, direction)[:count]
+
+
+def _sum_tiles(plan: Plan, words: Array, direction: str) -> Array:
+    words, both = words[:, None], direction == "both"
+    if plan.pairs is None:
+        return _sum_layout(plan.layout, words, CROSSES if both else LEAVES, direction == "in")
+    counting, paths = _schedule(plan.pairs.layout, words, PAIRED)
+    correcting, corrections = _schedule(plan.pairs.correction(direction), words, INSIDE)
+    parallel_map(call, correcting + counting)
+    return in_cut_order((2 if both else 1) * paths.sum(axis=1) + corrections.sum(axis=1))
+
+
+def sum_partitions(plan: Plan, planes: list[Array]) -> Array:
+    if len(planes) == 1:
+        return _sum_tiles(plan, planes[0], "both")
+    return _sum_layout(plan.layout, np.stack(planes, axis=1), CROSSES)
+
+
+def sum_vertices(plan: Layout, words: Array, inside: bool) -> Array:
+    return _sum_layout(plan, words[:, None], INSIDE if inside else OUTSIDE)
+
+
+@kernel
+def _single_rows(
+    first: int, last: int, indptr: Array, indices: Array, weight: Array, side: Array, skip: int, out: Array
+) -> None:
+    for tail in range(first, last):
+        own, total = side[tail], 0.0
+        start, stop = np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])
+        if own != skip and weight.size:
+            for edge in range(start, stop):
+                total += weight_at(weight, edge) * np.float64(side[np.uint32(indices[edge])] ^ own)
+        elif own != skip:
+            crossed = 0
+            for edge in range(start, stop):
+                crossed += side[np.uint32(indices[edge])] ^ own
+            total = crossed
+        out[tail] = total
+
+
+def sum_one_cut(plan: Plan, mask: Array, direction: str) -> Array:
+    rows = np.empty(len(mask))
+    side = (mask.view(np.uint8) != 0).view(np.int8)
+    skip = {"out": 0, "in": 1, "both": 2}[direction]  # The side whose rows add nothing.
+    over_rows(_single_rows, plan.indptr, plan.indices, plan.weight, side, skip, rows)
+    return rows.sum(keepdims=True)

@@ -1,0 +1,70 @@
+"""The adjacency matrix times a vector, in fixed point, and times a block of vectors."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic
+
+from ..compiling.jit import Array, aligned_empty, kernel, or_empty, weight_at
+from ..compiling.memory import AHEAD, CACHED, ahead
+from ..compiling.simd import LINE, Emitter, emits, filled, line, prefetch, store
+from ..threads import over_rows
+
+
+@kernel
+def _sum_rows(
+    first: int, last: int, indptr: Array, neighbor: Array, weight: Array, x: Array, scale: Array,
+    earlier: bool, out: Array,
+) -> None:  # fmt: skip
+    for row in range(first, last):
+        total, factor, own = 0, scale[row], x[row]
+        for entry in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
+            if x.size > 4 * CACHED:
+                prefetch(x, ahead(neighbor, entry, 2 * AHEAD))
+            term = x[np.uint32(neighbor[entry])]
+            term = np.float64(term < own) if earlier else term
+            total += np.int64((term * np.float64(weight[entry]) if weight.size else term) * factor)
+        out[row] = total / factor
+
+
+def sum_rows(
+    indptr: Array, neighbor: Array, weight: Array | None, x: Array, scale: Array, earlier: bool
+) -> Array:
+    out = np.empty(len(x))
+    over_rows(_sum_rows, indptr, neighbor, or_empty(weight, np.float32), x, scale, earlier, out)
+    return out
+
+
+@intrinsic
+def _add_scaled(typing: Any, total: Any, values: Any, at: Any, factor: Any) -> Any:
+    """`total + factor * values[at : at + 8]`, with a line read as eight float64."""
+
+    def body(emit: Emitter, total: Any, values: Any, at: Any, factor: Any) -> Any:
+        b, kind = emit.builder, ir.VectorType(ir.DoubleType(), 8)
+        term = b.fmul(emit.load(kind, values, at), emit.splat(factor))
+        return b.bitcast(b.fadd(b.bitcast(total, kind), term), LINE)
+
+    return emits(line, body, total, values, at, factor)
+
+
+@kernel
+def _multiply(
+    first: int, last: int, indptr: Array, neighbor: Array, weight: Array, block: Array, out: Array
+) -> None:
+    width = block.shape[1]
+    for row in range(first, last):
+        for column in range(0, width, 8):
+            total = filled(0)
+            for entry in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
+                if block.size > CACHED:
+                    prefetch(block, width * ahead(neighbor, entry) + column)
+                total = _add_scaled(total, block, width * np.int64(neighbor[entry]) + column, weight_at(weight, entry))
+            store(total, out, width * row + column)
+
+
+def multiply(indptr: Array, neighbor: Array, weight: Array | None, block: Array) -> Array:
+    aligned, out = aligned_empty(block.shape, np.float64), np.empty(block.shape)
+    aligned[:] = block
+    over_rows(_multiply, indptr, neighbor, or_empty(weight), aligned, out, cost=block.shape[1] / 3)
+    return out

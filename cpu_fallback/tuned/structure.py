@@ -1,0 +1,77 @@
+"""Selecting edges."""
+
+from typing import Any
+
+import numpy as np
+
+from ..compiling.jit import Array, kernel, or_empty
+from ..compiling.memory import fetch_ahead
+from ..threads import over_rows
+
+
+def constant(value: Any, count: int) -> Array:
+    """Equal weights that take no memory, and so cost a pass over the edges no bandwidth."""
+    return np.broadcast_to(value, max(count, 2))[:count]
+
+
+@kernel
+def _count_kept(first: int, last: int, indptr: Array, keep: Array, counts: Array) -> None:
+    for tail in range(first, last):
+        count = 0
+        for edge in range(np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])):
+            count += keep[edge]
+        counts[tail] = count
+
+
+@kernel
+def _gather(
+    first: int, last: int, starts: Array, indptr: Array, indices: Array, weight: Array, keep: Array,
+    rows: Array, names: Array, heads: Array, moved: Array,
+) -> None:  # fmt: skip
+    for row in range(first, last):
+        at, edge = np.uint64(starts[row]), np.uint64(indptr[rows[row] if rows.size else row])
+        while at < np.uint64(starts[row + 1]):
+            heads[at] = indices[edge]
+            if moved.size:
+                moved[at] = weight[edge]
+            at, edge = at + np.uint64(keep[edge]), edge + np.uint64(1)
+    for at in range(starts[first], starts[last if names.size else first]):
+        heads[np.uint64(at)] = names[np.uint32(heads[np.uint64(at)])]
+
+
+def gather_rows(
+    indptr: Array, indices: Array, weight: Array | None, keep: Array, rows: Array | None, names: Array | None
+) -> tuple[Array, Array, Array | None]:
+    counts = np.empty(len(indptr) - 1, np.int64)
+    over_rows(_count_kept, indptr, keep, counts)
+    starts, given = np.append(0, np.cumsum(counts if rows is None else counts[rows])), or_empty(weight)
+    varied = given if given.strides != (0,) else np.empty(0, given.dtype)
+    heads, moved = np.empty(starts[-1], np.int32), np.empty(starts[-1] * bool(varied.size), given.dtype)
+    chosen = or_empty(rows, np.int64).astype(np.int64, copy=False), or_empty(names, np.int32)
+    over_rows(_gather, starts, indptr, indices, varied, keep, *chosen, heads, moved)
+    if not given.size or not heads.size:
+        return starts, heads, None
+    return starts, heads, moved if varied.size else constant(given[0], len(heads))
+
+
+@kernel
+def _within(first: int, last: int, indptr: Array, indices: Array, group: Array, inside: Array) -> None:
+    for tail in range(first, last):
+        start, stop = np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])
+        if not group.size:
+            for edge in range(start, stop):
+                inside[edge] = indices[edge] != tail
+            continue
+        own = group[tail]
+        for edge in range(start, stop):
+            fetch_ahead(group, indices, edge)
+            inside[edge] = (own >= 0) & (group[np.uint32(indices[edge])] == own) & (indices[edge] != tail)
+
+
+def mark_within(indptr: Array, indices: Array, group: Array | None) -> Array:
+    inside = np.empty(len(indices), bool)
+    if group is None or not group.any():  # One group of all needs no look-ups.
+        group = np.empty(0, np.int8)
+    small = group.max(initial=0) < 127  # Then a byte a vertex will do, and stays in cache.
+    over_rows(_within, indptr, indices, group.astype(np.int8 if small else np.int32, copy=False), inside)
+    return inside

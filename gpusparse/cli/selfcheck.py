@@ -1,0 +1,58 @@
+"""Hold a backend against the NumPy reference, and the reference against first principles."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .. import backend as backends
+from .. import progress
+from ..core.graph import Graph
+from ..evaluating.measures import cut_values, partition_cut, volume
+from ..generators import random_digraph
+from ..sketching.building import sketch
+from ..sparsifying.modes import sparsify
+
+PHILOX_OF_ZERO = 0xE169C58D6627E8D5  # The first half of Random123's known answer for a zero key and counter.
+
+
+def disagreements(name: str, seed: int) -> list[str]:
+    """What the backend gets wrong or fails at. Its own kernels run, small as the graphs are."""
+    ops, graphs = (
+        backends.choose(name),
+        [random_digraph(90, 4000, seed, weights=w, backend="numpy") for w in ("unit", "log")],
+    )
+    random = backends.Purpose.CUTS.generator(seed)
+    masks, blocks = random.random((513, 90)) < 0.5, random.integers(5, size=(3, 90))
+
+    def by_definition(g: Graph) -> Any:
+        src, dst, weight = g.edges()
+        return (masks[:, src] & ~masks[:, dst]) @ weight
+
+    def sampled(backend: backends.Backend) -> Any:
+        return backend.download(backend.sample_edges(backend.upload(np.linspace(0, 1, 999)), seed, 1))
+
+    def compare(
+        work: Callable[[Graph], Any], reference: Callable[[Graph], Any] | None = None
+    ) -> Callable[[], bool]:
+        return lambda: all(np.allclose(work(g.to(name)), (reference or work)(g), 1e-9, 0) for g in graphs)
+
+    checks = {
+        "random numbers": lambda: ops.download(ops.random_words(0, 1, 0, 0))[0] == PHILOX_OF_ZERO,
+        "cut values": compare(lambda g: cut_values(g, masks), by_definition),
+        "single cuts": compare(lambda g: cut_values(g, masks[0], "in")),
+        "volumes": compare(lambda g: volume(g, masks)),
+        "partitions": compare(lambda g: partition_cut(g, blocks)),
+        "edge sampling": lambda: np.array_equal(sampled(ops), sampled(backends.choose("numpy"))),
+        "sparsifiers": compare(lambda g: sparsify(g, keep=0.3, seed=seed).edges()),
+        "sketches": compare(lambda g: tuple(vars(sketch(g, nbytes=6000, seed=seed).query(masks)).values())),
+    }
+    faults = []
+    for subject, check in checks.items():
+        progress.report(f"Checking {name}: {subject}")
+        try:
+            with backends.small_work(0):
+                faults += [] if check() else [f"{subject} differ"]
+        except Exception as error:  # Whatever a broken driver or compiler raises is the diagnosis.
+            faults.append(f"{subject} fail with {error!r}")
+    return faults

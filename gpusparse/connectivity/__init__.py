@@ -1,0 +1,1 @@
+"""Components, strengths and expanders."""

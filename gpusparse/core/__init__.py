@@ -1,0 +1,1 @@
+"""Graph, Cuts, labels and the edge table."""

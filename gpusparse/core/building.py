@@ -1,0 +1,108 @@
+"""Check the edge arrays that a caller gives, and turn them into an edge table."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from .. import backend as backends
+from .. import checks
+from ..backend import extremes
+from ..errors import InputError
+from .edges import Edges
+
+
+def _first(flags: Any) -> int:
+    return int(flags.argmax())
+
+
+def _vector(name: str, values: Any) -> Any:
+    array = backends.as_array(name, values)
+    if array.ndim != 1:
+        raise InputError(f"{name} must be one-dimensional, not of shape {array.shape}")
+    return array
+
+
+def _positions(name: str, ids: Any, n: int | None) -> tuple[Any, int]:
+    """The ids as int32, and one more than the largest."""
+    if ids.size == 0:
+        return ids.astype(np.int32), 0
+    if ids.dtype.kind not in "iuf":
+        raise InputError(
+            f"{name} must hold integer positions, not {ids.dtype}; Graph.from_dataframe takes labels"
+        )
+    if ids.dtype.kind == "f" and bool((broken := ids != ids.round()).any()):
+        raise InputError(f"{name}[{_first(broken)}] is {float(ids[_first(broken)])}, not an integer position")
+    limit, (low, high) = checks.MAX_VERTICES if n is None else n, extremes(ids)
+    if low < 0 or high >= limit:
+        at = int(ids.argmin() if low < 0 else ids.argmax())
+        reason = f"for n = {n:,}" if n is not None else f"of positions, 0 to {limit - 1:,}"
+        raise InputError(f"{name}[{at}] is {ids[at].item()}, out of range {reason}")
+    return ids.astype(np.int32, copy=False), int(high) + 1
+
+
+def _weights(weight: Any, src: Any, dst: Any) -> Any:
+    """float64, or int64 where the sums could pass 2^53."""
+    if weight.dtype.kind not in "biuf":
+        raise InputError(f"weights must be real numbers that fit 64 bits, not {weight.dtype}")
+    if weight.dtype.kind in "iu" and weight.size:
+        largest = max(map(abs, extremes(weight)))
+        if largest >= 2**63:
+            raise InputError(f"the weight {largest} does not fit a signed 64-bit integer; pass floats")
+        if largest * weight.size > 2**53 and float(abs(weight.astype(np.float64)).sum()) >= 2**53:
+            return weight.astype(np.int64, copy=False)
+    weight = weight.astype(np.float64, copy=False)
+    if weight.size and not np.isfinite(extremes(weight)).all():
+        at = _first(~(abs(weight) < np.inf))
+        value = "NaN" if np.isnan(float(weight[at])) else "infinite"
+        raise InputError(f"the weight of edge {at} ({int(src[at])}, {int(dst[at])}) is {value}")
+    return weight
+
+
+def _merge_integers(src: Any, dst: Any, weight: Any, n: int, directed: bool) -> Edges:
+    src, dst, weight = map(backends.to_host, (src, dst, weight))
+    merge = backends.choose("numpy").merge_edges
+    indptr, indices, exact = merge(src, dst, weight, n)
+    high = merge(src, dst, weight >> 32, n)[2]  # Sums of the high halves cannot wrap round.
+    floats = np.ones(len(indices)) if exact is None else exact.astype(np.float64)
+    if high is not None and abs(high).max(initial=0) > 2**31 - len(src):
+        pairs, totals = (src.astype(np.int64) * n + dst).tolist(), Counter[int]()
+        for pair, value in zip(pairs, weight.tolist(), strict=True):
+            totals[pair] += value
+        if max(map(abs, totals.values())) >= 2**63:
+            raise InputError("parallel edges sum to more than a signed 64-bit integer holds; pass floats")
+    rounded = exact is not None and exact.size and abs(floats).max() >= 2**53
+    return Edges(indptr, indices, None if exact is None else floats, directed, "numpy", exact if rounded else None)
+
+
+def _merge(arrays: list[Any], n: int | None, directed: bool, ops: backends.Backend) -> Edges:
+    n = None if n is None else checks.integer("n", n, 0, checks.MAX_VERTICES)
+    (src, tails_need), (dst, heads_need) = _positions("src", arrays[0], n), _positions("dst", arrays[1], n)
+    n = max(tails_need, heads_need) if n is None else n
+    weight = _weights(arrays[2], src, dst) if len(arrays) > 2 else None
+    if not directed:
+        src, dst = ops.xp.minimum(src, dst), ops.xp.maximum(src, dst)
+    if weight is not None and weight.dtype.kind == "i":
+        return _merge_integers(src, dst, weight, n, directed)
+    edges = Edges(*ops.merge_edges(src, dst, weight, n), directed, ops.NAME)
+    if edges.weight is not None and not max(map(abs, extremes(edges.weight))) * len(src) < 1e307:
+        with np.errstate(over="ignore"):
+            if not float(abs(edges.weight).sum()) < 1e307:
+                raise InputError("the weights sum to more than 1e307, where float64 overflows; scale them down")
+    return edges
+
+
+def build(src: Any, dst: Any, weight: Any, n: int | None, directed: bool, backend: str) -> Edges:
+    """The table lies where `backend` computes; for CUDA, on the device of the first array that has one."""
+    given = {"src": src, "dst": dst} | ({} if weight is None else {"weight": weight})
+    arrays = [_vector(name, values) for name, values in given.items()]
+    if len({len(array) for array in arrays}) > 1:
+        lengths = ", ".join(f"{name} has {len(array):,}" for name, array in zip(given, arrays, strict=True))
+        raise InputError(f"the edge arrays differ in length: {lengths}")
+    if len(arrays[0]) > checks.MAX_EDGES:
+        raise InputError(f"a graph holds at most {checks.MAX_EDGES:,} edges; gpusparse.dask goes beyond")
+    resident = backend == "cuda" and any(map(backends.on_device, arrays))
+    ops = backends.choose("cuda") if resident else backends.host(backend, len(arrays[0]))
+    with backends.device_of(*arrays):
+        arrays = [ops.upload(array) if resident else backends.to_host(array) for array in arrays]
+        return _merge(arrays, n, directed, ops).placed(backend)

@@ -1,0 +1,150 @@
+"""The edge table, on which all algorithms work."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import backend as backends
+from ..backend import Backend
+
+
+class Incidence(NamedTuple):
+    """Every edge listed at both ends: at each vertex first those that leave, then those that enter."""
+
+    indptr: Any
+    middle: Any
+    neighbor: Any
+    edge: Any  # The edge's number at its tail, and ~number at its head.
+
+
+@dataclass(frozen=True, eq=False)
+class Edges:
+    """Edges sorted by (tail, head). An undirected edge is held once, with tail ≤ head.
+
+    The arrays lie where the backend named by `runs_on` computes, and tables made from this one stay there.
+    """
+
+    indptr: Any  # int64
+    indices: Any  # int32
+    weight: Any  # float64, or None where every edge weighs 1
+    directed: bool
+    runs_on: str
+    exact: Any = None  # int64 weights on the host, held only where float64 would round one
+
+    @cached_property
+    def ops(self) -> Backend:
+        return backends.choose(self.runs_on)
+
+    @property
+    def xp(self) -> Any:
+        return self.ops.xp
+
+    @property
+    def n(self) -> int:
+        return len(self.indptr) - 1
+
+    @property
+    def m(self) -> int:
+        return len(self.indices)
+
+    @property
+    def csr(self) -> tuple[Any, Any, Any]:
+        return self.indptr, self.indices, self.weight
+
+    @property
+    def nbytes(self) -> int:
+        return sum(int(array.nbytes) for array in (*self.csr, self.exact) if array is not None)
+
+    @cached_property
+    def integral(self) -> bool:
+        blocks = () if self.weight is None else (self.weight[span] for span in self.spans(self.m))
+        return all(bool((block == block.round()).all()) for block in blocks)
+
+    def tails(self) -> Any:
+        return self.ops.expand_rows(self.indptr)
+
+    def weights(self) -> Any:
+        return self.xp.ones(self.m) if self.weight is None else self.weight
+
+    def exact_weights(self) -> Any:
+        return self.weights() if self.exact is None else self.exact
+
+    def heaviest(self) -> float:
+        return 1.0 if self.weight is None or not self.m else float(self.weight.max())
+
+    def totals(self, loops: bool = False) -> tuple[Any, Any]:
+        """Each vertex's weight as a tail and as a head."""
+        return self.ops.vertex_totals(*self.csr, loops)
+
+    def degrees(self) -> Any:
+        """Each vertex's weight, with directions and loops ignored."""
+        out, into = self.totals()
+        return out + into
+
+    def within(self, group: Any = None) -> Any:
+        """Which edges, loops aside, join two vertices of one non-negative group; with None, any two."""
+        return self.ops.mark_within(self.indptr, self.indices, group)
+
+    def spans(self, count: int) -> Iterator[slice]:
+        """Ranges for array expressions over `count` items, whose temporaries then stay in cache."""
+        step = 2**24 if self.runs_on == "cuda" else 2**15
+        return (slice(start, start + step) for start in range(0, count, step))
+
+    def incidence(self, numbered: bool = True) -> Incidence:
+        return Incidence(*self.ops.list_ends(self.indptr, self.indices, numbered))
+
+    def like(self, indptr: Any, indices: Any, weight: Any) -> "Edges":
+        return Edges(indptr, indices, weight if len(indices) else None, self.directed, self.runs_on)
+
+    def reweighted(self, weight: Any) -> "Edges":
+        return self.like(self.indptr, self.indices, weight)
+
+    def select(self, keep: Any) -> "Edges":
+        """The edges that a boolean array marks, on the same vertices."""
+        return self.like(*(self.csr if bool(keep.all()) else self.ops.gather_rows(*self.csr, keep, None, None)))
+
+    def take(self, numbers: Any) -> "Edges":
+        """The edges with these ascending numbers, on the same vertices."""
+        indptr = self.xp.searchsorted(numbers, self.indptr.astype(numbers.dtype)).astype(np.int64, copy=False)
+        return self.like(indptr, self.indices[numbers], None if self.weight is None else self.weight[numbers])
+
+    def renumbered(self, keep: Any, chosen: Any) -> "Edges":
+        """The edges to `keep`, which join `chosen` vertices, on those vertices alone."""
+        names = self.xp.cumsum(chosen, dtype=np.int32) - 1
+        return self.like(*self.ops.gather_rows(*self.csr, keep, self.xp.flatnonzero(chosen), names))
+
+    def _moved(self, move: Callable[[Any], Any], runs_on: str) -> "Edges":
+        indptr, indices, weight = (None if array is None else move(array) for array in self.csr)
+        return replace(self, indptr=indptr, indices=indices, weight=weight, runs_on=runs_on)
+
+    def on_host(self) -> "Edges":
+        """The one way in which edges leave a device: for a sequential step, or for output."""
+        if self.runs_on != "cuda":
+            return self
+        return self._moved(backends.to_host, backends.sized("numba", self.m))
+
+    def placed(self, backend: str) -> "Edges":
+        """Where `backend` computes. Edges too many for a device stay on the host, and stream through it."""
+        if backend != "cuda":
+            return self._moved(backends.to_host, backends.sized(backend, self.m))
+        if backends.on_device(self.indices):
+            return self
+        ops = backends.choose("cuda")
+        return self._moved(ops.upload, "cuda") if ops.has_room(4 * self.nbytes) else self.placed("numba")
+
+    def with_room(self, bytes_an_edge: int) -> "Edges":
+        """For work that needs this much more memory. The host takes what a device cannot, with one result."""
+        return self if self.ops.has_room(bytes_an_edge * self.m) else self.on_host()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        host = self.on_host()
+        return Edges, (*host.csr, host.directed, host.runs_on, host.exact)
+
+
+def narrow(mask: Any, kept: Any) -> None:
+    """Of the entries that `mask` marks, leave only those that `kept` marks."""
+    if not bool(kept.all()):
+        mask[mask.copy()] = kept

@@ -1,0 +1,73 @@
+"""Grade edges by importance, and draw a given number of them.
+
+A grade is one byte, so that drawing needs no other array as long as the edges.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..backend import Array, Purpose
+from .edges import Edges
+
+CERTAIN = 2**31  # The share of an edge that is sure to be kept.
+LEFT_OUT, FORCED = 0, 255
+# The middle of the scores of each grade: eight to an octave, with grade 254 from 4 on.
+SCORES = np.ldexp(1 + ((np.arange(256) + 2) % 8 + 0.5) / 8, (np.arange(256) + 2) // 8 - 30)
+
+
+class Importance(NamedTuple):
+    """An edge from u to v scores weight·(leaving[u] + entering[v] + pull·|points[u] − points[v]|²), but at
+    least weight·least[group[u], group[v]]. Without points, only the first two terms count."""
+
+    leaving: Any
+    entering: Any
+    points: Any = None
+    pull: float = 0.0
+    group: Any = None
+    least: Any = None
+
+
+def grades_of(xp: Any, score: Any) -> Any:
+    """What `Backend.grade_edges` makes of a score."""
+    return xp.clip((score.view(np.int64) >> 49) - (8 * 1025 - 254), 1, 254).astype(np.uint8)
+
+
+class Lottery(NamedTuple):
+    """The chances of the grades: min(1, ρ·score), as shares of 2^31."""
+
+    rho: float
+    shares: Array
+
+    @classmethod
+    def at(cls, rho: float) -> "Lottery":
+        shares = np.clip(rho * SCORES * CERTAIN, rho > 0, CERTAIN).astype(np.uint32)
+        shares[[LEFT_OUT, FORCED]] = 0, CERTAIN
+        return cls(rho, shares)
+
+    @classmethod
+    def of_size(cls, counts: Array, size: int) -> "Lottery":
+        """The one that draws `size` edges, the forced included, from so many of each grade."""
+        if size <= counts[FORCED]:
+            return cls.at(0)
+        low, high = 2.0**-36, 2.0**32
+        for _ in range(60):
+            middle = (low * high) ** 0.5
+            fits = int(counts @ cls.at(middle).shares.astype(np.int64)) <= size * CERTAIN
+            low, high = (middle, high) if fits else (low, middle)
+        return cls.at(low)
+
+    def chances(self, edges: Edges, grade: Any) -> Any:
+        return edges.ops.upload(self.shares / CERTAIN)[grade]
+
+    def draw(self, edges: Edges, grade: Any, place: Any, seed: int) -> Any:
+        """The numbers of a systematic sample, in which each vertex keeps its share into every range of
+        `place`. Each row is turned at random: else rows that are alike would all pick the same heads."""
+        ops = edges.ops
+        turns = ops.random_words(0, edges.n, seed, Purpose.ROTATION.stream()).astype(np.uint32)
+        offset = int(Purpose.SYSTEMATIC.generator(seed).integers(CERTAIN))
+        return ops.sample_rows(edges.indptr, edges.indices, grade, ops.upload(self.shares), place, turns, offset)
+
+
+def count_grades(edges: Edges, grade: Any) -> Array:
+    return edges.ops.download(edges.ops.sum_by_key(grade, None, 256)).astype(np.int64)

@@ -1,0 +1,1 @@
+"""Exact cut values, and the measures that are made of them."""

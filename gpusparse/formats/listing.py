@@ -1,0 +1,51 @@
+"""A graph as plain arrays: as a reader finds it, and as a writer is given it."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..backend import Array
+from .labels import plain
+
+
+@dataclass
+class Parsed:
+    src: Any
+    dst: Any
+    weight: Any
+    labels: Any  # Or None, where they are the positions among `n`.
+    directed: bool | None = None  # The input's own word.
+    matrix: bool = False  # Then both (u, v) and (v, u) describe one undirected edge.
+    terminals: tuple[int, int] | None = None
+    n: int | None = None
+    overrulable: bool = False  # Then rows that are said to be undirected may be taken as arcs, one for one.
+
+
+class Listing(NamedTuple):
+    src: Array
+    dst: Array
+    weight: Array
+    labels: Array
+    directed: bool
+    terminals: tuple[int, int] | None
+
+    @property
+    def n(self) -> int:
+        return len(self.labels)
+
+    @property
+    def m(self) -> int:
+        return len(self.src)
+
+    def edge_name(self, edge: int) -> str:
+        tail, head = (plain(self.labels[ends[edge]]) for ends in (self.src, self.dst))
+        return f"{tail!r} {'→' if self.directed else '–'} {head!r}"
+
+    def rows(self) -> tuple[Array, Array, Array]:
+        """The edges, and a loop of weight 0 for each isolated vertex, so that a table keeps it."""
+        src, dst, weight = self[:3]
+        isolated = np.flatnonzero(np.bincount(src, minlength=self.n) + np.bincount(dst, minlength=self.n) == 0)
+        if abs(weight).max(initial=0) < 2**63 and (weight == weight.round()).all():
+            weight = weight.astype(np.int64)
+        return np.r_[src, isolated], np.r_[dst, isolated], np.r_[weight, np.zeros(len(isolated), weight.dtype)]

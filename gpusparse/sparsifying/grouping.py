@@ -1,0 +1,69 @@
+"""Place the vertices so that those of one cluster are close together, and group them.
+
+All of this is in integers, and so alike on every backend. It affects only the variance of a sample.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..backend import Backend, Purpose
+from ..core.edges import Edges
+
+WIDTH, SPREAD = 16, 400  # Coordinates a vertex, and their mean distance from 0.
+STEPS = 6  # Fewer leave clusters blurred; more wipe out all but the coarsest.
+PROBES = 1024  # Ends of edges at which the spread is measured.
+
+
+def embed(pilot: Edges, degree: Any) -> Any:
+    """Random points, smoothed by a lazy walk until only the slow directions of the graph remain.
+
+    The squared distance between two vertices then stands for the part of their effective resistance that
+    degrees do not explain.
+    """
+    ops, xp, lists = pilot.ops, pilot.xp, pilot.incidence()
+    scale = 2.0**14 / xp.maximum(degree, 1e-300)
+    share = xp.empty(2 * pilot.m, np.int16)
+    rows = ops.expand_rows(lists.indptr)
+    for span in pilot.spans(len(share)):
+        signed = lists.edge[span]
+        share[span] = (pilot.weight[xp.maximum(signed, ~signed)] * scale[rows[span]]).astype(np.int16)
+    probes = lists.neighbor[:: max(1, len(share) // PROBES)]
+    words = ops.random_words(0, pilot.n * WIDTH // 4, 0, Purpose.SPECTRAL.stream())
+    points = words.view(np.int16).reshape(pilot.n, WIDTH) >> 4
+    for _ in range(STEPS):
+        seen = points[probes].astype(np.int64)
+        shift = seen.sum(axis=0) // len(seen)
+        gain = 1.5 * SPREAD * seen.size / max(int(abs(seen - shift).sum()), 1)
+        points = ops.smooth_points(lists.indptr, lists.neighbor, share, points, shift.astype(np.float64), gain)
+    return points
+
+
+class Grouping(NamedTuple):
+    place: Any  # uint8: each vertex's place in an order that keeps clusters together, at every scale.
+    group: Any  # uint8
+    count: int
+
+
+def _landmarks(ops: Backend, points: Any, count: int) -> Any:
+    """Half are evenly spaced. The others go where points are far from those, and so find small clusters."""
+    xp, centres = ops.xp, points[:: -(-2 * len(points) // count)].copy()
+    for more in (count // 4, count // 4):
+        running = xp.cumsum(ops.nearest_centres(points, centres)[1], dtype=np.int64)
+        marks = (2 * xp.arange(more, dtype=np.int64) + 1) * (int(running[-1]) // (2 * more))
+        centres = xp.concatenate([centres, points[xp.searchsorted(running, marks)]])
+    return centres
+
+
+def group_vertices(ops: Backend, points: Any, active: Any, landmarks: int, groups: int) -> Grouping:
+    """Each vertex joins its nearest landmark. Ward's hierarchy of those gives the order and the groups."""
+    from scipy.cluster import hierarchy
+
+    centres = _landmarks(ops, points[active[:: 1 + len(active) // 2**13]], landmarks)
+    cell = ops.nearest_centres(points, centres)[0]
+    tree = hierarchy.linkage(ops.download(centres).astype(np.float64), "ward")
+    order, group = hierarchy.leaves_list(tree), hierarchy.fcluster(tree, groups, "maxclust") - 1
+    sizes = ops.download(ops.sum_by_key(cell[active], None, len(centres)))[order]
+    place = np.empty(len(order), np.uint8)
+    place[order] = np.minimum((np.cumsum(sizes) - sizes / 2) * 256 // sizes.sum(), 255)
+    return Grouping(ops.upload(place)[cell], ops.upload(group.astype(np.uint8))[cell], int(group.max()) + 1)

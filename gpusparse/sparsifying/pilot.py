@@ -1,0 +1,47 @@
+"""A first coarse sample, with the components of the whole graph. It ignores the seed, and so biases nothing."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..connectivity.components import strong_components
+from ..core.edges import Edges
+from ..core.grading import LEFT_OUT, Importance, Lottery, count_grades
+
+SEED = 0x70696C6F74
+EDGES_A_VERTEX = 2.5, 24  # At least and at most; an undirected graph takes half as many.
+
+
+class Pilot(NamedTuple):
+    edges: Edges  # With weights that stand for the whole graph's.
+    numbers: Any
+    grade: Any
+    component: Any  # Each vertex's strongly connected component, in the pilot and so in the graph.
+    loops: Any  # The numbers of the graph's loops.
+
+
+def draw_pilot(edges: Edges, importance: Importance, active: int, budget: int) -> Pilot:
+    """Sample by `importance`, then add all edges between the sample's strong components.
+
+    `active` counts the vertices that have an edge.
+    """
+    xp, grade = edges.xp, edges.ops.grade_edges(*edges.csr, importance)
+    counts = count_grades(edges, grade)
+    least, most = (active * rate * (1 + edges.directed) / 2 for rate in EDGES_A_VERTEX)
+    lottery = Lottery.of_size(counts, int(min(max(budget, 2 * least), most, max(2 * least, 2**19))))
+    numbers = lottery.draw(edges, grade, None, SEED)
+    sample = edges.take(numbers)
+    component, count = strong_components(sample)
+    if count > edges.n - active + 1:
+        listed = ~edges.within(component)
+        listed &= grade != LEFT_OUT
+        listed[numbers] = True
+        numbers = xp.flatnonzero(listed).astype(np.int32)
+        del listed
+        sample = edges.take(numbers)
+    own = grade[numbers]
+    weight = sample.weights() / xp.where(sample.within(component), lottery.chances(edges, own), 1.0)
+    if count > edges.n - active + 1 and edges.directed:
+        component = strong_components(sample)[0]
+    loops = xp.flatnonzero(grade == LEFT_OUT) if counts[LEFT_OUT] else numbers[:0]
+    return Pilot(sample.reweighted(weight), numbers, own, component, loops)

@@ -1,0 +1,1 @@
+"""Laplacian products, solves and bounds."""

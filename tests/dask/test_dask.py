@@ -1,0 +1,129 @@
+import json
+import os
+import signal
+import time
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+from distributed import Client, LocalCluster
+
+import gpusparse as gs
+from gpusparse.cli import commands
+from gpusparse.core.graph import edges_of
+from gpusparse.dask import merging
+
+from ..oracles import assert_same, degrees, relative
+
+pytestmark = pytest.mark.xdist_group("cluster")
+GRAPH = gs.generators.random_digraph(700, 480_000, weights="integer")
+MASKS = np.vstack(
+    [
+        np.random.default_rng(0).random((100, 700)) < np.linspace(0.02, 0.98, 100)[:, None],
+        np.eye(700, dtype=bool),
+    ]
+)
+TRUE = gs.cut_values(GRAPH, MASKS)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """Three shards; two of them hold only upward or only downward arcs, and so have no balance at all."""
+    path, rows = tmp_path_factory.mktemp("edges"), GRAPH.to_dataframe()
+    kind = np.where(np.arange(len(rows)) % 50 == 0, 2, rows.source < rows.target)
+    for number in range(3):
+        rows[kind == number].to_parquet(path / f"part-{number}.parquet")
+    return path
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ) as running:
+        yield running
+
+
+def test_values_and_guarantees_on_two_workers(cluster, folder):
+    beta = gs.balance(GRAPH).beta
+    with Client(cluster):
+        for direction in ("out", "both"):
+            assert (
+                gs.dask.cut_values(folder, MASKS, direction) == gs.cut_values(GRAPH, MASKS, direction)
+            ).all()
+        h, sk = gs.dask.sparsify(folder, 0.6, beta), gs.dask.sketch(folder, 0.1, 0.1, beta)
+    assert h.m < GRAPH.m / 2 and relative(gs.cut_values(h, MASKS), TRUE).max() <= 0.6
+    assert (
+        sk.samples > 0
+        and sk.nbytes < GRAPH.nbytes / 4
+        and relative(sk.query(MASKS).values, TRUE).max() <= 0.1
+    )
+    assert_same(h, gs.dask.sparsify(folder, 0.6, beta))
+    line = ["cuts", str(folder), "--set", "3", "--json", "--scheduler", cluster.scheduler_address]
+    assert json.loads(CliRunner().invoke(commands, line).stdout)["values"] == [TRUE[103]]
+
+
+def test_a_worker_killed_midway_changes_nothing(cluster, folder, tmp_path):
+    def die_once(rows):
+        with open(tmp_path / "calls", "a") as calls:
+            calls.write("x")
+        if (tmp_path / "calls").stat().st_size >= 6 and not (
+            tmp_path / "died"
+        ).exists():  # After the first pass.
+            (tmp_path / "died").touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        time.sleep(0.1)
+        return rows
+
+    frame = dd.from_map(pd.read_parquet, sorted(folder.iterdir()))
+    with Client(cluster):
+        h = gs.dask.sparsify(frame.map_partitions(die_once, meta=frame._meta), keep=0.1, seed=2)
+    assert (tmp_path / "died").exists()
+    assert_same(h, gs.dask.sparsify(folder, keep=0.1, seed=2))
+
+
+def test_budgets(folder):
+    h, sk = gs.dask.sparsify(folder, edges=30_000), gs.dask.sketch(folder, nbytes=300_000)
+    assert h.m == 30_000 and relative(degrees(h), degrees(GRAPH)).max() < 0.01
+    answer = sk.query(MASKS[:100])
+    assert (
+        270_000 < sk.nbytes <= 300_000 and np.mean(abs(answer.values - TRUE[:100]) < 2 * answer.stderr) > 0.88
+    )
+
+
+def test_shards_draw_independently(tmp_path):
+    """Two copies of a shard with the same randomness would give an even count for every sampled edge."""
+    for name in ("a.parquet", "b.parquet"):
+        gs.generators.random_digraph(100, 9000).write(tmp_path / name)
+    first, second = np.split(gs.dask.sketch(tmp_path, 0.3, beta=1.5)._tables.samples, 2)
+    assert len(first) > 0 and (first == second).mean() < 0.1
+
+
+def test_the_errors_of_all_rounds_multiply_to_epsilon(monkeypatch):
+    used, rounds = [], merging.Rounds(2, True, 0, 10, 0.5, 2.0, 0, True)
+    h = gs.sparsify(GRAPH, keep=0.1)
+    halve = edges_of(h), h.recipe
+    monkeypatch.setattr(
+        merging, "sparsify_proven", lambda g, epsilon, beta, seed: used.append((epsilon, beta)) or halve
+    )
+    piece = rounds.first(GRAPH, 0)
+    rounds.later([rounds.later([piece, piece._replace(edges=edges_of(GRAPH))], 1, 0)], 2, 0)
+    (first, second, last), betas = zip(*used, strict=True)
+    assert (1 + first) * (1 + second) * (1 + last) == pytest.approx(1.5)
+    assert betas[1] >= 2 * (1 + first) / (1 - first) - 1e-12 and betas[2] >= 2 * (1 + first) * (
+        1 + second
+    ) / (1 - first) / (1 - second)
+
+
+def test_text_ids_positions_and_refusals():
+    rows = pd.DataFrame({"from": ["b", "a", "c", "a"], "to": ["a", "c", "b", "c"], "w": [1.0, 2, 4, 8]})
+    frame = dd.from_pandas(rows, npartitions=3)
+    assert gs.dask.cut_values(frame, [1, 0, 0]) == 10 and gs.dask.labels(frame).tolist() == ["a", "b", "c"]
+    assert_same(gs.dask.sparsify(frame, keep=1), gs.Graph.from_dataframe(rows))
+    assert gs.dask.cut_values(dd.from_pandas(pd.DataFrame({"u": [4], "v": [1]}), 1), np.arange(6) == 4) == 1
+    with pytest.raises(gs.InputError, match="give beta"):
+        gs.dask.sparsify(frame, 0.5)
+    with pytest.raises(gs.InputError, match="'a' → 'c' has the negative"):
+        gs.dask.sketch(dd.from_pandas(rows.assign(w=[1, -2, 4, 1]), npartitions=2), nbytes=9999)
