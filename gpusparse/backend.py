@@ -123,10 +123,13 @@ class Backend(Protocol):
     def multiply(self, indptr: Any, neighbor: Any, weight: Any, block: Any) -> Any:
         """The matrix times a float64 block, whose width is a multiple of eight."""
 
-    def match_totals(self, weight: Any, flex: Any, sides: Sequence[tuple[Any, Any, Any]], passes: int) -> Any:
+    def match_totals(
+        self, weight: Any, flex: Any, floor: Any, sides: Sequence[tuple[Any, Any, Any]], passes: int
+    ) -> tuple[Any, Any]:
         """Weights moved, each in proportion to its `flex`, towards the totals of each side in turn.
 
-        A side is (keys, second keys or None, targets). One step multiplies a weight by 1/2 to 2.
+        A side is (keys, second keys or None, targets). One step multiplies a weight by 1/2 to 2, but
+        leaves it no lower than its `floor`. The first side's totals at the end are given too.
         """
 
     def smooth_points(self, indptr: Any, neighbor: Any, share: Any, points: Any, shift: Any, gain: float) -> Any:
@@ -150,9 +153,9 @@ class Backend(Protocol):
 
     def sample_rows(
         self, indptr: Any, indices: Any, grade: Any, shares: Any, place: Any, turns: Any, offset: int
-    ) -> Any:
+    ) -> tuple[Any, Any]:
         """The edges, ascending, at which `offset` plus the running sum of `shares[grade]` passes a multiple
-        of 2^31. Shares are uint32 of at most 2^31.
+        of 2^31, after the `indptr` of those edges. Shares are uint32 of at most 2^31.
 
         A row is rotated by the upper 24 bits of its uint32 turn. Given a uint8 `place` for each vertex, it
         is then sorted by the leading bits of (place[head] + turn) % 256, as many as half its length needs.

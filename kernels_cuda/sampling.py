@@ -33,7 +33,7 @@ def sample_edges(probability: Any, seed: int, stream: int) -> Any:
     return positions
 
 
-def sample_rows(indptr: Any, indices: Any, grade: Any, shares: Any, place: Any, turns: Any, offset: int) -> Any:
+def sample_rows(indptr: Any, indices: Any, grade: Any, shares: Any, place: Any, turns: Any, offset: int) -> tuple[Any, Any]:
     m = len(indices)
     order, keys = cupy.empty(m, np.int32), None if place is None else cupy.empty(m, np.int64)
     arrays = map(resident, (indices, place, turns))
@@ -42,7 +42,8 @@ def sample_rows(indptr: Any, indices: Any, grade: Any, shares: Any, place: Any, 
     running = cupy.cumsum(shares[grade[order]], dtype=np.int64)
     kept = cupy.empty(offset + int(running[-1]) >> 31 if m else 0, np.int32)
     launch_each("sampling.pass_marks", m, running, order, np.int64(m), np.int64(offset), kept)
-    return cupy.sort(kept)
+    kept = cupy.sort(kept)
+    return cupy.searchsorted(kept, indptr.astype(np.int32)), kept
 
 
 def sample_neighbors(indptr: Any, neighbor: Any, weight: Any, scale: Any, offsets: Any, seed: int, stream: int) -> Any:

@@ -62,7 +62,7 @@ extern "C" __global__ void multiply(
 // A warp a key: the step that would bring its edges to their target. `ends` lists them, modulo m.
 extern "C" __global__ void key_steps(
     const i64* starts, const i64* ends, i64 n, i64 m, const double* weight, const double* flex,
-    const double* target, double* step) {
+    const double* target, double* totals, double* step) {
     i64 key = thread_number() / 32;
     if (key >= n) return;
     double held = 0, loose = 0;
@@ -73,13 +73,16 @@ extern "C" __global__ void key_steps(
     }
     held = warp_sum(held);
     loose = warp_sum(loose);
-    if (threadIdx.x % 32 == 0) step[key] = loose > 0 ? (target[key] - held) / loose : 0;
+    if (threadIdx.x % 32) return;
+    totals[key] = held;
+    step[key] = loose > 0 ? (target[key] - held) / loose : 0;
 }
 
 extern "C" __global__ void rescale_edges(
-    const int* first, const int* second, i64 m, const double* step, const double* flex, double* weight) {
+    const int* first, const int* second, i64 m, const double* step, const double* flex, const double* floor,
+    double* weight) {
     i64 edge = thread_number();
     if (edge >= m) return;
-    double change = second ? (step[first[edge]] + step[second[edge]]) / 2 : step[first[edge]];
-    weight[edge] *= 1 + fmin(fmax(flex[edge] * change, -0.5), 1.0);
+    double change = second ? (step[first[edge]] + step[second[edge]]) * 0.7 : step[first[edge]];
+    weight[edge] = fmax(weight[edge] * (1 + fmin(fmax(flex[edge] * change, -0.5), 1.0)), floor[edge]);
 }

@@ -23,7 +23,7 @@ def sum_by_key(keys: Any, values: Any, count: int) -> Any:
     if values is None:
         launch_each("sums.count_keys", len(keys), keys.view(np.uint8), np.int32(keys.dtype.itemsize), size, high)
         return high.astype(np.float64)
-    root = cupy.ldexp(cupy.ones(count), (31 - cupy.frexp(max_by_key(keys, values, count))[1]) >> 1)
+    root = (3099 - (max_by_key(keys, values, count).view(np.int64) >> 52) >> 1 << 52).view(np.float64)
     low = cupy.zeros(count, np.int64)
     launch_each("sums.add_limbs", len(keys), keys, resident(values), size, root, high, low)
     return (high + low / 2.0**31) / root / root
@@ -60,16 +60,22 @@ def multiply(indptr: Any, neighbor: Any, weight: Any, block: Any) -> Any:
     return out
 
 
-def match_totals(weight: Any, flex: Any, sides: Sequence[tuple[Any, Any, Any]], passes: int) -> Any:
-    weight, flex, m, listed = resident(weight).copy(), resident(flex), len(weight), []
+def match_totals(
+    weight: Any, flex: Any, floor: Any, sides: Sequence[tuple[Any, Any, Any]], passes: int
+) -> tuple[Any, Any]:
+    weight, flex, floor, m, listed = resident(weight).copy(), resident(flex), resident(floor), len(weight), []
     for first, second, target in sides:
         keys = first if second is None else cupy.concatenate([first, second])
         ends = cupy.argsort(keys)
         starts = cupy.searchsorted(keys[ends], cupy.arange(len(target) + 1, dtype=np.int32))
         listed.append((starts, ends, *map(resident, (first, second, target))))
-    for _ in range(passes):
-        for starts, ends, first, second, target in listed:
-            step, sizes = cupy.empty(len(target), np.float64), (np.int64(len(target)), np.int64(m))
-            launch_each("sums.key_steps", 32 * len(target), starts, ends, *sizes, weight, flex, target, step)
-            launch_each("sums.rescale_edges", m, first, second, np.int64(m), step, flex, weight)
-    return weight
+
+    def measure(starts: Any, ends: Any, first: Any, second: Any, target: Any) -> tuple[Any, Any]:
+        held, step = (cupy.empty(len(target), np.float64) for _ in range(2))
+        sizes = np.int64(len(target)), np.int64(m)
+        launch_each("sums.key_steps", 32 * len(target), starts, ends, *sizes, weight, flex, target, held, step)
+        return held, step
+
+    for side in listed * passes:
+        launch_each("sums.rescale_edges", m, *side[2:4], np.int64(m), measure(*side)[1], flex, floor, weight)
+    return weight, measure(*listed[0])[0]

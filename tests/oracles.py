@@ -7,6 +7,7 @@ import scipy.sparse.csgraph
 from hypothesis import strategies as st
 
 import gpusparse as gs
+from gpusparse import backend as backends
 
 WEIGHTS = {
     "unit": lambda random, m: None,
@@ -104,3 +105,15 @@ def assert_same(g, h):
     assert (g.directed, g.labels.tolist()) == (h.directed, h.labels.tolist())
     for ours, theirs in zip(g.edges(), h.edges(), strict=True):
         np.testing.assert_array_equal(ours, theirs)
+
+
+def run(backend, primitive, *args):
+    """Call a primitive with host arrays, which may lie inside tuples and lists, and give host arrays."""
+    ops = backends.choose(backend)
+
+    def each(value, move):
+        if isinstance(value, tuple | list):
+            return [each(item, move) for item in value]
+        return move(value) if getattr(value, "ndim", 0) else value
+
+    return each(getattr(ops, primitive)(*each(args, ops.upload)), ops.download)

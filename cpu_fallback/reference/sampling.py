@@ -30,7 +30,7 @@ def sample_edges(probability: Array, seed: int, stream: int) -> Array:
 
 def sample_rows(
     indptr: Array, indices: Array, grade: Array, shares: Array, place: Array | None, turns: Array, offset: int
-) -> Array:
+) -> tuple[Array, Array]:
     rows, degree = expand_rows(indptr), np.diff(indptr)
     start = (turns.astype(np.int64) >> 8) * degree >> 24
     order = indptr[rows] + (np.arange(len(rows)) - indptr[rows] + start[rows]) % degree[rows]
@@ -39,7 +39,7 @@ def sample_rows(
         bucket = (place[indices[order]] + turns[rows] & 255) >> shift[rows]
         order = order[np.argsort(rows.astype(np.int64) << 8 | bucket, kind="stable")]
     marks = (np.cumsum(shares[grade[order]], dtype=np.int64) + offset) >> 31
-    return np.sort(order[np.diff(marks, prepend=0) > 0]).astype(np.int32)
+    return np.append(0, marks)[indptr], np.sort(order[np.diff(marks, prepend=0) > 0]).astype(np.int32)
 
 
 def _high_product(a: Array, b: Array) -> Array:

@@ -9,11 +9,12 @@ from .arrays import Array
 from .structure import as_matrix, expand_rows
 
 LIMB = 2.0**31
+SHARED_STEP = 0.7  # Of the steps of two ends that move at once. A half would be safe, and twice as slow.
 
 
 def root_scale(largest: Array) -> Array:
     """A power of two whose square brings `largest` just below 2^31. The square itself might overflow."""
-    return np.ldexp(1.0, (31 - np.frexp(largest)[1]) >> 1)
+    return (3099 - (largest.view(np.int64) >> 52) >> 1 << 52).view(np.float64)
 
 
 def join_limbs(high: Array, low: Array, root: Array) -> Array:
@@ -67,12 +68,15 @@ def multiply(indptr: Array, neighbor: Array, weight: Array | None, block: Array)
     return as_matrix(indptr, neighbor, weight) @ block
 
 
-def match_totals(weight: Array, flex: Array, sides: Sequence[tuple[Any, Any, Any]], passes: int) -> Array:
-    for _ in range(passes):
-        for first, second, target in sides:
-            ends = [first] if second is None else [first, second]
-            held = sum(np.bincount(end, weight, len(target)) for end in ends)
-            loose = sum(np.bincount(end, weight * flex, len(target)) for end in ends)
-            step = np.divide(target - held, loose, out=np.zeros(len(target)), where=loose > 0)
-            weight = weight * (1 + np.clip(flex * sum(step[end] for end in ends) / len(ends), -0.5, 1))
-    return weight
+def match_totals(
+    weight: Array, flex: Array, floor: Array, sides: Sequence[tuple[Any, Any, Any]], passes: int
+) -> tuple[Array, Array]:
+    def totals(values: Array, first: Array, second: Array | None, target: Array) -> Array:
+        return np.bincount(first, values, len(target)) + (0 if second is None else np.bincount(second, values, len(target)))
+
+    for first, second, target in list(sides) * passes:
+        held, loose = (totals(values, first, second, target) for values in (weight, weight * flex))
+        step = np.divide(target - held, loose, out=np.zeros(len(target)), where=loose > 0)
+        change = step[first] if second is None else (step[first] + step[second]) * SHARED_STEP
+        weight = np.maximum(weight * (1 + np.clip(flex * change, -0.5, 1)), floor)
+    return weight, totals(weight, *sides[0])

@@ -8,58 +8,82 @@ from typing import Any
 
 import numpy as np
 
-from ..compiling.jit import Array, kernel, or_empty
+from ..compiling.jit import Array, Int, inline, kernel, or_empty
 from ..compiling.memory import CACHED
 from ..compiling.simd import prefetch
-from ..threads import parallel_map
+from ..reference.sums import SHARED_STEP
+from ..threads import over_ranges, parallel_map
 
 HELD, LOOSE = range(2)
+BLOCK = 256  # Edges that go through each loop in turn, so that the one in the middle is vectorised.
+
+
+@inline
+def _add_runs(keys: Array, weight: Array, loose: Array, sums: Array) -> None:
+    """Keys mostly come in runs, whose sums stay in registers."""
+    key, held, free = keys[0], 0.0, 0.0
+    for i in range(keys.size):
+        if keys[i] != key:
+            _add(sums, key, held, free)
+            key, held, free = keys[i], 0.0, 0.0
+        held, free = held + weight[i], free + loose[i]
+    _add(sums, key, held, free)
+
+
+@inline
+def _add(sums: Array, key: Int, held: float, loose: float) -> None:
+    sums[np.uint32(key), HELD] += held
+    sums[np.uint32(key), LOOSE] += loose
 
 
 @kernel
 def _sweep(
-    start: int, stop: int, weight: Array, flex: Array, moved: Array, also_moved: Array, step: Array,
-    measured: Array, also_measured: Array, sums: Array,
+    start: int, stop: int, weight: Array, flex: Array, floor: Array, moved: Array, also_moved: Array,
+    step: Array, measured: Array, also_measured: Array, sums: Array,
 ) -> None:  # fmt: skip
     """Apply the step of one side and, in the same sweep, measure the next."""
-    far = max(step.size, len(sums)) > CACHED // 2
-    for edge in range(np.uint64(start), np.uint64(stop)):
-        if far:
-            soon = np.uint64(min(np.int64(edge) + 24, weight.size - 1))
-            prefetch(step, also_moved[soon] if also_moved.size else moved[soon])
-            prefetch(sums, 2 * np.int64(also_measured[soon] if also_measured.size else measured[soon]))
-        change = step[np.uint32(moved[edge])]
-        if also_moved.size:
-            change = (change + step[np.uint32(also_moved[edge])]) * 0.5
-        scaled = weight[edge] * (1 + min(max(flex[edge] * change, -0.5), 1.0))
-        weight[edge], loose = scaled, scaled * flex[edge]
-        sums[np.uint32(measured[edge]), HELD] += scaled
-        sums[np.uint32(measured[edge]), LOOSE] += loose
+    work = np.empty(BLOCK)
+    for first in range(start, stop, BLOCK):
+        last = min(first + BLOCK, stop)
+        own, free, least, keys = weight[first:last], flex[first:last], floor[first:last], moved[first:last]
+        others, measures = also_moved[first:last], (also_measured if also_measured.size else measured)[first:last]
+        for i in range(own.size):
+            work[i] = step[np.uint32(keys[i])]
+        for i in range(others.size):
+            work[i] = (work[i] + step[np.uint32(others[i])]) * SHARED_STEP
+        for i in range(own.size if step.size > CACHED // 2 else 0):
+            prefetch(sums, 2 * np.int64(measures[i]))
+        for i in range(own.size):
+            scaled = max(own[i] * (1 + min(max(free[i] * work[i], -0.5), 1.0)), least[i])
+            own[i], work[i] = scaled, scaled * free[i]
         if also_measured.size:
-            sums[np.uint32(also_measured[edge]), HELD] += scaled
-            sums[np.uint32(also_measured[edge]), LOOSE] += loose
+            _add_runs(measured[first:last], own, work, sums)
+        for i in range(own.size):
+            _add(sums, measures[i], own[i], work[i])
 
 
 @kernel
-def _steps(sums: Array, target: Array, step: Array) -> None:
+def _steps(first: int, last: int, sums: Array, target: Array, totals: Array, step: Array) -> None:
     """Work out each key's step, and clear its sums."""
-    for key in range(target.size):
+    for key in range(np.uint64(first), np.uint64(last)):
         held = loose = 0.0
         for piece in range(len(sums)):
             held, loose = held + sums[piece, key, HELD], loose + sums[piece, key, LOOSE]
             sums[piece, key, HELD] = sums[piece, key, LOOSE] = 0.0
-        step[key] = (target[key] - held) / loose if loose > 0 else 0.0
+        totals[key], step[key] = held, (target[key] - held) / loose if loose > 0 else 0.0
 
 
-def match_totals(weight: Array, flex: Array, sides: Sequence[tuple[Any, Any, Any]], passes: int) -> Array:
+def match_totals(
+    weight: Array, flex: Array, floor: Array, sides: Sequence[tuple[Any, Any, Any]], passes: int
+) -> tuple[Array, Array]:
     weight, m, width = weight.copy(), len(weight), max(len(target) for *_, target in sides)
     pieces = 1 if m < 50_000 else 2 * min(4, 1 + m // (64 * width + 10**6))  # Not by threads: sums repeat.
-    sums, step = np.zeros((pieces, width + 4, 2)), np.zeros(width)
+    sums, totals, step = np.zeros((pieces, width + 4, 2)), np.empty(width), np.zeros(width)
     keys = [(first, or_empty(second, np.int32)) for first, second, _ in sides]
     spans = list(pairwise(m * piece // pieces for piece in range(pieces + 1)))
     for turn in range(passes * len(sides) + 1):
-        before, after = keys[(turn - 1) % len(sides)], keys[turn % len(sides)]
-        arrays = (weight, flex, *before, step, *after)
+        before, after, target = keys[(turn - 1) % len(sides)], keys[turn % len(sides)], sides[turn % len(sides)][2]
+        arrays = (weight, flex, floor, *before, step, *after)
         parallel_map(call, [partial(_sweep, *span, *arrays, own) for span, own in zip(spans, sums, strict=True)])
-        _steps(sums, sides[turn % len(sides)][2], step)
-    return weight
+        over_ranges(_steps, len(target), 5 * len(target), sums, target, totals, step)
+    return weight, totals[: len(sides[0][2])]

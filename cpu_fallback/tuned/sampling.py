@@ -104,13 +104,13 @@ def _pass_marks(
 
 def sample_rows(
     indptr: Array, indices: Array, grade: Array, shares: Array, place: Array | None, turns: Array, offset: int
-) -> Array:
+) -> tuple[Array, Array]:
     running = np.empty(len(indptr), np.int64)
     running[0] = offset
     over_rows(_row_shares, indptr, grade, shares, running[1:], cost=1)
     kept = np.empty(np.cumsum(running, out=running)[-1] >> 31, np.int32)
     over_rows(_pass_marks, indptr, indices, grade, shares, or_empty(place, np.uint8), turns, running, kept)
-    return kept
+    return running >> 31, kept
 
 
 @kernel

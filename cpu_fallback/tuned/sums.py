@@ -8,7 +8,7 @@ from ..compiling.simd import prefetch
 from ..reference.sums import LIMB, join_limbs, root_scale
 from ..threads import head_lanes, over_rows
 
-NONE = np.empty(0, np.uint8)
+NONE, ONE = np.empty(0, np.uint8), np.uint64(1)
 
 
 @kernel
@@ -39,11 +39,21 @@ def _limbs(value: float, root: float) -> tuple[Int, Int]:
 def _count(
     first: int, last: int, indptr: Array, indices: Array, group: Array, width: int, loops: bool, counts: Array
 ) -> None:
+    """Few keys have four counters each, taken in turn, so that a run of one key does not wait on itself."""
+    copies, flat = np.uint64(counts.shape[1]), counts.reshape(-1)
     for row in range(first, last):
-        for edge in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
-            if counts.size > CACHED:
-                fetch_ahead(counts, indices, edge)
-            counts[_key(row, indices[edge], group, width)] += loops | (indices[edge] != row)
+        start, stop, skipped = np.uint64(indptr[row]), np.uint64(indptr[row + 1]), -1 if loops else row
+        if group.size:
+            base = np.uint64(group[row] * width)
+            for edge in range(start, stop):
+                key = base + np.uint64(group[np.uint32(indices[edge])])
+                flat[key * copies + (edge & copies - ONE)] += indices[edge] != skipped
+        elif copies > 1:
+            for edge in range(start, stop):
+                flat[np.uint64(indices[edge]) * copies + (edge & copies - ONE)] += indices[edge] != skipped
+        else:
+            for edge in range(start, stop):
+                flat[np.uint32(indices[edge])] += indices[edge] != skipped
 
 
 @kernel
@@ -84,9 +94,9 @@ def _totals(
     size = width**2 if group.size else width
     lanes, keying = head_lanes(indptr, size), (group, width, loops)
     if weight is None:
-        counts = np.zeros((lanes.count, size), np.int32)
+        counts = np.zeros((lanes.count, size, 4 if group.size or size <= 256 else 1), np.int32)
         lanes.run(lambda i, a, b: _count(a, b, indptr, indices, *keying, counts[i]))
-        return counts.sum(axis=0, dtype=np.float64)
+        return counts.sum(axis=0, dtype=np.int32).sum(axis=1, dtype=np.float64)
     largest, limbs = np.zeros((lanes.count, size)), np.zeros((lanes.count, size, 2), np.int64)
     lanes.run(lambda i, a, b: _measure(a, b, indptr, indices, weight, *keying, largest[i]))
     root = root_scale(largest.max(axis=0))
@@ -115,8 +125,9 @@ def _measure_rows(
                 if abs(weight[edge]) > largest and (loops or indices[edge] != row):
                     largest = abs(weight[edge])
         else:
-            for edge in range(start, stop):
-                count += loops | (indices[edge] != row)
+            count = indptr[row + 1] - indptr[row]
+            for edge in range(start, start if loops else stop):
+                count -= indices[edge] == np.int32(row)
         out[row] = largest + count
 
 

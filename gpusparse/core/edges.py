@@ -106,9 +106,8 @@ class Edges:
         """The edges that a boolean array marks, on the same vertices."""
         return self.like(*(self.csr if bool(keep.all()) else self.ops.gather_rows(*self.csr, keep, None, None)))
 
-    def take(self, numbers: Any) -> "Edges":
-        """The edges with these ascending numbers, on the same vertices."""
-        indptr = self.xp.searchsorted(numbers, self.indptr.astype(numbers.dtype)).astype(np.int64, copy=False)
+    def take(self, numbers: Any, indptr: Any) -> "Edges":
+        """The edges with these ascending numbers, whose rows start at `indptr`."""
         return self.like(indptr, self.indices[numbers], None if self.weight is None else self.weight[numbers])
 
     def renumbered(self, keep: Any, chosen: Any) -> "Edges":

@@ -50,23 +50,27 @@ class Lottery(NamedTuple):
         """The one that draws `size` edges, the forced included, from so many of each grade."""
         if size <= counts[FORCED]:
             return cls.at(0)
-        low, high = 2.0**-36, 2.0**32
-        for _ in range(60):
-            middle = (low * high) ** 0.5
-            fits = int(counts @ cls.at(middle).shares.astype(np.int64)) <= size * CERTAIN
-            low, high = (middle, high) if fits else (low, middle)
-        return cls.at(low)
+        # Any split into sure and unsure grades gives a ρ that is too low, or right.
+        drawn, room = counts[1:FORCED], size - counts[FORCED] - 1e-6
+        below, above = np.cumsum(drawn * SCORES[1:FORCED]), drawn.sum() - np.cumsum(drawn)
+        if room + 1 > drawn.sum():
+            return cls.at(2.0**32)
+        rho = float(((room - above)[below > 0] / below[below > 0]).max())
+        while (excess := int(counts @ cls.at(rho).shares.astype(np.int64)) / CERTAIN - size) > 0:
+            rho *= 1 - min(0.5, max(2 * excess / room, 1e-9))  # The least share was more than ρ gives.
+        return cls.at(rho)
 
     def chances(self, edges: Edges, grade: Any) -> Any:
         return edges.ops.upload(self.shares / CERTAIN)[grade]
 
-    def draw(self, edges: Edges, grade: Any, place: Any, seed: int) -> Any:
-        """The numbers of a systematic sample, in which each vertex keeps its share into every range of
+    def draw(self, edges: Edges, grade: Any, place: Any, seed: int) -> tuple[Edges, Any]:
+        """A systematic sample and its edges' numbers, in which each vertex keeps its share into every range of
         `place`. Each row is turned at random: else rows that are alike would all pick the same heads."""
         ops = edges.ops
         turns = ops.random_words(0, edges.n, seed, Purpose.ROTATION.stream()).astype(np.uint32)
         offset = int(Purpose.SYSTEMATIC.generator(seed).integers(CERTAIN))
-        return ops.sample_rows(edges.indptr, edges.indices, grade, ops.upload(self.shares), place, turns, offset)
+        indptr, kept = ops.sample_rows(*edges.csr[:2], grade, ops.upload(self.shares), place, turns, offset)
+        return edges.take(kept, indptr), kept
 
 
 def count_grades(edges: Edges, grade: Any) -> Array:

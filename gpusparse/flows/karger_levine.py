@@ -20,9 +20,8 @@ def karger_levine(edges: Edges, net: Network, supply: Array, seed: int) -> list[
     while size < edges.m:
         lottery, paths = Lottery.of_size(counts, size), 0
         for _ in range(DRAWS):
-            numbers = lottery.draw(edges, grade, None, int(seeds.integers(2**63)))
-            lists = bare.take(numbers).incidence()
-            flow = net.flow[numbers]
+            drawn, numbers = lottery.draw(bare, grade, None, int(seeds.integers(2**63)))
+            lists, flow = drawn.incidence(), net.flow[numbers]
             sample = Network(lists.indptr, lists.neighbor, lists.edge, net.capacity[numbers], net.back[numbers], flow)
             found = steps.saturate(sample, supply)
             net.flow[numbers], paths = flow, paths + found

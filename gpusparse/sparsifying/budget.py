@@ -119,9 +119,8 @@ def sparsify_to_budget(edges: Edges, budget: int, seed: int, match_degrees: bool
     for numbers in forced[:3]:
         grade[numbers] = FORCED
     lottery = Lottery.of_size(count_grades(edges, grade), budget)
-    kept = lottery.draw(edges, grade, grouping.place, seed)
-    sample, grade = edges.take(kept), grade[kept]
-    original = sample.weights()
+    sample, kept = lottery.draw(edges, grade, grouping.place, seed)
+    grade, original = grade[kept], sample.weights()
     sample = sample.reweighted(original / lottery.chances(edges, grade))
 
     if match_degrees:

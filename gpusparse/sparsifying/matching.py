@@ -7,8 +7,8 @@ import numpy as np
 from .. import progress
 from ..core.edges import Edges
 
-PASSES, ROUNDS, PAIRED_ROUNDS = 8, 24, 2
-WORK = 20_000_000  # Edges times passes, beyond which no further round is begun.
+PAIRED_PASSES, PASSES, ROUNDS = 5, 5, 40
+WORK = 6_000_000  # Edges times passes, beyond which no third round is begun.
 LEAST_FLEX = (1e-6, 1e-4, 1e-2, 1e-1, 1.0)  # Sure edges move only when the others have stopped helping.
 
 
@@ -29,25 +29,36 @@ class Freedom(NamedTuple):
     floor: Any  # Where a sample cannot meet all targets, some weights would dwindle for ever.
 
 
+Side = tuple[Any, Any, Any]  # As `Backend.match_totals` takes it.
+
+
+def _sides(sample: Edges, targets: Targets) -> tuple[Side, list[Side]]:
+    """That of the pairs of groups, and those of the vertices."""
+    xp, tails, heads, out, into = sample.xp, sample.tails(), sample.indices, targets.out, targets.into
+    ends = targets.group[tails], targets.group[heads]
+    first, second = ends if sample.directed else (xp.minimum(*ends), xp.maximum(*ends))
+    pairs = first.astype(np.int32) * len(targets.pairs) + second, None, targets.pairs.reshape(-1)
+    active = out + into > 0
+    if 4 * int(active.sum()) < 3 * sample.n:  # The others would only take up the cache.
+        number = xp.cumsum(active, dtype=np.int32) - 1
+        tails, heads, out, into = number[tails], number[heads], out[active], into[active]
+    return pairs, [(tails, None, out), (heads, None, into)] if sample.directed else [(tails, heads, out)]
+
+
 def match(sample: Edges, freedom: Freedom, targets: Targets) -> Any:
     """New weights for a sample without loops. Vertices come first: only they are matched to the end."""
     progress.report("Matching totals")
-    ops, xp, tails, heads, weight = sample.ops, sample.xp, sample.tails(), sample.indices, sample.weights()
-    ends = targets.group[tails], targets.group[heads]
-    first, second = ends if sample.directed else (xp.minimum(*ends), xp.maximum(*ends))
-    pairs = (first.astype(np.int32) * len(targets.pairs) + second, None, targets.pairs.reshape(-1))
-    vertices = [(tails, None, targets.out), (heads, None, targets.into)]
-    vertices = vertices if sample.directed else [(tails, heads, targets.out)]
-    stalls, missing = 0, np.inf
-    for turn in range(min(max(WORK // (PASSES * sample.m + 1), 2), ROUNDS)):
-        flex = xp.maximum(freedom.flex, freedom.give * LEAST_FLEX[min(stalls, len(LEAST_FLEX) - 1)])
-        weight = ops.match_totals(weight, flex, [pairs, *vertices] if turn < PAIRED_ROUNDS else vertices, PASSES)
-        weight = xp.maximum(weight, freedom.floor)
-        out, into = sample.reweighted(weight).totals()
-        held = [(out, targets.out), (into, targets.into)] if sample.directed else [(out + into, targets.out)]
-        errors = [abs(found - target) / xp.where(target > 0, target, 1.0) for found, target in held]
-        if max(float(error.max()) for error in errors) <= 1e-3:
+    ops, xp, (pairs, vertices) = sample.ops, sample.xp, _sides(sample, targets)
+    flex = xp.maximum(freedom.flex, freedom.give * LEAST_FLEX[0])
+    weight = ops.match_totals(sample.weights(), flex, freedom.floor, [*vertices, pairs], PAIRED_PASSES)[0]
+    wanted, stalls, missing = vertices[0][2], 0, np.inf
+    for _ in range(min(max(WORK // (PASSES * sample.m + 1), 2), ROUNDS)):
+        weight, held = ops.match_totals(weight, flex, freedom.floor, vertices, PASSES)
+        error = abs(held - wanted) / xp.where(wanted > 0, wanted, 1.0)
+        if float(error.max()) <= 1e-3:
             break
-        now = sum(float(error.sum()) for error in errors)
-        stalls, missing = stalls + (now > 0.8 * missing), now
+        if (now := float(error.sum())) > 0.85 * missing:
+            stalls = min(stalls + 1, len(LEAST_FLEX) - 1)
+            flex = xp.maximum(flex, freedom.give * LEAST_FLEX[stalls])
+        missing = now
     return weight

@@ -29,16 +29,14 @@ def draw_pilot(edges: Edges, importance: Importance, active: int, budget: int) -
     counts = count_grades(edges, grade)
     least, most = (active * rate * (1 + edges.directed) / 2 for rate in EDGES_A_VERTEX)
     lottery = Lottery.of_size(counts, int(min(max(budget, 2 * least), most, max(2 * least, 2**19))))
-    numbers = lottery.draw(edges, grade, None, SEED)
-    sample = edges.take(numbers)
+    sample, numbers = lottery.draw(edges, grade, None, SEED)
     component, count = strong_components(sample)
     if count > edges.n - active + 1:
         listed = ~edges.within(component)
         listed &= grade != LEFT_OUT
         listed[numbers] = True
-        numbers = xp.flatnonzero(listed).astype(np.int32)
+        sample, numbers = edges.select(listed), xp.flatnonzero(listed).astype(np.int32)
         del listed
-        sample = edges.take(numbers)
     own = grade[numbers]
     weight = sample.weights() / xp.where(sample.within(component), lottery.chances(edges, own), 1.0)
     if count > edges.n - active + 1 and edges.directed:

@@ -56,7 +56,7 @@ def sparsify_proven(edges: Edges, epsilon: float, beta: float | None, seed: int)
     progress.report("Sampling edges")
     resident = ops.upload(probability)
     kept = ops.sample_edges(resident, seed, Purpose.BERNOULLI.stream())
-    sample = edges.take(kept)
+    sample = edges.take(kept, ops.xp.searchsorted(kept, edges.indptr))
     weight = sample.weights() / resident[kept]
 
     expected, worst = float(probability.sum()), float(betas.max(initial=1))

@@ -10,17 +10,14 @@ from gpusparse import backend as backends
 from gpusparse.cli.selfcheck import disagreements
 from gpusparse.sketching.tables import Tables
 
+from ..oracles import run
+
 REFERENCE = backends.choose("numpy")
 KNOWN_ANSWERS = [  # Random123's: counter, key, and the first two output words.
     ((0, 0, 0, 0), (0, 0), (0x6627E8D5, 0xE169C58D)),
     ((0xFFFFFFFF,) * 4, (0xFFFFFFFF,) * 2, (0x408F276D, 0x41C83B0E)),
     ((0x243F6A88, 0x85A308D3, 0x13198A2E, 0x03707344), (0xA4093822, 0x299F31D0), (0xD16CFE09, 0x94FDCCEB)),
 ]
-
-
-def run(backend, primitive, *args):
-    ops = backends.choose(backend)
-    return ops.download(getattr(ops, primitive)(*(ops.upload(a) if isinstance(a, np.ndarray) else a for a in args)))
 
 
 def test_every_backend_has_every_primitive(backend):
@@ -59,7 +56,8 @@ def test_systematic_sampling(backend, count, offset):
         expected += [i] * ((total + share) // 2**31 - total // 2**31)
         total += share
     rows = np.array([0, count // 3, count // 3, count]), np.zeros(count, np.int32)
-    assert run(backend, "sample_rows", *rows, grade, shares, None, np.zeros(3, np.uint32), offset).tolist() == expected
+    indptr, kept = run(backend, "sample_rows", *rows, grade, shares, None, np.zeros(3, np.uint32), offset)
+    assert kept.tolist() == expected and indptr.tolist() == np.searchsorted(expected, rows[0]).tolist()
 
 
 @pytest.mark.parametrize("weighted", [False, True])
