@@ -15,7 +15,8 @@ misses: list[str] = []
 
 
 def race(
-    runners: dict[str, Callable[[], Any]], rounds: int = 5, seconds: float = 6
+    runners: dict[str, Callable[[], Any]], rounds: int = 5, seconds: float = 6,
+    clock: Callable[[], float] = time.perf_counter,
 ) -> tuple[dict[str, float], dict[str, Any]]:
     """Each runner's best time and last result. They take turns; one that has used `seconds` sits out.
 
@@ -25,9 +26,9 @@ def race(
     for turn in range(rounds):
         for name, run in runners.items():
             if spent[name] < seconds:
-                start = time.perf_counter()
+                start = clock()
                 results[name] = run()
-                took = time.perf_counter() - start
+                took = clock() - start
                 best[name], spent[name] = min(best[name], took), spent[name] + took * (turn > 0)
     return best, results
 

@@ -1,8 +1,8 @@
-"""Other sparsifiers, at a given number of edges."""
+"""Other sparsifiers, at a given number of edges; and another annealer."""
 
+from collections.abc import Callable
 from typing import Any
 
-import networkit as nk
 import numpy as np
 import scipy.linalg
 import scipy.sparse.csgraph
@@ -22,6 +22,8 @@ def uniform(g: gs.Graph, count: int, seed: int) -> gs.Graph:
 
 
 def to_networkit(g: gs.Graph) -> Any:
+    import networkit as nk
+
     src, dst, weight = g.edges()
     graph = nk.GraphFromCoo(
         (weight, (src, dst)), g.n, weighted=bool((weight != 1).any()), directed=g.directed
@@ -31,6 +33,8 @@ def to_networkit(g: gs.Graph) -> Any:
 
 
 def local_degree_scores(g: gs.Graph) -> Any:
+    import networkit as nk
+
     graph = to_networkit(g)
     scores, (src, dst, _) = nk.sparsification.LocalDegreeSparsifier().scores(graph), g.edges()
     found: list[tuple[int, int, int]] = []
@@ -70,3 +74,15 @@ def by_resistance(g: gs.Graph, leverage: Any, count: int, seed: int) -> gs.Graph
     probability = np.minimum(1, low * leverage)
     kept = np.flatnonzero(np.random.default_rng(seed).random(g.m) < probability)
     return _subgraph(g, kept, g.edges()[2][kept] / probability[kept])
+
+
+def annealed_by_dwave(g: gs.Graph) -> Callable[[int, int], Any]:
+    """From reads and sweeps to a sample set. Its model and its range of temperatures are made beforehand."""
+    import dimod
+    from dwave.samplers import SimulatedAnnealingSampler
+
+    src, dst, weight = g.edges()
+    model = dimod.BinaryQuadraticModel.from_numpy_vectors(np.zeros(g.n), (src, dst, weight), 0, "SPIN", variable_order=g.labels.tolist())
+    sampler = SimulatedAnnealingSampler()
+    betas = sampler.sample(model, num_sweeps=1).info["beta_range"]
+    return lambda reads, sweeps: sampler.sample(model, num_reads=reads, num_sweeps=sweeps, beta_range=betas, seed=0)

@@ -15,18 +15,22 @@ if TYPE_CHECKING:
     from .connectivity.strengths import edge_strengths
     from .core.cuts import Cuts
     from .core.graph import Graph
+    from .evaluating.gains import flip_gains
     from .evaluating.measures import (
         conductance,
         cut_balance,
         cut_values,
         normalized_cut,
-        partition_cut,
         sweep_cuts,
         volume,
     )
+    from .evaluating.partitions import modularity, partition_cut
     from .flows.balancing import Balance, balance
     from .flows.solver import Flow, max_flow
     from .opening import load, read, read_cuts, read_partition
+    from .searching.annealing import MaxCut, max_cut
+    from .searching.climbing import improve_cuts
+    from .searching.minimum import MinCut, min_cut
     from .sketching.building import sketch
     from .sketching.queries import Estimate, Sketch
     from .sparsifying.modes import sparsify
@@ -36,10 +40,10 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Audit", "BackendUnavailable", "Balance", "Cuts", "Decomposition", "Estimate", "Flow", "FormatWarning",
-    "Graph", "InputError", "Sketch", "Sparsifier", "audit", "balance", "conductance", "cut_balance",
-    "cut_values", "dask", "edge_strengths", "expander_decomposition", "generators", "load", "max_flow",
-    "normalized_cut", "partition_cut", "read", "read_cuts", "read_partition", "sketch", "sparsify",
-    "sweep_cuts", "volume",
+    "Graph", "InputError", "MaxCut", "MinCut", "Sketch", "Sparsifier", "audit", "balance", "conductance",
+    "cut_balance", "cut_values", "dask", "edge_strengths", "expander_decomposition", "flip_gains", "generators",
+    "improve_cuts", "load", "max_cut", "max_flow", "min_cut", "modularity", "normalized_cut", "partition_cut",
+    "read", "read_cuts", "read_partition", "sketch", "sparsify", "sweep_cuts", "volume",
 ]  # fmt: skip
 
 _HOMES = {
@@ -48,7 +52,12 @@ _HOMES = {
     "connectivity.strengths": ("edge_strengths",),
     "core.cuts": ("Cuts",),
     "core.graph": ("Graph",),
-    "evaluating.measures": ("conductance", "cut_balance", "cut_values", "normalized_cut", "partition_cut", "sweep_cuts", "volume"),
+    "evaluating.measures": ("conductance", "cut_balance", "cut_values", "normalized_cut", "sweep_cuts", "volume"),
+    "evaluating.gains": ("flip_gains",),
+    "evaluating.partitions": ("modularity", "partition_cut"),
+    "searching.annealing": ("MaxCut", "max_cut"),
+    "searching.climbing": ("improve_cuts",),
+    "searching.minimum": ("MinCut", "min_cut"),
     "flows.balancing": ("Balance", "balance"),
     "flows.solver": ("Flow", "max_flow"),
     "opening": ("load", "read", "read_cuts", "read_partition"),

@@ -59,7 +59,7 @@ class Backend(Protocol):
     Packed cuts (`words`) are uint64 of shape (tiles, n, 8): bit c % 64 of `words[c // 512, v, c % 512 // 64]`
     tells whether cut c holds vertex v. Results for them have 512 values a tile, unless a `count` is given.
 
-    Cut sums, `multiply` and `match_totals` may differ between backends by rounding. All others give the same
+    Cut sums, `multiply`, `edge_forms` and `match_totals` may differ between backends by rounding. All others give the same
     bits everywhere, and only they may steer a budget sample or a sketch.
     """
 
@@ -121,7 +121,11 @@ class Backend(Protocol):
         float32. With `earlier`, x[neighbor] is replaced by whether it is below x[row]."""
 
     def multiply(self, indptr: Any, neighbor: Any, weight: Any, block: Any) -> Any:
-        """The matrix times a float64 block, whose width is a multiple of eight."""
+        """The matrix times a float64 block, whose width is 1 or a multiple of eight."""
+
+    def edge_forms(self, indptr: Any, indices: Any, first: Any, second: Any) -> Any:
+        """For each edge (u, v), the dot product of first[u] − first[v] and second[u] − second[v], whose
+        width is a multiple of eight."""
 
     def match_totals(
         self, weight: Any, flex: Any, floor: Any, sides: Sequence[tuple[Any, Any, Any]], passes: int
@@ -179,6 +183,10 @@ class Backend(Protocol):
     def sum_one_cut(self, plan: Any, mask: Any, direction: str) -> Any:
         """The same for one unpacked cut, with shape (1,)."""
 
+    def sum_escapes(self, indptr: Any, indices: Any, weight: Any, sets: Any, asked: Any) -> Any:
+        """For each row that is `asked` of a set, its weight to vertices outside that set. Both are
+        `core.sets.Sets`, of equal length."""
+
     def sum_partitions(self, plan: Any, planes: list[Any]) -> Any:
         """The weight of edges whose ends differ in any bit plane of the block numbers."""
 
@@ -191,6 +199,16 @@ class Backend(Protocol):
     def estimate_cuts(self, tables: Any, words: Any, directed: bool, complement: bool) -> tuple[Any, Any]:
         """Estimates of the sampled weight leaving each cut (or its complement), and their variances, from
         `sketching.tables.Tables`."""
+
+    def plan_annealing(self, problem: Any) -> Any:
+        """`searching.couplings.Couplings`, from the host, in the form that `anneal` likes best."""
+
+    def anneal(self, plan: Any, words: Any, count: int, noise: Array, keys: Array) -> None:
+        """A sweep over the vertices of `count` replicas, in place, for each uint32 key.
+
+        A vertex moves if its loss is at most its warmth times the noise. Eight sweeps share a float32 row
+        of that. Replica r reads entry r of it past one of 512 offsets, hashed from vertex and key, times 8.
+        """
 
 
 def why_unavailable(name: str) -> str | None:

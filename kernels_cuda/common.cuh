@@ -14,7 +14,8 @@ enum { LANES = 16 };  // 32-bit words in a vertex's line of 512 cuts: one 64-byt
 __device__ __forceinline__ i64 thread_number() { return (i64)blockIdx.x * blockDim.x + threadIdx.x; }
 
 // The last i below `count` with sorted[i * stride] <= value.
-__device__ __forceinline__ i64 last_at_most(const i64* sorted, int stride, i64 count, i64 value) {
+template <typename Number>
+__device__ __forceinline__ i64 last_at_most(const Number* sorted, int stride, i64 count, i64 value) {
     i64 at = 0;
     while (count > 1) {
         i64 half = count >> 1;

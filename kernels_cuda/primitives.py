@@ -2,6 +2,7 @@
 
 import cupy as xp
 
+from .annealing import anneal, plan_annealing
 from .cut_sums import (
     pack_cuts,
     plan_edges,
@@ -16,7 +17,17 @@ from .importance import grade_edges, nearest_centres, smooth_points
 from .runtime import activate, adopt, download, has_room, upload
 from .sampling import random_words, sample_edges, sample_neighbors, sample_rows
 from .structure import expand_rows, gather_rows, join_components, list_ends, mark_within, merge_edges, peel
-from .sums import match_totals, max_by_key, multiply, pair_totals, sum_by_key, sum_rows, vertex_totals
+from .sums import (
+    edge_forms,
+    match_totals,
+    max_by_key,
+    multiply,
+    pair_totals,
+    sum_by_key,
+    sum_escapes,
+    sum_rows,
+    vertex_totals,
+)
 
 NAME = "cuda"
 BATCH_BYTES = 2**24  # Small enough that a batch's masks stay in the second cache level of a large device.

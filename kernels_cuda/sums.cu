@@ -45,18 +45,44 @@ extern "C" __global__ void sum_rows(
     }
 }
 
-// A warp a row and eight columns: four entries at a time, each one load of 64 bytes.
+// A warp a row and eight columns, or one. It takes four entries at a time, each one load of 64 bytes, or 32.
 extern "C" __global__ void multiply(
-    const i64* indptr, i64 n, const int* neighbor, const double* weight, const double* block, double* out) {
-    i64 row = thread_number() / 32, width = 8 * gridDim.y;
+    const i64* indptr, i64 n, const int* neighbor, const double* weight, const double* block, int width,
+    double* out) {
+    i64 row = thread_number() / 32;
     if (row >= n) return;
-    int column = 8 * blockIdx.y + threadIdx.x % 8;
+    int lanes = width == 1 ? 1 : 8, column = 8 * blockIdx.y + threadIdx.x % lanes;
     double total = 0;
-    for (i64 entry = indptr[row] + threadIdx.x % 32 / 8; entry < indptr[row + 1]; entry += 4)
-        total += (weight ? weight[entry] : 1.0) * block[neighbor[entry] * width + column];
-    total += __shfl_down_sync(WARP, total, 16);
-    total += __shfl_down_sync(WARP, total, 8);
-    if (threadIdx.x % 32 < 8) out[row * width + column] = total;
+    for (i64 entry = indptr[row] + threadIdx.x % 32 / lanes; entry < indptr[row + 1]; entry += 32 / lanes)
+        total += (weight ? weight[entry] : 1.0) * block[(i64)neighbor[entry] * width + column];
+    for (int gap = 16; gap >= lanes; gap /= 2) total += __shfl_down_sync(WARP, total, gap);
+    if (threadIdx.x % 32 < lanes) out[row * width + column] = total;
+}
+
+// A warp for each row that is asked. Heads are looked for among the sorted members of the row's set.
+extern "C" __global__ void sum_escapes(
+    const i64* indptr, const int* indices, const double* weight, const i64* starts, const int* members,
+    const i64* row_starts, const int* rows, i64 sets, double* out) {
+    i64 at = thread_number() / 32;
+    if (at >= row_starts[sets]) return;
+    i64 set = last_at_most(row_starts, 1, sets, at), size = starts[set + 1] - starts[set];
+    const int* own = members + starts[set];
+    double total = 0;
+    for (i64 edge = indptr[rows[at]] + threadIdx.x % 32; edge < indptr[rows[at] + 1]; edge += 32)
+        if (!size || own[last_at_most(own, 1, size, indices[edge])] != indices[edge]) total += weight ? weight[edge] : 1.0;
+    total = warp_sum(total);
+    if (threadIdx.x % 32 == 0) out[at] = total;
+}
+
+extern "C" __global__ void edge_forms(
+    const i64* indptr, i64 n, const int* indices, const double* first, const double* second, int width,
+    double* out) {
+    i64 edge = thread_number();
+    if (edge >= indptr[n]) return;
+    i64 tail = last_at_most(indptr, 1, n, edge) * width, head = (i64)indices[edge] * width;
+    double total = 0;
+    for (int i = 0; i < width; ++i) total += (first[tail + i] - first[head + i]) * (second[tail + i] - second[head + i]);
+    out[edge] = total;
 }
 
 // A warp a key: the step that would bring its edges to their target. `ends` lists them, modulo m.

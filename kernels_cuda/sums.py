@@ -54,9 +54,24 @@ def sum_rows(indptr: Any, neighbor: Any, weight: Any, x: Any, scale: Any, earlie
 
 
 def multiply(indptr: Any, neighbor: Any, weight: Any, block: Any) -> Any:
-    (n, width), out = block.shape, cupy.empty(block.shape, np.float64)
+    n, width = len(indptr) - 1, block.shape[1]
+    out = cupy.empty((n, width), np.float64)
     arrays = map(resident, (neighbor, weight, block))
-    launch("sums.multiply", (-(-n // 8), width // 8), 256, resident(indptr), np.int64(n), *arrays, out)
+    launch("sums.multiply", (-(-n // 8), -(-width // 8)), 256, resident(indptr), np.int64(n), *arrays, np.int32(width), out)
+    return out
+
+
+def sum_escapes(indptr: Any, indices: Any, weight: Any, sets: Any, asked: Any) -> Any:
+    (starts, members, _), (row_starts, rows, _), out = sets, asked, cupy.empty(len(asked[1]), np.float64)
+    arrays = map(resident, (indptr, indices, weight, starts, members, row_starts, rows))
+    launch_each("sums.sum_escapes", 32 * len(rows), *arrays, np.int64(len(starts) - 1), out)
+    return out
+
+
+def edge_forms(indptr: Any, indices: Any, first: Any, second: Any) -> Any:
+    (n, width), out = first.shape, cupy.empty(len(indices), np.float64)
+    arrays = map(resident, (indices, first, second))
+    launch_each("sums.edge_forms", len(out), resident(indptr), np.int64(n), *arrays, np.int32(width), out)
     return out
 
 

@@ -157,9 +157,8 @@ class Emitter:
         return [b.and_(pairs, everywhere(kind, 255)), b.lshr(pairs, everywhere(kind, 8))]
 
     def add_to(self, pointer: Any, offset: Any, extra: int, term: Any) -> None:
-        self.store(
-            self.builder.add(self.load(term.type, pointer, offset, extra), term), pointer, offset, extra
-        )
+        add = self.builder.add if isinstance(term.type.element, ir.IntType) else self.builder.fadd
+        self.store(add(self.load(term.type, pointer, offset, extra), term), pointer, offset, extra)
 
 
 def everywhere(kind: Any, value: int) -> Any:

@@ -5,6 +5,7 @@
 
 import numpy as xp
 
+from .annealing import anneal, plan_annealing
 from .arrays import activate, download, has_room, upload
 from .cuts import (
     estimate_cuts,
@@ -12,6 +13,7 @@ from .cuts import (
     plan_edges,
     plan_vertices,
     sum_cuts,
+    sum_escapes,
     sum_one_cut,
     sum_partitions,
     sum_vertices,
@@ -19,7 +21,16 @@ from .cuts import (
 from .importance import grade_edges, nearest_centres, smooth_points
 from .sampling import random_words, sample_edges, sample_neighbors, sample_rows
 from .structure import expand_rows, gather_rows, join_components, list_ends, mark_within, merge_edges, peel
-from .sums import match_totals, max_by_key, multiply, pair_totals, sum_by_key, sum_rows, vertex_totals
+from .sums import (
+    edge_forms,
+    match_totals,
+    max_by_key,
+    multiply,
+    pair_totals,
+    sum_by_key,
+    sum_rows,
+    vertex_totals,
+)
 
 NAME = "numpy"
 BATCH_BYTES = 2**20

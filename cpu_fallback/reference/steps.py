@@ -18,6 +18,16 @@ def strong_components(indptr: Array, indices: Array) -> tuple[Array, int]:
     return component.astype(np.int32), count
 
 
+def colour_greedily(indptr: Array, neighbor: Array) -> Array:
+    bounds, others, colours = indptr.tolist(), neighbor.tolist(), [0] * (len(indptr) - 1)  # Each as a bit.
+    for vertex in range(len(colours)):
+        taken = 0
+        for other in others[bounds[vertex] : bounds[vertex + 1]]:
+            taken |= colours[other]
+        colours[vertex] = ~taken & taken + 1
+    return np.array([bit.bit_length() - 1 for bit in colours], np.int64)
+
+
 def add_inflow(indptr: Array, indices: Array, flow: Array, sums: Array) -> None:
     """Each round takes off the leading digits of the terms, on a grid on which they add up exactly."""
     n = len(sums)

@@ -30,11 +30,11 @@ def entries_of(indptr: Array, rows: Array) -> tuple[Array, Array]:
     return np.arange(starts[-1]) + np.repeat(indptr[rows] - starts[:-1], sizes), starts
 
 
-def as_matrix(indptr: Array, indices: Array, weight: Array | None) -> Any:
+def as_matrix(indptr: Array, indices: Array, weight: Array | None, columns: int | None = None) -> Any:
     import scipy.sparse
 
     values = np.ones(len(indices)) if weight is None else np.ascontiguousarray(weight)
-    return scipy.sparse.csr_array((values, indices, indptr), shape=(len(indptr) - 1,) * 2)
+    return scipy.sparse.csr_array((values, indices, indptr.astype(np.int32)), (len(indptr) - 1, columns or len(indptr) - 1))
 
 
 def mark_within(indptr: Array, indices: Array, group: Array | None) -> Array:

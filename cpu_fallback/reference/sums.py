@@ -65,7 +65,15 @@ def sum_rows(
 
 
 def multiply(indptr: Array, neighbor: Array, weight: Array | None, block: Array) -> Array:
-    return as_matrix(indptr, neighbor, weight) @ block
+    return as_matrix(indptr, neighbor, weight, len(block)) @ block
+
+
+def edge_forms(indptr: Array, indices: Array, first: Array, second: Array) -> Array:
+    tails, out = expand_rows(indptr), np.empty(len(indices))
+    for span in (slice(start, start + 2048) for start in range(0, len(indices), 2048)):
+        drops = (block.take(tails[span], 0) - block.take(indices[span], 0) for block in (first, second))
+        out[span] = np.einsum("ij,ij->i", *drops)
+    return out
 
 
 def match_totals(

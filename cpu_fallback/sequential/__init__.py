@@ -3,8 +3,11 @@
 Those that small work needs have a NumPy form of the same name in `reference.steps`.
 """
 
+from .colouring import colour_greedily
 from .components import strong_components
+from .contraction import Csr
 from .generating import draw_quadrants, draw_rows
+from .minimum_cuts import minimum_by_flows, minimum_by_scans
 from .network import add_inflow, dinic, reachable, route, saturate
 from .push_relabel import push_relabel
 from .strengths import exact_strengths, strength_bounds

@@ -162,20 +162,20 @@ def _merged(graph: Csr, group: Array, members: Array, starts: Array) -> Csr:
     return Csr(np.append(0, np.cumsum(sizes)), ends[:at], totals[:at])
 
 
+def merge_sets(graph: Csr, parent: Array, alive: Array) -> tuple[Csr, Array]:
+    """The graph between the sets of a union-find forest, without dead vertices' edges; and each vertex's set."""
+    (group, count), members = number_sets(parent), np.flatnonzero(alive)
+    members = members[np.argsort(group[members], kind="stable")]
+    starts = np.searchsorted(group[members], np.arange(count + 1))
+    return _merged(graph, np.where(alive, group, np.int32(count)), members, starts), group
+
+
 def contract(graph: Csr, alive: Array, threshold: float) -> tuple[Csr, Array, Array]:
     """Merge living vertices that one scan shows to be `threshold`-connected; dead ones lose their edges.
 
     Gives the smaller graph, each vertex's number in it, and each living vertex's connected component.
     """
     parent, component = _scan(graph, alive, threshold)
-    group, count = number_sets(parent)
-    members = np.flatnonzero(alive)
-    members = members[np.argsort(group[members], kind="stable")]
-    starts = np.searchsorted(group[members], np.arange(count + 1))
-    if np.count_nonzero(np.diff(starts)) == np.count_nonzero(component == np.arange(len(alive))):
-        return (
-            Csr(np.zeros(count + 1, np.int64), graph.indices[:0].copy(), graph.weight[:0].copy()),
-            group,
-            component,
-        )
-    return _merged(graph, np.where(alive, group, np.int32(count)), members, starts), group, component
+    roots = np.count_nonzero(alive & (parent == np.arange(len(alive))))
+    finished = roots == np.count_nonzero(component == np.arange(len(alive)))  # Then no edge is left.
+    return *merge_sets(graph, parent, alive & (not finished)), component

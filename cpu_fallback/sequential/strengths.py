@@ -17,7 +17,8 @@ from ..compiling.simd import prefetch
 from ..threads import Lanes, counts_to_cursors, over_ranges
 from ..tuned import expand_rows, gather_rows, join_components, mark_within, vertex_totals
 from ..tuned.structure import constant
-from .contraction import Csr, contract, degrees, peel
+from .contraction import Csr, contract, peel
+from .minimum_cuts import minimum_by_scans
 
 TIGHT, LOOSE = 1.2, 2.5  # Vertices with degree below this multiple of k are given up for the level.
 MARGIN = 1e-4  # Far above the rounding of float32 weights.
@@ -226,18 +227,6 @@ def _strong_sets(graph: Csr) -> Array:
     return leader
 
 
-def _minimum_cut(graph: Csr) -> tuple[float, Array]:
-    """The value and one side of a minimum cut of a connected graph."""
-    group, best, side = np.arange(len(graph.indptr) - 1), np.inf, np.empty(0, bool)
-    while len(graph.indices):
-        degree = degrees(graph)
-        if degree.min() < best:
-            best, side = float(degree.min()), group == degree.argmin()
-        graph, merged, _ = contract(graph, np.ones(len(degree), bool), best * (1 - 1e-12))
-        group = merged[group]
-    return best, side
-
-
 def exact_strengths(indptr: Array, indices: Array, weight: Array) -> Array:
     """An edge of a minimum cut has the cut's value, or that of an earlier cut around it, as its strength."""
     n, strengths = len(indptr) - 1, np.full(len(weight), np.inf)
@@ -257,7 +246,7 @@ def exact_strengths(indptr: Array, indices: Array, weight: Array) -> Array:
                 order = np.argsort(part, kind="stable")
                 pieces += [(rows, bound) for rows in np.split(live[order], np.cumsum(np.bincount(part))[:-1])]
                 continue
-            value, side = _minimum_cut(graph)
+            value, side = minimum_by_scans(graph, 1e-12)
             bound, weak = max(bound, value), side[local[live[:, 1]]] != side[local[live[:, 2]]]
         strengths[live[weak, 0]] = bound
         pieces.append((live[~weak], bound))

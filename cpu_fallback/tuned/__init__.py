@@ -4,9 +4,11 @@ import numpy as xp
 
 from ..reference.arrays import activate, download, has_room, upload
 from ..reference.structure import expand_rows
+from .annealing import anneal, plan_annealing
 from .components import join_components, peel
-from .cut_sums import sum_cuts, sum_one_cut, sum_partitions, sum_vertices
+from .cut_sums import sum_cuts, sum_partitions, sum_vertices
 from .estimation import estimate_cuts
+from .few_cuts import sum_escapes, sum_one_cut
 from .importance import grade_edges, nearest_centres, smooth_points
 from .incidence import list_ends
 from .layout import lay_out_vertices as plan_vertices
@@ -14,7 +16,7 @@ from .matching import match_totals
 from .merging import merge_edges
 from .packing import pack_cuts
 from .plan import plan_edges
-from .products import multiply, sum_rows
+from .products import edge_forms, multiply, sum_rows
 from .sampling import random_words, sample_edges, sample_neighbors, sample_rows
 from .structure import gather_rows, mark_within
 from .sums import max_by_key, pair_totals, sum_by_key, vertex_totals

@@ -8,7 +8,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from ..compiling.jit import Array, inline, kernel, weight_at
+from ..compiling.jit import Array, inline, kernel
 from ..compiling.memory import CACHED, scratch
 from ..compiling.simd import (
     I64,
@@ -23,11 +23,14 @@ from ..compiling.simd import (
     store,
     transpose_lines,
 )
-from ..threads import over_rows, parallel_map, range_calls
+from ..threads import parallel_map, range_calls
+from .few_cuts import sum_few_cuts
+from .full_matrix import sum_by_tables
 from .layout import Layout
 from .lookup import BLOCK, QUADS, RUN, add_digit, flush_counts, regroup, tabulate
 from .plan import Plan
 
+FEW = 128  # Cuts with general weights that are cheaper on their own than as a whole tile.
 MAX_PIECES = 64  # Pieces are fixed by the graph alone, so sums do not depend on the thread count.
 NEAR = 2**16  # Words of a tile that stay in the second cache level without prefetching.
 # When an edge counts. INSIDE and OUTSIDE look at its tail alone; PAIRED is for the layout of `pairs`.
@@ -248,7 +251,14 @@ def _sum_layout(layout: Layout, words: Array, rule: int, backward: bool = False)
 
 
 def sum_cuts(plan: Plan, words: Array, count: int, direction: str) -> Array:
-    return _sum_tiles(plan, words, direction)[:count]
+    """The kernel is chosen by the shape of the work."""
+    if count > FEW and plan.is_full:
+        return sum_by_tables(plan.matrix(direction == "both"), words, count, direction == "in")
+    rest = count % 512
+    if not rest or not plan.weight.size or rest > (FEW if plan.is_general else FEW // 8):
+        return _sum_tiles(plan, words, direction)[:count]
+    whole = _sum_tiles(plan, words[:-1], direction) if count > rest else np.empty(0)
+    return np.concatenate([whole, sum_few_cuts(plan, words[-1], rest, direction)])
 
 
 def _sum_tiles(plan: Plan, words: Array, direction: str) -> Array:
@@ -269,29 +279,3 @@ def sum_partitions(plan: Plan, planes: list[Array]) -> Array:
 
 def sum_vertices(plan: Layout, words: Array, inside: bool) -> Array:
     return _sum_layout(plan, words[:, None], INSIDE if inside else OUTSIDE)
-
-
-@kernel
-def _single_rows(
-    first: int, last: int, indptr: Array, indices: Array, weight: Array, side: Array, skip: int, out: Array
-) -> None:
-    for tail in range(first, last):
-        own, total = side[tail], 0.0
-        start, stop = np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])
-        if own != skip and weight.size:
-            for edge in range(start, stop):
-                total += weight_at(weight, edge) * np.float64(side[np.uint32(indices[edge])] ^ own)
-        elif own != skip:
-            crossed = 0
-            for edge in range(start, stop):
-                crossed += side[np.uint32(indices[edge])] ^ own
-            total = crossed
-        out[tail] = total
-
-
-def sum_one_cut(plan: Plan, mask: Array, direction: str) -> Array:
-    rows = np.empty(len(mask))
-    side = (mask.view(np.uint8) != 0).view(np.int8)
-    skip = {"out": 0, "in": 1, "both": 2}[direction]  # The side whose rows add nothing.
-    over_rows(_single_rows, plan.indptr, plan.indices, plan.weight, side, skip, rows)
-    return rows.sum(keepdims=True)

@@ -108,20 +108,26 @@ def _to_integers(first: int, last: int, bounds: Array, weight: Array, scale: Arr
             digits[segment] += 1
 
 
+def distinct_weights(weight: Array) -> Array:
+    """A hashed table of their bits; empty if there are too many to count the edges of each."""
+    if not weight.size:
+        return np.empty(0, np.uint64)
+    return _distinct(weight.view(np.uint64), min(MAX_GROUPS, 1 + len(weight) // 256))
+
+
 def lay_out_edges(indptr: Array, indices: Array, weight: Array) -> Layout:
-    return _lay_out(indptr, indices, weight, min(MAX_GROUPS, 1 + len(indices) // 256))
+    return _lay_out(indptr, indices, weight, distinct_weights(weight))
 
 
 def lay_out_vertices(values: Array) -> Layout:
     """A loop at each vertex, with its value as weight."""
     rows = np.arange(len(values) + 1)
-    return _lay_out(rows, rows[:-1].astype(np.int32), np.asarray(values, np.float64), 0)
+    return _lay_out(rows, rows[:-1].astype(np.int32), np.asarray(values, np.float64), np.empty(0, np.uint64))
 
 
-def _lay_out(indptr: Array, indices: Array, weight: Array, most_groups: int) -> Layout:
-    """Group by weight if there are at most `most_groups` weights, else by sign and magnitude."""
+def _lay_out(indptr: Array, indices: Array, weight: Array, table: Array) -> Layout:
+    """Group by weight if there is a `table` of the distinct ones, else by sign and magnitude."""
     n, m, bits = len(indptr) - 1, len(indices), weight.view(np.uint64)
-    table = _distinct(bits, most_groups) if m and weight.size and most_groups else np.empty(0, np.uint64)
     general, used = weight.size > 0 and table.size == 0, table != 0
     if general:
         used = np.zeros(TABLE, bool)

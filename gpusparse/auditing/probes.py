@@ -1,13 +1,14 @@
 """Families of cuts on which sparsifiers tend to fail."""
 
 from collections.abc import Callable, Iterator
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse.csgraph
 
-from ..backend import Array, Purpose
+from ..backend import Array, Purpose, parallel_map
 from ..connectivity.components import strong_components, weak_components
 from ..core.cuts import Cuts, from_positions
 from ..core.edges import Edges
@@ -42,11 +43,15 @@ def of_cuts(family: str, g: Graph, h: Graph, cuts: Cuts) -> Iterator[Probes]:
     )
 
 
-def of_order(family: str, g: Graph, h: Graph, order: Array) -> Iterator[Probes]:
-    def values(graph: Graph, direction: str) -> Array:
-        return prefix_cuts(edges_of(graph), order, direction if g.directed else "both")
+def of_orders(family: str, g: Graph, h: Graph, orders: list[Array]) -> Iterator[Probes]:
+    directions, tables = ("out", "in") if g.directed else ("both",), [edges_of(graph).on_host() for graph in (g, h)]
 
-    return _both_ways(family, values, g, h, lambda i: np.argsort(order) <= i)
+    def sweep(job: tuple[Array, str]) -> Probes:
+        order, direction = job
+        original, other = (prefix_cuts(edges, order, direction) for edges in tables)
+        return Probes(family, original, other, lambda i: (np.argsort(order) <= i) ^ (direction == "in"))
+
+    return iter(parallel_map(sweep, list(product(orders, directions))))
 
 
 def single_vertices(g: Graph, h: Graph) -> Iterator[Probes]:
@@ -63,24 +68,30 @@ def all_cuts(n: int) -> Cuts:
 
 def neighborhoods(graph: Graph, count: int, random: np.random.Generator) -> Iterator[Cuts]:
     """Vertices with their out-neighbours, in-neighbours, and both: all vertices, or the hubs and a sample."""
-    matrix = graph.to_scipy()
-    for rows in (matrix, matrix.T.tocsr(), matrix + matrix.T) if graph.directed else (matrix,):
-        degree = np.diff(rows.indptr)
+    edges = edges_of(graph).on_host()
+    if edges.m >= graph.n * (graph.n - 1) / (2 - graph.directed) and edges.within().all():
+        yield from_positions([], graph.n)  # In a complete graph each is the whole.
+        return
+    lists = edges.incidence(numbered=False)
+    spans = (lists.indptr[:-1], lists.middle), (lists.middle, lists.indptr[1:]), (lists.indptr[:-1], lists.indptr[1:])
+    for starts, stops in spans if graph.directed else spans[2:]:
+        degree = stops - starts
         centres = np.flatnonzero(degree)
         if len(centres) > count:
             centres = centres[np.argsort(-degree[centres], kind="stable")]
             centres = np.r_[
                 centres[: count // 4], random.choice(centres[count // 4 :], count - count // 4, replace=False)
             ]
-        members = [np.append(rows.indices[rows.indptr[v] : rows.indptr[v + 1]], v) for v in centres]
+        members = [np.append(lists.neighbor[starts[v] : stops[v]], v) for v in centres]
         yield from_positions(members, graph.n)
 
 
 def closed_sets(graph: Graph, other: Graph, count: int) -> Cuts:
     """Sets that nothing leaves in `graph`, but an edge of `other` does: their error is 1, or infinite."""
     component = strong_components(edges_of(graph).on_host())[0]
-    tails, heads = other.edges()[:2]
-    suspects = np.flatnonzero(component[tails] != component[heads])
+    crossing = edges_of(other).on_host()
+    crossing = crossing.select(crossing.within() & ~crossing.within(component))
+    tails, heads, suspects = crossing.tails(), crossing.indices, np.arange(crossing.m)
     members = []
     if len(suspects):
         matrix = graph.to_scipy()
@@ -103,7 +114,7 @@ def slow_orders(edges: Edges, count: int, seed: int) -> list[Array]:
         np.divide(1, root, out=np.zeros_like(root), where=root > 0),
         np.bincount(component, degree) + 1e-300,
     )
-    steps = int(np.clip(6e8 // (len(graph.indices) + 50 * len(degree) + 1), 24, 100))
+    steps = int(np.clip(2e8 // (len(graph.indices) + 50 * len(degree) + 1), 24, 100))
     basis, images = np.zeros((2, steps, len(degree)))
     vector, size = Purpose.AUDIT.generator(seed, 1).standard_normal(len(degree)) * (root > 0), 0
     while size < steps:

@@ -5,17 +5,21 @@ from typing import Any
 
 import numpy as np
 
+from .. import backend as backends
 from .. import checks, progress
 from ..backend import Array, Purpose
 from ..core.cuts import Cuts
 from ..core.graph import Graph, edges_of, non_negative_edges
 from ..core.summary import at_home, labels_of
 from ..errors import InputError
+from ..evaluating.measures import cut_balance, cut_values
 from ..formats.files import Path
 from . import probes
-from .bounds import DENSE, Bounds
+from .bounds import Bounds
 from .probes import Probes
 from .search import local_search
+
+LOPSIDED = 10  # The balance from which a cut's lighter direction is blamed for its error.
 
 
 def relative_errors(original: Array, other: Array) -> Array:
@@ -31,13 +35,13 @@ class Audit:
 
     `max_error` was found: it is the error of the weight that leaves `worst_cut`, so the true worst error
     is at least this. `error_bound` is a bound: the true worst error is at most that. `families` gives, for
-    each family of probes, the values in g and the errors.
+    each family of probes, the values in g and the errors. `worst_balance` is the worst cut's in g.
     """
 
-    def __init__(self, found: list[Probes], bounds: Bounds, exhaustive: bool) -> None:
+    def __init__(self, g: Graph, found: list[Probes], bounds: Bounds, exhaustive: bool) -> None:
         self._bounds, self.exhaustive = bounds, exhaustive
         self.max_error, self.worst_family, self.worst_values = 0.0, "single vertex", (0.0, 0.0)
-        self.worst_cut: Array = np.zeros(bounds.graph.n, bool)
+        self.worst_cut: Array = np.zeros(bounds.g.n, bool)
         self.families: dict[str, tuple[Array, Array]] = {}
         record = -1.0
         for family, original, other, mask in found:
@@ -50,10 +54,24 @@ class Audit:
             if len(errors):
                 before = self.families.get(family, (np.empty(0), np.empty(0)))
                 self.families[family] = np.r_[before[0], original], np.r_[before[1], errors]
+        self.worst_balance = float(cut_balance(g, self.worst_cut))
+        self._lighter_way = self.worst_values[0] < cut_values(g, self.worst_cut, "in")
+
+    @property
+    def note(self) -> str | None:
+        """Why the worst cut is so far off, if its lack of balance is the cause."""
+        lopsided = self.worst_balance == np.inf or (self.worst_balance >= LOPSIDED and self._lighter_way)
+        if not lopsided or not 0 < self.max_error < np.inf:
+            return None
+        kind = "one-way" if self.worst_balance == np.inf else f"{self.worst_balance:,.0f} times as heavy the other way"
+        return (
+            f"That cut is {kind}: its few arcs are lost among the many at its vertices, and no sample keeps "
+            "all such cuts. sparsify with error= keeps what they need."
+        )
 
     def error_bound(self, balance: float | None = None) -> float:
         """An upper bound on the error of all cuts, or of those whose two directions in g are within a
-        factor `balance` of each other. It may be infinite. Above 2,000 vertices it rests on an iteration,
+        factor `balance` of each other. It may be infinite. Above 3,000 vertices it rests on an iteration,
         with a margin that fails with a chance below one in a million."""
         if balance is None or balance == np.inf:
             return max(self._bounds.overall * (1 + 1e-12), self.max_error)
@@ -72,8 +90,10 @@ class Audit:
             f"Audit of {count:,} cuts",
             f"Found: an error of {self.max_error:.2%}, on a {self.worst_family} cut of "
             f"{np.count_nonzero(self.worst_cut):,} vertices "
-            f"({self.worst_values[0]:,.6g} became {self.worst_values[1]:,.6g}). "
+            f"({self.worst_values[0]:,.6g} became {self.worst_values[1]:,.6g})"
+            + (f", of balance {self.worst_balance:,.3g}. " if self._bounds.g.directed else ". ")
             + ("Every cut was tried." if self.exhaustive else "A worse cut may exist."),
+            *([self.note] if self.note else []),
             *(
                 f"  {family:<14} worst {errors.max():>8.2%}   median {np.median(errors):>7.2%}"
                 for family, (_, errors) in self.families.items()
@@ -82,7 +102,7 @@ class Audit:
             if self.error_bound() < np.inf
             else "Bound: none holds for all cuts.",
         ]
-        if self._bounds.graph.directed and self.error_bound(2) < self.error_bound():
+        if self._bounds.g.directed and self.error_bound(2) < self.error_bound():
             lines.append(f"Bound: no cut of balance at most 2 errs by more than {self.error_bound(2):.2%}.")
         return "\n  ".join(lines)
 
@@ -115,20 +135,19 @@ def _aligned(g: Graph, h: Graph) -> tuple[Graph, Graph]:
 def hunt(g: Graph, h: Graph, bounds: Bounds, seed: int, effort: float) -> list[Probes]:
     """Probe each family, then search from the worst cuts of each."""
     random = Purpose.AUDIT.generator(seed)
-    count = int(effort * np.clip(min(2e10 / (g.m + h.m + 1), 2**29 / g.n), 512, 4096)) + 8
+    count = int(effort * np.clip(min(1.6e9 / (g.m + h.m + 1), 2**29 / g.n), 512, 4096)) + 8
 
     def families() -> Iterator[Probes]:
         yield from probes.single_vertices(g, h)
         for share in (0.5, 1 / 8, 1 / 64):
             yield from probes.of_cuts("random", g, h, Cuts.random(g.n, min(count, 512), seed, p=share))
+        orders = [np.argsort(backends.to_host(vector)) for vector in bounds.suspects()]
         for graph, other in ((g, h), (h, g)):
             for cuts in probes.neighborhoods(graph, count, random):
                 yield from probes.of_cuts("neighbourhood", g, h, cuts)
             yield from probes.of_cuts("one-way", g, h, probes.closed_sets(graph, other, 32))
-            for order in probes.slow_orders(edges_of(graph), 6, seed):
-                yield from probes.of_order("sweep", g, h, order)
-        if g.n <= DENSE and bounds.edgewise and (vector := bounds.spectral[1]) is not None:
-            yield from probes.of_order("sweep", g, h, np.argsort(vector))
+            orders += probes.slow_orders(edges_of(graph), 6 if g.m < 10**6 else 3, seed)
+        yield from probes.of_orders("sweep", g, h, orders)
 
     found: list[Probes] = []
     leaders: dict[str, list[tuple[float, int, Probes]]] = {}
@@ -146,7 +165,7 @@ def hunt(g: Graph, h: Graph, bounds: Bounds, seed: int, effort: float) -> list[P
     ]
     progress.report("Searching for worse cuts")
     return found + list(
-        probes.of_cuts("local search", g, h, Cuts.from_masks(local_search(bounds.g, bounds.h, starts, effort)))
+        probes.of_cuts("local search", g, h, Cuts.from_masks(local_search(g, h, np.array(starts), effort)))
     )
 
 
@@ -164,8 +183,8 @@ def audit(g: Graph, h: Graph, seed: int = 0, *, effort: float = 1.0) -> Audit:
     non_negative_edges(g, "audit")
     non_negative_edges(h, "audit", "h")
     g, h = _aligned(g, h)
-    bounds, exhaustive = Bounds(edges_of(g).on_host(), edges_of(h).on_host(), seed), g.n <= probes.EXHAUSTIVE
+    bounds, exhaustive = Bounds(edges_of(g), edges_of(h), seed), g.n <= probes.EXHAUSTIVE
     found = hunt(g, h, bounds, seed, effort) if g.n > 1 else []
     if exhaustive:
         found += probes.of_cuts("enumerated", g, h, probes.all_cuts(g.n))
-    return Audit(found, bounds, exhaustive)
+    return Audit(g, found, bounds, exhaustive)

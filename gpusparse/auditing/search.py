@@ -1,25 +1,34 @@
 """Search for the cut on which two graphs differ most."""
 
+from itertools import product
+
 import numpy as np
 
 from .. import backend as backends
 from ..backend import Array
 from ..core.edges import Edges
+from ..core.graph import Graph, plans_of
+from ..evaluating.gains import flip_gains
+from ..evaluating.measures import cut_values
+
+PATIENCE = 60  # Moves without a new best, after which a search ends.
 
 
-def _prepare(edges: Edges) -> tuple[Array, Array, Array, Array]:
-    """Both ends' lists, with their weights, and each vertex's out-weight. An undirected edge is two arcs."""
-    edges = edges.select(edges.within())
-    lists, (out, into) = edges.incidence(), edges.totals()
-    weight = edges.weights()[np.maximum(lists.edge, ~lists.edge)]
-    if not edges.directed:
-        out, weight = out + into, 2 * weight
-    return lists.indptr, lists.neighbor, weight, out
+def _both_ends(edges: Edges) -> tuple[Array, Array, Array]:
+    """Each vertex's neighbours, and by how much its move changes their gains. An undirected edge is two arcs."""
+    lists = edges.incidence()
+    weight = edges.weights().take(np.maximum(lists.edge, ~lists.edge))
+    return lists.indptr, lists.neighbor, weight if edges.directed else 2 * weight
 
 
-def local_search(g: Edges, h: Edges, starts: list[Array], effort: float) -> Array:
-    """The sets reached from each start, once seeking too high a value in h and once too low."""
-    arrays = [_prepare(g), _prepare(h)]
+def local_search(g: Graph, h: Graph, starts: Array, effort: float) -> Array:
+    """The sets reached from each starting mask, once seeking too high a value in h and once too low."""
+    lists = [_both_ends(plans_of(graph).loop_free().on_host()) for graph in (g, h)]
+    values, gains = (np.stack([measure(graph, starts) for graph in (g, h)], axis=1) for measure in (cut_values, flip_gains))
     steps = int(np.clip(effort * 4e8 / (2 * len(starts) * g.n), 20, 2 * g.n + 60))
-    jobs = [(start, lean) for start in starts for lean in (1.0, -1.0)]
-    return np.array(backends.parallel_map(lambda job: backends.sequential().climb_ratio(arrays[0], arrays[1], *job, steps, 60), jobs))
+
+    def climb(job: tuple[int, float]) -> Array:
+        at, lean = job
+        return backends.sequential().climb_ratio(*lists, starts[at], values[at], gains[at], lean, steps, PATIENCE)
+
+    return np.array(backends.parallel_map(climb, list(product(range(len(starts)), (1.0, -1.0)))))

@@ -22,6 +22,7 @@ def audit_facts(g: Any, report: Any) -> dict[str, Any]:
     return {
         "max_error": report.max_error, "error_bound": report.error_bound(), "exhaustive": report.exhaustive,
         "worst_family": report.worst_family, "worst_values": report.worst_values,
+        "worst_balance": report.worst_balance, "note": report.note,
         "families": {family: errors.max() for family, (_, errors) in report.families.items()},
         "worst_cut": g.labels[report.worst_cut],
     }  # fmt: skip

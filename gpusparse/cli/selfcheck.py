@@ -8,7 +8,8 @@ import numpy as np
 from .. import backend as backends
 from .. import progress
 from ..core.graph import Graph
-from ..evaluating.measures import cut_values, partition_cut, volume
+from ..evaluating.measures import cut_values, volume
+from ..evaluating.partitions import partition_cut
 from ..generators import random_digraph
 from ..sketching.building import sketch
 from ..sparsifying.modes import sparsify

@@ -25,6 +25,7 @@ beta_option = click.option("--beta", type=float, help="Promise only cuts of this
 @command
 @click.argument("graph")
 @click.argument("out", required=False)
+@click.option("--error", type=float, help="Certified: the relative error that no cut may exceed, such as 0.25.")
 @click.option("--keep", type=float, help="Budget: the share of edges to keep, such as 0.1.")
 @click.option("--edges", type=int, help="Budget: the number of edges to keep.")
 @click.option("--epsilon", type=float, help="Proven mode: the relative error.")
@@ -46,14 +47,14 @@ def sparsify(
     from ..sparsifying.modes import require_one_mode
 
     output = one_output(out, output)
-    require_one_mode(mode["epsilon"], mode["beta"], mode["edges"], mode["keep"])
+    require_one_mode(mode["epsilon"], mode["beta"], mode["edges"], mode["keep"], mode["error"])
     check_output(output, to)
     with run.shards(graph, scheduler) as keywords:
         if keywords is None:
             g = run.read(graph)
             h = gs.sparsify(g, seed=run.seed, **mode)
-        elif audit:
-            raise InputError("--audit needs the whole graph in memory, so it cannot take a folder of shards")
+        elif audit or mode.pop("error") is not None:
+            raise InputError("--audit and --error need the whole graph in memory, so they cannot take shards")
         else:
             h = gs.dask.sparsify(graph, seed=run.seed, **mode, **keywords)
     data, lines = facts(h) | dataclasses.asdict(h.recipe) | {"output": output}, [repr(h)]

@@ -1,6 +1,9 @@
-"""Batches of cuts, packed one bit a cut and vertex."""
+"""Batches of cuts: packed one bit a cut and vertex, or held by their members if they are small."""
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+import copy
+import warnings
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -8,10 +11,15 @@ import numpy as np
 from .. import backend as backends
 from .. import checks, progress
 from ..backend import Array, Backend, Purpose
-from ..errors import InputError
+from ..errors import FormatWarning, InputError
+from ..formats.bit_strings import checked_counts, checked_strings
+from .alignment import aligned, columns_for, labelled
+from .labels import Labels
+from .sets import Sets
 from .summary import labels_of
 
 TILE = 512
+SMALL = 256  # Sets are held by their members if, on average, they have less than one vertex in so many.
 
 
 def _host(n: int, count: int) -> Backend:
@@ -58,11 +66,22 @@ def _boolean_batches(masks: Any, size: int, backend: Backend) -> Iterator[Any]:
         yield inside
 
 
+def _members(collection: Any) -> Any:
+    """The labels of a set. A mapping or a series from labels to sides has those whose side is 1 or True."""
+    if isinstance(collection, Mapping) or (hasattr(collection, "iloc") and collection.dtype.kind == "b"):
+        sides = [side for _, side in collection.items()]
+        if all(isinstance(side, int | float | np.number | np.bool_) and side in (-1, 0, 1) for side in sides):
+            return [label for label, side in collection.items() if side == 1]
+    return collection.tolist() if isinstance(collection, np.ndarray) else list(collection)
+
+
 class Cuts:
     """Vertex sets over n positions: packed once, and usable with any graph or sketch of that size."""
 
-    def __init__(self, words: Any, count: int, from_device: bool = False) -> None:
-        self._words, self._count, self._from_device = words, count, from_device
+    def __init__(self, held: Any, count: int, from_device: bool = False) -> None:
+        self._held, self._count, self._from_device = held, count, from_device  # Words, or `Sets`.
+        self._keys: list[Any] | None = None  # The labels of the positions, if they came with any.
+        self._numbered = False  # Whether the positions are the numbers of bits.
 
     @classmethod
     def _gather(cls, batches: Iterable[Any], count: int, n: int, backend: Backend) -> "Cuts":
@@ -81,15 +100,37 @@ class Cuts:
     def from_masks(cls, X: Any) -> "Cuts":
         """From an array of shape (cuts, n) or (n,): bool, 0/1, or ±1 with +1 in the set.
 
+        The labels of a frame or a series are kept, and matched when the cuts meet a graph.
+
         >>> Cuts.from_masks([[1, -1, 1], [-1, -1, 1]]).sizes()
         array([2, 1])
         """
-        masks = _mask_array(X)
+        found = labelled(X)
+        masks = _mask_array(X if found is None else found.values)
         masks = masks[None] if masks.ndim == 1 else masks
         count, n = masks.shape
         backend = backends.choose("cuda") if backends.on_device(masks) else _host(n, count)
         with backends.device_of(masks):
-            return cls._gather(_boolean_batches(masks, batch_size(n, backend), backend), count, n, backend)
+            cuts = cls._gather(_boolean_batches(masks, batch_size(n, backend), backend), count, n, backend)
+        cuts._keys = None if found is None else found.keys
+        return cuts
+
+    @classmethod
+    def from_samples(cls, g: Any, samples: Any) -> "Cuts":
+        """From a dimod `SampleSet`, a frame with a column for each label, or mappings from label to side.
+
+        >>> from gpusparse import Graph
+        >>> Cuts.from_samples(Graph.from_edges([0], [1], labels="ab"), [{"b": 1, "a": -1}]).to_masks()
+        array([[False,  True]])
+        """
+        labels = labels_of(g, "the first argument of from_samples")
+        if labelled(samples) is None and isinstance(samples, Iterable):
+            samples = list(samples)
+        if isinstance(samples, list) and not samples:
+            return cls.random(labels.n, 0)
+        if labelled(samples) is None:
+            raise InputError("samples must carry labels; Cuts.from_masks takes plain arrays")
+        return cls.from_masks(aligned(samples, labels))
 
     @classmethod
     def from_sets(cls, g: Any, sets: Iterable[Iterable[Hashable]]) -> "Cuts":
@@ -97,28 +138,23 @@ class Cuts:
         known = labels_of(g, "the first argument of from_sets")
         if not isinstance(sets, Iterable):
             raise InputError(f"sets must be a list of collections of labels, not {sets!r}")
-        members = []
-        for number, labels in enumerate(sets):
-            if isinstance(labels, str | bytes) or not isinstance(labels, Iterable):
-                raise InputError(f"set {number} is {labels!r}, not a collection of labels; wrap it in a list")
-            place = f"set {number}"
-            members.append([known.position(label, place) for label in labels])
-        return from_positions(members, g.n)
+        members = sets.tolist() if isinstance(sets, np.ndarray) else list(sets)
+        for number, labels in enumerate(members):
+            if type(labels) not in (list, set, frozenset, tuple):
+                if isinstance(labels, str | bytes) or not isinstance(labels, Iterable):
+                    raise InputError(f"set {number} is {labels!r}, not a collection of labels; wrap it in a list")
+                members[number] = _members(labels)
+        sizes = np.fromiter(map(len, members), np.int64, len(members))
+        positions = known.positions(
+            list(chain.from_iterable(members)), lambda at: f"set {np.searchsorted(np.cumsum(sizes), at, 'right')}"
+        )
+        return _from_sets(Sets.of(sizes, positions, known.n))
 
     @classmethod
     def from_bitstrings(cls, strings: Iterable[str], bit_order: str = "left") -> "Cuts":
         """From strings of 0 and 1. Vertex 0 is the "left" character, or the "right" one as in Qiskit."""
         step = 1 if checks.choice("bit_order", bit_order, ("left", "right")) == "left" else -1
-        rows = [strings] if isinstance(strings, str) else list(strings)
-        if not rows:
-            raise InputError("there are no bit strings, so the number of vertices is unknown")
-        for number, row in enumerate(rows):
-            if not isinstance(row, str):
-                raise InputError(f"bit string {number} is {row!r}, not text")
-            if len(row) != len(rows[0]):
-                raise InputError(
-                    f"bit string {number} has {len(row)} characters, but the first has {len(rows[0])}"
-                )
+        rows = checked_strings(strings)
         n, backend = len(rows[0]), _host(len(rows[0]), len(rows))
         size = batch_size(n, backend)
 
@@ -133,7 +169,20 @@ class Cuts:
                     )
                 yield digits.view(bool).reshape(len(block), n)[:, ::step]
 
-        return cls._gather(batches(), len(rows), n, backend)
+        cuts = cls._gather(batches(), len(rows), n, backend)
+        cuts._numbered = True
+        return cuts
+
+    @classmethod
+    def from_counts(cls, counts: Mapping[str, Any], bit_order: str = "right") -> tuple["Cuts", Array]:
+        """From Qiskit's form of counts: the cuts, and how often each was seen.
+
+        >>> cuts, counts = Cuts.from_counts({"01": 5, "11": 3})
+        >>> cuts[0], counts
+        (array([ True, False]), array([5, 3]))
+        """
+        seen = checked_counts(counts)
+        return cls.from_bitstrings(list(counts), bit_order), seen
 
     @classmethod
     def random(cls, n: Any, count: int, seed: int = 0, *, p: float = 0.5) -> "Cuts":
@@ -149,57 +198,102 @@ class Cuts:
                 if numerator % (2 << digit):
                     coins = backend.random_words(tile * 8 * n, 8 * n, seed, Purpose.CUTS.stream(digit))
                     (np.bitwise_or if numerator >> digit & 1 else np.bitwise_and)(lines, coins, out=lines)
-        if count % TILE:
-            words[-1] &= np.packbits(np.arange(TILE) < count % TILE, bitorder="little").view(np.uint64)
+        words[-1:] &= leading_bits(count)[-1:]
         return cls(words, count)
 
     @property
     def n(self) -> int:
-        return int(self._words.shape[1])
+        return self._held.n if isinstance(self._held, Sets) else int(self._held.shape[1])
 
     @property
     def nbytes(self) -> int:
-        return int(self._words.nbytes)
+        held = self._held
+        return int(held.starts.nbytes + held.members.nbytes if isinstance(held, Sets) else held.nbytes)
 
     def __len__(self) -> int:
         return self._count
 
-    def __getitem__(self, index: int) -> Array:
-        """One cut as a boolean mask."""
-        cut = range(self._count)[index]
-        return (
-            backends.to_host(self._words[cut // TILE, :, cut % TILE // 64]) >> np.uint64(cut % 64) & 1
-        ) == 1
+    def _tiles(self, first: int, last: int) -> Any:
+        if not isinstance(self._held, Sets):
+            return self._held[first:last]
+        part = self._held.part(first * TILE, last * TILE)
+        return part.pack_into(_empty_words(-(-(len(part.starts) - 1) // TILE), self.n, backends.choose("numpy")))
+
+    def _masks(self, cuts: Array) -> Array:
+        held = self._held
+        if isinstance(held, Sets):
+            masks = np.zeros((len(cuts), self.n), bool)
+            for mask, cut in zip(masks, cuts.tolist(), strict=True):
+                mask[held.part(cut, cut + 1).members] = True
+            return masks
+        words, place = np.unique(cuts // 64, return_inverse=True)
+        lines = np.array([backends.to_host(held[word // 8, :, word % 8]) for word in words.tolist()], np.uint64)
+        return lines.reshape(len(words), self.n)[place] >> (cuts % 64).astype(np.uint64)[:, None] & np.uint64(1) == 1
+
+    def __getitem__(self, index: Any) -> Any:
+        """One cut as a boolean mask; or, for a slice or an array of numbers or flags, those cuts."""
+        try:
+            if isinstance(index, int | np.integer):
+                return self._masks(np.array([range(self._count)[index]]))[0]
+            chosen = np.arange(self._count)[backends.to_host(index)]
+        except IndexError as error:
+            raise IndexError(f"there are {self._count:,} cuts ({error})") from None
+        if not chosen.ndim:
+            return self[int(chosen)]
+        part, backend = copy.copy(self), _host(self.n, len(chosen))
+        if isinstance(self._held, Sets):
+            part = from_positions([self._held.part(cut, cut + 1).members for cut in chosen.tolist()], self.n)
+        else:
+            masks = (self._masks(chosen[at : at + TILE]) for at in range(0, len(chosen), TILE))
+            part._held, part._count = Cuts._gather(masks, len(chosen), self.n, backend)._held, len(chosen)
+        return part
 
     def to_masks(self) -> Array:
         """Booleans of shape (cuts, n)."""
         masks = np.empty((self._count, self.n), bool)
-        for tile, lines in enumerate(backends.to_host(self._words)):
+        for tile, lines in enumerate(backends.to_host(self._tiles(at, at + 1))[0] for at in range(-(-self._count // TILE))):
             rows = masks[tile * TILE : (tile + 1) * TILE]
             rows[:] = np.unpackbits(lines.view(np.uint8), axis=1, count=len(rows), bitorder="little").T
         return masks
 
     def sizes(self) -> Array:
         """The number of vertices in each set."""
-        backend = backends.choose("cuda") if backends.on_device(self._words) else _host(self.n, self._count)
-        with backends.device_of(self._words):
+        if isinstance(self._held, Sets):
+            return np.diff(self._held.starts)
+        backend = backends.choose("cuda") if backends.on_device(self._held) else _host(self.n, self._count)
+        with backends.device_of(self._held):
             ones = backend.plan_vertices(np.ones(self.n))
-            totals = backend.download(backend.sum_vertices(ones, self._words, True))
+            totals = backend.download(backend.sum_vertices(ones, self._held, True))
         return totals[: self._count].astype(np.int64)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_words": backends.to_host(self._words), "_from_device": False}
+        return vars(self) | {"_held": backends.to_host(self._held), "_from_device": False}
 
     def __repr__(self) -> str:
         return f"Cuts: {self._count:,} sets over {self.n:,} vertices"
 
 
+def _from_sets(sets: Sets) -> Cuts:
+    cuts = Cuts(sets, len(sets.starts) - 1)
+    small = SMALL * len(sets.members) < len(cuts) * sets.n
+    return cuts if small else Cuts(cuts._tiles(0, -(-len(cuts) // TILE)), len(cuts))
+
+
 def from_positions(members: Sequence[Any], n: int) -> Cuts:
-    words = _empty_words(-(-len(members) // TILE), n, backends.choose("numpy"))
-    words[:] = 0
-    for cut, positions in enumerate(members):
-        words[cut // TILE, positions, cut % TILE // 64] |= np.uint64(1 << cut % 64)
-    return Cuts(words, len(members))
+    positions = np.concatenate([np.empty(0, np.int64), *(np.asarray(row, np.int64) for row in members)])
+    return _from_sets(Sets.of(np.array([len(row) for row in members], np.int64), positions, n))
+
+
+def leading_bits(count: int) -> Array:
+    """Words of shape (tiles, 1, 8) with a bit for each of so many cuts."""
+    flags = np.arange(-(-count // TILE) * TILE) < count
+    return np.packbits(flags, bitorder="little").view(np.uint64).reshape(-1, 1, 8)
+
+
+def unpacked(xp: Any, word: Any, count: int) -> Any:
+    """Up to 64 cuts, from a word for each vertex, as columns of 0.0 and 1.0 that `Backend.multiply` takes."""
+    width = 1 if count == 1 else -(-count // 8) * 8
+    return (word[:, None] >> xp.arange(width, dtype=np.uint64) & 1).astype(np.float64)
 
 
 def _empty_words(tiles: int, n: int, backend: Backend) -> Any:
@@ -209,21 +303,31 @@ def _empty_words(tiles: int, n: int, backend: Backend) -> Any:
     return raw[skip : skip + tiles * n * 8].reshape(tiles, n, 8)
 
 
-class Batches:
-    """The `cuts` argument of a query, checked against n and handed to a backend a batch at a time."""
+def _in_order(cuts: Cuts, labels: Labels) -> Cuts:
+    if cuts._numbered and labels.are_shuffled_numbers:
+        warnings.warn(
+            f"bits go by position, and the graph's labels are not in ascending order: bit 0 is the vertex {labels.name(0)!r}; "
+            "Cuts.from_samples matches by label", FormatWarning, stacklevel=5,
+        )  # fmt: skip
+    return cuts if cuts._keys is None else Cuts(cuts._held.take(columns_for(cuts._keys, labels), axis=1), len(cuts))
 
-    def __init__(self, cuts: Any, n: int, backend_for: Callable[[int], Backend]) -> None:
-        source: Any = cuts if isinstance(cuts, Cuts) else _mask_array(cuts)
-        self.n = n
-        self.single = not isinstance(cuts, Cuts) and source.ndim == 1
+
+class Batches:
+    """The `cuts` argument of a query, matched to the vertices and handed to a backend a batch at a time."""
+
+    def __init__(self, cuts: Any, labels: Labels, backend_for: Callable[[int], Backend]) -> None:
+        packed = isinstance(cuts, Cuts)
+        source: Any = _in_order(cuts, labels) if packed else _mask_array(aligned(cuts, labels))
+        self.n, self.single = labels.n, not packed and source.ndim == 1
         self.source: Any = source[None] if self.single else source
         self.count = len(self.source)
-        self.backend = backend_for(self.count)
-        self.on_device = cuts._from_device if isinstance(cuts, Cuts) else backends.on_device(self.source)
-        length = cuts.n if isinstance(cuts, Cuts) else self.source.shape[1]
-        if length != n:
-            hint = "; is the array transposed?" if self.count == n and not self.single else ""
-            raise InputError(f"the masks have length {length:,}, but the graph has {n:,} vertices{hint}")
+        self.on_device = source._from_device if packed else backends.on_device(source)
+        self.sets: Sets | None = source._held if packed and isinstance(source._held, Sets) else None
+        length = source.n if packed else self.source.shape[1]
+        if length != self.n:
+            hint = "; is the array transposed?" if self.count == self.n and not self.single else ""
+            raise InputError(f"the masks have length {length:,}, but the graph has {self.n:,} vertices{hint}")
+        self.backend = backend_for(self.count if self.sets is None else 1 + 16 * len(self.sets.members) // self.n)
 
     def mask(self) -> Any:
         """The only cut, unpacked."""
@@ -236,8 +340,8 @@ class Batches:
         size, backend = batch_size(self.n, self.backend), self.backend
         if isinstance(self.source, Cuts):
             size = batch_size(self.n // 4, backend)  # Packed cuts need no room for masks, so more go at once.
-            words, step = self.source._words, size // TILE
-            batches = (backends.move(words[at : at + step], backend) for at in range(0, len(words), step))
+            firsts, step = range(0, -(-self.count // TILE), size // TILE), size // TILE
+            batches = (backends.move(self.source._tiles(at, at + step), backend) for at in firsts)
         else:
             batches = map(backend.pack_cuts, _boolean_batches(self.source, size, backend))
         for start, batch in zip(range(0, self.count, size), batches, strict=True):
@@ -253,3 +357,6 @@ class Batches:
             backends.choose("cuda").xp.asarray(values) if self.on_device else self.backend.download(values)
         )
         return values[0] if self.single else values
+
+    def deliver_cuts(self, words: Any) -> Cuts:
+        return Cuts(backends.choose("cuda").upload(words) if self.on_device else self.backend.download(words), self.count, self.on_device)

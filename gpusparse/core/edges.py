@@ -1,14 +1,16 @@
 """The edge table, on which all algorithms work."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from .. import backend as backends
 from ..backend import Backend
+
+Result = TypeVar("Result")
 
 
 class Incidence(NamedTuple):
@@ -60,8 +62,10 @@ class Edges:
 
     @cached_property
     def integral(self) -> bool:
-        blocks = () if self.weight is None else (self.weight[span] for span in self.spans(self.m))
-        return all(bool((block == block.round()).all()) for block in blocks)
+        weight, head = self.weight, slice(0, 1000)
+        if weight is None or not bool((weight[head] == weight[head].round()).all()):
+            return weight is None
+        return all(self.each_span(self.m, lambda span: bool((weight[span] == weight[span].round()).all())))
 
     def tails(self) -> Any:
         return self.ops.expand_rows(self.indptr)
@@ -88,10 +92,25 @@ class Edges:
         """Which edges, loops aside, join two vertices of one non-negative group; with None, any two."""
         return self.ops.mark_within(self.indptr, self.indices, group)
 
-    def spans(self, count: int) -> Iterator[slice]:
-        """Ranges for array expressions over `count` items, whose temporaries then stay in cache."""
+    def each_span(self, count: int, work: Callable[[slice], Result]) -> list[Result]:
+        """Array expressions over `count` items, a range at a time, so that their temporaries stay in cache."""
         step = 2**24 if self.runs_on == "cuda" else 2**15
-        return (slice(start, start + step) for start in range(0, count, step))
+        spans = [slice(start, min(start + step, count)) for start in range(0, count, step)]
+        if self.runs_on == "cuda":  # The current device and stream belong to this thread.
+            return list(map(work, spans))
+        return backends.parallel_map(np.errstate(**np.geterr())(work), spans)
+
+    def find(self, tails: Any, heads: Any) -> Any:
+        """The number of the edge from each tail to its head, or -1, by bisection in its row."""
+        xp, low, stop = self.xp, self.indptr[tails], self.indptr[tails + 1]
+        if not self.m or not len(tails):
+            return xp.full(len(tails), -1, np.int64)
+        high = stop
+        for _ in range(int((stop - low).max()).bit_length()):
+            middle = (low + high) >> 1
+            below = (self.indices[xp.minimum(middle, self.m - 1)] < heads) & (low < high)
+            low, high = xp.where(below, middle + 1, low), xp.where(below, high, middle)
+        return xp.where((low < stop) & (self.indices[xp.minimum(low, self.m - 1)] == heads), low, -1)
 
     def incidence(self, numbered: bool = True) -> Incidence:
         return Incidence(*self.ops.list_ends(self.indptr, self.indices, numbered))
@@ -133,6 +152,10 @@ class Edges:
             return self
         ops = backends.choose("cuda")
         return self._moved(ops.upload, "cuda") if ops.has_room(4 * self.nbytes) else self.placed("numba")
+
+    def beside(self, other: "Edges") -> "Edges":
+        """Where another table lies, which must be the current device if it is on one."""
+        return self._moved(other.ops.upload if other.runs_on == "cuda" else backends.to_host, other.runs_on)
 
     def with_room(self, bytes_an_edge: int) -> "Edges":
         """For work that needs this much more memory. The host takes what a device cannot, with one result."""

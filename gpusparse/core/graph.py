@@ -1,7 +1,7 @@
 """The immutable graph."""
 
 import copy
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from functools import cached_property
 from typing import Any, Self
 
@@ -48,7 +48,7 @@ class Graph(Summary):
         """
         directed = checks.flag("directed", directed)
         chosen = backends.resolve("cuda" if backend is None and backends.on_device(src) else backend)
-        names = None if labels is None else labels if isinstance(labels, np.ndarray) else list(labels)
+        names = None if labels is None else labels if isinstance(labels, np.ndarray | Mapping) else list(labels)
         n = len(names) if n is None and names is not None else n
         edges = building.build(src, dst, weight, n, directed, chosen)
         return Graph(edges, Labels.checked(edges.n, names), chosen)
@@ -191,9 +191,9 @@ def assemble(parsed: Parsed, directed: bool | None, backend: str | None) -> Grap
 
 def plans_of(g: Any, name: str = "g") -> Plans:
     if not isinstance(g, Graph):
-        raise InputError(
-            f"{name} must be a Graph, not {type(g).__name__}; make one with read or a Graph.from_ method"
-        )
+        kind = f"{type(g).__module__.split('.')[0]}.{type(g).__name__}".removeprefix("builtins.")
+        maker = "Graph.from_networkx" if hasattr(g, "is_multigraph") else "read or a Graph.from_ method"
+        raise InputError(f"{name} must be a Graph of gpusparse, not {kind}; make one with {maker}")
     return g._plans
 
 
@@ -210,9 +210,8 @@ def non_negative_edges(g: Any, task: str, name: str = "g") -> Edges:
     edges = plans.edges
     if edges.weight is not None and plans.keep("least", lambda: float(edges.weight.min())) < 0:
         listing = g._listing()
-        edge, loops = int((listing.weight < 0).argmax()), listing.src == listing.dst
-        laplacian = loops.any() and ((listing.weight > 0) == loops).all()
-        hint = "; this looks like a Laplacian, so pass the adjacency matrix" if laplacian else ""
+        edge = int((listing.weight < 0).argmax())
+        hint = "; this looks like a Laplacian, so pass the adjacency matrix" if plans.is_laplacian else ""
         raise InputError(
             f"{task} needs non-negative weights, but edge {listing.edge_name(edge)} has the negative weight "
             f"{listing.weight[edge]:g}{hint}"

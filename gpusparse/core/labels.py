@@ -1,9 +1,10 @@
 """The user's names for vertices."""
 
+import re
 import unicodedata
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from contextlib import suppress
 from functools import cached_property
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,17 @@ import numpy as np
 from ..backend import Array
 from ..errors import InputError
 from ..formats.labels import label_array, plain
+
+
+def _in_order(names: Mapping[Any, Any]) -> list[Any]:
+    """The labels of a mapping from positions, or to them; else its keys."""
+    numbers = list(range(len(names)))
+    if set(names) == set(numbers) and all(isinstance(name, Hashable) for name in names.values()):
+        if len(set(names.values())) == len(names):
+            return [names[position] for position in numbers]
+    elif all(isinstance(plain(at), int) for at in names.values()) and sorted(names.values()) == numbers:
+        return sorted(names, key=names.__getitem__)
+    return list(names)
 
 
 class Labels:
@@ -25,6 +37,8 @@ class Labels:
     def checked(cls, n: int, names: Iterable[Hashable] | None) -> "Labels":
         if names is None:
             return cls(n)
+        if isinstance(names, Mapping):
+            names = _in_order(names)
         array = label_array(names)
         if array.shape != (n,):
             raise InputError(f"there are {array.size:,} labels for {n:,} vertices")
@@ -61,7 +75,7 @@ class Labels:
     def find(self, label: Any) -> int | None:
         label = plain(label)
         if self.names is None:
-            known = isinstance(label, Integral) and not isinstance(label, bool) and 0 <= int(label) < self.n
+            known = isinstance(label, int | float) and not isinstance(label, bool) and 0 <= label < self.n and not label % 1
             return int(label) if known else None
         return self._index.get(label) if isinstance(label, Hashable) else None
 
@@ -73,11 +87,38 @@ class Labels:
             raise InputError(f"{place}: unknown label {plain(label)!r}{hint}")
         return found
 
-    def from_text(self, text: str, place: str) -> int:
-        """The vertex that a file or a command line means: by its name as text, else as an integer."""
+    def positions(self, labels: list[Any], place: Callable[[int], str]) -> Array:
+        """Of many labels at once. `place` tells where the one with a given number was met."""
+        kinds = set(map(type, labels))
+        if self.names is None and all(kind is int or issubclass(kind, np.integer) for kind in kinds):
+            with suppress(OverflowError):
+                found = np.fromiter(labels, np.int64, len(labels))
+                if not len(found) or 0 <= found.min() <= found.max() < self.n:
+                    return found
+        elif self.names is not None:
+            with suppress(KeyError, TypeError):
+                return np.fromiter(map(self._index.__getitem__, labels), np.int64, len(labels))
+        known = [self.find(label) for label in labels]
+        if None in known:
+            self.position(labels[known.index(None)], place(known.index(None)))
+        return np.array(known, np.int64)
+
+    def _spelt(self, text: str) -> Any:
+        """The label that a text means: itself, else in another Unicode form, else as a number."""
+        forms = [text]
         if not text.isascii():  # An accent may be part of its letter, or follow it.
-            forms = (text, unicodedata.normalize("NFC", text), unicodedata.normalize("NFD", text))
-            text = next((form for form in forms if self.find(form) is not None), text)
-        digits = text.removeprefix("-")
-        numeric = digits.isascii() and digits.isdecimal() and len(digits) < 100
-        return self.position(int(text) if numeric and self.find(text) is None else text, place)
+            forms += [unicodedata.normalize("NFC", text), unicodedata.normalize("NFD", text)]
+        number = re.fullmatch(r"(-?[0-9]{1,99})(\.0*)?", text)
+        return next((form for form in forms if self.find(form) is not None), int(number[1]) if number else text)
+
+    def match(self, key: Any) -> int | None:
+        """The position that a key names. Many tables can have only text as their columns' names."""
+        return self.find(self._spelt(key) if isinstance(key, str) else key)
+
+    def from_text(self, text: str, place: str) -> int:
+        """The vertex that a file or a command line means."""
+        return self.position(self._spelt(text), place)
+
+    @cached_property
+    def are_shuffled_numbers(self) -> bool:
+        return self.names is not None and self.names.dtype.kind == "i" and bool((np.diff(self.names) < 0).any())

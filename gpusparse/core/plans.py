@@ -1,6 +1,7 @@
 """What a graph or a sketch keeps between queries."""
 
 from collections.abc import Callable, Hashable
+from functools import cached_property
 from typing import Any
 
 from .. import backend as backends
@@ -25,6 +26,28 @@ class Plans:
         if self.backend == "numba" and backends.is_small(size, cuts) and self._sums_exactly():
             cuts = max(cuts, self._cuts_asked // 32)
         return backends.choose(backends.sized(self.backend, size, cuts))
+
+    def ops_for_rows(self, cuts: int) -> Backend:
+        """The same for work that follows the rows, and so cannot stream them through a device."""
+        return self.ops_for(cuts) if self.backend != "cuda" else self.edges.ops
+
+    @cached_property
+    def is_laplacian(self) -> bool:
+        """Whether all loops are positive and all other edges negative, with totals that cancel."""
+        edges = self.edges
+        if edges.weight is None or float(edges.weight[:2].min()) > 0 or not bool(((edges.weight < 0) == edges.within()).all()):
+            return False
+        out, into = edges.totals()
+        loops = edges.totals(loops=True)[0] - out
+        return float(abs(loops + (out if edges.directed else out + into)).max()) < 1e-6 * float(loops.max())
+
+    def loop_free(self) -> Edges:
+        return self.keep("loop-free", lambda: self.edges.select(self.edges.within()))
+
+    def transposed(self) -> Edges:
+        """Without loops."""
+        edges = self.loop_free()
+        return self.keep("transposed", lambda: edges.like(*edges.ops.merge_edges(edges.indices, edges.tails(), edges.weight, edges.n)))
 
     def _sums_exactly(self) -> bool:
         edges = self.edges

@@ -9,6 +9,7 @@ import numpy as np
 from .. import backend as backends
 from .. import checks
 from ..backend import Array
+from ..core.alignment import aligned
 from ..core.cuts import Batches, Cuts
 from ..core.graph import Graph
 from ..errors import InputError
@@ -42,11 +43,12 @@ def cut_values(
 ) -> Any:  # fmt: skip
     """Exact values, as `gpusparse.cut_values`. Masks longer than the list of ids make the ids positions."""
     checks.choice("direction", direction, checks.DIRECTIONS)
-    packed = cuts if isinstance(cuts, Cuts) else Cuts.from_masks(cuts)
     shards = Shards(edges, Options(source, target, weight), directed, n, client)
+    cuts = aligned(cuts, shards.labels)
+    packed = cuts if isinstance(cuts, Cuts) else Cuts.from_masks(cuts)
     if n is None and packed.n > shards.labels.n:
         shards.use_positions(packed.n)
-    batches = Batches(cuts, shards.labels.n, lambda _: backends.choose("numpy"))
+    batches = Batches(cuts, shards.labels, lambda _: backends.choose("numpy"))
     shared = shards.dask.delayed(copy.copy(packed), traverse=False)
     tasks = shards.map(measures.cut_values, lambda _: (shared, direction))
     return batches.deliver(shards.compute(reduce_tree(tasks, _total)))

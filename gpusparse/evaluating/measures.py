@@ -1,5 +1,6 @@
 """Exact values of many cuts."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -7,18 +8,27 @@ import numpy as np
 
 from .. import backend as backends
 from .. import checks
-from ..backend import Array
-from ..core.cuts import Batches, batch_size
+from ..backend import Array, Backend
+from ..core.cuts import Batches
 from ..core.edges import Edges
 from ..core.graph import Graph, edges_of, non_negative_edges, plans_of
 from ..core.plans import Plans
-from ..core.summary import at_home
-from ..errors import InputError
+from ..core.sets import Sets
+from ..core.summary import at_home, labels_of
+from ..errors import FormatWarning, InputError
 
 
 def checked_direction(edges: Edges, direction: str) -> str:
     checks.choice("direction", direction, checks.DIRECTIONS)
     return direction if edges.directed else "both"
+
+
+def _asked(g: Graph, cuts: Any, direction: str) -> tuple[Plans, Batches, str]:
+    plans = plans_of(g)
+    if plans.is_laplacian:
+        text = "this graph looks like a Laplacian, whose cuts are negative; pass the adjacency matrix"
+        warnings.warn(text, FormatWarning, stacklevel=4)
+    return plans, Batches(cuts, labels_of(g), plans.ops_for), checked_direction(plans.edges, direction)
 
 
 def _each(batches: Batches, measure: Callable[[Any, int], Any]) -> Any:
@@ -28,9 +38,23 @@ def _each(batches: Batches, measure: Callable[[Any, int], Any]) -> Any:
     return batches.deliver(values)
 
 
-def sum_cuts(plans: Plans, cuts: Any, direction: str) -> Any:
-    direction, batches = checked_direction(plans.edges, direction), Batches(cuts, plans.edges.n, plans.ops_for)
-    ops, plan = batches.backend, plans.for_edges(batches.backend)
+def small_sets(plans: Plans, batches: Batches) -> Sets | None:
+    """The cuts by their members, beside the edges, if that is how they are held."""
+    beside = (plans.edges.runs_on == "cuda") == (batches.backend.NAME == "cuda")
+    return batches.sets.on(batches.backend) if batches.sets is not None and beside else None
+
+
+def sum_sets(plans: Plans, ops: Backend, sets: Sets, direction: str) -> Any:
+    """In a time that goes by the sets' volume."""
+    tables = [plans.edges] * (direction != "in") + ([plans.transposed()] if direction != "out" else [])
+    return sets.totals(ops, sum(ops.sum_escapes(*edges.csr, sets, sets) for edges in tables))
+
+
+def sum_cuts(plans: Plans, batches: Batches, direction: str) -> Any:
+    ops = batches.backend
+    if (sets := small_sets(plans, batches)) is not None:
+        return batches.deliver(sum_sets(plans, ops, sets, direction))
+    plan = plans.for_edges(ops)
     if batches.count == 1:
         return batches.deliver(ops.sum_one_cut(plan, batches.mask(), direction))
     return _each(batches, lambda words, count: ops.sum_cuts(plan, words, count, direction))
@@ -46,7 +70,7 @@ def cut_values(g: Graph, cuts: Any, direction: str = "out") -> Any:
     >>> cut_values(g, [[1, 0, 0], [1, 1, 0]])
     array([1., 2.])
     """
-    return sum_cuts(plans_of(g), cuts, direction)
+    return sum_cuts(*_asked(g, cuts, direction))
 
 
 @at_home
@@ -55,15 +79,22 @@ def volume(g: Graph, cuts: Any, direction: str = "out") -> Any:
 
     In an undirected graph it is the sum of weighted degrees, in which a loop counts twice.
     """
-    plans = plans_of(g)
-    direction, batches = checked_direction(plans.edges, direction), Batches(cuts, g.n, plans.ops_for)
+    plans, batches, direction = _asked(g, cuts, direction)
+    if (sets := small_sets(plans, batches)) is not None:
+        return batches.deliver(sets.totals(batches.backend, plans.vertex_weights(direction)[sets.members]))
     degrees = plans.for_vertices(batches.backend, direction)
     return _each(batches, lambda words, count: batches.backend.sum_vertices(degrees, words, True)[:count])
 
 
-def _ratio(plans: Plans, cuts: Any, direction: str, formula: Callable[[Any, Any, Any], Any]) -> Any:
-    direction, batches = checked_direction(plans.edges, direction), Batches(cuts, plans.edges.n, plans.ops_for)
-    ops, degrees = batches.backend, plans.for_vertices(batches.backend, direction)
+def _ratio(plans: Plans, batches: Batches, direction: str, formula: Callable[[Any, Any, Any], Any]) -> Any:
+    ops = batches.backend
+    if (sets := small_sets(plans, batches)) is not None:
+        weights = plans.vertex_weights(direction)
+        inside, whole = sets.totals(ops, weights[sets.members]), plans.keep(("volume", direction), weights.sum)
+        if bool((2 * abs(inside) < abs(whole)).all()):  # Then the rest's volume loses no digits.
+            with np.errstate(divide="ignore", invalid="ignore"):
+                return batches.deliver(formula(sum_sets(plans, ops, sets, direction), inside, whole - inside))
+    degrees = plans.for_vertices(ops, direction)
 
     def measure(words: Any, count: int) -> Any:
         inside, outside = (ops.sum_vertices(degrees, words, side)[:count] for side in (True, False))
@@ -76,13 +107,13 @@ def _ratio(plans: Plans, cuts: Any, direction: str, formula: Callable[[Any, Any,
 @at_home
 def conductance(g: Graph, cuts: Any, direction: str = "out") -> Any:
     """cut(S) / min(vol S, vol V∖S), with cut and volumes in the same direction; NaN for 0/0."""
-    return _ratio(plans_of(g), cuts, direction, lambda cut, inside, outside: cut / np.minimum(inside, outside))
+    return _ratio(*_asked(g, cuts, direction), lambda cut, inside, outside: cut / np.minimum(inside, outside))
 
 
 @at_home
 def normalized_cut(g: Graph, cuts: Any, direction: str = "out") -> Any:
     """cut(S) · (1 / vol S + 1 / vol V∖S), with cut and volumes in the same direction; NaN for 0/0."""
-    return _ratio(plans_of(g), cuts, direction, lambda cut, inside, outside: cut / inside + cut / outside)
+    return _ratio(*_asked(g, cuts, direction), lambda cut, inside, outside: cut / inside + cut / outside)
 
 
 @at_home
@@ -93,38 +124,6 @@ def cut_balance(g: Graph, cuts: Any) -> Any:
     high, low = np.maximum(out, into), np.minimum(out, into)
     with np.errstate(divide="ignore", over="ignore"):
         return (high + (high == 0)) / (low + (high == 0))
-
-
-def _block_numbers(rows: Any, start: int) -> Any:
-    """Rows of any integers, shifted to start from 0."""
-    if rows.dtype.kind == "f" and bool((broken := (rows != rows.round()) | ~(abs(rows) < 2.0**62)).any()):
-        row, column = divmod(int(broken.argmax()), rows.shape[1])
-        raise InputError(
-            f"partition {start + row} has {rows[row, column].item()} at position {column}, not a block number"
-        )
-    rows = rows.astype(np.int64) if rows.dtype.kind in "fb" else rows
-    unsigned = np.dtype(f"u{rows.dtype.itemsize}")
-    return (rows - rows.min()).astype(unsigned) if rows.size else rows.astype(unsigned)
-
-
-@at_home
-def partition_cut(g: Graph, blocks: Any) -> Any:
-    """The weight of the edges between different blocks, for block numbers of shape (count, n) or (n,).
-
-    >>> float(partition_cut(Graph.from_edges([0, 1, 2], [1, 2, 3]), [7, 7, 3, 5]))
-    2.0
-    """
-    plans, array = plans_of(g), backends.as_array("blocks", blocks)
-    if array.dtype.kind not in "biuf":
-        raise InputError(f"blocks must be integers, not {array.dtype}")
-    batches = Batches(array, g.n, plans.ops_for)
-    ops, size, values = batches.backend, batch_size(g.n, batches.backend), batches.results()
-    for start in range(0, batches.count, size):
-        rows = _block_numbers(backends.move(batches.source[start : start + size], ops), start)
-        depth = max(1, int(rows.max()).bit_length() if rows.size else 0)
-        planes = [ops.pack_cuts((rows >> bit) & 1 == 1) for bit in range(depth)]
-        values[start : start + size] = ops.sum_partitions(plans.for_edges(ops), planes)[: len(rows)]
-    return batches.deliver(values)
 
 
 def prefix_cuts(edges: Edges, order: Array, direction: str) -> Array:

@@ -14,7 +14,7 @@ from .files import Path, replacing
 from .labels import encode_label
 
 MAGIC = b"\x89gpusparse\r\n"
-VERSION = 1
+VERSION = 2  # It adds `error_bound` to a recipe. A file without one is written as version 1.
 PREAMBLE = struct.Struct("<12sIQQ")  # Magic, version, header bytes, file bytes.
 DTYPES = ("|u1", "<u2", "<u4", "<i4", "<i8", "<f8")
 
@@ -30,10 +30,10 @@ def write_file(path: Path, header: dict[str, Any], arrays: dict[str, Any], label
     header["arrays"] = [[name, array.dtype.str, array.shape] for name, array in present.items()]
     text = json.dumps(header, separators=(",", ":")).encode()
     size = PREAMBLE.size + len(text) + sum(array.nbytes for array in present.values()) + 32
-    digest = hashlib.sha256()
+    digest, version = hashlib.sha256(), VERSION if "error_bound" in header.get("recipe", ()) else 1
     with replacing(path) as file:
         raw: list[Any] = [array.reshape(-1).view(np.uint8).data for array in present.values()]
-        for data in (PREAMBLE.pack(MAGIC, VERSION, len(text), size), text, *raw):
+        for data in (PREAMBLE.pack(MAGIC, version, len(text), size), text, *raw):
             digest.update(data)
             file.write(data)
         file.write(digest.digest())

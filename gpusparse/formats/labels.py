@@ -8,6 +8,8 @@ import numpy as np
 from ..backend import Array
 from ..errors import InputError
 
+SAMPLER_COLUMNS = ("energy", "num_occurrences", "chain_break_fraction", "count", "counts", "is_feasible")
+
 
 def plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value

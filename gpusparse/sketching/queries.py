@@ -9,14 +9,17 @@ import numpy as np
 
 from .. import backend as backends
 from .. import checks
-from ..backend import Array
+from ..backend import Array, Backend
 from ..core.cuts import Batches
 from ..core.edges import Edges
 from ..core.labels import Labels
 from ..core.plans import Plans
+from ..core.sets import Sets
 from ..core.summary import Summary, at_home
+from ..evaluating.measures import small_sets, sum_sets
 from ..formats.container import check_edges, expect, write_file
 from ..formats.files import Path
+from .small_sets import RowIndex
 from .tables import Tables, join, vertex_type
 
 COMPLEMENTS = {"out": [False], "in": [True], "both": [False, True]}  # What enters S leaves its complement.
@@ -106,19 +109,34 @@ class Sketch(Summary):
         crossing samples: out-samples if it is S, in-samples if it is the rest.
         """
         checks.choice("direction", direction, checks.DIRECTIONS)
-        batches = Batches(cuts, self.n, self._plans.ops_for)
+        batches = Batches(cuts, self._labels, self._plans.ops_for)
+        way, complements = (direction, COMPLEMENTS[direction]) if self.directed else ("both", [False])
+        complements, sets = complements if self.samples else [], small_sets(self._plans, batches)
+        found = None if sets is None else self._of_sets(batches.backend, sets, way, complements)
+        values, variance = found or self._of_words(batches, way, complements)
+        return Estimate(batches.deliver(values), batches.deliver(variance**0.5))
+
+    def _of_sets(self, ops: Backend, sets: Sets, direction: str, complements: list[bool]) -> tuple[Any, Any] | None:
+        values = sum_sets(self._plans, ops, sets, direction)
+        variance = ops.xp.zeros(len(values))
+        for complement in complements:
+            index = self._plans.keep("rows", lambda: RowIndex.of(ops, self._tables, self.n))
+            if (found := index.estimate(ops, sets, complement)) is None:
+                return None
+            values, variance = values + found[0], variance + found[1]
+        return values, variance
+
+    def _of_words(self, batches: Batches, direction: str, complements: list[bool]) -> tuple[Any, Any]:
         ops, values, variance = batches.backend, batches.results(), batches.results()
-        complements = COMPLEMENTS[direction if self.directed else "out"]
         for span, words in batches:
             count = span.stop - span.start
             if self.stored_edges:
-                plan = self._plans.for_edges(ops)
-                values[span] += ops.sum_cuts(plan, words, count, direction if self.directed else "both")
-            for complement in complements if self.samples else ():
+                values[span] += ops.sum_cuts(self._plans.for_edges(ops), words, count, direction)
+            for complement in complements:
                 estimates, variances = ops.estimate_cuts(self._tables, words, self.directed, complement)
                 values[span] += estimates[:count]
                 variance[span] += variances[:count]
-        return Estimate(batches.deliver(values), batches.deliver(variance**0.5))
+        return values, variance
 
     def to(self, backend: str) -> "Sketch":
         """The same sketch on another backend."""

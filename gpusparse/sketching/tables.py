@@ -110,7 +110,7 @@ class Layer:
         return marked_rows[:, 0][self.edges.tails()] | marked_rows[:, -1][self.edges.indices]
 
 
-def _starts(xp: Any, sizes: Any) -> Any:
+def starts_of(xp: Any, sizes: Any) -> Any:
     return xp.concatenate([xp.zeros(1, np.int64), xp.cumsum(sizes)])
 
 
@@ -128,7 +128,7 @@ def draw(layer: Layer, samples: Any, seed: int, number: int) -> Tables:
     """Draw at least `samples` edges from each row, with replacement and in proportion to weight."""
     ops, xp, sides = layer.edges.ops, layer.xp, samples.shape[1]
     pieces, count = (array.astype(np.int64).reshape(-1) for array in split_rows(samples))
-    offsets = _starts(xp, pieces * count)
+    offsets = starts_of(xp, pieces * count)
     drawn = _draw_rows(layer, offsets, seed, number)
 
     used = layer.by_part(samples) > 0
@@ -138,7 +138,7 @@ def draw(layer: Layer, samples: Any, seed: int, number: int) -> Tables:
     order = xp.argsort(weight, kind="stable")
     order = order[xp.argsort((section << 8 | count[rows])[order], kind="stable")]
     rows, weight, section = rows[order], weight[order], section[order]
-    row_start, sample_start = _starts(xp, pieces[rows]), _starts(xp, pieces[rows] * count[rows])
+    row_start, sample_start = starts_of(xp, pieces[rows]), starts_of(xp, pieces[rows] * count[rows])
     members, starts = grouped(xp, part, int(used.sum()))
     bounds = xp.searchsorted(section, xp.arange(2 * len(starts) - 1))
     row_spans = row_start[bounds[:-1:2]], row_start[bounds[1::2]], row_start[bounds[2::2]]

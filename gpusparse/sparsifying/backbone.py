@@ -51,7 +51,7 @@ def _trees(n: int, tails: Array, heads: Array, cost: Array, roots: Array) -> Arr
     return chosen
 
 
-def _connect_strongly(edges: Edges, arcs: Arcs, taken: Any) -> None:
+def connect_strongly(edges: Edges, arcs: Arcs, taken: Any) -> None:
     """Cover the vertices, merge the cycles that arise, and repeat. Chains, which would take a round a link,
     are finished by two trees on the host."""
     ops, xp, before = edges.ops, edges.xp, np.inf
@@ -78,7 +78,7 @@ def backbone(pilot: Pilot) -> Any:
     taken = xp.zeros(edges.m, bool)
     if edges.directed:
         inside = edges.within(pilot.component)
-        _connect_strongly(edges, arcs.where(xp, inside), taken)
+        connect_strongly(edges, arcs.where(xp, inside), taken)
         held, arcs = arcs.where(xp, taken), arcs.where(xp, ~inside)
         _cover(ops, arcs, held, taken)
         held = edges.select(taken)

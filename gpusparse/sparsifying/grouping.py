@@ -25,9 +25,12 @@ def embed(pilot: Edges, degree: Any) -> Any:
     scale = 2.0**14 / xp.maximum(degree, 1e-300)
     share = xp.empty(2 * pilot.m, np.int16)
     rows = ops.expand_rows(lists.indptr)
-    for span in pilot.spans(len(share)):
+
+    def apportion(span: slice) -> None:
         signed = lists.edge[span]
-        share[span] = (pilot.weight[xp.maximum(signed, ~signed)] * scale[rows[span]]).astype(np.int16)
+        share[span] = (pilot.weight.take(xp.maximum(signed, ~signed)) * scale.take(rows[span])).astype(np.int16)
+
+    pilot.each_span(len(share), apportion)
     probes = lists.neighbor[:: max(1, len(share) // PROBES)]
     words = ops.random_words(0, pilot.n * WIDTH // 4, 0, Purpose.SPECTRAL.stream())
     points = words.view(np.int16).reshape(pilot.n, WIDTH) >> 4

@@ -12,7 +12,7 @@ from ..core.summary import labels_of
 class Recipe:
     """How a sparsifier was made, and what is promised of it."""
 
-    mode: str  # "proven" or "budget"
+    mode: str  # "certified", "budget" or "proven"
     seed: int
     source_edges: int
     expected_edges: float
@@ -21,6 +21,7 @@ class Recipe:
     beta: float | None = None  # The largest over the components, where the caller gave none.
     rho: float | None = None
     note: str | None = None  # Why little was removed, or what was left out.
+    error_bound: float | None = None  # Certified for every cut, in the certified mode.
 
 
 class Sparsifier(Graph):
@@ -31,7 +32,10 @@ class Sparsifier(Graph):
         self._recipe = recipe
 
     def _header(self) -> dict[str, Any]:
-        return super()._header() | {"recipe": asdict(self.recipe)}
+        recipe = asdict(self.recipe)
+        if self.recipe.error_bound is None:
+            del recipe["error_bound"]
+        return super()._header() | {"recipe": recipe}
 
     @property
     def recipe(self) -> Recipe:

@@ -11,7 +11,7 @@ FUNCTIONS = """
     arange clip concatenate cumsum eye flatnonzero full ones searchsorted sort stack triu where zeros zeros_like
 """.split()  # noqa: SIM905
 METHODS = """
-    all any argmax argmin astype copy max min nonzero reshape round sum transpose view
+    all any argmax argmin astype copy max min nonzero reshape round sum take transpose view
 """.split()  # noqa: SIM905
 traffic = {"up": 0, "down": 0, "across": 0, "waits": 0}
 
@@ -113,7 +113,7 @@ def unwrap(value):
 
 
 def lifted(function):
-    return lambda *args, **options: wrap(function(*unwrap(args), **options))
+    return lambda *args, **options: wrap(function(*unwrap(args), **{key: unwrap(value) for key, value in options.items()}))
 
 
 class ndarray:
@@ -140,7 +140,7 @@ class ndarray:
         if name == "T":
             return ndarray(self.data.T, self.device)
         if name in METHODS:
-            return lambda *args, **options: wrap(getattr(unwrap(self), name)(*args, **options))
+            return lambda *args, **options: wrap(getattr(unwrap(self), name)(*unwrap(args), **options))
         raise AttributeError(name)
 
     def __len__(self):

@@ -1,0 +1,91 @@
+"""Max cut beside dwave-samplers, minimum cuts beside VieCut and igraph, and modularity beside igraph.
+
+All times are CPU time, so that threads win nothing. Rivals start from their own form of the graph.
+"""
+
+import time
+from typing import Any
+
+import chszlablib
+import igraph
+import networkx as nx
+import numpy as np
+
+import gpusparse as gs
+
+from .graphs import real_graph
+from .harness import ms, race, row, table, verdict, verify
+from .rivals import annealed_by_dwave
+
+BEST_KNOWN = {"G1": 11_624, "G6": 2178, "G22": 13_359, "G32": 1410}
+REPLICAS, READS = 512, 32
+
+
+def compare_annealing(name: str, g: gs.Graph, target: float) -> None:
+    rival = annealed_by_dwave(g)
+    runners = {"ours": lambda: gs.max_cut(g, REPLICAS, 1000), "dwave": lambda: rival(READS, 1000)}
+    times, found = race(runners, 4, 3, time.process_time)
+    ours, theirs = found["ours"].values, gs.cut_values(g, gs.Cuts.from_samples(g, found["dwave"]))
+    verify(np.allclose(ours, gs.cut_values(g, found["ours"].cuts)), "the values of the replicas")
+    each = times["ours"] / REPLICAS, times["dwave"] / READS
+    cells = [f"{ours.mean():,.1f}", f"{theirs.mean():,.1f}", verdict(f"mean cut, {name}", ours.mean() - theirs.mean(), 0, unit="")]
+    gap = "–"
+    if name in BEST_KNOWN:
+        gap = verdict(f"best cut, {name}", BEST_KNOWN[name] - gs.max_cut(g, REPLICAS, 20_000).value, 2, True, "")
+    row(name, *map(ms, each), verdict(f"annealing, {name}", each[1] / each[0], target), *cells, gap)
+
+
+def annealing() -> None:
+    columns = "gpusparse", "dwave-samplers", "cheaper", "mean cut", "theirs", "gain", "short of the best known"
+    table("A replica of 1,000 sweeps, in ms; the last column has 20,000", "graph", *columns)
+    for name in BEST_KNOWN:
+        if (g := real_graph(f"maxcut/{name}.txt")) is not None:
+            compare_annealing(name, g, 100)
+    uneven = gs.Graph.from_networkx(nx.powerlaw_cluster_graph(800, 6, 0.8, seed=0))
+    compare_annealing("uneven degrees, n 800", uneven, 100)
+    src, dst, _ = gs.generators.random_digraph(800, 19_176, directed=False).edges()
+    weight = np.random.default_rng(0).normal(size=len(src))
+    compare_annealing("Gaussian weights, n 800", gs.Graph.from_edges(src, dst, weight, directed=False), 10)
+
+
+def to_igraph(g: gs.Graph) -> Any:
+    return igraph.Graph(g.n, np.stack(g.edges()[:2], axis=1).tolist(), g.directed)
+
+
+def compare_minimum(name: str, g: gs.Graph) -> None:
+    theirs = to_igraph(g)
+    runners = {"ours": lambda: gs.min_cut(g).value, "igraph": theirs.mincut_value}
+    if not g.directed:
+        matrix = g.to_scipy()
+        held = chszlablib.Graph.from_csr(matrix.indptr, matrix.indices)
+        runners["viecut"] = lambda: chszlablib.Decomposition.mincut(held, "exact", threads=1).cut_value
+    times, values = race(runners, 8, 1, time.process_time)
+    verify(len(set(values.values())) == 1 and 1 < gs.min_cut(g).mask.sum() < g.n - 1, f"{name}: {values}")
+    viecut = "–" if g.directed else verdict(f"VieCut, {name}", times["viecut"] / times["ours"], 1)
+    over_igraph = verdict(f"igraph, {name}", times["igraph"] / times["ours"], 30 if g.directed else 200)
+    row(name, values["ours"], ms(times["ours"]), viecut, over_igraph)
+
+
+def minimum() -> None:
+    table("Minimum cuts that are no single vertex", "graph", "value", "ms", "over VieCut", "over igraph")
+    compare_minimum("4 clusters, n 4,000, m 200k", gs.generators.planted_clusters(4000, 200_000, 4, 3e-4, directed=False))
+    if (g := real_graph("undirected/facebook_combined.txt.gz", directed=False)) is not None:
+        compare_minimum("10-core of facebook_combined", gs.Graph.from_networkx(nx.k_core(g.to_networkx(), 10)))
+    compare_minimum("directed, 4 clusters, n 1,000, m 40k", gs.generators.planted_clusters(1000, 40_000, 4, 1e-3))
+
+
+def modularity() -> None:
+    table("The modularity of 200 partitions into 20 blocks, in ms", "graph", "gpusparse", "igraph", "speed-up")
+    g = gs.generators.planted_clusters(5000, 500_000, 20, 0.3, directed=False)
+    blocks, theirs = np.random.default_rng(0).integers(20, size=(200, g.n)), to_igraph(g)
+    lists = blocks.tolist()
+    runners = {"ours": lambda: gs.modularity(g, blocks), "igraph": lambda: [theirs.modularity(each) for each in lists]}
+    times, values = race(runners, 5, 3, time.process_time)
+    verify(np.allclose(values["ours"], values["igraph"], 0, 1e-12), "modularity")
+    row("n 5,000, m 500k", ms(times["ours"]), ms(times["igraph"]), verdict("modularity", times["igraph"] / times["ours"], 10))
+
+
+def run() -> None:
+    annealing()
+    minimum()
+    modularity()

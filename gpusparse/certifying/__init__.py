@@ -1,0 +1,1 @@
+"""A bound on the error of all cuts of a digraph that does not pay for its balance."""

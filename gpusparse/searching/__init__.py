@@ -1,0 +1,1 @@
+"""Find cuts: by climbing, by annealing, and the exact minimum."""

@@ -1,0 +1,170 @@
+"""Large cuts, by simulated annealing of many replicas at once."""
+
+import math
+import time
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import backend as backends
+from .. import checks, progress
+from ..backend import Array, Backend, Purpose
+from ..core.cuts import Batches, Cuts, leading_bits
+from ..core.graph import Graph, plans_of
+from ..core.summary import at_home, labels_of
+from ..errors import InputError
+from ..evaluating.measures import checked_direction, sum_cuts
+from .climbing import Climber
+from .couplings import Landscape
+
+TABLE, STAGE = 4096, 8  # As `Backend.anneal` reads the noise.
+POOL = 2**15  # Exponential numbers from which the tables are cut.
+CHUNK = 3 * 10**7  # Entries times sweeps between two looks at the clock, and at Ctrl-C.
+HOT, COLD = 0.4, 0.06  # Of the typical root of a vertex's squared weights: where a graph freezes.
+QUENCH = 0.01  # The share of the sweeps, at the end, that have no noise.
+MAX_REPLICAS = 2**20
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class MaxCut:
+    """The best cut that was found, as `value` and `mask`; and every replica's, as `values` and `cuts`.
+
+    `sweeps` tells how many were made, which a time limit may lower.
+    """
+
+    value: float
+    mask: Array
+    values: Array
+    cuts: Cuts
+    sweeps: int
+
+    def __repr__(self) -> str:
+        return (
+            f"MaxCut: value {self.value:,.10g}, with {np.count_nonzero(self.mask):,} of {len(self.mask):,} vertices "
+            f"inside\n  {np.count_nonzero(self.values == self.value):,} of {len(self.values):,} replicas reached it in "
+            f"{self.sweeps:,} sweeps; their mean is {self.values.mean():,.6g}. A larger cut may exist."
+        )
+
+
+class Schedule(NamedTuple):
+    """Temperatures fall in a line over the range in which most vertices freeze. Where some are far heavier
+    or lighter than most, geometric stretches before and after it serve those."""
+
+    knots: Array  # Shares of the run.
+    levels: Array
+
+    @classmethod
+    def of(cls, landscape: Landscape, unit: float) -> "Schedule":
+        norms = np.sqrt(landscape.row_sums((landscape.rows.weights() / unit) ** 2))
+        light, heavy = np.quantile(norms[norms > 0], [0.1, 0.99]) if norms.any() else (1.0, 1.0)
+        usual = float(np.minimum(norms, heavy)[norms > 0].mean()) if norms.any() else 1.0
+        levels = np.array([HOT * max(heavy / 2, usual), HOT * usual, COLD * usual, COLD * min(2 * light, usual)])
+        lengths = -np.diff(np.log(levels)) * [0.15, 1, 0.15]
+        return cls(np.append(0, np.cumsum(lengths)) / lengths.sum() * (1 - QUENCH), levels)
+
+    def at(self, done: Array) -> Array:
+        linear = (self.knots[1] <= done) & (done <= self.knots[2])
+        geometric = np.exp(np.interp(done, self.knots, np.log(self.levels)))
+        return np.where(linear, np.interp(done, self.knots, self.levels), geometric) * (done < 1 - QUENCH)
+
+
+class Run(NamedTuple):
+    replicas: int
+    sweeps: int
+    seed: int
+    deadline: float
+    begin: float  # The share of the schedule that is left out.
+
+
+def _anneal(ops: Backend, landscape: Landscape, words: Any, run: Run) -> int:
+    """Anneal the words in place, and count the sweeps. A deadline speeds the cooling up to end in time."""
+    couplings, unit = landscape.in_integers()
+    plan, schedule = ops.plan_annealing(couplings), Schedule.of(landscape, unit)
+    random, width = Purpose.ANNEALING.generator(run.seed), TABLE + 512 * len(words)
+    pool = random.standard_exponential(POOL + width, np.float32)
+    tables = np.lib.stride_tricks.sliding_window_view(pool, width)
+    work = (landscape.rows.m + 8 * landscape.rows.n) * (1 + run.replicas // 256) + width
+    most, made, done, pace = STAGE * min(max(CHUNK // (STAGE * work), 1), 64), 0, 0.0, math.inf
+    while done < 1:
+        progress.report("Annealing", done)
+        now, left = time.perf_counter(), run.sweeps - made
+        if made and run.deadline < math.inf:
+            left = min(left, max(int((run.deadline - now) / pace), 1))
+        # A stage has one temperature. Short runs, and the end of any, take their sweeps one by one.
+        stages = min(most, left - STAGE) // STAGE * (made + left >= 16 * STAGE and pace < math.inf)
+        count = max(STAGE * stages, 1)
+        shares = done + (1 - done) * np.arange(1, count + 1, STAGE) / left
+        noise = tables[random.integers(POOL, size=len(shares))]
+        noise *= schedule.at(run.begin + (1 - run.begin) * shares).astype(np.float32)[:, None]
+        ops.anneal(plan, words, run.replicas, noise, random.integers(2**32, size=count, dtype=np.uint32))
+        if run.deadline < math.inf:
+            int(words[0, 0, 0])  # A device must finish before the clock means anything.
+        made, done = made + count, 1.0 if count == left else done + (1 - done) * count / left
+        pace = (time.perf_counter() - now) / count
+    return made
+
+
+def _starting_words(ops: Backend, batches: Batches, replicas: int) -> Any:
+    """The starting cuts, repeated in turn until there are enough."""
+    given = ops.xp.concatenate([ops.upload(words) for _, words in batches])
+    words = ops.xp.zeros((-(-replicas // 512), batches.n, 8), np.uint64)
+    for first in range(0, replicas, 64):
+        cuts = ops.upload(np.arange(first, min(first + 64, replicas)) % batches.count)
+        bits = given[cuts // 512, :, cuts % 512 // 64] >> (cuts % 64).astype(np.uint64)[:, None] & 1
+        words[first // 512, :, first % 512 // 64] = (bits << ops.xp.arange(len(cuts), dtype=np.uint64)[:, None]).sum(axis=0)
+    return words
+
+
+@at_home
+def max_cut(
+    g: Graph, replicas: int = 256, sweeps: int = 1000, seed: int = 0, start: Any = None,
+    seconds: float | None = None,
+) -> MaxCut:  # fmt: skip
+    """A large cut, by simulated annealing; in a digraph, one that much weight leaves. Weights may be signed.
+
+    `start` gives cuts to begin from, which the replicas take in turn and never end below. `seconds` limits
+    the time; without it a seed always gives the same result.
+
+    >>> max_cut(Graph.from_edges([0, 1, 2, 3, 0], [1, 2, 3, 0, 2], directed=False)).value
+    4.0
+    """
+    began, plans = time.perf_counter(), plans_of(g)
+    replicas, sweeps = checks.integer("replicas", replicas, 1, MAX_REPLICAS), checks.integer("sweeps", sweeps, 1)
+    if seconds is not None and checks.real("seconds", seconds, 0) == 0:
+        raise InputError("seconds must be above 0")
+    ops = backends.choose(backends.sized(g.backend, g.m + 4 * g.n + 1000, replicas * sweeps))
+    given = None if start is None else Batches(start, labels_of(g), lambda _: ops)
+    if given is not None and not given.count:
+        raise InputError("start holds no cuts")
+    replicas = max(replicas, 0 if given is None else given.count)
+    run = Run(replicas, sweeps, checks.seed(seed), began + (seconds or math.inf), 0.0 if given is None else 0.5)
+    if not g.n:
+        return MaxCut(0.0, np.zeros(0, bool), np.zeros(replicas), Cuts.random(0, replicas), 0)
+    direction, shape = checked_direction(plans.edges, "out"), (-(-replicas // 512), g.n, 8)
+    landscape = plans.keep(("landscape", direction), lambda: Landscape.of(plans.edges, direction))
+    if given is None:
+        first = ops.random_words(0, math.prod(shape), run.seed, Purpose.ANNEALING.stream(1)).reshape(shape)
+    else:
+        first = _starting_words(ops, given, replicas)
+    order, back = ops.upload(landscape.order), ops.upload(np.argsort(landscape.order))
+    words = first.take(order, axis=1)
+    made = _anneal(ops, landscape, words, run)
+    words = words.take(back, axis=1) & ops.upload(leading_bits(replicas))
+
+    def values_of(words: Any) -> Array:
+        return sum_cuts(plans, Batches(Cuts(words, replicas), labels_of(g), plans.ops_for), direction)
+
+    values = values_of(words)
+    if given is not None and (worse := values < values_of(first)).any():
+        words ^= (words ^ first) & ops.upload(np.packbits(np.resize(worse, (len(words), 1, 512)), -1, "little").view(np.uint64))
+        values = values_of(words)
+    best = int(values.argmax())
+    line, bit = words[best // 512, :, best % 512 // 64], np.uint64(best % 64)
+    own = line >> bit & 1
+    moved = Climber(ops, landscape).climb(own[order], 1)[back] ^ own
+    if bool(moved.any()):
+        line ^= moved << bit
+        values = values_of(words)
+    cuts = Cuts(words, replicas)
+    return MaxCut(float(values.max()), cuts[int(values.argmax())], values, cuts, made)

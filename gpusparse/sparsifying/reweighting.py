@@ -1,0 +1,55 @@
+"""Move a sample's weights so that its Laplacian comes closer to the graph's, in the norm of the certificate."""
+
+from typing import Any, NamedTuple
+
+from .. import progress
+from ..backend import Purpose
+from ..certifying.circulations import restore_net
+from ..certifying.resistances import Resistances
+from ..spectral.laplacians import Frame, Laplacian, column_dots
+
+WIDTH, POWER = 16, 2
+SHRINK = 0.17  # Of the error that the vectors see, at the first step; the last takes a tenth of that.
+STRIDE = 0.05  # The root mean square of one step's relative changes, at most.
+
+
+class Goal(NamedTuple):
+    laplacian: Laplacian  # The graph's.
+    net: Any  # None for an undirected graph.
+    resistances: Resistances
+
+
+def reweight(frame: Frame, flex: Any, goal: Goal, steps: int, seed: int) -> Any:
+    """Stochastic gradient steps on a high Schatten norm of the whitened difference, keeping the net.
+
+    A block of vectors, fed with fresh noise, follows the directions in which the sample is furthest off.
+    """
+    ops, xp, sample, weight = frame.ops, frame.xp, frame.edges, frame.edges.weights()
+    random, resistance = Purpose.CERTIFICATE.generator(seed, 2**31 + 1), goal.resistances.of(sample)
+    noise = xp.sqrt(goal.resistances.laplacian.inverse_degree / sample.n)
+    block = xp.zeros((sample.n, WIDTH))
+
+    def with_net(weight: Any, rounds: int) -> Any:
+        return weight if goal.net is None else restore_net(frame, weight, flex, goal.net, rounds)
+
+    degrees = [(frame.tails, sample.indices, goal.laplacian.degree[:, 0].copy())]
+    for _ in range(2):
+        weight = with_net(ops.match_totals(weight, flex, weight / 4, degrees, 3)[0], 1)
+    weight = with_net(weight, 2)
+    for step in range(steps):
+        progress.report("Reweighting", step / steps)
+        laplacian = Laplacian(frame, weight)
+        block = block + noise * ops.upload(random.standard_normal((sample.n, WIDTH)))
+        for _ in range(POWER):
+            before, difference = block, laplacian @ block - goal.laplacian @ block
+            block = goal.resistances.solve(difference)
+            seen = abs(float(column_dots(difference, block).sum()) / WIDTH) ** 0.5
+            if not seen > 1e-9:
+                return with_net(weight, 30)
+            block /= seen
+        slope = ops.edge_forms(sample.indptr, sample.indices, before, block) / resistance
+        move = slope / (resistance * weight)  # Newton's step for each edge alone, relative to its weight.
+        gain = float((slope * slope).sum())
+        length = min(SHRINK * WIDTH * seen / gain, STRIDE / (float((move * move).sum()) / sample.m) ** 0.5) if gain else 0.0
+        weight = with_net(weight * xp.exp(xp.clip(-length * (1 - 0.9 * step / steps) * move, -0.5, 0.5)), 1)
+    return with_net(weight, 30)

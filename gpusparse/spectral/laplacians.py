@@ -1,0 +1,155 @@
+"""Grounded Laplacians: their products with blocks of vectors, and their solves.
+
+One vertex of each component is held at 0. That changes no quadratic form, and makes the matrix definite.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..backend import Array
+from ..core.edges import Edges, Incidence
+
+DENSE = 3000  # Up to this many vertices, an n × n array may be held, on the host.
+
+
+def column_dots(x: Any, y: Any) -> Any:
+    return np.einsum("ij,ij->j", x, y) if isinstance(x, np.ndarray) else (x * y).sum(axis=0)
+
+
+def _plus_transpose(matrix: Array) -> Array:
+    """In place, by bands that stay in cache."""
+    for start in range(0, len(matrix), 64):
+        band = slice(start, start + 64)
+        matrix[band, start:] += matrix[start:, band].T
+        matrix[start + 64 :, band] = matrix[band, start + 64 :].T
+    return matrix
+
+
+class Frame:
+    """Loop-free edges, with directions ignored, on which many sets of weights are tried."""
+
+    def __init__(self, edges: Edges, free: Any = None) -> None:
+        """`free` marks the vertices that are not grounded: by default, all but each component's heaviest."""
+        self.edges, self.ops, self.xp = edges, edges.ops, edges.xp
+        self.free = self._all_but_roots() if free is None else free
+        self.full = edges.n <= DENSE and edges.n**2 <= 12 * edges.m and self.xp is np  # BLAS is faster then.
+
+    def _all_but_roots(self) -> Any:
+        n, root = self.edges.n, self.ops.join_components(self.edges.n, self.tails, self.edges.indices)
+        rank = self.edges.degrees().view(np.int64) >> 30 << 30 | self.xp.arange(n, dtype=np.int64)
+        return rank != self.ops.max_by_key(root, rank, n)[root]
+
+    @cached_property
+    def tails(self) -> Any:
+        return self.edges.tails()
+
+    @cached_property
+    def lists(self) -> Incidence:
+        return self.edges.incidence()
+
+    def each_edge(self, formula: Callable[[slice], Any], out: Any = None) -> Any:
+        """A float for each edge, worked out a range at a time, so that no temporary is as long."""
+        out = self.xp.empty(self.edges.m, np.float64) if out is None else out
+        self.edges.each_span(self.edges.m, lambda span: out.__setitem__(span, formula(span)))
+        return out
+
+    def drop(self, potential: Any, span: slice) -> Any:
+        """From tail to head."""
+        return potential.take(self.tails[span]) - potential.take(self.edges.indices[span])
+
+    def totals(self, values: Any) -> tuple[Any, Any]:
+        return self.ops.vertex_totals(self.edges.indptr, self.edges.indices, values, True)
+
+    def at_both_ends(self, values: Any, at_heads: float = 1.0) -> Any:
+        out = self.xp.empty(2 * self.edges.m, np.float64)
+
+        def gather(span: slice) -> None:
+            signed = self.lists.edge[span]
+            out[span] = values.take(self.xp.maximum(signed, ~signed))
+            if at_heads != 1:
+                out[span] *= self.xp.where(signed < 0, at_heads, 1.0)
+
+        self.edges.each_span(len(out), gather)
+        return out
+
+    def square(self, values: Any) -> Array:
+        """The values as a matrix on the host, from tail to head."""
+        import scipy.sparse
+
+        host = self.edges.reweighted(values).on_host()
+        return scipy.sparse.csr_array((host.weight, host.indices, host.indptr.astype(np.int32)), (host.n,) * 2).toarray()
+
+
+class Laplacian:
+    """That of a frame under any weights. Blocks have shape (n, 1) or (n, 8k), and 0 where grounded."""
+
+    def __init__(self, frame: Frame, weight: Any) -> None:
+        self.frame, self.xp = frame, frame.xp
+        if frame.full:
+            self._weight = _plus_transpose(frame.square(weight))
+        else:
+            self._weight = frame.at_both_ends(weight)
+        self.degree = self.adjacency_times(self.xp.ones((frame.edges.n, 1)))
+
+    def adjacency_times(self, block: Any) -> Any:
+        if self.frame.full:
+            return self._weight @ block
+        return self.frame.ops.multiply(self.frame.lists.indptr, self.frame.lists.neighbor, self._weight, block)
+
+    def __matmul__(self, block: Any) -> Any:
+        return (self.degree * block - self.adjacency_times(block)) * self.frame.free[:, None]
+
+    @cached_property
+    def inverse_degree(self) -> Any:
+        return self.frame.free[:, None] / self.xp.maximum(self.degree, 1e-290)
+
+    def scaled(self, scale: Array, diagonal: Array | float = 0.0) -> Array:
+        """On the host: S·(L + diagonal)·S, with the identity's rows for the grounded vertices."""
+        download, n = self.frame.ops.download, self.frame.edges.n
+        if self.frame.full:
+            matrix = self._weight.copy()
+        else:
+            rows = np.repeat(np.arange(n) * n, np.diff(download(self.frame.lists.indptr)))
+            matrix = np.bincount(rows + download(self.frame.lists.neighbor), download(self._weight), n * n).reshape(n, n)
+        free = download(self.frame.free)
+        scale = scale * free
+        matrix *= -scale[:, None]
+        matrix *= scale
+        np.fill_diagonal(matrix, np.where(free, (download(self.degree)[:, 0] + diagonal) * scale * scale, 1))
+        return matrix
+
+    def inverse(self) -> Array | None:
+        """On the host, for positive weights on at most `DENSE` vertices; None if rounding defeats it."""
+        from scipy.linalg import lapack
+
+        scale = np.sqrt(self.frame.ops.download(self.inverse_degree)[:, 0])
+        factor, failed = lapack.dpotrf(self.scaled(scale).T, overwrite_a=True)
+        if failed:
+            return None
+        upper = lapack.dpotri(factor, overwrite_c=True)[0]
+        matrix = _plus_transpose(upper.T)
+        matrix.flat[:: len(matrix) + 1] /= 2
+        matrix *= scale[:, None]
+        matrix *= scale
+        return matrix
+
+    def solve(self, block: Any, tolerance: float, steps: int = 2000) -> Any:
+        """Conjugate gradients on each column, as far as `steps` go. Whoever needs more checks the result."""
+        xp, residual = self.xp, block * self.frame.free[:, None]
+        found, direction = xp.zeros(block.shape), residual * self.inverse_degree
+        size = start = column_dots(residual, direction)
+        for _ in range(steps):
+            if bool((size <= tolerance**2 * start).all()):
+                break
+            image = self @ direction
+            curvature = column_dots(direction, image)
+            length = size / xp.where(curvature > 0, curvature, np.inf)
+            found += length * direction
+            residual -= length * image
+            smoothed = residual * self.inverse_degree
+            size, before = column_dots(residual, smoothed), size
+            direction = smoothed + size / xp.where(before > 0, before, np.inf) * direction
+        return found
