@@ -8,7 +8,18 @@ from cpu_fallback.threads import thread_count
 
 from .harness import misses
 
-USUAL = ("cuts", "shapes", "sketches", "flows", "accuracy", "sparsifying", "certifying", "searching", "reading", "gpu")
+USUAL = (
+    "cuts",
+    "shapes",
+    "sketches",
+    "flows",
+    "accuracy",
+    "sparsifying",
+    "certifying",
+    "searching",
+    "reading",
+    "gpu",
+)
 LONG = ("limits", "scale", "cluster")
 
 parser = argparse.ArgumentParser("python -m bench", description=f"With no part, runs {', '.join(USUAL)}.")

@@ -15,7 +15,9 @@ misses: list[str] = []
 
 
 def race(
-    runners: dict[str, Callable[[], Any]], rounds: int = 5, seconds: float = 6,
+    runners: dict[str, Callable[[], Any]],
+    rounds: int = 5,
+    seconds: float = 6,
     clock: Callable[[], float] = time.perf_counter,
 ) -> tuple[dict[str, float], dict[str, Any]]:
     """Each runner's best time and last result. They take turns; one that has used `seconds` sits out.

@@ -82,7 +82,11 @@ def annealed_by_dwave(g: gs.Graph) -> Callable[[int, int], Any]:
     from dwave.samplers import SimulatedAnnealingSampler
 
     src, dst, weight = g.edges()
-    model = dimod.BinaryQuadraticModel.from_numpy_vectors(np.zeros(g.n), (src, dst, weight), 0, "SPIN", variable_order=g.labels.tolist())
+    model = dimod.BinaryQuadraticModel.from_numpy_vectors(
+        np.zeros(g.n), (src, dst, weight), 0, "SPIN", variable_order=g.labels.tolist()
+    )
     sampler = SimulatedAnnealingSampler()
     betas = sampler.sample(model, num_sweeps=1).info["beta_range"]
-    return lambda reads, sweeps: sampler.sample(model, num_reads=reads, num_sweeps=sweeps, beta_range=betas, seed=0)
+    return lambda reads, sweeps: sampler.sample(
+        model, num_reads=reads, num_sweeps=sweeps, beta_range=betas, seed=0
+    )

@@ -57,7 +57,10 @@ def measure(family: str, weights: str, m: int) -> dict[str, float]:
     g = generate(family, weights, m)
     shrink_and_query(g, figures)
     scrambled = np.arange(g.m) * 61_803_403 % g.m  # A prime step visits every arc once.
-    edges = [None if a is None else a[scrambled] for a in (edges_of(g).tails(), edges_of(g).indices, edges_of(g).weight)]
+    edges = [
+        None if a is None else a[scrambled]
+        for a in (edges_of(g).tails(), edges_of(g).indices, edges_of(g).weight)
+    ]
     n = g.n
     del g, scrambled
     verify(timed(figures, "build", gs.Graph.from_edges, *edges, n).m == figures["m"], "the built graph")

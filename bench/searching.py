@@ -28,15 +28,29 @@ def compare_annealing(name: str, g: gs.Graph, target: float) -> None:
     ours, theirs = found["ours"].values, gs.cut_values(g, gs.Cuts.from_samples(g, found["dwave"]))
     verify(np.allclose(ours, gs.cut_values(g, found["ours"].cuts)), "the values of the replicas")
     each = times["ours"] / REPLICAS, times["dwave"] / READS
-    cells = [f"{ours.mean():,.1f}", f"{theirs.mean():,.1f}", verdict(f"mean cut, {name}", ours.mean() - theirs.mean(), 0, unit="")]
+    cells = [
+        f"{ours.mean():,.1f}",
+        f"{theirs.mean():,.1f}",
+        verdict(f"mean cut, {name}", ours.mean() - theirs.mean(), 0, unit=""),
+    ]
     gap = "–"
     if name in BEST_KNOWN:
-        gap = verdict(f"best cut, {name}", BEST_KNOWN[name] - gs.max_cut(g, REPLICAS, 20_000).value, 2, True, "")
+        gap = verdict(
+            f"best cut, {name}", BEST_KNOWN[name] - gs.max_cut(g, REPLICAS, 20_000).value, 2, True, ""
+        )
     row(name, *map(ms, each), verdict(f"annealing, {name}", each[1] / each[0], target), *cells, gap)
 
 
 def annealing() -> None:
-    columns = "gpusparse", "dwave-samplers", "cheaper", "mean cut", "theirs", "gain", "short of the best known"
+    columns = (
+        "gpusparse",
+        "dwave-samplers",
+        "cheaper",
+        "mean cut",
+        "theirs",
+        "gain",
+        "short of the best known",
+    )
     table("A replica of 1,000 sweeps, in ms; the last column has 20,000", "graph", *columns)
     for name in BEST_KNOWN:
         if (g := real_graph(f"maxcut/{name}.txt")) is not None:
@@ -68,21 +82,37 @@ def compare_minimum(name: str, g: gs.Graph) -> None:
 
 def minimum() -> None:
     table("Minimum cuts that are no single vertex", "graph", "value", "ms", "over VieCut", "over igraph")
-    compare_minimum("4 clusters, n 4,000, m 200k", gs.generators.planted_clusters(4000, 200_000, 4, 3e-4, directed=False))
+    compare_minimum(
+        "4 clusters, n 4,000, m 200k", gs.generators.planted_clusters(4000, 200_000, 4, 3e-4, directed=False)
+    )
     if (g := real_graph("undirected/facebook_combined.txt.gz", directed=False)) is not None:
-        compare_minimum("10-core of facebook_combined", gs.Graph.from_networkx(nx.k_core(g.to_networkx(), 10)))
-    compare_minimum("directed, 4 clusters, n 1,000, m 40k", gs.generators.planted_clusters(1000, 40_000, 4, 1e-3))
+        compare_minimum(
+            "10-core of facebook_combined", gs.Graph.from_networkx(nx.k_core(g.to_networkx(), 10))
+        )
+    compare_minimum(
+        "directed, 4 clusters, n 1,000, m 40k", gs.generators.planted_clusters(1000, 40_000, 4, 1e-3)
+    )
 
 
 def modularity() -> None:
-    table("The modularity of 200 partitions into 20 blocks, in ms", "graph", "gpusparse", "igraph", "speed-up")
+    table(
+        "The modularity of 200 partitions into 20 blocks, in ms", "graph", "gpusparse", "igraph", "speed-up"
+    )
     g = gs.generators.planted_clusters(5000, 500_000, 20, 0.3, directed=False)
     blocks, theirs = np.random.default_rng(0).integers(20, size=(200, g.n)), to_igraph(g)
     lists = blocks.tolist()
-    runners = {"ours": lambda: gs.modularity(g, blocks), "igraph": lambda: [theirs.modularity(each) for each in lists]}
+    runners = {
+        "ours": lambda: gs.modularity(g, blocks),
+        "igraph": lambda: [theirs.modularity(each) for each in lists],
+    }
     times, values = race(runners, 5, 3, time.process_time)
     verify(np.allclose(values["ours"], values["igraph"], 0, 1e-12), "modularity")
-    row("n 5,000, m 500k", ms(times["ours"]), ms(times["igraph"]), verdict("modularity", times["igraph"] / times["ours"], 10))
+    row(
+        "n 5,000, m 500k",
+        ms(times["ours"]),
+        ms(times["igraph"]),
+        verdict("modularity", times["igraph"] / times["ours"], 10),
+    )
 
 
 def run() -> None:

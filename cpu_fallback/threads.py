@@ -151,7 +151,9 @@ def head_lanes(indptr: NDArray[Any], width: int) -> Lanes:
     return Lanes(indptr, 1 + int(indptr[-1]) // (100_000 + 4 * width))
 
 
-def over_rows(kernel: Callable[..., Result], indptr: NDArray[Any], *args: Any, cost: float = 2) -> list[Result]:
+def over_rows(
+    kernel: Callable[..., Result], indptr: NDArray[Any], *args: Any, cost: float = 2
+) -> list[Result]:
     """Call `kernel(first_row, last_row, indptr, *args)` on ranges that cover a CSR matrix.
 
     An entry takes about `cost` nanoseconds.

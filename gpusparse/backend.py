@@ -20,7 +20,11 @@ from . import checks, progress
 from .errors import BackendUnavailable, InputError
 
 Array = NDArray[Any]
-MODULES = {"cuda": "kernels_cuda.primitives", "numba": "cpu_fallback.tuned", "numpy": "cpu_fallback.reference"}
+MODULES = {
+    "cuda": "kernels_cuda.primitives",
+    "numba": "cpu_fallback.tuned",
+    "numpy": "cpu_fallback.reference",
+}
 SMALL_EDGES = 250_000  # NumPy is done with this many long before a kernel is compiled, and about as it loads.
 _small_batch: ContextVar[int] = ContextVar("small_batch", default=2**25)  # The same for edges times cuts.
 notices.compiling = progress.compiling
@@ -136,7 +140,9 @@ class Backend(Protocol):
         leaves it no lower than its `floor`. The first side's totals at the end are given too.
         """
 
-    def smooth_points(self, indptr: Any, neighbor: Any, share: Any, points: Any, shift: Any, gain: float) -> Any:
+    def smooth_points(
+        self, indptr: Any, neighbor: Any, share: Any, points: Any, shift: Any, gain: float
+    ) -> Any:
         """One step of a lazy walk on points of sixteen int16, less `shift`, times `gain`, within ±4,095.
 
         The int16 shares of a row sum to at most 2^14, and a vertex gives itself a quarter as much.
@@ -244,7 +250,9 @@ def _load(module: str) -> Any:
 
 def is_small(edges: int, cuts: int = 1) -> bool:
     """Whether work is better done in NumPy than by kernels that might have to be compiled for it."""
-    setting = checks.choice("GPUSPARSE_COMPILE", os.environ.get("GPUSPARSE_COMPILE") or "large", ("large", "always"))
+    setting = checks.choice(
+        "GPUSPARSE_COMPILE", os.environ.get("GPUSPARSE_COMPILE") or "large", ("large", "always")
+    )
     return setting == "large" and edges <= SMALL_EDGES and edges * cuts < _small_batch.get()
 
 

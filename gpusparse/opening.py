@@ -102,7 +102,11 @@ def read_cuts(
     if found.members is not None:
         return from_positions(found.members, labels.n)
     try:
-        return Cuts.from_masks(found.masks) if found.strings is None else Cuts.from_bitstrings(found.strings, bit_order)
+        return (
+            Cuts.from_masks(found.masks)
+            if found.strings is None
+            else Cuts.from_bitstrings(found.strings, bit_order)
+        )
     except InputError as error:
         raise source.error(str(error)) from None
 
@@ -124,7 +128,9 @@ def _restore(header: dict[str, Any], arrays: dict[str, Array], backend: str) -> 
     if header["kind"] == "sketch":
         return restore_sketch(header, arrays, directed, labels, backend)
     expect(header["kind"] == "graph", "its kind")
-    edges = Edges(arrays["indptr"], arrays["indices"], arrays.get("weight"), directed, "numpy", arrays.get("exact"))
+    edges = Edges(
+        arrays["indptr"], arrays["indices"], arrays.get("weight"), directed, "numpy", arrays.get("exact")
+    )
     expect(edges.indptr.dtype == np.int64 and edges.indices.dtype == np.int32, "the types of the edge arrays")
     check_edges(arrays, n)
     expect(directed or (edges.tails() <= edges.indices).all(), "the order of the edges' ends")

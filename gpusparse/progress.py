@@ -19,4 +19,6 @@ def report(stage: str, done: float | None = None) -> None:
 def compiling() -> None:
     """Said once a process."""
     if sys.stderr is not None and sys.stderr.isatty():
-        print("gpusparse: compiling kernels, which takes some seconds; they are kept on disk", file=sys.stderr)
+        print(
+            "gpusparse: compiling kernels, which takes some seconds; they are kept on disk", file=sys.stderr
+        )

@@ -15,7 +15,12 @@ def plan_annealing(problem: Any) -> Any:
 
 
 def anneal(plan: Any, words: Any, count: int, noise: Any, keys: Any) -> None:
-    (arrays, classes), noise, lines, n = plan, resident(noise), words.view(np.uint32), np.int64(words.shape[1])
+    (arrays, classes), noise, lines, n = (
+        plan,
+        resident(noise),
+        words.view(np.uint32),
+        np.int64(words.shape[1]),
+    )
     for sweep, key in enumerate(keys):
         for first, last in classes:
             grid, span = (-(-(last - first) // 8), -(-count // 32)), (np.int32(first), np.int32(last))

@@ -10,7 +10,15 @@ from .runtime import launch_each, resident
 
 def smooth_points(indptr: Any, neighbor: Any, share: Any, points: Any, shift: Any, gain: float) -> Any:
     out, arrays = cupy.empty(points.shape, np.int16), map(resident, (neighbor, share, points, shift))
-    launch_each("importance.smooth_points", out.size, resident(indptr), np.int64(len(out)), *arrays, np.float64(gain), out)
+    launch_each(
+        "importance.smooth_points",
+        out.size,
+        resident(indptr),
+        np.int64(len(out)),
+        *arrays,
+        np.float64(gain),
+        out,
+    )
     return out
 
 

@@ -33,7 +33,9 @@ def sample_edges(probability: Any, seed: int, stream: int) -> Any:
     return positions
 
 
-def sample_rows(indptr: Any, indices: Any, grade: Any, shares: Any, place: Any, turns: Any, offset: int) -> tuple[Any, Any]:
+def sample_rows(
+    indptr: Any, indices: Any, grade: Any, shares: Any, place: Any, turns: Any, offset: int
+) -> tuple[Any, Any]:
     m = len(indices)
     order, keys = cupy.empty(m, np.int32), None if place is None else cupy.empty(m, np.int64)
     arrays = map(resident, (indices, place, turns))
@@ -46,7 +48,9 @@ def sample_rows(indptr: Any, indices: Any, grade: Any, shares: Any, place: Any, 
     return cupy.searchsorted(kept, indptr.astype(np.int32)), kept
 
 
-def sample_neighbors(indptr: Any, neighbor: Any, weight: Any, scale: Any, offsets: Any, seed: int, stream: int) -> Any:
+def sample_neighbors(
+    indptr: Any, neighbor: Any, weight: Any, scale: Any, offsets: Any, seed: int, stream: int
+) -> Any:
     running = None if weight is None else cupy.cumsum((weight * scale[expand_rows(indptr)]).astype(np.uint64))
     out, arrays = cupy.empty(int(offsets[-1]), np.int32), map(resident, (indptr, neighbor, running, offsets))
     keys = np.uint64(seed), np.uint64(stream)

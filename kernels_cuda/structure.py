@@ -43,7 +43,9 @@ def mark_within(indptr: Any, indices: Any, group: Any) -> Any:
     return (tails != indices) & (own == group[indices]) & (own >= 0)
 
 
-def gather_rows(indptr: Any, indices: Any, weight: Any, keep: Any, rows: Any, names: Any) -> tuple[Any, Any, Any]:
+def gather_rows(
+    indptr: Any, indices: Any, weight: Any, keep: Any, rows: Any, names: Any
+) -> tuple[Any, Any, Any]:
     kept = cupy.flatnonzero(keep)
     starts = cupy.searchsorted(kept, indptr)
     if rows is not None:
@@ -75,9 +77,18 @@ def join_components(n: int, tails: Any, heads: Any) -> Any:
 def peel(indptr: Any, neighbor: Any, weight: Any, limit: Any) -> Any:
     spare, graph = -(cupy.minimum(limit, 2.0**34) * 2.0**28).astype(np.int64), (indptr, neighbor, weight)
     alive, rows, sign = cupy.ones(len(spare), bool), cupy.arange(len(spare), dtype=np.int64), 1
-    while len(rows):  # The first round adds all edges, and each later one takes those of the vertices that fell.
+    while len(
+        rows
+    ):  # The first round adds all edges, and each later one takes those of the vertices that fell.
         starts = running(indptr[rows + 1] - indptr[rows])
         listed = rows, starts, np.int64(len(rows))
-        launch_each("structure.credit_neighbors", int(starts[-1]), *map(resident, graph), *listed, np.int64(sign), spare)
+        launch_each(
+            "structure.credit_neighbors",
+            int(starts[-1]),
+            *map(resident, graph),
+            *listed,
+            np.int64(sign),
+            spare,
+        )
         rows, alive, sign = cupy.flatnonzero(alive & (spare < 0)), spare >= 0, -1
     return alive

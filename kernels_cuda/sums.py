@@ -21,7 +21,9 @@ def max_by_key(keys: Any, values: Any, count: int) -> Any:
 def sum_by_key(keys: Any, values: Any, count: int) -> Any:
     keys, size, high = resident(keys), np.int64(len(keys)), cupy.zeros(count, np.int64)
     if values is None:
-        launch_each("sums.count_keys", len(keys), keys.view(np.uint8), np.int32(keys.dtype.itemsize), size, high)
+        launch_each(
+            "sums.count_keys", len(keys), keys.view(np.uint8), np.int32(keys.dtype.itemsize), size, high
+        )
         return high.astype(np.float64)
     root = (3099 - (max_by_key(keys, values, count).view(np.int64) >> 52) >> 1 << 52).view(np.float64)
     low = cupy.zeros(count, np.int64)
@@ -49,7 +51,9 @@ def pair_totals(indptr: Any, indices: Any, weight: Any, group: Any, count: int) 
 def sum_rows(indptr: Any, neighbor: Any, weight: Any, x: Any, scale: Any, earlier: bool) -> Any:
     totals, arrays = cupy.zeros(len(x), np.int64), map(resident, (neighbor, weight, x, scale))
     threads = -(-len(neighbor) // RUN)
-    launch_each("sums.sum_rows", threads, resident(indptr), np.int64(len(x)), *arrays, np.int32(earlier), totals)
+    launch_each(
+        "sums.sum_rows", threads, resident(indptr), np.int64(len(x)), *arrays, np.int32(earlier), totals
+    )
     return totals / scale
 
 
@@ -57,7 +61,16 @@ def multiply(indptr: Any, neighbor: Any, weight: Any, block: Any) -> Any:
     n, width = len(indptr) - 1, block.shape[1]
     out = cupy.empty((n, width), np.float64)
     arrays = map(resident, (neighbor, weight, block))
-    launch("sums.multiply", (-(-n // 8), -(-width // 8)), 256, resident(indptr), np.int64(n), *arrays, np.int32(width), out)
+    launch(
+        "sums.multiply",
+        (-(-n // 8), -(-width // 8)),
+        256,
+        resident(indptr),
+        np.int64(n),
+        *arrays,
+        np.int32(width),
+        out,
+    )
     return out
 
 
@@ -88,7 +101,9 @@ def match_totals(
     def measure(starts: Any, ends: Any, first: Any, second: Any, target: Any) -> tuple[Any, Any]:
         held, step = (cupy.empty(len(target), np.float64) for _ in range(2))
         sizes = np.int64(len(target)), np.int64(m)
-        launch_each("sums.key_steps", 32 * len(target), starts, ends, *sizes, weight, flex, target, held, step)
+        launch_each(
+            "sums.key_steps", 32 * len(target), starts, ends, *sizes, weight, flex, target, held, step
+        )
         return held, step
 
     for side in listed * passes:

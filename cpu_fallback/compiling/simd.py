@@ -81,7 +81,9 @@ class Emitter:
         """The sum of a vector's integers."""
         kind = value.type
         name = f"llvm.vector.reduce.add.v{kind.count}i{kind.element.width}"
-        function = cgutils.get_or_insert_function(self.builder.module, ir.FunctionType(kind.element, [kind]), name)
+        function = cgutils.get_or_insert_function(
+            self.builder.module, ir.FunctionType(kind.element, [kind]), name
+        )
         return self.builder.call(function, [value])
 
     def pick(self, first: Any, second: Any, lanes: list[int]) -> Any:

@@ -30,4 +30,6 @@ def anneal(plan: Any, words: Array, count: int, noise: Array, keys: Array) -> No
             chance = noise[sweep // STAGE][offset[rows, None] + replicas] * problem.warmth[rows, None]
             spins[rows] *= np.where(chance >= -gain.astype(np.float32), -1, 1)
     flags[:, :count] = spins < 0
-    words.view(np.uint8)[:] = np.packbits(flags.reshape(n, -1, 512).transpose(1, 0, 2), axis=2, bitorder="little")
+    words.view(np.uint8)[:] = np.packbits(
+        flags.reshape(n, -1, 512).transpose(1, 0, 2), axis=2, bitorder="little"
+    )

@@ -56,7 +56,9 @@ def sum_escapes(indptr: Array, indices: Array, weight: Array | None, sets: Any, 
     row, held = expand_rows(bounds), np.append(expand_rows(starts).astype(np.int64) * n + members, -1)
     keys = expand_rows(row_starts).astype(np.int64)[row] * n + indices[entries]
     outside = held[np.searchsorted(held[:-1], keys)] != keys
-    return np.bincount(row, outside * (1.0 if weight is None else weight[entries]), len(rows)).astype(np.float64)
+    return np.bincount(row, outside * (1.0 if weight is None else weight[entries]), len(rows)).astype(
+        np.float64
+    )
 
 
 def _weigh(weight: Array, lines: Array) -> Array:

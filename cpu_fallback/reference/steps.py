@@ -137,6 +137,8 @@ def prefix_cuts(indptr: Array, indices: Array, weight: Array | None, rank: Array
     values = np.bincount(first[level == 0], weight[level == 0], size).astype(np.float64)
     for bit in range(size.bit_length() - 1):
         own = level == bit + 1
-        rising, falling = (np.bincount(end[own], weight[own], size).reshape(-1, 1 << bit) for end in (first, last))
+        rising, falling = (
+            np.bincount(end[own], weight[own], size).reshape(-1, 1 << bit) for end in (first, last)
+        )
         values += (np.cumsum(rising, axis=1) + np.cumsum(falling[:, ::-1], axis=1)[:, ::-1]).ravel()
     return values[: max(len(rank) - 1, 0)]

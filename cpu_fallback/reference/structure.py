@@ -34,7 +34,9 @@ def as_matrix(indptr: Array, indices: Array, weight: Array | None, columns: int 
     import scipy.sparse
 
     values = np.ones(len(indices)) if weight is None else np.ascontiguousarray(weight)
-    return scipy.sparse.csr_array((values, indices, indptr.astype(np.int32)), (len(indptr) - 1, columns or len(indptr) - 1))
+    return scipy.sparse.csr_array(
+        (values, indices, indptr.astype(np.int32)), (len(indptr) - 1, columns or len(indptr) - 1)
+    )
 
 
 def mark_within(indptr: Array, indices: Array, group: Array | None) -> Array:

@@ -80,7 +80,9 @@ def match_totals(
     weight: Array, flex: Array, floor: Array, sides: Sequence[tuple[Any, Any, Any]], passes: int
 ) -> tuple[Array, Array]:
     def totals(values: Array, first: Array, second: Array | None, target: Array) -> Array:
-        return np.bincount(first, values, len(target)) + (0 if second is None else np.bincount(second, values, len(target)))
+        return np.bincount(first, values, len(target)) + (
+            0 if second is None else np.bincount(second, values, len(target))
+        )
 
     for first, second, target in list(sides) * passes:
         held, loose = (totals(values, first, second, target) for values in (weight, weight * flex))

@@ -13,7 +13,9 @@ from .network import SNAP, Network, distances, push, room
 
 
 @kernel
-def _partners(first: int, last: int, indptr: Array, neighbor: Array, weight: Array, degree: Array, out: Array) -> None:
+def _partners(
+    first: int, last: int, indptr: Array, neighbor: Array, weight: Array, degree: Array, out: Array
+) -> None:
     for vertex in range(first, last):
         out[vertex] = vertex
         for entry in range(np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])):
@@ -44,7 +46,9 @@ def minimum_by_scans(graph: Csr, slack: float) -> tuple[float, Array]:
 
 
 @inline
-def _fill_path(net: Network, last: int, vertex: int, via: Array, before: Array, most: Any, snap: float) -> Any:
+def _fill_path(
+    net: Network, last: int, vertex: int, via: Array, before: Array, most: Any, snap: float
+) -> Any:
     """Send what fits along the arc `last` into a vertex of the search, and on to its root."""
     amount, at = min(most, room(net, last)), vertex
     while before[at] != at and amount > 0:
@@ -71,7 +75,9 @@ def _absorb(
         sink, missing = order[done], best
         while missing > 0:
             queue[0], before[sink], depth[sink], size, at, reached = sink, sink, 0, 1, 0, order.size
-            while at < size and missing > 0 and depth[queue[at]] <= reached:  # Only shortest paths are filled.
+            while (
+                at < size and missing > 0 and depth[queue[at]] <= reached
+            ):  # Only shortest paths are filled.
                 vertex, at = queue[at], at + 1
                 work += net.indptr[vertex + 1] - net.indptr[vertex]
                 for entry in range(net.indptr[vertex], net.indptr[vertex + 1]):
@@ -82,7 +88,12 @@ def _absorb(
                         if not (amount > 0 and missing > 0):
                             break
                     elif depth[vertex] < reached and before[other] < 0 and room(net, inward) > 0:
-                        queue[size], via[other], before[other], depth[other] = other, inward, vertex, depth[vertex] + 1
+                        queue[size], via[other], before[other], depth[other] = (
+                            other,
+                            inward,
+                            vertex,
+                            depth[vertex] + 1,
+                        )
                         size += 1
             for i in range(size):
                 before[queue[i]] = -1

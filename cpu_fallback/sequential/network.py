@@ -11,7 +11,9 @@ import numpy as np
 from ..compiling.jit import Array, Int, inline, kernel
 from ..reference.steps import SNAP
 
-Network = Any  # A named tuple of indptr, neighbor and edge, as `list_ends` gives them, capacity, back and flow.
+Network = (
+    Any  # A named tuple of indptr, neighbor and edge, as `list_ends` gives them, capacity, back and flow.
+)
 
 
 @inline

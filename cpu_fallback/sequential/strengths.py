@@ -34,9 +34,7 @@ def strength_bounds(
     used = np.arange(-2400, 2040)
     table[used] = np.ceil(2 ** (used / 2) * (1 + MARGIN / 2)) if integral else 2 ** (used / 2)
     bounds = np.empty(len(levels))
-    over_ranges(
-        _look_up, len(levels), len(levels), levels.view(np.uint16), table, or_empty(weight), bounds
-    )
+    over_ranges(_look_up, len(levels), len(levels), levels.view(np.uint16), table, or_empty(weight), bounds)
     return bounds
 
 

@@ -42,9 +42,15 @@ def plan_annealing(problem: Problem) -> Problem | Units:
     if (problem.warmth != 1).any() or degree.sum() > REPEATS * len(weight) or degree.max() >= 2**20:
         return problem
     padding, ends = -degree % 4, np.repeat(problem.indptr[1:], 2)
-    lines = np.insert(2 * problem.neighbor + (weight < 0), ends, np.stack([2 * n + (field < 0), 0 * field + 2 * n], 1).ravel())
+    lines = np.insert(
+        2 * problem.neighbor + (weight < 0),
+        ends,
+        np.stack([2 * n + (field < 0), 0 * field + 2 * n], 1).ravel(),
+    )
     repeats = np.insert(abs(weight), ends, np.stack([abs(field), padding], 1).ravel())
-    return Units(np.append(0, np.cumsum(degree + padding)), np.repeat(4 * lines.astype(np.uint32), repeats), degree)
+    return Units(
+        np.append(0, np.cumsum(degree + padding)), np.repeat(4 * lines.astype(np.uint32), repeats), degree
+    )
 
 
 @inline
@@ -65,17 +71,24 @@ def _flip_bits(
     its bits gives that of one inside, less 1. The loss is held against the noise by one chain of carries.
     """
 
-    def body(emit: Emitter, state: Any, vertex: Any, entries: Any, span: Any, noise: Any, place: Any, bits: Any) -> None:
+    def body(
+        emit: Emitter, state: Any, vertex: Any, entries: Any, span: Any, noise: Any, place: Any, bits: Any
+    ) -> None:
         b, width, (start, stop, degree) = emit.builder, bits.constant, span
         base = b.sub(I64(1 << width), degree)
-        lowest, *planes = (emit.splat(b.neg(b.and_(b.lshr(base, I64(i)), I64(1))), 4) for i in range(width + 1))
+        lowest, *planes = (
+            emit.splat(b.neg(b.and_(b.lshr(base, I64(i)), I64(1))), 4) for i in range(width + 1)
+        )
         counter = [cgutils.alloca_once_value(b, plane) for plane in planes]
         for slot, plane in zip(counter, planes, strict=True):
             b.store(plane, slot)
 
         def add(at: Any, levels: int) -> None:
             held = [b.load(slot) for slot in counter]
-            lines = [partial(lambda i: emit.load(BITS, state, emit.index(entries, at, i)), i) for i in range(1 << levels)]
+            lines = [
+                partial(lambda i: emit.load(BITS, state, emit.index(entries, at, i)), i)
+                for i in range(1 << levels)
+            ]
             carry = emit.carry_save(held, lines)
             for level in range(levels, width):
                 held[level], carry = b.xor(held[level], carry), b.and_(held[level], carry)
@@ -94,14 +107,18 @@ def _flip_bits(
         own = emit.load(BITS, state, home)
         loss = [b.xor(plane, own) for plane in (lowest, *(b.load(slot) for slot in counter))]
         accepted = b.not_(own)
-        for level, plane in enumerate(loss[:-1]):  # The planes end with one of zeros, which serves all higher.
+        for level, plane in enumerate(
+            loss[:-1]
+        ):  # The planes end with one of zeros, which serves all higher.
             row = b.select(b.icmp_signed("<", I64(level), place[2]), I64(level), place[2])
             chance = emit.load(BITS, noise, b.add(place[0], b.mul(row, place[1])))
             accepted = b.or_(b.and_(chance, accepted), b.and_(b.or_(chance, accepted), b.not_(plane)))
         moved = cgutils.alloca_once_value(b, accepted)
         b.store(b.or_(accepted, b.not_(loss[-1])), moved)
         with cgutils.for_range_slice(b, I64(width), place[2], I64(1)) as (level, _):
-            b.store(b.or_(b.load(moved), emit.load(BITS, noise, b.add(place[0], b.mul(level, place[1])))), moved)
+            b.store(
+                b.or_(b.load(moved), emit.load(BITS, noise, b.add(place[0], b.mul(level, place[1])))), moved
+            )
         own = b.xor(own, b.load(moved))
         emit.store(own, state, home)
         emit.store(b.not_(own), state, home, 4)
@@ -111,7 +128,14 @@ def _flip_bits(
 
 @kernel
 def _sweep_bits(
-    first: int, last: int, indptr: Array, entries: Array, degree: Array, words: Array, planes: Array, keys: Array
+    first: int,
+    last: int,
+    indptr: Array,
+    entries: Array,
+    degree: Array,
+    words: Array,
+    planes: Array,
+    keys: Array,
 ) -> None:
     n, state = len(degree), scratch(8 * len(degree) + 8)
     state[8 * n + 4 :] = ~np.uint64(0)
@@ -143,12 +167,28 @@ def _sweep_bits(
 
 @intrinsic
 def _flip_lanes(
-    typing: Any, state: Any, vertex: Any, neighbor: Any, coupling: Any, span: Any, noise: Any, at: Any, warmth: Any
+    typing: Any,
+    state: Any,
+    vertex: Any,
+    neighbor: Any,
+    coupling: Any,
+    span: Any,
+    noise: Any,
+    at: Any,
+    warmth: Any,
 ) -> Any:
     """Update one vertex in 64 replicas, each 0 or −1. `span` is (start, stop, the row's sum and its field)."""
 
     def body(
-        emit: Emitter, state: Any, vertex: Any, neighbor: Any, coupling: Any, span: Any, noise: Any, at: Any, warmth: Any
+        emit: Emitter,
+        state: Any,
+        vertex: Any,
+        neighbor: Any,
+        coupling: Any,
+        span: Any,
+        noise: Any,
+        at: Any,
+        warmth: Any,
     ) -> None:
         b, (start, stop, total) = emit.builder, span
         inside, run = cgutils.alloca_once(b, SUMS), cgutils.alloca_once(b, LANES)
@@ -156,15 +196,21 @@ def _flip_lanes(
         with cgutils.for_range_slice(b, start, stop, I64(64)) as (first, _):  # So many fit sixteen bits.
             last = b.add(first, I64(64))
             b.store(LANES(None), run)
-            with cgutils.for_range_slice(b, first, b.select(b.icmp_signed("<", last, stop), last, stop), I64(1)) as (entry, _):
+            with cgutils.for_range_slice(
+                b, first, b.select(b.icmp_signed("<", last, stop), last, stop), I64(1)
+            ) as (entry, _):
                 side = emit.load(LANES, state, b.mul(emit.index(neighbor, entry), I64(64)))
-                b.store(b.add(b.load(run), b.and_(side, emit.splat(emit.load(I16, coupling, entry), 64))), run)
+                b.store(
+                    b.add(b.load(run), b.and_(side, emit.splat(emit.load(I16, coupling, entry), 64))), run
+                )
             b.store(b.add(b.load(inside), b.sext(b.load(run), SUMS)), inside)
         home = b.mul(vertex, I64(64))
         own = emit.load(LANES, state, home)
         pull = b.sub(emit.splat(b.trunc(total, I32), 64), b.shl(b.load(inside), everywhere(SUMS, 1)))
         gain = b.sitofp(b.sub(b.xor(pull, b.sext(own, SUMS)), b.sext(own, SUMS)), REALS)
-        moved = b.fcmp_ordered(">=", b.fmul(emit.load(REALS, noise, at), emit.splat(warmth, 64)), b.fneg(gain))
+        moved = b.fcmp_ordered(
+            ">=", b.fmul(emit.load(REALS, noise, at), emit.splat(warmth, 64)), b.fneg(gain)
+        )
         emit.store(b.xor(own, b.sext(moved, LANES)), state, home)
 
     return emits(types.none, body, state, vertex, neighbor, coupling, span, noise, at, warmth)
@@ -188,7 +234,10 @@ def _sweep_lanes(
         for sweep in range(len(keys)):
             table, key = noise[sweep // STAGE], keys[sweep]
             for vertex in range(n):
-                span, at = (indptr[vertex], indptr[vertex + 1], totals[vertex]), 8 * _offset(vertex, key) + 64 * block
+                span, at = (
+                    (indptr[vertex], indptr[vertex + 1], totals[vertex]),
+                    8 * _offset(vertex, key) + 64 * block,
+                )
                 _flip_lanes(state, vertex, neighbor, coupling, span, table, at, warmth[vertex])
         for vertex in range(n):
             word = np.uint64(0)
@@ -202,8 +251,14 @@ def anneal(plan: Any, words: Array, count: int, noise: Array, keys: Array) -> No
         whole, blocks = np.minimum(noise, 2**20).astype(np.uint32), -(-count // 256)
         depth = int(whole.max()).bit_length()
         whole = whole.astype(np.uint8) if depth < 8 else whole
-        planes = np.stack([np.packbits(whole & 1 << bit, axis=1, bitorder="little") for bit in range(depth + 1)], 1)
-        over_ranges(_sweep_bits, blocks, 2 * blocks * len(keys) * len(plan.entries), *plan, words, planes, keys)
+        planes = np.stack(
+            [np.packbits(whole & 1 << bit, axis=1, bitorder="little") for bit in range(depth + 1)], 1
+        )
+        over_ranges(
+            _sweep_bits, blocks, 2 * blocks * len(keys) * len(plan.entries), *plan, words, planes, keys
+        )
     else:
         blocks = -(-count // 64)
-        over_ranges(_sweep_lanes, blocks, 2 * blocks * len(keys) * len(plan.neighbor), *plan[:5], words, noise, keys)
+        over_ranges(
+            _sweep_lanes, blocks, 2 * blocks * len(keys) * len(plan.neighbor), *plan[:5], words, noise, keys
+        )

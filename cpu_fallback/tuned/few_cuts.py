@@ -149,5 +149,7 @@ def _escapes(
 def sum_escapes(indptr: Array, indices: Array, weight: Array | None, sets: Any, asked: Any) -> Array:
     (starts, members, n), (row_starts, rows, _), out = sets, asked, np.empty(len(asked[1]))
     cost = 30 + 2 * len(indices) / len(indptr)
-    over_rows(_escapes, row_starts, rows, starts, members, indptr, indices, or_empty(weight), n, out, cost=cost)
+    over_rows(
+        _escapes, row_starts, rows, starts, members, indptr, indices, or_empty(weight), n, out, cost=cost
+    )
     return out

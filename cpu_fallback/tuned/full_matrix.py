@@ -33,7 +33,9 @@ def _plus(typing: Any, first: Any, second: Any) -> Any:
 
 
 @kernel
-def _spread(first: int, last: int, indptr: Array, indices: Array, weight: Array, turned: bool, out: Array) -> None:
+def _spread(
+    first: int, last: int, indptr: Array, indices: Array, weight: Array, turned: bool, out: Array
+) -> None:
     for tail in range(first, last):
         for edge in range(indptr[tail], indptr[tail + 1]):
             row, column = (np.int64(indices[edge]), tail) if turned else (tail, np.int64(indices[edge]))
@@ -60,7 +62,9 @@ def _to_bytes(first: int, last: int, flags: Array, flip: int, out: Array) -> Non
                 word |= np.uint64(flags[byte >> 6, 8 * group + i, byte & 63] ^ flip) << np.uint64(8 * i)
             for bit in range(8):
                 column = word >> np.uint64(bit) & np.uint64(0x0101010101010101)
-                out[group // TABLES, 8 * byte + bit, group % TABLES] = column * np.uint64(0x0102040810204080) >> np.uint64(56)
+                out[group // TABLES, 8 * byte + bit, group % TABLES] = column * np.uint64(
+                    0x0102040810204080
+                ) >> np.uint64(56)
 
 
 @kernel
@@ -80,7 +84,9 @@ def _sum_bands(first: int, last: int, matrix: Array, outside: Array, keep: Array
                     even, odd = load(sums, 8 * cut), filled(0)
                     for table in range(0, TABLES, 2):
                         even = _plus(even, load(tables, 2048 * table + 8 * np.int64(chosen[cut, table])))
-                        odd = _plus(odd, load(tables, 2048 * (table + 1) + 8 * np.int64(chosen[cut, table + 1])))
+                        odd = _plus(
+                            odd, load(tables, 2048 * (table + 1) + 8 * np.int64(chosen[cut, table + 1]))
+                        )
                     store(_plus(even, odd), sums, 8 * cut)
             for cut in range(count):
                 inside = load(keep, 8 * (255 - np.int64(outside[band // TABLES, cut, band % TABLES])))

@@ -46,7 +46,10 @@ def _sweep(
     for first in range(start, stop, BLOCK):
         last = min(first + BLOCK, stop)
         own, free, least, keys = weight[first:last], flex[first:last], floor[first:last], moved[first:last]
-        others, measures = also_moved[first:last], (also_measured if also_measured.size else measured)[first:last]
+        others, measures = (
+            also_moved[first:last],
+            (also_measured if also_measured.size else measured)[first:last],
+        )
         for i in range(own.size):
             work[i] = step[np.uint32(keys[i])]
         for i in range(others.size):
@@ -82,8 +85,14 @@ def match_totals(
     keys = [(first, or_empty(second, np.int32)) for first, second, _ in sides]
     spans = list(pairwise(m * piece // pieces for piece in range(pieces + 1)))
     for turn in range(passes * len(sides) + 1):
-        before, after, target = keys[(turn - 1) % len(sides)], keys[turn % len(sides)], sides[turn % len(sides)][2]
+        before, after, target = (
+            keys[(turn - 1) % len(sides)],
+            keys[turn % len(sides)],
+            sides[turn % len(sides)][2],
+        )
         arrays = (weight, flex, floor, *before, step, *after)
-        parallel_map(call, [partial(_sweep, *span, *arrays, own) for span, own in zip(spans, sums, strict=True)])
+        parallel_map(
+            call, [partial(_sweep, *span, *arrays, own) for span, own in zip(spans, sums, strict=True)]
+        )
         over_ranges(_steps, len(target), 5 * len(target), sums, target, totals, step)
     return weight, totals[: len(sides[0][2])]

@@ -59,12 +59,16 @@ def _multiply(
             for entry in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
                 if block.size > CACHED:
                     prefetch(block, width * ahead(neighbor, entry) + column)
-                total = _add_scaled(total, block, width * np.int64(neighbor[entry]) + column, weight_at(weight, entry))
+                total = _add_scaled(
+                    total, block, width * np.int64(neighbor[entry]) + column, weight_at(weight, entry)
+                )
             store(total, out, width * row + column)
 
 
 @kernel
-def _multiply_one(first: int, last: int, indptr: Array, neighbor: Array, weight: Array, x: Array, out: Array) -> None:
+def _multiply_one(
+    first: int, last: int, indptr: Array, neighbor: Array, weight: Array, x: Array, out: Array
+) -> None:
     for row in range(first, last):
         entry, stop = np.uint64(indptr[row]), np.uint64(indptr[row + 1])
         one, even, odd = np.uint64(1), 0.0, 0.0  # Two chains of additions hide each other's latency.
@@ -72,11 +76,15 @@ def _multiply_one(first: int, last: int, indptr: Array, neighbor: Array, weight:
             even += weight_at(weight, entry) * x[np.uint32(neighbor[entry])]
             odd += weight_at(weight, entry + one) * x[np.uint32(neighbor[entry + one])]
             entry += one + one
-        out[row] = even + odd + (weight_at(weight, entry) * x[np.uint32(neighbor[entry])] if entry < stop else 0.0)
+        out[row] = (
+            even + odd + (weight_at(weight, entry) * x[np.uint32(neighbor[entry])] if entry < stop else 0.0)
+        )
 
 
 @kernel
-def _forms(start: int, stop: int, indptr: Array, indices: Array, first: Array, second: Array, out: Array) -> None:
+def _forms(
+    start: int, stop: int, indptr: Array, indices: Array, first: Array, second: Array, out: Array
+) -> None:
     sums, width = np.empty(8), first.shape[1]
     for tail in range(start, stop):
         for edge in range(np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])):
@@ -93,7 +101,9 @@ def _forms(start: int, stop: int, indptr: Array, indices: Array, first: Array, s
 
 def edge_forms(indptr: Array, indices: Array, first: Array, second: Array) -> Array:
     out = np.empty(len(indices))
-    over_rows(_forms, indptr, indices, np.ascontiguousarray(first), np.ascontiguousarray(second), out, cost=10)
+    over_rows(
+        _forms, indptr, indices, np.ascontiguousarray(first), np.ascontiguousarray(second), out, cost=10
+    )
     return out
 
 

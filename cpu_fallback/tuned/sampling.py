@@ -84,7 +84,9 @@ def _pass_marks(
                 cursor[bucket] = 0
             for edge in range(np.uint64(start), np.uint64(stop)):
                 fetch_ahead(place, indices, edge)
-                cursor[np.uint64((place[np.uint32(indices[edge])] + turn & 255) >> shift)] += shares[grade[edge]]
+                cursor[np.uint64((place[np.uint32(indices[edge])] + turn & 255) >> shift)] += shares[
+                    grade[edge]
+                ]
             total = running[row]
             for bucket in range(256 >> shift):
                 cursor[bucket], total = total, total + cursor[bucket]
@@ -118,7 +120,9 @@ def _draw(
     first: int, last: int, indptr: Array, neighbor: Array, weight: Array, scale: Array, offsets: Array,
     seed: np.uint64, stream: np.uint64, out: Array,
 ) -> None:  # fmt: skip
-    running = np.empty(np.diff(indptr[first : last + 1]).max() if weight.size and first < last else 0, np.uint64)
+    running = np.empty(
+        np.diff(indptr[first : last + 1]).max() if weight.size and first < last else 0, np.uint64
+    )
     for row in range(first, last):
         start, degree = indptr[row], indptr[row + 1] - indptr[row]
         total = np.uint64(0 if weight.size else degree)
@@ -139,5 +143,7 @@ def sample_neighbors(
     indptr: Array, neighbor: Array, weight: Array | None, scale: Array, offsets: Array, seed: int, stream: int
 ) -> Array:
     out = np.empty(offsets[-1], neighbor.dtype)
-    over_rows(_draw, indptr, neighbor, or_empty(weight), scale, offsets, np.uint64(seed), np.uint64(stream), out)
+    over_rows(
+        _draw, indptr, neighbor, or_empty(weight), scale, offsets, np.uint64(seed), np.uint64(stream), out
+    )
     return out

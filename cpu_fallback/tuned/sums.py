@@ -133,7 +133,14 @@ def _measure_rows(
 
 @kernel
 def _add_rows(
-    first: int, last: int, indptr: Array, indices: Array, weight: Array, loops: bool, root: Array, limbs: Array
+    first: int,
+    last: int,
+    indptr: Array,
+    indices: Array,
+    weight: Array,
+    loops: bool,
+    root: Array,
+    limbs: Array,
 ) -> None:
     for row in range(first, last):
         high = low = 0

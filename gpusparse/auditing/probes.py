@@ -44,7 +44,10 @@ def of_cuts(family: str, g: Graph, h: Graph, cuts: Cuts) -> Iterator[Probes]:
 
 
 def of_orders(family: str, g: Graph, h: Graph, orders: list[Array]) -> Iterator[Probes]:
-    directions, tables = ("out", "in") if g.directed else ("both",), [edges_of(graph).on_host() for graph in (g, h)]
+    directions, tables = (
+        ("out", "in") if g.directed else ("both",),
+        [edges_of(graph).on_host() for graph in (g, h)],
+    )
 
     def sweep(job: tuple[Array, str]) -> Probes:
         order, direction = job
@@ -73,7 +76,11 @@ def neighborhoods(graph: Graph, count: int, random: np.random.Generator) -> Iter
         yield from_positions([], graph.n)  # In a complete graph each is the whole.
         return
     lists = edges.incidence(numbered=False)
-    spans = (lists.indptr[:-1], lists.middle), (lists.middle, lists.indptr[1:]), (lists.indptr[:-1], lists.indptr[1:])
+    spans = (
+        (lists.indptr[:-1], lists.middle),
+        (lists.middle, lists.indptr[1:]),
+        (lists.indptr[:-1], lists.indptr[1:]),
+    )
     for starts, stops in spans if graph.directed else spans[2:]:
         degree = stops - starts
         centres = np.flatnonzero(degree)
@@ -124,7 +131,9 @@ def slow_orders(edges: Edges, count: int, seed: int) -> list[Array]:
         if (norm := np.linalg.norm(vector)) < 1e-9:
             break
         basis[size] = vector / norm
-        vector = images[size] = scale * graph.ops.sum_rows(*graph.csr, scale * basis[size], fixed_scale(np, 2 * root), False)
+        vector = images[size] = scale * graph.ops.sum_rows(
+            *graph.csr, scale * basis[size], fixed_scale(np, 2 * root), False
+        )
         size += 1
     if not size:
         return []

@@ -63,7 +63,11 @@ class Audit:
         lopsided = self.worst_balance == np.inf or (self.worst_balance >= LOPSIDED and self._lighter_way)
         if not lopsided or not 0 < self.max_error < np.inf:
             return None
-        kind = "one-way" if self.worst_balance == np.inf else f"{self.worst_balance:,.0f} times as heavy the other way"
+        kind = (
+            "one-way"
+            if self.worst_balance == np.inf
+            else f"{self.worst_balance:,.0f} times as heavy the other way"
+        )
         return (
             f"That cut is {kind}: its few arcs are lost among the many at its vertices, and no sample keeps "
             "all such cuts. sparsify with error= keeps what they need."

@@ -24,11 +24,15 @@ def _both_ends(edges: Edges) -> tuple[Array, Array, Array]:
 def local_search(g: Graph, h: Graph, starts: Array, effort: float) -> Array:
     """The sets reached from each starting mask, once seeking too high a value in h and once too low."""
     lists = [_both_ends(plans_of(graph).loop_free().on_host()) for graph in (g, h)]
-    values, gains = (np.stack([measure(graph, starts) for graph in (g, h)], axis=1) for measure in (cut_values, flip_gains))
+    values, gains = (
+        np.stack([measure(graph, starts) for graph in (g, h)], axis=1) for measure in (cut_values, flip_gains)
+    )
     steps = int(np.clip(effort * 4e8 / (2 * len(starts) * g.n), 20, 2 * g.n + 60))
 
     def climb(job: tuple[int, float]) -> Array:
         at, lean = job
-        return backends.sequential().climb_ratio(*lists, starts[at], values[at], gains[at], lean, steps, PATIENCE)
+        return backends.sequential().climb_ratio(
+            *lists, starts[at], values[at], gains[at], lean, steps, PATIENCE
+        )
 
     return np.array(backends.parallel_map(climb, list(product(range(len(starts)), (1.0, -1.0)))))

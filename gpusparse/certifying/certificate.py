@@ -75,7 +75,11 @@ class Certificate:
 
     def estimate(self, seed: int) -> Estimate:
         found = [
-            largest_ratio(Laplacian(self.frame, self.frame.each_edge(lambda span: self._excess(sign, span))), self.yardstick.laplacian, seed)  # noqa: B023
+            largest_ratio(
+                Laplacian(self.frame, self.frame.each_edge(lambda span: self._excess(sign, span))),
+                self.yardstick.laplacian,
+                seed,
+            )  # noqa: B023
             for sign in (1, -1)
         ]
         return Estimate(*zip(*found, strict=True))
@@ -92,7 +96,9 @@ class Certificate:
         frame, yardstick = self.frame, self.yardstick
         slack = bound * yardstick.leak + self.crumbs
         bulk = bound * yardstick.laplacian.degree[:, 0] + self._moved + slack
-        matrix = Laplacian(frame, frame.each_edge(lambda span: bound * yardstick.weight[span] - self._excess(sign, span)))
+        matrix = Laplacian(
+            frame, frame.each_edge(lambda span: bound * yardstick.weight[span] - self._excess(sign, span))
+        )
         return is_definite(matrix, slack, bulk, next(self.chances))
 
     def holds(self, bound: float) -> bool:

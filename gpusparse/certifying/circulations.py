@@ -26,7 +26,9 @@ def _flows(frame: Frame, flow_at: Law, potential: Any) -> Any:
 def _damped(frame: Frame, step: Any) -> Any:
     steepest = float(step.max() - step.min())
     if steepest > STRIDE and not frame.full:
-        steepest = max(frame.edges.each_span(frame.edges.m, lambda span: float(abs(frame.drop(step, span)).max())))
+        steepest = max(
+            frame.edges.each_span(frame.edges.m, lambda span: float(abs(frame.drop(step, span)).max()))
+        )
     return step / max(1.0, steepest / STRIDE)
 
 
@@ -60,8 +62,18 @@ def circulation(frame: Frame, weight: Any) -> Any:
     def flow_at(drop: Any, span: slice) -> Any:
         return weight[span] / (1 + xp.exp(xp.minimum(-SATURATION - drop, 600.0)))
 
-    flow = _settle(frame, flow_at, lambda flow, span: flow * (1 + 1e-9 - flow / xp.maximum(weight[span], 1e-300)), 0.0, 80)
-    fullest = max(frame.edges.each_span(len(flow), lambda span: float((flow[span] / xp.maximum(weight[span], 1e-300)).max())))
+    flow = _settle(
+        frame,
+        flow_at,
+        lambda flow, span: flow * (1 + 1e-9 - flow / xp.maximum(weight[span], 1e-300)),
+        0.0,
+        80,
+    )
+    fullest = max(
+        frame.edges.each_span(
+            len(flow), lambda span: float((flow[span] / xp.maximum(weight[span], 1e-300)).max())
+        )
+    )
     flow /= max(fullest, 1e-300)
     return xp.minimum(flow, weight, out=flow)
 

@@ -29,11 +29,19 @@ class Resistances:
         def signs(first: int, count: int) -> Any:
             return 1.0 - 2.0 * (self.ops.random_words(first, count, seed, stream) & 1)
 
-        roots = frame.each_edge(lambda span: xp.sqrt(yardstick.weight[span]) * signs(span.start, span.stop - span.start))
+        roots = frame.each_edge(
+            lambda span: xp.sqrt(yardstick.weight[span]) * signs(span.start, span.stop - span.start)
+        )
         own = signs(m, n * PROJECTIONS).reshape(n, PROJECTIONS)
-        noise = own * self.ops.multiply(frame.lists.indptr, frame.lists.neighbor, frame.at_both_ends(roots, -1.0), own)
+        noise = own * self.ops.multiply(
+            frame.lists.indptr, frame.lists.neighbor, frame.at_both_ends(roots, -1.0), own
+        )
         potentials = self.laplacian.solve(noise, 0.01, 300)
-        return self.laplacian.adjacency_times(potentials) / xp.maximum(self.laplacian.degree, 1e-290) / PROJECTIONS**0.5
+        return (
+            self.laplacian.adjacency_times(potentials)
+            / xp.maximum(self.laplacian.degree, 1e-290)
+            / PROJECTIONS**0.5
+        )
 
     def of(self, edges: Edges) -> Any:
         """Between the ends of each of these edges."""

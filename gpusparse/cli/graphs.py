@@ -37,9 +37,7 @@ def info(run: Run, graph: str) -> Report:
     if hasattr(g, "query"):
         return sketch_facts(g), repr(g)
     edges = edges_of(g).on_host()
-    weak, strong = (
-        np.bincount(group) for group, _ in (weak_components(edges), strong_components(edges))
-    )
+    weak, strong = (np.bincount(group) for group, _ in (weak_components(edges), strong_components(edges)))
     low, high = (float(bound(edges.weights())) if g.m else None for bound in (np.min, np.max))
     data = facts(g) | {
         "loops": g.m - np.count_nonzero(edges.within()), "min_weight": low, "max_weight": high,

@@ -25,7 +25,9 @@ beta_option = click.option("--beta", type=float, help="Promise only cuts of this
 @command
 @click.argument("graph")
 @click.argument("out", required=False)
-@click.option("--error", type=float, help="Certified: the relative error that no cut may exceed, such as 0.25.")
+@click.option(
+    "--error", type=float, help="Certified: the relative error that no cut may exceed, such as 0.25."
+)
 @click.option("--keep", type=float, help="Budget: the share of edges to keep, such as 0.1.")
 @click.option("--edges", type=int, help="Budget: the number of edges to keep.")
 @click.option("--epsilon", type=float, help="Proven mode: the relative error.")

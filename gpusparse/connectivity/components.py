@@ -52,7 +52,9 @@ class Arcs(NamedTuple):
     @classmethod
     def ranked(cls, edges: Edges, merit: Any) -> "Arcs":
         """`merit` is a positive int64 below 2^32."""
-        return cls(edges.n, edges.tails(), edges.indices, merit << 31 | edges.xp.arange(edges.m, dtype=np.int64))
+        return cls(
+            edges.n, edges.tails(), edges.indices, merit << 31 | edges.xp.arange(edges.m, dtype=np.int64)
+        )
 
     def where(self, xp: Any, keep: Any) -> "Arcs":
         places = xp.flatnonzero(keep)

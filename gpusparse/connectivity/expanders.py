@@ -37,7 +37,9 @@ class Sweep(NamedTuple):
     volume: Any
 
 
-Rule = Callable[[Sweep, Gap, Any, Any], Any]  # Given the piece's vertices and degrees too: which cuts are sparse.
+Rule = Callable[
+    [Sweep, Gap, Any, Any], Any
+]  # Given the piece's vertices and degrees too: which cuts are sparse.
 
 
 class Search(NamedTuple):
@@ -79,7 +81,9 @@ def _settle(graph: Edges, degree: Any, side: Any) -> Any:
     xp, sides = graph.xp, range(int(side.max()) + 1)
     spare = [int((side == own).sum()) // 4 for own in sides]  # So that the split stays about as balanced.
     for target in sides:
-        pull = graph.ops.sum_rows(*graph.csr, (side == target).astype(np.float64), fixed_scale(xp, degree), False)
+        pull = graph.ops.sum_rows(
+            *graph.csr, (side == target).astype(np.float64), fixed_scale(xp, degree), False
+        )
         for own in set(sides) - {target}:
             movers = xp.flatnonzero((side == own) & (2 * pull > degree))[: spare[own]]
             side[movers], spare[own] = target, spare[own] - len(movers)
@@ -101,7 +105,10 @@ def _pieces(vertices: Any, graph: Edges, side: Any) -> list[tuple[Any, Edges]]:
     several = xp.flatnonzero(starts[1:] - starts[:-1] > 1)
     first, last = starts[several], starts[several + 1]
     return [
-        (vertices[members[a:b]], graph.like(rows[a : b + 1] - c, ends[c:d], None if weight is None else weight[c:d]))
+        (
+            vertices[members[a:b]],
+            graph.like(rows[a : b + 1] - c, ends[c:d], None if weight is None else weight[c:d]),
+        )
         for a, b, c, d in ops.download(xp.stack([first, last, rows[first], rows[last]], axis=1)).tolist()
     ]
 
@@ -190,7 +197,11 @@ def expander_decomposition(g: Graph, phi: float = 0.05, seed: int = 0) -> Decomp
     array([100, 100, 100])
     """
     edges, phi = non_negative_edges(g, "expander_decomposition"), checks.fraction("phi", phi)
-    edges, unit, chances = edges.with_room(BYTES_AN_EDGE), edges.heaviest(), certificates(checks.seed(seed), 1e-6)
+    edges, unit, chances = (
+        edges.with_room(BYTES_AN_EDGE),
+        edges.heaviest(),
+        certificates(checks.seed(seed), 1e-6),
+    )
     found = [
         cluster._replace(vertices=edges.ops.download(cluster.vertices))
         for cluster in clusters(symmetrise(edges, unit), Search(below_conductance(phi), phi), chances)

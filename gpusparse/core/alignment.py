@@ -25,7 +25,11 @@ def _numbers(values: Array) -> Array:
     if values.dtype != object:
         return values
     cells = [plain(cell) for cell in values.ravel()]
-    return np.array(cells).reshape(values.shape) if all(isinstance(cell, int | float) for cell in cells) else values
+    return (
+        np.array(cells).reshape(values.shape)
+        if all(isinstance(cell, int | float) for cell in cells)
+        else values
+    )
 
 
 def _objects(values: Iterable[Any]) -> Array:
@@ -48,12 +52,18 @@ def labelled(value: Any) -> Labelled | None:
         return _from_columns(names, [np.asarray(value[name]) for name in names])
     if isinstance(value, Mapping):
         return Labelled(list(value), _objects(value.values()))
-    if isinstance(value, Sequence) and len(value) and (isinstance(value[0], Mapping) or hasattr(value[0], "iloc")):
+    if (
+        isinstance(value, Sequence)
+        and len(value)
+        and (isinstance(value[0], Mapping) or hasattr(value[0], "iloc"))
+    ):
         rows = [dict(row.items()) if hasattr(row, "items") else {} for row in value]
         for number, row in enumerate(rows):
             if odd := row.keys() ^ rows[0].keys():
                 raise InputError(f"row {number} and row 0 differ in their labels: only one has {odd.pop()!r}")
-        return Labelled(list(rows[0]), _objects(row[key] for row in rows for key in rows[0]).reshape(len(rows), -1))
+        return Labelled(
+            list(rows[0]), _objects(row[key] for row in rows for key in rows[0]).reshape(len(rows), -1)
+        )
     return None
 
 
@@ -64,22 +74,33 @@ def _warn(text: str) -> None:
 def columns_for(keys: list[Any], labels: Labels) -> Array:
     """For each vertex, which of the keys names it. Keys that are no names at all are taken in order."""
     found = [labels.match(key) for key in keys]
-    column, counting = np.full(labels.n, -1), keys in (list(range(labels.n)), [str(i) for i in range(labels.n)])
+    column, counting = (
+        np.full(labels.n, -1),
+        keys in (list(range(labels.n)), [str(i) for i in range(labels.n)]),
+    )
     for number, position in enumerate(found):
         if position is not None:
             if column[position] >= 0:
                 raise InputError(f"the label {keys[number]!r} is given twice")
             column[position] = number
-    strays = [key for key, position in zip(keys, found, strict=True) if position is None and key not in SAMPLER_COLUMNS]
+    strays = [
+        key
+        for key, position in zip(keys, found, strict=True)
+        if position is None and key not in SAMPLER_COLUMNS
+    ]
     if (column >= 0).all():
         if strays:
             _warn(f"{strays[0]!r} is no vertex of the graph, and is ignored")
         elif counting and (column != np.arange(labels.n)).any():
-            _warn("the numbers 0 to n − 1 are matched by label, but the graph's labels are in another order; pass an array to go by position")
+            _warn(
+                "the numbers 0 to n − 1 are matched by label, but the graph's labels are in another order; pass an array to go by position"
+            )
         return column
     if len(keys) == labels.n and (counting or (column < 0).all()):
         if not counting:
-            _warn(f"none of the labels given, such as {keys[0]!r}, is a vertex, so they are taken in the graph's order")
+            _warn(
+                f"none of the labels given, such as {keys[0]!r}, is a vertex, so they are taken in the graph's order"
+            )
         return np.arange(labels.n)
     hint = f", and {strays[0]!r} is no vertex" if strays else ""
     raise InputError(f"no value is given for the vertex {labels.name(int(column.argmin()))!r}{hint}")
@@ -136,5 +157,7 @@ def block_numbers(value: Any, labels: Labels) -> Any:
             names.setdefault(name, len(names))
         return np.array([names[name] for name in array.ravel().tolist()]).reshape(array.shape)
     if array.dtype.kind not in "biuf":
-        raise InputError(f"blocks must be integers, sets of labels, or a mapping from labels, not {array.dtype}")
+        raise InputError(
+            f"blocks must be integers, sets of labels, or a mapping from labels, not {array.dtype}"
+        )
     return array

@@ -72,7 +72,9 @@ def _merge_integers(src: Any, dst: Any, weight: Any, n: int, directed: bool) -> 
         if max(map(abs, totals.values())) >= 2**63:
             raise InputError("parallel edges sum to more than a signed 64-bit integer holds; pass floats")
     rounded = exact is not None and exact.size and abs(floats).max() >= 2**53
-    return Edges(indptr, indices, None if exact is None else floats, directed, "numpy", exact if rounded else None)
+    return Edges(
+        indptr, indices, None if exact is None else floats, directed, "numpy", exact if rounded else None
+    )
 
 
 def _merge(arrays: list[Any], n: int | None, directed: bool, ops: backends.Backend) -> Edges:
@@ -88,7 +90,9 @@ def _merge(arrays: list[Any], n: int | None, directed: bool, ops: backends.Backe
     if edges.weight is not None and not max(map(abs, extremes(edges.weight))) * len(src) < 1e307:
         with np.errstate(over="ignore"):
             if not float(abs(edges.weight).sum()) < 1e307:
-                raise InputError("the weights sum to more than 1e307, where float64 overflows; scale them down")
+                raise InputError(
+                    "the weights sum to more than 1e307, where float64 overflows; scale them down"
+                )
     return edges
 
 

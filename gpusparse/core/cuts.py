@@ -142,11 +142,14 @@ class Cuts:
         for number, labels in enumerate(members):
             if type(labels) not in (list, set, frozenset, tuple):
                 if isinstance(labels, str | bytes) or not isinstance(labels, Iterable):
-                    raise InputError(f"set {number} is {labels!r}, not a collection of labels; wrap it in a list")
+                    raise InputError(
+                        f"set {number} is {labels!r}, not a collection of labels; wrap it in a list"
+                    )
                 members[number] = _members(labels)
         sizes = np.fromiter(map(len, members), np.int64, len(members))
         positions = known.positions(
-            list(chain.from_iterable(members)), lambda at: f"set {np.searchsorted(np.cumsum(sizes), at, 'right')}"
+            list(chain.from_iterable(members)),
+            lambda at: f"set {np.searchsorted(np.cumsum(sizes), at, 'right')}",
         )
         return _from_sets(Sets.of(sizes, positions, known.n))
 
@@ -217,7 +220,9 @@ class Cuts:
         if not isinstance(self._held, Sets):
             return self._held[first:last]
         part = self._held.part(first * TILE, last * TILE)
-        return part.pack_into(_empty_words(-(-(len(part.starts) - 1) // TILE), self.n, backends.choose("numpy")))
+        return part.pack_into(
+            _empty_words(-(-(len(part.starts) - 1) // TILE), self.n, backends.choose("numpy"))
+        )
 
     def _masks(self, cuts: Array) -> Array:
         held = self._held
@@ -227,8 +232,13 @@ class Cuts:
                 mask[held.part(cut, cut + 1).members] = True
             return masks
         words, place = np.unique(cuts // 64, return_inverse=True)
-        lines = np.array([backends.to_host(held[word // 8, :, word % 8]) for word in words.tolist()], np.uint64)
-        return lines.reshape(len(words), self.n)[place] >> (cuts % 64).astype(np.uint64)[:, None] & np.uint64(1) == 1
+        lines = np.array(
+            [backends.to_host(held[word // 8, :, word % 8]) for word in words.tolist()], np.uint64
+        )
+        return (
+            lines.reshape(len(words), self.n)[place] >> (cuts % 64).astype(np.uint64)[:, None] & np.uint64(1)
+            == 1
+        )
 
     def __getitem__(self, index: Any) -> Any:
         """One cut as a boolean mask; or, for a slice or an array of numbers or flags, those cuts."""
@@ -251,7 +261,9 @@ class Cuts:
     def to_masks(self) -> Array:
         """Booleans of shape (cuts, n)."""
         masks = np.empty((self._count, self.n), bool)
-        for tile, lines in enumerate(backends.to_host(self._tiles(at, at + 1))[0] for at in range(-(-self._count // TILE))):
+        for tile, lines in enumerate(
+            backends.to_host(self._tiles(at, at + 1))[0] for at in range(-(-self._count // TILE))
+        ):
             rows = masks[tile * TILE : (tile + 1) * TILE]
             rows[:] = np.unpackbits(lines.view(np.uint8), axis=1, count=len(rows), bitorder="little").T
         return masks
@@ -309,7 +321,11 @@ def _in_order(cuts: Cuts, labels: Labels) -> Cuts:
             f"bits go by position, and the graph's labels are not in ascending order: bit 0 is the vertex {labels.name(0)!r}; "
             "Cuts.from_samples matches by label", FormatWarning, stacklevel=5,
         )  # fmt: skip
-    return cuts if cuts._keys is None else Cuts(cuts._held.take(columns_for(cuts._keys, labels), axis=1), len(cuts))
+    return (
+        cuts
+        if cuts._keys is None
+        else Cuts(cuts._held.take(columns_for(cuts._keys, labels), axis=1), len(cuts))
+    )
 
 
 class Batches:
@@ -327,7 +343,9 @@ class Batches:
         if length != self.n:
             hint = "; is the array transposed?" if self.count == self.n and not self.single else ""
             raise InputError(f"the masks have length {length:,}, but the graph has {self.n:,} vertices{hint}")
-        self.backend = backend_for(self.count if self.sets is None else 1 + 16 * len(self.sets.members) // self.n)
+        self.backend = backend_for(
+            self.count if self.sets is None else 1 + 16 * len(self.sets.members) // self.n
+        )
 
     def mask(self) -> Any:
         """The only cut, unpacked."""
@@ -359,4 +377,8 @@ class Batches:
         return values[0] if self.single else values
 
     def deliver_cuts(self, words: Any) -> Cuts:
-        return Cuts(backends.choose("cuda").upload(words) if self.on_device else self.backend.download(words), self.count, self.on_device)
+        return Cuts(
+            backends.choose("cuda").upload(words) if self.on_device else self.backend.download(words),
+            self.count,
+            self.on_device,
+        )

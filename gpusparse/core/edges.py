@@ -123,7 +123,9 @@ class Edges:
 
     def select(self, keep: Any) -> "Edges":
         """The edges that a boolean array marks, on the same vertices."""
-        return self.like(*(self.csr if bool(keep.all()) else self.ops.gather_rows(*self.csr, keep, None, None)))
+        return self.like(
+            *(self.csr if bool(keep.all()) else self.ops.gather_rows(*self.csr, keep, None, None))
+        )
 
     def take(self, numbers: Any, indptr: Any) -> "Edges":
         """The edges with these ascending numbers, whose rows start at `indptr`."""

@@ -48,18 +48,24 @@ class Graph(Summary):
         """
         directed = checks.flag("directed", directed)
         chosen = backends.resolve("cuda" if backend is None and backends.on_device(src) else backend)
-        names = None if labels is None else labels if isinstance(labels, np.ndarray | Mapping) else list(labels)
+        names = (
+            None if labels is None else labels if isinstance(labels, np.ndarray | Mapping) else list(labels)
+        )
         n = len(names) if n is None and names is not None else n
         edges = building.build(src, dst, weight, n, directed, chosen)
         return Graph(edges, Labels.checked(edges.n, names), chosen)
 
     @staticmethod
-    def from_scipy(A: Any, directed: bool = True, backend: str | None = None, *, labels: Names = None) -> "Graph":
+    def from_scipy(
+        A: Any, directed: bool = True, backend: str | None = None, *, labels: Names = None
+    ) -> "Graph":
         """A graph from a square sparse matrix, row → column. An undirected one must be symmetric."""
         return assemble(matrices.sparse_entries(A, labels), checks.flag("directed", directed), backend)
 
     @staticmethod
-    def from_dense(A: Any, directed: bool = True, backend: str | None = None, *, labels: Names = None) -> "Graph":
+    def from_dense(
+        A: Any, directed: bool = True, backend: str | None = None, *, labels: Names = None
+    ) -> "Graph":
         """A graph from a square array, row → column. An undirected one must be symmetric."""
         return assemble(matrices.dense_entries(A, labels), checks.flag("directed", directed), backend)
 
@@ -182,7 +188,9 @@ def assemble(parsed: Parsed, directed: bool | None, backend: str | None) -> Grap
         back = src != dst
         src, dst = np.concatenate([src, dst[back]]), np.concatenate([dst, src[back]])
         weight = None if weight is None else np.concatenate([weight, weight[back]])
-    graph = Graph.from_edges(src, dst, weight, parsed.n, directed or parsed.matrix, backend, labels=parsed.labels)
+    graph = Graph.from_edges(
+        src, dst, weight, parsed.n, directed or parsed.matrix, backend, labels=parsed.labels
+    )
     edges, labels = edges_of(graph), graph._labels
     with graph._home():
         edges = matrices.fold(edges, labels) if parsed.matrix and not directed else edges

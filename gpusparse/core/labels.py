@@ -75,7 +75,12 @@ class Labels:
     def find(self, label: Any) -> int | None:
         label = plain(label)
         if self.names is None:
-            known = isinstance(label, int | float) and not isinstance(label, bool) and 0 <= label < self.n and not label % 1
+            known = (
+                isinstance(label, int | float)
+                and not isinstance(label, bool)
+                and 0 <= label < self.n
+                and not label % 1
+            )
             return int(label) if known else None
         return self._index.get(label) if isinstance(label, Hashable) else None
 
@@ -109,7 +114,9 @@ class Labels:
         if not text.isascii():  # An accent may be part of its letter, or follow it.
             forms += [unicodedata.normalize("NFC", text), unicodedata.normalize("NFD", text)]
         number = re.fullmatch(r"(-?[0-9]{1,99})(\.0*)?", text)
-        return next((form for form in forms if self.find(form) is not None), int(number[1]) if number else text)
+        return next(
+            (form for form in forms if self.find(form) is not None), int(number[1]) if number else text
+        )
 
     def match(self, key: Any) -> int | None:
         """The position that a key names. Many tables can have only text as their columns' names."""
@@ -121,4 +128,6 @@ class Labels:
 
     @cached_property
     def are_shuffled_numbers(self) -> bool:
-        return self.names is not None and self.names.dtype.kind == "i" and bool((np.diff(self.names) < 0).any())
+        return (
+            self.names is not None and self.names.dtype.kind == "i" and bool((np.diff(self.names) < 0).any())
+        )

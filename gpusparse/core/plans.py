@@ -35,7 +35,11 @@ class Plans:
     def is_laplacian(self) -> bool:
         """Whether all loops are positive and all other edges negative, with totals that cancel."""
         edges = self.edges
-        if edges.weight is None or float(edges.weight[:2].min()) > 0 or not bool(((edges.weight < 0) == edges.within()).all()):
+        if (
+            edges.weight is None
+            or float(edges.weight[:2].min()) > 0
+            or not bool(((edges.weight < 0) == edges.within()).all())
+        ):
             return False
         out, into = edges.totals()
         loops = edges.totals(loops=True)[0] - out
@@ -47,11 +51,16 @@ class Plans:
     def transposed(self) -> Edges:
         """Without loops."""
         edges = self.loop_free()
-        return self.keep("transposed", lambda: edges.like(*edges.ops.merge_edges(edges.indices, edges.tails(), edges.weight, edges.n)))
+        return self.keep(
+            "transposed",
+            lambda: edges.like(*edges.ops.merge_edges(edges.indices, edges.tails(), edges.weight, edges.n)),
+        )
 
     def _sums_exactly(self) -> bool:
         edges = self.edges
-        return not self._sampled and self.keep("exact", lambda: edges.integral and abs(edges.weights()).sum() < 2**52)
+        return not self._sampled and self.keep(
+            "exact", lambda: edges.integral and abs(edges.weights()).sum() < 2**52
+        )
 
     def keep(self, key: Hashable, make: Callable[[], Any]) -> Any:
         if key not in self._kept:

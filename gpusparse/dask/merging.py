@@ -23,7 +23,10 @@ def piece_seed(seed: int, level: int, number: int) -> int:
 
 def add_edges(pieces: list[Edges]) -> Edges:
     pieces = [piece.on_host() for piece in pieces]
-    src, dst = np.concatenate([piece.tails() for piece in pieces]), np.concatenate([piece.indices for piece in pieces])
+    src, dst = (
+        np.concatenate([piece.tails() for piece in pieces]),
+        np.concatenate([piece.indices for piece in pieces]),
+    )
     unit = all(piece.weight is None for piece in pieces)
     weight = None if unit else np.concatenate([piece.weights() for piece in pieces])
     return build(src, dst, weight, pieces[0].n, pieces[0].directed, backends.resolve())
@@ -65,7 +68,9 @@ class Rounds:
         seed, final = piece_seed(self.seed, level, number), level == self.last
         if self.epsilon is None:
             early = max(2 * self.budget * source_edges // max(self.source_edges, 1), 16 * graph.n)
-            sample, recipe = sparsify_to_budget(graph, self.budget if final else early, seed, self.match_degrees)
+            sample, recipe = sparsify_to_budget(
+                graph, self.budget if final else early, seed, self.match_degrees
+            )
         else:
             # The early rounds share the factor √(1 + ε). The last takes all that they did not use.
             step = (1 + self.epsilon) ** (0.5 / max(self.last, 1))
@@ -82,7 +87,9 @@ def sketch_shard(graph: Graph, order: Order) -> tuple[Edges, Tables, int]:
     """The stored edges, the tables, and the bytes of the shard's edges."""
     edges = non_negative_edges(graph, "sketch")
     # Stored edges may gain weights when shards are added, so a budget prices them so.
-    stored, tables = build_sketch(edges.reweighted(edges.weights()) if order.recipe.mode == "budget" else edges, order)
+    stored, tables = build_sketch(
+        edges.reweighted(edges.weights()) if order.recipe.mode == "budget" else edges, order
+    )
     return stored, Tables(*map(backends.to_host, tables)), edges.nbytes - edges.indptr.nbytes
 
 

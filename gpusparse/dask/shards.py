@@ -109,7 +109,9 @@ def _on_graph(
     position = (parsed.labels if names is None else np.searchsorted(names, parsed.labels)).astype(np.int32)
     edges = build(position[parsed.src], position[parsed.dst], parsed.weight, n, directed, backends.resolve())
     del parsed
-    return work(Graph(edges, Labels(n, names), backends.resolve()), *args)  # A refusal names the user's labels.
+    return work(
+        Graph(edges, Labels(n, names), backends.resolve()), *args
+    )  # A refusal names the user's labels.
 
 
 def reduce_tree(tasks: list[Any], join: Callable[[list[Any]], Any]) -> Any:

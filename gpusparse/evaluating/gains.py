@@ -39,5 +39,7 @@ def flip_gains(g: Graph, cuts: Any, direction: str = "out") -> Any:
         for first in range(0, span.stop - span.start, WIDTH):
             rows = gains[span][first : first + WIDTH]
             inside = unpacked(ops.xp, ops.upload(words[first // 512, :, first % 512 // 64]), len(rows))
-            rows[:] = gains_of(ops, plans.loop_free(), plans.transposed(), inside, direction).T[: len(rows)] + 0.0
+            rows[:] = (
+                gains_of(ops, plans.loop_free(), plans.transposed(), inside, direction).T[: len(rows)] + 0.0
+            )
     return batches.deliver(gains)

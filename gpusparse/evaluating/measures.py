@@ -90,7 +90,10 @@ def _ratio(plans: Plans, batches: Batches, direction: str, formula: Callable[[An
     ops = batches.backend
     if (sets := small_sets(plans, batches)) is not None:
         weights = plans.vertex_weights(direction)
-        inside, whole = sets.totals(ops, weights[sets.members]), plans.keep(("volume", direction), weights.sum)
+        inside, whole = (
+            sets.totals(ops, weights[sets.members]),
+            plans.keep(("volume", direction), weights.sum),
+        )
         if bool((2 * abs(inside) < abs(whole)).all()):  # Then the rest's volume loses no digits.
             with np.errstate(divide="ignore", invalid="ignore"):
                 return batches.deliver(formula(sum_sets(plans, ops, sets, direction), inside, whole - inside))
@@ -139,7 +142,10 @@ def sweep_cuts(g: Graph, order: Any, direction: str = "out") -> Array:
     >>> sweep_cuts(Graph.from_edges([0, 1, 0], [1, 2, 2]), [0, 1, 2])
     array([2., 2.])
     """
-    direction, array = checked_direction(edges_of(g), direction), backends.to_host(backends.as_array("order", order))
+    direction, array = (
+        checked_direction(edges_of(g), direction),
+        backends.to_host(backends.as_array("order", order)),
+    )
     if array.shape != (g.n,) or (g.n and array.dtype.kind not in "iu"):
         raise InputError(
             f"order must be a permutation of the {g.n:,} positions, not {array.dtype} of shape {array.shape}"

@@ -30,7 +30,9 @@ def _from_zero(rows: Any, start: int) -> Any:
 
 def _batches(g: Graph, blocks: Any) -> tuple[Plans, Batches]:
     plans, labels = plans_of(g), labels_of(g)
-    return plans, Batches(block_numbers(blocks, labels), labels, lambda count: plans.ops_for(8 * max(count, 64)))
+    return plans, Batches(
+        block_numbers(blocks, labels), labels, lambda count: plans.ops_for(8 * max(count, 64))
+    )
 
 
 def _between_blocks(plans: Plans, batches: Batches) -> Iterator[tuple[slice, Any, Any]]:
@@ -41,7 +43,11 @@ def _between_blocks(plans: Plans, batches: Batches) -> Iterator[tuple[slice, Any
         top = int(rows.max()) if rows.size else 0
         rows = rows.astype(np.min_scalar_type(top), copy=False)
         planes = [ops.pack_cuts(rows & 1 << bit != 0) for bit in range(max(1, top.bit_length()))]
-        yield slice(start, start + len(rows)), rows, ops.sum_partitions(plans.for_edges(ops), planes)[: len(rows)]
+        yield (
+            slice(start, start + len(rows)),
+            rows,
+            ops.sum_partitions(plans.for_edges(ops), planes)[: len(rows)],
+        )
 
 
 @at_home
@@ -69,7 +75,9 @@ def _expected_inside(ops: Backend, rows: Any, shares: list[Any]) -> Any:
     for start in range(0, count, step):
         part = rows[start : start + step].astype(np.int32)
         keys = (part + width * xp.arange(len(part), dtype=np.int32)[:, None]).reshape(-1)
-        sums = [ops.sum_by_key(keys, xp.concatenate([share] * len(part)), width * len(part)) for share in shares]
+        sums = [
+            ops.sum_by_key(keys, xp.concatenate([share] * len(part)), width * len(part)) for share in shares
+        ]
         found.append((sums[0] * sums[-1]).reshape(len(part), width).sum(axis=1))
     return xp.concatenate(found)
 
@@ -83,12 +91,18 @@ def modularity(g: Graph, blocks: Any, resolution: float = 1.0) -> Any:
     >>> float(modularity(Graph.from_edges([0, 2], [1, 3], directed=False), [0, 0, 1, 1]))
     0.5
     """
-    (plans, batches), resolution, total = _batches(g, blocks), checks.real("resolution", resolution), g.total_weight
+    (plans, batches), resolution, total = (
+        _batches(g, blocks),
+        checks.real("resolution", resolution),
+        g.total_weight,
+    )
     if not total:
         raise InputError("modularity needs a graph whose weights do not sum to 0")
     ops, values = batches.backend, batches.results()
     directions = ("out", "in") if g.directed else ("both",)
-    shares = [ops.upload(plans.vertex_weights(direction)) / (total * (2 - g.directed)) for direction in directions]
+    shares = [
+        ops.upload(plans.vertex_weights(direction)) / (total * (2 - g.directed)) for direction in directions
+    ]
     for span, rows, between in _between_blocks(plans, batches):
         values[span] = 1 - between / total - resolution * _expected_inside(ops, rows, shares)
     return batches.deliver(values)

@@ -54,7 +54,9 @@ def stranded(edges: Edges, net: Network, supply: Array) -> Array:
 def boundary_weights(edges: Edges, side: Array, component: Array, count: int) -> tuple[Array, Array]:
     """The weight that leaves and that enters `side`, in each component."""
     out = edges.select(~edges.within(side.astype(np.int32))).totals()[0]
-    return edges.ops.sum_by_key(component, out * side, count), edges.ops.sum_by_key(component, out * ~side, count)
+    return edges.ops.sum_by_key(component, out * side, count), edges.ops.sum_by_key(
+        component, out * ~side, count
+    )
 
 
 def best_in_each(values: Array, component: Array) -> Array:

@@ -22,7 +22,9 @@ def karger_levine(edges: Edges, net: Network, supply: Array, seed: int) -> list[
         for _ in range(DRAWS):
             drawn, numbers = lottery.draw(bare, grade, None, int(seeds.integers(2**63)))
             lists, flow = drawn.incidence(), net.flow[numbers]
-            sample = Network(lists.indptr, lists.neighbor, lists.edge, net.capacity[numbers], net.back[numbers], flow)
+            sample = Network(
+                lists.indptr, lists.neighbor, lists.edge, net.capacity[numbers], net.back[numbers], flow
+            )
             found = steps.saturate(sample, supply)
             net.flow[numbers], paths = flow, paths + found
             if not found:

@@ -61,7 +61,9 @@ def _capacities(edges: Edges) -> Array:
 def residual_network(edges: Edges) -> Network:
     """With no flow yet, and in exact integers where the weights are such."""
     capacity = _capacities(edges)
-    return network(edges.incidence(), capacity, np.zeros(edges.m, capacity.dtype) if edges.directed else capacity)
+    return network(
+        edges.incidence(), capacity, np.zeros(edges.m, capacity.dtype) if edges.directed else capacity
+    )
 
 
 def solve(edges: Edges, source: int, sink: int, method: str, seed: int) -> tuple[Flow, Network]:
@@ -93,7 +95,9 @@ def solve(edges: Edges, source: int, sink: int, method: str, seed: int) -> tuple
 
 def cut_capacity(edges: Edges, side: Array) -> float:
     tail_inside, head_inside = np.repeat(side, np.diff(edges.indptr)), side[edges.indices]
-    return math.fsum(edges.weights()[tail_inside & ~head_inside if edges.directed else tail_inside ^ head_inside])
+    return math.fsum(
+        edges.weights()[tail_inside & ~head_inside if edges.directed else tail_inside ^ head_inside]
+    )
 
 
 @at_home

@@ -20,7 +20,9 @@ def checked_strings(strings: Iterable[str]) -> list[str]:
             raise InputError(f"bit string {number} is {row!r}, not text of 0 and 1")
         rows[number] = row = row.replace(" ", "")
         if len(row) != len(rows[0]):
-            raise InputError(f"bit string {number} has {len(row)} characters, but the first has {len(rows[0])}")
+            raise InputError(
+                f"bit string {number} has {len(row)} characters, but the first has {len(rows[0])}"
+            )
     return rows
 
 

@@ -77,7 +77,12 @@ def expect(condition: Any, what: str) -> None:
 
 
 def check_edges(arrays: dict[str, Array], n: int) -> None:
-    indptr, indices, weight, exact = arrays["indptr"], arrays["indices"], arrays.get("weight"), arrays.get("exact")
+    indptr, indices, weight, exact = (
+        arrays["indptr"],
+        arrays["indices"],
+        arrays.get("weight"),
+        arrays.get("exact"),
+    )
     expect(indptr.shape == (n + 1,) and indices.ndim == 1, "the shapes of the edge arrays")
     expect(
         indptr[0] == 0 and indptr[-1] == len(indices) and (indptr[1:] >= indptr[:-1]).all(), "the row offsets"
@@ -88,7 +93,8 @@ def check_edges(arrays: dict[str, Array], n: int) -> None:
         shaped = weight.shape == indices.shape and weight.dtype == np.float64 and weight.size
         expect(shaped and np.isfinite(weight).all() and weight.all(), "the weights")
     expect(
-        exact is None or (exact.dtype == np.int64 and weight is not None and np.array_equal(exact, weight)), "the integer weights"
+        exact is None or (exact.dtype == np.int64 and weight is not None and np.array_equal(exact, weight)),
+        "the integer weights",
     )
 
 

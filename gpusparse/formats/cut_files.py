@@ -54,9 +54,7 @@ def open_cuts(path: Any, g: Vertices, encoding: str | None) -> tuple[Source, lis
         return source, [Record(source.line_at(solution.start()), 0, solution[1].decode().split())]
     body = re.sub(rb'(?m)^[#%].*|"[^"]*"', b"", source.data)
     delimiter = next((mark for mark in ",;\t" if mark.encode() in body), BLANKS)
-    if delimiter == BLANKS and any(
-        " " in text and g.find(text) is not None for _, _, text in source.lines()
-    ):
+    if delimiter == BLANKS and any(" " in text and g.find(text) is not None for _, _, text in source.lines()):
         delimiter = ","
     declared, offset = source.declared_delimiter(0)
     hashtags = g.array.dtype == object and any(str(name).startswith(("#", "%")) for name in g.array)

@@ -45,7 +45,13 @@ class Listing(NamedTuple):
     def rows(self) -> tuple[Array, Array, Array]:
         """The edges, and a loop of weight 0 for each isolated vertex, so that a table keeps it."""
         src, dst, weight = self[:3]
-        isolated = np.flatnonzero(np.bincount(src, minlength=self.n) + np.bincount(dst, minlength=self.n) == 0)
+        isolated = np.flatnonzero(
+            np.bincount(src, minlength=self.n) + np.bincount(dst, minlength=self.n) == 0
+        )
         if abs(weight).max(initial=0) < 2**63 and (weight == weight.round()).all():
             weight = weight.astype(np.int64)
-        return np.r_[src, isolated], np.r_[dst, isolated], np.r_[weight, np.zeros(len(isolated), weight.dtype)]
+        return (
+            np.r_[src, isolated],
+            np.r_[dst, isolated],
+            np.r_[weight, np.zeros(len(isolated), weight.dtype)],
+        )

@@ -36,7 +36,13 @@ def plain_rows(
 ) -> tuple[Array, Array, Array | None] | None:  # fmt: skip
     """The source, target and weight in `columns` of the rows from `offset` on, if all rows are plain."""
     weighted = columns[2] is not None
-    if backends.is_small((len(source.data) - offset) // LONG_ROW) or delimiter not in (BLANKS, "\t", ",", ";", "|"):
+    if backends.is_small((len(source.data) - offset) // LONG_ROW) or delimiter not in (
+        BLANKS,
+        "\t",
+        ",",
+        ";",
+        "|",
+    ):
         return None
     if len(set(columns)) < 3 or (weighted and (decimal or ("," if delimiter == ";" else ".")) != "."):
         return None

@@ -105,5 +105,7 @@ def connectivity_sample(n: int, oversampling: float, seed: int = 0, *, backend: 
     src, dst, _ = connectivity_counterexample(n).edges()
     connectivity = np.where(src < dst, 1, np.where(src == dst + n // 2, n // 2, n // 2 - 1))
     probability = np.minimum(1, checks.real("oversampling", oversampling, 1) / connectivity)
-    kept = backends.host(backend, len(src)).sample_edges(probability, checks.seed(seed), Purpose.BERNOULLI.stream())
+    kept = backends.host(backend, len(src)).sample_edges(
+        probability, checks.seed(seed), Purpose.BERNOULLI.stream()
+    )
     return Graph.from_edges(src[kept], dst[kept], 1 / probability[kept], n, True, backend)

@@ -103,7 +103,9 @@ def balanced_digraph(n: int, m: int, beta: float, seed: int = 0, *, backend: str
     and at random inside a half.
     """
     beta = checks.real("beta", beta, 1)
-    low, high, _ = random_digraph(n, checks.integer("m", m) // 2, seed, directed=False, backend=backend).edges()
+    low, high, _ = random_digraph(
+        n, checks.integer("m", m) // 2, seed, directed=False, backend=backend
+    ).edges()
     forward = Purpose.GENERATOR.generator(seed, 1).integers(2, size=len(low), dtype=bool)
     forward |= (low < n // 2) & (high >= n // 2)
     weight = np.where(np.concatenate([forward, ~forward]), beta, 1.0)

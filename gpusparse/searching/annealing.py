@@ -59,7 +59,9 @@ class Schedule(NamedTuple):
         norms = np.sqrt(landscape.row_sums((landscape.rows.weights() / unit) ** 2))
         light, heavy = np.quantile(norms[norms > 0], [0.1, 0.99]) if norms.any() else (1.0, 1.0)
         usual = float(np.minimum(norms, heavy)[norms > 0].mean()) if norms.any() else 1.0
-        levels = np.array([HOT * max(heavy / 2, usual), HOT * usual, COLD * usual, COLD * min(2 * light, usual)])
+        levels = np.array(
+            [HOT * max(heavy / 2, usual), HOT * usual, COLD * usual, COLD * min(2 * light, usual)]
+        )
         lengths = -np.diff(np.log(levels)) * [0.15, 1, 0.15]
         return cls(np.append(0, np.cumsum(lengths)) / lengths.sum() * (1 - QUENCH), levels)
 
@@ -112,7 +114,9 @@ def _starting_words(ops: Backend, batches: Batches, replicas: int) -> Any:
     for first in range(0, replicas, 64):
         cuts = ops.upload(np.arange(first, min(first + 64, replicas)) % batches.count)
         bits = given[cuts // 512, :, cuts % 512 // 64] >> (cuts % 64).astype(np.uint64)[:, None] & 1
-        words[first // 512, :, first % 512 // 64] = (bits << ops.xp.arange(len(cuts), dtype=np.uint64)[:, None]).sum(axis=0)
+        words[first // 512, :, first % 512 // 64] = (
+            bits << ops.xp.arange(len(cuts), dtype=np.uint64)[:, None]
+        ).sum(axis=0)
     return words
 
 
@@ -130,7 +134,10 @@ def max_cut(
     4.0
     """
     began, plans = time.perf_counter(), plans_of(g)
-    replicas, sweeps = checks.integer("replicas", replicas, 1, MAX_REPLICAS), checks.integer("sweeps", sweeps, 1)
+    replicas, sweeps = (
+        checks.integer("replicas", replicas, 1, MAX_REPLICAS),
+        checks.integer("sweeps", sweeps, 1),
+    )
     if seconds is not None and checks.real("seconds", seconds, 0) == 0:
         raise InputError("seconds must be above 0")
     ops = backends.choose(backends.sized(g.backend, g.m + 4 * g.n + 1000, replicas * sweeps))
@@ -138,7 +145,9 @@ def max_cut(
     if given is not None and not given.count:
         raise InputError("start holds no cuts")
     replicas = max(replicas, 0 if given is None else given.count)
-    run = Run(replicas, sweeps, checks.seed(seed), began + (seconds or math.inf), 0.0 if given is None else 0.5)
+    run = Run(
+        replicas, sweeps, checks.seed(seed), began + (seconds or math.inf), 0.0 if given is None else 0.5
+    )
     if not g.n:
         return MaxCut(0.0, np.zeros(0, bool), np.zeros(replicas), Cuts.random(0, replicas), 0)
     direction, shape = checked_direction(plans.edges, "out"), (-(-replicas // 512), g.n, 8)
@@ -157,7 +166,9 @@ def max_cut(
 
     values = values_of(words)
     if given is not None and (worse := values < values_of(first)).any():
-        words ^= (words ^ first) & ops.upload(np.packbits(np.resize(worse, (len(words), 1, 512)), -1, "little").view(np.uint64))
+        words ^= (words ^ first) & ops.upload(
+            np.packbits(np.resize(worse, (len(words), 1, 512)), -1, "little").view(np.uint64)
+        )
         values = values_of(words)
     best = int(values.argmax())
     line, bit = words[best // 512, :, best % 512 // 64], np.uint64(best % 64)

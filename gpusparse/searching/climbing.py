@@ -62,6 +62,8 @@ def improve_cuts(g: Graph, cuts: Any, direction: str = "out") -> Cuts:
         for first in range(0, span.stop - span.start, WIDTH):
             progress.report("Improving cuts", (span.start + first) / batches.count)
             tile, word = first // 512, first % 512 // 64
-            found = climber.climb(ops.upload(words[tile, :, word])[order], min(WIDTH, span.stop - span.start - first))
+            found = climber.climb(
+                ops.upload(words[tile, :, word])[order], min(WIDTH, span.stop - span.start - first)
+            )
             better[span.start // 512 + tile, :, word][order] = found
     return batches.deliver_cuts(better)

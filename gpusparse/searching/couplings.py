@@ -41,7 +41,9 @@ class Landscape(NamedTuple):
         (out, into), tails = edges.totals(), edges.tails()
         field = {"out": out - into, "in": into - out, "both": 0 * out}[direction]
         ends = np.concatenate([tails, edges.indices]), np.concatenate([edges.indices, tails])
-        rows = edges.like(*edges.ops.merge_edges(*ends, None if edges.weight is None else np.tile(edges.weight, 2), edges.n))
+        rows = edges.like(
+            *edges.ops.merge_edges(*ends, None if edges.weight is None else np.tile(edges.weight, 2), edges.n)
+        )
         colour = backends.sequential(edges.ops).colour_greedily(rows.indptr, rows.indices)
         order = np.lexsort((np.diff(rows.indptr), colour))  # Like degrees in a row keep branches predictable.
         names = np.argsort(order).astype(np.int32)
@@ -60,14 +62,24 @@ class Landscape(NamedTuple):
         rows, size = self.rows, abs(self.rows.weights())
         unit, warmth = float(size.min()) if rows.m else 1.0, np.ones(rows.n)
         if rows.integral and size.max(initial=0) < 2**53:
-            unit = float(np.gcd.reduce(np.r_[size, abs(self.field).round(), 0].astype(np.int64)) or 1) if unit > 1 else 1.0
+            unit = (
+                float(np.gcd.reduce(np.r_[size, abs(self.field).round(), 0].astype(np.int64)) or 1)
+                if unit > 1
+                else 1.0
+            )
         with np.errstate(over="ignore", invalid="ignore"):
             multiples = np.r_[size, abs(self.field)] / unit
-            exact = (abs(multiples - multiples.round()) < 1e-9).all() and size.max(initial=0) <= LARGEST * unit
+            exact = (abs(multiples - multiples.round()) < 1e-9).all() and size.max(
+                initial=0
+            ) <= LARGEST * unit
         if not exact:
             unit = float(max(size.max(initial=0), abs(self.field).max()))
-            largest = np.maximum(rows.ops.max_by_key(rows.tails(), size, rows.n), abs(self.field) / 2**20) / unit
+            largest = (
+                np.maximum(rows.ops.max_by_key(rows.tails(), size, rows.n), abs(self.field) / 2**20) / unit
+            )
             warmth = 2 ** np.floor(np.log2(LARGEST / np.maximum(largest, 1e-30)))
         coupling = np.rint(rows.weights() / unit * warmth[rows.tails()]).astype(np.int16)
         field = np.clip(np.rint(self.field / unit * warmth), -(2**30), 2**30).astype(np.int32)
-        return Couplings(rows.indptr, rows.indices, coupling, field, warmth.astype(np.float32), self.classes), unit
+        return Couplings(
+            rows.indptr, rows.indices, coupling, field, warmth.astype(np.float32), self.classes
+        ), unit

@@ -38,8 +38,14 @@ def _total(weights: Array) -> Any:
 
 def _by_scans(edges: Edges) -> Array:
     lists, steps = edges.incidence(numbered=edges.weight is not None), backends.sequential()
-    weight = np.ones(2 * edges.m) if edges.weight is None else edges.weight.take(np.maximum(lists.edge, ~lists.edge))
-    side = steps.minimum_by_scans(steps.Csr(lists.indptr, lists.neighbor, weight), 0.0 if edges.integral else 1e-12)[1]
+    weight = (
+        np.ones(2 * edges.m)
+        if edges.weight is None
+        else edges.weight.take(np.maximum(lists.edge, ~lists.edge))
+    )
+    side = steps.minimum_by_scans(
+        steps.Csr(lists.indptr, lists.neighbor, weight), 0.0 if edges.integral else 1e-12
+    )[1]
     return side if 2 * np.count_nonzero(side) <= edges.n else ~side
 
 
@@ -58,12 +64,19 @@ def _by_flows(edges: Edges) -> Array:
     out, into = (out, into) if edges.directed else (out + into,) * 2
     inward = bool(into.min() < out.min())
     lightest = (into if inward else out).argmin(keepdims=True)
-    best, side = _entering(forward if inward else backward, lightest), (np.arange(edges.n) == lightest) ^ inward
+    best, side = (
+        _entering(forward if inward else backward, lightest),
+        (np.arange(edges.n) == lightest) ^ inward,
+    )
     for turned, net in enumerate((forward, backward)[: 1 + edges.directed]):
         if isinstance(best, int) and best >= 2**63:
-            net = net._replace(**{name: getattr(net, name).astype(np.float64) for name in ("capacity", "back", "flow")})
+            net = net._replace(
+                **{name: getattr(net, name).astype(np.float64) for name in ("capacity", "back", "flow")}
+            )
         bound = net.flow.dtype.type(best).item()
-        value, found = backends.sequential().minimum_by_flows(net, bound, lambda beyond, net=net: _entering(net, beyond))
+        value, found = backends.sequential().minimum_by_flows(
+            net, bound, lambda beyond, net=net: _entering(net, beyond)
+        )
         if found is not None:
             best, side = value, found ^ bool(turned)
     return side
@@ -95,4 +108,6 @@ def min_cut(g: Graph) -> MinCut:
     tails, heads = side[np.searchsorted(edges.indptr, crossing, "right") - 1], side[edges.indices[crossing]]
     crossing = crossing[tails & ~heads if edges.directed else tails != heads]
     weights = np.ones(len(crossing)) if edges.weight is None else edges.exact_weights()[crossing]
-    return MinCut(_total(weights.astype(np.int64) if edges.integral and edges.heaviest() < 2**63 else weights), side)
+    return MinCut(
+        _total(weights.astype(np.int64) if edges.integral and edges.heaviest() < 2**63 else weights), side
+    )

@@ -61,7 +61,9 @@ class _Offer:
         self.rate = 1 / (xp.sqrt(total) * xp.sqrt(xp.maximum(mean, 1e-150))[:, None])
         short = layer.degree * prices.edge <= prices.row + 3 * prices.vertex  # Stored for less than any row.
         urgency = xp.where(short, np.inf, xp.minimum(self.rate * SHRINK, 1 / total))
-        self.grade = layer.edges.ops.grade_edges(*layer.edges.csr, Importance(urgency[:, 0].copy(), urgency[:, -1].copy()))
+        self.grade = layer.edges.ops.grade_edges(
+            *layer.edges.csr, Importance(urgency[:, 0].copy(), urgency[:, -1].copy())
+        )
 
     def store_heavy(self, price: float) -> None:
         """A stored edge saves the bytes of its samples, and as much again in variance."""

@@ -96,7 +96,9 @@ def build_sketch(edges: Edges, order: Order) -> tuple[Edges, Tables]:
     fixed = crossing & ~open_edges
     layers: Iterable[tuple[Layer, Any]]
     if recipe.epsilon is not None and recipe.delta is not None:
-        factor = edges.ops.upload(samples_factor(recipe.epsilon, recipe.delta, betas, edges.directed)[component])
+        factor = edges.ops.upload(
+            samples_factor(recipe.epsilon, recipe.delta, betas, edges.directed)[component]
+        )
         layers = proven_layers(edges, open_edges, factor, recipe.delta / order.shards, recipe.method, seed)
     else:
         stored_bytes = int(crossing.sum()) * Prices.of(edges.n, edges.weight is not None).edge

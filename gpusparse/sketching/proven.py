@@ -41,7 +41,9 @@ class Demand(NamedTuple):
         """The paper's λ: the degree d at which d·edge/2 stored bytes cost what α = 2K/d samples a side do."""
         prices, sides = self.prices, self.sides
         fixed = prices.vertex + sides * (prices.row + prices.vertex)
-        return (fixed + np.sqrt(fixed**2 + 4 * sides * prices.edge * prices.vertex * self.factor)) / prices.edge
+        return (
+            fixed + np.sqrt(fixed**2 + 4 * sides * prices.edge * prices.vertex * self.factor)
+        ) / prices.edge
 
     def search(self) -> Search:
         least = self.break_even()
@@ -76,7 +78,9 @@ def _worthwhile(layer: Layer, rate: Any, prices: Prices) -> tuple[Layer, Any, An
         dear = cost > layer.degree * prices.edge
         if whole_parts:
             saving = layer.degree * prices.edge / 2 - cost - prices.vertex / cost.shape[1]
-            dear = (layer.by_part(saving) <= PART_BYTES)[layer.part % (layer.parts + 1)][:, None] & (layer.degree > 0)
+            dear = (layer.by_part(saving) <= PART_BYTES)[layer.part % (layer.parts + 1)][:, None] & (
+                layer.degree > 0
+            )
         if dear.any():
             kept = ~layer.at_either_end(dear)
             narrow(keep, kept)
@@ -89,7 +93,10 @@ def _best_layer(left: Edges, heavy: Any, demand: Demand, chances: Iterator[Chanc
     xp, top, few = left.xp, left.heaviest(), 2 * int(heavy.sum()) < left.n
     names = xp.flatnonzero(heavy | (not few))
     taken = left.within(heavy.astype(np.int32) - 1) if few else xp.ones(left.m, bool)
-    core, demand = left.renumbered(taken, heavy) if few else left, demand._replace(factor=demand.factor[names])
+    core, demand = (
+        left.renumbered(taken, heavy) if few else left,
+        demand._replace(factor=demand.factor[names]),
+    )
     part, rate = xp.full(core.n, -1, np.int32), xp.zeros(core.n)
     for number, cluster in enumerate(clusters(symmetrise(core, top), demand.search(), chances)):
         if cluster.expansion > 0:

@@ -58,7 +58,9 @@ class Estimate:
 class Sketch(Summary):
     """Edges stored exactly, and samples that stand for the rest. Made by `sketch` or `load`."""
 
-    def __init__(self, stored: Edges, tables: Tables, labels: Labels, backend: str, recipe: SketchRecipe) -> None:
+    def __init__(
+        self, stored: Edges, tables: Tables, labels: Labels, backend: str, recipe: SketchRecipe
+    ) -> None:
         super().__init__(labels, stored.directed, backend)
         weight = None if stored.weight is None else stored.weight.copy()
         self._stored = stored.indptr.astype(np.uint32), stored.indices.astype(vertex_type(labels.n)), weight
@@ -116,7 +118,9 @@ class Sketch(Summary):
         values, variance = found or self._of_words(batches, way, complements)
         return Estimate(batches.deliver(values), batches.deliver(variance**0.5))
 
-    def _of_sets(self, ops: Backend, sets: Sets, direction: str, complements: list[bool]) -> tuple[Any, Any] | None:
+    def _of_sets(
+        self, ops: Backend, sets: Sets, direction: str, complements: list[bool]
+    ) -> tuple[Any, Any] | None:
         values = sum_sets(self._plans, ops, sets, direction)
         variance = ops.xp.zeros(len(values))
         for complement in complements:

@@ -52,7 +52,10 @@ class RowIndex(NamedTuple):
             return None
         asked = _listed(ops, sets, self.rows[complement])
         rows, owner = asked.members, ops.expand_rows(asked.starts)
-        crossed, count = ops.sum_escapes(self.indptr, self.samples, None, sets, asked), self.tables.row_count[rows]
+        crossed, count = (
+            ops.sum_escapes(self.indptr, self.samples, None, sets, asked),
+            self.tables.row_count[rows],
+        )
         share = self.tables.row_weight[rows] / count
         several = held(owner.astype(np.int64) * len(parts) + self.part_of_row[rows]) > 1
         floor = 2 * ops.max_by_key(owner, share * several, len(sets.starts) - 1) ** 2

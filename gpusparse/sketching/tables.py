@@ -91,14 +91,20 @@ class Layer:
 
     @cached_property
     def total(self) -> Any:
-        return self.degree if self.edges.weight is None else self._by_row(*self.edges.totals(loops=True), self.xp.add)
+        return (
+            self.degree
+            if self.edges.weight is None
+            else self._by_row(*self.edges.totals(loops=True), self.xp.add)
+        )
 
     @cached_property
     def heaviest(self) -> Any:
         edges = self.edges
         if edges.weight is None:
             return self.xp.minimum(self.degree, 1.0)
-        out, into = (edges.ops.max_by_key(ends, edges.weight, edges.n) for ends in (edges.tails(), edges.indices))
+        out, into = (
+            edges.ops.max_by_key(ends, edges.weight, edges.n) for ends in (edges.tails(), edges.indices)
+        )
         return self._by_row(out, into, self.xp.maximum)
 
     def by_part(self, values: Any) -> Any:
@@ -118,7 +124,10 @@ def _draw_rows(layer: Layer, offsets: Any, seed: int, number: int) -> Any:
     edges, xp = layer.edges, layer.xp
     lists = edges.incidence(numbered=edges.weight is not None)
     starts = xp.stack([lists.indptr[:-1], lists.middle][: 1 + edges.directed], axis=1)
-    indptr, scale = xp.concatenate([starts.reshape(-1), lists.indptr[-1:]]), fixed_scale(xp, layer.total.reshape(-1))
+    indptr, scale = (
+        xp.concatenate([starts.reshape(-1), lists.indptr[-1:]]),
+        fixed_scale(xp, layer.total.reshape(-1)),
+    )
     weight = None if edges.weight is None else edges.weight[xp.maximum(lists.edge, ~lists.edge)]
     stream = Purpose.NEIGHBORS.stream(number)
     return edges.ops.sample_neighbors(indptr, lists.neighbor, weight, scale, offsets, seed, stream)

@@ -45,8 +45,12 @@ def _trees(n: int, tails: Array, heads: Array, cost: Array, roots: Array) -> Arr
     pairs, first = np.unique(tails[order].astype(np.int64) * n + heads[order], return_index=True)
     best, chosen = order[first], np.zeros(len(cost), bool)
     for start, end in ((tails[best], heads[best]), (heads[best], tails[best])):
-        matrix = scipy.sparse.csr_array((np.where(chosen[best], 1e-9, cost[best]), (start, end)), shape=(n, n))
-        before = scipy.sparse.csgraph.dijkstra(matrix, indices=roots, min_only=True, return_predecessors=True)[1]
+        matrix = scipy.sparse.csr_array(
+            (np.where(chosen[best], 1e-9, cost[best]), (start, end)), shape=(n, n)
+        )
+        before = scipy.sparse.csgraph.dijkstra(
+            matrix, indices=roots, min_only=True, return_predecessors=True
+        )[1]
         chosen[best[before[end] == start]] = True
     return chosen
 
@@ -58,7 +62,9 @@ def connect_strongly(edges: Edges, arcs: Arcs, taken: Any) -> None:
     while 0 < len(arcs.rank) < 0.9 * before:
         _cover(ops, arcs, arcs.where(xp, taken[arcs.rank & NUMBER]), taken)
         held, before = arcs.where(xp, taken[arcs.rank & NUMBER]), len(arcs.rank)
-        component, count = strong_components(edges.like(*ops.merge_edges(held.tails, held.heads, None, arcs.n)))
+        component, count = strong_components(
+            edges.like(*ops.merge_edges(held.tails, held.heads, None, arcs.n))
+        )
         last = ops.max_by_key(component, xp.arange(arcs.n, dtype=np.int64), count)
         arcs = arcs.contracted(xp, *numbered(xp, last[component]))  # Each backend numbers them its own way.
     if len(arcs.rank):

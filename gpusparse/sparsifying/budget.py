@@ -55,11 +55,20 @@ def survey(edges: Edges, pilot: Pilot, base: Importance, budget: int) -> Survey:
     pairs = pairs if edges.directed else pairs + pairs.T
 
     probed = slice(None, None, 1 + pilot.edges.m // 2**14)
-    tails, heads, weight = pilot.edges.tails()[probed], pilot.edges.indices[probed], pilot.edges.weight[probed]
+    tails, heads, weight = (
+        pilot.edges.tails()[probed],
+        pilot.edges.indices[probed],
+        pilot.edges.weight[probed],
+    )
     apart = (points[tails] - points[heads]).astype(np.int32)
     explained = total(weight * (base.leaving[tails] + base.entering[heads]))
     heaviest = float(weight.max())
-    pull = DISTANCE_SHARE * explained / max(total(weight / heaviest * (apart * apart).sum(axis=1)), 1.0) / heaviest
+    pull = (
+        DISTANCE_SHARE
+        * explained
+        / max(total(weight / heaviest * (apart * apart).sum(axis=1)), 1.0)
+        / heaviest
+    )
     rho = budget / (len(active) * (1 + edges.directed) / 2 * (1 + DISTANCE_SHARE))  # Roughly.
     least = PAIR_SAMPLES / rho / xp.maximum(pairs, 1e-290)
     importance = base._replace(points=points, pull=min(pull, 1e290), group=grouping.group, least=least)
@@ -101,7 +110,9 @@ def forced_edges(edges: Edges, pilot: Pilot, lonely: Any, budget: int, unbiased:
 
 def sparsify_to_budget(edges: Edges, budget: int, seed: int, match_degrees: bool) -> tuple[Edges, Recipe]:
     if budget >= edges.m:
-        return edges, Recipe("budget", seed, edges.m, edges.m, "Every cut is exact: the budget holds all edges.")
+        return edges, Recipe(
+            "budget", seed, edges.m, edges.m, "Every cut is exact: the budget holds all edges."
+        )
     edges = edges.with_room(BYTES_AN_EDGE + 100 * budget // edges.m)
     xp, (out, into) = edges.xp, edges.totals()
     if not edges.directed:
@@ -132,5 +143,7 @@ def sparsify_to_budget(edges: Edges, budget: int, seed: int, match_degrees: bool
         crossing = sample.within()
         pairs = pairs if edges.directed else xp.triu(pairs) / (1 + xp.eye(grouping.count))
         freedom = Freedom(flex[crossing], give[crossing], original[crossing] / 8)
-        sample.weight[crossing] = match(sample.select(crossing), freedom, Targets(out, into, grouping.group, pairs))
+        sample.weight[crossing] = match(
+            sample.select(crossing), freedom, Targets(out, into, grouping.group, pairs)
+        )
     return sample, Recipe("budget", seed, edges.m, budget, PROMISE, rho=lottery.rho, note=forced.note)

@@ -25,8 +25,12 @@ CLOSE, TRIES = {"small": 0.97, "large": 0.88}, {"small": 7, "large": 3}
 def _samplable(edges: Edges) -> Any:
     """Marks on the edges inside the strong components of those that are not negligible."""
     solid = edges
-    if edges.weight is not None and float(edges.weight.min()) < NEGLIGIBLE * float((degree := edges.degrees()).max()):
-        solid = edges.select(edges.weight >= NEGLIGIBLE * edges.xp.minimum(degree[edges.tails()], degree[edges.indices]))
+    if edges.weight is not None and float(edges.weight.min()) < NEGLIGIBLE * float(
+        (degree := edges.degrees()).max()
+    ):
+        solid = edges.select(
+            edges.weight >= NEGLIGIBLE * edges.xp.minimum(degree[edges.tails()], degree[edges.indices])
+        )
     return edges.within(strong_components(solid)[0])
 
 
@@ -43,7 +47,9 @@ class Problem:
     def __init__(self, inner: Edges, seed: int) -> None:
         self.inner, self.seed, self.frame, weight = inner, seed, Frame(inner), inner.weights()
         self.chances = certificates(seed, FAILURE)
-        self.yardstick = Yardstick(self.frame, circulation(self.frame, weight) if inner.directed else weight, inner.directed)
+        self.yardstick = Yardstick(
+            self.frame, circulation(self.frame, weight) if inner.directed else weight, inner.directed
+        )
         self.resistances = Resistances(self.yardstick, seed)
         self.sampler = Sampler(self.frame, self.resistances.of(inner), seed)
         out, into = inner.totals()
@@ -54,7 +60,11 @@ class Problem:
         inner, (numbers, sample, flex) = self.inner, self.sampler.draw(rho)
         if sample.m == inner.m:
             return Try(numbers, inner.weights(), 0.0, 0.0)
-        goal = Goal(Laplacian(self.frame, inner.weights()) if inner.directed else self.yardstick.laplacian, self.net, self.resistances)
+        goal = Goal(
+            Laplacian(self.frame, inner.weights()) if inner.directed else self.yardstick.laplacian,
+            self.net,
+            self.resistances,
+        )
         steps = min(max(WORK // (inner.m + 20 * inner.n), 8), 40)
         weight = reweight(Frame(sample, self.frame.free), flex, goal, steps, self.seed)
         del goal, sample, flex
@@ -77,12 +87,16 @@ def _search(problem: Problem, error: float) -> Try:
             high, best = rho, found if best is None or len(found.numbers) < len(best.numbers) else best
         else:
             low = rho
-        if best is not None and (best.bound >= CLOSE[size] * error or tries >= TRIES[size] or high < 1.02 * low):
+        if best is not None and (
+            best.bound >= CLOSE[size] * error or tries >= TRIES[size] or high < 1.02 * low
+        ):
             return best
         unproven = found.bound > error and not 1.01 * found.estimate > error
         growth = 2.0 if unproven else (found.estimate / ((CLOSE[size] + 0.99) / 2 * error)) ** 1.6
         rho *= min(max(growth, 0.4), 4.0) if math.isfinite(growth) else 4.0
-        rho = rho if 1.01 * low < rho < high / 1.01 else math.sqrt(low * high) if high < math.inf else 1.1 * low
+        rho = (
+            rho if 1.01 * low < rho < high / 1.01 else math.sqrt(low * high) if high < math.inf else 1.1 * low
+        )
         rho = 2 ** (round(128 * math.log2(rho)) / 128)  # So that rounding in the estimate changes no sample.
     return best or Try(problem.inner.xp.arange(problem.inner.m), problem.inner.weights(), 0.0, 0.0)
 
@@ -95,7 +109,9 @@ def sparsify_certified(edges: Edges, error: float, seed: int) -> tuple[Edges, Re
         unit = 2.0 ** (math.frexp(inner.heaviest())[1] - 1)
         unit = 1.0 if 1e-30 < unit < 1e30 else unit  # Products of several weights must fit a float.
         with np.errstate(all="ignore"):  # Whatever overflows is not certified.
-            found = _search(Problem(inner if unit == 1 else inner.reweighted(inner.weight / unit), seed), error)
+            found = _search(
+                Problem(inner if unit == 1 else inner.reweighted(inner.weight / unit), seed), error
+            )
         if len(found.numbers) < inner.m:
             weight, bound = xp.where(inside, 0.0, edges.weights()), found.bound
             weight[xp.flatnonzero(inside)[found.numbers]] = found.weight * unit

@@ -28,7 +28,9 @@ def embed(pilot: Edges, degree: Any) -> Any:
 
     def apportion(span: slice) -> None:
         signed = lists.edge[span]
-        share[span] = (pilot.weight.take(xp.maximum(signed, ~signed)) * scale.take(rows[span])).astype(np.int16)
+        share[span] = (pilot.weight.take(xp.maximum(signed, ~signed)) * scale.take(rows[span])).astype(
+            np.int16
+        )
 
     pilot.each_span(len(share), apportion)
     probes = lists.neighbor[:: max(1, len(share) // PROBES)]
@@ -38,7 +40,9 @@ def embed(pilot: Edges, degree: Any) -> Any:
         seen = points[probes].astype(np.int64)
         shift = seen.sum(axis=0) // len(seen)
         gain = 1.5 * SPREAD * seen.size / max(int(abs(seen - shift).sum()), 1)
-        points = ops.smooth_points(lists.indptr, lists.neighbor, share, points, shift.astype(np.float64), gain)
+        points = ops.smooth_points(
+            lists.indptr, lists.neighbor, share, points, shift.astype(np.float64), gain
+        )
     return points
 
 

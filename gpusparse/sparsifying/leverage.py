@@ -41,7 +41,9 @@ class Sampler:
 
     def _tosses(self, tails: Any, heads: Any) -> Any:
         xp = self.frame.xp
-        word = (xp.minimum(tails, heads).astype(np.uint64) << 32 | xp.maximum(tails, heads).astype(np.uint64)) + self.key
+        word = (
+            xp.minimum(tails, heads).astype(np.uint64) << 32 | xp.maximum(tails, heads).astype(np.uint64)
+        ) + self.key
         for factor in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB):  # As in SplitMix64.
             word = (word ^ word >> 31) * np.uint64(factor)
         toss = ((word >> 32).astype(np.float64) + 0.5) * 2.0**-32
@@ -52,7 +54,9 @@ class Sampler:
         edges, frame, xp = self.edges, self.frame, self.frame.xp
         rates = edges.ops.upload(rho * SCORES)
         expected = frame.totals(Lottery.at(rho).chances(edges, self.grade))
-        luck = frame.each_edge(lambda span: self._tosses(frame.tails[span], edges.indices[span]) / rates[self.grade[span]])
+        luck = frame.each_edge(
+            lambda span: self._tosses(frame.tails[span], edges.indices[span]) / rates[self.grade[span]]
+        )
         marks = luck < REACH
         luck, tails, heads = luck[marks], frame.tails[marks], edges.indices[marks]
         boosts, kept = [xp.ones(edges.n), xp.ones(edges.n)], luck < 1
@@ -77,7 +81,9 @@ class Sampler:
         if count > edges.n - int(self.frame.free.sum()):
             apart = ~edges.within(component)
             crossing = edges.select(apart)
-            arcs = Arcs.ranked(crossing, (crossing.weights().view(np.int64) >> 32) + 1).contracted(xp, component, count)
+            arcs = Arcs.ranked(crossing, (crossing.weights().view(np.int64) >> 32) + 1).contracted(
+                xp, component, count
+            )
             joining = taken[apart]
             if edges.directed:
                 connect_strongly(edges, arcs, joining)
@@ -96,4 +102,6 @@ class Sampler:
             other = xp.where(back >= 0, 1.0 if edges.weight is None else edges.weight[back], 0.0)
             wanted = wanted * (1 + other / weight)
             weight = weight + xp.where(taken[back], 0.0, other)
-        return Sample(numbers, sample.reweighted(weight / xp.minimum(wanted, 1.0)), xp.clip(wanted, 1.0, 100.0) ** -2)
+        return Sample(
+            numbers, sample.reweighted(weight / xp.minimum(wanted, 1.0)), xp.clip(wanted, 1.0, 100.0) ** -2
+        )

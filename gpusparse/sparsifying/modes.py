@@ -13,16 +13,24 @@ from .result import Sparsifier
 
 
 def require_one_mode(
-    epsilon: float | None, beta: float | None, edges: int | None, keep: float | None, error: float | None = None
+    epsilon: float | None,
+    beta: float | None,
+    edges: int | None,
+    keep: float | None,
+    error: float | None = None,
 ) -> tuple[float | None, float | None]:
     """The checked epsilon and beta."""
     modes = {"error": error, "epsilon": epsilon, "edges": edges, "keep": keep}
     given = [name for name, value in modes.items() if value is not None]
     if len(given) != 1:
         found = f"not {' and '.join(given)} together" if given else "but none was given"
-        raise InputError(f"sparsify takes one of error (a certified error), edges or keep (a budget) and epsilon (the paper's proof), {found}")
+        raise InputError(
+            f"sparsify takes one of error (a certified error), edges or keep (a budget) and epsilon (the paper's proof), {found}"
+        )
     if epsilon is None and beta is not None:
-        raise InputError("beta belongs to the proven mode: give it with epsilon, not with an error or a budget")
+        raise InputError(
+            "beta belongs to the proven mode: give it with epsilon, not with an error or a budget"
+        )
     if error is not None:
         checks.fraction("error", error)
     if edges is not None:
@@ -64,7 +72,9 @@ def sparsify(
     epsilon, beta = require_one_mode(epsilon, beta, edges, keep, error)
     seed, match_degrees = checks.seed(seed), checks.flag("match_degrees", match_degrees)
     if error is not None and not match_degrees:
-        raise InputError("match_degrees=False belongs to the budget mode; a certified sample is always reweighted")
+        raise InputError(
+            "match_degrees=False belongs to the budget mode; a certified sample is always reweighted"
+        )
     table = non_negative_edges(g, "sparsify")
     if error is not None:
         sample, recipe = sparsify_certified(table, float(error), seed)

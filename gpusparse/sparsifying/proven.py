@@ -48,7 +48,9 @@ def _chances(inner: Edges, rho: Array) -> Array:
 def sparsify_proven(edges: Edges, epsilon: float, beta: float | None, seed: int) -> tuple[Edges, Recipe]:
     edges = edges.with_room(32)
     host, ops, m = edges.on_host(), edges.ops, edges.m
-    component, betas = component_balance(host) if beta is None else (np.zeros(host.n, np.int32), np.array([beta]))
+    component, betas = (
+        component_balance(host) if beta is None else (np.zeros(host.n, np.int32), np.array([beta]))
+    )
     sampled = host.within(component)  # Loops, and arcs between components, are kept as they are.
     probability = np.ones(m)
     probability[sampled] = _chances(host.select(sampled), oversampling(host.n, epsilon, betas)[component])
@@ -70,7 +72,9 @@ def sparsify_proven(edges: Edges, epsilon: float, beta: float | None, seed: int)
             + ". For a smaller graph give a budget (keep= or edges=, --keep or --edges) "
             "and measure it with audit."
         )
-    recipe = Recipe("proven", seed, m, expected, promise(epsilon, beta, edges.directed), epsilon, worst, largest, note)
+    recipe = Recipe(
+        "proven", seed, m, expected, promise(epsilon, beta, edges.directed), epsilon, worst, largest, note
+    )
     if expected == m == len(kept):
         return edges, recipe
     return sample.reweighted(None if bool((weight == 1).all()) else weight), recipe

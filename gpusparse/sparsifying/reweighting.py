@@ -50,6 +50,10 @@ def reweight(frame: Frame, flex: Any, goal: Goal, steps: int, seed: int) -> Any:
         slope = ops.edge_forms(sample.indptr, sample.indices, before, block) / resistance
         move = slope / (resistance * weight)  # Newton's step for each edge alone, relative to its weight.
         gain = float((slope * slope).sum())
-        length = min(SHRINK * WIDTH * seen / gain, STRIDE / (float((move * move).sum()) / sample.m) ** 0.5) if gain else 0.0
+        length = (
+            min(SHRINK * WIDTH * seen / gain, STRIDE / (float((move * move).sum()) / sample.m) ** 0.5)
+            if gain
+            else 0.0
+        )
         weight = with_net(weight * xp.exp(xp.clip(-length * (1 - 0.9 * step / steps) * move, -0.5, 0.5)), 1)
     return with_net(weight, 30)

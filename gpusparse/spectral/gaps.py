@@ -42,7 +42,9 @@ def row_weights(graph: Edges) -> Any:
 def dense(graph: Edges) -> Array:
     graph = graph.on_host()
     matrix = np.zeros((graph.n, graph.n))
-    np.add.at(matrix, (graph.tails(), graph.indices), graph.weights().astype(np.float64))  # Opposite arcs meet.
+    np.add.at(
+        matrix, (graph.tails(), graph.indices), graph.weights().astype(np.float64)
+    )  # Opposite arcs meet.
     return matrix
 
 
@@ -80,7 +82,9 @@ def _dense_gap(graph: Edges) -> Gap:
     matrix = dense(graph)
     degree = matrix.sum(axis=1)
     scale = degree**-0.5
-    values, vectors = scipy.linalg.eigh(np.eye(graph.n) - scale[:, None] * matrix * scale, subset_by_index=(0, 1))
+    values, vectors = scipy.linalg.eigh(
+        np.eye(graph.n) - scale[:, None] * matrix * scale, subset_by_index=(0, 1)
+    )
     pair = vectors * scale[:, None]  # If λ₂ is lost in rounding, either vector may be the constant one.
     spread = degree @ (pair - degree @ pair / degree.sum()) ** 2
     vector = graph.ops.upload(pair[:, spread.argmax()])
@@ -95,7 +99,10 @@ def spectral_gaps(graph: Edges, degree: Any, chance: Chance) -> Iterator[Gap]:
         yield _dense_gap(graph)
         return
     xp, n, root = graph.xp, graph.n, graph.xp.sqrt(degree)
-    stationary, scale = root / math.sqrt(total(degree)), fixed_scale(xp, 2 * root)  # No row sums past its root.
+    stationary, scale = (
+        root / math.sqrt(total(degree)),
+        fixed_scale(xp, 2 * root),
+    )  # No row sums past its root.
     start = Purpose.SPECTRAL.generator(chance.seed, chance.number).standard_normal(n)
     current, previous, length = graph.ops.upload(start / math.sqrt(total(start * start))), xp.zeros(n), 0.0
     current -= dot(current, stationary) * stationary

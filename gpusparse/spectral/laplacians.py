@@ -80,7 +80,9 @@ class Frame:
         import scipy.sparse
 
         host = self.edges.reweighted(values).on_host()
-        return scipy.sparse.csr_array((host.weight, host.indices, host.indptr.astype(np.int32)), (host.n,) * 2).toarray()
+        return scipy.sparse.csr_array(
+            (host.weight, host.indices, host.indptr.astype(np.int32)), (host.n,) * 2
+        ).toarray()
 
 
 class Laplacian:
@@ -97,7 +99,9 @@ class Laplacian:
     def adjacency_times(self, block: Any) -> Any:
         if self.frame.full:
             return self._weight @ block
-        return self.frame.ops.multiply(self.frame.lists.indptr, self.frame.lists.neighbor, self._weight, block)
+        return self.frame.ops.multiply(
+            self.frame.lists.indptr, self.frame.lists.neighbor, self._weight, block
+        )
 
     def __matmul__(self, block: Any) -> Any:
         return (self.degree * block - self.adjacency_times(block)) * self.frame.free[:, None]
@@ -113,7 +117,9 @@ class Laplacian:
             matrix = self._weight.copy()
         else:
             rows = np.repeat(np.arange(n) * n, np.diff(download(self.frame.lists.indptr)))
-            matrix = np.bincount(rows + download(self.frame.lists.neighbor), download(self._weight), n * n).reshape(n, n)
+            matrix = np.bincount(
+                rows + download(self.frame.lists.neighbor), download(self._weight), n * n
+            ).reshape(n, n)
         free = download(self.frame.free)
         scale = scale * free
         matrix *= -scale[:, None]

@@ -107,5 +107,7 @@ def test_the_doctor_passes_a_sound_backend_and_catches_a_broken_one(tuned, monke
     assert disagreements(tuned, 0) == []
     ops = backends.choose(tuned)
     sound = ops.sum_cuts
-    monkeypatch.setattr(ops, "sum_cuts", lambda plan, words, count, direction: sound(plan, words, count, "in"))
+    monkeypatch.setattr(
+        ops, "sum_cuts", lambda plan, words, count, direction: sound(plan, words, count, "in")
+    )
     assert "cut values differ" in disagreements(tuned, 0)

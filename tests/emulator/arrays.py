@@ -113,7 +113,9 @@ def unwrap(value):
 
 
 def lifted(function):
-    return lambda *args, **options: wrap(function(*unwrap(args), **{key: unwrap(value) for key, value in options.items()}))
+    return lambda *args, **options: wrap(
+        function(*unwrap(args), **{key: unwrap(value) for key, value in options.items()})
+    )
 
 
 class ndarray:
@@ -234,5 +236,6 @@ def empty(shape, dtype):
 
 
 NAMESPACE = {name: lifted(getattr(np, name)) for name in (*UFUNCS, *FUNCTIONS)} | {
-    item.__name__: item for item in (ndarray, asarray, from_dlpack, asnumpy, ascontiguousarray, argsort, empty)
+    item.__name__: item
+    for item in (ndarray, asarray, from_dlpack, asnumpy, ascontiguousarray, argsort, empty)
 }

@@ -26,7 +26,9 @@ TYPES = {
     "double": np.float64,
 }
 KERNEL = re.compile(r'extern "C" __global__ void (?:__launch_bounds__\((\d+)[^)]*\) )?(\w+)\(([^)]*)\)')
-state = types.SimpleNamespace(free=2**30, launches=[], memory_queries=0, orders=itertools.cycle([0, 1, 0, 2, 3]))
+state = types.SimpleNamespace(
+    free=2**30, launches=[], memory_queries=0, orders=itertools.cycle([0, 1, 0, 2, 3])
+)
 libc = ctypes.CDLL(None)
 one_at_a_time = threading.Lock()
 

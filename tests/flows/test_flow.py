@@ -58,7 +58,9 @@ def test_against_scipy(seed):
         assert f.value == expected
         assert_optimal(g, 0, 1, f)
     weight = g.edges()[2]
-    net = network(edges_of(g).incidence(), weight.astype(np.int64), weight.astype(np.int64) * (not g.directed))
+    net = network(
+        edges_of(g).incidence(), weight.astype(np.int64), weight.astype(np.int64) * (not g.directed)
+    )
     push_relabel(net, 0, 1)
     assert_optimal(g, 0, 1, gs.Flow(expected, net.flow, f.source_side, "push-relabel"))
 
