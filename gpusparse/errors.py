@@ -1,5 +1,9 @@
 """What gpusparse raises and warns of."""
 
+import os
+import sys
+import warnings
+
 
 class InputError(ValueError):
     """A graph, cut, file or argument was refused. The message names the cause and the place."""
@@ -10,4 +14,12 @@ class BackendUnavailable(RuntimeError):
 
 
 class FormatWarning(UserWarning):
-    """A file was read under an assumption, or written in a format that cannot hold all of the graph."""
+    """Input was read under an assumption, or a file cannot hold all of the graph."""
+
+
+def warn(text: str) -> None:
+    """Give a `FormatWarning` at the line of the caller who is outside this package."""
+    level, frame, home = 1, sys._getframe(), os.path.dirname(__file__) + os.sep
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(home):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(text, FormatWarning, stacklevel=level)

@@ -21,7 +21,7 @@ from .formats.files import Path, checked_path
 from .formats.labels import decode_label
 from .formats.listing import Parsed
 from .formats.names import format_name
-from .formats.parsed import Options, warn_of_twins
+from .formats.parsed import Options
 from .formats.reading import READERS, TABLES, parse
 from .formats.source import Source, open_source
 from .sketching.queries import restore_sketch
@@ -33,12 +33,14 @@ def read(
     target: str | int | None = None, weight: str | int | bool | None = None, backend: str | None = None, *,
     header: bool | None = None, delimiter: str | None = None, decimal: str | None = None,
     encoding: str | None = None, skip_rows: int = 0, max_vertices: int | None = None,
+    drop_missing: bool = False,
 ) -> Graph:  # fmt: skip
     """The graph in a file, an open stream, or "-" for standard input; compressed or not.
 
     The format is found by content. The graph is directed unless the file or `directed` says otherwise.
     `source`, `target` and `weight` pick columns by name or by number from 0; `weight=False` ignores weights.
-    The other options settle what a file leaves ambiguous, and an error names the one that is needed.
+    The other options settle what a file leaves ambiguous, and a warning or an error names the one
+    that is needed. `drop_missing` drops rows that lack an end, and warns of how many.
     """
     format = None if format is None else format_name(format, (*TABLES, *READERS))
     for name, value in (("directed", directed), ("header", header)):
@@ -50,6 +52,7 @@ def read(
         source, target, weight, header, delimiter or ("\t" if format == "tsv" else None),
         None if decimal is None else checks.choice("decimal", decimal, (".", ",")),
         None if max_vertices is None else checks.integer("max_vertices", max_vertices),
+        checks.flag("drop_missing", drop_missing), directed,
     )  # fmt: skip
     backends.resolve(backend)
     progress.report("Reading")
@@ -61,17 +64,9 @@ def read(
 
 def _to_graph(file: Source, parsed: Parsed, directed: bool | None, backend: str | None) -> Graph:
     try:
-        graph = assemble(parsed, directed, backend)
+        return assemble(parsed, directed, backend, file.warn)
     except InputError as error:
         raise file.error(str(error)) from None
-    upward = 0 if graph.directed or parsed.matrix else np.count_nonzero(parsed.src < parsed.dst)
-    if upward and upward == np.count_nonzero(parsed.src > parsed.dst) == int(edges_of(graph).within().sum()):
-        file.warn(
-            "every edge is listed in both directions, and the two are summed; to count each once, read it "
-            "with directed=True (--directed), which gives the same cut values"
-        )
-    warn_of_twins(file, parsed.labels)
-    return graph
 
 
 def _saved_graph(file: Source, directed: bool | None, backend: str | None) -> Graph:
@@ -93,6 +88,8 @@ def read_cuts(
     "sets" has one list of labels a line, and "members" one set with a label a line. "bitstrings" and
     "vectors" (0/1 or ±1) have a cut a line, or one vector as a column. "partition" gives a cut for each
     block, in ascending order of the blocks. "npy" is an array of masks.
+
+    A table under a header of labels is matched by label. Otherwise `bit_order` tells where vertex 0 is.
     """
     checks.choice("bit_order", bit_order, ("left", "right"))
     format = None if format is None else checks.choice("format", format, cut_files.FORMATS)
@@ -102,11 +99,9 @@ def read_cuts(
     if found.members is not None:
         return from_positions(found.members, labels.n)
     try:
-        return (
-            Cuts.from_masks(found.masks)
-            if found.strings is None
-            else Cuts.from_bitstrings(found.strings, bit_order)
-        )
+        if found.masks is None:
+            return Cuts.from_bitstrings(found.strings or [], bit_order)
+        return Cuts.from_masks(found.masks[..., :: -1 if bit_order == "right" and not found.by_label else 1])
     except InputError as error:
         raise source.error(str(error)) from None
 

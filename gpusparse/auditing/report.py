@@ -121,9 +121,7 @@ def _aligned(g: Graph, h: Graph) -> tuple[Graph, Graph]:
                 f"but only h has {labels_of(h).name(place.index(None))!r}"
             )
         src, dst, weight = h.edges()
-        if h.n < g.n and (
-            labels_of(h).names is None or np.bincount(np.r_[src, dst], minlength=h.n).min(initial=1) == 0
-        ):
+        if h.n < g.n and np.bincount(np.r_[src, dst], minlength=h.n).min(initial=1) == 0:
             raise InputError(f"the graphs must have the same vertices, but g has {g.n:,} and h has {h.n:,}")
         # An edge list leaves out the vertices that lost all their edges.
         position = np.array(place, np.int64)

@@ -5,16 +5,16 @@ from typing import Any
 import click
 
 from ..errors import InputError
-from .common import Report, Run, command, read_options
+from .common import Report, Run, command, printable, read_options
 
 
 def _some(labels: Any) -> str:
-    return ", ".join(map(str, labels[:12].tolist())) + (
+    return ", ".join(map(printable, labels[:12].tolist())) + (
         f", … ({len(labels):,} in all)" if len(labels) > 12 else ""
     )
 
 
-def _smaller_side(g: Any, mask: Any) -> str:
+def smaller_side(g: Any, mask: Any) -> str:
     return _some(g.labels[mask]) if 2 * mask.sum() <= g.n else f"all but {_some(g.labels[~mask])}"
 
 
@@ -56,7 +56,7 @@ def audit(run: Run, g: str, h: str, plot: str | None, balance: float | None, eff
     report = gs.audit(original, other, run.seed, effort=effort)
     data, lines = (
         audit_facts(original, report),
-        [repr(report), f"Worst cut: {_smaller_side(original, report.worst_cut)}"],
+        [repr(report), f"Worst cut: {smaller_side(original, report.worst_cut)}"],
     )
     if balance is not None:
         data |= {"balance": balance, "balanced_error_bound": report.error_bound(balance)}
@@ -87,7 +87,7 @@ def balance(run: Run, graph: str) -> Report:
         "component_sizes": np.bincount(found.components),
         "witness": g.labels[found.witness],
     }
-    return data, f"{found!r}\nWitness: {_smaller_side(g, found.witness)}"
+    return data, f"{found!r}\nWitness: {smaller_side(g, found.witness)}"
 
 
 @command
@@ -116,4 +116,4 @@ def maxflow(run: Run, graph: str, s: str | None, t: str | None, method: str) -> 
         "value": flow.value, "s": ends[0], "t": ends[1], "method": flow.method, "rounds": flow.rounds,
         "sample_sizes": flow.sample_sizes, "paths": flow.paths, "source_side": g.labels[flow.source_side],
     }  # fmt: skip
-    return data, f"{flow!r}\nSource side: {_smaller_side(g, flow.source_side)}"
+    return data, f"{flow!r}\nSource side: {smaller_side(g, flow.source_side)}"

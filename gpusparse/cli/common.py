@@ -4,6 +4,7 @@ import functools
 import json
 import math
 import os
+import re
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -19,9 +20,10 @@ from ..errors import BackendUnavailable, FormatWarning, InputError
 Command = Callable[..., Any]
 Report = tuple[dict[str, Any], str]  # For --json, and for people.
 ONE_OFF = 2**31  # Edges times cuts. A command asks once, so compiling pays later than in a program.
+CONTROLS = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 READ_KEYS = (
     "format", "directed", "source", "target", "weight", "unweighted", "header", "delimiter", "decimal",
-    "encoding", "skip_rows", "max_vertices",
+    "encoding", "skip_rows", "max_vertices", "drop_missing",
 )  # fmt: skip
 
 
@@ -47,6 +49,7 @@ read_options = options(
     click.option("--encoding", help="The text's code page, if it is not Unicode."),
     click.option("--skip-rows", type=int, default=0, help="Lines to skip at the top."),
     click.option("--max-vertices", type=int, help="Let a small file declare this many vertices."),
+    click.option("--drop-missing", is_flag=True, help="Drop rows that lack an end, and say how many."),
 )
 scheduler_option = click.option(
     "--scheduler", metavar="ADDRESS", help="A Dask scheduler, for a folder of Parquet files."
@@ -56,7 +59,9 @@ output_options = options(
         "-o", "--output", metavar="FILE", help="Where to write the graph; the extension sets the format."
     ),
     click.option(
-        "--to", metavar="FORMAT", help="edgelist, csv, tsv, parquet, mtx, metis, dimacs or gpusparse."
+        "--to",
+        metavar="FORMAT",
+        help="edgelist, csv, tsv, parquet, mtx, metis, dimacs, graphml or gpusparse.",
     ),
 )
 
@@ -103,7 +108,11 @@ class Run:
                     client = stack.enter_context(Client(scheduler, timeout=10))
                 except (OSError, ValueError) as error:
                     raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
-            yield self._columns() | {"directed": self.reading["directed"], "client": client}
+            yield (
+                self._columns()
+                | {key: self.reading[key] for key in ("directed", "drop_missing")}
+                | {"client": client}
+            )
 
 
 def check_output(output: str | None, format: str | None) -> None:
@@ -157,8 +166,13 @@ def _progress_bar() -> Iterator[None]:
             progress.listener.reset(token)
 
 
+def printable(text: object, keep: str = "") -> str:
+    """With control characters, other than those to `keep`, as escapes: a label must not steer the terminal."""
+    return CONTROLS.sub(lambda found: found[0] if found[0] in keep else ascii(found[0])[1:-1], str(text))
+
+
 def _fail(message: object, status: int) -> None:
-    click.echo(f"gpusparse: {message}", err=True)
+    click.echo(f"gpusparse: {printable(message)}", err=True)
     sys.exit(status)
 
 
@@ -176,7 +190,7 @@ def command(function: Callable[..., Report]) -> click.Command:
             with warnings.catch_warnings(), _progress_bar(), small_work(ONE_OFF):
                 warnings.simplefilter("always", FormatWarning)
                 warnings.showwarning = lambda message, *_, **__: print(
-                    f"gpusparse: warning: {message}", file=sys.stderr
+                    f"gpusparse: warning: {printable(message)}", file=sys.stderr
                 )
                 data, text = function(Run(backend or outer.get("backend"), seed or 0, reading), **own)
         except (InputError, BackendUnavailable) as error:
@@ -185,7 +199,8 @@ def command(function: Callable[..., Report]) -> click.Command:
             _fail(f"error: {'out of memory; ' * isinstance(error, MemoryError)}{error}", 1)
         except KeyboardInterrupt:
             _fail("interrupted", 130)
-        click.echo(json.dumps(jsonable(data), default=str) if as_json or outer.get("as_json") else text)
+        text = json.dumps(jsonable(data), default=str) if as_json or outer.get("as_json") else text
+        click.echo(printable(text, keep="\n\t"))
         if data.get("ok") is False:
             sys.exit(1)
 

@@ -7,7 +7,7 @@ import click
 from ..errors import InputError
 from .common import Report, Run, command, options, read_options, scheduler_option
 
-MEASURES = ("cut", "volume", "conductance", "normalized-cut", "balance")
+MEASURES = ("cut", "volume", "conductance", "normalized-cut", "balance", "modularity")
 cut_options = options(
     click.argument("cuts_file", metavar="[CUTS]", required=False),
     click.option("--set", "sets", multiple=True, metavar="A,B,…", help="A set of labels; may be repeated."),
@@ -46,6 +46,16 @@ def _cuts(run: Run, g: Any, file: str | None, given: dict[str, Any]) -> Any:
     return from_positions([[labels_of(g).from_text(name, "--set") for name in row] for row in names], g.n)
 
 
+def _blocks(run: Run, g: Any, file: str | None, given: dict[str, Any], partition: bool) -> Any:
+    """The partition in a file, or in sets that split the vertices; else each cut as two blocks."""
+    from ..opening import read_partition
+
+    if partition:
+        return read_partition(file, g, encoding=run.reading.get("encoding"))
+    masks = _cuts(run, g, file, given).to_masks()
+    return masks.argmax(axis=0) if len(masks) > 1 and (masks.sum(axis=0) == 1).all() else masks
+
+
 def _lines(*columns: Any) -> str:
     return "\n".join(
         "\t".join(repr(value).removesuffix(".0") for value in row)
@@ -59,7 +69,9 @@ def _sharded_values(
     from .. import dask
     from ..core.graph import Graph
 
-    labels = dask.labels(folder, **{key: keywords[key] for key in ("source", "target", "client")})
+    labels = dask.labels(
+        folder, **{key: keywords[key] for key in ("source", "target", "client", "drop_missing")}
+    )
     vertices = Graph.from_edges([], [], labels=labels, backend="numpy")
     return dask.cut_values(folder, _cuts(run, vertices, file, given), given["direction"], **keywords)
 
@@ -69,6 +81,7 @@ def _sharded_values(
 @cut_options
 @click.option("--measure", type=click.Choice(MEASURES), default="cut", show_default=True)
 @click.option("--partition", is_flag=True, help="CUTS is a partition: print the weight between its blocks.")
+@click.option("--resolution", type=float, default=1.0, show_default=True, help="For modularity.")
 @scheduler_option
 @read_options
 def cuts(
@@ -77,21 +90,23 @@ def cuts(
     cuts_file: str | None,
     measure: str,
     partition: bool,
+    resolution: float,
     scheduler: str | None,
     **given: Any,
 ) -> Report:
     """Print the exact value of each cut of GRAPH, one a line.
 
     CUTS holds label lists, bit strings, 0/1 or ±1 vectors, a partition (a cut for each block) or a .npy
-    array. GRAPH may be a folder of Parquet files.
+    array. GRAPH may be a folder of Parquet files. Modularity is that of the partition if the sets form one,
+    and otherwise that of each cut's two sides.
     """
     import numpy as np
 
     import gpusparse as gs
 
     _require_cuts(cuts_file, given)
-    if partition and (cuts_file is None or measure != "cut"):
-        raise InputError("--partition takes a file, and no other --measure")
+    if partition and (cuts_file is None or measure not in ("cut", "modularity")):
+        raise InputError("--partition takes a file, and no --measure other than modularity")
     with run.shards(graph, scheduler) as keywords:
         if keywords is not None:
             if partition or measure != "cut":
@@ -99,6 +114,9 @@ def cuts(
                     "a folder of shards gives cut values alone, with no --measure or --partition"
                 )
             values = _sharded_values(run, graph, keywords, cuts_file, given)
+        elif measure == "modularity":
+            g = run.read(graph)
+            values = np.atleast_1d(gs.modularity(g, _blocks(run, g, cuts_file, given, partition), resolution))
         elif partition:
             g = run.read(graph)
             values = np.atleast_1d(gs.partition_cut(g, gs.read_partition(cuts_file, g)))
@@ -110,7 +128,7 @@ def cuts(
             function = getattr(gs, "cut_values" if measure == "cut" else measure.replace("-", "_"))
             values = function(g, _cuts(run, g, cuts_file, given), given["direction"])
     return {
-        "measure": "partition" if partition else measure,
+        "measure": "partition" if partition and measure == "cut" else measure,
         "direction": given["direction"],
         "values": values,
     }, _lines(values)

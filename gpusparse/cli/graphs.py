@@ -29,7 +29,7 @@ def info(run: Run, graph: str) -> Report:
     import numpy as np
 
     from ..connectivity.components import strong_components, weak_components
-    from ..core.graph import edges_of
+    from ..core.graph import edges_of, reading_of
     from ..formats.container import is_saved
     from ..opening import load
 
@@ -43,9 +43,11 @@ def info(run: Run, graph: str) -> Report:
         "loops": g.m - np.count_nonzero(edges.within()), "min_weight": low, "max_weight": high,
         "components": len(weak), "strong_components": len(strong),
         "largest_strong_component": strong.max(initial=0), "nbytes": g.nbytes, "first_labels": g.labels[:5],
+        "reading": reading_of(g) or "a saved graph",
     }  # fmt: skip
     lines = [
         repr(g),
+        f"read as {data['reading']}",
         f"weights from {low:g} to {high:g}; {data['loops']:,} loops; {g.nbytes:,} bytes"
         if g.m
         else "no edges",

@@ -1,6 +1,5 @@
 """One rule for whatever carries labels: it is matched to the vertices by label, never by position."""
 
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from .. import backend as backends
 from ..backend import Array
-from ..errors import FormatWarning, InputError
+from ..errors import InputError, warn
 from ..formats.labels import SAMPLER_COLUMNS, plain
 from .labels import Labels
 
@@ -67,10 +66,6 @@ def labelled(value: Any) -> Labelled | None:
     return None
 
 
-def _warn(text: str) -> None:
-    warnings.warn(text, FormatWarning, stacklevel=4)
-
-
 def columns_for(keys: list[Any], labels: Labels) -> Array:
     """For each vertex, which of the keys names it. Keys that are no names at all are taken in order."""
     found = [labels.match(key) for key in keys]
@@ -90,15 +85,15 @@ def columns_for(keys: list[Any], labels: Labels) -> Array:
     ]
     if (column >= 0).all():
         if strays:
-            _warn(f"{strays[0]!r} is no vertex of the graph, and is ignored")
+            warn(f"{strays[0]!r} is no vertex of the graph, and is ignored")
         elif counting and (column != np.arange(labels.n)).any():
-            _warn(
+            warn(
                 "the numbers 0 to n − 1 are matched by label, but the graph's labels are in another order; pass an array to go by position"
             )
         return column
     if len(keys) == labels.n and (counting or (column < 0).all()):
         if not counting:
-            _warn(
+            warn(
                 f"none of the labels given, such as {keys[0]!r}, is a vertex, so they are taken in the graph's order"
             )
         return np.arange(labels.n)

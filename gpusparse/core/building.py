@@ -96,6 +96,18 @@ def _merge(arrays: list[Any], n: int | None, directed: bool, ops: backends.Backe
     return edges
 
 
+def lists_both_ways(src: Any, dst: Any, edges: Edges) -> bool:
+    """Whether each edge of an undirected table was given once in each direction."""
+    if edges.directed or not edges.m:
+        return False
+    src, dst = backends.as_array("src", src), backends.as_array("dst", dst)
+    if 2 * edges.m > len(src) + edges.n:
+        return False
+    if backends.on_device(src) or backends.on_device(dst):
+        src, dst = map(backends.choose("cuda").upload, (src, dst))
+    return 0 < int((src < dst).sum()) == int((src > dst).sum()) == int(edges.within().sum())
+
+
 def build(src: Any, dst: Any, weight: Any, n: int | None, directed: bool, backend: str) -> Edges:
     """The table lies where `backend` computes; for CUDA, on the device of the first array that has one."""
     given = {"src": src, "dst": dst} | ({} if weight is None else {"weight": weight})

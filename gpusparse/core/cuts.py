@@ -1,7 +1,6 @@
 """Batches of cuts: packed one bit a cut and vertex, or held by their members if they are small."""
 
 import copy
-import warnings
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 from typing import Any
@@ -11,7 +10,7 @@ import numpy as np
 from .. import backend as backends
 from .. import checks, progress
 from ..backend import Array, Backend, Purpose
-from ..errors import FormatWarning, InputError
+from ..errors import InputError, warn
 from ..formats.bit_strings import checked_counts, checked_strings
 from .alignment import aligned, columns_for, labelled
 from .labels import Labels
@@ -317,10 +316,10 @@ def _empty_words(tiles: int, n: int, backend: Backend) -> Any:
 
 def _in_order(cuts: Cuts, labels: Labels) -> Cuts:
     if cuts._numbered and labels.are_shuffled_numbers:
-        warnings.warn(
+        warn(
             f"bits go by position, and the graph's labels are not in ascending order: bit 0 is the vertex {labels.name(0)!r}; "
-            "Cuts.from_samples matches by label", FormatWarning, stacklevel=5,
-        )  # fmt: skip
+            "Cuts.from_samples matches by label"
+        )
     return (
         cuts
         if cuts._keys is None

@@ -1,7 +1,8 @@
 """The immutable graph."""
 
 import copy
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -10,9 +11,10 @@ import numpy as np
 from .. import backend as backends
 from .. import checks
 from ..backend import Array
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..formats import container
 from ..formats.files import Path
+from ..formats.labels import twins
 from ..formats.listing import Listing, Parsed
 from . import building, matrices
 from .edges import Edges
@@ -21,6 +23,10 @@ from .plans import Plans
 from .summary import Summary, at_home
 
 Names = Iterable[Hashable] | None
+BOTH_WAYS = (
+    "every edge is listed in both directions, and the two are summed; to count each once, pass "
+    "directed=True (--directed), which gives the same cut values"
+)
 
 
 class Graph(Summary):
@@ -29,6 +35,8 @@ class Graph(Summary):
     Parallel edges are summed and zero weights dropped. Loops are kept, and cross no cut. An undirected
     graph holds each edge once.
     """
+
+    _reading = ""
 
     def __init__(
         self, edges: Edges, labels: Labels, backend: str, terminals: tuple[int, int] | None = None
@@ -46,14 +54,11 @@ class Graph(Summary):
         >>> Graph.from_edges([0, 0, 1], [1, 1, 2], [1.0, 2.0, 5.0]).edges()[2]
         array([3., 5.])
         """
-        directed = checks.flag("directed", directed)
-        chosen = backends.resolve("cuda" if backend is None and backends.on_device(src) else backend)
-        names = (
-            None if labels is None else labels if isinstance(labels, np.ndarray | Mapping) else list(labels)
-        )
-        n = len(names) if n is None and names is not None else n
-        edges = building.build(src, dst, weight, n, directed, chosen)
-        return Graph(edges, Labels.checked(edges.n, names), chosen)
+        graph = _built(Parsed(src, dst, weight, labels, n=n), checks.flag("directed", directed), backend)
+        with graph._home():
+            if graph.m > 1 and building.lists_both_ways(src, dst, graph._given):
+                warn(BOTH_WAYS)
+        return graph
 
     @staticmethod
     def from_scipy(
@@ -70,8 +75,11 @@ class Graph(Summary):
         return assemble(matrices.dense_entries(A, labels), checks.flag("directed", directed), backend)
 
     @staticmethod
-    def from_networkx(G: Any, weight: str | None = "weight", backend: str | None = None) -> "Graph":
-        """A graph from any NetworkX graph, with its nodes in order. An edge without `weight` weighs 1."""
+    def from_networkx(G: Any, weight: Any = "weight", backend: str | None = None) -> "Graph":
+        """A graph from any NetworkX graph, with its nodes in order. An edge without `weight` weighs 1.
+
+        `weight` may also be None, or a function of an edge's ends and attributes.
+        """
         from ..formats.networkx_graphs import parse_networkx
 
         return assemble(parse_networkx(G, weight), None, backend)
@@ -79,14 +87,20 @@ class Graph(Summary):
     @staticmethod
     def from_dataframe(
         df: Any, source: str | int | None = None, target: str | int | None = None,
-        weight: str | int | bool | None = None, directed: bool = True, backend: str | None = None,
+        weight: str | int | bool | None = None, directed: bool | None = None, backend: str | None = None,
+        *, drop_missing: bool = False,
     ) -> "Graph":  # fmt: skip
-        """A graph from a pandas, Polars or Arrow table of labelled edges. Columns are chosen as in `read`."""
+        """A graph from a pandas, Polars or Arrow table of labelled edges.
+
+        Columns and the direction are chosen as in `read`.
+        """
         from ..formats.frames import parse_frame
         from ..formats.parsed import Options
 
-        parsed = parse_frame(df, Options(source, target, weight))
-        return assemble(parsed, checks.flag("directed", directed), backend)
+        directed = None if directed is None else checks.flag("directed", directed)
+        drop_missing = checks.flag("drop_missing", drop_missing)
+        options = Options(source, target, weight, drop_missing=drop_missing, directed=directed)
+        return assemble(parse_frame(df, options), directed, backend)
 
     @property
     def m(self) -> int:
@@ -180,7 +194,18 @@ class Graph(Summary):
         return Plans(self._given, self._backend)
 
 
-def assemble(parsed: Parsed, directed: bool | None, backend: str | None) -> Graph:
+def _built(parsed: Parsed, directed: bool, backend: str | None) -> Graph:
+    chosen = backends.resolve("cuda" if backend is None and backends.on_device(parsed.src) else backend)
+    names = parsed.labels
+    names = names if names is None or isinstance(names, np.ndarray | Mapping) else list(names)
+    n = len(names) if parsed.n is None and names is not None else parsed.n
+    edges = building.build(parsed.src, parsed.dst, parsed.weight, n, directed, chosen)
+    return Graph(edges, Labels.checked(edges.n, names), chosen, parsed.terminals)
+
+
+def assemble(
+    parsed: Parsed, directed: bool | None, backend: str | None, tell: Callable[[str], None] = warn
+) -> Graph:
     """The graph that a reader found: directed as the caller says, else as its input does, else directed."""
     src, dst, weight = parsed.src, parsed.dst, parsed.weight
     directed = parsed.directed is not False if directed is None else directed
@@ -188,13 +213,23 @@ def assemble(parsed: Parsed, directed: bool | None, backend: str | None) -> Grap
         back = src != dst
         src, dst = np.concatenate([src, dst[back]]), np.concatenate([dst, src[back]])
         weight = None if weight is None else np.concatenate([weight, weight[back]])
-    graph = Graph.from_edges(
-        src, dst, weight, parsed.n, directed or parsed.matrix, backend, labels=parsed.labels
-    )
+    graph = _built(replace(parsed, src=src, dst=dst, weight=weight), directed or parsed.matrix, backend)
     edges, labels = edges_of(graph), graph._labels
     with graph._home():
-        edges = matrices.fold(edges, labels) if parsed.matrix and not directed else edges
-        return Graph(edges, labels, graph.backend, parsed.terminals)
+        doubled = BOTH_WAYS if building.lists_both_ways(src, dst, edges) else None
+        edges = matrices.fold(edges, labels, parsed.precision) if parsed.matrix and not directed else edges
+        graph = Graph(edges, labels, graph.backend, parsed.terminals)
+    for doubt in filter(
+        None, [*parsed.doubts, doubled, None if labels.names is None else twins(labels.names)]
+    ):
+        tell(doubt)
+    graph._reading = parsed.reading
+    return graph
+
+
+def reading_of(g: Graph) -> str:
+    """How its input was taken, in words."""
+    return g._reading
 
 
 def plans_of(g: Any, name: str = "g") -> Plans:

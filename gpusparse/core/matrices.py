@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import backend as backends
 from ..errors import InputError
+from ..formats.labelled_matrices import frame_entries, plain_numbers
 from ..formats.listing import Parsed
 from .edges import Edges
 from .labels import Labels
@@ -19,6 +20,10 @@ def _size(shape: tuple[int, ...]) -> int:
     if len(shape) != 2 or shape[0] != shape[1]:
         raise InputError(f"an adjacency matrix must be square, but this one has shape {tuple(shape)}")
     return shape[0]
+
+
+def _precision(dtype: Any) -> float:
+    return max(float(np.finfo(dtype).eps), 2.0**-52) if dtype.kind == "f" else 0.0
 
 
 def sparse_entries(matrix: Any, labels: Names) -> Parsed:
@@ -34,23 +39,34 @@ def sparse_entries(matrix: Any, labels: Names) -> Parsed:
         entries = matrix.tocoo()
     except ValueError as error:
         raise InputError(f"the sparse matrix is malformed: {error}") from None
-    return Parsed(entries.row, entries.col, entries.data, labels, matrix=True, n=n)
+    return Parsed(
+        entries.row,
+        entries.col,
+        entries.data,
+        labels,
+        matrix=True,
+        n=n,
+        precision=_precision(entries.data.dtype),
+    )
 
 
 def dense_entries(matrix: Any, labels: Names) -> Parsed:
     if hasattr(matrix, "tocoo"):
         return sparse_entries(matrix, labels)
-    if labels is None and hasattr(matrix, "columns") and hasattr(matrix, "index"):
-        labels = list(matrix.columns)
-        if list(matrix.index) not in (labels, list(range(len(labels)))) and len(matrix) == len(labels):
-            if set(matrix.index) != set(labels):
-                raise InputError("the matrix's row labels are not the same as its column labels")
-            matrix = matrix.loc[labels]
+    if hasattr(matrix, "columns"):
+        matrix, labels = frame_entries(matrix, labels)
     array = backends.as_array("the matrix", matrix)
-    n = _size(array.shape)
+    array, n = plain_numbers(array), _size(array.shape)
     with backends.device_of(array):
         rows, columns = array.nonzero()
-        return Parsed(rows, columns, array[rows, columns], labels, matrix=True, n=n)
+        weight = array[rows, columns]
+        if weight.dtype.kind == "f" and not bool((finite := abs(weight) < np.inf).all()):
+            at, names = int(finite.argmin()), Labels.checked(n, labels)
+            raise InputError(
+                f"the matrix's entry ({names.name(int(rows[at]))!r}, {names.name(int(columns[at]))!r}) is missing, "
+                "NaN or infinite; where a gap means no edge, fill it with 0, as fillna(0) does"
+            )
+        return Parsed(rows, columns, weight, labels, matrix=True, n=n, precision=_precision(weight.dtype))
 
 
 def to_scipy(edges: Edges) -> Any:
@@ -62,12 +78,19 @@ def to_scipy(edges: Edges) -> Any:
     return matrix if edges.directed else (matrix + scipy.sparse.triu(matrix, 1).T).tocsr()
 
 
-def fold(edges: Edges, labels: Labels) -> Edges:
-    """The undirected graph of a symmetric directed one. Differences of rounding size are let pass."""
+def fold(edges: Edges, labels: Labels, precision: float) -> Edges:
+    """The undirected graph of a symmetric directed one. What rounding in the matrix's type may have done to
+    an entry, or to the terms that cancelled in it, is let pass."""
     matrix = to_scipy(edges)
-    gap = (abs(matrix - matrix.T) - 1e-12 * abs(matrix)).tocoo()
-    if (gap.data > 0).any():
-        row, column = (int(ends[gap.data > 0][0]) for ends in (gap.row, gap.col))
+    gap = (matrix - matrix.T).tocoo()
+    gap.eliminate_zeros()
+    allowed = np.zeros(gap.nnz)
+    if gap.nnz and precision:
+        scale = np.ravel(abs(matrix).maximum(abs(matrix.T)).max(axis=1).toarray())
+        allowed = max(8 * precision, 1e-12) * abs(matrix[gap.row, gap.col])
+        allowed += 8 * precision * np.minimum(scale[gap.row], scale[gap.col])
+    if (wrong := abs(gap.data) > allowed).any():
+        row, column = (int(ends[wrong][0]) for ends in (gap.row, gap.col))
         first, second = labels.name(row), labels.name(column)
         raise InputError(
             f"an undirected graph needs a symmetric matrix, but entry ({first!r}, {second!r}) is "

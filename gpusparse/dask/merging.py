@@ -6,15 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import backend as backends
-from ..backend import Purpose
+from ..backend import Array, Purpose
 from ..core.building import build
 from ..core.edges import Edges
 from ..core.graph import Graph, non_negative_edges
 from ..sketching.building import Order, build_sketch
 from ..sketching.tables import Tables, join
 from ..sparsifying.budget import sparsify_to_budget
+from ..sparsifying.modes import edge_budget
 from ..sparsifying.proven import sparsify_proven
 from ..sparsifying.result import Recipe
+
+
+WITNESSES = 2**20  # Edges whose copies are counted across shards.
 
 
 def piece_seed(seed: int, level: int, number: int) -> int:
@@ -32,13 +36,42 @@ def add_edges(pieces: list[Edges]) -> Edges:
     return build(src, dst, weight, pieces[0].n, pieces[0].directed, backends.resolve())
 
 
+class Census(NamedTuple):
+    """Counts the distinct edges of many shards, by how often those with the lowest hashes occur."""
+
+    rows: int
+    hashes: Array
+    copies: Array
+
+    @classmethod
+    def of(cls, edges: Edges) -> "Census":
+        edges = edges.on_host()
+        word = edges.tails().astype(np.uint64) << 32 | edges.indices.astype(np.uint64)
+        for factor in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9):  # Each step can be undone, so none collide.
+            word = (word ^ word >> 32) * np.uint64(factor)
+        lowest = np.partition(word, WITNESSES)[:WITNESSES].copy() if edges.m > WITNESSES else word
+        return cls(edges.m, lowest, np.ones(len(lowest), np.int32))
+
+    @classmethod
+    def merged(cls, parts: list["Census"]) -> "Census":
+        hashes, place = np.unique(np.concatenate([part.hashes for part in parts]), return_inverse=True)
+        copies = np.bincount(place, np.concatenate([part.copies for part in parts])).astype(np.int32)
+        return cls(sum(part.rows for part in parts), hashes[:WITNESSES].copy(), copies[:WITNESSES].copy())
+
+    @property
+    def distinct(self) -> int:
+        """Exact for few edges, or if all occur equally often; else three standard errors on the low side."""
+        if len(self.copies) < WITNESSES:
+            return len(self.copies)
+        return int(self.rows / (self.copies.mean() + 3 * self.copies.std() / WITNESSES**0.5))
+
+
 class Piece(NamedTuple):
     """The sparsifier of some shards."""
 
     edges: Edges
-    source_edges: int
+    census: Census
     levels: frozenset[int]  # The rounds in which any of its edges was sampled.
-    recipe: Recipe | None = None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,48 +81,59 @@ class Rounds:
     last: int
     directed: bool
     seed: int
-    source_edges: int
+    rows: int
     epsilon: float | None
     beta: float
-    budget: int
+    budget: tuple[int | None, float | None]  # The number of edges, or their share.
     match_degrees: bool
 
     def first(self, graph: Graph, number: int) -> Piece:
-        return self._shrink(non_negative_edges(graph, "sparsify"), graph.m, frozenset(), 0, number)
+        edges = non_negative_edges(graph, "sparsify")
+        return self._early(Piece(edges, Census.of(edges), frozenset()), 0, number)
 
     def later(self, pieces: list[Piece], level: int, number: int) -> Piece:
-        graph = add_edges([piece.edges for piece in pieces])
         levels = frozenset().union(*(piece.levels for piece in pieces))
-        return self._shrink(graph, sum(piece.source_edges for piece in pieces), levels, level, number)
+        census = Census.merged([piece.census for piece in pieces])
+        return self._early(Piece(add_edges([piece.edges for piece in pieces]), census, levels), level, number)
 
-    def _shrink(
-        self, graph: Edges, source_edges: int, levels: frozenset[int], level: int, number: int
-    ) -> Piece:
-        seed, final = piece_seed(self.seed, level, number), level == self.last
+    def _proven(self, piece: Piece, seed: int, rounds_before: int, final: bool) -> tuple[Edges, Recipe]:
+        """The early rounds share the factor √(1 + ε). The last takes all that they did not use."""
+        assert self.epsilon is not None
+        step = (1 + self.epsilon) ** (0.5 / max(self.last, 1))
+        spent = step**rounds_before
+        beta = self.beta * spent / (2 - spent) if self.directed else 1.0
+        return sparsify_proven(piece.edges, (1 + self.epsilon) / spent - 1 if final else step - 1, beta, seed)
+
+    def _early(self, piece: Piece, level: int, number: int) -> Piece:
+        seed, graph = piece_seed(self.seed, level, number), piece.edges
+        if level == self.last:
+            return piece
         if self.epsilon is None:
-            early = max(2 * self.budget * source_edges // max(self.source_edges, 1), 16 * graph.n)
-            sample, recipe = sparsify_to_budget(
-                graph, self.budget if final else early, seed, self.match_degrees
-            )
+            share = 2 * edge_budget(*self.budget, self.rows) * piece.census.rows // max(self.rows, 1)
+            sample = sparsify_to_budget(graph, max(share, 16 * graph.n), seed, self.match_degrees)[0]
         else:
-            # The early rounds share the factor √(1 + ε). The last takes all that they did not use.
-            step = (1 + self.epsilon) ** (0.5 / max(self.last, 1))
-            spent = step ** (len(levels) if final else level)
-            beta = self.beta * spent / (2 - spent) if self.directed else 1.0
-            epsilon = (1 + self.epsilon) / spent - 1 if final else step - 1
-            sample, recipe = sparsify_proven(graph, epsilon, beta, seed)
-            if not final and 2 * recipe.expected_edges > graph.m:  # Not worth the error.
-                return Piece(graph, source_edges, levels)
-        return Piece(sample, source_edges, levels | {level}, recipe)
+            sample, recipe = self._proven(piece, seed, level, False)
+            sample = sample if 2 * recipe.expected_edges <= graph.m else graph  # Else not worth the error.
+        return piece if sample.m == graph.m else piece._replace(edges=sample, levels=piece.levels | {level})
+
+    def final(self, piece: Piece) -> tuple[Edges, Recipe]:
+        seed = piece_seed(self.seed, self.last, 0)
+        if self.epsilon is not None:
+            return self._proven(piece, seed, len(piece.levels), True)
+        budget = edge_budget(*self.budget, piece.census.distinct if piece.levels else piece.edges.m)
+        return sparsify_to_budget(piece.edges, budget, seed, self.match_degrees)
 
 
-def sketch_shard(graph: Graph, order: Order) -> tuple[Edges, Tables, int]:
-    """The stored edges, the tables, and the bytes of the shard's edges."""
-    edges = non_negative_edges(graph, "sketch")
-    # Stored edges may gain weights when shards are added, so a budget prices them so.
-    stored, tables = build_sketch(
-        edges.reweighted(edges.weights()) if order.recipe.mode == "budget" else edges, order
-    )
+def checked_edges(graph: Graph) -> Edges:
+    return non_negative_edges(graph, "sketch")
+
+
+def sketch_piece(shards: list[Edges], order: Order) -> tuple[Edges, Tables, int]:
+    """The stored edges, the tables, and the bytes of the shards' edges."""
+    edges = add_edges(shards)
+    priced = order.recipe.mode == "budget" and order.shards > 1
+    # Stored edges may gain weights when pieces are added, so a budget prices them so.
+    stored, tables = build_sketch(edges.reweighted(edges.weights()) if priced else edges, order)
     return stored, Tables(*map(backends.to_host, tables)), edges.nbytes - edges.indptr.nbytes
 
 

@@ -3,12 +3,9 @@
 import os
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.parquet
 
 from .. import backend as backends
 from .. import checks
@@ -16,13 +13,14 @@ from ..backend import Array
 from ..core.building import build
 from ..core.graph import Graph
 from ..core.labels import Labels
-from ..errors import InputError
-from ..formats.arrow_tables import parse_columns, pick_columns, stated
+from ..errors import InputError, warn
+from ..formats.arrow_tables import SAMPLE
 from ..formats.files import checked_path
-from ..formats.listing import Parsed
+from ..formats.labels import twins
 from ..formats.parsed import Options
+from ..formats.values import dropped_note
+from .tables import Plan, parquet_shards, parse_shard, plan_files, plan_frame
 
-ROWS = 2**23  # A Parquet file is split, between its row groups, into shards of about this many edges.
 FAN_IN = 8
 
 
@@ -34,80 +32,36 @@ def require_dask() -> Any:
     return dask
 
 
-class ParquetShard(NamedTuple):
-    path: str
-    groups: tuple[int, ...]
+class Survey(NamedTuple):
+    ids: Array
+    counts: list[int]
+    dropped: int
 
 
-def _parquet(path: str, use: Callable[[Any], Any]) -> Any:
+def _survey(shard: Any, plan: Plan, number: int) -> Survey:
+    parsed, dropped = parse_shard(shard, plan, number)
+    count = len(parsed.src) if parsed.weight is None else int(np.count_nonzero(parsed.weight))
+    return Survey(parsed.labels, [count], dropped)
+
+
+def _join_surveys(surveys: list[Survey]) -> Survey:
     try:
-        with pyarrow.parquet.ParquetFile(path) as file:
-            return use(file)
-    except (pa.ArrowException, OSError) as error:
-        raise InputError(f"{path}: this is not a whole Parquet file ({error})") from None
-
-
-def _parquet_shards(folder: str) -> list[ParquetShard]:
-    root = Path(folder).absolute()
-    if not root.exists():
-        raise InputError(f"{folder}: no such folder")
-    found = [root] if root.is_file() else sorted(path for path in root.rglob("*") if path.is_file())
-    shards = []
-    for path in found:
-        hidden = any(part.startswith(("_", ".")) for part in path.relative_to(root).parts)
-        if path == root or (not hidden and path.suffix.lower() in (".parquet", ".pq", ".parq", "")):
-            meta = _parquet(str(path), lambda file: file.metadata)
-            starts = (
-                np.cumsum([0] + [meta.row_group(i).num_rows for i in range(meta.num_row_groups)])[:-1] // ROWS
-            )
-            shards += [
-                ParquetShard(str(path), tuple(np.flatnonzero(starts == i).tolist()))
-                for i in np.unique(starts)
-            ]
-    if not shards:
-        raise InputError(f"{folder}: the folder holds no Parquet file with edges")
-    return shards
-
-
-def _parse(shard: Any, columns: list[Any], number: int) -> Parsed:
-    place = shard.path if isinstance(shard, ParquetShard) else f"partition {number}"
-    if isinstance(shard, ParquetShard):
-        table = _parquet(
-            shard.path, lambda file: file.read_row_groups(shard.groups, columns, use_threads=False)
-        )
-        if missing := set(columns) - set(table.column_names):
-            raise InputError(f"{place}: the column {missing.pop()!r} is missing")
-        arrays = [table.column(name) for name in columns]
-    else:
-        arrays = [
-            pa.table([pa.array(shard[name], from_pandas=True)], ["values"]).column(0) for name in columns
-        ]
-    try:
-        return parse_columns(arrays[0], arrays[1], arrays[2] if len(arrays) > 2 else None)
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
-
-
-def _survey(shard: Any, columns: list[Any], number: int) -> tuple[Array, list[int]]:
-    parsed = _parse(shard, columns, number)
-    return parsed.labels, [len(parsed.src) if parsed.weight is None else int(np.count_nonzero(parsed.weight))]
-
-
-def _join_surveys(surveys: list[tuple[Array, list[int]]]) -> tuple[Array, list[int]]:
-    try:
-        labels = np.unique(np.concatenate([labels for labels, _ in surveys]))
+        ids = np.unique(np.concatenate([survey.ids for survey in surveys]))
     except TypeError:
         raise InputError("the shards mix numbers and text as vertex ids; give them one type") from None
-    return labels, [count for _, counts in surveys for count in counts]
+    return Survey(
+        ids, [count for survey in surveys for count in survey.counts], sum(s.dropped for s in surveys)
+    )
 
 
 def _on_graph(
-    work: Callable[..., Any], columns: list[Any], number: int, directed: bool, n: int, shard: Any,
-    names: Array | None, *args: Any,
-) -> Any:  # fmt: skip
-    parsed = _parse(shard, columns, number)
+    work: Callable[..., Any], plan: Plan, number: int, n: int, shard: Any, names: Any, *args: Any
+) -> Any:
+    parsed = parse_shard(shard, plan, number)[0]
     position = (parsed.labels if names is None else np.searchsorted(names, parsed.labels)).astype(np.int32)
-    edges = build(position[parsed.src], position[parsed.dst], parsed.weight, n, directed, backends.resolve())
+    edges = build(
+        position[parsed.src], position[parsed.dst], parsed.weight, n, bool(plan.directed), backends.resolve()
+    )
     del parsed
     return work(
         Graph(edges, Labels(n, names), backends.resolve()), *args
@@ -124,32 +78,26 @@ def reduce_tree(tasks: list[Any], join: Callable[[list[Any]], Any]) -> Any:
 class Shards:
     """A surveyed edge table: its `labels`, its direction, and the `counts` of edges in its shards."""
 
-    def __init__(
-        self, edges: Any, options: Options, directed: bool | None, n: int | None, client: Any
-    ) -> None:
-        self.pieces: list[Any]
-        self.dask, self.client, notes = require_dask(), client, {}
+    def __init__(self, edges: Any, options: Options, n: int | None, client: Any) -> None:
+        self.dask, self.client = require_dask(), client
+        checks.flag("drop_missing", options.drop_missing)
         if isinstance(edges, str | os.PathLike):
-            self.pieces = _parquet_shards(checked_path(edges))
-            head = _parquet(
-                self.pieces[0].path,
-                lambda file: pa.table(next(file.iter_batches(1000), file.schema_arrow.empty_table())),
-            )
-            head = head.drop_columns(
-                [name for name in head.column_names if name.startswith("__") and "index" in name]
-            )
-            names, notes = head.column_names, stated(head.schema)
+            self.pieces: list[Any] = parquet_shards(checked_path(edges))
+            plan = plan_files(self.pieces, options)
         elif hasattr(edges, "to_delayed") and hasattr(edges, "columns"):
-            self.pieces, names = list(edges.to_delayed()), list(edges.columns)
-            head = pa.Table.from_pandas(self.compute(self.pieces[0].head(1000)), preserve_index=False)
+            self.pieces = list(edges.to_delayed())
+            plan = plan_frame(self.compute(self.pieces[0].head(SAMPLE)), options)
         else:
             raise InputError(
                 f"edges must be a Dask DataFrame or a folder of Parquet files, not {type(edges).__name__}"
             )
-        self.columns = [names[i] for i in pick_columns(names, head.column, options) if i is not None]
-        self.directed = checks.flag("directed", notes.get("directed", True) if directed is None else directed)
-        surveys = [self.dask.delayed(_survey)(piece, self.columns, i) for i, piece in enumerate(self.pieces)]
-        ids, self.counts = self.compute(reduce_tree(surveys, _join_surveys))
+        stated = plan.directed is not False
+        self.directed = checks.flag("directed", stated if options.directed is None else options.directed)
+        self.plan = plan._replace(directed=self.directed)
+        surveys = [self.dask.delayed(_survey)(piece, self.plan, i) for i, piece in enumerate(self.pieces)]
+        ids, self.counts, dropped = self.compute(reduce_tree(surveys, _join_surveys))
+        for doubt in filter(None, [*plan.doubts, dropped and dropped_note(dropped), twins(ids)]):
+            warn(doubt)
         self.labels = Labels(len(ids), ids)
         if n is not None and not self.use_positions(checks.integer("n", n, 0, checks.MAX_VERTICES)):
             raise InputError(
@@ -169,7 +117,7 @@ class Shards:
         names = self.dask.delayed(self.labels.names, traverse=False)
         return [
             self.dask.delayed(
-                partial(_on_graph, work, self.columns, i, self.directed, self.labels.n),
+                partial(_on_graph, work, self.plan, i, self.labels.n),
                 name=f"shard-{names.key}-{i}",
             )(piece, names, *args(i))
             for i, piece in enumerate(self.pieces)

@@ -1,6 +1,5 @@
 """Exact values of many cuts."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -15,7 +14,7 @@ from ..core.graph import Graph, edges_of, non_negative_edges, plans_of
 from ..core.plans import Plans
 from ..core.sets import Sets
 from ..core.summary import at_home, labels_of
-from ..errors import FormatWarning, InputError
+from ..errors import InputError, warn
 
 
 def checked_direction(edges: Edges, direction: str) -> str:
@@ -27,7 +26,7 @@ def _asked(g: Graph, cuts: Any, direction: str) -> tuple[Plans, Batches, str]:
     plans = plans_of(g)
     if plans.is_laplacian:
         text = "this graph looks like a Laplacian, whose cuts are negative; pass the adjacency matrix"
-        warnings.warn(text, FormatWarning, stacklevel=4)
+        warn(text)
     return plans, Batches(cuts, labels_of(g), plans.ops_for), checked_direction(plans.edges, direction)
 
 

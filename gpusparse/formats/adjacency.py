@@ -1,86 +1,105 @@
 """Adjacency matrices as delimited text, with labels on both sides, on the columns alone, or on neither."""
 
 import re
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..errors import InputError
-from .columns import known_ends, looks_like_time, sample_of
+from .deciding import is_numeric
 from .labels import label_array
 from .layout import Layout
 from .listing import Parsed
 from .parsed import Options
 from .source import Source
-from .table import read_table, to_numpy
-from .values import INTEGER, NUMBER, labels_from_text, numbers
+from .table import Table, read_table, to_numpy
+from .values import MISSING, labels_from_text, numbers
 
-
-def _numeric(fields: list[str]) -> bool:
-    return all(not field or NUMBER.fullmatch(field) for field in fields)
+TOTAL = re.compile(r"(?i)((grand|row|column|col)[ _]?)?(totals?|sums?)|all|gesamt|summe|σ")
 
 
 def _folded(names: list[str]) -> list[str]:
     return sorted(name.casefold() for name in names)
 
 
-def looks_like_matrix(source: Source, layout: Layout, options: Options) -> bool:
-    rows, width = [row.fields for row in layout.rows], layout.width
-    if len(rows) < 2 or options.picks_columns or any(len(row) != width for row in rows):
-        return False
-    top, side = rows[0], [row[0] for row in rows[1:]]
-    if width > 2 and len(rows) == width and _folded(top[1:]) == _folded(side) and not _numeric(top):
-        return True
-    if known_ends(top) is not None or source.preamble()[0]:
-        return False
-    if not top[0] and (width > 4 or set(side) <= set(top)):
-        return True
-    if not all(_numeric(row[1:]) for row in rows[1:]):
-        return False
-    if width > 4:
-        return True
-    square = rows[-width:]
-    if (
-        len(rows) - width not in (0, 1)
-        or not all(map(_numeric, square))
-        or (len(rows) > width and _numeric(top))
-    ):
-        return False
-    # A few short rows of numbers are edges, unless they cannot be or have a matrix's empty diagonal.
-    times = sample_of([row[-1] for row in square], NUMBER)
-    return (
-        (width == 4 and not (times is not None and looks_like_time(times)))
-        or (width == 3 and all(re.fullmatch(r"0([.,]0*)?(e\+00)?", row[i]) for i, row in enumerate(square)))
-        or (width == 3 and not all(INTEGER.fullmatch(field) for row in square for field in row[:2]))
+def _not_square(source: Source, rows: int, columns: int) -> InputError:
+    return source.error(
+        f"an adjacency matrix must be square, but this one is not square: {rows:,} rows by {columns:,} "
+        "columns; for a table of edges, pass source= and target= (--source, --target)"
     )
+
+
+def _entries(
+    table: Table, corner: tuple[int, int], shape: tuple[int, int], diagonal: Any, options: Options
+) -> Any:
+    """The rows, columns and values of the filled cells. `diagonal` gives the row of each column's own label:
+    a dash or NA there is no loop."""
+    part = slice(corner[0], corner[0] + shape[0])
+    chunks = [
+        chunk for column in table.columns[corner[1] : corner[1] + shape[1]] for chunk in column[part].chunks
+    ]
+    cells = pa.chunked_array(chunks, pa.string())
+    filled = to_numpy(pc.indices_nonzero(pc.invert(pc.is_in(cells, pa.array(["", "0", "0.0"]))))).astype(
+        np.int64
+    )
+    column, row = np.divmod(filled, max(shape[0], 1))
+    own = np.flatnonzero(diagonal[column] == row)
+    texts = cells.take(filled[own]).to_pylist()
+    void = own[
+        np.array([text in ("x", "X", "*", ".") or bool(MISSING.fullmatch(text)) for text in texts], bool)
+    ]
+    filled, row, column = (np.delete(array, void) for array in (filled, row, column))
+
+    def fail(cause: str, cell: int) -> InputError:
+        return table.error(f"in column {column[cell] + corner[1] + 1}, {cause}", row[cell] + corner[0])
+
+    return row, column, numbers(cells.take(filled), fail, table.delimiter, options.decimal)
+
+
+def _without_margins(table: Table, names: list[str], side: list[str], options: Options) -> list[str]:
+    """Take a last row and a last column of totals off the labels. Gives a doubt if their sums are off."""
+    ends = [bool(labels and TOTAL.fullmatch(labels[-1])) for labels in (side, names)]
+    if not any(ends):
+        return []
+    place = {name: row for row, name in enumerate(side)}
+    diagonal = np.array([place.get(name, -1) for name in names])
+    row, column, weight = _entries(table, (1, 1), (len(side), len(names)), diagonal, options)
+    for is_margin, along, across, count in (
+        (ends[0], row, column, len(side)),
+        (ends[1], column, row, len(names)),
+    ):
+        signed = np.where(along == count - 1, -1.0, 1.0) * weight
+        if is_margin and (abs(np.bincount(across, signed)) > 0.01 * np.bincount(across, abs(signed))).any():
+            return [
+                f"{(side if ends[0] else names)[-1]!r} is read as a vertex, as it does not hold the others' totals"
+            ]
+    del side[len(side) - ends[0] :], names[len(names) - ends[1] :]
+    return []
 
 
 def read_adjacency(source: Source, options: Options, layout: Layout) -> Parsed:
     if not layout.rows:
         raise source.error("the file holds no matrix")
     top, width = layout.rows[0], layout.width
+    if len(layout.rows) < 8 and width > 1000:  # Splitting so many columns would take long.
+        raise _not_square(source, len(layout.rows), width)
     table = read_table(source, top.offset, layout.delimiter, width, ("# ", "% "))
     while width > 1 and pc.max(pc.binary_length(table.columns[width - 1])).as_py() == 0:
         width -= 1
     names, side = top.fields[:width], table.columns[0].to_pylist()[1:]
-    header = (
-        not _numeric(names) or not names[0] or len(table) == width + 1
-        if options.header is None
-        else options.header
-    )
-    labelled = header and (not names[0] or not _numeric(side) or len(table) == width)
-    shape = len(table) - header, width - labelled
-    if shape[0] != shape[1]:
-        shape = shape[0] - sum(not name for name in side if labelled), shape[1]  # Further header rows.
-        if shape[0] == shape[1]:
+    header = options.header
+    if header is None:
+        header = not is_numeric(names) or not names[0] or len(table) == width + 1
+    labelled = header and (not names[0] or not is_numeric(side) or len(table) == width)
+    names = names[labelled:]
+    doubts = _without_margins(table, names, side, options) if labelled else []
+    n, height = len(names), len(side) + (not header)
+    if height != n:
+        if labelled and height - side.count("") == n:
             raise table.error("the row has no label; a matrix has one header row", side.index("") + 1)
-        raise source.error(
-            "an adjacency matrix must be square, but this one is not square: "
-            f"{shape[0]:,} rows by {shape[1]:,} "
-            "columns; for a table of edges, pass source= and target= (--source, --target)"
-        )
-    n, names = shape[0], names[labelled:]
+        raise _not_square(source, height, n)
     rows = columns = labels = np.arange(n)
     if header:
         if len(set(names)) < n or "" in names:
@@ -95,13 +114,7 @@ def read_adjacency(source: Source, options: Options, layout: Layout) -> Parsed:
         labels, columns = np.sort(given), np.argsort(np.argsort(given))
         place = dict(zip(names, columns, strict=True))
         rows = np.array([place[name] for name in side]) if labelled else columns
-    chunks = [chunk for column in table.columns[labelled:width] for chunk in column[int(header) :].chunks]
-    cells = pa.chunked_array(chunks, pa.string())
-    filled = pc.indices_nonzero(pc.invert(pc.is_in(cells, pa.array(["", "0", "0.0"]))))
-    column, row = np.divmod(to_numpy(filled).astype(np.int64), n)
-
-    def fail(cause: str, cell: int) -> InputError:
-        return table.error(f"in column {column[cell] + labelled + 1}, {cause}", row[cell] + header)
-
-    weight = numbers(cells.take(filled), fail, layout.delimiter, options.decimal)
-    return Parsed(rows[row], columns[column], weight, labels, matrix=True)
+    row, column, weight = _entries(
+        table, (int(header), int(labelled)), (n, n), np.argsort(rows)[columns], options
+    )
+    return Parsed(rows[row], columns[column], weight, labels, matrix=True, doubts=doubts)

@@ -18,17 +18,23 @@ def read_parquet(source: Source, options: Options) -> Parsed:
     import pyarrow.parquet
 
     try:
-        return parse_table(pyarrow.parquet.ParquetFile(arrow_reader(source.data)).read(), options)
+        file = pyarrow.parquet.ParquetFile(arrow_reader(source.data), page_checksum_verification=True)
+        return parse_table(file.read(), options)
     except InputError as error:
         raise source.error(str(error)) from None
+    except MemoryError:
+        raise
     except (pa.ArrowException, OSError, ValueError) as error:
-        raise source.error(f"this is not a whole Parquet file ({error})") from None
+        raise source.error(f"this is not a whole, undamaged Parquet file ({error})") from None
 
 
 def read_npz(source: Source, options: Options) -> Parsed:
     import scipy.sparse
 
+    unpacked = 0
     try:
+        with zipfile.ZipFile(io.BytesIO(source.data)) as packed:
+            unpacked = sum(member.file_size for member in packed.infolist())
         with np.load(io.BytesIO(source.data), allow_pickle=False) as archive:
             rows, columns = map(int, archive["shape"])
         if rows != columns:
@@ -53,6 +59,8 @@ def read_npz(source: Source, options: Options) -> Parsed:
         zipfile.BadZipFile,
         zlib.error,
     ) as error:
+        if isinstance(error, MemoryError) and unpacked > 2**24:  # Else a header claims more than there is.
+            raise
         raise source.error(
             f"this is not a matrix from scipy.sparse.save_npz ({error}); "
             "unpack other archives, and save spreadsheets as CSV"

@@ -1,16 +1,22 @@
 """Cuts and partitions from files."""
 
 import io
+import json
 import re
 from collections import Counter
+from contextlib import suppress
 from itertools import product
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..backend import Array
+from ..errors import InputError
+from .column_kinds import key_of
+from .cut_text import Vertices, rows_from, title_ends
+from .labels import SAMPLER_COLUMNS
 from .source import Source, open_source
-from .table import BLANKS, Record, records
+from .table import Record
 
 FORMATS = ("sets", "members", "bitstrings", "vectors", "partition", "npy")
 SIDES = {"true": 1, "false": 0} | {
@@ -18,22 +24,12 @@ SIDES = {"true": 1, "false": 0} | {
     for value, sign, places, kind in product((-1, 0, 1), "+-", range(19), "fe")
 }
 BLOCK_NUMBER = re.compile(r"([-+]?[0-9]{1,18})(\.0*)?")
-BLOCK_NAMES = ("block", "part", "partition", "cluster", "community", "group", "side")
-VERTEX_NAMES = ("node", "vertex", "id", "name", "label")
-
-
-class Vertices(Protocol):
-    n: int
-
-    @property
-    def array(self) -> Array:
-        """The labels."""
-
-    def find(self, label: Any) -> int | None:
-        """A label's position."""
-
-    def from_text(self, text: str, place: str) -> int:
-        """The position that a field names."""
+BLOCK_NAMES = (
+    "block", "part", "partition", "cluster", "community", "group", "side", "modularityclass", "membership",
+    "module", "class", "communityid", "clusterid", "blockid", "componentnumber",
+)  # fmt: skip
+VERTEX_NAMES = ("node", "vertex", "id", "name", "label", "nodeid", "vertexid", "")
+FOUND_BY_US = b"# gpusparse "  # How the output of `maxcut` and `mincut` starts.
 
 
 class Found(NamedTuple):
@@ -42,40 +38,127 @@ class Found(NamedTuple):
     masks: Array | None = None
     strings: list[str] | None = None
     members: list[Any] | None = None
+    by_label: bool = False  # Then the masks are in the graph's order, whatever the order of bits.
 
 
 def open_cuts(path: Any, g: Vertices, encoding: str | None) -> tuple[Source, list[Record] | None]:
-    """The records of a text file; None for a .npy file."""
+    """The records of a text file; None for a .npy file. Titles are passed where what follows is no sets."""
     source = open_source(path)
     if source.data.startswith(b"\x93NUMPY"):
         return source, None
     source.decode(encoding)
-    if solution := re.search(rb"(?m)^Solution = \(([^)]*)\)", source.data):  # As the BiqBin solver prints it.
-        return source, [Record(source.line_at(solution.start()), 0, solution[1].decode().split())]
-    body = re.sub(rb'(?m)^[#%].*|"[^"]*"', b"", source.data)
-    delimiter = next((mark for mark in ",;\t" if mark.encode() in body), BLANKS)
-    if delimiter == BLANKS and any(" " in text and g.find(text) is not None for _, _, text in source.lines()):
-        delimiter = ","
-    declared, offset = source.declared_delimiter(0)
-    hashtags = g.array.dtype == object and any(str(name).startswith(("#", "%")) for name in g.array)
-    rows = records(source, offset, declared or delimiter, ("# ", "% ") if hashtags else ("#", "%"))
-    found = [
-        row._replace(fields=row.fields[: max(i + 1 for i, f in enumerate(row.fields) if f)]) for row in rows
-    ]
-    if not found:
+    if source.data.startswith(b'{"value": '):  # What `maxcut` and `mincut` print as JSON.
+        with suppress(ValueError, KeyError, RecursionError):
+            source.data = FOUND_BY_US + f"\n{json.loads(source.data)['bits']}".encode()
+    rows = None
+    for offset in (0, *title_ends(source, g)):
+        try:
+            later = _named_pairs(rows_from(source, offset, g), g)
+        except InputError:
+            continue
+        rows = later if offset == 0 else rows
+        if later and _is_whole(later, g):
+            return source, later
+    rows = rows or rows_from(source, 0, g)
+    if not rows:
         raise source.error("the file holds no cuts")
-    return source, _named_pairs(found, g)
+    return source, rows
+
+
+def _is_whole(rows: list[Record], g: Vertices) -> bool:
+    """Whether the rows are cuts of the graph's size, with no title above them."""
+    first = rows[0].fields
+    if _sample_columns(rows, g) is not None or _counted_strings(rows, g) is not None or _is_pairs(rows, g):
+        return True
+    if len(first) == 1:
+        column = len(rows) == g.n and all(BLOCK_NUMBER.fullmatch("".join(row.fields)) for row in rows)
+        return _is_bit_string(first[0], g) or column
+    return len(first) == g.n and all(cell.lower() in SIDES for cell in first)
 
 
 def _named_pairs(rows: list[Record], g: Vertices) -> list[Record]:
     """Just the two columns of a partition, if a header names them."""
-    names = [field.casefold() for field in rows[0].fields]
-    columns = [
-        next((names.index(w) for w in words if w in names), -1) for words in (VERTEX_NAMES, BLOCK_NAMES)
-    ]
-    if min(columns) < 0 or g.find(rows[0].fields[columns[1]]) is not None:
+    names = [key_of(cell) for cell in rows[0].fields] if rows else []
+    block = next((names.index(word) for word in BLOCK_NAMES if word in names), None)
+    vertices = [names.index(word) for word in VERTEX_NAMES if word in names]
+    if block is None or not vertices or g.find(rows[0].fields[block]) is not None:
         return rows
-    return [row._replace(fields=["".join(row.fields[i : i + 1]) for i in columns]) for row in rows]
+
+    def cell(row: Record, column: int) -> str:
+        return "".join(row.fields[column : column + 1])
+
+    vertex = max(vertices, key=lambda column: sum(g.match(cell(row, column)) is not None for row in rows[1:]))
+    return [row._replace(fields=[cell(row, vertex), cell(row, block)]) for row in rows]
+
+
+def _sample_columns(rows: list[Record], g: Vertices) -> list[int] | None:
+    """For each vertex, its column, if the first row has all labels and those below have sides."""
+    header, later = rows[0].fields, rows[1:]
+    if not later or len(header) < g.n or all(cell.lower() in SIDES for cell in header):
+        return None
+    named = [(g.match(cell), column) for column, cell in enumerate(header)]
+    columns = dict(pair for pair in named if pair[0] is not None)
+    extras = [cell for cell, (position, _) in zip(header, named, strict=True) if position is None]
+    if (
+        len(columns) < g.n
+        or len(extras) + g.n < len(header)
+        or sum(cell not in SAMPLER_COLUMNS for cell in extras) > 1
+    ):
+        return None
+    first = later[0].fields
+    sided = len(first) > max(columns.values()) and all(first[at].lower() in SIDES for at in columns.values())
+    return [columns[position] for position in range(g.n)] if sided else None
+
+
+def _samples(source: Source, rows: list[Record], g: Vertices) -> Array | None:
+    """Masks from a table with the labels above its columns, or beside its rows."""
+    if len(rows) - g.n in (0, 1) and len({len(row.fields) for row in rows}) == 1 and len(rows[0].fields) > 2:
+        body = rows[-g.n :]
+        turned = [
+            Record(body[0].line, 0, list(cells)) for cells in zip(*(row.fields for row in body), strict=True)
+        ]
+        rows = turned if _sample_columns(rows, g) is None and _sample_columns(turned, g) is not None else rows
+    columns = _sample_columns(rows, g)
+    if columns is None:
+        return None
+    for row in rows[1:]:
+        if not max(columns) < len(row.fields) <= len(rows[0].fields):
+            raise source.error(
+                f"expected {len(rows[0].fields):,} fields, but found {len(row.fields):,}", row.line
+            )
+    return _vectors(
+        source, [row._replace(fields=[row.fields[at] for at in columns]) for row in rows[1:]], g.n
+    )
+
+
+def _counted_strings(rows: list[Record], g: Vertices) -> list[Record] | None:
+    """The bit strings of a table of them and their counts, or of a mapping from them."""
+
+    def is_bits(text: str) -> bool:
+        return (
+            g.n > 1
+            and len(bits := text.replace(" ", "")) == g.n
+            and not bits.strip("01")
+            and g.find(text) is None
+        )
+
+    if (
+        len(rows) == 2
+        and rows[0].fields
+        and all(map(is_bits, rows[0].fields))
+        and rows[0].line == rows[1].line
+    ):
+        return [rows[0]._replace(fields=[text]) for text in rows[0].fields]
+    body = rows[1:] if len(rows) > 1 and not any(map(is_bits, rows[0].fields)) else rows
+    columns = [at for at, cell in enumerate(body[0].fields) if is_bits(cell)]
+    if not 1 < len(body[0].fields) < 6 or not columns or len(rows[0].fields) != len(body[0].fields):
+        return None
+    if body is not rows and any(map(BLOCK_NUMBER.fullmatch, rows[0].fields)):
+        return None
+    if all(g.match("".join(row.fields[:1])) is not None for row in body) and _is_pairs(rows, g):
+        return None
+    column = max(columns, key=lambda at: sum(is_bits("".join(row.fields[at : at + 1])) for row in body))
+    return [row._replace(fields=row.fields[column : column + 1]) for row in body]
 
 
 def _array(source: Source, n: int) -> Array:
@@ -154,7 +237,7 @@ def _vectors(source: Source, rows: list[Record], n: int) -> Array:
 
 
 def _bitstrings(source: Source, rows: list[Record], n: int) -> list[str]:
-    strings = ["".join(row.fields) for row in rows]
+    strings = ["".join(row.fields).replace(" ", "") for row in rows]
     for row, text in zip(rows, strings, strict=True):
         if len(text) != n or text.strip("01"):
             fault = (
@@ -168,7 +251,7 @@ def _bitstrings(source: Source, rows: list[Record], n: int) -> list[str]:
 
 def _is_bit_string(text: str, g: Vertices) -> bool:
     """Zeros and ones that have the graph's length, or else cannot be a label."""
-    if g.n < 2 or text.strip("01"):
+    if g.n < 2 or text.strip("01") or not text:
         return False
     unknown = len(text) > 1 and g.find(text) is None
     return len(text) == g.n or (unknown and (text[0] == "0" or g.find(int(text[:99])) is None))
@@ -176,6 +259,10 @@ def _is_bit_string(text: str, g: Vertices) -> bool:
 
 def _detect(rows: list[Record], g: Vertices) -> str:
     single, first = all(len(row.fields) == 1 for row in rows), rows[0].fields
+    if not first:
+        return "sets"
+    if len(first) < g.n and len(joined := "".join(first)) == g.n and not joined.strip("01"):  # Registers.
+        return "bitstrings" if any(_is_bit_string(cell, g) for cell in first) else "sets"
     values = Counter(row.fields[0] for row in rows) if single else Counter(first)
     repeats = max(values.values()) > 1  # A set names no vertex twice.
     if single and _is_bit_string(first[0], g):
@@ -195,6 +282,14 @@ def _detect(rows: list[Record], g: Vertices) -> str:
 def parse_cuts(source: Source, rows: list[Record] | None, g: Vertices, format: str | None) -> Found:
     if rows is None or format == "npy":
         return Found(masks=_array(source, g.n))
+    if source.data.startswith(FOUND_BY_US) and format is None:
+        return Found(
+            np.array([[bit == "1" for bit in text] for text in _bitstrings(source, rows, g.n)]), by_label=True
+        )
+    if format in (None, "bitstrings") and (counted := _counted_strings(rows, g)) is not None:
+        return Found(strings=_bitstrings(source, counted, g.n))
+    if format in (None, "vectors") and (masks := _samples(source, rows, g)) is not None:
+        return Found(masks, by_label=True)
     format = format or _detect(rows, g)
     if format == "vectors":
         return Found(masks=_vectors(source, rows, g.n))
@@ -208,4 +303,16 @@ def parse_cuts(source: Source, rows: list[Record] | None, g: Vertices, format: s
 
 
 def parse_partition(source: Source, rows: list[Record] | None, g: Vertices) -> Array:
-    return _array(source, g.n).copy() if rows is None else _blocks(source, rows, g)
+    if rows is None:
+        return _array(source, g.n).copy()
+    if (
+        len(rows) == 2 and rows[0].line == rows[1].line and len(rows[0].fields) == len(rows[1].fields)
+    ):  # A mapping.
+        rows = [
+            rows[0]._replace(fields=list(pair)) for pair in zip(rows[0].fields, rows[1].fields, strict=True)
+        ]
+    elif len(rows) == 1 and len(rows[0].fields) == g.n > 2:
+        rows = [rows[0]._replace(fields=[cell]) for cell in rows[0].fields]
+    if not all(row.fields for row in rows):
+        raise source.error("expected a block number, or a label and its block")
+    return _blocks(source, rows, g)

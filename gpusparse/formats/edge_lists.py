@@ -1,6 +1,8 @@
 """Edge lists: SNAP, KONECT, Network Repository, CSV and TSV."""
 
 import re
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -8,15 +10,18 @@ import pyarrow.compute as pc
 
 from ..backend import Array
 from ..errors import InputError
-from .columns import choose_columns, known_ends, sample_of
-from .layout import Layout, has_header
+from .arrow_tables import stated_by_type
+from .column_kinds import known_ends
+from .deciding import Glimpse, Reading, Support, as_count_line, decide, fits_counts, review_header
+from .layout import Layout, not_a_row
 from .listing import Parsed
 from .parsed import Options, commented_labels, declared_size, require_count
 from .plain_rows import plain_rows
 from .source import Source
 from .table import BLANKS, Table, read_table, split, to_numpy
-from .values import FORMULA, NUMBER, numbers, rank_integers, rank_text
+from .values import DROP_CURE, FORMULA, NUMBER, dropped_note, numbers, rank_integers, rank_text
 
+GAPS = ("NA", "NaN", "nan", "N/A", "n/a", "<NA>", "NULL", "null", "None")  # Names too, except among numbers.
 Comments = list[tuple[int, str]]
 DIRECTION = re.compile(
     r"(?i)[#%]+\s*(asym|sym|bip|directed|undirected)"
@@ -53,16 +58,11 @@ def _commented_names(comments: Comments, layout: Layout) -> list[str] | None:
     return None
 
 
-def _type_column(table: Table, names: list[str] | None) -> bool | None:
-    """The direction in Gephi's column `type`."""
-    for name, column in zip(names or (), table.columns, strict=False):
-        if name.casefold() == "type":
-            kinds = [kind.casefold() for kind in pc.unique(column).to_pylist()]
-            if set(kinds) == {"directed", "undirected"}:
-                row = pc.index(pc.utf8_lower(column), ({"directed", "undirected"} - {kinds[0]}).pop()).as_py()
-                raise table.error("directed and undirected edges are mixed; a graph is one or the other", row)
-            return {("directed",): True, ("undirected",): False}.get(tuple(set(kinds)))
-    return None
+def _number_from(parsed: Parsed, first: int, n: int) -> None:
+    """Add the isolated vertices, where the ids lie among the n from `first` on."""
+    ids = parsed.labels
+    parsed.labels = np.arange(first, first + n)
+    parsed.src, parsed.dst = ids[parsed.src] - first, ids[parsed.dst] - first
 
 
 def _check_sizes(source: Source, options: Options, comments: Comments, parsed: Parsed) -> None:
@@ -85,8 +85,7 @@ def _check_sizes(source: Source, options: Options, comments: Comments, parsed: P
             and ids.dtype.kind == "i"
             and (not len(ids) or first <= ids[0] <= ids[-1] < n + first)
         ):
-            parsed.labels = np.arange(first, first + declared_size(source, options, n, line))
-            parsed.src, parsed.dst = ids[parsed.src] - first, ids[parsed.dst] - first
+            _number_from(parsed, first, declared_size(source, options, n, line))
         require_count(source, n, len(parsed.labels), "vertices", line)
 
 
@@ -101,73 +100,142 @@ def _listed_positions(table: Table, ends: list[pa.ChunkedArray], labels: Array) 
     return positions
 
 
-def read_edge_list(source: Source, options: Options, layout: Layout) -> Parsed:
-    comments = source.preamble()[0]
-    directed, labels = _stated_direction(source, comments), commented_labels(source, comments)
-    if not layout.rows:
-        if directed is None and not any(SNAP_SIZE.match(text) for _, text in comments):
-            raise source.error("the file holds no edges")
-        parsed = Parsed(np.empty(0, np.int64), np.empty(0, np.int64), None, np.empty(0, np.int64), directed)
-        _check_sizes(source, options, comments, parsed)
-        return parsed
-    top, names = layout.rows[0], _commented_names(comments, layout)
-    header = options.header if names else has_header(source, layout, options)
-    names, rows = (top.fields, layout.rows[1:]) if header else (names, layout.rows)
-    konect = directed is not None and not names and comments[0][1].startswith("%")
-    # In KONECT a third column is the weight, except that a lone one in an unweighted graph may be a time.
-    stated = konect and (layout.width > 3 or (layout.width == 3 and not _unweighted(comments)))
-    weight = 2 if stated and options.weight is None else options.weight
-    # Trailing delimiters add no column.
-    used = max(i + 1 for row in layout.rows for i, field in enumerate(row.fields) if field)
+def _apply_counts(source: Source, options: Options, layout: Layout, parsed: Parsed) -> None:
+    """Bare counts above the table, as `n m`, `n n m`, `n` or `m`, must be true of it."""
+    *sizes, m = (int(cell) for row in layout.counts for cell in row.fields if cell)
+    if not sizes and m == len(parsed.src):
+        return
+    n, ids = sizes[0] if sizes else m, parsed.labels
+    numbered = fits_counts(n, ids) and (bool(sizes) or 2 * len(ids) > n)
+    if len(set(sizes)) > 1 or (sizes and m != len(parsed.src)) or not (numbered or n == len(ids)):
+        raise not_a_row(source, layout.counts[0], layout.width)
+    if numbered:
+        _number_from(parsed, int(ids[0] > 0), declared_size(source, options, n, layout.counts[0].line))
 
-    def sample(i: int) -> Array | None:
-        return sample_of([row.fields[i] for row in rows if i < len(row.fields)], NUMBER)
 
-    try:
-        width = max(2, min(used, layout.width))
-        first, second, third = choose_columns(
-            names and names[:width], width, sample, options.source, options.target, weight
+def _without_count_line(layout: Layout, parsed: Parsed) -> None:
+    support = as_count_line(layout.rows[0].fields, parsed)
+    if support == Support.PLAUSIBLE:
+        parsed.doubts.append(
+            "the first row is read as an edge, but may count the vertices and edges; "
+            "say which with skip_rows=1 or header=False (--skip-rows, --no-header)"
         )
-    except InputError as error:
-        raise source.error(str(error), top.line) from None
-    offset = layout.after_first(source) if header else top.offset
-    columns = (first, second, third)
-    if (
-        labels is None
-        and header is not None
-        and (plain := plain_rows(source, offset, layout.delimiter, layout.width, columns, options.decimal))
+    elif support == Support.CLEAR:
+        used, positions = np.unique([parsed.src[1:], parsed.dst[1:]], return_inverse=True)
+        (parsed.src, parsed.dst), parsed.labels = positions.reshape(2, -1), parsed.labels[used]
+        parsed.weight = None if parsed.weight is None else parsed.weight[1:]
+        layout.counts.append(layout.rows[0])
+        parsed.doubts.append(
+            "the first row is taken as the counts of vertices and edges; "
+            "if it is an edge, pass header=False (--no-header)"
+        )
+
+
+def _complete_rows(table: Table, ends: list[Any], drop: bool, doubts: list[str]) -> Array | None:
+    """The rows to keep, if some lack an end."""
+    lacking = [pc.equal(column, "") for column in ends]
+    if drop or all(
+        NUMBER.fullmatch(cell) or cell in GAPS for column in ends for cell in column[:20].to_pylist()
     ):
-        positions, labels = rank_integers([plain[0], plain[1]])
-        parsed = Parsed(positions[0], positions[1], plain[2], labels, directed)
-        _check_sizes(source, options, comments, parsed)
-        return parsed
-    table = read_table(source, offset, layout.delimiter, layout.width, layout.comments)
+        gaps = [pc.is_in(column, pa.array(GAPS)) for column in ends]
+        if any(pc.any(gap).as_py() for gap in gaps):
+            named = pc.unique(
+                pa.chunked_array([chunk for column in ends for chunk in column.chunks])
+            ).to_pylist()
+            if all(NUMBER.fullmatch(name) or name in ("", *GAPS) for name in named):
+                gap = next(name for name in named if name in GAPS)
+                doubts += (
+                    [] if drop else [f"{gap!r} is read as a vertex, but may be a missing end; {DROP_CURE}"]
+                )
+                lacking = list(map(pc.or_, lacking, gaps)) if drop else lacking
+    rows = to_numpy(pc.indices_nonzero(pc.or_(*lacking))).astype(np.int64)
+    if not len(rows):
+        return None
+    if not drop:
+        role = "source" if lacking[0][rows[0]].as_py() else "target"
+        raise table.error(f"the {role} is missing; {DROP_CURE}", rows[0])
+    doubts.append(dropped_note(len(rows)))
+    return np.delete(np.arange(len(table)), rows)
+
+
+def _read_cells(source: Source, options: Options, layout: Layout, reading: Reading, labels: Any) -> Parsed:
+    assert reading.choice is not None
+    (first, second, third), top = reading.choice.numbers, layout.rows[0]
+    offset = layout.after_first(source) if reading.header else top.offset
+    if labels is None and not reading.header_is_open:
+        plain = plain_rows(
+            source, offset, layout.delimiter, layout.width, reading.choice.numbers, options.decimal
+        )
+        if plain:
+            positions, labels = rank_integers([plain[0], plain[1]])
+            return Parsed(positions[0], positions[1], plain[2], labels)
+    table, doubts = (
+        read_table(source, offset, layout.delimiter, layout.width, layout.comments, options.drop_missing),
+        list[str](),
+    )
+    kept = _complete_rows(table, [table.columns[first], table.columns[second]], options.drop_missing, doubts)
+    table = (
+        table
+        if kept is None
+        else replace(table, columns=[column.take(kept) for column in table.columns], kept=kept)
+    )
     ends = [table.columns[first], table.columns[second]]
     positions, labels = (
-        rank_text(ends, table.error) if labels is None else (_listed_positions(table, ends, labels), labels)
+        rank_text(ends) if labels is None else (_listed_positions(table, ends, labels), labels)
     )
-    weights = (
+    weight = (
         None
         if third is None
         else numbers(table.columns[third], table.error, layout.delimiter, options.decimal)
     )
-    directed = _type_column(table, names) if directed is None else directed
-    parsed = Parsed(positions[0], positions[1], weights, labels, directed)
-    if header and labels.dtype == object and third is None:
+    if reading.header and labels.dtype == object and third is None and options.header is None:
         again = pc.and_(pc.equal(ends[0], top.fields[first]), pc.equal(ends[1], top.fields[second]))
-        if options.header is None and (row := pc.index(again, True).as_py()) >= 0:
+        if (row := pc.index(again, True).as_py()) >= 0:
             raise table.error("the header is repeated; if this is an edge, pass header=True (--header)", row)
-    if header is None and not names and len(table) > len(labels):
-        lonely = np.isin(np.concatenate(positions), [positions[0][0], positions[1][0]]).sum() == 2
-        if lonely:
-            raise source.error(
-                f"{top.fields[first]!r} and {top.fields[second]!r} occur nowhere else, "
-                "so this may be a header; "
-                "say which with header=True or header=False (--header, --no-header)", top.line,
-            )  # fmt: skip
+    directed = stated_by_type(top.fields if reading.header else [], table.columns.__getitem__, table.error)
+    return Parsed(positions[0], positions[1], weight, labels, directed, doubts=doubts)
+
+
+def decide_table(source: Source, options: Options, layout: Layout, states_edges: bool) -> Reading:
+    comments = source.preamble()[0]
+    names = _commented_names(comments, layout)
+    stated = [text for _, text in comments if DIRECTION.match(text) or SNAP_SIZE.match(text)]
+    if stated and not names and comments[0][1].startswith("%") and options.weight is None:
+        # In KONECT a third column is the weight, except that a lone one in an unweighted graph may be a time.
+        weighted = layout.width > 3 or (layout.width == 3 and "unweighted" not in stated[0].lower())
+        options = replace(options, weight=2 if weighted else None)
+    rows = [row.fields for row in layout.rows]
+    glimpse = Glimpse(rows, layout.width, names, states_edges or bool(stated or layout.counts))
+    try:
+        return decide(glimpse, replace(options, delimiter=layout.delimiter))
+    except InputError as error:
+        raise source.error(str(error), layout.rows[0].line) from None
+
+
+def read_no_edges(source: Source, options: Options) -> Parsed:
+    comments = source.preamble()[0]
+    directed = _stated_direction(source, comments)
+    if directed is None and not any(SNAP_SIZE.match(text) for _, text in comments):
+        raise source.error("the file holds no edges, only blank lines or comments")
+    parsed = Parsed(np.empty(0, np.int64), np.empty(0, np.int64), None, np.empty(0, np.int64), directed)
     _check_sizes(source, options, comments, parsed)
     return parsed
 
 
-def _unweighted(comments: Comments) -> bool:
-    return any(DIRECTION.match(text) and "unweighted" in text.lower() for _, text in comments)
+def read_edge_list(source: Source, options: Options, layout: Layout, reading: Reading) -> Parsed:
+    comments = source.preamble()[0]
+    directed = _stated_direction(source, comments)
+    parsed = _read_cells(source, options, layout, reading, commented_labels(source, comments))
+    parsed.directed = parsed.directed if directed is None else directed
+    if reading.header_is_open and len(parsed.src):
+        try:
+            parsed.doubts += filter(None, [review_header(parsed)])
+        except InputError as error:
+            raise source.error(str(error), layout.rows[0].line) from None
+    sized = any(SNAP_SIZE.match(text) or KONECT_SIZE.match(text) for _, text in comments)
+    if not (reading.header or layout.counts or sized or options.header is False):
+        _without_count_line(layout, parsed)
+    if layout.counts:
+        _apply_counts(source, options, layout, parsed)
+    _check_sizes(source, options, comments, parsed)
+    return parsed

@@ -5,7 +5,9 @@ import mmap
 import os
 import secrets
 import shutil
+import signal
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, BinaryIO
@@ -36,6 +38,28 @@ def require_writable(path: Any) -> str:
 
 
 @contextmanager
+def _removed_when_killed(name: str) -> Iterator[None]:
+    """Before a signal ends the process, remove a file. A program's own handlers are left alone."""
+
+    def remove_and_die(number: int, _: Any) -> None:
+        with suppress(OSError):
+            os.unlink(name)
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+
+    fatal = [getattr(signal, kind) for kind in ("SIGTERM", "SIGHUP") if hasattr(signal, kind)]
+    in_main = threading.current_thread() is threading.main_thread()  # No other may set a handler.
+    taken = [number for number in fatal if in_main and signal.getsignal(number) == signal.SIG_DFL]
+    for number in taken:
+        signal.signal(number, remove_and_die)
+    try:
+        yield
+    finally:
+        for number in taken:
+            signal.signal(number, signal.SIG_DFL)
+
+
+@contextmanager
 def replacing(path: Any) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` once it is complete, and vanishes otherwise."""
     target = require_writable(path)
@@ -45,13 +69,14 @@ def replacing(path: Any) -> Iterator[BinaryIO]:
         return
     temporary = os.path.join(os.path.dirname(target), f".gpusparse-{secrets.token_hex(6)}.tmp")
     try:
-        with open(temporary, "xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        if os.path.exists(target):
-            shutil.copymode(target, temporary)
-        os.replace(temporary, target)
+        with _removed_when_killed(temporary):
+            with open(temporary, "xb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            if os.path.exists(target):
+                shutil.copymode(target, temporary)
+            os.replace(temporary, target)
     except PermissionError as error:
         raise InputError(f"{os.fspath(path)}: cannot write: {error.strerror}") from error
     finally:

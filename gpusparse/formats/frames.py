@@ -1,5 +1,6 @@
 """pandas, Polars and Arrow tables."""
 
+from functools import cache
 from importlib import import_module
 from typing import Any
 
@@ -7,49 +8,45 @@ import pyarrow as pa
 
 from .. import checks
 from ..errors import InputError
-from .arrow_tables import (
-    parse_columns,
-    parse_table,
-    pick_columns,
-    rank_objects,
-    weight_column,
-)
+from .arrow_tables import Typed, parse_table, parse_typed
 from .listing import Listing, Parsed
 from .parsed import Options
 from .writing import arrow_table
 
 
-def _parse_pandas(df: Any, options: Options) -> Parsed:
-    """Column by column, since a frame may hold Python objects that Arrow cannot."""
+def typed_pandas(df: Any) -> Typed:
+    """Column by column, since a frame may hold Python objects that Arrow cannot. Its index comes last."""
+    df, index = df.to_frame() if df.ndim == 1 else df, df.index
+    levels = range(index.nlevels if index.nlevels > 1 or index.name is not None else 0)
+    series = [*(df.iloc[:, i] for i in range(df.shape[1])), *map(index.get_level_values, levels)]
+    names = [*df.columns.tolist(), *("" if index.names[i] is None else index.names[i] for i in levels)]
 
-    def column(i: int) -> Any:
+    @cache
+    def column(number: int) -> Any:
+        cells = series[number]
         try:
-            values = pa.array(df.iloc[:, i], from_pandas=True)
+            values = pa.array(cells, from_pandas=True)
         except (pa.ArrowException, OverflowError):
-            values = pa.array(
-                [
-                    None if missing else str(v)
-                    for v, missing in zip(df.iloc[:, i], df.iloc[:, i].isna(), strict=True)
-                ],
-                pa.string(),
-            )
+            texts = [
+                None if missing else str(cell) for cell, missing in zip(cells, cells.isna(), strict=True)
+            ]
+            values = pa.array(texts, pa.string())
         return values if isinstance(values, pa.ChunkedArray) else pa.chunked_array([values])
 
-    first, second, third = pick_columns(list(df.columns), column, options)
-    weight, ends = None if third is None else column(third), [df.iloc[:, first], df.iloc[:, second]]
-    if any(end.dtype == object and not set(map(type, end)) <= {str} for end in ends) and not any(
-        end.isna().any() for end in ends
-    ):
-        positions, labels = rank_objects([end.tolist() for end in ends])
-        return Parsed(positions[0], positions[1], None if weight is None else weight_column(weight), labels)
-    return parse_columns(column(first), column(second), weight)
+    def objects(number: int) -> list[Any] | None:
+        cells = series[number]
+        return (
+            cells.tolist() if cells.dtype == object and not set(map(type, cells.dropna())) <= {str} else None
+        )
+
+    return Typed(names, column, range(df.shape[1], len(names)), objects)
 
 
 def parse_frame(df: Any, options: Options) -> Parsed:
     if hasattr(df, "dask"):
         raise InputError("this is a Dask frame: compute it first, or pass it to gpusparse.dask")
-    if hasattr(df, "iloc") and hasattr(df, "columns"):
-        parsed = _parse_pandas(df, options)
+    if hasattr(df, "iloc"):
+        parsed = parse_typed(typed_pandas(df), options, {})
     else:
         try:
             table = pa.table(df)

@@ -1,6 +1,9 @@
 """Labels as arrays and as JSON."""
 
+import re
+import unicodedata
 from collections.abc import Hashable, Iterable
+from decimal import Context, Decimal
 from typing import Any
 
 import numpy as np
@@ -9,6 +12,12 @@ from ..backend import Array
 from ..errors import InputError
 
 SAMPLER_COLUMNS = ("energy", "num_occurrences", "chain_break_fraction", "count", "counts", "is_feasible")
+SPACING = re.compile(r"[\s\u200b-\u200d\u2060\ufeff]+")
+ODD_NUMBER = re.compile(  # Between NULs, and not written as an integer usually is.
+    r"(?<![^\0])(?=[-+.0-9])(?!-?[1-9][0-9]*+(?![^\0]))[-+]?([0-9]{1,40}\.?[0-9]{0,40}|\.[0-9]{1,40})"
+    r"(e[-+]?[0-9]{1,2})?(?![^\0])"
+)
+EXACT = Context(prec=100)
 
 
 def plain(value: Any) -> Any:
@@ -23,6 +32,37 @@ def label_array(names: Iterable[Hashable]) -> Array:
     if all(type(name) is int and -(2**63) <= name < 2**63 for name in values):
         return np.array(values, np.int64)
     return np.fromiter(values, object, len(values))
+
+
+def _spelling_of_number(found: re.Match[str]) -> str:
+    return f"{Decimal(found[0]).normalize(EXACT):f}"
+
+
+def twins(labels: Array) -> str | None:
+    """A doubt of labels that differ only by letter case, Unicode form, spacing or the spelling of a number."""
+    names = (
+        [name for name in labels.tolist() if isinstance(name, str | int | float)]
+        if labels.dtype == object
+        else []
+    )
+    texts = [name if isinstance(name, str) else str(name) for name in names]
+    given = "\0".join(texts)
+    folded = given.lower() if given.isascii() else unicodedata.normalize("NFKC", given).casefold()
+    if any(blank in folded for blank in " \t\r\n") or not folded.isascii():
+        folded = SPACING.sub("", folded)
+    folded = ODD_NUMBER.sub(_spelling_of_number, folded)
+    if folded == given and texts == names:
+        return None
+    keys = folded.split("\0")
+    if len(keys) != len(names) or len(set(keys)) == len(keys):
+        return None
+    seen: dict[str, Any] = {}
+    pairs = [
+        (seen[key], name) for key, name in zip(keys, names, strict=True) if seen.setdefault(key, name) != name
+    ]
+    shown = "; ".join(f"{first!a} and {second!a}" for first, second in pairs[:5])
+    more = f"; and {len(pairs) - 5:,} more" if len(pairs) > 5 else ""
+    return f"some labels look alike, but are kept as separate vertices: {shown}{more}" if pairs else None
 
 
 def encode_label(label: Any) -> Any:

@@ -1,6 +1,6 @@
 """A graph as plain arrays: as a reader finds it, and as a writer is given it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +20,9 @@ class Parsed:
     terminals: tuple[int, int] | None = None
     n: int | None = None
     overrulable: bool = False  # Then rows that are said to be undirected may be taken as arcs, one for one.
+    reading: str = ""  # How the input was taken, in words.
+    doubts: list[str] = field(default_factory=list)  # To be given as warnings.
+    precision: float = 2.0**-52  # Of the type in which a matrix came; 0 for integers.
 
 
 class Listing(NamedTuple):

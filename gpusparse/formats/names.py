@@ -6,13 +6,14 @@ from .. import checks
 
 ALIASES = {
     "snap": "edgelist", "konect": "edgelist", "edges": "edgelist", "matrixmarket": "mtx", "mm": "mtx",
-    "matrix": "adjacency", "rudy": "gset",
+    "matrix": "adjacency", "rudy": "gset", "net": "pajek", "ncol": "edgelist",
 }  # fmt: skip
 EXTENSIONS = {
     ".txt": "edgelist", ".edges": "edgelist", ".edgelist": "edgelist", ".el": "edgelist", ".csv": "csv",
     ".tsv": "tsv", ".parquet": "parquet", ".pq": "parquet", ".mtx": "mtx",
     ".graph": "metis", ".metis": "metis",
-    ".max": "dimacs", ".dimacs": "dimacs", ".gr": "dimacs", ".gsp": "gpusparse",
+    ".max": "dimacs", ".dimacs": "dimacs", ".gr": "dimacs", ".graphml": "graphml",
+    ".gsp": "gpusparse",
 }  # fmt: skip
 
 

@@ -1,28 +1,54 @@
 """From and to NetworkX graphs."""
 
-from numbers import Real
+from decimal import Decimal
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
+from .column_kinds import WEIGHTS, key_of
 from .listing import Listing, Parsed
 
 
-def parse_networkx(G: Any, weight: str | None) -> Parsed:
+def _doubt_of(edges: list[Any], weight: Any) -> list[str]:
+    """An attribute that no edge has is fine only if it is the default, and nothing else is named like a weight."""
+    if not edges or any(weight in data for *_, data in edges):
+        return []
+    names = list({name: None for *_, data in edges for name in data})
+    likely = [name for name in names if key_of(name) in WEIGHTS]
+    if weight == "weight" and not likely:
+        return []
+    cure = f"; choose among {', '.join(map(repr, (likely or names)[:12]))} with weight=, or pass weight=None"
+    return [f"no edge has the attribute {weight!r}, so each weighs 1{cure * bool(names)}"]
+
+
+def parse_networkx(G: Any, weight: Any) -> Parsed:
+    """`weight` names an attribute, or is a function of (u, v, attributes) whose None hides an edge."""
     if not hasattr(G, "is_multigraph"):
         raise InputError(f"from_networkx takes a NetworkX graph, not {type(G).__name__}")
-    index = {node: position for position, node in enumerate(G)}
-    edges = [(u, v, 1) for u, v in G.edges()] if weight is None else list(G.edges(data=weight, default=1))
-    values = np.array([edge[2] if isinstance(edge[2], Real | np.bool_) else np.nan for edge in edges])
-    values = values.astype(float) if values.dtype == object else values
+    index, edges, doubts = {node: position for position, node in enumerate(G)}, list(G.edges(data=True)), []
+    weight = "weight" if weight is True else weight
+    if callable(weight):
+        given = [0 if (value := weight(*edge)) is None else value for edge in edges]
+    elif weight is None or weight is False:
+        given = [1] * len(edges)
+    else:
+        given, doubts = [data.get(weight, 1) for *_, data in edges], _doubt_of(edges, weight)
+    if all(isinstance(value, Integral) and abs(int(value)) < 2**63 for value in given):
+        values = np.array(given, np.int64)
+    else:
+        values = np.array(
+            [value if isinstance(value, Real | Decimal | np.bool_) else np.nan for value in given], float
+        )
     if not np.isfinite(values).all():
-        u, v, value = edges[np.isfinite(values).argmin()]
+        at = int(np.isfinite(values).argmin())
+        name = "weight" if callable(weight) else weight
         raise InputError(
-            f"edge ({u!r}, {v!r}) has the {weight} {value!r}, which is NaN or not a finite number"
+            f"edge {edges[at][:2]!r} has the {name} {given[at]!r}, which is NaN or not a finite number"
         )
     src, dst = (np.fromiter((index[edge[end]] for edge in edges), np.int32, len(edges)) for end in (0, 1))
-    return Parsed(src, dst, values, list(index), G.is_directed())
+    return Parsed(src, dst, values, list(index), G.is_directed(), doubts=doubts)
 
 
 def to_networkx(g: Listing, weight: str) -> Any:

@@ -1,7 +1,7 @@
-"""Formats that declare their size and number vertices from 1: Gset, Matrix Market, DIMACS, METIS, TNTP."""
+"""Formats that declare their size and number vertices from 1: Gset, Matrix Market, DIMACS and METIS."""
 
 import re
-from itertools import islice
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -21,36 +21,54 @@ COMMENTS = ("%", "#")
 
 def _first_line(source: Source, offset: int) -> tuple[int, list[str]]:
     line, _, text = next(source.lines(offset), (source.line_at(offset), 0, ""))
-    return line, text.split()
+    return line, text.split(None, 5)
 
 
-def _entries(
-    source: Source, options: Options, offset: int, n: int, widths: tuple[int, ...],
-    comments: tuple[str, ...] = COMMENTS,
-    tag: str | None = None,
-) -> tuple[Array, Array, Array | None]:  # fmt: skip
-    """Lines of `u v [weight]`, each after the `tag` if there is one."""
-    first, skip = next(records(source, offset, BLANKS, comments), None), int(tag is not None)
-    width = len(first.fields) - skip if first and len(first.fields) - skip in widths else widths[0]
+class Entries(NamedTuple):
+    """How the lines of `u v [weight]` look."""
+
+    widths: tuple[int, ...]
+    comments: tuple[str, ...] = COMMENTS
+    tag: str | None = None  # The word that each starts with.
+    from_zero: bool = False  # Whether vertices may also be numbered from 0.
+
+
+def _first_number(ends: list[Any], n: int, form: Entries) -> int:
+    def has(number: int) -> bool:
+        return any(pc.index(column, str(number)).as_py() >= 0 for column in ends)
+
+    return 0 if form.from_zero and has(0) and not has(n) else 1
+
+
+def _entries(source: Source, options: Options, offset: int, n: int, form: Entries) -> tuple[Any, int]:
+    """The tails, heads and weights; and the number of the first vertex."""
+    top, skip = next(records(source, offset, BLANKS, form.comments), None), int(form.tag is not None)
+    width = len(top.fields) - skip if top and len(top.fields) - skip in form.widths else form.widths[0]
     columns = (0, 1, 2 if width > 2 else None)
     plain = None if skip else plain_rows(source, offset, BLANKS, width, columns, options.decimal)
     if plain and all(1 <= bound <= n for ids in plain[:2] for bound in extremes(ids)):
-        return plain[0] - 1, plain[1] - 1, plain[2]
-    table = read_table(source, offset, BLANKS, width + skip, comments)
-    if tag is not None and len(table) and pc.unique(table.columns[0]).to_pylist() != [tag]:
-        row = pc.index(pc.equal(table.columns[0], tag), False).as_py()
-        raise table.error(f"expected a line that starts with {tag!r}", row)
-    src, dst = (numbered_vertices(column, n, table.error) for column in table.columns[skip : skip + 2])
-    return src, dst, numbers(table.columns[-1], table.error, BLANKS, options.decimal) if width > 2 else None
+        return (plain[0] - 1, plain[1] - 1, plain[2]), 1
+    table = read_table(source, offset, BLANKS, width + skip, form.comments)
+    if form.tag is not None and len(table) and pc.unique(table.columns[0]).to_pylist() != [form.tag]:
+        row = pc.index(pc.equal(table.columns[0], form.tag), False).as_py()
+        raise table.error(f"expected a line that starts with {form.tag!r}", row)
+    ends = table.columns[skip : skip + 2]
+    first = _first_number(ends, n, form)
+    src, dst = (numbered_vertices(column, n, table.error, first) for column in ends)
+    weight = numbers(table.columns[-1], table.error, BLANKS, options.decimal) if width > 2 else None
+    return (src, dst, weight), first
 
 
 def read_gset(source: Source, options: Options) -> Parsed:
     comments, offset = source.preamble()
     line, words = _first_line(source, offset)
     n, m = counts(source, words, 2, 2, line, "the numbers of vertices and edges")
-    entries = _entries(source, options, source.after(offset), declared_size(source, options, n, line), (3, 2))
-    require_count(source, m, len(entries[0]), "edges", line)
-    return Parsed(*entries, numbered_labels(source, comments, n), directed=False)
+    declared_size(source, options, n, line)
+    (src, dst, weight), first = _entries(
+        source, options, source.after(offset), n, Entries((3, 2), from_zero=True)
+    )
+    require_count(source, m, len(src), "edges", line)
+    return Parsed(src, dst, weight, numbered_labels(source, comments, n, first), directed=False)
 
 
 def read_matrix_market(source: Source, options: Options) -> Parsed:
@@ -58,7 +76,7 @@ def read_matrix_market(source: Source, options: Options) -> Parsed:
     line, banner = comments[0] if comments else (1, "")
     match = re.fullmatch(
         r"%+\s*matrixmarket\s+matrix\s+(coordinate|array)\s+"
-        r"(real|double|integer|pattern)\s+(general|symmetric)",
+        r"(real|double|(?:unsigned-)?integer|pattern)\s+(general|symmetric|skew-symmetric)",
         banner.lower(),
     )
     if not comments:
@@ -67,11 +85,11 @@ def read_matrix_market(source: Source, options: Options) -> Parsed:
         )
     if match is None:
         raise source.error(
-            "expected a Matrix Market banner for a real, integer or pattern matrix, general or symmetric, "
+            "expected a Matrix Market banner for a real, integer or pattern matrix, general, symmetric or skew-symmetric, "
             f"but found {banner[:80]!r}",
             line,
         )
-    dense, symmetric = match[1] == "array", match[3] == "symmetric"
+    dense, symmetric, skew = match[1] == "array", match[3] == "symmetric", match[3] == "skew-symmetric"
     line, words = _first_line(source, offset)
     hidden = comments[-1][1].lstrip("%").split()  # The Network Repository comments the size line out.
     if (
@@ -94,18 +112,31 @@ def read_matrix_market(source: Source, options: Options) -> Parsed:
     weight: Array | None
     if dense:
         table = read_table(source, offset, BLANKS, 1, COMMENTS)
-        require_count(source, n * (n + 1) // 2 if symmetric else n * n, len(table), "entries", line)
-        dst, src = np.triu_indices(n) if symmetric else np.divmod(np.arange(n * n), max(n, 1))
+        count = n * (n + 1) // 2 - skew * n if symmetric or skew else n * n
+        require_count(source, count, len(table), "entries", line)
+        dst, src = (
+            np.triu_indices(n, int(skew)) if symmetric or skew else np.divmod(np.arange(n * n), max(n, 1))
+        )
         weight = numbers(table.columns[0], table.error, BLANKS, options.decimal)
     else:
-        src, dst, weight = _entries(source, options, offset, n, (2,) if match[2] == "pattern" else (3,))
+        (src, dst, weight), _ = _entries(
+            source, options, offset, n, Entries((2 if match[2] == "pattern" else 3,))
+        )
         require_count(source, m[0], len(src), "entries", line)
+    if skew:
+        weight = np.ones(len(src)) if weight is None else weight
+        src, dst, weight = np.r_[src, dst], np.r_[dst, src], np.r_[weight, -weight]
     return Parsed(src, dst, weight, numbered_labels(source, comments, n), not symmetric, matrix=not symmetric)
 
 
 def read_dimacs(source: Source, options: Options) -> Parsed:
     comments, offset = source.preamble(("c", "#", "%"))
     line, words = _first_line(source, offset)
+    if [word.lower() for word in words[:2]] == ["p", "qubo"]:
+        cause = (
+            "this is a QUBO, not a graph: its linear terms belong to no cut; convert it to a max-cut instance"
+        )
+        raise source.error(cause, line)
     kind = words[1].lower() if len(words) == 4 and words[0] == "p" else None
     if kind not in ("max", "sp", "edge", "col"):
         raise source.error(
@@ -113,21 +144,22 @@ def read_dimacs(source: Source, options: Options) -> Parsed:
         )
     n, m = counts(source, words[2:], 2, 2, line, "the numbers of vertices and edges")
     declared_size(source, options, n, line)
-    terminals = {}
-    for match in re.finditer(rb"\n[ \t]*n[ \t]+(\S+)[ \t]+([st])\b", source.data):
-        end = match[2].decode()
-        if end in terminals or not re.fullmatch(rb"[0-9]{1,18}", match[1]) or not 1 <= int(match[1]) <= n:
-            raise source.error(
-                f"the terminal {end} is repeated, or not a vertex from 1 to {n}", source.line_at(match.end())
-            )
-        terminals[end] = int(match[1]) - 1
-    directed = kind in ("max", "sp")
-    entries = _entries(
-        source, options, source.after(offset), n, (3, 2), ("c", "n", *COMMENTS), "a" if directed else "e"
-    )
-    require_count(source, m, len(entries[0]), "edges", line)
+    directed, terminals = kind in ("max", "sp"), {}
+    form = Entries((3, 2), ("c", "n", *COMMENTS), "a" if directed else "e", from_zero=True)
+    named = list(re.finditer(rb"\n[ \t]*n[ \t]+(\S+)[ \t]+([st])\b", source.data))
+    (src, dst, weight), first = _entries(source, options, source.after(offset), n, form)
+    require_count(source, m, len(src), "edges", line)
+    for match in named:
+        end, vertex = (
+            match[2].decode(),
+            int(match[1]) - first if re.fullmatch(rb"[0-9]{1,18}", match[1]) else -1,
+        )
+        if end in terminals or not 0 <= vertex < n:
+            cause = f"the terminal {end} is repeated, or not a vertex from {first} to {n + first - 1}"
+            raise source.error(cause, source.line_at(match.end()))
+        terminals[end] = vertex
     ends = (terminals["s"], terminals["t"]) if len(terminals) == 2 else None
-    return Parsed(*entries, numbered_labels(source, comments, n), directed, terminals=ends)
+    return Parsed(src, dst, weight, numbered_labels(source, comments, n, first), directed, terminals=ends)
 
 
 def read_metis(source: Source, options: Options) -> Parsed:
@@ -191,44 +223,3 @@ def _require_mirrored(src: Array, dst: Array, weight: Array | None, n: int, fail
             "which does not list it back with the same weight",
             entry,
         )
-
-
-def read_tntp(source: Source, options: Options) -> Parsed:
-    text = re.sub(rb"~.*", b"", source.data)
-    zones = re.search(rb"(?i)<number of zones>[ \t]*([0-9]{1,30})", text)
-    end = re.search(rb"(?i)<end of metadata>", text)
-    if zones is None or end is None or re.search(rb"(?i)<number of links>", text):
-        raise source.error("expected a TNTP trip table, with <NUMBER OF ZONES> and <END OF METADATA>", 1)
-    n = declared_size(source, options, int(zones[1]), text.count(b"\n", 0, zones.start()) + 1)
-    pattern = re.compile(rb"(?i)origin[ \t]+(\S+)|([^\s:;]+)[ \t]*:[ \t]*([^\s;]+)[ \t]*;?|(\S+)")
-
-    def fail(cause: str, item: int) -> InputError:
-        match = next(islice(pattern.finditer(text, end.end()), item, None))
-        return source.error(cause, text.count(b"\n", 0, match.start()) + 1)
-
-    items = pattern.findall(text, end.end())
-    for i, item in enumerate(items):
-        if item[3] or (i == 0 and not item[0]):
-            raise fail(
-                "expected 'Origin i' and then 'j : trips;', "
-                f"but found {(item[3] or item[1]).decode()[:60]!r}",
-                i,
-            )
-    ids = numbered_vertices(
-        pa.chunked_array([pa.array([item[0] or item[1] for item in items], pa.string())]), n, fail
-    )
-    trips = pa.chunked_array([pa.array([item[2] or b"0" for item in items], pa.string())])
-    weight, origin = (
-        numbers(trips, fail, BLANKS, options.decimal),
-        np.array([bool(item[0]) for item in items], bool),
-    )
-    if stated := re.search(rb"(?i)<total od flow>[ \t]*([0-9]+\.?[0-9]*(e[-+]?[0-9]{1,2})?)", text):
-        total = float(weight.sum())
-        if abs(total - float(stated[1])) > 1e-4 * total + 0.5:
-            line = text.count(b"\n", 0, stated.start()) + 1
-            raise source.error(
-                f"the header declares a total of {float(stated[1]):,}, but the trips sum to {total:,}", line
-            )
-    return Parsed(
-        ids[origin][np.cumsum(origin) - 1], ids, weight, np.arange(1, n + 1), directed=True, matrix=True
-    )

@@ -2,7 +2,6 @@
 
 import json
 import re
-import unicodedata
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,9 +10,7 @@ import numpy as np
 from .. import checks
 from ..backend import Array
 from .labels import decode_label, encode_label, label_array
-from .source import Source
-
-LABEL_COMMENT = "gpusparse-labels"
+from .source import LABEL_COMMENT, Source
 
 
 @dataclass(frozen=True)
@@ -25,6 +22,8 @@ class Options:
     delimiter: str | None = None
     decimal: str | None = None
     max_vertices: int | None = None
+    drop_missing: bool = False
+    directed: bool | None = None
 
     @property
     def picks_columns(self) -> bool:
@@ -39,9 +38,10 @@ def declared_size(source: Source, options: Options, n: int, line: int | None) ->
     """Refuse a vertex count out of all proportion to the file, before anything is allocated for it."""
     if n > checks.MAX_VERTICES:
         raise source.error(f"{n:,} vertices are declared, but the limit is {checks.MAX_VERTICES:,}", line)
-    if n > (max(2**22, 8 * len(source.data)) if options.max_vertices is None else options.max_vertices):
+    justified = max(2**22, 8 * min(len(source.data), 100 * source.stored))  # Padding compresses far better.
+    if n > (justified if options.max_vertices is None else options.max_vertices):
         raise source.error(
-            f"{n:,} vertices are declared in a file of {len(source.data):,} bytes; "
+            f"{n:,} vertices are declared in a file of {source.stored:,} bytes; "
             f"if that is right, pass max_vertices={n} (--max-vertices)", line,
         )  # fmt: skip
     return n
@@ -80,20 +80,10 @@ def commented_labels(source: Source, comments: list[tuple[int, str]]) -> Array |
     return label_array(names) if names else None
 
 
-def numbered_labels(source: Source, comments: list[tuple[int, str]], n: int) -> Array:
-    """The labels of a format that numbers its vertices from 1."""
+def numbered_labels(source: Source, comments: list[tuple[int, str]], n: int, first: int = 1) -> Array:
+    """The labels of a format that numbers its vertices."""
     names = commented_labels(source, comments)
-    first = 0 if any(text.endswith(f"{LABEL_COMMENT} from 0") for _, text in comments) else 1
+    first = 0 if any(text.endswith(f"{LABEL_COMMENT} from 0") for _, text in comments) else first
     if names is not None and len(names) != n:
         raise source.error(f"the comments list {len(names):,} labels for {n:,} vertices")
     return np.arange(first, first + n) if names is None else names
-
-
-def warn_of_twins(source: Source, labels: Array) -> None:
-    seen: dict[str, str] = {}
-    for name in labels.tolist() if labels.dtype == object else ():
-        if isinstance(name, str) and not name.isascii():
-            twin = seen.setdefault(unicodedata.normalize("NFC", name), name)
-            if twin != name:
-                source.warn(f"{twin!a} and {name!a} look alike, but are kept as two vertices")
-                return

@@ -1,38 +1,32 @@
 """The one place where input is opened, decompressed and decoded."""
 
-import bz2
 import codecs
-import gzip
-import lzma
 import os
 import re
 import sys
-import warnings
-import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from ..backend import extremes
-from ..errors import FormatWarning, InputError
+from ..errors import InputError, warn
+from .compression import MAX_LINE, SUFFIXES, decompressed
 from .files import checked_path, read_whole
 
-MAX_LINE = 2**26
-COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst")
-DECOMPRESSORS: dict[bytes, Callable[[bytes], bytes]] = {
-    rb"\x1f\x8b": gzip.decompress,
-    rb"BZh\d(1AY|\x17rE)": bz2.decompress,
-    rb"\xfd7zXZ\x00": lzma.decompress,
-    rb"\x28\xb5\x2f\xfd": lambda data: pa.CompressedInputStream(pa.BufferReader(data), "zstd").read(),
-}
+MAX_BLANK = 2**24  # Bytes of white space in a row.
+MAX_FIELDS = 2**16  # In a row of a table.
+LABEL_COMMENT = "gpusparse-labels"
 SPREADSHEET_ERROR = re.compile(rb"#(?<![^\n]#)(N/A\b|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)")
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8-sig",
     codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16",
 }  # fmt: skip
+XML_ENCODING = re.compile(rb"""(?i)<\?xml[^>]*encoding=["'](iso-8859-[0-9]|windows-125[0-8]|latin-?1)["']""")
+CONTENT = re.compile(rb"\S")
 
 
 def arrow_reader(data: Any) -> Any:
@@ -49,30 +43,49 @@ def arrow_reader(data: Any) -> Any:
 def suffix_of(name: str) -> str:
     """The extension in lower case, looking through that of a compressor."""
     stem, suffix = os.path.splitext(name.lower())
-    return os.path.splitext(stem)[1] if suffix in COMPRESSED_SUFFIXES else suffix
+    return os.path.splitext(stem)[1] if suffix in SUFFIXES else suffix
 
 
 @dataclass
 class Source:
     name: str
     data: bytes
+    stored: int = 0  # Its size before it was decompressed.
 
     def error(self, cause: str, line: int | None = None) -> InputError:
         return InputError(f"{self.name}{'' if line is None else f', line {line}'}: {cause}")
 
     def warn(self, text: str) -> None:
-        warnings.warn(f"{self.name}: {text}", FormatWarning, stacklevel=2)
+        warn(f"{self.name}: {text}")
 
     def line_at(self, offset: int) -> int:
         return self.data.count(b"\n", 0, offset) + 1
 
-    def lines(self, offset: int = 0) -> Iterator[tuple[int, int, str]]:
-        """The number, offset and stripped text of each line."""
+    def skip(self, offset: int, marks: tuple[str, ...] = ()) -> int:
+        """The start of the first line from `offset` on that is neither blank nor starts with a mark."""
+        comments = rf"(?:\s*+(?:{'|'.join(map(re.escape, marks))})[^\n]*+)*+" if marks else ""
+        found = re.compile(rf"{comments}\s*+".encode()).match(self.data, offset)
+        end = found.end() if found else offset
+        return end if end == len(self.data) else max(offset, self.data.rfind(b"\n", offset, end) + 1)
+
+    def lines(self, offset: int = 0, marks: tuple[str, ...] = ()) -> Iterator[tuple[int, int, str]]:
+        """The number, offset and stripped text of each line that `skip` does not pass."""
         number = self.line_at(offset)
         while offset < len(self.data):
-            end = self.data.find(b"\n", offset) + 1 or len(self.data)
-            yield number, offset, self.data[offset:end].decode().strip()
-            number, offset = number + 1, end
+            end = self.after(offset)
+            text = self.data[offset:end].decode().strip()
+            if text and not text.startswith(marks):
+                yield number, offset, text
+            else:
+                end = self.skip(end, marks)
+            number, offset = number + self.data.count(b"\n", offset, end), end
+
+    def require_fields(self, start: int, stop: int, delimiter: str, most: int = MAX_FIELDS) -> None:
+        """Refuse a row of too many fields before it is split."""
+        if stop - start > most and self.data.count(delimiter.encode(), start, stop) >= most:
+            row = self.data[start:stop]
+            if delimiter != " " or len(row.split(None, most)) > most:
+                raise self.error(f"the row has more fields than the limit of {most:,}", self.line_at(start))
 
     def after(self, offset: int) -> int:
         """Where the next line starts."""
@@ -84,19 +97,42 @@ class Source:
         return (found[1].decode(), found.end()) if found else (None, offset)
 
     def preamble(self, marks: tuple[str, ...] = ("#", "%")) -> tuple[list[tuple[int, str]], int]:
-        """The numbered comment lines at the top, and the offset of the first line of content."""
-        comments = []
-        for number, offset, text in self.lines():
-            if text.startswith(marks):
-                comments.append((number, text))
-            elif text:
-                return comments, offset
-        return comments, len(self.data)
+        """The numbered comment lines at the top, and the offset of the first line of content.
+
+        Of very many comments it gives the first thousand, those that list labels, and the last.
+        """
+        end = self.skip(0, marks)
+        head = Source(self.name, self.data[:end])
+        comments = [(number, text) for number, _, text in islice(head.lines(), 1000)]
+        if len(comments) == 1000:
+            number, at = 1, 0
+            for found in re.finditer(rf"{LABEL_COMMENT}.*".encode(), head.data):
+                number, at = number + head.data.count(b"\n", at, found.start()), found.start()
+                comments += [(number, f"# {found[0].decode().strip()}")] * (number > comments[-1][0])
+            last = head.data.rstrip().rfind(b"\n") + 1
+            comments += [(number, text) for number, _, text in head.lines(last) if number > comments[-1][0]]
+        return comments, end
+
+    def _check_limits(self) -> None:
+        start = 0
+        while start + MAX_LINE < len(self.data):
+            end = self.data.rfind(b"\n", start, start + MAX_LINE + 1)
+            if end < 0:
+                raise self.error(
+                    f"the line is longer than the limit of {MAX_LINE:,} bytes", self.line_at(start)
+                )
+            start = end + 1
+        for start in range(0, len(self.data) - MAX_BLANK + 1, MAX_BLANK):
+            if not CONTENT.search(self.data, start, start + MAX_BLANK):
+                cause = f"blank lines and spaces run on past the limit of {MAX_BLANK:,} bytes"
+                raise self.error(cause + ", which hold no edges", self.line_at(start))
 
     def decode(self, encoding: str | None, skip_rows: int = 0) -> None:
         """Make `data` UTF-8 with no byte-order mark. Skipped lines are blanked, so that numbers stay true."""
         named = encoding or next((name for mark, name in MARKS.items() if self.data.startswith(mark)), None)
         head = self.data[:200]
+        if named is None and (xml := XML_ENCODING.match(head)):
+            named = xml[1].decode()
         if named is None and 3 * head.count(0) > len(head):
             named = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
         plain = not self.data or extremes(np.frombuffer(self.data, np.int8))[0] > 0  # ASCII, with no NUL.
@@ -109,14 +145,7 @@ class Source:
         if b"\n" not in self.data:
             self.data = self.data.replace(b"\r", b"\n")
         self.data = self.data.removesuffix(b"\x1a")
-        start = 0
-        while start + MAX_LINE < len(self.data):
-            end = self.data.rfind(b"\n", start, start + MAX_LINE + 1)
-            if end < 0:
-                raise self.error(
-                    f"the line is longer than the limit of {MAX_LINE:,} bytes", self.line_at(start)
-                )
-            start = end + 1
+        self._check_limits()
         if skip_rows:
             *skipped, rest = self.data.split(b"\n", skip_rows)
             self.data = b"\n" * len(skipped) + (rest if len(skipped) == skip_rows else b"")
@@ -157,10 +186,7 @@ def open_source(path: Any) -> Source:
                 source = Source(name, read_whole(file))
         except (OSError, ValueError) as error:
             raise InputError(f"{name}: {getattr(error, 'strerror', None) or error}") from error
-    for magic, decompress in DECOMPRESSORS.items():
-        if re.match(magic, source.data):
-            try:
-                source.data = decompress(source.data)
-            except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError, pa.ArrowException) as error:
-                raise source.error(f"the compressed data is damaged or cut short ({error})") from None
-    return source
+    try:
+        return Source(source.name, decompressed(source.data), len(source.data))
+    except InputError as error:
+        raise source.error(str(error)) from None

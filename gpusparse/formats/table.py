@@ -14,10 +14,11 @@ import pyarrow.csv
 
 from ..backend import thread_count
 from ..errors import InputError
-from .source import Source, arrow_reader
+from .source import MAX_FIELDS, Source, arrow_reader
 
 BLANKS = " "  # As a delimiter: any run of spaces and tabs.
 PADDING = " \t\r\xa0"
+RAGGED = "; if a line lists a vertex and all its neighbours, pass format='adjlist' (--format)"
 
 
 class Record(NamedTuple):
@@ -49,13 +50,20 @@ def split(text: str, delimiter: str) -> list[str] | None:
     return None
 
 
-def records(source: Source, offset: int, delimiter: str, comments: tuple[str, ...]) -> Iterator[Record]:
-    """The records from `offset` on, without comments and empty rows."""
+def records(
+    source: Source, offset: int, delimiter: str, comments: tuple[str, ...], most: int = MAX_FIELDS
+) -> Iterator[Record]:
+    """The records from `offset` on, without comments and empty rows. None has more than `most` fields."""
     data, line = source.data, source.line_at(offset)
     while offset < len(data):
         end = source.after(offset)
         text = data[offset:end].decode().rstrip("\r\n")
-        if not text.lstrip().startswith(comments):
+        if not text.strip() or text.lstrip().startswith(comments):
+            end = source.skip(end, comments)
+        else:
+            source.require_fields(offset, end, delimiter, most)
+            if delimiter == BLANKS:
+                source.require_fields(offset, end, "\t", most)
             fields = split(text, delimiter)
             if fields is None:  # A quoted field may go on over line breaks.
                 quotes = text.count('"')
@@ -76,11 +84,13 @@ class Table:
     delimiter: str
     comments: tuple[str, ...]
     columns: list[Any]
+    kept: Any = None  # The numbers of its rows in the text, if some were dropped.
 
     def __len__(self) -> int:
         return len(self.columns[0])
 
     def error(self, cause: str, row: int) -> InputError:
+        row = row if self.kept is None else int(self.kept[row])
         found = next(
             islice(records(self.source, self.offset, self.delimiter, self.comments), row, None), None
         )
@@ -123,6 +133,10 @@ def to_numpy(column: Any) -> Any:
         if chunks
         else np.empty(0, np.int64 if pa.types.is_integer(column.type) else float)
     )
+
+
+def text_column(cells: list[Any]) -> Any:
+    return pa.chunked_array([pa.array(cells, pa.string())])
 
 
 def from_numpy(ids: Any) -> Any:
@@ -172,13 +186,18 @@ def _regular_columns(
     return columns
 
 
-def read_table(source: Source, offset: int, delimiter: str, width: int, comments: tuple[str, ...]) -> Table:
+def read_table(
+    source: Source, offset: int, delimiter: str, width: int, comments: tuple[str, ...], pad: bool = False
+) -> Table:
+    """With `pad`, a short row gets empty cells."""
     columns = _regular_columns(source, offset, delimiter, width, comments)
     if columns is None:
         rows = []
         for line, _, fields in records(source, offset, delimiter, comments):
-            if len(fields) < width or any(fields[width:]):
-                raise source.error(f"expected {width:,} fields, but found {len(fields):,}", line)
-            rows.append(fields)
-        columns = [pa.chunked_array([pa.array([row[i] for row in rows], pa.string())]) for i in range(width)]
+            if (len(fields) < width and not pad) or any(fields[width:]):
+                cause = f"expected {width:,} fields, but found {len(fields):,}"
+                cure = "; drop_missing=True (--drop-missing) drops rows that lack an end" * (len(fields) == 1)
+                raise source.error(cause + cure + RAGGED, line)
+            rows.append(fields + [""] * (width - len(fields)))
+        columns = [text_column([row[i] for row in rows]) for i in range(width)]
     return Table(source, offset, delimiter, comments, columns)

@@ -20,6 +20,9 @@ NUMBER = re.compile(
     r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?"
     r"|[-+]?[0-9]{1,3}([., '\xa0\u202f][0-9]{3})+([.,][0-9]*)?"
 )
+MISSING = re.compile(r"(?i)[-+]?(nan|inf|infinity)|#?n/?a|<na>|null|none|[-?–—]?")
+MONEY = re.compile(r"^[$€£¥₹] ?|(?<=^-)[$€£¥₹]| ?[$€£¥₹]$")
+DROP_CURE = "drop_missing=True (--drop-missing) drops such rows"
 FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
@@ -78,6 +81,15 @@ def _floats(column: Any) -> Array | None:
     return np.concatenate([np.empty(0), *parts])
 
 
+def _without_currency(column: Any, fail: Fail) -> Any:
+    firsts = sorted(row for sign in "$€£¥₹" if (row := _first_row(column, f"[{sign}]")) >= 0)
+    if len(firsts) > 1:
+        raise fail(
+            f"the weight {column[firsts[1]].as_py()[:60]!r} is in another currency than the rest", firsts[1]
+        )
+    return pc.replace_substring_regex(column, "^(-?)[$€£¥₹] ?| ?[$€£¥₹]$", r"\1") if firsts else column
+
+
 def numbers(column: Any, fail: Fail, delimiter: str = ",", decimal: str | None = None) -> Array:
     """Finite weights from strings: int64 where all are integers."""
     values = plain_integers(column)
@@ -85,6 +97,7 @@ def numbers(column: Any, fail: Fail, delimiter: str = ",", decimal: str | None =
         return values
     values = _floats(column) if decimal == "." or (decimal is None and delimiter != ";") else None
     if values is None:
+        column = _without_currency(column, fail)
         mark = decimal or decimal_mark(column, delimiter, fail)
         group = "[, '\xa0\u202f]" if mark == "." else "[. '\xa0\u202f]"
         text = pc.replace_substring(column, "\u2212", "-")
@@ -108,18 +121,20 @@ def numbers(column: Any, fail: Fail, delimiter: str = ",", decimal: str | None =
     return values
 
 
-def numbered_vertices(column: Any, n: int, fail: Fail) -> Array:
-    """Positions from the vertex numbers 1..n."""
+def numbered_vertices(column: Any, n: int, fail: Fail, first: int = 1) -> Array:
+    """Positions from n vertex numbers that start at `first`."""
     ids = plain_integers(column)
     if ids is None:
         bad = pc.indices_nonzero(pc.invert(pc.match_substring_regex(column, "^[0-9]{1,18}$")))
         if len(bad):
             raise fail(f"{column[bad[0].as_py()].as_py()[:60]!r} is not a vertex number", bad[0].as_py())
         ids = to_numpy(pc.cast(column, pa.int64()))
-    if len(ids) and (ids.min() < 1 or ids.max() > n):
-        row = int(((ids < 1) | (ids > n)).argmax())
-        raise fail(f"vertex {ids[row]} is out of range: the header declares vertices 1 to {n}", row)
-    return ids - 1
+    if len(ids) and (ids.min() < first or ids.max() >= n + first):
+        row = int(((ids < first) | (ids >= n + first)).argmax())
+        raise fail(
+            f"vertex {ids[row]} is out of range: the header declares vertices {first} to {n + first - 1}", row
+        )
+    return ids - first
 
 
 def rank_integers(ends: list[Array]) -> tuple[list[Array], Array]:
@@ -159,17 +174,18 @@ def labels_from_text(texts: list[str]) -> list[Any]:
     return plain if len(set(plain)) == len(set(texts)) else texts
 
 
-def rank_text(ends: list[Any], fail: Fail) -> tuple[list[Array], Array]:
+def rank_text(ends: list[Any]) -> tuple[list[Array], Array]:
     """Positions for the names in columns of strings, and the labels in ascending order."""
     first = plain_integers(ends[0])
     second = None if first is None else plain_integers(ends[1])
     if first is not None and second is not None:
         return rank_integers([first, second])
     positions, texts = rank_values(ends)
-    if texts[0] == "":
-        row = int((np.minimum(*positions) == 0).argmax())
-        raise fail(f"the {'source' if positions[0][row] == 0 else 'target'} is missing", row)
     labels = label_array(labels_from_text(texts.tolist()))
     order = np.argsort(labels, kind="stable")
     position = np.argsort(order).astype(np.int32)
     return [position[ids] for ids in positions], labels[order]
+
+
+def dropped_note(count: int) -> str:
+    return f"{count:,} {'row that lacks an end was' if count == 1 else 'rows that lack an end were'} dropped"

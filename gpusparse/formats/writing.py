@@ -5,9 +5,9 @@ import gzip
 import json
 import lzma
 import re
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
+from xml.sax.saxutils import escape, quoteattr
 
 import numpy as np
 import pyarrow as pa
@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 
 from .. import progress
 from ..backend import Array
-from ..errors import FormatWarning, InputError
+from ..errors import InputError, warn
 from .arrow_tables import METADATA
 from .edge_lists import label_text
 from .files import Path, checked_path, replacing
@@ -23,7 +23,7 @@ from .labels import encode_label
 from .listing import Listing
 from .names import EXTENSIONS, format_name
 from .parsed import label_comments
-from .source import suffix_of
+from .source import LABEL_COMMENT, suffix_of
 from .values import labels_from_text
 
 ROWS = 2**19
@@ -101,9 +101,9 @@ def _delimited(g: Listing, delimiter: str) -> Iterator[bytes]:
             "a CSV or TSV file cannot hold the labels' order and types: "
             "they come back ascending, as text or integers"
         )
-        warnings.warn(text, FormatWarning, stacklevel=2)
+        warn(text)
     if not g.directed and not g.n:
-        warnings.warn("a CSV or TSV file with no rows cannot hold the direction", FormatWarning, stacklevel=2)
+        warn("a CSV or TSV file with no rows cannot hold the direction")
     kind = [] if g.directed else ["Undirected"]
     yield _text([delimiter.join(["source", "target", "weight", *["type"] * len(kind)])])
     yield from _rows([*g.rows(), *kind], delimiter, fields)
@@ -161,6 +161,39 @@ def _metis(g: Listing) -> Iterator[bytes]:
     )
 
 
+def _graphml(g: Listing) -> Iterator[bytes]:
+    """Labels are the ids. Where that would not bring them back, the graph also lists them as JSON."""
+    labels, (src, dst, weight) = g.labels.tolist(), (column[: g.m] for column in g.rows())
+    texts = [str(label) for label in labels]
+    if len(set(texts)) < g.n or re.search(
+        "[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]", "".join(texts)
+    ):
+        texts = [f"n{position}" for position in range(g.n)]
+    lines = [
+        '<?xml version="1.0" encoding="UTF-8"?>',
+        '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">',
+        f'<key id="weight" for="edge" attr.name="weight" attr.type="{"long" if weight.dtype.kind == "i" else "double"}"/>',
+        f'<graph edgedefault="{"directed" if g.directed else "undirected"}">',
+    ]
+    if labels_from_text(texts) != labels:
+        lines.insert(2, f'<key id="labels" for="graph" attr.name="{LABEL_COMMENT}" attr.type="string"/>')
+        lines.append(
+            f'<data key="labels">{escape(json.dumps(list(map(encode_label, labels)), indent=0))}</data>'
+        )
+    ids = [quoteattr(text) for text in texts]
+    yield _text([*lines, *(f"<node id={name}/>" for name in ids)])
+    for start in range(0, g.m, ROWS):
+        progress.report("Writing", start / g.m)
+        edges = zip(*(column[start : start + ROWS].tolist() for column in (src, dst, weight)), strict=True)
+        yield _text(
+            [
+                f'<edge source={ids[u]} target={ids[v]}><data key="weight">{w!r}</data></edge>'
+                for u, v, w in edges
+            ]
+        )
+    yield _text(["</graph>", "</graphml>"])
+
+
 def arrow_table(g: Listing) -> Any:
     src, dst, weight = g.rows()
     labels, notes = g.labels, dict[str, Any](directed=g.directed)
@@ -176,13 +209,13 @@ def _parquet(g: Listing) -> Iterator[bytes]:
     import pyarrow.parquet
 
     sink = pa.BufferOutputStream()
-    pyarrow.parquet.write_table(arrow_table(g), sink)
+    pyarrow.parquet.write_table(arrow_table(g), sink, write_page_checksum=True)
     yield sink.getvalue()
 
 
 WRITERS: dict[str, Callable[[Listing], Iterator[bytes]]] = {
     "edgelist": _edge_list, "csv": lambda g: _delimited(g, ","), "tsv": lambda g: _delimited(g, "\t"),
-    "parquet": _parquet, "mtx": _matrix_market, "metis": _metis, "dimacs": _dimacs,
+    "parquet": _parquet, "mtx": _matrix_market, "metis": _metis, "dimacs": _dimacs, "graphml": _graphml,
 }  # fmt: skip
 
 

@@ -1,8 +1,9 @@
 """A NetworkX backend: `nx.cut_size(G, S, backend="gpusparse")`. It keeps NetworkX's meanings throughout."""
 
 import math
-from collections.abc import Collection, Hashable, Iterable
-from numbers import Integral
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator
+from functools import wraps
+from inspect import isfunction
 from typing import Any
 
 import networkx as nx
@@ -10,10 +11,16 @@ import numpy as np
 
 from .. import backend as backends
 from ..backend import Array
+from ..connectivity.components import weak_components
+from ..core.building import build
 from ..core.graph import Graph, edges_of
+from ..core.labels import Labels
 from ..evaluating.measures import cut_values
+from ..evaluating.partitions import modularity as modularity_of
 from ..flows.circulation import Network
 from ..flows.solver import Flow, solve
+from ..formats.labels import plain
+from ..searching.minimum import min_cut
 
 
 class Converted:
@@ -38,7 +45,8 @@ class Converted:
 
     def column(self, name: Hashable, default: float) -> list[Any]:
         return [
-            default if value is None else value for value in self.columns.get(name, [None] * len(self.src))
+            default if value is None else plain(value)
+            for value in self.columns.get(name, [None] * len(self.src))
         ]
 
     def weights(self, name: Hashable) -> Array:
@@ -47,7 +55,8 @@ class Converted:
         return self.cache[name]
 
     def graph(self, weight: Array) -> Graph:
-        return Graph.from_edges(self.src, self.dst, weight, len(self.index), self.directed)
+        n, backend = len(self.index), backends.resolve()
+        return Graph(build(self.src, self.dst, weight, n, self.directed, backend), Labels(n), backend)
 
     def mask(self, nodes: Iterable[Hashable]) -> Array:
         """Nodes that the graph lacks are ignored, as NetworkX does."""
@@ -56,11 +65,41 @@ class Converted:
         return mask
 
 
-def _numbers(values: list[Any]) -> Array:
-    integral = (
-        all(isinstance(value, Integral) for value in values) and sum(abs(int(v)) for v in values) < 2**63
+class Inexact(Exception):
+    """Our types cannot hold the numbers, so NetworkX's own code takes over."""
+
+
+def _numbers(values: list[Any], summed: bool = True) -> Array:
+    """int64 if each value fits, and if they are to be `summed`, twice their total."""
+    if all(isinstance(value, float | int) for value in values) and not all(
+        isinstance(v, int) for v in values
+    ):
+        return np.array(values, np.float64)
+    sizes = (
+        [abs(value) for value in values] if all(isinstance(value, int) for value in values) else [math.inf]
     )
-    return np.array(values, np.int64 if integral else np.float64)
+    if (2 * sum(sizes) if summed else max(sizes, default=0)) >= 2**63:
+        raise Inexact
+    return np.array(values, np.int64)
+
+
+def exactly(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Fractions, decimals and integers past 64 bits stay exact, by NetworkX's function of the same name."""
+
+    @wraps(function)
+    def run(*args: Any, **options: Any) -> Any:
+        args = tuple(
+            list(arg) if isinstance(arg, Iterator) else arg for arg in args
+        )  # They may be read twice.
+        try:
+            return function(*args, **options)
+        except Inexact:
+            original = getattr(nx.community if function.__name__ == "modularity" else nx, function.__name__)
+            return original.orig_func(
+                *map(convert_to_nx, args), **{key: convert_to_nx(value) for key, value in options.items()}
+            )
+
+    return run
 
 
 def convert_from_nx(G: Any, edge_attrs: Any = None, preserve_edge_attrs: bool = False, **_: Any) -> Converted:
@@ -74,23 +113,19 @@ def convert_to_nx(result: Any, *, name: str | None = None) -> Any:
     nodes = list(result.index)
     G.add_nodes_from(nodes)
     for i, (u, v) in enumerate(zip(result.src, result.dst, strict=True)):
-        data = {key: column[i] for key, column in result.columns.items() if column[i] is not None}
+        data = {key: plain(column[i]) for key, column in result.columns.items() if column[i] is not None}
         G.add_edges_from([(nodes[u], nodes[v], data)])
     return G
 
 
 def can_run(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool | str:
-    """NetworkX's own flow functions all give the maximum, as we do; other uses of `flow_func` are its own."""
-    flow_func = kwargs.get("flow_func", args[4] if len(args) > 4 else None)
-    if callable(flow_func):
-        extras = set(kwargs) - {"flowG", "_s", "_t", "capacity", "flow_func"}
-        if extras or not getattr(flow_func, "__module__", "").startswith("networkx."):
-            return "a custom flow_func, or its options, must run in NetworkX"
-    return (
-        "weights must be named attributes" if callable(kwargs.get("weight", kwargs.get("capacity"))) else True
-    )
+    if callable(kwargs.get("flow_func", args[4] if len(args) > 4 else None)):
+        return "a flow_func must run in NetworkX"
+    named = [kwargs.get("weight"), kwargs.get("capacity"), *args[1:4]]
+    return "weights must be named attributes" if any(map(isfunction, named)) else True
 
 
+@exactly
 def cut_size(
     G: Converted, S: Iterable[Hashable], T: Iterable[Hashable] | None = None, weight: Any = None
 ) -> Any:
@@ -106,6 +141,7 @@ def cut_size(
     return values[between].sum().item()
 
 
+@exactly
 def volume(G: Converted, S: Iterable[Hashable], weight: Any = None) -> Any:
     times = np.bincount(
         np.array([G.index[node] for node in S if node in G.index], np.int64), minlength=len(G.index)
@@ -176,7 +212,7 @@ def _flow(
     if (Flow, capacity) not in G.cache:
         given = [value if value > 0 else 0 for value in G.column(capacity, math.inf)]
         enough = 3 * sum(value for value in given if value < math.inf) or 1  # More than any finite cut.
-        finite = _numbers([min(value, enough) for value in given])
+        finite = _numbers([min(value, enough) for value in given], summed=not G.directed)
         G.cache[Flow, capacity] = G.graph(finite), G.graph(np.array([value == math.inf for value in given]))
     graph, unlimited = G.cache[Flow, capacity]
     if unlimited.m and solve(edges_of(unlimited), G.index[s], G.index[t], "auto", 0)[0].value:
@@ -184,6 +220,7 @@ def _flow(
     return graph, *solve(edges_of(graph), G.index[s], G.index[t], "auto", 0)
 
 
+@exactly
 def maximum_flow_value(
     flowG: Converted, _s: Any, _t: Any, capacity: Any = "capacity", flow_func: Any = None, **kwargs: Any
 ) -> Any:
@@ -193,6 +230,7 @@ def maximum_flow_value(
 minimum_cut_value = maximum_flow_value
 
 
+@exactly
 def maximum_flow(
     flowG: Converted, _s: Any, _t: Any, capacity: Any = "capacity", flow_func: Any = None, **kwargs: Any
 ) -> Any:
@@ -214,6 +252,7 @@ def maximum_flow(
     return flow.value, flows
 
 
+@exactly
 def minimum_cut(
     flowG: Converted, _s: Any, _t: Any, capacity: Any = "capacity", flow_func: Any = None, **kwargs: Any
 ) -> Any:
@@ -222,3 +261,39 @@ def minimum_cut(
     far = backends.sequential().reachable(net, flowG.mask([_t]), backwards=True)
     sink_side = {node for node, position in flowG.index.items() if far[position]}
     return flow.value, (flowG.index.keys() - sink_side, sink_side)
+
+
+@exactly
+def stoer_wagner(G: Converted, weight: Any = "weight", heap: Any = None) -> Any:
+    if G.directed or G.multigraph:
+        raise nx.NetworkXNotImplemented(
+            f"not implemented for {'directed' if G.directed else 'multigraph'} type"
+        )
+    if len(G.index) < 2:
+        raise nx.NetworkXError("graph has less than two nodes.")
+    if weak_components(edges_of(G.graph(np.ones(len(G.src)))))[1] > 1:
+        raise nx.NetworkXError("graph is not connected.")
+    values = G.weights(weight) * (G.src != G.dst)
+    if (values < 0).any():
+        raise nx.NetworkXError("graph has a negative-weighted edge.")
+    if not np.isfinite(values).all():
+        raise Inexact
+    found, nodes = min_cut(G.graph(values)), list(G.index)
+    sides = ([nodes[position] for position in np.flatnonzero(side)] for side in (found.mask, ~found.mask))
+    return values.dtype.type(found.value).item(), tuple(sides)
+
+
+@exactly
+def modularity(G: Converted, communities: Any, weight: Any = "weight", resolution: float = 1) -> Any:
+    communities, blocks = list(communities), np.full(len(G.index), -1)
+    members = [[G.index[node] for node in community if node in G.index] for community in communities]
+    for number, positions in enumerate(members):
+        blocks[positions] = number
+    if (blocks < 0).any() or sum(map(len, members)) != len(blocks):
+        raise nx.community.quality.NotAPartition(convert_to_nx(G), communities)
+    values = G.weights(weight)
+    if not np.isfinite(values).all() or not values.sum():
+        raise Inexact
+    if (Graph, weight) not in G.cache:
+        G.cache[Graph, weight] = G.graph(values)
+    return float(modularity_of(G.cache[Graph, weight], blocks, resolution))

@@ -5,6 +5,7 @@ from typing import Any
 FUNCTIONS = (
     "boundary_expansion", "conductance", "cut_size", "edge_expansion", "maximum_flow", "maximum_flow_value",
     "minimum_cut", "minimum_cut_value", "mixing_expansion", "node_expansion", "normalized_cut_size", "volume",
+    "modularity", "stoer_wagner",
 )  # fmt: skip
 
 

@@ -106,7 +106,12 @@ def test_the_backend_keeps_networkx_meanings_for_flows(kind, seed):
 
 
 def test_networkx_own_tests_pass_and_reach_the_backend(tmp_path):
-    modules = ["networkx.algorithms.tests.test_cuts", "networkx.algorithms.flow.tests.test_maxflow"]
+    modules = [
+        "networkx.algorithms.tests.test_cuts",
+        "networkx.algorithms.flow.tests.test_maxflow",
+        "networkx.algorithms.connectivity.tests.test_stoer_wagner",
+        "networkx.algorithms.community.tests.test_quality",
+    ]
     settings = {"NETWORKX_TEST_BACKEND": "gpusparse", "NETWORKX_FALLBACK_TO_NX": "True"}
     run = subprocess.run(
         [sys.executable, "-m", "pytest", "-q", "-p", "tests.count_backend_calls", "-p", "no:cacheprovider",

@@ -1,0 +1,175 @@
+"""Find the shards of an edge table, decide its reading once, and parse each shard by it."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+from urllib.parse import unquote
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet
+
+from ..errors import InputError
+from ..formats.arrow_tables import SAMPLE, Typed, decide_typed, parse_columns, stated, stated_by_type
+from ..formats.column_kinds import WEIGHTS, Column, key_of, known_ends
+from ..formats.columns import ENDS_CURE
+from ..formats.frames import typed_pandas
+from ..formats.listing import Parsed
+from ..formats.parsed import Options
+
+ROWS = 2**23  # A Parquet file is split, between its row groups, into shards of about this many edges.
+SHARDING = re.compile(r"part|partition|shard|bucket|chunk|batch|split|day|week|hour")
+
+
+class ParquetShard(NamedTuple):
+    path: str
+    groups: tuple[int, ...]
+    constants: dict[str, Any]  # The columns that Hive's folders `name=value` stand for.
+
+
+class Plan(NamedTuple):
+    """How every shard is read."""
+
+    columns: list[Any]  # The names of the source, the target and any weight.
+    drop_missing: bool
+    directed: bool | None
+    doubts: list[str]
+
+
+def _parquet(path: str, use: Callable[[Any], Any]) -> Any:
+    try:
+        with pyarrow.parquet.ParquetFile(path, page_checksum_verification=True) as file:
+            return use(file)
+    except MemoryError:
+        raise
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"{path}: this is not a whole, undamaged Parquet file ({error})") from None
+
+
+def _hive_columns(files: list[Path], root: Path) -> list[dict[str, Any]]:
+    """A column is of integers if all its values are."""
+    found: list[dict[str, Any]] = [
+        dict(map(unquote, part.split("=", 1)) for part in path.relative_to(root).parts[:-1] if "=" in part)  # type: ignore[misc]
+        for path in files
+    ]
+    for name in {name for constants in found for name in constants}:
+        holders = [constants for constants in found if name in constants]
+        present = [constants for constants in holders if constants[name] != "__HIVE_DEFAULT_PARTITION__"]
+        integral = all(re.fullmatch("0|-?[1-9][0-9]{0,17}", constants[name]) for constants in present)
+        for constants in holders:
+            text = constants[name]
+            constants[name] = (
+                None if text == "__HIVE_DEFAULT_PARTITION__" else int(text) if integral else text
+            )
+    return found
+
+
+def parquet_shards(folder: str) -> list[ParquetShard]:
+    root = Path(folder).absolute()
+    if not root.exists():
+        raise InputError(f"{folder}: no such folder")
+    files = [root] if root.is_file() else [
+        path
+        for path in sorted(root.rglob("*"))
+        if path.is_file()
+        and path.suffix.lower() in (".parquet", ".pq", ".parq", "")
+        and not any(part.startswith(("_", ".")) for part in path.relative_to(root).parts)
+    ]  # fmt: skip
+    shards = []
+    for path, constants in zip(files, _hive_columns(files, root), strict=True):
+        meta = _parquet(str(path), lambda file: file.metadata)
+        sizes = [meta.row_group(i).num_rows for i in range(meta.num_row_groups)]
+        starts = np.cumsum([0, *sizes])[:-1] // ROWS
+        for start in np.unique(starts):
+            shards.append(ParquetShard(str(path), tuple(np.flatnonzero(starts == start).tolist()), constants))
+    if not shards:
+        raise InputError(f"{folder}: the folder holds no Parquet file with edges")
+    return shards
+
+
+def _with_constants(table: Any, constants: dict[str, Any]) -> Any:
+    for name, value in constants.items():
+        if name not in table.column_names:
+            table = table.append_column(name, pa.repeat(value, len(table)))
+    return table
+
+
+def _meant_constants(shard: ParquetShard, names: list[str], options: Options) -> dict[str, Any]:
+    """Those of Hive's columns that are named as an end or as the weight. No others are guessed at."""
+    both, asked = [*names, *shard.constants], (options.source, options.target, options.weight)
+    known = known_ends(both)
+    meant = {both[at] for at in known or ()} | {name for name in both if key_of(name) in (*WEIGHTS, "type")}
+    meant |= {name for name in both if key_of(name) in [key_of(option) for option in asked]}
+    for name in shard.constants.keys() - meant - set(names):
+        spare = Column(0, name, []).names_a_time or SHARDING.fullmatch(key_of(name))
+        if known is None and None in asked[:2] and not spare:
+            raise InputError(
+                f"the folders {name}=… may hold an end of the edges; name the ends with {ENDS_CURE}"
+            )
+    return {name: value for name, value in shard.constants.items() if name in meant}
+
+
+def _plan_of(table: Typed, names: list[Any], options: Options, directed: bool | None) -> Plan:
+    reading = decide_typed(table, options)
+    assert reading.choice is not None
+    columns = [names[number] for number in reading.choice.numbers if number is not None]
+    if directed is None and options.directed is None:
+        directed = stated_by_type(table.names, table.column)
+    return Plan(columns, options.drop_missing, directed, reading.doubts)
+
+
+def _plan_file(shard: ParquetShard, options: Options) -> Plan:
+    head = _parquet(
+        shard.path, lambda file: pa.table(next(file.iter_batches(SAMPLE), file.schema_arrow.empty_table()))
+    )
+    try:
+        head = _with_constants(head, _meant_constants(shard, head.column_names, options))
+        return _plan_of(Typed.of(head), head.column_names, options, stated(head.schema).get("directed"))
+    except InputError as error:
+        raise InputError(f"{shard.path}: {error}") from None
+
+
+def plan_files(shards: list[ParquetShard], options: Options) -> Plan:
+    """Files may differ in their columns as long as they are read alike."""
+    plans: dict[Any, tuple[str, Plan]] = {}
+    for shard in shards:
+        schema = _parquet(shard.path, lambda file: file.schema_arrow)
+        form = tuple(schema.names), tuple(shard.constants), stated(schema).get("directed") is False
+        if form not in plans:
+            plans[form] = shard.path, _plan_file(shard, options)
+    (first, plan), *others = plans.values()
+    for path, other in others:
+        if other.columns != plan.columns:
+            raise InputError(
+                f"{path}: its edges are in the columns {other.columns}, but those of {first} in {plan.columns}; "
+                "give the files the same columns, or choose with source=, target= and weight="
+            )
+        if options.directed is None and (other.directed is False) != (plan.directed is False):
+            raise InputError(f"{path}: it differs from {first} in whether it is directed; say with directed=")
+    return plan
+
+
+def plan_frame(head: Any, options: Options) -> Plan:
+    table = typed_pandas(head)
+    return _plan_of(table, table.names, options, None)
+
+
+def parse_shard(shard: Any, plan: Plan, number: int) -> tuple[Parsed, int]:
+    """With the number of rows that were dropped."""
+    if isinstance(shard, ParquetShard):
+        rows = _parquet(
+            shard.path, lambda file: file.read_row_groups(shard.groups, plan.columns, use_threads=False)
+        )
+        rows = _with_constants(rows, shard.constants)
+        place, table = shard.path, Typed(rows.column_names, rows.column, ())
+    else:
+        place, rows, table = f"partition {number}", shard, typed_pandas(shard)
+    try:
+        if missing := [name for name in plan.columns if name not in table.names]:
+            raise InputError(f"the column {missing[0]!r} is missing")
+        source, target, *weight = map(table.names.index, plan.columns)
+        parsed = parse_columns(table, (source, target, weight[0] if weight else None), plan.drop_missing)
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+    return parsed, len(rows) - len(parsed.src)
