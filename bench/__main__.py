@@ -18,6 +18,8 @@ USUAL = (
     "certifying",
     "searching",
     "reading",
+    "starting",
+    "machine_code",
     "gpu",
 )
 LONG = ("limits", "scale", "cluster")

@@ -1,19 +1,23 @@
 """Launchers of cuts.cu."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any
 
 import cupy
 import numpy as np
 
-from .runtime import BLOCKS, download, free_bytes, launch, resident, spans
+from .runtime import BLOCKS, download, free_bytes, launch, resident, spans, streamed, working_bytes
 from .structure import expand_rows
 
 LEAVING, EITHER, INSIDE, OUTSIDE = map(np.int32, range(4))
 MAX_TILES = 1024
+FEW = 32  # Cuts that are summed faster with a thread an edge than as a tile.
+FULL = 0.45  # The share of all pairs from which general weights are summed as a matrix.
 
 
-class Plan(NamedTuple):
+@dataclass
+class Plan:
     """On the device if there was room; else on the host, to stream through."""
 
     tails: Any
@@ -21,6 +25,8 @@ class Plan(NamedTuple):
     small: Any  # uint8, where all weights are integers from 1 to 255: they are counted by bit planes.
     weight: Any  # float64 otherwise, unless all are 1.
     bits: int
+    is_full: bool = False
+    matrices: dict[bool, Any] = field(default_factory=dict)
 
 
 def plan_edges(indptr: Any, indices: Any, weight: Any) -> Plan:
@@ -30,54 +36,61 @@ def plan_edges(indptr: Any, indices: Any, weight: Any) -> Plan:
         rounded = weight.astype(np.uint8)
         if bool((rounded == weight).all()):
             small, weight, bits = rounded, None, int(top).bit_length()
-    if isinstance(indices, np.ndarray) and 2 * (8 * n + m * (9 if weight is None else 16)) > free_bytes():
+    free = free_bytes()
+    if isinstance(indices, np.ndarray) and 2 * (8 * n + m * (9 if weight is None else 16)) > free:
         tails = np.repeat(np.arange(n, dtype=np.int32), np.diff(download(indptr)))
         return Plan(tails, indices, small, weight, bits)
-    return Plan(expand_rows(indptr), resident(indices), resident(small), resident(weight), bits)
+    is_full = weight is not None and m > max(FULL * n * n, 2**14) and 64 * n * n < free
+    return Plan(expand_rows(indptr), resident(indices), resident(small), resident(weight), bits, is_full)
 
 
-def _chunks(plan: Plan, direction: str) -> Iterator[tuple[Any, ...]]:
-    arrays = (*(plan[1::-1] if direction == "in" else plan[:2]), plan.small, plan.weight)
-    for span in spans(len(plan.tails), 16) if isinstance(plan.tails, np.ndarray) else [slice(None)]:
-        yield tuple(None if array is None else resident(array[span]) for array in arrays)
+def _chunks(plan: Plan, direction: str) -> Iterator[list[Any]]:
+    ends = [array.view(np.uint32) for array in (plan.tails, plan.heads)][:: -1 if direction == "in" else 1]
+    parts = spans(len(plan.tails), 32) if isinstance(plan.tails, np.ndarray) else [slice(None)]
+    return streamed([*ends, plan.small, plan.weight], parts)
 
 
 def pack_cuts(masks: Any) -> Any:
     count, n = masks.shape
     words = cupy.empty((-(-count // 512), n, 8), np.uint64)
-    for tiles in spans(len(words), 512 * n, MAX_TILES):
-        rows = resident(masks[512 * tiles.start : 512 * tiles.stop]).view(np.uint8)
-        grid = (-(-n // 32), tiles.stop - tiles.start)
-        launch(
-            "cuts.pack_cuts", grid, 512, rows, np.int64(len(rows)), np.int64(n), words[tiles].view(np.uint32)
-        )
+    parts = spans(len(words), 1024 * n, MAX_TILES)
+    rows = [slice(512 * tiles.start, min(512 * tiles.stop, count)) for tiles in parts]
+    for (flags,), tiles in zip(streamed([masks], rows), parts, strict=True):
+        grid, sizes = (-(-n // 32), tiles.stop - tiles.start), (np.int64(len(flags)), np.int64(n))
+        launch("cuts.pack_cuts", grid, 512, flags.view(np.uint8), *sizes, words[tiles].view(np.uint32))
     return words
 
 
 def tile_chunks(words: Any) -> Iterator[tuple[slice, Any]]:
     """The places of some tiles' results, and their words on the device as uint32."""
-    tile_bytes = words.nbytes // max(len(words), 1) * isinstance(words, np.ndarray) + 2**14
-    for tiles in spans(len(words), tile_bytes, MAX_TILES):
-        yield slice(512 * tiles.start, 512 * tiles.stop), resident(words[tiles]).view(np.uint32)
+    tile_bytes = 2 * words.nbytes // max(len(words), 1) * isinstance(words, np.ndarray) + 2**14
+    parts = spans(len(words), tile_bytes, MAX_TILES)
+    for (lines,), tiles in zip(streamed([words], parts), parts, strict=True):
+        yield slice(512 * tiles.start, 512 * tiles.stop), lines.view(np.uint32)
+
+
+def _kernel_for(weight: Any, bits: int, depth: int) -> tuple[str, int, int]:
+    """Its name, the edges that a block takes a step, and the most steps."""
+    if not bits:
+        return "cuts.weigh_cuts", 64, 1024
+    name = "partitions" if depth > 1 else "cuts" if weight is None else "weighted_cuts"
+    return f"cuts.count_{name}", 1024, 255
 
 
 def _sum(tails: Any, heads: Any, weight: Any, m: int, bits: int, words: Any, mode: Any) -> Any:
     """Partial sums by block, then their total. With `bits` the weights are counted, and without it added."""
     tiles, depth, n, _ = words.shape
-    per_step, most = (256, 255) if bits else (64, 1024)
-    steps = min(most, max(-(-m * tiles // (per_step * BLOCKS)), min(8, -(-m // per_step)), 1))
-    total, limit = (
-        cupy.zeros(512 * tiles),
-        max(1, min(2**27, free_bytes() // 4) // (4096 * tiles * max(bits, 1))),
-    )
-    size = m if tails is None else limit * steps * per_step  # Edges whose partial sums fit.
+    kernel, per_step, most = _kernel_for(weight, bits, depth)
+    steps = min(most, max(-(-m * tiles // (per_step * BLOCKS)), min(16, -(-m // per_step)), 1))
+    blocks = max(1, working_bytes() // 2 // (4096 * tiles * max(bits, 1)))  # Whose partial sums fit.
+    total, size = cupy.zeros(512 * tiles), m if tails is None else blocks * steps * per_step
     for start in range(0, m, max(size, 1)):
         count = min(size, m - start)
         grid = (-(-count // (steps * per_step)), tiles, max(bits, 1))
         partial = cupy.empty((grid[0] * grid[2], 512 * tiles), np.float64)
         arrays = (None if array is None else array[start : start + count] for array in (tails, heads, weight))
         shape = (np.int64(count), np.int32(steps), words, np.int64(n), np.int32(depth), mode)
-        launch("cuts.count_cuts" if bits else "cuts.weigh_cuts", grid, 256, *arrays, *shape, partial)
+        launch(kernel, grid, 256, *arrays, *shape, partial)
         total += partial.sum(axis=0)
     return total
 
@@ -91,7 +104,52 @@ def _sum_planes(plan: Plan, words: Any, direction: str) -> Any:
     return values
 
 
+def _sum_few(plan: Plan, sides: Any, count: int, direction: str) -> Any:
+    """`sides` has a row of bytes for each eight cuts."""
+    total, mode = cupy.zeros(count), EITHER if direction == "both" else LEAVING
+    for edges in _chunks(plan, direction):
+        blocks = min(BLOCKS, -(-len(edges[0]) // 8192))
+        partial, shape = (
+            cupy.empty((8 * blocks, count), np.float64),
+            (np.int64(sides.shape[1]), np.int32(count)),
+        )
+        arrays = *edges, np.int64(len(edges[0])), sides
+        launch("cuts.weigh_few_cuts", (len(sides), blocks), 256, *arrays, *shape, mode, partial)
+        total += partial.sum(axis=0)
+    return total
+
+
+def _sum_matrix(plan: Plan, words: Any, direction: str) -> Any:
+    n, both, values = words.shape[1], direction == "both", cupy.zeros(512 * len(words))
+    groups, flip = -(-n // 8), np.uint32(0 if direction == "in" else 0xFFFFFFFF)
+    if both not in plan.matrices:
+        matrix = cupy.zeros((8 * groups, 8 * groups))
+        matrix[plan.tails, plan.heads] = plan.weight
+        plan.matrices[both] = cupy.ascontiguousarray(matrix + matrix.T) if both else matrix
+    for span in spans(len(words), 4700 * groups, MAX_TILES):
+        lines, tiles = resident(words[span]).view(np.uint32), span.stop - span.start
+        outside, partial = (cupy.empty((groups, 512 * tiles), kind) for kind in (np.uint8, np.float64))
+        launch("cuts.group_vertices", (groups, tiles), 512, lines, np.int64(n), flip, outside)
+        launch(
+            "cuts.weigh_matrix",
+            (groups, -(-tiles // 4)),
+            512,
+            plan.matrices[both],
+            outside,
+            np.int32(tiles),
+            partial,
+        )
+        values[512 * span.start : 512 * span.stop] = partial.sum(axis=0)
+    return values
+
+
 def sum_cuts(plan: Plan, words: Any, count: int, direction: str) -> Any:
+    """The kernel is chosen by the shape of the work."""
+    if 0 < count <= FEW:
+        sides = words.view(np.uint8)[0, :, : -(-count // 8)].T
+        return _sum_few(plan, resident(sides), count, direction)
+    if plan.is_full:
+        return _sum_matrix(plan, words, direction)[:count]
     return _sum_planes(plan, words[:, None], direction)[:count]
 
 
@@ -111,10 +169,4 @@ def sum_vertices(plan: Any, words: Any, inside: bool) -> Any:
 
 
 def sum_one_cut(plan: Plan, mask: Any, direction: str) -> Any:
-    total, mask = cupy.zeros(1), resident(mask).view(np.uint8)
-    for edges in _chunks(plan, direction):
-        blocks = min(BLOCKS, -(-len(edges[0]) // 2048))
-        partial, mode = cupy.empty(8 * blocks, np.float64), EITHER if direction == "both" else LEAVING
-        launch("cuts.weigh_one_cut", (blocks,), 256, *edges, np.int64(len(edges[0])), mask, mode, partial)
-        total += partial.sum()
-    return total
+    return _sum_few(plan, (resident(mask).view(np.uint8) != 0).view(np.uint8)[None], 1, direction)

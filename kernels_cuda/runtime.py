@@ -1,11 +1,12 @@
 """Compile and launch kernels, and fit work to the device's memory."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any
 
 import cupy
+import cupyx
 import numpy as np
 
 from .device import OPTIONS, source
@@ -35,8 +36,18 @@ def launch_each(kernel: str, count: int, *args: Any) -> None:
     launch(kernel, (-(-count // 256),), 256, *args)
 
 
+_last_free: dict[int, int] = {}
+
+
 def free_bytes() -> int:
-    return int(cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes())
+    free = int(cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes())
+    _last_free[cupy.cuda.runtime.getDevice()] = free
+    return free
+
+
+def working_bytes() -> int:
+    """What one chunk may take. It goes by the last look at the memory, since asking the driver takes long."""
+    return min((_last_free.get(cupy.cuda.runtime.getDevice()) or free_bytes()) // 4, 2**28)
 
 
 def has_room(nbytes: int) -> bool:
@@ -83,7 +94,37 @@ def download(array: Any) -> Any:
         return cupy.asnumpy(array)
 
 
-def spans(count: int, item_bytes: int, most: int = 2**31) -> Iterator[slice]:
-    """Ranges of items that take at most a quarter of the free memory each."""
-    size = max(1, min(most, free_bytes() // 4 // max(item_bytes, 1)))
-    return (slice(start, min(start + size, count)) for start in range(0, count, size))
+def spans(count: int, item_bytes: int, most: int = 2**31) -> list[slice]:
+    """Ranges of items that take at most the working bytes each."""
+    size = max(1, min(most, working_bytes() // max(item_bytes, 1)))
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def streamed(arrays: Sequence[Any], parts: list[slice]) -> Iterator[list[Any]]:
+    """Ranges of rows on the device, each valid until the next is asked for. None stays None.
+
+    From the host they pass through two pinned buffers in turn, on a stream of their own, so that one range
+    is copied while the work on the last one runs. The first range must be the longest.
+    """
+    if len(parts) < 2 or not isinstance(arrays[0], np.ndarray):
+        yield from ([None if array is None else resident(array[part]) for array in arrays] for part in parts)
+        return
+    given = [(array, array[parts[0]].shape, array.dtype) for array in arrays if array is not None]
+    buffers = [[(cupyx.empty_pinned(*form), cupy.empty(*form)) for _, *form in given] for _ in range(2)]
+    working, copying = cupy.cuda.get_current_stream(), cupy.cuda.Stream(non_blocking=True)
+    copied, used = [copying.record(), copying.record()], [working.record(), working.record()]
+    try:
+        for number, part in enumerate(parts):
+            turn, size = number % 2, part.stop - part.start
+            copied[turn].synchronize()
+            copying.wait_event(used[turn])
+            for (array, *_), (pinned, held) in zip(given, buffers[turn], strict=True):
+                pinned[:size] = array[part]
+                held[:size].set(pinned[:size], stream=copying)
+            copied[turn] = copying.record()
+            working.wait_event(copied[turn])
+            ready = (held[:size] for _, held in buffers[turn])
+            yield [None if array is None else next(ready) for array in arrays]
+            used[turn] = working.record()
+    finally:
+        copying.synchronize()  # The pinned buffers are about to be freed.

@@ -44,7 +44,9 @@ def graphs(draw, largest=8, directed=(True, False), weights=tuple(WEIGHTS), smal
     edges = multigraph(
         draw(st.integers(0, 2**32)), n, draw(st.integers(0, 6 * n)), draw(st.sampled_from(weights))
     )
-    return gs.Graph.from_edges(*edges, n=n, directed=draw(st.sampled_from(directed)))
+    if not (one_way := draw(st.sampled_from(directed))):  # Else both ways may be listed, which is warned of.
+        edges = *np.sort(edges[:2], axis=0), edges[2]
+    return gs.Graph.from_edges(*edges, n=n, directed=one_way)
 
 
 def strengths(g):

@@ -9,6 +9,7 @@ from .. import backend as backends
 from .. import checks
 from ..backend import extremes
 from ..errors import InputError
+from ..formats.listing import Parsed
 from .edges import Edges
 
 
@@ -96,16 +97,24 @@ def _merge(arrays: list[Any], n: int | None, directed: bool, ops: backends.Backe
     return edges
 
 
-def lists_both_ways(src: Any, dst: Any, edges: Edges) -> bool:
-    """Whether each edge of an undirected table was given once in each direction."""
+def lists_both_ways(given: Parsed, edges: Edges) -> bool:
+    """Whether each edge of an undirected table was given once in each direction, with one weight."""
     if edges.directed or not edges.m:
         return False
-    src, dst = backends.as_array("src", src), backends.as_array("dst", dst)
-    if 2 * edges.m > len(src) + edges.n:
+    arrays = [
+        backends.as_array("edges", array)
+        for array in (given.src, given.dst, given.weight)
+        if array is not None
+    ]
+    if 2 * edges.m > len(arrays[0]) + edges.n:
         return False
-    if backends.on_device(src) or backends.on_device(dst):
-        src, dst = map(backends.choose("cuda").upload, (src, dst))
-    return 0 < int((src < dst).sum()) == int((src > dst).sum()) == int(edges.within().sum())
+    src, dst, *weight = map(edges.ops.upload if edges.runs_on == "cuda" else backends.to_host, arrays)
+    if not 0 < int((src < dst).sum()) == int((src > dst).sum()) == int(edges.within().sum()):
+        return False
+    word = edges.xp.minimum(src, dst).astype(np.uint64) << 32 | edges.xp.maximum(src, dst).astype(np.uint64)
+    for bits in (*(values.astype(np.float64).view(np.uint64) for values in weight), 0):
+        word = (word ^ word >> 29) * np.uint64(0x9E3779B97F4A7C15) + bits
+    return int(word[src < dst].sum()) == int(word[src > dst].sum())
 
 
 def build(src: Any, dst: Any, weight: Any, n: int | None, directed: bool, backend: str) -> Edges:

@@ -54,9 +54,10 @@ class Graph(Summary):
         >>> Graph.from_edges([0, 0, 1], [1, 1, 2], [1.0, 2.0, 5.0]).edges()[2]
         array([3., 5.])
         """
-        graph = _built(Parsed(src, dst, weight, labels, n=n), checks.flag("directed", directed), backend)
+        given = Parsed(src, dst, weight, labels, n=n)
+        graph = _built(given, checks.flag("directed", directed), backend)
         with graph._home():
-            if graph.m > 1 and building.lists_both_ways(src, dst, graph._given):
+            if graph.m > 1 and building.lists_both_ways(given, graph._given):
                 warn(BOTH_WAYS)
         return graph
 
@@ -216,7 +217,7 @@ def assemble(
     graph = _built(replace(parsed, src=src, dst=dst, weight=weight), directed or parsed.matrix, backend)
     edges, labels = edges_of(graph), graph._labels
     with graph._home():
-        doubled = BOTH_WAYS if building.lists_both_ways(src, dst, edges) else None
+        doubled = BOTH_WAYS if building.lists_both_ways(parsed, edges) else None
         edges = matrices.fold(edges, labels, parsed.precision) if parsed.matrix and not directed else edges
         graph = Graph(edges, labels, graph.backend, parsed.terminals)
     for doubt in filter(

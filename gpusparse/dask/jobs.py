@@ -28,7 +28,7 @@ from .merging import Rounds, add_sketches, checked_edges, piece_seed, sketch_pie
 from .shards import FAN_IN, Shards, reduce_tree
 
 Column = str | int | None
-PIECE = 2**25  # Edges that are sketched together, however many shards hold them.
+BYTES_AN_EDGE = 300  # Of a worker's memory, for the edges that it sketches together.
 FAINT = 1e-9  # Of its weight: what an arc gets that an unbiased sample needs only for its components.
 
 
@@ -114,10 +114,10 @@ def sparsify(
     return Sparsifier(sample, Graph(sample, shards.labels, backends.resolve()), recipe)
 
 
-def _pieces(counts: list[int]) -> list[Array]:
-    """Runs of shards with about equally many edges: as few as leave each about `PIECE` at most."""
+def _pieces(counts: list[int], most: int) -> list[Array]:
+    """Runs of shards with about equally many edges: as few as leave each about `most` at most."""
     middles, total = np.cumsum(counts) - np.array(counts) / 2, max(sum(counts), 1)
-    number = np.minimum(middles / total, 1 - 1e-9) * -(-total // PIECE) // 1
+    number = np.minimum(middles / total, 1 - 1e-9) * -(-total // most) // 1
     return [np.flatnonzero(number == piece) for piece in np.unique(number)]
 
 
@@ -132,7 +132,7 @@ def sketch(
     shards = Shards(
         edges, Options(source, target, weight, drop_missing=drop_missing, directed=directed), n, client
     )
-    pieces, offsets = _pieces(shards.counts), 4 * (shards.labels.n + 1)
+    pieces, offsets = _pieces(shards.counts, max(shards.task_bytes() // BYTES_AN_EDGE, 1)), 4 * (shards.labels.n + 1)
     counts = [sum(shards.counts[i] for i in piece) for piece in pieces]
     if nbytes is None:
         recipe = recipe._replace(beta=_whole_beta(recipe.beta, shards.directed))

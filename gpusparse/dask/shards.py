@@ -123,5 +123,18 @@ class Shards:
             for i, piece in enumerate(self.pieces)
         ]
 
+    def task_bytes(self) -> int:
+        """The memory of one thread of the smallest worker, or of this machine."""
+        from dask.system import CPU_COUNT
+        from distributed import get_client
+        from distributed.system import MEMORY_LIMIT
+
+        try:
+            client = self.client or get_client()
+            workers = [(w["memory_limit"], w["nthreads"]) for w in client.scheduler_info()["workers"].values()]
+        except (ValueError, AttributeError):  # No cluster.
+            workers = []
+        return int(min((limit or MEMORY_LIMIT) // threads for limit, threads in workers or [(0, CPU_COUNT)]))
+
     def compute(self, task: Any) -> Any:
         return self.dask.compute(task, scheduler=self.client)[0]

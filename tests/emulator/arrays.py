@@ -13,7 +13,7 @@ FUNCTIONS = """
 METHODS = """
     all any argmax argmin astype copy max min nonzero reshape round sum take transpose view
 """.split()  # noqa: SIM905
-traffic = {"up": 0, "down": 0, "across": 0, "waits": 0}
+traffic = {"up": 0, "down": 0, "across": 0, "waits": 0, "pinned": 0}
 
 
 class Current(threading.local):
@@ -41,6 +41,7 @@ class Stream:
 
     def __init__(self, non_blocking=False):
         self.ptr, self.device = id(self), Device().id
+        self.pending = []  # Copies, which are made only once something waits for them.
 
     def __enter__(self):
         current.streams.setdefault(self.device, []).append(self)
@@ -51,12 +52,19 @@ class Stream:
 
     def synchronize(self):
         traffic["waits"] += 1
+        self.record().synchronize()
 
     def record(self):
-        return types.SimpleNamespace(synchronize=self.synchronize)
+        copies = list(self.pending)
+
+        def finish():
+            while self.pending and any(self.pending[0] is copy for copy in copies):
+                self.pending.pop(0)()
+
+        return types.SimpleNamespace(synchronize=finish)
 
     def wait_event(self, event):
-        assert hasattr(event, "synchronize")
+        event.synchronize()
 
 
 DEFAULT_STREAMS = {}
@@ -94,6 +102,14 @@ class Foreign:
         self.waiting_streams.append(stream)
         self.array.data[...] = self.values
         return self.array
+
+
+def offset_of(data):
+    """From the start of its allocation, which a device aligns."""
+    owner = data
+    while isinstance(owner.base, np.ndarray):
+        owner = owner.base
+    return data.ctypes.data - owner.ctypes.data
 
 
 def wrap(value):
@@ -160,7 +176,8 @@ class ndarray:
     def set(self, array, stream):
         assert isinstance(array, Pinned) and array.shape == self.shape, "only pinned memory is copied ahead"
         traffic["up"] += array.nbytes
-        unwrap(self)[...] = array
+        traffic["pinned"] += array.nbytes
+        stream.pending.append(lambda: np.copyto(unwrap(self), array))
 
     def item(self):
         assert self.data.size == 1

@@ -19,6 +19,7 @@ TYPES = {
     "u8": np.uint8,
     "i16": np.int16,
     "u32": np.uint32,
+    "uint4": np.uint32,
     "float": np.float32,
     "int": np.int32,
     "i64": np.int64,
@@ -71,14 +72,14 @@ def build(code):
         return ctypes.CDLL(str(Path(folder, "kernels.so")))
 
 
-def guarded(data, at_end):
+def guarded(data, at_end, alignment):
     """A copy that touches a page which may be neither read nor written."""
     page = mmap.PAGESIZE
     room = -(-data.nbytes // page) * page
     memory = np.frombuffer(mmap.mmap(-1, room + 2 * page), np.uint8)
     for offset in (0, page + room):
         assert libc.mprotect(ctypes.c_void_p(memory.ctypes.data + offset), ctypes.c_size_t(page), 0) == 0
-    start = page + (room - data.nbytes) * at_end
+    start = page + (room - data.nbytes) // alignment * alignment * at_end
     copy = memory[start : start + data.nbytes].view(data.dtype).reshape(data.shape)
     copy[...] = data
     return copy
@@ -110,7 +111,9 @@ class RawModule:
                 assert arg.dtype == TYPES[kind] and arg.data.flags.c_contiguous, (
                     f"{name}: {label} is {arg.dtype}"
                 )
-                copies.append((arg, guarded(arg.data, order != 1), const))
+                wide = kind == "uint4" or (label == "weight" and name.startswith("count_"))
+                assert not wide or arrays.offset_of(arg.data) % 16 == 0, f"{name}: {label} is not aligned"
+                copies.append((arg, guarded(arg.data, order != 1, 16 if wide else 1), const))
                 values.append(ctypes.c_void_p(copies[-1][1].ctypes.data))
         state.launches.append(name)
         with one_at_a_time:
