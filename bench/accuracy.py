@@ -15,17 +15,20 @@ import scipy.sparse.csgraph
 import gpusparse as gs
 
 from . import rivals
-from .graphs import digits_kernel, real_graph
+from .graphs import REAL, digits_kernel, real_graph
 from .harness import row, table, verdict, verify
 
 SEEDS = range(5)
 
 
 def cases() -> Iterator[tuple[str, gs.Graph | None, float]]:
-    yield "Chicago trips", real_graph("directed/ChicagoSketch_trips.tntp.gz"), 0.1
-    yield "larva connectome", real_graph("directed/larva-all-all_connectivity_matrix.csv.gz"), 0.4
-    yield "email-Eu-core", real_graph("directed/email-Eu-core.txt"), 0.4
-    yield "MIT8", real_graph("undirected/MIT8.edgelist.gz", directed=False), 0.25
+    for name, keep in (
+        ("Chicago trips", 0.1),
+        ("larva connectome", 0.4),
+        ("email-Eu-core", 0.4),
+        ("MIT8", 0.25),
+    ):
+        yield name, real_graph(*REAL[name]), keep
     yield "digits kernel", digits_kernel(), 0.03
 
 

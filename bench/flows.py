@@ -27,6 +27,9 @@ def compare(name: str, g: gs.Graph, s: int, t: int, target: float | None) -> Non
         ms(times[key]) if key in times else "–" for key in ("auto", "karger-levine", "scipy", "or-tools")
     ]
     row(name, f"{values['auto']:,}", *cells, verdict(f"flow, {name}", times["scipy"] / times["auto"], target))
+    if g.m > 10**6:
+        share = verdict(f"Karger–Levine, {name}", times["karger-levine"] / times["scipy"], 2, True)
+        print(f"\nOn that graph Karger–Levine takes {share} as long as SciPy.")
 
 
 def run() -> None:

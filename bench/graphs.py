@@ -7,6 +7,14 @@ import numpy as np
 
 import gpusparse as gs
 
+REAL = {  # Each file, and whether it is directed.
+    "Chicago trips": ("directed/ChicagoSketch_trips.tntp.gz", True),
+    "larva connectome": ("directed/larva-all-all_connectivity_matrix.csv.gz", True),
+    "email-Eu-core": ("directed/email-Eu-core.txt", True),
+    "wiki-Vote": ("directed/wiki-Vote.txt.gz", True),
+    "MIT8": ("undirected/MIT8.edgelist.gz", False),
+}
+
 
 def real_graph(name: str, directed: bool | None = None) -> gs.Graph | None:
     """A file under GPUSPARSE_DATA, or None, with a word of why, if it is not there."""

@@ -1,10 +1,12 @@
 """Time rivals side by side, and print figures beside their targets."""
 
 import os
+import re
 import subprocess
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 AVX2 = {
@@ -62,6 +64,11 @@ def row(*cells: object) -> None:
 def verify(condition: Any, what: str) -> None:
     if not condition:
         raise SystemExit(f"wrong result: {what}")
+
+
+def resident(field: str) -> int:
+    """A figure of this process's memory on Linux, in bytes."""
+    return 1024 * int(re.findall(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[0])
 
 
 def in_fresh_process(module: str, *args: object, env: dict[str, str] | None = None) -> str:

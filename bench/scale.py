@@ -1,7 +1,6 @@
 """Every stage at 1M, 10M and 100M arcs, with the peak memory of sparsifying. Needs Linux and about 8 GB."""
 
 import json
-import re
 import sys
 import time
 from collections.abc import Callable
@@ -13,7 +12,7 @@ import numpy as np
 import gpusparse as gs
 from gpusparse.core.graph import edges_of
 
-from .harness import in_fresh_process, ms, row, table, verdict, verify
+from .harness import in_fresh_process, ms, resident, row, table, verdict, verify
 
 STAGES = ("build", "strengths", "sparsify", "sketch", "query")
 
@@ -23,10 +22,6 @@ def generate(family: str, weights: str, m: int) -> gs.Graph:
     if family == "planted":
         return gs.generators.planted_clusters(m // 500, m, 4, 0.05, weights=weights)
     return gs.generators.rmat(round(np.log2(m / 30)), m, weights=weights)
-
-
-def resident(field: str) -> int:
-    return 1024 * int(re.findall(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[0])
 
 
 def timed(figures: dict[str, float], stage: str, work: Callable[..., Any], *args: Any, **more: Any) -> Any:

@@ -1,4 +1,4 @@
-"""The time of the budget mode, strengths included, beside NetworKit's local-degree sparsifier."""
+"""The time of the budget mode, beside NetworKit's local-degree sparsifier when that is told its threshold."""
 
 import networkit as nk
 
@@ -14,40 +14,21 @@ def compare(name: str, g: gs.Graph, keep: float, target: float) -> None:
     parameter = rival.getParameter(graph, keep, rival.scores(graph))
     runners = {
         "ours": lambda: gs.sparsify(g, keep=keep).m,
-        "to size": lambda: rival.getSparsifiedGraphOfSize(graph, keep).numberOfEdges(),
         "given": lambda: rival.getSparsifiedGraph(graph, parameter).numberOfEdges(),
     }
     times, sizes = race(runners, 5)
     verify(all(abs(size / g.m / keep - 1) < 0.1 for size in sizes.values()), f"the sizes {sizes}")
-    ratios = (
-        verdict(f"sparsify, {name}", times["to size"] / times["ours"], target),
-        verdict("", times["given"] / times["ours"], None),
-    )
-    row(
-        f"{name}, {keep:.0%}",
-        ms(times["ours"]),
-        ms(times["to size"]),
-        ratios[0],
-        ms(times["given"]),
-        ratios[1],
-    )
+    speed = verdict(f"sparsify, {name}", times["given"] / times["ours"], target)
+    row(f"{name}, {keep:.0%}", ms(times["ours"]), ms(times["given"]), speed)
 
 
 def run() -> None:
     nk.setNumberOfThreads(thread_count())
-    table(
-        "Sparsifying to a budget, in ms",
-        "graph, share kept",
-        "gpusparse",
-        "NetworKit",
-        "speed-up",
-        "NetworKit, told its threshold",
-        "speed-up",
-    )
+    table("Sparsifying to a budget, in ms", "graph, share kept", "gpusparse", "NetworKit", "speed-up")
     compare(
         "dense, n 4,000, m 2M",
         gs.generators.planted_clusters(4000, 2_000_000, 4, 0.2, directed=False),
         0.1,
-        2,
+        4,
     )
-    compare("R-MAT, n 2^20, m 10M", gs.generators.rmat(20, 10_500_000, directed=False), 0.1, 1)
+    compare("R-MAT, n 2^19, m 5M", gs.generators.rmat(19, 5_250_000, directed=False), 0.1, 2.5)

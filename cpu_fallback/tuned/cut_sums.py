@@ -197,13 +197,18 @@ def _weigh_jobs(
                 else:
                     _choose(choices, tile, tails, heads, block, rule, depth, stride)
                 tabulate(tables, weight, block)
-                for step in range(8 * digits[segment]):
-                    ahead = block + BLOCK + 4 * step
-                    if stride > NEAR and step < QUADS and ahead < len(heads):
-                        prefetch(tile, tails[np.uint64(ahead)])
-                        for i in range(4):
-                            prefetch(tile, heads[np.uint64(ahead + i)])
-                    add_digit(counts, tables, choices, step >> 3, step & 7)
+                for bit in range(8):
+                    ahead = block + BLOCK + bit * (BLOCK // 8)
+                    if stride > NEAR and ahead < len(heads):
+                        for at in range(ahead, ahead + BLOCK // 8):
+                            prefetch(tile, tails[np.uint64(at)])
+                            prefetch(tile, heads[np.uint64(at)])
+                    prefetch(weight, ahead)
+                    prefetch(weight, ahead + 8)
+                    prefetch(tails, ahead)
+                    prefetch(heads, ahead)
+                    for digit in range(digits[segment]):
+                        add_digit(counts, tables, choices, digit, bit)
                 if (block + BLOCK - start) % RUN == 0 or block + BLOCK == stop:
                     flush_counts(counts, scale[segment], sums)
             totals = out[jobs[job, 0], jobs[job, 1]]

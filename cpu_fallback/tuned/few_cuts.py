@@ -61,36 +61,39 @@ def _sum_piece(
     first: int, last: int, indptr: Array, indices: Array, weight: Array, side: Array, count: int, leaving: bool,
     entering: bool, out: Array,
 ) -> None:  # fmt: skip
-    """For up to 32 cuts. Few cuts use several tables in turn, so that no bin waits on itself."""
-    bins, one = np.zeros(4 * 512), np.uint64(1)
+    """For up to 64 cuts. Few cuts use several tables in turn, so that no bin waits on itself."""
+    bins, one = np.zeros(8 * 512), np.uint64(1)
     for tail in range(first, last):
-        own = np.int64(side[tail])
-        wanted = own * leaving | ~own * entering
-        start, stop = np.uint64(indptr[tail]), np.uint64(indptr[tail + (wanted & (1 << count) - 1 != 0)])
+        own = side[tail]
+        wanted = (own * leaving | ~own * entering) & (-1 if count == 64 else (1 << count) - 1)
+        start, stop = np.uint64(indptr[tail]), np.uint64(indptr[tail + (wanted != 0)])
         if count <= 8:
             for edge in range(start, stop):
                 _tally(bins, edge & np.uint64(3), _crossed(side, indices, edge, own, wanted), weight[edge], 1)
         elif count <= 16:
             for edge in range(start, stop):
                 _tally(bins, (edge & one) << one, _crossed(side, indices, edge, own, wanted), weight[edge], 2)
-        else:
+        elif count <= 32:
             for edge in range(start, stop):
                 _tally(bins, 0, _crossed(side, indices, edge, own, wanted), weight[edge], 4)
-    for table in range(4):
+        else:
+            for edge in range(start, stop):
+                _tally(bins, 0, _crossed(side, indices, edge, own, wanted), weight[edge], 8)
+    for table in range(4 if count <= 32 else 8):
         _fold(bins[512 * table :], out[8 * (0 if count <= 8 else table % 2 if count <= 16 else table) :])
 
 
 def sum_few_cuts(plan: Any, tile: Array, count: int, direction: str) -> Array:
     """Eight cuts make a byte for each edge. Weights are added up by that byte, and only then by cut."""
-    sides = np.ascontiguousarray(tile.view(np.uint32)[:, : -(-count // 32)].T)
+    sides = np.ascontiguousarray(tile.view(np.int64)[:, : -(-count // 64)].T)
     spans = row_spans(plan.indptr, 1 + len(plan.indices) // PIECE)
-    out, ways = np.zeros((len(spans), len(sides), 32)), (direction != "in", direction != "out")
+    out, ways = np.zeros((len(spans), len(sides), 64)), (direction != "in", direction != "out")
 
     def work(first: int, last: int) -> None:
         for piece in range(first, last):
             for number, side in enumerate(sides):
                 arrays = plan.indptr, plan.indices, plan.weight, side
-                _sum_piece(*spans[piece], *arrays, min(32, count - 32 * number), *ways, out[piece, number])
+                _sum_piece(*spans[piece], *arrays, min(64, count - 64 * number), *ways, out[piece, number])
 
     over_ranges(work, len(spans), len(plan.indices) * (1 + count / 12))
     return np.ascontiguousarray(out.reshape(len(spans), -1).T).sum(axis=1)[:count]

@@ -1,7 +1,7 @@
 """Cut sums for a nearly full matrix, by tables of subset sums that all cuts share.
 
-For eight rows and eight columns, a table holds the rows' sums over each of the 256 subsets of the columns. A
-cut then needs one look-up for those 64 weights. Nothing is subtracted.
+For eight rows and six columns, a table holds the rows' sums over each of the 64 subsets of the columns. A
+cut then needs one look-up for those 48 weights. Nothing is subtracted.
 """
 
 from typing import Any
@@ -15,7 +15,8 @@ from ..compiling.memory import scratch
 from ..compiling.simd import LINE, Emitter, emits, filled, line, load, store
 from ..threads import over_ranges, over_rows
 
-TABLES = 8  # Held at a time, in the second cache level.
+COLUMNS, TABLES = 6, 8  # So many tables are held at a time, in the first cache level.
+WORDS = 8 << COLUMNS  # Of a table.
 CUTS = 2048  # That share them.
 PIECES = 32  # Of the rows. Fixed, so that threads change no bit.
 KEEP = -(np.arange(256)[:, None] >> np.arange(8) & 1)  # A byte's bits, as whole words.
@@ -45,7 +46,7 @@ def _spread(
 def lay_out_matrix(indptr: Array, indices: Array, weight: Array, symmetric: bool) -> Array:
     """Shape (bands of eight rows, columns, 8), padded with zeros to whole sets of tables."""
     n = len(indptr) - 1
-    out = aligned_empty((-(-n // 8), -(-n // (8 * TABLES)) * 8 * TABLES, 8), np.float64)
+    out = aligned_empty((-(-n // 8), -(-n // (COLUMNS * TABLES)) * COLUMNS * TABLES, 8), np.float64)
     out[:] = 0
     for turned in (False, True)[: 1 + symmetric]:
         over_rows(_spread, indptr, indices, weight, turned, out)
@@ -53,44 +54,43 @@ def lay_out_matrix(indptr: Array, indices: Array, weight: Array, symmetric: bool
 
 
 @kernel
-def _to_bytes(first: int, last: int, flags: Array, flip: int, out: Array) -> None:
-    """`out[g // TABLES, c, g % TABLES]` gets cut c's bits for the vertices 8g to 8g + 7."""
+def _to_bytes(first: int, last: int, flags: Array, flip: int, width: int, out: Array) -> None:
+    """`out[g // k, c, g % k]` gets cut c's bits for group g of `width` vertices."""
     for group in range(first, last):
         for byte in range(out.shape[1] // 8):
             word = np.uint64(0)
-            for i in range(min(8, flags.shape[1] - 8 * group)):
-                word |= np.uint64(flags[byte >> 6, 8 * group + i, byte & 63] ^ flip) << np.uint64(8 * i)
+            for i in range(min(width, flags.shape[1] - width * group)):
+                word |= np.uint64(flags[byte >> 6, width * group + i, byte & 63] ^ flip) << np.uint64(8 * i)
             for bit in range(8):
                 column = word >> np.uint64(bit) & np.uint64(0x0101010101010101)
-                out[group // TABLES, 8 * byte + bit, group % TABLES] = column * np.uint64(
+                out[group // out.shape[2], 8 * byte + bit, group % out.shape[2]] = column * np.uint64(
                     0x0102040810204080
                 ) >> np.uint64(56)
 
 
 @kernel
-def _sum_bands(first: int, last: int, matrix: Array, outside: Array, keep: Array, out: Array) -> None:
+def _sum_bands(
+    first: int, last: int, matrix: Array, inside: Array, outside: Array, keep: Array, out: Array
+) -> None:
     bands, count = len(matrix), outside.shape[1]
-    tables, sums, totals = scratch(TABLES * 2048), scratch(8 * count), scratch(8 * count)
+    tables, sums, totals = scratch(TABLES * WORDS), scratch(8 * count), scratch(8 * count)
     for piece in range(first, last):
         for band in range(bands * piece // PIECES, bands * (piece + 1) // PIECES):
             for stretch in range(len(outside)):
-                columns, chosen = matrix[band, 8 * TABLES * stretch :], outside[stretch]
+                columns, chosen = matrix[band, COLUMNS * TABLES * stretch :], outside[stretch]
                 for table in range(TABLES):
-                    for bit in range(8):
-                        term = load(columns, 64 * table + 8 * bit)
-                        for at in range(2048 * table, 2048 * table + (8 << bit), 8):
+                    for bit in range(COLUMNS):
+                        term = load(columns, 8 * (COLUMNS * table + bit))
+                        for at in range(WORDS * table, WORDS * table + (8 << bit), 8):
                             store(_plus(load(tables, at), term), tables, at + (8 << bit))
                 for cut in range(count):
-                    even, odd = load(sums, 8 * cut), filled(0)
-                    for table in range(0, TABLES, 2):
-                        even = _plus(even, load(tables, 2048 * table + 8 * np.int64(chosen[cut, table])))
-                        odd = _plus(
-                            odd, load(tables, 2048 * (table + 1) + 8 * np.int64(chosen[cut, table + 1]))
-                        )
-                    store(_plus(even, odd), sums, 8 * cut)
+                    total = load(sums, 8 * cut)
+                    for table in range(TABLES):
+                        total = _plus(total, load(tables, WORDS * table + np.int64(chosen[cut, table])))
+                    store(total, sums, 8 * cut)
             for cut in range(count):
-                inside = load(keep, 8 * (255 - np.int64(outside[band // TABLES, cut, band % TABLES])))
-                store(_plus(load(totals, 8 * cut), load(sums, 8 * cut) & inside), totals, 8 * cut)
+                rows = load(keep, 8 * np.int64(inside[band, cut, 0]))
+                store(_plus(load(totals, 8 * cut), load(sums, 8 * cut) & rows), totals, 8 * cut)
                 store(filled(0), sums, 8 * cut)
         values = totals.view(np.float64)
         for at in range(8 * count):
@@ -100,12 +100,19 @@ def _sum_bands(first: int, last: int, matrix: Array, outside: Array, keep: Array
 
 def sum_by_tables(matrix: Array, words: Array, count: int, complement: bool) -> Array:
     """The weight that leaves each set, or its complement."""
-    values, stretches = [], matrix.shape[1] // (8 * TABLES)
+    values, stretches = [], matrix.shape[1] // (COLUMNS * TABLES)
     for start in range(0, count, CUTS):
         size = -(-min(CUTS, count - start) // 8) * 8
-        outside, out = np.zeros((stretches, size, TABLES), np.uint8), np.zeros((PIECES, size))
-        flags = words[start // 512 : (start + CUTS) // 512].view(np.uint8)
-        over_ranges(_to_bytes, len(matrix), 4 * len(matrix) * size, flags, 0 if complement else 255, outside)
-        over_ranges(_sum_bands, PIECES, matrix.size // 32 * (size + 256), matrix, outside, KEEP, out)
+        inside, outside = (
+            np.zeros((len(matrix), size, 1), np.uint16),
+            np.zeros((stretches, size, TABLES), np.uint16),
+        )
+        flags, out = words[start // 512 : (start + CUTS) // 512].view(np.uint8), np.zeros((PIECES, size))
+        for groups, flip, width in ((inside, complement, 8), (outside, not complement, COLUMNS)):
+            over_ranges(
+                _to_bytes, len(groups) * groups.shape[2], groups.size, flags, 255 * flip, width, groups
+            )
+        outside *= 8  # Where the entries start.
+        over_ranges(_sum_bands, PIECES, matrix.size // 48 * (size + 64), matrix, inside, outside, KEEP, out)
         values.append(out.sum(axis=0))
     return np.concatenate(values)[:count]

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..compiling.jit import Array, kernel
-from ..threads import counts_to_cursors, parallel_map, row_spans
+from ..threads import Lanes, counts_to_cursors, parallel_map, row_spans
 from .layout import SEGMENT, Layout, block_shift, lay_out_vertices
 
 MIN_EDGES = 2**17  # With fewer, the call that adds the corrections costs more than pairing saves.
@@ -28,21 +28,30 @@ class Pairs:
 
     def correction(self, direction: str) -> Layout:
         if direction not in self.corrections:
-            values = np.zeros(self.n, np.int64)
-            _correct(self.layout.tails, self.layout.heads, direction != "in", direction != "out", values)
-            self.corrections[direction] = lay_out_vertices(values)
+            (tails, heads), lanes = (
+                self.layout[:2],
+                Lanes(len(self.layout.tails), 1 + len(self.layout.tails) // (8 * self.n)),
+            )
+            values, ways = (
+                np.zeros((lanes.count, self.n + 16), np.int32),
+                (direction != "in", direction != "out"),
+            )
+            lanes.run(
+                lambda lane, start, stop: _correct(tails[start:stop], heads[2 * start :], *ways, values[lane])
+            )
+            self.corrections[direction] = lay_out_vertices(values.sum(axis=0)[: self.n])
         return self.corrections[direction]
 
 
 @kernel
 def _correct(tails: Array, heads: Array, leaving: bool, entering: bool, values: Array) -> None:
-    for pair in range(len(tails)):
-        if leaving != entering:
-            values[tails[pair] >> 3] += 1 if leaving else -1
-        if leaving:
-            values[heads[2 * pair] >> 3] -= 1
-        if entering:
-            values[heads[2 * pair + 1] >> 3] += 1
+    three = np.uint32(3)
+    for tail in tails[: len(tails) * (leaving != entering)]:
+        values[tail >> three] += 1 if leaving else -1
+    for pair in range(np.uint64(len(tails) * leaving)):
+        values[heads[pair + pair] >> three] -= 1
+    for pair in range(np.uint64(len(tails) * entering)):
+        values[heads[pair + pair + np.uint64(1)] >> three] += 1
 
 
 @kernel
@@ -50,21 +59,23 @@ def _deal_pairs(
     first: int, last: int, indptr: Array, indices: Array, shift: int, cursor: Array, tails: Array,
     heads: Array,
 ) -> None:  # fmt: skip
-    """Advance `cursor[block]` over the pairs, and place them if there is an output."""
+    """Advance `cursor[block]` over the heads, two for each pair, and place them if there is an output."""
+    one, down = np.uint64(1), np.uint64(shift)
     for tail in range(first, last):
-        edge, stop = indptr[tail], indptr[tail + 1]
-        while edge < stop:
-            one = np.int64(indices[np.uint64(edge)])
-            block, other = np.uint64(one >> shift), tail
-            edge += 1
-            if edge < stop and indices[np.uint64(edge)] >> shift == one >> shift:
-                other = indices[np.uint64(edge)]
-                edge += 1
-            at = np.int64(cursor[block])
-            cursor[block] += 1
-            if tails.size:
-                tails[np.uint64(at)] = 8 * tail
-                heads[np.uint64(2 * at)], heads[np.uint64(2 * at + 1)] = 8 * one, 8 * other
+        start, stop = np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])
+        if not tails.size:
+            for edge in range(start, stop):
+                cursor[np.uint64(indices[edge]) >> down] += 1
+        else:
+            for edge in range(start, stop):
+                head = np.uint64(indices[edge])
+                at = np.uint64(cursor[head >> down])
+                cursor[head >> down], tails[at >> one], heads[at] = at + one, 8 * tail, np.uint64(8) * head
+            for at in cursor:
+                if at & 1:
+                    heads[np.uint64(at)] = 8 * tail
+        for block in range(len(cursor)):
+            cursor[block] += cursor[block] & 1
 
 
 def pair_up(indptr: Array, indices: Array) -> Pairs | None:
@@ -79,11 +90,12 @@ def pair_up(indptr: Array, indices: Array) -> Pairs | None:
 
     def deal(*outputs: Array) -> None:
         parallel_map(
-            lambda i: _deal_pairs(*spans[i], indptr, indices, shift, cursors[i], *outputs), range(len(spans))
+            lambda i: _deal_pairs(*spans[i], indptr, indices, shift, cursors[i, :blocks], *outputs),
+            range(len(spans)),
         )
 
     deal(np.empty(0, np.uint32), np.empty(0, np.uint32))
-    total = -(-int(counts_to_cursors(cursors)[-1]) // 16) * 16
+    total = -(-int(counts_to_cursors(cursors)[-1]) // 32) * 16
     tails, heads = np.zeros(total, np.uint32), np.zeros(2 * total, np.uint32)
     deal(tails, heads)
     bounds = np.append(np.arange(0, total, SEGMENT), total)

@@ -132,7 +132,10 @@ def sketch(
     shards = Shards(
         edges, Options(source, target, weight, drop_missing=drop_missing, directed=directed), n, client
     )
-    pieces, offsets = _pieces(shards.counts, max(shards.task_bytes() // BYTES_AN_EDGE, 1)), 4 * (shards.labels.n + 1)
+    pieces, offsets = (
+        _pieces(shards.counts, max(shards.task_bytes() // BYTES_AN_EDGE, 1)),
+        4 * (shards.labels.n + 1),
+    )
     counts = [sum(shards.counts[i] for i in piece) for piece in pieces]
     if nbytes is None:
         recipe = recipe._replace(beta=_whole_beta(recipe.beta, shards.directed))

@@ -131,7 +131,9 @@ class Shards:
 
         try:
             client = self.client or get_client()
-            workers = [(w["memory_limit"], w["nthreads"]) for w in client.scheduler_info()["workers"].values()]
+            workers = [
+                (w["memory_limit"], w["nthreads"]) for w in client.scheduler_info()["workers"].values()
+            ]
         except (ValueError, AttributeError):  # No cluster.
             workers = []
         return int(min((limit or MEMORY_LIMIT) // threads for limit, threads in workers or [(0, CPU_COUNT)]))
