@@ -1,4 +1,4 @@
-"""Count the instructions in the inner steps of the CUDA cut kernels. It needs NVRTC and nvdisasm, but no GPU."""
+"""Count the instructions in the inner steps of the CUDA cut kernels, with NVRTC and nvdisasm, but no GPU."""
 
 import re
 import subprocess
@@ -12,9 +12,13 @@ from kernels_cuda.device import OPTIONS, source
 from .harness import row, table, verdict, verify
 
 KINDS = {
-    "loads": ("LDG",), "logic": ("LOP3",), "addresses": ("IMAD", "LEA", "IADD3", "SHF"), "shuffles": ("SHFL",),
-    "shared": ("LDS", "STS"), "float64": ("DADD",),
-}  # fmt: skip
+    "loads": ("LDG",),
+    "logic": ("LOP3",),
+    "addresses": ("IMAD", "LEA", "IADD3", "SHF"),
+    "shuffles": ("SHFL",),
+    "shared": ("LDS", "STS"),
+    "float64": ("DADD",),
+}
 WORK = {
     "count_cuts": 16 * 128,
     "count_weighted_cuts": 16 * 128,
@@ -79,6 +83,4 @@ def run() -> None:
             each,
         )
     limit = A100_ISSUE * WORK["count_cuts"] / len(main_loop(kernels["count_cuts"]))
-    print(
-        f"\nA model, not a measurement: an A100 could issue count_cuts at {limit:.2g} edges times cuts a second."
-    )
+    print(f"\nA model, not a measurement: an A100 could issue count_cuts at {limit:.2g} edge-cuts a second.")

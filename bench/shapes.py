@@ -58,9 +58,8 @@ def run() -> None:
     sets, matrix = [random.choice(g.n, 20, replace=False).tolist() for _ in range(5000)], g.to_scipy()
     rival = partial(by_sparse_product, matrix, matrix.sum(axis=1), sets)
     compare("5,000 sets of 20; n 1M, m 10M", lambda: gs.cut_values(g, gs.Cuts.from_sets(g, sets)), rival, 5)
-    print(
-        f"\nThose sets take {verdict('bytes of small sets', gs.Cuts.from_sets(g, sets).nbytes / 1e6, 5, True, ' MB')}."
-    )
+    size = verdict("bytes of small sets", gs.Cuts.from_sets(g, sets).nbytes / 1e6, 5, True, " MB")
+    print(f"\nThose sets take {size}.")
 
     table("1,024 cuts on a new graph (n 5,000, m 2M), in ms", "weights", "first batch", "next", "ratio")
     for weights in ("unit", "uniform"):

@@ -41,9 +41,10 @@ __version__ = "0.1.0"
 __all__ = [
     "Audit", "BackendUnavailable", "Balance", "Cuts", "Decomposition", "Estimate", "Flow", "FormatWarning",
     "Graph", "InputError", "MaxCut", "MinCut", "Sketch", "Sparsifier", "audit", "balance", "conductance",
-    "cut_balance", "cut_values", "dask", "edge_strengths", "expander_decomposition", "flip_gains", "generators",
-    "improve_cuts", "load", "max_cut", "max_flow", "min_cut", "modularity", "normalized_cut", "partition_cut",
-    "read", "read_cuts", "read_partition", "sketch", "sparsify", "sweep_cuts", "volume",
+    "cut_balance", "cut_values", "dask", "edge_strengths", "expander_decomposition", "flip_gains",
+    "generators", "improve_cuts", "load", "max_cut", "max_flow", "min_cut", "modularity",
+    "normalized_cut", "partition_cut", "read", "read_cuts", "read_partition", "sketch", "sparsify",
+    "sweep_cuts", "volume",
 ]  # fmt: skip
 
 _HOMES = {

@@ -63,8 +63,8 @@ class Backend(Protocol):
     Packed cuts (`words`) are uint64 of shape (tiles, n, 8): bit c % 64 of `words[c // 512, v, c % 512 // 64]`
     tells whether cut c holds vertex v. Results for them have 512 values a tile, unless a `count` is given.
 
-    Cut sums, `multiply`, `edge_forms` and `match_totals` may differ between backends by rounding. All others give the same
-    bits everywhere, and only they may steer a budget sample or a sketch.
+    Cut sums, `multiply`, `edge_forms` and `match_totals` may differ between backends by rounding. All
+    others give the same bits everywhere, and only they may steer a budget sample or a sketch.
     """
 
     NAME: str
@@ -95,7 +95,7 @@ class Backend(Protocol):
     def gather_rows(
         self, indptr: Any, indices: Any, weight: Any, keep: Any, rows: Any, names: Any
     ) -> tuple[Any, Any, Any]:
-        """The edges to `keep` of the given `rows`, with `names` for their heads. None means all, as they are."""
+        """The edges to `keep` of these `rows`, with `names` for their heads. None means all, as they are."""
 
     def list_ends(self, indptr: Any, indices: Any, numbered: bool) -> tuple[Any, Any, Any, Any]:
         """Each edge at both ends, first those that leave: `indptr`, where the entering ones start, the far
@@ -184,7 +184,7 @@ class Backend(Protocol):
         """CSR arrays in whatever form the sums below like best."""
 
     def sum_cuts(self, plan: Any, words: Any, count: int, direction: str) -> Any:
-        """The weight that leaves ("out"), enters ("in") or crosses ("both") each of the first `count` cuts."""
+        """The weight that leaves ("out"), enters ("in") or crosses ("both") each of `count` cuts."""
 
     def sum_one_cut(self, plan: Any, mask: Any, direction: str) -> Any:
         """The same for one unpacked cut, with shape (1,)."""
@@ -311,7 +311,7 @@ def to_host(array: Any) -> Array:
 
 
 def move(array: Any, backend: Backend) -> Any:
-    """An array that the cut sums of `backend` accept: from a device, one on the current device or the host."""
+    """An array that the cut sums of `backend` accept: one on the current device, or on the host."""
     if not on_device(array):
         return array
     return backend.upload(array) if backend.NAME == "cuda" else to_host(array)

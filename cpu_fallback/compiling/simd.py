@@ -5,7 +5,7 @@ elements and are not checked. Counts come out of lines in *lane order*: cut 16·
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
@@ -126,7 +126,7 @@ class Emitter:
         carry = self.builder.or_(self.builder.and_(a, b), self.builder.and_(either, c))
         return self.builder.xor(either, c), carry
 
-    def carry_save(self, planes: list[Any], lines: list[Callable[[], Any]]) -> Any:
+    def carry_save(self, planes: list[Any], lines: Sequence[Callable[[], Any]]) -> Any:
         """Add 2^k lines into the lowest k bit planes of a counter, and give the carry (Harley–Seal)."""
         if len(lines) == 1:
             return lines[0]()

@@ -84,7 +84,7 @@ def _push_down(net: Any, excess: Array, vertices: Array, below: Array) -> None:
 
 
 def route(net: Any, excess: Array, patience: float) -> bool:
-    """Waves of pushes down exact distances. Deep networks need many: False if `patience` levels did not do."""
+    """Waves of pushes down exact distances. Deep networks need many: False after `patience` levels."""
     while patience > 0:
         levels, moved = _levels(net, excess < 0, True), False
         below = np.zeros(len(excess), bool)

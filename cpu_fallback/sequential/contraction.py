@@ -163,7 +163,7 @@ def _merged(graph: Csr, group: Array, members: Array, starts: Array) -> Csr:
 
 
 def merge_sets(graph: Csr, parent: Array, alive: Array) -> tuple[Csr, Array]:
-    """The graph between the sets of a union-find forest, without dead vertices' edges; and each vertex's set."""
+    """The graph between the sets of a union-find forest, less dead vertices; and each vertex's set."""
     (group, count), members = number_sets(parent), np.flatnonzero(alive)
     members = members[np.argsort(group[members], kind="stable")]
     starts = np.searchsorted(group[members], np.arange(count + 1))

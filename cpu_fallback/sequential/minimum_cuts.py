@@ -105,7 +105,7 @@ def _absorb(
 
 
 def minimum_by_flows(net: Network, best: Any, value_of: Callable[[Array], Any]) -> tuple[Any, Array | None]:
-    """The least value below `best` of a set that holds vertex 0, in a strongly connected network, and that set.
+    """In a strongly connected network: the least value below `best` of a set with vertex 0, and that set.
 
     Each vertex in turn is the sink for all before it. As in Hao and Orlin's method the flow is kept, so that
     most sinks are served from nearby. `value_of` weighs the complement of some vertices.

@@ -177,7 +177,7 @@ def _flip_lanes(
     at: Any,
     warmth: Any,
 ) -> Any:
-    """Update one vertex in 64 replicas, each 0 or −1. `span` is (start, stop, the row's sum and its field)."""
+    """Update a vertex in 64 replicas, each 0 or −1. `span` is (start, stop, the row's sum and field)."""
 
     def body(
         emit: Emitter,

@@ -58,8 +58,8 @@ def _crossed(side: Array, indices: Array, edge: Int, own: Int, wanted: Int) -> I
 
 @kernel
 def _sum_piece(
-    first: int, last: int, indptr: Array, indices: Array, weight: Array, side: Array, count: int, leaving: bool,
-    entering: bool, out: Array,
+    first: int, last: int, indptr: Array, indices: Array, weight: Array, side: Array, count: int,
+    leaving: bool, entering: bool, out: Array,
 ) -> None:  # fmt: skip
     """For up to 64 cuts. Few cuts use several tables in turn, so that no bin waits on itself."""
     bins, one = np.zeros(8 * 512), np.uint64(1)

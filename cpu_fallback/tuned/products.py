@@ -18,7 +18,7 @@ def _sum_rows(
     earlier: bool, out: Array,
 ) -> None:  # fmt: skip
     for row in range(first, last):
-        total, factor, own = 0, scale[row], x[row]
+        total, factor, own = np.int64(0), scale[row], x[row]
         for entry in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
             if x.size > 4 * CACHED:
                 prefetch(x, ahead(neighbor, entry, 2 * AHEAD))

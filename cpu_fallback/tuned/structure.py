@@ -35,8 +35,8 @@ def _gather(
             if moved.size:
                 moved[at] = weight[edge]
             at, edge = at + np.uint64(keep[edge]), edge + np.uint64(1)
-    for at in range(starts[first], starts[last if names.size else first]):
-        heads[np.uint64(at)] = names[np.uint32(heads[np.uint64(at)])]
+    for entry in range(starts[first], starts[last if names.size else first]):
+        heads[np.uint64(entry)] = names[np.uint32(heads[np.uint64(entry)])]
 
 
 def gather_rows(

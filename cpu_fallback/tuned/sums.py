@@ -101,7 +101,8 @@ def _totals(
     lanes.run(lambda i, a, b: _measure(a, b, indptr, indices, weight, *keying, largest[i]))
     root = root_scale(largest.max(axis=0))
     lanes.run(lambda i, a, b: _add(a, b, indptr, indices, weight, *keying, root, limbs[i]))
-    return join_limbs(*limbs.sum(axis=0).T, root)
+    summed = limbs.sum(axis=0)
+    return join_limbs(summed[:, 0], summed[:, 1], root)
 
 
 def sum_by_key(keys: Array, values: Array | None, count: int) -> Array:

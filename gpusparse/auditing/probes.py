@@ -69,12 +69,14 @@ def all_cuts(n: int) -> Cuts:
     return Cuts.from_masks(np.arange(2 ** max(n - 1, 0))[:, None] >> np.arange(n) & 1)
 
 
+def is_complete(edges: Edges) -> bool:
+    """Then each neighbourhood is the whole, and no probe."""
+    return edges.m >= edges.n * (edges.n - 1) / (2 - edges.directed) and bool(edges.within().all())
+
+
 def neighborhoods(graph: Graph, count: int, random: np.random.Generator) -> Iterator[Cuts]:
     """Vertices with their out-neighbours, in-neighbours, and both: all vertices, or the hubs and a sample."""
     edges = edges_of(graph).on_host()
-    if edges.m >= graph.n * (graph.n - 1) / (2 - graph.directed) and edges.within().all():
-        yield from_positions([], graph.n)  # In a complete graph each is the whole.
-        return
     lists = edges.incidence(numbered=False)
     spans = (
         (lists.indptr[:-1], lists.middle),

@@ -145,8 +145,9 @@ def hunt(g: Graph, h: Graph, bounds: Bounds, seed: int, effort: float) -> list[P
             yield from probes.of_cuts("random", g, h, Cuts.random(g.n, min(count, 512), seed, p=share))
         orders = [np.argsort(backends.to_host(vector)) for vector in bounds.suspects()]
         for graph, other in ((g, h), (h, g)):
-            for cuts in probes.neighborhoods(graph, count, random):
-                yield from probes.of_cuts("neighbourhood", g, h, cuts)
+            if not probes.is_complete(edges_of(graph)):
+                for cuts in probes.neighborhoods(graph, count, random):
+                    yield from probes.of_cuts("neighbourhood", g, h, cuts)
             yield from probes.of_cuts("one-way", g, h, probes.closed_sets(graph, other, 32))
             orders += probes.slow_orders(edges_of(graph), 6 if g.m < 10**6 else 3, seed)
         yield from probes.of_orders("sweep", g, h, orders)

@@ -15,7 +15,7 @@ PATIENCE = 60  # Moves without a new best, after which a search ends.
 
 
 def _both_ends(edges: Edges) -> tuple[Array, Array, Array]:
-    """Each vertex's neighbours, and by how much its move changes their gains. An undirected edge is two arcs."""
+    """Each vertex's neighbours, and how its move changes their gains. An undirected edge is two arcs."""
     lists = edges.incidence()
     weight = edges.weights().take(np.maximum(lists.edge, ~lists.edge))
     return lists.indptr, lists.neighbor, weight if edges.directed else 2 * weight

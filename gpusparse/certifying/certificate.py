@@ -32,7 +32,7 @@ class Yardstick:
     """Non-negative weights on a frame, against whose undirected cuts a change is measured."""
 
     def __init__(self, frame: Frame, weight: Any, circulates: bool) -> None:
-        """If it `circulates`, twice its weight out of each set must be its undirected cut, or the gap be paid."""
+        """If it `circulates`, whatever net it still has at a vertex is a `leak`, which a bound pays for."""
         self.frame, self.weight, self.leak = frame, weight, frame.xp.zeros(frame.edges.n)
         if circulates:
             net, rounding = _net(frame, weight)
@@ -73,16 +73,12 @@ class Certificate:
     def _excess(self, sign: int, span: slice) -> Any:
         return sign * self.change[span] + (0.0 if self.detour is None else self.detour[span])
 
+    def _ratio(self, sign: int, seed: int) -> tuple[float, Any]:
+        excess = Laplacian(self.frame, self.frame.each_edge(lambda span: self._excess(sign, span)))
+        return largest_ratio(excess, self.yardstick.laplacian, seed)
+
     def estimate(self, seed: int) -> Estimate:
-        found = [
-            largest_ratio(
-                Laplacian(self.frame, self.frame.each_edge(lambda span: self._excess(sign, span))),
-                self.yardstick.laplacian,
-                seed,
-            )  # noqa: B023
-            for sign in (1, -1)
-        ]
-        return Estimate(*zip(*found, strict=True))
+        return Estimate(*zip(self._ratio(1, seed), self._ratio(-1, seed), strict=True))
 
     @cached_property
     def _moved(self) -> Any:

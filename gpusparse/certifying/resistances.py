@@ -22,7 +22,8 @@ class Resistances:
 
     def _project(self, yardstick: Yardstick, seed: int) -> Any:
         """L⁺ is D⁻¹ + D⁻¹AD⁻¹ + D⁻¹A·L⁺·AD⁻¹. The first term is known and the second is small, so only the
-        last is left to chance. Its noise needs a sign for each edge and column: the product of two vertices'."""
+        last is left to chance. Its noise needs a sign for each edge and column: the product of the edge's
+        own and that of its far end in that column."""
         frame, xp, stream = yardstick.frame, yardstick.frame.xp, Purpose.CERTIFICATE.stream(2**31)
         n, m = frame.edges.n, frame.edges.m
 

@@ -167,7 +167,7 @@ def _progress_bar() -> Iterator[None]:
 
 
 def printable(text: object, keep: str = "") -> str:
-    """With control characters, other than those to `keep`, as escapes: a label must not steer the terminal."""
+    """With control characters, but those to `keep`, as escapes: a label must not steer the terminal."""
     return CONTROLS.sub(lambda found: found[0] if found[0] in keep else ascii(found[0])[1:-1], str(text))
 
 

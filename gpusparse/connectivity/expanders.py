@@ -77,7 +77,7 @@ def _sides(xp: Any, rank: Any, sweep: Sweep, sparse: Any) -> Any:
 
 
 def _settle(graph: Edges, degree: Any, side: Any) -> Any:
-    """Let each side in turn take the vertices that have most of their weight in it, which lightens the cut."""
+    """Lighten the cut: let each side in turn take the vertices that have most of their weight in it."""
     xp, sides = graph.xp, range(int(side.max()) + 1)
     spare = [int((side == own).sum()) // 4 for own in sides]  # So that the split stays about as balanced.
     for target in sides:

@@ -88,13 +88,15 @@ def columns_for(keys: list[Any], labels: Labels) -> Array:
             warn(f"{strays[0]!r} is no vertex of the graph, and is ignored")
         elif counting and (column != np.arange(labels.n)).any():
             warn(
-                "the numbers 0 to n − 1 are matched by label, but the graph's labels are in another order; pass an array to go by position"
+                "the numbers 0 to n − 1 are matched by label, but the graph's labels are in another "
+                "order; pass an array to go by position"
             )
         return column
     if len(keys) == labels.n and (counting or (column < 0).all()):
         if not counting:
             warn(
-                f"none of the labels given, such as {keys[0]!r}, is a vertex, so they are taken in the graph's order"
+                f"none of the labels given, such as {keys[0]!r}, is a vertex, so they are taken in the "
+                "graph's order"
             )
         return np.arange(labels.n)
     hint = f", and {strays[0]!r} is no vertex" if strays else ""
@@ -136,7 +138,7 @@ def _blocks_of(groups: Any, labels: Labels) -> Array:
 
 
 def block_numbers(value: Any, labels: Labels) -> Any:
-    """An array of shape (n,) or (count, n), from one of those, from sets of labels, or from labelled blocks."""
+    """An array of shape (n,) or (count, n), from such an array, sets of labels, or labelled blocks."""
     if isinstance(value, Iterable) and not hasattr(value, "__len__") and not backends.on_device(value):
         value = list(value)
     if _is_groups(value, labels):

@@ -137,7 +137,7 @@ class Cuts:
         known = labels_of(g, "the first argument of from_sets")
         if not isinstance(sets, Iterable):
             raise InputError(f"sets must be a list of collections of labels, not {sets!r}")
-        members = sets.tolist() if isinstance(sets, np.ndarray) else list(sets)
+        members: list[Any] = sets.tolist() if isinstance(sets, np.ndarray) else list(sets)
         for number, labels in enumerate(members):
             if type(labels) not in (list, set, frozenset, tuple):
                 if isinstance(labels, str | bytes) or not isinstance(labels, Iterable):
@@ -317,8 +317,8 @@ def _empty_words(tiles: int, n: int, backend: Backend) -> Any:
 def _in_order(cuts: Cuts, labels: Labels) -> Cuts:
     if cuts._numbered and labels.are_shuffled_numbers:
         warn(
-            f"bits go by position, and the graph's labels are not in ascending order: bit 0 is the vertex {labels.name(0)!r}; "
-            "Cuts.from_samples matches by label"
+            f"bits go by position, and the graph's labels are not in ascending order: bit 0 is the vertex "
+            f"{labels.name(0)!r}; Cuts.from_samples matches by label"
         )
     return (
         cuts
@@ -355,6 +355,7 @@ class Batches:
     def __iter__(self) -> Iterator[tuple[slice, Any]]:
         """Each batch's place among the results, and its words."""
         size, backend = batch_size(self.n, self.backend), self.backend
+        batches: Iterator[Any]
         if isinstance(self.source, Cuts):
             size = batch_size(self.n // 4, backend)  # Packed cuts need no room for masks, so more go at once.
             firsts, step = range(0, -(-self.count // TILE), size // TILE), size // TILE

@@ -93,7 +93,7 @@ class Edges:
         return self.ops.mark_within(self.indptr, self.indices, group)
 
     def each_span(self, count: int, work: Callable[[slice], Result]) -> list[Result]:
-        """Array expressions over `count` items, a range at a time, so that their temporaries stay in cache."""
+        """Array expressions over `count` items, a range at a time, so that temporaries stay in cache."""
         step = 2**24 if self.runs_on == "cuda" else 2**15
         spans = [slice(start, min(start + step, count)) for start in range(0, count, step)]
         if self.runs_on == "cuda":  # The current device and stream belong to this thread.

@@ -64,8 +64,8 @@ class Lottery(NamedTuple):
         return edges.ops.upload(self.shares / CERTAIN)[grade]
 
     def draw(self, edges: Edges, grade: Any, place: Any, seed: int) -> tuple[Edges, Any]:
-        """A systematic sample and its edges' numbers, in which each vertex keeps its share into every range of
-        `place`. Each row is turned at random: else rows that are alike would all pick the same heads."""
+        """A systematic sample and its edges' numbers, in which each vertex keeps its share into every range
+        of `place`. Each row is turned at random: else rows that are alike would all pick the same heads."""
         ops = edges.ops
         turns = ops.random_words(0, edges.n, seed, Purpose.ROTATION.stream()).astype(np.uint32)
         offset = int(Purpose.SYSTEMATIC.generator(seed).integers(CERTAIN))

@@ -62,9 +62,10 @@ def dense_entries(matrix: Any, labels: Names) -> Parsed:
         weight = array[rows, columns]
         if weight.dtype.kind == "f" and not bool((finite := abs(weight) < np.inf).all()):
             at, names = int(finite.argmin()), Labels.checked(n, labels)
+            entry = names.name(int(rows[at])), names.name(int(columns[at]))
             raise InputError(
-                f"the matrix's entry ({names.name(int(rows[at]))!r}, {names.name(int(columns[at]))!r}) is missing, "
-                "NaN or infinite; where a gap means no edge, fill it with 0, as fillna(0) does"
+                f"the matrix's entry {entry!r} is missing, NaN or infinite; "
+                "where a gap means no edge, fill it with 0, as fillna(0) does"
             )
         return Parsed(rows, columns, weight, labels, matrix=True, n=n, precision=_precision(weight.dtype))
 

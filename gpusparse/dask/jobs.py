@@ -127,7 +127,7 @@ def sketch(
     directed: bool | None = None, source: Column = None, target: Column = None, weight: Column = None,
     client: Any = None, drop_missing: bool = False,
 ) -> Sketch:  # fmt: skip
-    """As `gpusparse.sketch`: the sum of the sketches of a few large pieces. `beta` is that of the whole graph."""
+    """As `gpusparse.sketch`: the sum of the sketches of a few large pieces. `beta` is the whole graph's."""
     recipe, seed = building.require_one_mode(epsilon, delta, beta, nbytes, method), checks.seed(seed)
     shards = Shards(
         edges, Options(source, target, weight, drop_missing=drop_missing, directed=directed), n, client

@@ -142,8 +142,9 @@ def plan_files(shards: list[ParquetShard], options: Options) -> Plan:
     for path, other in others:
         if other.columns != plan.columns:
             raise InputError(
-                f"{path}: its edges are in the columns {other.columns}, but those of {first} in {plan.columns}; "
-                "give the files the same columns, or choose with source=, target= and weight="
+                f"{path}: its edges are in the columns {other.columns}, but those of {first} in "
+                f"{plan.columns}; give the files the same columns, or choose with source=, target= and "
+                "weight="
             )
         if options.directed is None and (other.directed is False) != (plan.directed is False):
             raise InputError(f"{path}: it differs from {first} in whether it is directed; say with directed=")

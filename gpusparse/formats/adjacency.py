@@ -72,9 +72,8 @@ def _without_margins(table: Table, names: list[str], side: list[str], options: O
     ):
         signed = np.where(along == count - 1, -1.0, 1.0) * weight
         if is_margin and (abs(np.bincount(across, signed)) > 0.01 * np.bincount(across, abs(signed))).any():
-            return [
-                f"{(side if ends[0] else names)[-1]!r} is read as a vertex, as it does not hold the others' totals"
-            ]
+            last = (side if ends[0] else names)[-1]
+            return [f"{last!r} is read as a vertex, as it does not hold the others' totals"]
     del side[len(side) - ends[0] :], names[len(names) - ends[1] :]
     return []
 
@@ -99,7 +98,7 @@ def read_adjacency(source: Source, options: Options, layout: Layout) -> Parsed:
     if height != n:
         if labelled and height - side.count("") == n:
             raise table.error("the row has no label; a matrix has one header row", side.index("") + 1)
-        raise _not_square(source, height, n)
+        raise _not_square(source, height - labelled * side.count(""), n)
     rows = columns = labels = np.arange(n)
     if header:
         if len(set(names)) < n or "" in names:

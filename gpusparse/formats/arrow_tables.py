@@ -27,7 +27,7 @@ class Typed(NamedTuple):
 
     names: list[Any]
     column: Callable[[int], Any]
-    index: Collection[int]  # The numbers of the columns that are a frame's index.
+    in_index: Collection[int]  # The numbers of the columns that are a frame's index.
     objects: Callable[[int], list[Any] | None] = lambda _: None  # Where Arrow would lose their types.
 
     @classmethod
@@ -70,16 +70,16 @@ def _decoded(column: Any) -> Any:
 def _cells(values: Any) -> list[str]:
     if _is_number(values.type):
         return [str(cell) for cell in values.to_pylist() if cell is not None and cell == cell] or ["0"]
-    if _is_text(values.type) or pa.types.is_temporal(values.type) and not pa.types.is_duration(values.type):
+    if _is_text(values.type) or (pa.types.is_temporal(values.type) and not pa.types.is_duration(values.type)):
         return [cell for cell in values.cast(pa.large_string()).to_pylist() if cell]
     return [f"<{values.type}>"]
 
 
 def decide_typed(table: Typed, options: Options) -> Reading:
-    plain = [name for number, name in enumerate(table.names) if number not in table.index]
+    plain = [name for number, name in enumerate(table.names) if number not in table.in_index]
     numbered, columns = plain == list(range(len(plain))), []
     for number, name in enumerate(table.names):
-        values, in_index = _decoded(table.column(number)[:SAMPLE]), number in table.index
+        values, in_index = _decoded(table.column(number)[:SAMPLE]), number in table.in_index
         name = None if numbered and not in_index else name
         columns.append(Column(number, name, _cells(values), in_index, not _is_number(values.type)))
     return decide_columns(columns, options)
@@ -184,7 +184,7 @@ def stated_by_type(names: Sequence[Any], column: Callable[[int], Any], fail: Fai
     if set(kinds) == {"directed", "undirected"}:
         row = pc.index(pc.utf8_lower(words), ({"directed", "undirected"} - {kinds[0]}).pop()).as_py()
         raise fail("directed and undirected edges are mixed; a graph is one or the other", row)
-    return {("directed",): True, ("undirected",): False}.get(tuple(set(kinds)))
+    return {"directed": True, "undirected": False}.get(kinds[0]) if len(set(kinds)) == 1 else None
 
 
 def stated(schema: Any) -> dict[str, Any]:

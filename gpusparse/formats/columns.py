@@ -24,7 +24,7 @@ class Choice(NamedTuple):
 
     @property
     def numbers(self) -> tuple[int, int, int | None]:
-        return self.source.number, self.target.number, self.weight and self.weight.number
+        return self.source.number, self.target.number, None if self.weight is None else self.weight.number
 
     def __str__(self) -> str:
         weights = "no weights" if self.weight is None else f"weights in {self.weight}"

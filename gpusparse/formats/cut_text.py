@@ -99,8 +99,8 @@ def rows_from(source: Source, offset: int, g: Vertices) -> list[Record]:
 
 
 def title_ends(source: Source, g: Vertices) -> list[int]:
-    """The offsets after each of the first lines, as far as they are prose: mostly words that are no labels."""
-    ends = []
+    """The offsets after each of the first lines, while they are prose: mostly words that are no labels."""
+    ends: list[int] = []
     for _, offset, text in source.lines(0, ("#", "%")):
         words = re.findall(r"[^\s,;\"]+", text[:2000])
         strays = [word for word in words if g.match(word) is None and not NUMBER.fullmatch(word)]

@@ -39,7 +39,7 @@ def _spelling_of_number(found: re.Match[str]) -> str:
 
 
 def twins(labels: Array) -> str | None:
-    """A doubt of labels that differ only by letter case, Unicode form, spacing or the spelling of a number."""
+    """A doubt of labels that differ only by letter case, Unicode form, spacing or a number's spelling."""
     names = (
         [name for name in labels.tolist() if isinstance(name, str | int | float)]
         if labels.dtype == object

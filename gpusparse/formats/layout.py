@@ -80,7 +80,7 @@ def _leaves_empty_cells(source: Source, rows: list[Record]) -> bool:
 
 
 def _has_hashtags(source: Source, offset: int, delimiter: str, rows: list[Record]) -> bool:
-    """Whether #tag is a name. Between blanks it takes a target that is one, since comments are common there."""
+    """Whether #tag is a name. Between blanks it takes a target that is one, as comments are common."""
     if integer_ends(_fields(rows[1:] or rows)):
         return False
     if delimiter != BLANKS:

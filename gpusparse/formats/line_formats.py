@@ -36,8 +36,8 @@ def _pajek_edges(graph: Gathering, section: str, line: int, words: list[str], ro
     elif section.endswith("list"):
         found = [((words[0], head), "1") for head in words[1:]]
     else:
-        tail, head, weight = [*words[:3], None, None][:3]
-        styled = weight is None or (weight.isalpha() and len(words) > 3)  # As in `c Blue`.
+        tail, head, weight = [*words[:3], "", ""][:3]
+        styled = len(words) < 3 or (weight.isalpha() and len(words) > 3)  # As in `c Blue`.
         found = [((tail, head), "1" if styled else weight)]
     for ends, weight in found:
         graph.require_declared(ends, line)
@@ -46,7 +46,8 @@ def _pajek_edges(graph: Gathering, section: str, line: int, words: list[str], ro
 
 def read_pajek(source: Source, options: Options) -> Parsed:
     """Labels are the vertices' names if all have distinct ones, and else their numbers."""
-    graph, section, row, kinds = Gathering(source, options), "network", 0, set()
+    graph, section, row = Gathering(source, options), "network", 0
+    kinds: set[bool] = set()
     for line, _, text in source.lines(0, ("%",)):
         words = _words(source, line, text)
         if text.startswith("*"):
@@ -78,7 +79,7 @@ def read_pajek(source: Source, options: Options) -> Parsed:
 
 
 def read_tgf(source: Source, options: Options) -> Parsed:
-    """The Trivial Graph Format: vertices, a line with #, and edges. Edge labels that are numbers are weights."""
+    """The Trivial Graph Format: vertices, a line with #, and edges, whose labels are weights if numbers."""
     graph, edges, listing = Gathering(source, options), list[tuple[int, list[str]]](), True
     for line, _, text in source.lines():
         if text == "#":
@@ -112,7 +113,7 @@ def read_sif(source: Source, options: Options) -> Parsed:
     graph = Gathering(source, options)
     for line, _, (tail, *rest) in _rows(source, options, "\t"):
         graph.vertex(tail)
-        for head in rest[1:] or [None] * len(rest):
+        for head in rest[1:] or [""] * len(rest):
             graph.edge((tail, head), line, None, {})
     return graph.parsed(None, ascending=True)
 

@@ -137,7 +137,8 @@ def read_gexf(source: Source, options: Options) -> Parsed:
             parent.data[tag] = "".join(element.text)
         elif tag == "attribute" and parent.attributes.get("class") == "edge":
             name = names[attributes.get("id", "")] = attributes.get("title", "")
-            graph.defaults |= {name: value for value in element.data.values()}
+            if "default" in element.data:
+                graph.defaults[name] = element.data["default"]
         elif tag == "attvalue" and (owner := element.enclosing("edge", "node")) and owner.tag == "edge":
             key, value = attributes.get("for", attributes.get("id", "")), attributes.get("value", "")
             if owner.data.setdefault(names.get(key, key), value) != value:

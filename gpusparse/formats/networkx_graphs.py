@@ -12,7 +12,7 @@ from .listing import Listing, Parsed
 
 
 def _doubt_of(edges: list[Any], weight: Any) -> list[str]:
-    """An attribute that no edge has is fine only if it is the default, and nothing else is named like a weight."""
+    """An attribute that no edge has must be the default one, with nothing else named like a weight."""
     if not edges or any(weight in data for *_, data in edges):
         return []
     names = list({name: None for *_, data in edges for name in data})

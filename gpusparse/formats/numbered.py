@@ -85,8 +85,8 @@ def read_matrix_market(source: Source, options: Options) -> Parsed:
         )
     if match is None:
         raise source.error(
-            "expected a Matrix Market banner for a real, integer or pattern matrix, general, symmetric or skew-symmetric, "
-            f"but found {banner[:80]!r}",
+            "expected a Matrix Market banner for a real, integer or pattern matrix, general, symmetric or "
+            f"skew-symmetric, but found {banner[:80]!r}",
             line,
         )
     dense, symmetric, skew = match[1] == "array", match[3] == "symmetric", match[3] == "skew-symmetric"

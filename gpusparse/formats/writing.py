@@ -169,10 +169,11 @@ def _graphml(g: Listing) -> Iterator[bytes]:
         "[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]", "".join(texts)
     ):
         texts = [f"n{position}" for position in range(g.n)]
+    kind = "long" if weight.dtype.kind == "i" else "double"
     lines = [
         '<?xml version="1.0" encoding="UTF-8"?>',
         '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">',
-        f'<key id="weight" for="edge" attr.name="weight" attr.type="{"long" if weight.dtype.kind == "i" else "double"}"/>',
+        f'<key id="weight" for="edge" attr.name="weight" attr.type="{kind}"/>',
         f'<graph edgedefault="{"directed" if g.directed else "undirected"}">',
     ]
     if labels_from_text(texts) != labels:

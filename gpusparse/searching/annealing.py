@@ -40,10 +40,11 @@ class MaxCut:
     sweeps: int
 
     def __repr__(self) -> str:
+        inside, best = np.count_nonzero(self.mask), np.count_nonzero(self.values == self.value)
         return (
-            f"MaxCut: value {self.value:,.10g}, with {np.count_nonzero(self.mask):,} of {len(self.mask):,} vertices "
-            f"inside\n  {np.count_nonzero(self.values == self.value):,} of {len(self.values):,} replicas reached it in "
-            f"{self.sweeps:,} sweeps; their mean is {self.values.mean():,.6g}. A larger cut may exist."
+            f"MaxCut: value {self.value:,.10g}, with {inside:,} of {len(self.mask):,} vertices inside\n"
+            f"  {best:,} of {len(self.values):,} replicas reached it in {self.sweeps:,} sweeps; "
+            f"their mean is {self.values.mean():,.6g}. A larger cut may exist."
         )
 
 

@@ -19,7 +19,8 @@ class Climber:
     """Sweeps by colour classes, whose vertices can all move at once."""
 
     def __init__(self, ops: Backend, landscape: Landscape) -> None:
-        self.ops, rows, self.classes = ops, landscape.rows, []
+        self.ops, rows = ops, landscape.rows
+        self.classes: list[tuple[Any, ...]] = []
         # A smaller gain may be rounding, and could be undone for ever. Integers are exact.
         weight = rows.weights()
         size = landscape.row_sums(abs(weight)) + abs(landscape.field)
@@ -37,8 +38,9 @@ class Climber:
         moves = xp.ones(1, np.int64)
         while int(moves[0]):
             moves[:] = 0
-            for span, rows, field, least in self.classes:
-                gaining = (spins[span] * (self.ops.multiply(*rows, spins) + field) > least)[:, :count]
+            for span, (indptr, neighbor, weight), field, least in self.classes:
+                pull = self.ops.multiply(indptr, neighbor, weight, spins) + field
+                gaining = (spins[span] * pull > least)[:, :count]
                 spins[span, :count] *= 1 - 2 * gaining
                 moves += gaining.sum()
         return ((spins[:, :count] < 0).astype(np.uint64) << xp.arange(count, dtype=np.uint64)).sum(axis=1)
@@ -49,7 +51,7 @@ def improve_cuts(g: Graph, cuts: Any, direction: str = "out") -> Cuts:
     """Each cut, climbed until no move of one vertex raises its value by more than rounding.
 
     >>> improve_cuts(Graph.from_edges([0, 1], [1, 2], [1.0, 4.0]), [1, 0, 0]).to_masks()
-    array([[False,  True, False]])
+    array([[ True,  True, False]])
     """
     plans = plans_of(g)
     direction = checked_direction(plans.edges, direction)

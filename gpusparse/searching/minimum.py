@@ -29,7 +29,8 @@ class MinCut:
     mask: Array
 
     def __repr__(self) -> str:
-        return f"MinCut: value {self.value:,}, with {np.count_nonzero(self.mask):,} of {len(self.mask):,} vertices inside"
+        inside = np.count_nonzero(self.mask)
+        return f"MinCut: value {self.value:,}, with {inside:,} of {len(self.mask):,} vertices inside"
 
 
 def _total(weights: Array) -> Any:

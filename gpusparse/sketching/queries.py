@@ -98,8 +98,8 @@ class Sketch(Summary):
 
     @property
     def nbytes(self) -> int:
-        """The bytes of every array that the sketch holds, its labels included. As for a graph, the first query
-        adds a layout of the stored edges."""
+        """The bytes of every array that the sketch holds, its labels included. As for a graph, the first
+        query adds a layout of the stored edges."""
         arrays = (*self._stored, *self._tables)
         return sum(int(array.nbytes) for array in arrays if array is not None) + self._labels.nbytes
 

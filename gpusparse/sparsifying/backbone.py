@@ -42,7 +42,7 @@ def _trees(n: int, tails: Array, heads: Array, cost: Array, roots: Array) -> Arr
     import scipy.sparse.csgraph
 
     order = np.argsort(cost, kind="stable")
-    pairs, first = np.unique(tails[order].astype(np.int64) * n + heads[order], return_index=True)
+    first = np.unique(tails[order].astype(np.int64) * n + heads[order], return_index=True)[1]
     best, chosen = order[first], np.zeros(len(cost), bool)
     for start, end in ((tails[best], heads[best]), (heads[best], tails[best])):
         matrix = scipy.sparse.csr_array(
@@ -87,7 +87,7 @@ def backbone(pilot: Pilot) -> Any:
         connect_strongly(edges, arcs.where(xp, inside), taken)
         held, arcs = arcs.where(xp, taken), arcs.where(xp, ~inside)
         _cover(ops, arcs, held, taken)
-        held = edges.select(taken)
-        arcs = arcs.contracted(xp, *numbered(xp, ops.join_components(edges.n, held.tails(), held.indices)))
+        kept = edges.select(taken)
+        arcs = arcs.contracted(xp, *numbered(xp, ops.join_components(edges.n, kept.tails(), kept.indices)))
     taken[best_forest(ops, arcs)] = True
     return pilot.numbers[taken]

@@ -51,7 +51,7 @@ def survey(edges: Edges, pilot: Pilot, base: Importance, budget: int) -> Survey:
     landmarks = min(max(work // edges.n, 16), 256)
     groups = min(max(math.isqrt(budget // GROUPS), 1), 64, landmarks // 2)
     grouping = group_vertices(ops, points, active, landmarks, groups)
-    pairs = ops.pair_totals(*edges.csr, grouping.group, grouping.count)
+    pairs = ops.pair_totals(*edges.csr, grouping.group, grouping.groups)
     pairs = pairs if edges.directed else pairs + pairs.T
 
     probed = slice(None, None, 1 + pilot.edges.m // 2**14)
@@ -141,7 +141,7 @@ def sparsify_to_budget(edges: Edges, budget: int, seed: int, match_degrees: bool
         for array in (give, flex):
             array[xp.searchsorted(kept, forced.exact)] = 0.0
         crossing = sample.within()
-        pairs = pairs if edges.directed else xp.triu(pairs) / (1 + xp.eye(grouping.count))
+        pairs = pairs if edges.directed else xp.triu(pairs) / (1 + xp.eye(grouping.groups))
         freedom = Freedom(flex[crossing], give[crossing], original[crossing] / 8)
         sample.weight[crossing] = match(
             sample.select(crossing), freedom, Targets(out, into, grouping.group, pairs)

@@ -118,10 +118,10 @@ def sparsify_certified(edges: Edges, error: float, seed: int) -> tuple[Edges, Re
             result = edges.reweighted(weight).select(weight > 0)
     if 10 * result.m > 9 * edges.m:
         note = (
-            f"{'Little' if result.m < edges.m else 'Nothing'} was removed: {edges.m - inner.m:,} edges are loops or "
-            f"join strong components, and are kept as they are; of the other {inner.m:,}, no fewer than "
-            f"{result.m - edges.m + inner.m:,} could be certified for an error of {error:g}. For a smaller graph allow more error, or "
-            "give a budget (keep= or edges=, --keep or --edges)."
+            f"{'Little' if result.m < edges.m else 'Nothing'} was removed: {edges.m - inner.m:,} edges are "
+            f"loops or join strong components, and are kept as they are; of the other {inner.m:,}, no fewer "
+            f"than {result.m - edges.m + inner.m:,} could be certified for an error of {error:g}. For a "
+            "smaller graph allow more error, or give a budget (keep= or edges=, --keep or --edges)."
         )
     promise = f"Every cut is certified to be within 1 ± {math.ceil(bound * 1e4) / 1e4:g} of its value."
     return result, Recipe("certified", seed, edges.m, result.m, promise, note=note, error_bound=bound)

@@ -49,7 +49,7 @@ def embed(pilot: Edges, degree: Any) -> Any:
 class Grouping(NamedTuple):
     place: Any  # uint8: each vertex's place in an order that keeps clusters together, at every scale.
     group: Any  # uint8
-    count: int
+    groups: int
 
 
 def _landmarks(ops: Backend, points: Any, count: int) -> Any:

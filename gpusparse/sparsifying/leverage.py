@@ -37,7 +37,7 @@ class Sampler:
         """A first guess: the ρ at which a vertex's variance is what has been seen to give this error."""
         mass, rates = count_grades(self.edges, self.grade) * SCORES, 2.0 ** np.arange(0, 32, 1 / 16)
         variance = np.maximum(1 / rates[:, None] - SCORES, 0) @ mass / int(self.frame.free.sum())
-        return float(rates[min(np.searchsorted(-variance, -0.7 * error**2), len(rates) - 1)])
+        return float(rates[min(int(np.searchsorted(-variance, -0.7 * error**2)), len(rates) - 1)])
 
     def _tosses(self, tails: Any, heads: Any) -> Any:
         xp = self.frame.xp

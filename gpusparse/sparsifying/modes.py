@@ -25,7 +25,8 @@ def require_one_mode(
     if len(given) != 1:
         found = f"not {' and '.join(given)} together" if given else "but none was given"
         raise InputError(
-            f"sparsify takes one of error (a certified error), edges or keep (a budget) and epsilon (the paper's proof), {found}"
+            f"sparsify takes one of error (a certified error), edges or keep (a budget) and epsilon "
+            f"(the paper's proof), {found}"
         )
     if epsilon is None and beta is not None:
         raise InputError(
@@ -50,7 +51,8 @@ def edge_budget(edges: int | None, keep: float | None, m: int) -> int:
 @at_home
 def sparsify(
     g: Graph, epsilon: float | None = None, beta: float | None = None, seed: int = 0, *,
-    edges: int | None = None, keep: float | None = None, match_degrees: bool = True, error: float | None = None,
+    edges: int | None = None, keep: float | None = None, match_degrees: bool = True,
+    error: float | None = None,
 ) -> Sparsifier:  # fmt: skip
     """A reweighted subgraph with nearly the same cuts.
 

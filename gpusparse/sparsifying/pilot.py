@@ -1,4 +1,4 @@
-"""A first coarse sample, with the components of the whole graph. It ignores the seed, and so biases nothing."""
+"""A first coarse sample, with the components of the whole graph. It ignores the seed, so biases nothing."""
 
 from typing import Any, NamedTuple
 

@@ -25,9 +25,9 @@ def promise(epsilon: float, beta: float | None, directed: bool) -> str:
         return f"With high probability every cut is within 1 ± {epsilon:g} of its value."
     widest = (beta + 1) / epsilon**2 - 1
     return (
-        f"With high probability every {beta:g}-balanced cut is within 1 ± {epsilon:g} of its value. For α up to "
-        f"{widest:.4g}, an α-balanced one is within 1 ± e, where e = {epsilon:g}·√((α + 1)/{beta + 1:g}); "
-        "beyond that it may grow to 1 + e² times its value."
+        f"With high probability every {beta:g}-balanced cut is within 1 ± {epsilon:g} of its value. "
+        f"For α up to {widest:.4g}, an α-balanced one is within 1 ± e, where "
+        f"e = {epsilon:g}·√((α + 1)/{beta + 1:g}); beyond that it may grow to 1 + e² times its value."
     )
 
 

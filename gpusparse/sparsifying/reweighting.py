@@ -1,4 +1,4 @@
-"""Move a sample's weights so that its Laplacian comes closer to the graph's, in the norm of the certificate."""
+"""Move a sample's weights so that its Laplacian comes closer to the graph's, in the certificate's norm."""
 
 from typing import Any, NamedTuple
 

@@ -97,7 +97,7 @@ def _hidden_share(diagonal: Array, beside: Array, noise: float) -> float:
 
 def is_definite(matrix: Laplacian, slack: Any, bulk: Any, chance: Chance) -> bool:
     """Whether `matrix` less the diagonal `slack` is proven definite. `bulk` bounds each vertex's slack plus
-    the magnitudes of its weights. A large matrix that is not definite passes with at most the given chance."""
+    the magnitudes of its weights. A large matrix that is not passes with at most the given chance."""
     frame, xp, n = matrix.frame, matrix.xp, matrix.frame.edges.n
     scale = frame.free / xp.sqrt(xp.maximum(bulk, 1e-290))  # The scaled matrix has a norm of at most 2.
     if n <= DENSE:
@@ -118,7 +118,8 @@ def is_definite(matrix: Laplacian, slack: Any, bulk: Any, chance: Chance) -> boo
         exhausted = not steps[-1][1].min() > 1e-14
         if step > 1 and (step % 8 == 0 or exhausted):
             progress.report("Proving the bound")
-            share = max(_hidden_share(*column.T, noise) for column in np.array(steps).transpose(2, 0, 1))
+            columns = np.array(steps).transpose(2, 1, 0)
+            share = max(_hidden_share(diagonal, beside, noise) for diagonal, beside in columns)
             if share <= allowed or exhausted or not share < math.inf:
                 return share <= allowed
         previous, current = current, following / xp.maximum(length, 1e-300)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import gpusparse as gs
 from gpusparse import generators
-from gpusparse.auditing import bounds, probes
+from gpusparse.auditing import probes
 
 from ..oracles import all_masks, cuts_of, graphs, relative
 
@@ -59,13 +59,22 @@ def test_the_search_alone_finds_the_worst_cut(monkeypatch):
     assert np.mean(hits) >= 0.9
 
 
-@pytest.mark.parametrize("directed", [True, False])
-def test_the_iterative_bound_is_just_above_the_dense_one(monkeypatch, directed):
-    g = generators.planted_clusters(900, 60_000, 3, 0.05, weights="uniform", directed=directed)
-    h = gs.sparsify(g, keep=0.3)
-    dense = gs.audit(g, h).error_bound(1)
-    monkeypatch.setattr(bounds, "DENSE", 10)
-    assert dense <= gs.audit(g, h).error_bound(1) <= 1.15 * dense < 1
+def test_it_says_when_lack_of_balance_is_the_cause():
+    """Two clusters, with 900 arcs one way and two back. The audited graph has lost one of those."""
+    matrix = np.ones((60, 60)) - np.eye(60)
+    matrix[30:, :30] = 0
+    matrix[40, 3] = matrix[50, 4] = 1
+    g = gs.Graph.from_dense(matrix)
+    matrix[50, 4] = 0
+    report = gs.audit(g, gs.Graph.from_dense(matrix))
+    assert (report.max_error, report.worst_balance) == (0.5, 450) and "450 times as heavy" in repr(report)
+    even = generators.random_digraph(60, 2000)
+    assert gs.audit(even, gs.sparsify(even, keep=0.5)).note is None
+
+
+def test_the_bound_is_close_to_what_is_found_on_real_graphs(chicago):
+    report = gs.audit(chicago, gs.sparsify(chicago, keep=0.1))
+    assert report.max_error < report.error_bound() <= 2.2 * report.max_error
 
 
 def test_the_counterexample_is_exposed():

@@ -149,3 +149,39 @@ def test_progress_shows_on_a_terminal_and_ctrl_c_leaves_no_file():
             shown += os.read(ours, 4096)
     os.close(ours)
     assert child.returncode == 130 and b"Traceback" not in shown and len(os.listdir()) == 3
+
+
+@pytest.mark.parametrize(("command", "value"), [("maxcut", 5), ("mincut", 1)])
+def test_what_a_search_prints_or_writes_is_read_back(command, value):
+    assert run(f"{command} small.csv -o found.txt")["value"] == value
+    assert run("cuts small.csv found.txt")["values"] == [value]
+    for flag in ("", " --json"):
+        assert (
+            invoke("cuts small.csv -", input=invoke(f"{command} small.csv{flag}").stdout).stdout
+            == f"{value}\n"
+        )
+
+
+def test_modularity_and_a_certified_error(tmp_path):
+    (tmp_path / "blocks.txt").write_text("SFO 1\nJFK 0\nLAX 0\n")
+    expected = 7 / 11 - (10 * 8 + 1 * 3) / 11**2
+    for cuts in ("--partition blocks.txt", "--set SFO"):
+        assert run(f"cuts small.csv {cuts} --measure modularity")["values"] == pytest.approx([expected])
+    run("generate random g.csv -n 40 -m 1200")
+    made = run("sparsify g.csv h.csv --error 0.5 --audit")
+    assert made["m"] < 600 and made["audit"]["max_error"] <= made["error_bound"] <= 0.5
+
+
+def test_info_shows_the_reading_and_rows_can_be_dropped():
+    rows = "id,giver,taker,kilos\n1,a,b,5\n2,b,,7\n3,b,c,1\n"
+    assert "--drop-missing" in invoke("info -", input=rows).stderr
+    result = invoke("info - --drop-missing", input=rows)
+    assert all(name in result.stdout for name in ("giver", "taker", "kilos")) and "1 row" in result.stderr
+
+
+@pytest.mark.parametrize(
+    "line", ["maxflow - a c", "mincut -", "maxcut -", "balance -", "info -", "maxflow - a x"]
+)
+def test_control_characters_never_reach_the_terminal(line):
+    result = invoke(line, input="from,to,w\x07\na,\x1b[2Jb\x9b,5\n\x1b[2Jb\x9b,c,1\nc,a,3\n", color=True)
+    assert result.output and not set(result.output) & set("\x1b\x07\x9b")

@@ -13,9 +13,10 @@ from distributed import Client, LocalCluster
 import gpusparse as gs
 from gpusparse.cli import commands
 from gpusparse.core.graph import edges_of
-from gpusparse.dask import merging
+from gpusparse.dask import jobs, merging
+from gpusparse.dask.shards import Shards
 
-from ..oracles import assert_same, degrees, relative
+from ..oracles import assert_same, components, degrees, multigraph, relative
 
 pytestmark = pytest.mark.xdist_group("cluster")
 GRAPH = gs.generators.random_digraph(700, 480_000, weights="integer")
@@ -93,23 +94,24 @@ def test_budgets(folder):
     )
 
 
-def test_shards_draw_independently(tmp_path):
+def test_pieces_draw_independently(tmp_path, monkeypatch):
     """Two copies of a shard with the same randomness would give an even count for every sampled edge."""
     for name in ("a.parquet", "b.parquet"):
         gs.generators.random_digraph(100, 9000).write(tmp_path / name)
+    monkeypatch.setattr(Shards, "task_bytes", lambda self: 9000 * jobs.BYTES_AN_EDGE)
     first, second = np.split(gs.dask.sketch(tmp_path, 0.3, beta=1.5)._tables.samples, 2)
     assert len(first) > 0 and (first == second).mean() < 0.1
 
 
 def test_the_errors_of_all_rounds_multiply_to_epsilon(monkeypatch):
-    used, rounds = [], merging.Rounds(2, True, 0, 10, 0.5, 2.0, 0, True)
+    used, rounds = [], merging.Rounds(2, True, 0, 10, 0.5, 2.0, (None, None), True)
     h = gs.sparsify(GRAPH, keep=0.1)
     halve = edges_of(h), h.recipe
     monkeypatch.setattr(
         merging, "sparsify_proven", lambda g, epsilon, beta, seed: used.append((epsilon, beta)) or halve
     )
     piece = rounds.first(GRAPH, 0)
-    rounds.later([rounds.later([piece, piece._replace(edges=edges_of(GRAPH))], 1, 0)], 2, 0)
+    rounds.final(rounds.later([rounds.later([piece, piece._replace(edges=edges_of(GRAPH))], 1, 0)], 2, 0))
     (first, second, last), betas = zip(*used, strict=True)
     assert (1 + first) * (1 + second) * (1 + last) == pytest.approx(1.5)
     assert betas[1] >= 2 * (1 + first) / (1 - first) - 1e-12 and betas[2] >= 2 * (1 + first) * (
@@ -127,3 +129,64 @@ def test_text_ids_positions_and_refusals():
         gs.dask.sparsify(frame, 0.5)
     with pytest.raises(gs.InputError, match="'a' → 'c' has the negative"):
         gs.dask.sketch(dd.from_pandas(rows.assign(w=[1, -2, 4, 1]), npartitions=2), nbytes=9999)
+
+
+def dealt(g, shards, copies=1):
+    """The edges in a random order, so that no shard holds a cycle of many arcs."""
+    rows = pd.concat([g.to_dataframe()] * copies).sample(frac=1, random_state=0, ignore_index=True)
+    return dd.from_pandas(rows, npartitions=shards)
+
+
+@pytest.mark.parametrize("match", [True, False])
+def test_a_budget_sparsifier_keeps_the_strong_components(match):
+    """Arcs run upwards, but for a few light ones, each of which closes the cycles of a stretch."""
+    matrix, starts = np.triu(np.ones((400, 400)), 1), np.arange(0, 380, 20)
+    matrix[starts + 19, starts] = 1e-3
+    g = gs.Graph.from_dense(matrix)
+    h = gs.dask.sparsify(dealt(g, 3), edges=2500, match_degrees=match)
+    assert h.m <= 2500 and (components(h, "strong") == components(g, "strong")).all()
+
+
+@pytest.mark.parametrize("witnesses", [merging.WITNESSES, 2000])
+def test_keep_is_a_share_of_the_merged_edges(witnesses, monkeypatch):
+    monkeypatch.setattr(merging, "WITNESSES", witnesses)
+    g = gs.generators.random_digraph(200, 30_000)
+    h = gs.dask.sparsify(dealt(g, 10, copies=3), keep=0.1)
+    assert 0.97 * 3000 <= h.m <= 3000 and h.total_weight == pytest.approx(3 * g.m, rel=1e-3)
+
+
+def test_a_sketch_does_not_grow_with_the_number_of_shards():
+    g = gs.generators.random_digraph(300, 60_000)
+    sizes = [gs.dask.sketch(dealt(g, shards), 0.3, beta=2).nbytes for shards in (1, 12)]
+    assert sizes == [gs.sketch(g, 0.3, beta=2).nbytes] * 2 and sizes[0] < g.nbytes / 4
+
+
+def test_files_whose_columns_differ(tmp_path):
+    pd.DataFrame({"from": [0], "to": [1], "weight": [2.0]}).to_parquet(tmp_path / "a.parquet")
+    pd.DataFrame({"weight": [5], "to": [2], "from": [0]}).to_parquet(tmp_path / "b.parquet")
+    assert gs.dask.cut_values(tmp_path, [1, 0, 0]) == 7
+    pd.DataFrame({"from": [0], "to": [2]}).to_parquet(tmp_path / "0.parquet")
+    with pytest.raises(gs.InputError, match=r"a\.parquet.*weight.*0\.parquet"):
+        gs.dask.cut_values(tmp_path, [1, 0, 0])
+    assert gs.dask.cut_values(tmp_path, [1, 0, 0], weight=False) == 3
+
+
+@pytest.mark.parametrize("by", ["year", "source", "weight"])
+def test_hive_partitions_are_read_rightly_or_refused_by_name(tmp_path, by):
+    src, dst, weight = multigraph(0, 6, 40, "byte")
+    rows = pd.DataFrame({"source": src, "target": dst, "weight": weight % 3 + 1, "year": 2020 + dst % 2})
+    rows.to_parquet(tmp_path, partition_cols=[by])
+    try:
+        found = gs.dask.cut_values(tmp_path, np.eye(6, dtype=bool))
+    except gs.InputError as error:
+        assert by != "year" and f"{by}=" in str(error)
+    else:
+        assert (found == gs.cut_values(gs.Graph.from_dataframe(rows), np.eye(6, dtype=bool))).all()
+
+
+def test_rows_that_lack_an_end_can_be_dropped():
+    frame = dd.from_pandas(pd.DataFrame({"from": ["a", None, "b", "a"], "to": ["b", "a", None, "c"]}), 2)
+    with pytest.raises(gs.InputError, match="drop_missing"):
+        gs.dask.cut_values(frame, [1, 0, 0])
+    with pytest.warns(gs.FormatWarning, match="2 rows"):
+        assert gs.dask.cut_values(frame, [1, 0, 0], drop_missing=True) == 2

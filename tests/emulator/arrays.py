@@ -1,4 +1,4 @@
-"""A strict stand-in for CuPy's arrays: no mixing with host arrays or other devices, and no silent transfer."""
+"""A strict stand-in for CuPy's arrays: no mixing with the host or other devices, and no silent transfer."""
 
 import operator
 import threading
@@ -8,7 +8,8 @@ import numpy as np
 
 UFUNCS = "add ceil exp frexp ldexp log log1p maximum minimum rint sqrt".split()  # noqa: SIM905
 FUNCTIONS = """
-    arange clip concatenate cumsum eye flatnonzero full ones searchsorted sort stack triu where zeros zeros_like
+    arange clip concatenate cumsum eye flatnonzero full ones searchsorted sort stack triu where
+    zeros zeros_like
 """.split()  # noqa: SIM905
 METHODS = """
     all any argmax argmin astype copy max min nonzero reshape round sum take transpose view

@@ -1,4 +1,7 @@
 import os
+import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +22,18 @@ def test_files_of_version_1_open():
     assert (h.m, h.recipe.source_edges, h.recipe.seed, h.total_weight) == (90, 800, 4, pytest.approx(800))
     answer = sk.query(np.arange(30) < 10)
     assert (answer.values, answer.stderr) == pytest.approx((173.5, 36.908671067921155))
+
+
+def test_a_file_of_version_2_opens():
+    h = gs.load(FIXTURES / "sparsifier-v2.gsp")
+    assert (h.n, h.m, h.recipe.mode, h.recipe.source_edges) == (12, 36, "certified", 120)
+    assert h.recipe.error_bound == pytest.approx(0.50000000) and h.total_weight == pytest.approx(112.423702)
+
+
+def test_only_what_needs_version_2_is_written_in_it(tmp_path):
+    for version, options in ((1, {"keep": 0.5}), (2, {"error": 0.5})):
+        gs.sparsify(GRAPH, **options).save(tmp_path / "h")
+        assert (tmp_path / "h").read_bytes()[12] == version
 
 
 def test_round_trips(tmp_path, backend):
@@ -62,7 +77,7 @@ def test_bad_tables_under_a_good_checksum_are_refused(tmp_path, table, value):
 def test_a_newer_version_is_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as future:
         future.setattr(container, "VERSION", container.VERSION + 1)
-        GRAPH.save(tmp_path / "g")
+        gs.sparsify(GRAPH, error=0.5).save(tmp_path / "g")
     with pytest.raises(gs.InputError, match="upgrade gpusparse"):
         gs.load(tmp_path / "g")
 
@@ -76,4 +91,17 @@ def test_an_interrupted_save_leaves_the_old_file(tmp_path, monkeypatch, name):
     monkeypatch.setattr(os, "fsync", interrupt)
     with pytest.raises(KeyboardInterrupt):
         GRAPH.write(tmp_path / name)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="SIGTERM cannot be caught there")
+@pytest.mark.parametrize("name", ["g.gsp", "g.csv"])
+def test_sigterm_during_a_save_leaves_no_temporary_file(tmp_path, name):
+    (tmp_path / name).write_text("old")
+    code = f"""
+import os, signal, gpusparse as gs
+os.fsync = lambda _: os.kill(os.getpid(), signal.SIGTERM)
+gs.Graph.from_edges([0], [1], backend="numpy").write({str(tmp_path / name)!r})
+"""
+    assert subprocess.run([sys.executable, "-c", code]).returncode == -signal.SIGTERM
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]

@@ -122,3 +122,31 @@ def test_networkx_own_tests_pass_and_reach_the_backend(tmp_path):
     assert run.returncode == 0 and "xfailed" not in run.stdout, run.stdout
     calls = {name: int(count) for name, count in re.findall(r"backend calls of (\w+): (\d+)", run.stdout)}
     assert set(calls) == set(FUNCTIONS) and sum(calls.values()) > 100, calls
+
+
+@pytest.mark.parametrize(
+    "capacities",
+    [np.array([2 * 10**9, 10**9 + 1], np.int32), np.array([200, 250], np.uint8), [2**63 - 1, 2**53 + 1], [2**70, 2**65 + 1]],
+    ids=["int32", "uint8", "int64", "beyond"],
+)  # fmt: skip
+def test_integer_capacities_of_any_width_stay_exact(capacities):
+    G = nx.DiGraph([(v, v + 1, {"capacity": capacity}) for v, capacity in enumerate(capacities)])
+    G.add_edge(2, 3)
+    assert nx.maximum_flow_value(G, 0, 3, backend="gpusparse") == int(min(capacities))
+
+
+@pytest.mark.parametrize(
+    "function", [nx.maximum_flow, nx.maximum_flow_value, nx.minimum_cut, nx.minimum_cut_value]
+)
+def test_the_backend_declines_a_flow_func(function):
+    with pytest.raises(NotImplementedError):
+        function(sample(nx.DiGraph, 0), 0, 1, flow_func=nx.flow.edmonds_karp, backend="gpusparse")
+
+
+def test_stoer_wagner_and_modularity():
+    G, groups = sample(nx.Graph, 2), [set(range(5)), set(range(5, 12))]
+    value, (side, rest) = nx.stoer_wagner(G, backend="gpusparse")
+    assert value == nx.stoer_wagner(G)[0] == nx.cut_size(G, side, rest, "weight")
+    for graph in (sample(kind, 3) for kind in KINDS):
+        found = nx.community.modularity(graph, groups, resolution=0.7, backend="gpusparse")
+        assert found == pytest.approx(nx.community.modularity(graph, groups, resolution=0.7))

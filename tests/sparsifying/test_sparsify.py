@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gpusparse as gs
 from gpusparse.generators import planted_clusters, random_digraph
 
-from ..oracles import assert_same, by_label, components, degrees, graphs, relative, shifted, union
+from ..oracles import all_masks, assert_same, by_label, components, degrees, graphs, relative, shifted, union
 
 
 def probes(n):
@@ -143,3 +143,32 @@ def test_stratification_beats_independent_sampling_on_cluster_cuts():
     true = gs.cut_values(g, masks)
     errors = [gs.cut_values(gs.sparsify(g, keep=0.2, seed=seed), masks) - true for seed in range(12)]
     assert np.mean(np.square(errors) / true) < 0.3 * (1 / 0.2 - 1)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "between"), [((45, 80, 150, 300, 450, 700), 0.0002), ((90, 140, 200, 300, 400, 500), 0.01)]
+)
+def test_cuts_between_planted_clusters_are_kept(sizes, between):
+    random = np.random.default_rng(0)
+    cluster = random.permutation(np.repeat(np.arange(6), sizes))
+    chance = np.where(cluster[:, None] == cluster, 0.5, between) * (1 - np.eye(len(cluster)))
+    g, masks = gs.Graph.from_dense(random.random(chance.shape) < chance), all_masks(6)[:, cluster]
+    for seed in range(3):
+        h = gs.sparsify(g, keep=0.05, seed=seed)
+        assert relative(gs.cut_values(h, masks), gs.cut_values(g, masks)).max() <= 0.02
+
+
+def test_loops_are_kept_or_the_note_tells_of_them():
+    g = union(shifted(random_digraph(200, 8000), 0), (np.arange(200), np.arange(200), np.full(200, 70.0)))
+    roomy, tight = gs.sparsify(g, edges=1000), gs.sparsify(g, edges=400)
+    assert roomy.to_scipy().diagonal().tolist() == [70] * 200 and roomy.recipe.note is None
+    assert f"{200 - np.count_nonzero(tight.to_scipy().diagonal())} loops were left out" in tight.recipe.note
+
+
+def test_the_promise_for_unbalanced_cuts_holds_only_in_its_stated_range():
+    """On this star a leaf's out-cut has balance 10^5, and errs by more than ε·√((α + 1)/(β + 1))."""
+    leaves, hub = np.arange(1, 2001), np.zeros(2000, int)
+    g = union((hub, leaves, np.ones(2000)), (leaves, hub, np.full(2000, 1e-5)))
+    runs, root = [gs.sparsify(g, 0.5, 1, seed) for seed in range(3)], 0.5 * np.sqrt((1e5 + 1) / 2)
+    worst = max(relative(degrees(h)[0], degrees(g)[0]).max() for h in runs)
+    assert root < worst < root**2 and "For α up to 7," in runs[0].recipe.promise

@@ -1,0 +1,183 @@
+"""Each primitive of sparsifying and sketching against its definition, on every backend."""
+
+import math
+
+import numpy as np
+import pytest
+import scipy.sparse
+import scipy.sparse.csgraph
+from numpy.testing import assert_allclose, assert_array_equal
+
+import gpusparse as gs
+from gpusparse import backend as backends
+from gpusparse.core.grading import SCORES, Importance
+from gpusparse.core.graph import edges_of
+
+from ..oracles import multigraph, run
+
+SHAPES = {"no edges": (5, 0), "sparse": (300, 200), "dense": (70, 3000)}
+
+
+class Case:
+    """Edges with loops, and with a hub whose row is longer than a block of threads."""
+
+    def __init__(self, shape, weights):
+        (n, m), self.random = SHAPES[shape], np.random.default_rng(1)
+        src, dst, weight = multigraph(0, n, m, weights)
+        src[: m // 2 * (shape == "sparse")] = 3
+        self.edges = edges_of(gs.Graph.from_edges(src, dst, weight, n, backend="numpy"))
+        self.n, self.m, self.csr = n, self.edges.m, self.edges.csr
+        self.tails, self.heads, self.weight = self.edges.tails(), self.edges.indices, self.edges.weights()
+
+    def matrix(self):
+        return scipy.sparse.coo_array((self.weight, (self.tails, self.heads)), (self.n, self.n)).toarray()
+
+
+@pytest.fixture(params=[(s, w) for s in SHAPES for w in ("unit", "wide")], ids="-".join)
+def case(request):
+    return Case(*request.param)
+
+
+def exact_sums(keys, values, count):
+    return np.array([math.fsum(values[keys == key]) for key in range(count)])
+
+
+def same_bits(backend, primitive, *args):
+    found = run(backend, primitive, *args)
+    np.testing.assert_equal(found, run("numpy", primitive, *args))
+    return found
+
+
+def test_sums_and_maxima_by_key(backend, case):
+    signed = case.weight * case.random.choice([-1, 1], case.m)
+    sizes = exact_sums(case.heads, case.weight, case.n)
+    found = same_bits(backend, "sum_by_key", case.heads, signed, case.n)
+    assert (abs(found - exact_sums(case.heads, signed, case.n)) <= 1e-15 * sizes).all()
+    assert_array_equal(run(backend, "sum_by_key", case.heads, None, case.n), (case.matrix() > 0).sum(axis=0))
+    assert_array_equal(run(backend, "max_by_key", case.heads, case.weight, case.n), case.matrix().max(axis=0))
+
+
+def test_sums_by_key_do_not_depend_on_the_order(backend):
+    values, keys = 10 ** np.random.default_rng(0).uniform(-8, 8, 3000), np.zeros(3000, np.int32)
+    assert np.cumsum(values)[-1] != np.cumsum(values[::-1])[-1]
+    assert run(backend, "sum_by_key", keys, values, 1) == run(backend, "sum_by_key", keys, values[::-1], 1)
+
+
+@pytest.mark.parametrize("loops", [False, True])
+def test_totals_of_vertices_and_of_pairs(backend, case, loops):
+    matrix = case.matrix() * (loops | ~np.eye(case.n, dtype=bool))
+    found = same_bits(backend, "vertex_totals", *case.csr, loops)
+    assert_allclose(found, [matrix.sum(axis=1), matrix.sum(axis=0)], rtol=1e-14)
+    group = case.random.integers(5, size=case.n, dtype=np.uint8)
+    member = np.eye(5)[group]
+    pairs = member.T @ (matrix * (1 - np.eye(case.n))) @ member
+    assert_allclose(same_bits(backend, "pair_totals", *case.csr, group, 5), pairs, rtol=1e-14)
+
+
+def test_selecting_and_listing(backend, case):
+    group = case.random.integers(-1, 2, case.n, np.int32)
+    inside = (group[case.tails] == group[case.heads]) & (group[case.tails] >= 0) & (case.tails != case.heads)
+    assert_array_equal(run(backend, "mark_within", *case.csr[:2], group), inside)
+    rows, names = np.flatnonzero(group >= 0), np.cumsum(group >= 0, dtype=np.int32) - 1
+    indptr, heads, _ = same_bits(backend, "gather_rows", *case.csr, inside, rows, names)
+    assert_array_equal(rows[run(backend, "expand_rows", indptr)], case.tails[inside])
+    assert_array_equal(rows[heads], case.heads[inside])
+
+    starts, middle, neighbor, edge = same_bits(backend, "list_ends", *case.csr[:2], True)
+    for v in range(case.n):
+        assert_array_equal(edge[starts[v] : middle[v]], np.flatnonzero(case.tails == v))
+        assert_array_equal(~edge[middle[v] : starts[v + 1]], np.flatnonzero(case.heads == v))
+    number = np.maximum(edge, ~edge)
+    assert_array_equal(neighbor, np.where(edge >= 0, case.heads[number], case.tails[number]))
+
+
+def test_components_by_hooking(backend, case):
+    labels = scipy.sparse.csgraph.connected_components(case.matrix() > 0, directed=False)[1]
+    lowest = np.unique(labels, return_index=True)[1][labels]
+    assert_array_equal(run(backend, "join_components", case.n, case.tails, case.heads), lowest)
+    path = case.random.permutation(700).astype(np.int32)
+    assert not run(backend, "join_components", 700, path[1:], path[:-1]).any()
+
+
+@pytest.mark.parametrize("k", [2, 5, 7, 40])
+def test_peeling_leaves_the_core(backend, k):
+    networkx = pytest.importorskip("networkx")
+    graph = networkx.gnm_random_graph(200, 1000, seed=k)
+    matrix = networkx.to_scipy_sparse_array(graph)
+    rows = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32)
+    for weight, limit in ((None, k), (np.full(matrix.nnz, 0.25, np.float32), k / 4)):
+        alive = run(backend, "peel", *rows, weight, np.full(200, float(limit)))
+        assert np.flatnonzero(alive).tolist() == sorted(networkx.k_core(graph, k))
+
+
+@pytest.mark.parametrize("width", [1, 8, 16, 40])
+def test_block_products(backend, case, width):
+    block, other = case.random.random((2, case.n, width))
+    assert_allclose(run(backend, "multiply", *case.csr, block), case.matrix() @ block, rtol=1e-13)
+    if width > 1:
+        drops = [x[case.tails] - x[case.heads] for x in (block, other)]
+        found = run(backend, "edge_forms", *case.csr[:2], block, other)
+        assert_allclose(found, (drops[0] * drops[1]).sum(axis=1), atol=1e-13)
+
+
+@pytest.mark.parametrize("earlier", [False, True])
+def test_row_sums_in_fixed_point(backend, case, earlier):
+    weight, x = case.random.random(case.m, np.float32), case.random.normal(size=case.n)
+    found = same_bits(backend, "sum_rows", *case.csr[:2], weight, x, np.full(case.n, 2.0**45), earlier)
+    terms = weight * (x[case.heads] < x[case.tails] if earlier else x[case.heads])
+    assert_allclose(found, exact_sums(case.tails, terms.astype(float), case.n), atol=1e-10)
+
+
+def test_matching_reaches_totals_that_can_be_reached(backend):
+    case = Case("dense", "float")
+    wanted = case.weight * case.random.uniform(0.6, 1.6, case.m)
+    flex = np.where(np.arange(case.m) % 5, 1.0, 0.0)
+    sides = [(ends, None, np.bincount(ends, wanted)) for ends in (case.tails, case.heads)]
+    weight, held = run(backend, "match_totals", case.weight, flex, case.weight / 8, sides, 12)
+    assert_array_equal(weight[::5], case.weight[::5])
+    assert_allclose([held, np.bincount(case.tails, weight)], [sides[0][2]] * 2, rtol=1e-6)
+    assert_allclose(np.bincount(case.heads, weight), sides[1][2], rtol=1e-6)
+
+
+def test_points_and_grades(backend, case):
+    points = case.random.integers(-4095, 4096, (case.n, 16), np.int16)
+    share = (2**14 // np.diff(case.csr[0])[case.tails]).astype(np.int16)
+    moved = same_bits(backend, "smooth_points", *case.csr[:2], share, points, np.zeros(16), 1.0)
+    for v in np.unique(case.tails):
+        assert (
+            abs(moved[v] - 0.8 * points[case.heads[case.tails == v]].mean(axis=0) - 0.2 * points[v]).max() < 3
+        )
+
+    squared = ((points[:, None].astype(np.int64) - points[None, ::3]) ** 2).sum(axis=2)
+    found = run(backend, "nearest_centres", points, points[::3].copy())
+    assert_array_equal(found, [squared.argmin(axis=1), squared.min(axis=1)])
+
+    (leaving, entering), least = case.random.random((2, case.n)) / 50, case.random.random((4, 4)) / 30
+    group = case.random.integers(4, size=case.n, dtype=np.uint8)
+    importance = Importance(leaving, entering, points, 1e-10, group, least)
+    grade = same_bits(backend, "grade_edges", *case.csr, importance)
+    apart = ((points[case.tails].astype(np.int64) - points[case.heads]) ** 2).sum(axis=1)
+    score = leaving[case.tails] + entering[case.heads] + 1e-10 * apart
+    score = case.weight * np.maximum(score, least[group[case.tails], group[case.heads]])
+    crossing = case.tails != case.heads
+    assert_allclose(SCORES[grade[crossing]], np.clip(score[crossing], SCORES[1], SCORES[254]), rtol=0.07)
+    assert not grade[~crossing].any()
+
+
+def test_a_sample_by_place_takes_its_share_of_each_row(backend, case):
+    grade, place = np.ones(case.m, np.uint8), case.random.integers(256, size=case.n, dtype=np.uint8)
+    shares, turns = np.full(256, 2**29, np.uint32), case.random.integers(2**32, size=case.n, dtype=np.uint32)
+    indptr, kept = same_bits(backend, "sample_rows", *case.csr[:2], grade, shares, place, turns, 2**30)
+    assert (np.diff(kept) > 0).all() and (abs(np.diff(indptr) - np.diff(case.csr[0]) / 4) < 1).all()
+
+
+def test_the_numpy_forms_of_sequential_steps_agree(case):
+    plain, compiled = backends.sequential(backends.choose("numpy")), backends.sequential()
+    lists = case.edges.select(case.edges.within()).incidence()
+    colours = [steps.colour_greedily(lists.indptr, lists.neighbor) for steps in (plain, compiled)]
+    assert_array_equal(*colours)
+    assert (np.repeat(colours[0], np.diff(lists.indptr)) != colours[0][lists.neighbor]).all()
+    for steps in (plain, compiled):  # Later steps rely on this order of the components.
+        component, count = steps.strong_components(*case.csr[:2])
+        assert count == scipy.sparse.csgraph.connected_components(case.matrix() > 0, connection="strong")[0]
+        assert (component[case.tails] >= component[case.heads]).all()
