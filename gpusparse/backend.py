@@ -1,6 +1,7 @@
 """The only door to `cpu_fallback` and `kernels_cuda`: their primitives, and the choice between them."""
 
 import os
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
@@ -275,6 +276,12 @@ def host(name: str | None, edges: int, cuts: int = 1) -> Backend:
     """The primitives for work that a backend leaves on the host."""
     name = name or os.environ.get("GPUSPARSE_BACKEND")
     return choose(sized("numpy" if name == "numpy" else "numba", edges, cuts))
+
+
+def unnamed(bits: int) -> str | None:
+    """The backend that packs cuts which belong to no graph. A program may be using NumPy's alone, so Numba
+    is imported for them only if they are so many that this pays."""
+    return "numpy" if bits < 2**30 and "numba" not in sys.modules else None
 
 
 def sequential(ops: Backend | None = None) -> Any:

@@ -139,7 +139,13 @@ __device__ __forceinline__ void count_edges(
     write_counts(low, high, rest.word, partial + 512 * block);
 }
 
-extern "C" __global__ void __launch_bounds__(256, 2) count_cuts(
+#if __CUDA_ARCH__ >= 1000  // There the kernel needs more registers than two blocks would leave it.
+#define RESIDENT_BLOCKS 1
+#else
+#define RESIDENT_BLOCKS 2
+#endif
+
+extern "C" __global__ void __launch_bounds__(256, RESIDENT_BLOCKS) count_cuts(
     const uint4* tails, const uint4* heads, const u8* weight, i64 m, int steps, const uint4* words, i64 n,
     int depth, int mode, double* partial) {
     count_edges<false, false>(tails, heads, nullptr, m, steps, words, n, 1, mode, partial);

@@ -21,9 +21,9 @@ TILE = 512
 SMALL = 256  # Sets are held by their members if, on average, they have less than one vertex in so many.
 
 
-def _host(n: int, count: int) -> Backend:
+def _host(n: int, count: int, name: str | None = None) -> Backend:
     """NumPy takes about as long to pack a bit as to weigh four edges for a cut."""
-    return backends.host(None, n, 4 * count)
+    return backends.host(name or backends.unnamed(n * count), n, 4 * count)
 
 
 def batch_size(n: int, backend: Backend) -> int:
@@ -189,9 +189,10 @@ class Cuts:
     @classmethod
     def random(cls, n: Any, count: int, seed: int = 0, *, p: float = 0.5) -> "Cuts":
         """`count` sets that hold each vertex with probability `p`. `n` may be a graph or a sketch."""
+        name = "numpy" if getattr(n, "backend", None) == "numpy" else None
         n = checks.integer("n", getattr(n, "n", n), 0, checks.MAX_VERTICES)
         count, seed = checks.integer("count", count), checks.seed(seed)
-        backend = _host(n, count)
+        backend = _host(n, count, name)
         numerator = round(checks.real("p", p, 0, 1) * 2**32)
         words = _empty_words(-(-count // TILE), n, backend)
         words[:] = 2**64 - 1 if numerator == 2**32 else 0

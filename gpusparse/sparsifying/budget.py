@@ -18,23 +18,31 @@ from .result import Recipe
 
 PROMISE = "The components are kept. No error is promised: audit measures it."
 BYTES_AN_EDGE = 24  # Of a device's memory, beside the graph.
-DISTANCE_SHARE = 0.25  # Of the scores by degree, added for distance.
-PAIR_SAMPLES = 3  # At least, for each pair of groups that has edges.
+DISTANCE_SHARE = 0.1  # Of the scores by degree, added for distance.
+PAIR_SAMPLES = 6  # At least, for each pair of groups that has edges.
 BRIDGE = 230  # The grade of a score of 1/2: such an edge may be most of a cut.
-LIGHT = 0.5
-GROUPS = 64
+PAIR_BUDGET = 64  # Of the edges to keep, for each pair of groups.
+SCARCEST = 5  # The most by which a lack of flow through a vertex raises its scores.
 
 
 def by_degree(edges: Edges, out: Any, into: Any) -> Importance:
-    """An edge's share of its tail's out-weight and of its head's in-weight.
-
-    Once the totals are matched, a set's two directions err by the same amount, which hurts the lighter more.
-    So an arc also counts by its share of the lighter direction at either end.
-    """
+    """An edge's share of its tail's out-weight and of its head's in-weight."""
     xp = edges.xp
-    leaving, entering = (xp.where(side > 0, 0.5 / xp.maximum(side, 1e-300), 0.0) for side in (out, into))
-    lighter = xp.maximum(leaving, entering)
-    return Importance(leaving + LIGHT * (lighter - leaving), entering + LIGHT * (lighter - entering))
+    return Importance(*(xp.where(side > 0, 0.5 / xp.maximum(side, 1e-300), 0.0) for side in (out, into)))
+
+
+def _scarcity(pilot: Edges, near: Any, far: Any) -> Any:
+    """By how much the weight at each vertex's `near` ends overstates what can flow through them.
+
+    A few vertices that feed each other, and get little from outside, form a light cut that no degree shows.
+    """
+    ops, xp = pilot.ops, pilot.xp
+    own, onward = (xp.maximum(ops.sum_by_key(ends, pilot.weight, pilot.n), 1e-290) for ends in (near, far))
+    fed = own
+    for _ in range(2):
+        fed = ops.sum_by_key(near, pilot.weight * xp.minimum(fed / onward, 1.0)[far], pilot.n)
+    usual = total(fed) / total(own)
+    return xp.clip(usual * own / xp.maximum(fed, own / 1e3), 1.0, SCARCEST)
 
 
 class Survey(NamedTuple):
@@ -44,16 +52,20 @@ class Survey(NamedTuple):
 
 
 def survey(edges: Edges, pilot: Pilot, base: Importance, budget: int) -> Survey:
-    """Add to the importance by degree what the pilot shows of the graph's clusters."""
+    """Add to the importance by degree what the pilot shows of clusters and of light directions."""
     ops, xp, degree = edges.ops, edges.xp, pilot.edges.degrees()
     active, work = xp.flatnonzero(degree > 0), 10**7 + edges.m // 2
     points = embed(pilot.edges, degree)
     landmarks = min(max(work // edges.n, 16), 256)
-    groups = min(max(math.isqrt(budget // GROUPS), 1), 64, landmarks // 2)
+    groups = min(max(math.isqrt(budget // PAIR_BUDGET), 1), 64, landmarks // 2)
     grouping = group_vertices(ops, points, active, landmarks, groups)
     pairs = ops.pair_totals(*edges.csr, grouping.group, grouping.groups)
     pairs = pairs if edges.directed else pairs + pairs.T
 
+    if edges.directed:
+        ends = pilot.edges.tails(), pilot.edges.indices
+        leaving, entering = _scarcity(pilot.edges, *ends), _scarcity(pilot.edges, *ends[::-1])
+        base = Importance(base.leaving * leaving, base.entering * entering)
     probed = slice(None, None, 1 + pilot.edges.m // 2**14)
     tails, heads, weight = (
         pilot.edges.tails()[probed],

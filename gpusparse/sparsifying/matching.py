@@ -7,7 +7,8 @@ import numpy as np
 from .. import progress
 from ..core.edges import Edges
 
-PAIRED_PASSES, PASSES, ROUNDS = 5, 5, 40
+PAIRED_PASSES = 5, 25  # At least and at most.
+PASSES, ROUNDS = 5, 40
 WORK = 6_000_000  # Edges times passes, beyond which no third round is begun.
 LEAST_FLEX = (1e-6, 1e-4, 1e-2, 1e-1, 1.0)  # Sure edges move only when the others have stopped helping.
 
@@ -50,7 +51,8 @@ def match(sample: Edges, freedom: Freedom, targets: Targets) -> Any:
     progress.report("Matching totals")
     ops, xp, (pairs, vertices) = sample.ops, sample.xp, _sides(sample, targets)
     flex = xp.maximum(freedom.flex, freedom.give * LEAST_FLEX[0])
-    weight = ops.match_totals(sample.weights(), flex, freedom.floor, [*vertices, pairs], PAIRED_PASSES)[0]
+    paired = int(np.clip(WORK // (5 * sample.m + 1), *PAIRED_PASSES))
+    weight = ops.match_totals(sample.weights(), flex, freedom.floor, [*vertices, pairs], paired)[0]
     wanted, stalls, missing = vertices[0][2], 0, np.inf
     for _ in range(min(max(WORK // (PASSES * sample.m + 1), 2), ROUNDS)):
         weight, held = ops.match_totals(weight, flex, freedom.floor, vertices, PASSES)

@@ -110,8 +110,13 @@ def test_a_certificate_that_takes_the_graph_for_a_circulation_is_caught():
 
 
 def test_a_certificate_that_ignores_the_net_is_caught(monkeypatch):
+    """Weight moves from each arc to its reverse, which no Laplacian sees."""
+    matrix = np.ones((N, N)) - np.eye(N)
+    g, tilt = gs.Graph.from_dense(matrix), 0.3 * (np.triu(matrix) - np.tril(matrix))
+    worst = relative(cuts_of(gs.Graph.from_dense(matrix + tilt), MASKS), cuts_of(g, MASKS)).max()
+    assert not certificate_for(g, tilt[matrix > 0]).holds(0.999 * worst)
     monkeypatch.setattr(Certificate, "_route_net", lambda self: None)
-    assert violations(certificate_for) >= 5
+    assert certificate_for(g, tilt[matrix > 0]).holds(0.001 * worst)
 
 
 def test_an_estimate_that_is_too_low_proves_nothing_false(monkeypatch):

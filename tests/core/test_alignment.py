@@ -49,7 +49,7 @@ def test_one_sample_and_labels_that_are_kept_for_later():
 def test_the_sample_sets_of_dimod(vartype):
     couplings = {("dew", "ash"): 3, ("cob", "bay"): 5, ("bay", "dew"): -2}
     model = dimod.BinaryQuadraticModel.from_ising({}, couplings).change_vartype(vartype, inplace=False)
-    g = gs.Graph.from_dataframe(pd.DataFrame([(*ends, w) for ends, w in couplings.items()]), directed=False)
+    g = gs.Graph.from_networkx(nx.Graph([(*ends, {"weight": w}) for ends, w in couplings.items()]))
     samples = dimod.ExactSolver().sample(model)
     assert list(samples.variables) != g.labels.tolist()
     for given in (samples, samples.to_pandas_dataframe()):

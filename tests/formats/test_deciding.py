@@ -46,6 +46,8 @@ CLEAR = {
     "an id in front": (table("ID,giver,taker,amount\n", "{i},{u},{v},{w}"), WEIGHTED),
     "a year in front": (table("Year,giver,taker,tons\n", "199{i},{u},{v},{w}"), WEIGHTED),
     "an edge id": (table("source,target,EdgeId\n", "{u},{v},70{i}"), UNIT),
+    "sums of money": (table("source,target,paid\n", "{u},{v},€{w}"), WEIGHTED),
+    "the keys of a multigraph": (table("source,target,key\n", "{u},{v},0"), UNIT),
     "a year alone": (table("source,target,year\n", "{u},{v},200{w}"), UNIT),
     "R's row names": (table('"from" "to"\n', '"{i}" {U} {V}'), NUMBERED),
     "R's row names, twice": (table('"","X","from","to"\n', '"{i}",{i},"{u}","{v}"'), UNIT),
@@ -89,8 +91,6 @@ def test_a_clear_winner_is_taken(case):
 @pytest.mark.parametrize(
     ("text", "message", "cure", "edges"),
     [
-        (table("source,target,paid\n", "{u},{v},€{w}"), "'paid'", {"weight": False}, UNIT),
-        (table("source,target,key\n", "{u},{v},0"), "'key'", {"weight": False}, UNIT),
         (
             "7 8 5 1\n8 9 4 1\n9 7 2 2\n9 6 6 2\n",
             "a matrix, but may be edges.*format=",

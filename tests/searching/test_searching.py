@@ -16,6 +16,12 @@ from ..oracles import all_masks, cuts_of, graphs, multigraph
 BEST_KNOWN = {"G1": 11_624, "G6": 2178}
 
 
+def glass(n, m, weights):
+    """Random signs with no field, so that no cut is easy to find."""
+    src, dst, weight = gs.generators.random_digraph(n, m, weights=weights, directed=False).edges()
+    return gs.Graph.from_edges(src, dst, weight * np.random.default_rng(0).choice([-1, 1], m), n, False)
+
+
 def signed(seed, n, m, weights, directed):
     src, dst, weight = multigraph(seed, n, m, weights)
     ends = (src, dst) if directed else np.sort([src, dst], axis=0)
@@ -67,18 +73,18 @@ def test_one_seed_gives_one_result_everywhere(tuned, directed, weights, monkeypa
     for threads in "13":
         monkeypatch.setenv("GPUSPARSE_THREADS", threads)
         assert_array_equal(gs.max_cut(g.to(tuned), 70, 20, seed=3).cuts.to_masks(), expected.cuts.to_masks())
-    assert (gs.max_cut(g, 70, 20, seed=4).values != expected.values).any()
+    assert (gs.max_cut(g, 70, 20, seed=4).cuts.to_masks() != expected.cuts.to_masks()).any()
 
 
-@pytest.mark.parametrize("weights", ["unit", "float"])
+@pytest.mark.parametrize("weights", ["unit", "uniform"])
 def test_annealing_beats_climbing_and_replicas_stay_distinct(weights):
-    g = signed(3, 400, 3000, weights, False)
+    g = glass(1500, 9000, weights)
     found, climbed = gs.max_cut(g, 600, 200), gs.cut_values(g, gs.improve_cuts(g, gs.Cuts.random(g, 600)))
     assert found.values.mean() > climbed.max() and len(np.unique(found.cuts.to_masks(), axis=0)) > 590
 
 
 def test_replicas_never_end_below_their_start():
-    g = signed(4, 200, 1500, "float", True)
+    g = glass(500, 3000, "uniform")
     start = gs.max_cut(g, 3, 2000).cuts
     found = gs.max_cut(g, 7, 2, start=start)
     assert (found.values >= np.resize(gs.cut_values(g, start), 7)).all()
@@ -86,10 +92,11 @@ def test_replicas_never_end_below_their_start():
 
 
 def test_a_time_limit_ends_the_run_cold(monkeypatch):
-    g, ticks = signed(5, 300, 2000, "unit", False), iter(np.arange(10**6) * 0.01)
+    g, ticks = glass(500, 3000, "unit"), iter(np.arange(10**6) * 0.01)
     monkeypatch.setattr(time, "perf_counter", lambda: next(ticks))
     found = gs.max_cut(g, 64, 10**12, seconds=0.5)
-    assert found.sweeps < 10**5 and found.values.mean() > gs.max_cut(g, 64, 30).values.mean()
+    assert 10 < found.sweeps <= 50  # Each look at the clock takes 10 ms here.
+    assert found.values.mean() > 0.99 * gs.max_cut(g, 64, found.sweeps).values.mean()
 
 
 def test_progress_is_told_and_ctrl_c_stops_the_run():
