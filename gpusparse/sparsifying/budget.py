@@ -18,11 +18,11 @@ from .result import Recipe
 
 PROMISE = "The components are kept. No error is promised: audit measures it."
 BYTES_AN_EDGE = 24  # Of a device's memory, beside the graph.
-DISTANCE_SHARE = 0.1  # Of the scores by degree, added for distance.
+DISTANCE_SHARE = 0.08  # Of the scores by degree, added for distance.
 PAIR_SAMPLES = 6  # At least, for each pair of groups that has edges.
 BRIDGE = 230  # The grade of a score of 1/2: such an edge may be most of a cut.
 PAIR_BUDGET = 64  # Of the edges to keep, for each pair of groups.
-SCARCEST = 5  # The most by which a lack of flow through a vertex raises its scores.
+SCARCEST = 4  # The most by which a lack of flow through a vertex raises its scores.
 
 
 def by_degree(edges: Edges, out: Any, into: Any) -> Importance:
