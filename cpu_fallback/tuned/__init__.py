@@ -3,7 +3,7 @@
 import numpy as xp
 
 from ..reference.arrays import activate, download, has_room, upload
-from ..reference.structure import expand_rows
+
 from .annealing import anneal, plan_annealing
 from .components import join_components, peel
 from .cut_sums import sum_cuts, sum_partitions, sum_vertices
@@ -18,7 +18,7 @@ from .packing import pack_cuts
 from .plan import plan_edges
 from .products import edge_forms, multiply, sum_rows
 from .sampling import random_words, sample_edges, sample_neighbors, sample_rows
-from .structure import gather_rows, mark_within
+from .structure import expand_rows, gather_rows, mark_within
 from .sums import max_by_key, pair_totals, sum_by_key, vertex_totals
 
 NAME = "numba"

@@ -15,6 +15,26 @@ def constant(value: Any, count: int) -> Array:
 
 
 @kernel
+def _expand(first: int, last: int, indptr: Array, rows: Array) -> None:
+    """Sixteen entries are written at once, however short the row; the next overwrites the excess."""
+    end = indptr[last]
+    for row in range(first, last):
+        start, stop = indptr[row], indptr[row + 1]
+        if start + 16 <= end:
+            for entry in range(np.uint64(start), np.uint64(start) + np.uint64(16)):
+                rows[entry] = row
+            start += 16
+        for entry in range(np.uint64(min(start, stop)), np.uint64(stop)):
+            rows[entry] = row
+
+
+def expand_rows(indptr: Array) -> Array:
+    rows = np.empty(indptr[-1], np.int32)
+    over_rows(_expand, indptr, rows, cost=1)
+    return rows
+
+
+@kernel
 def _count_kept(first: int, last: int, indptr: Array, keep: Array, counts: Array) -> None:
     for tail in range(first, last):
         count = 0

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..backend import Backend, Purpose
+from ..backend import Array, Backend, Purpose
 from ..core.edges import Edges
 
 WIDTH, SPREAD = 16, 400  # Coordinates a vertex, and their mean distance from 0.
 STEPS = 6  # Fewer leave clusters blurred; more wipe out all but the coarsest.
+GAP = 3  # Between the heights of two merges, it marks the end of real clusters.
 PROBES = 1024  # Ends of edges at which the spread is measured.
 
 
@@ -62,6 +63,12 @@ def _landmarks(ops: Backend, points: Any, count: int) -> Any:
     return centres
 
 
+def _natural_count(heights: Array, most: int) -> int:
+    """Groups that split a real cluster have few samples between them, and totals that cannot all be met."""
+    gaps = np.flatnonzero(heights[:-1][: most - 1] > GAP * heights[1:most])
+    return int(gaps[-1]) + 2 if len(gaps) else most
+
+
 def group_vertices(ops: Backend, points: Any, active: Any, landmarks: int, groups: int) -> Grouping:
     """Each vertex joins its nearest landmark. Ward's hierarchy of those gives the order and the groups."""
     from scipy.cluster import hierarchy
@@ -69,7 +76,8 @@ def group_vertices(ops: Backend, points: Any, active: Any, landmarks: int, group
     centres = _landmarks(ops, points[active[:: 1 + len(active) // 2**13]], landmarks)
     cell = ops.nearest_centres(points, centres)[0]
     tree = hierarchy.linkage(ops.download(centres).astype(np.float64), "ward")
-    order, group = hierarchy.leaves_list(tree), hierarchy.fcluster(tree, groups, "maxclust") - 1
+    order = hierarchy.leaves_list(tree)
+    group = hierarchy.fcluster(tree, _natural_count(tree[::-1, 2], groups), "maxclust") - 1
     sizes = ops.download(ops.sum_by_key(cell[active], None, len(centres)))[order]
     place = np.empty(len(order), np.uint8)
     place[order] = np.minimum((np.cumsum(sizes) - sizes / 2) * 256 // sizes.sum(), 255)

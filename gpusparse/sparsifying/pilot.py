@@ -9,7 +9,7 @@ from ..core.edges import Edges
 from ..core.grading import LEFT_OUT, Importance, Lottery, count_grades
 
 SEED = 0x70696C6F74
-EDGES_A_VERTEX = 2.5, 24  # At least and at most; an undirected graph takes half as many.
+EDGES_A_VERTEX = 3.5, 24  # At least and at most; an undirected graph takes half as many.
 
 
 class Pilot(NamedTuple):
@@ -28,7 +28,7 @@ def draw_pilot(edges: Edges, importance: Importance, active: int, budget: int) -
     xp, grade = edges.xp, edges.ops.grade_edges(*edges.csr, importance)
     counts = count_grades(edges, grade)
     least, most = (active * rate * (1 + edges.directed) / 2 for rate in EDGES_A_VERTEX)
-    lottery = Lottery.of_size(counts, int(min(max(budget, 2 * least), most, max(2 * least, 2**19))))
+    lottery = Lottery.of_size(counts, int(max(least, min(max(budget, 1.5 * least), most, 2**19))))
     sample, numbers = lottery.draw(edges, grade, None, SEED)
     component, count = strong_components(sample)
     if count > edges.n - active + 1:
