@@ -69,11 +69,15 @@ def speed(g: gs.Graph) -> None:
 
 
 def large(n: int, m: int) -> dict[str, float]:
+    """The peak is counted from the process as it is with its kernels loaded, before the graph is made."""
+    gs.sparsify(gs.generators.random_digraph(4000, 300_000, weights="uniform"), error=0.5)
+    idle = resident("VmRSS")
     g = gs.generators.planted_clusters(n, m, 4, 0.05, weights="uniform")
     Path("/proc/self/clear_refs").write_text("5")  # Start the high-water mark afresh.
     start = time.perf_counter()
     h = gs.sparsify(g, error=ERROR)
-    figures = {"seconds": time.perf_counter() - start, "peak": resident("VmHWM") / m, "kept": h.m / m}
+    figures = {"seconds": time.perf_counter() - start, "kept": h.m / m, "process": resident("VmHWM") / m}
+    figures["peak"] = figures["process"] - idle / m
     cuts = gs.Cuts.random(g, 512, p=0.01)
     verify(abs(gs.cut_values(h, cuts) / gs.cut_values(g, cuts) - 1).max() <= h.recipe.error_bound, "its cuts")
     return figures | {"bound": h.recipe.error_bound}
@@ -86,9 +90,22 @@ def run() -> None:
     audits(graphs)
     speed(graphs["digits kernel"])
     found = json.loads(in_fresh_process("bench.certifying"))
-    table("n 100,000, m 10M", "kept", "certified", "seconds", "peak bytes an arc, the graph included")
+    table(
+        "n 100,000, m 10M",
+        "kept",
+        "certified",
+        "seconds",
+        "peak bytes an arc, with the graph",
+        "and with Python",
+    )
     peak = verdict("memory of certifying", found["peak"], 100, True, "")
-    row(f"{found['kept']:.1%}", f"{found['bound']:.3f}", f"{found['seconds']:.0f}", peak)
+    row(
+        f"{found['kept']:.1%}",
+        f"{found['bound']:.3f}",
+        f"{found['seconds']:.0f}",
+        peak,
+        f"{found['process']:.0f}",
+    )
 
 
 if __name__ == "__main__":

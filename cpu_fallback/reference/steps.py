@@ -18,6 +18,10 @@ def strong_components(indptr: Array, indices: Array) -> tuple[Array, int]:
     return component.astype(np.int32), count
 
 
+def multiply_full(matrix: Array, block: Array) -> Array:
+    return matrix @ block
+
+
 def colour_greedily(indptr: Array, neighbor: Array) -> Array:
     bounds, others, colours = indptr.tolist(), neighbor.tolist(), [0] * (len(indptr) - 1)  # Each as a bit.
     for vertex in range(len(colours)):

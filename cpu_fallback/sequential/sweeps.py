@@ -19,14 +19,17 @@ def _sweep(
 ) -> Array:
     n = rank.size
     for tail in range(n):
-        for edge in range(indptr[tail], indptr[tail + 1]):
-            here, there = rank[tail], rank[np.uint32(indices[edge])]
-            if (out and here < there) or (into and there < here):
-                first, last = min(here, there), max(here, there) - 1
-                level = 64 - leading_zeros(first ^ last)
-                table[first, level] += weight_at(weight, edge)
-                if level:
-                    table[last, level] += weight_at(weight, edge)
+        here = rank[tail]
+        for edge in range(np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])):
+            there = rank[
+                np.uint32(indices[edge])
+            ]  # No branch follows: half of them would be guessed wrongly.
+            counted = weight_at(weight, edge) * ((out & (here < there)) | (into & (there < here)))
+            first = min(here, there)
+            last = max(here, there) - (here != there)
+            level = np.uint64(64 - leading_zeros(first ^ last))
+            table[np.uint64(first), level] += counted
+            table[np.uint64(last), level] += counted * (level != 0)
     values, running = np.zeros(n), np.zeros(table.shape[1])
     for backwards in range(2):
         running[:] = 0.0

@@ -14,8 +14,7 @@ from ..core.cuts import Cuts, from_positions
 from ..core.edges import Edges
 from ..core.graph import Graph, edges_of
 from ..evaluating.measures import cut_values, prefix_cuts
-from ..spectral.exact import fixed_scale
-from ..spectral.gaps import row_weights, symmetrise
+from ..spectral.laplacians import Frame, Laplacian
 
 EXHAUSTIVE = 16  # Up to this many vertices, every cut is tried.
 
@@ -116,14 +115,18 @@ def closed_sets(graph: Graph, other: Graph, count: int) -> Cuts:
 
 def slow_orders(edges: Edges, count: int, seed: int) -> list[Array]:
     """Vertex orders by the lowest eigenvectors of the normalised Laplacian, from a short Krylov space."""
-    graph = symmetrise(edges.on_host(), edges.heaviest())
-    degree, (component, _) = row_weights(graph), weak_components(graph)
+    graph = edges.on_host()
+    graph = graph.select(graph.within())
+    if not graph.m:
+        return []
+    laplacian = Laplacian(Frame(graph, np.ones(graph.n, bool)), graph.weights() / graph.heaviest())
+    degree, (component, _) = laplacian.degree[:, 0], weak_components(graph)
     root = np.sqrt(degree)
     scale, volume = (
         np.divide(1, root, out=np.zeros_like(root), where=root > 0),
         np.bincount(component, degree) + 1e-300,
     )
-    steps = int(np.clip(2e8 // (len(graph.indices) + 50 * len(degree) + 1), 24, 100))
+    steps = int(np.clip(2e8 // (2 * graph.m + 50 * len(degree) + 1), 24, 100))
     basis, images = np.zeros((2, steps, len(degree)))
     vector, size = Purpose.AUDIT.generator(seed, 1).standard_normal(len(degree)) * (root > 0), 0
     while size < steps:
@@ -133,9 +136,7 @@ def slow_orders(edges: Edges, count: int, seed: int) -> list[Array]:
         if (norm := np.linalg.norm(vector)) < 1e-9:
             break
         basis[size] = vector / norm
-        vector = images[size] = scale * graph.ops.sum_rows(
-            *graph.csr, scale * basis[size], fixed_scale(np, 2 * root), False
-        )
+        vector = images[size] = scale * laplacian.adjacency_times((scale * basis[size])[:, None])[:, 0]
         size += 1
     if not size:
         return []

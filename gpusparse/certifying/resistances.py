@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import backend as backends
 from ..backend import Purpose
 from ..core.edges import Edges
 from ..spectral.laplacians import DENSE
@@ -34,9 +35,10 @@ class Resistances:
             lambda span: xp.sqrt(yardstick.weight[span]) * signs(span.start, span.stop - span.start)
         )
         own = signs(m, n * PROJECTIONS).reshape(n, PROJECTIONS)
-        noise = own * self.ops.multiply(
-            frame.lists.indptr, frame.lists.neighbor, frame.at_both_ends(roots, -1.0), own
-        )
+        back = frame.by_head(roots)
+        back *= -1
+        noise = own * frame.multiply(roots, back, own)
+        del roots, back
         potentials = self.laplacian.solve(noise, 0.01, 300)
         return (
             self.laplacian.adjacency_times(potentials)
@@ -53,11 +55,16 @@ class Resistances:
             return edges.ops.upload(np.maximum(found, 1e-12 * (own[tails] + own[heads])))
         near = 1 / edges.xp.maximum(self.laplacian.degree[:, 0], 1e-290)
         found = edges.ops.edge_forms(edges.indptr, edges.indices, self.points, self.points)
-        found += near[edges.indices]
-        found += near[edges.tails()]
+        tails = edges.tails()
+
+        def add_near(span: slice) -> None:
+            found[span] += near.take(tails[span]) + near.take(edges.indices[span])
+
+        edges.each_span(edges.m, add_near)
         return found
 
     def solve(self, block: Any) -> Any:
         if self.inverse is None:
             return self.laplacian.solve(block, 0.2, 6)
-        return self.ops.upload(self.inverse @ self.ops.download(block))
+        steps = backends.sequential(backends.host(self.ops.NAME, self.inverse.size))
+        return self.ops.upload(steps.multiply_full(self.inverse, self.ops.download(block)))

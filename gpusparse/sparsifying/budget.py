@@ -22,13 +22,19 @@ DISTANCE_SHARE = 0.08  # Of the scores by degree, added for distance.
 PAIR_SAMPLES = 6  # At least, for each pair of groups that has edges.
 BRIDGE = 230  # The grade of a score of 1/2: such an edge may be most of a cut.
 PAIR_BUDGET = 64  # Of the edges to keep, for each pair of groups.
+LOPSIDED = 12  # The ratio of a vertex's two directions from which the lighter one counts.
 SCARCEST = 4  # The most by which a lack of flow through a vertex raises its scores.
 
 
 def by_degree(edges: Edges, out: Any, into: Any) -> Importance:
-    """An edge's share of its tail's out-weight and of its head's in-weight."""
+    """An edge's share of its tail's out-weight and of its head's in-weight.
+
+    Once the totals are matched, a set's two directions err by the same amount, which hurts the lighter more.
+    So at a lopsided vertex an arc of the heavy direction is measured against the light one.
+    """
     xp = edges.xp
-    return Importance(*(xp.where(side > 0, 0.5 / xp.maximum(side, 1e-300), 0.0) for side in (out, into)))
+    leaving, entering = (xp.where(side > 0, 0.5 / xp.maximum(side, 1e-300), 0.0) for side in (out, into))
+    return Importance(xp.maximum(leaving, entering / LOPSIDED), xp.maximum(entering, leaving / LOPSIDED))
 
 
 def _scarcity(pilot: Edges, near: Any, far: Any) -> Any:

@@ -11,15 +11,23 @@ from ..certifying.resistances import Resistances
 from ..connectivity.components import strong_components
 from ..connectivity.expanders import certificates
 from ..core.edges import Edges
-from ..spectral.laplacians import Frame, Laplacian
+from ..spectral.laplacians import DENSE, Frame, Laplacian
 from .leverage import Sampler
 from .result import Recipe
 from .reweighting import Goal, reweight
 
 NEGLIGIBLE = 1e-7  # Of the degree at both ends. Rounding would swamp a cut of such edges alone.
 WORK = 8 * 10**7  # Edges times steps of reweighting.
-# A bound of this share of the error ends the search, as do so many tries once one has passed.
-CLOSE, TRIES = {"small": 0.97, "large": 0.88}, {"small": 7, "large": 3}
+
+
+class Patience(NamedTuple):
+    """A bound of this share of the error ends the search, as do so many tries once one has passed."""
+
+    close: float
+    tries: int
+
+
+PATIENCE = {10**5: Patience(0.97, 7), 2 * 10**6: Patience(0.92, 6), math.inf: Patience(0.88, 3)}  # By size.
 
 
 def _samplable(edges: Edges) -> Any:
@@ -79,20 +87,23 @@ class Problem:
 
 def _search(problem: Problem, error: float) -> Try:
     """The error falls about as the root of ρ. Sizes are tried between the last that failed and passed."""
-    rho, low, high, best = problem.sampler.rate_for(error), 0.0, math.inf, None
-    size = "small" if problem.inner.m + problem.inner.n**2 / 20 < 10**5 else "large"
+    size = problem.inner.m + min(problem.inner.n, DENSE) ** 2 / 20
+    close, enough = next(patience for most, patience in PATIENCE.items() if size < most)
+    aim = (close + 0.99) / 2 * error
+    rho, low, high, best = problem.sampler.rate_for(aim), 0.0, math.inf, None
     for tries in range(1, 64):
         found = problem.attempt(rho, error)
         if found.bound <= error:
             high, best = rho, found if best is None or len(found.numbers) < len(best.numbers) else best
         else:
             low = rho
-        if best is not None and (
-            best.bound >= CLOSE[size] * error or tries >= TRIES[size] or high < 1.02 * low
-        ):
+        if best is not None and (best.bound >= close * error or tries >= enough or high < 1.02 * low):
             return best
-        unproven = found.bound > error and not 1.01 * found.estimate > error
-        growth = 2.0 if unproven else (found.estimate / ((CLOSE[size] + 0.99) / 2 * error)) ** 1.6
+        seen = found.estimate if found.bound <= error else max(found.estimate, 1.03 * error)
+        growth = (seen / aim) ** 1.6
+        if best is None and tries > 2:  # No size may be provable, and then that must show soon.
+            growth = max(growth, 1.1 ** (tries - 2) ** 2)
+        del found
         rho *= min(max(growth, 0.4), 4.0) if math.isfinite(growth) else 4.0
         rho = (
             rho if 1.01 * low < rho < high / 1.01 else math.sqrt(low * high) if high < math.inf else 1.1 * low

@@ -30,7 +30,8 @@ class Sampler:
 
     def __init__(self, frame: Frame, resistance: Any, seed: int) -> None:
         self.frame, self.edges = frame, frame.edges
-        self.grade = grades_of(frame.xp, self.edges.weights() * resistance)
+        self.grade, weight = frame.xp.empty(self.edges.m, np.uint8), self.edges.weights()
+        frame.each_edge(lambda span: grades_of(frame.xp, weight[span] * resistance[span]), out=self.grade)
         self.key = np.uint64(Purpose.CERTIFICATE.generator(seed, 2**31 + 2).integers(2**63))
 
     def rate_for(self, error: float) -> float:
@@ -95,7 +96,7 @@ class Sampler:
         """With chances of about ρ times the leverage."""
         edges, xp, taken = self.edges, self.frame.xp, self._evenly(rho)
         self._connect(taken)
-        sample, numbers = edges.select(taken), xp.flatnonzero(taken)
+        sample, numbers = edges.select(taken), xp.flatnonzero(taken).astype(np.int32)
         weight, wanted = sample.weights(), edges.ops.upload(rho * SCORES)[self.grade[numbers]]
         if edges.directed:
             back = edges.find(sample.indices, sample.tails())

@@ -6,10 +6,12 @@ from .. import progress
 from ..backend import Purpose
 from ..certifying.circulations import restore_net
 from ..certifying.resistances import Resistances
+from ..core.edges import Edges
 from ..spectral.laplacians import Frame, Laplacian, column_dots
 
 WIDTH, POWER = 16, 2
 SHRINK = 0.17  # Of the error that the vectors see, at the first step; the last takes a tenth of that.
+NOTHING = 1e-9  # An error that is only rounding.
 STRIDE = 0.05  # The root mean square of one step's relative changes, at most.
 
 
@@ -17,6 +19,42 @@ class Goal(NamedTuple):
     laplacian: Laplacian  # The graph's.
     net: Any  # None for an undirected graph.
     resistances: Resistances
+
+
+class Probe(NamedTuple):
+    """Vectors along which the sample is far off, before and after one more whitened product."""
+
+    before: Any
+    block: Any
+    seen: float  # The error along them.
+
+
+def _follow(laplacian: Laplacian, goal: Goal, block: Any) -> Probe:
+    for _ in range(POWER):
+        before, difference = block, laplacian @ block - goal.laplacian @ block
+        block = goal.resistances.solve(difference)
+        seen = abs(float(column_dots(difference, block).sum()) / WIDTH) ** 0.5
+        if not seen > NOTHING:
+            break
+        block /= seen
+    return Probe(before, block, seen)
+
+
+def _descend(sample: Edges, weight: Any, resistance: Any, probe: Probe, share: float) -> Any:
+    """New weights, after this share of a full step. One array is reused, as the sample may be large."""
+    xp, move = sample.xp, sample.ops.edge_forms(sample.indptr, sample.indices, probe.before, probe.block)
+    move /= resistance
+    gain = float(column_dots(move[:, None], move[:, None])[0])
+    move /= resistance
+    move /= weight  # Newton's step for each edge alone, relative to its weight.
+    spread = (float(column_dots(move[:, None], move[:, None])[0]) / sample.m) ** 0.5
+    length = share * min(SHRINK * WIDTH * probe.seen / gain, STRIDE / spread) if gain else 0.0
+
+    def apply(span: slice) -> None:
+        move[span] = weight[span] * xp.exp(xp.clip(-length * move[span], -0.5, 0.5))
+
+    sample.each_span(sample.m, apply)
+    return move
 
 
 def reweight(frame: Frame, flex: Any, goal: Goal, steps: int, seed: int) -> Any:
@@ -38,22 +76,11 @@ def reweight(frame: Frame, flex: Any, goal: Goal, steps: int, seed: int) -> Any:
     weight = with_net(weight, 2)
     for step in range(steps):
         progress.report("Reweighting", step / steps)
-        laplacian = Laplacian(frame, weight)
-        block = block + noise * ops.upload(random.standard_normal((sample.n, WIDTH)))
-        for _ in range(POWER):
-            before, difference = block, laplacian @ block - goal.laplacian @ block
-            block = goal.resistances.solve(difference)
-            seen = abs(float(column_dots(difference, block).sum()) / WIDTH) ** 0.5
-            if not seen > 1e-9:
-                return with_net(weight, 30)
-            block /= seen
-        slope = ops.edge_forms(sample.indptr, sample.indices, before, block) / resistance
-        move = slope / (resistance * weight)  # Newton's step for each edge alone, relative to its weight.
-        gain = float((slope * slope).sum())
-        length = (
-            min(SHRINK * WIDTH * seen / gain, STRIDE / (float((move * move).sum()) / sample.m) ** 0.5)
-            if gain
-            else 0.0
-        )
-        weight = with_net(weight * xp.exp(xp.clip(-length * (1 - 0.9 * step / steps) * move, -0.5, 0.5)), 1)
+        block += noise * ops.upload(random.standard_normal((sample.n, WIDTH)))
+        probe = _follow(Laplacian(frame, weight), goal, block)
+        if not probe.seen > NOTHING:
+            break
+        weight, block = _descend(sample, weight, resistance, probe, 1 - 0.9 * step / steps), probe.block
+        del probe
+        weight = with_net(weight, 1)
     return with_net(weight, 30)

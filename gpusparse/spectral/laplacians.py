@@ -5,12 +5,13 @@ One vertex of each component is held at 0. That changes no quadratic form, and m
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import backend as backends
 from ..backend import Array
-from ..core.edges import Edges, Incidence
+from ..core.edges import Edges
 
 DENSE = 3000  # Up to this many vertices, an n × n array may be held, on the host.
 
@@ -28,6 +29,14 @@ def _plus_transpose(matrix: Array) -> Array:
     return matrix
 
 
+class Entering(NamedTuple):
+    """The edges by head, with their tails and their numbers."""
+
+    indptr: Any
+    tails: Any
+    edge: Any
+
+
 class Frame:
     """Loop-free edges, with directions ignored, on which many sets of weights are tried."""
 
@@ -35,7 +44,7 @@ class Frame:
         """`free` marks the vertices that are not grounded: by default, all but each component's heaviest."""
         self.edges, self.ops, self.xp = edges, edges.ops, edges.xp
         self.free = self._all_but_roots() if free is None else free
-        self.full = edges.n <= DENSE and edges.n**2 <= 12 * edges.m and self.xp is np  # BLAS is faster then.
+        self.full = edges.n <= DENSE and edges.n**2 <= 12 * edges.m and self.xp is np  # Held as a matrix.
 
     def _all_but_roots(self) -> Any:
         n, root = self.edges.n, self.ops.join_components(self.edges.n, self.tails, self.edges.indices)
@@ -47,8 +56,16 @@ class Frame:
         return self.edges.tails()
 
     @cached_property
-    def lists(self) -> Incidence:
-        return self.edges.incidence()
+    def entering(self) -> Entering:
+        lists = self.edges.incidence()
+        at_head = lists.edge < 0
+        return Entering(lists.indptr - self.edges.indptr, lists.neighbor[at_head], ~lists.edge[at_head])
+
+    @cached_property
+    def most_edges(self) -> int:
+        """At one vertex."""
+        starts = self.edges.indptr + self.entering.indptr
+        return int((starts[1:] - starts[:-1]).max())
 
     def each_edge(self, formula: Callable[[slice], Any], out: Any = None) -> Any:
         """A float for each edge, worked out a range at a time, so that no temporary is as long."""
@@ -63,17 +80,14 @@ class Frame:
     def totals(self, values: Any) -> tuple[Any, Any]:
         return self.ops.vertex_totals(self.edges.indptr, self.edges.indices, values, True)
 
-    def at_both_ends(self, values: Any, at_heads: float = 1.0) -> Any:
-        out = self.xp.empty(2 * self.edges.m, np.float64)
+    def by_head(self, values: Any) -> Any:
+        return self.each_edge(lambda span: values.take(self.entering.edge[span]))
 
-        def gather(span: slice) -> None:
-            signed = self.lists.edge[span]
-            out[span] = values.take(self.xp.maximum(signed, ~signed))
-            if at_heads != 1:
-                out[span] *= self.xp.where(signed < 0, at_heads, 1.0)
-
-        self.edges.each_span(len(out), gather)
-        return out
+    def multiply(self, by_tail: Any, by_head: Any, block: Any) -> Any:
+        """The matrix with one set of weights from tail to head and another back, times a block."""
+        product = self.ops.multiply(self.edges.indptr, self.edges.indices, by_tail, block)
+        product += self.ops.multiply(self.entering.indptr, self.entering.tails, by_head, block)
+        return product
 
     def square(self, values: Any) -> Array:
         """The values as a matrix on the host, from tail to head."""
@@ -86,22 +100,23 @@ class Frame:
 
 
 class Laplacian:
-    """That of a frame under any weights. Blocks have shape (n, 1) or (n, 8k), and 0 where grounded."""
+    """That of a frame under any weights. Blocks have shape (n, 1) or (n, 8k), and 0 where grounded.
+
+    The weights are not copied, and must not change.
+    """
 
     def __init__(self, frame: Frame, weight: Any) -> None:
         self.frame, self.xp = frame, frame.xp
         if frame.full:
-            self._weight = _plus_transpose(frame.square(weight))
+            self._matrix = _plus_transpose(frame.square(weight))
         else:
-            self._weight = frame.at_both_ends(weight)
+            self._weights = weight, frame.by_head(weight)
         self.degree = self.adjacency_times(self.xp.ones((frame.edges.n, 1)))
 
     def adjacency_times(self, block: Any) -> Any:
         if self.frame.full:
-            return self._weight @ block
-        return self.frame.ops.multiply(
-            self.frame.lists.indptr, self.frame.lists.neighbor, self._weight, block
-        )
+            return backends.sequential(self.frame.ops).multiply_full(self._matrix, block)
+        return self.frame.multiply(*self._weights, block)
 
     def __matmul__(self, block: Any) -> Any:
         return (self.degree * block - self.adjacency_times(block)) * self.frame.free[:, None]
@@ -112,14 +127,8 @@ class Laplacian:
 
     def scaled(self, scale: Array, diagonal: Array | float = 0.0) -> Array:
         """On the host: S·(L + diagonal)·S, with the identity's rows for the grounded vertices."""
-        download, n = self.frame.ops.download, self.frame.edges.n
-        if self.frame.full:
-            matrix = self._weight.copy()
-        else:
-            rows = np.repeat(np.arange(n) * n, np.diff(download(self.frame.lists.indptr)))
-            matrix = np.bincount(
-                rows + download(self.frame.lists.neighbor), download(self._weight), n * n
-            ).reshape(n, n)
+        frame, download = self.frame, self.frame.ops.download
+        matrix = self._matrix.copy() if frame.full else _plus_transpose(frame.square(self._weights[0]))
         free = download(self.frame.free)
         scale = scale * free
         matrix *= -scale[:, None]

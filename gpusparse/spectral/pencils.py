@@ -104,7 +104,7 @@ def is_definite(matrix: Laplacian, slack: Any, bulk: Any, chance: Chance) -> boo
         return _factors(matrix.scaled(frame.ops.download(scale), -frame.ops.download(slack)))
     # A random unit vector has a share of at most t along a given one with a chance below t·√(2n/π).
     allowed = chance.failure ** (1 / WIDTH) / math.sqrt(2 * n / math.pi)
-    noise = 8 * UNIT * (8 + int((frame.lists.indptr[1:] - frame.lists.indptr[:-1]).max()))
+    noise = 8 * UNIT * (8 + (n if frame.full else frame.most_edges))
     start = Purpose.CERTIFICATE.generator(chance.seed, chance.number).standard_normal((n, WIDTH))
     current, scale, slack = frame.ops.upload(start) * frame.free[:, None], scale[:, None], slack[:, None]
     current /= xp.sqrt(column_dots(current, current))
