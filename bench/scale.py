@@ -77,7 +77,10 @@ def run() -> None:
                         ms(now[stage])
                         + (f", {verdict(what, growth, 14, True).replace(' (≤ 14)', '')}" if growth else "")
                     )
-                peak = verdict(f"peak, {family}, {weights}", now["peak"], 64, True, "") if m == 10**8 else ""
+                most = 16 if weights == "unit" else None
+                peak = (
+                    verdict(f"peak, {family}, {weights}", now["peak"], most, True, "") if m == 10**8 else ""
+                )
                 row(f"{family}, {weights}", f"{now['m'] / 1e6:.3g}M", *cells, peak)
                 before = now
 

@@ -23,6 +23,7 @@ PAIR_SAMPLES = 6  # At least, for each pair of groups that has edges.
 BRIDGE = 230  # The grade of a score of 1/2: such an edge may be most of a cut.
 PAIR_BUDGET = 64  # Of the edges to keep, for each pair of groups.
 LOPSIDED = 12  # The ratio of a vertex's two directions from which the lighter one counts.
+THIN = 6  # A pilot with fewer arcs a vertex says nothing of the flow through one.
 SCARCEST = 4  # The most by which a lack of flow through a vertex raises its scores.
 
 
@@ -37,16 +38,17 @@ def by_degree(edges: Edges, out: Any, into: Any) -> Importance:
     return Importance(xp.maximum(leaving, entering / LOPSIDED), xp.maximum(entering, leaving / LOPSIDED))
 
 
-def _scarcity(pilot: Edges, near: Any, far: Any) -> Any:
+def _scarcity(pilot: Edges, near: Any, far: Any, totals: tuple[Any, Any]) -> Any:
     """By how much the weight at each vertex's `near` ends overstates what can flow through them.
 
     A few vertices that feed each other, and get little from outside, form a light cut that no degree shows.
+    `totals` are the weights at the near ends and at the far ones.
     """
-    ops, xp = pilot.ops, pilot.xp
-    own, onward = (xp.maximum(ops.sum_by_key(ends, pilot.weight, pilot.n), 1e-290) for ends in (near, far))
+    xp = pilot.xp
+    own, onward = (xp.maximum(side, 1e-290) for side in totals)
     fed = own
     for _ in range(2):
-        fed = ops.sum_by_key(near, pilot.weight * xp.minimum(fed / onward, 1.0)[far], pilot.n)
+        fed = pilot.ops.sum_by_key(near, pilot.weight * xp.minimum(fed / onward, 1.0).take(far), pilot.n)
     usual = total(fed) / total(own)
     return xp.clip(usual * own / xp.maximum(fed, own / 1e3), 1.0, SCARCEST)
 
@@ -57,27 +59,27 @@ class Survey(NamedTuple):
     pairs: Any  # The weight between each two groups.
 
 
-def survey(edges: Edges, pilot: Pilot, base: Importance, budget: int) -> Survey:
+def survey(edges: Edges, pilot: Edges, out: Any, into: Any, budget: int) -> Survey:
     """Add to the importance by degree what the pilot shows of clusters and of light directions."""
-    ops, xp, degree = edges.ops, edges.xp, pilot.edges.degrees()
-    active, work = xp.flatnonzero(degree > 0), 10**7 + edges.m // 2
-    points = embed(pilot.edges, degree)
+    ops, xp, totals = edges.ops, edges.xp, pilot.totals()
+    degree = totals[0] + totals[1]
+    active, work = xp.flatnonzero(degree > 0).astype(np.int32), 10**7 + edges.m // 2
+    if not edges.directed or pilot.m < min(THIN * len(active), edges.m / 4):
+        totals = None
+    points = embed(pilot, degree)
+    del degree
     landmarks = min(max(work // edges.n, 16), 256)
     groups = min(max(math.isqrt(budget // PAIR_BUDGET), 1), 64, landmarks // 2)
     grouping = group_vertices(ops, points, active, landmarks, groups)
     pairs = ops.pair_totals(*edges.csr, grouping.group, grouping.groups)
     pairs = pairs if edges.directed else pairs + pairs.T
 
-    if edges.directed:
-        ends = pilot.edges.tails(), pilot.edges.indices
-        leaving, entering = _scarcity(pilot.edges, *ends), _scarcity(pilot.edges, *ends[::-1])
-        base = Importance(base.leaving * leaving, base.entering * entering)
-    probed = slice(None, None, 1 + pilot.edges.m // 2**14)
-    tails, heads, weight = (
-        pilot.edges.tails()[probed],
-        pilot.edges.indices[probed],
-        pilot.edges.weight[probed],
-    )
+    base, tails = by_degree(edges, out, into), pilot.tails()
+    if totals is not None:
+        base.leaving[:] *= _scarcity(pilot, tails, pilot.indices, totals)
+        base.entering[:] *= _scarcity(pilot, pilot.indices, tails, totals[::-1])
+    probed = slice(None, None, 1 + pilot.m // 2**14)
+    tails, heads, weight = tails[probed], pilot.indices[probed], pilot.weight[probed]
     apart = (points[tails] - points[heads]).astype(np.int32)
     explained = total(weight * (base.leaving[tails] + base.entering[heads]))
     heaviest = float(weight.max())
@@ -126,42 +128,68 @@ def forced_edges(edges: Edges, pilot: Pilot, lonely: Any, budget: int, unbiased:
     return Forced(spine, exact, xp.concatenate([pilot.loops[vital], spare[:count]]), note)
 
 
-def sparsify_to_budget(edges: Edges, budget: int, seed: int, match_degrees: bool) -> tuple[Edges, Recipe]:
-    if budget >= edges.m:
-        return edges, Recipe(
-            "budget", seed, edges.m, edges.m, "Every cut is exact: the budget holds all edges."
-        )
-    edges = edges.with_room(BYTES_AN_EDGE + 100 * budget // edges.m)
+class Drawn(NamedTuple):
+    sample: Edges  # With the graph's own weights.
+    grade: Any
+    lottery: Lottery
+    forced: Forced  # By their places in the sample.
+    targets: Targets
+
+
+def _draw(edges: Edges, budget: int, seed: int, unbiased: bool) -> Drawn:
     xp, (out, into) = edges.xp, edges.totals()
     if not edges.directed:
         out = into = out + into
     progress.report("Surveying the graph")
-    base = by_degree(edges, out, into)
-    pilot = draw_pilot(edges, base, int((out + into > 0).sum()), budget)
-    forced = forced_edges(edges, pilot, (out == 0) | (into == 0), budget, not match_degrees)
-    importance, grouping, pairs = survey(edges, pilot, base, budget)
-    del pilot, base
+    pilot = draw_pilot(edges, by_degree(edges, out, into), int((out + into > 0).sum()), budget)
+    forced = forced_edges(edges, pilot, (out == 0) | (into == 0), budget, unbiased)
+    coarse = pilot.edges
+    del pilot
+    importance, grouping, pairs = survey(edges, coarse, out, into, budget)
+    del coarse
 
     progress.report("Sampling edges")
     grade = edges.ops.grade_edges(*edges.csr, importance)
+    del importance
     own_grade = grade[forced.backbone]
     for numbers in forced[:3]:
         grade[numbers] = FORCED
     lottery = Lottery.of_size(count_grades(edges, grade), budget)
     sample, kept = lottery.draw(edges, grade, grouping.place, seed)
-    grade, original = grade[kept], sample.weights()
-    sample = sample.reweighted(original / lottery.chances(edges, grade))
+    spine, exact, loops = (xp.searchsorted(kept, numbers.astype(kept.dtype)) for numbers in forced[:3])
+    grade = grade[kept]
+    grade[spine] = own_grade
+    pairs = pairs if edges.directed else xp.triu(pairs) / (1 + xp.eye(grouping.groups))
+    targets = Targets(out, into, grouping.group, pairs)
+    return Drawn(sample, grade, lottery, Forced(spine, exact, loops, forced.note), targets)
 
-    if match_degrees:
-        grade[xp.searchsorted(kept, forced.backbone)] = own_grade
-        give = xp.where(grade >= BRIDGE, 1e-2, 1.0)
-        flex = 1 - lottery.chances(edges, grade)
-        for array in (give, flex):
-            array[xp.searchsorted(kept, forced.exact)] = 0.0
-        crossing = sample.within()
-        pairs = pairs if edges.directed else xp.triu(pairs) / (1 + xp.eye(grouping.groups))
-        freedom = Freedom(flex[crossing], give[crossing], original[crossing] / 8)
-        sample.weight[crossing] = match(
-            sample.select(crossing), freedom, Targets(out, into, grouping.group, pairs)
-        )
-    return sample, Recipe("budget", seed, edges.m, budget, PROMISE, rho=lottery.rho, note=forced.note)
+
+def _weigh(drawn: Drawn, match_degrees: bool) -> Any:
+    """The weights that make the sample unbiased; or those, moved to match the totals."""
+    sample, grade, lottery, forced, targets = drawn
+    chance = lottery.chances(sample, grade)
+    weight = (1.0 if sample.weight is None else sample.weight) / chance
+    for places in forced[:3]:
+        weight[places] = 1.0 if sample.weight is None else sample.weight[places]
+    if not match_degrees:
+        return weight
+    flex = 1 - chance
+    del chance
+    give = sample.xp.where(grade >= BRIDGE, np.float32(1e-2), np.float32(1))
+    flex[forced.exact] = give[forced.exact] = 0.0
+    floor = sample.weights() / 8
+    if not len(forced.loops):
+        return match(sample.reweighted(weight), Freedom(flex, give, floor), targets)
+    crossing = sample.within()
+    flex, give, floor = flex[crossing], give[crossing], floor[crossing]
+    weight[crossing] = match(sample.reweighted(weight).select(crossing), Freedom(flex, give, floor), targets)
+    return weight
+
+
+def sparsify_to_budget(edges: Edges, budget: int, seed: int, match_degrees: bool) -> tuple[Edges, Recipe]:
+    if budget >= edges.m:
+        promise = "Every cut is exact: the budget holds all edges."
+        return edges, Recipe("budget", seed, edges.m, edges.m, promise)
+    drawn = _draw(edges.with_room(BYTES_AN_EDGE + 100 * budget // edges.m), budget, seed, not match_degrees)
+    recipe = Recipe("budget", seed, edges.m, budget, PROMISE, rho=drawn.lottery.rho, note=drawn.forced.note)
+    return drawn.sample.reweighted(_weigh(drawn, match_degrees)), recipe

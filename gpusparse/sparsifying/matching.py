@@ -25,7 +25,7 @@ class Targets(NamedTuple):
 class Freedom(NamedTuple):
     """How far each edge may move."""
 
-    flex: Any  # From 0 to 1: the edges that were least sure to be kept move most.
+    flex: Any  # From 0 to 1: the edges that were least sure to be kept move most. `match` changes it.
     give: Any  # When progress stalls, the least flex is raised towards this.
     floor: Any  # Where a sample cannot meet all targets, some weights would dwindle for ever.
 
@@ -47,20 +47,22 @@ def _sides(sample: Edges, targets: Targets) -> tuple[Side, list[Side]]:
 
 
 def match(sample: Edges, freedom: Freedom, targets: Targets) -> Any:
-    """New weights for a sample without loops. Vertices come first: only they are matched to the end."""
+    """Change, and give, the weights of a sample without loops. Only vertices are matched to the end."""
     progress.report("Matching totals")
     ops, xp, (pairs, vertices) = sample.ops, sample.xp, _sides(sample, targets)
-    flex = xp.maximum(freedom.flex, freedom.give * LEAST_FLEX[0])
+    flex = xp.maximum(freedom.flex, freedom.give * LEAST_FLEX[0], out=freedom.flex)
     paired = int(np.clip(WORK // (5 * sample.m + 1), *PAIRED_PASSES))
-    weight = ops.match_totals(sample.weights(), flex, freedom.floor, [*vertices, pairs], paired)[0]
+    weight = sample.weight
+    weight[:] = ops.match_totals(weight, flex, freedom.floor, [*vertices, pairs], paired)[0]
+    del pairs
     wanted, stalls, missing = vertices[0][2], 0, np.inf
     for _ in range(min(max(WORK // (PASSES * sample.m + 1), 2), ROUNDS)):
-        weight, held = ops.match_totals(weight, flex, freedom.floor, vertices, PASSES)
+        weight[:], held = ops.match_totals(weight, flex, freedom.floor, vertices, PASSES)
         error = abs(held - wanted) / xp.where(wanted > 0, wanted, 1.0)
         if float(error.max()) <= 1e-3:
             break
         if (now := float(error.sum())) > 0.85 * missing:
             stalls = min(stalls + 1, len(LEAST_FLEX) - 1)
-            flex = xp.maximum(flex, freedom.give * LEAST_FLEX[stalls])
+            xp.maximum(flex, freedom.give * LEAST_FLEX[stalls], out=flex)
         missing = now
     return weight

@@ -40,6 +40,8 @@ def draw_pilot(edges: Edges, importance: Importance, active: int, budget: int) -
     own = grade[numbers]
     weight = sample.weights() / xp.where(sample.within(component), lottery.chances(edges, own), 1.0)
     if count > edges.n - active + 1 and edges.directed:
-        component = strong_components(sample)[0]
+        between = sample.select(~sample.within(component))
+        ends = component[between.tails()], component[between.indices]
+        component = strong_components(edges.like(*edges.ops.merge_edges(*ends, None, count)))[0][component]
     loops = xp.flatnonzero(grade == LEFT_OUT) if counts[LEFT_OUT] else numbers[:0]
     return Pilot(sample.reweighted(weight), numbers, own, component, loops)
