@@ -53,6 +53,18 @@ def _scarcity(pilot: Edges, near: Any, far: Any, totals: tuple[Any, Any]) -> Any
     return xp.clip(usual * own / xp.maximum(fed, own / 1e3), 1.0, SCARCEST)
 
 
+def _shape_of(pilot: Edges, m: int) -> tuple[Any, Any, list[Any]]:
+    """The vertices' points, those that have an edge, and the scarcity of flow out of and into each."""
+    (out, into), scarcity = pilot.totals(), [1.0, 1.0]
+    active = pilot.xp.flatnonzero(out + into > 0).astype(np.int32)
+    if pilot.directed and pilot.m >= min(THIN * len(active), m / 4):
+        ends = pilot.tails(), pilot.indices
+        scarcity = [_scarcity(pilot, *ends, (out, into)), _scarcity(pilot, *ends[::-1], (into, out))]
+    out += into
+    del into
+    return embed(pilot, out), active, scarcity
+
+
 class Survey(NamedTuple):
     importance: Importance
     grouping: Grouping
@@ -61,25 +73,19 @@ class Survey(NamedTuple):
 
 def survey(edges: Edges, pilot: Edges, out: Any, into: Any, budget: int) -> Survey:
     """Add to the importance by degree what the pilot shows of clusters and of light directions."""
-    ops, xp, totals = edges.ops, edges.xp, pilot.totals()
-    degree = totals[0] + totals[1]
-    active, work = xp.flatnonzero(degree > 0).astype(np.int32), 10**7 + edges.m // 2
-    if not edges.directed or pilot.m < min(THIN * len(active), edges.m / 4):
-        totals = None
-    points = embed(pilot, degree)
-    del degree
+    ops, xp = edges.ops, edges.xp
+    points, active, scarcity = _shape_of(pilot, edges.m)
+    work = 10**7 + edges.m // 2
     landmarks = min(max(work // edges.n, 16), 256)
     groups = min(max(math.isqrt(budget // PAIR_BUDGET), 1), 64, landmarks // 2)
     grouping = group_vertices(ops, points, active, landmarks, groups)
     pairs = ops.pair_totals(*edges.csr, grouping.group, grouping.groups)
     pairs = pairs if edges.directed else pairs + pairs.T
 
-    base, tails = by_degree(edges, out, into), pilot.tails()
-    if totals is not None:
-        base.leaving[:] *= _scarcity(pilot, tails, pilot.indices, totals)
-        base.entering[:] *= _scarcity(pilot, pilot.indices, tails, totals[::-1])
-    probed = slice(None, None, 1 + pilot.m // 2**14)
-    tails, heads, weight = tails[probed], pilot.indices[probed], pilot.weight[probed]
+    base, probed = by_degree(edges, out, into), slice(None, None, 1 + pilot.m // 2**14)
+    for side, factor in zip(base[:2], scarcity, strict=True):
+        side *= factor
+    tails, heads, weight = pilot.tails()[probed].copy(), pilot.indices[probed], pilot.weight[probed]
     apart = (points[tails] - points[heads]).astype(np.int32)
     explained = total(weight * (base.leaving[tails] + base.entering[heads]))
     heaviest = float(weight.max())
@@ -168,13 +174,12 @@ def _weigh(drawn: Drawn, match_degrees: bool) -> Any:
     """The weights that make the sample unbiased; or those, moved to match the totals."""
     sample, grade, lottery, forced, targets = drawn
     chance = lottery.chances(sample, grade)
-    weight = (1.0 if sample.weight is None else sample.weight) / chance
-    for places in forced[:3]:
-        weight[places] = 1.0 if sample.weight is None else sample.weight[places]
-    if not match_degrees:
-        return weight
     flex = 1 - chance
+    chance[forced.backbone] = 1.0
+    weight = sample.weights() / chance
     del chance
+    if not match_degrees or len(forced.loops) == sample.m:
+        return weight
     give = sample.xp.where(grade >= BRIDGE, np.float32(1e-2), np.float32(1))
     flex[forced.exact] = give[forced.exact] = 0.0
     floor = sample.weights() / 8

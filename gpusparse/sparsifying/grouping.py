@@ -16,34 +16,36 @@ GAP = 3  # Between the heights of two merges, it marks the end of real clusters.
 PROBES = 1024  # Ends of edges at which the spread is measured.
 
 
+def _walk(pilot: Edges, degree: Any) -> tuple[Any, Any, Any]:
+    """Rows of neighbours, each with its share of 2^14."""
+    xp, lists = pilot.xp, pilot.incidence()
+    scale, share = 2.0**14 / xp.maximum(degree, 1e-300), xp.empty(2 * pilot.m, np.int16)
+    rows = pilot.ops.expand_rows(lists.indptr)
+
+    def apportion(span: slice) -> None:
+        weight = pilot.weight.take(xp.maximum(lists.edge[span], ~lists.edge[span]))
+        share[span] = (weight * scale.take(rows[span])).astype(np.int16)
+
+    pilot.each_span(len(share), apportion)
+    return lists.indptr, lists.neighbor, share
+
+
 def embed(pilot: Edges, degree: Any) -> Any:
     """Random points, smoothed by a lazy walk until only the slow directions of the graph remain.
 
     The squared distance between two vertices then stands for the part of their effective resistance that
     degrees do not explain.
     """
-    ops, xp, lists = pilot.ops, pilot.xp, pilot.incidence()
-    scale = 2.0**14 / xp.maximum(degree, 1e-300)
-    share = xp.empty(2 * pilot.m, np.int16)
-    rows = ops.expand_rows(lists.indptr)
-
-    def apportion(span: slice) -> None:
-        signed = lists.edge[span]
-        share[span] = (pilot.weight.take(xp.maximum(signed, ~signed)) * scale.take(rows[span])).astype(
-            np.int16
-        )
-
-    pilot.each_span(len(share), apportion)
-    probes = lists.neighbor[:: max(1, len(share) // PROBES)]
-    words = ops.random_words(0, pilot.n * WIDTH // 4, 0, Purpose.SPECTRAL.stream())
-    points = words.view(np.int16).reshape(pilot.n, WIDTH) >> 4
+    ops, (indptr, neighbor, share) = pilot.ops, _walk(pilot, degree)
+    probes = neighbor[:: max(1, len(share) // PROBES)]
+    points = ops.random_words(0, pilot.n * WIDTH // 4, 0, Purpose.SPECTRAL.stream())
+    points = points.view(np.int16).reshape(pilot.n, WIDTH)
+    points >>= 4
     for _ in range(STEPS):
         seen = points[probes].astype(np.int64)
         shift = seen.sum(axis=0) // len(seen)
         gain = 1.5 * SPREAD * seen.size / max(int(abs(seen - shift).sum()), 1)
-        points = ops.smooth_points(
-            lists.indptr, lists.neighbor, share, points, shift.astype(np.float64), gain
-        )
+        points = ops.smooth_points(indptr, neighbor, share, points, shift.astype(np.float64), gain)
     return points
 
 
