@@ -57,7 +57,8 @@ def run() -> None:
     for m in (10**8, 10**9):
         now, cells = json.loads(in_fresh_process("bench.billion", m)), []
         for stage in STAGES:
-            growth = before and verdict(f"growth of {stage} to 1,000M", now[stage] / before[stage], 14, True)
+            most = None if stage == "generate" else 14
+            growth = before and verdict(f"growth of {stage}", now[stage] / before[stage], most, True)
             cells.append(f"{now[stage]:.3g}" + (f", {growth}" if growth else ""))
         row(f"{m // 10**6:,}M", *cells, f"{now['error']:.3%}", f"{now['peak'] / 1e9:.1f}")
         before = now

@@ -31,11 +31,12 @@ def run(path: str | Path = "error_by_balance.png", half: int = 400, seeds: int =
         g = two_halves(half, balance)
         row[:] = [gs.cut_values(gs.sparsify(g, EPSILON, 1, seed), cut) for seed in range(seeds)]
         row[:] = abs(row / gs.cut_values(g, cut) - 1)
-    typical, promised = np.sqrt((errors**2).mean(axis=1)), EPSILON * np.sqrt((balances + 1) / 2)
+    typical, root = np.sqrt((errors**2).mean(axis=1)), EPSILON * np.sqrt((balances + 1) / 2)
+    promised = np.maximum(root, root**2)
     exponent = float(np.polyfit(np.log(1 + balances), np.log(typical), 1)[0])
     print(f"The error grows as (1 + α)^{exponent:.2f}")
     with plotting(path, f"Error of one cut in sparsifiers for ε = {EPSILON} and β = 1") as axes:
-        axes.loglog(1 + balances, promised, "--", label="promised: ε·√((α + 1)/2)")
+        axes.loglog(1 + balances, promised, "--", label="promised: ε·√((α + 1)/2), squared beyond 1")
         axes.loglog(1 + balances, errors.max(axis=1), "s-", label=f"largest of {seeds} seeds")
         axes.loglog(1 + balances, typical, "o-", label=f"root mean square: slope {exponent:.2f}")
         axes.set(xlabel="1 + α, for the cut's balance α", ylabel="relative error")

@@ -1,46 +1,50 @@
-"""Score a million max-cut candidates: `python -m examples.max_cut path/to/G1.txt`.
+"""The best cut against time, beside dwave-samplers: `python -m examples.max_cut path/to/G1.txt`.
 
-The candidates are random hyperplane roundings of a low-rank semidefinite relaxation, after Goemans and
-Williamson. The best cut known for G1 of the Gset collection is 11,624.
+Both anneal the same number of replicas, with ever more sweeps. Times are CPU time, so threads win nothing.
+The best cut known for G1 of the Gset collection is 11,624.
 """
 
 import sys
+import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 import gpusparse as gs
+from bench.rivals import annealed_by_dwave
 
-from .common import timed
+from .common import plotting
 
-RANK, BATCH = 16, 20_000
-
-
-def relax(g: gs.Graph, random: np.random.Generator) -> Any:
-    """A unit vector for each vertex, pushed away from those of its neighbours."""
-    matrix, vectors = g.to_scipy(), random.normal(size=(g.n, RANK))
-    inertia = abs(matrix).sum(axis=1)[:, None] / 2 + 1e-9
-    for _ in range(500):
-        vectors = inertia * vectors - matrix @ vectors
-        vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
-    return vectors.astype(np.float32)
+REPLICAS = 256
 
 
-def run(path: str | Path, count: int = 1_000_000) -> tuple[float, Any]:
-    """The best value and its cut."""
-    g, random = gs.read(path, directed=False), np.random.default_rng(0)
-    vectors, best, winner, total, scoring = relax(g, random), -np.inf, None, 0.0, 0.0
-    gs.cut_values(g, vectors.T > 0)  # Loads the kernels, which is not what is timed.
-    for start in range(0, count, BATCH):
-        masks = random.standard_normal((min(BATCH, count - start), RANK), np.float32) @ vectors.T > 0
-        values, seconds = timed(gs.cut_values, g, masks)
-        total, scoring = total + values.sum(), scoring + seconds
-        if values.max() > best:
-            best, winner = float(values.max()), masks[values.argmax()]
-    print(f"Scored {count:,} candidates on {g.m:,} edges in {scoring:.2f} s, packing included.")
-    print(f"The mean cut is {total / count:,.0f}, and the best {best:,.0f}.")
-    return best, winner
+def climb(g: gs.Graph, anneal: Callable[[int], Any], longest: int) -> list[tuple[float, float]]:
+    """The time and the best cut of runs with 4, 8, … `longest` sweeps."""
+    points = []
+    for power in range(2, longest.bit_length()):
+        start = time.process_time()
+        cuts = anneal(2**power)
+        points.append((time.process_time() - start, float(gs.cut_values(g, cuts).max())))
+    return points
+
+
+def run(graph: str | Path, path: str | Path = "max_cut.png", longest: int = 1024) -> dict[str, float]:
+    """The best cut of each. The rival's `longest` run has so many sweeps, and ours sixteen times as many."""
+    g = gs.read(graph, directed=False)
+    rival = annealed_by_dwave(g)
+    gs.max_cut(g, REPLICAS, 1000)  # Loads the kernels, which is not what is timed.
+    curves = {
+        "gpusparse": climb(g, lambda sweeps: gs.max_cut(g, REPLICAS, sweeps).cuts, 16 * longest),
+        "dwave-samplers": climb(g, lambda sweeps: gs.Cuts.from_samples(g, rival(REPLICAS, sweeps)), longest),
+    }
+    best = {}
+    with plotting(path, f"The best of {REPLICAS} replicas on {Path(graph).name}") as axes:
+        for name, points in curves.items():
+            took, best[name] = min(points, key=lambda point: (-point[1], point[0]))
+            print(f"{name} cuts {best[name]:,.10g}, in {took:.3g} s")
+            axes.semilogx(*zip(*points, strict=True), "o-", label=name)
+        axes.set(xlabel="CPU seconds", ylabel="cut")
+    return best
 
 
 if __name__ == "__main__":

@@ -3,7 +3,15 @@
 import pytest
 
 import gpusparse as gs
-from examples import cluster_digits, counterexample, decode_bits, error_by_balance, max_cut, sketch_size
+from examples import (
+    cluster_digits,
+    counterexample,
+    decode_bits,
+    error_by_balance,
+    max_cut,
+    share_by_error,
+    sketch_size,
+)
 
 
 @pytest.fixture
@@ -38,7 +46,12 @@ def test_digits_cluster_as_well_on_the_sparsifier():
     assert sparse["agreement"] > whole["agreement"] - 0.03 > 0.6 and sparse["cut"] < 1.03 * whole["cut"]
 
 
-def test_max_cut_candidates_come_close_to_the_best_known(data):
-    best, cut = max_cut.run(data / "maxcut/G1.txt", 50_000)
-    src, dst, _ = gs.read(data / "maxcut/G1.txt").edges()
-    assert 0.975 * 11_624 < best == (cut[src] != cut[dst]).sum() <= 11_624
+def test_max_cut_comes_close_to_the_best_known(data, picture):
+    best = max_cut.run(data / "maxcut/G1.txt", picture, longest=64)
+    assert 0.995 * 11_624 < best["dwave-samplers"] <= best["gpusparse"] == 11_624
+
+
+def test_a_certificate_keeps_far_less_than_the_proof(picture):
+    g = gs.generators.random_digraph(120, 10_000, weights="uniform")
+    certified, proven = share_by_error.run({"random": g}, picture, (0.25, 0.5))["random"]
+    assert certified[1] < certified[0] / 2 < proven[1] / 4

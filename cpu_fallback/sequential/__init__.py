@@ -1,4 +1,4 @@
-"""Numba steps with no parallel form: flows, contraction scans, strong components and text parsing.
+"""Numba steps that only the host takes: flows, contraction scans, strong components, parsing and the like.
 
 Those that small work needs have a NumPy form of the same name in `reference.steps`.
 """

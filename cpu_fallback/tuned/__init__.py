@@ -3,7 +3,6 @@
 import numpy as xp
 
 from ..reference.arrays import activate, download, has_room, upload
-
 from .annealing import anneal, plan_annealing
 from .components import join_components, peel
 from .cut_sums import sum_cuts, sum_partitions, sum_vertices

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from .. import __version__
-from . import analysis, checkup, evaluating, graphs, searching, shrinking
+from . import analysis, checkup, demo, evaluating, graphs, searching, shrinking
 from .common import general_options
 
 
@@ -22,7 +22,7 @@ def commands(context: click.Context, **general: Any) -> None:
 for _command in (
     graphs.info, graphs.convert, graphs.generate, evaluating.cuts, evaluating.query, shrinking.sparsify,
     shrinking.sketch, analysis.audit, analysis.balance, analysis.maxflow, searching.maxcut, searching.mincut,
-    checkup.demo, checkup.doctor,
+    demo.demo, checkup.doctor,
 ):  # fmt: skip
     commands.add_command(_command)
 

@@ -14,6 +14,6 @@ def get_info() -> dict[str, Any]:
         "backend_name": "gpusparse",
         "project": "gpusparse",
         "package": "gpusparse",
-        "short_summary": "Cuts, expansion and maximum flow on compiled kernels.",
+        "short_summary": "Cuts, expansion, modularity and maximum flow on compiled kernels.",
         "functions": {name: {} for name in FUNCTIONS},
     }

@@ -76,12 +76,21 @@ def test_generate(kind):
 )
 def test_demo(data, graph):
     os.symlink(data, "data")
-    shown = run(f"demo data/{graph}")
+    shown = json.loads(invoke(f"demo data/{graph} --error 0.5 --json").stdout)
+    certified = shown["certified"]
+    assert 0 < certified["errors"]["neighbourhood"]["worst"] <= certified["error_bound"] <= 0.5
     assert shown["sparsifier"]["m"] == int(0.2 * shown["graph"]["m"]) and shown["cuts"] > 4096
     assert (
         0 < shown["sparsifier"]["errors"]["random"]["median"] < 0.1
         and shown["sketch"]["within_two_stderr"] > 0.9
     )
+
+
+def test_the_demo_shows_each_mode():
+    rows = [line.split() for line in invoke("demo --cuts 100").stdout.splitlines()[3:7]]
+    assert [row[0] for row in rows] == ["graph", "certified", "sparsifier", "sketch"] and rows[2][
+        1
+    ] == "20,000"
 
 
 def test_doctor():

@@ -24,7 +24,7 @@ SQUARE = {("p", "q"): 7, ("q", "p"): 1, ("q", "r"): 4, ("r", "p"): 2}
 
 
 def table(head, line):
-    """`line` is a template of a row's number i, its ends u and v or their numbers U and V, and its weight w."""
+    """`line` may hold a row's number i, its ends u and v or their numbers U and V, and its weight w."""
     values = [{"u": u, "v": v, "w": w, "U": NUMBER[u], "V": NUMBER[v]} for u, v, w in ROWS]
     return head + "".join(line.format(i=i + 1, **row) + "\n" for i, row in enumerate(values))
 
@@ -68,16 +68,28 @@ CLEAR = {
     "R's matrix": ('"p" "q" "r"\n"p" 0 7 0\n"q" 1 0 4\n"r" 2 0 0\n', SQUARE),
     "dashes on the diagonal": (";p;q;r\np;-;7;0\nq;1;-;4\nr;2;0;-\n", SQUARE),
     "NA on the diagonal": (",p,q,r\np,NA,7,0\nq,1,NA,4\nr,2,0,NA\n", SQUARE),
-    "a matrix under a comment": ("# flows\n0 7 0\n1 0 4\n2 0 0\n", {(0, 1): 7, (1, 0): 1, (1, 2): 4, (2, 0): 2}),
+    "a matrix under a comment": (
+        "# flows\n0 7 0\n1 0 4\n2 0 0\n",
+        {(0, 1): 7, (1, 0): 1, (1, 2): 4, (2, 0): 2},
+    ),
     # These only look like the above.
     "a first edge 0, 1, 2": ("0,1,2\n1,2,5\n2,0,3\n1,0,4\n", {(0, 1): 2, (1, 2): 5, (2, 0): 3, (1, 0): 4}),
     "a first loop": ("4 4 3\n" + small(), SMALL | {(4, 4): 3}),
-    "weights that count up": (table("source,target,weight\n", "{u},{v},{i}"), dict(zip(UNIT, range(1, 7), strict=True))),
-    "weights like years": (table("source,target,weight\n", "{u},{v},200{w}"), {e: 2000 + w for e, w in WEIGHTED.items()}),
-    "a vertex called Total": ("from,to\nTotal,Shell\nShell,Total\n", {("Total", "Shell"): 1, ("Shell", "Total"): 1}),
+    "weights that count up": (
+        table("source,target,weight\n", "{u},{v},{i}"),
+        dict(zip(UNIT, range(1, 7), strict=True)),
+    ),
+    "weights like years": (
+        table("source,target,weight\n", "{u},{v},200{w}"),
+        {e: 2000 + w for e, w in WEIGHTED.items()},
+    ),
+    "a vertex called Total": (
+        "from,to\nTotal,Shell\nShell,Total\n",
+        {("Total", "Shell"): 1, ("Shell", "Total"): 1},
+    ),
     "comments among the rows": (table("", "{u} {v} {w}\n#checked by hand"), WEIGHTED),
     "three decimals": (table("", "{u}\t{v}\t0.{w}00"), {e: w / 10 for e, w in WEIGHTED.items()}),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("case", CLEAR)

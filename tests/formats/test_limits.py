@@ -79,5 +79,5 @@ def test_the_page_checksums_of_parquet_are_verified(tmp_path, read):
     pq.write_table(rows, path, write_page_checksum=True, **plain)
     read(path)
     path.write_bytes(path.read_bytes().replace(b"QQ\0", b"QR\0"))
-    with pytest.raises(gs.InputError, match="(?i)checksum"):
+    with pytest.raises(gs.InputError, match=r"(?i)checksum"):
         read(path)

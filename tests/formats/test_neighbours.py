@@ -79,17 +79,36 @@ def test_graphml_comes_back_whole_and_networkx_reads_it(tmp_path, g, names):
     [
         ("*Vertices 4\n*Edges\n1 2 3\n2 3\n", 4, False, {(1, 2): 3, (2, 3): 1}),
         ("*vertices 3\n*Arcslist\n1 2 3\n3 1\n", 3, True, {(1, 2): 1, (1, 3): 1, (3, 1): 1}),
-        ('*Vertices 2\n1 "a b" 0.1 0.2\n2 "c"\n*Matrix\n0 2\n5 0\n', 2, True, {("a b", "c"): 2, ("c", "a b"): 5}),
-        ('Creator "igraph"\ngraph [ node [ id 0 name "a" ] node [ id 1 name "b" ]\n'
-         "edge [ source 1 target 0 value 2.5 ] ]", 2, False, {("a", "b"): 2.5}),
+        (
+            '*Vertices 2\n1 "a b" 0.1 0.2\n2 "c"\n*Matrix\n0 2\n5 0\n',
+            2,
+            True,
+            {("a b", "c"): 2, ("c", "a b"): 5},
+        ),
+        (
+            'Creator "igraph"\ngraph [ node [ id 0 name "a" ] node [ id 1 name "b" ]\n'
+            "edge [ source 1 target 0 value 2.5 ] ]",
+            2,
+            False,
+            {("a", "b"): 2.5},
+        ),
         ("3 2\n0 1 -1\n1 2 4\n", 3, False, {(0, 1): -1, (1, 2): 4}),
         ("p edge 3 2\ne 0 1\ne 2 0\n", 3, False, {(0, 1): 1, (0, 2): 1}),
         ("%%MatrixMarket matrix coordinate unsigned-integer general\n2 2 1\n1 2 9\n", 2, True, {(1, 2): 9}),
-        ("%%MatrixMarket matrix coordinate real skew-symmetric\n2 2 1\n2 1 4\n", 2, True, {(2, 1): 4, (1, 2): -4}),
-        ("<NUMBER OF ZONES> 2\n<TOTAL OD FLOW> 1.23457e+006\n<END OF METADATA>\nOrigin 1\n2 : 1234567;\n",
-         2, True, {(1, 2): 1234567}),
+        (
+            "%%MatrixMarket matrix coordinate real skew-symmetric\n2 2 1\n2 1 4\n",
+            2,
+            True,
+            {(2, 1): 4, (1, 2): -4},
+        ),
+        (
+            "<NUMBER OF ZONES> 2\n<TOTAL OD FLOW> 1.23457e+006\n<END OF METADATA>\nOrigin 1\n2 : 1234567;\n",
+            2,
+            True,
+            {(1, 2): 1234567},
+        ),
     ],
-)  # fmt: skip
+)
 def test_dialects(text, n, directed, edges):
     g = gs.read(io.StringIO(text))
     assert (g.n, g.directed) == (n, directed)
@@ -101,7 +120,7 @@ def test_dialects(text, n, directed, edges):
 def test_xml_expands_no_entities(tmp_path, root, entity):
     (tmp_path / "other").write_text("private")
     declared = f"<!DOCTYPE {root} [<!ENTITY x {entity.format((tmp_path / 'other').as_uri())}>]>"
-    with pytest.raises(gs.InputError, match="(?i)entit") as refusal:
+    with pytest.raises(gs.InputError, match=r"(?i)entit") as refusal:
         gs.read(io.StringIO(f'{declared}<{root}><graph><node id="a">&x;</node></graph></{root}>'))
     assert "private" not in str(refusal.value)
 

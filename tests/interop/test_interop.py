@@ -126,9 +126,14 @@ def test_networkx_own_tests_pass_and_reach_the_backend(tmp_path):
 
 @pytest.mark.parametrize(
     "capacities",
-    [np.array([2 * 10**9, 10**9 + 1], np.int32), np.array([200, 250], np.uint8), [2**63 - 1, 2**53 + 1], [2**70, 2**65 + 1]],
+    [
+        np.array([2 * 10**9, 10**9 + 1], np.int32),
+        np.array([200, 250], np.uint8),
+        [2**63 - 1, 2**53 + 1],
+        [2**70, 2**65 + 1],
+    ],
     ids=["int32", "uint8", "int64", "beyond"],
-)  # fmt: skip
+)
 def test_integer_capacities_of_any_width_stay_exact(capacities):
     G = nx.DiGraph([(v, v + 1, {"capacity": capacity}) for v, capacity in enumerate(capacities)])
     G.add_edge(2, 3)
