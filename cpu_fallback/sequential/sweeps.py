@@ -27,9 +27,9 @@ def _sweep(
             counted = weight_at(weight, edge) * ((out & (here < there)) | (into & (there < here)))
             first = min(here, there)
             last = max(here, there) - (here != there)
-            level = np.uint64(64 - leading_zeros(first ^ last))
-            table[np.uint64(first), level] += counted
-            table[np.uint64(last), level] += counted * (level != 0)
+            bit = np.uint64(64 - leading_zeros(first ^ last))
+            table[np.uint64(first), bit] += counted
+            table[np.uint64(last), bit] += counted * (bit != 0)
     values, running = np.zeros(n), np.zeros(table.shape[1])
     for backwards in range(2):
         running[:] = 0.0

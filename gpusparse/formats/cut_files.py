@@ -58,11 +58,33 @@ def open_cuts(path: Any, g: Vertices, encoding: str | None) -> tuple[Source, lis
             continue
         rows = later if offset == 0 else rows
         if later and _is_whole(later, g):
+            _doubt_of_title(source, offset, later, g)
             return source, later
     rows = rows or rows_from(source, 0, g)
     if not rows:
         raise source.error("the file holds no cuts")
     return source, rows
+
+
+def _doubt_of_title(source: Source, offset: int, rows: list[Record], g: Vertices) -> None:
+    """A title with a field for each column may be a header, of labels that the graph does not have."""
+    title = source.data[:offset].decode().strip().rpartition("\n")[2]
+    fields = re.split("[,;\t]", title) if re.search("[,;\t]", title) else title.split()
+    if len([*filter(None, fields)]) == len(rows[0].fields) == g.n > 2 and _sample_columns(rows, g) is None:
+        source.warn(
+            f"{title[:60]!r} is not the graph's labels, so the columns below it are taken in the graph's order"
+        )
+
+
+def _matches(header: list[str], g: Vertices) -> list[int | None]:
+    """The vertex that each cell names, in any letter case that leaves the labels distinct."""
+    found = [g.match(cell) for cell in header]
+    if len(found) - found.count(None) >= g.n:
+        return found
+    folded = {str(label).casefold(): position for position, label in enumerate(g.array.tolist())}
+    if len(folded) < g.n:
+        return found
+    return [folded.get(cell.casefold()) if at is None else at for cell, at in zip(header, found, strict=True)]
 
 
 def _is_whole(rows: list[Record], g: Vertices) -> bool:
@@ -96,13 +118,13 @@ def _sample_columns(rows: list[Record], g: Vertices) -> list[int] | None:
     header, later = rows[0].fields, rows[1:]
     if not later or len(header) < g.n or all(cell.lower() in SIDES for cell in header):
         return None
-    named = [(g.match(cell), column) for column, cell in enumerate(header)]
+    named = [(position, column) for column, position in enumerate(_matches(header, g))]
     columns = dict(pair for pair in named if pair[0] is not None)
     extras = [cell for cell, (position, _) in zip(header, named, strict=True) if position is None]
     if (
         len(columns) < g.n
         or len(extras) + g.n < len(header)
-        or sum(cell not in SAMPLER_COLUMNS for cell in extras) > 1
+        or sum(cell.casefold() not in SAMPLER_COLUMNS for cell in extras) > 1
     ):
         return None
     first = later[0].fields

@@ -39,7 +39,8 @@ def _spelling_of_number(found: re.Match[str]) -> str:
 
 
 def twins(labels: Array) -> str | None:
-    """A doubt of labels that differ only by letter case, Unicode form, spacing or a number's spelling."""
+    """A doubt of labels that differ only by letter case, Unicode form, spacing, a final stop, or how
+    a number is spelt."""
     names = (
         [name for name in labels.tolist() if isinstance(name, str | int | float)]
         if labels.dtype == object
@@ -50,7 +51,7 @@ def twins(labels: Array) -> str | None:
     folded = given.lower() if given.isascii() else unicodedata.normalize("NFKC", given).casefold()
     if any(blank in folded for blank in " \t\r\n") or not folded.isascii():
         folded = SPACING.sub("", folded)
-    folded = ODD_NUMBER.sub(_spelling_of_number, folded)
+    folded = ODD_NUMBER.sub(_spelling_of_number, folded).replace(".\0", "\0").removesuffix(".")
     if folded == given and texts == names:
         return None
     keys = folded.split("\0")

@@ -1,7 +1,7 @@
 """Formats with a vertex or an edge a line: Pajek, TGF, SIF, and NetworkX's adjacency and attribute lists."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from .attributed import Gathering
 from .listing import Parsed
@@ -29,6 +29,7 @@ def _words(source: Source, line: int, text: str, most: int = MAX_NEIGHBOURS) -> 
 def _pajek_edges(graph: Gathering, section: str, line: int, words: list[str], row: int) -> None:
     """`row` counts the lines of the section."""
     names, directed = list(graph.positions) if section == "matrix" else [], not section.startswith("edges")
+    found: list[tuple[tuple[str, str | None], str]]
     if section == "matrix":
         if len(words) != len(names) or row >= len(names):
             raise graph.source.error(f"expected a matrix of {len(names):,} rows and columns", line)
@@ -36,9 +37,8 @@ def _pajek_edges(graph: Gathering, section: str, line: int, words: list[str], ro
     elif section.endswith("list"):
         found = [((words[0], head), "1") for head in words[1:]]
     else:
-        tail, head, weight = [*words[:3], "", ""][:3]
-        styled = len(words) < 3 or (weight.isalpha() and len(words) > 3)  # As in `c Blue`.
-        found = [((tail, head), "1" if styled else weight)]
+        styled = len(words) < 3 or (words[2].isalpha() and len(words) > 3)  # As in `c Blue`.
+        found = [((words[0], words[1] if len(words) > 1 else None), "1" if styled else words[2])]
     for ends, weight in found:
         graph.require_declared(ends, line)
         graph.edge(ends, line, directed, {"weight": weight})
@@ -113,7 +113,8 @@ def read_sif(source: Source, options: Options) -> Parsed:
     graph = Gathering(source, options)
     for line, _, (tail, *rest) in _rows(source, options, "\t"):
         graph.vertex(tail)
-        for head in rest[1:] or [""] * len(rest):
+        heads: Sequence[str | None] = [None] if len(rest) == 1 else rest[1:]
+        for head in heads:
             graph.edge((tail, head), line, None, {})
     return graph.parsed(None, ascending=True)
 

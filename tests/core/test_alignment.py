@@ -70,6 +70,7 @@ def test_bits_for_numbers_in_another_order_are_warned_of():
 
 CUT_FILES = {
     "a header of labels": (NAMED, FRAME.to_csv(index=False), "left"),
+    "in capitals": (NAMED, FRAME.to_csv(index=False).upper(), "left"),
     "and an index": (NAMED, FRAME.assign(energy=-1.5).to_csv(), "left"),
     "a header of numbers": (NUMBERED, FRAME.set_axis([2, 3, 0, 1], axis=1).to_csv(index=False), "left"),
     "vectors from the right": (NUMBERED, "0 1 0 0\n0 0 1 1\n1 1 0 0\n", "right"),
@@ -84,6 +85,11 @@ CUT_FILES = {
 def test_files_of_samples(case):
     g, text, order = CUT_FILES[case]
     assert gs.cut_values(g, gs.read_cuts(io.StringIO(text), g, bit_order=order)).tolist() == VALUES
+
+
+def test_a_header_of_other_names_is_not_passed_in_silence():
+    with pytest.warns(gs.FormatWarning, match="'fig,gum,ivy,yew' is not the graph's labels"):
+        gs.read_cuts(io.StringIO("fig,gum,ivy,yew\n0,0,1,0\n1,1,0,0\n"), NAMED)
 
 
 @pytest.mark.filterwarnings("ignore::gpusparse.FormatWarning")

@@ -172,16 +172,12 @@ def test_files_whose_columns_differ(tmp_path):
 
 
 @pytest.mark.parametrize("by", ["year", "source", "weight"])
-def test_hive_partitions_are_read_rightly_or_refused_by_name(tmp_path, by):
+def test_hive_partitions(tmp_path, by):
     src, dst, weight = multigraph(0, 6, 40, "byte")
     rows = pd.DataFrame({"source": src, "target": dst, "weight": weight % 3 + 1, "year": 2020 + dst % 2})
     rows.to_parquet(tmp_path, partition_cols=[by])
-    try:
-        found = gs.dask.cut_values(tmp_path, np.eye(6, dtype=bool))
-    except gs.InputError as error:
-        assert by != "year" and f"{by}=" in str(error)
-    else:
-        assert (found == gs.cut_values(gs.Graph.from_dataframe(rows), np.eye(6, dtype=bool))).all()
+    found = gs.dask.cut_values(tmp_path, np.eye(6, dtype=bool))
+    assert (found == gs.cut_values(gs.Graph.from_dataframe(rows), np.eye(6, dtype=bool))).all()
 
 
 def test_rows_that_lack_an_end_can_be_dropped():

@@ -139,7 +139,7 @@ def test_rows_that_start_with_a_hashtag_are_not_lost():
     ("first", "second"),
     [
         ("Lyon", "LYON"), ("Sète", unicodedata.normalize("NFD", "Sète")), ("Le Mans", "Le\u00a0Mans"),
-        ("Le Mans", "Le  Mans"), ("7", "007"), ("2", "2.0"), ("300000", "3e+05"),
+        ("Le Mans", "Le  Mans"), ("Albi", "Albi."), ("7", "007"), ("2", "2.0"), ("300000", "3e+05"),
     ],
 )  # fmt: skip
 def test_labels_that_look_alike_give_one_warning(first, second):

@@ -115,6 +115,16 @@ def test_dialects(text, n, directed, edges):
     assert by_label(g) == {pair if directed else frozenset(pair): weight for pair, weight in edges.items()}
 
 
+@pytest.mark.parametrize(
+    ("format", "text"), [("sif", "a pp b\nb pp\n"), ("pajek", "*Vertices 2\n*Arcs\n1 2\n2\n")]
+)
+def test_an_edge_that_lacks_its_target(format, text):
+    with pytest.raises(gs.InputError, match="target is missing"):
+        gs.read(io.StringIO(text), format)
+    with pytest.warns(gs.FormatWarning, match="1 row"):
+        assert gs.read(io.StringIO(text), format, drop_missing=True).m == 1
+
+
 @pytest.mark.parametrize("root", ["graphml", "gexf"])
 @pytest.mark.parametrize("entity", ['"ha"', 'SYSTEM "{}"'], ids=["inner", "file"])
 def test_xml_expands_no_entities(tmp_path, root, entity):
