@@ -8,6 +8,7 @@ from typing import Any
 
 from .values import INTEGER, MISSING, MONEY, NUMBER
 
+LONGEST_NAME = 1000  # Characters that are looked at. A whole line may be taken for one name.
 ENDS = [
     ("source", "target"), ("src", "dst"), ("src", "dest"), ("src", "tgt"), ("src", "trg"), ("from", "to"),
     ("origin", "destination"), ("origin", "dest"), ("orig", "dest"),
@@ -28,7 +29,7 @@ QUANTITY = re.compile(r"[^\w\s]{0,2} ?[-+]?[0-9][0-9.,]* ?[^\W\d]{0,6}[%²³]?")
 
 
 def key_of(name: Any) -> str:
-    return re.sub(r"[\W_]", "", str(name).casefold())
+    return re.sub(r"[\W_]", "", str(name)[:LONGEST_NAME].casefold())
 
 
 def known_ends(
@@ -57,7 +58,7 @@ class Column:
 
     @cached_property
     def words(self) -> str:
-        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=[0-9])", " ", str(self.name))
+        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=[0-9])", " ", str(self.name)[:LONGEST_NAME])
         return re.sub(r"[\W_]+", " ", spaced).strip().casefold()
 
     @cached_property

@@ -72,7 +72,7 @@ def _doubt_of_title(source: Source, offset: int, rows: list[Record], g: Vertices
     fields = re.split("[,;\t]", title) if re.search("[,;\t]", title) else title.split()
     if len([*filter(None, fields)]) == len(rows[0].fields) == g.n > 2 and _sample_columns(rows, g) is None:
         source.warn(
-            f"{title[:60]!r} is not the graph's labels, so the columns below it are taken in the graph's order"
+            f"{title[:60]!r} is not the graph's labels, so the columns are taken in the graph's order"
         )
 
 
