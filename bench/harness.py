@@ -21,15 +21,18 @@ def race(
     rounds: int = 5,
     seconds: float = 6,
     clock: Callable[[], float] = time.perf_counter,
+    pause: float = 0,
 ) -> tuple[dict[str, float], dict[str, Any]]:
     """Each runner's best time and last result. They take turns; one that has used `seconds` sits out.
 
-    The first turn, which may compile, is not counted towards that.
+    The first turn, which may compile, is not counted towards that. A `pause` before each turn lets the
+    threads of BLAS, which spin for a while after a product, leave the cores.
     """
     best, spent, results = dict.fromkeys(runners, float("inf")), dict.fromkeys(runners, 0.0), {}
     for turn in range(rounds):
         for name, run in runners.items():
             if spent[name] < seconds:
+                time.sleep(pause)
                 start = clock()
                 results[name] = run()
                 took = clock() - start

@@ -13,8 +13,8 @@ from .cuts import best_chunk, by_product
 from .harness import ms, race, row, table, verdict, verify
 
 
-def compare(name: str, ours: Any, rival: Any, target: float) -> None:
-    times, values = race({"ours": ours, "rival": rival}, 15, 3)
+def compare(name: str, ours: Any, rival: Any, target: float, pause: float = 0) -> None:
+    times, values = race({"ours": ours, "rival": rival}, 15, 3, pause=pause)
     verify(np.allclose(values["ours"], values["rival"], 1e-12, 0), name)
     row(name, ms(times["ours"]), ms(times["rival"]), verdict(name, times["rival"] / times["ours"], target))
 
@@ -52,7 +52,7 @@ def run() -> None:
     random = np.random.default_rng(0)
     full, masks = random.random((1800, 1800)), gs.Cuts.random(1800, 1024).to_masks()
     ours = partial(gs.cut_values, gs.Graph.from_dense(full), masks)
-    compare("1,024 cuts of a full 1,800 × 1,800 matrix", ours, partial(by_product, full, masks, 1024), 3)
+    compare("1,024 cuts of a full 1,800 × 1,800 matrix", ours, partial(by_product, full, masks, 1024), 3, 0.2)
 
     g = gs.generators.random_digraph(10**6, 10**7, weights="uniform")
     sets, matrix = [random.choice(g.n, 20, replace=False).tolist() for _ in range(5000)], g.to_scipy()

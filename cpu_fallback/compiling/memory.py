@@ -9,12 +9,14 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .jit import Array, Int, inline, kernel
+from .jit import Array, Int, aligned_empty, inline, kernel
 from .simd import I32, I64, Emitter, emits, prefetch
 
 AHEAD = 24  # Edges that pass while a line comes from memory.
 CACHED = 2**16  # Up to this many vertices, an array over them stays near enough to need no prefetching.
 MADV_HUGEPAGE = 14
+KEEP = aligned_empty((256, 8), np.int64)  # For each byte, a line with a whole word for each of its bits.
+KEEP[:] = -(np.arange(256)[:, None] >> np.arange(8) & 1)
 
 
 @intrinsic

@@ -203,6 +203,17 @@ def store(typing: Any, value: Any, array: Any, offset: Any) -> Any:
 
 
 @intrinsic
+def plus(typing: Any, first: Any, second: Any) -> Any:
+    """The sum of two lines, read as eight float64."""
+
+    def body(emit: Emitter, first: Any, second: Any) -> Any:
+        b, kind = emit.builder, ir.VectorType(ir.DoubleType(), 8)
+        return b.bitcast(b.fadd(b.bitcast(first, kind), b.bitcast(second, kind)), LINE)
+
+    return emits(line, body, first, second)
+
+
+@intrinsic
 def any_bit(typing: Any, value: Any) -> Any:
     def body(emit: Emitter, value: Any) -> Any:
         whole = ir.IntType(512)

@@ -28,10 +28,18 @@ def plan_edges(indptr: Array, indices: Array, weight: Array | None) -> Any:
     return as_matrix(indptr, indices, weight)
 
 
+def _column_sums(terms: Array) -> Array:
+    """By halves, in place. NumPy would add the rows one after another, and lose digits."""
+    while (half := len(terms) // 2) > 0:
+        terms[:half] += terms[-half:]
+        terms = terms[:-half]
+    return terms.sum(axis=0)
+
+
 def _crossing(matrix: Any, inside: Array, direction: str) -> Array:
     """For cuts as columns. Only crossing weights are added, and nothing is subtracted."""
     sides = {"out": [inside], "in": [~inside], "both": [inside, ~inside]}[direction]
-    return sum(((matrix @ (~side).astype(np.float64)) * side).sum(axis=0) for side in sides)  # type: ignore[return-value]
+    return np.sum([_column_sums((matrix @ (~side).astype(np.float64)) * side) for side in sides], axis=0)
 
 
 def sum_cuts(plan: Any, words: Array, count: int, direction: str) -> Array:

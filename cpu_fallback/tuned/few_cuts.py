@@ -1,6 +1,6 @@
 """Sums for a few cuts, and for small sets. Neither needs a layout of the edges."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
@@ -8,31 +8,32 @@ from numba import types
 from numba.extending import intrinsic
 
 from ..compiling.jit import Array, Int, inline, kernel, or_empty, weight_at
-from ..compiling.memory import CACHED, fetch_ahead
-from ..compiling.simd import I64, Emitter, emits, prefetch
+from ..compiling.memory import CACHED, KEEP, scratch
+from ..compiling.simd import I64, Emitter, emits, filled, load, plus, prefetch, store
 from ..threads import over_ranges, over_rows, row_spans
 
 PAIR = ir.VectorType(ir.DoubleType(), 2)
+RUN = 64  # Edges that are summed in registers, with rounding.
 PIECE = 2**15  # Edges whose sums share a table. The graph alone fixes them, so threads change no bit.
 
 
 @intrinsic(prefer_literal=True)
-def _tally(typing: Any, bins: Any, first: Any, crossed: Any, weight: Any, tables: Any) -> Any:
-    """Add a weight, in each of `tables` tables from `first` on, to the bin of that table's byte of `crossed`.
+def _tally(typing: Any, bins: Any, crossed: Any, weight: Any, tables: Any) -> Any:
+    """Add a weight, in each of so many tables, to the bin of that table's byte of `crossed`.
 
     A bin sums the leading 26 bits of the weights apart from the rest, and so nearly always exactly.
     """
 
-    def body(emit: Emitter, bins: Any, first: Any, crossed: Any, weight: Any, tables: Any) -> None:
+    def body(emit: Emitter, bins: Any, crossed: Any, weight: Any, tables: Any) -> None:
         b, words = emit.builder, ir.VectorType(I64, 2)
         both = emit.splat(weight, 2)
         leading = b.bitcast(b.and_(b.bitcast(both, words), words([-(2**27)] * 2)), PAIR)
         term = emit.pick(leading, b.fsub(both, leading), [0, 3])
         for table in range(tables.constant):
-            own = b.add(b.and_(b.lshr(crossed, I64(8 * table)), I64(255)), b.mul(first, I64(256)))
+            own = b.and_(b.lshr(crossed, I64(8 * table)), I64(255))
             emit.add_to(bins, b.add(own, own), 512 * table, term)
 
-    return emits(types.none, body, bins, first, crossed, weight, tables)
+    return emits(types.none, body, bins, crossed, weight, tables)
 
 
 @inline
@@ -49,54 +50,99 @@ def _fold(bins: Array, out: Array) -> None:
         bins[i] = 0.0
 
 
+class Few(NamedTuple):
+    """Cuts as the bits of one integer for each vertex, which is as narrow as they allow."""
+
+    side: Array
+    leaving: int  # The bits in which an edge counts if it leaves the set.
+    entering: int
+
+
 @inline
-def _crossed(side: Array, indices: Array, edge: Int, own: Int, wanted: Int) -> Int:
-    if side.size > CACHED:
-        fetch_ahead(side, indices, edge)
-    return (side[np.uint32(indices[edge])] ^ own) & wanted
+def _begin_row(indptr: Array, indices: Array, cuts: Few, tail: int) -> tuple[Int, Int]:
+    """The tail's sides, and the cuts in which its edges may count."""
+    if cuts.side.nbytes > 8 * CACHED:
+        for edge in range(indptr[tail + 1], indptr[min(tail + 2, cuts.side.size)]):
+            prefetch(cuts.side, indices[edge])
+    own = np.int64(cuts.side[tail])
+    return own, own & cuts.leaving | ~own & cuts.entering
 
 
 @kernel
-def _sum_piece(
-    first: int, last: int, indptr: Array, indices: Array, weight: Array, side: Array, count: int,
-    leaving: bool, entering: bool, out: Array,
+def _sum_by_bins(
+    first: int, last: int, bounds: Array, indptr: Array, indices: Array, weight: Array, cuts: Few, out: Array
+) -> None:
+    """For up to 64 cuts. Eight make a byte for each edge, and weights are first added up by that byte."""
+    bins, side = np.zeros(8 * 512), cuts.side
+    for piece in range(first, last):
+        for tail in range(bounds[piece, 0], bounds[piece, 1]):
+            own, wanted = _begin_row(indptr, indices, cuts, tail)
+            for edge in range(np.uint64(indptr[tail]), np.uint64(indptr[tail + (wanted != 0)])):
+                crossed = (side[np.uint32(indices[edge])] ^ own) & wanted
+                if side.itemsize == 4:
+                    _tally(bins, crossed, weight[edge], 4)
+                else:
+                    _tally(bins, crossed, weight[edge], 8)
+        for table in range(side.itemsize):
+            _fold(bins[512 * table :], out[piece, 8 * table :])
+
+
+@inline
+def _absorb(run: Array, totals: Array) -> None:
+    """Add sixteen sums to totals that hold twice the digits (Knuth's two-sum)."""
+    for lane in range(16):
+        before, after = totals[lane], totals[lane] + run[lane]
+        virtual = after - before
+        totals[lane] = after
+        totals[16 + lane] += (before - (after - virtual)) + (run[lane] - virtual)
+
+
+@kernel
+def _sum_by_lanes(
+    first: int, last: int, bounds: Array, indptr: Array, indices: Array, weight: Array, cuts: Few,
+    keep: Array, out: Array,
 ) -> None:  # fmt: skip
-    """For up to 64 cuts. Few cuts use several tables in turn, so that no bin waits on itself."""
-    bins, one = np.zeros(8 * 512), np.uint64(1)
-    for tail in range(first, last):
-        own = side[tail]
-        wanted = (own * leaving | ~own * entering) & (-1 if count == 64 else (1 << count) - 1)
-        start, stop = np.uint64(indptr[tail]), np.uint64(indptr[tail + (wanted != 0)])
-        if count <= 8:
-            for edge in range(start, stop):
-                _tally(bins, edge & np.uint64(3), _crossed(side, indices, edge, own, wanted), weight[edge], 1)
-        elif count <= 16:
-            for edge in range(start, stop):
-                _tally(bins, (edge & one) << one, _crossed(side, indices, edge, own, wanted), weight[edge], 2)
-        elif count <= 32:
-            for edge in range(start, stop):
-                _tally(bins, 0, _crossed(side, indices, edge, own, wanted), weight[edge], 4)
-        else:
-            for edge in range(start, stop):
-                _tally(bins, 0, _crossed(side, indices, edge, own, wanted), weight[edge], 8)
-    for table in range(4 if count <= 32 else 8):
-        _fold(bins[512 * table :], out[8 * (0 if count <= 8 else table % 2 if count <= 16 else table) :])
+    """For up to 16 cuts: a weight is added in the lanes of those that it crosses."""
+    held, bits, side = scratch(16), weight.view(np.int64), cuts.side
+    run = held.view(np.float64)
+    for piece in range(first, last):
+        low, high, waiting, totals = filled(0), filled(0), 0, np.zeros(32)
+        for tail in range(bounds[piece, 0], bounds[piece, 1]):
+            own, wanted = _begin_row(indptr, indices, cuts, tail)
+            start, stop = indptr[tail], indptr[tail + (wanted != 0)]
+            while start < stop:
+                end = min(stop, start + RUN - waiting)
+                for edge in range(np.uint64(start), np.uint64(end)):
+                    crossed, term = (side[np.uint32(indices[edge])] ^ own) & wanted, filled(bits[edge])
+                    if side.itemsize == 1:  # Two lines take turns, so that no addition waits for the last.
+                        low, high = high, plus(low, term & load(keep, 8 * crossed))
+                    else:
+                        low = plus(low, term & load(keep, 8 * (crossed & 255)))
+                        high = plus(high, term & load(keep, 8 * (crossed >> 8)))
+                start, waiting = end, waiting + end - start
+                if waiting == RUN:
+                    store(low, held, 0)
+                    store(high, held, 8)
+                    _absorb(run, totals)
+                    low, high, waiting = filled(0), filled(0), 0
+        store(low, held, 0)
+        store(high, held, 8)
+        _absorb(run, totals)
+        for lane in range(16):
+            out[piece, lane % (8 * side.itemsize)] += totals[lane] + totals[16 + lane]
 
 
 def sum_few_cuts(plan: Any, tile: Array, count: int, direction: str) -> Array:
-    """Eight cuts make a byte for each edge. Weights are added up by that byte, and only then by cut."""
-    sides = np.ascontiguousarray(tile.view(np.int64)[:, : -(-count // 64)].T)
-    spans = row_spans(plan.indptr, 1 + len(plan.indices) // PIECE)
-    out, ways = np.zeros((len(spans), len(sides), 64)), (direction != "in", direction != "out")
-
-    def work(first: int, last: int) -> None:
-        for piece in range(first, last):
-            for number, side in enumerate(sides):
-                arrays = plan.indptr, plan.indices, plan.weight, side
-                _sum_piece(*spans[piece], *arrays, min(64, count - 64 * number), *ways, out[piece, number])
-
-    over_ranges(work, len(spans), len(plan.indices) * (1 + count / 12))
-    return np.ascontiguousarray(out.reshape(len(spans), -1).T).sum(axis=1)[:count]
+    bounds, values = np.array(row_spans(plan.indptr, 1 + len(plan.indices) // PIECE)), []
+    for word, start in enumerate(range(0, count, 64)):
+        size, out = min(64, count - start), np.zeros((len(bounds), 64))
+        width, bits = next(w for w in (1, 2, 4, 8) if size <= 8 * w), -1 if size == 64 else 2**size - 1
+        cuts = Few(tile[:, word].astype(f"i{width}"), bits * (direction != "in"), bits * (direction != "out"))
+        work, *tables = (_sum_by_lanes, KEEP) if size <= 16 else (_sum_by_bins,)
+        arrays = bounds, plan.indptr, plan.indices, plan.weight, cuts, *tables, out
+        over_ranges(work, len(bounds), len(plan.indices) * (1 + size / 12), *arrays)
+        values.append(np.ascontiguousarray(out.T[:size]).sum(axis=1))
+    return np.concatenate(values)
 
 
 @kernel

@@ -4,33 +4,17 @@ For eight rows and six columns, a table holds the rows' sums over each of the 64
 cut then needs one look-up for those 48 weights. Nothing is subtracted.
 """
 
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
-from numba.extending import intrinsic
 
 from ..compiling.jit import Array, aligned_empty, kernel
-from ..compiling.memory import scratch
-from ..compiling.simd import LINE, Emitter, emits, filled, line, load, store
+from ..compiling.memory import KEEP, scratch
+from ..compiling.simd import filled, load, plus, store
 from ..threads import over_ranges, over_rows
 
 COLUMNS, TABLES = 6, 8  # So many tables are held at a time, in the first cache level.
 WORDS = 8 << COLUMNS  # Of a table.
 CUTS = 2048  # That share them.
 PIECES = 32  # Of the rows. Fixed, so that threads change no bit.
-KEEP = -(np.arange(256)[:, None] >> np.arange(8) & 1)  # A byte's bits, as whole words.
-
-
-@intrinsic
-def _plus(typing: Any, first: Any, second: Any) -> Any:
-    """The sum of two lines, read as eight float64."""
-
-    def body(emit: Emitter, first: Any, second: Any) -> Any:
-        b, kind = emit.builder, ir.VectorType(ir.DoubleType(), 8)
-        return b.bitcast(b.fadd(b.bitcast(first, kind), b.bitcast(second, kind)), LINE)
-
-    return emits(line, body, first, second)
 
 
 @kernel
@@ -82,15 +66,15 @@ def _sum_bands(
                     for bit in range(COLUMNS):
                         term = load(columns, 8 * (COLUMNS * table + bit))
                         for at in range(WORDS * table, WORDS * table + (8 << bit), 8):
-                            store(_plus(load(tables, at), term), tables, at + (8 << bit))
+                            store(plus(load(tables, at), term), tables, at + (8 << bit))
                 for cut in range(count):
                     total = load(sums, 8 * cut)
                     for table in range(TABLES):
-                        total = _plus(total, load(tables, WORDS * table + np.int64(chosen[cut, table])))
+                        total = plus(total, load(tables, WORDS * table + np.int64(chosen[cut, table])))
                     store(total, sums, 8 * cut)
             for cut in range(count):
                 rows = load(keep, 8 * np.int64(inside[band, cut, 0]))
-                store(_plus(load(totals, 8 * cut), load(sums, 8 * cut) & rows), totals, 8 * cut)
+                store(plus(load(totals, 8 * cut), load(sums, 8 * cut) & rows), totals, 8 * cut)
                 store(filled(0), sums, 8 * cut)
         values = totals.view(np.float64)
         for at in range(8 * count):

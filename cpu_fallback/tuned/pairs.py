@@ -23,59 +23,56 @@ MIN_RUN = 4  # Edges of a row in a block of heads, on average. An odd run is pad
 @dataclass
 class Pairs:
     layout: Layout  # Its bounds count pairs, each of which has one tail and two heads.
-    n: int
+    counts: Array  # The pairs at each tail.
     corrections: dict[str, Layout] = field(default_factory=dict)
 
     def correction(self, direction: str) -> Layout:
         if direction not in self.corrections:
-            (tails, heads), lanes = (
-                self.layout[:2],
-                Lanes(len(self.layout.tails), 1 + len(self.layout.tails) // (8 * self.n)),
-            )
-            values, ways = (
-                np.zeros((lanes.count, self.n + 16), np.int32),
-                (direction != "in", direction != "out"),
-            )
-            lanes.run(
-                lambda lane, start, stop: _correct(tails[start:stop], heads[2 * start :], *ways, values[lane])
-            )
-            self.corrections[direction] = lay_out_vertices(values.sum(axis=0)[: self.n])
+            values = np.zeros(len(self.counts), np.int64)
+            if direction != "in":
+                values += self.counts - self._heads(0)
+            if direction != "out":
+                values += self._heads(1) - self.counts
+            self.corrections[direction] = lay_out_vertices(values)
         return self.corrections[direction]
+
+    def _heads(self, end: int) -> Array:
+        """How often each vertex is the first, or the second, head of a pair."""
+        n, pairs = len(self.counts), len(self.layout.tails)
+        lanes = Lanes(pairs, 1 + pairs // (8 * n))
+        found = np.zeros((lanes.count, n + 16), np.int32)
+        lanes.run(lambda lane, a, b: _count_heads(self.layout.heads[2 * a + end :], b - a, found[lane]))
+        return found.sum(axis=0)[:n]
 
 
 @kernel
-def _correct(tails: Array, heads: Array, leaving: bool, entering: bool, values: Array) -> None:
-    three = np.uint32(3)
-    for tail in tails[: len(tails) * (leaving != entering)]:
-        values[tail >> three] += 1 if leaving else -1
-    for pair in range(np.uint64(len(tails) * leaving)):
-        values[heads[pair + pair] >> three] -= 1
-    for pair in range(np.uint64(len(tails) * entering)):
-        values[heads[pair + pair + np.uint64(1)] >> three] += 1
+def _count_heads(heads: Array, pairs: int, found: Array) -> None:
+    for pair in range(np.uint64(pairs)):
+        found[heads[pair + pair] >> np.uint32(3)] += 1
 
 
 @kernel
 def _deal_pairs(
-    first: int, last: int, indptr: Array, indices: Array, shift: int, cursor: Array, tails: Array,
-    heads: Array,
+    first: int, last: int, indptr: Array, indices: Array, shift: int, cursor: Array, counts: Array,
+    tails: Array, heads: Array,
 ) -> None:  # fmt: skip
     """Advance `cursor[block]` over the heads, two for each pair, and place them if there is an output."""
-    one, down = np.uint64(1), np.uint64(shift)
+    one, down, ends = np.uint64(1), np.uint64(shift), np.zeros(len(cursor), np.uint64)
     for tail in range(first, last):
-        start, stop = np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])
-        if not tails.size:
-            for edge in range(start, stop):
-                cursor[np.uint64(indices[edge]) >> down] += 1
-        else:
-            for edge in range(start, stop):
-                head = np.uint64(indices[edge])
-                at = np.uint64(cursor[head >> down])
-                cursor[head >> down], tails[at >> one], heads[at] = at + one, 8 * tail, np.uint64(8) * head
-            for at in cursor:
-                if at & 1:
-                    heads[np.uint64(at)] = 8 * tail
+        start, counts[tail] = np.uint64(indptr[tail]), 0
+        for edge in range(start, np.uint64(indptr[tail + 1])):
+            ends[np.uint64(indices[edge]) >> down] = edge + one
         for block in range(len(cursor)):
-            cursor[block] += cursor[block] & 1
+            at, size = np.uint64(cursor[block]), max(ends[block], start) - start
+            pairs = size + one >> one
+            if tails.size and size:
+                heads[at + pairs + pairs - one] = 8 * tail  # It stays if the run is odd.
+                for i in range(size):
+                    heads[at + i] = np.uint32(8) * np.uint32(indices[start + i])
+                for i in range(pairs):
+                    tails[(at >> one) + i] = 8 * tail
+            counts[tail] += np.int64(pairs)
+            cursor[block], start = at + pairs + pairs, start + size
 
 
 def pair_up(indptr: Array, indices: Array) -> Pairs | None:
@@ -88,9 +85,11 @@ def pair_up(indptr: Array, indices: Array) -> Pairs | None:
     spans = row_spans(indptr, min(16, 1 + m // 200_000))
     cursors = np.zeros((len(spans), blocks + 8), np.int64)  # A spare cache line each.
 
+    counts = np.empty(n, np.int64)
+
     def deal(*outputs: Array) -> None:
         parallel_map(
-            lambda i: _deal_pairs(*spans[i], indptr, indices, shift, cursors[i, :blocks], *outputs),
+            lambda i: _deal_pairs(*spans[i], indptr, indices, shift, cursors[i, :blocks], counts, *outputs),
             range(len(spans)),
         )
 
@@ -98,6 +97,7 @@ def pair_up(indptr: Array, indices: Array) -> Pairs | None:
     total = -(-int(counts_to_cursors(cursors)[-1]) // 32) * 16
     tails, heads = np.zeros(total, np.uint32), np.zeros(2 * total, np.uint32)
     deal(tails, heads)
+    counts[0] += total - counts.sum()  # The last pairs are loops at vertex 0.
     bounds = np.append(np.arange(0, total, SEGMENT), total)
     none = np.empty(0, np.int64)
-    return Pairs(Layout(tails, heads, none, bounds, np.ones(len(bounds) - 1), none, shift < 31), n)
+    return Pairs(Layout(tails, heads, none, bounds, np.ones(len(bounds) - 1), none, shift < 31), counts)

@@ -9,27 +9,21 @@ from ..core.edges import Edges
 from ..core.grading import Lottery, count_grades, grades_of
 from .circulation import Network
 
-DRAWS = 3  # Of one size, at most: a sample is drained of all its paths, so few are left for the next.
-
 
 def karger_levine(edges: Edges, net: Network, supply: Array, seed: int) -> list[tuple[int, int]]:
-    """Make the flow maximal, and tell each sample size with the number of paths that it found."""
+    """Make the flow maximal, and tell each sample size with the number of paths that it found.
+
+    A sample is drained of all its paths, so the next may be twice as large at once.
+    """
     steps, rounds, size = backends.sequential(), [], edges.n  # The size is the paper's α·n.
     grade = grades_of(np, edges.weights() / lower_bounds(edges))
     counts, seeds, bare = count_grades(edges, grade), Purpose.FLOW.generator(seed), edges.reweighted(None)
     while size < edges.m:
-        lottery, paths = Lottery.of_size(counts, size), 0
-        for _ in range(DRAWS):
-            drawn, numbers = lottery.draw(bare, grade, None, int(seeds.integers(2**63)))
-            lists, flow = drawn.incidence(), net.flow[numbers]
-            sample = Network(
-                lists.indptr, lists.neighbor, lists.edge, net.capacity[numbers], net.back[numbers], flow
-            )
-            found = steps.saturate(sample, supply)
-            net.flow[numbers], paths = flow, paths + found
-            if not found:
-                break
-        rounds.append((size, paths))
+        drawn, numbers = Lottery.of_size(counts, size).draw(bare, grade, None, int(seeds.integers(2**63)))
+        lists, capacity, flow = drawn.incidence(), net.capacity.take(numbers), net.flow.take(numbers)
+        sample = Network(lists.indptr, lists.neighbor, lists.edge, capacity, capacity, flow)
+        rounds.append((size, steps.saturate(sample, supply)))
+        net.flow[numbers] = flow
         size *= 2
     steps.saturate(net, supply)
     return rounds

@@ -12,7 +12,7 @@ from ..errors import InputError
 from .listing import Parsed
 from .parsed import Options, counts, declared_size, numbered_labels, require_count
 from .plain_rows import plain_rows
-from .source import Source
+from .source import MAX_FIELDS, Source
 from .table import BLANKS, read_table, records, single_blanks
 from .values import Fail, numbered_vertices, numbers
 
@@ -183,6 +183,9 @@ def read_metis(source: Source, options: Options) -> Parsed:
         raise source.error(
             f"the number of values does not fit the format code {code}", line + 1 + lines[bad.argmax()]
         )
+    if len(sizes) and sizes.max() > (most := MAX_FIELDS + lead + 2 * step * n):
+        cause = f"the row has more fields than the limit of {most:,}"
+        raise source.error(cause, line + 1 + lines[sizes.argmax()])
     words_by_row = pc.split_pattern(
         pa.chunked_array([pa.array([rows[i] for i in lines if rows[i]], pa.string())]), " "
     )

@@ -130,11 +130,12 @@ def test_each_weight_comes_back_to_the_bit(tuned):
 
 @pytest.mark.parametrize("bits", [6, 7, 14, 15, 24, 30, 38, 46, 47, 53])
 @pytest.mark.parametrize("binades", [1, 10])
-def test_weights_of_every_width_with_all_digits_full(bits, binades):
+@pytest.mark.parametrize(("name", "count"), [("numpy", 20), *(("numba", k) for k in (4, 16, 20, 140))])
+def test_weights_of_every_width_with_all_digits_full(bits, binades, name, count):
     rng = np.random.default_rng(bits)
     weight = (2.0**bits - rng.integers(1, 60, 9000)) * 2.0 ** (7 - bits + rng.integers(1, 1 + binades, 9000))
-    g = gs.Graph.from_edges(np.arange(9000), np.full(9000, 9000), weight)
-    masks = rng.random((20, 9001)) < np.linspace(0.1, 1, 20)[:, None]
+    g = gs.Graph.from_edges(np.arange(9000), np.full(9000, 9000), weight, backend=name)
+    masks = rng.random((count, 9001)) < np.linspace(0.1, 1, count)[:, None]
     masks[:, -1] = False
     assert_allclose(gs.cut_values(g, masks), [math.fsum(weight[mask[:-1]]) for mask in masks], rtol=1e-15)
 

@@ -24,6 +24,7 @@ BANNER = b"%%MatrixMarket matrix coordinate pattern general\n"
 COSTLY = {  # Compressed streams may be joined end to end.
     "wide rows": (lambda: gzip.compress((b"1," * 999_999 + b"1\n") * 2), "more fields than the limit"),
     "a line of fields": (lambda: b"1 " * (30 * 2**20), "more fields than the limit"),
+    "that line under counts": (lambda: b"1 2\n" + b"1 " * (30 * 2**20), "more fields than the limit"),
     "blank lines": (lambda: gzip.compress(b"\n" * 10**7) * 20, "blank lines"),
     "a long line": (lambda: bz2.compress(b"a" * 2**24) * 256, "line is longer than the limit"),
     "a padded header": (

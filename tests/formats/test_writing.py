@@ -19,6 +19,7 @@ LABELS = [TEXT, st.integers(-(2**63), 2**63 - 1), st.integers(0, 2**80), st.tupl
 
 
 @pytest.mark.parametrize("suffix", ["txt", "csv", "tsv.zst", "parquet", "mtx.gz", "max", "graph", "gsp"])
+@pytest.mark.filterwarnings("ignore:.*(look alike|may be a missing end):gpusparse.FormatWarning")
 @settings(max_examples=120)
 @given(g=graphs(7), data=st.data())
 def test_round_trips_are_exact_or_say_why_not(tmp_path, suffix, g, data):
