@@ -14,6 +14,7 @@ AVX2 = {
     "NUMBA_CPU_FEATURES": "+64bit,+sse4.2,+popcnt,+avx,+avx2,+bmi,+bmi2,+fma,+lzcnt",
 }
 misses: list[str] = []
+figures: dict[str, float] = {}
 
 
 def race(
@@ -41,6 +42,7 @@ def race(
 
 
 def verdict(what: str, value: float, target: float | None, at_most: bool = False, unit: str = "×") -> str:
+    figures.setdefault(what, value)
     shown = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
     if target is None:
         return f"{shown}{unit}"

@@ -22,6 +22,15 @@ def multiply_full(matrix: Array, block: Array) -> Array:
     return matrix @ block
 
 
+def add_transpose(matrix: Array) -> Array:
+    """In place, by bands that stay in cache."""
+    for start in range(0, len(matrix), 64):
+        band = slice(start, start + 64)
+        matrix[band, start:] += matrix[start:, band].T
+        matrix[start + 64 :, band] = matrix[band, start + 64 :].T
+    return matrix
+
+
 def colour_greedily(indptr: Array, neighbor: Array) -> Array:
     bounds, others, colours = indptr.tolist(), neighbor.tolist(), [0] * (len(indptr) - 1)  # Each as a bit.
     for vertex in range(len(colours)):
@@ -132,11 +141,20 @@ def draw_quadrants(m: int, scale: int, limits: Array, names: Array, seed: int, s
     return names[ends & len(names) - 1]
 
 
-def prefix_cuts(indptr: Array, indices: Array, weight: Array | None, rank: Array, direction: str) -> Array:
-    here, there, size = rank[expand_rows(indptr)], rank[indices], 1 << len(rank).bit_length()
-    counted = (here < there) & (direction != "in") | (there < here) & (direction != "out")
-    first, last = np.minimum(here, there)[counted], np.maximum(here, there)[counted] - 1
-    weight = np.ones(len(first)) if weight is None else weight[counted]
+def prefix_cuts(indptr: Array, indices: Array, weight: Array | None, rank: Array) -> list[Array]:
+    ends, given = (
+        (rank[expand_rows(indptr)], rank[indices]),
+        np.ones(len(indices)) if weight is None else weight,
+    )
+    return [
+        _intervals(low[low < high], high[low < high] - 1, given[low < high], len(rank))
+        for low, high in (ends, ends[::-1])
+    ]
+
+
+def _intervals(first: Array, last: Array, weight: Array, n: int) -> Array:
+    """For each of n − 1 places, the weight of the intervals that hold it."""
+    size = 1 << n.bit_length()
     level = np.frexp(first ^ last)[1]
     values = np.bincount(first[level == 0], weight[level == 0], size).astype(np.float64)
     for bit in range(size.bit_length() - 1):
@@ -145,4 +163,4 @@ def prefix_cuts(indptr: Array, indices: Array, weight: Array | None, rank: Array
             np.bincount(end[own], weight[own], size).reshape(-1, 1 << bit) for end in (first, last)
         )
         values += (np.cumsum(rising, axis=1) + np.cumsum(falling[:, ::-1], axis=1)[:, ::-1]).ravel()
-    return values[: max(len(rank) - 1, 0)]
+    return values[: max(n - 1, 0)]

@@ -1,4 +1,4 @@
-"""A full matrix times a narrow block. BLAS spends most of that time on packing the matrix."""
+"""Full matrices. In a product with a narrow block, BLAS would spend most of its time on packing."""
 
 from typing import Any
 
@@ -51,3 +51,18 @@ def multiply_full(matrix: Array, block: Array) -> Array:
     aligned[:] = block
     over_ranges(_multiply_bands, bands, matrix.size * width / 20, matrix, aligned, out)
     return out[: len(matrix), : block.shape[1]]
+
+
+@kernel
+def _mirror_bands(first: int, last: int, matrix: Array) -> None:
+    n = np.uint64(len(matrix))
+    for top in range(np.uint64(8 * first), np.uint64(8 * last), np.uint64(8)):
+        for column in range(top, n):
+            for row in range(top, min(top + np.uint64(8), column + np.uint64(1))):
+                matrix[row, column] = matrix[column, row] = matrix[row, column] + matrix[column, row]
+
+
+def add_transpose(matrix: Array) -> Array:
+    """In place."""
+    over_ranges(_mirror_bands, -(-len(matrix) // 8), matrix.size, matrix)
+    return matrix

@@ -5,8 +5,6 @@ binary, so that each half is a running sum inside one aligned block (a disjoint 
 O(m + n log n) steps, and keeps a tiny cut exact beside huge ones.
 """
 
-from typing import Any
-
 import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros
 
@@ -14,22 +12,22 @@ from ..compiling.jit import Array, kernel, or_empty, weight_at
 
 
 @kernel
-def _sweep(
-    indptr: Array, indices: Array, weight: Array, rank: Array, out: bool, into: bool, table: Any
-) -> Array:
-    n = rank.size
-    for tail in range(n):
+def _sweep(indptr: Array, indices: Array, weight: Array, rank: Array, tables: Array) -> None:
+    """The first table takes the edges that lead to a later vertex, and the second the others."""
+    for tail in range(rank.size):
         here = rank[tail]
         for edge in range(np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])):
-            there = rank[
-                np.uint32(indices[edge])
-            ]  # No branch follows: half of them would be guessed wrongly.
-            counted = weight_at(weight, edge) * ((out & (here < there)) | (into & (there < here)))
-            first = min(here, there)
-            last = max(here, there) - (here != there)
-            bit = np.uint64(64 - leading_zeros(first ^ last))
-            table[np.uint64(first), bit] += counted
-            table[np.uint64(last), bit] += counted * (bit != 0)
+            there = rank[np.uint32(indices[edge])]
+            counted, way = weight_at(weight, edge) * (here != there), np.uint64(there < here)
+            first, last = min(here, there), max(here, there) - (here != there)
+            level = np.uint64(64 - leading_zeros(first ^ last))
+            tables[way, np.uint64(first), level] += counted
+            tables[way, np.uint64(last), level] += counted * (level != 0)
+
+
+@kernel
+def _gather(table: Array) -> Array:
+    n = len(table)
     values, running = np.zeros(n), np.zeros(table.shape[1])
     for backwards in range(2):
         running[:] = 0.0
@@ -45,6 +43,8 @@ def _sweep(
     return values[:-1]
 
 
-def prefix_cuts(indptr: Array, indices: Array, weight: Array | None, rank: Array, direction: str) -> Array:
-    table = np.zeros((len(rank), len(rank).bit_length() + 1))
-    return _sweep(indptr, indices, or_empty(weight), rank, direction != "in", direction != "out", table)
+def prefix_cuts(indptr: Array, indices: Array, weight: Array | None, rank: Array) -> list[Array]:
+    """The weight that leaves each prefix, and the weight that enters it."""
+    tables = np.zeros((2, len(rank), len(rank).bit_length() + 1))
+    _sweep(indptr, indices, or_empty(weight), rank, tables)
+    return list(map(_gather, tables))

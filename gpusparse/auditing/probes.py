@@ -1,11 +1,10 @@
 """Families of cuts on which sparsifiers tend to fail."""
 
 from collections.abc import Callable, Iterator
-from itertools import product
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse.csgraph
 
 from ..backend import Array, Purpose, parallel_map
@@ -43,17 +42,20 @@ def of_cuts(family: str, g: Graph, h: Graph, cuts: Cuts) -> Iterator[Probes]:
 
 
 def of_orders(family: str, g: Graph, h: Graph, orders: list[Array]) -> Iterator[Probes]:
-    directions, tables = (
-        ("out", "in") if g.directed else ("both",),
-        [edges_of(graph).on_host() for graph in (g, h)],
-    )
+    tables = [edges_of(graph).on_host() for graph in (g, h)]
 
-    def sweep(job: tuple[Array, str]) -> Probes:
-        order, direction = job
-        original, other = (prefix_cuts(edges, order, direction) for edges in tables)
-        return Probes(family, original, other, lambda i: (np.argsort(order) <= i) ^ (direction == "in"))
+    def sweep(order: Array) -> list[Probes]:
+        original, other = (prefix_cuts(edges, order) for edges in tables)
 
-    return iter(parallel_map(sweep, list(product(orders, directions))))
+        def probes(direction: str) -> Probes:
+            flip = direction == "in"
+            return Probes(
+                family, original[direction], other[direction], lambda i: (np.argsort(order) <= i) ^ flip
+            )
+
+        return list(map(probes, ("out", "in") if g.directed else ("both",)))
+
+    return chain.from_iterable(parallel_map(sweep, orders))
 
 
 def single_vertices(g: Graph, h: Graph) -> Iterator[Probes]:
@@ -114,7 +116,10 @@ def closed_sets(graph: Graph, other: Graph, count: int) -> Cuts:
 
 
 def slow_orders(edges: Edges, count: int, seed: int) -> list[Array]:
-    """Vertex orders by the lowest eigenvectors of the normalised Laplacian, from a short Krylov space."""
+    """Vertex orders by the lowest eigenvectors of the normalised Laplacian, from a short Krylov space.
+
+    Products avoid BLAS, whose waiting threads would take the cores from ours.
+    """
     graph = edges.on_host()
     graph = graph.select(graph.within())
     if not graph.m:
@@ -132,13 +137,13 @@ def slow_orders(edges: Edges, count: int, seed: int) -> list[Array]:
     while size < steps:
         for _ in range(2):
             vector = vector - root * (np.bincount(component, vector * root) / volume)[component]
-            vector -= basis[:size].T @ (basis[:size] @ vector)
-        if (norm := np.linalg.norm(vector)) < 1e-9:
+            vector -= np.einsum("kn,k->n", basis[:size], np.einsum("kn,n->k", basis[:size], vector))
+        if (norm := np.sqrt((vector * vector).sum())) < 1e-9:
             break
         basis[size] = vector / norm
         vector = images[size] = scale * laplacian.adjacency_times((scale * basis[size])[:, None])[:, 0]
         size += 1
     if not size:
         return []
-    ritz = scipy.linalg.eigh(basis[:size] @ images[:size].T)[1][:, ::-1][:, :count]
-    return list(np.argsort(ritz.T @ basis[:size] * scale, axis=1, kind="stable"))
+    ritz = np.linalg.eigh(np.einsum("kn,ln->kl", basis[:size], images[:size]))[1][:, ::-1][:, :count]
+    return list(np.argsort(np.einsum("kc,kn->cn", ritz, basis[:size]) * scale, axis=1, kind="stable"))

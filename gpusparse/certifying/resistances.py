@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from .. import backend as backends
 from ..backend import Purpose
 from ..core.edges import Edges
 from ..spectral.laplacians import DENSE
@@ -66,5 +65,6 @@ class Resistances:
     def solve(self, block: Any) -> Any:
         if self.inverse is None:
             return self.laplacian.solve(block, 0.2, 6)
-        steps = backends.sequential(backends.host(self.ops.NAME, self.inverse.size))
-        return self.ops.upload(steps.multiply_full(self.inverse, self.ops.download(block)))
+        return self.ops.upload(
+            self.laplacian.frame.dense.multiply_full(self.inverse, self.ops.download(block))
+        )

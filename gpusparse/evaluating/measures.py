@@ -128,10 +128,11 @@ def cut_balance(g: Graph, cuts: Any) -> Any:
         return (high + (high == 0)) / (low + (high == 0))
 
 
-def prefix_cuts(edges: Edges, order: Array, direction: str) -> Array:
+def prefix_cuts(edges: Edges, order: Array) -> dict[str, Array]:
     edges, rank = edges.on_host(), np.empty(len(order), np.int64)
     rank[order] = np.arange(len(order))
-    return backends.sequential(edges.ops).prefix_cuts(*edges.csr, rank, direction)
+    out, into = backends.sequential(edges.ops).prefix_cuts(*edges.csr, rank)
+    return {"out": out, "in": into, "both": out + into}
 
 
 @at_home
@@ -152,4 +153,4 @@ def sweep_cuts(g: Graph, order: Any, direction: str = "out") -> Array:
     absent = np.setdiff1d(np.arange(g.n), array)
     if absent.size:
         raise InputError(f"order must be a permutation of the {g.n:,} positions, but it lacks {absent[0]}")
-    return prefix_cuts(edges_of(g), array, direction)
+    return prefix_cuts(edges_of(g), array)[direction]

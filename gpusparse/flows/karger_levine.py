@@ -16,7 +16,12 @@ def karger_levine(edges: Edges, net: Network, supply: Array, seed: int) -> list[
     A sample is drained of all its paths, so the next may be twice as large at once.
     """
     steps, rounds, size = backends.sequential(), [], edges.n  # The size is the paper's α·n.
-    grade = grades_of(np, edges.weights() / lower_bounds(edges))
+    strength, grade = lower_bounds(edges), np.empty(edges.m, np.uint8)
+
+    def rate(span: slice) -> None:
+        grade[span] = grades_of(np, net.capacity[span] / strength[span])
+
+    edges.each_span(edges.m, rate)
     counts, seeds, bare = count_grades(edges, grade), Purpose.FLOW.generator(seed), edges.reweighted(None)
     while size < edges.m:
         drawn, numbers = Lottery.of_size(counts, size).draw(bare, grade, None, int(seeds.integers(2**63)))

@@ -20,15 +20,6 @@ def column_dots(x: Any, y: Any) -> Any:
     return np.einsum("ij,ij->j", x, y) if isinstance(x, np.ndarray) else (x * y).sum(axis=0)
 
 
-def _plus_transpose(matrix: Array) -> Array:
-    """In place, by bands that stay in cache."""
-    for start in range(0, len(matrix), 64):
-        band = slice(start, start + 64)
-        matrix[band, start:] += matrix[start:, band].T
-        matrix[start + 64 :, band] = matrix[band, start + 64 :].T
-    return matrix
-
-
 class Entering(NamedTuple):
     """The edges by head, with their tails and their numbers."""
 
@@ -89,14 +80,18 @@ class Frame:
         product += self.ops.multiply(self.entering.indptr, self.entering.tails, by_head, block)
         return product
 
+    @cached_property
+    def dense(self) -> Any:
+        """The host's steps for n × n arrays."""
+        return backends.sequential(backends.host(self.ops.NAME, self.edges.m))
+
     def square(self, values: Any) -> Array:
-        """The values as a matrix on the host, from tail to head."""
+        """The values as a symmetric matrix on the host."""
         import scipy.sparse
 
         host = self.edges.reweighted(values).on_host()
-        return scipy.sparse.csr_array(
-            (host.weight, host.indices, host.indptr.astype(np.int32)), (host.n,) * 2
-        ).toarray()
+        rows = host.weight, host.indices, host.indptr.astype(np.int32)
+        return self.dense.add_transpose(scipy.sparse.csr_array(rows, (host.n, host.n)).toarray())
 
 
 class Laplacian:
@@ -108,14 +103,14 @@ class Laplacian:
     def __init__(self, frame: Frame, weight: Any) -> None:
         self.frame, self.xp = frame, frame.xp
         if frame.full:
-            self._matrix = _plus_transpose(frame.square(weight))
+            self._matrix = frame.square(weight)
         else:
             self._weights = weight, frame.by_head(weight)
         self.degree = self.adjacency_times(self.xp.ones((frame.edges.n, 1)))
 
     def adjacency_times(self, block: Any) -> Any:
         if self.frame.full:
-            return backends.sequential(self.frame.ops).multiply_full(self._matrix, block)
+            return self.frame.dense.multiply_full(self._matrix, block)
         return self.frame.multiply(*self._weights, block)
 
     def __matmul__(self, block: Any) -> Any:
@@ -128,7 +123,7 @@ class Laplacian:
     def scaled(self, scale: Array, diagonal: Array | float = 0.0) -> Array:
         """On the host: S·(L + diagonal)·S, with the identity's rows for the grounded vertices."""
         frame, download = self.frame, self.frame.ops.download
-        matrix = self._matrix.copy() if frame.full else _plus_transpose(frame.square(self._weights[0]))
+        matrix = self._matrix.copy() if frame.full else frame.square(self._weights[0])
         free = download(self.frame.free)
         scale = scale * free
         matrix *= -scale[:, None]
@@ -145,7 +140,7 @@ class Laplacian:
         if failed:
             return None
         upper = lapack.dpotri(factor, overwrite_c=True)[0]
-        matrix = _plus_transpose(upper.T)
+        matrix = self.frame.dense.add_transpose(upper.T)
         matrix.flat[:: len(matrix) + 1] /= 2
         matrix *= scale[:, None]
         matrix *= scale

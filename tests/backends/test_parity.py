@@ -171,6 +171,16 @@ def test_a_sample_by_place_takes_its_share_of_each_row(backend, case):
     assert (np.diff(kept) > 0).all() and (abs(np.diff(indptr) - np.diff(case.csr[0]) / 4) < 1).all()
 
 
+@pytest.mark.parametrize("n", [1, 7, 130])
+@pytest.mark.parametrize("name", ["numpy", "numba"])
+def test_full_matrices(name, n):
+    steps, random = backends.sequential(backends.choose(name)), np.random.default_rng(0)
+    matrix = random.random((n, n))
+    assert_array_equal(steps.add_transpose(matrix.copy()), matrix + matrix.T)
+    for block in (random.random((n, width)) for width in (1, 8, 16)):
+        assert_allclose(steps.multiply_full(matrix, block), matrix @ block, rtol=1e-13)
+
+
 def test_the_numpy_forms_of_sequential_steps_agree(case):
     plain, compiled = backends.sequential(backends.choose("numpy")), backends.sequential()
     lists = case.edges.select(case.edges.within()).incidence()
