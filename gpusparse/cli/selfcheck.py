@@ -8,9 +8,11 @@ import numpy as np
 from .. import backend as backends
 from .. import progress
 from ..core.graph import Graph
+from ..evaluating.gains import flip_gains
 from ..evaluating.measures import cut_values, volume
 from ..evaluating.partitions import partition_cut
 from ..generators import random_digraph
+from ..searching.annealing import max_cut
 from ..sketching.building import sketch
 from ..sparsifying.modes import sparsify
 
@@ -30,6 +32,9 @@ def disagreements(name: str, seed: int) -> list[str]:
         src, dst, weight = g.edges()
         return (masks[:, src] & ~masks[:, dst]) @ weight
 
+    def unweighted(g: Graph) -> Graph:
+        return Graph.from_edges(*g.edges()[:2], n=g.n, backend=g.backend)
+
     def sampled(backend: backends.Backend) -> Any:
         return backend.download(backend.sample_edges(backend.upload(np.linspace(0, 1, 999)), seed, 1))
 
@@ -44,6 +49,8 @@ def disagreements(name: str, seed: int) -> list[str]:
         "single cuts": compare(lambda g: cut_values(g, masks[0], "in")),
         "volumes": compare(lambda g: volume(g, masks)),
         "partitions": compare(lambda g: partition_cut(g, blocks)),
+        "gains": compare(lambda g: flip_gains(unweighted(g), masks[:9])),
+        "annealing": compare(lambda g: max_cut(unweighted(g), 70, 16, seed).values),
         "edge sampling": lambda: np.array_equal(sampled(ops), sampled(backends.choose("numpy"))),
         "sparsifiers": compare(lambda g: sparsify(g, keep=0.3, seed=seed).edges()),
         "sketches": compare(lambda g: tuple(vars(sketch(g, nbytes=6000, seed=seed).query(masks)).values())),

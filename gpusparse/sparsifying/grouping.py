@@ -11,7 +11,7 @@ from ..backend import Array, Backend, Purpose
 from ..core.edges import Edges
 
 WIDTH, SPREAD = 16, 400  # Coordinates a vertex, and their mean distance from 0.
-STEPS = 6  # Fewer leave clusters blurred; more wipe out all but the coarsest.
+STEPS = 5  # Fewer leave clusters blurred; more wipe out all but the coarsest.
 GAP = 3  # Between the heights of two merges, it marks the end of real clusters.
 PROBES = 1024  # Ends of edges at which the spread is measured.
 

@@ -9,7 +9,7 @@ from ..core.edges import Edges
 from ..core.grading import LEFT_OUT, Importance, Lottery, count_grades
 
 SEED = 0x70696C6F74
-EDGES_A_VERTEX = 3.5, 24  # At least and at most; an undirected graph takes half as many.
+ARCS_A_VERTEX = 3.5, 24  # At least and at most; an undirected graph takes half as many edges.
 
 
 class Pilot(NamedTuple):
@@ -20,6 +20,14 @@ class Pilot(NamedTuple):
     loops: Any  # The numbers of the graph's loops.
 
 
+def _size(edges: Edges, active: int, budget: int) -> int:
+    """About the budget, but little for a large graph. A digraph's pilot goes to the host, for its strong
+    components; an undirected one does not, and may be as large as shows the clusters well."""
+    least, most = (active * rate * (1 + edges.directed) / 2 for rate in ARCS_A_VERTEX)
+    clear = 0 if edges.directed else min(2 * most, edges.m / 2, 2**16)
+    return int(max(least, clear, min(max(budget, 1.5 * least), most, 2**19)))
+
+
 def draw_pilot(edges: Edges, importance: Importance, active: int, budget: int) -> Pilot:
     """Sample by `importance`, then add all edges between the sample's strong components.
 
@@ -27,8 +35,7 @@ def draw_pilot(edges: Edges, importance: Importance, active: int, budget: int) -
     """
     xp, grade = edges.xp, edges.ops.grade_edges(*edges.csr, importance)
     counts = count_grades(edges, grade)
-    least, most = (active * rate * (1 + edges.directed) / 2 for rate in EDGES_A_VERTEX)
-    lottery = Lottery.of_size(counts, int(max(least, min(max(budget, 1.5 * least), most, 2**19))))
+    lottery = Lottery.of_size(counts, _size(edges, active, budget))
     sample, numbers = lottery.draw(edges, grade, None, SEED)
     component, count = strong_components(sample)
     if count > edges.n - active + 1:

@@ -148,11 +148,13 @@ def test_stratification_beats_independent_sampling_on_cluster_cuts():
 @pytest.mark.parametrize(
     ("sizes", "between"), [((45, 80, 150, 300, 450, 700), 0.0002), ((90, 140, 200, 300, 400, 500), 0.01)]
 )
-def test_cuts_between_planted_clusters_are_kept(sizes, between):
+@pytest.mark.parametrize("directed", [True, False])
+def test_cuts_between_planted_clusters_are_kept(sizes, between, directed):
     random = np.random.default_rng(0)
     cluster = random.permutation(np.repeat(np.arange(6), sizes))
     chance = np.where(cluster[:, None] == cluster, 0.5, between) * (1 - np.eye(len(cluster)))
-    g, masks = gs.Graph.from_dense(random.random(chance.shape) < chance), all_masks(6)[:, cluster]
+    arcs, masks = random.random(chance.shape) < chance, all_masks(6)[:, cluster]
+    g = gs.Graph.from_dense(arcs if directed else np.triu(arcs) | np.triu(arcs).T, directed)
     for seed in range(3):
         h = gs.sparsify(g, keep=0.05, seed=seed)
         assert relative(gs.cut_values(h, masks), gs.cut_values(g, masks)).max() <= 0.02
