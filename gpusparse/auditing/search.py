@@ -16,13 +16,9 @@ PATIENCE = 60  # Moves without a new best, after which a search ends.
 
 def _both_ends(edges: Edges) -> tuple[Array, Array, Array]:
     """Each vertex's neighbours, and how its move changes their gains. An undirected edge is two arcs."""
-    lists, given, weight = edges.incidence(), edges.weights(), np.empty(2 * edges.m)
-
-    def gather(span: slice) -> None:
-        weight[span] = (2 - edges.directed) * given.take(np.maximum(lists.edge[span], ~lists.edge[span]))
-
-    edges.each_span(len(weight), gather)
-    return lists.indptr, lists.neighbor, weight
+    lists = edges.incidence()
+    weight = edges.at_ends(lists, edges.weights())
+    return lists.indptr, lists.neighbor, weight if edges.directed else 2 * weight
 
 
 def local_search(g: Graph, h: Graph, starts: Array, effort: float) -> Array:

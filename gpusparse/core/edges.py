@@ -115,6 +115,16 @@ class Edges:
     def incidence(self, numbered: bool = True) -> Incidence:
         return Incidence(*self.ops.list_ends(self.indptr, self.indices, numbered))
 
+    def at_ends(self, lists: Incidence, values: Any) -> Any:
+        """The value of each entry's edge, for a numbered incidence."""
+        out = self.xp.empty(2 * self.m, values.dtype)
+
+        def gather(span: slice) -> None:
+            out[span] = values.take(self.xp.maximum(lists.edge[span], ~lists.edge[span]))
+
+        self.each_span(len(out), gather)
+        return out
+
     def like(self, indptr: Any, indices: Any, weight: Any) -> "Edges":
         return Edges(indptr, indices, weight if len(indices) else None, self.directed, self.runs_on)
 

@@ -39,11 +39,7 @@ def _total(weights: Array) -> Any:
 
 def _by_scans(edges: Edges) -> Array:
     lists, steps = edges.incidence(numbered=edges.weight is not None), backends.sequential()
-    weight = (
-        np.ones(2 * edges.m)
-        if edges.weight is None
-        else edges.weight.take(np.maximum(lists.edge, ~lists.edge))
-    )
+    weight = np.ones(2 * edges.m) if edges.weight is None else edges.at_ends(lists, edges.weight)
     side = steps.minimum_by_scans(
         steps.Csr(lists.indptr, lists.neighbor, weight), 0.0 if edges.integral else 1e-12
     )[1]

@@ -128,7 +128,7 @@ def _draw_rows(layer: Layer, offsets: Any, seed: int, number: int) -> Any:
         xp.concatenate([starts.reshape(-1), lists.indptr[-1:]]),
         fixed_scale(xp, layer.total.reshape(-1)),
     )
-    weight = None if edges.weight is None else edges.weight[xp.maximum(lists.edge, ~lists.edge)]
+    weight = None if edges.weight is None else edges.at_ends(lists, edges.weight)
     stream = Purpose.NEIGHBORS.stream(number)
     return edges.ops.sample_neighbors(indptr, lists.neighbor, weight, scale, offsets, seed, stream)
 

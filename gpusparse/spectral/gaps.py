@@ -24,7 +24,7 @@ def symmetrise(edges: Edges, unit: float) -> Edges:
     if edges.weight is None:
         return edges.like(lists.indptr, lists.neighbor, None)
     weight = (edges.weight / unit).astype(np.float32)
-    return edges.like(lists.indptr, lists.neighbor, weight[edges.xp.maximum(lists.edge, ~lists.edge)])
+    return edges.like(lists.indptr, lists.neighbor, edges.at_ends(lists, weight))
 
 
 def row_weights(graph: Edges) -> Any:
