@@ -1,4 +1,4 @@
-"""Effective resistances in a yardstick, and rough solves with it. Nothing that is proven rests on them."""
+"""Effective resistances in a yardstick. Nothing that is proven rests on them."""
 
 from typing import Any
 

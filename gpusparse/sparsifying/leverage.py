@@ -25,7 +25,8 @@ class Sampler:
     """Each edge has one toss for all sizes, so that a larger sample nearly holds a smaller one.
 
     Opposite arcs have the same Laplacian, so one can stand for both. They share a toss, from opposite ends:
-    both are kept only if their chances sum to more than 1.
+    both are kept only if their chances sum to more than 1. An arc that is sure to be kept stands for no
+    other, since that would shift the net the same way at every pair.
     """
 
     def __init__(self, frame: Frame, resistance: Any, seed: int) -> None:
@@ -101,6 +102,7 @@ class Sampler:
         if edges.directed:
             back = edges.find(sample.indices, sample.tails())
             other = xp.where(back >= 0, 1.0 if edges.weight is None else edges.weight[back], 0.0)
+            other[xp.maximum(wanted, wanted * other / weight) > 1] = 0.0
             wanted = wanted * (1 + other / weight)
             weight = weight + xp.where(taken[back], 0.0, other)
         return Sample(

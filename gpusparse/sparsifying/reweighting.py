@@ -63,9 +63,6 @@ def reweight(frame: Frame, flex: Any, goal: Goal, steps: int, seed: int) -> Any:
     A block of vectors, fed with fresh noise, follows the directions in which the sample is furthest off.
     """
     ops, xp, sample, weight = frame.ops, frame.xp, frame.edges, frame.edges.weights()
-    random, resistance = Purpose.CERTIFICATE.generator(seed, 2**31 + 1), goal.resistances.of(sample)
-    noise = xp.sqrt(goal.resistances.laplacian.inverse_degree / sample.n)
-    block = xp.zeros((sample.n, WIDTH))
 
     def with_net(weight: Any, rounds: int) -> Any:
         return weight if goal.net is None else restore_net(frame, weight, flex, goal.net, rounds)
@@ -74,6 +71,11 @@ def reweight(frame: Frame, flex: Any, goal: Goal, steps: int, seed: int) -> Any:
     for _ in range(2):
         weight = with_net(ops.match_totals(weight, flex, weight / 4, degrees, 3)[0], 1)
     weight = with_net(weight, 2)
+    if goal.resistances.inverse is None:  # With rough solves the steps gain nothing, and harm the weak cuts.
+        return with_net(weight, 30)
+    random, resistance = Purpose.CERTIFICATE.generator(seed, 2**31 + 1), goal.resistances.of(sample)
+    noise = xp.sqrt(goal.resistances.laplacian.inverse_degree / sample.n)
+    block = xp.zeros((sample.n, WIDTH))
     for step in range(steps):
         progress.report("Reweighting", step / steps)
         block += noise * ops.upload(random.standard_normal((sample.n, WIDTH)))

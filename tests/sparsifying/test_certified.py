@@ -93,6 +93,11 @@ def test_refusals(options):
         gs.sparsify(random_digraph(9, 30), **options)
 
 
+def test_a_smaller_error_costs_about_its_inverse_square(digits):
+    loose, tight = (gs.sparsify(digits, error=error).m for error in (0.25, 0.15))
+    assert loose <= 0.025 * digits.m and loose < tight < loose * (0.25 / 0.15) ** 2
+
+
 def test_real_graphs(chicago, data):
     for g, share in ((chicago, 0.08), (gs.read(data / "directed/email-Eu-core.txt"), 0.55)):
         h = gs.sparsify(g, error=0.25)
