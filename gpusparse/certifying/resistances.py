@@ -63,8 +63,7 @@ class Resistances:
         return found
 
     def solve(self, block: Any) -> Any:
-        if self.inverse is None:
-            return self.laplacian.solve(block, 0.2, 6)
+        """Only where there is an inverse."""
         return self.ops.upload(
             self.laplacian.frame.dense.multiply_full(self.inverse, self.ops.download(block))
         )
