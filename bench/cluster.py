@@ -9,8 +9,7 @@ from distributed import Client, LocalCluster
 
 import gpusparse as gs
 
-from .harness import row, table, verdict, verify
-from .scale import resident
+from .harness import resident, row, table, verdict, verify
 
 SHARDS, ARCS, N, LIMIT = 120, 2_000_000, 20_000, 10**9
 

@@ -17,7 +17,7 @@ from ..sparsifying.modes import edge_budget
 from ..sparsifying.proven import sparsify_proven
 from ..sparsifying.result import Recipe
 
-WITNESSES = 2**20  # Edges whose copies are counted across shards.
+WITNESSES = 2**17  # Edges whose copies are counted across shards.
 
 
 def piece_seed(seed: int, level: int, number: int) -> int:
