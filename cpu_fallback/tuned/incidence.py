@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..compiling.jit import Array, Int, inline, kernel
+from ..compiling.jit import Array, kernel
 from ..compiling.memory import AHEAD, ahead, fetch_ahead
 from ..compiling.simd import prefetch
 from ..threads import counts_to_cursors, head_lanes
@@ -47,9 +47,3 @@ def list_ends(indptr: Array, indices: Array, numbered: bool) -> tuple[Array, Arr
     neighbor, number = np.empty(2 * m, np.int32), np.empty(2 * m * numbered, np.int32)
     lanes.run(lambda i, a, b: _list_ends(a, b, indptr, indices, starts, cursors[i], neighbor, number))
     return starts, middle, neighbor, number
-
-
-@inline
-def edge_of(signed: int) -> Int:
-    """The edge number of an entry that `list_ends` made."""
-    return np.uint32(signed ^ signed >> 31)

@@ -1,6 +1,7 @@
 """The certified mode: sample by resistance in a circulation, reweight, certify, and resize."""
 
 import math
+import operator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,8 +61,7 @@ class Problem:
         )
         self.resistances = Resistances(self.yardstick, seed)
         self.sampler = Sampler(self.frame, self.resistances.of(inner), seed)
-        out, into = inner.totals()
-        self.net = out - into if inner.directed else None
+        self.net = operator.sub(*inner.totals()) if inner.directed else None
 
     def attempt(self, rho: float, error: float) -> Try:
         """A sample with chances ρ·weight·resistance, and its certified bound if that is at most `error`."""

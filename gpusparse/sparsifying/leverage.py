@@ -6,7 +6,7 @@ import numpy as np
 
 from ..backend import Purpose
 from ..connectivity.components import Arcs, best_forest, strong_components
-from ..core.edges import Edges
+from ..core.edges import Edges, narrow
 from ..core.grading import SCORES, Lottery, count_grades, grades_of
 from ..spectral.laplacians import Frame
 from .backbone import connect_strongly
@@ -73,7 +73,7 @@ class Sampler:
             boosts[side] = xp.clip(boosts[side] * change, 1 / REACH, REACH)
             boosts[1 - side] = boosts[1 - side] if edges.directed else boosts[side]
             kept = luck < boosts[0][tails] * boosts[1][heads]
-        marks[marks.copy()] = kept
+        narrow(marks, kept)
         return marks
 
     def _connect(self, taken: Any) -> None:
