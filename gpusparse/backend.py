@@ -2,12 +2,12 @@
 
 import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from enum import IntEnum
 from importlib import import_module
-from typing import Any, Protocol, cast
+from typing import Any, Protocol, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,9 +18,11 @@ from cpu_fallback.threads import parallel_map as parallel_map
 from cpu_fallback.threads import thread_count as thread_count
 
 from . import checks, progress
+from .arrays import Flags, Floats, Formula, Ints, Longs, Operand, Real, Shorts, Singles, Words
 from .errors import BackendUnavailable, InputError
 
 Array = NDArray[Any]
+Result = TypeVar("Result")
 MODULES = {
     "cuda": "kernels_cuda.primitives",
     "numba": "cpu_fallback.tuned",
@@ -64,8 +66,8 @@ class Backend(Protocol):
     Packed cuts (`words`) are uint64 of shape (tiles, n, 8): bit c % 64 of `words[c // 512, v, c % 512 // 64]`
     tells whether cut c holds vertex v. Results for them have 512 values a tile, unless a `count` is given.
 
-    Cut sums, `multiply`, `edge_forms` and `match_totals` may differ between backends by rounding. All
-    others give the same bits everywhere, and only they may steer a budget sample or a sketch.
+    Cut sums, `multiply`, `edge_forms`, `match_totals` and `climb` may differ between backends by rounding.
+    All others give the same bits everywhere, and only they may steer a budget sample or a sketch.
     """
 
     NAME: str
@@ -84,11 +86,20 @@ class Backend(Protocol):
     def activate(self, array: Any) -> AbstractContextManager[Any]:
         """A context in which the array's device is the current one."""
 
+    def apply(self, formula: Formula, count: int, operands: Mapping[str, Operand]) -> object:
+        """The results of a formula for `count` items, in one pass. `core.formulas` calls it."""
+
+    def total(self, values: Floats) -> Real:
+        """The sum by a fixed tree: neighbours in pairs, then those sums in pairs, and so on."""
+
+    def running_sums(self, values: Floats) -> tuple[Floats, Floats]:
+        """The running sums of the values and of their reverse, from the subtrees of that tree."""
+
     def merge_edges(self, src: Any, dst: Any, weight: Any, n: int) -> tuple[Any, Any, Any]:
         """CSR arrays, with parallel edges summed and zeros dropped."""
 
-    def expand_rows(self, indptr: Any) -> Any:
-        """The row of each entry, as int32."""
+    def expand_rows(self, indptr: Longs, count: int) -> Ints:
+        """The row of each of the `count` entries."""
 
     def mark_within(self, indptr: Any, indices: Any, group: Any) -> Any:
         """Which edges, loops aside, join two vertices of one non-negative group; with None, any two."""
@@ -96,7 +107,10 @@ class Backend(Protocol):
     def gather_rows(
         self, indptr: Any, indices: Any, weight: Any, keep: Any, rows: Any, names: Any
     ) -> tuple[Any, Any, Any]:
-        """The edges to `keep` of these `rows`, with `names` for their heads. None means all, as they are."""
+        """The edges to `keep` of these `rows`, with `names` for their heads. None means all, as they are.
+
+        Where nothing changes, the arrays that were given come back.
+        """
 
     def list_ends(self, indptr: Any, indices: Any, numbered: bool) -> tuple[Any, Any, Any, Any]:
         """Each edge at both ends, first those that leave: `indptr`, where the entering ones start, the far
@@ -108,6 +122,16 @@ class Backend(Protocol):
     def peel(self, indptr: Any, neighbor: Any, weight: Any, limit: Any) -> Any:
         """Which vertices of a symmetric graph remain when those of degree below their `limit` are removed,
         again and again. Weights are float32, and are rounded down to multiples of 2^-28."""
+
+    def cover_vertices(
+        self, tails: Ints, heads: Ints, rank: Longs, has_out: Flags, has_in: Flags, taken: Flags
+    ) -> None:
+        """Take an arc out of, and one into, each vertex that has none yet, and update the three flags.
+
+        Ranks are as in `connectivity.components.Arcs`, and `taken` goes by the numbers in them. Four times,
+        each tail offers its best arc that would serve both ends, and each head takes its best offer. Then
+        the tails that are left take their best arc, and last the heads.
+        """
 
     def max_by_key(self, keys: Any, values: Any, count: int) -> Any:
         """The largest of the non-negative int64 or float64 values of each int32 key; 0 if it has none."""
@@ -125,6 +149,24 @@ class Backend(Protocol):
         """Σ weight·x[neighbor] over each row, with terms cut to multiples of 1/scale[row]. Weights are
         float32. With `earlier`, x[neighbor] is replaced by whether it is below x[row]."""
 
+    def lanczos_steps(
+        self,
+        indptr: Longs,
+        neighbor: Ints,
+        weight: Singles | None,
+        vectors: Sequence[Floats],
+        length: float,
+        count: int,
+    ) -> tuple[Singles, Floats]:
+        """Advance `spectral.gaps.Krylov` vectors in place, given the last step's `length`.
+
+        Gives each step's vector as a row, and on the host its diagonal entry and length. After a length
+        below 10^-13, the steps mean nothing. Products are `sum_rows`, and dot products are in units of 2^-59.
+        """
+
+    def add_rows(self, total: Singles, factors: Singles, rows: Singles) -> None:
+        """Add the first rows to `total`, one after another, each times its factor from the host."""
+
     def multiply(self, indptr: Any, neighbor: Any, weight: Any, block: Any) -> Any:
         """The matrix times a float64 block, whose width is 1 or a multiple of eight."""
 
@@ -132,22 +174,29 @@ class Backend(Protocol):
         """For each edge (u, v), the dot product of first[u] − first[v] and second[u] − second[v], whose
         width is a multiple of eight."""
 
+    def plan_side(self, first: Ints, second: Ints | None, target: Floats) -> object:
+        """One or two keys for each edge, and a target for each key, in the form that `match_totals` likes best."""
+
     def match_totals(
-        self, weight: Any, flex: Any, floor: Any, sides: Sequence[tuple[Any, Any, Any]], passes: int
-    ) -> tuple[Any, Any]:
+        self, weight: Floats, flex: Floats, floor: Floats, sides: Sequence[object], passes: int
+    ) -> tuple[Floats, Floats]:
         """Weights moved, each in proportion to its `flex`, towards the totals of each side in turn.
 
-        A side is (keys, second keys or None, targets). One step multiplies a weight by 1/2 to 2, but
-        leaves it no lower than its `floor`. The first side's totals at the end are given too.
+        One step multiplies a weight by 1/2 to 2, but leaves it no lower than its `floor`. The first side's
+        totals at the end are given too.
         """
 
     def smooth_points(
-        self, indptr: Any, neighbor: Any, share: Any, points: Any, shift: Any, gain: float
-    ) -> Any:
-        """One step of a lazy walk on points of sixteen int16, less `shift`, times `gain`, within ±4,095.
+        self, indptr: Longs, neighbor: Ints, share: Shorts, points: Shorts, stride: int, spread: float
+    ) -> Shorts:
+        """One step of a lazy walk on points of sixteen coordinates, within ±4,095.
 
-        The int16 shares of a row sum to at most 2^14, and a vertex gives itself a quarter as much.
+        The shares of a row sum to at most 2^14, and a vertex gives itself a quarter as much. The result is
+        shifted and scaled as would centre the old points of `neighbor[::stride]`, with a mean size of `spread`.
         """
+
+    def squared_distances(self, points: Shorts, first: Ints, second: Ints) -> Ints:
+        """Between the points of each pair of vertices."""
 
     def nearest_centres(self, points: Any, centres: Any) -> tuple[Any, Any]:
         """Each point's first nearest centre, and the squared distance to it."""
@@ -216,6 +265,12 @@ class Backend(Protocol):
         A vertex moves if its loss is at most its warmth times the noise. Eight sweeps share a float32 row
         of that. Replica r reads entry r of it past one of 512 offsets, hashed from vertex and key, times 8.
         """
+
+    def plan_climbing(self, slopes: Sequence[object]) -> object:
+        """`searching.couplings.Slopes`, from the host, in the form that `climb` likes best."""
+
+    def climb(self, plan: object, words: Words, count: int) -> None:
+        """Sweep over the vertices of `count` cuts, in place, until no move gains more than a vertex's least."""
 
 
 def why_unavailable(name: str) -> str | None:
@@ -297,12 +352,36 @@ def on_device(array: Any) -> bool:
     return hasattr(array, "__cuda_array_interface__")
 
 
+def host_value(value: object) -> object:
+    """A device's array as NumPy's, and an array without dimensions as its one entry; anything else as it is."""
+    if not hasattr(value, "ndim") or isinstance(value, np.generic):
+        return value
+    array = to_host(as_array("a value", value)) if on_device(value) else value
+    return array[()] if isinstance(array, np.ndarray) and not array.ndim else array
+
+
+def host_items(items: Result) -> Result:
+    """A list or a tuple of a device's arrays as a list of NumPy's; anything else as it is."""
+    if isinstance(items, list | tuple) and items and on_device(items[0]):
+        return cast(Result, list(map(host_value, items)))
+    return items
+
+
+def exact_floats(array: Array) -> Array:
+    """An array on which arithmetic sees every number. A device takes subnormal float32 for 0, so there they
+    become float64."""
+    if on_device(array) and array.dtype == np.float32:
+        return cast(Array, _load(MODULES["cuda"]).widen(array))
+    return array
+
+
 def as_array(name: str, value: Any) -> Any:
     """A NumPy array, or a CuPy array on the device where `value` lies; no copy where none is needed."""
     if getattr(value, "requires_grad", False) is True:
         value = value.detach()
     if on_device(value):
         return cast(Any, choose("cuda")).adopt(value)
+    value = host_items(value)
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries; fill or drop them first")
     try:
@@ -328,3 +407,13 @@ def device_of(*arrays: Any) -> AbstractContextManager[Any]:
     """A context in which work runs on the device of the first array that lies on one."""
     found = next(filter(on_device, arrays), None)
     return nullcontext() if found is None else choose("cuda").activate(found)
+
+
+def device_or_host(device_work: Callable[[], Result], host_work: Callable[[], Result]) -> Result:
+    """The result of work on the device; or if that runs out of memory, of the same work on the host."""
+    try:
+        return device_work()
+    except Exception as error:
+        if not _load(MODULES["cuda"]).is_out_of_memory(error):
+            raise
+    return host_work()  # Here the error, and the arrays that its traceback held, are gone.

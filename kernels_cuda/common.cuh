@@ -1,5 +1,5 @@
 // Joined in front of each .cu file, because CuPy's cache would not notice a changed #include.
-// NVRTC has no standard headers. Atomics are for integers alone, whose sums no order changes.
+// NVRTC has no standard headers. Atomics are for whole numbers alone, whose sums no order changes.
 
 typedef unsigned char u8;
 typedef unsigned short u16;
@@ -9,9 +9,24 @@ typedef long long i64;
 typedef unsigned long long u64;
 
 enum : u32 { WARP = 0xffffffffu };  // The mask of all its threads.
+enum { THREADS = 256, MOST_THREADS = 1024 };  // Of a usual block, and of one that takes many steps alone.
 enum { LANES = 16 };  // 32-bit words in a vertex's line of 512 cuts: one 64-byte load for a half-warp.
 
 __device__ __forceinline__ i64 thread_number() { return (i64)blockIdx.x * blockDim.x + threadIdx.x; }
+__device__ __forceinline__ i64 thread_count() { return (i64)gridDim.x * blockDim.x; }
+
+// CuPy compiles with -ftz=true, under which a cast would turn a subnormal float into 0. These two keep it.
+__device__ __forceinline__ double widen(float value) {
+    double wide;
+    asm("cvt.f64.f32 %0, %1;" : "=d"(wide) : "f"(value));
+    return wide;
+}
+
+__device__ __forceinline__ float narrow(double value) {
+    float rounded;
+    asm("cvt.rn.f32.f64 %0, %1;" : "=f"(rounded) : "d"(value));
+    return rounded;
+}
 
 // The last i below `count` with sorted[i * stride] <= value.
 template <typename Number>
@@ -27,6 +42,11 @@ __device__ __forceinline__ i64 last_at_most(const Number* sorted, int stride, i6
 
 __device__ __forceinline__ void atomic_add(i64* total, i64 term) { atomicAdd((u64*)total, (u64)term); }
 
+// Most values lose to the largest so far, and then cost no atomic.
+__device__ __forceinline__ void raise_to(i64* largest, i64 value) {
+    if (value > *(volatile i64*)largest) atomicMax(largest, value);
+}
+
 // Add one bit a cut to a counter held as bit planes.
 template <int PLANES>
 __device__ __forceinline__ void increment(u32 (&planes)[PLANES], u32 carry) {
@@ -39,8 +59,8 @@ __device__ __forceinline__ void increment(u32 (&planes)[PLANES], u32 carry) {
 }
 
 // One cut's count, from the bit planes that the threads of a block have shared.
-template <int PLANES, int THREADS>
-__device__ __forceinline__ u32 count_of(const u32 (&shared)[PLANES][THREADS], int group, int cut) {
+template <int PLANES, int WORDS>
+__device__ __forceinline__ u32 count_of(const u32 (&shared)[PLANES][WORDS], int group, int cut) {
     u32 count = 0;
 #pragma unroll
     for (int plane = 0; plane < PLANES; ++plane)
@@ -53,4 +73,27 @@ template <typename Number>
 __device__ __forceinline__ Number warp_sum(Number value) {
     for (int gap = 16; gap; gap /= 2) value += __shfl_down_sync(WARP, value, gap);
     return value;
+}
+
+// Thread 0 gets the values of its block joined, always in the same order. All threads must call it.
+template <typename Number, typename Join>
+__device__ __forceinline__ Number block_reduce(Number value, Join join) {
+    __shared__ Number of_warps[MOST_THREADS / 32];
+    for (int gap = 16; gap; gap /= 2) value = join(value, __shfl_down_sync(WARP, value, gap));
+    if (threadIdx.x % 32 == 0) of_warps[threadIdx.x / 32] = value;
+    __syncthreads();
+    for (int warp = 1; threadIdx.x == 0 && warp < blockDim.x / 32; ++warp) value = join(value, of_warps[warp]);
+    __syncthreads();
+    return value;
+}
+
+template <typename Number>
+__device__ __forceinline__ Number block_sum(Number value) {
+    return block_reduce(value, [](Number a, Number b) { return a + b; });
+}
+
+// Add the terms of a block's threads to a total, with one atomic.
+__device__ __forceinline__ void add_block_sum(i64* total, i64 term) {
+    u64 sum = block_sum((u64)term);
+    if (threadIdx.x == 0 && sum) atomic_add(total, sum);
 }

@@ -7,7 +7,19 @@ from typing import Any
 import cupy
 import numpy as np
 
-from .runtime import BLOCKS, download, free_bytes, launch, resident, spans, streamed, working_bytes
+from .runtime import (
+    BLOCKS,
+    THREADS,
+    Array,
+    download,
+    free_bytes,
+    launch,
+    launch_tiles,
+    resident,
+    spans,
+    streamed,
+    working_bytes,
+)
 from .structure import expand_rows
 
 LEAVING, EITHER, INSIDE, OUTSIDE = map(np.int32, range(4))
@@ -29,19 +41,40 @@ class Plan:
     matrices: dict[bool, Any] = field(default_factory=dict)
 
 
+def _as_bytes(weight: Array | np.ndarray) -> tuple[Array | np.ndarray, int]:
+    """The weights as uint8, where they lie, and their largest: above 255 unless all are integers from 1 to 255."""
+    if isinstance(weight, np.ndarray):
+        if not 1 <= weight.min() <= weight.max() <= 255:
+            return weight, 256
+        small = weight.astype(np.uint8)
+        return small, int(small.max()) if (small == weight).all() else 256
+    small, largest = cupy.empty(len(weight), np.uint8), cupy.zeros((), np.int64)
+    launch_tiles("cuts.shrink_weights", len(weight), resident(weight), np.int64(len(weight)), small, largest)
+    return small, int(largest)
+
+
+def fold_rows(partial: Array, total: Array, maxima: bool = False) -> None:
+    """Add the rows of `partial` to `total`, or raise it to their `maxima`."""
+    rows, columns = map(np.int64, partial.shape)
+    launch(
+        "cuts.fold_rows", (-(-len(total) // 32),), THREADS, partial, rows, columns, np.int32(maxima), total
+    )
+
+
 def plan_edges(indptr: Any, indices: Any, weight: Any) -> Plan:
     n, m = len(indptr) - 1, len(indices)
     small, bits = None, 1
-    if weight is not None and 1 <= float(weight.min()) <= (top := float(weight.max())) <= 255:
-        rounded = weight.astype(np.uint8)
-        if bool((rounded == weight).all()):
-            small, weight, bits = rounded, None, int(top).bit_length()
+    if weight is not None:
+        rounded, largest = _as_bytes(weight)
+        if largest <= 255:
+            small, weight, bits = rounded, None, largest.bit_length()
+        del rounded
     free = free_bytes()
     if isinstance(indices, np.ndarray) and 2 * (8 * n + m * (9 if weight is None else 16)) > free:
         tails = np.repeat(np.arange(n, dtype=np.int32), np.diff(download(indptr)))
         return Plan(tails, indices, small, weight, bits)
     is_full = weight is not None and m > max(FULL * n * n, 2**14) and 64 * n * n < free
-    return Plan(expand_rows(indptr), resident(indices), resident(small), resident(weight), bits, is_full)
+    return Plan(expand_rows(indptr, m), resident(indices), resident(small), resident(weight), bits, is_full)
 
 
 def _chunks(plan: Plan, direction: str) -> Iterator[list[Any]]:
@@ -77,13 +110,25 @@ def _kernel_for(weight: Any, bits: int, depth: int) -> tuple[str, int, int]:
     return f"cuts.count_{name}", 1024, 255
 
 
-def _sum(tails: Any, heads: Any, weight: Any, m: int, bits: int, words: Any, mode: Any) -> Any:
-    """Partial sums by block, then their total. With `bits` the weights are counted, and without it added."""
+def _add_sums(
+    tails: Array | None,
+    heads: Array | None,
+    weight: Array | None,
+    bits: int,
+    words: Array,
+    mode: np.int32,
+    total: Array,
+) -> None:
+    """Sum by block, then add the blocks to `total`. With `bits` the weights are counted, and without it added.
+
+    Without tails and heads, the weights are those of the vertices.
+    """
+    m = words.shape[2] if tails is None else len(tails)
     tiles, depth, n, _ = words.shape
     kernel, per_step, most = _kernel_for(weight, bits, depth)
     steps = min(most, max(-(-m * tiles // (per_step * BLOCKS)), min(16, -(-m // per_step)), 1))
     blocks = max(1, working_bytes() // 2 // (4096 * tiles * max(bits, 1)))  # Whose partial sums fit.
-    total, size = cupy.zeros(512 * tiles), m if tails is None else blocks * steps * per_step
+    size = m if tails is None else blocks * steps * per_step
     for start in range(0, m, max(size, 1)):
         count = min(size, m - start)
         grid = (-(-count // (steps * per_step)), tiles, max(bits, 1))
@@ -91,8 +136,7 @@ def _sum(tails: Any, heads: Any, weight: Any, m: int, bits: int, words: Any, mod
         arrays = (None if array is None else array[start : start + count] for array in (tails, heads, weight))
         shape = (np.int64(count), np.int32(steps), words, np.int64(n), np.int32(depth), mode)
         launch(kernel, grid, 256, *arrays, *shape, partial)
-        total += partial.sum(axis=0)
-    return total
+        fold_rows(partial, total)
 
 
 def _sum_planes(plan: Plan, words: Any, direction: str) -> Any:
@@ -100,7 +144,7 @@ def _sum_planes(plan: Plan, words: Any, direction: str) -> Any:
     for span, lines in tile_chunks(words):
         for tails, heads, small, weight in _chunks(plan, direction):
             given, bits = (small, plan.bits) if weight is None else (weight, 0)
-            values[span] += _sum(tails, heads, given, len(tails), bits, lines, mode)
+            _add_sums(tails, heads, given, bits, lines, mode, values[span])
     return values
 
 
@@ -115,7 +159,7 @@ def _sum_few(plan: Plan, sides: Any, count: int, direction: str) -> Any:
         )
         arrays = *edges, np.int64(len(edges[0])), sides
         launch("cuts.weigh_few_cuts", (len(sides), blocks), 256, *arrays, *shape, mode, partial)
-        total += partial.sum(axis=0)
+        fold_rows(partial, total)
     return total
 
 
@@ -139,7 +183,7 @@ def _sum_matrix(plan: Plan, words: Any, direction: str) -> Any:
             np.int32(tiles),
             partial,
         )
-        values[512 * span.start : 512 * span.stop] = partial.sum(axis=0)
+        fold_rows(partial, values[512 * span.start : 512 * span.stop])
     return values
 
 
@@ -164,7 +208,7 @@ def plan_vertices(values: Any) -> Any:
 def sum_vertices(plan: Any, words: Any, inside: bool) -> Any:
     totals = cupy.zeros(512 * len(words))
     for span, lines in tile_chunks(words[:, None]):
-        totals[span] = _sum(None, None, plan, len(plan), 0, lines, INSIDE if inside else OUTSIDE)
+        _add_sums(None, None, plan, 0, lines, INSIDE if inside else OUTSIDE, totals[span])
     return totals
 
 

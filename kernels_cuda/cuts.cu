@@ -286,3 +286,34 @@ extern "C" __global__ void __launch_bounds__(512) weigh_matrix(
     for (int k = 0; k < 4; ++k)
         if (cut + 512 * k < cuts) partial[blockIdx.x * cuts + cut + 512 * k] = total[k];
 }
+
+// Add the rows of a matrix of partial sums to `total`, or raise it to their maxima. A block takes 32 columns, and
+// each of its warps every eighth row, always in the same order.
+extern "C" __global__ void __launch_bounds__(THREADS)
+    fold_rows(const double* partial, i64 rows, i64 columns, int maxima, double* total) {
+    __shared__ double of_warps[THREADS];
+    auto join = [&](double a, double b) { return maxima ? fmax(a, b) : a + b; };
+    i64 column = 32ll * blockIdx.x + threadIdx.x % 32;
+    double own = 0;
+    for (i64 row = threadIdx.x / 32; column < columns && row < rows; row += THREADS / 32)
+        own = join(own, partial[row * columns + column]);
+    of_warps[threadIdx.x] = own;
+    __syncthreads();
+    if (threadIdx.x >= 32 || column >= columns) return;
+    for (int other = threadIdx.x + 32; other < THREADS; other += 32) own = join(own, of_warps[other]);
+    total[column] = join(total[column], own);
+}
+
+// The weights as bytes. `largest` becomes the largest of them, or 256 unless all are integers from 1 to 255.
+extern "C" __global__ void __launch_bounds__(THREADS)
+    shrink_weights(const double* weight, i64 m, u8* small, i64* largest) {
+    i64 own = 0;
+    Tile(m).each([&](i64 edge, int) {
+        double given = weight[edge];
+        bool fits = 1 <= given && given <= 255 && given == rint(given);
+        small[edge] = fits ? (u8)given : 0;
+        own = max(own, fits ? (i64)given : 256);
+    });
+    own = block_reduce(own, [](i64 a, i64 b) { return max(a, b); });
+    if (threadIdx.x == 0) raise_to(largest, own);
+}

@@ -8,11 +8,26 @@ from importlib.resources import files
 
 EXTRAS = 'pip install ".[cuda12]" or ".[cuda13]" in the checkout, to match the version that nvidia-smi shows'
 OPTIONS = ("--std=c++17", "--fmad=false")  # A fused step would round otherwise than the CPU does.
-FILES = ("annealing", "cuts", "importance", "sampling", "sketch", "structure", "sums")
+FILES = (
+    "components",
+    "cuts",
+    "importance",
+    "matching",
+    "sampling",
+    "searching",
+    "sketch",
+    "spectral",
+    "structure",
+    "sums",
+)
+
+
+def joined(*names: str) -> str:
+    return "".join((files(__package__) / name).read_text("utf-8") for name in names)
 
 
 def source(file: str) -> str:
-    return "".join((files(__package__) / name).read_text() for name in ("common.cuh", f"{file}.cu"))
+    return joined("common.cuh", "tiles.cuh", f"{file}.cu")
 
 
 def _cause(error: BaseException) -> str:

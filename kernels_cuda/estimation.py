@@ -5,7 +5,7 @@ from typing import Any
 import cupy
 import numpy as np
 
-from .cut_sums import tile_chunks
+from .cut_sums import fold_rows, tile_chunks
 from .runtime import BLOCKS, launch, resident
 
 
@@ -31,6 +31,7 @@ def estimate_cuts(tables: Any, words: Any, directed: bool, complement: bool) -> 
             row_weight, ends, np.int64(rows), np.int32(steps), samples, id_bytes, lines, n, flip,
             np.int32(directed), partial,
         )  # fmt: skip
-        values[span] = partial[0].sum(axis=0)
-        variance[span] = partial[1].sum(axis=0) + 2 * partial[2].max(axis=0)
+        fold_rows(partial[0], values[span])
+        fold_rows(partial[2], variance[span], maxima=True)
+        fold_rows(partial[1], variance[span])
     return values, variance

@@ -1,36 +1,91 @@
-// Points for the vertices, and the importance of edges. A point is sixteen int16. Blocks have 256 threads.
+// Points for the vertices, and the importance of edges. A point is sixteen int16.
 
 enum { WIDTH = 16, REACH = 4095 };
 
-__device__ __forceinline__ int squared_distance(const i16* first, const i16* second) {
+// The squared distance over the first eight coordinates, or the last.
+__device__ __forceinline__ int half_distance(const i16* first, const i16* second, int half) {
+    uint4 ours = __ldg((const uint4*)first + half), theirs = __ldg((const uint4*)second + half);
+    u32 a[4] = {ours.x, ours.y, ours.z, ours.w}, b[4] = {theirs.x, theirs.y, theirs.z, theirs.w};
     int total = 0;
 #pragma unroll
-    for (int half = 0; half < 2; ++half) {
-        uint4 ours = __ldg((const uint4*)first + half), theirs = __ldg((const uint4*)second + half);
-        u32 a[4] = {ours.x, ours.y, ours.z, ours.w}, b[4] = {theirs.x, theirs.y, theirs.z, theirs.w};
-#pragma unroll
-        for (int i = 0; i < 4; ++i) {
-            int low = (i16)a[i] - (i16)b[i], high = (i16)(a[i] >> 16) - (i16)(b[i] >> 16);
-            total += low * low + high * high;
-        }
+    for (int i = 0; i < 4; ++i) {
+        int low = (i16)a[i] - (i16)b[i], high = (i16)(a[i] >> 16) - (i16)(b[i] >> 16);
+        total += low * low + high * high;
     }
     return total;
 }
 
-// A thread a vertex and coordinate, so that half a warp loads a point whole.
+__device__ __forceinline__ int squared_distance(const i16* first, const i16* second) {
+    return half_distance(first, second, 0) + half_distance(first, second, 1);
+}
+
+// How a step centres and stretches the points.
+struct Scaling {
+    double shift[WIDTH], gain;
+};
+
+// One block, with a thread for each coordinate of sixteen probes at a time. The probes are every `stride`-th
+// neighbour.
+extern "C" __global__ void __launch_bounds__(THREADS) measure_spread(
+    const int* neighbor, i64 probes, i64 stride, const i16* points, double spread, Scaling* scaling) {
+    __shared__ i64 sums[THREADS];
+    int axis = threadIdx.x % WIDTH;
+    auto sum_over_probes = [&](auto term) {
+        i64 sum = 0;
+        for (i64 probe = threadIdx.x / WIDTH; probe < probes; probe += THREADS / WIDTH)
+            sum += term(points[(i64)neighbor[probe * stride] * WIDTH + axis]);
+        return sum;
+    };
+    sums[threadIdx.x] = sum_over_probes([](i64 value) { return value; });
+    __syncthreads();
+    i64 total = 0;
+    for (int other = axis; other < THREADS; other += WIDTH) total += sums[other];
+    i64 shift = total / probes - (total % probes < 0);
+    i64 distance = block_sum(sum_over_probes([&](i64 value) { return max(value - shift, shift - value); }));
+    if (threadIdx.x < WIDTH) scaling->shift[axis] = shift;
+    if (threadIdx.x == 0) scaling->gain = spread * (probes * WIDTH) / max(distance, 1ll);
+}
+
+enum { HALF = WIDTH / 2, TEAM = 8 };
+
+// Eight threads a vertex. They take four neighbours at a time, and each thread half a point, by one load.
 extern "C" __global__ void smooth_points(
-    const i64* indptr, i64 n, const int* neighbor, const i16* share, const i16* points, const double* shift,
-    double gain, i16* out) {
-    i64 vertex = thread_number() / WIDTH;
-    if (vertex >= n) return;
-    int axis = threadIdx.x % WIDTH, sum = 0, total = 0;
-    for (i64 entry = indptr[vertex]; entry < indptr[vertex + 1]; ++entry) {
-        sum += share[entry] * points[(i64)neighbor[entry] * WIDTH + axis];
-        total += share[entry];
+    const i64* indptr, i64 n, const int* neighbor, const i16* share, const i16* points, const Scaling* scaling,
+    i16* out) {
+    i64 vertex = min(thread_number() / TEAM, n - 1);
+    int half = threadIdx.x % 2, sums[HALF] = {}, total = 0;
+    auto add_point = [&](i64 other, int factor) {
+        uint4 loaded = __ldg((const uint4*)points + 2 * other + half);
+        u32 pairs[4] = {loaded.x, loaded.y, loaded.z, loaded.w};
+#pragma unroll
+        for (int i = 0; i < HALF; ++i) sums[i] += factor * (i16)(pairs[i / 2] >> 16 * (i % 2));
+    };
+    for (i64 entry = indptr[vertex] + threadIdx.x % TEAM / 2, stop = indptr[vertex + 1]; entry < stop; entry += TEAM / 2) {
+        int factor = share[entry];
+        add_point(neighbor[entry], factor);
+        total += factor;
     }
+    for (int gap = 2; gap < TEAM; gap *= 2) {
+        total += __shfl_xor_sync(WARP, total, gap);
+#pragma unroll
+        for (int i = 0; i < HALF; ++i) sums[i] += __shfl_xor_sync(WARP, sums[i], gap);
+    }
+    if (thread_number() / TEAM >= n || threadIdx.x % TEAM >= 2) return;
     int own = total / 4 + 1;
-    double mean = (sum + own * points[thread_number()]) * (1.0 / (total + own));
-    out[thread_number()] = (i16)fmin(fmax((mean - shift[axis]) * gain, (double)-REACH), (double)REACH);
+    add_point(vertex, own);
+    u32 pairs[4] = {};
+#pragma unroll
+    for (int i = 0; i < HALF; ++i) {
+        double moved = (sums[i] * (1.0 / (total + own)) - scaling->shift[HALF * half + i]) * scaling->gain;
+        pairs[i / 2] |= (u32)(u16)(i16)fmin(fmax(moved, (double)-REACH), (double)REACH) << 16 * (i % 2);
+    }
+    ((uint4*)out)[2 * vertex + half] = {pairs[0], pairs[1], pairs[2], pairs[3]};
+}
+
+extern "C" __global__ void squared_distances(
+    const i16* points, const int* first, const int* second, i64 count, int* out) {
+    i64 i = thread_number();
+    if (i < count) out[i] = squared_distance(points + (i64)first[i] * WIDTH, points + (i64)second[i] * WIDTH);
 }
 
 extern "C" __global__ void nearest_centres(
@@ -45,18 +100,36 @@ extern "C" __global__ void nearest_centres(
     distance[vertex] = best >> 16;
 }
 
-extern "C" __global__ void grade_edges(
-    const i64* indptr, i64 n, const int* indices, const double* weight, const double* leaving,
+// The squared distance along each edge of a tile, in shared memory. Two threads share an edge, so that one load
+// takes a head's point whole.
+__device__ __forceinline__ const int* distances_of(Tile tile, const int* tails, const int* indices, const i16* points) {
+    __shared__ int distances[TILE];
+    for (int base = 0; base < tile.size; base += THREADS / 2) {
+        int place = min(base + (int)threadIdx.x / 2, tile.size - 1), half = threadIdx.x % 2;
+        int own = half_distance(points + (i64)tails[place] * WIDTH, points + (i64)indices[tile.start + place] * WIDTH, half);
+        own += __shfl_xor_sync(WARP, own, 1);
+        if (half == 0) distances[base + threadIdx.x / 2] = own;
+    }
+    __syncthreads();
+    return distances;
+}
+
+enum : i64 { GRADE_ZERO = 8 * 1025 - 254 };  // The leading bits of a float64 whose grade would be 0.
+
+extern "C" __global__ void __launch_bounds__(THREADS) grade_edges(
+    const i64* indptr, i64 n, const int* indices, const double* weight, i64 m, const double* leaving,
     const double* entering, const i16* points, double pull, const u8* group, const double* least, int groups,
     u8* grade) {
-    i64 edge = thread_number();
-    if (edge >= indptr[n]) return;
-    i64 tail = last_at_most(indptr, 1, n, edge), head = indices[edge];
-    double score = leaving[tail] + entering[head];
-    if (points) {
-        score += pull * squared_distance(points + tail * WIDTH, points + head * WIDTH);
-        score = fmax(score, least[group[tail] * groups + group[head]]);
-    }
-    i64 step = (__double_as_longlong(weight ? score * weight[edge] : score) >> 49) - (8 * 1025 - 254);
-    grade[edge] = tail == head ? 0 : step < 1 ? 1 : step > 254 ? 254 : step;
+    Tile tile(m);
+    const int* tails = rows_of(tile, indptr, n);
+    const int* distances = points ? distances_of(tile, tails, indices, points) : nullptr;
+    entering = staged(entering, n);
+    group = staged(group, n);
+    tile.each([&](i64 edge, int place) {
+        int tail = tails[place], head = indices[edge];
+        double score = leaving[tail] + entering[head];
+        if (points) score = fmax(score + pull * distances[place], least[group[tail] * groups + group[head]]);
+        i64 step = (__double_as_longlong(weight ? score * weight[edge] : score) >> 49) - GRADE_ZERO;
+        grade[edge] = tail == head ? 0 : min(max(step, 1ll), 254ll);
+    });
 }

@@ -5,20 +5,29 @@ from typing import Any
 import cupy
 import numpy as np
 
-from .runtime import launch_each, resident
+from .runtime import THREADS, Array, launch, launch_each, launch_tiles, resident, rows_of
+
+TEAM = 8  # Threads that smooth one point.
 
 
-def smooth_points(indptr: Any, neighbor: Any, share: Any, points: Any, shift: Any, gain: float) -> Any:
-    out, arrays = cupy.empty(points.shape, np.int16), map(resident, (neighbor, share, points, shift))
+def smooth_points(
+    indptr: Array, neighbor: Array, share: Array, points: Array, stride: int, spread: float
+) -> Array:
+    neighbor, share, points = map(resident, (neighbor, share, points))
+    scaling = cupy.empty(points.shape[1] + 1, np.float64)
+    probes = np.int64(-(-len(neighbor) // stride)), np.int64(stride)
+    launch("importance.measure_spread", (1,), THREADS, neighbor, *probes, points, np.float64(spread), scaling)
+    out = cupy.empty(points.shape, np.int16)
     launch_each(
-        "importance.smooth_points",
-        out.size,
-        resident(indptr),
-        np.int64(len(out)),
-        *arrays,
-        np.float64(gain),
-        out,
+        "importance.smooth_points", TEAM * len(out), *rows_of(indptr), neighbor, share, points, scaling, out
     )
+    return out
+
+
+def squared_distances(points: Array, first: Array, second: Array) -> Array:
+    out = cupy.empty(len(first), np.int32)
+    given = map(resident, (points, first, second))
+    launch_each("importance.squared_distances", len(out), *given, np.int64(len(out)), out)
     return out
 
 
@@ -32,10 +41,10 @@ def nearest_centres(points: Any, centres: Any) -> tuple[Any, Any]:
 
 def grade_edges(indptr: Any, indices: Any, weight: Any, importance: Any) -> Any:
     leaving, entering, points, pull, group, least = importance
-    grade, groups = cupy.empty(len(indices), np.uint8), np.int32(0 if least is None else len(least))
-    arrays = map(resident, (indices, weight, leaving, entering, points))
-    launch_each(
-        "importance.grade_edges", len(grade), resident(indptr), np.int64(len(indptr) - 1), *arrays,
-        np.float64(pull), resident(group), resident(least), groups, grade,
-    )  # fmt: skip
+    m = len(indices)
+    grade = cupy.empty(m, np.uint8)
+    edges = *rows_of(indptr), resident(indices), resident(weight), np.int64(m)
+    scores = *map(resident, (leaving, entering, points)), np.float64(pull)
+    floors = resident(group), resident(least), np.int32(0 if least is None else len(least))
+    launch_tiles("importance.grade_edges", m, *edges, *scores, *floors, grade)
     return grade

@@ -2,7 +2,7 @@
 
 import cupy as xp
 
-from .annealing import anneal, plan_annealing
+from .components import cover_vertices, join_components, peel
 from .cut_sums import (
     pack_cuts,
     plan_edges,
@@ -13,19 +13,23 @@ from .cut_sums import (
     sum_vertices,
 )
 from .estimation import estimate_cuts
-from .importance import grade_edges, nearest_centres, smooth_points
-from .runtime import activate, adopt, download, has_room, upload
+from .formulas import apply
+from .importance import grade_edges, nearest_centres, smooth_points, squared_distances
+from .matching import match_totals, plan_side
+from .runtime import activate, adopt, download, has_room, is_out_of_memory, upload
 from .sampling import random_words, sample_edges, sample_neighbors, sample_rows
-from .structure import expand_rows, gather_rows, join_components, list_ends, mark_within, merge_edges, peel
+from .searching import anneal, climb, plan_annealing, plan_climbing
+from .spectral import add_rows, lanczos_steps, sum_rows
+from .structure import expand_rows, gather_rows, list_ends, mark_within, merge_edges, widen
 from .sums import (
     edge_forms,
-    match_totals,
     max_by_key,
     multiply,
     pair_totals,
+    running_sums,
     sum_by_key,
     sum_escapes,
-    sum_rows,
+    total,
     vertex_totals,
 )
 

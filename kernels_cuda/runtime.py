@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 from functools import cache
-from typing import Any
+from typing import Any, TypeAlias
 
 import cupy
 import cupyx
@@ -11,36 +11,84 @@ import numpy as np
 
 from .device import OPTIONS, source
 
+Array: TypeAlias = cupy.ndarray
+Argument: TypeAlias = "Array | np.generic | None"
+
 NULL = np.uint64(0)
+THREADS, MOST_THREADS, TILE = 256, 1024, 1024  # As in common.cuh and tiles.cuh.
 BLOCKS = 2048  # Enough to fill any device. It is fixed, so that sums repeat from one device to another.
+# Up to this many items, one block should take a step in about the time of a launch. An estimate, not timed.
+ONE_BLOCK_ITEMS = 2**15
+OUT_OF_MEMORY = 2  # The status of the runtime, and of the driver.
+
+
+def compiled(code: str) -> cupy.RawModule:
+    return cupy.RawModule(code=code, options=OPTIONS)
 
 
 @cache
-def _kernel(file: str, name: str) -> Any:
+def _module(file: str) -> cupy.RawModule:
+    return compiled(source(file))
+
+
+@cache
+def _kernel(file: str, name: str) -> cupy.RawKernel:
     return _module(file).get_function(name)
 
 
-@cache
-def _module(file: str) -> Any:
-    return cupy.RawModule(code=source(file), options=OPTIONS)
-
-
-def launch(kernel: str, grid: tuple[int, ...], threads: int, *args: Any) -> None:
-    """Run "file.name" on the current stream. CuPy checks no argument, so scalars come with their C types."""
+def run(
+    kernel: cupy.RawKernel, grid: tuple[int, ...], threads: int, *args: Argument, shared: int = 0
+) -> None:
+    """Launch on the current stream. CuPy checks no argument, so scalars come with their C types."""
     if min(grid) > 0:  # An empty grid would still run one block.
-        _kernel(*kernel.split("."))(grid, (threads,), tuple(NULL if arg is None else arg for arg in args))
+        kernel(grid, (threads,), tuple(NULL if arg is None else arg for arg in args), shared_mem=shared)
 
 
-def launch_each(kernel: str, count: int, *args: Any) -> None:
+def launch(kernel: str, grid: tuple[int, ...], threads: int, *args: Argument, shared: int = 0) -> None:
+    """Run the kernel "file.name", with so many bytes of dynamic `shared` memory."""
+    run(_kernel(*kernel.split(".")), grid, threads, *args, shared=shared)
+
+
+def launch_each(kernel: str, count: int, *args: Argument) -> None:
     """Run one thread for each of `count` items."""
-    launch(kernel, (-(-count // 256),), 256, *args)
+    launch(kernel, (-(-count // THREADS),), THREADS, *args)
+
+
+def launch_tiles(kernel: str, count: int, *args: Argument) -> None:
+    """Run one block for each tile of `count` entries."""
+    launch(kernel, (-(-count // TILE),), THREADS, *args)
+
+
+def launch_steps(kernel: str, steps: int, items: int, threads: int, *args: Argument) -> None:
+    """Run steps that must follow each other, and could each use so many `threads`. For few `items`, one block
+    takes all steps in one launch. The kernel's last two parameters are a range of steps."""
+    if items <= ONE_BLOCK_ITEMS:
+        launch(kernel, (1,), MOST_THREADS, *args, np.int32(0), np.int32(steps))
+        return
+    blocks = min(-(-threads // MOST_THREADS), BLOCKS)
+    for step in range(steps):
+        launch(kernel, (blocks,), MOST_THREADS, *args, np.int32(step), np.int32(step + 1))
+
+
+def rows_of(indptr: Array) -> tuple[Array, np.int64]:
+    """The two arguments by which a kernel knows the rows."""
+    return resident(indptr), np.int64(len(indptr) - 1)
+
+
+def accumulate(counts: Array) -> Array:
+    """Turn int64 counts into their running sums, in place."""
+    return cupy.cumsum(counts, out=counts)
 
 
 _last_free: dict[int, int] = {}
 
 
 def free_bytes() -> int:
-    free = int(cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes())
+    """What the device has left and the pool holds unused, within any limit that the pool was given."""
+    pool = cupy.get_default_memory_pool()
+    free = int(cupy.cuda.runtime.memGetInfo()[0] + pool.free_bytes())
+    if limit := pool.get_limit():
+        free = min(free, max(limit - pool.used_bytes(), 0))
     _last_free[cupy.cuda.runtime.getDevice()] = free
     return free
 
@@ -52,6 +100,12 @@ def working_bytes() -> int:
 
 def has_room(nbytes: int) -> bool:
     return nbytes <= free_bytes()
+
+
+def is_out_of_memory(error: Exception) -> bool:
+    """The pool raises a `MemoryError`. Without the pool, or when a program is loaded, the error has a status."""
+    ours = cupy.cuda.runtime.CUDARuntimeError, cupy.cuda.driver.CUDADriverError
+    return isinstance(error, MemoryError) or (isinstance(error, ours) and error.status == OUT_OF_MEMORY)
 
 
 def activate(array: Any) -> AbstractContextManager[Any]:

@@ -1,58 +1,54 @@
 """Launchers of sampling.cu."""
 
-from typing import Any
-
 import cupy
 import numpy as np
 
-from .runtime import launch_each, resident
-from .structure import expand_rows
+from .runtime import Array, accumulate, launch, launch_each, launch_tiles, resident, rows_of
+
+MARK_BITS, ROWS_A_BLOCK = 31, 4  # As in sampling.cu.
 
 
-def random_words(first: int, count: int, seed: int, stream: int) -> Any:
-    out = cupy.empty(count, np.uint64)
-    launch_each(
-        "sampling.random_words",
-        count,
-        np.uint64(first),
-        np.int64(count),
-        np.uint64(seed),
-        np.uint64(stream),
-        out,
-    )
+def random_words(first: int, count: int, seed: int, stream: int) -> Array:
+    out, keys = cupy.empty(count, np.uint64), (np.uint64(seed), np.uint64(stream))
+    launch_each("sampling.random_words", count, np.uint64(first), np.int64(count), *keys, out)
     return out
 
 
-def sample_edges(probability: Any, seed: int, stream: int) -> Any:
+def sample_edges(probability: Array, seed: int, stream: int) -> Array:
     count, keys = len(probability), (np.uint64(seed), np.uint64(stream))
-    coins, kept = (cupy.empty(-(-count // 32), dtype) for dtype in (np.uint32, np.uint8))
-    launch_each("sampling.toss_coins", count, resident(probability), np.int64(count), *keys, coins, kept)
-    ends = cupy.cumsum(kept, dtype=np.int64)
-    positions = cupy.empty(int(ends[-1]) if count else 0, np.int64)
-    launch_each("sampling.compact", count, coins, ends, np.int64(count), positions)
-    return positions
+    kept = cupy.empty(count, bool)
+    launch_each("sampling.toss_coins", count, resident(probability), np.int64(count), *keys, kept)
+    return cupy.flatnonzero(kept)
 
 
 def sample_rows(
-    indptr: Any, indices: Any, grade: Any, shares: Any, place: Any, turns: Any, offset: int
-) -> tuple[Any, Any]:
-    m = len(indices)
-    order, keys = cupy.empty(m, np.int32), None if place is None else cupy.empty(m, np.int64)
-    arrays = map(resident, (indices, place, turns))
-    launch_each("sampling.turn_rows", m, resident(indptr), np.int64(len(indptr) - 1), *arrays, order, keys)
-    order = order if place is None else order[cupy.argsort(keys)]
-    running = cupy.cumsum(shares[grade[order]], dtype=np.int64)
-    kept = cupy.empty(offset + int(running[-1]) >> 31 if m else 0, np.int32)
-    launch_each("sampling.pass_marks", m, running, order, np.int64(m), np.int64(offset), kept)
-    kept = cupy.sort(kept)
-    return cupy.searchsorted(kept, indptr.astype(np.int32)), kept
+    indptr: Array, indices: Array, grade: Array, shares: Array, place: Array | None, turns: Array, offset: int
+) -> tuple[Array, Array]:
+    n, m = len(indptr) - 1, len(indices)
+    indices, grade, shares, place, turns = map(resident, (indices, grade, shares, place, turns))
+    running = cupy.zeros(n + 1, np.int64)
+    launch_tiles("sampling.sum_shares", m, *rows_of(indptr), grade, np.int64(m), shares, running[1:])
+    accumulate(running)
+    starts = cupy.zeros(n + 1, np.int64)
+    kept = cupy.empty(offset + int(running[-1]) >> MARK_BITS, np.int32)
+    given = *rows_of(indptr), indices, grade, shares, place, turns, running, np.int64(offset)
+    launch("sampling.pass_marks", (-(-n // ROWS_A_BLOCK),), 32 * ROWS_A_BLOCK, *given, starts, kept)
+    return starts, kept
 
 
 def sample_neighbors(
-    indptr: Any, neighbor: Any, weight: Any, scale: Any, offsets: Any, seed: int, stream: int
-) -> Any:
-    running = None if weight is None else cupy.cumsum((weight * scale[expand_rows(indptr)]).astype(np.uint64))
-    out, arrays = cupy.empty(int(offsets[-1]), np.int32), map(resident, (indptr, neighbor, running, offsets))
+    indptr: Array, neighbor: Array, weight: Array | None, scale: Array, offsets: Array, seed: int, stream: int
+) -> Array:
+    m, running = len(neighbor), None
+    if weight is not None:
+        running = cupy.empty(m, np.uint64)
+        scaled = resident(weight), np.int64(m), resident(scale)
+        launch_tiles("sampling.scale_weights", m, *rows_of(indptr), *scaled, running)
+        accumulate(running.view(np.int64))
+    out = cupy.empty(int(offsets[-1]), np.int32)
+    rows = resident(indptr), resident(neighbor), running
     keys = np.uint64(seed), np.uint64(stream)
-    launch_each("sampling.draw_neighbors", len(out), *arrays, np.int64(len(indptr) - 1), *keys, out)
+    launch_tiles(
+        "sampling.draw_neighbors", len(out), *rows, *rows_of(offsets), np.int64(len(out)), *keys, out
+    )
     return out

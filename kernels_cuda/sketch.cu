@@ -31,8 +31,8 @@ extern "C" __global__ void __launch_bounds__(512) choose_sides(
     }
 }
 
-// Block (x, y) takes 32·steps rows for tile y, and writes their estimate, variance and largest squared share.
-// `ends` is the running sum of the rows' sample counts.
+// Block (x, y) takes 32·steps rows for tile y, and writes their estimate, their variance, and its floor: twice
+// the largest squared share. `ends` is the running sum of the rows' sample counts.
 extern "C" __global__ void __launch_bounds__(512) estimate_rows(
     const i64* parts, i64 part_count, const u32* sides, const u8* row_vertex, const u8* row_count,
     const double* row_weight, const i64* ends, i64 rows, int steps, const u8* samples, int bytes,
@@ -42,11 +42,12 @@ extern "C" __global__ void __launch_bounds__(512) estimate_rows(
     int group = threadIdx.x / LANES, lane = threadIdx.x % LANES, cut = threadIdx.x;
     const u32* tile = words + blockIdx.y * n * LANES + lane;
     double value = 0, variance = 0, largest = 0;
+    i64 part = last_at_most(parts + 2, 6, part_count, (i64)blockIdx.x * steps * 32);
     for (int step = 0; step < steps; ++step) {
         i64 row = ((i64)blockIdx.x * steps + step) * 32 + group;
         u32 planes[8] = {}, active = 0, several = 0, count = row < rows ? row_count[row] : 2;
         if (row < rows) {
-            i64 part = last_at_most(parts + 2, 6, part_count, row);
+            while (part + 1 < part_count && parts[6 * (part + 1) + 2] <= row) ++part;
             const u32* side = sides + (blockIdx.y * part_count + part) * 2 * LANES + lane;
             u32 own = __ldg(tile + vertex_at(row_vertex, bytes, row) * LANES);
             active = ~(own ^ flip ^ side[0]);
@@ -77,5 +78,5 @@ extern "C" __global__ void __launch_bounds__(512) estimate_rows(
     i64 plane = (i64)gridDim.x * gridDim.y * 512, at = ((i64)blockIdx.x * gridDim.y + blockIdx.y) * 512 + cut;
     partial[at] = value;
     partial[plane + at] = variance;
-    partial[2 * plane + at] = largest * largest;
+    partial[2 * plane + at] = 2 * largest * largest;
 }

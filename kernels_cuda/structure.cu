@@ -1,51 +1,125 @@
-// Building edge arrays, components and peeling.
+// Building and selecting edge arrays.
 
-extern "C" __global__ void expand_rows(const i64* indptr, i64 n, i64 m, int* tails) {
+extern "C" __global__ void __launch_bounds__(THREADS) expand_rows(const i64* indptr, i64 n, i64 m, int* tails) {
+    Tile tile(m);
+    const int* rows = rows_of(tile, indptr, n);
+    tile.each([&](i64 edge, int place) { tails[edge] = rows[place]; });
+}
+
+extern "C" __global__ void widen_floats(const float* values, i64 count, double* wide) {
+    if (thread_number() < count) wide[thread_number()] = widen(values[thread_number()]);
+}
+
+extern "C" __global__ void pair_keys(const int* tails, const int* heads, i64 m, i64* keys) {
     i64 edge = thread_number();
-    if (edge < m) tails[edge] = (int)last_at_most(indptr, 1, n, edge);
+    if (edge < m) keys[edge] = (i64)tails[edge] << 32 | heads[edge];
 }
 
-// Parallel edges are summed in the order in which they were given, as on the CPU.
-extern "C" __global__ void sum_runs(const i64* starts, i64 runs, i64 m, const double* weight, double* totals) {
-    i64 run = thread_number();
-    if (run >= runs) return;
-    i64 start = starts[run], stop = run + 1 < runs ? starts[run + 1] : m;
-    double total = weight ? 0 : stop - start;
-    for (i64 edge = start; weight && edge < stop; ++edge) total += weight[edge];
-    totals[run] = total;
+// `order` sorts the edges by their `keys`. The first of each run of parallel edges sums them, in the order in
+// which they were given, as on the CPU. It is kept unless they cancel. `weighted` is set by any other total than 1.
+extern "C" __global__ void sum_runs(
+    const i64* keys, const i64* order, const double* weight, i64 m, int* heads, double* totals, bool* keep,
+    bool* weighted) {
+    i64 at = thread_number();
+    if (at >= m) return;
+    i64 key = keys[order[at]];
+    double total = 0;
+    if (at == 0 || keys[order[at - 1]] != key)
+        for (i64 i = at; i < m && keys[order[i]] == key; ++i) total += weight ? weight[order[i]] : 1;
+    heads[at] = (int)key;
+    totals[at] = total;
+    keep[at] = total != 0;
+    if (total != 0 && total != 1) *weighted = true;
 }
 
-__device__ __forceinline__ int root_of(const volatile int* parent, int vertex) {
-    while (parent[vertex] != vertex) vertex = parent[vertex];
-    return vertex;
+extern "C" __global__ void __launch_bounds__(THREADS)
+    mark_within(const i64* indptr, i64 n, const int* indices, i64 m, const int* group, bool* inside) {
+    Tile tile(m);
+    const int* tails = rows_of(tile, indptr, n);
+    group = staged(group, n);
+    tile.each([&](i64 edge, int place) {
+        int tail = tails[place], head = indices[edge];
+        inside[edge] = tail != head && (!group || (group[tail] >= 0 && group[tail] == group[head]));
+    });
 }
 
-// Hook the higher root under the lower. A root that another thread hooked first is looked for again.
-extern "C" __global__ void hook(const int* tails, const int* heads, i64 m, int* parent) {
-    i64 edge = thread_number();
-    if (edge >= m) return;
-    int first = root_of(parent, tails[edge]), second = root_of(parent, heads[edge]);
-    while (first != second) {
-        int high = first > second ? first : second, low = first + second - high;
-        int found = atomicCAS(parent + high, high, low);
-        first = root_of(parent, found == high ? low : found);
-        second = root_of(parent, low);
+// The flags of 32 entries become a word, and their count goes to the next place of `before`.
+extern "C" __global__ void pack_flags(const bool* flags, i64 count, u32* words, i64* before) {
+    i64 i = thread_number();
+    u32 word = __ballot_sync(WARP, i < count && flags[i]);
+    if (i % 32 || i >= count) return;
+    words[i / 32] = word;
+    before[i / 32 + 1] = __popc(word);
+}
+
+// How many flags are set below an entry, once `before` is a running sum.
+__device__ __forceinline__ i64 set_below(const u32* words, const i64* before, i64 entry) {
+    return before[entry / 32] + (entry % 32 ? __popc(words[entry / 32] << (32 - entry % 32)) : 0);
+}
+
+extern "C" __global__ void count_kept(const i64* indptr, i64 n, const u32* words, const i64* before, i64* starts) {
+    if (thread_number() <= n) starts[thread_number()] = set_below(words, before, indptr[thread_number()]);
+}
+
+// The sizes of the chosen rows, after a 0; and each one's place among them, plus 1.
+extern "C" __global__ void choose_rows(const i64* rows, i64 count, const i64* starts, i64* sizes, int* places) {
+    i64 place = thread_number();
+    if (place >= count) return;
+    sizes[place + 1] = starts[rows[place] + 1] - starts[rows[place]];
+    places[rows[place]] = place + 1;
+}
+
+// Copy the kept edges. With `places`, each row moves from `starts` to its place in `new_starts`, or is dropped.
+extern "C" __global__ void __launch_bounds__(THREADS) gather_edges(
+    const i64* indptr, i64 n, const int* indices, const u8* weight, int weight_bytes, i64 m, const u32* words,
+    const i64* before, const int* places, const i64* starts, const i64* new_starts, const int* names, int* heads,
+    u8* moved) {
+    __shared__ u32 own_words[TILE / 32];
+    __shared__ i64 own_before[TILE / 32];
+    Tile tile(m);
+    if (32 * threadIdx.x < tile.size) {
+        own_words[threadIdx.x] = words[tile.start / 32 + threadIdx.x];
+        own_before[threadIdx.x] = before[tile.start / 32 + threadIdx.x];
     }
-    atomicMin(parent + tails[edge], first);  // Any lower fellow will do as a parent, and shortens the paths.
-    atomicMin(parent + heads[edge], first);
+    __syncthreads();
+    const int* tails = places ? rows_of(tile, indptr, n) : nullptr;
+    tile.each([&](i64 edge, int place) {
+        if (!(own_words[place / 32] >> place % 32 & 1)) return;
+        i64 at = set_below(own_words, own_before, place);
+        if (places) {
+            int row = places[tails[place]] - 1;
+            if (row < 0) return;
+            at += new_starts[row] - starts[tails[place]];
+        }
+        heads[at] = names ? names[indices[edge]] : indices[edge];
+        if (weight_bytes == 4) ((u32*)moved)[at] = ((const u32*)weight)[edge];
+        if (weight_bytes == 8) ((u64*)moved)[at] = ((const u64*)weight)[edge];
+    });
 }
 
-extern "C" __global__ void find_roots(const int* parent, i64 n, int* root) {
-    i64 vertex = thread_number();
-    if (vertex < n) root[vertex] = root_of(parent, (int)vertex);
+// List each edge at its tail. `entered` counts the edges that enter lower vertices.
+extern "C" __global__ void __launch_bounds__(THREADS) list_leaving(
+    const i64* indptr, i64 n, const int* indices, i64 m, const i64* entered, int* tails, int* neighbor,
+    int* number) {
+    Tile tile(m);
+    const int* rows = rows_of(tile, indptr, n);
+    tile.each([&](i64 edge, int place) {
+        i64 at = edge + entered[rows[place]];
+        tails[edge] = rows[place];
+        neighbor[at] = indices[edge];
+        if (number) number[at] = edge;
+    });
 }
 
-// A thread for each entry of the listed rows, whose sizes have the running sum `starts`.
-extern "C" __global__ void credit_neighbors(
-    const i64* indptr, const int* neighbor, const float* weight, const i64* rows, const i64* starts, i64 count,
-    i64 sign, i64* spare) {
-    i64 item = thread_number();
-    if (item >= starts[count]) return;
-    i64 at = last_at_most(starts, 1, count, item), entry = indptr[rows[at]] + item - starts[at];
-    atomic_add(spare + neighbor[entry], sign * (i64)((weight ? weight[entry] : 1.0) * 268435456.0));
+// List each edge at its head. `order` sorts the edges by head.
+extern "C" __global__ void __launch_bounds__(THREADS) list_entering(
+    const i64* indptr, i64 n, const i64* order, i64 m, const i64* entered, const int* tails, int* neighbor,
+    int* number) {
+    Tile tile(m);
+    const int* heads = rows_of(tile, entered, n);
+    tile.each([&](i64 entry, int place) {
+        i64 at = entry + indptr[heads[place] + 1], edge = order[entry];
+        neighbor[at] = tails[edge];
+        if (number) number[at] = ~edge;
+    });
 }

@@ -1,94 +1,102 @@
 """Launchers of structure.cu."""
 
-from typing import Any
-
 import cupy
 import numpy as np
 
-from .runtime import launch_each, resident
+from .runtime import Array, accumulate, launch_each, launch_tiles, resident, rows_of
+from .sums import sum_by_key
+
+Rows = tuple[Array, Array, "Array | None"]  # indptr, indices and weight.
 
 
-def merge_edges(src: Any, dst: Any, weight: Any, n: int) -> tuple[Any, Any, Any]:
-    keys = resident(src).astype(np.int64) * n + resident(dst)
+def widen(values: Array) -> Array:
+    """float32 as float64. CuPy's own conversion would turn subnormal numbers into 0."""
+    wide = cupy.empty(values.shape, np.float64)
+    launch_each("structure.widen_floats", wide.size, resident(values), np.int64(wide.size), wide)
+    return wide
+
+
+def _starts_by_key(keys: Array, count: int) -> Array:
+    """Where each key would start if they were sorted, and where the last would end."""
+    starts = cupy.zeros(count + 1, np.int64)
+    cupy.cumsum(sum_by_key(keys, None, count), dtype=np.int64, out=starts[1:])
+    return starts
+
+
+def merge_edges(src: Array, dst: Array, weight: Array | None, n: int) -> Rows:
+    m = len(src)
+    src, dst = (resident(ends).astype(np.int32, copy=False) for ends in (src, dst))
+    keys = cupy.empty(m, np.int64)
+    launch_each("structure.pair_keys", m, src, dst, np.int64(m), keys)
     order = cupy.argsort(keys)  # CuPy's sort is stable.
-    keys, fresh = keys[order], cupy.ones(len(keys), bool)
-    fresh[1:] = keys[1:] != keys[:-1]
-    starts = cupy.flatnonzero(fresh)
-    totals, ordered = cupy.empty(len(starts), np.float64), None if weight is None else resident(weight)[order]
+    heads = cupy.empty(m, np.int32)
+    totals = cupy.empty(m, np.float64)
+    keep = cupy.empty(m, bool)
+    weighted = cupy.zeros((), bool)
     launch_each(
-        "structure.sum_runs", len(starts), starts, np.int64(len(starts)), np.int64(len(keys)), ordered, totals
+        "structure.sum_runs", m, keys, order, resident(weight), np.int64(m), heads, totals, keep, weighted
     )
-    keys, totals = keys[starts[totals != 0]], totals[totals != 0]
-    indptr = cupy.searchsorted(keys, cupy.arange(n + 1, dtype=np.int64) * n)
-    return indptr, (keys % max(n, 1)).astype(np.int32), None if bool((totals == 1).all()) else totals
+    del keys, order
+    return gather_rows(_starts_by_key(src, n), heads, totals if bool(weighted) else None, keep, None, None)
 
 
-def running(sizes: Any) -> Any:
-    """Where items of these sizes start, and where the last ends."""
-    return cupy.concatenate([cupy.zeros(1, np.int64), cupy.cumsum(sizes, dtype=np.int64)])
-
-
-def expand_rows(indptr: Any) -> Any:
-    m = int(indptr[-1])
-    rows = cupy.empty(m, np.int32)
-    launch_each("structure.expand_rows", m, resident(indptr), np.int64(len(indptr) - 1), np.int64(m), rows)
+def expand_rows(indptr: Array, count: int) -> Array:
+    rows = cupy.empty(count, np.int32)
+    launch_tiles("structure.expand_rows", count, *rows_of(indptr), np.int64(count), rows)
     return rows
 
 
-def mark_within(indptr: Any, indices: Any, group: Any) -> Any:
-    tails = expand_rows(indptr)
-    if group is None:
-        return tails != indices
-    own = group[tails]
-    return (tails != indices) & (own == group[indices]) & (own >= 0)
+def mark_within(indptr: Array, indices: Array, group: Array | None) -> Array:
+    m = len(indices)
+    inside = cupy.empty(m, bool)
+    group = None if group is None else resident(group).astype(np.int32, copy=False)
+    launch_tiles("structure.mark_within", m, *rows_of(indptr), resident(indices), np.int64(m), group, inside)
+    return inside
+
+
+def _packed(flags: Array) -> tuple[Array, Array]:
+    """The flags as words of 32, and how many are set before each word."""
+    words = cupy.empty(-(-len(flags) // 32), np.uint32)
+    before = cupy.zeros(len(words) + 1, np.int64)
+    launch_each("structure.pack_flags", len(flags), resident(flags), np.int64(len(flags)), words, before)
+    return words, accumulate(before)
 
 
 def gather_rows(
-    indptr: Any, indices: Any, weight: Any, keep: Any, rows: Any, names: Any
-) -> tuple[Any, Any, Any]:
-    kept = cupy.flatnonzero(keep)
-    starts = cupy.searchsorted(kept, indptr)
+    indptr: Array, indices: Array, weight: Array | None, keep: Array, rows: Array | None, names: Array | None
+) -> Rows:
+    m, packed = len(indices), _packed(keep)
+    starts = new_starts = cupy.empty(len(indptr), np.int64)
+    launch_each("structure.count_kept", len(indptr), *rows_of(indptr), *packed, starts)
+    places = None
     if rows is not None:
-        before, starts = starts[rows], running(starts[rows + 1] - starts[rows])
-        kept = kept[cupy.arange(int(starts[-1])) + (before - starts[:-1])[expand_rows(starts)]]
-    heads = indices[kept] if names is None else names[indices[kept]]
-    return starts, heads, None if weight is None or not len(kept) else weight[kept]
+        new_starts = cupy.zeros(len(rows) + 1, np.int64)
+        places = cupy.zeros(len(indptr) - 1, np.int32)
+        chosen = resident(rows), np.int64(len(rows))
+        launch_each("structure.choose_rows", len(rows), *chosen, starts, new_starts, places)
+        accumulate(new_starts)
+    count = int(new_starts[-1])
+    if count == m and rows is None and names is None:
+        return indptr, indices, weight if m else None
+    heads = cupy.empty(count, np.int32)
+    if not count:
+        return new_starts, heads, None
+    moved = None if weight is None else cupy.empty(count, weight.dtype)
+    source, target = (None if array is None else resident(array).view(np.uint8) for array in (weight, moved))
+    weight_bytes = np.int32(0 if weight is None else weight.itemsize)
+    edges = *rows_of(indptr), resident(indices), source, weight_bytes, np.int64(m)
+    moves = places, starts, new_starts, resident(names)
+    launch_tiles("structure.gather_edges", m, *edges, *packed, *moves, heads, target)
+    return new_starts, heads, moved
 
 
-def list_ends(indptr: Any, indices: Any, numbered: bool) -> tuple[Any, Any, Any, Any]:
-    m, tails, order = len(indices), expand_rows(indptr), cupy.argsort(indices)
-    heads, numbers = indices[order], cupy.arange(m, dtype=np.int32)
-    entered = cupy.searchsorted(heads, cupy.arange(len(indptr), dtype=np.int32))
-    leaving, entering = numbers + entered[tails], numbers + indptr[1:][heads]
-    neighbor, edge = cupy.empty(2 * m, np.int32), cupy.empty(2 * m * numbered, np.int32)
-    neighbor[leaving], neighbor[entering] = indices, tails[order]
-    if numbered:
-        edge[leaving], edge[entering] = numbers, ~order.astype(np.int32)
+def list_ends(indptr: Array, indices: Array, numbered: bool) -> tuple[Array, Array, Array, Array]:
+    m, order = len(indices), cupy.argsort(indices)
+    entered = _starts_by_key(indices, len(indptr) - 1)
+    tails = cupy.empty(m, np.int32)
+    neighbor = cupy.empty(2 * m, np.int32)
+    edge = cupy.empty(2 * m * numbered, np.int32)
+    lists = np.int64(m), entered, tails, neighbor, edge if numbered else None
+    launch_tiles("structure.list_leaving", m, *rows_of(indptr), resident(indices), *lists)
+    launch_tiles("structure.list_entering", m, *rows_of(indptr), order, *lists)
     return indptr + entered, indptr[1:] + entered[:-1], neighbor, edge
-
-
-def join_components(n: int, tails: Any, heads: Any) -> Any:
-    parent, root = cupy.arange(n, dtype=np.int32), cupy.empty(n, np.int32)
-    launch_each("structure.hook", len(tails), resident(tails), resident(heads), np.int64(len(tails)), parent)
-    launch_each("structure.find_roots", n, parent, np.int64(n), root)
-    return root
-
-
-def peel(indptr: Any, neighbor: Any, weight: Any, limit: Any) -> Any:
-    spare, graph = -(cupy.minimum(limit, 2.0**34) * 2.0**28).astype(np.int64), (indptr, neighbor, weight)
-    alive, rows, sign = cupy.ones(len(spare), bool), cupy.arange(len(spare), dtype=np.int64), 1
-    while len(
-        rows
-    ):  # The first round adds all edges, and each later one takes those of the vertices that fell.
-        starts = running(indptr[rows + 1] - indptr[rows])
-        listed = rows, starts, np.int64(len(rows))
-        launch_each(
-            "structure.credit_neighbors",
-            int(starts[-1]),
-            *map(resident, graph),
-            *listed,
-            np.int64(sign),
-            spare,
-        )
-        rows, alive, sign = cupy.flatnonzero(alive & (spare < 0)), spare >= 0, -1
-    return alive

@@ -1,48 +1,71 @@
-// Sums by key and by row. Blocks have 256 threads.
+// Sums by key and by row.
 
-__device__ __forceinline__ i64 key_at(const u8* keys, int bytes, i64 i) {
-    return bytes == 1 ? keys[i] : ((const int*)keys)[i];
+enum Pass { COUNT, MAXIMA, LIMBS };
+constexpr double LIMB = 2147483648.0;  // 2^31
+
+// A power of two whose square brings a float with these bits just below 2^31, as on the CPU.
+__device__ __forceinline__ double root_scale(i64 largest) {
+    return __longlong_as_double((3099 - (largest >> 52)) >> 1 << 52);
 }
 
-// Non-negative floats sort as their bits, which are read without the sign.
-extern "C" __global__ void maxima(const int* keys, const u64* values, i64 count, u64* largest) {
-    i64 i = thread_number();
-    if (i >= count) return;
-    u64 value = values[i] << 1 >> 1;
-    if (value > largest[keys[i]]) atomicMax(largest + keys[i], value);
-}
-
-extern "C" __global__ void count_keys(const u8* keys, int bytes, i64 count, i64* counts) {
-    i64 i = thread_number();
-    if (i < count) atomic_add(counts + key_at(keys, bytes, i), 1);
-}
-
-// Each term, scaled by the square of its key's `root`, goes into two limbs of 31 bits.
-extern "C" __global__ void add_limbs(
-    const int* keys, const double* values, i64 count, const double* root, i64* high, i64* low) {
-    i64 i = thread_number();
-    if (i >= count) return;
-    double scaled = values[i] * root[keys[i]] * root[keys[i]];
-    i64 whole = (i64)scaled;
-    atomic_add(high + keys[i], whole);
-    atomic_add(low + keys[i], (i64)((scaled - whole) * 2147483648.0));
-}
-
-enum { RUN = 16 };
-
-// A thread takes a run of entries, whatever rows they lie in, so that hubs hold up no one.
-extern "C" __global__ void sum_rows(
-    const i64* indptr, i64 n, const int* neighbor, const float* weight, const double* x, const double* scale,
-    int earlier, i64* totals) {
-    i64 entry = thread_number() * RUN, stop = entry + RUN < indptr[n] ? entry + RUN : indptr[n];
-    while (entry < stop) {
-        i64 row = last_at_most(indptr, 1, n, entry), total = 0;
-        for (; entry < stop && entry < indptr[row + 1]; ++entry) {
-            double term = earlier ? (double)(x[neighbor[entry]] < x[row]) : x[neighbor[entry]];
-            total += (i64)((weight ? term * weight[entry] : term) * scale[row]);
-        }
-        atomic_add(totals + row, total);
+// One pass of a reduction by key. The keys are uint8 or int32. With `indptr` they are the heads of edges, which
+// are then keyed by their pair of `groups`; or without groups, by tail where y is 0, and by n + head where it is 1.
+//
+// COUNT adds to `counts`, and MAXIMA raises `largest` to the bits of the magnitudes. LIMBS scales each value by
+// its key's largest, and adds it to `limbs`: first the whole parts of all `size` keys, then 31 more bits.
+extern "C" __global__ void __launch_bounds__(THREADS) reduce_by_key(
+    const u8* keys, int key_bytes, const double* values, i64 count, const i64* indptr, i64 n, int loops,
+    const u8* group, int groups, int pass, double* counts, i64* largest, i64* limbs, i64 size) {
+    __shared__ KeyTable<2> table;
+    __shared__ u16 exponents[table.SLOTS];
+    Tile tile(count);
+    table.clear();
+    const int* tails = indptr ? rows_of(tile, indptr, n) : nullptr;
+    int slots[RUN];
+    tile.each([&](i64 entry, int place) {
+        int key = key_bytes == 1 ? keys[entry] : ((const int*)keys)[entry];
+        bool counted = !tails || loops || tails[place] != key;
+        if (group)
+            key = group[tails[place]] * groups + group[key];
+        else if (tails)
+            key = blockIdx.y ? n + key : tails[place];
+        slots[place / THREADS] = counted ? table.claim(key) : table.EMPTY;
+    });
+    if (pass == LIMBS) {
+        table.each([&](int key, int slot) { exponents[slot] = largest[key] >> 52; });
+        __syncthreads();
     }
+    tile.each([&](i64 entry, int place) {
+        int slot = slots[place / THREADS];
+        if (slot == table.EMPTY) return;
+        if (pass == COUNT) {
+            table.add(0, slot, 1);
+        } else if (pass == MAXIMA) {
+            raise_to(&table.totals[0][slot], (u64)__double_as_longlong(values[entry]) << 1 >> 1);
+        } else {
+            double root = root_scale((i64)exponents[slot] << 52), scaled = values[entry] * root * root;
+            i64 whole = scaled;
+            table.add(0, slot, whole);
+            table.add(1, slot, (i64)((scaled - whole) * LIMB));
+        }
+    });
+    table.each([&](int key, int slot) {
+        if (pass == COUNT) {
+            atomicAdd(counts + key, (double)table.totals[0][slot]);
+        } else if (pass == MAXIMA) {
+            atomicMax(largest + key, table.totals[0][slot]);
+        } else {
+            atomic_add(limbs + key, table.totals[0][slot]);
+            atomic_add(limbs + size + key, table.totals[1][slot]);
+        }
+    });
+}
+
+extern "C" __global__ void join_limbs(const i64* largest, const i64* limbs, i64 size, double* totals) {
+    i64 key = thread_number();
+    if (key >= size) return;
+    double root = root_scale(largest[key]);
+    totals[key] = (limbs[key] + limbs[size + key] / LIMB) / root / root;
 }
 
 // A warp a row and eight columns, or one. It takes four entries at a time, each one load of 64 bytes, or 32.
@@ -74,41 +97,61 @@ extern "C" __global__ void sum_escapes(
     if (threadIdx.x % 32 == 0) out[at] = total;
 }
 
-extern "C" __global__ void edge_forms(
-    const i64* indptr, i64 n, const int* indices, const double* first, const double* second, int width,
+// Eight threads an edge, so that they load 64 bytes of a vertex's row at once.
+extern "C" __global__ void __launch_bounds__(THREADS) edge_forms(
+    const i64* indptr, i64 n, const int* indices, i64 m, const double* first, const double* second, int width,
     double* out) {
-    i64 edge = thread_number();
-    if (edge >= indptr[n]) return;
-    i64 tail = last_at_most(indptr, 1, n, edge) * width, head = (i64)indices[edge] * width;
-    double total = 0;
-    for (int i = 0; i < width; ++i) total += (first[tail + i] - first[head + i]) * (second[tail + i] - second[head + i]);
-    out[edge] = total;
-}
-
-// A warp a key: the step that would bring its edges to their target. `ends` lists them, modulo m.
-extern "C" __global__ void key_steps(
-    const i64* starts, const i64* ends, i64 n, i64 m, const double* weight, const double* flex,
-    const double* target, double* totals, double* step) {
-    i64 key = thread_number() / 32;
-    if (key >= n) return;
-    double held = 0, loose = 0;
-    for (i64 at = starts[key] + threadIdx.x % 32; at < starts[key + 1]; at += 32) {
-        i64 edge = ends[at] < m ? ends[at] : ends[at] - m;
-        held += weight[edge];
-        loose += weight[edge] * flex[edge];
+    Tile tile(m);
+    const int* tails = rows_of(tile, indptr, n);
+    for (int base = 0; base < tile.size; base += THREADS / 8) {
+        int place = base + threadIdx.x / 8;
+        double total = 0;
+        if (place < tile.size) {
+            i64 tail = (i64)tails[place] * width, head = (i64)indices[tile.start + place] * width;
+            for (int i = threadIdx.x % 8; i < width; i += 8)
+                total += (first[tail + i] - first[head + i]) * (second[tail + i] - second[head + i]);
+        }
+        for (int gap = 1; gap < 8; gap *= 2) total += __shfl_xor_sync(WARP, total, gap);
+        if (place < tile.size && threadIdx.x % 8 == 0) out[tile.start + place] = total;
     }
-    held = warp_sum(held);
-    loose = warp_sum(loose);
-    if (threadIdx.x % 32) return;
-    totals[key] = held;
-    step[key] = loose > 0 ? (target[key] - held) / loose : 0;
 }
 
-extern "C" __global__ void rescale_edges(
-    const int* first, const int* second, i64 m, const double* step, const double* flex, const double* floor,
-    double* weight) {
-    i64 edge = thread_number();
-    if (edge >= m) return;
-    double change = second ? (step[first[edge]] + step[second[edge]]) * 0.7 : step[first[edge]];
-    weight[edge] = fmax(weight[edge] * (1 + fmin(fmax(flex[edge] * change, -0.5), 1.0)), floor[edge]);
+// Sums of floats by a fixed tree: neighbours in pairs, then those sums in pairs, and so on.
+enum { LEVELS = 11, LEAVES = 1 << LEVELS };
+
+// The tree over the values of block x, as a heap in shared memory.
+__device__ __forceinline__ const double* tree_of(const double* values, i64 count, bool reversed) {
+    __shared__ double tree[2 * LEAVES];
+    for (int leaf = threadIdx.x; leaf < LEAVES; leaf += THREADS) {
+        i64 at = (i64)blockIdx.x * LEAVES + leaf;
+        tree[LEAVES + leaf] = at < count ? values[reversed ? count - 1 - at : at] : 0;
+    }
+    __syncthreads();
+    for (int width = LEAVES / 2; width; width /= 2) {
+        for (int node = width + threadIdx.x; node < 2 * width; node += THREADS)
+            tree[node] = tree[2 * node] + tree[2 * node + 1];
+        __syncthreads();
+    }
+    return tree;
+}
+
+// Row y of `values` starts `stride` after the last. With a stride of 0, row 1 is row 0 from the back.
+extern "C" __global__ void __launch_bounds__(THREADS)
+    sum_trees(const double* values, i64 count, i64 stride, double* roots) {
+    const double* tree = tree_of(values + blockIdx.y * stride, count, blockIdx.y && !stride);
+    if (threadIdx.x == 0) roots[(i64)blockIdx.y * gridDim.x + blockIdx.x] = tree[1];
+}
+
+// A running sum adds whole subtrees, the largest first. `above` has the running sums of the blocks' roots.
+extern "C" __global__ void __launch_bounds__(THREADS)
+    run_trees(const double* values, i64 count, i64 stride, const double* above, double* out) {
+    const double* tree = tree_of(values + blockIdx.y * stride, count, blockIdx.y && !stride);
+    i64 block = (i64)blockIdx.y * gridDim.x + blockIdx.x, start = (i64)blockIdx.x * LEAVES;
+    double before = blockIdx.x ? above[block - 1] : 0;
+    for (int length = 1 + threadIdx.x; length <= LEAVES && start + length <= count; length += THREADS) {
+        double sum = before;
+        for (int level = LEVELS; level >= 0; --level)
+            if (length >> level & 1) sum += tree[((LEAVES + length) >> level) - 1];
+        out[blockIdx.y * count + start + length - 1] = length == LEAVES && above ? above[block] : sum;
+    }
 }

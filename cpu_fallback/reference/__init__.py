@@ -7,6 +7,8 @@ import numpy as xp
 
 from .annealing import anneal, plan_annealing
 from .arrays import activate, download, has_room, upload
+from .climbing import climb, plan_climbing
+from .covers import cover_vertices
 from .cuts import (
     estimate_cuts,
     pack_cuts,
@@ -18,8 +20,10 @@ from .cuts import (
     sum_partitions,
     sum_vertices,
 )
-from .importance import grade_edges, nearest_centres, smooth_points
+from .formulas import apply
+from .importance import grade_edges, nearest_centres, smooth_points, squared_distances
 from .sampling import random_words, sample_edges, sample_neighbors, sample_rows
+from .spectral import add_rows, lanczos_steps
 from .structure import expand_rows, gather_rows, join_components, list_ends, mark_within, merge_edges, peel
 from .sums import (
     edge_forms,
@@ -27,8 +31,11 @@ from .sums import (
     max_by_key,
     multiply,
     pair_totals,
+    plan_side,
+    running_sums,
     sum_by_key,
     sum_rows,
+    total,
     vertex_totals,
 )
 

@@ -7,6 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+Flags = NDArray[np.bool_]
+Ints = NDArray[np.int32]
+Longs = NDArray[np.int64]
+Words = NDArray[np.uint64]
+Singles = NDArray[np.float32]
+Floats = NDArray[np.float64]
 
 
 def upload(array: Any) -> Array:

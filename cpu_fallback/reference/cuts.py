@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array
-from .structure import as_matrix, entries_of, expand_rows
+from .structure import as_matrix, entries_of, row_of_each
 
 EDGE_BLOCK = 2048
 DENSE = 6  # With an edge in one of this many places, a matrix is multiplied faster when it is held whole.
@@ -61,8 +61,8 @@ def sum_one_cut(plan: Any, mask: Array, direction: str) -> Array:
 def sum_escapes(indptr: Array, indices: Array, weight: Array | None, sets: Any, asked: Any) -> Array:
     (starts, members, n), (row_starts, rows, _) = sets, asked
     entries, bounds = entries_of(indptr, rows)
-    row, held = expand_rows(bounds), np.append(expand_rows(starts).astype(np.int64) * n + members, -1)
-    keys = expand_rows(row_starts).astype(np.int64)[row] * n + indices[entries]
+    row, held = row_of_each(bounds), np.append(row_of_each(starts).astype(np.int64) * n + members, -1)
+    keys = row_of_each(row_starts).astype(np.int64)[row] * n + indices[entries]
     outside = held[np.searchsorted(held[:-1], keys)] != keys
     return np.bincount(row, outside * (1.0 if weight is None else weight[entries]), len(rows)).astype(
         np.float64

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .arrays import Array
-from .structure import expand_rows
+from .structure import row_of_each
 
 LOW = np.uint64(0xFFFFFFFF)
 
@@ -31,7 +31,7 @@ def sample_edges(probability: Array, seed: int, stream: int) -> Array:
 def sample_rows(
     indptr: Array, indices: Array, grade: Array, shares: Array, place: Array | None, turns: Array, offset: int
 ) -> tuple[Array, Array]:
-    rows, degree = expand_rows(indptr), np.diff(indptr)
+    rows, degree = row_of_each(indptr), np.diff(indptr)
     start = (turns.astype(np.int64) >> 8) * degree >> 24
     order = indptr[rows] + (np.arange(len(rows)) - indptr[rows] + start[rows]) % degree[rows]
     if place is not None:
@@ -53,7 +53,7 @@ def sample_neighbors(
 ) -> Array:
     units = np.ones(len(neighbor)) if weight is None else weight * np.repeat(scale, np.diff(indptr))
     running = np.append(np.uint64(0), np.cumsum(units.astype(np.uint64)))
-    rows = expand_rows(offsets)
+    rows = row_of_each(offsets)
     low, high, base = indptr[rows], indptr[rows + 1] - 1, running[indptr[rows]]
     draw = _high_product(random_words(0, len(rows), seed, stream), running[high + 1] - base)
     while (low < high).any():

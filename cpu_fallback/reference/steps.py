@@ -6,7 +6,7 @@ import numpy as np
 
 from .arrays import Array
 from .sampling import philox
-from .structure import as_matrix, entries_of, expand_rows
+from .structure import as_matrix, entries_of, row_of_each
 
 SNAP = 4e-15  # A float residual this small, against the numbers it came from, is rounding: it becomes 0.
 
@@ -44,7 +44,7 @@ def colour_greedily(indptr: Array, neighbor: Array) -> Array:
 def add_inflow(indptr: Array, indices: Array, flow: Array, sums: Array) -> None:
     """Each round takes off the leading digits of the terms, on a grid on which they add up exactly."""
     n = len(sums)
-    ends = np.concatenate([expand_rows(indptr), indices, np.arange(n), np.arange(n)])
+    ends = np.concatenate([row_of_each(indptr), indices, np.arange(n), np.arange(n)])
     terms = np.concatenate([-flow, flow, *sums.T])
     sums[:] = 0
     for _ in range(4):
@@ -83,7 +83,7 @@ def _push_down(net: Any, excess: Array, vertices: Array, below: Array) -> None:
     """Each vertex shares its excess among its arcs to those `below`, in proportion to their room."""
     entries, starts = entries_of(net.indptr, vertices)
     downward = below[net.neighbor[entries]]
-    entries, owner = entries[downward], expand_rows(starts)[downward]
+    entries, owner = entries[downward], row_of_each(starts)[downward]
     signed = net.edge[entries]
     room, edge = _room(net, signed), np.maximum(signed, ~signed)
     total = np.bincount(owner, room, len(vertices))
@@ -116,7 +116,7 @@ def route(net: Any, excess: Array, patience: float) -> bool:
 def draw_rows(indptr: Array, draws: Array, seed: int, stream: int) -> Array:
     """Floyd's method takes a number's own limit in its place if an earlier turn has taken that number."""
     starts = np.append(0, np.cumsum(draws[:, :, 0]))
-    draw = expand_rows(starts).astype(np.int64)
+    draw = row_of_each(starts).astype(np.int64)
     count, room, first, hole, hole_size = draws.reshape(-1, 5)[draw].T.astype(np.int64)
     number = np.arange(len(draw))
     limit = room - count + number - starts[draw]
@@ -143,7 +143,7 @@ def draw_quadrants(m: int, scale: int, limits: Array, names: Array, seed: int, s
 
 def prefix_cuts(indptr: Array, indices: Array, weight: Array | None, rank: Array) -> list[Array]:
     ends, given = (
-        (rank[expand_rows(indptr)], rank[indices]),
+        (rank[row_of_each(indptr)], rank[indices]),
         np.ones(len(indices)) if weight is None else weight,
     )
     return [

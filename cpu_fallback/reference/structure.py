@@ -19,8 +19,12 @@ def merge_edges(src: Array, dst: Array, weight: Array | None, n: int) -> tuple[A
     return indptr, (pairs % max(n, 1)).astype(np.int32), None if (total == 1).all() else total
 
 
-def expand_rows(indptr: Array) -> Array:
+def row_of_each(indptr: Array) -> Array:
     return np.repeat(np.arange(len(indptr) - 1, dtype=np.int32), np.diff(indptr))
+
+
+def expand_rows(indptr: Array, count: int) -> Array:
+    return row_of_each(indptr)
 
 
 def entries_of(indptr: Array, rows: Array) -> tuple[Array, Array]:
@@ -40,7 +44,7 @@ def as_matrix(indptr: Array, indices: Array, weight: Array | None, columns: int 
 
 
 def mark_within(indptr: Array, indices: Array, group: Array | None) -> Array:
-    tails = expand_rows(indptr)
+    tails = row_of_each(indptr)
     if group is None:
         return tails != indices
     return (tails != indices) & (group[tails] == group[indices]) & (group[tails] >= 0)
@@ -49,6 +53,8 @@ def mark_within(indptr: Array, indices: Array, group: Array | None) -> Array:
 def gather_rows(
     indptr: Array, indices: Array, weight: Array | None, keep: Array, rows: Array | None, names: Array | None
 ) -> tuple[Array, Array, Array | None]:
+    if rows is None and names is None and keep.all():
+        return indptr, indices, weight if len(indices) else None
     entries, starts = (np.arange(len(indices)), indptr) if rows is None else entries_of(indptr, rows)
     places = np.flatnonzero(keep[entries])
     kept = entries[places]
@@ -57,7 +63,7 @@ def gather_rows(
 
 
 def list_ends(indptr: Array, indices: Array, numbered: bool) -> tuple[Array, Array, Array, Array]:
-    tails, numbers = expand_rows(indptr), np.arange(len(indices), dtype=np.int32)
+    tails, numbers = row_of_each(indptr), np.arange(len(indices), dtype=np.int32)
     ends = np.concatenate([tails, indices])
     order = np.argsort(ends.astype(np.uint16) if len(indptr) <= 2**16 else ends, kind="stable")
     starts = np.searchsorted(ends[order], np.arange(len(indptr)))
@@ -79,7 +85,7 @@ def join_components(n: int, tails: Array, heads: Array) -> Array:
 def peel(indptr: Array, neighbor: Array, weight: Array | None, limit: Array) -> Array:
     units = ((np.ones(len(neighbor)) if weight is None else weight) * PEEL_UNITS).astype(np.int64)
     spare = -(np.minimum(limit, 2.0**34) * PEEL_UNITS).astype(np.int64)
-    np.add.at(spare, expand_rows(indptr), units)
+    np.add.at(spare, row_of_each(indptr), units)
     alive, removed = spare >= 0, np.flatnonzero(spare < 0)
     while len(removed):
         entries = entries_of(indptr, removed)[0]

@@ -1,12 +1,13 @@
 """Sums by key and by row."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from .arrays import Array
-from .structure import as_matrix, expand_rows
+from .structure import as_matrix, row_of_each
+
+Side = tuple[Array, Array | None, Array]  # First keys, second keys and targets.
 
 LIMB = 2.0**31
 SHARED_STEP = 0.7  # Of the steps of two ends that move at once. A half would be safe, and twice as slow.
@@ -41,17 +42,38 @@ def sum_by_key(keys: Array, values: Array | None, count: int) -> Array:
 
 
 def vertex_totals(indptr: Array, indices: Array, weight: Array | None, loops: bool) -> tuple[Array, Array]:
-    tails, n = expand_rows(indptr), len(indptr) - 1
+    tails, n = row_of_each(indptr), len(indptr) - 1
     counted = slice(None) if loops else tails != indices
     values = None if weight is None else weight[counted]
     return sum_by_key(tails[counted], values, n), sum_by_key(indices[counted], values, n)
 
 
 def pair_totals(indptr: Array, indices: Array, weight: Array | None, group: Array, count: int) -> Array:
-    tails = expand_rows(indptr)
+    tails = row_of_each(indptr)
     counted = tails != indices
     pairs = (group[tails].astype(np.int32) * count + group[indices])[counted]
     return sum_by_key(pairs, None if weight is None else weight[counted], count**2).reshape(count, count)
+
+
+def total(values: Array) -> np.float64:
+    while len(values) > 1:
+        pairs = values[::2].copy()
+        pairs[: len(values) // 2] += values[1::2]
+        values = pairs
+    return np.float64(values.sum())
+
+
+def _running_sum(values: Array) -> Array:
+    if len(values) < 2:
+        return values
+    pairs, out = _running_sum(values[:-1:2] + values[1::2]), values.copy()
+    out[1::2] = pairs
+    out[2::2] += pairs[: (len(values) - 1) // 2]
+    return out
+
+
+def running_sums(values: Array) -> tuple[Array, Array]:
+    return _running_sum(values), _running_sum(values[::-1])
 
 
 def sum_rows(
@@ -69,15 +91,19 @@ def multiply(indptr: Array, neighbor: Array, weight: Array | None, block: Array)
 
 
 def edge_forms(indptr: Array, indices: Array, first: Array, second: Array) -> Array:
-    tails, out = expand_rows(indptr), np.empty(len(indices))
+    tails, out = row_of_each(indptr), np.empty(len(indices))
     for span in (slice(start, start + 2048) for start in range(0, len(indices), 2048)):
         drops = (block.take(tails[span], 0) - block.take(indices[span], 0) for block in (first, second))
         out[span] = np.einsum("ij,ij->i", *drops)
     return out
 
 
+def plan_side(first: Array, second: Array | None, target: Array) -> Side:
+    return first, second, target
+
+
 def match_totals(
-    weight: Array, flex: Array, floor: Array, sides: Sequence[tuple[Any, Any, Any]], passes: int
+    weight: Array, flex: Array, floor: Array, sides: Sequence[Side], passes: int
 ) -> tuple[Array, Array]:
     def totals(values: Array, first: Array, second: Array | None, target: Array) -> Array:
         return np.bincount(first, values, len(target)) + (

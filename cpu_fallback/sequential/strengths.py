@@ -228,7 +228,9 @@ def _strong_sets(graph: Csr) -> Array:
 def exact_strengths(indptr: Array, indices: Array, weight: Array) -> Array:
     """An edge of a minimum cut has the cut's value, or that of an earlier cut around it, as its strength."""
     n, strengths = len(indptr) - 1, np.full(len(weight), np.inf)
-    edges = np.stack([np.arange(len(weight), dtype=np.int32), expand_rows(indptr), indices], axis=1)
+    edges = np.stack(
+        [np.arange(len(weight), dtype=np.int32), expand_rows(indptr, len(indices)), indices], axis=1
+    )
     pieces = [(edges[edges[:, 1] != edges[:, 2]], 0.0)]
     while pieces:
         live, bound = pieces.pop()
@@ -238,7 +240,8 @@ def exact_strengths(indptr: Array, indices: Array, weight: Array) -> Array:
         weak = (degree[live[:, 1:]] <= bound).any(axis=1)
         if not weak.any():
             graph, local = _symmetric(live, weight, degree > 0, -1.0, np.float64), np.cumsum(degree > 0) - 1
-            root = join_components(len(graph.indptr) - 1, expand_rows(graph.indptr), graph.indices)
+            tails = expand_rows(graph.indptr, len(graph.indices))
+            root = join_components(len(graph.indptr) - 1, tails, graph.indices)
             if root.any():
                 part = np.unique(root, return_inverse=True)[1][local[live[:, 1]]]
                 order = np.argsort(part, kind="stable")

@@ -3,11 +3,17 @@
 import numpy as xp
 
 from ..reference.arrays import activate, download, has_room, upload
+from ..reference.importance import squared_distances
+from ..reference.spectral import add_rows
+from ..reference.sums import plan_side, running_sums, total
 from .annealing import anneal, plan_annealing
+from .climbing import climb, plan_climbing
 from .components import join_components, peel
+from .covers import cover_vertices
 from .cut_sums import sum_cuts, sum_partitions, sum_vertices
 from .estimation import estimate_cuts
 from .few_cuts import sum_escapes, sum_one_cut
+from .formulas import apply
 from .importance import grade_edges, nearest_centres, smooth_points
 from .incidence import list_ends
 from .layout import lay_out_vertices as plan_vertices
@@ -17,6 +23,7 @@ from .packing import pack_cuts
 from .plan import plan_edges
 from .products import edge_forms, multiply, sum_rows
 from .sampling import random_words, sample_edges, sample_neighbors, sample_rows
+from .spectral import lanczos_steps
 from .structure import expand_rows, gather_rows, mark_within
 from .sums import max_by_key, pair_totals, sum_by_key, vertex_totals
 

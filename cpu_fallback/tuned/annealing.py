@@ -17,7 +17,7 @@ from ..compiling.jit import Array, Int, inline, kernel
 from ..compiling.memory import scratch
 from ..compiling.simd import I16, I32, I64, Emitter, emits, everywhere
 from ..reference.annealing import OFFSETS, STAGE, Problem
-from ..reference.structure import expand_rows
+from ..reference.structure import row_of_each
 from ..threads import over_ranges
 
 BITS, LANES = ir.VectorType(I64, 4), ir.VectorType(I16, 64)
@@ -38,7 +38,7 @@ class Units(NamedTuple):
 
 def plan_annealing(problem: Problem) -> Problem | Units:
     n, weight, field = len(problem.field), problem.coupling.astype(np.int64), problem.field.astype(np.int64)
-    degree = np.bincount(expand_rows(problem.indptr), abs(weight), n).astype(np.int64) + abs(field)
+    degree = np.bincount(row_of_each(problem.indptr), abs(weight), n).astype(np.int64) + abs(field)
     if (problem.warmth != 1).any() or degree.sum() > REPEATS * len(weight) or degree.max() >= 2**20:
         return problem
     padding, ends = -degree % 4, np.repeat(problem.indptr[1:], 2)

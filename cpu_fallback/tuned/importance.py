@@ -10,7 +10,7 @@ from numba.extending import intrinsic
 from ..compiling.jit import Array, aligned_empty, kernel, or_empty, weight_at
 from ..compiling.memory import CACHED, ahead, fetch_ahead
 from ..compiling.simd import I16, I32, I64, LINE, Emitter, emits, everywhere, filled, line, prefetch
-from ..reference.importance import GRADE_ZERO, REACH
+from ..reference.importance import GRADE_ZERO, REACH, measure_spread
 from ..threads import over_ranges, over_rows
 
 POINT, SUMS, REALS = (ir.VectorType(kind, 16) for kind in (I16, I32, ir.DoubleType()))
@@ -78,8 +78,9 @@ def _smooth(
 
 
 def smooth_points(
-    indptr: Array, neighbor: Array, share: Array, points: Array, shift: Array, gain: float
+    indptr: Array, neighbor: Array, share: Array, points: Array, stride: int, spread: float
 ) -> Array:
+    shift, gain = measure_spread(points, neighbor[::stride], spread)
     out = aligned_empty(points.shape, np.int16)
     over_rows(_smooth, indptr, neighbor, share, points, shift, gain, out, cost=4)
     return out

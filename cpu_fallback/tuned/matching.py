@@ -4,14 +4,13 @@ from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise
 from operator import call
-from typing import Any
 
 import numpy as np
 
 from ..compiling.jit import Array, Int, inline, kernel, or_empty
 from ..compiling.memory import CACHED
 from ..compiling.simd import prefetch
-from ..reference.sums import SHARED_STEP
+from ..reference.sums import SHARED_STEP, Side
 from ..threads import over_ranges, parallel_map
 
 HELD, LOOSE = range(2)
@@ -77,7 +76,7 @@ def _steps(first: int, last: int, sums: Array, target: Array, totals: Array, ste
 
 
 def match_totals(
-    weight: Array, flex: Array, floor: Array, sides: Sequence[tuple[Any, Any, Any]], passes: int
+    weight: Array, flex: Array, floor: Array, sides: Sequence[Side], passes: int
 ) -> tuple[Array, Array]:
     weight, m, width = weight.copy(), len(weight), max(len(target) for *_, target in sides)
     pieces = 1 if m < 50_000 else 2 * min(4, 1 + m // (64 * width + 10**6))  # Not by threads: sums repeat.

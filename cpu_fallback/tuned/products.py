@@ -37,7 +37,7 @@ def sum_rows(
 
 
 @intrinsic
-def _add_scaled(typing: Any, total: Any, values: Any, at: Any, factor: Any) -> Any:
+def add_scaled(typing: Any, total: Any, values: Any, at: Any, factor: Any) -> Any:
     """`total + factor * values[at : at + 8]`, with a line read as eight float64."""
 
     def body(emit: Emitter, total: Any, values: Any, at: Any, factor: Any) -> Any:
@@ -59,7 +59,7 @@ def _multiply(
             for entry in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
                 if block.size > CACHED:
                     prefetch(block, width * ahead(neighbor, entry) + column)
-                total = _add_scaled(
+                total = add_scaled(
                     total, block, width * np.int64(neighbor[entry]) + column, weight_at(weight, entry)
                 )
             store(total, out, width * row + column)

@@ -28,8 +28,8 @@ def _expand(first: int, last: int, indptr: Array, rows: Array) -> None:
             rows[entry] = row
 
 
-def expand_rows(indptr: Array) -> Array:
-    rows = np.empty(indptr[-1], np.int32)
+def expand_rows(indptr: Array, count: int) -> Array:
+    rows = np.empty(count, np.int32)
     over_rows(_expand, indptr, rows, cost=1)
     return rows
 
@@ -62,6 +62,8 @@ def _gather(
 def gather_rows(
     indptr: Array, indices: Array, weight: Array | None, keep: Array, rows: Array | None, names: Array | None
 ) -> tuple[Array, Array, Array | None]:
+    if rows is None and names is None and keep.all():
+        return indptr, indices, weight if len(indices) else None
     counts = np.empty(len(indptr) - 1, np.int64)
     over_rows(_count_kept, indptr, keep, counts)
     starts, given = np.append(0, np.cumsum(counts if rows is None else counts[rows])), or_empty(weight)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..certifying.certificate import BYTES_AN_EDGE, FAILURE, Certificate, Estimate, Yardstick
+from ..certifying.certificate import FAILURE, RESERVE, Certificate, Estimate, Yardstick
 from ..certifying.circulations import circulation
 from ..connectivity.components import strong_components, weak_components
 from ..connectivity.expanders import certificates
@@ -63,7 +63,7 @@ class Bounds:
     """Each figure is worked out when it is first needed. Whatever overflows on the way is not proven."""
 
     def __init__(self, g: Edges, h: Edges, seed: int) -> None:
-        g = g.with_room(BYTES_AN_EDGE)
+        g = g.with_room(RESERVE)
         self.g, self.h = (edges.select(edges.within()) for edges in (g, h.beside(g)))
         self.seed, self.chances = seed, certificates(seed, FAILURE)
 

@@ -72,7 +72,8 @@ def all_cuts(n: int) -> Cuts:
 
 def is_complete(edges: Edges) -> bool:
     """Then each neighbourhood is the whole, and no probe."""
-    return edges.m >= edges.n * (edges.n - 1) / (2 - edges.directed) and bool(edges.within().all())
+    pairs = edges.n * (edges.n - 1) / (2 - edges.directed)
+    return edges.m >= pairs and bool(edges.reweighted(None).on_host().within().all())
 
 
 def neighborhoods(graph: Graph, count: int, random: np.random.Generator) -> Iterator[Cuts]:

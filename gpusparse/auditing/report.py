@@ -1,13 +1,13 @@
 """The public `audit`, and its result."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from .. import backend as backends
 from .. import checks, progress
-from ..backend import Array, Purpose
+from ..backend import Array, Purpose, Result
 from ..core.cuts import Cuts
 from ..core.graph import Graph, edges_of, non_negative_edges
 from ..core.summary import at_home, labels_of
@@ -73,13 +73,27 @@ class Audit:
             "all such cuts. sparsify with error= keeps what they need."
         )
 
+    def _work_out(self, figure: Callable[[Bounds], Result]) -> Result:
+        """On the device of the graphs, whichever is current now; or on the host, if that has no room left."""
+        edges = self._bounds.g
+        if edges.runs_on != "cuda":
+            return figure(self._bounds)
+
+        def on_host() -> Result:
+            self._bounds = Bounds(edges.on_host(), self._bounds.h, self._bounds.seed)
+            return figure(self._bounds)
+
+        with backends.device_of(edges.indices):
+            return backends.device_or_host(lambda: figure(self._bounds), on_host)
+
     def error_bound(self, balance: float | None = None) -> float:
         """An upper bound on the error of all cuts, or of those whose two directions in g are within a
         factor `balance` of each other. It may be infinite. Above 3,000 vertices it rests on an iteration,
         with a margin that fails with a chance below one in a million."""
         if balance is None or balance == np.inf:
-            return max(self._bounds.overall * (1 + 1e-12), self.max_error)
-        bound = self._bounds.balanced(checks.real("balance", balance, 1))
+            return max(self._work_out(lambda bounds: bounds.overall) * (1 + 1e-12), self.max_error)
+        most = checks.real("balance", balance, 1)
+        bound = self._work_out(lambda bounds: bounds.balanced(most))
         return min(bound * (1 + 1e-12), self.error_bound())
 
     def plot(self, path: Path | None = None) -> Any:

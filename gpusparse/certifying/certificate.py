@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from ..core.edges import Reserve
 from ..spectral.gaps import Chance
 from ..spectral.laplacians import Frame, Laplacian
 from ..spectral.pencils import EXACT, is_definite, largest_ratio
 
-BYTES_AN_EDGE = 120  # Of a device's memory, beside the graph.
+RESERVE = Reserve(120, 2000)  # For a certified sparsifier, or the bounds of an audit.
 FAILURE = 1e-6  # The chance that any of the proofs behind one figure is wrong.
 MARGINS = (1.01, 1.03, 1.07, 1.15, 1.3, 1.6, 2.5, 5, 25)  # Over an estimate, tried in turn.
 

@@ -1,28 +1,40 @@
 """Connected and strongly connected components, and spanning forests."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import backend as backends
+from ..arrays import Flags, Ints, Longs
 from ..backend import Backend
-from ..core.edges import Edges
+from ..core.edges import Edges, starts_of
+from ..core.formulas import formula, numbers
 
 NUMBER = 2**31 - 1  # The low bits of a rank, which hold its arc's number.
 
 
-def numbered(xp: Any, root: Any) -> tuple[Any, int]:
-    """Number sets, given as each vertex's lowest fellow, in that order; and count them."""
-    numbers = xp.cumsum(root == xp.arange(len(root), dtype=np.int32), dtype=np.int32)
-    return numbers[root] - 1, int(numbers[-1]) if len(root) else 0
+@formula
+def _is_root(vertex: Longs, root: Ints) -> Flags:
+    return root == vertex
 
 
-def weak_components(edges: Edges) -> tuple[Any, int]:
+@formula
+def _number_of_root(root: Ints, *, roots_so_far: Ints) -> Ints:
+    return roots_so_far.take(root) - 1
+
+
+def numbered(ops: Backend, root: Ints) -> tuple[Ints, int]:
+    """Number sets, given as one fellow that stands for each, in the order of those; and count them."""
+    roots_so_far = ops.xp.cumsum(_is_root(ops, numbers(len(root)), root), dtype=np.int32)
+    return _number_of_root(ops, root, roots_so_far=roots_so_far), int(roots_so_far[-1]) if len(root) else 0
+
+
+def weak_components(edges: Edges) -> tuple[Ints, int]:
     """Each vertex's connected component, ignoring direction, and their number."""
-    return numbered(edges.xp, edges.ops.join_components(edges.n, edges.tails(), edges.indices))
+    return numbered(edges.ops, edges.ops.join_components(edges.n, edges.tails(), edges.indices))
 
 
-def strong_components(edges: Edges) -> tuple[Any, int]:
+def strong_components(edges: Edges) -> tuple[Ints, int]:
     """Each vertex's strongly connected component, and their number. No arc leads to a higher number.
 
     Parallel methods take a round for each step along a path, so this is done on the host.
@@ -34,46 +46,78 @@ def strong_components(edges: Edges) -> tuple[Any, int]:
     return edges.ops.upload(component), count
 
 
-def grouped(xp: Any, group: Any, count: int) -> tuple[Any, Any]:
-    """The items with a non-negative group, sorted by it, and where each group starts among them."""
-    items = xp.flatnonzero(group >= 0)
-    items = items[xp.argsort(group[items], kind="stable")]
-    return items, xp.searchsorted(group[items], xp.arange(count + 1, dtype=group.dtype))
+def sorted_by(ops: Backend, group: Ints, count: int) -> tuple[Longs, Longs]:
+    """All items, sorted by their group from 0 to `count` − 1, and where each group starts among them."""
+    return ops.xp.argsort(group, kind="stable"), starts_of(ops, ops.sum_by_key(group, None, count))
+
+
+def grouped(ops: Backend, group: Ints, count: int) -> tuple[Longs, Longs]:
+    """The same, without the items whose group is negative."""
+    items = ops.xp.flatnonzero(group >= 0)
+    order, starts = sorted_by(ops, group[items], count)
+    return items[order], starts
+
+
+@formula
+def _ranks(number: Longs, merit: Longs) -> Longs:
+    return merit << 31 | number
+
+
+@formula
+def _arcs_at(place: Longs, *, tails: Ints, heads: Ints, rank: Longs) -> tuple[Ints, Ints, Longs]:
+    return tails.take(place), heads.take(place), rank.take(place)
+
+
+@formula
+def _is_taken(rank: Longs, *, taken: Flags) -> Flags:
+    return taken.take(rank & NUMBER)
+
+
+@formula
+def _between_groups(tails: Ints, heads: Ints, *, group: Ints) -> tuple[Ints, Ints, Flags]:
+    tail_group, head_group = group.take(tails), group.take(heads)
+    return tail_group, head_group, tail_group != head_group
 
 
 class Arcs(NamedTuple):
     """Arcs between n vertices. Ranks are positive, and end in the numbers of the arcs, which ascend."""
 
     n: int
-    tails: Any
-    heads: Any
-    rank: Any
+    tails: Ints
+    heads: Ints
+    rank: Longs
 
     @classmethod
-    def ranked(cls, edges: Edges, merit: Any) -> "Arcs":
-        """`merit` is a positive int64 below 2^32."""
-        return cls(
-            edges.n, edges.tails(), edges.indices, merit << 31 | edges.xp.arange(edges.m, dtype=np.int64)
-        )
+    def ranked(cls, edges: Edges, merit: Longs) -> "Arcs":
+        """`merit` is positive, and below 2^32."""
+        return cls(edges.n, edges.tails(), edges.indices, _ranks(edges.ops, numbers(edges.m), merit))
 
-    def where(self, xp: Any, keep: Any) -> "Arcs":
-        places = xp.flatnonzero(keep)
-        return Arcs(self.n, self.tails[places], self.heads[places], self.rank[places])
+    def at(self, ops: Backend, places: Longs) -> "Arcs":
+        return Arcs(self.n, *_arcs_at(ops, places, tails=self.tails, heads=self.heads, rank=self.rank))
 
-    def contracted(self, xp: Any, group: Any, count: int) -> "Arcs":
+    def where(self, ops: Backend, keep: Flags) -> "Arcs":
+        return self.at(ops, ops.xp.flatnonzero(keep))
+
+    def among(self, ops: Backend, taken: Flags) -> "Arcs":
+        """The arcs whose numbers are marked."""
+        return self.where(ops, _is_taken(ops, self.rank, taken=taken))
+
+    def contracted(self, ops: Backend, group: Ints, count: int) -> "Arcs":
         """The arcs between groups."""
-        tails, heads = group[self.tails], group[self.heads]
-        return Arcs(count, tails, heads, self.rank).where(xp, tails != heads)
+        tails, heads, differ = _between_groups(ops, self.tails, self.heads, group=group)
+        return Arcs(count, tails, heads, self.rank).where(ops, differ)
 
 
-def best_forest(ops: Backend, arcs: Arcs) -> Any:
-    """The numbers of the loop-free arcs in a spanning forest of the highest ranks, by Borůvka's rounds."""
-    xp, taken = ops.xp, [ops.xp.zeros(0, np.int64)]
+@formula
+def _take_better(leaving: Longs, entering: Longs, *, taken: Flags) -> None:
+    best = np.maximum(leaving, entering)
+    taken[best[best > 0] & NUMBER] = True
+
+
+def take_best_forest(ops: Backend, arcs: Arcs, taken: Flags) -> None:
+    """Mark the numbers of a spanning forest of the highest ranks, by Borůvka's rounds. No arc is a loop."""
     while len(arcs.rank):
-        best = xp.maximum(*(ops.max_by_key(ends, arcs.rank, arcs.n) for ends in (arcs.tails, arcs.heads)))
-        chosen = xp.zeros(int((arcs.rank[-1] & NUMBER) + 1), bool)
-        chosen[best[best > 0] & NUMBER] = True
-        joining = arcs.where(xp, chosen[arcs.rank & NUMBER])
-        taken.append(joining.rank & NUMBER)
-        arcs = arcs.contracted(xp, *numbered(xp, ops.join_components(arcs.n, joining.tails, joining.heads)))
-    return xp.concatenate(taken)
+        leaving, entering = (ops.max_by_key(ends, arcs.rank, arcs.n) for ends in (arcs.tails, arcs.heads))
+        _take_better(ops, leaving, entering, taken=taken)
+        joining = arcs.among(ops, taken)
+        arcs = arcs.contracted(ops, *numbered(ops, ops.join_components(arcs.n, joining.tails, joining.heads)))

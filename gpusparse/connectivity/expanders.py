@@ -7,39 +7,31 @@ all the slow directions of the piece, so many small sparse sets go at once and t
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import checks, progress
-from ..backend import Array
-from ..core.edges import Edges
+from ..arrays import Count, Flags, Floats, Ints, Longs, Real
+from ..backend import Array, Backend
+from ..core.edges import Edges, Reserve
+from ..core.formulas import formula, numbers
 from ..core.graph import Graph, non_negative_edges
 from ..core.summary import at_home
-from ..spectral.exact import fixed_scale, running_sum
 from ..spectral.gaps import CHECKPOINTS, Chance, Gap, row_weights, spectral_gaps, symmetrise
-from .components import grouped, weak_components
+from .components import sorted_by, weak_components
+from .sweeps import Piece, Sweep, split, sweep_by
 
-BYTES_AN_EDGE = 96  # Of a device's memory, beside the graph.
+RESERVE = Reserve(96, 4 * CHECKPOINTS[-1] + 300)  # Most of a vertex's bytes are for the Lanczos vectors.
 
 
 class Cluster(NamedTuple):
-    vertices: Any
+    vertices: Longs
     conductance: float  # A lower bound on cut(S) / min(vol S, vol rest), inside the cluster.
     expansion: float  # The same for cut(S) / min(|S|, |rest|): the paper's h.
 
 
-class Sweep(NamedTuple):
-    """The prefix cuts of one piece, each with the size and volume of its smaller side."""
-
-    cut: Any
-    size: Any
-    volume: Any
-
-
-Rule = Callable[
-    [Sweep, Gap, Any, Any], Any
-]  # Given the piece's vertices and degrees too: which cuts are sparse.
+Rule = Callable[[Piece, Sweep, Gap], tuple[Flags, Count]]  # Which cuts of a sweep are sparse, and how many.
 
 
 class Search(NamedTuple):
@@ -47,78 +39,56 @@ class Search(NamedTuple):
 
     is_sparse: Rule
     phi: float = 0.0  # The conductance that each cluster must be certified to have.
-    least_degree: Any = None  # For each vertex; those below it are peeled off.
-    quick: bool = False  # Then it does not wait for sharp certificates.
+    least_degree: Floats | None = None  # For each vertex; those below it are peeled off.
+    quick: bool = False  # Then it certifies nothing, and both bounds of a cluster are 0.
 
 
-def _sweep(graph: Edges, degree: Any, vector: Any) -> tuple[Any, Sweep]:
-    xp, order = graph.xp, graph.xp.argsort(vector, kind="stable")
-    rank = xp.empty(graph.n, np.float64)
-    rank[order] = xp.arange(graph.n, dtype=np.float64)
-    inward = graph.ops.sum_rows(*graph.csr, rank, fixed_scale(xp, degree), True)
-    ordered, change, count = degree[order], (degree - 2 * inward)[order], xp.arange(1, graph.n)
-    before, after = running_sum(xp, ordered)[:-1], running_sum(xp, ordered[::-1])[-2::-1]
-    cut = xp.where(before <= after, running_sum(xp, change)[:-1], -running_sum(xp, change[::-1])[-2::-1])
-    return rank, Sweep(xp.maximum(cut, 0), xp.minimum(count, count[::-1]), xp.minimum(before, after))
+@formula
+def _write_local_numbers(place: Longs, vertex: Longs, *, component: Ints, starts: Longs, local: Ints) -> None:
+    local[vertex] = place - starts[component[vertex]]
 
 
-def _sides(xp: Any, rank: Any, sweep: Sweep, sparse: Any) -> Any:
-    """Cut at the sparsest of the better balanced sparse prefixes; if that is lopsided, at the far end too."""
-    conductance, place = sweep.cut / sweep.volume, xp.arange(len(sparse))
-
-    def best(allowed: Any) -> int:
-        balanced = allowed & (sweep.volume >= sweep.volume[allowed].max() / 4)
-        return int(xp.where(balanced, conductance, np.inf).argmin())
-
-    first, middle = best(sparse), int(sweep.volume.argmax())
-    opposite = sparse & ((place > middle) if first <= middle else (place < middle))
-    second = best(opposite) if opposite.any() and 4 * sweep.volume[first] < sweep.volume[middle] else first
-    return (rank > first).astype(np.int32) + (rank > second) * (second != first)
-
-
-def _settle(graph: Edges, degree: Any, side: Any) -> Any:
-    """Lighten the cut: let each side in turn take the vertices that have most of their weight in it."""
-    xp, sides = graph.xp, range(int(side.max()) + 1)
-    spare = [int((side == own).sum()) // 4 for own in sides]  # So that the split stays about as balanced.
-    for target in sides:
-        pull = graph.ops.sum_rows(
-            *graph.csr, (side == target).astype(np.float64), fixed_scale(xp, degree), False
-        )
-        for own in set(sides) - {target}:
-            movers = xp.flatnonzero((side == own) & (2 * pull > degree))[: spare[own]]
-            side[movers], spare[own] = target, spare[own] - len(movers)
-    return side
-
-
-def _pieces(vertices: Any, graph: Edges, side: Any) -> list[tuple[Any, Edges]]:
-    """The connected pieces with an edge that remain inside the non-negative sides."""
-    ops, xp, keep = graph.ops, graph.xp, graph.within(side)
-    if not keep.any():
+def _pieces(vertices: Longs, graph: Edges, side: Ints | None) -> list[tuple[Longs, Edges]]:
+    """The connected pieces with an edge that remain inside the non-negative sides; with None, in the whole."""
+    ops, keep = graph.ops, graph.within(side)
+    inner = graph.reweighted(None).select(keep)
+    if not inner.m:
         return []
-    component, count = weak_components(graph.reweighted(None).select(keep))
+    component, count = weak_components(inner)
+    del inner
     if count == 1:
         return [(vertices, graph)]
-    members, starts = grouped(xp, component, count)
-    local = xp.empty(graph.n, np.int32)
-    local[members] = (xp.arange(graph.n) - starts[component[members]]).astype(np.int32)
-    rows, ends, weight = ops.gather_rows(*graph.csr, keep, members, local)
-    several = xp.flatnonzero(starts[1:] - starts[:-1] > 1)
-    first, last = starts[several], starts[several + 1]
-    return [
-        (
-            vertices[members[a:b]],
-            graph.like(rows[a : b + 1] - c, ends[c:d], None if weight is None else weight[c:d]),
+    members, starts = sorted_by(ops, component, count)
+    local = ops.xp.empty(graph.n, np.int32)
+    _write_local_numbers(ops, numbers(graph.n), members, component=component, starts=starts, local=local)
+    indptr, ends, weight = ops.gather_rows(*graph.csr, keep, members, local)
+    vertices, entry_starts, starts = vertices[members], ops.download(indptr[starts]), ops.download(starts)
+
+    def piece(number: int) -> tuple[Longs, Edges]:
+        first, last = starts[number : number + 2].tolist()
+        entries = slice(*entry_starts[number : number + 2].tolist())
+        own_weight = None if weight is None else weight[entries]
+        return vertices[first:last], graph.like(
+            indptr[first : last + 1] - entries.start, ends[entries], own_weight
         )
-        for a, b, c, d in ops.download(xp.stack([first, last, rows[first], rows[last]], axis=1)).tolist()
-    ]
+
+    return [piece(number) for number in np.flatnonzero(np.diff(starts) > 1).tolist()]
 
 
-def _expansion(xp: Any, gap: float, degree: Any) -> float:
+@formula
+def _products_a_vertex(
+    place: Longs, low: Floats, rest_of_low: Floats, high: Floats, rest_of_high: Floats
+) -> Floats:
+    return np.minimum(low * rest_of_low, high * rest_of_high) / (place + 1)
+
+
+def _expansion(ops: Backend, gap: float, degree: Floats) -> float:
     """cut(S) ≥ λ₂·vol(S)·vol(rest)/vol(all), which is least where S has the k lowest or highest degrees."""
-    ordered, half = xp.sort(degree), len(degree) // 2
-    low, high = running_sum(xp, ordered), running_sum(xp, ordered[::-1])
-    product = xp.minimum(low[:half] * high[-2::-1][:half], high[:half] * low[-2::-1][:half])
-    return gap * float((product / xp.arange(1, half + 1)).min() / low[-1])
+    half, (low, high) = len(degree) // 2, ops.running_sums(ops.xp.sort(degree))
+    products = _products_a_vertex(
+        ops, numbers(half), low[:half], high[-2::-1][:half], high[:half], low[-2::-1][:half]
+    )
+    return gap * (float(products.min()) / float(low[-1]))
 
 
 def certificates(seed: int, failure: float) -> Iterator[Chance]:
@@ -126,42 +96,68 @@ def certificates(seed: int, failure: float) -> Iterator[Chance]:
     return (Chance(seed, number, failure / number / (number + 1)) for number in itertools.count(1))
 
 
+@formula
+def _core_side(alive: Flags) -> tuple[Ints, Count]:
+    return alive.astype(np.int32) - 1, np.count_nonzero(~alive)
+
+
+def _peeled(vertices: Longs, graph: Edges, least_degree: Floats | None) -> Ints | None:
+    """0 for the vertices that peeling leaves, and -1 for the others; or None if it leaves all."""
+    if least_degree is None:
+        return None
+    side, removed = _core_side(graph.ops, graph.ops.peel(*graph.csr, least_degree[vertices]))
+    return side if int(removed) else None
+
+
+@formula
+def _near_sparsest(cut: Floats, volume: Floats, least: Real) -> tuple[Flags, Count]:
+    near = cut / volume <= 1.5 * least
+    return near, np.count_nonzero(near)
+
+
 def clusters(graph: Edges, search: Search, chances: Iterator[Chance]) -> Iterator[Cluster]:
     """Peel low degrees and remove sparse cuts, from what `symmetrise` gave, until each piece has none."""
-    xp, phi = graph.xp, search.phi
-
-    def core(vertices: Any, piece: Edges) -> Any:
-        """0 for the vertices that peeling leaves, and -1 for the others."""
-        if search.least_degree is None:
-            return xp.zeros(piece.n, np.int32)
-        return piece.ops.peel(*piece.csr, search.least_degree[vertices]).astype(np.int32) - 1
-
-    everyone = xp.arange(graph.n)
-    waiting = _pieces(everyone, graph, core(everyone, graph))
-    del graph
+    ops, phi = graph.ops, search.phi
+    vertices = ops.xp.arange(graph.n)
+    waiting = _pieces(vertices, graph, _peeled(vertices, graph, search.least_degree))
     while waiting:
         progress.report("Decomposing")
-        vertices, piece = waiting.pop()
-        if (side := core(vertices, piece)).any():
-            waiting += _pieces(vertices, piece, side)
+        vertices, graph = waiting.pop()
+        if (side := _peeled(vertices, graph, search.least_degree)) is not None:
+            waiting += _pieces(vertices, graph, side)
             continue
-        degree = row_weights(piece)
-        for gap in spectral_gaps(piece, degree, next(chances)):
-            rank, sweep = _sweep(piece, degree, gap.vector)
-            sparse, last = search.is_sparse(sweep, gap, vertices, degree), gap.steps == CHECKPOINTS[-1]
+        piece = Piece(vertices, graph, *row_weights(graph))
+        for gap in spectral_gaps(graph, piece.degree, next(chances)):
+            sweep, last = sweep_by(piece, gap.vector), gap.steps == CHECKPOINTS[-1]
+            sparse, count = search.is_sparse(piece, sweep, gap)
             hopeless = (last and gap.lower < 2 * phi) or (gap.steps >= 96 and gap.estimate < 2 * phi)
-            if phi > 0 and hopeless and not sparse.any():  # By Cheeger's inequality the best is below 2·√φ.
-                sparse = sweep.cut / sweep.volume <= 1.5 * (sweep.cut / sweep.volume).min()
-            if sparse.any():
-                waiting += _pieces(vertices, piece, _settle(piece, degree, _sides(xp, rank, sweep, sparse)))
+            if phi > 0 and hopeless and not int(count):  # By Cheeger's inequality the best is below 2·√φ.
+                sparse, count = _near_sparsest(ops, sweep.cut, sweep.volume, (sweep.cut / sweep.volume).min())
+            if int(count):
+                waiting += _pieces(vertices, graph, split(piece, sweep, sparse))
                 break
-            if last or search.quick or gap.lower >= max(2 * phi, 0.9 * gap.estimate):
-                yield Cluster(vertices, max(gap.lower, 0) / 2, _expansion(xp, max(gap.lower, 0), degree))
+            if search.quick:
+                yield Cluster(vertices, 0.0, 0.0)
+                break
+            if last or gap.lower >= max(2 * phi, 0.9 * gap.estimate):
+                yield Cluster(
+                    vertices, max(gap.lower, 0) / 2, _expansion(ops, max(gap.lower, 0), piece.degree)
+                )
                 break
 
 
-def below_conductance(phi: float) -> Rule:
-    return lambda sweep, *_: sweep.cut < phi * sweep.volume
+@formula
+def _below_conductance(
+    cut: Floats, size: Longs, volume: Floats, phi: float, least_size: int
+) -> tuple[Flags, Count]:
+    sparse = (cut < phi * volume) & (size >= least_size)
+    return sparse, np.count_nonzero(sparse)
+
+
+def below_conductance(phi: float, least_size: int = 1) -> Rule:
+    return lambda piece, sweep, _: _below_conductance(
+        piece.graph.ops, sweep.cut, sweep.size, sweep.volume, phi, least_size
+    )
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -198,7 +194,7 @@ def expander_decomposition(g: Graph, phi: float = 0.05, seed: int = 0) -> Decomp
     """
     edges, phi = non_negative_edges(g, "expander_decomposition"), checks.fraction("phi", phi)
     edges, unit, chances = (
-        edges.with_room(BYTES_AN_EDGE),
+        edges.with_room(RESERVE),
         edges.heaviest(),
         certificates(checks.seed(seed), 1e-6),
     )

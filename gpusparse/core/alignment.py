@@ -141,10 +141,11 @@ def block_numbers(value: Any, labels: Labels) -> Any:
     """An array of shape (n,) or (count, n), from such an array, sets of labels, or labelled blocks."""
     if isinstance(value, Iterable) and not hasattr(value, "__len__") and not backends.on_device(value):
         value = list(value)
+    value = backends.host_items(value)
     if _is_groups(value, labels):
         return _blocks_of(value, labels)
-    if isinstance(value, list | tuple) and value and _is_groups(value[0], labels):
-        return np.stack([_blocks_of(groups, labels) for groups in value])
+    if isinstance(value, list | tuple) and value and _is_groups(backends.host_items(value[0]), labels):
+        return np.stack([_blocks_of(backends.host_items(groups), labels) for groups in value])
     array = backends.as_array("blocks", aligned(value, labels))
     if array.dtype.kind in "OU" and labelled(value) is not None:  # Blocks may have names.
         names: dict[Any, int] = {}

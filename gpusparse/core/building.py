@@ -7,10 +7,12 @@ import numpy as np
 
 from .. import backend as backends
 from .. import checks
-from ..backend import extremes
+from ..backend import Array, extremes
 from ..errors import InputError
 from ..formats.listing import Parsed
-from .edges import Edges
+from .edges import Edges, Reserve
+
+RESERVE = Reserve(80, 40)  # For merging edges that are given on a device.
 
 
 def _first(flags: Any) -> int:
@@ -108,7 +110,15 @@ def lists_both_ways(given: Parsed, edges: Edges) -> bool:
     ]
     if 2 * edges.m > len(arrays[0]) + edges.n:
         return False
-    src, dst, *weight = map(edges.ops.upload if edges.runs_on == "cuda" else backends.to_host, arrays)
+    if edges.runs_on != "cuda":
+        return _is_mirrored(edges, *map(backends.to_host, arrays))
+    return backends.device_or_host(
+        lambda: _is_mirrored(edges, *(backends.exact_floats(edges.ops.upload(array)) for array in arrays)),
+        lambda: _is_mirrored(edges.on_host(), *map(backends.to_host, arrays)),
+    )
+
+
+def _is_mirrored(edges: Edges, src: Array, dst: Array, *weight: Array) -> bool:
     if not 0 < int((src < dst).sum()) == int((src > dst).sum()) == int(edges.within().sum()):
         return False
     word = edges.xp.minimum(src, dst).astype(np.uint64) << 32 | edges.xp.maximum(src, dst).astype(np.uint64)
@@ -126,8 +136,17 @@ def build(src: Any, dst: Any, weight: Any, n: int | None, directed: bool, backen
         raise InputError(f"the edge arrays differ in length: {lengths}")
     if len(arrays[0]) > checks.MAX_EDGES:
         raise InputError(f"a graph holds at most {checks.MAX_EDGES:,} edges; gpusparse.dask goes beyond")
+
+    def on_host() -> Edges:
+        ops = backends.host(backend, len(arrays[0]))
+        return _merge(list(map(backends.to_host, arrays)), n, directed, ops)
+
+    def on_device() -> Edges:
+        ops = backends.choose("cuda")
+        if not ops.has_room(RESERVE.nbytes(n if isinstance(n, int) else 0, len(arrays[0]))):
+            return on_host()
+        return _merge([backends.exact_floats(ops.upload(array)) for array in arrays], n, directed, ops)
+
     resident = backend == "cuda" and any(map(backends.on_device, arrays))
-    ops = backends.choose("cuda") if resident else backends.host(backend, len(arrays[0]))
     with backends.device_of(*arrays):
-        arrays = [ops.upload(array) if resident else backends.to_host(array) for array in arrays]
-        return _merge(arrays, n, directed, ops).placed(backend)
+        return (backends.device_or_host(on_device, on_host) if resident else on_host()).placed(backend)

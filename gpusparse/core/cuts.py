@@ -3,15 +3,16 @@
 import copy
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from itertools import chain
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from .. import backend as backends
 from .. import checks, progress
-from ..backend import Array, Backend, Purpose
+from ..backend import Array, Backend, Purpose, Result
 from ..errors import InputError, warn
 from ..formats.bit_strings import checked_counts, checked_strings
+from ..formats.labels import plain
 from .alignment import aligned, columns_for, labelled
 from .labels import Labels
 from .sets import Sets
@@ -24,6 +25,14 @@ SMALL = 256  # Sets are held by their members if, on average, they have less tha
 def _host(n: int, count: int, name: str | None = None) -> Backend:
     """NumPy takes about as long to pack a bit as to weigh four edges for a cut."""
     return backends.host(name or backends.unnamed(n * count), n, 4 * count)
+
+
+def _where_it_lies(array: Array, work: Callable[[Backend], Result], n: int, count: int) -> Result:
+    """Work on so many cuts, on the device of an array if it has one, and has room."""
+    if not backends.on_device(array):
+        return work(_host(n, count))
+    with backends.device_of(array):
+        return backends.device_or_host(lambda: work(backends.choose("cuda")), lambda: work(_host(n, count)))
 
 
 def batch_size(n: int, backend: Backend) -> int:
@@ -48,7 +57,7 @@ def _boolean_batches(masks: Any, size: int, backend: Backend) -> Iterator[Any]:
     """Checked rows of a two-dimensional array as booleans. Of ±1, +1 is in the set."""
     outside = None
     for start in range(0, len(masks), size):
-        rows = backends.move(masks[start : start + size], backend)
+        rows = backends.exact_floats(backends.move(masks[start : start + size], backend))
         if rows.dtype.kind == "b":
             yield rows
             continue
@@ -68,9 +77,9 @@ def _boolean_batches(masks: Any, size: int, backend: Backend) -> Iterator[Any]:
 def _members(collection: Any) -> Any:
     """The labels of a set. A mapping or a series from labels to sides has those whose side is 1 or True."""
     if isinstance(collection, Mapping) or (hasattr(collection, "iloc") and collection.dtype.kind == "b"):
-        sides = [side for _, side in collection.items()]
-        if all(isinstance(side, int | float | np.number | np.bool_) and side in (-1, 0, 1) for side in sides):
-            return [label for label, side in collection.items() if side == 1]
+        sides = {label: plain(side) for label, side in collection.items()}
+        if all(isinstance(side, int | float) and side in (-1, 0, 1) for side in sides.values()):
+            return [label for label, side in sides.items() if side == 1]
     return collection.tolist() if isinstance(collection, np.ndarray) else list(collection)
 
 
@@ -108,9 +117,12 @@ class Cuts:
         masks = _mask_array(X if found is None else found.values)
         masks = masks[None] if masks.ndim == 1 else masks
         count, n = masks.shape
-        backend = backends.choose("cuda") if backends.on_device(masks) else _host(n, count)
-        with backends.device_of(masks):
-            cuts = cls._gather(_boolean_batches(masks, batch_size(n, backend), backend), count, n, backend)
+
+        def pack(backend: Backend) -> Cuts:
+            return cls._gather(_boolean_batches(masks, batch_size(n, backend), backend), count, n, backend)
+
+        cuts = _where_it_lies(masks, pack, n, count)
+        cuts._from_device = backends.on_device(masks)
         cuts._keys = None if found is None else found.keys
         return cuts
 
@@ -135,11 +147,13 @@ class Cuts:
     def from_sets(cls, g: Any, sets: Iterable[Iterable[Hashable]]) -> "Cuts":
         """From collections of the labels of a graph or sketch."""
         known = labels_of(g, "the first argument of from_sets")
+        sets = cast(Iterable[Iterable[Hashable]], backends.host_value(sets))
         if not isinstance(sets, Iterable):
             raise InputError(f"sets must be a list of collections of labels, not {sets!r}")
         members: list[Any] = sets.tolist() if isinstance(sets, np.ndarray) else list(sets)
         for number, labels in enumerate(members):
             if type(labels) not in (list, set, frozenset, tuple):
+                labels = backends.host_value(labels)
                 if isinstance(labels, str | bytes) or not isinstance(labels, Iterable):
                     raise InputError(
                         f"set {number} is {labels!r}, not a collection of labels; wrap it in a list"
@@ -272,11 +286,12 @@ class Cuts:
         """The number of vertices in each set."""
         if isinstance(self._held, Sets):
             return np.diff(self._held.starts)
-        backend = backends.choose("cuda") if backends.on_device(self._held) else _host(self.n, self._count)
-        with backends.device_of(self._held):
+
+        def count(backend: Backend) -> Array:
             ones = backend.plan_vertices(np.ones(self.n))
-            totals = backend.download(backend.sum_vertices(ones, self._held, True))
-        return totals[: self._count].astype(np.int64)
+            return backend.download(backend.sum_vertices(ones, backends.move(self._held, backend), True))
+
+        return _where_it_lies(self._held, count, self.n, self._count)[: self._count].astype(np.int64)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_held": backends.to_host(self._held), "_from_device": False}
@@ -370,16 +385,18 @@ class Batches:
     def results(self) -> Any:
         return self.backend.xp.zeros(self.count, np.float64)
 
+    def _where_asked(self, results: Array) -> Array:
+        """On the device if the cuts came from there and the results fit it, and else on the host."""
+        if not self.on_device:
+            return self.backend.download(results)
+        return backends.device_or_host(
+            lambda: backends.choose("cuda").upload(results), lambda: backends.to_host(results)
+        )
+
     def deliver(self, values: Any) -> Any:
         """Results where the cuts came from, and a scalar for a single mask."""
-        values = (
-            backends.choose("cuda").xp.asarray(values) if self.on_device else self.backend.download(values)
-        )
+        values = self._where_asked(values)
         return values[0] if self.single else values
 
     def deliver_cuts(self, words: Any) -> Cuts:
-        return Cuts(
-            backends.choose("cuda").upload(words) if self.on_device else self.backend.download(words),
-            self.count,
-            self.on_device,
-        )
+        return Cuts(self._where_asked(words), self.count, self.on_device)

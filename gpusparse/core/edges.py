@@ -3,14 +3,30 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import backend as backends
-from ..backend import Backend
+from ..arrays import Flags, Floats, Ints, Longs
+from ..backend import Backend, Result
+from .formulas import count_set, formula
 
-Result = TypeVar("Result")
+HEADROOM = 4  # Arrays go to a device only if it has room for so many times their bytes.
+
+
+class Reserve(NamedTuple):
+    """The bytes of a device's memory that some work takes at its peak, beside the graph.
+
+    They are measured on the simulator, and tests/backends/test_memory.py holds each against its peak.
+    """
+
+    an_edge: float
+    a_vertex: float
+    fixed: int = 2**18  # For small tables, and since the pool rounds each array up.
+
+    def nbytes(self, n: int, m: int) -> int:
+        return int(self.an_edge * m + self.a_vertex * n) + self.fixed
 
 
 class Incidence(NamedTuple):
@@ -68,15 +84,24 @@ class Edges:
         return all(self.each_span(self.m, lambda span: bool((weight[span] == weight[span].round()).all())))
 
     def tails(self) -> Any:
-        return self.ops.expand_rows(self.indptr)
+        return self.ops.expand_rows(self.indptr, self.m)
 
     def weights(self) -> Any:
         return self.xp.ones(self.m) if self.weight is None else self.weight
+
+    @property
+    def weight_or_one(self) -> Floats | float:
+        """The weights as a formula takes them."""
+        return 1.0 if self.weight is None else self.weight
 
     def exact_weights(self) -> Any:
         return self.weights() if self.exact is None else self.exact
 
     def heaviest(self) -> float:
+        return self._heaviest
+
+    @cached_property
+    def _heaviest(self) -> float:
         return 1.0 if self.weight is None or not self.m else float(self.weight.max())
 
     def totals(self, loops: bool = False) -> tuple[Any, Any]:
@@ -115,15 +140,9 @@ class Edges:
     def incidence(self, numbered: bool = True) -> Incidence:
         return Incidence(*self.ops.list_ends(self.indptr, self.indices, numbered))
 
-    def at_ends(self, lists: Incidence, values: Any) -> Any:
+    def at_ends(self, lists: Incidence, values: Floats) -> Floats:
         """The value of each entry's edge, for a numbered incidence."""
-        out = self.xp.empty(2 * self.m, values.dtype)
-
-        def gather(span: slice) -> None:
-            out[span] = values.take(self.xp.maximum(lists.edge[span], ~lists.edge[span]))
-
-        self.each_span(len(out), gather)
-        return out
+        return _at_ends(self.ops, lists.edge, values=values)
 
     def like(self, indptr: Any, indices: Any, weight: Any) -> "Edges":
         return Edges(indptr, indices, weight if len(indices) else None, self.directed, self.runs_on)
@@ -133,9 +152,7 @@ class Edges:
 
     def select(self, keep: Any) -> "Edges":
         """The edges that a boolean array marks, on the same vertices."""
-        return self.like(
-            *(self.csr if bool(keep.all()) else self.ops.gather_rows(*self.csr, keep, None, None))
-        )
+        return self.like(*self.ops.gather_rows(*self.csr, keep, None, None))
 
     def take(self, numbers: Any, indptr: Any) -> "Edges":
         """The edges with these ascending numbers, whose rows start at `indptr`."""
@@ -163,22 +180,43 @@ class Edges:
         if backends.on_device(self.indices):
             return self
         ops = backends.choose("cuda")
-        return self._moved(ops.upload, "cuda") if ops.has_room(4 * self.nbytes) else self.placed("numba")
+        return (
+            self._moved(ops.upload, "cuda") if ops.has_room(HEADROOM * self.nbytes) else self.placed("numba")
+        )
 
     def beside(self, other: "Edges") -> "Edges":
         """Where another table lies, which must be the current device if it is on one."""
         return self._moved(other.ops.upload if other.runs_on == "cuda" else backends.to_host, other.runs_on)
 
-    def with_room(self, bytes_an_edge: int) -> "Edges":
+    def with_room(self, reserve: Reserve) -> "Edges":
         """For work that needs this much more memory. The host takes what a device cannot, with one result."""
-        return self if self.ops.has_room(bytes_an_edge * self.m) else self.on_host()
+        return self if self.ops.has_room(reserve.nbytes(self.n, self.m)) else self.on_host()
 
     def __reduce__(self) -> tuple[Any, ...]:
         host = self.on_host()
         return Edges, (*host.csr, host.directed, host.runs_on, host.exact)
 
 
-def narrow(mask: Any, kept: Any) -> None:
+def number_of(edge: Ints) -> Ints:
+    """The edges' numbers, from the entries of an `Incidence`. Formulas can use it."""
+    return np.maximum(edge, ~edge)
+
+
+@formula
+def _at_ends(edge: Ints, *, values: Floats) -> Floats:
+    return values.take(number_of(edge))
+
+
+def narrow(ops: Backend, mask: Flags, kept: Flags) -> None:
     """Of the entries that `mask` marks, leave only those that `kept` marks."""
-    if not bool(kept.all()):
+    if len(kept) == len(mask):
+        mask[:] = kept
+    elif int(count_set(ops, kept)) < len(kept):
         mask[mask.copy()] = kept
+
+
+def starts_of(ops: Backend, sizes: Longs | Floats) -> Longs:
+    """Where items of these sizes start, and where the last ends."""
+    starts = ops.xp.zeros(len(sizes) + 1, np.int64)
+    ops.xp.cumsum(sizes, dtype=np.int64, out=starts[1:])
+    return starts

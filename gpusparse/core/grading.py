@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..backend import Array, Purpose
+from ..arrays import Bytes, Floats
+from ..backend import Array, Backend, Purpose
 from .edges import Edges
+from .formulas import formula
 
 CERTAIN = 2**31  # The share of an edge that is sure to be kept.
 LEFT_OUT, FORCED = 0, 255
@@ -31,6 +33,11 @@ class Importance(NamedTuple):
 def grades_of(xp: Any, score: Any) -> Any:
     """What `Backend.grade_edges` makes of a score."""
     return xp.clip((score.view(np.int64) >> 49) - (8 * 1025 - 254), 1, 254).astype(np.uint8)
+
+
+@formula
+def _over_chance(weight: Floats | float, grade: Bytes, *, chances: Floats) -> Floats:
+    return weight / chances.take(grade)
 
 
 class Lottery(NamedTuple):
@@ -60,8 +67,13 @@ class Lottery(NamedTuple):
             rho *= 1 - min(0.5, max(2 * excess / room, 1e-9))  # The least share was more than ρ gives.
         return cls.at(rho)
 
-    def chances(self, edges: Edges, grade: Any) -> Any:
-        return edges.ops.upload(self.shares / CERTAIN)[grade]
+    def chances(self, ops: Backend) -> Floats:
+        """The chance of each grade."""
+        return ops.upload(self.shares / CERTAIN)
+
+    def unbiased(self, sample: Edges, grade: Bytes) -> Floats:
+        """The weights with which a sample, of these grades, stands for all edges."""
+        return _over_chance(sample.ops, sample.weight_or_one, grade, chances=self.chances(sample.ops))
 
     def draw(self, edges: Edges, grade: Any, place: Any, seed: int) -> tuple[Edges, Any]:
         """A systematic sample and its edges' numbers, in which each vertex keeps its share into every range

@@ -178,7 +178,7 @@ class Graph(Summary):
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_plans"}
+        return {key: value for key, value in vars(self).items() if key not in ("_plans", "_host_twin")}
 
     def _header(self) -> dict[str, Any]:
         return {"kind": "graph", "n": self.n, "directed": self.directed, "terminals": self._terminals}
@@ -197,7 +197,7 @@ class Graph(Summary):
 
 def _built(parsed: Parsed, directed: bool, backend: str | None) -> Graph:
     chosen = backends.resolve("cuda" if backend is None and backends.on_device(parsed.src) else backend)
-    names = parsed.labels
+    names: Any = backends.host_value(parsed.labels)
     names = names if names is None or isinstance(names, np.ndarray | Mapping) else list(names)
     n = len(names) if parsed.n is None and names is not None else parsed.n
     edges = building.build(parsed.src, parsed.dst, parsed.weight, n, directed, chosen)
@@ -218,7 +218,8 @@ def assemble(
     edges, labels = edges_of(graph), graph._labels
     with graph._home():
         doubled = BOTH_WAYS if building.lists_both_ways(parsed, edges) else None
-        edges = matrices.fold(edges, labels, parsed.precision) if parsed.matrix and not directed else edges
+        if parsed.matrix and not directed:
+            edges = matrices.fold(edges.on_host(), labels, parsed.precision)
         graph = Graph(edges, labels, graph.backend, parsed.terminals)
     for doubt in filter(
         None, [*parsed.doubts, doubled, None if labels.names is None else twins(labels.names)]

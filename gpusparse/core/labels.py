@@ -5,11 +5,11 @@ import unicodedata
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from contextlib import suppress
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from ..backend import Array
+from ..backend import Array, host_value
 from ..errors import InputError
 from ..formats.labels import label_array, plain
 
@@ -39,7 +39,7 @@ class Labels:
             return cls(n)
         if isinstance(names, Mapping):
             names = _in_order(names)
-        array = label_array(names)
+        array = label_array(cast(Iterable[Hashable], host_value(names)))
         if array.shape != (n,):
             raise InputError(f"there are {array.size:,} labels for {n:,} vertices")
         if array.dtype.kind != "i" or not (array[1:] > array[:-1]).all():

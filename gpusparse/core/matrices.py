@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import backend as backends
+from ..backend import Array
 from ..errors import InputError
 from ..formats.labelled_matrices import frame_entries, plain_numbers
 from ..formats.listing import Parsed
@@ -56,18 +57,28 @@ def dense_entries(matrix: Any, labels: Names) -> Parsed:
     if hasattr(matrix, "columns"):
         matrix, labels = frame_entries(matrix, labels)
     array = backends.as_array("the matrix", matrix)
-    array, n = plain_numbers(array), _size(array.shape)
+    array = plain_numbers(array)
+    _size(array.shape)
+    if not backends.on_device(array):
+        return _nonzero_entries(array, labels)
     with backends.device_of(array):
-        rows, columns = array.nonzero()
-        weight = array[rows, columns]
-        if weight.dtype.kind == "f" and not bool((finite := abs(weight) < np.inf).all()):
-            at, names = int(finite.argmin()), Labels.checked(n, labels)
-            entry = names.name(int(rows[at])), names.name(int(columns[at]))
-            raise InputError(
-                f"the matrix's entry {entry!r} is missing, NaN or infinite; "
-                "where a gap means no edge, fill it with 0, as fillna(0) does"
-            )
-        return Parsed(rows, columns, weight, labels, matrix=True, n=n, precision=_precision(weight.dtype))
+        return backends.device_or_host(
+            lambda: _nonzero_entries(array, labels), lambda: _nonzero_entries(backends.to_host(array), labels)
+        )
+
+
+def _nonzero_entries(matrix: Array, labels: Names) -> Parsed:
+    n, array = len(matrix), backends.exact_floats(matrix)
+    rows, columns = array.nonzero()
+    weight = array[rows, columns]
+    if weight.dtype.kind == "f" and not bool((finite := abs(weight) < np.inf).all()):
+        at, names = int(finite.argmin()), Labels.checked(n, labels)
+        entry = names.name(int(rows[at])), names.name(int(columns[at]))
+        raise InputError(
+            f"the matrix's entry {entry!r} is missing, NaN or infinite; "
+            "where a gap means no edge, fill it with 0, as fillna(0) does"
+        )
+    return Parsed(rows, columns, weight, labels, matrix=True, n=n, precision=_precision(matrix.dtype))
 
 
 def to_scipy(edges: Edges) -> Any:
@@ -80,8 +91,8 @@ def to_scipy(edges: Edges) -> Any:
 
 
 def fold(edges: Edges, labels: Labels, precision: float) -> Edges:
-    """The undirected graph of a symmetric directed one. What rounding in the matrix's type may have done to
-    an entry, or to the terms that cancelled in it, is let pass."""
+    """The undirected graph of a symmetric directed one on the host. What rounding in the matrix's type may
+    have done to an entry, or to the terms that cancelled in it, is let pass."""
     matrix = to_scipy(edges)
     gap = (matrix - matrix.T).tocoo()
     gap.eliminate_zeros()
@@ -99,5 +110,5 @@ def fold(edges: Edges, labels: Labels, precision: float) -> Edges:
             "pass directed=True, or symmetrise it"
         )
     upper = edges.tails() <= edges.indices
-    exact = None if edges.exact is None else edges.exact[backends.to_host(upper)]
+    exact = None if edges.exact is None else edges.exact[upper]
     return replace(edges.select(upper), directed=False, exact=exact)

@@ -6,7 +6,7 @@ from typing import Any
 
 from .. import backend as backends
 from ..backend import Backend
-from .edges import Edges
+from .edges import Edges, Reserve
 
 
 class Plans:
@@ -27,9 +27,17 @@ class Plans:
             cuts = max(cuts, self._cuts_asked // 32)
         return backends.choose(backends.sized(self.backend, size, cuts))
 
-    def ops_for_rows(self, cuts: int) -> Backend:
-        """The same for work that follows the rows, and so cannot stream them through a device."""
-        return self.ops_for(cuts) if self.backend != "cuda" else self.edges.ops
+    def require_room(self, reserve: Reserve) -> None:
+        """For work that follows the rows, and so cannot stream them through a device. Where that has no room,
+        `at_home` takes the call to the host."""
+        edges = self.edges
+        if self.backend == "cuda" and not (
+            edges.runs_on == "cuda" and edges.ops.has_room(reserve.nbytes(edges.n, edges.m))
+        ):
+            raise MemoryError("the device has no room for this work")
+
+    def has(self, key: Hashable) -> bool:
+        return key in self._kept
 
     @cached_property
     def is_laplacian(self) -> bool:

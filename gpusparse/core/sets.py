@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..arrays import Ints
 from ..backend import Array, Backend
 
 
@@ -31,9 +32,13 @@ class Sets(NamedTuple):
     def on(self, ops: Backend) -> "Sets":
         return Sets(ops.upload(self.starts), ops.upload(self.members), self.n)
 
+    def owners(self, ops: Backend) -> Ints:
+        """The set of each member."""
+        return ops.expand_rows(self.starts, len(self.members))
+
     def totals(self, ops: Backend, values: Any) -> Any:
         """The sum over each set of a value for each member."""
-        return ops.sum_by_key(ops.expand_rows(self.starts), values, len(self.starts) - 1)
+        return ops.sum_by_key(self.owners(ops), values, len(self.starts) - 1)
 
     def pack_into(self, words: Array) -> Array:
         cut = np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))

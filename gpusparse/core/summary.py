@@ -1,9 +1,10 @@
 """What a `Graph` and a `Sketch` have in common."""
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
-from functools import wraps
-from typing import Any, TypeVar, cast
+from functools import cached_property, partial, wraps
+from typing import Any, Self, TypeVar, cast
 
 from .. import backend as backends
 from ..backend import Array
@@ -13,7 +14,7 @@ from .labels import Labels
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-class Summary:
+class Summary(ABC):
     """Something on n labelled vertices that answers cut queries."""
 
     def __init__(self, labels: Labels, directed: bool, backend: str) -> None:
@@ -36,6 +37,16 @@ class Summary:
     def backend(self) -> str:
         return self._backend
 
+    @abstractmethod
+    def to(self, backend: str) -> Self:
+        """The same on another backend."""
+
+    @cached_property
+    def _host_twin(self) -> Self:
+        """What answers when the device has no room. It is kept, as are the layouts that its queries make."""
+        return self.to("numba")
+
+    @abstractmethod
     def _resident(self) -> Any:
         """One of its arrays. All lie on the same device, or on the host."""
 
@@ -49,13 +60,38 @@ def labels_of(g: Any, name: str = "g") -> Labels:
     return g._labels
 
 
+def _on_host(argument: object) -> object:
+    return argument._host_twin if isinstance(argument, Summary) and argument.backend == "cuda" else argument
+
+
+def _reusable(argument: object) -> object:
+    return list(argument) if isinstance(argument, Iterator) else argument
+
+
+def _with_each(change: Callable[[object], object], call: "partial[object]") -> "partial[object]":
+    return partial(
+        call.func, *map(change, call.args), **{name: change(value) for name, value in call.keywords.items()}
+    )
+
+
 def at_home(function: Function) -> Function:
-    """Run a function on the device of the first graph or sketch among its arguments."""
+    """Run a function on the device of the first graph or sketch among its arguments.
+
+    If that runs out of memory, the whole call is made again with the graphs and sketches on the host.
+    """
 
     @wraps(function)
     def run(*args: Any, **options: Any) -> Any:
         owner = next((arg for arg in (*args, *options.values()) if isinstance(arg, Summary)), None)
-        with backends.device_of() if owner is None else owner._home():
+        if owner is None or owner.backend != "cuda":
             return function(*args, **options)
+        call = _with_each(_reusable, partial(function, *args, **options))
+
+        def on_host() -> object:
+            result = _with_each(_on_host, call)()
+            return result.to("cuda") if isinstance(result, Summary) else result
+
+        with owner._home():
+            return backends.device_or_host(call, on_host)
 
     return cast(Function, run)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..backend import Backend
 from ..core.cuts import Batches, unpacked
-from ..core.edges import Edges
+from ..core.edges import Edges, Reserve
 from ..core.graph import Graph, plans_of
 from ..core.summary import at_home, labels_of
 from .measures import checked_direction
@@ -24,6 +24,11 @@ def gains_of(ops: Backend, leaving: Edges, entering: Edges, inside: Any, directi
     return (outside - inside) * (ops.multiply(*leaving.csr, ends[0]) + ops.multiply(*entering.csr, ends[1]))
 
 
+def reserve(count: int, is_transposed: bool) -> Reserve:
+    """For so many cuts. The first call on a graph also transposes it."""
+    return Reserve(0 if is_transposed else 72, 200 + 11 * count + 64 * min(count + 8, WIDTH))
+
+
 @at_home
 def flip_gains(g: Graph, cuts: Any, direction: str = "out") -> Any:
     """The change of each cut's value when one vertex changes side, with shape (cuts, n).
@@ -33,7 +38,8 @@ def flip_gains(g: Graph, cuts: Any, direction: str = "out") -> Any:
     """
     plans = plans_of(g)
     direction = checked_direction(plans.edges, direction)
-    batches = Batches(cuts, labels_of(g), plans.ops_for_rows)
+    batches = Batches(cuts, labels_of(g), plans.ops_for)
+    plans.require_room(reserve(batches.count, plans.has("transposed")))
     ops, gains = batches.backend, batches.backend.xp.empty((batches.count, g.n), np.float64)
     for span, words in batches:
         for first in range(0, span.stop - span.start, WIDTH):

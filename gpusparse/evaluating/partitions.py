@@ -39,7 +39,9 @@ def _between_blocks(plans: Plans, batches: Batches) -> Iterator[tuple[slice, Any
     """Some partitions' place among the results, their block numbers, and the weight between their blocks."""
     ops, size = batches.backend, batch_size(batches.n, batches.backend)
     for start in range(0, batches.count, size):
-        rows = _from_zero(backends.move(batches.source[start : start + size], ops), start)
+        rows = _from_zero(
+            backends.exact_floats(backends.move(batches.source[start : start + size], ops)), start
+        )
         top = int(rows.max()) if rows.size else 0
         rows = rows.astype(np.min_scalar_type(top), copy=False)
         planes = [ops.pack_cuts(rows & 1 << bit != 0) for bit in range(max(1, top.bit_length()))]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..backend import Array
+from ..backend import Array, host_value
 from ..errors import InputError
 
 SAMPLER_COLUMNS = ("energy", "num_occurrences", "chain_break_fraction", "count", "counts", "is_feasible")
@@ -21,6 +21,10 @@ EXACT = Context(prec=100)
 
 
 def plain(value: Any) -> Any:
+    """A number of NumPy's, or of a device's array, as Python's."""
+    if type(value) in (str, int):
+        return value
+    value = host_value(value)
     return value.item() if isinstance(value, np.generic) else value
 
 

@@ -9,18 +9,21 @@ import numpy as np
 
 from .. import backend as backends
 from .. import checks, progress
+from ..arrays import Count, Longs, Words
 from ..backend import Array, Backend, Purpose
 from ..core.cuts import Batches, Cuts, leading_bits
+from ..core.edges import Reserve
+from ..core.formulas import formula
 from ..core.graph import Graph, plans_of
 from ..core.summary import at_home, labels_of
 from ..errors import InputError
 from ..evaluating.measures import checked_direction, sum_cuts
-from .climbing import Climber
 from .couplings import Landscape
 
 TABLE, STAGE = 4096, 8  # As `Backend.anneal` reads the noise.
 POOL = 2**15  # Exponential numbers from which the tables are cut.
 CHUNK = 3 * 10**7  # Entries times sweeps between two looks at the clock, and at Ctrl-C.
+MOST_STAGES = 64  # In one such chunk.
 HOT, COLD = 0.4, 0.06  # Of the typical root of a vertex's squared weights: where a graph freezes.
 QUENCH = 0.01  # The share of the sweeps, at the end, that have no noise.
 MAX_REPLICAS = 2**20
@@ -88,7 +91,7 @@ def _anneal(ops: Backend, landscape: Landscape, words: Any, run: Run) -> int:
     pool = random.standard_exponential(POOL + width, np.float32)
     tables = np.lib.stride_tricks.sliding_window_view(pool, width)
     work = (landscape.rows.m + 8 * landscape.rows.n) * (1 + run.replicas // 256) + width
-    most, made, done, pace = STAGE * min(max(CHUNK // (STAGE * work), 1), 64), 0, 0.0, math.inf
+    most, made, done, pace = STAGE * min(max(CHUNK // (STAGE * work), 1), MOST_STAGES), 0, 0.0, math.inf
     while done < 1:
         progress.report("Annealing", done)
         now, left = time.perf_counter(), run.sweeps - made
@@ -119,6 +122,36 @@ def _starting_words(ops: Backend, batches: Batches, replicas: int) -> Any:
             bits << ops.xp.arange(len(cuts), dtype=np.uint64)[:, None]
         ).sum(axis=0)
     return words
+
+
+@formula
+def _bit_of(word: Words, place: np.uint64) -> Words:
+    return (word >> place & 1).astype(np.uint64)
+
+
+@formula
+def _with_bit(word: Words, bit: Words, place: np.uint64) -> tuple[Words, Count]:
+    """And the number of words that change."""
+    changed = (word >> place & 1) ^ bit
+    return (word ^ changed << place).astype(np.uint64), np.count_nonzero(changed)
+
+
+def _climb_one(
+    ops: Backend, landscape: Landscape, words: Words, replica: int, order: Longs, back: Longs
+) -> bool:
+    """Climb one replica in place, and tell whether it moved. `back` undoes the landscape's `order`."""
+    line, place = words[replica // 512, :, replica % 512 // 64], np.uint64(replica % 64)
+    alone = ops.xp.zeros((1, len(line), 8), np.uint64)
+    alone[0, :, 0] = _bit_of(ops, line, place)[order]
+    ops.climb(ops.plan_climbing(landscape.slopes()), alone, 1)
+    line[:], moved = _with_bit(ops, line, alone[0, :, 0][back], place)
+    return int(moved) > 0
+
+
+def reserve(replicas: int, with_start: bool) -> Reserve:
+    tiles = -(-replicas // 512)
+    noise = 4 * MOST_STAGES * (TABLE + 512 * tiles)
+    return Reserve(32, 200 + 4 * 64 * tiles + 2000 * with_start, 2**18 + noise)
 
 
 @at_home
@@ -152,6 +185,7 @@ def max_cut(
     if not g.n:
         return MaxCut(0.0, np.zeros(0, bool), np.zeros(replicas), Cuts.random(0, replicas), 0)
     direction, shape = checked_direction(plans.edges, "out"), (-(-replicas // 512), g.n, 8)
+    plans.require_room(reserve(replicas, given is not None))
     landscape = plans.keep(("landscape", direction), lambda: Landscape.of(plans.edges, direction))
     if given is None:
         first = ops.random_words(0, math.prod(shape), run.seed, Purpose.ANNEALING.stream(1)).reshape(shape)
@@ -171,12 +205,7 @@ def max_cut(
             np.packbits(np.resize(worse, (len(words), 1, 512)), -1, "little").view(np.uint64)
         )
         values = values_of(words)
-    best = int(values.argmax())
-    line, bit = words[best // 512, :, best % 512 // 64], np.uint64(best % 64)
-    own = line >> bit & 1
-    moved = Climber(ops, landscape).climb(own[order], 1)[back] ^ own
-    if bool(moved.any()):
-        line ^= moved << bit
+    if _climb_one(ops, landscape, words, int(values.argmax()), order, back):
         values = values_of(words)
     cuts = Cuts(words, replicas)
     return MaxCut(float(values.max()), cuts[int(values.argmax())], values, cuts, made)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import backend as backends
+from ..arrays import Floats, Ints, Longs
 from ..backend import Array
 from ..core.edges import Edges
 
@@ -24,6 +25,17 @@ class Couplings(NamedTuple):
     field: Array  # int32
     warmth: Array  # float32: a row's units for one unit of noise.
     classes: Array  # Where each colour starts. No two vertices of one colour are neighbours.
+
+
+class Slopes(NamedTuple):
+    """Rows with their own weights, for `Backend.plan_climbing`."""
+
+    indptr: Longs
+    neighbor: Ints
+    weight: Floats | None
+    field: Floats
+    least: Floats  # A gain up to this may be rounding, and could be undone for ever.
+    classes: Longs
 
 
 class Landscape(NamedTuple):
@@ -52,6 +64,13 @@ class Landscape(NamedTuple):
 
     def row_sums(self, values: Any) -> Array:
         return np.bincount(self.rows.tails(), values, self.rows.n)
+
+    def slopes(self) -> Slopes:
+        rows = self.rows
+        size = self.row_sums(abs(rows.weights())) + abs(self.field)
+        exact = rows.integral & (size < 2**52)
+        least = size * np.where(exact, 0, 2.0**-52 * (2 + np.diff(rows.indptr)))
+        return Slopes(rows.indptr, rows.indices, rows.weight, self.field, least, self.classes)
 
     def in_integers(self) -> tuple[Couplings, float]:
         """The couplings, and the weight that one unit of noise stands for.

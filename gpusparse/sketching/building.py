@@ -1,22 +1,25 @@
 """The public `sketch`."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import checks, progress
+from ..arrays import Flags, Floats
 from ..backend import Array
-from ..connectivity.expanders import BYTES_AN_EDGE
+from ..connectivity.expanders import RESERVE
 from ..core.edges import Edges
+from ..core.formulas import count_set, formula
 from ..core.graph import Graph, non_negative_edges
 from ..core.summary import at_home, labels_of
 from ..errors import InputError
 from ..flows.balancing import component_balance
 from .budget import budget_layers
+from .layers import Layer, draw
 from .proven import proven_layers, samples_factor
 from .queries import Sketch, SketchRecipe
-from .tables import Layer, Prices, Tables, draw, join
+from .tables import Prices, Tables, join
 
 METHODS = ("auto", "sparse-cut", "expander")
 WEIGHT_RANGE = 1e140  # The square of a sampled weight must fit a float; edges beyond this are stored.
@@ -85,23 +88,28 @@ class Order(NamedTuple):
     balances: tuple[Array, Array] | None = None  # Without the recipe's β: as `component_balance` gives them.
 
 
+@formula
+def _in_range(allowed: Flags, weight: Floats) -> Flags:
+    return allowed & (weight < WEIGHT_RANGE) & (weight > 1 / WEIGHT_RANGE)
+
+
 def build_sketch(edges: Edges, order: Order) -> tuple[Edges, Tables]:
     """The stored edges and the samples."""
-    edges, recipe, seed = edges.with_room(BYTES_AN_EDGE), order.recipe, order.seed
+    edges, recipe, seed = edges.with_room(RESERVE), order.recipe, order.seed
     component, betas = order.balances or (np.zeros(edges.n, np.int32), np.array([recipe.beta]))
     crossing = edges.within()
     open_edges = edges.within(edges.ops.upload(component))  # Arcs between strong components are stored.
     if edges.weight is not None:
-        open_edges &= (edges.weight < WEIGHT_RANGE) & (edges.weight > 1 / WEIGHT_RANGE)
+        open_edges = _in_range(edges.ops, open_edges, edges.weight)
     fixed = crossing & ~open_edges
-    layers: Iterable[tuple[Layer, Any]]
+    layers: Iterable[tuple[Layer, Floats]]
     if recipe.epsilon is not None and recipe.delta is not None:
         factor = edges.ops.upload(
             samples_factor(recipe.epsilon, recipe.delta, betas, edges.directed)[component]
         )
         layers = proven_layers(edges, open_edges, factor, recipe.delta / order.shards, recipe.method, seed)
     else:
-        stored_bytes = int(crossing.sum()) * Prices.of(edges.n, edges.weight is not None).edge
+        stored_bytes = int(count_set(edges.ops, crossing)) * Prices.of(edges.n, edges.weight is not None).edge
         exact_bytes = 4 * (edges.n + 1) + stored_bytes + order.label_bytes
         layers = budget_layers(edges, open_edges, order.nbytes, exact_bytes, recipe.method, seed)
     tables = []

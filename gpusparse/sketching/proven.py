@@ -6,16 +6,19 @@ leaves over is stored: at once by "sparse-cut", and after further rounds by "exp
 """
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Count, Flags, Floats, Ints, Longs, Real
 from ..backend import Array
-from ..connectivity.expanders import Rule, Search, Sweep, below_conductance, certificates, clusters
+from ..connectivity.expanders import Search, below_conductance, certificates, clusters
+from ..connectivity.sweeps import Piece, Sweep
 from ..core.edges import Edges, narrow
-from ..spectral.exact import total
+from ..core.formulas import formula
 from ..spectral.gaps import Chance, Gap, symmetrise
-from .tables import PART_BYTES, Layer, Prices, vertex_type
+from .layers import Layer
+from .tables import PART_BYTES, Prices, row_bytes
 
 PHI = 0.05  # The conductance of the expanders.
 SPECTRAL_SHARE = 0.02  # Of δ, for the chance that a Lanczos certificate is wrong.
@@ -29,112 +32,193 @@ def samples_factor(epsilon: float, delta: float, beta: Array, directed: bool) ->
         )
 
 
+@formula
+def _break_even(factor: Floats, fixed: int, slope: int, edge_bytes: int) -> Floats:
+    return (fixed + np.sqrt(fixed * fixed + slope * factor)) / edge_bytes
+
+
+@formula
+def _sparse_or_cheap(
+    cut: Floats,
+    size: Longs,
+    volume: Floats,
+    least: Real,
+    factors: Real,
+    gap: float,
+    lightest: Real,
+    edge_bytes: int,
+    sample_bytes: int,
+) -> tuple[Flags, Count]:
+    """λ-sparse cuts, and bottlenecks that cost less to store than the samples that they call for."""
+    samples = 2 * factors / np.maximum(gap * lightest, 1e-30)
+    cheap = 4 * cut * edge_bytes < sample_bytes * samples
+    sparse = (4 * cut <= least * size) | (cheap & (cut < 0.2 * volume))
+    return sparse, np.count_nonzero(sparse)
+
+
 class Demand(NamedTuple):
     """What the proof asks of each vertex, and what meeting it costs."""
 
-    factor: Any  # Its `samples_factor`.
+    factor: Floats  # Its `samples_factor`.
+    least: (
+        Floats  # The paper's λ: the degree d at which d·edge/2 stored bytes cost what 2K/d samples a side do.
+    )
     prices: Prices
     sides: int
     method: str
 
-    def break_even(self) -> Any:
-        """The paper's λ: the degree d at which d·edge/2 stored bytes cost what α = 2K/d samples a side do."""
-        prices, sides = self.prices, self.sides
+    @classmethod
+    def of(cls, edges: Edges, factor: Floats, method: str) -> "Demand":
+        prices, sides = Prices.of(edges.n, edges.weight is not None), 1 + edges.directed
         fixed = prices.vertex + sides * (prices.row + prices.vertex)
-        return (
-            fixed + np.sqrt(fixed**2 + 4 * sides * prices.edge * prices.vertex * self.factor)
-        ) / prices.edge
+        least = _break_even(edges.ops, factor, fixed, 4 * sides * prices.edge * prices.vertex, prices.edge)
+        return cls(factor, least, prices, sides, method)
 
     def search(self) -> Search:
-        least = self.break_even()
         if self.method == "expander":
-            return Search(below_conductance(PHI), PHI, least)
-        return Search(self._sparse_cuts(least), 0.0, least)
+            return Search(below_conductance(PHI), PHI, self.least)
+        return Search(self._is_sparse, 0.0, self.least)
 
-    def _sparse_cuts(self, least: Any) -> Rule:
-        def is_sparse(sweep: Sweep, gap: Gap, vertices: Any, degree: Any) -> Any:
-            """λ-sparse cuts, and bottlenecks that cost less to store than the samples that they call for."""
-            samples = 2 * total(self.factor[vertices]) / max(gap.estimate * float(degree.min()), 1e-30)
-            cheap = 4 * sweep.cut * self.prices.edge < self.sides * self.prices.vertex * samples
-            sparse = 4 * sweep.cut <= float(least[vertices[0]]) * sweep.size
-            return sparse | (cheap & (sweep.cut < 0.2 * sweep.volume))
-
-        return is_sparse
+    def _is_sparse(self, piece: Piece, sweep: Sweep, gap: Gap) -> tuple[Flags, Count]:
+        ops = piece.graph.ops
+        least = self.least[piece.vertices[:1]][0]  # A piece lies inside one strong component.
+        needs = ops.total(self.factor[piece.vertices]), gap.estimate, piece.degree.min()
+        prices = self.prices.edge, self.sides * self.prices.vertex
+        return _sparse_or_cheap(ops, sweep.cut, sweep.size, sweep.volume, least, *needs, *prices)
 
 
-def _worthwhile(layer: Layer, rate: Any, prices: Prices) -> tuple[Layer, Any, Any]:
-    """Without the rows and parts that are cheaper stored: the layer, its samples, and which edges it keeps.
+@formula
+def _samples(rate: Floats, heaviest: Floats | float, degree: Floats) -> Floats:
+    return np.where(degree > 0, np.clip(np.ceil(rate * heaviest), 2, 2.0**40), 0.0)
+
+
+@formula
+def _dear_rows(samples: Floats, degree: Floats, vertex_bytes: int, edge_bytes: int) -> tuple[Flags, Count]:
+    dear = row_bytes(samples, vertex_bytes) > degree * edge_bytes
+    return dear, np.count_nonzero(dear)
+
+
+@formula
+def _savings(samples: Floats, degree: Floats, vertex_bytes: int, edge_bytes: int, sides: int) -> Floats:
+    return degree * edge_bytes / 2 - row_bytes(samples, vertex_bytes) - vertex_bytes / sides
+
+
+@formula
+def _rows_of_dear_parts(part: Ints, degree: Floats, *, saving: Floats) -> tuple[Flags, Count]:
+    dear = (saving[part] <= PART_BYTES) & (degree > 0)
+    return dear, np.count_nonzero(dear)
+
+
+def _worthwhile(layer: Layer, rate: Floats, prices: Prices, keep: Flags) -> tuple[Layer, Floats]:
+    """The layer and its samples, without the rows and parts that are cheaper stored. `keep` marks its edges,
+    and loses those too.
 
     Storing edges of a certified part only lowers the variance, so the certificate stands.
     """
-    xp = layer.xp
-
-    def samples(layer: Layer) -> Any:
-        return xp.where(layer.degree > 0, xp.clip(xp.ceil(rate[:, None] * layer.heaviest), 2, 2.0**40), 0.0)
-
-    keep = xp.ones(layer.edges.m, bool)
+    ops, rate = layer.edges.ops, layer.for_rows(rate, rate)
+    samples = _samples(ops, rate, layer.heaviest(), layer.degree)
     for whole_parts in (False, True):
-        cost = prices.rows(samples(layer))
-        dear = cost > layer.degree * prices.edge
         if whole_parts:
-            saving = layer.degree * prices.edge / 2 - cost - prices.vertex / cost.shape[1]
-            dear = (layer.by_part(saving) <= PART_BYTES)[layer.part % (layer.parts + 1)][:, None] & (
-                layer.degree > 0
+            savings = _savings(ops, samples, layer.degree, prices.vertex, prices.edge, layer.sides)
+            dear, count = _rows_of_dear_parts(
+                ops, layer.row_part, layer.degree, saving=layer.by_part(savings)
             )
-        if dear.any():
-            kept = ~layer.at_either_end(dear)
-            narrow(keep, kept)
+        else:
+            dear, count = _dear_rows(ops, samples, layer.degree, prices.vertex, prices.edge)
+        if int(count):
+            kept = layer.avoiding(dear)
+            narrow(ops, keep, kept)
             layer = layer.select(kept)
-    return layer, samples(layer), keep
+            samples = _samples(ops, rate, layer.heaviest(), layer.degree)
+    return layer, samples
 
 
-def _best_layer(left: Edges, heavy: Any, demand: Demand, chances: Iterator[Chance]) -> tuple[Layer, Any, Any]:
-    """The layer, its samples and its edges. Only `heavy` vertices can be in it: a few are taken alone."""
-    xp, top, few = left.xp, left.heaviest(), 2 * int(heavy.sum()) < left.n
-    names = xp.flatnonzero(heavy | (not few))
-    taken = left.within(heavy.astype(np.int32) - 1) if few else xp.ones(left.m, bool)
-    core, demand = (
-        left.renumbered(taken, heavy) if few else left,
-        demand._replace(factor=demand.factor[names]),
-    )
-    part, rate = xp.full(core.n, -1, np.int32), xp.zeros(core.n)
-    for number, cluster in enumerate(clusters(symmetrise(core, top), demand.search(), chances)):
+@formula
+def _write_cluster(
+    vertex: Longs, number: np.int32, expansion: float, *, factor: Floats, part: Ints, rate: Floats
+) -> None:
+    part[vertex] = number
+    rate[vertex] = factor[vertex] / expansion
+
+
+def _best_layer(
+    left: Edges, heavy: Flags | None, demand: Demand, chances: Iterator[Chance]
+) -> tuple[Layer, Floats, Flags]:
+    """The layer, its samples and its edges. If only a few `heavy` vertices can be in it, they are taken alone."""
+    ops, xp, top = left.ops, left.xp, left.heaviest()
+    core, names, taken = left, None, None
+    if heavy is not None:
+        names, taken = xp.flatnonzero(heavy), left.within(heavy.astype(np.int32) - 1)
+        core = left.renumbered(taken, heavy)
+        demand = demand._replace(factor=demand.factor[names], least=demand.least[names])
+    part, parts, rate = xp.full(core.n, -1, np.int32), 0, xp.zeros(core.n)
+    for cluster in clusters(symmetrise(core, top), demand.search(), chances):
         if cluster.expansion > 0:
-            part[cluster.vertices] = number
-            rate[cluster.vertices] = demand.factor[cluster.vertices] / (cluster.expansion * top)
+            tables = {"factor": demand.factor, "part": part, "rate": rate}
+            _write_cluster(ops, cluster.vertices, np.int32(parts), cluster.expansion * top, **tables)
+            parts += 1
     inside = core.within(part)
-    layer = Layer(core.select(inside), part, names.astype(vertex_type(left.n)))
-    layer, samples, kept = _worthwhile(layer, rate, demand.prices)
-    narrow(inside, kept)
-    narrow(taken, inside)
+    layer = Layer.of(core.select(inside), part, parts, names, left.n)
+    layer, samples = _worthwhile(layer, rate, demand.prices, inside)
+    if taken is None:
+        return layer, samples, inside
+    narrow(ops, taken, inside)
     return layer, samples, taken
 
 
+@formula
+def _reaching(degree: Floats, least: Floats, unit: float) -> tuple[Flags, Count]:
+    reaches = degree >= least * unit
+    return reaches, np.count_nonzero(reaches)
+
+
+@formula
+def _count_open(done: Flags, weight: Floats | float, floor: float) -> Count:
+    return np.count_nonzero(~done & (weight > floor))
+
+
+@formula
+def _lighter(done: Flags, weight: Floats, floor: float) -> Flags:
+    return ~done & (weight <= floor)
+
+
+def _heavy_vertices(left: Edges, least: Floats) -> tuple[Flags, int] | None:
+    """The vertices that can be in a layer of the heaviest edges, and their number. None if no layer of
+    lighter edges can follow either."""
+    heavy, count = _reaching(left.ops, left.reweighted(None).degrees(), least, 1.0)
+    if int(count) <= 2:
+        return None
+    if left.weight is not None:
+        heavy, count = _reaching(left.ops, left.degrees(), least, left.heaviest())
+    return heavy, int(count)
+
+
 def proven_layers(
-    edges: Edges, open_edges: Any, factor: Any, delta: float, method: str, seed: int
-) -> Iterator[tuple[Layer, Any]]:
+    edges: Edges, open_edges: Flags, factor: Floats, delta: float, method: str, seed: int
+) -> Iterator[tuple[Layer, Floats]]:
     """Each layer to sample, with the samples for its rows. Its edges are struck from `open_edges`.
 
     `factor` is each vertex's `samples_factor`.
     """
-    demand = Demand(factor, Prices.of(edges.n, edges.weight is not None), 1 + edges.directed, method)
-    least, chances = demand.break_even(), certificates(seed, SPECTRAL_SHARE * delta)
+    ops, demand = edges.ops, Demand.of(edges, factor, method)
+    chances = certificates(seed, SPECTRAL_SHARE * delta)
     left, waiting, floor = edges.select(open_edges), open_edges.copy(), 0.0
-    while int(((degree := left.reweighted(None).degrees()) >= least).sum()) > 2:
-        top, done = left.heaviest(), edges.xp.zeros(left.m, bool)
-        floor = floor or top / 2
-        heavy = (degree if left.weight is None else left.degrees()) >= least * top
-        if int(heavy.sum()) > 2:
-            layer, samples, done = _best_layer(left, heavy, demand, chances)
-            if done.any():
+    while left.m and (found := _heavy_vertices(left, demand.least)):
+        heavy, count = found
+        floor = floor or left.heaviest() / 2
+        done, goes_on = ops.xp.zeros(left.m, bool), False
+        if count > 2:
+            layer, samples, done = _best_layer(left, heavy if 2 * count < left.n else None, demand, chances)
+            if layer.edges.m:
                 open_edges[waiting] = ~done
                 yield layer, samples
+                goes_on = method == "expander" and int(_count_open(ops, done, left.weight_or_one, floor)) > 0
             del layer
-        if method != "expander" or not done.any() or not (~done & (left.weights() > floor)).any():
-            # The rest of this class stays open, to be stored.
-            if left.weight is None:
-                return
-            done |= left.weight > floor
-            floor = 0.0
-        narrow(waiting, ~done)
-        left = left.select(~done)
+        if goes_on:
+            staying = ~done
+        elif left.weight is None:
+            return
+        else:  # The rest of this class stays open, to be stored.
+            staying, floor = _lighter(ops, done, left.weight, floor), 0.0
+        narrow(ops, waiting, staying)
+        left = left.select(staying)

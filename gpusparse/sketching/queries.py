@@ -1,9 +1,10 @@
 """The sketch itself, and its queries (Algorithms 4 and 6)."""
 
 import copy
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from .. import backend as backends
 from .. import checks
 from ..backend import Array, Backend
 from ..core.cuts import Batches
-from ..core.edges import Edges
+from ..core.edges import HEADROOM, Edges
 from ..core.labels import Labels
 from ..core.plans import Plans
 from ..core.sets import Sets
@@ -68,9 +69,17 @@ class Sketch(Summary):
         self._place()
 
     def _place(self) -> None:
-        move = backends.choose("cuda").upload if self._backend == "cuda" else backends.to_host
+        """Put the arrays where the backend computes; or on the host, if they would crowd a device."""
+        move: Callable[[Array], Array] = backends.to_host
+        if self._backend == "cuda":
+            ops = backends.choose("cuda")
+            if backends.on_device(self._resident()) or ops.has_room(HEADROOM * self._array_bytes()):
+                move = ops.upload
         self._stored = tuple(None if array is None else move(array) for array in self._stored)  # type: ignore[assignment]
         self._tables = Tables(*map(move, self._tables))
+
+    def _array_bytes(self) -> int:
+        return sum(int(array.nbytes) for array in (*self._stored, *self._tables) if array is not None)
 
     def _resident(self) -> Any:
         return self._tables.samples
@@ -79,7 +88,8 @@ class Sketch(Summary):
     def _plans(self) -> Plans:
         self._place()  # A pickle brings its arrays to the host.
         indptr, indices, weight = self._stored
-        runs_on = backends.sized(self._backend, len(indices))
+        host = "numpy" if self._backend == "numpy" else "numba"
+        runs_on = "cuda" if backends.on_device(indices) else backends.sized(host, len(indices))
         stored = Edges(indptr.astype(np.int64), indices.astype(np.int32), weight, self.directed, runs_on)
         return Plans(stored, self._backend, self.samples + 10 * len(self._tables.row_count))
 
@@ -100,8 +110,7 @@ class Sketch(Summary):
     def nbytes(self) -> int:
         """The bytes of every array that the sketch holds, its labels included. As for a graph, the first
         query adds a layout of the stored edges."""
-        arrays = (*self._stored, *self._tables)
-        return sum(int(array.nbytes) for array in arrays if array is not None) + self._labels.nbytes
+        return self._array_bytes() + self._labels.nbytes
 
     @at_home
     def query(self, cuts: Any, direction: str = "out") -> Estimate:
@@ -142,7 +151,7 @@ class Sketch(Summary):
                 variance[span] += variances[:count]
         return values, variance
 
-    def to(self, backend: str) -> "Sketch":
+    def to(self, backend: str) -> Self:
         """The same sketch on another backend."""
         if backends.resolve(checks.choice("backend", backend, backends.MODULES)) == self._backend:
             return self
@@ -159,7 +168,7 @@ class Sketch(Summary):
         write_file(path, header, stored | state["_tables"]._asdict(), self._labels.names)
 
     def __getstate__(self) -> dict[str, Any]:
-        state = {key: value for key, value in vars(self).items() if key != "_plans"}
+        state = {key: value for key, value in vars(self).items() if key not in ("_plans", "_host_twin")}
         stored = tuple(None if array is None else backends.to_host(array) for array in self._stored)
         return state | {"_stored": stored, "_tables": Tables(*map(backends.to_host, self._tables))}
 

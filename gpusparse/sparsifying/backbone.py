@@ -1,40 +1,39 @@
 """The edges that every budget must keep, so that the components stay as they are."""
 
-from typing import Any
-
 import numpy as np
 
+from .. import backend as backends
+from ..arrays import Bytes, Flags, Ints, Longs
 from ..backend import Array, Backend
-from ..connectivity.components import NUMBER, Arcs, best_forest, numbered, strong_components
+from ..connectivity.components import NUMBER, Arcs, numbered, take_best_forest, weak_components
 from ..core.edges import Edges
+from ..core.formulas import formula
 from .pilot import Pilot
 
-PAIRING_ROUNDS = 4
+
+@formula
+def _mark_served(
+    tails: Ints, heads: Ints, rank: Longs, *, taken: Flags, has_out: Flags, has_in: Flags
+) -> None:
+    held = taken.take(rank & NUMBER)
+    has_out[tails[held]] = True
+    has_in[heads[held]] = True
 
 
-def _winners(ops: Backend, arcs: Arcs, ends: Any) -> Arcs:
-    """The best arc at each of the given ends."""
-    return arcs.where(ops.xp, arcs.rank == ops.max_by_key(ends, arcs.rank, arcs.n)[ends])
+def _cover(ops: Backend, arcs: Arcs, others: Arcs, taken: Flags) -> None:
+    """Take one of `arcs` out of, and one into, each vertex at which none of `others` is taken."""
+    has_out, has_in = ops.xp.zeros((2, arcs.n), bool)
+    _mark_served(ops, others.tails, others.heads, others.rank, taken=taken, has_out=has_out, has_in=has_in)
+    ops.cover_vertices(arcs.tails, arcs.heads, arcs.rank, has_out, has_in, taken)
 
 
-def _cover(ops: Backend, arcs: Arcs, held: Arcs, taken: Any) -> None:
-    """Take an arc out of, and one into, each vertex that has none in `held`; if it can be, one for both."""
-    xp = ops.xp
-    wants_out, wants_in = xp.ones(arcs.n, bool), xp.ones(arcs.n, bool)
-
-    def take(chosen: Arcs) -> None:
-        wants_out[chosen.tails], wants_in[chosen.heads], taken[chosen.rank & NUMBER] = False, False, True
-
-    take(held)
-    serving_both = arcs
-    for _ in range(PAIRING_ROUNDS):
-        serving_both = serving_both.where(xp, wants_out[serving_both.tails] & wants_in[serving_both.heads])
-        offers = _winners(ops, serving_both, serving_both.tails)
-        take(_winners(ops, offers, offers.heads))
-    leaving = arcs.where(xp, wants_out[arcs.tails])
-    take(_winners(ops, leaving, leaving.tails))
-    entering = arcs.where(xp, wants_in[arcs.heads])
-    take(_winners(ops, entering, entering.heads))
+def _cycles(ops: Backend, arcs: Arcs) -> tuple[Ints, int]:
+    """The strong components of a few arcs, found on the host, and numbered alike on every backend."""
+    host = backends.host("numba", len(arcs.rank)) if ops.NAME == "cuda" else ops
+    indptr, indices, _ = host.merge_edges(ops.download(arcs.tails), ops.download(arcs.heads), None, arcs.n)
+    component, count = backends.sequential(host).strong_components(indptr, indices)
+    last = host.max_by_key(component, np.arange(arcs.n), count).astype(np.int32)
+    return ops.upload(numbered(host, last[component])[0]), count
 
 
 def _trees(n: int, tails: Array, heads: Array, cost: Array, roots: Array) -> Array:
@@ -55,18 +54,14 @@ def _trees(n: int, tails: Array, heads: Array, cost: Array, roots: Array) -> Arr
     return chosen
 
 
-def connect_strongly(edges: Edges, arcs: Arcs, taken: Any) -> None:
+def connect_strongly(edges: Edges, arcs: Arcs, taken: Flags) -> None:
     """Cover the vertices, merge the cycles that arise, and repeat. Chains, which would take a round a link,
     are finished by two trees on the host."""
     ops, xp, before = edges.ops, edges.xp, np.inf
     while 0 < len(arcs.rank) < 0.9 * before:
-        _cover(ops, arcs, arcs.where(xp, taken[arcs.rank & NUMBER]), taken)
-        held, before = arcs.where(xp, taken[arcs.rank & NUMBER]), len(arcs.rank)
-        component, count = strong_components(
-            edges.like(*ops.merge_edges(held.tails, held.heads, None, arcs.n))
-        )
-        last = ops.max_by_key(component, xp.arange(arcs.n, dtype=np.int64), count)
-        arcs = arcs.contracted(xp, *numbered(xp, last[component]))  # Each backend numbers them its own way.
+        before = len(arcs.rank)
+        _cover(ops, arcs, arcs, taken)
+        arcs = arcs.contracted(ops, *_cycles(ops, arcs.among(ops, taken)))
     if len(arcs.rank):
         root = ops.join_components(arcs.n, arcs.tails, arcs.heads)
         roots = xp.flatnonzero(ops.sum_by_key(root, None, arcs.n) > 1)
@@ -75,19 +70,29 @@ def connect_strongly(edges: Edges, arcs: Arcs, taken: Any) -> None:
         taken[arcs.rank[ops.upload(chosen)] & NUMBER] = True
 
 
-def backbone(pilot: Pilot) -> Any:
+@formula
+def _merits(number: Ints, grade: Bytes) -> Longs:
+    """Equal grades are ordered by a hash, so that ties make no stars."""
+    shuffled = number.astype(np.uint32) * np.uint32(0x9E3779B1) >> 8
+    return grade.astype(np.int64) << 24 | shuffled
+
+
+def backbone(pilot: Pilot) -> Ints:
     """The numbers of edges that keep each strong component, an out- and an in-arc of each vertex that has
     one, and each connected component. They are the pilot's, and the best graded that will do."""
-    edges, ops, xp = pilot.edges, pilot.edges.ops, pilot.edges.xp
-    shuffled = pilot.numbers.astype(np.uint32) * np.uint32(0x9E3779B1) >> 8  # So that ties make no stars.
-    arcs = Arcs.ranked(edges, pilot.grade.astype(np.int64) << 24 | shuffled)
-    taken = xp.zeros(edges.m, bool)
-    if edges.directed:
-        inside = edges.within(pilot.component)
-        connect_strongly(edges, arcs.where(xp, inside), taken)
-        held, arcs = arcs.where(xp, taken), arcs.where(xp, ~inside)
-        _cover(ops, arcs, held, taken)
-        kept = edges.select(taken)
-        arcs = arcs.contracted(xp, *numbered(xp, ops.join_components(edges.n, kept.tails(), kept.indices)))
-    taken[best_forest(ops, arcs)] = True
-    return pilot.numbers[taken]
+    edges, ops = pilot.edges, pilot.edges.ops
+    arcs = Arcs.ranked(edges, _merits(ops, pilot.numbers, pilot.grade))
+    taken = ops.xp.zeros(edges.m, bool)
+    if not edges.directed:
+        take_best_forest(ops, arcs, taken)
+    elif not len(pilot.one_way):
+        connect_strongly(edges, arcs, taken)
+    else:
+        inside = ops.xp.ones(edges.m, bool)
+        inside[pilot.one_way] = False
+        connect_strongly(edges, arcs.where(ops, inside), taken)
+        between = arcs.at(ops, pilot.one_way)
+        _cover(ops, between, arcs, taken)
+        del arcs
+        take_best_forest(ops, between.contracted(ops, *weak_components(edges.select(taken))), taken)
+    return pilot.numbers[ops.xp.flatnonzero(taken)]

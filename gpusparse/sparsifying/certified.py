@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..certifying.certificate import BYTES_AN_EDGE, FAILURE, Certificate, Yardstick
+from ..certifying.certificate import FAILURE, RESERVE, Certificate, Yardstick
 from ..certifying.circulations import circulation
 from ..certifying.resistances import Resistances
 from ..connectivity.components import strong_components
@@ -113,7 +113,7 @@ def _search(problem: Problem, error: float) -> Try:
 
 
 def sparsify_certified(edges: Edges, error: float, seed: int) -> tuple[Edges, Recipe]:
-    edges = edges.with_room(BYTES_AN_EDGE)
+    edges = edges.with_room(RESERVE)
     xp, inside = edges.xp, _samplable(edges)
     inner, result, bound, note = edges.select(inside), edges, 0.0, None
     if inner.m:

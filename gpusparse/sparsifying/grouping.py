@@ -7,45 +7,48 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..arrays import Count, Floats, Ints, Longs, Shorts
 from ..backend import Array, Backend, Purpose
-from ..core.edges import Edges
+from ..core.edges import Edges, number_of
+from ..core.formulas import formula, numbers
 
-WIDTH, SPREAD = 16, 400  # Coordinates a vertex, and their mean distance from 0.
+WIDTH = 16  # Coordinates a vertex.
+SPREAD = 600.0  # Their mean distance from 0, before a step of the walk shrinks it.
 STEPS = 5  # Fewer leave clusters blurred; more wipe out all but the coarsest.
 GAP = 3  # Between the heights of two merges, it marks the end of real clusters.
 PROBES = 1024  # Ends of edges at which the spread is measured.
 
 
-def _walk(pilot: Edges, degree: Any) -> tuple[Any, Any, Any]:
+@formula
+def _shares_a_weight(degree: Floats) -> Floats:
+    return 2.0**14 / np.maximum(degree, 1e-300)
+
+
+@formula
+def _shares(edge: Ints, row: Ints, *, weight: Floats, scale: Floats) -> Shorts:
+    return (weight.take(number_of(edge)) * scale.take(row)).astype(np.int16)
+
+
+def _walk(pilot: Edges, degree: Floats) -> tuple[Longs, Ints, Shorts]:
     """Rows of neighbours, each with its share of 2^14."""
-    xp, lists = pilot.xp, pilot.incidence()
-    scale, share = 2.0**14 / xp.maximum(degree, 1e-300), xp.empty(2 * pilot.m, np.int16)
-    rows = pilot.ops.expand_rows(lists.indptr)
-
-    def apportion(span: slice) -> None:
-        weight = pilot.weight.take(xp.maximum(lists.edge[span], ~lists.edge[span]))
-        share[span] = (weight * scale.take(rows[span])).astype(np.int16)
-
-    pilot.each_span(len(share), apportion)
+    ops, lists = pilot.ops, pilot.incidence()
+    rows = ops.expand_rows(lists.indptr, 2 * pilot.m)
+    share = _shares(ops, lists.edge, rows, weight=pilot.weight, scale=_shares_a_weight(ops, degree))
     return lists.indptr, lists.neighbor, share
 
 
-def embed(pilot: Edges, degree: Any) -> Any:
+def embed(pilot: Edges, degree: Floats) -> Shorts:
     """Random points, smoothed by a lazy walk until only the slow directions of the graph remain.
 
     The squared distance between two vertices then stands for the part of their effective resistance that
     degrees do not explain.
     """
     ops, (indptr, neighbor, share) = pilot.ops, _walk(pilot, degree)
-    probes = neighbor[:: max(1, len(share) // PROBES)]
     points = ops.random_words(0, pilot.n * WIDTH // 4, 0, Purpose.SPECTRAL.stream())
     points = points.view(np.int16).reshape(pilot.n, WIDTH)
     points >>= 4
     for _ in range(STEPS):
-        seen = points[probes].astype(np.int64)
-        shift = seen.sum(axis=0) // len(seen)
-        gain = 1.5 * SPREAD * seen.size / max(int(abs(seen - shift).sum()), 1)
-        points = ops.smooth_points(indptr, neighbor, share, points, shift.astype(np.float64), gain)
+        points = ops.smooth_points(indptr, neighbor, share, points, max(1, len(share) // PROBES), SPREAD)
     return points
 
 
@@ -55,12 +58,18 @@ class Grouping(NamedTuple):
     groups: int
 
 
+@formula
+def _midpoints(number: Longs, count: int, length: Count) -> Longs:
+    """Of so many equal ranges, from 0 to `length`."""
+    return (2 * number + 1) * (length // (2 * count))
+
+
 def _landmarks(ops: Backend, points: Any, count: int) -> Any:
     """Half are evenly spaced. The others go where points are far from those, and so find small clusters."""
     xp, centres = ops.xp, points[:: -(-2 * len(points) // count)].copy()
     for more in (count // 4, count // 4):
         running = xp.cumsum(ops.nearest_centres(points, centres)[1], dtype=np.int64)
-        marks = (2 * xp.arange(more, dtype=np.int64) + 1) * (int(running[-1]) // (2 * more))
+        marks = _midpoints(ops, numbers(more), more, running[-1])
         centres = xp.concatenate([centres, points[xp.searchsorted(running, marks)]])
     return centres
 
@@ -77,10 +86,11 @@ def group_vertices(ops: Backend, points: Any, active: Any, landmarks: int, group
 
     centres = _landmarks(ops, points[active[:: 1 + len(active) // 2**13]], landmarks)
     cell = ops.nearest_centres(points, centres)[0]
+    sizes = ops.sum_by_key(cell[active], None, len(centres))
     tree = hierarchy.linkage(ops.download(centres).astype(np.float64), "ward")
     order = hierarchy.leaves_list(tree)
     group = hierarchy.fcluster(tree, _natural_count(tree[::-1, 2], groups), "maxclust") - 1
-    sizes = ops.download(ops.sum_by_key(cell[active], None, len(centres)))[order]
+    sizes = ops.download(sizes)[order]
     place = np.empty(len(order), np.uint8)
     place[order] = np.minimum((np.cumsum(sizes) - sizes / 2) * 256 // sizes.sum(), 255)
     return Grouping(ops.upload(place)[cell], ops.upload(group.astype(np.uint8))[cell], int(group.max()) + 1)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..backend import Purpose
-from ..connectivity.components import Arcs, best_forest, strong_components
+from ..connectivity.components import Arcs, strong_components, take_best_forest
 from ..core.edges import Edges, narrow
 from ..core.grading import SCORES, Lottery, count_grades, grades_of
 from ..spectral.laplacians import Frame
@@ -55,7 +55,7 @@ class Sampler:
         """Marks on a sample in which each vertex has nearly its expected numbers of arcs, out and in."""
         edges, frame, xp = self.edges, self.frame, self.frame.xp
         rates = edges.ops.upload(rho * SCORES)
-        expected = frame.totals(Lottery.at(rho).chances(edges, self.grade))
+        expected = frame.totals(Lottery.at(rho).chances(edges.ops)[self.grade])
         luck = frame.each_edge(
             lambda span: self._tosses(frame.tails[span], edges.indices[span]) / rates[self.grade[span]]
         )
@@ -73,24 +73,24 @@ class Sampler:
             boosts[side] = xp.clip(boosts[side] * change, 1 / REACH, REACH)
             boosts[1 - side] = boosts[1 - side] if edges.directed else boosts[side]
             kept = luck < boosts[0][tails] * boosts[1][heads]
-        narrow(marks, kept)
+        narrow(edges.ops, marks, kept)
         return marks
 
     def _connect(self, taken: Any) -> None:
         """Take also the heaviest edges that the strong components need."""
-        edges, xp = self.edges, self.frame.xp
+        edges = self.edges
         component, count = strong_components(edges.select(taken))
         if count > edges.n - int(self.frame.free.sum()):
             apart = ~edges.within(component)
             crossing = edges.select(apart)
             arcs = Arcs.ranked(crossing, (crossing.weights().view(np.int64) >> 32) + 1).contracted(
-                xp, component, count
+                edges.ops, component, count
             )
             joining = taken[apart]
             if edges.directed:
                 connect_strongly(edges, arcs, joining)
             else:
-                joining[best_forest(edges.ops, arcs)] = True
+                take_best_forest(edges.ops, arcs, joining)
             taken[apart] = joining
 
     def draw(self, rho: float) -> Sample:

@@ -1,11 +1,13 @@
 """Rescale a sample until vertices, and pairs of groups, have the totals that they have in the graph."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import progress
+from ..arrays import Bytes, Floats, Ints, Real, Singles
 from ..core.edges import Edges
+from ..core.formulas import formula
 
 PAIRED_PASSES = 5, 25  # At least and at most.
 PASSES, ROUNDS = 5, 40
@@ -16,53 +18,87 @@ LEAST_FLEX = (1e-6, 1e-4, 1e-2, 1e-1, 1.0)  # Sure edges move only when the othe
 class Targets(NamedTuple):
     """Both vertex totals are the degrees in an undirected graph, whose `pairs` are upper triangular."""
 
-    out: Any
-    into: Any
-    group: Any
-    pairs: Any
+    out: Floats
+    into: Floats
+    active: int  # The vertices that have an edge.
+    group: Bytes
+    pairs: Floats
 
 
 class Freedom(NamedTuple):
     """How far each edge may move."""
 
-    flex: Any  # From 0 to 1: the edges that were least sure to be kept move most. `match` changes it.
-    give: Any  # When progress stalls, the least flex is raised towards this.
-    floor: Any  # Where a sample cannot meet all targets, some weights would dwindle for ever.
+    flex: Floats  # From 0 to 1: the edges that were least sure to be kept move most. `match` changes it.
+    give: Singles  # When progress stalls, the least flex is raised towards this.
+    floor: Floats  # Where a sample cannot meet all targets, some weights would dwindle for ever.
 
 
-Side = tuple[Any, Any, Any]  # As `Backend.match_totals` takes it.
+class Sides(NamedTuple):
+    """As `Backend.plan_side` gives them."""
+
+    pairs: object
+    vertices: list[object]
+    wanted: Floats  # The targets of the first side of the vertices.
 
 
-def _sides(sample: Edges, targets: Targets) -> tuple[Side, list[Side]]:
-    """That of the pairs of groups, and those of the vertices."""
-    xp, tails, heads, out, into = sample.xp, sample.tails(), sample.indices, targets.out, targets.into
-    ends = targets.group[tails], targets.group[heads]
-    first, second = ends if sample.directed else (xp.minimum(*ends), xp.maximum(*ends))
-    pairs = first.astype(np.int32) * len(targets.pairs) + second, None, targets.pairs.reshape(-1)
-    active = out + into > 0
-    if 4 * int(active.sum()) < 3 * sample.n:  # The others would only take up the cache.
-        number = xp.cumsum(active, dtype=np.int32) - 1
+@formula
+def _ordered_pairs(tails: Ints, heads: Ints, groups: np.int32, *, group: Bytes) -> Ints:
+    return group.take(tails) * groups + group.take(heads)
+
+
+@formula
+def _unordered_pairs(tails: Ints, heads: Ints, groups: np.int32, *, group: Bytes) -> Ints:
+    first, second = group.take(tails), group.take(heads)
+    return np.minimum(first, second) * groups + np.maximum(first, second)
+
+
+def _sides(sample: Edges, targets: Targets) -> Sides:
+    ops, xp, tails, heads = sample.ops, sample.xp, sample.tails(), sample.indices
+    out, into = targets.out, targets.into
+    pair_keys = _ordered_pairs if sample.directed else _unordered_pairs
+    keys = pair_keys(ops, tails, heads, np.int32(len(targets.pairs)), group=targets.group)
+    pairs = ops.plan_side(keys, None, targets.pairs.reshape(-1))
+    if 4 * targets.active < 3 * sample.n:  # The others would only take up the cache.
+        active = xp.flatnonzero(out + into)
+        number = xp.empty(sample.n, np.int32)
+        number[active] = xp.arange(len(active), dtype=np.int32)
         tails, heads, out, into = number[tails], number[heads], out[active], into[active]
-    return pairs, [(tails, None, out), (heads, None, into)] if sample.directed else [(tails, heads, out)]
+    if sample.directed:
+        return Sides(pairs, [ops.plan_side(tails, None, out), ops.plan_side(heads, None, into)], out)
+    return Sides(pairs, [ops.plan_side(tails, heads, out)], out)
 
 
-def match(sample: Edges, freedom: Freedom, targets: Targets) -> Any:
+@formula
+def _loosened(flex: Floats, give: Singles, share: float) -> Floats:
+    return np.maximum(flex, give.astype(np.float64) * share)
+
+
+@formula
+def _relative_errors(held: Floats, wanted: Floats) -> tuple[Floats, Real]:
+    """And their largest."""
+    error = abs(held - wanted) / np.where(wanted > 0, wanted, 1.0)
+    return error, error.max(initial=0)
+
+
+def match(sample: Edges, freedom: Freedom, targets: Targets) -> Floats:
     """Change, and give, the weights of a sample without loops. Only vertices are matched to the end."""
     progress.report("Matching totals")
-    ops, xp, (pairs, vertices) = sample.ops, sample.xp, _sides(sample, targets)
-    flex = xp.maximum(freedom.flex, freedom.give * LEAST_FLEX[0], out=freedom.flex)
+    ops, weight = sample.ops, sample.weight
+    pairs, vertices, wanted = _sides(sample, targets)
+    flex, give, floor = freedom
+    flex[:] = _loosened(ops, flex, give, LEAST_FLEX[0])
     paired = int(np.clip(WORK // (5 * sample.m + 1), *PAIRED_PASSES))
-    weight = sample.weight
-    weight[:] = ops.match_totals(weight, flex, freedom.floor, [*vertices, pairs], paired)[0]
+    weight[:] = ops.match_totals(weight, flex, floor, [*vertices, pairs], paired)[0]
     del pairs
-    wanted, stalls, missing = vertices[0][2], 0, np.inf
+    stalls, missing = 0, np.inf
     for _ in range(min(max(WORK // (PASSES * sample.m + 1), 2), ROUNDS)):
-        weight[:], held = ops.match_totals(weight, flex, freedom.floor, vertices, PASSES)
-        error = abs(held - wanted) / xp.where(wanted > 0, wanted, 1.0)
-        if float(error.max()) <= 1e-3:
+        weight[:], held = ops.match_totals(weight, flex, floor, vertices, PASSES)
+        error, worst = _relative_errors(ops, held, wanted)
+        now = float(ops.total(error))
+        if float(worst) <= 1e-3:
             break
-        if (now := float(error.sum())) > 0.85 * missing:
+        if now > 0.85 * missing:
             stalls = min(stalls + 1, len(LEAST_FLEX) - 1)
-            xp.maximum(flex, freedom.give * LEAST_FLEX[stalls], out=flex)
+            flex[:] = _loosened(ops, flex, give, LEAST_FLEX[stalls])
         missing = now
     return weight

@@ -1,12 +1,14 @@
 """A first coarse sample, with the components of the whole graph. It ignores the seed, so biases nothing."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Bytes, Flags, Ints, Longs
 from ..connectivity.components import strong_components
 from ..core.edges import Edges
-from ..core.grading import LEFT_OUT, Importance, Lottery, count_grades
+from ..core.formulas import formula
+from ..core.grading import FORCED, LEFT_OUT, Importance, Lottery, count_grades
 
 SEED = 0x70696C6F74
 ARCS_A_VERTEX = 3.5, 24  # At least and at most; an undirected graph takes half as many edges.
@@ -14,10 +16,10 @@ ARCS_A_VERTEX = 3.5, 24  # At least and at most; an undirected graph takes half 
 
 class Pilot(NamedTuple):
     edges: Edges  # With weights that stand for the whole graph's.
-    numbers: Any
-    grade: Any
-    component: Any  # Each vertex's strongly connected component, in the pilot and so in the graph.
-    loops: Any  # The numbers of the graph's loops.
+    numbers: Ints
+    grade: Bytes
+    one_way: Longs  # The places of its arcs between strong components, which are all that the graph has.
+    loops: Ints  # The numbers of the graph's loops.
 
 
 def _size(edges: Edges, active: int, budget: int) -> int:
@@ -28,27 +30,46 @@ def _size(edges: Edges, active: int, budget: int) -> int:
     return int(max(least, clear, min(max(budget, 1.5 * least), most, 2**19)))
 
 
+@formula
+def _crosses(grade: Bytes, inside: Flags) -> Flags:
+    return ~inside & (grade != LEFT_OUT)
+
+
+@formula
+def _forced_between(grade: Bytes, inside: Flags) -> Bytes:
+    return np.where(inside, grade, FORCED)
+
+
+def _one_way(sample: Edges, component: Ints, count: int) -> Longs:
+    """The places of the arcs between strong components, given `count` sets that each lie inside one."""
+    between = sample.select(~sample.within(component))
+    ends = component[between.tails()], component[between.indices]
+    merged = strong_components(sample.like(*sample.ops.merge_edges(*ends, None, count)))[0]
+    return sample.xp.flatnonzero(~sample.within(merged[component]))
+
+
 def draw_pilot(edges: Edges, importance: Importance, active: int, budget: int) -> Pilot:
     """Sample by `importance`, then add all edges between the sample's strong components.
 
     `active` counts the vertices that have an edge.
     """
-    xp, grade = edges.xp, edges.ops.grade_edges(*edges.csr, importance)
+    ops, xp = edges.ops, edges.xp
+    grade = ops.grade_edges(*edges.csr, importance)
     counts = count_grades(edges, grade)
+    loops = xp.flatnonzero(grade == LEFT_OUT).astype(np.int32) if counts[LEFT_OUT] else xp.empty(0, np.int32)
     lottery = Lottery.of_size(counts, _size(edges, active, budget))
     sample, numbers = lottery.draw(edges, grade, None, SEED)
     component, count = strong_components(sample)
-    if count > edges.n - active + 1:
-        listed = ~edges.within(component)
-        listed &= grade != LEFT_OUT
+    one_way = xp.empty(0, np.int64)
+    if count <= edges.n - active + 1:  # All active vertices are in one component.
+        own = drawn_as = grade[numbers]
+    else:
+        listed = _crosses(ops, grade, edges.within(component))
         listed[numbers] = True
         sample, numbers = edges.select(listed), xp.flatnonzero(listed).astype(np.int32)
         del listed
-    own = grade[numbers]
-    weight = sample.weights() / xp.where(sample.within(component), lottery.chances(edges, own), 1.0)
-    if count > edges.n - active + 1 and edges.directed:
-        between = sample.select(~sample.within(component))
-        ends = component[between.tails()], component[between.indices]
-        component = strong_components(edges.like(*edges.ops.merge_edges(*ends, None, count)))[0][component]
-    loops = xp.flatnonzero(grade == LEFT_OUT) if counts[LEFT_OUT] else numbers[:0]
-    return Pilot(sample.reweighted(weight), numbers, own, component, loops)
+        own = grade[numbers]
+        drawn_as = _forced_between(ops, own, sample.within(component))
+        if edges.directed:
+            one_way = _one_way(sample, component, count)
+    return Pilot(sample.reweighted(lottery.unbiased(sample, drawn_as)), numbers, own, one_way, loops)

@@ -7,10 +7,11 @@ import numpy as np
 from .. import progress
 from ..backend import Array, Purpose
 from ..connectivity.strengths import lower_bounds
-from ..core.edges import Edges
+from ..core.edges import Edges, Reserve
 from ..flows.balancing import component_balance
 from .result import Recipe
 
+RESERVE = Reserve(48, 24)
 CONFIDENCE = 3  # The paper's d: the failure probability is O(n^(2 − d)).
 
 
@@ -46,7 +47,7 @@ def _chances(inner: Edges, rho: Array) -> Array:
 
 
 def sparsify_proven(edges: Edges, epsilon: float, beta: float | None, seed: int) -> tuple[Edges, Recipe]:
-    edges = edges.with_room(32)
+    edges = edges.with_room(RESERVE)
     host, ops, m = edges.on_host(), edges.ops, edges.m
     component, betas = (
         component_balance(host) if beta is None else (np.zeros(host.n, np.int32), np.array([beta]))

@@ -67,9 +67,10 @@ def reweight(frame: Frame, flex: Any, goal: Goal, steps: int, seed: int) -> Any:
     def with_net(weight: Any, rounds: int) -> Any:
         return weight if goal.net is None else restore_net(frame, weight, flex, goal.net, rounds)
 
-    degrees = [(frame.tails, sample.indices, goal.laplacian.degree[:, 0].copy())]
+    degrees = [ops.plan_side(frame.tails, sample.indices, goal.laplacian.degree[:, 0].copy())]
     for _ in range(2):
         weight = with_net(ops.match_totals(weight, flex, weight / 4, degrees, 3)[0], 1)
+    del degrees
     weight = with_net(weight, 2)
     if goal.resistances.inverse is None:  # With rough solves the steps gain nothing, and harm the weak cuts.
         return with_net(weight, 30)

@@ -1,0 +1,45 @@
+"""Move single vertices for as long as that raises a cut."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from .arrays import Floats, Words
+from .structure import as_matrix
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+
+class ColourClass(NamedTuple):
+    vertices: slice
+    matrix: "csr_array"
+    field: Floats
+    least: Floats
+
+
+def plan_climbing(slopes: Sequence[np.ndarray]) -> list[ColourClass]:
+    indptr, neighbor, weight, field, least, classes = slopes
+    matrix = as_matrix(indptr, neighbor, weight)
+    spans = (slice(*bounds) for bounds in pairwise(classes.tolist()))
+    return [ColourClass(span, matrix[span], field[span, None], least[span, None]) for span in spans]
+
+
+def _climb_word(plan: list[ColourClass], word: Words, count: int) -> None:
+    places = np.arange(count, dtype=np.uint64)
+    spins = 1 - 2 * (word[:, None] >> places & 1).astype(np.float64)
+    moving = True
+    while moving:
+        moving = False
+        for vertices, matrix, field, least in plan:
+            gaining = spins[vertices] * (matrix @ spins + field) > least
+            spins[vertices] *= 1 - 2 * gaining
+            moving |= bool(gaining.any())
+    word[:] = ((spins < 0).astype(np.uint64) << places).sum(axis=1)
+
+
+def climb(plan: list[ColourClass], words: Words, count: int) -> None:
+    for first in range(0, count, 64):
+        _climb_word(plan, words[first // 512, :, first % 512 // 64], min(count - first, 64))

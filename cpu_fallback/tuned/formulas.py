@@ -1,0 +1,33 @@
+"""Run a formula a range of items at a time, on all threads, so that its temporaries stay in the cache."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..reference import formulas as reference
+from ..reference.formulas import Formula, Operand
+from ..threads import parallel_map
+
+SPAN = 2**15  # Items. A few float64 temporaries of this length fit the second cache level.
+
+
+def apply(formula: Formula, count: int, operands: Mapping[str, Operand]) -> object:
+    if count <= 2 * SPAN or any(kind == "scalar" for _, _, kind in formula.results):
+        return reference.apply(formula, count, operands)
+    results = tuple(np.empty(count, dtype) for _, dtype, _ in formula.results)
+    vectors = {
+        name: vector
+        for name, _, kind in formula.parameters
+        if kind == "vector" and not isinstance(vector := operands[name], np.generic)
+    }
+
+    @np.errstate(**np.geterr())
+    def work(start: int) -> None:
+        span = slice(start, start + SPAN)
+        parts = {name: vector[span] for name, vector in vectors.items()}
+        found = reference.apply(formula, SPAN, {**operands, **parts})
+        for result, part in zip(results, found if isinstance(found, tuple) else [found], strict=False):
+            result[span] = part
+
+    parallel_map(work, range(0, count, SPAN))
+    return results[0] if len(results) == 1 else results or None

@@ -1,0 +1,138 @@
+"""Sweep a vector over a piece of a graph, and split the piece at the sparse prefixes that this shows."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Count, Flags, Floats, Ints, Longs, Real
+from ..backend import Backend
+from ..core.edges import Edges
+from ..core.formulas import formula, numbers
+
+
+class Piece(NamedTuple):
+    """A connected part of what `symmetrise` gave, with the results of `row_weights`."""
+
+    vertices: Longs  # Their numbers in the whole.
+    graph: Edges
+    degree: Floats
+    scale: Floats
+
+
+class Sweep(NamedTuple):
+    """The prefix cuts of one piece, each with the size and volume of its smaller side."""
+
+    rank: Floats  # Each vertex's place in the order.
+    cut: Floats
+    size: Longs
+    volume: Floats
+
+
+@formula
+def _write_ranks(place: Longs, vertex: Longs, *, rank: Floats) -> None:
+    rank[vertex] = place
+
+
+@formula
+def _in_order(vertex: Longs, *, degree: Floats, inward: Floats) -> tuple[Floats, Floats]:
+    """What each vertex adds to the volume of a prefix, and to its cut."""
+    own = degree.take(vertex)
+    return own, own - 2 * inward.take(vertex)
+
+
+@formula
+def _prefixes(
+    place: Longs, before: Floats, after: Floats, change_before: Floats, change_after: Floats, n: int
+) -> tuple[Floats, Longs, Floats]:
+    """Each cut is summed from its lighter side, which keeps its digits."""
+    cut = np.where(before <= after, change_before, -change_after)
+    return np.maximum(cut, 0), np.minimum(place + 1, n - 1 - place), np.minimum(before, after)
+
+
+def _either_side(ops: Backend, values: Floats) -> tuple[Floats, Floats]:
+    """The sums before and after each gap between two values."""
+    forwards, backwards = ops.running_sums(values)
+    return forwards[:-1], backwards[-2::-1]
+
+
+def sweep_by(piece: Piece, vector: Floats) -> Sweep:
+    graph, ops, n = piece.graph, piece.graph.ops, piece.graph.n
+    order, rank = ops.xp.argsort(vector, kind="stable"), ops.xp.empty(n, np.float64)
+    _write_ranks(ops, numbers(n), order, rank=rank)
+    inward = ops.sum_rows(*graph.csr, rank, piece.scale, True)
+    volumes, changes = _in_order(ops, order, degree=piece.degree, inward=inward)
+    return Sweep(
+        rank, *_prefixes(ops, numbers(n - 1), *_either_side(ops, volumes), *_either_side(ops, changes), n)
+    )
+
+
+@formula
+def _largest_volume(volume: Floats, allowed: Flags) -> Real:
+    return volume[allowed].max(initial=0)
+
+
+@formula
+def _balanced_conductances(cut: Floats, volume: Floats, allowed: Flags, largest: Real) -> Floats:
+    return np.where(allowed & (volume >= largest / 4), cut / volume, np.inf)
+
+
+def _best_place(ops: Backend, sweep: Sweep, allowed: Flags) -> Count:
+    """The sparsest of the better balanced prefixes."""
+    largest = _largest_volume(ops, sweep.volume, allowed)
+    return _balanced_conductances(ops, sweep.cut, sweep.volume, allowed, largest).argmin()
+
+
+@formula
+def _at_far_end(
+    place: Longs, sparse: Flags, first: Count, middle: Count, *, volume: Floats
+) -> tuple[Flags, Count]:
+    """If the first cut is lopsided, the sparse prefixes beyond the middle; and their number."""
+    opposite = np.where(first <= middle, place > middle, place < middle)
+    allowed = sparse & opposite & (4 * volume[first] < volume[middle])
+    return allowed, np.count_nonzero(allowed)
+
+
+def _places(ops: Backend, sweep: Sweep, sparse: Flags) -> list[int]:
+    """Where to cut, in order: at the best sparse prefix, and if that is lopsided at the far end too."""
+    first, middle = _best_place(ops, sweep, sparse), sweep.volume.argmax()
+    allowed, count = _at_far_end(ops, numbers(len(sparse)), sparse, first, middle, volume=sweep.volume)
+    return sorted([int(first), int(_best_place(ops, sweep, allowed))]) if int(count) else [int(first)]
+
+
+@formula
+def _sides(rank: Floats, first: int, second: int) -> Ints:
+    return (rank > first).astype(np.int32) + (rank > second)
+
+
+@formula
+def _indicator(side: Ints, target: int) -> Floats:
+    return (side == target).astype(np.float64)
+
+
+@formula
+def _is_drawn(side: Ints, pull: Floats, degree: Floats, own: int) -> Longs:
+    return ((side == own) & (2 * pull > degree)).astype(np.int64)
+
+
+@formula
+def _moved(
+    side: Ints, drawn: Longs, so_far: Longs, all_drawn: Count, spare: Count, target: np.int32
+) -> tuple[Ints, Count]:
+    """The sides after the first `spare` vertices that are drawn have moved, and what is then spare."""
+    return np.where((drawn > 0) & (so_far <= spare), target, side), np.maximum(spare - all_drawn, 0)
+
+
+def split(piece: Piece, sweep: Sweep, sparse: Flags) -> Ints:
+    """Each vertex's side, of two or three. To lighten the cuts, each side in turn takes the vertices that have
+    most of their weight in it. A side gives up a quarter at most, so the split stays about as balanced."""
+    graph, ops = piece.graph, piece.graph.ops
+    places = _places(ops, sweep, sparse)
+    side = _sides(ops, sweep.rank, places[0], places[1] if len(places) > 1 else graph.n)
+    spare: list[Count] = list(np.diff([-1, *places, graph.n - 1]) // 4)
+    for target in range(len(spare)):
+        pull = ops.sum_rows(*graph.csr, _indicator(ops, side, target), piece.scale, False)
+        for own in set(range(len(spare))) - {target}:
+            drawn = _is_drawn(ops, side, pull, piece.degree, own)
+            so_far = ops.xp.cumsum(drawn)
+            side, spare[own] = _moved(ops, side, drawn, so_far, so_far[-1], spare[own], np.int32(target))
+    return side

@@ -1,0 +1,183 @@
+"""A layer of edges to sample, and the drawing of its samples."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Bytes, Flags, Floats, Ints, Longs
+from ..backend import Purpose
+from ..connectivity.components import grouped
+from ..core.edges import Edges, starts_of
+from ..core.formulas import formula, numbers
+from ..spectral.gaps import fixed_scale
+from .tables import Tables, split_rows, vertex_type
+
+Element = TypeVar("Element", bound=np.generic)
+
+
+@formula
+def _parts_or_last(part: Ints, last: np.int32) -> Ints:
+    return np.where(part < 0, last, part)
+
+
+@formula
+def _mark_parts(part: Ints, value: Floats, *, marked: Flags) -> None:
+    marked[part[value > 0]] = True
+
+
+@formula
+def _avoids(tails: Ints, heads: Ints, sides: np.int32, *, marked: Flags) -> Flags:
+    return ~(marked.take(sides * tails) | marked.take(sides * heads + (sides - 1)))
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """Loop-free edges that lie inside disjoint parts.
+
+    Each vertex has a row for its out-edges and then one for its in-edges, or one for all if they are undirected.
+    """
+
+    edges: Edges
+    part: Ints  # A vertex that is in none has `parts`.
+    parts: int
+    names: NDArray[np.unsignedinteger]  # The vertices' numbers in the graph, of its `vertex_type`.
+
+    @classmethod
+    def of(cls, edges: Edges, part: Ints, parts: int, names: Longs | None = None, n: int = 0) -> "Layer":
+        """From parts that are -1 for none. A layer on some of a graph's n vertices is given their `names`."""
+        numbering = edges.xp.arange(edges.n) if names is None else names
+        own_part = _parts_or_last(edges.ops, part, np.int32(parts))
+        return cls(edges, own_part, parts, numbering.astype(vertex_type(n or edges.n)))
+
+    @property
+    def sides(self) -> int:
+        return 1 + self.edges.directed
+
+    def select(self, keep: Flags) -> "Layer":
+        return replace(self, edges=self.edges.select(keep))
+
+    def for_rows(self, out: NDArray[Element], into: NDArray[Element]) -> NDArray[Element]:
+        """A value for each row, from those of the vertices. An undirected layer has only the first."""
+        return self.edges.xp.stack([out, into], axis=1).reshape(-1) if self.edges.directed else out
+
+    def _totals(self, edges: Edges) -> Floats:
+        out, into = edges.totals(loops=True)
+        return self.for_rows(out if edges.directed else out + into, into)
+
+    @cached_property
+    def row_part(self) -> Ints:
+        return self.for_rows(self.part, self.part)
+
+    @cached_property
+    def degree(self) -> Floats:
+        return self._totals(self.edges.reweighted(None))
+
+    @cached_property
+    def total(self) -> Floats:
+        return self.degree if self.edges.weight is None else self._totals(self.edges)
+
+    def heaviest(self) -> Floats | float:
+        """The largest weight of each row that has an edge."""
+        edges = self.edges
+        if edges.weight is None:
+            return 1.0
+        out, into = (
+            edges.ops.max_by_key(ends, edges.weight, edges.n) for ends in (edges.tails(), edges.indices)
+        )
+        return self.for_rows(out if edges.directed else edges.xp.maximum(out, into), into)
+
+    def by_part(self, values: Floats) -> Floats:
+        """Row values summed over each part, and last over the vertices that are in none."""
+        return self.edges.ops.sum_by_key(self.row_part, values, self.parts + 1)
+
+    def parts_with(self, values: Floats) -> Flags:
+        """Which parts have a row with a positive value."""
+        marked = self.edges.xp.zeros(self.parts + 1, bool)
+        _mark_parts(self.edges.ops, self.row_part, values, marked=marked)
+        return marked
+
+    def avoiding(self, marked_rows: Flags) -> Flags:
+        """Which edges lie in no marked row."""
+        edges = self.edges
+        return _avoids(edges.ops, edges.tails(), edges.indices, np.int32(self.sides), marked=marked_rows)
+
+
+@formula
+def _split(samples: Floats, total: Floats) -> tuple[Longs, Longs, Longs, Floats]:
+    """Each row's pieces, the samples in one and in all, and the fixed point in which it is drawn."""
+    pieces, count = (array.astype(np.int64) for array in split_rows(samples))
+    return pieces, count, pieces * count, fixed_scale(total)
+
+
+def _draw_rows(layer: Layer, scale: Floats, offsets: Longs, seed: int, number: int) -> Ints:
+    edges = layer.edges
+    lists = edges.incidence(numbered=edges.weight is not None)
+    indptr = edges.xp.concatenate([layer.for_rows(lists.indptr[:-1], lists.middle), lists.indptr[-1:]])
+    weight = None if edges.weight is None else edges.at_ends(lists, edges.weight)
+    stream = Purpose.NEIGHBORS.stream(number)
+    return edges.ops.sample_neighbors(indptr, lists.neighbor, weight, scale, offsets, seed, stream)
+
+
+@formula
+def _among_used(part: Ints, *, used: Flags, used_so_far: Ints) -> Ints:
+    return np.where(used[part], used_so_far[part] - 1, -1)
+
+
+@formula
+def _sort_keys(
+    row: Longs, sides: int, *, total: Floats, pieces: Longs, count: Longs, part: Ints
+) -> tuple[Floats, Longs]:
+    """A piece's weight; and its part, its side and its count of samples, in bits of falling rank."""
+    section = 2 * part[row // sides].astype(np.int64) + row % sides
+    return total[row] / pieces[row], section << 8 | count[row]
+
+
+@formula
+def _pieces(
+    place: Ints, sides: int, *, rows: Longs, count: Longs, weight: Floats
+) -> tuple[Longs, Bytes, Floats]:
+    """The vertex, count and weight of each piece, from the place of its row."""
+    row = rows[place]
+    return row // sides, count[row].astype(np.uint8), weight[place]
+
+
+@formula
+def _rearranged(sample: Longs, place: Ints, *, shift: Longs, drawn: Ints) -> Ints:
+    return drawn.take(sample + shift.take(place))
+
+
+def draw(layer: Layer, samples: Floats, seed: int, number: int) -> Tables:
+    """Draw at least `samples` edges from each row, with replacement and in proportion to weight."""
+    ops, xp = layer.edges.ops, layer.edges.xp
+    pieces, count, size, scale = _split(ops, samples, layer.total)
+    offsets = starts_of(ops, size)
+    drawn = _draw_rows(layer, scale, offsets, seed, number)
+
+    used = layer.parts_with(samples)
+    used_so_far = xp.cumsum(used, dtype=np.int32)
+    part = _among_used(ops, layer.part, used=used, used_so_far=used_so_far)
+    rows = xp.flatnonzero(pieces)
+    parts = int(used_so_far[-1])
+    members, member_starts = grouped(ops, part, parts)
+
+    weight, key = _sort_keys(ops, rows, layer.sides, total=layer.total, pieces=pieces, count=count, part=part)
+    order = xp.argsort(weight, kind="stable")
+    order = order[xp.argsort(key[order], kind="stable")]
+    rows, weight, key = rows[order], weight[order], key[order]
+    row_starts, sample_starts = starts_of(ops, pieces[rows]), starts_of(ops, size[rows])
+    sections = xp.searchsorted(key, xp.arange(0, 2 * parts + 1 << 8, 1 << 8))
+    first_rows, first_samples = row_starts[sections], sample_starts[sections]
+    spans = member_starts[:-1], member_starts[1:], first_rows[:-1:2], first_rows[1::2], first_rows[2::2]
+
+    place = ops.expand_rows(row_starts, int(row_starts[-1]))
+    vertex, piece_count, piece_weight = _pieces(
+        ops, place, layer.sides, rows=rows, count=count, weight=weight
+    )
+    place = ops.expand_rows(sample_starts, len(drawn))
+    ends = _rearranged(ops, numbers(len(drawn)), place, shift=offsets[rows] - sample_starts[:-1], drawn=drawn)
+    names = layer.names
+    parts_table = xp.stack([*spans, first_samples[:-1:2]], axis=1)
+    return Tables(parts_table, names[members], names[vertex], piece_count, piece_weight, names[ends])

@@ -1,0 +1,110 @@
+// Connected components, peeling, and covers.
+
+extern "C" __global__ void number_vertices(i64 n, int* parent) {
+    if (thread_number() < n) parent[thread_number()] = thread_number();
+}
+
+__device__ __forceinline__ int root_of(const volatile int* parent, int vertex) {
+    for (int above = parent[vertex]; above != vertex; above = parent[vertex]) vertex = above;
+    return vertex;
+}
+
+// Hook the higher root under the lower. A root that another thread hooked first is looked for again.
+extern "C" __global__ void hook(const int* tails, const int* heads, i64 m, int* parent) {
+    i64 edge = thread_number();
+    if (edge >= m) return;
+    const volatile int* parents = parent;
+    int tail = tails[edge], head = heads[edge], above_tail = parents[tail], above_head = parents[head];
+    if (above_tail == above_head) return;
+    int first = root_of(parent, above_tail), second = root_of(parent, above_head);
+    while (first != second) {
+        int high = max(first, second), low = min(first, second);
+        int found = atomicCAS(parent + high, high, low);
+        first = root_of(parent, found == high ? low : found);
+        second = root_of(parent, low);
+    }
+    // Any lower fellow will do as a parent, and shortens the paths.
+    if (first < above_tail) atomicMin(parent + tail, first);
+    if (first < above_head) atomicMin(parent + head, first);
+}
+
+extern "C" __global__ void find_roots(const int* parent, i64 n, int* root) {
+    i64 vertex = thread_number();
+    if (vertex < n) root[vertex] = root_of(parent, (int)vertex);
+}
+
+constexpr double PEEL_UNITS = 268435456.0;  // 2^28
+constexpr double MOST_LIMIT = 17179869184.0;  // 2^34
+
+__device__ __forceinline__ i64 units_of(const float* weight, i64 entry) {
+    return (i64)((weight ? widen(weight[entry]) : 1.0) * PEEL_UNITS);
+}
+
+extern "C" __global__ void __launch_bounds__(THREADS)
+    sum_degrees(const i64* indptr, i64 n, const float* weight, i64 m, i64* degree) {
+    add_by_row(Tile(m), indptr, n, degree, [&](i64 entry, int) { return units_of(weight, entry); });
+}
+
+// One round. A block removes those of its vertices that are below their limit, and takes their edges from their
+// neighbours. It may or may not see what other blocks take meanwhile: the rounds end in the same core.
+extern "C" __global__ void __launch_bounds__(THREADS) peel_round(
+    const i64* indptr, i64 n, const int* neighbor, const float* weight, const double* limit, i64* degree,
+    bool* removed, bool* any_removed) {
+    enum { TRIES = 8 };  // The table may fill up. A vertex that loses many edges is likely to be in it by then.
+    __shared__ KeyTable<1> losses;
+    i64 vertex = thread_number();
+    bool falls = vertex < n && !removed[vertex] &&
+                 *(volatile i64*)(degree + vertex) < (i64)(fmin(limit[vertex], MOST_LIMIT) * PEEL_UNITS);
+    if (!__syncthreads_or(falls)) return;
+    if (falls) removed[vertex] = *any_removed = true;
+    losses.clear();
+    int lane = threadIdx.x % 32;
+    for (u32 fallen = __ballot_sync(WARP, falls); fallen; fallen &= fallen - 1) {
+        i64 row = vertex - lane + __ffs(fallen) - 1;
+        for (i64 entry = indptr[row] + lane; entry < indptr[row + 1]; entry += 32) {
+            int slot = losses.claim(neighbor[entry], TRIES);
+            if (slot == losses.EMPTY)
+                atomic_add(degree + neighbor[entry], -units_of(weight, entry));
+            else
+                losses.add(0, slot, units_of(weight, entry));
+        }
+    }
+    losses.each([&](int other, int slot) { atomic_add(degree + other, -losses.totals[0][slot]); });
+}
+
+// The steps of a cover. An arc bids at its ends, with its rank, whose low bits are replaced by its place.
+enum CoverStep { BID_FOR_BOTH, OFFER_TO_HEAD, TAKE_AT_HEAD, BID_AT_TAIL, TAKE_AT_TAIL, BID_AT_HEAD };
+enum { PAIRING_ROUNDS = 4, NUMBER = 0x7fffffff };
+
+__device__ __forceinline__ int kind_of(int step) {
+    int later = step - 3 * PAIRING_ROUNDS;
+    return later < 0 ? step % 3 : later < 3 ? BID_AT_TAIL + later : TAKE_AT_HEAD;
+}
+
+// `bids` has the best at each tail, then at each head, and starts as 0. Several steps need a grid of one block.
+extern "C" __global__ void __launch_bounds__(MOST_THREADS, 1) cover_vertices(
+    const int* tails, const int* heads, const i64* rank, i64 m, i64 n, bool* has_out, bool* has_in, bool* taken,
+    i64* bids, int first_step, int last_step) {
+    for (int step = first_step; step < last_step; ++step) {
+        int kind = kind_of(step);
+        i64* best = kind == BID_AT_HEAD || kind == TAKE_AT_HEAD ? bids + n : bids;
+        if (kind == BID_FOR_BOTH || kind == BID_AT_TAIL || kind == BID_AT_HEAD) {
+            for (i64 arc = thread_number(); arc < m; arc += thread_count()) {
+                int tail = tails[arc], head = heads[arc];
+                if ((kind != BID_AT_HEAD && has_out[tail]) || (kind != BID_AT_TAIL && has_in[head])) continue;
+                raise_to(best + (kind == BID_AT_HEAD ? head : tail), (rank[arc] & ~(i64)NUMBER) | arc);
+            }
+        } else {
+            for (i64 vertex = thread_number(); vertex < n; vertex += thread_count()) {
+                i64 bid = best[vertex], arc = bid & NUMBER;
+                if (!bid) continue;
+                best[vertex] = 0;
+                if (kind == OFFER_TO_HEAD)
+                    raise_to(bids + n + heads[arc], bid);
+                else
+                    has_out[tails[arc]] = has_in[heads[arc]] = taken[rank[arc] & NUMBER] = true;
+            }
+        }
+        __syncthreads();
+    }
+}

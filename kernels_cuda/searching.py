@@ -1,0 +1,90 @@
+"""Launchers of searching.cu."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import cupy
+import numpy as np
+from numpy.typing import NDArray
+
+from .runtime import BLOCKS, MOST_THREADS, Argument, Array, launch, resident
+
+# A class is small up to this many entries, where a vertex counts as a warp's worth of them. One block should
+# then take it in about the time of a launch. An estimate, not timed.
+SMALL_CLASS = 2**17
+SHARED_BYTES = 47 * 1024  # What a block may take on any device, less the kernels' own.
+CLIMBING_SWEEPS = (
+    4,
+    32,
+)  # Between two looks at whether a climb has ended: with several launches a sweep, and one.
+
+
+class Stretch(NamedTuple):
+    """Colour classes for one launch: a large one on several blocks, or a run of small ones on one."""
+
+    first: int
+    last: int
+    blocks: int
+
+
+class Plan(NamedTuple):
+    arrays: list[Array | None]  # The kernel's first parameters, which end with the classes.
+    stretches: list[Stretch]
+    digits: int = 0  # Of the largest coupling.
+
+
+def _stretches(indptr: NDArray[np.int64], classes: NDArray[np.int64]) -> list[Stretch]:
+    stretches: list[Stretch] = []
+    sizes = np.diff(classes)
+    is_small = np.diff(indptr[classes]) + 32 * sizes <= SMALL_CLASS
+    for colour, size in enumerate(sizes.tolist()):
+        blocks = 1 if is_small[colour] else min(-(-32 * size // MOST_THREADS), BLOCKS)
+        joins = blocks == 1 and stretches and stretches[-1].blocks == 1
+        stretches.append(Stretch(stretches.pop().first if joins else colour, colour + 1, blocks))
+    return stretches
+
+
+def _has_one_block(plan: Plan) -> bool:
+    return [stretch.blocks for stretch in plan.stretches] == [1]
+
+
+def _sweep(
+    kernel: str, plan: Plan, given: Sequence[Argument], words: Array, count: int, group: int, sweeps: int
+) -> None:
+    """Make so many sweeps of `count` replicas, of which a block takes a `group`."""
+    n, one_block = words.shape[1], _has_one_block(plan)
+    shared = n * group // 8 if one_block and n * group // 8 <= SHARED_BYTES else 0
+    state = words, np.int64(n), np.int32(shared > 0)
+    at_once = sweeps if one_block else 1
+    for sweep in range(0, sweeps, at_once):
+        for first, last, blocks in plan.stretches:
+            ranges = map(np.int32, (first, last, sweep, sweep + at_once))
+            grid = blocks, -(-count // group)
+            launch(kernel, grid, MOST_THREADS, *plan.arrays, *given, *state, *ranges, shared=shared)
+
+
+def plan_annealing(problem: Sequence[np.ndarray]) -> Plan:
+    indptr, _, coupling, _, _, classes = problem
+    digits = int(abs(coupling).max(initial=0)).bit_length()
+    return Plan(list(map(resident, problem)), _stretches(indptr, classes), digits)
+
+
+def anneal(
+    plan: Plan, words: Array, count: int, noise: NDArray[np.float32], keys: NDArray[np.uint32]
+) -> None:
+    given = np.int32(plan.digits), resident(noise), np.int64(noise.shape[1]), resident(keys)
+    _sweep("searching.anneal", plan, given, words, count, 32, len(keys))
+
+
+def plan_climbing(slopes: Sequence[np.ndarray]) -> Plan:
+    indptr, *_, classes = slopes
+    return Plan(list(map(resident, slopes)), _stretches(indptr, classes))
+
+
+def climb(plan: Plan, words: Array, count: int) -> None:
+    sweeps = CLIMBING_SWEEPS[_has_one_block(plan)]
+    while True:
+        moved = cupy.zeros(sweeps, np.int32)
+        _sweep("searching.climb", plan, (np.int64(count), moved), words, count, 8, sweeps)
+        if not int(moved[-1]):
+            return

@@ -1,0 +1,118 @@
+// Products of a symmetric graph with a vector, and Lanczos steps. Sums are in fixed point, as on the CPU.
+
+// Add each row's Σ weight·x[neighbor], in units of 1/scale[row], to `totals`.
+__device__ __forceinline__ void add_products(
+    const i64* indptr, i64 n, const int* neighbor, const float* weight, i64 m, const double* x,
+    const double* scale, bool earlier, i64* totals) {
+    add_by_row(Tile(m), indptr, n, totals, [&](i64 entry, int row) {
+        double term = x[neighbor[entry]];
+        if (earlier) term = term < x[row];
+        return (i64)((weight ? term * widen(weight[entry]) : term) * scale[row]);
+    });
+}
+
+extern "C" __global__ void __launch_bounds__(THREADS) sum_rows(
+    const i64* indptr, i64 n, const int* neighbor, const float* weight, i64 m, const double* x,
+    const double* scale, int earlier, i64* totals) {
+    add_products(indptr, n, neighbor, weight, m, x, scale, earlier, totals);
+}
+
+constexpr double UNITS = 576460752303423488.0;  // 2^59, the fixed point of dot products.
+constexpr double STRETCH = 64, SHORT = 1e-4;  // A vector is stretched for as long as its square is short.
+enum { STRETCHES = 10 };
+
+// What the blocks of one step add up. spectral.py allocates it as so many int64.
+struct StepSums {
+    i64 blocks_done, along_current, along_stationary, squares[STRETCHES];
+};
+struct Coefficients {
+    double diagonal, length;
+};
+
+// The vector work of a step. Each phase needs a sum over all vertices from the one before.
+enum Phase { RECUR, DROP_CURRENT, DROP_STATIONARY, NORMALISE, PHASES };
+
+__device__ __forceinline__ double from_units(const volatile i64& sum) { return sum / UNITS; }
+
+__device__ __forceinline__ double length_of(const StepSums& sums) {
+    double gain = 1;
+    int stretches = 0;
+    for (; from_units(sums.squares[stretches]) < SHORT && stretches + 1 < STRETCHES; ++stretches) gain *= STRETCH;
+    return sqrt(from_units(sums.squares[stretches])) / gain;
+}
+
+// One step. With m > 0, the blocks multiply `scaled` by the graph, and the last to finish takes the phases from
+// `first` to `last` alone. With m = 0, all blocks share them, so a launch can have only one.
+//
+// `previous` holds the next vector until the end. `found` has the last step's coefficients, then this one's.
+extern "C" __global__ void __launch_bounds__(THREADS) lanczos_step(
+    const i64* indptr, i64 n, const int* neighbor, const float* weight, i64 m, const double* root,
+    const double* stationary, const double* scale, double* previous, double* current, i64* product,
+    const double* scaled, double* next_scaled, float* basis, StepSums* sums, Coefficients* found, int first,
+    int last) {
+    i64 start = thread_number(), stride = thread_count();
+    if (m) {
+        add_products(indptr, n, neighbor, weight, m, scaled, scale, false, product);
+        __threadfence();
+        __syncthreads();
+        bool is_last = threadIdx.x == 0 && atomicAdd((u64*)&sums->blocks_done, 1) == gridDim.x - 1;
+        if (!__syncthreads_or(is_last)) return;
+        __threadfence();
+        start = threadIdx.x;
+        stride = THREADS;
+    }
+    double* next = previous;
+    for (int phase = first; phase < last; ++phase) {
+        if (phase == RECUR) {
+            double length = found[0].length;
+            i64 dot = 0;
+            for (i64 v = start; v < n; v += stride) {
+                i64 total = atomicExch((u64*)product + v, 0);
+                basis[v] = narrow(current[v]);
+                next[v] = current[v] + total / scale[v] / root[v] - length * previous[v];
+                dot += (i64)(next[v] * current[v] * UNITS);
+            }
+            add_block_sum(&sums->along_current, dot);
+        } else if (phase == DROP_CURRENT) {
+            double along = from_units(sums->along_current);
+            i64 dot = 0;
+            for (i64 v = start; v < n; v += stride) {
+                next[v] -= along * current[v];
+                dot += (i64)(next[v] * stationary[v] * UNITS);
+            }
+            add_block_sum(&sums->along_stationary, dot);
+        } else if (phase == DROP_STATIONARY) {
+            double along = from_units(sums->along_stationary);
+            u64 squares[STRETCHES] = {};  // Those that overflow come after the one that is taken.
+            for (i64 v = start; v < n; v += stride) {
+                double entry = next[v] -= along * stationary[v];
+#pragma unroll
+                for (int i = 0; i < STRETCHES; ++i, entry *= STRETCH) squares[i] += (i64)(entry * entry * UNITS);
+            }
+#pragma unroll
+            for (int i = 0; i < STRETCHES; ++i) add_block_sum(sums->squares + i, squares[i]);
+        } else {
+            double length = length_of(*sums);
+            for (i64 v = start; v < n; v += stride) {
+                double entry = next[v] / length;
+                previous[v] = current[v];
+                current[v] = entry;
+                next_scaled[v] = entry / root[v];
+            }
+            if (start == 0) found[1] = {from_units(sums->along_current), length};
+        }
+        __syncthreads();
+    }
+}
+
+// In float32, with subnormals kept.
+extern "C" __global__ void add_rows(const float* factors, const float* rows, int count, i64 n, float* total) {
+    i64 v = thread_number();
+    if (v >= n) return;
+    float sum = total[v], term;
+    for (int row = 0; row < count; ++row) {
+        asm("mul.rn.f32 %0, %1, %2;" : "=f"(term) : "f"(rows[row * n + v]), "f"(factors[row]));
+        asm("add.rn.f32 %0, %0, %1;" : "+f"(sum) : "f"(term));
+    }
+    total[v] = sum;
+}
