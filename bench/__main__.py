@@ -24,7 +24,7 @@ USUAL = (
     "machine_code",
     "gpu",
 )
-LONG = ("limits", "scale", "billion", "cluster")
+LONG = ("launches", "limits", "scale", "billion", "cluster")
 
 parser = argparse.ArgumentParser("python -m bench", description=f"With no part, runs {', '.join(USUAL)}.")
 parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(USUAL + LONG)}, or all")

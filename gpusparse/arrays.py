@@ -5,10 +5,12 @@ An array is NumPy's, or CuPy's where the backend is CUDA.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+
+Element = TypeVar("Element", bound=np.generic)
 
 Flags = NDArray[np.bool_]
 Bytes = NDArray[np.uint8]

@@ -18,7 +18,7 @@ from cpu_fallback.threads import parallel_map as parallel_map
 from cpu_fallback.threads import thread_count as thread_count
 
 from . import checks, progress
-from .arrays import Flags, Floats, Formula, Ints, Longs, Operand, Real, Shorts, Singles, Words
+from .arrays import Element, Flags, Floats, Formula, Ints, Longs, Operand, Real, Shorts, Singles, Words
 from .errors import BackendUnavailable, InputError
 
 Array = NDArray[Any]
@@ -80,6 +80,9 @@ class Backend(Protocol):
     def download(self, array: Any) -> Array:
         """The array on the host."""
 
+    def download_all(self, *arrays: NDArray[np.generic] | np.generic | float) -> list[Array]:
+        """Several arrays or scalars on the host. If they are small, a device is waited for once."""
+
     def has_room(self, nbytes: int) -> bool:
         """Whether so much more fits the backend's memory."""
 
@@ -88,6 +91,9 @@ class Backend(Protocol):
 
     def apply(self, formula: Formula, count: int, operands: Mapping[str, Operand]) -> object:
         """The results of a formula for `count` items, in one pass. `core.formulas` calls it."""
+
+    def take(self, table: NDArray[Element], index: Ints | Longs) -> NDArray[Element]:
+        """`table[index]`, for indices that are not negative. A device needs one program for all types."""
 
     def total(self, values: Floats) -> Real:
         """The sum by a fixed tree: neighbours in pairs, then those sums in pairs, and so on."""
@@ -103,6 +109,9 @@ class Backend(Protocol):
 
     def mark_within(self, indptr: Any, indices: Any, group: Any) -> Any:
         """Which edges, loops aside, join two vertices of one non-negative group; with None, any two."""
+
+    def narrow(self, flags: Flags, among: Flags, kept: Flags) -> None:
+        """`flags[among] = kept`, where all of those flags are set. `among` may be `flags` itself."""
 
     def gather_rows(
         self, indptr: Any, indices: Any, weight: Any, keep: Any, rows: Any, names: Any

@@ -1,36 +1,51 @@
 // Connected components, peeling, and covers.
 
-extern "C" __global__ void number_vertices(i64 n, int* parent) {
-    if (thread_number() < n) parent[thread_number()] = thread_number();
-}
-
-__device__ __forceinline__ int root_of(const volatile int* parent, int vertex) {
-    for (int above = parent[vertex]; above != vertex; above = parent[vertex]) vertex = above;
+// A forest in which a vertex's parent is lower by its `drop`, so that zeros make each vertex a root.
+//
+// On the way to the root, a vertex that is not its child skips its parent. That keeps a long path from being
+// walked whole by every thread.
+__device__ __forceinline__ int root_of(int* drop, int vertex) {
+    const volatile int* drops = drop;
+    for (int step = drops[vertex]; step;) {
+        int next_step = drops[vertex - step];
+        if (next_step) atomicMax(drop + vertex, step + next_step);
+        vertex -= step;
+        step = next_step;
+    }
     return vertex;
 }
 
-// Hook the higher root under the lower. A root that another thread hooked first is looked for again.
-extern "C" __global__ void hook(const int* tails, const int* heads, i64 m, int* parent) {
-    i64 edge = thread_number();
-    if (edge >= m) return;
-    const volatile int* parents = parent;
-    int tail = tails[edge], head = heads[edge], above_tail = parents[tail], above_head = parents[head];
-    if (above_tail == above_head) return;
-    int first = root_of(parent, above_tail), second = root_of(parent, above_head);
-    while (first != second) {
-        int high = max(first, second), low = min(first, second);
-        int found = atomicCAS(parent + high, high, low);
-        first = root_of(parent, found == high ? low : found);
-        second = root_of(parent, low);
-    }
-    // Any lower fellow will do as a parent, and shortens the paths.
-    if (first < above_tail) atomicMin(parent + tail, first);
-    if (first < above_head) atomicMin(parent + head, first);
+// Hook each vertex under its lowest neighbour. No hub is then a root that all its edges would contend for.
+extern "C" __global__ void __launch_bounds__(THREADS)
+    hook_lowest(const int* tails, const int* heads, i64 m, int* drop) {
+    __shared__ KeyTable<1> drops;
+    drops.clear();
+    Tile(m).each([&](i64 edge, int) {
+        int tail = tails[edge], head = heads[edge];
+        raise_to(&drops.totals[0][drops.claim(max(tail, head))], abs(tail - head));
+    });
+    drops.each([&](int vertex, int slot) { atomicMax(drop + vertex, (int)drops.totals[0][slot]); });
 }
 
-extern "C" __global__ void find_roots(const int* parent, i64 n, int* root) {
+// Hook the higher root under the lower. A root that another thread hooked first is looked for again.
+extern "C" __global__ void hook_roots(const int* tails, const int* heads, i64 m, int* drop) {
+    i64 edge = thread_number();
+    if (edge >= m) return;
+    const volatile int* drops = drop;
+    int tail = tails[edge], head = heads[edge];
+    if (tail - drops[tail] == head - drops[head]) return;
+    int first = root_of(drop, tail), second = root_of(drop, head);
+    while (first != second) {
+        int high = max(first, second), low = min(first, second);
+        atomicCAS(drop + high, 0, high - low);
+        first = root_of(drop, high);
+        second = root_of(drop, low);
+    }
+}
+
+extern "C" __global__ void find_roots(int* drop, i64 n, int* root) {
     i64 vertex = thread_number();
-    if (vertex < n) root[vertex] = root_of(parent, (int)vertex);
+    if (vertex < n) root[vertex] = root_of(drop, (int)vertex);
 }
 
 constexpr double PEEL_UNITS = 268435456.0;  // 2^28

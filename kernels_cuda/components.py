@@ -12,10 +12,11 @@ COVER_STEPS = (
 
 
 def join_components(n: int, tails: Array, heads: Array) -> Array:
-    parent, root = cupy.empty(n, np.int32), cupy.empty(n, np.int32)
-    launch_each("components.number_vertices", n, np.int64(n), parent)
-    launch_each("components.hook", len(tails), resident(tails), resident(heads), np.int64(len(tails)), parent)
-    launch_each("components.find_roots", n, parent, np.int64(n), root)
+    drop, root = cupy.zeros(n, np.int32), cupy.empty(n, np.int32)
+    edges = resident(tails), resident(heads), np.int64(len(tails))
+    launch_tiles("components.hook_lowest", len(tails), *edges, drop)
+    launch_each("components.hook_roots", len(tails), *edges, drop)
+    launch_each("components.find_roots", n, drop, np.int64(n), root)
     return root
 
 

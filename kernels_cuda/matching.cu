@@ -1,6 +1,6 @@
 // Rescale weights until their totals by key meet targets. Blocks have MOST_THREADS threads.
 
-enum { LONG_LIST = 32 };  // Entries for each thread of a team, beyond which a whole block takes a key.
+enum { LONG_LIST = 64 };  // Entries for each thread of a team, beyond which a whole block takes a key.
 constexpr double SHARED_STEP = 0.7;  // As on the CPU.
 
 // matching.py fills this in, field by field.

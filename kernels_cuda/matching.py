@@ -9,7 +9,8 @@ import numpy as np
 from .runtime import Array, launch_each, launch_steps, resident
 
 SMALLEST_TEAM, LARGEST_TEAM = 4, 32
-LONG_LIST = 32  # As in matching.cu.
+LOADS_AN_END = 5  # In one turn: the weight, its flex and floor, and the last side's key and step.
+LONG_LIST = 64  # As in matching.cu.
 
 
 class Side(NamedTuple):
@@ -25,7 +26,7 @@ class Side(NamedTuple):
     team: int
 
     def words(self) -> list[int]:
-        return [field.data.ptr if isinstance(field, Array) else field or 0 for field in self]
+        return [field.data.ptr if isinstance(field, cupy.ndarray) else field or 0 for field in self]
 
 
 def plan_side(first: Array, second: Array | None, target: Array) -> Side:
@@ -54,5 +55,5 @@ def match_totals(
     threads = max(items, *(side.keys * side.team for side in sides))
     edges = np.int64(m), resident(flex), resident(floor), weights
     given = table, np.int32(len(sides)), *edges, steps, np.int64(width), totals
-    launch_steps("matching.match_totals", turns, items, threads, *given)
-    return weights[turns % 2].copy(), totals[: sides[0].keys]
+    launch_steps("matching.match_totals", turns, LOADS_AN_END * items, threads, *given)
+    return weights[turns % 2], totals[: sides[0].keys]

@@ -16,11 +16,11 @@ from .estimation import estimate_cuts
 from .formulas import apply
 from .importance import grade_edges, nearest_centres, smooth_points, squared_distances
 from .matching import match_totals, plan_side
-from .runtime import activate, adopt, download, has_room, is_out_of_memory, upload
+from .runtime import activate, adopt, download, download_all, has_room, is_out_of_memory, upload
 from .sampling import random_words, sample_edges, sample_neighbors, sample_rows
 from .searching import anneal, climb, plan_annealing, plan_climbing
 from .spectral import add_rows, lanczos_steps, sum_rows
-from .structure import expand_rows, gather_rows, list_ends, mark_within, merge_edges, widen
+from .structure import expand_rows, gather_rows, list_ends, mark_within, merge_edges, narrow, take, widen
 from .sums import (
     edge_forms,
     max_by_key,

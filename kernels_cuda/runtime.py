@@ -17,8 +17,9 @@ Argument: TypeAlias = "Array | np.generic | None"
 NULL = np.uint64(0)
 THREADS, MOST_THREADS, TILE = 256, 1024, 1024  # As in common.cuh and tiles.cuh.
 BLOCKS = 2048  # Enough to fill any device. It is fixed, so that sums repeat from one device to another.
-# Up to this many items, one block should take a step in about the time of a launch. An estimate, not timed.
-ONE_BLOCK_ITEMS = 2**15
+# Up to this many scattered loads, one block should take a step in a few launches' time. An estimate, not timed.
+ONE_BLOCK_LOADS = 2**17
+MOST_PINNED = 2**20  # Bytes. A longer copy takes far longer than a wait, and pinning its memory would too.
 OUT_OF_MEMORY = 2  # The status of the runtime, and of the driver.
 
 
@@ -59,10 +60,10 @@ def launch_tiles(kernel: str, count: int, *args: Argument) -> None:
     launch(kernel, (-(-count // TILE),), THREADS, *args)
 
 
-def launch_steps(kernel: str, steps: int, items: int, threads: int, *args: Argument) -> None:
-    """Run steps that must follow each other, and could each use so many `threads`. For few `items`, one block
-    takes all steps in one launch. The kernel's last two parameters are a range of steps."""
-    if items <= ONE_BLOCK_ITEMS:
+def launch_steps(kernel: str, steps: int, loads: int, threads: int, *args: Argument) -> None:
+    """Run steps that must follow each other, and could each use so many `threads`. If a step makes few `loads`,
+    one block takes all in one launch. The kernel's last two parameters are a range of steps."""
+    if loads <= ONE_BLOCK_LOADS:
         launch(kernel, (1,), MOST_THREADS, *args, np.int32(0), np.int32(steps))
         return
     blocks = min(-(-threads // MOST_THREADS), BLOCKS)
@@ -142,10 +143,25 @@ upload = resident
 
 
 def download(array: Any) -> Any:
-    if isinstance(array, np.ndarray):
-        return array
+    if not isinstance(array, cupy.ndarray):
+        return np.asarray(array)
     with array.device:
         return cupy.asnumpy(array)
+
+
+def _start_download(array: Array) -> np.ndarray:
+    return array.get(out=cupyx.empty_pinned(array.shape, array.dtype), blocking=False)
+
+
+def download_all(*arrays: Array) -> list[np.ndarray]:
+    """Small arrays of the current device go through pinned memory, so that their copies share one wait."""
+    ours = [array for array in arrays if isinstance(array, cupy.ndarray)]
+    device = cupy.cuda.runtime.getDevice()
+    if sum(array.nbytes for array in ours) > MOST_PINNED or any(array.device.id != device for array in ours):
+        return list(map(download, arrays))
+    pinned = [_start_download(array) if isinstance(array, cupy.ndarray) else array for array in arrays]
+    cupy.cuda.get_current_stream().synchronize()
+    return [np.array(array) for array in pinned]
 
 
 def spans(count: int, item_bytes: int, most: int = 2**31) -> list[slice]:

@@ -79,6 +79,7 @@ extern "C" __global__ void __launch_bounds__(32 * ROWS_A_BLOCK) pass_marks(
     const u32* turns, const i64* running, i64 offset, i64* starts, int* kept) {
     __shared__ Cursors of_warps[ROWS_A_BLOCK];
     shares = staged(shares, GRADES);
+    place = staged(place, n);
     i64 row = thread_number() / 32;
     if (row >= n) return;
     int lane = threadIdx.x % 32;
@@ -93,9 +94,10 @@ extern "C" __global__ void __launch_bounds__(32 * ROWS_A_BLOCK) pass_marks(
     for (int bucket = lane; bucket < buckets; bucket += 32) cursors.sums[bucket] = 0;
     for (int pass = 0; pass < 2; ++pass) {
         for (i64 edge = start + lane; edge - lane < stop; edge += 32) {
-            int bucket = edge < middle;
-            if (place_bits && edge < stop) bucket += (u8)(place[indices[edge]] + turn) >> (8 - place_bits) << 1;
-            u32 share = edge < stop ? shares[grade[edge]] : 0;
+            i64 entry = min(edge, stop - 1);  // So that no branch splits the loads.
+            int bucket = entry < middle;
+            if (place_bits) bucket += (u8)(place[indices[entry]] + turn) >> (8 - place_bits) << 1;
+            u32 share = shares[grade[entry]] * (edge < stop);
             i64 before = cursors.advance(bucket, 1 + place_bits, share);
             if (pass == 0) continue;
             bool passes = (before + share) >> MARK_BITS != before >> MARK_BITS;

@@ -64,9 +64,9 @@ extern "C" __global__ void __launch_bounds__(MOST_THREADS, 1) anneal(
         each_vertex(classes, first_class, last_class, [&](i64 vertex) {
             int pull = field[vertex];
             for (i64 start = indptr[vertex], stop = indptr[vertex + 1]; start < stop; start += 32) {
-                bool real = start + lane < stop;
-                int strength = real ? coupling[start + lane] : 0;
-                u32 sides = real ? inside[neighbor[start + lane]] : 0;
+                i64 entry = min(start + lane, stop - 1);  // So that no branch splits the loads.
+                int strength = coupling[entry] * (start + lane < stop);
+                u32 sides = inside[neighbor[entry]];
                 u32 against = transposed(strength < 0 ? ~sides : sides);
                 for (int digit = 0; digit < digits; ++digit) {
                     u32 counted = __ballot_sync(WARP, abs(strength) >> digit & 1);

@@ -1,5 +1,13 @@
 // Building and selecting edge arrays.
 
+// Copy an entry of 1, 2, 4 or 8 bytes, whatever its type.
+__device__ __forceinline__ void copy_unit(const u8* source, i64 from, u8* target, i64 to, int bytes) {
+    if (bytes == 1) target[to] = source[from];
+    if (bytes == 2) ((u16*)target)[to] = ((const u16*)source)[from];
+    if (bytes == 4) ((u32*)target)[to] = ((const u32*)source)[from];
+    if (bytes == 8) ((u64*)target)[to] = ((const u64*)source)[from];
+}
+
 extern "C" __global__ void __launch_bounds__(THREADS) expand_rows(const i64* indptr, i64 n, i64 m, int* tails) {
     Tile tile(m);
     const int* rows = rows_of(tile, indptr, n);
@@ -8,6 +16,16 @@ extern "C" __global__ void __launch_bounds__(THREADS) expand_rows(const i64* ind
 
 extern "C" __global__ void widen_floats(const float* values, i64 count, double* wide) {
     if (thread_number() < count) wide[thread_number()] = widen(values[thread_number()]);
+}
+
+// A thread for each unit of each row that is taken. A row has `width` units, of 1, 2, 4 or 8 bytes.
+extern "C" __global__ void take_rows(
+    const u8* table, int unit_bytes, i64 width, const u8* index, int index_bytes, i64 units, u8* out) {
+    i64 unit = thread_number();
+    if (unit >= units) return;
+    i64 place = width == 1 ? unit : unit / width;
+    i64 row = index_bytes == 4 ? ((const int*)index)[place] : ((const i64*)index)[place];
+    copy_unit(table, (row - place) * width + unit, out, unit, unit_bytes);
 }
 
 extern "C" __global__ void pair_keys(const int* tails, const int* heads, i64 m, i64* keys) {
@@ -44,17 +62,29 @@ extern "C" __global__ void __launch_bounds__(THREADS)
 }
 
 // The flags of 32 entries become a word, and their count goes to the next place of `before`.
-extern "C" __global__ void pack_flags(const bool* flags, i64 count, u32* words, i64* before) {
-    i64 i = thread_number();
-    u32 word = __ballot_sync(WARP, i < count && flags[i]);
-    if (i % 32 || i >= count) return;
-    words[i / 32] = word;
-    before[i / 32 + 1] = __popc(word);
+extern "C" __global__ void __launch_bounds__(THREADS)
+    pack_flags(const bool* flags, i64 count, u32* words, i64* before) {
+    __shared__ u32 own_words[TILE / 32];
+    Tile tile(count);
+    for (int place = threadIdx.x; place < TILE; place += THREADS) {
+        u32 word = __ballot_sync(WARP, place < tile.size && flags[tile.start + place]);
+        if (place % 32 == 0) own_words[place / 32] = word;
+    }
+    __syncthreads();
+    if (32 * threadIdx.x >= tile.size) return;
+    words[tile.start / 32 + threadIdx.x] = own_words[threadIdx.x];
+    before[tile.start / 32 + threadIdx.x + 1] = __popc(own_words[threadIdx.x]);
 }
 
 // How many flags are set below an entry, once `before` is a running sum.
 __device__ __forceinline__ i64 set_below(const u32* words, const i64* before, i64 entry) {
     return before[entry / 32] + (entry % 32 ? __popc(words[entry / 32] << (32 - entry % 32)) : 0);
+}
+
+// The entries that `words` mark take the flags of `kept`, one after another.
+extern "C" __global__ void narrow_flags(const u32* words, const i64* before, const bool* kept, i64 count, bool* flags) {
+    i64 i = thread_number();
+    if (i < count && words[i / 32] >> i % 32 & 1) flags[i] = kept[set_below(words, before, i)];
 }
 
 extern "C" __global__ void count_kept(const i64* indptr, i64 n, const u32* words, const i64* before, i64* starts) {
@@ -92,8 +122,7 @@ extern "C" __global__ void __launch_bounds__(THREADS) gather_edges(
             at += new_starts[row] - starts[tails[place]];
         }
         heads[at] = names ? names[indices[edge]] : indices[edge];
-        if (weight_bytes == 4) ((u32*)moved)[at] = ((const u32*)weight)[edge];
-        if (weight_bytes == 8) ((u64*)moved)[at] = ((const u64*)weight)[edge];
+        if (weight) copy_unit(weight, edge, moved, at, weight_bytes);
     });
 }
 

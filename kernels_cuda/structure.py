@@ -16,6 +16,16 @@ def widen(values: Array) -> Array:
     return wide
 
 
+def take(table: Array, index: Array) -> Array:
+    out = cupy.empty((len(index), *table.shape[1:]), table.dtype)
+    if out.size:
+        table, index = resident(table), resident(index)
+        rows = table.view(np.uint8), np.int32(table.itemsize), np.int64(out.size // len(out))
+        places = index.view(np.uint8), np.int32(index.itemsize)
+        launch_each("structure.take_rows", out.size, *rows, *places, np.int64(out.size), out.view(np.uint8))
+    return out
+
+
 def _starts_by_key(keys: Array, count: int) -> Array:
     """Where each key would start if they were sorted, and where the last would end."""
     starts = cupy.zeros(count + 1, np.int64)
@@ -58,8 +68,13 @@ def _packed(flags: Array) -> tuple[Array, Array]:
     """The flags as words of 32, and how many are set before each word."""
     words = cupy.empty(-(-len(flags) // 32), np.uint32)
     before = cupy.zeros(len(words) + 1, np.int64)
-    launch_each("structure.pack_flags", len(flags), resident(flags), np.int64(len(flags)), words, before)
+    launch_tiles("structure.pack_flags", len(flags), resident(flags), np.int64(len(flags)), words, before)
     return words, accumulate(before)
+
+
+def narrow(flags: Array, among: Array, kept: Array) -> None:
+    count = len(flags)
+    launch_each("structure.narrow_flags", count, *_packed(among), resident(kept), np.int64(count), flags)
 
 
 def gather_rows(

@@ -6,7 +6,7 @@
 import numpy as xp
 
 from .annealing import anneal, plan_annealing
-from .arrays import activate, download, has_room, upload
+from .arrays import activate, download, download_all, has_room, upload
 from .climbing import climb, plan_climbing
 from .covers import cover_vertices
 from .cuts import (
@@ -24,7 +24,17 @@ from .formulas import apply
 from .importance import grade_edges, nearest_centres, smooth_points, squared_distances
 from .sampling import random_words, sample_edges, sample_neighbors, sample_rows
 from .spectral import add_rows, lanczos_steps
-from .structure import expand_rows, gather_rows, join_components, list_ends, mark_within, merge_edges, peel
+from .structure import (
+    expand_rows,
+    gather_rows,
+    join_components,
+    list_ends,
+    mark_within,
+    merge_edges,
+    narrow,
+    peel,
+    take,
+)
 from .sums import (
     edge_forms,
     match_totals,

@@ -23,6 +23,10 @@ def download(array: Any) -> Array:
     return np.asarray(array)
 
 
+def download_all(*arrays: NDArray[np.generic] | np.generic | float) -> list[Array]:
+    return list(map(np.asarray, arrays))
+
+
 def has_room(nbytes: int) -> bool:
     return True
 

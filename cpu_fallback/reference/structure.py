@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, Flags
 
 PEEL_UNITS = 2.0**28
 
@@ -25,6 +25,10 @@ def row_of_each(indptr: Array) -> Array:
 
 def expand_rows(indptr: Array, count: int) -> Array:
     return row_of_each(indptr)
+
+
+def take(table: Array, index: Array) -> Array:
+    return table.take(index, axis=0) if table.ndim > 1 else table[index]
 
 
 def entries_of(indptr: Array, rows: Array) -> tuple[Array, Array]:
@@ -48,6 +52,13 @@ def mark_within(indptr: Array, indices: Array, group: Array | None) -> Array:
     if group is None:
         return tails != indices
     return (tails != indices) & (group[tails] == group[indices]) & (group[tails] >= 0)
+
+
+def narrow(flags: Flags, among: Flags, kept: Flags) -> None:
+    if len(kept) == len(flags):
+        flags[:] = kept
+    elif not kept.all():
+        flags[among.copy() if among is flags else among] = kept
 
 
 def gather_rows(

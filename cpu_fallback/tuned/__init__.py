@@ -2,9 +2,10 @@
 
 import numpy as xp
 
-from ..reference.arrays import activate, download, has_room, upload
+from ..reference.arrays import activate, download, download_all, has_room, upload
 from ..reference.importance import squared_distances
 from ..reference.spectral import add_rows
+from ..reference.structure import narrow, take
 from ..reference.sums import plan_side, running_sums, total
 from .annealing import anneal, plan_annealing
 from .climbing import climb, plan_climbing

@@ -54,8 +54,8 @@ def sorted_by(ops: Backend, group: Ints, count: int) -> tuple[Longs, Longs]:
 def grouped(ops: Backend, group: Ints, count: int) -> tuple[Longs, Longs]:
     """The same, without the items whose group is negative."""
     items = ops.xp.flatnonzero(group >= 0)
-    order, starts = sorted_by(ops, group[items], count)
-    return items[order], starts
+    order, starts = sorted_by(ops, ops.take(group, items), count)
+    return ops.take(items, order), starts
 
 
 @formula

@@ -62,7 +62,8 @@ def _pieces(vertices: Longs, graph: Edges, side: Ints | None) -> list[tuple[Long
     local = ops.xp.empty(graph.n, np.int32)
     _write_local_numbers(ops, numbers(graph.n), members, component=component, starts=starts, local=local)
     indptr, ends, weight = ops.gather_rows(*graph.csr, keep, members, local)
-    vertices, entry_starts, starts = vertices[members], ops.download(indptr[starts]), ops.download(starts)
+    vertices = ops.take(vertices, members)
+    starts, entry_starts = ops.download_all(starts, ops.take(indptr, starts))
 
     def piece(number: int) -> tuple[Longs, Edges]:
         first, last = starts[number : number + 2].tolist()
@@ -88,7 +89,8 @@ def _expansion(ops: Backend, gap: float, degree: Floats) -> float:
     products = _products_a_vertex(
         ops, numbers(half), low[:half], high[-2::-1][:half], high[:half], low[-2::-1][:half]
     )
-    return gap * (float(products.min()) / float(low[-1]))
+    least, volume = ops.download_all(products.min(), low[-1])
+    return gap * float(least / volume)
 
 
 def certificates(seed: int, failure: float) -> Iterator[Chance]:
@@ -105,7 +107,7 @@ def _peeled(vertices: Longs, graph: Edges, least_degree: Floats | None) -> Ints 
     """0 for the vertices that peeling leaves, and -1 for the others; or None if it leaves all."""
     if least_degree is None:
         return None
-    side, removed = _core_side(graph.ops, graph.ops.peel(*graph.csr, least_degree[vertices]))
+    side, removed = _core_side(graph.ops, graph.ops.peel(*graph.csr, graph.ops.take(least_degree, vertices)))
     return side if int(removed) else None
 
 

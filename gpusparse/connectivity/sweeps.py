@@ -96,7 +96,8 @@ def _places(ops: Backend, sweep: Sweep, sparse: Flags) -> list[int]:
     """Where to cut, in order: at the best sparse prefix, and if that is lopsided at the far end too."""
     first, middle = _best_place(ops, sweep, sparse), sweep.volume.argmax()
     allowed, count = _at_far_end(ops, numbers(len(sparse)), sparse, first, middle, volume=sweep.volume)
-    return sorted([int(first), int(_best_place(ops, sweep, allowed))]) if int(count) else [int(first)]
+    place, others = map(int, ops.download_all(first, count))
+    return sorted([place, int(_best_place(ops, sweep, allowed))]) if others else [place]
 
 
 @formula

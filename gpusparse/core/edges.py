@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import backend as backends
-from ..arrays import Flags, Floats, Ints, Longs
+from ..arrays import Floats, Ints, Longs
 from ..backend import Backend, Result
-from .formulas import count_set, formula
+from .formulas import formula
 
 HEADROOM = 4  # Arrays go to a device only if it has room for so many times their bytes.
 
@@ -98,10 +98,6 @@ class Edges:
         return self.weights() if self.exact is None else self.exact
 
     def heaviest(self) -> float:
-        return self._heaviest
-
-    @cached_property
-    def _heaviest(self) -> float:
         return 1.0 if self.weight is None or not self.m else float(self.weight.max())
 
     def totals(self, loops: bool = False) -> tuple[Any, Any]:
@@ -156,7 +152,8 @@ class Edges:
 
     def take(self, numbers: Any, indptr: Any) -> "Edges":
         """The edges with these ascending numbers, whose rows start at `indptr`."""
-        return self.like(indptr, self.indices[numbers], None if self.weight is None else self.weight[numbers])
+        weight = None if self.weight is None else self.ops.take(self.weight, numbers)
+        return self.like(indptr, self.ops.take(self.indices, numbers), weight)
 
     def renumbered(self, keep: Any, chosen: Any) -> "Edges":
         """The edges to `keep`, which join `chosen` vertices, on those vertices alone."""
@@ -171,7 +168,11 @@ class Edges:
         """The one way in which edges leave a device: for a sequential step, or for output."""
         if self.runs_on != "cuda":
             return self
-        return self._moved(backends.to_host, backends.sized("numba", self.m))
+        indptr, indices, *weight = self.ops.download_all(*(array for array in self.csr if array is not None))
+        runs_on = backends.sized("numba", self.m)
+        return replace(
+            self, indptr=indptr, indices=indices, weight=weight[0] if weight else None, runs_on=runs_on
+        )
 
     def placed(self, backend: str) -> "Edges":
         """Where `backend` computes. Edges too many for a device stay on the host, and stream through it."""
@@ -205,14 +206,6 @@ def number_of(edge: Ints) -> Ints:
 @formula
 def _at_ends(edge: Ints, *, values: Floats) -> Floats:
     return values.take(number_of(edge))
-
-
-def narrow(ops: Backend, mask: Flags, kept: Flags) -> None:
-    """Of the entries that `mask` marks, leave only those that `kept` marks."""
-    if len(kept) == len(mask):
-        mask[:] = kept
-    elif int(count_set(ops, kept)) < len(kept):
-        mask[mask.copy()] = kept
 
 
 def starts_of(ops: Backend, sizes: Longs | Floats) -> Longs:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Bytes, Floats
+from ..arrays import Bytes, Floats, HalfWords, Words
 from ..backend import Array, Backend, Purpose
 from .edges import Edges
 from .formulas import formula
@@ -38,6 +38,11 @@ def grades_of(xp: Any, score: Any) -> Any:
 @formula
 def _over_chance(weight: Floats | float, grade: Bytes, *, chances: Floats) -> Floats:
     return weight / chances.take(grade)
+
+
+@formula
+def _low_halves(word: Words) -> HalfWords:
+    return word.astype(np.uint32)
 
 
 class Lottery(NamedTuple):
@@ -79,7 +84,7 @@ class Lottery(NamedTuple):
         """A systematic sample and its edges' numbers, in which each vertex keeps its share into every range
         of `place`. Each row is turned at random: else rows that are alike would all pick the same heads."""
         ops = edges.ops
-        turns = ops.random_words(0, edges.n, seed, Purpose.ROTATION.stream()).astype(np.uint32)
+        turns = _low_halves(ops, ops.random_words(0, edges.n, seed, Purpose.ROTATION.stream()))
         offset = int(Purpose.SYSTEMATIC.generator(seed).integers(CERTAIN))
         indptr, kept = ops.sample_rows(*edges.csr[:2], grade, ops.upload(self.shares), place, turns, offset)
         return edges.take(kept, indptr), kept

@@ -13,7 +13,7 @@ from ..arrays import Count, Longs, Words
 from ..backend import Array, Backend, Purpose
 from ..core.cuts import Batches, Cuts, leading_bits
 from ..core.edges import Reserve
-from ..core.formulas import formula
+from ..core.formulas import formula, numbers
 from ..core.graph import Graph, plans_of
 from ..core.summary import at_home, labels_of
 from ..errors import InputError
@@ -125,27 +125,23 @@ def _starting_words(ops: Backend, batches: Batches, replicas: int) -> Any:
 
 
 @formula
-def _bit_of(word: Words, place: np.uint64) -> Words:
-    return (word >> place & 1).astype(np.uint64)
+def _copy_bits(
+    source: Longs, target: Longs, from_bit: np.uint64, to_bit: np.uint64, *, sources: Words, targets: Words
+) -> Count:
+    """Copy a bit of one line's first word to another line's, and count the bits that change."""
+    word = targets[8 * target]
+    changed = (sources[8 * source] >> from_bit ^ word >> to_bit) & 1
+    targets[8 * target] = word ^ changed << to_bit
+    return np.count_nonzero(changed)
 
 
-@formula
-def _with_bit(word: Words, bit: Words, place: np.uint64) -> tuple[Words, Count]:
-    """And the number of words that change."""
-    changed = (word >> place & 1) ^ bit
-    return (word ^ changed << place).astype(np.uint64), np.count_nonzero(changed)
-
-
-def _climb_one(
-    ops: Backend, landscape: Landscape, words: Words, replica: int, order: Longs, back: Longs
-) -> bool:
-    """Climb one replica in place, and tell whether it moved. `back` undoes the landscape's `order`."""
-    line, place = words[replica // 512, :, replica % 512 // 64], np.uint64(replica % 64)
-    alone = ops.xp.zeros((1, len(line), 8), np.uint64)
-    alone[0, :, 0] = _bit_of(ops, line, place)[order]
-    ops.climb(ops.plan_climbing(landscape.slopes()), alone, 1)
-    line[:], moved = _with_bit(ops, line, alone[0, :, 0][back], place)
-    return int(moved) > 0
+def _climb_one(ops: Backend, landscape: Landscape, words: Words, replica: int, order: Longs) -> bool:
+    """Climb one replica in place, and tell whether it moved. `order` is the landscape's."""
+    lines, bit = words[replica // 512].reshape(-1)[replica % 512 // 64 :], np.uint64(replica % 64)
+    alone, places = ops.xp.zeros(8 * len(order), np.uint64), numbers(len(order))
+    _copy_bits(ops, order, places, bit, np.uint64(0), sources=lines, targets=alone)
+    ops.climb(ops.plan_climbing(landscape.slopes()), alone.reshape(1, -1, 8), 1)
+    return int(_copy_bits(ops, places, order, np.uint64(0), bit, sources=alone, targets=lines)) > 0
 
 
 def reserve(replicas: int, with_start: bool) -> Reserve:
@@ -205,7 +201,7 @@ def max_cut(
             np.packbits(np.resize(worse, (len(words), 1, 512)), -1, "little").view(np.uint64)
         )
         values = values_of(words)
-    if _climb_one(ops, landscape, words, int(values.argmax()), order, back):
+    if _climb_one(ops, landscape, words, int(values.argmax()), order):
         values = values_of(words)
     cuts = Cuts(words, replicas)
     return MaxCut(float(values.max()), cuts[int(values.argmax())], values, cuts, made)

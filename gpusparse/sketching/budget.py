@@ -15,7 +15,7 @@ import numpy as np
 from ..arrays import Bytes, Count, Flags, Floats, Ints, Longs, Real
 from ..connectivity.components import weak_components
 from ..connectivity.expanders import Search, below_conductance, certificates, clusters
-from ..core.edges import Edges, narrow
+from ..core.edges import Edges
 from ..core.formulas import formula
 from ..core.grading import SCORES, Importance, count_grades
 from ..errors import InputError
@@ -36,6 +36,11 @@ class BudgetTooSmall(InputError):
     """Told apart so that the budget of one shard is not reported as that of the whole."""
 
 
+@formula
+def _write_part(vertex: Longs, number: np.int32, *, part: Ints) -> None:
+    part[vertex] = number
+
+
 def _decompose(edges: Edges, open_edges: Flags, rounds: int, store_below: float, seed: int) -> Layers:
     """Clusters, then clusters of the edges between them, and so on; the last layer takes all that is left."""
     layers: Layers = []
@@ -44,12 +49,12 @@ def _decompose(edges: Edges, open_edges: Flags, rounds: int, store_below: float,
         part, parts = edges.xp.full(edges.n, -1, np.int32), 0
         if len(layers) < rounds:
             for cluster in clusters(symmetrise(left, left.heaviest()), BOTTLENECKS, chances):
-                part[cluster.vertices] = parts
+                _write_part(edges.ops, cluster.vertices, np.int32(parts), part=part)
                 parts += 1
         if not parts:
             part, parts = weak_components(left)
         inside, marks = left.within(part), waiting.copy()
-        narrow(edges.ops, marks, inside)
+        edges.ops.narrow(marks, waiting, inside)
         layer = Layer.of(left.select(inside), part, parts)
         layers.append((layer, marks))
         if left.m - layer.edges.m <= store_below:
@@ -214,7 +219,7 @@ def budget_layers(
         )
     chosen = []
     for (offer, samples), (_, marks) in zip(offers, layers, strict=True):
-        open_edges[marks] = ~offer.light
+        edges.ops.narrow(open_edges, marks, ~offer.light)
         if offer.light_count:
             chosen.append((offer.layer, samples))
     return chosen

@@ -1,21 +1,18 @@
 """A layer of edges to sample, and the drawing of its samples."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import TypeVar
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Bytes, Flags, Floats, Ints, Longs
+from ..arrays import Bytes, Element, Flags, Floats, Ints, Longs
 from ..backend import Purpose
 from ..connectivity.components import grouped
 from ..core.edges import Edges, starts_of
 from ..core.formulas import formula, numbers
 from ..spectral.gaps import fixed_scale
 from .tables import Tables, split_rows, vertex_type
-
-Element = TypeVar("Element", bound=np.generic)
 
 
 @formula
@@ -145,6 +142,12 @@ def _pieces(
 
 
 @formula
+def _shifts(row: Longs, start: Longs, *, offsets: Longs) -> Longs:
+    """From where a row's samples will start to where they were drawn."""
+    return offsets[row] - start
+
+
+@formula
 def _rearranged(sample: Longs, place: Ints, *, shift: Longs, drawn: Ints) -> Ints:
     return drawn.take(sample + shift.take(place))
 
@@ -165,11 +168,11 @@ def draw(layer: Layer, samples: Floats, seed: int, number: int) -> Tables:
 
     weight, key = _sort_keys(ops, rows, layer.sides, total=layer.total, pieces=pieces, count=count, part=part)
     order = xp.argsort(weight, kind="stable")
-    order = order[xp.argsort(key[order], kind="stable")]
-    rows, weight, key = rows[order], weight[order], key[order]
-    row_starts, sample_starts = starts_of(ops, pieces[rows]), starts_of(ops, size[rows])
+    order = ops.take(order, xp.argsort(ops.take(key, order), kind="stable"))
+    rows, weight, key = ops.take(rows, order), ops.take(weight, order), ops.take(key, order)
+    row_starts, sample_starts = (starts_of(ops, ops.take(sizes, rows)) for sizes in (pieces, size))
     sections = xp.searchsorted(key, xp.arange(0, 2 * parts + 1 << 8, 1 << 8))
-    first_rows, first_samples = row_starts[sections], sample_starts[sections]
+    first_rows, first_samples = ops.take(row_starts, sections), ops.take(sample_starts, sections)
     spans = member_starts[:-1], member_starts[1:], first_rows[:-1:2], first_rows[1::2], first_rows[2::2]
 
     place = ops.expand_rows(row_starts, int(row_starts[-1]))
@@ -177,7 +180,8 @@ def draw(layer: Layer, samples: Floats, seed: int, number: int) -> Tables:
         ops, place, layer.sides, rows=rows, count=count, weight=weight
     )
     place = ops.expand_rows(sample_starts, len(drawn))
-    ends = _rearranged(ops, numbers(len(drawn)), place, shift=offsets[rows] - sample_starts[:-1], drawn=drawn)
-    names = layer.names
+    shift = _shifts(ops, rows, sample_starts[:-1], offsets=offsets)
+    ends = _rearranged(ops, numbers(len(drawn)), place, shift=shift, drawn=drawn)
+    names = partial(ops.take, layer.names)
     parts_table = xp.stack([*spans, first_samples[:-1:2]], axis=1)
-    return Tables(parts_table, names[members], names[vertex], piece_count, piece_weight, names[ends])
+    return Tables(parts_table, names(members), names(vertex), piece_count, piece_weight, names(ends))

@@ -5,6 +5,7 @@ largest weight, so they are sampled with the first component that holds both the
 leaves over is stored: at once by "sparse-cut", and after further rounds by "expander".
 """
 
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -14,13 +15,14 @@ from ..arrays import Count, Flags, Floats, Ints, Longs, Real
 from ..backend import Array
 from ..connectivity.expanders import Search, below_conductance, certificates, clusters
 from ..connectivity.sweeps import Piece, Sweep
-from ..core.edges import Edges, narrow
+from ..core.edges import Edges
 from ..core.formulas import formula
 from ..spectral.gaps import Chance, Gap, symmetrise
 from .layers import Layer
 from .tables import PART_BYTES, Prices, row_bytes
 
 PHI = 0.05  # The conductance of the expanders.
+CHECK_EVERY = 4  # Classes, between two looks at whether any later one can have a layer.
 SPECTRAL_SHARE = 0.02  # Of δ, for the chance that a Lanczos certificate is wrong.
 
 
@@ -81,8 +83,8 @@ class Demand(NamedTuple):
 
     def _is_sparse(self, piece: Piece, sweep: Sweep, gap: Gap) -> tuple[Flags, Count]:
         ops = piece.graph.ops
-        least = self.least[piece.vertices[:1]][0]  # A piece lies inside one strong component.
-        needs = ops.total(self.factor[piece.vertices]), gap.estimate, piece.degree.min()
+        least = ops.take(self.least, piece.vertices[:1])[0]  # A piece lies inside one strong component.
+        needs = ops.total(ops.take(self.factor, piece.vertices)), gap.estimate, piece.degree.min()
         prices = self.prices.edge, self.sides * self.prices.vertex
         return _sparse_or_cheap(ops, sweep.cut, sweep.size, sweep.volume, least, *needs, *prices)
 
@@ -127,7 +129,7 @@ def _worthwhile(layer: Layer, rate: Floats, prices: Prices, keep: Flags) -> tupl
             dear, count = _dear_rows(ops, samples, layer.degree, prices.vertex, prices.edge)
         if int(count):
             kept = layer.avoiding(dear)
-            narrow(ops, keep, kept)
+            ops.narrow(keep, keep, kept)
             layer = layer.select(kept)
             samples = _samples(ops, rate, layer.heaviest(), layer.degree)
     return layer, samples
@@ -142,15 +144,16 @@ def _write_cluster(
 
 
 def _best_layer(
-    left: Edges, heavy: Flags | None, demand: Demand, chances: Iterator[Chance]
+    left: Edges, top: float, heavy: Flags | None, demand: Demand, chances: Iterator[Chance]
 ) -> tuple[Layer, Floats, Flags]:
-    """The layer, its samples and its edges. If only a few `heavy` vertices can be in it, they are taken alone."""
-    ops, xp, top = left.ops, left.xp, left.heaviest()
+    """The layer, its samples and its edges, given the `top` weight. If only a few `heavy` vertices can be in
+    it, they are taken alone."""
+    ops, xp = left.ops, left.xp
     core, names, taken = left, None, None
     if heavy is not None:
         names, taken = xp.flatnonzero(heavy), left.within(heavy.astype(np.int32) - 1)
         core = left.renumbered(taken, heavy)
-        demand = demand._replace(factor=demand.factor[names], least=demand.least[names])
+        demand = demand._replace(factor=ops.take(demand.factor, names), least=ops.take(demand.least, names))
     part, parts, rate = xp.full(core.n, -1, np.int32), 0, xp.zeros(core.n)
     for cluster in clusters(symmetrise(core, top), demand.search(), chances):
         if cluster.expansion > 0:
@@ -162,12 +165,12 @@ def _best_layer(
     layer, samples = _worthwhile(layer, rate, demand.prices, inside)
     if taken is None:
         return layer, samples, inside
-    narrow(ops, taken, inside)
+    ops.narrow(taken, taken, inside)
     return layer, samples, taken
 
 
 @formula
-def _reaching(degree: Floats, least: Floats, unit: float) -> tuple[Flags, Count]:
+def _reaching(degree: Floats, least: Floats, unit: Real) -> tuple[Flags, Count]:
     reaches = degree >= least * unit
     return reaches, np.count_nonzero(reaches)
 
@@ -182,15 +185,17 @@ def _lighter(done: Flags, weight: Floats, floor: float) -> Flags:
     return ~done & (weight <= floor)
 
 
-def _heavy_vertices(left: Edges, least: Floats) -> tuple[Flags, int] | None:
-    """The vertices that can be in a layer of the heaviest edges, and their number. None if no layer of
-    lighter edges can follow either."""
-    heavy, count = _reaching(left.ops, left.reweighted(None).degrees(), least, 1.0)
-    if int(count) <= 2:
-        return None
-    if left.weight is not None:
-        heavy, count = _reaching(left.ops, left.degrees(), least, left.heaviest())
-    return heavy, int(count)
+def _heavy_vertices(left: Edges, least: Floats) -> tuple[Flags, int, float]:
+    """The vertices that can be in a layer of the heaviest edges, their number, and the top weight."""
+    top = 1.0 if left.weight is None else left.weight.max()
+    heavy, count = _reaching(left.ops, left.degrees(), least, top)
+    host_count, host_top = left.ops.download_all(count, top)
+    return heavy, int(host_count), float(host_top)
+
+
+def _is_too_sparse(left: Edges, least: Floats) -> bool:
+    """Whether no class of these edges can have a layer. With unit weights, the only class shows that."""
+    return left.weight is not None and _heavy_vertices(left.reweighted(None), least)[1] <= 2
 
 
 def proven_layers(
@@ -203,14 +208,18 @@ def proven_layers(
     ops, demand = edges.ops, Demand.of(edges, factor, method)
     chances = certificates(seed, SPECTRAL_SHARE * delta)
     left, waiting, floor = edges.select(open_edges), open_edges.copy(), 0.0
-    while left.m and (found := _heavy_vertices(left, demand.least)):
-        heavy, count = found
-        floor = floor or left.heaviest() / 2
+    for turn in itertools.count():
+        if not left.m or (turn % CHECK_EVERY == 0 and _is_too_sparse(left, demand.least)):
+            return
+        heavy, count, top = _heavy_vertices(left, demand.least)
+        floor = floor or top / 2
         done, goes_on = ops.xp.zeros(left.m, bool), False
         if count > 2:
-            layer, samples, done = _best_layer(left, heavy if 2 * count < left.n else None, demand, chances)
+            layer, samples, done = _best_layer(
+                left, top, heavy if 2 * count < left.n else None, demand, chances
+            )
             if layer.edges.m:
-                open_edges[waiting] = ~done
+                ops.narrow(open_edges, waiting, ~done)
                 yield layer, samples
                 goes_on = method == "expander" and int(_count_open(ops, done, left.weight_or_one, floor)) > 0
             del layer
@@ -220,5 +229,5 @@ def proven_layers(
             return
         else:  # The rest of this class stays open, to be stored.
             staying, floor = _lighter(ops, done, left.weight, floor), 0.0
-        narrow(ops, waiting, staying)
+        ops.narrow(waiting, waiting, staying)
         left = left.select(staying)

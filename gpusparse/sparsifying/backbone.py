@@ -30,7 +30,8 @@ def _cover(ops: Backend, arcs: Arcs, others: Arcs, taken: Flags) -> None:
 def _cycles(ops: Backend, arcs: Arcs) -> tuple[Ints, int]:
     """The strong components of a few arcs, found on the host, and numbered alike on every backend."""
     host = backends.host("numba", len(arcs.rank)) if ops.NAME == "cuda" else ops
-    indptr, indices, _ = host.merge_edges(ops.download(arcs.tails), ops.download(arcs.heads), None, arcs.n)
+    tails, heads = ops.download_all(arcs.tails, arcs.heads)
+    indptr, indices, _ = host.merge_edges(tails, heads, None, arcs.n)
     component, count = backends.sequential(host).strong_components(indptr, indices)
     last = host.max_by_key(component, np.arange(arcs.n), count).astype(np.int32)
     return ops.upload(numbered(host, last[component])[0]), count
@@ -66,7 +67,7 @@ def connect_strongly(edges: Edges, arcs: Arcs, taken: Flags) -> None:
         root = ops.join_components(arcs.n, arcs.tails, arcs.heads)
         roots = xp.flatnonzero(ops.sum_by_key(root, None, arcs.n) > 1)
         cost = xp.where(taken[arcs.rank & NUMBER], 1e-9, 2 - arcs.rank / 2.0**63)
-        chosen = _trees(arcs.n, *map(ops.download, (arcs.tails, arcs.heads, cost, roots)))
+        chosen = _trees(arcs.n, *ops.download_all(arcs.tails, arcs.heads, cost, roots))
         taken[arcs.rank[ops.upload(chosen)] & NUMBER] = True
 
 
@@ -95,4 +96,4 @@ def backbone(pilot: Pilot) -> Ints:
         _cover(ops, between, arcs, taken)
         del arcs
         take_best_forest(ops, between.contracted(ops, *weak_components(edges.select(taken))), taken)
-    return pilot.numbers[ops.xp.flatnonzero(taken)]
+    return ops.take(pilot.numbers, ops.xp.flatnonzero(taken))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import progress
-from ..arrays import Bytes, Count, Flags, Floats, Ints, Longs, Singles
+from ..arrays import Bytes, Count, Flags, Floats, Ints, Singles
 from ..core.edges import Edges, Reserve
 from ..core.formulas import formula
 from ..core.grading import FORCED, Importance, Lottery, count_grades
@@ -27,11 +27,9 @@ def reserve(edges: Edges, budget: int) -> Reserve:
 class Forced(NamedTuple):
     """The numbers of the edges that are kept whatever the seed."""
 
-    backbone: Ints | Longs
-    exact: (
-        Ints | Longs
-    )  # The arcs between strong components, if they are few. Their weights stay as they are.
-    loops: Ints | Longs
+    backbone: Ints
+    exact: Ints  # The arcs between strong components, if they are few. Their weights stay as they are.
+    loops: Ints
     note: str | None
 
 
@@ -65,7 +63,9 @@ def forced_edges(
             "Volumes and conductances lack their weight."
         )
     exact = pilot.one_way if 4 * len(pilot.one_way) <= room - count else pilot.one_way[:0]
-    return Forced(spine, pilot.numbers[exact], edges.xp.concatenate([vital, spare[:count]]), note)
+    return Forced(
+        spine, edges.ops.take(pilot.numbers, exact), edges.xp.concatenate([vital, spare[:count]]), note
+    )
 
 
 class Drawn(NamedTuple):
@@ -80,6 +80,11 @@ class Drawn(NamedTuple):
 @formula
 def _count_active(out: Floats, into: Floats) -> Count:
     return np.count_nonzero((out > 0) | (into > 0))
+
+
+@formula
+def _write_grades(number: Ints, new: Bytes | int, *, grade: Bytes) -> None:
+    grade[number] = new
 
 
 def _draw(edges: Edges, budget: int, seed: int, unbiased: bool) -> Drawn:
@@ -98,17 +103,17 @@ def _draw(edges: Edges, budget: int, seed: int, unbiased: bool) -> Drawn:
     progress.report("Sampling edges")
     grade = ops.grade_edges(*edges.csr, importance)
     del importance
-    own_grade = grade[forced.backbone]
+    own_grade = ops.take(grade, forced.backbone)
     kinds = forced.backbone, forced.exact, forced.loops
     for numbers in kinds:
-        grade[numbers] = FORCED
+        _write_grades(ops, numbers, FORCED, grade=grade)
     lottery = Lottery.of_size(count_grades(edges, grade), budget)
     sample, kept = lottery.draw(edges, grade, grouping.place, seed)
-    spine, exact, loops = (ops.xp.searchsorted(kept, numbers) for numbers in kinds)
-    grade = grade[kept]
+    spine, exact, loops = (ops.xp.searchsorted(kept, numbers).astype(np.int32) for numbers in kinds)
+    grade = ops.take(grade, kept)
     del kept
     weight = lottery.unbiased(sample, grade)
-    grade[spine] = own_grade
+    _write_grades(ops, spine, own_grade, grade=grade)
     targets = Targets(out, into, active, grouping.group, pairs)
     return Drawn(sample, weight, grade, lottery, Forced(spine, exact, loops, forced.note), targets)
 
@@ -127,7 +132,8 @@ def _weigh(drawn: Drawn, match_degrees: bool) -> Floats:
         return weight
     flex, give = _freedom(sample.ops, grade, chances=lottery.chances(sample.ops))
     floor = sample.weights() / 8
-    flex[forced.exact] = give[forced.exact] = 0.0
+    if len(forced.exact):
+        flex[forced.exact] = give[forced.exact] = 0.0
     if not len(forced.loops):
         return match(sample.reweighted(weight), Freedom(flex, give, floor), targets)
     crossing = sample.within()

@@ -70,7 +70,7 @@ def _landmarks(ops: Backend, points: Any, count: int) -> Any:
     for more in (count // 4, count // 4):
         running = xp.cumsum(ops.nearest_centres(points, centres)[1], dtype=np.int64)
         marks = _midpoints(ops, numbers(more), more, running[-1])
-        centres = xp.concatenate([centres, points[xp.searchsorted(running, marks)]])
+        centres = xp.concatenate([centres, ops.take(points, xp.searchsorted(running, marks))])
     return centres
 
 
@@ -84,13 +84,14 @@ def group_vertices(ops: Backend, points: Any, active: Any, landmarks: int, group
     """Each vertex joins its nearest landmark. Ward's hierarchy of those gives the order and the groups."""
     from scipy.cluster import hierarchy
 
-    centres = _landmarks(ops, points[active[:: 1 + len(active) // 2**13]], landmarks)
+    centres = _landmarks(ops, ops.take(points, active[:: 1 + len(active) // 2**13]), landmarks)
     cell = ops.nearest_centres(points, centres)[0]
-    sizes = ops.sum_by_key(cell[active], None, len(centres))
-    tree = hierarchy.linkage(ops.download(centres).astype(np.float64), "ward")
+    centres, sizes = ops.download_all(centres, ops.sum_by_key(ops.take(cell, active), None, len(centres)))
+    tree = hierarchy.linkage(centres.astype(np.float64), "ward")
     order = hierarchy.leaves_list(tree)
     group = hierarchy.fcluster(tree, _natural_count(tree[::-1, 2], groups), "maxclust") - 1
-    sizes = ops.download(sizes)[order]
+    sizes = sizes[order]
     place = np.empty(len(order), np.uint8)
     place[order] = np.minimum((np.cumsum(sizes) - sizes / 2) * 256 // sizes.sum(), 255)
-    return Grouping(ops.upload(place)[cell], ops.upload(group.astype(np.uint8))[cell], int(group.max()) + 1)
+    places, groups_of = (ops.take(ops.upload(of_cells), cell) for of_cells in (place, group.astype(np.uint8)))
+    return Grouping(places, groups_of, int(group.max()) + 1)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..backend import Purpose
 from ..connectivity.components import Arcs, strong_components, take_best_forest
-from ..core.edges import Edges, narrow
+from ..core.edges import Edges
 from ..core.grading import SCORES, Lottery, count_grades, grades_of
 from ..spectral.laplacians import Frame
 from .backbone import connect_strongly
@@ -73,7 +73,7 @@ class Sampler:
             boosts[side] = xp.clip(boosts[side] * change, 1 / REACH, REACH)
             boosts[1 - side] = boosts[1 - side] if edges.directed else boosts[side]
             kept = luck < boosts[0][tails] * boosts[1][heads]
-        narrow(edges.ops, marks, kept)
+        edges.ops.narrow(marks, marks, kept)
         return marks
 
     def _connect(self, taken: Any) -> None:

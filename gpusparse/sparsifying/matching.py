@@ -12,6 +12,8 @@ from ..core.formulas import formula
 PAIRED_PASSES = 5, 25  # At least and at most.
 PASSES, ROUNDS = 5, 40
 WORK = 6_000_000  # Edges times passes, beyond which no third round is begun.
+TOLERANCE = 1e-3  # Of each vertex's total.
+STALLED = 0.85  # A round that leaves more than this share of the summed errors has stalled.
 LEAST_FLEX = (1e-6, 1e-4, 1e-2, 1e-1, 1.0)  # Sure edges move only when the others have stopped helping.
 
 
@@ -93,12 +95,12 @@ def match(sample: Edges, freedom: Freedom, targets: Targets) -> Floats:
     stalls, missing = 0, np.inf
     for _ in range(min(max(WORK // (PASSES * sample.m + 1), 2), ROUNDS)):
         weight[:], held = ops.match_totals(weight, flex, floor, vertices, PASSES)
-        error, worst = _relative_errors(ops, held, wanted)
-        now = float(ops.total(error))
-        if float(worst) <= 1e-3:
+        errors, largest = _relative_errors(ops, held, wanted)
+        worst, now = map(float, ops.download_all(largest, ops.total(errors)))
+        if worst <= TOLERANCE:
             break
-        if now > 0.85 * missing:
-            stalls = min(stalls + 1, len(LEAST_FLEX) - 1)
+        if now > STALLED * missing and stalls < len(LEAST_FLEX) - 1:
+            stalls += 1
             flex[:] = _loosened(ops, flex, give, LEAST_FLEX[stalls])
         missing = now
     return weight

@@ -62,13 +62,13 @@ def draw_pilot(edges: Edges, importance: Importance, active: int, budget: int) -
     component, count = strong_components(sample)
     one_way = xp.empty(0, np.int64)
     if count <= edges.n - active + 1:  # All active vertices are in one component.
-        own = drawn_as = grade[numbers]
+        own = drawn_as = ops.take(grade, numbers)
     else:
         listed = _crosses(ops, grade, edges.within(component))
         listed[numbers] = True
         sample, numbers = edges.select(listed), xp.flatnonzero(listed).astype(np.int32)
         del listed
-        own = grade[numbers]
+        own = ops.take(grade, numbers)
         drawn_as = _forced_between(ops, own, sample.within(component))
         if edges.directed:
             one_way = _one_way(sample, component, count)

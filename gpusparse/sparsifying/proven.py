@@ -8,6 +8,7 @@ from .. import progress
 from ..backend import Array, Purpose
 from ..connectivity.strengths import lower_bounds
 from ..core.edges import Edges, Reserve
+from ..core.formulas import count_set
 from ..flows.balancing import component_balance
 from .result import Recipe
 
@@ -78,4 +79,4 @@ def sparsify_proven(edges: Edges, epsilon: float, beta: float | None, seed: int)
     )
     if expected == m == len(kept):
         return edges, recipe
-    return sample.reweighted(None if bool((weight == 1).all()) else weight), recipe
+    return sample.reweighted(weight if int(count_set(ops, weight != 1)) else None), recipe

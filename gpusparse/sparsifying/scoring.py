@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Longs, Real, Shorts
+from ..arrays import Flags, Floats, Ints, Longs, Real, Shorts
 from ..core.edges import Edges
 from ..core.formulas import formula, numbers
 from ..core.grading import Importance
@@ -69,6 +69,13 @@ def _scarcity(pilot: Edges, near: Ints, far: Ints, own: Floats, onward: Floats) 
     return _overstatement(ops, own, fed, ops.total(own), ops.total(fed))
 
 
+@formula
+def _degrees(out: Floats, into: Floats) -> tuple[Floats, Flags]:
+    """And which are positive."""
+    degree = out + into
+    return degree, degree > 0
+
+
 class Shape(NamedTuple):
     points: Shorts
     active: Ints  # The vertices that have an edge.
@@ -79,8 +86,8 @@ class Shape(NamedTuple):
 def _shape_of(pilot: Edges, m: int) -> Shape:
     """What the pilot of a graph with m edges shows of each vertex."""
     out, into = pilot.totals()
-    degree = out + into
-    active = pilot.xp.flatnonzero(degree).astype(np.int32)
+    degree, is_active = _degrees(pilot.ops, out, into)
+    active = pilot.xp.flatnonzero(is_active).astype(np.int32)
     scarcity: tuple[Floats | float, Floats | float] = 1.0, 1.0
     if pilot.directed and pilot.m >= min(THIN * len(active), m / 4):
         tails, heads = pilot.tails(), pilot.indices
@@ -110,8 +117,8 @@ def _pull(pilot: Edges, points: Shorts, leaving: Floats, entering: Floats) -> fl
     tails, heads, weight = pilot.tails()[probed].copy(), pilot.indices[probed], pilot.weight[probed]
     scores, heaviest = _scores(ops, weight, tails, heads, leaving=leaving, entering=entering)
     distances = _weighted_distances(ops, weight, ops.squared_distances(points, tails, heads), heaviest)
-    explained, apart = ops.total(scores), ops.total(distances)
-    return min(DISTANCE_SHARE * float(explained) / max(float(apart), 1.0) / float(heaviest), 1 / TINY)
+    explained, apart, unit = map(float, ops.download_all(ops.total(scores), ops.total(distances), heaviest))
+    return min(DISTANCE_SHARE * explained / max(apart, 1.0) / unit, 1 / TINY)
 
 
 @formula

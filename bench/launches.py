@@ -1,0 +1,166 @@
+"""Count, on the simulator, what a GPU's speed depends on: `python -m bench launches`. Nothing here is a GPU time.
+
+Each measurement is a process of its own, which prints JSON.
+"""
+
+import json
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+import gpusparse as gs
+from tests.simulator import build, device
+
+from .harness import in_fresh_process, row, table, verdict
+
+N, M = 1000, 100_000
+WEIGHTS = "unit", "uniform"
+MOST_PROGRAMS, MOST_NVRTC_SECONDS = 80, 29
+HOTTEST_SHARE, LEAST_USED = 0.01, 0.5
+# The kernels that read the edges in their order. The others follow lists of edges, or read none.
+IN_ORDER = {
+    *("count_cuts", "weigh_cuts", "weigh_few_cuts", "shrink_weights", "multiply", "anneal", "climb"),
+    *(
+        "expand_rows",
+        "mark_within",
+        "pack_flags",
+        "gather_edges",
+        "list_leaving",
+        "hook_lowest",
+        "hook_roots",
+        "reduce_by_key",
+    ),
+    *("grade_edges", "smooth_points", "sum_shares", "pass_marks", "scale_weights"),
+    *("sum_rows", "lanczos_step", "sum_degrees"),
+}
+
+
+class Job(NamedTuple):
+    work: Callable[[gs.Graph], object]
+    launches: int | None = None  # The targets.
+    waits: int | None = None
+
+
+JOBS = {
+    "cut_values, 1,024 cuts": Job(lambda g: gs.cut_values(g, gs.Cuts.random(g, 1024))),
+    "sparsify(keep=0.1)": Job(lambda g: gs.sparsify(g, keep=0.1), 250, 30),
+    "sketch, budget": Job(lambda g: gs.sketch(g, nbytes=max(g.m // 2, 45 * g.n)), 1000, 100),
+    "sketch, proven": Job(lambda g: gs.sketch(g, 0.5, beta=1), 1000, 100),
+    "max_cut, 32 replicas, 40 sweeps": Job(lambda g: gs.max_cut(g, 32, 40), 150, 20),
+    "improve_cuts, 8 cuts": Job(lambda g: gs.improve_cuts(g, gs.Cuts.random(g, 8)), 300, 20),
+}
+
+
+def planted(scale: int, weights: str) -> gs.Graph:
+    return gs.generators.planted_clusters(scale * N, scale * M, 4, weights=weights, backend="numpy").to(
+        "cuda"
+    )
+
+
+def count(scale: str, weights: str) -> dict[str, dict[str, int]]:
+    g = planted(int(scale), weights)
+    return {name: device.measure(lambda job=job: job.work(g)).counts._asdict() for name, job in JOBS.items()}
+
+
+def profile(weights: str) -> dict[str, dict[str, int]]:
+    g = planted(1, weights)
+    with device.settings(profile=True, long_bytes=M // 10):
+        report = device.measure(lambda: [job.work(g) for job in JOBS.values()]).report
+    return {name: counts._asdict() for name, counts in report.kernels.items()}
+
+
+def first_use(weights: str) -> tuple[int, float]:
+    """The programs that all jobs compile, and NVRTC's CPU seconds for them."""
+    from cupy.cuda import compiler
+
+    compile_program, seconds = compiler._NVRTCProgram.compile, []
+
+    def timed(*args: object, **options: object) -> object:
+        start = time.process_time()
+        result = compile_program(*args, **options)
+        seconds.append(time.process_time() - start)
+        return result
+
+    compiler._NVRTCProgram.compile = timed
+    count("1", weights)
+    return device.counts().programs, sum(seconds)
+
+
+def simulated(measurement: Callable[..., object], *args: object, **env: str) -> object:
+    return json.loads(
+        in_fresh_process("bench.launches", measurement.__name__, *args, env=build.environment() | env)
+    )
+
+
+def report_counts() -> None:
+    title = f"Launches, with the calls of Thrust and CUB, and waits; n {N:,}, m {M:,}, and ten times both"
+    table(title, "call", "weights", "launches", "at 10×", "waits", "at 10×")
+    for weights in WEIGHTS:
+        small, large = (simulated(count, scale, weights) for scale in (1, 10))
+        for name, job in JOBS.items():
+            launches = [found[name]["launches"] + found[name]["library_calls"] for found in (small, large)]
+            row(
+                name,
+                weights,
+                verdict(f"launches of {name}, {weights}", launches[0], job.launches, True, ""),
+                f"{launches[1]:,}",
+                verdict(f"waits of {name}, {weights}", small[name]["waits"], job.waits, True, ""),
+                large[name]["waits"],
+            )
+
+
+def report_kernels() -> None:
+    columns = "bytes used", "of long arrays alone", "atomics on one address, of the edges"
+    table(
+        "Kernels of those calls that read the edges in order, or use atomics", "kernel", "weights", *columns
+    )
+    for weights in WEIGHTS:
+        for name, fields in simulated(profile, weights).items():
+            counts = device.KernelCounts(**fields)
+            if name not in IN_ORDER and counts.hottest < M * HOTTEST_SHARE / 20:
+                continue
+            used = 100 * counts.bytes_used / counts.bytes_fetched
+            hottest = 100 * counts.hottest / M
+            row(
+                name,
+                weights,
+                verdict(
+                    f"bytes used by {name}", used, 100 * LEAST_USED if name in IN_ORDER else None, unit="%"
+                ),
+                f"{counts.long_bytes_used / counts.long_bytes_fetched:.0%}"
+                if counts.long_bytes_fetched
+                else "",
+                verdict(f"atomics of {name}", hottest, 100 * HOTTEST_SHARE, True, "%"),
+            )
+
+
+def report_first_use() -> None:
+    table(
+        "The first use of all those calls, with an empty cache", "weights", "programs", "NVRTC, CPU seconds"
+    )
+    for weights in WEIGHTS:
+        with tempfile.TemporaryDirectory() as cache:
+            programs, seconds = simulated(first_use, weights, CUPY_CACHE_DIR=cache)
+        row(
+            weights,
+            verdict("programs", programs, MOST_PROGRAMS, True, ""),
+            verdict("NVRTC", seconds, MOST_NVRTC_SECONDS, True, ""),
+        )
+
+
+def run() -> None:
+    if reason := build.obstacle():
+        print(f"\nLaunches are not counted, since the simulator cannot be built: {reason}")
+        return
+    build.build()
+    report_counts()
+    report_kernels()
+    report_first_use()
+
+
+if __name__ == "__main__":
+    print(
+        json.dumps({"count": count, "profile": profile, "first_use": first_use}[sys.argv[1]](*sys.argv[2:]))
+    )
