@@ -2,7 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint bench
+NATIVE = kernels_cuda/*.cu kernels_cuda/*.cuh tests/simulator/native/*
+
+.PHONY: demo test test-cuda lint bench
 
 demo: $(VENV)/.base
 	$(BIN)/gpusparse demo
@@ -10,9 +12,13 @@ demo: $(VENV)/.base
 test: $(VENV)/.test
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
 
+test-cuda: $(VENV)/.simulator
+	OMP_NUM_THREADS=1 $(BIN)/python -m tests.simulator pytest -q -n auto --dist worksteal -m gpu
+
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/mypy
+	$(BIN)/clang-format --dry-run --Werror $(NATIVE)
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m bench
@@ -24,6 +30,6 @@ $(VENV)/.base: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q -e .
 	touch $@
 
-$(VENV)/.test $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/pip
+$(VENV)/.test $(VENV)/.simulator $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q -e ".[$*]"
 	touch $@

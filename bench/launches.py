@@ -71,8 +71,14 @@ def profile(weights: str) -> dict[str, dict[str, int]]:
     return {name: counts._asdict() for name, counts in report.kernels.items()}
 
 
+def programs(weights: str) -> int:
+    """How many all jobs load."""
+    count("1", weights)
+    return device.counts().programs
+
+
 def first_use(weights: str) -> tuple[int, float]:
-    """The programs that all jobs compile, and NVRTC's CPU seconds for them."""
+    """The same, and NVRTC's CPU seconds for them."""
     from cupy.cuda import compiler
 
     compile_program, seconds = compiler._NVRTCProgram.compile, []
@@ -84,8 +90,7 @@ def first_use(weights: str) -> tuple[int, float]:
         return result
 
     compiler._NVRTCProgram.compile = timed
-    count("1", weights)
-    return device.counts().programs, sum(seconds)
+    return programs(weights), sum(seconds)
 
 
 def simulated(measurement: Callable[..., object], *args: object, **env: str) -> object:
@@ -142,10 +147,10 @@ def report_first_use() -> None:
     )
     for weights in WEIGHTS:
         with tempfile.TemporaryDirectory() as cache:
-            programs, seconds = simulated(first_use, weights, CUPY_CACHE_DIR=cache)
+            loaded, seconds = simulated(first_use, weights, CUPY_CACHE_DIR=cache)
         row(
             weights,
-            verdict("programs", programs, MOST_PROGRAMS, True, ""),
+            verdict("programs", loaded, MOST_PROGRAMS, True, ""),
             verdict("NVRTC", seconds, MOST_NVRTC_SECONDS, True, ""),
         )
 
@@ -161,6 +166,5 @@ def run() -> None:
 
 
 if __name__ == "__main__":
-    print(
-        json.dumps({"count": count, "profile": profile, "first_use": first_use}[sys.argv[1]](*sys.argv[2:]))
-    )
+    measurements = {each.__name__: each for each in (count, profile, programs, first_use)}
+    print(json.dumps(measurements[sys.argv[1]](*sys.argv[2:])))

@@ -82,7 +82,8 @@ __device__ __forceinline__ Number block_reduce(Number value, Join join) {
     for (int gap = 16; gap; gap /= 2) value = join(value, __shfl_down_sync(WARP, value, gap));
     if (threadIdx.x % 32 == 0) of_warps[threadIdx.x / 32] = value;
     __syncthreads();
-    for (int warp = 1; threadIdx.x == 0 && warp < blockDim.x / 32; ++warp) value = join(value, of_warps[warp]);
+    for (int warp = 1; threadIdx.x == 0 && warp < blockDim.x / 32; ++warp)
+        value = join(value, of_warps[warp]);
     __syncthreads();
     return value;
 }

@@ -60,12 +60,14 @@ extern "C" __global__ void __launch_bounds__(THREADS)
     add_by_row(Tile(m), indptr, n, degree, [&](i64 entry, int) { return units_of(weight, entry); });
 }
 
-// One round. A block removes those of its vertices that are below their limit, and takes their edges from their
-// neighbours. It may or may not see what other blocks take meanwhile: the rounds end in the same core.
+// One round. A block removes those of its vertices that are below their limit, and takes their edges from
+// their neighbours. It may or may not see what other blocks take meanwhile: the rounds end in the same core.
 extern "C" __global__ void __launch_bounds__(THREADS) peel_round(
     const i64* indptr, i64 n, const int* neighbor, const float* weight, const double* limit, i64* degree,
     bool* removed, bool* any_removed) {
-    enum { TRIES = 8 };  // The table may fill up. A vertex that loses many edges is likely to be in it by then.
+    enum {
+        TRIES = 8
+    };  // The table may fill up. A vertex that loses many edges is likely to be in it by then.
     __shared__ KeyTable<1> losses;
     i64 vertex = thread_number();
     bool falls = vertex < n && !removed[vertex] &&
@@ -96,10 +98,11 @@ __device__ __forceinline__ int kind_of(int step) {
     return later < 0 ? step % 3 : later < 3 ? BID_AT_TAIL + later : TAKE_AT_HEAD;
 }
 
-// `bids` has the best at each tail, then at each head, and starts as 0. Several steps need a grid of one block.
+// `bids` has the best at each tail, then at each head, and starts as 0. Several steps need a grid of one
+// block.
 extern "C" __global__ void __launch_bounds__(MOST_THREADS, 1) cover_vertices(
-    const int* tails, const int* heads, const i64* rank, i64 m, i64 n, bool* has_out, bool* has_in, bool* taken,
-    i64* bids, int first_step, int last_step) {
+    const int* tails, const int* heads, const i64* rank, i64 m, i64 n, bool* has_out, bool* has_in,
+    bool* taken, i64* bids, int first_step, int last_step) {
     for (int step = first_step; step < last_step; ++step) {
         int kind = kind_of(step);
         i64* best = kind == BID_AT_HEAD || kind == TAKE_AT_HEAD ? bids + n : bids;

@@ -25,13 +25,18 @@ __device__ __forceinline__ Word part_of(const Word* tile, u32 vertex) {
 }
 
 // The cuts that an edge crosses, in one logic instruction. `either` is all ones if both directions count.
-__device__ __forceinline__ u32 crossing(u32 from, u32 to, u32 either) { return (from ^ to) & (from | either); }
+__device__ __forceinline__ u32 crossing(u32 from, u32 to, u32 either) {
+    return (from ^ to) & (from | either);
+}
 
-struct Quarter { u32 word[4]; };  // Of a line: 128 cuts, which one thread loads at once.
+struct Quarter {
+    u32 word[4];
+};  // Of a line: 128 cuts, which one thread loads at once.
 
 // A partition has `depth` bit planes of n lines each.
 template <bool DEEP>
-__device__ __forceinline__ Quarter crossings(const uint4* tile, i64 n, int depth, u32 either, u32 tail, u32 head) {
+__device__ __forceinline__ Quarter
+crossings(const uint4* tile, i64 n, int depth, u32 either, u32 tail, u32 head) {
     Quarter crossed = {};
 #pragma unroll 1
     for (int plane = 0; plane < (DEEP ? depth : 1); ++plane, tile += n * (LANES / 4)) {
@@ -77,13 +82,15 @@ __device__ __forceinline__ void load_sixteen(const uint4* from, u32 (&to)[16]) {
 }
 
 // Add the counters of a warp's eight groups, still as bit planes; then those of the warps, cut by cut.
-__device__ __forceinline__ void write_counts(u32 (&low)[4][LOW], u32 (&high)[4][HIGH], u32 rest[4], double* out) {
+__device__ __forceinline__ void write_counts(
+    u32 (&low)[4][LOW], u32 (&high)[4][HIGH], u32 rest[4], double* out) {
     __shared__ u32 shared[PLANES][8 * LANES];
 #pragma unroll
     for (int w = 0; w < 4; ++w) {
         u32 planes[PLANES] = {};
 #pragma unroll
-        for (int p = 0; p < LOW + HIGH; ++p) planes[p] = p < LOW ? low[w][p % LOW] : high[w][(p + LOW) % HIGH];
+        for (int p = 0; p < LOW + HIGH; ++p)
+            planes[p] = p < LOW ? low[w][p % LOW] : high[w][(p + LOW) % HIGH];
         increment(planes, rest[w]);
 #pragma unroll
         for (int round = 0; round < 3; ++round) {
@@ -95,7 +102,8 @@ __device__ __forceinline__ void write_counts(u32 (&low)[4][LOW], u32 (&high)[4][
         }
 #pragma unroll
         for (int p = 0; p < PLANES; ++p)
-            if (threadIdx.x % 32 < 4) shared[p][threadIdx.x / 32 * LANES + 4 * (threadIdx.x % 4) + w] = planes[p];
+            if (threadIdx.x % 32 < 4)
+                shared[p][threadIdx.x / 32 * LANES + 4 * (threadIdx.x % 4) + w] = planes[p];
     }
     __syncthreads();
     for (int cut = threadIdx.x; cut < 512; cut += 256) {
@@ -113,7 +121,8 @@ __device__ __forceinline__ void count_edges(
     int depth, int mode, double* partial) {
     const uint4* tile = words + blockIdx.y * n * depth * (LANES / 4) + threadIdx.x % 4;
     u32 low[4][LOW] = {}, high[4][HIGH] = {}, either = mode == EITHER ? ~0u : 0u;
-    u32 first = blockIdx.x * steps * 64, whole = m / 16, stop = first + steps * 64 < whole ? first + steps * 64 : whole;
+    u32 first = blockIdx.x * steps * 64, whole = m / 16,
+        stop = first + steps * 64 < whole ? first + steps * 64 : whole;
 #pragma unroll 1
     for (u32 group = first + threadIdx.x / 4; group < stop; group += 64) {
         u32 tail[16], head[16];
@@ -121,13 +130,13 @@ __device__ __forceinline__ void count_edges(
         load_sixteen(heads + (u64)group * 4, head);
         if (WEIGHTED && weight) {
             uint4 bytes = __ldg((const uint4*)weight + group);
-            u32 bits[4] = {bytes.x >> blockIdx.z, bytes.y >> blockIdx.z, bytes.z >> blockIdx.z, bytes.w >> blockIdx.z};
+            u32 bits[4] = {
+                bytes.x >> blockIdx.z, bytes.y >> blockIdx.z, bytes.z >> blockIdx.z, bytes.w >> blockIdx.z};
 #pragma unroll
             for (int i = 0; i < 16; ++i) head[i] = bits[i / 4] >> 8 * (i % 4) & 1 ? head[i] : tail[i];
         }
-        Quarter carry = carry_save<LOW>(low, 0, [&](int i) {
-            return crossings<DEEP>(tile, n, depth, either, tail[i], head[i]);
-        });
+        Quarter carry = carry_save<LOW>(
+            low, 0, [&](int i) { return crossings<DEEP>(tile, n, depth, either, tail[i], head[i]); });
 #pragma unroll
         for (int w = 0; w < 4; ++w) increment(high[w], carry.word[w]);
     }
@@ -173,13 +182,16 @@ extern "C" __global__ void __launch_bounds__(256) weigh_cuts(
     int group = threadIdx.x / LANES, lane = threadIdx.x % LANES;
     const u32* tile = words + blockIdx.y * n * depth * LANES + lane;
     // A vertex is an edge from itself to itself, with one end's bits cleared or set.
-    u32 either = mode == LEAVING ? 0u : ~0u, kept = mode < INSIDE ? ~0u : 0u, set = mode == OUTSIDE ? ~0u : 0u;
+    u32 either = mode == LEAVING ? 0u : ~0u, kept = mode < INSIDE ? ~0u : 0u,
+        set = mode == OUTSIDE ? ~0u : 0u;
     double first = 0, second = 0;
     for (int step = 0; step < steps; ++step) {
-        u32 start = (blockIdx.x * steps + step) * 64 + 4 * group, tail[4], head[4], line[4] = {}, rows[4] = {};
+        u32 start = (blockIdx.x * steps + step) * 64 + 4 * group, tail[4], head[4], line[4] = {},
+            rows[4] = {};
         double subset = 0;
 #pragma unroll
-        for (int i = 0; i < 4; ++i) {  // Past the end the last edge is repeated, so that no branch splits the loads.
+        for (int i = 0; i < 4;
+             ++i) {  // Past the end the last edge is repeated, so that no branch splits the loads.
             u32 edge = start + i < m ? start + i : m - 1;
             tail[i] = tails ? tails[edge] : edge, head[i] = heads ? heads[edge] : edge;
             double own = weight[edge];
@@ -210,7 +222,8 @@ extern "C" __global__ void __launch_bounds__(256) weigh_cuts(
         }
         __syncthreads();
     }
-    double* out = partial + ((i64)blockIdx.x * gridDim.y + blockIdx.y) * 512 + 32 * group + lane / 4 * 8 + lane % 4;
+    double* out =
+        partial + ((i64)blockIdx.x * gridDim.y + blockIdx.y) * 512 + 32 * group + lane / 4 * 8 + lane % 4;
     out[0] = first;
     out[4] = second;
 }
@@ -240,29 +253,35 @@ extern "C" __global__ void __launch_bounds__(256) weigh_few_cuts(
     for (int cut = 0; cut < 8; ++cut) {
         if (8 * blockIdx.x + cut >= cuts) break;
         double sum = warp_sum(total[cut] + count[cut]);
-        if (threadIdx.x % 32 == 0) partial[(blockIdx.y * 8 + threadIdx.x / 32) * (i64)cuts + 8 * blockIdx.x + cut] = sum;
+        if (threadIdx.x % 32 == 0)
+            partial[(blockIdx.y * 8 + threadIdx.x / 32) * (i64)cuts + 8 * blockIdx.x + cut] = sum;
     }
 }
 
 // `outside[x][cut]` gets, for the cuts of tile y, a bit for each of the vertices 8x to 8x + 7.
-extern "C" __global__ void __launch_bounds__(512) group_vertices(const u32* words, i64 n, u32 flip, u8* outside) {
+extern "C" __global__ void __launch_bounds__(512)
+    group_vertices(const u32* words, i64 n, u32 flip, u8* outside) {
     u32 bits = 0;
     for (int i = 0; i < 8 && 8 * blockIdx.x + i < n; ++i)
-        bits |= ((words[(blockIdx.y * n + 8 * blockIdx.x + i) * LANES + threadIdx.x / 32] ^ flip) >> threadIdx.x % 32 & 1) << i;
+        bits |= ((words[(blockIdx.y * n + 8 * blockIdx.x + i) * LANES + threadIdx.x / 32] ^ flip) >>
+                     threadIdx.x % 32 &
+                 1)
+                << i;
     outside[((i64)blockIdx.x * gridDim.y + blockIdx.y) * 512 + threadIdx.x] = bits;
 }
 
 // Block (x, y) sums the rows 8x to 8x + 7 of a full matrix for the tiles 4y to 4y + 3. For eight columns at a
 // time, a table holds each row's 256 subset sums, so that one addition serves eight edges.
-extern "C" __global__ void __launch_bounds__(512) weigh_matrix(
-    const double* matrix, const u8* outside, int tiles, double* partial) {
+extern "C" __global__ void __launch_bounds__(512)
+    weigh_matrix(const double* matrix, const u8* outside, int tiles, double* partial) {
     __shared__ double table[8][256];
     i64 groups = gridDim.x, cuts = 512 * (i64)tiles, cut = 2048 * blockIdx.y + threadIdx.x;
     int row = threadIdx.x / 64, subset = threadIdx.x % 64;
     u32 inside[4];
     double total[4] = {};
 #pragma unroll
-    for (int k = 0; k < 4; ++k) inside[k] = cut + 512 * k < cuts ? 255 ^ outside[blockIdx.x * cuts + cut + 512 * k] : 0;
+    for (int k = 0; k < 4; ++k)
+        inside[k] = cut + 512 * k < cuts ? 255 ^ outside[blockIdx.x * cuts + cut + 512 * k] : 0;
     for (i64 group = 0; group < groups; ++group) {
         const double* entries = matrix + ((8 * blockIdx.x + row) * groups + group) * 8;
         double sum = 0;
@@ -287,8 +306,8 @@ extern "C" __global__ void __launch_bounds__(512) weigh_matrix(
         if (cut + 512 * k < cuts) partial[blockIdx.x * cuts + cut + 512 * k] = total[k];
 }
 
-// Add the rows of a matrix of partial sums to `total`, or raise it to their maxima. A block takes 32 columns, and
-// each of its warps every eighth row, always in the same order.
+// Add the rows of a matrix of partial sums to `total`, or raise it to their maxima. A block takes 32 columns,
+// and each of its warps every eighth row, always in the same order.
 extern "C" __global__ void __launch_bounds__(THREADS)
     fold_rows(const double* partial, i64 rows, i64 columns, int maxima, double* total) {
     __shared__ double of_warps[THREADS];

@@ -52,6 +52,6 @@ def apply(formula: Formula, count: int, operands: Mapping[str, Operand]) -> obje
         argument for each in formula.parameters for argument in _arguments(each, operands[each.name])
     ]
     blocks = min(-(-count // (THREADS * (ITEMS_A_THREAD if reduces else 1))), BLOCKS)
-    if count:
-        run(_kernel(formula), (blocks,), THREADS, np.int64(count), *arguments, *results)
+    if count or reduces:
+        run(_kernel(formula), (max(blocks, 1),), THREADS, np.int64(count), *arguments, *results)
     return results[0] if len(results) == 1 else results or None

@@ -50,8 +50,8 @@ enum { HALF = WIDTH / 2, TEAM = 8 };
 
 // Eight threads a vertex. They take four neighbours at a time, and each thread half a point, by one load.
 extern "C" __global__ void smooth_points(
-    const i64* indptr, i64 n, const int* neighbor, const i16* share, const i16* points, const Scaling* scaling,
-    i16* out) {
+    const i64* indptr, i64 n, const int* neighbor, const i16* share, const i16* points,
+    const Scaling* scaling, i16* out) {
     i64 vertex = min(thread_number() / TEAM, n - 1);
     int half = threadIdx.x % 2, sums[HALF] = {}, total = 0;
     auto add_point = [&](i64 other, int factor) {
@@ -60,7 +60,8 @@ extern "C" __global__ void smooth_points(
 #pragma unroll
         for (int i = 0; i < HALF; ++i) sums[i] += factor * (i16)(pairs[i / 2] >> 16 * (i % 2));
     };
-    for (i64 entry = indptr[vertex] + threadIdx.x % TEAM / 2, stop = indptr[vertex + 1]; entry < stop; entry += TEAM / 2) {
+    for (i64 entry = indptr[vertex] + threadIdx.x % TEAM / 2, stop = indptr[vertex + 1]; entry < stop;
+         entry += TEAM / 2) {
         int factor = share[entry];
         add_point(neighbor[entry], factor);
         total += factor;
@@ -100,13 +101,15 @@ extern "C" __global__ void nearest_centres(
     distance[vertex] = best >> 16;
 }
 
-// The squared distance along each edge of a tile, in shared memory. Two threads share an edge, so that one load
-// takes a head's point whole.
-__device__ __forceinline__ const int* distances_of(Tile tile, const int* tails, const int* indices, const i16* points) {
+// The squared distance along each edge of a tile, in shared memory. Two threads share an edge, so that one
+// load takes a head's point whole.
+__device__ __forceinline__ const int* distances_of(
+    Tile tile, const int* tails, const int* indices, const i16* points) {
     __shared__ int distances[TILE];
     for (int base = 0; base < tile.size; base += THREADS / 2) {
         int place = min(base + (int)threadIdx.x / 2, tile.size - 1), half = threadIdx.x % 2;
-        int own = half_distance(points + (i64)tails[place] * WIDTH, points + (i64)indices[tile.start + place] * WIDTH, half);
+        int own = half_distance(
+            points + (i64)tails[place] * WIDTH, points + (i64)indices[tile.start + place] * WIDTH, half);
         own += __shfl_xor_sync(WARP, own, 1);
         if (half == 0) distances[base + threadIdx.x / 2] = own;
     }

@@ -39,8 +39,8 @@ struct Sums {
     double held, loose;
 };
 
-// Each turn applies the step of the side before, and measures the next. Weights and steps alternate between two
-// halves of their arrays. Several turns in one launch need a grid of one block.
+// Each turn applies the step of the side before, and measures the next. Weights and steps alternate between
+// two halves of their arrays. Several turns in one launch need a grid of one block.
 extern "C" __global__ void __launch_bounds__(MOST_THREADS, 1) match_totals(
     const Side* sides, int side_count, i64 m, const double* flex, const double* floor, double* weights,
     double* steps, i64 width, double* totals, int first_turn, int last_turn) {
@@ -72,7 +72,8 @@ extern "C" __global__ void __launch_bounds__(MOST_THREADS, 1) match_totals(
         };
         auto settle = [&](i64 key, Sums sums) {
             totals[key] = sums.held;
-            steps[other_half * width + key] = sums.loose > 0 ? (side.target[key] - sums.held) / sums.loose : 0;
+            steps[other_half * width + key] =
+                sums.loose > 0 ? (side.target[key] - sums.held) / sums.loose : 0;
         };
 
         int team = side.team, member = threadIdx.x % team, teams = blockDim.x / team;

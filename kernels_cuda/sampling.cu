@@ -18,7 +18,8 @@ extern "C" __global__ void random_words(u64 first, i64 count, u64 seed, u64 stre
     if (i < count) out[i] = philox(first + i, seed, stream);
 }
 
-extern "C" __global__ void toss_coins(const double* probability, i64 count, u64 seed, u64 stream, bool* kept) {
+extern "C" __global__ void toss_coins(
+    const double* probability, i64 count, u64 seed, u64 stream, bool* kept) {
     i64 i = thread_number();
     if (i < count) kept[i] = philox(i, seed, stream) >> 1 < (u64)(probability[i] * 9223372036854775808.0);
 }
@@ -38,7 +39,8 @@ struct Cursors {
     i64 sums[2 * PLACES];
     u32 shares[32];
 
-    // Add each lane's share to its bucket, whose number has so many `bits`. Gives the sum that the lane found.
+    // Add each lane's share to its bucket, whose number has so many `bits`. Gives the sum that the lane
+    // found.
     __device__ i64 advance(int bucket, int bits, u32 share) {
         int lane = threadIdx.x % 32;
         u32 peers = WARP;
@@ -49,7 +51,8 @@ struct Cursors {
         shares[lane] = share;
         __syncwarp();
         i64 sum = sums[bucket];
-        for (u32 lower = peers & ((1u << lane) - 1); lower; lower &= lower - 1) sum += shares[__ffs(lower) - 1];
+        for (u32 lower = peers & ((1u << lane) - 1); lower; lower &= lower - 1)
+            sum += shares[__ffs(lower) - 1];
         __syncwarp();
         if (peers >> lane == 1) sums[bucket] = sum + share;
         return sum;
@@ -71,9 +74,9 @@ struct Cursors {
     }
 };
 
-// A warp a row. `running` sums the shares of the rows before. Nothing is sorted: a first pass totals the buckets,
-// and in the second each edge advances its own. The edges that the turn moves to the row's end have buckets of
-// their own, so both passes go in the edges' order, and the kept ones come out ascending.
+// A warp a row. `running` sums the shares of the rows before. Nothing is sorted: a first pass totals the
+// buckets, and in the second each edge advances its own. The edges that the turn moves to the row's end have
+// buckets of their own, so both passes go in the edges' order, and the kept ones come out ascending.
 extern "C" __global__ void __launch_bounds__(32 * ROWS_A_BLOCK) pass_marks(
     const i64* indptr, i64 n, const int* indices, const u8* grade, const u32* shares, const u8* place,
     const u32* turns, const i64* running, i64 offset, i64* starts, int* kept) {
@@ -118,8 +121,8 @@ extern "C" __global__ void __launch_bounds__(THREADS)
 
 // A tile of samples. `running` sums the weights of all entries, modulo 2^64; it is null if they are equal.
 extern "C" __global__ void __launch_bounds__(THREADS) draw_neighbors(
-    const i64* indptr, const int* neighbor, const u64* running, const i64* offsets, i64 n, i64 count, u64 seed,
-    u64 stream, int* out) {
+    const i64* indptr, const int* neighbor, const u64* running, const i64* offsets, i64 n, i64 count,
+    u64 seed, u64 stream, int* out) {
     Tile tile(count);
     const int* rows = rows_of(tile, offsets, n);
     tile.each([&](i64 sample, int place) {

@@ -29,7 +29,8 @@ struct Group {
 
 // Call `visit(vertex)` with whole warps, class after class.
 template <typename Visit>
-__device__ __forceinline__ void each_vertex(const i64* classes, int first_class, int last_class, Visit visit) {
+__device__ __forceinline__ void each_vertex(
+    const i64* classes, int first_class, int last_class, Visit visit) {
     for (int colour = first_class; colour < last_class; ++colour) {
         i64 stop = classes[colour + 1];
         for (i64 v = classes[colour] + thread_number() / 32; v < stop; v += thread_count() / 32) visit(v);
@@ -43,15 +44,16 @@ __device__ __forceinline__ u32 transposed(u32 bits) {
 #pragma unroll
     for (int gap = 16; gap; gap /= 2, low ^= low << gap) {
         u32 other = __shfl_xor_sync(WARP, bits, gap);
-        bits = threadIdx.x & gap ? (bits & ~low) | (other & ~low) >> gap : (bits & low) | (other & low) << gap;
+        bits =
+            threadIdx.x & gap ? (bits & ~low) | (other & ~low) >> gap : (bits & low) | (other & low) << gap;
     }
     return bits;
 }
 
 enum { STAGE = 8 };  // Sweeps that share a row of noise.
 
-// A group is 32 replicas. The lanes load 32 neighbours, then trade bits so that each lane has one replica, and
-// count them for each of the `digits` of the couplings' magnitudes.
+// A group is 32 replicas. The lanes load 32 neighbours, then trade bits so that each lane has one replica,
+// and count them for each of the `digits` of the couplings' magnitudes.
 extern "C" __global__ void __launch_bounds__(MOST_THREADS, 1) anneal(
     const i64* indptr, const int* neighbor, const i16* coupling, const int* field, const float* warmth,
     const i64* classes, int digits, const float* noise, i64 noise_width, const u32* keys, u64* words, i64 n,
@@ -84,9 +86,10 @@ extern "C" __global__ void __launch_bounds__(MOST_THREADS, 1) anneal(
     inside.write_back();
 }
 
-// A group is eight of the `count` cuts. `moved` tells for each sweep whether it moved a vertex. A block that has
-// several sweeps ends after one that moved none.
-extern "C" __global__ void __launch_bounds__(MOST_THREADS, 1) climb(
+// A group is eight of the `count` cuts. `moved` tells for each sweep whether it moved a vertex. A block that
+// has several sweeps ends after one that moved none. Eight float64 sums need the registers of a smaller
+// block.
+extern "C" __global__ void __launch_bounds__(MOST_THREADS / 2, 1) climb(
     const i64* indptr, const int* neighbor, const double* weight, const double* field, const double* least,
     const i64* classes, i64 count, int* moved, u64* words, i64 n, int staged, int first_class, int last_class,
     int first_sweep, int last_sweep) {

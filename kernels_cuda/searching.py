@@ -19,6 +19,16 @@ CLIMBING_SWEEPS = (
 )  # Between two looks at whether a climb has ended: with several launches a sweep, and one.
 
 
+class Kernel(NamedTuple):
+    name: str
+    group: int  # The replicas that a block takes.
+    threads: int
+
+
+ANNEAL = Kernel("searching.anneal", 32, MOST_THREADS)
+CLIMB = Kernel("searching.climb", 8, MOST_THREADS // 2)
+
+
 class Stretch(NamedTuple):
     """Colour classes for one launch: a large one on several blocks, or a run of small ones on one."""
 
@@ -49,18 +59,19 @@ def _has_one_block(plan: Plan) -> bool:
 
 
 def _sweep(
-    kernel: str, plan: Plan, given: Sequence[Argument], words: Array, count: int, group: int, sweeps: int
+    kernel: Kernel, plan: Plan, given: Sequence[Argument], words: Array, count: int, sweeps: int
 ) -> None:
-    """Make so many sweeps of `count` replicas, of which a block takes a `group`."""
+    """Make so many sweeps of `count` replicas."""
     n, one_block = words.shape[1], _has_one_block(plan)
-    shared = n * group // 8 if one_block and n * group // 8 <= SHARED_BYTES else 0
+    group_bytes = n * kernel.group // 8
+    shared = group_bytes if one_block and group_bytes <= SHARED_BYTES else 0
     state = words, np.int64(n), np.int32(shared > 0)
     at_once = sweeps if one_block else 1
     for sweep in range(0, sweeps, at_once):
         for first, last, blocks in plan.stretches:
             ranges = map(np.int32, (first, last, sweep, sweep + at_once))
-            grid = blocks, -(-count // group)
-            launch(kernel, grid, MOST_THREADS, *plan.arrays, *given, *state, *ranges, shared=shared)
+            grid = blocks, -(-count // kernel.group)
+            launch(kernel.name, grid, kernel.threads, *plan.arrays, *given, *state, *ranges, shared=shared)
 
 
 def plan_annealing(problem: Sequence[np.ndarray]) -> Plan:
@@ -73,7 +84,7 @@ def anneal(
     plan: Plan, words: Array, count: int, noise: NDArray[np.float32], keys: NDArray[np.uint32]
 ) -> None:
     given = np.int32(plan.digits), resident(noise), np.int64(noise.shape[1]), resident(keys)
-    _sweep("searching.anneal", plan, given, words, count, 32, len(keys))
+    _sweep(ANNEAL, plan, given, words, count, len(keys))
 
 
 def plan_climbing(slopes: Sequence[np.ndarray]) -> Plan:
@@ -85,6 +96,6 @@ def climb(plan: Plan, words: Array, count: int) -> None:
     sweeps = CLIMBING_SWEEPS[_has_one_block(plan)]
     while True:
         moved = cupy.zeros(sweeps, np.int32)
-        _sweep("searching.climb", plan, (np.int64(count), moved), words, count, 8, sweeps)
+        _sweep(CLIMB, plan, (np.int64(count), moved), words, count, sweeps)
         if not int(moved[-1]):
             return

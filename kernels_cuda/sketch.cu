@@ -1,5 +1,5 @@
-// Sketch queries. Blocks have 512 threads, which work in two roles: as 32 half-warps that count lines into bit
-// planes, and then as one thread a cut. A line of `parts` is laid out as in gpusparse's sketch tables.
+// Sketch queries. Blocks have 512 threads, which work in two roles: as 32 half-warps that count lines into
+// bit planes, and then as one thread a cut. A line of `parts` is laid out as in gpusparse's sketch tables.
 
 __device__ __forceinline__ i64 vertex_at(const u8* ids, int bytes, i64 i) {
     return bytes == 2 ? ((const u16*)ids)[i] : ((const u32*)ids)[i];
@@ -31,8 +31,8 @@ extern "C" __global__ void __launch_bounds__(512) choose_sides(
     }
 }
 
-// Block (x, y) takes 32·steps rows for tile y, and writes their estimate, their variance, and its floor: twice
-// the largest squared share. `ends` is the running sum of the rows' sample counts.
+// Block (x, y) takes 32·steps rows for tile y, and writes their estimate, their variance, and its floor:
+// twice the largest squared share. `ends` is the running sum of the rows' sample counts.
 extern "C" __global__ void __launch_bounds__(512) estimate_rows(
     const i64* parts, i64 part_count, const u32* sides, const u8* row_vertex, const u8* row_count,
     const double* row_weight, const i64* ends, i64 rows, int steps, const u8* samples, int bytes,

@@ -37,15 +37,16 @@ __device__ __forceinline__ double from_units(const volatile i64& sum) { return s
 __device__ __forceinline__ double length_of(const StepSums& sums) {
     double gain = 1;
     int stretches = 0;
-    for (; from_units(sums.squares[stretches]) < SHORT && stretches + 1 < STRETCHES; ++stretches) gain *= STRETCH;
+    for (; from_units(sums.squares[stretches]) < SHORT && stretches + 1 < STRETCHES; ++stretches)
+        gain *= STRETCH;
     return sqrt(from_units(sums.squares[stretches])) / gain;
 }
 
-// One step. With m > 0, the blocks multiply `scaled` by the graph, and the last to finish takes the phases from
-// `first` to `last` alone. With m = 0, all blocks share them, so a launch can have only one.
+// One step. With m > 0, the blocks multiply `scaled` by the graph, and the last to finish takes the phases
+// from `first` to `last` alone. With m = 0, all blocks share them, so a launch can have only one.
 //
 // `previous` holds the next vector until the end. `found` has the last step's coefficients, then this one's.
-extern "C" __global__ void __launch_bounds__(THREADS) lanczos_step(
+extern "C" __global__ void __launch_bounds__(THREADS, 2) lanczos_step(
     const i64* indptr, i64 n, const int* neighbor, const float* weight, i64 m, const double* root,
     const double* stationary, const double* scale, double* previous, double* current, i64* product,
     const double* scaled, double* next_scaled, float* basis, StepSums* sums, Coefficients* found, int first,
@@ -87,7 +88,8 @@ extern "C" __global__ void __launch_bounds__(THREADS) lanczos_step(
             for (i64 v = start; v < n; v += stride) {
                 double entry = next[v] -= along * stationary[v];
 #pragma unroll
-                for (int i = 0; i < STRETCHES; ++i, entry *= STRETCH) squares[i] += (i64)(entry * entry * UNITS);
+                for (int i = 0; i < STRETCHES; ++i, entry *= STRETCH)
+                    squares[i] += (i64)(entry * entry * UNITS);
             }
 #pragma unroll
             for (int i = 0; i < STRETCHES; ++i) add_block_sum(sums->squares + i, squares[i]);

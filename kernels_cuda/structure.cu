@@ -8,7 +8,8 @@ __device__ __forceinline__ void copy_unit(const u8* source, i64 from, u8* target
     if (bytes == 8) ((u64*)target)[to] = ((const u64*)source)[from];
 }
 
-extern "C" __global__ void __launch_bounds__(THREADS) expand_rows(const i64* indptr, i64 n, i64 m, int* tails) {
+extern "C" __global__ void __launch_bounds__(THREADS)
+    expand_rows(const i64* indptr, i64 n, i64 m, int* tails) {
     Tile tile(m);
     const int* rows = rows_of(tile, indptr, n);
     tile.each([&](i64 edge, int place) { tails[edge] = rows[place]; });
@@ -34,7 +35,8 @@ extern "C" __global__ void pair_keys(const int* tails, const int* heads, i64 m, 
 }
 
 // `order` sorts the edges by their `keys`. The first of each run of parallel edges sums them, in the order in
-// which they were given, as on the CPU. It is kept unless they cancel. `weighted` is set by any other total than 1.
+// which they were given, as on the CPU. It is kept unless they cancel. `weighted` is set by any other total
+// than 1.
 extern "C" __global__ void sum_runs(
     const i64* keys, const i64* order, const double* weight, i64 m, int* heads, double* totals, bool* keep,
     bool* weighted) {
@@ -82,28 +84,32 @@ __device__ __forceinline__ i64 set_below(const u32* words, const i64* before, i6
 }
 
 // The entries that `words` mark take the flags of `kept`, one after another.
-extern "C" __global__ void narrow_flags(const u32* words, const i64* before, const bool* kept, i64 count, bool* flags) {
+extern "C" __global__ void narrow_flags(
+    const u32* words, const i64* before, const bool* kept, i64 count, bool* flags) {
     i64 i = thread_number();
     if (i < count && words[i / 32] >> i % 32 & 1) flags[i] = kept[set_below(words, before, i)];
 }
 
-extern "C" __global__ void count_kept(const i64* indptr, i64 n, const u32* words, const i64* before, i64* starts) {
+extern "C" __global__ void count_kept(
+    const i64* indptr, i64 n, const u32* words, const i64* before, i64* starts) {
     if (thread_number() <= n) starts[thread_number()] = set_below(words, before, indptr[thread_number()]);
 }
 
 // The sizes of the chosen rows, after a 0; and each one's place among them, plus 1.
-extern "C" __global__ void choose_rows(const i64* rows, i64 count, const i64* starts, i64* sizes, int* places) {
+extern "C" __global__ void choose_rows(
+    const i64* rows, i64 count, const i64* starts, i64* sizes, int* places) {
     i64 place = thread_number();
     if (place >= count) return;
     sizes[place + 1] = starts[rows[place] + 1] - starts[rows[place]];
     places[rows[place]] = place + 1;
 }
 
-// Copy the kept edges. With `places`, each row moves from `starts` to its place in `new_starts`, or is dropped.
+// Copy the kept edges. With `places`, each row moves from `starts` to its place in `new_starts`, or is
+// dropped.
 extern "C" __global__ void __launch_bounds__(THREADS) gather_edges(
     const i64* indptr, i64 n, const int* indices, const u8* weight, int weight_bytes, i64 m, const u32* words,
-    const i64* before, const int* places, const i64* starts, const i64* new_starts, const int* names, int* heads,
-    u8* moved) {
+    const i64* before, const int* places, const i64* starts, const i64* new_starts, const int* names,
+    int* heads, u8* moved) {
     __shared__ u32 own_words[TILE / 32];
     __shared__ i64 own_before[TILE / 32];
     Tile tile(m);

@@ -8,20 +8,20 @@ __device__ __forceinline__ double root_scale(i64 largest) {
     return __longlong_as_double((3099 - (largest >> 52)) >> 1 << 52);
 }
 
-// One pass of a reduction by key. The keys are uint8 or int32. With `indptr` they are the heads of edges, which
-// are then keyed by their pair of `groups`; or without groups, by tail where y is 0, and by n + head where it is 1.
+// One pass of a reduction by key. The keys are uint8 or int32. With `indptr` they are the heads of edges,
+// which are then keyed by their pair of `groups`; or without groups, by tail where y is 0, and by n + head
+// where it is 1.
 //
-// COUNT adds to `counts`, and MAXIMA raises `largest` to the bits of the magnitudes. LIMBS scales each value by
-// its key's largest, and adds it to `limbs`: first the whole parts of all `size` keys, then 31 more bits.
+// COUNT adds to `counts`, and MAXIMA raises `largest` to the bits of the magnitudes. LIMBS scales each value
+// by its key's largest, and adds it to `limbs`: first the whole parts of all `size` keys, then 31 more bits.
 extern "C" __global__ void __launch_bounds__(THREADS) reduce_by_key(
     const u8* keys, int key_bytes, const double* values, i64 count, const i64* indptr, i64 n, int loops,
     const u8* group, int groups, int pass, double* counts, i64* largest, i64* limbs, i64 size) {
     __shared__ KeyTable<2> table;
-    __shared__ u16 exponents[table.SLOTS];
+    __shared__ i16 slots[TILE], exponents[table.SLOTS];
     Tile tile(count);
     table.clear();
     const int* tails = indptr ? rows_of(tile, indptr, n) : nullptr;
-    int slots[RUN];
     tile.each([&](i64 entry, int place) {
         int key = key_bytes == 1 ? keys[entry] : ((const int*)keys)[entry];
         bool counted = !tails || loops || tails[place] != key;
@@ -29,14 +29,14 @@ extern "C" __global__ void __launch_bounds__(THREADS) reduce_by_key(
             key = group[tails[place]] * groups + group[key];
         else if (tails)
             key = blockIdx.y ? n + key : tails[place];
-        slots[place / THREADS] = counted ? table.claim(key) : table.EMPTY;
+        slots[place] = counted ? table.claim(key) : table.EMPTY;
     });
     if (pass == LIMBS) {
         table.each([&](int key, int slot) { exponents[slot] = largest[key] >> 52; });
         __syncthreads();
     }
     tile.each([&](i64 entry, int place) {
-        int slot = slots[place / THREADS];
+        int slot = slots[place];
         if (slot == table.EMPTY) return;
         if (pass == COUNT) {
             table.add(0, slot, 1);
@@ -92,7 +92,8 @@ extern "C" __global__ void sum_escapes(
     const int* own = members + starts[set];
     double total = 0;
     for (i64 edge = indptr[rows[at]] + threadIdx.x % 32; edge < indptr[rows[at] + 1]; edge += 32)
-        if (!size || own[last_at_most(own, 1, size, indices[edge])] != indices[edge]) total += weight ? weight[edge] : 1.0;
+        if (!size || own[last_at_most(own, 1, size, indices[edge])] != indices[edge])
+            total += weight ? weight[edge] : 1.0;
     total = warp_sum(total);
     if (threadIdx.x % 32 == 0) out[at] = total;
 }

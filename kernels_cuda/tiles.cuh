@@ -1,5 +1,5 @@
-// A block of THREADS threads takes a tile of consecutive entries, whatever rows they lie in, so that hubs hold
-// up no one. Neighbouring threads read neighbouring entries. All threads must call what is here.
+// A block of THREADS threads takes a tile of consecutive entries, whatever rows they lie in, so that hubs
+// hold up no one. Neighbouring threads read neighbouring entries. All threads must call what is here.
 
 enum { TILE = 1024, RUN = TILE / THREADS };
 
@@ -8,7 +8,8 @@ struct Tile {
     int size;
 
     // This block's, of so many entries.
-    __device__ explicit Tile(i64 count) : start((i64)blockIdx.x * TILE), size(min(count - start, (i64)TILE)) {}
+    __device__ explicit Tile(i64 count)
+        : start((i64)blockIdx.x * TILE), size(min(count - start, (i64)TILE)) {}
 
     // Call `visit(entry, place in the tile)` for this thread's entries.
     template <typename Visit>
@@ -37,8 +38,8 @@ __device__ __forceinline__ Number join_lower(Number value, Number start, Join jo
     return lane ? join(start, in_warp) : start;
 }
 
-// The row of each place of the tile, in shared memory. One bisection finds the first. The later rows mark where
-// they start, and a running maximum fills the places between.
+// The row of each place of the tile, in shared memory. One bisection finds the first. The later rows mark
+// where they start, and a running maximum fills the places between.
 __device__ __forceinline__ const int* rows_of(Tile tile, const i64* indptr, i64 n) {
     static_assert(RUN == 4, "a thread's run of places is one int4");
     __shared__ int4 runs[THREADS];
@@ -54,7 +55,8 @@ __device__ __forceinline__ const int* rows_of(Tile tile, const i64* indptr, i64 
     }
     __syncthreads();
     int4 run = runs[threadIdx.x];
-    int before = join_lower(max(max(run.x, run.y), max(run.z, run.w)), first, [](int a, int b) { return max(a, b); });
+    int before =
+        join_lower(max(max(run.x, run.y), max(run.z, run.w)), first, [](int a, int b) { return max(a, b); });
     run.x = max(run.x, before);
     run.y = max(run.y, run.x);
     run.z = max(run.z, run.y);
@@ -64,8 +66,8 @@ __device__ __forceinline__ const int* rows_of(Tile tile, const i64* indptr, i64 
     return rows;
 }
 
-// Add the integers `term(entry, row)` to their rows' totals. A row's share of the tile is the difference of two
-// running sums, so it costs two atomics, however long it is.
+// Add the integers `term(entry, row)` to their rows' totals. A row's share of the tile is the difference of
+// two running sums, so it costs two atomics, however long it is.
 template <typename Term>
 __device__ __forceinline__ void add_by_row(Tile tile, const i64* indptr, i64 n, i64* totals, Term term) {
     __shared__ u64 terms[RUN][THREADS + 4];  // The padding spreads a warp's writes over the banks.
@@ -88,7 +90,8 @@ __device__ __forceinline__ void add_by_row(Tile tile, const i64* indptr, i64 n, 
 enum { STAGED_BYTES = 8192 };
 
 // A table that the tile's edges look up by vertex: a copy in shared memory if it is small, and else itself.
-// Reading such a table whole costs less than a sector for each edge. A kernel may stage one table of each type.
+// Reading such a table whole costs less than a sector for each edge. A kernel may stage one table of each
+// type.
 template <typename Entry>
 __device__ __forceinline__ const Entry* staged(const Entry* table, i64 count) {
     __shared__ Entry copy[STAGED_BYTES / sizeof(Entry)];

@@ -75,17 +75,25 @@ class Formula(Protocol):
 
 
 class Value(NDArrayOperatorsMixin):
-    """One item's entry of an array. Each operation on it adds a statement to the kernel's `body`.
+    """A scalar, or one item's entry of an array. Each operation on it adds a statement to the kernel.
 
     A value that was selected by flags has their name as its `guard`.
     """
 
-    def __init__(self, body: list[str], expression: str, dtype: DTypeLike, guard: str = "true") -> None:
-        self.body = body
+    def __init__(
+        self, kernel: "Kernel", expression: str, dtype: DTypeLike, varies: bool, guard: str = "true"
+    ) -> None:
+        self.kernel = kernel
         self.dtype = np.dtype(dtype)
+        self.varies = varies
         self.guard = guard
-        self.name = f"value{len(body)}"
-        body.append(f"{C_TYPES[self.dtype.name]} {self.name} = {expression};")
+        self.name = f"value{len(kernel.before) + len(kernel.body)}"
+        statements = kernel.body if varies else kernel.before
+        statements.append(f"{C_TYPES[self.dtype.name]} {self.name} = {expression};")
+
+    def then(self, expression: str, dtype: DTypeLike) -> "Value":
+        """A value that depends on this one alone."""
+        return Value(self.kernel, expression, dtype, self.varies, self.guard)
 
     def typed(self, term: Term, dtype: Type) -> str:
         """A value or a constant, as an expression of this type."""
@@ -100,10 +108,12 @@ class Value(NDArrayOperatorsMixin):
         """The last of the `types` is the result's."""
         if np.float32 in types:
             raise TypeError("a formula may only convert float32, since a device would flush its subnormals")
-        guards = {term.guard for term in terms if isinstance(term, Value)} - {"true"}
+        values = [term for term in terms if isinstance(term, Value)]
+        guards = {value.guard for value in values} - {"true"}
         if len(guards) > 1:
             raise TypeError("a formula combines arrays that different flags have selected")
-        return Value(self.body, template.format(*map(self.typed, terms, types)), types[-1], *guards)
+        expression = template.format(*map(self.typed, terms, types))
+        return Value(self.kernel, expression, types[-1], any(value.varies for value in values), *guards)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, /, *terms: Term, **options: object) -> "Value":
         if method != "__call__" or options or ufunc.__name__ not in OPERATIONS:
@@ -111,7 +121,10 @@ class Value(NDArrayOperatorsMixin):
         given = [
             getattr(term, "dtype", np.dtype(bool) if type(term) is bool else type(term)) for term in terms
         ]
-        return self._derive(OPERATIONS[ufunc.__name__], terms, ufunc.resolve_dtypes((*given, None)))
+        types = ufunc.resolve_dtypes((*given, None))
+        if ufunc in (np.floor_divide, np.remainder) and types[-1].kind == "f":
+            raise TypeError("a formula divides only integers with a remainder")
+        return self._derive(OPERATIONS[ufunc.__name__], terms, types)
 
     def __array_function__(
         self, function: Callable[..., object], types: object, terms: Sequence[Term], options: object
@@ -132,18 +145,18 @@ class Value(NDArrayOperatorsMixin):
     def __getitem__(self, flags: "Value") -> "Value":
         if flags.dtype != bool:
             raise TypeError("a formula can index only its keyword-only arrays")
-        return Value(self.body, self.name, self.dtype, flags.name)
+        return Value(self.kernel, self.name, self.dtype, True, flags.name)
 
     def astype(self, dtype: DTypeLike) -> "Value":
         dtype = np.dtype(dtype)
         if dtype == self.dtype:
             return self
         conversion = CONVERSIONS.get((self.dtype.name, dtype.name), f"({C_TYPES[dtype.name]})")
-        return Value(self.body, f"{conversion}({self.name})", dtype, self.guard)
+        return self.then(f"{conversion}({self.name})", dtype)
 
     def view(self, dtype: DTypeLike) -> "Value":
         function = VIEWS[self.dtype.name, np.dtype(dtype).name]
-        return Value(self.body, f"{function}({self.name})", dtype, self.guard)
+        return self.then(f"{function}({self.name})", dtype)
 
     def sum(self) -> "Reduction":
         if self.dtype.kind == "f":
@@ -168,18 +181,18 @@ class Reduction:
 class Table:
     """An array that the formula indexes."""
 
-    def __init__(self, body: list[str], name: str, dtype: Type) -> None:
-        self.body = body
+    def __init__(self, name: str, dtype: Type) -> None:
         self.name = name
         self.dtype = dtype
 
     def __getitem__(self, index: Value) -> Value:
-        return Value(self.body, f"{index.guard} ? {self.name}[{index.name}] : 0", self.dtype, index.guard)
+        return index.then(f"{index.guard} ? {self.name}[{index.name}] : 0", self.dtype)
 
     take = __getitem__
 
     def __setitem__(self, index: Value, term: Term) -> None:
-        self.body.append(f"if ({index.guard}) {self.name}[{index.name}] = {index.typed(term, self.dtype)};")
+        value = index.typed(term, self.dtype)
+        index.kernel.body.append(f"if ({index.guard}) {self.name}[{index.name}] = {value};")
 
 
 class Kernel:
@@ -197,16 +210,14 @@ class Kernel:
         c_type = C_TYPES[parameter.dtype.name]
         if parameter.kind == "table":
             self.parameters.append(f"{c_type}* {name}")
-            return Table(self.body, name, parameter.dtype)
+            return Table(name, parameter.dtype)
         self.parameters += [f"const {c_type}* {name}", f"{c_type} {name}_value"]
         if parameter.kind == "scalar":
-            self.before.append(f"if ({name}) {name}_value = *{name};")
-            return Value(self.body, f"{name}_value", parameter.dtype)
+            return Value(self, f"{name} ? *{name} : {name}_value", parameter.dtype, False)
         self.parameters.append(f"i64 {name}_stride")
         counting = f" + item * {name}_stride" if parameter.dtype.kind in "iu" else ""
-        return Value(
-            self.body, f"{name} ? {name}[item * {name}_stride] : {name}_value{counting}", parameter.dtype
-        )
+        entry = f"{name} ? {name}[item * {name}_stride] : {name}_value{counting}"
+        return Value(self, entry, parameter.dtype, True)
 
     def give(self, result: Parameter, found: object) -> None:
         if not isinstance(found, Value | Reduction) or found.dtype != result.dtype:
@@ -216,10 +227,10 @@ class Kernel:
             self.before.append(f"{found.kind} own_{result.name};")
             self.body.append(f"if ({found.value.guard}) own_{result.name}.add({found.value.name});")
             self.after.append(f"own_{result.name}.add_to({result.name});")
-        elif found.guard != "true":
-            raise TypeError("a formula's vectors have an entry for every item")
+        elif found.guard != "true" or found.varies != (result.kind == "vector"):
+            raise TypeError("a formula's vectors have an entry for every item, and its scalars for none")
         elif result.kind == "scalar":
-            self.body.append(f"if (item == 0) *{result.name} = {found.name};")
+            self.after.append(f"if (thread_number() == 0) *{result.name} = {found.name};")
         else:
             self.body.append(f"{result.name}[item] = {found.name};")
 

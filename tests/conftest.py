@@ -1,6 +1,4 @@
 import os
-import shutil
-import sys
 from pathlib import Path
 
 import pytest
@@ -8,6 +6,8 @@ from hypothesis import HealthCheck, settings
 
 import gpusparse as gs
 from gpusparse import backend as backends
+
+from .simulator import device
 
 settings.register_profile(
     "quick", deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck)
@@ -25,56 +25,68 @@ def data():
     return Path(folder)
 
 
-def forget_launchers():
-    for name in [
-        name for name in sys.modules if name.startswith("kernels_cuda.") and name != "kernels_cuda.device"
-    ]:
-        del sys.modules[name]
+@pytest.fixture(autouse=True)
+def _no_races():
+    """On the simulator, a test fails if one of our kernels has a race, or misuses a barrier or a warp."""
+    if not device.is_running():
+        yield
+        return
+    with device.settings(races=True):
+        yield
+    assert [finding for finding in device.take_report().findings if not finding.startswith("cupy")] == []
+
+
+def enable(name):
+    if name == "cuda" and (reason := backends.why_unavailable("cuda")):
+        pytest.skip(f"{reason.split(';')[0]}; `make test-cuda` runs this on the simulator")
+    return name
+
+
+CUDA = pytest.param("cuda", marks=pytest.mark.gpu)
+
+
+@pytest.fixture(params=["numpy", "numba", CUDA])
+def backend(request):
+    return enable(request.param)
+
+
+@pytest.fixture(params=["numba", CUDA])
+def tuned(request):
+    """A backend to hold against the reference."""
+    return enable(request.param)
+
+
+@pytest.fixture(params=[CUDA])
+def cupy(request):
+    return backends.choose(enable(request.param)).xp
 
 
 @pytest.fixture
-def emulator(monkeypatch):
-    """Make the backend "cuda" run on the CPU. Gives the stand-in's state."""
-    if sys.platform != "linux" or shutil.which("g++") is None:
-        pytest.skip("the CUDA emulator needs Linux and g++")
-    from .emulator import device
-
-    forget_launchers()
-    monkeypatch.setitem(sys.modules, "cupy", device.cupy)
-    monkeypatch.setitem(sys.modules, "cupyx", device.cupyx)
-    monkeypatch.setattr("kernels_cuda.device.why_unavailable", lambda: None)
-    monkeypatch.setattr(device.state, "free", 2**30)
-    device.state.launches.clear()
-    yield device.state
-    forget_launchers()
+def simulator(cupy, monkeypatch):
+    """The simulator's counts and settings."""
+    if not device.is_running():
+        pytest.skip("only the simulator can show this; `make test-cuda` runs it")
+    monkeypatch.setattr("kernels_cuda.runtime._last_free", {})
+    return device
 
 
-def enable(request):
-    if request.param == "emulated":
-        request.getfixturevalue("emulator")
-    elif request.param == "cuda" and (reason := backends.why_unavailable("cuda")):
-        pytest.skip(reason.split(";")[0])
-    return "cuda" if request.param == "emulated" else request.param
+@pytest.fixture
+def pool(cupy, simulator):
+    """CuPy's memory pool, as users have it. Without it, freeing an array waits for the device."""
+    own = cupy.get_default_memory_pool()
+    with cupy.cuda.using_allocator(own.malloc):
+        yield own
+    own.free_all_blocks()
 
 
-CUDA = ["emulated", pytest.param("cuda", marks=pytest.mark.gpu)]
-
-
-@pytest.fixture(params=["numpy", "numba", *CUDA])
-def backend(request):
-    return enable(request)
-
-
-@pytest.fixture(params=["numba", *CUDA])
-def tuned(request):
-    """A backend to hold against the reference."""
-    return enable(request)
-
-
-@pytest.fixture(params=CUDA)
-def cupy(request):
-    enable(request)
-    return backends.choose("cuda").xp
+@pytest.fixture(params=["numpy", "numba", CUDA, pytest.param("cuda, many blocks", marks=pytest.mark.gpu)])
+def any_launch(request, monkeypatch):
+    """Each backend, and CUDA also with the launches that only large work would get."""
+    name = enable(request.param.split(",")[0])
+    if name != request.param:
+        for limit in ("runtime.ONE_BLOCK_LOADS", "spectral.ONE_BLOCK_VERTICES", "searching.SMALL_CLASS"):
+            monkeypatch.setattr(f"kernels_cuda.{limit}", 0)
+    return name
 
 
 @pytest.fixture(scope="session")

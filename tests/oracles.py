@@ -116,6 +116,6 @@ def run(backend, primitive, *args):
     def each(value, move):
         if isinstance(value, tuple | list):
             return [each(item, move) for item in value]
-        return move(value) if getattr(value, "ndim", 0) else value
+        return move(value) if hasattr(value, "ndim") else value
 
     return each(getattr(ops, primitive)(*each(args, ops.upload)), ops.download)

@@ -23,7 +23,7 @@ LAYERS = [
     {"core"},
     {"formats"},
     {"backend"},
-    {"checks", "progress"},
+    {"arrays", "checks", "progress"},
     {"errors"},
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..formats.listing import Parsed
 from .edges import Edges, Reserve
 
-RESERVE = Reserve(80, 40)  # For merging edges that are given on a device.
+RESERVE = Reserve(72, 40)  # For merging edges that are given on a device.
 
 
 def _first(flags: Any) -> int:

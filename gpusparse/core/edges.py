@@ -12,6 +12,7 @@ from ..arrays import Floats, Ints, Longs
 from ..backend import Backend, Result
 from .formulas import formula
 
+SLACK = 2**18  # Bytes added to each reserve, for small tables and since the pool rounds each array up.
 HEADROOM = 4  # Arrays go to a device only if it has room for so many times their bytes.
 
 
@@ -23,10 +24,10 @@ class Reserve(NamedTuple):
 
     an_edge: float
     a_vertex: float
-    fixed: int = 2**18  # For small tables, and since the pool rounds each array up.
+    fixed: int = 0
 
     def nbytes(self, n: int, m: int) -> int:
-        return int(self.an_edge * m + self.a_vertex * n) + self.fixed
+        return int(self.an_edge * m + self.a_vertex * n) + self.fixed + SLACK
 
 
 class Incidence(NamedTuple):

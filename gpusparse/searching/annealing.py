@@ -144,10 +144,10 @@ def _climb_one(ops: Backend, landscape: Landscape, words: Words, replica: int, o
     return int(_copy_bits(ops, places, order, np.uint64(0), bit, sources=alone, targets=lines)) > 0
 
 
-def reserve(replicas: int, with_start: bool) -> Reserve:
+def reserve(replicas: int, sweeps: int, with_start: bool) -> Reserve:
     tiles = -(-replicas // 512)
-    noise = 4 * MOST_STAGES * (TABLE + 512 * tiles)
-    return Reserve(32, 200 + 4 * 64 * tiles + 2000 * with_start, 2**18 + noise)
+    noise = 4 * min(1 + sweeps // STAGE, MOST_STAGES) * (TABLE + 512 * tiles)
+    return Reserve(32, 200 + 4 * 64 * tiles + 1200 * with_start, noise + 16 * 512 * tiles)
 
 
 @at_home
@@ -181,7 +181,7 @@ def max_cut(
     if not g.n:
         return MaxCut(0.0, np.zeros(0, bool), np.zeros(replicas), Cuts.random(0, replicas), 0)
     direction, shape = checked_direction(plans.edges, "out"), (-(-replicas // 512), g.n, 8)
-    plans.require_room(reserve(replicas, given is not None))
+    plans.require_room(reserve(replicas, sweeps, given is not None))
     landscape = plans.keep(("landscape", direction), lambda: Landscape.of(plans.edges, direction))
     if given is None:
         first = ops.random_words(0, math.prod(shape), run.seed, Purpose.ANNEALING.stream(1)).reshape(shape)

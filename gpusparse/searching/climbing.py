@@ -14,8 +14,9 @@ from .couplings import Landscape
 
 
 def reserve(count: int, in_a_batch: int) -> Reserve:
-    """For so many cuts. The results are packed, but a batch of masks takes a byte a vertex, or more to check."""
-    return Reserve(24, 48 + 64 * -(-count // 512) + 200 + 4 * min(count, in_a_batch))
+    """For so many cuts. All are held packed, and a batch also as masks, and twice more in other orders."""
+    batch = min(count, in_a_batch)
+    return Reserve(24, 100 + 64 * -(-count // 512) + 3 * 64 * -(-batch // 512) + 20 * batch)
 
 
 @at_home

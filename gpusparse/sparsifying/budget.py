@@ -21,7 +21,8 @@ BRIDGE = 230  # The grade of a score of 1/2: such an edge may be most of a cut.
 
 
 def reserve(edges: Edges, budget: int) -> Reserve:
-    return Reserve(24 + 100 * budget / edges.m, 500)
+    """The worst case is an acyclic graph, which is its own pilot. Most take under a third of this."""
+    return Reserve(72 + 48 * budget / edges.m, 200)
 
 
 class Forced(NamedTuple):

@@ -1,68 +1,69 @@
 """What is particular to the CUDA backend. The parity tests of all other files run on it too."""
 
 import io
+import pkgutil
 import re
-import subprocess
-import sys
-from importlib.util import find_spec
+from importlib import import_module
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusparse as gs
-from gpusparse.core.graph import edges_of
+from gpusparse.core.formulas import FAMILIES
 from kernels_cuda.device import FILES, OPTIONS, source
+from kernels_cuda.tracing import family_source
 
-from ..emulator import arrays
-from ..oracles import assert_same, cuts_of, multigraph
+from ..oracles import assert_same, cuts_of, multigraph, run
 
 
-@pytest.mark.parametrize("arch", ["sm_75", "sm_80", "sm_90", "sm_120"])
-@pytest.mark.parametrize("file", FILES)
-def test_kernels_compile_with_nvrtc_and_spill_nothing(file, arch):
+def assert_compiles_cleanly(code, arch):
     core = pytest.importorskip("cuda.core")
     options = core.ProgramOptions(
         arch=arch, std=OPTIONS[0].split("=")[1], ftz=True, fma=False, ptxas_options="-v", no_cache=True
     )
     log = io.StringIO()
-    core.Program(source(file), "c++", options).compile("cubin", logs=log)
+    core.Program(code, "c++", options).compile("cubin", logs=log)
     frames = re.findall(r"(\d+) bytes stack frame, (\d+) bytes spill stores", log.getvalue())
-    assert frames == [("0", "0")] * source(file).count("__global__")
+    assert frames == [("0", "0")] * code.count("__global__")
     assert "warning" not in log.getvalue()
 
 
-def test_the_stand_in_offers_only_what_cupy_has():
-    if find_spec("cupy") is None:
-        pytest.skip("CuPy is not installed")
-    names = [f"cupy.{name}" for name in arrays.NAMESPACE] + [
-        f"cupy.ndarray.{name}" for name in arrays.METHODS
-    ]
-    names += [
-        "cupy.RawModule.get_function",
-        "cupy.ndarray.set",
-        "cupy.ndarray.device",
-        "cupy.cuda.Device.__enter__",
-        "cupy.cuda.Stream.wait_event",
-        "cupy.cuda.get_current_stream",
-        "cupy.cuda.runtime.getDevice",
-        "cupyx.empty_pinned",
-        "cupy.cuda.runtime.memGetInfo",
-        "cupy.get_default_memory_pool().free_bytes",
-    ]
-    subprocess.run(
-        [sys.executable, "-c", f"import cupy, cupyx, kernels_cuda.primitives; {', '.join(names)}"], check=True
-    )
+@pytest.mark.parametrize("arch", ["sm_75", "sm_80", "sm_90", "sm_120"])
+@pytest.mark.parametrize("file", FILES)
+def test_kernels_compile_with_nvrtc_and_spill_nothing(file, arch):
+    assert_compiles_cleanly(source(file), arch)
 
 
-def test_the_emulator_catches_a_missing_barrier(emulator, monkeypatch):
-    import kernels_cuda.runtime
+@pytest.mark.parametrize("arch", ["sm_75", "sm_120"])
+def test_every_formula_compiles_and_spills_nothing(arch):
+    for module in pkgutil.walk_packages(gs.__path__, "gpusparse."):
+        if module.name.count(".") > 1:
+            import_module(module.name)
+    families = [family for name, family in FAMILIES.items() if name.startswith("gpusparse.")]
+    assert len(families) > 10
+    for family in families:
+        assert_compiles_cleanly(family_source(family), arch)
 
-    monkeypatch.setattr(
-        kernels_cuda.runtime, "source", lambda file: source(file).replace("__syncthreads();", "")
-    )
-    g, masks = gs.generators.random_digraph(60, 2000, backend="cuda"), gs.Cuts.random(60, 512)
-    assert (gs.cut_values(g, masks) != cuts_of(g, masks.to_masks())).any()
+
+@pytest.mark.parametrize(
+    ("sound", "broken"),
+    [
+        ("runs[threadIdx.x] = run;\n    __syncthreads();", "runs[threadIdx.x] = run;"),
+        ("atomicAdd((u64*)total, (u64)term);", "*total += term;"),
+    ],
+    ids=["barrier", "atomic"],
+)
+def test_a_kernel_without_its_barrier_or_atomic_is_caught(simulator, monkeypatch, sound, broken):
+    from kernels_cuda import runtime
+
+    one_row = np.array([0, 3000]), np.zeros(3000, np.int32), None, np.ones(1), np.ones(1), False
+    assert simulator.measure(lambda: run("cuda", "sum_rows", *one_row)).report.findings == []
+    assert sound in source("spectral")
+    module = runtime.compiled(source("spectral").replace(sound, broken))
+    monkeypatch.setattr(runtime, "_kernel", lambda file, name: module.get_function(name))
+    findings = simulator.measure(lambda: run("cuda", "sum_rows", *one_row)).report.findings
+    assert any(finding.startswith("sum_rows: race") for finding in findings)
 
 
 @pytest.mark.parametrize("weights", ["unit", "byte", "wide"])
@@ -86,38 +87,73 @@ def test_device_arrays_in_give_device_arrays_out(cupy, weights, directed):
         gs.Graph.from_edges(cupy.asarray(edges[0]), cupy.asarray(edges[1]), n=5)
 
 
-def test_nothing_passes_through_the_host(emulator):
-    src, dst, weight = map(arrays.Foreign, multigraph(0, 400, 90_000, "float"))
-    arrays.traffic.update(up=0, down=0)
-    values = gs.cut_values(gs.Graph.from_edges(src, dst, weight), arrays.Foreign(np.eye(8, 400, dtype=bool)))
-    assert arrays.traffic["up"] == 0 and arrays.traffic["down"] < 200 and float(values.sum()) > 0
+SUBNORMAL = np.float32(1e-42)
 
 
-def test_a_query_moves_only_cuts_in_and_values_out(emulator):
-    g, cuts = (
-        gs.generators.random_digraph(100, 6000, weights="uniform", backend="cuda"),
-        gs.Cuts.random(100, 512),
+@pytest.mark.parametrize("directed", [True, False])
+def test_subnormal_float32_weights_are_kept(cupy, directed):
+    src, dst, weight = (
+        np.array([0, 0, 1, 2]),
+        np.array([1, 1, 2, 3]),
+        np.float32([1, 2, 3, 2**30]) * SUBNORMAL,
     )
-    sk = gs.sketch(g, nbytes=12_000)
-    gs.cut_values(g, cuts)
-    sk.query(cuts)
-    for ask, results in ((lambda: gs.cut_values(g, cuts), 1), (lambda: sk.query(cuts), 2)):
-        arrays.traffic.update(up=0, down=0)
-        ask()
-        assert (arrays.traffic["up"], arrays.traffic["down"]) == (cuts.nbytes, 8 * 512 * results)
+    g = gs.Graph.from_edges(*map(cupy.asarray, (src, dst, weight)), directed=directed)
+    assert_array_equal(g.edges()[2], np.array([3, 3, 2**30]) * float(SUBNORMAL))
+    matrix = g.to_scipy().toarray().astype(np.float32)
+    assert_same(gs.Graph.from_dense(cupy.asarray(matrix), directed), g)
+    assert_same(gs.Graph.from_dense(cupy.asarray(matrix.T.copy()).T, directed), g)
 
 
-@pytest.mark.parametrize("weights", ["unit", "integer", "log"])
-def test_edges_and_cuts_stream_through_a_small_device(emulator, weights):
-    host, masks = (
-        gs.generators.random_digraph(150, 9000, weights=weights),
-        gs.Cuts.random(150, 1100).to_masks(),
-    )
-    emulator.free = 100_000
-    g = host.to("cuda")
-    assert_allclose(gs.cut_values(g, masks), gs.cut_values(host, masks), rtol=1e-13)
-    assert isinstance(edges_of(g).indices, np.ndarray) and emulator.launches.count("pack_cuts") == 3
-    assert gs.cut_values(g, masks[0]) == pytest.approx(gs.cut_values(host, masks[0]))
-    for options in ({"keep": 0.3, "match_degrees": False}, {"epsilon": 0.99, "beta": 1}):
-        assert_same(gs.sparsify(g, **options), gs.sparsify(host, **options))
-    assert_array_equal(*(gs.sketch(graph, nbytes=9000).to("numpy")._tables.samples for graph in (g, host)))
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda g, values: gs.cut_values(g, values), "mask 0 has the value"),
+        (lambda g, values: gs.Cuts.from_masks(values), "mask 0 has the value"),
+        (lambda g, values: gs.partition_cut(g, values), "not a block number"),
+        (lambda g, values: gs.Graph.from_edges(values, values), "not an integer position"),
+    ],
+)
+def test_a_subnormal_float32_is_not_taken_for_zero(cupy, call, message):
+    g = gs.Graph.from_edges([0, 1], [1, 2], backend="cuda")
+    with pytest.raises(gs.InputError, match=message):
+        call(g, cupy.asarray(np.float32([1, SUBNORMAL, 0])))
+
+
+def test_edges_listed_both_ways_with_unequal_subnormal_weights_are_not_warned_of(cupy):
+    arrays = np.array([0, 1, 1, 2]), np.array([1, 0, 2, 1]), np.float32([1, 2, 3, 4]) * SUBNORMAL
+    g = gs.Graph.from_edges(*map(cupy.asarray, arrays), directed=False)
+    assert_array_equal(g.edges()[2], np.array([3, 7]) * float(SUBNORMAL))
+
+
+NAMING = {  # Calls that name vertices of the path 10 → 20 → 30 → 40 by arrays of the namespace xp.
+    "labels": lambda g, xp: gs.Graph.from_edges([0], [1], labels=xp.asarray([7, 5])).labels,
+    "labels of a matrix": lambda g, xp: gs.Graph.from_dense(xp.eye(2), labels=xp.asarray([0.5, 2])).labels,
+    "labels one by one": lambda g, xp: gs.Graph.from_edges([0], [1], labels=list(xp.asarray([7, 5]))).labels,
+    "a set": lambda g, xp: gs.Cuts.from_sets(g, [xp.asarray([10, 30]), xp.asarray([40])]).to_masks(),
+    "rows of sets": lambda g, xp: gs.Cuts.from_sets(g, xp.asarray([[10, 30], [20, 40]])).to_masks(),
+    "members one by one": lambda g, xp: gs.Cuts.from_sets(g, [list(xp.asarray([10, 30]))]).to_masks(),
+    "sides by label": lambda g, xp: gs.Cuts.from_sets(
+        g, [dict(zip((10, 20), xp.asarray([0, 1]), strict=True))]
+    )[0],
+    "a sample": lambda g, xp: gs.cut_values(
+        g, dict(zip((40, 30, 20, 10), xp.asarray([0, 1, 0, 1]), strict=True))
+    ),
+    "terminals": lambda g, xp: gs.max_flow(g, *xp.asarray([20, 40])).value,
+    "blocks": lambda g, xp: gs.partition_cut(g, [xp.asarray([10, 20, 40]), xp.asarray([30])]),
+    "lists of blocks": lambda g, xp: gs.partition_cut(g, [[xp.asarray([10]), xp.asarray([20, 30, 40])]] * 2),
+    "a list of masks": lambda g, xp: gs.cut_values(g, list(xp.eye(4))),
+    "an order": lambda g, xp: gs.sweep_cuts(g, xp.asarray([2, 0, 1, 3])),
+}
+
+
+@pytest.mark.parametrize("call", NAMING)
+def test_device_arrays_name_vertices_as_those_of_the_host_do(cupy, call):
+    g = gs.Graph.from_edges([0, 1, 2], [1, 2, 3], [1, 2, 4], labels=[10, 20, 30, 40], backend="cuda")
+    found = NAMING[call](g, cupy)
+    assert np.any(found)
+    assert_array_equal(found, NAMING[call](g, np), strict=True)
+
+
+def test_an_unknown_label_from_a_device_is_named(cupy):
+    with pytest.raises(gs.InputError, match="set 0: unknown label 9;"):
+        gs.Cuts.from_sets(gs.Graph.from_edges([0], [1]), [cupy.asarray([1, 9])])

@@ -80,7 +80,7 @@ def test_selecting_and_listing(backend, case):
     assert_array_equal(run(backend, "mark_within", *case.csr[:2], group), inside)
     rows, names = np.flatnonzero(group >= 0), np.cumsum(group >= 0, dtype=np.int32) - 1
     indptr, heads, _ = same_bits(backend, "gather_rows", *case.csr, inside, rows, names)
-    assert_array_equal(rows[run(backend, "expand_rows", indptr)], case.tails[inside])
+    assert_array_equal(rows[run(backend, "expand_rows", indptr, len(heads))], case.tails[inside])
     assert_array_equal(rows[heads], case.heads[inside])
 
     starts, middle, neighbor, edge = same_bits(backend, "list_ends", *case.csr[:2], True)
@@ -128,25 +128,48 @@ def test_row_sums_in_fixed_point(backend, case, earlier):
     assert_allclose(found, exact_sums(case.tails, terms.astype(float), case.n), atol=1e-10)
 
 
-def test_matching_reaches_totals_that_can_be_reached(backend):
+def matched(backend, weight, flex, sides, passes):
+    ops = backends.choose(backend)
+    plans = [
+        ops.plan_side(*(None if array is None else ops.upload(array) for array in side)) for side in sides
+    ]
+    return ops.download_all(*ops.match_totals(*map(ops.upload, (weight, flex, weight / 8)), plans, passes))
+
+
+def test_matching_reaches_totals_that_can_be_reached(any_launch):
     case = Case("dense", "float")
     wanted = case.weight * case.random.uniform(0.6, 1.6, case.m)
     flex = np.where(np.arange(case.m) % 5, 1.0, 0.0)
     sides = [(ends, None, np.bincount(ends, wanted)) for ends in (case.tails, case.heads)]
-    weight, held = run(backend, "match_totals", case.weight, flex, case.weight / 8, sides, 12)
+    weight, held = matched(any_launch, case.weight, flex, sides, 12)
     assert_array_equal(weight[::5], case.weight[::5])
     assert_allclose([held, np.bincount(case.tails, weight)], [sides[0][2]] * 2, rtol=1e-6)
     assert_allclose(np.bincount(case.heads, weight), sides[1][2], rtol=1e-6)
 
 
+def test_matching_takes_the_same_steps_with_hubs_and_two_keys(any_launch):
+    random, m, n = np.random.default_rng(0), 3000, 900
+    first, second = np.where(np.arange(m) % 2, 7, random.integers(n, size=m)), random.integers(n, size=m)
+    sides = [(first.astype(np.int32), second.astype(np.int32), random.uniform(3, 9, n + 5))]
+    sides += [(first.astype(np.int32) % 3, None, np.full(3, 1500.0))]
+    given = random.uniform(1, 2, m), random.random(m), sides, 2
+    for found, wanted in zip(matched(any_launch, *given), matched("numpy", *given), strict=True):
+        assert_allclose(found, wanted, rtol=1e-12)
+
+
 def test_points_and_grades(backend, case):
     points = case.random.integers(-4095, 4096, (case.n, 16), np.int16)
     share = (2**14 // np.diff(case.csr[0])[case.tails]).astype(np.int16)
-    moved = same_bits(backend, "smooth_points", *case.csr[:2], share, points, np.zeros(16), 1.0)
-    for v in np.unique(case.tails):
-        assert (
-            abs(moved[v] - 0.8 * points[case.heads[case.tails == v]].mean(axis=0) - 0.2 * points[v]).max() < 3
+    if case.m:
+        moved, probed = (
+            same_bits(backend, "smooth_points", *case.csr[:2], share, points, 3, 900.0),
+            points[case.heads[::3]],
         )
+        shift = np.floor(probed.mean(axis=0))
+        gain = 900 / abs(probed - shift).mean()
+    for v in np.unique(case.tails):
+        walked = 0.8 * points[case.heads[case.tails == v]].mean(axis=0) + 0.2 * points[v]
+        assert abs(moved[v] - gain * (walked - shift)).max() < 2
 
     squared = ((points[:, None].astype(np.int64) - points[None, ::3]) ** 2).sum(axis=2)
     found = run(backend, "nearest_centres", points, points[::3].copy())
@@ -157,6 +180,7 @@ def test_points_and_grades(backend, case):
     importance = Importance(leaving, entering, points, 1e-10, group, least)
     grade = same_bits(backend, "grade_edges", *case.csr, importance)
     apart = ((points[case.tails].astype(np.int64) - points[case.heads]) ** 2).sum(axis=1)
+    assert_array_equal(run(backend, "squared_distances", points, case.tails, case.heads), apart)
     score = leaving[case.tails] + entering[case.heads] + 1e-10 * apart
     score = case.weight * np.maximum(score, least[group[case.tails], group[case.heads]])
     crossing = case.tails != case.heads

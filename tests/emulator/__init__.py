@@ -1,1 +1,0 @@
-"""The CUDA kernels and their launchers, run on the CPU. For tests only."""
