@@ -1,6 +1,6 @@
-"""Count, on the simulator, what a GPU's speed depends on: `python -m bench launches`. Nothing here is a GPU time.
+"""Count, on the simulator, what a GPU's speed depends on: `python -m bench launches`.
 
-Each measurement is a process of its own, which prints JSON.
+Nothing here is a GPU's time. Each measurement is a process of its own, which prints JSON.
 """
 
 import json

@@ -42,7 +42,7 @@ class Plan:
 
 
 def _as_bytes(weight: Array | np.ndarray) -> tuple[Array | np.ndarray, int]:
-    """The weights as uint8, where they lie, and their largest: above 255 unless all are integers from 1 to 255."""
+    """The weights as uint8, where they lie, and their largest; or 256 unless all are integers that fit."""
     if isinstance(weight, np.ndarray):
         if not 1 <= weight.min() <= weight.max() <= 255:
             return weight, 256
@@ -119,7 +119,7 @@ def _add_sums(
     mode: np.int32,
     total: Array,
 ) -> None:
-    """Sum by block, then add the blocks to `total`. With `bits` the weights are counted, and without it added.
+    """Sum by block, and add the blocks to `total`. With `bits` the weights are counted, and else added.
 
     Without tails and heads, the weights are those of the vertices.
     """

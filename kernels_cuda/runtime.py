@@ -17,7 +17,7 @@ Argument: TypeAlias = "Array | np.generic | None"
 NULL = np.uint64(0)
 THREADS, MOST_THREADS, TILE = 256, 1024, 1024  # As in common.cuh and tiles.cuh.
 BLOCKS = 2048  # Enough to fill any device. It is fixed, so that sums repeat from one device to another.
-# Up to this many scattered loads, one block should take a step in a few launches' time. An estimate, not timed.
+# Up to this many scattered loads, one block should take a step in a few launches' time. Not timed.
 ONE_BLOCK_LOADS = 2**17
 MOST_PINNED = 2**20  # Bytes. A longer copy takes far longer than a wait, and pinning its memory would too.
 OUT_OF_MEMORY = 2  # The status of the runtime, and of the driver.
@@ -61,8 +61,8 @@ def launch_tiles(kernel: str, count: int, *args: Argument) -> None:
 
 
 def launch_steps(kernel: str, steps: int, loads: int, threads: int, *args: Argument) -> None:
-    """Run steps that must follow each other, and could each use so many `threads`. If a step makes few `loads`,
-    one block takes all in one launch. The kernel's last two parameters are a range of steps."""
+    """Run steps that must follow each other, and could each use so many `threads`. If a step makes few
+    `loads`, one block takes all in one launch. The kernel's last two parameters are a range of steps."""
     if loads <= ONE_BLOCK_LOADS:
         launch(kernel, (1,), MOST_THREADS, *args, np.int32(0), np.int32(steps))
         return
@@ -104,7 +104,7 @@ def has_room(nbytes: int) -> bool:
 
 
 def is_out_of_memory(error: Exception) -> bool:
-    """The pool raises a `MemoryError`. Without the pool, or when a program is loaded, the error has a status."""
+    """The pool raises a `MemoryError`. The runtime and the driver give their errors a status."""
     ours = cupy.cuda.runtime.CUDARuntimeError, cupy.cuda.driver.CUDADriverError
     return isinstance(error, MemoryError) or (isinstance(error, ours) and error.status == OUT_OF_MEMORY)
 
@@ -142,11 +142,26 @@ def resident(array: Any) -> Any:
 upload = resident
 
 
+def _download_strided(array: Array) -> np.ndarray:
+    """Fetch all the memory that a view spans, and pick its entries on the host."""
+    reaches = [stride * (length - 1) for stride, length in zip(array.strides, array.shape, strict=True)]
+    before = -sum(reach for reach in reaches if reach < 0)
+    span = np.empty(sum(map(abs, reaches)) + array.itemsize, np.uint8)
+    cupy.cuda.get_current_stream().synchronize()
+    (array.data - before).copy_to_host(span.ctypes.data, len(span))
+    return np.ndarray(array.shape, array.dtype, span, before, array.strides).copy()
+
+
 def download(array: Any) -> Any:
     if not isinstance(array, cupy.ndarray):
         return np.asarray(array)
     with array.device:
-        return cupy.asnumpy(array)
+        try:
+            return cupy.asnumpy(array)
+        except Exception as error:  # CuPy first packs a strided view on the device.
+            if not is_out_of_memory(error):
+                raise
+        return _download_strided(array)
 
 
 def _start_download(array: Array) -> np.ndarray:

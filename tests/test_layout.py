@@ -87,7 +87,7 @@ def test_there_is_no_circle():
     ],
 )
 def test_the_backends_are_leaves_behind_one_door(prefix, barred):
-    modules = [name for name in IMPORTS if name.startswith(prefix) and name != "gpusparse.backend"]
+    modules = [name for name in IMPORTS if name.startswith(prefix) and name != "gpusparse.backend.__init__"]
     assert modules and [name for name in modules if barred & {m.split(".")[0] for m in IMPORTS[name]}] == []
 
 

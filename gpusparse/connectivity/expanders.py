@@ -22,7 +22,7 @@ from ..spectral.gaps import CHECKPOINTS, Chance, Gap, row_weights, spectral_gaps
 from .components import sorted_by, weak_components
 from .sweeps import Piece, Sweep, split, sweep_by
 
-RESERVE = Reserve(96, 4 * CHECKPOINTS[-1] + 300)  # Most of a vertex's bytes are for the Lanczos vectors.
+RESERVE = Reserve(56, 4 * CHECKPOINTS[-1] + 300)  # Most of a vertex's bytes are for the Lanczos vectors.
 
 
 class Cluster(NamedTuple):
@@ -49,7 +49,7 @@ def _write_local_numbers(place: Longs, vertex: Longs, *, component: Ints, starts
 
 
 def _pieces(vertices: Longs, graph: Edges, side: Ints | None) -> list[tuple[Longs, Edges]]:
-    """The connected pieces with an edge that remain inside the non-negative sides; with None, in the whole."""
+    """The connected pieces with an edge that remain inside the non-negative sides, or with None in all."""
     ops, keep = graph.ops, graph.within(side)
     inner = graph.reweighted(None).select(keep)
     if not inner.m:

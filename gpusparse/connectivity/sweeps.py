@@ -124,8 +124,9 @@ def _moved(
 
 
 def split(piece: Piece, sweep: Sweep, sparse: Flags) -> Ints:
-    """Each vertex's side, of two or three. To lighten the cuts, each side in turn takes the vertices that have
-    most of their weight in it. A side gives up a quarter at most, so the split stays about as balanced."""
+    """Each vertex's side, of two or three. To lighten the cuts, each side in turn takes the vertices that
+    have most of their weight in it. A side gives up a quarter at most, so the split stays about as balanced.
+    """
     graph, ops = piece.graph, piece.graph.ops
     places = _places(ops, sweep, sparse)
     side = _sides(ops, sweep.rank, places[0], places[1] if len(places) > 1 else graph.n)

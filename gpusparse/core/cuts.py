@@ -8,13 +8,12 @@ from typing import Any, cast
 import numpy as np
 
 from .. import backend as backends
-from .. import checks, progress
+from .. import checks
 from ..backend import Array, Backend, Purpose, Result
-from ..errors import InputError, warn
+from ..errors import InputError
 from ..formats.bit_strings import checked_counts, checked_strings
 from ..formats.labels import plain
-from .alignment import aligned, columns_for, labelled
-from .labels import Labels
+from .alignment import aligned, labelled
 from .sets import Sets
 from .summary import labels_of
 
@@ -40,7 +39,7 @@ def batch_size(n: int, backend: Backend) -> int:
     return TILE * max(2, min(backend.BATCH_BYTES // (64 * max(n, 1)), backend.BATCH_BYTES >> 16))
 
 
-def _mask_array(masks: Any) -> Any:
+def mask_array(masks: Any) -> Any:
     if isinstance(masks, set | frozenset | str) or (
         isinstance(masks, list | tuple) and any(isinstance(row, set | frozenset | str) for row in masks[:1])
     ):
@@ -53,7 +52,7 @@ def _mask_array(masks: Any) -> Any:
     return array
 
 
-def _boolean_batches(masks: Any, size: int, backend: Backend) -> Iterator[Any]:
+def boolean_batches(masks: Any, size: int, backend: Backend) -> Iterator[Any]:
     """Checked rows of a two-dimensional array as booleans. Of ±1, +1 is in the set."""
     outside = None
     for start in range(0, len(masks), size):
@@ -114,12 +113,12 @@ class Cuts:
         array([2, 1])
         """
         found = labelled(X)
-        masks = _mask_array(X if found is None else found.values)
+        masks = mask_array(X if found is None else found.values)
         masks = masks[None] if masks.ndim == 1 else masks
         count, n = masks.shape
 
         def pack(backend: Backend) -> Cuts:
-            return cls._gather(_boolean_batches(masks, batch_size(n, backend), backend), count, n, backend)
+            return cls._gather(boolean_batches(masks, batch_size(n, backend), backend), count, n, backend)
 
         cuts = _where_it_lies(masks, pack, n, count)
         cuts._from_device = backends.on_device(masks)
@@ -328,75 +327,3 @@ def _empty_words(tiles: int, n: int, backend: Backend) -> Any:
     raw = backend.xp.empty(tiles * n * 8 + 8, np.uint64)
     skip = -raw.ctypes.data % 64 // 8 if isinstance(raw, np.ndarray) else 0
     return raw[skip : skip + tiles * n * 8].reshape(tiles, n, 8)
-
-
-def _in_order(cuts: Cuts, labels: Labels) -> Cuts:
-    if cuts._numbered and labels.are_shuffled_numbers:
-        warn(
-            f"bits go by position, and the graph's labels are not in ascending order: bit 0 is the vertex "
-            f"{labels.name(0)!r}; Cuts.from_samples matches by label"
-        )
-    return (
-        cuts
-        if cuts._keys is None
-        else Cuts(cuts._held.take(columns_for(cuts._keys, labels), axis=1), len(cuts))
-    )
-
-
-class Batches:
-    """The `cuts` argument of a query, matched to the vertices and handed to a backend a batch at a time."""
-
-    def __init__(self, cuts: Any, labels: Labels, backend_for: Callable[[int], Backend]) -> None:
-        packed = isinstance(cuts, Cuts)
-        source: Any = _in_order(cuts, labels) if packed else _mask_array(aligned(cuts, labels))
-        self.n, self.single = labels.n, not packed and source.ndim == 1
-        self.source: Any = source[None] if self.single else source
-        self.count = len(self.source)
-        self.on_device = source._from_device if packed else backends.on_device(source)
-        self.sets: Sets | None = source._held if packed and isinstance(source._held, Sets) else None
-        length = source.n if packed else self.source.shape[1]
-        if length != self.n:
-            hint = "; is the array transposed?" if self.count == self.n and not self.single else ""
-            raise InputError(f"the masks have length {length:,}, but the graph has {self.n:,} vertices{hint}")
-        self.backend = backend_for(
-            self.count if self.sets is None else 1 + 16 * len(self.sets.members) // self.n
-        )
-
-    def mask(self) -> Any:
-        """The only cut, unpacked."""
-        if isinstance(self.source, Cuts):
-            return self.source[0]
-        return next(_boolean_batches(self.source, 1, self.backend))[0]
-
-    def __iter__(self) -> Iterator[tuple[slice, Any]]:
-        """Each batch's place among the results, and its words."""
-        size, backend = batch_size(self.n, self.backend), self.backend
-        batches: Iterator[Any]
-        if isinstance(self.source, Cuts):
-            size = batch_size(self.n // 4, backend)  # Packed cuts need no room for masks, so more go at once.
-            firsts, step = range(0, -(-self.count // TILE), size // TILE), size // TILE
-            batches = (backends.move(self.source._tiles(at, at + step), backend) for at in firsts)
-        else:
-            batches = map(backend.pack_cuts, _boolean_batches(self.source, size, backend))
-        for start, batch in zip(range(0, self.count, size), batches, strict=True):
-            progress.report("Evaluating cuts", start / self.count)
-            yield slice(start, min(start + size, self.count)), batch
-
-    def results(self) -> Any:
-        return self.backend.xp.zeros(self.count, np.float64)
-
-    def _where_asked(self, results: Array) -> Array:
-        """On the device if the cuts came from there and the results fit it, and else on the host."""
-        if not self.on_device:
-            return self.backend.download(results)
-        return backends.device_or_host(
-            lambda: backends.choose("cuda").upload(results), lambda: backends.to_host(results)
-        )
-
-    def deliver(self, values: Any) -> Any:
-        """Results where the cuts came from, and a scalar for a single mask."""
-        values = self._where_asked(values)
-        return values[0] if self.single else values
-
-    def deliver_cuts(self, words: Any) -> Cuts:
-        return Cuts(self._where_asked(words), self.count, self.on_device)

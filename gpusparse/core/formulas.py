@@ -5,13 +5,13 @@ Numba backend calls it on ranges that fit the cache, and the CUDA backend turns 
 give the same bits.
 
 - Positional arrays have an entry for each item. A number, or `numbers(count)`, may stand for one.
-- Keyword-only arrays are tables. `table[index]` or `table.take(index)` reads one, `table[index] = value` writes it, and
-  `index[flags]` limits either to some items. Indices are not negative. No item may read or change what
-  another one writes.
+- Keyword-only arrays are tables. `table[index]` or `table.take(index)` reads one, `table[index] = value`
+  writes it, and `index[flags]` limits either to some items. Indices are not negative. No item may read what
+  another writes, and items that write one entry write the same value.
 - It may use arithmetic, comparisons, bit operations, `astype`, `view`, and `np.where`, `clip`, `minimum`,
   `maximum`, `sqrt`, `ceil` and `rint`. A float32 can only be converted.
-- A scalar result is `np.count_nonzero`, the `sum` of integers, the `max(initial=0)` of any numbers, or made of
-  scalars alone. It stays on the device, and can be given to the next formula.
+- A scalar result is `np.count_nonzero`, the `sum` of integers, the `max(initial=0)` of numbers that are not
+  NaN, or made of scalars alone. It stays on the device, and can be given to the next formula.
 """
 
 import inspect

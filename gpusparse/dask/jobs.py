@@ -10,7 +10,8 @@ from .. import backend as backends
 from .. import checks
 from ..backend import Array
 from ..core.alignment import aligned
-from ..core.cuts import Batches, Cuts
+from ..core.batches import Batches
+from ..core.cuts import Cuts
 from ..core.graph import Graph
 from ..errors import InputError
 from ..evaluating import measures

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..arrays import Floats
 from ..backend import Backend
-from ..core.cuts import Batches, unpacked
+from ..core.batches import Batches
+from ..core.cuts import unpacked
 from ..core.edges import Edges, Reserve
 from ..core.formulas import formula
 from ..core.graph import Graph, plans_of

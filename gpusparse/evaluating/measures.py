@@ -7,8 +7,9 @@ import numpy as np
 
 from .. import backend as backends
 from .. import checks
+from ..arrays import Floats
 from ..backend import Array, Backend
-from ..core.cuts import Batches
+from ..core.batches import Batches
 from ..core.edges import Edges
 from ..core.graph import Graph, edges_of, non_negative_edges, plans_of
 from ..core.plans import Plans
@@ -34,7 +35,7 @@ def _each(batches: Batches, measure: Callable[[Any, int], Any]) -> Any:
     values = batches.results()
     for span, words in batches:
         values[span] = measure(words, span.stop - span.start)
-    return batches.deliver(values)
+    return values
 
 
 def small_sets(plans: Plans, batches: Batches) -> Sets | None:
@@ -49,13 +50,14 @@ def sum_sets(plans: Plans, ops: Backend, sets: Sets, direction: str) -> Any:
     return sets.totals(ops, sum(ops.sum_escapes(*edges.csr, sets, sets) for edges in tables))
 
 
-def sum_cuts(plans: Plans, batches: Batches, direction: str) -> Any:
+def sum_cuts(plans: Plans, batches: Batches, direction: str) -> Floats:
+    """The values of the cuts, where the backend computes."""
     ops = batches.backend
     if (sets := small_sets(plans, batches)) is not None:
-        return batches.deliver(sum_sets(plans, ops, sets, direction))
+        return sum_sets(plans, ops, sets, direction)
     plan = plans.for_edges(ops)
     if batches.count == 1:
-        return batches.deliver(ops.sum_one_cut(plan, batches.mask(), direction))
+        return ops.sum_one_cut(plan, batches.mask(), direction)
     return _each(batches, lambda words, count: ops.sum_cuts(plan, words, count, direction))
 
 
@@ -69,7 +71,8 @@ def cut_values(g: Graph, cuts: Any, direction: str = "out") -> Any:
     >>> cut_values(g, [[1, 0, 0], [1, 1, 0]])
     array([1., 2.])
     """
-    return sum_cuts(*_asked(g, cuts, direction))
+    plans, batches, direction = _asked(g, cuts, direction)
+    return batches.deliver(sum_cuts(plans, batches, direction))
 
 
 @at_home
@@ -82,7 +85,8 @@ def volume(g: Graph, cuts: Any, direction: str = "out") -> Any:
     if (sets := small_sets(plans, batches)) is not None:
         return batches.deliver(sets.totals(batches.backend, plans.vertex_weights(direction)[sets.members]))
     degrees = plans.for_vertices(batches.backend, direction)
-    return _each(batches, lambda words, count: batches.backend.sum_vertices(degrees, words, True)[:count])
+    values = _each(batches, lambda words, count: batches.backend.sum_vertices(degrees, words, True)[:count])
+    return batches.deliver(values)
 
 
 def _ratio(plans: Plans, batches: Batches, direction: str, formula: Callable[[Any, Any, Any], Any]) -> Any:
@@ -103,7 +107,7 @@ def _ratio(plans: Plans, batches: Batches, direction: str, formula: Callable[[An
         with np.errstate(divide="ignore", invalid="ignore"):
             return formula(ops.sum_cuts(plans.for_edges(ops), words, count, direction), inside, outside)
 
-    return _each(batches, measure)
+    return batches.deliver(_each(batches, measure))
 
 
 @at_home
@@ -122,10 +126,11 @@ def normalized_cut(g: Graph, cuts: Any, direction: str = "out") -> Any:
 def cut_balance(g: Graph, cuts: Any) -> Any:
     """The larger of out(S)/in(S) and its inverse, for each cut: infinite if one-way, 1 if empty."""
     non_negative_edges(g, "cut_balance")
-    out, into = cut_values(g, cuts, "out"), cut_values(g, cuts, "in")
+    plans, batches, _ = _asked(g, cuts, "out")
+    out, into = (sum_cuts(plans, batches, checked_direction(plans.edges, way)) for way in ("out", "in"))
     high, low = np.maximum(out, into), np.minimum(out, into)
     with np.errstate(divide="ignore", over="ignore"):
-        return (high + (high == 0)) / (low + (high == 0))
+        return batches.deliver((high + (high == 0)) / (low + (high == 0)))
 
 
 def prefix_cuts(edges: Edges, order: Array) -> dict[str, Array]:

@@ -9,7 +9,8 @@ from .. import backend as backends
 from .. import checks
 from ..backend import Backend
 from ..core.alignment import block_numbers
-from ..core.cuts import Batches, batch_size
+from ..core.batches import Batches
+from ..core.cuts import batch_size
 from ..core.graph import Graph, plans_of
 from ..core.plans import Plans
 from ..core.summary import at_home, labels_of

@@ -11,7 +11,8 @@ from .. import backend as backends
 from .. import checks, progress
 from ..arrays import Count, Longs, Words
 from ..backend import Array, Backend, Purpose
-from ..core.cuts import Batches, Cuts, leading_bits
+from ..core.batches import Batches
+from ..core.cuts import Cuts, leading_bits
 from ..core.edges import Reserve
 from ..core.formulas import formula, numbers
 from ..core.graph import Graph, plans_of
@@ -193,7 +194,8 @@ def max_cut(
     words = words.take(back, axis=1) & ops.upload(leading_bits(replicas))
 
     def values_of(words: Any) -> Array:
-        return sum_cuts(plans, Batches(Cuts(words, replicas), labels_of(g), plans.ops_for), direction)
+        batches = Batches(Cuts(words, replicas), labels_of(g), plans.ops_for)
+        return batches.deliver(sum_cuts(plans, batches, direction))
 
     values = values_of(words)
     if given is not None and (worse := values < values_of(first)).any():

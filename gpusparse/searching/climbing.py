@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from .. import progress
-from ..core.cuts import Batches, Cuts, batch_size
+from ..core.batches import Batches
+from ..core.cuts import Cuts, batch_size
 from ..core.edges import Reserve
 from ..core.graph import Graph, plans_of
 from ..core.summary import at_home, labels_of

@@ -8,7 +8,7 @@ import numpy as np
 from .. import checks, progress
 from ..arrays import Flags, Floats
 from ..backend import Array
-from ..connectivity.expanders import RESERVE
+from ..connectivity import expanders
 from ..core.edges import Edges
 from ..core.formulas import count_set, formula
 from ..core.graph import Graph, non_negative_edges
@@ -21,6 +21,7 @@ from .proven import proven_layers, samples_factor
 from .queries import Sketch, SketchRecipe
 from .tables import Prices, Tables, join
 
+RESERVE = expanders.RESERVE._replace(an_edge=80)  # Drawing the samples takes more than finding the clusters.
 METHODS = ("auto", "sparse-cut", "expander")
 WEIGHT_RANGE = 1e140  # The square of a sampled weight must fit a float; edges beyond this are stored.
 

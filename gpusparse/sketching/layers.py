@@ -34,7 +34,7 @@ def _avoids(tails: Ints, heads: Ints, sides: np.int32, *, marked: Flags) -> Flag
 class Layer:
     """Loop-free edges that lie inside disjoint parts.
 
-    Each vertex has a row for its out-edges and then one for its in-edges, or one for all if they are undirected.
+    Each vertex has a row for its out-edges and then one for its in-edges; or one for all, if undirected.
     """
 
     edges: Edges

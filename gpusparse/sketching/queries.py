@@ -11,7 +11,7 @@ import numpy as np
 from .. import backend as backends
 from .. import checks
 from ..backend import Array, Backend
-from ..core.cuts import Batches
+from ..core.batches import Batches
 from ..core.edges import HEADROOM, Edges
 from ..core.labels import Labels
 from ..core.plans import Plans

@@ -47,7 +47,7 @@ RESERVED = {  # Each call that has a reserve, and its further arguments.
     "proven": (lambda g: gs.sparsify(g, 0.9, 1), None),
     "budget sketch": (lambda g: gs.sketch(g, nbytes=g.nbytes // 2), None),
     "proven sketch": (lambda g: gs.sketch(g, 0.9, 0.5, 1, "expander"), None),
-    "expanders": (lambda g: gs.expander_decomposition(g, 1e-3), None),
+    "expanders": (lambda g: gs.expander_decomposition(g, 1e-6), None),
     "one gain": (gs.flip_gains, lambda cupy, g: [np.zeros(g.n)]),
     "gains": (gs.flip_gains, lambda cupy, g: [spins(cupy, g, 70)]),
     "improve_cuts": (gs.improve_cuts, lambda cupy, g: [spins(cupy, g, 16)]),
@@ -117,16 +117,26 @@ def test_arrays_on_a_full_device_are_read_on_the_host(cupy, simulator):
         cupy.asarray(host.to_scipy().toarray()),
         cupy.asarray(masks),
     )
-    packed = gs.Cuts.from_masks(resident)
+    packed, strided = gs.Cuts.from_masks(resident), cupy.asarray(masks[::-1].T.copy()).T[::-1]
     with simulator.free_memory(0):
         g = gs.Graph.from_edges(*arrays)
         assert_same(g, host)
         assert_same(gs.Graph.from_dense(matrix), host)
         assert_array_equal(gs.Cuts.from_masks(resident).to_masks(), masks)
         assert_array_equal(packed.sizes(), masks.sum(axis=1))
-        for cuts in (resident, packed):
+        assert_array_equal(packed[3], masks[3])
+        for cuts in (resident, packed, strided):
             assert_allclose(gs.flip_gains(g, cuts), gs.flip_gains(host, masks))
             assert_allclose(gs.cut_balance(g, cuts), gs.cut_balance(host, masks))
+
+
+@pytest.mark.parametrize("results", [1, 2, 3])
+def test_results_come_back_when_only_some_would_fit(cupy, simulator, results):
+    host = gs.generators.random_digraph(50, 900)
+    masks = gs.Cuts.random(50, 600).to_masks()
+    g, resident = host.to("cuda"), cupy.asarray(masks)
+    with simulator.free_memory(8 * 600 * results):
+        assert_array_equal(cupy.asnumpy(gs.cut_balance(g, resident)), gs.cut_balance(host, masks))
 
 
 def test_the_limit_of_the_pool_is_kept(simulator, pool):

@@ -1,4 +1,4 @@
-"""The simulator against things that are not gpusparse's: CuPy's operations, and kernels with planted faults."""
+"""The simulator itself, against CuPy's operations and kernels with planted faults."""
 
 import numpy as np
 import pytest
