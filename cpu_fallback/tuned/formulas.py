@@ -9,10 +9,11 @@ from ..reference.formulas import Formula, Operand
 from ..threads import parallel_map
 
 SPAN = 2**15  # Items. A few float64 temporaries of this length fit the second cache level.
+FEWEST_SPANS = 4  # With fewer, waking threads and copying the results costs more than it saves.
 
 
 def apply(formula: Formula, count: int, operands: Mapping[str, Operand]) -> object:
-    if count <= 2 * SPAN or any(kind == "scalar" for _, _, kind in formula.results):
+    if count <= FEWEST_SPANS * SPAN or any(kind == "scalar" for _, _, kind in formula.results):
         return reference.apply(formula, count, operands)
     results = tuple(np.empty(count, dtype) for _, dtype, _ in formula.results)
     vectors = {

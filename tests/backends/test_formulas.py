@@ -81,7 +81,7 @@ def assert_results(ops, found, wanted):
         assert_array_equal(ours, theirs, strict=True)
 
 
-@pytest.mark.parametrize("count", [0, 1, 1000, 70_001])  # The last is split into ranges on the CPU.
+@pytest.mark.parametrize("count", [0, 1, 1000, 140_001])  # The last is split into ranges on the CPU.
 @np.errstate(all="ignore")
 def test_results_have_the_bits_of_numpy(backend, count):
     ops, (x, y, i, small) = backends.choose(backend), operands(count)
@@ -93,7 +93,7 @@ def test_results_have_the_bits_of_numpy(backend, count):
         assert_results(ops, on_integers(ops, numbers(count), own_i, own_small, divisor), wanted)
 
 
-@pytest.mark.parametrize("count", [0, 1, 1000, 70_001])
+@pytest.mark.parametrize("count", [0, 1, 1000, 140_001])
 def test_scalar_results_feed_the_next_formula(backend, count):
     ops, (x, _, i, _) = backends.choose(backend), operands(count)
     first = reduced(ops, ops.upload(x), ops.upload(i), 5)
@@ -105,7 +105,7 @@ def test_scalar_results_feed_the_next_formula(backend, count):
     )
 
 
-@pytest.mark.parametrize("count", [40, 70_001])
+@pytest.mark.parametrize("count", [40, 140_001])
 def test_tables_are_read_and_written(backend, count):
     ops, random = backends.choose(backend), np.random.default_rng(0)
     index, wanted, table = (
