@@ -24,7 +24,7 @@ VIEWS(f16, u16)
 VIEWS(f32, u32)
 VIEWS(f64, u64)
 
-    INLINE f32 ftz_f32(f32 x) {
+INLINE f32 ftz_f32(f32 x) {
     u32 b = bits_f32(x);
     return as_f32(b & 0x7f800000 ? b : b & 0x80000000);
 }
