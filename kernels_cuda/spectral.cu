@@ -4,6 +4,7 @@
 __device__ __forceinline__ void add_products(
     const i64* indptr, i64 n, const int* neighbor, const float* weight, i64 m, const double* x,
     const double* scale, bool earlier, i64* totals) {
+    x = staged(x, n);
     add_by_row(Tile(m), indptr, n, totals, [&](i64 entry, int row) {
         double term = x[neighbor[entry]];
         if (earlier) term = term < x[row];

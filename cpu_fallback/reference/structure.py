@@ -28,7 +28,7 @@ def expand_rows(indptr: Array, count: int) -> Array:
 
 
 def take(table: Array, index: Array) -> Array:
-    return table.take(index, axis=0) if table.ndim > 1 else table[index]
+    return table.take(index, axis=0)
 
 
 def entries_of(indptr: Array, rows: Array) -> tuple[Array, Array]:

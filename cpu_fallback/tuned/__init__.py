@@ -5,7 +5,7 @@ import numpy as xp
 from ..reference.arrays import activate, download, download_all, has_room, upload
 from ..reference.importance import squared_distances
 from ..reference.spectral import add_rows
-from ..reference.structure import narrow, take
+from ..reference.structure import narrow
 from ..reference.sums import plan_side, running_sums, total
 from .annealing import anneal, plan_annealing
 from .climbing import climb, plan_climbing
@@ -14,7 +14,7 @@ from .covers import cover_vertices
 from .cut_sums import sum_cuts, sum_partitions, sum_vertices
 from .estimation import estimate_cuts
 from .few_cuts import sum_escapes, sum_one_cut
-from .formulas import apply
+from .formulas import apply, take
 from .importance import grade_edges, nearest_centres, smooth_points
 from .incidence import list_ends
 from .layout import lay_out_vertices as plan_vertices

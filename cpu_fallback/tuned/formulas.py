@@ -1,10 +1,11 @@
-"""Run a formula a range of items at a time, on all threads, so that its temporaries stay in the cache."""
+"""Run formulas and gathers a range of items at a time, on all threads, so that temporaries stay in the cache."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
 from ..reference import formulas as reference
+from ..reference.arrays import Array, Ints, Longs
 from ..reference.formulas import Formula, Operand
 from ..threads import parallel_map
 
@@ -32,3 +33,17 @@ def apply(formula: Formula, count: int, operands: Mapping[str, Operand]) -> obje
 
     parallel_map(work, range(0, count, SPAN))
     return results[0] if len(results) == 1 else results or None
+
+
+def take(table: Array, index: Ints | Longs) -> Array:
+    """NumPy first converts the indices to int64, so ranges also save that array's memory."""
+    if len(index) <= FEWEST_SPANS * SPAN:
+        return table.take(index, axis=0)
+    out = np.empty((len(index), *table.shape[1:]), table.dtype)
+    table = np.ascontiguousarray(table)
+
+    def work(start: int) -> None:
+        out[start : start + SPAN] = table.take(index[start : start + SPAN], axis=0)
+
+    parallel_map(work, range(0, len(index), SPAN))
+    return out

@@ -35,9 +35,9 @@ def test_taking_rows(backend, dtype, shape, index_type):
     random = np.random.default_rng(0)
     table, index = (
         random.integers(3, size=(90, *shape)).astype(dtype),
-        random.integers(90, size=700, dtype=index_type),
+        random.integers(90, size=140_001, dtype=index_type),
     )
-    for some in (index, index[:0]):
+    for some in (index[:0], index[:700], index if backend == "numba" else index[::99]):
         assert_array_equal(run(backend, "take", table, some), table[some], strict=True)
 
 
