@@ -13,20 +13,18 @@ from .runtime import BLOCKS, MOST_THREADS, Argument, Array, launch, resident
 # then take it in about the time of a launch. An estimate, not timed.
 SMALL_CLASS = 2**17
 SHARED_BYTES = 47 * 1024  # What a block may take on any device, less the kernels' own.
-CLIMBING_SWEEPS = (
-    4,
-    32,
-)  # Between two looks at whether a climb has ended: with several launches a sweep, and one.
+# Sweeps between two looks at whether a climb has ended: if each has its launches, and if all share one.
+SWEEPS_APART, SWEEPS_TOGETHER = 4, 32
 
 
-class Kernel(NamedTuple):
+class Search(NamedTuple):
     name: str
     group: int  # The replicas that a block takes.
     threads: int
 
 
-ANNEAL = Kernel("searching.anneal", 32, MOST_THREADS)
-CLIMB = Kernel("searching.climb", 8, MOST_THREADS // 2)
+ANNEAL = Search("searching.anneal", 32, MOST_THREADS)
+CLIMB = Search("searching.climb", 8, MOST_THREADS // 2)
 
 
 class Stretch(NamedTuple):
@@ -59,7 +57,7 @@ def _has_one_block(plan: Plan) -> bool:
 
 
 def _sweep(
-    kernel: Kernel, plan: Plan, given: Sequence[Argument], words: Array, count: int, sweeps: int
+    kernel: Search, plan: Plan, given: Sequence[Argument], words: Array, count: int, sweeps: int
 ) -> None:
     """Make so many sweeps of `count` replicas."""
     n, one_block = words.shape[1], _has_one_block(plan)
@@ -93,7 +91,7 @@ def plan_climbing(slopes: Sequence[np.ndarray]) -> Plan:
 
 
 def climb(plan: Plan, words: Array, count: int) -> None:
-    sweeps = CLIMBING_SWEEPS[_has_one_block(plan)]
+    sweeps = SWEEPS_TOGETHER if _has_one_block(plan) else SWEEPS_APART
     while True:
         moved = cupy.zeros(sweeps, np.int32)
         _sweep(CLIMB, plan, (np.int64(count), moved), words, count, sweeps)

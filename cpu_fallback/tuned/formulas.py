@@ -1,4 +1,4 @@
-"""Run formulas and gathers a range of items at a time, on all threads, so that temporaries stay in the cache."""
+"""Run formulas and gathers a range at a time, on all threads, so that temporaries stay in the cache."""
 
 from collections.abc import Mapping
 

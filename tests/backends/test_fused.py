@@ -161,3 +161,13 @@ def test_a_climb_goes_on_for_as_many_sweeps_as_it_needs(any_launch):
     )
     start = np.append(np.arange(149) % 2, 0)  # Only the heaviest edge is not cut.
     assert np.diff(gs.improve_cuts(g, start)[0]).all()
+
+
+def test_atomics_give_one_result_however_the_threads_interleave(simulator):
+    g = gs.generators.rmat(8, 3000, weights="uniform", backend="numpy")
+
+    def work(g):
+        return [gs.sparsify(g, keep=0.5), gs.sketch(g, 0.9, 0.9, 1), gs.expander_decomposition(g, 0.2)]
+
+    with simulator.settings(chaos=True):
+        assert_alike(work(g.to("cuda")), work(g))
