@@ -122,17 +122,15 @@ class _Offer:
         leaving, entering = (urgency[side :: layer.sides].copy() for side in (0, layer.sides - 1))
         self.grade = self.ops.grade_edges(*layer.edges.csr, Importance(leaving, entering))
         self.part_sizes = self.ops.sum_by_key(layer.part, None, layer.parts + 1)
-        self.lighter: Longs = np.append(
-            0, np.cumsum(count_grades(layer.edges, self.grade))
-        )  # Than each grade.
+        self.count_below = np.append(0, np.cumsum(count_grades(layer.edges, self.grade)))  # By grade.
         self.light_count = -1
 
     def store_heavy(self, price: float) -> None:
         """A stored edge saves the bytes of its samples, and as much again in variance."""
         prices = self.prices
         limit = min(int(np.searchsorted(SCORES, SHRINK * prices.edge / (2 * prices.vertex * price))), 254)
-        if self.lighter[limit] != self.light_count:
-            self.light_count = int(self.lighter[limit])
+        if self.count_below[limit] != self.light_count:
+            self.light_count = int(self.count_below[limit])
             self.light = _is_light(self.ops, self.grade, np.uint8(limit))
             self.layer = (
                 self.whole if self.light_count == self.whole.edges.m else self.whole.select(self.light)
