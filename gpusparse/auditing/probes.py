@@ -12,6 +12,7 @@ from ..connectivity.components import strong_components, weak_components
 from ..core.cuts import Cuts, from_positions
 from ..core.edges import Edges
 from ..core.graph import Graph, edges_of
+from ..core.summary import at_home
 from ..evaluating.measures import cut_values, prefix_cuts
 from ..spectral.laplacians import Frame, Laplacian
 
@@ -70,10 +71,11 @@ def all_cuts(n: int) -> Cuts:
     return Cuts.from_masks(np.arange(2 ** max(n - 1, 0))[:, None] >> np.arange(n) & 1)
 
 
-def is_complete(edges: Edges) -> bool:
+@at_home
+def is_complete(graph: Graph) -> bool:
     """Then each neighbourhood is the whole, and no probe."""
-    pairs = edges.n * (edges.n - 1) / (2 - edges.directed)
-    return edges.m >= pairs and bool(edges.reweighted(None).on_host().within().all())
+    edges = edges_of(graph)
+    return edges.m >= edges.n * (edges.n - 1) / (2 - edges.directed) and bool(edges.within().all())
 
 
 def neighborhoods(graph: Graph, count: int, random: np.random.Generator) -> Iterator[Cuts]:

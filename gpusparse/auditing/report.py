@@ -159,7 +159,7 @@ def hunt(g: Graph, h: Graph, bounds: Bounds, seed: int, effort: float) -> list[P
             yield from probes.of_cuts("random", g, h, Cuts.random(g.n, min(count, 512), seed, p=share))
         orders = [np.argsort(backends.to_host(vector)) for vector in bounds.suspects()]
         for graph, other in ((g, h), (h, g)):
-            if not probes.is_complete(edges_of(graph)):
+            if not probes.is_complete(graph):
                 for cuts in probes.neighborhoods(graph, count, random):
                     yield from probes.of_cuts("neighbourhood", g, h, cuts)
             yield from probes.of_cuts("one-way", g, h, probes.closed_sets(graph, other, 32))

@@ -6,17 +6,18 @@ import numpy as np
 
 from .. import backend as backends
 from ..backend import Array
-from ..core.edges import Edges
-from ..core.graph import Graph, edges_of
+from ..core.graph import Graph, plans_of
+from ..core.summary import at_home
 from ..evaluating.gains import flip_gains
 from ..evaluating.measures import cut_values
 
 PATIENCE = 60  # Moves without a new best, after which a search ends.
 
 
-def _both_ends(edges: Edges) -> tuple[Array, Array, Array]:
+@at_home
+def _both_ends(graph: Graph) -> tuple[Array, Array, Array]:
     """Each vertex's neighbours, and how its move changes their gains. An undirected edge is two arcs."""
-    edges = edges.select(edges.within())
+    edges = plans_of(graph).loop_free().on_host()
     lists = edges.incidence()
     weight = edges.at_ends(lists, edges.weights())
     return lists.indptr, lists.neighbor, weight if edges.directed else 2 * weight
@@ -24,7 +25,7 @@ def _both_ends(edges: Edges) -> tuple[Array, Array, Array]:
 
 def local_search(g: Graph, h: Graph, starts: Array, effort: float) -> Array:
     """The sets reached from each starting mask, once seeking too high a value in h and once too low."""
-    lists = [_both_ends(edges_of(graph).on_host()) for graph in (g, h)]
+    lists = [_both_ends(graph) for graph in (g, h)]
     values, gains = (
         np.stack([measure(graph, starts) for graph in (g, h)], axis=1) for measure in (cut_values, flip_gains)
     )

@@ -4,7 +4,7 @@ import copy
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -177,9 +177,6 @@ class Graph(Summary):
             f"total weight {self.total_weight:,.10g}, on {self.backend}"
         )
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key not in ("_plans", "_host_twin")}
-
     def _header(self) -> dict[str, Any]:
         return {"kind": "graph", "n": self.n, "directed": self.directed, "terminals": self._terminals}
 
@@ -197,7 +194,7 @@ class Graph(Summary):
 
 def _built(parsed: Parsed, directed: bool, backend: str | None) -> Graph:
     chosen = backends.resolve("cuda" if backend is None and backends.on_device(parsed.src) else backend)
-    names: Any = backends.host_value(parsed.labels)
+    names = cast(Names, backends.host_value(parsed.labels))
     names = names if names is None or isinstance(names, np.ndarray | Mapping) else list(names)
     n = len(names) if parsed.n is None and names is not None else parsed.n
     edges = building.build(parsed.src, parsed.dst, parsed.weight, n, directed, chosen)

@@ -50,6 +50,10 @@ class Summary(ABC):
     def _resident(self) -> Any:
         """One of its arrays. All lie on the same device, or on the host."""
 
+    def __getstate__(self) -> dict[str, object]:
+        """Without what queries have kept, which may lie on a device."""
+        return {key: value for key, value in vars(self).items() if key not in ("_plans", "_host_twin")}
+
     def _home(self) -> AbstractContextManager[Any]:
         return backends.device_of(self._resident())
 

@@ -168,7 +168,7 @@ class Sketch(Summary):
         write_file(path, header, stored | state["_tables"]._asdict(), self._labels.names)
 
     def __getstate__(self) -> dict[str, Any]:
-        state = {key: value for key, value in vars(self).items() if key not in ("_plans", "_host_twin")}
+        state = super().__getstate__()
         stored = tuple(None if array is None else backends.to_host(array) for array in self._stored)
         return state | {"_stored": stored, "_tables": Tables(*map(backends.to_host, self._tables))}
 

@@ -21,7 +21,7 @@ BRIDGE = 230  # The grade of a score of 1/2: such an edge may be most of a cut.
 
 
 def reserve(edges: Edges, budget: int) -> Reserve:
-    """The worst case is an acyclic graph, which is its own pilot. Most take under a third of this."""
+    """The worst case is an acyclic graph, which is its own pilot. Dense graphs take far less."""
     return Reserve(72 + 48 * budget / edges.m, 200)
 
 
