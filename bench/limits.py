@@ -8,31 +8,26 @@ import numpy as np
 from llvmlite import ir
 from numba import njit, types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 import gpusparse as gs
 from cpu_fallback import tuned
-from cpu_fallback.compiling.simd import I64, Emitter, emits
+from cpu_fallback.compiling.simd import I64, Emitter, intrinsic
 
 from .harness import race, row, table, verify
 
 CHAINS, STEPS = 12, 5_000_000
 
 
-@intrinsic
-def _spin(typing: Any, steps: Any) -> Any:
+@intrinsic(types.int64)
+def _spin(emit: Emitter, steps: ir.Value) -> ir.Value:
     """Independent logic operations on whole registers; gives the register's width in bytes."""
-
-    def body(emit: Emitter, steps: Any) -> Any:
-        b, kind = emit.builder, ir.VectorType(I64, emit.width // 8)
-        term = emit.pin(emit.splat(steps, kind.count))
-        chains = [cgutils.alloca_once_value(b, emit.pin(term)) for _ in range(CHAINS)]
-        with cgutils.for_range(b, steps):
-            for chain in chains:
-                b.store(emit.pin(b.xor(b.load(chain), term)), chain)
-        return I64(emit.width)
-
-    return emits(types.int64, body, steps)
+    b, kind = emit.builder, ir.VectorType(I64, emit.width // 8)
+    term = emit.pin(emit.splat(steps, kind.count))
+    chains = [cgutils.alloca_once_value(b, emit.pin(term)) for _ in range(CHAINS)]
+    with cgutils.for_range(b, steps):
+        for chain in chains:
+            b.store(emit.pin(b.xor(b.load(chain), term)), chain)
+    return I64(emit.width)
 
 
 @njit

@@ -7,17 +7,23 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
 from itertools import pairwise
 from operator import call
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .arrays import Longs
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-STEP = 2**22  # Entries that a sequential pass takes between two chances to see Ctrl-C.
-# Nanoseconds: what pays for waking a thread, and the range of one piece of shared work.
-WORTH_SHARING, SHORTEST, LONGEST = 150_000, 60_000, 50_000_000
+STEP = 2**22  # Chosen: entries that a sequential pass takes between two chances to see Ctrl-C.
+WORTH_SHARING = 150_000  # Tuned on `bench scale`: nanoseconds of work that pay for waking a thread.
+SHORTEST = 60_000  # Tuned on `bench scale`: nanoseconds of one piece of shared work, at least.
+LONGEST = 50_000_000  # Chosen: nanoseconds of one piece at most, after which Ctrl-C is seen.
+# Tuned on `bench scale`: entries that pay for a lane, beside those that pay for its own array.
+ENTRIES_A_LANE = 100_000
+CACHED_BYTES = 2**19  # Chosen: what stays in the second cache level between two passes.
 
 _inside = threading.local()
 
@@ -47,7 +53,7 @@ def parallel_map(work: Callable[[Item], Result], items: Sequence[Item]) -> list[
     threads = thread_count()
     if threads == 1 or len(items) < 2 or hasattr(_inside, "pool"):
         return [work(item) for item in items]
-    results: list[Any] = [None] * len(items)
+    results: dict[int, Result] = {}
     waiting = list(range(len(items) - 1, -1, -1))
 
     def drain() -> None:
@@ -66,7 +72,7 @@ def parallel_map(work: Callable[[Item], Result], items: Sequence[Item]) -> list[
     for helper in helpers:
         if not helper.cancel():
             helper.result()
-    return results
+    return [results[index] for index in range(len(items))]
 
 
 def piece_count(cost: float) -> int:
@@ -74,7 +80,9 @@ def piece_count(cost: float) -> int:
     return int(max(1, min(cost // WORTH_SHARING, max(4 * thread_count(), cost // LONGEST))))
 
 
-def range_calls(kernel: Callable[..., Any], count: int, cost: float, *args: Any) -> list[Callable[[], Any]]:
+def range_calls(
+    kernel: Callable[..., object], count: int, cost: float, *args: object
+) -> list[Callable[[], object]]:
     """Calls `kernel(start, stop, *args)` that cover `range(count)`, which takes about `cost` nanoseconds.
 
     The ranges shrink towards the end, so that threads of unequal speed finish together.
@@ -82,34 +90,35 @@ def range_calls(kernel: Callable[..., Any], count: int, cost: float, *args: Any)
     if cost < 2 * WORTH_SHARING:
         return [partial(kernel, 0, count, *args)]
     least, most = (max(1, int(count * time / cost)) for time in (SHORTEST, LONGEST))
-    cuts, share = [0], 2 * thread_count()
+    cuts = [0]
+    share = 2 * thread_count()
     while (left := count - cuts[-1]) > 0:
         cuts.append(cuts[-1] + min(left, most, max(least, left // share)))
     return [partial(kernel, *span, *args) for span in pairwise(cuts)]
 
 
-def over_ranges(kernel: Callable[..., Any], count: int, cost: float, *args: Any) -> None:
+def over_ranges(kernel: Callable[..., object], count: int, cost: float, *args: object) -> None:
     parallel_map(call, range_calls(kernel, count, cost, *args))
 
 
-def extremes(array: Any) -> tuple[Any, Any]:
+def extremes(array: NDArray[np.number]) -> tuple[float, float]:
     """The least and the largest entry of a vector, in one pass through memory. NaN spreads to both."""
-    if not isinstance(array, np.ndarray) or array.nbytes < 2**22:
+    if not isinstance(array, np.ndarray) or array.nbytes < 8 * CACHED_BYTES:
         return array.min().item(), array.max().item()
-    step = 2**19 // array.itemsize
+    step = CACHED_BYTES // array.itemsize
     parts = [array[start : start + step] for start in range(0, len(array), step)]
     found = np.array(parallel_map(lambda part: (part.min(), part.max()), parts))
     return found.min().item(), found.max().item()
 
 
-def counts_to_cursors(cursors: NDArray[Any]) -> NDArray[Any]:
+def counts_to_cursors(cursors: Longs) -> Longs:
     """Turn each piece's counts by bucket into where it starts to write them, and give the buckets' bounds."""
     bounds = np.append(0, np.cumsum(cursors.sum(axis=0)))
     cursors[:] = bounds[:-1] + np.cumsum(cursors, axis=0) - cursors
     return bounds
 
 
-def row_spans(indptr: NDArray[Any], pieces: int) -> list[tuple[int, int]]:
+def row_spans(indptr: Longs, pieces: int) -> list[tuple[int, int]]:
     """Split the rows of a CSR matrix into at most `pieces` ranges with about equally many entries."""
     rows = len(indptr) - 1
     if pieces <= 1:
@@ -124,7 +133,7 @@ class Lanes:
     They cover `range(extent)`, or the rows of a CSR matrix if `extent` is its `indptr`.
     """
 
-    def __init__(self, extent: int | NDArray[Any], most: int = 1) -> None:
+    def __init__(self, extent: int | Longs, most: int = 1) -> None:
         total = extent if isinstance(extent, int) else int(extent[-1])
         self.count = min(thread_count(), most) if most > 1 else 1
         self._steps = 1 + total // (self.count * STEP)
@@ -137,7 +146,7 @@ class Lanes:
     def bounds(self) -> list[int]:
         return self._cuts[:: self._steps]
 
-    def run(self, work: Callable[[int, int, int], Any]) -> None:
+    def run(self, work: Callable[[int, int, int], object]) -> None:
         """Call `work(lane, start, stop)` on every step of every lane."""
         for step in range(self._steps):
             parallel_map(
@@ -146,14 +155,17 @@ class Lanes:
             )
 
 
-def head_lanes(indptr: NDArray[Any], width: int) -> Lanes:
+def lane_count(entries: int, width: int) -> int:
+    """How many lanes a pass over so many entries is worth, if each has an array of `width` numbers."""
+    return 1 + entries // (ENTRIES_A_LANE + 4 * width)
+
+
+def head_lanes(indptr: Longs, width: int) -> Lanes:
     """For a pass in which each lane has an array of `width` numbers to itself."""
-    return Lanes(indptr, 1 + int(indptr[-1]) // (100_000 + 4 * width))
+    return Lanes(indptr, lane_count(int(indptr[-1]), width))
 
 
-def over_rows(
-    kernel: Callable[..., Result], indptr: NDArray[Any], *args: Any, cost: float = 2
-) -> list[Result]:
+def over_rows(kernel: Callable[..., Result], indptr: Longs, *args: object, cost: float = 2) -> list[Result]:
     """Call `kernel(first_row, last_row, indptr, *args)` on ranges that cover a CSR matrix.
 
     An entry takes about `cost` nanoseconds.

@@ -4,7 +4,7 @@ Names are imported on first use, so that `import gpusparse` is instant.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .errors import BackendUnavailable, FormatWarning, InputError
 
@@ -39,13 +39,46 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
-    "Audit", "BackendUnavailable", "Balance", "Cuts", "Decomposition", "Estimate", "Flow", "FormatWarning",
-    "Graph", "InputError", "MaxCut", "MinCut", "Sketch", "Sparsifier", "audit", "balance", "conductance",
-    "cut_balance", "cut_values", "dask", "edge_strengths", "expander_decomposition", "flip_gains",
-    "generators", "improve_cuts", "load", "max_cut", "max_flow", "min_cut", "modularity",
-    "normalized_cut", "partition_cut", "read", "read_cuts", "read_partition", "sketch", "sparsify",
-    "sweep_cuts", "volume",
-]  # fmt: skip
+    "Audit",
+    "BackendUnavailable",
+    "Balance",
+    "Cuts",
+    "Decomposition",
+    "Estimate",
+    "Flow",
+    "FormatWarning",
+    "Graph",
+    "InputError",
+    "MaxCut",
+    "MinCut",
+    "Sketch",
+    "Sparsifier",
+    "audit",
+    "balance",
+    "conductance",
+    "cut_balance",
+    "cut_values",
+    "dask",
+    "edge_strengths",
+    "expander_decomposition",
+    "flip_gains",
+    "generators",
+    "improve_cuts",
+    "load",
+    "max_cut",
+    "max_flow",
+    "min_cut",
+    "modularity",
+    "normalized_cut",
+    "partition_cut",
+    "read",
+    "read_cuts",
+    "read_partition",
+    "sketch",
+    "sparsify",
+    "sweep_cuts",
+    "volume",
+]
 
 _HOMES = {
     "auditing.report": ("Audit", "audit"),
@@ -76,7 +109,7 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def _import_name(name: str) -> object:
     if name in ("dask", "generators"):
         return import_module(f".{name}", __name__)
     for module, names in _HOMES.items():
@@ -84,6 +117,10 @@ def __getattr__(name: str) -> Any:
             globals()[name] = getattr(import_module(f".{module}", __name__), name)
             return globals()[name]
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+if not TYPE_CHECKING:  # To a type checker, a name that is not imported above is a mistake.
+    __getattr__ = _import_name
 
 
 def __dir__() -> list[str]:

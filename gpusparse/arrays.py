@@ -1,11 +1,10 @@
-"""Arrays by their element type, and the record that describes a formula to a backend.
+"""The named types of arrays: by their elements, by their role, and as callers may give them.
 
-An array is NumPy's, or CuPy's where the backend is CUDA.
+An array is NumPy's, or CuPy's where the backend is CUDA. CuPy's have NumPy's interface, and so its types.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Literal, NamedTuple, TypeVar
+from collections.abc import Mapping, Sequence
+from typing import Literal, Protocol, TypeVar, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,27 +20,41 @@ HalfWords = NDArray[np.uint32]
 Words = NDArray[np.uint64]
 Singles = NDArray[np.float32]
 Floats = NDArray[np.float64]
+Integers = NDArray[np.integer]  # Of any width.
+Numbers = NDArray[np.integer | np.floating]
+Array = NDArray[np.generic]  # Of any elements: such an array is only moved, indexed or checked.
+
+Amounts = NDArray[np.int64 | np.float64]  # Weights, capacities or flows: exact integers, or floats.
+Mask = np.ndarray[tuple[int], np.dtype[np.bool_]]  # One set: whether it holds each vertex.
+Masks = np.ndarray[tuple[int, int], np.dtype[np.bool_]]  # A row for each set.
+# Of shape (tiles, n, 8). Bit c % 64 of `[c // 512, v, c % 512 // 64]` tells whether cut c holds vertex v.
+PackedCuts = Words
 
 # Single numbers. Those that a device has computed stay there, until `int` or `float` waits for them.
 Count = np.int64 | int
 Real = np.float64 | float
 
-Operand = NDArray[np.generic] | np.generic | range
+Direction = Literal["out", "in", "both"]
+BackendName = Literal["cuda", "numba", "numpy"]
+BitOrder = Literal["left", "right"]
+DIRECTIONS: tuple[Direction, ...] = get_args(Direction)
+BIT_ORDERS: tuple[BitOrder, ...] = get_args(BitOrder)
 
 
-class Parameter(NamedTuple):
-    """A "vector" has an entry for each item, a "table" is indexed by the formula, and a "scalar" is one."""
-
-    name: str
-    dtype: np.dtype[np.generic]
-    kind: Literal["vector", "table", "scalar"]
+class SupportsArray(Protocol):
+    def __array__(self) -> object: ...
 
 
-@dataclass(frozen=True, eq=False)
-class Formula:
-    """What `core.formulas.formula` has read from a function's annotations."""
+class SupportsDLPack(Protocol):
+    def __dlpack_device__(self) -> object: ...
 
-    function: Callable[..., object]
-    parameters: tuple[Parameter, ...]
-    results: tuple[Parameter, ...]
-    family: "list[Formula]"  # The formulas of its module, which a device compiles as one program.
+
+class SupportsCudaArray(Protocol):
+    @property
+    def __cuda_array_interface__(self) -> Mapping[str, object]: ...
+
+
+ForeignArray = SupportsArray | SupportsDLPack | SupportsCudaArray  # Of NumPy, CuPy, PyTorch, JAX, pandas, …
+Scalar = float | np.bool_ | np.integer | np.floating
+VectorLike = ForeignArray | Sequence[Scalar]
+MatrixLike = ForeignArray | Sequence[VectorLike]

@@ -3,30 +3,32 @@
 import math
 from collections.abc import Collection
 from numbers import Integral, Real
-from typing import Any
+from typing import TypeVar, cast
 
 import numpy as np
 
 from .errors import InputError
 
-MAX_VERTICES = 2**29 - 1
-MAX_EDGES = 2**31 - 1
-DIRECTIONS = ("out", "in", "both")
+MAX_VERTICES = 2**29 - 1  # Derived: the kernels index a vertex's eight words with a uint32.
+MAX_EDGES = 2**31 - 1  # Derived: an edge's number is an int32.
 
 
-def choice(name: str, value: Any, options: Collection[str]) -> str:
+Option = TypeVar("Option", bound=str)
+
+
+def choice(name: str, value: object, options: Collection[Option]) -> Option:
     if not isinstance(value, str) or value not in options:
         raise InputError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
-    return value
+    return cast(Option, value)
 
 
-def flag(name: str, value: Any) -> bool:
+def flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be True or False, not {value!r}")
     return bool(value)
 
 
-def integer(name: str, value: Any, least: int = 0, most: int | None = None) -> int:
+def integer(name: str, value: object, least: int = 0, most: int | None = None) -> int:
     if isinstance(value, float) and value.is_integer():  # Sizes are often written like 1e6.
         value = int(value)
     if isinstance(value, bool) or not isinstance(value, Integral):
@@ -37,7 +39,7 @@ def integer(name: str, value: Any, least: int = 0, most: int | None = None) -> i
     return int(value)
 
 
-def real(name: str, value: Any, least: float = -math.inf, most: float = math.inf) -> float:
+def real(name: str, value: object, least: float = -math.inf, most: float = math.inf) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise InputError(f"{name} must be a finite number, not {value!r}")
     if not least <= float(value) <= most:
@@ -46,11 +48,12 @@ def real(name: str, value: Any, least: float = -math.inf, most: float = math.inf
     return float(value)
 
 
-def fraction(name: str, value: Any) -> float:
-    if not 0 < real(name, value) < 1:
+def fraction(name: str, value: object) -> float:
+    number = real(name, value)
+    if not 0 < number < 1:
         raise InputError(f"{name} must be strictly between 0 and 1, not {value}")
-    return float(value)
+    return number
 
 
-def seed(value: Any) -> int:
+def seed(value: object) -> int:
     return integer("seed", value, 0, 2**64 - 1)

@@ -6,15 +6,43 @@ import warnings
 
 
 class InputError(ValueError):
-    """A graph, cut, file or argument was refused. The message names the cause and the place."""
+    """A graph, cut, file or argument was refused. The message names the cause and the place.
+
+    Examples
+    --------
+    >>> import gpusparse as gs
+    >>> gs.Graph.from_edges([0, 1], [1, 5], n=3)
+    Traceback (most recent call last):
+    gpusparse.errors.InputError: dst[1] is 5, out of range for n = 3
+    """
 
 
 class BackendUnavailable(RuntimeError):
-    """The backend asked for cannot run here. The message gives the cause and the cure."""
+    """The backend asked for cannot run here. The message gives the cause and the cure.
+
+    Examples
+    --------
+    >>> import gpusparse as gs
+    >>> g = gs.Graph.from_edges([0], [1], backend="numpy")
+    >>> try:
+    ...     g = g.to("cuda")
+    ... except gs.BackendUnavailable:
+    ...     pass  # Stay on the CPU.
+    """
 
 
 class FormatWarning(UserWarning):
-    """Input was read under an assumption, or a file cannot hold all of the graph."""
+    """Input was read under an assumption, or a file cannot hold all of the graph.
+
+    Examples
+    --------
+    To have such input refused:
+
+    >>> import warnings
+    >>> import gpusparse as gs
+    >>> with warnings.catch_warnings(action="error", category=gs.FormatWarning):
+    ...     g = gs.Graph.from_edges([0, 1], [1, 2])
+    """
 
 
 def warn(text: str) -> None:

@@ -1,75 +1,145 @@
 """The public `read`, `read_cuts`, `read_partition` and `load`."""
 
+from __future__ import annotations
+
 import io
 import re
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from . import backend as backends
 from . import checks, progress
-from .backend import Array
+from .arrays import BIT_ORDERS, BackendName, BitOrder, Numbers
+from .core.common import GraphOrSketch, labels_of
 from .core.cuts import Cuts, from_positions
 from .core.edges import Edges
 from .core.graph import Graph, assemble, edges_of
 from .core.labels import Labels
-from .core.summary import labels_of
 from .errors import InputError
-from .formats import cut_files
-from .formats.container import MAGIC, check_edges, expect, read_file
-from .formats.files import Path, checked_path
+from .formats.cuts import cut_files
+from .formats.cuts.cut_files import CutFormat
 from .formats.labels import decode_label
 from .formats.listing import Parsed
-from .formats.names import format_name
-from .formats.parsed import Options
-from .formats.reading import READERS, TABLES, parse
-from .formats.source import Source, open_source
-from .sketching.queries import restore_sketch
+from .formats.options import Options
+from .formats.reading import parse
+from .formats.registry import BY_NAME, format_name
+from .formats.saved import MAGIC, check_edges, expect, read_file
+from .formats.sources.files import Path, Readable, checked_path
+from .formats.sources.source import Source, open_source
+from .sketching.queries import Sketch
+from .sketching.recipe import SketchRecipe
+from .sketching.restoring import restore_sketch
 from .sparsifying.result import Recipe, Sparsifier
 
 
 def read(
-    path: Any, format: str | None = None, directed: bool | None = None, source: str | int | None = None,
-    target: str | int | None = None, weight: str | int | bool | None = None, backend: str | None = None, *,
-    header: bool | None = None, delimiter: str | None = None, decimal: str | None = None,
-    encoding: str | None = None, skip_rows: int = 0, max_vertices: int | None = None,
+    path: Readable,
+    format: str | None = None,
+    directed: bool | None = None,
+    source: str | int | None = None,
+    target: str | int | None = None,
+    weight: str | int | bool | None = None,
+    backend: BackendName | None = None,
+    *,
+    header: bool | None = None,
+    delimiter: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    encoding: str | None = None,
+    skip_rows: int = 0,
+    max_vertices: int | None = None,
     drop_missing: bool = False,
-) -> Graph:  # fmt: skip
-    """The graph in a file, an open stream, or "-" for standard input; compressed or not.
+) -> Graph:
+    """Read a graph from a file, whose format is found by content.
 
-    The format is found by content. The graph is directed unless the file or `directed` says otherwise.
-    `source`, `target` and `weight` pick columns by name or by number from 0; `weight=False` ignores weights.
-    The other options settle what a file leaves ambiguous, and a warning or an error names the one
-    that is needed. `drop_missing` drops rows that lack an end, and warns of how many.
+    Most options settle what a file leaves ambiguous. A `FormatWarning` or an error names the one that is
+    needed.
+
+    Parameters
+    ----------
+    path : str, path or open file
+        It may be compressed. "-" is standard input.
+    format : str, optional
+        The name of the format, such as "csv", "metis" or "graphml".
+    directed : bool, optional
+        By default the graph is directed, unless the file says otherwise.
+    source, target : str or int, optional
+        The columns of the ends, by name or by number from 0.
+    weight : str, int or bool, optional
+        The column or attribute of the weights, or False to ignore weights.
+    backend : {"cuda", "numba", "numpy"}, optional
+        As for `Graph.from_edges`.
+    header : bool, optional
+        Whether the first row names the columns.
+    delimiter : str, optional
+        The character between fields.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    encoding : str, optional
+        The code page of text that is not Unicode.
+    skip_rows : int
+        Lines to skip at the top.
+    max_vertices : int, optional
+        Let a small file declare this many vertices.
+    drop_missing : bool
+        Drop the rows that lack an end, and warn of how many.
+
+    Returns
+    -------
+    Graph
+        With the file's names for the vertices as labels.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, is malformed, or is ambiguous. The message names the line.
+    BackendUnavailable
+        If the backend cannot run here.
+
+    Examples
+    --------
+    >>> import io
+    >>> import gpusparse as gs
+    >>> g = gs.read(io.StringIO('''from,to,trips
+    ... Oslo,Bergen,12
+    ... Bergen,Oslo,9'''))
+    >>> g.labels.tolist(), g.total_weight
+    (['Bergen', 'Oslo'], 21.0)
     """
-    format = None if format is None else format_name(format, (*TABLES, *READERS))
+    chosen = None if format is None else BY_NAME[format_name(format, BY_NAME)]
     for name, value in (("directed", directed), ("header", header)):
         if value is not None:
             checks.flag(name, value)
     if delimiter is not None and not (isinstance(delimiter, str) and re.fullmatch(r"[\t !#-~]", delimiter)):
         raise InputError(f"delimiter must be one ASCII character, not {delimiter!r}")
     options = Options(
-        source, target, weight, header, delimiter or ("\t" if format == "tsv" else None),
-        None if decimal is None else checks.choice("decimal", decimal, (".", ",")),
-        None if max_vertices is None else checks.integer("max_vertices", max_vertices),
-        checks.flag("drop_missing", drop_missing), directed,
-    )  # fmt: skip
+        source,
+        target,
+        weight,
+        header,
+        delimiter,
+        decimal=None if decimal is None else checks.choice("decimal", decimal, (".", ",")),
+        max_vertices=None if max_vertices is None else checks.integer("max_vertices", max_vertices),
+        drop_missing=checks.flag("drop_missing", drop_missing),
+        directed=directed,
+    )
     backends.resolve(backend)
     progress.report("Reading")
     file = open_source(path)
     if file.data.startswith(MAGIC[:10]):
         return _saved_graph(file, directed, backend)
-    return _to_graph(file, parse(file, format, options, encoding, skip_rows), directed, backend)
+    return _to_graph(file, parse(file, chosen, options, encoding, skip_rows), directed, backend)
 
 
-def _to_graph(file: Source, parsed: Parsed, directed: bool | None, backend: str | None) -> Graph:
+def _to_graph(file: Source, parsed: Parsed, directed: bool | None, backend: BackendName | None) -> Graph:
     try:
         return assemble(parsed, directed, backend, file.warn)
     except InputError as error:
         raise file.error(str(error)) from None
 
 
-def _saved_graph(file: Source, directed: bool | None, backend: str | None) -> Graph:
+def _saved_graph(file: Source, directed: bool | None, backend: BackendName | None) -> Graph:
     graph = _load(file.name, io.BytesIO(file.data), backend)
     if not isinstance(graph, Graph):
         raise file.error("this is a saved sketch, not a graph; open it with load, or with 'gpusparse query'")
@@ -81,17 +151,49 @@ def _saved_graph(file: Source, directed: bool | None, backend: str | None) -> Gr
 
 
 def read_cuts(
-    path: Any, g: Any, format: str | None = None, bit_order: str = "left", *, encoding: str | None = None
+    path: Readable,
+    g: GraphOrSketch,
+    format: CutFormat | None = None,
+    bit_order: BitOrder = "left",
+    *,
+    encoding: str | None = None,
 ) -> Cuts:
-    """Cuts over the vertices of a graph or sketch. The format is found by content, unless it is named:
+    """Read cuts from a file, whose format is found by content.
 
-    "sets" has one list of labels a line, and "members" one set with a label a line. "bitstrings" and
-    "vectors" (0/1 or ±1) have a cut a line, or one vector as a column. "partition" gives a cut for each
-    block, in ascending order of the blocks. "npy" is an array of masks.
+    Parameters
+    ----------
+    path : str, path or open file
+        It may be compressed. "-" is standard input.
+    g : Graph or Sketch
+        It gives the vertices. A table under a header of labels is matched to them by label.
+    format : {"sets", "members", "bitstrings", "vectors", "partition", "npy"}, optional
+        "sets" has one list of labels a line, and "members" one set with a label a line. "bitstrings" and
+        "vectors" (0/1 or ±1) have a cut a line, or one vector as a column. "partition" gives a cut for each
+        block, in ascending order of the blocks. "npy" is an array of masks.
+    bit_order : {"left", "right"}
+        The end at which vertex 0 stands, where the cuts go by position.
+    encoding : str, optional
+        The code page of text that is not Unicode.
 
-    A table under a header of labels is matched by label. Otherwise `bit_order` tells where vertex 0 is.
+    Returns
+    -------
+    Cuts
+        The cuts.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or its cuts are not over the vertices of `g`.
+
+    Examples
+    --------
+    >>> import io
+    >>> import gpusparse as gs
+    >>> g = gs.Graph.from_edges([0, 1], [1, 2], labels="abc")
+    >>> gs.read_cuts(io.StringIO("a c"), g).to_masks()
+    array([[ True, False,  True]])
     """
-    checks.choice("bit_order", bit_order, ("left", "right"))
+    checks.choice("bit_order", bit_order, BIT_ORDERS)
     format = None if format is None else checks.choice("format", format, cut_files.FORMATS)
     labels = labels_of(g, "the second argument")
     source, rows = cut_files.open_cuts(path, labels, encoding)
@@ -106,22 +208,47 @@ def read_cuts(
         raise source.error(str(error)) from None
 
 
-def read_partition(path: Any, g: Any, *, encoding: str | None = None) -> Array:
-    """Each vertex's block, from a .npy file, a block number a line, or lines of `label block`."""
+def read_partition(path: Readable, g: GraphOrSketch, *, encoding: str | None = None) -> Numbers:
+    """Read a partition: from a .npy file, a block number a line, or lines of a label and its block.
+
+    Parameters
+    ----------
+    path : str, path or open file
+        It may be compressed. "-" is standard input.
+    g : Graph or Sketch
+        It gives the vertices.
+    encoding : str, optional
+        The code page of text that is not Unicode.
+
+    Returns
+    -------
+    ndarray
+        Each vertex's block number.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or does not give each vertex of `g` one block.
+
+    Examples
+    --------
+    >>> import io
+    >>> import gpusparse as gs
+    >>> gs.read_partition(io.StringIO("4 4 7"), gs.Graph.from_edges([0, 1], [1, 2]))
+    array([4, 4, 7])
+    """
     labels = labels_of(g, "the second argument")
     return cut_files.parse_partition(*cut_files.open_cuts(path, labels, encoding), labels)
 
 
-def _restore(header: dict[str, Any], arrays: dict[str, Array], backend: str) -> Any:
-    n, directed = (
-        checks.integer("n", header["n"], 0, checks.MAX_VERTICES),
-        checks.flag("directed", header["directed"]),
-    )
+def _restore(header: dict[str, Any], arrays: dict[str, NDArray[Any]], backend: BackendName) -> Graph | Sketch:
+    n = checks.integer("n", header["n"], 0, checks.MAX_VERTICES)
+    directed = checks.flag("directed", header["directed"])
     expect(len(arrays["indptr"]) == n + 1, "the number of vertices")
     names = map(decode_label, header["labels"]) if "labels" in header else arrays.pop("labels", None)
     labels = Labels.checked(n, names)
     if header["kind"] == "sketch":
-        return restore_sketch(header, arrays, directed, labels, backend)
+        return restore_sketch(SketchRecipe(**header["recipe"]), arrays, directed, labels, backend)
     expect(header["kind"] == "graph", "its kind")
     edges = Edges(
         arrays["indptr"], arrays["indices"], arrays.get("weight"), directed, "numpy", arrays.get("exact")
@@ -137,7 +264,7 @@ def _restore(header: dict[str, Any], arrays: dict[str, Array], backend: str) -> 
     return Sparsifier(edges_of(graph), graph, Recipe(**header["recipe"])) if "recipe" in header else graph
 
 
-def _load(name: str, file: BinaryIO, backend: str | None) -> Any:
+def _load(name: str, file: BinaryIO, backend: BackendName | None) -> Graph | Sketch:
     chosen = backends.resolve(backend)
     try:
         return _restore(*read_file(file), chosen)
@@ -147,8 +274,35 @@ def _load(name: str, file: BinaryIO, backend: str | None) -> Any:
         raise InputError(f"{name}: the file's header is malformed ({error!r})") from None
 
 
-def load(path: Path, backend: str | None = None) -> Any:
-    """The `Graph`, `Sparsifier` or `Sketch` that its `save` wrote to `path`."""
+def load(path: Path, backend: BackendName | None = None) -> Graph | Sketch:
+    """Open what `Graph.save` or `Sketch.save` wrote, with this release or any earlier one.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+    backend : {"cuda", "numba", "numpy"}, optional
+        As for `Graph.from_edges`.
+
+    Returns
+    -------
+    Graph, Sparsifier or Sketch
+        Whichever was saved.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, was altered, or comes from a later release.
+    BackendUnavailable
+        If the backend cannot run here.
+
+    Examples
+    --------
+    >>> import gpusparse as gs
+    >>> gs.Graph.from_edges([0, 1], [1, 2]).save("path.gsp")
+    >>> gs.load("path.gsp").m
+    2
+    """
     name = checked_path(path)
     try:
         with open(name, "rb") as file:

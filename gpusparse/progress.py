@@ -9,7 +9,7 @@ listener: ContextVar[Callable[[str, float | None], None] | None] = ContextVar("l
 
 
 def report(stage: str, done: float | None = None) -> None:
-    """`done` is the finished share of the stage, where it is known."""
+    """Tell the listener, if there is one, the stage of the work and the share of it that is `done`."""
     callback = listener.get()
     if callback is not None:
         callback(stage, done)
@@ -17,7 +17,7 @@ def report(stage: str, done: float | None = None) -> None:
 
 @cache
 def compiling() -> None:
-    """Said once a process."""
+    """Tell a terminal, once a process, that kernels are being compiled."""
     if sys.stderr is not None and sys.stderr.isatty():
         print(
             "gpusparse: compiling kernels, which takes some seconds; they are kept on disk", file=sys.stderr

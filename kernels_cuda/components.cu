@@ -22,9 +22,9 @@ extern "C" __global__ void __launch_bounds__(THREADS)
     drops.clear();
     Tile(m).each([&](i64 edge, int) {
         int tail = tails[edge], head = heads[edge];
-        raise_to(&drops.totals[0][drops.claim(max(tail, head))], abs(tail - head));
+        raise_to(&drops.total(drops.claim(max(tail, head))), abs(tail - head));
     });
-    drops.each([&](int vertex, int slot) { atomicMax(drop + vertex, (int)drops.totals[0][slot]); });
+    drops.each([&](int vertex, int slot) { atomicMax(drop + vertex, (int)drops.total(slot)); });
 }
 
 // Hook the higher root under the lower. A root that another thread hooked first is looked for again.
@@ -83,10 +83,10 @@ extern "C" __global__ void __launch_bounds__(THREADS) peel_round(
             if (slot == losses.EMPTY)
                 atomic_add(degree + neighbor[entry], -units_of(weight, entry));
             else
-                losses.add(0, slot, units_of(weight, entry));
+                losses.add(slot, units_of(weight, entry));
         }
     }
-    losses.each([&](int other, int slot) { atomic_add(degree + other, -losses.totals[0][slot]); });
+    losses.each([&](int other, int slot) { atomic_add(degree + other, -losses.total(slot)); });
 }
 
 // The steps of a cover. An arc bids at its ends, with its rank, whose low bits are replaced by its place.

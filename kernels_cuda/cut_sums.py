@@ -2,17 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 import cupy
 import numpy as np
 
+from .arrays import Array, Bytes, Csr, Direction, Flags, Floats, HalfWords, Ints, Words
 from .runtime import (
     BLOCKS,
     THREADS,
-    Array,
     download,
     free_bytes,
+    is_on_host,
     launch,
     launch_tiles,
     resident,
@@ -23,37 +23,42 @@ from .runtime import (
 from .structure import expand_rows
 
 LEAVING, EITHER, INSIDE, OUTSIDE = map(np.int32, range(4))
-MAX_TILES = 1024
-FEW = 32  # Cuts that are summed faster with a thread an edge than as a tile.
-FULL = 0.45  # The share of all pairs from which general weights are summed as a matrix.
+FEW_CUTS_EDGES = 8192  # Chosen: for one block, when it takes a thread an edge.
+# Derived: for a tile and eight vertices: a byte and a partial sum for each cut, and eight lines.
+MATRIX_BYTES = 4700
+MAX_TILES = 1024  # Chosen: tiles in one launch.
+FEW = 32  # Chosen: cuts that are summed faster with a thread an edge than as a tile.
+FEWEST_FULL_EDGES = 2**14  # Chosen: a matrix does not pay for fewer edges.
+FULL = 0.45  # Chosen: the share of all pairs from which general weights are summed as a matrix.
 
 
 @dataclass
 class Plan:
     """On the device if there was room; else on the host, to stream through."""
 
-    tails: Any
-    heads: Any
-    small: Any  # uint8, where all weights are integers from 1 to 255: they are counted by bit planes.
-    weight: Any  # float64 otherwise, unless all are 1.
+    tails: Ints
+    heads: Ints
+    small: Bytes | None  # Where all weights are integers from 1 to 255: they are counted by bit planes.
+    weight: Floats | None  # Otherwise, unless all are 1.
     bits: int
     is_full: bool = False
-    matrices: dict[bool, Any] = field(default_factory=dict)
+    matrices: dict[bool, Floats] = field(default_factory=dict)
 
 
-def _as_bytes(weight: Array | np.ndarray) -> tuple[Array | np.ndarray, int]:
-    """The weights as uint8, where they lie, and their largest; or 256 unless all are integers that fit."""
-    if isinstance(weight, np.ndarray):
+def _as_bytes(weight: Floats) -> tuple[Bytes | None, int]:
+    """The weights as uint8, where they lie, and their largest; that is 256 unless all are such integers."""
+    if is_on_host(weight):
         if not 1 <= weight.min() <= weight.max() <= 255:
-            return weight, 256
+            return None, 256
         small = weight.astype(np.uint8)
         return small, int(small.max()) if (small == weight).all() else 256
-    small, largest = cupy.empty(len(weight), np.uint8), cupy.zeros((), np.int64)
+    small = cupy.empty(len(weight), np.uint8)
+    largest = cupy.zeros((), np.int64)
     launch_tiles("cuts.shrink_weights", len(weight), resident(weight), np.int64(len(weight)), small, largest)
     return small, int(largest)
 
 
-def fold_rows(partial: Array, total: Array, maxima: bool = False) -> None:
+def fold_rows(partial: Floats, total: Floats, maxima: bool = False) -> None:
     """Add the rows of `partial` to `total`, or raise it to their `maxima`."""
     rows, columns = map(np.int64, partial.shape)
     launch(
@@ -61,48 +66,53 @@ def fold_rows(partial: Array, total: Array, maxima: bool = False) -> None:
     )
 
 
-def plan_edges(indptr: Any, indices: Any, weight: Any) -> Plan:
+def plan_edges(csr: Csr) -> Plan:
+    indptr, indices, weight = csr
     n, m = len(indptr) - 1, len(indices)
-    small, bits = None, 1
+    small = None
+    bits = 1
     if weight is not None:
         rounded, largest = _as_bytes(weight)
         if largest <= 255:
-            small, weight, bits = rounded, None, largest.bit_length()
+            small = rounded
+            weight = None
+            bits = largest.bit_length()
         del rounded
     free = free_bytes()
-    if isinstance(indices, np.ndarray) and 2 * (8 * n + m * (9 if weight is None else 16)) > free:
+    if is_on_host(indices) and 2 * (8 * n + m * (9 if weight is None else 16)) > free:
         tails = np.repeat(np.arange(n, dtype=np.int32), np.diff(download(indptr)))
         return Plan(tails, indices, small, weight, bits)
-    is_full = weight is not None and m > max(FULL * n * n, 2**14) and 64 * n * n < free
+    is_full = weight is not None and m > max(FULL * n * n, FEWEST_FULL_EDGES) and 64 * n * n < free
     return Plan(expand_rows(indptr, m), resident(indices), resident(small), resident(weight), bits, is_full)
 
 
-def _chunks(plan: Plan, direction: str) -> Iterator[list[Any]]:
+def _chunks(plan: Plan, direction: Direction) -> Iterator[list[cupy.ndarray]]:
     ends = [array.view(np.uint32) for array in (plan.tails, plan.heads)][:: -1 if direction == "in" else 1]
-    parts = spans(len(plan.tails), 32) if isinstance(plan.tails, np.ndarray) else [slice(None)]
+    parts = spans(len(plan.tails), 32) if is_on_host(plan.tails) else [slice(None)]
     return streamed([*ends, plan.small, plan.weight], parts)
 
 
-def pack_cuts(masks: Any) -> Any:
+def pack_cuts(masks: Flags) -> Words:
     count, n = masks.shape
     words = cupy.empty((-(-count // 512), n, 8), np.uint64)
     parts = spans(len(words), 1024 * n, MAX_TILES)
     rows = [slice(512 * tiles.start, min(512 * tiles.stop, count)) for tiles in parts]
     for (flags,), tiles in zip(streamed([masks], rows), parts, strict=True):
-        grid, sizes = (-(-n // 32), tiles.stop - tiles.start), (np.int64(len(flags)), np.int64(n))
+        grid = (-(-n // 32), tiles.stop - tiles.start)
+        sizes = (np.int64(len(flags)), np.int64(n))
         launch("cuts.pack_cuts", grid, 512, flags.view(np.uint8), *sizes, words[tiles].view(np.uint32))
     return words
 
 
-def tile_chunks(words: Any) -> Iterator[tuple[slice, Any]]:
+def tile_chunks(words: Words) -> Iterator[tuple[slice, HalfWords]]:
     """The places of some tiles' results, and their words on the device as uint32."""
-    tile_bytes = 2 * words.nbytes // max(len(words), 1) * isinstance(words, np.ndarray) + 2**14
+    tile_bytes = 2 * words.nbytes // max(len(words), 1) * is_on_host(words) + 2**14
     parts = spans(len(words), tile_bytes, MAX_TILES)
     for (lines,), tiles in zip(streamed([words], parts), parts, strict=True):
         yield slice(512 * tiles.start, 512 * tiles.stop), lines.view(np.uint32)
 
 
-def _kernel_for(weight: Any, bits: int, depth: int) -> tuple[str, int, int]:
+def _kernel_for(weight: Array | None, bits: int, depth: int) -> tuple[str, int, int]:
     """Its name, the edges that a block takes a step, and the most steps."""
     if not bits:
         return "cuts.weigh_cuts", 64, 1024
@@ -111,13 +121,13 @@ def _kernel_for(weight: Any, bits: int, depth: int) -> tuple[str, int, int]:
 
 
 def _add_sums(
-    tails: Array | None,
-    heads: Array | None,
+    tails: Ints | None,
+    heads: Ints | None,
     weight: Array | None,
     bits: int,
-    words: Array,
+    words: HalfWords,
     mode: np.int32,
-    total: Array,
+    total: Floats,
 ) -> None:
     """Sum by block, and add the blocks to `total`. With `bits` the weights are counted, and else added.
 
@@ -139,8 +149,9 @@ def _add_sums(
         fold_rows(partial, total)
 
 
-def _sum_planes(plan: Plan, words: Any, direction: str) -> Any:
-    values, mode = cupy.zeros(512 * len(words)), EITHER if direction == "both" else LEAVING
+def _sum_planes(plan: Plan, words: Words, direction: Direction) -> Floats:
+    values = cupy.zeros(512 * len(words))
+    mode = EITHER if direction == "both" else LEAVING
     for span, lines in tile_chunks(words):
         for tails, heads, small, weight in _chunks(plan, direction):
             given, bits = (small, plan.bits) if weight is None else (weight, 0)
@@ -148,31 +159,35 @@ def _sum_planes(plan: Plan, words: Any, direction: str) -> Any:
     return values
 
 
-def _sum_few(plan: Plan, sides: Any, count: int, direction: str) -> Any:
+def _sum_few(plan: Plan, sides: Bytes, count: int, direction: Direction) -> Floats:
     """`sides` has a row of bytes for each eight cuts."""
-    total, mode = cupy.zeros(count), EITHER if direction == "both" else LEAVING
-    for edges in _chunks(plan, direction):
-        blocks = min(BLOCKS, -(-len(edges[0]) // 8192))
-        partial, shape = (
-            cupy.empty((8 * blocks, count), np.float64),
-            (np.int64(sides.shape[1]), np.int32(count)),
-        )
-        arrays = *edges, np.int64(len(edges[0])), sides
+    total = cupy.zeros(count)
+    mode = EITHER if direction == "both" else LEAVING
+    for tails, heads, small, weight in _chunks(plan, direction):
+        blocks = min(BLOCKS, -(-len(tails) // FEW_CUTS_EDGES))
+        partial = cupy.empty((8 * blocks, count), np.float64)
+        shape = (np.int64(sides.shape[1]), np.int32(count))
+        arrays = tails, heads, small, weight, np.int64(len(tails)), sides
         launch("cuts.weigh_few_cuts", (len(sides), blocks), 256, *arrays, *shape, mode, partial)
         fold_rows(partial, total)
     return total
 
 
-def _sum_matrix(plan: Plan, words: Any, direction: str) -> Any:
-    n, both, values = words.shape[1], direction == "both", cupy.zeros(512 * len(words))
-    groups, flip = -(-n // 8), np.uint32(0 if direction == "in" else 0xFFFFFFFF)
+def _sum_matrix(plan: Plan, words: Words, direction: Direction) -> Floats:
+    n = words.shape[1]
+    both = direction == "both"
+    values = cupy.zeros(512 * len(words))
+    groups = -(-n // 8)
+    flip = np.uint32(0 if direction == "in" else 0xFFFFFFFF)
     if both not in plan.matrices:
         matrix = cupy.zeros((8 * groups, 8 * groups))
         matrix[plan.tails, plan.heads] = plan.weight
         plan.matrices[both] = cupy.ascontiguousarray(matrix + matrix.T) if both else matrix
-    for span in spans(len(words), 4700 * groups, MAX_TILES):
-        lines, tiles = resident(words[span]).view(np.uint32), span.stop - span.start
-        outside, partial = (cupy.empty((groups, 512 * tiles), kind) for kind in (np.uint8, np.float64))
+    for span in spans(len(words), MATRIX_BYTES * groups, MAX_TILES):
+        lines = resident(words[span]).view(np.uint32)
+        tiles = span.stop - span.start
+        outside = cupy.empty((groups, 512 * tiles), np.uint8)
+        partial = cupy.empty((groups, 512 * tiles), np.float64)
         launch("cuts.group_vertices", (groups, tiles), 512, lines, np.int64(n), flip, outside)
         launch(
             "cuts.weigh_matrix",
@@ -187,7 +202,7 @@ def _sum_matrix(plan: Plan, words: Any, direction: str) -> Any:
     return values
 
 
-def sum_cuts(plan: Plan, words: Any, count: int, direction: str) -> Any:
+def sum_cuts(plan: Plan, words: Words, count: int, direction: Direction) -> Floats:
     """The kernel is chosen by the shape of the work."""
     if 0 < count <= FEW:
         sides = words.view(np.uint8)[0, :, : -(-count // 8)].T
@@ -197,20 +212,20 @@ def sum_cuts(plan: Plan, words: Any, count: int, direction: str) -> Any:
     return _sum_planes(plan, words[:, None], direction)[:count]
 
 
-def sum_partitions(plan: Plan, planes: list[Any]) -> Any:
+def sum_partitions(plan: Plan, planes: list[Words]) -> Floats:
     return _sum_planes(plan, cupy.stack([resident(words) for words in planes], axis=1), "both")
 
 
-def plan_vertices(values: Any) -> Any:
+def plan_vertices(values: Floats) -> Floats:
     return resident(values)
 
 
-def sum_vertices(plan: Any, words: Any, inside: bool) -> Any:
+def sum_vertices(plan: Floats, words: Words, inside: bool) -> Floats:
     totals = cupy.zeros(512 * len(words))
     for span, lines in tile_chunks(words[:, None]):
         _add_sums(None, None, plan, 0, lines, INSIDE if inside else OUTSIDE, totals[span])
     return totals
 
 
-def sum_one_cut(plan: Plan, mask: Any, direction: str) -> Any:
+def sum_one_cut(plan: Plan, mask: Flags, direction: Direction) -> Floats:
     return _sum_few(plan, (resident(mask).view(np.uint8) != 0).view(np.uint8)[None], 1, direction)

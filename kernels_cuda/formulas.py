@@ -2,16 +2,16 @@
 
 from collections.abc import Mapping
 from functools import cache
-from typing import TypeAlias
 
 import cupy
 import numpy as np
 
+from .arrays import Array
 from .runtime import BLOCKS, NULL, THREADS, Argument, compiled, resident, run
 from .tracing import Formula, Parameter, family_source, kernel_name
 
-Operand: TypeAlias = "np.generic | range | cupy.ndarray"
-ITEMS_A_THREAD = 4  # At least, where a block ends with a reduction.
+Operand = Array | np.generic | range
+ITEMS_A_THREAD = 4  # Chosen: at least, where a block ends with a reduction.
 
 
 @cache

@@ -117,12 +117,13 @@ __device__ __forceinline__ const int* distances_of(
     return distances;
 }
 
+enum { GRADE_SHIFT = 52 - 3 };  // It leaves the exponent of a float64 and three more bits.
 enum : i64 { GRADE_ZERO = 8 * 1025 - 254 };  // The leading bits of a float64 whose grade would be 0.
 
 extern "C" __global__ void __launch_bounds__(THREADS) grade_edges(
     const i64* indptr, i64 n, const int* indices, const double* weight, i64 m, const double* leaving,
-    const double* entering, const i16* points, double pull, const u8* group, const double* least, int groups,
-    u8* grade) {
+    const double* entering, const i16* points, double distance_weight, const u8* group, const double* least,
+    int groups, u8* grade) {
     Tile tile(m);
     const int* tails = rows_of(tile, indptr, n);
     const int* distances = points ? distances_of(tile, tails, indices, points) : nullptr;
@@ -131,8 +132,10 @@ extern "C" __global__ void __launch_bounds__(THREADS) grade_edges(
     tile.each([&](i64 edge, int place) {
         int tail = tails[place], head = indices[edge];
         double score = leaving[tail] + entering[head];
-        if (points) score = fmax(score + pull * distances[place], least[group[tail] * groups + group[head]]);
-        i64 step = (__double_as_longlong(weight ? score * weight[edge] : score) >> 49) - GRADE_ZERO;
+        if (points)
+            score =
+                fmax(score + distance_weight * distances[place], least[group[tail] * groups + group[head]]);
+        i64 step = (__double_as_longlong(weight ? score * weight[edge] : score) >> GRADE_SHIFT) - GRADE_ZERO;
         grade[edge] = tail == head ? 0 : min(max(step, 1ll), 254ll);
     });
 }

@@ -1,19 +1,19 @@
 """Launchers of importance.cu."""
 
-from typing import Any
-
 import cupy
 import numpy as np
 
-from .runtime import THREADS, Array, launch, launch_each, launch_tiles, resident, rows_of
+from .arrays import Bytes, Csr, Importance, Ints, Shorts
+from .runtime import THREADS, launch, launch_each, launch_tiles, resident, rows_of
 
-TEAM = 8  # Threads that smooth one point.
+TEAM = 8  # Fixed: threads that smooth one point.
 
 
-def smooth_points(
-    indptr: Array, neighbor: Array, share: Array, points: Array, stride: int, spread: float
-) -> Array:
-    neighbor, share, points = map(resident, (neighbor, share, points))
+def smooth_points(csr: Csr, share: Shorts, points: Shorts, stride: int, spread: float) -> Shorts:
+    indptr, neighbor, _ = csr
+    neighbor = resident(neighbor)
+    share = resident(share)
+    points = resident(points)
     scaling = cupy.empty(points.shape[1] + 1, np.float64)
     probes = np.int64(-(-len(neighbor) // stride)), np.int64(stride)
     launch("importance.measure_spread", (1,), THREADS, neighbor, *probes, points, np.float64(spread), scaling)
@@ -24,27 +24,30 @@ def smooth_points(
     return out
 
 
-def squared_distances(points: Array, first: Array, second: Array) -> Array:
+def squared_distances(points: Shorts, first: Ints, second: Ints) -> Ints:
     out = cupy.empty(len(first), np.int32)
-    given = map(resident, (points, first, second))
+    given = resident(points), resident(first), resident(second)
     launch_each("importance.squared_distances", len(out), *given, np.int64(len(out)), out)
     return out
 
 
-def nearest_centres(points: Any, centres: Any) -> tuple[Any, Any]:
+def nearest_centres(points: Shorts, centres: Shorts) -> tuple[Ints, Ints]:
     n = len(points)
-    nearest, distance = cupy.empty(n, np.int32), cupy.empty(n, np.int32)
+    nearest = cupy.empty(n, np.int32)
+    distance = cupy.empty(n, np.int32)
     given = resident(points), np.int64(n), resident(centres), np.int32(len(centres))
     launch_each("importance.nearest_centres", n, *given, nearest, distance)
     return nearest, distance
 
 
-def grade_edges(indptr: Any, indices: Any, weight: Any, importance: Any) -> Any:
-    leaving, entering, points, pull, group, least = importance
+def grade_edges(csr: Csr, importance: Importance) -> Bytes:
+    indptr, indices, weight = csr
+    least = importance.least
     m = len(indices)
     grade = cupy.empty(m, np.uint8)
     edges = *rows_of(indptr), resident(indices), resident(weight), np.int64(m)
-    scores = *map(resident, (leaving, entering, points)), np.float64(pull)
-    floors = resident(group), resident(least), np.int32(0 if least is None else len(least))
-    launch_tiles("importance.grade_edges", m, *edges, *scores, *floors, grade)
+    scores = resident(importance.leaving), resident(importance.entering)
+    distances = resident(importance.points), np.float64(importance.distance_weight)
+    floors = resident(importance.group), resident(least), np.int32(0 if least is None else len(least))
+    launch_tiles("importance.grade_edges", m, *edges, *scores, *distances, *floors, grade)
     return grade

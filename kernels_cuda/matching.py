@@ -1,36 +1,43 @@
 """Launchers of matching.cu."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import cupy
 import numpy as np
 
-from .runtime import Array, launch_each, launch_steps, resident
+from .arrays import Floats, Ints, Longs
+from .runtime import launch_each, launch_steps, resident
 
-SMALLEST_TEAM, LARGEST_TEAM = 4, 32
-LOADS_AN_END = 5  # In one turn: the weight, its flex and floor, and the last side's key and step.
+SMALLEST_TEAM = 4  # Chosen: the fewest threads that share a key.
+LARGEST_TEAM = 32  # Derived: a team lies inside one warp.
+# Derived: in one turn: the weight, its step size and least weight, and the last side's key and step.
+LOADS_AN_END = 5
 LONG_LIST = 64  # As in matching.cu.
 
 
 class Side(NamedTuple):
     """The fields of `Side` in matching.cu, in its order."""
 
-    first: Array
-    second: Array | None
-    target: Array
-    ends: Array
-    starts: Array
-    long_keys: Array
+    first: Ints
+    second: Ints | None
+    target: Floats
+    ends: Longs
+    starts: Longs
+    long_keys: Ints
     keys: int
     team: int
 
     def words(self) -> list[int]:
-        return [field.data.ptr if isinstance(field, cupy.ndarray) else field or 0 for field in self]
+        """The struct as it lies in memory."""
+        fields: Iterable[cupy.ndarray | int | None] = self
+        return [field or 0 if field is None or isinstance(field, int) else field.data.ptr for field in fields]
 
 
-def plan_side(first: Array, second: Array | None, target: Array) -> Side:
-    first, second, target = map(resident, (first, second, target))
+def plan_side(first: Ints, second: Ints | None, target: Floats) -> Side:
+    first = resident(first)
+    second = resident(second)
+    target = resident(target)
     keys = first if second is None else cupy.concatenate([first, second])
     ends = cupy.argsort(keys)
     mean_length = len(keys) // max(len(target), 1)
@@ -43,17 +50,19 @@ def plan_side(first: Array, second: Array | None, target: Array) -> Side:
 
 
 def match_totals(
-    weight: Array, flex: Array, floor: Array, sides: Sequence[Side], passes: int
-) -> tuple[Array, Array]:
-    m, turns = len(weight), passes * len(sides) + 1
+    weight: Floats, step_size: Floats, least_weight: Floats, sides: Sequence[Side], passes: int
+) -> tuple[Floats, Floats]:
+    m = len(weight)
+    turns = passes * len(sides) + 1
     width = max(side.keys for side in sides)
     weights = cupy.empty((2, m), np.float64)
     weights[0] = weight
-    steps, totals = cupy.empty((2, width), np.float64), cupy.empty(width, np.float64)
+    steps = cupy.empty((2, width), np.float64)
+    totals = cupy.empty(width, np.float64)
     table = cupy.asarray(np.array([side.words() for side in sides], np.uint64))
     items = max(len(side.ends) + side.keys for side in sides)
     threads = max(items, *(side.keys * side.team for side in sides))
-    edges = np.int64(m), resident(flex), resident(floor), weights
+    edges = np.int64(m), resident(step_size), resident(least_weight), weights
     given = table, np.int32(len(sides)), *edges, steps, np.int64(width), totals
     launch_steps("matching.match_totals", turns, LOADS_AN_END * items, threads, *given)
     return weights[turns % 2], totals[: sides[0].keys]

@@ -19,7 +19,7 @@ from .matching import match_totals, plan_side
 from .runtime import activate, adopt, download, download_all, has_room, is_out_of_memory, upload
 from .sampling import random_words, sample_edges, sample_neighbors, sample_rows
 from .searching import anneal, climb, plan_annealing, plan_climbing
-from .spectral import add_rows, lanczos_steps, sum_rows
+from .spectral import add_rows, lanczos_steps, sum_rows, sum_to_earlier
 from .structure import expand_rows, gather_rows, list_ends, mark_within, merge_edges, narrow, take, widen
 from .sums import (
     edge_forms,
@@ -34,4 +34,5 @@ from .sums import (
 )
 
 NAME = "cuda"
-BATCH_BYTES = 2**24  # Small enough that a batch's masks stay in the second cache level of a large device.
+# Chosen: small enough that a batch's masks stay in the second cache level of a large device.
+BATCH_BYTES = 2**24

@@ -3,24 +3,31 @@
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 from functools import cache
-from typing import Any, TypeAlias
+from typing import Any, cast, overload
 
 import cupy
 import cupyx
 import numpy as np
+from numpy.typing import NDArray
 
+from .arrays import Array, Element, Longs
 from .device import OPTIONS, source
 
-Array: TypeAlias = cupy.ndarray
-Argument: TypeAlias = "Array | np.generic | None"
+Argument = Array | np.generic | None
 
 NULL = np.uint64(0)
-THREADS, MOST_THREADS, TILE = 256, 1024, 1024  # As in common.cuh and tiles.cuh.
-BLOCKS = 2048  # Enough to fill any device. It is fixed, so that sums repeat from one device to another.
-# Up to this many scattered loads, one block should take a step in a few launches' time. Not timed.
+# Fixed: as in common.cuh and tiles.cuh.
+THREADS = 256
+MOST_THREADS = 1024
+TILE = 1024
+
+MOST_WORKING_BYTES = 2**28  # Chosen: what one chunk of work may take, on however large a device.
+BLOCKS = 2048  # Chosen to fill any device. It never varies, so that sums repeat from one device to another.
+
+# Chosen, not timed: up to this many scattered loads, one block should take a step in a few launches' time.
 ONE_BLOCK_LOADS = 2**17
-MOST_PINNED = 2**20  # Bytes. A longer copy takes far longer than a wait, and pinning its memory would too.
-OUT_OF_MEMORY = 2  # The status of the runtime, and of the driver.
+MOST_PINNED = 2**20  # Chosen: bytes. A longer copy takes far longer than a wait, and so would pinning.
+OUT_OF_MEMORY = 2  # Fixed: the status of the runtime, and of the driver.
 
 
 def compiled(code: str) -> cupy.RawModule:
@@ -71,12 +78,12 @@ def launch_steps(kernel: str, steps: int, loads: int, threads: int, *args: Argum
         launch(kernel, (blocks,), MOST_THREADS, *args, np.int32(step), np.int32(step + 1))
 
 
-def rows_of(indptr: Array) -> tuple[Array, np.int64]:
+def rows_of(indptr: Longs) -> tuple[Longs, np.int64]:
     """The two arguments by which a kernel knows the rows."""
     return resident(indptr), np.int64(len(indptr) - 1)
 
 
-def accumulate(counts: Array) -> Array:
+def accumulate(counts: Longs) -> Longs:
     """Turn int64 counts into their running sums, in place."""
     return cupy.cumsum(counts, out=counts)
 
@@ -96,7 +103,7 @@ def free_bytes() -> int:
 
 def working_bytes() -> int:
     """What one chunk may take. It goes by the last look at the memory, since asking the driver takes long."""
-    return min((_last_free.get(cupy.cuda.runtime.getDevice()) or free_bytes()) // 4, 2**28)
+    return min((_last_free.get(cupy.cuda.runtime.getDevice()) or free_bytes()) // 4, MOST_WORKING_BYTES)
 
 
 def has_room(nbytes: int) -> bool:
@@ -109,11 +116,11 @@ def is_out_of_memory(error: Exception) -> bool:
     return isinstance(error, MemoryError) or (isinstance(error, ours) and error.status == OUT_OF_MEMORY)
 
 
-def activate(array: Any) -> AbstractContextManager[Any]:
-    return array.device
+def activate(array: cupy.ndarray) -> AbstractContextManager[object]:
+    return cast(AbstractContextManager[object], array.device)
 
 
-def adopt(value: Any) -> Any:
+def adopt(value: Any) -> cupy.ndarray:
     """Another library's array as CuPy's, on its own device, with no copy.
 
     DLPack comes first, since it makes our stream wait for the owner's. The CUDA array interface of PyTorch
@@ -127,7 +134,15 @@ def adopt(value: Any) -> Any:
         return cupy.from_dlpack(value)
 
 
-def resident(array: Any) -> Any:
+def is_on_host(array: object) -> bool:
+    return isinstance(array, np.ndarray)
+
+
+@overload
+def resident(array: NDArray[Element]) -> NDArray[Element]: ...
+@overload
+def resident(array: None) -> None: ...
+def resident(array: "cupy.ndarray | None") -> "cupy.ndarray | None":
     """A contiguous array on the current device. A raw kernel would follow any other pointer too."""
     if array is None or isinstance(array, np.ndarray):
         return None if array is None else cupy.asarray(np.ascontiguousarray(array))
@@ -142,7 +157,7 @@ def resident(array: Any) -> Any:
 upload = resident
 
 
-def _download_strided(array: Array) -> np.ndarray:
+def _download_strided(array: cupy.ndarray) -> Array:
     """Fetch all the memory that a view spans, and pick its entries on the host."""
     reaches = [stride * (length - 1) for stride, length in zip(array.strides, array.shape, strict=True)]
     before = -sum(reach for reach in reaches if reach < 0)
@@ -152,23 +167,23 @@ def _download_strided(array: Array) -> np.ndarray:
     return np.ndarray(array.shape, array.dtype, span, before, array.strides).copy()
 
 
-def download(array: Any) -> Any:
+def download(array: cupy.ndarray) -> Array:
     if not isinstance(array, cupy.ndarray):
         return np.asarray(array)
     with array.device:
         try:
-            return cupy.asnumpy(array)
+            return cast(Array, cupy.asnumpy(array))
         except Exception as error:  # CuPy first packs a strided view on the device.
             if not is_out_of_memory(error):
                 raise
         return _download_strided(array)
 
 
-def _start_download(array: Array) -> np.ndarray:
-    return array.get(out=cupyx.empty_pinned(array.shape, array.dtype), blocking=False)
+def _start_download(array: cupy.ndarray) -> Array:
+    return cast(Array, array.get(out=cupyx.empty_pinned(array.shape, array.dtype), blocking=False))
 
 
-def download_all(*arrays: Array) -> list[np.ndarray]:
+def download_all(*arrays: Array) -> list[Array]:
     """Small arrays of the current device go through pinned memory, so that their copies share one wait."""
     ours = [array for array in arrays if isinstance(array, cupy.ndarray)]
     device = cupy.cuda.runtime.getDevice()
@@ -185,27 +200,33 @@ def spans(count: int, item_bytes: int, most: int = 2**31) -> list[slice]:
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
 
-def streamed(arrays: Sequence[Any], parts: list[slice]) -> Iterator[list[Any]]:
+def streamed(arrays: Sequence[Array | None], parts: list[slice]) -> Iterator[list[cupy.ndarray]]:
     """Ranges of rows on the device, each valid until the next is asked for. None stays None.
 
     From the host they pass through two pinned buffers in turn, on a stream of their own, so that one range
     is copied while the work on the last one runs. The first range must be the longest.
     """
-    if len(parts) < 2 or not isinstance(arrays[0], np.ndarray):
+    if len(parts) < 2 or not is_on_host(arrays[0]):
         yield from ([None if array is None else resident(array[part]) for array in arrays] for part in parts)
         return
     given = [(array, array[parts[0]].shape, array.dtype) for array in arrays if array is not None]
-    buffers = [[(cupyx.empty_pinned(*form), cupy.empty(*form)) for _, *form in given] for _ in range(2)]
-    working, copying = cupy.cuda.get_current_stream(), cupy.cuda.Stream(non_blocking=True)
-    copied, used = [copying.record(), copying.record()], [working.record(), working.record()]
+    buffers = [
+        [(cupyx.empty_pinned(shape, dtype), cupy.empty(shape, dtype)) for _, shape, dtype in given]
+        for _ in range(2)
+    ]
+    working = cupy.cuda.get_current_stream()
+    copying = cupy.cuda.Stream(non_blocking=True)
+    copied = [copying.record(), copying.record()]
+    used = [working.record(), working.record()]
     try:
         for number, part in enumerate(parts):
-            turn, size = number % 2, part.stop - part.start
+            turn = number % 2
+            size = part.stop - part.start
             copied[turn].synchronize()
             copying.wait_event(used[turn])
             for (array, *_), (pinned, held) in zip(given, buffers[turn], strict=True):
                 pinned[:size] = array[part]
-                held[:size].set(pinned[:size], stream=copying)
+                cupy.ndarray.set(held[:size], pinned[:size], stream=copying)
             copied[turn] = copying.record()
             working.wait_event(copied[turn])
             ready = (held[:size] for _, held in buffers[turn])

@@ -55,16 +55,17 @@ enum { STAGE = 8 };  // Sweeps that share a row of noise.
 // A group is 32 replicas. The lanes load 32 neighbours, then trade bits so that each lane has one replica,
 // and count them for each of the `digits` of the couplings' magnitudes.
 extern "C" __global__ void __launch_bounds__(MOST_THREADS, 1) anneal(
-    const i64* indptr, const int* neighbor, const i16* coupling, const int* field, const float* warmth,
-    const i64* classes, int digits, const float* noise, i64 noise_width, const u32* keys, u64* words, i64 n,
-    int staged, int first_class, int last_class, int first_sweep, int last_sweep) {
+    const i64* indptr, const int* neighbor, const i16* coupling, const int* field,
+    const float* temperature_scale, const i64* classes, int digits, const float* noise, i64 noise_width,
+    const u32* keys, u64* words, i64 n, int staged, int first_class, int last_class, int first_sweep,
+    int last_sweep) {
     Group<u32> inside(words, n, staged);
     int lane = threadIdx.x % 32;
     for (int sweep = first_sweep; sweep < last_sweep; ++sweep) {
         const float* own_noise = noise + sweep / STAGE * noise_width + 32 * blockIdx.y + lane;
         u32 key = keys[sweep];
         each_vertex(classes, first_class, last_class, [&](i64 vertex) {
-            int pull = field[vertex];
+            int local_field = field[vertex];
             for (i64 start = indptr[vertex], stop = indptr[vertex + 1]; start < stop; start += 32) {
                 i64 entry = min(start + lane, stop - 1);  // So that no branch splits the loads.
                 int strength = coupling[entry] * (start + lane < stop);
@@ -72,13 +73,13 @@ extern "C" __global__ void __launch_bounds__(MOST_THREADS, 1) anneal(
                 u32 against = transposed(strength < 0 ? ~sides : sides);
                 for (int digit = 0; digit < digits; ++digit) {
                     u32 counted = __ballot_sync(WARP, abs(strength) >> digit & 1);
-                    pull += (__popc(counted) - 2 * __popc(counted & against)) * (1 << digit);
+                    local_field += (__popc(counted) - 2 * __popc(counted & against)) * (1 << digit);
                 }
             }
             u32 own = inside[vertex], mixed = (u32)vertex * 0x9E3779B1u + key;
             u32 offset = 8 * ((mixed ^ mixed >> 15) * 0x85EBCA6Bu >> 23);
-            float loss = own >> lane & 1 ? pull : -pull;
-            u32 moved = __ballot_sync(WARP, own_noise[offset] * warmth[vertex] >= loss);
+            float loss = own >> lane & 1 ? local_field : -local_field;
+            u32 moved = __ballot_sync(WARP, own_noise[offset] * temperature_scale[vertex] >= loss);
             __syncwarp();
             if (lane == 0) inside[vertex] = own ^ moved;
         });
@@ -98,22 +99,23 @@ extern "C" __global__ void __launch_bounds__(MOST_THREADS / 2, 1) climb(
     for (int sweep = first_sweep; sweep < last_sweep; ++sweep) {
         bool moving = false;
         each_vertex(classes, first_class, last_class, [&](i64 vertex) {
-            double pull[8] = {};
+            double local_field[8] = {};
             for (i64 entry = indptr[vertex] + threadIdx.x % 32; entry < indptr[vertex + 1]; entry += 32) {
                 u32 sides = inside[neighbor[entry]];
                 double own = weight ? weight[entry] : 1;
 #pragma unroll
-                for (int cut = 0; cut < 8; ++cut) pull[cut] += sides >> cut & 1 ? -own : own;
+                for (int cut = 0; cut < 8; ++cut) local_field[cut] += sides >> cut & 1 ? -own : own;
             }
 #pragma unroll
             for (int cut = 0; cut < 8; ++cut)
-                if (cut < cuts) pull[cut] = warp_sum(pull[cut]);
+                if (cut < cuts) local_field[cut] = warp_sum(local_field[cut]);
             if (threadIdx.x % 32) return;
             u32 sides = inside[vertex], moves = 0;
             double own_field = field[vertex], own_least = least[vertex];
 #pragma unroll
             for (int cut = 0; cut < 8; ++cut) {
-                double gain = sides >> cut & 1 ? -(pull[cut] + own_field) : pull[cut] + own_field;
+                double gain =
+                    sides >> cut & 1 ? -(local_field[cut] + own_field) : local_field[cut] + own_field;
                 moves |= (cut < cuts && gain > own_least) << cut;
             }
             inside[vertex] = sides ^ moves;

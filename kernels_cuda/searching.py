@@ -1,20 +1,20 @@
 """Launchers of searching.cu."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import cupy
 import numpy as np
-from numpy.typing import NDArray
 
-from .runtime import BLOCKS, MOST_THREADS, Argument, Array, launch, resident
+from .arrays import Array, ClimbingRows, Couplings, HalfWords, Longs, Singles, Words
+from .runtime import BLOCKS, MOST_THREADS, Argument, launch, resident
 
-# A class is small up to this many entries, where a vertex counts as a warp's worth of them. One block should
+# Chosen: a class is small up to this many entries, where a vertex counts as a warp's worth. One block should
 # then take it in about the time of a launch. An estimate, not timed.
 SMALL_CLASS = 2**17
 SHARED_BYTES = 47 * 1024  # What a block may take on any device, less the kernels' own.
-# Sweeps between two looks at whether a climb has ended: if each has its launches, and if all share one.
-SWEEPS_APART, SWEEPS_TOGETHER = 4, 32
+SWEEPS_APART = 4  # Between two looks at whether a climb has ended, if each sweep has its own launches.
+SWEEPS_TOGETHER = 32  # The same if all sweeps share one launch.
 
 
 class Search(NamedTuple):
@@ -41,7 +41,7 @@ class Plan(NamedTuple):
     digits: int = 0  # Of the largest coupling.
 
 
-def _stretches(indptr: NDArray[np.int64], classes: NDArray[np.int64]) -> list[Stretch]:
+def _stretches(indptr: Longs, classes: Longs) -> list[Stretch]:
     stretches: list[Stretch] = []
     sizes = np.diff(classes)
     is_small = np.diff(indptr[classes]) + 32 * sizes <= SMALL_CLASS
@@ -57,10 +57,11 @@ def _has_one_block(plan: Plan) -> bool:
 
 
 def _sweep(
-    kernel: Search, plan: Plan, given: Sequence[Argument], words: Array, count: int, sweeps: int
+    kernel: Search, plan: Plan, given: Sequence[Argument], words: Words, count: int, sweeps: int
 ) -> None:
     """Make so many sweeps of `count` replicas."""
-    n, one_block = words.shape[1], _has_one_block(plan)
+    n = words.shape[1]
+    one_block = _has_one_block(plan)
     group_bytes = n * kernel.group // 8
     shared = group_bytes if one_block and group_bytes <= SHARED_BYTES else 0
     state = words, np.int64(n), np.int32(shared > 0)
@@ -72,25 +73,25 @@ def _sweep(
             launch(kernel.name, grid, kernel.threads, *plan.arrays, *given, *state, *ranges, shared=shared)
 
 
-def plan_annealing(problem: Sequence[np.ndarray]) -> Plan:
-    indptr, _, coupling, _, _, classes = problem
-    digits = int(abs(coupling).max(initial=0)).bit_length()
-    return Plan(list(map(resident, problem)), _stretches(indptr, classes), digits)
+def _uploaded(arrays: Iterable[Array | None]) -> list[Array | None]:
+    return [resident(array) for array in arrays]
 
 
-def anneal(
-    plan: Plan, words: Array, count: int, noise: NDArray[np.float32], keys: NDArray[np.uint32]
-) -> None:
+def plan_annealing(couplings: Couplings) -> Plan:
+    digits = int(abs(couplings.coupling).max(initial=0)).bit_length()
+    return Plan(_uploaded(couplings), _stretches(couplings.indptr, couplings.classes), digits)
+
+
+def anneal(plan: Plan, words: Words, count: int, noise: Singles, keys: HalfWords) -> None:
     given = np.int32(plan.digits), resident(noise), np.int64(noise.shape[1]), resident(keys)
     _sweep(ANNEAL, plan, given, words, count, len(keys))
 
 
-def plan_climbing(slopes: Sequence[np.ndarray]) -> Plan:
-    indptr, *_, classes = slopes
-    return Plan(list(map(resident, slopes)), _stretches(indptr, classes))
+def plan_climbing(rows: ClimbingRows) -> Plan:
+    return Plan(_uploaded(rows), _stretches(rows.indptr, rows.classes))
 
 
-def climb(plan: Plan, words: Array, count: int) -> None:
+def climb(plan: Plan, words: Words, count: int) -> None:
     sweeps = SWEEPS_TOGETHER if _has_one_block(plan) else SWEEPS_APART
     while True:
         moved = cupy.zeros(sweeps, np.int32)

@@ -1,35 +1,40 @@
 """Launchers of spectral.cu."""
 
-from collections.abc import Sequence
-
 import cupy
 import numpy as np
-from numpy.typing import NDArray
 
-from .runtime import BLOCKS, THREADS, TILE, Array, launch, launch_each, launch_tiles, resident, rows_of
+from .arrays import Csr, Floats, Krylov, Singles
+from .runtime import BLOCKS, THREADS, TILE, launch, launch_each, launch_tiles, resident, rows_of
 
-PHASES, STEP_SUMS = 4, 13  # As in spectral.cu: of a step's vector work, and the int64 of its `StepSums`.
-# Up to this many vertices, one block should take all phases sooner than four launches would. Not timed.
+PHASES = 4  # Fixed: of a step's vector work, as in spectral.cu.
+STEP_SUMS = 13  # Fixed: the int64 of `StepSums` in spectral.cu.
+# Chosen, not timed: up to this many vertices, one block should take all phases sooner than four launches.
 ONE_BLOCK_VERTICES = 2**14
 
 
-def sum_rows(
-    indptr: Array, neighbor: Array, weight: Array | None, x: Array, scale: Array, earlier: bool
-) -> Array:
-    m, totals = len(neighbor), cupy.zeros(len(x), np.int64)
-    graph = *rows_of(indptr), resident(neighbor), resident(weight), np.int64(m)
+def _row_sums(csr: Csr, x: Floats, scale: Floats, earlier: bool) -> Floats:
+    m = len(csr.indices)
+    totals = cupy.zeros(len(x), np.int64)
+    graph = *rows_of(csr.indptr), resident(csr.indices), resident(csr.weight), np.int64(m)
     launch_tiles("spectral.sum_rows", m, *graph, resident(x), resident(scale), np.int32(earlier), totals)
     return totals / scale
 
 
-def lanczos_steps(
-    indptr: Array, neighbor: Array, weight: Array | None, vectors: Sequence[Array], length: float, count: int
-) -> tuple[Array, NDArray[np.float64]]:
-    root, _, _, _, current = vectors
-    n, m = len(root), len(neighbor)
+def sum_rows(csr: Csr, x: Floats, scale: Floats) -> Floats:
+    return _row_sums(csr, x, scale, earlier=False)
+
+
+def sum_to_earlier(csr: Csr, rank: Floats, scale: Floats) -> Floats:
+    return _row_sums(csr, rank, scale, earlier=True)
+
+
+def lanczos_steps(csr: Csr, vectors: Krylov, length: float, count: int) -> tuple[Singles, Floats]:
+    indptr, neighbor, weight = csr
+    n, m = len(vectors.current), len(neighbor)
     graph = *rows_of(indptr), resident(neighbor), resident(weight)
     product = cupy.zeros(n, np.int64)
-    scaled, next_scaled = current / root, cupy.empty(n, np.float64)
+    scaled = vectors.current / vectors.root_degree
+    next_scaled = cupy.empty(n, np.float64)
     basis = cupy.empty((count, n), np.float32)
     sums = cupy.zeros((count, STEP_SUMS), np.int64)
     found = cupy.asarray(np.full((count + 1, 2), length, np.float64))
@@ -42,9 +47,9 @@ def lanczos_steps(
             phases = np.int32(first), np.int32(last)
             launch("spectral.lanczos_step", (blocks,), THREADS, *graph, np.int64(entries), *state, *phases)
         scaled, next_scaled = next_scaled, scaled
-    return basis, found[1:].get()
+    return basis, cupy.asnumpy(found[1:])
 
 
-def add_rows(total: Array, factors: NDArray[np.float32], rows: Array) -> None:
+def add_rows(total: Singles, factors: Singles, rows: Singles) -> None:
     sizes = np.int32(len(factors)), np.int64(len(total))
     launch_each("spectral.add_rows", len(total), resident(factors), resident(rows), *sizes, total)

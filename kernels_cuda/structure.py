@@ -2,38 +2,39 @@
 
 import cupy
 import numpy as np
+from numpy.typing import NDArray
 
-from .runtime import Array, accumulate, launch_each, launch_tiles, resident, rows_of
+from .arrays import Csr, Element, Flags, Floats, HalfWords, Integers, Ints, Longs, Singles
+from .runtime import accumulate, launch_each, launch_tiles, resident, rows_of
 from .sums import sum_by_key
 
-Rows = tuple[Array, Array, "Array | None"]  # indptr, indices and weight.
 
-
-def widen(values: Array) -> Array:
+def widen(values: Singles) -> Floats:
     """float32 as float64. CuPy's own conversion would turn subnormal numbers into 0."""
     wide = cupy.empty(values.shape, np.float64)
     launch_each("structure.widen_floats", wide.size, resident(values), np.int64(wide.size), wide)
     return wide
 
 
-def take(table: Array, index: Array) -> Array:
+def take(table: NDArray[Element], index: Integers) -> NDArray[Element]:
     out = cupy.empty((len(index), *table.shape[1:]), table.dtype)
     if out.size:
-        table, index = resident(table), resident(index)
+        table = resident(table)
+        index = resident(index)
         rows = table.view(np.uint8), np.int32(table.itemsize), np.int64(out.size // len(out))
         places = index.view(np.uint8), np.int32(index.itemsize)
         launch_each("structure.take_rows", out.size, *rows, *places, np.int64(out.size), out.view(np.uint8))
     return out
 
 
-def _starts_by_key(keys: Array, count: int) -> Array:
+def _starts_by_key(keys: Ints, count: int) -> Longs:
     """Where each key would start if they were sorted, and where the last would end."""
     starts = cupy.zeros(count + 1, np.int64)
     cupy.cumsum(sum_by_key(keys, None, count), dtype=np.int64, out=starts[1:])
     return starts
 
 
-def merge_edges(src: Array, dst: Array, weight: Array | None, n: int) -> Rows:
+def merge_edges(src: Ints, dst: Ints, weight: Floats | None, n: int) -> Csr:
     m = len(src)
     src, dst = (resident(ends).astype(np.int32, copy=False) for ends in (src, dst))
     keys = cupy.empty(m, np.int64)
@@ -47,16 +48,18 @@ def merge_edges(src: Array, dst: Array, weight: Array | None, n: int) -> Rows:
         "structure.sum_runs", m, keys, order, resident(weight), np.int64(m), heads, totals, keep, weighted
     )
     del keys, order
-    return gather_rows(_starts_by_key(src, n), heads, totals if bool(weighted) else None, keep, None, None)
+    runs = Csr(_starts_by_key(src, n), heads, totals if bool(weighted) else None)
+    return gather_rows(runs, keep, None, None)
 
 
-def expand_rows(indptr: Array, count: int) -> Array:
+def expand_rows(indptr: Longs, count: int) -> Ints:
     rows = cupy.empty(count, np.int32)
     launch_tiles("structure.expand_rows", count, *rows_of(indptr), np.int64(count), rows)
     return rows
 
 
-def mark_within(indptr: Array, indices: Array, group: Array | None) -> Array:
+def mark_within(csr: Csr, group: Ints | None) -> Flags:
+    indptr, indices, _ = csr
     m = len(indices)
     inside = cupy.empty(m, bool)
     group = None if group is None else resident(group).astype(np.int32, copy=False)
@@ -64,7 +67,7 @@ def mark_within(indptr: Array, indices: Array, group: Array | None) -> Array:
     return inside
 
 
-def _packed(flags: Array) -> tuple[Array, Array]:
+def _packed(flags: Flags) -> tuple[HalfWords, Longs]:
     """The flags as words of 32, and how many are set before each word."""
     words = cupy.empty(-(-len(flags) // 32), np.uint32)
     before = cupy.zeros(len(words) + 1, np.int64)
@@ -72,15 +75,15 @@ def _packed(flags: Array) -> tuple[Array, Array]:
     return words, accumulate(before)
 
 
-def narrow(flags: Array, among: Array, kept: Array) -> None:
+def narrow(flags: Flags, among: Flags, kept: Flags) -> None:
     count = len(flags)
     launch_each("structure.narrow_flags", count, *_packed(among), resident(kept), np.int64(count), flags)
 
 
-def gather_rows(
-    indptr: Array, indices: Array, weight: Array | None, keep: Array, rows: Array | None, names: Array | None
-) -> Rows:
-    m, packed = len(indices), _packed(keep)
+def gather_rows(csr: Csr, keep: Flags, rows: Longs | None, names: Ints | None) -> Csr:
+    indptr, indices, weight = csr
+    m = len(indices)
+    packed = _packed(keep)
     starts = new_starts = cupy.empty(len(indptr), np.int64)
     launch_each("structure.count_kept", len(indptr), *rows_of(indptr), *packed, starts)
     places = None
@@ -92,21 +95,23 @@ def gather_rows(
         accumulate(new_starts)
     count = int(new_starts[-1])
     if count == m and rows is None and names is None:
-        return indptr, indices, weight if m else None
+        return Csr(indptr, indices, weight if m else None)
     heads = cupy.empty(count, np.int32)
     if not count:
-        return new_starts, heads, None
+        return Csr(new_starts, heads, None)
     moved = None if weight is None else cupy.empty(count, weight.dtype)
     source, target = (None if array is None else resident(array).view(np.uint8) for array in (weight, moved))
     weight_bytes = np.int32(0 if weight is None else weight.itemsize)
     edges = *rows_of(indptr), resident(indices), source, weight_bytes, np.int64(m)
     moves = places, starts, new_starts, resident(names)
     launch_tiles("structure.gather_edges", m, *edges, *packed, *moves, heads, target)
-    return new_starts, heads, moved
+    return Csr(new_starts, heads, moved)
 
 
-def list_ends(indptr: Array, indices: Array, numbered: bool) -> tuple[Array, Array, Array, Array]:
-    m, order = len(indices), cupy.argsort(indices)
+def list_ends(csr: Csr, numbered: bool) -> tuple[Longs, Longs, Ints, Ints]:
+    indptr, indices, _ = csr
+    m = len(indices)
+    order = cupy.argsort(indices)
     entered = _starts_by_key(indices, len(indptr) - 1)
     tails = cupy.empty(m, np.int32)
     neighbor = cupy.empty(2 * m, np.int32)

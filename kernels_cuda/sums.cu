@@ -5,7 +5,10 @@ constexpr double LIMB = 2147483648.0;  // 2^31
 
 // A power of two whose square brings a float with these bits just below 2^31, as on the CPU.
 __device__ __forceinline__ double root_scale(i64 largest) {
-    return __longlong_as_double((3099 - (largest >> 52)) >> 1 << 52);
+    // A float with the biased exponent e is below 2^(e - 1022). Adding the bias twice before halving gives
+    // the root's own biased exponent.
+    i64 exponent = largest >> 52;
+    return __longlong_as_double((31 + 1022 + 2 * 1023 - exponent) >> 1 << 52);
 }
 
 // One pass of a reduction by key. The keys are uint8 or int32. With `indptr` they are the heads of edges,
@@ -17,7 +20,8 @@ __device__ __forceinline__ double root_scale(i64 largest) {
 extern "C" __global__ void __launch_bounds__(THREADS) reduce_by_key(
     const u8* keys, int key_bytes, const double* values, i64 count, const i64* indptr, i64 n, int loops,
     const u8* group, int groups, int pass, double* counts, i64* largest, i64* limbs, i64 size) {
-    __shared__ KeyTable<2> table;
+    enum { HIGH_LIMB, LOW_LIMB, LIMB_COUNT };
+    __shared__ KeyTable<LIMB_COUNT> table;
     __shared__ i16 slots[TILE], exponents[table.SLOTS];
     Tile tile(count);
     table.clear();
@@ -39,24 +43,24 @@ extern "C" __global__ void __launch_bounds__(THREADS) reduce_by_key(
         int slot = slots[place];
         if (slot == table.EMPTY) return;
         if (pass == COUNT) {
-            table.add(0, slot, 1);
+            table.add(slot, 1);
         } else if (pass == MAXIMA) {
-            raise_to(&table.totals[0][slot], (u64)__double_as_longlong(values[entry]) << 1 >> 1);
+            raise_to(&table.total(slot), (u64)__double_as_longlong(values[entry]) << 1 >> 1);
         } else {
             double root = root_scale((i64)exponents[slot] << 52), scaled = values[entry] * root * root;
             i64 whole = scaled;
-            table.add(0, slot, whole);
-            table.add(1, slot, (i64)((scaled - whole) * LIMB));
+            table.add(HIGH_LIMB, slot, whole);
+            table.add(LOW_LIMB, slot, (i64)((scaled - whole) * LIMB));
         }
     });
     table.each([&](int key, int slot) {
         if (pass == COUNT) {
-            atomicAdd(counts + key, (double)table.totals[0][slot]);
+            atomicAdd(counts + key, (double)table.total(slot));
         } else if (pass == MAXIMA) {
-            atomicMax(largest + key, table.totals[0][slot]);
+            atomicMax(largest + key, table.total(slot));
         } else {
-            atomic_add(limbs + key, table.totals[0][slot]);
-            atomic_add(limbs + size + key, table.totals[1][slot]);
+            atomic_add(limbs + key, table.totals[HIGH_LIMB][slot]);
+            atomic_add(limbs + size + key, table.totals[LOW_LIMB][slot]);
         }
     });
 }

@@ -128,9 +128,13 @@ struct KeyTable {
         return EMPTY;
     }
 
+    // The first total of a slot, which for most tables is the only one.
+    __device__ i64& total(int slot) { return totals[0][slot]; }
+    __device__ void add(int slot, i64 term) { add(0, slot, term); }
+
     // In two halves, since shared memory has native atomics for 32 bits alone.
-    __device__ void add(int total, int slot, i64 term) {
-        u32* halves = (u32*)&totals[total][slot];
+    __device__ void add(int which, int slot, i64 term) {
+        u32* halves = (u32*)&totals[which][slot];
         u32 low = term, high = term >> 32;
         high += atomicAdd(halves, low) + low < low;
         if (high) atomicAdd(halves + 1, high);

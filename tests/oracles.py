@@ -110,12 +110,13 @@ def assert_same(g, h):
 
 
 def run(backend, primitive, *args):
-    """Call a primitive with host arrays, which may lie inside tuples and lists, and give host arrays."""
+    """Call a primitive with host arrays, which may lie inside records and lists, and give host arrays."""
     ops = backends.choose(backend)
 
     def each(value, move):
         if isinstance(value, tuple | list):
-            return [each(item, move) for item in value]
+            items = [each(item, move) for item in value]
+            return value._make(items) if hasattr(value, "_make") else items
         return move(value) if hasattr(value, "ndim") else value
 
     return each(getattr(ops, primitive)(*each(args, ops.upload)), ops.download)

@@ -9,7 +9,6 @@ import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 from numba.core.caching import FunctionCache
 
@@ -34,12 +33,12 @@ def source_stamp(file: Path) -> str:
     return hashlib.sha256(b"".join(known.read_bytes() for known in files)).hexdigest()
 
 
-class StampedCache(FunctionCache):
-    def __init__(self, function: Callable[..., Any]) -> None:
+class StampedCache(FunctionCache):  # type: ignore[misc]  # Numba has no annotations.
+    def __init__(self, function: Callable[..., object]) -> None:
         super().__init__(function)
         self._cache_file._source_stamp = source_stamp(Path(function.__code__.co_filename))
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def load_overload(self, signature: object, context: object) -> object:
         found = super().load_overload(signature, context)
         if found is None:
             notices.compiling()

@@ -4,18 +4,18 @@ import math
 import os
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, TypeVar, cast
+from typing import TypeVar, cast
 
 import numpy as np
 from numba import njit
 from numba.core.compiler_lock import global_compiler_lock
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
+from ..arrays import Element, Floats
 from .cache import StampedCache
 
-Array = NDArray[Any]
-Int = int | np.integer[Any]  # Kernels index with unsigned NumPy integers, which need no check for a sign.
-Function = TypeVar("Function", bound=Callable[..., Any])
+Int = int | np.integer  # Kernels index with unsigned NumPy integers, which need no check for a sign.
+Function = TypeVar("Function", bound=Callable[..., object])
 
 if hasattr(os, "register_at_fork"):
     # A child forked while another thread compiles would otherwise inherit the lock, held for ever.
@@ -40,17 +40,17 @@ def inline(function: Function) -> Function:
     return cast(Function, njit(forceinline=True, error_model="numpy", **options)(function))
 
 
-def or_empty(array: Array | None, dtype: Any = np.float64) -> Array:
+def or_empty(array: NDArray[Element] | None, dtype: DTypeLike = np.float64) -> NDArray[Element]:
     """Kernels take a missing array, such as unit weights, as an empty one: one compilation serves both."""
     return np.empty(0, dtype) if array is None else array
 
 
 @inline
-def weight_at(weight: Array, edge: Int) -> float:
+def weight_at(weight: Floats, edge: Int) -> float:
     return weight[np.uint64(edge)] if weight.size else 1.0
 
 
-def aligned_empty(shape: tuple[int, ...], dtype: Any) -> Array:
+def aligned_empty(shape: tuple[int, ...], dtype: type[Element]) -> NDArray[Element]:
     """An array that starts on a cache line, so that no 512-bit load straddles two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.empty(size + 64, np.uint8)

@@ -6,18 +6,35 @@ elements and are not checked. Counts come out of lines in *lane order*: cut 16·
 
 import operator
 from collections.abc import Callable, Sequence
-from typing import Any
+from functools import wraps
+from typing import Any, Protocol, cast
 
 from llvmlite import ir
-from numba import types
+from llvmlite.ir import Value
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager
+from numba.core.typing import Signature
+from numba.extending import models, overload, register_model
+
+from ..arrays import Floats
 
 I8, I16, I32, I64 = (ir.IntType(bits) for bits in (8, 16, 32, 64))
 LINE = ir.VectorType(I64, 8)
+DOUBLES = ir.VectorType(ir.DoubleType(), 8)
+Values = Sequence[Value]
 
 
-class LineType(types.Type):
+class Line(Protocol):
+    """A line, as the code of a kernel sees it."""
+
+    def __and__(self, other: "Line") -> "Line": ...
+    def __or__(self, other: "Line") -> "Line": ...
+    def __xor__(self, other: "Line") -> "Line": ...
+
+
+class LineType(types.Type):  # type: ignore[misc]  # Numba has no annotations.
     def __init__(self) -> None:
         super().__init__("Line")
 
@@ -26,23 +43,27 @@ line = LineType()
 
 
 @register_model(LineType)
-class LineModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
+class LineModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: DataModelManager, numba_type: types.Type) -> None:
         super().__init__(manager, numba_type, LINE)
 
 
 class Emitter:
     """Builds the body of one intrinsic. `args` has arrays as pointers and integers as 64 bits."""
 
-    def __init__(self, context: Any, builder: Any, signature: Any, values: Any) -> None:
-        self.context, self.builder, self.signature = context, builder, signature
+    def __init__(
+        self, context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
+    ) -> None:
+        self.context = context
+        self.builder = builder
+        self.signature = signature
         triple, _, features = context.codegen().magic_tuple()
         self.avx512, self.avx2 = (name in features.split(",") for name in ("+avx512bw", "+avx2"))
         self.neon = triple.startswith(("aarch64", "arm64"))
         self.width = 64 if self.avx512 else 32 if self.avx2 else 16  # Of a register, in bytes.
         self.args = [self._lower(kind, value) for kind, value in zip(signature.args, values, strict=True)]
 
-    def _lower(self, kind: Any, value: Any) -> Any:
+    def _lower(self, kind: types.Type, value: Value) -> Value | Values:
         if isinstance(kind, types.Array):
             return self.context.make_array(kind)(self.context, self.builder, value).data
         if isinstance(kind, types.IntegerLiteral):
@@ -53,31 +74,31 @@ class Emitter:
             return cgutils.unpack_tuple(self.builder, value)
         return value
 
-    def _address(self, pointer: Any, offset: Any, extra: int) -> Any:
+    def _address(self, pointer: Value, offset: Value, extra: int) -> Value:
         return self.builder.gep(self.builder.gep(pointer, [offset]), [I64(extra)])
 
-    def load(self, kind: Any, pointer: Any, offset: Any, extra: int = 0) -> Any:
+    def load(self, kind: ir.Type, pointer: Value, offset: Value, extra: int = 0) -> Value:
         address = self.builder.bitcast(self._address(pointer, offset, extra), kind.as_pointer())
         return self.builder.load(address, align=1)
 
-    def store(self, value: Any, pointer: Any, offset: Any, extra: int = 0) -> None:
+    def store(self, value: Value, pointer: Value, offset: Value, extra: int = 0) -> None:
         address = self.builder.bitcast(self._address(pointer, offset, extra), value.type.as_pointer())
         self.builder.store(value, address, align=1)
 
-    def index(self, pointer: Any, offset: Any, extra: int = 0) -> Any:
+    def index(self, pointer: Value, offset: Value, extra: int = 0) -> Value:
         """One element of an array of non-negative integers."""
         return self.builder.zext(self.builder.load(self._address(pointer, offset, extra)), I64)
 
-    def splat(self, value: Any, lanes: int = 8) -> Any:
+    def splat(self, value: Value, lanes: int = 8) -> Value:
         kind = ir.VectorType(value.type, lanes)
         first = self.builder.insert_element(kind(ir.Undefined), value, I32(0))
         return self.builder.shuffle_vector(first, first, ir.VectorType(I32, lanes)(None))
 
-    def call(self, name: str, *args: Any) -> Any:
+    def call(self, name: str, *args: Value) -> Value:
         kind = ir.FunctionType(args[0].type, [arg.type for arg in args])
         return self.builder.call(cgutils.get_or_insert_function(self.builder.module, kind, name), args)
 
-    def total(self, value: Any) -> Any:
+    def total(self, value: Value) -> Value:
         """The sum of a vector's integers."""
         kind = value.type
         name = f"llvm.vector.reduce.add.v{kind.count}i{kind.element.width}"
@@ -86,19 +107,21 @@ class Emitter:
         )
         return self.builder.call(function, [value])
 
-    def pick(self, first: Any, second: Any, lanes: list[int]) -> Any:
+    def pick(self, first: Value, second: Value, lanes: list[int]) -> Value:
         """The given lanes of two vectors laid end to end."""
         return self.builder.shuffle_vector(first, second, ir.VectorType(I32, len(lanes))(lanes))
 
-    def average(self, first: Any, second: Any) -> Any:
+    def average(self, first: Value, second: Value) -> Value:
         """Of bytes, rounded up. LLVM knows this pattern as one instruction."""
-        b, wide = self.builder, ir.VectorType(I16, first.type.count)
+        b = self.builder
+        wide = ir.VectorType(I16, first.type.count)
         one = everywhere(wide, 1)
         return b.trunc(b.lshr(b.add(b.add(b.zext(first, wide), b.zext(second, wide)), one), one), first.type)
 
-    def look_up(self, table: Any, choices: Any) -> Any:
+    def look_up(self, table: Value, choices: Value) -> Value:
         """`table[choices]` for a table of sixteen bytes and a register of choices below 16."""
-        b, table = self.builder, self.pick(table, table, [i % 16 for i in range(self.width)])
+        b = self.builder
+        table = self.pick(table, table, [i % 16 for i in range(self.width)])
         if self.avx2:
             name = "llvm.x86.avx512.pshuf.b.512" if self.avx512 else "llvm.x86.avx2.pshuf.b"
             return self.call(name, table, choices)
@@ -109,14 +132,15 @@ class Emitter:
             found = b.insert_element(found, b.extract_element(table, b.extract_element(choices, lane)), lane)
         return found
 
-    def pin(self, value: Any) -> Any:
+    def pin(self, value: Value) -> Value:
         """Finish a register here. LLVM would put off long chains of sums, and spill their terms."""
         if not (self.avx2 or self.neon):
             return value
-        kind, register = ir.FunctionType(value.type, [value.type]), "=w,0" if self.neon else "=v,0"
+        kind = ir.FunctionType(value.type, [value.type])
+        register = "=w,0" if self.neon else "=v,0"
         return self.builder.asm(kind, "", register, [value], side_effect=True)
 
-    def full_adder(self, a: Any, b: Any, c: Any) -> tuple[Any, Any]:
+    def full_adder(self, a: Value, b: Value, c: Value) -> tuple[Value, Value]:
         """The sum and carry bits of three lines."""
         if self.avx512:  # LLVM would share a ^ b, and so use three instructions for two.
             ternary = "llvm.x86.avx512.pternlog.q.512"
@@ -126,19 +150,21 @@ class Emitter:
         carry = self.builder.or_(self.builder.and_(a, b), self.builder.and_(either, c))
         return self.builder.xor(either, c), carry
 
-    def carry_save(self, planes: list[Any], lines: Sequence[Callable[[], Any]]) -> Any:
+    def carry_save(self, planes: list[Value], lines: Sequence[Callable[[], Value]]) -> Value:
         """Add 2^k lines into the lowest k bit planes of a counter, and give the carry (Harley–Seal)."""
         if len(lines) == 1:
             return lines[0]()
         half = len(lines) // 2
         level = half.bit_length() - 1
-        first, second = self.carry_save(planes, lines[:half]), self.carry_save(planes, lines[half:])
+        first = self.carry_save(planes, lines[:half])
+        second = self.carry_save(planes, lines[half:])
         planes[level], carry = self.full_adder(planes[level], first, second)
         return carry
 
-    def transpose(self, rows: list[Any], step: int = 1) -> list[Any]:
+    def transpose(self, rows: list[Value], step: int = 1) -> list[Value]:
         """Transpose the squares of bits that 2^k rows form, in runs of `step` bits, by butterflies."""
-        b, rows = self.builder, list(rows)
+        b = self.builder
+        rows = list(rows)
         for gap in (1 << level for level in range(len(rows).bit_length() - 1)):
             shift = everywhere(rows[0].type, gap * step)
             keep = everywhere(rows[0].type, sum(1 << bit for bit in range(64) if not bit & gap * step))
@@ -149,127 +175,143 @@ class Emitter:
                     rows[i + gap] = b.or_(b.and_(b.lshr(low, shift), keep), b.and_(high, b.not_(keep)))
                 else:
                     change = b.and_(b.xor(b.lshr(low, shift), high), keep)
-                    rows[i], rows[i + gap] = b.xor(low, b.shl(change, shift)), b.xor(high, change)
+                    rows[i] = b.xor(low, b.shl(change, shift))
+                    rows[i + gap] = b.xor(high, change)
         return rows
 
-    def halves(self, value: Any) -> list[Any]:
+    def halves(self, value: Value) -> list[Value]:
         """The even and the odd bytes of a register, as 16-bit numbers."""
-        b, kind = self.builder, ir.VectorType(I16, self.width // 2)
+        b = self.builder
+        kind = ir.VectorType(I16, self.width // 2)
         pairs = b.bitcast(value, kind)
         return [b.and_(pairs, everywhere(kind, 255)), b.lshr(pairs, everywhere(kind, 8))]
 
-    def add_to(self, pointer: Any, offset: Any, extra: int, term: Any) -> None:
+    def add_to(self, pointer: Value, offset: Value, extra: int, term: Value) -> None:
         add = self.builder.add if isinstance(term.type.element, ir.IntType) else self.builder.fadd
         self.store(add(self.load(term.type, pointer, offset, extra), term), pointer, offset, extra)
 
 
-def everywhere(kind: Any, value: int) -> Any:
+def everywhere(kind: ir.VectorType, value: int) -> Value:
     """A constant vector."""
     return kind([value] * kind.count)
 
 
-def in_cut_order(values: Any) -> Any:
+def in_cut_order(values: Floats) -> Floats:
     """Flatten per-tile results that are in lane order."""
     return values.reshape(-1, 16, 32).transpose(0, 2, 1).reshape(-1)
 
 
-def emits(result: Any, body: Callable[..., Any], *kinds: Any) -> tuple[Any, Any]:
-    """The signature and code generator of an intrinsic whose code is `body(emitter, *args)`."""
+def intrinsic(
+    result: types.Type = types.none, constants: bool = False
+) -> Callable[[Callable[..., object]], Callable[..., Any]]:
+    """Make a function that emits LLVM code callable from kernels, where it gives a value of type `result`.
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        emit = Emitter(context, builder, signature, values)
-        value = body(emit, *emit.args)
-        if isinstance(value, list | tuple):
-            return context.make_tuple(builder, result, value)
-        return context.get_dummy_value() if value is None else value
+    The function takes an `Emitter`, and then the kernel's arguments as `Emitter.args` has them. With
+    `constants`, an integer literal arrives as a constant, which can shape the code.
+    """
 
-    return result(*kinds), generate
+    def define(body: Callable[..., object]) -> Callable[..., Any]:
+        def generate(
+            context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
+        ) -> object:
+            emit = Emitter(context, builder, signature, values)
+            value = body(emit, *emit.args)
+            if isinstance(value, list | tuple):
+                return context.make_tuple(builder, result, value)
+            return context.get_dummy_value() if value is None else value
+
+        @wraps(body)  # Numba reads the parameters from it.
+        def typed(_: object, *kinds: types.Type) -> tuple[Signature, Callable[..., object]]:
+            return result(*kinds), generate
+
+        return cast(Callable[..., Any], extending.intrinsic(prefer_literal=constants)(typed))
+
+    return define
 
 
-@intrinsic
-def filled(typing: Any, word: Any) -> Any:
+@intrinsic(line)
+def filled(emit: Emitter, word: Value) -> Value:
     """A line with `word` in all eight places."""
-    return emits(line, lambda emit, value: emit.splat(value), word)
+    return emit.splat(word)
 
 
-@intrinsic
-def load(typing: Any, array: Any, offset: Any) -> Any:
-    return emits(line, lambda emit, *place: emit.load(LINE, *place), array, offset)
+@intrinsic(line)
+def load(emit: Emitter, array: Value, offset: Value) -> Value:
+    return emit.load(LINE, array, offset)
 
 
-@intrinsic
-def store(typing: Any, value: Any, array: Any, offset: Any) -> Any:
-    return emits(types.none, lambda emit, *args: emit.store(*args), value, array, offset)
+@intrinsic()
+def store(emit: Emitter, value: Value, array: Value, offset: Value) -> None:
+    emit.store(value, array, offset)
 
 
-@intrinsic
-def plus(typing: Any, first: Any, second: Any) -> Any:
+@intrinsic(line)
+def plus(emit: Emitter, first: Value, second: Value) -> Value:
     """The sum of two lines, read as eight float64."""
-
-    def body(emit: Emitter, first: Any, second: Any) -> Any:
-        b, kind = emit.builder, ir.VectorType(ir.DoubleType(), 8)
-        return b.bitcast(b.fadd(b.bitcast(first, kind), b.bitcast(second, kind)), LINE)
-
-    return emits(line, body, first, second)
+    b = emit.builder
+    return b.bitcast(b.fadd(b.bitcast(first, DOUBLES), b.bitcast(second, DOUBLES)), LINE)
 
 
-@intrinsic
-def any_bit(typing: Any, value: Any) -> Any:
-    def body(emit: Emitter, value: Any) -> Any:
-        whole = ir.IntType(512)
-        return emit.builder.icmp_unsigned("!=", emit.builder.bitcast(value, whole), whole(0))
+@intrinsic(line, constants=True)
+def add_scaled(emit: Emitter, total: Value, values: Value, factor: Value, may_fuse: ir.Constant) -> Value:
+    """`total + factor * values`, with lines read as eight float64.
 
-    return emits(types.boolean, body, value)
+    `may_fuse` is the constant 0 or 1. A fused step is faster, but then the rounding depends on the processor.
+    """
+    b = emit.builder
+    terms = b.bitcast(values, DOUBLES)
+    before = b.bitcast(total, DOUBLES)
+    if may_fuse.constant:
+        return b.bitcast(emit.call("llvm.fmuladd.v8f64", terms, emit.splat(factor), before), LINE)
+    return b.bitcast(b.fadd(before, b.fmul(terms, emit.splat(factor))), LINE)
 
 
-@intrinsic(prefer_literal=True)
-def transpose_lines(typing: Any, words: Any, offset: Any, count: Any, step: Any) -> Any:
+@intrinsic(types.boolean)
+def any_bit(emit: Emitter, value: Value) -> Value:
+    whole = ir.IntType(512)
+    return emit.builder.icmp_unsigned("!=", emit.builder.bitcast(value, whole), whole(0))
+
+
+@intrinsic(constants=True)
+def transpose_lines(
+    emit: Emitter, words: Value, offset: Value, count: ir.Constant, step: ir.Constant
+) -> None:
     """`Emitter.transpose`, in place, on `count` lines that lie `step` apart. Both are constants."""
-
-    def body(emit: Emitter, words: Any, offset: Any, count: Any, step: Any) -> None:
-        places = [8 * step.constant * i for i in range(count.constant)]
-        lines = emit.transpose([emit.load(LINE, words, offset, place) for place in places], step.constant)
-        for place, value in zip(places, lines, strict=True):
-            emit.store(value, words, offset, place)
-
-    return emits(types.none, body, words, offset, count, step)
+    places = [8 * step.constant * i for i in range(count.constant)]
+    lines = emit.transpose([emit.load(LINE, words, offset, place) for place in places], step.constant)
+    for place, value in zip(places, lines, strict=True):
+        emit.store(value, words, offset, place)
 
 
-@intrinsic
-def prefetch(typing: Any, array: Any, offset: Any) -> Any:
+@intrinsic()
+def prefetch(emit: Emitter, array: Value, offset: Value) -> None:
     """Start fetching an element's cache line. An offset out of range is harmless."""
-
-    def body(emit: Emitter, array: Any, offset: Any) -> None:
-        b = emit.builder
-        address = b.bitcast(b.gep(array, [offset]), I8.as_pointer())
-        kind = ir.FunctionType(ir.VoidType(), [address.type, I32, I32, I32])
-        b.call(
-            cgutils.get_or_insert_function(b.module, kind, "llvm.prefetch.p0"),
-            [address, I32(0), I32(3), I32(1)],
-        )
-
-    return emits(types.none, body, array, offset)
+    b = emit.builder
+    address = b.bitcast(b.gep(array, [offset]), I8.as_pointer())
+    kind = ir.FunctionType(ir.VoidType(), [address.type, I32, I32, I32])
+    b.call(
+        cgutils.get_or_insert_function(b.module, kind, "llvm.prefetch.p0"),
+        [address, I32(0), I32(3), I32(1)],
+    )
 
 
-@intrinsic
-def high_product(typing: Any, first: Any, second: Any) -> Any:
+@intrinsic(types.uint64)
+def high_product(emit: Emitter, first: Value, second: Value) -> Value:
     """The upper half of the product of two unsigned 64-bit numbers."""
-
-    def body(emit: Emitter, first: Any, second: Any) -> Any:
-        b, wide = emit.builder, ir.IntType(128)
-        return b.trunc(b.lshr(b.mul(b.zext(first, wide), b.zext(second, wide)), wide(64)), I64)
-
-    return emits(types.uint64, body, first, second)
+    b = emit.builder
+    wide = ir.IntType(128)
+    return b.trunc(b.lshr(b.mul(b.zext(first, wide), b.zext(second, wide)), wide(64)), I64)
 
 
-def _define_operator(function: Any, instruction: str) -> None:
-    @intrinsic
-    def apply(typing: Any, left: Any, right: Any) -> Any:
-        return emits(line, lambda emit, a, b: getattr(emit.builder, instruction)(a, b), left, right)
+def _define_operator(function: Callable[..., object], instruction: str) -> None:
+    @intrinsic(line)
+    def apply(emit: Emitter, left: Value, right: Value) -> Value:
+        return getattr(emit.builder, instruction)(left, right)
 
-    @overload(function, jit_options={"forceinline": True})
     def choose(left, right):  # type: ignore[no-untyped-def]  # Numba wants the lambda's own signature.
         return (lambda left, right: apply(left, right)) if left == line and right == line else None
+
+    overload(function, jit_options={"forceinline": True})(choose)
 
 
 _define_operator(operator.and_, "and_")

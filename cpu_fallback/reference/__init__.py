@@ -6,7 +6,6 @@
 import numpy as xp
 
 from .annealing import anneal, plan_annealing
-from .arrays import activate, download, download_all, has_room, upload
 from .climbing import climb, plan_climbing
 from .covers import cover_vertices
 from .cuts import (
@@ -22,6 +21,7 @@ from .cuts import (
 )
 from .formulas import apply
 from .importance import grade_edges, nearest_centres, smooth_points, squared_distances
+from .memory import activate, download, download_all, has_room, upload
 from .sampling import random_words, sample_edges, sample_neighbors, sample_rows
 from .spectral import add_rows, lanczos_steps
 from .structure import (
@@ -45,9 +45,10 @@ from .sums import (
     running_sums,
     sum_by_key,
     sum_rows,
+    sum_to_earlier,
     total,
     vertex_totals,
 )
 
 NAME = "numpy"
-BATCH_BYTES = 2**20
+BATCH_BYTES = 2**20  # Chosen: packed cuts that stay in the second cache level.

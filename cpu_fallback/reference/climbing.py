@@ -1,12 +1,11 @@
 """Move single vertices for as long as that raises a cut."""
 
-from collections.abc import Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Words
+from ..arrays import ClimbingRows, Floats, Words
 from .structure import as_matrix
 
 if TYPE_CHECKING:
@@ -17,14 +16,14 @@ class ColourClass(NamedTuple):
     vertices: slice
     matrix: "csr_array"
     field: Floats
-    least: Floats
+    least_gain: Floats
 
 
-def plan_climbing(slopes: Sequence[np.ndarray]) -> list[ColourClass]:
-    indptr, neighbor, weight, field, least, classes = slopes
+def plan_climbing(rows: ClimbingRows) -> list[ColourClass]:
+    indptr, neighbor, weight, field, least_gain, classes = rows
     matrix = as_matrix(indptr, neighbor, weight)
     spans = (slice(*bounds) for bounds in pairwise(classes.tolist()))
-    return [ColourClass(span, matrix[span], field[span, None], least[span, None]) for span in spans]
+    return [ColourClass(span, matrix[span], field[span, None], least_gain[span, None]) for span in spans]
 
 
 def _climb_word(plan: list[ColourClass], word: Words, count: int) -> None:
@@ -33,8 +32,8 @@ def _climb_word(plan: list[ColourClass], word: Words, count: int) -> None:
     moving = True
     while moving:
         moving = False
-        for vertices, matrix, field, least in plan:
-            gaining = spins[vertices] * (matrix @ spins + field) > least
+        for vertices, matrix, field, least_gain in plan:
+            gaining = spins[vertices] * (matrix @ spins + field) > least_gain
             spins[vertices] *= 1 - 2 * gaining
             moving |= bool(gaining.any())
     word[:] = ((spins < 0).astype(np.uint64) << places).sum(axis=1)

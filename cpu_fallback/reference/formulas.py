@@ -4,9 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
-Operand = NDArray[np.generic] | np.generic | range
+from ..arrays import Array
+
+Operand = Array | np.generic | range
 
 
 class Formula(Protocol):

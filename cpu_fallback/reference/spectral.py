@@ -1,16 +1,17 @@
 """Lanczos steps, with dot products in fixed point."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
-from .arrays import Floats, Ints, Longs, Singles
+from ..arrays import Csr, Floats, Krylov, Singles
 from .sums import sum_rows
 
-UNITS = 2.0**59  # The fixed point, for vectors whose norms multiply to at most 8.
-STRETCH, SHORT, MOST_GAIN = 64.0, 1e-4, 1e16  # A vector is stretched for as long as its square is short.
-EXHAUSTED = 1e-13  # A next vector this short is rounding alone.
+UNITS = 2.0**59  # Derived: the fixed point, for vectors whose norms multiply to at most 8.
+STRETCH = 64.0  # Chosen: a short vector is stretched by this factor, so that its square keeps its digits.
+SHORT = 1e-4  # Chosen: a square below this is short.
+MOST_GAIN = 1e16  # Chosen: the most by which a vector is stretched in all.
+EXHAUSTED = 1e-13  # Chosen: A next vector this short is rounding alone.
 
 
 def _dot(x: Floats, y: Floats) -> float:
@@ -20,23 +21,23 @@ def _dot(x: Floats, y: Floats) -> float:
 def _norm(x: Floats) -> float:
     gain = 1.0
     while (square := _dot(x, x)) < SHORT and gain < MOST_GAIN:
-        x, gain = STRETCH * x, STRETCH * gain
+        x = STRETCH * x
+        gain = STRETCH * gain
     return math.sqrt(square) / gain
 
 
 def lanczos_steps(
-    indptr: Longs,
-    neighbor: Ints,
-    weight: Singles | None,
-    vectors: Sequence[Floats],
+    csr: Csr,
+    vectors: Krylov,
     length: float,
     count: int,
 ) -> tuple[Singles, Floats]:
-    root, stationary, scale, previous, current = vectors
-    basis, found = np.empty((count, len(root)), np.float32), np.zeros((count, 2))
+    root_degree, stationary, scale, previous, current = vectors
+    basis = np.empty((count, len(root_degree)), np.float32)
+    found = np.zeros((count, 2))
     for step in range(count):
         basis[step] = current
-        following = current + sum_rows(indptr, neighbor, weight, current / root, scale, False) / root
+        following = current + sum_rows(csr, current / root_degree, scale) / root_degree
         following -= length * previous
         diagonal = _dot(following, current)
         following -= diagonal * current

@@ -1,28 +1,32 @@
 """NumPy forms of the host steps in `sequential`, under the same names, so that small work compiles none."""
 
-from typing import Any
+from typing import TypeVar, cast
 
 import numpy as np
 
-from .arrays import Array
+from ..arrays import Amounts, Csr, Flags, Floats, Integers, Ints, Longs, Network
 from .sampling import philox
 from .structure import as_matrix, entries_of, row_of_each
 
-SNAP = 4e-15  # A float residual this small, against the numbers it came from, is rounding: it becomes 0.
+Summand = TypeVar("Summand", float, Floats)
+
+ENTRIES_A_LEVEL = 2000  # Chosen: a wave over so many entries costs as much as one level of a search.
+SNAP = 4e-15  # Chosen: a residual this small, against the numbers it came from, is rounding, and becomes 0.
 
 
-def strong_components(indptr: Array, indices: Array) -> tuple[Array, int]:
+def strong_components(csr: Csr) -> tuple[Ints, int]:
+    indptr, indices, _ = csr
     from scipy.sparse.csgraph import connected_components
 
     count, component = connected_components(as_matrix(indptr, indices, None), connection="strong")
     return component.astype(np.int32), count
 
 
-def multiply_full(matrix: Array, block: Array) -> Array:
+def multiply_full(matrix: Floats, block: Floats) -> Floats:
     return matrix @ block
 
 
-def add_transpose(matrix: Array) -> Array:
+def add_transpose(matrix: Floats) -> Floats:
     """In place, by bands that stay in cache."""
     for start in range(0, len(matrix), 64):
         band = slice(start, start + 64)
@@ -31,8 +35,10 @@ def add_transpose(matrix: Array) -> Array:
     return matrix
 
 
-def colour_greedily(indptr: Array, neighbor: Array) -> Array:
-    bounds, others, colours = indptr.tolist(), neighbor.tolist(), [0] * (len(indptr) - 1)  # Each as a bit.
+def colour_greedily(indptr: Longs, neighbor: Ints) -> Longs:
+    bounds = indptr.tolist()
+    others = neighbor.tolist()
+    colours = [0] * (len(indptr) - 1)  # Each as a bit.
     for vertex in range(len(colours)):
         taken = 0
         for other in others[bounds[vertex] : bounds[vertex + 1]]:
@@ -41,29 +47,38 @@ def colour_greedily(indptr: Array, neighbor: Array) -> Array:
     return np.array([bit.bit_length() - 1 for bit in colours], np.int64)
 
 
-def add_inflow(indptr: Array, indices: Array, flow: Array, sums: Array) -> None:
+def two_sum(first: Summand, second: Summand) -> tuple[Summand, Summand]:
+    """The rounded sum, and exactly what rounding lost (Knuth). Kernels inline this same function."""
+    total = first + second
+    second_in_total = total - first
+    return total, (first - (total - second_in_total)) + (second - second_in_total)
+
+
+def add_inflow(csr: Csr, flow: Floats, sums: Floats) -> None:
     """Each round takes off the leading digits of the terms, on a grid on which they add up exactly."""
+    indptr, indices, _ = csr
     n = len(sums)
     ends = np.concatenate([row_of_each(indptr), indices, np.arange(n), np.arange(n)])
     terms = np.concatenate([-flow, flow, *sums.T])
     sums[:] = 0
     for _ in range(4):
-        grid = np.ldexp(1.0, np.maximum(np.frexp(np.bincount(ends, abs(terms), n))[1] - 51, -1074))[ends]
+        _, exponent = np.frexp(np.bincount(ends, abs(terms), n))
+        grid = np.ldexp(1.0, np.maximum(exponent - 51, -1074))[ends]  # 2^-1074 is the least float.
         leading = np.rint(terms / grid) * grid
-        terms, before, term = terms - leading, sums[:, 0].copy(), np.bincount(ends, leading, n)
-        sums[:, 0] += term
-        virtual = sums[:, 0] - before
-        sums[:, 1] += (before - (sums[:, 0] - virtual)) + (term - virtual)
+        terms = terms - leading
+        sums[:, 0], lost = two_sum(sums[:, 0], cast(Floats, np.bincount(ends, leading, n)))
+        sums[:, 1] += lost
 
 
-def _room(net: Any, signed: Array) -> Array:
+def _room(net: Network, signed: Ints) -> Amounts:
     edge = np.maximum(signed, ~signed)
     return np.where(signed >= 0, net.capacity[edge] - net.flow[edge], net.back[edge] + net.flow[edge])
 
 
-def _levels(net: Any, start: Array, backwards: bool) -> list[Array]:
+def _levels(net: Network, start: Flags, backwards: bool) -> list[Integers]:
     """The vertices at each residual distance from, or to, those of `start`."""
-    seen, levels = start.copy(), [np.flatnonzero(start)]
+    seen = start.copy()
+    levels: list[Integers] = [np.flatnonzero(start)]
     while len(levels[-1]):
         entries = entries_of(net.indptr, levels[-1])[0]
         entries = entries[~seen[net.neighbor[entries]]]
@@ -72,20 +87,22 @@ def _levels(net: Any, start: Array, backwards: bool) -> list[Array]:
     return levels[:-1]
 
 
-def reachable(net: Any, start: Array, backwards: bool = False) -> Array:
+def reachable(net: Network, start: Flags, backwards: bool = False) -> Flags:
     found = start.copy()
     for vertices in _levels(net, start, backwards):
         found[vertices] = True
     return found
 
 
-def _push_down(net: Any, excess: Array, vertices: Array, below: Array) -> None:
+def _push_down(net: Network, excess: Floats, vertices: Integers, below: Flags) -> None:
     """Each vertex shares its excess among its arcs to those `below`, in proportion to their room."""
     entries, starts = entries_of(net.indptr, vertices)
     downward = below[net.neighbor[entries]]
-    entries, owner = entries[downward], row_of_each(starts)[downward]
+    entries = entries[downward]
+    owner = row_of_each(starts)[downward]
     signed = net.edge[entries]
-    room, edge = _room(net, signed), np.maximum(signed, ~signed)
+    room = _room(net, signed)
+    edge = np.maximum(signed, ~signed)
     total = np.bincount(owner, room, len(vertices))
     sent = np.minimum(excess[vertices], total)
     amount = room / total[owner] * sent[owner]
@@ -96,24 +113,26 @@ def _push_down(net: Any, excess: Array, vertices: Array, below: Array) -> None:
     np.add.at(excess, net.neighbor[entries], amount)
 
 
-def route(net: Any, excess: Array, patience: float) -> bool:
+def route(net: Network, excess: Floats, patience: float) -> bool:
     """Waves of pushes down exact distances. Deep networks need many: False after `patience` levels."""
     while patience > 0:
-        levels, moved = _levels(net, excess < 0, True), False
+        levels = _levels(net, excess < 0, True)
+        moved = False
         below = np.zeros(len(excess), bool)
         for depth in range(len(levels) - 1, 0, -1):
             active = levels[depth][excess[levels[depth]] > 0]
             if len(active):
-                below[levels[depth - 1]], moved = True, True
+                below[levels[depth - 1]] = True
+                moved = True
                 _push_down(net, excess, active, below)
                 below[levels[depth - 1]] = False
         if not moved:
             return True
-        patience -= len(levels) + len(net.edge) / 2000
+        patience -= len(levels) + len(net.edge) / ENTRIES_A_LEVEL
     return False
 
 
-def draw_rows(indptr: Array, draws: Array, seed: int, stream: int) -> Array:
+def draw_rows(indptr: Longs, draws: Ints, seed: int, stream: int) -> Ints:
     """Floyd's method takes a number's own limit in its place if an earlier turn has taken that number."""
     starts = np.append(0, np.cumsum(draws[:, :, 0]))
     draw = row_of_each(starts).astype(np.int64)
@@ -128,31 +147,33 @@ def draw_rows(indptr: Array, draws: Array, seed: int, stream: int) -> Array:
         taken[chained[late]] = True
     heads = first + np.where(taken, limit, pick)
     heads += hole_size * (heads >= hole)
-    return (np.sort(draw // 2 << 32 | heads) & 0xFFFFFFFF).astype(np.int32)
+    return cast(Ints, (np.sort(draw // 2 << 32 | heads) & 0xFFFFFFFF).astype(np.int32))
 
 
-def draw_quadrants(m: int, scale: int, limits: Array, names: Array, seed: int, stream: int) -> Array:
+def draw_quadrants(m: int, scale: int, limits: Longs, names: Ints, seed: int, stream: int) -> Ints:
     ends = np.zeros((2, m), np.int64)
     for block in range((scale + 3) // 4):
         words = philox(8 * np.arange(m) + block, seed, stream)
         for part in range(4):
             quadrant = np.searchsorted(limits, (words >> 16 * part & 0xFFFF).astype(np.int64), side="right")
             ends = 2 * ends + [quadrant >> 1, quadrant & 1]
-    return names[ends & len(names) - 1]
+    return cast(Ints, names[ends & len(names) - 1])
 
 
-def prefix_cuts(indptr: Array, indices: Array, weight: Array | None, rank: Array) -> list[Array]:
-    ends, given = (
-        (rank[row_of_each(indptr)], rank[indices]),
-        np.ones(len(indices)) if weight is None else weight,
-    )
-    return [
-        _intervals(low[low < high], high[low < high] - 1, given[low < high], len(rank))
-        for low, high in (ends, ends[::-1])
-    ]
+def prefix_cuts(csr: Csr, rank: Longs) -> tuple[Floats, Floats]:
+    indptr, indices, weight = csr
+    given = np.ones(len(indices)) if weight is None else weight
+
+    def crossing(early: Longs, late: Longs) -> Floats:
+        ascending = early < late
+        return _intervals(early[ascending], late[ascending] - 1, given[ascending], len(rank))
+
+    tail_rank = rank[row_of_each(indptr)]
+    head_rank = rank[indices]
+    return crossing(tail_rank, head_rank), crossing(head_rank, tail_rank)
 
 
-def _intervals(first: Array, last: Array, weight: Array, n: int) -> Array:
+def _intervals(first: Longs, last: Longs, weight: Floats, n: int) -> Floats:
     """For each of n − 1 places, the weight of the intervals that hold it."""
     size = 1 << n.bit_length()
     level = np.frexp(first ^ last)[1]

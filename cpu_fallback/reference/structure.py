@@ -1,44 +1,53 @@
 """Building, selecting and rearranging edges."""
 
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .arrays import Array, Flags
+from ..arrays import Array, Csr, Element, Flags, Floats, Integers, Ints, Longs
 
-PEEL_UNITS = 2.0**28
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+PEEL_UNITS = 2.0**28  # Fixed: the fixed point in which degrees are peeled, alike on every backend.
+MOST_PEEL_LIMIT = 2.0**34  # Derived: in that fixed point, a limit up to this fits an int64.
 
 
-def merge_edges(src: Array, dst: Array, weight: Array | None, n: int) -> tuple[Array, Array, Array | None]:
+def merge_edges(src: Ints, dst: Ints, weight: Floats | None, n: int) -> Csr:
     pairs, pair_of = np.unique(src.astype(np.int64) * n + dst.astype(np.int64), return_inverse=True)
     total = np.zeros(len(pairs), np.float64 if weight is None else weight.dtype)
     with np.errstate(over="ignore", invalid="ignore"):  # The caller refuses sums that overflow.
         np.add.at(total, pair_of, 1.0 if weight is None else weight)
-    pairs, total = pairs[total != 0], total[total != 0]
+    pairs = pairs[total != 0]
+    total = total[total != 0]
     indptr = np.searchsorted(pairs, np.arange(n + 1) * n).astype(np.int64)
-    return indptr, (pairs % max(n, 1)).astype(np.int32), None if (total == 1).all() else total
+    heads = (pairs % max(n, 1)).astype(np.int32)
+    return Csr(indptr, heads, None if (total == 1).all() else total)
 
 
-def row_of_each(indptr: Array) -> Array:
+def row_of_each(indptr: Longs) -> Ints:
     return np.repeat(np.arange(len(indptr) - 1, dtype=np.int32), np.diff(indptr))
 
 
-def expand_rows(indptr: Array, count: int) -> Array:
+def expand_rows(indptr: Longs, count: int) -> Ints:
     return row_of_each(indptr)
 
 
-def take(table: Array, index: Array) -> Array:
+def take(table: NDArray[Element], index: Integers) -> NDArray[Element]:
     return table.take(index, axis=0)
 
 
-def entries_of(indptr: Array, rows: Array) -> tuple[Array, Array]:
+def entries_of(indptr: Longs, rows: Integers) -> tuple[Longs, Longs]:
     """The entries of some rows, one row after another, and where each row starts among them."""
     sizes = indptr[rows + 1] - indptr[rows]
     starts = np.append(0, np.cumsum(sizes))
     return np.arange(starts[-1]) + np.repeat(indptr[rows] - starts[:-1], sizes), starts
 
 
-def as_matrix(indptr: Array, indices: Array, weight: Array | None, columns: int | None = None) -> Any:
+def as_matrix(
+    indptr: Longs, indices: Integers, weight: Array | None, columns: int | None = None
+) -> "csr_array":
     import scipy.sparse
 
     values = np.ones(len(indices)) if weight is None else np.ascontiguousarray(weight)
@@ -47,11 +56,12 @@ def as_matrix(indptr: Array, indices: Array, weight: Array | None, columns: int 
     )
 
 
-def mark_within(indptr: Array, indices: Array, group: Array | None) -> Array:
+def mark_within(csr: Csr, group: Ints | None) -> Flags:
+    indptr, indices, _ = csr
     tails = row_of_each(indptr)
     if group is None:
-        return tails != indices
-    return (tails != indices) & (group[tails] == group[indices]) & (group[tails] >= 0)
+        return cast(Flags, tails != indices)
+    return cast(Flags, (tails != indices) & (group[tails] == group[indices]) & (group[tails] >= 0))
 
 
 def narrow(flags: Flags, among: Flags, kept: Flags) -> None:
@@ -61,28 +71,31 @@ def narrow(flags: Flags, among: Flags, kept: Flags) -> None:
         flags[among.copy() if among is flags else among] = kept
 
 
-def gather_rows(
-    indptr: Array, indices: Array, weight: Array | None, keep: Array, rows: Array | None, names: Array | None
-) -> tuple[Array, Array, Array | None]:
+def gather_rows(csr: Csr, keep: Flags, rows: Longs | None, names: Ints | None) -> Csr:
+    indptr, indices, weight = csr
     if rows is None and names is None and keep.all():
-        return indptr, indices, weight if len(indices) else None
+        return Csr(indptr, indices, weight if len(indices) else None)
     entries, starts = (np.arange(len(indices)), indptr) if rows is None else entries_of(indptr, rows)
     places = np.flatnonzero(keep[entries])
     kept = entries[places]
     heads = indices[kept] if names is None else names[indices[kept]]
-    return np.searchsorted(places, starts), heads, None if weight is None or not len(kept) else weight[kept]
+    kept_weight = None if weight is None or not len(kept) else weight[kept]
+    return Csr(np.searchsorted(places, starts), heads, kept_weight)
 
 
-def list_ends(indptr: Array, indices: Array, numbered: bool) -> tuple[Array, Array, Array, Array]:
-    tails, numbers = row_of_each(indptr), np.arange(len(indices), dtype=np.int32)
+def list_ends(csr: Csr, numbered: bool) -> tuple[Longs, Longs, Ints, Ints]:
+    indptr, indices, _ = csr
+    tails = row_of_each(indptr)
+    numbers = np.arange(len(indices), dtype=np.int32)
     ends = np.concatenate([tails, indices])
     order = np.argsort(ends.astype(np.uint16) if len(indptr) <= 2**16 else ends, kind="stable")
     starts = np.searchsorted(ends[order], np.arange(len(indptr)))
     edge = np.concatenate([numbers, ~numbers])[order] if numbered else numbers[:0]
-    return starts, starts[:-1] + np.diff(indptr), np.concatenate([indices, tails])[order], edge
+    far_ends = np.concatenate([indices, tails])[order]
+    return starts, starts[:-1] + np.diff(indptr), far_ends, edge
 
 
-def join_components(n: int, tails: Array, heads: Array) -> Array:
+def join_components(n: int, tails: Ints, heads: Ints) -> Ints:
     root = np.arange(n, dtype=np.int32)
     while len(tails):
         np.minimum.at(root, np.maximum(tails, heads), np.minimum(tails, heads))
@@ -93,11 +106,13 @@ def join_components(n: int, tails: Array, heads: Array) -> Array:
     return root
 
 
-def peel(indptr: Array, neighbor: Array, weight: Array | None, limit: Array) -> Array:
+def peel(csr: Csr, limit: Floats) -> Flags:
+    indptr, neighbor, weight = csr
     units = ((np.ones(len(neighbor)) if weight is None else weight) * PEEL_UNITS).astype(np.int64)
-    spare = -(np.minimum(limit, 2.0**34) * PEEL_UNITS).astype(np.int64)
+    spare = -(np.minimum(limit, MOST_PEEL_LIMIT) * PEEL_UNITS).astype(np.int64)
     np.add.at(spare, row_of_each(indptr), units)
-    alive, removed = spare >= 0, np.flatnonzero(spare < 0)
+    alive = spare >= 0
+    removed = np.flatnonzero(spare < 0)
     while len(removed):
         entries = entries_of(indptr, removed)[0]
         touched = neighbor[entries]

@@ -1,35 +1,50 @@
 """Sums by key and by row."""
 
 from collections.abc import Sequence
+from typing import NamedTuple, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .arrays import Array
+from ..arrays import Bytes, Csr, Element, Flags, Floats, Integers, Ints, Longs
 from .structure import as_matrix, row_of_each
 
-Side = tuple[Array, Array | None, Array]  # First keys, second keys and targets.
+FORM_BLOCK = 2048  # Chosen: edges whose rows of a block stay in the cache.
+LIMB = 2.0**31  # Derived: an int64 sums 2^31 limbs of this size.
+# Tuned on `bench accuracy`: of the steps of two ends that move at once. A half would be safe, and twice as
+# slow.
+SHARED_STEP = 0.7
 
-LIMB = 2.0**31
-SHARED_STEP = 0.7  # Of the steps of two ends that move at once. A half would be safe, and twice as slow.
+
+class Side(NamedTuple):
+    """One or two keys for each edge, and the total that each key should reach."""
+
+    first: Ints
+    second: Ints | None
+    target: Floats
 
 
-def root_scale(largest: Array) -> Array:
+def root_scale(largest: Floats) -> Floats:
     """A power of two whose square brings `largest` just below 2^31. The square itself might overflow."""
-    return (3099 - (largest.view(np.int64) >> 52) >> 1 << 52).view(np.float64)
+    # A float with the biased exponent e is below 2^(e − 1022). So the root is 2^((31 + 1022 − e) // 2),
+    # and adding the bias twice before halving gives its own biased exponent.
+    exponent = largest.view(np.int64) >> 52
+    root_exponent = (31 + 1022 + 2 * 1023 - exponent) >> 1
+    return (root_exponent << 52).view(np.float64)
 
 
-def join_limbs(high: Array, low: Array, root: Array) -> Array:
+def join_limbs(high: Longs, low: Longs, root: Floats) -> Floats:
     with np.errstate(over="ignore"):
         return (high + low / LIMB) / root / root
 
 
-def max_by_key(keys: Array, values: Array, count: int) -> Array:
+def max_by_key(keys: Integers, values: NDArray[Element], count: int) -> NDArray[Element]:
     largest = np.zeros(count, values.dtype)
     np.maximum.at(largest, keys, values)
     return largest
 
 
-def sum_by_key(keys: Array, values: Array | None, count: int) -> Array:
+def sum_by_key(keys: Integers, values: Floats | None, count: int) -> Floats:
     if values is None:
         return np.bincount(keys, minlength=count).astype(np.float64)
     root = root_scale(max_by_key(keys, abs(values), count))
@@ -41,21 +56,24 @@ def sum_by_key(keys: Array, values: Array | None, count: int) -> Array:
     return join_limbs(high, low, root)
 
 
-def vertex_totals(indptr: Array, indices: Array, weight: Array | None, loops: bool) -> tuple[Array, Array]:
-    tails, n = row_of_each(indptr), len(indptr) - 1
+def vertex_totals(csr: Csr, loops: bool) -> tuple[Floats, Floats]:
+    indptr, indices, weight = csr
+    tails = row_of_each(indptr)
+    n = len(indptr) - 1
     counted = slice(None) if loops else tails != indices
     values = None if weight is None else weight[counted]
     return sum_by_key(tails[counted], values, n), sum_by_key(indices[counted], values, n)
 
 
-def pair_totals(indptr: Array, indices: Array, weight: Array | None, group: Array, count: int) -> Array:
+def pair_totals(csr: Csr, group: Bytes, count: int) -> Floats:
+    indptr, indices, weight = csr
     tails = row_of_each(indptr)
     counted = tails != indices
     pairs = (group[tails].astype(np.int32) * count + group[indices])[counted]
     return sum_by_key(pairs, None if weight is None else weight[counted], count**2).reshape(count, count)
 
 
-def total(values: Array) -> np.float64:
+def total(values: Floats) -> np.float64:
     while len(values) > 1:
         pairs = values[::2].copy()
         pairs[: len(values) // 2] += values[1::2]
@@ -63,56 +81,69 @@ def total(values: Array) -> np.float64:
     return np.float64(values.sum())
 
 
-def _running_sum(values: Array) -> Array:
+def _running_sum(values: Floats) -> Floats:
     if len(values) < 2:
         return values
-    pairs, out = _running_sum(values[:-1:2] + values[1::2]), values.copy()
+    pairs = _running_sum(values[:-1:2] + values[1::2])
+    out = values.copy()
     out[1::2] = pairs
     out[2::2] += pairs[: (len(values) - 1) // 2]
     return out
 
 
-def running_sums(values: Array) -> tuple[Array, Array]:
+def running_sums(values: Floats) -> tuple[Floats, Floats]:
     return _running_sum(values), _running_sum(values[::-1])
 
 
-def sum_rows(
-    indptr: Array, neighbor: Array, weight: Array | None, x: Array, scale: Array, earlier: bool
-) -> Array:
-    sizes = np.diff(indptr)
-    terms = x[neighbor] < np.repeat(x, sizes) if earlier else x[neighbor]
-    terms = (terms if weight is None else terms * weight.astype(np.float64)) * np.repeat(scale, sizes)
+def _fixed_point_sums(csr: Csr, factors: Floats | Flags, scale: Floats) -> Floats:
+    """Each row's sum of weight times factor, given a factor for each entry."""
+    weighted = factors if csr.weight is None else factors * csr.weight.astype(np.float64)
+    terms = weighted * np.repeat(scale, np.diff(csr.indptr))
     running = np.append(0, np.cumsum(terms.astype(np.int64)))  # It may wrap round; its differences do not.
-    return np.diff(running[indptr]) / scale
+    return np.diff(running[csr.indptr]) / scale
 
 
-def multiply(indptr: Array, neighbor: Array, weight: Array | None, block: Array) -> Array:
-    return as_matrix(indptr, neighbor, weight, len(block)) @ block
+def sum_rows(csr: Csr, x: Floats, scale: Floats) -> Floats:
+    return _fixed_point_sums(csr, x[csr.indices], scale)
 
 
-def edge_forms(indptr: Array, indices: Array, first: Array, second: Array) -> Array:
-    tails, out = row_of_each(indptr), np.empty(len(indices))
-    for span in (slice(start, start + 2048) for start in range(0, len(indices), 2048)):
+def sum_to_earlier(csr: Csr, rank: Floats, scale: Floats) -> Floats:
+    return _fixed_point_sums(csr, rank[csr.indices] < np.repeat(rank, np.diff(csr.indptr)), scale)
+
+
+def multiply(csr: Csr, block: Floats) -> Floats:
+    return cast(Floats, as_matrix(*csr, len(block)) @ block)
+
+
+def edge_forms(csr: Csr, first: Floats, second: Floats) -> Floats:
+    indptr, indices, _ = csr
+    tails = row_of_each(indptr)
+    out = np.empty(len(indices))
+    for span in (slice(start, start + FORM_BLOCK) for start in range(0, len(indices), FORM_BLOCK)):
         drops = (block.take(tails[span], 0) - block.take(indices[span], 0) for block in (first, second))
         out[span] = np.einsum("ij,ij->i", *drops)
     return out
 
 
-def plan_side(first: Array, second: Array | None, target: Array) -> Side:
-    return first, second, target
+def plan_side(first: Ints, second: Ints | None, target: Floats) -> Side:
+    return Side(first, second, target)
+
+
+def _key_totals(values: Floats, side: Side) -> Floats:
+    keys = len(side.target)
+    by_second = 0 if side.second is None else np.bincount(side.second, values, keys)
+    return cast(Floats, np.bincount(side.first, values, keys) + by_second)
 
 
 def match_totals(
-    weight: Array, flex: Array, floor: Array, sides: Sequence[Side], passes: int
-) -> tuple[Array, Array]:
-    def totals(values: Array, first: Array, second: Array | None, target: Array) -> Array:
-        return np.bincount(first, values, len(target)) + (
-            0 if second is None else np.bincount(second, values, len(target))
-        )
-
-    for first, second, target in list(sides) * passes:
-        held, loose = (totals(values, first, second, target) for values in (weight, weight * flex))
-        step = np.divide(target - held, loose, out=np.zeros(len(target)), where=loose > 0)
-        change = step[first] if second is None else (step[first] + step[second]) * SHARED_STEP
-        weight = np.maximum(weight * (1 + np.clip(flex * change, -0.5, 1)), floor)
-    return weight, totals(weight, *sides[0])
+    weight: Floats, step_size: Floats, least_weight: Floats, sides: Sequence[Side], passes: int
+) -> tuple[Floats, Floats]:
+    for side in list(sides) * passes:
+        held = _key_totals(weight, side)
+        movable = _key_totals(weight * step_size, side)
+        step = np.divide(side.target - held, movable, out=np.zeros(len(held)), where=movable > 0)
+        change = step[side.first]
+        if side.second is not None:
+            change = (change + step[side.second]) * SHARED_STEP
+        weight = np.maximum(weight * (1 + np.clip(step_size * change, -0.5, 1)), least_weight)
+    return weight, _key_totals(weight, sides[0])

@@ -5,7 +5,6 @@ Those that small work needs have a NumPy form of the same name in `reference.ste
 
 from .colouring import colour_greedily
 from .components import strong_components
-from .contraction import Csr
 from .dense import add_transpose, multiply_full
 from .generating import draw_quadrants, draw_rows
 from .minimum_cuts import minimum_by_flows, minimum_by_scans

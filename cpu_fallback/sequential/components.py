@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from ..compiling.jit import Array, kernel
+from ..arrays import Csr, Ints, Longs
+from ..compiling.jit import kernel
 from ..compiling.memory import AHEAD, fetch_ahead, huge
 from ..compiling.simd import prefetch
 
 
 @kernel
-def strong_components(indptr: Array, indices: Array) -> tuple[Array, int]:
+def _tarjan(indptr: Longs, indices: Ints) -> tuple[Ints, int]:
     """Tarjan's algorithm with explicit stacks; SciPy's would need a float copy of the edges."""
     n = indptr.size - 1
     low, visit, group, path, waiting = huge(np.empty(5 * n, np.int32), 0).reshape(5, n)
@@ -27,12 +28,14 @@ def strong_components(indptr: Array, indices: Array) -> tuple[Array, int]:
                 cursor[depth] = indptr[vertex]
                 for edge in range(indptr[vertex], min(indptr[vertex] + AHEAD, indptr[vertex + 1])):
                     prefetch(low, indices[edge])
-            edge, least = cursor[depth], low[vertex]
+            edge = cursor[depth]
+            least = low[vertex]
             while edge < indptr[vertex + 1] and low[np.uint32(indices[edge])]:
                 fetch_ahead(low, indices, edge)
                 least = min(least, low[np.uint32(indices[edge])])
                 edge += 1
-            cursor[depth], low[vertex] = edge, least
+            cursor[depth] = edge
+            low[vertex] = least
             if edge < indptr[vertex + 1]:
                 depth += 1
                 path[depth] = indices[edge]
@@ -41,6 +44,11 @@ def strong_components(indptr: Array, indices: Array) -> tuple[Array, int]:
             if least == visit[vertex]:
                 while held and visit[waiting[held - 1]] >= least:
                     held -= 1
-                    group[waiting[held]], low[waiting[held]] = count, n + 1
+                    group[waiting[held]] = count
+                    low[waiting[held]] = n + 1
                 count += 1
     return group.copy(), count
+
+
+def strong_components(csr: Csr) -> tuple[Ints, int]:
+    return _tarjan(csr.indptr, csr.indices)

@@ -1,25 +1,28 @@
 """Contraction by maximum-adjacency scans (Nagamochi and Ibaraki), on symmetric CSR multigraphs."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..compiling.jit import Array, inline, kernel
+from ..arrays import Csr, Flags, Floats, Ints, Longs
+from ..compiling.jit import inline, kernel
 from ..compiling.memory import AHEAD, CACHED, ahead, fetch_ahead
 from ..compiling.simd import prefetch
-from ..threads import STEP, Lanes, over_rows
+from ..threads import STEP, Lanes, lane_count, over_rows
 from ..tuned import components
 from ..tuned.components import unite
 
 
-class Csr(NamedTuple):
-    indptr: Array
-    indices: Array
-    weight: Any
+class Multigraph(NamedTuple):
+    """Each edge is listed at both ends, and has a weight: float64, or float32 in some unit."""
+
+    indptr: Longs
+    indices: Ints
+    weight: Floats
 
 
 @kernel
-def _row_sums(first: int, last: int, indptr: Array, weight: Array, out: Array) -> None:
+def _row_sums(first: int, last: int, indptr: Longs, weight: Floats, out: Floats) -> None:
     for vertex in range(first, last):
         total = 0.0
         for entry in range(np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])):
@@ -27,24 +30,24 @@ def _row_sums(first: int, last: int, indptr: Array, weight: Array, out: Array) -
         out[vertex] = total
 
 
-def degrees(graph: Csr) -> Array:
+def degrees(graph: Multigraph) -> Floats:
     out = np.empty(len(graph.indptr) - 1)
     over_rows(_row_sums, graph.indptr, graph.weight, out)
     return out
 
 
-def peel(graph: Csr, limit: float) -> Array:
-    return components.peel(*graph, np.full(len(graph.indptr) - 1, limit))
+def peel(graph: Multigraph, limit: float) -> Flags:
+    return components.peel(Csr(*graph), np.full(len(graph.indptr) - 1, limit))
 
 
-def number_sets(parent: Array) -> tuple[Array, int]:
+def number_sets(parent: Ints) -> tuple[Ints, int]:
     """Number the sets of a union-find forest in the order of their lowest vertices."""
     numbers = np.cumsum(components.flatten(parent) == np.arange(len(parent)), dtype=np.int32)
     return numbers[parent] - 1, int(numbers[-1]) if len(numbers) else 0
 
 
 @inline
-def _refresh(keys: Array, node: int) -> None:
+def _refresh(keys: Floats, node: int) -> None:
     """Recompute a node's ancestors in the 16-ary tree of maxima, where i has the children 16i..16i+15."""
     while node >= 16:
         node >>= 4
@@ -58,12 +61,21 @@ def _refresh(keys: Array, node: int) -> None:
 
 @kernel
 def _scan_on(
-    indptr: Array, neighbor: Array, weight: Array, threshold: float, keys: Array, leaves: int, parent: Array,
-    component: Array, root: int, work: int,
-) -> int:  # fmt: skip
+    indptr: Longs,
+    neighbor: Ints,
+    weight: Floats,
+    threshold: float,
+    keys: Floats,
+    leaves: int,
+    parent: Ints,
+    component: Ints,
+    root: int,
+    work: int,
+) -> int:
     """Go on from the component of `root` for `work` entries. Gives the root reached, or n at the end."""
     while work > 0:
-        node, best = 1, keys[1]
+        node = 1
+        best = keys[1]
         if best <= 0:
             while root < parent.size and keys[leaves + root] < 0:
                 root += 1
@@ -77,7 +89,8 @@ def _scan_on(
         vertex = node - leaves
         for entry in range(indptr[vertex], min(indptr[vertex] + AHEAD, indptr[vertex + 1])):
             prefetch(keys, leaves + neighbor[np.uint64(entry)])
-        component[vertex], keys[node] = root, -1.0
+        component[vertex] = root
+        keys[node] = -1.0
         _refresh(keys, node)
         for entry in range(np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])):
             if parent.size > CACHED:
@@ -98,14 +111,17 @@ def _scan_on(
     return root
 
 
-def _scan(graph: Csr, alive: Array, threshold: float) -> tuple[Array, Array]:
+def _scan(graph: Multigraph, alive: Flags, threshold: float) -> tuple[Ints, Ints]:
     """Scan in order of attachment, capped at `threshold`, and unite the ends of each edge that reaches it."""
-    n, leaves, root = len(alive), 16, 0
+    n = len(alive)
+    leaves = 16
+    root = 0
     while leaves < n:
         leaves *= 16
     keys = np.full(leaves + (n + 15) // 16 * 16, -1.0)  # Scanned and dead vertices have the key -1.
     keys[leaves : leaves + n] += alive
-    parent, component = np.arange(n, dtype=np.int32), np.full(n, -1, np.int32)
+    parent = np.arange(n, dtype=np.int32)
+    component = np.full(n, -1, np.int32)
     while root < n:
         root = _scan_on(*graph, threshold, keys, leaves, parent, component, root, STEP)
     return parent, component
@@ -113,9 +129,20 @@ def _scan(graph: Csr, alive: Array, threshold: float) -> tuple[Array, Array]:
 
 @kernel
 def _quotient(
-    first: int, last: int, indptr: Array, neighbor: Array, weight: Array, group: Array, members: Array,
-    starts: Array, sums: Array, at: int, ends: Array, totals: Array, sizes: Array,
-) -> int:  # fmt: skip
+    first: int,
+    last: int,
+    indptr: Longs,
+    neighbor: Ints,
+    weight: Floats,
+    group: Ints,
+    members: Longs,
+    starts: Longs,
+    sums: Floats,
+    at: int,
+    ends: Ints,
+    totals: Floats,
+    sizes: Longs,
+) -> int:
     """List the groups' rows from `at` on, and give their end. `sums` is -1 for a group not yet listed."""
     for own in range(first, last):
         begin = at
@@ -132,18 +159,22 @@ def _quotient(
                 sums[other] = max(before, 0.0) + weight[entry]
         for place in range(np.uint64(begin), np.uint64(at)):
             other = np.uint32(ends[place])
-            totals[place], sums[other] = sums[other], -1.0
-        sizes[own], sums[own] = at - begin, -1.0
+            totals[place] = sums[other]
+            sums[other] = -1.0
+        sizes[own] = at - begin
+        sums[own] = -1.0
     return at
 
 
-def _merged(graph: Csr, group: Array, members: Array, starts: Array) -> Csr:
+def _merged(graph: Multigraph, group: Ints, members: Longs, starts: Longs) -> Multigraph:
     """The graph between groups. A vertex in none has the number of groups as its own."""
     count = len(starts) - 1
     room = np.append(0, np.cumsum(np.diff(graph.indptr)[members]))[starts]
-    lanes = Lanes(room, 1 + room[-1] // (100_000 + 4 * count))
+    lanes = Lanes(room, lane_count(room[-1], count))
     begins = room[lanes.bounds[:-1]] + np.arange(lanes.count)  # A lane may scribble on one entry more.
-    cursors, sums, sizes = begins.copy(), np.full((lanes.count, count + 1), -1.0), np.empty(count, np.int64)
+    cursors = begins.copy()
+    sums = np.full((lanes.count, count + 1), -1.0)
+    sizes = np.empty(count, np.int64)
     ends, totals = (np.empty(room[-1] + lanes.count, kind) for kind in (np.int32, graph.weight.dtype))
 
     def list_rows(i: int, first: int, last: int) -> None:
@@ -159,18 +190,19 @@ def _merged(graph: Csr, group: Array, members: Array, starts: Array) -> Csr:
             for array in (ends, totals):
                 array[at : at + size] = array[start : start + size]
             at += size
-    return Csr(np.append(0, np.cumsum(sizes)), ends[:at], totals[:at])
+    return Multigraph(np.append(0, np.cumsum(sizes)), ends[:at], totals[:at])
 
 
-def merge_sets(graph: Csr, parent: Array, alive: Array) -> tuple[Csr, Array]:
+def merge_sets(graph: Multigraph, parent: Ints, alive: Flags) -> tuple[Multigraph, Ints]:
     """The graph between the sets of a union-find forest, less dead vertices; and each vertex's set."""
-    (group, count), members = number_sets(parent), np.flatnonzero(alive)
+    group, count = number_sets(parent)
+    members = np.flatnonzero(alive)
     members = members[np.argsort(group[members], kind="stable")]
     starts = np.searchsorted(group[members], np.arange(count + 1))
     return _merged(graph, np.where(alive, group, np.int32(count)), members, starts), group
 
 
-def contract(graph: Csr, alive: Array, threshold: float) -> tuple[Csr, Array, Array]:
+def contract(graph: Multigraph, alive: Flags, threshold: float) -> tuple[Multigraph, Ints, Ints]:
     """Merge living vertices that one scan shows to be `threshold`-connected; dead ones lose their edges.
 
     Gives the smaller graph, each vertex's number in it, and each living vertex's connected component.

@@ -8,17 +8,19 @@ O(m + n log n) steps, and keeps a tiny cut exact beside huge ones.
 import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros
 
-from ..compiling.jit import Array, kernel, or_empty, weight_at
+from ..arrays import Csr, Floats, Ints, Longs
+from ..compiling.jit import kernel, or_empty, weight_at
 
 
 @kernel
-def _sweep(indptr: Array, indices: Array, weight: Array, rank: Array, tables: Array) -> None:
+def _sweep(indptr: Longs, indices: Ints, weight: Floats, rank: Longs, tables: Floats) -> None:
     """The first table takes the edges that lead to a later vertex, and the second the others."""
     for tail in range(rank.size):
         here = rank[tail]
         for edge in range(np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])):
             there = rank[np.uint32(indices[edge])]
-            counted, way = weight_at(weight, edge) * (here != there), np.uint64(there < here)
+            counted = weight_at(weight, edge) * (here != there)
+            way = np.uint64(there < here)
             first, last = min(here, there), max(here, there) - (here != there)
             level = np.uint64(64 - leading_zeros(first ^ last))
             tables[way, np.uint64(first), level] += counted
@@ -26,9 +28,10 @@ def _sweep(indptr: Array, indices: Array, weight: Array, rank: Array, tables: Ar
 
 
 @kernel
-def _gather(table: Array) -> Array:
+def _gather(table: Floats) -> Floats:
     n = len(table)
-    values, running = np.zeros(n), np.zeros(table.shape[1])
+    values = np.zeros(n)
+    running = np.zeros(table.shape[1])
     for backwards in range(2):
         running[:] = 0.0
         for step in range(n):
@@ -43,8 +46,10 @@ def _gather(table: Array) -> Array:
     return values[:-1]
 
 
-def prefix_cuts(indptr: Array, indices: Array, weight: Array | None, rank: Array) -> list[Array]:
+def prefix_cuts(csr: Csr, rank: Longs) -> tuple[Floats, Floats]:
     """The weight that leaves each prefix, and the weight that enters it."""
+    indptr, indices, weight = csr
     tables = np.zeros((2, len(rank), len(rank).bit_length() + 1))
     _sweep(indptr, indices, or_empty(weight), rank, tables)
-    return list(map(_gather, tables))
+    leaving, entering = map(_gather, tables)
+    return leaving, entering

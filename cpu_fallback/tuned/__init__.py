@@ -2,8 +2,8 @@
 
 import numpy as xp
 
-from ..reference.arrays import activate, download, download_all, has_room, upload
 from ..reference.importance import squared_distances
+from ..reference.memory import activate, download, download_all, has_room, upload
 from ..reference.spectral import add_rows
 from ..reference.structure import narrow
 from ..reference.sums import plan_side, running_sums, total
@@ -22,11 +22,11 @@ from .matching import match_totals
 from .merging import merge_edges
 from .packing import pack_cuts
 from .plan import plan_edges
-from .products import edge_forms, multiply, sum_rows
+from .products import edge_forms, multiply, sum_rows, sum_to_earlier
 from .sampling import random_words, sample_edges, sample_neighbors, sample_rows
 from .spectral import lanczos_steps
 from .structure import expand_rows, gather_rows, mark_within
 from .sums import max_by_key, pair_totals, sum_by_key, vertex_totals
 
 NAME = "numba"
-BATCH_BYTES = 2**20
+BATCH_BYTES = 2**20  # Chosen: packed cuts that stay in the second cache level.

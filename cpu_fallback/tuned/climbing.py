@@ -1,14 +1,11 @@
 """Climb eight cuts at a time, a byte for each vertex, and look again only where a neighbour has moved."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from ..compiling.jit import Array, aligned_empty, kernel, or_empty, weight_at
-from ..compiling.simd import filled, store
-from ..reference.arrays import Words
+from ..arrays import Bytes, ClimbingRows, Flags, Floats, Ints, Longs, Words
+from ..compiling.jit import aligned_empty, kernel, or_empty, weight_at
+from ..compiling.simd import add_scaled, filled, load, store
 from ..threads import parallel_map
-from .products import add_scaled
 
 SPINS = aligned_empty((256, 8), np.float64)  # For each byte, −1 where a bit is set and 1 where it is not.
 SPINS[:] = 1 - 2 * (np.arange(256)[:, None] >> np.arange(8) & 1)
@@ -16,32 +13,35 @@ SPINS[:] = 1 - 2 * (np.arange(256)[:, None] >> np.arange(8) & 1)
 
 @kernel
 def _sweep(
-    indptr: Array,
-    neighbor: Array,
-    weight: Array,
-    field: Array,
-    least: Array,
-    spins: Array,
+    indptr: Longs,
+    neighbor: Ints,
+    weight: Floats,
+    field: Floats,
+    least_gain: Floats,
+    spins: Floats,
     cuts: int,
-    inside: Array,
-    stale: Array,
+    inside: Bytes,
+    stale: Flags,
 ) -> bool:
     """Visit the `stale` vertices in order, and tell whether any moved."""
-    pull, moving = np.empty(8), False
+    local_field = np.empty(8)
+    moving = False
     for vertex in range(inside.size):
         if not stale[vertex]:
             continue
         stale[vertex] = False
-        start, stop = np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])
+        start = np.uint64(indptr[vertex])
+        stop = np.uint64(indptr[vertex + 1])
         total = filled(0)
         for entry in range(start, stop):
-            total = add_scaled(
-                total, spins, 8 * np.int64(inside[np.uint32(neighbor[entry])]), weight_at(weight, entry)
-            )
-        store(total, pull, 0)
+            other = load(spins, 8 * np.int64(inside[np.uint32(neighbor[entry])]))
+            total = add_scaled(total, other, weight_at(weight, entry), 0)
+        store(total, local_field, 0)
         moves = 0
         for cut in range(cuts):
-            moves |= (spins[inside[vertex], cut] * (pull[cut] + field[vertex]) > least[vertex]) << cut
+            moves |= (
+                spins[inside[vertex], cut] * (local_field[cut] + field[vertex]) > least_gain[vertex]
+            ) << cut
         if moves:
             inside[vertex] ^= moves
             moving = True
@@ -50,18 +50,18 @@ def _sweep(
     return moving
 
 
-def plan_climbing(slopes: Sequence[Array]) -> tuple[Array, ...]:
-    indptr, neighbor, weight, field, least, _ = slopes
-    return indptr, neighbor, or_empty(weight), field, least
+def plan_climbing(rows: ClimbingRows) -> ClimbingRows:
+    return rows
 
 
-def climb(plan: tuple[Array, ...], words: Words, count: int) -> None:
-    indptr, neighbor, weight, field, least = plan
+def climb(plan: ClimbingRows, words: Words, count: int) -> None:
+    rows = plan.indptr, plan.neighbor, or_empty(plan.weight), plan.field, plan.least_gain
 
     def climb_byte(first: int) -> None:
         packed = words.view(np.uint8)[first // 512, :, first % 512 // 8]
-        inside, stale = packed.copy(), np.ones(len(packed), bool)
-        while _sweep(indptr, neighbor, weight, field, least, SPINS, min(count - first, 8), inside, stale):
+        inside = packed.copy()
+        stale = np.ones(len(packed), bool)
+        while _sweep(*rows, SPINS, min(count - first, 8), inside, stale):
             pass
         packed[:] = inside
 

@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from ..compiling.jit import Array, Int, inline, kernel, or_empty, weight_at
+from ..arrays import Csr, Flags, Floats, Ints, Longs
+from ..compiling.jit import Int, inline, kernel, or_empty, weight_at
 from ..compiling.memory import AHEAD, fetch_ahead
 from ..compiling.simd import prefetch
-from ..reference.structure import PEEL_UNITS
+from ..reference.structure import MOST_PEEL_LIMIT, PEEL_UNITS
 from ..threads import STEP, Lanes, over_rows
 
 
 @inline
-def find(parent: Array, vertex: Int) -> Int:
+def find(parent: Ints, vertex: Int) -> Int:
     """The root of a vertex in a union-find forest, halving the path to it."""
     while parent[np.uint32(vertex)] != vertex:
         parent[np.uint32(vertex)] = parent[np.uint32(parent[np.uint32(vertex)])]
@@ -19,7 +20,7 @@ def find(parent: Array, vertex: Int) -> Int:
 
 
 @inline
-def unite(parent: Array, first: Int, second: Int) -> bool:
+def unite(parent: Ints, first: Int, second: Int) -> bool:
     """Join two sets under the lower root; False if they were one already."""
     first, second = find(parent, first), find(parent, second)
     parent[max(first, second)] = min(first, second)
@@ -27,7 +28,7 @@ def unite(parent: Array, first: Int, second: Int) -> bool:
 
 
 @kernel
-def _join_all(tails: Array, heads: Array, parent: Array) -> None:
+def _join_all(tails: Ints, heads: Ints, parent: Ints) -> None:
     for edge in range(tails.size):
         fetch_ahead(parent, heads, edge)
         if parent[np.uint32(heads[edge])] != parent[np.uint32(tails[edge])]:
@@ -35,21 +36,21 @@ def _join_all(tails: Array, heads: Array, parent: Array) -> None:
 
 
 @kernel
-def flatten(parent: Array) -> Array:
+def flatten(parent: Ints) -> Ints:
     """Point each vertex of a forest built by `unite` at its root."""
     for vertex in range(parent.size):
         parent[vertex] = parent[np.uint32(parent[vertex])]
     return parent
 
 
-def join_components(n: int, tails: Array, heads: Array) -> Array:
+def join_components(n: int, tails: Ints, heads: Ints) -> Ints:
     parent = np.arange(n, dtype=np.int32)
-    Lanes(len(tails)).run(lambda _, a, b: _join_all(tails[a:b], heads[a:b], parent))
+    Lanes(len(tails)).run(lambda _, start, stop: _join_all(tails[start:stop], heads[start:stop], parent))
     return flatten(parent)
 
 
 @kernel
-def _add_units(first: int, last: int, indptr: Array, weight: Array, spare: Array) -> None:
+def _add_units(first: int, last: int, indptr: Longs, weight: Floats, spare: Longs) -> None:
     for vertex in range(first, last):
         total = spare[vertex]
         for entry in range(np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])):
@@ -59,11 +60,11 @@ def _add_units(first: int, last: int, indptr: Array, weight: Array, spare: Array
 
 @kernel
 def _peel(
-    indptr: Array,
-    neighbor: Array,
-    weight: Array,
-    spare: Array,
-    removed: Array,
+    indptr: Longs,
+    neighbor: Ints,
+    weight: Floats,
+    spare: Longs,
+    removed: Ints,
     done: int,
     size: int,
     work: int,
@@ -84,15 +85,21 @@ def _peel(
             if (before >= 0) & (spare[other] < 0):
                 removed[size] = other
                 size += 1
-        done, work = done + 1, work - 1 - (indptr[vertex + 1] - indptr[vertex])
+        done = done + 1
+        work = work - 1 - (indptr[vertex + 1] - indptr[vertex])
     return done, size
 
 
-def peel(indptr: Array, neighbor: Array, weight: Array | None, limit: Array) -> Array:
-    spare, weight = -(np.minimum(limit, 2.0**34) * PEEL_UNITS).astype(np.int64), or_empty(weight, np.float32)
+def peel(csr: Csr, limit: Floats) -> Flags:
+    indptr, neighbor, weight = csr
+    spare = -(np.minimum(limit, MOST_PEEL_LIMIT) * PEEL_UNITS).astype(np.int64)
+    weight = or_empty(weight, np.float32)
     over_rows(_add_units, indptr, weight, spare)
-    low, removed = np.flatnonzero(spare < 0), np.empty(len(spare), np.int32)
-    done, size, removed[: len(low)] = 0, len(low), low
+    low = np.flatnonzero(spare < 0)
+    removed = np.empty(len(spare), np.int32)
+    done = 0
+    size = len(low)
+    removed[: len(low)] = low
     while done < size < len(spare):
         done, size = _peel(indptr, neighbor, weight, spare, removed, done, size, STEP)
     return spare >= 0

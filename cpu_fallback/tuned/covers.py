@@ -1,9 +1,11 @@
 """Covers, by bids. An arc bids with its rank, whose low bits are replaced by its place among the arcs."""
 
+from functools import partial
+
 import numpy as np
 
+from ..arrays import Flags, Ints, Longs
 from ..compiling.jit import kernel
-from ..reference.arrays import Flags, Ints, Longs
 from ..reference.covers import NUMBER, PAIRING_ROUNDS
 
 
@@ -26,7 +28,8 @@ def _round(
             end = tail if for_tail else head
             best[end] = max(best[end], rank[arc] & ~NUMBER | arc)
     if for_tail and for_head:
-        offers, best = best, np.zeros(has_out.size, np.int64)
+        offers = best
+        best = np.zeros(has_out.size, np.int64)
         for bid in offers:
             if bid:
                 best[heads[bid & NUMBER]] = max(best[heads[bid & NUMBER]], bid)
@@ -39,5 +42,8 @@ def _round(
 def cover_vertices(
     tails: Ints, heads: Ints, rank: Longs, has_out: Flags, has_in: Flags, taken: Flags
 ) -> None:
-    for ends in [(True, True)] * PAIRING_ROUNDS + [(True, False), (False, True)]:
-        _round(tails, heads, rank, has_out, has_in, taken, *ends)
+    one_round = partial(_round, tails, heads, rank, has_out, has_in, taken)
+    for _ in range(PAIRING_ROUNDS):
+        one_round(for_tail=True, for_head=True)
+    one_round(for_tail=True, for_head=False)
+    one_round(for_tail=False, for_head=True)

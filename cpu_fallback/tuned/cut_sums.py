@@ -1,22 +1,32 @@
-"""The batched cut kernels: carry-save counting for equal weights, table look-ups for the rest."""
+"""The batched cut kernels: carry-save counting for equal weights, table look-ups for the rest.
 
+A tile holds 512 cuts as one 512-bit line for each vertex, so `line[tail] & ~line[head]` tells at once which
+of them an arc leaves. Where edges weigh the same, those lines are added into bit planes by carry-save adders,
+and the planes are transposed into counts once a segment. Other weights go through `lookup.py`. Few cuts and
+nearly full matrices have kernels of their own, between which `sum_cuts` chooses.
+"""
+
+from collections.abc import Callable
 from functools import lru_cache, partial
 from operator import call
-from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from llvmlite.ir import Value
 from numba import types
-from numba.extending import intrinsic
 
-from ..compiling.jit import Array, inline, kernel
+from ..arrays import Direction, Floats, HalfWords, Longs, Words
+from ..compiling.jit import inline, kernel
 from ..compiling.memory import CACHED, scratch
 from ..compiling.simd import (
     I64,
     LINE,
     Emitter,
-    emits,
+    Line,
+    Values,
     filled,
     in_cut_order,
+    intrinsic,
     line,
     load,
     prefetch,
@@ -30,76 +40,84 @@ from .layout import Layout
 from .lookup import BLOCK, QUADS, RUN, add_digit, flush_counts, regroup, tabulate
 from .plan import Plan
 
-FEW = 128  # Cuts with general weights that are cheaper on their own than as a whole tile.
-MAX_PIECES = 64  # Pieces are fixed by the graph alone, so sums do not depend on the thread count.
-NEAR = 2**16  # Words of a tile that stay in the second cache level without prefetching.
+# Tuned on `bench shapes`: cuts with general weights that are cheaper on their own than as a whole tile.
+FEW = 128
+MAX_PIECES = 64  # Chosen: pieces are fixed by the graph alone, so sums do not depend on the thread count.
+# Tuned on `bench cuts`: words of a tile that stay in the second cache level without prefetching.
+NEAR = 2**16
 # When an edge counts. INSIDE and OUTSIDE look at its tail alone; PAIRED is for the layout of `pairs`.
 LEAVES, CROSSES, INSIDE, OUTSIDE, PAIRED = range(5)
-CounterAndCarry = types.UniTuple(line, 5)
+TILE, PIECE, FIRST_SEGMENT, END_SEGMENT = range(4)  # The columns of a table of jobs.
+CounterAndCarry = types.UniTuple(line, 5)  # Four bit planes, and their carry.
+CARRY = 4  # Fixed: the place of the carry.
+CACHED_WORDS_BYTES = 2**22  # Tuned on `bench cuts`: tiles of up to so many bytes stay in the cache together.
 
 
-@intrinsic(prefer_literal=True)
-def _count_edges(typing: Any, planes: Any, tile: Any, tails: Any, heads: Any, at: Any, either: Any) -> Any:
+@intrinsic(CounterAndCarry, constants=True)
+def _count_edges(
+    emit: Emitter,
+    planes: list[Value],
+    tile: Value,
+    tails: Value,
+    heads: Value,
+    at: Value,
+    either: ir.Constant,
+) -> Values:
     """Add the crossings of sixteen edges to four bit planes; the carry comes last."""
+    b = emit.builder
 
-    def body(emit: Emitter, planes: Any, tile: Any, tails: Any, heads: Any, at: Any, either: Any) -> Any:
-        b = emit.builder
+    def crossing(i: int) -> Value:
+        tail, head = (emit.load(LINE, tile, emit.index(ends, at, i)) for ends in (tails, heads))
+        return b.xor(tail, head) if either.constant else b.and_(tail, b.not_(head))
 
-        def crossing(i: int) -> Any:
-            tail, head = (emit.load(LINE, tile, emit.index(ends, at, i)) for ends in (tails, heads))
-            return b.xor(tail, head) if either.constant else b.and_(tail, b.not_(head))
-
-        carry = emit.carry_save(planes, [partial(crossing, i) for i in range(16)])
-        return [*planes[:4], carry]
-
-    return emits(CounterAndCarry, body, planes, tile, tails, heads, at, either)
+    carry = emit.carry_save(planes, [partial(crossing, i) for i in range(16)])
+    return [*planes[:4], carry]
 
 
-@intrinsic
-def _count_pairs(typing: Any, planes: Any, tile: Any, tails: Any, heads: Any, at: Any) -> Any:
+@intrinsic(CounterAndCarry)
+def _count_pairs(
+    emit: Emitter, planes: list[Value], tile: Value, tails: Value, heads: Value, at: Value
+) -> Values:
     """The same for sixteen paths, each from one head through the tail to the other."""
+    b = emit.builder
 
-    def body(emit: Emitter, planes: Any, tile: Any, tails: Any, heads: Any, at: Any) -> Any:
-        b = emit.builder
+    def leaving(i: int) -> Value:
+        ends = (emit.load(LINE, tile, emit.index(heads, b.add(at, at), 2 * i + end)) for end in (0, 1))
+        start, stop = ends
+        middle = emit.load(LINE, tile, emit.index(tails, at, i))
+        return b.and_(b.or_(start, middle), b.not_(b.and_(stop, middle)))
 
-        def leaving(i: int) -> Any:
-            ends = (emit.load(LINE, tile, emit.index(heads, b.add(at, at), 2 * i + end)) for end in (0, 1))
-            (start, stop), middle = ends, emit.load(LINE, tile, emit.index(tails, at, i))
-            return b.and_(b.or_(start, middle), b.not_(b.and_(stop, middle)))
-
-        carry = emit.carry_save(planes, [partial(leaving, i) for i in range(16)])
-        return [*planes[:4], carry]
-
-    return emits(CounterAndCarry, body, planes, tile, tails, heads, at)
+    carry = emit.carry_save(planes, [partial(leaving, i) for i in range(16)])
+    return [*planes[:4], carry]
 
 
-@intrinsic
-def _count_lines(typing: Any, planes: Any, lines: Any) -> Any:
+@intrinsic(CounterAndCarry)
+def _count_lines(emit: Emitter, planes: list[Value], lines: Value) -> Values:
     """Add sixteen consecutive lines to four bit planes; the carry comes last."""
-
-    def body(emit: Emitter, planes: Any, lines: Any) -> Any:
-        carry = emit.carry_save(planes, [partial(emit.load, LINE, lines, I64(8 * i)) for i in range(16)])
-        return [*planes[:4], carry]
-
-    return emits(CounterAndCarry, body, planes, lines)
+    carry = emit.carry_save(planes, [partial(emit.load, LINE, lines, I64(8 * i)) for i in range(16)])
+    return [*planes[:4], carry]
 
 
 @inline
-def _crossing(tile: Array, tails: Array, heads: Array, at: int, rule: int, depth: int, stride: int) -> Any:
+def _crossing(
+    tile: Words, tails: HalfWords, heads: HalfWords, at: int, rule: int, depth: int, stride: int
+) -> Line:
     """The cuts in which `rule` counts an edge. Partitions have `depth` bit planes, `stride` words apart."""
     tail, head = tails[np.uint64(at)], heads[np.uint64(at)]
     if rule == LEAVES:
-        return load(tile, tail) & (load(tile, head) ^ filled(-1))
+        leaving: Line = load(tile, tail) & (load(tile, head) ^ filled(-1))
+        return leaving
     if rule != CROSSES:
-        return load(tile, tail) ^ filled(0 if rule == INSIDE else -1)
-    crossed = load(tile, tail) ^ load(tile, head)
+        on_side: Line = load(tile, tail) ^ filled(0 if rule == INSIDE else -1)
+        return on_side
+    crossed: Line = load(tile, tail) ^ load(tile, head)
     for plane in range(1, depth):
         crossed = crossed | (load(tile, plane * stride + tail) ^ load(tile, plane * stride + head))
     return crossed
 
 
 @inline
-def _fetch_lines(tile: Array, tails: Array, heads: Array, at: int) -> None:
+def _fetch_lines(tile: Words, tails: HalfWords, heads: HalfWords, at: int) -> None:
     """Prefetch for the sixteen edges that are a few steps after `at`."""
     first = min(at + 48, len(heads) - 16)
     for i in range(16):
@@ -109,15 +127,29 @@ def _fetch_lines(tile: Array, tails: Array, heads: Array, at: int) -> None:
 
 @kernel
 def _count_jobs(
-    first: int, last: int, words: Array, stride: int, depth: int, tails: Array, heads: Array, rule: int,
-    bounds: Array, scale: Array, far: bool, jobs: Array, out: Array,
-) -> None:  # fmt: skip
-    carries, planes, lines = scratch(128), scratch(128), scratch(128)
-    counts, zero = planes.view(np.uint16), filled(0)
+    first: int,
+    last: int,
+    words: Words,
+    stride: int,
+    depth: int,
+    tails: HalfWords,
+    heads: HalfWords,
+    rule: int,
+    bounds: Longs,
+    scale: Floats,
+    far: bool,
+    jobs: Longs,
+    out: Floats,
+) -> None:
+    carries = scratch(128)
+    planes = scratch(128)
+    lines = scratch(128)
+    counts = planes.view(np.uint16)
+    zero = filled(0)
     for job in range(first, last):
-        tile = words[jobs[job, 0] * depth * stride :]
-        totals = out[jobs[job, 0], jobs[job, 1]]
-        for segment in range(jobs[job, 2], jobs[job, 3]):
+        tile = words[jobs[job, TILE] * depth * stride :]
+        totals = out[jobs[job, TILE], jobs[job, PIECE]]
+        for segment in range(jobs[job, FIRST_SEGMENT], jobs[job, END_SEGMENT]):
             start, stop = bounds[segment], bounds[segment + 1]
             low = middle = (zero, zero, zero, zero, zero)
             for block in range(start, stop, 256):
@@ -128,27 +160,27 @@ def _count_jobs(
                             at = block + 16 * step + i
                             store(_crossing(tile, tails, heads, at, CROSSES, depth, stride), lines, 8 * i)
                         low = _count_lines(low, lines)
-                        store(low[4], carries, 8 * step)
+                        store(low[CARRY], carries, 8 * step)
                 elif rule == PAIRED:
                     for step in range(steps):
                         low = _count_pairs(low, tile, tails, heads, block + 16 * step)
-                        store(low[4], carries, 8 * step)
+                        store(low[CARRY], carries, 8 * step)
                 elif rule == CROSSES:
                     for step in range(steps):
                         if far:
                             _fetch_lines(tile, tails, heads, block + 16 * step)
                         low = _count_edges(low, tile, tails, heads, block + 16 * step, 1)
-                        store(low[4], carries, 8 * step)
+                        store(low[CARRY], carries, 8 * step)
                 else:
                     for step in range(steps):
                         if far:
                             _fetch_lines(tile, tails, heads, block + 16 * step)
                         low = _count_edges(low, tile, tails, heads, block + 16 * step, 0)
-                        store(low[4], carries, 8 * step)
+                        store(low[CARRY], carries, 8 * step)
                 for step in range(steps, 16):
                     store(zero, carries, 8 * step)
                 middle = _count_lines(middle, carries)
-                carry = middle[4]
+                carry = middle[CARRY]
                 for plane in range(8, 16):
                     before = load(planes, 8 * plane)
                     store(before ^ carry, planes, 8 * plane)
@@ -165,29 +197,51 @@ def _count_jobs(
 
 @inline
 def _choose(
-    choices: Array, tile: Array, tails: Array, heads: Array, block: int, rule: int, depth: int, stride: int
+    choices: Words,
+    tile: Words,
+    tails: HalfWords,
+    heads: HalfWords,
+    block: int,
+    rule: int,
+    depth: int,
+    stride: int,
 ) -> None:
     for quad in range(QUADS):
         at = block + 4 * quad
         regroup(
-            choices, quad,
+            choices,
+            quad,
             _crossing(tile, tails, heads, at, rule, depth, stride),
             _crossing(tile, tails, heads, at + 1, rule, depth, stride),
             _crossing(tile, tails, heads, at + 2, rule, depth, stride),
             _crossing(tile, tails, heads, at + 3, rule, depth, stride),
-        )  # fmt: skip
+        )
 
 
 @kernel
 def _weigh_jobs(
-    first: int, last: int, words: Array, stride: int, depth: int, tails: Array, heads: Array, rule: int,
-    bounds: Array, scale: Array, weight: Array, digits: Array, jobs: Array, out: Array,
-) -> None:  # fmt: skip
-    choices, tables = scratch(64 * (QUADS + 1)), scratch(16 * QUADS)
-    counts, sums = scratch(1024).view(np.uint16), scratch(512).view(np.float64)
+    first: int,
+    last: int,
+    words: Words,
+    stride: int,
+    depth: int,
+    tails: HalfWords,
+    heads: HalfWords,
+    rule: int,
+    bounds: Longs,
+    scale: Floats,
+    weight: Longs,
+    digits: Longs,
+    jobs: Longs,
+    out: Floats,
+) -> None:
+    choices = scratch(64 * (QUADS + 1))
+    tables = scratch(16 * QUADS)
+    counts = scratch(1024).view(np.uint16)
+    sums = scratch(512).view(np.float64)
     for job in range(first, last):
-        tile = words[jobs[job, 0] * depth * stride :]
-        for segment in range(jobs[job, 2], jobs[job, 3]):
+        tile = words[jobs[job, TILE] * depth * stride :]
+        for segment in range(jobs[job, FIRST_SEGMENT], jobs[job, END_SEGMENT]):
             start, stop = bounds[segment], bounds[segment + 1]
             for block in range(start, stop, BLOCK):
                 if rule == LEAVES:  # The usual rules are compiled in as constants.
@@ -211,15 +265,15 @@ def _weigh_jobs(
                         add_digit(counts, tables, choices, digit, bit)
                 if (block + BLOCK - start) % RUN == 0 or block + BLOCK == stop:
                     flush_counts(counts, scale[segment], sums)
-            totals = out[jobs[job, 0], jobs[job, 1]]
+            totals = out[jobs[job, TILE], jobs[job, PIECE]]
             for place in range(512):
                 totals[place] += sums[place]
                 sums[place] = 0.0
 
 
 @lru_cache(64)
-def _job_table(tiles: int, segments: int, cached: bool) -> Array:
-    """Rows of (tile, piece, first segment, last segment).
+def _job_table(tiles: int, segments: int, cached: bool) -> Longs:
+    """A job for each tile and each piece of the edges.
 
     If all tiles stay in cache, each piece of the edges is fetched once for all of them.
     """
@@ -229,7 +283,9 @@ def _job_table(tiles: int, segments: int, cached: bool) -> Array:
     return np.stack([tile, piece, piece * segments // pieces, (piece + 1) * segments // pieces], axis=1)
 
 
-def _schedule(layout: Layout, words: Array, rule: int, backward: bool = False) -> tuple[list[Any], Array]:
+def _schedule(
+    layout: Layout, words: Words, rule: int, backward: bool = False
+) -> tuple[list[Callable[[], object]], Floats]:
     """Calls that add up the weight that `rule` counts in each cut, and the array that they fill.
 
     The shape of `words` is (tiles, depth, n, 8), and that of the sums (tiles, pieces, 512).
@@ -238,7 +294,7 @@ def _schedule(layout: Layout, words: Array, rule: int, backward: bool = False) -
     out = np.zeros((tiles, min(len(layout.scale), MAX_PIECES), 512))
     if not out.size:
         return [], out
-    jobs = _job_table(tiles, len(layout.scale), words.nbytes < 2**22)
+    jobs = _job_table(tiles, len(layout.scale), words.nbytes < CACHED_WORDS_BYTES)
     ends = (layout.heads, layout.tails) if backward else (layout.tails, layout.heads)
     shared = (words.reshape(-1), 8 * n, depth, *ends, rule, layout.bounds, layout.scale)
     cost = tiles * len(layout.heads)
@@ -249,13 +305,13 @@ def _schedule(layout: Layout, words: Array, rule: int, backward: bool = False) -
     return range_calls(_count_jobs, len(jobs), (10 if far else 1) * cost, *shared, far, jobs, out), out
 
 
-def _sum_layout(layout: Layout, words: Array, rule: int, backward: bool = False) -> Array:
+def _sum_layout(layout: Layout, words: Words, rule: int, backward: bool = False) -> Floats:
     calls, out = _schedule(layout, words, rule, backward)
     parallel_map(call, calls)
     return in_cut_order(out.sum(axis=1))
 
 
-def sum_cuts(plan: Plan, words: Array, count: int, direction: str) -> Array:
+def sum_cuts(plan: Plan, words: Words, count: int, direction: Direction) -> Floats:
     """The kernel is chosen by the shape of the work."""
     if count > FEW and plan.is_full:
         return sum_by_tables(plan.matrix(direction == "both"), words, count, direction == "in")
@@ -266,8 +322,9 @@ def sum_cuts(plan: Plan, words: Array, count: int, direction: str) -> Array:
     return np.concatenate([whole, sum_few_cuts(plan, words[-1], rest, direction)])
 
 
-def _sum_tiles(plan: Plan, words: Array, direction: str) -> Array:
-    words, both = words[:, None], direction == "both"
+def _sum_tiles(plan: Plan, words: Words, direction: Direction) -> Floats:
+    words = words[:, None]
+    both = direction == "both"
     if plan.pairs is None:
         return _sum_layout(plan.layout, words, CROSSES if both else LEAVES, direction == "in")
     counting, paths = _schedule(plan.pairs.layout, words, PAIRED)
@@ -276,11 +333,11 @@ def _sum_tiles(plan: Plan, words: Array, direction: str) -> Array:
     return in_cut_order((2 if both else 1) * paths.sum(axis=1) + corrections.sum(axis=1))
 
 
-def sum_partitions(plan: Plan, planes: list[Array]) -> Array:
+def sum_partitions(plan: Plan, planes: list[Words]) -> Floats:
     if len(planes) == 1:
         return _sum_tiles(plan, planes[0], "both")
     return _sum_layout(plan.layout, np.stack(planes, axis=1), CROSSES)
 
 
-def sum_vertices(plan: Layout, words: Array, inside: bool) -> Array:
+def sum_vertices(plan: Layout, words: Words, inside: bool) -> Floats:
     return _sum_layout(plan, words[:, None], INSIDE if inside else OUTSIDE)

@@ -1,48 +1,50 @@
 """Sums for a few cuts, and for small sets. Neither needs a layout of the edges."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
+from llvmlite.ir import Value
 
-from ..compiling.jit import Array, Int, inline, kernel, or_empty, weight_at
-from ..compiling.memory import CACHED, KEEP, scratch
-from ..compiling.simd import I64, Emitter, emits, filled, load, plus, prefetch, store
+from ..arrays import Csr, Direction, Flags, Floats, Integers, Ints, Longs, SetMembers, Words
+from ..compiling.exact import two_sum
+from ..compiling.jit import Int, inline, kernel, or_empty, weight_at
+from ..compiling.memory import CACHED, LANE_MASKS, scratch
+from ..compiling.simd import I64, Emitter, filled, intrinsic, load, plus, prefetch, store
 from ..threads import over_ranges, over_rows, row_spans
+from .plan import Plan
 
 PAIR = ir.VectorType(ir.DoubleType(), 2)
-RUN = 64  # Edges that are summed in registers, with rounding.
-PIECE = 2**15  # Edges whose sums share a table. The graph alone fixes them, so threads change no bit.
+RUN = 64  # Chosen: edges that are summed in registers, with rounding.
+PIECE = 2**15  # Chosen: edges whose sums share a table. The graph alone fixes them, so threads change no bit.
 
 
-@intrinsic(prefer_literal=True)
-def _tally(typing: Any, bins: Any, crossed: Any, weight: Any, tables: Any) -> Any:
+@intrinsic(constants=True)
+def _tally(emit: Emitter, bins: Value, crossed: Value, weight: Value, tables: ir.Constant) -> None:
     """Add a weight, in each of so many tables, to the bin of that table's byte of `crossed`.
 
     A bin sums the leading 26 bits of the weights apart from the rest, and so nearly always exactly.
     """
-
-    def body(emit: Emitter, bins: Any, crossed: Any, weight: Any, tables: Any) -> None:
-        b, words = emit.builder, ir.VectorType(I64, 2)
-        both = emit.splat(weight, 2)
-        leading = b.bitcast(b.and_(b.bitcast(both, words), words([-(2**27)] * 2)), PAIR)
-        term = emit.pick(leading, b.fsub(both, leading), [0, 3])
-        for table in range(tables.constant):
-            own = b.and_(b.lshr(crossed, I64(8 * table)), I64(255))
-            emit.add_to(bins, b.add(own, own), 512 * table, term)
-
-    return emits(types.none, body, bins, crossed, weight, tables)
+    b = emit.builder
+    words = ir.VectorType(I64, 2)
+    both = emit.splat(weight, 2)
+    leading = b.bitcast(b.and_(b.bitcast(both, words), words([-(2**27)] * 2)), PAIR)
+    term = emit.pick(leading, b.fsub(both, leading), [0, 3])
+    for table in range(tables.constant):
+        own = b.and_(b.lshr(crossed, I64(8 * table)), I64(255))
+        emit.add_to(bins, b.add(own, own), 512 * table, term)
 
 
 @inline
-def _fold(bins: Array, out: Array) -> None:
+def _fold(bins: Floats, out: Floats) -> None:
     """Turn a table into the sums of its eight cuts, by halving it for each; and clear it."""
     for cut in range(7, -1, -1):
-        size, leading, rest = 2 << cut, 0.0, 0.0
+        size = 2 << cut
+        leading = 0.0
+        rest = 0.0
         for i in range(0, size, 2):
-            leading, rest = leading + bins[size + i], rest + bins[size + i + 1]
+            leading = leading + bins[size + i]
+            rest = rest + bins[size + i + 1]
         for i in range(size):
             bins[i] += bins[size + i]
         out[cut] += leading + rest
@@ -50,16 +52,16 @@ def _fold(bins: Array, out: Array) -> None:
         bins[i] = 0.0
 
 
-class Few(NamedTuple):
+class FewCuts(NamedTuple):
     """Cuts as the bits of one integer for each vertex, which is as narrow as they allow."""
 
-    side: Array
+    side: Integers
     leaving: int  # The bits in which an edge counts if it leaves the set.
     entering: int
 
 
 @inline
-def _begin_row(indptr: Array, indices: Array, cuts: Few, tail: int) -> tuple[Int, Int]:
+def _begin_row(indptr: Longs, indices: Ints, cuts: FewCuts, tail: int) -> tuple[Int, Int]:
     """The tail's sides, and the cuts in which its edges may count."""
     if cuts.side.nbytes > 8 * CACHED:
         for edge in range(indptr[tail + 1], indptr[min(tail + 2, cuts.side.size)]):
@@ -70,12 +72,20 @@ def _begin_row(indptr: Array, indices: Array, cuts: Few, tail: int) -> tuple[Int
 
 @kernel
 def _sum_by_bins(
-    first: int, last: int, bounds: Array, indptr: Array, indices: Array, weight: Array, cuts: Few, out: Array
+    first: int,
+    last: int,
+    bounds: Longs,
+    indptr: Longs,
+    indices: Ints,
+    weight: Floats,
+    cuts: FewCuts,
+    out: Floats,
 ) -> None:
     """For up to 64 cuts. Eight make a byte for each edge, and weights are first added up by that byte."""
-    bins, side = np.zeros(8 * 512), cuts.side
+    bins = np.zeros(8 * 512)
+    side = cuts.side
     for piece in range(first, last):
-        for tail in range(bounds[piece, 0], bounds[piece, 1]):
+        for tail in range(bounds[piece], bounds[piece + 1]):
             own, wanted = _begin_row(indptr, indices, cuts, tail)
             for edge in range(np.uint64(indptr[tail]), np.uint64(indptr[tail + (wanted != 0)])):
                 crossed = (side[np.uint32(indices[edge])] ^ own) & wanted
@@ -88,43 +98,56 @@ def _sum_by_bins(
 
 
 @inline
-def _absorb(run: Array, totals: Array) -> None:
-    """Add sixteen sums to totals that hold twice the digits (Knuth's two-sum)."""
+def _absorb(run: Floats, totals: Floats) -> None:
+    """Add sixteen sums to totals that hold twice the digits."""
     for lane in range(16):
-        before, after = totals[lane], totals[lane] + run[lane]
-        virtual = after - before
-        totals[lane] = after
-        totals[16 + lane] += (before - (after - virtual)) + (run[lane] - virtual)
+        totals[lane], lost = two_sum(totals[lane], run[lane])
+        totals[16 + lane] += lost
 
 
 @kernel
 def _sum_by_lanes(
-    first: int, last: int, bounds: Array, indptr: Array, indices: Array, weight: Array, cuts: Few,
-    keep: Array, out: Array,
-) -> None:  # fmt: skip
+    first: int,
+    last: int,
+    bounds: Longs,
+    indptr: Longs,
+    indices: Ints,
+    weight: Floats,
+    cuts: FewCuts,
+    lane_masks: Longs,
+    out: Floats,
+) -> None:
     """For up to 16 cuts: a weight is added in the lanes of those that it crosses."""
-    held, bits, side = scratch(16), weight.view(np.int64), cuts.side
+    held = scratch(16)
+    bits = weight.view(np.int64)
+    side = cuts.side
     run = held.view(np.float64)
     for piece in range(first, last):
-        low, high, waiting, totals = filled(0), filled(0), 0, np.zeros(32)
-        for tail in range(bounds[piece, 0], bounds[piece, 1]):
+        low = filled(0)
+        high = filled(0)
+        waiting = 0
+        totals = np.zeros(32)
+        for tail in range(bounds[piece], bounds[piece + 1]):
             own, wanted = _begin_row(indptr, indices, cuts, tail)
             start, stop = indptr[tail], indptr[tail + (wanted != 0)]
             while start < stop:
                 end = min(stop, start + RUN - waiting)
                 for edge in range(np.uint64(start), np.uint64(end)):
-                    crossed, term = (side[np.uint32(indices[edge])] ^ own) & wanted, filled(bits[edge])
+                    crossed = (side[np.uint32(indices[edge])] ^ own) & wanted
+                    term = filled(bits[edge])
                     if side.itemsize == 1:  # Two lines take turns, so that no addition waits for the last.
-                        low, high = high, plus(low, term & load(keep, 8 * crossed))
+                        low, high = high, plus(low, term & load(lane_masks, 8 * crossed))
                     else:
-                        low = plus(low, term & load(keep, 8 * (crossed & 255)))
-                        high = plus(high, term & load(keep, 8 * (crossed >> 8)))
+                        low = plus(low, term & load(lane_masks, 8 * (crossed & 255)))
+                        high = plus(high, term & load(lane_masks, 8 * (crossed >> 8)))
                 start, waiting = end, waiting + end - start
                 if waiting == RUN:
                     store(low, held, 0)
                     store(high, held, 8)
                     _absorb(run, totals)
-                    low, high, waiting = filled(0), filled(0), 0
+                    low = filled(0)
+                    high = filled(0)
+                    waiting = 0
         store(low, held, 0)
         store(high, held, 8)
         _absorb(run, totals)
@@ -132,25 +155,44 @@ def _sum_by_lanes(
             out[piece, lane % (8 * side.itemsize)] += totals[lane] + totals[16 + lane]
 
 
-def sum_few_cuts(plan: Any, tile: Array, count: int, direction: str) -> Array:
-    bounds, values = np.array(row_spans(plan.indptr, 1 + len(plan.indices) // PIECE)), []
+def _few_cuts(word: Words, count: int, direction: Direction) -> FewCuts:
+    """The first `count` cuts of a word for each vertex."""
+    width = next(nbytes for nbytes in (1, 2, 4, 8) if count <= 8 * nbytes)
+    bits = -1 if count == 64 else 2**count - 1
+    return FewCuts(word.astype(f"i{width}"), bits * (direction != "in"), bits * (direction != "out"))
+
+
+def sum_few_cuts(plan: Plan, tile: Words, count: int, direction: Direction) -> Floats:
+    spans = row_spans(plan.indptr, 1 + len(plan.indices) // PIECE)
+    bounds = np.array([0, *(stop for _, stop in spans)])
+    values = []
     for word, start in enumerate(range(0, count, 64)):
-        size, out = min(64, count - start), np.zeros((len(bounds), 64))
-        width, bits = next(w for w in (1, 2, 4, 8) if size <= 8 * w), -1 if size == 64 else 2**size - 1
-        cuts = Few(tile[:, word].astype(f"i{width}"), bits * (direction != "in"), bits * (direction != "out"))
-        work, *tables = (_sum_by_lanes, KEEP) if size <= 16 else (_sum_by_bins,)
-        arrays = bounds, plan.indptr, plan.indices, plan.weight, cuts, *tables, out
-        over_ranges(work, len(bounds), len(plan.indices) * (1 + size / 12), *arrays)
+        size = min(64, count - start)
+        out = np.zeros((len(spans), 64))
+        given = bounds, plan.indptr, plan.indices, plan.weight, _few_cuts(tile[:, word], size, direction)
+        cost = len(plan.indices) * (1 + size / 12)
+        if size <= 16:
+            over_ranges(_sum_by_lanes, len(spans), cost, *given, LANE_MASKS, out)
+        else:
+            over_ranges(_sum_by_bins, len(spans), cost, *given, out)
         values.append(np.ascontiguousarray(out.T[:size]).sum(axis=1))
     return np.concatenate(values)
 
 
 @kernel
 def _single_rows(
-    first: int, last: int, indptr: Array, indices: Array, weight: Array, side: Array, skip: int, out: Array
+    first: int,
+    last: int,
+    indptr: Longs,
+    indices: Ints,
+    weight: Floats,
+    side: Integers,
+    skip: int,
+    out: Floats,
 ) -> None:
     for tail in range(first, last):
-        own, total = side[tail], 0.0
+        own = side[tail]
+        total = 0.0
         start, stop = np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])
         if own != skip and weight.size:
             for edge in range(start, stop):
@@ -163,20 +205,30 @@ def _single_rows(
         out[tail] = total
 
 
-def sum_one_cut(plan: Any, mask: Array, direction: str) -> Array:
+def sum_one_cut(plan: Plan, mask: Flags, direction: Direction) -> Floats:
     rows = np.empty(len(mask))
     side = (mask.view(np.uint8) != 0).view(np.int8)
     skip = {"out": 0, "in": 1, "both": 2}[direction]  # The side whose rows add nothing.
     over_rows(_single_rows, plan.indptr, plan.indices, plan.weight, side, skip, rows)
-    return rows.sum(keepdims=True)
+    return cast(Floats, rows.sum(keepdims=True))
 
 
 @kernel
 def _escapes(
-    first: int, last: int, row_starts: Array, rows: Array, starts: Array, members: Array, indptr: Array,
-    indices: Array, weight: Array, n: int, out: Array,
-) -> None:  # fmt: skip
-    held, final = np.zeros(n // 8 + 1, np.uint8), rows.size - 1
+    first: int,
+    last: int,
+    row_starts: Longs,
+    rows: Ints,
+    starts: Longs,
+    members: Ints,
+    indptr: Longs,
+    indices: Ints,
+    weight: Floats,
+    n: int,
+    out: Floats,
+) -> None:
+    held = np.zeros(n // 8 + 1, np.uint8)
+    final = rows.size - 1
     for number in range(first, last):
         for vertex in members[starts[number] : starts[number + 1]]:
             held[vertex >> 3] |= 1 << (vertex & 7)
@@ -195,10 +247,11 @@ def _escapes(
             held[vertex >> 3] = 0
 
 
-def sum_escapes(indptr: Array, indices: Array, weight: Array | None, sets: Any, asked: Any) -> Array:
-    (starts, members, n), (row_starts, rows, _), out = sets, asked, np.empty(len(asked[1]))
-    cost = 30 + 2 * len(indices) / len(indptr)
+def sum_escapes(csr: Csr, sets: SetMembers, asked: SetMembers) -> Floats:
+    out = np.empty(len(asked.members))
+    cost = 30 + 2 * len(csr.indices) / len(csr.indptr)
+    edges = csr.indptr, csr.indices, or_empty(csr.weight)
     over_rows(
-        _escapes, row_starts, rows, starts, members, indptr, indices, or_empty(weight), n, out, cost=cost
+        _escapes, asked.starts, asked.members, sets.starts, sets.members, *edges, sets.n, out, cost=cost
     )
     return out

@@ -3,14 +3,15 @@
 from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ..arrays import Element, Ints, Longs
 from ..reference import formulas as reference
-from ..reference.arrays import Array, Ints, Longs
 from ..reference.formulas import Formula, Operand
 from ..threads import parallel_map
 
-SPAN = 2**15  # Items. A few float64 temporaries of this length fit the second cache level.
-FEWEST_SPANS = 4  # With fewer, waking threads and copying the results costs more than it saves.
+SPAN = 2**15  # Chosen: items. A few float64 temporaries of this length fit the second cache level.
+FEWEST_SPANS = 4  # Chosen: with fewer, waking threads and copying the results costs more than it saves.
 
 
 def apply(formula: Formula, count: int, operands: Mapping[str, Operand]) -> object:
@@ -35,7 +36,7 @@ def apply(formula: Formula, count: int, operands: Mapping[str, Operand]) -> obje
     return results[0] if len(results) == 1 else results or None
 
 
-def take(table: Array, index: Ints | Longs) -> Array:
+def take(table: NDArray[Element], index: Ints | Longs) -> NDArray[Element]:
     """NumPy first converts the indices to int64, so ranges also save that array's memory."""
     if len(index) <= FEWEST_SPANS * SPAN:
         return table.take(index, axis=0)

@@ -6,20 +6,22 @@ cut then needs one look-up for those 48 weights. Nothing is subtracted.
 
 import numpy as np
 
-from ..compiling.jit import Array, aligned_empty, kernel
-from ..compiling.memory import KEEP, scratch
+from ..arrays import Bytes, Counters, Floats, Ints, Longs, Words
+from ..compiling.jit import aligned_empty, kernel
+from ..compiling.memory import LANE_MASKS, scratch
 from ..compiling.simd import filled, load, plus, store
 from ..threads import over_ranges, over_rows
 
-COLUMNS, TABLES = 6, 8  # So many tables are held at a time, in the first cache level.
-WORDS = 8 << COLUMNS  # Of a table.
-CUTS = 2048  # That share them.
+COLUMNS = 6  # Tuned on `bench shapes`: the columns whose subsets one table holds.
+TABLES = 8  # Tuned on `bench shapes`: so many tables are held at a time, in the first cache level.
+WORDS = 8 << COLUMNS  # Derived: of a table.
+CUTS = 2048  # Tuned on `bench shapes`: that share them.
 PIECES = 32  # Of the rows. Fixed, so that threads change no bit.
 
 
 @kernel
 def _spread(
-    first: int, last: int, indptr: Array, indices: Array, weight: Array, turned: bool, out: Array
+    first: int, last: int, indptr: Longs, indices: Ints, weight: Floats, turned: bool, out: Floats
 ) -> None:
     for tail in range(first, last):
         for edge in range(indptr[tail], indptr[tail + 1]):
@@ -27,7 +29,7 @@ def _spread(
             out[row >> 3, column, row & 7] += weight[edge]
 
 
-def lay_out_matrix(indptr: Array, indices: Array, weight: Array, symmetric: bool) -> Array:
+def lay_out_matrix(indptr: Longs, indices: Ints, weight: Floats, symmetric: bool) -> Floats:
     """Shape (bands of eight rows, columns, 8), padded with zeros to whole sets of tables."""
     n = len(indptr) - 1
     out = aligned_empty((-(-n // 8), -(-n // (COLUMNS * TABLES)) * COLUMNS * TABLES, 8), np.float64)
@@ -38,7 +40,7 @@ def lay_out_matrix(indptr: Array, indices: Array, weight: Array, symmetric: bool
 
 
 @kernel
-def _to_bytes(first: int, last: int, flags: Array, flip: int, width: int, out: Array) -> None:
+def _to_bytes(first: int, last: int, flags: Bytes, flip: int, width: int, out: Counters) -> None:
     """`out[g // k, c, g % k]` gets cut c's bits for group g of `width` vertices."""
     for group in range(first, last):
         for byte in range(out.shape[1] // 8):
@@ -47,21 +49,25 @@ def _to_bytes(first: int, last: int, flags: Array, flip: int, width: int, out: A
                 word |= np.uint64(flags[byte >> 6, width * group + i, byte & 63] ^ flip) << np.uint64(8 * i)
             for bit in range(8):
                 column = word >> np.uint64(bit) & np.uint64(0x0101010101010101)
-                out[group // out.shape[2], 8 * byte + bit, group % out.shape[2]] = column * np.uint64(
-                    0x0102040810204080
-                ) >> np.uint64(56)
+                # The product gathers the lowest bit of each byte in its top byte.
+                gathered = column * np.uint64(0x0102040810204080) >> np.uint64(56)
+                out[group // out.shape[2], 8 * byte + bit, group % out.shape[2]] = gathered
 
 
 @kernel
 def _sum_bands(
-    first: int, last: int, matrix: Array, inside: Array, outside: Array, keep: Array, out: Array
+    first: int, last: int, matrix: Floats, inside: Counters, outside: Counters, lane_masks: Longs, out: Floats
 ) -> None:
-    bands, count = len(matrix), outside.shape[1]
-    tables, sums, totals = scratch(TABLES * WORDS), scratch(8 * count), scratch(8 * count)
+    bands = len(matrix)
+    count = outside.shape[1]
+    tables = scratch(TABLES * WORDS)
+    sums = scratch(8 * count)
+    totals = scratch(8 * count)
     for piece in range(first, last):
         for band in range(bands * piece // PIECES, bands * (piece + 1) // PIECES):
             for stretch in range(len(outside)):
-                columns, chosen = matrix[band, COLUMNS * TABLES * stretch :], outside[stretch]
+                columns = matrix[band, COLUMNS * TABLES * stretch :]
+                chosen = outside[stretch]
                 for table in range(TABLES):
                     for bit in range(COLUMNS):
                         term = load(columns, 8 * (COLUMNS * table + bit))
@@ -73,7 +79,7 @@ def _sum_bands(
                         total = plus(total, load(tables, WORDS * table + np.int64(chosen[cut, table])))
                     store(total, sums, 8 * cut)
             for cut in range(count):
-                rows = load(keep, 8 * np.int64(inside[band, cut, 0]))
+                rows = load(lane_masks, 8 * np.int64(inside[band, cut, 0]))
                 store(plus(load(totals, 8 * cut), load(sums, 8 * cut) & rows), totals, 8 * cut)
                 store(filled(0), sums, 8 * cut)
         values = totals.view(np.float64)
@@ -82,21 +88,23 @@ def _sum_bands(
             values[at] = 0.0
 
 
-def sum_by_tables(matrix: Array, words: Array, count: int, complement: bool) -> Array:
+def sum_by_tables(matrix: Floats, words: Words, count: int, complement: bool) -> Floats:
     """The weight that leaves each set, or its complement."""
-    values, stretches = [], matrix.shape[1] // (COLUMNS * TABLES)
+    values = []
+    stretches = matrix.shape[1] // (COLUMNS * TABLES)
     for start in range(0, count, CUTS):
         size = -(-min(CUTS, count - start) // 8) * 8
-        inside, outside = (
-            np.zeros((len(matrix), size, 1), np.uint16),
-            np.zeros((stretches, size, TABLES), np.uint16),
-        )
-        flags, out = words[start // 512 : (start + CUTS) // 512].view(np.uint8), np.zeros((PIECES, size))
+        inside = np.zeros((len(matrix), size, 1), np.uint16)
+        outside = np.zeros((stretches, size, TABLES), np.uint16)
+        flags = words[start // 512 : (start + CUTS) // 512].view(np.uint8)
+        out = np.zeros((PIECES, size))
         for groups, flip, width in ((inside, complement, 8), (outside, not complement, COLUMNS)):
             over_ranges(
                 _to_bytes, len(groups) * groups.shape[2], groups.size, flags, 255 * flip, width, groups
             )
         outside *= 8  # Where the entries start.
-        over_ranges(_sum_bands, PIECES, matrix.size // 48 * (size + 64), matrix, inside, outside, KEEP, out)
+        over_ranges(
+            _sum_bands, PIECES, matrix.size // 48 * (size + 64), matrix, inside, outside, LANE_MASKS, out
+        )
         values.append(out.sum(axis=0))
     return np.concatenate(values)[:count]

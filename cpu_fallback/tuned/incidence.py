@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from ..compiling.jit import Array, kernel
+from ..arrays import Csr, Ints, Longs
+from ..compiling.jit import kernel
 from ..compiling.memory import AHEAD, ahead, fetch_ahead
 from ..compiling.simd import prefetch
 from ..threads import counts_to_cursors, head_lanes
 
 
 @kernel
-def _count_heads(indices: Array, counts: Array) -> None:
+def _count_heads(indices: Ints, counts: Longs) -> None:
     for edge in range(indices.size):
         fetch_ahead(counts, indices, edge)
         counts[np.uint32(indices[edge])] += 1
@@ -17,9 +18,15 @@ def _count_heads(indices: Array, counts: Array) -> None:
 
 @kernel
 def _list_ends(
-    first: int, last: int, indptr: Array, indices: Array, starts: Array, cursor: Array, neighbor: Array,
-    number: Array,
-) -> None:  # fmt: skip
+    first: int,
+    last: int,
+    indptr: Longs,
+    indices: Ints,
+    starts: Longs,
+    cursor: Longs,
+    neighbor: Ints,
+    number: Ints,
+) -> None:
     for tail in range(first, last):
         at = np.uint64(starts[tail])
         for edge in range(indptr[tail], indptr[tail + 1]):
@@ -29,21 +36,30 @@ def _list_ends(
             head = np.uint32(indices[np.uint64(edge)])
             back = np.uint64(cursor[head])
             cursor[head] += 1
-            neighbor[at], neighbor[back] = head, tail
+            neighbor[at] = head
+            neighbor[back] = tail
             if number.size:
                 prefetch(number, soon)
-                number[at], number[back] = edge, ~edge
+                number[at] = edge
+                number[back] = ~edge
             at += np.uint64(1)
 
 
-def list_ends(indptr: Array, indices: Array, numbered: bool) -> tuple[Array, Array, Array, Array]:
+def list_ends(csr: Csr, numbered: bool) -> tuple[Longs, Longs, Ints, Ints]:
+    indptr, indices, _ = csr
     n, m = len(indptr) - 1, len(indices)
     lanes = head_lanes(indptr, n)
     cursors = np.zeros((lanes.count, n), np.int64)
-    lanes.run(lambda i, a, b: _count_heads(indices[indptr[a] : indptr[b]], cursors[i]))
+    lanes.run(lambda lane, start, stop: _count_heads(indices[indptr[start] : indptr[stop]], cursors[lane]))
     entered = counts_to_cursors(cursors)
-    starts, middle = indptr + entered, indptr[1:] + entered[:-1]
+    starts = indptr + entered
+    middle = indptr[1:] + entered[:-1]
     cursors += indptr[1:]
-    neighbor, number = np.empty(2 * m, np.int32), np.empty(2 * m * numbered, np.int32)
-    lanes.run(lambda i, a, b: _list_ends(a, b, indptr, indices, starts, cursors[i], neighbor, number))
+    neighbor = np.empty(2 * m, np.int32)
+    number = np.empty(2 * m * numbered, np.int32)
+    lanes.run(
+        lambda lane, start, stop: _list_ends(
+            start, stop, indptr, indices, starts, cursors[lane], neighbor, number
+        )
+    )
     return starts, middle, neighbor, number

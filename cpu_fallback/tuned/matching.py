@@ -7,48 +7,66 @@ from operator import call
 
 import numpy as np
 
-from ..compiling.jit import Array, Int, inline, kernel, or_empty
+from ..arrays import Floats, Ints
+from ..compiling.jit import Int, inline, kernel, or_empty
 from ..compiling.memory import CACHED
 from ..compiling.simd import prefetch
 from ..reference.sums import SHARED_STEP, Side
 from ..threads import over_ranges, parallel_map
 
-HELD, LOOSE = range(2)
-BLOCK = 256  # Edges that go through each loop in turn, so that the one in the middle is vectorised.
+HELD, MOVABLE = range(2)  # The columns of the sums: the weights, and those times their step sizes.
+SHARED_EDGES = 50_000  # Chosen: fewer edges are matched in one piece.
+EDGES_A_PAIR_OF_PIECES = 10**6  # Chosen: edges that pay for two more pieces, beside those for their sums.
+BLOCK = 256  # Chosen: edges that go through each loop in turn, so that the one in the middle is vectorised.
 
 
 @inline
-def _add_runs(keys: Array, weight: Array, loose: Array, sums: Array) -> None:
+def _add_runs(keys: Ints, weight: Floats, movable: Floats, sums: Floats) -> None:
     """Keys mostly come in runs, whose sums stay in registers."""
-    key, held, free = keys[0], 0.0, 0.0
+    key = keys[0]
+    held = 0.0
+    free = 0.0
     for i in range(keys.size):
         if keys[i] != key:
             _add(sums, key, held, free)
-            key, held, free = keys[i], 0.0, 0.0
-        held, free = held + weight[i], free + loose[i]
+            key = keys[i]
+            held = 0.0
+            free = 0.0
+        held = held + weight[i]
+        free = free + movable[i]
     _add(sums, key, held, free)
 
 
 @inline
-def _add(sums: Array, key: Int, held: float, loose: float) -> None:
+def _add(sums: Floats, key: Int, held: float, movable: float) -> None:
     sums[np.uint32(key), HELD] += held
-    sums[np.uint32(key), LOOSE] += loose
+    sums[np.uint32(key), MOVABLE] += movable
 
 
 @kernel
 def _sweep(
-    start: int, stop: int, weight: Array, flex: Array, floor: Array, moved: Array, also_moved: Array,
-    step: Array, measured: Array, also_measured: Array, sums: Array,
-) -> None:  # fmt: skip
+    start: int,
+    stop: int,
+    weight: Floats,
+    step_size: Floats,
+    least_weight: Floats,
+    moved: Ints,
+    also_moved: Ints,
+    step: Floats,
+    measured: Ints,
+    also_measured: Ints,
+    sums: Floats,
+) -> None:
     """Apply the step of one side and, in the same sweep, measure the next."""
     work = np.empty(BLOCK)
     for first in range(start, stop, BLOCK):
         last = min(first + BLOCK, stop)
-        own, free, least, keys = weight[first:last], flex[first:last], floor[first:last], moved[first:last]
-        others, measures = (
-            also_moved[first:last],
-            (also_measured if also_measured.size else measured)[first:last],
-        )
+        own = weight[first:last]
+        free = step_size[first:last]
+        least = least_weight[first:last]
+        keys = moved[first:last]
+        others = also_moved[first:last]
+        measures = (also_measured if also_measured.size else measured)[first:last]
         for i in range(own.size):
             work[i] = step[np.uint32(keys[i])]
         for i in range(others.size):
@@ -57,7 +75,8 @@ def _sweep(
             prefetch(sums, 2 * np.int64(measures[i]))
         for i in range(own.size):
             scaled = max(own[i] * (1 + min(max(free[i] * work[i], -0.5), 1.0)), least[i])
-            own[i], work[i] = scaled, scaled * free[i]
+            own[i] = scaled
+            work[i] = scaled * free[i]
         if also_measured.size:
             _add_runs(measured[first:last], own, work, sums)
         for i in range(own.size):
@@ -65,33 +84,43 @@ def _sweep(
 
 
 @kernel
-def _steps(first: int, last: int, sums: Array, target: Array, totals: Array, step: Array) -> None:
+def _steps(first: int, last: int, sums: Floats, target: Floats, totals: Floats, step: Floats) -> None:
     """Work out each key's step, and clear its sums."""
     for key in range(np.uint64(first), np.uint64(last)):
-        held = loose = 0.0
+        held = movable = 0.0
         for piece in range(len(sums)):
-            held, loose = held + sums[piece, key, HELD], loose + sums[piece, key, LOOSE]
-            sums[piece, key, HELD] = sums[piece, key, LOOSE] = 0.0
-        totals[key], step[key] = held, (target[key] - held) / loose if loose > 0 else 0.0
+            held = held + sums[piece, key, HELD]
+            movable = movable + sums[piece, key, MOVABLE]
+            sums[piece, key, HELD] = sums[piece, key, MOVABLE] = 0.0
+        totals[key] = held
+        step[key] = (target[key] - held) / movable if movable > 0 else 0.0
+
+
+def _piece_count(m: int, keys: int) -> int:
+    """How many pieces the edges are cut into. It does not go by the threads, so that sums repeat."""
+    return 1 if m < SHARED_EDGES else 2 * min(4, 1 + m // (64 * keys + EDGES_A_PAIR_OF_PIECES))
 
 
 def match_totals(
-    weight: Array, flex: Array, floor: Array, sides: Sequence[Side], passes: int
-) -> tuple[Array, Array]:
-    weight, m, width = weight.copy(), len(weight), max(len(target) for *_, target in sides)
-    pieces = 1 if m < 50_000 else 2 * min(4, 1 + m // (64 * width + 10**6))  # Not by threads: sums repeat.
-    sums, totals, step = np.zeros((pieces, width + 4, 2)), np.empty(width), np.zeros(width)
-    keys = [(first, or_empty(second, np.int32)) for first, second, _ in sides]
+    weight: Floats, step_size: Floats, least_weight: Floats, sides: Sequence[Side], passes: int
+) -> tuple[Floats, Floats]:
+    weight = weight.copy()
+    m = len(weight)
+    width = max(len(side.target) for side in sides)
+    pieces = _piece_count(m, width)
     spans = list(pairwise(m * piece // pieces for piece in range(pieces + 1)))
+    sums = np.zeros((pieces, width + 4, 2))  # A spare cache line each.
+    totals = np.empty(width)
+    step = np.zeros(width)
+    keys = [(side.first, or_empty(side.second, np.int32)) for side in sides]
     for turn in range(passes * len(sides) + 1):
-        before, after, target = (
-            keys[(turn - 1) % len(sides)],
-            keys[turn % len(sides)],
-            sides[turn % len(sides)][2],
-        )
-        arrays = (weight, flex, floor, *before, step, *after)
-        parallel_map(
-            call, [partial(_sweep, *span, *arrays, own) for span, own in zip(spans, sums, strict=True)]
-        )
+        moved = keys[(turn - 1) % len(sides)]
+        measured = keys[turn % len(sides)]
+        arrays = (weight, step_size, least_weight, *moved, step, *measured)
+        sweeps = [
+            partial(_sweep, start, stop, *arrays, own) for (start, stop), own in zip(spans, sums, strict=True)
+        ]
+        parallel_map(call, sweeps)
+        target = sides[turn % len(sides)].target
         over_ranges(_steps, len(target), 5 * len(target), sums, target, totals, step)
-    return weight, totals[: len(sides[0][2])]
+    return weight, totals[: len(sides[0].target)]

@@ -1,35 +1,32 @@
 """Turn a boolean (cuts, vertices) array into tiles of 512 cuts, one line a vertex."""
 
-from typing import Any
-
 import numpy as np
+from llvmlite import ir
+from llvmlite.ir import Value
 from numba import types
-from numba.extending import intrinsic
 
-from ..compiling.jit import Array, aligned_empty, kernel
-from ..compiling.simd import I8, I64, LINE, Emitter, emits, transpose_lines
+from ..arrays import Bytes, Flags, Words
+from ..compiling.jit import aligned_empty, kernel
+from ..compiling.simd import I8, I64, Emitter, intrinsic, transpose_lines
 from ..threads import over_ranges
 
-STRIP = 4096  # Vertices packed at a time: a page of each input row, and 256 KiB of output.
+STRIP = 4096  # Derived: vertices packed at a time: a page of each input row, and 256 KiB of output.
 
 
-@intrinsic
-def _nonzero_bits(typing: Any, flags: Any, offset: Any) -> Any:
+@intrinsic(types.uint64)
+def _nonzero_bits(emit: Emitter, flags: Value, offset: Value) -> Value:
     """Sixty-four bytes as one bit each."""
-
-    def body(emit: Emitter, flags: Any, offset: Any) -> Any:
-        kind = type(LINE)(I8, 64)
-        nonzero = emit.builder.icmp_unsigned("!=", emit.load(kind, flags, offset), kind(None))
-        return emit.builder.bitcast(nonzero, I64)
-
-    return emits(types.uint64, body, flags, offset)
+    kind = ir.VectorType(I8, 64)
+    nonzero = emit.builder.icmp_unsigned("!=", emit.load(kind, flags, offset), kind(None))
+    return emit.builder.bitcast(nonzero, I64)
 
 
 @kernel
-def _pack_strips(first: int, last: int, flags: Array, count: int, n: int, words: Array) -> None:
+def _pack_strips(first: int, last: int, flags: Bytes, count: int, n: int, words: Words) -> None:
     strips = (n + STRIP - 1) // STRIP
     for job in range(first, last):
-        tile, start = job // strips, job % strips * STRIP
+        tile = job // strips
+        start = job % strips * STRIP
         stop = min(start + STRIP, n)
         whole = start + (stop - start) // 64 * 64
         base = tile * n * 8
@@ -49,11 +46,12 @@ def _pack_strips(first: int, last: int, flags: Array, count: int, n: int, words:
 
 
 @kernel
-def _pack_remainder(flags: Array, first_cut: int, count: int, n: int, start: int, out: Array) -> None:
+def _pack_remainder(flags: Bytes, first_cut: int, count: int, n: int, start: int, out: Words) -> None:
     """The last n mod 64 vertices. Loads run on into the next row, except at the very end."""
     block = np.zeros(512, np.uint64)
     for cut in range(first_cut, min(first_cut + 512, count)):
-        at, packed = cut * n + start, np.uint64(0)
+        at = cut * n + start
+        packed = np.uint64(0)
         if at + 64 <= flags.size:
             packed = _nonzero_bits(flags, at)
         else:
@@ -68,7 +66,7 @@ def _pack_remainder(flags: Array, first_cut: int, count: int, n: int, start: int
         out[i] = block[i]
 
 
-def pack_cuts(masks: Array) -> Array:
+def pack_cuts(masks: Flags) -> Words:
     count, n = masks.shape
     words = aligned_empty((-(-count // 512), n, 8), np.uint64)
     flags = np.ascontiguousarray(masks).view(np.uint8).reshape(-1)

@@ -3,20 +3,25 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from ..compiling.jit import Array, or_empty
+from ..arrays import Csr, Floats, Ints, Longs
+from ..compiling.jit import or_empty
 from .full_matrix import lay_out_matrix
 from .layout import Layout, distinct_weights, lay_out_edges
 from .pairs import Pairs, pair_up
+
+# Tuned on `bench shapes`: the share of all pairs from which general weights are summed as a matrix.
+FULL = 0.45
+FEWEST_FULL_EDGES = 2**14  # Chosen: a matrix does not pay for fewer edges.
 
 
 @dataclass
 class Plan:
     """A CSR matrix. Each layout is made by the first batch that needs it: a single cut needs none."""
 
-    indptr: Array
-    indices: Array
-    weight: Array
-    _matrices: dict[bool, Array] = field(default_factory=dict)
+    indptr: Longs
+    indices: Ints
+    weight: Floats
+    _matrices: dict[bool, Floats] = field(default_factory=dict)
 
     @cached_property
     def is_general(self) -> bool:
@@ -25,9 +30,9 @@ class Plan:
 
     @property
     def is_full(self) -> bool:
-        return len(self.indices) > max(0.45 * len(self.indptr) ** 2, 2**14) and self.is_general
+        return len(self.indices) > max(FULL * len(self.indptr) ** 2, FEWEST_FULL_EDGES) and self.is_general
 
-    def matrix(self, symmetric: bool) -> Array:
+    def matrix(self, symmetric: bool) -> Floats:
         if symmetric not in self._matrices:
             self._matrices[symmetric] = lay_out_matrix(self.indptr, self.indices, self.weight, symmetric)
         return self._matrices[symmetric]
@@ -41,5 +46,5 @@ class Plan:
         return None if self.weight.size else pair_up(self.indptr, self.indices)
 
 
-def plan_edges(indptr: Array, indices: Array, weight: Array | None) -> Plan:
-    return Plan(indptr, indices, or_empty(weight))
+def plan_edges(csr: Csr) -> Plan:
+    return Plan(csr.indptr, csr.indices, or_empty(csr.weight))

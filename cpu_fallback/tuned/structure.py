@@ -1,21 +1,20 @@
 """Selecting edges."""
 
-from typing import Any
-
 import numpy as np
 
-from ..compiling.jit import Array, kernel, or_empty
+from ..arrays import Csr, Flags, Floats, Integers, Ints, Longs
+from ..compiling.jit import kernel, or_empty
 from ..compiling.memory import fetch_ahead
 from ..threads import over_rows
 
 
-def constant(value: Any, count: int) -> Array:
+def constant(value: np.floating, count: int) -> Floats:
     """Equal weights that take no memory, and so cost a pass over the edges no bandwidth."""
     return np.broadcast_to(value, max(count, 2))[:count]
 
 
 @kernel
-def _expand(first: int, last: int, indptr: Array, rows: Array) -> None:
+def _expand(first: int, last: int, indptr: Longs, rows: Ints) -> None:
     """Sixteen entries are written at once, however short the row; the next overwrites the excess."""
     end = indptr[last]
     for row in range(first, last):
@@ -28,14 +27,14 @@ def _expand(first: int, last: int, indptr: Array, rows: Array) -> None:
             rows[entry] = row
 
 
-def expand_rows(indptr: Array, count: int) -> Array:
+def expand_rows(indptr: Longs, count: int) -> Ints:
     rows = np.empty(count, np.int32)
     over_rows(_expand, indptr, rows, cost=1)
     return rows
 
 
 @kernel
-def _count_kept(first: int, last: int, indptr: Array, keep: Array, counts: Array) -> None:
+def _count_kept(first: int, last: int, indptr: Longs, keep: Flags, counts: Longs) -> None:
     for tail in range(first, last):
         count = 0
         for edge in range(np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])):
@@ -45,39 +44,51 @@ def _count_kept(first: int, last: int, indptr: Array, keep: Array, counts: Array
 
 @kernel
 def _gather(
-    first: int, last: int, starts: Array, indptr: Array, indices: Array, weight: Array, keep: Array,
-    rows: Array, names: Array, heads: Array, moved: Array,
-) -> None:  # fmt: skip
+    first: int,
+    last: int,
+    starts: Longs,
+    indptr: Longs,
+    indices: Ints,
+    weight: Floats,
+    keep: Flags,
+    rows: Longs,
+    names: Ints,
+    heads: Ints,
+    moved: Floats,
+) -> None:
     for row in range(first, last):
-        at, edge = np.uint64(starts[row]), np.uint64(indptr[rows[row] if rows.size else row])
+        at = np.uint64(starts[row])
+        edge = np.uint64(indptr[rows[row] if rows.size else row])
         while at < np.uint64(starts[row + 1]):
             heads[at] = indices[edge]
             if moved.size:
                 moved[at] = weight[edge]
-            at, edge = at + np.uint64(keep[edge]), edge + np.uint64(1)
+            at = at + np.uint64(keep[edge])
+            edge = edge + np.uint64(1)
     for entry in range(starts[first], starts[last if names.size else first]):
         heads[np.uint64(entry)] = names[np.uint32(heads[np.uint64(entry)])]
 
 
-def gather_rows(
-    indptr: Array, indices: Array, weight: Array | None, keep: Array, rows: Array | None, names: Array | None
-) -> tuple[Array, Array, Array | None]:
+def gather_rows(csr: Csr, keep: Flags, rows: Longs | None, names: Ints | None) -> Csr:
+    indptr, indices, weight = csr
     if rows is None and names is None and keep.all():
-        return indptr, indices, weight if len(indices) else None
+        return Csr(indptr, indices, weight if len(indices) else None)
     counts = np.empty(len(indptr) - 1, np.int64)
     over_rows(_count_kept, indptr, keep, counts)
-    starts, given = np.append(0, np.cumsum(counts if rows is None else counts[rows])), or_empty(weight)
+    starts = np.append(0, np.cumsum(counts if rows is None else counts[rows]))
+    given = or_empty(weight)
     varied = given if given.strides != (0,) else np.empty(0, given.dtype)
-    heads, moved = np.empty(starts[-1], np.int32), np.empty(starts[-1] * bool(varied.size), given.dtype)
+    heads = np.empty(starts[-1], np.int32)
+    moved = np.empty(starts[-1] * bool(varied.size), given.dtype)
     chosen = or_empty(rows, np.int64).astype(np.int64, copy=False), or_empty(names, np.int32)
     over_rows(_gather, starts, indptr, indices, varied, keep, *chosen, heads, moved)
     if not given.size or not heads.size:
-        return starts, heads, None
-    return starts, heads, moved if varied.size else constant(given[0], len(heads))
+        return Csr(starts, heads, None)
+    return Csr(starts, heads, moved if varied.size else constant(given[0], len(heads)))
 
 
 @kernel
-def _within(first: int, last: int, indptr: Array, indices: Array, group: Array, inside: Array) -> None:
+def _within(first: int, last: int, indptr: Longs, indices: Ints, group: Integers, inside: Flags) -> None:
     for tail in range(first, last):
         start, stop = np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])
         if not group.size:
@@ -90,7 +101,8 @@ def _within(first: int, last: int, indptr: Array, indices: Array, group: Array, 
             inside[edge] = (own >= 0) & (group[np.uint32(indices[edge])] == own) & (indices[edge] != tail)
 
 
-def mark_within(indptr: Array, indices: Array, group: Array | None) -> Array:
+def mark_within(csr: Csr, group: Ints | None) -> Flags:
+    indptr, indices, _ = csr
     inside = np.empty(len(indices), bool)
     if group is None or not group.any():  # One group of all needs no look-ups.
         group = np.empty(0, np.int8)

@@ -3,18 +3,24 @@
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from ..certifying.certificate import FAILURE, RESERVE, Certificate, Estimate, Yardstick
+from ..arrays import Floats, Ints
+from ..certifying.certificate import FAILURE, RESERVE, BoundEstimate, Certificate, Reference
 from ..certifying.circulations import circulation
 from ..connectivity.components import strong_components, weak_components
-from ..connectivity.expanders import certificates
 from ..core.edges import Edges
 from ..flows.balancing import component_balance
-from ..spectral.gaps import Chance
-from ..spectral.laplacians import Frame
+from ..spectral.gaps import RandomTest, random_tests
+from ..spectral.laplacians import SparsityPattern
+
+# Chosen.
+# A weight below this share of the heaviest could vanish in a product, so nothing is proven.
+LIGHTEST = 1e-280
+BALANCE_ROUNDING = 1e-9  # The share by which a computed β may be too low.
+NEARLY_BALANCED = 2  # If a vertex's two directions differ by more, the bound that pays for β is not tried.
 
 
 def edgewise(g: Edges, h: Edges) -> float:
@@ -26,37 +32,53 @@ def edgewise(g: Edges, h: Edges) -> float:
         return max(float(abs(h.weights() / g.weights()[at] - 1).max()), float(h.m < g.m))
 
 
+class Candidate(NamedTuple):
+    """A certificate that is yet to be tried, and the bound that it can prove at best."""
+
+    certificate: Certificate
+    estimate: BoundEstimate
+
+
 class Comparison:
     """Two graphs with the same components, on the edges that either has."""
 
-    def __init__(self, g: Edges, h: Edges, seed: int, chances: Iterator[Chance]) -> None:
-        self.seed, self.chances, xp = seed, chances, g.xp
-        unit, either = 2.0 ** (math.frexp(g.heaviest())[1] - 1), g
-        self.weight, at = g.weights() / unit, g.find(h.tails(), h.indices)
+    def __init__(self, g: Edges, h: Edges, seed: int, tests: Iterator[RandomTest]) -> None:
+        self.seed = seed
+        self.tests = tests
+        xp = g.xp
+        unit = g.heaviest_octave()
+        either = g
+        self.weight = g.weights() / unit
+        at = g.find(h.tails(), h.indices)
         if bool((at < 0).any()):
             ends = xp.concatenate([g.tails(), h.tails()]), xp.concatenate([g.indices, h.indices])
-            either = g.like(*g.ops.merge_edges(*ends, None, g.n))
-            self.weight, at = xp.zeros(either.m), either.find(h.tails(), h.indices)
+            either = g.like(g.ops.merge_edges(*ends, None, g.n))
+            self.weight = xp.zeros(either.m)
+            at = either.find(h.tails(), h.indices)
             self.weight[either.find(g.tails(), g.indices)] = g.weights() / unit
-        self.frame, self.change = Frame(either.reweighted(self.weight)), -self.weight
+        self.pattern = SparsityPattern(either.reweighted(self.weight))
+        self.change = -self.weight
         self.change[at] += h.weights() / unit
-        self.representable = float(g.weights().min()) / unit > 1e-280
+        self.representable = float(g.weights().min()) / unit > LIGHTEST
 
-    def _certificate(self, weight: Any, circulates: bool) -> tuple[Certificate, Estimate]:
-        certificate = Certificate(Yardstick(self.frame, weight, circulates), self.change, self.chances)
-        return certificate, certificate.estimate(self.seed)
-
-    @cached_property
-    def by_circulation(self) -> tuple[Certificate, Estimate]:
-        """For arcs inside strong components."""
-        return self._certificate(circulation(self.frame, self.weight), True)
+    def _certificate(self, weight: Floats, circulates: bool) -> Candidate:
+        certificate = Certificate(Reference(self.pattern, weight, circulates), self.change, self.tests)
+        return Candidate(certificate, certificate.estimate(self.seed))
 
     @cached_property
-    def by_weight(self) -> tuple[Certificate, Estimate]:
+    def by_circulation(self) -> Candidate:
+        """Measured against a circulation, which needs arcs that lie inside strong components."""
+        return self._certificate(circulation(self.pattern, self.weight), True)
+
+    @cached_property
+    def by_weight(self) -> Candidate:
         return self._certificate(self.weight, False)
 
-    def proven(self, pair: tuple[Certificate, Estimate], limit: float) -> float:
-        return pair[0].least(pair[1], limit) if self.representable else math.inf
+    def proven(self, candidate: Candidate, limit: float) -> float:
+        """The least bound that is proven; infinite if none up to `limit` is."""
+        return (
+            candidate.certificate.least_bound(candidate.estimate, limit) if self.representable else math.inf
+        )
 
 
 class Bounds:
@@ -65,19 +87,21 @@ class Bounds:
     def __init__(self, g: Edges, h: Edges, seed: int) -> None:
         g = g.with_room(RESERVE)
         self.g, self.h = (edges.select(edges.within()) for edges in (g, h.beside(g)))
-        self.seed, self.chances = seed, certificates(seed, FAILURE)
+        self.seed = seed
+        self.tests = random_tests(seed, FAILURE)
 
     @cached_property
     def edgewise(self) -> float:
         return edgewise(self.g, self.h)
 
-    def _inside(self, component: Any) -> tuple[Comparison | None, float]:
+    def _inside(self, component: Ints) -> tuple[Comparison | None, float]:
         """The comparison inside the components, and the error of the edges between them."""
         inside = [edges.within(component) for edges in (self.g, self.h)]
-        g, h = self.g.select(inside[0]), self.h.select(inside[1])
+        g = self.g.select(inside[0])
+        h = self.h.select(inside[1])
         between = edgewise(self.g.select(~inside[0]), self.h.select(~inside[1]))
         needed = g.m and self.edgewise and between < math.inf
-        return Comparison(g, h, self.seed, self.chances) if needed else None, between
+        return Comparison(g, h, self.seed, self.tests) if needed else None, between
 
     @cached_property
     def _strong(self) -> tuple[Comparison | None, float]:
@@ -87,17 +111,18 @@ class Bounds:
     def _undirected(self) -> float:
         """The change of un(S) and of net(S) together, over un(S)."""
         comparison, between = self._strong
-        if comparison is None or comparison.frame.edges.m < self.g.m or between:
+        if comparison is None or comparison.pattern.edges.m < self.g.m or between:
             comparison, between = self._inside(weak_components(self.g)[0])
         return math.inf if comparison is None else comparison.proven(comparison.by_weight, self.edgewise)
 
     @np.errstate(all="ignore")
-    def suspects(self) -> list[Any]:
+    def suspects(self) -> list[Floats]:
         """Vectors along which the two graphs differ most."""
-        comparison = self._strong[0]
+        comparison, _ = self._strong
         if comparison is None:
             return []
-        return list((comparison.by_circulation if self.g.directed else comparison.by_weight)[1].vectors)
+        estimate = (comparison.by_circulation if self.g.directed else comparison.by_weight).estimate
+        return [estimate.gain.vector, estimate.loss.vector]
 
     @np.errstate(all="ignore")
     def balanced(self, balance: float) -> float:
@@ -107,11 +132,12 @@ class Bounds:
 
     def _by_balance(self, comparison: Comparison, limit: float) -> float:
         """The bound that pays for β. It can win only where every vertex is nearly balanced."""
-        out, into = comparison.frame.totals(comparison.weight)
-        heavier, lighter = self.g.xp.maximum(out, into), self.g.xp.minimum(out, into)
-        if float((heavier / (lighter + (heavier == 0))).max()) > 2:
+        out, into = comparison.pattern.totals(comparison.weight)
+        heavier = self.g.xp.maximum(out, into)
+        lighter = self.g.xp.minimum(out, into)
+        if float((heavier / (lighter + (heavier == 0))).max()) > NEARLY_BALANCED:
             return math.inf
-        factor = (1 + float(component_balance(self.g)[1].max())) / 2 * (1 + 1e-9)
+        factor = (1 + float(component_balance(self.g).beta.max())) / 2 * (1 + BALANCE_ROUNDING)
         return comparison.proven(comparison.by_weight, limit / factor) * factor
 
     @cached_property

@@ -1,22 +1,44 @@
 """The picture of an audit."""
 
 import os
-from typing import Any
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
+from ..arrays import Floats
 from ..errors import InputError
-from ..formats.files import Path, checked_path, replacing
+from ..formats.sources.files import Path, checked_path, replacing
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Findings(Protocol):
+    """What is drawn of an `Audit`."""
+
+    families: dict[str, tuple[Floats, Floats]]
+    max_error: float
+
+    def error_bound(self, balance: float | None = None) -> float: ...
+
+
+# Chosen.
 FLOOR = 1e-5  # Smaller errors are drawn at this level.
+MOST_POINTS = 3000  # Of a family, evenly spaced…
+WORST_POINTS = 50  # … beside so many of the worst.
+
 STYLES = {
-    "single vertex": ("#56B4E9", "o"), "random": ("#999999", "o"), "neighbourhood": ("#009E73", "o"),
-    "sweep": ("#E69F00", "o"), "one-way": ("#CC79A7", "s"), "local search": ("#D55E00", "^"),
+    "single vertex": ("#56B4E9", "o"),
+    "random": ("#999999", "o"),
+    "neighbourhood": ("#009E73", "o"),
+    "sweep": ("#E69F00", "o"),
+    "one-way": ("#CC79A7", "s"),
+    "local search": ("#D55E00", "^"),
     "enumerated": ("#0072B2", "."),
-}  # fmt: skip
+}
 
 
-def new_figure(path: Path | None) -> tuple[Any, str]:
+def new_figure(path: Path | None) -> tuple["Figure", str]:
     """A figure, and the image format that the path asks for."""
     try:
         from matplotlib.figure import Figure
@@ -29,19 +51,27 @@ def new_figure(path: Path | None) -> tuple[Any, str]:
     return figure, kind
 
 
-def plot(audit: Any, path: Path | None) -> Any:
+def plot(audit: Findings, path: Path | None) -> "Figure":
     figure, kind = new_figure(path)
     axes = figure.add_subplot(xscale="log", yscale="log")
     for family, (values, errors) in audit.families.items():
         shown = np.flatnonzero(values > 0)
         if len(shown):
-            shown = np.union1d(shown[:: 1 + len(shown) // 3000], shown[np.argsort(errors[shown])[-50:]])
+            shown = np.union1d(
+                shown[:: 1 + len(shown) // MOST_POINTS], shown[np.argsort(errors[shown])[-WORST_POINTS:]]
+            )
             colour, marker = STYLES[family]
             axes.scatter(
-                values[shown], np.maximum(errors[shown], FLOOR), 22 if marker == "^" else 6, colour,
-                marker=marker, alpha=0.6, linewidths=0, rasterized=True,
+                values[shown],
+                np.maximum(errors[shown], FLOOR),
+                22 if marker == "^" else 6,
+                colour,
+                marker=marker,
+                alpha=0.6,
+                linewidths=0,
+                rasterized=True,
                 label=f"{family}: {errors.max():.1%}",
-            )  # fmt: skip
+            )
     lines = [("worst found", audit.max_error, "-"), ("bound on all cuts", audit.error_bound(), "--")]
     if audit.error_bound(2) < audit.error_bound():
         lines.append(("bound at balance ≤ 2", audit.error_bound(2), ":"))

@@ -7,29 +7,39 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse.csgraph
 
-from ..backend import Array, Purpose, parallel_map
+from ..arrays import Direction, Flags, Floats, Integers, Longs
+from ..backend import Purpose, parallel_map
 from ..connectivity.components import strong_components, weak_components
+from ..core.common import on_own_device
 from ..core.cuts import Cuts, from_positions
 from ..core.edges import Edges
 from ..core.graph import Graph, edges_of
-from ..core.summary import at_home
 from ..evaluating.measures import cut_values, prefix_cuts
-from ..spectral.laplacians import Frame, Laplacian
+from ..spectral.laplacians import Laplacian, SparsityPattern
 
+# Chosen.
 EXHAUSTIVE = 16  # Up to this many vertices, every cut is tried.
+KRYLOV_WORK = 2e8  # Entries times steps that are spent on the slow directions, between these limits.
+FEWEST_STEPS = 24
+MOST_STEPS = 100
+EXHAUSTED = 1e-9  # A next vector this short is rounding alone.
 
 
 class Probes(NamedTuple):
     """The out-values of some cuts in both graphs, and a way to get cut i as a mask."""
 
     family: str
-    original: Array
-    other: Array
-    mask: Callable[[int], Array]
+    original: Floats
+    other: Floats
+    mask: Callable[[int], Flags]
 
 
 def _both_ways(
-    family: str, values: Callable[[Graph, str], Array], g: Graph, h: Graph, mask: Callable[[int], Array]
+    family: str,
+    values: Callable[[Graph, Direction], Floats],
+    g: Graph,
+    h: Graph,
+    mask: Callable[[int], Flags],
 ) -> Iterator[Probes]:
     yield Probes(family, values(g, "out"), values(h, "out"), mask)
     if g.directed:  # What enters a set leaves its complement.
@@ -42,25 +52,25 @@ def of_cuts(family: str, g: Graph, h: Graph, cuts: Cuts) -> Iterator[Probes]:
     )
 
 
-def of_orders(family: str, g: Graph, h: Graph, orders: list[Array]) -> Iterator[Probes]:
+def of_orders(family: str, g: Graph, h: Graph, orders: list[Longs]) -> Iterator[Probes]:
     tables = [edges_of(graph).on_host() for graph in (g, h)]
 
-    def sweep(order: Array) -> list[Probes]:
+    def sweep(order: Longs) -> list[Probes]:
         original, other = (prefix_cuts(edges, order) for edges in tables)
 
-        def probes(direction: str) -> Probes:
+        def probes(direction: Direction) -> Probes:
             flip = direction == "in"
             return Probes(
                 family, original[direction], other[direction], lambda i: (np.argsort(order) <= i) ^ flip
             )
 
-        return list(map(probes, ("out", "in") if g.directed else ("both",)))
+        return [probes("out"), probes("in")] if g.directed else [probes("both")]
 
     return chain.from_iterable(parallel_map(sweep, orders))
 
 
 def single_vertices(g: Graph, h: Graph) -> Iterator[Probes]:
-    def values(graph: Graph, direction: str) -> Array:
+    def values(graph: Graph, direction: Direction) -> Floats:
         out, into = edges_of(graph).on_host().totals()
         return out + into if not g.directed else out if direction == "out" else into
 
@@ -71,9 +81,9 @@ def all_cuts(n: int) -> Cuts:
     return Cuts.from_masks(np.arange(2 ** max(n - 1, 0))[:, None] >> np.arange(n) & 1)
 
 
-@at_home
+@on_own_device
 def is_complete(graph: Graph) -> bool:
-    """Then each neighbourhood is the whole, and no probe."""
+    """Whether every pair has an edge. Then each neighbourhood is the whole, and no probe."""
     edges = edges_of(graph)
     return edges.m >= edges.n * (edges.n - 1) / (2 - edges.directed) and bool(edges.within().all())
 
@@ -95,16 +105,18 @@ def neighborhoods(graph: Graph, count: int, random: np.random.Generator) -> Iter
             centres = np.r_[
                 centres[: count // 4], random.choice(centres[count // 4 :], count - count // 4, replace=False)
             ]
-        members = [np.append(lists.neighbor[starts[v] : stops[v]], v) for v in centres]
+        members: list[Integers] = [np.append(lists.neighbor[starts[v] : stops[v]], v) for v in centres]
         yield from_positions(members, graph.n)
 
 
 def closed_sets(graph: Graph, other: Graph, count: int) -> Cuts:
     """Sets that nothing leaves in `graph`, but an edge of `other` does: their error is 1, or infinite."""
-    component = strong_components(edges_of(graph).on_host())[0]
+    component, _ = strong_components(edges_of(graph).on_host())
     crossing = edges_of(other).on_host()
     crossing = crossing.select(crossing.within() & ~crossing.within(component))
-    tails, heads, suspects = crossing.tails(), crossing.indices, np.arange(crossing.m)
+    tails = crossing.tails()
+    heads = crossing.indices
+    suspects = np.arange(crossing.m)
     members = []
     if len(suspects):
         matrix = graph.to_scipy()
@@ -118,7 +130,7 @@ def closed_sets(graph: Graph, other: Graph, count: int) -> Cuts:
     return from_positions(members, graph.n)
 
 
-def slow_orders(edges: Edges, count: int, seed: int) -> list[Array]:
+def slow_orders(edges: Edges, count: int, seed: int) -> list[Longs]:
     """Vertex orders by the lowest eigenvectors of the normalised Laplacian, from a short Krylov space.
 
     Products avoid BLAS, whose waiting threads would take the cores from ours.
@@ -127,26 +139,27 @@ def slow_orders(edges: Edges, count: int, seed: int) -> list[Array]:
     graph = graph.select(graph.within())
     if not graph.m:
         return []
-    laplacian = Laplacian(Frame(graph, np.ones(graph.n, bool)), graph.weights() / graph.heaviest())
-    degree, (component, _) = laplacian.degree[:, 0], weak_components(graph)
+    laplacian = Laplacian(SparsityPattern(graph, np.ones(graph.n, bool)), graph.weights() / graph.heaviest())
+    degree = laplacian.degree[:, 0]
+    component, _ = weak_components(graph)
     root = np.sqrt(degree)
-    scale, volume = (
-        np.divide(1, root, out=np.zeros_like(root), where=root > 0),
-        np.bincount(component, degree) + 1e-300,
-    )
-    steps = int(np.clip(2e8 // (2 * graph.m + 50 * len(degree) + 1), 24, 100))
+    scale = np.divide(1, root, out=np.zeros_like(root), where=root > 0)
+    volume = np.bincount(component, degree) + 1e-300
+    steps = int(np.clip(KRYLOV_WORK // (2 * graph.m + 50 * len(degree) + 1), FEWEST_STEPS, MOST_STEPS))
     basis, images = np.zeros((2, steps, len(degree)))
-    vector, size = Purpose.AUDIT.generator(seed, 1).standard_normal(len(degree)) * (root > 0), 0
+    vector = Purpose.AUDIT.generator(seed, 1).standard_normal(len(degree)) * (root > 0)
+    size = 0
     while size < steps:
         for _ in range(2):
             vector = vector - root * (np.bincount(component, vector * root) / volume)[component]
             vector -= np.einsum("kn,k->n", basis[:size], np.einsum("kn,n->k", basis[:size], vector))
-        if (norm := np.sqrt((vector * vector).sum())) < 1e-9:
+        if (norm := np.sqrt((vector * vector).sum())) < EXHAUSTED:
             break
         basis[size] = vector / norm
         vector = images[size] = scale * laplacian.adjacency_times((scale * basis[size])[:, None])[:, 0]
         size += 1
     if not size:
         return []
-    ritz = np.linalg.eigh(np.einsum("kn,ln->kl", basis[:size], images[:size]))[1][:, ::-1][:, :count]
+    projected = np.einsum("kn,ln->kl", basis[:size], images[:size])
+    ritz = np.linalg.eigh(projected).eigenvectors[:, ::-1][:, :count]
     return list(np.argsort(np.einsum("kc,kn->cn", ritz, basis[:size]) * scale, axis=1, kind="stable"))

@@ -1,28 +1,47 @@
 """The public `audit`, and its result."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .. import backend as backends
 from .. import checks, progress
-from ..backend import Array, Purpose, Result
+from ..arrays import Floats, Mask
+from ..backend import Purpose, Result
+from ..core.common import labels_of, on_own_device
 from ..core.cuts import Cuts
 from ..core.graph import Graph, edges_of, non_negative_edges
-from ..core.summary import at_home, labels_of
 from ..errors import InputError
 from ..evaluating.measures import cut_balance, cut_values
-from ..formats.files import Path
+from ..formats.sources.files import Path
 from . import probes
 from .bounds import Bounds
 from .probes import Probes
 from .search import local_search
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Chosen. The counts are those at an effort of 1.
 LOPSIDED = 10  # The balance from which a cut's lighter direction is blamed for its error.
+ROUNDING = 1e-12  # The share by which a bound is raised, for the rounding of the last steps.
+PROBE_WORK = 1.6e9  # Edges times cuts that are spent on one family…
+PROBE_BITS = 2**29  # … and vertices times cuts…
+FEWEST_PROBES = 512  # … between these numbers of cuts.
+MOST_PROBES = 4096
+RANDOM_SHARES = (1 / 2, 1 / 8, 1 / 64)  # Of the vertices, in random sets.
+CLOSED_SETS = 32  # One-way cuts that are tried.
+LARGE_GRAPH = 10**6  # Edges, from which half as many slow directions are swept.
+SWEEPS = 6
+SMALL_GRAPH = 100_000  # Edges and vertices, from which a third as many searches are started.
+STARTS = 12  # For each family.
+LEADERS = 3  # The worst cuts of each batch that may start a search.
 
 
-def relative_errors(original: Array, other: Array) -> Array:
+def relative_errors(original: Floats, other: Floats) -> Floats:
     """|other − original| / original: 0 where both are 0, infinite where only the original is."""
     with np.errstate(divide="ignore", over="ignore"):
         return np.divide(
@@ -33,27 +52,54 @@ def relative_errors(original: Array, other: Array) -> Array:
 class Audit:
     """What was found, and what is proven, about the relative error of h's cuts against g's.
 
-    `max_error` was found: it is the error of the weight that leaves `worst_cut`, so the true worst error
-    is at least this. `error_bound` is a bound: the true worst error is at most that. `families` gives, for
-    each family of probes, the values in g and the errors. `worst_balance` is the worst cut's in g.
+    The true worst error lies between `max_error`, which was found, and `error_bound`, which is proven.
+
+    Attributes
+    ----------
+    max_error : float
+        The error of the weight that leaves `worst_cut`.
+    worst_cut : ndarray of bool
+        The worst set that was found.
+    worst_family : str
+        The family of probes that it came from.
+    worst_values : tuple of float
+        Its value in g, and in h.
+    worst_balance : float
+        Its balance in g.
+    families : dict
+        For each family of probes, two arrays: the values in g, and the errors.
+    exhaustive : bool
+        Whether every cut was tried.
+
+    Examples
+    --------
+    >>> import gpusparse as gs
+    >>> g = gs.Graph.from_edges([0, 1, 2], [1, 2, 0], [2, 2, 2])
+    >>> h = gs.Graph.from_edges([0, 1, 2], [1, 2, 0], [2, 3, 2])
+    >>> gs.audit(g, h).worst_values
+    (2.0, 3.0)
     """
 
     def __init__(self, g: Graph, found: list[Probes], bounds: Bounds, exhaustive: bool) -> None:
-        self._bounds, self.exhaustive = bounds, exhaustive
-        self.max_error, self.worst_family, self.worst_values = 0.0, "single vertex", (0.0, 0.0)
-        self.worst_cut: Array = np.zeros(bounds.g.n, bool)
-        self.families: dict[str, tuple[Array, Array]] = {}
+        self._bounds = bounds
+        self.exhaustive = exhaustive
+        self.max_error = 0.0
+        self.worst_family = "single vertex"
+        self.worst_values = (0.0, 0.0)
+        self.worst_cut: Mask = np.zeros(bounds.g.n, bool)
+        self.families: dict[str, tuple[Floats, Floats]] = {}
         record = -1.0
         for family, original, other, mask in found:
             errors = relative_errors(original, other)
             if len(errors) and errors.max() > record:
                 at = int(errors.argmax())
                 record = self.max_error = float(errors[at])
-                self.worst_cut, self.worst_family = mask(at), family
+                self.worst_cut = mask(at)
+                self.worst_family = family
                 self.worst_values = float(original[at]), float(other[at])
             if len(errors):
-                before = self.families.get(family, (np.empty(0), np.empty(0)))
-                self.families[family] = np.r_[before[0], original], np.r_[before[1], errors]
+                values_before, errors_before = self.families.get(family, (np.empty(0), np.empty(0)))
+                self.families[family] = np.r_[values_before, original], np.r_[errors_before, errors]
         self.worst_balance = float(cut_balance(g, self.worst_cut))
         self._lighter_way = self.worst_values[0] < cut_values(g, self.worst_cut, "in")
 
@@ -87,17 +133,65 @@ class Audit:
             return backends.device_or_host(lambda: figure(self._bounds), on_host)
 
     def error_bound(self, balance: float | None = None) -> float:
-        """An upper bound on the error of all cuts, or of those whose two directions in g are within a
-        factor `balance` of each other. It may be infinite. Above 3,000 vertices it rests on an iteration,
-        with a margin that fails with a chance below one in a million."""
+        """Prove an upper bound on the relative error of all cuts, or of the balanced ones.
+
+        Above 3,000 vertices it rests on an iteration, which is wrong with a probability below one in a
+        million.
+
+        Parameters
+        ----------
+        balance : float, optional
+            Bound only the cuts whose two directions in g are within this factor of each other.
+
+        Returns
+        -------
+        float
+            The bound. It is infinite if none can be proven.
+
+        Raises
+        ------
+        InputError
+            If `balance` is below 1.
+
+        Examples
+        --------
+        >>> import gpusparse as gs
+        >>> g = gs.Graph.from_edges([0, 1, 2], [1, 2, 0], [2, 2, 2])
+        >>> h = gs.Graph.from_edges([0, 1, 2], [1, 2, 0], [2, 3, 2])
+        >>> round(gs.audit(g, h).error_bound(), 6)
+        0.5
+        """
         if balance is None or balance == np.inf:
-            return max(self._work_out(lambda bounds: bounds.overall) * (1 + 1e-12), self.max_error)
+            return max(self._work_out(lambda bounds: bounds.overall) * (1 + ROUNDING), self.max_error)
         most = checks.real("balance", balance, 1)
         bound = self._work_out(lambda bounds: bounds.balanced(most))
-        return min(bound * (1 + 1e-12), self.error_bound())
+        return min(bound * (1 + ROUNDING), self.error_bound())
 
-    def plot(self, path: Path | None = None) -> Any:
-        """A Matplotlib figure of error against cut value, by family; saved if `path` is given."""
+    def plot(self, path: Path | None = None) -> Figure:
+        """Draw the error of each probe against its value, by family.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            An image file in which to save it.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
+
+        Raises
+        ------
+        InputError
+            If Matplotlib is missing, or the extension names no image format.
+
+        Examples
+        --------
+        >>> import gpusparse as gs
+        >>> g = gs.Graph.from_edges([0, 1, 2], [1, 2, 0], [2, 2, 2])
+        >>> h = gs.Graph.from_edges([0, 1, 2], [1, 2, 0], [2, 3, 2])
+        >>> figure = gs.audit(g, h).plot("errors.png")
+        """
         from .plotting import plot
 
         return plot(self, path)
@@ -148,22 +242,25 @@ def _aligned(g: Graph, h: Graph) -> tuple[Graph, Graph]:
     return g, h
 
 
-def hunt(g: Graph, h: Graph, bounds: Bounds, seed: int, effort: float) -> list[Probes]:
+def _probe_and_search(g: Graph, h: Graph, bounds: Bounds, seed: int, effort: float) -> list[Probes]:
     """Probe each family, then search from the worst cuts of each."""
     random = Purpose.AUDIT.generator(seed)
-    count = int(effort * np.clip(min(1.6e9 / (g.m + h.m + 1), 2**29 / g.n), 512, 4096)) + 8
+    affordable = min(PROBE_WORK / (g.m + h.m + 1), PROBE_BITS / g.n)
+    count = int(effort * np.clip(affordable, FEWEST_PROBES, MOST_PROBES)) + 8
 
     def families() -> Iterator[Probes]:
         yield from probes.single_vertices(g, h)
-        for share in (0.5, 1 / 8, 1 / 64):
-            yield from probes.of_cuts("random", g, h, Cuts.random(g.n, min(count, 512), seed, p=share))
+        for share in RANDOM_SHARES:
+            yield from probes.of_cuts(
+                "random", g, h, Cuts.random(g.n, min(count, FEWEST_PROBES), seed, p=share)
+            )
         orders = [np.argsort(backends.to_host(vector)) for vector in bounds.suspects()]
         for graph, other in ((g, h), (h, g)):
             if not probes.is_complete(graph):
                 for cuts in probes.neighborhoods(graph, count, random):
                     yield from probes.of_cuts("neighbourhood", g, h, cuts)
-            yield from probes.of_cuts("one-way", g, h, probes.closed_sets(graph, other, 32))
-            orders += probes.slow_orders(edges_of(graph), 6 if g.m < 10**6 else 3, seed)
+            yield from probes.of_cuts("one-way", g, h, probes.closed_sets(graph, other, CLOSED_SETS))
+            orders += probes.slow_orders(edges_of(graph), SWEEPS if g.m < LARGE_GRAPH else SWEEPS // 2, seed)
         yield from probes.of_orders("sweep", g, h, orders)
 
     found: list[Probes] = []
@@ -172,36 +269,60 @@ def hunt(g: Graph, h: Graph, bounds: Bounds, seed: int, effort: float) -> list[P
         progress.report("Probing cuts")
         found.append(batch)
         errors = relative_errors(batch.original, batch.other)
-        for at in np.argsort(-errors)[:3].tolist():
+        for at in np.argsort(-errors)[:LEADERS].tolist():
             leaders.setdefault(batch.family, []).append((errors[at], at, batch))
-    each = max(1, int(effort * (12 if g.m + g.n < 100_000 else 4)))
+    each = max(1, int(effort * (STARTS if g.m + g.n < SMALL_GRAPH else STARTS // 3)))
     starts = [
         batch.mask(at)
         for best in leaders.values()
         for _, at, batch in sorted(best, key=lambda x: -x[0])[:each]
     ]
     progress.report("Searching for worse cuts")
-    return found + list(
-        probes.of_cuts("local search", g, h, Cuts.from_masks(local_search(g, h, np.array(starts), effort)))
-    )
+    reached = Cuts.from_masks(local_search(g, h, np.array(starts), effort))
+    return [*found, *probes.of_cuts("local search", g, h, reached)]
 
 
-@at_home
+@on_own_device
 def audit(g: Graph, h: Graph, seed: int = 0, *, effort: float = 1.0) -> Audit:
-    """Hunt for the cut on which h differs most from g, and bound the error of all cuts.
+    """Search for the cut on which h differs most from g, and bound the error of all cuts.
 
-    Any two graphs on the same labels will do. `effort` scales the number of probes and the search.
+    Parameters
+    ----------
+    g : Graph
+        The original.
+    h : Graph
+        Any graph on the same labels, such as a sparsifier.
+    seed : int
+        For the random probes and the proofs.
+    effort : float
+        It scales the number of probes and the length of the search, from 0.01 to 1000.
 
-    >>> g = Graph.from_edges([0, 1, 2], [1, 2, 0], [2, 2, 2])
-    >>> audit(g, Graph.from_edges([0, 1, 2], [1, 2, 0], [2, 3, 2])).max_error
+    Returns
+    -------
+    Audit
+        The worst cut that was found. Its bound is worked out when it is first asked for.
+
+    Raises
+    ------
+    InputError
+        If a weight is negative, or the graphs differ in their vertices or in being directed.
+
+    Examples
+    --------
+    >>> import gpusparse as gs
+    >>> g = gs.Graph.from_edges([0, 1, 2], [1, 2, 0], [2, 2, 2])
+    >>> h = gs.Graph.from_edges([0, 1, 2], [1, 2, 0], [2, 3, 2])
+    >>> gs.audit(g, h).max_error
     0.5
     """
-    seed, effort = checks.seed(seed), checks.real("effort", effort, 0.01, 1000)
+    seed = checks.seed(seed)
+    effort = checks.real("effort", effort, 0.01, 1000)
     non_negative_edges(g, "audit")
     non_negative_edges(h, "audit", "h")
     g, h = _aligned(g, h)
-    bounds, exhaustive = Bounds(edges_of(g), edges_of(h), seed), g.n <= probes.EXHAUSTIVE
-    found = hunt(g, h, bounds, seed, effort) if g.n > 1 else []
+    bounds = Bounds(edges_of(g), edges_of(h), seed)
+    exhaustive = g.n <= probes.EXHAUSTIVE
+    found = _probe_and_search(g, h, bounds, seed, effort) if g.n > 1 else []
     if exhaustive:
         found += probes.of_cuts("enumerated", g, h, probes.all_cuts(g.n))
     return Audit(g, found, bounds, exhaustive)

@@ -7,9 +7,11 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from enum import IntEnum
 from importlib import import_module
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cpu_fallback import notices
 from cpu_fallback.threads import extremes as extremes
@@ -17,18 +19,26 @@ from cpu_fallback.threads import parallel_map as parallel_map
 from cpu_fallback.threads import thread_count as thread_count
 
 from .. import checks, progress
+from ..arrays import Array, BackendName, Element
 from ..errors import BackendUnavailable, InputError
-from .protocol import Array as Array
+from .host_steps import HostSteps, SmallSteps
 from .protocol import Backend as Backend
 
 Result = TypeVar("Result")
-MODULES = {
+MODULES: dict[BackendName, str] = {
     "cuda": "kernels_cuda.primitives",
     "numba": "cpu_fallback.tuned",
     "numpy": "cpu_fallback.reference",
 }
-SMALL_EDGES = 250_000  # NumPy is done with this many long before a kernel is compiled, and about as it loads.
-_small_batch: ContextVar[int] = ContextVar("small_batch", default=2**25)  # The same for edges times cuts.
+# Tuned on `bench starting`: NumPy is done with this many long before a kernel is compiled, and about as it
+# loads.
+SMALL_EDGES = 250_000
+SMALL_BATCH = 2**25  # Tuned on `bench starting`: the same for edges times cuts.
+# Tuned on `bench starting`: packing so many in NumPy takes as long as importing Numba.
+BITS_WORTH_IMPORTING = 2**30
+DLPACK_CUDA = (2, 13)  # Fixed: DLPack's codes for CUDA and CUDA-managed memory.
+
+_small_batch: ContextVar[int] = ContextVar("small_batch", default=SMALL_BATCH)
 notices.compiling = progress.compiling
 
 
@@ -56,31 +66,31 @@ class Purpose(IntEnum):
         return np.random.Generator(np.random.Philox(key=np.array([seed, self.stream(number)], np.uint64)))
 
 
-def why_unavailable(name: str) -> str | None:
+def why_unavailable(name: BackendName) -> str | None:
     """The cause and the cure if a backend cannot run here. Only CUDA can be missing from an installation."""
-    return import_module("kernels_cuda.device").why_unavailable() if name == "cuda" else None
+    return cast(str | None, _load("kernels_cuda.device").why_unavailable()) if name == "cuda" else None
 
 
-def resolve(name: str | None = None) -> str:
+def resolve(name: BackendName | None = None) -> BackendName:
     """The backend named, else that of `GPUSPARSE_BACKEND`, else CUDA where it works, else Numba."""
     if name is not None:
-        checks.choice("backend", name, MODULES)
+        chosen = checks.choice("backend", name, MODULES)
     elif os.environ.get("GPUSPARSE_BACKEND"):
-        name = checks.choice("GPUSPARSE_BACKEND", os.environ["GPUSPARSE_BACKEND"], MODULES)
+        chosen = checks.choice("GPUSPARSE_BACKEND", os.environ["GPUSPARSE_BACKEND"], MODULES)
     else:
-        name = next(candidate for candidate in MODULES if why_unavailable(candidate) is None)
-    reason = why_unavailable(name)
+        chosen = next(candidate for candidate in MODULES if why_unavailable(candidate) is None)
+    reason = why_unavailable(chosen)
     if reason is not None:
-        raise BackendUnavailable(f"the {name} backend cannot run: {reason}")
-    return name
+        raise BackendUnavailable(f"the {chosen} backend cannot run: {reason}")
+    return chosen
 
 
-def choose(name: str | None = None) -> Backend:
+def choose(name: BackendName | None = None) -> Backend:
     """A backend's primitives, whatever the size of the work."""
     return cast(Backend, _load(MODULES[resolve(name)]))
 
 
-def _load(module: str) -> Any:
+def _load(module: str) -> ModuleType:
     try:
         return import_module(module)
     except ImportError as error:
@@ -105,33 +115,40 @@ def small_work(limit: int) -> Iterator[None]:
         _small_batch.reset(token)
 
 
-def sized(name: str, edges: int, cuts: int = 1) -> str:
+def sized(name: BackendName, edges: int, cuts: int = 1) -> BackendName:
     """The backend whose primitives do work of this size for the one named."""
     return "numpy" if name == "numba" and is_small(edges, cuts) else name
 
 
-def host(name: str | None, edges: int, cuts: int = 1) -> Backend:
+def host(name: BackendName | None, edges: int, cuts: int = 1) -> Backend:
     """The primitives for work that a backend leaves on the host."""
-    name = name or os.environ.get("GPUSPARSE_BACKEND")
-    return choose(sized("numpy" if name == "numpy" else "numba", edges, cuts))
+    wanted = name or os.environ.get("GPUSPARSE_BACKEND")
+    return choose(sized("numpy" if wanted == "numpy" else "numba", edges, cuts))
 
 
-def unnamed(bits: int) -> str | None:
+def unnamed(bits: int) -> BackendName | None:
     """The backend that packs cuts which belong to no graph. A program may be using NumPy's alone, so Numba
     is imported for them only if they are so many that this pays."""
-    return "numpy" if bits < 2**30 and "numba" not in sys.modules else None
+    return "numpy" if bits < BITS_WORTH_IMPORTING and "numba" not in sys.modules else None
 
 
-def sequential(ops: Backend | None = None) -> Any:
-    """The host steps of `cpu_fallback.sequential`; beside NumPy's primitives, their NumPy forms."""
-    return _load("cpu_fallback.reference.steps" if ops and ops.NAME == "numpy" else "cpu_fallback.sequential")
+def compiled_steps() -> HostSteps:
+    """The steps that only the host takes, in Numba."""
+    return cast(HostSteps, _load("cpu_fallback.sequential"))
 
 
-def on_device(array: Any) -> bool:
+def steps_beside(ops: Backend) -> SmallSteps:
+    """The host's steps that go with some primitives: beside NumPy's they are in NumPy, and else in Numba."""
+    return (
+        cast(SmallSteps, _load("cpu_fallback.reference.steps")) if ops.NAME == "numpy" else compiled_steps()
+    )
+
+
+def on_device(array: object) -> bool:
     if isinstance(array, np.ndarray) or hasattr(array, "__arrow_c_array__"):
         return False
     if hasattr(array, "__dlpack_device__"):
-        return array.__dlpack_device__()[0] in (2, 13)  # DLPack's codes for CUDA and CUDA-managed memory.
+        return array.__dlpack_device__()[0] in DLPACK_CUDA
     return hasattr(array, "__cuda_array_interface__")
 
 
@@ -150,20 +167,20 @@ def host_items(items: Result) -> Result:
     return items
 
 
-def exact_floats(array: Array) -> Array:
+def exact_floats(array: NDArray[Element]) -> NDArray[Element]:
     """An array on which arithmetic sees every number. A device takes subnormal float32 for 0, so there they
     become float64."""
     if on_device(array) and array.dtype == np.float32:
-        return cast(Array, _load(MODULES["cuda"]).widen(array))
+        return cast(NDArray[Element], _load(MODULES["cuda"]).widen(array))
     return array
 
 
-def as_array(name: str, value: Any) -> Any:
+def as_array(name: str, value: object) -> NDArray[Any]:
     """A NumPy array, or a CuPy array on the device where `value` lies; no copy where none is needed."""
-    if getattr(value, "requires_grad", False) is True:
+    if getattr(value, "requires_grad", False) is True and hasattr(value, "detach"):
         value = value.detach()
     if on_device(value):
-        return cast(Any, choose("cuda")).adopt(value)
+        return cast(Array, _load(MODULES[resolve("cuda")]).adopt(value))
     value = host_items(value)
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries; fill or drop them first")
@@ -175,18 +192,18 @@ def as_array(name: str, value: Any) -> Any:
         raise InputError(f"{name} must be an array, with rows of equal length ({error})") from None
 
 
-def to_host(array: Any) -> Array:
-    return choose("cuda").download(array) if on_device(array) else cast(Array, array)
+def to_host(array: NDArray[Element]) -> NDArray[Element]:
+    return choose("cuda").download(array) if on_device(array) else array
 
 
-def move(array: Any, backend: Backend) -> Any:
+def move(array: NDArray[Element], backend: Backend) -> NDArray[Element]:
     """An array that the cut sums of `backend` accept: one on the current device, or on the host."""
     if not on_device(array):
         return array
     return backend.upload(array) if backend.NAME == "cuda" else to_host(array)
 
 
-def device_of(*arrays: Any) -> AbstractContextManager[Any]:
+def device_of(*arrays: Array) -> AbstractContextManager[object]:
     """A context in which work runs on the device of the first array that lies on one."""
     found = next(filter(on_device, arrays), None)
     return nullcontext() if found is None else choose("cuda").activate(found)

@@ -7,41 +7,71 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Element, Flags, Floats, Formula, Ints, Longs, Operand, Real, Shorts, Singles, Words
-
-Array = NDArray[Any]
+from ..arrays import (
+    Array,
+    BackendName,
+    Bytes,
+    Direction,
+    Element,
+    Flags,
+    Floats,
+    HalfWords,
+    Ints,
+    Longs,
+    PackedCuts,
+    Real,
+    Shorts,
+    Singles,
+    Words,
+)
+from .namespace import Namespace
+from .records import (
+    AnnealingPlan,
+    ClimbingPlan,
+    ClimbingRows,
+    Couplings,
+    Csr,
+    EdgePlan,
+    Formula,
+    Importance,
+    Krylov,
+    Operand,
+    SetMembers,
+    SidePlan,
+    Tables,
+    VertexPlan,
+)
 
 
 class Backend(Protocol):
-    """Flat arrays in, flat arrays out. The caller checks them, and gives the backend's own; cut sums take
+    """The primitives, on which every algorithm is built.
+
+    The caller checks the arrays, and gives the backend's own; cut sums take
     host arrays too.
 
-    Edges are CSR arrays: int64 `indptr`, int32 `indices`, and `weight`, which is None where all are 1.
-
-    Packed cuts (`words`) are uint64 of shape (tiles, n, 8): bit c % 64 of `words[c // 512, v, c % 512 // 64]`
-    tells whether cut c holds vertex v. Results for them have 512 values a tile, unless a `count` is given.
+    Results for packed cuts have 512 values a tile, unless a `count` is given.
 
     Cut sums, `multiply`, `edge_forms`, `match_totals` and `climb` may differ between backends by rounding.
     All others give the same bits everywhere, and only they may steer a budget sample or a sketch.
     """
 
-    NAME: str
+    NAME: BackendName
     BATCH_BYTES: int  # Packed cuts worth handling in one call.
-    xp: Any  # The array namespace.
+    xp: type[Namespace]  # NumPy, or CuPy.
 
-    def upload(self, array: Any) -> Any:
+    def upload(self, array: NDArray[Element]) -> NDArray[Element]:
         """The array in the backend's memory: on the current device, if it has devices."""
 
-    def download(self, array: Any) -> Array:
+    def download(self, array: NDArray[Element]) -> NDArray[Element]:
         """The array on the host."""
 
-    def download_all(self, *arrays: NDArray[np.generic] | np.generic | float) -> list[Array]:
+    def download_all(self, *arrays: Array | np.generic | float) -> list[NDArray[Any]]:
         """Several arrays or scalars on the host. If they are small, a device is waited for once."""
 
     def has_room(self, nbytes: int) -> bool:
         """Whether so much more fits the backend's memory."""
 
-    def activate(self, array: Any) -> AbstractContextManager[Any]:
+    def activate(self, array: Array) -> AbstractContextManager[object]:
         """A context in which the array's device is the current one."""
 
     def apply(self, formula: Formula, count: int, operands: Mapping[str, Operand]) -> object:
@@ -56,34 +86,31 @@ class Backend(Protocol):
     def running_sums(self, values: Floats) -> tuple[Floats, Floats]:
         """The running sums of the values and of their reverse, from the subtrees of that tree."""
 
-    def merge_edges(self, src: Any, dst: Any, weight: Any, n: int) -> tuple[Any, Any, Any]:
-        """CSR arrays, with parallel edges summed and zeros dropped."""
+    def merge_edges(self, src: Ints, dst: Ints, weight: Floats | None, n: int) -> Csr:
+        """The rows, with parallel edges summed and zeros dropped."""
 
     def expand_rows(self, indptr: Longs, count: int) -> Ints:
         """The row of each of the `count` entries."""
 
-    def mark_within(self, indptr: Any, indices: Any, group: Any) -> Any:
+    def mark_within(self, csr: Csr, group: Ints | None) -> Flags:
         """Which edges, loops aside, join two vertices of one non-negative group; with None, any two."""
 
     def narrow(self, flags: Flags, among: Flags, kept: Flags) -> None:
         """`flags[among] = kept`, where all of those flags are set. `among` may be `flags` itself."""
 
-    def gather_rows(
-        self, indptr: Any, indices: Any, weight: Any, keep: Any, rows: Any, names: Any
-    ) -> tuple[Any, Any, Any]:
+    def gather_rows(self, csr: Csr, keep: Flags, rows: Longs | None, names: Ints | None) -> Csr:
         """The edges to `keep` of these `rows`, with `names` for their heads. None means all, as they are.
 
         Where nothing changes, the arrays that were given come back.
         """
 
-    def list_ends(self, indptr: Any, indices: Any, numbered: bool) -> tuple[Any, Any, Any, Any]:
-        """Each edge at both ends, first those that leave: `indptr`, where the entering ones start, the far
-        ends, and if `numbered` the edge's number at its tail and ~number at its head."""
+    def list_ends(self, csr: Csr, numbered: bool) -> tuple[Longs, Longs, Ints, Ints]:
+        """The fields of `core.edges.Incidence`. The last is empty unless `numbered`."""
 
-    def join_components(self, n: int, tails: Any, heads: Any) -> Any:
+    def join_components(self, n: int, tails: Ints, heads: Ints) -> Ints:
         """The lowest vertex of each vertex's connected component."""
 
-    def peel(self, indptr: Any, neighbor: Any, weight: Any, limit: Any) -> Any:
+    def peel(self, csr: Csr, limit: Floats) -> Flags:
         """Which vertices of a symmetric graph remain when those of degree below their `limit` are removed,
         again and again. Weights are float32, and are rounded down to multiples of 2^-28."""
 
@@ -97,32 +124,32 @@ class Backend(Protocol):
         the tails that are left take their best arc, and last the heads.
         """
 
-    def max_by_key(self, keys: Any, values: Any, count: int) -> Any:
+    def max_by_key(self, keys: Ints, values: NDArray[Element], count: int) -> NDArray[Element]:
         """The largest of the non-negative int64 or float64 values of each int32 key; 0 if it has none."""
 
-    def sum_by_key(self, keys: Any, values: Any, count: int) -> Any:
+    def sum_by_key(self, keys: Ints | Bytes, values: Floats | None, count: int) -> Floats:
         """The float64 total of each key, from 61 bits below its largest term. None counts the keys."""
 
-    def vertex_totals(self, indptr: Any, indices: Any, weight: Any, loops: bool) -> tuple[Any, Any]:
+    def vertex_totals(self, csr: Csr, loops: bool) -> tuple[Floats, Floats]:
         """`sum_by_key` of the weights by tail and by head."""
 
-    def pair_totals(self, indptr: Any, indices: Any, weight: Any, group: Any, count: int) -> Any:
+    def pair_totals(self, csr: Csr, group: Bytes, count: int) -> Floats:
         """The same, loops aside, by the uint8 groups of tail and head, with shape (count, count)."""
 
-    def sum_rows(self, indptr: Any, neighbor: Any, weight: Any, x: Any, scale: Any, earlier: bool) -> Any:
-        """Σ weight·x[neighbor] over each row, with terms cut to multiples of 1/scale[row]. Weights are
-        float32. With `earlier`, x[neighbor] is replaced by whether it is below x[row]."""
+    def sum_rows(self, csr: Csr, x: Floats, scale: Floats) -> Floats:
+        """Σ weight·x[neighbor] over each row, for float32 weights. Terms are cut to multiples of 1/scale."""
+
+    def sum_to_earlier(self, csr: Csr, rank: Floats, scale: Floats) -> Floats:
+        """Each row's weight to neighbours of lower rank than its own, in the fixed point of `sum_rows`."""
 
     def lanczos_steps(
         self,
-        indptr: Longs,
-        neighbor: Ints,
-        weight: Singles | None,
-        vectors: Sequence[Floats],
+        csr: Csr,
+        vectors: Krylov,
         length: float,
         count: int,
     ) -> tuple[Singles, Floats]:
-        """Advance `spectral.gaps.Krylov` vectors in place, given the last step's `length`.
+        """Advance the vectors in place, given the last step's `length`.
 
         Gives each step's vector as a row, and on the host its diagonal entry and length. After a length
         below 10^-13, the steps mean nothing. Products are `sum_rows`, and dot products are in units of 2^-59.
@@ -131,28 +158,26 @@ class Backend(Protocol):
     def add_rows(self, total: Singles, factors: Singles, rows: Singles) -> None:
         """Add the first rows to `total`, one after another, each times its factor from the host."""
 
-    def multiply(self, indptr: Any, neighbor: Any, weight: Any, block: Any) -> Any:
+    def multiply(self, csr: Csr, block: Floats) -> Floats:
         """The matrix times a float64 block, whose width is 1 or a multiple of eight."""
 
-    def edge_forms(self, indptr: Any, indices: Any, first: Any, second: Any) -> Any:
+    def edge_forms(self, csr: Csr, first: Floats, second: Floats) -> Floats:
         """For each edge (u, v), the dot product of first[u] − first[v] and second[u] − second[v], whose
         width is a multiple of eight."""
 
-    def plan_side(self, first: Ints, second: Ints | None, target: Floats) -> object:
+    def plan_side(self, first: Ints, second: Ints | None, target: Floats) -> SidePlan:
         """One or two keys for each edge, and a target for each key, as `match_totals` takes them."""
 
     def match_totals(
-        self, weight: Floats, flex: Floats, floor: Floats, sides: Sequence[object], passes: int
+        self, weight: Floats, step_size: Floats, least_weight: Floats, sides: Sequence[SidePlan], passes: int
     ) -> tuple[Floats, Floats]:
-        """Weights moved, each in proportion to its `flex`, towards the totals of each side in turn.
+        """Weights moved, each in proportion to its `step_size`, towards the totals of each side in turn.
 
-        One step multiplies a weight by 1/2 to 2, but leaves it no lower than its `floor`. The first side's
-        totals at the end are given too.
+        One step multiplies a weight by 1/2 to 2, but leaves it no lower than its `least_weight`. The first
+        side's totals at the end are given too.
         """
 
-    def smooth_points(
-        self, indptr: Longs, neighbor: Ints, share: Shorts, points: Shorts, stride: int, spread: float
-    ) -> Shorts:
+    def smooth_points(self, csr: Csr, share: Shorts, points: Shorts, stride: int, spread: float) -> Shorts:
         """One step of a lazy walk on points of sixteen coordinates, within ±4,095.
 
         The shares of a row sum to at most 2^14, and a vertex gives itself a quarter as much. The result is
@@ -162,22 +187,22 @@ class Backend(Protocol):
     def squared_distances(self, points: Shorts, first: Ints, second: Ints) -> Ints:
         """Between the points of each pair of vertices."""
 
-    def nearest_centres(self, points: Any, centres: Any) -> tuple[Any, Any]:
+    def nearest_centres(self, points: Shorts, centres: Shorts) -> tuple[Ints, Ints]:
         """Each point's first nearest centre, and the squared distance to it."""
 
-    def grade_edges(self, indptr: Any, indices: Any, weight: Any, importance: Any) -> Any:
-        """The scores that `core.grading.Importance` describes, as uint8 eighths of an octave from 1
+    def grade_edges(self, csr: Csr, importance: Importance) -> Bytes:
+        """The scores that `Importance` describes, as uint8 eighths of an octave from 1
         to 254, where 254 stands for 4. Loops get 0."""
 
-    def random_words(self, first: int, count: int, seed: int, stream: int) -> Any:
+    def random_words(self, first: int, count: int, seed: int, stream: int) -> Words:
         """The first 64 bits of Philox4x32-10 with key `seed` and counters (first + i, stream)."""
 
-    def sample_edges(self, probability: Any, seed: int, stream: int) -> Any:
+    def sample_edges(self, probability: Floats, seed: int, stream: int) -> Longs:
         """The positions i whose random word, halved, is below floor(probability[i] · 2^63)."""
 
     def sample_rows(
-        self, indptr: Any, indices: Any, grade: Any, shares: Any, place: Any, turns: Any, offset: int
-    ) -> tuple[Any, Any]:
+        self, csr: Csr, grade: Bytes, shares: HalfWords, place: Bytes | None, turns: HalfWords, offset: int
+    ) -> tuple[Longs, Ints]:
         """The edges, ascending, at which `offset` plus the running sum of `shares[grade]` passes a multiple
         of 2^31, after the `indptr` of those edges. Shares are uint32 of at most 2^31.
 
@@ -185,53 +210,57 @@ class Backend(Protocol):
         is then sorted by the leading bits of (place[head] + turn) % 256, as many as half its length needs.
         """
 
-    def sample_neighbors(
-        self, indptr: Any, neighbor: Any, weight: Any, scale: Any, offsets: Any, seed: int, stream: int
-    ) -> Any:
+    def sample_neighbors(self, csr: Csr, scale: Floats, offsets: Longs, seed: int, stream: int) -> Ints:
         """Samples `offsets[v]` to `offsets[v + 1]` drawn with replacement from row v, in proportion to
         floor(weight · scale[v]), which must sum to less than 2^63."""
 
-    def pack_cuts(self, masks: Any) -> Any:
+    def pack_cuts(self, masks: Flags) -> PackedCuts:
         """Words from booleans of shape (cuts, n); spare bits are 0."""
 
-    def plan_edges(self, indptr: Any, indices: Any, weight: Any) -> Any:
-        """CSR arrays in whatever form the sums below like best."""
+    def plan_edges(
+        self,
+        csr: Csr,
+    ) -> EdgePlan:
+        """The rows in whatever form the sums below like best."""
 
-    def sum_cuts(self, plan: Any, words: Any, count: int, direction: str) -> Any:
+    def sum_cuts(self, plan: EdgePlan, words: PackedCuts, count: int, direction: Direction) -> Floats:
         """The weight that leaves ("out"), enters ("in") or crosses ("both") each of `count` cuts."""
 
-    def sum_one_cut(self, plan: Any, mask: Any, direction: str) -> Any:
+    def sum_one_cut(self, plan: EdgePlan, mask: Flags, direction: Direction) -> Floats:
         """The same for one unpacked cut, with shape (1,)."""
 
-    def sum_escapes(self, indptr: Any, indices: Any, weight: Any, sets: Any, asked: Any) -> Any:
-        """For each row that is `asked` of a set, its weight to vertices outside that set. Both are
-        `core.sets.Sets`, of equal length."""
+    def sum_escapes(self, csr: Csr, sets: SetMembers, asked: SetMembers) -> Floats:
+        """For each row that is `asked` of a set, its weight to vertices outside that set."""
 
-    def sum_partitions(self, plan: Any, planes: list[Any]) -> Any:
+    def sum_partitions(self, plan: EdgePlan, planes: list[PackedCuts]) -> Floats:
         """The weight of edges whose ends differ in any bit plane of the block numbers."""
 
-    def plan_vertices(self, values: Any) -> Any:
+    def plan_vertices(self, values: Floats) -> VertexPlan:
         """A value for each vertex, in the form that `sum_vertices` likes best."""
 
-    def sum_vertices(self, plan: Any, words: Any, inside: bool) -> Any:
+    def sum_vertices(self, plan: VertexPlan, words: PackedCuts, inside: bool) -> Floats:
         """The sum of the values of the vertices inside, or outside, each cut."""
 
-    def estimate_cuts(self, tables: Any, words: Any, directed: bool, complement: bool) -> tuple[Any, Any]:
-        """Estimates of the sampled weight leaving each cut (or its complement), and their variances, from
-        `sketching.tables.Tables`."""
+    def estimate_cuts(
+        self, tables: Tables, words: PackedCuts, directed: bool, complement: bool
+    ) -> tuple[Floats, Floats]:
+        """Estimates of the sampled weight leaving each cut (or its complement), and their variances."""
 
-    def plan_annealing(self, problem: Any) -> Any:
-        """`searching.couplings.Couplings`, from the host, in the form that `anneal` likes best."""
+    def plan_annealing(self, couplings: Couplings) -> AnnealingPlan:
+        """The couplings, from the host, in the form that `anneal` likes best."""
 
-    def anneal(self, plan: Any, words: Any, count: int, noise: Array, keys: Array) -> None:
+    def anneal(
+        self, plan: AnnealingPlan, words: PackedCuts, count: int, noise: Singles, keys: HalfWords
+    ) -> None:
         """A sweep over the vertices of `count` replicas, in place, for each uint32 key.
 
-        A vertex moves if its loss is at most its warmth times the noise. Eight sweeps share a float32 row
-        of that. Replica r reads entry r of it past one of 512 offsets, hashed from vertex and key, times 8.
+        A vertex moves if its loss is at most its temperature scale times the noise. Eight sweeps share a
+        row Replica r reads entry r of it past one of 512 offsets, hashed from vertex and key,
+        times 8.
         """
 
-    def plan_climbing(self, slopes: Sequence[object]) -> object:
-        """`searching.couplings.Slopes`, from the host, in the form that `climb` likes best."""
+    def plan_climbing(self, rows: ClimbingRows) -> ClimbingPlan:
+        """The rows, from the host, in the form that `climb` likes best."""
 
-    def climb(self, plan: object, words: Words, count: int) -> None:
+    def climb(self, plan: ClimbingPlan, words: PackedCuts, count: int) -> None:
         """Sweep over the vertices of `count` cuts, in place, until no move gains more than its least."""

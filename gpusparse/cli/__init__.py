@@ -1,7 +1,6 @@
 """The command line. Heavy modules are imported inside the commands, so that --help is instant."""
 
 import sys
-from typing import Any
 
 import click
 
@@ -14,16 +13,27 @@ from .common import general_options
 @click.version_option(__version__, prog_name="gpusparse")
 @general_options
 @click.pass_context
-def commands(context: click.Context, **general: Any) -> None:
+def commands(context: click.Context, /, **general: object) -> None:
     """Evaluate cuts in bulk, shrink a graph while keeping its cuts, and answer cut queries from a sketch."""
     context.obj = general
 
 
 for _command in (
-    graphs.info, graphs.convert, graphs.generate, evaluating.cuts, evaluating.query, shrinking.sparsify,
-    shrinking.sketch, analysis.audit, analysis.balance, analysis.maxflow, searching.maxcut, searching.mincut,
-    demo.demo, checkup.doctor,
-):  # fmt: skip
+    graphs.info,
+    graphs.convert,
+    graphs.generate,
+    evaluating.cuts,
+    evaluating.query,
+    shrinking.sparsify,
+    shrinking.sketch,
+    analysis.audit,
+    analysis.balance,
+    analysis.maxflow,
+    searching.maxcut,
+    searching.mincut,
+    demo.demo,
+    checkup.doctor,
+):
     commands.add_command(_command)
 
 

@@ -1,31 +1,43 @@
 """audit, balance and maxflow."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import click
 
 from ..errors import InputError
-from .common import Report, Run, command, printable, read_options
+from .common import Facts, Report, Run, command, printable, read_options
+
+if TYPE_CHECKING:
+    from ..arrays import Array, Flags
+    from ..auditing.report import Audit
+    from ..core.graph import Graph
+    from ..flows.solver import FlowMethod
 
 
-def _some(labels: Any) -> str:
+def _some(labels: Array) -> str:
     return ", ".join(map(printable, labels[:12].tolist())) + (
         f", … ({len(labels):,} in all)" if len(labels) > 12 else ""
     )
 
 
-def smaller_side(g: Any, mask: Any) -> str:
+def smaller_side(g: Graph, mask: Flags) -> str:
     return _some(g.labels[mask]) if 2 * mask.sum() <= g.n else f"all but {_some(g.labels[~mask])}"
 
 
-def audit_facts(g: Any, report: Any) -> dict[str, Any]:
+def audit_facts(g: Graph, report: Audit) -> Facts:
     return {
-        "max_error": report.max_error, "error_bound": report.error_bound(), "exhaustive": report.exhaustive,
-        "worst_family": report.worst_family, "worst_values": report.worst_values,
-        "worst_balance": report.worst_balance, "note": report.note,
+        "max_error": report.max_error,
+        "error_bound": report.error_bound(),
+        "exhaustive": report.exhaustive,
+        "worst_family": report.worst_family,
+        "worst_values": report.worst_values,
+        "worst_balance": report.worst_balance,
+        "note": report.note,
         "families": {family: errors.max() for family, (_, errors) in report.families.items()},
         "worst_cut": g.labels[report.worst_cut],
-    }  # fmt: skip
+    }
 
 
 @command
@@ -36,14 +48,14 @@ def audit_facts(g: Any, report: Any) -> dict[str, Any]:
 @click.option("--effort", type=float, default=1.0, show_default=True, help="Scales the number of probes.")
 @read_options
 def audit(run: Run, g: str, h: str, plot: str | None, balance: float | None, effort: float) -> Report:
-    """Hunt for the cut on which graph H differs most from graph G, and bound the error of all cuts.
+    """Search for the cut on which graph H differs most from graph G, and bound the error of all cuts.
 
     The options for reading apply to G. H gets them too if it cannot be read without.
     """
     import gpusparse as gs
 
     from ..auditing.plotting import new_figure
-    from ..formats.files import require_writable
+    from ..formats.sources.files import require_writable
 
     if plot is not None:
         require_writable(plot)
@@ -54,10 +66,8 @@ def audit(run: Run, g: str, h: str, plot: str | None, balance: float | None, eff
     except InputError:
         other = run.read(h, directed=original.directed)
     report = gs.audit(original, other, run.seed, effort=effort)
-    data, lines = (
-        audit_facts(original, report),
-        [repr(report), f"Worst cut: {smaller_side(original, report.worst_cut)}"],
-    )
+    data = audit_facts(original, report)
+    lines = [repr(report), f"Worst cut: {smaller_side(original, report.worst_cut)}"]
     if balance is not None:
         data |= {"balance": balance, "balanced_error_bound": report.error_bound(balance)}
         lines.append(
@@ -98,22 +108,30 @@ def balance(run: Run, graph: str) -> Report:
     "--method", default="auto", show_default=True, help="auto, dinic, or karger-levine for undirected graphs."
 )
 @read_options
-def maxflow(run: Run, graph: str, s: str | None, t: str | None, method: str) -> Report:
+def maxflow(run: Run, graph: str, s: str | None, t: str | None, method: FlowMethod) -> Report:
     """Find the maximum flow from vertex S to vertex T; a DIMACS file names its own."""
     import gpusparse as gs
 
-    from ..core.summary import labels_of
+    from ..core.common import labels_of
 
     g = run.read(graph)
     if s is not None and t is not None:
-        ends = [labels_of(g).name(labels_of(g).from_text(text, name)) for text, name in ((s, "S"), (t, "T"))]
+        source, sink = [
+            labels_of(g).name(labels_of(g).from_text(text, name)) for text, name in ((s, "S"), (t, "T"))
+        ]
     elif s is None and g.terminals is not None:
-        ends = list(g.terminals)
+        source, sink = g.terminals
     else:
         raise InputError("name the source and the sink: gpusparse maxflow GRAPH S T")
-    flow = gs.max_flow(g, ends[0], ends[1], method, seed=run.seed)
+    flow = gs.max_flow(g, source, sink, method, seed=run.seed)
     data = {
-        "value": flow.value, "s": ends[0], "t": ends[1], "method": flow.method, "rounds": flow.rounds,
-        "sample_sizes": flow.sample_sizes, "paths": flow.paths, "source_side": g.labels[flow.source_side],
-    }  # fmt: skip
+        "value": flow.value,
+        "s": source,
+        "t": sink,
+        "method": flow.method,
+        "rounds": flow.rounds,
+        "sample_sizes": flow.sample_sizes,
+        "paths": flow.paths,
+        "source_side": g.labels[flow.source_side],
+    }
     return data, f"{flow!r}\nSource side: {smaller_side(g, flow.source_side)}"

@@ -13,7 +13,8 @@ def doctor(run: Run) -> Report:
     from .. import backend as backends
     from .selfcheck import disagreements
 
-    default, threads = backends.resolve(run.backend), backends.thread_count()
+    default = backends.resolve(run.backend)
+    threads = backends.thread_count()
     versions = {"gpusparse": __version__, "python": platform.python_version()}
     versions |= {package: version(package) for package in ("numpy", "scipy", "numba", "pyarrow")}
     lines = [

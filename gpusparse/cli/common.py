@@ -1,5 +1,7 @@
 """Options, output and error handling that all commands share."""
 
+from __future__ import annotations
+
 import functools
 import json
 import math
@@ -7,27 +9,43 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 import click
 
 from .. import progress
 from ..errors import BackendUnavailable, FormatWarning, InputError
 
-Command = Callable[..., Any]
-Report = tuple[dict[str, Any], str]  # For --json, and for people.
-ONE_OFF = 2**31  # Edges times cuts. A command asks once, so compiling pays later than in a program.
+if TYPE_CHECKING:
+    from ..arrays import BackendName
+    from ..core.graph import Graph
+
+Command = TypeVar("Command", bound=Callable[..., object])
+Facts = dict[str, object]  # What --json prints.
+Report = tuple[Mapping[str, object], str]  # For --json, and for people.
+ONE_OFF = 2**31  # Chosen: edges times cuts. A command asks once, so compiling pays later than in a program.
 CONTROLS = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 READ_KEYS = (
-    "format", "directed", "source", "target", "weight", "unweighted", "header", "delimiter", "decimal",
-    "encoding", "skip_rows", "max_vertices", "drop_missing",
-)  # fmt: skip
+    "format",
+    "directed",
+    "source",
+    "target",
+    "weight",
+    "unweighted",
+    "header",
+    "delimiter",
+    "decimal",
+    "encoding",
+    "skip_rows",
+    "max_vertices",
+    "drop_missing",
+)
 
 
-def options(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
+def options(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
     return lambda function: functools.reduce(lambda done, add: add(done), reversed(decorators), function)
 
 
@@ -70,7 +88,7 @@ output_options = options(
 class Run:
     """The shared options of one command."""
 
-    backend: str | None
+    backend: BackendName | None
     seed: int
     reading: dict[str, Any]
 
@@ -81,14 +99,15 @@ class Run:
             raise InputError("--weight and --unweighted contradict each other")
         return columns | ({"weight": False} if self.reading["unweighted"] else {})
 
-    def read(self, path: str, **changes: Any) -> Any:
+    def read(self, path: str, **changes: bool) -> Graph:
         from ..opening import read
 
         settings = {
             key: value for key, value in self.reading.items() if key != "unweighted"
         } | self._columns()
         settings["delimiter"] = "\t" if settings["delimiter"] in ("\\t", "tab") else settings["delimiter"]
-        return read(path, backend=self.backend, **(settings | changes))
+        settings.update(changes)
+        return read(path, backend=self.backend, **settings)
 
     @contextmanager
     def shards(self, path: str, scheduler: str | None) -> Iterator[dict[str, Any] | None]:
@@ -118,7 +137,7 @@ class Run:
 def check_output(output: str | None, format: str | None) -> None:
     """Before the work, not after it."""
     if output is not None:
-        from ..formats.files import require_writable
+        from ..formats.sources.files import require_writable
         from ..formats.writing import output_format
 
         require_writable(output)
@@ -131,7 +150,7 @@ def one_output(positional: str | None, option: str | None) -> str | None:
     return option if positional is None else positional
 
 
-def jsonable(value: Any) -> Any:
+def jsonable(value: object) -> object:
     """JSON has no infinity or NaN: they become "inf" and null."""
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, dict):
@@ -171,7 +190,7 @@ def printable(text: object, keep: str = "") -> str:
     return CONTROLS.sub(lambda found: found[0] if found[0] in keep else ascii(found[0])[1:-1], str(text))
 
 
-def _fail(message: object, status: int) -> None:
+def _fail(message: object, status: int) -> NoReturn:
     click.echo(f"gpusparse: {printable(message)}", err=True)
     sys.exit(status)
 
@@ -180,7 +199,7 @@ def command(function: Callable[..., Report]) -> click.Command:
     """Make a command of a function that takes a `Run` and its own options, and returns a report."""
 
     @functools.wraps(function)
-    def run(as_json: bool, backend: str | None, seed: int | None, **own: Any) -> None:
+    def run(as_json: bool, backend: BackendName | None, seed: int | None, **own: object) -> None:
         from ..backend import small_work
 
         outer = click.get_current_context().obj or {}

@@ -1,29 +1,41 @@
 """demo."""
 
+from __future__ import annotations
+
 import math
 import time
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
-from .common import Report, Run, command, read_options
+from .common import Facts, Report, Run, command, read_options
 from .graphs import facts
 
-ERROR, CERTIFIED_EDGES = 0.25, 5_000_000  # A larger graph is certified only if that is asked for.
+if TYPE_CHECKING:
+    from ..arrays import Floats
+    from ..backend import Result
+    from ..core.cuts import Cuts
+    from ..core.graph import Graph
+    from ..sketching.queries import Sketch
+    from ..sparsifying.result import Sparsifier
+
+ERROR = 0.25  # Chosen: the error that is certified unless another is asked for.
+LONG_SECONDS = 60  # Chosen: work that takes longer is not repeated.
+CERTIFIED_EDGES = 5_000_000  # Chosen: A larger graph is certified only if that is asked for.
 
 
-def _timed(work: Callable[[], Any], runs: int = 2) -> tuple[Any, float]:
+def _timed(work: Callable[[], Result], runs: int = 2) -> tuple[Result, float]:
     """The last run is timed, unless the first was so long that compiling hardly counts."""
     for _ in range(runs):
         start = time.perf_counter()
         result = work()
-        if (seconds := time.perf_counter() - start) > 60:
+        if (seconds := time.perf_counter() - start) > LONG_SECONDS:
             break
     return result, seconds
 
 
-def _probe_cuts(g: Any, count: int, seed: int) -> dict[str, Any]:
+def _probe_cuts(g: Graph, count: int, seed: int) -> dict[str, Cuts]:
     from ..auditing.probes import neighborhoods
     from ..backend import Purpose
     from ..core.cuts import Cuts
@@ -32,7 +44,7 @@ def _probe_cuts(g: Any, count: int, seed: int) -> dict[str, Any]:
     return {"random": Cuts.random(g, count, seed), "neighbourhood": around}
 
 
-def _errors(exact: dict[str, Any], found: dict[str, Any]) -> dict[str, dict[str, float]]:
+def _errors(exact: dict[str, Floats], found: dict[str, Floats]) -> dict[str, dict[str, float]]:
     import numpy as np
 
     from ..auditing.report import relative_errors
@@ -41,7 +53,7 @@ def _errors(exact: dict[str, Any], found: dict[str, Any]) -> dict[str, dict[str,
     return {family: {"median": float(np.median(e)), "worst": float(e.max())} for family, e in errors.items()}
 
 
-def _fitting(build: Callable[[int], Any], budget: int) -> int:
+def _fitting(build: Callable[[int], object], budget: int) -> int:
     """The budget, or the one that its refusal names."""
     import re
 
@@ -59,10 +71,10 @@ def _fitting(build: Callable[[int], Any], budget: int) -> int:
 class Trial(NamedTuple):
     """Families of cuts, with their values in the graph."""
 
-    cuts: dict[str, Any]
-    exact: dict[str, Any]
+    cuts: dict[str, Cuts]
+    exact: dict[str, Floats]
 
-    def of_sparsifier(self, build: Callable[[], Any], runs: int = 2) -> dict[str, Any]:
+    def of_sparsifier(self, build: Callable[[], Sparsifier], runs: int = 2) -> Facts:
         import gpusparse as gs
 
         h, build_time = _timed(build, runs)
@@ -70,11 +82,15 @@ class Trial(NamedTuple):
             lambda: {family: gs.cut_values(h, cuts) for family, cuts in self.cuts.items()}
         )
         return {
-            "m": h.m, "nbytes": h.nbytes, "build_seconds": build_time, "cut_seconds": cut_time,
-            "errors": _errors(self.exact, found), "error_bound": h.recipe.error_bound,
-        }  # fmt: skip
+            "m": h.m,
+            "nbytes": h.nbytes,
+            "build_seconds": build_time,
+            "cut_seconds": cut_time,
+            "errors": _errors(self.exact, found),
+            "error_bound": h.recipe.error_bound,
+        }
 
-    def of_sketch(self, build: Callable[[], Any]) -> dict[str, Any]:
+    def of_sketch(self, build: Callable[[], Sketch]) -> Facts:
         import numpy as np
 
         sk, build_time = _timed(build)
@@ -82,10 +98,13 @@ class Trial(NamedTuple):
         pairs = zip(answers.values(), self.exact.values(), strict=True)
         covered = np.concatenate([abs(a.values - true) <= 2 * a.stderr + 1e-9 * true for a, true in pairs])
         return {
-            "m": sk.stored_edges + sk.samples, "nbytes": sk.nbytes, "build_seconds": build_time,
-            "cut_seconds": cut_time, "within_two_stderr": covered.mean(),
+            "m": sk.stored_edges + sk.samples,
+            "nbytes": sk.nbytes,
+            "build_seconds": build_time,
+            "cut_seconds": cut_time,
+            "within_two_stderr": covered.mean(),
             "errors": _errors(self.exact, {family: a.values for family, a in answers.items()}),
-        }  # fmt: skip
+        }
 
 
 @command
@@ -104,7 +123,8 @@ def demo(run: Run, file: str | None, error: float | None, keep: float, cuts: int
     from ..checks import fraction
 
     fraction("keep", keep)
-    wanted, seed = fraction("error", ERROR if error is None else error), run.seed
+    wanted = fraction("error", ERROR if error is None else error)
+    seed = run.seed
     if file:
         g = run.read(file)
     else:
@@ -113,7 +133,8 @@ def demo(run: Run, file: str | None, error: float | None, keep: float, cuts: int
     nbytes = _fitting(lambda nbytes: gs.sketch(g, nbytes=nbytes, seed=seed), int(keep * g.nbytes))
     probes = _probe_cuts(g, cuts, seed)
     exact, exact_time = _timed(lambda: {family: gs.cut_values(g, some) for family, some in probes.items()})
-    trial, rows = Trial(probes, exact), {"graph": facts(g) | {"nbytes": g.nbytes, "cut_seconds": exact_time}}
+    trial = Trial(probes, exact)
+    rows = {"graph": facts(g) | {"nbytes": g.nbytes, "cut_seconds": exact_time}}
     if error is not None or g.m <= CERTIFIED_EDGES:
         rows["certified"] = trial.of_sparsifier(lambda: gs.sparsify(g, error=wanted, seed=seed), runs=1)
     rows["sparsifier"] = trial.of_sparsifier(lambda: gs.sparsify(g, edges=edges, seed=seed))

@@ -1,11 +1,19 @@
 """cuts and query."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack, cast
 
 import click
 
 from ..errors import InputError
 from .common import Report, Run, command, options, read_options, scheduler_option
+
+if TYPE_CHECKING:
+    from ..arrays import Array, BitOrder, Direction, Floats
+    from ..core.common import GraphOrSketch
+    from ..core.cuts import Cuts
+    from ..formats.cuts.cut_files import CutFormat
 
 MEASURES = ("cut", "volume", "conductance", "normalized-cut", "balance", "modularity")
 cut_options = options(
@@ -25,15 +33,25 @@ cut_options = options(
 )
 
 
-def _require_cuts(file: str | None, given: dict[str, Any]) -> None:
+class CutOptions(TypedDict):
+    """The values of `cut_options`. The library checks them."""
+
+    sets: tuple[str, ...]
+    random: int | None
+    direction: Direction
+    cuts_format: CutFormat | None
+    bit_order: BitOrder
+
+
+def _require_cuts(file: str | None, given: CutOptions) -> None:
     if (file is not None) + bool(given["sets"]) + (given["random"] is not None) != 1:
         raise InputError("give the cuts in one way: as a file, with --set, or with --random")
 
 
-def _cuts(run: Run, g: Any, file: str | None, given: dict[str, Any]) -> Any:
+def _cuts(run: Run, g: GraphOrSketch, file: str | None, given: CutOptions) -> Cuts:
+    from ..core.common import labels_of
     from ..core.cuts import Cuts, from_positions
-    from ..core.summary import labels_of
-    from ..formats.table import split
+    from ..formats.tables.table import split
     from ..opening import read_cuts
 
     if file is not None:
@@ -46,17 +64,17 @@ def _cuts(run: Run, g: Any, file: str | None, given: dict[str, Any]) -> Any:
     return from_positions([[labels_of(g).from_text(name, "--set") for name in row] for row in names], g.n)
 
 
-def _blocks(run: Run, g: Any, file: str | None, given: dict[str, Any], partition: bool) -> Any:
+def _blocks(run: Run, g: GraphOrSketch, file: str | None, given: CutOptions, partition: bool) -> Array:
     """The partition in a file, or in sets that split the vertices; else each cut as two blocks."""
     from ..opening import read_partition
 
-    if partition:
+    if partition and file is not None:
         return read_partition(file, g, encoding=run.reading.get("encoding"))
     masks = _cuts(run, g, file, given).to_masks()
     return masks.argmax(axis=0) if len(masks) > 1 and (masks.sum(axis=0) == 1).all() else masks
 
 
-def _lines(*columns: Any) -> str:
+def _lines(*columns: Floats) -> str:
     return "\n".join(
         "\t".join(repr(value).removesuffix(".0") for value in row)
         for row in zip(*(c.tolist() for c in columns), strict=True)
@@ -64,8 +82,8 @@ def _lines(*columns: Any) -> str:
 
 
 def _sharded_values(
-    run: Run, folder: str, keywords: dict[str, Any], file: str | None, given: dict[str, Any]
-) -> Any:
+    run: Run, folder: str, keywords: dict[str, Any], file: str | None, given: CutOptions
+) -> Floats:
     from .. import dask
     from ..core.graph import Graph
 
@@ -73,7 +91,9 @@ def _sharded_values(
         folder, **{key: keywords[key] for key in ("source", "target", "client", "drop_missing")}
     )
     vertices = Graph.from_edges([], [], labels=labels, backend="numpy")
-    return dask.cut_values(folder, _cuts(run, vertices, file, given), given["direction"], **keywords)
+    return cast(
+        "Floats", dask.cut_values(folder, _cuts(run, vertices, file, given), given["direction"], **keywords)
+    )
 
 
 @command
@@ -92,7 +112,7 @@ def cuts(
     partition: bool,
     resolution: float,
     scheduler: str | None,
-    **given: Any,
+    **given: Unpack[CutOptions],
 ) -> Report:
     """Print the exact value of each cut of GRAPH, one a line.
 
@@ -119,7 +139,7 @@ def cuts(
             values = np.atleast_1d(gs.modularity(g, _blocks(run, g, cuts_file, given, partition), resolution))
         elif partition:
             g = run.read(graph)
-            values = np.atleast_1d(gs.partition_cut(g, gs.read_partition(cuts_file, g)))
+            values = np.atleast_1d(gs.partition_cut(g, gs.read_partition(cast(str, cuts_file), g)))
         elif measure == "balance":
             g = run.read(graph)
             values = gs.cut_balance(g, _cuts(run, g, cuts_file, given))
@@ -137,13 +157,14 @@ def cuts(
 @command
 @click.argument("sketch")
 @cut_options
-def query(run: Run, sketch: str, cuts_file: str | None, **given: Any) -> Report:
+def query(run: Run, sketch: str, cuts_file: str | None, **given: Unpack[CutOptions]) -> Report:
     """Print each cut's estimate and standard error from a saved SKETCH. CUTS is as for 'gpusparse cuts'."""
     from ..opening import load
+    from ..sketching.queries import Sketch
 
     _require_cuts(cuts_file, given)
     sk = load(sketch, run.backend)
-    if not hasattr(sk, "query"):
+    if not isinstance(sk, Sketch):
         raise InputError(f"{sketch}: this is a saved graph, not a sketch; 'gpusparse cuts' evaluates it")
     estimate = sk.query(_cuts(run, sk, cuts_file, given), given["direction"])
     data = {"direction": given["direction"], "values": estimate.values, "stderr": estimate.stderr}

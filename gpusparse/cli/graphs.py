@@ -1,20 +1,26 @@
 """info, convert and generate."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from ..errors import InputError
-from .common import Report, Run, check_output, command, one_output, output_options, read_options
+from .common import Facts, Report, Run, check_output, command, one_output, output_options, read_options
+
+if TYPE_CHECKING:
+    from ..core.graph import Graph
+    from ..sketching.queries import Sketch
 
 KINDS = ("random", "planted", "rmat", "balanced", "for-all", "for-each", "counterexample")
 
 
-def facts(g: Any) -> dict[str, Any]:
+def facts(g: Graph) -> Facts:
     return {"n": g.n, "m": g.m, "directed": g.directed, "total_weight": g.total_weight, "backend": g.backend}
 
 
-def sketch_facts(sk: Any) -> dict[str, Any]:
+def sketch_facts(sk: Sketch) -> Facts:
     sizes = {"n": sk.n, "nbytes": sk.nbytes, "stored_edges": sk.stored_edges, "samples": sk.samples}
     return sizes | {"directed": sk.directed, "backend": sk.backend} | dict(sk.recipe._asdict())
 
@@ -30,21 +36,27 @@ def info(run: Run, graph: str) -> Report:
 
     from ..connectivity.components import strong_components, weak_components
     from ..core.graph import edges_of, reading_of
-    from ..formats.container import is_saved
+    from ..formats.saved import is_saved
     from ..opening import load
+    from ..sketching.queries import Sketch
 
     g = load(graph, run.backend) if os.path.isfile(graph) and is_saved(graph) else run.read(graph)
-    if hasattr(g, "query"):
+    if isinstance(g, Sketch):
         return sketch_facts(g), repr(g)
     edges = edges_of(g).on_host()
     weak, strong = (np.bincount(group) for group, _ in (weak_components(edges), strong_components(edges)))
     low, high = (float(bound(edges.weights())) if g.m else None for bound in (np.min, np.max))
     data = facts(g) | {
-        "loops": g.m - np.count_nonzero(edges.within()), "min_weight": low, "max_weight": high,
-        "components": len(weak), "strong_components": len(strong),
-        "largest_strong_component": strong.max(initial=0), "nbytes": g.nbytes, "first_labels": g.labels[:5],
+        "loops": g.m - np.count_nonzero(edges.within()),
+        "min_weight": low,
+        "max_weight": high,
+        "components": len(weak),
+        "strong_components": len(strong),
+        "largest_strong_component": strong.max(initial=0),
+        "nbytes": g.nbytes,
+        "first_labels": g.labels[:5],
         "reading": reading_of(g) or "a saved graph",
-    }  # fmt: skip
+    }
     lines = [
         repr(g),
         f"read as {data['reading']}",
@@ -77,13 +89,14 @@ def convert(run: Run, graph: str, out: str | None, output: str | None, to: str |
     return facts(g) | {"output": output}, f"{g!r}\nWrote {output}"
 
 
-def _generate(run: Run, kind: str, n: int, m: int, more: dict[str, Any]) -> Any:
+def _generate(run: Run, kind: str, n: int, m: int, more: dict[str, Any]) -> Graph:
     from .. import checks, generators
     from ..backend import Purpose
     from ..generators.hard_instances import block_size
 
     style = {"weights": more["weights"], "directed": not more["undirected"], "backend": run.backend}
-    beta, epsilon = more["beta"], more["epsilon"]
+    beta = more["beta"]
+    epsilon = more["epsilon"]
     if kind == "random":
         return generators.random_digraph(n, m, run.seed, **style)
     if kind == "planted":

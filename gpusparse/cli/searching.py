@@ -1,12 +1,19 @@
 """maxcut and mincut. What they print or write is a file of cuts, which `gpusparse cuts` reads."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from .analysis import smaller_side
-from .common import Report, Run, command, one_output, options, printable, read_options
+from .common import Facts, Report, Run, command, one_output, options, printable, read_options
 from .graphs import facts
+
+if TYPE_CHECKING:
+    from ..core.graph import Graph
+    from ..searching.annealing import MaxCut
+    from ..searching.minimum import MinCut
 
 cut_output = options(
     click.argument("graph"),
@@ -16,7 +23,7 @@ cut_output = options(
 
 
 def _checked_output(out: str | None, output: str | None) -> str | None:
-    from ..formats.files import require_writable
+    from ..formats.sources.files import require_writable
 
     output = one_output(out, output)
     if output is not None:
@@ -24,9 +31,9 @@ def _checked_output(out: str | None, output: str | None) -> str | None:
     return output
 
 
-def _report(g: Any, found: Any, output: str | None, more: dict[str, Any]) -> Report:
-    from ..formats.cut_files import FOUND_BY_US
-    from ..formats.files import replacing
+def _report(g: Graph, found: MaxCut | MinCut, output: str | None, more: Facts) -> Report:
+    from ..formats.cuts.cut_files import FOUND_BY_US
+    from ..formats.sources.files import replacing
 
     bits = (found.mask.astype("u1") + ord("0")).tobytes().decode()
     lines = [*map(str.strip, repr(found).splitlines()), f"Inside: {smaller_side(g, found.mask)}"]
@@ -52,7 +59,8 @@ def maxcut(
     """Search GRAPH for a large cut by simulated annealing; print it, or write it to OUT."""
     import gpusparse as gs
 
-    output, g = _checked_output(out, output), run.read(graph)
+    output = _checked_output(out, output)
+    g = run.read(graph)
     found = gs.max_cut(g, seed=run.seed, start=None if start is None else gs.read_cuts(start, g), **effort)
     return _report(g, found, output, {"values": found.values, "sweeps": found.sweeps})
 
@@ -64,5 +72,6 @@ def mincut(run: Run, graph: str, out: str | None, output: str | None) -> Report:
     """Find the exact global minimum cut of GRAPH; print it, or write it to OUT."""
     import gpusparse as gs
 
-    output, g = _checked_output(out, output), run.read(graph)
+    output = _checked_output(out, output)
+    g = run.read(graph)
     return _report(g, gs.min_cut(g), output, {})

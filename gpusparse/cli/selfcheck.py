@@ -1,12 +1,13 @@
 """Hold a backend against the NumPy reference, and the reference against first principles."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import backend as backends
 from .. import progress
+from ..arrays import BackendName, Longs, Numbers
 from ..core.graph import Graph
 from ..evaluating.gains import flip_gains
 from ..evaluating.measures import cut_values, volume
@@ -16,30 +17,30 @@ from ..searching.annealing import max_cut
 from ..sketching.building import sketch
 from ..sparsifying.modes import sparsify
 
-PHILOX_OF_ZERO = 0xE169C58D6627E8D5  # The first half of Random123's known answer for a zero key and counter.
+# Fixed: the first half of Random123's known answer for a zero key and counter.
+PHILOX_OF_ZERO = 0xE169C58D6627E8D5
 
 
-def disagreements(name: str, seed: int) -> list[str]:
+def disagreements(name: BackendName, seed: int) -> list[str]:
     """What the backend gets wrong or fails at. Its own kernels run, small as the graphs are."""
-    ops, graphs = (
-        backends.choose(name),
-        [random_digraph(90, 4000, seed, weights=w, backend="numpy") for w in ("unit", "log")],
-    )
+    ops = backends.choose(name)
+    graphs = [random_digraph(90, 4000, seed, weights=w, backend="numpy") for w in ("unit", "log")]
     random = backends.Purpose.CUTS.generator(seed)
-    masks, blocks = random.random((513, 90)) < 0.5, random.integers(5, size=(3, 90))
+    masks = random.random((513, 90)) < 0.5
+    blocks = random.integers(5, size=(3, 90))
 
-    def by_definition(g: Graph) -> Any:
+    def by_definition(g: Graph) -> Numbers:
         src, dst, weight = g.edges()
         return (masks[:, src] & ~masks[:, dst]) @ weight
 
     def unweighted(g: Graph) -> Graph:
         return Graph.from_edges(*g.edges()[:2], n=g.n, backend=g.backend)
 
-    def sampled(backend: backends.Backend) -> Any:
+    def sampled(backend: backends.Backend) -> Longs:
         return backend.download(backend.sample_edges(backend.upload(np.linspace(0, 1, 999)), seed, 1))
 
     def compare(
-        work: Callable[[Graph], Any], reference: Callable[[Graph], Any] | None = None
+        work: Callable[[Graph], ArrayLike], reference: Callable[[Graph], ArrayLike] | None = None
     ) -> Callable[[], bool]:
         return lambda: all(np.allclose(work(g.to(name)), (reference or work)(g), 1e-9, 0) for g in graphs)
 

@@ -35,14 +35,20 @@ beta_option = click.option("--beta", type=float, help="Promise only cuts of this
 @click.option(
     "--match-degrees/--no-match-degrees", default=True, help="Restore each vertex's weight, or stay unbiased."
 )
-@click.option("--audit", is_flag=True, help="Hunt for the worst cut of the result, and bound all.")
+@click.option("--audit", is_flag=True, help="Search for the worst cut of the result, and bound all.")
 @output_options
 @scheduler_option
 @read_options
 def sparsify(
-    run: Run, graph: str, out: str | None, output: str | None, to: str | None, audit: bool,
-    scheduler: str | None, **mode: Any,
-) -> Report:  # fmt: skip
+    run: Run,
+    graph: str,
+    out: str | None,
+    output: str | None,
+    to: str | None,
+    audit: bool,
+    scheduler: str | None,
+    **mode: Any,
+) -> Report:
     """Shrink GRAPH, a file or a folder of Parquet files, while keeping its cuts; write the result to OUT."""
     import gpusparse as gs
 
@@ -59,7 +65,8 @@ def sparsify(
             raise InputError("--audit and --error need the whole graph in memory, so they cannot take shards")
         else:
             h = gs.dask.sparsify(graph, seed=run.seed, **mode, **keywords)
-    data, lines = facts(h) | dataclasses.asdict(h.recipe) | {"output": output}, [repr(h)]
+    data = facts(h) | dataclasses.asdict(h.recipe) | {"output": output}
+    lines = [repr(h)]
     if audit:
         report = gs.audit(g, h, run.seed)
         data["audit"] = audit_facts(g, report)

@@ -1,6 +1,6 @@
 """Connected and strongly connected components, and spanning forests."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -10,12 +10,12 @@ from ..backend import Backend
 from ..core.edges import Edges, starts_of
 from ..core.formulas import formula, numbers
 
-NUMBER = 2**31 - 1  # The low bits of a rank, which hold its arc's number.
+NUMBER = 2**31 - 1  # Derived: the low bits of a rank, which hold its arc's number.
 
 
 @formula
 def _is_root(vertex: Longs, root: Ints) -> Flags:
-    return root == vertex
+    return cast(Flags, root == vertex)
 
 
 @formula
@@ -42,20 +42,27 @@ def strong_components(edges: Edges) -> tuple[Ints, int]:
     if not edges.directed:
         return weak_components(edges)
     host = edges.reweighted(None).on_host()
-    component, count = backends.sequential(host.ops).strong_components(host.indptr, host.indices)
+    component, count = backends.steps_beside(host.ops).strong_components(host.csr)
     return edges.ops.upload(component), count
 
 
-def sorted_by(ops: Backend, group: Ints, count: int) -> tuple[Longs, Longs]:
-    """All items, sorted by their group from 0 to `count` − 1, and where each group starts among them."""
-    return ops.xp.argsort(group, kind="stable"), starts_of(ops, ops.sum_by_key(group, None, count))
+class Groups(NamedTuple):
+    """Items by group: group i is `items[starts[i] : starts[i + 1]]`."""
+
+    items: Longs
+    starts: Longs
 
 
-def grouped(ops: Backend, group: Ints, count: int) -> tuple[Longs, Longs]:
-    """The same, without the items whose group is negative."""
+def sorted_by(ops: Backend, group: Ints, count: int) -> Groups:
+    """All items by their group, which is from 0 to `count` − 1."""
+    return Groups(ops.xp.argsort(group, kind="stable"), starts_of(ops, ops.sum_by_key(group, None, count)))
+
+
+def grouped(ops: Backend, group: Ints, count: int) -> Groups:
+    """The items by their group, without those whose group is negative."""
     items = ops.xp.flatnonzero(group >= 0)
     order, starts = sorted_by(ops, ops.take(group, items), count)
-    return ops.take(items, order), starts
+    return Groups(ops.take(items, order), starts)
 
 
 @formula
@@ -75,7 +82,8 @@ def _is_taken(rank: Longs, *, taken: Flags) -> Flags:
 
 @formula
 def _between_groups(tails: Ints, heads: Ints, *, group: Ints) -> tuple[Ints, Ints, Flags]:
-    tail_group, head_group = group.take(tails), group.take(heads)
+    tail_group = group.take(tails)
+    head_group = group.take(heads)
     return tail_group, head_group, tail_group != head_group
 
 
@@ -89,7 +97,7 @@ class Arcs(NamedTuple):
 
     @classmethod
     def ranked(cls, edges: Edges, merit: Longs) -> "Arcs":
-        """`merit` is positive, and below 2^32."""
+        """The edges as arcs that rank by their `merit`, which is positive and below 2^32."""
         return cls(edges.n, edges.tails(), edges.indices, _ranks(edges.ops, numbers(edges.m), merit))
 
     def at(self, ops: Backend, places: Longs) -> "Arcs":

@@ -4,7 +4,8 @@ Each split takes a well-balanced sparse prefix of a Lanczos vector, and of its r
 all the slow directions of the piece, so many small sparse sets go at once and the recursion stays shallow.
 """
 
-import itertools
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,16 +14,24 @@ import numpy as np
 
 from .. import checks, progress
 from ..arrays import Count, Flags, Floats, Ints, Longs, Real
-from ..backend import Array, Backend
+from ..backend import Backend
+from ..backend.records import Csr
+from ..core.common import on_own_device
 from ..core.edges import Edges, Reserve
 from ..core.formulas import formula, numbers
 from ..core.graph import Graph, non_negative_edges
-from ..core.summary import at_home
-from ..spectral.gaps import CHECKPOINTS, Chance, Gap, row_weights, spectral_gaps, symmetrise
+from ..spectral.gaps import CHECKPOINTS, Gap, RandomTest, random_tests, row_weights, spectral_gaps, symmetrise
 from .components import sorted_by, weak_components
 from .sweeps import Piece, Sweep, split, sweep_by
 
 RESERVE = Reserve(56, 4 * CHECKPOINTS[-1] + 300)  # Most of a vertex's bytes are for the Lanczos vectors.
+
+FAILURE = 1e-6  # Fixed by the promise: the probability that any certificate of a decomposition is wrong.
+
+# Chosen.
+TRUSTED_STEPS = 96  # After so many Lanczos steps, a low estimate of the gap is not expected to rise.
+CONVERGED = 0.9  # A lower bound on the gap is good enough at this share of the estimate.
+NEAR_SPARSEST = 1.5  # Where no cut is sparse but one must go, those within this factor of the best may.
 
 
 class Cluster(NamedTuple):
@@ -40,7 +49,7 @@ class Search(NamedTuple):
     is_sparse: Rule
     phi: float = 0.0  # The conductance that each cluster must be certified to have.
     least_degree: Floats | None = None  # For each vertex; those below it are peeled off.
-    quick: bool = False  # Then it certifies nothing, and both bounds of a cluster are 0.
+    quick: bool = False  # If so it certifies nothing, and both bounds of a cluster are 0.
 
 
 @formula
@@ -50,7 +59,8 @@ def _write_local_numbers(place: Longs, vertex: Longs, *, component: Ints, starts
 
 def _pieces(vertices: Longs, graph: Edges, side: Ints | None) -> list[tuple[Longs, Edges]]:
     """The connected pieces with an edge that remain inside the non-negative sides, or with None in all."""
-    ops, keep = graph.ops, graph.within(side)
+    ops = graph.ops
+    keep = graph.within(side)
     inner = graph.reweighted(None).select(keep)
     if not inner.m:
         return []
@@ -61,7 +71,7 @@ def _pieces(vertices: Longs, graph: Edges, side: Ints | None) -> list[tuple[Long
     members, starts = sorted_by(ops, component, count)
     local = ops.xp.empty(graph.n, np.int32)
     _write_local_numbers(ops, numbers(graph.n), members, component=component, starts=starts, local=local)
-    indptr, ends, weight = ops.gather_rows(*graph.csr, keep, members, local)
+    indptr, ends, weight = ops.gather_rows(graph.csr, keep, members, local)
     vertices = ops.take(vertices, members)
     starts, entry_starts = ops.download_all(starts, ops.take(indptr, starts))
 
@@ -69,9 +79,8 @@ def _pieces(vertices: Longs, graph: Edges, side: Ints | None) -> list[tuple[Long
         first, last = starts[number : number + 2].tolist()
         entries = slice(*entry_starts[number : number + 2].tolist())
         own_weight = None if weight is None else weight[entries]
-        return vertices[first:last], graph.like(
-            indptr[first : last + 1] - entries.start, ends[entries], own_weight
-        )
+        rows = Csr(indptr[first : last + 1] - entries.start, ends[entries], own_weight)
+        return vertices[first:last], graph.like(rows)
 
     return [piece(number) for number in np.flatnonzero(np.diff(starts) > 1).tolist()]
 
@@ -84,18 +93,17 @@ def _products_a_vertex(
 
 
 def _expansion(ops: Backend, gap: float, degree: Floats) -> float:
-    """cut(S) ≥ λ₂·vol(S)·vol(rest)/vol(all), which is least where S has the k lowest or highest degrees."""
-    half, (low, high) = len(degree) // 2, ops.running_sums(ops.xp.sort(degree))
+    """A lower bound on cut(S) / min(|S|, |rest|), from one on the spectral `gap` and the degrees.
+
+    cut(S) ≥ λ₂·vol(S)·vol(rest)/vol(all), which is least where S has the k lowest or highest degrees.
+    """
+    half = len(degree) // 2
+    low, high = ops.running_sums(ops.xp.sort(degree))
     products = _products_a_vertex(
         ops, numbers(half), low[:half], high[-2::-1][:half], high[:half], low[-2::-1][:half]
     )
     least, volume = ops.download_all(products.min(), low[-1])
     return gap * float(least / volume)
-
-
-def certificates(seed: int, failure: float) -> Iterator[Chance]:
-    """A chance for each spectral bound; together they fail with the chance `failure`."""
-    return (Chance(seed, number, failure / number / (number + 1)) for number in itertools.count(1))
 
 
 @formula
@@ -107,19 +115,20 @@ def _peeled(vertices: Longs, graph: Edges, least_degree: Floats | None) -> Ints 
     """0 for the vertices that peeling leaves, and -1 for the others; or None if it leaves all."""
     if least_degree is None:
         return None
-    side, removed = _core_side(graph.ops, graph.ops.peel(*graph.csr, graph.ops.take(least_degree, vertices)))
+    side, removed = _core_side(graph.ops, graph.ops.peel(graph.csr, graph.ops.take(least_degree, vertices)))
     return side if int(removed) else None
 
 
 @formula
 def _near_sparsest(cut: Floats, volume: Floats, least: Real) -> tuple[Flags, Count]:
-    near = cut / volume <= 1.5 * least
+    near = cut / volume <= NEAR_SPARSEST * least
     return near, np.count_nonzero(near)
 
 
-def clusters(graph: Edges, search: Search, chances: Iterator[Chance]) -> Iterator[Cluster]:
+def clusters(graph: Edges, search: Search, tests: Iterator[RandomTest]) -> Iterator[Cluster]:
     """Peel low degrees and remove sparse cuts, from what `symmetrise` gave, until each piece has none."""
-    ops, phi = graph.ops, search.phi
+    ops = graph.ops
+    phi = search.phi
     vertices = ops.xp.arange(graph.n)
     waiting = _pieces(vertices, graph, _peeled(vertices, graph, search.least_degree))
     while waiting:
@@ -129,10 +138,13 @@ def clusters(graph: Edges, search: Search, chances: Iterator[Chance]) -> Iterato
             waiting += _pieces(vertices, graph, side)
             continue
         piece = Piece(vertices, graph, *row_weights(graph))
-        for gap in spectral_gaps(graph, piece.degree, next(chances)):
-            sweep, last = sweep_by(piece, gap.vector), gap.steps == CHECKPOINTS[-1]
+        for gap in spectral_gaps(graph, piece.degree, next(tests)):
+            sweep = sweep_by(piece, gap.vector)
+            last = gap.steps == CHECKPOINTS[-1]
             sparse, count = search.is_sparse(piece, sweep, gap)
-            hopeless = (last and gap.lower < 2 * phi) or (gap.steps >= 96 and gap.estimate < 2 * phi)
+            hopeless = (last and gap.lower < 2 * phi) or (
+                gap.steps >= TRUSTED_STEPS and gap.estimate < 2 * phi
+            )
             if phi > 0 and hopeless and not int(count):  # By Cheeger's inequality the best is below 2·√φ.
                 sparse, count = _near_sparsest(ops, sweep.cut, sweep.volume, (sweep.cut / sweep.volume).min())
             if int(count):
@@ -141,7 +153,7 @@ def clusters(graph: Edges, search: Search, chances: Iterator[Chance]) -> Iterato
             if search.quick:
                 yield Cluster(vertices, 0.0, 0.0)
                 break
-            if last or gap.lower >= max(2 * phi, 0.9 * gap.estimate):
+            if last or gap.lower >= max(2 * phi, CONVERGED * gap.estimate):
                 yield Cluster(
                     vertices, max(gap.lower, 0) / 2, _expansion(ops, max(gap.lower, 0), piece.degree)
                 )
@@ -157,6 +169,7 @@ def _below_conductance(
 
 
 def below_conductance(phi: float, least_size: int = 1) -> Rule:
+    """The rule that finds cuts of conductance below `phi`, with so many vertices on the smaller side."""
     return lambda piece, sweep, _: _below_conductance(
         piece.graph.ops, sweep.cut, sweep.size, sweep.volume, phi, least_size
     )
@@ -164,16 +177,32 @@ def below_conductance(phi: float, least_size: int = 1) -> Rule:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Decomposition:
-    """`clusters` numbers each vertex's cluster, the largest first. For every cut S of a cluster taken alone,
+    """A split of a graph into clusters that are certified to be well connected, directions ignored.
 
-    cut(S) ≥ `conductance`·min(vol S, vol rest) and cut(S) ≥ `expansion`·min(|S|, |rest|), directions ignored.
-    Both are infinite for a single vertex. `crossing` marks the edges of `g.edges()` between clusters.
+    Attributes
+    ----------
+    clusters : ndarray of int64
+        The number of each vertex's cluster, the largest first.
+    conductance : ndarray of float64
+        For each cluster taken alone, a lower bound on cut(S) / min(vol S, vol rest). It is infinite for a
+        single vertex.
+    expansion : ndarray of float64
+        The same for cut(S) over the number of vertices on the smaller side.
+    crossing : ndarray of bool
+        Which edges of `g.edges()` join two clusters.
+
+    Examples
+    --------
+    >>> import gpusparse as gs
+    >>> found = gs.expander_decomposition(gs.generators.planted_clusters(300, 9_000, 3, crossing=0.01))
+    >>> int(found.crossing.sum())
+    90
     """
 
-    clusters: Array
-    conductance: Array
-    expansion: Array
-    crossing: Array
+    clusters: Longs
+    conductance: Floats
+    expansion: Floats
+    crossing: Flags
 
     def __repr__(self) -> str:
         return (
@@ -183,26 +212,50 @@ class Decomposition:
         )
 
 
-@at_home
+@on_own_device
 def expander_decomposition(g: Graph, phi: float = 0.05, seed: int = 0) -> Decomposition:
-    """Clusters of certified conductance at least `phi`, with an O(√φ·log m) share of the weight between them.
+    """Split a graph into clusters of certified conductance, with little weight between them.
 
-    All but small clusters are certified by Lanczos iteration; the chance that any certificate is
-    wrong is below one in a million.
+    That weight is an O(√φ·log m) share of the whole. All but small clusters are certified by Lanczos
+    iteration; the probability that any certificate is wrong is below one in a million.
 
-    >>> from gpusparse.generators import planted_clusters
-    >>> np.bincount(expander_decomposition(planted_clusters(300, 9_000, 3, crossing=0.01)).clusters)
+    Parameters
+    ----------
+    g : Graph
+        Directions are ignored. Its weights must not be negative.
+    phi : float
+        The conductance that each cluster must have, between 0 and 1.
+    seed : int
+        One seed gives the same clusters on every backend.
+
+    Returns
+    -------
+    Decomposition
+        The clusters, with their certificates.
+
+    Raises
+    ------
+    InputError
+        If a weight is negative, or `phi` is out of range.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gpusparse as gs
+    >>> g = gs.generators.planted_clusters(300, 9_000, 3, crossing=0.01)
+    >>> np.bincount(gs.expander_decomposition(g).clusters)
     array([100, 100, 100])
     """
-    edges, phi = non_negative_edges(g, "expander_decomposition"), checks.fraction("phi", phi)
-    edges, unit, chances = (
+    edges = non_negative_edges(g, "expander_decomposition")
+    phi = checks.fraction("phi", phi)
+    edges, unit, tests = (
         edges.with_room(RESERVE),
         edges.heaviest(),
-        certificates(checks.seed(seed), 1e-6),
+        random_tests(checks.seed(seed), FAILURE),
     )
     found = [
         cluster._replace(vertices=edges.ops.download(cluster.vertices))
-        for cluster in clusters(symmetrise(edges, unit), Search(below_conductance(phi), phi), chances)
+        for cluster in clusters(symmetrise(edges, unit), Search(below_conductance(phi), phi), tests)
     ]
     found.sort(key=lambda cluster: (-len(cluster.vertices), cluster.vertices[0]))
     number = np.full(g.n, -1)

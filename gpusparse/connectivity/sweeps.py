@@ -1,6 +1,6 @@
 """Sweep a vector over a piece of a graph, and split the piece at the sparse prefixes that this shows."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -8,6 +8,8 @@ from ..arrays import Count, Flags, Floats, Ints, Longs, Real
 from ..backend import Backend
 from ..core.edges import Edges
 from ..core.formulas import formula, numbers
+
+BALANCE = 4  # Chosen: two sides count as about equal within this factor.
 
 
 class Piece(NamedTuple):
@@ -56,10 +58,13 @@ def _either_side(ops: Backend, values: Floats) -> tuple[Floats, Floats]:
 
 
 def sweep_by(piece: Piece, vector: Floats) -> Sweep:
-    graph, ops, n = piece.graph, piece.graph.ops, piece.graph.n
-    order, rank = ops.xp.argsort(vector, kind="stable"), ops.xp.empty(n, np.float64)
+    graph = piece.graph
+    ops = piece.graph.ops
+    n = piece.graph.n
+    order = ops.xp.argsort(vector, kind="stable")
+    rank = ops.xp.empty(n, np.float64)
     _write_ranks(ops, numbers(n), order, rank=rank)
-    inward = ops.sum_rows(*graph.csr, rank, piece.scale, True)
+    inward = ops.sum_to_earlier(graph.csr, rank, piece.scale)
     volumes, changes = _in_order(ops, order, degree=piece.degree, inward=inward)
     return Sweep(
         rank, *_prefixes(ops, numbers(n - 1), *_either_side(ops, volumes), *_either_side(ops, changes), n)
@@ -68,12 +73,12 @@ def sweep_by(piece: Piece, vector: Floats) -> Sweep:
 
 @formula
 def _largest_volume(volume: Floats, allowed: Flags) -> Real:
-    return volume[allowed].max(initial=0)
+    return cast(Real, volume[allowed].max(initial=0))
 
 
 @formula
 def _balanced_conductances(cut: Floats, volume: Floats, allowed: Flags, largest: Real) -> Floats:
-    return np.where(allowed & (volume >= largest / 4), cut / volume, np.inf)
+    return np.where(allowed & (volume >= largest / BALANCE), cut / volume, np.inf)
 
 
 def _best_place(ops: Backend, sweep: Sweep, allowed: Flags) -> Count:
@@ -88,13 +93,14 @@ def _at_far_end(
 ) -> tuple[Flags, Count]:
     """If the first cut is lopsided, the sparse prefixes beyond the middle; and their number."""
     opposite = np.where(first <= middle, place > middle, place < middle)
-    allowed = sparse & opposite & (4 * volume[first] < volume[middle])
+    allowed = sparse & opposite & (BALANCE * volume[first] < volume[middle])
     return allowed, np.count_nonzero(allowed)
 
 
 def _places(ops: Backend, sweep: Sweep, sparse: Flags) -> list[int]:
     """Where to cut, in order: at the best sparse prefix, and if that is lopsided at the far end too."""
-    first, middle = _best_place(ops, sweep, sparse), sweep.volume.argmax()
+    first = _best_place(ops, sweep, sparse)
+    middle = sweep.volume.argmax()
     allowed, count = _at_far_end(ops, numbers(len(sparse)), sparse, first, middle, volume=sweep.volume)
     place, others = map(int, ops.download_all(first, count))
     return sorted([place, int(_best_place(ops, sweep, allowed))]) if others else [place]
@@ -107,12 +113,12 @@ def _sides(rank: Floats, first: int, second: int) -> Ints:
 
 @formula
 def _indicator(side: Ints, target: int) -> Floats:
-    return (side == target).astype(np.float64)
+    return cast(Floats, (side == target).astype(np.float64))
 
 
 @formula
-def _is_drawn(side: Ints, pull: Floats, degree: Floats, own: int) -> Longs:
-    return ((side == own) & (2 * pull > degree)).astype(np.int64)
+def _is_drawn(side: Ints, attachment: Floats, degree: Floats, own: int) -> Longs:
+    return cast(Longs, ((side == own) & (2 * attachment > degree)).astype(np.int64))
 
 
 @formula
@@ -127,14 +133,15 @@ def split(piece: Piece, sweep: Sweep, sparse: Flags) -> Ints:
     """Each vertex's side, of two or three. To lighten the cuts, each side in turn takes the vertices that
     have most of their weight in it. A side gives up a quarter at most, so the split stays about as balanced.
     """
-    graph, ops = piece.graph, piece.graph.ops
+    graph = piece.graph
+    ops = piece.graph.ops
     places = _places(ops, sweep, sparse)
     side = _sides(ops, sweep.rank, places[0], places[1] if len(places) > 1 else graph.n)
-    spare: list[Count] = list(np.diff([-1, *places, graph.n - 1]) // 4)
+    spare: list[Count] = list(np.diff([-1, *places, graph.n - 1]) // BALANCE)
     for target in range(len(spare)):
-        pull = ops.sum_rows(*graph.csr, _indicator(ops, side, target), piece.scale, False)
+        attachment = ops.sum_rows(graph.csr, _indicator(ops, side, target), piece.scale)
         for own in set(range(len(spare))) - {target}:
-            drawn = _is_drawn(ops, side, pull, piece.degree, own)
+            drawn = _is_drawn(ops, side, attachment, piece.degree, own)
             so_far = ops.xp.cumsum(drawn)
             side, spare[own] = _moved(ops, side, drawn, so_far, so_far[-1], spare[own], np.int32(target))
     return side

@@ -1,12 +1,12 @@
 """One rule for whatever carries labels: it is matched to the vertices by label, never by position."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import backend as backends
-from ..backend import Array
+from ..arrays import Array, Longs
 from ..errors import InputError, warn
 from ..formats.labels import SAMPLER_COLUMNS, plain
 from .labels import Labels
@@ -15,7 +15,7 @@ from .labels import Labels
 class Labelled(NamedTuple):
     """Values of shape (k,) or (rows, k), and the k keys of their columns."""
 
-    keys: list[Any]
+    keys: list[Hashable]
     values: Array
 
 
@@ -24,18 +24,15 @@ def _numbers(values: Array) -> Array:
     if values.dtype != object:
         return values
     cells = [plain(cell) for cell in values.ravel()]
-    return (
-        np.array(cells).reshape(values.shape)
-        if all(isinstance(cell, int | float) for cell in cells)
-        else values
-    )
+    are_numbers = all(isinstance(cell, int | float) for cell in cells)
+    return np.array(cells).reshape(values.shape) if are_numbers else values
 
 
-def _objects(values: Iterable[Any]) -> Array:
+def _objects(values: Iterable[object]) -> Array:
     return _numbers(np.fromiter(values, object))
 
 
-def _from_columns(keys: list[Any], columns: list[Array]) -> Labelled:
+def _from_columns(keys: list[Hashable], columns: list[Array]) -> Labelled:
     return Labelled(keys, _numbers(np.stack(columns, axis=1)) if keys else np.empty((0, 0)))
 
 
@@ -66,13 +63,11 @@ def labelled(value: Any) -> Labelled | None:
     return None
 
 
-def columns_for(keys: list[Any], labels: Labels) -> Array:
+def columns_for(keys: list[Hashable], labels: Labels) -> Longs:
     """For each vertex, which of the keys names it. Keys that are no names at all are taken in order."""
     found = [labels.match(key) for key in keys]
-    column, counting = (
-        np.full(labels.n, -1),
-        keys in (list(range(labels.n)), [str(i) for i in range(labels.n)]),
-    )
+    column = np.full(labels.n, -1)
+    counting = keys in (list(range(labels.n)), [str(i) for i in range(labels.n)])
     for number, position in enumerate(found):
         if position is not None:
             if column[position] >= 0:
@@ -103,17 +98,17 @@ def columns_for(keys: list[Any], labels: Labels) -> Array:
     raise InputError(f"no value is given for the vertex {labels.name(int(column.argmin()))!r}{hint}")
 
 
-def aligned(value: Any, labels: Labels) -> Any:
+def aligned(value: object, labels: Labels) -> object:
     """What carries labels, as an array in the order of the positions; anything else as it is."""
     found = labelled(value)
     return value if found is None else _numbers(found.values[..., columns_for(found.keys, labels)])
 
 
-def _is_set(value: Any) -> bool:
+def _is_set(value: object) -> bool:
     return isinstance(value, set | frozenset)
 
 
-def _is_groups(value: Any, labels: Labels) -> bool:
+def _is_groups(value: object, labels: Labels) -> bool:
     """Whether it lists the members of each block. Lists of block numbers all have the graph's length."""
     if not isinstance(value, list | tuple | set | frozenset) or not value:
         return False
@@ -125,7 +120,7 @@ def _is_groups(value: Any, labels: Labels) -> bool:
     return flat and len(value) > 1 and sum(map(len, value)) == labels.n > 0
 
 
-def _blocks_of(groups: Any, labels: Labels) -> Array:
+def _blocks_of(groups: Iterable[Iterable[object]], labels: Labels) -> Longs:
     blocks = np.full(labels.n, -1)
     for number, group in enumerate(groups):
         positions = labels.positions(list(group), lambda _: f"block {number}")  # noqa: B023
@@ -137,7 +132,7 @@ def _blocks_of(groups: Any, labels: Labels) -> Array:
     return blocks
 
 
-def block_numbers(value: Any, labels: Labels) -> Any:
+def block_numbers(value: Any, labels: Labels) -> Array:
     """An array of shape (n,) or (count, n), from such an array, sets of labels, or labelled blocks."""
     if isinstance(value, Iterable) and not hasattr(value, "__len__") and not backends.on_device(value):
         value = list(value)
@@ -148,7 +143,7 @@ def block_numbers(value: Any, labels: Labels) -> Any:
         return np.stack([_blocks_of(backends.host_items(groups), labels) for groups in value])
     array = backends.as_array("blocks", aligned(value, labels))
     if array.dtype.kind in "OU" and labelled(value) is not None:  # Blocks may have names.
-        names: dict[Any, int] = {}
+        names: dict[Hashable, int] = {}
         for at, name in enumerate(array.ravel().tolist()):
             if name is None or str(name) in ("nan", "<NA>", "NaT"):
                 raise InputError(f"the block of the vertex {labels.name(at % labels.n)!r} is missing")

@@ -1,32 +1,35 @@
 """Check the edge arrays that a caller gives, and turn them into an edge table."""
 
 from collections import Counter
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from .. import backend as backends
 from .. import checks
-from ..backend import Array, extremes
+from ..arrays import Amounts, BackendName, Flags, Floats, Ints, Longs, Numbers
+from ..backend import extremes
 from ..errors import InputError
 from ..formats.listing import Parsed
 from .edges import Edges, Reserve
+from .hashing import hash_ends
 
+MAX_TOTAL = 1e307  # Derived: of the weights. A few such sums still fit a float64.
 RESERVE = Reserve(72, 40)  # For merging edges that are given on a device.
 
 
-def _first(flags: Any) -> int:
+def _first(flags: Flags) -> int:
     return int(flags.argmax())
 
 
-def _vector(name: str, values: Any) -> Any:
+def _vector(name: str, values: object) -> Numbers:
     array = backends.as_array(name, values)
     if array.ndim != 1:
         raise InputError(f"{name} must be one-dimensional, not of shape {array.shape}")
     return array
 
 
-def _positions(name: str, ids: Any, n: int | None) -> tuple[Any, int]:
+def _positions(name: str, ids: Numbers, n: int | None) -> tuple[Ints, int]:
     """The ids as int32, and one more than the largest."""
     if ids.size == 0:
         return ids.astype(np.int32), 0
@@ -36,7 +39,8 @@ def _positions(name: str, ids: Any, n: int | None) -> tuple[Any, int]:
         )
     if ids.dtype.kind == "f" and bool((broken := ids != ids.round()).any()):
         raise InputError(f"{name}[{_first(broken)}] is {float(ids[_first(broken)])}, not an integer position")
-    limit, (low, high) = checks.MAX_VERTICES if n is None else n, extremes(ids)
+    limit = checks.MAX_VERTICES if n is None else n
+    low, high = extremes(ids)
     if low < 0 or high >= limit:
         at = int(ids.argmin() if low < 0 else ids.argmax())
         reason = f"for n = {n:,}" if n is not None else f"of positions, 0 to {limit - 1:,}"
@@ -44,8 +48,8 @@ def _positions(name: str, ids: Any, n: int | None) -> tuple[Any, int]:
     return ids.astype(np.int32, copy=False), int(high) + 1
 
 
-def _weights(weight: Any, src: Any, dst: Any) -> Any:
-    """float64, or int64 where the sums could pass 2^53."""
+def _weights(weight: Numbers, src: Ints, dst: Ints) -> Amounts:
+    """The weights as float64, or as int64 where their sums could pass 2^53."""
     if weight.dtype.kind not in "biuf":
         raise InputError(f"weights must be real numbers that fit 64 bits, not {weight.dtype}")
     if weight.dtype.kind in "iu" and weight.size:
@@ -62,14 +66,18 @@ def _weights(weight: Any, src: Any, dst: Any) -> Any:
     return weight
 
 
-def _merge_integers(src: Any, dst: Any, weight: Any, n: int, directed: bool) -> Edges:
-    src, dst, weight = map(backends.to_host, (src, dst, weight))
+def _merge_integers(src: Ints, dst: Ints, weight: Longs, n: int, directed: bool) -> Edges:
+    src = backends.to_host(src)
+    dst = backends.to_host(dst)
+    weight = backends.to_host(weight)
     merge = backends.choose("numpy").merge_edges
-    indptr, indices, exact = merge(src, dst, weight, n)
-    high = merge(src, dst, weight >> 32, n)[2]  # Sums of the high halves cannot wrap round.
+    indptr, indices, sums = merge(src, dst, cast(Floats, weight), n)  # NumPy's sums keep the weights' type.
+    exact = cast(Longs | None, sums)
+    high = merge(src, dst, cast(Floats, weight >> 32), n).weight  # Sums of the high halves cannot wrap round.
     floats = np.ones(len(indices)) if exact is None else exact.astype(np.float64)
     if high is not None and abs(high).max(initial=0) > 2**31 - len(src):
-        pairs, totals = (src.astype(np.int64) * n + dst).tolist(), Counter[int]()
+        pairs = (src.astype(np.int64) * n + dst).tolist()
+        totals = Counter[int]()
         for pair, value in zip(pairs, weight.tolist(), strict=True):
             totals[pair] += value
         if max(map(abs, totals.values())) >= 2**63:
@@ -80,19 +88,21 @@ def _merge_integers(src: Any, dst: Any, weight: Any, n: int, directed: bool) -> 
     )
 
 
-def _merge(arrays: list[Any], n: int | None, directed: bool, ops: backends.Backend) -> Edges:
+def _merge(arrays: list[Numbers], n: int | None, directed: bool, ops: backends.Backend) -> Edges:
+    given_src, given_dst, *given_weight = arrays
     n = None if n is None else checks.integer("n", n, 0, checks.MAX_VERTICES)
-    (src, tails_need), (dst, heads_need) = _positions("src", arrays[0], n), _positions("dst", arrays[1], n)
+    src, tails_need = _positions("src", given_src, n)
+    dst, heads_need = _positions("dst", given_dst, n)
     n = max(tails_need, heads_need) if n is None else n
-    weight = _weights(arrays[2], src, dst) if len(arrays) > 2 else None
+    weight = _weights(given_weight[0], src, dst) if given_weight else None
     if not directed:
         src, dst = ops.xp.minimum(src, dst), ops.xp.maximum(src, dst)
     if weight is not None and weight.dtype.kind == "i":
-        return _merge_integers(src, dst, weight, n, directed)
-    edges = Edges(*ops.merge_edges(src, dst, weight, n), directed, ops.NAME)
-    if edges.weight is not None and not max(map(abs, extremes(edges.weight))) * len(src) < 1e307:
+        return _merge_integers(src, dst, cast(Longs, weight), n, directed)
+    edges = Edges(*ops.merge_edges(src, dst, cast(Floats | None, weight), n), directed, ops.NAME)
+    if edges.weight is not None and not max(map(abs, extremes(edges.weight))) * len(src) < MAX_TOTAL:
         with np.errstate(over="ignore"):
-            if not float(abs(edges.weight).sum()) < 1e307:
+            if not float(abs(edges.weight).sum()) < MAX_TOTAL:
                 raise InputError(
                     "the weights sum to more than 1e307, where float64 overflows; scale them down"
                 )
@@ -118,17 +128,19 @@ def lists_both_ways(given: Parsed, edges: Edges) -> bool:
     )
 
 
-def _is_mirrored(edges: Edges, src: Array, dst: Array, *weight: Array) -> bool:
+def _is_mirrored(edges: Edges, src: Numbers, dst: Numbers, *weight: Numbers) -> bool:
+    """Whether the edges that lead up and those that lead down are the same, by the sums of their hashes."""
     if not 0 < int((src < dst).sum()) == int((src > dst).sum()) == int(edges.within().sum()):
         return False
-    word = edges.xp.minimum(src, dst).astype(np.uint64) << 32 | edges.xp.maximum(src, dst).astype(np.uint64)
-    for bits in (*(values.astype(np.float64).view(np.uint64) for values in weight), 0):
-        word = (word ^ word >> 29) * np.uint64(0x9E3779B97F4A7C15) + bits
+    key = weight[0].astype(np.float64).view(np.uint64) if weight else None
+    word = hash_ends(edges.xp.minimum(src, dst), edges.xp.maximum(src, dst), key)
     return int(word[src < dst].sum()) == int(word[src > dst].sum())
 
 
-def build(src: Any, dst: Any, weight: Any, n: int | None, directed: bool, backend: str) -> Edges:
-    """The table lies where `backend` computes; for CUDA, on the device of the first array that has one."""
+def build(
+    src: object, dst: object, weight: object, n: int | None, directed: bool, backend: BackendName
+) -> Edges:
+    """An edge table from a caller's arrays. For CUDA, on the device of the first array that has one."""
     given = {"src": src, "dst": dst} | ({} if weight is None else {"weight": weight})
     arrays = [_vector(name, values) for name, values in given.items()]
     if len({len(array) for array in arrays}) > 1:

@@ -1,19 +1,33 @@
 """The edge table, on which all algorithms work."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import backend as backends
-from ..arrays import Floats, Ints, Longs
+from ..arrays import Amounts, BackendName, Element, Flags, Floats, Ints, Longs
 from ..backend import Backend, Result
+from ..backend.namespace import Namespace
+from ..backend.records import Csr
 from .formulas import formula
 
-SLACK = 2**18  # Bytes added to each reserve, for small tables and since the pool rounds each array up.
-HEADROOM = 4  # Arrays go to a device only if it has room for so many times their bytes.
+# Chosen: bytes added to each reserve, for small tables and since the pool rounds each array up.
+SLACK = 2**18
+HOST_SPAN = 2**15  # Chosen: items. A few float64 temporaries of this length fit the second cache level.
+DEVICE_SPAN = 2**24  # Chosen: items whose temporaries take little of a device, and are worth a launch.
+GLANCE = 1000  # Chosen: weights that are looked at first, since a fraction among them settles `integral`.
+HEADROOM = 4  # Chosen: arrays go to a device only if it has room for so many times their bytes.
+
+
+class Move(Protocol):
+    """Takes an array to the host, or to a device."""
+
+    def __call__(self, array: NDArray[Element], /) -> NDArray[Element]: ...
 
 
 class Reserve(NamedTuple):
@@ -33,10 +47,10 @@ class Reserve(NamedTuple):
 class Incidence(NamedTuple):
     """Every edge listed at both ends: at each vertex first those that leave, then those that enter."""
 
-    indptr: Any
-    middle: Any
-    neighbor: Any
-    edge: Any  # The edge's number at its tail, and ~number at its head.
+    indptr: Longs
+    middle: Longs  # Where each vertex's entering edges start.
+    neighbor: Ints
+    edge: Ints  # The edge's number at its tail, and ~number at its head.
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,19 +60,19 @@ class Edges:
     The arrays lie where the backend named by `runs_on` computes, and tables made from this one stay there.
     """
 
-    indptr: Any  # int64
-    indices: Any  # int32
-    weight: Any  # float64, or None where every edge weighs 1
+    indptr: Longs
+    indices: Ints
+    weight: Floats | None  # None where every edge weighs 1
     directed: bool
-    runs_on: str
-    exact: Any = None  # int64 weights on the host, held only where float64 would round one
+    runs_on: BackendName
+    exact: Longs | None = None  # The weights, on the host, held only where float64 would round one
 
     @cached_property
     def ops(self) -> Backend:
         return backends.choose(self.runs_on)
 
     @property
-    def xp(self) -> Any:
+    def xp(self) -> type[Namespace]:
         return self.ops.xp
 
     @property
@@ -70,8 +84,8 @@ class Edges:
         return len(self.indices)
 
     @property
-    def csr(self) -> tuple[Any, Any, Any]:
-        return self.indptr, self.indices, self.weight
+    def csr(self) -> Csr:
+        return Csr(self.indptr, self.indices, self.weight)
 
     @property
     def nbytes(self) -> int:
@@ -79,15 +93,22 @@ class Edges:
 
     @cached_property
     def integral(self) -> bool:
-        weight, head = self.weight, slice(0, 1000)
-        if weight is None or not bool((weight[head] == weight[head].round()).all()):
-            return weight is None
-        return all(self.each_span(self.m, lambda span: bool((weight[span] == weight[span].round()).all())))
+        """Whether all weights are whole numbers."""
+        weight = self.weight
+        if weight is None:
+            return True
 
-    def tails(self) -> Any:
+        def is_whole(span: slice) -> bool:
+            return bool((weight[span] == weight[span].round()).all())
+
+        return is_whole(slice(GLANCE)) and all(self.each_span(self.m, is_whole))
+
+    def tails(self) -> Ints:
+        """Each edge's tail, as a new array. The heads are `indices`."""
         return self.ops.expand_rows(self.indptr, self.m)
 
-    def weights(self) -> Any:
+    def weights(self) -> Floats:
+        """The weights; where all are 1, as a new array."""
         return self.xp.ones(self.m) if self.weight is None else self.weight
 
     @property
@@ -95,74 +116,85 @@ class Edges:
         """The weights as a formula takes them."""
         return 1.0 if self.weight is None else self.weight
 
-    def exact_weights(self) -> Any:
+    def exact_weights(self) -> Amounts:
         return self.weights() if self.exact is None else self.exact
 
     def heaviest(self) -> float:
         return 1.0 if self.weight is None or not self.m else float(self.weight.max())
 
-    def totals(self, loops: bool = False) -> tuple[Any, Any]:
-        """Each vertex's weight as a tail and as a head."""
-        return self.ops.vertex_totals(*self.csr, loops)
+    def heaviest_octave(self) -> float:
+        """The largest power of two that is at most the heaviest weight. Dividing by it rounds nothing."""
+        _, exponent = math.frexp(self.heaviest())
+        return 2.0 ** (exponent - 1)
 
-    def degrees(self) -> Any:
+    def totals(self, loops: bool = False) -> tuple[Floats, Floats]:
+        """Each vertex's weight as a tail and as a head."""
+        return self.ops.vertex_totals(self.csr, loops)
+
+    def degrees(self) -> Floats:
         """Each vertex's weight, with directions and loops ignored."""
         out, into = self.totals()
         return out + into
 
-    def within(self, group: Any = None) -> Any:
+    def within(self, group: Ints | None = None) -> Flags:
         """Which edges, loops aside, join two vertices of one non-negative group; with None, any two."""
-        return self.ops.mark_within(self.indptr, self.indices, group)
+        return self.ops.mark_within(self.csr, group)
 
     def each_span(self, count: int, work: Callable[[slice], Result]) -> list[Result]:
         """Array expressions over `count` items, a range at a time, so that temporaries stay in cache."""
-        step = 2**24 if self.runs_on == "cuda" else 2**15
+        step = DEVICE_SPAN if self.runs_on == "cuda" else HOST_SPAN
         spans = [slice(start, min(start + step, count)) for start in range(0, count, step)]
         if self.runs_on == "cuda":  # The current device and stream belong to this thread.
             return list(map(work, spans))
         return backends.parallel_map(np.errstate(**np.geterr())(work), spans)
 
-    def find(self, tails: Any, heads: Any) -> Any:
+    def find(self, tails: Ints, heads: Ints) -> Longs:
         """The number of the edge from each tail to its head, or -1, by bisection in its row."""
-        xp, low, stop = self.xp, self.indptr[tails], self.indptr[tails + 1]
+        xp = self.xp
         if not self.m or not len(tails):
             return xp.full(len(tails), -1, np.int64)
-        high = stop
+        low = self.indptr[tails]
+        high = stop = self.indptr[tails + 1]
         for _ in range(int((stop - low).max()).bit_length()):
             middle = (low + high) >> 1
             below = (self.indices[xp.minimum(middle, self.m - 1)] < heads) & (low < high)
-            low, high = xp.where(below, middle + 1, low), xp.where(below, high, middle)
+            low = xp.where(below, middle + 1, low)
+            high = xp.where(below, high, middle)
         return xp.where((low < stop) & (self.indices[xp.minimum(low, self.m - 1)] == heads), low, -1)
 
     def incidence(self, numbered: bool = True) -> Incidence:
-        return Incidence(*self.ops.list_ends(self.indptr, self.indices, numbered))
+        return Incidence(*self.ops.list_ends(self.csr, numbered))
 
     def at_ends(self, lists: Incidence, values: Floats) -> Floats:
         """The value of each entry's edge, for a numbered incidence."""
         return _at_ends(self.ops, lists.edge, values=values)
 
-    def like(self, indptr: Any, indices: Any, weight: Any) -> "Edges":
-        return Edges(indptr, indices, weight if len(indices) else None, self.directed, self.runs_on)
+    def like(self, csr: Csr) -> "Edges":
+        """Other rows, with this table's direction and backend."""
+        weight = csr.weight if len(csr.indices) else None
+        return Edges(csr.indptr, csr.indices, weight, self.directed, self.runs_on)
 
-    def reweighted(self, weight: Any) -> "Edges":
-        return self.like(self.indptr, self.indices, weight)
+    def reweighted(self, weight: Floats | None) -> "Edges":
+        return self.like(self.csr._replace(weight=weight))
 
-    def select(self, keep: Any) -> "Edges":
+    def select(self, keep: Flags) -> "Edges":
         """The edges that a boolean array marks, on the same vertices."""
-        return self.like(*self.ops.gather_rows(*self.csr, keep, None, None))
+        return self.like(self.ops.gather_rows(self.csr, keep, None, None))
 
-    def take(self, numbers: Any, indptr: Any) -> "Edges":
+    def take(self, numbers: Ints | Longs, indptr: Longs) -> "Edges":
         """The edges with these ascending numbers, whose rows start at `indptr`."""
         weight = None if self.weight is None else self.ops.take(self.weight, numbers)
-        return self.like(indptr, self.ops.take(self.indices, numbers), weight)
+        return self.like(Csr(indptr, self.ops.take(self.indices, numbers), weight))
 
-    def renumbered(self, keep: Any, chosen: Any) -> "Edges":
+    def renumbered(self, keep: Flags, chosen: Flags) -> "Edges":
         """The edges to `keep`, which join `chosen` vertices, on those vertices alone."""
         names = self.xp.cumsum(chosen, dtype=np.int32) - 1
-        return self.like(*self.ops.gather_rows(*self.csr, keep, self.xp.flatnonzero(chosen), names))
+        return self.like(self.ops.gather_rows(self.csr, keep, self.xp.flatnonzero(chosen), names))
 
-    def _moved(self, move: Callable[[Any], Any], runs_on: str) -> "Edges":
-        indptr, indices, weight = (None if array is None else move(array) for array in self.csr)
+    def _moved(self, move: Move, runs_on: BackendName) -> "Edges":
+        indptr = move(self.indptr)
+        indices = move(self.indices)
+        weight = None if self.weight is None else move(self.weight)
         return replace(self, indptr=indptr, indices=indices, weight=weight, runs_on=runs_on)
 
     def on_host(self) -> "Edges":
@@ -175,8 +207,8 @@ class Edges:
             self, indptr=indptr, indices=indices, weight=weight[0] if weight else None, runs_on=runs_on
         )
 
-    def placed(self, backend: str) -> "Edges":
-        """Where `backend` computes. Edges too many for a device stay on the host, and stream through it."""
+    def placed(self, backend: BackendName) -> "Edges":
+        """These edges where `backend` computes. Too many for a device stay on the host, to stream."""
         if backend != "cuda":
             return self._moved(backends.to_host, backends.sized(backend, self.m))
         if backends.on_device(self.indices):
@@ -187,14 +219,14 @@ class Edges:
         )
 
     def beside(self, other: "Edges") -> "Edges":
-        """Where another table lies, which must be the current device if it is on one."""
+        """These edges where another table lies, which must be the current device if it is on one."""
         return self._moved(other.ops.upload if other.runs_on == "cuda" else backends.to_host, other.runs_on)
 
     def with_room(self, reserve: Reserve) -> "Edges":
-        """For work that needs this much more memory. The host takes what a device cannot, with one result."""
+        """These edges, on the host if their device lacks the `reserve`. Both give the same result."""
         return self if self.ops.has_room(reserve.nbytes(self.n, self.m)) else self.on_host()
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type["Edges"], tuple[object, ...]]:
         host = self.on_host()
         return Edges, (*host.csr, host.directed, host.runs_on, host.exact)
 

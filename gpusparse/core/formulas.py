@@ -23,8 +23,9 @@ from typing import Concatenate, ParamSpec, TypeVar, cast, get_args, get_origin
 
 import numpy as np
 
-from ..arrays import Count, Flags, Formula, Longs, Operand, Parameter
+from ..arrays import Count, Flags, Longs
 from ..backend import Backend
+from ..backend.records import Formula, Operand, Parameter
 
 Given = ParamSpec("Given")
 Result = TypeVar("Result")
@@ -42,7 +43,7 @@ def _parameter(name: str, annotation: object, keyword_only: bool = False) -> Par
 
 
 def _describe(function: Callable[..., object]) -> Formula:
-    signature = inspect.signature(function)
+    signature = inspect.signature(function, eval_str=True)
     parameters = tuple(
         _parameter(name, given.annotation, given.kind is given.KEYWORD_ONLY)
         for name, given in signature.parameters.items()

@@ -1,102 +1,295 @@
 """The immutable graph."""
 
+from __future__ import annotations
+
 import copy
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Self, cast
+from typing import TYPE_CHECKING, Literal, Self, cast, overload
 
 import numpy as np
 
 from .. import backend as backends
 from .. import checks
-from ..backend import Array
+from ..arrays import Amounts, Array, BackendName, Integers, Longs, MatrixLike, Numbers, VectorLike
 from ..errors import InputError, warn
-from ..formats import container
-from ..formats.files import Path
+from ..formats import saved
 from ..formats.labels import twins
 from ..formats.listing import Listing, Parsed
+from ..formats.sources.files import Path
 from . import building, matrices
+from .common import GraphOrSketch, on_own_device
 from .edges import Edges
 from .labels import Labels
+from .matrices import Names
 from .plans import Plans
-from .summary import Summary, at_home
 
-Names = Iterable[Hashable] | None
+if TYPE_CHECKING:
+    import networkx
+    import pandas
+    import polars
+    import pyarrow
+    from scipy.sparse import csr_array, sparray, spmatrix
+
 BOTH_WAYS = (
     "every edge is listed in both directions, and the two are summed; to count each once, pass "
     "directed=True (--directed), which gives the same cut values"
 )
 
 
-class Graph(Summary):
-    """A weighted graph on the positions 0..n-1, made by `read` or by one of the `from_` methods.
+class Graph(GraphOrSketch):
+    """An immutable weighted graph on the positions 0 to n − 1, each of which has a label.
 
-    Parallel edges are summed and zero weights dropped. Loops are kept, and cross no cut. An undirected
-    graph holds each edge once.
+    Make one with `read` or a `from_` method. Parallel edges are summed and zero weights dropped. Loops are
+    kept, and cross no cut. An undirected graph holds each edge once.
+
+    Examples
+    --------
+    >>> import gpusparse as gs
+    >>> g = gs.Graph.from_edges([0, 1], [1, 2], [3.0, 4.0], labels="abc")
+    >>> g.n, g.m, g.total_weight
+    (3, 2, 7.0)
     """
 
     _reading = ""
 
     def __init__(
-        self, edges: Edges, labels: Labels, backend: str, terminals: tuple[int, int] | None = None
+        self, edges: Edges, labels: Labels, backend: BackendName, terminals: tuple[int, int] | None = None
     ) -> None:
         super().__init__(labels, edges.directed, backend)
-        self._given, self._terminals = edges.placed(backend), terminals
+        self._given = edges.placed(backend)
+        self._terminals = terminals
 
     @staticmethod
     def from_edges(
-        src: Any, dst: Any, weight: Any = None, n: int | None = None, directed: bool = True,
-        backend: str | None = None, *, labels: Names = None,
-    ) -> "Graph":  # fmt: skip
-        """A graph from arrays of positions, on the host or on a device.
+        src: VectorLike,
+        dst: VectorLike,
+        weight: VectorLike | None = None,
+        n: int | None = None,
+        directed: bool = True,
+        backend: BackendName | None = None,
+        *,
+        labels: Names = None,
+    ) -> Graph:
+        """Build a graph from arrays of positions, on the host or on a device.
 
-        >>> Graph.from_edges([0, 0, 1], [1, 1, 2], [1.0, 2.0, 5.0]).edges()[2]
+        Parameters
+        ----------
+        src, dst : array of integers
+            Each edge's tail and head, as positions from 0.
+        weight : array of numbers, optional
+            Each edge's weight. By default all are 1.
+        n : int, optional
+            The number of vertices. By default, that of the labels, or one more than the largest position.
+        directed : bool
+            If False, list each edge once, in either direction.
+        backend : {"cuda", "numba", "numpy"}, optional
+            Where the graph computes. By default, as `GPUSPARSE_BACKEND` says; else CUDA where it works, else
+            Numba.
+        labels : iterable of hashables, optional
+            A name for each position. By default the positions are the labels.
+
+        Returns
+        -------
+        Graph
+            The graph.
+
+        Raises
+        ------
+        InputError
+            If the arrays differ in length, a position is out of range, or a weight is not finite.
+        BackendUnavailable
+            If the backend cannot run here.
+
+        Examples
+        --------
+        >>> import gpusparse as gs
+        >>> tails, heads, weights = gs.Graph.from_edges([0, 0, 1], [1, 1, 2], [1.0, 2.0, 5.0]).edges()
+        >>> weights
         array([3., 5.])
         """
-        given = Parsed(src, dst, weight, labels, n=n)
+        given = Parsed(cast(Integers, src), cast(Integers, dst), cast(Numbers | None, weight), labels, n=n)
         graph = _built(given, checks.flag("directed", directed), backend)
-        with graph._home():
+        with graph._device():
             if graph.m > 1 and building.lists_both_ways(given, graph._given):
                 warn(BOTH_WAYS)
         return graph
 
     @staticmethod
     def from_scipy(
-        A: Any, directed: bool = True, backend: str | None = None, *, labels: Names = None
-    ) -> "Graph":
-        """A graph from a square sparse matrix, row → column. An undirected one must be symmetric."""
+        A: sparray | spmatrix,
+        directed: bool = True,
+        backend: BackendName | None = None,
+        *,
+        labels: Names = None,
+    ) -> Graph:
+        """Build a graph from a sparse adjacency matrix.
+
+        Parameters
+        ----------
+        A : sparse matrix of shape (n, n)
+            Entry (u, v) is the weight from u to v.
+        directed : bool
+            If False, the matrix must be symmetric, to the precision of its type.
+        backend : {"cuda", "numba", "numpy"}, optional
+            Where the graph computes. By default, as `GPUSPARSE_BACKEND` says; else CUDA where it works, else
+            Numba.
+        labels : iterable of hashables, optional
+            A name for each position. By default the positions are the labels.
+
+        Returns
+        -------
+        Graph
+            The graph.
+
+        Raises
+        ------
+        InputError
+            If the matrix is not square, has entries that are not finite, or should be symmetric and is not.
+        BackendUnavailable
+            If the backend cannot run here.
+
+        Examples
+        --------
+        >>> import gpusparse as gs
+        >>> import scipy.sparse
+        >>> gs.Graph.from_scipy(scipy.sparse.eye_array(4, k=1)).m
+        3
+        """
         return assemble(matrices.sparse_entries(A, labels), checks.flag("directed", directed), backend)
 
     @staticmethod
     def from_dense(
-        A: Any, directed: bool = True, backend: str | None = None, *, labels: Names = None
-    ) -> "Graph":
-        """A graph from a square array, row → column. An undirected one must be symmetric."""
+        A: MatrixLike, directed: bool = True, backend: BackendName | None = None, *, labels: Names = None
+    ) -> Graph:
+        """Build a graph from a full adjacency matrix.
+
+        Parameters
+        ----------
+        A : array or frame of shape (n, n)
+            Entry (u, v) is the weight from u to v. The rows and columns of a frame are matched by label.
+        directed : bool
+            If False, the matrix must be symmetric, to the precision of its type.
+        backend : {"cuda", "numba", "numpy"}, optional
+            Where the graph computes. By default, as `GPUSPARSE_BACKEND` says; else CUDA where it works, else
+            Numba.
+        labels : iterable of hashables, optional
+            A name for each position. By default the positions are the labels.
+
+        Returns
+        -------
+        Graph
+            The graph.
+
+        Raises
+        ------
+        InputError
+            If the matrix is not square, has entries that are not finite, or should be symmetric and is not.
+        BackendUnavailable
+            If the backend cannot run here.
+
+        Examples
+        --------
+        >>> import gpusparse as gs
+        >>> gs.Graph.from_dense([[0, 2], [2, 0]], directed=False).total_weight
+        2.0
+        """
         return assemble(matrices.dense_entries(A, labels), checks.flag("directed", directed), backend)
 
     @staticmethod
-    def from_networkx(G: Any, weight: Any = "weight", backend: str | None = None) -> "Graph":
-        """A graph from any NetworkX graph, with its nodes in order. An edge without `weight` weighs 1.
+    def from_networkx(
+        G: networkx.Graph,
+        weight: Hashable | Callable[..., float | None] = "weight",
+        backend: BackendName | None = None,
+    ) -> Graph:
+        """Build a graph from a NetworkX graph, with its nodes in order as the labels.
 
-        `weight` may also be None, or a function of an edge's ends and attributes.
+        Parameters
+        ----------
+        G : networkx.Graph
+            Any graph of NetworkX, a multigraph too.
+        weight : hashable, function or None
+            The attribute that holds the weights; an edge without it weighs 1. Or a function of an edge's ends
+            and attributes; or None for unit weights.
+        backend : {"cuda", "numba", "numpy"}, optional
+            Where the graph computes. By default, as `GPUSPARSE_BACKEND` says; else CUDA where it works, else
+            Numba.
+
+        Returns
+        -------
+        Graph
+            The graph.
+
+        Raises
+        ------
+        InputError
+            If `G` is no NetworkX graph, or a weight is no finite number.
+        BackendUnavailable
+            If the backend cannot run here.
+
+        Examples
+        --------
+        >>> import gpusparse as gs
+        >>> import networkx
+        >>> gs.Graph.from_networkx(networkx.karate_club_graph()).m
+        78
         """
-        from ..formats.networkx_graphs import parse_networkx
+        from ..formats.objects.networkx_graphs import parse_networkx
 
         return assemble(parse_networkx(G, weight), None, backend)
 
     @staticmethod
     def from_dataframe(
-        df: Any, source: str | int | None = None, target: str | int | None = None,
-        weight: str | int | bool | None = None, directed: bool | None = None, backend: str | None = None,
-        *, drop_missing: bool = False,
-    ) -> "Graph":  # fmt: skip
-        """A graph from a pandas, Polars or Arrow table of labelled edges.
+        df: pandas.DataFrame | polars.DataFrame | pyarrow.Table,
+        source: str | int | None = None,
+        target: str | int | None = None,
+        weight: str | int | bool | None = None,
+        directed: bool | None = None,
+        backend: BackendName | None = None,
+        *,
+        drop_missing: bool = False,
+    ) -> Graph:
+        """Build a graph from a table of labelled edges.
 
-        Columns and the direction are chosen as in `read`.
+        Parameters
+        ----------
+        df : pandas.DataFrame, polars.DataFrame or pyarrow.Table
+            A row for each edge.
+        source, target : str or int, optional
+            The columns of the ends, by name or by number from 0. By default they are found as in `read`.
+        weight : str, int or bool, optional
+            The column of the weights, or False to ignore weights.
+        directed : bool, optional
+            By default the graph is directed, unless the table says otherwise.
+        backend : {"cuda", "numba", "numpy"}, optional
+            Where the graph computes. By default, as `GPUSPARSE_BACKEND` says; else CUDA where it works, else
+            Numba.
+        drop_missing : bool
+            Drop the rows that lack an end, and warn of how many.
+
+        Returns
+        -------
+        Graph
+            The graph.
+
+        Raises
+        ------
+        InputError
+            If the columns are ambiguous or unknown, or a row lacks an end or a weight.
+        BackendUnavailable
+            If the backend cannot run here.
+
+        Examples
+        --------
+        >>> import gpusparse as gs
+        >>> import pandas
+        >>> table = pandas.DataFrame({"source": ["a", "b"], "target": ["b", "c"], "weight": [3, 4]})
+        >>> gs.Graph.from_dataframe(table).labels.tolist()
+        ['a', 'b', 'c']
         """
-        from ..formats.frames import parse_frame
-        from ..formats.parsed import Options
+        from ..formats.objects.frames import parse_frame
+        from ..formats.options import Options
 
         directed = None if directed is None else checks.flag("directed", directed)
         drop_missing = checks.flag("drop_missing", drop_missing)
@@ -105,70 +298,213 @@ class Graph(Summary):
 
     @property
     def m(self) -> int:
+        """The number of edges, loops included."""
         return self._given.m
 
     @property
     def nbytes(self) -> int:
-        """The bytes of the edge arrays and labels, without the layout that the first batch of cuts adds."""
+        """The bytes of the edges and labels. The first batch of cuts adds a layout of 8 or 16 an edge."""
         return self._given.nbytes + self._labels.nbytes
 
     @property
-    @at_home
+    @on_own_device
     def total_weight(self) -> float:
+        """The sum of the weights, loops included."""
         return float(self.m if self._given.weight is None else self._given.weight.sum())
 
     @property
-    def terminals(self) -> tuple[Any, Any] | None:
+    def terminals(self) -> tuple[Hashable, Hashable] | None:
         """The labels of the source and sink, where a DIMACS file named them."""
         if self._terminals is None:
             return None
-        return self._labels.name(self._terminals[0]), self._labels.name(self._terminals[1])
+        source, sink = self._terminals
+        return self._labels.name(source), self._labels.name(sink)
 
-    def edges(self) -> tuple[Array, Array, Array]:
-        """New arrays of tails, heads and weights, sorted by (tail, head).
+    def edges(self) -> tuple[Longs, Longs, Amounts]:
+        """List the edges, sorted by tail and then by head, as new arrays on the host.
 
-        Weights are float64, or int64 in a graph with integer weights that float64 would round.
+        Returns
+        -------
+        tails, heads : ndarray of int64
+            The positions of the ends.
+        weights : ndarray
+            They are float64; or int64, in a graph with integer weights that float64 would round.
+
+        Examples
+        --------
+        >>> import gpusparse as gs
+        >>> g = gs.Graph.from_edges([0, 1], [1, 2], [3.0, 4.0], labels="abc")
+        >>> g.edges()
+        (array([0, 1]), array([1, 2]), array([3., 4.]))
         """
         edges = self._given.on_host()
-        tails, weight = np.repeat(np.arange(self.n), np.diff(edges.indptr)), edges.exact_weights()
+        tails = np.repeat(np.arange(self.n), np.diff(edges.indptr))
+        weight = edges.exact_weights()
         return tails, edges.indices.astype(np.int64), weight.copy()
 
-    def to(self, backend: str) -> Self:
-        """The same graph on another backend."""
+    def to(self, backend: BackendName) -> Self:
+        """Give the same graph on another backend.
+
+        Parameters
+        ----------
+        backend : {"cuda", "numba", "numpy"}
+            Where it is to compute.
+
+        Returns
+        -------
+        Graph
+            Of this one's class. If the backend is its own, it is this one.
+
+        Raises
+        ------
+        BackendUnavailable
+            If the backend cannot run here.
+
+        Examples
+        --------
+        >>> import gpusparse as gs
+        >>> g = gs.Graph.from_edges([0, 1], [1, 2], [3.0, 4.0], labels="abc")
+        >>> g.to("numpy").backend
+        'numpy'
+        """
         if backends.resolve(checks.choice("backend", backend, backends.MODULES)) == self._backend:
             return self
         moved = copy.copy(self)
-        moved._backend, moved._given = backend, moved._given.placed(backend)
+        moved._backend = backend
+        moved._given = moved._given.placed(backend)
         return moved
 
-    def to_scipy(self) -> Any:
-        """The adjacency matrix as a new `csr_array`; symmetric for an undirected graph."""
+    def to_scipy(self) -> csr_array:
+        """Give the adjacency matrix.
+
+        Returns
+        -------
+        scipy.sparse.csr_array
+            A new matrix, in which entry (u, v) is the weight from u to v. It is symmetric for an undirected
+            graph.
+
+        Examples
+        --------
+        >>> import gpusparse as gs
+        >>> g = gs.Graph.from_edges([0, 1], [1, 2], [3.0, 4.0], labels="abc")
+        >>> g.to_scipy().sum(axis=1)
+        array([3., 4., 0.])
+        """
         return matrices.to_scipy(self._given)
 
-    def to_networkx(self, weight: str = "weight") -> Any:
-        """A `DiGraph` or `Graph` whose nodes are the labels."""
-        from ..formats.networkx_graphs import to_networkx
+    def to_networkx(self, weight: str = "weight") -> networkx.Graph:
+        """Give a NetworkX graph whose nodes are the labels.
+
+        Parameters
+        ----------
+        weight : str
+            The attribute that is to hold the weights.
+
+        Returns
+        -------
+        networkx.DiGraph or networkx.Graph
+            A new graph.
+
+        Examples
+        --------
+        >>> import gpusparse as gs
+        >>> g = gs.Graph.from_edges([0, 1], [1, 2], [3.0, 4.0], labels="abc")
+        >>> list(g.to_networkx().edges)
+        [('a', 'b'), ('b', 'c')]
+        """
+        from ..formats.objects.networkx_graphs import to_networkx
 
         return to_networkx(self._listing(), weight)
 
-    def to_dataframe(self, library: str = "pandas") -> Any:
-        """The columns source, target and weight as a "pandas", "polars" or "arrow" table."""
-        from ..formats.frames import to_dataframe
+    @overload
+    def to_dataframe(self, library: Literal["pandas"] = "pandas") -> pandas.DataFrame: ...
+    @overload
+    def to_dataframe(self, library: Literal["polars"]) -> polars.DataFrame: ...
+    @overload
+    def to_dataframe(self, library: Literal["arrow"]) -> pyarrow.Table: ...
+    def to_dataframe(
+        self, library: Literal["pandas", "polars", "arrow"] = "pandas"
+    ) -> pandas.DataFrame | polars.DataFrame | pyarrow.Table:
+        """Give the edges as a table of labels.
+
+        Parameters
+        ----------
+        library : {"pandas", "polars", "arrow"}
+            Whose table it is to be.
+
+        Returns
+        -------
+        pandas.DataFrame, polars.DataFrame or pyarrow.Table
+            It has the columns source, target and weight.
+
+        Raises
+        ------
+        InputError
+            If the library is unknown.
+
+        Examples
+        --------
+        >>> import gpusparse as gs
+        >>> g = gs.Graph.from_edges([0, 1], [1, 2], [3.0, 4.0], labels="abc")
+        >>> g.to_dataframe("arrow")["target"].to_pylist()
+        ['b', 'c']
+        """
+        from ..formats.objects.frames import to_dataframe
 
         return to_dataframe(self._listing(), library)
 
     def write(self, path: Path, format: str | None = None) -> None:
-        """Write an exchange format, chosen by the extension unless named. What it cannot hold is told."""
+        """Write the graph in an exchange format. A `FormatWarning` tells what the format cannot hold.
+
+        Parameters
+        ----------
+        path : str or path
+            The file. It is compressed if its name ends so, and is replaced only once it is complete.
+        format : str, optional
+            The name of the format, such as "csv" or "graphml". By default the extension chooses.
+
+        Raises
+        ------
+        InputError
+            If the format is unknown or cannot express the graph, or the file cannot be written.
+
+        Examples
+        --------
+        >>> import gpusparse as gs
+        >>> g = gs.Graph.from_edges([0, 1], [1, 2], [3.0, 4.0], labels="abc")
+        >>> g.write("roads.csv")
+        >>> gs.read("roads.csv").total_weight
+        7.0
+        """
         from ..formats import writing
 
         format = writing.output_format(path, format)
-        return self.save(path) if format == "gpusparse" else writing.write(self._listing(), path, format)
+        return self.save(path) if format == writing.SAVED else writing.write(self._listing(), path, format)
 
     def save(self, path: Path) -> None:
-        """Save everything in the checksummed format that `load` opens."""
+        """Save everything in the checksummed format that `load` opens.
+
+        Parameters
+        ----------
+        path : str or path
+            The file. It is replaced only once it is complete.
+
+        Raises
+        ------
+        InputError
+            If the file cannot be written, or a label is of a type that cannot be saved.
+
+        Examples
+        --------
+        >>> import gpusparse as gs
+        >>> g = gs.Graph.from_edges([0, 1], [1, 2], [3.0, 4.0], labels="abc")
+        >>> g.save("roads.gsp")
+        >>> gs.load("roads.gsp").labels.tolist()
+        ['a', 'b', 'c']
+        """
         edges = self._given.on_host()
-        arrays = dict(zip(("indptr", "indices", "weight", "exact"), (*edges.csr, edges.exact), strict=True))
-        container.write_file(path, self._header(), arrays, self._labels.names)
+        arrays = edges.csr._asdict() | {"exact": edges.exact}
+        saved.write_file(path, self._header(), arrays, self._labels.names)
 
     def __repr__(self) -> str:
         kind, edges = ("directed", "arcs") if self.directed else ("undirected", "edges")
@@ -177,13 +513,13 @@ class Graph(Summary):
             f"total weight {self.total_weight:,.10g}, on {self.backend}"
         )
 
-    def _header(self) -> dict[str, Any]:
+    def _header(self) -> dict[str, object]:
         return {"kind": "graph", "n": self.n, "directed": self.directed, "terminals": self._terminals}
 
     def _listing(self) -> Listing:
         return Listing(*self.edges(), self.labels, self.directed, self._terminals)
 
-    def _resident(self) -> Any:
+    def _resident(self) -> Array:
         return self._given.indices
 
     @cached_property
@@ -192,7 +528,7 @@ class Graph(Summary):
         return Plans(self._given, self._backend)
 
 
-def _built(parsed: Parsed, directed: bool, backend: str | None) -> Graph:
+def _built(parsed: Parsed, directed: bool, backend: BackendName | None) -> Graph:
     chosen = backends.resolve("cuda" if backend is None and backends.on_device(parsed.src) else backend)
     names = cast(Names, backends.host_value(parsed.labels))
     names = names if names is None or isinstance(names, np.ndarray | Mapping) else list(names)
@@ -202,25 +538,27 @@ def _built(parsed: Parsed, directed: bool, backend: str | None) -> Graph:
 
 
 def assemble(
-    parsed: Parsed, directed: bool | None, backend: str | None, tell: Callable[[str], None] = warn
+    parsed: Parsed, directed: bool | None, backend: BackendName | None, tell: Callable[[str], None] = warn
 ) -> Graph:
     """The graph that a reader found: directed as the caller says, else as its input does, else directed."""
-    src, dst, weight = parsed.src, parsed.dst, parsed.weight
+    src = parsed.src
+    dst = parsed.dst
+    weight = parsed.weight
     directed = parsed.directed is not False if directed is None else directed
     if directed and parsed.directed is False and not parsed.overrulable:  # Each edge becomes two arcs.
         back = src != dst
         src, dst = np.concatenate([src, dst[back]]), np.concatenate([dst, src[back]])
         weight = None if weight is None else np.concatenate([weight, weight[back]])
     graph = _built(replace(parsed, src=src, dst=dst, weight=weight), directed or parsed.matrix, backend)
-    edges, labels = edges_of(graph), graph._labels
-    with graph._home():
+    edges = edges_of(graph)
+    labels = graph._labels
+    with graph._device():
         doubled = BOTH_WAYS if building.lists_both_ways(parsed, edges) else None
         if parsed.matrix and not directed:
             edges = matrices.fold(edges.on_host(), labels, parsed.precision)
         graph = Graph(edges, labels, graph.backend, parsed.terminals)
-    for doubt in filter(
-        None, [*parsed.doubts, doubled, None if labels.names is None else twins(labels.names)]
-    ):
+    look_alikes = None if labels.names is None else twins(labels.names)
+    for doubt in filter(None, [*parsed.doubts, doubled, look_alikes]):
         tell(doubt)
     graph._reading = parsed.reading
     return graph
@@ -231,7 +569,7 @@ def reading_of(g: Graph) -> str:
     return g._reading
 
 
-def plans_of(g: Any, name: str = "g") -> Plans:
+def plans_of(g: object, name: str = "g") -> Plans:
     if not isinstance(g, Graph):
         kind = f"{type(g).__module__.split('.')[0]}.{type(g).__name__}".removeprefix("builtins.")
         maker = "Graph.from_networkx" if hasattr(g, "is_multigraph") else "read or a Graph.from_ method"
@@ -239,7 +577,7 @@ def plans_of(g: Any, name: str = "g") -> Plans:
     return g._plans
 
 
-def edges_of(g: Any, name: str = "g") -> Edges:
+def edges_of(g: object, name: str = "g") -> Edges:
     return plans_of(g, name).edges
 
 
@@ -247,11 +585,11 @@ def terminals_of(g: Graph) -> tuple[int, int] | None:
     return g._terminals
 
 
-def non_negative_edges(g: Any, task: str, name: str = "g") -> Edges:
+def non_negative_edges(g: object, task: str, name: str = "g") -> Edges:
     plans = plans_of(g, name)
     edges = plans.edges
-    if edges.weight is not None and plans.keep("least", lambda: float(edges.weight.min())) < 0:
-        listing = g._listing()
+    if edges.weight is not None and plans.keep("least", lambda: float(edges.weights().min())) < 0:
+        listing = cast(Graph, g)._listing()
         edge = int((listing.weight < 0).argmax())
         hint = "; this looks like a Laplacian, so pass the adjacency matrix" if plans.is_laplacian else ""
         raise InputError(

@@ -2,19 +2,20 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
 
-from ..backend import Array, host_value
+from ..arrays import Array, Longs
+from ..backend import host_value
 from ..errors import InputError
 from ..formats.labels import label_array, plain
 
 
-def _in_order(names: Mapping[Any, Any]) -> list[Any]:
+def _in_order(names: Mapping[Any, Any]) -> list[Hashable]:
     """The labels of a mapping from positions, or to them; else its keys."""
     numbers = list(range(len(names)))
     if set(names) == set(numbers) and all(isinstance(name, Hashable) for name in names.values()):
@@ -31,7 +32,8 @@ class Labels:
     def __init__(self, n: int, names: Array | None = None) -> None:
         if names is not None and names.dtype.kind == "i" and np.array_equal(names, np.arange(n)):
             names = None
-        self.n, self.names = n, names
+        self.n = n
+        self.names = names
 
     @classmethod
     def checked(cls, n: int, names: Iterable[Hashable] | None) -> "Labels":
@@ -42,7 +44,7 @@ class Labels:
         array = label_array(cast(Iterable[Hashable], host_value(names)))
         if array.shape != (n,):
             raise InputError(f"there are {array.size:,} labels for {n:,} vertices")
-        if array.dtype.kind != "i" or not (array[1:] > array[:-1]).all():
+        if array.dtype.kind != "i" or not np.greater(array[1:], array[:-1]).all():
             seen = set()
             for name in array.tolist():
                 if not isinstance(name, Hashable):
@@ -65,26 +67,22 @@ class Labels:
         text = 0 if self.names.dtype != object else sum(len(str(name).encode()) for name in self.names)
         return self.names.nbytes + text
 
-    def name(self, position: int) -> Any:
-        return int(position) if self.names is None else plain(self.names[position])
+    def name(self, position: int) -> Hashable:
+        return int(position) if self.names is None else cast(Hashable, plain(self.names[position]))
 
     @cached_property
     def _index(self) -> dict[Hashable, int]:
         return {name: position for position, name in enumerate(self.array.tolist())}
 
-    def find(self, label: Any) -> int | None:
+    def find(self, label: object) -> int | None:
         label = plain(label)
         if self.names is None:
-            known = (
-                isinstance(label, int | float)
-                and not isinstance(label, bool)
-                and 0 <= label < self.n
-                and not label % 1
-            )
-            return int(label) if known else None
+            if not isinstance(label, int | float) or isinstance(label, bool):
+                return None
+            return int(label) if 0 <= label < self.n and not label % 1 else None
         return self._index.get(label) if isinstance(label, Hashable) else None
 
-    def position(self, label: Any, place: str) -> int:
+    def position(self, label: object, place: str) -> int:
         found = self.find(label)
         if found is None:
             examples = ", ".join(repr(self.name(i)) for i in range(min(self.n, 3)))
@@ -92,8 +90,8 @@ class Labels:
             raise InputError(f"{place}: unknown label {plain(label)!r}{hint}")
         return found
 
-    def positions(self, labels: list[Any], place: Callable[[int], str]) -> Array:
-        """Of many labels at once. `place` tells where the one with a given number was met."""
+    def positions(self, labels: Sequence[Any], place: Callable[[int], str]) -> Longs:
+        """The positions of many labels. `place` tells where the one with a given number was met."""
         kinds = set(map(type, labels))
         if self.names is None and all(kind is int or issubclass(kind, np.integer) for kind in kinds):
             with suppress(OverflowError):
@@ -108,7 +106,7 @@ class Labels:
             self.position(labels[known.index(None)], place(known.index(None)))
         return np.array(known, np.int64)
 
-    def _spelt(self, text: str) -> Any:
+    def _spelt(self, text: str) -> Hashable:
         """The label that a text means: itself, else in another Unicode form, else as a number."""
         forms = [text]
         if not text.isascii():  # An accent may be part of its letter, or follow it.
@@ -118,7 +116,7 @@ class Labels:
             (form for form in forms if self.find(form) is not None), int(number[1]) if number else text
         )
 
-    def match(self, key: Any) -> int | None:
+    def match(self, key: object) -> int | None:
         """The position that a key names. Many tables can have only text as their columns' names."""
         return self.find(self._spelt(key) if isinstance(key, str) else key)
 
@@ -129,5 +127,7 @@ class Labels:
     @cached_property
     def are_shuffled_numbers(self) -> bool:
         return (
-            self.names is not None and self.names.dtype.kind == "i" and bool((np.diff(self.names) < 0).any())
+            self.names is not None
+            and self.names.dtype.kind == "i"
+            and bool((np.diff(cast(Longs, self.names)) < 0).any())
         )

@@ -2,18 +2,23 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from .. import backend as backends
-from ..backend import Array
+from ..arrays import Numbers
 from ..errors import InputError
-from ..formats.labelled_matrices import frame_entries, plain_numbers
 from ..formats.listing import Parsed
+from ..formats.objects.labelled_matrices import frame_entries, plain_numbers
 from .edges import Edges
 from .labels import Labels
 
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array, sparray
+
+ASYMMETRY = 8  # Chosen: roundings, in the matrix's own type, by which two mirrored entries may differ.
+LEAST_ASYMMETRY = 1e-12  # Chosen: the share by which they may differ in any float type.
 Names = Iterable[Hashable] | None
 
 
@@ -23,11 +28,11 @@ def _size(shape: tuple[int, ...]) -> int:
     return shape[0]
 
 
-def _precision(dtype: Any) -> float:
-    return max(float(np.finfo(dtype).eps), 2.0**-52) if dtype.kind == "f" else 0.0
+def _precision(dtype: np.dtype[np.generic]) -> float:
+    return max(float(np.finfo(dtype.name).eps), 2.0**-52) if dtype.kind == "f" else 0.0
 
 
-def sparse_entries(matrix: Any, labels: Names) -> Parsed:
+def sparse_entries(matrix: "sparray", labels: Names) -> Parsed:
     if not hasattr(matrix, "tocoo"):
         raise InputError(
             f"from_scipy takes a sparse matrix, not {type(matrix).__name__}; see Graph.from_dense"
@@ -51,13 +56,12 @@ def sparse_entries(matrix: Any, labels: Names) -> Parsed:
     )
 
 
-def dense_entries(matrix: Any, labels: Names) -> Parsed:
+def dense_entries(matrix: object, labels: Names) -> Parsed:
     if hasattr(matrix, "tocoo"):
         return sparse_entries(matrix, labels)
     if hasattr(matrix, "columns"):
         matrix, labels = frame_entries(matrix, labels)
-    array = backends.as_array("the matrix", matrix)
-    array = plain_numbers(array)
+    array = cast(Numbers, plain_numbers(backends.as_array("the matrix", matrix)))
     _size(array.shape)
     if not backends.on_device(array):
         return _nonzero_entries(array, labels)
@@ -67,12 +71,14 @@ def dense_entries(matrix: Any, labels: Names) -> Parsed:
         )
 
 
-def _nonzero_entries(matrix: Array, labels: Names) -> Parsed:
-    n, array = len(matrix), backends.exact_floats(matrix)
+def _nonzero_entries(matrix: Numbers, labels: Names) -> Parsed:
+    n = len(matrix)
+    array = backends.exact_floats(matrix)
     rows, columns = array.nonzero()
     weight = array[rows, columns]
     if weight.dtype.kind == "f" and not bool((finite := abs(weight) < np.inf).all()):
-        at, names = int(finite.argmin()), Labels.checked(n, labels)
+        at = int(finite.argmin())
+        names = Labels.checked(n, labels)
         entry = names.name(int(rows[at])), names.name(int(columns[at]))
         raise InputError(
             f"the matrix's entry {entry!r} is missing, NaN or infinite; "
@@ -81,7 +87,7 @@ def _nonzero_entries(matrix: Array, labels: Names) -> Parsed:
     return Parsed(rows, columns, weight, labels, matrix=True, n=n, precision=_precision(matrix.dtype))
 
 
-def to_scipy(edges: Edges) -> Any:
+def to_scipy(edges: Edges) -> "csr_array":
     import scipy.sparse
 
     edges = edges.on_host()
@@ -99,8 +105,8 @@ def fold(edges: Edges, labels: Labels, precision: float) -> Edges:
     allowed = np.zeros(gap.nnz)
     if gap.nnz and precision:
         scale = np.ravel(abs(matrix).maximum(abs(matrix.T)).max(axis=1).toarray())
-        allowed = max(8 * precision, 1e-12) * abs(matrix[gap.row, gap.col])
-        allowed += 8 * precision * np.minimum(scale[gap.row], scale[gap.col])
+        allowed = max(ASYMMETRY * precision, LEAST_ASYMMETRY) * abs(matrix[gap.row, gap.col])
+        allowed += ASYMMETRY * precision * np.minimum(scale[gap.row], scale[gap.col])
     if (wrong := abs(gap.data) > allowed).any():
         row, column = (int(ends[wrong][0]) for ends in (gap.row, gap.col))
         first, second = labels.name(row), labels.name(column)

@@ -1,21 +1,21 @@
 """Small vertex sets, held by their members."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Ints
-from ..backend import Array, Backend
+from ..arrays import Floats, Integers, Ints, Longs, PackedCuts
+from ..backend import Backend
 
 
 class Sets(NamedTuple):
-    starts: Any  # int64
-    members: Any  # int32, distinct and ascending in each set
+    starts: Longs
+    members: Ints  # Distinct and ascending in each set
     n: int
 
     @classmethod
-    def of(cls, sizes: Sequence[int] | Array, positions: Array, n: int) -> "Sets":
+    def of(cls, sizes: Sequence[int] | Integers, positions: Integers, n: int) -> "Sets":
         """From the positions of all sets, one after another, in any order and with repeats."""
         keys = np.repeat(np.arange(len(sizes)) << 32, sizes) | positions
         keys.sort()
@@ -36,11 +36,11 @@ class Sets(NamedTuple):
         """The set of each member."""
         return ops.expand_rows(self.starts, len(self.members))
 
-    def totals(self, ops: Backend, values: Any) -> Any:
+    def totals(self, ops: Backend, values: Floats) -> Floats:
         """The sum over each set of a value for each member."""
         return ops.sum_by_key(self.owners(ops), values, len(self.starts) - 1)
 
-    def pack_into(self, words: Array) -> Array:
+    def pack_into(self, words: PackedCuts) -> PackedCuts:
         cut = np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
         words[:] = 0
         place = (cut // 512 * self.n + self.members) * 8 + cut % 512 // 64

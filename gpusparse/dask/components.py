@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..backend import Array
+from ..arrays import Ints
 from ..connectivity.components import strong_components
 from ..core.edges import Edges
 from ..core.graph import Graph, edges_of
@@ -10,7 +10,7 @@ from .merging import add_edges
 from .shards import Shards, reduce_tree
 
 
-def _against(graph: Graph, component: Array, most: int) -> Edges:
+def _against(graph: Graph, component: Ints, most: int) -> Edges:
     """The heaviest arcs that lead to a higher component, one for each pair of components."""
     edges = edges_of(graph).on_host()
     edges = edges.select(component[edges.tails()] < component[edges.indices])
@@ -30,14 +30,18 @@ def with_strong_components(sample: Edges, shards: Shards, scale: float) -> Edges
     """
     sample = known = sample.on_host()
     most = 1 + 8 * sample.n // len(shards.counts)
-    while (found := strong_components(known))[1] > 1:
-        component = shards.dask.delayed(found[0], traverse=False)
-        tasks = shards.map(_against, lambda _: (component, most))  # noqa: B023
+    while True:
+        component, count = strong_components(known)
+        if count <= 1:
+            break
+        shared = shards.dask.delayed(component, traverse=False)
+        tasks = shards.map(_against, lambda _: (shared, most))  # noqa: B023
         missing = shards.compute(reduce_tree(tasks, add_edges)).on_host()
         if not missing.m:
             break
-        known, most = add_edges([known, missing]).on_host(), 2 * most
+        known = add_edges([known, missing]).on_host()
+        most = 2 * most
     if known is sample:
         return sample
-    added = known.select(known.within(found[0]) & (sample.find(known.tails(), known.indices) < 0))
+    added = known.select(known.within(component) & (sample.find(known.tails(), known.indices) < 0))
     return add_edges([sample, added.reweighted(scale * added.weights())])

@@ -1,25 +1,30 @@
 """The public functions."""
 
+from __future__ import annotations
+
 import copy
 import dataclasses
-from typing import Any
+from typing import TYPE_CHECKING, cast, overload
 
 import numpy as np
 
 from .. import backend as backends
 from .. import checks
-from ..backend import Array
+from ..arrays import DIRECTIONS, Array, Direction, Floats, Longs
 from ..core.alignment import aligned
 from ..core.batches import Batches
-from ..core.cuts import Cuts
+from ..core.cuts import Cuts, CutsLike, ManyCuts
 from ..core.graph import Graph
+from ..core.inputs import OneMask
 from ..errors import InputError
 from ..evaluating import measures
-from ..formats.parsed import Options
+from ..formats.options import ColumnChoice, Options, WeightChoice
+from ..formats.sources.files import Path
 from ..sketching import building
 from ..sketching.budget import BudgetTooSmall
 from ..sketching.queries import Sketch
-from ..sketching.tables import PART_BYTES, Prices
+from ..sketching.recipe import SketchMethod
+from ..sketching.tables import PART_BYTES, ByteCosts
 from ..sparsifying import modes
 from ..sparsifying.budget import PROMISE
 from ..sparsifying.proven import promise
@@ -28,39 +33,150 @@ from .components import with_strong_components
 from .merging import Rounds, add_sketches, checked_edges, piece_seed, sketch_piece
 from .shards import FAN_IN, Shards, reduce_tree
 
-Column = str | int | None
-BYTES_AN_EDGE = 300  # Of a worker's memory, for the edges that it sketches together.
-FAINT = 1e-9  # Of its weight: what an arc gets that an unbiased sample needs only for its components.
+if TYPE_CHECKING:
+    from dask.dataframe import DataFrame
+    from distributed import Client
+
+BYTES_AN_EDGE = 300  # Chosen: of a worker's memory, for the edges that it sketches together.
+FAINT = 1e-9  # Chosen: of its weight: what an arc gets that an unbiased sample needs only for its components.
 
 
 def labels(
-    edges: Any,
+    edges: DataFrame | Path,
     *,
-    source: Column = None,
-    target: Column = None,
-    client: Any = None,
+    source: ColumnChoice = None,
+    target: ColumnChoice = None,
+    client: Client | None = None,
     drop_missing: bool = False,
 ) -> Array:
-    """The vertex ids in the order of the masks' positions."""
+    """List the vertex ids of a table, in the order of the masks' positions.
+
+    Parameters
+    ----------
+    edges : Dask DataFrame, str or path
+        The table of edges, or a folder of Parquet files.
+    source, target, drop_missing
+        As for `gpusparse.read`.
+    client : distributed.Client, optional
+        By default the current one, or else local threads.
+
+    Returns
+    -------
+    ndarray
+        The ids, ascending.
+
+    Raises
+    ------
+    InputError
+        If the table is malformed or ambiguous, or Dask is missing.
+
+    Examples
+    --------
+    >>> import gpusparse as gs
+    >>> gs.generators.random_digraph(100, 5000).write("edges.parquet")
+    >>> gs.dask.labels("edges.parquet")[:3]
+    array([0, 1, 2])
+    """
     options = Options(source, target, False, drop_missing=drop_missing, directed=True)
     return Shards(edges, options, None, client).labels.array
 
 
-def _total(values: list[Array]) -> Array:
-    return np.sum(values, axis=0)
+def _total(values: list[Floats]) -> Floats:
+    return cast(Floats, np.sum(values, axis=0))
 
 
+@overload
 def cut_values(
-    edges: Any, cuts: Any, direction: str = "out", *, n: int | None = None, directed: bool | None = None,
-    source: Column = None, target: Column = None, weight: Column = None, client: Any = None,
+    edges: DataFrame | Path,
+    cuts: ManyCuts,
+    direction: Direction = "out",
+    *,
+    n: int | None = None,
+    directed: bool | None = None,
+    source: ColumnChoice = None,
+    target: ColumnChoice = None,
+    weight: WeightChoice = None,
+    client: Client | None = None,
     drop_missing: bool = False,
-) -> Any:  # fmt: skip
-    """Exact values, as `gpusparse.cut_values`. Masks longer than the list of ids make the ids positions."""
-    checks.choice("direction", direction, checks.DIRECTIONS)
+) -> Floats: ...
+@overload
+def cut_values(
+    edges: DataFrame | Path,
+    cuts: OneMask,
+    direction: Direction = "out",
+    *,
+    n: int | None = None,
+    directed: bool | None = None,
+    source: ColumnChoice = None,
+    target: ColumnChoice = None,
+    weight: WeightChoice = None,
+    client: Client | None = None,
+    drop_missing: bool = False,
+) -> np.float64: ...
+@overload
+def cut_values(
+    edges: DataFrame | Path,
+    cuts: CutsLike,
+    direction: Direction = "out",
+    *,
+    n: int | None = None,
+    directed: bool | None = None,
+    source: ColumnChoice = None,
+    target: ColumnChoice = None,
+    weight: WeightChoice = None,
+    client: Client | None = None,
+    drop_missing: bool = False,
+) -> Floats | np.float64: ...
+def cut_values(
+    edges: DataFrame | Path,
+    cuts: CutsLike,
+    direction: Direction = "out",
+    *,
+    n: int | None = None,
+    directed: bool | None = None,
+    source: ColumnChoice = None,
+    target: ColumnChoice = None,
+    weight: WeightChoice = None,
+    client: Client | None = None,
+    drop_missing: bool = False,
+) -> Floats | np.float64:
+    """Sum the weight that crosses each cut, exactly, a shard at a time.
+
+    Parameters
+    ----------
+    edges : Dask DataFrame, str or path
+        The table of edges, or a folder of Parquet files.
+    cuts, direction
+        As for `gpusparse.cut_values`. Masks longer than the list of ids make the ids positions.
+    n : int, optional
+        Take the ids as positions among so many vertices.
+    directed, source, target, weight, drop_missing
+        As for `gpusparse.read`.
+    client : distributed.Client, optional
+        By default the current one, or else local threads.
+
+    Returns
+    -------
+    ndarray of float64, or scalar
+        A value for each cut; a scalar for a single mask.
+
+    Raises
+    ------
+    InputError
+        If the table is malformed or ambiguous, or Dask is missing.
+
+    Examples
+    --------
+    >>> import gpusparse as gs
+    >>> gs.generators.random_digraph(100, 5000).write("edges.parquet")
+    >>> gs.dask.cut_values("edges.parquet", gs.Cuts.random(100, 8)).shape
+    (8,)
+    """
+    checks.choice("direction", direction, DIRECTIONS)
     shards = Shards(
         edges, Options(source, target, weight, drop_missing=drop_missing, directed=directed), n, client
     )
-    cuts = aligned(cuts, shards.labels)
+    cuts = cast(Cuts | Array, aligned(cuts, shards.labels))
     packed = cuts if isinstance(cuts, Cuts) else Cuts.from_masks(cuts)
     if n is None and packed.n > shards.labels.n:
         shards.use_positions(packed.n)
@@ -79,18 +195,65 @@ def _whole_beta(beta: float | None, directed: bool) -> float:
 
 
 def sparsify(
-    table: Any, /, epsilon: float | None = None, beta: float | None = None, seed: int = 0, *,
-    edges: int | None = None, keep: float | None = None, match_degrees: bool = True, n: int | None = None,
-    directed: bool | None = None, source: Column = None, target: Column = None, weight: Column = None,
-    client: Any = None, drop_missing: bool = False,
-) -> Sparsifier:  # fmt: skip
-    """As `gpusparse.sparsify`, by rounds of sparsifying and merging. `beta` is that of the whole graph."""
+    table: DataFrame | Path,
+    /,
+    epsilon: float | None = None,
+    beta: float | None = None,
+    seed: int = 0,
+    *,
+    edges: int | None = None,
+    keep: float | None = None,
+    match_degrees: bool = True,
+    n: int | None = None,
+    directed: bool | None = None,
+    source: ColumnChoice = None,
+    target: ColumnChoice = None,
+    weight: WeightChoice = None,
+    client: Client | None = None,
+    drop_missing: bool = False,
+) -> Sparsifier:
+    """Shrink a graph in shards, by rounds of sparsifying and merging. There is no certified mode here.
+
+    Parameters
+    ----------
+    table : Dask DataFrame, str or path
+        The table of edges, or a folder of Parquet files.
+    epsilon, seed, edges, keep, match_degrees
+        As for `gpusparse.sparsify`.
+    beta : float, optional
+        The balance of the whole graph. With `epsilon` a digraph needs it, since no shard can tell it.
+    n : int, optional
+        Take the ids as positions among so many vertices.
+    directed, source, target, weight, drop_missing
+        As for `gpusparse.read`.
+    client : distributed.Client, optional
+        By default the current one, or else local threads.
+
+    Returns
+    -------
+    Sparsifier
+        In this process.
+
+    Raises
+    ------
+    InputError
+        If the table is malformed, `beta` is missing, or `gpusparse.sparsify` would refuse the arguments.
+
+    Examples
+    --------
+    >>> import gpusparse as gs
+    >>> gs.generators.random_digraph(100, 5000).write("edges.parquet")
+    >>> gs.dask.sparsify("edges.parquet", keep=0.2).m
+    1000
+    """
     epsilon, beta = modes.require_one_mode(epsilon, beta, edges, keep)
-    seed, match_degrees = checks.seed(seed), checks.flag("match_degrees", match_degrees)
+    seed = checks.seed(seed)
+    match_degrees = checks.flag("match_degrees", match_degrees)
     shards = Shards(
         table, Options(source, target, weight, drop_missing=drop_missing, directed=directed), n, client
     )
-    total, last = sum(shards.counts), next(i for i in range(64) if FAN_IN**i >= len(shards.counts))
+    total = sum(shards.counts)
+    last = next(i for i in range(64) if FAN_IN**i >= len(shards.counts))
     beta = 1.0 if epsilon is None else _whole_beta(beta, shards.directed)
     rounds = Rounds(last, shards.directed, seed, total, epsilon, beta, (edges, keep), match_degrees)
     tasks = shards.map(rounds.first, lambda number: (number,))
@@ -104,7 +267,8 @@ def sparsify(
         piece = piece._replace(
             edges=with_strong_components(piece.edges, shards, 1.0 if match_degrees else FAINT)
         )
-    (sample, recipe), distinct = rounds.final(piece), piece.census.distinct if piece.levels else piece.edges.m
+    sample, recipe = rounds.final(piece)
+    distinct = piece.edge_count.distinct if piece.levels else piece.edges.m
     recipe = dataclasses.replace(recipe, seed=seed, source_edges=distinct)
     if epsilon is not None:
         note = None if 2 * sample.m <= distinct else recipe.note
@@ -115,48 +279,90 @@ def sparsify(
     return Sparsifier(sample, Graph(sample, shards.labels, backends.resolve()), recipe)
 
 
-def _pieces(counts: list[int], most: int) -> list[Array]:
+def _pieces(counts: list[int], most: int) -> list[Longs]:
     """Runs of shards with about equally many edges: as few as leave each about `most` at most."""
-    middles, total = np.cumsum(counts) - np.array(counts) / 2, max(sum(counts), 1)
+    middles = np.cumsum(counts) - np.array(counts) / 2
+    total = max(sum(counts), 1)
     number = np.minimum(middles / total, 1 - 1e-9) * -(-total // most) // 1
     return [np.flatnonzero(number == piece) for piece in np.unique(number)]
 
 
 def sketch(
-    edges: Any, epsilon: float | None = None, delta: float | None = None, beta: float | None = None,
-    method: str = "auto", seed: int = 0, *, nbytes: int | None = None, n: int | None = None,
-    directed: bool | None = None, source: Column = None, target: Column = None, weight: Column = None,
-    client: Any = None, drop_missing: bool = False,
-) -> Sketch:  # fmt: skip
-    """As `gpusparse.sketch`: the sum of the sketches of a few large pieces. `beta` is the whole graph's."""
-    recipe, seed = building.require_one_mode(epsilon, delta, beta, nbytes, method), checks.seed(seed)
+    edges: DataFrame | Path,
+    epsilon: float | None = None,
+    delta: float | None = None,
+    beta: float | None = None,
+    method: SketchMethod = "auto",
+    seed: int = 0,
+    *,
+    nbytes: int | None = None,
+    n: int | None = None,
+    directed: bool | None = None,
+    source: ColumnChoice = None,
+    target: ColumnChoice = None,
+    weight: WeightChoice = None,
+    client: Client | None = None,
+    drop_missing: bool = False,
+) -> Sketch:
+    """Sketch a graph in shards, as the sum of the sketches of a few large pieces.
+
+    Parameters
+    ----------
+    edges : Dask DataFrame, str or path
+        The table of edges, or a folder of Parquet files.
+    epsilon, delta, method, seed, nbytes
+        As for `gpusparse.sketch`.
+    beta : float, optional
+        The balance of the whole graph. With `epsilon` a digraph needs it, since no shard can tell it.
+    n : int, optional
+        Take the ids as positions among so many vertices.
+    directed, source, target, weight, drop_missing
+        As for `gpusparse.read`.
+    client : distributed.Client, optional
+        By default the current one, or else local threads.
+
+    Returns
+    -------
+    Sketch
+        In this process.
+
+    Raises
+    ------
+    InputError
+        If the table is malformed, `beta` is missing, or `gpusparse.sketch` would refuse the arguments.
+
+    Examples
+    --------
+    >>> import gpusparse as gs
+    >>> gs.generators.random_digraph(100, 5000).write("edges.parquet")
+    >>> gs.dask.sketch("edges.parquet", nbytes=8000).nbytes <= 8000
+    True
+    """
+    recipe = building.require_one_mode(epsilon, delta, beta, nbytes, method)
+    seed = checks.seed(seed)
     shards = Shards(
         edges, Options(source, target, weight, drop_missing=drop_missing, directed=directed), n, client
     )
-    pieces, offsets = (
-        _pieces(shards.counts, max(shards.task_bytes() // BYTES_AN_EDGE, 1)),
-        4 * (shards.labels.n + 1),
-    )
+    pieces = _pieces(shards.counts, max(shards.task_bytes() // BYTES_AN_EDGE, 1))
+    offsets = 4 * (shards.labels.n + 1)
     counts = [sum(shards.counts[i] for i in piece) for piece in pieces]
     if nbytes is None:
         recipe = recipe._replace(beta=_whole_beta(recipe.beta, shards.directed))
 
     # Each piece gets room for its least rows, and the rest goes by size. They share one array of row offsets.
-    room, prices = (
-        int(nbytes or 0) - offsets - shards.labels.nbytes,
-        Prices.of(shards.labels.n, weighted=True),
-    )
-    rows = shards.labels.n * (7 * prices.vertex + 2 * prices.row) + PART_BYTES
-    least = [min(count * prices.edge, rows) for count in counts]
+    room = int(nbytes or 0) - offsets - shards.labels.nbytes
+    costs = ByteCosts.of(shards.labels.n, weighted=True)
+    rows = shards.labels.n * (7 * costs.vertex + 2 * costs.row) + PART_BYTES
+    least = [min(count * costs.edge, rows) for count in counts]
 
-    def order(number: int) -> building.Order:
+    def request(number: int) -> building.SketchRequest:
         weights = counts if room >= sum(least) else least
         share = offsets + least[number] + (room - sum(least)) * weights[number] // max(sum(weights), 1)
-        return building.Order(recipe, piece_seed(seed, 0, number), share, 0, len(counts))
+        return building.SketchRequest(recipe, piece_seed(seed, 0, number), share, 0, len(counts))
 
     loaded = shards.map(checked_edges, lambda _: ())
     tasks = [
-        shards.dask.delayed(sketch_piece)([loaded[i] for i in piece], order(at))
+        shards.dask.delayed(sketch_piece)([loaded[i] for i in piece], request(at))
         for at, piece in enumerate(pieces)
     ]
     try:

@@ -1,23 +1,28 @@
 """The steps that run on workers. docs/guarantees.md gives the argument for their error."""
 
 import dataclasses
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from .. import backend as backends
-from ..backend import Array, Purpose
+from ..arrays import Array, Ints, Words
+from ..backend import Purpose
+from ..backend.records import Tables
 from ..core.building import build
 from ..core.edges import Edges
 from ..core.graph import Graph, non_negative_edges
-from ..sketching.building import Order, build_sketch
-from ..sketching.tables import Tables, join
+from ..core.hashing import hash_ends
+from ..sketching.building import SketchRequest, build_sketch
+from ..sketching.tables import join
 from ..sparsifying.budget import sparsify_to_budget
 from ..sparsifying.modes import edge_budget
 from ..sparsifying.proven import sparsify_proven
 from ..sparsifying.result import Recipe
 
-WITNESSES = 2**17  # Edges whose copies are counted across shards.
+FEWEST_EDGES = 16  # Chosen: for each vertex, in a piece that is not the last.
+WITNESSES = 2**17  # Chosen: edges whose copies are counted across shards.
 
 
 def piece_seed(seed: int, level: int, number: int) -> int:
@@ -26,33 +31,29 @@ def piece_seed(seed: int, level: int, number: int) -> int:
 
 def add_edges(pieces: list[Edges]) -> Edges:
     pieces = [piece.on_host() for piece in pieces]
-    src, dst = (
-        np.concatenate([piece.tails() for piece in pieces]),
-        np.concatenate([piece.indices for piece in pieces]),
-    )
+    src = np.concatenate([piece.tails() for piece in pieces])
+    dst = np.concatenate([piece.indices for piece in pieces])
     unit = all(piece.weight is None for piece in pieces)
     weight = None if unit else np.concatenate([piece.weights() for piece in pieces])
     return build(src, dst, weight, pieces[0].n, pieces[0].directed, backends.resolve())
 
 
-class Census(NamedTuple):
+class EdgeCount(NamedTuple):
     """Counts the distinct edges of many shards, by how often those with the lowest hashes occur."""
 
     rows: int
-    hashes: Array
-    copies: Array
+    hashes: Words
+    copies: Ints
 
     @classmethod
-    def of(cls, edges: Edges) -> "Census":
+    def of(cls, edges: Edges) -> "EdgeCount":
         edges = edges.on_host()
-        word = edges.tails().astype(np.uint64) << 32 | edges.indices.astype(np.uint64)
-        for factor in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9):  # Each step can be undone, so none collide.
-            word = (word ^ word >> 32) * np.uint64(factor)
+        word = hash_ends(edges.tails(), edges.indices)
         lowest = np.partition(word, WITNESSES)[:WITNESSES].copy() if edges.m > WITNESSES else word
         return cls(edges.m, lowest, np.ones(len(lowest), np.int32))
 
     @classmethod
-    def merged(cls, parts: list["Census"]) -> "Census":
+    def merged(cls, parts: list["EdgeCount"]) -> "EdgeCount":
         hashes, place = np.unique(np.concatenate([part.hashes for part in parts]), return_inverse=True)
         copies = np.bincount(place, np.concatenate([part.copies for part in parts])).astype(np.int32)
         return cls(sum(part.rows for part in parts), hashes[:WITNESSES].copy(), copies[:WITNESSES].copy())
@@ -69,7 +70,7 @@ class Piece(NamedTuple):
     """The sparsifier of some shards."""
 
     edges: Edges
-    census: Census
+    edge_count: EdgeCount
     levels: frozenset[int]  # The rounds in which any of its edges was sampled.
 
 
@@ -88,12 +89,14 @@ class Rounds:
 
     def first(self, graph: Graph, number: int) -> Piece:
         edges = non_negative_edges(graph, "sparsify")
-        return self._early(Piece(edges, Census.of(edges), frozenset()), 0, number)
+        return self._early(Piece(edges, EdgeCount.of(edges), frozenset()), 0, number)
 
     def later(self, pieces: list[Piece], level: int, number: int) -> Piece:
         levels = frozenset().union(*(piece.levels for piece in pieces))
-        census = Census.merged([piece.census for piece in pieces])
-        return self._early(Piece(add_edges([piece.edges for piece in pieces]), census, levels), level, number)
+        edge_count = EdgeCount.merged([piece.edge_count for piece in pieces])
+        return self._early(
+            Piece(add_edges([piece.edges for piece in pieces]), edge_count, levels), level, number
+        )
 
     def _proven(self, piece: Piece, seed: int, rounds_before: int, final: bool) -> tuple[Edges, Recipe]:
         """The early rounds share the factor √(1 + ε). The last takes all that they did not use."""
@@ -104,12 +107,15 @@ class Rounds:
         return sparsify_proven(piece.edges, (1 + self.epsilon) / spent - 1 if final else step - 1, beta, seed)
 
     def _early(self, piece: Piece, level: int, number: int) -> Piece:
-        seed, graph = piece_seed(self.seed, level, number), piece.edges
+        seed = piece_seed(self.seed, level, number)
+        graph = piece.edges
         if level == self.last:
             return piece
         if self.epsilon is None:
-            share = 2 * edge_budget(*self.budget, self.rows) * piece.census.rows // max(self.rows, 1)
-            sample = sparsify_to_budget(graph, max(share, 16 * graph.n), seed, self.match_degrees)[0]
+            share = 2 * edge_budget(*self.budget, self.rows) * piece.edge_count.rows // max(self.rows, 1)
+            sample = sparsify_to_budget(graph, max(share, FEWEST_EDGES * graph.n), seed, self.match_degrees)[
+                0
+            ]
         else:
             sample, recipe = self._proven(piece, seed, level, False)
             sample = sample if 2 * recipe.expected_edges <= graph.m else graph  # Else not worth the error.
@@ -119,7 +125,7 @@ class Rounds:
         seed = piece_seed(self.seed, self.last, 0)
         if self.epsilon is not None:
             return self._proven(piece, seed, len(piece.levels), True)
-        budget = edge_budget(*self.budget, piece.census.distinct if piece.levels else piece.edges.m)
+        budget = edge_budget(*self.budget, piece.edge_count.distinct if piece.levels else piece.edges.m)
         return sparsify_to_budget(piece.edges, budget, seed, self.match_degrees)
 
 
@@ -127,15 +133,24 @@ def checked_edges(graph: Graph) -> Edges:
     return non_negative_edges(graph, "sketch")
 
 
-def sketch_piece(shards: list[Edges], order: Order) -> tuple[Edges, Tables, int]:
-    """The stored edges, the tables, and the bytes of the shards' edges."""
+class PartialSketch(NamedTuple):
+    """The sketch of some shards."""
+
+    stored: Edges
+    tables: Tables
+    edge_bytes: int  # What the shards' edges take.
+
+
+def sketch_piece(shards: list[Edges], request: SketchRequest) -> PartialSketch:
     edges = add_edges(shards)
-    priced = order.recipe.mode == "budget" and order.shards > 1
-    # Stored edges may gain weights when pieces are added, so a budget prices them so.
-    stored, tables = build_sketch(edges.reweighted(edges.weights()) if priced else edges, order)
-    return stored, Tables(*map(backends.to_host, tables)), edges.nbytes - edges.indptr.nbytes
+    priced = request.recipe.mode == "budget" and request.shards > 1
+    # Stored edges may gain weights when pieces are added, so a budget costs them so.
+    stored, tables = build_sketch(edges.reweighted(edges.weights()) if priced else edges, request)
+    on_host = Tables._make(backends.to_host(array) for array in cast(Iterable[Array], tables))
+    return PartialSketch(stored, on_host, edges.nbytes - edges.indptr.nbytes)
 
 
-def add_sketches(pieces: list[tuple[Edges, Tables, int]]) -> tuple[Edges, Tables, int]:
-    stored = add_edges([piece[0] for piece in pieces])
-    return stored, join(np, [piece[1] for piece in pieces], stored.n), sum(piece[2] for piece in pieces)
+def add_sketches(pieces: list[PartialSketch]) -> PartialSketch:
+    stored = add_edges([piece.stored for piece in pieces])
+    tables = join(backends.choose("numpy").xp, [piece.tables for piece in pieces], stored.n)
+    return PartialSketch(stored, tables, sum(piece.edge_bytes for piece in pieces))

@@ -1,35 +1,45 @@
 """Edge tables in pieces, and the first pass that finds their vertices."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
 from .. import backend as backends
 from .. import checks
-from ..backend import Array
+from ..arrays import Array
+from ..backend import Result
 from ..core.building import build
 from ..core.graph import Graph
 from ..core.labels import Labels
 from ..errors import InputError, warn
-from ..formats.arrow_tables import SAMPLE
-from ..formats.files import checked_path
 from ..formats.labels import twins
-from ..formats.parsed import Options
-from ..formats.values import dropped_note
-from .tables import Plan, parquet_shards, parse_shard, plan_files, plan_frame
+from ..formats.options import Options
+from ..formats.sources.files import Path, checked_path
+from ..formats.tables.arrow_tables import SAMPLE
+from ..formats.tables.values import dropped_note
+from .tables import ParquetShard, Plan, parquet_shards, parse_shard, plan_files, plan_frame
 
-FAN_IN = 8
+if TYPE_CHECKING:
+    import pandas
+    from dask.dataframe import DataFrame
+    from dask.delayed import Delayed
+    from distributed import Client
+
+FAN_IN = 8  # Chosen: results that one task joins.
 
 
-def require_dask() -> Any:
+def require_dask() -> ModuleType:
     try:
         import dask
     except ImportError:
         raise InputError('a graph in shards needs Dask: pip install ".[dask]" in the checkout') from None
-    return dask
+    return cast(ModuleType, dask)
 
 
 class Survey(NamedTuple):
@@ -38,7 +48,7 @@ class Survey(NamedTuple):
     dropped: int
 
 
-def _survey(shard: Any, plan: Plan, number: int) -> Survey:
+def _survey(shard: ParquetShard | pandas.DataFrame, plan: Plan, number: int) -> Survey:
     parsed, dropped = parse_shard(shard, plan, number)
     count = len(parsed.src) if parsed.weight is None else int(np.count_nonzero(parsed.weight))
     return Survey(parsed.labels, [count], dropped)
@@ -55,20 +65,25 @@ def _join_surveys(surveys: list[Survey]) -> Survey:
 
 
 def _on_graph(
-    work: Callable[..., Any], plan: Plan, number: int, n: int, shard: Any, names: Any, *args: Any
-) -> Any:
-    parsed = parse_shard(shard, plan, number)[0]
+    work: Callable[..., object],
+    plan: Plan,
+    number: int,
+    n: int,
+    shard: ParquetShard | pandas.DataFrame,
+    names: Array | None,
+    *args: object,
+) -> object:
+    parsed, _ = parse_shard(shard, plan, number)
     position = (parsed.labels if names is None else np.searchsorted(names, parsed.labels)).astype(np.int32)
     edges = build(
         position[parsed.src], position[parsed.dst], parsed.weight, n, bool(plan.directed), backends.resolve()
     )
     del parsed
-    return work(
-        Graph(edges, Labels(n, names), backends.resolve()), *args
-    )  # A refusal names the user's labels.
+    graph = Graph(edges, Labels(n, names), backends.resolve())  # So that a refusal names the user's labels.
+    return work(graph, *args)
 
 
-def reduce_tree(tasks: list[Any], join: Callable[[list[Any]], Any]) -> Any:
+def reduce_tree(tasks: list[Delayed], join: Callable[[list[Result]], Result]) -> Delayed:
     """Join in a fixed order, so that the result does not depend on which worker finishes first."""
     while len(tasks) > 1:
         tasks = [require_dask().delayed(join)(tasks[i : i + FAN_IN]) for i in range(0, len(tasks), FAN_IN)]
@@ -78,8 +93,11 @@ def reduce_tree(tasks: list[Any], join: Callable[[list[Any]], Any]) -> Any:
 class Shards:
     """A surveyed edge table: its `labels`, its direction, and the `counts` of edges in its shards."""
 
-    def __init__(self, edges: Any, options: Options, n: int | None, client: Any) -> None:
-        self.dask, self.client = require_dask(), client
+    def __init__(
+        self, edges: DataFrame | Path, options: Options, n: int | None, client: Client | None
+    ) -> None:
+        self.dask = require_dask()
+        self.client = client
         checks.flag("drop_missing", options.drop_missing)
         if isinstance(edges, str | os.PathLike):
             self.pieces: list[Any] = parquet_shards(checked_path(edges))
@@ -112,7 +130,7 @@ class Shards:
         self.labels = Labels(n) if fits else self.labels
         return bool(fits)
 
-    def map(self, work: Callable[..., Any], args: Callable[[int], tuple[Any, ...]]) -> list[Any]:
+    def map(self, work: Callable[..., object], args: Callable[[int], tuple[object, ...]]) -> list[Delayed]:
         """Tasks for `work(graph, *args(number))`. Each reads its own shard, so none waits in memory."""
         names = self.dask.delayed(self.labels.names, traverse=False)
         return [
@@ -138,5 +156,5 @@ class Shards:
             workers = []
         return int(min((limit or MEMORY_LIMIT) // threads for limit, threads in workers or [(0, CPU_COUNT)]))
 
-    def compute(self, task: Any) -> Any:
+    def compute(self, task: Delayed) -> Any:
         return self.dask.compute(task, scheduler=self.client)[0]

@@ -1,43 +1,48 @@
 """Find the shards of an edge table, decide its reading once, and parse each shard by it."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 from urllib.parse import unquote
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet
 
+from ..backend import Result
 from ..errors import InputError
-from ..formats.arrow_tables import SAMPLE, Typed, decide_typed, parse_columns, stated, stated_by_type
-from ..formats.column_kinds import WEIGHTS, Column, key_of, known_ends
-from ..formats.columns import ENDS_CURE
-from ..formats.frames import typed_pandas
 from ..formats.listing import Parsed
-from ..formats.parsed import Options
+from ..formats.objects.frames import typed_pandas
+from ..formats.options import Options
+from ..formats.tables.arrow_tables import SAMPLE, Typed, decide_typed, parse_columns, stated, stated_by_type
+from ..formats.tables.column_kinds import WEIGHTS, Column, key_of, known_ends
+from ..formats.tables.columns import ENDS_CURE
 
-ROWS = 2**23  # A Parquet file is split, between its row groups, into shards of about this many edges.
+if TYPE_CHECKING:
+    import pandas
+
+Constants = dict[str, str | int | None]
+ROWS = 2**23  # Chosen: A Parquet file is split, between its row groups, into shards of about this many edges.
 SHARDING = re.compile(r"part|partition|shard|bucket|chunk|batch|split|day|week|hour")
 
 
 class ParquetShard(NamedTuple):
     path: str
     groups: tuple[int, ...]
-    constants: dict[str, Any]  # The columns that Hive's folders `name=value` stand for.
+    constants: Constants  # The columns that Hive's folders `name=value` stand for.
 
 
 class Plan(NamedTuple):
     """How every shard is read."""
 
-    columns: list[Any]  # The names of the source, the target and any weight.
+    columns: list[Hashable]  # The names of the source, the target and any weight.
     drop_missing: bool
     directed: bool | None
     doubts: list[str]
 
 
-def _parquet(path: str, use: Callable[[Any], Any]) -> Any:
+def _parquet(path: str, use: Callable[[pyarrow.parquet.ParquetFile], Result]) -> Result:
     try:
         with pyarrow.parquet.ParquetFile(path, page_checksum_verification=True) as file:
             return use(file)
@@ -47,7 +52,7 @@ def _parquet(path: str, use: Callable[[Any], Any]) -> Any:
         raise InputError(f"{path}: this is not a whole, undamaged Parquet file ({error})") from None
 
 
-def _hive_columns(files: list[Path], root: Path) -> list[dict[str, Any]]:
+def _hive_columns(files: list[Path], root: Path) -> list[Constants]:
     """A column is of integers if all its values are."""
     found: list[dict[str, Any]] = [
         dict(map(unquote, part.split("=", 1)) for part in path.relative_to(root).parts[:-1] if "=" in part)  # type: ignore[misc]
@@ -69,13 +74,17 @@ def parquet_shards(folder: str) -> list[ParquetShard]:
     root = Path(folder).absolute()
     if not root.exists():
         raise InputError(f"{folder}: no such folder")
-    files = [root] if root.is_file() else [
-        path
-        for path in sorted(root.rglob("*"))
-        if path.is_file()
-        and path.suffix.lower() in (".parquet", ".pq", ".parq", "")
-        and not any(part.startswith(("_", ".")) for part in path.relative_to(root).parts)
-    ]  # fmt: skip
+    files = (
+        [root]
+        if root.is_file()
+        else [
+            path
+            for path in sorted(root.rglob("*"))
+            if path.is_file()
+            and path.suffix.lower() in (".parquet", ".pq", ".parq", "")
+            and not any(part.startswith(("_", ".")) for part in path.relative_to(root).parts)
+        ]
+    )
     shards = []
     for path, constants in zip(files, _hive_columns(files, root), strict=True):
         meta = _parquet(str(path), lambda file: file.metadata)
@@ -88,16 +97,17 @@ def parquet_shards(folder: str) -> list[ParquetShard]:
     return shards
 
 
-def _with_constants(table: Any, constants: dict[str, Any]) -> Any:
+def _with_constants(table: pa.Table, constants: Constants) -> pa.Table:
     for name, value in constants.items():
         if name not in table.column_names:
             table = table.append_column(name, pa.repeat(value, len(table)))
     return table
 
 
-def _meant_constants(shard: ParquetShard, names: list[str], options: Options) -> dict[str, Any]:
+def _meant_constants(shard: ParquetShard, names: list[str], options: Options) -> Constants:
     """Those of Hive's columns that are named as an end or as the weight. No others are guessed at."""
-    both, asked = [*names, *shard.constants], (options.source, options.target, options.weight)
+    both = [*names, *shard.constants]
+    asked = (options.source, options.target, options.weight)
     known = known_ends(both)
     meant = {both[at] for at in known or ()} | {name for name in both if key_of(name) in (*WEIGHTS, "type")}
     meant |= {name for name in both if key_of(name) in [key_of(option) for option in asked]}
@@ -110,7 +120,7 @@ def _meant_constants(shard: ParquetShard, names: list[str], options: Options) ->
     return {name: value for name, value in shard.constants.items() if name in meant}
 
 
-def _plan_of(table: Typed, names: list[Any], options: Options, directed: bool | None) -> Plan:
+def _plan_of(table: Typed, names: list[Hashable], options: Options, directed: bool | None) -> Plan:
     reading = decide_typed(table, options)
     assert reading.choice is not None
     columns = [names[number] for number in reading.choice.numbers if number is not None]
@@ -132,7 +142,7 @@ def _plan_file(shard: ParquetShard, options: Options) -> Plan:
 
 def plan_files(shards: list[ParquetShard], options: Options) -> Plan:
     """Files may differ in their columns as long as they are read alike."""
-    plans: dict[Any, tuple[str, Plan]] = {}
+    plans: dict[Hashable, tuple[str, Plan]] = {}
     for shard in shards:
         schema = _parquet(shard.path, lambda file: file.schema_arrow)
         form = tuple(schema.names), tuple(shard.constants), stated(schema).get("directed") is False
@@ -151,21 +161,24 @@ def plan_files(shards: list[ParquetShard], options: Options) -> Plan:
     return plan
 
 
-def plan_frame(head: Any, options: Options) -> Plan:
+def plan_frame(head: "pandas.DataFrame", options: Options) -> Plan:
     table = typed_pandas(head)
     return _plan_of(table, table.names, options, None)
 
 
-def parse_shard(shard: Any, plan: Plan, number: int) -> tuple[Parsed, int]:
-    """With the number of rows that were dropped."""
+def parse_shard(shard: "ParquetShard | pandas.DataFrame", plan: Plan, number: int) -> tuple[Parsed, int]:
+    """A shard's edges, and the number of rows that were dropped."""
     if isinstance(shard, ParquetShard):
         rows = _parquet(
             shard.path, lambda file: file.read_row_groups(shard.groups, plan.columns, use_threads=False)
         )
         rows = _with_constants(rows, shard.constants)
-        place, table = shard.path, Typed(rows.column_names, rows.column, ())
+        place = shard.path
+        table = Typed(rows.column_names, rows.column, ())
     else:
-        place, rows, table = f"partition {number}", shard, typed_pandas(shard)
+        place = f"partition {number}"
+        rows = shard
+        table = typed_pandas(shard)
     try:
         if missing := [name for name in plan.columns if name not in table.names]:
             raise InputError(f"the column {missing[0]!r} is missing")

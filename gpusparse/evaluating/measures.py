@@ -1,29 +1,43 @@
-"""Exact values of many cuts."""
+"""Exact values of many cuts.
 
+Cuts are packed 512 to a tile, with one bit for each vertex, so that one pass over the edges serves them all.
+The graph is laid out for that once, and the layout is kept. Only crossing weights are added and nothing is
+subtracted, so a tiny cut stays exact beside huge ones. Small sets skip the packing: only their own rows are
+read. A single cut needs no layout either.
+"""
+
+from __future__ import annotations
+
+import operator
 from collections.abc import Callable
-from typing import Any
+from functools import reduce
+from typing import overload
 
 import numpy as np
 
 from .. import backend as backends
 from .. import checks
-from ..arrays import Floats
-from ..backend import Array, Backend
+from ..arrays import DIRECTIONS, Direction, Floats, Integers, PackedCuts, VectorLike
+from ..backend import Backend
 from ..core.batches import Batches
+from ..core.common import labels_of, on_own_device
+from ..core.cuts import CutsLike, ManyCuts
 from ..core.edges import Edges
 from ..core.graph import Graph, edges_of, non_negative_edges, plans_of
+from ..core.inputs import OneMask
 from ..core.plans import Plans
 from ..core.sets import Sets
-from ..core.summary import at_home, labels_of
 from ..errors import InputError, warn
 
 
-def checked_direction(edges: Edges, direction: str) -> str:
-    checks.choice("direction", direction, checks.DIRECTIONS)
+def checked_direction(edges: Edges, direction: Direction) -> Direction:
+    """The direction in which to sum. An undirected edge is held once, so it counts either way."""
+    checks.choice("direction", direction, DIRECTIONS)
     return direction if edges.directed else "both"
 
 
-def _asked(g: Graph, cuts: Any, direction: str) -> tuple[Plans, Batches, str]:
+def _asked(g: Graph, cuts: CutsLike, direction: Direction) -> tuple[Plans, Batches, Direction]:
+    """The checked arguments of a query."""
     plans = plans_of(g)
     if plans.is_laplacian:
         text = "this graph looks like a Laplacian, whose cuts are negative; pass the adjacency matrix"
@@ -31,7 +45,8 @@ def _asked(g: Graph, cuts: Any, direction: str) -> tuple[Plans, Batches, str]:
     return plans, Batches(cuts, labels_of(g), plans.ops_for), checked_direction(plans.edges, direction)
 
 
-def _each(batches: Batches, measure: Callable[[Any, int], Any]) -> Any:
+def _each(batches: Batches, measure: Callable[[PackedCuts, int], Floats]) -> Floats:
+    """Gather the `measure` of each batch, which is given its words and its number of cuts."""
     values = batches.results()
     for span, words in batches:
         values[span] = measure(words, span.stop - span.start)
@@ -44,13 +59,15 @@ def small_sets(plans: Plans, batches: Batches) -> Sets | None:
     return batches.sets.on(batches.backend) if batches.sets is not None and beside else None
 
 
-def sum_sets(plans: Plans, ops: Backend, sets: Sets, direction: str) -> Any:
-    """In a time that goes by the sets' volume."""
+def sum_sets(plans: Plans, ops: Backend, sets: Sets, direction: Direction) -> Floats:
+    """The values of small sets, in a time that goes by their volume."""
     tables = [plans.edges] * (direction != "in") + ([plans.transposed()] if direction != "out" else [])
-    return sets.totals(ops, sum(ops.sum_escapes(*edges.csr, sets, sets) for edges in tables))
+    return sets.totals(
+        ops, reduce(operator.add, (ops.sum_escapes(edges.csr, sets, sets) for edges in tables))
+    )
 
 
-def sum_cuts(plans: Plans, batches: Batches, direction: str) -> Floats:
+def sum_cuts(plans: Plans, batches: Batches, direction: Direction) -> Floats:
     """The values of the cuts, where the backend computes."""
     ops = batches.backend
     if (sets := small_sets(plans, batches)) is not None:
@@ -61,25 +78,86 @@ def sum_cuts(plans: Plans, batches: Batches, direction: str) -> Floats:
     return _each(batches, lambda words, count: ops.sum_cuts(plan, words, count, direction))
 
 
-@at_home
-def cut_values(g: Graph, cuts: Any, direction: str = "out") -> Any:
-    """The weight that leaves ("out"), enters ("in") or crosses ("both") each set S.
+@overload
+def cut_values(g: Graph, cuts: ManyCuts, direction: Direction = "out") -> Floats: ...
+@overload
+def cut_values(g: Graph, cuts: OneMask, direction: Direction = "out") -> np.float64: ...
+@overload
+def cut_values(g: Graph, cuts: CutsLike, direction: Direction = "out") -> Floats | np.float64: ...
+@on_own_device
+def cut_values(g: Graph, cuts: CutsLike, direction: Direction = "out") -> Floats | np.float64:
+    """Sum the weight that crosses each of many cuts, exactly.
 
-    In an undirected graph a crossing edge counts once, whatever the direction.
+    Parameters
+    ----------
+    g : Graph
+        Its weights may have any sign.
+    cuts : Cuts or masks
+        The sets S. Masks are an array of shape (cuts, n) or (n,), on the host or on a device: bool, 0/1, or
+        ±1 with +1 in the set. Frames, series and mappings are matched to the vertices by label.
+    direction : {"out", "in", "both"}
+        The weight that leaves S, that enters it, or their sum. In an undirected graph a crossing edge counts
+        once, whatever the direction.
 
-    >>> g = Graph.from_edges([0, 1, 2], [1, 2, 0], [1.0, 2.0, 4.0])
-    >>> cut_values(g, [[1, 0, 0], [1, 1, 0]])
+    Returns
+    -------
+    ndarray of float64, or scalar
+        A value for each cut, on the device if the cuts came from there; a scalar for a single mask.
+
+    Raises
+    ------
+    InputError
+        If the cuts are not over the vertices of `g`, or a mask has other values.
+
+    Examples
+    --------
+    >>> import gpusparse as gs
+    >>> g = gs.Graph.from_edges([0, 1, 2], [1, 2, 0], [1.0, 2.0, 4.0])
+    >>> gs.cut_values(g, [[1, 0, 0], [1, 1, 0]])
     array([1., 2.])
+    >>> float(gs.cut_values(g, [1, 0, 0], "in"))
+    4.0
     """
     plans, batches, direction = _asked(g, cuts, direction)
     return batches.deliver(sum_cuts(plans, batches, direction))
 
 
-@at_home
-def volume(g: Graph, cuts: Any, direction: str = "out") -> Any:
-    """The sum over S of the vertices' out-weights, in-weights or both.
+@overload
+def volume(g: Graph, cuts: ManyCuts, direction: Direction = "out") -> Floats: ...
+@overload
+def volume(g: Graph, cuts: OneMask, direction: Direction = "out") -> np.float64: ...
+@overload
+def volume(g: Graph, cuts: CutsLike, direction: Direction = "out") -> Floats | np.float64: ...
+@on_own_device
+def volume(g: Graph, cuts: CutsLike, direction: Direction = "out") -> Floats | np.float64:
+    """Sum the weights of the vertices in each set.
 
-    In an undirected graph it is the sum of weighted degrees, in which a loop counts twice.
+    Parameters
+    ----------
+    g : Graph
+        The graph.
+    cuts : Cuts or masks
+        As for `cut_values`.
+    direction : {"out", "in", "both"}
+        Whether a vertex weighs its out-weight, its in-weight or both. In an undirected graph it weighs its
+        degree, in which a loop counts twice.
+
+    Returns
+    -------
+    ndarray of float64, or scalar
+        A value for each cut; a scalar for a single mask.
+
+    Raises
+    ------
+    InputError
+        If the cuts are not over the vertices of `g`.
+
+    Examples
+    --------
+    >>> import gpusparse as gs
+    >>> g = gs.Graph.from_edges([0, 1, 2], [1, 2, 0], [1.0, 2.0, 4.0])
+    >>> gs.volume(g, [[1, 1, 0]])
+    array([3.])
     """
     plans, batches, direction = _asked(g, cuts, direction)
     if (sets := small_sets(plans, batches)) is not None:
@@ -89,20 +167,21 @@ def volume(g: Graph, cuts: Any, direction: str = "out") -> Any:
     return batches.deliver(values)
 
 
-def _ratio(plans: Plans, batches: Batches, direction: str, formula: Callable[[Any, Any, Any], Any]) -> Any:
+def _ratio(
+    plans: Plans, batches: Batches, direction: Direction, formula: Callable[[Floats, Floats, Floats], Floats]
+) -> Floats | np.float64:
+    """The `formula` of each cut's value and the volumes of its two sides."""
     ops = batches.backend
     if (sets := small_sets(plans, batches)) is not None:
         weights = plans.vertex_weights(direction)
-        inside, whole = (
-            sets.totals(ops, weights[sets.members]),
-            plans.keep(("volume", direction), weights.sum),
-        )
+        inside = sets.totals(ops, weights[sets.members])
+        whole = plans.keep(("volume", direction), weights.sum)
         if bool((2 * abs(inside) < abs(whole)).all()):  # Then the rest's volume loses no digits.
             with np.errstate(divide="ignore", invalid="ignore"):
                 return batches.deliver(formula(sum_sets(plans, ops, sets, direction), inside, whole - inside))
     degrees = plans.for_vertices(ops, direction)
 
-    def measure(words: Any, count: int) -> Any:
+    def measure(words: PackedCuts, count: int) -> Floats:
         inside, outside = (ops.sum_vertices(degrees, words, side)[:count] for side in (True, False))
         with np.errstate(divide="ignore", invalid="ignore"):
             return formula(ops.sum_cuts(plans.for_edges(ops), words, count, direction), inside, outside)
@@ -110,47 +189,168 @@ def _ratio(plans: Plans, batches: Batches, direction: str, formula: Callable[[An
     return batches.deliver(_each(batches, measure))
 
 
-@at_home
-def conductance(g: Graph, cuts: Any, direction: str = "out") -> Any:
-    """cut(S) / min(vol S, vol V∖S), with cut and volumes in the same direction; NaN for 0/0."""
+@overload
+def conductance(g: Graph, cuts: ManyCuts, direction: Direction = "out") -> Floats: ...
+@overload
+def conductance(g: Graph, cuts: OneMask, direction: Direction = "out") -> np.float64: ...
+@overload
+def conductance(g: Graph, cuts: CutsLike, direction: Direction = "out") -> Floats | np.float64: ...
+@on_own_device
+def conductance(g: Graph, cuts: CutsLike, direction: Direction = "out") -> Floats | np.float64:
+    """Give each cut's value over the smaller of its sides' volumes; NaN for 0/0.
+
+    Parameters
+    ----------
+    g : Graph
+        The graph.
+    cuts : Cuts or masks
+        As for `cut_values`.
+    direction : {"out", "in", "both"}
+        That of both the cut and the volumes.
+
+    Returns
+    -------
+    ndarray of float64, or scalar
+        A value for each cut; a scalar for a single mask.
+
+    Raises
+    ------
+    InputError
+        If the cuts are not over the vertices of `g`.
+
+    Examples
+    --------
+    >>> import gpusparse as gs
+    >>> g = gs.Graph.from_edges([0, 1, 2], [1, 2, 0], [1.0, 2.0, 4.0])
+    >>> gs.conductance(g, [[1, 1, 0]]).round(3)
+    array([0.667])
+    """
     return _ratio(*_asked(g, cuts, direction), lambda cut, inside, outside: cut / np.minimum(inside, outside))
 
 
-@at_home
-def normalized_cut(g: Graph, cuts: Any, direction: str = "out") -> Any:
-    """cut(S) · (1 / vol S + 1 / vol V∖S), with cut and volumes in the same direction; NaN for 0/0."""
+@overload
+def normalized_cut(g: Graph, cuts: ManyCuts, direction: Direction = "out") -> Floats: ...
+@overload
+def normalized_cut(g: Graph, cuts: OneMask, direction: Direction = "out") -> np.float64: ...
+@overload
+def normalized_cut(g: Graph, cuts: CutsLike, direction: Direction = "out") -> Floats | np.float64: ...
+@on_own_device
+def normalized_cut(g: Graph, cuts: CutsLike, direction: Direction = "out") -> Floats | np.float64:
+    """Give cut(S) / vol S + cut(S) / vol rest for each set S; NaN for 0/0.
+
+    Parameters
+    ----------
+    g : Graph
+        The graph.
+    cuts : Cuts or masks
+        As for `cut_values`.
+    direction : {"out", "in", "both"}
+        That of both the cut and the volumes.
+
+    Returns
+    -------
+    ndarray of float64, or scalar
+        A value for each cut; a scalar for a single mask.
+
+    Raises
+    ------
+    InputError
+        If the cuts are not over the vertices of `g`.
+
+    Examples
+    --------
+    >>> import gpusparse as gs
+    >>> g = gs.Graph.from_edges([0, 1, 2], [1, 2, 0], [1.0, 2.0, 4.0])
+    >>> gs.normalized_cut(g, [[1, 1, 0]]).round(3)
+    array([1.167])
+    """
     return _ratio(*_asked(g, cuts, direction), lambda cut, inside, outside: cut / inside + cut / outside)
 
 
-@at_home
-def cut_balance(g: Graph, cuts: Any) -> Any:
-    """The larger of out(S)/in(S) and its inverse, for each cut: infinite if one-way, 1 if empty."""
+@overload
+def cut_balance(g: Graph, cuts: ManyCuts) -> Floats: ...
+@overload
+def cut_balance(g: Graph, cuts: OneMask) -> np.float64: ...
+@overload
+def cut_balance(g: Graph, cuts: CutsLike) -> Floats | np.float64: ...
+@on_own_device
+def cut_balance(g: Graph, cuts: CutsLike) -> Floats | np.float64:
+    """Give each cut's heavier direction over its lighter: infinite if it is one-way, and 1 if it is empty.
+
+    Parameters
+    ----------
+    g : Graph
+        The graph.
+    cuts : Cuts or masks
+        As for `cut_values`.
+
+    Returns
+    -------
+    ndarray of float64, or scalar
+        A value for each cut; a scalar for a single mask.
+
+    Raises
+    ------
+    InputError
+        If a weight is negative, or the cuts are not over the vertices of `g`.
+
+    Examples
+    --------
+    >>> import gpusparse as gs
+    >>> g = gs.Graph.from_edges([0, 1, 2], [1, 2, 0], [1.0, 2.0, 4.0])
+    >>> gs.cut_balance(g, [[1, 0, 0]])
+    array([4.])
+    """
     non_negative_edges(g, "cut_balance")
     plans, batches, _ = _asked(g, cuts, "out")
-    out, into = (sum_cuts(plans, batches, checked_direction(plans.edges, way)) for way in ("out", "in"))
+    out = sum_cuts(plans, batches, checked_direction(plans.edges, "out"))
+    into = sum_cuts(plans, batches, checked_direction(plans.edges, "in"))
     high, low = np.maximum(out, into), np.minimum(out, into)
     with np.errstate(divide="ignore", over="ignore"):
         return batches.deliver((high + (high == 0)) / (low + (high == 0)))
 
 
-def prefix_cuts(edges: Edges, order: Array) -> dict[str, Array]:
-    edges, rank = edges.on_host(), np.empty(len(order), np.int64)
+def prefix_cuts(edges: Edges, order: Integers) -> dict[Direction, Floats]:
+    """The values of all prefixes of an order, in each direction, on the host."""
+    edges = edges.on_host()
+    rank = np.empty(len(order), np.int64)
     rank[order] = np.arange(len(order))
-    out, into = backends.sequential(edges.ops).prefix_cuts(*edges.csr, rank)
+    out, into = backends.steps_beside(edges.ops).prefix_cuts(edges.csr, rank)
     return {"out": out, "in": into, "both": out + into}
 
 
-@at_home
-def sweep_cuts(g: Graph, order: Any, direction: str = "out") -> Array:
-    """The values of the n − 1 cuts `order[:1]`, `order[:2]`, …, for a permutation of the positions.
+@on_own_device
+def sweep_cuts(g: Graph, order: VectorLike, direction: Direction = "out") -> Floats:
+    """Give the values of all prefixes of an order of the vertices, in one pass.
 
-    >>> sweep_cuts(Graph.from_edges([0, 1, 0], [1, 2, 2]), [0, 1, 2])
-    array([2., 2.])
+    Parameters
+    ----------
+    g : Graph
+        The graph.
+    order : array of integers
+        A permutation of the positions.
+    direction : {"out", "in", "both"}
+        As for `cut_values`.
+
+    Returns
+    -------
+    ndarray of float64
+        The values of the n − 1 sets `order[:1]`, `order[:2]`, and so on.
+
+    Raises
+    ------
+    InputError
+        If `order` is no permutation of the positions.
+
+    Examples
+    --------
+    >>> import gpusparse as gs
+    >>> g = gs.Graph.from_edges([0, 1, 2], [1, 2, 0], [1.0, 2.0, 4.0])
+    >>> gs.sweep_cuts(g, [0, 1, 2])
+    array([1., 2.])
     """
-    direction, array = (
-        checked_direction(edges_of(g), direction),
-        backends.to_host(backends.as_array("order", order)),
-    )
+    direction = checked_direction(edges_of(g), direction)
+    array = backends.to_host(backends.as_array("order", order))
     if array.shape != (g.n,) or (g.n and array.dtype.kind not in "iu"):
         raise InputError(
             f"order must be a permutation of the {g.n:,} positions, not {array.dtype} of shape {array.shape}"

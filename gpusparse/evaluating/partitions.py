@@ -1,23 +1,31 @@
 """Measures of partitions into any number of blocks."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
-from typing import Any
+from typing import cast, overload
 
 import numpy as np
 
 from .. import backend as backends
 from .. import checks
+from ..arrays import Direction, Floats, Integers, Numbers
 from ..backend import Backend
 from ..core.alignment import block_numbers
 from ..core.batches import Batches
-from ..core.cuts import batch_size
+from ..core.common import labels_of, on_own_device
 from ..core.graph import Graph, plans_of
+from ..core.inputs import ManyPartitions, OnePartition, PartitionsLike
+from ..core.masks import batch_size
 from ..core.plans import Plans
-from ..core.summary import at_home, labels_of
 from ..errors import InputError
 
+# Chosen.
+PLANES = 8  # A partition is taken to cost as much as so many cuts.
+KEYS = 2**18  # Pairs of a partition and a vertex that are summed at a time.
 
-def _from_zero(rows: Any, start: int) -> Any:
+
+def _from_zero(rows: Numbers, start: int) -> Integers:
     """Rows of any integers, shifted to start from 0."""
     if rows.dtype.kind == "f" and bool((broken := (rows != rows.round()) | ~(abs(rows) < 2.0**62)).any()):
         row, column = divmod(int(broken.argmax()), rows.shape[1])
@@ -29,19 +37,22 @@ def _from_zero(rows: Any, start: int) -> Any:
     return (rows - rows.min()).astype(unsigned) if rows.size else rows.astype(unsigned)
 
 
-def _batches(g: Graph, blocks: Any) -> tuple[Plans, Batches]:
-    plans, labels = plans_of(g), labels_of(g)
+def _batches(g: Graph, blocks: PartitionsLike) -> tuple[Plans, Batches]:
+    plans = plans_of(g)
+    labels = labels_of(g)
     return plans, Batches(
-        block_numbers(blocks, labels), labels, lambda count: plans.ops_for(8 * max(count, 64))
+        block_numbers(blocks, labels), labels, lambda count: plans.ops_for(PLANES * max(count, 64))
     )
 
 
-def _between_blocks(plans: Plans, batches: Batches) -> Iterator[tuple[slice, Any, Any]]:
+def _between_blocks(plans: Plans, batches: Batches) -> Iterator[tuple[slice, Integers, Floats]]:
     """Some partitions' place among the results, their block numbers, and the weight between their blocks."""
-    ops, size = batches.backend, batch_size(batches.n, batches.backend)
+    ops = batches.backend
+    size = batch_size(batches.n, batches.backend)
     for start in range(0, batches.count, size):
         rows = _from_zero(
-            backends.exact_floats(backends.move(batches.source[start : start + size], ops)), start
+            backends.exact_floats(backends.move(cast(Numbers, batches.source)[start : start + size], ops)),
+            start,
         )
         top = int(rows.max()) if rows.size else 0
         rows = rows.astype(np.min_scalar_type(top), copy=False)
@@ -53,13 +64,38 @@ def _between_blocks(plans: Plans, batches: Batches) -> Iterator[tuple[slice, Any
         )
 
 
-@at_home
-def partition_cut(g: Graph, blocks: Any) -> Any:
-    """The weight of the edges between different blocks, for block numbers of shape (count, n) or (n,).
+@overload
+def partition_cut(g: Graph, blocks: ManyPartitions) -> Floats: ...
+@overload
+def partition_cut(g: Graph, blocks: OnePartition) -> np.float64: ...
+@overload
+def partition_cut(g: Graph, blocks: PartitionsLike) -> Floats | np.float64: ...
+@on_own_device
+def partition_cut(g: Graph, blocks: PartitionsLike) -> Floats | np.float64:
+    """Sum the weight of the edges between different blocks, for each of many partitions.
 
-    A partition may also be a list of sets of labels, or a mapping or a series from labels to blocks.
+    Parameters
+    ----------
+    g : Graph
+        The graph.
+    blocks : array of shape (partitions, n) or (n,)
+        Each vertex's block number. A partition may also be a list of sets of labels, or a mapping or a series
+        from labels to blocks.
 
-    >>> float(partition_cut(Graph.from_edges([0, 1, 2], [1, 2, 3]), [7, 7, 3, 5]))
+    Returns
+    -------
+    ndarray of float64, or scalar
+        A value for each partition; a scalar for a single one.
+
+    Raises
+    ------
+    InputError
+        If a vertex is in no block or in two, or a block number is no integer.
+
+    Examples
+    --------
+    >>> import gpusparse as gs
+    >>> float(gs.partition_cut(gs.Graph.from_edges([0, 1, 2], [1, 2, 3]), [7, 7, 3, 5]))
     2.0
     """
     plans, batches = _batches(g, blocks)
@@ -69,12 +105,16 @@ def partition_cut(g: Graph, blocks: Any) -> Any:
     return batches.deliver(values)
 
 
-def _expected_inside(ops: Backend, rows: Any, shares: list[Any]) -> Any:
+def _expected_inside(ops: Backend, rows: Integers, shares: list[Floats]) -> Floats:
     """For each partition, the sum over its blocks of their share of the tails times that of the heads."""
-    xp, (count, n), rows = ops.xp, rows.shape, ops.upload(rows)
+    xp = ops.xp
+    count, n = rows.shape
+    rows = ops.upload(rows)
     if int(rows.max()) >= 4 * n:  # Number the blocks of each partition afresh, by their first sorted place.
         rows = xp.stack([xp.searchsorted(xp.sort(row), row) for row in rows])
-    width, step, found = int(rows.max()) + 1, max(1, 2**18 // n), []
+    width = int(rows.max()) + 1
+    step = max(1, KEYS // n)
+    found = []
     for start in range(0, count, step):
         part = rows[start : start + step].astype(np.int32)
         keys = (part + width * xp.arange(len(part), dtype=np.int32)[:, None]).reshape(-1)
@@ -85,24 +125,49 @@ def _expected_inside(ops: Backend, rows: Any, shares: list[Any]) -> Any:
     return xp.concatenate(found)
 
 
-@at_home
-def modularity(g: Graph, blocks: Any, resolution: float = 1.0) -> Any:
-    """Newman's modularity of each partition; for a digraph that of Leicht and Newman, as in NetworkX.
+@overload
+def modularity(g: Graph, blocks: ManyPartitions, resolution: float = 1.0) -> Floats: ...
+@overload
+def modularity(g: Graph, blocks: OnePartition, resolution: float = 1.0) -> np.float64: ...
+@overload
+def modularity(g: Graph, blocks: PartitionsLike, resolution: float = 1.0) -> Floats | np.float64: ...
+@on_own_device
+def modularity(g: Graph, blocks: PartitionsLike, resolution: float = 1.0) -> Floats | np.float64:
+    """Give Newman's modularity of each partition; for a digraph that of Leicht and Newman, as in NetworkX.
 
-    `blocks` is as for `partition_cut`.
+    Parameters
+    ----------
+    g : Graph
+        The graph.
+    blocks : array of shape (partitions, n) or (n,)
+        As for `partition_cut`.
+    resolution : float
+        The factor of the weight that is expected inside the blocks. A higher one favours smaller blocks.
 
-    >>> float(modularity(Graph.from_edges([0, 2], [1, 3], directed=False), [0, 0, 1, 1]))
+    Returns
+    -------
+    ndarray of float64, or scalar
+        A value for each partition; a scalar for a single one.
+
+    Raises
+    ------
+    InputError
+        If the weights sum to 0, or `partition_cut` would refuse the blocks.
+
+    Examples
+    --------
+    >>> import gpusparse as gs
+    >>> float(gs.modularity(gs.Graph.from_edges([0, 2], [1, 3], directed=False), [0, 0, 1, 1]))
     0.5
     """
-    (plans, batches), resolution, total = (
-        _batches(g, blocks),
-        checks.real("resolution", resolution),
-        g.total_weight,
-    )
+    plans, batches = _batches(g, blocks)
+    resolution = checks.real("resolution", resolution)
+    total = g.total_weight
     if not total:
         raise InputError("modularity needs a graph whose weights do not sum to 0")
-    ops, values = batches.backend, batches.results()
-    directions = ("out", "in") if g.directed else ("both",)
+    ops = batches.backend
+    values = batches.results()
+    directions: tuple[Direction, ...] = ("out", "in") if g.directed else ("both",)
     shares = [
         ops.upload(plans.vertex_weights(direction)) / (total * (2 - g.directed)) for direction in directions
     ]

@@ -3,29 +3,37 @@
 import numpy as np
 
 from .. import backend as backends
-from ..backend import Array, Purpose
+from ..arrays import Amounts
+from ..backend import Purpose
+from ..backend.records import Network
 from ..connectivity.strengths import lower_bounds
 from ..core.edges import Edges
-from ..core.grading import Lottery, count_grades, grades_of
-from .circulation import Network
+from ..core.grading import Inclusion, count_grades, grades_of
 
 
-def karger_levine(edges: Edges, net: Network, supply: Array, seed: int) -> list[tuple[int, int]]:
+def karger_levine(edges: Edges, net: Network, supply: Amounts, seed: int) -> list[tuple[int, int]]:
     """Make the flow maximal, and tell each sample size with the number of paths that it found.
 
     A sample is drained of all its paths, so the next may be twice as large at once.
     """
-    steps, rounds, size = backends.sequential(), [], edges.n  # The size is the paper's α·n.
-    strength, grade = lower_bounds(edges), np.empty(edges.m, np.uint8)
+    steps = backends.compiled_steps()
+    rounds = []
+    size = edges.n  # The paper's α·n.
+    strength = lower_bounds(edges)
+    grade = np.empty(edges.m, np.uint8)
 
     def rate(span: slice) -> None:
-        grade[span] = grades_of(np, net.capacity[span] / strength[span])
+        grade[span] = grades_of(edges.xp, net.capacity[span] / strength[span])
 
     edges.each_span(edges.m, rate)
-    counts, seeds, bare = count_grades(edges, grade), Purpose.FLOW.generator(seed), edges.reweighted(None)
+    counts = count_grades(edges, grade)
+    seeds = Purpose.FLOW.generator(seed)
+    bare = edges.reweighted(None)
     while size < edges.m:
-        drawn, numbers = Lottery.of_size(counts, size).draw(bare, grade, None, int(seeds.integers(2**63)))
-        lists, capacity, flow = drawn.incidence(), net.capacity.take(numbers), net.flow.take(numbers)
+        drawn, numbers = Inclusion.of_size(counts, size).draw(bare, grade, None, int(seeds.integers(2**63)))
+        lists = drawn.incidence()
+        capacity = net.capacity.take(numbers)
+        flow = net.flow.take(numbers)
         sample = Network(lists.indptr, lists.neighbor, lists.edge, capacity, capacity, flow)
         rounds.append((size, steps.saturate(sample, supply)))
         net.flow[numbers] = flow

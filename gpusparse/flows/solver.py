@@ -1,42 +1,68 @@
 """The public `max_flow`."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass
+from typing import Literal, get_args
 
 import numpy as np
 
 from .. import backend as backends
 from .. import checks
-from ..backend import Array
+from ..arrays import Amounts, Flags, Mask
+from ..backend.records import Network
+from ..core.common import labels_of, on_own_device
 from ..core.edges import Edges
 from ..core.graph import Graph, non_negative_edges
-from ..core.summary import at_home, labels_of
 from ..errors import InputError
-from .circulation import Network, network
+from .circulation import network
 from .karger_levine import karger_levine
 
-METHODS = ("auto", "dinic", "karger-levine")
+FlowMethod = Literal["auto", "dinic", "karger-levine"]
+METHODS: tuple[FlowMethod, ...] = get_args(FlowMethod)
+# Tuned on `bench flows`: so many finish most flows. On the others push-relabel is far faster.
+DINIC_PHASES = 12
+MOST_PREFLOW = 2**61  # Derived: push-relabel sums all that can leave the source, which must fit an int64.
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Flow:
-    """A maximum flow and the minimum cut nearest to the source.
+    """A maximum flow, and the minimum cut that is nearest to the source.
 
-    `flow` follows `g.edges()`; on an undirected edge it is negative when it runs from dst to src. With
-    integer capacities it is int64 and `value` is an exact `int`. For Karger–Levine, `sample_sizes` and
-    `paths` tell, for each round, how many arcs a sample had and how many augmenting paths were found.
+    Attributes
+    ----------
+    value : int or float
+        With integer capacities, an exact `int`.
+    flow : ndarray
+        In the order of `g.edges()`, and int64 with integer capacities. On an undirected edge it is negative
+        when it runs from the head to the tail.
+    source_side : ndarray of bool
+        The smallest set with the source whose cut has that value.
+    method : {"dinic", "push-relabel", "karger-levine"}
+        The method that finished the flow.
+    sample_sizes, paths : tuple of int
+        For each round of Karger–Levine, how many arcs its sample had, and how many augmenting paths it found.
+
+    Examples
+    --------
+    >>> import gpusparse as gs
+    >>> g = gs.Graph.from_edges([0, 0, 1, 2], [1, 2, 3, 3], [3, 2, 1, 5])
+    >>> gs.max_flow(g, 0, 3).flow
+    array([1, 2, 1, 2])
     """
 
     value: int | float
-    flow: Array
-    source_side: Array
-    method: str
+    flow: Amounts
+    source_side: Mask
+    method: Literal["dinic", "push-relabel", "karger-levine"]
     sample_sizes: tuple[int, ...] = ()
     paths: tuple[int, ...] = ()
 
     @property
     def rounds(self) -> int:
+        """The number of samples that Karger–Levine drew."""
         return len(self.sample_sizes)
 
     def __repr__(self) -> str:
@@ -50,7 +76,7 @@ class Flow:
         )
 
 
-def _capacities(edges: Edges) -> Array:
+def _capacities(edges: Edges) -> Amounts:
     if edges.exact is not None:
         return edges.exact
     if edges.weight is None:
@@ -59,61 +85,96 @@ def _capacities(edges: Edges) -> Array:
 
 
 def residual_network(edges: Edges) -> Network:
-    """With no flow yet, and in exact integers where the weights are such."""
+    """The network of the edges with no flow yet, in exact integers where the weights are such."""
     capacity = _capacities(edges)
     return network(
         edges.incidence(), capacity, np.zeros(edges.m, capacity.dtype) if edges.directed else capacity
     )
 
 
-def solve(edges: Edges, source: int, sink: int, method: str, seed: int) -> tuple[Flow, Network]:
-    edges, steps = edges.on_host(), backends.sequential()
+def solve(edges: Edges, source: int, sink: int, method: FlowMethod, seed: int) -> tuple[Flow, Network]:
+    edges = edges.on_host()
+    steps = backends.compiled_steps()
     net = residual_network(edges)
     capacity = net.capacity
-    integral, supply, rounds = capacity.dtype.kind == "i", np.zeros(edges.n, capacity.dtype), []
+    integral = capacity.dtype.kind == "i"
+    supply = np.zeros(edges.n, capacity.dtype)
+    rounds = []
     supply[source] = 2**63 - 1 if integral else np.inf
     supply[sink] = -supply[source]
     at_source = net.edge[net.indptr[source] : net.indptr[source + 1]]
+    used: Literal["dinic", "push-relabel", "karger-levine"] = "dinic"
     if method == "karger-levine":
+        used = method
         rounds = karger_levine(edges, net, supply, seed)
     elif (
-        method == "auto" and integral and capacity[np.maximum(at_source, ~at_source)].sum(dtype=float) < 2**61
+        method == "auto"
+        and integral
+        and capacity[np.maximum(at_source, ~at_source)].sum(dtype=float) < MOST_PREFLOW
     ):
-        # A few phases finish most flows. Those that need many are where push-relabel is far faster.
-        method = "dinic"
-        if not steps.dinic(net, supply, phases=12):
-            method = "push-relabel"
+        if not steps.dinic(net, supply, phases=DINIC_PHASES):
+            used = "push-relabel"
             steps.push_relabel(net, source, sink)
     else:
-        method = "dinic"
         steps.saturate(net, supply)
     side = steps.reachable(net, np.arange(edges.n) == source)
     flows = net.flow[np.maximum(at_source, ~at_source)] * np.where(at_source >= 0, 1, -1)
     value = sum(flows.tolist()) if integral else cut_capacity(edges, side)
-    return Flow(value, net.flow, side, method, *zip(*rounds, strict=True)), net
+    return Flow(value, net.flow, side, used, *zip(*rounds, strict=True)), net
 
 
-def cut_capacity(edges: Edges, side: Array) -> float:
-    tail_inside, head_inside = np.repeat(side, np.diff(edges.indptr)), side[edges.indices]
+def cut_capacity(edges: Edges, side: Flags) -> float:
+    tail_inside = np.repeat(side, np.diff(edges.indptr))
+    head_inside = side[edges.indices]
     return math.fsum(
         edges.weights()[tail_inside & ~head_inside if edges.directed else tail_inside ^ head_inside]
     )
 
 
-@at_home
-def max_flow(g: Graph, s: Hashable, t: Hashable, method: str = "auto", *, seed: int = 0) -> Flow:
-    """A maximum flow from the vertex labelled `s` to that labelled `t`, with the weights as capacities.
+@on_own_device
+def max_flow(g: Graph, s: Hashable, t: Hashable, method: FlowMethod = "auto", *, seed: int = 0) -> Flow:
+    """Find a maximum flow between two vertices, with the weights as capacities. All methods are exact.
 
-    "auto" runs Dinic's algorithm, and hands hard integer instances to push-relabel. "karger-levine" is
-    Algorithm 1 of Cen, Cheng, Panigrahi and Sun, for undirected graphs. All methods are exact.
+    Parameters
+    ----------
+    g : Graph
+        Its weights must not be negative.
+    s, t : hashable
+        The labels of the source and the sink.
+    method : {"auto", "dinic", "karger-levine"}
+        "auto" runs Dinic's algorithm, and hands hard integer instances to push-relabel. "karger-levine" finds
+        paths in ever larger samples, and is for undirected graphs.
+    seed : int
+        For the samples of "karger-levine".
 
-    >>> max_flow(Graph.from_edges([0, 0, 1, 2], [1, 2, 3, 3], [3, 2, 1, 5]), 0, 3).value
+    Returns
+    -------
+    Flow
+        Its value, each edge's flow, and a minimum cut.
+
+    Raises
+    ------
+    InputError
+        If a weight is negative, a label is unknown, `s` is `t`, or the method does not suit the graph.
+
+    References
+    ----------
+    Karger and Levine, "Random Sampling in Residual Graphs", STOC 2002. "karger-levine" is their method as
+    Algorithm 1 of Cen, Cheng, Panigrahi and Sun gives it (arXiv:2006.01975).
+
+    Examples
+    --------
+    >>> import gpusparse as gs
+    >>> g = gs.Graph.from_edges([0, 0, 1, 2], [1, 2, 3, 3], [3, 2, 1, 5])
+    >>> gs.max_flow(g, 0, 3).value
     3
     """
-    edges, labels = non_negative_edges(g, "max_flow"), labels_of(g)
+    edges = non_negative_edges(g, "max_flow")
+    labels = labels_of(g)
     source, sink = labels.position(s, "s"), labels.position(t, "t")
     if source == sink:
         raise InputError(f"s and t are the same vertex, {s!r}; a flow needs two different ones")
     if checks.choice("method", method, METHODS) == "karger-levine" and g.directed:
         raise InputError("the method 'karger-levine' is for undirected graphs; use 'auto' for a directed one")
-    return solve(edges, source, sink, method, checks.seed(seed))[0]
+    flow, _ = solve(edges, source, sink, method, checks.seed(seed))
+    return flow

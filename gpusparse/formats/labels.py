@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..backend import Array, host_value
+from ..arrays import Array
+from ..backend import host_value
 from ..errors import InputError
 
 SAMPLER_COLUMNS = ("energy", "num_occurrences", "chain_break_fraction", "count", "counts", "is_feasible")
@@ -20,7 +21,7 @@ ODD_NUMBER = re.compile(  # Between NULs, and not written as an integer usually 
 EXACT = Context(prec=100)
 
 
-def plain(value: Any) -> Any:
+def plain(value: object) -> Any:
     """A number of NumPy's, or of a device's array, as Python's."""
     if type(value) in (str, int):
         return value
@@ -61,7 +62,7 @@ def twins(labels: Array) -> str | None:
     keys = folded.split("\0")
     if len(keys) != len(names) or len(set(keys)) == len(keys):
         return None
-    seen: dict[str, Any] = {}
+    seen: dict[str, object] = {}
     pairs = [
         (seen[key], name) for key, name in zip(keys, names, strict=True) if seen.setdefault(key, name) != name
     ]
@@ -70,7 +71,7 @@ def twins(labels: Array) -> str | None:
     return f"some labels look alike, but are kept as separate vertices: {shown}{more}" if pairs else None
 
 
-def encode_label(label: Any) -> Any:
+def encode_label(label: object) -> object:
     """A label as JSON, where a list stands for a tuple."""
     if isinstance(label, tuple):
         return [encode_label(part) for part in label]
@@ -80,5 +81,5 @@ def encode_label(label: Any) -> Any:
     raise InputError(f"the label {label!r} cannot be saved: labels must be text, numbers, or tuples of those")
 
 
-def decode_label(value: Any) -> Any:
+def decode_label(value: object) -> Hashable:
     return tuple(map(decode_label, value)) if isinstance(value, list) else value

@@ -5,16 +5,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..backend import Array
+from ..arrays import Amounts, Array, Integers, Longs, Numbers
 from .labels import plain
 
 
 @dataclass
 class Parsed:
-    src: Any
-    dst: Any
-    weight: Any
-    labels: Any  # Or None, where they are the positions among `n`.
+    """What a reader found. Nothing here is checked yet."""
+
+    src: Integers
+    dst: Integers
+    weight: Numbers | None
+    labels: Any  # An array from a file; whatever a caller gave; or None for the positions among `n`.
     directed: bool | None = None  # The input's own word.
     matrix: bool = False  # Then both (u, v) and (v, u) describe one undirected edge.
     terminals: tuple[int, int] | None = None
@@ -26,9 +28,11 @@ class Parsed:
 
 
 class Listing(NamedTuple):
-    src: Array
-    dst: Array
-    weight: Array
+    """What a writer is given."""
+
+    src: Longs
+    dst: Longs
+    weight: Amounts
     labels: Array
     directed: bool
     terminals: tuple[int, int] | None
@@ -45,9 +49,11 @@ class Listing(NamedTuple):
         tail, head = (plain(self.labels[ends[edge]]) for ends in (self.src, self.dst))
         return f"{tail!r} {'→' if self.directed else '–'} {head!r}"
 
-    def rows(self) -> tuple[Array, Array, Array]:
+    def rows(self) -> tuple[Longs, Longs, Amounts]:
         """The edges, and a loop of weight 0 for each isolated vertex, so that a table keeps it."""
-        src, dst, weight = self[:3]
+        src = self.src
+        dst = self.dst
+        weight = self.weight
         isolated = np.flatnonzero(
             np.bincount(src, minlength=self.n) + np.bincount(dst, minlength=self.n) == 0
         )

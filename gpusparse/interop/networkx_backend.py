@@ -1,26 +1,29 @@
 """A NetworkX backend: `nx.cut_size(G, S, backend="gpusparse")`. It keeps NetworkX's meanings throughout."""
 
 import math
-from collections.abc import Callable, Collection, Hashable, Iterable, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
 from functools import wraps
 from inspect import isfunction
-from typing import Any
+from typing import Any, ParamSpec, TypeVar, cast
 
 import networkx as nx
 import numpy as np
 
 from .. import backend as backends
-from ..backend import Array
+from ..arrays import Flags, Numbers
+from ..backend.records import Network
 from ..connectivity.components import weak_components
 from ..core.building import build
 from ..core.graph import Graph, edges_of
 from ..core.labels import Labels
 from ..evaluating.measures import cut_values
 from ..evaluating.partitions import modularity as modularity_of
-from ..flows.circulation import Network
 from ..flows.solver import Flow, solve
 from ..formats.labels import plain
 from ..searching.minimum import min_cut
+
+Given = ParamSpec("Given")
+Result = TypeVar("Result")
 
 
 class Converted:
@@ -28,14 +31,15 @@ class Converted:
 
     __networkx_backend__ = "gpusparse"
 
-    def __init__(self, G: Any, names: Iterable[Hashable] | None) -> None:
+    def __init__(self, G: nx.Graph, names: Iterable[Hashable] | None) -> None:
         edges = list(G.edges(data=True))
-        self.directed, self.multigraph = G.is_directed(), G.is_multigraph()
+        self.directed = G.is_directed()
+        self.multigraph = G.is_multigraph()
         self.index = {node: position for position, node in enumerate(G)}
         self.src, self.dst = (np.array([self.index[edge[end]] for edge in edges], np.int32) for end in (0, 1))
         names = {name for *_, data in edges for name in data} if names is None else names
         self.columns = {name: [data.get(name) for *_, data in edges] for name in names}
-        self.cache: dict[Any, Any] = {}
+        self.cache: dict[Hashable, Any] = {}
 
     def is_directed(self) -> bool:
         return bool(self.directed)
@@ -43,22 +47,23 @@ class Converted:
     def is_multigraph(self) -> bool:
         return bool(self.multigraph)
 
-    def column(self, name: Hashable, default: float) -> list[Any]:
+    def column(self, name: Hashable, default: float) -> list[float]:
         return [
             default if value is None else plain(value)
             for value in self.columns.get(name, [None] * len(self.src))
         ]
 
-    def weights(self, name: Hashable) -> Array:
+    def weights(self, name: Hashable) -> Numbers:
         if name not in self.cache:
             self.cache[name] = _numbers(self.column(name, 1))
-        return self.cache[name]
+        return cast(Numbers, self.cache[name])
 
-    def graph(self, weight: Array) -> Graph:
-        n, backend = len(self.index), backends.resolve()
+    def graph(self, weight: Numbers) -> Graph:
+        n = len(self.index)
+        backend = backends.resolve()
         return Graph(build(self.src, self.dst, weight, n, self.directed, backend), Labels(n), backend)
 
-    def mask(self, nodes: Iterable[Hashable]) -> Array:
+    def mask(self, nodes: Iterable[Hashable]) -> Flags:
         """Nodes that the graph lacks are ignored, as NetworkX does."""
         mask = np.zeros(len(self.index), bool)
         mask[[self.index[node] for node in nodes if node in self.index]] = True
@@ -69,7 +74,7 @@ class Inexact(Exception):
     """Our types cannot hold the numbers, so NetworkX's own code takes over."""
 
 
-def _numbers(values: list[Any], summed: bool = True) -> Array:
+def _numbers(values: list[float], summed: bool = True) -> Numbers:
     """int64 if each value fits, and if they are to be `summed`, twice their total."""
     if all(isinstance(value, float | int) for value in values) and not all(
         isinstance(v, int) for v in values
@@ -83,30 +88,36 @@ def _numbers(values: list[Any], summed: bool = True) -> Array:
     return np.array(values, np.int64)
 
 
-def exactly(function: Callable[..., Any]) -> Callable[..., Any]:
+def exactly(function: Callable[Given, Result]) -> Callable[Given, Result]:
     """Fractions, decimals and integers past 64 bits stay exact, by NetworkX's function of the same name."""
 
     @wraps(function)
-    def run(*args: Any, **options: Any) -> Any:
-        args = tuple(
+    def run(*args: Given.args, **options: Given.kwargs) -> Result:
+        reusable = [
             list(arg) if isinstance(arg, Iterator) else arg for arg in args
-        )  # They may be read twice.
+        ]  # They may be read twice.
         try:
-            return function(*args, **options)
+            return cast(Callable[..., Result], function)(*reusable, **options)
         except Inexact:
             original = getattr(nx.community if function.__name__ == "modularity" else nx, function.__name__)
-            return original.orig_func(
-                *map(convert_to_nx, args), **{key: convert_to_nx(value) for key, value in options.items()}
+            return cast(
+                Result,
+                original.orig_func(
+                    *map(convert_to_nx, reusable),
+                    **{key: convert_to_nx(value) for key, value in options.items()},
+                ),
             )
 
     return run
 
 
-def convert_from_nx(G: Any, edge_attrs: Any = None, preserve_edge_attrs: bool = False, **_: Any) -> Converted:
+def convert_from_nx(
+    G: nx.Graph, edge_attrs: Iterable[Hashable] | None = None, preserve_edge_attrs: bool = False, **_: object
+) -> Converted:
     return Converted(G, None if preserve_edge_attrs else edge_attrs or ())
 
 
-def convert_to_nx(result: Any, *, name: str | None = None) -> Any:
+def convert_to_nx(result: object, *, name: str | None = None) -> object:
     if not isinstance(result, Converted):
         return result
     G = ((nx.Graph, nx.DiGraph), (nx.MultiGraph, nx.MultiDiGraph))[result.multigraph][result.directed]()
@@ -118,7 +129,7 @@ def convert_to_nx(result: Any, *, name: str | None = None) -> Any:
     return G
 
 
-def can_run(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool | str:
+def can_run(name: str, args: tuple[object, ...], kwargs: dict[str, object]) -> bool | str:
     if callable(kwargs.get("flow_func", args[4] if len(args) > 4 else None)):
         return "a flow_func must run in NetworkX"
     named = [kwargs.get("weight"), kwargs.get("capacity"), *args[1:4]]
@@ -127,9 +138,10 @@ def can_run(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool | 
 
 @exactly
 def cut_size(
-    G: Converted, S: Iterable[Hashable], T: Iterable[Hashable] | None = None, weight: Any = None
-) -> Any:
-    first, values = G.mask(S), G.weights(weight)
+    G: Converted, S: Iterable[Hashable], T: Iterable[Hashable] | None = None, weight: Hashable = None
+) -> float:
+    first = G.mask(S)
+    values = G.weights(weight)
     second = ~first if T is None else G.mask(T)
     if (first != second).all() and abs(values).sum() < (2**53 if values.dtype.kind == "i" else 1e300):
         if (Graph, weight) not in G.cache:
@@ -137,43 +149,53 @@ def cut_size(
         return values.dtype.type(cut_values(G.cache[Graph, weight], first, "both")).item()
     between = (first[G.src] & second[G.dst]) | (second[G.src] & first[G.dst])
     if G.directed:  # NetworkX looks at the arcs out of S, and then at those out of T.
-        return values[between & first[G.src]].sum().item() + values[between & second[G.src]].sum().item()
-    return values[between].sum().item()
+        return cast(
+            float, values[between & first[G.src]].sum().item() + values[between & second[G.src]].sum().item()
+        )
+    return cast(float, values[between].sum().item())
 
 
 @exactly
-def volume(G: Converted, S: Iterable[Hashable], weight: Any = None) -> Any:
+def volume(G: Converted, S: Iterable[Hashable], weight: Hashable = None) -> float:
     times = np.bincount(
         np.array([G.index[node] for node in S if node in G.index], np.int64), minlength=len(G.index)
     )
     counted = times[G.src] if G.directed else times[G.src] + times[G.dst]
-    return (G.weights(weight)[counted > 0] * counted[counted > 0]).sum().item()
+    return cast(float, (G.weights(weight)[counted > 0] * counted[counted > 0]).sum().item())
 
 
 def _rest(G: Converted, S: Collection[Hashable], T: Collection[Hashable] | None) -> Collection[Hashable]:
     return G.index.keys() - set(S) if T is None else T
 
 
-def normalized_cut_size(G: Converted, S: Any, T: Any = None, weight: Any = None) -> Any:
+def normalized_cut_size(
+    G: Converted, S: Collection[Hashable], T: Collection[Hashable] | None = None, weight: Hashable = None
+) -> float:
     T = _rest(G, S, T)
     return cut_size(G, S, T, weight) * (1 / volume(G, S, weight) + 1 / volume(G, T, weight))
 
 
-def conductance(G: Converted, S: Any, T: Any = None, weight: Any = None) -> Any:
+def conductance(
+    G: Converted, S: Collection[Hashable], T: Collection[Hashable] | None = None, weight: Hashable = None
+) -> float:
     T = _rest(G, S, T)
     return cut_size(G, S, T, weight) / min(volume(G, S, weight), volume(G, T, weight))
 
 
-def edge_expansion(G: Converted, S: Any, T: Any = None, weight: Any = None) -> Any:
+def edge_expansion(
+    G: Converted, S: Collection[Hashable], T: Collection[Hashable] | None = None, weight: Hashable = None
+) -> float:
     T = _rest(G, S, T)
     return cut_size(G, S, T, weight) / min(len(S), len(T))
 
 
-def mixing_expansion(G: Converted, S: Any, T: Any = None, weight: Any = None) -> Any:
+def mixing_expansion(
+    G: Converted, S: Collection[Hashable], T: Collection[Hashable] | None = None, weight: Hashable = None
+) -> float:
     return cut_size(G, S, T, weight) / (2 * len(G.src))
 
 
-def _neighbors(G: Converted, inside: Array) -> Array:
+def _neighbors(G: Converted, inside: Flags) -> Flags:
     reached = np.zeros(len(inside), bool)
     reached[G.dst[inside[G.src]]] = True
     if not G.directed:
@@ -181,20 +203,25 @@ def _neighbors(G: Converted, inside: Array) -> Array:
     return reached
 
 
-def node_expansion(G: Converted, S: Any) -> float:
+def node_expansion(G: Converted, S: Collection[Hashable]) -> float:
     for node in S:
         if node not in G.index:
             raise nx.NetworkXError(f"The node {node} is not in the graph.")
     return int(_neighbors(G, G.mask(S)).sum()) / len(S)
 
 
-def boundary_expansion(G: Converted, S: Any) -> float:
+def boundary_expansion(G: Converted, S: Collection[Hashable]) -> float:
     inside = G.mask(S)
     return int((_neighbors(G, inside) & ~inside).sum()) / len(S)
 
 
 def _flow(
-    G: Converted, s: Any, t: Any, capacity: Any, flow_func: Any, options: Any
+    G: Converted,
+    s: Hashable,
+    t: Hashable,
+    capacity: Hashable,
+    flow_func: object,
+    options: Mapping[str, object],
 ) -> tuple[Graph, Flow, Network]:
     if flow_func is None and options:
         raise nx.NetworkXError(
@@ -215,16 +242,24 @@ def _flow(
         finite = _numbers([min(value, enough) for value in given], summed=not G.directed)
         G.cache[Flow, capacity] = G.graph(finite), G.graph(np.array([value == math.inf for value in given]))
     graph, unlimited = G.cache[Flow, capacity]
-    if unlimited.m and solve(edges_of(unlimited), G.index[s], G.index[t], "auto", 0)[0].value:
-        raise nx.NetworkXUnbounded("Infinite capacity path, flow unbounded above.")
+    if unlimited.m:
+        unbounded, _ = solve(edges_of(unlimited), G.index[s], G.index[t], "auto", 0)
+        if unbounded.value:
+            raise nx.NetworkXUnbounded("Infinite capacity path, flow unbounded above.")
     return graph, *solve(edges_of(graph), G.index[s], G.index[t], "auto", 0)
 
 
 @exactly
 def maximum_flow_value(
-    flowG: Converted, _s: Any, _t: Any, capacity: Any = "capacity", flow_func: Any = None, **kwargs: Any
-) -> Any:
-    return _flow(flowG, _s, _t, capacity, flow_func, kwargs)[1].value
+    flowG: Converted,
+    _s: Hashable,
+    _t: Hashable,
+    capacity: Hashable = "capacity",
+    flow_func: object = None,
+    **kwargs: object,
+) -> float:
+    _, flow, _ = _flow(flowG, _s, _t, capacity, flow_func, kwargs)
+    return flow.value
 
 
 minimum_cut_value = maximum_flow_value
@@ -232,11 +267,16 @@ minimum_cut_value = maximum_flow_value
 
 @exactly
 def maximum_flow(
-    flowG: Converted, _s: Any, _t: Any, capacity: Any = "capacity", flow_func: Any = None, **kwargs: Any
-) -> Any:
+    flowG: Converted,
+    _s: Hashable,
+    _t: Hashable,
+    capacity: Hashable = "capacity",
+    flow_func: object = None,
+    **kwargs: object,
+) -> tuple[float, dict[Hashable, dict[Hashable, float]]]:
     graph, flow, _ = _flow(flowG, _s, _t, capacity, flow_func, kwargs)
     nodes = list(flowG.index)
-    flows: dict[Any, dict[Any, Any]] = {node: {} for node in nodes}
+    flows: dict[Hashable, dict[Hashable, float]] = {node: {} for node in nodes}
     for u, v in zip(flowG.src.tolist(), flowG.dst.tolist(), strict=True):
         flows[nodes[u]][nodes[v]] = 0
         if not flowG.directed:
@@ -254,17 +294,24 @@ def maximum_flow(
 
 @exactly
 def minimum_cut(
-    flowG: Converted, _s: Any, _t: Any, capacity: Any = "capacity", flow_func: Any = None, **kwargs: Any
-) -> Any:
+    flowG: Converted,
+    _s: Hashable,
+    _t: Hashable,
+    capacity: Hashable = "capacity",
+    flow_func: object = None,
+    **kwargs: object,
+) -> tuple[float, tuple[set[Hashable], set[Hashable]]]:
     """NetworkX gives the cut nearest to the sink."""
     _, flow, net = _flow(flowG, _s, _t, capacity, flow_func, kwargs)
-    far = backends.sequential().reachable(net, flowG.mask([_t]), backwards=True)
+    far = backends.compiled_steps().reachable(net, flowG.mask([_t]), backwards=True)
     sink_side = {node for node, position in flowG.index.items() if far[position]}
     return flow.value, (flowG.index.keys() - sink_side, sink_side)
 
 
 @exactly
-def stoer_wagner(G: Converted, weight: Any = "weight", heap: Any = None) -> Any:
+def stoer_wagner(
+    G: Converted, weight: Hashable = "weight", heap: object = None
+) -> tuple[float, tuple[list[Hashable], list[Hashable]]]:
     if G.directed or G.multigraph:
         raise nx.NetworkXNotImplemented(
             f"not implemented for {'directed' if G.directed else 'multigraph'} type"
@@ -278,14 +325,23 @@ def stoer_wagner(G: Converted, weight: Any = "weight", heap: Any = None) -> Any:
         raise nx.NetworkXError("graph has a negative-weighted edge.")
     if not np.isfinite(values).all():
         raise Inexact
-    found, nodes = min_cut(G.graph(values)), list(G.index)
-    sides = ([nodes[position] for position in np.flatnonzero(side)] for side in (found.mask, ~found.mask))
-    return values.dtype.type(found.value).item(), tuple(sides)
+    found = min_cut(G.graph(values))
+    nodes = list(G.index)
+    inside, outside = (
+        [nodes[position] for position in np.flatnonzero(side)] for side in (found.mask, ~found.mask)
+    )
+    return values.dtype.type(found.value).item(), (inside, outside)
 
 
 @exactly
-def modularity(G: Converted, communities: Any, weight: Any = "weight", resolution: float = 1) -> Any:
-    communities, blocks = list(communities), np.full(len(G.index), -1)
+def modularity(
+    G: Converted,
+    communities: Iterable[Iterable[Hashable]],
+    weight: Hashable = "weight",
+    resolution: float = 1,
+) -> float:
+    communities = list(communities)
+    blocks = np.full(len(G.index), -1)
     members = [[G.index[node] for node in community if node in G.index] for community in communities]
     for number, positions in enumerate(members):
         blocks[positions] = number

@@ -1,15 +1,24 @@
 """What NetworkX reads of the backend when it is imported. This must load nothing heavy."""
 
-from typing import Any
-
 FUNCTIONS = (
-    "boundary_expansion", "conductance", "cut_size", "edge_expansion", "maximum_flow", "maximum_flow_value",
-    "minimum_cut", "minimum_cut_value", "mixing_expansion", "node_expansion", "normalized_cut_size", "volume",
-    "modularity", "stoer_wagner",
-)  # fmt: skip
+    "boundary_expansion",
+    "conductance",
+    "cut_size",
+    "edge_expansion",
+    "maximum_flow",
+    "maximum_flow_value",
+    "minimum_cut",
+    "minimum_cut_value",
+    "mixing_expansion",
+    "node_expansion",
+    "normalized_cut_size",
+    "volume",
+    "modularity",
+    "stoer_wagner",
+)
 
 
-def get_info() -> dict[str, Any]:
+def get_info() -> dict[str, object]:
     return {
         "backend_name": "gpusparse",
         "project": "gpusparse",

@@ -1,50 +1,81 @@
 """Large cuts, by simulated annealing of many replicas at once."""
 
+from __future__ import annotations
+
 import math
 import time
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from .. import backend as backends
 from .. import checks, progress
-from ..arrays import Count, Longs, Words
-from ..backend import Array, Backend, Purpose
+from ..arrays import Count, Floats, Longs, Mask, PackedCuts, Words
+from ..backend import Backend, Purpose
 from ..core.batches import Batches
-from ..core.cuts import Cuts, leading_bits
+from ..core.common import labels_of, on_own_device
+from ..core.cuts import Cuts, CutsLike
 from ..core.edges import Reserve
 from ..core.formulas import formula, numbers
 from ..core.graph import Graph, plans_of
-from ..core.summary import at_home, labels_of
+from ..core.masks import leading_bits
 from ..errors import InputError
 from ..evaluating.measures import checked_direction, sum_cuts
-from .couplings import Landscape
+from .couplings import IsingModel
 
-TABLE, STAGE = 4096, 8  # As `Backend.anneal` reads the noise.
+# Fixed by `Backend.anneal`.
+TABLE = 4096  # Entries of noise at which a vertex may start to read.
+STAGE = 8  # Sweeps that share one table.
+
+# Tuned on `bench searching`. Temperatures are shares of the typical root of a vertex's squared weights.
+HOT = 0.4  # Where a graph starts to freeze.
+COLD = 0.06  # Where it has frozen.
+OUTLIER_SHARE = 0.15  # The time spent on an octave outside that range, over that spent on one inside.
+QUENCH = 0.01  # The share of the sweeps, at the end, that have no noise.
+
+# Chosen.
 POOL = 2**15  # Exponential numbers from which the tables are cut.
 CHUNK = 3 * 10**7  # Entries times sweeps between two looks at the clock, and at Ctrl-C.
 MOST_STAGES = 64  # In one such chunk.
-HOT, COLD = 0.4, 0.06  # Of the typical root of a vertex's squared weights: where a graph freezes.
-QUENCH = 0.01  # The share of the sweeps, at the end, that have no noise.
+SKIPPED_WITH_START = 0.5  # The share of the schedule that is left out, so as not to melt the given cuts.
 MAX_REPLICAS = 2**20
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class MaxCut:
-    """The best cut that was found, as `value` and `mask`; and every replica's, as `values` and `cuts`.
+    """The large cuts that annealing found. A larger one may exist.
 
-    `sweeps` tells how many were made, which a time limit may lower.
+    Attributes
+    ----------
+    value : float
+        The best replica's value.
+    mask : ndarray of bool
+        Its set.
+    values : ndarray of float64
+        Every replica's value.
+    cuts : Cuts
+        Every replica's set.
+    sweeps : int
+        How many sweeps were made, which a time limit may lower.
+
+    Examples
+    --------
+    >>> import gpusparse as gs
+    >>> g = gs.Graph.from_edges([0, 1, 2, 3, 0], [1, 2, 3, 0, 2], directed=False)
+    >>> len(gs.max_cut(g, replicas=8).cuts)
+    8
     """
 
     value: float
-    mask: Array
-    values: Array
+    mask: Mask
+    values: Floats
     cuts: Cuts
     sweeps: int
 
     def __repr__(self) -> str:
-        inside, best = np.count_nonzero(self.mask), np.count_nonzero(self.values == self.value)
+        inside = np.count_nonzero(self.mask)
+        best = np.count_nonzero(self.values == self.value)
         return (
             f"MaxCut: value {self.value:,.10g}, with {inside:,} of {len(self.mask):,} vertices inside\n"
             f"  {best:,} of {len(self.values):,} replicas reached it in {self.sweeps:,} sweeps; "
@@ -56,22 +87,24 @@ class Schedule(NamedTuple):
     """Temperatures fall in a line over the range in which most vertices freeze. Where some are far heavier
     or lighter than most, geometric stretches before and after it serve those."""
 
-    knots: Array  # Shares of the run.
-    levels: Array
+    knots: Floats  # Shares of the run.
+    levels: Floats
 
     @classmethod
-    def of(cls, landscape: Landscape, unit: float) -> "Schedule":
-        norms = np.sqrt(landscape.row_sums((landscape.rows.weights() / unit) ** 2))
+    def of(cls, model: IsingModel, unit: float) -> Schedule:
+        norms = np.sqrt(model.row_sums((model.rows.weights() / unit) ** 2))
         light, heavy = np.quantile(norms[norms > 0], [0.1, 0.99]) if norms.any() else (1.0, 1.0)
         usual = float(np.minimum(norms, heavy)[norms > 0].mean()) if norms.any() else 1.0
         levels = np.array(
             [HOT * max(heavy / 2, usual), HOT * usual, COLD * usual, COLD * min(2 * light, usual)]
         )
-        lengths = -np.diff(np.log(levels)) * [0.15, 1, 0.15]
+        lengths = -np.diff(np.log(levels)) * [OUTLIER_SHARE, 1, OUTLIER_SHARE]
         return cls(np.append(0, np.cumsum(lengths)) / lengths.sum() * (1 - QUENCH), levels)
 
-    def at(self, done: Array) -> Array:
-        linear = (self.knots[1] <= done) & (done <= self.knots[2])
+    def at(self, done: Floats) -> Floats:
+        """The temperatures at these shares of the run."""
+        _, hot, cold, _ = self.knots
+        linear = (hot <= done) & (done <= cold)
         geometric = np.exp(np.interp(done, self.knots, np.log(self.levels)))
         return np.where(linear, np.interp(done, self.knots, self.levels), geometric) * (done < 1 - QUENCH)
 
@@ -84,18 +117,24 @@ class Run(NamedTuple):
     begin: float  # The share of the schedule that is left out.
 
 
-def _anneal(ops: Backend, landscape: Landscape, words: Any, run: Run) -> int:
+def _anneal(ops: Backend, model: IsingModel, words: PackedCuts, run: Run) -> int:
     """Anneal the words in place, and count the sweeps. A deadline speeds the cooling up to end in time."""
-    couplings, unit = landscape.in_integers()
-    plan, schedule = ops.plan_annealing(couplings), Schedule.of(landscape, unit)
-    random, width = Purpose.ANNEALING.generator(run.seed), TABLE + 512 * len(words)
+    couplings, unit = model.in_integers()
+    plan = ops.plan_annealing(couplings)
+    schedule = Schedule.of(model, unit)
+    random = Purpose.ANNEALING.generator(run.seed)
+    width = TABLE + 512 * len(words)
     pool = random.standard_exponential(POOL + width, np.float32)
     tables = np.lib.stride_tricks.sliding_window_view(pool, width)
-    work = (landscape.rows.m + 8 * landscape.rows.n) * (1 + run.replicas // 256) + width
-    most, made, done, pace = STAGE * min(max(CHUNK // (STAGE * work), 1), MOST_STAGES), 0, 0.0, math.inf
+    work = (model.rows.m + 8 * model.rows.n) * (1 + run.replicas // 256) + width
+    most = STAGE * min(max(CHUNK // (STAGE * work), 1), MOST_STAGES)
+    made = 0
+    done = 0.0
+    pace = math.inf
     while done < 1:
         progress.report("Annealing", done)
-        now, left = time.perf_counter(), run.sweeps - made
+        now = time.perf_counter()
+        left = run.sweeps - made
         if made and run.deadline < math.inf:
             left = min(left, max(int((run.deadline - now) / pace), 1))
         # A stage has one temperature. Short runs, and the end of any, take their sweeps one by one.
@@ -107,12 +146,13 @@ def _anneal(ops: Backend, landscape: Landscape, words: Any, run: Run) -> int:
         ops.anneal(plan, words, run.replicas, noise, random.integers(2**32, size=count, dtype=np.uint32))
         if run.deadline < math.inf:
             int(words[0, 0, 0])  # A device must finish before the clock means anything.
-        made, done = made + count, 1.0 if count == left else done + (1 - done) * count / left
+        made = made + count
+        done = 1.0 if count == left else done + (1 - done) * count / left
         pace = (time.perf_counter() - now) / count
     return made
 
 
-def _starting_words(ops: Backend, batches: Batches, replicas: int) -> Any:
+def _starting_words(ops: Backend, batches: Batches, replicas: int) -> PackedCuts:
     """The starting cuts, repeated in turn until there are enough."""
     given = ops.xp.concatenate([ops.upload(words) for _, words in batches])
     words = ops.xp.zeros((-(-replicas // 512), batches.n, 8), np.uint64)
@@ -136,12 +176,14 @@ def _copy_bits(
     return np.count_nonzero(changed)
 
 
-def _climb_one(ops: Backend, landscape: Landscape, words: Words, replica: int, order: Longs) -> bool:
-    """Climb one replica in place, and tell whether it moved. `order` is the landscape's."""
-    lines, bit = words[replica // 512].reshape(-1)[replica % 512 // 64 :], np.uint64(replica % 64)
-    alone, places = ops.xp.zeros(8 * len(order), np.uint64), numbers(len(order))
+def _climb_one(ops: Backend, model: IsingModel, words: Words, replica: int, order: Longs) -> bool:
+    """Climb one replica in place, and tell whether it moved. `order` is the model's."""
+    lines = words[replica // 512].reshape(-1)[replica % 512 // 64 :]
+    bit = np.uint64(replica % 64)
+    alone = ops.xp.zeros(8 * len(order), np.uint64)
+    places = numbers(len(order))
     _copy_bits(ops, order, places, bit, np.uint64(0), sources=lines, targets=alone)
-    ops.climb(ops.plan_climbing(landscape.slopes()), alone.reshape(1, -1, 8), 1)
+    ops.climb(ops.plan_climbing(model.climbing_rows()), alone.reshape(1, -1, 8), 1)
     return int(_copy_bits(ops, places, order, np.uint64(0), bit, sources=alone, targets=lines)) > 0
 
 
@@ -151,24 +193,53 @@ def reserve(replicas: int, sweeps: int, with_start: bool) -> Reserve:
     return Reserve(32, 200 + 4 * 64 * tiles + 1200 * with_start, noise + 16 * 512 * tiles)
 
 
-@at_home
+@on_own_device
 def max_cut(
-    g: Graph, replicas: int = 256, sweeps: int = 1000, seed: int = 0, start: Any = None,
+    g: Graph,
+    replicas: int = 256,
+    sweeps: int = 1000,
+    seed: int = 0,
+    start: CutsLike | None = None,
     seconds: float | None = None,
-) -> MaxCut:  # fmt: skip
-    """A large cut, by simulated annealing; in a digraph, one that much weight leaves. Weights may be signed.
+) -> MaxCut:
+    """Search for a large cut by simulated annealing; in a digraph, for a set that much weight leaves.
 
-    `start` gives cuts to begin from, which the replicas take in turn and never end below. `seconds` limits
-    the time; without it a seed always gives the same result.
+    Parameters
+    ----------
+    g : Graph
+        Its weights may have any sign.
+    replicas : int
+        Independent runs, which are made side by side.
+    sweeps : int
+        How often each run visits every vertex.
+    seed : int
+        Without `seconds`, one seed always gives the same result.
+    start : Cuts or masks, optional
+        Cuts to begin from. The replicas take them in turn, and never end below them.
+    seconds : float, optional
+        A time limit. The cooling speeds up to end within it.
 
-    >>> max_cut(Graph.from_edges([0, 1, 2, 3, 0], [1, 2, 3, 0, 2], directed=False)).value
+    Returns
+    -------
+    MaxCut
+        The best cut, and every replica's.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, or `start` is empty or not over the vertices of `g`.
+
+    Examples
+    --------
+    >>> import gpusparse as gs
+    >>> g = gs.Graph.from_edges([0, 1, 2, 3, 0], [1, 2, 3, 0, 2], directed=False)
+    >>> gs.max_cut(g).value
     4.0
     """
-    began, plans = time.perf_counter(), plans_of(g)
-    replicas, sweeps = (
-        checks.integer("replicas", replicas, 1, MAX_REPLICAS),
-        checks.integer("sweeps", sweeps, 1),
-    )
+    began = time.perf_counter()
+    plans = plans_of(g)
+    replicas = checks.integer("replicas", replicas, 1, MAX_REPLICAS)
+    sweeps = checks.integer("sweeps", sweeps, 1)
     if seconds is not None and checks.real("seconds", seconds, 0) == 0:
         raise InputError("seconds must be above 0")
     ops = backends.choose(backends.sized(g.backend, g.m + 4 * g.n + 1000, replicas * sweeps))
@@ -177,33 +248,38 @@ def max_cut(
         raise InputError("start holds no cuts")
     replicas = max(replicas, 0 if given is None else given.count)
     run = Run(
-        replicas, sweeps, checks.seed(seed), began + (seconds or math.inf), 0.0 if given is None else 0.5
+        replicas,
+        sweeps,
+        checks.seed(seed),
+        began + (seconds or math.inf),
+        0.0 if given is None else SKIPPED_WITH_START,
     )
     if not g.n:
         return MaxCut(0.0, np.zeros(0, bool), np.zeros(replicas), Cuts.random(0, replicas), 0)
-    direction, shape = checked_direction(plans.edges, "out"), (-(-replicas // 512), g.n, 8)
+    direction = checked_direction(plans.edges, "out")
+    shape = (-(-replicas // 512), g.n, 8)
     plans.require_room(reserve(replicas, sweeps, given is not None))
-    landscape = plans.keep(("landscape", direction), lambda: Landscape.of(plans.edges, direction))
+    model = plans.keep(("model", direction), lambda: IsingModel.of(plans.edges, direction))
     if given is None:
         first = ops.random_words(0, math.prod(shape), run.seed, Purpose.ANNEALING.stream(1)).reshape(shape)
     else:
         first = _starting_words(ops, given, replicas)
-    order, back = ops.upload(landscape.order), ops.upload(np.argsort(landscape.order))
+    order = ops.upload(model.order)
+    back = ops.upload(np.argsort(model.order))
     words = first.take(order, axis=1)
-    made = _anneal(ops, landscape, words, run)
+    made = _anneal(ops, model, words, run)
     words = words.take(back, axis=1) & ops.upload(leading_bits(replicas))
 
-    def values_of(words: Any) -> Array:
+    def values_of(words: PackedCuts) -> Floats:
         batches = Batches(Cuts(words, replicas), labels_of(g), plans.ops_for)
-        return batches.deliver(sum_cuts(plans, batches, direction))
+        return cast(Floats, batches.deliver(sum_cuts(plans, batches, direction)))
 
     values = values_of(words)
     if given is not None and (worse := values < values_of(first)).any():
-        words ^= (words ^ first) & ops.upload(
-            np.packbits(np.resize(worse, (len(words), 1, 512)), -1, "little").view(np.uint64)
-        )
+        worse_bits = np.packbits(np.resize(worse, (len(words), 1, 512)), -1, "little").view(np.uint64)
+        words ^= (words ^ first) & ops.upload(worse_bits)
         values = values_of(words)
-    if _climb_one(ops, landscape, words, int(values.argmax()), order):
+    if _climb_one(ops, model, words, int(values.argmax()), order):
         values = values_of(words)
     cuts = Cuts(words, replicas)
     return MaxCut(float(values.max()), cuts[int(values.argmax())], values, cuts, made)

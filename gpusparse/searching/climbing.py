@@ -1,30 +1,55 @@
 """Move single vertices for as long as that raises a cut."""
 
-from typing import Any
+from __future__ import annotations
 
 import numpy as np
 
 from .. import progress
+from ..arrays import Direction
 from ..core.batches import Batches
-from ..core.cuts import Cuts, batch_size
+from ..core.common import labels_of, on_own_device
+from ..core.cuts import Cuts, CutsLike
 from ..core.edges import Reserve
 from ..core.graph import Graph, plans_of
-from ..core.summary import at_home, labels_of
+from ..core.masks import batch_size
 from ..evaluating.measures import checked_direction
-from .couplings import Landscape
+from .couplings import IsingModel
 
 
 def reserve(count: int, in_a_batch: int) -> Reserve:
-    """For so many cuts. All are held packed, and a batch also as masks, and twice more in other orders."""
+    """The memory for so many cuts. All are held packed; a batch also as masks, and twice in other orders."""
     batch = min(count, in_a_batch)
     return Reserve(24, 100 + 64 * -(-count // 512) + 3 * 64 * -(-batch // 512) + 20 * batch)
 
 
-@at_home
-def improve_cuts(g: Graph, cuts: Any, direction: str = "out") -> Cuts:
-    """Each cut, climbed until no move of one vertex raises its value by more than rounding.
+@on_own_device
+def improve_cuts(g: Graph, cuts: CutsLike, direction: Direction = "out") -> Cuts:
+    """Move single vertices of each cut for as long as that raises its value by more than rounding.
 
-    >>> improve_cuts(Graph.from_edges([0, 1], [1, 2], [1.0, 4.0]), [1, 0, 0]).to_masks()
+    Parameters
+    ----------
+    g : Graph
+        The graph.
+    cuts : Cuts or masks
+        As for `cut_values`.
+    direction : {"out", "in", "both"}
+        As for `cut_values`.
+
+    Returns
+    -------
+    Cuts
+        A local maximum for each cut that was given.
+
+    Raises
+    ------
+    InputError
+        If the cuts are not over the vertices of `g`.
+
+    Examples
+    --------
+    >>> import gpusparse as gs
+    >>> g = gs.Graph.from_edges([0, 1], [1, 2], [1.0, 4.0])
+    >>> gs.improve_cuts(g, [1, 0, 0]).to_masks()
     array([[ True,  True, False]])
     """
     plans = plans_of(g)
@@ -32,9 +57,10 @@ def improve_cuts(g: Graph, cuts: Any, direction: str = "out") -> Cuts:
     batches = Batches(cuts, labels_of(g), lambda count: plans.ops_for(16 * count))
     ops = batches.backend
     plans.require_room(reserve(batches.count, batch_size(g.n, ops)))
-    landscape = plans.keep(("landscape", direction), lambda: Landscape.of(plans.edges, direction))
-    plan = ops.plan_climbing(landscape.slopes())
-    order, back = ops.upload(landscape.order), ops.upload(np.argsort(landscape.order))
+    model = plans.keep(("model", direction), lambda: IsingModel.of(plans.edges, direction))
+    plan = ops.plan_climbing(model.climbing_rows())
+    order = ops.upload(model.order)
+    back = ops.upload(np.argsort(model.order))
     better = ops.xp.empty((-(-batches.count // 512), g.n, 8), np.uint64)
     for span, words in batches:
         progress.report("Improving cuts", span.start / batches.count)

@@ -1,36 +1,116 @@
-"""The public `sketch`."""
+"""The public `sketch`, and the steps that both its modes take.
+
+A sketch stores some edges exactly, and lets samples stand for the rest. The graph is split along sparse cuts
+into well-connected parts. The edges between parts are few, and are stored. Inside a part, each vertex draws a
+few of its out-edges and of its in-edges, in proportion to weight. A query scales up the samples that cross
+the cut, from the side that has fewer of the part's vertices. Since the part is well connected, the variance
+of that is small beside the cut's value. A set of disjoint parts is a layer, and there may be several.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import NamedTuple
-
-import numpy as np
+from typing import NamedTuple, get_args
 
 from .. import checks, progress
 from ..arrays import Flags, Floats
-from ..backend import Array
+from ..backend.records import Tables
 from ..connectivity import expanders
+from ..core.common import labels_of, on_own_device
 from ..core.edges import Edges
 from ..core.formulas import count_set, formula
 from ..core.graph import Graph, non_negative_edges
-from ..core.summary import at_home, labels_of
 from ..errors import InputError
-from ..flows.balancing import component_balance
+from ..flows.balancing import Balances, component_balance
 from .budget import budget_layers
 from .layers import Layer, draw
 from .proven import proven_layers, samples_factor
-from .queries import Sketch, SketchRecipe
-from .tables import Prices, Tables, join
+from .queries import Sketch
+from .recipe import Algorithm, SketchMethod, SketchRecipe
+from .tables import ByteCosts, join
 
 RESERVE = expanders.RESERVE._replace(an_edge=80)  # Drawing the samples takes more than finding the clusters.
-METHODS = ("auto", "sparse-cut", "expander")
-WEIGHT_RANGE = 1e140  # The square of a sampled weight must fit a float; edges beyond this are stored.
+METHODS: tuple[SketchMethod, ...] = get_args(SketchMethod)
+DEFAULT_DELTA = 0.05  # Fixed by the public interface.
+LITTLE_SAMPLED = 0.5  # Chosen: if more than this share of the edges is stored, the recipe says why.
+# Derived: the square of a sampled weight must fit a float; edges beyond this are stored.
+WEIGHT_RANGE = 1e140
+
+
+@on_own_device
+def sketch(
+    g: Graph,
+    epsilon: float | None = None,
+    delta: float | None = None,
+    beta: float | None = None,
+    method: SketchMethod = "auto",
+    seed: int = 0,
+    *,
+    nbytes: int | None = None,
+) -> Sketch:
+    """Build a small summary that answers cut queries without bias, each with a standard error.
+
+    Give one of `epsilon` and `nbytes`, which chooses the mode. Unlike a sparsifier, a sketch is no graph, and
+    it is accurate for each cut that is chosen without sight of it, not for all at once.
+
+    Parameters
+    ----------
+    g : Graph
+        Its weights must not be negative.
+    epsilon : float, optional
+        The proven mode. Each cut is within 1 ± ε of its value, with probability 1 − `delta`.
+    delta : float, optional
+        With `epsilon`: the probability that one answer is further off. It is 0.05 unless given.
+    beta : float, optional
+        With `epsilon`: promise only the cuts whose two directions are within this factor. By default the
+        balance of each strong component is computed, and all cuts are promised.
+    method : {"auto", "sparse-cut", "expander"}
+        How the graph is split. "auto" means "sparse-cut".
+    seed : int
+        One seed gives the same sketch on every backend.
+    nbytes : int, optional
+        The budget mode. The sketch takes at most so many bytes, and no error is promised.
+
+    Returns
+    -------
+    Sketch
+        On the backend of `g`, with its labels.
+
+    Raises
+    ------
+    InputError
+        If no mode or both are given, a weight is negative, or the budget is too small.
+
+    References
+    ----------
+    "sparse-cut" is Algorithm 3, and "expander" Algorithm 5, of Cen, Cheng, Panigrahi and Sun, "Sparsification
+    of Directed Graphs via Cut Balance", ICALP 2021, arXiv:2006.01975.
+
+    Examples
+    --------
+    >>> import gpusparse as gs
+    >>> g = gs.generators.random_digraph(500, 200_000)
+    >>> 10 * gs.sketch(g, epsilon=0.1).nbytes < g.nbytes
+    True
+    """
+    recipe = require_one_mode(epsilon, delta, beta, nbytes, method)
+    seed = checks.seed(seed)
+    edges = non_negative_edges(g, "sketch")
+    labels = labels_of(g)
+    balances = component_balance(edges) if nbytes is None and beta is None else None
+    if balances is not None:
+        recipe = recipe._replace(beta=float(balances.beta.max(initial=1)))
+    request = SketchRequest(recipe, seed, int(nbytes or 0), labels.nbytes, shards=1, balances=balances)
+    stored, tables = build_sketch(edges, request)
+    return Sketch(stored, tables, labels, g.backend, with_outcome(recipe, seed, g.m, g.nbytes, stored))
 
 
 def require_one_mode(
-    epsilon: float | None, delta: float | None, beta: float | None, nbytes: int | None, method: str
+    epsilon: float | None, delta: float | None, beta: float | None, nbytes: int | None, method: SketchMethod
 ) -> SketchRecipe:
-    """The checked arguments, as a recipe that lacks the outcome."""
-    method = "sparse-cut" if checks.choice("method", method, METHODS) == "auto" else method
+    """Check the arguments of `sketch`, and give them as a recipe that still lacks the outcome."""
+    checks.choice("method", method, METHODS)
+    algorithm: Algorithm = "sparse-cut" if method == "auto" else method
     if (epsilon is None) == (nbytes is None):
         found = "but neither was given" if epsilon is None else "not both"
         raise InputError(f"sketch takes one of epsilon (a proven error) or nbytes (a budget), {found}")
@@ -40,53 +120,54 @@ def require_one_mode(
                 "delta and beta belong to the proven mode: give them with epsilon, not with nbytes"
             )
         checks.integer("nbytes", nbytes)
-        return SketchRecipe(
-            "budget", method, "No error is promised: every answer is unbiased and has a standard error."
-        )
-    epsilon, delta = (
-        checks.fraction("epsilon", epsilon),
-        checks.fraction("delta", 0.05 if delta is None else delta),
-    )
+        promise = "No error is promised: every answer is unbiased and has a standard error."
+        return SketchRecipe("budget", algorithm, promise)
+    epsilon = checks.fraction("epsilon", epsilon)
+    delta = checks.fraction("delta", DEFAULT_DELTA if delta is None else delta)
     beta = None if beta is None else checks.real("beta", beta, 1)
     cuts = "cut" if beta is None else f"{beta:g}-balanced cut"
     promise = f"Each {cuts} is within 1 ± {epsilon:g} of its value with probability at least {1 - delta:g}."
-    return SketchRecipe("proven", method, promise, epsilon, delta, beta)
+    return SketchRecipe("proven", algorithm, promise, epsilon, delta, beta)
 
 
-@at_home
-def sketch(
-    g: Graph, epsilon: float | None = None, delta: float | None = None, beta: float | None = None,
-    method: str = "auto", seed: int = 0, *, nbytes: int | None = None,
-) -> Sketch:  # fmt: skip
-    """A small summary that answers cut queries without bias, each with a standard error.
-
-    With `epsilon`, each cut is within 1 ± ε with probability 1 − `delta` (0.05 unless given): every cut of
-    any digraph, or the β-balanced ones if `beta` is given. With `nbytes`, the sketch fits that budget.
-    "sparse-cut" is Algorithm 3 of Cen, Cheng, Panigrahi and Sun, and "expander" their Algorithm 5.
-
-    >>> from gpusparse.generators import random_digraph
-    >>> g = random_digraph(500, 200_000)
-    >>> 10 * sketch(g, epsilon=0.1).nbytes < g.nbytes
-    True
-    """
-    recipe, seed = require_one_mode(epsilon, delta, beta, nbytes, method), checks.seed(seed)
-    edges, labels = non_negative_edges(g, "sketch"), labels_of(g)
-    balances = component_balance(edges) if nbytes is None and beta is None else None
-    if balances is not None:
-        recipe = recipe._replace(beta=float(balances[1].max(initial=1)))
-    stored, tables = build_sketch(edges, Order(recipe, seed, int(nbytes or 0), labels.nbytes, 1, balances))
-    return Sketch(stored, tables, labels, g.backend, with_outcome(recipe, seed, g.m, g.nbytes, stored))
-
-
-class Order(NamedTuple):
-    """What is asked of the sketch of a graph, or of one of its `shards`."""
+class SketchRequest(NamedTuple):
+    """What is asked of the sketch of a graph, or of one shard of a graph."""
 
     recipe: SketchRecipe
     seed: int
-    nbytes: int
-    label_bytes: int
-    shards: int
-    balances: tuple[Array, Array] | None = None  # Without the recipe's β: as `component_balance` gives them.
+    nbytes: int  # The budget, in the budget mode.
+    label_bytes: int  # Of the budget, what the labels take.
+    shards: int  # How many such sketches will be added up. They share δ.
+    balances: Balances | None = None  # Those of the strong components, to use in place of the recipe's β.
+
+
+def build_sketch(edges: Edges, request: SketchRequest) -> tuple[Edges, Tables]:
+    """The stored edges and the samples."""
+    edges = edges.with_room(RESERVE)
+    ops = edges.ops
+    recipe = request.recipe
+    seed = request.seed
+    component, betas = request.balances or Balances.uniform(edges.n, recipe.beta or 1.0)
+    no_loop = edges.within()
+    open_edges = edges.within(ops.upload(component))  # They may be sampled. Arcs between components may not.
+    if edges.weight is not None:
+        open_edges = _in_range(ops, open_edges, edges.weight)
+    always_stored = no_loop & ~open_edges
+
+    layers: Iterable[tuple[Layer, Floats]]
+    if recipe.epsilon is not None and recipe.delta is not None:
+        factor = ops.upload(samples_factor(recipe.epsilon, recipe.delta, betas, edges.directed)[component])
+        layers = proven_layers(edges, open_edges, factor, recipe.delta / request.shards, recipe.method, seed)
+    else:
+        edge_bytes = int(count_set(ops, no_loop)) * ByteCosts.of(edges.n, edges.weight is not None).edge
+        exact_bytes = 4 * (edges.n + 1) + edge_bytes + request.label_bytes  # With a uint32 for each row.
+        layers = budget_layers(edges, open_edges, request.nbytes, exact_bytes, recipe.method, seed)
+
+    tables = []
+    for number, (layer, samples) in enumerate(layers):
+        progress.report("Sampling edges")
+        tables.append(draw(layer, samples, seed, number))
+    return edges.select(always_stored | open_edges), join(edges.xp, tables, edges.n)
 
 
 @formula
@@ -94,35 +175,10 @@ def _in_range(allowed: Flags, weight: Floats) -> Flags:
     return allowed & (weight < WEIGHT_RANGE) & (weight > 1 / WEIGHT_RANGE)
 
 
-def build_sketch(edges: Edges, order: Order) -> tuple[Edges, Tables]:
-    """The stored edges and the samples."""
-    edges, recipe, seed = edges.with_room(RESERVE), order.recipe, order.seed
-    component, betas = order.balances or (np.zeros(edges.n, np.int32), np.array([recipe.beta]))
-    crossing = edges.within()
-    open_edges = edges.within(edges.ops.upload(component))  # Arcs between strong components are stored.
-    if edges.weight is not None:
-        open_edges = _in_range(edges.ops, open_edges, edges.weight)
-    fixed = crossing & ~open_edges
-    layers: Iterable[tuple[Layer, Floats]]
-    if recipe.epsilon is not None and recipe.delta is not None:
-        factor = edges.ops.upload(
-            samples_factor(recipe.epsilon, recipe.delta, betas, edges.directed)[component]
-        )
-        layers = proven_layers(edges, open_edges, factor, recipe.delta / order.shards, recipe.method, seed)
-    else:
-        stored_bytes = int(count_set(edges.ops, crossing)) * Prices.of(edges.n, edges.weight is not None).edge
-        exact_bytes = 4 * (edges.n + 1) + stored_bytes + order.label_bytes
-        layers = budget_layers(edges, open_edges, order.nbytes, exact_bytes, recipe.method, seed)
-    tables = []
-    for number, (layer, samples) in enumerate(layers):
-        progress.report("Sampling edges")
-        tables.append(draw(layer, samples, seed, number))
-    return edges.select(fixed | open_edges), join(edges.xp, tables, edges.n)
-
-
 def with_outcome(recipe: SketchRecipe, seed: int, edges: int, nbytes: int, stored: Edges) -> SketchRecipe:
+    """The recipe, completed for a graph of so many `edges` and bytes, of which some edges were `stored`."""
     note = None
-    if recipe.mode == "proven" and 2 * stored.m > edges:
+    if recipe.mode == "proven" and stored.m > LITTLE_SAMPLED * edges:
         note = (
             f"Little was sampled: at ε = {recipe.epsilon:g}, δ = {recipe.delta:g} and β = {recipe.beta:.4g} "
             "the proof asks for more samples than most vertices have edges, so those are stored exactly. "

@@ -6,28 +6,16 @@ from functools import cached_property, partial
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Bytes, Element, Flags, Floats, Ints, Longs
+from ..arrays import Bytes, Element, Flags, Floats, Integers, Ints, Longs
 from ..backend import Purpose
+from ..backend.records import Csr, PartSpans, Tables
 from ..connectivity.components import grouped
 from ..core.edges import Edges, starts_of
 from ..core.formulas import formula, numbers
 from ..spectral.gaps import fixed_scale
-from .tables import Tables, split_rows, vertex_type
+from .tables import split_rows, vertex_type
 
-
-@formula
-def _parts_or_last(part: Ints, last: np.int32) -> Ints:
-    return np.where(part < 0, last, part)
-
-
-@formula
-def _mark_parts(part: Ints, value: Floats, *, marked: Flags) -> None:
-    marked[part[value > 0]] = True
-
-
-@formula
-def _avoids(tails: Ints, heads: Ints, sides: np.int32, *, marked: Flags) -> Flags:
-    return ~(marked.take(sides * tails) | marked.take(sides * heads + (sides - 1)))
+COUNT_BITS = 8  # Derived: a row of the tables has at most 255 samples.
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,19 +26,23 @@ class Layer:
     """
 
     edges: Edges
-    part: Ints  # A vertex that is in none has `parts`.
-    parts: int
-    names: NDArray[np.unsignedinteger]  # The vertices' numbers in the graph, of its `vertex_type`.
+    part: Ints  # Each vertex's. One that is in none has `parts`.
+    parts: int  # How many there are.
+    names: Integers  # The vertices' numbers in the graph, of its `vertex_type`.
 
     @classmethod
     def of(cls, edges: Edges, part: Ints, parts: int, names: Longs | None = None, n: int = 0) -> "Layer":
-        """From parts that are -1 for none. A layer on some of a graph's n vertices is given their `names`."""
+        """A layer from each vertex's `part`, of so many `parts`, or -1 for none.
+
+        A layer on only some of a graph's n vertices is given their numbers in the graph, as `names`.
+        """
         numbering = edges.xp.arange(edges.n) if names is None else names
         own_part = _parts_or_last(edges.ops, part, np.int32(parts))
         return cls(edges, own_part, parts, numbering.astype(vertex_type(n or edges.n)))
 
     @property
     def sides(self) -> int:
+        """The rows that each vertex has."""
         return 1 + self.edges.directed
 
     def select(self, keep: Flags) -> "Layer":
@@ -66,14 +58,17 @@ class Layer:
 
     @cached_property
     def row_part(self) -> Ints:
+        """Each row's part."""
         return self.for_rows(self.part, self.part)
 
     @cached_property
     def degree(self) -> Floats:
+        """Each row's number of edges."""
         return self._totals(self.edges.reweighted(None))
 
     @cached_property
     def total(self) -> Floats:
+        """Each row's weight."""
         return self.degree if self.edges.weight is None else self._totals(self.edges)
 
     def heaviest(self) -> Floats | float:
@@ -103,6 +98,76 @@ class Layer:
 
 
 @formula
+def _parts_or_last(part: Ints, last: np.int32) -> Ints:
+    return np.where(part < 0, last, part)
+
+
+@formula
+def _mark_parts(part: Ints, value: Floats, *, marked: Flags) -> None:
+    marked[part[value > 0]] = True
+
+
+@formula
+def _avoids(tails: Ints, heads: Ints, sides: np.int32, *, marked: Flags) -> Flags:
+    return ~(marked.take(sides * tails) | marked.take(sides * heads + (sides - 1)))
+
+
+def draw(layer: Layer, samples: Floats, seed: int, number: int) -> Tables:
+    """Draw at least `samples` edges from each row, with replacement and in proportion to weight.
+
+    `number` tells the layer from others with the same seed. A row with too many samples for one row of the
+    tables becomes several pieces.
+    """
+    ops, xp = layer.edges.ops, layer.edges.xp
+    pieces, count, size, scale = _split(ops, samples, layer.total)
+    offsets = starts_of(ops, size)
+    drawn = _draw_rows(layer, scale, offsets, seed, number)
+
+    # Only the parts that have samples are listed.
+    used = layer.parts_with(samples)
+    used_so_far = xp.cumsum(used, dtype=np.int32)
+    part = _among_used(ops, layer.part, used=used, used_so_far=used_so_far)
+    rows = xp.flatnonzero(pieces)
+    parts = int(used_so_far[-1])
+    members, member_starts = grouped(ops, part, parts)
+
+    # Sort the rows by part, side, count and weight, so that a query can take equal rows together.
+    weight, key = _sort_keys(ops, rows, layer.sides, total=layer.total, pieces=pieces, count=count, part=part)
+    order = xp.argsort(weight, kind="stable")
+    order = ops.take(order, xp.argsort(ops.take(key, order), kind="stable"))
+    rows = ops.take(rows, order)
+    weight = ops.take(weight, order)
+    key = ops.take(key, order)
+    row_starts = starts_of(ops, ops.take(pieces, rows))
+    sample_starts = starts_of(ops, ops.take(size, rows))
+
+    # Each part has two sections: its out-rows, and its in-rows.
+    sections = xp.searchsorted(key, xp.arange(0, 2 * parts + 1 << COUNT_BITS, 1 << COUNT_BITS))
+    first_rows = ops.take(row_starts, sections)
+    spans = PartSpans(
+        first_member=member_starts[:-1],
+        end_member=member_starts[1:],
+        first_out_row=first_rows[:-1:2],
+        first_in_row=first_rows[1::2],
+        end_row=first_rows[2::2],
+        first_sample=ops.take(sample_starts, sections)[:-1:2],
+    )
+
+    # Write out the pieces, and move the samples into the new order.
+    place = ops.expand_rows(row_starts, int(row_starts[-1]))
+    vertex, piece_count, piece_weight = _pieces(
+        ops, place, layer.sides, rows=rows, count=count, weight=weight
+    )
+    place = ops.expand_rows(sample_starts, len(drawn))
+    shift = _shifts(ops, rows, sample_starts[:-1], offsets=offsets)
+    ends = _rearranged(ops, numbers(len(drawn)), place, shift=shift, drawn=drawn)
+    names = partial(ops.take, layer.names)
+    return Tables(
+        xp.stack(spans, axis=1), names(members), names(vertex), piece_count, piece_weight, names(ends)
+    )
+
+
+@formula
 def _split(samples: Floats, total: Floats) -> tuple[Longs, Longs, Longs, Floats]:
     """Each row's pieces, the samples in one and in all, and the fixed point in which it is drawn."""
     pieces, count = (array.astype(np.int64) for array in split_rows(samples))
@@ -110,16 +175,18 @@ def _split(samples: Floats, total: Floats) -> tuple[Longs, Longs, Longs, Floats]
 
 
 def _draw_rows(layer: Layer, scale: Floats, offsets: Longs, seed: int, number: int) -> Ints:
+    """The samples' far ends. Row r has those from `offsets[r]` on, drawn in the fixed point `scale[r]`."""
     edges = layer.edges
     lists = edges.incidence(numbered=edges.weight is not None)
     indptr = edges.xp.concatenate([layer.for_rows(lists.indptr[:-1], lists.middle), lists.indptr[-1:]])
     weight = None if edges.weight is None else edges.at_ends(lists, edges.weight)
     stream = Purpose.NEIGHBORS.stream(number)
-    return edges.ops.sample_neighbors(indptr, lists.neighbor, weight, scale, offsets, seed, stream)
+    return edges.ops.sample_neighbors(Csr(indptr, lists.neighbor, weight), scale, offsets, seed, stream)
 
 
 @formula
 def _among_used(part: Ints, *, used: Flags, used_so_far: Ints) -> Ints:
+    """Each vertex's part, numbered among those that are `used`; or -1."""
     return np.where(used[part], used_so_far[part] - 1, -1)
 
 
@@ -129,7 +196,7 @@ def _sort_keys(
 ) -> tuple[Floats, Longs]:
     """A piece's weight; and its part, its side and its count of samples, in bits of falling rank."""
     section = 2 * part[row // sides].astype(np.int64) + row % sides
-    return total[row] / pieces[row], section << 8 | count[row]
+    return total[row] / pieces[row], section << COUNT_BITS | count[row]
 
 
 @formula
@@ -150,38 +217,3 @@ def _shifts(row: Longs, start: Longs, *, offsets: Longs) -> Longs:
 @formula
 def _rearranged(sample: Longs, place: Ints, *, shift: Longs, drawn: Ints) -> Ints:
     return drawn.take(sample + shift.take(place))
-
-
-def draw(layer: Layer, samples: Floats, seed: int, number: int) -> Tables:
-    """Draw at least `samples` edges from each row, with replacement and in proportion to weight."""
-    ops, xp = layer.edges.ops, layer.edges.xp
-    pieces, count, size, scale = _split(ops, samples, layer.total)
-    offsets = starts_of(ops, size)
-    drawn = _draw_rows(layer, scale, offsets, seed, number)
-
-    used = layer.parts_with(samples)
-    used_so_far = xp.cumsum(used, dtype=np.int32)
-    part = _among_used(ops, layer.part, used=used, used_so_far=used_so_far)
-    rows = xp.flatnonzero(pieces)
-    parts = int(used_so_far[-1])
-    members, member_starts = grouped(ops, part, parts)
-
-    weight, key = _sort_keys(ops, rows, layer.sides, total=layer.total, pieces=pieces, count=count, part=part)
-    order = xp.argsort(weight, kind="stable")
-    order = ops.take(order, xp.argsort(ops.take(key, order), kind="stable"))
-    rows, weight, key = ops.take(rows, order), ops.take(weight, order), ops.take(key, order)
-    row_starts, sample_starts = (starts_of(ops, ops.take(sizes, rows)) for sizes in (pieces, size))
-    sections = xp.searchsorted(key, xp.arange(0, 2 * parts + 1 << 8, 1 << 8))
-    first_rows, first_samples = ops.take(row_starts, sections), ops.take(sample_starts, sections)
-    spans = member_starts[:-1], member_starts[1:], first_rows[:-1:2], first_rows[1::2], first_rows[2::2]
-
-    place = ops.expand_rows(row_starts, int(row_starts[-1]))
-    vertex, piece_count, piece_weight = _pieces(
-        ops, place, layer.sides, rows=rows, count=count, weight=weight
-    )
-    place = ops.expand_rows(sample_starts, len(drawn))
-    shift = _shifts(ops, rows, sample_starts[:-1], offsets=offsets)
-    ends = _rearranged(ops, numbers(len(drawn)), place, shift=shift, drawn=drawn)
-    names = partial(ops.take, layer.names)
-    parts_table = xp.stack([*spans, first_samples[:-1:2]], axis=1)
-    return Tables(parts_table, names(members), names(vertex), piece_count, piece_weight, names(ends))

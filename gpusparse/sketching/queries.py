@@ -1,146 +1,244 @@
-"""The sketch itself, and its queries (Algorithms 4 and 6)."""
+"""The sketch itself, and its queries (Algorithms 4 and 6).
+
+A query sums the stored edges that cross a cut. In each sampled part, the smaller side of the cut then counts
+its samples that cross: its out-samples if that side is S, and its in-samples if it is the rest. Each sample
+stands for an equal share of its row's weight, which makes the answer unbiased.
+"""
+
+from __future__ import annotations
 
 import copy
-from collections.abc import Callable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Generic, NamedTuple, Self, cast, overload
 
 import numpy as np
 
 from .. import backend as backends
 from .. import checks
-from ..backend import Array, Backend
+from ..arrays import DIRECTIONS, Array, BackendName, Direction, Floats, HalfWords, Integers
+from ..backend import Backend
+from ..backend.records import Tables
 from ..core.batches import Batches
-from ..core.edges import HEADROOM, Edges
+from ..core.common import GraphOrSketch, on_own_device
+from ..core.cuts import CutsLike, ManyCuts
+from ..core.edges import HEADROOM, Edges, Move
+from ..core.inputs import OneMask
 from ..core.labels import Labels
 from ..core.plans import Plans
 from ..core.sets import Sets
-from ..core.summary import Summary, at_home
 from ..evaluating.measures import small_sets, sum_sets
-from ..formats.container import check_edges, expect, write_file
-from ..formats.files import Path
-from .small_sets import RowIndex
-from .tables import Tables, join, vertex_type
+from ..formats.saved import write_file
+from ..formats.sources.files import Path
+from .recipe import SketchRecipe as SketchRecipe  # Pickles of earlier releases look for it here.
+from .small_sets import Moments, RowIndex
+from .tables import vertex_type
 
-COMPLEMENTS = {"out": [False], "in": [True], "both": [False, True]}  # What enters S leaves its complement.
+if TYPE_CHECKING:
+    from typing_extensions import TypeVar
+
+    Values = TypeVar("Values", covariant=True, default=Floats)
+else:
+    from typing import TypeVar
+
+    Values = TypeVar("Values")
+
+# Whether each term of a direction is what leaves S, or its complement. What enters S leaves its complement.
+COMPLEMENTS = {"out": [False], "in": [True], "both": [False, True]}
+ROW_WORK = 10  # Chosen: a row costs a query as much as so many samples.
+SHOWN = 5  # Chosen: estimates that are printed.
 
 
-class SketchRecipe(NamedTuple):
-    """How a sketch was made, and what is promised of it."""
+class StoredEdges(NamedTuple):
+    """The rows of a `Csr`, in the narrow types of a sketch."""
 
-    mode: str  # "proven" or "budget"
-    method: str
-    promise: str
-    epsilon: float | None = None
-    delta: float | None = None
-    beta: float | None = None  # The largest over the components, where the caller gave none.
-    seed: int = 0
-    source_edges: int = 0
-    source_bytes: int = 0
-    note: str | None = None  # Why little was sampled, where that is so.
+    indptr: HalfWords
+    indices: Integers
+    weight: Floats | None
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Estimate:
-    """Unbiased `values`, each with its standard error."""
+class Estimate(Generic[Values]):
+    """The answers of a sketch.
 
-    values: Any
-    stderr: Any
+    Attributes
+    ----------
+    values : ndarray of float64, or scalar
+        An unbiased estimate of each cut's value.
+    stderr : ndarray of float64, or scalar
+        The standard error of each.
+
+    Examples
+    --------
+    >>> import gpusparse as gs
+    >>> g = gs.generators.random_digraph(500, 200_000)
+    >>> sk = gs.sketch(g, epsilon=0.1)
+    >>> estimate = sk.query(gs.Cuts.random(g, 3))
+    >>> bool((estimate.stderr < 0.05 * estimate.values).all())
+    True
+    """
+
+    values: Values
+    stderr: Values
 
     def __repr__(self) -> str:
-        values, errors = (np.atleast_1d(backends.to_host(array)) for array in (self.values, self.stderr))
-        shown = ", ".join(
-            f"{value:,.6g} ± {error:,.2g}" for value, error in zip(values[:5], errors, strict=False)
+        values, errors = (
+            np.atleast_1d(backends.to_host(cast(Floats, array))) for array in (self.values, self.stderr)
         )
-        return f"Estimate of {len(values):,} cuts: {shown}{', …' if len(values) > 5 else ''}"
+        shown = ", ".join(
+            f"{value:,.6g} ± {error:,.2g}" for value, error in zip(values[:SHOWN], errors, strict=False)
+        )
+        return f"Estimate of {len(values):,} cuts: {shown}{', …' if len(values) > SHOWN else ''}"
 
 
-class Sketch(Summary):
-    """Edges stored exactly, and samples that stand for the rest. Made by `sketch` or `load`."""
+class Sketch(GraphOrSketch):
+    """A summary of a graph that answers cut queries: some edges stored exactly, and samples for the rest.
+
+    Make one with `sketch` or `load`.
+
+    Examples
+    --------
+    >>> import gpusparse as gs
+    >>> g = gs.generators.random_digraph(500, 200_000)
+    >>> sk = gs.sketch(g, epsilon=0.1)
+    >>> sk.stored_edges + sk.samples < g.m
+    True
+    """
 
     def __init__(
-        self, stored: Edges, tables: Tables, labels: Labels, backend: str, recipe: SketchRecipe
+        self, stored: Edges, tables: Tables, labels: Labels, backend: BackendName, recipe: SketchRecipe
     ) -> None:
         super().__init__(labels, stored.directed, backend)
         weight = None if stored.weight is None else stored.weight.copy()
-        self._stored = stored.indptr.astype(np.uint32), stored.indices.astype(vertex_type(labels.n)), weight
-        self._tables, self._recipe = tables, recipe
+        self._stored = StoredEdges(
+            stored.indptr.astype(np.uint32), stored.indices.astype(vertex_type(labels.n)), weight
+        )
+        self._tables = tables
+        self._recipe = recipe
         self._place()
 
     def _place(self) -> None:
         """Put the arrays where the backend computes; or on the host, if they would crowd a device."""
-        move: Callable[[Array], Array] = backends.to_host
+        move: Move = backends.to_host
         if self._backend == "cuda":
             ops = backends.choose("cuda")
             if backends.on_device(self._resident()) or ops.has_room(HEADROOM * self._array_bytes()):
                 move = ops.upload
-        self._stored = tuple(None if array is None else move(array) for array in self._stored)  # type: ignore[assignment]
-        self._tables = Tables(*map(move, self._tables))
+        self._stored, self._tables = self._moved_arrays(move)
+
+    def _moved_arrays(self, move: Move) -> tuple[StoredEdges, Tables]:
+        indptr, indices, weight = self._stored
+        stored = StoredEdges(move(indptr), move(indices), None if weight is None else move(weight))
+        return stored, Tables._make(move(array) for array in cast(Iterable[Array], self._tables))
 
     def _array_bytes(self) -> int:
         return sum(int(array.nbytes) for array in (*self._stored, *self._tables) if array is not None)
 
-    def _resident(self) -> Any:
+    def _resident(self) -> Array:
         return self._tables.samples
 
     @cached_property
     def _plans(self) -> Plans:
         self._place()  # A pickle brings its arrays to the host.
         indptr, indices, weight = self._stored
-        host = "numpy" if self._backend == "numpy" else "numba"
-        runs_on = "cuda" if backends.on_device(indices) else backends.sized(host, len(indices))
+        host: BackendName = "numpy" if self._backend == "numpy" else "numba"
+        runs_on: BackendName = "cuda" if backends.on_device(indices) else backends.sized(host, len(indices))
         stored = Edges(indptr.astype(np.int64), indices.astype(np.int32), weight, self.directed, runs_on)
-        return Plans(stored, self._backend, self.samples + 10 * len(self._tables.row_count))
+        return Plans(stored, self._backend, self.samples + ROW_WORK * len(self._tables.row_count))
 
     @property
     def recipe(self) -> SketchRecipe:
-        """mode, method, promise, epsilon, delta, beta, seed, source_edges, source_bytes and note."""
+        """How it was made, and what is promised of it, as a `SketchRecipe`."""
         return self._recipe
 
     @property
     def stored_edges(self) -> int:
-        return len(self._stored[1])
+        """The number of edges that are stored exactly."""
+        _, indices, _ = self._stored
+        return len(indices)
 
     @property
     def samples(self) -> int:
+        """The number of samples that stand for the other edges."""
         return len(self._tables.samples)
 
     @property
     def nbytes(self) -> int:
-        """The bytes of every array that the sketch holds, its labels included. As for a graph, the first
-        query adds a layout of the stored edges."""
+        """The bytes of its arrays and labels. The first query adds a layout of the stored edges."""
         return self._array_bytes() + self._labels.nbytes
 
-    @at_home
-    def query(self, cuts: Any, direction: str = "out") -> Estimate:
-        """Estimates of what `cut_values` gives on the graph, for cuts chosen without sight of the samples.
+    @overload
+    def query(self, cuts: ManyCuts, direction: Direction = "out") -> Estimate[Floats]: ...
+    @overload
+    def query(self, cuts: OneMask, direction: Direction = "out") -> Estimate[np.float64]: ...
+    @overload
+    def query(self, cuts: CutsLike, direction: Direction = "out") -> Estimate[Floats | np.float64]: ...
+    @on_own_device
+    def query(self, cuts: CutsLike, direction: Direction = "out") -> Estimate[Floats | np.float64]:
+        """Estimate what `cut_values` gives on the graph.
 
-        The stored edges are summed. In each sampled component the smaller side of the cut counts its
-        crossing samples: out-samples if it is S, in-samples if it is the rest.
+        The promise holds for cuts that were chosen without sight of the sketch's answers.
+
+        Parameters
+        ----------
+        cuts : Cuts or masks
+            As for `cut_values`.
+        direction : {"out", "in", "both"}
+            As for `cut_values`.
+
+        Returns
+        -------
+        Estimate
+            A value and a standard error for each cut; scalars for a single mask.
+
+        Raises
+        ------
+        InputError
+            If the cuts are not over the sketch's vertices.
+
+        References
+        ----------
+        Algorithms 4 and 6 of Cen, Cheng, Panigrahi and Sun, "Sparsification of Directed Graphs via Cut
+        Balance", ICALP 2021, arXiv:2006.01975.
+
+        Examples
+        --------
+        >>> import gpusparse as gs
+        >>> g = gs.generators.random_digraph(500, 200_000)
+        >>> sk = gs.sketch(g, epsilon=0.1)
+        >>> cuts = gs.Cuts.random(g, 100)
+        >>> bool(abs(sk.query(cuts).values / gs.cut_values(g, cuts) - 1).max() < 0.1)
+        True
         """
-        checks.choice("direction", direction, checks.DIRECTIONS)
+        checks.choice("direction", direction, DIRECTIONS)
         batches = Batches(cuts, self._labels, self._plans.ops_for)
-        way, complements = (direction, COMPLEMENTS[direction]) if self.directed else ("both", [False])
-        complements, sets = complements if self.samples else [], small_sets(self._plans, batches)
+        way: Direction = direction if self.directed else "both"
+        complements = COMPLEMENTS[direction if self.directed else "out"] if self.samples else []
+        sets = small_sets(self._plans, batches)
         found = None if sets is None else self._of_sets(batches.backend, sets, way, complements)
         values, variance = found or self._of_words(batches, way, complements)
         return Estimate(batches.deliver(values), batches.deliver(variance**0.5))
 
     def _of_sets(
-        self, ops: Backend, sets: Sets, direction: str, complements: list[bool]
-    ) -> tuple[Any, Any] | None:
+        self, ops: Backend, sets: Sets, direction: Direction, complements: list[bool]
+    ) -> Moments | None:
+        """The answers for sets that are held by their members; None if one is too large for that."""
         values = sum_sets(self._plans, ops, sets, direction)
         variance = ops.xp.zeros(len(values))
         for complement in complements:
             index = self._plans.keep("rows", lambda: RowIndex.of(ops, self._tables, self.n))
-            if (found := index.estimate(ops, sets, complement)) is None:
+            if (sampled := index.estimate(ops, sets, complement)) is None:
                 return None
-            values, variance = values + found[0], variance + found[1]
-        return values, variance
+            values = values + sampled.mean
+            variance = variance + sampled.variance
+        return Moments(values, variance)
 
-    def _of_words(self, batches: Batches, direction: str, complements: list[bool]) -> tuple[Any, Any]:
-        ops, values, variance = batches.backend, batches.results(), batches.results()
+    def _of_words(self, batches: Batches, direction: Direction, complements: list[bool]) -> Moments:
+        """The answers for packed cuts."""
+        ops = batches.backend
+        values = batches.results()
+        variance = batches.results()
         for span, words in batches:
             count = span.stop - span.start
             if self.stored_edges:
@@ -149,10 +247,34 @@ class Sketch(Summary):
                 estimates, variances = ops.estimate_cuts(self._tables, words, self.directed, complement)
                 values[span] += estimates[:count]
                 variance[span] += variances[:count]
-        return values, variance
+        return Moments(values, variance)
 
-    def to(self, backend: str) -> Self:
-        """The same sketch on another backend."""
+    def to(self, backend: BackendName) -> Self:
+        """Give the same sketch on another backend.
+
+        Parameters
+        ----------
+        backend : {"cuda", "numba", "numpy"}
+            Where it is to compute.
+
+        Returns
+        -------
+        Sketch
+            If the backend is its own, it is this one.
+
+        Raises
+        ------
+        BackendUnavailable
+            If the backend cannot run here.
+
+        Examples
+        --------
+        >>> import gpusparse as gs
+        >>> g = gs.generators.random_digraph(500, 200_000)
+        >>> sk = gs.sketch(g, epsilon=0.1)
+        >>> sk.to("numpy").backend
+        'numpy'
+        """
         if backends.resolve(checks.choice("backend", backend, backends.MODULES)) == self._backend:
             return self
         moved = copy.copy(self)
@@ -161,16 +283,34 @@ class Sketch(Summary):
         return moved
 
     def save(self, path: Path) -> None:
-        """Save in the checksummed format that `load` opens."""
-        state = self.__getstate__()
-        header = {"kind": "sketch", "n": self.n, "directed": self.directed, "recipe": self.recipe._asdict()}
-        stored = dict(zip(("indptr", "indices", "weight"), state["_stored"], strict=True))
-        write_file(path, header, stored | state["_tables"]._asdict(), self._labels.names)
+        """Save the sketch in the checksummed format that `load` opens.
 
-    def __getstate__(self) -> dict[str, Any]:
-        state = super().__getstate__()
-        stored = tuple(None if array is None else backends.to_host(array) for array in self._stored)
-        return state | {"_stored": stored, "_tables": Tables(*map(backends.to_host, self._tables))}
+        Parameters
+        ----------
+        path : str or path
+            The file. It is replaced only once it is complete.
+
+        Raises
+        ------
+        InputError
+            If the file cannot be written, or a label is of a type that cannot be saved.
+
+        Examples
+        --------
+        >>> import gpusparse as gs
+        >>> g = gs.generators.random_digraph(500, 200_000)
+        >>> sk = gs.sketch(g, epsilon=0.1)
+        >>> sk.save("small.gsp")
+        >>> gs.load("small.gsp").nbytes == sk.nbytes
+        True
+        """
+        stored, tables = self._moved_arrays(backends.to_host)
+        header = {"kind": "sketch", "n": self.n, "directed": self.directed, "recipe": self.recipe._asdict()}
+        write_file(path, header, stored._asdict() | tables._asdict(), self._labels.names)
+
+    def __getstate__(self) -> dict[str, object]:
+        stored, tables = self._moved_arrays(backends.to_host)
+        return super().__getstate__() | {"_stored": stored, "_tables": tables}
 
     def __repr__(self) -> str:
         recipe = self.recipe
@@ -182,35 +322,3 @@ class Sketch(Summary):
             recipe.promise,
         ]
         return "\n  ".join(lines + ([recipe.note] if recipe.note else []))
-
-
-def restore_sketch(
-    header: dict[str, Any], arrays: dict[str, Array], directed: bool, labels: Labels, backend: str
-) -> Sketch:
-    """A sketch from a saved file, whose tables are checked before any kernel follows them."""
-    stored, n = Edges(arrays["indptr"], arrays["indices"], arrays.get("weight"), directed, "numpy"), labels.n
-    expect(
-        stored.indptr.dtype == np.uint32 and stored.indices.dtype == vertex_type(n),
-        "the types of the edge arrays",
-    )
-    check_edges(arrays, n)
-    tables = Tables(*(arrays[name] for name in Tables._fields))
-    for array, blank in zip(tables, join(np, [], n), strict=True):
-        expect(
-            array.dtype == blank.dtype and array.shape[1:] == blank.shape[1:] and array.ndim,
-            "the types of the tables",
-        )
-    parts, members, row_vertex, row_count, row_weight, samples = tables
-    expect(
-        all(ids.max(initial=0) < max(n, 1) for ids in (members, row_vertex, samples)), "the vertex numbers"
-    )
-    expect(len(row_vertex) == len(row_count) == len(row_weight) and (row_count > 1).all(), "the rows")
-    expect(np.isfinite(row_weight).all() and (row_weight > 0).all(), "the rows' weights")
-    for spans, size in ((parts[:, :2], len(members)), (parts[:, 2:5], len(row_count))):
-        expect((np.diff(np.r_[0, spans.ravel(), size]) >= 0).all(), "the spans of the components")
-    starts = np.r_[0, np.cumsum(row_count, dtype=np.int64)]
-    expect(
-        starts[-1] == len(samples) and (starts[parts[:, 2]] == parts[:, 5]).all(), "the places of the samples"
-    )
-    expect(n > 0 or not len(parts), "the components")
-    return Sketch(stored, tables, labels, backend, SketchRecipe(**header["recipe"]))

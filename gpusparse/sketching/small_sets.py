@@ -1,65 +1,86 @@
 """Sketch queries for small sets, in a time that goes by the samples of their members."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Floats, Ints, Longs
 from ..backend import Backend
-from ..connectivity.components import grouped
+from ..backend.records import Csr, Tables
+from ..connectivity.components import Groups, grouped
 from ..core.edges import starts_of
 from ..core.sets import Sets
-from .tables import Tables
 
 
-def _listed(ops: Backend, sets: Sets, by_vertex: tuple[Any, Any]) -> Sets:
-    """For each set, the items that belong to its members."""
-    (items, bounds), xp = by_vertex, ops.xp
-    first = bounds[sets.members]
-    starts = starts_of(ops, bounds[sets.members + 1] - first)
-    count = int(starts[-1])
-    places = xp.arange(count) + (first - starts[:-1])[ops.expand_rows(starts, count)]
-    return Sets(starts[sets.starts], items[places].astype(np.int32), 0)
+class Moments(NamedTuple):
+    """For each cut."""
+
+    mean: Floats
+    variance: Floats
 
 
 class RowIndex(NamedTuple):
     """A sketch's rows and parts, by vertex."""
 
     tables: Tables
-    indptr: Any
-    samples: Any
-    part_of_row: Any
-    parts: tuple[Any, Any]
-    rows: list[tuple[Any, Any]]  # Those that leave, and those that enter.
+    samples: Csr  # Each row's far ends.
+    part_of_row: Ints
+    parts: Groups  # Those that hold each vertex.
+    out_rows: Groups  # Of each vertex.
+    in_rows: Groups
 
     @classmethod
     def of(cls, ops: Backend, tables: Tables, n: int) -> "RowIndex":
-        xp, parts, vertex = ops.xp, tables.parts, tables.row_vertex.astype(np.int32)
-        part = ops.expand_rows(starts_of(ops, parts[:, 4] - parts[:, 2]), len(vertex))
-        leaves = xp.arange(len(part)) < parts[:, 3][part]
-        places, bounds = grouped(ops, tables.members.astype(np.int32), n)
-        held_by = ops.expand_rows(starts_of(ops, parts[:, 1] - parts[:, 0]), len(places))[places]
-        rows = [grouped(ops, xp.where(kind, vertex, np.int32(-1)), n) for kind in (leaves, ~leaves)]
-        indptr = starts_of(ops, tables.row_count.astype(np.int64))
-        return cls(tables, indptr, tables.samples.astype(np.int32), part, (held_by, bounds), rows)
+        xp = ops.xp
+        spans = tables.spans
+        vertex = tables.row_vertex.astype(np.int32)
+        part_of_row = ops.expand_rows(starts_of(ops, spans.end_row - spans.first_out_row), len(vertex))
+        is_out_row = xp.arange(len(vertex)) < spans.first_in_row[part_of_row]
+        memberships = grouped(ops, tables.members.astype(np.int32), n)
+        member_starts = starts_of(ops, spans.end_member - spans.first_member)
+        part_of_member = ops.expand_rows(member_starts, len(memberships.items))
+        parts = Groups(part_of_member[memberships.items].astype(np.int64), memberships.starts)
+        out_rows = grouped(ops, xp.where(is_out_row, vertex, np.int32(-1)), n)
+        in_rows = grouped(ops, xp.where(~is_out_row, vertex, np.int32(-1)), n)
+        samples = Csr(
+            starts_of(ops, tables.row_count.astype(np.int64)), tables.samples.astype(np.int32), None
+        )
+        return cls(tables, samples, part_of_row, parts, out_rows, in_rows)
 
-    def estimate(self, ops: Backend, sets: Sets, complement: bool) -> tuple[Any, Any] | None:
-        """As `Backend.estimate_cuts`; None unless each set is the smaller side of every part."""
-        xp, parts, met = ops.xp, self.tables.parts, _listed(ops, sets, self.parts)
-        visits = xp.sort(met.owners(ops).astype(np.int64) * len(parts) + met.members)
+    def estimate(self, ops: Backend, sets: Sets, complement: bool) -> Moments | None:
+        """The sampled weight that leaves each set, or its complement, as `Backend.estimate_cuts` gives it.
 
-        def held(keys: Any) -> Any:
+        None unless each set is the smaller side of every part.
+        """
+        xp = ops.xp
+        spans = self.tables.spans
+        part_count = len(self.tables.parts)
+        met = _items_of(ops, sets, self.parts)
+        visits = xp.sort(met.owners(ops).astype(np.int64) * part_count + met.members)  # Keys of (set, part).
+
+        def members_in(keys: Longs) -> Longs:
             return xp.searchsorted(visits, keys + 1) - xp.searchsorted(visits, keys)
 
-        if bool((2 * held(visits) >= (parts[:, 1] - parts[:, 0])[visits % len(parts)]).any()):
+        part_size = spans.end_member - spans.first_member
+        if bool((2 * members_in(visits) >= part_size[visits % part_count]).any()):
             return None
-        asked = _listed(ops, sets, self.rows[complement])
-        rows, owner = asked.members, asked.owners(ops)
-        crossed, count = (
-            ops.sum_escapes(self.indptr, self.samples, None, sets, asked),
-            self.tables.row_count[rows],
-        )
-        share = self.tables.row_weight[rows] / count
-        several = held(owner.astype(np.int64) * len(parts) + self.part_of_row[rows]) > 1
-        floor = 2 * ops.max_by_key(owner, share * several, len(sets.starts) - 1) ** 2
+        asked = _items_of(ops, sets, self.in_rows if complement else self.out_rows)
+        rows = asked.members
+        owner = asked.owners(ops)
+        crossed = ops.sum_escapes(self.samples, sets, asked)
+        count = self.tables.row_count[rows]
+        share = self.tables.row_weight[rows] / count  # The weight that one sample stands for.
         variance = asked.totals(ops, share * share / (count - 1) * crossed * (count - crossed))
-        return asked.totals(ops, share * crossed), variance + floor
+        # A set with several members in a part may cut edges that no sample shows, so variance has a floor.
+        several = members_in(owner.astype(np.int64) * part_count + self.part_of_row[rows]) > 1
+        floor = 2 * ops.max_by_key(owner, share * several, len(sets.starts) - 1) ** 2
+        return Moments(asked.totals(ops, share * crossed), variance + floor)
+
+
+def _items_of(ops: Backend, sets: Sets, by_vertex: Groups) -> Sets:
+    """For each set, the items that belong to its members."""
+    first = by_vertex.starts[sets.members]
+    starts = starts_of(ops, by_vertex.starts[sets.members + 1] - first)
+    count = int(starts[-1])
+    places = ops.xp.arange(count) + (first - starts[:-1])[ops.expand_rows(starts, count)]
+    return Sets(starts[sets.starts], by_vertex.items[places].astype(np.int32), 0)

@@ -1,57 +1,56 @@
 """The sampled half of a sketch: its arrays, and their cost in bytes."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
+from ..backend.namespace import Namespace
+from ..backend.records import PartSpans
+from ..backend.records import Tables as Tables  # Pickles of earlier releases look for it here.
 
+# Fixed by the saved format.
 MAX_COUNT = 255  # Samples in a row; a vertex that needs more has several rows.
-PART_BYTES = 48
-ROW_BYTES = 9  # Beside its vertex and its samples.
+PART_BYTES = 48  # Six int64.
+ROW_BYTES = 9  # A row's count and weight, beside its vertex and its samples.
+
+# Chosen.
+FEWEST_SAMPLES = 2  # In a row. With one, its variance could not be estimated.
+MOST_SAMPLES = 2.0**40  # For one vertex: far more than would ever be drawn, and exact in a float.
 
 
-class Tables(NamedTuple):
-    """A part is a dense component. A row stands for the weight that leaves, or enters, one of its vertices.
-
-    A line of `parts` holds the span of its members, its first out-row, first in-row and last row, and its
-    first sample. An undirected part has only out-rows. Within a kind, equal rows are adjacent.
-    """
-
-    parts: Any  # int64, six a part
-    members: Any  # uint16 vertices, or uint32 where n > 65,536
-    row_vertex: Any
-    row_count: Any  # uint8, from 2 to 255
-    row_weight: Any  # float64
-    samples: Any  # The far ends of the sampled edges, row after row.
-
-
-def vertex_type(n: int) -> type:
+def vertex_type(n: int) -> type[np.uint16 | np.uint32]:
+    """The narrowest type in which a sketch holds the numbers of n vertices."""
     return np.uint16 if n <= 2**16 else np.uint32
 
 
-def join(xp: Any, tables: Sequence[Tables], n: int) -> Tables:
+def join(xp: type[Namespace], tables: Sequence[Tables], n: int) -> Tables:
+    """One set of tables from those of several layers, or of none, on n vertices."""
     if len(tables) == 1:
         return tables[0]
-    ids = xp.zeros(0, vertex_type(n))
-    every = [Tables(xp.zeros((0, 6), np.int64), ids, ids, xp.zeros(0, np.uint8), xp.zeros(0), ids)]
-    shift = np.zeros(6, np.int64)
+    no_vertices = xp.zeros(0, vertex_type(n))
+    no_parts = xp.zeros((0, len(PartSpans._fields)), np.int64)
+    every = [Tables(no_parts, no_vertices, no_vertices, xp.zeros(0, np.uint8), xp.zeros(0), no_vertices)]
+    members = rows = samples = 0  # So far.
     for table in tables:
+        shift = np.array([members, members, rows, rows, rows, samples])  # For each field of `PartSpans`.
         every.append(table._replace(parts=table.parts + xp.asarray(shift)))
-        shift = shift + np.repeat([len(table.members), len(table.row_count), len(table.samples)], [2, 3, 1])
-    return Tables(*map(xp.concatenate, zip(*every, strict=True)))
+        members += len(table.members)
+        rows += len(table.row_count)
+        samples += len(table.samples)
+    return Tables(*(xp.concatenate(arrays) for arrays in zip(*every, strict=True)))
 
 
-class Prices(NamedTuple):
-    """Bytes for a vertex number, a stored edge and a row without its samples."""
+class ByteCosts(NamedTuple):
+    """What the pieces of a sketch take, in bytes."""
 
-    vertex: int
-    edge: int
-    row: int
+    vertex: int  # A vertex's number, and so one sample.
+    edge: int  # A stored edge.
+    row: int  # A row without its samples.
 
     @classmethod
-    def of(cls, n: int, weighted: bool) -> "Prices":
+    def of(cls, n: int, weighted: bool) -> "ByteCosts":
         vertex = np.dtype(vertex_type(n)).itemsize
         return cls(vertex, vertex + 8 * weighted, vertex + ROW_BYTES)
 

@@ -1,110 +1,146 @@
-"""Sample edges by leverage, which is weight times resistance, with less variance than independent coins."""
+"""Sample edges by leverage, which is weight times resistance, with less variance than independent coins.
 
-from typing import Any, NamedTuple
+Each edge has one uniform number for all sizes, so that a larger sample nearly holds a smaller one. It is kept
+if that is below its inclusion probability, times a boost at each end. The boosts are adjusted until every
+vertex keeps nearly its expected number of arcs.
+
+Opposite arcs have the same Laplacian, so one can stand for both. Their uniform numbers are u and 1 − u: both
+are kept only if their probabilities sum to more than 1. An arc that is sure to be kept stands for no other,
+since that would shift the net the same way at every pair.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Flags, Floats, Ints
 from ..backend import Purpose
 from ..connectivity.components import Arcs, strong_components, take_best_forest
 from ..core.edges import Edges
-from ..core.grading import SCORES, Lottery, count_grades, grades_of
-from ..spectral.laplacians import Frame
+from ..core.grading import SCORES, Inclusion, count_grades, grades_of
+from ..core.hashing import hash_ends
+from ..spectral.laplacians import SparsityPattern
 from .backbone import connect_strongly
 
-REACH = 2.5  # The most by which evening out the vertices may raise an edge's chance.
-ROUNDS = 12
+# Tuned on `bench certifying`.
+MOST_BOOST = 2.5  # The most by which evening out the vertices may raise an edge's probability.
+TURNS = 24  # Adjustments of the boosts: those of the tails and those of the heads in turn.
+FIRST_GAIN = 0.7  # The share of a vertex's shortfall that the first turn corrects.
+GAIN_DECLINE = 0.5  # By the last turn, that share is less by this.
+VARIANCE_AN_ERROR = 0.7  # A vertex's relative variance, over the square of the bound that it leads to.
+STIFFEST = 100.0  # An edge whose ρ·leverage is above this moves no less than one at this.
+
+RHOS = 2.0 ** np.arange(0, 32, 1 / 16)  # Chosen: the candidates for the first guess.
+STREAM = 2**31 + 2  # Fixed: the number of the random stream for the hash's key, above those of the proofs.
 
 
-class Sample(NamedTuple):
-    numbers: Any
+class LeverageSample(NamedTuple):
+    numbers: Ints  # Of its edges in the graph.
     edges: Edges  # With weights that stand for the graph's.
-    flex: Any  # From 0 to 1: how freely each weight may move.
+    step_size: Floats  # From 0 to 1: how freely each weight may move. Those that were sure move least.
 
 
-class Sampler:
-    """Each edge has one toss for all sizes, so that a larger sample nearly holds a smaller one.
+class LeverageSampler:
+    """Draws samples of any size from the edges of a pattern, which has the graph's weights."""
 
-    Opposite arcs have the same Laplacian, so one can stand for both. They share a toss, from opposite ends:
-    both are kept only if their chances sum to more than 1. An arc that is sure to be kept stands for no
-    other, since that would shift the net the same way at every pair.
-    """
+    def __init__(self, pattern: SparsityPattern, resistance: Floats, seed: int) -> None:
+        self.pattern = pattern
+        self.edges = pattern.edges
+        self.key = np.uint64(Purpose.CERTIFICATE.generator(seed, STREAM).integers(2**63))
+        self.grade = pattern.xp.empty(self.edges.m, np.uint8)  # Of the leverages.
+        weight = self.edges.weights()
 
-    def __init__(self, frame: Frame, resistance: Any, seed: int) -> None:
-        self.frame, self.edges = frame, frame.edges
-        self.grade, weight = frame.xp.empty(self.edges.m, np.uint8), self.edges.weights()
-        frame.each_edge(lambda span: grades_of(frame.xp, weight[span] * resistance[span]), out=self.grade)
-        self.key = np.uint64(Purpose.CERTIFICATE.generator(seed, 2**31 + 2).integers(2**63))
+        def grade(span: slice) -> None:
+            self.grade[span] = grades_of(pattern.xp, weight[span] * resistance[span])
 
-    def rate_for(self, error: float) -> float:
-        """A first guess: the ρ at which a vertex's variance is what has been seen to give this error."""
-        mass, rates = count_grades(self.edges, self.grade) * SCORES, 2.0 ** np.arange(0, 32, 1 / 16)
-        variance = np.maximum(1 / rates[:, None] - SCORES, 0) @ mass / int(self.frame.free.sum())
-        return float(rates[min(int(np.searchsorted(-variance, -0.7 * error**2)), len(rates) - 1)])
+        self.edges.each_span(self.edges.m, grade)
 
-    def _tosses(self, tails: Any, heads: Any) -> Any:
-        xp = self.frame.xp
-        word = (
-            xp.minimum(tails, heads).astype(np.uint64) << 32 | xp.maximum(tails, heads).astype(np.uint64)
-        ) + self.key
-        for factor in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB):  # As in SplitMix64.
-            word = (word ^ word >> 31) * np.uint64(factor)
-        toss = ((word >> 32).astype(np.float64) + 0.5) * 2.0**-32
-        return xp.where(tails < heads, toss, 1 - toss)
+    def rho_for(self, error: float) -> float:
+        """A first guess of ρ: where a vertex's variance is what has been seen to give this error."""
+        leverage_by_grade = count_grades(self.edges, self.grade) * SCORES
+        vertices = int(self.pattern.ungrounded.sum())
+        variance = np.maximum(1 / RHOS[:, None] - SCORES, 0) @ leverage_by_grade / vertices
+        first_enough = int(np.searchsorted(-variance, -VARIANCE_AN_ERROR * error**2))
+        return float(RHOS[min(first_enough, len(RHOS) - 1)])
 
-    def _evenly(self, rho: float) -> Any:
+    def draw(self, rho: float) -> LeverageSample:
+        """A sample with probabilities of about ρ times the leverage, which keeps the strong components."""
+        edges = self.edges
+        xp = self.pattern.xp
+        taken = self._draw_evenly(rho)
+        self._connect(taken)
+        sample = edges.select(taken)
+        numbers = xp.flatnonzero(taken).astype(np.int32)
+        weight = sample.weights()
+        expected = edges.ops.upload(rho * SCORES)[
+            self.grade[numbers]
+        ]  # The probability, but not capped at 1.
+        if edges.directed:
+            opposite = edges.find(sample.indices, sample.tails())
+            shared = xp.where(opposite >= 0, 1.0 if edges.weight is None else edges.weight[opposite], 0.0)
+            shared[xp.maximum(expected, expected * shared / weight) > 1] = 0.0  # One of the two is sure.
+            expected = expected * (1 + shared / weight)
+            weight = weight + xp.where(taken[opposite], 0.0, shared)
+        unbiased = sample.reweighted(weight / xp.minimum(expected, 1.0))
+        return LeverageSample(numbers, unbiased, xp.clip(expected, 1.0, STIFFEST) ** -2)
+
+    def _draw_evenly(self, rho: float) -> Flags:
         """Marks on a sample in which each vertex has nearly its expected numbers of arcs, out and in."""
-        edges, frame, xp = self.edges, self.frame, self.frame.xp
-        rates = edges.ops.upload(rho * SCORES)
-        expected = frame.totals(Lottery.at(rho).chances(edges.ops)[self.grade])
-        luck = frame.each_edge(
-            lambda span: self._tosses(frame.tails[span], edges.indices[span]) / rates[self.grade[span]]
-        )
-        marks = luck < REACH
-        luck, tails, heads = luck[marks], frame.tails[marks], edges.indices[marks]
-        boosts, kept = [xp.ones(edges.n), xp.ones(edges.n)], luck < 1
-        for turn in range(2 * ROUNDS):
-            side = turn % 2
-            if edges.directed:
-                wanted, held = expected[side], edges.ops.sum_by_key((tails, heads)[side][kept], None, edges.n)
+        edges = self.edges
+        pattern = self.pattern
+        xp = self.pattern.xp
+        ops = edges.ops
+        rates = ops.upload(rho * SCORES)
+        expected_out, expected_in = pattern.totals(Inclusion.at(rho).probabilities(ops)[self.grade])
+        # An edge is kept if the product of its ends' boosts exceeds its threshold.
+        threshold = pattern.each_edge(lambda span: self._uniforms(span) / rates[self.grade[span]])
+        marks = threshold < MOST_BOOST
+        threshold = threshold[marks]
+        tails, heads = pattern.tails[marks], edges.indices[marks]
+        tail_boost = head_boost = xp.ones(edges.n)
+        kept = threshold < 1
+
+        def adjusted(boost: Floats, wanted: Floats, kept_ends: Ints, turn: int) -> Floats:
+            held = ops.sum_by_key(kept_ends, None, edges.n)
+            gain = FIRST_GAIN - GAIN_DECLINE * turn / TURNS
+            return xp.clip(boost * (1 + gain * (wanted - held) / (wanted + 1)), 1 / MOST_BOOST, MOST_BOOST)
+
+        for turn in range(TURNS):
+            if not edges.directed:
+                both_ends = xp.concatenate([tails[kept], heads[kept]])
+                tail_boost = head_boost = adjusted(tail_boost, expected_out + expected_in, both_ends, turn)
+                del both_ends
+            elif turn % 2 == 0:
+                tail_boost = adjusted(tail_boost, expected_out, tails[kept], turn)
             else:
-                wanted = expected[0] + expected[1]
-                held = edges.ops.sum_by_key(xp.concatenate([tails[kept], heads[kept]]), None, edges.n)
-            change = 1 + (0.7 - 0.5 * turn / (2 * ROUNDS)) * (wanted - held) / (wanted + 1)
-            boosts[side] = xp.clip(boosts[side] * change, 1 / REACH, REACH)
-            boosts[1 - side] = boosts[1 - side] if edges.directed else boosts[side]
-            kept = luck < boosts[0][tails] * boosts[1][heads]
-        edges.ops.narrow(marks, marks, kept)
+                head_boost = adjusted(head_boost, expected_in, heads[kept], turn)
+            kept = threshold < tail_boost[tails] * head_boost[heads]
+        ops.narrow(marks, marks, kept)
         return marks
 
-    def _connect(self, taken: Any) -> None:
-        """Take also the heaviest edges that the strong components need."""
+    def _uniforms(self, span: slice) -> Floats:
+        """The uniform numbers of a range of the edges."""
+        xp = self.pattern.xp
+        tails, heads = self.pattern.tails[span], self.edges.indices[span]
+        word = hash_ends(xp.minimum(tails, heads), xp.maximum(tails, heads), self.key)
+        uniform = ((word >> 32).astype(np.float64) + 0.5) * 2.0**-32
+        return xp.where(tails < heads, uniform, 1 - uniform)
+
+    def _connect(self, taken: Flags) -> None:
+        """Mark also the heaviest edges that the strong components need."""
         edges = self.edges
         component, count = strong_components(edges.select(taken))
-        if count > edges.n - int(self.frame.free.sum()):
-            apart = ~edges.within(component)
-            crossing = edges.select(apart)
-            arcs = Arcs.ranked(crossing, (crossing.weights().view(np.int64) >> 32) + 1).contracted(
-                edges.ops, component, count
-            )
-            joining = taken[apart]
-            if edges.directed:
-                connect_strongly(edges, arcs, joining)
-            else:
-                take_best_forest(edges.ops, arcs, joining)
-            taken[apart] = joining
-
-    def draw(self, rho: float) -> Sample:
-        """With chances of about ρ times the leverage."""
-        edges, xp, taken = self.edges, self.frame.xp, self._evenly(rho)
-        self._connect(taken)
-        sample, numbers = edges.select(taken), xp.flatnonzero(taken).astype(np.int32)
-        weight, wanted = sample.weights(), edges.ops.upload(rho * SCORES)[self.grade[numbers]]
+        graph_components = edges.n - int(self.pattern.ungrounded.sum())  # Each has one grounded vertex.
+        if count <= graph_components:
+            return
+        apart = ~edges.within(component)
+        crossing = edges.select(apart)
+        merit = (crossing.weights().view(np.int64) >> 32) + 1  # Positive floats sort as their leading bits.
+        arcs = Arcs.ranked(crossing, merit).contracted(edges.ops, component, count)
+        del merit
+        joining = taken[apart]
         if edges.directed:
-            back = edges.find(sample.indices, sample.tails())
-            other = xp.where(back >= 0, 1.0 if edges.weight is None else edges.weight[back], 0.0)
-            other[xp.maximum(wanted, wanted * other / weight) > 1] = 0.0
-            wanted = wanted * (1 + other / weight)
-            weight = weight + xp.where(taken[back], 0.0, other)
-        return Sample(
-            numbers, sample.reweighted(weight / xp.minimum(wanted, 1.0)), xp.clip(wanted, 1.0, 100.0) ** -2
-        )
+            connect_strongly(edges, arcs, joining)
+        else:
+            take_best_forest(edges.ops, arcs, joining)
+        taken[apart] = joining

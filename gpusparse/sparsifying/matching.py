@@ -1,4 +1,9 @@
-"""Rescale a sample until vertices, and pairs of groups, have the totals that they have in the graph."""
+"""Rescale a sample until vertices, and pairs of groups, have the totals that they have in the graph.
+
+This is raking, as in survey sampling. The edges have several kinds of key, called sides: their tail, their
+head, and their pair of groups. One side after another, the weights of each key's edges are scaled towards its
+target. An edge moves in proportion to its step size, so those that were sure to be drawn keep their weight.
+"""
 
 from typing import NamedTuple
 
@@ -6,41 +11,108 @@ import numpy as np
 
 from .. import progress
 from ..arrays import Bytes, Floats, Ints, Real, Singles
+from ..backend.records import SidePlan
 from ..core.edges import Edges
 from ..core.formulas import formula
+from .scoring import Degrees
 
-PAIRED_PASSES = 5, 25  # At least and at most.
-PASSES, ROUNDS = 5, 40
-WORK = 6_000_000  # Edges times passes, beyond which no third round is begun.
-TOLERANCE = 1e-3  # Of each vertex's total.
+# Tuned on `bench accuracy` and `bench sparsifying`.
+FEWEST_PAIRED_PASSES = 5  # Over all sides, before the vertices are matched alone.
+MOST_PAIRED_PASSES = 25
+PASSES = 5  # Over the vertices, between two looks at the errors. They make a round.
+FEWEST_ROUNDS = 2
+MOST_ROUNDS = 40
+WORK = 6_000_000  # Edges times passes, which sets the number of rounds between those limits.
 STALLED = 0.85  # A round that leaves more than this share of the summed errors has stalled.
-LEAST_FLEX = (1e-6, 1e-4, 1e-2, 1e-1, 1.0)  # Sure edges move only when the others have stopped helping.
+LEAST_STEPS = (1e-6, 1e-4, 1e-2, 1e-1, 1.0)  # Of its ceiling, an edge's least step size after each stall.
+
+# Chosen.
+TOLERANCE = 1e-3  # Of each vertex's total.
+COMPACT_BELOW = 3 / 4  # If fewer than this share of the vertices have edges, those are numbered afresh.
 
 
 class Targets(NamedTuple):
-    """Both vertex totals are the degrees in an undirected graph, whose `pairs` are upper triangular."""
+    """The totals that the graph has."""
 
-    out: Floats
-    into: Floats
-    active: int  # The vertices that have an edge.
-    group: Bytes
-    pairs: Floats
+    degrees: Degrees
+    group: Bytes  # Each vertex's.
+    pair_totals: Floats  # From each group to each; upper triangular in an undirected graph.
 
 
-class Freedom(NamedTuple):
+class StepLimits(NamedTuple):
     """How far each edge may move."""
 
-    flex: Floats  # From 0 to 1: the edges that were least sure to be kept move most. `match` changes it.
-    give: Singles  # When progress stalls, the least flex is raised towards this.
-    floor: Floats  # Where a sample cannot meet all targets, some weights would dwindle for ever.
+    step_size: Floats  # From 0 to 1. `match_totals` changes it.
+    step_ceiling: Singles  # When progress stalls, the step size is raised towards this.
+    least_weight: Floats  # Where a sample cannot meet all targets, some weights would dwindle for ever.
 
 
 class Sides(NamedTuple):
-    """As `Backend.plan_side` gives them."""
-
-    pairs: object
-    vertices: list[object]
+    pairs: SidePlan
+    vertices: list[SidePlan]  # Tails and heads; or both at once, in an undirected graph.
     wanted: Floats  # The targets of the first side of the vertices.
+
+
+def match_totals(sample: Edges, limits: StepLimits, targets: Targets) -> Floats:
+    """Change, and give, the weights of a sample without loops. Only vertices are matched to the end."""
+    progress.report("Matching totals")
+    ops = sample.ops
+    weight = sample.weights()
+    pairs, vertices, wanted = _sides(sample, targets)
+    step_size, step_ceiling, least_weight = limits
+    step_size[:] = _loosened(ops, step_size, step_ceiling, LEAST_STEPS[0])
+    affordable_rounds = WORK // (PASSES * sample.m + 1)
+    paired_passes = min(max(affordable_rounds, FEWEST_PAIRED_PASSES), MOST_PAIRED_PASSES)
+    weight[:] = ops.match_totals(weight, step_size, least_weight, [*vertices, pairs], paired_passes)[0]
+    del pairs
+
+    stalls = 0
+    last_error = np.inf
+    for _ in range(min(max(affordable_rounds, FEWEST_ROUNDS), MOST_ROUNDS)):
+        weight[:], held = ops.match_totals(weight, step_size, least_weight, vertices, PASSES)
+        errors, largest = _relative_errors(ops, held, wanted)
+        worst_error, summed_error = map(float, ops.download_all(largest, ops.total(errors)))
+        if worst_error <= TOLERANCE:
+            break
+        if summed_error > STALLED * last_error and stalls < len(LEAST_STEPS) - 1:
+            stalls += 1
+            step_size[:] = _loosened(ops, step_size, step_ceiling, LEAST_STEPS[stalls])
+        last_error = summed_error
+    return weight
+
+
+@formula
+def _loosened(step_size: Floats, step_ceiling: Singles, share: float) -> Floats:
+    """The step sizes, raised to at least this share of their ceilings."""
+    return np.maximum(step_size, step_ceiling.astype(np.float64) * share)
+
+
+@formula
+def _relative_errors(held: Floats, wanted: Floats) -> tuple[Floats, Real]:
+    """Each key's relative error, and the largest."""
+    error = abs(held - wanted) / np.where(wanted > 0, wanted, 1.0)
+    return error, error.max(initial=0)
+
+
+def _sides(sample: Edges, targets: Targets) -> Sides:
+    """The keys of the sample's edges, with their targets, as the backend wants them."""
+    ops = sample.ops
+    xp = sample.xp
+    tails = sample.tails()
+    heads = sample.indices
+    out, into = targets.degrees.out, targets.degrees.into
+    pair_keys = _ordered_pairs if sample.directed else _unordered_pairs
+    keys = pair_keys(ops, tails, heads, np.int32(len(targets.pair_totals)), group=targets.group)
+    pairs = ops.plan_side(keys, None, targets.pair_totals.reshape(-1))
+    if targets.degrees.active < COMPACT_BELOW * sample.n:  # The others would only take up the cache.
+        active = xp.flatnonzero(out + into)
+        number = xp.empty(sample.n, np.int32)
+        number[active] = xp.arange(len(active), dtype=np.int32)
+        tails, heads = number[tails], number[heads]
+        out, into = out[active], into[active]
+    if sample.directed:
+        return Sides(pairs, [ops.plan_side(tails, None, out), ops.plan_side(heads, None, into)], out)
+    return Sides(pairs, [ops.plan_side(tails, heads, out)], out)
 
 
 @formula
@@ -52,55 +124,3 @@ def _ordered_pairs(tails: Ints, heads: Ints, groups: np.int32, *, group: Bytes) 
 def _unordered_pairs(tails: Ints, heads: Ints, groups: np.int32, *, group: Bytes) -> Ints:
     first, second = group.take(tails), group.take(heads)
     return np.minimum(first, second) * groups + np.maximum(first, second)
-
-
-def _sides(sample: Edges, targets: Targets) -> Sides:
-    ops, xp, tails, heads = sample.ops, sample.xp, sample.tails(), sample.indices
-    out, into = targets.out, targets.into
-    pair_keys = _ordered_pairs if sample.directed else _unordered_pairs
-    keys = pair_keys(ops, tails, heads, np.int32(len(targets.pairs)), group=targets.group)
-    pairs = ops.plan_side(keys, None, targets.pairs.reshape(-1))
-    if 4 * targets.active < 3 * sample.n:  # The others would only take up the cache.
-        active = xp.flatnonzero(out + into)
-        number = xp.empty(sample.n, np.int32)
-        number[active] = xp.arange(len(active), dtype=np.int32)
-        tails, heads, out, into = number[tails], number[heads], out[active], into[active]
-    if sample.directed:
-        return Sides(pairs, [ops.plan_side(tails, None, out), ops.plan_side(heads, None, into)], out)
-    return Sides(pairs, [ops.plan_side(tails, heads, out)], out)
-
-
-@formula
-def _loosened(flex: Floats, give: Singles, share: float) -> Floats:
-    return np.maximum(flex, give.astype(np.float64) * share)
-
-
-@formula
-def _relative_errors(held: Floats, wanted: Floats) -> tuple[Floats, Real]:
-    """And their largest."""
-    error = abs(held - wanted) / np.where(wanted > 0, wanted, 1.0)
-    return error, error.max(initial=0)
-
-
-def match(sample: Edges, freedom: Freedom, targets: Targets) -> Floats:
-    """Change, and give, the weights of a sample without loops. Only vertices are matched to the end."""
-    progress.report("Matching totals")
-    ops, weight = sample.ops, sample.weight
-    pairs, vertices, wanted = _sides(sample, targets)
-    flex, give, floor = freedom
-    flex[:] = _loosened(ops, flex, give, LEAST_FLEX[0])
-    paired = int(np.clip(WORK // (5 * sample.m + 1), *PAIRED_PASSES))
-    weight[:] = ops.match_totals(weight, flex, floor, [*vertices, pairs], paired)[0]
-    del pairs
-    stalls, missing = 0, np.inf
-    for _ in range(min(max(WORK // (PASSES * sample.m + 1), 2), ROUNDS)):
-        weight[:], held = ops.match_totals(weight, flex, floor, vertices, PASSES)
-        errors, largest = _relative_errors(ops, held, wanted)
-        worst, now = map(float, ops.download_all(largest, ops.total(errors)))
-        if worst <= TOLERANCE:
-            break
-        if now > STALLED * missing and stalls < len(LEAST_FLEX) - 1:
-            stalls += 1
-            flex[:] = _loosened(ops, flex, give, LEAST_FLEX[stalls])
-        missing = now
-    return weight

@@ -3,13 +3,98 @@
 import math
 
 from .. import checks
+from ..core.common import on_own_device
 from ..core.graph import Graph, non_negative_edges
-from ..core.summary import at_home
 from ..errors import InputError
 from .budget import sparsify_to_budget
 from .certified import sparsify_certified
 from .proven import sparsify_proven
 from .result import Sparsifier
+
+ROUNDING = 1e-15  # Derived: a few roundings, so that keep=0.29 of 100 edges gives 29.
+
+
+@on_own_device
+def sparsify(
+    g: Graph,
+    epsilon: float | None = None,
+    beta: float | None = None,
+    seed: int = 0,
+    *,
+    edges: int | None = None,
+    keep: float | None = None,
+    match_degrees: bool = True,
+    error: float | None = None,
+) -> Sparsifier:
+    """Shrink a graph to a reweighted subgraph with nearly the same cuts.
+
+    Give one of `error`, `edges`, `keep` and `epsilon`, which chooses the mode.
+
+    Parameters
+    ----------
+    g : Graph
+        Its weights must not be negative.
+    epsilon : float, optional
+        The proven mode. With high probability every cut is within 1 ± ε of its value. The theorem's constants
+        keep nearly all edges of most real graphs.
+    beta : float, optional
+        With `epsilon`: keep only the cuts whose two directions are within this factor. By default the balance
+        of each strong component is computed, and all cuts are kept.
+    seed : int
+        One seed picks the same edges on every backend.
+    edges : int, optional
+        The budget mode. The result has this many edges, and keeps the components. Its error is not promised:
+        `audit` measures it.
+    keep : float, optional
+        The budget as a share of the edges.
+    match_degrees : bool
+        In the budget mode, vertices keep their in- and out-weights. False makes every cut unbiased instead.
+    error : float, optional
+        The certified mode. The result is as small as can be found with a certificate that every cut is within
+        1 ± `error`. `recipe.error_bound` holds the figure that was certified.
+
+    Returns
+    -------
+    Sparsifier
+        On the backend of `g`, with its labels.
+
+    Raises
+    ------
+    InputError
+        If no mode or several are given, a weight is negative, or the budget cannot keep the components.
+
+    References
+    ----------
+    The proven mode is Algorithm 2 of Cen, Cheng, Panigrahi and Sun, "Sparsification of Directed Graphs
+    via Cut Balance", ICALP 2021, arXiv:2006.01975.
+
+    The certified mode samples as in Spielman and Srivastava, "Graph Sparsification by Effective Resistances",
+    SIAM J. Comput. 40(6), 2011.
+
+    Examples
+    --------
+    >>> import gpusparse as gs
+    >>> g = gs.generators.random_digraph(200, 20_000)
+    >>> gs.sparsify(g, keep=0.1).m
+    2000
+    >>> gs.sparsify(g, error=0.5).recipe.error_bound <= 0.5
+    True
+    """
+    epsilon, beta = require_one_mode(epsilon, beta, edges, keep, error)
+    seed = checks.seed(seed)
+    match_degrees = checks.flag("match_degrees", match_degrees)
+    if error is not None and not match_degrees:
+        raise InputError(
+            "match_degrees=False belongs to the budget mode; a certified sample is always reweighted"
+        )
+    table = non_negative_edges(g, "sparsify")
+    if error is not None:
+        sample, recipe = sparsify_certified(table, float(error), seed)
+    elif epsilon is not None:
+        sample, recipe = sparsify_proven(table, epsilon, beta, seed)
+    else:
+        sample, recipe = sparsify_to_budget(table, edge_budget(edges, keep, g.m), seed, match_degrees)
+    return Sparsifier(sample, g, recipe)
 
 
 def require_one_mode(
@@ -19,7 +104,7 @@ def require_one_mode(
     keep: float | None,
     error: float | None = None,
 ) -> tuple[float | None, float | None]:
-    """The checked epsilon and beta."""
+    """Refuse arguments that name no mode, or several, or are out of range. Give the checked ε and β."""
     modes = {"error": error, "epsilon": epsilon, "edges": edges, "keep": keep}
     given = [name for name, value in modes.items() if value is not None]
     if len(given) != 1:
@@ -45,43 +130,5 @@ def require_one_mode(
 
 
 def edge_budget(edges: int | None, keep: float | None, m: int) -> int:
-    return int(edges) if edges is not None else math.floor(float(keep or 0) * m * (1 + 1e-15))
-
-
-@at_home
-def sparsify(
-    g: Graph, epsilon: float | None = None, beta: float | None = None, seed: int = 0, *,
-    edges: int | None = None, keep: float | None = None, match_degrees: bool = True,
-    error: float | None = None,
-) -> Sparsifier:  # fmt: skip
-    """A reweighted subgraph with nearly the same cuts.
-
-    With `error`, the result is as small as can be found with a certificate that every cut is within
-    1 ± `error`. `recipe.error_bound` holds the figure that was certified.
-
-    With `epsilon` this is Algorithm 2 of Cen, Cheng, Panigrahi and Sun. With high probability every cut of
-    any digraph is then kept within 1 ± ε; if `beta` is given, that holds for the β-balanced cuts. Its
-    constants keep nearly all edges of most real graphs.
-
-    With `edges`, or the share `keep`, the result fills that budget and keeps the components. Its error is not
-    promised: `audit` measures it. Vertices keep their in- and out-weights, unless `match_degrees` is False,
-    which makes every cut's estimate unbiased.
-
-    >>> from gpusparse.generators import random_digraph
-    >>> sparsify(random_digraph(200, 20_000), keep=0.1).m
-    2000
-    """
-    epsilon, beta = require_one_mode(epsilon, beta, edges, keep, error)
-    seed, match_degrees = checks.seed(seed), checks.flag("match_degrees", match_degrees)
-    if error is not None and not match_degrees:
-        raise InputError(
-            "match_degrees=False belongs to the budget mode; a certified sample is always reweighted"
-        )
-    table = non_negative_edges(g, "sparsify")
-    if error is not None:
-        sample, recipe = sparsify_certified(table, float(error), seed)
-    elif epsilon is not None:
-        sample, recipe = sparsify_proven(table, epsilon, beta, seed)
-    else:
-        sample, recipe = sparsify_to_budget(table, edge_budget(edges, keep, g.m), seed, match_degrees)
-    return Sparsifier(sample, g, recipe)
+    """The number of `edges`, or else the share `keep` of m."""
+    return int(edges) if edges is not None else math.floor(float(keep or 0) * m * (1 + ROUNDING))

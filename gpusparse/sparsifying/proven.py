@@ -1,28 +1,86 @@
-"""Algorithm 2: keep each edge with probability min(1, ρ·weight/strength)."""
+"""The proven mode, the paper's Algorithm 2: keep each edge with probability min(1, ρ·weight/strength).
+
+An edge's strength is the connectivity of the best connected subgraph that holds it, with directions ignored.
+The oversampling ρ grows with the balance β, so that even the lighter direction of a cut gets enough samples.
+A kept edge's weight is divided by its probability. Unless the caller gives β, each strong component is
+sampled with its own, and the arcs between components are kept.
+"""
 
 import math
+from typing import cast
 
 import numpy as np
 
 from .. import progress
-from ..backend import Array, Purpose
+from ..arrays import Floats
+from ..backend import Purpose
 from ..connectivity.strengths import lower_bounds
 from ..core.edges import Edges, Reserve
 from ..core.formulas import count_set
-from ..flows.balancing import component_balance
+from ..flows.balancing import Balances, component_balance
 from .result import Recipe
 
 RESERVE = Reserve(48, 24)
+
+# Chosen.
 CONFIDENCE = 3  # The paper's d: the failure probability is O(n^(2 − d)).
+LITTLE_REMOVED = 0.5  # If more than this share of the edges is kept, the recipe says why.
 
 
-def oversampling(n: int, epsilon: float, beta: Array | float) -> Array:
-    """The paper's ρ."""
+def sparsify_proven(edges: Edges, epsilon: float, beta: float | None, seed: int) -> tuple[Edges, Recipe]:
+    """A sample that keeps β-balanced cuts within 1 ± ε with high probability; without `beta`, all cuts."""
+    edges = edges.with_room(RESERVE)
+    ops = edges.ops
+    host = edges.on_host()  # Balances and strengths are found by sequential steps.
+    component, betas = component_balance(host) if beta is None else Balances.uniform(host.n, beta)
+    may_sample = host.within(component)  # Loops, and arcs between components, are kept as they are.
+    rho = oversampling(host.n, epsilon, betas)[component]
+    probability = np.ones(edges.m)
+    probability[may_sample] = _probabilities(host.select(may_sample), rho)
+
+    progress.report("Sampling edges")
+    resident = ops.upload(probability)
+    kept = ops.sample_edges(resident, seed, Purpose.BERNOULLI.stream())
+    sample = edges.take(kept, ops.xp.searchsorted(kept, edges.indptr))
+    weight = sample.weights() / resident[kept]
+
+    expected = float(probability.sum())
+    largest_beta = float(betas.max(initial=1))
+    largest_rho = float(oversampling(host.n, epsilon, largest_beta))
+    note = None
+    if expected > LITTLE_REMOVED * edges.m:
+        note = _note(epsilon, largest_beta, largest_rho, edges.m - int(np.count_nonzero(may_sample)))
+    words = promise(epsilon, beta, edges.directed)
+    recipe = Recipe("proven", seed, edges.m, expected, words, epsilon, largest_beta, largest_rho, note)
+    if expected == edges.m == len(kept):
+        return edges, recipe
+    return sample.reweighted(weight if int(count_set(ops, weight != 1)) else None), recipe
+
+
+def oversampling(n: int, epsilon: float, beta: Floats | float) -> Floats:
+    """The paper's ρ, for each of these balances."""
     with np.errstate(over="ignore", divide="ignore"):
-        return 3 * CONFIDENCE * (np.asarray(beta) + 1) * math.log(max(n, 2)) / np.float64(epsilon**2)
+        return cast(
+            Floats, 3 * CONFIDENCE * (np.asarray(beta) + 1) * math.log(max(n, 2)) / np.float64(epsilon**2)
+        )
+
+
+def _probabilities(edges: Edges, rho: Floats) -> Floats:
+    """The inclusion probabilities of edges on the host, given the ρ of each vertex's component."""
+    lightest = 1.0 if edges.weight is None else edges.weight.min()
+    with np.errstate(over="ignore"):
+        may_lose_edges = edges.degrees() > rho * lightest  # No strength exceeds a degree.
+    if not edges.within(may_lose_edges.astype(np.int32) - 1).any():
+        return np.ones(edges.m)
+    probability = lower_bounds(edges)  # The strengths, which become the probabilities in place.
+    np.divide(edges.weight_or_one, probability, out=probability)
+    np.maximum(probability, 1e-300, out=probability)
+    probability *= np.repeat(rho, np.diff(edges.indptr))
+    return np.minimum(probability, 1, out=probability)
 
 
 def promise(epsilon: float, beta: float | None, directed: bool) -> str:
+    """What the theorem says of a sample, in words."""
     if beta is None or not directed:
         return f"With high probability every cut is within 1 ± {epsilon:g} of its value."
     widest = (beta + 1) / epsilon**2 - 1
@@ -33,50 +91,12 @@ def promise(epsilon: float, beta: float | None, directed: bool) -> str:
     )
 
 
-def _chances(inner: Edges, rho: Array) -> Array:
-    """For edges on the host, with each vertex's ρ. No strength exceeds a degree, so those may settle it."""
-    lightest = 1.0 if inner.weight is None else inner.weight.min()
-    with np.errstate(over="ignore"):
-        doubtful = inner.degrees() > rho * lightest
-    if not inner.within(doubtful.astype(np.int32) - 1).any():
-        return np.ones(inner.m)
-    chance = lower_bounds(inner)
-    np.divide(1 if inner.weight is None else inner.weight, chance, out=chance)
-    np.maximum(chance, 1e-300, out=chance)
-    chance *= np.repeat(rho, np.diff(inner.indptr))
-    return np.minimum(chance, 1, out=chance)
-
-
-def sparsify_proven(edges: Edges, epsilon: float, beta: float | None, seed: int) -> tuple[Edges, Recipe]:
-    edges = edges.with_room(RESERVE)
-    host, ops, m = edges.on_host(), edges.ops, edges.m
-    component, betas = (
-        component_balance(host) if beta is None else (np.zeros(host.n, np.int32), np.array([beta]))
+def _note(epsilon: float, beta: float, rho: float, exempt: int) -> str:
+    """Why little was removed. So many edges were `exempt` from sampling."""
+    return (
+        f"Little was removed: at ε = {epsilon:g} and β = {beta:.4g} the proof keeps every edge whose "
+        f"strength is below ρ = {rho:,.0f} times its weight"
+        + (f", and the {exempt:,} that are loops or join strong components" if exempt else "")
+        + ". For a smaller graph give a budget (keep= or edges=, --keep or --edges) "
+        "and measure it with audit."
     )
-    sampled = host.within(component)  # Loops, and arcs between components, are kept as they are.
-    probability = np.ones(m)
-    probability[sampled] = _chances(host.select(sampled), oversampling(host.n, epsilon, betas)[component])
-
-    progress.report("Sampling edges")
-    resident = ops.upload(probability)
-    kept = ops.sample_edges(resident, seed, Purpose.BERNOULLI.stream())
-    sample = edges.take(kept, ops.xp.searchsorted(kept, edges.indptr))
-    weight = sample.weights() / resident[kept]
-
-    expected, worst = float(probability.sum()), float(betas.max(initial=1))
-    largest, note = float(oversampling(host.n, epsilon, worst)), None
-    if expected > 0.5 * m:
-        exempt = m - np.count_nonzero(sampled)
-        note = (
-            f"Little was removed: at ε = {epsilon:g} and β = {worst:.4g} the proof keeps every edge whose "
-            f"strength is below ρ = {largest:,.0f} times its weight"
-            + (f", and the {exempt:,} that are loops or join strong components" if exempt else "")
-            + ". For a smaller graph give a budget (keep= or edges=, --keep or --edges) "
-            "and measure it with audit."
-        )
-    recipe = Recipe(
-        "proven", seed, m, expected, promise(epsilon, beta, edges.directed), epsilon, worst, largest, note
-    )
-    if expected == m == len(kept):
-        return edges, recipe
-    return sample.reweighted(weight if int(count_set(ops, weight != 1)) else None), recipe

@@ -1,27 +1,69 @@
-"""Score the edges for the budget mode: by degrees, and then by what a pilot shows."""
+"""Score the edges for the budget mode: by degrees, and then by what a pilot shows.
+
+The ideal score is weight times effective resistance. In a well-mixed graph a resistance is about the sum of
+the inverse degrees of its ends, which gives the first scores. A pilot corrects them in three ways: for the
+distance between the ends, for vertices that little can flow through, and for light pairs of clusters.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Ints, Longs, Real, Shorts
+from ..arrays import Count, Flags, Floats, Ints, Longs, Real, Shorts
+from ..backend import Backend
+from ..backend.records import Importance
 from ..core.edges import Edges
 from ..core.formulas import formula, numbers
-from ..core.grading import Importance
 from .grouping import Grouping, embed, group_vertices
 
+# Tuned on `bench accuracy`.
 DISTANCE_SHARE = 0.08  # Of the scores by degree, added for distance.
 PAIR_SAMPLES = 6  # At least, for each pair of groups that has edges.
 PAIR_BUDGET = 64  # Of the edges to keep, for each pair of groups.
+MOST_GROUPS = 64
 LOPSIDED = 12  # The ratio of a vertex's two directions from which the lighter one counts.
-THIN = 6  # A pilot with fewer arcs a vertex says nothing of the flow through one.
+THIN = 6  # A pilot with fewer arcs a vertex says nothing of the flow through one…
+AMPLE_SHARE = 1 / 4  # … unless it has this share of all arcs.
+FLOW_STEPS = 2  # Arcs that are followed to see how much reaches a vertex.
 SCARCEST = 4  # The most by which a lack of flow through a vertex raises its scores.
+
+# Chosen.
+FEWEST_LANDMARKS = 16
+MOST_LANDMARKS = 256
+LANDMARK_WORK = 10**7  # Vertices times landmarks that are allowed, beside one for every two edges.
+PROBED_EDGES = 2**14  # Of the pilot, on which the weight of distance is measured.
+LEAST_FED = 1e3  # A vertex is taken to be fed at least one part in so many of its weight.
 TINY = 1e-290  # Stands for a total of 0 in a divisor.
 
 
+class Degrees(NamedTuple):
+    """Each vertex's weight, loops aside. In an undirected graph both arrays are the whole degree."""
+
+    out: Floats
+    into: Floats
+    active: int  # How many vertices have an edge.
+
+    @classmethod
+    def of(cls, edges: Edges) -> "Degrees":
+        out, into = edges.totals()
+        if not edges.directed:
+            out = into = out + into
+        return cls(out, into, int(_count_active(edges.ops, out, into)))
+
+
 @formula
-def by_degree(
+def _count_active(out: Floats, into: Floats) -> Count:
+    return np.count_nonzero((out > 0) | (into > 0))
+
+
+def importance_by_degree(ops: Backend, degrees: Degrees) -> Importance:
+    """The first scores, by which the pilot is drawn."""
+    return Importance(*_unit_scores(ops, degrees.out, degrees.into, 1.0, 1.0))
+
+
+@formula
+def _unit_scores(
     out: Floats, into: Floats, out_scarcity: Floats | float, in_scarcity: Floats | float
 ) -> tuple[Floats, Floats]:
     """The scores of a unit of weight that leaves each vertex, and that enters it: its share of the total.
@@ -36,14 +78,88 @@ def by_degree(
     )
 
 
+class Survey(NamedTuple):
+    """What a pilot has shown."""
+
+    importance: Importance
+    grouping: Grouping
+    pair_totals: Floats  # The weight from each group to each; upper triangular in an undirected graph.
+
+
+def survey(edges: Edges, pilot: Edges, degrees: Degrees, budget: int) -> Survey:
+    """The final scores for a sample of `budget` edges, and the groups of vertices on which they rest."""
+    ops = edges.ops
+    seen = _vertex_features(pilot, edges.m)
+    landmarks = min(max((LANDMARK_WORK + edges.m // 2) // edges.n, FEWEST_LANDMARKS), MOST_LANDMARKS)
+    most_groups = min(max(math.isqrt(budget // PAIR_BUDGET), 1), MOST_GROUPS, landmarks // 2)
+    grouping = group_vertices(ops, seen.points, seen.active, landmarks, most_groups)
+    shared_weight, pair_totals = _between_groups(edges, grouping)
+
+    leaving, entering = _unit_scores(ops, degrees.out, degrees.into, seen.out_scarcity, seen.in_scarcity)
+    total_score = len(seen.active) * (1 + edges.directed) / 2 * (1 + DISTANCE_SHARE)  # Roughly.
+    rho = budget / total_score
+    square = grouping.groups, grouping.groups
+    least = _least_scores(ops, shared_weight, PAIR_SAMPLES / rho).reshape(square)
+    distance_weight = _distance_weight(pilot, seen.points, leaving, entering)
+    importance = Importance(leaving, entering, seen.points, distance_weight, grouping.group, least)
+    return Survey(importance, grouping, pair_totals.reshape(square))
+
+
+class VertexFeatures(NamedTuple):
+    """What a pilot shows of each vertex."""
+
+    points: Shorts  # From `embed`.
+    active: Ints  # The vertices that have an edge.
+    out_scarcity: Floats | float  # From `_scarcity`.
+    in_scarcity: Floats | float
+
+
+def _vertex_features(pilot: Edges, graph_edges: int) -> VertexFeatures:
+    """The features, from the pilot of a graph that has so many edges."""
+    out, into = pilot.totals()
+    degree, is_active = _degrees(pilot.ops, out, into)
+    active = pilot.xp.flatnonzero(is_active).astype(np.int32)
+    out_scarcity: Floats | float = 1.0
+    in_scarcity: Floats | float = 1.0
+    if pilot.directed and pilot.m >= min(THIN * len(active), AMPLE_SHARE * graph_edges):
+        tails, heads = pilot.tails(), pilot.indices
+        out, into = _positive(pilot.ops, out, into)
+        out_scarcity = _scarcity(pilot, tails, heads, out, into)
+        in_scarcity = _scarcity(pilot, heads, tails, into, out)
+        del tails
+    del out, into
+    return VertexFeatures(embed(pilot, degree), active, out_scarcity, in_scarcity)
+
+
+@formula
+def _degrees(out: Floats, into: Floats) -> tuple[Floats, Flags]:
+    """Each vertex's whole weight, and whether that is positive."""
+    degree = out + into
+    return degree, degree > 0
+
+
 @formula
 def _positive(out: Floats, into: Floats) -> tuple[Floats, Floats]:
     return np.maximum(out, TINY), np.maximum(into, TINY)
 
 
+def _scarcity(pilot: Edges, near: Ints, far: Ints, near_total: Floats, far_total: Floats) -> Floats:
+    """By how much the weight at each vertex's `near` ends overstates what can flow through them.
+
+    A few vertices that feed each other, and get little from outside, form a light cut that no degree shows.
+    `near` and `far` are the ends of each arc, and the totals are each vertex's weight as such an end.
+    """
+    ops = pilot.ops
+    fed = near_total
+    for _ in range(FLOW_STEPS):
+        passed = _passed_on(ops, pilot.weights(), far, share=_share_fed(ops, fed, far_total))
+        fed = ops.sum_by_key(near, passed, pilot.n)
+    return _overstatement(ops, near_total, fed, ops.total(near_total), ops.total(fed))
+
+
 @formula
-def _share_fed(fed: Floats, onward: Floats) -> Floats:
-    return np.minimum(fed / onward, 1.0)
+def _share_fed(fed: Floats, total: Floats) -> Floats:
+    return np.minimum(fed / total, 1.0)
 
 
 @formula
@@ -53,72 +169,17 @@ def _passed_on(weight: Floats, far: Ints, *, share: Floats) -> Floats:
 
 @formula
 def _overstatement(own: Floats, fed: Floats, all_own: Real, all_fed: Real) -> Floats:
-    return np.clip(all_fed / all_own * own / np.maximum(fed, own / 1e3), 1.0, SCARCEST)
+    """A vertex's own weight over what it is fed, relative to the same ratio for all vertices together."""
+    return np.clip(all_fed / all_own * own / np.maximum(fed, own / LEAST_FED), 1.0, SCARCEST)
 
 
-def _scarcity(pilot: Edges, near: Ints, far: Ints, own: Floats, onward: Floats) -> Floats:
-    """By how much the weight at each vertex's `near` ends overstates what can flow through them.
-
-    A few vertices that feed each other, and get little from outside, form a light cut that no degree shows.
-    `own` is the weight at the near ends, and `onward` that at the far ones.
-    """
-    ops, fed = pilot.ops, own
-    for _ in range(2):
-        passed = _passed_on(ops, pilot.weight, far, share=_share_fed(ops, fed, onward))
-        fed = ops.sum_by_key(near, passed, pilot.n)
-    return _overstatement(ops, own, fed, ops.total(own), ops.total(fed))
-
-
-@formula
-def _degrees(out: Floats, into: Floats) -> tuple[Floats, Flags]:
-    """And which are positive."""
-    degree = out + into
-    return degree, degree > 0
-
-
-class Shape(NamedTuple):
-    points: Shorts
-    active: Ints  # The vertices that have an edge.
-    out_scarcity: Floats | float
-    in_scarcity: Floats | float
-
-
-def _shape_of(pilot: Edges, m: int) -> Shape:
-    """What the pilot of a graph with m edges shows of each vertex."""
-    out, into = pilot.totals()
-    degree, is_active = _degrees(pilot.ops, out, into)
-    active = pilot.xp.flatnonzero(is_active).astype(np.int32)
-    scarcity: tuple[Floats | float, Floats | float] = 1.0, 1.0
-    if pilot.directed and pilot.m >= min(THIN * len(active), m / 4):
-        tails, heads = pilot.tails(), pilot.indices
-        out, into = _positive(pilot.ops, out, into)
-        scarcity = _scarcity(pilot, tails, heads, out, into), _scarcity(pilot, heads, tails, into, out)
-        del tails
-    del out, into
-    return Shape(embed(pilot, degree), active, *scarcity)
-
-
-@formula
-def _scores(
-    weight: Floats, tails: Ints, heads: Ints, *, leaving: Floats, entering: Floats
-) -> tuple[Floats, Real]:
-    """And the largest weight."""
-    return weight * (leaving.take(tails) + entering.take(heads)), weight.max(initial=0)
-
-
-@formula
-def _weighted_distances(weight: Floats, squared: Ints, heaviest: Real) -> Floats:
-    return weight / heaviest * squared
-
-
-def _pull(pilot: Edges, points: Shorts, leaving: Floats, entering: Floats) -> float:
-    """The score of a unit of squared distance, at which distances add their share to the scores."""
-    ops, probed = pilot.ops, slice(None, None, 1 + pilot.m // 2**14)
-    tails, heads, weight = pilot.tails()[probed].copy(), pilot.indices[probed], pilot.weight[probed]
-    scores, heaviest = _scores(ops, weight, tails, heads, leaving=leaving, entering=entering)
-    distances = _weighted_distances(ops, weight, ops.squared_distances(points, tails, heads), heaviest)
-    explained, apart, unit = map(float, ops.download_all(ops.total(scores), ops.total(distances), heaviest))
-    return min(DISTANCE_SHARE * explained / max(apart, 1.0) / unit, 1 / TINY)
+def _between_groups(edges: Edges, grouping: Grouping) -> tuple[Floats, Floats]:
+    """For each pair of groups, the weight that an edge between them shares in, and the pair's total."""
+    ops = edges.ops
+    pairs = ops.pair_totals(edges.csr, grouping.group, grouping.groups).reshape(-1)
+    if edges.directed:
+        return pairs, pairs
+    return _either_way(ops, numbers(len(pairs)), grouping.groups, pairs=pairs)
 
 
 @formula
@@ -130,40 +191,34 @@ def _either_way(pair: Longs, groups: int, *, pairs: Floats) -> tuple[Floats, Flo
 
 
 @formula
-def _least_scores(pairs: Floats, wanted: float) -> Floats:
-    return wanted / np.maximum(pairs, TINY)
+def _least_scores(pair_weight: Floats, wanted: float) -> Floats:
+    """The score for a unit of weight at which a pair of groups has the `wanted` score in all."""
+    return wanted / np.maximum(pair_weight, TINY)
 
 
-def _between_groups(edges: Edges, grouping: Grouping) -> tuple[Floats, Floats]:
-    """For each pair of groups in turn, the weight that an edge between them shares in, and its target."""
-    ops = edges.ops
-    pairs = ops.pair_totals(*edges.csr, grouping.group, grouping.groups).reshape(-1)
-    if edges.directed:
-        return pairs, pairs
-    return _either_way(ops, numbers(len(pairs)), grouping.groups, pairs=pairs)
-
-
-class Survey(NamedTuple):
-    importance: Importance
-    grouping: Grouping
-    pairs: Floats  # The weight between each two groups; upper triangular in an undirected graph.
-
-
-def survey(edges: Edges, pilot: Edges, out: Floats, into: Floats, budget: int) -> Survey:
-    """Add to the importance by degree what the pilot shows of clusters and of light directions."""
-    ops = edges.ops
-    points, active, *scarcity = _shape_of(pilot, edges.m)
-    work = 10**7 + edges.m // 2
-    landmarks = min(max(work // edges.n, 16), 256)
-    groups = min(max(math.isqrt(budget // PAIR_BUDGET), 1), 64, landmarks // 2)
-    grouping = group_vertices(ops, points, active, landmarks, groups)
-    between, pairs = _between_groups(edges, grouping)
-
-    leaving, entering = by_degree(ops, out, into, *scarcity)
-    rho = budget / (len(active) * (1 + edges.directed) / 2 * (1 + DISTANCE_SHARE))  # Roughly.
-    square = grouping.groups, grouping.groups
-    least = _least_scores(ops, between, PAIR_SAMPLES / rho).reshape(square)
-    pull = _pull(pilot, points, leaving, entering)
-    return Survey(
-        Importance(leaving, entering, points, pull, grouping.group, least), grouping, pairs.reshape(square)
+def _distance_weight(pilot: Edges, points: Shorts, leaving: Floats, entering: Floats) -> float:
+    """The score of a unit of squared distance, at which distances add their share to the scores by degree."""
+    ops = pilot.ops
+    probed = slice(None, None, 1 + pilot.m // PROBED_EDGES)
+    tails = pilot.tails()[probed].copy()
+    heads = pilot.indices[probed]
+    weight = pilot.weights()[probed]
+    scores, heaviest = _scores(ops, weight, tails, heads, leaving=leaving, entering=entering)
+    distances = _weighted_distances(ops, weight, ops.squared_distances(points, tails, heads), heaviest)
+    by_degree, by_distance, unit = map(
+        float, ops.download_all(ops.total(scores), ops.total(distances), heaviest)
     )
+    return min(DISTANCE_SHARE * by_degree / max(by_distance, 1.0) / unit, 1 / TINY)
+
+
+@formula
+def _scores(
+    weight: Floats, tails: Ints, heads: Ints, *, leaving: Floats, entering: Floats
+) -> tuple[Floats, Real]:
+    """The edges' scores by degree, and their largest weight."""
+    return weight * (leaving.take(tails) + entering.take(heads)), weight.max(initial=0)
+
+
+@formula
+def _weighted_distances(weight: Floats, squared: Ints, heaviest: Real) -> Floats:
+    return weight / heaviest * squared

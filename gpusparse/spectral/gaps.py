@@ -1,27 +1,42 @@
-"""The spectral gap of a symmetric graph, with a bound that holds despite unfinished iteration."""
+"""The spectral gap of a symmetric graph, with a bound that holds despite unfinished iteration.
 
+The gap is λ₂, the second eigenvalue of the normalised Laplacian. Lanczos iteration from a random start gives
+an estimate from above, and a theorem on how far such a run can miss gives a bound from below. All sums are in
+fixed point, so that every backend takes the same steps.
+"""
+
+import itertools
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from .. import backend as backends
 from ..arrays import Count, Flags, Floats, Ints, Longs, Real, Singles
-from ..backend import Array, Purpose
+from ..backend import Purpose
+from ..backend.records import Csr, Krylov
 from ..core.edges import Edges, number_of
 from ..core.formulas import formula
 
-DENSE = 200, 4096  # Up to this many vertices and entries, a dense solver on the host gives the gap exactly.
-CHECKPOINTS = (24, 48, 96, 192, 384)
-UNITS = 2.0**59  # The fixed point of dot products, as in `Backend.lanczos_steps`.
-EXHAUSTED = 1e-13  # After a step this short the Krylov space is invariant, and so holds the top eigenvector.
+# Chosen: up to this size, a dense solver on the host gives the gap exactly.
+DENSE_VERTICES = 200
+DENSE_ENTRIES = 4096
+
+CHECKPOINTS = (24, 48, 96, 192, 384)  # Chosen: the numbers of steps after which a bracket is given.
+UNITS = 2.0**59  # Fixed: the fixed point of dot products, as in `Backend.lanczos_steps`.
+EXHAUSTED = 1e-13  # Chosen: after a step this short the Krylov space is invariant, but for rounding.
+LIGHTEST = 1e-36  # Derived: a weight below this share of the unit is near the end of float32's range.
+LOST_SHARE = 1e-9  # Chosen: a degree is summed again if its fixed point may have lost more than this share.
+MARGIN = 1 - 1e-6  # Derived: it covers the rounding of weights to float32.
+EXHAUSTED_MISS = 1e-6  # Chosen: the share by which an exhausted run is taken to miss, through rounding.
+MOST_MISS = 0.99  # Chosen: a miss of 1 or more would bound nothing.
 
 
 def fixed_scale(bound: Floats) -> Floats:
     """The powers of two that bring sums of at most `bound` just below 2^61. Formulas can use it."""
     exponent = (bound.view(np.int64) >> 52) - 1022  # As `frexp` gives it.
-    return (1023 + 61 - np.maximum(exponent, -900) << 52).view(np.float64)
+    return cast(Floats, (1023 + 61 - np.maximum(exponent, -900) << 52).view(np.float64))
 
 
 @formula
@@ -41,15 +56,16 @@ def _singles_at_ends(edge: Ints, *, values: Singles) -> Singles:
 
 def symmetrise(edges: Edges, unit: float) -> Edges:
     """Each edge at both ends, as float32 in units of `unit`; without loops, or edges too light for that."""
-    ops, keep = edges.ops, edges.within()
+    ops = edges.ops
+    keep = edges.within()
     if edges.weight is not None:
-        keep = _is_substantial(ops, keep, edges.weight, unit * 1e-36)
+        keep = _is_substantial(ops, keep, edges.weight, unit * LIGHTEST)
     edges = edges.select(keep)
     lists = edges.incidence(numbered=edges.weight is not None)
     if edges.weight is None:
-        return edges.like(lists.indptr, lists.neighbor, None)
+        return edges.like(Csr(lists.indptr, lists.neighbor, None))
     weight = _singles_at_ends(ops, lists.edge, values=_in_units(ops, edges.weight, unit))
-    return edges.like(lists.indptr, lists.neighbor, weight)
+    return edges.like(Csr(lists.indptr, lists.neighbor, cast(Floats, weight)))
 
 
 @formula
@@ -62,7 +78,7 @@ def _row_lengths(start: Longs, stop: Longs) -> tuple[Floats, Floats]:
 def _refined(degree: Floats, length: Floats, scale: Floats) -> tuple[Floats, Count]:
     """The scales that sums in this fixed point allow, and how many of the sums may have lost digits."""
     lost = length / scale
-    return fixed_scale(degree + lost), np.count_nonzero(lost > 1e-9 * degree)
+    return fixed_scale(degree + lost), np.count_nonzero(lost > LOST_SHARE * degree)
 
 
 def row_weights(graph: Edges) -> tuple[Floats, Floats]:
@@ -76,18 +92,18 @@ def row_weights(graph: Edges) -> tuple[Floats, Floats]:
         return length, scale
     ones = graph.xp.ones(graph.n)
     while True:
-        degree = ops.sum_rows(*graph.csr, ones, scale, False)
+        degree = ops.sum_rows(graph.csr, ones, scale)
         scale, rough = _refined(ops, degree, length, scale)
         if not int(rough):
             return degree, scale
 
 
-def dense(graph: Edges) -> Array:
+def dense(graph: Edges) -> Floats:
+    """The adjacency matrix, on the host."""
     graph = graph.on_host()
     matrix = np.zeros((graph.n, graph.n))
-    np.add.at(
-        matrix, (graph.tails(), graph.indices), graph.weights().astype(np.float64)
-    )  # Opposite arcs meet.
+    weight = graph.weights().astype(np.float64)
+    np.add.at(matrix, (graph.tails(), graph.indices), weight)  # Opposite arcs meet.
     return matrix
 
 
@@ -99,12 +115,17 @@ def shortfall(n: int, steps: int, failure: float) -> float:
     return (math.log(1.648 * math.sqrt(n) / failure) / (2 * steps - 1)) ** 2
 
 
-class Chance(NamedTuple):
-    """The randomness of one bound, and the chance with which it may fail."""
+class RandomTest(NamedTuple):
+    """The randomness of one probabilistic proof."""
 
     seed: int
-    number: int
-    failure: float
+    number: int  # Each test under one seed has its own.
+    failure: float  # The probability with which it may pass what is false.
+
+
+def random_tests(seed: int, failure: float) -> Iterator[RandomTest]:
+    """An endless supply of tests that together fail with at most this probability, as Σ 1/(k·(k + 1)) = 1."""
+    return (RandomTest(seed, number, failure / number / (number + 1)) for number in itertools.count(1))
 
 
 class Gap(NamedTuple):
@@ -114,9 +135,6 @@ class Gap(NamedTuple):
     estimate: float
     vector: Floats
     steps: int
-
-
-MARGIN = 1 - 1e-6  # It covers float32 weights.
 
 
 def _dense_gap(graph: Edges) -> Gap:
@@ -134,19 +152,9 @@ def _dense_gap(graph: Edges) -> Gap:
     return Gap(values[1] * MARGIN - 1e-12, max(values[1], 0), vector, CHECKPOINTS[-1])
 
 
-class Krylov(NamedTuple):
-    """The vectors of Lanczos iteration on I + D^(-1/2)·A·D^(-1/2), beside its stationary direction."""
-
-    root: Floats  # Of the degrees.
-    stationary: Floats
-    scale: Floats  # For the rows' sums, of which none exceeds its root.
-    previous: Floats
-    current: Floats
-
-
 def _dot(x: Floats, y: Floats) -> Count:
-    """In `UNITS`, so that no order of the terms changes it."""
-    return (x * y * UNITS).astype(np.int64).sum()
+    """The dot product in `UNITS`, so that no order of the terms changes it."""
+    return cast(Count, (x * y * UNITS).astype(np.int64).sum())
 
 
 @formula
@@ -159,14 +167,14 @@ def _from_degrees(degree: Floats, start: Floats, volume: Real) -> tuple[Floats, 
 
 @formula
 def _projected(start: Floats, stationary: Floats, along: Count) -> tuple[Floats, Count]:
-    """And its square."""
+    """The start without its stationary part, and the square of that."""
     rest = start - along / UNITS * stationary
     return rest, _dot(rest, rest)
 
 
 @formula
 def _normalised(vector: Floats, square: Count) -> Floats:
-    return vector / np.sqrt(square / UNITS)
+    return cast(Floats, vector / np.sqrt(square / UNITS))
 
 
 @formula
@@ -174,49 +182,51 @@ def _over_root(vector: Singles, root: Floats) -> Floats:
     return vector.astype(np.float64) / root
 
 
-def _random_start(graph: Edges, degree: Floats, chance: Chance) -> Krylov:
+def _random_start(graph: Edges, degree: Floats, test: RandomTest) -> Krylov:
     ops = graph.ops
-    normal = Purpose.SPECTRAL.generator(chance.seed, chance.number).standard_normal(graph.n)
+    normal = Purpose.SPECTRAL.generator(test.seed, test.number).standard_normal(graph.n)
     start = ops.upload(normal / math.sqrt(backends.choose("numpy").total(normal * normal)))
     root, stationary, scale, along = _from_degrees(ops, degree, start, ops.total(degree))
     current = _normalised(ops, *_projected(ops, start, stationary, along))
     return Krylov(root, stationary, scale, ops.xp.zeros(graph.n), current)
 
 
-def spectral_gaps(graph: Edges, degree: Floats, chance: Chance) -> Iterator[Gap]:
-    """Ever better brackets for a connected graph. All hold together, except with the given chance."""
+def spectral_gaps(graph: Edges, degree: Floats, test: RandomTest) -> Iterator[Gap]:
+    """Ever better brackets for a connected graph from `symmetrise`. All hold, unless the test fails."""
     import scipy.linalg
 
-    if graph.n <= DENSE[0] and graph.m <= DENSE[1]:
+    if graph.n <= DENSE_VERTICES and graph.m <= DENSE_ENTRIES:
         yield _dense_gap(graph)
         return
-    ops, vectors = graph.ops, _random_start(graph, degree, chance)
+    ops = graph.ops
+    vectors = _random_start(graph, degree, test)
     basis: dict[int, Singles] = {}  # Runs of the Lanczos vectors, by their first step.
-    diagonal, lengths = np.empty(0), np.zeros(1)
+    diagonal = np.empty(0)
+    lengths = np.zeros(1)
     for checkpoint in CHECKPOINTS:
         done = len(diagonal)
-        basis[done], found = ops.lanczos_steps(*graph.csr, vectors, lengths[-1], checkpoint - done)
-        short = np.flatnonzero(found[:, 1] < EXHAUSTED)
+        basis[done], found = ops.lanczos_steps(graph.csr, vectors, lengths[-1], checkpoint - done)
+        new_diagonal, new_lengths = found.T
+        short = np.flatnonzero(new_lengths < EXHAUSTED)
         exhausted = len(short) > 0
-        found = found[: short[0] + 1] if exhausted else found
-        diagonal, lengths = np.append(diagonal, found[:, 0]), np.append(lengths, found[:, 1])
+        meaningful = slice(short[0] + 1 if exhausted else None)
+        diagonal = np.append(diagonal, new_diagonal[meaningful])
+        lengths = np.append(lengths, new_lengths[meaningful])
 
-        top = (len(diagonal) - 1,) * 2  # The top eigenvalue is 2 − λ₂.
-        values, mix = scipy.linalg.eigh_tridiagonal(diagonal, lengths[1:-1], select="i", select_range=top)
+        last = len(diagonal) - 1  # The top eigenvalue is 2 − λ₂.
+        (top,), mix = scipy.linalg.eigh_tridiagonal(
+            diagonal, lengths[1:-1], select="i", select_range=(last, last)
+        )
         vector = ops.xp.zeros(graph.n, np.float32)
         for first, rows in basis.items():
             ops.add_rows(vector, mix[first : first + len(rows), 0].astype(np.float32), rows)
-        miss = (
-            1e-6
-            if exhausted
-            else min(shortfall(graph.n, checkpoint, chance.failure / len(CHECKPOINTS)), 0.99)
-        )
-        lower, estimate = (2 - values[0] / (1 - miss)) * MARGIN, max(2 - values[0], 0)
+        failure = test.failure / len(CHECKPOINTS)
+        miss = EXHAUSTED_MISS if exhausted else min(shortfall(graph.n, checkpoint, failure), MOST_MISS)
         yield Gap(
-            lower,
-            estimate,
-            _over_root(ops, vector, vectors.root),
-            CHECKPOINTS[-1] if exhausted else checkpoint,
+            lower=(2 - top / (1 - miss)) * MARGIN,
+            estimate=max(2 - top, 0),
+            vector=_over_root(ops, vector, vectors.root_degree),
+            steps=CHECKPOINTS[-1] if exhausted else checkpoint,
         )
         if exhausted:
             return

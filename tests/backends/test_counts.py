@@ -47,7 +47,7 @@ def test_a_hub_draws_few_atomics(simulator, hub, directed):
         gs.modularity(g, np.arange(n) % 2)
         ops = backends.choose("cuda")
         rows = symmetrise(edges_of(g), 1.0)
-        assert not ops.download(ops.peel(*rows.csr, ops.upload(np.full(n, 50.0)))).any()
+        assert not ops.download(ops.peel(rows.csr, ops.upload(np.full(n, 50.0)))).any()
 
     with simulator.settings(races=False, profile=True):
         kernels = simulator.measure(work).report.kernels

@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusparse as gs
+from gpusparse.backend.records import Csr
 from gpusparse.core.formulas import FAMILIES
 from kernels_cuda.device import FILES, OPTIONS, source
 from kernels_cuda.tracing import family_source
@@ -57,7 +58,7 @@ def test_every_formula_compiles_and_spills_nothing(arch):
 def test_a_kernel_without_its_barrier_or_atomic_is_caught(simulator, monkeypatch, sound, broken):
     from kernels_cuda import runtime
 
-    one_row = np.array([0, 3000]), np.zeros(3000, np.int32), None, np.ones(1), np.ones(1), False
+    one_row = Csr(np.array([0, 3000]), np.zeros(3000, np.int32), None), np.ones(1), np.ones(1)
     assert simulator.measure(lambda: run("cuda", "sum_rows", *one_row)).report.findings == []
     assert sound in source("spectral")
     module = runtime.compiled(source("spectral").replace(sound, broken))

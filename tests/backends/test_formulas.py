@@ -10,14 +10,13 @@ from gpusparse.arrays import (
     Count,
     Flags,
     Floats,
-    Formula,
     HalfWords,
     Ints,
     Longs,
-    Parameter,
     Real,
     Singles,
 )
+from gpusparse.backend.records import Formula, Parameter
 from gpusparse.core.formulas import formula, numbers
 from kernels_cuda.tracing import kernel_source
 

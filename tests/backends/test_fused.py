@@ -9,8 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusparse as gs
 from gpusparse import backend as backends
+from gpusparse.backend.records import Csr
 from gpusparse.core.graph import edges_of
-from gpusparse.spectral.gaps import Chance, row_weights, spectral_gaps, symmetrise
+from gpusparse.spectral.gaps import RandomTest, row_weights, spectral_gaps, symmetrise
 
 from ..oracles import run
 from .calls import assert_alike
@@ -64,7 +65,7 @@ def test_rows_are_found_across_tiles(backend, sizes):
         random.integers(-9, 9, len(sizes)).astype(float),
         random.integers(len(sizes), size=len(rows), dtype=np.int32),
     )
-    found = run(backend, "sum_rows", indptr, neighbor, None, x, np.ones(len(sizes)), False)
+    found = run(backend, "sum_rows", Csr(indptr, neighbor, None), x, np.ones(len(sizes)))
     assert_array_equal(found, np.bincount(rows, x[neighbor], len(sizes)))
 
 
@@ -108,7 +109,7 @@ def test_a_cover_takes_the_best_arcs(any_launch, m):
 
 def gaps_of(g, backend):
     graph = symmetrise(edges_of(g.to(backend)), edges_of(g).heaviest())
-    found = spectral_gaps(graph, row_weights(graph)[0], Chance(0, 1, 1e-6))
+    found = spectral_gaps(graph, row_weights(graph)[0], RandomTest(0, 1, 1e-6))
     return [
         gap._replace(vector=backends.to_host(gap.vector)) for _, gap in zip(range(2), found, strict=False)
     ]

@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusparse as gs
 from gpusparse import backend as backends
-from gpusparse.core.grading import SCORES, Importance
+from gpusparse.backend.records import Csr, Importance
+from gpusparse.core.grading import SCORES
 from gpusparse.core.graph import edges_of
 
 from ..oracles import multigraph, run
@@ -66,24 +67,24 @@ def test_sums_by_key_do_not_depend_on_the_order(backend):
 @pytest.mark.parametrize("loops", [False, True])
 def test_totals_of_vertices_and_of_pairs(backend, case, loops):
     matrix = case.matrix() * (loops | ~np.eye(case.n, dtype=bool))
-    found = same_bits(backend, "vertex_totals", *case.csr, loops)
+    found = same_bits(backend, "vertex_totals", case.csr, loops)
     assert_allclose(found, [matrix.sum(axis=1), matrix.sum(axis=0)], rtol=1e-14)
     group = case.random.integers(5, size=case.n, dtype=np.uint8)
     member = np.eye(5)[group]
     pairs = member.T @ (matrix * (1 - np.eye(case.n))) @ member
-    assert_allclose(same_bits(backend, "pair_totals", *case.csr, group, 5), pairs, rtol=1e-14)
+    assert_allclose(same_bits(backend, "pair_totals", case.csr, group, 5), pairs, rtol=1e-14)
 
 
 def test_selecting_and_listing(backend, case):
     group = case.random.integers(-1, 2, case.n, np.int32)
     inside = (group[case.tails] == group[case.heads]) & (group[case.tails] >= 0) & (case.tails != case.heads)
-    assert_array_equal(run(backend, "mark_within", *case.csr[:2], group), inside)
+    assert_array_equal(run(backend, "mark_within", case.csr, group), inside)
     rows, names = np.flatnonzero(group >= 0), np.cumsum(group >= 0, dtype=np.int32) - 1
-    indptr, heads, _ = same_bits(backend, "gather_rows", *case.csr, inside, rows, names)
+    indptr, heads, _ = same_bits(backend, "gather_rows", case.csr, inside, rows, names)
     assert_array_equal(rows[run(backend, "expand_rows", indptr, len(heads))], case.tails[inside])
     assert_array_equal(rows[heads], case.heads[inside])
 
-    starts, middle, neighbor, edge = same_bits(backend, "list_ends", *case.csr[:2], True)
+    starts, middle, neighbor, edge = same_bits(backend, "list_ends", case.csr, True)
     for v in range(case.n):
         assert_array_equal(edge[starts[v] : middle[v]], np.flatnonzero(case.tails == v))
         assert_array_equal(~edge[middle[v] : starts[v + 1]], np.flatnonzero(case.heads == v))
@@ -106,42 +107,45 @@ def test_peeling_leaves_the_core(backend, k):
     matrix = networkx.to_scipy_sparse_array(graph)
     rows = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32)
     for weight, limit in ((None, k), (np.full(matrix.nnz, 0.25, np.float32), k / 4)):
-        alive = run(backend, "peel", *rows, weight, np.full(200, float(limit)))
+        alive = run(backend, "peel", Csr(*rows, weight), np.full(200, float(limit)))
         assert np.flatnonzero(alive).tolist() == sorted(networkx.k_core(graph, k))
 
 
 @pytest.mark.parametrize("width", [1, 8, 16, 40])
 def test_block_products(backend, case, width):
     block, other = case.random.random((2, case.n, width))
-    assert_allclose(run(backend, "multiply", *case.csr, block), case.matrix() @ block, rtol=1e-13)
+    assert_allclose(run(backend, "multiply", case.csr, block), case.matrix() @ block, rtol=1e-13)
     if width > 1:
         drops = [x[case.tails] - x[case.heads] for x in (block, other)]
-        found = run(backend, "edge_forms", *case.csr[:2], block, other)
+        found = run(backend, "edge_forms", case.csr, block, other)
         assert_allclose(found, (drops[0] * drops[1]).sum(axis=1), atol=1e-13)
 
 
 @pytest.mark.parametrize("earlier", [False, True])
 def test_row_sums_in_fixed_point(backend, case, earlier):
     weight, x = case.random.random(case.m, np.float32), case.random.normal(size=case.n)
-    found = same_bits(backend, "sum_rows", *case.csr[:2], weight, x, np.full(case.n, 2.0**45), earlier)
+    primitive = "sum_to_earlier" if earlier else "sum_rows"
+    found = same_bits(backend, primitive, case.csr._replace(weight=weight), x, np.full(case.n, 2.0**45))
     terms = weight * (x[case.heads] < x[case.tails] if earlier else x[case.heads])
     assert_allclose(found, exact_sums(case.tails, terms.astype(float), case.n), atol=1e-10)
 
 
-def matched(backend, weight, flex, sides, passes):
+def matched(backend, weight, step_size, sides, passes):
     ops = backends.choose(backend)
     plans = [
         ops.plan_side(*(None if array is None else ops.upload(array) for array in side)) for side in sides
     ]
-    return ops.download_all(*ops.match_totals(*map(ops.upload, (weight, flex, weight / 8)), plans, passes))
+    return ops.download_all(
+        *ops.match_totals(*map(ops.upload, (weight, step_size, weight / 8)), plans, passes)
+    )
 
 
 def test_matching_reaches_totals_that_can_be_reached(any_launch):
     case = Case("dense", "float")
     wanted = case.weight * case.random.uniform(0.6, 1.6, case.m)
-    flex = np.where(np.arange(case.m) % 5, 1.0, 0.0)
+    step_size = np.where(np.arange(case.m) % 5, 1.0, 0.0)
     sides = [(ends, None, np.bincount(ends, wanted)) for ends in (case.tails, case.heads)]
-    weight, held = matched(any_launch, case.weight, flex, sides, 12)
+    weight, held = matched(any_launch, case.weight, step_size, sides, 12)
     assert_array_equal(weight[::5], case.weight[::5])
     assert_allclose([held, np.bincount(case.tails, weight)], [sides[0][2]] * 2, rtol=1e-6)
     assert_allclose(np.bincount(case.heads, weight), sides[1][2], rtol=1e-6)
@@ -159,10 +163,10 @@ def test_matching_takes_the_same_steps_with_hubs_and_two_keys(any_launch):
 
 def test_points_and_grades(backend, case):
     points = case.random.integers(-4095, 4096, (case.n, 16), np.int16)
-    share = (2**14 // np.diff(case.csr[0])[case.tails]).astype(np.int16)
+    share = (2**14 // np.diff(case.csr.indptr)[case.tails]).astype(np.int16)
     if case.m:
         moved, probed = (
-            same_bits(backend, "smooth_points", *case.csr[:2], share, points, 3, 900.0),
+            same_bits(backend, "smooth_points", case.csr, share, points, 3, 900.0),
             points[case.heads[::3]],
         )
         shift = np.floor(probed.mean(axis=0))
@@ -178,7 +182,7 @@ def test_points_and_grades(backend, case):
     (leaving, entering), least = case.random.random((2, case.n)) / 50, case.random.random((4, 4)) / 30
     group = case.random.integers(4, size=case.n, dtype=np.uint8)
     importance = Importance(leaving, entering, points, 1e-10, group, least)
-    grade = same_bits(backend, "grade_edges", *case.csr, importance)
+    grade = same_bits(backend, "grade_edges", case.csr, importance)
     apart = ((points[case.tails].astype(np.int64) - points[case.heads]) ** 2).sum(axis=1)
     assert_array_equal(run(backend, "squared_distances", points, case.tails, case.heads), apart)
     score = leaving[case.tails] + entering[case.heads] + 1e-10 * apart
@@ -191,14 +195,14 @@ def test_points_and_grades(backend, case):
 def test_a_sample_by_place_takes_its_share_of_each_row(backend, case):
     grade, place = np.ones(case.m, np.uint8), case.random.integers(256, size=case.n, dtype=np.uint8)
     shares, turns = np.full(256, 2**29, np.uint32), case.random.integers(2**32, size=case.n, dtype=np.uint32)
-    indptr, kept = same_bits(backend, "sample_rows", *case.csr[:2], grade, shares, place, turns, 2**30)
-    assert (np.diff(kept) > 0).all() and (abs(np.diff(indptr) - np.diff(case.csr[0]) / 4) < 1).all()
+    indptr, kept = same_bits(backend, "sample_rows", case.csr, grade, shares, place, turns, 2**30)
+    assert (np.diff(kept) > 0).all() and (abs(np.diff(indptr) - np.diff(case.csr.indptr) / 4) < 1).all()
 
 
 @pytest.mark.parametrize("n", [1, 7, 130])
 @pytest.mark.parametrize("name", ["numpy", "numba"])
 def test_full_matrices(name, n):
-    steps, random = backends.sequential(backends.choose(name)), np.random.default_rng(0)
+    steps, random = backends.steps_beside(backends.choose(name)), np.random.default_rng(0)
     matrix = random.random((n, n))
     assert_array_equal(steps.add_transpose(matrix.copy()), matrix + matrix.T)
     for block in (random.random((n, width)) for width in (1, 8, 16)):
@@ -206,12 +210,12 @@ def test_full_matrices(name, n):
 
 
 def test_the_numpy_forms_of_sequential_steps_agree(case):
-    plain, compiled = backends.sequential(backends.choose("numpy")), backends.sequential()
+    plain, compiled = backends.steps_beside(backends.choose("numpy")), backends.compiled_steps()
     lists = case.edges.select(case.edges.within()).incidence()
     colours = [steps.colour_greedily(lists.indptr, lists.neighbor) for steps in (plain, compiled)]
     assert_array_equal(*colours)
     assert (np.repeat(colours[0], np.diff(lists.indptr)) != colours[0][lists.neighbor]).all()
     for steps in (plain, compiled):  # Later steps rely on this order of the components.
-        component, count = steps.strong_components(*case.csr[:2])
+        component, count = steps.strong_components(case.csr)
         assert count == scipy.sparse.csgraph.connected_components(case.matrix() > 0, connection="strong")[0]
         assert (component[case.tails] >= component[case.heads]).all()

@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from gpusparse import backend as backends
+from gpusparse.backend.records import Csr, Tables
 from gpusparse.cli.selfcheck import disagreements
-from gpusparse.sketching.tables import Tables
 
 from ..oracles import run
 
@@ -56,7 +56,9 @@ def test_systematic_sampling(backend, count, offset):
         expected += [i] * ((total + share) // 2**31 - total // 2**31)
         total += share
     rows = np.array([0, count // 3, count // 3, count]), np.zeros(count, np.int32)
-    indptr, kept = run(backend, "sample_rows", *rows, grade, shares, None, np.zeros(3, np.uint32), offset)
+    indptr, kept = run(
+        backend, "sample_rows", Csr(*rows, None), grade, shares, None, np.zeros(3, np.uint32), offset
+    )
     assert kept.tolist() == expected and indptr.tolist() == np.searchsorted(expected, rows[0]).tolist()
 
 
@@ -64,7 +66,7 @@ def test_systematic_sampling(backend, count, offset):
 def test_neighbour_sampling_is_proportional(backend, weighted):
     indptr, indices = np.array([0, 0, 4, 5, 8]), np.arange(10, 18, dtype=np.int32)
     weight = np.array([0.1, 0.2, 0, 0.7, 1, 0.5, 0.25, 0.25]) if weighted else None
-    args = (indptr, indices, weight, np.full(4, 2.0**62), np.array([0, 0, 20_000, 20_003, 20_003]), 7, 4)
+    args = (Csr(indptr, indices, weight), np.full(4, 2.0**62), np.array([0, 0, 20_000, 20_003, 20_003]), 7, 4)
     samples = run(backend, "sample_neighbors", *args)
     assert_array_equal(samples, REFERENCE.sample_neighbors(*args))
     assert samples[20_000:].tolist() == [14] * 3

@@ -8,12 +8,12 @@ from numpy.testing import assert_allclose
 import gpusparse as gs
 from gpusparse.auditing.bounds import Bounds
 from gpusparse.certifying import certificate, resistances
-from gpusparse.certifying.certificate import Certificate, Yardstick
+from gpusparse.certifying.certificate import Certificate, Reference
 from gpusparse.certifying.circulations import circulation, restore_net
-from gpusparse.connectivity.expanders import certificates
 from gpusparse.core.graph import edges_of
 from gpusparse.spectral import laplacians, pencils
-from gpusparse.spectral.laplacians import Frame
+from gpusparse.spectral.gaps import random_tests
+from gpusparse.spectral.laplacians import SparsityPattern
 
 from ..oracles import all_masks, cuts_of, relative
 
@@ -39,9 +39,9 @@ KINDS = ["even", "twelve orders", "nearly acyclic", "bridges"]
 
 
 def certificate_for(g, change, weight=None):
-    frame = Frame(edges_of(g))
-    weight = circulation(frame, frame.edges.weights()) if weight is None else weight
-    return Certificate(Yardstick(frame, weight, True), change, certificates(0, 1e-6))
+    pattern = SparsityPattern(edges_of(g))
+    weight = circulation(pattern, pattern.edges.weights()) if weight is None else weight
+    return Certificate(Reference(pattern, weight, True), change, random_tests(0, 1e-6))
 
 
 def trials(kind, count=40):
@@ -49,11 +49,11 @@ def trials(kind, count=40):
     for seed in range(count):
         random = np.random.default_rng(seed)
         g = gs.Graph.from_dense(family(kind, random))
-        (src, dst, weight), frame = g.edges(), Frame(edges_of(g))
+        (src, dst, weight), pattern = g.edges(), SparsityPattern(edges_of(g))
         other = weight * random.uniform(0.6, 1.5, g.m)
         if seed % 2:
-            out, into = frame.totals(weight)
-            other = restore_net(frame, other, np.ones(g.m), out - into, 60)
+            out, into = pattern.totals(weight)
+            other = restore_net(pattern, other, np.ones(g.m), out - into, 60)
         h = gs.Graph.from_edges(src, dst, other, N)
         yield g, other - weight, relative(cuts_of(h, MASKS), cuts_of(g, MASKS)).max()
 
@@ -61,7 +61,7 @@ def trials(kind, count=40):
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_circulation_is_one_and_lies_below_the_weights(kind):
     for g, _, _ in trials(kind, 10):
-        (src, dst, weight), flow = g.edges(), circulation(Frame(edges_of(g)), g.edges()[2])
+        (src, dst, weight), flow = g.edges(), circulation(SparsityPattern(edges_of(g)), g.edges()[2])
         assert (flow >= 0).all() and (flow <= weight).all()
         assert_allclose(np.bincount(src, flow), np.bincount(dst, flow), rtol=1e-2)
         assert kind != "even" or flow.sum() > 0.7 * weight.sum()
@@ -72,7 +72,7 @@ def test_no_cut_exceeds_the_bound_and_no_lower_bound_is_proven(kind):
     ratios = []
     for g, change, worst in trials(kind):
         proof = certificate_for(g, change)
-        ratios.append(proof.least(proof.estimate(0)) / worst)
+        ratios.append(proof.least_bound(proof.estimate(0)) / worst)
         assert ratios[-1] >= 1 and not proof.holds(0.999 * worst)
     assert np.median(ratios[1::2]) < (3 if kind in ("even", "bridges") else np.inf)
 
@@ -84,8 +84,8 @@ def test_with_the_net_kept_the_bound_is_the_generalised_eigenvalue():
 
     for g, change, _ in list(trials("even", 8))[1::2]:
         proof = certificate_for(g, change)
-        values = scipy.linalg.eigvalsh(laplacian(g, change), laplacian(g, proof.yardstick.weight))
-        assert proof.least(proof.estimate(0)) == pytest.approx(abs(values).max(), rel=0.012)
+        values = scipy.linalg.eigvalsh(laplacian(g, change), laplacian(g, proof.reference.weight))
+        assert proof.least_bound(proof.estimate(0)) == pytest.approx(abs(values).max(), rel=0.012)
 
 
 def violations(make):
@@ -93,14 +93,14 @@ def violations(make):
     for kind in ("even", "nearly acyclic"):
         for g, change, worst in trials(kind, 20):
             proof = make(g, change)
-            found += proof.least(proof.estimate(0)) < worst
+            found += proof.least_bound(proof.estimate(0)) < worst
     return found
 
 
 def test_a_certificate_that_takes_the_graph_for_a_circulation_is_caught():
     def trusting(g, change):
         proof = certificate_for(g, change, g.edges()[2])
-        proof.yardstick.leak[:] = 0
+        proof.reference.imbalance[:] = 0
         return proof
 
     assert violations(trusting) >= 5
@@ -121,7 +121,9 @@ def test_a_certificate_that_ignores_the_net_is_caught(monkeypatch):
 
 def test_an_estimate_that_is_too_low_proves_nothing_false(monkeypatch):
     true = certificate.largest_ratio
-    monkeypatch.setattr(certificate, "largest_ratio", lambda *args: (true(*args)[0] / 3, None))
+    monkeypatch.setattr(
+        certificate, "largest_ratio", lambda *args: pencils.Ratio(true(*args).value / 3, None)
+    )
     assert violations(certificate_for) == 0
 
 
@@ -164,11 +166,11 @@ def test_the_iterative_bound_is_just_above_the_dense_one(iterative, directed):
 def test_lanczos_does_not_miss_one_hidden_direction(iterative):
     """One vertex of 500 is 2% further off than the bound that is asked for."""
     g = gs.generators.random_digraph(500, 20_000, directed=False)
-    (src, dst, weight), frame = g.edges(), Frame(edges_of(g))
+    (src, dst, weight), pattern = g.edges(), SparsityPattern(edges_of(g))
     change = np.where((src == 77) | (dst == 77), 0.51, 0.0)
     iterative()
     for seed in range(5):
-        proof = Certificate(Yardstick(frame, weight, False), change, certificates(seed, 1e-6))
+        proof = Certificate(Reference(pattern, weight, False), change, random_tests(seed, 1e-6))
         assert not proof.holds(0.5) and proof.holds(0.53)
 
 

@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import gpusparse as gs
-from gpusparse.formats import plain_rows
-from gpusparse.formats.files import read_whole
-from gpusparse.formats.source import Source
+from gpusparse.formats.sources.files import read_whole
+from gpusparse.formats.sources.source import Source
+from gpusparse.formats.tables import plain_rows
 
 WEIGHTS = st.one_of(
     st.integers(-(10**17), 10**17).map(str),

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import gpusparse as gs
-from gpusparse.formats import compression
+from gpusparse.formats.sources import compression
 
 CAPPED = """
 import resource

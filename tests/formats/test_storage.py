@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import gpusparse as gs
-from gpusparse.formats import container
+from gpusparse.formats import saved as saved_format
 
 from ..oracles import assert_same
 
@@ -76,7 +76,7 @@ def test_bad_tables_under_a_good_checksum_are_refused(tmp_path, table, value):
 
 def test_a_newer_version_is_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as future:
-        future.setattr(container, "VERSION", container.VERSION + 1)
+        future.setattr(saved_format, "VERSION", saved_format.VERSION + 1)
         gs.sparsify(GRAPH, error=0.5).save(tmp_path / "g")
     with pytest.raises(gs.InputError, match="upgrade gpusparse"):
         gs.load(tmp_path / "g")

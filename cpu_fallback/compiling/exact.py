@@ -1,0 +1,6 @@
+"""Sums that keep what rounding loses."""
+
+from ..reference import steps
+from .jit import inline
+
+two_sum = inline(steps.two_sum)

@@ -1,0 +1,148 @@
+"""The arrays that travel together to and from a backend.
+
+The backend packages cannot import this, so each has an `arrays.py` that mirrors the fields.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, NewType, Protocol
+
+import numpy as np
+
+from ..arrays import Amounts, Array, Bytes, Floats, Integers, Ints, Longs, Shorts, Singles
+
+# What a backend has laid out for itself. Only that backend looks inside.
+EdgePlan = NewType("EdgePlan", object)
+VertexPlan = NewType("VertexPlan", object)
+SidePlan = NewType("SidePlan", object)
+AnnealingPlan = NewType("AnnealingPlan", object)
+ClimbingPlan = NewType("ClimbingPlan", object)
+
+
+class Csr(NamedTuple):
+    """The rows of a graph. Those of `spectral.gaps.symmetrise` hold float32 weights."""
+
+    indptr: Longs  # Row v is the entries from `indptr[v]` up to `indptr[v + 1]`.
+    indices: Ints  # Each entry's far end.
+    weight: Floats | None  # None where all are 1.
+
+
+class Importance(NamedTuple):
+    """How edges are scored. For a unit of weight, an edge from u to v scores
+
+        leaving[u] + entering[v] + distance_weight · |points[u] − points[v]|²,
+
+    but at least least[group[u], group[v]]. Without points, only the first two terms count.
+    """
+
+    leaving: Floats
+    entering: Floats
+    points: Shorts | None = None
+    distance_weight: float = 0.0
+    group: Bytes | None = None
+    least: Floats | None = None
+
+
+class SetMembers(Protocol):
+    """Sets of numbers below n: set i is `members[starts[i] : starts[i + 1]]`."""
+
+    @property
+    def starts(self) -> Longs: ...
+    @property
+    def members(self) -> Ints: ...
+    @property
+    def n(self) -> int: ...
+
+
+class PartSpans(NamedTuple):
+    """Where each part of a sketch has its members, its rows and its samples. An end is exclusive."""
+
+    first_member: Longs
+    end_member: Longs
+    first_out_row: Longs
+    first_in_row: Longs
+    end_row: Longs
+    first_sample: Longs
+
+
+class Tables(NamedTuple):
+    """The sampled half of a sketch.
+
+    A part is a dense component. A row stands for the weight that leaves, or enters, one of its vertices. An
+    undirected part has only out-rows. Within a kind, equal rows are adjacent.
+    """
+
+    parts: Longs  # A line for each part, whose columns are the fields of `PartSpans`.
+    members: Integers  # Vertices are uint16, or uint32 where n > 65,536.
+    row_vertex: Integers
+    row_count: Bytes  # The row's samples, from 2 to 255.
+    row_weight: Floats
+    samples: Integers  # The far ends of the sampled edges, row after row.
+
+    @property
+    def spans(self) -> PartSpans:
+        return PartSpans(*self.parts.T)
+
+
+class Krylov(NamedTuple):
+    """The vectors of Lanczos iteration on I + D^(-1/2)·A·D^(-1/2), beside its stationary direction."""
+
+    root_degree: Floats
+    stationary: Floats
+    scale: Floats  # The fixed point of each row's sum, which never exceeds the root of its degree.
+    previous: Floats
+    current: Floats
+
+
+class Couplings(NamedTuple):
+    """An Ising model in integers, for annealing. Each row has a scale of its own, a power of two."""
+
+    indptr: Longs
+    neighbor: Ints
+    coupling: Shorts
+    field: Ints
+    temperature_scale: Singles  # A row's units for one unit of temperature.
+    classes: Longs  # Where each colour starts. No two vertices of one colour are neighbours.
+
+
+class ClimbingRows(NamedTuple):
+    """An Ising model with its own weights, for climbing."""
+
+    indptr: Longs
+    neighbor: Ints
+    weight: Floats | None
+    field: Floats
+    least_gain: Floats  # A gain up to this may be rounding, and could be undone for ever.
+    classes: Longs
+
+
+class Network(NamedTuple):
+    """A residual network. An edge carries a flow between -back and capacity."""
+
+    indptr: Longs
+    neighbor: Ints
+    edge: Ints  # The edge's number at its tail, and ~number at its head.
+    capacity: Amounts
+    back: Amounts
+    flow: Amounts
+
+
+Operand = Array | np.generic | range
+
+
+class Parameter(NamedTuple):
+    """A "vector" has an entry for each item, a "table" is indexed by the formula, and a "scalar" is one."""
+
+    name: str
+    dtype: np.dtype[np.generic]
+    kind: Literal["vector", "table", "scalar"]
+
+
+@dataclass(frozen=True, eq=False)
+class Formula:
+    """What `core.formulas.formula` has read from a function's annotations."""
+
+    function: Callable[..., object]
+    parameters: tuple[Parameter, ...]
+    results: tuple[Parameter, ...]
+    family: "list[Formula]"  # The formulas of its module, which a device compiles as one program.

@@ -1,0 +1,19 @@
+"""One hash of an edge's ends, alike on every backend."""
+
+from typing import cast
+
+import numpy as np
+
+from ..arrays import Integers, Numbers, Words
+
+FACTORS = (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB)  # Fixed: those of SplitMix64.
+
+
+def hash_ends(first: Numbers, second: Numbers, key: Words | np.uint64 | None = None) -> Words:
+    """64 bits for each ordered pair of vertices. Under one `key` none collide: each step can be undone."""
+    word: Integers = first.astype(np.uint64) << 32 | second.astype(np.uint64)
+    if key is not None:
+        word = word + key
+    for factor in FACTORS:
+        word = (word ^ word >> 31) * np.uint64(factor)
+    return cast(Words, word)

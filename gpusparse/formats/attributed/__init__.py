@@ -1,0 +1,1 @@
+"""Graph formats that name their vertices, and may give edges attributes."""

@@ -1,0 +1,65 @@
+"""The Graph Modelling Language. NetworkX's parser refuses much that igraph and Gephi write."""
+
+import html
+import re
+from collections.abc import Iterator
+
+from ..listing import Parsed
+from ..options import Options
+from ..sources.source import Source
+from .gathering import Gathering
+
+START = re.compile(rb'(?i)(?:\s*+(?:#.*+|(?:creator|version|comment)\s++(?:"[^"]*+"|\S++)))*+\s*+graph\s*+\[')
+ITEM = re.compile(
+    rb'(?:\s|#.*+)*+(?:([A-Za-z_][\w.]*+)(?:\s|#.*+)*+(?:(\[)|"([^"]*+)"|([^\s\[\]"]++))|(\])|(\S)|\Z)'
+)
+
+
+def is_gml(source: Source, options: Options) -> bool:
+    return source.starts_with(START)
+
+
+def _blocks(source: Source) -> Iterator[tuple[str, int, dict[str, str]]]:
+    """The path, line and plain values of each list in the top two levels, once it is closed."""
+    stack: list[tuple[str, int, dict[str, str]]] = [("", 1, {})]
+    line = 1
+    counted = 0
+    deeper = 0
+    for item in ITEM.finditer(source.data):
+        key, opens, quoted, bare, closes, stray = item.groups()
+        if stray or (closes and len(stack) == 1):
+            cause = f"expected a key and its value, but found {source.data[item.end() - 1 :][:20]!r}"
+            raise source.error(cause, source.line_at(item.end() - 1))
+        if deeper or (opens and len(stack) > 2):
+            deeper += bool(opens) - bool(closes)
+        elif opens:
+            line = line + source.data.count(b"\n", counted, item.start(1))
+            counted = item.start(1)
+            stack.append((f"{stack[-1][0]}/{key.decode().lower()}", line, {}))
+        elif closes:
+            yield stack.pop()
+        elif key:
+            stack[-1][2][key.decode()] = bare.decode() if quoted is None else html.unescape(quoted.decode())
+    if len(stack) > 1:
+        raise source.error("this list is never closed; the file may be cut short", stack[-1][1])
+
+
+def read_gml(source: Source, options: Options) -> Parsed:
+    """Labels are the vertices' `label` or `name` if all have distinct ones, and else their ids."""
+    graph = Gathering(source, options)
+    edges = []
+    graphs = []
+    for path, line, values in _blocks(source):
+        if path == "/graph/node":
+            graph.titles[graph.declare(values.get("id"), line)] = values.get("label", values.get("name", ""))
+        elif path == "/graph/edge":
+            edges.append(((values.pop("source", None), values.pop("target", None)), line, values))
+        elif path == "/graph":
+            graphs.append(values.get("directed", "0") != "0")
+    if len(graphs) != 1:
+        raise source.error(f"expected one graph, but the file holds {len(graphs)}")
+    for ends, line, values in edges:
+        graph.require_declared(ends, line)
+        own = values.pop("directed", None)
+        graph.edge(ends, line, graphs[0] if own is None else own != "0", values)
+    return graph.parsed(graphs[0])

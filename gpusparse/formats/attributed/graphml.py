@@ -1,0 +1,108 @@
+"""GraphML."""
+
+import json
+import re
+from collections.abc import Iterator
+
+from ... import progress
+from ..labels import decode_label, encode_label, label_array
+from ..listing import Listing, Parsed
+from ..options import Options
+from ..printing import ROWS, text_lines
+from ..sources.source import LABEL_COMMENT, Source
+from ..tables.values import labels_from_text
+from .gathering import Gathering
+from .xml_elements import Edge, Tag, elements, ends_of, gathered
+
+SIGNATURE = re.compile(rb"(?s)\s*+(?=<).*?<(\w+:)?graphml[\s>]")
+
+
+def is_graphml(source: Source, options: Options) -> bool:
+    return source.starts_with(SIGNATURE)
+
+
+def _is_directed(element: Tag | None) -> bool:
+    return element is not None and element.attributes.get("edgedefault", "undirected") == "directed"
+
+
+def _with_listed_labels(source: Source, parsed: Parsed, listed: str | None) -> Parsed:
+    if listed is not None:
+        try:
+            labels = label_array(map(decode_label, json.loads(listed)))
+        except (ValueError, TypeError, RecursionError):
+            raise source.error("the list of labels is not valid JSON") from None
+        parsed.labels = labels if len(labels) == len(parsed.labels) else parsed.labels
+    return parsed
+
+
+def read_graphml(source: Source, options: Options) -> Parsed:
+    """Labels are the ids, or the attribute `name` where igraph has numbered the ids itself."""
+    graph = Gathering(source, options)
+    names = dict[str, str]()
+    edges = []
+    graphs = []
+    listed = None
+    for element in elements(source, "graphml"):
+        tag = element.tag
+        attributes = element.attributes
+        parent = element.parent
+        assert parent is not None
+        if tag in ("data", "default"):
+            key = attributes.get("key", tag)
+            parent.data[names.get(key, key)] = "".join(element.text)
+        elif tag == "key":
+            name = names[attributes.get("id", "")] = attributes.get("attr.name", attributes.get("id", ""))
+            if "default" in element.data and attributes.get("for", "all") in ("edge", "all"):
+                graph.defaults[name] = element.data["default"]
+        elif tag == "node":
+            name = graph.declare(attributes.get("id"), element.line)
+            if name == f"n{len(graph.positions) - 1}":
+                graph.titles[name] = element.data.get("name", "")
+        elif tag == "edge":
+            own = attributes.get("directed")
+            directed = _is_directed(element.enclosing("graph")) if own is None else own in ("true", "1")
+            filled = {name: value for name, value in element.data.items() if value.strip()}
+            edges.append(Edge(ends_of(element), element.line, directed, filled))
+        elif tag == "hyperedge":
+            raise source.error("hyperedges are not supported", element.line)
+        elif tag == "graph" and element.depth == 2:
+            graphs.append(_is_directed(element))
+            listed = element.data.get(LABEL_COMMENT)
+    return _with_listed_labels(source, gathered(graph, edges, graphs), listed)
+
+
+def write_graphml(g: Listing) -> Iterator[bytes]:
+    """Labels are the ids. Where that would not bring them back, the graph also lists them as JSON."""
+    from xml.sax.saxutils import escape, quoteattr  # It loads urllib, which reading need not wait for.
+
+    labels = g.labels.tolist()
+    src, dst, weight = (column[: g.m] for column in g.rows())
+    texts = [str(label) for label in labels]
+    if len(set(texts)) < g.n or re.search(
+        "[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]", "".join(texts)
+    ):
+        texts = [f"n{position}" for position in range(g.n)]
+    kind = "long" if weight.dtype.kind == "i" else "double"
+    lines = [
+        '<?xml version="1.0" encoding="UTF-8"?>',
+        '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">',
+        f'<key id="weight" for="edge" attr.name="weight" attr.type="{kind}"/>',
+        f'<graph edgedefault="{"directed" if g.directed else "undirected"}">',
+    ]
+    if labels_from_text(texts) != labels:
+        lines.insert(2, f'<key id="labels" for="graph" attr.name="{LABEL_COMMENT}" attr.type="string"/>')
+        lines.append(
+            f'<data key="labels">{escape(json.dumps(list(map(encode_label, labels)), indent=0))}</data>'
+        )
+    ids = [quoteattr(text) for text in texts]
+    yield text_lines([*lines, *(f"<node id={name}/>" for name in ids)])
+    for start in range(0, g.m, ROWS):
+        progress.report("Writing", start / g.m)
+        edges = zip(*(column[start : start + ROWS].tolist() for column in (src, dst, weight)), strict=True)
+        yield text_lines(
+            [
+                f'<edge source={ids[u]} target={ids[v]}><data key="weight">{w!r}</data></edge>'
+                for u, v, w in edges
+            ]
+        )
+    yield text_lines(["</graph>", "</graphml>"])

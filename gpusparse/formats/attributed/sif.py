@@ -1,0 +1,20 @@
+"""Cytoscape's simple interaction format."""
+
+from collections.abc import Sequence
+
+from ..listing import Parsed
+from ..options import Options
+from ..sources.source import Source
+from .gathering import Gathering
+from .lines import split_rows_by
+
+
+def read_sif(source: Source, options: Options) -> Parsed:
+    """Cytoscape's lines of a source, a kind of interaction, and any number of targets."""
+    graph = Gathering(source, options)
+    for line, _, (tail, *rest) in split_rows_by(source, options, "\t"):
+        graph.vertex(tail)
+        heads: Sequence[str | None] = [None] if len(rest) == 1 else rest[1:]
+        for head in heads:
+            graph.edge((tail, head), line, None, {})
+    return graph.parsed(None, ascending=True)

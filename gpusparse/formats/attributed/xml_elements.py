@@ -1,0 +1,92 @@
+"""Stream XML through expat. No entity is expanded, and nothing is fetched."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+from xml.parsers import expat
+
+from ..listing import Parsed
+from ..sources.source import Source
+from .gathering import Gathering
+
+MAX_DEPTH = 200  # Chosen: of nested elements.
+BLOCK = 2**20  # Chosen: bytes that are parsed at a time.
+
+
+@dataclass(slots=True)
+class Tag:
+    tag: str
+    attributes: dict[str, str]
+    line: int
+    parent: "Tag | None"
+    depth: int
+    text: list[str] = field(default_factory=list)
+    data: dict[str, str] = field(default_factory=dict)  # What its children have told of it.
+
+    def enclosing(self, *tags: str) -> "Tag | None":
+        element = self.parent
+        while element is not None and element.tag not in tags:
+            element = element.parent
+        return element
+
+
+class Edge(NamedTuple):
+    """The arguments of `Gathering.edge`."""
+
+    ends: tuple[str | None, str | None]
+    line: int
+    directed: bool
+    attributes: dict[str, str]
+
+
+def elements(source: Source, root: str) -> Iterator[Tag]:
+    """Each element once it is closed, without namespaces. The root must have the given tag."""
+    parser = expat.ParserCreate("utf-8")
+    closed = list[Tag]()
+    stack = [Tag("", {}, 0, None, 0)]
+
+    def start(name: str, attributes: dict[str, str]) -> None:
+        tag = name.rpartition(":")[2]
+        line = parser.CurrentLineNumber
+        if len(stack) == 1 and tag != root:
+            raise source.error(f"expected the element <{root}>, but found <{tag[:60]}>", line)
+        if len(stack) > MAX_DEPTH:
+            raise source.error(f"elements are nested deeper than the limit of {MAX_DEPTH}", line)
+        stack.append(Tag(tag, attributes, line, stack[-1], len(stack)))
+
+    def text(piece: str) -> None:
+        if stack[-1].tag in ("data", "default"):
+            stack[-1].text.append(piece)
+
+    def refuse_entity(name: str, *_: object) -> None:
+        raise source.error(
+            f"the XML entity {name[:60]!r} is not expanded; write it out", parser.CurrentLineNumber
+        )
+
+    parser.StartElementHandler = start
+    parser.CharacterDataHandler = text
+    parser.EndElementHandler = lambda _: closed.append(stack.pop())
+    parser.EntityDeclHandler = parser.SkippedEntityHandler = refuse_entity
+    data = source.data.lstrip()
+    for at in range(0, len(data) + 1, BLOCK):
+        try:
+            parser.Parse(data[at : at + BLOCK], at + BLOCK > len(data))
+        except expat.ExpatError as error:
+            raise source.error(
+                f"the XML is not well formed: {expat.ErrorString(error.code)}", error.lineno
+            ) from None
+        yield from closed
+        closed.clear()
+
+
+def gathered(graph: Gathering, edges: list[Edge], graphs: list[bool]) -> Parsed:
+    """Edges may come before their vertices, so they are added last."""
+    if len(graphs) != 1:
+        raise graph.source.error(f"expected one graph, but the file holds {len(graphs)}")
+    for edge in edges:
+        graph.edge(*edge)
+    return graph.parsed(graphs[0])
+
+
+def ends_of(element: Tag) -> tuple[str | None, str | None]:
+    return element.attributes.get("source"), element.attributes.get("target")

@@ -1,0 +1,1 @@
+"""Cuts and partitions, from files and from bit strings."""

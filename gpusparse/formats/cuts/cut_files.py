@@ -1,0 +1,359 @@
+"""Cuts and partitions from files."""
+
+import io
+import json
+import re
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import product
+from typing import Literal, NamedTuple, cast, get_args
+
+import numpy as np
+
+from ...arrays import Array, Integers, Longs, Numbers
+from ...errors import InputError
+from ..labels import SAMPLER_COLUMNS
+from ..sources.files import Readable
+from ..sources.source import Source, open_source
+from ..tables.column_kinds import key_of
+from ..tables.table import Record
+from .cut_text import Vertices, rows_from, title_ends
+
+CutFormat = Literal["sets", "members", "bitstrings", "vectors", "partition", "npy"]
+FORMATS: tuple[CutFormat, ...] = get_args(CutFormat)
+SIDES = {"true": 1, "false": 0} | {
+    f"{value:{sign}.{places}{kind}}": value
+    for value, sign, places, kind in product((-1, 0, 1), "+-", range(19), "fe")
+}
+BLOCK_NUMBER = re.compile(r"([-+]?[0-9]{1,18})(\.0*)?")
+BLOCK_NAMES = (
+    "block",
+    "part",
+    "partition",
+    "cluster",
+    "community",
+    "group",
+    "side",
+    "modularityclass",
+    "membership",
+    "module",
+    "class",
+    "communityid",
+    "clusterid",
+    "blockid",
+    "componentnumber",
+)
+VERTEX_NAMES = ("node", "vertex", "id", "name", "label", "nodeid", "vertexid", "")
+FOUND_BY_US = b"# gpusparse "  # How the output of `maxcut` and `mincut` starts.
+
+
+class Found(NamedTuple):
+    """Cuts in one of three forms."""
+
+    masks: Array | None = None
+    strings: list[str] | None = None
+    members: Sequence[Integers | Sequence[int]] | None = None
+    by_label: bool = False  # Then the masks are in the graph's order, whatever the order of bits.
+
+
+def open_cuts(path: Readable, g: Vertices, encoding: str | None) -> tuple[Source, list[Record] | None]:
+    """The records of a text file; None for a .npy file. Titles are passed where what follows is no sets."""
+    source = open_source(path)
+    if source.data.startswith(b"\x93NUMPY"):
+        return source, None
+    source.decode(encoding)
+    if source.data.startswith(b'{"value": '):  # What `maxcut` and `mincut` print as JSON.
+        with suppress(ValueError, KeyError, RecursionError):
+            source.data = FOUND_BY_US + f"\n{json.loads(source.data)['bits']}".encode()
+    rows = None
+    for offset in (0, *title_ends(source, g)):
+        try:
+            later = _named_pairs(rows_from(source, offset, g), g)
+        except InputError:
+            continue
+        rows = later if offset == 0 else rows
+        if later and _is_whole(later, g):
+            _doubt_of_title(source, offset, later, g)
+            return source, later
+    rows = rows or rows_from(source, 0, g)
+    if not rows:
+        raise source.error("the file holds no cuts")
+    return source, rows
+
+
+def _doubt_of_title(source: Source, offset: int, rows: list[Record], g: Vertices) -> None:
+    """A title with a field for each column may be a header, of labels that the graph does not have."""
+    title = source.data[:offset].decode().strip().rpartition("\n")[2]
+    fields = re.split("[,;\t]", title) if re.search("[,;\t]", title) else title.split()
+    if len([*filter(None, fields)]) == len(rows[0].fields) == g.n > 2 and _sample_columns(rows, g) is None:
+        source.warn(
+            f"{title[:60]!r} is not the graph's labels, so the columns are taken in the graph's order"
+        )
+
+
+def _matches(header: list[str], g: Vertices) -> list[int | None]:
+    """The vertex that each cell names, in any letter case that leaves the labels distinct."""
+    found = [g.match(cell) for cell in header]
+    if len(found) - found.count(None) >= g.n:
+        return found
+    folded = {str(label).casefold(): position for position, label in enumerate(g.array.tolist())}
+    if len(folded) < g.n:
+        return found
+    return [folded.get(cell.casefold()) if at is None else at for cell, at in zip(header, found, strict=True)]
+
+
+def _is_whole(rows: list[Record], g: Vertices) -> bool:
+    """Whether the rows are cuts of the graph's size, with no title above them."""
+    first = rows[0].fields
+    if _sample_columns(rows, g) is not None or _counted_strings(rows, g) is not None or _is_pairs(rows, g):
+        return True
+    if len(first) == 1:
+        column = len(rows) == g.n and all(BLOCK_NUMBER.fullmatch("".join(row.fields)) for row in rows)
+        return _is_bit_string(first[0], g) or column
+    return len(first) == g.n and all(cell.lower() in SIDES for cell in first)
+
+
+def _named_pairs(rows: list[Record], g: Vertices) -> list[Record]:
+    """Just the two columns of a partition, if a header names them."""
+    names = [key_of(cell) for cell in rows[0].fields] if rows else []
+    block = next((names.index(word) for word in BLOCK_NAMES if word in names), None)
+    vertices = [names.index(word) for word in VERTEX_NAMES if word in names]
+    if block is None or not vertices or g.find(rows[0].fields[block]) is not None:
+        return rows
+
+    def cell(row: Record, column: int) -> str:
+        return "".join(row.fields[column : column + 1])
+
+    vertex = max(vertices, key=lambda column: sum(g.match(cell(row, column)) is not None for row in rows[1:]))
+    return [row._replace(fields=[cell(row, vertex), cell(row, block)]) for row in rows]
+
+
+def _sample_columns(rows: list[Record], g: Vertices) -> list[int] | None:
+    """For each vertex, its column, if the first row has all labels and those below have sides."""
+    header = rows[0].fields
+    later = rows[1:]
+    if not later or len(header) < g.n or all(cell.lower() in SIDES for cell in header):
+        return None
+    named = [(position, column) for column, position in enumerate(_matches(header, g))]
+    columns = dict(pair for pair in named if pair[0] is not None)
+    extras = [cell for cell, (position, _) in zip(header, named, strict=True) if position is None]
+    if (
+        len(columns) < g.n
+        or len(extras) + g.n < len(header)
+        or sum(cell.casefold() not in SAMPLER_COLUMNS for cell in extras) > 1
+    ):
+        return None
+    first = later[0].fields
+    sided = len(first) > max(columns.values()) and all(first[at].lower() in SIDES for at in columns.values())
+    return [columns[position] for position in range(g.n)] if sided else None
+
+
+def _samples(source: Source, rows: list[Record], g: Vertices) -> Array | None:
+    """Masks from a table with the labels above its columns, or beside its rows."""
+    if len(rows) - g.n in (0, 1) and len({len(row.fields) for row in rows}) == 1 and len(rows[0].fields) > 2:
+        body = rows[-g.n :]
+        turned = [
+            Record(body[0].line, 0, list(cells)) for cells in zip(*(row.fields for row in body), strict=True)
+        ]
+        rows = turned if _sample_columns(rows, g) is None and _sample_columns(turned, g) is not None else rows
+    columns = _sample_columns(rows, g)
+    if columns is None:
+        return None
+    for row in rows[1:]:
+        if not max(columns) < len(row.fields) <= len(rows[0].fields):
+            raise source.error(
+                f"expected {len(rows[0].fields):,} fields, but found {len(row.fields):,}", row.line
+            )
+    return _vectors(
+        source, [row._replace(fields=[row.fields[at] for at in columns]) for row in rows[1:]], g.n
+    )
+
+
+def _counted_strings(rows: list[Record], g: Vertices) -> list[Record] | None:
+    """The bit strings of a table of them and their counts, or of a mapping from them."""
+
+    def is_bits(text: str) -> bool:
+        return (
+            g.n > 1
+            and len(bits := text.replace(" ", "")) == g.n
+            and not bits.strip("01")
+            and g.find(text) is None
+        )
+
+    if (
+        len(rows) == 2
+        and rows[0].fields
+        and all(map(is_bits, rows[0].fields))
+        and rows[0].line == rows[1].line
+    ):
+        return [rows[0]._replace(fields=[text]) for text in rows[0].fields]
+    body = rows[1:] if len(rows) > 1 and not any(map(is_bits, rows[0].fields)) else rows
+    columns = [at for at, cell in enumerate(body[0].fields) if is_bits(cell)]
+    if not 1 < len(body[0].fields) < 6 or not columns or len(rows[0].fields) != len(body[0].fields):
+        return None
+    if body is not rows and any(map(BLOCK_NUMBER.fullmatch, rows[0].fields)):
+        return None
+    if all(g.match("".join(row.fields[:1])) is not None for row in body) and _is_pairs(rows, g):
+        return None
+    column = max(columns, key=lambda at: sum(is_bits("".join(row.fields[at : at + 1])) for row in body))
+    return [row._replace(fields=row.fields[column : column + 1]) for row in body]
+
+
+def _array(source: Source, n: int) -> Numbers:
+    try:
+        stream = io.BytesIO(source.data)
+        version = np.lib.format.read_magic(stream)
+        header = (
+            np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
+        )
+        shape, fortran, dtype = header(stream)
+        array = np.frombuffer(source.data, dtype, offset=stream.tell()).reshape(
+            shape, order="F" if fortran else "C"
+        )
+    except Exception as error:  # NumPy's header parser lets tokenizer and syntax errors through.
+        raise source.error(f"this is not a whole .npy array of numbers ({error})") from None
+    if array.ndim not in (1, 2) or array.shape[-1] != n:
+        raise source.error(f"the array has shape {array.shape}, but the graph has {n:,} vertices")
+    return array
+
+
+def _is_pairs(rows: list[Record], g: Vertices) -> bool:
+    """Whether the rows are `label block`, once for each vertex, perhaps after a header."""
+    return (
+        len(rows) - g.n in (0, 1)
+        and all(len(row.fields) == 2 for row in rows)
+        and (len({row.fields[0] for row in rows}) == len(rows))
+    )
+
+
+def _blocks(source: Source, rows: list[Record], g: Vertices) -> Longs:
+    if len(rows) == g.n + 1 and not re.fullmatch(r"[-+.0-9e]+", rows[0].fields[-1]):
+        rows = rows[1:]
+    width = min(len(rows[0].fields), 2)
+    for row in rows:
+        if len(row.fields) != width:
+            raise source.error("expected a block number, or a label and its block", row.line)
+    if len(rows) != g.n:
+        raise source.error(f"the partition has {len(rows):,} entries, but the graph has {g.n:,} vertices")
+    names = [row.fields[-1] for row in rows]
+    numbers = [int(match[1]) for match in map(BLOCK_NUMBER.fullmatch, names) if match]
+    odd = next((row for row in rows if not BLOCK_NUMBER.fullmatch(row.fields[-1])), None)
+    if odd is not None and (width == 1 or 2 * len(numbers) > len(names)):  # Among numbers, a word is a gap.
+        raise source.error(f"{odd.fields[-1]!r} is not a block number", odd.line)
+    if "" in names:
+        raise source.error("the block is missing", rows[names.index("")].line)
+    blocks = np.array(numbers) if odd is None else np.unique(names, return_inverse=True)[1]
+    if width == 1:
+        return blocks
+    row_of = np.full(g.n, -1)
+    for i, row in enumerate(rows):
+        position = g.from_text(row.fields[0], f"{source.name}, line {row.line}")
+        if row_of[position] >= 0:
+            raise source.error(f"{row.fields[0]!r} is listed twice", row.line)
+        row_of[position] = i
+    return cast(Longs, blocks[row_of])
+
+
+def _vectors(source: Source, rows: list[Record], n: int) -> Array:
+    column = n > 1 and all(len(row.fields) == 1 for row in rows)
+    if column and len(rows) != n:
+        raise source.error(f"the vector has length {len(rows):,}, but the graph has {n:,} vertices")
+    values = np.empty((len(rows), 1 if column else n), np.int8)
+    for row, out in zip(rows, values, strict=True):
+        if len(row.fields) != len(out):
+            raise source.error(
+                f"the vector has length {len(row.fields):,}, but the graph has {n:,} vertices", row.line
+            )
+        try:
+            out[:] = [SIDES[field.lower()] for field in row.fields]
+        except KeyError as error:
+            raise source.error(f"{error} is not 0, 1 or ±1", row.line) from None
+    if (values == 0).any() and (values == -1).any():
+        line = rows[max((values == side).any(axis=1).argmax() for side in (0, -1))].line
+        raise source.error("both 0 and -1 occur; vectors must be all 0/1 or all ±1", line)
+    return values.T if column else values
+
+
+def _bitstrings(source: Source, rows: list[Record], n: int) -> list[str]:
+    strings = ["".join(row.fields).replace(" ", "") for row in rows]
+    for row, text in zip(rows, strings, strict=True):
+        if len(text) != n or text.strip("01"):
+            fault = (
+                f"has length {len(text):,}, but the graph has {n:,} vertices"
+                if len(text) != n
+                else "holds more than 0 and 1"
+            )
+            raise source.error(f"the bit string {fault}", row.line)
+    return strings
+
+
+def _is_bit_string(text: str, g: Vertices) -> bool:
+    """Zeros and ones that have the graph's length, or else cannot be a label."""
+    if g.n < 2 or text.strip("01") or not text:
+        return False
+    unknown = len(text) > 1 and g.find(text) is None
+    return len(text) == g.n or (unknown and (text[0] == "0" or g.find(int(text[:99])) is None))
+
+
+def _detect(rows: list[Record], g: Vertices) -> CutFormat:
+    single = all(len(row.fields) == 1 for row in rows)
+    first = rows[0].fields
+    if not first:
+        return "sets"
+    if len(first) < g.n and len(joined := "".join(first)) == g.n and not joined.strip("01"):  # Registers.
+        return "bitstrings" if any(_is_bit_string(cell, g) for cell in first) else "sets"
+    values = Counter(row.fields[0] for row in rows) if single else Counter(first)
+    repeats = max(values.values()) > 1  # A set names no vertex twice.
+    if single and _is_bit_string(first[0], g):
+        return "bitstrings"
+    sides = sum(count for value, count in values.items() if value.lower() in SIDES)
+    if (repeats or sides == len(first) == g.n > 3) and (
+        sides == values.total() if single else 2 * sides > values.total()
+    ):
+        return "vectors"
+    if single:
+        return "partition" if repeats and (len(rows) >= g.n or all(map(str.isdecimal, values))) else "members"
+    if g.n == 2 and all(field.lower() in SIDES for row in rows for field in row.fields):
+        return "vectors"
+    return "partition" if _is_pairs(rows, g) else "sets"
+
+
+def parse_cuts(source: Source, rows: list[Record] | None, g: Vertices, format: CutFormat | None) -> Found:
+    if rows is None or format == "npy":
+        return Found(masks=_array(source, g.n))
+    if source.data.startswith(FOUND_BY_US) and format is None:
+        return Found(
+            np.array([[bit == "1" for bit in text] for text in _bitstrings(source, rows, g.n)]), by_label=True
+        )
+    if format in (None, "bitstrings") and (counted := _counted_strings(rows, g)) is not None:
+        return Found(strings=_bitstrings(source, counted, g.n))
+    if format in (None, "vectors") and (masks := _samples(source, rows, g)) is not None:
+        return Found(masks, by_label=True)
+    format = format or _detect(rows, g)
+    if format == "vectors":
+        return Found(masks=_vectors(source, rows, g.n))
+    if format == "bitstrings":
+        return Found(strings=_bitstrings(source, rows, g.n))
+    if format == "partition":
+        blocks = np.unique(_blocks(source, rows, g), return_inverse=True)[1]
+        return Found(members=np.split(np.argsort(blocks, kind="stable"), np.cumsum(np.bincount(blocks))[:-1]))
+    sets = [[g.from_text(text, f"{source.name}, line {row.line}") for text in row.fields] for row in rows]
+    return Found(members=sets if format == "sets" else [[v for row in sets for v in row]])
+
+
+def parse_partition(source: Source, rows: list[Record] | None, g: Vertices) -> Numbers:
+    if rows is None:
+        return _array(source, g.n).copy()
+    is_mapping = (
+        len(rows) == 2 and rows[0].line == rows[1].line and len(rows[0].fields) == len(rows[1].fields)
+    )
+    if is_mapping:
+        rows = [
+            rows[0]._replace(fields=list(pair)) for pair in zip(rows[0].fields, rows[1].fields, strict=True)
+        ]
+    elif len(rows) == 1 and len(rows[0].fields) == g.n > 2:
+        rows = [rows[0]._replace(fields=[cell]) for cell in rows[0].fields]
+    if not all(row.fields for row in rows):
+        raise source.error("expected a block number, or a label and its block")
+    return _blocks(source, rows, g)

@@ -1,0 +1,1 @@
+"""Graph formats that declare their size, and number their vertices."""

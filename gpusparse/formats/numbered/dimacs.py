@@ -1,0 +1,58 @@
+"""DIMACS files of flows, shortest paths and colouring."""
+
+import re
+from collections.abc import Iterator
+
+from ..listing import Listing, Parsed
+from ..options import Options, counts, declared_size, label_comments, numbered_labels, require_count
+from ..printing import text_lines, text_rows
+from ..sources.source import Source
+from .entries import COMMENTS, Entries, first_line, numbered_edges, read_entries
+
+DIMACS = re.compile(
+    rb"(?i:[ \t]*p[ \t]+qubo[ \t]+\w+[ \t]+[0-9])|[ \t]*p[ \t]+[a-z]+[ \t]+\S+[ \t]+[0-9]+\s*(\n|$)"
+)
+
+
+def is_dimacs(source: Source, options: Options) -> bool:
+    return DIMACS.match(source.data, source.skip(0, ("c", "#", "%"))) is not None
+
+
+def read_dimacs(source: Source, options: Options) -> Parsed:
+    comments, offset = source.preamble(("c", "#", "%"))
+    line, words = first_line(source, offset)
+    if [word.lower() for word in words[:2]] == ["p", "qubo"]:
+        cause = (
+            "this is a QUBO, not a graph: its linear terms belong to no cut; convert it to a max-cut instance"
+        )
+        raise source.error(cause, line)
+    kind = words[1].lower() if len(words) == 4 and words[0] == "p" else None
+    if kind not in ("max", "sp", "edge", "col"):
+        raise source.error(
+            f"expected 'p max', 'p sp' or 'p edge' with two counts, but found {' '.join(words)[:60]!r}", line
+        )
+    n, m = counts(source, words[2:], 2, 2, line, "the numbers of vertices and edges")
+    declared_size(source, options, n, line)
+    directed = kind in ("max", "sp")
+    terminals = {}
+    form = Entries((3, 2), ("c", "n", *COMMENTS), "a" if directed else "e", from_zero=True)
+    named = list(re.finditer(rb"\n[ \t]*n[ \t]+(\S+)[ \t]+([st])\b", source.data))
+    (src, dst, weight), first = read_entries(source, options, source.after(offset), n, form)
+    require_count(source, m, len(src), "edges", line)
+    for match in named:
+        end = match[2].decode()
+        vertex = int(match[1]) - first if re.fullmatch(rb"[0-9]{1,18}", match[1]) else -1
+        if end in terminals or not 0 <= vertex < n:
+            cause = f"the terminal {end} is repeated, or not a vertex from {first} to {n + first - 1}"
+            raise source.error(cause, source.line_at(match.end()))
+        terminals[end] = vertex
+    ends = (terminals["s"], terminals["t"]) if len(terminals) == 2 else None
+    return Parsed(src, dst, weight, numbered_labels(source, comments, n, first), directed, terminals=ends)
+
+
+def write_dimacs(g: Listing) -> Iterator[bytes]:
+    yield text_lines(label_comments(g.labels, 1), "c ") + text_lines(
+        [f"p {'max' if g.directed else 'edge'} {g.n} {g.m}"]
+    )
+    yield text_lines([f"n {vertex + 1} {end}" for vertex, end in zip(g.terminals or (), "st", strict=False)])
+    yield from text_rows(["a" if g.directed else "e", *numbered_edges(g)], " ")

@@ -1,0 +1,1 @@
+"""Data frames and NetworkX graphs."""

@@ -1,0 +1,194 @@
+"""Which columns of a table of edges are the source, the target and the weight."""
+
+import re
+from collections.abc import Sequence
+from itertools import combinations
+from numbers import Integral
+from typing import NamedTuple
+
+from ...errors import InputError
+from ..options import Options
+from .column_kinds import WEIGHTS, Column, key_of, known_ends
+
+ENDS_CURE = "source= and target= (--source, --target)"
+WEIGHT_CURE = "choose with weight= (--weight), or pass weight=False (--unweighted)"
+INTERACTIONS = {"pp", "pd", "pr", "rc", "cr", "gl", "pm", "mp"}  # Between the ends, in Cytoscape's SIF.
+CLEAR = 3  # Chosen: the lead, in `_fitness`, of a pair of ends that needs no warning.
+
+
+class Choice(NamedTuple):
+    source: Column
+    target: Column
+    weight: Column | None
+    doubts: list[str]  # Each names another plausible choice, and the option that settles it.
+
+    @property
+    def numbers(self) -> tuple[int, int, int | None]:
+        return self.source.number, self.target.number, None if self.weight is None else self.weight.number
+
+    def __str__(self) -> str:
+        weights = "no weights" if self.weight is None else f"weights in {self.weight}"
+        return f"edges from {self.source} to {self.target}, with {weights}"
+
+
+def _listed(columns: Sequence[Column]) -> str:
+    return ", ".join(map(str, columns[:24])) + (", …" if len(columns) > 24 else "")
+
+
+def find_column(option: str, wanted: object, columns: Sequence[Column], doubts: list[str]) -> Column:
+    """By its name, in any letter case, or by its number from 0."""
+    if isinstance(wanted, Integral) and not isinstance(wanted, bool):
+        named = [column for column in columns if isinstance(column.name, int) and column.name == wanted]
+        if named and named[0].number != wanted and int(wanted) in range(len(columns)):
+            doubts.append(
+                f"{option}={wanted} is taken as a column's name, not as its place; rename the columns"
+            )
+        if not named and not 0 <= int(wanted) < len(columns):
+            raise InputError(f"{option}={wanted} is no column: they are numbered 0 to {len(columns) - 1}")
+        return named[0] if named else columns[int(wanted)]
+    with_names = [column for column in columns if column.name is not None]
+    for spell in (lambda name: name, lambda name: str(name).strip().casefold()):
+        found = [column for column in with_names if spell(column.name) == spell(wanted)]
+        if len(found) > 1:
+            raise InputError(f"{option}={wanted!r} names {len(found)} columns; give the number of one")
+        if found:
+            return found[0]
+    known = f"the columns are {_listed(columns)}" if with_names else "there is no header, so give a number"
+    raise InputError(f"{option}={wanted!r} is no column; {known}")
+
+
+def _named_weight(columns: Sequence[Column]) -> Column | None:
+    for known in WEIGHTS:
+        found = [column for column in columns if key_of(column.name) == known]
+        if len(found) > 1:
+            raise InputError(f"{len(found)} columns are named {known!r}; give the number of one with weight=")
+        if found:
+            return found[0]
+    return None
+
+
+def _fitness(pair: tuple[Column, Column]) -> int:
+    """Ends are of one kind, share vertices, and are neither fractions, weights nor bookkeeping."""
+    first, second = pair
+    if any(column.kind == "real" or key_of(column.name) in WEIGHTS for column in pair):
+        return 0
+    shared = bool(set(first.cells) & set(second.cells))
+    spare = any(column.is_bookkeeping and column.may_be_bookkeeping for column in pair)
+    return 2 * (first.kind == second.kind) + 2 * shared + (not spare)
+
+
+def _may_replace(usual: tuple[Column, Column], pair: tuple[Column, Column]) -> bool:
+    """Small numbers meet in any two columns, so those must have more in their favour."""
+    lead = _fitness(pair) - _fitness(usual)
+    if lead <= 0 or pair[0].kind != pair[1].kind:
+        return False
+    if pair[0] is usual[0] and set(usual[1].cells) <= INTERACTIONS:
+        return True
+    dropped = [column for column in usual if column not in pair]
+    if all(column.may_be_bookkeeping for column in dropped):
+        return lead >= CLEAR or all(column.is_bookkeeping for column in dropped)
+    return pair[0].kind == "text" and lead >= 2 and _fitness(pair) == 5
+
+
+def _ends_by_content(columns: Sequence[Column], doubts: list[str]) -> tuple[Column, Column]:
+    """The first two columns, unless another pair is fitter."""
+    index = [column for column in columns if column.is_index]
+    plain = [column for column in columns if not column.is_index]
+    if len(index) == 2 and (len(plain) < 2 or all(column.name for column in index)):
+        if len(plain) > 1 and not plain[0].is_numeric:
+            doubts.append(f"the ends are taken from the index, not from the columns; see {ENDS_CURE}")
+        return index[0], index[1]
+    plain = [*index, *plain] if len(plain) < 2 else plain
+    if len(plain) > 2 and plain[0].name == "":  # Row names, as pandas and R write them.
+        plain = plain[1:]
+    usual = plain[0], plain[1]
+    pairs = [pair for pair in combinations(plain[:5], 2) if _may_replace(usual, pair)]
+    best = max(pairs, key=_fitness, default=usual)
+    if best[0].name is not None:
+        crowded = sum(not column.is_bookkeeping for column in plain) > 4
+        cornered = len(plain) > 3 and plain[-1].name == ""  # As a matrix whose labels come last is.
+        if crowded or cornered or {"weight", "weights", "capacity"} & {key_of(end.name) for end in best}:
+            raise InputError(f"choose the ends with {ENDS_CURE} among {_listed(columns)}")
+    if pairs and _fitness(best) - _fitness(usual) < CLEAR:
+        doubts.append(
+            f"the ends are taken from {best[0]} and {best[1]}, but may be in {usual[0]} and {usual[1]}; "
+            f"say which with {ENDS_CURE}"
+        )
+    return best
+
+
+def _ends(columns: Sequence[Column], options: Options, doubts: list[str]) -> tuple[Column, Column]:
+    source, target = [
+        None if wanted is None else find_column(option, wanted, columns, doubts)
+        for option, wanted in (("source", options.source), ("target", options.target))
+    ]
+    if source is not None and target is not None:
+        return source, target
+    known = known_ends([column.name for column in columns])
+    usual_source, usual_target = (
+        _ends_by_content(columns, doubts) if known is None else [columns[at] for at in known]
+    )
+    return source or usual_source, target or usual_target
+
+
+def _doubt_of_weights(column: Column) -> str | None:
+    if column.kind == "integer" and column.holds_dates:
+        return f"{column} is taken as the weights, but may hold years or dates; {WEIGHT_CURE}"
+    if column.counts_up and len(column.cells) >= 20:
+        return f"{column} is taken as the weights, but may number the rows; {WEIGHT_CURE}"
+    return None
+
+
+def _weight_by_content(others: Sequence[Column], required: bool, doubts: list[str]) -> Column | None:
+    others = [column for column in others if not column.is_bookkeeping]
+    numeric = [column for column in others if column.is_numeric]
+    spelt = [column for column in others if not column.is_numeric and column.spells_numbers]
+    found = [column for column in numeric or spelt[:1] if not column.holds_timestamps]
+    if len(found) > 1:
+        raise InputError(f"any of {_listed(found)} may be the weight; {WEIGHT_CURE}")
+    if numeric and not found:
+        raise InputError(f"{numeric[0]} looks like timestamps, not weights; {WEIGHT_CURE}")
+    if not found and required:
+        raise InputError(f"no column after the source and the target holds numbers; {WEIGHT_CURE}")
+    if found and (doubt := _doubt_of_weights(found[0])):
+        doubts.append(doubt)
+    rivals = spelt if found else [column for column in others if column.has_units]
+    if rival := next((column for column in rivals if column not in found), None):
+        taken = f"the weights are taken from {found[0]}" if found else "every edge weighs 1"
+        doubts.append(f"{taken}, though {rival} holds amounts such as {rival.cells[0]!r}; {WEIGHT_CURE}")
+    return found[0] if found else None
+
+
+def _doubt_of_decimals(column: Column) -> list[str]:
+    """Whoever prints 1.200 for a fraction would print 850.000 too."""
+    dotted = [cell for cell in column.cells if "." in cell]
+    grouped = all(re.fullmatch(r"-?[1-9][0-9]{0,2}\.[0-9]{3}", cell) for cell in dotted)
+    whole = [cell for cell in column.cells if "." not in cell and cell != "0"]
+    padded = next((cell for cell in dotted if cell.endswith("0")), None)
+    if not (padded and grouped and whole and all(re.fullmatch("-?[0-9]{1,3}", cell) for cell in whole)):
+        return []
+    return [
+        f"{padded!r} is read as a fraction, but its point may separate thousands; "
+        "name the decimal mark with decimal= (--decimal)"
+    ]
+
+
+def choose_columns(columns: Sequence[Column], options: Options) -> Choice:
+    if len(columns) < 2:
+        raise InputError("an edge table needs at least two columns")
+    doubts: list[str] = []
+    source, target = _ends(columns, options, doubts)
+    if source is target:
+        raise InputError(f"the source and the target are both column {source.number}; give {ENDS_CURE}")
+    others = [column for column in columns if column is not source and column is not target]
+    weight = None
+    if options.weight is None or options.weight is True:
+        if options.source is None and options.target is None:  # What was passed over for the ends is spare.
+            others = [column for column in others if column.name is not None or column.number > target.number]
+        trailing = any(column.name is None and column.number > target.number for column in others)
+        weight = _named_weight(others) or _weight_by_content(others, bool(options.weight) or trailing, doubts)
+    elif options.weight is not False:
+        weight = find_column("weight", options.weight, columns, doubts)
+    if weight is not None and options.decimal is None and options.delimiter != ";":
+        doubts += _doubt_of_decimals(weight)
+    return Choice(source, target, weight, doubts)

@@ -1,0 +1,49 @@
+"""Parquet tables."""
+
+import json
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from ...errors import InputError
+from ..labels import encode_label
+from ..listing import Listing, Parsed
+from ..options import Options
+from ..printing import distinct_texts
+from ..sources.source import Source, arrow_reader
+from .arrow_tables import METADATA, parse_table
+
+
+def read_parquet(source: Source, options: Options) -> Parsed:
+    import pyarrow.parquet
+
+    try:
+        file = pyarrow.parquet.ParquetFile(arrow_reader(source.data), page_checksum_verification=True)
+        return parse_table(file.read(), options)
+    except InputError as error:
+        raise source.error(str(error)) from None
+    except MemoryError:
+        raise
+    except (pa.ArrowException, OSError, ValueError) as error:
+        raise source.error(f"this is not a whole, undamaged Parquet file ({error})") from None
+
+
+def arrow_table(g: Listing) -> pa.Table:
+    src, dst, weight = g.rows()
+    labels = g.labels
+    notes = dict[str, object](directed=g.directed)
+    plain = labels.dtype.kind == "i" or all(isinstance(label, str) for label in labels)
+    names = pa.array(labels) if plain else pa.array(distinct_texts(labels.tolist(), str))
+    if not plain or not np.greater(labels[1:], labels[:-1]).all():
+        notes["labels"] = [encode_label(label) for label in labels]
+    columns = {"source": names.take(src), "target": names.take(dst), "weight": weight}
+    return pa.table(columns, metadata={METADATA: json.dumps(notes)})
+
+
+def write_parquet(g: Listing) -> Iterator[bytes]:
+    import pyarrow.parquet
+
+    sink = pa.BufferOutputStream()
+    pyarrow.parquet.write_table(arrow_table(g), sink, write_page_checksum=True)
+    yield sink.getvalue()
