@@ -4,7 +4,7 @@ BIN = $(VENV)/bin
 
 NATIVE = kernels_cuda/*.cu kernels_cuda/*.cuh tests/simulator/native/*
 
-.PHONY: demo test test-cuda lint bench
+.PHONY: demo test test-cuda lint docs bench
 
 demo: $(VENV)/.base
 	$(BIN)/gpusparse demo
@@ -20,6 +20,11 @@ lint: $(VENV)/.test
 	$(BIN)/mypy
 	$(BIN)/clang-format --dry-run --Werror $(NATIVE)
 
+docs: $(VENV)/.docs
+	rm -rf docs/generated
+	$(BIN)/sphinx-build -q --fail-on-warning --keep-going --fresh-env docs build/docs
+	@echo "Open build/docs/index.html"
+
 bench: $(VENV)/.bench
 	$(BIN)/python -m bench
 
@@ -30,6 +35,6 @@ $(VENV)/.base: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q -e .
 	touch $@
 
-$(VENV)/.test $(VENV)/.simulator $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/pip
+$(VENV)/.test $(VENV)/.simulator $(VENV)/.docs $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q -e ".[$*]"
 	touch $@

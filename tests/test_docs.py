@@ -11,6 +11,8 @@ import pytest
 import gpusparse as gs
 from gpusparse.cli import commands
 
+from .public import exports
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 WITH_DOCTESTS = [
@@ -24,7 +26,9 @@ def blocks(name, language):
     return "\n".join(found)
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/guide.md", "docs/formats.md"])
+@pytest.mark.parametrize(
+    "name", ["README.md", "docs/index.md", "docs/guide.md", "docs/glossary.md", "docs/formats.md"]
+)
 def test_python_examples(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(compile(blocks(name, "python"), name, "exec"), {})
@@ -51,7 +55,7 @@ def test_docstring_examples(path, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links(page):
-    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+    for target, anchor in re.findall(r"\]\((?!https://)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         path = page.parent / target if target else page
         assert path.exists()
         if anchor:
@@ -61,7 +65,6 @@ def test_links(page):
 
 def test_every_export_and_command_is_described():
     api, command_line = ((ROOT / "docs" / name).read_text("utf-8") for name in ("api.md", "command-line.md"))
-    for name in (*gs.__all__, *gs.generators.__all__, *gs.dask.__all__):
-        assert re.search(rf"`(gs\.)?{name}\b", api), name
+    assert set(re.findall(r"(?m)^   ([\w.]+)$", api)) == set(exports())
     for name in commands.list_commands(None):
         assert f"| `{name}" in command_line, name
