@@ -161,7 +161,7 @@ def lane_count(entries: int, width: int) -> int:
 
 
 def head_lanes(indptr: Longs, width: int) -> Lanes:
-    """For a pass in which each lane has an array of `width` numbers to itself."""
+    """The lanes for a pass in which each lane has an array of `width` numbers to itself."""
     return Lanes(indptr, lane_count(int(indptr[-1]), width))
 
 

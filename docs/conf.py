@@ -43,7 +43,7 @@ def write_inline_math(translator: HTML5Translator, node: nodes.math) -> None:
 
 
 def write_displayed_math(translator: HTML5Translator, node: nodes.math_block) -> None:
-    translator.body.append(f'<div class="math">{convert(node.astext(), display="block")}</div>')
+    translator.body.append(f"<p>{convert(node.astext(), display='block')}</p>")
     raise nodes.SkipNode
 
 

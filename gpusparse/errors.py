@@ -47,7 +47,10 @@ class FormatWarning(UserWarning):
 
 def warn(text: str) -> None:
     """Give a `FormatWarning` at the line of the caller who is outside this package."""
-    level, frame, home = 1, sys._getframe(), os.path.dirname(__file__) + os.sep
+    level = 1
+    frame = sys._getframe()
+    home = os.path.dirname(__file__) + os.sep
     while frame.f_back is not None and frame.f_code.co_filename.startswith(home):
-        level, frame = level + 1, frame.f_back
+        level = level + 1
+        frame = frame.f_back
     warnings.warn(text, FormatWarning, stacklevel=level)

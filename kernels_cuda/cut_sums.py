@@ -34,7 +34,10 @@ FULL = 0.45  # Chosen: the share of all pairs from which general weights are sum
 
 @dataclass
 class Plan:
-    """On the device if there was room; else on the host, to stream through."""
+    """The edges, as the cut kernels take them.
+
+    On the device if there was room; else on the host, to stream through.
+    """
 
     tails: Ints
     heads: Ints
@@ -160,7 +163,7 @@ def _sum_planes(plan: Plan, words: Words, direction: Direction) -> Floats:
 
 
 def _sum_few(plan: Plan, sides: Bytes, count: int, direction: Direction) -> Floats:
-    """`sides` has a row of bytes for each eight cuts."""
+    """Sum a few cuts, with a thread an edge. `sides` has a row of bytes for each eight cuts."""
     total = cupy.zeros(count)
     mode = EITHER if direction == "both" else LEAVING
     for tails, heads, small, weight in _chunks(plan, direction):

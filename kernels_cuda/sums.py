@@ -38,7 +38,7 @@ class Keyed(NamedTuple):
         launch("sums.reduce_by_key", grid, THREADS, *given, *rows, *keying, step, *results)
 
     def maxima(self) -> Longs:
-        """As the bits of the magnitudes."""
+        """Each key's largest magnitude, as its bits."""
         largest = cupy.zeros(self.size, np.int64)
         self.reduce(MAXIMA, None, largest, None)
         return largest

@@ -64,7 +64,7 @@ class Parameter(Protocol):
 
 
 class Formula(Protocol):
-    """As `gpusparse.arrays.Formula`."""
+    """What is needed of `gpusparse.backend.records.Formula`."""
 
     function: Callable[..., object]
     parameters: Sequence[Parameter]

@@ -17,9 +17,8 @@ AHEAD = 24  # Tuned on `bench scale`: edges that pass while a line comes from me
 # prefetching.
 CACHED = 2**16
 MADV_HUGEPAGE = 14  # Fixed: Linux's advice to use huge pages.
-LANE_MASKS = aligned_empty(
-    (256, 8), np.int64
-)  # For each byte, a line with a whole word for each of its bits.
+# For each byte, a line with a whole word for each of its bits.
+LANE_MASKS = aligned_empty((256, 8), np.int64)
 LANE_MASKS[:] = -(np.arange(256)[:, None] >> np.arange(8) & 1)
 
 

@@ -112,7 +112,7 @@ class Emitter:
         return self.builder.shuffle_vector(first, second, ir.VectorType(I32, len(lanes))(lanes))
 
     def average(self, first: Value, second: Value) -> Value:
-        """Of bytes, rounded up. LLVM knows this pattern as one instruction."""
+        """The average of bytes, rounded up. LLVM knows this pattern as one instruction."""
         b = self.builder
         wide = ir.VectorType(I16, first.type.count)
         one = everywhere(wide, 1)

@@ -34,7 +34,7 @@ def plan_edges(csr: Csr) -> "csr_array":
 
 
 def _column_sums(terms: Floats) -> Floats:
-    """By halves, in place. NumPy would add the rows one after another, and lose digits."""
+    """Sum each column by halves, in place. NumPy would add the rows one after another, and lose digits."""
     while (half := len(terms) // 2) > 0:
         terms[:half] += terms[-half:]
         terms = terms[:-half]
@@ -42,7 +42,7 @@ def _column_sums(terms: Floats) -> Floats:
 
 
 def _crossing(matrix: "csr_array", inside: Flags, direction: Direction) -> Floats:
-    """For cuts as columns. Only crossing weights are added, and nothing is subtracted."""
+    """The values of cuts that are columns. Only crossing weights are added, and nothing is subtracted."""
     sides = {"out": [inside], "in": [~inside], "both": [inside, ~inside]}[direction]
     return cast(
         Floats, np.sum([_column_sums((matrix @ (~side).astype(np.float64)) * side) for side in sides], axis=0)

@@ -11,7 +11,7 @@ Operand = Array | np.generic | range
 
 
 class Formula(Protocol):
-    """What the host needs of `gpusparse.arrays.Formula`. Each value has a name, a type and a kind."""
+    """What the host needs of `gpusparse.backend.records.Formula`. A value is a name, a type and a kind."""
 
     function: Callable[..., object]
     parameters: Sequence[tuple[str, np.dtype[np.generic], str]]

@@ -27,7 +27,7 @@ def multiply_full(matrix: Floats, block: Floats) -> Floats:
 
 
 def add_transpose(matrix: Floats) -> Floats:
-    """In place, by bands that stay in cache."""
+    """Add the transpose in place, by bands that stay in cache."""
     for start in range(0, len(matrix), 64):
         band = slice(start, start + 64)
         matrix[band, start:] += matrix[start:, band].T

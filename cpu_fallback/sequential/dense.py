@@ -53,6 +53,6 @@ def _mirror_bands(first: int, last: int, matrix: Floats) -> None:
 
 
 def add_transpose(matrix: Floats) -> Floats:
-    """In place."""
+    """Add the transpose, in place."""
     over_ranges(_mirror_bands, -(-len(matrix) // 8), matrix.size, matrix)
     return matrix

@@ -60,7 +60,7 @@ def plan_annealing(couplings: Couplings) -> Couplings | UnitRows:
 
 @inline
 def _offset(vertex: int, key: Int) -> Int:
-    """In eighths of the noise table."""
+    """Where a vertex starts to read the noise, in steps of eight entries."""
     mixed = np.uint32(np.uint32(vertex) * np.uint32(FIRST_MIX) + key)
     return np.int64(np.uint32((mixed ^ mixed >> np.uint32(15)) * np.uint32(SECOND_MIX))) * OFFSETS >> 32
 

@@ -81,7 +81,7 @@ def _sum_by_bins(
     cuts: FewCuts,
     out: Floats,
 ) -> None:
-    """For up to 64 cuts. Eight make a byte for each edge, and weights are first added up by that byte."""
+    """Sum up to 64 cuts. Eight make a byte for each edge, and weights are first added up by that byte."""
     bins = np.zeros(8 * 512)
     side = cuts.side
     for piece in range(first, last):
@@ -117,7 +117,7 @@ def _sum_by_lanes(
     lane_masks: Longs,
     out: Floats,
 ) -> None:
-    """For up to 16 cuts: a weight is added in the lanes of those that it crosses."""
+    """Sum up to 16 cuts: a weight is added in the lanes of those that it crosses."""
     held = scratch(16)
     bits = weight.view(np.int64)
     side = cuts.side

@@ -97,7 +97,7 @@ def _deal_pairs(
 
 
 def pair_up(indptr: Longs, indices: Ints) -> Pairs | None:
-    """None if the graph is too small or too sparse to gain by it."""
+    """Lay the edges out in pairs. None if the graph is too small or too sparse to gain by it."""
     n, m = len(indptr) - 1, len(indices)
     shift = block_shift(n, m)
     blocks = (n >> shift) + 1

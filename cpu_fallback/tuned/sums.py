@@ -121,7 +121,7 @@ def _add(
 def _totals(
     indptr: Longs, indices: Integers, weight: Floats | None, group: Bytes, width: int, loops: bool
 ) -> Floats:
-    """By head, of which there are `width`; or, given a `group`, by pair of `width` groups."""
+    """Sum by head, of which there are `width`; or, given a `group`, by pair of `width` groups."""
     size = width**2 if group.size else width
     lanes = head_lanes(indptr, size)
     keying = (group, width, loops)

@@ -82,7 +82,10 @@ class Comparison:
 
 
 class Bounds:
-    """Each figure is worked out when it is first needed. Whatever overflows on the way is not proven."""
+    """The bounds on h's error against g.
+
+    Each figure is worked out when it is first needed. Whatever overflows on the way is not proven.
+    """
 
     def __init__(self, g: Edges, h: Edges, seed: int) -> None:
         g = g.with_room(RESERVE)

@@ -120,7 +120,10 @@ class Audit:
         )
 
     def _work_out(self, figure: Callable[[Bounds], Result]) -> Result:
-        """On the device of the graphs, whichever is current now; or on the host, if that has no room left."""
+        """Work out a figure of the bounds.
+
+        On the device of the graphs, whichever is current now; or on the host, if that has no room left.
+        """
         edges = self._bounds.g
         if edges.runs_on != "cuda":
             return figure(self._bounds)

@@ -30,11 +30,11 @@ MODULES: dict[BackendName, str] = {
     "numba": "cpu_fallback.tuned",
     "numpy": "cpu_fallback.reference",
 }
-# Tuned on `bench starting`: NumPy is done with this many long before a kernel is compiled, and about as it
+# Chosen: NumPy is done with this many long before a kernel is compiled, and about as it
 # loads.
 SMALL_EDGES = 250_000
-SMALL_BATCH = 2**25  # Tuned on `bench starting`: the same for edges times cuts.
-# Tuned on `bench starting`: packing so many in NumPy takes as long as importing Numba.
+SMALL_BATCH = 2**25  # Chosen: the same for edges times cuts.
+# Chosen: packing so many in NumPy takes as long as importing Numba.
 BITS_WORTH_IMPORTING = 2**30
 DLPACK_CUDA = (2, 13)  # Fixed: DLPack's codes for CUDA and CUDA-managed memory.
 

@@ -8,7 +8,7 @@ from .records import Csr, Network
 
 
 class SmallSteps(Protocol):
-    """Those that small work needs. They are written in NumPy too, so that it compiles nothing."""
+    """The steps that small work needs. They are written in NumPy too, so that it compiles nothing."""
 
     def strong_components(self, csr: Csr) -> tuple[Ints, int]:
         """Each vertex's strong component, and their number. No arc leads to a higher number."""

@@ -24,17 +24,7 @@ RESERVE = Reserve(120, 2000)  # For a certified sparsifier, or the bounds of an 
 FAILURE = 1e-6  # Fixed by the promise: the probability that any of the proofs behind one figure is wrong.
 
 # Chosen.
-MARGINS = (
-    1.01,
-    1.03,
-    1.07,
-    1.15,
-    1.3,
-    1.6,
-    2.5,
-    5,
-    25,
-)  # Bounds are tried at these multiples of an estimate.
+MARGINS = (1.01, 1.03, 1.07, 1.15, 1.3, 1.6, 2.5, 5, 25)  # Multiples of an estimate, tried in turn.
 EXACT_MARGIN = 1 + 1e-6  # The multiple that is tried first where the estimate is exact.
 LEAST_BOUND = 1e-12  # Below this, rounding would defeat the proof.
 
@@ -53,7 +43,10 @@ class Reference:
     """Non-negative weights on a pattern, against whose undirected cuts a change is measured."""
 
     def __init__(self, pattern: SparsityPattern, weight: Floats, circulates: bool) -> None:
-        """If the weights are meant to circulate, the net that they still have is paid for in each bound."""
+        """Hold the weights, and measure their net.
+
+        If the weights are meant to circulate, the net that they still have is paid for in each bound.
+        """
         self.pattern = pattern
         self.weight = weight
         self.imbalance = pattern.xp.zeros(pattern.edges.n)  # A bound on the size of each vertex's net.
@@ -85,7 +78,10 @@ class Certificate:
     """
 
     def __init__(self, reference: Reference, change: Floats, tests: Iterator[RandomTest]) -> None:
-        """`change` is the new weight less the old, for each edge of the reference's pattern."""
+        """Prepare the proofs for one change.
+
+        `change` is the new weight less the old, for each edge of the reference's pattern.
+        """
         self.reference = reference
         self.pattern = reference.pattern
         self.change = change

@@ -135,7 +135,7 @@ class Run:
 
 
 def check_output(output: str | None, format: str | None) -> None:
-    """Before the work, not after it."""
+    """Refuse an output that cannot be written. Before the work, not after it."""
     if output is not None:
         from ..formats.sources.files import require_writable
         from ..formats.writing import output_format
@@ -186,7 +186,7 @@ def _progress_bar() -> Iterator[None]:
 
 
 def printable(text: object, keep: str = "") -> str:
-    """With control characters, but those to `keep`, as escapes: a label must not steer the terminal."""
+    """Escape control characters, but those to `keep`: a label must not steer the terminal."""
     return CONTROLS.sub(lambda found: found[0] if found[0] in keep else ascii(found[0])[1:-1], str(text))
 
 

@@ -248,11 +248,9 @@ def expander_decomposition(g: Graph, phi: float = 0.05, seed: int = 0) -> Decomp
     """
     edges = non_negative_edges(g, "expander_decomposition")
     phi = checks.fraction("phi", phi)
-    edges, unit, tests = (
-        edges.with_room(RESERVE),
-        edges.heaviest(),
-        random_tests(checks.seed(seed), FAILURE),
-    )
+    unit = edges.heaviest()
+    tests = random_tests(checks.seed(seed), FAILURE)
+    edges = edges.with_room(RESERVE)
     found = [
         cluster._replace(vertices=edges.ops.download(cluster.vertices))
         for cluster in clusters(symmetrise(edges, unit), Search(below_conductance(phi), phi), tests)

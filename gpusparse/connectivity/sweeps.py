@@ -46,7 +46,7 @@ def _in_order(vertex: Longs, *, degree: Floats, inward: Floats) -> tuple[Floats,
 def _prefixes(
     place: Longs, before: Floats, after: Floats, change_before: Floats, change_after: Floats, n: int
 ) -> tuple[Floats, Longs, Floats]:
-    """Each cut is summed from its lighter side, which keeps its digits."""
+    """The cut, size and volume of each prefix. A cut is summed from its lighter side, to keep its digits."""
     cut = np.where(before <= after, change_before, -change_after)
     return np.maximum(cut, 0), np.minimum(place + 1, n - 1 - place), np.minimum(before, after)
 

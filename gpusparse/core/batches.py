@@ -35,7 +35,10 @@ class Batches:
     """The `cuts` argument of a query, matched to the vertices and handed to a backend a batch at a time."""
 
     def __init__(self, cuts: object, labels: Labels, backend_for: Callable[[int], Backend]) -> None:
-        """`backend_for` picks the primitives for work that is worth so many cuts."""
+        """Check the cuts against the labels.
+
+        `backend_for` picks the primitives for work that is worth so many cuts.
+        """
         self.n = labels.n
         self.single = False  # Whether one mask was given, for which the result is a scalar.
         self.sets: Sets | None = None
@@ -84,7 +87,7 @@ class Batches:
         return self.backend.xp.zeros(self.count, np.float64)
 
     def _where_asked(self, results: NDArray[Element]) -> NDArray[Element]:
-        """On the device if the cuts came from there and the results fit it, and else on the host."""
+        """Move results to the device if the cuts came from there and they fit it, and else to the host."""
         if not self.on_device:
             return self.backend.download(results)
         return backends.device_or_host(

@@ -56,7 +56,7 @@ class GraphOrSketch(ABC):
         """One of its arrays. All lie on the same device, or on the host."""
 
     def __getstate__(self) -> dict[str, object]:
-        """Without what queries have kept, which may lie on a device."""
+        """The state to pickle, without what queries have kept, which may lie on a device."""
         return {key: value for key, value in vars(self).items() if key not in ("_plans", "_host_twin")}
 
     def _device(self) -> AbstractContextManager[object]:

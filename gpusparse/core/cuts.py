@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from itertools import chain
-from typing import Any, cast, overload
+from typing import TYPE_CHECKING, Any, cast, overload
 
 import numpy as np
 
@@ -384,8 +384,9 @@ class Cuts:
         bits = lines.reshape(len(words), self.n)[place] >> (cuts % 64).astype(np.uint64)[:, None]
         return cast(Flags, bits & np.uint64(1) == 1)
 
-    def __iter__(self) -> Iterator[Mask]:
-        return (self[number] for number in range(self._count))
+    if TYPE_CHECKING:  # Python iterates by index. A real method would let cuts pass for sets of labels.
+
+        def __iter__(self) -> Iterator[Mask]: ...
 
     @overload
     def __getitem__(self, index: int | np.integer) -> Mask: ...

@@ -19,7 +19,10 @@ class Plans:
     """Edges, and their layouts for the cut sums. Each is made by the first query that needs it."""
 
     def __init__(self, edges: Edges, backend: BackendName, sampled: int = 0) -> None:
-        """`sampled` is the work that a sketch's samples add to a query, counted in edges."""
+        """Start with no layouts.
+
+        `sampled` is the work that a sketch's samples add to a query, counted in edges.
+        """
         self.edges = edges
         self.backend = backend
         self._sampled = sampled

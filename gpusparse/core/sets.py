@@ -16,7 +16,7 @@ class Sets(NamedTuple):
 
     @classmethod
     def of(cls, sizes: Sequence[int] | Integers, positions: Integers, n: int) -> "Sets":
-        """From the positions of all sets, one after another, in any order and with repeats."""
+        """Make sets from the positions of all sets, one after another, in any order and with repeats."""
         keys = np.repeat(np.arange(len(sizes)) << 32, sizes) | positions
         keys.sort()
         starts = np.append(0, np.cumsum(sizes, dtype=np.int64))

@@ -144,7 +144,7 @@ class PartialSketch(NamedTuple):
 def sketch_piece(shards: list[Edges], request: SketchRequest) -> PartialSketch:
     edges = add_edges(shards)
     priced = request.recipe.mode == "budget" and request.shards > 1
-    # Stored edges may gain weights when pieces are added, so a budget costs them so.
+    # Stored edges may gain weights when pieces are added, so a budget prices them so.
     stored, tables = build_sketch(edges.reweighted(edges.weights()) if priced else edges, request)
     on_host = Tables._make(backends.to_host(array) for array in cast(Iterable[Array], tables))
     return PartialSketch(stored, on_host, edges.nbytes - edges.indptr.nbytes)

@@ -40,7 +40,8 @@ def stranded(edges: Edges, net: Network, supply: Floats) -> Flags:
             steps = backends.compiled_steps()
         if refinements:
             add_inflow(edges, net.flow, supply)
-            capacity, back = cast(Floats, net.capacity - net.flow), cast(Floats, net.back + net.flow)
+            capacity = cast(Floats, net.capacity - net.flow)
+            back = cast(Floats, net.back + net.flow)
             net = net._replace(capacity=capacity, back=back, flow=np.zeros(edges.m))
     return steps.reachable(net, excess > 0)
 

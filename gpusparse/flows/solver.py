@@ -22,7 +22,7 @@ from .karger_levine import karger_levine
 
 FlowMethod = Literal["auto", "dinic", "karger-levine"]
 METHODS: tuple[FlowMethod, ...] = get_args(FlowMethod)
-# Tuned on `bench flows`: so many finish most flows. On the others push-relabel is far faster.
+# Chosen: so many finish most flows. On the others push-relabel is far faster.
 DINIC_PHASES = 12
 MOST_PREFLOW = 2**61  # Derived: push-relabel sums all that can leave the source, which must fit an int64.
 

@@ -45,9 +45,8 @@ def declared_size(source: Source, options: Options, n: int, line: int | None) ->
     """Refuse a vertex count out of all proportion to the file, before anything is allocated for it."""
     if n > checks.MAX_VERTICES:
         raise source.error(f"{n:,} vertices are declared, but the limit is {checks.MAX_VERTICES:,}", line)
-    justified = max(
-        FREE_VERTICES, 8 * min(len(source.data), 100 * source.stored)
-    )  # Padding compresses far better.
+    # Padding compresses far better than edges do, so it counts for little.
+    justified = max(FREE_VERTICES, 8 * min(len(source.data), 100 * source.stored))
     if n > (justified if options.max_vertices is None else options.max_vertices):
         raise source.error(
             f"{n:,} vertices are declared in a file of {source.stored:,} bytes; "

@@ -28,13 +28,13 @@ from .layers import Layer
 from .recipe import Algorithm
 from .tables import FEWEST_SAMPLES, MOST_SAMPLES, PART_BYTES, ByteCosts, row_bytes
 
-# Tuned on `bench sketches`.
+# Chosen: how the graph is split.
 BOTTLENECK = 0.05  # Cuts of lower conductance get rows of their own, or are stored…
 FEWEST_BEHIND = 8  # … if they have so many vertices on either side.
 ROUNDS = {"sparse-cut": 1, "expander": 2}  # Of clustering.
 STORED_SHARE = {"sparse-cut": 1 / 2, "expander": 1 / 8}  # Edges that are left are stored if they fit this.
 
-# Chosen.
+# Chosen: how the price is found.
 SHRINK = 2.0**-8  # Brings the rates into the range of the grades.
 LOWEST_PRICE = 1e-9  # At this every row has its fewest samples.
 HIGHEST_PRICE = 1e9  # At this all edges are stored.
@@ -152,7 +152,7 @@ def _fill(priced: list[PricedLayer], price: float, room: float) -> Real:
 
 @formula
 def _halved(low: Real, high: Real, middle: Real, used: Count, room: float) -> tuple[Real, Real, Real]:
-    """The half of a range of costs that holds the highest that fits, and its geometric middle."""
+    """The half of a range of prices that holds the highest that fits, and its geometric middle."""
     fits = used <= room
     new_low = np.where(fits, middle, low)
     new_high = np.where(fits, high, middle)
@@ -179,9 +179,8 @@ class PricedLayer:
         self.grade = self.ops.grade_edges(layer.edges.csr, Importance(leaving, entering))
         self.part_sizes = self.ops.sum_by_key(layer.part, None, layer.parts + 1)
         self.count_below = np.append(0, np.cumsum(count_grades(layer.edges, self.grade)))  # By grade.
-        self.light_count = (
-            -1
-        )  # `store_heavy` sets this, the marks `light`, their `layer` and its `fixed_bytes`.
+        # `store_heavy` sets this, the marks `light`, their `layer` and its `fixed_bytes`.
+        self.light_count = -1
 
     def store_heavy(self, price: float) -> None:
         """Set aside the edges that are cheaper stored at this price.
@@ -202,7 +201,7 @@ class PricedLayer:
             self.fixed_bytes = (self.whole.edges.m - self.light_count) * costs.edge + part_bytes
 
     def samples(self, price: Real) -> Floats:
-        return _samples(self.ops, self.layer.total, self.rate, price)
+        return _priced_samples(self.ops, self.layer.total, self.rate, price)
 
     def row_bytes(self, price: Real) -> Count:
         return _bytes_of_rows(self.ops, self.layer.total, self.rate, price, self.costs.vertex)
@@ -249,7 +248,7 @@ def _samples_at(total: Floats, rate: Floats, price: Real) -> Floats:
 
 
 @formula
-def _samples(total: Floats, rate: Floats, price: Real) -> Floats:
+def _priced_samples(total: Floats, rate: Floats, price: Real) -> Floats:
     return _samples_at(total, rate, price)
 
 

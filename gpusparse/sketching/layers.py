@@ -210,7 +210,7 @@ def _pieces(
 
 @formula
 def _shifts(row: Longs, start: Longs, *, offsets: Longs) -> Longs:
-    """From where a row's samples will start to where they were drawn."""
+    """The distance from where a row's samples will start to where they were drawn."""
     return offsets[row] - start
 
 

@@ -26,7 +26,7 @@ from .layers import Layer
 from .recipe import Algorithm
 from .tables import FEWEST_SAMPLES, MOST_SAMPLES, PART_BYTES, ByteCosts, row_bytes
 
-# Tuned on `bench sketches`.
+# Chosen: which cuts are split.
 PHI = 0.05  # The conductance of the expanders.
 BOTTLENECK = 0.2  # A cut of lower conductance may be stored to save samples, although it is not λ-sparse.
 SPARSITY = 1 / 4  # A cut is sparse if it has at most this share of λ for each vertex of its smaller side.
@@ -35,6 +35,47 @@ SPARSITY = 1 / 4  # A cut is sparse if it has at most this share of λ for each 
 CHECK_EVERY = 4  # Classes, between two looks at whether any later one can have a layer.
 SPECTRAL_SHARE = 0.02  # Of δ, for the chance that a Lanczos certificate is wrong.
 MOST_FACTOR = 1e100  # K is capped here, so that it stays finite. Long before, every edge is stored.
+
+
+def proven_layers(
+    edges: Edges, open_edges: Flags, factor: Floats, delta: float, method: Algorithm, seed: int
+) -> Iterator[tuple[Layer, Floats]]:
+    """Each layer to sample, with the samples for its rows.
+
+    `open_edges` marks the edges that may be sampled, and those that are get struck from it. `factor` is each
+    vertex's `samples_factor`, and `delta` the probability of failure, of which the certificates take a share.
+    """
+    ops = edges.ops
+    required = Requirements.of(edges, factor, method)
+    tests = random_tests(seed, SPECTRAL_SHARE * delta)
+    left = edges.select(open_edges)  # The edges of this class and the lighter ones.
+    is_left = open_edges.copy()
+    class_floor = 0.0  # The weight at which the class ends; 0 before it has begun.
+    for turn in itertools.count():
+        if not left.m or (turn % CHECK_EVERY == 0 and _is_too_sparse(left, required.least_degree)):
+            return
+        heavy, heavy_count, top = _heavy_vertices(left, required.least_degree)
+        class_floor = class_floor or top / 2
+        sampled = ops.xp.zeros(left.m, bool)
+        class_goes_on = False
+        if heavy_count > 2:
+            few_heavy = heavy if 2 * heavy_count < left.n else None
+            layer, samples, sampled = _best_layer(left, top, few_heavy, required, tests)
+            if layer.edges.m:
+                ops.narrow(open_edges, is_left, ~sampled)
+                yield layer, samples
+                if method == "expander":
+                    class_goes_on = int(_count_open(ops, sampled, left.weight_or_one, class_floor)) > 0
+            del layer
+        if class_goes_on:
+            staying = ~sampled
+        elif left.weight is None:
+            return
+        else:  # The rest of this class stays open, to be stored.
+            staying = _lighter(ops, sampled, left.weight, class_floor)
+            class_floor = 0.0
+        ops.narrow(is_left, is_left, staying)
+        left = left.select(staying)
 
 
 def samples_factor(epsilon: float, delta: float, beta: Floats, directed: bool) -> Floats:
@@ -48,9 +89,7 @@ class Requirements(NamedTuple):
     """What the proof asks of each vertex, and what meeting it costs."""
 
     factor: Floats  # Its `samples_factor`, K.
-    least_degree: (
-        Floats  # The paper's λ: below this degree, storing edges takes less than 2K/d samples a side.
-    )
+    least_degree: Floats  # The paper's λ: below this degree d, edges take less than 2K/d samples a side.
     costs: ByteCosts
     sides: int  # Rows for a vertex: two in a digraph.
     method: Algorithm
@@ -64,7 +103,7 @@ class Requirements(NamedTuple):
         return cls(factor, _break_even(edges.ops, factor, fixed, slope, costs.edge), costs, sides, method)
 
     def among(self, ops: Backend, vertices: Longs) -> "Requirements":
-        """Those of some vertices alone."""
+        """The requirements of some vertices alone."""
         return self._replace(
             factor=ops.take(self.factor, vertices), least_degree=ops.take(self.least_degree, vertices)
         )
@@ -111,47 +150,6 @@ def _sparse_or_cheap(
     cheap = cut * edge_bytes < SPARSITY * sample_bytes * samples
     sparse = (cut <= SPARSITY * least_degree * size) | (cheap & (cut < BOTTLENECK * volume))
     return sparse, np.count_nonzero(sparse)
-
-
-def proven_layers(
-    edges: Edges, open_edges: Flags, factor: Floats, delta: float, method: Algorithm, seed: int
-) -> Iterator[tuple[Layer, Floats]]:
-    """Each layer to sample, with the samples for its rows.
-
-    `open_edges` marks the edges that may be sampled, and those that are get struck from it. `factor` is each
-    vertex's `samples_factor`, and `delta` the probability of failure, of which the certificates take a share.
-    """
-    ops = edges.ops
-    required = Requirements.of(edges, factor, method)
-    tests = random_tests(seed, SPECTRAL_SHARE * delta)
-    left = edges.select(open_edges)  # The edges of this class and the lighter ones.
-    is_left = open_edges.copy()
-    class_floor = 0.0  # The weight at which the class ends; 0 before it has begun.
-    for turn in itertools.count():
-        if not left.m or (turn % CHECK_EVERY == 0 and _is_too_sparse(left, required.least_degree)):
-            return
-        heavy, heavy_count, top = _heavy_vertices(left, required.least_degree)
-        class_floor = class_floor or top / 2
-        sampled = ops.xp.zeros(left.m, bool)
-        class_goes_on = False
-        if heavy_count > 2:
-            few_heavy = heavy if 2 * heavy_count < left.n else None
-            layer, samples, sampled = _best_layer(left, top, few_heavy, required, tests)
-            if layer.edges.m:
-                ops.narrow(open_edges, is_left, ~sampled)
-                yield layer, samples
-                if method == "expander":
-                    class_goes_on = int(_count_open(ops, sampled, left.weight_or_one, class_floor)) > 0
-            del layer
-        if class_goes_on:
-            staying = ~sampled
-        elif left.weight is None:
-            return
-        else:  # The rest of this class stays open, to be stored.
-            staying = _lighter(ops, sampled, left.weight, class_floor)
-            class_floor = 0.0
-        ops.narrow(is_left, is_left, staying)
-        left = left.select(staying)
 
 
 def _is_too_sparse(left: Edges, least_degree: Floats) -> bool:
@@ -246,25 +244,26 @@ def _worthwhile(layer: Layer, rate: Floats, costs: ByteCosts, keep: Flags) -> tu
     """
     ops = layer.edges.ops
     rate = layer.for_rows(rate, rate)
-    samples = _samples(ops, rate, layer.heaviest(), layer.degree)
-    for whole_parts in (False, True):
-        if whole_parts:
-            savings = _savings(ops, samples, layer.degree, costs.vertex, costs.edge, layer.sides)
-            costly, count = _rows_of_costly_parts(
-                ops, layer.row_part, layer.degree, saving=layer.by_part(savings)
-            )
-        else:
-            costly, count = _costly_rows(ops, samples, layer.degree, costs.vertex, costs.edge)
-        if int(count):
-            kept = layer.avoiding(costly)
-            ops.narrow(keep, keep, kept)
-            layer = layer.select(kept)
-            samples = _samples(ops, rate, layer.heaviest(), layer.degree)
+    samples = _proven_samples(ops, rate, layer.heaviest(), layer.degree)
+
+    def without(layer: Layer, costly_rows: Flags) -> tuple[Layer, Floats]:
+        kept = layer.avoiding(costly_rows)
+        ops.narrow(keep, keep, kept)
+        layer = layer.select(kept)
+        return layer, _proven_samples(ops, rate, layer.heaviest(), layer.degree)
+
+    costly, count = _costly_rows(ops, samples, layer.degree, costs.vertex, costs.edge)
+    if int(count):
+        layer, samples = without(layer, costly)
+    savings = _savings(ops, samples, layer.degree, costs.vertex, costs.edge, layer.sides)
+    costly, count = _rows_of_costly_parts(ops, layer.row_part, layer.degree, saving=layer.by_part(savings))
+    if int(count):
+        layer, samples = without(layer, costly)
     return layer, samples
 
 
 @formula
-def _samples(rate: Floats, heaviest: Floats | float, degree: Floats) -> Floats:
+def _proven_samples(rate: Floats, heaviest: Floats | float, degree: Floats) -> Floats:
     """Each row's samples, from its vertex's K/h, its largest weight and its number of edges."""
     return np.where(degree > 0, np.clip(np.ceil(rate * heaviest), FEWEST_SAMPLES, MOST_SAMPLES), 0.0)
 

@@ -13,7 +13,7 @@ from ..core.sets import Sets
 
 
 class Moments(NamedTuple):
-    """For each cut."""
+    """The estimate of each cut, and its variance."""
 
     mean: Floats
     variance: Floats

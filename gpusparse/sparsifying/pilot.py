@@ -1,6 +1,6 @@
 """The budget mode's pilot: a first, coarse sample that has the components of the whole graph.
 
-It is drawn by degree alone, and the edges between its strong components are added. Its own_grade seed is
+It is drawn by degree alone, and the edges between its strong components are added. Its own seed is
 fixed, so what is learnt from it biases nothing.
 """
 

@@ -38,7 +38,10 @@ class SparsityPattern:
     """Loop-free edges, with directions ignored, that many Laplacians share. Each brings its own weights."""
 
     def __init__(self, edges: Edges, ungrounded: Flags | None = None) -> None:
-        """By default, all vertices but each component's heaviest are `ungrounded`."""
+        """Ground the edges' components.
+
+        By default, all vertices but each component's heaviest are `ungrounded`.
+        """
         self.edges = edges
         self.ops = edges.ops
         self.xp = edges.xp

@@ -1,9 +1,14 @@
 """A formula gives NumPy's bits on every backend, and one that a device could not match is refused."""
 
+import importlib
+import pkgutil
+from collections import Counter
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+import gpusparse
 from gpusparse import backend as backends
 from gpusparse.arrays import (
     Bytes,
@@ -17,8 +22,8 @@ from gpusparse.arrays import (
     Singles,
 )
 from gpusparse.backend.records import Formula, Parameter
-from gpusparse.core.formulas import formula, numbers
-from kernels_cuda.tracing import kernel_source
+from gpusparse.core.formulas import FAMILIES, formula, numbers
+from kernels_cuda.tracing import kernel_name, kernel_source
 
 EDGE_CASES = [0.0, 1.5, 2.5, -2.5, 1e-310, 1e-42, 1e300, np.inf, -np.inf, np.nan]
 
@@ -146,3 +151,13 @@ def test_what_a_device_would_not_match_is_refused(function, message):
     vector = Parameter("x", np.dtype(np.float64), "vector")
     with pytest.raises(TypeError, match=message):
         kernel_source(Formula(function, (vector,), (vector,), []))
+
+
+def test_no_two_formulas_share_a_kernel_name():
+    """Profilers, and the simulator, tell kernels apart by name alone."""
+    for module in pkgutil.walk_packages(gpusparse.__path__, "gpusparse."):
+        if not module.name.endswith("__main__"):
+            importlib.import_module(module.name)
+    ours = [family for name, family in FAMILIES.items() if name.startswith("gpusparse.")]
+    names = Counter(kernel_name(each) for family in ours for each in family)
+    assert set(names.values()) == {1}, names.most_common(3)

@@ -106,7 +106,7 @@ def test_a_certificate_that_takes_the_graph_for_a_circulation_is_caught():
     assert violations(trusting) >= 5
     assert (
         violations(lambda g, change: certificate_for(g, change, g.edges()[2])) == 0
-    )  # The leak is paid for.
+    )  # The imbalance is paid for.
 
 
 def test_a_certificate_that_ignores_the_net_is_caught(monkeypatch):

@@ -103,7 +103,10 @@ class Gathering:
         )
 
     def parsed(self, directed: bool | None, ascending: bool = False) -> Parsed:
-        """`directed` holds where there are no edges. Among arcs, an undirected edge becomes two."""
+        """The graph that was gathered.
+
+        `directed` holds where there are no edges. Among arcs, an undirected edge becomes two.
+        """
         doubts = [dropped_note(self.dropped)] if self.dropped else []
         name, weight = self._weights(doubts)
         src, dst = np.array(self.ends, np.int64).reshape(-1, 2).T

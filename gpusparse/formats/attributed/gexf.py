@@ -16,7 +16,10 @@ def is_gexf(source: Source, options: Options) -> bool:
 
 
 def read_gexf(source: Source, options: Options) -> Parsed:
-    """Labels are the ids. Time is ignored, and an edge whose weight changes over it is refused."""
+    """Read GEXF.
+
+    Labels are the ids. Time is ignored, and an edge whose weight changes over it is refused.
+    """
     graph = Gathering(source, options)
     names = dict[str, str]()
     edges = []

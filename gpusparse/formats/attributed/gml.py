@@ -45,7 +45,10 @@ def _blocks(source: Source) -> Iterator[tuple[str, int, dict[str, str]]]:
 
 
 def read_gml(source: Source, options: Options) -> Parsed:
-    """Labels are the vertices' `label` or `name` if all have distinct ones, and else their ids."""
+    """Read GML.
+
+    Labels are the vertices' `label` or `name` if all have distinct ones, and else their ids.
+    """
     graph = Gathering(source, options)
     edges = []
     graphs = []

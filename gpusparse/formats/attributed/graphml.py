@@ -36,7 +36,10 @@ def _with_listed_labels(source: Source, parsed: Parsed, listed: str | None) -> P
 
 
 def read_graphml(source: Source, options: Options) -> Parsed:
-    """Labels are the ids, or the attribute `name` where igraph has numbered the ids itself."""
+    """Read GraphML.
+
+    Labels are the ids, or the attribute `name` where igraph has numbered the ids itself.
+    """
     graph = Gathering(source, options)
     names = dict[str, str]()
     edges = []
@@ -72,7 +75,10 @@ def read_graphml(source: Source, options: Options) -> Parsed:
 
 
 def write_graphml(g: Listing) -> Iterator[bytes]:
-    """Labels are the ids. Where that would not bring them back, the graph also lists them as JSON."""
+    """Write GraphML.
+
+    Labels are the ids. Where that would not bring them back, the graph also lists them as JSON.
+    """
     from xml.sax.saxutils import escape, quoteattr  # It loads urllib, which reading need not wait for.
 
     labels = g.labels.tolist()

@@ -16,7 +16,7 @@ def is_pajek(source: Source, options: Options) -> bool:
 
 
 def _pajek_edges(graph: Gathering, section: str, line: int, words: list[str], row: int) -> None:
-    """`row` counts the lines of the section."""
+    """Add the edges of one line. `row` counts the lines of the section."""
     names = list(graph.positions) if section == "matrix" else []
     directed = not section.startswith("edges")
     found: list[tuple[tuple[str, str | None], str]]
@@ -35,7 +35,10 @@ def _pajek_edges(graph: Gathering, section: str, line: int, words: list[str], ro
 
 
 def read_pajek(source: Source, options: Options) -> Parsed:
-    """Labels are the vertices' names if all have distinct ones, and else their numbers."""
+    """Read a Pajek network.
+
+    Labels are the vertices' names if all have distinct ones, and else their numbers.
+    """
     graph = Gathering(source, options)
     section = "network"
     row = 0

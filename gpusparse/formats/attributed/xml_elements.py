@@ -9,7 +9,7 @@ from ..listing import Parsed
 from ..sources.source import Source
 from .gathering import Gathering
 
-MAX_DEPTH = 200  # Chosen: of nested elements.
+MAX_DEPTH = 200  # Chosen: the levels of nested elements.
 BLOCK = 2**20  # Chosen: bytes that are parsed at a time.
 
 
@@ -80,7 +80,10 @@ def elements(source: Source, root: str) -> Iterator[Tag]:
 
 
 def gathered(graph: Gathering, edges: list[Edge], graphs: list[bool]) -> Parsed:
-    """Edges may come before their vertices, so they are added last."""
+    """The graph, once all elements are read.
+
+    Edges may come before their vertices, so they are added last.
+    """
     if len(graphs) != 1:
         raise graph.source.error(f"expected one graph, but the file holds {len(graphs)}")
     for edge in edges:

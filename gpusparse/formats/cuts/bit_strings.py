@@ -10,7 +10,7 @@ from ...errors import InputError
 
 
 def checked_strings(strings: Iterable[str]) -> list[str]:
-    """Of equal length, and without the spaces that Qiskit puts between registers."""
+    """The strings, checked for equal length, and without the spaces that Qiskit puts between registers."""
     rows = [strings] if isinstance(strings, str) else list(strings)
     if not rows:
         raise InputError("there are no bit strings, so the number of vertices is unknown")

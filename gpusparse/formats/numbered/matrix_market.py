@@ -81,7 +81,8 @@ def read_matrix_market(source: Source, options: Options) -> Parsed:
         require_count(source, m[0], len(src), "entries", line)
     if skew:
         weight = np.ones(len(src)) if weight is None else weight
-        src, dst, weight = np.r_[src, dst], np.r_[dst, src], np.r_[weight, -weight]
+        src, dst = np.r_[src, dst], np.r_[dst, src]
+        weight = np.r_[weight, -weight]
     return Parsed(src, dst, weight, numbered_labels(source, comments, n), not symmetric, matrix=not symmetric)
 
 

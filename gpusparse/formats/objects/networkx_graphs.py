@@ -28,7 +28,10 @@ def _doubt_of(edges: list[tuple[Hashable, Hashable, Mapping[Hashable, object]]],
 
 
 def parse_networkx(G: "networkx.Graph", weight: object) -> Parsed:
-    """`weight` names an attribute, or is a function of (u, v, attributes) whose None hides an edge."""
+    """The edges of a NetworkX graph as arrays.
+
+    `weight` names an attribute, or is a function of (u, v, attributes) whose None hides an edge.
+    """
     if not hasattr(G, "is_multigraph"):
         raise InputError(f"from_networkx takes a NetworkX graph, not {type(G).__name__}")
     index = {node: position for position, node in enumerate(G)}

@@ -32,7 +32,7 @@ class Typed(NamedTuple):
 
     @classmethod
     def of(cls, table: pa.Table) -> "Typed":
-        """Of an Arrow table, which may have come from pandas."""
+        """Wrap an Arrow table, which may have come from pandas."""
         try:
             stored = (table.schema.pandas_metadata or {}).get("index_columns", ())
         except (ValueError, AttributeError):

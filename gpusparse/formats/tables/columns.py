@@ -36,7 +36,7 @@ def _listed(columns: Sequence[Column]) -> str:
 
 
 def find_column(option: str, wanted: object, columns: Sequence[Column], doubts: list[str]) -> Column:
-    """By its name, in any letter case, or by its number from 0."""
+    """Find a column by its name, in any letter case, or by its number from 0."""
     if isinstance(wanted, Integral) and not isinstance(wanted, bool):
         named = [column for column in columns if isinstance(column.name, int) and column.name == wanted]
         if named and named[0].number != wanted and int(wanted) in range(len(columns)):

@@ -157,7 +157,7 @@ def _as_header(glimpse: Glimpse, options: Options) -> Support | None:
 
 
 def decide_columns(columns: Sequence[Column], options: Options) -> Reading:
-    """For a table of edges whose header is known, as in frames and Parquet."""
+    """Choose the columns of a table of edges whose header is known, as in frames and Parquet."""
     choice = choose_columns(columns, options)
     return Reading(choice, any(column.name is not None for column in columns), doubts=choice.doubts)
 

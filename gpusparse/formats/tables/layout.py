@@ -14,8 +14,8 @@ from .table import BLANKS, RAGGED, Record, records
 from .values import INTEGER, NUMBER
 
 DELIMITERS = ("\t", ";", ",", "|", BLANKS)
-MARKS = ("#", "%")
-SPACED_MARKS = ("# ", "% ")  # Of comments. Among text labels, #tag is a name.
+MARKS = ("#", "%")  # Of comments.
+SPACED_MARKS = ("# ", "% ")  # Of comments among text labels, where #tag is a name.
 
 
 @dataclass

@@ -197,7 +197,7 @@ def _regular_columns(
 def read_table(
     source: Source, offset: int, delimiter: str, width: int, comments: tuple[str, ...], pad: bool = False
 ) -> Table:
-    """With `pad`, a short row gets empty cells."""
+    """Split the text from `offset` on into so many columns. With `pad`, a short row gets empty cells."""
     columns = _regular_columns(source, offset, delimiter, width, comments)
     if columns is None:
         rows = []
