@@ -153,9 +153,8 @@ def minimum_by_flows(
         if size and (value := value_of(queue[:size])) < best:
             best = value
             beyond = queue[:size].copy()
-            if (
-                snap and best < RESTART_SHARE * scale
-            ):  # The rounding of the flows so far would swamp those to come.
+            if snap and best < RESTART_SHARE * scale:
+                # The rounding of the flows so far would swamp those to come.
                 net.flow[:] = 0
                 scale = best
     return best, None if beyond is None else ~np.isin(np.arange(n), beyond)

@@ -27,10 +27,10 @@ MOST_LOG_CHANGE = 30.0  # `restore_net` multiplies a weight by at most e to this
 
 MOST_EXPONENT = 600.0  # Derived: e to this power still fits a float64, whose limit is e^709.
 
-FlowsAt = Callable[[Floats], Floats]  # All arcs' flows, from the potentials.
-SlopesAt = Callable[
-    [Floats, slice], Floats
-]  # Their derivatives by the drop, from the flows on a range of arcs.
+# All arcs' flows, from the potentials.
+FlowsAt = Callable[[Floats], Floats]
+# Their derivatives by the drop, from the flows on a range of arcs.
+SlopesAt = Callable[[Floats, slice], Floats]
 
 
 def circulation(pattern: SparsityPattern, weight: Floats) -> Floats:

@@ -93,9 +93,8 @@ def exactly(function: Callable[Given, Result]) -> Callable[Given, Result]:
 
     @wraps(function)
     def run(*args: Given.args, **options: Given.kwargs) -> Result:
-        reusable = [
-            list(arg) if isinstance(arg, Iterator) else arg for arg in args
-        ]  # They may be read twice.
+        # They may be read twice.
+        reusable = [list(arg) if isinstance(arg, Iterator) else arg for arg in args]
         try:
             return cast(Callable[..., Result], function)(*reusable, **options)
         except Inexact:

@@ -111,8 +111,8 @@ class Requirements(NamedTuple):
     def search(self) -> Search:
         """Which cuts the decomposition is to remove."""
         if self.method == "expander":
-            return Search(below_conductance(PHI), PHI, self.least_degree)
-        return Search(self._is_sparse, 0.0, self.least_degree)
+            return Search(below_conductance(PHI), phi=PHI, least_degree=self.least_degree)
+        return Search(self._is_sparse, least_degree=self.least_degree)
 
     def _is_sparse(self, piece: Piece, sweep: Sweep, gap: Gap) -> tuple[Flags, Count]:
         ops = piece.graph.ops

@@ -155,7 +155,7 @@ class Sketch(GraphOrSketch):
     @property
     def stored_edges(self) -> int:
         """The number of edges that are stored exactly."""
-        _, indices, _ = self._stored
+        _, indices, _ = self._stored  # In pickles of earlier releases it is a plain tuple.
         return len(indices)
 
     @property

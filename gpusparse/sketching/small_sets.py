@@ -78,9 +78,9 @@ class RowIndex(NamedTuple):
 
 
 def _items_of(ops: Backend, sets: Sets, by_vertex: Groups) -> Sets:
-    """For each set, the items that belong to its members."""
+    """For each set, the items that belong to its members. They are no vertices, so the result has no n."""
     first = by_vertex.starts[sets.members]
     starts = starts_of(ops, by_vertex.starts[sets.members + 1] - first)
     count = int(starts[-1])
     places = ops.xp.arange(count) + (first - starts[:-1])[ops.expand_rows(starts, count)]
-    return Sets(starts[sets.starts], by_vertex.items[places].astype(np.int32), 0)
+    return Sets(starts[sets.starts], by_vertex.items[places].astype(np.int32), n=0)

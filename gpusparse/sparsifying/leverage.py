@@ -72,9 +72,8 @@ class LeverageSampler:
         sample = edges.select(taken)
         numbers = xp.flatnonzero(taken).astype(np.int32)
         weight = sample.weights()
-        expected = edges.ops.upload(rho * SCORES)[
-            self.grade[numbers]
-        ]  # The probability, but not capped at 1.
+        rates = edges.ops.upload(rho * SCORES)
+        expected = rates[self.grade[numbers]]  # The probability, but not capped at 1.
         if edges.directed:
             opposite = edges.find(sample.indices, sample.tails())
             shared = xp.where(opposite >= 0, 1.0 if edges.weight is None else edges.weight[opposite], 0.0)
