@@ -6,7 +6,7 @@ from typing import NamedTuple, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Bytes, Csr, Element, Flags, Floats, Integers, Ints, Longs
+from ..arrays import Bytes, Csr, Element, Floats, Integers, Ints, Longs
 from .structure import as_matrix, row_of_each
 
 FORM_BLOCK = 2048  # Chosen: edges whose rows of a block stay in the cache.
@@ -95,20 +95,24 @@ def running_sums(values: Floats) -> tuple[Floats, Floats]:
     return _running_sum(values), _running_sum(values[::-1])
 
 
-def _fixed_point_sums(csr: Csr, factors: Floats | Flags, scale: Floats) -> Floats:
-    """Each row's sum of weight times factor, given a factor for each entry."""
-    weighted = factors if csr.weight is None else factors * csr.weight.astype(np.float64)
-    terms = weighted * np.repeat(scale, np.diff(csr.indptr))
-    running = np.append(0, np.cumsum(terms.astype(np.int64)))  # It may wrap round; its differences do not.
+def _fixed_point_sums(csr: Csr, terms: Floats, scale: Floats) -> Floats:
+    """Each row's sum of weight times term, given a term for each entry. The terms are overwritten."""
+    if csr.weight is not None:
+        terms *= csr.weight
+    terms *= np.repeat(scale, np.diff(csr.indptr))
+    running = np.zeros(len(terms) + 1, np.int64)
+    running[1:] = terms
+    np.cumsum(running, out=running)  # It may wrap round; its differences do not.
     return np.diff(running[csr.indptr]) / scale
 
 
 def sum_rows(csr: Csr, x: Floats, scale: Floats) -> Floats:
-    return _fixed_point_sums(csr, x[csr.indices], scale)
+    return _fixed_point_sums(csr, x.take(csr.indices), scale)
 
 
 def sum_to_earlier(csr: Csr, rank: Floats, scale: Floats) -> Floats:
-    return _fixed_point_sums(csr, rank[csr.indices] < np.repeat(rank, np.diff(csr.indptr)), scale)
+    is_earlier = rank[csr.indices] < np.repeat(rank, np.diff(csr.indptr))
+    return _fixed_point_sums(csr, is_earlier.astype(np.float64), scale)
 
 
 def multiply(csr: Csr, block: Floats) -> Floats:
