@@ -66,6 +66,22 @@ class Krylov(NamedTuple):
     current: Floats
 
 
+class Triangle(NamedTuple):
+    indptr: Longs
+    indices: Ints
+    weight: Floats
+    vertex: Ints
+    levels: Longs
+    scale: Floats
+
+
+class Descent(NamedTuple):
+    solution: Floats
+    residual: Floats
+    direction: Floats
+    square: Floats
+
+
 class Couplings(NamedTuple):
     indptr: Longs
     neighbor: Ints

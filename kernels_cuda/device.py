@@ -9,6 +9,7 @@ from importlib.resources import files
 EXTRAS = 'pip install ".[cuda12]" or ".[cuda13]" in the checkout, to match the version that nvidia-smi shows'
 OPTIONS = ("--std=c++17", "--fmad=false")  # A fused step would round otherwise than the CPU does.
 FILES = (
+    "blocks",
     "components",
     "cuts",
     "importance",

@@ -2,6 +2,17 @@
 
 import cupy as xp
 
+from .blocks import (
+    column_dots,
+    conjugate_step,
+    laplacian_times,
+    mix_columns,
+    multiply_full,
+    plan_laplacian,
+    plan_triangle,
+    signed_nets,
+    substitute,
+)
 from .components import cover_vertices, join_components, peel
 from .cut_sums import (
     pack_cuts,

@@ -266,6 +266,14 @@ def add_scaled(emit: Emitter, total: Value, values: Value, factor: Value, may_fu
     return b.bitcast(b.fadd(before, b.fmul(terms, emit.splat(factor))), LINE)
 
 
+@intrinsic(line)
+def add_product(emit: Emitter, total: Value, first: Value, second: Value) -> Value:
+    """`total + first * second`, with lines read as eight float64. It is never fused."""
+    b = emit.builder
+    product = b.fmul(b.bitcast(first, DOUBLES), b.bitcast(second, DOUBLES))
+    return b.bitcast(b.fadd(b.bitcast(total, DOUBLES), product), LINE)
+
+
 @intrinsic(types.boolean)
 def any_bit(emit: Emitter, value: Value) -> Value:
     whole = ir.IntType(512)

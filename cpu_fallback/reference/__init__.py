@@ -6,6 +6,17 @@
 import numpy as xp
 
 from .annealing import anneal, plan_annealing
+from .blocks import (
+    column_dots,
+    conjugate_step,
+    laplacian_times,
+    mix_columns,
+    multiply_full,
+    plan_laplacian,
+    plan_triangle,
+    signed_nets,
+    substitute,
+)
 from .climbing import climb, plan_climbing
 from .covers import cover_vertices
 from .cuts import (

@@ -5,6 +5,7 @@ from typing import TypeVar, cast
 import numpy as np
 
 from ..arrays import Amounts, Csr, Flags, Floats, Integers, Ints, Longs, Network
+from .resistances import all_resistances as all_resistances
 from .sampling import philox
 from .structure import as_matrix, entries_of, row_of_each
 
@@ -20,10 +21,6 @@ def strong_components(csr: Csr) -> tuple[Ints, int]:
 
     count, component = connected_components(as_matrix(indptr, indices, None), connection="strong")
     return component.astype(np.int32), count
-
-
-def multiply_full(matrix: Floats, block: Floats) -> Floats:
-    return matrix @ block
 
 
 def add_transpose(matrix: Floats) -> Floats:

@@ -3,9 +3,11 @@
 Those that small work needs have a NumPy form of the same name in `reference.steps`.
 """
 
+from ..reference.resistances import all_resistances
 from .colouring import colour_greedily
 from .components import strong_components
-from .dense import add_transpose, multiply_full
+from .dense import add_transpose
+from .elimination import eliminate
 from .generating import draw_quadrants, draw_rows
 from .minimum_cuts import minimum_by_flows, minimum_by_scans
 from .network import add_inflow, dinic, reachable, route, saturate

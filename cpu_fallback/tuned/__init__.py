@@ -8,6 +8,7 @@ from ..reference.spectral import add_rows
 from ..reference.structure import narrow
 from ..reference.sums import plan_side, running_sums, total
 from .annealing import anneal, plan_annealing
+from .blocks import column_dots, conjugate_step, mix_columns
 from .climbing import climb, plan_climbing
 from .components import join_components, peel
 from .covers import cover_vertices
@@ -17,6 +18,7 @@ from .few_cuts import sum_escapes, sum_one_cut
 from .formulas import apply, take
 from .importance import grade_edges, nearest_centres, smooth_points
 from .incidence import list_ends
+from .laplacians import laplacian_times, multiply_full, plan_laplacian, plan_triangle, signed_nets, substitute
 from .layout import lay_out_vertices as plan_vertices
 from .matching import match_totals
 from .merging import merge_edges

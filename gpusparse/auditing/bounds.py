@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..certifying.certificate import FAILURE, RESERVE, BoundEstimate, Certificate, Reference
+from ..certifying.certificate import FAILURE, Certificate, Reference, reserve_for
 from ..certifying.circulations import circulation
 from ..connectivity.components import strong_components, weak_components
 from ..core.edges import Edges
 from ..flows.balancing import component_balance
 from ..spectral.gaps import RandomTest, random_tests
 from ..spectral.laplacians import SparsityPattern
+from ..spectral.pencils import Extremes
 
 # Chosen.
 # A weight below this share of the heaviest could vanish in a product, so nothing is proven.
@@ -36,7 +37,7 @@ class Candidate(NamedTuple):
     """A certificate that is yet to be tried, and the bound that it can prove at best."""
 
     certificate: Certificate
-    estimate: BoundEstimate
+    estimate: Extremes
 
 
 class Comparison:
@@ -62,7 +63,9 @@ class Comparison:
         self.representable = float(g.weights().min()) / unit > LIGHTEST
 
     def _certificate(self, weight: Floats, circulates: bool) -> Candidate:
-        certificate = Certificate(Reference(self.pattern, weight, circulates), self.change, self.tests)
+        certificate = Certificate(
+            Reference(self.pattern, weight, circulates, self.seed), self.change, self.tests
+        )
         return Candidate(certificate, certificate.estimate(self.seed))
 
     @cached_property
@@ -88,7 +91,7 @@ class Bounds:
     """
 
     def __init__(self, g: Edges, h: Edges, seed: int) -> None:
-        g = g.with_room(RESERVE)
+        g = g.with_room(reserve_for(g))
         self.g, self.h = (edges.select(edges.within()) for edges in (g, h.beside(g)))
         self.seed = seed
         self.tests = random_tests(seed, FAILURE)

@@ -140,7 +140,7 @@ def slow_orders(edges: Edges, count: int, seed: int) -> list[Longs]:
     if not graph.m:
         return []
     laplacian = Laplacian(SparsityPattern(graph, np.ones(graph.n, bool)), graph.weights() / graph.heaviest())
-    degree = laplacian.degree[:, 0]
+    degree = laplacian.degree
     component, _ = weak_components(graph)
     root = np.sqrt(degree)
     scale = np.divide(1, root, out=np.zeros_like(root), where=root > 0)
@@ -156,7 +156,7 @@ def slow_orders(edges: Edges, count: int, seed: int) -> list[Longs]:
         if (norm := np.sqrt((vector * vector).sum())) < EXHAUSTED:
             break
         basis[size] = vector / norm
-        vector = images[size] = scale * laplacian.adjacency_times((scale * basis[size])[:, None])[:, 0]
+        vector = images[size] = basis[size] - scale * (laplacian @ (scale * basis[size])[:, None])[:, 0]
         size += 1
     if not size:
         return []

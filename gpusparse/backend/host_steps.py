@@ -19,8 +19,11 @@ class SmallSteps(Protocol):
     def prefix_cuts(self, csr: Csr, rank: Longs) -> tuple[Floats, Floats]:
         """The weight that leaves each prefix of the vertices by rank, and the weight that enters it."""
 
-    def multiply_full(self, matrix: Floats, block: Floats) -> Floats:
-        """A full matrix times a block, whose width is 1 or a multiple of eight."""
+    def all_resistances(self, matrix: Floats) -> Floats:
+        """Overwrite a full, symmetric matrix of weights with the effective resistances of all pairs.
+
+        Entries that join two components mean nothing.
+        """
 
     def add_transpose(self, matrix: Floats) -> Floats:
         """Add its transpose to a full matrix, in place."""
@@ -79,6 +82,13 @@ class HostSteps(SmallSteps, Protocol):
         patience: int,
     ) -> Flags:
         """Tabu search for the set whose value in h over that in g is highest (`sense` 1) or lowest (-1)."""
+
+    def eliminate(self, csr: Csr, ungrounded: Flags, seed: int) -> tuple[Csr, Floats, Ints]:
+        """An approximate Cholesky factor of the Laplacian of a symmetric graph, less its grounded vertices.
+
+        It gives each vertex's column below the diagonal as a row, without the minus signs; the pivots; and
+        the round in which each vertex went. A column names only vertices of later rounds.
+        """
 
     def count_lines(self, text: Bytes) -> int:
         """The number of line feeds."""

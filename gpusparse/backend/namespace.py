@@ -9,6 +9,7 @@ class Namespace:
     It lists the functions in use. Any other that both libraries have may be added.
     """
 
+    absolute = np.absolute
     add = np.add
     arange = np.arange
     argsort = np.argsort
@@ -22,6 +23,7 @@ class Namespace:
     full = np.full
     maximum = np.maximum
     minimum = np.minimum
+    multiply = np.multiply
     ones = np.ones
     searchsorted = np.searchsorted
     sort = np.sort

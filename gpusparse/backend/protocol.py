@@ -31,14 +31,18 @@ from .records import (
     ClimbingRows,
     Couplings,
     Csr,
+    Descent,
     EdgePlan,
     Formula,
     Importance,
     Krylov,
+    LaplacianPlan,
     Operand,
     SetMembers,
     SidePlan,
     Tables,
+    Triangle,
+    TrianglePlan,
     VertexPlan,
 )
 
@@ -51,7 +55,9 @@ class Backend(Protocol):
 
     Results for packed cuts have 512 values a tile, unless a `count` is given.
 
-    Cut sums, `multiply`, `edge_forms`, `match_totals` and `climb` may differ between backends by rounding.
+    A block has a row for each vertex, and 1 or a multiple of eight columns of float64.
+
+    Cut sums, whatever takes a block, `match_totals` and `climb` may differ between backends by rounding.
     All others give the same bits everywhere, and only they may steer a budget sample or a sketch.
     """
 
@@ -159,7 +165,41 @@ class Backend(Protocol):
         """Add the first rows to `total`, one after another, each times its factor from the host."""
 
     def multiply(self, csr: Csr, block: Floats) -> Floats:
-        """The matrix times a float64 block, whose width is 1 or a multiple of eight."""
+        """The matrix times a block."""
+
+    def multiply_full(self, matrix: Floats, block: Floats) -> Floats:
+        """The same for a full, square matrix."""
+
+    def plan_laplacian(self, csr: Csr) -> LaplacianPlan:
+        """Loop-free edges without their weights, in the form that `laplacian_times` likes best."""
+
+    def laplacian_times(self, plan: LaplacianPlan, weight: Floats, block: Floats) -> Floats:
+        """For each vertex u, Σ weight·(block[u] − block[v]) over its edges, with directions ignored.
+
+        Differences are taken first, so a heavy edge whose ends agree adds no rounding.
+        """
+
+    def signed_nets(self, plan: LaplacianPlan, flow: Floats, signs: Bytes) -> Floats:
+        """Eight columns of nets. In column c, an edge's flow runs backwards if bit c of its signs is set."""
+
+    def plan_triangle(self, triangle: Triangle) -> TrianglePlan:
+        """The system in the form that `substitute` likes best."""
+
+    def substitute(self, plan: TrianglePlan, block: Floats) -> Floats:
+        """The system's solution for each column."""
+
+    def conjugate_step(self, descent: Descent, image: Floats, found: Floats) -> None:
+        """One step of conjugate gradients, in place, given the matrix's `image` of the direction.
+
+        The two rows of `found` get each column's curvature, direction·image, and its new square. A column
+        whose curvature is not positive stays where it is.
+        """
+
+    def column_dots(self, first: Floats, second: Floats) -> Floats:
+        """For two stacks of blocks, Σ first[i, v, c]·second[j, v, c] over v, at [i, j, c]."""
+
+    def mix_columns(self, factors: Floats, blocks: Floats) -> Floats:
+        """For a stack of blocks, Σ factors[i, j, c]·blocks[j, v, c] over j, at [i, v, c]."""
 
     def edge_forms(self, csr: Csr, first: Floats, second: Floats) -> Floats:
         """For each edge (u, v), the dot product of first[u] − first[v] and second[u] − second[v], whose

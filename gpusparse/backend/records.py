@@ -15,6 +15,8 @@ from ..arrays import Amounts, Array, Bytes, Floats, Integers, Ints, Longs, Short
 EdgePlan = NewType("EdgePlan", object)
 VertexPlan = NewType("VertexPlan", object)
 SidePlan = NewType("SidePlan", object)
+LaplacianPlan = NewType("LaplacianPlan", object)
+TrianglePlan = NewType("TrianglePlan", object)
 AnnealingPlan = NewType("AnnealingPlan", object)
 ClimbingPlan = NewType("ClimbingPlan", object)
 
@@ -92,6 +94,31 @@ class Krylov(NamedTuple):
     scale: Floats  # The fixed point of each row's sum, which never exceeds the root of its degree.
     previous: Floats
     current: Floats
+
+
+class Triangle(NamedTuple):
+    """A triangular system, whose solution x has, for the vertex v of each row,
+
+        x[v] = scale[v] · (given[v] + Σ weight · x[index]).
+
+    Every vertex has one row. The rows come in levels, and each reads only vertices of earlier levels.
+    """
+
+    indptr: Longs
+    indices: Ints
+    weight: Floats
+    vertex: Ints
+    levels: Longs  # On the host: the row at which each starts, and where the last ends.
+    scale: Floats
+
+
+class Descent(NamedTuple):
+    """The state of conjugate gradients on a block. Each column is a run of its own."""
+
+    solution: Floats
+    residual: Floats
+    direction: Floats
+    square: Floats  # Of each column of the residual.
 
 
 class Couplings(NamedTuple):

@@ -11,21 +11,26 @@ positive definite, one for gains and one for losses. t is first estimated from b
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Literal
 
-from ..arrays import Floats
-from ..core.edges import Reserve
+import numpy as np
+
+from ..arrays import Floats, Ints, Real
+from ..core.edges import Edges, Reserve
+from ..core.formulas import formula
 from ..spectral.gaps import RandomTest
-from ..spectral.laplacians import Laplacian, SparsityPattern
-from ..spectral.pencils import EXACT, Ratio, is_definite, largest_ratio
+from ..spectral.laplacians import DENSE, Laplacian, SparsityPattern
+from ..spectral.pencils import EXACT, Extremes, extreme_ratios
+from ..spectral.proofs import Verdict, prove_definite
+from ..spectral.solving import Solver
 
-RESERVE = Reserve(120, 2000)  # For a certified sparsifier, or the bounds of an audit.
+RESERVE = Reserve(120, 2000)  # For a certified sparsifier, or the bounds of an audit, beside any inverse.
 FAILURE = 1e-6  # Fixed by the promise: the probability that any of the proofs behind one figure is wrong.
 
 # Chosen.
-MARGINS = (1.01, 1.03, 1.07, 1.15, 1.3, 1.6, 2.5, 5, 25)  # Multiples of an estimate, tried in turn.
-EXACT_MARGIN = 1 + 1e-6  # The multiple that is tried first where the estimate is exact.
+MARGINS = (1.025, 1.07, 1.15, 1.3, 1.6, 2.5, 5, 25)  # Multiples of an estimate, tried in turn.
+EXACT_MARGIN = 1 + 1e-6  # The multiple that is tried first where the estimate is exact…
+FACTORED_MARGIN = 1.01  # … and where the proof is a factorisation, whose cost does not grow as it shrinks.
 LEAST_BOUND = 1e-12  # Below this, rounding would defeat the proof.
 
 # Tuned on `bench certifying`. Both are divided by n, since what is left at all vertices adds up.
@@ -39,35 +44,35 @@ TERM_ROUNDING = 1e-18  # Of each of up to n terms, which keeps 61 bits below the
 Sign = Literal[1, -1]  # Whether cuts gain weight, or lose it.
 
 
+def reserve_for(edges: Edges) -> Reserve:
+    """`RESERVE`, and the room for a small graph's inverses: the reference's, and one of a solve for nets."""
+    return RESERVE._replace(fixed=16 * edges.n**2 if edges.n <= DENSE else 0)
+
+
 class Reference:
     """Non-negative weights on a pattern, against whose undirected cuts a change is measured."""
 
-    def __init__(self, pattern: SparsityPattern, weight: Floats, circulates: bool) -> None:
-        """Hold the weights, and measure their net.
+    def __init__(
+        self,
+        pattern: SparsityPattern,
+        weight: Floats,
+        circulates: bool,
+        seed: int = 0,
+        inverted_up_to: int = EXACT,
+    ) -> None:
+        """Hold the weights, measure their net, and settle a solver for them.
 
         If the weights are meant to circulate, the net that they still have is paid for in each bound.
         """
         self.pattern = pattern
         self.weight = weight
+        self.laplacian = Laplacian(pattern, weight)
+        self.solver = Solver(self.laplacian, inverted_up_to)
+        self.weakness = self.solver.weakness(seed)
         self.imbalance = pattern.xp.zeros(pattern.edges.n)  # A bound on the size of each vertex's net.
         if circulates:
-            net, rounding = _net(pattern, weight)
-            self.imbalance = abs(net) + rounding
-
-    @cached_property
-    def laplacian(self) -> Laplacian:
-        return Laplacian(self.pattern, self.weight)
-
-
-class BoundEstimate(NamedTuple):
-    """From below: the shares of the reference that cuts may gain and lose, and vectors that show them."""
-
-    gain: Ratio
-    loss: Ratio
-
-    @property
-    def value(self) -> float:
-        return max(self.gain.value, self.loss.value)
+            out, into = pattern.totals(weight)
+            self.imbalance = abs(out - into) + _rounding(pattern) * (out + into)
 
 
 class Certificate:
@@ -86,19 +91,23 @@ class Certificate:
         self.pattern = reference.pattern
         self.change = change
         self.tests = tests
+        self.is_unfinished = False  # Whether a proof ran out of steps.
         self.electrical_flow: Floats | None = None  # Its magnitude on each edge, if a net was routed.
         self.residual = self.pattern.xp.zeros(self.pattern.edges.n)  # The size of the net that is left.
+        self._moved_weight = Laplacian(self.pattern, abs(change)).degree  # With that flow's, at each vertex.
         if self.pattern.edges.directed:
             self._route_net()
 
-    def estimate(self, seed: int) -> BoundEstimate:
-        """What no provable bound can be below."""
-        return BoundEstimate(self._largest_ratio(1, seed), self._largest_ratio(-1, seed))
+    def estimate(self, seed: int, limit: float = math.inf) -> Extremes:
+        """What no provable bound can be below. An estimate above `limit` is rougher."""
+        flow = None if self.electrical_flow is None else Laplacian(self.pattern, self.electrical_flow)
+        return extreme_ratios(Laplacian(self.pattern, self.change), flow, self.reference.solver, seed, limit)
 
-    def least_bound(self, estimate: BoundEstimate, limit: float = math.inf) -> float:
+    def least_bound(self, estimate: Extremes, limit: float = math.inf) -> float:
         """The lowest bound that is proven, a little above the estimate; infinite if none up to `limit` is."""
-        start = max(estimate.gain.value, estimate.loss.value, LEAST_BOUND)
-        margins = (EXACT_MARGIN, *MARGINS) if self.pattern.edges.n <= EXACT else MARGINS
+        start = max(estimate.value, LEAST_BOUND)
+        n = self.pattern.edges.n
+        margins = (EXACT_MARGIN,) * (n <= EXACT) + (FACTORED_MARGIN,) * (n <= DENSE) + MARGINS
         bounds = sorted({min(start * margin, limit) for margin in margins}) if start < limit else []
         harder_first: tuple[Sign, Sign] = (1, -1) if estimate.gain.value > estimate.loss.value else (-1, 1)
         for sign in harder_first:
@@ -114,59 +123,54 @@ class Certificate:
         """Write the change of net as that of an electrical flow in the reference, plus a residual."""
         pattern = self.pattern
         reference = self.reference
-        net, rounding = _net(pattern, self.change)
-        largest_share = float((abs(net) * reference.laplacian.inverse_degree[:, 0]).max())
-        if largest_share > NEGLIGIBLE_NET / pattern.edges.n:
-            potential = self._potential_for(net)
-            flow = pattern.each_edge(lambda span: reference.weight[span] * pattern.drop(potential, span))
-            routed, flow_rounding = _net(pattern, flow)
-            self.electrical_flow = abs(flow)
-            net = net - routed
-            rounding = rounding + flow_rounding
-        self.residual = abs(net) + rounding
-
-    def _potential_for(self, net: Floats) -> Floats:
-        """The potentials under which the reference's electrical flow has about this net."""
-        laplacian = self.reference.laplacian
-        ops = self.pattern.ops
-        n = self.pattern.edges.n
-        inverse = laplacian.inverse() if n <= EXACT else None
-        if inverse is None:
-            return laplacian.solve(net[:, None], ROUTING_TOLERANCE / n)[:, 0]
-        return ops.upload(inverse @ ops.download(net))
-
-    def _excess(self, sign: Sign, span: slice) -> Floats:
-        """For a range of edges, the weights whose cuts bound the gain, or the loss."""
-        flow = 0.0 if self.electrical_flow is None else self.electrical_flow[span]
-        return sign * self.change[span] + flow
-
-    def _largest_ratio(self, sign: Sign, seed: int) -> Ratio:
-        excess = Laplacian(self.pattern, self.pattern.each_edge(lambda span: self._excess(sign, span)))
-        return largest_ratio(excess, self.reference.laplacian, seed)
-
-    @cached_property
-    def _moved_weight(self) -> Floats:
-        """At each vertex, the magnitudes of the change and of the electrical flow."""
-        moved = abs(self.change)
-        if self.electrical_flow is not None:
-            moved += self.electrical_flow
-        out, into = self.pattern.totals(moved)
-        return out + into
+        n = pattern.edges.n
+        out, into = pattern.totals(self.change)
+        net = out - into
+        if float(_largest_share(pattern.ops, net, reference.laplacian.scale)) > NEGLIGIBLE_NET / n:
+            potential = reference.solver.solve(net[:, None], ROUTING_TOLERANCE / n).potentials.reshape(-1)
+            flow = _electrical_flow(
+                pattern.ops, reference.weight, pattern.tails, pattern.edges.indices, potential=potential
+            )
+            out, into = pattern.totals(flow)
+            net -= out - into
+            self.electrical_flow = pattern.xp.absolute(flow, out=flow)
+            self._moved_weight = self._moved_weight + Laplacian(pattern, flow).degree
+        self.residual = abs(net) + _rounding(pattern) * self._moved_weight
 
     def _holds_for(self, sign: Sign, bound: float) -> bool:
-        """Whether bound·reference − excess is definite, with room for the imbalance and the residual."""
+        """Whether reference − excess / bound is definite, with room for the imbalance and the residual."""
         pattern = self.pattern
         reference = self.reference
-        slack = bound * reference.imbalance + self.residual
-        magnitude = bound * reference.laplacian.degree[:, 0] + self._moved_weight + slack
-        weight = pattern.each_edge(lambda span: bound * reference.weight[span] - self._excess(sign, span))
-        matrix = Laplacian(pattern, weight)
-        del weight  # A full matrix does not keep it.
-        return is_definite(matrix, slack, magnitude, next(self.tests))
+        slack = reference.imbalance + self.residual / bound
+        magnitude = reference.laplacian.degree + self._moved_weight / bound + slack
+        flow = 0.0 if self.electrical_flow is None else self.electrical_flow
+        matrix = Laplacian(
+            pattern, _less_excess(pattern.ops, reference.weight, self.change, flow, sign, bound)
+        )
+        verdict = prove_definite(matrix, slack, magnitude, reference.solver.factor, next(self.tests))
+        self.is_unfinished |= verdict is Verdict.UNFINISHED
+        return verdict is Verdict.PROVEN
 
 
-def _net(pattern: SparsityPattern, flow: Floats) -> tuple[Floats, Floats]:
-    """Each vertex's outflow less its inflow, and a bound on what rounding has done to that."""
-    out, into = pattern.totals(flow)
-    magnitude = out + into if float(flow.min()) >= 0 else pattern.xp.add(*pattern.totals(abs(flow)))
-    return out - into, (SUM_ROUNDING + TERM_ROUNDING * pattern.edges.n) * magnitude
+def _rounding(pattern: SparsityPattern) -> float:
+    """What rounding can do to a vertex's net, as a share of the magnitudes of its flows."""
+    return SUM_ROUNDING + TERM_ROUNDING * pattern.edges.n
+
+
+@formula
+def _largest_share(net: Floats, scale: Floats) -> Real:
+    share = abs(net) * scale * scale
+    return np.where(share == share, share, 0.0).max(initial=0)
+
+
+@formula
+def _electrical_flow(conductance: Floats, tails: Ints, heads: Ints, *, potential: Floats) -> Floats:
+    return conductance * (potential.take(tails) - potential.take(heads))
+
+
+@formula
+def _less_excess(
+    reference: Floats, change: Floats, flow: Floats | float, sign: float, bound: float
+) -> Floats:
+    """The excess is the weights whose cuts bound the gain, or the loss."""
+    return reference - (sign * change + flow) / bound

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import backend as backends
-from ..arrays import Amounts, BackendName, Element, Flags, Floats, Ints, Longs
+from ..arrays import Amounts, BackendName, Count, Element, Flags, Floats, Ints, Longs
 from ..backend import Backend, Result
 from ..backend.namespace import Namespace
 from ..backend.records import Csr
@@ -150,17 +150,15 @@ class Edges:
 
     def find(self, tails: Ints, heads: Ints) -> Longs:
         """The number of the edge from each tail to its head, or -1, by bisection in its row."""
-        xp = self.xp
+        ops = self.ops
         if not self.m or not len(tails):
-            return xp.full(len(tails), -1, np.int64)
-        low = self.indptr[tails]
-        high = stop = self.indptr[tails + 1]
-        for _ in range(int((stop - low).max()).bit_length()):
-            middle = (low + high) >> 1
-            below = (self.indices[xp.minimum(middle, self.m - 1)] < heads) & (low < high)
-            low = xp.where(below, middle + 1, low)
-            high = xp.where(below, high, middle)
-        return xp.where((low < stop) & (self.indices[xp.minimum(low, self.m - 1)] == heads), low, -1)
+            return self.xp.full(len(tails), -1, np.int64)
+        longest = int(_longest_row(ops, self.indptr[:-1], self.indptr[1:]))
+        indptr, indices = ops.upload(self.indptr), ops.upload(self.indices)
+        place = ops.take(indptr, tails)
+        for bit in reversed(range(max(longest - 1, 0).bit_length())):
+            place = _leap(ops, place, tails, heads, 1 << bit, indptr=indptr, indices=indices)
+        return _place_if_found(ops, place, tails, heads, indptr=indptr, indices=indices)
 
     def incidence(self, numbered: bool = True) -> Incidence:
         return Incidence(*self.ops.list_ends(self.csr, numbered))
@@ -239,6 +237,25 @@ def number_of(edge: Ints) -> Ints:
 @formula
 def _at_ends(edge: Ints, *, values: Floats) -> Floats:
     return values.take(number_of(edge))
+
+
+@formula
+def _longest_row(start: Longs, stop: Longs) -> Count:
+    return (stop - start).max(initial=0)
+
+
+@formula
+def _leap(place: Longs, tails: Ints, heads: Ints, length: int, *, indptr: Longs, indices: Ints) -> Longs:
+    """Move on by `length`, unless that leaves the row or passes the head."""
+    inside = place + length < indptr.take(tails + 1)
+    there = np.where(inside, place + length, 0)
+    return np.where(inside & (indices.take(there) <= heads), there, place)
+
+
+@formula
+def _place_if_found(place: Longs, tails: Ints, heads: Ints, *, indptr: Longs, indices: Ints) -> Longs:
+    inside = place < indptr.take(tails + 1)
+    return np.where(inside & (indices.take(np.where(inside, place, 0)) == heads), place, -1)
 
 
 def starts_of(ops: Backend, sizes: Longs | Floats) -> Longs:

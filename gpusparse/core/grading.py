@@ -11,7 +11,6 @@ import numpy as np
 
 from ..arrays import Bytes, Floats, HalfWords, Ints, Longs, Words
 from ..backend import Backend, Purpose
-from ..backend.namespace import Namespace
 from .edges import Edges
 from .formulas import formula
 
@@ -34,9 +33,11 @@ def _middle_scores() -> Floats:
 SCORES = _middle_scores()  # The middle of the scores of each grade.
 
 
-def grades_of(xp: type[Namespace], score: Floats) -> Bytes:
-    """The grades that `Backend.grade_edges` gives to these scores."""
-    return xp.clip((score.view(np.int64) >> GRADE_SHIFT) - GRADE_ZERO, LOWEST, HIGHEST).astype(np.uint8)
+@formula
+def grades_of(weight: Floats | float, unit_score: Floats) -> Bytes:
+    """The grades that `Backend.grade_edges` gives to edges with these scores for a unit of weight."""
+    bits = (weight * unit_score).view(np.int64)
+    return np.clip((bits >> GRADE_SHIFT) - GRADE_ZERO, LOWEST, HIGHEST).astype(np.uint8)
 
 
 def count_grades(edges: Edges, grade: Bytes) -> Longs:

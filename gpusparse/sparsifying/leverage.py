@@ -1,4 +1,4 @@
-"""Sample edges by leverage, which is weight times resistance, with less variance than independent coins.
+"""Sample edges by leverage, which is weight times sensitivity, with less variance than independent coins.
 
 Each edge has one uniform number for all sizes, so that a larger sample nearly holds a smaller one. It is kept
 if that is below its inclusion probability, times a boost at each end. The boosts are adjusted until every
@@ -9,15 +9,17 @@ are kept only if their probabilities sum to more than 1. An arc that is sure to 
 since that would shift the net the same way at every pair.
 """
 
-from typing import NamedTuple
+from functools import cached_property
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Ints
+from ..arrays import Bytes, Flags, Floats, Ints, Longs
 from ..backend import Purpose
 from ..connectivity.components import Arcs, strong_components, take_best_forest
 from ..core.edges import Edges
-from ..core.grading import SCORES, Inclusion, count_grades, grades_of
+from ..core.formulas import formula
+from ..core.grading import SCORES, count_grades, grades_of
 from ..core.hashing import hash_ends
 from ..spectral.laplacians import SparsityPattern
 from .backbone import connect_strongly
@@ -30,7 +32,7 @@ GAIN_DECLINE = 0.5  # By the last turn, that share is less by this.
 VARIANCE_AN_ERROR = 0.7  # A vertex's relative variance, over the square of the bound that it leads to.
 STIFFEST = 100.0  # An edge whose ρ·leverage is above this moves no less than one at this.
 
-RHOS = 2.0 ** np.arange(0, 32, 1 / 16)  # Chosen: the candidates for the first guess.
+RHOS = 2.0 ** np.arange(-6, 32, 1 / 16)  # Chosen: where errors are guessed.
 STREAM = 2**31 + 2  # Fixed: the number of the random stream for the hash's key, above those of the proofs.
 
 
@@ -43,94 +45,81 @@ class LeverageSample(NamedTuple):
 class LeverageSampler:
     """Draws samples of any size from the edges of a pattern, which has the graph's weights."""
 
-    def __init__(self, pattern: SparsityPattern, resistance: Floats, seed: int) -> None:
+    def __init__(self, pattern: SparsityPattern, sensitivity: Floats, seed: int) -> None:
         self.pattern = pattern
         self.edges = pattern.edges
         self.key = np.uint64(Purpose.CERTIFICATE.generator(seed, STREAM).integers(2**63))
-        self.grade = pattern.xp.empty(self.edges.m, np.uint8)  # Of the leverages.
-        weight = self.edges.weights()
+        self.grade = grades_of(pattern.ops, self.edges.weight_or_one, sensitivity)  # Of the leverages.
 
-        def grade(span: slice) -> None:
-            self.grade[span] = grades_of(pattern.xp, weight[span] * resistance[span])
+    @cached_property
+    def _errors(self) -> Floats:
+        """For each of `RHOS`, the error that a vertex's variance has been seen to give."""
+        leverage_by_grade = count_grades(self.edges, self.grade) * SCORES
+        variance = (
+            np.maximum(1 / RHOS[:, None] - SCORES, 0) @ leverage_by_grade / self.pattern.ungrounded_count
+        )
+        return cast(Floats, np.sqrt(variance / VARIANCE_AN_ERROR))
 
-        self.edges.each_span(self.edges.m, grade)
+    def error_at(self, rho: float) -> float:
+        """A guess of the error of a sample."""
+        return float(np.interp(rho, RHOS, self._errors))
 
     def rho_for(self, error: float) -> float:
-        """A first guess of ρ: where a vertex's variance is what has been seen to give this error."""
-        leverage_by_grade = count_grades(self.edges, self.grade) * SCORES
-        vertices = int(self.pattern.ungrounded.sum())
-        variance = np.maximum(1 / RHOS[:, None] - SCORES, 0) @ leverage_by_grade / vertices
-        first_enough = int(np.searchsorted(-variance, -VARIANCE_AN_ERROR * error**2))
-        return float(RHOS[min(first_enough, len(RHOS) - 1)])
+        """The least ρ for which that guess is this error."""
+        falling = slice(np.count_nonzero(self._errors) + 1)
+        return float(np.interp(-error, -self._errors[falling], RHOS[falling]))
 
     def draw(self, rho: float) -> LeverageSample:
         """A sample with probabilities of about ρ times the leverage, which keeps the strong components."""
         edges = self.edges
-        xp = self.pattern.xp
-        taken = self._draw_evenly(rho)
+        ops = edges.ops
+        rates = ops.upload(rho * SCORES)
+        taken = self._draw_evenly(rates)
         self._connect(taken)
         sample = edges.select(taken)
-        numbers = xp.flatnonzero(taken).astype(np.int32)
-        weight = sample.weights()
-        rates = edges.ops.upload(rho * SCORES)
-        expected = rates[self.grade[numbers]]  # The probability, but not capped at 1.
-        if edges.directed:
-            opposite = edges.find(sample.indices, sample.tails())
-            shared = xp.where(opposite >= 0, 1.0 if edges.weight is None else edges.weight[opposite], 0.0)
-            shared[xp.maximum(expected, expected * shared / weight) > 1] = 0.0  # One of the two is sure.
-            expected = expected * (1 + shared / weight)
-            weight = weight + xp.where(taken[opposite], 0.0, shared)
-        unbiased = sample.reweighted(weight / xp.minimum(expected, 1.0))
-        return LeverageSample(numbers, unbiased, xp.clip(expected, 1.0, STIFFEST) ** -2)
+        numbers = edges.xp.flatnonzero(taken).astype(np.int32)
+        opposite = edges.find(sample.indices, sample.tails()) if edges.directed else -1
+        weight, step_size = _standing_for(
+            ops, numbers, opposite, weight=edges.weights(), grade=self.grade, rates=rates, taken=taken
+        )
+        return LeverageSample(numbers, sample.reweighted(weight), step_size)
 
-    def _draw_evenly(self, rho: float) -> Flags:
+    def _draw_evenly(self, rates: Floats) -> Flags:
         """Marks on a sample in which each vertex has nearly its expected numbers of arcs, out and in."""
         edges = self.edges
         pattern = self.pattern
-        xp = self.pattern.xp
-        ops = edges.ops
-        rates = ops.upload(rho * SCORES)
-        expected_out, expected_in = pattern.totals(Inclusion.at(rho).probabilities(ops)[self.grade])
-        # An edge is kept if the product of its ends' boosts exceeds its threshold.
-        threshold = pattern.each_edge(lambda span: self._uniforms(span) / rates[self.grade[span]])
-        marks = threshold < MOST_BOOST
-        threshold = threshold[marks]
-        tails, heads = pattern.tails[marks], edges.indices[marks]
+        ops, xp = edges.ops, edges.xp
+        expected_out, expected_in = pattern.totals(ops.take(xp.minimum(rates, 1.0), self.grade))
+        threshold, marks = _thresholds(ops, pattern.tails, edges.indices, self.grade, self.key, rates=rates)
+        candidates = edges.reweighted(threshold).select(marks)
+        del threshold
+        arcs = candidates.weights(), candidates.tails(), candidates.indices
         tail_boost = head_boost = xp.ones(edges.n)
-        kept = threshold < 1
 
-        def adjusted(boost: Floats, wanted: Floats, kept_ends: Ints, turn: int) -> Floats:
-            held = ops.sum_by_key(kept_ends, None, edges.n)
-            gain = FIRST_GAIN - GAIN_DECLINE * turn / TURNS
-            return xp.clip(boost * (1 + gain * (wanted - held) / (wanted + 1)), 1 / MOST_BOOST, MOST_BOOST)
+        def counts(at_tails: bool) -> Floats:
+            ends = _kept_ends(
+                ops, *arcs, at_tails, np.int32(edges.n), tail_boost=tail_boost, head_boost=head_boost
+            )
+            return ops.sum_by_key(ends, None, 2 * edges.n)[: edges.n]
 
         for turn in range(TURNS):
+            gain = FIRST_GAIN - GAIN_DECLINE * turn / TURNS
             if not edges.directed:
-                both_ends = xp.concatenate([tails[kept], heads[kept]])
-                tail_boost = head_boost = adjusted(tail_boost, expected_out + expected_in, both_ends, turn)
-                del both_ends
+                held = counts(at_tails=True) + counts(at_tails=False)
+                tail_boost = head_boost = _adjusted(ops, tail_boost, expected_out + expected_in, held, gain)
             elif turn % 2 == 0:
-                tail_boost = adjusted(tail_boost, expected_out, tails[kept], turn)
+                tail_boost = _adjusted(ops, tail_boost, expected_out, counts(at_tails=True), gain)
             else:
-                head_boost = adjusted(head_boost, expected_in, heads[kept], turn)
-            kept = threshold < tail_boost[tails] * head_boost[heads]
-        ops.narrow(marks, marks, kept)
+                head_boost = _adjusted(ops, head_boost, expected_in, counts(at_tails=False), gain)
+        ends = _kept_ends(ops, *arcs, True, np.int32(edges.n), tail_boost=tail_boost, head_boost=head_boost)
+        ops.narrow(marks, marks, ends < edges.n)
         return marks
-
-    def _uniforms(self, span: slice) -> Floats:
-        """The uniform numbers of a range of the edges."""
-        xp = self.pattern.xp
-        tails, heads = self.pattern.tails[span], self.edges.indices[span]
-        word = hash_ends(xp.minimum(tails, heads), xp.maximum(tails, heads), self.key)
-        uniform = ((word >> 32).astype(np.float64) + 0.5) * 2.0**-32
-        return xp.where(tails < heads, uniform, 1 - uniform)
 
     def _connect(self, taken: Flags) -> None:
         """Mark also the heaviest edges that the strong components need."""
         edges = self.edges
         component, count = strong_components(edges.select(taken))
-        graph_components = edges.n - int(self.pattern.ungrounded.sum())  # Each has one grounded vertex.
-        if count <= graph_components:
+        if count <= edges.n - self.pattern.ungrounded_count:
             return
         apart = ~edges.within(component)
         crossing = edges.select(apart)
@@ -143,3 +132,54 @@ class LeverageSampler:
         else:
             take_best_forest(edges.ops, arcs, joining)
         taken[apart] = joining
+
+
+@formula
+def _thresholds(
+    tails: Ints, heads: Ints, grade: Bytes, key: np.uint64, *, rates: Floats
+) -> tuple[Floats, Flags]:
+    """What the product of its ends' boosts must exceed for an edge to be kept, and whether it may."""
+    word = hash_ends(np.minimum(tails, heads), np.maximum(tails, heads), key)
+    uniform = ((word >> 32).astype(np.float64) + 0.5) * 2.0**-32
+    threshold = np.where(tails < heads, uniform, 1 - uniform) / rates.take(grade)
+    return threshold, threshold < MOST_BOOST
+
+
+@formula
+def _kept_ends(
+    threshold: Floats,
+    tails: Ints,
+    heads: Ints,
+    at_tails: bool,
+    n: np.int32,
+    *,
+    tail_boost: Floats,
+    head_boost: Floats,
+) -> Ints:
+    """Each edge's tail or head; plus n, if the edge is not kept."""
+    is_dropped = threshold >= tail_boost.take(tails) * head_boost.take(heads)
+    return np.where(at_tails, tails, heads) + n * is_dropped
+
+
+@formula
+def _adjusted(boost: Floats, wanted: Floats, held: Floats, gain: float) -> Floats:
+    return np.clip(boost * (1 + gain * (wanted - held) / (wanted + 1)), 1 / MOST_BOOST, MOST_BOOST)
+
+
+@formula
+def _standing_for(
+    number: Ints, opposite: Longs | int, *, weight: Floats, grade: Bytes, rates: Floats, taken: Flags
+) -> tuple[Floats, Floats]:
+    """The unbiased weights of the edges that were kept, and their step sizes. An opposite of -1 is none."""
+    own = weight.take(number)
+    expected = rates.take(grade.take(number))  # The probability, but not capped at 1.
+    other = np.maximum(opposite, 0 * number)
+    shared = np.where(opposite >= 0, weight.take(other), 0.0)
+    shared = np.where(
+        np.maximum(expected, expected * shared / own) > 1, 0.0, shared
+    )  # One of the two is sure.
+    expected = expected * (1 + shared / own)
+    stiffness = np.clip(expected, 1.0, STIFFEST)
+    return (own + np.where(taken.take(other), 0.0, shared)) / np.minimum(expected, 1.0), 1 / (
+        stiffness * stiffness
+    )

@@ -1,36 +1,44 @@
 """Move a sample's weights so that its Laplacian comes closer to the graph's, in the certificate's norm.
 
 First the degrees are matched, and a digraph's net is restored. Then come stochastic gradient steps on a high
-Schatten norm of the difference between the two Laplacians, whitened by the reference's inverse. A block of
-vectors, fed with fresh noise, follows the directions in which the sample is furthest off.
+Schatten norm of the difference between the two Laplacians. That is whitened by the reference's inverse, or in
+a large graph by its preconditioner. A block of vectors, fed with fresh noise, follows the directions in which
+the sample is furthest off.
+
+Three things keep the steps from doing harm, however rough the whitening is. Their length is the best for the
+block itself, so that they do not overshoot on weak cuts. They are damped where the block or the edges crowd
+together, which that length does not see in a large graph. And the later steps' weights are averaged.
 """
 
 from typing import NamedTuple
 
+import numpy as np
+
 from .. import progress
-from ..arrays import Floats
+from ..arrays import Bytes, Floats, Ints, Longs, Real
 from ..backend import Purpose
-from ..certifying.circulations import restore_net
-from ..certifying.resistances import Resistances
-from ..core.edges import Edges
-from ..spectral.laplacians import Laplacian, SparsityPattern, column_dots
+from ..certifying.nets import LOOSEST_SOLVE, NetKeeper
+from ..certifying.sensitivities import Sensitivities
+from ..core.formulas import formula, numbers
+from ..spectral.factors import Factor
+from ..spectral.laplacians import Laplacian, SparsityPattern
+from ..spectral.solving import Solver
 
 # Tuned on `bench certifying`.
 MATCHING_ROUNDS = 2  # Of matching the degrees and restoring the net.
 MATCHING_PASSES = 3  # Over the degrees in one round.
 LEAST_WEIGHT = 1 / 4  # A round leaves each weight at least this share.
-WIDTH = 16  # Vectors in the block.
+COLUMNS = 16  # Vectors in the block.
 POWER_STEPS = 2  # Products with the whitened difference in one gradient step.
-SHRINK = 0.17  # Of the error that the vectors see, what the first step removes.
-DECLINE = 0.9  # By the last step, that share has fallen by this much of itself.
-LONGEST_STEP = 0.05  # The root mean square of one step's relative changes, at most.
+NET_EVERY = 2  # Gradient steps after which the net is restored…
+NET_LEFT = 0.1  # … but for this share.
+AVERAGED = 0.6  # The share of the steps whose weights are averaged.
+MOST_MOVE = 0.3  # The share by which one step may change a weight.
+STEP_SHARE = 0.85  # Of the length that is best for the block.
+CROWDED = 2.0  # A step is halved where the block has this multiple of its usual energy.
 
-# Chosen.
-MOST_LOG_CHANGE = 0.5  # One step multiplies a weight by at most e to this power, or its inverse.
-FINAL_NET_ROUNDS = 30  # Newton steps that restore the net at the end, at most.
-ROUNDING = 1e-9  # An error this small is only rounding.
-
-STREAM = 2**31 + 1  # Fixed: the number of the noise's random stream, above those of the proofs.
+ROUNDING = 1e-9  # Chosen: an error this small is only rounding.
+STREAM = 2**30  # Fixed: the noise's random streams have numbers from here, above those of the proofs.
 
 
 class Original(NamedTuple):
@@ -38,7 +46,8 @@ class Original(NamedTuple):
 
     laplacian: Laplacian  # The graph's, with directions ignored.
     net: Floats | None  # Each vertex's out-weight less its in-weight; None for an undirected graph.
-    resistances: Resistances  # In the reference.
+    reference: Solver
+    sensitivities: Sensitivities
 
 
 class Probe(NamedTuple):
@@ -46,84 +55,150 @@ class Probe(NamedTuple):
 
     before: Floats
     after: Floats
-    error: float  # Along them.
+    error: Real  # Along them.
 
 
-def reweight(
-    pattern: SparsityPattern, step_size: Floats, original: Original, steps: int, seed: int
-) -> Floats:
-    """New weights for the sample whose edges are the `pattern`, after so many gradient steps.
+class Reweighter:
+    """Reweights one sample after another. Each starts with the vectors that the last one ended with."""
 
-    Degrees and net are met by moving each edge in proportion to its `step_size`.
-    """
-    ops, xp = pattern.ops, pattern.xp
-    sample = pattern.edges
-    weight = sample.weights()
+    def __init__(self, original: Original, seed: int) -> None:
+        self.original = original
+        self.seed = seed
+        self.ops = original.laplacian.pattern.ops
+        self._block = self.ops.xp.zeros((original.laplacian.pattern.edges.n, COLUMNS))
+        self._steps_taken = 0
+        self._net_hint: Factor | None = None
 
-    def with_net(weight: Floats, rounds: int) -> Floats:
-        return (
-            weight if original.net is None else restore_net(pattern, weight, step_size, original.net, rounds)
+    def reweight(self, sample: SparsityPattern, step_size: Floats, steps: int) -> Floats:
+        """New weights for the sample, after so many gradient steps.
+
+        Degrees and net are met by moving each edge in proportion to its `step_size`.
+        """
+        ops = self.ops
+        net = self.original.net
+        keeper = None if net is None else NetKeeper(sample, net, step_size, hint=self._net_hint)
+        weight = self._with_degrees(sample, step_size, keeper)
+        sensitivity = self.original.sensitivities.of(sample)
+        averaged = max(round(AVERAGED * steps), 1)
+        total = ops.xp.zeros(len(weight))
+        for step in range(steps):
+            progress.report("Reweighting", step / steps)
+            weight = self._descend(sample, weight, sensitivity)
+            if keeper is not None and step % NET_EVERY == NET_EVERY - 1:
+                weight = keeper.roughly(weight, NET_LEFT)
+            if step >= steps - averaged:
+                total += weight
+        del weight, sensitivity
+        total /= averaged
+        if keeper is None:
+            return total
+        weight = keeper.exactly(total)
+        self._net_hint = keeper.hint
+        return weight
+
+    def _with_degrees(self, sample: SparsityPattern, step_size: Floats, keeper: NetKeeper | None) -> Floats:
+        ops = self.ops
+        weight = sample.edges.weights()
+        degrees = [ops.plan_side(sample.tails, sample.edges.indices, self.original.laplacian.degree)]
+        for _ in range(MATCHING_ROUNDS):
+            weight, _totals = ops.match_totals(
+                weight, step_size, LEAST_WEIGHT * weight, degrees, MATCHING_PASSES
+            )
+            if keeper is not None:
+                weight = keeper.roughly(weight, LOOSEST_SOLVE)
+        return weight
+
+    def _descend(self, sample: SparsityPattern, weight: Floats, sensitivity: Floats) -> Floats:
+        """The weights after one gradient step."""
+        ops = self.ops
+        probe = self._probe(Laplacian(sample, weight))
+        gradient = ops.edge_forms(sample.edges.csr, probe.before, probe.after)
+        energy = ops.edge_forms(sample.edges.csr, probe.after, probe.after)
+        vertices = self.original.laplacian.pattern.ungrounded_count
+        move, gains = _newton_moves(
+            ops,
+            gradient,
+            energy,
+            sensitivity,
+            sample.tails,
+            sample.edges.indices,
+            vertices,
+            sample.edges.m,
+            edge_counts=sample.edge_counts,
         )
+        del gradient, energy
+        gain = ops.total(gains)
+        del gains
+        _, curvature = self._whitened(Laplacian(sample, move) @ probe.before)
+        return _moved(ops, weight, move, gain, probe.error, curvature)
 
-    degrees = [ops.plan_side(pattern.tails, sample.indices, original.laplacian.degree[:, 0].copy())]
-    for _ in range(MATCHING_ROUNDS):
-        weight, _totals = ops.match_totals(weight, step_size, LEAST_WEIGHT * weight, degrees, MATCHING_PASSES)
-        weight = with_net(weight, rounds=1)
-    del degrees
-    weight = with_net(weight, rounds=2)
-    inverse = original.resistances.inverse
-    if inverse is None:  # With rough solves the steps gain nothing, and harm the weak cuts.
-        return with_net(weight, FINAL_NET_ROUNDS)
+    def _probe(self, sample: Laplacian) -> Probe:
+        """Add noise to the block, and multiply it by the whitened difference a few times."""
+        ops = self.ops
+        shape = self._block.shape
+        self._steps_taken += 1
+        stream = Purpose.CERTIFICATE.stream(STREAM + self._steps_taken)
+        noise = ops.random_words(0, self._block.size // 8, self.seed, stream).view(np.uint8)
+        inverse_degree = self.original.reference.laplacian.inverse_degree
+        block = _with_noise(
+            ops,
+            self._block.reshape(-1),
+            noise,
+            numbers(len(noise)),
+            shape[0] ** -0.5,
+            inverse_degree=inverse_degree,
+        ).reshape(shape)
+        for _ in range(POWER_STEPS):
+            before = block
+            difference = sample @ before
+            difference -= self.original.laplacian @ before
+            block, energy = self._whitened(difference)
+            block, error = _of_unit_energy(ops, block.reshape(-1), energy)
+            block = block.reshape(shape)
+        self._block = block
+        return Probe(before, block, error)
 
-    random = Purpose.CERTIFICATE.generator(seed, STREAM)
-    resistance = original.resistances.of(sample)
-    noise_scale = xp.sqrt(original.resistances.laplacian.inverse_degree / sample.n)
-    block = xp.zeros((sample.n, WIDTH))
-    for step in range(steps):
-        progress.report("Reweighting", step / steps)
-        block += noise_scale * ops.upload(random.standard_normal((sample.n, WIDTH)))
-        probe = _power_steps(Laplacian(pattern, weight), original.laplacian, inverse, block)
-        if not probe.error > ROUNDING:
-            break
-        weight = _descend(sample, weight, resistance, probe, 1 - DECLINE * step / steps)
-        block = probe.after
-        del probe
-        weight = with_net(weight, rounds=1)
-    return with_net(weight, FINAL_NET_ROUNDS)
-
-
-def _power_steps(sample: Laplacian, graph: Laplacian, inverse: Floats, block: Floats) -> Probe:
-    """Multiply a block by inverse·(sample − graph) a few times. The `inverse` is the reference's."""
-    ops = graph.pattern.ops
-    for _ in range(POWER_STEPS):
-        before = block
-        difference = sample @ block - graph @ block
-        block = ops.upload(graph.pattern.host_steps.multiply_full(inverse, ops.download(difference)))
-        error = abs(float(column_dots(difference, block).sum()) / WIDTH) ** 0.5
-        if not error > ROUNDING:
-            break
-        block /= error
-    return Probe(before, block, error)
+    def _whitened(self, currents: Floats) -> tuple[Floats, Real]:
+        """The potentials of some currents in the reference, and their energy."""
+        potentials = self.original.reference.precondition(currents)
+        return potentials, self.ops.total(self.ops.column_dots(currents[None], potentials[None]).reshape(-1))
 
 
-def _descend(sample: Edges, weight: Floats, resistance: Floats, probe: Probe, share: float) -> Floats:
-    """New weights, after this share of a full step. One array is reused, as the sample may be large."""
-    xp = sample.xp
-    move = sample.ops.edge_forms(sample.csr, probe.before, probe.after)  # The gradient.
-    move /= resistance
-    gain = _squared_norm(move)
-    move /= resistance
-    move /= weight  # Newton's step for each edge alone, relative to its weight.
-    spread = (_squared_norm(move) / sample.m) ** 0.5
-    length = share * min(SHRINK * WIDTH * probe.error / gain, LONGEST_STEP / spread) if gain else 0.0
-
-    def apply(span: slice) -> None:
-        move[span] = weight[span] * xp.exp(xp.clip(-length * move[span], -MOST_LOG_CHANGE, MOST_LOG_CHANGE))
-
-    sample.each_span(sample.m, apply)
-    return move
+@formula
+def _with_noise(entry: Floats, noise: Bytes, place: Longs, size: float, *, inverse_degree: Floats) -> Floats:
+    """The entries of a block, plus random signs over the root of their vertex's degree."""
+    return entry + (1.0 - 2.0 * (noise & 1)) * size * np.sqrt(inverse_degree.take(place // COLUMNS))
 
 
-def _squared_norm(vector: Floats) -> float:
-    column = vector[:, None]
-    return float(column_dots(column, column)[0])
+@formula
+def _of_unit_energy(entry: Floats, energy: Real) -> tuple[Floats, Real]:
+    """The entries of a block, scaled to an energy of 1 a column; and by what they were divided."""
+    error = np.sqrt(abs(energy) / COLUMNS)
+    return entry * np.where(error > ROUNDING, 1 / error, 0.0), error
+
+
+@formula
+def _newton_moves(
+    gradient: Floats,
+    energy: Floats,
+    sensitivity: Floats,
+    tails: Ints,
+    heads: Ints,
+    vertices: float,
+    edges: float,
+    *,
+    edge_counts: Floats,
+) -> tuple[Floats, Floats]:
+    """Newton's step for each edge alone, damped; and what that gains."""
+    usual_energy = sensitivity * COLUMNS / vertices
+    usual_count = 4 * edges / vertices  # Of the edges at two vertices.
+    by_block = 1 + energy / usual_energy / CROWDED
+    by_edges = np.maximum((edge_counts.take(tails) + edge_counts.take(heads)) / usual_count, 1.0)
+    move = gradient / sensitivity / sensitivity / (by_block * by_edges)
+    return move, gradient * move
+
+
+@formula
+def _moved(weight: Floats, move: Floats, gain: Real, error: Real, curvature: Real) -> Floats:
+    length = np.where(curvature > 0, STEP_SHARE * gain * error / curvature, 0.0)
+    return weight - np.clip(length * move, -MOST_MOVE * weight, MOST_MOVE * weight)

@@ -1,0 +1,58 @@
+"""How much a change of each edge's weight shows in the certificate. It steers the sample, and proves nothing.
+
+In an undirected graph that is the edge's effective resistance. A digraph is measured against a reference C
+which may be far lighter than the graph G. Across a cut that is β times as heavy in G, β times as many arcs add
+their noise, and sampling by resistance in C leaves a variance of β/ρ. So the sensitivity is the form of
+L_C⁺·L_G·L_C⁺, which makes that 1/ρ: it comes from the graph's random currents, routed in the reference.
+
+A single vertex needs no such care, since its degree is matched afterwards. So the potentials are averaged over
+each vertex's neighbours, and its own term is the inverse of its degree in the reference, as in a resistance.
+"""
+
+import math
+
+from ..arrays import Floats, Ints
+from ..core.formulas import formula
+from ..spectral.laplacians import WIDTH, SparsityPattern
+from ..spectral.projections import random_currents
+from .certificate import Reference
+
+# Tuned on `bench certifying`.
+BLOCKS = 2  # Of projections…
+INVERSE_BLOCKS = 8  # … and where the reference has an inverse, which makes them cheap.
+ENERGY_ERROR = 1.0  # Of a solve. A weak cut has an energy of 1 or more, so none is overlooked.
+
+FINEST_SOLVE = 1e-9  # Chosen: a relative residual that can still be reached.
+
+
+class Sensitivities:
+    """The sensitivities of pairs of vertices, in a graph that is measured against a reference."""
+
+    def __init__(self, reference: Reference, weight: Floats, seed: int) -> None:
+        """`weight` is the graph's, on the reference's pattern."""
+        pattern = reference.pattern
+        xp = pattern.xp
+        blocks = BLOCKS if reference.solver.inverse is None else INVERSE_BLOCKS
+        root_weight = xp.sqrt(weight)
+        currents = xp.concatenate(
+            [random_currents(pattern, root_weight, seed, number) for number in range(blocks)], axis=1
+        )
+        del root_weight
+        tolerance = max(ENERGY_ERROR / math.sqrt(pattern.edges.n * reference.weakness), FINEST_SOLVE)
+        potentials = reference.solver.solve(currents, tolerance).potentials
+        self._inverse_degree = reference.laplacian.inverse_degree
+        potentials -= (reference.laplacian @ potentials) * self._inverse_degree[:, None]
+        self._points = potentials / math.sqrt(blocks * WIDTH)
+
+    def of(self, pattern: SparsityPattern) -> Floats:
+        """The sensitivity of each edge of a pattern."""
+        edges = pattern.edges
+        distance = edges.ops.edge_forms(edges.csr, self._points, self._points)
+        return _with_own_terms(
+            edges.ops, distance, pattern.tails, edges.indices, inverse_degree=self._inverse_degree
+        )
+
+
+@formula
+def _with_own_terms(distance: Floats, tails: Ints, heads: Ints, *, inverse_degree: Floats) -> Floats:
+    return distance + inverse_degree.take(tails) + inverse_degree.take(heads)

@@ -1,0 +1,124 @@
+"""Preconditioners: triangular matrices F for which F·Fᵀ is close to a Laplacian.
+
+The simplest is the root of the diagonal. The other is an approximate Cholesky factor, which the host finds;
+of a dense graph it gets only a sample, with a few edges for each vertex. The backend solves with either.
+
+No library fits. The proofs need the factor itself, and solves with blocks on any backend: `approx-chol` hides
+its factor, and both it and PyAMG take one vector at a time, on the host.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import backend as backends
+from .. import progress
+from ..arrays import Floats, Ints, Longs
+from ..backend import Backend
+from ..backend.records import Csr, Importance, Triangle, TrianglePlan
+from ..core.edges import Edges
+from ..core.grading import FORCED, Inclusion, count_grades
+from .laplacians import TINY, Laplacian, SparsityPattern
+
+EDGES_A_VERTEX = 10  # Tuned on `bench certifying`: in the sample that is factored.
+
+# Chosen.
+DROPPED_BITS = 44  # Of each weight's 52, so that rounding in the weights rarely changes the factor.
+SEED = 0x666163746F72  # "factor" in ASCII. No result needs a factor to be random for each call.
+
+
+class Factor(NamedTuple):
+    """A lower triangular F with a positive diagonal, and no positive entry below it."""
+
+    ops: Backend
+    lower: TrianglePlan
+    upper: TrianglePlan
+    bulk: Floats  # The row sums of |F|·|F|ᵀ, which bound the rounding of a solve…
+    entries: Floats | float  # … with the number of entries in each vertex's row and column.
+    is_diagonal: bool
+
+    def gather(self, currents: Floats) -> Floats:
+        """F⁻¹ times a block. What that has at the grounded vertices is ignored."""
+        return self.ops.substitute(self.lower, currents)
+
+    def spread(self, block: Floats) -> Floats:
+        """F⁻ᵀ times a block. These are potentials, with 0 at the grounded vertices."""
+        return self.ops.substitute(self.upper, block)
+
+
+def scaling(pattern: SparsityPattern, scale: Floats) -> TrianglePlan:
+    """The system whose solution is a block with its rows scaled."""
+    xp = pattern.xp
+    n = pattern.edges.n
+    no_entries = xp.zeros(n + 1, np.int64), xp.empty(0, np.int32), xp.empty(0, np.float64)
+    return pattern.ops.plan_triangle(
+        Triangle(*no_entries, xp.arange(n, dtype=np.int32), np.array([0, n]), scale)
+    )
+
+
+def diagonal_factor(laplacian: Laplacian) -> Factor:
+    """Jacobi's preconditioner."""
+    plan = scaling(laplacian.pattern, laplacian.scale)
+    return Factor(laplacian.pattern.ops, plan, plan, laplacian.degree + TINY, 1.0, True)
+
+
+def approximate_cholesky(laplacian: Laplacian) -> Factor:
+    import scipy.sparse
+
+    progress.report("Building a preconditioner")
+    pattern = laplacian.pattern
+    ops = pattern.ops
+    n = pattern.edges.n
+    graph = _sparse_stand_in(laplacian).on_host()
+    lists = graph.incidence()
+    coarse = (graph.weights().view(np.int64) >> DROPPED_BITS << DROPPED_BITS).view(np.float64)
+    rows = Csr(lists.indptr, lists.neighbor, graph.at_ends(lists, coarse))
+    del graph, lists, coarse
+    ungrounded, degree = ops.download_all(pattern.ungrounded, laplacian.degree)
+    columns, pivot, went = backends.compiled_steps().eliminate(rows, ungrounded, SEED)
+    del rows
+
+    root = np.sqrt(np.maximum(np.where(pivot > 0, pivot, degree), TINY))  # Weights of 0 can cut a vertex off.
+    scale = np.where(ungrounded, 1 / root, 0.0)
+    above = scipy.sparse.csr_array((columns.weight, columns.indices, columns.indptr), (n, n))
+    del columns
+    column_sums = root + above @ np.ones(n)
+    bulk = root * column_sums + column_sums @ above
+    order = np.argsort(went, kind="stable").astype(np.int32)
+    levels = np.searchsorted(went[order], np.arange(went.max() + 2))
+
+    def planned(matrix: scipy.sparse.csr_array, order: Ints, levels: Longs) -> TrianglePlan:
+        rows = matrix[order]
+        arrays = rows.indptr.astype(np.int64), rows.indices.astype(np.int32), rows.data, order
+        return ops.plan_triangle(Triangle(*map(ops.upload, arrays), levels, ops.upload(scale)))
+
+    upper = planned(above, order[::-1].copy(), n - levels[::-1])
+    entries = 1.0 + np.diff(above.indptr)
+    below = above.T.tocsr()
+    del above
+    entries += np.diff(below.indptr)
+    return Factor(ops, planned(below, order, levels), upper, ops.upload(bulk), ops.upload(entries), False)
+
+
+def factored_share(pattern: SparsityPattern) -> float:
+    """The share of the edges that `approximate_cholesky` works on."""
+    return min(EDGES_A_VERTEX * pattern.edges.n / max(pattern.edges.m, 1), 1.0)
+
+
+def _sparse_stand_in(laplacian: Laplacian) -> Edges:
+    """The graph itself if it is sparse. Else a sample by degree, with all edges between the sample's parts."""
+    pattern = laplacian.pattern
+    ops = pattern.ops
+    edges = pattern.edges.reweighted(laplacian.weight)
+    size = EDGES_A_VERTEX * pattern.ungrounded_count
+    if edges.m <= size:
+        return edges
+    unit_score = laplacian.inverse_degree / 2
+    grade = ops.grade_edges(edges.csr, Importance(unit_score, unit_score))
+    inclusion = Inclusion.of_size(count_grades(edges, grade), size)
+    sample, drawn = inclusion.draw(edges, grade, None, SEED)
+    apart = ~edges.within(ops.join_components(edges.n, sample.tails(), sample.indices))
+    grade[apart] = FORCED
+    apart[drawn] = True
+    sample = edges.select(apart)
+    return sample.reweighted(inclusion.unbiased_weights(sample, grade[apart]))

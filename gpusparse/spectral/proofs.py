@@ -1,0 +1,115 @@
+"""Prove that a Laplacian of any weights, less a diagonal, is positive definite.
+
+A small matrix is factored. A large one gets conjugate gradients from random starts. While all curvatures are
+positive, no step can shrink the residual's share along a direction in which the matrix is not. So a residual
+that has become short leaves no room for such a direction. docs/guarantees.md has the argument, with rounding.
+"""
+
+import math
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import progress
+from ..arrays import Floats
+from .factors import Factor
+from .gaps import RandomTest
+from .laplacians import DENSE, WIDTH, Laplacian, scale_for
+from .solving import FIRST_STEPS, MOST_UNSEEN_STEPS, Iteration, normal_block
+
+PROOF_STEPS = 2000  # Chosen: at most.
+
+# Derived, in docs/guarantees.md.
+ROUNDOFF = 2.0**-53  # The relative error of one operation on float64.
+OTHER_OPERATIONS = 8  # Those on an entry, beside one for each term of its sum, with room to spare.
+ROUNDING_FACTOR = 8  # The argument needs 4.
+SQUARE_MARGIN = 1.001  # For the rounding of a sum of squares.
+
+
+class Verdict(Enum):
+    PROVEN = "proven"
+    REFUTED = "refuted"  # The matrix is not definite, or too nearly so for float64.
+    UNFINISHED = "unfinished"  # The steps ran out.
+
+
+def prove_definite(
+    matrix: Laplacian, slack: Floats, magnitude: Floats, factor: Factor, test: RandomTest
+) -> Verdict:
+    """Whether `matrix`, less `slack` on its diagonal, is positive definite.
+
+    `magnitude` bounds each vertex's slack plus the magnitudes of its weights. Any `factor` gives a sound
+    verdict, and one of a similar matrix gives it soon.
+    """
+    pattern = matrix.pattern
+    if pattern.edges.n > DENSE:
+        return _by_iteration(matrix, slack, magnitude, factor, test)
+    scale, slack = pattern.ops.download_all(scale_for(pattern, magnitude), slack)
+    return Verdict.PROVEN if _factors(matrix.scaled(scale, -slack)) else Verdict.REFUTED
+
+
+def _factors(matrix: Floats) -> bool:
+    """Whether a matrix with entries of at most 1 is definite. The shift exceeds all rounding in the
+    entries, and the backward error of Cholesky's method."""
+    from scipy.linalg import lapack
+
+    n = len(matrix)
+    matrix.flat[:: n + 1] -= 4 * (n + 8) ** 2 * ROUNDOFF
+    if not np.isfinite(matrix).all():
+        return False
+    _, failed = lapack.dpotrf(matrix.T, overwrite_a=True, clean=False)
+    return not failed
+
+
+def _by_iteration(
+    matrix: Laplacian, slack: Floats, magnitude: Floats, factor: Factor, test: RandomTest
+) -> Verdict:
+    pattern = matrix.pattern
+    ops = pattern.ops
+    # A standard normal number is within ±t with a probability below t·√(2/π).
+    allowed = test.failure ** (1 / WIDTH) * math.sqrt(math.pi / 2)
+    volume = (magnitude + factor.bulk)[:, None]
+    noise = ROUNDING_FACTOR * ROUNDOFF * _amplification(matrix, volume, factor)
+    sizes = []  # For each step, Σ volume·potential² of its direction.
+
+    def times(potentials: Floats) -> Floats:
+        sizes.append(ops.column_dots(potentials[None], (volume * potentials)[None])[0, 0])
+        product = matrix @ potentials
+        product -= slack[:, None] * potentials
+        return product
+
+    run = Iteration(pattern, times, factor, normal_block(pattern, test.seed, test.number))
+    while run.advance(min(run.steps + 2 * FIRST_STEPS, MOST_UNSEEN_STEPS, PROOF_STEPS - run.steps)):
+        progress.report("Proving the bound")
+        shares = hidden_shares(run, np.sqrt(np.array(ops.download_all(*sizes))), noise)
+        is_open = ~(shares.residual + shares.rounding <= allowed).any(axis=0)
+        if not is_open.any():
+            return Verdict.PROVEN
+        if not (shares.rounding[-1, is_open] < allowed).all():
+            return Verdict.REFUTED
+    return Verdict.UNFINISHED
+
+
+def _amplification(matrix: Laplacian, volume: Floats, factor: Factor) -> float:
+    """A bound on the norm of F⁻¹·(terms in each vertex's sums)·√volume.
+
+    F⁻¹ has no negative entry, so the largest row sum bounds an eigenvalue, and is found without cancellation.
+    """
+    terms = (matrix.pattern.edge_counts + factor.entries + OTHER_OPERATIONS)[:, None]
+    return math.sqrt(float(factor.spread(factor.gather(terms * terms * volume)).max()))
+
+
+class HiddenShares(NamedTuple):
+    """For each step and run, two terms whose sum bounds the start's share along a non-positive direction."""
+
+    residual: Floats
+    rounding: Floats  # It only grows, and is infinite from a curvature that is not positive.
+
+
+def hidden_shares(run: Iteration, sizes: Floats, noise: float) -> HiddenShares:
+    """`sizes` are those of the steps' potentials, and `noise` is the rounding for a unit of size."""
+    residual = SQUARE_MARGIN * np.sqrt(run.squares)
+    is_positive = run.curvatures > 0
+    length = run.squares[:-1] / np.where(is_positive, run.curvatures, 1)
+    drift = np.where(is_positive, length * sizes + residual[:-1] + residual[1:], np.inf)
+    return HiddenShares(residual[1:], noise * (np.cumsum(drift, axis=0) + np.maximum.accumulate(sizes)))

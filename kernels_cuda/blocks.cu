@@ -1,0 +1,204 @@
+// Blocks of vectors: Laplacian products, triangular solves, and the vector work of iterations.
+// A block has 1 or a multiple of eight columns. Sums go in a fixed order, so results repeat.
+
+enum { GROUP = 8 };  // Columns that neighbouring threads load at once.
+
+// How a warp shares one row: each thread has a column, and takes every `stride`-th entry from `first` on.
+struct RowShare {
+    int lanes, column, first, stride;
+
+    __device__ RowShare(int width, int group)
+        : lanes(width == 1 ? 1 : GROUP),
+          column(GROUP * group + threadIdx.x % lanes),
+          first(threadIdx.x % 32 / lanes),
+          stride(32 / lanes) {}
+
+    // Σ term(entry) for this thread's column. Only the threads whose `first` is 0 get it.
+    template <typename Term>
+    __device__ __forceinline__ double sum(i64 start, i64 stop, Term term) const {
+        double total = 0;
+        for (i64 entry = start + first; entry < stop; entry += stride) total += term(entry);
+        for (int gap = 16; gap >= lanes; gap /= 2) total += __shfl_down_sync(WARP, total, gap);
+        return total;
+    }
+};
+
+// A warp a row and a group of columns, as in the next two. `edge` is ~number where the row is the head.
+extern "C" __global__ void laplacian_times(
+    const i64* indptr, i64 n, const int* neighbor, const int* edge, const double* weight, const double* block,
+    int width, double* out) {
+    i64 row = thread_number() / 32;
+    if (row >= n) return;
+    RowShare share(width, blockIdx.y);
+    double own = block[row * width + share.column];
+    double total = share.sum(indptr[row], indptr[row + 1], [&](i64 entry) {
+        int number = max(edge[entry], ~edge[entry]);
+        return weight[number] * (own - block[(i64)neighbor[entry] * width + share.column]);
+    });
+    if (share.first == 0) out[row * width + share.column] = total;
+}
+
+extern "C" __global__ void signed_nets(
+    const i64* indptr, i64 n, const int* edge, const double* flow, const u8* signs, double* out) {
+    i64 row = thread_number() / 32;
+    if (row >= n) return;
+    RowShare share(GROUP, 0);
+    double total = share.sum(indptr[row], indptr[row + 1], [&](i64 entry) {
+        int number = max(edge[entry], ~edge[entry]);
+        bool leaves = (signs[number] >> share.column & 1) == (edge[entry] < 0);
+        return leaves ? flow[number] : -flow[number];
+    });
+    if (share.first == 0) out[row * GROUP + share.column] = total;
+}
+
+extern "C" __global__ void multiply_full(
+    const double* matrix, i64 n, const double* block, int width, double* out) {
+    i64 row = thread_number() / 32;
+    if (row >= n) return;
+    RowShare share(width, blockIdx.y);
+    double total =
+        share.sum(0, n, [&](i64 at) { return matrix[row * n + at] * block[at * width + share.column]; });
+    if (share.first == 0) out[row * width + share.column] = total;
+}
+
+// The levels from `first` up to `last`, with a thread for each row and column. Only one block may take
+// several.
+extern "C" __global__ void __launch_bounds__(MOST_THREADS, 1) substitute(
+    const i64* indptr, const int* indices, const double* weight, const int* vertex, const i64* levels,
+    const double* scale, const double* block, int width, double* out, int first, int last) {
+    for (int level = first; level < last; ++level) {
+        i64 stop = levels[level + 1] * width;
+        for (i64 item = levels[level] * width + thread_number(); item < stop; item += thread_count()) {
+            i64 row = item / width, v = vertex[row];
+            int column = item % width;
+            double total = block[v * width + column];
+            for (i64 entry = indptr[row]; entry < indptr[row + 1]; ++entry)
+                total += weight[entry] * out[(i64)indices[entry] * width + column];
+            out[v * width + column] = total * scale[v];
+        }
+        __syncthreads();
+    }
+}
+
+// How the threads of a grid share a group of columns: each has a column, and every `stride`-th vertex.
+struct ColumnShare {
+    int width, lanes, column;
+    i64 first, stride;
+
+    __device__ explicit ColumnShare(int width)
+        : width(width),
+          lanes(width == 1 ? 1 : GROUP),
+          column(GROUP * blockIdx.y + threadIdx.x % lanes),
+          first(thread_number() / lanes),
+          stride(thread_count() / lanes) {}
+
+    // Call `visit(place)` for this thread's entries of a block.
+    template <typename Visit>
+    __device__ __forceinline__ void each(i64 n, Visit visit) const {
+        for (i64 v = first; v < n; v += stride) visit(v * width + column);
+    }
+
+    // Every thread gets the sum over those of its block that have its column. All must call it.
+    __device__ double block_total(double term) const {
+        __shared__ double of_warps[THREADS / 32][GROUP];
+        for (int gap = 16; gap >= lanes; gap /= 2) term += __shfl_down_sync(WARP, term, gap);
+        __syncthreads();
+        if (threadIdx.x % 32 < lanes) of_warps[threadIdx.x / 32][threadIdx.x % 32] = term;
+        __syncthreads();
+        double total = 0;
+        for (int warp = 0; warp < THREADS / 32; ++warp) total += of_warps[warp][threadIdx.x % lanes];
+        return total;
+    }
+
+    // Leave this block's sum in its row of `parts`.
+    __device__ void leave(double term, double* parts) const {
+        double total = block_total(term);
+        if (threadIdx.x < lanes) parts[blockIdx.x * width + column] = total;
+        __syncthreads();
+    }
+
+    // The sum of what all blocks have left.
+    __device__ double collect(const volatile double* parts) const {
+        double term = 0;
+        for (int part = threadIdx.x / lanes; part < gridDim.x; part += THREADS / lanes)
+            term += parts[part * width + column];
+        return block_total(term);
+    }
+};
+
+// Block z has one pair of the stacks. Of the blocks along x, the last to finish adds up their parts.
+extern "C" __global__ void __launch_bounds__(THREADS) column_dots(
+    const double* first, const double* second, int seconds, i64 n, int width, double* parts, u32* done,
+    double* out) {
+    ColumnShare share(width);
+    first += blockIdx.z / seconds * n * width;
+    second += blockIdx.z % seconds * n * width;
+    parts += (i64)blockIdx.z * gridDim.x * width;
+    double term = 0;
+    share.each(n, [&](i64 at) { term += first[at] * second[at]; });
+    share.leave(term, parts);
+    if (gridDim.x > 1) {
+        __threadfence();
+        __syncthreads();
+        u32* counter = done + blockIdx.z * gridDim.y + blockIdx.y;
+        if (!__syncthreads_or(threadIdx.x == 0 && atomicAdd(counter, 1) == gridDim.x - 1)) return;
+        __threadfence();
+    }
+    double total = share.collect(parts);
+    if (threadIdx.x < share.lanes) out[blockIdx.z * width + share.column] = total;
+}
+
+// A thread for each entry of a block.
+extern "C" __global__ void mix_columns(
+    const double* factors, int results, int count, const double* blocks, i64 size, int width, double* out) {
+    i64 at = thread_number();
+    if (at >= size) return;
+    for (int i = 0; i < results; ++i) {
+        double total = 0;
+        for (int j = 0; j < count; ++j)
+            total += factors[(i * count + j) * width + at % width] * blocks[j * size + at];
+        out[i * size + at] = total;
+    }
+}
+
+// Each phase of a step of conjugate gradients needs a sum over all vertices from the one before.
+enum StepPhase { MEASURE, DESCEND, REDIRECT };
+
+__device__ __forceinline__ double quotient(double above, double below) {
+    return below > 0 ? above / below : 0;
+}
+
+// The phases from `first` up to `last`. With several blocks along x, a launch can have only one.
+// `parts` has two rows for each of those blocks, and then one for the old squares.
+extern "C" __global__ void __launch_bounds__(THREADS) conjugate_step(
+    double* solution, double* residual, double* direction, double* square, const double* image, i64 n,
+    int width, double* parts, double* found, int first, int last) {
+    ColumnShare share(width);
+    double* curvature_parts = parts;
+    double* square_parts = parts + gridDim.x * width;
+    double* old_square = square_parts + gridDim.x * width + share.column;
+    bool writes = blockIdx.x == 0 && threadIdx.x < share.lanes;
+    for (int phase = first; phase < last; ++phase) {
+        double term = 0;
+        if (phase == MEASURE) {
+            if (writes) *old_square = square[share.column];
+            share.each(n, [&](i64 at) { term += direction[at] * image[at]; });
+            share.leave(term, curvature_parts);
+        } else if (phase == DESCEND) {
+            double curvature = share.collect(curvature_parts);
+            double length = quotient(*old_square, curvature);
+            share.each(n, [&](i64 at) {
+                solution[at] += length * direction[at];
+                residual[at] -= length * image[at];
+                term += residual[at] * residual[at];
+            });
+            share.leave(term, square_parts);
+            if (writes) found[share.column] = curvature;
+        } else {
+            double new_square = share.collect(square_parts);
+            double carried = quotient(new_square, *old_square);
+            share.each(n, [&](i64 at) { direction[at] = carried * direction[at] + residual[at]; });
+            if (writes) found[width + share.column] = square[share.column] = new_square;
+        }
+    }
+}
