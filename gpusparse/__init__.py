@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from . import dask, generators
     from .auditing.report import Audit, audit
     from .connectivity.expanders import Decomposition, expander_decomposition
+    from .connectivity.resistances import effective_resistances
     from .connectivity.strengths import edge_strengths
     from .core.cuts import Cuts
     from .core.graph import Graph
@@ -60,6 +61,7 @@ __all__ = [
     "cut_values",
     "dask",
     "edge_strengths",
+    "effective_resistances",
     "expander_decomposition",
     "flip_gains",
     "generators",
@@ -83,6 +85,7 @@ __all__ = [
 _HOMES = {
     "auditing.report": ("Audit", "audit"),
     "connectivity.expanders": ("Decomposition", "expander_decomposition"),
+    "connectivity.resistances": ("effective_resistances",),
     "connectivity.strengths": ("edge_strengths",),
     "core.cuts": ("Cuts",),
     "core.graph": ("Graph",),

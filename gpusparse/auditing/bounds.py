@@ -14,7 +14,7 @@ from ..connectivity.components import strong_components, weak_components
 from ..core.edges import Edges
 from ..flows.balancing import component_balance
 from ..spectral.gaps import RandomTest, random_tests
-from ..spectral.laplacians import SparsityPattern
+from ..spectral.laplacians import SparsityPattern, WorkLimit
 from ..spectral.pencils import Extremes
 
 # Chosen.
@@ -22,6 +22,12 @@ from ..spectral.pencils import Extremes
 LIGHTEST = 1e-280
 BALANCE_ROUNDING = 1e-9  # The share by which a computed β may be too low.
 NEARLY_BALANCED = 2  # If a vertex's two directions differ by more, the bound that pays for β is not tried.
+
+# Tuned on `bench certifying`: at an effort of 1, the steps for an estimate, and again for each proof.
+STEPS = 2500  # At least…
+STEP_WORK = 1e10  # … and as many as this allows, in edges times steps.
+VERTEX_WORK = 20  # A vertex costs a step as much as so many edges.
+BALANCED_EDGES = 2e6  # The most edges for which β is found, by maximum flows.
 
 
 def edgewise(g: Edges, h: Edges) -> float:
@@ -43,7 +49,9 @@ class Candidate(NamedTuple):
 class Comparison:
     """Two graphs with the same components, on the edges that either has."""
 
-    def __init__(self, g: Edges, h: Edges, seed: int, tests: Iterator[RandomTest]) -> None:
+    def __init__(self, g: Edges, h: Edges, seed: int, tests: Iterator[RandomTest], effort: float) -> None:
+        self.steps = effort * max(STEPS, STEP_WORK / (g.m + VERTEX_WORK * g.n))
+        self.ran_out = False  # Whether those were too few for some estimate or proof.
         self.seed = seed
         self.tests = tests
         xp = g.xp
@@ -62,26 +70,33 @@ class Comparison:
         self.change[at] += h.weights() / unit
         self.representable = float(g.weights().min()) / unit > LIGHTEST
 
-    def _certificate(self, weight: Floats, circulates: bool) -> Candidate:
+    def _candidate(self, circulates: bool) -> Candidate:
+        self.pattern.work = WorkLimit(self.steps)
+        weight = circulation(self.pattern, self.weight) if circulates else self.weight
         certificate = Certificate(
             Reference(self.pattern, weight, circulates, self.seed), self.change, self.tests
         )
-        return Candidate(certificate, certificate.estimate(self.seed))
+        estimate = certificate.estimate(self.seed)
+        self.ran_out |= self.pattern.work.is_spent
+        return Candidate(certificate, estimate)
 
     @cached_property
     def by_circulation(self) -> Candidate:
         """Measured against a circulation, which needs arcs that lie inside strong components."""
-        return self._certificate(circulation(self.pattern, self.weight), True)
+        return self._candidate(circulates=True)
 
     @cached_property
     def by_weight(self) -> Candidate:
-        return self._certificate(self.weight, False)
+        return self._candidate(circulates=False)
 
     def proven(self, candidate: Candidate, limit: float) -> float:
         """The least bound that is proven; infinite if none up to `limit` is."""
-        return (
-            candidate.certificate.least_bound(candidate.estimate, limit) if self.representable else math.inf
-        )
+        if not self.representable:
+            return math.inf
+        self.pattern.work = WorkLimit(self.steps)
+        bound = candidate.certificate.least_bound(candidate.estimate, limit)
+        self.ran_out |= candidate.certificate.is_unfinished
+        return bound
 
 
 class Bounds:
@@ -90,10 +105,11 @@ class Bounds:
     Each figure is worked out when it is first needed. Whatever overflows on the way is not proven.
     """
 
-    def __init__(self, g: Edges, h: Edges, seed: int) -> None:
+    def __init__(self, g: Edges, h: Edges, seed: int, effort: float = 1.0) -> None:
         g = g.with_room(reserve_for(g))
         self.g, self.h = (edges.select(edges.within()) for edges in (g, h.beside(g)))
         self.seed = seed
+        self.effort = effort
         self.tests = random_tests(seed, FAILURE)
 
     @cached_property
@@ -107,7 +123,7 @@ class Bounds:
         h = self.h.select(inside[1])
         between = edgewise(self.g.select(~inside[0]), self.h.select(~inside[1]))
         needed = g.m and self.edgewise and between < math.inf
-        return Comparison(g, h, self.seed, self.tests) if needed else None, between
+        return Comparison(g, h, self.seed, self.tests, self.effort) if needed else None, between
 
     @cached_property
     def _strong(self) -> tuple[Comparison | None, float]:
@@ -138,6 +154,8 @@ class Bounds:
 
     def _by_balance(self, comparison: Comparison, limit: float) -> float:
         """The bound that pays for β. It can win only where every vertex is nearly balanced."""
+        if self.g.m > self.effort * BALANCED_EDGES:
+            return math.inf
         out, into = comparison.pattern.totals(comparison.weight)
         heavier = self.g.xp.maximum(out, into)
         lighter = self.g.xp.minimum(out, into)
@@ -158,3 +176,19 @@ class Bounds:
         inside = comparison.proven(comparison.by_circulation, self.edgewise)
         inside = min(inside, self._by_balance(comparison, min(inside, self.edgewise)))
         return min(self.edgewise, max(between, inside))
+
+    @cached_property
+    def obstacle(self) -> str | None:
+        """Why `overall` is infinite, or is only the worst edge's error because the work ran out."""
+        if self.overall < self.edgewise or not self.edgewise:
+            return None
+        comparison, between = self._strong
+        if between == math.inf:
+            return "h has an edge that g lacks between two of its (strong) components"
+        if comparison is not None and comparison.ran_out:
+            return (
+                f"it takes more than the {comparison.steps:,.0f} steps that this effort allows; raise effort"
+            )
+        if self.overall < math.inf:
+            return None
+        return "some cut of g is too light, against the edges beside it, for a proof in float64"

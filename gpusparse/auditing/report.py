@@ -119,6 +119,12 @@ class Audit:
             "all such cuts. sparsify with error= keeps what they need."
         )
 
+    @property
+    def bound_note(self) -> str | None:
+        """Why the bound on all cuts is infinite; or that more effort may lower it."""
+        obstacle = self._work_out(lambda bounds: bounds.obstacle)
+        return None if obstacle is None else f"No certificate was found: {obstacle}."
+
     def _work_out(self, figure: Callable[[Bounds], Result]) -> Result:
         """Work out a figure of the bounds.
 
@@ -129,7 +135,7 @@ class Audit:
             return figure(self._bounds)
 
         def on_host() -> Result:
-            self._bounds = Bounds(edges.on_host(), self._bounds.h, self._bounds.seed)
+            self._bounds = Bounds(edges.on_host(), self._bounds.h, self._bounds.seed, self._bounds.effort)
             return figure(self._bounds)
 
         with backends.device_of(edges.indices):
@@ -149,7 +155,7 @@ class Audit:
         Returns
         -------
         float
-            The bound. It is infinite if none can be proven.
+            The bound. It is infinite if none can be proven, and `bound_note` then says why.
 
         Raises
         ------
@@ -216,6 +222,7 @@ class Audit:
             f"Bound: no cut errs by more than {self.error_bound():.2%}."
             if self.error_bound() < np.inf
             else "Bound: none holds for all cuts.",
+            *([self.bound_note] if self.bound_note else []),
         ]
         if self._bounds.g.directed and self.error_bound(2) < self.error_bound():
             lines.append(f"Bound: no cut of balance at most 2 errs by more than {self.error_bound(2):.2%}.")
@@ -298,7 +305,8 @@ def audit(g: Graph, h: Graph, seed: int = 0, *, effort: float = 1.0) -> Audit:
     seed : int
         For the random probes and the proofs.
     effort : float
-        It scales the number of probes and the length of the search, from 0.01 to 1000.
+        From 0.01 to 1000. It scales the number of probes, the length of the search, and the steps after
+        which a proof is given up. So an audit always ends.
 
     Returns
     -------
@@ -323,7 +331,7 @@ def audit(g: Graph, h: Graph, seed: int = 0, *, effort: float = 1.0) -> Audit:
     non_negative_edges(g, "audit")
     non_negative_edges(h, "audit", "h")
     g, h = _aligned(g, h)
-    bounds = Bounds(edges_of(g), edges_of(h), seed)
+    bounds = Bounds(edges_of(g), edges_of(h), seed, effort)
     exhaustive = g.n <= probes.EXHAUSTIVE
     found = _probe_and_search(g, h, bounds, seed, effort) if g.n > 1 else []
     if exhaustive:

@@ -68,7 +68,7 @@ class Reference:
         self.weight = weight
         self.laplacian = Laplacian(pattern, weight)
         self.solver = Solver(self.laplacian, inverted_up_to)
-        self.weakness = self.solver.weakness(seed)
+        self.solver.weakness(seed)
         self.imbalance = pattern.xp.zeros(pattern.edges.n)  # A bound on the size of each vertex's net.
         if circulates:
             out, into = pattern.totals(weight)
@@ -112,7 +112,7 @@ class Certificate:
         harder_first: tuple[Sign, Sign] = (1, -1) if estimate.gain.value > estimate.loss.value else (-1, 1)
         for sign in harder_first:
             while bounds and not self._holds_for(sign, bounds[0]):
-                bounds.pop(0)
+                bounds = [] if self.pattern.work.is_spent else bounds[1:]
         return bounds[0] if bounds else math.inf
 
     def holds(self, bound: float) -> bool:

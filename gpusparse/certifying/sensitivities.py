@@ -1,12 +1,12 @@
 """How much a change of each edge's weight shows in the certificate. It steers the sample, and proves nothing.
 
 In an undirected graph that is the edge's effective resistance. A digraph is measured against a reference C
-which may be far lighter than the graph G. Across a cut that is β times as heavy in G, β times as many arcs add
-their noise, and sampling by resistance in C leaves a variance of β/ρ. So the sensitivity is the form of
-L_C⁺·L_G·L_C⁺, which makes that 1/ρ: it comes from the graph's random currents, routed in the reference.
+which may be far lighter than the graph G. Across a cut that is β times as heavy in G, β times as many arcs
+add their noise, and sampling by resistance in C leaves a variance of β/ρ. So the sensitivity is the form of
+L_C⁺·L_G·L_C⁺, which makes that 1/ρ. It comes from the graph's random currents, routed in the reference.
 
-A single vertex needs no such care, since its degree is matched afterwards. So the potentials are averaged over
-each vertex's neighbours, and its own term is the inverse of its degree in the reference, as in a resistance.
+A single vertex needs no such care, since its degree is matched afterwards. So the potentials are averaged
+over each vertex's neighbours, and its own term is the inverse of its degree in C, as in a resistance.
 """
 
 import math
@@ -22,8 +22,6 @@ BLOCKS = 2  # Of projections…
 INVERSE_BLOCKS = 8  # … and where the reference has an inverse, which makes them cheap.
 ENERGY_ERROR = 1.0  # Of a solve. A weak cut has an energy of 1 or more, so none is overlooked.
 
-FINEST_SOLVE = 1e-9  # Chosen: a relative residual that can still be reached.
-
 
 class Sensitivities:
     """The sensitivities of pairs of vertices, in a graph that is measured against a reference."""
@@ -31,15 +29,9 @@ class Sensitivities:
     def __init__(self, reference: Reference, weight: Floats, seed: int) -> None:
         """`weight` is the graph's, on the reference's pattern."""
         pattern = reference.pattern
-        xp = pattern.xp
         blocks = BLOCKS if reference.solver.inverse is None else INVERSE_BLOCKS
-        root_weight = xp.sqrt(weight)
-        currents = xp.concatenate(
-            [random_currents(pattern, root_weight, seed, number) for number in range(blocks)], axis=1
-        )
-        del root_weight
-        tolerance = max(ENERGY_ERROR / math.sqrt(pattern.edges.n * reference.weakness), FINEST_SOLVE)
-        potentials = reference.solver.solve(currents, tolerance).potentials
+        currents = random_currents(pattern, pattern.xp.sqrt(weight), seed, range(blocks))
+        potentials = reference.solver.solve_within(currents, ENERGY_ERROR, seed).potentials
         self._inverse_degree = reference.laplacian.inverse_degree
         potentials -= (reference.laplacian @ potentials) * self._inverse_degree[:, None]
         self._points = potentials / math.sqrt(blocks * WIDTH)

@@ -29,6 +29,7 @@ for _command in (
     analysis.audit,
     analysis.balance,
     analysis.maxflow,
+    analysis.resistances,
     searching.maxcut,
     searching.mincut,
     demo.demo,

@@ -7,7 +7,17 @@ from typing import TYPE_CHECKING
 import click
 
 from ..errors import InputError
-from .common import Facts, Report, Run, command, printable, read_options
+from .common import (
+    Facts,
+    Report,
+    Run,
+    check_output,
+    command,
+    one_output,
+    output_options,
+    printable,
+    read_options,
+)
 
 if TYPE_CHECKING:
     from ..arrays import Array, Flags
@@ -35,6 +45,7 @@ def audit_facts(g: Graph, report: Audit) -> Facts:
         "worst_values": report.worst_values,
         "worst_balance": report.worst_balance,
         "note": report.note,
+        "bound_note": report.bound_note,
         "families": {family: errors.max() for family, (_, errors) in report.families.items()},
         "worst_cut": g.labels[report.worst_cut],
     }
@@ -45,7 +56,13 @@ def audit_facts(g: Graph, report: Audit) -> Facts:
 @click.argument("h")
 @click.option("--plot", metavar="FILE", help="Draw error against cut value (.png, .svg or .pdf).")
 @click.option("--balance", type=float, help="Also bound the cuts of at most this balance.")
-@click.option("--effort", type=float, default=1.0, show_default=True, help="Scales the number of probes.")
+@click.option(
+    "--effort",
+    type=float,
+    default=1.0,
+    show_default=True,
+    help="Scales the work of the probes and of the proofs.",
+)
 @read_options
 def audit(run: Run, g: str, h: str, plot: str | None, balance: float | None, effort: float) -> Report:
     """Search for the cut on which graph H differs most from graph G, and bound the error of all cuts.
@@ -135,3 +152,35 @@ def maxflow(run: Run, graph: str, s: str | None, t: str | None, method: FlowMeth
         "source_side": g.labels[flow.source_side],
     }
     return data, f"{flow!r}\nSource side: {smaller_side(g, flow.source_side)}"
+
+
+@command
+@click.argument("graph")
+@click.argument("out", required=False)
+@click.option("--error", type=float, default=0.3, show_default=True, help="Of each resistance; 0 is exact.")
+@output_options
+@read_options
+def resistances(
+    run: Run, graph: str, out: str | None, error: float, output: str | None, to: str | None
+) -> Report:
+    """Print each edge of GRAPH with its effective resistance, or write them to OUT as a graph's weights.
+
+    Weights are conductances, and directions are ignored. A loop has 0.
+    """
+    import gpusparse as gs
+
+    from ..formats import writing
+
+    output = one_output(out, output)
+    check_output(output, to)
+    if output is not None and writing.output_format(output, to) == writing.SAVED:
+        raise InputError("the saved format holds graphs and sketches; write resistances as .csv or .parquet")
+    g = run.read(graph)
+    found = g._listing()._replace(weight=gs.effective_resistances(g, error, run.seed))
+    data = {"edges": g.m, "error": error, "output": output}
+    if output is None:
+        columns = {"source": g.labels[found.src], "target": g.labels[found.dst], "resistance": found.weight}
+        rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+        return data | columns, "\n".join("\t".join(map(printable, row)) for row in rows)
+    writing.write(found, output, writing.output_format(output, to))
+    return data, f"Wrote the resistances of {g.m:,} edges to {output}"

@@ -13,6 +13,7 @@ from .. import backend as backends
 from ..arrays import Flags, Numbers
 from ..backend.records import Network
 from ..connectivity.components import weak_components
+from ..connectivity.resistances import MOST_EXACT, WIDEST_SPAN, all_resistances
 from ..core.building import build
 from ..core.graph import Graph, edges_of
 from ..core.labels import Labels
@@ -352,3 +353,36 @@ def modularity(
     if (Graph, weight) not in G.cache:
         G.cache[Graph, weight] = G.graph(values)
     return float(modularity_of(G.cache[Graph, weight], blocks, resolution))
+
+
+@exactly
+def resistance_distance(
+    G: Converted,
+    nodeA: Hashable = None,
+    nodeB: Hashable = None,
+    weight: Hashable = None,
+    invert_weight: bool = True,
+) -> float | dict[Hashable, float] | dict[Hashable, dict[Hashable, float]]:
+    """NetworkX's own code takes what is refused, too large, or has no positive weight on each edge."""
+    n = len(G.index)
+    is_known = all(node is None or node in G.index for node in (nodeA, nodeB))
+    if (
+        not 0 < n <= MOST_EXACT
+        or not is_known
+        or weak_components(edges_of(G.graph(np.ones(len(G.src)))))[1] > 1
+    ):
+        raise Inexact
+    inverts = invert_weight and weight is not None
+    values = _numbers(G.column(weight, 0 if inverts else 1)).astype(np.float64)
+    if not ((values > WIDEST_SPAN**-0.5) & (values < WIDEST_SPAN**0.5)).all():
+        raise Inexact
+    matrix = all_resistances(n, G.src, G.dst, 1 / values if inverts else values)
+
+    def row(node: Hashable) -> dict[Hashable, float]:
+        return dict(zip(G.index, matrix[G.index[node]].tolist(), strict=True))
+
+    if nodeA is None and nodeB is None:
+        return {node: row(node) for node in G.index}
+    if nodeA is None or nodeB is None:
+        return row(nodeB if nodeA is None else nodeA)
+    return float(matrix[G.index[nodeA], G.index[nodeB]])

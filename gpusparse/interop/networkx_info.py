@@ -12,6 +12,7 @@ FUNCTIONS = (
     "mixing_expansion",
     "node_expansion",
     "normalized_cut_size",
+    "resistance_distance",
     "volume",
     "modularity",
     "stoer_wagner",
@@ -23,6 +24,6 @@ def get_info() -> dict[str, object]:
         "backend_name": "gpusparse",
         "project": "gpusparse",
         "package": "gpusparse",
-        "short_summary": "Cuts, expansion, modularity and maximum flow on compiled kernels.",
+        "short_summary": "Cuts, expansion, modularity, resistances and maximum flow on compiled kernels.",
         "functions": {name: {} for name in FUNCTIONS},
     }

@@ -24,7 +24,7 @@ FEWEST_ROUNDS = 2
 MOST_ROUNDS = 40
 WORK = 6_000_000  # Edges times passes, which sets the number of rounds between those limits.
 STALLED = 0.85  # A round that leaves more than this share of the summed errors has stalled.
-LEAST_STEPS = (1e-6, 1e-4, 1e-2, 1e-1, 1.0)  # Of its ceiling, an edge's least step size after each stall.
+LEAST_STEPS = (1e-2, 1e-1, 1.0)  # Of its ceiling, an edge's least step size after each stall.
 
 # Chosen.
 TOLERANCE = 1e-3  # Of each vertex's total.

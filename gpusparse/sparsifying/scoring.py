@@ -28,6 +28,12 @@ AMPLE_SHARE = 1 / 4  # … unless it has this share of all arcs.
 FLOW_STEPS = 2  # Arcs that are followed to see how much reaches a vertex.
 SCARCEST = 4  # The most by which a lack of flow through a vertex raises its scores.
 
+# Tuned on `bench certifying`. Where many vertices are starved, a nearly acyclic region may lie behind them.
+STARVED = 3  # The scarcity from which a vertex counts so.
+STARVED_SHARE = 0.005  # Of the vertices, from which they are many.
+DEEP_STEPS = 16  # Then so many arcs are followed, if that costs no more than a pass over the graph…
+DEEP_SCARCEST = 8  # … and scores are raised by up to this.
+
 # Chosen.
 FEWEST_LANDMARKS = 16
 MOST_LANDMARKS = 256
@@ -110,7 +116,7 @@ class VertexFeatures(NamedTuple):
 
     points: Shorts  # From `embed`.
     active: Ints  # The vertices that have an edge.
-    out_scarcity: Floats | float  # From `_scarcity`.
+    out_scarcity: Floats | float  # From `_scarcities`.
     in_scarcity: Floats | float
 
 
@@ -119,16 +125,17 @@ def _vertex_features(pilot: Edges, graph_edges: int) -> VertexFeatures:
     out, into = pilot.totals()
     degree, is_active = _degrees(pilot.ops, out, into)
     active = pilot.xp.flatnonzero(is_active).astype(np.int32)
-    out_scarcity: Floats | float = 1.0
-    in_scarcity: Floats | float = 1.0
+    scarcities: tuple[Floats | float, Floats | float] = 1.0, 1.0
     if pilot.directed and pilot.m >= min(THIN * len(active), AMPLE_SHARE * graph_edges):
-        tails, heads = pilot.tails(), pilot.indices
         out, into = _positive(pilot.ops, out, into)
-        out_scarcity = _scarcity(pilot, tails, heads, out, into)
-        in_scarcity = _scarcity(pilot, heads, tails, into, out)
-        del tails
+        scarcities = _scarcities(pilot, out, into, FLOW_STEPS, SCARCEST)
+        is_affordable = DEEP_STEPS * pilot.m <= graph_edges
+        if is_affordable and int(_count_starved(pilot.ops, *scarcities, out, into)) > STARVED_SHARE * len(
+            active
+        ):
+            scarcities = _scarcities(pilot, out, into, DEEP_STEPS, DEEP_SCARCEST)
     del out, into
-    return VertexFeatures(embed(pilot, degree), active, out_scarcity, in_scarcity)
+    return VertexFeatures(embed(pilot, degree), active, *scarcities)
 
 
 @formula
@@ -143,18 +150,34 @@ def _positive(out: Floats, into: Floats) -> tuple[Floats, Floats]:
     return np.maximum(out, TINY), np.maximum(into, TINY)
 
 
-def _scarcity(pilot: Edges, near: Ints, far: Ints, near_total: Floats, far_total: Floats) -> Floats:
-    """By how much the weight at each vertex's `near` ends overstates what can flow through them.
+def _scarcities(pilot: Edges, out: Floats, into: Floats, steps: int, most: float) -> tuple[Floats, Floats]:
+    """By how much each vertex's out-weight, and its in-weight, overstates what can flow through it.
 
-    A few vertices that feed each other, and get little from outside, form a light cut that no degree shows.
-    `near` and `far` are the ends of each arc, and the totals are each vertex's weight as such an end.
+    Vertices that feed each other, and get little from outside, form a light cut that no degree shows. Paths
+    of so many `steps` are followed, and the results are from 1 to `most`.
     """
     ops = pilot.ops
-    fed = near_total
-    for _ in range(FLOW_STEPS):
-        passed = _passed_on(ops, pilot.weights(), far, share=_share_fed(ops, fed, far_total))
-        fed = ops.sum_by_key(near, passed, pilot.n)
-    return _overstatement(ops, near_total, fed, ops.total(near_total), ops.total(fed))
+    tails, heads = pilot.tails(), pilot.indices
+
+    def at(near: Ints, far: Ints, near_total: Floats, far_total: Floats) -> Floats:
+        """For the `near` ends of the arcs. The totals are each vertex's weight as such an end."""
+        fed = near_total
+        for _ in range(steps):
+            passed = _passed_on(ops, pilot.weights(), far, share=_share_fed(ops, fed, far_total))
+            fed = ops.sum_by_key(near, passed, pilot.n)
+        return _overstatement(ops, near_total, fed, ops.total(near_total), ops.total(fed), most)
+
+    return at(tails, heads, out, into), at(heads, tails, into, out)
+
+
+@formula
+def _count_starved(
+    out_scarcity: Floats | float, in_scarcity: Floats | float, out: Floats, into: Floats
+) -> Count:
+    """Among the vertices that have arcs both ways."""
+    return np.count_nonzero(
+        (np.maximum(out_scarcity, in_scarcity) >= STARVED) & (np.minimum(out, into) > TINY)
+    )
 
 
 @formula
@@ -168,9 +191,9 @@ def _passed_on(weight: Floats, far: Ints, *, share: Floats) -> Floats:
 
 
 @formula
-def _overstatement(own: Floats, fed: Floats, all_own: Real, all_fed: Real) -> Floats:
+def _overstatement(own: Floats, fed: Floats, all_own: Real, all_fed: Real, most: float) -> Floats:
     """A vertex's own weight over what it is fed, relative to the same ratio for all vertices together."""
-    return np.clip(all_fed / all_own * own / np.maximum(fed, own / LEAST_FED), 1.0, SCARCEST)
+    return np.clip(all_fed / all_own * own / np.maximum(fed, own / LEAST_FED), 1.0, most)
 
 
 def _between_groups(edges: Edges, grouping: Grouping) -> tuple[Floats, Floats]:

@@ -28,11 +28,13 @@ class WorkLimit:
 
     def __init__(self, steps: float = math.inf) -> None:
         self.left = steps
+        self.is_spent = False  # Whether a step was refused.
 
     def take(self, wanted: int) -> int:
         """The steps that are granted: fewer than `wanted`, or none, when the limit is reached."""
         granted = int(min(wanted, self.left))
         self.left -= granted
+        self.is_spent |= granted < wanted
         return granted
 
 

@@ -1,7 +1,7 @@
 """Random projections of electrical flows, after Spielman and Srivastava.
 
-Each edge gets a current of the root of its weight, in a random direction. Under the potentials that the sum of
-those currents needs, the square of the drop between two vertices is, on average, their effective resistance.
+Each edge gets a current of the root of its weight, in a random direction. Under the potentials that the sum
+of those currents needs, the square of the drop between two vertices is on average their effective resistance.
 """
 
 import numpy as np
@@ -13,9 +13,13 @@ from .laplacians import SparsityPattern
 FIRST_STREAM = 2**31 + 4  # Fixed: the numbers of the signs' random streams are above all others.
 
 
-def random_currents(pattern: SparsityPattern, root_weight: Floats, seed: int, number: int) -> Floats:
-    """A block of eight such sums. Each `number` gives another."""
+def random_currents(pattern: SparsityPattern, root_weight: Floats, seed: int, numbers: range) -> Floats:
+    """A block of such sums, with eight columns for each of the `numbers`."""
     ops = pattern.ops
     m = pattern.edges.m
-    words = ops.random_words(0, -(-m // 8), seed, Purpose.CERTIFICATE.stream(FIRST_STREAM + number))
-    return ops.signed_nets(pattern.plan, root_weight, words.view(np.uint8)[:m])
+
+    def columns(number: int) -> Floats:
+        words = ops.random_words(0, -(-m // 8), seed, Purpose.CERTIFICATE.stream(FIRST_STREAM + number))
+        return ops.signed_nets(pattern.plan, root_weight, words.view(np.uint8)[:m])
+
+    return ops.xp.concatenate([columns(number) for number in numbers], axis=1)

@@ -28,6 +28,7 @@ MOST_UNSEEN_STEPS = 16  # Between two looks.
 
 # Chosen.
 MOST_STEPS = 500  # With a factor. A solve that needs more has not converged.
+FINEST_TOLERANCE = 1e-12  # Below this, the residual that the steps update may have parted from the true one.
 PROBE_RESIDUAL = 0.05  # The length to which `Solver.weakness` shrinks a standard normal vector.
 
 PROBE_STREAM = 2**31 + 3  # Fixed: the number of that vector's random stream, above those of the proofs.
@@ -79,7 +80,7 @@ class Iteration:
         return self.steps * math.log(lowest / tolerance**2) / -math.log(lowest) if lowest < 1 else math.inf
 
     def converge(self, tolerance: float, most_steps: int, patience: float = math.inf) -> bool:
-        """Advance to a relative residual of `tolerance`. Give up when more steps than `patience` seem missing."""
+        """Advance to a relative residual of `tolerance`. Give up if over `patience` steps seem missing."""
         steps = FIRST_STEPS
         while steps and self.advance(steps):
             missing = self.steps_missing(tolerance)
@@ -112,6 +113,7 @@ class Solver:
             laplacian.inverse() if self.pattern.edges.n <= max(inverted_up_to, ALWAYS_INVERTED) else None
         )
         self._is_final = False  # Whether nothing better can be built.
+        self._weakness: float | None = None
         if hint is not None:
             self.factor = hint
 
@@ -125,7 +127,7 @@ class Solver:
         return None if self.inverse is not None or self.factor.is_diagonal else self.factor
 
     def solve(self, currents: Floats, tolerance: float) -> Solution:
-        """The potentials for each column, to a relative residual of `tolerance` in the preconditioner's norm."""
+        """The potentials for each column, to a relative residual of `tolerance` in the factor's norm."""
         while self.inverse is None:
             run, converged = self._run(self.factor.gather(currents), tolerance)
             if converged or not self._improve():
@@ -147,6 +149,21 @@ class Solver:
     def _ungrounded_diagonal(self) -> TrianglePlan:
         return scaling(self.pattern, self.laplacian.inverse_degree)
 
+    def solve_within(self, currents: Floats, energy: float, seed: int) -> Solution:
+        """The potentials for each column, with an error of at most this energy."""
+        while True:
+            weakness = self.weakness(seed)
+            if self.inverse is not None:
+                return Solution(self.precondition(currents), True)
+            start = self.factor.gather(currents)
+            square = float(self.pattern.ops.column_dots(start[None], start[None]).max())
+            tolerance = math.sqrt(energy / weakness / max(square, energy))
+            run, converged = self._run(start, max(tolerance, FINEST_TOLERANCE))
+            if (converged and tolerance >= FINEST_TOLERANCE) or not self._improve():
+                return Solution(
+                    self.factor.spread(run.descent.solution), converged and tolerance >= FINEST_TOLERANCE
+                )
+
     def weakness(self, seed: int) -> float:
         """By how much the energy of a solve's error can exceed the square of its residual; or infinity.
 
@@ -155,15 +172,14 @@ class Solver:
         column, but for a chance of 10⁻⁸. So the residual's polynomial p has p(λ) ≤ 1/2, and 1/λ ≤ −2·p′(0).
         """
         pattern = self.pattern
-        while self.inverse is None:
-            start = normal_block(pattern, seed, PROBE_STREAM)
-            length = math.sqrt(pattern.edges.n) + 6  # No column is longer, but for a chance of 10⁻⁷.
-            run, converged = self._run(start, PROBE_RESIDUAL / length)
+        length = math.sqrt(pattern.edges.n) + 6  # No column is longer, but for a chance of 10⁻⁷.
+        while self.inverse is None and self._weakness is None:
+            run, converged = self._run(normal_block(pattern, seed, PROBE_STREAM), PROBE_RESIDUAL / length)
             if converged:
-                return 2 * _steepest_start(run)
-            if not self._improve():
-                return math.inf
-        return 1.0
+                self._weakness = max(2 * _steepest_start(run), 1.0)
+            elif not self._improve():
+                self._weakness = math.inf
+        return self._weakness or 1.0
 
     @property
     def _factor_steps(self) -> int:
@@ -183,6 +199,7 @@ class Solver:
         if self._is_final or self.pattern.work.take(self._factor_steps) < self._factor_steps:
             return False
         self._is_final = True
+        self._weakness = None
         if ALWAYS_INVERTED < self.pattern.edges.n <= RATHER_INVERTED:
             self.inverse = self.laplacian.inverse()
         if self.inverse is None:

@@ -1,0 +1,217 @@
+"""The public `effective_resistances`: exact for small components, and else from random projections."""
+
+import dataclasses
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from .. import backend as backends
+from .. import checks, progress
+from ..arrays import Floats, Integers, Ints, Longs
+from ..core.common import on_own_device
+from ..core.edges import Edges, Reserve
+from ..core.formulas import formula
+from ..core.graph import Graph, non_negative_edges
+from ..errors import InputError
+from ..spectral.laplacians import WIDTH, Laplacian, SparsityPattern
+from ..spectral.projections import random_currents
+from ..spectral.solving import Solver
+from .components import weak_components
+
+RESERVE = Reserve(120, 2000)  # For the projections.
+FAILURE = 0.0099  # Fixed by the promise of 0.01 for each edge. The rest covers `Solver.weakness`.
+MOST_EXACT = 5000  # Fixed by the promise: vertices in a component. Their matrix takes 200 MB.
+
+# Chosen.
+ALWAYS_EXACT = 1000  # Up to this many vertices in all, the exact method is quick whatever the error.
+BATCH = 256  # Small components share a matrix, of about so many vertices.
+MOST_PROJECTIONS = 2**20
+WIDEST_SPAN = 1e250  # The heaviest weight over the lightest, beyond which a resistance may not fit a float.
+SOLVE_SHARE = 0.02  # Of the error: what the solves may add to the root of a resistance, and rounding too.
+BLOCKS = 2  # Of projections that are solved together.
+
+# Tuned on `bench certifying`: the costs of the two methods, in nanoseconds.
+CUBE_COST = 0.03  # For the cube of a component's size…
+VERTEX_COST = 40_000  # … and for each vertex.
+PROJECTION_COST = 40  # For each edge and projection.
+
+ROUNDOFF = (
+    2.0**-52
+)  # Derived: the most by which rounding changes a drop, as a share of the largest potential.
+
+
+@on_own_device
+def effective_resistances(g: Graph, error: float = 0.3, seed: int = 0) -> Floats:
+    """Find the effective resistance between the ends of each edge, with weights as conductances.
+
+    Weight times resistance is the probability that a random spanning tree holds the edge, also known as its
+    leverage or spanning edge centrality.
+
+    Parameters
+    ----------
+    g : Graph
+        Directions are ignored, so opposite arcs lie in parallel. Its weights must not be negative.
+    error : float
+        From 0 to below 1. Each resistance is within 1 ± `error` of the truth with probability 0.99, and the
+        time grows with 1/error². 0 is exact, for components of up to 5,000 vertices. Where the exact method
+        is the quicker, it is taken whatever the error.
+    seed : int
+        For the random projections.
+
+    Returns
+    -------
+    ndarray of float64
+        In the order of `g.edges()`; 0 for a loop.
+
+    Raises
+    ------
+    InputError
+        If a weight is negative; if a component is too large for so small an `error`; or if the weights
+        span so many orders of magnitude that float64 cannot keep the promise.
+
+    References
+    ----------
+    Spielman and Srivastava, "Graph Sparsification by Effective Resistances", SIAM J. Comput. 40(6), 2011.
+
+    Gao, Kyng and Spielman, "Robust and Practical Solution of Laplacian Equations by Approximate
+    Elimination", arXiv:2303.00709.
+
+    Examples
+    --------
+    >>> import gpusparse as gs
+    >>> gs.effective_resistances(gs.Graph.from_edges([0, 1, 2, 2], [1, 2, 0, 3]), error=0).round(3)
+    array([0.667, 0.667, 0.667, 1.   ])
+    """
+    seed = checks.seed(seed)
+    if not 0 <= (error := checks.real("error", error)) < 1:
+        raise InputError(f"error must be at least 0 and below 1, not {error:g}")
+    edges = non_negative_edges(g, "effective_resistances").with_room(RESERVE)
+    crosses = edges.within()
+    inner = edges.select(crosses)
+    resistance = np.zeros(edges.m)
+    if inner.m:
+        unit = _weight_unit(inner)
+        if g.backend == "numba" and inner.n > ALWAYS_EXACT:  # Hundreds of solves are no small work.
+            inner = dataclasses.replace(inner, runs_on="numba")
+        found = _resistances(inner.reweighted(inner.weights() / unit), error, seed)
+        if not float(found.max()) / unit < math.inf:
+            raise InputError("a resistance is too large for a float64; multiply all weights by some factor")
+        resistance[edges.ops.download(crosses)] = found / unit
+    return resistance
+
+
+def _weight_unit(edges: Edges) -> float:
+    """A power of two near the heaviest weight."""
+    lightest = float(edges.weights().min())
+    if edges.heaviest() / WIDEST_SPAN > lightest:
+        raise InputError(
+            f"the weights range from {lightest:g} to {edges.heaviest():g}, and effective_resistances takes "
+            f"a ratio of at most {WIDEST_SPAN:g}; leave out the lightest edges"
+        )
+    return edges.heaviest_octave()
+
+
+def _resistances(edges: Edges, error: float, seed: int) -> Floats:
+    """On the host, for loop-free edges, by the quicker of the methods that can meet the error."""
+    component = edges.ops.download(weak_components(edges)[0])
+    sizes = np.bincount(component)
+    sizes = sizes[sizes > 1].astype(np.float64)
+    largest = int(sizes.max())
+    projections = projection_count(error)
+    exact_cost = CUBE_COST * (sizes**3).sum() + VERTEX_COST * sizes.sum()
+    is_quick = edges.n <= ALWAYS_EXACT or exact_cost < PROJECTION_COST * projections * edges.m
+    if largest <= MOST_EXACT and (is_quick or projections > MOST_PROJECTIONS):
+        return _exactly(edges.on_host(), component)
+    if projections > MOST_PROJECTIONS:
+        raise InputError(
+            f"error={error:g} needs exact resistances, which take components of up to {MOST_EXACT:,} "
+            f"vertices, but this graph has one of {largest:,}; allow an error of 0.005 or more"
+        )
+    with np.errstate(all="ignore"):  # A solve that overflows has not converged.
+        found = _by_projections(edges, math.ceil(projections / WIDTH), error, seed)
+    if found is not None:
+        return edges.ops.download(found)
+    if largest <= MOST_EXACT:
+        return _exactly(edges.on_host(), component)
+    raise InputError(
+        f"the weights range over a factor of {edges.heaviest() / float(edges.weights().min()):.3g}, and the "
+        f"solves did not reach error={error:g} in float64; leave out the lightest edges, or take a component "
+        f"of at most {MOST_EXACT:,} vertices, which is exact"
+    )
+
+
+def projection_count(error: float) -> float:
+    """How many projections keep the promise, by Achlioptas's tail bound for random signs."""
+    left = (math.sqrt(1 + error) - 2 * SOLVE_SHARE * error) ** 2 - 1  # The lower side has more left.
+    exponent = left**2 / 4 - left**3 / 6
+    return math.log(2 / FAILURE) / exponent if exponent > 0 else math.inf
+
+
+def _by_projections(edges: Edges, blocks: int, error: float, seed: int) -> Floats | None:
+    """The mean squared drops in so many blocks of projections. None if a solve is not accurate enough.
+
+    A solve whose error has the energy δ² changes an edge's drop by at most δ times the root of its resistance.
+    """
+    ops = edges.ops
+    pattern = SparsityPattern(edges)
+    laplacian = Laplacian(pattern, edges.weights())
+    solver = Solver(laplacian)
+    root_weight = edges.xp.sqrt(laplacian.weight)
+    allowed = SOLVE_SHARE * error
+    highest_potential = allowed / ROUNDOFF / math.sqrt(float(laplacian.degree.max()))
+    total = edges.xp.zeros(edges.m)
+    for first in range(0, blocks, BLOCKS):
+        progress.report("Solving for resistances", first / blocks)
+        currents = random_currents(pattern, root_weight, seed, range(first, min(first + BLOCKS, blocks)))
+        potentials, converged = solver.solve_within(currents, allowed**2, seed)
+        if not converged or not float(abs(potentials).max()) < highest_potential:
+            return None
+        total += ops.edge_forms(edges.csr, potentials, potentials)
+    ends = pattern.tails, edges.indices
+    return _within_limits(ops, total, blocks * WIDTH, laplacian.weight, *ends, degree=laplacian.degree)
+
+
+@formula
+def _within_limits(
+    total: Floats, count: float, weight: Floats, tails: Ints, heads: Ints, *, degree: Floats
+) -> Floats:
+    """The mean; but no resistance is above that of its edge, or below that of all edges at one end together."""
+    return np.clip(total / count, 1 / np.minimum(degree.take(tails), degree.take(heads)), 1 / weight)
+
+
+def _exactly(edges: Edges, component: Ints) -> Floats:
+    """Each batch of whole components gets a full matrix."""
+    order = np.flatnonzero(edges.degrees())
+    order = order[np.argsort(component[order], kind="stable")]
+    place = np.empty(edges.n, np.int64)
+    place[order] = np.arange(len(order))
+    tails, heads = place[edges.tails()], place[edges.indices]
+    by_tail = np.argsort(tails, kind="stable")
+    starts = _batch_starts(component[order])
+    first_edges = np.searchsorted(tails[by_tail], starts)
+    weight = edges.weights()
+    resistance = np.empty(edges.m)
+    for (start, stop), (first, last) in zip(pairwise(starts), pairwise(first_edges), strict=True):
+        progress.report("Solving for resistances", start / len(order))
+        own = by_tail[first:last]
+        ends = tails[own] - start, heads[own] - start
+        resistance[own] = all_resistances(stop - start, *ends, weight[own])[ends]
+    return resistance
+
+
+def _batch_starts(component: Ints) -> Longs:
+    """Where batches start among vertices sorted by component, and the end. A large component is alone."""
+    starts = np.flatnonzero(np.diff(component, prepend=-1))
+    is_large = np.diff(starts, append=len(component)) > BATCH
+    opens = is_large | (np.diff(starts // BATCH, prepend=-1) > 0)
+    return np.append(starts[opens], len(component))
+
+
+def all_resistances(n: int, tails: Integers, heads: Integers, weight: Floats) -> Floats:
+    """The resistances of all pairs of vertices, on the host. Those that join two components mean nothing."""
+    import scipy.sparse
+
+    steps = backends.steps_beside(backends.choose("numpy"))
+    matrix = scipy.sparse.coo_array((weight, (tails, heads)), (n, n)).toarray()
+    return steps.all_resistances(steps.add_transpose(matrix))
