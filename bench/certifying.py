@@ -7,6 +7,7 @@ from pathlib import Path
 
 import gpusparse as gs
 
+from . import solving
 from .graphs import REAL, digits_kernel, real_graph
 from .harness import in_fresh_process, ms, race, resident, row, table, verdict, verify
 
@@ -106,6 +107,7 @@ def run() -> None:
         peak,
         f"{found['process']:.0f}",
     )
+    solving.run()
 
 
 if __name__ == "__main__":

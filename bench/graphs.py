@@ -1,5 +1,6 @@
 """The graphs that benchmarks and examples share."""
 
+import gzip
 import os
 from pathlib import Path
 
@@ -7,6 +8,9 @@ import numpy as np
 
 import gpusparse as gs
 
+FASHION_IMAGES = Path(
+    "/usr/share/datasets/fashion-mnist/t10k-images-idx3-ubyte.gz"
+)  # Where Debian puts them.
 REAL = {  # Each file, and whether it is directed.
     "Chicago trips": ("directed/ChicagoSketch_trips.tntp.gz", True),
     "larva connectome": ("directed/larva-all-all_connectivity_matrix.csv.gz", True),
@@ -16,13 +20,18 @@ REAL = {  # Each file, and whether it is directed.
 }
 
 
-def real_graph(name: str, directed: bool | None = None) -> gs.Graph | None:
+def data_file(name: str) -> Path | None:
     """A file under GPUSPARSE_DATA, or None, with a word of why, if it is not there."""
     path = Path(os.environ.get("GPUSPARSE_DATA", ""), name)
     if not path.is_file():
         print(f"skipped {name}: it is not in the folder that GPUSPARSE_DATA names")
         return None
-    return gs.read(path, directed=directed)
+    return path
+
+
+def real_graph(name: str, directed: bool | None = None) -> gs.Graph | None:
+    path = data_file(name)
+    return None if path is None else gs.read(path, directed=directed)
 
 
 def digits_kernel() -> gs.Graph:
@@ -37,3 +46,59 @@ def digits_kernel() -> gs.Graph:
     weight = np.exp(-4 * squared / np.sort(squared, axis=1)[:, 100:101])
     np.fill_diagonal(weight, 0)
     return gs.Graph.from_dense(weight)
+
+
+def saved_matrix(name: str) -> gs.Graph | None:
+    """A digraph that SciPy saved under GPUSPARSE_DATA."""
+    import scipy.sparse
+
+    path = data_file(name)
+    return None if path is None else gs.Graph.from_scipy(scipy.sparse.load_npz(path), directed=True)
+
+
+def _nearest(points: np.ndarray, count: int, metric: str = "euclidean") -> tuple[np.ndarray, ...]:
+    """Each point, so many times; its nearest others; and the distances, with a row for each point."""
+    from sklearn.neighbors import NearestNeighbors
+
+    distance, near = NearestNeighbors(n_neighbors=count, metric=metric).fit(points).kneighbors()
+    return np.repeat(np.arange(len(points)), count), near.ravel(), distance.astype(np.float64)
+
+
+def word_graph() -> gs.Graph | None:
+    """Each word of all-MiniLM-L6-v2 points to its 400 nearest, with the squared cosine as weight."""
+    from huggingface_hub import hf_hub_download
+    from safetensors import safe_open
+
+    try:
+        path = hf_hub_download("sentence-transformers/all-MiniLM-L6-v2", "model.safetensors")
+    except OSError as error:
+        print(f"skipped the word graph: its model could not be fetched ({error})")
+        return None
+    with safe_open(path, "np") as model:
+        words = model.get_tensor("embeddings.word_embeddings.weight")[999:]  # Earlier rows are no words.
+    src, dst, distance = _nearest(words - words.mean(axis=0), 400, "cosine")
+    return gs.Graph.from_edges(src, dst, (1 - distance.ravel()) ** 2)
+
+
+def image_neighbours() -> gs.Graph | None:
+    """Each of Fashion-MNIST's 10,000 test images points to its 300 nearest, with a Gaussian weight."""
+    if not FASHION_IMAGES.is_file():
+        print("skipped the images: Debian's package dataset-fashion-mnist is not installed")
+        return None
+    pixels = np.frombuffer(gzip.decompress(FASHION_IMAGES.read_bytes()), np.uint8, offset=16)
+    src, dst, distance = _nearest(pixels.reshape(-1, 784).astype(np.float32), 300)
+    return gs.Graph.from_edges(src, dst, np.exp(-((distance / distance[:, -1:]) ** 2)).ravel())
+
+
+def planar_neighbours(n: int = 30_000, count: int = 30) -> gs.Graph:
+    src, dst, _ = _nearest(np.random.default_rng(0).random((n, 2)), count)
+    return gs.Graph.from_edges(src, dst)
+
+
+def grid(side: int, orders: float = 0, seed: int = 0) -> gs.Graph:
+    """A square mesh, with weights spread evenly over so many orders of magnitude."""
+    number = np.arange(side * side).reshape(side, side)
+    src = np.r_[number[:-1].ravel(), number[:, :-1].ravel()]
+    dst = np.r_[number[1:].ravel(), number[:, 1:].ravel()]
+    weight = 10 ** np.random.default_rng(seed).uniform(-orders / 2, orders / 2, len(src))
+    return gs.Graph.from_edges(src, dst, weight, directed=False)

@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import gpusparse as gs
@@ -51,12 +52,33 @@ JOBS = {
     "max_cut, 32 replicas, 40 sweeps": Job(lambda g: gs.max_cut(g, 32, 40), 150, 20),
     "improve_cuts, 8 cuts": Job(lambda g: gs.improve_cuts(g, gs.Cuts.random(g, 8)), 300, 20),
 }
+# These take the simulator minutes, so they are counted once, and not profiled.
+SOLVING_JOBS = {
+    "sparsify(error=0.5)": Job(lambda g: gs.sparsify(g, error=0.5), 7170, 480),
+    "audit of keep=0.1, with its bound": Job(
+        lambda g: gs.audit(g, budget_sample(g)).error_bound(), 1676, 150
+    ),
+}
 
 
 def planted(scale: int, weights: str) -> gs.Graph:
     return gs.generators.planted_clusters(scale * N, scale * M, 4, weights=weights, backend="numpy").to(
         "cuda"
     )
+
+
+@cache
+def budget_sample(g: gs.Graph) -> gs.Graph:
+    return gs.sparsify(g, keep=0.1)
+
+
+def count_solving(weights: str) -> dict[str, dict[str, int]]:
+    g = planted(1, weights)
+    budget_sample(g)
+    return {
+        name: device.measure(lambda job=job: job.work(g)).counts._asdict()
+        for name, job in SOLVING_JOBS.items()
+    }
 
 
 def count(scale: str, weights: str) -> dict[str, dict[str, int]]:
@@ -116,6 +138,20 @@ def report_counts() -> None:
             )
 
 
+def report_solving() -> None:
+    table(f"The same for the calls that solve; n {N:,}, m {M:,}", "call", "weights", "launches", "waits")
+    for weights in WEIGHTS:
+        for name, found in simulated(count_solving, weights).items():
+            job = SOLVING_JOBS[name]
+            launches = found["launches"] + found["library_calls"]
+            row(
+                name,
+                weights,
+                verdict(f"launches of {name}, {weights}", launches, job.launches, True, ""),
+                verdict(f"waits of {name}, {weights}", found["waits"], job.waits, True, ""),
+            )
+
+
 def report_kernels() -> None:
     columns = "bytes used", "of long arrays alone", "atomics on one address, of the edges"
     table(
@@ -146,8 +182,8 @@ def report_first_use() -> None:
         "The first use of all those calls, with an empty cache", "weights", "programs", "NVRTC, CPU seconds"
     )
     for weights in WEIGHTS:
-        with tempfile.TemporaryDirectory() as cache:
-            loaded, seconds = simulated(first_use, weights, CUPY_CACHE_DIR=cache)
+        with tempfile.TemporaryDirectory() as folder:
+            loaded, seconds = simulated(first_use, weights, CUPY_CACHE_DIR=folder)
         row(
             weights,
             verdict("programs", loaded, MOST_PROGRAMS, True, ""),
@@ -161,10 +197,11 @@ def run() -> None:
         return
     build.build()
     report_counts()
+    report_solving()
     report_kernels()
     report_first_use()
 
 
 if __name__ == "__main__":
-    measurements = {each.__name__: each for each in (count, profile, programs, first_use)}
+    measurements = {each.__name__: each for each in (count, count_solving, profile, programs, first_use)}
     print(json.dumps(measurements[sys.argv[1]](*sys.argv[2:])))

@@ -99,3 +99,24 @@ def digits():
     from bench.graphs import digits_kernel
 
     return digits_kernel()
+
+
+@pytest.fixture
+def iterative(monkeypatch):
+    """A switch after which no graph is small: solves, estimates and proofs all iterate.
+
+    With `factored`, each solver starts with an approximate Cholesky factor.
+    """
+    from gpusparse.certifying import certificate
+    from gpusparse.spectral import factors, laplacians, pencils, proofs, solving
+
+    def switch(factored=False):
+        for module in (laplacians, proofs, certificate):
+            monkeypatch.setattr(module, "DENSE", 0)
+        for module in (pencils, certificate):
+            monkeypatch.setattr(module, "EXACT", 0)
+        monkeypatch.setattr(laplacians.Laplacian, "inverse", lambda self: None)
+        if factored:
+            monkeypatch.setattr(solving, "diagonal_factor", factors.approximate_cholesky)
+
+    return switch

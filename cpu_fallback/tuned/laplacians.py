@@ -1,7 +1,7 @@
 """A Laplacian, a full matrix, or the inverse of a triangular one, times a block of vectors."""
 
 from functools import reduce
-from itertools import product
+from operator import iadd
 from typing import NamedTuple
 
 import numpy as np
@@ -36,19 +36,21 @@ def _spread_lines(
     first: int, last: int, indptr: Longs, heads: Ints, weight: Floats, block: Floats, out: Floats
 ) -> None:
     """Each edge's flow is worked out once, and goes to both ends. So no list by head is needed."""
+    width = block.shape[1]
     out[:] = 0.0
     for tail in range(first, last):
-        own = load(block, 8 * tail)
-        total = filled(0)
-        for edge in range(np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])):
-            if block.size > CACHED:
-                prefetch(block, 8 * ahead(heads, edge))
-                prefetch(out, 8 * ahead(heads, edge))
-            at = 8 * np.int64(heads[edge])
-            drop = add_scaled(own, load(block, at), -1.0, 1)
-            total = add_scaled(total, drop, weight[edge], 0)
-            store(add_scaled(load(out, at), drop, -weight[edge], 0), out, at)
-        store(plus(load(out, 8 * tail), total), out, 8 * tail)
+        for column in range(0, width, 8):
+            own = load(block, width * tail + column)
+            total = filled(0)
+            for edge in range(np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])):
+                if block.size > 4 * CACHED:
+                    prefetch(block, width * ahead(heads, edge) + column)
+                    prefetch(out, width * ahead(heads, edge) + column)
+                at = width * np.int64(heads[edge]) + column
+                drop = add_scaled(own, load(block, at), -1.0, 1)
+                total = add_scaled(total, drop, weight[edge], 0)
+                store(add_scaled(load(out, at), drop, -weight[edge], 0), out, at)
+            store(plus(load(out, width * tail + column), total), out, width * tail + column)
 
 
 @kernel
@@ -67,39 +69,27 @@ def _spread_one(
         out[tail] += total
 
 
-def _flat_columns(block: Floats) -> list[Floats]:
-    """Each eight columns, or the only one, as a flat array that starts on a cache line."""
-    groups = []
-    for column in range(0, block.shape[1], 8):
-        group = block[:, column : column + 8]
-        if not group.flags.c_contiguous or (group.ctypes.data % 64 and block.shape[1] > 1):
-            group = aligned_empty(group.shape, np.float64)
-            group[:] = block[:, column : column + 8]
-        groups.append(group.reshape(-1))
-    return groups
-
-
-def _side_by_side(groups: list[Floats], block: Floats) -> Floats:
-    """Flat groups of columns as one block of the same shape as this."""
-    columns = [group.reshape(len(block), min(block.shape[1], 8)) for group in groups]
-    return columns[0] if len(columns) == 1 else np.concatenate(columns, axis=1)
+def _aligned(block: Floats) -> Floats:
+    """The block, contiguous and with no line that straddles two of the cache."""
+    if block.flags.c_contiguous and (block.shape[1] == 1 or not block.ctypes.data % 64):
+        return block
+    copy = aligned_empty(block.shape, np.float64)
+    copy[:] = block
+    return copy
 
 
 def laplacian_times(plan: Pieces, weight: Floats, block: Floats) -> Floats:
-    spread = _spread_one if block.shape[1] == 1 else _spread_lines
+    block = _aligned(block)
 
-    def work(job: tuple[Floats, tuple[int, int]]) -> Floats:
-        group, span = job
-        out = aligned_empty(group.shape, np.float64)
-        spread(*span, plan.indptr, plan.indices, weight, group, out)
+    def work(span: tuple[int, int]) -> Floats:
+        out = aligned_empty(block.shape, np.float64)
+        if block.shape[1] == 1:
+            _spread_one(*span, plan.indptr, plan.indices, weight, block.reshape(-1), out.reshape(-1))
+        else:
+            _spread_lines(*span, plan.indptr, plan.indices, weight, block, out)
         return out
 
-    parts = parallel_map(work, list(product(_flat_columns(block), plan.spans)))
-    pieces = len(plan.spans)
-    for number, part in enumerate(parts):
-        if number % pieces:
-            parts[number - number % pieces] += part
-    return _side_by_side(parts[::pieces], block)
+    return reduce(iadd, parallel_map(work, plan.spans))
 
 
 @kernel
@@ -123,7 +113,7 @@ def signed_nets(plan: Pieces, flow: Floats, signs: Bytes) -> Floats:
         _spread_signed(*span, plan.indptr, plan.indices, flow, signs, BIT_SIGNS, out)
         return out
 
-    return reduce(np.add, parallel_map(work, plan.spans))
+    return reduce(iadd, parallel_map(work, plan.spans))
 
 
 def plan_triangle(triangle: Triangle) -> Triangle:
@@ -134,14 +124,18 @@ def plan_triangle(triangle: Triangle) -> Triangle:
 def _substitute_lines(
     indptr: Longs, indices: Ints, weight: Floats, vertex: Ints, scale: Floats, block: Floats, out: Floats
 ) -> None:
+    width = block.shape[1]
     for row in range(vertex.size):
         v = np.int64(vertex[row])
-        total = load(block, 8 * v)
-        for entry in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
-            if block.size > 4 * CACHED:
-                prefetch(out, 8 * ahead(indices, entry))
-            total = add_scaled(total, load(out, 8 * np.int64(indices[entry])), weight[entry], 0)
-        store(add_scaled(filled(0), total, scale[v], 0), out, 8 * v)
+        for column in range(0, width, 8):
+            total = load(block, width * v + column)
+            for entry in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
+                if block.size > 4 * CACHED:
+                    prefetch(out, width * ahead(indices, entry) + column)
+                total = add_scaled(
+                    total, load(out, width * np.int64(indices[entry]) + column), weight[entry], 0
+                )
+            store(add_scaled(filled(0), total, scale[v], 0), out, width * v + column)
 
 
 @kernel
@@ -157,14 +151,14 @@ def _substitute_one(
 
 
 def substitute(plan: Triangle, block: Floats) -> Floats:
-    solve = _substitute_one if block.shape[1] == 1 else _substitute_lines
-
-    def work(group: Floats) -> Floats:
-        out = aligned_empty(group.shape, np.float64)
-        solve(plan.indptr, plan.indices, plan.weight, plan.vertex, plan.scale, group, out)
-        return out
-
-    return _side_by_side(parallel_map(work, _flat_columns(block)), block)
+    system = plan.indptr, plan.indices, plan.weight, plan.vertex, plan.scale
+    block = np.ascontiguousarray(block)
+    out = aligned_empty(block.shape, np.float64)
+    if block.shape[1] == 1:
+        _substitute_one(*system, block.reshape(-1), out.reshape(-1))
+    else:
+        _substitute_lines(*system, block, out)
+    return out
 
 
 @kernel

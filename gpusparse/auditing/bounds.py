@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, Longs, Real
 from ..certifying.certificate import FAILURE, Certificate, Reference, reserve_for
 from ..certifying.circulations import circulation
 from ..connectivity.components import strong_components, weak_components
 from ..core.edges import Edges
+from ..core.formulas import formula
 from ..flows.balancing import component_balance
 from ..spectral.gaps import RandomTest, random_tests
 from ..spectral.laplacians import SparsityPattern, WorkLimit
@@ -32,11 +33,17 @@ BALANCED_EDGES = 2e6  # The most edges for which β is found, by maximum flows.
 
 def edgewise(g: Edges, h: Edges) -> float:
     """The largest relative change of one edge, which no cut's can exceed."""
-    at = g.find(h.tails(), h.indices)
-    if not h.m or bool((at < 0).any()):
+    if not h.m or not g.m:
         return math.inf if h.m else float(g.m > 0)
     with np.errstate(over="ignore"):
-        return max(float(abs(h.weights() / g.weights()[at] - 1).max()), float(h.m < g.m))
+        largest = _largest_change(g.ops, h.weight_or_one, g.find(h.tails(), h.indices), original=g.weights())
+    return max(float(largest), float(h.m < g.m))
+
+
+@formula
+def _largest_change(weight: Floats | float, place: Longs, *, original: Floats) -> Real:
+    """An edge whose place is -1 is new, and has changed infinitely."""
+    return np.where(place < 0, np.inf, abs(weight / original.take(np.maximum(place, 0)) - 1)).max(initial=0)
 
 
 class Candidate(NamedTuple):

@@ -22,7 +22,7 @@ from ..spectral.gaps import RandomTest
 from ..spectral.laplacians import DENSE, Laplacian, SparsityPattern
 from ..spectral.pencils import EXACT, Extremes, extreme_ratios
 from ..spectral.proofs import Verdict, prove_definite
-from ..spectral.solving import Solver
+from ..spectral.solving import RATHER_INVERTED, Solver
 
 RESERVE = Reserve(120, 2000)  # For a certified sparsifier, or the bounds of an audit, beside any inverse.
 FAILURE = 1e-6  # Fixed by the promise: the probability that any of the proofs behind one figure is wrong.
@@ -58,7 +58,7 @@ class Reference:
         weight: Floats,
         circulates: bool,
         seed: int = 0,
-        inverted_up_to: int = EXACT,
+        inverted_up_to: int = RATHER_INVERTED,
     ) -> None:
         """Hold the weights, measure their net, and settle a solver for them.
 

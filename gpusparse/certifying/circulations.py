@@ -39,9 +39,7 @@ def circulation(pattern: SparsityPattern, weight: Floats) -> Floats:
     share, hint = _best_shares(pattern, weight)
     share *= weight
     flow = NetKeeper(pattern, 0.0, most=weight, hint=hint).exactly(share)
-    flow /= max(
-        float(_shares(pattern.ops, flow, weight).max()), 1e-300
-    )  # A multiple of a circulation is one too.
+    flow /= _shares(pattern.ops, flow, weight).max() + 1e-300  # A multiple of a circulation is one too.
     return pattern.xp.minimum(flow, weight, out=flow)
 
 

@@ -29,7 +29,6 @@ BATCH = 256  # Small components share a matrix, of about so many vertices.
 MOST_PROJECTIONS = 2**20
 WIDEST_SPAN = 1e250  # The heaviest weight over the lightest, beyond which a resistance may not fit a float.
 SOLVE_SHARE = 0.02  # Of the error: what the solves may add to the root of a resistance, and rounding too.
-BLOCKS = 2  # Of projections that are solved together.
 
 # Tuned on `bench certifying`: the costs of the two methods, in nanoseconds.
 CUBE_COST = 0.03  # For the cube of a component's size…
@@ -151,7 +150,7 @@ def projection_count(error: float) -> float:
 def _by_projections(edges: Edges, blocks: int, error: float, seed: int) -> Floats | None:
     """The mean squared drops in so many blocks of projections. None if a solve is not accurate enough.
 
-    A solve whose error has the energy δ² changes an edge's drop by at most δ times the root of its resistance.
+    An error of energy δ² changes an edge's drop by at most δ times the root of its resistance.
     """
     ops = edges.ops
     pattern = SparsityPattern(edges)
@@ -161,9 +160,9 @@ def _by_projections(edges: Edges, blocks: int, error: float, seed: int) -> Float
     allowed = SOLVE_SHARE * error
     highest_potential = allowed / ROUNDOFF / math.sqrt(float(laplacian.degree.max()))
     total = edges.xp.zeros(edges.m)
-    for first in range(0, blocks, BLOCKS):
-        progress.report("Solving for resistances", first / blocks)
-        currents = random_currents(pattern, root_weight, seed, range(first, min(first + BLOCKS, blocks)))
+    for number in range(blocks):
+        progress.report("Solving for resistances", number / blocks)
+        currents = random_currents(pattern, root_weight, seed, range(number, number + 1))
         potentials, converged = solver.solve_within(currents, allowed**2, seed)
         if not converged or not float(abs(potentials).max()) < highest_potential:
             return None
@@ -176,7 +175,7 @@ def _by_projections(edges: Edges, blocks: int, error: float, seed: int) -> Float
 def _within_limits(
     total: Floats, count: float, weight: Floats, tails: Ints, heads: Ints, *, degree: Floats
 ) -> Floats:
-    """The mean; but no resistance is above that of its edge, or below that of all edges at one end together."""
+    """The mean; but no resistance is above that of its edge, or below that of all edges at one end."""
     return np.clip(total / count, 1 / np.minimum(degree.take(tails), degree.take(heads)), 1 / weight)
 
 

@@ -49,8 +49,8 @@ class Corrections(NamedTuple):
 class Problem:
     """Edges that lie inside strong components.
 
-    All attempts share the reference, its solver, the sensitivities and the edges' random numbers. So an attempt
-    has most of the last one's edges, and starts from the corrections that those were given.
+    All attempts share the reference, its solver, the sensitivities and the edges' random numbers. So an
+    attempt has most of the last one's edges, and starts from the corrections that those were given.
     """
 
     def __init__(self, edges: Edges, seed: int) -> None:
@@ -118,7 +118,7 @@ class Problem:
 
 
 def _centred(attempt: Attempt) -> Attempt:
-    """An undirected sample, scaled so that it gains as much as it loses. In a digraph that would move the net."""
+    """An undirected sample, scaled to gain as much as it loses. In a digraph that would move the net."""
     if attempt.extremes is None or not attempt.estimate < 1:
         return attempt
     gain, loss = attempt.extremes

@@ -7,27 +7,28 @@ promising attempt proven. If that fails, the attempt counts as too small, and th
 import math
 from typing import NamedTuple
 
+from .. import progress
 from ..spectral.laplacians import DENSE
 from .attempts import Attempt, Problem
 from .leverage import LeverageSampler
 
-LANDED = (
-    0.88  # Fixed by the promise: the share of the error that the bound reaches, or the recipe says why not.
-)
+LANDED = 0.88  # Fixed by the promise: the bound reaches this share of the error, or the recipe says why not.
 
 # Tuned on `bench certifying`.
 INVERSE_ENTRIES_AN_EDGE = 20  # So many entries of a dense inverse cost an attempt as much as one edge.
-PROOF_ROOM = 0.985  # An attempt is promising if its estimate is below this share of the error.
-TRUST = 0.8  # The power of (estimate aimed at / estimate seen) by which the next attempt corrects the last.
-FAILED_ESTIMATE = 1.03  # An attempt whose proof failed counts as having this multiple of the error.
+PROOF_ROOM = 0.985  # An attempt is promising if its estimate is at most this share of the error.
+TRUST = 0.8  # The next attempt corrects the last by this power of (estimate seen / estimate aimed at).
+FAILED_ESTIMATE = 1.1  # An attempt whose proof failed counts as having this multiple of the error.
 LEAST_GROWTH = 0.25  # The factor by which ρ changes from one attempt to the next.
 MOST_GROWTH = 4.0
-ESCALATION = 1.1  # While no attempt is promising, ρ grows by ever higher powers of this.
+RETRIED = 0.95  # Reweighting goes on between attempts, so this share of a ρ that was too low may be tried.
+ESCALATION = 1.1  # From some attempts on, while none is promising, ρ grows by ever higher powers of this.
+GENTLE_ATTEMPTS = 3
 
 # Chosen.
-PATIENCE = 10  # Attempts, after which the search gives up landing.
-MOST_ATTEMPTS = 40  # After which it gives up any sample.
-LEAST_RHO = 2.0**-6  # Below this, a sample is no more than the edges that keep its components.
+PATIENCE = 10  # Attempts, after which the search takes any sample that is proven…
+MOST_ATTEMPTS = 40  # … and after which it takes the graph.
+LEAST_RHO = 2.0**-6  # Below this, a sample is little more than the edges that keep its components.
 RHO_STEPS = 128  # To an octave. ρ is rounded to those, so that rounding in an estimate changes no sample.
 
 
@@ -35,8 +36,8 @@ class StoppingRule(NamedTuple):
     """When the search on a problem of some size is content."""
 
     below_size: float  # In edges.
-    close_enough: float  # An estimate of this share of the error ends it…
-    attempts: int  # … and after so many attempts, one that has landed.
+    close_enough: float  # With an estimate of this share of the error…
+    attempts: int  # … or, after so many attempts, with one that has landed.
 
 
 # Tuned on `bench certifying`.
@@ -50,7 +51,7 @@ STOPPING_RULES = (
 class Landing(NamedTuple):
     attempt: Attempt | None  # None stands for the whole graph.
     bound: float  # Proven.
-    obstacle: str | None  # What kept the bound from being higher.
+    obstacle: str | None  # What kept the sample from being smaller.
 
 
 class Miss(NamedTuple):
@@ -58,6 +59,50 @@ class Miss(NamedTuple):
 
     kept: int
     estimate: float
+    rho: float
+
+
+class Bracket:
+    """What the attempts have shown so far."""
+
+    def __init__(self) -> None:
+        self.best: Attempt | None = None  # The smallest that is promising.
+        self.high_enough = math.inf  # Its ρ; or without one, the least that drew all edges.
+        self.misses: list[Miss] = []
+
+    def add(self, rho: float, attempt: Attempt | None, limit: float) -> None:
+        if attempt is None:
+            self.high_enough = min(rho, self.high_enough)
+        elif not attempt.estimate <= limit:
+            self.misses.append(Miss(len(attempt.numbers), attempt.estimate, rho))
+        elif self.best is None or len(attempt.numbers) < len(self.best.numbers):
+            self.best = attempt
+            self.high_enough = rho
+
+    def reject(self, best: Attempt) -> None:
+        """Count the best attempt as a miss."""
+        self.misses.append(Miss(len(best.numbers), best.estimate, self.high_enough))
+        self.best = None
+        self.high_enough = math.inf
+
+    def next_rho(self, rho: float, growth: float) -> float:
+        """ρ times `growth`, within limits; or if that leaves the bracket, a ρ inside it."""
+        too_low = max((miss.rho for miss in self.misses if miss.rho < self.high_enough), default=0.0)
+        rho *= min(max(growth, LEAST_GROWTH), MOST_GROWTH)
+        if rho >= self.high_enough:
+            rho = math.sqrt(max(too_low, LEAST_GROWTH * self.high_enough) * self.high_enough)
+        elif rho < RETRIED * too_low:
+            rho = math.sqrt(too_low * min(self.high_enough, MOST_GROWTH * too_low))
+        return 2 ** (round(RHO_STEPS * math.log2(max(rho, LEAST_RHO))) / RHO_STEPS)
+
+    def obstacle(self, kept: int) -> str:
+        """Why no fewer edges were kept than these."""
+        smaller = [miss for miss in self.misses if miss.kept <= kept]
+        if not smaller:
+            return "no smaller sample was found that keeps the components connected"
+        miss = max(smaller)
+        found = f"the next smaller sample, with {kept - miss.kept:,} edges fewer, was not certified"
+        return found + (f" (its bound is at least {miss.estimate:.3g})" if miss.estimate < math.inf else "")
 
 
 def land(problem: Problem, error: float) -> Landing:
@@ -67,43 +112,30 @@ def land(problem: Problem, error: float) -> Landing:
     rule = next(rule for rule in STOPPING_RULES if size < rule.below_size)
     aim = (rule.close_enough + PROOF_ROOM) / 2 * error
     rho = problem.first_rho(aim)
-    best: Attempt | None = None  # The smallest that is promising.
-    best_rho = math.inf
-    misses: dict[float, Miss] = {}  # By ρ.
+    bracket = Bracket()
     for count in range(1, MOST_ATTEMPTS + 1):
+        progress.report("Sampling edges")
         attempt = problem.attempt(rho, error)
         seen = 0.0 if attempt is None else attempt.estimate
-        if DEBUG:
-            print(
-                f"    rho {rho:.3g} kept {attempt and len(attempt.numbers) / edges.m:.4f} est {attempt and attempt.extremes.gain.value:.3f} {attempt and attempt.extremes.loss.value:.3f} t {__import__('time').process_time():.1f}",
-                flush=True,
-            )
-        if attempt is not None and not seen <= PROOF_ROOM * error:
-            misses[rho] = Miss(len(attempt.numbers), seen)
-        elif best is None or (attempt is not None and len(attempt.numbers) < len(best.numbers)):
-            best, best_rho = attempt, min(rho, best_rho) if attempt is None else rho
+        bracket.add(rho, attempt, PROOF_ROOM * error)
         del attempt
-        wanted = rule.close_enough if count < rule.attempts else LANDED
+        best = bracket.best
+        wanted = (rule.close_enough if count < rule.attempts else LANDED) * error
         is_over = count >= PATIENCE or rho <= LEAST_RHO
-        if best is not None and (best.estimate >= wanted * error or is_over):
+        if best is not None and (best.estimate >= wanted or is_over):
             bound = problem.prove(best, error)
             if bound <= error:
-                return Landing(best, bound, _obstacle(len(best.numbers), misses, count))
-            rho, seen = best_rho, FAILED_ESTIMATE * error
-            misses[rho] = Miss(len(best.numbers), best.estimate)
-            best, best_rho = None, math.inf
-        elif best is None and best_rho < math.inf and count >= PATIENCE:
+                return Landing(best, bound, bracket.obstacle(len(best.numbers)))
+            rho = bracket.high_enough
+            seen = FAILED_ESTIMATE * error
+            bracket.reject(best)
+        elif is_over and bracket.high_enough < math.inf:
             break
         growth = _growth(problem.sampler, rho, seen / aim)
-        if best_rho == math.inf and count > 3:  # No size may be provable, and then that must show soon.
-            growth = max(growth, ESCALATION ** (count - 3) ** 2)
-        rho = _next_rho(
-            rho, growth, max((missed for missed in misses if missed < best_rho), default=0.0), best_rho
-        )
-    return Landing(None, 0.0, _obstacle(edges.m, misses, count))
-
-
-DEBUG = 0
+        if bracket.high_enough == math.inf and count > GENTLE_ATTEMPTS:  # No size may be provable.
+            growth = max(growth, ESCALATION ** (count - GENTLE_ATTEMPTS) ** 2)
+        rho = bracket.next_rho(rho, growth)
+    return Landing(None, 0.0, bracket.obstacle(edges.m))
 
 
 def _growth(sampler: LeverageSampler, rho: float, overshoot: float) -> float:
@@ -111,26 +143,4 @@ def _growth(sampler: LeverageSampler, rho: float, overshoot: float) -> float:
     if not 0 < overshoot < math.inf:
         return LEAST_GROWTH if overshoot <= 0 else MOST_GROWTH
     guess = sampler.error_at(rho)
-    return sampler.rho_for(guess / overshoot**TRUST) / rho if guess else overshoot**2
-
-
-def _next_rho(rho: float, growth: float, too_low: float, high_enough: float) -> float:
-    """ρ times `growth`, within limits; or if that leaves the bracket, the middle of that.
-
-    Reweighting goes on from one attempt to the next, so a ρ that was too low may be tried again.
-    """
-    rho *= min(max(growth, LEAST_GROWTH), MOST_GROWTH)
-    if not too_low * 0.95 <= rho < high_enough:
-        rho = math.sqrt(too_low * high_enough) if high_enough < math.inf else ESCALATION * too_low
-    return 2 ** (round(RHO_STEPS * math.log2(max(rho, LEAST_RHO))) / RHO_STEPS)
-
-
-def _obstacle(kept: int, misses: dict[float, Miss], attempts: int) -> str:
-    smaller = [miss for miss in misses.values() if miss.kept <= kept]
-    if not smaller:
-        return f"none of {attempts} attempts gave a smaller sample that keeps the components connected"
-    miss = max(smaller)
-    found = "could not be certified" + (
-        f", with an estimate of {miss.estimate:.3g}" if miss.estimate < math.inf else ""
-    )
-    return f"of {attempts} attempts, the next smaller sample had {kept - miss.kept:,} edges fewer and {found}"
+    return sampler.rho_for(guess / overshoot**TRUST) / rho if guess else overshoot * overshoot

@@ -89,7 +89,7 @@ class LeverageSampler:
         edges = self.edges
         pattern = self.pattern
         ops, xp = edges.ops, edges.xp
-        expected_out, expected_in = pattern.totals(ops.take(xp.minimum(rates, 1.0), self.grade))
+        expected_out, expected_in = pattern.totals(_probabilities(ops, self.grade, rates=rates))
         threshold, marks = _thresholds(ops, pattern.tails, edges.indices, self.grade, self.key, rates=rates)
         candidates = edges.reweighted(threshold).select(marks)
         del threshold
@@ -132,6 +132,11 @@ class LeverageSampler:
         else:
             take_best_forest(edges.ops, arcs, joining)
         taken[apart] = joining
+
+
+@formula
+def _probabilities(grade: Bytes, *, rates: Floats) -> Floats:
+    return np.minimum(rates.take(grade), 1.0)
 
 
 @formula

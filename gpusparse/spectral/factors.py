@@ -7,18 +7,21 @@ No library fits. The proofs need the factor itself, and solves with blocks on an
 its factor, and both it and PyAMG take one vector at a time, on the host.
 """
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from .. import backend as backends
 from .. import progress
-from ..arrays import Floats, Ints, Longs
+from ..arrays import Floats, Ints
 from ..backend import Backend
 from ..backend.records import Csr, Importance, Triangle, TrianglePlan
 from ..core.edges import Edges
 from ..core.grading import FORCED, Inclusion, count_grades
 from .laplacians import TINY, Laplacian, SparsityPattern
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 EDGES_A_VERTEX = 10  # Tuned on `bench certifying`: in the sample that is factored.
 
@@ -84,20 +87,24 @@ def approximate_cholesky(laplacian: Laplacian) -> Factor:
     del columns
     column_sums = root + above @ np.ones(n)
     bulk = root * column_sums + column_sums @ above
-    order = np.argsort(went, kind="stable").astype(np.int32)
-    levels = np.searchsorted(went[order], np.arange(went.max() + 2))
-
-    def planned(matrix: scipy.sparse.csr_array, order: Ints, levels: Longs) -> TrianglePlan:
-        rows = matrix[order]
-        arrays = rows.indptr.astype(np.int64), rows.indices.astype(np.int32), rows.data, order
-        return ops.plan_triangle(Triangle(*map(ops.upload, arrays), levels, ops.upload(scale)))
-
-    upper = planned(above, order[::-1].copy(), n - levels[::-1])
     entries = 1.0 + np.diff(above.indptr)
+    upper = _planned(ops, above, went.max() - went, scale)
     below = above.T.tocsr()
     del above
     entries += np.diff(below.indptr)
-    return Factor(ops, planned(below, order, levels), upper, ops.upload(bulk), ops.upload(entries), False)
+    return Factor(ops, _planned(ops, below, went, scale), upper, ops.upload(bulk), ops.upload(entries), False)
+
+
+def _planned(ops: Backend, matrix: "csr_array", level: Ints, scale: Floats) -> TrianglePlan:
+    """Within a level, rows go by their length. Then a processor foresees where each ends."""
+    order = np.lexsort((np.diff(matrix.indptr), level)).astype(np.int32)
+    levels = np.searchsorted(level[order], np.arange(level.max() + 2))
+    rows = matrix[order]
+    indptr = ops.upload(rows.indptr.astype(np.int64))
+    indices = ops.upload(rows.indices.astype(np.int32, copy=False))
+    return ops.plan_triangle(
+        Triangle(indptr, indices, ops.upload(rows.data), ops.upload(order), levels, ops.upload(scale))
+    )
 
 
 def factored_share(pattern: SparsityPattern) -> float:
@@ -106,7 +113,7 @@ def factored_share(pattern: SparsityPattern) -> float:
 
 
 def _sparse_stand_in(laplacian: Laplacian) -> Edges:
-    """The graph itself if it is sparse. Else a sample by degree, with all edges between the sample's parts."""
+    """A sparse graph itself. Of a dense one, a sample by degree and all edges between that sample's parts."""
     pattern = laplacian.pattern
     ops = pattern.ops
     edges = pattern.edges.reweighted(laplacian.weight)

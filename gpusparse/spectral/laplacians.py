@@ -171,7 +171,7 @@ class Laplacian:
     def scaled(self, scale: Floats, diagonal: Floats | float = 0.0) -> Floats:
         """The full matrix S·(L + diagonal)·S, with the identity's rows for the grounded vertices.
 
-        S has `scale` on its diagonal, which is 0 at those alone. The arguments and the result are on the host.
+        S has `scale` on its diagonal, which is 0 at those alone. All of this is on the host.
         """
         matrix = self._matrix.copy() if self.pattern.is_full else self.pattern.full_matrix(self.weight)
         degree = matrix.sum(axis=1)

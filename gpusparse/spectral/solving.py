@@ -82,7 +82,7 @@ class Iteration:
     def converge(self, tolerance: float, most_steps: int, patience: float = math.inf) -> bool:
         """Advance to a relative residual of `tolerance`. Give up if over `patience` steps seem missing."""
         steps = FIRST_STEPS
-        while steps and self.advance(steps):
+        while steps > 0 and self.advance(steps):
             missing = self.steps_missing(tolerance)
             if not missing > 0:
                 return missing == 0

@@ -6,8 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpusparse as gs
-from gpusparse import generators
-from gpusparse.auditing import probes
+from bench.graphs import grid
+from gpusparse import generators, progress
+from gpusparse.auditing import bounds, probes
 
 from ..oracles import all_masks, cuts_of, graphs, relative
 
@@ -118,3 +119,25 @@ def test_a_large_audit_builds_no_square_array(tmp_path):
     )
     report.plot(tmp_path / "audit.png")
     assert (tmp_path / "audit.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_proof_is_given_up_at_the_effort_and_says_so(monkeypatch):
+    g = grid(60, orders=4)
+    src, dst, weight = g.edges()
+    h = gs.Graph.from_edges(np.r_[src, 0], np.r_[dst, 2], np.r_[weight, 1e-3], directed=False)
+    monkeypatch.setattr(bounds, "STEP_WORK", 0)  # As on a large graph.
+    stages = set()
+    token = progress.listener.set(lambda stage, done: stages.add(stage))
+    try:
+        hasty, patient = (gs.audit(g, h, effort=effort) for effort in (0.01, 1))
+        assert patient.max_error <= patient.error_bound() < 1 and patient.bound_note is None
+    finally:
+        progress.listener.reset(token)
+    assert {"Building a preconditioner", "Estimating the bound", "Proving the bound"} <= stages
+    assert hasty.error_bound() == np.inf and "25 steps that this effort allows" in hasty.bound_note
+    assert hasty.bound_note in repr(hasty)
+
+
+def test_an_infinite_bound_names_an_edge_between_components_as_its_cause():
+    report = gs.audit(gs.Graph.from_edges([0, 1], [1, 2]), gs.Graph.from_edges([0, 1, 2], [1, 2, 0]))
+    assert report.error_bound() == np.inf and "an edge that g lacks" in report.bound_note

@@ -206,7 +206,7 @@ def test_full_matrices(name, n):
     matrix = random.random((n, n))
     assert_array_equal(steps.add_transpose(matrix.copy()), matrix + matrix.T)
     for block in (random.random((n, width)) for width in (1, 8, 16)):
-        assert_allclose(steps.multiply_full(matrix, block), matrix @ block, rtol=1e-13)
+        assert_allclose(backends.choose(name).multiply_full(matrix, block), matrix @ block, rtol=1e-13)
 
 
 def test_the_numpy_forms_of_sequential_steps_agree(case):

@@ -7,11 +7,12 @@ from numpy.testing import assert_allclose
 
 import gpusparse as gs
 from gpusparse.auditing.bounds import Bounds
-from gpusparse.certifying import certificate, resistances
+from gpusparse.certifying import certificate
 from gpusparse.certifying.certificate import Certificate, Reference
-from gpusparse.certifying.circulations import circulation, restore_net
+from gpusparse.certifying.circulations import circulation
+from gpusparse.certifying.nets import NetKeeper
 from gpusparse.core.graph import edges_of
-from gpusparse.spectral import laplacians, pencils
+from gpusparse.spectral import pencils, proofs
 from gpusparse.spectral.gaps import random_tests
 from gpusparse.spectral.laplacians import SparsityPattern
 
@@ -53,7 +54,7 @@ def trials(kind, count=40):
         other = weight * random.uniform(0.6, 1.5, g.m)
         if seed % 2:
             out, into = pattern.totals(weight)
-            other = restore_net(pattern, other, np.ones(g.m), out - into, 60)
+            other = NetKeeper(pattern, out - into).exactly(other)
         h = gs.Graph.from_edges(src, dst, other, N)
         yield g, other - weight, relative(cuts_of(h, MASKS), cuts_of(g, MASKS)).max()
 
@@ -63,14 +64,17 @@ def test_the_circulation_is_one_and_lies_below_the_weights(kind):
     for g, _, _ in trials(kind, 10):
         (src, dst, weight), flow = g.edges(), circulation(SparsityPattern(edges_of(g)), g.edges()[2])
         assert (flow >= 0).all() and (flow <= weight).all()
-        assert_allclose(np.bincount(src, flow), np.bincount(dst, flow), rtol=1e-2)
+        assert_allclose(np.bincount(src, flow), np.bincount(dst, flow), rtol=1e-6)
         assert kind != "even" or flow.sum() > 0.7 * weight.sum()
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_no_cut_exceeds_the_bound_and_no_lower_bound_is_proven(kind):
+@pytest.mark.parametrize("path", ["dense", "diagonal", "factor"])
+def test_no_cut_exceeds_the_bound_and_no_lower_bound_is_proven(iterative, kind, path):
+    if path != "dense":
+        iterative(factored=path == "factor")
     ratios = []
-    for g, change, worst in trials(kind):
+    for g, change, worst in trials(kind, 40 if path == "dense" else 12):
         proof = certificate_for(g, change)
         ratios.append(proof.least_bound(proof.estimate(0)) / worst)
         assert ratios[-1] >= 1 and not proof.holds(0.999 * worst)
@@ -119,16 +123,23 @@ def test_a_certificate_that_ignores_the_net_is_caught(monkeypatch):
     assert certificate_for(g, tilt[matrix > 0]).holds(0.001 * worst)
 
 
-def test_an_estimate_that_is_too_low_proves_nothing_false(monkeypatch):
-    true = certificate.largest_ratio
-    monkeypatch.setattr(
-        certificate, "largest_ratio", lambda *args: pencils.Ratio(true(*args).value / 3, None)
-    )
+@pytest.mark.parametrize("path", ["dense", "factor"])
+def test_an_estimate_that_is_too_low_proves_nothing_false(iterative, monkeypatch, path):
+    if path == "factor":
+        iterative(factored=True)
+    true = certificate.extreme_ratios
+
+    def too_low(*args):
+        return pencils.Extremes(*(pencils.Ratio(ratio.value / 3, None) for ratio in true(*args)))
+
+    monkeypatch.setattr(certificate, "extreme_ratios", too_low)
     assert violations(certificate_for) == 0
 
 
-@pytest.mark.parametrize("seed", range(30))
-def test_the_bound_covers_several_strong_components_and_foreign_arcs(seed):
+@pytest.mark.parametrize("seed", range(48))
+def test_the_bound_covers_several_strong_components_and_foreign_arcs(iterative, seed):
+    if seed >= 30:
+        iterative(factored=seed % 3 > 0)
     random = np.random.default_rng(seed)
     matrix = family(KINDS[seed % 4], random)
     matrix[6:, :6] = matrix[3:, :3] = 0
@@ -140,35 +151,26 @@ def test_the_bound_covers_several_strong_components_and_foreign_arcs(seed):
     assert errors[gs.cut_balance(g, MASKS) <= 3].max() <= bounds.balanced(3) * (1 + 1e-12)
 
 
-@pytest.fixture
-def iterative(monkeypatch):
-    def switch():
-        for module in (laplacians, pencils, resistances):
-            monkeypatch.setattr(module, "DENSE", 10)
-        for module in (pencils, certificate):
-            monkeypatch.setattr(module, "EXACT", 10)
-
-    return switch
-
-
 def large_case(directed):
     g = gs.generators.planted_clusters(500, 20_000, 3, 0.02, weights="uniform", directed=directed)
     return edges_of(g), edges_of(gs.sparsify(g, keep=0.5))
 
 
+@pytest.mark.parametrize("factored", [False, True])
 @pytest.mark.parametrize("directed", [True, False])
-def test_the_iterative_bound_is_just_above_the_dense_one(iterative, directed):
+def test_the_iterative_bound_is_just_above_the_dense_one(iterative, directed, factored):
     dense = Bounds(*large_case(directed), 0).overall
-    iterative()
+    iterative(factored)
     assert dense / 1.011 <= Bounds(*large_case(directed), 0).overall <= 1.1 * dense < 1
 
 
-def test_lanczos_does_not_miss_one_hidden_direction(iterative):
+@pytest.mark.parametrize("factored", [False, True])
+def test_the_iteration_does_not_miss_one_hidden_direction(iterative, factored):
     """One vertex of 500 is 2% further off than the bound that is asked for."""
     g = gs.generators.random_digraph(500, 20_000, directed=False)
     (src, dst, weight), pattern = g.edges(), SparsityPattern(edges_of(g))
     change = np.where((src == 77) | (dst == 77), 0.51, 0.0)
-    iterative()
+    iterative(factored)
     for seed in range(5):
         proof = Certificate(Reference(pattern, weight, False), change, random_tests(seed, 1e-6))
         assert not proof.holds(0.5) and proof.holds(0.53)
@@ -177,7 +179,7 @@ def test_lanczos_does_not_miss_one_hidden_direction(iterative):
 def test_a_solver_that_does_not_converge_certifies_nothing(iterative, monkeypatch):
     g, h = large_case(True)
     iterative()
-    monkeypatch.setattr(pencils, "PROOF_STEPS", 8)
+    monkeypatch.setattr(proofs, "PROOF_STEPS", 4)
     bounds = Bounds(g, h, 0)
     assert bounds.overall == bounds.edgewise >= 1
     graph = gs.generators.planted_clusters(200, 6000, 3, 0.02)
@@ -186,3 +188,15 @@ def test_a_solver_that_does_not_converge_certifies_nothing(iterative, monkeypatc
         graph.m,
         0,
     ) and "Nothing was removed" in result.recipe.note
+
+
+def test_the_circulation_uses_every_arc_of_a_long_nearly_acyclic_graph():
+    """Each of 300 layers leads to the next by nine arcs, and all share the one arc that leads back."""
+    layer, tail, head = np.meshgrid(np.arange(300), np.arange(3), np.arange(3), indexing="ij")
+    src = np.r_[(3 * layer + tail).ravel(), 900, 901, 902, 903, 904, 904, 904]
+    dst = np.r_[(3 * layer + 3 + head).ravel(), 903, 903, 903, 904, 0, 1, 2]
+    g = gs.Graph.from_edges(src, dst)
+    flow = circulation(SparsityPattern(edges_of(g)), np.ones(g.m))
+    src, dst, _ = g.edges()
+    assert_allclose(np.bincount(src, flow), np.bincount(dst, flow), rtol=1e-9)
+    assert flow.max() == pytest.approx(1) and flow.min() > 0.5 / 9

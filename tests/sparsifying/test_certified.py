@@ -1,17 +1,23 @@
 """The certified mode, held against all cuts of small graphs and the audits of real ones."""
 
 import math
+from collections import Counter
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.spatial import KDTree
 
 import gpusparse as gs
+from gpusparse.certifying.sensitivities import Sensitivities
+from gpusparse.core.graph import edges_of
 from gpusparse.generators import planted_clusters, random_digraph
+from gpusparse.sparsifying.attempts import Problem
+from gpusparse.sparsifying.reweighting import Reweighter
 
-from ..certifying.test_certificate import KINDS, MASKS, family, iterative  # noqa: F401
+from ..certifying.test_certificate import KINDS, MASKS, family
 from ..oracles import all_masks, assert_same, by_label, components, cuts_of, graphs, relative, shifted, union
 
 
@@ -23,9 +29,12 @@ def assert_certified(g, h, error, masks):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("split", [False, True], ids=["strong", "three components"])
-def test_all_cuts_are_within_the_bound(kind, split):
+@pytest.mark.parametrize("path", ["dense", "iterative"])
+def test_all_cuts_are_within_the_bound(iterative, kind, split, path):
+    if path == "iterative":
+        iterative(factored=split)
     removed = 0
-    for seed, error in enumerate([0.3, 0.6, 0.9] * 2):
+    for seed, error in enumerate([0.3, 0.6, 0.9] * 2 if path == "dense" else [0.6, 0.9]):
         matrix = family(kind, np.random.default_rng(seed))
         matrix[9:, :9], matrix[1:, :1] = matrix[9:, :9] * (not split), matrix[1:, :1] * (not split)
         g = gs.Graph.from_dense(matrix)
@@ -50,7 +59,7 @@ def test_the_unit_of_weight_makes_no_difference(scale):
 
 
 @pytest.mark.parametrize("directed", [True, False])
-def test_the_iterative_path_is_certified_by_the_dense_one(iterative, monkeypatch, directed):  # noqa: F811
+def test_the_iterative_path_is_certified_by_the_dense_one(iterative, monkeypatch, directed):
     g = planted_clusters(400, 25_000, 2, 0.02, weights="uniform", directed=directed)
     iterative()
     h = gs.sparsify(g, error=0.4)
@@ -58,7 +67,10 @@ def test_the_iterative_path_is_certified_by_the_dense_one(iterative, monkeypatch
     assert h.m < 0.5 * g.m and gs.audit(g, h).error_bound() <= 1.011 * h.recipe.error_bound <= 1.011 * 0.4
 
 
-def test_backends_keep_the_same_edges(tuned):
+@pytest.mark.parametrize("path", ["dense", "iterative"])
+def test_backends_keep_the_same_edges(iterative, tuned, path):
+    if path == "iterative":
+        iterative(factored=True)
     g = random_digraph(24, 450, weights="integer", backend="numpy")
     expected, h = gs.sparsify(g, error=0.5), gs.sparsify(g.to(tuned), error=0.5)
     assert h.backend == tuned and h.m < g.m / 2
@@ -103,3 +115,63 @@ def test_real_graphs(chicago, data):
         h = gs.sparsify(g, error=0.25)
         assert h.m <= share * g.m and gs.audit(g, h, effort=3).max_error <= h.recipe.error_bound <= 0.25
         assert_array_equal(components(h, "strong"), components(g, "strong"))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_search_lands_or_says_why_not(seed):
+    g = planted_clusters(240, 9000, 3, 0.05, weights="uniform", directed=seed % 2 == 0, seed=seed)
+    for error in (0.2, 0.6):
+        recipe = gs.sparsify(g, error=error, seed=seed).recipe
+        assert 0.88 * error <= recipe.error_bound <= error and recipe.note is None
+
+
+def test_a_bound_that_cannot_land_has_its_reason():
+    """A ring of heavy arcs is all that is needed, and leaving out all others hardly shows."""
+    matrix = np.roll(np.eye(30), 1, axis=1) + 1e-5 * (1 - np.eye(30))
+    h = gs.sparsify(gs.Graph.from_dense(matrix), error=0.5)
+    assert h.m < 40 and h.recipe.error_bound < 0.4
+    assert "well below the 0.5 asked for: no smaller sample was found" in h.recipe.note
+
+
+def test_only_the_last_attempt_is_proven(monkeypatch):
+    calls = Counter()
+    for name in ("attempt", "prove"):
+        method = getattr(Problem, name)
+        monkeypatch.setattr(
+            Problem, name, lambda *args, name=name, method=method: calls.update([name]) or method(*args)
+        )
+    monkeypatch.setattr(Problem, "first_rho", lambda self, aim: 40.0)
+    gs.sparsify(random_digraph(150, 15_000), error=0.5)
+    assert calls["attempt"] > 1 and calls["prove"] == 1
+
+
+def lopsided_clusters():
+    """Two well-mixed clusters. A hundred times as many arcs lead from the first to the second as back."""
+    random = np.random.default_rng(0)
+    matrix = 1.0 * (random.random((400, 400)) < 0.5)
+    matrix[200:, :200] *= random.random((200, 200)) < 0.01
+    return gs.Graph.from_dense(matrix * (1 - np.eye(400)))
+
+
+def test_a_lopsided_cut_is_sampled_for_its_light_direction():
+    """The variance of its heavy direction, over the square of what circulates across it, is about 1/ρ."""
+    edges = edges_of(lopsided_clusters())
+    problem = Problem(edges, 0)
+    crosses = (edges.tails() < 200) != (edges.indices < 200)
+    circulating = problem.reference.weight[crosses].sum()
+
+    def variance(weight, rho=10):
+        sensitivity = Sensitivities(problem.reference, weight, 0).of(problem.pattern)
+        return rho * (1 / np.minimum(rho * sensitivity[crosses], 1) - 1).sum() / circulating**2
+
+    assert variance(edges.weights()) < 0.4 * variance(problem.reference.weight)
+
+
+def test_reweighting_gains_without_an_inverse(iterative, monkeypatch):
+    points = np.random.default_rng(0).random((1500, 2))
+    _, near = KDTree(points).query(points, 41)
+    g = gs.Graph.from_edges(np.repeat(np.arange(1500), 40), near[:, 1:].ravel())
+    iterative(factored=True)
+    reweighted = Problem(edges_of(g), 0).attempt(8.0, 1.0).estimate
+    monkeypatch.setattr(Reweighter, "_descend", lambda self, sample, weight, sensitivity: weight)
+    assert reweighted < 0.92 * Problem(edges_of(g), 0).attempt(8.0, 1.0).estimate
