@@ -1,6 +1,6 @@
 """Launchers of blocks.cu."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import cupy
 import numpy as np
@@ -42,7 +42,7 @@ class Stages(NamedTuple):
 
 
 def _groups(block: Floats) -> int:
-    return -(-block.shape[-1] // GROUP)
+    return cast(int, -(-block.shape[-1] // GROUP))
 
 
 def _warps(n: int) -> int:
@@ -98,7 +98,7 @@ def plan_triangle(triangle: Triangle) -> Stages:
 def substitute(plan: Stages, block: Floats) -> Floats:
     width = block.shape[1]
     out = cupy.empty(block.shape, np.float64)
-    given = *map(resident, plan.triangle), resident(block), np.int32(width), out
+    given = *plan.triangle, resident(block), np.int32(width), out
     for first, last, rows in plan.stages:
         blocks = min(max(-(-rows * width // MOST_THREADS), 1), BLOCKS)
         launch("blocks.substitute", (blocks,), MOST_THREADS, *given, np.int32(first), np.int32(last))

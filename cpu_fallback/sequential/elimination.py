@@ -5,7 +5,7 @@ on average, so the graph never grows and stays connected. Each round eliminates 
 are not neighbours, so that a device can later solve for all of a round at once.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -42,7 +42,7 @@ class Columns(NamedTuple):
     went: Ints  # The round of each vertex.
     pivot: Floats
     start: Longs  # Where each vertex's entries are…
-    count: Longs  # … and how many.
+    length: Longs  # … and how many.
     neighbor: Ints
     weight: Floats
 
@@ -177,7 +177,7 @@ def _eliminate_some(
                 columns.neighbor[at] = neighbors[i]
                 columns.weight[at] = weight[i] / root
                 at += 1
-        columns.count[vertex] = at - columns.start[vertex]
+        columns.length[vertex] = at - columns.start[vertex]
         lists.counters[WRITTEN] = at
         if count > 1:
             _join(
@@ -212,13 +212,13 @@ def _listed(csr: Csr) -> Lists:
     none = np.empty(0, np.int32)
     lists = Lists(np.full(n, NONE, np.int32), length, degree, none, none, np.empty(0), np.array([NONE, 0, 0]))
     lists = _with_chunks(lists, 2 * len(csr.indices) // CHUNK + n + 1)
-    _fill(lists, *csr)
+    _fill(lists, csr.indptr, csr.indices, cast(Floats, csr.weight))
     return lists
 
 
 def _as_rows(columns: Columns) -> Csr:
-    indptr = np.append(0, np.cumsum(columns.count))
-    entries = np.repeat(columns.start - indptr[:-1], columns.count)
+    indptr = np.append(0, np.cumsum(columns.length))
+    entries = np.repeat(columns.start - indptr[:-1], columns.length)
     entries += np.arange(indptr[-1])
     return Csr(indptr, columns.neighbor.take(entries), columns.weight.take(entries))
 
@@ -227,9 +227,9 @@ def eliminate(csr: Csr, ungrounded: Flags, seed: int) -> tuple[Csr, Floats, Ints
     n = len(ungrounded)
     lists = _listed(csr)
     went = np.where(ungrounded, WAITING, NEVER).astype(np.int32)
-    start, count = np.zeros((2, n), np.int64)
+    start, length = np.zeros((2, n), np.int64)
     room = len(csr.indices)
-    columns = Columns(went, np.zeros(n), start, count, np.empty(room, np.int32), np.empty(room))
+    columns = Columns(went, np.zeros(n), start, length, np.empty(room, np.int32), np.empty(room))
     beside = np.full(n, NONE, np.int32)
     merged = np.zeros(n)
     scratch = np.empty(n + 1, np.int32), np.empty(n), np.empty(n)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -43,7 +43,10 @@ def edgewise(g: Edges, h: Edges) -> float:
 @formula
 def _largest_change(weight: Floats | float, place: Longs, *, original: Floats) -> Real:
     """An edge whose place is -1 is new, and has changed infinitely."""
-    return np.where(place < 0, np.inf, abs(weight / original.take(np.maximum(place, 0)) - 1)).max(initial=0)
+    return cast(
+        Real,
+        np.where(place < 0, np.inf, abs(weight / original.take(np.maximum(place, 0)) - 1)).max(initial=0),
+    )
 
 
 class Candidate(NamedTuple):

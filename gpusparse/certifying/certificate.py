@@ -11,7 +11,7 @@ positive definite, one for gains and one for losses. t is first estimated from b
 
 import math
 from collections.abc import Iterator
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 
@@ -160,7 +160,7 @@ def _rounding(pattern: SparsityPattern) -> float:
 @formula
 def _largest_share(net: Floats, scale: Floats) -> Real:
     share = abs(net) * scale * scale
-    return np.where(share == share, share, 0.0).max(initial=0)
+    return cast(Real, np.where(share == share, share, 0.0).max(initial=0))
 
 
 @formula

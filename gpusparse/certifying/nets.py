@@ -23,6 +23,7 @@ FAR_OFF = 0.1  # An excess of this share of a vertex's flow says that they may.
 
 # Chosen.
 LEAST_LEFT = 1 / 4  # Of an arc's distance from either end of its range, after one round.
+SPARE = 0.02  # The share of `TOLERANCE` at which the last solve aims, and below which an excess is ignored.
 MOST_ROUNDS = 30
 STALLED_ROUNDS = 4  # So many without halving the largest excess end the work.
 
@@ -42,7 +43,7 @@ def _excess(out: Floats, into: Floats, net: Floats | float, ungrounded: Flags) -
     share = abs(excess) / np.maximum(out + into, TINY)
     share = np.where(share == share, share, np.inf)
     return (
-        np.where(share > TOLERANCE / 100, excess, 0.0),
+        np.where(share > TOLERANCE * SPARE, excess, 0.0),
         share.max(initial=0),
         np.count_nonzero(share > FAR_OFF),
     )
@@ -88,47 +89,39 @@ class NetKeeper:
 
     def roughly(self, flow: Floats, tolerance: float) -> Floats:
         """The flows after one round, which leaves about this share of the excess."""
-        currents, *_ = _excess(
-            self.pattern.ops, *self.pattern.totals(flow), self.net, self.pattern.ungrounded
-        )
-        return self._round(flow, currents[:, None], tolerance, renew=self.solver is None)
+        pattern = self.pattern
+        currents, _, _ = _excess(pattern.ops, *pattern.totals(flow), self.net, pattern.ungrounded)
+        return self._round(flow, currents[:, None], tolerance)
 
     def exactly(self, flow: Floats) -> Floats:
         """The flows with the wanted net, as nearly as the rounds and the work limit allow."""
-        history = [math.inf] * STALLED_ROUNDS
-        while len(history) < MOST_ROUNDS and self.pattern.work.take(2):
+        history = [math.inf] * STALLED_ROUNDS  # Of the largest excess.
+        for done in range(MOST_ROUNDS):
             excess = excess_of(self.pattern, flow, self.net)
-            largest = excess.largest
-            is_stalled = not excess.far_off and largest > history[-STALLED_ROUNDS] / 2
-            if not TOLERANCE < largest < math.inf or is_stalled:
+            is_stalled = not excess.far_off and excess.largest > history[-STALLED_ROUNDS] / 2
+            if not TOLERANCE < excess.largest < math.inf or is_stalled or not self.pattern.work.take(2):
                 break
             # What a round leaves beyond its solve's residual comes from arcs that stopped short.
-            renew = largest > LOOSEST_SOLVE * history[-1] or len(history) == STALLED_ROUNDS
-            tolerance = (
-                LOOSEST_SOLVE
-                if excess.far_off
-                else max(min(largest, LOOSEST_SOLVE) ** 2, TOLERANCE / largest / 30)
-            )
-            flow = self._round(flow, excess.currents, min(tolerance, LOOSEST_SOLVE), renew)
-            history.append(largest)
+            if not done or excess.largest > LOOSEST_SOLVE * history[-1]:
+                self.solver = None
+            flow = self._round(flow, excess.currents, _tolerance_for(excess))
+            history.append(excess.largest)
         return flow
 
-    def _round(self, flow: Floats, currents: Floats, tolerance: float, renew: bool) -> Floats:
+    def _round(self, flow: Floats, currents: Floats, tolerance: float) -> Floats:
         pattern = self.pattern
-        if renew or self.solver is None:
-            self.solver = None
-            self.solver = Solver(
-                Laplacian(pattern, _conductances(pattern.ops, flow, self.ease, self.most)), hint=self.hint
-            )
+        if self.solver is None:
+            conductance = _conductances(pattern.ops, flow, self.ease, self.most)
+            self.solver = Solver(Laplacian(pattern, conductance), hint=self.hint)
         potential = self.solver.solve(currents, tolerance).potentials.reshape(-1)
         self.hint = self.solver.hint
-        conductance = self.solver.laplacian.weight
-        return _less_electrical_flow(
-            pattern.ops,
-            flow,
-            conductance,
-            self.most,
-            pattern.tails,
-            pattern.edges.indices,
-            potential=potential,
-        )
+        arcs = flow, self.solver.laplacian.weight, self.most, pattern.tails, pattern.edges.indices
+        return _less_electrical_flow(pattern.ops, *arcs, potential=potential)
+
+
+def _tolerance_for(excess: Excess) -> float:
+    """The smaller the excess, the surer it is that no arc stops short, and that an accurate solve pays."""
+    if excess.far_off:
+        return LOOSEST_SOLVE
+    worthwhile = min(excess.largest, LOOSEST_SOLVE) ** 2
+    return max(worthwhile, SPARE * TOLERANCE / excess.largest)

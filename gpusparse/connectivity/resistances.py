@@ -19,7 +19,7 @@ from ..spectral.projections import random_currents
 from ..spectral.solving import Solver
 from .components import weak_components
 
-RESERVE = Reserve(120, 2000)  # For the projections.
+RESERVE = Reserve(64, 1200)  # For the projections.
 FAILURE = 0.0099  # Fixed by the promise of 0.01 for each edge. The rest covers `Solver.weakness`.
 MOST_EXACT = 5000  # Fixed by the promise: vertices in a component. Their matrix takes 200 MB.
 

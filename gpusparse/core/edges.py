@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -241,7 +241,7 @@ def _at_ends(edge: Ints, *, values: Floats) -> Floats:
 
 @formula
 def _longest_row(start: Longs, stop: Longs) -> Count:
-    return (stop - start).max(initial=0)
+    return cast(Count, (stop - start).max(initial=0))
 
 
 @formula

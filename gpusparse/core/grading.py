@@ -34,9 +34,9 @@ SCORES = _middle_scores()  # The middle of the scores of each grade.
 
 
 @formula
-def grades_of(weight: Floats | float, unit_score: Floats) -> Bytes:
+def grades_of(weight: Floats | float, unit_score: Floats | float) -> Bytes:
     """The grades that `Backend.grade_edges` gives to edges with these scores for a unit of weight."""
-    bits = (weight * unit_score).view(np.int64)
+    bits = cast(Floats, weight * unit_score).view(np.int64)
     return np.clip((bits >> GRADE_SHIFT) - GRADE_ZERO, LOWEST, HIGHEST).astype(np.uint8)
 
 

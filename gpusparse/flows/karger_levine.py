@@ -23,7 +23,7 @@ def karger_levine(edges: Edges, net: Network, supply: Amounts, seed: int) -> lis
     grade = np.empty(edges.m, np.uint8)
 
     def rate(span: slice) -> None:
-        grade[span] = grades_of(edges.xp, net.capacity[span] / strength[span])
+        grade[span] = grades_of(edges.ops, net.capacity[span] / strength[span], 1.0)
 
     edges.each_span(edges.m, rate)
     counts = count_grades(edges, grade)

@@ -24,6 +24,7 @@ FEWEST_STEPS = 6
 MOST_STEPS = 24  # With the reference's inverse…
 MOST_ROUGH_STEPS = 12  # … and with only a preconditioner, where later steps gain little.
 ROUGH_EXCESS = 1.25  # There, the estimate is about this multiple of what it would be with the inverse.
+SIMILAR = 1.5  # Corrections are passed on if ρ, and the estimate against the error, are within this factor.
 
 
 class Attempt(NamedTuple):
@@ -42,6 +43,7 @@ class Attempt(NamedTuple):
 class Corrections(NamedTuple):
     """The factors by which reweighting has changed the edges of a sample."""
 
+    rho: float
     numbers: Ints
     factor: Floats
 
@@ -79,7 +81,7 @@ class Problem:
         if sample.m == edges.m:
             return None
         unbiased = sample.weights()
-        if self._last is not None:
+        if self._last is not None and 1 / SIMILAR < rho / self._last.rho < SIMILAR:
             factor = edges.xp.ones(edges.m)
             factor[self._last.numbers] = self._last.factor
             sample = sample.reweighted(unbiased * edges.ops.take(factor, numbers))
@@ -91,9 +93,9 @@ class Problem:
         del sample, step_size
         if int(_count_unusable(edges.ops, weight)):
             return Attempt(numbers, weight, None)
-        self._last = Corrections(numbers, weight / unbiased)
-        del unbiased
         attempt = Attempt(numbers, weight, self._certificate(numbers, weight).estimate(self.seed, error))
+        if attempt.estimate < SIMILAR * error:
+            self._last = Corrections(rho, numbers, weight / unbiased)
         return attempt if edges.directed else _centred(attempt)
 
     def prove(self, attempt: Attempt, limit: float) -> float:

@@ -101,7 +101,9 @@ class Bracket:
         if not smaller:
             return "no smaller sample was found that keeps the components connected"
         miss = max(smaller)
-        found = f"the next smaller sample, with {kept - miss.kept:,} edges fewer, was not certified"
+        found = (
+            f"the next smaller sample, with {1 - miss.kept / kept:.1%} fewer sampled edges, was not certified"
+        )
         return found + (f" (its bound is at least {miss.estimate:.3g})" if miss.estimate < math.inf else "")
 
 

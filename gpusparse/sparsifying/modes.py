@@ -51,7 +51,8 @@ def sparsify(
         In the budget mode, vertices keep their in- and out-weights. False makes every cut unbiased instead.
     error : float, optional
         The certified mode. The result is as small as can be found with a certificate that every cut is within
-        1 ± `error`. `recipe.error_bound` holds the figure that was certified.
+        1 ± `error`. `recipe.error_bound` holds the figure that was certified. That is within 12% of `error`,
+        or `recipe.note` says why not.
 
     Returns
     -------

@@ -31,7 +31,7 @@ class Recipe:
     rho : float or None
         The factor from scores to inclusion probabilities, in the proven and the budget mode.
     note : str or None
-        Why little was removed, or what was left out.
+        Why little was removed, why the bound is well below the error asked for, or what was left out.
     error_bound : float or None
         The relative error that was certified for every cut, in the certified mode.
     """

@@ -2,22 +2,22 @@
 
 The simplest is the root of the diagonal. The other is an approximate Cholesky factor, which the host finds;
 of a dense graph it gets only a sample, with a few edges for each vertex. The backend solves with either.
-
-No library fits. The proofs need the factor itself, and solves with blocks on any backend: `approx-chol` hides
-its factor, and both it and PyAMG take one vector at a time, on the host.
+docs/architecture.md says why no library serves.
 """
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import backend as backends
 from .. import progress
-from ..arrays import Floats, Ints
+from ..arrays import Element, Floats, Ints
 from ..backend import Backend
 from ..backend.records import Csr, Importance, Triangle, TrianglePlan
 from ..core.edges import Edges
-from ..core.grading import FORCED, Inclusion, count_grades
+from ..core.grading import Inclusion, count_grades
 from .laplacians import TINY, Laplacian, SparsityPattern
 
 if TYPE_CHECKING:
@@ -113,19 +113,35 @@ def factored_share(pattern: SparsityPattern) -> float:
 
 
 def _sparse_stand_in(laplacian: Laplacian) -> Edges:
-    """A sparse graph itself. Of a dense one, a sample by degree and all edges between that sample's parts."""
+    """A sparse graph itself, and of a dense one a sample by degree.
+
+    That may miss a weak cut. So the edges between its components are sampled in the same way, with each
+    component as one vertex, until none is left.
+    """
     pattern = laplacian.pattern
-    ops = pattern.ops
-    edges = pattern.edges.reweighted(laplacian.weight)
+    ops, xp = pattern.ops, pattern.xp
+    n = pattern.edges.n
+    rest = pattern.edges.reweighted(laplacian.weight)
     size = EDGES_A_VERTEX * pattern.ungrounded_count
-    if edges.m <= size:
-        return edges
-    unit_score = laplacian.inverse_degree / 2
-    grade = ops.grade_edges(edges.csr, Importance(unit_score, unit_score))
-    inclusion = Inclusion.of_size(count_grades(edges, grade), size)
-    sample, drawn = inclusion.draw(edges, grade, None, SEED)
-    apart = ~edges.within(ops.join_components(edges.n, sample.tails(), sample.indices))
-    grade[apart] = FORCED
-    apart[drawn] = True
-    sample = edges.select(apart)
-    return sample.reweighted(inclusion.unbiased_weights(sample, grade[apart]))
+    degree = laplacian.degree
+    samples: list[Edges] = []
+
+    def joined(array_of: Callable[[Edges], NDArray[Element]]) -> NDArray[Element]:
+        return xp.concatenate([array_of(sample) for sample in samples])
+
+    while rest.m > size:
+        unit_score = 0.5 / xp.maximum(degree, TINY)
+        grade = ops.grade_edges(rest.csr, Importance(unit_score, unit_score))
+        inclusion = Inclusion.of_size(count_grades(rest, grade), size)
+        sample, drawn = inclusion.draw(rest, grade, None, SEED)
+        samples.append(sample.reweighted(inclusion.unbiased_weights(sample, ops.take(grade, drawn))))
+        component = ops.join_components(n, joined(Edges.tails), joined(lambda sample: sample.indices))
+        rest = rest.select(~rest.within(component))
+        degree = ops.take(ops.sum_by_key(component, rest.degrees(), n), component)
+        size = pattern.ungrounded_count
+    if not samples:
+        return rest
+    samples.append(rest)
+    return rest.like(
+        ops.merge_edges(joined(Edges.tails), joined(lambda sample: sample.indices), joined(Edges.weights), n)
+    )

@@ -44,8 +44,9 @@ def prove_definite(
     pattern = matrix.pattern
     if pattern.edges.n > DENSE:
         return _by_iteration(matrix, slack, magnitude, factor, test)
-    scale, slack = pattern.ops.download_all(scale_for(pattern, magnitude), slack)
-    return Verdict.PROVEN if _factors(matrix.scaled(scale, -slack)) else Verdict.REFUTED
+    scale, slack, magnitude = pattern.ops.download_all(scale_for(pattern, magnitude), slack, magnitude)
+    is_definite = np.isfinite(magnitude).all() and _factors(matrix.scaled(scale, -slack))
+    return Verdict.PROVEN if is_definite else Verdict.REFUTED
 
 
 def _factors(matrix: Floats) -> bool:
@@ -70,10 +71,11 @@ def _by_iteration(
     allowed = test.failure ** (1 / WIDTH) * math.sqrt(math.pi / 2)
     volume = (magnitude + factor.bulk)[:, None]
     noise = ROUNDING_FACTOR * ROUNDOFF * _amplification(matrix, volume, factor)
-    sizes = []  # For each step, Σ volume·potential² of its direction.
+    sizes = np.empty((0, WIDTH))  # For each step, the root of Σ volume·potential² of its direction.
+    new_squares: list[Floats] = []  # Those that are still on the backend.
 
     def times(potentials: Floats) -> Floats:
-        sizes.append(ops.column_dots(potentials[None], (volume * potentials)[None])[0, 0])
+        new_squares.append(ops.column_dots(potentials[None], (volume * potentials)[None])[0, 0])
         product = matrix @ potentials
         product -= slack[:, None] * potentials
         return product
@@ -81,7 +83,9 @@ def _by_iteration(
     run = Iteration(pattern, times, factor, normal_block(pattern, test.seed, test.number))
     while run.advance(min(run.steps + 2 * FIRST_STEPS, MOST_UNSEEN_STEPS, PROOF_STEPS - run.steps)):
         progress.report("Proving the bound")
-        shares = hidden_shares(run, np.sqrt(np.array(ops.download_all(*sizes))), noise)
+        sizes = np.concatenate([sizes, np.sqrt(ops.download_all(*new_squares))])
+        new_squares.clear()
+        shares = _hidden_shares(run, sizes, noise)
         is_open = ~(shares.residual + shares.rounding <= allowed).any(axis=0)
         if not is_open.any():
             return Verdict.PROVEN
@@ -106,7 +110,7 @@ class HiddenShares(NamedTuple):
     rounding: Floats  # It only grows, and is infinite from a curvature that is not positive.
 
 
-def hidden_shares(run: Iteration, sizes: Floats, noise: float) -> HiddenShares:
+def _hidden_shares(run: Iteration, sizes: Floats, noise: float) -> HiddenShares:
     """`sizes` are those of the steps' potentials, and `noise` is the rounding for a unit of size."""
     residual = SQUARE_MARGIN * np.sqrt(run.squares)
     is_positive = run.curvatures > 0

@@ -109,9 +109,8 @@ class Solver:
         """
         self.laplacian = laplacian
         self.pattern = laplacian.pattern
-        self.inverse = (
-            laplacian.inverse() if self.pattern.edges.n <= max(inverted_up_to, ALWAYS_INVERTED) else None
-        )
+        is_small = self.pattern.edges.n <= max(inverted_up_to, ALWAYS_INVERTED)
+        self.inverse = laplacian.inverse() if is_small else None
         self._is_final = False  # Whether nothing better can be built.
         self._weakness: float | None = None
         if hint is not None:
@@ -158,11 +157,10 @@ class Solver:
             start = self.factor.gather(currents)
             square = float(self.pattern.ops.column_dots(start[None], start[None]).max())
             tolerance = math.sqrt(energy / weakness / max(square, energy))
-            run, converged = self._run(start, max(tolerance, FINEST_TOLERANCE))
-            if (converged and tolerance >= FINEST_TOLERANCE) or not self._improve():
-                return Solution(
-                    self.factor.spread(run.descent.solution), converged and tolerance >= FINEST_TOLERANCE
-                )
+            run, converged = self._run(start, tolerance if tolerance > FINEST_TOLERANCE else FINEST_TOLERANCE)
+            is_within = converged and tolerance > FINEST_TOLERANCE
+            if is_within or not self._improve():
+                return Solution(self.factor.spread(run.descent.solution), is_within)
 
     def weakness(self, seed: int) -> float:
         """By how much the energy of a solve's error can exceed the square of its residual; or infinity.
@@ -215,10 +213,10 @@ def normal_block(pattern: SparsityPattern, seed: int, stream: int) -> Floats:
 
 def _steepest_start(run: Iteration) -> float:
     """The largest −p′(0) of the runs' residual polynomials: the recurrences, for an eigenvalue of 0."""
-    slope = 0.0
-    direction = 1.0
+    slope = np.zeros(WIDTH)
+    direction = np.ones(WIDTH)
     for curvature, square, next_square in zip(run.curvatures, run.squares, run.squares[1:], strict=False):
         moves = curvature > 0
         slope = slope + direction * square / np.where(moves, curvature, np.inf)
         direction = 1 + direction * next_square / np.where(moves, square, np.inf)
-    return float(np.max(slope))
+    return float(slope.max())

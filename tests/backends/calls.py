@@ -30,6 +30,7 @@ CALLS = {
     "exact": lambda g: [gs.min_cut(g), gs.balance(g), gs.max_flow(g, 0, 7), gs.edge_strengths(g)],
     "budget": lambda g: [gs.sparsify(g, keep=0.3), gs.sparsify(g, edges=700, match_degrees=False)],
     "proven": lambda g: gs.sparsify(g, epsilon=0.9, beta=1),
+    "resistances": lambda g: gs.effective_resistances(g),
     "certified": lambda g: gs.sparsify(g, error=0.9),
     "budget sketch": lambda g: [gs.sketch(g, nbytes=5000, method=method) for method in ("auto", "expander")],
     "proven sketch": lambda g: gs.sketch(g, 0.9, 0.5),

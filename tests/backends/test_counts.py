@@ -24,6 +24,16 @@ def test_the_main_calls_meet_their_targets(simulator, weights):
                 assert found.bytes_used >= launches.LEAST_USED * found.bytes_fetched, kernel
 
 
+def test_the_calls_that_solve_meet_their_targets(simulator):
+    with simulator.settings(races=False):
+        found = launches.count_solving("unit")
+    for name, job in launches.SOLVING_JOBS.items():
+        counts = found[name]
+        assert (
+            counts["launches"] + counts["library_calls"] <= job.launches and counts["waits"] <= job.waits
+        ), name
+
+
 def test_the_first_use_compiles_few_programs(simulator):
     assert launches.simulated(launches.programs, "uniform") <= launches.MOST_PROGRAMS
 

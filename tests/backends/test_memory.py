@@ -61,10 +61,16 @@ RESERVED = {  # Each call that has a reserve, and its further arguments.
         lambda cupy, g: [gs.sparsify(g, keep=0.6)],
     ),
     "certified": (lambda g: gs.sparsify(g, error=0.9), None),
+    "resistances": (lambda g: gs.effective_resistances(g, 0.9), None),
 }
 SHAPES = "dense", "undirected", "skewed", "acyclic", "mostly isolated"
-# A certificate takes many thousand launches for each graph.
-OWN_SHAPES = {"audit": SHAPES[:3], "certified": SHAPES[:2], "expanders": (*SHAPES, "ring")}
+# A certificate takes thousands of launches for each graph. Only large graphs have resistances projected.
+OWN_SHAPES = {
+    "audit": SHAPES[:3],
+    "certified": SHAPES[:2],
+    "resistances": ("skewed",),
+    "expanders": (*SHAPES, "ring"),
+}
 
 
 @pytest.mark.parametrize("call", RESERVED)

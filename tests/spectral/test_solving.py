@@ -20,9 +20,12 @@ from gpusparse.spectral.proofs import Verdict, prove_definite
 from gpusparse.spectral.solving import Solver, normal_block
 
 
-def laplacian_of(g):
-    edges = edges_of(g)
+def laplacian_of_edges(edges):
     return Laplacian(SparsityPattern(edges), edges.weights())
+
+
+def laplacian_of(g):
+    return laplacian_of_edges(edges_of(g))
 
 
 def grounded(laplacian):
@@ -64,6 +67,16 @@ def test_an_ill_conditioned_graph_gets_a_factor_and_the_energy_asked_for(name):
     potentials, converged = solver.solve_within(currents, 1e-2, seed=0)
     assert converged and not solver.factor.is_diagonal
     assert error_energy(laplacian, currents, potentials) < 1e-2
+
+
+def test_a_dense_graph_is_thinned_before_it_is_factored_and_keeps_its_weak_cuts():
+    cluster = np.arange(600) // 200
+    matrix = np.triu(1e-9 ** abs(cluster[:, None] - cluster), 1)
+    laplacian = laplacian_of(gs.Graph.from_dense(matrix))
+    thinned = laplacian_of_edges(factors._sparse_stand_in(laplacian))
+    assert thinned.pattern.edges.m < 13 * 600
+    masks = np.array([cluster == 0, cluster == 2], float).T.repeat(4, axis=1)
+    assert_allclose((masks * (thinned @ masks)).sum(axis=0), 200 * 200 * 1e-9, rtol=0.3)
 
 
 def test_every_backend_solves_with_a_factor(backend):
