@@ -117,34 +117,31 @@ struct ColumnShare {
         __syncthreads();
     }
 
-    // The sum of what all blocks have left.
-    __device__ double collect(const volatile double* parts) const {
+    // The sum of what so many blocks have left.
+    __device__ double collect(const double* parts, int count) const {
         double term = 0;
-        for (int part = threadIdx.x / lanes; part < gridDim.x; part += THREADS / lanes)
+        for (int part = threadIdx.x / lanes; part < count; part += THREADS / lanes)
             term += parts[part * width + column];
         return block_total(term);
     }
 };
 
-// Block z has one pair of the stacks. Of the blocks along x, the last to finish adds up their parts.
+// Block z has one pair of the stacks. The blocks along x leave their parts, and then one adds them up: in the
+// same launch if it is alone, and else in the next.
 extern "C" __global__ void __launch_bounds__(THREADS) column_dots(
-    const double* first, const double* second, int seconds, i64 n, int width, double* parts, u32* done,
+    const double* first, const double* second, int seconds, i64 n, int width, double* parts, int part_count,
     double* out) {
     ColumnShare share(width);
-    first += blockIdx.z / seconds * n * width;
-    second += blockIdx.z % seconds * n * width;
-    parts += (i64)blockIdx.z * gridDim.x * width;
-    double term = 0;
-    share.each(n, [&](i64 at) { term += first[at] * second[at]; });
-    share.leave(term, parts);
-    if (gridDim.x > 1) {
-        __threadfence();
-        __syncthreads();
-        u32* counter = done + blockIdx.z * gridDim.y + blockIdx.y;
-        if (!__syncthreads_or(threadIdx.x == 0 && atomicAdd(counter, 1) == gridDim.x - 1)) return;
-        __threadfence();
+    parts += (i64)blockIdx.z * part_count * width;
+    if (gridDim.x == part_count) {
+        first += blockIdx.z / seconds * n * width;
+        second += blockIdx.z % seconds * n * width;
+        double term = 0;
+        share.each(n, [&](i64 at) { term += first[at] * second[at]; });
+        share.leave(term, parts);
     }
-    double total = share.collect(parts);
+    if (gridDim.x > 1) return;
+    double total = share.collect(parts, part_count);
     if (threadIdx.x < share.lanes) out[blockIdx.z * width + share.column] = total;
 }
 
@@ -185,7 +182,7 @@ extern "C" __global__ void __launch_bounds__(THREADS) conjugate_step(
             share.each(n, [&](i64 at) { term += direction[at] * image[at]; });
             share.leave(term, curvature_parts);
         } else if (phase == DESCEND) {
-            double curvature = share.collect(curvature_parts);
+            double curvature = share.collect(curvature_parts, gridDim.x);
             double length = quotient(*old_square, curvature);
             share.each(n, [&](i64 at) {
                 solution[at] += length * direction[at];
@@ -195,7 +192,7 @@ extern "C" __global__ void __launch_bounds__(THREADS) conjugate_step(
             share.leave(term, square_parts);
             if (writes) found[share.column] = curvature;
         } else {
-            double new_square = share.collect(square_parts);
+            double new_square = share.collect(square_parts, gridDim.x);
             double carried = quotient(new_square, *old_square);
             share.each(n, [&](i64 at) { direction[at] = carried * direction[at] + residual[at]; });
             if (writes) found[width + share.column] = square[share.column] = new_square;

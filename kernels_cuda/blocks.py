@@ -108,11 +108,12 @@ def substitute(plan: Stages, block: Floats) -> Floats:
 def column_dots(first: Floats, second: Floats) -> Floats:
     _, n, width = first.shape
     out = cupy.empty((len(first), len(second), width), np.float64)
-    grid = _parts(n), _groups(first), len(first) * len(second)
-    parts = cupy.empty(_parts(n) * out.size, np.float64)
-    done = cupy.zeros(out.size, np.uint32) if _parts(n) > 1 else None
+    count = _parts(n)
+    parts = cupy.empty(count * out.size, np.float64)
     stacks = resident(first), resident(second), np.int32(len(second)), np.int64(n), np.int32(width)
-    launch("blocks.column_dots", grid, THREADS, *stacks, parts, done, out)
+    for blocks in (count, 1) if count > 1 else (1,):
+        grid = blocks, _groups(first), len(first) * len(second)
+        launch("blocks.column_dots", grid, THREADS, *stacks, parts, np.int32(count), out)
     return out
 
 

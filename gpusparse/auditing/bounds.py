@@ -15,7 +15,7 @@ from ..core.edges import Edges
 from ..core.formulas import formula
 from ..flows.balancing import component_balance
 from ..spectral.gaps import RandomTest, random_tests
-from ..spectral.laplacians import SparsityPattern, WorkLimit
+from ..spectral.laplacians import WIDTH, Laplacian, SparsityPattern, WorkLimit
 from ..spectral.pencils import Extremes
 
 # Chosen.
@@ -99,6 +99,18 @@ class Comparison:
     def by_weight(self) -> Candidate:
         return self._candidate(circulates=False)
 
+    def least_by_weight(self) -> float:
+        """What no bound `by_weight` is below: the change along the worst vectors `by_circulation`."""
+        ops = self.pattern.ops
+        vectors = ops.xp.stack(
+            [ratio.vector for ratio in self.by_circulation.estimate] * (WIDTH // 2), axis=1
+        )
+        forms = ops.xp.stack(
+            [Laplacian(self.pattern, weight) @ vectors for weight in (self.change, self.weight)]
+        )
+        changed, whole = ops.download(ops.column_dots(vectors[None], forms))[0]
+        return float((abs(changed) / whole).max())
+
     def proven(self, candidate: Candidate, limit: float) -> float:
         """The least bound that is proven; infinite if none up to `limit` is."""
         if not self.representable:
@@ -169,7 +181,8 @@ class Bounds:
         out, into = comparison.pattern.totals(comparison.weight)
         heavier = self.g.xp.maximum(out, into)
         lighter = self.g.xp.minimum(out, into)
-        if float((heavier / (lighter + (heavier == 0))).max()) > NEARLY_BALANCED:
+        lopsided = float((heavier / (lighter + (heavier == 0))).max())  # β is at least this.
+        if lopsided > NEARLY_BALANCED or comparison.least_by_weight() * (1 + lopsided) / 2 >= limit:
             return math.inf
         factor = (1 + float(component_balance(self.g).beta.max())) / 2 * (1 + BALANCE_ROUNDING)
         return comparison.proven(comparison.by_weight, limit / factor) * factor

@@ -258,20 +258,24 @@ def _probe_and_search(g: Graph, h: Graph, bounds: Bounds, seed: int, effort: flo
     affordable = min(PROBE_WORK / (g.m + h.m + 1), PROBE_BITS / g.n)
     count = int(effort * np.clip(affordable, FEWEST_PROBES, MOST_PROBES)) + 8
 
+    # Several families are found on the host, and share one copy of the edges.
+    host_g, host_h = (graph.to("numba") if graph.backend == "cuda" else graph for graph in (g, h))
+
     def families() -> Iterator[Probes]:
-        yield from probes.single_vertices(g, h)
+        yield from probes.single_vertices(host_g, host_h)
         for share in RANDOM_SHARES:
             yield from probes.of_cuts(
                 "random", g, h, Cuts.random(g.n, min(count, FEWEST_PROBES), seed, p=share)
             )
         orders = [np.argsort(backends.to_host(vector)) for vector in bounds.suspects()]
-        for graph, other in ((g, h), (h, g)):
+        for graph, other in ((host_g, host_h), (host_h, host_g)):
             if not probes.is_complete(graph):
                 for cuts in probes.neighborhoods(graph, count, random):
                     yield from probes.of_cuts("neighbourhood", g, h, cuts)
-            yield from probes.of_cuts("one-way", g, h, probes.closed_sets(graph, other, CLOSED_SETS))
+            if len(closed := probes.closed_sets(graph, other, CLOSED_SETS)):
+                yield from probes.of_cuts("one-way", g, h, closed)
             orders += probes.slow_orders(edges_of(graph), SWEEPS if g.m < LARGE_GRAPH else SWEEPS // 2, seed)
-        yield from probes.of_orders("sweep", g, h, orders)
+        yield from probes.of_orders("sweep", host_g, host_h, orders)
 
     found: list[Probes] = []
     leaders: dict[str, list[tuple[float, int, Probes]]] = {}

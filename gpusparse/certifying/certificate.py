@@ -46,7 +46,7 @@ Sign = Literal[1, -1]  # Whether cuts gain weight, or lose it.
 
 def reserve_for(edges: Edges) -> Reserve:
     """`RESERVE`, and the room for a small graph's inverses: the reference's, and one of a solve for nets."""
-    return RESERVE._replace(fixed=16 * edges.n**2 if edges.n <= DENSE else 0)
+    return RESERVE._replace(fixed=16 * min(edges.n, DENSE) ** 2)
 
 
 class Reference:

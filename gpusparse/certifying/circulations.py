@@ -39,7 +39,7 @@ def circulation(pattern: SparsityPattern, weight: Floats) -> Floats:
     share, hint = _best_shares(pattern, weight)
     share *= weight
     flow = NetKeeper(pattern, 0.0, most=weight, hint=hint).exactly(share)
-    flow /= _shares(pattern.ops, flow, weight).max() + 1e-300  # A multiple of a circulation is one too.
+    flow /= _used_shares(pattern.ops, flow, weight).max() + 1e-300  # A multiple of a circulation is one too.
     return pattern.xp.minimum(flow, weight, out=flow)
 
 
@@ -106,5 +106,5 @@ def _after_step(
 
 
 @formula
-def _shares(flow: Floats, weight: Floats) -> Floats:
+def _used_shares(flow: Floats, weight: Floats) -> Floats:
     return flow / np.maximum(weight, 1e-300)

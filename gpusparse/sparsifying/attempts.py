@@ -25,6 +25,7 @@ MOST_STEPS = 24  # With the reference's inverse…
 MOST_ROUGH_STEPS = 12  # … and with only a preconditioner, where later steps gain little.
 ROUGH_EXCESS = 1.25  # There, the estimate is about this multiple of what it would be with the inverse.
 SIMILAR = 1.5  # Corrections are passed on if ρ, and the estimate against the error, are within this factor.
+OFF_CENTRE = 0.05  # The share by which gain and loss must differ for centring to be worth another estimate.
 
 
 class Attempt(NamedTuple):
@@ -76,27 +77,20 @@ class Problem:
 
     def attempt(self, rho: float, error: float) -> Attempt | None:
         """Draw with probabilities ρ·weight·sensitivity, and reweight. None if all edges were drawn."""
-        edges = self.edges
         numbers, sample, step_size = self.sampler.draw(rho)
-        if sample.m == edges.m:
+        if sample.m == self.edges.m:
             return None
         unbiased = sample.weights()
-        if self._last is not None and 1 / SIMILAR < rho / self._last.rho < SIMILAR:
-            factor = edges.xp.ones(edges.m)
-            factor[self._last.numbers] = self._last.factor
-            sample = sample.reweighted(unbiased * edges.ops.take(factor, numbers))
-            del factor
-        self._last = None
-        weight = self.reweighter.reweight(
-            SparsityPattern(sample, self.pattern.ungrounded), step_size, self._steps()
+        pattern = SparsityPattern(sample, self.pattern.ungrounded)
+        start = self._corrected(rho, numbers, unbiased)
+        attempt = self._estimated(
+            numbers, self.reweighter.reweight(pattern, start, step_size, self._steps()), error
         )
-        del sample, step_size
-        if int(_count_unusable(edges.ops, weight)):
-            return Attempt(numbers, weight, None)
-        attempt = Attempt(numbers, weight, self._certificate(numbers, weight).estimate(self.seed, error))
-        if attempt.estimate < SIMILAR * error:
-            self._last = Corrections(rho, numbers, weight / unbiased)
-        return attempt if edges.directed else _centred(attempt)
+        del start
+        if not attempt.estimate < SIMILAR * error:
+            return attempt
+        self._last = Corrections(rho, numbers, attempt.weight / unbiased)
+        return self._centred(attempt, pattern, step_size, error)
 
     def prove(self, attempt: Attempt, limit: float) -> float:
         """The least bound that is proven for an attempt; infinite if none up to `limit` is."""
@@ -107,6 +101,36 @@ class Problem:
     def first_rho(self, aim: float) -> float:
         """A guess of the ρ whose estimate is `aim`."""
         return self.sampler.rho_for(aim if self.reference.solver.inverse is not None else aim / ROUGH_EXCESS)
+
+    def _corrected(self, rho: float, numbers: Ints, weight: Floats) -> Floats:
+        """The weights of a new sample, with the last one's corrections if that was similar."""
+        last, self._last = self._last, None
+        if last is None or not 1 / SIMILAR < rho / last.rho < SIMILAR:
+            return weight
+        factor = self.edges.xp.ones(self.edges.m)
+        factor[last.numbers] = last.factor
+        return weight * self.edges.ops.take(factor, numbers)
+
+    def _estimated(self, numbers: Ints, weight: Floats, error: float) -> Attempt:
+        if int(_count_unusable(self.edges.ops, weight)):
+            return Attempt(numbers, weight, None)
+        return Attempt(numbers, weight, self._certificate(numbers, weight).estimate(self.seed, error))
+
+    def _centred(self, attempt: Attempt, sample: SparsityPattern, step_size: Floats, error: float) -> Attempt:
+        """The attempt, with a multiple of the reference added so that it gains about as much as it loses."""
+        if attempt.extremes is None:
+            return attempt
+        gain, loss = (ratio.value for ratio in attempt.extremes)
+        if abs(gain - loss) < OFF_CENTRE * attempt.estimate:
+            return attempt
+        numbers = attempt.numbers
+        shift = (gain - loss) / (2 + gain - loss)
+        weight = _shifted(
+            self.edges.ops, attempt.weight, numbers, shift, reference=self.reference.weight, graph=self.weight
+        )
+        if (keeper := self.reweighter.net_keeper(sample, step_size)) is not None:
+            weight = keeper.exactly(weight)
+        return min(attempt, self._estimated(numbers, weight, error), key=lambda each: each.estimate)
 
     def _certificate(self, numbers: Ints, weight: Floats) -> Certificate:
         change = -self.weight
@@ -119,18 +143,9 @@ class Problem:
         return min(max(affordable, FEWEST_STEPS), most)
 
 
-def _centred(attempt: Attempt) -> Attempt:
-    """An undirected sample, scaled to gain as much as it loses. In a digraph that would move the net."""
-    if attempt.extremes is None or not attempt.estimate < 1:
-        return attempt
-    gain, loss = attempt.extremes
-    scale = 2 / (2 + gain.value - loss.value)
-    value = (1 + gain.value) * scale - 1
-    return Attempt(
-        attempt.numbers,
-        attempt.weight * scale,
-        Extremes(gain._replace(value=value), loss._replace(value=value)),
-    )
+@formula
+def _shifted(weight: Floats, number: Ints, shift: float, *, reference: Floats, graph: Floats) -> Floats:
+    return weight * (1 - shift * reference.take(number) / graph.take(number))
 
 
 @formula

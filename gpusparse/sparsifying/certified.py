@@ -14,6 +14,7 @@ from ..arrays import Flags
 from ..certifying.certificate import reserve_for
 from ..connectivity.components import strong_components
 from ..core.edges import Edges
+from ..core.formulas import count_set
 from .attempts import Problem
 from .landing import LANDED, Landing, land
 from .result import Recipe
@@ -35,9 +36,7 @@ def sparsify_certified(edges: Edges, error: float, seed: int) -> tuple[Edges, Re
     if inner.m:
         unit = _weight_unit(inner)
         with np.errstate(all="ignore"):  # Whatever overflows is not certified.
-            landing = land(
-                Problem(inner if unit == 1 else inner.reweighted(inner.weights() / unit), seed), error
-            )
+            landing = land(Problem(_normalised(inner, unit), seed), error)
         if (best := landing.attempt) is not None:
             weight = edges.xp.where(may_sample, 0.0, edges.weights())
             weight[edges.xp.flatnonzero(may_sample)[best.numbers]] = best.weight * unit
@@ -65,6 +64,14 @@ def _may_sample(edges: Edges) -> Flags:
 def _weight_unit(edges: Edges) -> float:
     """A power of two that brings the weights into range; 1 if they are in range already."""
     return 1.0 if 1 / WEIGHT_RANGE < (unit := edges.heaviest_octave()) < WEIGHT_RANGE else unit
+
+
+def _normalised(edges: Edges, unit: float) -> Edges:
+    """The same edges in the same order, in this unit of weight, and without the vertices that have none."""
+    is_used = edges.reweighted(None).degrees() > 0
+    if int(count_set(edges.ops, is_used)) < edges.n:
+        edges = edges.renumbered(edges.xp.ones(edges.m, bool), is_used)
+    return edges if unit == 1 else edges.reweighted(edges.weights() / unit)
 
 
 def _why_little_was_removed(edges: int, inner: int, kept: int, error: float) -> str | None:

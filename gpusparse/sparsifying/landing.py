@@ -16,14 +16,13 @@ LANDED = 0.88  # Fixed by the promise: the bound reaches this share of the error
 
 # Tuned on `bench certifying`.
 INVERSE_ENTRIES_AN_EDGE = 20  # So many entries of a dense inverse cost an attempt as much as one edge.
-PROOF_ROOM = 0.985  # An attempt is promising if its estimate is at most this share of the error.
-TRUST = 0.8  # The next attempt corrects the last by this power of (estimate seen / estimate aimed at).
-FAILED_ESTIMATE = 1.1  # An attempt whose proof failed counts as having this multiple of the error.
+TRUST = 0.9  # The next attempt corrects the last by this power of (estimate seen / estimate aimed at).
+FAILED_ESTIMATE = 1.05  # A failed proof counts as an estimate of the error, times this for each before.
 LEAST_GROWTH = 0.25  # The factor by which ρ changes from one attempt to the next.
 MOST_GROWTH = 4.0
 RETRIED = 0.95  # Reweighting goes on between attempts, so this share of a ρ that was too low may be tried.
 ESCALATION = 1.1  # From some attempts on, while none is promising, ρ grows by ever higher powers of this.
-GENTLE_ATTEMPTS = 3
+GENTLE_ATTEMPTS = 5
 
 # Chosen.
 PATIENCE = 10  # Attempts, after which the search takes any sample that is proven…
@@ -33,18 +32,19 @@ RHO_STEPS = 128  # To an octave. ρ is rounded to those, so that rounding in an 
 
 
 class StoppingRule(NamedTuple):
-    """When the search on a problem of some size is content."""
+    """When the search on a problem of some size ends."""
 
     below_size: float  # In edges.
-    close_enough: float  # With an estimate of this share of the error…
+    promising: float  # An estimate of at most this share of the error leaves room for the proof.
+    close_enough: float  # It is content with one of this share…
     attempts: int  # … or, after so many attempts, with one that has landed.
 
 
 # Tuned on `bench certifying`.
 STOPPING_RULES = (
-    StoppingRule(2 * 10**5, 0.96, 7),
-    StoppingRule(2 * 10**6, 0.93, 4),
-    StoppingRule(math.inf, LANDED, 1),
+    StoppingRule(2 * 10**5, 0.985, 0.96, 7),
+    StoppingRule(2 * 10**6, 0.975, 0.94, 4),
+    StoppingRule(math.inf, 0.975, LANDED, 1),
 )
 
 
@@ -69,6 +69,7 @@ class Bracket:
         self.best: Attempt | None = None  # The smallest that is promising.
         self.high_enough = math.inf  # Its ρ; or without one, the least that drew all edges.
         self.misses: list[Miss] = []
+        self.rejected = 0  # Those among them whose proof failed.
 
     def add(self, rho: float, attempt: Attempt | None, limit: float) -> None:
         if attempt is None:
@@ -82,6 +83,7 @@ class Bracket:
     def reject(self, best: Attempt) -> None:
         """Count the best attempt as a miss."""
         self.misses.append(Miss(len(best.numbers), best.estimate, self.high_enough))
+        self.rejected += 1
         self.best = None
         self.high_enough = math.inf
 
@@ -112,14 +114,14 @@ def land(problem: Problem, error: float) -> Landing:
     edges = problem.edges
     size = edges.m + min(edges.n, DENSE) ** 2 / INVERSE_ENTRIES_AN_EDGE
     rule = next(rule for rule in STOPPING_RULES if size < rule.below_size)
-    aim = (rule.close_enough + PROOF_ROOM) / 2 * error
+    aim = (rule.close_enough + rule.promising) / 2 * error
     rho = problem.first_rho(aim)
     bracket = Bracket()
     for count in range(1, MOST_ATTEMPTS + 1):
         progress.report("Sampling edges")
         attempt = problem.attempt(rho, error)
         seen = 0.0 if attempt is None else attempt.estimate
-        bracket.add(rho, attempt, PROOF_ROOM * error)
+        bracket.add(rho, attempt, rule.promising * error)
         del attempt
         best = bracket.best
         wanted = (rule.close_enough if count < rule.attempts else LANDED) * error
@@ -129,7 +131,7 @@ def land(problem: Problem, error: float) -> Landing:
             if bound <= error:
                 return Landing(best, bound, bracket.obstacle(len(best.numbers)))
             rho = bracket.high_enough
-            seen = FAILED_ESTIMATE * error
+            seen = error * FAILED_ESTIMATE**bracket.rejected
             bracket.reject(best)
         elif is_over and bracket.high_enough < math.inf:
             break

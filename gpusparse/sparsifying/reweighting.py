@@ -34,8 +34,8 @@ NET_EVERY = 2  # Gradient steps after which the net is restored…
 NET_LEFT = 0.1  # … but for this share.
 AVERAGED = 0.6  # The share of the steps whose weights are averaged.
 MOST_MOVE = 0.3  # The share by which one step may change a weight.
-STEP_SHARE = 0.85  # Of the length that is best for the block.
-CROWDED = 2.0  # A step is halved where the block has this multiple of its usual energy.
+STEP_SHARE = 0.8  # Of the length that is best for the block.
+CROWDED = 3.0  # A step is halved where the block has this multiple of its usual energy.
 
 ROUNDING = 1e-9  # Chosen: an error this small is only rounding.
 STREAM = 2**30  # Fixed: the noise's random streams have numbers from here, above those of the proofs.
@@ -69,15 +69,14 @@ class Reweighter:
         self._steps_taken = 0
         self._net_hint: Factor | None = None
 
-    def reweight(self, sample: SparsityPattern, step_size: Floats, steps: int) -> Floats:
-        """New weights for the sample, after so many gradient steps.
+    def reweight(self, sample: SparsityPattern, weight: Floats, step_size: Floats, steps: int) -> Floats:
+        """New weights for the sample, after so many gradient steps from these.
 
         Degrees and net are met by moving each edge in proportion to its `step_size`.
         """
         ops = self.ops
-        net = self.original.net
-        keeper = None if net is None else NetKeeper(sample, net, step_size, hint=self._net_hint)
-        weight = self._with_degrees(sample, step_size, keeper)
+        keeper = self.net_keeper(sample, step_size)
+        weight = self._with_degrees(sample, weight, step_size, keeper)
         sensitivity = self.original.sensitivities.of(sample)
         averaged = max(round(AVERAGED * steps), 1)
         total = ops.xp.zeros(len(weight))
@@ -96,9 +95,15 @@ class Reweighter:
         self._net_hint = keeper.hint
         return weight
 
-    def _with_degrees(self, sample: SparsityPattern, step_size: Floats, keeper: NetKeeper | None) -> Floats:
+    def net_keeper(self, sample: SparsityPattern, step_size: Floats) -> NetKeeper | None:
+        """What restores a sample's net; None for an undirected graph."""
+        net = self.original.net
+        return None if net is None else NetKeeper(sample, net, step_size, hint=self._net_hint)
+
+    def _with_degrees(
+        self, sample: SparsityPattern, weight: Floats, step_size: Floats, keeper: NetKeeper | None
+    ) -> Floats:
         ops = self.ops
-        weight = sample.edges.weights()
         degrees = [ops.plan_side(sample.tails, sample.edges.indices, self.original.laplacian.degree)]
         for _ in range(MATCHING_ROUNDS):
             weight, _totals = ops.match_totals(
