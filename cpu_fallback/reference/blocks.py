@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csc_array, csr_array
 
 EDGES_A_PIECE = 2**15  # Chosen: edges whose drops stay in the cache, if there are no more vertices.
-SIGNS = (1.0, -1.0)  # Of an edge at its tail, and at its head.
+SIGNS = (1.0, -1.0)  # Fixed: of an edge at its tail, and at its head.
 BIT_SIGNS = 1.0 - 2.0 * (np.arange(256)[:, None] >> np.arange(8) & 1)  # For each byte.
 
 

@@ -15,11 +15,13 @@ from ..threads import STEP
 
 CHUNK = 8  # Chosen: entries of a list that lie together. Their weights fill a cache line.
 SHORT_SORT = 48  # Chosen: up to so many neighbours are sorted by insertion.
-NONE = -1
+
+# Fixed.
+NONE = -1  # The end of a chain.
 WAITING = -1  # The round of a vertex that has not gone yet.
-NEVER = 2**31 - 1  # Fixed: the round of a grounded vertex, which is above all others.
+NEVER = 2**31 - 1  # The round of a grounded vertex, which is above all others.
 FREE, FREE_COUNT, WRITTEN = range(3)  # The counters: the first free chunk, how many there are, and entries.
-# Fixed: Knuth's linear congruential generator, whose upper bits are used.
+# Knuth's linear congruential generator, whose upper bits are used.
 MULTIPLIER = np.uint64(6364136223846793005)
 INCREMENT = np.uint64(1442695040888963407)
 

@@ -1,5 +1,7 @@
 """The public `effective_resistances`: exact for small components, and else from random projections."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 from itertools import pairwise
@@ -35,9 +37,8 @@ CUBE_COST = 0.03  # For the cube of a component's size…
 VERTEX_COST = 40_000  # … and for each vertex.
 PROJECTION_COST = 40  # For each edge and projection.
 
-ROUNDOFF = (
-    2.0**-52
-)  # Derived: the most by which rounding changes a drop, as a share of the largest potential.
+# Derived: the most by which rounding changes a drop, as a share of the largest potential.
+ROUNDOFF = 2.0**-52
 
 
 @on_own_device

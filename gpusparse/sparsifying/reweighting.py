@@ -135,7 +135,7 @@ class Reweighter:
         gain = ops.total(gains)
         del gains
         _, curvature = self._whitened(Laplacian(sample, move) @ probe.before)
-        return _moved(ops, weight, move, gain, probe.error, curvature)
+        return _after_moves(ops, weight, move, gain, probe.error, curvature)
 
     def _probe(self, sample: Laplacian) -> Probe:
         """Add noise to the block, and multiply it by the whitened difference a few times."""
@@ -204,6 +204,6 @@ def _newton_moves(
 
 
 @formula
-def _moved(weight: Floats, move: Floats, gain: Real, error: Real, curvature: Real) -> Floats:
+def _after_moves(weight: Floats, move: Floats, gain: Real, error: Real, curvature: Real) -> Floats:
     length = np.where(curvature > 0, STEP_SHARE * gain * error / curvature, 0.0)
     return weight - np.clip(length * move, -MOST_MOVE * weight, MOST_MOVE * weight)

@@ -111,6 +111,7 @@ def test_networkx_own_tests_pass_and_reach_the_backend(tmp_path):
         "networkx.algorithms.flow.tests.test_maxflow",
         "networkx.algorithms.connectivity.tests.test_stoer_wagner",
         "networkx.algorithms.community.tests.test_quality",
+        "networkx.algorithms.tests.test_distance_measures::TestResistanceDistance",
     ]
     settings = {"NETWORKX_TEST_BACKEND": "gpusparse", "NETWORKX_FALLBACK_TO_NX": "True"}
     run = subprocess.run(
