@@ -49,6 +49,11 @@ def reserve_for(edges: Edges) -> Reserve:
     return RESERVE._replace(fixed=16 * min(edges.n, DENSE) ** 2)
 
 
+def margins_for(n: int) -> tuple[float, ...]:
+    """The multiples of an estimate that are tried as bounds, in turn, on so many vertices."""
+    return (EXACT_MARGIN,) * (n <= EXACT) + (FACTORED_MARGIN,) * (n <= DENSE) + MARGINS
+
+
 class Reference:
     """Non-negative weights on a pattern, against whose undirected cuts a change is measured."""
 
@@ -106,8 +111,7 @@ class Certificate:
     def least_bound(self, estimate: Extremes, limit: float = math.inf) -> float:
         """The lowest bound that is proven, a little above the estimate; infinite if none up to `limit` is."""
         start = max(estimate.value, LEAST_BOUND)
-        n = self.pattern.edges.n
-        margins = (EXACT_MARGIN,) * (n <= EXACT) + (FACTORED_MARGIN,) * (n <= DENSE) + MARGINS
+        margins = margins_for(self.pattern.edges.n)
         bounds = sorted({min(start * margin, limit) for margin in margins}) if start < limit else []
         harder_first: tuple[Sign, Sign] = (1, -1) if estimate.gain.value > estimate.loss.value else (-1, 1)
         for sign in harder_first:

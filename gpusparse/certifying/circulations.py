@@ -28,7 +28,7 @@ FULLNESS = 0.08
 EASY_ROUNDS = 3  # These lead from no reward and a fullness of 1, where the best u is 1/2.
 MOST_ROUNDS = 12
 STEP_TOLERANCE = 0.1  # The relative residual of a round's solve.
-FEW_VERTICES = 2e-3  # Once no more than this share of them is far off, only the net is still corrected.
+FEW_VERTICES = 0.015  # Once no more than this share of them is far off, only the net is still corrected.
 
 LEAST_ROOM = 1e-12  # Chosen: 1 − u stays above this, where it still has digits.
 ROUND_STEPS = 4  # Chosen: what a round takes from the work limit, beside its solve.

@@ -11,6 +11,7 @@ over each vertex's neighbours, and its own term is the inverse of its degree in 
 
 import math
 
+from .. import progress
 from ..arrays import Floats, Ints
 from ..core.formulas import formula
 from ..spectral.laplacians import WIDTH, SparsityPattern
@@ -19,7 +20,8 @@ from .certificate import Reference
 
 # Tuned on `bench certifying`.
 BLOCKS = 2  # Of projections…
-INVERSE_BLOCKS = 8  # … and where the reference has an inverse, which makes them cheap.
+MORE_BLOCKS = 8  # … and where they are cheap, with an inverse; or needed, in a sparse graph…
+SPARSE = 8  # … of at most so many edges a vertex. There, one edge that is underrated can set the bound.
 ENERGY_ERROR = 1.0  # Of a solve. A weak cut has an energy of 1 or more, so none is overlooked.
 
 
@@ -29,12 +31,17 @@ class Sensitivities:
     def __init__(self, reference: Reference, weight: Floats, seed: int) -> None:
         """`weight` is the graph's, on the reference's pattern."""
         pattern = reference.pattern
-        blocks = BLOCKS if reference.solver.inverse is None else INVERSE_BLOCKS
-        currents = random_currents(pattern, pattern.xp.sqrt(weight), seed, range(blocks))
-        potentials = reference.solver.solve_within(currents, ENERGY_ERROR, seed).potentials
+        is_sparse = pattern.edges.m <= SPARSE * pattern.edges.n
+        blocks = MORE_BLOCKS if is_sparse or reference.solver.inverse is not None else BLOCKS
         self._inverse_degree = reference.laplacian.inverse_degree
-        potentials -= (reference.laplacian @ potentials) * self._inverse_degree[:, None]
-        self._points = potentials / math.sqrt(blocks * WIDTH)
+        self._points = pattern.xp.empty((pattern.edges.n, blocks * WIDTH))
+        root_weight = pattern.xp.sqrt(weight)
+        for number in range(blocks):
+            progress.report("Rating the edges", number / blocks)
+            currents = random_currents(pattern, root_weight, seed, number)
+            potentials = reference.solver.solve_within(currents, ENERGY_ERROR, seed).potentials
+            potentials -= (reference.laplacian @ potentials) * self._inverse_degree[:, None]
+            self._points[:, number * WIDTH : (number + 1) * WIDTH] = potentials / math.sqrt(blocks * WIDTH)
 
     def of(self, pattern: SparsityPattern) -> Floats:
         """The sensitivity of each edge of a pattern."""

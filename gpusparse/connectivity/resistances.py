@@ -163,7 +163,7 @@ def _by_projections(edges: Edges, blocks: int, error: float, seed: int) -> Float
     total = edges.xp.zeros(edges.m)
     for number in range(blocks):
         progress.report("Solving for resistances", number / blocks)
-        currents = random_currents(pattern, root_weight, seed, range(number, number + 1))
+        currents = random_currents(pattern, root_weight, seed, number)
         potentials, converged = solver.solve_within(currents, allowed**2, seed)
         if not converged or not float(abs(potentials).max()) < highest_potential:
             return None

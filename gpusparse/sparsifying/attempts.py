@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Count, Floats, Ints
 from ..certifying.certificate import FAILURE, Certificate, Reference
 from ..certifying.circulations import circulation
+from ..certifying.nets import NetKeeper
 from ..certifying.sensitivities import Sensitivities
 from ..core.edges import Edges
 from ..core.formulas import formula
@@ -23,7 +24,8 @@ VERTEX_WORK = 20  # A vertex costs a step as much as so many edges.
 FEWEST_STEPS = 6
 MOST_STEPS = 24  # With the reference's inverse…
 MOST_ROUGH_STEPS = 12  # … and with only a preconditioner, where later steps gain little.
-ROUGH_EXCESS = 1.25  # There, the estimate is about this multiple of what it would be with the inverse.
+WARM_SHARE = 0.6  # Of those steps, for an attempt that starts from corrections.
+ROUGH_EXCESS = 1.24  # Without the inverse, the estimate is about this multiple of what it would be with it.
 SIMILAR = 1.5  # Corrections are passed on if ρ, and the estimate against the error, are within this factor.
 OFF_CENTRE = 0.05  # The share by which gain and loss must differ for centring to be worth another estimate.
 
@@ -42,7 +44,7 @@ class Attempt(NamedTuple):
 
 
 class Corrections(NamedTuple):
-    """The factors by which reweighting has changed the edges of a sample."""
+    """The factors by which gradient steps have changed the edges of a sample."""
 
     rho: float
     numbers: Ints
@@ -77,20 +79,20 @@ class Problem:
 
     def attempt(self, rho: float, error: float) -> Attempt | None:
         """Draw with probabilities ρ·weight·sensitivity, and reweight. None if all edges were drawn."""
-        numbers, sample, step_size = self.sampler.draw(rho)
-        if sample.m == self.edges.m:
+        numbers, drawn, step_size = self.sampler.draw(rho)
+        if drawn.m == self.edges.m:
             return None
-        unbiased = sample.weights()
-        pattern = SparsityPattern(sample, self.pattern.ungrounded)
-        start = self._corrected(rho, numbers, unbiased)
-        attempt = self._estimated(
-            numbers, self.reweighter.reweight(pattern, start, step_size, self._steps()), error
-        )
+        sample = SparsityPattern(drawn, self.pattern.ungrounded)
+        keeper = self.reweighter.net_keeper(sample, step_size)
+        matched = self.reweighter.matched(sample, step_size, keeper)
+        start = self._corrected(rho, numbers, matched)
+        weight = self.reweighter.improved(sample, start, keeper, self._steps(is_warm=start is not matched))
         del start
+        attempt = self._estimated(numbers, weight, error)
         if not attempt.estimate < SIMILAR * error:
             return attempt
-        self._last = Corrections(rho, numbers, attempt.weight / unbiased)
-        return self._centred(attempt, pattern, step_size, error)
+        self._last = Corrections(rho, numbers, weight / matched)
+        return self._centred(attempt, keeper, error)
 
     def prove(self, attempt: Attempt, limit: float) -> float:
         """The least bound that is proven for an attempt; infinite if none up to `limit` is."""
@@ -116,7 +118,7 @@ class Problem:
             return Attempt(numbers, weight, None)
         return Attempt(numbers, weight, self._certificate(numbers, weight).estimate(self.seed, error))
 
-    def _centred(self, attempt: Attempt, sample: SparsityPattern, step_size: Floats, error: float) -> Attempt:
+    def _centred(self, attempt: Attempt, keeper: NetKeeper | None, error: float) -> Attempt:
         """The attempt, with a multiple of the reference added so that it gains about as much as it loses."""
         if attempt.extremes is None:
             return attempt
@@ -128,7 +130,7 @@ class Problem:
         weight = _shifted(
             self.edges.ops, attempt.weight, numbers, shift, reference=self.reference.weight, graph=self.weight
         )
-        if (keeper := self.reweighter.net_keeper(sample, step_size)) is not None:
+        if keeper is not None:
             weight = keeper.exactly(weight)
         return min(attempt, self._estimated(numbers, weight, error), key=lambda each: each.estimate)
 
@@ -137,10 +139,10 @@ class Problem:
         change[numbers] += weight
         return Certificate(self.reference, change, self.tests)
 
-    def _steps(self) -> int:
+    def _steps(self, is_warm: bool) -> int:
         affordable = REWEIGHTING_WORK // (self.edges.m + VERTEX_WORK * self.edges.n)
         most = MOST_ROUGH_STEPS if self.reference.solver.inverse is None else MOST_STEPS
-        return min(max(affordable, FEWEST_STEPS), most)
+        return round(min(max(affordable, FEWEST_STEPS), most) * (WARM_SHARE if is_warm else 1))
 
 
 @formula

@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 from .. import progress
+from ..certifying.certificate import margins_for
 from ..spectral.laplacians import DENSE
 from .attempts import Attempt, Problem
 from .leverage import LeverageSampler
@@ -44,7 +45,7 @@ class StoppingRule(NamedTuple):
 STOPPING_RULES = (
     StoppingRule(2 * 10**5, 0.985, 0.96, 7),
     StoppingRule(2 * 10**6, 0.975, 0.94, 4),
-    StoppingRule(math.inf, 0.975, LANDED, 1),
+    StoppingRule(math.inf, 0.975, 0.0, 1),
 )
 
 
@@ -114,7 +115,9 @@ def land(problem: Problem, error: float) -> Landing:
     edges = problem.edges
     size = edges.m + min(edges.n, DENSE) ** 2 / INVERSE_ENTRIES_AN_EDGE
     rule = next(rule for rule in STOPPING_RULES if size < rule.below_size)
-    aim = (rule.close_enough + rule.promising) / 2 * error
+    landed = LANDED / margins_for(edges.n)[0]  # The estimate's share, if the first bound that is tried holds.
+    close_enough = max(rule.close_enough, landed)
+    aim = (close_enough + rule.promising) / 2 * error
     rho = problem.first_rho(aim)
     bracket = Bracket()
     for count in range(1, MOST_ATTEMPTS + 1):
@@ -124,7 +127,7 @@ def land(problem: Problem, error: float) -> Landing:
         bracket.add(rho, attempt, rule.promising * error)
         del attempt
         best = bracket.best
-        wanted = (rule.close_enough if count < rule.attempts else LANDED) * error
+        wanted = (close_enough if count < rule.attempts else landed) * error
         is_over = count >= PATIENCE or rho <= LEAST_RHO
         if best is not None and (best.estimate >= wanted or is_over):
             bound = problem.prove(best, error)

@@ -69,22 +69,39 @@ class Reweighter:
         self._steps_taken = 0
         self._net_hint: Factor | None = None
 
-    def reweight(self, sample: SparsityPattern, weight: Floats, step_size: Floats, steps: int) -> Floats:
-        """New weights for the sample, after so many gradient steps from these.
+    def net_keeper(self, sample: SparsityPattern, step_size: Floats) -> NetKeeper | None:
+        """What restores a sample's net, by moving each edge in proportion to its `step_size`.
 
-        Degrees and net are met by moving each edge in proportion to its `step_size`.
+        An undirected graph needs none.
         """
+        net = self.original.net
+        return None if net is None else NetKeeper(sample, net, step_size, hint=self._net_hint)
+
+    def matched(self, sample: SparsityPattern, step_size: Floats, keeper: NetKeeper | None) -> Floats:
+        """The sample's weights, with about the graph's degrees and net."""
         ops = self.ops
-        keeper = self.net_keeper(sample, step_size)
-        weight = self._with_degrees(sample, weight, step_size, keeper)
+        weight = sample.edges.weights()
+        degrees = [ops.plan_side(sample.tails, sample.edges.indices, self.original.laplacian.degree)]
+        for _ in range(MATCHING_ROUNDS):
+            weight, _totals = ops.match_totals(
+                weight, step_size, LEAST_WEIGHT * weight, degrees, MATCHING_PASSES
+            )
+            if keeper is not None:
+                weight = keeper.roughly(weight, LOOSEST_SOLVE)
+        return weight
+
+    def improved(
+        self, sample: SparsityPattern, weight: Floats, keeper: NetKeeper | None, steps: int
+    ) -> Floats:
+        """The weights after so many gradient steps from these, with the graph's net."""
         sensitivity = self.original.sensitivities.of(sample)
         averaged = max(round(AVERAGED * steps), 1)
-        total = ops.xp.zeros(len(weight))
+        total = self.ops.xp.zeros(len(weight))
         for step in range(steps):
             progress.report("Reweighting", step / steps)
-            weight = self._descend(sample, weight, sensitivity)
-            if keeper is not None and step % NET_EVERY == NET_EVERY - 1:
+            if keeper is not None and step % NET_EVERY == 0:
                 weight = keeper.roughly(weight, NET_LEFT)
+            weight = self._descend(sample, weight, sensitivity)
             if step >= steps - averaged:
                 total += weight
         del weight, sensitivity
@@ -93,24 +110,6 @@ class Reweighter:
             return total
         weight = keeper.exactly(total)
         self._net_hint = keeper.hint
-        return weight
-
-    def net_keeper(self, sample: SparsityPattern, step_size: Floats) -> NetKeeper | None:
-        """What restores a sample's net; None for an undirected graph."""
-        net = self.original.net
-        return None if net is None else NetKeeper(sample, net, step_size, hint=self._net_hint)
-
-    def _with_degrees(
-        self, sample: SparsityPattern, weight: Floats, step_size: Floats, keeper: NetKeeper | None
-    ) -> Floats:
-        ops = self.ops
-        degrees = [ops.plan_side(sample.tails, sample.edges.indices, self.original.laplacian.degree)]
-        for _ in range(MATCHING_ROUNDS):
-            weight, _totals = ops.match_totals(
-                weight, step_size, LEAST_WEIGHT * weight, degrees, MATCHING_PASSES
-            )
-            if keeper is not None:
-                weight = keeper.roughly(weight, LOOSEST_SOLVE)
         return weight
 
     def _descend(self, sample: SparsityPattern, weight: Floats, sensitivity: Floats) -> Floats:

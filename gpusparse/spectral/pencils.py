@@ -12,7 +12,7 @@ from .solving import Solver, normal_block
 
 # Tuned on `bench certifying`.
 EXACT = 300  # Up to this many vertices, the ratios come from a dense solver.
-LEAST_GAIN = 3e-3  # An estimate that gains less than this share in `GAIN_STEPS` steps has converged.
+LEAST_GAIN = 5e-3  # An estimate that gains less than this share in `GAIN_STEPS` steps has converged.
 GAIN_STEPS = 4
 ROUGH_GAIN = 0.03  # The same, for an estimate that is too high to be of use.
 

@@ -13,13 +13,9 @@ from .laplacians import SparsityPattern
 FIRST_STREAM = 2**31 + 4  # Fixed: the numbers of the signs' random streams are above all others.
 
 
-def random_currents(pattern: SparsityPattern, root_weight: Floats, seed: int, numbers: range) -> Floats:
-    """A block of such sums, with eight columns for each of the `numbers`."""
+def random_currents(pattern: SparsityPattern, root_weight: Floats, seed: int, number: int) -> Floats:
+    """A block of eight such sums. Each `number` gives another."""
     ops = pattern.ops
     m = pattern.edges.m
-
-    def columns(number: int) -> Floats:
-        words = ops.random_words(0, -(-m // 8), seed, Purpose.CERTIFICATE.stream(FIRST_STREAM + number))
-        return ops.signed_nets(pattern.plan, root_weight, words.view(np.uint8)[:m])
-
-    return ops.xp.concatenate([columns(number) for number in numbers], axis=1)
+    words = ops.random_words(0, -(-m // 8), seed, Purpose.CERTIFICATE.stream(FIRST_STREAM + number))
+    return ops.signed_nets(pattern.plan, root_weight, words.view(np.uint8)[:m])

@@ -63,7 +63,7 @@ def test_an_ill_conditioned_graph_gets_a_factor_and_the_energy_asked_for(name):
     laplacian = laplacian_of(HARD[name]())
     laplacian.pattern.work = WorkLimit(400)
     solver = Solver(laplacian)
-    currents = random_currents(laplacian.pattern, np.sqrt(laplacian.weight), 0, range(1))
+    currents = random_currents(laplacian.pattern, np.sqrt(laplacian.weight), 0, 0)
     potentials, converged = solver.solve_within(currents, 1e-2, seed=0)
     assert converged and not solver.factor.is_diagonal
     assert error_energy(laplacian, currents, potentials) < 1e-2
