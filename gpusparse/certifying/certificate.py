@@ -103,10 +103,12 @@ class Certificate:
         if self.pattern.edges.directed:
             self._route_net()
 
-    def estimate(self, seed: int, limit: float = math.inf) -> Extremes:
+    def estimate(self, seed: int, limit: float = math.inf, is_thorough: bool = False) -> Extremes:
         """What no provable bound can be below. An estimate above `limit` is rougher."""
         flow = None if self.electrical_flow is None else Laplacian(self.pattern, self.electrical_flow)
-        return extreme_ratios(Laplacian(self.pattern, self.change), flow, self.reference.solver, seed, limit)
+        return extreme_ratios(
+            Laplacian(self.pattern, self.change), flow, self.reference.solver, seed, limit, is_thorough
+        )
 
     def least_bound(self, estimate: Extremes, limit: float = math.inf) -> float:
         """The lowest bound that is proven, a little above the estimate; infinite if none up to `limit` is."""

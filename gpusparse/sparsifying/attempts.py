@@ -76,6 +76,7 @@ class Problem:
             laplacian = Laplacian(self.pattern, weight)
         self.reweighter = Reweighter(Original(laplacian, net, self.reference.solver, sensitivities), seed)
         self._last: Corrections | None = None
+        self._is_thorough = False  # Whether estimates must be, since one has proved too low.
 
     def attempt(self, rho: float, error: float) -> Attempt | None:
         """Draw with probabilities ρ·weight·sensitivity, and reweight. None if all edges were drawn."""
@@ -100,6 +101,11 @@ class Problem:
             return math.inf
         return self._certificate(attempt.numbers, attempt.weight).least_bound(attempt.extremes, limit)
 
+    def reconsider(self, attempt: Attempt, error: float) -> float:
+        """A thorough estimate of an attempt whose proof has failed."""
+        self._is_thorough = True
+        return self._estimated(attempt.numbers, attempt.weight, error).estimate
+
     def first_rho(self, aim: float) -> float:
         """A guess of the ρ whose estimate is `aim`."""
         return self.sampler.rho_for(aim if self.reference.solver.inverse is not None else aim / ROUGH_EXCESS)
@@ -116,7 +122,9 @@ class Problem:
     def _estimated(self, numbers: Ints, weight: Floats, error: float) -> Attempt:
         if int(_count_unusable(self.edges.ops, weight)):
             return Attempt(numbers, weight, None)
-        return Attempt(numbers, weight, self._certificate(numbers, weight).estimate(self.seed, error))
+        extremes = self._certificate(numbers, weight).estimate(self.seed, error, self._is_thorough)
+        self.reweighter.watch([ratio.vector for ratio in extremes if ratio.value > error])
+        return Attempt(numbers, weight, extremes)
 
     def _centred(self, attempt: Attempt, keeper: NetKeeper | None, error: float) -> Attempt:
         """The attempt, with a multiple of the reference added so that it gains about as much as it loses."""

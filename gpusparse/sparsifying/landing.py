@@ -18,7 +18,7 @@ LANDED = 0.88  # Fixed by the promise: the bound reaches this share of the error
 # Tuned on `bench certifying`.
 INVERSE_ENTRIES_AN_EDGE = 20  # So many entries of a dense inverse cost an attempt as much as one edge.
 TRUST = 0.9  # The next attempt corrects the last by this power of (estimate seen / estimate aimed at).
-FAILED_ESTIMATE = 1.05  # A failed proof counts as an estimate of the error, times this for each before.
+FAILED_ESTIMATE = 1.05  # A failed proof counts as at least the error, times this for each one before.
 LEAST_GROWTH = 0.25  # The factor by which ρ changes from one attempt to the next.
 MOST_GROWTH = 4.0
 RETRIED = 0.95  # Reweighting goes on between attempts, so this share of a ρ that was too low may be tried.
@@ -134,7 +134,7 @@ def land(problem: Problem, error: float) -> Landing:
             if bound <= error:
                 return Landing(best, bound, bracket.obstacle(len(best.numbers)))
             rho = bracket.high_enough
-            seen = error * FAILED_ESTIMATE**bracket.rejected
+            seen = max(problem.reconsider(best, error), error * FAILED_ESTIMATE**bracket.rejected)
             bracket.reject(best)
         elif is_over and bracket.high_enough < math.inf:
             break

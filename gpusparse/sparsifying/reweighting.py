@@ -77,6 +77,11 @@ class Reweighter:
         net = self.original.net
         return None if net is None else NetKeeper(sample, net, step_size, hint=self._net_hint)
 
+    def watch(self, vectors: list[Floats]) -> None:
+        """Start the next steps with these vectors of unit energy, which noise alone might never find."""
+        for column, vector in enumerate(vectors):
+            self._block[:, column] = vector
+
     def matched(self, sample: SparsityPattern, step_size: Floats, keeper: NetKeeper | None) -> Floats:
         """The sample's weights, with about the graph's degrees and net."""
         ops = self.ops

@@ -14,7 +14,8 @@ from .solving import Solver, normal_block
 EXACT = 300  # Up to this many vertices, the ratios come from a dense solver.
 LEAST_GAIN = 5e-3  # An estimate that gains less than this share in `GAIN_STEPS` steps has converged.
 GAIN_STEPS = 4
-ROUGH_GAIN = 0.03  # The same, for an estimate that is too high to be of use.
+THOROUGH_STEPS = 16  # In place of those, for a thorough estimate.
+ROUGH_GAIN = 0.03  # In place of that share, for an estimate that is too high to be of use.
 
 # Chosen.
 ESTIMATE_STEPS = 300  # At most.
@@ -43,12 +44,17 @@ class Extremes(NamedTuple):
 
 
 def extreme_ratios(
-    change: Laplacian, extra: Laplacian | None, reference: Solver, seed: int, limit: float = math.inf
+    change: Laplacian,
+    extra: Laplacian | None,
+    reference: Solver,
+    seed: int,
+    limit: float = math.inf,
+    is_thorough: bool = False,
 ) -> Extremes:
     """Vectors on which xᵀ·(extra ± change)·x / xᵀ·reference·x is about as large as it gets.
 
     Each column climbs on its own, by locally optimal preconditioned conjugate gradients (Knyazev). Above
-    `limit`, it is content sooner.
+    `limit`, it is content sooner. If it `is_thorough`, it waits longer for a direction that stands apart.
     """
     pattern = change.pattern
     ops, xp = pattern.ops, pattern.xp
@@ -67,7 +73,8 @@ def extreme_ratios(
 
     add_gradient(reference.factor.spread(normal_block(pattern, seed, 0)))
     ratio = np.full(WIDTH, math.inf)
-    history = [-math.inf] * GAIN_STEPS
+    patience = THOROUGH_STEPS if is_thorough else GAIN_STEPS
+    history = [np.full(2, -math.inf)] * patience  # Of the best gain and loss.
     while len(history) < ESTIMATE_STEPS:
         progress.report("Estimating the bound")
         grams = ops.download_all(ops.column_dots(vectors, above), ops.column_dots(vectors, below))
@@ -76,9 +83,10 @@ def extreme_ratios(
         ratio, mix = _best_mix(*(gram.transpose(2, 0, 1) for gram in grams))
         factors = ops.upload(np.stack([mix, 0 * mix, mix * [[0], [1], [1]]]))
         vectors = ops.mix_columns(factors, vectors)
-        history.append(float(ratio.max()))
-        least_gain = (ROUGH_GAIN if history[-1] > limit else LEAST_GAIN) * abs(history[-1])
-        if not history[-1] - history[-1 - GAIN_STEPS] > least_gain or not pattern.work.take(2):
+        history.append(ratio.reshape(2, -1).max(axis=1))
+        highest = history[-1].max()
+        least_gain = (ROUGH_GAIN if highest > limit else LEAST_GAIN) * abs(highest)
+        if not (history[-1] - history[-1 - patience] > least_gain).any() or not pattern.work.take(2):
             break
         above = ops.mix_columns(factors, above)
         below = ops.mix_columns(factors, below)

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial import KDTree
 
 import gpusparse as gs
+from gpusparse.certifying import certificate
 from gpusparse.certifying.sensitivities import Sensitivities
 from gpusparse.core.graph import edges_of
 from gpusparse.generators import planted_clusters, random_digraph
@@ -175,3 +176,21 @@ def test_reweighting_gains_without_an_inverse(iterative, monkeypatch):
     reweighted = Problem(edges_of(g), 0).attempt(8.0, 1.0).estimate
     monkeypatch.setattr(Reweighter, "_descend", lambda self, sample, weight, sensitivity: weight)
     assert reweighted < 0.92 * Problem(edges_of(g), 0).attempt(8.0, 1.0).estimate
+
+
+def test_after_a_failed_proof_the_search_goes_on_with_thorough_estimates(monkeypatch):
+    true = certificate.extreme_ratios
+
+    def too_low_unless_thorough(*args):
+        *_, is_thorough = args
+        found = true(*args)
+        return (
+            found
+            if is_thorough
+            else type(found)(*(ratio._replace(value=0.8 * ratio.value) for ratio in found))
+        )
+
+    monkeypatch.setattr(certificate, "extreme_ratios", too_low_unless_thorough)
+    g = random_digraph(150, 15_000)
+    h = gs.sparsify(g, error=0.5)
+    assert 0.44 <= h.recipe.error_bound <= 0.5 and gs.audit(g, h).error_bound() <= 0.5
