@@ -181,9 +181,12 @@ def _with_noise(entry: Floats, noise: Bytes, place: Longs, size: float, *, inver
 
 @formula
 def _of_unit_energy(entry: Floats, energy: Real) -> tuple[Floats, Real]:
-    """The entries of a block, scaled to an energy of 1 a column; and by what they were divided."""
+    """The entries of a block, scaled to an energy of 1 a column; and by what they were divided.
+
+    After an overflow they are 0, lest it spoil later samples.
+    """
     error = np.sqrt(abs(energy) / COLUMNS)
-    return entry * np.where(error > ROUNDING, 1 / error, 0.0), error
+    return np.where((error > ROUNDING) & (error < np.inf), entry / error, 0.0), error
 
 
 @formula
