@@ -101,7 +101,7 @@ class Value(NDArrayOperatorsMixin):
             return term.astype(dtype).name
         constant = np.array(term, dtype)
         if dtype == np.float64:
-            return f"__longlong_as_double({constant.view(np.uint64)}ull)"
+            return f"__longlong_as_double((i64){constant.view(np.uint64)}ull)"
         return f"({C_TYPES[dtype.name]}){int(constant) % 2**64}ull"
 
     def _derive(self, template: str, terms: Sequence[Term], types: Sequence[Type]) -> "Value":
