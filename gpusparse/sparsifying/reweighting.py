@@ -80,7 +80,8 @@ class Reweighter:
     def watch(self, vectors: list[Floats]) -> None:
         """Start the next steps with these vectors of unit energy, which noise alone might never find."""
         for column, vector in enumerate(vectors):
-            self._block[:, column] = vector
+            is_negative = (vector * abs(vector)).sum() < 0  # Rounding may have chosen an eigenvector's sign.
+            self._block[:, column] = self.ops.xp.where(is_negative, -vector, vector)
 
     def matched(self, sample: SparsityPattern, step_size: Floats, keeper: NetKeeper | None) -> Floats:
         """The sample's weights, with about the graph's degrees and net."""
