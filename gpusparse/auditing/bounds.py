@@ -15,7 +15,7 @@ from ..core.edges import Edges
 from ..core.formulas import formula
 from ..flows.balancing import component_balance
 from ..spectral.gaps import RandomTest, random_tests
-from ..spectral.laplacians import WIDTH, Laplacian, SparsityPattern, WorkLimit
+from ..spectral.laplacians import WIDTH, Laplacian, SparsityPattern, WorkLimit, step_work
 from ..spectral.pencils import Extremes
 
 # Chosen.
@@ -27,7 +27,6 @@ NEARLY_BALANCED = 2  # If a vertex's two directions differ by more, the bound th
 # Tuned on `bench certifying`: at an effort of 1, the steps for an estimate, and again for each proof.
 STEPS = 2500  # At least…
 STEP_WORK = 1e10  # … and as many as this allows, in edges times steps.
-VERTEX_WORK = 20  # A vertex costs a step as much as so many edges.
 BALANCED_EDGES = 2e6  # The most edges for which β is found, by maximum flows.
 
 
@@ -60,7 +59,7 @@ class Comparison:
     """Two graphs with the same components, on the edges that either has."""
 
     def __init__(self, g: Edges, h: Edges, seed: int, tests: Iterator[RandomTest], effort: float) -> None:
-        self.steps = effort * max(STEPS, STEP_WORK / (g.m + VERTEX_WORK * g.n))
+        self.steps = effort * max(STEPS, STEP_WORK / step_work(g))
         self.ran_out = False  # Whether those were too few for some estimate or proof.
         self.seed = seed
         self.tests = tests

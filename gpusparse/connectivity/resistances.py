@@ -18,6 +18,7 @@ from ..core.graph import Graph, non_negative_edges
 from ..errors import InputError
 from ..spectral.laplacians import WIDTH, Laplacian, SparsityPattern
 from ..spectral.projections import random_currents
+from ..spectral.proofs import ROUNDOFF
 from ..spectral.solving import Solver
 from .components import weak_components
 
@@ -38,7 +39,7 @@ VERTEX_COST = 40_000  # … and for each vertex.
 PROJECTION_COST = 40  # For each edge and projection.
 
 # Derived: the most by which rounding changes a drop, as a share of the largest potential.
-ROUNDOFF = 2.0**-52
+DROP_ROUNDING = 2 * ROUNDOFF
 
 
 @on_own_device
@@ -159,7 +160,7 @@ def _by_projections(edges: Edges, blocks: int, error: float, seed: int) -> Float
     solver = Solver(laplacian)
     root_weight = edges.xp.sqrt(laplacian.weight)
     allowed = SOLVE_SHARE * error
-    highest_potential = allowed / ROUNDOFF / math.sqrt(float(laplacian.degree.max()))
+    highest_potential = allowed / DROP_ROUNDING / math.sqrt(float(laplacian.degree.max()))
     total = edges.xp.zeros(edges.m)
     for number in range(blocks):
         progress.report("Solving for resistances", number / blocks)

@@ -13,14 +13,13 @@ from ..certifying.sensitivities import Sensitivities
 from ..core.edges import Edges
 from ..core.formulas import formula
 from ..spectral.gaps import random_tests
-from ..spectral.laplacians import DENSE, Laplacian, SparsityPattern
+from ..spectral.laplacians import DENSE, Laplacian, SparsityPattern, step_work
 from ..spectral.pencils import Extremes
 from .leverage import LeverageSampler
 from .reweighting import Original, Reweighter
 
 # Tuned on `bench certifying`: the steps of reweighting, between these limits.
 REWEIGHTING_WORK = 6 * 10**7  # Edges times steps.
-VERTEX_WORK = 20  # A vertex costs a step as much as so many edges.
 FEWEST_STEPS = 6
 MOST_STEPS = 24  # With the reference's inverse…
 MOST_ROUGH_STEPS = 12  # … and with only a preconditioner, where later steps gain little.
@@ -148,7 +147,7 @@ class Problem:
         return Certificate(self.reference, change, self.tests)
 
     def _steps(self, is_warm: bool) -> int:
-        affordable = REWEIGHTING_WORK // (self.edges.m + VERTEX_WORK * self.edges.n)
+        affordable = REWEIGHTING_WORK // step_work(self.edges)
         most = MOST_ROUGH_STEPS if self.reference.solver.inverse is None else MOST_STEPS
         return round(min(max(affordable, FEWEST_STEPS), most) * (WARM_SHARE if is_warm else 1))
 

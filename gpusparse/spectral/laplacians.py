@@ -21,6 +21,12 @@ DENSE = 3000  # Chosen: up to this many vertices, an n × n array may be held. I
 ENTRIES_AN_EDGE = 12  # Tuned on `bench certifying`: with at most so many, products go by the full matrix.
 TINY = 1e-290  # Chosen: it stands for a degree of 0 in a divisor, and leaves room for factors.
 WIDTH = 8  # Fixed: the columns that a backend takes side by side.
+VERTEX_WORK = 20  # Tuned on `bench certifying`: a vertex costs a step as much as so many edges.
+
+
+def step_work(edges: Edges) -> int:
+    """What one step of an iteration costs, in edges."""
+    return edges.m + VERTEX_WORK * edges.n
 
 
 class WorkLimit:
