@@ -6,7 +6,7 @@ and the planes are transposed into counts once a segment. Other weights go throu
 nearly full matrices have kernels of their own, between which `sum_cuts` chooses.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 from operator import call
 
@@ -14,11 +14,13 @@ import numpy as np
 from llvmlite import ir
 from llvmlite.ir import Value
 from numba import types
+from numba.core import cgutils
 
-from ..arrays import Direction, Floats, HalfWords, Longs, Words
+from ..arrays import Direction, Floats, Longs, Words
 from ..compiling.jit import inline, kernel
 from ..compiling.memory import CACHED, scratch
 from ..compiling.simd import (
+    I16,
     I64,
     LINE,
     Emitter,
@@ -36,19 +38,20 @@ from ..compiling.simd import (
 from ..threads import parallel_map, range_calls
 from .few_cuts import sum_few_cuts
 from .full_matrix import sum_by_tables
-from .layout import Layout
-from .lookup import BLOCK, QUADS, RUN, add_digit, flush_counts, regroup, tabulate
+from .layout import Layout, Offsets
+from .lookup import BLOCK, NARROW, QUADS, RUN, add_digit, join_digits, regroup, tabulate, widen_counts
 from .plan import Plan
+from .weight_groups import SEGMENT_COST
 
 # Tuned on `bench shapes`: cuts with general weights that are cheaper on their own than as a whole tile.
 FEW = 128
-MAX_PIECES = 64  # Chosen: pieces are fixed by the graph alone, so sums do not depend on the thread count.
 # Tuned on `bench cuts`: words of a tile that stay in the second cache level without prefetching.
 NEAR = 2**16
 # When an edge counts. INSIDE and OUTSIDE look at its tail alone; PAIRED is for the layout of `pairs`.
 LEAVES, CROSSES, INSIDE, OUTSIDE, PAIRED = range(5)
 TILE, PIECE, FIRST_SEGMENT, END_SEGMENT = range(4)  # The columns of a table of jobs.
 CounterAndCarry = types.UniTuple(line, 5)  # Four bit planes, and their carry.
+SEGMENTS_A_SUM = 16  # Chosen: so many are added up apart first, which keeps the rounding small.
 CARRY = 4  # Fixed: the place of the carry.
 CACHED_WORDS_BYTES = 2**22  # Tuned on `bench cuts`: tiles of up to so many bytes stay in the cache together.
 
@@ -67,7 +70,9 @@ def _count_edges(
     b = emit.builder
 
     def crossing(i: int) -> Value:
-        tail, head = (emit.load(LINE, tile, emit.index(ends, at, i)) for ends in (tails, heads))
+        tail, head = (
+            emit.load(LINE, tile, emit.index(ends, b.add(at, at), 2 * i)) for ends in (tails, heads)
+        )
         return b.xor(tail, head) if either.constant else b.and_(tail, b.not_(head))
 
     carry = emit.carry_save(planes, [partial(crossing, i) for i in range(16)])
@@ -98,12 +103,24 @@ def _count_lines(emit: Emitter, planes: list[Value], lines: Value) -> Values:
     return [*planes[:4], carry]
 
 
+@intrinsic()
+def _move_counts(emit: Emitter, counts: Value, factor: Value, totals: Value) -> None:
+    """Add 512 counts, times `factor`, to `totals`, and clear them."""
+    b = emit.builder
+    kind = ir.VectorType(I16, 16)
+    with cgutils.for_range(b, I64(512 // 16)) as step:
+        at = b.mul(step.index, I64(16))
+        values = b.uitofp(emit.load(kind, counts, at), ir.VectorType(factor.type, 16))
+        emit.add_to(totals, at, 0, b.fmul(values, emit.splat(factor, 16)))
+        emit.store(kind(None), counts, at)
+
+
 @inline
 def _crossing(
-    tile: Words, tails: HalfWords, heads: HalfWords, at: int, rule: int, depth: int, stride: int
+    tile: Words, tails: Offsets, heads: Offsets, at: int, rule: int, depth: int, stride: int
 ) -> Line:
     """The cuts in which `rule` counts an edge. Partitions have `depth` bit planes, `stride` words apart."""
-    tail, head = tails[np.uint64(at)], heads[np.uint64(at)]
+    tail, head = tails[np.uint64(2 * at)], heads[np.uint64(2 * at)]
     if rule == LEAVES:
         leaving: Line = load(tile, tail) & (load(tile, head) ^ filled(-1))
         return leaving
@@ -117,12 +134,12 @@ def _crossing(
 
 
 @inline
-def _fetch_lines(tile: Words, tails: HalfWords, heads: HalfWords, at: int) -> None:
+def _fetch_lines(tile: Words, tails: Offsets, heads: Offsets, at: int) -> None:
     """Prefetch for the sixteen edges that are a few steps after `at`."""
-    first = min(at + 48, len(heads) - 16)
+    first = min(at + 48, (len(heads) + 1) // 2 - 16)
     for i in range(16):
-        prefetch(tile, tails[np.uint64(first + i)])
-        prefetch(tile, heads[np.uint64(first + i)])
+        prefetch(tile, tails[np.uint64(2 * (first + i))])
+        prefetch(tile, heads[np.uint64(2 * (first + i))])
 
 
 @kernel
@@ -132,8 +149,8 @@ def _count_jobs(
     words: Words,
     stride: int,
     depth: int,
-    tails: HalfWords,
-    heads: HalfWords,
+    tails: Offsets,
+    heads: Offsets,
     rule: int,
     bounds: Longs,
     scale: Floats,
@@ -145,6 +162,7 @@ def _count_jobs(
     planes = scratch(128)
     lines = scratch(128)
     counts = planes.view(np.uint16)
+    sums = scratch(512).view(np.float64)
     zero = filled(0)
     for job in range(first, last):
         tile = words[jobs[job, TILE] * depth * stride :]
@@ -189,18 +207,19 @@ def _count_jobs(
                 store(low[plane], planes, 8 * plane)
                 store(middle[plane], planes, 32 + 8 * plane)
             transpose_lines(planes, 0, 16, 1)  # Bit planes become 16-bit counts in lane order.
-            factor = scale[segment]
-            for place in range(512):
-                totals[place] += counts[place] * factor
-                counts[place] = 0
+            _move_counts(counts, scale[segment], sums)
+            if (jobs[job, END_SEGMENT] - 1 - segment) % SEGMENTS_A_SUM == 0:
+                for place in range(512):
+                    totals[place] += sums[place]
+                    sums[place] = 0.0
 
 
 @inline
 def _choose(
     choices: Words,
     tile: Words,
-    tails: HalfWords,
-    heads: HalfWords,
+    tails: Offsets,
+    heads: Offsets,
     block: int,
     rule: int,
     depth: int,
@@ -225,8 +244,8 @@ def _weigh_jobs(
     words: Words,
     stride: int,
     depth: int,
-    tails: HalfWords,
-    heads: HalfWords,
+    tails: Offsets,
+    heads: Offsets,
     rule: int,
     bounds: Longs,
     scale: Floats,
@@ -238,7 +257,7 @@ def _weigh_jobs(
     choices = scratch(64 * (QUADS + 1))
     tables = scratch(16 * QUADS)
     counts = scratch(1024).view(np.uint16)
-    sums = scratch(512).view(np.float64)
+    wide = scratch(2048).view(np.uint32)
     for job in range(first, last):
         tile = words[jobs[job, TILE] * depth * stride :]
         for segment in range(jobs[job, FIRST_SEGMENT], jobs[job, END_SEGMENT]):
@@ -250,65 +269,74 @@ def _weigh_jobs(
                     _choose(choices, tile, tails, heads, block, CROSSES, 1, 0)
                 else:
                     _choose(choices, tile, tails, heads, block, rule, depth, stride)
-                tabulate(tables, weight, block)
+                if digits[segment] <= NARROW:
+                    first_word = (start + block) // 2
+                    tabulate(tables, weight, first_word, 4)
+                    next_word = first_word + BLOCK // 2
+                else:
+                    tabulate(tables, weight, block, 8)
+                    next_word = block + BLOCK
                 for bit in range(8):
                     ahead = block + BLOCK + bit * (BLOCK // 8)
-                    if stride > NEAR and ahead < len(heads):
+                    if stride > NEAR and ahead < bounds[-1]:
                         for at in range(ahead, ahead + BLOCK // 8):
-                            prefetch(tile, tails[np.uint64(at)])
-                            prefetch(tile, heads[np.uint64(at)])
-                    prefetch(weight, ahead)
-                    prefetch(weight, ahead + 8)
-                    prefetch(tails, ahead)
-                    prefetch(heads, ahead)
+                            prefetch(tile, tails[np.uint64(2 * at)])
+                            prefetch(tile, heads[np.uint64(2 * at)])
+                    prefetch(weight, next_word + bit * (BLOCK // 8))
+                    prefetch(weight, next_word + bit * (BLOCK // 8) + 8)
+                    prefetch(tails, 2 * ahead)
+                    prefetch(tails, 2 * ahead + BLOCK // 8)
                     for digit in range(digits[segment]):
                         add_digit(counts, tables, choices, digit, bit)
                 if (block + BLOCK - start) % RUN == 0 or block + BLOCK == stop:
-                    flush_counts(counts, scale[segment], sums)
-            totals = out[jobs[job, TILE], jobs[job, PIECE]]
-            for place in range(512):
-                totals[place] += sums[place]
-                sums[place] = 0.0
+                    for digit in range(digits[segment]):
+                        widen_counts(counts, wide, digit)
+            join_digits(wide, scale[segment], out[jobs[job, TILE], jobs[job, PIECE]])
 
 
 @lru_cache(64)
-def _job_table(tiles: int, segments: int, cached: bool) -> Longs:
+def _job_table(tiles: int, bounds: tuple[int, ...], cached: bool) -> Longs:
     """A job for each tile and each piece of the edges.
 
     If all tiles stay in cache, each piece of the edges is fetched once for all of them.
     """
-    pieces = min(segments, MAX_PIECES)
+    pieces = len(bounds) - 1
     number = np.arange(tiles * pieces)
     piece, tile = divmod(number, tiles) if cached else divmod(number, pieces)[::-1]
-    return np.stack([tile, piece, piece * segments // pieces, (piece + 1) * segments // pieces], axis=1)
+    return np.stack([tile, piece, np.take(bounds, piece), np.take(bounds, piece + 1)], axis=1)
 
 
 def _schedule(
-    layout: Layout, words: Words, rule: int, backward: bool = False
+    layout: Layout, words: Words, rule: int, ends: tuple[Offsets, Offsets]
 ) -> tuple[list[Callable[[], object]], Floats]:
     """Calls that add up the weight that `rule` counts in each cut, and the array that they fill.
 
     The shape of `words` is (tiles, depth, n, 8), and that of the sums (tiles, pieces, 512).
     """
     tiles, depth, n, _ = words.shape
-    out = np.zeros((tiles, min(len(layout.scale), MAX_PIECES), 512))
+    out = np.zeros((tiles, len(layout.pieces) - 1, 512))
     if not out.size:
         return [], out
-    jobs = _job_table(tiles, len(layout.scale), words.nbytes < CACHED_WORDS_BYTES)
-    ends = (layout.heads, layout.tails) if backward else (layout.tails, layout.heads)
+    jobs = _job_table(tiles, layout.pieces, words.nbytes < CACHED_WORDS_BYTES)
     shared = (words.reshape(-1), 8 * n, depth, *ends, rule, layout.bounds, layout.scale)
-    cost = tiles * len(layout.heads)
+    cost = tiles * (int(layout.bounds[-1]) + SEGMENT_COST * len(layout.scale))
     if layout.weight.size:
         weights = (layout.weight, layout.digits)
         return range_calls(_weigh_jobs, len(jobs), 12 * cost, *shared, *weights, jobs, out), out
     far = n > CACHED and not layout.blocked  # Then every head is a miss.
-    return range_calls(_count_jobs, len(jobs), (10 if far else 1) * cost, *shared, far, jobs, out), out
+    return range_calls(_count_jobs, len(jobs), (10 if far else 2) * cost, *shared, far, jobs, out), out
 
 
-def _sum_layout(layout: Layout, words: Words, rule: int, backward: bool = False) -> Floats:
-    calls, out = _schedule(layout, words, rule, backward)
-    parallel_map(call, calls)
-    return in_cut_order(out.sum(axis=1))
+def _tails_and_heads(layout: Layout, backward: bool = False) -> tuple[Offsets, Offsets]:
+    """Two arrays, in each of which an edge's end stands at twice its number."""
+    tails, heads = layout.ends, layout.ends[1:]
+    return (heads, tails) if backward else (tails, heads)
+
+
+def _sum_layouts(layouts: Sequence[Layout], words: Words, rule: int, backward: bool = False) -> Floats:
+    schedules = [_schedule(layout, words, rule, _tails_and_heads(layout, backward)) for layout in layouts]
+    parallel_map(call, [piece for calls, _ in reversed(schedules) for piece in calls])
+    return in_cut_order(np.sum([out.sum(axis=1) for _, out in schedules], axis=0))
 
 
 def sum_cuts(plan: Plan, words: Words, count: int, direction: Direction) -> Floats:
@@ -316,7 +344,7 @@ def sum_cuts(plan: Plan, words: Words, count: int, direction: Direction) -> Floa
     if count > FEW and plan.is_full:
         return sum_by_tables(plan.matrix(direction == "both"), words, count, direction == "in")
     rest = count % 512
-    if not rest or not plan.weight.size or rest > (FEW if plan.is_general else FEW // 8):
+    if not (rest and plan.weight.size and (rest <= FEW // 8 or (rest <= FEW and plan.is_general))):
         return _sum_tiles(plan, words, direction)[:count]
     whole = _sum_tiles(plan, words[:-1], direction) if count > rest else np.empty(0)
     return np.concatenate([whole, sum_few_cuts(plan, words[-1], rest, direction)])
@@ -326,9 +354,10 @@ def _sum_tiles(plan: Plan, words: Words, direction: Direction) -> Floats:
     words = words[:, None]
     both = direction == "both"
     if plan.pairs is None:
-        return _sum_layout(plan.layout, words, CROSSES if both else LEAVES, direction == "in")
-    counting, paths = _schedule(plan.pairs.layout, words, PAIRED)
-    correcting, corrections = _schedule(plan.pairs.correction(direction), words, INSIDE)
+        return _sum_layouts(plan.layouts, words, CROSSES if both else LEAVES, direction == "in")
+    pairs, vertices = plan.pairs, plan.pairs.correction(direction)
+    counting, paths = _schedule(pairs.layout, words, PAIRED, (pairs.tails, pairs.layout.ends))
+    correcting, corrections = _schedule(vertices, words, INSIDE, _tails_and_heads(vertices))
     parallel_map(call, correcting + counting)
     return in_cut_order((2 if both else 1) * paths.sum(axis=1) + corrections.sum(axis=1))
 
@@ -336,8 +365,8 @@ def _sum_tiles(plan: Plan, words: Words, direction: Direction) -> Floats:
 def sum_partitions(plan: Plan, planes: list[Words]) -> Floats:
     if len(planes) == 1:
         return _sum_tiles(plan, planes[0], "both")
-    return _sum_layout(plan.layout, np.stack(planes, axis=1), CROSSES)
+    return _sum_layouts(plan.layouts, np.stack(planes, axis=1), CROSSES)
 
 
 def sum_vertices(plan: Layout, words: Words, inside: bool) -> Floats:
-    return _sum_layout(plan, words[:, None], INSIDE if inside else OUTSIDE)
+    return _sum_layouts([plan], words[:, None], INSIDE if inside else OUTSIDE)

@@ -4,58 +4,101 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..arrays import Flags, Floats, HalfWords, Ints, Longs, Words
-from ..compiling.jit import Int, inline, kernel
-from ..threads import over_ranges, parallel_map, row_spans
-from .lookup import BLOCK
+from ..arrays import Floats, Ints, Longs
+from ..compiling.jit import inline, kernel, weight_at
+from ..threads import counts_to_cursors, over_ranges, parallel_map, row_spans
+from .lookup import BLOCK, NARROW
+from .weight_groups import (
+    CACHED_VERTICES,
+    FRACTION_BITS,
+    MOST_DIGITS,
+    PLACES,
+    SEGMENT_COST,
+    SUM_BITS,
+    Groups,
+    exponent_of,
+    group_of,
+    group_weights,
+    leading_term,
+    lowest_place,
+    mantissa_of,
+)
 
 SEGMENT = 32_768  # Derived: edges summed in one go; a counter's sixteen bit planes hold this many.
+LOOKED_UP_SEGMENT = 16_384  # Chosen: the same for look-ups, which take longer.
+STEP = 16  # Fixed: edges that the counting kernel takes at once.
+MAX_PIECES = 64  # Chosen: pieces are fixed by the graph alone, so sums do not depend on the thread count.
 FIRST_CACHE_SHIFT = 8  # Derived: the lines of 2^8 vertices take 16 KB.
 SECOND_CACHE_SHIFT = 13  # Derived: those of 2^13 take 512 KB.
 UNBLOCKED = 31  # Derived: this shift puts all vertices in one block.
 MOST_SPANS = 16  # Chosen: ranges of rows that are dealt side by side.
 EDGES_A_SPAN = 200_000  # Chosen: edges that pay for one more.
-EDGES_A_GROUP = 256  # Chosen: edges that pay for counting one more distinct weight on its own.
-MAX_GROUPS = 1024  # Chosen: distinct weights that are counted on their own.
-TABLE = 4096  # Derived: slots for distinct weights, and also the patterns of a float's sign and exponent.
-BINADES = 10  # Derived: floats within this many powers of two are exact 62-bit multiples of one unit.
+BIAS = 1023 + FRACTION_BITS  # Derived: the place of the bit that is worth 1.
+
+
+Offsets = NDArray[np.uint16 | np.uint32]
 
 
 class Layout(NamedTuple):
     """Edges in segments whose lengths are multiples of 16 or of a block, padded with loops at vertex 0."""
 
-    tails: HalfWords  # uint32: 8 × vertex, the offset of its line in a tile.
-    heads: HalfWords
-    weight: Longs  # int64 multiples of the segment's `scale`. Empty when they are all 1.
+    # Each edge's tail and then its head, as 8 × vertex: the offset of its line in a tile.
+    ends: Offsets
+    # Multiples of the segment's `scale`; empty when they are all 1. A segment of at most `NARROW` digits has
+    # them as 32-bit numbers, in the first half of its place.
+    weight: Longs
     bounds: Longs
     scale: Floats
     digits: Longs  # The bytes that a sum of four of a segment's weights may need.
-    blocked: bool  # Whether heads come in blocks that fit a cache.
+    pieces: tuple[int, ...]  # The bounds of ranges of segments that take about equally long.
+    blocked: bool  # Whether most heads come in blocks that fit a cache.
+
+
+class Buckets(NamedTuple):
+    """Each group has a bucket for each block of heads."""
+
+    first: Longs
+    shift: Longs  # A block has 2^shift heads.
 
 
 @inline
-def _slot(table: Words, bits: Int) -> Int:
-    """Where an open-addressed table holds the bit pattern of a weight, or has room for it."""
-    slot = np.int64((np.uint64(bits) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(52))
-    while table[slot] != 0 and table[slot] != bits:
-        slot = (slot + 1) % TABLE
-    return slot
+def _deal_rows(
+    first: int,
+    last: int,
+    indptr: Longs,
+    indices: Ints,
+    weight: Floats,
+    groups: Groups,
+    buckets: Buckets,
+    cursor: Longs,
+    ends: Offsets,
+    moved: Floats,
+) -> None:
+    """Advance `cursor[bucket]` over the edges, and place them if there is an output.
 
-
-@kernel
-def _distinct(weight_bits: Words, limit: int) -> Words:
-    """A table of the distinct non-zero weights; empty if there are more than `limit`."""
-    table = np.zeros(TABLE, np.uint64)
-    found = 0
-    for bits in weight_bits:
-        slot = _slot(table, bits)
-        if table[slot] != bits:
-            table[slot] = bits
-            found += 1
-            if found > limit:
-                return table[:0]
-    return table
+    `moved` takes the weights of the last edges, which are looked up.
+    """
+    counted = np.uint64(ends.size // 2 - moved.size)
+    for tail in range(first, last):
+        for edge in range(np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])):
+            head = np.int64(indices[edge])
+            rest = weight_at(weight, edge)
+            while rest != 0:
+                term = leading_term(rest) if groups.split else rest
+                rest -= term
+                group = np.uint64(group_of(groups, np.float64(term).view(np.uint64)) if weight.size else 0)
+                bucket = np.uint64(buckets.first[group] + (head >> buckets.shift[group]))
+                at = np.uint64(cursor[bucket])
+                cursor[bucket] += 1
+                if ends.size:
+                    ends[at + at] = 8 * tail
+                    ends[at + at + np.uint64(1)] = 8 * head
+                    if at >= counted:
+                        moved[at - counted] = term
+                if not groups.split:  # Also ends the loop if the weight is infinite.
+                    break
 
 
 @kernel
@@ -64,30 +107,19 @@ def _distribute(
     last: int,
     indptr: Longs,
     indices: Ints,
-    weight_bits: Words,
-    table: Words,
-    group_of: Longs,
-    shift: int,
+    weight: Floats,
+    groups: Groups,
+    buckets: Buckets,
     cursor: Longs,
-    tails: HalfWords,
-    heads: HalfWords,
-    moved: Words,
+    ends: Offsets,
+    moved: Floats,
 ) -> None:
-    """Advance `cursor[group, block]` over the edges, and place them if there is an output."""
-    for tail in range(first, last):
-        for edge in range(indptr[tail], indptr[tail + 1]):
-            head = indices[np.uint64(edge)]
-            bits = weight_bits[np.uint64(edge)] if weight_bits.size else np.uint64(0)
-            slot = _slot(table, bits) if table.size else np.int64(bits >> np.uint64(52))
-            group = np.uint64(group_of[np.uint64(slot)] if weight_bits.size else 0)
-            block = np.uint64(head >> shift)
-            at = np.uint64(cursor[group, block])
-            cursor[group, block] += 1
-            if tails.size:
-                tails[at] = 8 * tail
-                heads[at] = 8 * np.int64(head)
-                if moved.size:
-                    moved[at] = bits
+    _deal_rows(first, last, indptr, indices, weight, groups, buckets, cursor, ends, moved)
+
+
+def offset_type(n: int) -> type[np.uint16 | np.uint32]:
+    """The narrowest type for the offsets of the lines of `n` vertices."""
+    return np.uint16 if n <= CACHED_VERTICES else np.uint32
 
 
 def dealing_spans(indptr: Longs) -> list[tuple[int, int]]:
@@ -102,15 +134,11 @@ def block_shift(n: int, edges_per_group: float) -> int:
     return SECOND_CACHE_SHIFT if edges_per_group * 2**SECOND_CACHE_SHIFT >= n * n else UNBLOCKED
 
 
-@kernel
-def _mark_classes(first: int, last: int, weight_bits: Words, present: Flags) -> None:
-    seen = np.zeros(TABLE, np.bool_)
-    for bits in weight_bits[first:last]:
-        seen[bits >> np.uint64(52)] = True
-    for slot in np.flatnonzero(seen):
-        sign = slot & 2048
-        exponent = slot & 2047
-        present[sign | exponent // BINADES * BINADES] = True
+def equal_pieces(bounds: Longs, segment: int = SEGMENT) -> tuple[int, ...]:
+    """Bounds of ranges of segments with about equal work, each at least that of a full `segment`."""
+    work = bounds + SEGMENT_COST * np.arange(len(bounds))
+    count = min(MAX_PIECES, -(-int(work[-1]) // (segment + SEGMENT_COST)))
+    return tuple(np.unique(np.searchsorted(work, np.linspace(0, work[-1], count + 1))).tolist())
 
 
 @kernel
@@ -118,80 +146,81 @@ def _to_integers(first: int, last: int, bounds: Longs, weight: Longs, scale: Flo
     """Rewrite the float bits in each segment as the smallest integers that have one power of two as scale."""
     for segment in range(first, last):
         part = weight[bounds[segment] : bounds[segment + 1]]
-        sign = part[0] < 0
-        lowest = (part[0] >> 52 & 2047) // BINADES * BINADES
+        sign = -1.0 if part[0] < 0 else 1.0
+        unit = PLACES
+        for bits in part:
+            unit = min(unit, lowest_place(bits) if mantissa_of(bits) else PLACES)
         union = 0
         for i in range(len(part)):
-            exponent = part[i] >> 52 & 2047
-            mantissa = part[i] & (2**52 - 1) | min(exponent, 1) << 52
-            part[i] = mantissa << max(0, max(exponent, 1) - lowest)
+            mantissa = mantissa_of(part[i])
+            shift = exponent_of(part[i]) - unit if mantissa else 0
+            part[i] = mantissa << max(shift, 0) >> max(-shift, 0)
             union |= part[i]
-        spare = 0
-        while union and not union >> spare & 1:
-            spare += 1
-        for i in range(len(part)):
-            part[i] >>= spare
-        scale[segment] = math.ldexp(-1.0 if sign else 1.0, lowest + spare - 1075) if union else 0.0
-        while digits[segment] < 8 and union >> spare >> max(0, 8 * digits[segment] - 2):
+        scale[segment] = math.ldexp(sign, unit - BIAS) if union else 0.0
+        while digits[segment] < MOST_DIGITS and union >> max(0, 8 * digits[segment] - SUM_BITS):
             digits[segment] += 1
+        if digits[segment] <= NARROW:
+            halves = part.view(np.uint32)
+            for i in range(len(part)):
+                halves[i] = part[i]
 
 
-def distinct_weights(weight: Floats) -> Words:
-    """A hashed table of their bits; empty if there are too many to count the edges of each."""
-    if not weight.size:
-        return np.empty(0, np.uint64)
-    return _distinct(weight.view(np.uint64), min(MAX_GROUPS, 1 + len(weight) // EDGES_A_GROUP))
+def lay_out_edges(indptr: Longs, indices: Ints, weight: Floats, groups: Groups) -> tuple[Layout, Layout]:
+    """The edges that are counted, and those that are looked up. Either may be none."""
+    n = len(indptr) - 1
+    counted = len(groups.values)
+    sizes, of_group = np.unique(len(indices) * groups.shares, return_inverse=True)
+    shift = np.array([block_shift(n, size) for size in sizes.tolist()])[of_group]
+    first = np.append(0, np.cumsum((n >> shift) + 1))
+    spans = dealing_spans(indptr)
+    cursors = np.zeros((len(spans), first[-1] + 8), np.int64)  # A spare cache line each.
+    shared = (indptr, indices, weight, groups, Buckets(first, shift))
+
+    def distribute(ends: Offsets, moved: Floats) -> None:
+        parallel_map(lambda i: _distribute(*spans[i], *shared, cursors[i], ends, moved), range(len(spans)))
+
+    distribute(np.empty(0, offset_type(n)), np.empty(0))
+    edges = np.diff(counts_to_cursors(cursors)[first])
+    padding = -edges % np.where(np.arange(len(edges)) < counted, STEP, BLOCK)
+    cursors[:, : first[-1]] += np.repeat(np.cumsum(padding) - padding, np.diff(first))
+    padded = edges + padding
+    split = int(padded[:counted].sum())
+    ends = np.zeros(2 * padded.sum(), offset_type(n))
+    moved = np.zeros(padded[counted:].sum(), np.int64)
+    distribute(ends, moved.view(np.float64))
+
+    blocked = np.where(shift == UNBLOCKED, -edges, edges)
+    bounds, group = _segments(padded[:counted], SEGMENT)
+    none = np.empty(0, np.int64)
+    shape = (bounds, groups.values[group], none, equal_pieces(bounds), bool(blocked[:counted].sum() > 0))
+    counting = Layout(ends[: 2 * split], none, *shape)
+
+    bounds, group = _segments(padded[counted:], LOOKED_UP_SEGMENT)
+    scale = np.empty(len(group))
+    digits = np.zeros(len(group), np.int64)
+    if len(group):
+        over_ranges(_to_integers, len(group), len(moved), bounds, moved, scale, digits)
+    shape = (
+        bounds,
+        scale,
+        digits,
+        equal_pieces(bounds, LOOKED_UP_SEGMENT),
+        bool(blocked[counted:].sum() > 0),
+    )
+    return counting, Layout(ends[2 * split :], moved, *shape)
 
 
-def lay_out_edges(indptr: Longs, indices: Ints, weight: Floats) -> Layout:
-    return _lay_out(indptr, indices, weight, distinct_weights(weight))
+def _segments(sizes: Longs, longest: int) -> tuple[Longs, Longs]:
+    """Cut consecutive groups into segments. Gives their bounds, and the group of each."""
+    counts = -(-sizes // longest)
+    group = np.repeat(np.arange(len(sizes)), counts)
+    within = np.arange(len(group)) - (np.cumsum(counts) - counts)[group]
+    return np.append((np.cumsum(sizes) - sizes)[group] + longest * within, sizes.sum()), group
 
 
 def lay_out_vertices(values: Floats | Longs) -> Layout:
     """A loop at each vertex, with its value as weight."""
     rows = np.arange(len(values) + 1)
-    return _lay_out(rows, rows[:-1].astype(np.int32), np.asarray(values, np.float64), np.empty(0, np.uint64))
-
-
-def _lay_out(indptr: Longs, indices: Ints, weight: Floats, table: Words) -> Layout:
-    """Group by weight if there is a `table` of the distinct ones, else by sign and magnitude."""
-    n = len(indptr) - 1
-    m = len(indices)
-    bits = weight.view(np.uint64)
-    general = weight.size > 0 and table.size == 0
-    used = table != 0
-    if general:
-        used = np.zeros(TABLE, bool)
-        over_ranges(_mark_classes, m, m, bits, used)
-    values = table[used].view(np.float64) if table.size else np.ones(max(1, used.sum()))
-    shift = block_shift(n, m / len(values))
-    spans = dealing_spans(indptr)
-    cursors = np.zeros((len(spans), len(values), (n >> shift) + 9), np.int64)  # A spare cache line each.
-    shared = (indptr, indices, bits, table, np.cumsum(used) - 1, shift)
-
-    def distribute(tails: HalfWords, heads: HalfWords, moved: Words) -> None:
-        def piece(i: int) -> None:
-            first, last = spans[i]
-            _distribute(first, last, *shared, cursors[i], tails, heads, moved)
-
-        parallel_map(piece, range(len(spans)))
-
-    distribute(np.empty(0, np.uint32), np.empty(0, np.uint32), np.empty(0, np.uint64))
-    counts = cursors.transpose(1, 2, 0).reshape(len(values), -1).copy()
-    multiple, step = (BLOCK, SEGMENT // 4) if general else (16, SEGMENT)
-    padded = -(-counts.sum(axis=1) // multiple) * multiple
-    ends = np.cumsum(padded)
-    starts = (ends - padded)[:, None] + np.cumsum(counts, axis=1) - counts
-    cursors[:] = starts.reshape(len(values), -1, len(spans)).transpose(2, 0, 1)
-    total = int(ends[-1])
-    tails, heads = np.zeros(total, np.uint32), np.zeros(total, np.uint32)
-    moved = np.zeros(total if general else 0, np.int64)
-    distribute(tails, heads, moved.view(np.uint64))
-
-    firsts = [np.arange(end - size, end, step) for end, size in zip(ends, padded, strict=True)]
-    bounds = np.concatenate([*firsts, [total]])
-    scale = np.repeat(values, [len(first) for first in firsts])
-    digits = np.zeros(len(scale), np.int64)
-    if general:
-        over_ranges(_to_integers, len(scale), total, bounds, moved, scale, digits)
-    return Layout(tails, heads, moved, bounds, scale, digits, shift != UNBLOCKED)
+    weight = np.asarray(values, np.float64)
+    groups = group_weights(weight, len(values), may_count=False)
+    return lay_out_edges(rows, rows[:-1].astype(np.int32), weight, groups)[1]

@@ -6,17 +6,17 @@ looked-up bytes are added modulo 256 and also averaged in a tree: the average gi
 the remainder makes it exact. All of this is integer work, so every processor gives the same bits.
 """
 
-import numpy as np
+from functools import reduce
+
 from llvmlite import ir
 from llvmlite.ir import Value
 from numba.core import cgutils
 
-from ..arrays import Counters, Floats
-from ..compiling.jit import inline
-from ..compiling.simd import I8, I64, LINE, Emitter, everywhere, intrinsic
+from ..compiling.simd import DOUBLES, I8, I16, I32, I64, LINE, Emitter, everywhere, intrinsic
 
 QUADS = 32  # Derived: five levels of averages round up by at most 5/2, which is 80 in the sum: less than 256.
 BLOCK = 4 * QUADS  # Derived: lines summed in one call; they and their tables stay in the first cache level.
+NARROW = 4  # Derived: weights of up to so many digits fit 32 bits, which halves the work on their tables.
 RUN = 8 * BLOCK  # Derived: lines whose digits add up within sixteen bits.
 
 
@@ -32,24 +32,36 @@ def regroup(
         emit.store(nibbles, choices, b.mul(quad, I64(8)), 8 * (QUADS + 1) * bit)
 
 
-@intrinsic()
-def tabulate(emit: Emitter, tables: Value, weight: Value, at: Value) -> None:
-    """Fill `tables[digit, quad, subset]` with the bytes of the subset sums of a block of weights."""
+@intrinsic(constants=True)
+def tabulate(emit: Emitter, tables: Value, weight: Value, at: Value, digits: ir.Constant) -> None:
+    """Fill `tables[digit, quad, subset]` with the bytes of the subset sums of a block of weights.
+
+    Each weight has so many `digits`, 4 or 8. They start at word `at`.
+    """
     b = emit.builder
+    size = digits.constant
     lanes = emit.width // 16  # One quad in each 128 bits of a register.
+    subsets = 16 // size  # Of a quad in one register.
     with cgutils.for_range(b, I64(QUADS // lanes)) as step:
-        first = b.add(at, b.mul(step.index, I64(4 * lanes)))
-        held = emit.load(ir.VectorType(I64, 4 * lanes), weight, first)
-        spread = [emit.pick(held, held, [i // 2 * 4 + j for i in range(2 * lanes)]) for j in range(4)]
-        sums = [b.and_(spread[0], spread[0].type([0, -1] * lanes))]
-        for term in spread[1:]:
+        first = b.add(at, b.mul(step.index, I64(lanes * size // 2)))
+        held = emit.load(ir.VectorType(ir.IntType(8 * size), 4 * lanes), weight, first)
+        spread = [
+            emit.pick(held, held, [i // subsets * 4 + j for i in range(subsets * lanes)]) for j in range(4)
+        ]
+        within = subsets.bit_length() - 1  # The weights by which the subsets of one register differ.
+        masked = [
+            b.and_(spread[j], spread[j].type([-(subset >> j & 1) for subset in range(subsets)] * lanes))
+            for j in range(within)
+        ]
+        sums = [reduce(b.add, masked)]
+        for term in spread[within:]:
             sums += [b.add(total, term) for total in sums]
         rows = [b.bitcast(total, ir.VectorType(I8, 16 * lanes)) for total in sums]
         zipped = [i // 16 * 16 + i % 16 // 2 + i % 2 * 16 * lanes for i in range(16 * lanes)]
         for _ in range(4):  # Each round rotates a byte's place (subset, digit) by one bit.
             rows = [
-                emit.pick(rows[i], rows[i + 4], [place + half for place in zipped])
-                for i in range(4)
+                emit.pick(rows[i], rows[i + size // 2], [place + half for place in zipped])
+                for i in range(size // 2)
                 for half in (0, 8)
             ]
         for digit, row in enumerate(rows):
@@ -64,7 +76,7 @@ def add_digit(emit: Emitter, counts: Value, tables: Value, choices: Value, digit
     single = ir.VectorType(I8, width)
     table_at = b.mul(digit, I64(2 * QUADS))
     choice_at = b.mul(bit, I64(8 * (QUADS + 1)))
-    remainders = dict.fromkeys(range(0, 64, width), single(None))
+    remainders: dict[int, Value] = {}
 
     def averages(first: int, count: int) -> list[Value]:
         if count > 1:
@@ -72,9 +84,9 @@ def add_digit(emit: Emitter, counts: Value, tables: Value, choices: Value, digit
             return [emit.pin(emit.average(*pair)) for pair in zip(*halves, strict=True)]
         table = emit.load(ir.VectorType(I8, 16), tables, table_at, 2 * first)
         found = []
-        for byte, before in remainders.items():
+        for byte in range(0, 64, width):
             found.append(emit.look_up(table, emit.load(single, choices, choice_at, 8 * first + byte // 8)))
-            remainders[byte] = emit.pin(b.add(before, found[-1]))
+            remainders[byte] = emit.pin(b.add(remainders[byte], found[-1])) if first else found[-1]
         return found
 
     at = b.add(b.mul(digit, I64(512)), b.mul(bit, I64(32)))
@@ -85,19 +97,31 @@ def add_digit(emit: Emitter, counts: Value, tables: Value, choices: Value, digit
             emit.add_to(counts, at, 256 * odd + byte // 2, exact)
 
 
-@inline
-def flush_counts(counts: Counters, scale: float, sums: Floats) -> None:
-    """Join the digits, with one rounding, and move them into `sums`."""
-    for place in range(512):
-        low = high = 0.0
-        for digit in (2, 0):
-            low = low * 65536 + _two_digits(counts, 512 * digit + place)
-            high = high * 65536 + _two_digits(counts, 512 * (digit + 4) + place)
-        sums[place] += (high * 2.0**32 + low) * scale
-    for place in range(8 * 512):
-        counts[place] = 0
+@intrinsic()
+def widen_counts(emit: Emitter, counts: Value, wide: Value, digit: Value) -> None:
+    """Move one digit's 16-bit counts into 32-bit ones."""
+    b = emit.builder
+    lanes = emit.width // 4
+    narrow = ir.VectorType(I16, lanes)
+    with cgutils.for_range(b, I64(512 // lanes)) as step:
+        at = b.add(b.mul(digit, I64(512)), b.mul(step.index, I64(lanes)))
+        emit.add_to(wide, at, 0, b.zext(emit.load(narrow, counts, at), ir.VectorType(I32, lanes)))
+        emit.store(narrow(None), counts, at)
 
 
-@inline
-def _two_digits(counts: Counters, at: int) -> float:
-    return float(np.int32(counts[np.uint64(at)] + 256 * counts[np.uint64(at + 512)]))
+@intrinsic()
+def join_digits(emit: Emitter, wide: Value, scale: Value, totals: Value) -> None:
+    """Join the digits of each cut, with one rounding, and move them into `totals`."""
+    b = emit.builder
+    counts = ir.VectorType(I32, 8)
+    with cgutils.for_range(b, I64(512 // 8)) as step:
+        at = b.mul(step.index, I64(8))
+        halves = []
+        for digits in (range(4), range(4, 8)):  # The sum of four is exact.
+            terms = []
+            for digit in digits:
+                count = b.sitofp(emit.load(counts, wide, at, 512 * digit), DOUBLES)
+                terms.append(b.fmul(count, DOUBLES([256.0**digit] * 8)))
+                emit.store(counts(None), wide, at, 512 * digit)
+            halves.append(reduce(b.fadd, terms))
+        emit.add_to(totals, at, 0, b.fmul(b.fadd(*halves), emit.splat(scale)))

@@ -13,10 +13,20 @@ from typing import cast
 
 import numpy as np
 
-from ..arrays import Direction, HalfWords, Ints, Longs
+from ..arrays import Direction, Ints, Longs
 from ..compiling.jit import kernel
 from ..threads import Lanes, counts_to_cursors, parallel_map
-from .layout import SEGMENT, UNBLOCKED, Layout, block_shift, dealing_spans, lay_out_vertices
+from .layout import (
+    SEGMENT,
+    UNBLOCKED,
+    Layout,
+    Offsets,
+    block_shift,
+    dealing_spans,
+    equal_pieces,
+    lay_out_vertices,
+    offset_type,
+)
 
 # Tuned on `bench cuts`: with fewer, the call that adds the corrections costs more than pairing saves.
 MIN_EDGES = 2**17
@@ -26,7 +36,8 @@ MIN_RUN = 4
 
 @dataclass
 class Pairs:
-    layout: Layout  # Its bounds count pairs, each of which has one tail and two heads.
+    layout: Layout  # Its bounds count pairs, and its ends are the two heads of each.
+    tails: Offsets
     counts: Longs  # The pairs at each tail.
     corrections: dict[Direction, Layout] = field(default_factory=dict)
 
@@ -43,19 +54,19 @@ class Pairs:
     def _heads(self, end: int) -> Longs:
         """How often each vertex is the first, or the second, head of a pair."""
         n = len(self.counts)
-        pairs = len(self.layout.tails)
+        pairs = len(self.tails)
         lanes = Lanes(pairs, 1 + pairs // (8 * n))
         found = np.zeros((lanes.count, n + 16), np.int32)
         lanes.run(
             lambda lane, start, stop: _count_heads(
-                self.layout.heads[2 * start + end :], stop - start, found[lane]
+                self.layout.ends[2 * start + end :], stop - start, found[lane]
             )
         )
         return cast(Longs, found.sum(axis=0)[:n])
 
 
 @kernel
-def _count_heads(heads: HalfWords, pairs: int, found: Ints) -> None:
+def _count_heads(heads: Offsets, pairs: int, found: Ints) -> None:
     for pair in range(np.uint64(pairs)):
         found[heads[pair + pair] >> np.uint32(3)] += 1
 
@@ -69,8 +80,8 @@ def _deal_pairs(
     shift: int,
     cursor: Longs,
     counts: Longs,
-    tails: HalfWords,
-    heads: HalfWords,
+    tails: Offsets,
+    heads: Offsets,
 ) -> None:
     """Advance `cursor[block]` over the heads, two for each pair, and place them if there is an output."""
     one = np.uint64(1)
@@ -108,7 +119,7 @@ def pair_up(indptr: Longs, indices: Ints) -> Pairs | None:
 
     counts = np.empty(n, np.int64)
 
-    def deal(tails: HalfWords, heads: HalfWords) -> None:
+    def deal(tails: Offsets, heads: Offsets) -> None:
         parallel_map(
             lambda i: _deal_pairs(
                 *spans[i], indptr, indices, shift, cursors[i, :blocks], counts, tails, heads
@@ -116,14 +127,14 @@ def pair_up(indptr: Longs, indices: Ints) -> Pairs | None:
             range(len(spans)),
         )
 
-    deal(np.empty(0, np.uint32), np.empty(0, np.uint32))
+    deal(np.empty(0, offset_type(n)), np.empty(0, offset_type(n)))
     total = -(-int(counts_to_cursors(cursors)[-1]) // 32) * 16
-    tails = np.zeros(total, np.uint32)
-    heads = np.zeros(2 * total, np.uint32)
+    tails = np.zeros(total, offset_type(n))
+    heads = np.zeros(2 * total, offset_type(n))
     deal(tails, heads)
     counts[0] += total - counts.sum()  # The last pairs are loops at vertex 0.
     bounds = np.append(np.arange(0, total, SEGMENT), total)
     none = np.empty(0, np.int64)
-    return Pairs(
-        Layout(tails, heads, none, bounds, np.ones(len(bounds) - 1), none, shift != UNBLOCKED), counts
-    )
+    scale = np.ones(len(bounds) - 1)
+    layout = Layout(heads, none, bounds, scale, none, equal_pieces(bounds), shift != UNBLOCKED)
+    return Pairs(layout, tails, counts)

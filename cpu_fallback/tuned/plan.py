@@ -3,14 +3,18 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
+
 from ..arrays import Csr, Floats, Ints, Longs
 from ..compiling.jit import or_empty
 from .full_matrix import lay_out_matrix
-from .layout import Layout, distinct_weights, lay_out_edges
+from .layout import Layout, lay_out_edges
 from .pairs import Pairs, pair_up
+from .weight_groups import Groups, group_weights
 
 # Tuned on `bench shapes`: the share of all pairs from which general weights are summed as a matrix.
 FULL = 0.45
+GENERAL = 0.25  # Chosen: the share of the edges from which look-ups take most of the time.
 FEWEST_FULL_EDGES = 2**14  # Chosen: a matrix does not pay for fewer edges.
 
 
@@ -24,9 +28,13 @@ class Plan:
     _matrices: dict[bool, Floats] = field(default_factory=dict)
 
     @cached_property
+    def groups(self) -> Groups:
+        return group_weights(self.weight if self.weight.size else np.ones(1), len(self.indptr) - 1)
+
+    @property
     def is_general(self) -> bool:
-        """Whether there are too many distinct weights to count the edges of each."""
-        return self.weight.size > 0 and not distinct_weights(self.weight).size
+        """Whether many edges have a weight that is too rare to be counted."""
+        return bool(self.groups.shares[len(self.groups.values) :].sum() > GENERAL)
 
     @property
     def is_full(self) -> bool:
@@ -38,8 +46,8 @@ class Plan:
         return self._matrices[symmetric]
 
     @cached_property
-    def layout(self) -> Layout:
-        return lay_out_edges(self.indptr, self.indices, self.weight)
+    def layouts(self) -> tuple[Layout, Layout]:
+        return lay_out_edges(self.indptr, self.indices, self.weight, self.groups)
 
     @cached_property
     def pairs(self) -> Pairs | None:
