@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import cupy
 import numpy as np
 
 from .arrays import Array, Bytes, Csr, Direction, Flags, Floats, HalfWords, Ints, Words
+from .digits import DigitLists, list_digits, sum_digits
 from .runtime import (
     BLOCKS,
     THREADS,
@@ -29,6 +31,10 @@ MATRIX_BYTES = 4700
 MAX_TILES = 1024  # Chosen: tiles in one launch.
 FEW = 32  # Chosen: cuts that are summed faster with a thread an edge than as a tile.
 FEWEST_FULL_EDGES = 2**14  # Chosen: a matrix does not pay for fewer edges.
+FEWEST_LISTED_EDGES = (
+    2**14
+)  # Chosen: for fewer, the launches that list their digits cost more than they save.
+TABLE_COST = 9  # Tuned on `bench launches`: `weigh_cuts` takes so many times the instructions of counting.
 FULL = 0.45  # Chosen: the share of all pairs from which general weights are summed as a matrix.
 
 
@@ -46,6 +52,15 @@ class Plan:
     bits: int
     is_full: bool = False
     matrices: dict[bool, Floats] = field(default_factory=dict)
+
+    @cached_property
+    def digits(self) -> DigitLists | None:
+        """The edges by the digits of their weights, if those are counted faster than the weights whole."""
+        weight = self.weight if self.small is None else self.small
+        if weight is None or is_on_host(weight) or len(weight) < FEWEST_LISTED_EDGES:
+            return None
+        otherwise = len(weight) * (TABLE_COST if self.small is None else self.bits)
+        return list_digits(self.tails, self.heads, weight.astype(np.float64, copy=False), otherwise)
 
 
 def _as_bytes(weight: Floats) -> tuple[Bytes | None, int]:
@@ -156,6 +171,9 @@ def _sum_planes(plan: Plan, words: Words, direction: Direction) -> Floats:
     values = cupy.zeros(512 * len(words))
     mode = EITHER if direction == "both" else LEAVING
     for span, lines in tile_chunks(words):
+        if words.shape[1] == 1 and plan.digits is not None:
+            sum_digits(plan.digits, lines, mode, direction == "in", values[span])
+            continue
         for tails, heads, small, weight in _chunks(plan, direction):
             given, bits = (small, plan.bits) if weight is None else (weight, 0)
             _add_sums(tails, heads, given, bits, lines, mode, values[span])

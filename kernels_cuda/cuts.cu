@@ -81,9 +81,11 @@ __device__ __forceinline__ void load_sixteen(const uint4* from, u32 (&to)[16]) {
     }
 }
 
-// Add the counters of a warp's eight groups, still as bit planes; then those of the warps, cut by cut.
+// Add the counters of a warp's eight groups, still as bit planes; then those of the warps, cut by cut. Calls
+// `write(cut, count)`.
+template <typename Write>
 __device__ __forceinline__ void write_counts(
-    u32 (&low)[4][LOW], u32 (&high)[4][HIGH], u32 rest[4], double* out) {
+    u32 (&low)[4][LOW], u32 (&high)[4][HIGH], u32 rest[4], Write write) {
     __shared__ u32 shared[PLANES][8 * LANES];
 #pragma unroll
     for (int w = 0; w < 4; ++w) {
@@ -109,20 +111,16 @@ __device__ __forceinline__ void write_counts(
     for (int cut = threadIdx.x; cut < 512; cut += 256) {
         u32 count = 0;
         for (int warp = 0; warp < 8; ++warp) count += count_of(shared, warp, cut);
-        out[cut] = count << blockIdx.z;
+        write(cut, count);
     }
 }
 
-// Block (x, y, z) counts, for tile y, the crossings of 1,024·steps edges whose weight has bit z; steps < 256.
-// Four threads share sixteen edges a step. An edge that does not count becomes a loop, which crosses nothing.
+// Count the crossings of the groups of sixteen edges from `first` to `stop`, which are fewer than 256·64.
+// Four threads share a group. With weights, an edge without bit z becomes a loop, which crosses nothing.
 template <bool DEEP, bool WEIGHTED>
-__device__ __forceinline__ void count_edges(
-    const uint4* tails, const uint4* heads, const u8* weight, i64 m, int steps, const uint4* words, i64 n,
-    int depth, int mode, double* partial) {
-    const uint4* tile = words + blockIdx.y * n * depth * (LANES / 4) + threadIdx.x % 4;
-    u32 low[4][LOW] = {}, high[4][HIGH] = {}, either = mode == EITHER ? ~0u : 0u;
-    u32 first = blockIdx.x * steps * 64, whole = m / 16,
-        stop = first + steps * 64 < whole ? first + steps * 64 : whole;
+__device__ __forceinline__ void count_groups(
+    const uint4* tails, const uint4* heads, const u8* weight, u32 first, u32 stop, const uint4* tile, i64 n,
+    int depth, u32 either, u32 (&low)[4][LOW], u32 (&high)[4][HIGH]) {
 #pragma unroll 1
     for (u32 group = first + threadIdx.x / 4; group < stop; group += 64) {
         u32 tail[16], head[16];
@@ -140,12 +138,25 @@ __device__ __forceinline__ void count_edges(
 #pragma unroll
         for (int w = 0; w < 4; ++w) increment(high[w], carry.word[w]);
     }
+}
+
+// Block (x, y, z) counts, for tile y, the crossings of 1,024·steps edges whose weight has bit z; steps < 256.
+template <bool DEEP, bool WEIGHTED>
+__device__ __forceinline__ void count_edges(
+    const uint4* tails, const uint4* heads, const u8* weight, i64 m, int steps, const uint4* words, i64 n,
+    int depth, int mode, double* partial) {
+    const uint4* tile = words + blockIdx.y * n * depth * (LANES / 4) + threadIdx.x % 4;
+    u32 low[4][LOW] = {}, high[4][HIGH] = {}, either = mode == EITHER ? ~0u : 0u;
+    u32 first = blockIdx.x * steps * 64, whole = m / 16,
+        stop = first + steps * 64 < whole ? first + steps * 64 : whole;
+    count_groups<DEEP, WEIGHTED>(tails, heads, weight, first, stop, tile, n, depth, either, low, high);
     Quarter rest = {};
     i64 edge = 16 * (i64)whole + threadIdx.x / 4;  // The first block also takes the last m % 16 edges.
     if (blockIdx.x == 0 && edge < m && (!weight || weight[edge] >> blockIdx.z & 1))
         rest = crossings<DEEP>(tile, n, depth, either, ((const u32*)tails)[edge], ((const u32*)heads)[edge]);
     i64 block = ((i64)blockIdx.z * gridDim.x + blockIdx.x) * gridDim.y + blockIdx.y;
-    write_counts(low, high, rest.word, partial + 512 * block);
+    write_counts(
+        low, high, rest.word, [&](int cut, u32 count) { partial[512 * block + cut] = count << blockIdx.z; });
 }
 
 #if __CUDA_ARCH__ >= 1000  // There the kernel needs more registers than two blocks would leave it.
@@ -170,6 +181,24 @@ extern "C" __global__ void __launch_bounds__(256, 1) count_partitions(
     const uint4* tails, const uint4* heads, const u8* weight, i64 m, int steps, const uint4* words, i64 n,
     int depth, int mode, double* partial) {
     count_edges<true, true>(tails, heads, weight, m, steps, words, n, depth, mode, partial);
+}
+
+struct Segment {
+    i64 first, stop, digit, place;
+};  // Groups of edges that have one digit at one place: see digits.cu.
+
+// Block (x, y) adds, for tile y, the digits of segment x to `totals[place][cut]`.
+extern "C" __global__ void __launch_bounds__(256, 1) count_digits(
+    const uint4* tails, const uint4* heads, const Segment* segments, const uint4* words, i64 n, int mode,
+    i64* totals) {
+    const uint4* tile = words + blockIdx.y * n * (LANES / 4) + threadIdx.x % 4;
+    u32 low[4][LOW] = {}, high[4][HIGH] = {}, rest[4] = {}, either = mode == EITHER ? ~0u : 0u;
+    const Segment& own = segments[blockIdx.x];
+    count_groups<false, false>(tails, heads, nullptr, own.first, own.stop, tile, n, 1, either, low, high);
+    totals += (own.place * gridDim.y + blockIdx.y) * 512;
+    write_counts(low, high, rest, [&](int cut, u32 count) {
+        if (count) atomic_add(totals + cut, count * own.digit);
+    });
 }
 
 // Block (x, y) sums, for tile y, the weights of 64·steps edges. The 16 subset sums of four weights go into a

@@ -12,6 +12,7 @@ FILES = (
     "blocks",
     "components",
     "cuts",
+    "digits",
     "importance",
     "matching",
     "sampling",
