@@ -9,7 +9,8 @@ from .components import strong_components
 from .dense import add_transpose
 from .elimination import eliminate
 from .generating import draw_quadrants, draw_rows
-from .minimum_cuts import minimum_by_flows, minimum_by_scans
+from .local_flows import entering, minimum_by_flows
+from .minimum_cuts import minimum_by_scans
 from .network import add_inflow, dinic, reachable, route, saturate
 from .push_relabel import push_relabel
 from .strengths import exact_strengths, strength_bounds

@@ -65,9 +65,10 @@ class HostSteps(SmallSteps, Protocol):
     def minimum_by_scans(self, csr: Csr, slack: float) -> tuple[float, Flags]:
         """The value and a side of a minimum cut of a connected symmetric graph."""
 
-    def minimum_by_flows(
-        self, net: Network, best: float, value_of: Callable[[Ints], float]
-    ) -> tuple[float, Flags | None]:
+    def entering(self, net: Network, vertices: Integers) -> float:
+        """The capacity of the arcs into some vertices from all others. Integers are summed exactly."""
+
+    def minimum_by_flows(self, net: Network, best: float) -> tuple[float, Flags | None]:
         """The least value below `best` of a set with vertex 0, and that set, if there is one."""
 
     def climb_ratio(

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import partial
 from typing import cast
 
 import numpy as np
 
 from .. import backend as backends
 from .. import progress
-from ..arrays import Amounts, Flags, Integers, Mask
-from ..backend.records import Csr, Network
+from ..arrays import Amounts, Flags, Mask
+from ..backend.records import Csr
 from ..connectivity.components import strong_components
 from ..core.common import on_own_device
 from ..core.edges import Edges
@@ -64,30 +63,23 @@ def _by_scans(edges: Edges) -> Flags:
     return side if 2 * np.count_nonzero(side) <= edges.n else ~side
 
 
-def _entering(net: Network, vertices: Integers) -> float:
-    """The capacity of the arcs into some vertices from all others."""
-    sizes = np.diff(net.indptr)[vertices]
-    entries = np.arange(sizes.sum()) + np.repeat(net.indptr[vertices + 1] - np.cumsum(sizes), sizes)
-    signed = net.edge[entries[~np.isin(net.neighbor[entries], vertices)]]
-    return _total(net.capacity[~signed[signed < 0]]) + _total(net.back[signed[signed >= 0]])
-
-
 def _by_flows(edges: Edges) -> Flags:
     """A minimum cut has vertex 0 on one side or the other, so the arcs are taken forwards, then backwards."""
+    steps = backends.compiled_steps()
     forward = residual_network(edges)
     out, into = edges.totals()
     backward = forward._replace(capacity=forward.back, back=forward.capacity, flow=forward.flow.copy())
     out, into = (out, into) if edges.directed else (out + into,) * 2
     inward = bool(into.min() < out.min())
     lightest = np.array([(into if inward else out).argmin()])
-    best = _entering(forward if inward else backward, lightest)
+    best = steps.entering(forward if inward else backward, lightest)
     side = (np.arange(edges.n) == lightest) ^ inward
     for turned, net in enumerate((forward, backward)[: 1 + edges.directed]):
         if isinstance(best, int) and best >= 2**63:
             capacity, back, flow = (array.astype(np.float64) for array in (net.capacity, net.back, net.flow))
             net = net._replace(capacity=capacity, back=back, flow=flow)
         bound = net.flow.dtype.type(best).item()
-        value, found = backends.compiled_steps().minimum_by_flows(net, bound, partial(_entering, net))
+        value, found = steps.minimum_by_flows(net, bound)
         if found is not None:
             best = value
             side = found ^ bool(turned)
