@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal, Self, cast, overload
@@ -20,6 +20,7 @@ from ..formats.listing import Listing, Parsed
 from ..formats.sources.files import Path
 from . import building, matrices
 from .common import GraphOrSketch, on_own_device
+from .dense import full_matrix
 from .edges import Edges
 from .labels import Labels
 from .matrices import Names
@@ -195,7 +196,9 @@ class Graph(GraphOrSketch):
         >>> gs.Graph.from_dense([[0, 2], [2, 0]], directed=False).total_weight
         2.0
         """
-        return assemble(matrices.dense_entries(A, labels), checks.flag("directed", directed), backend)
+        if hasattr(A, "tocoo"):
+            return Graph.from_scipy(A, directed, backend, labels=labels)
+        return _from_full(*matrices.as_matrix(A, labels), checks.flag("directed", directed), backend)
 
     @staticmethod
     def from_networkx(
@@ -528,10 +531,27 @@ class Graph(GraphOrSketch):
         return Plans(self._given, self._backend)
 
 
+def _listed(labels: object) -> Sequence[Hashable] | Array | Mapping[Hashable, Hashable] | None:
+    """Labels on the host, in a form that has a length and can be read twice."""
+    names = cast(Names, backends.host_value(labels))
+    return names if names is None or isinstance(names, np.ndarray | Mapping) else list(names)
+
+
+def _from_full(matrix: Numbers, labels: Names, directed: bool, backend: BackendName | None) -> Graph:
+    names = _listed(labels)
+    if not backends.on_device(matrix):
+        chosen = backends.resolve(backend)
+        checked = Labels.checked(len(matrix), names)
+        if (edges := full_matrix(matrix, checked, directed)) is not None:
+            if checked.names is not None and (look_alikes := twins(checked.names)):
+                warn(look_alikes)
+            return Graph(edges, checked, chosen)
+    return assemble(matrices.dense_entries(matrix, names), directed, backend)
+
+
 def _built(parsed: Parsed, directed: bool, backend: BackendName | None) -> Graph:
     chosen = backends.resolve("cuda" if backend is None and backends.on_device(parsed.src) else backend)
-    names = cast(Names, backends.host_value(parsed.labels))
-    names = names if names is None or isinstance(names, np.ndarray | Mapping) else list(names)
+    names = _listed(parsed.labels)
     n = len(names) if parsed.n is None and names is not None else parsed.n
     edges = building.build(parsed.src, parsed.dst, parsed.weight, n, directed, chosen)
     return Graph(edges, Labels.checked(edges.n, names), chosen, parsed.terminals)
