@@ -20,7 +20,16 @@ from ..core.common import on_own_device
 from ..core.edges import Edges, Reserve
 from ..core.formulas import formula, numbers
 from ..core.graph import Graph, non_negative_edges
-from ..spectral.gaps import CHECKPOINTS, Gap, RandomTest, random_tests, row_weights, spectral_gaps, symmetrise
+from ..spectral.gaps import (
+    CHECKPOINTS,
+    TIGHT,
+    Gap,
+    RandomTest,
+    random_tests,
+    row_weights,
+    spectral_gaps,
+    symmetrise,
+)
 from .components import sorted_by, weak_components
 from .sweeps import Piece, Sweep, split, sweep_by
 
@@ -30,7 +39,6 @@ FAILURE = 1e-6  # Fixed by the promise: the probability that any certificate of 
 
 # Chosen.
 TRUSTED_STEPS = 96  # After so many Lanczos steps, a low estimate of the gap is not expected to rise.
-CONVERGED = 0.9  # A lower bound on the gap is good enough at this share of the estimate.
 NEAR_SPARSEST = 1.5  # Where no cut is sparse but one must go, those within this factor of the best may.
 
 
@@ -153,7 +161,7 @@ def clusters(graph: Edges, search: Search, tests: Iterator[RandomTest]) -> Itera
             if search.quick:
                 yield Cluster(vertices, 0.0, 0.0)
                 break
-            if last or gap.lower >= max(2 * phi, CONVERGED * gap.estimate):
+            if last or gap.lower >= max(2 * phi, TIGHT * gap.estimate):
                 yield Cluster(
                     vertices, max(gap.lower, 0) / 2, _expansion(ops, max(gap.lower, 0), piece.degree)
                 )

@@ -1,8 +1,8 @@
 """The spectral gap of a symmetric graph, with a bound that holds despite unfinished iteration.
 
 The gap is λ₂, the second eigenvalue of the normalised Laplacian. Lanczos iteration from a random start gives
-an estimate from above, and a theorem on how far such a run can miss gives a bound from below. All sums are in
-fixed point, so that every backend takes the same steps.
+an estimate from above, and `ritz_bounds.py` a bound from below. All sums are in fixed point, so that every
+backend takes the same steps.
 """
 
 import itertools
@@ -18,12 +18,16 @@ from ..backend import Purpose
 from ..backend.records import Csr, Krylov
 from ..core.edges import Edges, number_of
 from ..core.formulas import formula
+from .ritz_bounds import bound_from_run, least_part, shortfall
 
 # Chosen: up to this size, a dense solver on the host gives the gap exactly.
 DENSE_VERTICES = 200
 DENSE_ENTRIES = 4096
 
 CHECKPOINTS = (24, 48, 96, 192, 384)  # Chosen: the numbers of steps after which a bracket is given.
+EARLY_STEPS = 12  # Tuned on `bench sketches`: a bracket is also given after so many, if it is tight by then.
+TIGHT = 0.9  # Chosen: a bracket is tight if its lower end is at least this share of the estimate.
+STEP_ROUNDING = 2.0**-47  # Derived: it covers the dozen float64 operations of a step, on numbers up to 4.
 UNITS = 2.0**59  # Fixed: the fixed point of dot products, as in `Backend.lanczos_steps`.
 EXHAUSTED = 1e-13  # Chosen: after a step this short the Krylov space is invariant, but for rounding.
 LIGHTEST = 1e-36  # Derived: a weight below this share of the unit is near the end of float32's range.
@@ -107,14 +111,6 @@ def dense(graph: Edges) -> Floats:
     return matrix
 
 
-def shortfall(n: int, steps: int, failure: float) -> float:
-    """The share by which Lanczos, from a random start, may miss the top eigenvalue of a semidefinite matrix.
-
-    Kuczyński and Woźniakowski bound the chance of a miss by more than e by 1.648·√n·exp(−√e·(2·steps − 1)).
-    """
-    return (math.log(1.648 * math.sqrt(n) / failure) / (2 * steps - 1)) ** 2
-
-
 class RandomTest(NamedTuple):
     """The randomness of one probabilistic proof."""
 
@@ -191,6 +187,20 @@ def _random_start(graph: Edges, degree: Floats, test: RandomTest) -> Krylov:
     return Krylov(root, stationary, scale, ops.xp.zeros(graph.n), current)
 
 
+def _top_at_most(graph: Edges, diagonal: Floats, lengths: Floats, top: float, failure: float) -> float:
+    """The better of two bounds on the top eigenvalue, whose Ritz value is `top`.
+
+    One takes half of `failure` for the whole run. The other half is shared among the brackets.
+    """
+    if lengths[-1] < EXHAUSTED:
+        return top / (1 - EXHAUSTED_MISS)
+    miss = min(shortfall(graph.n, len(diagonal), failure / 2 / (1 + len(CHECKPOINTS))), MOST_MISS)
+    row_lengths = min(graph.m, math.sqrt(2 * graph.n * graph.m))  # A bound on their norm.
+    rounding = STEP_ROUNDING + row_lengths / UNITS  # Each term of a product is cut to fixed point.
+    part = least_part(graph.n, failure / 2) * MARGIN
+    return min(top / (1 - miss), bound_from_run(diagonal, lengths, top, 2.0, part, rounding))
+
+
 def spectral_gaps(graph: Edges, degree: Floats, test: RandomTest) -> Iterator[Gap]:
     """Ever better brackets for a connected graph from `symmetrise`. All hold, unless the test fails."""
     import scipy.linalg
@@ -203,7 +213,7 @@ def spectral_gaps(graph: Edges, degree: Floats, test: RandomTest) -> Iterator[Ga
     basis: dict[int, Singles] = {}  # Runs of the Lanczos vectors, by their first step.
     diagonal = np.empty(0)
     lengths = np.zeros(1)
-    for checkpoint in CHECKPOINTS:
+    for checkpoint in (EARLY_STEPS, *CHECKPOINTS):
         done = len(diagonal)
         basis[done], found = ops.lanczos_steps(graph.csr, vectors, lengths[-1], checkpoint - done)
         new_diagonal, new_lengths = found.T
@@ -217,13 +227,14 @@ def spectral_gaps(graph: Edges, degree: Floats, test: RandomTest) -> Iterator[Ga
         (top,), mix = scipy.linalg.eigh_tridiagonal(
             diagonal, lengths[1:-1], select="i", select_range=(last, last)
         )
+        lower = (2 - _top_at_most(graph, diagonal, lengths[1:], top, test.failure)) * MARGIN
+        if checkpoint == EARLY_STEPS and not exhausted and lower < TIGHT * (2 - top):
+            continue
         vector = ops.xp.zeros(graph.n, np.float32)
         for first, rows in basis.items():
             ops.add_rows(vector, mix[first : first + len(rows), 0].astype(np.float32), rows)
-        failure = test.failure / len(CHECKPOINTS)
-        miss = EXHAUSTED_MISS if exhausted else min(shortfall(graph.n, checkpoint, failure), MOST_MISS)
         yield Gap(
-            lower=(2 - top / (1 - miss)) * MARGIN,
+            lower=lower,
             estimate=max(2 - top, 0),
             vector=_over_root(ops, vector, vectors.root_degree),
             steps=CHECKPOINTS[-1] if exhausted else checkpoint,
