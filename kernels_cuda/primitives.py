@@ -31,7 +31,17 @@ from .runtime import activate, adopt, download, download_all, has_room, is_out_o
 from .sampling import random_words, sample_edges, sample_neighbors, sample_rows
 from .searching import anneal, climb, plan_annealing, plan_climbing
 from .spectral import add_rows, lanczos_steps, sum_rows, sum_to_earlier
-from .structure import expand_rows, gather_rows, list_ends, mark_within, merge_edges, narrow, take, widen
+from .structure import (
+    expand_rows,
+    gather_rows,
+    list_ends,
+    list_weights,
+    mark_within,
+    merge_edges,
+    narrow,
+    take,
+    widen,
+)
 from .sums import (
     edge_forms,
     max_by_key,

@@ -146,15 +146,15 @@ extern "C" __global__ void __launch_bounds__(THREADS) list_leaving(
     });
 }
 
-// List each edge at its head. `order` sorts the edges by head.
+// List each edge at its head. `order` sorts the edges by head. Its number is inverted where `flip` is -1.
 extern "C" __global__ void __launch_bounds__(THREADS) list_entering(
     const i64* indptr, i64 n, const i64* order, i64 m, const i64* entered, const int* tails, int* neighbor,
-    int* number) {
+    int* number, int flip) {
     Tile tile(m);
     const int* heads = rows_of(tile, entered, n);
     tile.each([&](i64 entry, int place) {
         i64 at = entry + indptr[heads[place] + 1], edge = order[entry];
         neighbor[at] = tails[edge];
-        if (number) number[at] = ~edge;
+        if (number) number[at] = edge ^ flip;
     });
 }

@@ -108,7 +108,7 @@ def gather_rows(csr: Csr, keep: Flags, rows: Longs | None, names: Ints | None) -
     return Csr(new_starts, heads, moved)
 
 
-def list_ends(csr: Csr, numbered: bool) -> tuple[Longs, Longs, Ints, Ints]:
+def _listed(csr: Csr, numbered: bool, signed: bool) -> tuple[Longs, Longs, Ints, Ints]:
     indptr, indices, _ = csr
     m = len(indices)
     order = cupy.argsort(indices)
@@ -118,5 +118,14 @@ def list_ends(csr: Csr, numbered: bool) -> tuple[Longs, Longs, Ints, Ints]:
     edge = cupy.empty(2 * m * numbered, np.int32)
     lists = np.int64(m), entered, tails, neighbor, edge if numbered else None
     launch_tiles("structure.list_leaving", m, *rows_of(indptr), resident(indices), *lists)
-    launch_tiles("structure.list_entering", m, *rows_of(indptr), order, *lists)
+    launch_tiles("structure.list_entering", m, *rows_of(indptr), order, *lists, np.int32(-signed))
     return indptr + entered, indptr[1:] + entered[:-1], neighbor, edge
+
+
+def list_ends(csr: Csr, numbered: bool) -> tuple[Longs, Longs, Ints, Ints]:
+    return _listed(csr, numbered, signed=True)
+
+
+def list_weights(csr: Csr) -> tuple[Longs, Longs, Ints, Floats | None]:
+    starts, middle, neighbor, edge = _listed(csr, csr.weight is not None, signed=False)
+    return starts, middle, neighbor, None if csr.weight is None else take(csr.weight, edge)

@@ -40,6 +40,7 @@ from .structure import (
     gather_rows,
     join_components,
     list_ends,
+    list_weights,
     mark_within,
     merge_edges,
     narrow,

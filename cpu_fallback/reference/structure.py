@@ -95,6 +95,11 @@ def list_ends(csr: Csr, numbered: bool) -> tuple[Longs, Longs, Ints, Ints]:
     return starts, starts[:-1] + np.diff(indptr), far_ends, edge
 
 
+def list_weights(csr: Csr) -> tuple[Longs, Longs, Ints, Floats | None]:
+    starts, middle, neighbor, edge = list_ends(csr, numbered=csr.weight is not None)
+    return starts, middle, neighbor, None if csr.weight is None else csr.weight[np.maximum(edge, ~edge)]
+
+
 def join_components(n: int, tails: Ints, heads: Ints) -> Ints:
     root = np.arange(n, dtype=np.int32)
     while len(tails):

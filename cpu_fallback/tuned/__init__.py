@@ -17,7 +17,7 @@ from .estimation import estimate_cuts
 from .few_cuts import sum_escapes, sum_one_cut
 from .formulas import apply, take
 from .importance import grade_edges, nearest_centres, smooth_points
-from .incidence import list_ends
+from .incidence import list_ends, list_weights
 from .laplacians import laplacian_times, multiply_full, plan_laplacian, plan_triangle, signed_nets, substitute
 from .layout import lay_out_vertices as plan_vertices
 from .matching import match_totals

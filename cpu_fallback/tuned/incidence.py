@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Csr, Ints, Longs
+from ..arrays import Csr, Floats, Ints, Longs
 from ..compiling.jit import kernel
 from ..compiling.memory import AHEAD, ahead, fetch_ahead
 from ..compiling.simd import prefetch
@@ -25,8 +25,10 @@ def _list_ends(
     starts: Longs,
     cursor: Longs,
     neighbor: Ints,
-    number: Ints,
+    weight: Floats,
+    payload: Ints | Floats,
 ) -> None:
+    """Unless it is empty, `payload` gets each entry's weight; or without weights, its signed number."""
     for tail in range(first, last):
         at = np.uint64(starts[tail])
         for edge in range(indptr[tail], indptr[tail + 1]):
@@ -38,14 +40,18 @@ def _list_ends(
             cursor[head] += 1
             neighbor[at] = head
             neighbor[back] = tail
-            if number.size:
-                prefetch(number, soon)
-                number[at] = edge
-                number[back] = ~edge
+            if weight.size:
+                prefetch(payload, soon)
+                payload[at] = payload[back] = weight[np.uint64(edge)]
+            elif payload.size:
+                prefetch(payload, soon)
+                payload[at] = edge
+                payload[back] = ~edge
             at += np.uint64(1)
 
 
-def list_ends(csr: Csr, numbered: bool) -> tuple[Longs, Longs, Ints, Ints]:
+def _listed(csr: Csr, weight: Floats, payload: Ints | Floats) -> tuple[Longs, Longs, Ints]:
+    """Where the vertices' lists start, where their entering edges do, and the neighbours."""
     indptr, indices, _ = csr
     n, m = len(indptr) - 1, len(indices)
     lanes = head_lanes(indptr, n)
@@ -56,10 +62,21 @@ def list_ends(csr: Csr, numbered: bool) -> tuple[Longs, Longs, Ints, Ints]:
     middle = indptr[1:] + entered[:-1]
     cursors += indptr[1:]
     neighbor = np.empty(2 * m, np.int32)
-    number = np.empty(2 * m * numbered, np.int32)
     lanes.run(
         lambda lane, start, stop: _list_ends(
-            start, stop, indptr, indices, starts, cursors[lane], neighbor, number
+            start, stop, indptr, indices, starts, cursors[lane], neighbor, weight, payload
         )
     )
-    return starts, middle, neighbor, number
+    return starts, middle, neighbor
+
+
+def list_ends(csr: Csr, numbered: bool) -> tuple[Longs, Longs, Ints, Ints]:
+    number = np.empty(2 * len(csr.indices) * numbered, np.int32)
+    return *_listed(csr, np.empty(0), number), number
+
+
+def list_weights(csr: Csr) -> tuple[Longs, Longs, Ints, Floats | None]:
+    if csr.weight is None:
+        return *_listed(csr, np.empty(0), np.empty(0, np.int32)), None
+    weight = np.empty(2 * len(csr.indices), csr.weight.dtype)
+    return *_listed(csr, csr.weight, weight), weight

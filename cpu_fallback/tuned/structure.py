@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Csr, Flags, Floats, Integers, Ints, Longs
 from ..compiling.jit import kernel, or_empty
-from ..compiling.memory import fetch_ahead
+from ..compiling.memory import CACHED, fetch_ahead
 from ..threads import over_rows
 
 
@@ -97,7 +97,8 @@ def _within(first: int, last: int, indptr: Longs, indices: Ints, group: Integers
             continue
         own = group[tail]
         for edge in range(start, stop):
-            fetch_ahead(group, indices, edge)
+            if group.size > CACHED:
+                fetch_ahead(group, indices, edge)
             inside[edge] = (own >= 0) & (group[np.uint32(indices[edge])] == own) & (indices[edge] != tail)
 
 

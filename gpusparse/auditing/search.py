@@ -1,5 +1,6 @@
 """Search for the cut on which two graphs differ most."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -22,9 +23,8 @@ PATIENCE = 60  # Moves without a new best, after which a search ends.
 def _both_ends(graph: Graph) -> Csr:
     """Each vertex's neighbours, and how its move changes their gains. An undirected edge is two arcs."""
     edges = plans_of(graph).loop_free().on_host()
-    lists = edges.incidence()
-    weight = edges.at_ends(lists, edges.weights())
-    return Csr(lists.indptr, lists.neighbor, weight if edges.directed else 2 * weight)
+    rows, _ = replace(edges, weight=edges.weights() if edges.directed else 2 * edges.weights()).at_both_ends()
+    return rows
 
 
 def local_search(g: Graph, h: Graph, starts: Masks, effort: float) -> Masks:

@@ -113,6 +113,9 @@ class Backend(Protocol):
     def list_ends(self, csr: Csr, numbered: bool) -> tuple[Longs, Longs, Ints, Ints]:
         """The fields of `core.edges.Incidence`. The last is empty unless `numbered`."""
 
+    def list_weights(self, csr: Csr) -> tuple[Longs, Longs, Ints, Floats | None]:
+        """The same, with each entry's weight for its number. The weights may be float32, and stay so."""
+
     def join_components(self, n: int, tails: Ints, heads: Ints) -> Ints:
         """The lowest vertex of each vertex's connected component."""
 

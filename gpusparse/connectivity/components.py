@@ -12,6 +12,10 @@ from ..core.formulas import formula, numbers
 
 NUMBER = 2**31 - 1  # Derived: the low bits of a rank, which hold its arc's number.
 
+SAMPLED = 4  # Chosen: edges of each row that are joined first.
+DENSE = 16 * SAMPLED  # Chosen: edges a vertex from which that pays.
+FEWEST_SAMPLED_EDGES = 2**20  # Chosen: with fewer, its launches cost a device more than it saves.
+
 
 @formula
 def _is_root(vertex: Longs, root: Ints) -> Flags:
@@ -29,9 +33,39 @@ def numbered(ops: Backend, root: Ints) -> tuple[Ints, int]:
     return _number_of_root(ops, root, roots_so_far=roots_so_far), int(roots_so_far[-1]) if len(root) else 0
 
 
-def weak_components(edges: Edges) -> tuple[Ints, int]:
-    """Each vertex's connected component, ignoring direction, and their number."""
-    return numbered(edges.ops, edges.ops.join_components(edges.n, edges.tails(), edges.indices))
+@formula
+def _sampled_edges(slot: Longs, *, indptr: Longs, indices: Ints, side: Ints) -> tuple[Ints, Ints]:
+    """The ends of `SAMPLED` evenly spaced edges of each row. One that is not inside a side becomes a loop."""
+    row = slot // SAMPLED
+    size = indptr.take(row + 1) - indptr.take(row)
+    head = indices.take(np.where(size > 0, indptr.take(row) + size * (slot % SAMPLED) // SAMPLED, 0))
+    is_inside = (size > 0) & (side.take(row) >= 0) & (side.take(row) == side.take(head))
+    return row.astype(np.int32), np.where(is_inside, head, row).astype(np.int32)
+
+
+def weak_components(edges: Edges, side: Ints | None = None) -> tuple[Ints, int]:
+    """Each vertex's connected component, ignoring direction, and their number.
+
+    Given each vertex's `side`, from -1 to n - 1, only the edges inside the non-negative sides count. In a
+    dense graph a few edges of each row are joined first. They mostly connect each side, or leave few edges to
+    join.
+    """
+    ops = edges.ops
+    n = edges.n
+    edges = edges.reweighted(None)
+    if edges.m < max(DENSE * n, FEWEST_SAMPLED_EDGES):
+        edges = edges if side is None else edges.select(edges.within(side))
+        return numbered(ops, ops.join_components(n, edges.tails(), edges.indices))
+    side = edges.xp.zeros(n, np.int32) if side is None else side
+    ends = _sampled_edges(ops, numbers(SAMPLED * n), indptr=edges.indptr, indices=edges.indices, side=side)
+    root = ops.join_components(n, *ends)
+    component, count = numbered(ops, root)
+    sizes = ops.download(ops.sum_by_key(side + 1, None, n + 1))
+    if count == sizes[0] + np.count_nonzero(sizes[1:]):
+        return component, count
+    rest = edges.select(edges.within(side) & ~edges.within(root))
+    merged = ops.join_components(n, ops.take(root, rest.tails()), ops.take(root, rest.indices))
+    return numbered(ops, ops.take(merged, root))
 
 
 def strong_components(edges: Edges) -> tuple[Ints, int]:

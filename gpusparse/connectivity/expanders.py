@@ -68,18 +68,15 @@ def _write_local_numbers(place: Longs, vertex: Longs, *, component: Ints, starts
 def _pieces(vertices: Longs, graph: Edges, side: Ints | None) -> list[tuple[Longs, Edges]]:
     """The connected pieces with an edge that remain inside the non-negative sides, or with None in all."""
     ops = graph.ops
-    keep = graph.within(side)
-    inner = graph.reweighted(None).select(keep)
-    if not inner.m:
+    component, count = weak_components(graph, side)
+    if count == graph.n:
         return []
-    component, count = weak_components(inner)
-    del inner
     if count == 1:
         return [(vertices, graph)]
     members, starts = sorted_by(ops, component, count)
     local = ops.xp.empty(graph.n, np.int32)
     _write_local_numbers(ops, numbers(graph.n), members, component=component, starts=starts, local=local)
-    indptr, ends, weight = ops.gather_rows(graph.csr, keep, members, local)
+    indptr, ends, weight = ops.gather_rows(graph.csr, graph.within(side), members, local)
     vertices = ops.take(vertices, members)
     starts, entry_starts = ops.download_all(starts, ops.take(indptr, starts))
 

@@ -1,5 +1,6 @@
 """Sweep a vector over a piece of a graph, and split the piece at the sparse prefixes that this shows."""
 
+from bisect import bisect
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -8,8 +9,11 @@ from ..arrays import Count, Flags, Floats, Ints, Longs, Real
 from ..backend import Backend
 from ..core.edges import Edges
 from ..core.formulas import formula, numbers
+from ..spectral.gaps import MANY_ENTRIES
 
 BALANCE = 4  # Chosen: two sides count as about equal within this factor.
+MOST_SIDES = 16  # Chosen: a further cut leaves at least one in so many vertices on either side of it.
+VALLEY_DEPTH = 2  # Chosen: a further cut is so many times lighter than some prefix on either side of it.
 
 
 class Piece(NamedTuple):
@@ -106,9 +110,25 @@ def _places(ops: Backend, sweep: Sweep, sparse: Flags) -> list[int]:
     return sorted([place, int(_best_place(ops, sweep, allowed))]) if others else [place]
 
 
+def _with_valleys(ops: Backend, sweep: Sweep, sparse: Flags, places: list[int]) -> list[int]:
+    """These places, and the sparse prefixes that lie in deep valleys of their own: those between clusters."""
+    cut, is_sparse = cast(tuple[Floats, Flags], ops.download_all(sweep.cut, sparse))
+    shortest = len(cut) // MOST_SIDES + 1
+    offered = np.where(is_sparse, cut, np.inf)
+    step = shortest // 2 + 1
+    lowest = [start + int(offered[start : start + step].argmin()) for start in range(0, len(cut), step)]
+    bounds = [-1, *places, len(cut)]
+    for place in sorted(lowest, key=lambda place: offered[place]):
+        at = bisect(bounds, place)
+        slopes = cut[bounds[at - 1] + 1 : place + 1], cut[place : bounds[at]]
+        if all(len(slope) >= shortest and slope.max() > VALLEY_DEPTH * offered[place] for slope in slopes):
+            bounds.insert(at, place)
+    return bounds[1:-1]
+
+
 @formula
-def _sides(rank: Floats, first: int, second: int) -> Ints:
-    return (rank > first).astype(np.int32) + (rank > second)
+def _next_side(side: Ints, rank: Floats, place: int) -> Ints:
+    return side + (rank > place).astype(np.int32)
 
 
 @formula
@@ -130,13 +150,17 @@ def _moved(
 
 
 def split(piece: Piece, sweep: Sweep, sparse: Flags) -> Ints:
-    """Each vertex's side, of two or three. To lighten the cuts, each side in turn takes the vertices that
+    """Each vertex's side, of two or more. To lighten the cuts, each side in turn takes the vertices that
     have most of their weight in it. A side gives up a quarter at most, so the split stays about as balanced.
     """
     graph = piece.graph
     ops = piece.graph.ops
     places = _places(ops, sweep, sparse)
-    side = _sides(ops, sweep.rank, places[0], places[1] if len(places) > 1 else graph.n)
+    if graph.m >= MANY_ENTRIES:  # Several cuts at once spare passes over the edges.
+        places = _with_valleys(ops, sweep, sparse, places)
+    side = graph.xp.zeros(graph.n, np.int32)
+    for place in places:
+        side = _next_side(ops, side, sweep.rank, place)
     spare: list[Count] = list(np.diff([-1, *places, graph.n - 1]) // BALANCE)
     for target in range(len(spare)):
         attachment = ops.sum_rows(graph.csr, _indicator(ops, side, target), piece.scale)

@@ -98,7 +98,7 @@ def _copy(matrix: Numbers, edges: Edges, band: Band) -> float:
 
 
 def full_matrix(matrix: Numbers, labels: Labels, directed: bool) -> Edges | None:
-    """The edges of a square matrix. None if its numbers need the care that `building` gives to very large ones."""
+    """The edges of a square matrix. None if its numbers are large enough to need the care of `building`."""
     if matrix.dtype.kind not in "biuf" or matrix.dtype.itemsize > 8:
         return None
     n = len(matrix)

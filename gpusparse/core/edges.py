@@ -163,9 +163,10 @@ class Edges:
     def incidence(self, numbered: bool = True) -> Incidence:
         return Incidence(*self.ops.list_ends(self.csr, numbered))
 
-    def at_ends(self, lists: Incidence, values: Floats) -> Floats:
-        """The value of each entry's edge, for a numbered incidence."""
-        return _at_ends(self.ops, lists.edge, values=values)
+    def at_both_ends(self) -> tuple[Csr, Longs]:
+        """Rows in the order of the incidence, with weights; and where each one's entering edges start."""
+        indptr, middle, neighbor, weight = self.ops.list_weights(self.csr)
+        return Csr(indptr, neighbor, weight), middle
 
     def like(self, csr: Csr) -> "Edges":
         """Other rows, with this table's direction and backend."""
@@ -232,11 +233,6 @@ class Edges:
 def number_of(edge: Ints) -> Ints:
     """The edges' numbers, from the entries of an `Incidence`. Formulas can use it."""
     return np.maximum(edge, ~edge)
-
-
-@formula
-def _at_ends(edge: Ints, *, values: Floats) -> Floats:
-    return values.take(number_of(edge))
 
 
 @formula

@@ -92,7 +92,7 @@ def to_scipy(edges: Edges) -> "csr_array":
 
 
 def fold(edges: Edges, labels: Labels, precision: float) -> Edges:
-    """The undirected graph of a directed one on the host that is symmetric, to the `precision` of its type."""
+    """The undirected graph of a directed one on the host, which must be symmetric to that `precision`."""
     matrix = to_scipy(edges)
     rows, columns = (matrix != matrix.T).nonzero()
 

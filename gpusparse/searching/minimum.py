@@ -11,7 +11,6 @@ import numpy as np
 from .. import backend as backends
 from .. import progress
 from ..arrays import Amounts, Flags, Mask
-from ..backend.records import Csr
 from ..connectivity.components import strong_components
 from ..core.common import on_own_device
 from ..core.edges import Edges
@@ -54,12 +53,8 @@ def _total(weights: Amounts) -> float:
 
 
 def _by_scans(edges: Edges) -> Flags:
-    lists = edges.incidence(numbered=edges.weight is not None)
-    steps = backends.compiled_steps()
-    weight = None if edges.weight is None else edges.at_ends(lists, edges.weight)
-    _, side = steps.minimum_by_scans(
-        Csr(lists.indptr, lists.neighbor, weight), 0.0 if edges.integral else ROUNDING
-    )
+    rows, _ = edges.at_both_ends()
+    _, side = backends.compiled_steps().minimum_by_scans(rows, 0.0 if edges.integral else ROUNDING)
     return side if 2 * np.count_nonzero(side) <= edges.n else ~side
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Bytes, Element, Flags, Floats, Integers, Ints, Longs
 from ..backend import Purpose
-from ..backend.records import Csr, PartSpans, Tables
+from ..backend.records import PartSpans, Tables
 from ..connectivity.components import grouped
 from ..core.edges import Edges, starts_of
 from ..core.formulas import formula, numbers
@@ -177,11 +177,10 @@ def _split(samples: Floats, total: Floats) -> tuple[Longs, Longs, Longs, Floats]
 def _draw_rows(layer: Layer, scale: Floats, offsets: Longs, seed: int, number: int) -> Ints:
     """The samples' far ends. Row r has those from `offsets[r]` on, drawn in the fixed point `scale[r]`."""
     edges = layer.edges
-    lists = edges.incidence(numbered=edges.weight is not None)
-    indptr = edges.xp.concatenate([layer.for_rows(lists.indptr[:-1], lists.middle), lists.indptr[-1:]])
-    weight = None if edges.weight is None else edges.at_ends(lists, edges.weight)
+    rows, middle = edges.at_both_ends()
+    indptr = edges.xp.concatenate([layer.for_rows(rows.indptr[:-1], middle), rows.indptr[-1:]])
     stream = Purpose.NEIGHBORS.stream(number)
-    return edges.ops.sample_neighbors(Csr(indptr, lists.neighbor, weight), scale, offsets, seed, stream)
+    return edges.ops.sample_neighbors(rows._replace(indptr=indptr), scale, offsets, seed, stream)
 
 
 @formula

@@ -6,6 +6,7 @@ docs/architecture.md says why no library serves.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from .. import backend as backends
 from .. import progress
 from ..arrays import Element, Floats, Ints
 from ..backend import Backend
-from ..backend.records import Csr, Importance, Triangle, TrianglePlan
+from ..backend.records import Importance, Triangle, TrianglePlan
 from ..core.edges import Edges
 from ..core.grading import Inclusion, count_grades
 from .laplacians import TINY, Laplacian, SparsityPattern
@@ -73,10 +74,9 @@ def approximate_cholesky(laplacian: Laplacian) -> Factor:
     ops = pattern.ops
     n = pattern.edges.n
     graph = _sparse_stand_in(laplacian).on_host()
-    lists = graph.incidence()
     coarse = (graph.weights().view(np.int64) >> DROPPED_BITS << DROPPED_BITS).view(np.float64)
-    rows = Csr(lists.indptr, lists.neighbor, graph.at_ends(lists, coarse))
-    del graph, lists, coarse
+    rows, _ = replace(graph, weight=coarse).at_both_ends()
+    del graph, coarse
     ungrounded, degree = ops.download_all(pattern.ungrounded, laplacian.degree)
     columns, pivot, went = backends.compiled_steps().eliminate(rows, ungrounded, SEED)
     del rows

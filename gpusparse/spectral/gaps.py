@@ -13,10 +13,10 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from .. import backend as backends
-from ..arrays import Count, Flags, Floats, Ints, Longs, Real, Singles
+from ..arrays import Count, Flags, Floats, Longs, Real, Singles
 from ..backend import Purpose
-from ..backend.records import Csr, Krylov
-from ..core.edges import Edges, number_of
+from ..backend.records import Krylov
+from ..core.edges import Edges
 from ..core.formulas import formula
 from .ritz_bounds import bound_from_run, least_part, shortfall
 
@@ -25,8 +25,14 @@ DENSE_VERTICES = 200
 DENSE_ENTRIES = 4096
 
 CHECKPOINTS = (24, 48, 96, 192, 384)  # Chosen: the numbers of steps after which a bracket is given.
-EARLY_STEPS = 12  # Tuned on `bench sketches`: a bracket is also given after so many, if it is tight by then.
+# Tuned on `bench sketches`: a bracket is also given after so many steps, if it settles the matter by then. A
+# small graph is looked at only after the last of them, since its steps cost no more than a look.
+EARLY_STEPS = (4, 6, 8, 10, 12)
+MANY_ENTRIES = 2**21  # Chosen: from so many on, a pass over a graph costs more than a wait for its device.
+BOTTLENECK = 0.2  # Chosen: so low a gap settles that there is one, once its Ritz pair has converged.
+CONVERGED = 0.05  # Chosen: the residual of such a pair, as a share of the gap.
 TIGHT = 0.9  # Chosen: a bracket is tight if its lower end is at least this share of the estimate.
+VERY_TIGHT = 0.97  # Chosen: the same for an early bracket, which a step or two would improve.
 STEP_ROUNDING = 2.0**-47  # Derived: it covers the dozen float64 operations of a step, on numbers up to 4.
 UNITS = 2.0**59  # Fixed: the fixed point of dot products, as in `Backend.lanczos_steps`.
 EXHAUSTED = 1e-13  # Chosen: after a step this short the Krylov space is invariant, but for rounding.
@@ -53,11 +59,6 @@ def _in_units(weight: Floats, unit: float) -> Singles:
     return (weight / unit).astype(np.float32)
 
 
-@formula
-def _singles_at_ends(edge: Ints, *, values: Singles) -> Singles:
-    return values.take(number_of(edge))
-
-
 def symmetrise(edges: Edges, unit: float) -> Edges:
     """Each edge at both ends, as float32 in units of `unit`; without loops, or edges too light for that."""
     ops = edges.ops
@@ -65,11 +66,9 @@ def symmetrise(edges: Edges, unit: float) -> Edges:
     if edges.weight is not None:
         keep = _is_substantial(ops, keep, edges.weight, unit * LIGHTEST)
     edges = edges.select(keep)
-    lists = edges.incidence(numbered=edges.weight is not None)
-    if edges.weight is None:
-        return edges.like(Csr(lists.indptr, lists.neighbor, None))
-    weight = _singles_at_ends(ops, lists.edge, values=_in_units(ops, edges.weight, unit))
-    return edges.like(Csr(lists.indptr, lists.neighbor, cast(Floats, weight)))
+    if edges.weight is not None:
+        edges = edges.reweighted(cast(Floats, _in_units(ops, edges.weight, unit)))
+    return edges.like(edges.at_both_ends()[0])
 
 
 @formula
@@ -190,15 +189,18 @@ def _random_start(graph: Edges, degree: Floats, test: RandomTest) -> Krylov:
 def _top_at_most(graph: Edges, diagonal: Floats, lengths: Floats, top: float, failure: float) -> float:
     """The better of two bounds on the top eigenvalue, whose Ritz value is `top`.
 
-    One takes half of `failure` for the whole run. The other half is shared among the brackets.
+    One takes half of `failure` for the whole run. The other half is shared among the checkpoints.
     """
     if lengths[-1] < EXHAUSTED:
         return top / (1 - EXHAUSTED_MISS)
-    miss = min(shortfall(graph.n, len(diagonal), failure / 2 / (1 + len(CHECKPOINTS))), MOST_MISS)
     row_lengths = min(graph.m, math.sqrt(2 * graph.n * graph.m))  # A bound on their norm.
     rounding = STEP_ROUNDING + row_lengths / UNITS  # Each term of a product is cut to fixed point.
     part = least_part(graph.n, failure / 2) * MARGIN
-    return min(top / (1 - miss), bound_from_run(diagonal, lengths, top, 2.0, part, rounding))
+    bound = bound_from_run(diagonal, lengths, top, 2.0, part, rounding)
+    if len(diagonal) not in CHECKPOINTS:
+        return bound
+    miss = min(shortfall(graph.n, len(diagonal), failure / 2 / len(CHECKPOINTS)), MOST_MISS)
+    return min(bound, top / (1 - miss))
 
 
 def spectral_gaps(graph: Edges, degree: Floats, test: RandomTest) -> Iterator[Gap]:
@@ -213,7 +215,8 @@ def spectral_gaps(graph: Edges, degree: Floats, test: RandomTest) -> Iterator[Ga
     basis: dict[int, Singles] = {}  # Runs of the Lanczos vectors, by their first step.
     diagonal = np.empty(0)
     lengths = np.zeros(1)
-    for checkpoint in (EARLY_STEPS, *CHECKPOINTS):
+    early = EARLY_STEPS if graph.m >= MANY_ENTRIES else EARLY_STEPS[-1:]
+    for checkpoint in (*early, *CHECKPOINTS):
         done = len(diagonal)
         basis[done], found = ops.lanczos_steps(graph.csr, vectors, lengths[-1], checkpoint - done)
         new_diagonal, new_lengths = found.T
@@ -228,14 +231,16 @@ def spectral_gaps(graph: Edges, degree: Floats, test: RandomTest) -> Iterator[Ga
             diagonal, lengths[1:-1], select="i", select_range=(last, last)
         )
         lower = (2 - _top_at_most(graph, diagonal, lengths[1:], top, test.failure)) * MARGIN
-        if checkpoint == EARLY_STEPS and not exhausted and lower < TIGHT * (2 - top):
+        estimate = max(2 - top, 0)
+        has_bottleneck = estimate < BOTTLENECK and lengths[-1] * abs(mix[-1, 0]) < CONVERGED * estimate
+        if checkpoint in early and not (exhausted or has_bottleneck or lower >= VERY_TIGHT * estimate):
             continue
         vector = ops.xp.zeros(graph.n, np.float32)
         for first, rows in basis.items():
             ops.add_rows(vector, mix[first : first + len(rows), 0].astype(np.float32), rows)
         yield Gap(
             lower=lower,
-            estimate=max(2 - top, 0),
+            estimate=estimate,
             vector=_over_root(ops, vector, vectors.root_degree),
             steps=CHECKPOINTS[-1] if exhausted else checkpoint,
         )

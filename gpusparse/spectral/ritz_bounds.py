@@ -25,9 +25,9 @@ def bound_from_run(
 
     It holds if the start has at least `least_part` along the eigenvector, and if no step is off by a vector
     longer than `rounding`. After j steps the unit vector is p_j(A)·start, for a polynomial that grows beyond
-    the Ritz value. So the start's part is at most 1/p_j(λ) + rounding·√steps/(λ − ritz). Where the eigenvalues
-    are bunched p_j grows fast, and a few steps do what takes `shortfall` hundreds. The idea is that of van
-    Dorsselaer, Hochstenbach and van der Vorst (SIAM J. Matrix Anal. Appl. 22, 2001).
+    the Ritz value. So the start's part is at most 1/p_j(λ) + rounding·√steps/(λ − ritz). Where the
+    eigenvalues are bunched p_j grows fast, and a few steps do what takes `shortfall` hundreds. The idea is
+    that of van Dorsselaer, Hochstenbach and van der Vorst (SIAM J. Matrix Anal. Appl. 22, 2001).
     """
     if ritz >= ceiling:
         return ceiling
@@ -47,5 +47,5 @@ def bound_from_run(
 
 
 def least_part(n: int, failure: float) -> float:
-    """What a random unit vector of up to n dimensions has along a given one, but for a chance of `failure`."""
+    """What a random unit vector in up to n dimensions has along a given one, but with chance `failure`."""
     return failure / math.sqrt(2 * n / math.pi)
