@@ -19,6 +19,7 @@ from ..core.formulas import formula
 from ..core.grading import FORCED, Inclusion, count_grades
 from ..errors import InputError
 from .backbone import backbone
+from .compacting import compacted
 from .matching import StepLimits, Targets, match_totals
 from .pilot import Pilot, draw_pilot
 from .result import Recipe
@@ -64,6 +65,9 @@ def sparsify_to_budget(edges: Edges, budget: int, seed: int, match_degrees: bool
 
     progress.report("Surveying the graph")
     degrees = Degrees.of(edges)
+    compact = compacted(edges, degrees)
+    if compact is not None:
+        edges, degrees = compact.edges, compact.degrees
     pilot = draw_pilot(edges, importance_by_degree(edges.ops, degrees), degrees.active, budget)
     forced = _forced_edges(edges, pilot, degrees, budget, unbiased=not match_degrees)
     pilot_edges = pilot.edges
@@ -82,7 +86,8 @@ def sparsify_to_budget(edges: Edges, budget: int, seed: int, match_degrees: bool
     recipe = Recipe(
         "budget", seed, edges.m, budget, PROMISE, rho=sample.inclusion.rho, note=sample.forced.note
     )
-    return sample.edges.reweighted(weight), recipe
+    kept = sample.edges.reweighted(weight)
+    return kept if compact is None else compact.restored(kept), recipe
 
 
 def reserve(edges: Edges, budget: int) -> Reserve:
