@@ -31,4 +31,4 @@ def run() -> None:
         0.1,
         4,
     )
-    compare("R-MAT, n 2^19, m 5M", gs.generators.rmat(19, 5_250_000, directed=False), 0.1, 2.5)
+    compare("R-MAT, n 2^19, m 5M", gs.generators.rmat(19, 5_250_000, directed=False), 0.1, 3)

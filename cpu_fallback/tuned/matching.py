@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..compiling.jit import Int, inline, kernel, or_empty
-from ..compiling.memory import CACHED
+from ..compiling.memory import CACHED, ahead, fetch_ahead
 from ..compiling.simd import prefetch
 from ..reference.sums import SHARED_STEP, Side
 from ..threads import over_ranges, parallel_map
@@ -17,6 +17,7 @@ from ..threads import over_ranges, parallel_map
 HELD, MOVABLE = range(2)  # The columns of the sums: the weights, and those times their step sizes.
 SHARED_EDGES = 50_000  # Chosen: fewer edges are matched in one piece.
 EDGES_A_PAIR_OF_PIECES = 10**6  # Chosen: edges that pay for two more pieces, beside those for their sums.
+LONG_RUN = 8  # Tuned on `bench sparsifying`: with fewer edges a key, the ends of their runs cost too much.
 BLOCK = 256  # Chosen: edges that go through each loop in turn, so that the one in the middle is vectorised.
 
 
@@ -41,6 +42,39 @@ def _add_runs(keys: Ints, weight: Floats, movable: Floats, sums: Floats) -> None
 def _add(sums: Floats, key: Int, held: float, movable: float) -> None:
     sums[np.uint32(key), HELD] += held
     sums[np.uint32(key), MOVABLE] += movable
+
+
+@inline
+def _moved(weight: float, step: float, least: float) -> float:
+    return max(weight * (1 + min(max(step, -0.5), 1.0)), least)
+
+
+@kernel
+def _sweep_singly(
+    start: int,
+    stop: int,
+    weight: Floats,
+    step_size: Floats,
+    least_weight: Floats,
+    moved: Ints,
+    also_moved: Ints,
+    step: Floats,
+    measured: Ints,
+    also_measured: Ints,
+    sums: Floats,
+) -> None:
+    """`_sweep` for keys that have few edges each. Memory then sets the pace, which one loop hides best."""
+    for edge in range(np.uint64(start), np.uint64(stop)):
+        own_step = step[np.uint32(moved[edge])]
+        if also_moved.size:
+            fetch_ahead(step, also_moved, edge)
+            own_step = (own_step + step[np.uint32(also_moved[edge])]) * SHARED_STEP
+        weight[edge] = scaled = _moved(weight[edge], step_size[edge] * own_step, least_weight[edge])
+        movable = scaled * step_size[edge]
+        _add(sums, measured[edge], scaled, movable)
+        if also_measured.size:
+            prefetch(sums, 2 * ahead(also_measured, edge))
+            _add(sums, also_measured[edge], scaled, movable)
 
 
 @kernel
@@ -74,7 +108,7 @@ def _sweep(
         for i in range(own.size if step.size > CACHED // 2 else 0):
             prefetch(sums, 2 * np.int64(measures[i]))
         for i in range(own.size):
-            scaled = max(own[i] * (1 + min(max(free[i] * work[i], -0.5), 1.0)), least[i])
+            scaled = _moved(own[i], free[i] * work[i], least[i])
             own[i] = scaled
             work[i] = scaled * free[i]
         if also_measured.size:
@@ -113,12 +147,13 @@ def match_totals(
     totals = np.empty(width)
     step = np.zeros(width)
     keys = [(side.first, or_empty(side.second, np.int32)) for side in sides]
+    sweep = _sweep if m >= LONG_RUN * width or width <= CACHED else _sweep_singly
     for turn in range(passes * len(sides) + 1):
         moved = keys[(turn - 1) % len(sides)]
         measured = keys[turn % len(sides)]
         arrays = (weight, step_size, least_weight, *moved, step, *measured)
         sweeps = [
-            partial(_sweep, start, stop, *arrays, own) for (start, stop), own in zip(spans, sums, strict=True)
+            partial(sweep, start, stop, *arrays, own) for (start, stop), own in zip(spans, sums, strict=True)
         ]
         parallel_map(call, sweeps)
         target = sides[turn % len(sides)].target
