@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Amounts, Csr, Flags, Floats, Integers, Ints, Longs, Network
 from .resistances import all_resistances as all_resistances
 from .sampling import philox
-from .structure import as_matrix, entries_of, row_of_each
+from .structure import as_matrix, entries_of, join_components, row_of_each
 
 Summand = TypeVar("Summand", float, Floats)
 
@@ -42,6 +42,16 @@ def colour_greedily(indptr: Longs, neighbor: Ints) -> Longs:
             taken |= colours[other]
         colours[vertex] = ~taken & taken + 1
     return np.array([bit.bit_length() - 1 for bit in colours], np.int64)
+
+
+def cluster_gains(csr: Csr, field: Floats, own: Flags, differs: Flags) -> tuple[Ints, Floats]:
+    n = len(own)
+    tails = row_of_each(csr.indptr)
+    is_inside = differs[tails] == differs[csr.indices]
+    roots = join_components(n, tails[is_inside], csr.indices[is_inside])
+    spin = 1.0 - 2 * own
+    terms = (1.0 if csr.weight is None else csr.weight) * spin[csr.indices] * ~is_inside
+    return roots, cast(Floats, np.bincount(roots, spin * (field + np.bincount(tails, terms, n)), n))
 
 
 def two_sum(first: Summand, second: Summand) -> tuple[Summand, Summand]:

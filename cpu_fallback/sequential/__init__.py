@@ -4,6 +4,7 @@ Those that small work needs have a NumPy form of the same name in `reference.ste
 """
 
 from ..reference.resistances import all_resistances
+from .clusters import cluster_gains
 from .colouring import colour_greedily
 from .components import strong_components
 from .dense import add_transpose

@@ -16,6 +16,13 @@ class SmallSteps(Protocol):
     def colour_greedily(self, indptr: Longs, neighbor: Ints) -> Longs:
         """Each vertex in turn takes the lowest colour that no neighbour has."""
 
+    def cluster_gains(self, csr: Csr, field: Floats, own: Flags, differs: Flags) -> tuple[Ints, Floats]:
+        """The connected clusters in which `differs` is constant, for the rows of an `IsingModel`.
+
+        Gives each vertex's lowest fellow; and at those, what moving the whole cluster gains for the cut
+        `own`.
+        """
+
     def prefix_cuts(self, csr: Csr, rank: Longs) -> tuple[Floats, Floats]:
         """The weight that leaves each prefix of the vertices by rank, and the weight that enters it."""
 

@@ -23,6 +23,7 @@ from ..core.masks import leading_bits
 from ..errors import InputError
 from ..evaluating.measures import checked_direction, sum_cuts
 from .couplings import IsingModel
+from .recombining import recombined, suits
 
 # Fixed by `Backend.anneal`.
 TABLE = 4096  # Entries of noise at which a vertex may start to read.
@@ -33,6 +34,7 @@ HOT = 0.4  # Where a graph starts to freeze.
 COLD = 0.06  # Where it has frozen.
 OUTLIER_SHARE = 0.15  # The time spent on an octave outside that range, over that spent on one inside.
 QUENCH = 0.01  # The share of the sweeps, at the end, that have no noise.
+ANNEALING_SHARE = 0.85  # Of a time limit, where clusters are moved afterwards.
 
 # Chosen.
 POOL = 2**15  # Exponential numbers from which the tables are cut.
@@ -204,6 +206,8 @@ def max_cut(
 ) -> MaxCut:
     """Search for a large cut by simulated annealing; in a digraph, for a set that much weight leaves.
 
+    On a large sparse graph the best replica then takes over the clusters that other replicas have better.
+
     Parameters
     ----------
     g : Graph
@@ -267,7 +271,9 @@ def max_cut(
     order = ops.upload(model.order)
     back = ops.upload(np.argsort(model.order))
     words = first.take(order, axis=1)
-    made = _anneal(ops, model, words, run)
+    moves_clusters = suits(model)
+    share = ANNEALING_SHARE if moves_clusters else 1.0
+    made = _anneal(ops, model, words, run._replace(deadline=began + share * (seconds or math.inf)))
     words = words.take(back, axis=1) & ops.upload(leading_bits(replicas))
 
     def values_of(words: PackedCuts) -> Floats:
@@ -279,6 +285,11 @@ def max_cut(
         worse_bits = np.packbits(np.resize(worse, (len(words), 1, 512)), -1, "little").view(np.uint64)
         words ^= (words ^ first) & ops.upload(worse_bits)
         values = values_of(words)
+    if moves_clusters:
+        steps = backends.steps_beside(ops)
+        mixed = ops.upload(recombined(steps, model, ops.download(words), values, made, run.deadline))
+        if (new_values := values_of(mixed)).max() >= values.max():  # With floats, rounding may mislead.
+            words, values = mixed, new_values
     if _climb_one(ops, model, words, int(values.argmax()), order):
         values = values_of(words)
     cuts = Cuts(words, replicas)

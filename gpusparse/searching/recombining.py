@@ -1,0 +1,66 @@
+"""Improve the best cut of a sparse graph by moving whole clusters, as other replicas have them.
+
+Where two cuts differ, the vertices form clusters that no edge joins. So each can be moved on its own, and the
+gains add up. The same holds where they agree, since a cut's complement is a partner too. On a large sparse
+graph each replica is better than the best one somewhere, and this collects those places. The clusters are
+Houdayer's (Eur. Phys. J. B 22, 2001).
+"""
+
+import time
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..arrays import Flags, Floats, Words
+from ..backend.host_steps import SmallSteps
+from .couplings import IsingModel
+
+# Tuned on `bench searching`.
+FEWEST_VERTICES = 1000  # In a smaller graph, annealing alone does as well.
+MOST_NEIGHBOURS = 16  # On average. With more, the clusters all run together.
+PATIENCE = 24  # Partners in a row that gain nothing, after which no more are tried.
+SWEEPS_A_PARTNER = 1000  # Of one replica, which allow one more partner. Trying one takes a third as long.
+
+
+def suits(model: IsingModel) -> bool:
+    return model.rows.n >= FEWEST_VERTICES and 0 < model.rows.m <= MOST_NEIGHBOURS * model.rows.n
+
+
+def _replica_of(words: Words, replica: int) -> Flags:
+    """One cut of tiles on the host."""
+    return (words[replica // 512, :, replica % 512 // 64] >> np.uint64(replica % 64) & 1) != 0
+
+
+def _improved(
+    steps: SmallSteps, model: IsingModel, own: Flags, partners: Iterable[Flags], deadline: float
+) -> Flags:
+    """The cut `own`, with each cluster moved that loses nothing by it. All cuts are in the model's order."""
+    fruitless = 0
+    for partner in partners:
+        if fruitless == PATIENCE or time.perf_counter() > deadline:
+            break
+        differs = own ^ partner
+        roots, gains = steps.cluster_gains(model.rows.csr, model.field, own, differs)
+        gaining = np.flatnonzero(gains > 0)
+        where_agreeing, where_differing = np.bincount(differs[gaining], gains[gaining], 2)
+        movable = differs if where_differing >= where_agreeing else ~differs
+        own = own ^ (movable & (gains >= 0).take(roots))
+        fruitless = 0 if len(gaining) else fruitless + 1
+    return own
+
+
+def recombined(
+    steps: SmallSteps, model: IsingModel, words: Words, values: Floats, sweeps: int, deadline: float
+) -> Words:
+    """A copy of the replicas, on the host, in which the best has taken clusters from the next best.
+
+    They have these `values` after so many `sweeps`.
+    """
+    count = 1 + len(values) * sweeps // SWEEPS_A_PARTNER
+    best, *others = np.argsort(-values, kind="stable")[:count].tolist()
+    own = _replica_of(words, best)[model.order]
+    partners = (_replica_of(words, other)[model.order] for other in others)
+    moved = own ^ _improved(steps, model, own, partners, deadline)
+    words = words.copy()
+    words[best // 512, model.order[moved], best % 512 // 64] ^= np.uint64(1 << best % 64)
+    return words
