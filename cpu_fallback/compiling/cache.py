@@ -6,10 +6,12 @@ inlined from another. Ours is stamped with the text of its file and of every fil
 
 import hashlib
 import re
+import time
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
+from numba.core import event
 from numba.core.caching import FunctionCache
 
 from .. import notices
@@ -41,5 +43,24 @@ class StampedCache(FunctionCache):  # type: ignore[misc]  # Numba has no annotat
     def load_overload(self, signature: object, context: object) -> object:
         found = super().load_overload(signature, context)
         if found is None:
+            notices.kernels_compiled += 1
             notices.compiling()
         return found
+
+
+class Stopwatch(event.Listener):  # type: ignore[misc]
+    """Adds up the time in which any thread holds the compiler's lock, or waits for it."""
+
+    def __init__(self) -> None:
+        self._entered: list[float] = []
+
+    def on_start(self, _: object) -> None:
+        self._entered.append(time.perf_counter())
+
+    def on_end(self, _: object) -> None:
+        if len(self._entered) == 1:
+            notices.kernel_seconds += time.perf_counter() - self._entered[0]
+        del self._entered[-1:]
+
+
+event.register("numba:compiler_lock", Stopwatch())

@@ -132,6 +132,11 @@ def unnamed(bits: int) -> BackendName | None:
     return "numpy" if bits < BITS_WORTH_IMPORTING and "numba" not in sys.modules else None
 
 
+def kernel_costs() -> tuple[int, float]:
+    """How many Numba kernels this process has compiled, and its seconds on compiling and on loading them."""
+    return notices.kernels_compiled, notices.kernel_seconds
+
+
 def compiled_steps() -> HostSteps:
     """The steps that only the host takes, in Numba."""
     return cast(HostSteps, _load("cpu_fallback.sequential"))

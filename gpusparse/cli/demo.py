@@ -1,10 +1,11 @@
-"""demo."""
+"""demo: a graph beside its summaries, and beside SciPy."""
 
 from __future__ import annotations
 
 import math
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
@@ -21,18 +22,29 @@ if TYPE_CHECKING:
     from ..sparsifying.result import Sparsifier
 
 ERROR = 0.25  # Chosen: the error that is certified unless another is asked for.
-LONG_SECONDS = 60  # Chosen: work that takes longer is not repeated.
+# Chosen: the graph that is generated. The kernels pay on it, and it is certified in a second or two.
+VERTICES, ARCS = 1800, 1_000_000
+SCIPY_CUTS = 256  # Chosen: SciPy is timed on so many cuts, since all would take most of the demo's time.
+SCIPY_CHUNK = 64  # Tuned on `bench cuts`: cuts in one of its products.
 CERTIFIED_EDGES = 5_000_000  # Chosen: A larger graph is certified only if that is asked for.
 
 
-def _timed(work: Callable[[], Result], runs: int = 2) -> tuple[Result, float]:
-    """The last run is timed, unless the first was so long that compiling hardly counts."""
-    for _ in range(runs):
-        start = time.perf_counter()
-        result = work()
-        if (seconds := time.perf_counter() - start) > LONG_SECONDS:
-            break
-    return result, seconds
+def _timed(work: Callable[[], Result]) -> tuple[Result, float]:
+    """The result, and the seconds that it took beside those on compiling and loading kernels."""
+    from ..backend import kernel_costs
+
+    start = time.perf_counter() - kernel_costs()[1]
+    result = work()
+    return result, time.perf_counter() - kernel_costs()[1] - start
+
+
+def _answers(ask: Callable[[Cuts], Result], probes: dict[str, Cuts]) -> tuple[dict[str, Result], float]:
+    """The kernels' answers for each family of cuts, and their time once the edges are laid out."""
+    from ..backend import small_work
+
+    with small_work(0):
+        ask(probes["random"])
+        return _timed(lambda: {family: ask(cuts) for family, cuts in probes.items()})
 
 
 def _probe_cuts(g: Graph, count: int, seed: int) -> dict[str, Cuts]:
@@ -53,19 +65,18 @@ def _errors(exact: dict[str, Floats], found: dict[str, Floats]) -> dict[str, dic
     return {family: {"median": float(np.median(e)), "worst": float(e.max())} for family, e in errors.items()}
 
 
-def _fitting(build: Callable[[int], object], budget: int) -> int:
-    """The budget, or the one that its refusal names."""
+def _fitting(build: Callable[[int], Result], budget: int) -> Result:
+    """What is built within the budget, or else within the one that its refusal names."""
     import re
 
     from ..errors import InputError
 
     try:
-        build(budget)
+        return build(budget)
     except InputError as error:
         if not (named := re.search(r"=(\d+) works", str(error))):
             raise
-        return int(named[1])
-    return budget
+    return build(int(named[1]))
 
 
 class Trial(NamedTuple):
@@ -74,13 +85,11 @@ class Trial(NamedTuple):
     cuts: dict[str, Cuts]
     exact: dict[str, Floats]
 
-    def of_sparsifier(self, build: Callable[[], Sparsifier], runs: int = 2) -> Facts:
+    def of_sparsifier(self, build: Callable[[], Sparsifier]) -> Facts:
         import gpusparse as gs
 
-        h, build_time = _timed(build, runs)
-        found, cut_time = _timed(
-            lambda: {family: gs.cut_values(h, cuts) for family, cuts in self.cuts.items()}
-        )
+        h, build_time = _timed(build)
+        found, cut_time = _answers(partial(gs.cut_values, h), self.cuts)
         return {
             "m": h.m,
             "nbytes": h.nbytes,
@@ -90,11 +99,33 @@ class Trial(NamedTuple):
             "error_bound": h.recipe.error_bound,
         }
 
+    def of_scipy(self, g: Graph) -> Facts:
+        """SciPy's sparse product in float32. Its time is scaled up from the first few cuts."""
+        import numpy as np
+
+        matrix = g.to_scipy()
+        unit = abs(matrix.data).max(initial=0) or 1.0  # So that the weights fit float32.
+        matrix = (matrix / unit).astype(np.float32)
+        masks = self.cuts["random"][:SCIPY_CUTS].to_masks()
+
+        def product(start: int) -> Floats:
+            inside = np.ascontiguousarray(masks[start : start + SCIPY_CHUNK].T).astype(np.float32)
+            return np.asarray(unit * ((matrix @ (1 - inside)) * inside).sum(axis=0, dtype=np.float64))
+
+        found, seconds = _timed(lambda: np.concatenate(list(map(product, range(0, len(masks), SCIPY_CHUNK)))))
+        return {
+            "m": matrix.nnz,
+            "nbytes": matrix.data.nbytes + matrix.indices.nbytes + matrix.indptr.nbytes,
+            "cut_seconds": seconds * sum(map(len, self.cuts.values())) / len(masks),
+            "timed_cuts": len(masks),
+            "errors": _errors({"random": self.exact["random"][: len(masks)]}, {"random": found}),
+        }
+
     def of_sketch(self, build: Callable[[], Sketch]) -> Facts:
         import numpy as np
 
         sk, build_time = _timed(build)
-        answers, cut_time = _timed(lambda: {family: sk.query(cuts) for family, cuts in self.cuts.items()})
+        answers, cut_time = _answers(sk.query, self.cuts)
         pairs = zip(answers.values(), self.exact.values(), strict=True)
         covered = np.concatenate([abs(a.values - true) <= 2 * a.stderr + 1e-9 * true for a, true in pairs])
         return {
@@ -114,12 +145,13 @@ class Trial(NamedTuple):
 @click.option("--cuts", type=click.IntRange(1), default=4096, show_default=True, help="Random cuts to try.")
 @read_options
 def demo(run: Run, file: str | None, error: float | None, keep: float, cuts: int) -> Report:
-    """Sparsify and sketch a graph, evaluate thousands of cuts on each, and print sizes, errors and times.
+    """Sparsify and sketch a graph, evaluate thousands of cuts on each, and compare them with SciPy.
 
     Without FILE the graph is a generated dense one.
     """
     import gpusparse as gs
 
+    from ..backend import kernel_costs
     from ..checks import fraction
 
     fraction("keep", keep)
@@ -128,33 +160,42 @@ def demo(run: Run, file: str | None, error: float | None, keep: float, cuts: int
     if file:
         g = run.read(file)
     else:
-        g = gs.generators.planted_clusters(600, 100_000, 3, 0.1, seed, weights="uniform", backend=run.backend)
-    edges = _fitting(lambda edges: gs.sparsify(g, edges=edges, seed=seed), int(keep * g.m))
-    nbytes = _fitting(lambda nbytes: gs.sketch(g, nbytes=nbytes, seed=seed), int(keep * g.nbytes))
+        g = gs.generators.planted_clusters(
+            VERTICES, ARCS, 3, 0.1, seed, weights="uniform", backend=run.backend
+        )
     probes = _probe_cuts(g, cuts, seed)
-    exact, exact_time = _timed(lambda: {family: gs.cut_values(g, some) for family, some in probes.items()})
+    exact, exact_time = _answers(partial(gs.cut_values, g), probes)
     trial = Trial(probes, exact)
     rows = {"graph": facts(g) | {"nbytes": g.nbytes, "cut_seconds": exact_time}}
     if error is not None or g.m <= CERTIFIED_EDGES:
-        rows["certified"] = trial.of_sparsifier(lambda: gs.sparsify(g, error=wanted, seed=seed), runs=1)
-    rows["sparsifier"] = trial.of_sparsifier(lambda: gs.sparsify(g, edges=edges, seed=seed))
-    rows["sketch"] = trial.of_sketch(lambda: gs.sketch(g, nbytes=nbytes, seed=seed))
+        rows["certified"] = trial.of_sparsifier(lambda: gs.sparsify(g, error=wanted, seed=seed))
+    rows["sparsifier"] = trial.of_sparsifier(
+        lambda: _fitting(lambda edges: gs.sparsify(g, edges=edges, seed=seed), int(keep * g.m))
+    )
+    rows["sketch"] = trial.of_sketch(
+        lambda: _fitting(lambda nbytes: gs.sketch(g, nbytes=nbytes, seed=seed), int(keep * g.nbytes))
+    )
+    rows["scipy"] = trial.of_scipy(g)
+    compiled, kernel_seconds = kernel_costs()
     total = sum(map(len, probes.values()))
     lines = [repr(g), "", *_table(rows, total, list(probes)), "", *_remarks(rows, wanted, keep)]
-    return {**rows, "cuts": total}, "\n".join(lines)
+    lines.append(_on_compiling(compiled, kernel_seconds, g.backend))
+    costs = {"kernels_compiled": compiled, "kernel_seconds": kernel_seconds}
+    return {**rows, "cuts": total, **costs}, "\n".join(lines)
 
 
 def _table(rows: dict[str, dict[str, Any]], total: int, families: list[str]) -> list[str]:
     lines = [
-        f"{'':<11}{'entries':>12}{'bytes':>13}{'build':>11}{f'{total:,} cuts':>13}   "
+        f"{'':<11}{'entries':>12}{'bytes':>13}{'build':>11}{f'{total:,} cuts':>13}{'speed':>8}   "
         f"error on {' and '.join(families)} cuts (median, worst)"
     ]
     for name, row in rows.items():
         build = f"{1e3 * row['build_seconds']:,.0f} ms" if "build_seconds" in row else ""
         errors = "    ".join(f"{e['median']:.2%}, {e['worst']:.2%}" for e in row.get("errors", {}).values())
+        speed = rows["scipy"]["cut_seconds"] / row["cut_seconds"]
         lines.append(
             f"{name:<11}{row['m']:>12,}{row['nbytes']:>13,}{build:>11}{1e3 * row['cut_seconds']:>10,.1f} ms"
-            f"   {errors or 'exact'}"
+            f"{speed:>7,.{int(speed < 10)}f}×   {errors or 'exact'}"
         )
     return lines
 
@@ -166,3 +207,13 @@ def _remarks(rows: dict[str, dict[str, Any]], error: float, keep: float) -> Iter
     yield f"sparsifier  keep={keep:g}: nothing is promised; 'gpusparse sparsify --audit' hunts for worse."
     covered = rows["sketch"]["within_two_stderr"]
     yield f"sketch      the true value lies within two standard errors for {covered:.1%} of these cuts."
+    yield f"scipy       its sparse product in float32, scaled up from {rows['scipy']['timed_cuts']:,} cuts."
+
+
+def _on_compiling(compiled: int, seconds: float, backend: str) -> str:
+    if compiled:
+        spent = f"{seconds:.1f} s for {compiled} kernels, which are now kept on disk"
+    else:
+        spent = f"none; loading kernels from disk took {seconds:.1f} s"
+    left_out = "The builds include CUDA's own." if backend == "cuda" else "The table leaves that out."
+    return f"compiling   {spent}. {left_out}"
