@@ -12,6 +12,7 @@ from .plot import draw
 
 USUAL = (
     "cuts",
+    "weights",
     "shapes",
     "sketches",
     "flows",

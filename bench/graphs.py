@@ -20,6 +20,20 @@ REAL = {  # Each file, and whether it is directed.
 }
 
 
+REAL_WEIGHTS = {  # Each draws so many.
+    "counts to 10^4": lambda random, m: random.integers(1, 10**4 + 1, m),
+    "Pareto counts, index 1": lambda random, m: np.floor(1 + random.pareto(1, m)),
+    "log-normal float32, σ = 2": lambda random, m: random.lognormal(0, 2, m).astype(np.float32),
+}
+
+
+def reweighted(g: gs.Graph, kind: str) -> gs.Graph:
+    """The same edges, with one of the `REAL_WEIGHTS`."""
+    src, dst, _ = g.edges()
+    weight = REAL_WEIGHTS[kind](np.random.default_rng(0), g.m)
+    return gs.Graph.from_edges(src, dst, weight, g.n, g.directed, g.backend)
+
+
 def data_file(name: str) -> Path | None:
     """A file under GPUSPARSE_DATA, or None, with a word of why, if it is not there."""
     path = Path(os.environ.get("GPUSPARSE_DATA", ""), name)
@@ -90,9 +104,41 @@ def image_neighbours() -> gs.Graph | None:
     return gs.Graph.from_edges(src, dst, np.exp(-((distance / distance[:, -1:]) ** 2)).ravel())
 
 
-def planar_neighbours(n: int = 30_000, count: int = 30) -> gs.Graph:
+def planar_neighbours(n: int = 30_000, count: int = 30, directed: bool = True) -> gs.Graph:
     src, dst, _ = _nearest(np.random.default_rng(0).random((n, 2)), count)
-    return gs.Graph.from_edges(src, dst)
+    if not directed:
+        src, dst = np.unique(np.sort([src, dst], axis=0), axis=1)
+    return gs.Graph.from_edges(src, dst, directed=directed)
+
+
+def torus(rows: int, columns: int, signed: bool = False) -> gs.Graph:
+    """A mesh that closes on itself. If it is `signed`, its weights are 1 or −1 at random."""
+    number = np.arange(rows * columns).reshape(rows, columns)
+    src = np.tile(number.ravel(), 2)
+    dst = np.concatenate([np.roll(number, 1, axis).ravel() for axis in (0, 1)])
+    weight = np.random.default_rng(0).choice([-1, 1], len(src)) if signed else None
+    return gs.Graph.from_edges(src, dst, weight, directed=False)
+
+
+def two_way_ring(n: int) -> gs.Graph:
+    own = np.arange(n)
+    following = np.roll(own, -1)
+    return gs.Graph.from_edges(np.r_[own, following], np.r_[following, own])
+
+
+def near_planar(n: int) -> gs.Graph:
+    """The union of two planar graphs, in each of which every new vertex splits a random triangle."""
+    random = np.random.default_rng(0)
+    edges = {(0, 1), (0, 2), (1, 2)}
+    for _ in range(2):
+        faces = [(0, 1, 2), (0, 1, 2)]
+        for vertex in range(3, n):
+            at = random.integers(len(faces))
+            a, b, c = faces[at]
+            faces[at] = a, b, vertex
+            faces += [(a, c, vertex), (b, c, vertex)]
+            edges |= {(a, vertex), (b, vertex), (c, vertex)}
+    return gs.Graph.from_edges(*np.array(sorted(edges)).T, directed=False)
 
 
 def grid(side: int, orders: float = 0, seed: int = 0) -> gs.Graph:

@@ -4,21 +4,28 @@ Nothing here is a GPU's time. Each measurement is a process of its own, which pr
 """
 
 import json
+import math
 import sys
 import tempfile
 import time
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
+from itertools import product
 from typing import NamedTuple
+from unittest import mock
+
+import numpy as np
 
 import gpusparse as gs
 from tests.simulator import build, device
 
-from .harness import in_fresh_process, row, table, verdict
+from .graphs import REAL_WEIGHTS, reweighted
+from .harness import in_fresh_process, row, table, verdict, verify
 
 N, M = 1000, 100_000
 WEIGHTS = "unit", "uniform"
 MOST_PROGRAMS, MOST_NVRTC_SECONDS = 80, 29
+GAINS = 1.5, 2.5, 1.35  # In instructions, on each of the real weights.
 HOTTEST_SHARE, LEAST_USED = 0.01, 0.5
 # The kernels that read the edges in their order. The others follow lists of edges, or read none.
 IN_ORDER = {
@@ -91,6 +98,25 @@ def profile(weights: str) -> dict[str, dict[str, int]]:
     with device.settings(profile=True, long_bytes=M // 10):
         report = device.measure(lambda: [job.work(g) for job in JOBS.values()]).report
     return {name: counts._asdict() for name, counts in report.kernels.items()}
+
+
+def instructions(n: str, m: str) -> dict[str, list[float]]:
+    """For each kind of weights: the PTX instructions for an edge and a cut, by digits and without them."""
+    from kernels_cuda import cut_sums
+
+    edges = gs.generators.random_digraph(int(n), int(m), backend="numpy")
+    masks = gs.Cuts.random(edges, 512).to_masks()
+    found: dict[str, list[float]] = {kind: [] for kind in REAL_WEIGHTS}
+    for kind, fewest in product(REAL_WEIGHTS, (cut_sums.FEWEST_LISTED_EDGES, math.inf)):
+        on_host = reweighted(edges, kind)
+        g = on_host.to("cuda")
+        cuts = gs.Cuts.from_masks(masks)
+        with mock.patch.object(cut_sums, "FEWEST_LISTED_EDGES", fewest):
+            gs.cut_values(g, cuts)
+        values, _, report, _ = device.measure(partial(gs.cut_values, g, cuts))
+        verify(np.allclose(values[:8], gs.cut_values(on_host, masks[:8]), 1e-13, 0), kind)
+        found[kind].append(sum(counts.steps for counts in report.kernels.values()) / g.m / len(masks))
+    return found
 
 
 def programs(weights: str) -> int:
@@ -177,6 +203,15 @@ def report_kernels() -> None:
             )
 
 
+def report_instructions() -> None:
+    title = "PTX instructions for an edge and a cut; n 5,000, m 2M"
+    table(title, "weights", "by digits", "by tables of subset sums", "gain")
+    for (kind, (digits, tables)), target in zip(
+        simulated(instructions, 5000, 2_000_000).items(), GAINS, strict=True
+    ):
+        row(kind, f"{digits:.2f}", f"{tables:.2f}", verdict(f"instructions, {kind}", tables / digits, target))
+
+
 def report_first_use() -> None:
     table(
         "The first use of all those calls, with an empty cache", "weights", "programs", "NVRTC, CPU seconds"
@@ -199,9 +234,12 @@ def run() -> None:
     report_counts()
     report_solving()
     report_kernels()
+    report_instructions()
     report_first_use()
 
 
 if __name__ == "__main__":
-    measurements = {each.__name__: each for each in (count, count_solving, profile, programs, first_use)}
+    measurements = {
+        each.__name__: each for each in (count, count_solving, profile, instructions, programs, first_use)
+    }
     print(json.dumps(measurements[sys.argv[1]](*sys.argv[2:])))

@@ -21,6 +21,7 @@ KINDS = {
 }
 WORK = {
     "count_cuts": 16 * 128,
+    "count_digits": 16 * 128,
     "count_weighted_cuts": 16 * 128,
     "weigh_cuts": 4 * 32,
 }  # Edges times cuts, a step.

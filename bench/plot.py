@@ -7,6 +7,8 @@ from .harness import figures
 ROWS = {  # Each figure's name in the run, and in the plot.
     "n 5,000, m 2M, unit": "1,024 cuts, unit weights (SciPy)",
     "1,024 cuts; n 5,000, m 2M": "1,024 cuts, float64 weights (SciPy)",
+    "Pareto counts, index 1": "1,024 cuts, heavy-tailed counts (SciPy)",
+    "log-normal float32, σ = 2": "1,024 cuts, float32 weights (SciPy)",
     "64 cuts; n 5,000, m 2M": "64 cuts (SciPy)",
     "4 cuts; n 5,000, m 2M": "4 cuts (SciPy)",
     "1,024 cuts of a full 1,800 × 1,800 matrix": "a full matrix (NumPy)",

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tempfile
+import tracemalloc
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,28 @@ def with_pandas(path: Path) -> Any:
     rows = pd.read_csv(path, sep="\t", header=None)
     weight = rows[2].to_numpy() if rows.shape[1] > 2 else np.ones(len(rows))
     return scipy.sparse.csr_array((weight, (rows[0].to_numpy(), rows[1].to_numpy())))
+
+
+def full_matrix() -> None:
+    matrix = np.random.default_rng(0).random((5000, 5000), np.float32)
+    matrix += matrix.T.copy()
+    runners = {
+        "ours": lambda: gs.Graph.from_dense(matrix, False),
+        "scipy": lambda: scipy.sparse.csr_array(matrix),
+    }
+    times, made = race(runners, 5)
+    verify((made["ours"].to_scipy() != made["scipy"]).nnz == 0, "the full matrix")
+    tracemalloc.start()
+    nbytes = gs.Graph.from_dense(matrix, False).nbytes
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    table(
+        "A symmetric 5,000 × 5,000 matrix of float32", "ms", "csr_array, ms", "share", "peak over the graph"
+    )
+    share = verdict("from_dense", times["ours"] / times["scipy"], 0.333, True, "")
+    row(
+        ms(times["ours"]), ms(times["scipy"]), share, verdict("peak of from_dense", peak / nbytes, 1.05, True)
+    )
 
 
 def run() -> None:
@@ -67,3 +90,4 @@ def run() -> None:
             ms(times["import"]),
             f"{share} as long",
         )
+    full_matrix()

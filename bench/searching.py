@@ -4,7 +4,9 @@ All times are CPU time, so that threads win nothing. Rivals start from their own
 """
 
 import time
+from collections.abc import Callable
 from typing import Any
+from unittest import mock
 
 import chszlablib
 import igraph
@@ -12,8 +14,9 @@ import networkx as nx
 import numpy as np
 
 import gpusparse as gs
+from gpusparse.searching import recombining
 
-from .graphs import real_graph
+from .graphs import near_planar, planar_neighbours, real_graph, torus, two_way_ring
 from .harness import ms, race, row, table, verdict, verify
 from .rivals import annealed_by_dwave
 
@@ -62,17 +65,53 @@ def annealing() -> None:
     compare_annealing("Gaussian weights, n 800", gs.Graph.from_edges(src, dst, weight, directed=False), 10)
 
 
+def at_equal_time(name: str, g: gs.Graph) -> None:
+    """The best cut of a run of seconds. dwave-samplers does best with one long read."""
+    rival = annealed_by_dwave(g)
+    gs.max_cut(g, 256, 100)
+    times, found = race({"ours": lambda: gs.max_cut(g, 256, 10_000)}, 1, clock=time.process_time)
+    seconds, ours = times["ours"], found["ours"]
+    verify(ours.value == gs.cut_values(g, ours.mask), "the value of the best cut")
+    with mock.patch.object(recombining, "FEWEST_VERTICES", np.inf):
+        plain_time, plain = race({"plain": lambda: gs.max_cut(g, 256, 10_000)}, 1, clock=time.process_time)
+    pace, _ = race({"dwave": lambda: rival(1, 1000)}, 2, clock=time.process_time)
+    sweeps = int(1000 * seconds / pace["dwave"])
+    spent, samples = race({"dwave": lambda: rival(1, sweeps)}, 1, clock=time.process_time)
+    theirs = gs.cut_values(g, gs.Cuts.from_samples(g, samples["dwave"])).max()
+    alone = plain["plain"].value
+    row(
+        name,
+        f"{ours.value:,.0f} ({seconds:.1f})",
+        f"{alone:,.0f} ({plain_time['plain']:.1f})",
+        f"{ours.value / alone - 1:.2%}",
+        f"{theirs:,.0f} ({spent['dwave']:.1f})",
+        verdict(f"cut at equal time, {name}", ours.value - theirs, 0, unit=""),
+    )
+
+
+def large_annealing() -> None:
+    columns = "gpusparse", "without moving clusters", "their gain", "dwave-samplers", "ahead by"
+    table("The best cut of graphs like the large Gset ones (CPU seconds)", "graph", *columns)
+    at_equal_time("random, n 10,000", gs.generators.random_digraph(10_000, 20_000, directed=False))
+    at_equal_time("near-planar, n 7,000", near_planar(7000))
+    at_equal_time("±1 torus, n 20,000", torus(100, 200, signed=True))
+
+
 def to_igraph(g: gs.Graph) -> Any:
     return igraph.Graph(g.n, np.stack(g.edges()[:2], axis=1).tolist(), g.directed)
+
+
+def by_viecut(g: gs.Graph) -> Callable[[], float]:
+    matrix = g.to_scipy()
+    held = chszlablib.Graph.from_csr(matrix.indptr, matrix.indices)
+    return lambda: chszlablib.Decomposition.mincut(held, "exact", threads=1).cut_value
 
 
 def compare_minimum(name: str, g: gs.Graph) -> None:
     theirs = to_igraph(g)
     runners = {"ours": lambda: gs.min_cut(g).value, "igraph": theirs.mincut_value}
     if not g.directed:
-        matrix = g.to_scipy()
-        held = chszlablib.Graph.from_csr(matrix.indptr, matrix.indices)
-        runners["viecut"] = lambda: chszlablib.Decomposition.mincut(held, "exact", threads=1).cut_value
+        runners["viecut"] = by_viecut(g)
     times, values = race(runners, 8, 1, time.process_time)
     verify(len(set(values.values())) == 1 and 1 < gs.min_cut(g).mask.sum() < g.n - 1, f"{name}: {values}")
     viecut = "–" if g.directed else verdict(f"VieCut, {name}", times["viecut"] / times["ours"], 1)
@@ -92,6 +131,36 @@ def minimum() -> None:
     compare_minimum(
         "directed, 4 clusters, n 1,000, m 40k", gs.generators.planted_clusters(1000, 40_000, 4, 1e-3)
     )
+
+
+def growth_of_minimum(name: str, shape: Callable[[int], gs.Graph], value: int | None = None) -> None:
+    """VieCut takes no digraph, and minutes for the larger torus. So it gets the smaller graph."""
+    small, large = shape(4000), shape(32_000)
+    runners = {"small": lambda: gs.min_cut(small), "large": lambda: gs.min_cut(large)}
+    if not small.directed:
+        runners["viecut"] = by_viecut(small)
+    times, found = race(runners, 6, 3, time.process_time)
+    for g, cut in ((small, found["small"]), (large, found["large"])):
+        verify(gs.cut_values(g, cut.mask) == cut.value == (value or cut.value) > 0, f"the cut of {name}")
+    viecut = "–"
+    if not small.directed:
+        verify(found["viecut"] == found["small"].value, f"VieCut's cut of {name}")
+        viecut = verdict(f"VieCut, {name}", times["viecut"] / times["small"], 1)
+    elif value is None:
+        verify(
+            to_igraph(few := shape(500)).mincut_value() == gs.min_cut(few).value, f"igraph's cut of {name}"
+        )
+    growth = verdict(f"growth of min_cut, {name}", times["large"] / times["small"], 20, True)
+    row(name, ms(times["small"]), ms(times["large"]), growth, viecut)
+
+
+def minimum_of_meshes() -> None:
+    columns = "n 4,000, ms", "n 32,000, ms", "growth", "over VieCut, n 4,000"
+    table("Minimum cuts where contraction stalls", "graph", *columns)
+    growth_of_minimum("10 nearest in the plane", lambda n: planar_neighbours(n, 10, directed=False))
+    growth_of_minimum("20 nearest, directed", lambda n: planar_neighbours(n, 20))
+    growth_of_minimum("torus", lambda n: torus(round(n**0.5), round(n**0.5)), 4)
+    growth_of_minimum("two-way directed ring", two_way_ring, 2)
 
 
 def modularity() -> None:
@@ -117,5 +186,7 @@ def modularity() -> None:
 
 def run() -> None:
     annealing()
+    large_annealing()
     minimum()
+    minimum_of_meshes()
     modularity()

@@ -1,5 +1,7 @@
 """Sketch sizes beside the sparsifier's, query speed, and how the build time grows."""
 
+from functools import partial
+
 import numpy as np
 
 import gpusparse as gs
@@ -50,6 +52,25 @@ def methods() -> None:
         row(name, *(cell for m in times for cell in (f"{made[m].nbytes / 1e3:,.0f}", ms(times[m]))))
 
 
+def large_builds() -> None:
+    table(
+        "The proven sketch of 20M planted arcs with float weights, in ms",
+        "graph",
+        "sketch",
+        "keep=0.1",
+        "ratio",
+    )
+    for n in (20_000, 40_000):  # The first stays one part, and the second is split into its clusters.
+        g = gs.generators.planted_clusters(n, 20_000_000, 4, weights="uniform")
+        runners = {"sketch": partial(gs.sketch, g, 0.1, 0.1, 2), "budget": partial(gs.sparsify, g, keep=0.1)}
+        times, made = race(runners, 4, 10)
+        cuts = gs.Cuts.random(g, 512)
+        errors = made["sketch"].query(cuts).values / gs.cut_values(g, cuts) - 1
+        verify(abs(errors).max() < 0.1 and made["sketch"].nbytes < g.nbytes / 10, "the large sketch")
+        ratio = verdict(f"proven sketch, n {n:,}", times["sketch"] / times["budget"], 3, True)
+        row(f"4 clusters, n {n:,}", ms(times["sketch"]), ms(times["budget"]), ratio)
+
+
 def run() -> None:
     g, small = gs.generators.random_digraph(4000, 4_000_000), gs.generators.random_digraph(1265, 400_000)
     builds, made = race(
@@ -83,3 +104,4 @@ def run() -> None:
     )
     sizes(g)
     methods()
+    large_builds()
