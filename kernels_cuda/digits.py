@@ -4,7 +4,7 @@ The edges that have one digit at one place are counted together, as edges of equ
 place are exact integers, so only the sum over the places is rounded.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import cupy
 import numpy as np
@@ -69,7 +69,7 @@ def list_digits(tails: Ints, heads: Ints, weight: Floats, otherwise: float) -> D
 
     counts = cupy.zeros(places * KEYS, np.int64)
     deal(counts, None, None)
-    groups = -(-download(counts) // GROUP)
+    groups = -(-cast(Longs, download(counts)) // GROUP)
     segments = _segments(groups)
     if GROUP * groups.sum() + BLOCK_COST * len(segments) >= otherwise:
         return None

@@ -43,8 +43,9 @@ from .lookup import BLOCK, NARROW, QUADS, RUN, add_digit, join_digits, regroup, 
 from .plan import Plan
 from .weight_groups import SEGMENT_COST
 
-# Tuned on `bench shapes`: cuts with general weights that are cheaper on their own than as a whole tile.
-FEW = 128
+# Tuned on `bench shapes`: cuts that are cheaper on their own than as a whole tile: with any weights, for each
+# unit of `Plan.cost`, and at most.
+FEWEST, FEW_A_COST, FEW = 16, 22, 128
 # Tuned on `bench cuts`: words of a tile that stay in the second cache level without prefetching.
 NEAR = 2**16
 # When an edge counts. INSIDE and OUTSIDE look at its tail alone; PAIRED is for the layout of `pairs`.
@@ -344,7 +345,7 @@ def sum_cuts(plan: Plan, words: Words, count: int, direction: Direction) -> Floa
     if count > FEW and plan.is_full:
         return sum_by_tables(plan.matrix(direction == "both"), words, count, direction == "in")
     rest = count % 512
-    if not (rest and plan.weight.size and (rest <= FEW // 8 or (rest <= FEW and plan.is_general))):
+    if not (rest and plan.weight.size and (rest <= FEWEST or rest <= min(FEW_A_COST * plan.cost, FEW))):
         return _sum_tiles(plan, words, direction)[:count]
     whole = _sum_tiles(plan, words[:-1], direction) if count > rest else np.empty(0)
     return np.concatenate([whole, sum_few_cuts(plan, words[-1], rest, direction)])

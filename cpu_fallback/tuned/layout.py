@@ -177,7 +177,10 @@ def lay_out_edges(indptr: Longs, indices: Ints, weight: Floats, groups: Groups) 
     shared = (indptr, indices, weight, groups, Buckets(first, shift))
 
     def distribute(ends: Offsets, moved: Floats) -> None:
-        parallel_map(lambda i: _distribute(*spans[i], *shared, cursors[i], ends, moved), range(len(spans)))
+        parallel_map(
+            lambda i: _distribute(spans[i][0], spans[i][1], *shared, cursors[i], ends, moved),
+            range(len(spans)),
+        )
 
     distribute(np.empty(0, offset_type(n)), np.empty(0))
     edges = np.diff(counts_to_cursors(cursors)[first])

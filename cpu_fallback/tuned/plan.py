@@ -12,9 +12,9 @@ from .layout import Layout, lay_out_edges
 from .pairs import Pairs, pair_up
 from .weight_groups import Groups, group_weights
 
-# Tuned on `bench shapes`: the share of all pairs from which general weights are summed as a matrix.
-FULL = 0.45
-GENERAL = 0.25  # Chosen: the share of the edges from which look-ups take most of the time.
+# Tuned on `bench shapes`: costs, where counting an edge takes 1.
+LOOKUP_COST = 7  # Of a float64 weight that is looked up.
+ENTRY_COST = 3.15  # Of an entry of a full matrix.
 FEWEST_FULL_EDGES = 2**14  # Chosen: a matrix does not pay for fewer edges.
 
 
@@ -31,14 +31,18 @@ class Plan:
     def groups(self) -> Groups:
         return group_weights(self.weight if self.weight.size else np.ones(1), len(self.indptr) - 1)
 
-    @property
-    def is_general(self) -> bool:
-        """Whether many edges have a weight that is too rare to be counted."""
-        return bool(self.groups.shares[len(self.groups.values) :].sum() > GENERAL)
+    @cached_property
+    def cost(self) -> float:
+        """Of an edge in a whole tile, at most, where counting it once takes 1."""
+        counted, looked_up = np.split(self.groups.shares, [len(self.groups.values)])
+        return float(counted.sum() + LOOKUP_COST * looked_up.sum())
 
     @property
     def is_full(self) -> bool:
-        return len(self.indices) > max(FULL * len(self.indptr) ** 2, FEWEST_FULL_EDGES) and self.is_general
+        """Whether the edges are summed faster as a matrix."""
+        m = len(self.indices)
+        as_matrix = ENTRY_COST * len(self.indptr) ** 2
+        return m > FEWEST_FULL_EDGES and LOOKUP_COST * m > as_matrix and self.cost * m > as_matrix
 
     def matrix(self, symmetric: bool) -> Floats:
         if symmetric not in self._matrices:

@@ -29,6 +29,7 @@ FEWEST_HITS = 4  # Chosen: with fewer in the sample, a value may be rare.
 # makes its own pass over the lines.
 MOST_WINDOWS = 12
 EDGES_A_WINDOW = 1024  # Chosen: edges that pay for the padding of one more window.
+EDGES_A_TAIL = 3  # Tuned on `bench cuts`: a window also needs so many edges a vertex, to reuse their lines.
 CACHED_VERTICES = 2**13  # Derived: their lines take 512 KB, and the offsets of those fit 16 bits.
 TERM_BITS = 8  # Tuned on `bench cuts`: with more, too few edges share a term.
 MOST_TERMS = 4  # Derived: on average; so many take as much memory as an edge that is looked up.
@@ -40,6 +41,7 @@ SUM_BITS = 2  # Derived: a sum of four weights is so much longer than they are.
 BINADES = 10  # Derived: floats within this many powers of two are exact 62-bit multiples of one unit.
 FRACTION_BITS = 52  # Fixed: of a float64.
 DROPPED_BITS = FRACTION_BITS + 1 - TERM_BITS  # Derived: those of a float64 that a term leaves 0.
+LONGEST_SPLIT = FRACTION_BITS // TERM_BITS + 2  # Derived: terms; one may be cut short among the subnormals.
 GOLDEN_RATIO = 0x9E3779B97F4A7C15  # Derived: 2^64 over it, for Fibonacci hashing.
 NEGATIVE = 2048  # Fixed: the sign, among the twelve bits above the fraction.
 MAGNITUDES = 2 * NEGATIVE // BINADES + 2  # Derived: groups by sign and magnitude; the last is a spare.
@@ -59,22 +61,22 @@ class Groups(NamedTuple):
 
 
 @inline
-def exponent_of(bits: Int) -> Int:
+def exponent_of(bits: Int) -> int:
     """The biased exponent of a float64. Subnormal numbers have that of the least normal one."""
-    return max(np.int64(bits) >> FRACTION_BITS & NEGATIVE - 1, 1)
+    return max(int(np.int64(bits)) >> FRACTION_BITS & NEGATIVE - 1, 1)
 
 
 @inline
 def mantissa_of(bits: Int) -> Int:
     """The 53-bit integer of a float64, whose bit 0 has the place `exponent_of(bits)`."""
     is_normal = np.int64(np.int64(bits) >> FRACTION_BITS & NEGATIVE - 1 != 0)
-    return np.int64(bits) & 2**FRACTION_BITS - 1 | is_normal << FRACTION_BITS
+    return np.int64(np.int64(bits) & (1 << FRACTION_BITS) - 1 | is_normal << FRACTION_BITS)
 
 
 @inline
-def lowest_place(bits: Int) -> Int:
+def lowest_place(bits: Int) -> int:
     """The place of the last bit that a float64 has set."""
-    place: Int = exponent_of(bits) + trailing_zeros(np.int64(bits) | 1 << FRACTION_BITS)
+    place: int = exponent_of(bits) + trailing_zeros(np.int64(bits) | 1 << FRACTION_BITS)
     return place
 
 
@@ -100,7 +102,7 @@ def _split(weight: Floats, counts: Longs, terms: Floats) -> Floats:
 
 def _terms(weight: Floats) -> tuple[Floats, Longs]:
     counts = np.zeros(len(weight), np.int64)
-    room = np.empty(len(weight) * (FRACTION_BITS // TERM_BITS + 1))
+    room = np.empty(len(weight) * LONGEST_SPLIT)
     return _split(weight, counts, room), counts
 
 
@@ -169,7 +171,7 @@ def _choose_windows(weight_bits: Words, hits: Longs, least: int, high: Longs, lo
         width = 8 * digits - SUM_BITS
         while window < MOST_WINDOWS:
             _count_windows(weight_bits, hits, width, held)
-            top = held.argmax()
+            top = int(held.argmax())
             if held[top] < least:
                 break
             for lower in range(top & NEGATIVE, top + 1):
@@ -193,14 +195,14 @@ def _splitting_pays(sample: Floats, seen: Floats, frequent: Flags, m: int) -> bo
     few = sample[:: 1 + len(sample) // WHOLE].copy()
     terms, counts = _terms(few)
     whole = np.where(frequent[np.searchsorted(seen, few)], 1, counts + LOOKUP_EXCESS)
-    more_segments = len(np.unique(terms)) - np.count_nonzero(frequent)
+    more_segments = len(np.unique(terms)) - int(frequent.sum())
     saved = m * np.mean(whole - counts) - SEGMENT_COST * max(more_segments, 0)
     return bool(counts.mean() <= MOST_TERMS and saved > 0)
 
 
 def group_weights(weight: Floats, n: int, may_count: bool = True) -> Groups:
     """The groups for some weights between `n` vertices."""
-    stride = max(min(len(weight) // WHOLE, STRIDE), len(weight) // SAMPLE) | 1
+    stride = max(min(len(weight) // WHOLE, STRIDE), len(weight) // SAMPLE) | 1  # Odd, to match few periods.
     sample = weight[::stride].copy()
     seen, hits = np.unique(sample, return_counts=True)
     frequent = _is_frequent(hits, stride, n)
@@ -218,7 +220,8 @@ def group_weights(weight: Floats, n: int, may_count: bool = True) -> Groups:
     rest = np.flatnonzero(~counted)
     thinned = 1 + len(rest) // WHOLE  # Windows are few and large, so a smaller sample finds them.
     rest = rest[::thinned]
-    least = max(int(hits[rest].sum()) // MOST_WINDOWS, EDGES_A_WINDOW // (stride * thinned), 1)
+    fewest_edges = max(EDGES_A_WINDOW, EDGES_A_TAIL * n)
+    least = max(int(hits[rest].sum()) // MOST_WINDOWS, fewest_edges // (stride * thinned), 1)
     high = np.zeros(2 * NEGATIVE, np.int64)
     low = np.zeros(PLACES, np.int64)
     _choose_windows(seen[rest].view(np.uint64), hits[rest], least, high, low)

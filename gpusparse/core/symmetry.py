@@ -43,7 +43,7 @@ class Mirrored(NamedTuple):
         allowed = relative_slack(precision) * np.minimum(abs(values), abs(images))
         allowed += ASYMMETRY * precision * np.minimum(scale[self.rows], scale[self.columns])
         gap = abs(values - images)
-        return cast(Flags, ~(gap <= allowed) | np.isinf(gap))
+        return ~(gap <= allowed) | np.isinf(gap)
 
     def require_close(self, precision: float, scales: Callable[[], Floats], labels: Labels) -> None:
         if not len(self.rows) or not (wrong := self.too_far(precision, scales)).any():

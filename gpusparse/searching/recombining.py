@@ -28,7 +28,8 @@ def suits(model: IsingModel) -> bool:
 
 def _replica_of(words: Words, replica: int) -> Flags:
     """One cut of tiles on the host."""
-    return (words[replica // 512, :, replica % 512 // 64] >> np.uint64(replica % 64) & 1) != 0
+    word = words[replica // 512, :, replica % 512 // 64]
+    return (word >> np.uint64(replica % 64) & 1).astype(bool)
 
 
 def _improved(

@@ -103,3 +103,11 @@ def test_a_terminal_is_told_of_compiling_and_only_then(installed):
         said.append(os.read(screen, 999))
         os.close(screen), os.close(terminal)
     assert b"compiling kernels" in said[0] and said[1] == b"end"
+
+
+def test_the_cost_of_compiling_is_kept(installed):
+    ask = (
+        CALL
+        + "; from cpu_fallback import notices; print(notices.kernels_compiled, notices.kernel_seconds > 0)"
+    )
+    assert [python("-c", ask, cwd=installed.parent).split()[-2:] for _ in range(2)] == [["1", "True"], ["0", "True"]]

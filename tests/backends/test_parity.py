@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gpusparse as gs
 from gpusparse import backend as backends
 from gpusparse.backend.records import Csr, Importance
+from gpusparse.connectivity.components import weak_components
 from gpusparse.core.grading import SCORES
 from gpusparse.core.graph import edges_of
 
@@ -92,6 +93,29 @@ def test_selecting_and_listing(backend, case):
     assert_array_equal(neighbor, np.where(edge >= 0, case.heads[number], case.tails[number]))
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_weights_are_listed_at_both_ends(backend, case, dtype):
+    *lists, edge = run("numpy", "list_ends", case.csr, True)
+    weight = case.random.random(case.m).astype(dtype)
+    *found, listed = run(backend, "list_weights", case.csr._replace(weight=weight))
+    np.testing.assert_equal(found, lists)
+    assert_array_equal(listed, weight[np.maximum(edge, ~edge)], strict=True)
+    assert run(backend, "list_weights", case.csr._replace(weight=None))[3] is None
+
+
+@pytest.mark.parametrize("sides", [None, 3])
+def test_components_from_a_few_edges_of_each_row(backend, case, sides, monkeypatch):
+    monkeypatch.setattr("gpusparse.connectivity.components.DENSE", 0)
+    monkeypatch.setattr("gpusparse.connectivity.components.FEWEST_SAMPLED_EDGES", 1)
+    side = case.random.integers(-1, sides, case.n, np.int32) if sides else np.zeros(case.n, np.int32)
+    inside = (case.matrix() > 0) & (side == side[:, None]) & (side >= 0)
+    count, expected = scipy.sparse.csgraph.connected_components(inside, directed=False)
+    edges = case.edges.placed(backend)
+    component, found = weak_components(edges, edges.ops.upload(side) if sides else None)
+    assert found == count
+    assert_array_equal(edges.ops.download(component), expected)
+
+
 def test_components_by_hooking(backend, case):
     labels = scipy.sparse.csgraph.connected_components(case.matrix() > 0, directed=False)[1]
     lowest = np.unique(labels, return_index=True)[1][labels]
@@ -128,6 +152,16 @@ def test_row_sums_in_fixed_point(backend, case, earlier):
     found = same_bits(backend, primitive, case.csr._replace(weight=weight), x, np.full(case.n, 2.0**45))
     terms = weight * (x[case.heads] < x[case.tails] if earlier else x[case.heads])
     assert_allclose(found, exact_sums(case.tails, terms.astype(float), case.n), atol=1e-10)
+
+
+def test_long_rows_use_all_bits_of_the_fixed_point(backend):
+    random = np.random.default_rng(0)
+    indptr = np.append(0, np.cumsum(np.arange(30, 70)))
+    heads = random.integers(40, size=indptr[-1], dtype=np.int32)
+    weight = (random.random(indptr[-1]) ** 40).astype(np.float32)
+    x = random.normal(size=40) * 2.0 ** random.integers(-50, 0, 40)
+    for scale in (2.0**10, 2.0**33, 2.0**59):
+        same_bits(backend, "sum_rows", Csr(indptr, heads, weight), x, np.full(40, scale))
 
 
 def matched(backend, weight, step_size, sides, passes):

@@ -3,6 +3,7 @@ import os
 import signal
 import subprocess
 import sys
+from unittest import mock
 
 import pytest
 from click.testing import CliRunner
@@ -86,11 +87,16 @@ def test_demo(data, graph):
     )
 
 
-def test_the_demo_shows_each_mode():
-    rows = [line.split() for line in invoke("demo --cuts 100").stdout.splitlines()[3:7]]
-    assert [row[0] for row in rows] == ["graph", "certified", "sparsifier", "sketch"] and rows[2][
-        1
-    ] == "20,000"
+def test_the_demo_builds_each_mode_once_and_shows_it_beside_scipy(monkeypatch):
+    monkeypatch.setattr("gpusparse.cli.demo.VERTICES", 600)
+    monkeypatch.setattr("gpusparse.cli.demo.ARCS", 100_000)
+    for name in ("sparsify", "sketch"):
+        monkeypatch.setattr(gs, name, mock.Mock(wraps=getattr(gs, name)))
+    lines = invoke("demo --cuts 100").stdout.splitlines()
+    rows = [line.split() for line in lines[3:8]]
+    assert [row[0] for row in rows] == ["graph", "certified", "sparsifier", "sketch", "scipy"]
+    assert rows[2][1] == "20,000" and rows[4][-3:] == ["1.0×", "0.00%,", "0.00%"]
+    assert (gs.sparsify.call_count, gs.sketch.call_count) == (2, 1) and lines[-1].startswith("compiling")
 
 
 def test_doctor():

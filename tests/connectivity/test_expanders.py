@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpusparse as gs
+from gpusparse.connectivity import expanders, sweeps
 
 from ..oracles import all_masks, graphs
 
@@ -48,3 +49,15 @@ def test_planted_clusters_are_recovered():
 def test_a_mesh_loses_few_edges():
     found = gs.expander_decomposition(gs.Graph.from_networkx(nx.grid_2d_graph(60, 60)), 0.005)
     assert found.conductance.min() >= 0.005 and 0 < found.crossing.mean() < 0.1
+
+
+def test_a_large_piece_is_cut_between_all_its_clusters_at_once(backend, monkeypatch):
+    g = gs.generators.planted_clusters(500, 30_000, 5, 0.004, backend=backend)
+    expected = gs.expander_decomposition(g).clusters
+    sides = []
+    monkeypatch.setattr("gpusparse.connectivity.sweeps.MANY_ENTRIES", 0)
+    monkeypatch.setattr(expanders, "split", lambda *args: sides.append(sweeps.split(*args)) or sides[-1])
+    assert (gs.expander_decomposition(g).clusters == expected).all() and np.bincount(expected).tolist() == [
+        100
+    ] * 5
+    assert int(sides[0].max()) >= 3

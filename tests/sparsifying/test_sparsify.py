@@ -174,3 +174,19 @@ def test_the_promise_for_unbalanced_cuts_holds_only_in_its_stated_range():
     runs, root = [gs.sparsify(g, 0.5, 1, seed) for seed in range(3)], 0.5 * np.sqrt((1e5 + 1) / 2)
     worst = max(relative(degrees(h)[0], degrees(g)[0]).max() for h in runs)
     assert root < worst < root**2 and "For α up to 7," in runs[0].recipe.promise
+
+
+@pytest.mark.parametrize("directed", [True, False])
+def test_isolated_vertices_change_no_budget_sample(backend, directed, monkeypatch):
+    monkeypatch.setattr("gpusparse.sparsifying.compacting.FEWEST_EDGES", 0)
+    src, dst, weight = gs.generators.random_digraph(100, 2000, weights="uniform", directed=directed).edges()
+    src, dst, weight = np.append(src, 100), np.append(dst, 100), np.append(weight, 2)  # Only a loop.
+    dense, spread = (
+        gs.sparsify(
+            gs.Graph.from_edges(gap * src + gap - 1, gap * dst + gap - 1, weight, n, directed, backend),
+            keep=0.3,
+        )
+        for gap, n in ((1, 101), (3, 310))
+    )
+    tails, heads, kept = dense.edges()
+    assert spread.n == 310 and np.array_equal(spread.edges(), (3 * tails + 2, 3 * heads + 2, kept))
