@@ -52,8 +52,8 @@ NEAR = 2**16
 LEAVES, CROSSES, INSIDE, OUTSIDE, PAIRED = range(5)
 TILE, PIECE, FIRST_SEGMENT, END_SEGMENT = range(4)  # The columns of a table of jobs.
 CounterAndCarry = types.UniTuple(line, 5)  # Four bit planes, and their carry.
-SEGMENTS_A_SUM = 16  # Chosen: so many are added up apart first, which keeps the rounding small.
 CARRY = 4  # Fixed: the place of the carry.
+SEGMENTS_A_SUM = 16  # Chosen: so many are added up apart first, which keeps the rounding small.
 CACHED_WORDS_BYTES = 2**22  # Tuned on `bench cuts`: tiles of up to so many bytes stay in the cache together.
 
 
@@ -340,12 +340,19 @@ def _sum_layouts(layouts: Sequence[Layout], words: Words, rule: int, backward: b
     return in_cut_order(np.sum([out.sum(axis=1) for _, out in schedules], axis=0))
 
 
+def _are_few(plan: Plan, count: int) -> bool:
+    """Whether so many cuts are summed faster on their own than as a tile."""
+    if not plan.weight.size or not 0 < count <= FEW:
+        return False
+    return count <= FEWEST or count <= FEW_A_COST * plan.cost  # The fewest need no look at the weights.
+
+
 def sum_cuts(plan: Plan, words: Words, count: int, direction: Direction) -> Floats:
     """The kernel is chosen by the shape of the work."""
     if count > FEW and plan.is_full:
         return sum_by_tables(plan.matrix(direction == "both"), words, count, direction == "in")
     rest = count % 512
-    if not (rest and plan.weight.size and (rest <= FEWEST or rest <= min(FEW_A_COST * plan.cost, FEW))):
+    if not _are_few(plan, rest):
         return _sum_tiles(plan, words, direction)[:count]
     whole = _sum_tiles(plan, words[:-1], direction) if count > rest else np.empty(0)
     return np.concatenate([whole, sum_few_cuts(plan, words[-1], rest, direction)])

@@ -97,7 +97,7 @@ def _deal_rows(
                     ends[at + at + np.uint64(1)] = 8 * head
                     if at >= counted:
                         moved[at - counted] = term
-                if not groups.split:  # Also ends the loop if the weight is infinite.
+                if not groups.split:  # Then the next edge need not wait for `rest`.
                     break
 
 
@@ -114,6 +114,7 @@ def _distribute(
     ends: Offsets,
     moved: Floats,
 ) -> None:
+    """A helper counts no references, which here would take most of the time."""
     _deal_rows(first, last, indptr, indices, weight, groups, buckets, cursor, ends, moved)
 
 
@@ -192,25 +193,26 @@ def lay_out_edges(indptr: Longs, indices: Ints, weight: Floats, groups: Groups) 
     moved = np.zeros(padded[counted:].sum(), np.int64)
     distribute(ends, moved.view(np.float64))
 
-    blocked = np.where(shift == UNBLOCKED, -edges, edges)
-    bounds, group = _segments(padded[:counted], SEGMENT)
-    none = np.empty(0, np.int64)
-    shape = (bounds, groups.values[group], none, equal_pieces(bounds), bool(blocked[:counted].sum() > 0))
-    counting = Layout(ends[: 2 * split], none, *shape)
+    balance = np.where(shift == UNBLOCKED, -edges, edges)  # Of the edges whose heads are blocked.
+    counting = _counted(ends[: 2 * split], padded[:counted], groups.values, bool(balance[:counted].sum() > 0))
+    return counting, _looked_up(ends[2 * split :], padded[counted:], moved, bool(balance[counted:].sum() > 0))
 
-    bounds, group = _segments(padded[counted:], LOOKED_UP_SEGMENT)
+
+def _counted(ends: Offsets, sizes: Longs, values: Floats, blocked: bool) -> Layout:
+    """The layout of consecutive groups of these sizes, each with one of the `values` as weight."""
+    bounds, group = _segments(sizes, SEGMENT)
+    none = np.empty(0, np.int64)
+    return Layout(ends, none, bounds, values[group], none, equal_pieces(bounds), blocked)
+
+
+def _looked_up(ends: Offsets, sizes: Longs, weight: Longs, blocked: bool) -> Layout:
+    """The same for groups that each fit a window. `weight` comes as the bits of floats, and is rewritten."""
+    bounds, group = _segments(sizes, LOOKED_UP_SEGMENT)
     scale = np.empty(len(group))
     digits = np.zeros(len(group), np.int64)
     if len(group):
-        over_ranges(_to_integers, len(group), len(moved), bounds, moved, scale, digits)
-    shape = (
-        bounds,
-        scale,
-        digits,
-        equal_pieces(bounds, LOOKED_UP_SEGMENT),
-        bool(blocked[counted:].sum() > 0),
-    )
-    return counting, Layout(ends[2 * split :], moved, *shape)
+        over_ranges(_to_integers, len(group), len(weight), bounds, weight, scale, digits)
+    return Layout(ends, weight, bounds, scale, digits, equal_pieces(bounds, LOOKED_UP_SEGMENT), blocked)
 
 
 def _segments(sizes: Longs, longest: int) -> tuple[Longs, Longs]:

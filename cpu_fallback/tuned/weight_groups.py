@@ -22,20 +22,22 @@ from ..compiling.simd import high_product
 SAMPLE = 2**17  # Chosen: weights that are looked at, at most.
 STRIDE = 16  # Chosen: the sample of a large graph has at most one in so many.
 WHOLE = 2**12  # Chosen: up to so many weights are all looked at.
-# Tuned on `bench cuts`: a counted value needs an edge for so many vertices, or its tails miss the cache.
+# Tuned on `bench weights`: a counted value needs an edge for so many vertices, or its tails miss the cache.
 VERTICES_AN_EDGE = 256
 FEWEST_HITS = 4  # Chosen: with fewer in the sample, a value may be rare.
-# Tuned on `bench cuts`: a window holds at least one in so many of the weights that are looked up. Each window
-# makes its own pass over the lines.
+# Tuned on `bench weights`: a window holds at least one in so many of the weights that are looked up. Each
+# window makes its own pass over the lines.
 MOST_WINDOWS = 12
 EDGES_A_WINDOW = 1024  # Chosen: edges that pay for the padding of one more window.
-EDGES_A_TAIL = 3  # Tuned on `bench cuts`: a window also needs so many edges a vertex, to reuse their lines.
+EDGES_A_TAIL = (
+    3  # Tuned on `bench weights`: a window also needs so many edges a vertex, to reuse their lines.
+)
 CACHED_VERTICES = 2**13  # Derived: their lines take 512 KB, and the offsets of those fit 16 bits.
-TERM_BITS = 8  # Tuned on `bench cuts`: with more, too few edges share a term.
+TERM_BITS = 8  # Tuned on `bench weights`: with more, too few edges share a term.
 MOST_TERMS = 4  # Derived: on average; so many take as much memory as an edge that is looked up.
-# Tuned on `bench cuts`: looking a weight up takes as long as counting its terms, and so many more.
+# Tuned on `bench weights`: looking a weight up takes as long as counting its terms, and so many more.
 LOOKUP_EXCESS = 0.8
-SEGMENT_COST = 64  # Tuned on `bench cuts`: the end of a segment takes as long as counting so many edges.
+SEGMENT_COST = 64  # Tuned on `bench weights`: the end of a segment takes as long as counting so many edges.
 MOST_DIGITS = 8  # Fixed: bytes of a 64-bit integer.
 SUM_BITS = 2  # Derived: a sum of four weights is so much longer than they are.
 BINADES = 10  # Derived: floats within this many powers of two are exact 62-bit multiples of one unit.
