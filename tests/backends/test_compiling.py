@@ -110,4 +110,7 @@ def test_the_cost_of_compiling_is_kept(installed):
         CALL
         + "; from cpu_fallback import notices; print(notices.kernels_compiled, notices.kernel_seconds > 0)"
     )
-    assert [python("-c", ask, cwd=installed.parent).split()[-2:] for _ in range(2)] == [["1", "True"], ["0", "True"]]
+    assert [python("-c", ask, cwd=installed.parent).split()[-2:] for _ in range(2)] == [
+        ["1", "True"],
+        ["0", "True"],
+    ]
