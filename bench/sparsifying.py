@@ -16,7 +16,7 @@ def compare(name: str, g: gs.Graph, keep: float, target: float) -> None:
         "ours": lambda: gs.sparsify(g, keep=keep).m,
         "given": lambda: rival.getSparsifiedGraph(graph, parameter).numberOfEdges(),
     }
-    times, sizes = race(runners, 5)
+    times, sizes = race(runners, 10)
     verify(all(abs(size / g.m / keep - 1) < 0.1 for size in sizes.values()), f"the sizes {sizes}")
     speed = verdict(f"sparsify, {name}", times["given"] / times["ours"], target)
     row(f"{name}, {keep:.0%}", ms(times["ours"]), ms(times["given"]), speed)

@@ -22,7 +22,7 @@ def compare(name: str, g: gs.Graph, target: float | None = None) -> None:
     gs.cut_values(gs.Graph.from_scipy(precise), masks)  # Loads the kernels.
     first, _ = race({"ours": ours}, 1)
     rival = partial(by_product, matrix, masks, best_chunk(matrix, masks))
-    times, values = race({"ours": ours, "scipy": rival}, 25, 4)
+    times, values = race({"ours": ours, "scipy": rival}, 250, 4)  # Up to four seconds for each.
     is_whole = (precise.data == precise.data.round()).all()
     expected = by_product(precise, masks, 64)
     verify(np.allclose(values["ours"], expected, 0 if is_whole else 1e-13, 0), name)
