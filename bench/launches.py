@@ -29,7 +29,16 @@ GAINS = 1.5, 2.5, 1.35  # In instructions, on each of the real weights.
 HOTTEST_SHARE, LEAST_USED = 0.01, 0.5
 # The kernels that read the edges in their order. The others follow lists of edges, or read none.
 IN_ORDER = {
-    *("count_cuts", "weigh_cuts", "weigh_few_cuts", "shrink_weights", "multiply", "anneal", "climb"),
+    *(
+        "survey_digits",
+        "count_cuts",
+        "weigh_cuts",
+        "weigh_few_cuts",
+        "shrink_weights",
+        "multiply",
+        "anneal",
+        "climb",
+    ),
     *(
         "expand_rows",
         "mark_within",

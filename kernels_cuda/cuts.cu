@@ -193,7 +193,7 @@ extern "C" __global__ void __launch_bounds__(256, 1) count_digits(
     i64* totals) {
     const uint4* tile = words + blockIdx.y * n * (LANES / 4) + threadIdx.x % 4;
     u32 low[4][LOW] = {}, high[4][HIGH] = {}, rest[4] = {}, either = mode == EITHER ? ~0u : 0u;
-    const Segment& own = segments[blockIdx.x];
+    Segment own = segments[blockIdx.x];
     count_groups<false, false>(tails, heads, nullptr, own.first, own.stop, tile, n, 1, either, low, high);
     totals += (own.place * gridDim.y + blockIdx.y) * 512;
     write_counts(low, high, rest, [&](int cut, u32 count) {
