@@ -63,7 +63,7 @@ def _scales(matrix: Numbers, bands: list[Band]) -> Floats:
 
 
 def _unlike_mirror(matrix: Numbers, band: Band, scales: Callable[[], Floats]) -> Mirrored | None:
-    """Entries of a band that differ from their mirror images by more than rounding, if it has any."""
+    """The first entry of a band that differs from its mirror image by more than rounding, if any does."""
     own = matrix[band.rows, band.columns]
     mirror = np.ascontiguousarray(matrix[band.columns, band.rows]).T
     differ = own != mirror
@@ -74,7 +74,10 @@ def _unlike_mirror(matrix: Numbers, band: Band, scales: Callable[[], Floats]) ->
         differ &= ~(abs(own - mirror) < relative_slack(precision) / 2 * abs(own))
     rows, columns = differ.nonzero()
     pairs = Mirrored(rows + band.rows.start, columns + band.columns.start, own[differ], mirror[differ])
-    return pairs if len(rows) and pairs.too_far(precision, scales).any() else None
+    if not len(rows) or not (wrong := pairs.too_far(precision, scales)).any():
+        return None
+    first = [wrong.argmax()]
+    return Mirrored(pairs.rows[first], pairs.columns[first], pairs.values[first], pairs.images[first])
 
 
 def _count(matrix: Numbers, band: Band) -> tuple[Numbers, bool]:
@@ -127,5 +130,5 @@ def full_matrix(matrix: Numbers, labels: Labels, directed: bool) -> Edges | None
         _require_finite(matrix, labels)
     if unlike is not None:
         unlike.require_close(precision_of(matrix.dtype), scales, labels)
-    limit = MAX_TOTAL if matrix.dtype.kind == "f" else 2**53
-    return edges if 2 * largest * m < limit else None
+    is_plain = 2 * largest * m < MAX_TOTAL if matrix.dtype.kind == "f" else largest < 2**53
+    return edges if is_plain else None

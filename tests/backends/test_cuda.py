@@ -30,14 +30,20 @@ def assert_compiles_cleanly(code, arch):
     assert "warning" not in log.getvalue()
 
 
-@pytest.mark.parametrize("arch", ["sm_75", "sm_80", "sm_90", "sm_120"])
 @pytest.mark.parametrize("file", FILES)
-def test_kernels_compile_with_nvrtc_and_spill_nothing(file, arch):
+def test_kernels_compile_with_nvrtc_and_spill_nothing(file):
+    assert_compiles_cleanly(source(file), "sm_75")
+
+
+@pytest.mark.parametrize("arch", ["sm_80", "sm_90", "sm_120"])
+@pytest.mark.parametrize("file", FILES)
+def test_kernels_spill_nothing_on_later_devices(cupy, file, arch):
+    """These need no device. They run with the GPU tests, to keep the others quick."""
     assert_compiles_cleanly(source(file), arch)
 
 
 @pytest.mark.parametrize("arch", ["sm_75", "sm_120"])
-def test_every_formula_compiles_and_spills_nothing(arch):
+def test_every_formula_compiles_and_spills_nothing(cupy, arch):
     for module in pkgutil.walk_packages(gs.__path__, "gpusparse."):
         if module.name.count(".") > 1:
             import_module(module.name)

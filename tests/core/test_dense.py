@@ -82,3 +82,9 @@ def test_nothing_else_of_its_size_is_made(monkeypatch):
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert peak < g.nbytes + g.m
+
+
+def test_integers_whose_total_passes_2_53_stay_exact():
+    weight = 2**53 - 1
+    g = gs.Graph.from_dense(weight * (1 - np.eye(4, dtype=np.int64)), False)
+    assert gs.min_cut(g).value == gs.max_flow(g, 0, 1).value == 3 * weight
