@@ -31,9 +31,8 @@ MATRIX_BYTES = 4700
 MAX_TILES = 1024  # Chosen: tiles in one launch.
 FEW = 32  # Chosen: cuts that are summed faster with a thread an edge than as a tile.
 FEWEST_FULL_EDGES = 2**14  # Chosen: a matrix does not pay for fewer edges.
-FEWEST_LISTED_EDGES = (
-    2**14
-)  # Chosen: for fewer, the launches that list their digits cost more than they save.
+# Chosen: for fewer edges, the launches that list their digits cost more than they save.
+FEWEST_LISTED_EDGES = 2**14
 TABLE_COST = 9  # Tuned on `bench launches`: `weigh_cuts` takes so many times the instructions of counting.
 FULL = 0.45  # Chosen: the share of all pairs from which general weights are summed as a matrix.
 

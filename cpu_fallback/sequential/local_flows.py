@@ -255,6 +255,7 @@ def _make_source(net: Network, turn: Turn, source: int) -> None:
 def _turns(
     net: Network, turn: Turn, order: Longs, done: int, is_served: bool, best: float, snap: float
 ) -> tuple[int, int]:
+    """The body of `_take_turns`. As a helper it counts no references to the arrays of its records."""
     work = 0
     while done < order.size and work < STEP:
         if not is_served:
@@ -321,7 +322,10 @@ def _first_turn(net: Network) -> Turn:
 
 
 def minimum_by_flows(net: Network, best: float) -> tuple[float, Flags | None]:
-    """In a strongly connected network: the least value below `best` of a set with vertex 0, and that set."""
+    """In a strongly connected network: the least value below `best` of a set with vertex 0, and that set.
+
+    The network must have no flow, and is left with none.
+    """
     n = len(net.indptr) - 1
     snap = SNAP if net.flow.dtype.kind == "f" else 0.0
     turn = _first_turn(net)

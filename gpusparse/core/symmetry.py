@@ -46,7 +46,7 @@ class Mirrored(NamedTuple):
         return ~(gap <= allowed) | np.isinf(gap)
 
     def require_close(self, precision: float, scales: Callable[[], Floats], labels: Labels) -> None:
-        if not len(self.rows) or not (wrong := self.too_far(precision, scales)).any():
+        if not (wrong := self.too_far(precision, scales)).any():
             return
         at = wrong.argmax()
         first, second = labels.name(int(self.rows[at])), labels.name(int(self.columns[at]))

@@ -63,7 +63,7 @@ def _by_flows(edges: Edges) -> Flags:
     steps = backends.compiled_steps()
     forward = residual_network(edges)
     out, into = edges.totals()
-    backward = forward._replace(capacity=forward.back, back=forward.capacity, flow=forward.flow.copy())
+    backward = forward._replace(capacity=forward.back, back=forward.capacity)
     out, into = (out, into) if edges.directed else (out + into,) * 2
     inward = bool(into.min() < out.min())
     lightest = np.array([(into if inward else out).argmin()])

@@ -253,3 +253,13 @@ def test_the_numpy_forms_of_sequential_steps_agree(case):
         component, count = steps.strong_components(case.csr)
         assert count == scipy.sparse.csgraph.connected_components(case.matrix() > 0, connection="strong")[0]
         assert (component[case.tails] >= component[case.heads]).all()
+
+
+@pytest.mark.parametrize("directed", [True, False])
+def test_matching_in_one_loop_gives_the_same_weights(directed, monkeypatch):
+    g = gs.generators.planted_clusters(300, 9000, 3, weights="uniform", directed=directed)
+    expected = gs.sparsify(g, keep=0.3).edges()
+    monkeypatch.setattr("cpu_fallback.tuned.matching.LONG_RUN", math.inf)
+    monkeypatch.setattr("cpu_fallback.tuned.matching.CACHED", 0)
+    monkeypatch.delattr("cpu_fallback.tuned.matching._sweep")
+    assert_allclose(gs.sparsify(g, keep=0.3).edges(), expected, rtol=1e-9)
