@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from .searching.annealing import MaxCut, max_cut
     from .searching.climbing import improve_cuts
     from .searching.minimum import MinCut, min_cut
+    from .similarity.sparsifying import sparsify_kernel
     from .sketching.building import sketch
     from .sketching.queries import Estimate, Sketch
     from .sparsifying.modes import sparsify
@@ -78,6 +79,7 @@ __all__ = [
     "read_partition",
     "sketch",
     "sparsify",
+    "sparsify_kernel",
     "sweep_cuts",
     "volume",
 ]
@@ -105,6 +107,7 @@ _HOMES = {
     "flows.balancing": ("Balance", "balance"),
     "flows.solver": ("Flow", "max_flow"),
     "opening": ("load", "read", "read_cuts", "read_partition"),
+    "similarity.sparsifying": ("sparsify_kernel",),
     "sketching.building": ("sketch",),
     "sketching.queries": ("Estimate", "Sketch"),
     "sparsifying.modes": ("sparsify",),

@@ -3,7 +3,7 @@
 An array is NumPy's, or CuPy's where the backend is CUDA. CuPy's have NumPy's interface, and so its types.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Literal, Protocol, TypeVar, get_args
 
 import numpy as np
@@ -27,6 +27,7 @@ Array = NDArray[np.generic]  # Of any elements: such an array is only moved, ind
 Amounts = NDArray[np.int64 | np.float64]  # Weights, capacities or flows: exact integers, or floats.
 Mask = np.ndarray[tuple[int], np.dtype[np.bool_]]  # One set: whether it holds each vertex.
 Masks = np.ndarray[tuple[int, int], np.dtype[np.bool_]]  # A row for each set.
+Coordinates = NDArray[np.float32 | np.float64]  # Of points.
 # Of shape (tiles, n, 8). Bit c % 64 of `[c // 512, v, c % 512 // 64]` tells whether cut c holds vertex v.
 PackedCuts = Words
 
@@ -58,3 +59,6 @@ ForeignArray = SupportsArray | SupportsDLPack | SupportsCudaArray  # Of NumPy, C
 Scalar = float | np.bool_ | np.integer | np.floating
 VectorLike = ForeignArray | Sequence[Scalar]
 MatrixLike = ForeignArray | Sequence[VectorLike]
+# It takes two blocks of points, and gives a weight for each pair of their rows.
+KernelFunction = Callable[[Coordinates, Coordinates], ForeignArray]
+KernelName = Literal["rbf", "local"]

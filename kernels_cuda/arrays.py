@@ -24,6 +24,7 @@ Singles = NDArray[np.float32]
 Floats = NDArray[np.float64]
 Integers = NDArray[np.integer]
 Array = NDArray[np.generic]
+Coordinates = NDArray[np.float32 | np.float64]
 
 Direction = Literal["out", "in", "both"]
 
@@ -41,6 +42,19 @@ class Importance(Protocol):
     distance_weight: float
     group: Bytes | None
     least: Floats | None
+
+
+class KernelBlock(NamedTuple):
+    rows: Coordinates
+    columns: Coordinates
+    row_scale: Coordinates
+    column_scale: Coordinates
+    values: Floats | None
+
+
+class ClusterScores(NamedTuple):
+    cluster: Ints
+    unit: Floats
 
 
 class SetMembers(Protocol):

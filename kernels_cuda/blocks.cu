@@ -52,9 +52,9 @@ extern "C" __global__ void signed_nets(
 }
 
 extern "C" __global__ void multiply_full(
-    const double* matrix, i64 n, const double* block, int width, double* out) {
+    const double* matrix, i64 rows, i64 n, const double* block, int width, double* out) {
     i64 row = thread_number() / 32;
-    if (row >= n) return;
+    if (row >= rows) return;
     RowShare share(width, blockIdx.y);
     double total =
         share.sum(0, n, [&](i64 at) { return matrix[row * n + at] * block[at * width + share.column]; });

@@ -75,10 +75,11 @@ def signed_nets(plan: Ends, flow: Floats, signs: Bytes) -> Floats:
 
 
 def multiply_full(matrix: Floats, block: Floats) -> Floats:
+    rows = len(matrix)
     n, width = block.shape
-    out = cupy.empty(block.shape, np.float64)
-    given = resident(matrix), np.int64(n), resident(block), np.int32(width)
-    launch("blocks.multiply_full", (_warps(n), _groups(block)), THREADS, *given, out)
+    out = cupy.empty((rows, width), np.float64)
+    given = resident(matrix), np.int64(rows), np.int64(n), resident(block), np.int32(width)
+    launch("blocks.multiply_full", (_warps(rows), _groups(block)), THREADS, *given, out)
     return out
 
 

@@ -15,6 +15,7 @@ FILES = (
     "digits",
     "importance",
     "matching",
+    "pairwise",
     "sampling",
     "searching",
     "sketch",

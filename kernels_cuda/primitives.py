@@ -27,6 +27,7 @@ from .estimation import estimate_cuts
 from .formulas import apply
 from .importance import grade_edges, nearest_centres, smooth_points, squared_distances
 from .matching import match_totals, plan_side
+from .pairwise import count_kernel_grades, draw_from_strata, kernel_weights, nearest_squares, sample_kernel
 from .runtime import activate, adopt, download, download_all, has_room, is_out_of_memory, upload
 from .sampling import random_words, sample_edges, sample_neighbors, sample_rows
 from .searching import anneal, climb, plan_annealing, plan_climbing

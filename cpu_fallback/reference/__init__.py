@@ -33,6 +33,7 @@ from .cuts import (
 from .formulas import apply
 from .importance import grade_edges, nearest_centres, smooth_points, squared_distances
 from .memory import activate, download, download_all, has_room, upload
+from .pairwise import count_kernel_grades, draw_from_strata, kernel_weights, nearest_squares, sample_kernel
 from .sampling import random_words, sample_edges, sample_neighbors, sample_rows
 from .spectral import add_rows, lanczos_steps
 from .structure import (

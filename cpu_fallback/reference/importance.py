@@ -42,6 +42,10 @@ def nearest_centres(points: Shorts, centres: Shorts) -> tuple[Ints, Ints]:
     return nearest.astype(np.int32), ((ours - theirs[nearest]) ** 2).sum(axis=1).astype(np.int32)
 
 
+def grades_of_scores(score: Floats) -> Bytes:
+    return np.clip((score.view(np.int64) >> GRADE_SHIFT) - GRADE_ZERO, 1, 254).astype(np.uint8)
+
+
 def grade_edges(csr: Csr, importance: Importance) -> Bytes:
     indptr, indices, weight = csr
     tails = row_of_each(indptr)
@@ -52,5 +56,4 @@ def grade_edges(csr: Csr, importance: Importance) -> Bytes:
         score = np.maximum(score, importance.least[importance.group[tails], importance.group[indices]])
     with np.errstate(over="ignore"):
         score = score if weight is None else score * weight
-    grade = np.clip((score.view(np.int64) >> GRADE_SHIFT) - GRADE_ZERO, 1, 254)
-    return cast(Bytes, (grade * (tails != indices)).astype(np.uint8))
+    return cast(Bytes, grades_of_scores(score) * (tails != indices))

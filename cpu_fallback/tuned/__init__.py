@@ -23,6 +23,7 @@ from .layout import lay_out_vertices as plan_vertices
 from .matching import match_totals
 from .merging import merge_edges
 from .packing import pack_cuts
+from .pairwise import count_kernel_grades, draw_from_strata, kernel_weights, nearest_squares, sample_kernel
 from .plan import plan_edges
 from .products import edge_forms, multiply, sum_rows, sum_to_earlier
 from .sampling import random_words, sample_edges, sample_neighbors, sample_rows

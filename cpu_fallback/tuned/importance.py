@@ -49,7 +49,7 @@ def _squared_distance(emit: Emitter, points: Value, first: Value, others: Value,
 
 
 @intrinsic(types.int64)
-def _bits(emit: Emitter, value: Value) -> Value:
+def bits_of(emit: Emitter, value: Value) -> Value:
     return emit.builder.bitcast(value, I64)
 
 
@@ -129,7 +129,7 @@ def _grade(
                     score + distance_weight * _squared_distance(points, tail, points, head),
                     floor[group[head]],
                 )
-            step = (_bits(score * weight_at(weight, edge)) >> GRADE_SHIFT) - GRADE_ZERO
+            step = (bits_of(score * weight_at(weight, edge)) >> GRADE_SHIFT) - GRADE_ZERO
             grade[edge] = min(max(step, 1), 254) * (head != tail)
 
 

@@ -57,6 +57,7 @@ class Purpose(IntEnum):
     AUDIT = 10
     CERTIFICATE = 11
     ANNEALING = 12
+    KERNEL = 13
 
     def stream(self, number: int = 0) -> int:
         return self.value | number << 32

@@ -29,12 +29,14 @@ from .records import (
     AnnealingPlan,
     ClimbingPlan,
     ClimbingRows,
+    ClusterScores,
     Couplings,
     Csr,
     Descent,
     EdgePlan,
     Formula,
     Importance,
+    KernelBlock,
     Krylov,
     LaplacianPlan,
     Operand,
@@ -171,7 +173,7 @@ class Backend(Protocol):
         """The matrix times a block."""
 
     def multiply_full(self, matrix: Floats, block: Floats) -> Floats:
-        """The same for a full, square matrix."""
+        """The same for a full matrix."""
 
     def plan_laplacian(self, csr: Csr) -> LaplacianPlan:
         """Loop-free edges without their weights, in the form that `laplacian_times` likes best."""
@@ -256,6 +258,44 @@ class Backend(Protocol):
     def sample_neighbors(self, csr: Csr, scale: Floats, offsets: Longs, seed: int, stream: int) -> Ints:
         """Samples `offsets[v]` to `offsets[v + 1]` drawn with replacement from row v, in proportion to
         floor(weight · scale[v]), which must sum to less than 2^63."""
+
+    def kernel_weights(self, block: KernelBlock) -> Floats:
+        """The weights, with shape (rows, columns). The next four primitives never hold them."""
+
+    def nearest_squares(self, block: KernelBlock, count: int) -> tuple[Floats, Floats]:
+        """For each row of a block of points, the last of its `count` least squared distances; and its least
+        one above 0, or infinity."""
+
+    def draw_from_strata(
+        self, block: KernelBlock, strata: Longs, row_cluster: Ints, column_cluster: Ints, noise: Floats
+    ) -> tuple[Floats, Ints, Floats]:
+        """For each row r and each range of columns between two `strata`: the total weight, the first column c
+        with the largest weight · noise[r + c], and its weight. Columns of the row's own cluster weigh 0.
+
+        Weights are added from left to right. Where all are 0, the column means nothing.
+        """
+
+    def count_kernel_grades(
+        self, block: KernelBlock, importance: Importance, clusters: ClusterScores
+    ) -> tuple[Floats, Longs]:
+        """Each row's weight to each group, added from left to right; and how many edges have each grade.
+
+        The rows are the first of the columns, and the edges are the weights above the diagonal that are not
+        0. Scores are given by column, in full, and the groups ascend. Grades are those of `grade_edges`.
+        """
+
+    def sample_kernel(
+        self,
+        block: KernelBlock,
+        importance: Importance,
+        clusters: ClusterScores,
+        shares: HalfWords,
+        offsets: HalfWords,
+        expected: int,
+    ) -> tuple[Ints, Ints, Floats, Bytes]:
+        """The rows, columns, weights and grades of those edges at which a row's offset plus its running sum
+        of `shares[grade]` passes a multiple of 2^31, in any order. Room is first made for `expected` edges.
+        """
 
     def pack_cuts(self, masks: Flags) -> PackedCuts:
         """Words from booleans of shape (cuts, n); spare bits are 0."""

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple, NewType, Protocol
 
 import numpy as np
 
-from ..arrays import Amounts, Array, Bytes, Floats, Integers, Ints, Longs, Shorts, Singles
+from ..arrays import Amounts, Array, Bytes, Coordinates, Floats, Integers, Ints, Longs, Shorts, Singles
 
 # What a backend has laid out for itself. Only that backend looks inside.
 EdgePlan = NewType("EdgePlan", object)
@@ -43,6 +43,34 @@ class Importance(NamedTuple):
     distance_weight: float = 0.0
     group: Bytes | None = None
     least: Floats | None = None
+
+
+class KernelBlock(NamedTuple):
+    """A block of a similarity kernel: its `values`, or else the points from which they are worked out.
+
+    The weight of row r and column c is then 2^−t, or 0 if t reaches 950, for
+
+        t = |rows[r] − columns[c]|² · (row_scale[r] · column_scale[c]).
+
+    All four arrays have one type, in which that is computed. Squares are added axis by axis, for float32 in
+    fused steps, and the power is Taylor's series about the nearest integer.
+    """
+
+    rows: Coordinates
+    columns: Coordinates
+    row_scale: Coordinates
+    column_scale: Coordinates
+    values: Floats | None = None  # Of shape (rows, columns). With them, the points have no axes.
+
+
+class ClusterScores(NamedTuple):
+    """Scores for the edges between clusters, with a row for each vertex and a column for each level.
+
+    On each level at which u and v are in different clusters, a unit of weight scores unit[u] + unit[v] more.
+    """
+
+    cluster: Ints
+    unit: Floats
 
 
 class SetMembers(Protocol):

@@ -26,6 +26,7 @@ from .result import Recipe
 from .scoring import Degrees, importance_by_degree, survey
 
 PROMISE = "The components are kept. No error is promised: audit measures it."
+EXACT = "Every cut is exact: the budget holds all edges."
 BRIDGE = 230  # Derived: the grade of a score of 1/2. Such an edge may be most of a cut.
 
 # Tuned on `bench accuracy`.
@@ -59,8 +60,7 @@ class Sample(NamedTuple):
 def sparsify_to_budget(edges: Edges, budget: int, seed: int, match_degrees: bool) -> tuple[Edges, Recipe]:
     """A sample of `budget` edges. Without `match_degrees` its cuts are unbiased."""
     if budget >= edges.m:
-        promise = "Every cut is exact: the budget holds all edges."
-        return edges, Recipe("budget", seed, edges.m, edges.m, promise)
+        return edges, Recipe("budget", seed, edges.m, edges.m, EXACT)
     edges = edges.with_room(reserve(edges, budget))
 
     progress.report("Surveying the graph")
@@ -82,7 +82,7 @@ def sparsify_to_budget(edges: Edges, budget: int, seed: int, match_degrees: bool
     targets = Targets(degrees, grouping.group, pair_totals)
     del grade, forced, grouping
 
-    weight = _matched_weights(sample, targets) if match_degrees else sample.unbiased_weight
+    weight = matched_weights(sample, targets) if match_degrees else sample.unbiased_weight
     recipe = Recipe(
         "budget", seed, edges.m, budget, PROMISE, rho=sample.inclusion.rho, note=sample.forced.note
     )
@@ -157,7 +157,7 @@ def _write_grades(number: Ints, new: Bytes | int, *, grade: Bytes) -> None:
     grade[number] = new
 
 
-def _matched_weights(sample: Sample, targets: Targets) -> Floats:
+def matched_weights(sample: Sample, targets: Targets) -> Floats:
     """The unbiased weights, moved in place to meet the targets. Loops and exact arcs stay as they are."""
     edges = sample.edges
     weight = sample.unbiased_weight

@@ -5,6 +5,7 @@ head, and their pair of groups. One side after another, the weights of each key'
 target. An edge moves in proportion to its step size, so those that were sure to be drawn keep their weight.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -31,12 +32,20 @@ TOLERANCE = 1e-3  # Of each vertex's total.
 COMPACT_BELOW = 3 / 4  # If fewer than this share of the vertices have edges, those are numbered afresh.
 
 
+class Clusters(NamedTuple):
+    """Sets of vertices of an undirected graph, whose cuts are known. The last key is for all other vertices."""
+
+    key: Ints  # Each vertex's.
+    totals: Floats  # The cuts; and last, the weight at all ends of edges that those do not count.
+
+
 class Targets(NamedTuple):
     """The totals that the graph has."""
 
     degrees: Degrees
     group: Bytes  # Each vertex's.
     pair_totals: Floats  # From each group to each; upper triangular in an undirected graph.
+    levels: Sequence[Clusters] = ()
 
 
 class StepLimits(NamedTuple):
@@ -48,7 +57,7 @@ class StepLimits(NamedTuple):
 
 
 class Sides(NamedTuple):
-    pairs: SidePlan
+    sets: list[SidePlan]  # Pairs of groups, and each level of clusters.
     vertices: list[SidePlan]  # Tails and heads; or both at once, in an undirected graph.
     wanted: Floats  # The targets of the first side of the vertices.
 
@@ -58,13 +67,13 @@ def match_totals(sample: Edges, limits: StepLimits, targets: Targets) -> Floats:
     progress.report("Matching totals")
     ops = sample.ops
     weight = sample.weights()
-    pairs, vertices, wanted = _sides(sample, targets)
+    sets, vertices, wanted = _sides(sample, targets)
     step_size, step_ceiling, least_weight = limits
     step_size[:] = _loosened(ops, step_size, step_ceiling, LEAST_STEPS[0])
     affordable_rounds = WORK // (PASSES * sample.m + 1)
     paired_passes = min(max(affordable_rounds, FEWEST_PAIRED_PASSES), MOST_PAIRED_PASSES)
-    weight[:] = ops.match_totals(weight, step_size, least_weight, [*vertices, pairs], paired_passes)[0]
-    del pairs
+    weight[:] = ops.match_totals(weight, step_size, least_weight, [*vertices, *sets], paired_passes)[0]
+    del sets
 
     stalls = 0
     last_error = np.inf
@@ -103,7 +112,10 @@ def _sides(sample: Edges, targets: Targets) -> Sides:
     out, into = targets.degrees.out, targets.degrees.into
     pair_keys = _ordered_pairs if sample.directed else _unordered_pairs
     keys = pair_keys(ops, tails, heads, np.int32(len(targets.pair_totals)), group=targets.group)
-    pairs = ops.plan_side(keys, None, targets.pair_totals.reshape(-1))
+    sets = [ops.plan_side(keys, None, targets.pair_totals.reshape(-1))]
+    for level in targets.levels:
+        ends = _clusters_left(ops, tails, heads, np.int32(len(level.totals) - 1), key=level.key)
+        sets.append(ops.plan_side(*ends, level.totals))
     if targets.degrees.active < COMPACT_BELOW * sample.n:  # The others would only take up the cache.
         active = xp.flatnonzero(out + into)
         number = xp.empty(sample.n, np.int32)
@@ -111,8 +123,8 @@ def _sides(sample: Edges, targets: Targets) -> Sides:
         tails, heads = number[tails], number[heads]
         out, into = out[active], into[active]
     if sample.directed:
-        return Sides(pairs, [ops.plan_side(tails, None, out), ops.plan_side(heads, None, into)], out)
-    return Sides(pairs, [ops.plan_side(tails, heads, out)], out)
+        return Sides(sets, [ops.plan_side(tails, None, out), ops.plan_side(heads, None, into)], out)
+    return Sides(sets, [ops.plan_side(tails, heads, out)], out)
 
 
 @formula
@@ -124,3 +136,10 @@ def _ordered_pairs(tails: Ints, heads: Ints, groups: np.int32, *, group: Bytes) 
 def _unordered_pairs(tails: Ints, heads: Ints, groups: np.int32, *, group: Bytes) -> Ints:
     first, second = group.take(tails), group.take(heads)
     return np.minimum(first, second) * groups + np.maximum(first, second)
+
+
+@formula
+def _clusters_left(tails: Ints, heads: Ints, rest: np.int32, *, key: Ints) -> tuple[Ints, Ints]:
+    """The keys of an edge's ends. One that leaves no cluster counts towards the `rest`."""
+    first, second = key.take(tails), key.take(heads)
+    return np.where(first != second, first, rest), np.where(first != second, second, rest)

@@ -94,21 +94,25 @@ class Survey(NamedTuple):
 
 def survey(edges: Edges, pilot: Edges, degrees: Degrees, budget: int) -> Survey:
     """The final scores for a sample of `budget` edges, and the groups of vertices on which they rest."""
-    ops = edges.ops
-    seen = _vertex_features(pilot, edges.m)
-    landmarks = min(max((LANDMARK_WORK + edges.m // 2) // edges.n, FEWEST_LANDMARKS), MOST_LANDMARKS)
+    importance, grouping = learn_from_pilot(pilot, degrees, edges.m, budget)
+    total_score = degrees.active * (1 + edges.directed) / 2 * (1 + DISTANCE_SHARE)  # Roughly.
+    pairs = edges.ops.pair_totals(edges.csr, grouping.group, grouping.groups)
+    least, pair_totals = between_groups(edges.ops, pairs, edges.directed, rho=budget / total_score)
+    return Survey(importance._replace(least=least), grouping, pair_totals)
+
+
+def learn_from_pilot(
+    pilot: Edges, degrees: Degrees, graph_edges: int, budget: int
+) -> tuple[Importance, Grouping]:
+    """The groups, and the scores as far as they need no look at the graph: they lack their `least`."""
+    ops = pilot.ops
+    seen = _vertex_features(pilot, graph_edges)
+    landmarks = min(max((LANDMARK_WORK + graph_edges // 2) // pilot.n, FEWEST_LANDMARKS), MOST_LANDMARKS)
     most_groups = min(max(math.isqrt(budget // PAIR_BUDGET), 1), MOST_GROUPS, landmarks // 2)
     grouping = group_vertices(ops, seen.points, seen.active, landmarks, most_groups)
-    shared_weight, pair_totals = _between_groups(edges, grouping)
-
     leaving, entering = _unit_scores(ops, degrees.out, degrees.into, seen.out_scarcity, seen.in_scarcity)
-    total_score = len(seen.active) * (1 + edges.directed) / 2 * (1 + DISTANCE_SHARE)  # Roughly.
-    rho = budget / total_score
-    square = grouping.groups, grouping.groups
-    least = _least_scores(ops, shared_weight, PAIR_SAMPLES / rho).reshape(square)
     distance_weight = _distance_weight(pilot, seen.points, leaving, entering)
-    importance = Importance(leaving, entering, seen.points, distance_weight, grouping.group, least)
-    return Survey(importance, grouping, pair_totals.reshape(square))
+    return Importance(leaving, entering, seen.points, distance_weight, grouping.group), grouping
 
 
 class VertexFeatures(NamedTuple):
@@ -196,13 +200,13 @@ def _overstatement(own: Floats, fed: Floats, all_own: Real, all_fed: Real, most:
     return np.clip(all_fed / all_own * own / np.maximum(fed, own / LEAST_FED), 1.0, most)
 
 
-def _between_groups(edges: Edges, grouping: Grouping) -> tuple[Floats, Floats]:
-    """For each pair of groups, the weight that an edge between them shares in, and the pair's total."""
-    ops = edges.ops
-    pairs = ops.pair_totals(edges.csr, grouping.group, grouping.groups).reshape(-1)
-    if edges.directed:
-        return pairs, pairs
-    return _either_way(ops, numbers(len(pairs)), grouping.groups, pairs=pairs)
+def between_groups(ops: Backend, pairs: Floats, directed: bool, rho: float) -> tuple[Floats, Floats]:
+    """From the weight of each group's edges to each: `Importance.least` at this ρ, and the pairs' totals."""
+    shared_weight = totals = pairs.reshape(-1)
+    if not directed:
+        shared_weight, totals = _either_way(ops, numbers(pairs.size), len(pairs), pairs=totals)
+    least = _least_scores(ops, shared_weight, PAIR_SAMPLES / rho)
+    return least.reshape(pairs.shape), totals.reshape(pairs.shape)
 
 
 @formula

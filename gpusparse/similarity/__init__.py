@@ -1,0 +1,1 @@
+"""Graphs whose weights are a similarity kernel of points, and which are never held."""

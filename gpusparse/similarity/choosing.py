@@ -1,0 +1,86 @@
+"""From a caller's points and the name of a kernel to the kernel itself."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
+from typing import get_args
+
+import numpy as np
+
+from .. import backend as backends
+from .. import checks
+from ..arrays import BackendName, Floats, KernelFunction, KernelName
+from ..backend import Result
+from ..errors import InputError
+from .functions import FunctionKernel
+from .gaussian import Gaussian, local_widths
+from .passes import Kernel
+from .points import Points, checked_points, points_array
+
+
+@dataclass(frozen=True)
+class KernelGraph:
+    """All that defines the graph of a kernel. It lies on the host, and can be pickled."""
+
+    points: Points
+    kernel: KernelName | KernelFunction
+    width: Floats | None  # Of each point, in a Gaussian kernel; None until its neighbours have been found.
+    from_device: bool = False
+
+    @classmethod
+    def checked(cls, X: object, kernel: KernelName | KernelFunction, gamma: float | None) -> "KernelGraph":
+        gamma = checked_gamma(kernel, gamma)
+        points = checked_points(X, movable=not callable(kernel))
+        n, axes = points.coordinates.shape
+        width = None
+        if kernel == "rbf":
+            gamma = 1 / axes if gamma is None else gamma
+            width = np.full(n, gamma**-0.5 if gamma else np.inf)
+        return cls(points, kernel, width, backends.on_device(X))
+
+    @property
+    def n(self) -> int:
+        return self.points.labels.n
+
+    @property
+    def pairs(self) -> int:
+        return self.n * (self.n - 1) // 2
+
+    def runs_on(self, backend: BackendName) -> BackendName:
+        """The backend whose primitives do the work for the one named."""
+        return backends.sized(backend, self.pairs, self.points.coordinates.shape[1])
+
+    def with_widths(self, backend: BackendName, precise: bool) -> "KernelGraph":
+        """The same with the widths of a local kernel, which take a pass."""
+        if callable(self.kernel) or self.width is not None:
+            return self
+        return replace(self, width=local_widths(self.points, 0, self.n, self.runs_on(backend), precise))
+
+    def on(self, backend: BackendName, precise: bool) -> Kernel:
+        """Its weights for a backend. If they are to be `precise`, no float32 is used."""
+        if callable(self.kernel):
+            return FunctionKernel(self.points, self.kernel, self.runs_on(backend), self.from_device)
+        width = self.with_widths(backend, precise).width
+        assert width is not None
+        return Gaussian.of(self.points, width, self.runs_on(backend), precise)
+
+
+def checked_gamma(kernel: object, gamma: float | None) -> float | None:
+    """Refuse an unknown kernel, and a γ that it has no use for."""
+    if not callable(kernel) and not (isinstance(kernel, str) and kernel in get_args(KernelName)):
+        raise InputError(f"kernel must be 'rbf', 'local' or a function of two blocks of rows, not {kernel!r}")
+    if gamma is not None and kernel != "rbf":
+        raise InputError("gamma belongs to kernel='rbf'; the other kernels have no use for it")
+    return None if gamma is None else checks.real("gamma", gamma, 0)
+
+
+def device_of_points(X: object) -> AbstractContextManager[object]:
+    """A context in which work runs on the device of the points, if they lie on one."""
+    return backends.device_of(points_array(X)) if backends.on_device(X) else nullcontext()
+
+
+def here_or_on_host(backend: BackendName, work: Callable[[BackendName], Result]) -> Result:
+    """The result of work on a backend; or if a device runs out of memory, of the same work on the host."""
+    if backend != "cuda":
+        return work(backend)
+    return backends.device_or_host(lambda: work("cuda"), lambda: work("numba"))

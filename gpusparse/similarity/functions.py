@@ -1,0 +1,128 @@
+"""Kernels that a caller's function gives, block by block. All that it gives is checked.
+
+Symmetry cannot be seen in one block. So during the first pass, the matrix and its transpose are each
+multiplied by a random vector, and the rows at which the two products differ most are looked at again.
+"""
+
+import itertools
+
+import numpy as np
+
+from .. import backend as backends
+from ..arrays import BackendName, Coordinates, Floats, KernelFunction, Longs, Numbers
+from ..backend import Purpose
+from ..backend.records import KernelBlock
+from ..errors import InputError
+from .passes import Chosen, Kernel
+from .points import Points, row_name
+
+LIGHTEST = 2.0**-950  # Fixed by `KernelBlock`: lighter weights are 0.
+
+# Chosen.
+HEAVIEST = 1e280  # It leaves room for sums of weights.
+ASYMMETRY = 1e-4  # Of a row's largest weight. A function in float32 may be off by a tenth of that.
+FIRST_LOOK = 256  # Points on which the function is tried before any pass.
+SUSPECTS = 16  # Rows that are looked at again.
+CALL_PAIRS = 2**18  # In one call on the host: a function may well make an array of pairs times axes.
+DEVICE_CALL_PAIRS = 2**21
+CALL_ROWS = 512
+
+
+class FunctionKernel(Kernel):
+    def __init__(
+        self, points: Points, function: KernelFunction, runs_on: BackendName, on_device: bool
+    ) -> None:
+        """The function gets CuPy's arrays if the points came from a device, and else NumPy's."""
+        super().__init__(points.labels, runs_on)
+        self._function = function
+        self._coordinates = points.coordinates
+        self._home = backends.choose("cuda" if on_device else "numpy")
+        self._call_pairs = DEVICE_CALL_PAIRS if on_device else CALL_PAIRS
+        self._vector = Purpose.KERNEL.generator(0, 1).uniform(1, 2, self.n)
+        self._product, self._transposed_product = np.zeros((2, self.n))
+        self._unseen_pairs = self.n**2
+        few = self.gather(np.arange(0, self.n, 1 + self.n // FIRST_LOOK))
+        self._require_symmetric(
+            few.part(slice(1, None)), few
+        )  # Not square, so that a transposed result shows.
+
+    def gather(self, vertices: Longs) -> Chosen:
+        return Chosen(vertices, self._home.upload(self._coordinates[vertices]), np.empty(len(vertices)))
+
+    def block(self, rows: Chosen, columns: Chosen) -> KernelBlock:
+        values = self._values(rows, columns)
+        if self._unseen_pairs > 0:
+            self._multiply(rows.vertices, columns.vertices, values)
+        values = self.ops.upload(backends.move(values, self.ops))
+        height, width = values.shape
+        xp = self.ops.xp
+        return KernelBlock(
+            xp.empty((height, 0)), xp.empty((width, 0)), xp.empty(height), xp.empty(width), values
+        )
+
+    def require_weight(self, degree: Floats) -> None:
+        if not degree.any():
+            raise InputError("the kernel vanishes: the function gives 0, or less than 1e-285, for all pairs")
+
+    def _values(self, rows: Chosen, columns: Chosen) -> Floats:
+        """The checked weights, where the function's arguments lie. A point's own is 0."""
+        height, width = len(rows.vertices), len(columns.vertices)
+        values = self._home.xp.empty((height, width))
+        across = self._call_pairs // min(height, CALL_ROWS)
+        for top, left in itertools.product(range(0, height, CALL_ROWS), range(0, width, across)):
+            ours, theirs = slice(top, top + CALL_ROWS), slice(left, left + across)
+            values[ours, theirs] = self._call(rows.coordinates[ours], columns.coordinates[theirs])
+        place = np.full(self.n, -1)
+        place[columns.vertices] = np.arange(width)
+        own_column = place[rows.vertices]
+        row = np.flatnonzero(own_column >= 0)
+        values[self._home.upload(row), self._home.upload(own_column[row])] = 0.0
+        least = float(values.min())
+        if not (least >= 0 and float(values.max()) <= HEAVIEST):
+            raise self._bad_value(rows, columns, backends.to_host(values))
+        values *= values >= LIGHTEST
+        return values
+
+    def _call(self, rows: Coordinates, columns: Coordinates) -> Numbers:
+        given = self._function(rows, columns)
+        given = given.toarray() if hasattr(given, "toarray") else given
+        result = backends.as_array("the kernel function's result", given)
+        if result.shape != (len(rows), len(columns)) or result.dtype.kind not in "biuf":
+            raise InputError(
+                f"the kernel function must give a real number for each pair: for blocks of {len(rows):,} and "
+                f"{len(columns):,} rows it gave the shape {result.shape}, of {result.dtype}"
+            )
+        return self._home.upload(backends.move(backends.exact_floats(result), self._home))
+
+    def _pair_name(self, rows: Chosen, columns: Chosen, row: int, column: int) -> str:
+        ends = int(rows.vertices[row]), int(columns.vertices[column])
+        return " and ".join(row_name(self.labels, end) for end in ends)
+
+    def _bad_value(self, rows: Chosen, columns: Chosen, values: Floats) -> InputError:
+        row, column = np.argwhere(~((values >= 0) & (values <= HEAVIEST)))[0].tolist()
+        value = values[row, column]
+        fault = "is negative" if value < 0 else f"is not a finite number up to {HEAVIEST:g}"
+        pair = self._pair_name(rows, columns, row, column)
+        return InputError(f"the kernel function {fault}: it gives {value:g} for {pair}")
+
+    def _multiply(self, rows: Longs, columns: Longs, values: Floats) -> None:
+        """Add a block of the first pass, which covers the whole matrix, to both products."""
+        by_row, by_column = (self._home.upload(self._vector[ends]) for ends in (rows, columns))
+        self._product[rows] += backends.to_host((values * by_column).sum(axis=1))
+        self._transposed_product[columns] += backends.to_host((values * by_row[:, None]).sum(axis=0))
+        self._unseen_pairs -= values.size
+        if self._unseen_pairs <= 0:
+            both = np.maximum(self._product + self._transposed_product, LIGHTEST)
+            suspects = np.argsort(abs(self._product - self._transposed_product) / both)[-SUSPECTS:]
+            self._require_symmetric(self.gather(np.sort(suspects)), self.gather(np.arange(self.n)))
+
+    def _require_symmetric(self, rows: Chosen, columns: Chosen) -> None:
+        values = backends.to_host(self._values(rows, columns))
+        images = backends.to_host(self._values(columns, rows)).T
+        allowed = ASYMMETRY * np.maximum(values, images).max(axis=1, keepdims=True)
+        if len(wrong := np.argwhere(abs(values - images) > allowed)):
+            row, column = wrong[0].tolist()
+            raise InputError(
+                f"the kernel function is not symmetric: it gives {values[row, column]:g} for "
+                f"{self._pair_name(rows, columns, row, column)}, but {images[row, column]:g} the other way round"
+            )

@@ -1,0 +1,131 @@
+"""Gaussian kernels: exp(−|x − y|² / (width[x] · width[y])), with one width or with one for each point.
+
+Distances come from differences of coordinates, so nothing cancels far from the origin, and duplicates are at
+distance 0. They are in float32 where rounding moves no point by more than a millionth of its width.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import backend as backends
+from ..arrays import BackendName, Coordinates, Floats, Longs
+from ..backend.records import KernelBlock
+from ..core.labels import Labels
+from ..errors import InputError
+from .passes import DEVICE_WORK, PAIR_WORK, WORK_A_THREAD, Chosen, Kernel
+from .points import Points, row_name
+
+NEIGHBOUR = 7  # Fixed by Zelnik-Manor and Perona: a point's width is its distance to this neighbour.
+NARROWEST_SINGLE = 2.0**-40  # Derived: of the largest coordinate. Squares of such widths are normal float32.
+NARROWEST = 2.0**-500  # Derived: the same for float64.
+
+# Chosen.
+ROUNDING = 2.0**-20  # Of its width, the most by which float32 may move a point.
+CHUNK = 2**18  # Coordinates that are rounded at once.
+CENTRE_ROWS = 1000  # Whose median is the centre.
+
+
+class Scaled(NamedTuple):
+    """Points in a `unit` of length that is a power of two, in which no coordinate exceeds 1 by much."""
+
+    coordinates: Coordinates
+    unit: float
+    least_width: Floats | float  # For which each point's rounding is negligible.
+
+    @classmethod
+    def double(cls, coordinates: Coordinates) -> "Scaled":
+        unit = _unit(coordinates)
+        return cls(coordinates / np.float64(unit), unit, 0.0)
+
+    @classmethod
+    def single(cls, coordinates: Coordinates) -> "Scaled":
+        """In float32. Points that have more digits lose the fewest about their centre."""
+        n, axes = coordinates.shape
+        unit = _unit(coordinates)
+        is_single = coordinates.dtype == np.float32
+        centre = np.zeros(axes) if is_single else np.median(coordinates[:: 1 + n // CENTRE_ROWS], axis=0)
+        rounded = np.empty((n, axes), np.float32)
+        moved = np.empty(n)
+        step = 1 + CHUNK // axes
+        for rows in (slice(start, start + step) for start in range(0, n, step)):
+            exact = (coordinates[rows] - centre) / unit
+            rounded[rows] = exact
+            moved[rows] = np.linalg.norm(exact - rounded[rows], axis=1)
+        return cls(rounded, unit, np.maximum(moved / ROUNDING, NARROWEST_SINGLE) * unit)
+
+
+def _unit(coordinates: Coordinates) -> float:
+    _, exponent = math.frexp(max(float(coordinates.max()), -float(coordinates.min())))
+    return 2.0**exponent
+
+
+class Gaussian(Kernel):
+    def __init__(self, scaled: Scaled, width: Floats, labels: Labels, runs_on: BackendName) -> None:
+        super().__init__(labels, runs_on)
+        self._coordinates = scaled.coordinates
+        scale = math.sqrt(1 / math.log(2)) * scaled.unit / np.maximum(width, NARROWEST * scaled.unit)
+        self._scale = scale.astype(scaled.coordinates.dtype)
+        self._is_local = bool((width != width[0]).any())
+
+    @classmethod
+    def of(cls, points: Points, width: Floats, runs_on: BackendName, precise: bool) -> "Gaussian":
+        """In float32 if that will do, unless it is to be `precise`."""
+        scaled = None if precise else Scaled.single(points.coordinates)
+        if scaled is None or (width < scaled.least_width).any():
+            scaled = Scaled.double(points.coordinates)
+        return cls(scaled, width, points.labels, runs_on)
+
+    def gather(self, vertices: Longs) -> Chosen:
+        coordinates = self._coordinates.take(vertices, axis=0)
+        return Chosen(vertices, self.ops.upload(coordinates), self.ops.upload(self._scale[vertices]))
+
+    def block(self, rows: Chosen, columns: Chosen) -> KernelBlock:
+        return KernelBlock(rows.coordinates, columns.coordinates, rows.scale, columns.scale)
+
+    def block_pairs(self) -> int:
+        if self.runs_on == "numpy":
+            return super().block_pairs()
+        work = DEVICE_WORK if self.runs_on == "cuda" else WORK_A_THREAD * backends.thread_count()
+        return work // (self._coordinates.shape[1] + PAIR_WORK)
+
+    def require_weight(self, degree: Floats) -> None:
+        lone = np.flatnonzero(degree == 0)
+        if not len(lone):
+            return
+        others = f" and {len(lone) - 1:,} more" if len(lone) > 1 else ""
+        cause = (
+            "such a point is too far from the others for their widths; drop it"
+            if self._is_local
+            else "gamma is too large for these points; lower it, scale the points, or drop such outliers"
+        )
+        raise InputError(
+            f"the kernel vanishes at {row_name(self.labels, int(lone[0]))}{others}: even the weight to the "
+            f"nearest point is below 1e-285, so {cause}"
+        )
+
+
+def local_widths(points: Points, first: int, known: int, runs_on: BackendName, precise: bool) -> Floats:
+    """The widths of the points from `first` on, by their neighbours among the first `known` points.
+
+    Where duplicates leave a point no width, the nearest point that is none gives it.
+    """
+    rows = np.arange(first, points.labels.n)
+    is_own_neighbour = first < known
+    count = min(NEIGHBOUR + is_own_neighbour, known)
+
+    def distances(scaled: Scaled) -> tuple[Floats, Floats]:
+        kernel = Gaussian(scaled, np.full(points.labels.n, np.inf), points.labels, runs_on)
+        blocks = kernel.blocks("Finding neighbours", rows, np.arange(known))
+        found = [kernel.ops.download_all(*kernel.ops.nearest_squares(block, count)) for _, block in blocks]
+        ranked, positive = np.sqrt(np.concatenate(found, axis=1)) * scaled.unit
+        return ranked, positive
+
+    if not precise:
+        scaled = Scaled.single(points.coordinates)
+        ranked, _ = distances(scaled)
+        if (ranked >= np.asarray(scaled.least_width)[rows]).all():
+            return ranked
+    ranked, positive = distances(Scaled.double(points.coordinates))
+    return np.where(ranked > 0, ranked, positive)

@@ -1,0 +1,101 @@
+"""Walk over a kernel's matrix in blocks, and tell how far the walk is."""
+
+import itertools
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import backend as backends
+from .. import progress
+from ..arrays import BackendName, Coordinates, Floats, Longs
+from ..backend.records import KernelBlock
+from ..core.labels import Labels
+
+# Chosen. Between two blocks progress is shown, and on a GPU Ctrl-C is seen.
+PAIR_WORK = 64  # A pair takes as long as this many more axes would.
+WORK_A_THREAD = 2**34  # Pairs times axes in one block, for each thread of Numba…
+DEVICE_WORK = 2**39  # … and for a GPU.
+HELD_PAIRS = {"numpy": 2**18, "numba": 2**22, "cuda": 2**25}  # In a block whose weights are held.
+ROW_STEP = {"numpy": 1, "numba": 64, "cuda": 64}  # Fixed: the rows that a backend takes at once.
+
+
+class Chosen(NamedTuple):
+    """Some of the points, gathered where their weights are computed."""
+
+    vertices: Longs  # On the host.
+    coordinates: Coordinates
+    scale: Coordinates
+
+    def part(self, span: slice) -> "Chosen":
+        return Chosen(self.vertices[span], self.coordinates[span], self.scale[span])
+
+
+class Kernel(ABC):
+    """The weights between all pairs of some points, as a backend takes them.
+
+    The weight of a point with itself is no edge, and may be anything finite.
+    """
+
+    def __init__(self, labels: Labels, runs_on: BackendName) -> None:
+        self.labels = labels
+        self.n = labels.n
+        self.runs_on = runs_on
+        self.ops = backends.choose(runs_on)
+
+    @abstractmethod
+    def gather(self, vertices: Longs) -> Chosen:
+        """These points, to be the rows or the columns of blocks."""
+
+    @abstractmethod
+    def block(self, rows: Chosen, columns: Chosen) -> KernelBlock:
+        """The weights of so few rows and columns that they could be held."""
+
+    @abstractmethod
+    def require_weight(self, degree: Floats) -> None:
+        """Refuse a kernel that vanishes, given each point's weight on the host."""
+
+    def block_pairs(self) -> int:
+        """How many pairs a block should have."""
+        return HELD_PAIRS[self.runs_on]
+
+    def _spans(self, rows: int, columns: int, pairs: int, upper: bool = False) -> Iterator[slice]:
+        """Ranges of rows that have about so many pairs. In the `upper` triangle, later rows are shorter."""
+        step = ROW_STEP[self.runs_on]
+        start = 0
+        while start < rows:
+            length = columns - start if upper else columns
+            stop = min(start + max(pairs // length // step, 1) * step, rows)
+            yield slice(start, stop)
+            start = stop
+
+    def blocks(
+        self, stage: str, rows: Longs, columns: Longs, held: bool = False
+    ) -> Iterator[tuple[slice, KernelBlock]]:
+        """Ranges of the rows, with all the columns. They are small if their weights are to be `held`."""
+        ours, theirs = self.gather(rows), self.gather(columns)
+        pairs = HELD_PAIRS[self.runs_on] if held else self.block_pairs()
+        for span in self._spans(len(rows), len(columns), pairs):
+            progress.report(stage, span.start / len(rows))
+            yield span, self.block(ours.part(span), theirs)
+
+    def upper_blocks(self, stage: str, order: Longs) -> Iterator[tuple[slice, KernelBlock]]:
+        """Ranges of the points in this order, each with the columns from its own first on."""
+        chosen = self.gather(order)
+        for span in self._spans(self.n, self.n, self.block_pairs(), upper=True):
+            progress.report(stage, 1 - (1 - span.start / self.n) ** 2)
+            yield span, self.block(chosen.part(span), chosen.part(slice(span.start, None)))
+
+    def tiles(self, stage: str) -> Iterator[tuple[slice, slice, Floats]]:
+        """The whole matrix in squares, each with its rows and columns. The diagonal is 0."""
+        chosen = self.gather(np.arange(self.n))
+        side = math.isqrt(HELD_PAIRS[self.runs_on])
+        spans = [slice(start, min(start + side, self.n)) for start in range(0, self.n, side)]
+        for number, (columns, rows) in enumerate(itertools.product(spans, spans)):
+            progress.report(stage, number / len(spans) ** 2)
+            weights = self.ops.kernel_weights(self.block(chosen.part(rows), chosen.part(columns)))
+            if rows == columns:
+                weights.reshape(-1)[:: len(weights) + 1] = 0.0
+            yield rows, columns, weights

@@ -1,0 +1,216 @@
+"""The budget mode on a kernel graph, in three passes over its weights.
+
+The first, in `pilot.py`, gives the degrees and a pilot, from which come the backbone, the groups and the scores.
+The other two take each pair once, with the points sorted by group. One counts the grades and totals the pairs
+of groups. The last draws a systematic sample along each row, a little larger than the budget. That is thinned
+to the budget, and its totals are matched.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Bytes, Flags, Floats, Ints, Longs
+from ..backend import Backend, Purpose
+from ..backend.records import ClusterScores, Importance
+from ..core.edges import Edges
+from ..core.formulas import formula, numbers
+from ..core.grading import CERTAIN, FORCED, HIGHEST, Inclusion, count_grades
+from ..errors import InputError
+from ..sparsifying.backbone import backbone
+from ..sparsifying.budget import EXACT, Forced, Sample, matched_weights
+from ..sparsifying.matching import Clusters, Targets
+from ..sparsifying.result import Recipe
+from ..sparsifying.scoring import between_groups, learn_from_pilot
+from .passes import Kernel
+from .pilot import Exploration, explore
+
+PROMISE = "The components are kept. No error is promised: audit_kernel measures it."
+# Derived: times √n edges. A row's count is off by less than 1, so this is six standard deviations of all.
+MARGIN = 3
+SPARE_ROOM = 1.5  # Chosen: the factor by which a block may exceed its share of the edges, at no cost.
+
+
+class Scores(NamedTuple):
+    """The scores of the points in some order, from one of them on."""
+
+    importance: Importance
+    clusters: ClusterScores
+
+    def starting_at(self, first: int) -> "Scores":
+        leaving, entering, points, distance_weight, group, least = self.importance
+        assert points is not None and group is not None
+        importance = Importance(
+            leaving[first:], entering[first:], points[first:], distance_weight, group[first:], least
+        )
+        return Scores(importance, ClusterScores(self.clusters.cluster[first:], self.clusters.unit[first:]))
+
+
+class Drawn(NamedTuple):
+    """The edges of the last pass together with the backbone, before they are thinned."""
+
+    edges: Edges  # With the kernel's weights.
+    grade: Bytes
+    in_backbone: Flags
+
+
+def sample_kernel_graph(kernel: Kernel, budget: int, seed: int) -> tuple[Edges, Recipe]:
+    """A sample of `budget` edges, or the whole graph if it has no more."""
+    ops = kernel.ops
+    found = explore(kernel)
+    connecting = backbone(found.pilot)
+    if budget < len(connecting):
+        raise InputError(
+            f"a budget of {budget:,} edges is too small to keep {kernel.n:,} points connected; "
+            f"edges={len(connecting)} works"
+        )
+    importance, grouping = learn_from_pilot(
+        found.pilot.edges, found.degrees, kernel.n * (kernel.n - 1) // 2, budget
+    )
+    order = np.lexsort(ops.download_all(grouping.place, grouping.group))
+    no_least = ops.xp.zeros((grouping.groups, grouping.groups))
+    scores = _sorted_scores(ops, importance._replace(least=no_least), found.levels, ops.upload(order))
+
+    pairs, counts = _count(kernel, order, scores)
+    size = budget + math.ceil(MARGIN * math.sqrt(kernel.n))
+    inclusion = Inclusion.of_size(counts, size)
+    least, pair_totals = between_groups(ops, pairs, directed=False, rho=inclusion.rho)
+    scores = scores._replace(importance=scores.importance._replace(least=least))
+    source_edges = int(counts.sum())
+
+    picks = _draw(kernel, order, scores, inclusion, min(size, source_edges), seed)
+    drawn = _with_backbone(picks, found, connecting)
+    targets = Targets(found.degrees, grouping.group, pair_totals, found.levels)
+    components = kernel.n - len(connecting)
+    note = f"The kernel graph has {components:,} components." if components > 1 else None
+    del picks, found, scores
+    if source_edges <= budget:
+        return drawn.edges, Recipe("budget", seed, source_edges, source_edges, EXACT, note=note)
+    sample = _thinned(drawn, inclusion, grouping.place, budget, seed)
+    del drawn
+    recipe = Recipe("budget", seed, source_edges, budget, PROMISE, rho=inclusion.rho, note=note)
+    return sample.edges.reweighted(matched_weights(sample, targets)), recipe
+
+
+def _sorted_scores(ops: Backend, importance: Importance, levels: list[Clusters], order: Longs) -> Scores:
+    """The scores in this order. A cluster is scored as a vertex is, by the share of its cut."""
+    assert importance.points is not None and importance.group is not None
+    cluster = ops.xp.empty((len(order), len(levels)), np.int32)
+    unit = ops.xp.empty(cluster.shape)
+    for number, level in enumerate(levels):
+        cluster[:, number] = key = ops.take(level.key, order)
+        unit[:, number] = _cluster_scores(ops, key, len(level.totals) - 1, totals=level.totals)
+    leaving, entering = ops.take(importance.leaving, order), ops.take(importance.entering, order)
+    points, group = ops.take(importance.points, order), ops.take(importance.group, order)
+    in_order = importance._replace(leaving=leaving, entering=entering, points=points, group=group)
+    return Scores(in_order, ClusterScores(cluster, unit))
+
+
+@formula
+def _cluster_scores(key: Ints, rest: int, *, totals: Floats) -> Floats:
+    return np.where(key == rest, 0.0, 0.5 / np.maximum(totals.take(key), 1e-300))
+
+
+def _count(kernel: Kernel, order: Longs, scores: Scores) -> tuple[Floats, Longs]:
+    """The weight from each group to itself and to each later one; and the counts of the grades, on the host."""
+    ops = kernel.ops
+    group, least = scores.importance.group, scores.importance.least
+    assert group is not None and least is not None
+    groups = len(least)
+    by_row = ops.xp.empty((kernel.n, groups))
+    counts = np.zeros(256, np.int64)
+    for span, block in kernel.upper_blocks("Scoring edges", order):
+        by_row[span], in_block = ops.count_kernel_grades(block, *scores.starting_at(span.start))
+        counts += ops.download(in_block)
+    keys = _pairs_of_groups(ops, numbers(by_row.size), groups, group=group)
+    return ops.sum_by_key(keys, by_row.reshape(-1), groups**2).reshape(groups, groups), counts
+
+
+@formula
+def _pairs_of_groups(entry: Longs, groups: int, *, group: Bytes) -> Ints:
+    """For a table with a row for each vertex and a column for each group."""
+    return (group.take(entry // groups) * groups + entry % groups).astype(np.int32)
+
+
+class Picks(NamedTuple):
+    """Edges in no order, each with its lower end first."""
+
+    tails: Ints
+    heads: Ints
+    weight: Floats
+    grade: Bytes
+
+
+def _draw(kernel: Kernel, order: Longs, scores: Scores, inclusion: Inclusion, size: int, seed: int) -> Picks:
+    """About `size` edges. Each row starts its systematic sample at an offset of its own."""
+    ops = kernel.ops
+    n = kernel.n
+    vertex = ops.upload(order.astype(np.int32))
+    shares = ops.upload(inclusion.shares)
+    offsets = ops.upload(Purpose.KERNEL.generator(seed, 2).integers(CERTAIN, size=n, dtype=np.uint32))
+    parts = []
+    for span, block in kernel.upper_blocks("Sampling edges", order):
+        share = (span.stop - span.start) / n * max(1, 2 * (n - span.start) / n)  # Of the rows, or the pairs.
+        expected = math.ceil(SPARE_ROOM * size * min(share, 1))
+        rows, columns, weight, grade = ops.sample_kernel(
+            block, *scores.starting_at(span.start), shares, offsets[span], expected
+        )
+        parts.append((*_ends(ops, rows, columns, vertex=vertex[span.start :]), weight, grade))
+    return Picks(*map(ops.xp.concatenate, zip(*parts, strict=True)))
+
+
+@formula
+def _ends(row: Ints, column: Ints, *, vertex: Ints) -> tuple[Ints, Ints]:
+    first, second = vertex.take(row), vertex.take(column)
+    return np.minimum(first, second), np.maximum(first, second)
+
+
+def _with_backbone(picks: Picks, found: Exploration, connecting: Ints) -> Drawn:
+    """The picks, and the pilot's edges with these ascending numbers, in one table.
+
+    While they are merged, an edge's weight tells where it is from: 1 + its place among the picks, and a half
+    for the backbone.
+    """
+    own = found.own
+    ops, xp = own.ops, own.xp
+    tails = xp.concatenate([picks.tails, ops.take(own.tails(), connecting)])
+    heads = xp.concatenate([picks.heads, ops.take(own.indices, connecting)])
+    origin = xp.concatenate([xp.arange(1.0, len(picks.tails) + 1), xp.full(len(connecting), 0.5)])
+    edges = own.like(ops.merge_edges(tails, heads, origin, own.n))
+    del tails, heads, origin
+    weights = xp.concatenate([xp.zeros(1), picks.weight])
+    grades = xp.concatenate([xp.zeros(1, np.uint8), picks.grade])
+    weight, grade, in_backbone = _by_origin(ops, edges.weights(), weights=weights, grades=grades)
+    places = xp.flatnonzero(in_backbone)
+    weight[places] = ops.take(own.weights(), connecting)
+    grade[places] = xp.maximum(ops.take(grade, places), ops.take(found.pilot.grade, connecting))
+    return Drawn(edges.reweighted(weight), grade, in_backbone)
+
+
+@formula
+def _by_origin(origin: Floats, *, weights: Floats, grades: Bytes) -> tuple[Floats, Bytes, Flags]:
+    place = origin.astype(np.int64)
+    return weights.take(place), grades.take(place), origin > place
+
+
+def _thinned(drawn: Drawn, inclusion: Inclusion, place: Bytes, budget: int, seed: int) -> Sample:
+    """Draw `budget` of the edges again. Those that were left to chance now stand for equally much."""
+    edges = drawn.edges
+    ops = edges.ops
+    least_certain = min(int(np.argmax(inclusion.shares == CERTAIN)), HIGHEST)
+    first_grade, second_grade = _two_grades(ops, drawn.grade, drawn.in_backbone, np.uint8(least_certain))
+    thinning = Inclusion.of_size(count_grades(edges, second_grade), budget)
+    sample, kept = thinning.draw(edges, second_grade, place, seed)
+    weight = inclusion.unbiased_weights(sample, ops.take(first_grade, kept))
+    weight = thinning.unbiased_weights(sample.reweighted(weight), ops.take(second_grade, kept))
+    connecting = ops.xp.flatnonzero(ops.take(drawn.in_backbone, kept)).astype(np.int32)
+    forced = Forced(connecting, connecting[:0], connecting[:0], None)
+    return Sample(sample, weight, ops.take(drawn.grade, kept), inclusion, forced)
+
+
+@formula
+def _two_grades(grade: Bytes, in_backbone: Flags, least_certain: np.uint8) -> tuple[Bytes, Bytes]:
+    """The grades with which the edges were drawn, and with which they are drawn again."""
+    first = np.where(in_backbone, FORCED, grade)
+    return first, np.maximum(first, least_certain)
