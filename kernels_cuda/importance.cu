@@ -2,23 +2,6 @@
 
 enum { WIDTH = 16, REACH = 4095 };
 
-// The squared distance over the first eight coordinates, or the last.
-__device__ __forceinline__ int half_distance(const i16* first, const i16* second, int half) {
-    uint4 ours = __ldg((const uint4*)first + half), theirs = __ldg((const uint4*)second + half);
-    u32 a[4] = {ours.x, ours.y, ours.z, ours.w}, b[4] = {theirs.x, theirs.y, theirs.z, theirs.w};
-    int total = 0;
-#pragma unroll
-    for (int i = 0; i < 4; ++i) {
-        int low = (i16)a[i] - (i16)b[i], high = (i16)(a[i] >> 16) - (i16)(b[i] >> 16);
-        total += low * low + high * high;
-    }
-    return total;
-}
-
-__device__ __forceinline__ int squared_distance(const i16* first, const i16* second) {
-    return half_distance(first, second, 0) + half_distance(first, second, 1);
-}
-
 // How a step centres and stretches the points.
 struct Scaling {
     double shift[WIDTH], gain;
@@ -55,7 +38,7 @@ extern "C" __global__ void smooth_points(
     i64 vertex = min(thread_number() / TEAM, n - 1);
     int half = threadIdx.x % 2, sums[HALF] = {}, total = 0;
     auto add_point = [&](i64 other, int factor) {
-        uint4 loaded = __ldg((const uint4*)points + 2 * other + half);
+        uint4 loaded = half_point(points, other, half);
         u32 pairs[4] = {loaded.x, loaded.y, loaded.z, loaded.w};
 #pragma unroll
         for (int i = 0; i < HALF; ++i) sums[i] += factor * (i16)(pairs[i / 2] >> 16 * (i % 2));
@@ -86,7 +69,7 @@ extern "C" __global__ void smooth_points(
 extern "C" __global__ void squared_distances(
     const i16* points, const int* first, const int* second, i64 count, int* out) {
     i64 i = thread_number();
-    if (i < count) out[i] = squared_distance(points + (i64)first[i] * WIDTH, points + (i64)second[i] * WIDTH);
+    if (i < count) out[i] = Point(points, first[i]).squared_distance(Point(points, second[i]));
 }
 
 extern "C" __global__ void nearest_centres(
@@ -94,7 +77,7 @@ extern "C" __global__ void nearest_centres(
     i64 vertex = thread_number(), best = 1ll << 62;
     if (vertex >= n) return;
     for (int centre = 0; centre < count; ++centre) {
-        i64 found = (i64)squared_distance(points + vertex * WIDTH, centres + centre * WIDTH) << 16 | centre;
+        i64 found = (i64)Point(points, vertex).squared_distance(Point(centres, centre)) << 16 | centre;
         best = found < best ? found : best;
     }
     nearest[vertex] = best & 0xffff;
@@ -109,16 +92,13 @@ __device__ __forceinline__ const int* distances_of(
     for (int base = 0; base < tile.size; base += THREADS / 2) {
         int place = min(base + (int)threadIdx.x / 2, tile.size - 1), half = threadIdx.x % 2;
         int own = half_distance(
-            points + (i64)tails[place] * WIDTH, points + (i64)indices[tile.start + place] * WIDTH, half);
+            half_point(points, tails[place], half), half_point(points, indices[tile.start + place], half));
         own += __shfl_xor_sync(WARP, own, 1);
         if (half == 0) distances[base + threadIdx.x / 2] = own;
     }
     __syncthreads();
     return distances;
 }
-
-enum { GRADE_SHIFT = 52 - 3 };  // It leaves the exponent of a float64 and three more bits.
-enum : i64 { GRADE_ZERO = 8 * 1025 - 254 };  // The leading bits of a float64 whose grade would be 0.
 
 extern "C" __global__ void __launch_bounds__(THREADS) grade_edges(
     const i64* indptr, i64 n, const int* indices, const double* weight, i64 m, const double* leaving,
@@ -135,7 +115,6 @@ extern "C" __global__ void __launch_bounds__(THREADS) grade_edges(
         if (points)
             score =
                 fmax(score + distance_weight * distances[place], least[group[tail] * groups + group[head]]);
-        i64 step = (__double_as_longlong(weight ? score * weight[edge] : score) >> GRADE_SHIFT) - GRADE_ZERO;
-        grade[edge] = tail == head ? 0 : min(max(step, 1ll), 254ll);
+        grade[edge] = tail == head ? 0 : grade_of(weight ? score * weight[edge] : score);
     });
 }

@@ -4,9 +4,9 @@ The columns are shuffled and cut into strata. From each, a row draws one edge in
 edge stands for the stratum's total. That shows the graph's shape, but never an edge that is far lighter than
 its neighbours, though all that leaves a far cluster may be such.
 
-So the vertices that the sample ties together become clusters, and the clusters draw again, from the edges that
-leave them. That goes on, as in Borůvka's method, until nothing leaves any. The largest cluster need not draw, so
-in most data these later passes have few rows or none.
+So the vertices that the sample ties together become clusters, and the clusters draw again, from the edges
+that leave them. That goes on, as in Borůvka's method, until nothing leaves any. The largest cluster need not
+draw, so in most data these later passes have few rows or none.
 """
 
 from typing import NamedTuple
@@ -22,9 +22,10 @@ from ..sparsifying.pilot import SEED, Pilot
 from ..sparsifying.scoring import Degrees, importance_by_degree
 from .passes import Kernel
 
-# Tuned on `bench kernels`.
-STRATA = 16
-TIE = 1 / 128  # Weight ties two clusters together if it is this share of all that leaves each.
+# Tuned on `bench kernels`. A row has as many strata as the budget has edges a point, within these limits.
+FEWEST_STRATA = 12
+MOST_STRATA = 48
+TIE = 1 / 8  # Weight ties two clusters together if it is this share of an average stratum of each.
 
 
 class Draws(NamedTuple):
@@ -45,11 +46,12 @@ class Exploration(NamedTuple):
     levels: list[Clusters]  # From the finest on.
 
 
-def explore(kernel: Kernel) -> Exploration:
+def explore(kernel: Kernel, budget: int) -> Exploration:
     n = kernel.n
+    strata = min(max(budget // n, FEWEST_STRATA), MOST_STRATA, n)
     host = backends.choose("numba" if kernel.runs_on == "cuda" else kernel.runs_on)
     cluster = np.arange(n, dtype=np.int32)  # Each is named by its lowest vertex.
-    draws = _draw(kernel, "Surveying the kernel", np.arange(n), cluster)
+    draws = _draw(kernel, "Surveying the kernel", np.arange(n), cluster, strata)
     degree = leaving = host.sum_by_key(draws.tails, draws.stratum_weight, n)
     kernel.require_weight(degree)
 
@@ -57,12 +59,12 @@ def explore(kernel: Kernel) -> Exploration:
     levels = []
     is_open = degree > 0  # Whether something may leave a vertex's cluster.
     while True:
-        cluster = _merged(host, cluster, draws, leaving)
+        cluster = _merged(host, cluster, draws, TIE / strata * leaving)
         largest = np.bincount(cluster[is_open], minlength=n).argmax()
         rows = np.flatnonzero(is_open & (cluster != largest))
         if not len(rows):
             break
-        draws = _draw(kernel, "Joining clusters", rows, cluster)
+        draws = _draw(kernel, "Joining clusters", rows, cluster, strata)
         leaving = host.sum_by_key(cluster[draws.tails], draws.stratum_weight, n)
         is_open[rows] = leaving[cluster[rows]] > 0
         if not len(draws.tails):
@@ -77,14 +79,13 @@ def explore(kernel: Kernel) -> Exploration:
     return Exploration(degrees, pilot, own, levels)
 
 
-def _draw(kernel: Kernel, stage: str, rows: Longs, cluster: Ints) -> Draws:
-    """Let the `rows` draw from the edges that leave their clusters."""
+def _draw(kernel: Kernel, stage: str, rows: Longs, cluster: Ints, count: int) -> Draws:
+    """Let each of the `rows` draw `count` of the edges that leave their clusters."""
     ops = kernel.ops
     random = Purpose.KERNEL.generator(SEED)
     columns = random.permutation(kernel.n)
     # Of weights times such numbers, each is the largest with a chance in proportion to it.
     noise = ops.upload(1 / np.maximum(random.standard_exponential(len(rows) + kernel.n), 1e-20))
-    count = min(STRATA, kernel.n)
     strata = ops.upload(np.arange(count + 1) * kernel.n // count)
     row_cluster, column_cluster = ops.upload(cluster[rows]), ops.upload(cluster[columns])
     found = [
@@ -99,16 +100,17 @@ def _draw(kernel: Kernel, stage: str, rows: Longs, cluster: Ints) -> Draws:
     return Draws(tails.astype(np.int32), heads.astype(np.int32), weight[drawn], total[drawn])
 
 
-def _merged(host: Backend, cluster: Ints, draws: Draws, leaving: Floats) -> Ints:
-    """Merge the clusters that are tied together. One that is tied to none hangs on its heaviest neighbour.
+def _merged(host: Backend, cluster: Ints, draws: Draws, least_tie: Floats) -> Ints:
+    """Merge the clusters that are tied together, by a weight that reaches the `least_tie` of both.
 
-    So an outlier between two clusters joins one of them, and does not make the two one.
+    One that is tied to none hangs on its heaviest neighbour. So an outlier between two clusters joins one of
+    them, and does not make the two one.
     """
     n = len(cluster)
     csr = host.merge_edges(cluster[draws.tails], cluster[draws.heads], draws.stratum_weight, n)
     between = Edges(*csr, True, host.NAME)
     tails, heads, weight = between.tails(), between.indices, between.weights()
-    joins = weight >= TIE * np.maximum(leaving[tails], leaving[heads])
+    joins = weight >= np.maximum(least_tie[tails], least_tie[heads])
     is_tied = np.zeros(n, bool)
     is_tied[tails[joins]] = is_tied[heads[joins]] = True
     heaviest = np.flatnonzero((weight == host.max_by_key(tails, weight, n)[tails]) & ~is_tied[tails])

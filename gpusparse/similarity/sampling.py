@@ -1,9 +1,9 @@
 """The budget mode on a kernel graph, in three passes over its weights.
 
-The first, in `pilot.py`, gives the degrees and a pilot, from which come the backbone, the groups and the scores.
-The other two take each pair once, with the points sorted by group. One counts the grades and totals the pairs
-of groups. The last draws a systematic sample along each row, a little larger than the budget. That is thinned
-to the budget, and its totals are matched.
+The first, in `pilot.py`, gives the degrees and a pilot, from which come the backbone, the groups and the
+scores. The other two take each pair once, with the points sorted by group. One counts the grades and totals
+the pairs of groups. The last draws a systematic sample along each row, a little larger than the budget. That
+is thinned to the budget, and its totals are matched.
 """
 
 import math
@@ -58,7 +58,7 @@ class Drawn(NamedTuple):
 def sample_kernel_graph(kernel: Kernel, budget: int, seed: int) -> tuple[Edges, Recipe]:
     """A sample of `budget` edges, or the whole graph if it has no more."""
     ops = kernel.ops
-    found = explore(kernel)
+    found = explore(kernel, budget)
     connecting = backbone(found.pilot)
     if budget < len(connecting):
         raise InputError(
@@ -68,7 +68,7 @@ def sample_kernel_graph(kernel: Kernel, budget: int, seed: int) -> tuple[Edges, 
     importance, grouping = learn_from_pilot(
         found.pilot.edges, found.degrees, kernel.n * (kernel.n - 1) // 2, budget
     )
-    order = np.lexsort(ops.download_all(grouping.place, grouping.group))
+    order = _close_order(ops, importance)
     no_least = ops.xp.zeros((grouping.groups, grouping.groups))
     scores = _sorted_scores(ops, importance._replace(least=no_least), found.levels, ops.upload(order))
 
@@ -91,6 +91,19 @@ def sample_kernel_graph(kernel: Kernel, budget: int, seed: int) -> tuple[Edges, 
     del drawn
     recipe = Recipe("budget", seed, source_edges, budget, PROMISE, rho=inclusion.rho, note=note)
     return sample.edges.reweighted(matched_weights(sample, targets)), recipe
+
+
+def _close_order(ops: Backend, importance: Importance) -> Longs:
+    """The vertices by group, and in a group by a k-d tree of their embedding.
+
+    A systematic sample gives each row its share of any range of this order, so ranges should be clusters.
+    """
+    from scipy.spatial import KDTree
+
+    assert importance.points is not None and importance.group is not None
+    points, group = ops.download_all(importance.points, importance.group)
+    groups = (np.flatnonzero(group == number) for number in np.unique(group))
+    return np.concatenate([members[KDTree(points[members], leafsize=2).indices] for members in groups])
 
 
 def _sorted_scores(ops: Backend, importance: Importance, levels: list[Clusters], order: Longs) -> Scores:

@@ -33,11 +33,12 @@ def sparsify_kernel(
     Parameters
     ----------
     X : array or frame of shape (n, d)
-        The points, of any float or integer type, on the host or on a device. A frame's index gives the labels.
+        The points, of any float or integer type, on the host or on a device. A frame's index gives the
+        labels.
     kernel : {"rbf", "local"} or function
-        "rbf" is exp(−γ·‖x − y‖²). "local" is exp(−‖x − y‖² / (σ(x)·σ(y))), where σ is the distance to a point's
-        seventh nearest neighbour. A function takes two blocks of rows, and gives the matrix of their weights; it
-        must be symmetric and not negative.
+        "rbf" is exp(−γ·‖x − y‖²). "local" is exp(−‖x − y‖² / (σ(x)·σ(y))), where σ is the distance to a
+        point's seventh nearest neighbour. A function takes two blocks of rows, and gives the matrix of their
+        weights; it must be symmetric and not negative.
     gamma : float, optional
         The γ of "rbf". By default it is 1/d, as in scikit-learn.
     edges : int, optional
@@ -55,8 +56,8 @@ def sparsify_kernel(
     Raises
     ------
     InputError
-        If the points have a wrong shape or are not finite, the budget cannot connect them, the kernel vanishes,
-        or a function is negative or not symmetric.
+        If the points have a wrong shape or are not finite, the budget cannot connect them, the kernel
+        vanishes, or a function is negative or not symmetric.
     BackendUnavailable
         If the backend cannot run here.
 
