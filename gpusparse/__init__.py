@@ -10,6 +10,8 @@ from .errors import BackendUnavailable, FormatWarning, InputError
 
 if TYPE_CHECKING:
     from . import dask, generators
+    from . import pyg as pyg
+    from . import sklearn as sklearn
     from .auditing.report import Audit, audit
     from .connectivity.expanders import Decomposition, expander_decomposition
     from .connectivity.resistances import effective_resistances
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
     from .searching.annealing import MaxCut, max_cut
     from .searching.climbing import improve_cuts
     from .searching.minimum import MinCut, min_cut
+    from .similarity.auditing import KernelAudit, audit_kernel
     from .similarity.sparsifying import sparsify_kernel
     from .sketching.building import sketch
     from .sketching.queries import Estimate, Sketch
@@ -51,11 +54,13 @@ __all__ = [
     "FormatWarning",
     "Graph",
     "InputError",
+    "KernelAudit",
     "MaxCut",
     "MinCut",
     "Sketch",
     "Sparsifier",
     "audit",
+    "audit_kernel",
     "balance",
     "conductance",
     "cut_balance",
@@ -84,6 +89,8 @@ __all__ = [
     "volume",
 ]
 
+# These are not in `__all__`, since `from gpusparse import *` must work without their extras.
+_NEED_EXTRAS = ("pyg", "sklearn")
 _HOMES = {
     "auditing.report": ("Audit", "audit"),
     "connectivity.expanders": ("Decomposition", "expander_decomposition"),
@@ -107,6 +114,7 @@ _HOMES = {
     "flows.balancing": ("Balance", "balance"),
     "flows.solver": ("Flow", "max_flow"),
     "opening": ("load", "read", "read_cuts", "read_partition"),
+    "similarity.auditing": ("KernelAudit", "audit_kernel"),
     "similarity.sparsifying": ("sparsify_kernel",),
     "sketching.building": ("sketch",),
     "sketching.queries": ("Estimate", "Sketch"),
@@ -116,7 +124,7 @@ _HOMES = {
 
 
 def _import_name(name: str) -> object:
-    if name in ("dask", "generators"):
+    if name in ("dask", "generators", *_NEED_EXTRAS):
         return import_module(f".{name}", __name__)
     for module, names in _HOMES.items():
         if name in names:

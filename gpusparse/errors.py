@@ -3,6 +3,8 @@
 import os
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -54,3 +56,13 @@ def warn(text: str) -> None:
         level = level + 1
         frame = frame.f_back
     warnings.warn(text, FormatWarning, stacklevel=level)
+
+
+@contextmanager
+def needs_extra(extra: str, what: str) -> Iterator[None]:
+    """A context in which a failed import names the extra that would mend it."""
+    try:
+        yield
+    except ImportError as error:
+        cure = f'pip install ".[{extra}]" in the checkout'
+        raise ImportError(f"gpusparse.{extra} needs {what} ({error}): {cure}", name=error.name) from error

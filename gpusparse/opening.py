@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import re
 from typing import Any, BinaryIO, Literal
 
 import numpy as np
@@ -22,7 +21,7 @@ from .formats.cuts import cut_files
 from .formats.cuts.cut_files import CutFormat
 from .formats.labels import decode_label
 from .formats.listing import Parsed
-from .formats.options import Options
+from .formats.options import Options, checked_marks
 from .formats.reading import parse
 from .formats.registry import BY_NAME, format_name
 from .formats.saved import MAGIC, check_edges, expect, read_file
@@ -111,15 +110,12 @@ def read(
     for name, value in (("directed", directed), ("header", header)):
         if value is not None:
             checks.flag(name, value)
-    if delimiter is not None and not (isinstance(delimiter, str) and re.fullmatch(r"[\t !#-~]", delimiter)):
-        raise InputError(f"delimiter must be one ASCII character, not {delimiter!r}")
     options = Options(
         source,
         target,
         weight,
         header,
-        delimiter,
-        decimal=None if decimal is None else checks.choice("decimal", decimal, (".", ",")),
+        *checked_marks(delimiter, decimal),
         max_vertices=None if max_vertices is None else checks.integer("max_vertices", max_vertices),
         drop_missing=checks.flag("drop_missing", drop_missing),
         directed=directed,

@@ -2,7 +2,6 @@
 
 import math
 from itertools import pairwise
-from typing import cast
 
 import numpy as np
 
@@ -30,7 +29,7 @@ def series(itemsize: int) -> list[float]:
 
 
 def _squares(block: KernelBlock) -> Coordinates:
-    """The squared distances. The square of a float32 is exact in float64, which stands in for a fused step."""
+    """The squared distances. A float32's square is exact in float64, which stands in for a fused step."""
     total = np.zeros((len(block.rows), len(block.columns)), block.rows.dtype)
     for ours, theirs in zip(block.rows.T, np.ascontiguousarray(block.columns.T), strict=True):
         term = np.square(ours[:, None] - theirs, dtype=np.float64)
@@ -88,7 +87,7 @@ def _graded(block: KernelBlock, importance: Importance, clusters: ClusterScores)
         score += np.where(cluster[rows, None] != cluster, unit[rows, None] + unit, 0.0)
     score = np.maximum(score, importance.least[importance.group[rows, None], importance.group])
     with np.errstate(over="ignore"):
-        return weights, cast(Bytes, grades_of_scores(score * weights) * (weights > 0))
+        return weights, grades_of_scores(score * weights) * (weights > 0)
 
 
 def count_kernel_grades(

@@ -1,7 +1,7 @@
 """Passes over a block of a similarity kernel, whose weights are used as they are worked out.
 
-Each kernel takes a range of panels: see `panels.py`. Loops over the lanes are left to LLVM to vectorise. Their
-length comes from an array, since it would unroll a constant one instead.
+Each kernel takes a range of panels: see `panels.py`. Loops over the lanes are left to LLVM to vectorise.
+Their length comes from an array, since it would unroll a constant one instead.
 """
 
 from collections.abc import Callable

@@ -19,6 +19,7 @@ from ..spectral.laplacians import Laplacian, SparsityPattern
 
 # Chosen.
 EXHAUSTIVE = 16  # Up to this many vertices, every cut is tried.
+RANDOM_SHARES = (1 / 2, 1 / 8, 1 / 64)  # Of the vertices, in random sets.
 KRYLOV_WORK = 2e8  # Entries times steps that are spent on the slow directions, between these limits.
 FEWEST_STEPS = 24
 MOST_STEPS = 100

@@ -9,7 +9,6 @@ import numpy as np
 
 from .. import backend as backends
 from .. import checks, progress
-from ..arrays import Floats, Mask
 from ..backend import Purpose, Result
 from ..core.common import labels_of, on_own_device
 from ..core.cuts import Cuts
@@ -19,6 +18,7 @@ from ..evaluating.measures import cut_balance, cut_values
 from ..formats.sources.files import Path
 from . import probes
 from .bounds import Bounds
+from .cut_errors import CutErrors, relative_errors
 from .probes import Probes
 from .search import local_search
 
@@ -32,7 +32,6 @@ PROBE_WORK = 1.6e9  # Edges times cuts that are spent on one family…
 PROBE_BITS = 2**29  # … and vertices times cuts…
 FEWEST_PROBES = 512  # … between these numbers of cuts.
 MOST_PROBES = 4096
-RANDOM_SHARES = (1 / 2, 1 / 8, 1 / 64)  # Of the vertices, in random sets.
 CLOSED_SETS = 32  # One-way cuts that are tried.
 LARGE_GRAPH = 10**6  # Edges, from which half as many slow directions are swept.
 SWEEPS = 6
@@ -41,15 +40,7 @@ STARTS = 12  # For each family.
 LEADERS = 3  # The worst cuts of each batch that may start a search.
 
 
-def relative_errors(original: Floats, other: Floats) -> Floats:
-    """|other − original| / original: 0 where both are 0, infinite where only the original is."""
-    with np.errstate(divide="ignore", over="ignore"):
-        return np.divide(
-            abs(other - original), original, out=np.zeros(len(original)), where=other != original
-        )
-
-
-class Audit:
+class Audit(CutErrors):
     """What was found, and what is proven, about the relative error of h's cuts against g's.
 
     The true worst error lies between `max_error`, which was found, and `error_bound`, which is proven.
@@ -81,25 +72,9 @@ class Audit:
     """
 
     def __init__(self, g: Graph, found: list[Probes], bounds: Bounds, exhaustive: bool) -> None:
+        super().__init__(bounds.g.n, found)
         self._bounds = bounds
         self.exhaustive = exhaustive
-        self.max_error = 0.0
-        self.worst_family = "single vertex"
-        self.worst_values = (0.0, 0.0)
-        self.worst_cut: Mask = np.zeros(bounds.g.n, bool)
-        self.families: dict[str, tuple[Floats, Floats]] = {}
-        record = -1.0
-        for family, original, other, mask in found:
-            errors = relative_errors(original, other)
-            if len(errors) and errors.max() > record:
-                at = int(errors.argmax())
-                record = self.max_error = float(errors[at])
-                self.worst_cut = mask(at)
-                self.worst_family = family
-                self.worst_values = float(original[at]), float(other[at])
-            if len(errors):
-                values_before, errors_before = self.families.get(family, (np.empty(0), np.empty(0)))
-                self.families[family] = np.r_[values_before, original], np.r_[errors_before, errors]
         self.worst_balance = float(cut_balance(g, self.worst_cut))
         self._lighter_way = self.worst_values[0] < cut_values(g, self.worst_cut, "in")
 
@@ -206,19 +181,13 @@ class Audit:
         return plot(self, path)
 
     def __repr__(self) -> str:
-        count = sum(len(errors) for _, errors in self.families.values())
         lines = [
-            f"Audit of {count:,} cuts",
-            f"Found: an error of {self.max_error:.2%}, on a {self.worst_family} cut of "
-            f"{np.count_nonzero(self.worst_cut):,} vertices "
-            f"({self.worst_values[0]:,.6g} became {self.worst_values[1]:,.6g})"
+            f"Audit of {self._cut_count():,} cuts",
+            self._worst_in_words()
             + (f", of balance {self.worst_balance:,.3g}. " if self._bounds.g.directed else ". ")
             + ("Every cut was tried." if self.exhaustive else "A worse cut may exist."),
             *([self.note] if self.note else []),
-            *(
-                f"  {family:<14} worst {errors.max():>8.2%}   median {np.median(errors):>7.2%}"
-                for family, (_, errors) in self.families.items()
-            ),
+            *self._family_lines(),
             f"Bound: no cut errs by more than {self.error_bound():.2%}."
             if self.error_bound() < np.inf
             else "Bound: none holds for all cuts.",
@@ -263,7 +232,7 @@ def _probe_and_search(g: Graph, h: Graph, bounds: Bounds, seed: int, effort: flo
 
     def families() -> Iterator[Probes]:
         yield from probes.single_vertices(host_g, host_h)
-        for share in RANDOM_SHARES:
+        for share in probes.RANDOM_SHARES:
             yield from probes.of_cuts(
                 "random", g, h, Cuts.random(g.n, min(count, FEWEST_PROBES), seed, p=share)
             )

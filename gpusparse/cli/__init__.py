@@ -5,7 +5,7 @@ import sys
 import click
 
 from .. import __version__
-from . import analysis, checkup, demo, evaluating, graphs, searching, shrinking
+from . import analysis, checkup, demo, evaluating, graphs, points, searching, shrinking
 from .common import general_options
 
 
@@ -26,6 +26,7 @@ for _command in (
     evaluating.query,
     shrinking.sparsify,
     shrinking.sketch,
+    points.kernel,
     analysis.audit,
     analysis.balance,
     analysis.maxflow,

@@ -21,6 +21,7 @@ from .common import (
 
 if TYPE_CHECKING:
     from ..arrays import Array, Flags
+    from ..auditing.cut_errors import CutErrors
     from ..auditing.report import Audit
     from ..core.graph import Graph
     from ..flows.solver import FlowMethod
@@ -36,19 +37,24 @@ def smaller_side(g: Graph, mask: Flags) -> str:
     return _some(g.labels[mask]) if 2 * mask.sum() <= g.n else f"all but {_some(g.labels[~mask])}"
 
 
-def audit_facts(g: Graph, report: Audit) -> Facts:
+def error_facts(g: Graph, report: CutErrors) -> Facts:
     return {
         "max_error": report.max_error,
-        "error_bound": report.error_bound(),
-        "exhaustive": report.exhaustive,
         "worst_family": report.worst_family,
         "worst_values": report.worst_values,
-        "worst_balance": report.worst_balance,
-        "note": report.note,
-        "bound_note": report.bound_note,
         "families": {family: errors.max() for family, (_, errors) in report.families.items()},
         "worst_cut": g.labels[report.worst_cut],
     }
+
+
+def audit_facts(g: Graph, report: Audit) -> Facts:
+    return {
+        "error_bound": report.error_bound(),
+        "exhaustive": report.exhaustive,
+        "worst_balance": report.worst_balance,
+        "note": report.note,
+        "bound_note": report.bound_note,
+    } | error_facts(g, report)
 
 
 @command

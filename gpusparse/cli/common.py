@@ -49,10 +49,21 @@ def options(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
     return lambda function: functools.reduce(lambda done, add: add(done), reversed(decorators), function)
 
 
+def _spelt_tab(context: click.Context, option: click.Parameter, value: str | None) -> str | None:
+    return "\t" if value in ("\\t", "tab") else value
+
+
 general_options = options(
     click.option("--json", "as_json", is_flag=True, help="Print one JSON object."),
     click.option("--backend", help="cuda, numba or numpy. The default is the fastest that works."),
     click.option("--seed", type=int, help="Seed of all randomness.  [default: 0]"),
+)
+text_options = options(
+    click.option("--header/--no-header", default=None, help="Whether the first row names the columns."),
+    click.option("--delimiter", callback=_spelt_tab, help="The character between fields."),
+    click.option("--decimal", help="The decimal mark: . or ,"),
+    click.option("--encoding", help="The text's code page, if it is not Unicode."),
+    click.option("--skip-rows", type=int, default=0, help="Lines to skip at the top."),
 )
 read_options = options(
     click.option("--format", help="The input's format, if it is not to be found by content."),
@@ -61,11 +72,7 @@ read_options = options(
     click.option("--target", metavar="COLUMN", help="The column of heads."),
     click.option("--weight", metavar="COLUMN", help="The column of weights."),
     click.option("--unweighted", is_flag=True, help="Ignore any weights."),
-    click.option("--header/--no-header", default=None, help="Whether the first row names the columns."),
-    click.option("--delimiter", help="The character between fields."),
-    click.option("--decimal", help="The decimal mark: . or ,"),
-    click.option("--encoding", help="The text's code page, if it is not Unicode."),
-    click.option("--skip-rows", type=int, default=0, help="Lines to skip at the top."),
+    text_options,
     click.option("--max-vertices", type=int, help="Let a small file declare this many vertices."),
     click.option("--drop-missing", is_flag=True, help="Drop rows that lack an end, and say how many."),
 )
@@ -105,7 +112,6 @@ class Run:
         settings = {
             key: value for key, value in self.reading.items() if key != "unweighted"
         } | self._columns()
-        settings["delimiter"] = "\t" if settings["delimiter"] in ("\\t", "tab") else settings["delimiter"]
         settings.update(changes)
         return read(path, backend=self.backend, **settings)
 
@@ -148,6 +154,10 @@ def one_output(positional: str | None, option: str | None) -> str | None:
     if positional is not None and option is not None:
         raise InputError("the output is given twice, as an argument and with -o")
     return option if positional is None else positional
+
+
+def written(output: str | None) -> str:
+    return f"Wrote {output}" if output else "Nothing was written: name a file with -o."
 
 
 def jsonable(value: object) -> object:

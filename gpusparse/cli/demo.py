@@ -59,7 +59,7 @@ def _probe_cuts(g: Graph, count: int, seed: int) -> dict[str, Cuts]:
 def _errors(exact: dict[str, Floats], found: dict[str, Floats]) -> dict[str, dict[str, float]]:
     import numpy as np
 
-    from ..auditing.report import relative_errors
+    from ..auditing.cut_errors import relative_errors
 
     errors = {family: relative_errors(exact[family], found[family]) for family in exact if len(exact[family])}
     return {family: {"median": float(np.median(e)), "worst": float(e.max())} for family, e in errors.items()}

@@ -16,6 +16,7 @@ from .common import (
     output_options,
     read_options,
     scheduler_option,
+    written,
 )
 from .graphs import facts, sketch_facts
 
@@ -73,9 +74,7 @@ def sparsify(
         lines.append(repr(report))
     if output is not None:
         h.write(output, to)
-    return data, "\n".join(
-        [*lines, f"Wrote {output}" if output else "Nothing was written: name a file with -o."]
-    )
+    return data, "\n".join([*lines, written(output)])
 
 
 @command
@@ -107,5 +106,4 @@ def sketch(
             sk = gs.dask.sketch(graph, seed=run.seed, **mode, **keywords)
     if output is not None:
         sk.save(output)
-    ending = f"Wrote {output}" if output else "Nothing was written: name a file with -o."
-    return sketch_facts(sk) | {"output": output}, f"{sk!r}\n{ending}"
+    return sketch_facts(sk) | {"output": output}, f"{sk!r}\n{written(output)}"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal, Self, cast, overload
@@ -344,6 +344,41 @@ class Graph(GraphOrSketch):
         tails = np.repeat(np.arange(self.n), np.diff(edges.indptr))
         weight = edges.exact_weights()
         return tails, edges.indices.astype(np.int64), weight.copy()
+
+    @on_own_device
+    def find_edges(self, sources: Iterable[Hashable], targets: Iterable[Hashable]) -> Longs:
+        """Find pairs of vertices among the edges, so that their attributes can follow them into a sparsifier.
+
+        Parameters
+        ----------
+        sources, targets : vector of labels
+            The ends of each pair. In an undirected graph their order does not matter.
+
+        Returns
+        -------
+        ndarray of int64
+            Each pair's place in `edges()`, or −1 if it is no edge.
+
+        Raises
+        ------
+        InputError
+            If the vectors differ in length, or a label is unknown.
+
+        Examples
+        --------
+        >>> import gpusparse as gs
+        >>> g = gs.Graph.from_edges([0, 1], [1, 2], [3.0, 4.0], labels="abc")
+        >>> g.find_edges(["b", "c"], ["c", "b"])
+        array([ 1, -1])
+        """
+        tails = self._labels.positions_of("sources", sources)
+        heads = self._labels.positions_of("targets", targets)
+        if len(tails) != len(heads):
+            raise InputError(f"there are {len(tails):,} sources for {len(heads):,} targets")
+        if not self.directed:
+            tails, heads = np.minimum(tails, heads), np.maximum(tails, heads)
+        ops = self._given.ops
+        return ops.download(self._given.find(*(ops.upload(ends.astype(np.int32)) for ends in (tails, heads))))
 
     def to(self, backend: BackendName) -> Self:
         """Give the same graph on another backend.

@@ -9,8 +9,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from ..arrays import Array, Longs
-from ..backend import host_value
+from ..arrays import Array, Integers, Longs
+from ..backend import as_array, host_value, on_device, to_host
 from ..errors import InputError
 from ..formats.labels import label_array, plain
 
@@ -105,6 +105,27 @@ class Labels:
         if None in known:
             self.position(labels[known.index(None)], place(known.index(None)))
         return np.array(known, np.int64)
+
+    def positions_of(self, name: str, labels: object) -> Longs:
+        """The positions of a caller's vector of labels. Integers are looked up without a Python loop."""
+        if isinstance(labels, str | bytes) or not (isinstance(labels, Iterable) or on_device(labels)):
+            raise InputError(f"{name} must be a vector of labels, not {labels!r}")
+        if on_device(labels) or hasattr(labels, "__array__"):
+            labels = array = to_host(as_array(name, labels))
+            if array.ndim != 1:
+                raise InputError(f"{name} must be a vector of labels, but has the shape {array.shape}")
+            if array.dtype.kind == "i" == self.array.dtype.kind and self.n:
+                places = self._nearest_places(array)
+                if np.array_equal(self.array[places], array):
+                    return places
+        return self.positions(list(cast(Iterable[object], labels)), lambda at: f"{name}[{at}]")
+
+    def _nearest_places(self, numbers: Integers) -> Longs:
+        """The position of each integer that is a label, and some position for each other."""
+        if self.names is None:
+            return numbers.astype(np.int64).clip(0, self.n - 1)
+        order = np.argsort(self.names)
+        return order[np.searchsorted(self.names[order], numbers).clip(max=self.n - 1)]
 
     def _spelt(self, text: str) -> Hashable:
         """The label that a text means: itself, else in another Unicode form, else as a number."""

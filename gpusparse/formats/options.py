@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
+from ..errors import InputError
 from .labels import decode_label, encode_label, label_array
 from .sources.source import LABEL_COMMENT, Source
 
@@ -39,6 +40,13 @@ class Options:
             or self.target is not None
             or not (self.weight is None or self.weight is False)
         )
+
+
+def checked_marks(delimiter: object, decimal: object) -> tuple[str | None, str | None]:
+    """A caller's delimiter and decimal mark."""
+    if delimiter is not None and not (isinstance(delimiter, str) and re.fullmatch(r"[\t !#-~]", delimiter)):
+        raise InputError(f"delimiter must be one ASCII character, not {delimiter!r}")
+    return delimiter, None if decimal is None else checks.choice("decimal", decimal, (".", ","))
 
 
 def declared_size(source: Source, options: Options, n: int, line: int | None) -> int:

@@ -9,8 +9,9 @@ import numpy as np
 
 from .. import backend as backends
 from .. import checks
-from ..arrays import BackendName, Floats, KernelFunction, KernelName
+from ..arrays import BackendName, Coordinates, Floats, KernelFunction, KernelName, Longs
 from ..backend import Result
+from ..core.labels import Labels
 from ..errors import InputError
 from .functions import FunctionKernel
 from .gaussian import Gaussian, local_widths
@@ -45,6 +46,26 @@ class KernelGraph:
     @property
     def pairs(self) -> int:
         return self.n * (self.n - 1) // 2
+
+    def in_order(self, rows: Longs) -> "KernelGraph":
+        """The same graph with its points permuted. They keep their labels."""
+        coordinates, labels = self.points
+        points = Points(coordinates[rows], Labels(self.n, labels.array[rows]))
+        return replace(self, points=points, width=None if self.width is None else self.width[rows])
+
+    def with_new_points(self, coordinates: Coordinates, backend: BackendName) -> "KernelGraph":
+        """The graph with more points after its own, whose widths stay as they are. It has no labels."""
+        known = self.with_widths(backend, precise=False)
+        points = Points(
+            np.concatenate([self.points.coordinates, coordinates]), Labels(self.n + len(coordinates))
+        )
+        grown = replace(self, points=points)
+        if known.width is None:
+            return grown
+        if self.kernel == "rbf":
+            return replace(grown, width=np.full(grown.n, known.width[0]))
+        new_widths = local_widths(points, self.n, self.n, grown.runs_on(backend), precise=True)
+        return replace(grown, width=np.concatenate([known.width, new_widths]))
 
     def runs_on(self, backend: BackendName) -> BackendName:
         """The backend whose primitives do the work for the one named."""

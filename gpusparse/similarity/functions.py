@@ -122,7 +122,8 @@ class FunctionKernel(Kernel):
         allowed = ASYMMETRY * np.maximum(values, images).max(axis=1, keepdims=True)
         if len(wrong := np.argwhere(abs(values - images) > allowed)):
             row, column = wrong[0].tolist()
+            pair = self._pair_name(rows, columns, row, column)
             raise InputError(
-                f"the kernel function is not symmetric: it gives {values[row, column]:g} for "
-                f"{self._pair_name(rows, columns, row, column)}, but {images[row, column]:g} the other way round"
+                f"the kernel function is not symmetric: it gives {values[row, column]:g} for {pair}, "
+                f"but {images[row, column]:g} the other way round"
             )

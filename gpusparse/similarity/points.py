@@ -1,7 +1,7 @@
 """Take points from an array or a frame, and check them."""
 
 from collections.abc import Hashable, Iterable
-from typing import Any, NamedTuple, cast
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
@@ -11,6 +11,12 @@ from ..arrays import Array, Coordinates, Numbers
 from ..core.labels import Labels
 from ..errors import InputError
 from ..formats.objects.labelled_matrices import plain_numbers
+from ..formats.point_files import PointTable
+
+if TYPE_CHECKING:
+    import pandas
+    import polars
+    import pyarrow
 
 LARGEST = 1e100  # Chosen: a coordinate's size. Beside it, the square of a distance of 1e-50 is still a float.
 EXACT_INTEGERS = 2**53  # Derived: float64 holds all up to this.
@@ -30,21 +36,22 @@ def row_name(labels: Labels, row: int) -> str:
 
 def checked_points(X: object, movable: bool, fewest: int = 2) -> Points:
     """The points of an array or a frame. Where only distances count, they are `movable`."""
+    if isinstance(X, Points):
+        return X
     if hasattr(X, "tocoo"):
         raise InputError("the points are a sparse matrix; make them a full one with toarray()")
     if hasattr(X, "dask") and hasattr(X, "compute"):
         raise InputError("the points are a Dask collection; compute it first")
-    names: list[Hashable] | None = None
-    if hasattr(X, "columns"):
-        names, columns = _columns(X)
+    if not isinstance(X, PointTable) and not hasattr(X, "columns"):
+        names, index = None, None
+        table = _floats(backends.to_host(points_array(X)), "the points", movable)
+    else:
+        names, columns, index = X if isinstance(X, PointTable) else _frame_table(X)
         floats = [
             _floats(each, f"column {name!r}", movable) for name, each in zip(names, columns, strict=True)
         ]
         table = np.stack(floats, axis=1) if floats else np.empty((0, 0))
-    else:
-        table = _floats(backends.to_host(points_array(X)), "the points", movable)
     _require_shape(table.shape, fewest)
-    index = getattr(X, "index", None) if hasattr(X, "iloc") else None
     points = Points(table, _labels(len(table), index))
     _require_finite(points, names)
     return points
@@ -56,12 +63,13 @@ def points_array(X: object) -> Array:
     return backends.as_array("the points", X)
 
 
-def _columns(frame: Any) -> tuple[list[Hashable], list[Array]]:
-    """The names and the columns of a table of pandas, Polars or Arrow."""
+def _frame_table(frame: "pandas.DataFrame | polars.DataFrame | pyarrow.Table") -> PointTable:
     if hasattr(frame, "iloc"):
-        return list(frame.columns), [np.asarray(column) for _, column in frame.items()]
+        return PointTable(
+            list(frame.columns), [np.asarray(column) for _, column in frame.items()], frame.index
+        )
     names = list(getattr(frame, "column_names", frame.columns))
-    return names, [np.asarray(frame[name]) for name in names]
+    return PointTable(names, [np.asarray(frame[name]) for name in names], None)
 
 
 def _floats(array: Array, what: str, movable: bool) -> Coordinates:

@@ -126,7 +126,7 @@ def _cluster_scores(key: Ints, rest: int, *, totals: Floats) -> Floats:
 
 
 def _count(kernel: Kernel, order: Longs, scores: Scores) -> tuple[Floats, Longs]:
-    """The weight from each group to itself and to each later one; and the counts of the grades, on the host."""
+    """The weight from each group to itself and each later one; and on the host, the grades' counts."""
     ops = kernel.ops
     group, least = scores.importance.group, scores.importance.least
     assert group is not None and least is not None

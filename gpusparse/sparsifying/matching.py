@@ -33,7 +33,7 @@ COMPACT_BELOW = 3 / 4  # If fewer than this share of the vertices have edges, th
 
 
 class Clusters(NamedTuple):
-    """Sets of vertices of an undirected graph, whose cuts are known. The last key is for all other vertices."""
+    """Sets of vertices of an undirected graph, whose cuts are known. The last key is for all the rest."""
 
     key: Ints  # Each vertex's.
     totals: Floats  # The cuts; and last, the weight at all ends of edges that those do not count.

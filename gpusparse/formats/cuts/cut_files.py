@@ -1,6 +1,5 @@
 """Cuts and partitions from files."""
 
-import io
 import json
 import re
 from collections import Counter
@@ -14,6 +13,7 @@ import numpy as np
 from ...arrays import Array, Integers, Longs, Numbers
 from ...errors import InputError
 from ..labels import SAMPLER_COLUMNS
+from ..npy import NPY_MAGIC, npy_array
 from ..sources.files import Readable
 from ..sources.source import Source, open_source
 from ..tables.column_kinds import key_of
@@ -60,7 +60,7 @@ class Found(NamedTuple):
 def open_cuts(path: Readable, g: Vertices, encoding: str | None) -> tuple[Source, list[Record] | None]:
     """The records of a text file; None for a .npy file. Titles are passed where what follows is no sets."""
     source = open_source(path)
-    if source.data.startswith(b"\x93NUMPY"):
+    if source.data.startswith(NPY_MAGIC):
         return source, None
     source.decode(encoding)
     if source.data.startswith(b'{"value": '):  # What `maxcut` and `mincut` print as JSON.
@@ -201,18 +201,7 @@ def _counted_strings(rows: list[Record], g: Vertices) -> list[Record] | None:
 
 
 def _array(source: Source, n: int) -> Numbers:
-    try:
-        stream = io.BytesIO(source.data)
-        version = np.lib.format.read_magic(stream)
-        header = (
-            np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
-        )
-        shape, fortran, dtype = header(stream)
-        array = np.frombuffer(source.data, dtype, offset=stream.tell()).reshape(
-            shape, order="F" if fortran else "C"
-        )
-    except Exception as error:  # NumPy's header parser lets tokenizer and syntax errors through.
-        raise source.error(f"this is not a whole .npy array of numbers ({error})") from None
+    array = cast(Numbers, npy_array(source))
     if array.ndim not in (1, 2) or array.shape[-1] != n:
         raise source.error(f"the array has shape {array.shape}, but the graph has {n:,} vertices")
     return array

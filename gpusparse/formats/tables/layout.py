@@ -56,7 +56,7 @@ def _width(rows: list[Record]) -> tuple[int, int]:
     return common[0] if common else (0, 0)
 
 
-def _choose_delimiter(source: Source, offset: int) -> str:
+def choose_delimiter(source: Source, offset: int) -> str:
     unquoted = re.sub(rb'"[^"\n]*"', b"", source.data[offset : offset + 2**18])
     samples = {
         mark: _sample(source, offset, mark) if mark == BLANKS or mark.encode() in unquoted else []
@@ -164,7 +164,7 @@ def not_a_row(source: Source, row: Record, width: int) -> InputError:
 
 def find_layout(source: Source, options: Options) -> Layout:
     declared, offset = source.declared_delimiter(source.preamble()[1])
-    delimiter = options.delimiter or declared or _choose_delimiter(source, offset)
+    delimiter = options.delimiter or declared or choose_delimiter(source, offset)
     rows = _sample(source, offset, delimiter)
     if rows and delimiter == BLANKS and _leaves_empty_cells(source, rows):
         source.data = re.sub(rb'("[^"]*")| ', lambda found: found[1] or b"\t", source.data)

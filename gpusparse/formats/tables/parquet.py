@@ -15,18 +15,31 @@ from ..sources.source import Source, arrow_reader
 from .arrow_tables import METADATA, parse_table
 
 
-def read_parquet(source: Source, options: Options) -> Parsed:
+def parquet_table(source: Source) -> pa.Table:
     import pyarrow.parquet
 
     try:
-        file = pyarrow.parquet.ParquetFile(arrow_reader(source.data), page_checksum_verification=True)
-        return parse_table(file.read(), options)
+        return pyarrow.parquet.ParquetFile(arrow_reader(source.data), page_checksum_verification=True).read()
+    except MemoryError:
+        raise
+    except (pa.ArrowException, OSError, ValueError) as error:
+        raise _damaged(source, error) from None
+
+
+def _damaged(source: Source, error: Exception) -> InputError:
+    return source.error(f"this is not a whole, undamaged Parquet file ({error})")
+
+
+def read_parquet(source: Source, options: Options) -> Parsed:
+    table = parquet_table(source)
+    try:
+        return parse_table(table, options)
     except InputError as error:
         raise source.error(str(error)) from None
     except MemoryError:
         raise
-    except (pa.ArrowException, OSError, ValueError) as error:
-        raise source.error(f"this is not a whole, undamaged Parquet file ({error})") from None
+    except (pa.ArrowException, ValueError) as error:
+        raise _damaged(source, error) from None
 
 
 def arrow_table(g: Listing) -> pa.Table:

@@ -86,23 +86,29 @@ def _floats(column: pa.ChunkedArray) -> Floats | None:
     return np.concatenate([np.empty(0), *parts])
 
 
-def _without_currency(column: pa.ChunkedArray, fail: Fail) -> pa.ChunkedArray:
+def _without_currency(column: pa.ChunkedArray, fail: Fail, noun: str) -> pa.ChunkedArray:
     firsts = sorted(row for sign in "$€£¥₹" if (row := _first_row(column, f"[{sign}]")) >= 0)
     if len(firsts) > 1:
         raise fail(
-            f"the weight {column[firsts[1]].as_py()[:60]!r} is in another currency than the rest", firsts[1]
+            f"the {noun} {column[firsts[1]].as_py()[:60]!r} is in another currency than the rest", firsts[1]
         )
     return pc.replace_substring_regex(column, "^(-?)[$€£¥₹] ?| ?[$€£¥₹]$", r"\1") if firsts else column
 
 
-def numbers(column: pa.ChunkedArray, fail: Fail, delimiter: str = ",", decimal: str | None = None) -> Numbers:
-    """Finite weights from strings: int64 where all are integers."""
+def numbers(
+    column: pa.ChunkedArray,
+    fail: Fail,
+    delimiter: str = ",",
+    decimal: str | None = None,
+    noun: str = "weight",
+) -> Numbers:
+    """Finite numbers from strings: int64 where all are integers. Errors call one by the `noun`."""
     integers = plain_integers(column)
     if integers is not None:
         return integers
     values = _floats(column) if decimal == "." or (decimal is None and delimiter != ";") else None
     if values is None:
-        column = _without_currency(column, fail)
+        column = _without_currency(column, fail, noun)
         mark = decimal or decimal_mark(column, delimiter, fail)
         group = "[, '\xa0\u202f]" if mark == "." else "[. '\xa0\u202f]"
         text = pc.replace_substring(column, "\u2212", "-")
@@ -114,14 +120,14 @@ def numbers(column: pa.ChunkedArray, fail: Fail, delimiter: str = ",", decimal: 
         bad = pc.indices_nonzero(pc.invert(pc.match_substring_regex(text, pattern)))
         if len(bad):
             cell = column[bad[0].as_py()].as_py()
-            cause = f"the weight {cell[:60]!r} is not a finite number" if cell else "the weight is missing"
+            cause = f"the {noun} {cell[:60]!r} is not a finite number" if cell else f"the {noun} is missing"
             raise fail(cause, bad[0].as_py())
         values = _floats(pc.replace_substring(text, ",", "."))
         assert values is not None
     if not np.isfinite(values).all():
         row = int(np.isfinite(values).argmin())
         raise fail(
-            f"the weight {column[row].as_py()!r} is not a finite number (NaN and infinity are refused)", row
+            f"the {noun} {column[row].as_py()!r} is not a finite number (NaN and infinity are refused)", row
         )
     return values
 

@@ -1,0 +1,213 @@
+"""Files of points, one in each row: delimited text, Parquet and .npy."""
+
+import re
+from collections.abc import Callable, Hashable, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from .. import checks
+from ..arrays import Array
+from ..errors import InputError
+from .npy import NPY_MAGIC, npy_array
+from .options import Options
+from .sources.source import Source
+from .tables.layout import SPACED_MARKS, choose_delimiter
+from .tables.parquet import parquet_table
+from .tables.table import Record, read_table, records
+from .tables.values import INTEGER, MISSING, NUMBER, labels_from_text, numbers
+
+UNNAMED = re.compile(r"|Unnamed: 0")  # What pandas and R call the column of their index.
+NO_COORDINATE = re.compile(r"(?i)(.*[ _.])?(id|index|name|label|class|target|cluster|category)s?")
+FIRST_ROWS = 20  # Chosen: that are looked at to find the header.
+CURES = "--label takes a column as the labels, and --ignore leaves one out"
+
+
+class PointTable(NamedTuple):
+    """Columns of coordinates with their names, and the labels of the rows if there are any."""
+
+    names: list[Hashable]
+    coordinates: list[Array]
+    labels: Sequence[Hashable] | None
+
+
+class Column(NamedTuple):
+    """A column of a file, which is read when its role is known."""
+
+    name: str | int  # Its number from 0, if the file has no names.
+    is_text: bool
+    as_coordinates: Callable[[], Array]  # A vector; or a matrix, if each cell holds a list.
+    as_labels: Callable[[], Sequence[Hashable]]
+
+
+class ColumnRoles(NamedTuple):
+    """The columns that are no coordinates, by name or by number from 0."""
+
+    label: str | None = None
+    ignored: Sequence[str] = ()
+
+
+def read_points(
+    source: Source, roles: ColumnRoles, options: Options, encoding: str | None = None, skip_rows: int = 0
+) -> PointTable:
+    index: Sequence[Hashable] | None = None
+    if source.data.startswith(NPY_MAGIC):
+        columns = _npy_columns(source)
+    elif source.data.startswith(b"PAR1"):
+        columns, index = _parquet_columns(source)
+    else:
+        source.decode(encoding, checks.integer("skip_rows", skip_rows))
+        columns = _text_columns(source, options)
+
+    ignored = {_number_of(source, columns, choice) for choice in roles.ignored}
+    label = None if roles.label is None else _number_of(source, columns, roles.label)
+    if label is None and index is None and columns and 0 not in ignored:
+        label = 0 if columns[0].is_text or UNNAMED.fullmatch(str(columns[0].name)) else None
+    table = PointTable([], [], index if label is None else _labels(source, columns[label]))
+    for number, column in enumerate(columns):
+        if number != label and number not in ignored:
+            _add_coordinates(source, table, column)
+    return table
+
+
+def _number_of(source: Source, columns: list[Column], choice: str) -> int:
+    names = [column.name for column in columns]
+    if choice in names:
+        return names.index(choice)
+    if choice.isdecimal() and int(choice) < len(columns):
+        return int(choice)
+    shown = ", ".join(map(repr, names[:8])) + ", …" * (len(names) > 8)
+    raise source.error(f"there is no column {choice!r}; the columns are {shown}")
+
+
+def _labels(source: Source, column: Column) -> Sequence[Hashable]:
+    labels = column.as_labels()
+    seen: set[Hashable] = set()
+    for row, label in enumerate(labels):
+        if not isinstance(label, Hashable) or label in (None, "") or label != label or label in seen:
+            raise source.error(
+                f"column {column.name!r} cannot give the labels: in row {row} it has {label!r}, and each row "
+                f"needs a name of its own; {CURES}"
+            )
+        seen.add(label)
+    return labels
+
+
+def _add_coordinates(source: Source, table: PointTable, column: Column) -> None:
+    if column.is_text:
+        raise source.error(f"column {column.name!r} holds no numbers; {CURES}")
+    values = column.as_coordinates()
+    counts_rows = values.ndim == 1 and len(values) >= FIRST_ROWS and not table.names
+    counts_rows = counts_rows and any(
+        np.array_equal(values, np.arange(len(values)) + first) for first in (0, 1)
+    )
+    if counts_rows or NO_COORDINATE.fullmatch(str(column.name)) or UNNAMED.fullmatch(str(column.name)):
+        source.warn(f"column {column.name!r} is taken as a coordinate; {CURES}")
+    if values.ndim == 1:
+        table.names.append(column.name)
+        table.coordinates.append(values)
+    else:
+        table.names.extend(f"{column.name}[{axis}]" for axis in range(values.shape[1]))
+        table.coordinates.extend(values.T)
+
+
+def _npy_columns(source: Source) -> list[Column]:
+    array = npy_array(source)
+    if array.ndim != 2:
+        raise source.error(f"the points must have the shape (points, coordinates), not {array.shape}")
+    is_text = array.dtype.kind not in "biuf"
+    return [Column(number, is_text, column.view, column.tolist) for number, column in enumerate(array.T)]
+
+
+def _parquet_columns(source: Source) -> tuple[list[Column], Sequence[Hashable] | None]:
+    """The columns, and the index that pandas has stored beside them."""
+    table = parquet_table(source)
+    stored = (table.schema.pandas_metadata or {}).get("index_columns", [])
+    names = [name for name in stored if isinstance(name, str) and name in table.column_names]
+    index: Sequence[Hashable] | None = None
+    if names:
+        levels = [table[name].to_pylist() for name in names]
+        index = levels[0] if len(levels) == 1 else list(zip(*levels, strict=True))
+    elif stored and isinstance(stored[0], dict):
+        counted = range(stored[0]["start"], stored[0]["stop"], stored[0]["step"])
+        index = counted if len(counted) == len(table) and counted != range(len(table)) else None
+    kept = [pair for pair in zip(table.column_names, table.columns, strict=True) if pair[0] not in names]
+    return [_arrow_column(source, name, cells) for name, cells in kept], index
+
+
+def _arrow_column(source: Source, name: str, cells: pa.ChunkedArray) -> Column:
+    is_list = isinstance(cells.type, pa.ListType | pa.LargeListType | pa.FixedSizeListType)
+    kind = cells.type.value_type if is_list else cells.type
+    tests = pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_boolean
+
+    def as_coordinates() -> Array:
+        if not is_list or not len(cells):
+            return np.asarray(cells)
+        lengths = np.asarray(pc.list_value_length(cells).fill_null(-1))
+        if len(odd := np.flatnonzero((lengths != lengths[0]) | (lengths < 0))):
+            raise source.error(
+                f"in row {odd[0]}, the list of column {name!r} is missing or of another length"
+            )
+        return np.asarray(pc.list_flatten(cells)).reshape(len(cells), lengths[0])
+
+    return Column(name, not any(test(kind) for test in tests), as_coordinates, cells.to_pylist)
+
+
+def _is_word(cell: str) -> bool:
+    return not NUMBER.fullmatch(cell.replace("\u2212", "-")) and not MISSING.fullmatch(cell)
+
+
+def _has_header(source: Source, rows: list[Record]) -> bool:
+    top, *later = (row.fields for row in rows)
+    if not later or UNNAMED.fullmatch(top[0]) or NO_COORDINATE.fullmatch(top[0]):
+        return any(map(_is_word, top)) or not top[0]
+    if any(_is_word(name) and not _is_word(cell) for name, cell in zip(top, later[0], strict=False)):
+        return True
+    if top != list(map(str, range(len(top)))):
+        return False
+    is_header = len(top) > 2 or not all(INTEGER.fullmatch(cell) for row in later for cell in row)
+    reading = "the columns' names; --no-header" if is_header else "a point; --header"
+    source.warn(f"the first row counts from 0, and is taken as {reading} overrides")
+    return is_header
+
+
+def _text_columns(source: Source, options: Options) -> list[Column]:
+    declared, offset = source.declared_delimiter(source.skip(0, SPACED_MARKS))
+    delimiter = options.delimiter or declared or choose_delimiter(source, offset)
+    rows = list(islice(records(source, offset, delimiter, SPACED_MARKS), FIRST_ROWS))
+    if not rows:
+        raise source.error("the file holds no points")
+    names: Sequence[str | int] = range(len(rows[0].fields))
+    if _has_header(source, rows) if options.header is None else options.header:
+        header, *rows = rows
+        if not rows:
+            raise source.error("the file holds a header, but no points")
+        # R names no column of row names.
+        names = [""] * (
+            len(rows[0].fields) == len(header.fields) + 1 and bool(rows[0].fields[-1])
+        ) + header.fields
+    table = read_table(source, rows[0].offset, delimiter, len(names), SPACED_MARKS, pad=True)
+
+    def column(name: str | int, cells: pa.ChunkedArray) -> Column:
+        def fail(cause: str, row: int) -> InputError:
+            return table.error(f"in column {name!r}, {cause}", row)
+
+        first = [cell for cell in cells[:FIRST_ROWS].to_pylist() if cell]
+        return Column(
+            name,
+            bool(first) and all(map(_is_word, first)),
+            lambda: numbers(cells, fail, delimiter, options.decimal, "coordinate"),
+            lambda: labels_from_text(cells.to_pylist()),
+        )
+
+    pairs = list(zip(names, table.columns, strict=True))
+    while (
+        pairs
+        and not isinstance(pairs[-1][0] or 0, str)
+        and not pc.max(pc.binary_length(pairs[-1][1])).as_py()
+    ):
+        pairs.pop()  # Each line ends in a delimiter.
+    return [column(*pair) for pair in pairs]
