@@ -1,10 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
+# pip prefers the CPU build of this release wherever it is offered one.
+TORCH ?= torch==2.13.0
 BIN = $(VENV)/bin
 
 NATIVE = kernels_cuda/*.cu kernels_cuda/*.cuh tests/simulator/native/*
 
-.PHONY: demo test test-cuda lint docs bench
+.PHONY: demo test test-cuda test-pyg lint docs bench
 
 demo: $(VENV)/.base
 	$(BIN)/gpusparse demo
@@ -14,6 +16,10 @@ test: $(VENV)/.test
 
 test-cuda: $(VENV)/.simulator
 	OMP_NUM_THREADS=1 $(BIN)/python -m tests.simulator pytest -q -n auto --dist worksteal -m gpu
+
+test-pyg: $(VENV)/.pyg
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q tests/interop/test_pyg.py
+	$(BIN)/pytest -q tests/test_style.py
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
@@ -33,6 +39,10 @@ $(BIN)/pip:
 
 $(VENV)/.base: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q -e .
+	touch $@
+
+$(VENV)/.pyg: $(VENV)/.test
+	$(BIN)/pip install -q "$(TORCH)" -e ".[pyg]"
 	touch $@
 
 $(VENV)/.test $(VENV)/.simulator $(VENV)/.docs $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/pip

@@ -25,7 +25,7 @@ USUAL = (
     "machine_code",
     "gpu",
 )
-LONG = ("launches", "limits", "scale", "billion", "cluster")
+LONG = ("kernels", "launches", "limits", "scale", "billion", "cluster")
 
 parser = argparse.ArgumentParser("python -m bench", description=f"With no part, runs {', '.join(USUAL)}.")
 parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(USUAL + LONG)}, or all")

@@ -8,9 +8,7 @@ import numpy as np
 
 import gpusparse as gs
 
-FASHION_IMAGES = Path(
-    "/usr/share/datasets/fashion-mnist/t10k-images-idx3-ubyte.gz"
-)  # Where Debian puts them.
+FASHION = Path("/usr/share/datasets/fashion-mnist")  # Where Debian puts it.
 REAL = {  # Each file, and whether it is directed.
     "Chicago trips": ("directed/ChicagoSketch_trips.tntp.gz", True),
     "larva connectome": ("directed/larva-all-all_connectivity_matrix.csv.gz", True),
@@ -78,29 +76,54 @@ def _nearest(points: np.ndarray, count: int, metric: str = "euclidean") -> tuple
     return np.repeat(np.arange(len(points)), count), near.ravel(), distance.astype(np.float64)
 
 
-def word_graph() -> gs.Graph | None:
-    """Each word of all-MiniLM-L6-v2 points to its 400 nearest, with the squared cosine as weight."""
+def word_vectors() -> np.ndarray | None:
+    """The word embeddings of all-MiniLM-L6-v2, centred."""
     from huggingface_hub import hf_hub_download
     from safetensors import safe_open
 
     try:
         path = hf_hub_download("sentence-transformers/all-MiniLM-L6-v2", "model.safetensors")
     except OSError as error:
-        print(f"skipped the word graph: its model could not be fetched ({error})")
+        print(f"skipped the words: their model could not be fetched ({error})")
         return None
     with safe_open(path, "np") as model:
         words = model.get_tensor("embeddings.word_embeddings.weight")[999:]  # Earlier rows are no words.
-    src, dst, distance = _nearest(words - words.mean(axis=0), 400, "cosine")
+    return words - words.mean(axis=0)
+
+
+def word_graph() -> gs.Graph | None:
+    """Each word points to its 400 nearest, with the squared cosine as weight."""
+    if (words := word_vectors()) is None:
+        return None
+    src, dst, distance = _nearest(words, 400, "cosine")
     return gs.Graph.from_edges(src, dst, (1 - distance.ravel()) ** 2)
+
+
+def fashion_mnist(parts: tuple[str, ...] = ("train", "t10k")) -> tuple[np.ndarray, np.ndarray] | None:
+    """The images, as rows of 784 bytes, and their classes (Xiao, Rasul and Vollgraf; Zalando Research)."""
+    if not FASHION.is_dir():
+        print("skipped the images: Debian's package dataset-fashion-mnist is not installed")
+        return None
+
+    def contents(kind: str, header: int) -> np.ndarray:
+        files = (gzip.decompress((FASHION / f"{part}-{kind}-ubyte.gz").read_bytes()) for part in parts)
+        return np.concatenate([np.frombuffer(data, np.uint8, offset=header) for data in files])
+
+    return contents("images-idx3", 16).reshape(-1, 784), contents("labels-idx1", 8)
+
+
+def principal_axes(pixels: np.ndarray, count: int = 50) -> np.ndarray:
+    """Images with pixels from 0 to 1, on their first principal axes, in float32."""
+    from sklearn.decomposition import PCA
+
+    return PCA(count, svd_solver="covariance_eigh", copy=False).fit_transform(pixels / np.float32(255))
 
 
 def image_neighbours() -> gs.Graph | None:
     """Each of Fashion-MNIST's 10,000 test images points to its 300 nearest, with a Gaussian weight."""
-    if not FASHION_IMAGES.is_file():
-        print("skipped the images: Debian's package dataset-fashion-mnist is not installed")
+    if (images := fashion_mnist(("t10k",))) is None:
         return None
-    pixels = np.frombuffer(gzip.decompress(FASHION_IMAGES.read_bytes()), np.uint8, offset=16)
-    src, dst, distance = _nearest(pixels.reshape(-1, 784).astype(np.float32), 300)
+    src, dst, distance = _nearest(images[0].astype(np.float32), 300)
     return gs.Graph.from_edges(src, dst, np.exp(-((distance / distance[:, -1:]) ** 2)).ravel())
 
 

@@ -6,6 +6,7 @@
 
 enum { ROWS = 64, COLUMNS = 32, DEPTH = 16 };  // Of a tile; and the axes that are in shared memory at once.
 enum { VANISHING = 950 };  // The exponent from which a weight is 0.
+enum { RESIDENT_BLOCKS = 8 };  // On one multiprocessor, which leaves a thread 128 registers.
 
 // A `KernelBlock`. The points and their scales are float64 if it is `wide`, and else float32.
 struct Block {
@@ -109,7 +110,8 @@ __device__ __forceinline__ void each_weight(const Block& block, i64 first, i64 l
 }
 
 // The grid's second dimension splits the columns into ranges of `span`.
-extern "C" __global__ void __launch_bounds__(ROWS) kernel_weights(const Block* given, i64 span, double* out) {
+extern "C" __global__ void __launch_bounds__(ROWS, RESIDENT_BLOCKS)
+    kernel_weights(const Block* given, i64 span, double* out) {
     Block block = *given;
     each_weight(
         block, blockIdx.y * span, min((blockIdx.y + 1) * span, block.width), [&](i64 column, double weight) {
@@ -118,7 +120,7 @@ extern "C" __global__ void __launch_bounds__(ROWS) kernel_weights(const Block* g
 }
 
 // `least` has a row for each of `count` ranks, and starts as infinity.
-extern "C" __global__ void __launch_bounds__(ROWS)
+extern "C" __global__ void __launch_bounds__(ROWS, RESIDENT_BLOCKS)
     nearest_squares(const Block* given, int count, double* least, double* positive) {
     Block block = *given;
     double least_positive = __longlong_as_double(0x7ffll << 52), last = least_positive;
@@ -137,7 +139,7 @@ extern "C" __global__ void __launch_bounds__(ROWS)
 }
 
 // The grid's second dimension is the strata.
-extern "C" __global__ void __launch_bounds__(ROWS) draw_from_strata(
+extern "C" __global__ void __launch_bounds__(ROWS, RESIDENT_BLOCKS) draw_from_strata(
     const Block* given, const i64* strata, const int* row_cluster, const int* column_cluster,
     const double* noise, double* totals, int* winners, double* weights) {
     Block block = *given;
@@ -193,7 +195,7 @@ __device__ __forceinline__ void each_edge(const Block& block, const Scores& scor
 
 // `totals` starts as 0. Most edges have the lowest grade if the kernel is narrow, so that one costs no
 // atomic.
-extern "C" __global__ void __launch_bounds__(ROWS)
+extern "C" __global__ void __launch_bounds__(ROWS, RESIDENT_BLOCKS)
     count_kernel_grades(const Block* given, const Scores* scoring, double* totals, i64* counts) {
     __shared__ i64 own_counts[256];
     Block block = *given;
@@ -223,7 +225,7 @@ extern "C" __global__ void __launch_bounds__(ROWS)
 }
 
 // `count` goes on beyond the `room`, so that the caller learns how much it takes.
-extern "C" __global__ void __launch_bounds__(ROWS) sample_kernel(
+extern "C" __global__ void __launch_bounds__(ROWS, RESIDENT_BLOCKS) sample_kernel(
     const Block* given, const Scores* scoring, const u32* shares, const u32* offsets, i64 room, u64* count,
     int* rows, int* columns, double* weights, u8* grades) {
     Block block = *given;

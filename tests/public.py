@@ -1,13 +1,17 @@
 """The public names, for the tests of their docstrings and types."""
 
 import inspect
+from importlib.util import find_spec
 
 import gpusparse as gs
 
+HAS_PYG = find_spec("torch_geometric") is not None
+
 
 def exports():
-    found = {name: getattr(gs, name) for name in gs.__all__ if name not in ("dask", "generators")}
-    for package in ("dask", "generators"):
+    packages = ["dask", "generators", "sklearn"] + ["pyg"] * HAS_PYG
+    found = {name: getattr(gs, name) for name in gs.__all__ if name not in packages}
+    for package in packages:
         module = getattr(gs, package)
         found |= {f"{package}.{name}": getattr(module, name) for name in module.__all__}
     return found

@@ -16,7 +16,9 @@ from .public import exports
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 WITH_DOCTESTS = [
-    path for path in sorted((ROOT / "gpusparse").rglob("*.py")) if ">>>" in path.read_text("utf-8")
+    path
+    for path in sorted((ROOT / "gpusparse").rglob("*.py"))
+    if ">>>" in path.read_text("utf-8") and path.parent.name != "pyg"  # Its own tests run those.
 ]
 
 
@@ -27,7 +29,8 @@ def blocks(name, language):
 
 
 @pytest.mark.parametrize(
-    "name", ["README.md", "docs/index.md", "docs/guide.md", "docs/glossary.md", "docs/formats.md"]
+    "name",
+    ["README.md", "docs/index.md", "docs/guide.md", "docs/glossary.md", "docs/formats.md", "docs/points.md"],
 )
 def test_python_examples(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -65,6 +68,6 @@ def test_links(page):
 
 def test_every_export_and_command_is_described():
     api, command_line = ((ROOT / "docs" / name).read_text("utf-8") for name in ("api.md", "command-line.md"))
-    assert set(re.findall(r"(?m)^   ([\w.]+)$", api)) == set(exports())
+    assert set(re.findall(r"(?m)^   ([\w.]+)$", api)) == {*exports(), "pyg.Sparsify"}
     for name in commands.list_commands(None):
         assert f"| `{name}" in command_line, name

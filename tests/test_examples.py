@@ -1,10 +1,12 @@
 """The examples run, on smaller inputs where they have a size, and show what they claim."""
 
 import pytest
+from sklearn.datasets import load_digits
 
 import gpusparse as gs
 from examples import (
     cluster_digits,
+    cluster_images,
     counterexample,
     decode_bits,
     error_by_balance,
@@ -44,6 +46,11 @@ def test_the_counterexample_fails_where_algorithm_2_holds(picture):
 def test_digits_cluster_as_well_on_the_sparsifier():
     whole, sparse = cluster_digits.run().values()
     assert sparse["agreement"] > whole["agreement"] - 0.03 > 0.6 and sparse["cut"] < 1.03 * whole["cut"]
+
+
+def test_the_clusters_of_images_have_their_cuts_in_the_kernel(picture):
+    pixels = load_digits().data
+    assert cluster_images.run(pixels, pixels, 0.002, picture) < 0.02
 
 
 def test_max_cut_comes_close_to_the_best_known(data, picture):

@@ -12,8 +12,8 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [
     {"__main__"},
     {"cli"},
-    {"dask", "interop"},
-    {"opening"},
+    {"dask", "interop", "pyg", "sklearn"},
+    {"opening", "similarity"},
     {"auditing", "searching"},
     {"sparsifying", "sketching"},
     {"certifying"},

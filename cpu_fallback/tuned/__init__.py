@@ -16,6 +16,7 @@ from .cut_sums import sum_cuts, sum_partitions, sum_vertices
 from .estimation import estimate_cuts
 from .few_cuts import sum_escapes, sum_one_cut
 from .formulas import apply, take
+from .graded_pairs import count_kernel_grades, sample_kernel
 from .importance import grade_edges, nearest_centres, smooth_points
 from .incidence import list_ends, list_weights
 from .laplacians import laplacian_times, multiply_full, plan_laplacian, plan_triangle, signed_nets, substitute
@@ -23,7 +24,7 @@ from .layout import lay_out_vertices as plan_vertices
 from .matching import match_totals
 from .merging import merge_edges
 from .packing import pack_cuts
-from .pairwise import count_kernel_grades, draw_from_strata, kernel_weights, nearest_squares, sample_kernel
+from .pairwise import draw_from_strata, kernel_weights, nearest_squares
 from .plan import plan_edges
 from .products import edge_forms, multiply, sum_rows, sum_to_earlier
 from .sampling import random_words, sample_edges, sample_neighbors, sample_rows

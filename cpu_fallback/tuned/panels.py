@@ -1,13 +1,18 @@
-"""The vector code of the passes over a similarity kernel.
+"""Panels, and the vector code of the passes over a similarity kernel.
 
 A *panel* is 64 rows of the kernel, each in a lane of its own. The columns pass by one after another, so a row
 adds its weights from left to right, as a thread does on a GPU. A *tile* is a panel's next few columns, with
 shape (columns, lanes). A panel that lacks rows repeats the last.
+
+The passes leave their own loops over the lanes to LLVM to vectorise. Those take their length from an array,
+since it would unroll a constant one instead.
 """
 
 import itertools
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from operator import call
+from typing import NamedTuple, cast
 
 import numpy as np
 from llvmlite import ir
@@ -19,14 +24,16 @@ from ..arrays import Coordinates, Element, Floats, KernelBlock
 from ..compiling.jit import inline, kernel
 from ..compiling.simd import I16, I32, I64, Emitter, everywhere, intrinsic
 from ..reference.pairwise import VANISHING, series
+from ..threads import Result, parallel_map, range_calls
 
-LANES = (
-    64  # Chosen: four registers of float32 with AVX-512, and a panel of 50 axes fits the first cache level.
-)
+# Chosen: four registers of float32 with AVX-512; and a panel of 50 axes fits the first cache level.
+LANES = 64
 TILE = 16  # Chosen: columns, and a multiple of `AT_ONCE`.
-# Tuned on `bench kernels`: so many registers of rows meet so many columns at once.
-REGISTERS = 2
-AT_ONCE = 4
+# Tuned on `bench kernels`.
+REGISTERS = 2  # So many registers of rows meet…
+AT_ONCE = 4  # … so many columns at once.
+PAIR_NANOSECONDS = 2
+AXIS_NANOSECONDS = 1 / 32
 SERIES_REGISTERS = 4  # Chosen: that go through the series together, which hides the latency of its steps.
 
 
@@ -169,3 +176,21 @@ def fill_weights(block: KernelBlock, values: Floats, panel: Panel, start: int, s
     fill_squares(panel.points, block.columns, start, stop, panel.squares)
     for column in range(start, stop):
         _weigh(panel.squares, panel.scale, block.column_scale[column], panel.weights, column - start)
+
+
+def over_panels(work: Callable[..., Result], block: KernelBlock, *args: object) -> list[Result]:
+    """Call `work(first_panel, last_panel, block, values, *args)` on ranges that cover the block."""
+    rows, axes = block.rows.shape
+    cost = rows * len(block.columns) * (PAIR_NANOSECONDS + axes * AXIS_NANOSECONDS)
+    values = np.empty((0, 0)) if block.values is None else block.values
+    points = KernelBlock(*block)._replace(values=None)
+    return cast(
+        list[Result], parallel_map(call, range_calls(work, -(-rows // LANES), cost, points, values, *args))
+    )
+
+
+@inline
+def store_lanes(lanes: NDArray[Element], first: int, out: NDArray[Element]) -> None:
+    """Write the lanes that are rows to a vector, from `first` on."""
+    for lane in range(min(LANES, len(out) - first)):
+        out[first + lane] = lanes[lane]

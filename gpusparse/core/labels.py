@@ -125,7 +125,7 @@ class Labels:
         if self.names is None:
             return numbers.astype(np.int64).clip(0, self.n - 1)
         order = np.argsort(self.names)
-        return order[np.searchsorted(self.names[order], numbers).clip(max=self.n - 1)]
+        return order.take(np.searchsorted(self.names[order], numbers), mode="clip")
 
     def _spelt(self, text: str) -> Hashable:
         """The label that a text means: itself, else in another Unicode form, else as a number."""

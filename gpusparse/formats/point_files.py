@@ -189,7 +189,7 @@ def _text_columns(source: Source, options: Options) -> list[Column]:
         names = [""] * (
             len(rows[0].fields) == len(header.fields) + 1 and bool(rows[0].fields[-1])
         ) + header.fields
-    table = read_table(source, rows[0].offset, delimiter, len(names), SPACED_MARKS, pad=True)
+    table = read_table(source, rows[0].offset, delimiter, len(names), SPACED_MARKS, pad=True, hint="")
 
     def column(name: str | int, cells: pa.ChunkedArray) -> Column:
         def fail(cause: str, row: int) -> InputError:

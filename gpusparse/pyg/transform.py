@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import cast
 
 import numpy as np
 import scipy.sparse
@@ -143,13 +142,16 @@ def _weights(data: Data, count: int) -> Numbers:
     weight = torch.as_tensor(data.edge_weight).detach().cpu()
     if tuple(weight.shape) not in ((count,), (count, 1)):
         raise InputError(f"edge_weight has the shape {tuple(weight.shape)}, but there are {count:,} edges")
-    return cast(Numbers, (weight if weight.dtype == torch.float32 else weight.double()).reshape(-1).numpy())
+    values: Numbers = (weight if weight.dtype == torch.float32 else weight.double()).reshape(-1).numpy()
+    if len(wrong := np.flatnonzero(~(np.isfinite(values) & (values >= 0)))):
+        raise InputError(
+            f"weights must be finite and not negative, but edge_weight[{wrong[0]}] is {values[wrong[0]]:g}"
+        )
+    return values
 
 
 def _graph(sources: Longs, targets: Longs, weight: Numbers, n: int) -> Graph:
     """An undirected graph if the weights are symmetric, and else a directed one."""
-    if len(negative := np.flatnonzero(weight < 0)):
-        raise InputError(f"Sparsify needs non-negative weights, but edge_weight[{negative[0]}] is negative")
     matrix = scipy.sparse.coo_array((weight, (sources, targets)), shape=(n, n))
     try:
         return Graph.from_scipy(matrix, directed=False)
@@ -161,7 +163,7 @@ def _heaviest_of_parallel(sources: Longs, targets: Longs, weight: Numbers, among
     """One of these columns for each pair of ends, in the order of the pairs."""
     order = among[np.lexsort((-weight[among], targets[among], sources[among]))]
     is_first = (np.diff(sources[order], prepend=-1) != 0) | (np.diff(targets[order], prepend=-1) != 0)
-    return order[is_first]
+    return order.compress(is_first)
 
 
 def _edge_attributes(data: Data) -> list[str]:

@@ -88,7 +88,7 @@ class Gaussian(Kernel):
         if self.runs_on == "numpy":
             return super().block_pairs()
         work = DEVICE_WORK if self.runs_on == "cuda" else WORK_A_THREAD * backends.thread_count()
-        return work // (self._coordinates.shape[1] + PAIR_WORK)
+        return work // (len(self._coordinates.T) + PAIR_WORK)
 
     def require_weight(self, degree: Floats) -> None:
         lone = np.flatnonzero(degree == 0)

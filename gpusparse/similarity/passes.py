@@ -1,7 +1,5 @@
 """Walk over a kernel's matrix in blocks, and tell how far the walk is."""
 
-import itertools
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -19,6 +17,7 @@ PAIR_WORK = 64  # A pair takes as long as this many more axes would.
 WORK_A_THREAD = 2**34  # Pairs times axes in one block, for each thread of Numba…
 DEVICE_WORK = 2**39  # … and for a GPU.
 HELD_PAIRS = {"numpy": 2**18, "numba": 2**22, "cuda": 2**25}  # In a block whose weights are held.
+TILE_COLUMNS = {"numpy": 512, "numba": 512, "cuda": 8192}  # What a tile is multiplied by fits the cache.
 ROW_STEP = {"numpy": 1, "numba": 64, "cuda": 64}  # Fixed: the rows that a backend takes at once.
 
 
@@ -89,13 +88,15 @@ class Kernel(ABC):
             yield span, self.block(chosen.part(span), chosen.part(slice(span.start, None)))
 
     def tiles(self, stage: str) -> Iterator[tuple[slice, slice, Floats]]:
-        """The whole matrix in squares, each with its rows and columns. The diagonal is 0."""
+        """The whole matrix in tiles, each with its rows and columns. The diagonal is 0."""
         chosen = self.gather(np.arange(self.n))
-        side = math.isqrt(HELD_PAIRS[self.runs_on])
-        spans = [slice(start, min(start + side, self.n)) for start in range(0, self.n, side)]
-        for number, (columns, rows) in enumerate(itertools.product(spans, spans)):
-            progress.report(stage, number / len(spans) ** 2)
-            weights = self.ops.kernel_weights(self.block(chosen.part(rows), chosen.part(columns)))
-            if rows == columns:
-                weights.reshape(-1)[:: len(weights) + 1] = 0.0
-            yield rows, columns, weights
+        width = TILE_COLUMNS[self.runs_on]
+        for first in range(0, self.n, width):
+            progress.report(stage, first / self.n)
+            columns = slice(first, min(first + width, self.n))
+            for rows in self._spans(self.n, width, HELD_PAIRS[self.runs_on]):
+                weights = self.ops.kernel_weights(self.block(chosen.part(rows), chosen.part(columns)))
+                own = np.arange(max(rows.start, first), min(rows.stop, columns.stop))
+                if len(own):
+                    weights[self.ops.upload(own - rows.start), self.ops.upload(own - first)] = 0.0
+                yield rows, columns, weights

@@ -36,9 +36,9 @@ def test_products(backend, width):
     plan = ops.plan_laplacian(edges_of(g).csr)
     found = ops.laplacian_times(plan, ops.upload(weight), ops.upload(block))
     assert_allclose(ops.download(found), ends.T * weight @ ends @ block, atol=1e-11)
-    assert_allclose(
-        ops.download(ops.multiply_full(ops.upload(matrix), ops.upload(block))), matrix @ block, atol=1e-12
-    )
+    for rows in (matrix, matrix[:7]):
+        found = ops.multiply_full(ops.upload(rows), ops.upload(block))
+        assert_allclose(ops.download(found), rows @ block, atol=1e-12)
     level = ops.laplacian_times(plan, ops.upload(weight * 1e12), ops.upload(np.full(block.shape, 0.1)))
     assert not ops.download(level).any()  # Differences come first.
 

@@ -195,9 +195,18 @@ def _regular_columns(
 
 
 def read_table(
-    source: Source, offset: int, delimiter: str, width: int, comments: tuple[str, ...], pad: bool = False
+    source: Source,
+    offset: int,
+    delimiter: str,
+    width: int,
+    comments: tuple[str, ...],
+    pad: bool = False,
+    hint: str = RAGGED,
 ) -> Table:
-    """Split the text from `offset` on into so many columns. With `pad`, a short row gets empty cells."""
+    """Split the text from `offset` on into so many columns. With `pad`, a short row gets empty cells.
+
+    The `hint` ends the error for a row of another length.
+    """
     columns = _regular_columns(source, offset, delimiter, width, comments)
     if columns is None:
         rows = []
@@ -205,7 +214,7 @@ def read_table(
             if (len(fields) < width and not pad) or any(fields[width:]):
                 cause = f"expected {width:,} fields, but found {len(fields):,}"
                 cure = "; drop_missing=True (--drop-missing) drops rows that lack an end" * (len(fields) == 1)
-                raise source.error(cause + cure + RAGGED, line)
+                raise source.error(cause + cure + hint, line)
             rows.append(fields + [""] * (width - len(fields)))
         columns = [text_column([row[i] for row in rows]) for i in range(width)]
     return Table(source, offset, delimiter, comments, columns)

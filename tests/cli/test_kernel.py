@@ -1,0 +1,146 @@
+"""`gpusparse kernel`, and the files of points that it reads."""
+
+import gzip
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas
+import polars
+import pytest
+from numpy.testing import assert_allclose
+
+import gpusparse as gs
+
+from ..oracles import assert_same
+from ..similarity.oracles import normal, rbf
+from .test_cli import invoke
+
+X = normal(30).round(4)
+NAMES = [f"p {number}" for number in range(30, 0, -1)]
+FRAME = pandas.DataFrame(X, columns=["x", "y", "z"])
+NAMED = FRAME.set_axis(NAMES)
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def saved(content):
+    Path("points").write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+def npy(array):
+    np.save("array.npy", array)
+    return Path("array.npy").read_bytes()
+
+
+def polars_parquet(**columns):
+    polars.DataFrame(columns).write_parquet("table")
+    return Path("table").read_bytes()
+
+
+FILES = {
+    "header": (lambda: FRAME.to_csv(index=False), "", None),
+    "bare": (lambda: FRAME.to_csv(index=False, header=False), "", None),
+    "savetxt": (
+        lambda: "# x y z\n" + FRAME.map("{:.18e}".format).to_csv(sep=" ", index=False, header=False),
+        "",
+        None,
+    ),
+    "pandas": (lambda: pandas.DataFrame(X).to_csv(), "", None),
+    "index": (lambda: NAMED.to_csv(), "", NAMES),
+    "names first": (lambda: NAMED.to_csv(header=False, sep="\t"), "", NAMES),
+    "R": (lambda: NAMED.to_csv(index_label=False), "", NAMES),
+    "spreadsheet": (
+        lambda: NAMED.to_csv(sep=";", decimal=",", lineterminator="\r\n").encode("utf-16"),
+        "",
+        NAMES,
+    ),
+    "trailing commas": (lambda: FRAME.to_csv(index=False, lineterminator=",\n"), "", None),
+    "numbers as names": (lambda: NAMED.set_axis([400, 410, 420], axis=1).to_csv(index_label="id"), "", NAMES),
+    "titles": (lambda: "A survey\n" + FRAME.to_csv(index=False), "--skip-rows 1", None),
+    "chosen": (
+        lambda: FRAME.assign(kind="a", key=range(9, 39)).to_csv(index=False),
+        "--label 4 --ignore kind",
+        range(9, 39),
+    ),
+    "gzip": (lambda: gzip.compress(FRAME.to_csv(index=False).encode()), "", None),
+    "parquet": (lambda: FRAME.to_parquet(), "", None),
+    "parquet index": (lambda: NAMED.to_parquet(), "", NAMES),
+    "parquet range": (lambda: FRAME.set_axis(range(5, 65, 2)).to_parquet(), "", range(5, 65, 2)),
+    "parquet lists": (lambda: polars_parquet(name=NAMES, embedding=X), "", NAMES),
+    "npy": (lambda: npy(np.asfortranarray(X)), "", None),
+    "npy with classes": (lambda: npy(np.c_[X, np.ones(30)]), "--ignore 3", None),
+}
+
+
+@pytest.mark.parametrize(("content", "options", "labels"), FILES.values(), ids=FILES)
+def test_each_kind_of_file_gives_the_kernel(content, options, labels):
+    saved(content())
+    result = invoke(f"kernel points h.gsp --gamma 0.3 {options}")
+    assert (result.exit_code, result.stderr) == (0, "")
+    h = gs.load("h.gsp")
+    assert h.labels.tolist() == list(labels or range(30))
+    assert_allclose(h.to_scipy().toarray(), rbf(X, 0.3), rtol=1e-12)
+
+
+def test_options_and_outputs():
+    saved(npy(X))
+    facts = json.loads(
+        invoke("kernel points -o h --to mtx --kernel local --edges 150 --seed 4 --audit --json").stdout
+    )
+    h = gs.sparsify_kernel(X, "local", edges=150, seed=4)
+    assert_same(gs.read("h"), h)
+    assert (facts["m"], facts["source_edges"], facts["seed"], facts["output"]) == (150, 435, 4, "h")
+    assert facts["audit"]["max_error"] == gs.audit_kernel(X, h, "local", seed=4).max_error
+    assert "2 vertices, 1 edges, total weight 0.3678794412" in invoke("kernel -", input="5\n6\n").stdout
+
+
+@pytest.mark.parametrize(
+    ("content", "warning"),
+    [
+        (FRAME.assign(label=1).to_csv(index=False), "column 'label' is taken as a coordinate; --label"),
+        (FRAME.to_csv(header=False), "column 0 is taken as a coordinate"),
+        (pandas.DataFrame(X).to_csv(index=False), "counts from 0, and is taken as the columns' names"),
+        ("0,1\n1,1\n2,0\n", "counts from 0, and is taken as a point"),
+    ],
+    ids=["label", "count", "numbered header", "numbered point"],
+)
+def test_a_guess_is_told(content, warning):
+    saved(content)
+    result = invoke("kernel points")
+    assert result.exit_code == 0 and warning in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        (
+            lambda: "x,y\n1,2\n3,nan\n",
+            "",
+            "points, line 3: in column 'y', the coordinate 'nan' is not a finite",
+        ),
+        (lambda: "1,2\n3,4\n5\n", "", "line 3: in column 1, the coordinate is missing"),
+        (lambda: "1,\n3,4\n5,6\n", "", "line 1: in column 1, the coordinate is missing"),
+        (lambda: ",2\n3,4\n5,6\n", "--no-header", "line 1: in column 0, the coordinate is missing"),
+        (lambda: "1,2\n3,4\n5,6,7\n", "", "line 3: expected 2 fields, but found 3\n"),
+        (lambda: "x,kind\n1,a\n2,b\n", "", "column 'kind' holds no numbers; --label"),
+        (lambda: "kind,x\na,1\na,2\n", "", "column 'kind' cannot give the labels: in row 1 it has 'a'"),
+        (lambda: "x,y\n1,2\n3,4\n", "--label w", "there is no column 'w'; the columns are 'x', 'y'"),
+        (lambda: "", "", "holds no points"),
+        (lambda: "x,y\n", "", "a header, but no points"),
+        (lambda: polars_parquet(x=[1.0, None]), "", "points: in row 1 of the points, column 'x' is NaN"),
+        (lambda: polars_parquet(x=[[1.0], [1.0, 2.0]]), "", "in row 1, the list of column 'x' is missing or"),
+        (lambda: FRAME.to_parquet()[:-9], "", "not a whole, undamaged Parquet file"),
+        (lambda: npy(X)[:-9], "", "not a whole .npy array"),
+        (lambda: npy(X[0]), "", "not (3,)"),
+        (lambda: npy(X), "--gamma 1e9", "gamma is too large"),
+        (lambda: npy(X), "--edges 5", "edges=29 works"),
+    ],
+)
+def test_bad_input_is_named_and_nothing_is_written(content, options, message):
+    saved(content())
+    result = invoke(f"kernel points h.csv {options}")
+    assert result.exit_code == 2 and message in result.stderr and not Path("h.csv").exists()
