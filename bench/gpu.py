@@ -33,6 +33,7 @@ class Inputs:
         self.nbytes = max(host.nbytes // 10, 50 * host.n)
         self.sketch = gs.sketch(self.g, nbytes=self.nbytes)
         self.sparsifier = gs.sparsify(self.g, keep=0.2)
+        self.points = place(np.random.default_rng(0).standard_normal((host.n, 50), np.float32))
         self.probes = gs.Cuts.random(host, 64)
 
 
@@ -52,6 +53,9 @@ JOBS = {
     "max_cut, 64 replicas, 40 sweeps": Job(lambda on: gs.max_cut(on.g, 64, 40).values, 1e-3),
     "sparsify(keep=0.2)": Job(lambda on: gs.sparsify(on.g, keep=0.2), 1e-6),
     "sparsify(error=0.5)": Job(lambda on: gs.sparsify(on.g, error=0.5), 2e-2),
+    "sparsify_kernel, 50 axes": Job(
+        lambda on: gs.sparsify_kernel(on.points, edges=20 * on.g.n, backend=on.g.backend), 1e-6
+    ),
     "sketch, budget": Job(lambda on: gs.sketch(on.g, nbytes=on.nbytes)),
     "sketch, proven": Job(lambda on: gs.sketch(on.g, 0.5, beta=1)),
     "query": Job(lambda on: on.sketch.query(on.masks).values),

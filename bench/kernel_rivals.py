@@ -42,7 +42,7 @@ class Measured(NamedTuple):
 
 
 def gpusparse(task: Task) -> gs.Graph:
-    return gs.sparsify_kernel(task.points, **task.options)
+    return gs.sparsify_kernel(task.points, backend="numba", **task.options)
 
 
 def nearest_neighbours(task: Task) -> csr_array:

@@ -19,11 +19,11 @@ import gpusparse as gs
 
 from .graphs import fashion_mnist, principal_axes, word_vectors
 from .harness import race, row, table, verdict, verify
-from .kernel_rivals import LANDMARKS, NEIGHBOURS, Task, measured
+from .kernel_rivals import LANDMARKS, NEIGHBOURS, Task, gpusparse, measured
 
 N = 20_000
 GAMMA = 0.08
-WORD_GAMMA = 4.0  # For words of length 1.
+WORD_GAMMAS = 10.0, 4.0  # For words of length 1. With the second the kernel is nearly flat.
 VECTORS = 10
 SEEDS = 5
 MOST_ERROR, LEAST_KEPT = 2, 0.99
@@ -56,6 +56,8 @@ class Truth:
         matrix = full_kernel(task)
         self.degree = matrix.sum(axis=1)
         self.vectors = leading_vectors(matrix.__matmul__, self.degree)
+        last = self.vectors[:, 0] / np.sqrt(self.degree)
+        self.last_eigenvalue = last @ matrix @ last
         self.orders = np.argsort(self.vectors[:, :-1].T / np.sqrt(self.degree))
         self.sweeps = np.array([self._prefix_cuts(matrix, order) for order in self.orders])
         self.masks = None if classes is None else classes == np.unique(classes)[:, None]
@@ -151,6 +153,13 @@ def verify_degrees(h: gs.Graph, degree: np.ndarray) -> None:
     verify(np.allclose(h.to_scipy().sum(axis=1)[: len(degree)], degree, 2e-3, 1e-4), "the degrees")
 
 
+def shuffled_run(task: Task, seed: int) -> gs.Graph:
+    """The pilot ignores the seed, so the points are shuffled too."""
+    order = np.random.default_rng(seed).permutation(len(task.points))
+    tails, heads, weights = gs.sparsify_kernel(task.points[order], seed=seed, **task.options).edges()
+    return gs.Graph.from_edges(order[tails], order[heads], weights, directed=False)
+
+
 def cells(name: str, errors: Errors, has_target: bool) -> list[str]:
     most, least = (MOST_ERROR, LEAST_KEPT) if has_target else (None, None)
     return [
@@ -171,14 +180,16 @@ def compare(title: str, task: Task, classes: np.ndarray | None, has_target: bool
 
     h, seconds, _, peak = measured("gpusparse", task)
     verify_degrees(h, truth.degree)
-    others = (gs.sparsify_kernel(task.points, seed=seed, **task.options) for seed in range(1, SEEDS))
+    others = (shuffled_run(task, seed) for seed in range(1, SEEDS))
     sweeps, by_class, kept = zip(*map(truth.of_graph, [h, *others]), strict=True)
     worst = Errors(max(sweeps), None if classes is None else max(by_class), min(kept))
-    report(f"gpusparse, worst of {SEEDS} seeds", f"{h.m / n:.0f}", worst, seconds, peak)
+    report(f"gpusparse, worst of {SEEDS} runs", f"{h.m / n:.0f}", worst, seconds, peak)
     if task.gamma is not None:
         graphs = {"nearest_neighbours": f"{NEIGHBOURS} nearest neighbours"}
-        if has_target:
-            graphs |= {"stag": "STAG"} if find_spec("stag") else {}
+        if has_target and find_spec("stag"):
+            graphs["stag"] = "STAG"
+        elif has_target:
+            row("STAG is not installed")
         for method, name in graphs.items():
             matrix, took, _, peak = measured(method, task._replace(seconds=seconds))
             g = truth.rescaled(matrix)
@@ -188,13 +199,14 @@ def compare(title: str, task: Task, classes: np.ndarray | None, has_target: bool
     audit = gs.audit_kernel(task.points, h, cuts=truth.masks, **task.options)
     if classes is not None:
         verify(np.allclose(audit.families["given"][0], truth.classes, 1e-5), "the audit's cuts")
-    print(f"\nThe audit, whose sweeps are the sparse graph's own, finds {audit.max_error:.2%}.")
+    print(f"\nEigenvalue {VECTORS} of the normalised kernel is {truth.last_eigenvalue:.2f}.")
+    print(f"The audit, whose sweeps are the sparse graph's own, finds {audit.max_error:.2%}.")
 
 
 def cost(name: str, task: Task, classes: np.ndarray | None, has_target: bool = False) -> None:
     h, cpu_seconds, seconds, peak = measured("gpusparse", task)
     is_short = len(task.points) <= N
-    ours = partial(gs.sparsify_kernel, task.points, gamma=task.gamma) if is_short else None
+    ours = partial(gpusparse, task) if is_short else None
     best, degree = against_numpy(task, 4, ours)
     verify_degrees(h, degree)
     cpu_seconds = best.get("ours", cpu_seconds)
@@ -239,9 +251,10 @@ def run() -> None:
         ]
     if (words := word_vectors()) is not None:
         chosen = np.random.default_rng(0).permutation(words)[:N]
-        task = Task(chosen / np.linalg.norm(chosen, axis=1, keepdims=True), WORD_GAMMA)
-        compare(f"{N:,} words on 384 axes, γ = {WORD_GAMMA:g}", task, None)
-        costs.append((f"{N:,} words", task, None))
+        tasks = [Task(chosen / np.linalg.norm(chosen, axis=1, keepdims=True), gamma) for gamma in WORD_GAMMAS]
+        for task in tasks:
+            compare(f"{N:,} words on 384 axes, γ = {task.gamma:g}", task, None)
+        costs.append((f"{N:,} words, γ = {WORD_GAMMAS[0]:g}", tasks[0], None))
     columns = "seconds", "CPU s", "one NumPy pass, CPU s", "ratio", "peak bytes an edge"
     table(
         "Time and memory, at 50 edges a point", "points", *columns, "audit: sweeps / classes", "its seconds"

@@ -69,10 +69,13 @@ JOBS = {
     "improve_cuts, 8 cuts": Job(lambda g: gs.improve_cuts(g, gs.Cuts.random(g, 8)), 300, 20),
 }
 # These take the simulator minutes, so they are counted once, and not profiled.
-SOLVING_JOBS = {
+SLOW_JOBS = {
     "sparsify(error=0.5)": Job(lambda g: gs.sparsify(g, error=0.5), 7170, 480),
     "audit of keep=0.1, with its bound": Job(
         lambda g: gs.audit(g, budget_sample(g)).error_bound(), 1676, 150
+    ),
+    "sparsify_kernel, n points on 8 axes": Job(
+        lambda g: gs.sparsify_kernel(np.random.default_rng(0).standard_normal((g.n, 8)), backend="cuda")
     ),
 }
 
@@ -88,12 +91,11 @@ def budget_sample(g: gs.Graph) -> gs.Graph:
     return gs.sparsify(g, keep=0.1)
 
 
-def count_solving(weights: str) -> dict[str, dict[str, int]]:
+def count_slow(weights: str) -> dict[str, dict[str, int]]:
     g = planted(1, weights)
     budget_sample(g)
     return {
-        name: device.measure(lambda job=job: job.work(g)).counts._asdict()
-        for name, job in SOLVING_JOBS.items()
+        name: device.measure(lambda job=job: job.work(g)).counts._asdict() for name, job in SLOW_JOBS.items()
     }
 
 
@@ -173,11 +175,11 @@ def report_counts() -> None:
             )
 
 
-def report_solving() -> None:
-    table(f"The same for the calls that solve; n {N:,}, m {M:,}", "call", "weights", "launches", "waits")
+def report_slow() -> None:
+    table(f"The same for the slow calls; n {N:,}, m {M:,}", "call", "weights", "launches", "waits")
     for weights in WEIGHTS:
-        for name, found in simulated(count_solving, weights).items():
-            job = SOLVING_JOBS[name]
+        for name, found in simulated(count_slow, weights).items():
+            job = SLOW_JOBS[name]
             launches = found["launches"] + found["library_calls"]
             row(
                 name,
@@ -241,7 +243,7 @@ def run() -> None:
         return
     build.build()
     report_counts()
-    report_solving()
+    report_slow()
     report_kernels()
     report_instructions()
     report_first_use()
@@ -249,6 +251,6 @@ def run() -> None:
 
 if __name__ == "__main__":
     measurements = {
-        each.__name__: each for each in (count, count_solving, profile, instructions, programs, first_use)
+        each.__name__: each for each in (count, count_slow, profile, instructions, programs, first_use)
     }
     print(json.dumps(measurements[sys.argv[1]](*sys.argv[2:])))

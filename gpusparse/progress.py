@@ -1,9 +1,13 @@
-"""How long work tells the command line how far it is, and a terminal that it is compiling."""
+"""How long work tells the command line or a terminal how far it is, and that it is compiling."""
 
 import sys
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
+
+QUIET_SECONDS = 2.0  # Chosen: work that takes less shows nothing.
 
 listener: ContextVar[Callable[[str, float | None], None] | None] = ContextVar("listener", default=None)
 
@@ -15,10 +19,41 @@ def report(stage: str, done: float | None = None) -> None:
         callback(stage, done)
 
 
+def _has_terminal() -> bool:
+    return sys.stderr is not None and sys.stderr.isatty()
+
+
+@contextmanager
+def on_terminal() -> Iterator[None]:
+    """A context in which a terminal or a notebook shows the reports on one line, unless another listens."""
+    if listener.get() is not None or not (_has_terminal() or "ipykernel" in sys.modules):
+        yield
+        return
+    start = time.monotonic()
+    shown = ""
+
+    def show(line: str) -> None:
+        nonlocal shown
+        if line != shown:
+            print(f"\r{line.ljust(len(shown))}\r", end="", file=sys.stderr, flush=True)
+        shown = line
+
+    def listen(stage: str, done: float | None) -> None:
+        if time.monotonic() - start >= QUIET_SECONDS:
+            show(f"gpusparse: {stage}" + ("" if done is None else f", {done:.0%}"))
+
+    token = listener.set(listen)
+    try:
+        yield
+    finally:
+        listener.reset(token)
+        show("")
+
+
 @cache
 def compiling() -> None:
     """Tell a terminal, once a process, that kernels are being compiled."""
-    if sys.stderr is not None and sys.stderr.isatty():
+    if _has_terminal():
         print(
             "gpusparse: compiling kernels, which takes some seconds; they are kept on disk", file=sys.stderr
         )

@@ -14,6 +14,7 @@ from ..evaluating.measures import cut_values, volume
 from ..evaluating.partitions import partition_cut
 from ..generators import random_digraph
 from ..searching.annealing import max_cut
+from ..similarity.sparsifying import sparsify_kernel
 from ..sketching.building import sketch
 from ..sparsifying.modes import sparsify
 
@@ -39,6 +40,9 @@ def disagreements(name: BackendName, seed: int) -> list[str]:
     def sampled(backend: backends.Backend) -> Longs:
         return backend.download(backend.sample_edges(backend.upload(np.linspace(0, 1, 999)), seed, 1))
 
+    def from_points(backend: BackendName) -> ArrayLike:
+        return sparsify_kernel(masks[:150, :20], edges=1500, seed=seed, backend=backend).edges()
+
     def compare(
         work: Callable[[Graph], ArrayLike], reference: Callable[[Graph], ArrayLike] | None = None
     ) -> Callable[[], bool]:
@@ -54,6 +58,7 @@ def disagreements(name: BackendName, seed: int) -> list[str]:
         "annealing": compare(lambda g: max_cut(unweighted(g), 70, 16, seed).values),
         "edge sampling": lambda: np.array_equal(sampled(ops), sampled(backends.choose("numpy"))),
         "sparsifiers": compare(lambda g: sparsify(g, keep=0.3, seed=seed).edges()),
+        "kernel graphs": lambda: np.allclose(from_points(name), from_points("numpy"), 1e-9, 0),
         "sketches": compare(lambda g: tuple(vars(sketch(g, nbytes=6000, seed=seed).query(masks)).values())),
     }
     faults = []

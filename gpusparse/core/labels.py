@@ -9,7 +9,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from ..arrays import Array, Integers, Longs
+from ..arrays import Array, Longs
 from ..backend import as_array, host_value, on_device, to_host
 from ..errors import InputError
 from ..formats.labels import label_array, plain
@@ -111,19 +111,20 @@ class Labels:
         if isinstance(labels, str | bytes) or not (isinstance(labels, Iterable) or on_device(labels)):
             raise InputError(f"{name} must be a vector of labels, not {labels!r}")
         if on_device(labels) or hasattr(labels, "__array__"):
-            labels = array = to_host(as_array(name, labels))
+            array = to_host(as_array(name, labels))
             if array.ndim != 1:
                 raise InputError(f"{name} must be a vector of labels, but has the shape {array.shape}")
-            if array.dtype.kind == "i" == self.array.dtype.kind and self.n:
-                places = self._nearest_places(array)
+            if array.dtype.kind in "iu" and self.array.dtype.kind == "i" and self.n:
+                places = self._nearest_places(array.astype(np.int64, copy=False))
                 if np.array_equal(self.array[places], array):
                     return places
+            labels = labels if hasattr(labels, "isin") else array  # NumPy would change the dates of pandas.
         return self.positions(list(cast(Iterable[object], labels)), lambda at: f"{name}[{at}]")
 
-    def _nearest_places(self, numbers: Integers) -> Longs:
+    def _nearest_places(self, numbers: Longs) -> Longs:
         """The position of each integer that is a label, and some position for each other."""
         if self.names is None:
-            return numbers.astype(np.int64).clip(0, self.n - 1)
+            return numbers.clip(0, self.n - 1)
         order = np.argsort(self.names)
         return order.take(np.searchsorted(self.names[order], numbers), mode="clip")
 

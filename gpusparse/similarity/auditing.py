@@ -17,7 +17,7 @@ from ..core.graph import Graph, edges_of, non_negative_edges
 from ..core.labels import Labels
 from ..errors import InputError
 from ..evaluating.measures import cut_values, prefix_cuts
-from .choosing import KernelGraph, device_of_points, here_or_on_host
+from .choosing import KernelGraph, device_of_points, run_passes
 from .passes import Kernel
 
 # Chosen, so that the pass takes about as long as the sparsifier did.
@@ -120,7 +120,7 @@ def audit_kernel(
     masks = np.concatenate(list(families.values()))
 
     with device_of_points(X):
-        degree, values = here_or_on_host(
+        degree, values = run_passes(
             h.backend, lambda name: _kernel_cuts(graph.on(name, precise=False), masks)
         )
     found = [Probes("single vertex", degree, edges_of(host).degrees(), lambda i: np.arange(h.n) == i)]

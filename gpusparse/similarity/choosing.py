@@ -8,7 +8,7 @@ from typing import get_args
 import numpy as np
 
 from .. import backend as backends
-from .. import checks
+from .. import checks, progress
 from ..arrays import BackendName, Coordinates, Floats, KernelFunction, KernelName, Longs
 from ..backend import Result
 from ..core.labels import Labels
@@ -100,8 +100,9 @@ def device_of_points(X: object) -> AbstractContextManager[object]:
     return backends.device_of(points_array(X)) if backends.on_device(X) else nullcontext()
 
 
-def here_or_on_host(backend: BackendName, work: Callable[[BackendName], Result]) -> Result:
-    """The result of work on a backend; or if a device runs out of memory, of the same work on the host."""
-    if backend != "cuda":
-        return work(backend)
-    return backends.device_or_host(lambda: work("cuda"), lambda: work("numba"))
+def run_passes(backend: BackendName, work: Callable[[BackendName], Result]) -> Result:
+    """The result of long work on a backend; or if a device runs out of memory, of the same on the host."""
+    with progress.on_terminal():
+        if backend != "cuda":
+            return work(backend)
+        return backends.device_or_host(lambda: work("cuda"), lambda: work("numba"))

@@ -42,9 +42,8 @@ class FunctionKernel(Kernel):
         self._product, self._transposed_product = np.zeros((2, self.n))
         self._unseen_pairs = self.n**2
         few = self.gather(np.arange(0, self.n, 1 + self.n // FIRST_LOOK))
-        self._require_symmetric(
-            few.part(slice(1, None)), few
-        )  # Not square, so that a transposed result shows.
+        all_but_one = few.part(slice(1, None))  # In a block that is not square, a transposed result shows.
+        self._require_symmetric(all_but_one, few)
 
     def gather(self, vertices: Longs) -> Chosen:
         return Chosen(vertices, self._home.upload(self._coordinates[vertices]), np.empty(len(vertices)))
@@ -84,7 +83,7 @@ class FunctionKernel(Kernel):
         return values
 
     def _call(self, rows: Coordinates, columns: Coordinates) -> Numbers:
-        given = self._function(rows, columns)
+        given = self._function(rows.copy(), columns.copy())  # It may write to them.
         given = given.toarray() if hasattr(given, "toarray") else given
         result = backends.as_array("the kernel function's result", given)
         if result.shape != (len(rows), len(columns)) or result.dtype.kind not in "biuf":

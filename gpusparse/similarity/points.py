@@ -50,6 +50,8 @@ def checked_points(X: object, movable: bool, fewest: int = 2) -> Points:
         floats = [
             _floats(each, f"column {name!r}", movable) for name, each in zip(names, columns, strict=True)
         ]
+        if nested := [name for name, each in zip(names, floats, strict=True) if each.ndim != 1]:
+            raise InputError(f"column {nested[0]!r} holds lists; stack them into an array of points")
         table = np.stack(floats, axis=1) if floats else np.empty((0, 0))
     _require_shape(table.shape, fewest)
     points = Points(table, _labels(len(table), index))

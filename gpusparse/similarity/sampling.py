@@ -12,39 +12,28 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Bytes, Flags, Floats, Ints, Longs
-from ..backend import Backend, Purpose
-from ..backend.records import ClusterScores, Importance
+from ..auditing.cut_errors import relative_errors
+from ..backend import Purpose
 from ..core.edges import Edges
 from ..core.formulas import formula, numbers
 from ..core.grading import CERTAIN, FORCED, HIGHEST, Inclusion, count_grades
+from ..core.labels import Labels
 from ..errors import InputError
 from ..sparsifying.backbone import backbone
 from ..sparsifying.budget import EXACT, Forced, Sample, matched_weights
-from ..sparsifying.matching import Clusters, Targets
+from ..sparsifying.matching import Targets
 from ..sparsifying.result import Recipe
 from ..sparsifying.scoring import between_groups, learn_from_pilot
 from .passes import Kernel
 from .pilot import Exploration, explore
+from .points import row_name
+from .scores import Scores, sorted_scores
 
 PROMISE = "The components are kept. No error is promised: audit_kernel measures it."
 # Derived: times √n edges. A row's count is off by less than 1, so this is six standard deviations of all.
 MARGIN = 3
+NOTED_ERROR = 0.01  # Chosen: of a degree. Matching aims at a tenth of this.
 SPARE_ROOM = 1.5  # Chosen: the factor by which a block may exceed its share of the edges, at no cost.
-
-
-class Scores(NamedTuple):
-    """The scores of the points in some order, from one of them on."""
-
-    importance: Importance
-    clusters: ClusterScores
-
-    def starting_at(self, first: int) -> "Scores":
-        leaving, entering, points, distance_weight, group, least = self.importance
-        assert points is not None and group is not None
-        importance = Importance(
-            leaving[first:], entering[first:], points[first:], distance_weight, group[first:], least
-        )
-        return Scores(importance, ClusterScores(self.clusters.cluster[first:], self.clusters.unit[first:]))
 
 
 class Drawn(NamedTuple):
@@ -65,12 +54,9 @@ def sample_kernel_graph(kernel: Kernel, budget: int, seed: int) -> tuple[Edges, 
             f"a budget of {budget:,} edges is too small to keep {kernel.n:,} points connected; "
             f"edges={len(connecting)} works"
         )
-    importance, grouping = learn_from_pilot(
-        found.pilot.edges, found.degrees, kernel.n * (kernel.n - 1) // 2, budget
-    )
-    order = _close_order(ops, importance)
-    no_least = ops.xp.zeros((grouping.groups, grouping.groups))
-    scores = _sorted_scores(ops, importance._replace(least=no_least), found.levels, ops.upload(order))
+    all_pairs = kernel.n * (kernel.n - 1) // 2
+    importance, grouping = learn_from_pilot(found.pilot.edges, found.degrees, all_pairs, budget)
+    order, scores = sorted_scores(ops, importance, grouping.groups, found.levels)
 
     pairs, counts = _count(kernel, order, scores)
     size = budget + math.ceil(MARGIN * math.sqrt(kernel.n))
@@ -83,46 +69,33 @@ def sample_kernel_graph(kernel: Kernel, budget: int, seed: int) -> tuple[Edges, 
     drawn = _with_backbone(picks, found, connecting)
     targets = Targets(found.degrees, grouping.group, pair_totals, found.levels)
     components = kernel.n - len(connecting)
-    note = f"The kernel graph has {components:,} components." if components > 1 else None
+    notes = [f"The kernel graph has {components:,} components."] * (components > 1)
     del picks, found, scores
     if source_edges <= budget:
-        return drawn.edges, Recipe("budget", seed, source_edges, source_edges, EXACT, note=note)
+        return drawn.edges, Recipe(
+            "budget", seed, source_edges, source_edges, EXACT, note=" ".join(notes) or None
+        )
+
     sample = _thinned(drawn, inclusion, grouping.place, budget, seed)
     del drawn
-    recipe = Recipe("budget", seed, source_edges, budget, PROMISE, rho=inclusion.rho, note=note)
-    return sample.edges.reweighted(matched_weights(sample, targets)), recipe
+    kept = sample.edges.reweighted(matched_weights(sample, targets))
+    notes += _unmet_degrees(kept, targets.degrees.out, kernel.labels)
+    return kept, Recipe(
+        "budget", seed, source_edges, budget, PROMISE, rho=inclusion.rho, note=" ".join(notes) or None
+    )
 
 
-def _close_order(ops: Backend, importance: Importance) -> Longs:
-    """The vertices by group, and in a group by a k-d tree of their embedding.
-
-    A systematic sample gives each row its share of any range of this order, so ranges should be clusters.
-    """
-    from scipy.spatial import KDTree
-
-    assert importance.points is not None and importance.group is not None
-    points, group = ops.download_all(importance.points, importance.group)
-    groups = (np.flatnonzero(group == number) for number in np.unique(group))
-    return np.concatenate([members[KDTree(points[members], leafsize=2).indices] for members in groups])
-
-
-def _sorted_scores(ops: Backend, importance: Importance, levels: list[Clusters], order: Longs) -> Scores:
-    """The scores in this order. A cluster is scored as a vertex is, by the share of its cut."""
-    assert importance.points is not None and importance.group is not None
-    cluster = ops.xp.empty((len(order), len(levels)), np.int32)
-    unit = ops.xp.empty(cluster.shape)
-    for number, level in enumerate(levels):
-        cluster[:, number] = key = ops.take(level.key, order)
-        unit[:, number] = _cluster_scores(ops, key, len(level.totals) - 1, totals=level.totals)
-    leaving, entering = ops.take(importance.leaving, order), ops.take(importance.entering, order)
-    points, group = ops.take(importance.points, order), ops.take(importance.group, order)
-    in_order = importance._replace(leaving=leaving, entering=entering, points=points, group=group)
-    return Scores(in_order, ClusterScores(cluster, unit))
-
-
-@formula
-def _cluster_scores(key: Ints, rest: int, *, totals: Floats) -> Floats:
-    return np.where(key == rest, 0.0, 0.5 / np.maximum(totals.take(key), 1e-300))
+def _unmet_degrees(kept: Edges, degree: Floats, labels: Labels) -> list[str]:
+    """A note, if the edges are too few for every point to have its degree."""
+    held, wanted = kept.ops.download_all(kept.degrees(), degree)
+    errors = relative_errors(wanted, held)
+    count = np.count_nonzero(errors > NOTED_ERROR)
+    if not count:
+        return []
+    return [
+        f"With so few edges, the degrees of {count:,} points are off by more than {NOTED_ERROR:.0%}; "
+        f"that of {row_name(labels, int(errors.argmax()))} by {errors.max():.0%}."
+    ]
 
 
 def _count(kernel: Kernel, order: Longs, scores: Scores) -> tuple[Floats, Longs]:

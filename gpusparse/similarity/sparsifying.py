@@ -9,7 +9,7 @@ from ..core.edges import Edges
 from ..core.graph import Graph
 from ..errors import InputError
 from ..sparsifying.result import Recipe, Sparsifier
-from .choosing import KernelGraph, device_of_points, here_or_on_host
+from .choosing import KernelGraph, device_of_points, run_passes
 from .sampling import sample_kernel_graph
 
 MOST_EDGES = checks.MAX_EDGES // 2  # Chosen: it leaves room for those that are drawn and thinned out.
@@ -91,5 +91,5 @@ def sparsifier_of(graph: KernelGraph, budget: int, seed: int, backend: BackendNa
             graph.on(backend, precise=budget >= graph.pairs), min(budget, graph.pairs), seed
         )
 
-    table, recipe = here_or_on_host(backend, sample)
+    table, recipe = run_passes(backend, sample)
     return Sparsifier(table, Graph(table, graph.points.labels, backend), recipe)

@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .. import backend as backends
 from .. import checks
 from ..arrays import Coordinates, KernelFunction, KernelName, Longs, MatrixLike
-from ..similarity.choosing import KernelGraph, here_or_on_host
+from ..similarity.choosing import KernelGraph, run_passes
 from ..similarity.extending import sample_new_rows
 from ..similarity.points import checked_points
 from ..similarity.sparsifying import sparsifier_of
@@ -105,7 +105,7 @@ class KernelSparsifier(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
         graph = KernelGraph.checked(self._validated(X, fitting=True), self.kernel, self.gamma)
         budget = graph.n * degree // 2
         backend = backends.resolve()
-        graph = here_or_on_host(backend, lambda name: graph.with_widths(name, precise=budget >= graph.pairs))
+        graph = run_passes(backend, lambda name: graph.with_widths(name, precise=budget >= graph.pairs))
         self.sparsifier_ = sparsifier_of(graph, budget, seed, backend)
         self._graph = graph
         self._degree = degree
@@ -150,7 +150,7 @@ class KernelSparsifier(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
         is_new = row >= len(fitted)
         if is_new.any():
             given = self._graph, points[is_new], self._degree, self.sparsifier_.recipe.seed
-            new_rows = here_or_on_host(backends.resolve(), lambda name: sample_new_rows(*given, name))
+            new_rows = run_passes(backends.resolve(), lambda name: sample_new_rows(*given, name))
             matrix = vstack([matrix, new_rows], format="csr")
             row[is_new] = np.arange(len(fitted), matrix.shape[0])
         return matrix[row]

@@ -12,6 +12,7 @@ LABELS = {
     "positions": None,
     "numbers": np.random.default_rng(0).permutation(30) * 7 - 20,
     "names": [f"v{number}" for number in range(30)],
+    "dates": pandas.date_range("2020-01-01", periods=30),
     "tuples": [divmod(number, 6) for number in range(30)],
 }
 

@@ -114,6 +114,7 @@ NAMED = pandas.DataFrame(with_cell(np.nan), index=[f"p{number}" for number in ra
         (NAMED, {}, r"row 17 \('p17'\) of the points, column 'z' is NaN"),
         (NAMED.astype("Float64"), {}, "row 17 .* column 'z' is NaN"),
         (polars.DataFrame({"x": [1, None, 3]}), {}, "row 1 .* column 'x' is NaN"),
+        (polars.DataFrame({"x": normal(4)}), {}, "column 'x' holds lists"),
         (NAMED.assign(z="a"), {}, "column 'z' must hold real numbers, not text"),
         (NAMED.assign(z=pandas.Timestamp(0)), {}, "column 'z' must hold real numbers, not datetime"),
         (
@@ -163,6 +164,16 @@ def test_one_bad_pair_is_found_in_any_block(backend, value, message, monkeypatch
     monkeypatch.setattr(functions, "CALL_PAIRS", 5000)
     with pytest.raises(gs.InputError, match=f"{message}.* row (301 and row 77|77 and row 301)"):
         gs.sparsify_kernel(np.arange(400)[:, None], function, backend=backend)
+
+
+def test_a_function_may_write_to_its_arguments():
+    def doubling(first, second):
+        first *= 2
+        second *= 2
+        return cauchy(first, second)
+
+    X = normal(100)
+    assert_degrees(gs.sparsify_kernel(X, doubling, edges=1500), without_diagonal(cauchy(2 * X, 2 * X)))
 
 
 def test_a_function_may_round_and_may_be_infinite_on_the_diagonal():

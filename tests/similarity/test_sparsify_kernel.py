@@ -1,6 +1,7 @@
 """What `sparsify_kernel` keeps of a kernel graph."""
 
 import signal
+import sys
 import tracemalloc
 
 import numpy as np
@@ -178,7 +179,9 @@ def test_any_budget_that_holds_a_forest_keeps_the_components(n, seed, reach, sha
     assert (h.m, h.recipe.source_edges) == (budget, pairs)
     assert_array_equal(connected_components(h.to_scipy())[1], component)
     assert not h.to_scipy().toarray()[matrix == 0].any() and (h.edges()[2] > 0).all()
-    assert (h.recipe.note is None) == (count == 1)
+    assert (f"{count} components" in (h.recipe.note or "")) == (count > 1)
+    is_off = not np.allclose(h.to_scipy().sum(axis=1), matrix.sum(axis=1), 0.01, 0)
+    assert ("degrees of" in (h.recipe.note or "")) == is_off
     with pytest.raises(gs.InputError, match=f"too small.*edges={n - count} works"):
         gs.sparsify_kernel(X, tent, edges=n - count - 1, backend="numpy")
 
@@ -220,6 +223,20 @@ def test_progress_is_shown_and_ctrl_c_stops_a_pass(monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         listening(interrupt, lambda: gs.sparsify_kernel(X))
     assert seen[-1][0] == "Scoring edges"
+
+
+def test_a_terminal_shows_the_progress_of_long_work(monkeypatch, capsys):
+    def shown():
+        gs.sparsify_kernel(normal(100), edges=900, backend="numpy")
+        return capsys.readouterr().err
+
+    monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
+    assert shown() == ""
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    text = shown()
+    assert "\rgpusparse: Sampling edges, 0%" in text and "\n" not in text and text.endswith("   \r")
+    monkeypatch.setattr(progress, "QUIET_SECONDS", 1000)
+    assert shown() == "" and progress.listener.get() is None
 
 
 def test_the_result_is_saved_with_its_recipe(tmp_path):

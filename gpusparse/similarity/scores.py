@@ -1,0 +1,82 @@
+"""Sort the points for the last two passes, and score their pairs.
+
+The scores are the budget mode's, with two additions. An edge that leaves a cluster also scores its share of
+the cluster's cut. And a point scores more the farther out it lies in the embedding, since such points form
+the small sets at the ends of sweeps, whose cuts rest on few edges.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Bytes, Floats, Ints, Longs, Shorts
+from ..backend import Backend
+from ..backend.records import ClusterScores, Importance
+from ..core.formulas import formula
+from ..sparsifying.matching import Clusters
+
+# Tuned on `bench kernels`. A point's remoteness is its squared distance from the centre, over the mean one.
+REMOTE_SHARE = 0.6  # Of its score by degree, added for each unit of remoteness…
+MOST_REMOTE = 8  # … up to so many.
+
+
+class Scores(NamedTuple):
+    """The scores of the points in some order, from one of them on."""
+
+    importance: Importance
+    clusters: ClusterScores
+
+    def starting_at(self, first: int) -> "Scores":
+        leaving, entering, points, distance_weight, group, least = self.importance
+        assert points is not None and group is not None
+        importance = Importance(
+            leaving[first:], entering[first:], points[first:], distance_weight, group[first:], least
+        )
+        return Scores(importance, ClusterScores(self.clusters.cluster[first:], self.clusters.unit[first:]))
+
+
+def sorted_scores(
+    ops: Backend, importance: Importance, groups: int, levels: list[Clusters]
+) -> tuple[Longs, Scores]:
+    """An order of the vertices, on the host; and their scores in it, in which `least` is still 0."""
+    assert importance.points is not None and importance.group is not None
+    by_degree, points, group = ops.download_all(importance.leaving, importance.points, importance.group)
+    order = _close_order(points, group)
+    unit, points, group = (ops.upload(each[order]) for each in (by_degree * _emphasis(points), points, group))
+    no_least = ops.xp.zeros((groups, groups))
+    in_order = Importance(unit, unit, points, importance.distance_weight, group, no_least)
+    return order, Scores(in_order, _cluster_scores(ops, levels, ops.upload(order)))
+
+
+def _close_order(points: Shorts, group: Bytes) -> Longs:
+    """The vertices by group, and in a group by a k-d tree of their embedding.
+
+    A systematic sample gives each row its share of any range of this order, so ranges should be clusters.
+    """
+    from scipy.spatial import KDTree
+
+    groups = (np.flatnonzero(group == number) for number in np.unique(group))
+    return np.concatenate([members[KDTree(points[members], leafsize=2).indices] for members in groups])
+
+
+def _emphasis(points: Shorts) -> Floats:
+    """A factor for each vertex's score. Their mean is 1."""
+    squared = ((points - np.median(points, axis=0)) ** 2).sum(axis=1)
+    remoteness = np.minimum(squared / max(squared.mean(), 1.0), MOST_REMOTE)
+    factor: Floats = 1 + REMOTE_SHARE * remoteness
+    return factor / float(factor.mean())
+
+
+def _cluster_scores(ops: Backend, levels: list[Clusters], order: Longs) -> ClusterScores:
+    cluster = ops.xp.empty((len(order), len(levels)), np.int32)
+    unit = ops.xp.empty(cluster.shape)
+    for number, level in enumerate(levels):
+        cluster[:, number] = key = ops.take(level.key, order)
+        unit[:, number] = _shares_of_cuts(ops, key, len(level.totals) - 1, totals=level.totals)
+    return ClusterScores(cluster, unit)
+
+
+@formula
+def _shares_of_cuts(key: Ints, rest: int, *, totals: Floats) -> Floats:
+    """A cluster is scored as a vertex is. The `rest` has no cut."""
+    return np.where(key == rest, 0.0, 0.5 / np.maximum(totals.take(key), 1e-300))
