@@ -15,6 +15,7 @@ from ..errors import InputError
 from .npy import NPY_MAGIC, npy_array
 from .options import Options
 from .sources.source import Source
+from .tables.adjacency import MARGIN_TOLERANCE, TOTAL
 from .tables.layout import SPACED_MARKS, choose_delimiter
 from .tables.parquet import parquet_table
 from .tables.table import Record, read_table, records
@@ -23,6 +24,7 @@ from .tables.values import INTEGER, MISSING, NUMBER, labels_from_text, numbers
 UNNAMED = re.compile(r"|Unnamed: 0")  # What pandas and R call the column of their index.
 NO_COORDINATE = re.compile(r"(?i)(.*[ _.])?(id|index|name|label|class|target|cluster|category)s?")
 FIRST_ROWS = 20  # Chosen: that are looked at to find the header.
+TITLES = "; --skip-rows skips any title lines"
 CURES = "--label takes a column as the labels, and --ignore leaves one out"
 
 
@@ -64,13 +66,30 @@ def read_points(
 
     ignored = {_number_of(source, columns, choice) for choice in roles.ignored}
     label = None if roles.label is None else _number_of(source, columns, roles.label)
-    if label is None and index is None and columns and 0 not in ignored:
-        label = 0 if columns[0].is_text or UNNAMED.fullmatch(str(columns[0].name)) else None
+    used = [number for number in range(len(columns)) if number not in ignored]
+    if label is None and index is None:
+        label = next((number for number in used if _may_name_rows(columns[number], number)), None)
     table = PointTable([], [], index if label is None else _labels(source, columns[label]))
-    for number, column in enumerate(columns):
-        if number != label and number not in ignored:
-            _add_coordinates(source, table, column)
-    return table
+    for number in used:
+        if number != label:
+            _add_coordinates(source, table, columns[number])
+    return _without_totals(source, table)
+
+
+def _may_name_rows(column: Column, number: int) -> bool:
+    return column.is_text or (number == 0 and UNNAMED.fullmatch(str(column.name)) is not None)
+
+
+def _without_totals(source: Source, table: PointTable) -> PointTable:
+    """Leave out a last row that is labelled as a spreadsheet's totals, and holds them."""
+    names, coordinates, labels = table
+    if labels is None or len(labels) < 2 or not TOTAL.fullmatch(str(labels[-1])):
+        return table
+    sums = np.array([(column[:-1].sum(), column[-1]) for column in coordinates], float).reshape(-1, 2)
+    if not np.allclose(*sums.T, rtol=MARGIN_TOLERANCE):
+        source.warn(f"{labels[-1]!r} is read as a point, as it does not hold the others' totals")
+        return table
+    return PointTable(names, [column[:-1] for column in coordinates], labels[:-1])
 
 
 def _number_of(source: Source, columns: list[Column], choice: str) -> int:
@@ -161,10 +180,20 @@ def _is_word(cell: str) -> bool:
 
 
 def _has_header(source: Source, rows: list[Record]) -> bool:
+    """Whether the first row names the columns. If it has numbers in it, that is a guess, which is told."""
     top, *later = (row.fields for row in rows)
-    if not later or UNNAMED.fullmatch(top[0]) or NO_COORDINATE.fullmatch(top[0]):
-        return any(map(_is_word, top)) or not top[0]
-    if any(_is_word(name) and not _is_word(cell) for name, cell in zip(top, later[0], strict=False)):
+    if not later:
+        return any(map(_is_word, top))
+    is_numbered = top[1:] == list(map(str, range(len(top) - 1)))  # As pandas names columns by default.
+    if NO_COORDINATE.fullmatch(top[0]) or (UNNAMED.fullmatch(top[0]) and is_numbered):
+        return True
+    if not top[0] or any(
+        _is_word(name) and not _is_word(cell) for name, cell in zip(top, later[0], strict=False)
+    ):
+        if any(map(NUMBER.fullmatch, top)):
+            source.warn(
+                "the first row has numbers, but is taken as the columns' names; --no-header overrides"
+            )
         return True
     if top != list(map(str, range(len(top)))):
         return False
@@ -193,7 +222,7 @@ def _text_columns(source: Source, options: Options) -> list[Column]:
 
     def column(name: str | int, cells: pa.ChunkedArray) -> Column:
         def fail(cause: str, row: int) -> InputError:
-            return table.error(f"in column {name!r}, {cause}", row)
+            return table.error(f"in column {name!r}, {cause}{TITLES * (row == 0)}", row)
 
         first = [cell for cell in cells[:FIRST_ROWS].to_pylist() if cell]
         return Column(

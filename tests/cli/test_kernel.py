@@ -52,6 +52,8 @@ FILES = {
     "pandas": (lambda: pandas.DataFrame(X).to_csv(), "", None),
     "index": (lambda: NAMED.to_csv(), "", NAMES),
     "names first": (lambda: NAMED.to_csv(header=False, sep="\t"), "", NAMES),
+    "names last": (lambda: FRAME.assign(name=NAMES).to_csv(index=False), "", NAMES),
+    "totals": (lambda: pandas.concat([NAMED, NAMED.sum().to_frame("Total").T]).to_csv(), "", NAMES),
     "R": (lambda: NAMED.to_csv(index_label=False), "", NAMES),
     "spreadsheet": (
         lambda: NAMED.to_csv(sep=";", decimal=",", lineterminator="\r\n").encode("utf-16"),
@@ -105,8 +107,11 @@ def test_options_and_outputs():
         (FRAME.to_csv(header=False), "column 0 is taken as a coordinate"),
         (pandas.DataFrame(X).to_csv(index=False), "counts from 0, and is taken as the columns' names"),
         ("0,1\n1,1\n2,0\n", "counts from 0, and is taken as a point"),
+        ("about 1,2\n3,4\n5,6\n", "has numbers, but is taken as the columns' names"),
+        (",2\n3,4\n5,6\n", "has numbers, but is taken as the columns' names"),
+        ("a,1\nb,2\nAll,2\n", "'All' is read as a point"),
     ],
-    ids=["label", "count", "numbered header", "numbered point"],
+    ids=["label", "count", "numbered header", "numbered point", "dirty cell", "empty cell", "no totals"],
 )
 def test_a_guess_is_told(content, warning):
     saved(content)
@@ -126,7 +131,7 @@ def test_a_guess_is_told(content, warning):
         (lambda: "1,\n3,4\n5,6\n", "", "line 1: in column 1, the coordinate is missing"),
         (lambda: ",2\n3,4\n5,6\n", "--no-header", "line 1: in column 0, the coordinate is missing"),
         (lambda: "1,2\n3,4\n5,6,7\n", "", "line 3: expected 2 fields, but found 3\n"),
-        (lambda: "x,kind\n1,a\n2,b\n", "", "column 'kind' holds no numbers; --label"),
+        (lambda: "name,x,kind\np,1,a\nq,2,b\n", "", "column 'kind' holds no numbers; --label"),
         (lambda: "kind,x\na,1\na,2\n", "", "column 'kind' cannot give the labels: in row 1 it has 'a'"),
         (lambda: "x,y\n1,2\n3,4\n", "--label w", "there is no column 'w'; the columns are 'x', 'y'"),
         (lambda: "", "", "holds no points"),
