@@ -13,6 +13,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse.linalg
 from scipy.sparse import csr_array
+from sklearn.cluster import KMeans
+from sklearn.metrics import adjusted_rand_score
 from threadpoolctl import threadpool_limits
 
 import gpusparse as gs
@@ -33,20 +35,26 @@ BLOCK_SHAPES = (64, None), (512, None), (512, 1024)
 TIMED_PAIRS = 4e8  # Of NumPy's pass. For more pairs its time is scaled up.
 
 
-def leading_vectors(times: Callable[[np.ndarray], np.ndarray], degree: np.ndarray) -> np.ndarray:
-    """Of the normalised matrix, as columns in ascending order."""
+def leading_vectors(times: Callable[[np.ndarray], np.ndarray], degree: np.ndarray) -> np.ndarray | None:
+    """Of the normalised matrix, as columns in ascending order; None if too many eigenvalues are nearly 1."""
     scale = np.maximum(degree, 1e-6 * degree.mean()) ** -0.5  # Nyström's degrees may be negative.
     operator = scipy.sparse.linalg.LinearOperator(
         (len(degree),) * 2, lambda x: scale * times(scale * x), dtype=float
     )
     start = np.random.default_rng(0).random(len(degree))
-    return scipy.sparse.linalg.eigsh(operator, VECTORS, which="LA", v0=start, tol=1e-6)[1]
+    try:
+        return scipy.sparse.linalg.eigsh(
+            operator, VECTORS, which="LA", v0=start, ncv=40, maxiter=100, tol=1e-6
+        )[1]
+    except scipy.sparse.linalg.ArpackNoConvergence:
+        return None
 
 
 class Errors(NamedTuple):
     sweeps: float
     classes: float | None
-    kept: float  # The mean squared cosine between the spans of the leading eigenvectors.
+    kept: float | None  # The mean squared cosine between the spans of the leading eigenvectors.
+    agreement: float | None  # Of the spectral clusters with the classes, as the adjusted Rand index.
 
 
 class Truth:
@@ -60,6 +68,7 @@ class Truth:
         self.last_eigenvalue = last @ matrix @ last
         self.orders = np.argsort(self.vectors[:, :-1].T / np.sqrt(self.degree))
         self.sweeps = np.array([self._prefix_cuts(matrix, order) for order in self.orders])
+        self.labels = classes
         self.masks = None if classes is None else classes == np.unique(classes)[:, None]
         self.classes = None if classes is None else (self.masks @ matrix * ~self.masks).sum(axis=1)
 
@@ -68,11 +77,22 @@ class Truth:
         earlier = np.array([weights @ (rank < own) for weights, own in zip(matrix, rank, strict=True)])
         return np.cumsum((self.degree - 2 * earlier)[order])[:-1]
 
-    def _errors(self, sweeps: list[np.ndarray], classes: np.ndarray | None, vectors: np.ndarray) -> Errors:
+    def _errors(
+        self, sweeps: list[np.ndarray], classes: np.ndarray | None, vectors: np.ndarray | None
+    ) -> Errors:
         return Errors(
             abs(sweeps / self.sweeps - 1).max(),
             None if classes is None else abs(classes / self.classes - 1).max(),
-            ((vectors.T @ self.vectors) ** 2).sum() / VECTORS,
+            None if vectors is None else ((vectors.T @ self.vectors) ** 2).sum() / VECTORS,
+            self.agreement(vectors),
+        )
+
+    def agreement(self, vectors: np.ndarray | None) -> float | None:
+        if vectors is None or self.labels is None:
+            return None
+        points = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+        return adjusted_rand_score(
+            self.labels, KMeans(VECTORS, n_init=10, random_state=0).fit_predict(points)
         )
 
     def of_graph(self, g: gs.Graph) -> Errors:
@@ -165,14 +185,18 @@ def cells(name: str, errors: Errors, has_target: bool) -> list[str]:
     return [
         verdict(f"{name}, sweeps", 100 * errors.sweeps, most, True, "%"),
         "" if errors.classes is None else verdict(f"{name}, classes", 100 * errors.classes, most, True, "%"),
-        verdict(f"{name}, eigenvectors", errors.kept, least, unit=""),
+        "no convergence"
+        if errors.kept is None
+        else verdict(f"{name}, eigenvectors", errors.kept, least, unit=""),
+        "" if errors.agreement is None else f"{errors.agreement:.2f}",
     ]
 
 
 def compare(title: str, task: Task, classes: np.ndarray | None, has_target: bool = False) -> None:
     truth = Truth(task, classes)
     n = len(task.points)
-    table(title, "method", "edges a point", "sweeps", "classes", "eigenvectors kept", "CPU s", "peak MB")
+    errors = "sweeps", "classes", "eigenvectors kept", "clusters against classes"
+    table(title, "method", "edges a point", *errors, "CPU s", "peak MB")
 
     def report(name: str, edges: str, errors: Errors, seconds: float, peak: int) -> None:
         targeted = has_target and name.startswith("gpusparse")
@@ -181,8 +205,8 @@ def compare(title: str, task: Task, classes: np.ndarray | None, has_target: bool
     h, seconds, _, peak = measured("gpusparse", task)
     verify_degrees(h, truth.degree)
     others = (shuffled_run(task, seed) for seed in range(1, SEEDS))
-    sweeps, by_class, kept = zip(*map(truth.of_graph, [h, *others]), strict=True)
-    worst = Errors(max(sweeps), None if classes is None else max(by_class), min(kept))
+    sweeps, by_class, kept, agreement = zip(*map(truth.of_graph, [h, *others]), strict=True)
+    worst = Errors(max(sweeps), None if classes is None else max(by_class), min(kept), agreement[0])
     report(f"gpusparse, worst of {SEEDS} runs", f"{h.m / n:.0f}", worst, seconds, peak)
     if task.gamma is not None:
         graphs = {"nearest_neighbours": f"{NEIGHBOURS} nearest neighbours"}
@@ -200,6 +224,8 @@ def compare(title: str, task: Task, classes: np.ndarray | None, has_target: bool
     if classes is not None:
         verify(np.allclose(audit.families["given"][0], truth.classes, 1e-5), "the audit's cuts")
     print(f"\nEigenvalue {VECTORS} of the normalised kernel is {truth.last_eigenvalue:.2f}.")
+    if classes is not None:
+        print(f"The kernel's own clusters agree with the classes to {truth.agreement(truth.vectors):.2f}.")
     print(f"The audit, whose sweeps are the sparse graph's own, finds {audit.max_error:.2%}.")
 
 

@@ -21,6 +21,7 @@ myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 
 add_module_names = False
+autodoc_mock_imports = ["sklearn", "torch", "torch_geometric"]
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # The docstrings give the types in words.
 numpydoc_show_class_members = False

@@ -6,6 +6,7 @@ import re
 import shlex
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import gpusparse as gs
@@ -43,6 +44,7 @@ def test_the_gpu_example(cupy):
 
 def test_command_examples(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    np.savetxt("points.csv", np.random.default_rng(0).random((200, 3)), delimiter=",")
     for line in blocks("docs/command-line.md", "sh").splitlines():
         assert not commands(shlex.split(line)[1:], standalone_mode=False)
     assert gs.read("small.mtx.gz").m == 10_000 and Path("errors.png").stat().st_size

@@ -85,8 +85,8 @@ def _without_totals(source: Source, table: PointTable) -> PointTable:
     names, coordinates, labels = table
     if labels is None or len(labels) < 2 or not TOTAL.fullmatch(str(labels[-1])):
         return table
-    sums = np.array([(column[:-1].sum(), column[-1]) for column in coordinates], float).reshape(-1, 2)
-    if not np.allclose(*sums.T, rtol=MARGIN_TOLERANCE):
+    floats = [np.asarray(column, float) for column in coordinates]
+    if not all(np.isclose(column[:-1].sum(), column[-1], MARGIN_TOLERANCE) for column in floats):
         source.warn(f"{labels[-1]!r} is read as a point, as it does not hold the others' totals")
         return table
     return PointTable(names, [column[:-1] for column in coordinates], labels[:-1])

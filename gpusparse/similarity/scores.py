@@ -16,7 +16,7 @@ from ..core.formulas import formula
 from ..sparsifying.matching import Clusters
 
 # Tuned on `bench kernels`. A point's remoteness is its squared distance from the centre, over the mean one.
-REMOTE_SHARE = 0.6  # Of its score by degree, added for each unit of remoteness…
+REMOTE_SHARE = 0.4  # Of its score by degree, added for each unit of remoteness…
 MOST_REMOTE = 8  # … up to so many.
 
 
