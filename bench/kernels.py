@@ -15,6 +15,7 @@ import scipy.sparse.linalg
 from scipy.sparse import csr_array
 from sklearn.cluster import KMeans
 from sklearn.metrics import adjusted_rand_score
+from sklearn.preprocessing import normalize
 from threadpoolctl import threadpool_limits
 
 import gpusparse as gs
@@ -90,9 +91,8 @@ class Truth:
     def agreement(self, vectors: np.ndarray | None) -> float | None:
         if vectors is None or self.labels is None:
             return None
-        points = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
         return adjusted_rand_score(
-            self.labels, KMeans(VECTORS, n_init=10, random_state=0).fit_predict(points)
+            self.labels, KMeans(VECTORS, n_init=10, random_state=0).fit_predict(normalize(vectors))
         )
 
     def of_graph(self, g: gs.Graph) -> Errors:

@@ -1,13 +1,13 @@
 """Launchers of matching.cu."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import cupy
 import numpy as np
 
 from .arrays import Floats, Ints, Longs
-from .runtime import launch_each, launch_steps, resident
+from .runtime import launch_each, launch_steps, resident, words_of
 
 SMALLEST_TEAM = 4  # Chosen: the fewest threads that share a key.
 LARGEST_TEAM = 32  # Derived: a team lies inside one warp.
@@ -27,11 +27,6 @@ class Side(NamedTuple):
     long_keys: Ints
     keys: int
     team: int
-
-    def words(self) -> list[int]:
-        """The struct as it lies in memory."""
-        fields: Iterable[cupy.ndarray | int | None] = self
-        return [field or 0 if field is None or isinstance(field, int) else field.data.ptr for field in fields]
 
 
 def plan_side(first: Ints, second: Ints | None, target: Floats) -> Side:
@@ -59,7 +54,7 @@ def match_totals(
     weights[0] = weight
     steps = cupy.empty((2, width), np.float64)
     totals = cupy.empty(width, np.float64)
-    table = cupy.asarray(np.array([side.words() for side in sides], np.uint64))
+    table = cupy.asarray(np.array(list(map(words_of, sides)), np.uint64))
     items = max(len(side.ends) + side.keys for side in sides)
     threads = max(items, *(side.keys * side.team for side in sides))
     edges = np.int64(m), resident(step_size), resident(least_weight), weights

@@ -15,7 +15,7 @@ from .arrays import (
     Longs,
     Words,
 )
-from .runtime import Argument, launch, resident
+from .runtime import Argument, launch, resident, words_of
 
 ROWS = 64  # As in pairwise.cu.
 STAGED = 16 * 32 + 16 * (ROWS + 1) + 32 * ROWS  # As in pairwise.cu: the numbers in a `Staging`.
@@ -30,13 +30,7 @@ class Struct:
         self._fields = [
             field if field is None or isinstance(field, int | float) else resident(field) for field in fields
         ]
-        self.words: Words = cupy.asarray(np.array(list(map(_word, self._fields)), np.uint64))
-
-
-def _word(field: "cupy.ndarray | int | float | None") -> int:
-    if isinstance(field, float):
-        return int(np.float64(field).view(np.uint64))
-    return field or 0 if field is None or isinstance(field, int) else int(field.data.ptr)
+        self.words: Words = cupy.asarray(np.array(words_of(self._fields), np.uint64))
 
 
 def _launch(kernel: str, block: KernelBlock, splits: int, *args: Argument) -> None:

@@ -1,6 +1,6 @@
 """Compile and launch kernels, and fit work to the device's memory."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any, cast, overload
@@ -76,6 +76,17 @@ def launch_steps(kernel: str, steps: int, loads: int, threads: int, *args: Argum
     blocks = min(-(-threads // MOST_THREADS), BLOCKS)
     for step in range(steps):
         launch(kernel, (blocks,), MOST_THREADS, *args, np.int32(step), np.int32(step + 1))
+
+
+def words_of(fields: "Iterable[cupy.ndarray | int | float | None]") -> list[int]:
+    """A struct of pointers, i64 and doubles, as it lies in memory."""
+
+    def word(field: "cupy.ndarray | int | float | None") -> int:
+        if isinstance(field, float):
+            return int(np.float64(field).view(np.uint64))
+        return field or 0 if field is None or isinstance(field, int) else int(field.data.ptr)
+
+    return list(map(word, fields))
 
 
 def rows_of(indptr: Longs) -> tuple[Longs, np.int64]:

@@ -32,8 +32,8 @@ TILE = 16  # Chosen: columns, and a multiple of `AT_ONCE`.
 # Tuned on `bench kernels`.
 REGISTERS = 2  # So many registers of rows meet…
 AT_ONCE = 4  # … so many columns at once.
-PAIR_NANOSECONDS = 2
-AXIS_NANOSECONDS = 1 / 32
+PAIR_NANOSECONDS = 2  # What a pair takes…
+AXIS_NANOSECONDS = 1 / 32  # … and each of its axes.
 SERIES_REGISTERS = 4  # Chosen: that go through the series together, which hides the latency of its steps.
 
 
@@ -47,7 +47,7 @@ def _element(emit: Emitter) -> tuple[ir.Type, int]:
 def _square(
     emit: Emitter, panel: Value, columns: Value, axes: Value, first: Value, stop: Value, out: Value
 ) -> None:
-    """The squared distances from a panel to `AT_ONCE` columns, as rows of `out`. The last may be repeated."""
+    """The squared distances from a panel to `AT_ONCE` columns, as rows of `out`. It reads none at `stop`."""
     b = emit.builder
     real, size = _element(emit)
     lanes = emit.width // size
@@ -106,11 +106,8 @@ def squared_embedding(emit: Emitter, panel: Value, points: Value, column: Value,
     """The squared distances between points of sixteen int16. Both hold them in pairs, as int32."""
     b = emit.builder
     lanes = emit.width // 2
-    ints, shorts, wide = (
-        ir.VectorType(I32, lanes),
-        ir.VectorType(I16, 2 * lanes),
-        ir.VectorType(I32, 2 * lanes),
-    )
+    ints = ir.VectorType(I32, lanes)
+    shorts, wide = (ir.VectorType(each, 2 * lanes) for each in (I16, I32))
     theirs = [emit.splat(emit.load(I32, points, b.mul(column, I64(8)), pair), lanes) for pair in range(8)]
     for lane in range(0, LANES, lanes):
         total = ints(None)
@@ -184,9 +181,8 @@ def over_panels(work: Callable[..., Result], block: KernelBlock, *args: object) 
     cost = rows * len(block.columns) * (PAIR_NANOSECONDS + axes * AXIS_NANOSECONDS)
     values = np.empty((0, 0)) if block.values is None else block.values
     points = KernelBlock(*block)._replace(values=None)
-    return cast(
-        list[Result], parallel_map(call, range_calls(work, -(-rows // LANES), cost, points, values, *args))
-    )
+    calls = range_calls(work, -(-rows // LANES), cost, points, values, *args)
+    return cast(list[Result], parallel_map(call, calls))
 
 
 @inline

@@ -119,11 +119,9 @@ def _add_coordinates(source: Source, table: PointTable, column: Column) -> None:
     if column.is_text:
         raise source.error(f"column {column.name!r} holds no numbers; {CURES}")
     values = column.as_coordinates()
-    counts_rows = values.ndim == 1 and len(values) >= FIRST_ROWS and not table.names
-    counts_rows = counts_rows and any(
-        np.array_equal(values, np.arange(len(values)) + first) for first in (0, 1)
-    )
-    if counts_rows or NO_COORDINATE.fullmatch(str(column.name)) or UNNAMED.fullmatch(str(column.name)):
+    is_first = not table.names
+    is_suspect = NO_COORDINATE.fullmatch(str(column.name)) or UNNAMED.fullmatch(str(column.name))
+    if is_suspect or (is_first and _counts_rows(values)):
         source.warn(f"column {column.name!r} is taken as a coordinate; {CURES}")
     if values.ndim == 1:
         table.names.append(column.name)
@@ -131,6 +129,11 @@ def _add_coordinates(source: Source, table: PointTable, column: Column) -> None:
     else:
         table.names.extend(f"{column.name}[{axis}]" for axis in range(values.shape[1]))
         table.coordinates.extend(values.T)
+
+
+def _counts_rows(values: Array) -> bool:
+    count = np.arange(len(values))
+    return len(values) >= FIRST_ROWS and (np.array_equal(values, count) or np.array_equal(values, count + 1))
 
 
 def _npy_columns(source: Source) -> list[Column]:
@@ -144,15 +147,20 @@ def _npy_columns(source: Source) -> list[Column]:
 def _parquet_columns(source: Source) -> tuple[list[Column], Sequence[Hashable] | None]:
     """The columns, and the index that pandas has stored beside them."""
     table = parquet_table(source)
-    stored = (table.schema.pandas_metadata or {}).get("index_columns", [])
+    try:
+        stored = list((table.schema.pandas_metadata or {}).get("index_columns", []))
+        ranges = [
+            range(each["start"], each["stop"], each["step"]) for each in stored if isinstance(each, dict)
+        ]
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise source.error(f"the file's note on its pandas index is malformed ({error!r})") from None
     names = [name for name in stored if isinstance(name, str) and name in table.column_names]
     index: Sequence[Hashable] | None = None
     if names:
         levels = [table[name].to_pylist() for name in names]
         index = levels[0] if len(levels) == 1 else list(zip(*levels, strict=True))
-    elif stored and isinstance(stored[0], dict):
-        counted = range(stored[0]["start"], stored[0]["stop"], stored[0]["step"])
-        index = counted if len(counted) == len(table) and counted != range(len(table)) else None
+    elif ranges and len(ranges[0]) == len(table) and ranges[0] != range(len(table)):
+        index = ranges[0]
     kept = [pair for pair in zip(table.column_names, table.columns, strict=True) if pair[0] not in names]
     return [_arrow_column(source, name, cells) for name, cells in kept], index
 
@@ -187,18 +195,15 @@ def _has_header(source: Source, rows: list[Record]) -> bool:
     is_numbered = top[1:] == list(map(str, range(len(top) - 1)))  # As pandas names columns by default.
     if NO_COORDINATE.fullmatch(top[0]) or (UNNAMED.fullmatch(top[0]) and is_numbered):
         return True
-    if not top[0] or any(
-        _is_word(name) and not _is_word(cell) for name, cell in zip(top, later[0], strict=False)
-    ):
+    above_numbers = (name for name, cell in zip(top, later[0], strict=False) if not _is_word(cell))
+    if not top[0] or any(map(_is_word, above_numbers)):
         if any(map(NUMBER.fullmatch, top)):
-            source.warn(
-                "the first row has numbers, but is taken as the columns' names; --no-header overrides"
-            )
+            source.warn("the first row has numbers, but is taken as a header; --no-header overrides")
         return True
     if top != list(map(str, range(len(top)))):
         return False
     is_header = len(top) > 2 or not all(INTEGER.fullmatch(cell) for row in later for cell in row)
-    reading = "the columns' names; --no-header" if is_header else "a point; --header"
+    reading = "a header; --no-header" if is_header else "a point; --header"
     source.warn(f"the first row counts from 0, and is taken as {reading} overrides")
     return is_header
 
@@ -214,10 +219,9 @@ def _text_columns(source: Source, options: Options) -> list[Column]:
         header, *rows = rows
         if not rows:
             raise source.error("the file holds a header, but no points")
-        # R names no column of row names.
-        names = [""] * (
-            len(rows[0].fields) == len(header.fields) + 1 and bool(rows[0].fields[-1])
-        ) + header.fields
+        first_row = rows[0].fields
+        has_row_names = len(first_row) == len(header.fields) + 1 and first_row[-1] != ""  # As R writes them.
+        names = ["", *header.fields] if has_row_names else header.fields
     table = read_table(source, rows[0].offset, delimiter, len(names), SPACED_MARKS, pad=True, hint="")
 
     def column(name: str | int, cells: pa.ChunkedArray) -> Column:
@@ -232,11 +236,11 @@ def _text_columns(source: Source, options: Options) -> list[Column]:
             lambda: labels_from_text(cells.to_pylist()),
         )
 
+    def is_padding(name: str | int, cells: pa.ChunkedArray) -> bool:
+        """Whether it only shows that each line ends in a delimiter."""
+        return (name == "" or isinstance(name, int)) and not pc.max(pc.binary_length(cells)).as_py()
+
     pairs = list(zip(names, table.columns, strict=True))
-    while (
-        pairs
-        and not isinstance(pairs[-1][0] or 0, str)
-        and not pc.max(pc.binary_length(pairs[-1][1])).as_py()
-    ):
-        pairs.pop()  # Each line ends in a delimiter.
+    while pairs and is_padding(*pairs[-1]):
+        pairs.pop()
     return [column(*pair) for pair in pairs]

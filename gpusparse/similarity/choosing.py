@@ -54,18 +54,18 @@ class KernelGraph:
         return replace(self, points=points, width=None if self.width is None else self.width[rows])
 
     def with_new_points(self, coordinates: Coordinates, backend: BackendName) -> "KernelGraph":
-        """The graph with more points after its own, whose widths stay as they are. It has no labels."""
-        known = self.with_widths(backend, precise=False)
+        """The graph with more points after its own, whose widths must be known and stay. It has no labels."""
         points = Points(
             np.concatenate([self.points.coordinates, coordinates]), Labels(self.n + len(coordinates))
         )
         grown = replace(self, points=points)
-        if known.width is None:
+        if callable(self.kernel):
             return grown
+        assert self.width is not None
         if self.kernel == "rbf":
-            return replace(grown, width=np.full(grown.n, known.width[0]))
+            return replace(grown, width=np.full(grown.n, self.width[0]))
         new_widths = local_widths(points, self.n, self.n, grown.runs_on(backend), precise=True)
-        return replace(grown, width=np.concatenate([known.width, new_widths]))
+        return replace(grown, width=np.concatenate([self.width, new_widths]))
 
     def runs_on(self, backend: BackendName) -> BackendName:
         """The backend whose primitives do the work for the one named."""

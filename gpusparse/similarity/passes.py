@@ -50,7 +50,7 @@ class Kernel(ABC):
 
     @abstractmethod
     def block(self, rows: Chosen, columns: Chosen) -> KernelBlock:
-        """The weights of so few rows and columns that they could be held."""
+        """The weights of some rows and columns, in the form that the primitives take."""
 
     @abstractmethod
     def require_weight(self, degree: Floats) -> None:

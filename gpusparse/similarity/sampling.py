@@ -69,33 +69,30 @@ def sample_kernel_graph(kernel: Kernel, budget: int, seed: int) -> tuple[Edges, 
     drawn = _with_backbone(picks, found, connecting)
     targets = Targets(found.degrees, grouping.group, pair_totals, found.levels)
     components = kernel.n - len(connecting)
-    notes = [f"The kernel graph has {components:,} components."] * (components > 1)
+    note = f"The kernel graph has {components:,} components." if components > 1 else None
     del picks, found, scores
     if source_edges <= budget:
-        return drawn.edges, Recipe(
-            "budget", seed, source_edges, source_edges, EXACT, note=" ".join(notes) or None
-        )
+        return drawn.edges, Recipe("budget", seed, source_edges, source_edges, EXACT, note=note)
 
     sample = _thinned(drawn, inclusion, grouping.place, budget, seed)
     del drawn
     kept = sample.edges.reweighted(matched_weights(sample, targets))
-    notes += _unmet_degrees(kept, targets.degrees.out, kernel.labels)
-    return kept, Recipe(
-        "budget", seed, source_edges, budget, PROMISE, rho=inclusion.rho, note=" ".join(notes) or None
-    )
+    if unmet := _unmet_degrees(kept, targets.degrees.out, kernel.labels):
+        note = unmet if note is None else f"{note} {unmet}"
+    return kept, Recipe("budget", seed, source_edges, budget, PROMISE, rho=inclusion.rho, note=note)
 
 
-def _unmet_degrees(kept: Edges, degree: Floats, labels: Labels) -> list[str]:
+def _unmet_degrees(kept: Edges, degree: Floats, labels: Labels) -> str | None:
     """A note, if the edges are too few for every point to have its degree."""
     held, wanted = kept.ops.download_all(kept.degrees(), degree)
     errors = relative_errors(wanted, held)
     count = np.count_nonzero(errors > NOTED_ERROR)
     if not count:
-        return []
-    return [
+        return None
+    return (
         f"With so few edges, the degrees of {count:,} points are off by more than {NOTED_ERROR:.0%}; "
         f"that of {row_name(labels, int(errors.argmax()))} by {errors.max():.0%}."
-    ]
+    )
 
 
 def _count(kernel: Kernel, order: Longs, scores: Scores) -> tuple[Floats, Longs]:

@@ -15,7 +15,7 @@ class Recipe:
     Attributes
     ----------
     mode : {"certified", "budget", "proven"}
-        The mode of `sparsify`.
+        The mode of `sparsify`. That of `sparsify_kernel` is "budget".
     seed : int
         The seed that was given.
     source_edges : int
@@ -31,7 +31,7 @@ class Recipe:
     rho : float or None
         The factor from scores to inclusion probabilities, in the proven and the budget mode.
     note : str or None
-        Why little was removed, why the bound is well below the error asked for, or what was left out.
+        Why little was removed, why the bound is well below the error asked for, or what was not kept.
     error_bound : float or None
         The relative error that was certified for every cut, in the certified mode.
     """
@@ -51,7 +51,8 @@ class Recipe:
 class Sparsifier(Graph):
     """A `Graph` that stands for a larger one, with a `recipe` that tells how far to trust it.
 
-    Make one with `sparsify` or `load`. It has the labels of the original, and all that a `Graph` has.
+    Make one with `sparsify`, `sparsify_kernel` or `load`. It has the labels of the original, and all that a
+    `Graph` has.
 
     Examples
     --------

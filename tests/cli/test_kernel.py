@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas
 import polars
+import pyarrow.parquet
 import pytest
 from numpy.testing import assert_allclose
 
@@ -38,6 +39,11 @@ def npy(array):
 
 def polars_parquet(**columns):
     polars.DataFrame(columns).write_parquet("table")
+    return Path("table").read_bytes()
+
+
+def with_pandas_note(text):
+    pyarrow.parquet.write_table(pyarrow.table({"x": [1, 2]}, metadata={"pandas": text}), "table")
     return Path("table").read_bytes()
 
 
@@ -105,10 +111,10 @@ def test_options_and_outputs():
     [
         (FRAME.assign(label=1).to_csv(index=False), "column 'label' is taken as a coordinate; --label"),
         (FRAME.to_csv(header=False), "column 0 is taken as a coordinate"),
-        (pandas.DataFrame(X).to_csv(index=False), "counts from 0, and is taken as the columns' names"),
+        (pandas.DataFrame(X).to_csv(index=False), "counts from 0, and is taken as a header"),
         ("0,1\n1,1\n2,0\n", "counts from 0, and is taken as a point"),
-        ("about 1,2\n3,4\n5,6\n", "has numbers, but is taken as the columns' names"),
-        (",2\n3,4\n5,6\n", "has numbers, but is taken as the columns' names"),
+        ("about 1,2\n3,4\n5,6\n", "has numbers, but is taken as a header"),
+        (",2\n3,4\n5,6\n", "has numbers, but is taken as a header"),
         ("a,1\nb,2\nAll,2\n", "'All' is read as a point"),
     ],
     ids=["label", "count", "numbered header", "numbered point", "dirty cell", "empty cell", "no totals"],
@@ -139,6 +145,7 @@ def test_a_guess_is_told(content, warning):
         (lambda: polars_parquet(x=[1.0, None]), "", "points: in row 1 of the points, column 'x' is NaN"),
         (lambda: polars_parquet(x=[[1.0], [1.0, 2.0]]), "", "in row 1, the list of column 'x' is missing or"),
         (lambda: FRAME.to_parquet()[:-9], "", "not a whole, undamaged Parquet file"),
+        (lambda: with_pandas_note("{"), "", "pandas index is malformed"),
         (lambda: npy(X)[:-9], "", "not a whole .npy array"),
         (lambda: npy(X[0]), "", "not (3,)"),
         (lambda: npy(X), "--gamma 1e9", "gamma is too large"),
