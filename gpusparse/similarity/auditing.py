@@ -20,7 +20,7 @@ from ..evaluating.measures import cut_values, prefix_cuts
 from .choosing import KernelGraph, device_of_points, run_passes
 from .passes import Kernel
 
-# Chosen, so that the pass takes about as long as the sparsifier did.
+# Chosen, so that the pass takes at most about twice as long as the sparsifier did.
 SWEEPS = 8  # Slow directions of the sparse graph.
 SWEPT_SHARES = (0.002, 0.01, 0.05, 0.2, 0.5, 0.8, 0.95, 0.99, 0.998)  # Of the points, on one side of a sweep.
 RANDOM_CUTS = 5  # For each of `RANDOM_SHARES`.
