@@ -6,13 +6,16 @@ BIN = $(VENV)/bin
 
 NATIVE = kernels_cuda/*.cu kernels_cuda/*.cuh tests/simulator/native/*
 
-.PHONY: demo test test-cuda test-pyg lint docs bench
+.PHONY: demo test test-slow test-cuda test-pyg lint docs bench
 
 demo: $(VENV)/.base
 	$(BIN)/gpusparse demo
 
 test: $(VENV)/.test
-	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal -m "not slow"
+
+test-slow: $(VENV)/.test
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal -m slow
 
 test-cuda: $(VENV)/.simulator
 	OMP_NUM_THREADS=1 $(BIN)/python -m tests.simulator pytest -q -n auto --dist worksteal -m gpu

@@ -8,6 +8,8 @@ import venv
 import zipfile
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parents[1]
 PROGRAM = """
 from typing import assert_type
@@ -71,6 +73,7 @@ def install_wheel(folder):
     return Path(paths["scripts"], "python")
 
 
+@pytest.mark.slow
 def test_a_program_type_checks_against_the_wheel_and_wrong_calls_do_not(tmp_path):
     python = install_wheel(tmp_path)
     (tmp_path / "right.py").write_text(PROGRAM + f"assert gs.__file__.startswith({str(tmp_path)!r})")

@@ -30,6 +30,7 @@ def assert_compiles_cleanly(code, arch):
     assert "warning" not in log.getvalue()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", FILES)
 def test_kernels_compile_with_nvrtc_and_spill_nothing(file):
     assert_compiles_cleanly(source(file), "sm_75")

@@ -156,7 +156,9 @@ def test_what_a_device_would_not_match_is_refused(function, message):
 def test_no_two_formulas_share_a_kernel_name():
     """Profilers, and the simulator, tell kernels apart by name alone."""
     for module in pkgutil.walk_packages(gpusparse.__path__, "gpusparse."):
-        if not module.name.endswith("__main__"):
+        if (
+            not module.name.endswith("__main__") and module.name != "gpusparse.pyg"
+        ):  # It needs PyTorch, and has no formulas.
             importlib.import_module(module.name)
     ours = [family for name, family in FAMILIES.items() if name.startswith("gpusparse.")]
     names = Counter(kernel_name(each) for family in ours for each in family)

@@ -90,6 +90,7 @@ def test_passes_that_pause_for_ctrl_c_give_the_same_answer(weights, monkeypatch)
     assert [work(0, g) + gs.edge_strengths(g).tobytes() for g in graphs] == expected
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="these are x86 instruction sets")
 @pytest.mark.parametrize("processor", [AVX2, {"NUMBA_CPU_NAME": "generic"}], ids=["avx2", "sse2"])
 def test_sums_are_the_same_on_narrower_processors_and_one_thread(processor):
@@ -107,6 +108,7 @@ def test_import_and_help_load_nothing_heavy():
     assert not {"cupy", "dask", "networkx", "matplotlib", "pandas", "polars"} & set(python(code).split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("origin", ["wheel", "git"])
 def test_the_installed_package_runs_outside_the_checkout(tmp_path, origin):
     source, site, pip = tmp_path / "source", tmp_path / "site", [sys.executable, "-m", "pip", "-q"]
