@@ -75,7 +75,9 @@ SLOW_JOBS = {
         lambda g: gs.audit(g, budget_sample(g)).error_bound(), 1676, 150
     ),
     "sparsify_kernel, n points on 8 axes": Job(
-        lambda g: gs.sparsify_kernel(np.random.default_rng(0).standard_normal((g.n, 8)), backend="cuda")
+        lambda g: gs.sparsify_kernel(np.random.default_rng(0).standard_normal((g.n, 8)), backend="cuda"),
+        500,
+        50,
     ),
 }
 

@@ -24,10 +24,10 @@ def test_the_main_calls_meet_their_targets(simulator, weights):
                 assert found.bytes_used >= launches.LEAST_USED * found.bytes_fetched, kernel
 
 
-def test_the_calls_that_solve_meet_their_targets(simulator):
+def test_the_slow_calls_meet_their_targets(simulator):
     with simulator.settings(races=False):
-        found = launches.count_solving("unit")
-    for name, job in launches.SOLVING_JOBS.items():
+        found = launches.count_slow("unit")
+    for name, job in launches.SLOW_JOBS.items():
         counts = found[name]
         assert (
             counts["launches"] + counts["library_calls"] <= job.launches and counts["waits"] <= job.waits
