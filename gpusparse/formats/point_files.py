@@ -17,7 +17,7 @@ from .options import Options
 from .sources.source import Source
 from .tables.adjacency import MARGIN_TOLERANCE, TOTAL
 from .tables.layout import SPACED_MARKS, choose_delimiter
-from .tables.parquet import parquet_table
+from .tables.parquet import PARQUET_MAGIC, parquet_table
 from .tables.table import Record, read_table, records
 from .tables.values import INTEGER, MISSING, NUMBER, labels_from_text, numbers
 
@@ -58,7 +58,7 @@ def read_points(
     index: Sequence[Hashable] | None = None
     if source.data.startswith(NPY_MAGIC):
         columns = _npy_columns(source)
-    elif source.data.startswith(b"PAR1"):
+    elif source.data.startswith(PARQUET_MAGIC):
         columns, index = _parquet_columns(source)
     else:
         source.decode(encoding, checks.integer("skip_rows", skip_rows))

@@ -51,7 +51,7 @@ FORMATS = (
     Format("adjacency", partial(delimited.read_delimited, holds="matrix"),
            aliases=("matrix",), chooses="columns"),
     Format("parquet", parquet.read_parquet, parquet.write_parquet,
-           (".parquet", ".pq"), chooses="columns", magic=b"PAR1\x15"),
+           (".parquet", ".pq"), chooses="columns", magic=parquet.PARQUET_MAGIC),
     Format("npz", npz.read_npz,
            magic=b"PK\x03\x04"),
     Format("mtx", matrix_market.read_matrix_market, matrix_market.write_matrix_market,

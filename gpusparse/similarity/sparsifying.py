@@ -44,7 +44,7 @@ def sparsify_kernel(
     edges : int, optional
         The number of edges to keep, each counted once. By default, 50 for each point.
     seed : int
-        One seed picks the same edges on every backend.
+        One seed picks the same edges on every backend; rarely, NumPy's rounding makes its sample another.
     backend : {"cuda", "numba", "numpy"}, optional
         As for `Graph.from_edges`.
 

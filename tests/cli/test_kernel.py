@@ -49,6 +49,7 @@ def with_pandas_note(text):
 
 FILES = {
     "header": (lambda: FRAME.to_csv(index=False), "", None),
+    "named like Parquet": (lambda: FRAME.to_csv(index=False, header=["PAR1", "PAR2", "PAR3"]), "", None),
     "bare": (lambda: FRAME.to_csv(index=False, header=False), "", None),
     "savetxt": (
         lambda: "# x y z\n" + FRAME.map("{:.18e}".format).to_csv(sep=" ", index=False, header=False),

@@ -14,6 +14,8 @@ from ..printing import distinct_texts
 from ..sources.source import Source, arrow_reader
 from .arrow_tables import METADATA, parse_table
 
+PARQUET_MAGIC = b"PAR1\x15"  # With the byte that follows, since text may start with PAR1 too.
+
 
 def parquet_table(source: Source) -> pa.Table:
     import pyarrow.parquet
