@@ -141,9 +141,9 @@ class Emitter:
         return self.builder.asm(kind, "", register, [value], side_effect=True)
 
     def full_adder(self, a: Value, b: Value, c: Value) -> tuple[Value, Value]:
-        """The sum and carry bits of three lines."""
+        """The sum and carry bits of three vectors of 64-bit words."""
         if self.avx512:  # LLVM would share a ^ b, and so use three instructions for two.
-            ternary = "llvm.x86.avx512.pternlog.q.512"
+            ternary = f"llvm.x86.avx512.pternlog.q.{64 * a.type.count}"
             low = self.call(ternary, a, b, c, I32(0x96))
             return low, self.call(ternary, b, low, c, I32(0xB2))
         either = self.builder.xor(a, b)  # Taking b in first frees its register before c is worked out.

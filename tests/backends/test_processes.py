@@ -97,6 +97,30 @@ def test_sums_are_the_same_on_narrower_processors_and_one_thread(processor):
     assert python(SUMS, env=os.environ | processor | {"GPUSPARSE_THREADS": "1"}) == python(SUMS)
 
 
+@pytest.mark.slow
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="this is an x86 instruction set")
+def test_the_adder_compiles_for_avx512_at_each_width_that_kernels_use():
+    code = """
+from numba import njit
+from cpu_fallback.compiling.simd import I64, intrinsic, ir
+
+@intrinsic(constants=True)
+def add(emit, words, count):
+    kind = ir.VectorType(I64, count.constant)
+    low, carry = emit.full_adder(*(emit.load(kind, words, I64(8 * i)) for i in range(3)))
+    emit.store(emit.builder.xor(low, carry), words, I64(0))
+
+both = njit("void(uint64[::1])")(lambda words: (add(words, 4), add(words, 8))[0])
+print(both.inspect_asm(both.signatures[0]))
+"""
+    features = AVX2["NUMBA_CPU_FEATURES"] + ",+avx512f,+avx512bw,+avx512vl,+avx512dq"
+    listing = python(
+        code, env=os.environ | {"NUMBA_CPU_NAME": "skylake-avx512", "NUMBA_CPU_FEATURES": features}
+    )
+    adders = [line for line in listing.splitlines() if "vpternlog" in line]
+    assert any("ymm" in line for line in adders) and any("zmm" in line for line in adders)
+
+
 def test_import_and_help_load_nothing_heavy():
     loaded = python(
         "import sys, gpusparse.cli as c; c.commands(['--help'], standalone_mode=False); print(*sys.modules)"
