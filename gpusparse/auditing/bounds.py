@@ -13,7 +13,7 @@ from ..certifying.circulations import circulation
 from ..connectivity.components import strong_components, weak_components
 from ..core.edges import Edges
 from ..core.formulas import formula
-from ..flows.balancing import component_balance
+from ..flows import balancing
 from ..spectral.gaps import RandomTest, random_tests
 from ..spectral.laplacians import WIDTH, Laplacian, SparsityPattern, WorkLimit, step_work
 from ..spectral.pencils import Extremes
@@ -21,7 +21,6 @@ from ..spectral.pencils import Extremes
 # Chosen.
 # A weight below this share of the heaviest could vanish in a product, so nothing is proven.
 LIGHTEST = 1e-280
-BALANCE_ROUNDING = 1e-9  # The share by which a computed β may be too low.
 NEARLY_BALANCED = 2  # If a vertex's two directions differ by more, the bound that pays for β is not tried.
 
 # Tuned on `bench certifying`: at an effort of 1, the steps for an estimate, and again for each proof.
@@ -183,7 +182,8 @@ class Bounds:
         lopsided = float((heavier / (lighter + (heavier == 0))).max())  # β is at least this.
         if lopsided > NEARLY_BALANCED or comparison.least_by_weight() * (1 + lopsided) / 2 >= limit:
             return math.inf
-        factor = (1 + float(component_balance(self.g).beta.max())) / 2 * (1 + BALANCE_ROUNDING)
+        beta = float(balancing.component_balance(self.g).beta.max()) * (1 + balancing.ROUNDING)
+        factor = (1 + beta) / 2
         return comparison.proven(comparison.by_weight, limit / factor) * factor
 
     @cached_property

@@ -1,7 +1,13 @@
-"""Exact cut balance: the largest ratio β between the two directions of a cut."""
+"""Exact cut balance: the largest ratio β between the two directions of a cut.
+
+Newton's method raises β until a flow shows that no set has in(T) − β·out(T) above what rounding has left
+over. That settles every cut with an edge far heavier than this remainder. The other cuts cross no such edge,
+so those edges are contracted, and the method goes on with the lighter graph that is left.
+"""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,14 +15,21 @@ import numpy as np
 
 from .. import progress
 from ..arrays import Flags, Floats, Ints, Longs, Mask
-from ..connectivity.components import strong_components
-from ..core.building import MAX_TOTAL
+from ..connectivity.components import strong_components, weak_components
 from ..core.common import on_own_device
 from ..core.edges import Edges
 from ..core.graph import Graph, non_negative_edges
-from .circulation import add_inflow, best_in_each, boundary_weights, network, stranded
+from .circulation import best_in_each, boundary_weights, network, stranded
 
-LEAST_GAIN = 1e-13  # Chosen: a ratio that is higher by less than this share may be rounding.
+# Chosen.
+LEAST_GAIN = 1e-13  # A ratio that is higher by less than this share may be rounding.
+ROUNDING = 1e-9  # Far above the share by which β may be too low, which is a few times that.
+# Of the heaviest weight. `LEAST_GAIN` of such an edge is still far above the rounding of a pair of floats.
+LIGHTEST_SETTLED = 1e-12
+
+# Derived: flows take the heaviest weight as 2 to this power. Then no sum overflows, and a weight that
+# underflows is negligible even when it is multiplied by the largest float.
+HEAVIEST_EXPONENT = 500
 
 
 class Balances(NamedTuple):
@@ -38,9 +51,10 @@ class Balance:
     Attributes
     ----------
     beta : float
-        The largest ratio between the two directions of a cut.
+        The largest ratio between the two directions of a cut. It is infinite if a cut is one-way, or if
+        the ratio is beyond the largest float, 1.8e308.
     witness : ndarray of bool
-        A set that attains it. Where β is infinite, arcs leave that set and none enter.
+        A set that attains it: that ratio is the weight that leaves it over the weight that enters.
     component_beta : ndarray of float64
         The β of each strong component, taken alone. That of a single vertex is 1.
     components : ndarray of int64
@@ -64,6 +78,8 @@ class Balance:
         text = (
             f"Balance: β = {self.beta:.10g}, attained by a set of {size:,} of {len(self.witness):,} vertices"
         )
+        if np.isinf(self.component_beta).any():
+            text += "\n  In a strong component the ratio is finite, but too large for a float."
         if len(self.component_beta) > 1:
             text += (
                 f"\n  {len(self.component_beta):,} strong components; the largest has "
@@ -72,37 +88,78 @@ class Balance:
         return text
 
 
-def _newton(inner: Edges, component: Ints, count: int) -> tuple[Floats, Flags]:
-    """The β of all strong components at once, and a set that attains it in each.
+class WorstSets(NamedTuple):
+    """The most lopsided set that is known in each strong component."""
 
-    Each step finds the set that maximises in(T) − β·out(T), and takes its ratio as the next β.
-    """
-    weight = inner.weights()
-    out, into = inner.totals()
+    beta: Floats  # For each component, the weight that leaves its set over the weight that enters.
+    side: Flags  # The union of the sets.
+
+    def improved_by(self, other: WorstSets, component: Ints) -> WorstSets:
+        is_worse = other.beta > self.beta
+        return WorstSets(
+            np.maximum(self.beta, other.beta), np.where(is_worse[component], other.side, self.side)
+        )
+
+
+def _ratios(heavier: Floats, lighter: Floats) -> Floats:
     with np.errstate(over="ignore"):
-        ratio = np.divide(np.maximum(out, into), np.minimum(out, into), out=np.ones(len(out)), where=out > 0)
+        return np.divide(heavier, lighter, out=np.ones(len(lighter)), where=lighter > 0)
+
+
+def _worst_vertices(inner: Edges, component: Ints) -> WorstSets:
+    """In each component the most lopsided vertex; or all the others, if more enters it than leaves."""
+    out, into = inner.totals()
+    ratio = _ratios(np.maximum(out, into), np.minimum(out, into))
     worst = best_in_each(ratio, component)
-    beta = ratio[worst]
-    witness = np.zeros(len(out), bool)
-    witness[worst] = True
-    witness ^= (into > out)[worst][component]
-    supply = add_inflow(inner, weight, np.zeros((len(out), 2)))
-    if not supply.any():  # Eulerian.
-        return beta, witness
+    side = np.zeros(inner.n, bool)
+    side[worst] = True
+    return WorstSets(ratio[worst], side ^ (into > out)[worst][component])
+
+
+def _newton(inner: Edges, component: Ints, known: WorstSets) -> tuple[WorstSets, Flags]:
+    """Improve the sets of all components at once, and mark the edges whose cuts are then settled.
+
+    Each step finds the set that maximises in(T) − β·out(T), and takes its ratio as the next β. The β that is
+    tried is a little higher, or the known set would tie with it, and its rounding would hide lighter ones.
+    """
+    _, exponent = math.frexp(inner.heaviest())
+    weight = np.ldexp(inner.weights(), HEAVIEST_EXPONENT - exponent)
+    unlimited = 2 * weight.sum()  # More than all the supply.
     lists = inner.incidence()
     none = np.zeros(inner.m)
     while True:
         progress.report("Finding the balance")
-        with np.errstate(over="ignore"):
-            capacity = np.minimum(np.repeat(beta[component] - 1, np.diff(inner.indptr)) * weight, MAX_TOTAL)
-            side = stranded(inner, network(lists, capacity, none), supply)
-            leaving, entering = boundary_weights(inner, side, component, count)
-            found = np.divide(entering, leaving, out=np.ones(count), where=leaving > 0)
-        better = found > beta * (1 + LEAST_GAIN)
-        if not better.any():
-            return beta, witness
-        beta = np.where(better, found, beta)
-        witness = np.where(better[component], ~side, witness)
+        with np.errstate(over="ignore", invalid="ignore"):
+            factor = known.beta * (1 + LEAST_GAIN) - 1
+            capacity = np.fmin(np.repeat(factor[component], np.diff(inner.indptr)) * weight, unlimited)
+        for left in stranded(inner, weight, network(lists, capacity, none)):
+            leaving, entering = boundary_weights(inner, left.side, component, len(known.beta))
+            found = WorstSets(_ratios(entering, leaving), ~left.side)
+            if (found.beta > known.beta).any():
+                known = known.improved_by(found, component)
+                break
+        else:
+            heaviest = weight.max()
+            return known, weight >= np.clip(left.amount / LEAST_GAIN, LIGHTEST_SETTLED * heaviest, heaviest)
+
+
+def _worst_sets(inner: Edges, component: Ints) -> WorstSets:
+    """The β of each strong component and a set that attains it, given the arcs inside the components."""
+    known = _worst_vertices(inner, component)
+    if not inner.m:
+        return known
+    known, is_settled = _newton(inner, component, known)
+    if is_settled.all():
+        return known
+    group, count = weak_components(inner.select(is_settled))
+    light = inner.select(~inner.within(group))
+    contracted = inner.like(
+        inner.ops.merge_edges(group[light.tails()], group[light.indices], light.weight, count)
+    )
+    group_component = np.empty(count, component.dtype)
+    group_component[group] = component
+    beta, side = _worst_sets(contracted, group_component)
+    return known.improved_by(WorstSets(beta, side[group]), component)
 
 
 def component_balance(edges: Edges) -> Balances:
@@ -110,14 +167,15 @@ def component_balance(edges: Edges) -> Balances:
     if not edges.directed or not edges.n:
         return Balances.uniform(edges.n, 1.0)
     edges = edges.on_host()
-    component, count = strong_components(edges)
-    beta, _ = _newton(edges.select(edges.within(component)), component, count)
-    return Balances(component, beta)
+    component, _ = strong_components(edges)
+    return Balances(component, _worst_sets(edges.select(edges.within(component)), component).beta)
 
 
 @on_own_device
 def balance(g: Graph) -> Balance:
-    """Find the least β with out(S) ≤ β·in(S) for every set S, exactly.
+    """Find the least β with out(S) ≤ β·in(S) for every set S.
+
+    It is exact to about twelve digits, however widely the weights are spread.
 
     Parameters
     ----------
@@ -157,7 +215,7 @@ def balance(g: Graph) -> Balance:
         witness[tails[crossing.argmax()] if crossing.any() else slice(0, min(1, g.n - 1))] = True
     else:
         inside = edges.within(component)
-        betas, side = _newton(edges.select(inside), component, count)
+        betas, side = _worst_sets(edges.select(inside), component)
         one_way = crossing & ~inside
         if one_way.any():  # No arc enters the last component that one leaves.
             beta = np.inf

@@ -1,6 +1,7 @@
 """Residual networks, and the set that most violates a supply condition. All of this is on the host."""
 
-from typing import cast
+from collections.abc import Iterator
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -9,8 +10,7 @@ from ..arrays import Amounts, Flags, Floats, Ints, Longs
 from ..backend.records import Network
 from ..core.edges import Edges, Incidence
 
-# Chosen: ratios of the weights, above each of which the flow is refined once more.
-REFINING_SPREADS = (1e3, 1e14)
+ROUTINGS = 2  # Derived: each gains the digits of a float, and a supply is held in two.
 PATIENCE = 10_000  # Chosen: levels of a search after which NumPy has cost as much as compiling would.
 
 
@@ -18,32 +18,32 @@ def network(lists: Incidence, capacity: Amounts, back: Amounts) -> Network:
     return Network(lists.indptr, lists.neighbor, lists.edge, capacity, back, np.zeros(len(back), back.dtype))
 
 
-def add_inflow(edges: Edges, flow: Amounts, sums: Floats) -> Floats:
-    """Add each vertex's inflow less its outflow to `sums`: pairs of floats, which hold twice the digits."""
-    backends.steps_beside(edges.ops).add_inflow(edges.csr, flow, sums)
-    return sums
+class Stranded(NamedTuple):
+    """The supply that a flow could not take away."""
+
+    side: Flags  # The vertices that it can reach.
+    amount: float  # Its sum. No set T has more of supply(T) − capacity(T → rest).
 
 
-def stranded(edges: Edges, net: Network, supply: Floats) -> Flags:
-    """A set T that maximises supply(T) − capacity(T → rest) − back(rest → T), with `add_inflow`'s supply.
+def stranded(edges: Edges, weight: Floats, net: Network) -> Iterator[Stranded]:
+    """Ever closer looks at the set T that maximises supply(T) − capacity(T → rest).
 
-    Rounding on heavy edges leaves a residual supply that could swamp light ones. So where weights differ
-    widely the flow is fixed, the residual is recomputed with twice the digits, and it is routed too.
+    A vertex's supply is the `weight` that enters it less what leaves. Rounding on heavy edges leaves a
+    residual supply that could swamp light ones. So the flow is fixed, the residual is worked out in pairs of
+    floats, which hold twice the digits, and it is routed too.
     """
     steps = backends.steps_beside(edges.ops)
-    weight = edges.weights()
-    spread = float(weight.max()) / float(weight.min()) if len(weight) else 1.0
-    supply = supply.copy()
-    for refinements in range(sum(spread > limit for limit in REFINING_SPREADS), -1, -1):
+    supply = np.zeros((edges.n, 2))
+    steps.add_inflow(edges.csr, weight, supply)
+    for _ in range(ROUTINGS):
         excess = supply.sum(axis=1)
         while not steps.route(net, excess, PATIENCE):
             steps = backends.compiled_steps()
-        if refinements:
-            add_inflow(edges, net.flow, supply)
-            capacity = cast(Floats, net.capacity - net.flow)
-            back = cast(Floats, net.back + net.flow)
-            net = net._replace(capacity=capacity, back=back, flow=np.zeros(edges.m))
-    return steps.reachable(net, excess > 0)
+        steps.add_inflow(edges.csr, net.flow, supply)
+        yield Stranded(steps.reachable(net, excess > 0), float(np.maximum(supply.sum(axis=1), 0).sum()))
+        capacity = cast(Floats, net.capacity - net.flow)
+        back = cast(Floats, net.back + net.flow)
+        net = net._replace(capacity=capacity, back=back, flow=np.zeros(edges.m))
 
 
 def boundary_weights(edges: Edges, side: Flags, component: Ints, count: int) -> tuple[Floats, Floats]:
