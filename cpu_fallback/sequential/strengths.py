@@ -28,7 +28,6 @@ LOOSE = 2.5  # Derived: the multiple that takes its place when scans stop shrink
 SHRINKING = 0.9  # Chosen: A scan shrinks a graph if it leaves less than this share of the entries.
 LOWEST_LEVEL = -2400  # Derived: below the level of the least float, 2^-1074.
 END_LEVEL = 2040  # Derived: above the level of the largest total weight, 10^307.
-ROUNDING = 1e-12  # Chosen: the share of a cut's value that rounding may hide.
 MARGIN = 1e-4  # Chosen: far above the rounding of float32 weights.
 LOOP = np.int16(2**15 - 1)
 
@@ -282,7 +281,7 @@ def exact_strengths(csr: Csr) -> Floats:
                 order = np.argsort(part, kind="stable")
                 pieces += [(rows, bound) for rows in np.split(live[order], np.cumsum(np.bincount(part))[:-1])]
                 continue
-            value, side = minimum_by_scans(Csr(*graph), ROUNDING)
+            value, side = minimum_by_scans(Csr(*graph), in_integers=False)
             bound = max(bound, value)
             weak = side[local[live[:, TAIL]]] != side[local[live[:, HEAD]]]
         strengths[live[weak, NUMBER]] = bound

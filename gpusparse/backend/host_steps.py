@@ -69,8 +69,11 @@ class HostSteps(SmallSteps, Protocol):
     def exact_strengths(self, csr: Csr) -> Floats:
         """Each edge's strength, by minimum cuts."""
 
-    def minimum_by_scans(self, csr: Csr, slack: float) -> tuple[float, Flags]:
-        """The value and a side of a minimum cut of a connected symmetric graph."""
+    def minimum_by_scans(self, csr: Csr, in_integers: bool) -> tuple[float, Flags]:
+        """The value and a side of a minimum cut of a connected symmetric graph.
+
+        `in_integers` says that the weights are whole, and that float64 holds their sum exactly.
+        """
 
     def entering(self, net: Network, vertices: Integers) -> float:
         """The capacity of the arcs into some vertices from all others. Integers are summed exactly."""

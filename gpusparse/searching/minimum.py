@@ -18,8 +18,6 @@ from ..core.graph import Graph, non_negative_edges
 from ..errors import InputError
 from ..flows.solver import residual_network
 
-ROUNDING = 1e-12  # Chosen: the share of a cut's value that rounding may hide.
-
 
 @dataclass(frozen=True, repr=False, eq=False)
 class MinCut:
@@ -52,9 +50,9 @@ def _total(weights: Amounts) -> float:
     return sum(weights.tolist()) if weights.dtype.kind == "i" else math.fsum(weights)
 
 
-def _by_scans(edges: Edges) -> Flags:
+def _by_scans(edges: Edges, in_integers: bool) -> Flags:
     rows, _ = edges.at_both_ends()
-    _, side = backends.compiled_steps().minimum_by_scans(rows, 0.0 if edges.integral else ROUNDING)
+    _, side = backends.compiled_steps().minimum_by_scans(rows, in_integers)
     return side if 2 * np.count_nonzero(side) <= edges.n else ~side
 
 
@@ -88,8 +86,10 @@ def minimum_side(edges: Edges) -> Flags:
     component, count = strong_components(edges)
     if count > 1:
         return cast(Flags, component == 0)  # No arc leaves the first.
-    rounded = edges.integral and edges.heaviest() * edges.m >= 2**53 and edges.heaviest() < 2**63
-    return _by_flows(edges) if edges.directed or rounded else _by_scans(edges)
+    in_integers = edges.integral and edges.heaviest() < 2**63
+    if edges.directed or (in_integers and edges.heaviest() * edges.m >= 2**53):  # Scans would round the sums.
+        return _by_flows(edges)
+    return _by_scans(edges, in_integers)
 
 
 @on_own_device
