@@ -23,7 +23,7 @@ from ..core.batches import Batches
 from ..core.common import labels_of, on_own_device
 from ..core.cuts import CutsLike, ManyCuts
 from ..core.edges import Edges
-from ..core.graph import Graph, edges_of, non_negative_edges, plans_of
+from ..core.graph import Graph, edges_of, non_negative_edges, plans_of, warn_of_negative_weights
 from ..core.inputs import OneMask
 from ..core.plans import Plans
 from ..core.sets import Sets
@@ -177,13 +177,13 @@ def _ratio(
         inside = sets.totals(ops, weights[sets.members])
         whole = plans.keep(("volume", direction), weights.sum)
         if bool((2 * abs(inside) < abs(whole)).all()):  # Then the rest's volume loses no digits.
-            with np.errstate(divide="ignore", invalid="ignore"):
+            with np.errstate(all="ignore"):
                 return batches.deliver(formula(sum_sets(plans, ops, sets, direction), inside, whole - inside))
     degrees = plans.for_vertices(ops, direction)
 
     def measure(words: PackedCuts, count: int) -> Floats:
         inside, outside = (ops.sum_vertices(degrees, words, side)[:count] for side in (True, False))
-        with np.errstate(divide="ignore", invalid="ignore"):
+        with np.errstate(all="ignore"):
             return formula(ops.sum_cuts(plans.for_edges(ops), words, count, direction), inside, outside)
 
     return batches.deliver(_each(batches, measure))
@@ -202,7 +202,7 @@ def conductance(g: Graph, cuts: CutsLike, direction: Direction = "out") -> Float
     Parameters
     ----------
     g : Graph
-        The graph.
+        The graph. With a negative weight the measure has no meaning, and a warning says so.
     cuts : Cuts or masks
         As for `cut_values`.
     direction : {"out", "in", "both"}
@@ -225,6 +225,7 @@ def conductance(g: Graph, cuts: CutsLike, direction: Direction = "out") -> Float
     >>> gs.conductance(g, [[1, 1, 0]]).round(3)
     array([0.667])
     """
+    warn_of_negative_weights(g, "conductance")
     return _ratio(*_asked(g, cuts, direction), lambda cut, inside, outside: cut / np.minimum(inside, outside))
 
 
@@ -241,7 +242,7 @@ def normalized_cut(g: Graph, cuts: CutsLike, direction: Direction = "out") -> Fl
     Parameters
     ----------
     g : Graph
-        The graph.
+        The graph. With a negative weight the measure has no meaning, and a warning says so.
     cuts : Cuts or masks
         As for `cut_values`.
     direction : {"out", "in", "both"}
@@ -264,6 +265,7 @@ def normalized_cut(g: Graph, cuts: CutsLike, direction: Direction = "out") -> Fl
     >>> gs.normalized_cut(g, [[1, 1, 0]]).round(3)
     array([1.167])
     """
+    warn_of_negative_weights(g, "normalized_cut")
     return _ratio(*_asked(g, cuts, direction), lambda cut, inside, outside: cut / inside + cut / outside)
 
 

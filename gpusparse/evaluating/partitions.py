@@ -14,7 +14,7 @@ from ..backend import Backend
 from ..core.alignment import block_numbers
 from ..core.batches import Batches
 from ..core.common import labels_of, on_own_device
-from ..core.graph import Graph, plans_of
+from ..core.graph import Graph, plans_of, warn_of_negative_weights
 from ..core.inputs import ManyPartitions, OnePartition, PartitionsLike
 from ..core.masks import batch_size
 from ..core.plans import Plans
@@ -138,7 +138,7 @@ def modularity(g: Graph, blocks: PartitionsLike, resolution: float = 1.0) -> Flo
     Parameters
     ----------
     g : Graph
-        The graph.
+        The graph. With a negative weight the measure has no meaning, and a warning says so.
     blocks : array of shape (partitions, n) or (n,)
         As for `partition_cut`.
     resolution : float
@@ -165,6 +165,7 @@ def modularity(g: Graph, blocks: PartitionsLike, resolution: float = 1.0) -> Flo
     total = g.total_weight
     if not total:
         raise InputError("modularity needs a graph whose weights do not sum to 0")
+    warn_of_negative_weights(g, "modularity")
     ops = batches.backend
     values = batches.results()
     directions: tuple[Direction, ...] = ("out", "in") if g.directed else ("both",)

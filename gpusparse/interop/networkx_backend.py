@@ -348,7 +348,7 @@ def modularity(
     if (blocks < 0).any() or sum(map(len, members)) != len(blocks):
         raise nx.community.quality.NotAPartition(convert_to_nx(G), communities)
     values = G.weights(weight)
-    if not np.isfinite(values).all() or not values.sum():
+    if not np.isfinite(values).all() or not values.sum() or values.min() < 0:
         raise Inexact
     if (Graph, weight) not in G.cache:
         G.cache[Graph, weight] = G.graph(values)

@@ -186,7 +186,7 @@ def _count_starved(
 
 @formula
 def _share_fed(fed: Floats, total: Floats) -> Floats:
-    return np.minimum(fed / total, 1.0)
+    return np.minimum(fed, total) / total
 
 
 @formula
