@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -114,3 +115,55 @@ def test_the_cost_of_compiling_is_kept(installed):
         ["1", "True"],
         ["0", "True"],
     ]
+
+
+def test_a_damaged_cache_is_compiled_again_and_mended(installed):
+    damages = [
+        lambda data: b"",
+        lambda data: data[: len(data) // 2],
+        lambda data: bytes(len(data)),
+        lambda data: data[:500] + bytes([data[500] ^ 4]) + data[501:],
+    ]
+    calls = "from cpu_fallback.probe import twice; import numpy as np; "
+    calls += "print(*[int(twice(kind(1))) for kind in (int, float, np.int8, np.float32)], "
+    calls += "sum(twice.stats.cache_hits.values()))"
+    assert python("-B", "-c", calls, cwd=installed.parent) == "3 3 3 3 0\n"
+    for path, damage in zip(installed.glob("__pycache__/*"), damages, strict=True):
+        path.write_bytes(damage(path.read_bytes()))
+    assert [python("-B", "-c", calls, cwd=installed.parent) for _ in range(2)] == [
+        "3 3 3 3 0\n",
+        "3 3 3 3 4\n",
+    ]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it limits the size of files")
+def test_a_full_disk_only_leaves_the_cache_empty(installed):
+    full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)); "
+    assert python("-B", "-c", full + CALL, cwd=installed.parent) == "2 0\n"
+    assert not list(installed.glob("__pycache__/*"))
+
+
+RACE = """
+import os, sys, time, pathlib
+from cpu_fallback.probe import twice
+
+def replace_in_step(old, new, replace=os.replace, steps=iter(range(99))):
+    step = next(steps)
+    pathlib.Path(f"{step}-{sys.argv[1]}").touch()
+    while len(list(pathlib.Path().glob(f"{step}-*"))) < 2:
+        time.sleep(0.01)
+    replace(old, new)
+
+os.replace = replace_in_step
+print(twice(eval(sys.argv[1])))
+"""
+
+
+def test_two_processes_that_compile_at_once_both_leave_their_kernel(installed):
+    def run(number):
+        return python("-B", "-c", RACE, number, cwd=installed.parent, timeout=100)
+
+    with ThreadPoolExecutor(2) as threads:
+        assert list(threads.map(run, ["1", "0.5"])) == ["3\n", "2.5\n"]
+    both = CALL.replace("twice(0)", "twice(1), twice(0.5)")
+    assert python("-B", "-c", both, cwd=installed.parent) == "3 2.5 2\n"
