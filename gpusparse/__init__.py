@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     from .sparsifying.modes import sparsify
     from .sparsifying.result import Sparsifier
 
-__version__ = "0.1.0"
+__version__: str  # Found on first use.
 
 __all__ = [
     "Audit",
@@ -124,6 +124,9 @@ _HOMES = {
 
 
 def _import_name(name: str) -> object:
+    if name == "__version__":
+        globals()[name] = import_module(".version", __name__).find_version()
+        return globals()[name]
     if name in ("dask", "generators", *_NEED_EXTRAS):
         return import_module(f".{name}", __name__)
     for module, names in _HOMES.items():

@@ -24,7 +24,7 @@ LAYERS = [
     {"formats"},
     {"backend"},
     {"arrays", "checks", "progress"},
-    {"errors"},
+    {"errors", "version"},
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 SOURCES = {

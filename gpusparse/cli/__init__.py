@@ -4,13 +4,28 @@ import sys
 
 import click
 
-from .. import __version__
 from . import analysis, checkup, demo, evaluating, graphs, points, searching, shrinking
 from .common import general_options
 
 
+def _show_version(context: click.Context, option: click.Parameter, is_asked: bool) -> None:
+    """Click's own option would find the version for every command, which in a clone means asking git."""
+    if is_asked:
+        from .. import __version__
+
+        click.echo(f"gpusparse, version {__version__}")
+        context.exit()
+
+
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(__version__, prog_name="gpusparse")
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_version,
+    help="Show the version and exit.",
+)
 @general_options
 @click.pass_context
 def commands(context: click.Context, /, **general: object) -> None:

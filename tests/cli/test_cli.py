@@ -100,7 +100,9 @@ def test_the_demo_builds_each_mode_once_and_shows_it_beside_scipy(monkeypatch):
 
 
 def test_doctor():
-    state = run("doctor")["backends"]
+    report = run("doctor")
+    state = report["backends"]
+    assert report["versions"]["gpusparse"] == gs.__version__
     assert (
         state["numba"]["agrees"]
         and state["numpy"]["agrees"]
