@@ -38,6 +38,7 @@ Real = np.float64 | float
 Direction = Literal["out", "in", "both"]
 BackendName = Literal["cuda", "numba", "numpy"]
 BitOrder = Literal["left", "right"]
+BothWays = Literal["sum", "once"]
 DIRECTIONS: tuple[Direction, ...] = get_args(Direction)
 BIT_ORDERS: tuple[BitOrder, ...] = get_args(BitOrder)
 

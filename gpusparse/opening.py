@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from . import backend as backends
 from . import checks, progress
-from .arrays import BIT_ORDERS, BackendName, BitOrder, Numbers
+from .arrays import BIT_ORDERS, BackendName, BitOrder, BothWays, Numbers
 from .core.common import GraphOrSketch, labels_of
 from .core.cuts import Cuts, from_positions
 from .core.edges import Edges
@@ -19,6 +19,7 @@ from .core.labels import Labels
 from .errors import InputError
 from .formats.cuts import cut_files
 from .formats.cuts.cut_files import CutFormat
+from .formats.cuts.partition_files import parse_partition
 from .formats.labels import decode_label
 from .formats.listing import Parsed
 from .formats.options import Options, checked_marks
@@ -31,6 +32,11 @@ from .sketching.queries import Sketch
 from .sketching.recipe import SketchRecipe
 from .sketching.restoring import restore_sketch
 from .sparsifying.result import Recipe, Sparsifier
+
+ORDER_OF_COUNTS = (
+    "the bit order of these counts is taken with vertex 0 first, but Qiskit and Cuts.from_counts put it "
+    "last; say which with bit_order='right' or bit_order='left' (--bit-order)"
+)
 
 
 def read(
@@ -49,6 +55,9 @@ def read(
     skip_rows: int = 0,
     max_vertices: int | None = None,
     drop_missing: bool = False,
+    names: str | None = None,
+    relation: str | int | None = None,
+    both_ways: BothWays | None = None,
 ) -> Graph:
     """Read a graph from a file, whose format is found by content.
 
@@ -83,6 +92,13 @@ def read(
         Let a small file declare this many vertices.
     drop_missing : bool
         Drop the rows that lack an end, and warn of how many.
+    names : str, optional
+        The vertex attribute that gives the labels, as in GraphML and GEXF; or "id" for the file's own ids.
+    relation : str or int, optional
+        One relation of a Pajek file, or one network of a Pajek project, by name or number.
+    both_ways : {"once", "sum"}, optional
+        Whether an undirected edge that is listed in both directions, with one weight, counts once or
+        twice. By default it counts twice, with a warning.
 
     Returns
     -------
@@ -107,9 +123,6 @@ def read(
     (['Bergen', 'Oslo'], 21.0)
     """
     chosen = None if format is None else BY_NAME[format_name(format, BY_NAME)]
-    for name, value in (("directed", directed), ("header", header)):
-        if value is not None:
-            checks.flag(name, value)
     options = Options(
         source,
         target,
@@ -117,20 +130,23 @@ def read(
         header,
         *checked_marks(delimiter, decimal),
         max_vertices=None if max_vertices is None else checks.integer("max_vertices", max_vertices),
-        drop_missing=checks.flag("drop_missing", drop_missing),
+        drop_missing=drop_missing,
         directed=directed,
+        names=names,
+        relation=relation,
+        both_ways=both_ways,
     )
     backends.resolve(backend)
     progress.report("Reading")
     file = open_source(path)
     if file.data.startswith(MAGIC[:10]):
         return _saved_graph(file, directed, backend)
-    return _to_graph(file, parse(file, chosen, options, encoding, skip_rows), directed, backend)
+    return _to_graph(file, parse(file, chosen, options, encoding, skip_rows), options, backend)
 
 
-def _to_graph(file: Source, parsed: Parsed, directed: bool | None, backend: BackendName | None) -> Graph:
+def _to_graph(file: Source, parsed: Parsed, options: Options, backend: BackendName | None) -> Graph:
     try:
-        return assemble(parsed, directed, backend, file.warn)
+        return assemble(parsed, options.directed, backend, options.both_ways, file.warn)
     except InputError as error:
         raise file.error(str(error)) from None
 
@@ -150,7 +166,7 @@ def read_cuts(
     path: Readable,
     g: GraphOrSketch,
     format: CutFormat | None = None,
-    bit_order: BitOrder = "left",
+    bit_order: BitOrder | None = None,
     *,
     encoding: str | None = None,
 ) -> Cuts:
@@ -166,8 +182,9 @@ def read_cuts(
         "sets" has one list of labels a line, and "members" one set with a label a line. "bitstrings" and
         "vectors" (0/1 or ±1) have a cut a line, or one vector as a column. "partition" gives a cut for each
         block, in ascending order of the blocks. "npy" is an array of masks.
-    bit_order : {"left", "right"}
-        The end at which vertex 0 stands, where the cuts go by position.
+    bit_order : {"left", "right"}, optional
+        The end at which vertex 0 stands, where the cuts go by position. By default the left, with a warning
+        for counts, which Qiskit and `Cuts.from_counts` take from the right.
     encoding : str, optional
         The code page of text that is not Unicode.
 
@@ -189,23 +206,25 @@ def read_cuts(
     >>> gs.read_cuts(io.StringIO("a c"), g).to_masks()
     array([[ True, False,  True]])
     """
-    checks.choice("bit_order", bit_order, BIT_ORDERS)
+    order = "left" if bit_order is None else checks.choice("bit_order", bit_order, BIT_ORDERS)
     format = None if format is None else checks.choice("format", format, cut_files.FORMATS)
     labels = labels_of(g, "the second argument")
     source, rows = cut_files.open_cuts(path, labels, encoding)
     found = cut_files.parse_cuts(source, rows, labels, format)
     if found.members is not None:
         return from_positions(found.members, labels.n)
+    if found.are_counts and bit_order is None:
+        source.warn(ORDER_OF_COUNTS)
     try:
         if found.masks is None:
-            return Cuts.from_bitstrings(found.strings or [], bit_order)
-        return Cuts.from_masks(found.masks[..., :: -1 if bit_order == "right" and not found.by_label else 1])
+            return Cuts.from_bitstrings(found.strings or [], order)
+        return Cuts.from_masks(found.masks[..., :: -1 if order == "right" and not found.by_label else 1])
     except InputError as error:
         raise source.error(str(error)) from None
 
 
 def read_partition(path: Readable, g: GraphOrSketch, *, encoding: str | None = None) -> Numbers:
-    """Read a partition: from a .npy file, a block number a line, or lines of a label and its block.
+    """Read a partition: a block number a line, a label and its block a line, a community a line, or .npy.
 
     Parameters
     ----------
@@ -234,7 +253,7 @@ def read_partition(path: Readable, g: GraphOrSketch, *, encoding: str | None = N
     array([4, 4, 7])
     """
     labels = labels_of(g, "the second argument")
-    return cut_files.parse_partition(*cut_files.open_cuts(path, labels, encoding), labels)
+    return parse_partition(*cut_files.open_cuts(path, labels, encoding), labels)
 
 
 def _restore(header: dict[str, Any], arrays: dict[str, NDArray[Any]], backend: BackendName) -> Graph | Sketch:

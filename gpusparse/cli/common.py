@@ -42,6 +42,9 @@ READ_KEYS = (
     "skip_rows",
     "max_vertices",
     "drop_missing",
+    "names",
+    "relation",
+    "both_ways",
 )
 
 
@@ -75,6 +78,9 @@ read_options = options(
     text_options,
     click.option("--max-vertices", type=int, help="Let a small file declare this many vertices."),
     click.option("--drop-missing", is_flag=True, help="Drop rows that lack an end, and say how many."),
+    click.option("--names", metavar="ATTRIBUTE", help="The vertex attribute that gives the labels, or id."),
+    click.option("--relation", metavar="NAME", help="One relation of a Pajek file, by name or number."),
+    click.option("--both-ways", help="once or sum: how an undirected edge listed in both directions counts."),
 )
 scheduler_option = click.option(
     "--scheduler", metavar="ADDRESS", help="A Dask scheduler, for a folder of Parquet files."
@@ -118,9 +124,13 @@ class Run:
     @contextmanager
     def shards(self, path: str, scheduler: str | None) -> Iterator[dict[str, Any] | None]:
         """The keywords for gpusparse.dask if the input is for it, else None."""
-        if scheduler is None and not os.path.isdir(path):
+        from ..formats.sources.files import is_glob
+
+        if scheduler is None and not os.path.isdir(path) and not is_glob(path):
             yield None
             return
+        if self.reading["names"] is not None or self.reading["relation"] is not None:
+            raise InputError("Parquet files have no use for --names or --relation")
         from ..dask.shards import require_dask
 
         require_dask()
@@ -135,7 +145,7 @@ class Run:
                     raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
             yield (
                 self._columns()
-                | {key: self.reading[key] for key in ("directed", "drop_missing")}
+                | {key: self.reading[key] for key in ("directed", "drop_missing", "both_ways")}
                 | {"client": client}
             )
 

@@ -26,9 +26,7 @@ cut_options = options(
     ),
     click.option(
         "--bit-order",
-        default="left",
-        show_default=True,
-        help="Vertex 0's end of a bit string: left or right.",
+        help="Vertex 0's end of a bit string: left, the default, or right, as in Qiskit's counts.",
     ),
 )
 
@@ -40,7 +38,7 @@ class CutOptions(TypedDict):
     random: int | None
     direction: Direction
     cuts_format: CutFormat | None
-    bit_order: BitOrder
+    bit_order: BitOrder | None
 
 
 def _require_cuts(file: str | None, given: CutOptions) -> None:
@@ -117,8 +115,8 @@ def cuts(
     """Print the exact value of each cut of GRAPH, one a line.
 
     CUTS holds label lists, bit strings, 0/1 or ±1 vectors, a partition (a cut for each block) or a .npy
-    array. GRAPH may be a folder of Parquet files. Modularity is that of the partition if the sets form one,
-    and otherwise that of each cut's two sides.
+    array. GRAPH may be a folder or glob of Parquet files. Modularity is that of the partition if the sets
+    form one, and otherwise that of each cut's two sides.
     """
     import numpy as np
 

@@ -1,6 +1,6 @@
 """One rule for whatever carries labels: it is matched to the vertices by label, never by position."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -91,10 +91,10 @@ def columns_for(keys: list[Hashable], labels: Labels) -> Longs:
         if not counting:
             warn(
                 f"none of the labels given, such as {keys[0]!r}, is a vertex, so they are taken in the "
-                "graph's order"
+                f"graph's order{labels.other_name_hint(keys[0])}"
             )
         return np.arange(labels.n)
-    hint = f", and {strays[0]!r} is no vertex" if strays else ""
+    hint = f", and {strays[0]!r} is no vertex{labels.other_name_hint(strays[0])}" if strays else ""
     raise InputError(f"no value is given for the vertex {labels.name(int(column.argmin()))!r}{hint}")
 
 
@@ -109,7 +109,7 @@ def _is_set(value: object) -> bool:
 
 
 def _is_groups(value: object, labels: Labels) -> bool:
-    """Whether it lists the members of each block. Lists of block numbers all have the graph's length."""
+    """Whether it may list the members of each block. Lists of block numbers all have the graph's length."""
     if not isinstance(value, list | tuple | set | frozenset) or not value:
         return False
     if not all(isinstance(item, list | tuple | set | frozenset | range | np.ndarray) for item in value):
@@ -117,7 +117,20 @@ def _is_groups(value: object, labels: Labels) -> bool:
     if any(map(_is_set, value)):
         return True
     flat = all(len(item) == 0 or labels.find(item[0]) is not None for item in value)
-    return flat and len(value) > 1 and sum(map(len, value)) == labels.n > 0
+    return flat and sum(map(len, value)) == labels.n > 0
+
+
+def _is_one_row_of_numbers(groups: Collection[Collection[object]], labels: Labels) -> bool:
+    """Whether a single group is rather one partition's block numbers. If it may be both, a warning tells."""
+    first = next(iter(groups))
+    if len(groups) > 1 or _is_set(first) or not all(isinstance(plain(cell), int | float) for cell in first):
+        return False
+    if labels.n > 1 and len({labels.find(cell) for cell in first} - {None}) == labels.n:
+        warn(
+            "one list of all the vertices is read as block numbers, so each vertex is its own block; "
+            "pass a set in the list for one block, or a NumPy array for block numbers"
+        )
+    return True
 
 
 def _blocks_of(groups: Iterable[Iterable[object]], labels: Labels) -> Longs:
@@ -137,7 +150,7 @@ def block_numbers(value: Any, labels: Labels) -> Array:
     if isinstance(value, Iterable) and not hasattr(value, "__len__") and not backends.on_device(value):
         value = list(value)
     value = backends.host_items(value)
-    if _is_groups(value, labels):
+    if _is_groups(value, labels) and not _is_one_row_of_numbers(value, labels):
         return _blocks_of(value, labels)
     if isinstance(value, list | tuple) and value and _is_groups(backends.host_items(value[0]), labels):
         return np.stack([_blocks_of(backends.host_items(groups), labels) for groups in value])

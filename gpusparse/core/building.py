@@ -10,9 +10,7 @@ from .. import checks
 from ..arrays import Amounts, BackendName, Flags, Floats, Ints, Longs, Numbers
 from ..backend import extremes
 from ..errors import InputError
-from ..formats.listing import Parsed
 from .edges import Edges, Reserve
-from .hashing import hash_ends
 
 MAX_TOTAL = 1e307  # Derived: of the weights. A few such sums still fit a float64.
 RESERVE = Reserve(72, 40)  # For merging edges that are given on a device.
@@ -107,34 +105,6 @@ def _merge(arrays: list[Numbers], n: int | None, directed: bool, ops: backends.B
                     "the weights sum to more than 1e307, where float64 overflows; scale them down"
                 )
     return edges
-
-
-def lists_both_ways(given: Parsed, edges: Edges) -> bool:
-    """Whether each edge of an undirected table was given once in each direction, with one weight."""
-    if edges.directed or not edges.m:
-        return False
-    arrays = [
-        backends.as_array("edges", array)
-        for array in (given.src, given.dst, given.weight)
-        if array is not None
-    ]
-    if 2 * edges.m > len(arrays[0]) + edges.n:
-        return False
-    if edges.runs_on != "cuda":
-        return _is_mirrored(edges, *map(backends.to_host, arrays))
-    return backends.device_or_host(
-        lambda: _is_mirrored(edges, *(backends.exact_floats(edges.ops.upload(array)) for array in arrays)),
-        lambda: _is_mirrored(edges.on_host(), *map(backends.to_host, arrays)),
-    )
-
-
-def _is_mirrored(edges: Edges, src: Numbers, dst: Numbers, *weight: Numbers) -> bool:
-    """Whether the edges that lead up and those that lead down are the same, by the sums of their hashes."""
-    if not 0 < int((src < dst).sum()) == int((src > dst).sum()) == int(edges.within().sum()):
-        return False
-    key = weight[0].astype(np.float64).view(np.uint64) if weight else None
-    word = hash_ends(edges.xp.minimum(src, dst), edges.xp.maximum(src, dst), key)
-    return int(word[src < dst].sum()) == int(word[src > dst].sum())
 
 
 def build(

@@ -14,10 +14,11 @@ from .. import backend as backends
 from .. import checks
 from ..arrays import Flags, Floats, Numbers
 from ..errors import InputError
+from ..formats.listing import precision_of
 from .building import MAX_TOTAL
 from .edges import Edges
 from .labels import Labels
-from .symmetry import Mirrored, precision_of, relative_slack
+from .symmetry import Mirrored, relative_slack
 
 BAND = 2**17  # Tuned on `bench reading`: entries that, with their temporaries, stay in the cache.
 FEWEST_ROWS = 16  # Derived: so many columns of float32 fill a cache line, when a band's mirror image is read.

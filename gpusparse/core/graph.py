@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal, Self, cast, overload
 
@@ -12,18 +11,20 @@ import numpy as np
 
 from .. import backend as backends
 from .. import checks
-from ..arrays import Amounts, Array, BackendName, Integers, Longs, MatrixLike, Numbers, VectorLike
+from ..arrays import Amounts, Array, BackendName, BothWays, Integers, Longs, MatrixLike, Numbers, VectorLike
 from ..errors import InputError, warn
 from ..formats import saved
 from ..formats.labels import twins
 from ..formats.listing import Listing, Parsed
 from ..formats.sources.files import Path
 from . import building, matrices
+from .assembling import listed_edges
 from .common import GraphOrSketch, on_own_device
 from .dense import full_matrix
 from .edges import Edges
 from .labels import Labels
 from .matrices import Names
+from .mirrors import Rows, lists_all_both_ways
 from .plans import Plans
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ if TYPE_CHECKING:
 
 BOTH_WAYS = (
     "every edge is listed in both directions, and the two are summed; to count each once, pass "
-    "directed=True (--directed), which gives the same cut values"
+    "directed=True, which gives the same cut values"
 )
 
 
@@ -110,10 +111,14 @@ class Graph(GraphOrSketch):
         >>> weights
         array([3., 5.])
         """
-        given = Parsed(cast(Integers, src), cast(Integers, dst), cast(Numbers | None, weight), labels, n=n)
-        graph = _built(given, checks.flag("directed", directed), backend)
+        rows = Rows(cast(Integers, src), cast(Integers, dst), cast(Numbers | None, weight))
+        chosen = _backend_for(src, backend)
+        names = _listed(labels)
+        n = len(names) if n is None and names is not None else n
+        edges = building.build(*rows, n, checks.flag("directed", directed), chosen)
+        graph = Graph(edges, Labels.checked(edges.n, names), chosen)
         with graph._device():
-            if graph.m > 1 and building.lists_both_ways(given, graph._given):
+            if lists_all_both_ways(rows, graph._given):
                 warn(BOTH_WAYS)
         return graph
 
@@ -252,13 +257,14 @@ class Graph(GraphOrSketch):
         backend: BackendName | None = None,
         *,
         drop_missing: bool = False,
+        both_ways: BothWays | None = None,
     ) -> Graph:
         """Build a graph from a table of labelled edges.
 
         Parameters
         ----------
         df : pandas.DataFrame, polars.DataFrame or pyarrow.Table
-            A row for each edge.
+            A row for each edge. Or a Series whose index has the two ends, or a labelled adjacency matrix.
         source, target : str or int, optional
             The columns of the ends, by name or by number from 0. By default they are found as in `read`.
         weight : str, int or bool, optional
@@ -270,6 +276,9 @@ class Graph(GraphOrSketch):
             Numba.
         drop_missing : bool
             Drop the rows that lack an end, and warn of how many.
+        both_ways : {"once", "sum"}, optional
+            Whether an undirected edge that is listed in both directions, with one weight, counts once or
+            twice. By default it counts twice, with a warning.
 
         Returns
         -------
@@ -294,10 +303,10 @@ class Graph(GraphOrSketch):
         from ..formats.objects.frames import parse_frame
         from ..formats.options import Options
 
-        directed = None if directed is None else checks.flag("directed", directed)
-        drop_missing = checks.flag("drop_missing", drop_missing)
-        options = Options(source, target, weight, drop_missing=drop_missing, directed=directed)
-        return assemble(parse_frame(df, options), directed, backend)
+        options = Options(
+            source, target, weight, drop_missing=drop_missing, directed=directed, both_ways=both_ways
+        )
+        return assemble(parse_frame(df, options), options.directed, backend, both_ways)
 
     @property
     def m(self) -> int:
@@ -584,36 +593,30 @@ def _from_full(matrix: Numbers, labels: Names, directed: bool, backend: BackendN
     return assemble(matrices.dense_entries(matrix, names), directed, backend)
 
 
-def _built(parsed: Parsed, directed: bool, backend: BackendName | None) -> Graph:
-    chosen = backends.resolve("cuda" if backend is None and backends.on_device(parsed.src) else backend)
-    names = _listed(parsed.labels)
-    n = len(names) if parsed.n is None and names is not None else parsed.n
-    edges = building.build(parsed.src, parsed.dst, parsed.weight, n, directed, chosen)
-    return Graph(edges, Labels.checked(edges.n, names), chosen, parsed.terminals)
+def _backend_for(src: object, backend: BackendName | None) -> BackendName:
+    return backends.resolve("cuda" if backend is None and backends.on_device(src) else backend)
 
 
 def assemble(
-    parsed: Parsed, directed: bool | None, backend: BackendName | None, tell: Callable[[str], None] = warn
+    parsed: Parsed,
+    directed: bool | None,
+    backend: BackendName | None,
+    both_ways: BothWays | None = None,
+    tell: Callable[[str], None] = warn,
 ) -> Graph:
-    """The graph that a reader found: directed as the caller says, else as its input does, else directed."""
-    src = parsed.src
-    dst = parsed.dst
-    weight = parsed.weight
-    directed = parsed.directed is not False if directed is None else directed
-    if directed and parsed.directed is False and not parsed.overrulable:  # Each edge becomes two arcs.
-        back = src != dst
-        src, dst = np.concatenate([src, dst[back]]), np.concatenate([dst, src[back]])
-        weight = None if weight is None else np.concatenate([weight, weight[back]])
-    graph = _built(replace(parsed, src=src, dst=dst, weight=weight), directed or parsed.matrix, backend)
-    edges = edges_of(graph)
-    labels = graph._labels
-    with graph._device():
-        doubled = BOTH_WAYS if building.lists_both_ways(parsed, edges) else None
-        if parsed.matrix and not directed:
-            edges = matrices.fold(edges.on_host(), labels, parsed.precision)
-        graph = Graph(edges, labels, graph.backend, parsed.terminals)
+    """The graph that a reader found. A matrix is read as arcs, and folded if it is to be undirected."""
+    chosen = _backend_for(parsed.src, backend)
+    names = _listed(parsed.labels)
+    n = len(names) if parsed.n is None and names is not None else parsed.n
+    edges, doubts = listed_edges(parsed, n, parsed.matrix or directed, both_ways, chosen)
+    labels = Labels.checked(edges.n, names)
+    labels.others = parsed.other_names
+    graph = Graph(edges, labels, chosen, parsed.terminals)
+    if parsed.matrix and directed is not None and not directed:
+        with graph._device():
+            graph = Graph(matrices.fold(edges.on_host(), labels, parsed.precision), labels, chosen)
     look_alikes = None if labels.names is None else twins(labels.names)
-    for doubt in filter(None, [*parsed.doubts, doubled, look_alikes]):
+    for doubt in filter(None, [*parsed.doubts, *doubts, look_alikes]):
         tell(doubt)
     graph._reading = parsed.reading
     return graph

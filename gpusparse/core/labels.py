@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Array, Longs
 from ..backend import as_array, host_value, on_device, to_host
 from ..errors import InputError
-from ..formats.labels import label_array, plain
+from ..formats.labels import label_array, names_cure, plain
 
 
 def _in_order(names: Mapping[Any, Any]) -> list[Hashable]:
@@ -34,6 +34,7 @@ class Labels:
             names = None
         self.n = n
         self.names = names
+        self.others: dict[str, Array] = {}  # What else their file calls the vertices, by attribute.
 
     @classmethod
     def checked(cls, n: int, names: Iterable[Hashable] | None) -> "Labels":
@@ -87,8 +88,15 @@ class Labels:
         if found is None:
             examples = ", ".join(repr(self.name(i)) for i in range(min(self.n, 3)))
             hint = f"; labels look like {examples}" if examples else "; the graph has no vertices"
-            raise InputError(f"{place}: unknown label {plain(label)!r}{hint}")
+            raise InputError(f"{place}: unknown label {plain(label)!r}{hint}{self.other_name_hint(label)}")
         return found
+
+    def other_name_hint(self, label: object) -> str:
+        """The end of a message about an unknown label, if the graph's file has it in another attribute."""
+        for attribute, names in self.others.items():
+            if Labels(self.n, names).match(label) is not None:
+                return f"; the graph's file has it in {attribute!r}, so {names_cure(attribute)}"
+        return ""
 
     def positions(self, labels: Sequence[Any], place: Callable[[int], str]) -> Longs:
         """The positions of many labels. `place` tells where the one with a given number was met."""

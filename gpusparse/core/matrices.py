@@ -9,12 +9,12 @@ import numpy as np
 from .. import backend as backends
 from ..arrays import Floats, Numbers
 from ..errors import InputError
-from ..formats.listing import Parsed
+from ..formats.listing import Parsed, precision_of
 from ..formats.objects.labelled_matrices import frame_entries, plain_numbers
 from .dense import not_finite
 from .edges import Edges
 from .labels import Labels
-from .symmetry import Mirrored, precision_of
+from .symmetry import Mirrored
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array, sparray

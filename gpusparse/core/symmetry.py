@@ -13,11 +13,6 @@ ASYMMETRY = 8  # Chosen: roundings, in the matrix's own type, by which two mirro
 LEAST_ASYMMETRY = 1e-12  # Chosen: the share by which they may differ in any float type.
 
 
-def precision_of(dtype: np.dtype[np.generic]) -> float:
-    """The relative rounding of a type; 0 for integers."""
-    return max(float(np.finfo(dtype.name).eps), 2.0**-52) if dtype.kind == "f" else 0.0
-
-
 def relative_slack(precision: float) -> float:
     """The share by which mirrored entries may differ, however small the others in their rows are."""
     return max(ASYMMETRY * precision, LEAST_ASYMMETRY)

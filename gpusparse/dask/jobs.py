@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import backend as backends
 from .. import checks
-from ..arrays import DIRECTIONS, Array, Direction, Floats, Longs
+from ..arrays import DIRECTIONS, Array, BothWays, Direction, Floats, Longs
 from ..core.alignment import aligned
 from ..core.batches import Batches
 from ..core.cuts import Cuts, CutsLike, ManyCuts
@@ -54,7 +54,7 @@ def labels(
     Parameters
     ----------
     edges : Dask DataFrame, str or path
-        The table of edges, or a folder of Parquet files.
+        The table of edges, or a folder or glob of Parquet files.
     source, target, drop_missing
         As for `gpusparse.read`.
     client : distributed.Client, optional
@@ -98,6 +98,7 @@ def cut_values(
     weight: WeightChoice = None,
     client: Client | None = None,
     drop_missing: bool = False,
+    both_ways: BothWays | None = None,
 ) -> Floats: ...
 @overload
 def cut_values(
@@ -112,6 +113,7 @@ def cut_values(
     weight: WeightChoice = None,
     client: Client | None = None,
     drop_missing: bool = False,
+    both_ways: BothWays | None = None,
 ) -> np.float64: ...
 @overload
 def cut_values(
@@ -126,6 +128,7 @@ def cut_values(
     weight: WeightChoice = None,
     client: Client | None = None,
     drop_missing: bool = False,
+    both_ways: BothWays | None = None,
 ) -> Floats | np.float64: ...
 def cut_values(
     edges: DataFrame | Path,
@@ -139,18 +142,19 @@ def cut_values(
     weight: WeightChoice = None,
     client: Client | None = None,
     drop_missing: bool = False,
+    both_ways: BothWays | None = None,
 ) -> Floats | np.float64:
     """Sum the weight that crosses each cut, exactly, a shard at a time.
 
     Parameters
     ----------
     edges : Dask DataFrame, str or path
-        The table of edges, or a folder of Parquet files.
+        The table of edges, or a folder or glob of Parquet files.
     cuts, direction
         As for `gpusparse.cut_values`. Masks longer than the list of ids make the ids positions.
     n : int, optional
         Take the ids as positions among so many vertices.
-    directed, source, target, weight, drop_missing
+    directed, source, target, weight, drop_missing, both_ways
         As for `gpusparse.read`.
     client : distributed.Client, optional
         By default the current one, or else local threads.
@@ -173,9 +177,10 @@ def cut_values(
     (8,)
     """
     checks.choice("direction", direction, DIRECTIONS)
-    shards = Shards(
-        edges, Options(source, target, weight, drop_missing=drop_missing, directed=directed), n, client
+    options = Options(
+        source, target, weight, drop_missing=drop_missing, directed=directed, both_ways=both_ways
     )
+    shards = Shards(edges, options, n, client)
     cuts = cast(Cuts | Array, aligned(cuts, shards.labels))
     packed = cuts if isinstance(cuts, Cuts) else Cuts.from_masks(cuts)
     if n is None and packed.n > shards.labels.n:
@@ -211,20 +216,21 @@ def sparsify(
     weight: WeightChoice = None,
     client: Client | None = None,
     drop_missing: bool = False,
+    both_ways: BothWays | None = None,
 ) -> Sparsifier:
     """Shrink a graph in shards, by rounds of sparsifying and merging. There is no certified mode here.
 
     Parameters
     ----------
     table : Dask DataFrame, str or path
-        The table of edges, or a folder of Parquet files.
+        The table of edges, or a folder or glob of Parquet files.
     epsilon, seed, edges, keep, match_degrees
         As for `gpusparse.sparsify`.
     beta : float, optional
         The balance of the whole graph. With `epsilon` a digraph needs it, since no shard can tell it.
     n : int, optional
         Take the ids as positions among so many vertices.
-    directed, source, target, weight, drop_missing
+    directed, source, target, weight, drop_missing, both_ways
         As for `gpusparse.read`.
     client : distributed.Client, optional
         By default the current one, or else local threads.
@@ -249,9 +255,10 @@ def sparsify(
     epsilon, beta = modes.require_one_mode(epsilon, beta, edges, keep)
     seed = checks.seed(seed)
     match_degrees = checks.flag("match_degrees", match_degrees)
-    shards = Shards(
-        table, Options(source, target, weight, drop_missing=drop_missing, directed=directed), n, client
+    options = Options(
+        source, target, weight, drop_missing=drop_missing, directed=directed, both_ways=both_ways
     )
+    shards = Shards(table, options, n, client)
     total = sum(shards.counts)
     last = next(i for i in range(64) if FAN_IN**i >= len(shards.counts))
     beta = 1.0 if epsilon is None else _whole_beta(beta, shards.directed)
@@ -303,20 +310,21 @@ def sketch(
     weight: WeightChoice = None,
     client: Client | None = None,
     drop_missing: bool = False,
+    both_ways: BothWays | None = None,
 ) -> Sketch:
     """Sketch a graph in shards, as the sum of the sketches of a few large pieces.
 
     Parameters
     ----------
     edges : Dask DataFrame, str or path
-        The table of edges, or a folder of Parquet files.
+        The table of edges, or a folder or glob of Parquet files.
     epsilon, delta, method, seed, nbytes
         As for `gpusparse.sketch`.
     beta : float, optional
         The balance of the whole graph. With `epsilon` a digraph needs it, since no shard can tell it.
     n : int, optional
         Take the ids as positions among so many vertices.
-    directed, source, target, weight, drop_missing
+    directed, source, target, weight, drop_missing, both_ways
         As for `gpusparse.read`.
     client : distributed.Client, optional
         By default the current one, or else local threads.
@@ -340,9 +348,10 @@ def sketch(
     """
     recipe = building.require_one_mode(epsilon, delta, beta, nbytes, method)
     seed = checks.seed(seed)
-    shards = Shards(
-        edges, Options(source, target, weight, drop_missing=drop_missing, directed=directed), n, client
+    options = Options(
+        source, target, weight, drop_missing=drop_missing, directed=directed, both_ways=both_ways
     )
+    shards = Shards(edges, options, n, client)
     pieces = _pieces(shards.counts, max(shards.task_bytes() // BYTES_AN_EDGE, 1))
     offsets = 4 * (shards.labels.n + 1)
     counts = [sum(shards.counts[i] for i in piece) for piece in pieces]

@@ -23,10 +23,10 @@ from ..formats.options import Options
 from ..formats.sources.files import Path, checked_path
 from ..formats.tables.arrow_tables import SAMPLE
 from ..formats.tables.values import dropped_note
-from .tables import ParquetShard, Plan, parquet_shards, parse_shard, plan_files, plan_frame
+from .mirrors import MirrorSample, counted_once, split_by_pair
+from .tables import Plan, Shard, parquet_shards, parse_shard, plan_files, plan_frame
 
 if TYPE_CHECKING:
-    import pandas
     from dask.dataframe import DataFrame
     from dask.delayed import Delayed
     from distributed import Client
@@ -46,12 +46,13 @@ class Survey(NamedTuple):
     ids: Array
     counts: list[int]
     dropped: int
+    mirrors: list[MirrorSample]  # One, or none if directions are not compared.
 
 
-def _survey(shard: ParquetShard | pandas.DataFrame, plan: Plan, number: int) -> Survey:
+def _survey(shard: Shard, plan: Plan, number: int, compares: bool) -> Survey:
     parsed, dropped = parse_shard(shard, plan, number)
     count = len(parsed.src) if parsed.weight is None else int(np.count_nonzero(parsed.weight))
-    return Survey(parsed.labels, [count], dropped)
+    return Survey(parsed.labels, [count], dropped, [MirrorSample.of(parsed)] if compares else [])
 
 
 def _join_surveys(surveys: list[Survey]) -> Survey:
@@ -59,9 +60,10 @@ def _join_surveys(surveys: list[Survey]) -> Survey:
         ids = np.unique(np.concatenate([survey.ids for survey in surveys]))
     except TypeError:
         raise InputError("the shards mix numbers and text as vertex ids; give them one type") from None
-    return Survey(
-        ids, [count for survey in surveys for count in survey.counts], sum(s.dropped for s in surveys)
-    )
+    counts = [count for survey in surveys for count in survey.counts]
+    mirrors = [sample for survey in surveys for sample in survey.mirrors]
+    dropped = sum(survey.dropped for survey in surveys)
+    return Survey(ids, counts, dropped, [MirrorSample.merged(mirrors)] if mirrors else [])
 
 
 def _on_graph(
@@ -69,7 +71,7 @@ def _on_graph(
     plan: Plan,
     number: int,
     n: int,
-    shard: ParquetShard | pandas.DataFrame,
+    shard: Shard,
     names: Array | None,
     *args: object,
 ) -> object:
@@ -98,7 +100,6 @@ class Shards:
     ) -> None:
         self.dask = require_dask()
         self.client = client
-        checks.flag("drop_missing", options.drop_missing)
         if isinstance(edges, str | os.PathLike):
             self.pieces: list[Any] = parquet_shards(checked_path(edges))
             plan = plan_files(self.pieces, options)
@@ -107,21 +108,40 @@ class Shards:
             plan = plan_frame(self.compute(self.pieces[0].head(SAMPLE)), options)
         else:
             raise InputError(
-                f"edges must be a Dask DataFrame or a folder of Parquet files, not {type(edges).__name__}"
+                "edges must be a Dask DataFrame, or a folder or glob of Parquet files, "
+                f"not {type(edges).__name__}"
             )
         stated = plan.directed is not False
         self.directed = checks.flag("directed", stated if options.directed is None else options.directed)
         self.plan = plan._replace(directed=self.directed)
-        surveys = [self.dask.delayed(_survey)(piece, self.plan, i) for i, piece in enumerate(self.pieces)]
-        ids, self.counts, dropped = self.compute(reduce_tree(surveys, _join_surveys))
-        for doubt in filter(None, [*plan.doubts, dropped and dropped_note(dropped), twins(ids)]):
+        compares = not self.directed and options.both_ways != "sum"
+        ids, self.counts, dropped, mirrors = self._survey(compares)
+        doubled = [sample.tally().doubt(options.both_ways) for sample in mirrors]
+        lacking = dropped_note(dropped) if dropped else None
+        for doubt in filter(None, [*plan.doubts, lacking, *doubled, twins(ids)]):
             warn(doubt)
+        if compares and options.both_ways == "once":
+            self.pieces = self._counted_once(ids)
+            self.counts = self._survey(False).counts
         self.labels = Labels(len(ids), ids)
         if n is not None and not self.use_positions(checks.integer("n", n, 0, checks.MAX_VERTICES)):
             raise InputError(
                 f"with n = {n:,} the ids must be integers from 0 to n - 1, "
                 f"but they run from {ids[0]!r} to {ids[-1]!r}"
             )
+
+    def _survey(self, compares: bool) -> Survey:
+        survey = self.dask.delayed(_survey)
+        surveys = [survey(piece, self.plan, i, compares) for i, piece in enumerate(self.pieces)]
+        return cast(Survey, self.compute(reduce_tree(surveys, _join_surveys)))
+
+    def _counted_once(self, ids: Array) -> list[Delayed]:
+        """New shards, shuffled so that the two directions of an edge meet, and can be counted once."""
+        count = len(self.pieces)
+        shared = self.dask.delayed(ids, traverse=False)
+        split = self.dask.delayed(split_by_pair)
+        parts = [split(piece, self.plan, i, shared, count) for i, piece in enumerate(self.pieces)]
+        return [self.dask.delayed(counted_once)([part[i] for part in parts], shared) for i in range(count)]
 
     def use_positions(self, n: int) -> bool:
         """Take the ids as positions among n, if they can be."""

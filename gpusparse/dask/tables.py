@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Hashable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 from urllib.parse import unquote
 
 import numpy as np
@@ -18,6 +18,7 @@ from ..formats.options import Options
 from ..formats.tables.arrow_tables import SAMPLE, Typed, decide_typed, parse_columns, stated, stated_by_type
 from ..formats.tables.column_kinds import WEIGHTS, Column, key_of, known_ends
 from ..formats.tables.columns import ENDS_CURE
+from .folders import parquet_files
 
 if TYPE_CHECKING:
     import pandas
@@ -31,6 +32,9 @@ class ParquetShard(NamedTuple):
     path: str
     groups: tuple[int, ...]
     constants: Constants  # The columns that Hive's folders `name=value` stand for.
+
+
+Shard: TypeAlias = "ParquetShard | pandas.DataFrame | Parsed"
 
 
 class Plan(NamedTuple):
@@ -71,20 +75,7 @@ def _hive_columns(files: list[Path], root: Path) -> list[Constants]:
 
 
 def parquet_shards(folder: str) -> list[ParquetShard]:
-    root = Path(folder).absolute()
-    if not root.exists():
-        raise InputError(f"{folder}: no such folder")
-    files = (
-        [root]
-        if root.is_file()
-        else [
-            path
-            for path in sorted(root.rglob("*"))
-            if path.is_file()
-            and path.suffix.lower() in (".parquet", ".pq", ".parq", "")
-            and not any(part.startswith(("_", ".")) for part in path.relative_to(root).parts)
-        ]
-    )
+    root, files = parquet_files(folder)
     shards = []
     for path, constants in zip(files, _hive_columns(files, root), strict=True):
         meta = _parquet(str(path), lambda file: file.metadata)
@@ -166,8 +157,10 @@ def plan_frame(head: "pandas.DataFrame", options: Options) -> Plan:
     return _plan_of(table, table.names, options, None)
 
 
-def parse_shard(shard: "ParquetShard | pandas.DataFrame", plan: Plan, number: int) -> tuple[Parsed, int]:
+def parse_shard(shard: Shard, plan: Plan, number: int) -> tuple[Parsed, int]:
     """A shard's edges, and the number of rows that were dropped."""
+    if isinstance(shard, Parsed):
+        return shard, 0
     if isinstance(shard, ParquetShard):
         rows = _parquet(
             shard.path, lambda file: file.read_row_groups(shard.groups, plan.columns, use_threads=False)

@@ -13,6 +13,7 @@ from ..backend import host_value
 from ..errors import InputError
 
 SAMPLER_COLUMNS = ("energy", "num_occurrences", "chain_break_fraction", "count", "counts", "is_feasible")
+ID = "id"  # What `names=` calls the ids by which a file's edges refer to its vertices.
 SPACING = re.compile(r"[\s\u200b-\u200d\u2060\ufeff]+")
 ODD_NUMBER = re.compile(  # Between NULs, and not written as an integer usually is.
     r"(?<![^\0])(?=[-+.0-9])(?!-?[1-9][0-9]*+(?![^\0]))[-+]?([0-9]{1,40}\.?[0-9]{0,40}|\.[0-9]{1,40})"
@@ -37,6 +38,10 @@ def label_array(names: Iterable[Hashable]) -> Array:
     if all(type(name) is int and -(2**63) <= name < 2**63 for name in values):
         return np.array(values, np.int64)
     return np.fromiter(values, object, len(values))
+
+
+def names_cure(attribute: str) -> str:
+    return f"read the graph with names={attribute!r} (--names)"
 
 
 def _spelling_of_number(found: re.Match[str]) -> str:

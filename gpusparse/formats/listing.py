@@ -5,8 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Amounts, Array, Integers, Longs, Numbers
+from ..arrays import Amounts, Array, Flags, Integers, Longs, Numbers
 from .labels import plain
+
+
+def precision_of(dtype: np.dtype[np.generic]) -> float:
+    """The relative rounding of a type; 0 for integers."""
+    return max(float(np.finfo(dtype.name).eps), 2.0**-52) if dtype.kind == "f" else 0.0
 
 
 @dataclass
@@ -18,12 +23,14 @@ class Parsed:
     weight: Numbers | None
     labels: Any  # An array from a file; whatever a caller gave; or None for the positions among `n`.
     directed: bool | None = None  # The input's own word.
+    two_way: Flags | None = None  # The rows that are undirected edges among arcs.
     matrix: bool = False  # Then both (u, v) and (v, u) describe one undirected edge.
     terminals: tuple[int, int] | None = None
     n: int | None = None
     overrulable: bool = False  # Then rows that are said to be undirected may be taken as arcs, one for one.
     reading: str = ""  # How the input was taken, in words.
     doubts: list[str] = field(default_factory=list)  # To be given as warnings.
+    other_names: dict[str, Array] = field(default_factory=dict)  # The labels that `names=` could choose.
     precision: float = 2.0**-52  # Of the type in which a matrix came; 0 for integers.
 
 

@@ -4,11 +4,12 @@ import json
 import re
 from collections.abc import Hashable
 from dataclasses import dataclass
+from typing import get_args
 
 import numpy as np
 
 from .. import checks
-from ..arrays import Array
+from ..arrays import Array, BothWays
 from ..errors import InputError
 from .labels import decode_label, encode_label, label_array
 from .sources.source import LABEL_COMMENT, Source
@@ -32,14 +33,29 @@ class Options:
     max_vertices: int | None = None
     drop_missing: bool = False
     directed: bool | None = None
+    names: str | None = None
+    relation: str | int | None = None
+    both_ways: BothWays | None = None
+
+    def __post_init__(self) -> None:
+        checks.flag("drop_missing", self.drop_missing)
+        for name, flag in (("directed", self.directed), ("header", self.header)):
+            if flag is not None:
+                checks.flag(name, flag)
+        if self.both_ways is not None:
+            checks.choice("both_ways", self.both_ways, get_args(BothWays))
+        if self.names is not None and not isinstance(self.names, str):
+            raise InputError(f"names must be the name of an attribute, not {self.names!r}")
+        if self.relation is not None and not isinstance(self.relation, str):
+            checks.integer("relation", self.relation)
+
+    @property
+    def picks_ends(self) -> bool:
+        return self.source is not None or self.target is not None
 
     @property
     def picks_columns(self) -> bool:
-        return (
-            self.source is not None
-            or self.target is not None
-            or not (self.weight is None or self.weight is False)
-        )
+        return self.picks_ends or not (self.weight is None or self.weight is False)
 
 
 def checked_marks(delimiter: object, decimal: object) -> tuple[str | None, str | None]:

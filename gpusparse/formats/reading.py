@@ -26,6 +26,7 @@ def parse(
         present = parsed.weight != 0
         parsed.src = parsed.src[present]
         parsed.dst = parsed.dst[present]
+        parsed.two_way = None if parsed.two_way is None else parsed.two_way[present]
         parsed.weight = None
     return parsed
 
@@ -37,7 +38,7 @@ def _text_format(source: Source, options: Options) -> Format:
             return format
     for format in FORMATS:
         if format.trusted and suffix_of(source.name) in format.extensions:
-            return format if format.chooses or not options.picks_columns else USUAL
+            return format if not options.picks_columns or format.can_pick_weight(options) else USUAL
     if not options.picks_columns:
         for format in FORMATS:
             if format.guessed_by is not None and format.guessed_by(source, options):
@@ -46,9 +47,13 @@ def _text_format(source: Source, options: Options) -> Format:
 
 
 def _require_choices(source: Source, format: Format, options: Options) -> None:
-    """Refuse to pick columns that a format does not have."""
-    picks_ends = options.source is not None or options.target is not None
-    if (picks_ends and format.chooses != "columns") or (options.picks_columns and format.chooses is None):
+    """Refuse to pick what a format does not have."""
+    lacks_ends = options.picks_ends and format.chooses != "columns"
+    if lacks_ends or (options.picks_columns and not format.can_pick_weight(options)):
         raise source.error(
             f"the format {format.name} has no columns to choose with source=, target= or weight="
         )
+    for option, value in (("names", options.names), ("relation", options.relation)):
+        if value is not None and option not in format.takes:
+            others = ", ".join(each.name for each in FORMATS if option in each.takes)
+            raise source.error(f"the format {format.name} has no use for {option}=, which is for {others}")

@@ -31,6 +31,8 @@ class Format:
     extensions: tuple[str, ...] = ()  # They choose the writer.
     aliases: tuple[str, ...] = ()
     chooses: Literal["columns", "attribute"] | None = None  # All three columns, or the weights alone.
+    fixed_attribute: str | None = None  # The one name that `weight=` can give, where it chooses no others.
+    takes: tuple[Literal["names", "relation"], ...] = ()  # The options that only some formats have.
     magic: bytes | None = None  # The first bytes of a binary format, which is not decoded.
     declared_by: Detector | None = None  # Whether the text says that it has this format.
     trusted: bool = False  # Whether the extension decides, since the text looks like an edge list.
@@ -39,6 +41,9 @@ class Format:
     @property
     def is_delimited(self) -> bool:
         return self.chooses == "columns" and self.magic is None
+
+    def can_pick_weight(self, options: Options) -> bool:
+        return self.chooses is not None or (not options.picks_ends and options.weight == self.fixed_attribute)
 
 
 FORMATS = (
@@ -59,24 +64,24 @@ FORMATS = (
     Format("tntp", tntp.read_tntp,
            chooses="attribute", declared_by=tntp.is_tntp),
     Format("graphml", graphml.read_graphml, graphml.write_graphml,
-           (".graphml",), chooses="attribute", declared_by=graphml.is_graphml),
+           (".graphml",), chooses="attribute", takes=("names",), declared_by=graphml.is_graphml),
     Format("gexf", gexf.read_gexf,
-           chooses="attribute", declared_by=gexf.is_gexf),
+           chooses="attribute", takes=("names",), declared_by=gexf.is_gexf),
     Format("gml", gml.read_gml,
-           chooses="attribute", declared_by=gml.is_gml),
+           chooses="attribute", takes=("names",), declared_by=gml.is_gml),
     Format("adjlist", networkx_lists.read_adjlist,
            extensions=(".adjlist",), chooses="attribute",
            declared_by=networkx_lists.is_adjlist, trusted=True),
     Format("dimacs", dimacs.read_dimacs, dimacs.write_dimacs,
            (".max", ".dimacs", ".gr"), declared_by=dimacs.is_dimacs),
     Format("pajek", pajek.read_pajek,
-           aliases=("net",), declared_by=pajek.is_pajek),
+           aliases=("net",), takes=("names", "relation"), declared_by=pajek.is_pajek),
     Format("networkx", networkx_lists.read_attribute_list,
            chooses="attribute", declared_by=networkx_lists.is_attribute_list),
     Format("sif", sif.read_sif,
-           extensions=(".sif",), trusted=True),
+           extensions=(".sif",), fixed_attribute=sif.INTERACTION, trusted=True),
     Format("tgf", tgf.read_tgf,
-           extensions=(".tgf",), trusted=True, guessed_by=tgf.may_be_tgf),
+           extensions=(".tgf",), takes=("names",), trusted=True, guessed_by=tgf.may_be_tgf),
     Format("metis", metis.read_metis, metis.write_metis,
            metis.EXTENSIONS, guessed_by=metis.may_be_metis),
     Format("gset", gset.read_gset,

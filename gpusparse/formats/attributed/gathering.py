@@ -1,43 +1,36 @@
 """Gather a graph from named vertices and edges with attributes, as the formats of other tools list them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 import numpy as np
 
 from ...arrays import Numbers
 from ...errors import InputError
-from ..labels import label_array
 from ..listing import Parsed
-from ..options import Options, WeightChoice
+from ..options import Options
 from ..sources.source import Source
-from ..tables.column_kinds import WEIGHTS, Column, key_of
-from ..tables.columns import WEIGHT_CURE
 from ..tables.table import text_column
-from ..tables.values import DROP_CURE, dropped_note, labels_from_text, numbers
+from ..tables.values import DROP_CURE, dropped_note, numbers
+from .naming import name_vertices
+from .weights import plain_number, weight_attribute
 
 Ends = tuple[str | None, str | None]  # The names of a tail and a head; None where one is missing.
+Owner = TypeVar("Owner", int, str)  # An edge's number, or a vertex's id.
+
+DIRECTED = ("directed", "true", "yes", "t", "y", "1")
+UNDIRECTED = ("undirected", "mutual", "mixed", "false", "no", "f", "n", "0")
 
 
-def weight_attribute(samples: dict[str, str], wanted: WeightChoice, doubts: list[str]) -> str | None:
-    """The attribute to weigh by, or None. `samples` has one value of each that an edge has."""
-    if wanted is False:
-        return None
-    by_key = {key_of(name): name for name in reversed(samples)}
-    if wanted is not None and wanted is not True:
-        if wanted not in samples and key_of(wanted) not in by_key:
-            known = ", ".join(map(repr, list(samples)[:24])) or "none"
-            raise InputError(f"no edge has the attribute {wanted!r}; they have {known}")
-        return str(wanted) if wanted in samples else by_key[key_of(wanted)]
-    named = next((by_key[key] for key in WEIGHTS if key in by_key), None)
-    columns = [Column(0, name, [str(value)]) for name, value in samples.items()]
-    numeric = [column for column in columns if column.is_numeric and not column.is_bookkeeping]
-    if named is None and wanted is True:
-        raise InputError(
-            "no attribute of the edges is named like a weight; choose one with weight= (--weight)"
-        )
-    if named is None and numeric:
-        doubts.append(f"every edge weighs 1, though {numeric[0]} holds numbers; {WEIGHT_CURE}")
-    return named
+def _renamed(
+    attributes: dict[str, dict[Owner, str]], names: Mapping[str, str]
+) -> dict[str, dict[Owner, str]]:
+    """Several keys may have one name: NetworkX declares one for each type of value."""
+    merged: dict[str, dict[Owner, str]] = {}
+    for key, values in attributes.items():
+        merged.setdefault(names.get(key, key), {}).update(values)
+    return merged
 
 
 @dataclass
@@ -47,23 +40,49 @@ class Gathering:
     source: Source
     options: Options
     positions: dict[str, int] = field(default_factory=dict)
-    titles: dict[str, str] = field(default_factory=dict)  # Names for ids, used if all have distinct ones.
+    vertex_attributes: dict[str, dict[str, str]] = field(default_factory=dict)
+    usual_names: str | None = None  # The vertex attribute that gives the labels, if the caller names none.
     ends: list[int] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
     one_way: list[bool | None] = field(default_factory=list)
     attributes: dict[str, dict[int, str]] = field(default_factory=dict)
     defaults: dict[str, str] = field(default_factory=dict)
+    undeclared: set[str] = field(default_factory=set)  # Keys of edge attributes that have no name.
+    doubts: list[str] = field(default_factory=list)
     dropped: int = 0
+    _directions: dict[str, bool | None] = field(default_factory=dict)
 
     def vertex(self, name: str) -> int:
         return self.positions.setdefault(name, len(self.positions))
 
-    def declare(self, name: str | None, line: int) -> str:
+    def declare(self, name: str | None, line: int, attributes: Mapping[str, str]) -> None:
         if name is None or name in self.positions:
             cause = "a vertex has no id" if name is None else f"the vertex {name[:60]!r} is declared twice"
             raise self.source.error(cause, line)
         self.vertex(name)
-        return name
+        self.describe(name, attributes)
+
+    def describe(self, vertex: str, attributes: Mapping[str, str]) -> None:
+        for name, value in attributes.items():
+            self.vertex_attributes.setdefault(name, {})[vertex] = value
+
+    def direction(self, word: str, line: int) -> bool | None:
+        """Whether the file's word means directed. One that is not known says nothing, and is told of."""
+        if word not in self._directions:
+            folded = word.strip().casefold()
+            self._directions[word] = None if folded not in (*DIRECTED, *UNDIRECTED) else folded in DIRECTED
+            if self._directions[word] is None and self.options.directed is None and not self.doubts:
+                self.doubts.append(
+                    f"the direction {word[:60]!r} on line {line} is not known, and is read as directed; "
+                    "say which with directed= (--directed, --undirected)"
+                )
+        return self._directions[word]
+
+    def name_keys(self, of_vertices: Mapping[str, str], of_edges: Mapping[str, str]) -> None:
+        """Give the attributes, which were gathered by their keys, the names that the file declares."""
+        self.undeclared = self.attributes.keys() - of_edges.keys()
+        self.vertex_attributes = _renamed(self.vertex_attributes, of_vertices)
+        self.attributes = _renamed(self.attributes, of_edges)
 
     def edge(self, ends: Ends, line: int, directed: bool | None, attributes: dict[str, str]) -> None:
         tail, head = ends
@@ -84,48 +103,49 @@ class Gathering:
             if end is not None and end not in self.positions:
                 raise self.source.error(f"an edge names {end[:60]!r}, which is not a declared vertex", line)
 
-    def _weights(self, doubts: list[str]) -> tuple[str | None, Numbers | None]:
-        samples = self.defaults | {
-            name: next(iter(cells.values())) for name, cells in self.attributes.items()
-        }
-        try:
-            name = weight_attribute(samples, self.options.weight, doubts)
-        except InputError as error:
-            raise self.source.error(str(error)) from None
-        if name is None:
-            return None, None
+    def _weights(self, name: str) -> Numbers:
         given = self.attributes.get(name, {})
         default = self.defaults.get(name, "1")
-        cells = text_column([given.get(edge, default).strip() for edge in range(len(self.lines))])
-        decimal = self.options.decimal or "."
-        return name, numbers(
-            cells, lambda cause, edge: self.source.error(cause, self.lines[edge]), " ", decimal
-        )
+        cells = [given.get(edge, default).strip() for edge in range(len(self.lines))]
+        joined = "".join(cells).lower()
+        if "0x" in joined or "(" in joined:
+            cells = list(map(plain_number, cells))
+
+        def fail(cause: str, edge: int) -> InputError:
+            return self.source.error(cause, self.lines[edge])
+
+        return numbers(text_column(cells), fail, " ", self.options.decimal or ".")
 
     def parsed(self, directed: bool | None, ascending: bool = False) -> Parsed:
         """The graph that was gathered.
 
         `directed` holds where there are no edges. Among arcs, an undirected edge becomes two.
         """
-        doubts = [dropped_note(self.dropped)] if self.dropped else []
-        name, weight = self._weights(doubts)
-        src, dst = np.array(self.ends, np.int64).reshape(-1, 2).T
-        kinds = set(self.one_way) or {directed}
-        if len(kinds) > 1:
-            back = ~np.array(self.one_way, bool) & (src != dst)
-            src, dst = np.r_[src, dst[back]], np.r_[dst, src[back]]
-            weight = None if weight is None else np.r_[weight, weight[back]]
-            doubts.append(
-                "directed and undirected edges are mixed, so each undirected one is read as two arcs"
+        doubts = self.doubts + ([dropped_note(self.dropped)] if self.dropped else [])
+        values = {name: [value] for name, value in self.defaults.items()}
+        for name, cells in self.attributes.items():
+            values[name] = [*cells.values(), *values.get(name, ())]
+        try:
+            weight_name = weight_attribute(values, self.options.weight, self.undeclared, doubts)
+            naming = name_vertices(
+                list(self.positions), self.vertex_attributes, self.usual_names, self.options.names
             )
-        titles = [self.titles.get(vertex, "") for vertex in self.positions]
-        texts = titles if "" not in titles and len(set(titles)) == len(titles) else list(self.positions)
-        labels = label_array(labels_from_text(texts))
+        except InputError as error:
+            raise self.source.error(str(error)) from None
+        weight = None if weight_name is None else self._weights(weight_name)
+        src, dst = np.array(self.ends, np.int64).reshape(-1, 2).T
+        labels = naming.labels
         if ascending:
             order = np.argsort(labels, kind="stable")
             position = np.argsort(order)
             src = position[src]
             dst = position[dst]
             labels = labels[order]
-        reading = "no weights" if name is None else f"weights in {name!r}"
-        return Parsed(src, dst, weight, labels, len(kinds) > 1 or kinds.pop(), reading=reading, doubts=doubts)
+        kinds = set(self.one_way) or {directed}
+        parsed = Parsed(src, dst, weight, labels, len(kinds) > 1 or next(iter(kinds)))
+        parsed.other_names = naming.others
+        parsed.reading = "no weights" if weight_name is None else f"weights in {weight_name!r}"
+        parsed.doubts = doubts + naming.doubts
+        if len(kinds) > 1 and False in kinds:
+            parsed.two_way = np.array([kind is False for kind in self.one_way])
+        return parsed

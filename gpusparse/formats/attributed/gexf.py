@@ -6,13 +6,18 @@ from ..listing import Parsed
 from ..options import Options
 from ..sources.source import Source
 from .gathering import Gathering
-from .xml_elements import Edge, elements, ends_of, gathered
+from .xml_elements import Edge, Tag, add_edges, elements, ends_of
 
 SIGNATURE = re.compile(rb"(?s)\s*+(?=<).*?<(\w+:)?gexf[\s>]")
+EDGE_FIELDS = ("weight", "label")  # What an edge may have without a declared column.
 
 
 def is_gexf(source: Source, options: Options) -> bool:
     return source.starts_with(SIGNATURE)
+
+
+def _default_direction(element: Tag | None) -> str:
+    return "undirected" if element is None else element.attributes.get("defaultedgetype", "undirected")
 
 
 def read_gexf(source: Source, options: Options) -> Parsed:
@@ -21,7 +26,7 @@ def read_gexf(source: Source, options: Options) -> Parsed:
     Labels are the ids. Time is ignored, and an edge whose weight changes over it is refused.
     """
     graph = Gathering(source, options)
-    names = dict[str, str]()
+    names: dict[str, dict[str, str]] = {"node": {}, "edge": {name: name for name in EDGE_FIELDS}}  # By key.
     edges = []
     graphs = []
     for element in elements(source, "gexf"):
@@ -31,24 +36,28 @@ def read_gexf(source: Source, options: Options) -> Parsed:
         assert parent is not None
         if tag == "default":
             parent.data[tag] = "".join(element.text)
-        elif tag == "attribute" and parent.attributes.get("class") == "edge":
-            name = names[attributes.get("id", "")] = attributes.get("title", "")
-            if "default" in element.data:
+        elif tag == "attribute" and (domain := parent.attributes.get("class", "").lower()) in names:
+            name = names[domain][attributes.get("id", "")] = attributes.get("title", "")
+            if "default" in element.data and domain == "edge":
                 graph.defaults[name] = element.data["default"]
-        elif tag == "attvalue" and (owner := element.enclosing("edge", "node")) and owner.tag == "edge":
+        elif tag == "attvalue" and (owner := element.enclosing("edge", "node")):
             key = attributes.get("for", attributes.get("id", ""))
             value = attributes.get("value", "")
-            if owner.data.setdefault(names.get(key, key), value) != value:
-                owner.data[names.get(key, key)] = "changing over time"
+            if owner.data.setdefault(key, value) != value:
+                owner.data[key] = "changing over time"
         elif tag == "node":
-            graph.declare(attributes.get("id"), element.line)
+            own = {"label": attributes["label"]} if "label" in attributes else {}
+            graph.declare(attributes.get("id"), element.line, own | element.data)
         elif tag == "edge":
-            kind = attributes.get(
-                "type", (element.enclosing("graph") or element).attributes.get("defaultedgetype")
-            )
-            own = {"weight": attributes["weight"]} if "weight" in attributes else {}
-            element.data.pop("networkx_key", None)
-            edges.append(Edge(ends_of(element), element.line, kind == "directed", own | element.data))
+            word = attributes.get("type") or _default_direction(element.enclosing("graph"))
+            own = {name: attributes[name] for name in EDGE_FIELDS if name in attributes}
+            directed = graph.direction(word, element.line)
+            edges.append(Edge(ends_of(element), element.line, directed, own | element.data))
         elif tag == "graph":
-            graphs.append(attributes.get("defaultedgetype") == "directed")
-    return gathered(graph, edges, graphs)
+            graphs.append(element)
+    add_edges(graph, edges, len(graphs))
+    own_first = sorted(graph.attributes, key=lambda key: key not in EDGE_FIELDS)  # A column overrides those.
+    graph.attributes = {key: graph.attributes[key] for key in own_first}
+    graph.name_keys(names["node"], names["edge"])
+    graph.attributes.pop("networkx_key", None)
+    return graph.parsed(graph.direction(_default_direction(graphs[0]), graphs[0].line))

@@ -11,7 +11,7 @@ from .gathering import Gathering
 
 START = re.compile(rb'(?i)(?:\s*+(?:#.*+|(?:creator|version|comment)\s++(?:"[^"]*+"|\S++)))*+\s*+graph\s*+\[')
 ITEM = re.compile(
-    rb'(?:\s|#.*+)*+(?:([A-Za-z_][\w.]*+)(?:\s|#.*+)*+(?:(\[)|"([^"]*+)"|([^\s\[\]"]++))|(\])|(\S)|\Z)'
+    rb'(?:\s|#.*+)*+(?:([A-Za-z_\x80-\xff][^\s\[\]"]*+)(?:\s|#.*+)*+(?:(\[)|"([^"]*+)"|([^\s\[\]"]++))|(\])|(\S)|\Z)'
 )
 
 
@@ -28,7 +28,8 @@ def _blocks(source: Source) -> Iterator[tuple[str, int, dict[str, str]]]:
     for item in ITEM.finditer(source.data):
         key, opens, quoted, bare, closes, stray = item.groups()
         if stray or (closes and len(stack) == 1):
-            cause = f"expected a key and its value, but found {source.data[item.end() - 1 :][:20]!r}"
+            found = source.data[item.end() - 1 : item.end() + 19].decode(errors="ignore")
+            cause = f"expected a key and its value, but found {found!r}"
             raise source.error(cause, source.line_at(item.end() - 1))
         if deeper or (opens and len(stack) > 2):
             deeper += bool(opens) - bool(closes)
@@ -39,9 +40,18 @@ def _blocks(source: Source) -> Iterator[tuple[str, int, dict[str, str]]]:
         elif closes:
             yield stack.pop()
         elif key:
-            stack[-1][2][key.decode()] = bare.decode() if quoted is None else html.unescape(quoted.decode())
+            value = bare.decode() if quoted is None else html.unescape(quoted.decode())
+            stack[-1][2][key.decode()] = value
     if len(stack) > 1:
         raise source.error("this list is never closed; the file may be cut short", stack[-1][1])
+
+
+def _take(values: dict[str, str], key: str) -> str | None:
+    """Remove the value of one of the format's own keys, which some tools spell with capitals."""
+    for spelling in (key, key.title(), key.upper()):
+        if spelling in values:
+            return values.pop(spelling)
+    return None
 
 
 def read_gml(source: Source, options: Options) -> Parsed:
@@ -49,20 +59,22 @@ def read_gml(source: Source, options: Options) -> Parsed:
 
     Labels are the vertices' `label` or `name` if all have distinct ones, and else their ids.
     """
-    graph = Gathering(source, options)
+    graph = Gathering(source, options, usual_names="label")
     edges = []
     graphs = []
     for path, line, values in _blocks(source):
         if path == "/graph/node":
-            graph.titles[graph.declare(values.get("id"), line)] = values.get("label", values.get("name", ""))
+            if "label" not in values and "name" in values:
+                values["label"] = values["name"]
+            graph.declare(_take(values, "id"), line, values)
         elif path == "/graph/edge":
-            edges.append(((values.pop("source", None), values.pop("target", None)), line, values))
+            edges.append(((_take(values, "source"), _take(values, "target")), line, values))
         elif path == "/graph":
-            graphs.append(values.get("directed", "0") != "0")
+            graphs.append(graph.direction(_take(values, "directed") or "0", line))
     if len(graphs) != 1:
         raise source.error(f"expected one graph, but the file holds {len(graphs)}")
     for ends, line, values in edges:
         graph.require_declared(ends, line)
-        own = values.pop("directed", None)
-        graph.edge(ends, line, graphs[0] if own is None else own != "0", values)
+        own = values.pop("directed", None) or values.pop("Directed", None)
+        graph.edge(ends, line, graphs[0] if own is None else graph.direction(own, line), values)
     return graph.parsed(graphs[0])

@@ -12,7 +12,7 @@ from ..printing import ROWS, text_lines
 from ..sources.source import LABEL_COMMENT, Source
 from ..tables.values import labels_from_text
 from .gathering import Gathering
-from .xml_elements import Edge, Tag, elements, ends_of, gathered
+from .xml_elements import YED_LABELS, Edge, Tag, add_edges, elements, ends_of
 
 SIGNATURE = re.compile(rb"(?s)\s*+(?=<).*?<(\w+:)?graphml[\s>]")
 
@@ -21,8 +21,10 @@ def is_graphml(source: Source, options: Options) -> bool:
     return source.starts_with(SIGNATURE)
 
 
-def _is_directed(element: Tag | None) -> bool:
-    return element is not None and element.attributes.get("edgedefault", "undirected") == "directed"
+def _default_direction(graph: Gathering, element: Tag | None) -> bool | None:
+    return element is not None and graph.direction(
+        element.attributes.get("edgedefault", "undirected"), element.line
+    )
 
 
 def _with_listed_labels(source: Source, parsed: Parsed, listed: str | None) -> Parsed:
@@ -38,40 +40,50 @@ def _with_listed_labels(source: Source, parsed: Parsed, listed: str | None) -> P
 def read_graphml(source: Source, options: Options) -> Parsed:
     """Read GraphML.
 
-    Labels are the ids, or the attribute `name` where igraph has numbered the ids itself.
+    Labels are the ids, or the attribute `name` where igraph or graph-tool has numbered the ids itself.
     """
     graph = Gathering(source, options)
-    names = dict[str, str]()
+    names: dict[str, dict[str, str]] = {"graph": {}, "node": {}, "edge": {"label": "label"}}  # By key.
     edges = []
     graphs = []
-    listed = None
     for element in elements(source, "graphml"):
         tag = element.tag
         attributes = element.attributes
         parent = element.parent
         assert parent is not None
         if tag in ("data", "default"):
-            key = attributes.get("key", tag)
-            parent.data[names.get(key, key)] = "".join(element.text)
-        elif tag == "key":
-            name = names[attributes.get("id", "")] = attributes.get("attr.name", attributes.get("id", ""))
-            if "default" in element.data and attributes.get("for", "all") in ("edge", "all"):
-                graph.defaults[name] = element.data["default"]
-        elif tag == "node":
-            name = graph.declare(attributes.get("id"), element.line)
-            if name == f"n{len(graph.positions) - 1}":
-                graph.titles[name] = element.data.get("name", "")
+            parent.data[attributes.get("key", tag)] = "".join(element.text)
         elif tag == "edge":
             own = attributes.get("directed")
-            directed = _is_directed(element.enclosing("graph")) if own is None else own in ("true", "1")
-            filled = {name: value for name, value in element.data.items() if value.strip()}
+            if own is None:
+                directed = _default_direction(graph, element.enclosing("graph"))
+            else:
+                directed = graph.direction(own, element.line)
+            filled = {key: value for key, value in element.data.items() if value.strip()}
             edges.append(Edge(ends_of(element), element.line, directed, filled))
+        elif tag == "node":
+            graph.declare(attributes.get("id"), element.line, element.data)
+        elif tag in YED_LABELS and (owner := element.enclosing("node", "edge")):
+            owner.data.setdefault("label", "".join(element.text).strip())
+        elif tag == "key":
+            key = attributes.get("id", "")
+            name = attributes.get("attr.name", key)
+            domain = attributes.get("for", "all")
+            for each, known in names.items():  # A key may be misused in another domain, if that lacks it.
+                known[key] = name if domain == each else known.get(key, name)
+            if "default" in element.data and domain in ("edge", "all"):
+                graph.defaults[name] = element.data["default"]
         elif tag == "hyperedge":
             raise source.error("hyperedges are not supported", element.line)
         elif tag == "graph" and element.depth == 2:
-            graphs.append(_is_directed(element))
-            listed = element.data.get(LABEL_COMMENT)
-    return _with_listed_labels(source, gathered(graph, edges, graphs), listed)
+            graphs.append(element)
+    add_edges(graph, edges, len(graphs))
+    graph.name_keys(names["node"], names["edge"])
+    if all(vertex == f"n{position}" for vertex, position in graph.positions.items()):
+        graph.usual_names = "name"
+    parsed = graph.parsed(_default_direction(graph, graphs[0]))
+    about = {names["graph"].get(key, key): value for key, value in graphs[0].data.items()}
+    return _with_listed_labels(source, parsed, about.get(LABEL_COMMENT) if options.names is None else None)
 
 
 def write_graphml(g: Listing) -> Iterator[bytes]:

@@ -1,74 +1,240 @@
-"""Pajek networks."""
+"""Pajek networks and projects, also as NetworkX, Gephi, Orange and Infomap write them."""
 
 import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from ..listing import Parsed
 from ..options import Options, counts, declared_size
 from ..sources.source import Source
-from .gathering import Gathering
+from .gathering import Ends, Gathering
 from .lines import split_words
 
-PAJEK_START = re.compile(rb"(?i)[ \t]*\*(network\b|vertices[ \t]+[0-9])")
+# Whether the lines of each section are directed. Infomap's links do not say.
+EDGE_SECTIONS = {"arcs": True, "arcslist": True, "matrix": True, "edges": False, "edgeslist": False}
+LINK_SECTIONS = ("links", "bipartite")
+OTHER_OBJECTS = ("partition", "vector", "permutation", "cluster", "hierarchy")  # Of a project.
+KEYWORDS = ("network", "description", "vertices", *EDGE_SECTIONS, *LINK_SECTIONS, *OTHER_OBJECTS)
+PAJEK_START = re.compile(rf"(?i)[ \t]*\*({'|'.join(KEYWORDS)})\b".encode())
+RELATION_HEADING = re.compile(r':\s*([0-9]{1,9})\s*(.*)|(".*")')  # As in `*Arcs :2 "advice"`.
+RELATION_PREFIX = re.compile(r"([0-9]{1,9})\s*:\s*")  # As in `2: 5 7`.
+RELATION_CURE = "choose one with relation= (--relation)"
+
+
+class Section(NamedTuple):
+    keyword: str
+    heading: str  # What follows the keyword.
+    line: int
+    rows: list[tuple[int, str]]
+
+
+@dataclass
+class Network:
+    name: str = ""
+    vertices: Section | None = None
+    sections: list[Section] = field(default_factory=list)  # Those of edges.
 
 
 def is_pajek(source: Source, options: Options) -> bool:
     return options.source is None and source.first_line_matches(PAJEK_START)
 
 
-def _pajek_edges(graph: Gathering, section: str, line: int, words: list[str], row: int) -> None:
-    """Add the edges of one line. `row` counts the lines of the section."""
-    names = list(graph.positions) if section == "matrix" else []
-    directed = not section.startswith("edges")
-    found: list[tuple[tuple[str, str | None], str]]
-    if section == "matrix":
-        if len(words) != len(names) or row >= len(names):
-            raise graph.source.error(f"expected a matrix of {len(names):,} rows and columns", line)
-        found = [((names[row], name), cell) for name, cell in zip(names, words, strict=True) if cell != "0"]
-    elif section.endswith("list"):
-        found = [((words[0], head), "1") for head in words[1:]]
-    else:
-        styled = len(words) < 3 or (words[2].isalpha() and len(words) > 3)  # As in `c Blue`.
-        found = [((words[0], words[1] if len(words) > 1 else None), "1" if styled else words[2])]
-    for ends, weight in found:
-        graph.require_declared(ends, line)
-        graph.edge(ends, line, directed, {"weight": weight})
+def _sections(source: Source) -> list[Section]:
+    sections: list[Section] = []
+    for line, _, text in source.lines(0, ("%", "#")):
+        if text.startswith("*"):
+            keyword = re.split("[^a-z]", text[1:60].lower())[0]
+            if keyword not in KEYWORDS:
+                raise source.error(
+                    f"expected *Vertices, *Arcs, *Edges or *Matrix, but found {text[:60]!r}", line
+                )
+            sections.append(Section(keyword, text[1 + len(keyword) :].strip(), line, []))
+        elif not sections or sections[-1].keyword == "network":
+            raise source.error(f"expected *Vertices, but found {text[:60]!r}", line)
+        else:
+            sections[-1].rows.append((line, text))
+    return sections
+
+
+def _networks(source: Source) -> list[Network]:
+    """The networks of a file, without its partitions and vectors, each of which has its own *Vertices."""
+    networks = [Network()]
+    previous = ""
+    for section in _sections(source):
+        if section.keyword == "network":
+            networks.append(Network(section.heading.strip('"')))
+        elif section.keyword == "vertices" and previous not in OTHER_OBJECTS:
+            if networks[-1].vertices is not None or networks[-1].sections:
+                networks.append(Network())
+            networks[-1].vertices = section
+        elif section.keyword in (*EDGE_SECTIONS, *LINK_SECTIONS):
+            networks[-1].sections.append(section)
+        previous = section.keyword
+    found = [network for network in networks if network.vertices or network.sections]
+    if not found:
+        raise source.error("the file holds no network; read_partition (--partition) reads a partition")
+    return found
+
+
+def _pick(source: Source, names: dict[str, str], wanted: str | int, what: str) -> str:
+    """The number of the relation or network that a caller means, given the name of each number."""
+    named = [number for number, name in names.items() if name.casefold() == str(wanted).casefold()]
+    if len(named) == 1 and isinstance(wanted, str):
+        return named[0]
+    if str(wanted) in names:
+        return str(wanted)
+    raise source.error(
+        f"relation={wanted!r} is not one of the file's {what}: {_listed(names) or 'it has none'}"
+    )
+
+
+def _listed(names: dict[str, str]) -> str:
+    shown = [f"{number} {name[:60]!r}" if name else number for number, name in list(names.items())[:12]]
+    return ", ".join(shown) + ", …" * (len(names) > len(shown))
+
+
+def _declare_vertices(graph: Gathering, section: Section) -> int:
+    """Gives the number of vertices in the first of two modes, or 0.
+
+    They are numbered from 1, unless all are listed: Infomap and NetworkX allow any ids.
+    """
+    source = graph.source
+    listed = [(line, split_words(source, line, text)) for line, text in section.rows]
+    ids = list(dict.fromkeys(words[0] for _, words in listed))
+    sizes = re.split("[%#]", section.heading)[0].split()[:2]
+    n, first_mode, *_ = (
+        *counts(source, sizes or [str(len(ids))], 1, 2, section.line, "the number of vertices"),
+        0,
+    )
+    numbers = [str(i + 1) for i in range(declared_size(source, graph.options, n, section.line))]
+    is_renumbered = len(ids) == n and set(ids) != set(numbers) and all(map(str.isdecimal, ids))
+    graph.positions = {vertex: i for i, vertex in enumerate(ids if is_renumbered else numbers)}
+    for line, words in listed:
+        graph.require_declared((words[0], None), line)
+        graph.describe(words[0], {"label": "".join(words[1:2])})
+    return first_mode
+
+
+class Row(NamedTuple):
+    """A line of edges."""
+
+    relation: str
+    line: int
+    directed: bool | None
+    edges: list[tuple[Ends, str]]  # With their weights.
+
+
+def _matrix_rows(graph: Gathering, section: Section, relation: str, first_mode: int) -> Iterator[Row]:
+    """A square matrix holds arcs. That of two modes has a row for each of the first, and holds edges."""
+    source = graph.source
+    tails = heads = list(graph.positions)
+    is_square = not first_mode or len(section.rows) == len(tails)
+    if not is_square:
+        tails, heads = tails[:first_mode], heads[first_mode:]
+    for tail, (line, text) in zip(tails, section.rows, strict=False):
+        words = split_words(source, line, text)
+        if len(words) != len(heads):
+            raise source.error(f"expected a matrix of {len(tails):,} rows and {len(heads):,} columns", line)
+        edges = [(tail, head) for head in heads]
+        yield Row(
+            relation, line, is_square, [pair for pair in zip(edges, words, strict=True) if pair[1] != "0"]
+        )
+    if len(section.rows) != len(tails):
+        raise source.error(
+            f"the matrix has {len(section.rows):,} rows for {len(tails):,} vertices", section.line
+        )
+
+
+def _listed_rows(graph: Gathering, section: Section, relation: str) -> Iterator[Row]:
+    directed = EDGE_SECTIONS.get(section.keyword)
+    if section.heading.lower() in ("directed", "undirected"):
+        directed = section.heading.lower() == "directed"
+    is_list = section.keyword.endswith("list")
+    for line, text in section.rows:
+        prefix = RELATION_PREFIX.match(text) if ":" in text else None
+        tail, *rest = split_words(graph.source, line, text[prefix.end() :] if prefix else text) or [""]
+        edges: list[tuple[Ends, str]]
+        if is_list:
+            edges = [((tail, head), "1") for head in rest]
+        else:  # A style, as in `c Blue`, or a time, as in `[1-5]`, may stand in the weight's place.
+            is_bare = len(rest) < 2 or (rest[1].isalpha() and len(rest) > 2) or rest[1].startswith("[")
+            edges = [((tail, rest[0] if rest else None), "1" if is_bare else rest[1])]
+        yield Row(str(int(prefix[1])) if prefix else relation, line, directed, edges)
+
+
+def _relations(network: Network) -> tuple[list[str], dict[str, str]]:
+    """Each section's relation, and each relation's name. Edges of no relation are in number 0."""
+    numbers = []
+    names: dict[str, str] = {}
+    has_matrices = sum(section.keyword == "matrix" for section in network.sections) > 1
+    for place, section in enumerate(network.sections, 1):
+        found = RELATION_HEADING.fullmatch(section.heading)
+        name = (found[2] or found[3] or "").strip('"') if found else ""
+        if found and found[1]:
+            number = str(int(found[1]))
+        elif name or has_matrices:
+            number = next((number for number, known in names.items() if known == name != ""), str(place))
+        else:
+            numbers.append("0")
+            continue
+        numbers.append(number)
+        names[number] = name or names.get(number, "")
+    return numbers, names
+
+
+def _read_network(graph: Gathering, network: Network, wanted: str | int | None) -> Parsed:
+    first_mode = 0 if network.vertices is None else _declare_vertices(graph, network.vertices)
+    is_declared = network.vertices is not None and bool(network.vertices.heading or network.vertices.rows)
+    numbers, names = _relations(network)
+
+    def rows() -> Iterator[Row]:
+        for section, number in zip(network.sections, numbers, strict=True):
+            if section.keyword == "matrix":
+                yield from _matrix_rows(graph, section, number, first_mode)
+            else:
+                yield from _listed_rows(graph, section, number)
+
+    chosen = None
+    if wanted is not None:
+        names = {row.relation: "" for row in rows()} | names
+        chosen = _pick(graph.source, names, wanted, "relations")
+    used = {}
+    for relation, line, directed, edges in rows():
+        if chosen is None or relation == chosen:
+            for ends, weight in edges:
+                used[relation] = names.get(relation, "")
+                if is_declared:
+                    graph.require_declared(ends, line)
+                graph.edge(ends, line, directed, {"weight": weight})
+    if len(used) > 1:
+        graph.doubts.append(
+            f"{len(used):,} relations are added into one graph: {_listed(used)}; {RELATION_CURE}"
+        )
+    keywords = {
+        section.keyword
+        for section, number in zip(network.sections, numbers, strict=True)
+        if chosen in (None, number)
+    }
+    parsed = graph.parsed(not keywords or not keywords <= {"edges", "edgeslist"}, ascending=not is_declared)
+    parsed.matrix = keywords == {"matrix"} and parsed.directed is True
+    return parsed
 
 
 def read_pajek(source: Source, options: Options) -> Parsed:
-    """Read a Pajek network.
+    """Read a Pajek network. In a project of several, `relation` chooses the network.
 
     Labels are the vertices' names if all have distinct ones, and else their numbers.
     """
-    graph = Gathering(source, options)
-    section = "network"
-    row = 0
-    kinds: set[bool] = set()
-    for line, _, text in source.lines(0, ("%",)):
-        words = split_words(source, line, text)
-        if text.startswith("*"):
-            section = words[0][1:].lower()
-            row = 0
-            if section in ("partition", "vector", "permutation", "cluster") and kinds:
-                break
-            if section == "vertices" and not graph.positions:
-                n = counts(source, words[1:3], 1, 2, line, "the number of vertices")[0]
-                graph.positions = {str(i + 1): i for i in range(declared_size(source, options, n, line))}
-            elif section in ("arcs", "edges", "arcslist", "edgeslist", "matrix"):
-                kinds.add(not section.startswith("edges"))
-            elif section != "network" or graph.positions:
-                raise source.error(
-                    f"expected *Arcs, *Edges or *Matrix of one network, but found {text[:60]!r}", line
-                )
-        elif section == "vertices":
-            graph.require_declared((words[0], None), line)
-            graph.titles[words[0]] = "".join(words[1:2])
-        elif section == "network":
-            raise source.error(f"expected *Vertices, but found {text[:60]!r}", line)
-        else:
-            _pajek_edges(graph, section, line, words, row)
-            row += 1
-    if section == "matrix" and row != len(graph.positions):
-        raise source.error(f"the matrix has {row:,} rows for {len(graph.positions):,} vertices")
-    parsed = graph.parsed(kinds != {False})
-    parsed.matrix = section == "matrix" and kinds == {True}
-    return parsed
+    graph = Gathering(source, options, usual_names="label")
+    networks = _networks(source)
+    if len(networks) == 1:
+        return _read_network(graph, networks[0], options.relation)
+    names = {str(place): network.name for place, network in enumerate(networks, 1)}
+    if options.relation is None:
+        graph.doubts.append(f"only the first of the networks {_listed(names)} is read; {RELATION_CURE}")
+        return _read_network(graph, networks[0], None)
+    inner = [network for network in networks if options.relation in _relations(network)[1].values()]
+    if inner and options.relation not in names.values():
+        return _read_network(graph, inner[0], options.relation)
+    return _read_network(graph, networks[int(_pick(source, names, options.relation, "networks")) - 1], None)

@@ -8,6 +8,8 @@ from ..sources.source import Source
 from .gathering import Gathering
 from .lines import split_rows_by
 
+INTERACTION = "interaction"  # What `weight=` calls the middle field.
+
 
 def read_sif(source: Source, options: Options) -> Parsed:
     """Cytoscape's lines of a source, a kind of interaction, and any number of targets."""
@@ -16,5 +18,5 @@ def read_sif(source: Source, options: Options) -> Parsed:
         graph.vertex(tail)
         heads: Sequence[str | None] = [None] if len(rest) == 1 else rest[1:]
         for head in heads:
-            graph.edge((tail, head), line, None, {})
+            graph.edge((tail, head), line, None, {INTERACTION: rest[0]})
     return graph.parsed(None, ascending=True)

@@ -12,7 +12,7 @@ from .gathering import Gathering
 
 def read_tgf(source: Source, options: Options) -> Parsed:
     """The Trivial Graph Format: vertices, a line with #, and edges, whose labels are weights if numbers."""
-    graph = Gathering(source, options)
+    graph = Gathering(source, options, usual_names="label")
     edges = list[tuple[int, list[str]]]()
     listing = True
     for line, _, text in source.lines():
@@ -20,7 +20,7 @@ def read_tgf(source: Source, options: Options) -> Parsed:
             listing = False
         elif listing:
             name, *title = text.split(None, 1)
-            graph.titles[graph.declare(name, line)] = "".join(title)
+            graph.declare(name, line, {"label": "".join(title)})
         else:
             edges.append((line, text.split(None, 2)))
     if listing:

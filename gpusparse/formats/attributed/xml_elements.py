@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 from xml.parsers import expat
 
-from ..listing import Parsed
 from ..sources.source import Source
 from .gathering import Gathering
 
 MAX_DEPTH = 200  # Chosen: the levels of nested elements.
 BLOCK = 2**20  # Chosen: bytes that are parsed at a time.
+YED_LABELS = ("NodeLabel", "EdgeLabel")
+WITH_TEXT = ("data", "default", *YED_LABELS)
 
 
 @dataclass(slots=True)
@@ -35,7 +36,7 @@ class Edge(NamedTuple):
 
     ends: tuple[str | None, str | None]
     line: int
-    directed: bool
+    directed: bool | None
     attributes: dict[str, str]
 
 
@@ -55,7 +56,7 @@ def elements(source: Source, root: str) -> Iterator[Tag]:
         stack.append(Tag(tag, attributes, line, stack[-1], len(stack)))
 
     def text(piece: str) -> None:
-        if stack[-1].tag in ("data", "default"):
+        if stack[-1].tag in WITH_TEXT:
             stack[-1].text.append(piece)
 
     def refuse_entity(name: str, *_: object) -> None:
@@ -79,16 +80,12 @@ def elements(source: Source, root: str) -> Iterator[Tag]:
         closed.clear()
 
 
-def gathered(graph: Gathering, edges: list[Edge], graphs: list[bool]) -> Parsed:
-    """The graph, once all elements are read.
-
-    Edges may come before their vertices, so they are added last.
-    """
-    if len(graphs) != 1:
-        raise graph.source.error(f"expected one graph, but the file holds {len(graphs)}")
+def add_edges(graph: Gathering, edges: list[Edge], graphs: int) -> None:
+    """Edges may come before their vertices, so they are added once all elements are read."""
+    if graphs != 1:
+        raise graph.source.error(f"expected one graph, but the file holds {graphs}")
     for edge in edges:
         graph.edge(*edge)
-    return graph.parsed(graphs[0])
 
 
 def ends_of(element: Tag) -> tuple[str | None, str | None]:

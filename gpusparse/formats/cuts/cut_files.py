@@ -1,4 +1,4 @@
-"""Cuts and partitions from files."""
+"""Cuts from files."""
 
 import json
 import re
@@ -6,19 +6,19 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import product
-from typing import Literal, NamedTuple, cast, get_args
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
-from ...arrays import Array, Integers, Longs, Numbers
+from ...arrays import Array, Integers
 from ...errors import InputError
 from ..labels import SAMPLER_COLUMNS
-from ..npy import NPY_MAGIC, npy_array
+from ..npy import NPY_MAGIC
 from ..sources.files import Readable
 from ..sources.source import Source, open_source
-from ..tables.column_kinds import key_of
 from ..tables.table import Record
 from .cut_text import Vertices, rows_from, title_ends
+from .partition_files import BLOCK_NUMBER, blocks_of, infomap_pairs, is_pairs, named_pairs, vertex_array
 
 CutFormat = Literal["sets", "members", "bitstrings", "vectors", "partition", "npy"]
 FORMATS: tuple[CutFormat, ...] = get_args(CutFormat)
@@ -26,25 +26,6 @@ SIDES = {"true": 1, "false": 0} | {
     f"{value:{sign}.{places}{kind}}": value
     for value, sign, places, kind in product((-1, 0, 1), "+-", range(19), "fe")
 }
-BLOCK_NUMBER = re.compile(r"([-+]?[0-9]{1,18})(\.0*)?")
-BLOCK_NAMES = (
-    "block",
-    "part",
-    "partition",
-    "cluster",
-    "community",
-    "group",
-    "side",
-    "modularityclass",
-    "membership",
-    "module",
-    "class",
-    "communityid",
-    "clusterid",
-    "blockid",
-    "componentnumber",
-)
-VERTEX_NAMES = ("node", "vertex", "id", "name", "label", "nodeid", "vertexid", "")
 FOUND_BY_US = b"# gpusparse "  # How the output of `maxcut` and `mincut` starts.
 
 
@@ -55,6 +36,7 @@ class Found(NamedTuple):
     strings: list[str] | None = None
     members: Sequence[Integers | Sequence[int]] | None = None
     by_label: bool = False  # Then the masks are in the graph's order, whatever the order of bits.
+    are_counts: bool = False  # Whether each string came with how often it was seen.
 
 
 def open_cuts(path: Readable, g: Vertices, encoding: str | None) -> tuple[Source, list[Record] | None]:
@@ -69,7 +51,7 @@ def open_cuts(path: Readable, g: Vertices, encoding: str | None) -> tuple[Source
     rows = None
     for offset in (0, *title_ends(source, g)):
         try:
-            later = _named_pairs(rows_from(source, offset, g), g)
+            later = named_pairs(infomap_pairs(source, rows_from(source, offset, g), g), g)
         except InputError:
             continue
         rows = later if offset == 0 else rows
@@ -106,27 +88,12 @@ def _matches(header: list[str], g: Vertices) -> list[int | None]:
 def _is_whole(rows: list[Record], g: Vertices) -> bool:
     """Whether the rows are cuts of the graph's size, with no title above them."""
     first = rows[0].fields
-    if _sample_columns(rows, g) is not None or _counted_strings(rows, g) is not None or _is_pairs(rows, g):
+    if _sample_columns(rows, g) is not None or _counted_strings(rows, g) is not None or is_pairs(rows, g):
         return True
     if len(first) == 1:
         column = len(rows) == g.n and all(BLOCK_NUMBER.fullmatch("".join(row.fields)) for row in rows)
         return _is_bit_string(first[0], g) or column
     return len(first) == g.n and all(cell.lower() in SIDES for cell in first)
-
-
-def _named_pairs(rows: list[Record], g: Vertices) -> list[Record]:
-    """Just the two columns of a partition, if a header names them."""
-    names = [key_of(cell) for cell in rows[0].fields] if rows else []
-    block = next((names.index(word) for word in BLOCK_NAMES if word in names), None)
-    vertices = [names.index(word) for word in VERTEX_NAMES if word in names]
-    if block is None or not vertices or g.find(rows[0].fields[block]) is not None:
-        return rows
-
-    def cell(row: Record, column: int) -> str:
-        return "".join(row.fields[column : column + 1])
-
-    vertex = max(vertices, key=lambda column: sum(g.match(cell(row, column)) is not None for row in rows[1:]))
-    return [row._replace(fields=[cell(row, vertex), cell(row, block)]) for row in rows]
 
 
 def _sample_columns(rows: list[Record], g: Vertices) -> list[int] | None:
@@ -194,54 +161,10 @@ def _counted_strings(rows: list[Record], g: Vertices) -> list[Record] | None:
         return None
     if body is not rows and any(map(BLOCK_NUMBER.fullmatch, rows[0].fields)):
         return None
-    if all(g.match("".join(row.fields[:1])) is not None for row in body) and _is_pairs(rows, g):
+    if all(g.match("".join(row.fields[:1])) is not None for row in body) and is_pairs(rows, g):
         return None
     column = max(columns, key=lambda at: sum(is_bits("".join(row.fields[at : at + 1])) for row in body))
     return [row._replace(fields=row.fields[column : column + 1]) for row in body]
-
-
-def _array(source: Source, n: int) -> Numbers:
-    array = cast(Numbers, npy_array(source))
-    if array.ndim not in (1, 2) or array.shape[-1] != n:
-        raise source.error(f"the array has shape {array.shape}, but the graph has {n:,} vertices")
-    return array
-
-
-def _is_pairs(rows: list[Record], g: Vertices) -> bool:
-    """Whether the rows are `label block`, once for each vertex, perhaps after a header."""
-    return (
-        len(rows) - g.n in (0, 1)
-        and all(len(row.fields) == 2 for row in rows)
-        and (len({row.fields[0] for row in rows}) == len(rows))
-    )
-
-
-def _blocks(source: Source, rows: list[Record], g: Vertices) -> Longs:
-    if len(rows) == g.n + 1 and not re.fullmatch(r"[-+.0-9e]+", rows[0].fields[-1]):
-        rows = rows[1:]
-    width = min(len(rows[0].fields), 2)
-    for row in rows:
-        if len(row.fields) != width:
-            raise source.error("expected a block number, or a label and its block", row.line)
-    if len(rows) != g.n:
-        raise source.error(f"the partition has {len(rows):,} entries, but the graph has {g.n:,} vertices")
-    names = [row.fields[-1] for row in rows]
-    numbers = [int(match[1]) for match in map(BLOCK_NUMBER.fullmatch, names) if match]
-    odd = next((row for row in rows if not BLOCK_NUMBER.fullmatch(row.fields[-1])), None)
-    if odd is not None and (width == 1 or 2 * len(numbers) > len(names)):  # Among numbers, a word is a gap.
-        raise source.error(f"{odd.fields[-1]!r} is not a block number", odd.line)
-    if "" in names:
-        raise source.error("the block is missing", rows[names.index("")].line)
-    blocks = np.array(numbers) if odd is None else np.unique(names, return_inverse=True)[1]
-    if width == 1:
-        return blocks
-    row_of = np.full(g.n, -1)
-    for i, row in enumerate(rows):
-        position = g.from_text(row.fields[0], f"{source.name}, line {row.line}")
-        if row_of[position] >= 0:
-            raise source.error(f"{row.fields[0]!r} is listed twice", row.line)
-        row_of[position] = i
-    return cast(Longs, blocks[row_of])
 
 
 def _vectors(source: Source, rows: list[Record], n: int) -> Array:
@@ -305,18 +228,18 @@ def _detect(rows: list[Record], g: Vertices) -> CutFormat:
         return "partition" if repeats and (len(rows) >= g.n or all(map(str.isdecimal, values))) else "members"
     if g.n == 2 and all(field.lower() in SIDES for row in rows for field in row.fields):
         return "vectors"
-    return "partition" if _is_pairs(rows, g) else "sets"
+    return "partition" if is_pairs(rows, g) else "sets"
 
 
 def parse_cuts(source: Source, rows: list[Record] | None, g: Vertices, format: CutFormat | None) -> Found:
     if rows is None or format == "npy":
-        return Found(masks=_array(source, g.n))
+        return Found(masks=vertex_array(source, g.n))
     if source.data.startswith(FOUND_BY_US) and format is None:
         return Found(
             np.array([[bit == "1" for bit in text] for text in _bitstrings(source, rows, g.n)]), by_label=True
         )
     if format in (None, "bitstrings") and (counted := _counted_strings(rows, g)) is not None:
-        return Found(strings=_bitstrings(source, counted, g.n))
+        return Found(strings=_bitstrings(source, counted, g.n), are_counts=True)
     if format in (None, "vectors") and (masks := _samples(source, rows, g)) is not None:
         return Found(masks, by_label=True)
     format = format or _detect(rows, g)
@@ -325,24 +248,7 @@ def parse_cuts(source: Source, rows: list[Record] | None, g: Vertices, format: C
     if format == "bitstrings":
         return Found(strings=_bitstrings(source, rows, g.n))
     if format == "partition":
-        blocks = np.unique(_blocks(source, rows, g), return_inverse=True)[1]
+        blocks = np.unique(blocks_of(source, rows, g), return_inverse=True)[1]
         return Found(members=np.split(np.argsort(blocks, kind="stable"), np.cumsum(np.bincount(blocks))[:-1]))
     sets = [[g.from_text(text, f"{source.name}, line {row.line}") for text in row.fields] for row in rows]
     return Found(members=sets if format == "sets" else [[v for row in sets for v in row]])
-
-
-def parse_partition(source: Source, rows: list[Record] | None, g: Vertices) -> Numbers:
-    if rows is None:
-        return _array(source, g.n).copy()
-    is_mapping = (
-        len(rows) == 2 and rows[0].line == rows[1].line and len(rows[0].fields) == len(rows[1].fields)
-    )
-    if is_mapping:
-        rows = [
-            rows[0]._replace(fields=list(pair)) for pair in zip(rows[0].fields, rows[1].fields, strict=True)
-        ]
-    elif len(rows) == 1 and len(rows[0].fields) == g.n > 2:
-        rows = [rows[0]._replace(fields=[cell]) for cell in rows[0].fields]
-    if not all(row.fields for row in rows):
-        raise source.error("expected a block number, or a label and its block")
-    return _blocks(source, rows, g)

@@ -18,6 +18,7 @@ WRAPPER = re.compile(
 
 class Vertices(Protocol):
     n: int
+    others: dict[str, Array]  # What else the graph's file calls them.
 
     @property
     def array(self) -> Array:

@@ -3,6 +3,9 @@
 import re
 from collections.abc import Iterator
 
+import numpy as np
+
+from ...arrays import Integers
 from ..listing import Listing, Parsed
 from ..options import Options, counts, declared_size, label_comments, numbered_labels, require_count
 from ..printing import text_lines, text_rows
@@ -10,12 +13,35 @@ from ..sources.source import Source
 from .entries import COMMENTS, Entries, first_line, numbered_edges, read_entries
 
 DIMACS = re.compile(
-    rb"(?i:[ \t]*p[ \t]+qubo[ \t]+\w+[ \t]+[0-9])|[ \t]*p[ \t]+[a-z]+[ \t]+\S+[ \t]+[0-9]+\s*(\n|$)"
+    rb"(?i:[ \t]*p[ \t]+qubo[ \t]+\w+[ \t]+[0-9])|[ \t]*p[ \t]+[A-Za-z]+[ \t]+\S+[ \t]+[0-9]+\s*(\n|$)"
 )
+PROBLEMS = {
+    "max": True,
+    "sp": True,
+    "edge": False,
+    "edges": False,
+    "col": False,
+    "clq": False,
+}  # If directed.
+SKIPPED = ("c", "n", "d", "v", "x", *COMMENTS)  # Also the vertices' values, and how the graph was generated.
 
 
 def is_dimacs(source: Source, options: Options) -> bool:
     return DIMACS.match(source.data, source.skip(0, ("c", "#", "%"))) is not None
+
+
+def _other_count(
+    source: Source, m: int, src: Integers, dst: Integers, directed: bool, line: int
+) -> list[str]:
+    """Some sets count both directions of an edge but list one, and some the reverse. Gives the doubts."""
+    if not directed and m == 2 * len(src):
+        return [
+            f"the header declares {m:,} edges, twice as many as are listed; it is taken to count both "
+            "directions, but the file may be cut short"
+        ]
+    if directed or m != len(np.unique(np.sort([src, dst], axis=0), axis=1)[0]):
+        require_count(source, m, len(src), "edges", line)
+    return []
 
 
 def read_dimacs(source: Source, options: Options) -> Parsed:
@@ -27,18 +53,18 @@ def read_dimacs(source: Source, options: Options) -> Parsed:
         )
         raise source.error(cause, line)
     kind = words[1].lower() if len(words) == 4 and words[0] == "p" else None
-    if kind not in ("max", "sp", "edge", "col"):
+    if kind not in PROBLEMS:
         raise source.error(
             f"expected 'p max', 'p sp' or 'p edge' with two counts, but found {' '.join(words)[:60]!r}", line
         )
     n, m = counts(source, words[2:], 2, 2, line, "the numbers of vertices and edges")
     declared_size(source, options, n, line)
-    directed = kind in ("max", "sp")
+    directed = PROBLEMS[kind]
     terminals = {}
-    form = Entries((3, 2), ("c", "n", *COMMENTS), "a" if directed else "e", from_zero=True)
+    form = Entries((3, 2), SKIPPED, "a" if directed else "e", from_zero=True)
     named = list(re.finditer(rb"\n[ \t]*n[ \t]+(\S+)[ \t]+([st])\b", source.data))
     (src, dst, weight), first = read_entries(source, options, source.after(offset), n, form)
-    require_count(source, m, len(src), "edges", line)
+    doubts = [] if m == len(src) else _other_count(source, m, src, dst, directed, line)
     for match in named:
         end = match[2].decode()
         vertex = int(match[1]) - first if re.fullmatch(rb"[0-9]{1,18}", match[1]) else -1
@@ -47,7 +73,8 @@ def read_dimacs(source: Source, options: Options) -> Parsed:
             raise source.error(cause, source.line_at(match.end()))
         terminals[end] = vertex
     ends = (terminals["s"], terminals["t"]) if len(terminals) == 2 else None
-    return Parsed(src, dst, weight, numbered_labels(source, comments, n, first), directed, terminals=ends)
+    labels = numbered_labels(source, comments, n, first)
+    return Parsed(src, dst, weight, labels, directed, terminals=ends, doubts=doubts)
 
 
 def write_dimacs(g: Listing) -> Iterator[bytes]:

@@ -1,6 +1,7 @@
 """pandas, Polars and Arrow tables."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -11,8 +12,10 @@ from ... import checks
 from ...errors import InputError
 from ..listing import Listing, Parsed
 from ..options import Options
-from ..tables.arrow_tables import Typed, parse_table, parse_typed
+from ..tables.arrow_tables import Typed, parse_typed
+from ..tables.columns import WEIGHT_CURE
 from ..tables.parquet import arrow_table
+from ..tables.typed_matrices import parse_arrow, parse_matrix_or_edges
 
 if TYPE_CHECKING:
     import pandas
@@ -47,17 +50,34 @@ def typed_pandas(df: "pandas.DataFrame") -> Typed:
     return Typed(names, column, range(df.shape[1], len(names)), objects)
 
 
+def _parse_series(series: "pandas.Series", options: Options) -> Parsed:
+    """Its numbers belong to the pairs in its index, even where its name is that of the column it counted."""
+    has_numbers = series.index.nlevels > 1 and series.dtype.kind in "biuf"
+    if has_numbers and options.weight is None and series.name is None:
+        options = replace(options, weight=0)
+    parsed = parse_typed(typed_pandas(series), options, {})
+    if has_numbers and options.weight is None and parsed.weight is None and not options.picks_ends:
+        parsed.doubts.append(f"every edge weighs 1, though {series.name!r} holds numbers; {WEIGHT_CURE}")
+    return parsed
+
+
+def _parse_pandas(df: "pandas.DataFrame", options: Options) -> Parsed:
+    if df.ndim == 1:
+        return _parse_series(df, options)
+    return parse_matrix_or_edges(df, options, lambda: parse_typed(typed_pandas(df), options, {}))
+
+
 def parse_frame(df: object, options: Options) -> Parsed:
     if hasattr(df, "dask"):
         raise InputError("this is a Dask frame: compute it first, or pass it to gpusparse.dask")
     if hasattr(df, "iloc"):
-        parsed = parse_typed(typed_pandas(df), options, {})
+        parsed = _parse_pandas(df, options)
     else:
         try:
             table = pa.table(df)
         except (TypeError, ValueError, pa.ArrowException):
             raise InputError(f"expected a pandas, Polars or Arrow table, not {type(df).__name__}") from None
-        parsed = parse_table(table, options)
+        parsed = parse_arrow(table, options)
     parsed.overrulable = True
     return parsed
 

@@ -1,6 +1,7 @@
 """Read a file whole, and write one whole or not at all."""
 
 import ctypes
+import glob
 import io
 import mmap
 import os
@@ -27,6 +28,11 @@ def checked_path(path: object) -> str:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"a path must be text or a Path, not {type(path).__name__}")
     return os.path.expanduser(os.fsdecode(path))
+
+
+def is_glob(name: str) -> bool:
+    """Whether it is a pattern, and not a file that happens to have such a name."""
+    return glob.has_magic(name) and not os.path.exists(name)
 
 
 def require_writable(path: Path) -> str:

@@ -15,6 +15,7 @@ from ...backend import extremes
 from ...errors import InputError, warn
 from .compression import COMPRESSORS, MAX_LINE, decompressed
 from .files import Readable, checked_path, read_whole
+from .line_ends import with_line_feeds
 
 HEAD_BYTES = 2**16  # Chosen: in which a signature is looked for.
 MAX_COMMENTS = 1000  # Chosen: at the top, that are all looked at.
@@ -158,9 +159,7 @@ class Source:
             )
         if named is not None or not plain:
             self.data = self._text(named).removeprefix("\ufeff").encode(errors="replace")
-        if b"\n" not in self.data:
-            self.data = self.data.replace(b"\r", b"\n")
-        self.data = self.data.removesuffix(b"\x1a")
+        self.data = with_line_feeds(self.data.removesuffix(b"\x1a"))
         self._check_limits()
         if skip_rows:
             *skipped, rest = self.data.split(b"\n", skip_rows)

@@ -19,6 +19,7 @@ from .table import to_numpy
 from .values import DROP_CURE, Fail, dropped_note, numbers, rank_integers, rank_values
 
 METADATA = b"gpusparse"
+EDGE_TYPES = {"directed": True, "undirected": False, "mutual": False}
 SAMPLE = 200  # Chosen: rows that decide the reading.
 
 
@@ -49,7 +50,7 @@ def _fail(cause: str, row: int) -> InputError:
     return InputError(f"row {row}: {cause}")
 
 
-def _is_number(kind: pa.DataType) -> bool:
+def is_number(kind: pa.DataType) -> bool:
     return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind))
 
 
@@ -68,7 +69,7 @@ def _decoded(column: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 def _cells(values: pa.ChunkedArray) -> list[str]:
-    if _is_number(values.type):
+    if is_number(values.type):
         return [str(cell) for cell in values.to_pylist() if cell is not None and cell == cell] or ["0"]
     if _is_text(values.type) or (pa.types.is_temporal(values.type) and not pa.types.is_duration(values.type)):
         return [cell for cell in values.cast(pa.large_string()).to_pylist() if cell]
@@ -83,7 +84,7 @@ def decide_typed(table: Typed, options: Options) -> Reading:
         values = _decoded(table.column(number)[:SAMPLE])
         in_index = number in table.in_index
         name = None if numbered and not in_index else name
-        columns.append(Column(number, name, _cells(values), in_index, not _is_number(values.type)))
+        columns.append(Column(number, name, _cells(values), in_index, not is_number(values.type)))
     return decide_columns(columns, options)
 
 
@@ -99,7 +100,7 @@ def _vertex_column(column: pa.ChunkedArray, role: str) -> pa.ChunkedArray:
                 f"the {role} column holds floats past 2^53, which may have been rounded; use integers or text"
             )
     try:
-        if _is_number(column.type) or not len(column):
+        if is_number(column.type) or not len(column):
             return column.cast(pa.int64())
         return column.cast(pa.large_string()) if _is_text(column.type) else column
     except pa.ArrowInvalid:
@@ -112,7 +113,7 @@ def _weight_column(column: pa.ChunkedArray, fail: Fail) -> Numbers:
         raise fail("the weight is missing or NaN", missing[0].as_py())
     if _is_text(column.type):
         return numbers(column.cast(pa.string()), fail)
-    if not (_is_number(column.type) or pa.types.is_boolean(column.type) or not len(column)):
+    if not (is_number(column.type) or pa.types.is_boolean(column.type) or not len(column)):
         raise InputError(f"the weight column holds {column.type}, not numbers")
     values = to_numpy(column if pa.types.is_integer(column.type) else column.cast(pa.float64()))
     if not np.isfinite(values).all():
@@ -185,11 +186,14 @@ def stated_by_type(
     number = next((i for i, name in enumerate(names) if str(name).casefold() == "type"), None)
     if number is None or not _is_text((words := _decoded(column(number))).type):
         return None
-    kinds = [str(kind).casefold() for kind in pc.unique(words).to_pylist()]
-    if set(kinds) == {"directed", "undirected"}:
-        row = pc.index(pc.utf8_lower(words), ({"directed", "undirected"} - {kinds[0]}).pop()).as_py()
+    kinds = {word: EDGE_TYPES.get(word.strip().casefold()) for word in pc.unique(words).to_pylist() if word}
+    if not kinds or None in kinds.values():
+        return None
+    first = next(iter(kinds.values()))
+    if other := next((word for word, directed in kinds.items() if directed != first), None):
+        row = pc.index(words, other).as_py()
         raise fail("directed and undirected edges are mixed; a graph is one or the other", row)
-    return {"directed": True, "undirected": False}.get(kinds[0]) if len(set(kinds)) == 1 else None
+    return first
 
 
 def stated(schema: pa.Schema) -> dict[str, Any]:
@@ -219,7 +223,3 @@ def parse_typed(table: Typed, options: Options, notes: dict[str, Any]) -> Parsed
             parsed.dst = position[parsed.dst]
             parsed.labels = labels
     return parsed
-
-
-def parse_table(table: pa.Table, options: Options) -> Parsed:
-    return parse_typed(Typed.of(table), options, stated(table.schema))

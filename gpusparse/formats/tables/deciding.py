@@ -73,7 +73,7 @@ def _column(rows: Rows, number: int, name: str | None = None) -> Column:
     return Column(number, name, [row[number] for row in rows if number < len(row) and row[number]])
 
 
-def _as_bare_square(square: Rows) -> tuple[Support, Support]:
+def as_bare_square(square: Rows) -> tuple[Support, Support]:
     """The support of a matrix and of edges, for three or four rows of as many numbers."""
     size = len(square)
     if not integer_ends([[cell.removesuffix(".0") for cell in row] for row in square]):
@@ -110,7 +110,7 @@ def _as_matrix(glimpse: Glimpse) -> tuple[Support, Support]:
     titled = len(rows) == width + 1 and not is_numeric(rows[0])
     if width < 3 or not (len(rows) == width or titled) or not all(map(is_numeric, square)):
         return never
-    return _as_bare_square(square)
+    return as_bare_square(square)
 
 
 def _numbers_the_columns(first: Sequence[str], later: Rows) -> Support:

@@ -12,7 +12,8 @@ from ..listing import Listing, Parsed
 from ..options import Options
 from ..printing import distinct_texts
 from ..sources.source import Source, arrow_reader
-from .arrow_tables import METADATA, parse_table
+from .arrow_tables import METADATA
+from .typed_matrices import parse_arrow
 
 PARQUET_MAGIC = b"PAR1\x15"  # With the byte that follows, since text may start with PAR1 too.
 
@@ -35,7 +36,7 @@ def _damaged(source: Source, error: Exception) -> InputError:
 def read_parquet(source: Source, options: Options) -> Parsed:
     table = parquet_table(source)
     try:
-        return parse_table(table, options)
+        return parse_arrow(table, options)
     except InputError as error:
         raise source.error(str(error)) from None
     except MemoryError:

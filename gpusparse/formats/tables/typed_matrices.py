@@ -1,0 +1,115 @@
+"""Frames and Parquet files that hold an adjacency matrix, and no list of edges."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+import pyarrow as pa
+
+from ...arrays import Numbers
+from ...errors import InputError
+from ..labels import label_array
+from ..listing import Parsed, precision_of
+from ..objects.labelled_matrices import frame_entries
+from ..options import Options
+from .arrow_tables import Typed, is_number, parse_typed, stated
+from .column_kinds import WEIGHTS, key_of, known_ends
+from .columns import ENDS_CURE
+from .deciding import Support, as_bare_square
+
+if TYPE_CHECKING:
+    import pandas
+
+# Chosen.
+MOST_ROWS = 100  # For each column. A longer table is no matrix.
+CORNER = 30  # The rows and columns that decide, where there are no labels.
+
+MAY_BE_MATRIX = (
+    f"this is read as edges, but may be a matrix; say which with {ENDS_CURE}, or use Graph.from_dense"
+)
+
+
+def _are_labels(rows: Sequence[object], columns: Sequence[object]) -> bool:
+    """Whether the rows are named like the columns. The columns 0, 1, 2 of a bare table name nothing."""
+    side, top = ({str(name) for name in names} for names in (rows, columns))
+    if len(side) < len(rows) or list(map(str, columns)) == list(map(str, range(len(columns)))):
+        return False
+    shared = len(side & top)
+    return shared > 1 and (side == top or (2 * shared > min(len(side), len(top)) and not known_ends(columns)))
+
+
+def _support(corner: list[list[object]], columns: Sequence[object]) -> Support:
+    """For a square without row labels: CLEAR for a matrix, and PLAUSIBLE where edges fit as well."""
+    if len(columns) < 3 or known_ends(columns) or any(key_of(name) in WEIGHTS for name in columns):
+        return Support.NONE
+    cells = [[str(int(cell) if isinstance(cell, bool) else cell) for cell in row] for row in corner]
+    matrix, _ = as_bare_square(cells)
+    is_named = list(map(str, columns)) != list(map(str, range(len(columns))))
+    return Support.NONE if is_named and matrix != Support.CLEAR else matrix
+
+
+def _matrix(frame: "pandas.DataFrame | pa.Table") -> Parsed:
+    square, names = frame_entries(frame, None)
+    labels = label_array(range(len(square)) if names is None else names)
+    rows, columns = square.nonzero()
+    weight = cast(Numbers, square[rows, columns])
+    if not (finite := np.isfinite(weight)).all():
+        tail, head = labels[[rows[finite.argmin()], columns[finite.argmin()]]].tolist()
+        raise InputError(f"the matrix has no finite number from {tail!r} to {head!r}; 0 stands for no edge")
+    reading = "an adjacency matrix, from row to column"
+    return Parsed(
+        rows, columns, weight, labels, matrix=True, reading=reading, precision=precision_of(weight.dtype)
+    )
+
+
+def _by_support(
+    frame: "pandas.DataFrame | pa.Table", support: Support, as_edges: Callable[[], Parsed]
+) -> Parsed:
+    if support == Support.CLEAR:
+        return _matrix(frame)
+    parsed = as_edges()
+    parsed.doubts += [MAY_BE_MATRIX] * (support == Support.PLAUSIBLE)
+    return parsed
+
+
+def parse_matrix_or_edges(df: "pandas.DataFrame", options: Options, as_edges: Callable[[], Parsed]) -> Parsed:
+    height, width = df.shape
+    numeric = [dtype.kind in "biuf" for dtype in df.dtypes]
+    if (
+        options.picks_columns
+        or not 1 < height <= MOST_ROWS * width
+        or df.index.nlevels > 1
+        or not all(numeric[1:])
+    ):
+        return as_edges()
+    columns = df.columns.tolist()
+    is_crossed = df.index.name is not None and df.columns.name is not None and not known_ends(columns)
+    support = Support.NONE
+    if numeric[0] and (is_crossed or _are_labels(df.index.tolist(), columns)):
+        support = Support.CLEAR
+    elif width == height + 1 and _are_labels(df.iloc[:, 0].tolist(), columns[1:]):
+        return _matrix(df.reset_index(drop=True))
+    elif numeric[0] and width == height and df.index.tolist() == list(range(height)):
+        support = _support(df.iloc[:CORNER, :CORNER].to_numpy().tolist(), columns)
+    return _by_support(df, support, as_edges)
+
+
+def parse_arrow(table: pa.Table, options: Options) -> Parsed:
+    typed = Typed.of(table)
+
+    def as_edges() -> Parsed:
+        return parse_typed(typed, options, stated(table.schema))
+
+    height, width = table.shape
+    if options.picks_columns or height < 2 or width - height not in (0, 1) or len(set(typed.names)) < width:
+        return as_edges()
+    frame = table.select([*typed.in_index, *(at for at in range(width) if at not in typed.in_index)])
+    cells = frame.select(range(width - height, width))
+    support = Support.NONE
+    if all(is_number(kind) or pa.types.is_boolean(kind) for kind in cells.schema.types):
+        if width == height:
+            corner = cells.select(range(min(width, CORNER)))[:CORNER].to_pylist()
+            support = _support([list(row.values()) for row in corner], cells.column_names)
+        elif _are_labels(frame[0].to_pylist(), cells.column_names):
+            support = Support.CLEAR
+    return _by_support(frame, support, as_edges)
