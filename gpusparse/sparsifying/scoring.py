@@ -40,6 +40,7 @@ MOST_LANDMARKS = 256
 LANDMARK_WORK = 10**7  # Vertices times landmarks that are allowed, beside one for every two edges.
 PROBED_EDGES = 2**14  # Of the pilot, on which the weight of distance is measured.
 LEAST_FED = 1e3  # A vertex is taken to be fed at least one part in so many of its weight.
+HIGHEST_SCORE = 1e100  # Of an arc, however lopsided its ends are, so that sums stay finite.
 TINY = 1e-290  # Stands for a total of 0 in a divisor.
 
 
@@ -78,9 +79,10 @@ def _unit_scores(
     So at a lopsided vertex an arc of the heavy direction is measured against the light one.
     """
     leaving, entering = (np.where(side > 0, 0.5 / np.maximum(side, 1e-300), 0.0) for side in (out, into))
+    most_leaving, most_entering = (0.5 / np.maximum(side / HIGHEST_SCORE, 1e-300) for side in (out, into))
     return (
-        np.maximum(leaving, entering / LOPSIDED) * out_scarcity,
-        np.maximum(entering, leaving / LOPSIDED) * in_scarcity,
+        np.maximum(leaving, np.minimum(entering / LOPSIDED, most_leaving)) * out_scarcity,
+        np.maximum(entering, np.minimum(leaving / LOPSIDED, most_entering)) * in_scarcity,
     )
 
 
