@@ -3,9 +3,12 @@
 import io
 import unicodedata
 
+import numpy as np
 import pytest
 
 import gpusparse as gs
+
+from ..oracles import assert_same
 
 TOWNS = "source,target\nZürich,Bern\nBern,Basel\nBasel,Genève\n"
 
@@ -68,3 +71,32 @@ def test_forms_of_the_same_cuts(text):
 def test_doubtful_cuts_are_refused(text, message):
     with pytest.raises(gs.InputError, match=message):
         cuts(text)
+
+
+LINES = {
+    "csv": ["from,to,trips", "p,q,2", "q,r,1", "r,p,3"],
+    "bare": ["p q 2", "q r 1", "r p 3"],
+    "pajek": ["*Vertices 3", ' 1 "p"', ' 2 "q"', ' 3 "r"', "*Arcs", " 1 2 2", " 2 3", " 3 1 3"],
+    "dimacs": ["c roads", "p sp 3 3", "a 1 2 2", "a 2 3 1", "a 3 1 3"],
+    "metis": ["4 3 1", "2 2 4 3", "1 2 4 1", "", "1 3 2 1"],
+}
+
+
+@pytest.mark.parametrize("lines", LINES.values(), ids=LINES)
+def test_any_mixture_of_line_ends(lines):
+    expected = read("\n".join(lines))
+    assert expected.total_weight == 6
+    random = np.random.default_rng(0)
+    for _ in range(40):
+        ends = random.choice(["\r", "\n", "\r\n"], len(lines))
+        if "" in lines:  # Else a return and the next line's feed would be one end.
+            ends[2:4] = "\r\n"
+        assert_same(read("".join(map(str.__add__, lines, ends))), expected)
+
+
+def test_returns_that_end_no_line():
+    assert read('"a\rb",c,2\rc,d,3\n').labels.tolist() == ["a\rb", "c", "d"]
+    assert read("a,b\r,2\nb,c\r,3\n").total_weight == 5
+    assert read("a,b,2\r\r\nb,c,3\r\r\n").total_weight == 5
+    assert read('a,5" disk,2\rb,3" disk,3\n').total_weight == 5
+    assert cuts("Basel,Zürich\rGenève,Bern\n") == [[1, 0, 0, 1], [0, 1, 1, 0]]

@@ -183,11 +183,11 @@ def choose_columns(columns: Sequence[Column], options: Options) -> Choice:
     others = [column for column in columns if column is not source and column is not target]
     weight = None
     if options.weight is None or options.weight is True:
-        last_end = (
-            -1 if target.is_index else target.number
-        )  # A frame's index is numbered last, but comes first.
-        if options.source is None and options.target is None:  # What was passed over for the ends is spare.
-            others = [column for column in others if column.name is not None or column.number > last_end]
+        last_end = -1 if target.is_index else target.number  # A frame's index is numbered last.
+        # What was passed over for the ends is spare. Before ends that were picked, only row numbers are.
+        passed = [column for column in others if column.name is None and column.number < last_end]
+        spare = [column for column in passed if column.counts_up or not options.picks_ends]
+        others = [column for column in others if column not in spare]
         trailing = any(column.name is None and column.number > last_end for column in others)
         weight = _named_weight(others) or _weight_by_content(others, bool(options.weight) or trailing, doubts)
     elif options.weight is not False:

@@ -106,7 +106,7 @@ def _tagged_top(source: Source, offset: int, layout: Layout) -> int:
     return first
 
 
-def _names_rows(source: Source, rows: list[Record], width: int) -> bool:
+def _names_rows(source: Source, rows: list[Record], width: int, options: Options) -> bool:
     """Whether a header lacks a name for the first column, which R's `write.table` fills with row names."""
     top = rows[0].fields
     later = rows[1:]
@@ -123,6 +123,8 @@ def _names_rows(source: Source, rows: list[Record], width: int) -> bool:
         return quoted or labelled
     if len(later) >= 10 or not any(NUMBER.fullmatch(row.fields[-1]) for row in later):
         return True
+    if options.picks_ends:
+        return False
     source.warn(
         "the header has a name too few, and is skipped; if the first column numbers the rows, "
         "pass source=1 and target=2 (--source, --target)"
@@ -173,7 +175,7 @@ def find_layout(source: Source, options: Options) -> Layout:
     if not rows:
         next(records(source, offset, delimiter, MARKS), None)
         return Layout(delimiter, MARKS, 2, [])
-    if len(rows) > 1 and _names_rows(source, rows, _width(rows[1:])[0]):
+    if len(rows) > 1 and _names_rows(source, rows, _width(rows[1:])[0], options):
         start = rows[0].offset
         source.data = source.data[:start] + b'""' + delimiter.encode() + source.data[start:]
         rows = _sample(source, offset, delimiter)
