@@ -7,7 +7,7 @@ from ..arrays import BackendName, BothWays
 from ..formats.listing import Parsed
 from .building import build
 from .edges import Edges
-from .mirrors import Mirrors, Rows, joined
+from .mirrors import Mirrors, Rows, is_plainly_summed, joined
 
 MIXED = "directed and undirected edges are mixed, so each undirected one is read as two arcs"
 
@@ -43,7 +43,10 @@ def listed_edges(
     edges, count = table_of(rows)
     if edges.m == count or both_ways == "sum" or not (rows.src < rows.dst).any():
         return Assembled(edges, doubts)
-    mirrors = Mirrors(rows, edges.n, backends.host(backend, count).NAME)
+    host = backends.host(backend, count).NAME
+    if both_ways is None and is_plainly_summed(rows, count - edges.m, edges.n, host):
+        return Assembled(edges, doubts)
+    mirrors = Mirrors(rows, edges.n, host)
     if both_ways is None and asked and mirrors.tally.looks_doubled:
         both_ways = "once"  # The caller asks for arcs, and these edges are listed as their arcs already.
     if both_ways == "once" and mirrors.tally.equal:

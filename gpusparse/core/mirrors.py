@@ -14,6 +14,7 @@ from .building import build
 from .edges import Edges
 
 ROUNDING = 1e-3  # Chosen: weights that differ by this share are one weight, printed with few digits.
+SAMPLED_REPEATS = 2000  # Chosen: a tenth of them tell a third from a half by five standard errors.
 
 
 class Rows(NamedTuple):
@@ -96,6 +97,15 @@ class Mirrors:
         keep = np.ones(arcs.m, bool)
         keep[backends.to_host(self._down[self._is_repeat])] = False
         return Rows(arcs.tails(), arcs.indices, arcs.exact_weights()).select(keep)
+
+
+def is_plainly_summed(rows: Rows, repeats: int, n: int, backend: BackendName) -> bool:
+    """Whether a sample of a list with so many `repeats` shows its two directions to be mostly unlike."""
+    share = 2 ** int(repeats // SAMPLED_REPEATS).bit_length() // 2
+    if share < 2:
+        return False
+    tally = Mirrors(rows.select((rows.src ^ rows.dst) & (share - 1) == 1), n, backend).tally
+    return tally.both_ways > SAMPLED_REPEATS // 10 and 3 * tally.equal < tally.both_ways
 
 
 def lists_all_both_ways(rows: Rows, edges: Edges) -> bool:

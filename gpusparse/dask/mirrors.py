@@ -11,20 +11,17 @@ from ..core.mirrors import Mirrors, Rows, Tally, are_equal, joined
 from ..formats.listing import Parsed
 from .tables import Plan, Shard, parse_shard
 
-SAMPLED = 2**17  # Chosen: edges whose two directions are compared.
+SAMPLED = 2**16  # Chosen: edges whose two directions are compared.
 ALL = np.uint64(2**64 - 1)
 
 
-def _pair_hashes(parsed: Parsed) -> Words:
-    """One for each row, from its labels, and the same for both directions."""
-    labels = parsed.labels
+def _hashes(labels: Array) -> Words:
+    """One for each label, the same in every shard."""
     if labels.dtype.kind == "i":
-        own = hash_ends(np.ones(len(labels)), labels)
-    else:
-        from pandas.util import hash_array
+        return hash_ends(np.ones(len(labels)), cast(Integers, labels))
+    from pandas.util import hash_array
 
-        own = hash_array(labels.astype(str).astype(object), categorize=False)
-    return cast(Words, own[parsed.src] + own[parsed.dst])
+    return cast(Words, hash_array(np.array(list(map(str, labels)), object), categorize=False))
 
 
 class MirrorSample(NamedTuple):
@@ -37,11 +34,14 @@ class MirrorSample(NamedTuple):
 
     @classmethod
     def of(cls, parsed: Parsed) -> "MirrorSample":
-        hashes = _pair_hashes(parsed)
-        limit = np.partition(hashes, 2 * SAMPLED)[2 * SAMPLED] if len(hashes) > 2 * SAMPLED else ALL
-        src, dst, weight = Rows(parsed.src, parsed.dst, parsed.weight).select(hashes <= limit)
+        """A pair's hash is the exclusive or of its ends'. The highest byte alone rules most pairs out."""
+        limit = ALL // np.uint64(1 + len(parsed.src) // (2 * SAMPLED))
+        own = _hashes(parsed.labels)
+        top = (own >> 56).astype(np.uint8)
+        chosen = np.flatnonzero(top.take(parsed.src) ^ top.take(parsed.dst) <= np.uint8(limit >> 56))
+        src, dst, weight = Rows(parsed.src, parsed.dst, parsed.weight).select(chosen)
         amounts = np.ones(len(src)) if weight is None else weight.astype(np.float64)
-        return cls.merged([cls(limit, hashes[hashes <= limit], amounts * (src < dst), amounts * (src > dst))])
+        return cls.merged([cls(limit, own[src] ^ own[dst], amounts * (src < dst), amounts * (src > dst))])
 
     @classmethod
     def merged(cls, parts: list["MirrorSample"]) -> "MirrorSample":

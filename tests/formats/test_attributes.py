@@ -123,6 +123,11 @@ def test_unused_numbers_are_told_of(text, attribute):
     assert brief(read(text, weight=False)) == "1>2:1 2>3:1"
 
 
+def test_an_empty_sif_file_is_refused():
+    with pytest.raises(gs.InputError, match="no vertices"):
+        read("", format="sif")
+
+
 def test_numbers_in_the_middle_of_sif(tmp_path):
     (tmp_path / "g.sif").write_text("a\t8\tb\nb\t0.5\tc\n")
     with pytest.warns(gs.FormatWarning, match="every edge weighs 1"):

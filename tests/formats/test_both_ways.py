@@ -1,6 +1,7 @@
 """Undirected edges that are listed in both directions: every way in follows one rule."""
 
 import io
+from contextlib import nullcontext
 
 import dask.dataframe as dd
 import numpy as np
@@ -109,3 +110,14 @@ def test_a_sample_of_large_shards_shows_it_and_the_cure_reaches_all_edges(monkey
     assert (gs.dask.cut_values(table, cuts, **options) == gs.cut_values(g, cuts)).all()
     assert gs.dask.sparsify(table, keep=0.5, **options).m == g.m // 2
     assert (gs.dask.sketch(table, 0.01, **options).query(cuts).values == gs.cut_values(g, cuts)).all()
+
+
+@pytest.mark.parametrize("equal", [0.1, 0.45, 0.55])
+def test_a_long_list_looks_doubled_if_most_weights_are_equal(equal):
+    rows = gs.generators.random_digraph(500, 30_000, weights="integer", directed=False).to_dataframe()
+    is_unlike = np.random.default_rng(0).random(len(rows)) >= equal
+    again = pd.DataFrame(
+        {"source": rows.target, "target": rows.source, "weight": rows.weight * (1 + is_unlike)}
+    )
+    with pytest.warns(gs.FormatWarning, match="of 30,000 edges are") if equal > 0.5 else nullcontext():
+        gs.Graph.from_dataframe(pd.concat([rows, again]), directed=False)

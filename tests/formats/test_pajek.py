@@ -124,7 +124,12 @@ def test_communities_of_two_are_no_pairs_of_label_and_block(text, blocks):
 
 
 @pytest.mark.parametrize(
-    ("text", "cause"), [("e c b\nd b a\n", "line 2: 'b' is listed twice"), ("e\nd b a\n", "'c' is in no")]
+    ("text", "cause"),
+    [
+        ("e c b\nd b a\n", "line 2: 'b' is listed twice"),
+        ("e\nd b a\n", "'c' is in no"),
+        ("e c\nd b z\n", "line 2: unknown label 'z'"),
+    ],
 )
 def test_communities_must_split_the_vertices(text, cause):
     with pytest.raises(gs.InputError, match=cause):

@@ -9,6 +9,7 @@ import pytest
 import gpusparse as gs
 
 from ..oracles import assert_same
+from .test_neighbours import NAMES, WRITERS
 
 TOWNS = "source,target\nZürich,Bern\nBern,Basel\nBasel,Genève\n"
 
@@ -100,3 +101,38 @@ def test_returns_that_end_no_line():
     assert read("a,b,2\r\r\nb,c,3\r\r\n").total_weight == 5
     assert read('a,5" disk,2\rb,3" disk,3\n').total_weight == 5
     assert cuts("Basel,Zürich\rGenève,Bern\n") == [[1, 0, 0, 1], [0, 1, 1, 0]]
+
+
+def as_a_sheet(text):
+    """Pasted into cells at its blanks, and saved with tabs: rows are padded, and quotes are tripled."""
+    rows = [line.replace('"', '"""').split() for line in text.splitlines()]
+    width = max(map(len, rows))
+    return "".join("\t".join(row + [""] * (width - len(row))) + "\r\n" for row in rows).encode()
+
+
+SAVED = {
+    "CRLF": lambda text: text.replace("\n", "\r\n").encode(),
+    "CR and a last LF": lambda text: text.rstrip("\n").replace("\n", "\r").encode() + b"\n",
+    "Notepad's UTF-8": lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
+    "Notepad's Unicode": lambda text: text.replace("\n", "\r\n").encode("utf-16"),
+    "a sheet": as_a_sheet,
+}
+OWN_WRITERS = ("csv", "txt", "mtx", "dimacs", "metis")
+MARKED_UP = ("graphml", "gexf", "gml", "edgelist", "tntp")  # Nobody splits these at their blanks.
+
+
+@pytest.mark.parametrize("suffix", [*WRITERS, *OWN_WRITERS])
+def test_each_readers_sample_as_windows_and_spreadsheets_save_it(tmp_path, suffix):
+    path = tmp_path / f"g.{suffix}"
+    edges = [0, 0, 1, 2], [1, 2, 3, 3], [2, 1500, 3, 4]
+    if suffix in OWN_WRITERS:
+        gs.Graph.from_edges(*edges, directed=False, labels=range(1, 5)).write(path)
+    else:
+        WRITERS[suffix][0](gs.Graph.from_edges(*edges, labels=NAMES[:4]).to_networkx(), path)
+    text = path.read_text("utf-8").replace("Ann 0.0", '"Ann" 0.0')
+    expected = gs.read(path)
+    assert expected.m == 4
+    for name, save in SAVED.items():
+        if name != "a sheet" or suffix not in MARKED_UP:
+            path.write_bytes(save(text))
+            assert_same(gs.read(path), expected)

@@ -1,5 +1,6 @@
 """Gather a graph from named vertices and edges with attributes, as the formats of other tools list them."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TypeVar
@@ -45,7 +46,7 @@ class Gathering:
     ends: list[int] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
     one_way: list[bool | None] = field(default_factory=list)
-    attributes: dict[str, dict[int, str]] = field(default_factory=dict)
+    attributes: dict[str, dict[int, str]] = field(default_factory=lambda: defaultdict(dict))
     defaults: dict[str, str] = field(default_factory=dict)
     undeclared: set[str] = field(default_factory=set)  # Keys of edge attributes that have no name.
     doubts: list[str] = field(default_factory=list)
@@ -93,14 +94,15 @@ class Gathering:
             self.dropped += 1
             return
         for name, value in attributes.items():
-            self.attributes.setdefault(name, {})[len(self.lines)] = value
-        self.ends += self.vertex(tail), self.vertex(head)
+            self.attributes[name][len(self.lines)] = value
+        positions = self.positions
+        self.ends += positions.setdefault(tail, len(positions)), positions.setdefault(head, len(positions))
         self.lines.append(line)
         self.one_way.append(directed)
 
     def require_declared(self, ends: Ends, line: int) -> None:
         for end in ends:
-            if end is not None and end not in self.positions:
+            if end not in self.positions and end is not None:
                 raise self.source.error(f"an edge names {end[:60]!r}, which is not a declared vertex", line)
 
     def _weights(self, name: str) -> Numbers:

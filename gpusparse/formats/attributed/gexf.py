@@ -50,9 +50,12 @@ def read_gexf(source: Source, options: Options) -> Parsed:
             graph.declare(attributes.get("id"), element.line, own | element.data)
         elif tag == "edge":
             word = attributes.get("type") or _default_direction(element.enclosing("graph"))
-            own = {name: attributes[name] for name in EDGE_FIELDS if name in attributes}
-            directed = graph.direction(word, element.line)
-            edges.append(Edge(ends_of(element), element.line, directed, own | element.data))
+            for name in EDGE_FIELDS:
+                if name in attributes:
+                    element.data.setdefault(name, attributes[name])
+            edges.append(
+                Edge(ends_of(element), element.line, graph.direction(word, element.line), element.data)
+            )
         elif tag == "graph":
             graphs.append(element)
     add_edges(graph, edges, len(graphs))

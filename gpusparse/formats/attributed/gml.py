@@ -46,12 +46,9 @@ def _blocks(source: Source) -> Iterator[tuple[str, int, dict[str, str]]]:
         raise source.error("this list is never closed; the file may be cut short", stack[-1][1])
 
 
-def _take(values: dict[str, str], key: str) -> str | None:
-    """Remove the value of one of the format's own keys, which some tools spell with capitals."""
-    for spelling in (key, key.title(), key.upper()):
-        if spelling in values:
-            return values.pop(spelling)
-    return None
+def _direction_word(values: dict[str, str]) -> str | None:
+    """Removes it, so that it is not taken for an attribute."""
+    return values.pop("directed", None) or values.pop("Directed", None)
 
 
 def read_gml(source: Source, options: Options) -> Parsed:
@@ -66,15 +63,15 @@ def read_gml(source: Source, options: Options) -> Parsed:
         if path == "/graph/node":
             if "label" not in values and "name" in values:
                 values["label"] = values["name"]
-            graph.declare(_take(values, "id"), line, values)
+            graph.declare(values.pop("id", None), line, values)
         elif path == "/graph/edge":
-            edges.append(((_take(values, "source"), _take(values, "target")), line, values))
+            edges.append(((values.pop("source", None), values.pop("target", None)), line, values))
         elif path == "/graph":
-            graphs.append(graph.direction(_take(values, "directed") or "0", line))
+            graphs.append(graph.direction(_direction_word(values) or "0", line))
     if len(graphs) != 1:
         raise source.error(f"expected one graph, but the file holds {len(graphs)}")
     for ends, line, values in edges:
         graph.require_declared(ends, line)
-        own = values.pop("directed", None) or values.pop("Directed", None)
+        own = _direction_word(values)
         graph.edge(ends, line, graphs[0] if own is None else graph.direction(own, line), values)
     return graph.parsed(graphs[0])

@@ -8,7 +8,7 @@ from ..sources.source import Source
 from ..tables.table import BLANKS, Record, records
 
 MAX_NEIGHBOURS = 2**22  # Chosen: neighbours on one line.
-WORD = re.compile(r'"([^"]*+)"|(\S++)')
+WORD = re.compile(r'(?:""(?="[^"\s]))?"([^"]*+)"(?:"")?|(\S++)')  # A spreadsheet triples the quotes.
 
 
 def split_words(source: Source, line: int, text: str, most: int = MAX_NEIGHBOURS) -> list[str]:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import NamedTuple
 
 from ..listing import Parsed
@@ -116,16 +117,11 @@ def _declare_vertices(graph: Gathering, section: Section) -> int:
     return first_mode
 
 
-class Row(NamedTuple):
-    """A line of edges."""
-
-    relation: str
-    line: int
-    directed: bool | None
-    edges: list[tuple[Ends, str]]  # With their weights.
+# An edge as it is listed: its relation, line, direction, ends and weight. A plain tuple is made faster.
+Listed = tuple[str, int, bool | None, Ends, str]
 
 
-def _matrix_rows(graph: Gathering, section: Section, relation: str, first_mode: int) -> Iterator[Row]:
+def _matrix_edges(graph: Gathering, section: Section, relation: str, first_mode: int) -> Iterator[Listed]:
     """A square matrix holds arcs. That of two modes has a row for each of the first, and holds edges."""
     source = graph.source
     tails = heads = list(graph.positions)
@@ -136,31 +132,35 @@ def _matrix_rows(graph: Gathering, section: Section, relation: str, first_mode: 
         words = split_words(source, line, text)
         if len(words) != len(heads):
             raise source.error(f"expected a matrix of {len(tails):,} rows and {len(heads):,} columns", line)
-        edges = [(tail, head) for head in heads]
-        yield Row(
-            relation, line, is_square, [pair for pair in zip(edges, words, strict=True) if pair[1] != "0"]
-        )
+        for head, weight in zip(heads, words, strict=True):
+            if weight != "0":
+                yield relation, line, is_square, (tail, head), weight
     if len(section.rows) != len(tails):
         raise source.error(
             f"the matrix has {len(section.rows):,} rows for {len(tails):,} vertices", section.line
         )
 
 
-def _listed_rows(graph: Gathering, section: Section, relation: str) -> Iterator[Row]:
+def _listed_edges(graph: Gathering, section: Section, relation: str) -> Iterator[Listed]:
     directed = EDGE_SECTIONS.get(section.keyword)
     if section.heading.lower() in ("directed", "undirected"):
         directed = section.heading.lower() == "directed"
     is_list = section.keyword.endswith("list")
     for line, text in section.rows:
-        prefix = RELATION_PREFIX.match(text) if ":" in text else None
-        tail, *rest = split_words(graph.source, line, text[prefix.end() :] if prefix else text) or [""]
-        edges: list[tuple[Ends, str]]
+        own = relation
+        if ":" in text and (prefix := RELATION_PREFIX.match(text)):
+            own = str(int(prefix[1]))
+            text = text[prefix.end() :]
+        words = split_words(graph.source, line, text)
         if is_list:
-            edges = [((tail, head), "1") for head in rest]
+            for head in words[1:]:
+                yield own, line, directed, (words[0], head), "1"
+        elif len(words) < 3:
+            tail, end, *_ = *words, None, None
+            yield own, line, directed, (tail, end), "1"
         else:  # A style, as in `c Blue`, or a time, as in `[1-5]`, may stand in the weight's place.
-            is_bare = len(rest) < 2 or (rest[1].isalpha() and len(rest) > 2) or rest[1].startswith("[")
-            edges = [((tail, rest[0] if rest else None), "1" if is_bare else rest[1])]
-        yield Row(str(int(prefix[1])) if prefix else relation, line, directed, edges)
+            is_bare = (len(words) > 3 and words[2].isalpha()) or words[2][:1] == "["
+            yield own, line, directed, (words[0], words[1]), "1" if is_bare else words[2]
 
 
 def _relations(network: Network) -> tuple[list[str], dict[str, str]]:
@@ -188,25 +188,26 @@ def _read_network(graph: Gathering, network: Network, wanted: str | int | None) 
     is_declared = network.vertices is not None and bool(network.vertices.heading or network.vertices.rows)
     numbers, names = _relations(network)
 
-    def rows() -> Iterator[Row]:
-        for section, number in zip(network.sections, numbers, strict=True):
-            if section.keyword == "matrix":
-                yield from _matrix_rows(graph, section, number, first_mode)
-            else:
-                yield from _listed_rows(graph, section, number)
+    def edges() -> Iterator[Listed]:
+        return chain.from_iterable(
+            _matrix_edges(graph, section, number, first_mode)
+            if section.keyword == "matrix"
+            else _listed_edges(graph, section, number)
+            for section, number in zip(network.sections, numbers, strict=True)
+        )
 
     chosen = None
     if wanted is not None:
-        names = {row.relation: "" for row in rows()} | names
+        names = {relation: "" for relation, *_ in edges()} | names
         chosen = _pick(graph.source, names, wanted, "relations")
     used = {}
-    for relation, line, directed, edges in rows():
+    for relation, line, directed, ends, weight in edges():
         if chosen is None or relation == chosen:
-            for ends, weight in edges:
+            if relation not in used:
                 used[relation] = names.get(relation, "")
-                if is_declared:
-                    graph.require_declared(ends, line)
-                graph.edge(ends, line, directed, {"weight": weight})
+            if is_declared:
+                graph.require_declared(ends, line)
+            graph.edge(ends, line, directed, {"weight": weight})
     if len(used) > 1:
         graph.doubts.append(
             f"{len(used):,} relations are added into one graph: {_listed(used)}; {RELATION_CURE}"

@@ -17,6 +17,9 @@ def read_sif(source: Source, options: Options) -> Parsed:
     for line, _, (tail, *rest) in split_rows_by(source, options, "\t"):
         graph.vertex(tail)
         heads: Sequence[str | None] = [None] if len(rest) == 1 else rest[1:]
+        attributes = {INTERACTION: rest[0]} if rest else {}
         for head in heads:
-            graph.edge((tail, head), line, None, {INTERACTION: rest[0]})
+            graph.edge((tail, head), line, None, attributes)
+    if not graph.positions:
+        raise source.error("the file holds no vertices")
     return graph.parsed(None, ascending=True)

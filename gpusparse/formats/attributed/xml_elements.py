@@ -1,7 +1,7 @@
 """Stream XML through expat. No entity is expanded, and nothing is fetched."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 from xml.parsers import expat
 
@@ -21,8 +21,8 @@ class Tag:
     line: int
     parent: "Tag | None"
     depth: int
-    text: list[str] = field(default_factory=list)
-    data: dict[str, str] = field(default_factory=dict)  # What its children have told of it.
+    text: list[str]
+    data: dict[str, str]  # What its children have told of it.
 
     def enclosing(self, *tags: str) -> "Tag | None":
         element = self.parent
@@ -43,17 +43,18 @@ class Edge(NamedTuple):
 def elements(source: Source, root: str) -> Iterator[Tag]:
     """Each element once it is closed, without namespaces. The root must have the given tag."""
     parser = expat.ParserCreate("utf-8")
+    parser.buffer_text = True
     closed = list[Tag]()
-    stack = [Tag("", {}, 0, None, 0)]
+    stack = [Tag("", {}, 0, None, 0, [], {})]
 
     def start(name: str, attributes: dict[str, str]) -> None:
-        tag = name.rpartition(":")[2]
+        tag = name.rpartition(":")[2] if ":" in name else name
         line = parser.CurrentLineNumber
         if len(stack) == 1 and tag != root:
             raise source.error(f"expected the element <{root}>, but found <{tag[:60]}>", line)
         if len(stack) > MAX_DEPTH:
             raise source.error(f"elements are nested deeper than the limit of {MAX_DEPTH}", line)
-        stack.append(Tag(tag, attributes, line, stack[-1], len(stack)))
+        stack.append(Tag(tag, attributes, line, stack[-1], len(stack), [], {}))
 
     def text(piece: str) -> None:
         if stack[-1].tag in WITH_TEXT:

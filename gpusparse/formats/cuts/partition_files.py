@@ -108,14 +108,18 @@ def blocks_of(source: Source, rows: list[Record], g: Vertices) -> Longs:
 
 def _lists_communities(source: Source, rows: list[Record], g: Vertices) -> bool:
     """Whether each row has the members of a block. One row of all the vertices' numbers may be either."""
-    cells = [cell for row in rows for cell in row.fields]
     widths = {len(row.fields) for row in rows}
-    if widths <= {0, 1} or (widths == {2} and len(rows) >= g.n) or None in map(g.match, cells):
+    if widths <= {0, 1} or (widths == {2} and len(rows) >= g.n):
         return False
+    cells = [cell for row in rows for cell in row.fields]
+    members = {position for position in map(g.match, cells) if position is not None}
     if len(rows) > 1:
-        return widths != {g.n} and (widths != {2} or len(set(cells)) == len(cells))
-    if len(set(cells)) < g.n or not all(map(BLOCK_NUMBER.fullmatch, cells)):
-        return len(set(cells)) == g.n
+        may_be_pairs = widths == {2} and len(members) < len(cells)
+        return 2 * len(members) > len(set(cells)) and widths != {g.n} and not may_be_pairs
+    if len(members) < g.n:
+        return False
+    if not all(map(BLOCK_NUMBER.fullmatch, cells)):
+        return True
     source.warn(
         "one line of all the vertices is read as block numbers, so each vertex is its own block; "
         "a block number a line leaves no doubt"

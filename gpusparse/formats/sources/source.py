@@ -84,15 +84,17 @@ class Source:
 
     def lines(self, offset: int = 0, marks: tuple[str, ...] = ()) -> Iterator[tuple[int, int, str]]:
         """The number, offset and stripped text of each line that `skip` does not pass."""
+        data = self.data
         number = self.line_at(offset)
-        while offset < len(self.data):
-            end = self.after(offset)
-            text = self.data[offset:end].decode().strip()
+        while offset < len(data):
+            end = data.find(b"\n", offset) + 1 or len(data)
+            text = data[offset:end].decode().strip()
             if text and not text.startswith(marks):
                 yield number, offset, text
+                number += 1
             else:
                 end = self.skip(end, marks)
-            number = number + self.data.count(b"\n", offset, end)
+                number += data.count(b"\n", offset, end)
             offset = end
 
     def require_fields(self, start: int, stop: int, delimiter: str, most: int = MAX_FIELDS) -> None:
