@@ -12,7 +12,8 @@ from .. import checks, progress
 from ..backend import Purpose, Result
 from ..core.common import labels_of, on_own_device
 from ..core.cuts import Cuts
-from ..core.graph import Graph, edges_of, non_negative_edges
+from ..core.graph import Graph, edges_of
+from ..core.signs import non_negative_edges
 from ..errors import InputError
 from ..evaluating.measures import cut_balance, cut_values
 from ..formats.sources.files import Path

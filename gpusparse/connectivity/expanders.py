@@ -19,7 +19,8 @@ from ..backend.records import Csr
 from ..core.common import on_own_device
 from ..core.edges import Edges, Reserve
 from ..core.formulas import formula, numbers
-from ..core.graph import Graph, non_negative_edges
+from ..core.graph import Graph
+from ..core.signs import non_negative_edges
 from ..spectral.gaps import (
     CHECKPOINTS,
     TIGHT,

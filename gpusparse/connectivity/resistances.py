@@ -14,7 +14,8 @@ from ..arrays import Floats, Integers, Ints, Longs
 from ..core.common import on_own_device
 from ..core.edges import Edges, Reserve
 from ..core.formulas import formula
-from ..core.graph import Graph, non_negative_edges
+from ..core.graph import Graph
+from ..core.signs import non_negative_edges
 from ..errors import InputError
 from ..spectral.laplacians import WIDTH, Laplacian, SparsityPattern
 from ..spectral.projections import random_currents

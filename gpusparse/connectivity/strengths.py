@@ -9,7 +9,8 @@ from .. import checks, progress
 from ..arrays import Floats
 from ..core.common import on_own_device
 from ..core.edges import Edges
-from ..core.graph import Graph, non_negative_edges
+from ..core.graph import Graph
+from ..core.signs import non_negative_edges
 
 
 def lower_bounds(edges: Edges) -> Floats:

@@ -123,9 +123,12 @@ def _is_groups(value: object, labels: Labels) -> bool:
 def _is_one_row_of_numbers(groups: Collection[Collection[object]], labels: Labels) -> bool:
     """Whether a single group is rather one partition's block numbers. If it may be both, a warning tells."""
     first = next(iter(groups))
-    if len(groups) > 1 or _is_set(first) or not all(isinstance(plain(cell), int | float) for cell in first):
+    if len(groups) > 1 or _is_set(first) or not isinstance(plain(next(iter(first))), int | float):
         return False
-    if labels.n > 1 and len({labels.find(cell) for cell in first} - {None}) == labels.n:
+    row = backends.as_array("blocks", first)
+    if row.dtype.kind not in "biuf":
+        return False
+    if len(np.unique(row)) == labels.n > 1 and None not in map(labels.find, row.tolist()):
         warn(
             "one list of all the vertices is read as block numbers, so each vertex is its own block; "
             "pass a set in the list for one block, or a NumPy array for block numbers"

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any, cast
 
 import numpy as np
@@ -29,12 +30,13 @@ def _in_order(names: Mapping[Any, Any]) -> list[Hashable]:
 class Labels:
     """Names of n vertices. Where they are the positions 0..n-1, no array is held."""
 
+    others: Mapping[str, Array] = MappingProxyType({})  # What else their file calls them, by attribute.
+
     def __init__(self, n: int, names: Array | None = None) -> None:
         if names is not None and names.dtype.kind == "i" and np.array_equal(names, np.arange(n)):
             names = None
         self.n = n
         self.names = names
-        self.others: dict[str, Array] = {}  # What else their file calls the vertices, by attribute.
 
     @classmethod
     def checked(cls, n: int, names: Iterable[Hashable] | None) -> "Labels":

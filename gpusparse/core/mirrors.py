@@ -101,10 +101,11 @@ class Mirrors:
 
 def is_plainly_summed(rows: Rows, repeats: int, n: int, backend: BackendName) -> bool:
     """Whether a sample of a list with so many `repeats` shows its two directions to be mostly unlike."""
-    share = 2 ** int(repeats // SAMPLED_REPEATS).bit_length() // 2
-    if share < 2:
+    step = 2 ** int(repeats // SAMPLED_REPEATS).bit_length() // 2  # One pair in so many is sampled.
+    if step < 2:
         return False
-    tally = Mirrors(rows.select((rows.src ^ rows.dst) & (share - 1) == 1), n, backend).tally
+    is_sampled = ((rows.src ^ rows.dst) & (step - 1)) == 1  # Alike for the two directions.
+    tally = Mirrors(rows.select(is_sampled), n, backend).tally
     return tally.both_ways > SAMPLED_REPEATS // 10 and 3 * tally.equal < tally.both_ways
 
 

@@ -62,15 +62,14 @@ def _current(files: list[Path]) -> list[Path]:
 
 
 def parquet_files(name: str) -> Found:
-    root = Path(name).absolute()
-    if root.is_file():
-        return Found(root, [root])
-    if root.is_dir():
-        return Found(root, _current(_in_folder(root)))
+    fixed = itertools.takewhile(lambda part: not (is_glob(name) and glob.has_magic(part)), Path(name).parts)
+    start = Path(*fixed)
+    root = start.resolve()  # With "..", a Delta table would seem to hold the files beside it.
     if not is_glob(name):
-        raise InputError(f"{name}: no such folder")
-    root = Path(*itertools.takewhile(lambda part: not glob.has_magic(part), Path(name).parts)).absolute()
-    matches = [Path(match).absolute() for match in glob.glob(name, recursive=True)]
+        if not root.exists():
+            raise InputError(f"{name}: no such folder")
+        return Found(root, [root] if root.is_file() else _current(_in_folder(root)))
+    matches = [root / Path(match).relative_to(start) for match in glob.glob(name, recursive=True)]
     matches = [path for path in matches if not _is_hidden(path, root)]
     if not matches:
         raise InputError(f"{name}: no file matches")

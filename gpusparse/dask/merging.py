@@ -12,8 +12,9 @@ from ..backend import Purpose
 from ..backend.records import Tables
 from ..core.building import build
 from ..core.edges import Edges
-from ..core.graph import Graph, non_negative_edges
+from ..core.graph import Graph
 from ..core.hashing import hash_ends
+from ..core.signs import non_negative_edges
 from ..sketching.building import SketchRequest, build_sketch
 from ..sketching.tables import join
 from ..sparsifying.budget import sparsify_to_budget

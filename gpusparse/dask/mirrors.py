@@ -38,7 +38,7 @@ class MirrorSample(NamedTuple):
         limit = ALL // np.uint64(1 + len(parsed.src) // (2 * SAMPLED))
         own = _hashes(parsed.labels)
         top = (own >> 56).astype(np.uint8)
-        chosen = np.flatnonzero(top.take(parsed.src) ^ top.take(parsed.dst) <= np.uint8(limit >> 56))
+        chosen = np.flatnonzero((top.take(parsed.src) ^ top.take(parsed.dst)) <= np.uint8(limit >> 56))
         src, dst, weight = Rows(parsed.src, parsed.dst, parsed.weight).select(chosen)
         amounts = np.ones(len(src)) if weight is None else weight.astype(np.float64)
         return cls.merged([cls(limit, own[src] ^ own[dst], amounts * (src < dst), amounts * (src > dst))])

@@ -23,10 +23,11 @@ from ..core.batches import Batches
 from ..core.common import labels_of, on_own_device
 from ..core.cuts import CutsLike, ManyCuts
 from ..core.edges import Edges
-from ..core.graph import Graph, edges_of, non_negative_edges, plans_of, warn_of_negative_weights
+from ..core.graph import Graph, edges_of, plans_of
 from ..core.inputs import OneMask
 from ..core.plans import Plans
 from ..core.sets import Sets
+from ..core.signs import non_negative_edges, warn_of_negative_weights
 from ..errors import InputError, warn
 
 

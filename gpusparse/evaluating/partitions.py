@@ -14,10 +14,11 @@ from ..backend import Backend
 from ..core.alignment import block_numbers
 from ..core.batches import Batches
 from ..core.common import labels_of, on_own_device
-from ..core.graph import Graph, plans_of, warn_of_negative_weights
+from ..core.graph import Graph, plans_of
 from ..core.inputs import ManyPartitions, OnePartition, PartitionsLike
 from ..core.masks import batch_size
 from ..core.plans import Plans
+from ..core.signs import warn_of_negative_weights
 from ..errors import InputError
 
 # Chosen.

@@ -18,7 +18,8 @@ from ..arrays import Flags, Floats, Ints, Longs, Mask
 from ..connectivity.components import strong_components, weak_components
 from ..core.common import on_own_device
 from ..core.edges import Edges
-from ..core.graph import Graph, non_negative_edges
+from ..core.graph import Graph
+from ..core.signs import non_negative_edges
 from .circulation import best_in_each, boundary_weights, network, stranded
 
 # Chosen.

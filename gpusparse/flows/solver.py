@@ -15,7 +15,8 @@ from ..arrays import Amounts, Flags, Mask
 from ..backend.records import Network
 from ..core.common import labels_of, on_own_device
 from ..core.edges import Edges
-from ..core.graph import Graph, non_negative_edges
+from ..core.graph import Graph
+from ..core.signs import non_negative_edges
 from ..errors import InputError
 from .circulation import network
 from .karger_levine import karger_levine

@@ -14,7 +14,8 @@ from ..arrays import Amounts, Flags, Mask
 from ..connectivity.components import strong_components
 from ..core.common import on_own_device
 from ..core.edges import Edges
-from ..core.graph import Graph, non_negative_edges
+from ..core.graph import Graph
+from ..core.signs import non_negative_edges
 from ..errors import InputError
 from ..flows.solver import residual_network
 

@@ -13,8 +13,9 @@ from ..auditing.probes import RANDOM_SHARES, Probes
 from ..core.batches import Batches
 from ..core.common import labels_of
 from ..core.cuts import Cuts, CutsLike
-from ..core.graph import Graph, edges_of, non_negative_edges
+from ..core.graph import Graph, edges_of
 from ..core.labels import Labels
+from ..core.signs import non_negative_edges
 from ..errors import InputError
 from ..evaluating.measures import cut_values, prefix_cuts
 from .choosing import KernelGraph, device_of_points, run_passes

@@ -19,7 +19,8 @@ from ..connectivity import expanders
 from ..core.common import labels_of, on_own_device
 from ..core.edges import Edges
 from ..core.formulas import count_set, formula
-from ..core.graph import Graph, non_negative_edges
+from ..core.graph import Graph
+from ..core.signs import non_negative_edges
 from ..errors import InputError
 from ..flows.balancing import Balances, component_balance
 from .budget import budget_layers

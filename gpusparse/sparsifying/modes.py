@@ -4,7 +4,8 @@ import math
 
 from .. import checks
 from ..core.common import on_own_device
-from ..core.graph import Graph, non_negative_edges
+from ..core.graph import Graph
+from ..core.signs import non_negative_edges
 from ..errors import InputError
 from .budget import sparsify_to_budget
 from .certified import sparsify_certified

@@ -91,6 +91,11 @@ def test_a_delta_table_has_only_its_live_files(delta):
     assert [total(name) for name in (delta, delta.parent, "t/*.parquet")] == [6, 6, 4]
 
 
+def test_a_delta_table_does_not_hide_the_files_beside_it(delta):
+    write(delta.parent, "plain/a.parquet")
+    assert [total(name) for name in ("t/../plain", "t/../plain/*")] == [1, 1]
+
+
 def test_a_delta_log_may_start_at_a_checkpoint(delta):
     (delta / f"_delta_log/{0:020}.json").unlink()
     with pytest.raises(gs.InputError, match="versions of the table are missing"):

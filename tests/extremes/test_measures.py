@@ -80,18 +80,14 @@ def test_partitions(trials):
 
 
 def test_files_and_other_forms_keep_every_weight(trials, tmp_path):
-    suffixes = itertools.cycle(
-        ["gsp", "csv", "txt", "graphml", "gexf", "gml", "net", "mtx", "npz", "parquet"]
-    )
+    suffixes = itertools.cycle(["gsp", "csv", "txt", "graphml", "mtx", "dimacs", "parquet"])
     for g, exact, _ in trials(40, signed=True):
         assert_close(g.total_weight, sum(exact.weight), scale=sum(abs(exact.weight)))
         copies = [gs.Graph.from_scipy(g.to_scipy(), g.directed), gs.Graph.from_networkx(g.to_networkx())]
         copies.append(gs.Graph.from_dense(g.to_scipy().toarray(), g.directed))
         if len({*exact.tails, *exact.heads}) == g.n:
             path = tmp_path / f"graph.{next(suffixes)}"
-            with pytest.MonkeyPatch.context() as patch:  # Some formats cannot say that a graph is undirected.
-                patch.setattr("warnings.warn", lambda *_, **__: None)
-                g.write(path)
+            g.write(path)
             copies.append(gs.read(path, directed=g.directed))
         for copy in copies:
             assert_close(copy.edges()[2], exact.weight, 1e-16)

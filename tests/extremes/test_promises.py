@@ -14,8 +14,16 @@ from .exact import MOST, Exact, assert_close, fractions
 pytestmark = pytest.mark.timeout(300, method="thread")
 
 
+@pytest.fixture(params=["dense", "iterative"])
+def either_solver(request, iterative):
+    """Large graphs are certified by iteration, which tiny ones take only when made to."""
+    if request.param == "iterative":
+        iterative()
+
+
+@pytest.mark.usefixtures("either_solver")
 def test_the_certified_mode(trials):
-    for g, exact, seed in trials(40):
+    for g, exact, seed in trials(30):
         error = (0.9, 0.5, 0.99, 0.1)[seed % 4]
         graph = exact.rescaled(seed)[0] if seed % 3 else g
         h = gs.sparsify(graph, error=error, seed=seed)
@@ -27,6 +35,8 @@ def test_the_proven_mode(trials):
         for graph in (g, exact.rescaled(seed)[0]):
             h = gs.sparsify(graph, epsilon=0.5, seed=seed)
             assert max(Exact(graph).errors(h)) <= 0.5
+            if max(exact.balances) < MOST:  # So few edges are all kept, whatever β the promise rests on.
+                assert h.recipe.beta >= max(exact.balances) * (1 - Fraction(1, 10**11))
 
 
 def test_the_budget_mode(trials):
@@ -75,8 +85,9 @@ def changed(exact, seed):
     return gs.Graph.from_edges(exact.tails, exact.heads, weight * factor, g.n, g.directed, g.backend)
 
 
+@pytest.mark.usefixtures("either_solver")
 def test_the_audit(trials):
-    for g, exact, seed in trials(40):
+    for g, exact, seed in trials(30):
         h = changed(exact, seed)
         errors = exact.errors(h)
         report = gs.audit(g, h, seed, effort=0.01)

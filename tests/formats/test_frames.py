@@ -61,3 +61,8 @@ def test_a_matrix_is_checked_as_one():
 def test_three_edges_are_no_matrix(columns, index):
     frame = pd.DataFrame([(0, 1, 5), (1, 2, 4), (2, 0, 3)], index, columns)
     assert brief(gs.Graph.from_dataframe(frame)) == "0>1:5 1>2:4 2>0:3"
+
+
+def test_three_timed_edges_are_no_matrix():
+    frame = pd.DataFrame({"time": [0.5, 1.5, 2.5], "giver": [0, 1, 2], "taker": [1, 2, 0]})
+    assert brief(gs.Graph.from_dataframe(frame)) == "0>1:1 1>2:1 2>0:1"

@@ -103,18 +103,15 @@ def _declare_vertices(graph: Gathering, section: Section) -> int:
     source = graph.source
     listed = [(line, split_words(source, line, text)) for line, text in section.rows]
     ids = list(dict.fromkeys(words[0] for _, words in listed))
-    sizes = re.split("[%#]", section.heading)[0].split()[:2]
-    n, first_mode, *_ = (
-        *counts(source, sizes or [str(len(ids))], 1, 2, section.line, "the number of vertices"),
-        0,
-    )
+    heading = re.split("[%#]", section.heading)[0].split()[:2] or [str(len(ids))]
+    n, *first_mode = counts(source, heading, 1, 2, section.line, "the number of vertices")
     numbers = [str(i + 1) for i in range(declared_size(source, graph.options, n, section.line))]
     is_renumbered = len(ids) == n and set(ids) != set(numbers) and all(map(str.isdecimal, ids))
     graph.positions = {vertex: i for i, vertex in enumerate(ids if is_renumbered else numbers)}
     for line, words in listed:
         graph.require_declared((words[0], None), line)
         graph.describe(words[0], {"label": "".join(words[1:2])})
-    return first_mode
+    return first_mode[0] if first_mode else 0
 
 
 # An edge as it is listed: its relation, line, direction, ends and weight. A plain tuple is made faster.

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Mapping
 from typing import Protocol
 
 from ...arrays import Array
@@ -18,7 +19,7 @@ WRAPPER = re.compile(
 
 class Vertices(Protocol):
     n: int
-    others: dict[str, Array]  # What else the graph's file calls them.
+    others: Mapping[str, Array]  # What else the graph's file calls them.
 
     @property
     def array(self) -> Array:

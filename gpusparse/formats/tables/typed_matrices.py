@@ -13,7 +13,7 @@ from ..listing import Parsed, precision_of
 from ..objects.labelled_matrices import frame_entries
 from ..options import Options
 from .arrow_tables import Typed, is_number, parse_typed, stated
-from .column_kinds import WEIGHTS, key_of, known_ends
+from .column_kinds import WEIGHTS, Column, key_of, known_ends
 from .columns import ENDS_CURE
 from .deciding import Support, as_bare_square
 
@@ -40,7 +40,8 @@ def _are_labels(rows: Sequence[object], columns: Sequence[object]) -> bool:
 
 def _support(corner: list[list[object]], columns: Sequence[object]) -> Support:
     """For a square without row labels: CLEAR for a matrix, and PLAUSIBLE where edges fit as well."""
-    if len(columns) < 3 or known_ends(columns) or any(key_of(name) in WEIGHTS for name in columns):
+    has_roles = any(key_of(name) in WEIGHTS or Column(0, name, []).is_bookkeeping for name in columns)
+    if len(columns) < 3 or known_ends(columns) or has_roles:
         return Support.NONE
     cells = [[str(int(cell) if isinstance(cell, bool) else cell) for cell in row] for row in corner]
     matrix, _ = as_bare_square(cells)
