@@ -18,6 +18,8 @@ from ..formats.options import Options
 from ..formats.tables.arrow_tables import SAMPLE, Typed, decide_typed, parse_columns, stated, stated_by_type
 from ..formats.tables.column_kinds import WEIGHTS, Column, key_of, known_ends
 from ..formats.tables.columns import ENDS_CURE
+from ..formats.tables.deciding import Support
+from ..formats.tables.typed_matrices import MAY_BE_MATRIX, arrow_support, pandas_support
 from .folders import parquet_files
 
 if TYPE_CHECKING:
@@ -111,13 +113,17 @@ def _meant_constants(shard: ParquetShard, names: list[str], options: Options) ->
     return {name: value for name, value in shard.constants.items() if name in meant}
 
 
-def _plan_of(table: Typed, names: list[Hashable], options: Options, directed: bool | None) -> Plan:
+def _plan_of(
+    table: Typed, names: list[Hashable], options: Options, directed: bool | None, matrix: Support
+) -> Plan:
+    """Shards are always read as edges, however much speaks for a `matrix`."""
     reading = decide_typed(table, options)
     assert reading.choice is not None
     columns = [names[number] for number in reading.choice.numbers if number is not None]
     if directed is None and options.directed is None:
         directed = stated_by_type(table.names, table.column)
-    return Plan(columns, options.drop_missing, directed, reading.doubts)
+    doubts = reading.doubts + [MAY_BE_MATRIX] * (matrix == Support.CLEAR and not options.picks_columns)
+    return Plan(columns, options.drop_missing, directed, doubts)
 
 
 def _plan_file(shard: ParquetShard, options: Options) -> Plan:
@@ -126,7 +132,8 @@ def _plan_file(shard: ParquetShard, options: Options) -> Plan:
     )
     try:
         head = _with_constants(head, _meant_constants(shard, head.column_names, options))
-        return _plan_of(Typed.of(head), head.column_names, options, stated(head.schema).get("directed"))
+        directed = stated(head.schema).get("directed")
+        return _plan_of(Typed.of(head), head.column_names, options, directed, arrow_support(head))
     except InputError as error:
         raise InputError(f"{shard.path}: {error}") from None
 
@@ -154,7 +161,7 @@ def plan_files(shards: list[ParquetShard], options: Options) -> Plan:
 
 def plan_frame(head: "pandas.DataFrame", options: Options) -> Plan:
     table = typed_pandas(head)
-    return _plan_of(table, table.names, options, None)
+    return _plan_of(table, table.names, options, None, pandas_support(head))
 
 
 def parse_shard(shard: Shard, plan: Plan, number: int) -> tuple[Parsed, int]:

@@ -158,6 +158,8 @@ FILES = [
     Trouble("but may be in", reading("x,a,b\ny,b,c\nz,c,a\n", header=False), {"source": 1, "target": 2},
             "a>b:1 b>c:1 c>a:1"),
     Trouble("are both column", reading("a,b\nb,c\n", source=1), {"source": 1, "target": 0}, "b>a:1 c>b:1"),
+    Trouble("calls some edges undirected", reading("from,to,directed\na,b,FALSE\n"),
+            {"directed": False}, "a-b:1"),
     Trouble("years or dates", reading("a,b,1999\nb,c,2004\n"), {"weight": 2}, "a>b:1999 b>c:2004"),
     Trouble("may number the rows", reading("".join(f"a,b,{i}\n" for i in range(20))),
             {"weight": False}, "a>b:20"),

@@ -79,7 +79,17 @@ READ = {
     "True in GraphML": (graphml("", "<edge source='2' target='1' directed='True'/>", "undirected"), "2>1:1"),
     "no in GML": (gml('directed "no"', 'directed "N"', head="directed 0"), "1-2:1 2-3:1"),
     "false in GML": (gml("", head="directed false"), "1-2:1"),
-    "a capital in GML": (gml("", head="Directed 1"), "1>2:1"),
+    "capitals in GML": (gml("", head="DIRECTED 1"), "1>2:1"),
+    "capitals in GEXF's names": (gexf("<edge source='2' target='1' Type='undirected' Weight='4'/>"), "1-2:4"),
+    "capitals in the name of the default": (
+        gexf("<edge source='2' target='1'/>").replace("defaultedgetype", "defaultEdgeType"),
+        "2>1:1",
+    ),
+    "a weight in GraphML's tag": (
+        graphml("", "<edge source='2' target='1' weight='4' sourceport='3'/>"),
+        "2>1:4",
+    ),
+    "times in GEXF's tag": (gexf("<edge id='5' source='2' target='1' start='3' end='7'/>"), "2>1:1"),
     "gaps in Gephi's column": ("source,target,type\na,b,Undirected\nb,c,\nc,d,mutual\n", "a-b:1 b-c:1 c-d:1"),
 }
 
@@ -100,6 +110,10 @@ UNUSED = {
         "label",
     ),
     "a column beside the default weight": (column_edges("calls", "weight='1.0'", [8, 0.5]), "calls"),
+    "numbers in the tag": (
+        gexf("<edge source='1' target='2' cardinal='8'/><edge source='2' target='3' cardinal='.5'/>"),
+        "cardinal",
+    ),
     "a second weight": (column_edges("Weight", "weight='3'", [8, 0.5]), "Weight"),
     "an undeclared key": (
         graphml("", data_edges("<data key='key1'>8</data>", "<data key='key1'>.5</data>")),

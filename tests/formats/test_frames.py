@@ -2,6 +2,7 @@
 
 import io
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -32,6 +33,49 @@ SAME = {
 @pytest.mark.parametrize("frame", SAME.values(), ids=SAME)
 def test_forms_of_one_graph(frame):
     assert brief(gs.Graph.from_dataframe(frame)) == "p>q:2 q>r:1 r>p:3"
+
+
+VISITS = pd.DataFrame({"year": 2020, "giver": [1, 1, 2, 3, 3, 3], "taker": [2, 2, 3, 1, 1, 1], "ones": 1})
+
+
+@pytest.mark.parametrize(
+    "keys", [["year", "giver", "taker"], ["giver", "year", "taker"], ["giver", "taker", "year"]]
+)
+def test_the_numbers_of_a_series_are_never_an_end(keys):
+    groups = VISITS.groupby(keys)
+    for counted in (groups.size(), groups["ones"].sum(), groups[["ones"]].sum()):
+        assert brief(gs.Graph.from_dataframe(counted)) == "1>2:2 2>3:1 3>1:3"
+
+
+def test_other_levels_that_may_be_the_ends_are_told_of():
+    by_floor = VISITS.assign(floor=[1, 1, 2, 2, 2, 2]).groupby(["floor", "giver", "taker"]).size()
+    two_figures = VISITS.groupby(["year", "giver", "taker"])["ones"].agg(["sum", "size"])
+    for frame in (by_floor, two_figures):
+        with pytest.warns(gs.FormatWarning, match="but may be in"):
+            gs.Graph.from_dataframe(frame)
+        g = gs.Graph.from_dataframe(frame, source="giver", target="taker", weight=0)
+        assert brief(g) == "1>2:2 2>3:1 3>1:3"
+
+
+def test_a_weight_that_is_picked_is_no_end():
+    assert brief(gs.read(io.StringIO("2 1 2\n1 2 3\n3 3 1\n1 1 3\n"), weight=0)) == "1>2:2 1>3:1 2>3:1 3>1:3"
+
+
+@pytest.mark.parametrize("flags", [[False, True], ["no", "no"], [1, 0]])
+def test_a_column_that_calls_edges_undirected_is_told_of(flags):
+    frame = pd.DataFrame({"source": ["p", "q"], "target": ["q", "r"], "is_directed": flags})
+    with pytest.warns(gs.FormatWarning, match="'is_directed' calls some edges undirected"):
+        assert brief(gs.Graph.from_dataframe(frame)) == "p>q:1 q>r:1"
+    assert brief(gs.Graph.from_dataframe(frame, directed=False)) == "p-q:1 q-r:1"
+    assert brief(gs.Graph.from_dataframe(frame.assign(is_directed=True))) == "p>q:1 q>r:1"
+
+
+def test_dask_tells_that_it_takes_a_matrix_for_edges(tmp_path):
+    MATRIX.to_parquet(tmp_path / "matrix.parquet")
+    for table in (dd.from_pandas(MATRIX, 1), dd.from_pandas(MATRIX, 2), tmp_path):
+        with pytest.warns(gs.FormatWarning, match="may be a matrix"):
+            gs.dask.cut_values(table, np.eye(4, dtype=bool))
+        assert gs.dask.labels(table, source="p", target="q").tolist() == [0, 2, 3]
 
 
 def test_a_stacked_matrix_of_truth_values():

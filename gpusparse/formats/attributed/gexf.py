@@ -6,10 +6,12 @@ from ..listing import Parsed
 from ..options import Options
 from ..sources.source import Source
 from .gathering import Gathering
-from .xml_elements import Edge, Tag, add_edges, elements, ends_of
+from .xml_elements import Edge, Tag, add_edges, elements, ends_of, sort_out_attributes
 
 SIGNATURE = re.compile(rb"(?s)\s*+(?=<).*?<(\w+:)?gexf[\s>]")
 EDGE_FIELDS = ("weight", "label")  # What an edge may have without a declared column.
+TIMES = ("start", "end", "startopen", "endopen", "timestamp", "timestamps", "intervals")
+STANDARD = frozenset(("id", "source", "target", "type", "kind", *EDGE_FIELDS, *TIMES))  # Of an edge.
 
 
 def is_gexf(source: Source, options: Options) -> bool:
@@ -49,6 +51,8 @@ def read_gexf(source: Source, options: Options) -> Parsed:
             own = {"label": attributes["label"]} if "label" in attributes else {}
             graph.declare(attributes.get("id"), element.line, own | element.data)
         elif tag == "edge":
+            sort_out_attributes(element, STANDARD)
+            attributes = element.attributes
             word = attributes.get("type") or _default_direction(element.enclosing("graph"))
             for name in EDGE_FIELDS:
                 if name in attributes:

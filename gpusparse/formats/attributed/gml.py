@@ -3,6 +3,7 @@
 import html
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 
 from ..listing import Parsed
 from ..options import Options
@@ -17,6 +18,12 @@ ITEM = re.compile(
 
 def is_gml(source: Source, options: Options) -> bool:
     return source.starts_with(START)
+
+
+@lru_cache
+def _key(spelling: bytes) -> str:
+    """Letter case counts, but not for the direction."""
+    return "directed" if spelling.lower() == b"directed" else spelling.decode()
 
 
 def _blocks(source: Source) -> Iterator[tuple[str, int, dict[str, str]]]:
@@ -41,14 +48,9 @@ def _blocks(source: Source) -> Iterator[tuple[str, int, dict[str, str]]]:
             yield stack.pop()
         elif key:
             value = bare.decode() if quoted is None else html.unescape(quoted.decode())
-            stack[-1][2][key.decode()] = value
+            stack[-1][2][_key(key)] = value
     if len(stack) > 1:
         raise source.error("this list is never closed; the file may be cut short", stack[-1][1])
-
-
-def _direction_word(values: dict[str, str]) -> str | None:
-    """Removes it, so that it is not taken for an attribute."""
-    return values.pop("directed", None) or values.pop("Directed", None)
 
 
 def read_gml(source: Source, options: Options) -> Parsed:
@@ -67,11 +69,11 @@ def read_gml(source: Source, options: Options) -> Parsed:
         elif path == "/graph/edge":
             edges.append(((values.pop("source", None), values.pop("target", None)), line, values))
         elif path == "/graph":
-            graphs.append(graph.direction(_direction_word(values) or "0", line))
+            graphs.append(graph.direction(values.get("directed") or "0", line))
     if len(graphs) != 1:
         raise source.error(f"expected one graph, but the file holds {len(graphs)}")
     for ends, line, values in edges:
         graph.require_declared(ends, line)
-        own = _direction_word(values)
-        graph.edge(ends, line, graphs[0] if own is None else graph.direction(own, line), values)
+        own = values.pop("directed", None)
+        graph.edge(ends, line, graph.direction(own, line) if own else graphs[0], values)
     return graph.parsed(graphs[0])

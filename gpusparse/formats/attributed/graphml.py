@@ -12,9 +12,10 @@ from ..printing import ROWS, text_lines
 from ..sources.source import LABEL_COMMENT, Source
 from ..tables.values import labels_from_text
 from .gathering import Gathering
-from .xml_elements import YED_LABELS, Edge, Tag, add_edges, elements, ends_of
+from .xml_elements import YED_LABELS, Edge, Tag, add_edges, elements, ends_of, sort_out_attributes
 
 SIGNATURE = re.compile(rb"(?s)\s*+(?=<).*?<(\w+:)?graphml[\s>]")
+STANDARD = frozenset(("id", "source", "target", "directed", "sourceport", "targetport"))  # Of an edge.
 
 
 def is_graphml(source: Source, options: Options) -> bool:
@@ -54,7 +55,8 @@ def read_graphml(source: Source, options: Options) -> Parsed:
         if tag in ("data", "default"):
             parent.data[attributes.get("key", tag)] = "".join(element.text)
         elif tag == "edge":
-            own = attributes.get("directed")
+            sort_out_attributes(element, STANDARD)
+            own = element.attributes.get("directed")
             if own is None:
                 directed = _default_direction(graph, element.enclosing("graph"))
             else:

@@ -1,6 +1,6 @@
 """Stream XML through expat. No entity is expanded, and nothing is fetched."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from dataclasses import dataclass
 from typing import NamedTuple
 from xml.parsers import expat
@@ -40,6 +40,10 @@ class Edge(NamedTuple):
     attributes: dict[str, str]
 
 
+def _in_lower_case(attributes: dict[str, str]) -> dict[str, str]:
+    return {name.lower(): value for name, value in attributes.items()}
+
+
 def elements(source: Source, root: str) -> Iterator[Tag]:
     """Each element once it is closed, without namespaces. The root must have the given tag."""
     parser = expat.ParserCreate("utf-8")
@@ -54,6 +58,8 @@ def elements(source: Source, root: str) -> Iterator[Tag]:
             raise source.error(f"expected the element <{root}>, but found <{tag[:60]}>", line)
         if len(stack) > MAX_DEPTH:
             raise source.error(f"elements are nested deeper than the limit of {MAX_DEPTH}", line)
+        if tag == "graph":
+            attributes = _in_lower_case(attributes)
         stack.append(Tag(tag, attributes, line, stack[-1], len(stack), [], {}))
 
     def text(piece: str) -> None:
@@ -87,6 +93,15 @@ def add_edges(graph: Gathering, edges: list[Edge], graphs: int) -> None:
         raise graph.source.error(f"expected one graph, but the file holds {graphs}")
     for edge in edges:
         graph.edge(*edge)
+
+
+def sort_out_attributes(edge: Tag, standard: Set[str]) -> None:
+    """Take its XML attributes in any letter case. Any that the format does not know become its data."""
+    if not edge.attributes.keys() <= standard:
+        edge.attributes = _in_lower_case(edge.attributes)
+        edge.data = {
+            name: value for name, value in edge.attributes.items() if name not in standard
+        } | edge.data
 
 
 def ends_of(element: Tag) -> tuple[str | None, str | None]:

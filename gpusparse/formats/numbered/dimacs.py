@@ -15,19 +15,16 @@ from .entries import COMMENTS, Entries, first_line, numbered_edges, read_entries
 DIMACS = re.compile(
     rb"(?i:[ \t]*p[ \t]+qubo[ \t]+\w+[ \t]+[0-9])|[ \t]*p[ \t]+[A-Za-z]+[ \t]+\S+[ \t]+[0-9]+\s*(\n|$)"
 )
-PROBLEMS = {
-    "max": True,
-    "sp": True,
-    "edge": False,
-    "edges": False,
-    "col": False,
-    "clq": False,
-}  # If directed.
+NO_PROBLEM = re.compile(rb"[ \t]*p[ \t]+[0-9]+[ \t]+[0-9]+\s*\n[ \t]*e[ \t]+[0-9]+[ \t]+[0-9]")
+# Any other problem, such as "edges", "clq" or "band", is told by its lines `e u v`, and is undirected.
+DIRECTED_PROBLEMS = ("max", "sp")
+UNDIRECTED_PROBLEMS = ("edge", "col")
 SKIPPED = ("c", "n", "d", "v", "x", *COMMENTS)  # Also the vertices' values, and how the graph was generated.
 
 
 def is_dimacs(source: Source, options: Options) -> bool:
-    return DIMACS.match(source.data, source.skip(0, ("c", "#", "%"))) is not None
+    offset = source.skip(0, ("c", "#", "%"))
+    return any(pattern.match(source.data, offset) for pattern in (DIMACS, NO_PROBLEM))
 
 
 def _other_count(
@@ -52,14 +49,16 @@ def read_dimacs(source: Source, options: Options) -> Parsed:
             "this is a QUBO, not a graph: its linear terms belong to no cut; convert it to a max-cut instance"
         )
         raise source.error(cause, line)
-    kind = words[1].lower() if len(words) == 4 and words[0] == "p" else None
-    if kind not in PROBLEMS:
+    kind = words[1].lower() if len(words) == 4 else None
+    _, first_edge = first_line(source, source.skip(source.after(offset), SKIPPED))
+    is_known = kind in (*DIRECTED_PROBLEMS, *UNDIRECTED_PROBLEMS) or first_edge[:1] in ([], ["e"])
+    if words[:1] != ["p"] or len(words) not in (3, 4) or not is_known:
         raise source.error(
             f"expected 'p max', 'p sp' or 'p edge' with two counts, but found {' '.join(words)[:60]!r}", line
         )
-    n, m = counts(source, words[2:], 2, 2, line, "the numbers of vertices and edges")
+    n, m = counts(source, words[-2:], 2, 2, line, "the numbers of vertices and edges")
     declared_size(source, options, n, line)
-    directed = PROBLEMS[kind]
+    directed = kind in DIRECTED_PROBLEMS
     terminals = {}
     form = Entries((3, 2), SKIPPED, "a" if directed else "e", from_zero=True)
     named = list(re.finditer(rb"\n[ \t]*n[ \t]+(\S+)[ \t]+([st])\b", source.data))

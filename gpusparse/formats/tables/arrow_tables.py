@@ -71,7 +71,8 @@ def _decoded(column: pa.ChunkedArray) -> pa.ChunkedArray:
 def _cells(values: pa.ChunkedArray) -> list[str]:
     if is_number(values.type):
         return [str(cell) for cell in values.to_pylist() if cell is not None and cell == cell] or ["0"]
-    if _is_text(values.type) or (pa.types.is_temporal(values.type) and not pa.types.is_duration(values.type)):
+    is_time = pa.types.is_temporal(values.type) and not pa.types.is_duration(values.type)
+    if _is_text(values.type) or is_time or pa.types.is_boolean(values.type):
         return [cell for cell in values.cast(pa.large_string()).to_pylist() if cell]
     return [f"<{values.type}>"]
 

@@ -40,6 +40,8 @@ IDENTIFIER = re.compile(
     r"|^(edge|row|link|record)(id|no|nr|num|number| no| nr| num| number)$"
 )
 ROW_NUMBER = re.compile(r"x( [0-9])?|no|nr|num|number|row|edge|link|record|line|seq|field [0-9]")
+DIRECTION_FLAGS = ("directed", "isdirected")  # Columns that say of each edge whether it is an arc.
+DENIALS = ("false", "no", "f", "n", "0")
 QUANTITY = re.compile(r"[^\w\s]{0,2} ?[-+]?[0-9][0-9.,]* ?[^\W\d]{0,6}[%²³]?")  # As in "3 kg" or "5%".
 
 
@@ -129,12 +131,17 @@ class Column:
         return self.name is not None and bool(TIME.search(self.words))
 
     @property
+    def denies_direction(self) -> bool:
+        return key_of(self.name) in DIRECTION_FLAGS and any(cell.casefold() in DENIALS for cell in self.cells)
+
+    @property
     def is_bookkeeping(self) -> bool:
-        """Whether its name makes it an id, a key, an index or a time."""
+        """Whether its name makes it an id, a key, an index, a time or a direction."""
         if self.is_index or self.name is None:
             return self.is_index
         numbered = bool(ROW_NUMBER.fullmatch(self.words)) and self.counts_up
-        return numbered or self.names_a_time or bool(IDENTIFIER.search(self.words))
+        is_flag = key_of(self.name) in DIRECTION_FLAGS
+        return numbered or is_flag or self.names_a_time or bool(IDENTIFIER.search(self.words))
 
     @property
     def may_be_bookkeeping(self) -> bool:

@@ -67,14 +67,17 @@ def _named_weight(columns: Sequence[Column]) -> Column | None:
     return None
 
 
+def _share_vertices(pair: tuple[Column, Column]) -> bool:
+    return not set(pair[0].cells).isdisjoint(pair[1].cells)
+
+
 def _fitness(pair: tuple[Column, Column]) -> int:
     """Ends are of one kind, share vertices, and are neither fractions, weights nor bookkeeping."""
     first, second = pair
     if any(column.kind == "real" or key_of(column.name) in WEIGHTS for column in pair):
         return 0
-    shared = bool(set(first.cells) & set(second.cells))
     spare = any(column.is_bookkeeping and column.may_be_bookkeeping for column in pair)
-    return 2 * (first.kind == second.kind) + 2 * shared + (not spare)
+    return 2 * (first.kind == second.kind) + 2 * _share_vertices(pair) + (not spare)
 
 
 def _may_replace(usual: tuple[Column, Column], pair: tuple[Column, Column]) -> bool:
@@ -90,6 +93,13 @@ def _may_replace(usual: tuple[Column, Column], pair: tuple[Column, Column]) -> b
     return pair[0].kind == "text" and lead >= 2 and _fitness(pair) == 5
 
 
+def _is_rival(pair: tuple[Column, Column], best: tuple[Column, Column]) -> bool:
+    """Whether two levels of an index would do as well for the ends."""
+    if pair == best or pair[0].kind != pair[1].kind or any(column.names_a_time for column in pair):
+        return False
+    return _share_vertices(pair) or not _share_vertices(best)
+
+
 def _ends_by_content(columns: Sequence[Column], doubts: list[str]) -> tuple[Column, Column]:
     """The first two columns, unless another pair is fitter."""
     index = [column for column in columns if column.is_index]
@@ -98,7 +108,10 @@ def _ends_by_content(columns: Sequence[Column], doubts: list[str]) -> tuple[Colu
         if len(plain) > 1 and not plain[0].is_numeric:
             doubts.append(f"the ends are taken from the index, not from the columns; see {ENDS_CURE}")
         return index[0], index[1]
-    plain = [*index, *plain] if len(plain) < 2 else plain
+    if len(plain) < 2 < len(index):  # As after grouping by the ends and a year. The column holds the counts.
+        plain = sorted(index, key=lambda column: column.names_a_time)
+    elif len(plain) < 2:
+        plain = [*index, *plain]
     if len(plain) > 2 and plain[0].name == "":  # Row names, as pandas and R write them.
         plain = plain[1:]
     usual = plain[0], plain[1]
@@ -109,15 +122,22 @@ def _ends_by_content(columns: Sequence[Column], doubts: list[str]) -> tuple[Colu
         cornered = len(plain) > 3 and plain[-1].name == ""  # As a matrix whose labels come last is.
         if crowded or cornered or {"weight", "weights", "capacity"} & {key_of(end.name) for end in best}:
             raise InputError(f"choose the ends with {ENDS_CURE} among {_listed(columns)}")
-    if pairs and _fitness(best) - _fitness(usual) < CLEAR:
+    rivals = [usual] if pairs and _fitness(best) - _fitness(usual) < CLEAR else []
+    if len(index) > 2:
+        rivals += [pair for pair in combinations(index, 2) if _is_rival(pair, best)]
+    if rivals:
+        first, second = rivals[0]
         doubts.append(
-            f"the ends are taken from {best[0]} and {best[1]}, but may be in {usual[0]} and {usual[1]}; "
+            f"the ends are taken from {best[0]} and {best[1]}, but may be in {first} and {second}; "
             f"say which with {ENDS_CURE}"
         )
     return best
 
 
-def _ends(columns: Sequence[Column], options: Options, doubts: list[str]) -> tuple[Column, Column]:
+def _ends(
+    columns: Sequence[Column], options: Options, weight: Column | None, doubts: list[str]
+) -> tuple[Column, Column]:
+    """No guess falls on the `weight` that the caller has picked, if two other columns are left."""
     source, target = [
         None if wanted is None else find_column(option, wanted, columns, doubts)
         for option, wanted in (("source", options.source), ("target", options.target))
@@ -125,8 +145,9 @@ def _ends(columns: Sequence[Column], options: Options, doubts: list[str]) -> tup
     if source is not None and target is not None:
         return source, target
     known = known_ends([column.name for column in columns])
+    free = [column for column in columns if column is not weight or len(columns) == 2]
     usual_source, usual_target = (
-        _ends_by_content(columns, doubts) if known is None else [columns[at] for at in known]
+        _ends_by_content(free, doubts) if known is None else [columns[at] for at in known]
     )
     return source or usual_source, target or usual_target
 
@@ -173,15 +194,25 @@ def _doubt_of_decimals(column: Column) -> list[str]:
     ]
 
 
+def _doubt_of_direction(column: Column) -> str:
+    return (
+        f"{column} calls some edges undirected, but is not used; "
+        "say which the graph is with directed= (--directed, --undirected)"
+    )
+
+
 def choose_columns(columns: Sequence[Column], options: Options) -> Choice:
     if len(columns) < 2:
         raise InputError("an edge table needs at least two columns")
     doubts: list[str] = []
-    source, target = _ends(columns, options, doubts)
+    is_picked = options.weight is not None and not isinstance(options.weight, bool)
+    weight = find_column("weight", options.weight, columns, doubts) if is_picked else None
+    source, target = _ends(columns, options, weight, doubts)
     if source is target:
         raise InputError(f"the source and the target are both column {source.number}; give {ENDS_CURE}")
     others = [column for column in columns if column is not source and column is not target]
-    weight = None
+    if options.directed is None:
+        doubts += [_doubt_of_direction(column) for column in others if column.denies_direction]
     if options.weight is None or options.weight is True:
         last_end = -1 if target.is_index else target.number  # A frame's index is numbered last.
         # What was passed over for the ends is spare. Before ends that were picked, only row numbers are.
@@ -190,8 +221,6 @@ def choose_columns(columns: Sequence[Column], options: Options) -> Choice:
         others = [column for column in others if column not in spare]
         trailing = any(column.name is None and column.number > last_end for column in others)
         weight = _named_weight(others) or _weight_by_content(others, bool(options.weight) or trailing, doubts)
-    elif options.weight is not False:
-        weight = find_column("weight", options.weight, columns, doubts)
     if weight is not None and options.decimal is None and options.delimiter != ";":
         doubts += _doubt_of_decimals(weight)
     return Choice(source, target, weight, doubts)

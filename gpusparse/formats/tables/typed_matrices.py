@@ -63,54 +63,61 @@ def _matrix(frame: "pandas.DataFrame | pa.Table") -> Parsed:
     )
 
 
-def _by_support(
-    frame: "pandas.DataFrame | pa.Table", support: Support, as_edges: Callable[[], Parsed]
-) -> Parsed:
-    if support == Support.CLEAR:
-        return _matrix(frame)
-    parsed = as_edges()
-    parsed.doubts += [MAY_BE_MATRIX] * (support == Support.PLAUSIBLE)
-    return parsed
+def pandas_support(df: "pandas.DataFrame") -> Support:
+    """How much speaks for a matrix. Its rows' labels are the index, or the first column."""
+    height, width = df.shape
+    numeric = [dtype.kind in "biuf" for dtype in df.dtypes]
+    if not 1 < height <= MOST_ROWS * width or df.index.nlevels > 1 or not all(numeric[1:]):
+        return Support.NONE
+    columns = df.columns.tolist()
+    if _is_indexed(df) or (width == height + 1 and _are_labels(df.iloc[:, 0].tolist(), columns[1:])):
+        return Support.CLEAR
+    if numeric[0] and width == height and df.index.tolist() == list(range(height)):
+        return _support(df.iloc[:CORNER, :CORNER].to_numpy().tolist(), columns)
+    return Support.NONE
+
+
+def _is_indexed(df: "pandas.DataFrame") -> bool:
+    """Whether the index labels the rows of a matrix, as it does in a crosstab."""
+    columns = df.columns.tolist()
+    is_crossed = df.index.name is not None and df.columns.name is not None and not known_ends(columns)
+    return df.dtypes.iloc[0].kind in "biuf" and (is_crossed or _are_labels(df.index.tolist(), columns))
+
+
+def _index_first(table: pa.Table) -> pa.Table:
+    index = Typed.of(table).in_index
+    return table.select([*index, *(at for at in range(table.num_columns) if at not in index)])
+
+
+def arrow_support(table: pa.Table) -> Support:
+    """How much speaks for a matrix. Its rows' labels are a stored index, or the first column."""
+    height, width = table.shape
+    if height < 2 or width - height not in (0, 1) or len(set(Typed.of(table).names)) < width:
+        return Support.NONE
+    frame = _index_first(table)
+    cells = frame.select(range(width - height, width))
+    if not all(is_number(kind) or pa.types.is_boolean(kind) for kind in cells.schema.types):
+        return Support.NONE
+    if width > height:
+        return Support.CLEAR if _are_labels(frame[0].to_pylist(), cells.column_names) else Support.NONE
+    corner = cells.select(range(min(width, CORNER)))[:CORNER].to_pylist()
+    return _support([list(row.values()) for row in corner], cells.column_names)
+
+
+def _with_doubt(edges: Parsed, support: Support) -> Parsed:
+    edges.doubts += [MAY_BE_MATRIX] * (support == Support.PLAUSIBLE)
+    return edges
 
 
 def parse_matrix_or_edges(df: "pandas.DataFrame", options: Options, as_edges: Callable[[], Parsed]) -> Parsed:
-    height, width = df.shape
-    numeric = [dtype.kind in "biuf" for dtype in df.dtypes]
-    if (
-        options.picks_columns
-        or not 1 < height <= MOST_ROWS * width
-        or df.index.nlevels > 1
-        or not all(numeric[1:])
-    ):
-        return as_edges()
-    columns = df.columns.tolist()
-    is_crossed = df.index.name is not None and df.columns.name is not None and not known_ends(columns)
-    support = Support.NONE
-    if numeric[0] and (is_crossed or _are_labels(df.index.tolist(), columns)):
-        support = Support.CLEAR
-    elif width == height + 1 and _are_labels(df.iloc[:, 0].tolist(), columns[1:]):
-        return _matrix(df.reset_index(drop=True))
-    elif numeric[0] and width == height and df.index.tolist() == list(range(height)):
-        support = _support(df.iloc[:CORNER, :CORNER].to_numpy().tolist(), columns)
-    return _by_support(df, support, as_edges)
+    support = Support.NONE if options.picks_columns else pandas_support(df)
+    if support == Support.CLEAR:
+        return _matrix(df if _is_indexed(df) else df.reset_index(drop=True))
+    return _with_doubt(as_edges(), support)
 
 
 def parse_arrow(table: pa.Table, options: Options) -> Parsed:
-    typed = Typed.of(table)
-
-    def as_edges() -> Parsed:
-        return parse_typed(typed, options, stated(table.schema))
-
-    height, width = table.shape
-    if options.picks_columns or height < 2 or width - height not in (0, 1) or len(set(typed.names)) < width:
-        return as_edges()
-    frame = table.select([*typed.in_index, *(at for at in range(width) if at not in typed.in_index)])
-    cells = frame.select(range(width - height, width))
-    support = Support.NONE
-    if all(is_number(kind) or pa.types.is_boolean(kind) for kind in cells.schema.types):
-        if width == height:
-            corner = cells.select(range(min(width, CORNER)))[:CORNER].to_pylist()
-            support = _support([list(row.values()) for row in corner], cells.column_names)
-        elif _are_labels(frame[0].to_pylist(), cells.column_names):
-            support = Support.CLEAR
-    return _by_support(frame, support, as_edges)
+    support = Support.NONE if options.picks_columns else arrow_support(table)
+    if support == Support.CLEAR:
+        return _matrix(_index_first(table))
+    return _with_doubt(parse_typed(Typed.of(table), options, stated(table.schema)), support)
