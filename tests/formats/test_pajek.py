@@ -1,6 +1,7 @@
 """Pajek and DIMACS files as their many writers leave them, and the partitions that go with them."""
 
 import io
+import json
 
 import pytest
 
@@ -164,3 +165,17 @@ def test_counts_in_a_file_have_the_order_of_from_counts_or_a_warning(text):
     assert (gs.read_cuts(io.StringIO(text), g, bit_order="left").to_masks() == expected[:, ::-1]).all()
     with pytest.warns(gs.FormatWarning, match="bit order"):
         assert (gs.read_cuts(io.StringIO(text), g).to_masks() == expected[:, ::-1]).all()
+
+
+@pytest.mark.parametrize("count", [2, 3, 7])
+@pytest.mark.parametrize("printed", [json.dumps, repr, lambda strings: json.dumps({"memory": strings})])
+def test_each_bit_string_of_a_list_is_a_cut(count, printed):
+    strings = ["00011", "10001", "01000", "11000", "00111", "00001", "10101"][:count]
+    masks = gs.read_cuts(io.StringIO(printed(strings)), read(NUMBERS)).to_masks()
+    assert masks.tolist() == [[bit == "1" for bit in string] for string in strings]
+
+
+@pytest.mark.parametrize("text", ["00011,10000\n01000,11000\n", '{"00011": 10000, "01000": 11000}'])
+def test_counts_that_look_like_bit_strings_are_no_cuts(text):
+    masks = gs.read_cuts(io.StringIO(text), read(NUMBERS), bit_order="left").to_masks()
+    assert masks.tolist() == [[0, 0, 0, 1, 1], [0, 1, 0, 0, 0]]

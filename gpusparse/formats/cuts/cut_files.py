@@ -27,6 +27,7 @@ SIDES = {"true": 1, "false": 0} | {
     for value, sign, places, kind in product((-1, 0, 1), "+-", range(19), "fe")
 }
 FOUND_BY_US = b"# gpusparse "  # How the output of `maxcut` and `mincut` starts.
+COUNT_LIKE_BITS = re.compile(rb"""(?<![\w"'])1[01]*+(?![\w"'])""")  # No count is quoted, or starts with 0.
 
 
 class Found(NamedTuple):
@@ -167,6 +168,19 @@ def _counted_strings(rows: list[Record], g: Vertices) -> list[Record] | None:
     return [row._replace(fields=row.fields[column : column + 1]) for row in body]
 
 
+def _listed_strings(source: Source, rows: list[Record], g: Vertices) -> list[Record] | None:
+    """Bit strings that stand several in a row, as in a printed list. Counts such as 1000 may look alike."""
+    if len(rows[0].fields) < 2 or g.n < 2:
+        return None
+    if not all(len(cell) == g.n and not cell.strip("01") for row in rows for cell in row.fields):
+        return None
+    strings = [row._replace(fields=[cell]) for row in rows for cell in row.fields]
+    are_labels = all(g.match(string.fields[0]) is not None for string in strings)
+    is_paired = 2 in (len(rows), len(rows[0].fields))
+    are_counts = is_paired and 2 * len(COUNT_LIKE_BITS.findall(source.data)) >= len(strings)
+    return None if are_labels or are_counts else strings
+
+
 def _vectors(source: Source, rows: list[Record], n: int) -> Array:
     column = n > 1 and all(len(row.fields) == 1 for row in rows)
     if column and len(rows) != n:
@@ -238,6 +252,8 @@ def parse_cuts(source: Source, rows: list[Record] | None, g: Vertices, format: C
         return Found(
             np.array([[bit == "1" for bit in text] for text in _bitstrings(source, rows, g.n)]), by_label=True
         )
+    if format in (None, "bitstrings") and (listed := _listed_strings(source, rows, g)) is not None:
+        return Found(strings=_bitstrings(source, listed, g.n))
     if format in (None, "bitstrings") and (counted := _counted_strings(rows, g)) is not None:
         return Found(strings=_bitstrings(source, counted, g.n), are_counts=True)
     if format in (None, "vectors") and (masks := _samples(source, rows, g)) is not None:
