@@ -154,8 +154,9 @@ def _add_inflow(indptr: Longs, indices: Ints, flow: Floats, sums: Floats) -> Non
     """Add each vertex's inflow less its outflow to `sums`, of shape (n, 2)."""
     for tail in range(indptr.size - 1):
         for edge in range(np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])):
-            _add(sums, tail, -flow[edge])
-            _add(sums, np.uint32(indices[edge]), flow[edge])
+            if flow[edge]:  # Most edges of a dense graph carry none.
+                _add(sums, tail, -flow[edge])
+                _add(sums, np.uint32(indices[edge]), flow[edge])
 
 
 def add_inflow(csr: Csr, flow: Floats, sums: Floats) -> None:

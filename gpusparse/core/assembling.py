@@ -7,7 +7,7 @@ from ..arrays import BackendName, BothWays
 from ..formats.listing import Parsed
 from .building import build
 from .edges import Edges
-from .mirrors import Mirrors, Rows, is_plainly_summed, joined
+from .mirrors import Mirrors, Rows, is_plainly_summed, joined, tally_of_repeats
 
 MIXED = "directed and undirected edges are mixed, so each undirected one is read as two arcs"
 
@@ -46,6 +46,8 @@ def listed_edges(
     host = backends.host(backend, count).NAME
     if both_ways is None and is_plainly_summed(rows, count - edges.m, edges.n, host):
         return Assembled(edges, doubts)
+    if both_ways is None and not directed:  # Nothing will change, so the counts are enough.
+        return Assembled(edges, [*filter(None, [tally_of_repeats(rows, edges, host).doubt(None)])])
     mirrors = Mirrors(rows, edges.n, host)
     if both_ways is None and asked and mirrors.tally.looks_doubled:
         both_ways = "once"  # The caller asks for arcs, and these edges are listed as their arcs already.

@@ -109,6 +109,15 @@ def is_plainly_summed(rows: Rows, repeats: int, n: int, backend: BackendName) ->
     return tally.both_ways > SAMPLED_REPEATS // 10 and 3 * tally.equal < tally.both_ways
 
 
+def tally_of_repeats(rows: Rows, edges: Edges, backend: BackendName) -> Tally:
+    """The tally of a list, given its undirected table. Only vertices whose rows were merged are looked at."""
+    lower = np.minimum(rows.src, rows.dst)
+    has_merged = np.bincount(lower, minlength=edges.n) > np.diff(backends.to_host(edges.indptr))
+    may_repeat = has_merged.take(lower)
+    tally = Mirrors(rows.select(np.flatnonzero(may_repeat)), edges.n, backend).tally
+    return tally._replace(edges=tally.edges + int(np.count_nonzero(~may_repeat & (rows.src != rows.dst))))
+
+
 def lists_all_both_ways(rows: Rows, edges: Edges) -> bool:
     """Whether a caller's own arrays, which may lie on a device, have every edge in both directions."""
     if edges.directed or edges.m < 2:

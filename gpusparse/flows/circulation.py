@@ -35,15 +35,16 @@ def stranded(edges: Edges, weight: Floats, net: Network) -> Iterator[Stranded]:
     steps = backends.steps_beside(edges.ops)
     supply = np.zeros((edges.n, 2))
     steps.add_inflow(edges.csr, weight, supply)
-    for _ in range(ROUTINGS):
+    for routing in range(ROUTINGS):
+        if routing:
+            capacity = cast(Floats, net.capacity - net.flow)
+            back = cast(Floats, net.back + net.flow)
+            net = net._replace(capacity=capacity, back=back, flow=np.zeros(edges.m))
         excess = supply.sum(axis=1)
         while not steps.route(net, excess, PATIENCE):
             steps = backends.compiled_steps()
         steps.add_inflow(edges.csr, net.flow, supply)
         yield Stranded(steps.reachable(net, excess > 0), float(np.maximum(supply.sum(axis=1), 0).sum()))
-        capacity = cast(Floats, net.capacity - net.flow)
-        back = cast(Floats, net.back + net.flow)
-        net = net._replace(capacity=capacity, back=back, flow=np.zeros(edges.m))
 
 
 def boundary_weights(edges: Edges, side: Flags, component: Ints, count: int) -> tuple[Floats, Floats]:
