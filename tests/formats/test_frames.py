@@ -70,6 +70,11 @@ def test_a_column_that_calls_edges_undirected_is_told_of(flags):
     assert brief(gs.Graph.from_dataframe(frame.assign(is_directed=True))) == "p>q:1 q>r:1"
 
 
+def test_dask_takes_the_sizes_of_groups():
+    sizes = dd.from_pandas(VISITS, 2).groupby(["giver", "taker"]).size()
+    assert gs.dask.cut_values(sizes, np.eye(3, dtype=bool)).tolist() == [2, 1, 3]
+
+
 def test_dask_tells_that_it_takes_a_matrix_for_edges(tmp_path):
     MATRIX.to_parquet(tmp_path / "matrix.parquet")
     for table in (dd.from_pandas(MATRIX, 1), dd.from_pandas(MATRIX, 2), tmp_path):

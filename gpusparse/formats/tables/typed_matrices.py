@@ -65,6 +65,8 @@ def _matrix(frame: "pandas.DataFrame | pa.Table") -> Parsed:
 
 def pandas_support(df: "pandas.DataFrame") -> Support:
     """How much speaks for a matrix. Its rows' labels are the index, or the first column."""
+    if df.ndim == 1:
+        return Support.NONE
     height, width = df.shape
     numeric = [dtype.kind in "biuf" for dtype in df.dtypes]
     if not 1 < height <= MOST_ROWS * width or df.index.nlevels > 1 or not all(numeric[1:]):
