@@ -12,6 +12,7 @@ from ...errors import InputError
 from ..listing import Parsed
 from ..options import Options
 from ..sources.source import Source
+from ..tables.column_kinds import DENIALS
 from ..tables.table import text_column
 from ..tables.values import DROP_CURE, dropped_note, numbers
 from .naming import name_vertices
@@ -21,7 +22,7 @@ Ends = tuple[str | None, str | None]  # The names of a tail and a head; None whe
 Owner = TypeVar("Owner", int, str)  # An edge's number, or a vertex's id.
 
 DIRECTED = ("directed", "true", "yes", "t", "y", "1")
-UNDIRECTED = ("undirected", "mutual", "mixed", "false", "no", "f", "n", "0")
+UNDIRECTED = ("undirected", "mutual", "mixed", *DENIALS)
 
 
 def _renamed(

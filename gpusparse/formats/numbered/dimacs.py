@@ -27,6 +27,12 @@ def is_dimacs(source: Source, options: Options) -> bool:
     return any(pattern.match(source.data, offset) for pattern in (DIMACS, NO_PROBLEM))
 
 
+def _lists_edges(source: Source, offset: int) -> bool:
+    """Whether the first entry after the problem's line, if there is any, is `e u v`."""
+    _, words = first_line(source, source.skip(source.after(offset), SKIPPED))
+    return words[:1] in ([], ["e"])
+
+
 def _other_count(
     source: Source, m: int, src: Integers, dst: Integers, directed: bool, line: int
 ) -> list[str]:
@@ -50,8 +56,7 @@ def read_dimacs(source: Source, options: Options) -> Parsed:
         )
         raise source.error(cause, line)
     kind = words[1].lower() if len(words) == 4 else None
-    _, first_edge = first_line(source, source.skip(source.after(offset), SKIPPED))
-    is_known = kind in (*DIRECTED_PROBLEMS, *UNDIRECTED_PROBLEMS) or first_edge[:1] in ([], ["e"])
+    is_known = kind in (*DIRECTED_PROBLEMS, *UNDIRECTED_PROBLEMS) or _lists_edges(source, offset)
     if words[:1] != ["p"] or len(words) not in (3, 4) or not is_known:
         raise source.error(
             f"expected 'p max', 'p sp' or 'p edge' with two counts, but found {' '.join(words)[:60]!r}", line
