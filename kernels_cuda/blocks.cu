@@ -1,81 +1,70 @@
 // Blocks of vectors: Laplacian products, triangular solves, and the vector work of iterations.
 // A block has 1 or a multiple of eight columns. Sums go in a fixed order, so results repeat.
 
-enum { GROUP = 8 };  // Columns that neighbouring threads load at once.
-
-// How a warp shares one row: each thread has a column, and takes every `stride`-th entry from `first` on.
-struct RowShare {
-    int lanes, column, first, stride;
-
-    __device__ RowShare(int width, int group)
-        : lanes(width == 1 ? 1 : GROUP),
-          column(GROUP * group + threadIdx.x % lanes),
-          first(threadIdx.x % 32 / lanes),
-          stride(32 / lanes) {}
-
-    // Σ term(entry) for this thread's column. Only the threads whose `first` is 0 get it.
-    template <typename Term>
-    __device__ __forceinline__ double sum(i64 start, i64 stop, Term term) const {
-        double total = 0;
-        for (i64 entry = start + first; entry < stop; entry += stride) total += term(entry);
-        for (int gap = 16; gap >= lanes; gap /= 2) total += __shfl_down_sync(WARP, total, gap);
-        return total;
-    }
-};
-
-// A warp a row and a group of columns, as in the next two. `edge` is ~number where the row is the head.
-extern "C" __global__ void laplacian_times(
+// `edge` is ~number where the row is the head.
+extern "C" __global__ void __launch_bounds__(THREADS) laplacian_times(
     const i64* indptr, i64 n, const int* neighbor, const int* edge, const double* weight, const double* block,
-    int width, double* out) {
-    i64 row = thread_number() / 32;
-    if (row >= n) return;
-    RowShare share(width, blockIdx.y);
-    double own = block[row * width + share.column];
-    double total = share.sum(indptr[row], indptr[row + 1], [&](i64 entry) {
-        int number = max(edge[entry], ~edge[entry]);
-        return weight[number] * (own - block[(i64)neighbor[entry] * width + share.column]);
-    });
-    if (share.first == 0) out[row * width + share.column] = total;
+    int width, double* out, int slots, u64* scratch) {
+    Team team(32, group_width(width));
+    int column = GROUP * blockIdx.y + team.column;
+    sum_terms(
+        Rows(indptr, n, slots), team, scratch,
+        [&](i64 row, i64 entry) {
+            double drop = block[row * width + column] - block[(i64)neighbor[entry] * width + column];
+            return weight[max(edge[entry], ~edge[entry])] * drop;
+        },
+        [&](i64 row, double total) { out[row * width + column] = total; });
 }
 
-extern "C" __global__ void signed_nets(
-    const i64* indptr, i64 n, const int* edge, const double* flow, const u8* signs, double* out) {
-    i64 row = thread_number() / 32;
-    if (row >= n) return;
-    RowShare share(GROUP, 0);
-    double total = share.sum(indptr[row], indptr[row + 1], [&](i64 entry) {
-        int number = max(edge[entry], ~edge[entry]);
-        bool leaves = (signs[number] >> share.column & 1) == (edge[entry] < 0);
-        return leaves ? flow[number] : -flow[number];
-    });
-    if (share.first == 0) out[row * GROUP + share.column] = total;
+extern "C" __global__ void __launch_bounds__(THREADS) signed_nets(
+    const i64* indptr, i64 n, const int* edge, const double* flow, const u8* signs, double* out, int slots,
+    u64* scratch) {
+    Team team(32, GROUP);
+    sum_terms(
+        Rows(indptr, n, slots), team, scratch,
+        [&](i64, i64 entry) {
+            int number = max(edge[entry], ~edge[entry]);
+            bool leaves = (signs[number] >> team.column & 1) == (edge[entry] < 0);
+            return leaves ? flow[number] : -flow[number];
+        },
+        [&](i64 row, double total) { out[row * GROUP + team.column] = total; });
 }
 
+// A warp takes a row.
 extern "C" __global__ void multiply_full(
     const double* matrix, i64 rows, i64 n, const double* block, int width, double* out) {
     i64 row = thread_number() / 32;
     if (row >= rows) return;
-    RowShare share(width, blockIdx.y);
-    double total =
-        share.sum(0, n, [&](i64 at) { return matrix[row * n + at] * block[at * width + share.column]; });
-    if (share.first == 0) out[row * width + share.column] = total;
+    Team team(32, group_width(width));
+    int column = GROUP * blockIdx.y + team.column;
+    double total[1] = {};
+    team.each(0, n, [&](i64 at) { *total += matrix[row * n + at] * block[at * width + column]; });
+    team.add_up(total);
+    if (team.first == 0) out[row * width + column] = *total;
 }
 
-// The levels from `first` up to `last`, with a thread for each row and column. Only one block may take
-// several.
+// A row of the table that `plan_triangle` in blocks.py makes.
+struct Level {
+    i64 first_row, rows, slots;
+    i64 stride;  // The threads that should share a row for each column.
+};
+
+// The levels from `first` up to `last`. Several levels need a grid of one block for each group of columns.
 extern "C" __global__ void __launch_bounds__(MOST_THREADS, 1) substitute(
-    const i64* indptr, const int* indices, const double* weight, const int* vertex, const i64* levels,
-    const double* scale, const double* block, int width, double* out, int first, int last) {
-    for (int level = first; level < last; ++level) {
-        i64 stop = levels[level + 1] * width;
-        for (i64 item = levels[level] * width + thread_number(); item < stop; item += thread_count()) {
-            i64 row = item / width, v = vertex[row];
-            int column = item % width;
-            double total = block[v * width + column];
-            for (i64 entry = indptr[row]; entry < indptr[row + 1]; ++entry)
-                total += weight[entry] * out[(i64)indices[entry] * width + column];
-            out[v * width + column] = total * scale[v];
-        }
+    const i64* indptr, const int* indices, const double* weight, const int* vertex, const Level* levels,
+    const double* scale, const double* block, int width, double* out, u64* scratch, int first, int last) {
+    for (int number = first; number < last; ++number) {
+        Level level = levels[number];
+        int columns = group_width(width);
+        Team team(min((int)level.stride * columns, 32), columns);
+        int column = GROUP * blockIdx.y + team.column;
+        sum_terms(
+            Rows(indptr + level.first_row, level.rows, level.slots), team, scratch,
+            [&](i64, i64 entry) { return weight[entry] * out[(i64)indices[entry] * width + column]; },
+            [&](i64 row, double total) {
+                i64 v = vertex[level.first_row + row];
+                out[v * width + column] = (block[v * width + column] + total) * scale[v];
+            });
         __syncthreads();
     }
 }
@@ -87,7 +76,7 @@ struct ColumnShare {
 
     __device__ explicit ColumnShare(int width)
         : width(width),
-          lanes(width == 1 ? 1 : GROUP),
+          lanes(group_width(width)),
           column(GROUP * blockIdx.y + threadIdx.x % lanes),
           first(thread_number() / lanes),
           stride(thread_count() / lanes) {}

@@ -5,19 +5,21 @@ from typing import NamedTuple, cast
 import cupy
 import numpy as np
 
-from .arrays import Bytes, Csr, Descent, Floats, Ints, Longs, Triangle
-from .runtime import BLOCKS, MOST_THREADS, ONE_BLOCK_LOADS, THREADS, launch, launch_each, resident, rows_of
+from .arrays import Bytes, Csr, Descent, Flags, Floats, Ints, Longs, Triangle
+from .rows import GROUP, MOST_SLOTS, WARP, RowSums, scratch_for
+from .runtime import BLOCKS, MOST_THREADS, ONE_BLOCK_LOADS, THREADS, download, launch, launch_each, resident, rows_of
 from .structure import list_ends
 
 # Fixed: as in blocks.cu.
-GROUP = 8
 PHASES = 3
 
 # Chosen, not timed.
-ONE_BLOCK_VERTICES = 2**14  # Up to this many, one block should take all phases sooner than three launches.
-VERTICES_A_BLOCK = 2**10  # At least, beyond that.
+ONE_BLOCK_VERTICES = 2**12  # Up to this many, one block should take all phases sooner than three launches.
+VERTICES_A_BLOCK = 2**9  # At least, beyond that.
 MOST_PARTS = 256  # Blocks that share a sum. Each of them adds up the parts of all.
 WIDE_LEVEL = ONE_BLOCK_LOADS // 32  # Rows and entries, from which a level has a launch of its own.
+USUAL_TURNS = 2  # Entries of a level's average row for each thread that shares it.
+PIECE_TURNS = 64  # The same for a piece of a long row.
 
 
 class Ends(NamedTuple):
@@ -33,21 +35,18 @@ class Stage(NamedTuple):
 
     first: int
     last: int
-    rows: int  # Of a wide level, and else 0.
+    items: int  # The rows and slots of a wide level, and else 0.
+    stride: int  # Of a wide level, as in `Level` of blocks.cu.
 
 
 class Stages(NamedTuple):
-    triangle: Triangle  # With its levels on the device.
+    triangle: Triangle  # Its levels are on the device, with the fields of `Level` in blocks.cu.
     stages: list[Stage]
+    most_slots: int
 
 
 def _groups(block: Floats) -> int:
     return cast(int, -(-block.shape[-1] // GROUP))
-
-
-def _warps(n: int) -> int:
-    """The blocks that give each row a warp."""
-    return -(-32 * n // THREADS)
 
 
 def _parts(n: int) -> int:
@@ -62,15 +61,17 @@ def plan_laplacian(csr: Csr) -> Ends:
 def laplacian_times(plan: Ends, weight: Floats, block: Floats) -> Floats:
     out = cupy.empty(block.shape, np.float64)
     graph = *rows_of(plan.indptr), plan.neighbor, plan.edge, resident(weight)
-    grid = _warps(len(block)), _groups(block)
-    launch("blocks.laplacian_times", grid, THREADS, *graph, resident(block), np.int32(block.shape[1]), out)
+    n, width = block.shape
+    shape = RowSums.of_block(n, len(plan.edge), width)
+    shape.launch("blocks.laplacian_times", *graph, resident(block), np.int32(width), out)
     return out
 
 
 def signed_nets(plan: Ends, flow: Floats, signs: Bytes) -> Floats:
     out = cupy.empty((len(plan.indptr) - 1, GROUP), np.float64)
     edges = plan.edge, resident(flow), resident(signs)
-    launch("blocks.signed_nets", (_warps(len(out)),), THREADS, *rows_of(plan.indptr), *edges, out)
+    shape = RowSums.of_block(len(out), len(plan.edge), GROUP)
+    shape.launch("blocks.signed_nets", *rows_of(plan.indptr), *edges, out)
     return out
 
 
@@ -79,30 +80,45 @@ def multiply_full(matrix: Floats, block: Floats) -> Floats:
     n, width = block.shape
     out = cupy.empty((rows, width), np.float64)
     given = resident(matrix), np.int64(rows), np.int64(n), resident(block), np.int32(width)
-    launch("blocks.multiply_full", (_warps(rows), _groups(block)), THREADS, *given, out)
+    launch("blocks.multiply_full", (-(-WARP * rows // THREADS), _groups(block)), THREADS, *given, out)
     return out
 
 
+def _levels(triangle: Triangle) -> tuple[Longs, Flags]:
+    """A row for each level, with the fields of `Level` in blocks.cu; and which levels are wide."""
+    indptr = download(triangle.indptr)
+    first_row, rows = triangle.levels[:-1], np.diff(triangle.levels)
+    entries = np.diff(indptr[triangle.levels])
+    longest_row = np.maximum.reduceat(np.append(np.diff(indptr), 0), first_row)
+    stride = 2 ** np.log2(np.clip(entries // np.maximum(USUAL_TURNS * rows, 1), 1, WARP)).astype(np.int64)
+    piece_length = PIECE_TURNS * np.minimum(stride, WARP // GROUP)
+    slots = np.minimum(-(-entries // piece_length), MOST_SLOTS) * (longest_row > piece_length)
+    return np.stack([first_row, rows, slots, stride], axis=1), rows + entries >= WIDE_LEVEL
+
+
 def plan_triangle(triangle: Triangle) -> Stages:
-    levels = resident(triangle.levels)
-    rows = np.diff(triangle.levels)
-    entries = np.diff(cupy.asnumpy(triangle.indptr[levels])) if len(triangle.indices) else 0
+    levels, is_wide = _levels(triangle)
     stages: list[Stage] = []
-    for level, is_wide in enumerate(rows + entries >= WIDE_LEVEL):
-        if is_wide or not stages or stages[-1].rows:
-            stages.append(Stage(level, level + 1, int(rows[level]) if is_wide else 0))
+    most_slots = 0
+    for level, (_, rows, slots, stride) in enumerate(levels.tolist()):
+        most_slots = max(most_slots, slots)
+        if is_wide[level] or not stages or stages[-1].items:
+            stages.append(Stage(level, level + 1, rows + slots if is_wide[level] else 0, stride))
         else:
             stages[-1] = stages[-1]._replace(last=level + 1)
-    return Stages(triangle._replace(levels=levels), stages)
+    return Stages(triangle._replace(levels=resident(levels)), stages, most_slots)
 
 
 def substitute(plan: Stages, block: Floats) -> Floats:
     width = block.shape[1]
+    columns = min(width, GROUP)
     out = cupy.empty(block.shape, np.float64)
-    given = *plan.triangle, resident(block), np.int32(width), out
-    for first, last, rows in plan.stages:
-        blocks = min(max(-(-rows * width // MOST_THREADS), 1), BLOCKS)
-        launch("blocks.substitute", (blocks,), MOST_THREADS, *given, np.int32(first), np.int32(last))
+    scratch = scratch_for(plan.most_slots * _groups(block), 8 * columns)
+    given = *plan.triangle, resident(block), np.int32(width), out, scratch
+    for first, last, items, stride in plan.stages:
+        blocks = min(max(-(-items * min(stride * columns, WARP) // THREADS), 1), BLOCKS)
+        threads = THREADS if items else MOST_THREADS
+        launch("blocks.substitute", (blocks, _groups(block)), threads, *given, np.int32(first), np.int32(last))
     return out
 
 

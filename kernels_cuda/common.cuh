@@ -1,5 +1,5 @@
 // Joined in front of each .cu file, because CuPy's cache would not notice a changed #include.
-// NVRTC has no standard headers. Atomics are for whole numbers alone, whose sums no order changes.
+// NVRTC has no standard headers. Atomics add whole numbers alone, whose sums no order changes.
 
 typedef unsigned char u8;
 typedef unsigned short u16;
@@ -14,6 +14,8 @@ enum { LANES = 16 };  // 32-bit words in a vertex's line of 512 cuts: one 64-byt
 
 __device__ __forceinline__ i64 thread_number() { return (i64)blockIdx.x * blockDim.x + threadIdx.x; }
 __device__ __forceinline__ i64 thread_count() { return (i64)gridDim.x * blockDim.x; }
+
+__device__ __forceinline__ int log2_of(int power_of_two) { return 31 - __clz(power_of_two); }
 
 // CuPy compiles with -ftz=true, under which a cast would turn a subnormal float into 0. These two keep it.
 __device__ __forceinline__ double widen(float value) {
@@ -58,21 +60,11 @@ __device__ __forceinline__ void increment(u32 (&planes)[PLANES], u32 carry) {
     }
 }
 
-// One cut's count, from the bit planes that the threads of a block have shared.
-template <int PLANES, int WORDS>
-__device__ __forceinline__ u32 count_of(const u32 (&shared)[PLANES][WORDS], int group, int cut) {
-    u32 count = 0;
-#pragma unroll
-    for (int plane = 0; plane < PLANES; ++plane)
-        count |= (shared[plane][group * LANES + cut / 32] >> cut % 32 & 1) << plane;
-    return count;
-}
-
-// Lane 0 gets the sum over its warp, always added in the same order.
-template <typename Number>
-__device__ __forceinline__ Number warp_sum(Number value) {
-    for (int gap = 16; gap; gap /= 2) value += __shfl_down_sync(WARP, value, gap);
-    return value;
+// Leaves the sum bits in `plane`, and gives the carries.
+__device__ __forceinline__ u32 full_adder(u32& plane, u32 a, u32 b) {
+    u32 carry = (a & b) | (plane & (a | b));
+    plane ^= a ^ b;
+    return carry;
 }
 
 // Thread 0 gets the values of its block joined, always in the same order. All threads must call it.

@@ -27,6 +27,16 @@ extern "C" __global__ void __launch_bounds__(THREADS)
     drops.each([&](int vertex, int slot) { atomicMax(drop + vertex, (int)drops.total(slot)); });
 }
 
+// Hang each vertex under its ancestor so many `hops` up, which makes every path that many times shorter.
+extern "C" __global__ void shorten_paths(int* drop, i64 n, int hops) {
+    i64 vertex = thread_number();
+    if (vertex >= n) return;
+    const volatile int* drops = drop;
+    int own = drops[vertex], total = own;
+    for (int step = own; step && --hops; total += step) step = drops[vertex - total];
+    if (total > own) atomicMax(drop + vertex, total);
+}
+
 // Hook the higher root under the lower. A root that another thread hooked first is looked for again.
 extern "C" __global__ void hook_roots(const int* tails, const int* heads, i64 m, int* drop) {
     i64 edge = thread_number();
@@ -60,25 +70,33 @@ extern "C" __global__ void __launch_bounds__(THREADS)
     add_by_row(Tile(m), indptr, n, degree, [&](i64 entry, int) { return units_of(weight, entry); });
 }
 
-// One round. A block removes those of its vertices that are below their limit, and takes their edges from
-// their neighbours. It may or may not see what other blocks take meanwhile: the rounds end in the same core.
+// One round, with a thread for each item of `Rows`. A block removes those of its vertices that are below their
+// limit, and takes their edges from their neighbours. The later pieces of a long row follow in the next round.
+// A block may or may not see what others take meanwhile: the rounds end in the same core.
+//
+// `removed_in` has the round, from 1 on, in which each vertex was removed, or 0.
 extern "C" __global__ void __launch_bounds__(THREADS) peel_round(
-    const i64* indptr, i64 n, const int* neighbor, const float* weight, const double* limit, i64* degree,
-    bool* removed, bool* any_removed) {
-    enum {
-        TRIES = 8
-    };  // The table may fill up. A vertex that loses many edges is likely to be in it by then.
+    const i64* indptr, i64 n, int slots, const int* neighbor, const float* weight, const double* limit,
+    i64* degree, int* removed_in, int round, bool* has_work) {
+    // The table may fill up. A vertex that loses many edges is likely to be in it by then.
+    enum { TRIES = 8 };
     __shared__ KeyTable<1> losses;
-    i64 vertex = thread_number();
-    bool falls = vertex < n && !removed[vertex] &&
-                 *(volatile i64*)(degree + vertex) < (i64)(fmin(limit[vertex], MOST_LIMIT) * PEEL_UNITS);
-    if (!__syncthreads_or(falls)) return;
-    if (falls) removed[vertex] = *any_removed = true;
+    Piece piece = Rows(indptr, n, slots).piece(thread_number());
+    bool goes = false;
+    if (piece.count) {
+        int removed = *(volatile int*)(removed_in + piece.row);
+        i64 least = fmin(limit[piece.row], MOST_LIMIT) * PEEL_UNITS;
+        goes = piece.number ? removed && removed == round - 1
+                            : !removed && *(volatile i64*)(degree + piece.row) < least;
+    }
+    if (!__syncthreads_or(goes)) return;
+    if (threadIdx.x == 0) *has_work = true;
+    if (goes && !piece.number) atomicExch(removed_in + piece.row, round);
     losses.clear();
-    int lane = threadIdx.x % 32;
-    for (u32 fallen = __ballot_sync(WARP, falls); fallen; fallen &= fallen - 1) {
-        i64 row = vertex - lane + __ffs(fallen) - 1;
-        for (i64 entry = indptr[row] + lane; entry < indptr[row + 1]; entry += 32) {
+    for (u32 going = __ballot_sync(WARP, goes); going; going &= going - 1) {
+        int owner = __ffs(going) - 1;
+        i64 start = __shfl_sync(WARP, piece.start, owner), stop = __shfl_sync(WARP, piece.stop, owner);
+        for (i64 entry = start + threadIdx.x % 32; entry < stop; entry += 32) {
             int slot = losses.claim(neighbor[entry], TRIES);
             if (slot == losses.EMPTY)
                 atomic_add(degree + neighbor[entry], -units_of(weight, entry));

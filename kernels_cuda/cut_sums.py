@@ -9,6 +9,7 @@ import numpy as np
 
 from .arrays import Array, Bytes, Csr, Direction, Flags, Floats, HalfWords, Ints, Words
 from .digits import DigitLists, list_digits, sum_digits
+from .rows import team_size
 from .runtime import (
     BLOCKS,
     THREADS,
@@ -25,7 +26,9 @@ from .runtime import (
 from .structure import expand_rows
 
 LEAVING, EITHER, INSIDE, OUTSIDE = map(np.int32, range(4))
-FEW_CUTS_EDGES = 8192  # Chosen: for one block, when it takes a thread an edge.
+FEW_CUTS_EDGES = 4096  # Chosen: for one block, when it takes a thread an edge.
+FOLD_TURNS = 8  # Chosen: rows of partial sums that a thread adds, if its block has threads enough.
+SECTOR_COLUMNS = 4  # Fixed: the float64 of one sector of memory, which a load fetches whole.
 # Derived: for a tile and eight vertices: a byte and a partial sum for each cut, and eight lines.
 MATRIX_BYTES = 4700
 MAX_TILES = 1024  # Chosen: tiles in one launch.
@@ -77,10 +80,10 @@ def _as_bytes(weight: Floats) -> tuple[Bytes | None, int]:
 
 def fold_rows(partial: Floats, total: Floats, maxima: bool = False) -> None:
     """Add the rows of `partial` to `total`, or raise it to their `maxima`."""
-    rows, columns = map(np.int64, partial.shape)
-    launch(
-        "cuts.fold_rows", (-(-len(total) // 32),), THREADS, partial, rows, columns, np.int32(maxima), total
-    )
+    rows, columns = partial.shape
+    width = THREADS // team_size(rows // FOLD_TURNS, most=THREADS // SECTOR_COLUMNS)
+    shape = np.int64(rows), np.int64(columns), np.int32(width)
+    launch("cuts.fold_rows", (-(-columns // width),), THREADS, partial, *shape, np.int32(maxima), total)
 
 
 def plan_edges(csr: Csr) -> Plan:
@@ -185,7 +188,7 @@ def _sum_few(plan: Plan, sides: Bytes, count: int, direction: Direction) -> Floa
     mode = EITHER if direction == "both" else LEAVING
     for tails, heads, small, weight in _chunks(plan, direction):
         blocks = min(BLOCKS, -(-len(tails) // FEW_CUTS_EDGES))
-        partial = cupy.empty((8 * blocks, count), np.float64)
+        partial = cupy.empty((blocks, count), np.float64)
         shape = (np.int64(sides.shape[1]), np.int32(count))
         arrays = tails, heads, small, weight, np.int64(len(tails)), sides
         launch("cuts.weigh_few_cuts", (len(sides), blocks), 256, *arrays, *shape, mode, partial)

@@ -49,11 +49,14 @@ crossings(const uint4* tile, i64 n, int depth, u32 either, u32 tail, u32 head) {
     return crossed;
 }
 
-// Leaves the sum bits in `plane`, and gives the carries.
-__device__ __forceinline__ u32 full_adder(u32& plane, u32 a, u32 b) {
-    u32 carry = (a & b) | (plane & (a | b));
-    plane ^= a ^ b;
-    return carry;
+// One cut's count, from the bit planes that the threads of a block have shared.
+template <int PLANES, int WORDS>
+__device__ __forceinline__ u32 count_of(const u32 (&shared)[PLANES][WORDS], int group, int cut) {
+    u32 count = 0;
+#pragma unroll
+    for (int plane = 0; plane < PLANES; ++plane)
+        count |= (shared[plane][group * LANES + cut / 32] >> cut % 32 & 1) << plane;
+    return count;
 }
 
 enum { LOW = 4, HIGH = 8, PLANES = LOW + HIGH + 3 };  // Of a thread's counters, and of a warp's.
@@ -257,7 +260,7 @@ extern "C" __global__ void __launch_bounds__(256) weigh_cuts(
     out[4] = second;
 }
 
-// A few cuts, eight to a byte of `sides[x][vertex]`, with a thread an edge. Each warp of block (x, y) writes
+// A few cuts, eight to a byte of `sides[x][vertex]`, with a thread an edge. Block (x, y) writes
 // eight partial sums. At most one of `small` and `weight` is given.
 extern "C" __global__ void __launch_bounds__(256) weigh_few_cuts(
     const u32* tails, const u32* heads, const u8* small, const double* weight, i64 m, const u8* sides, i64 n,
@@ -281,9 +284,8 @@ extern "C" __global__ void __launch_bounds__(256) weigh_few_cuts(
 #pragma unroll
     for (int cut = 0; cut < 8; ++cut) {
         if (8 * blockIdx.x + cut >= cuts) break;
-        double sum = warp_sum(total[cut] + count[cut]);
-        if (threadIdx.x % 32 == 0)
-            partial[(blockIdx.y * 8 + threadIdx.x / 32) * (i64)cuts + 8 * blockIdx.x + cut] = sum;
+        double sum = block_sum(total[cut] + count[cut]);
+        if (threadIdx.x == 0) partial[blockIdx.y * (i64)cuts + 8 * blockIdx.x + cut] = sum;
     }
 }
 
@@ -335,21 +337,22 @@ extern "C" __global__ void __launch_bounds__(512)
         if (cut + 512 * k < cuts) partial[blockIdx.x * cuts + cut + 512 * k] = total[k];
 }
 
-// Add the rows of a matrix of partial sums to `total`, or raise it to their maxima. A block takes 32 columns,
-// and each of its warps every eighth row, always in the same order.
+// Add the rows of a matrix of partial sums to `total`, or raise it to their maxima. A block takes `width` columns,
+// a power of two, and its threads share their rows, always in the same order.
 extern "C" __global__ void __launch_bounds__(THREADS)
-    fold_rows(const double* partial, i64 rows, i64 columns, int maxima, double* total) {
-    __shared__ double of_warps[THREADS];
+    fold_rows(const double* partial, i64 rows, i64 columns, int width, int maxima, double* total) {
+    __shared__ double of_threads[THREADS];
     auto join = [&](double a, double b) { return maxima ? fmax(a, b) : a + b; };
-    i64 column = 32ll * blockIdx.x + threadIdx.x % 32;
+    i64 column = (i64)width * blockIdx.x + threadIdx.x % width;
     double own = 0;
-    for (i64 row = threadIdx.x / 32; column < columns && row < rows; row += THREADS / 32)
+    for (i64 row = threadIdx.x / width; column < columns && row < rows; row += THREADS / width)
         own = join(own, partial[row * columns + column]);
-    of_warps[threadIdx.x] = own;
-    __syncthreads();
-    if (threadIdx.x >= 32 || column >= columns) return;
-    for (int other = threadIdx.x + 32; other < THREADS; other += 32) own = join(own, of_warps[other]);
-    total[column] = join(total[column], own);
+    for (int half = THREADS / 2; half >= width; half /= 2) {
+        if (half <= threadIdx.x && threadIdx.x < 2 * half) of_threads[threadIdx.x] = own;
+        __syncthreads();
+        if (threadIdx.x < half) own = join(own, of_threads[threadIdx.x + half]);
+    }
+    if (threadIdx.x < width && column < columns) total[column] = join(total[column], own);
 }
 
 // The weights as bytes. `largest` becomes the largest of them, or 256 unless all are integers from 1 to 255.

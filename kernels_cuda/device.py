@@ -30,7 +30,7 @@ def joined(*names: str) -> str:
 
 
 def source(file: str) -> str:
-    return joined("common.cuh", "tiles.cuh", "scores.cuh", f"{file}.cu")
+    return joined("common.cuh", "tiles.cuh", "rows.cuh", "scores.cuh", f"{file}.cu")
 
 
 def _cause(error: BaseException) -> str:

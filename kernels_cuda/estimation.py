@@ -5,7 +5,19 @@ import numpy as np
 
 from .arrays import Floats, Tables, Words
 from .cut_sums import fold_rows, tile_chunks
+from .rows import RowSums
 from .runtime import BLOCKS, launch, resident
+
+# As in sketch.cu.
+QUARTERS = 4
+STEP_ROWS = 8
+ESTIMATE_THREADS = 128
+
+SIDE_SUM_BYTES = 4 * 128  # Derived: a warp counts the members of a part in 128 cuts, in int32.
+
+# Chosen by the model of time.
+PIECE_LENGTH = 256  # Members of a part that a warp counts.
+FEWEST_STEPS = 8  # Of a block that estimates. With fewer, its partial sums would outweigh its samples.
 
 
 def estimate_cuts(tables: Tables, words: Words, directed: bool, complement: bool) -> tuple[Floats, Floats]:
@@ -24,16 +36,16 @@ def estimate_cuts(tables: Tables, words: Words, directed: bool, complement: bool
         tiles = len(lines)
         n = np.int64(lines.shape[1])
         sides = cupy.empty((tiles, len(parts), 32), np.uint32)
-        launch(
-            "sketch.choose_sides", (len(parts), tiles), 512, parts, members, id_bytes, lines, n, flip, sides
-        )
-        steps = max(min(4, -(-rows // 32)), -(-rows * tiles // (32 * BLOCKS)))
-        blocks = -(-rows // (32 * steps))
+        of_members = parts, np.int64(len(parts)), members, id_bytes
+        shape = RowSums(len(parts), len(tables.members), SIDE_SUM_BYTES, QUARTERS * tiles, piece_length=PIECE_LENGTH)
+        shape.launch("sketch.choose_sides", *of_members, lines, n, flip, sides)
+        steps = max(min(FEWEST_STEPS, -(-rows // STEP_ROWS)), -(-rows * tiles // (STEP_ROWS * BLOCKS)))
+        blocks = -(-rows // (STEP_ROWS * steps))
         partial = cupy.empty((3, blocks, 512 * tiles), np.float64)
         of_parts = parts, np.int64(len(parts)), sides
         of_rows = row_vertex, row_count, row_weight, ends, np.int64(rows), np.int32(steps), samples, id_bytes
         of_cuts = lines, n, flip, np.int32(directed)
-        launch("sketch.estimate_rows", (blocks, tiles), 512, *of_parts, *of_rows, *of_cuts, partial)
+        launch("sketch.estimate_rows", (blocks, tiles), ESTIMATE_THREADS, *of_parts, *of_rows, *of_cuts, partial)
         estimates, variances, variance_floors = partial
         fold_rows(estimates, values[span])
         fold_rows(variance_floors, variance[span], maxima=True)

@@ -32,38 +32,33 @@ extern "C" __global__ void __launch_bounds__(THREADS) measure_spread(
 enum { HALF = WIDTH / 2, TEAM = 8 };
 
 // Eight threads a vertex. They take four neighbours at a time, and each thread half a point, by one load.
-extern "C" __global__ void smooth_points(
+extern "C" __global__ void __launch_bounds__(THREADS) smooth_points(
     const i64* indptr, i64 n, const int* neighbor, const i16* share, const i16* points,
-    const Scaling* scaling, i16* out) {
-    i64 vertex = min(thread_number() / TEAM, n - 1);
-    int half = threadIdx.x % 2, sums[HALF] = {}, total = 0;
-    auto add_point = [&](i64 other, int factor) {
-        uint4 loaded = half_point(points, other, half);
+    const Scaling* scaling, i16* out, int slots, u64* scratch) {
+    enum { SHARES = HALF };  // The place of their total, behind the sums of the coordinates.
+    Team team(TEAM, 2);
+    int half = team.column;
+    auto add_point = [&](int* sums, i64 vertex, int factor) {
+        uint4 loaded = half_point(points, vertex, half);
         u32 pairs[4] = {loaded.x, loaded.y, loaded.z, loaded.w};
 #pragma unroll
         for (int i = 0; i < HALF; ++i) sums[i] += factor * (i16)(pairs[i / 2] >> 16 * (i % 2));
+        sums[SHARES] += factor;
     };
-    for (i64 entry = indptr[vertex] + threadIdx.x % TEAM / 2, stop = indptr[vertex + 1]; entry < stop;
-         entry += TEAM / 2) {
-        int factor = share[entry];
-        add_point(neighbor[entry], factor);
-        total += factor;
-    }
-    for (int gap = 2; gap < TEAM; gap *= 2) {
-        total += __shfl_xor_sync(WARP, total, gap);
+    auto add = [&](Piece piece, int* sums) {
+        team.each(piece.start, piece.stop, [&](i64 entry) { add_point(sums, neighbor[entry], share[entry]); });
+    };
+    auto finish = [&](i64 vertex, int* sums) {
+        add_point(sums, vertex, sums[SHARES] / 4 + 1);
+        u32 pairs[4] = {};
 #pragma unroll
-        for (int i = 0; i < HALF; ++i) sums[i] += __shfl_xor_sync(WARP, sums[i], gap);
-    }
-    if (thread_number() / TEAM >= n || threadIdx.x % TEAM >= 2) return;
-    int own = total / 4 + 1;
-    add_point(vertex, own);
-    u32 pairs[4] = {};
-#pragma unroll
-    for (int i = 0; i < HALF; ++i) {
-        double moved = (sums[i] * (1.0 / (total + own)) - scaling->shift[HALF * half + i]) * scaling->gain;
-        pairs[i / 2] |= (u32)(u16)(i16)fmin(fmax(moved, (double)-REACH), (double)REACH) << 16 * (i % 2);
-    }
-    ((uint4*)out)[2 * vertex + half] = {pairs[0], pairs[1], pairs[2], pairs[3]};
+        for (int i = 0; i < HALF; ++i) {
+            double moved = (sums[i] * (1.0 / sums[SHARES]) - scaling->shift[HALF * half + i]) * scaling->gain;
+            pairs[i / 2] |= (u32)(u16)(i16)fmin(fmax(moved, (double)-REACH), (double)REACH) << 16 * (i % 2);
+        }
+        ((uint4*)out)[2 * vertex + half] = {pairs[0], pairs[1], pairs[2], pairs[3]};
+    };
+    sum_pieces<int, HALF + 1>(Rows(indptr, n, slots), team, scratch, add, finish);
 }
 
 extern "C" __global__ void squared_distances(
@@ -72,14 +67,17 @@ extern "C" __global__ void squared_distances(
     if (i < count) out[i] = Point(points, first[i]).squared_distance(Point(points, second[i]));
 }
 
+// Eight threads a vertex, which share the centres.
 extern "C" __global__ void nearest_centres(
     const i16* points, i64 n, const i16* centres, int count, int* nearest, int* distance) {
-    i64 vertex = thread_number(), best = 1ll << 62;
-    if (vertex >= n) return;
-    for (int centre = 0; centre < count; ++centre) {
-        i64 found = (i64)Point(points, vertex).squared_distance(Point(centres, centre)) << 16 | centre;
-        best = found < best ? found : best;
-    }
+    i64 vertex = min(thread_number() / TEAM, n - 1), best = 1ll << 62;
+    Team team(TEAM);
+    Point own(points, vertex);
+    team.each(0, count, [&](i64 centre) {
+        best = min(best, (i64)own.squared_distance(Point(centres, centre)) << 16 | centre);
+    });
+    for (int gap = TEAM / 2; gap; gap /= 2) best = min(best, __shfl_xor_sync(WARP, best, gap));
+    if (team.first || thread_number() / TEAM >= n) return;
     nearest[vertex] = best & 0xffff;
     distance[vertex] = best >> 16;
 }

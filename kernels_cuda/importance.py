@@ -4,9 +4,12 @@ import cupy
 import numpy as np
 
 from .arrays import Bytes, Csr, Importance, Ints, Shorts
+from .rows import RowSums
 from .runtime import THREADS, launch, launch_each, launch_tiles, resident, rows_of
 
-TEAM = 8  # Fixed: threads that smooth one point.
+TEAM = 8  # As in importance.cu: the threads that share a vertex.
+SUM_BYTES = 2 * 9 * 4  # Derived: each half of a point has eight coordinates and a total of shares, in int32.
+PIECE_LENGTH = 128  # Chosen by the model of time: neighbours of a hub that one team takes.
 
 
 def smooth_points(csr: Csr, share: Shorts, points: Shorts, stride: int, spread: float) -> Shorts:
@@ -18,9 +21,8 @@ def smooth_points(csr: Csr, share: Shorts, points: Shorts, stride: int, spread: 
     probes = np.int64(-(-len(neighbor) // stride)), np.int64(stride)
     launch("importance.measure_spread", (1,), THREADS, neighbor, *probes, points, np.float64(spread), scaling)
     out = cupy.empty(points.shape, np.int16)
-    launch_each(
-        "importance.smooth_points", TEAM * len(out), *rows_of(indptr), neighbor, share, points, scaling, out
-    )
+    shape = RowSums(len(out), len(neighbor), SUM_BYTES, team=TEAM, piece_length=PIECE_LENGTH)
+    shape.launch("importance.smooth_points", *rows_of(indptr), neighbor, share, points, scaling, out)
     return out
 
 
@@ -36,7 +38,7 @@ def nearest_centres(points: Shorts, centres: Shorts) -> tuple[Ints, Ints]:
     nearest = cupy.empty(n, np.int32)
     distance = cupy.empty(n, np.int32)
     given = resident(points), np.int64(n), resident(centres), np.int32(len(centres))
-    launch_each("importance.nearest_centres", n, *given, nearest, distance)
+    launch_each("importance.nearest_centres", TEAM * n, *given, nearest, distance)
     return nearest, distance
 
 

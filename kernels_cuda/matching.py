@@ -7,13 +7,17 @@ import cupy
 import numpy as np
 
 from .arrays import Floats, Ints, Longs
+from .rows import scratch_for, slot_count, team_size
 from .runtime import launch_each, launch_steps, resident, words_of
 
-SMALLEST_TEAM = 4  # Chosen: the fewest threads that share a key.
-LARGEST_TEAM = 32  # Derived: a team lies inside one warp.
+# Chosen by the model of time.
+SMALLEST_TEAM = 2  # The fewest threads that share a key.
+USUAL_TURNS = 2  # Ends of an average key for each thread of its team.
+PIECE_TURNS = 8  # The same for a piece of a long list.
+
+SUM_BYTES = 16  # Fixed: a key has two float64 sums.
 # Derived: in one turn: the weight, its step size and least weight, and the last side's key and step.
 LOADS_AN_END = 5
-LONG_LIST = 64  # As in matching.cu.
 
 
 class Side(NamedTuple):
@@ -24,9 +28,9 @@ class Side(NamedTuple):
     target: Floats
     ends: Longs
     starts: Longs
-    long_keys: Ints
     keys: int
     team: int
+    slots: int
 
 
 def plan_side(first: Ints, second: Ints | None, target: Floats) -> Side:
@@ -35,13 +39,11 @@ def plan_side(first: Ints, second: Ints | None, target: Floats) -> Side:
     target = resident(target)
     keys = first if second is None else cupy.concatenate([first, second])
     ends = cupy.argsort(keys)
-    mean_length = len(keys) // max(len(target), 1)
-    team = min(max(2 ** mean_length.bit_length() // 4, SMALLEST_TEAM), LARGEST_TEAM)
-    starts = cupy.zeros(len(target) + 1, np.int64)
-    long_keys = cupy.zeros(1 + len(keys) // (LONG_LIST * team), np.int32)
-    sizes = map(np.int64, (len(keys), len(target), team))
-    launch_each("matching.find_lists", len(target), keys, ends, *sizes, starts, long_keys)
-    return Side(first, second, target, ends, starts, long_keys, len(target), team)
+    team = team_size(len(keys) // max(len(target), 1) // USUAL_TURNS, least=SMALLEST_TEAM)
+    starts = cupy.empty(len(target) + 1, np.int64)
+    launch_each("matching.find_lists", len(starts), keys, ends, np.int64(len(keys)), np.int64(len(target)), starts)
+    slots = slot_count(len(keys), PIECE_TURNS * team)
+    return Side(first, second, target, ends, starts, len(target), team, slots)
 
 
 def match_totals(
@@ -56,8 +58,9 @@ def match_totals(
     totals = cupy.empty(width, np.float64)
     table = cupy.asarray(np.array(list(map(words_of, sides)), np.uint64))
     items = max(len(side.ends) + side.keys for side in sides)
-    threads = max(items, *(side.keys * side.team for side in sides))
+    threads = max((side.slots + side.keys) * side.team for side in sides)
+    scratch = scratch_for(max(side.slots for side in sides), SUM_BYTES)
     edges = np.int64(m), resident(step_size), resident(least_weight), weights
-    given = table, np.int32(len(sides)), *edges, steps, np.int64(width), totals
+    given = table, np.int32(len(sides)), *edges, steps, np.int64(width), totals, scratch
     launch_steps("matching.match_totals", turns, LOADS_AN_END * items, threads, *given)
     return weights[turns % 2], totals[: sides[0].keys]

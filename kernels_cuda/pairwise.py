@@ -4,7 +4,6 @@ import cupy
 import numpy as np
 
 from .arrays import (
-    Array,
     Bytes,
     ClusterScores,
     Floats,
@@ -13,32 +12,20 @@ from .arrays import (
     Ints,
     KernelBlock,
     Longs,
-    Words,
 )
-from .runtime import Argument, launch, resident, words_of
+from .runtime import THREADS, Argument, Struct, launch, resident
 
-ROWS = 64  # As in pairwise.cu.
-STAGED = 16 * 32 + 16 * (ROWS + 1) + 32 * ROWS  # As in pairwise.cu: the numbers in a `Staging`.
+ROWS = 16  # As in pairwise.cu.
 SPAN = 256  # Chosen: columns whose weights one block of threads writes…
 MOST_SPANS = 2**15  # Chosen: … unless that would near the limit of a grid.
 
 
-class Struct:
-    """A structure on the device whose fields take eight bytes each. It keeps its arrays alive."""
-
-    def __init__(self, *fields: Array | int | float | None) -> None:
-        self._fields = [
-            field if field is None or isinstance(field, int | float) else resident(field) for field in fields
-        ]
-        self.words: Words = cupy.asarray(np.array(words_of(self._fields), np.uint64))
-
-
 def _launch(kernel: str, block: KernelBlock, splits: int, *args: Argument) -> None:
-    """Run a thread for each row, and each of so many `splits` of the columns."""
+    """Run a block of threads for each few rows, and each of so many `splits` of the columns."""
     height, axes = block.rows.shape
     size = block.rows.itemsize
     given = Struct(*block, height, len(block.columns), axes, int(size == 8))
-    launch(f"pairwise.{kernel}", (-(-height // ROWS), splits), ROWS, given.words, *args, shared=STAGED * size)
+    launch(f"pairwise.{kernel}", (-(-height // ROWS), splits), THREADS, given.words, *args)
 
 
 def kernel_weights(block: KernelBlock) -> Floats:

@@ -10,10 +10,11 @@ import cupyx
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Array, Element, Longs
+from .arrays import Array, Element, Longs, Words
 from .device import OPTIONS, source
 
 Argument = Array | np.generic | None
+Field = Array | int | float | None  # Of a structure on the device.
 
 NULL = np.uint64(0)
 # Fixed: as in common.cuh and tiles.cuh.
@@ -73,9 +74,9 @@ def launch_steps(kernel: str, steps: int, loads: int, threads: int, *args: Argum
     if loads <= ONE_BLOCK_LOADS:
         launch(kernel, (1,), MOST_THREADS, *args, np.int32(0), np.int32(steps))
         return
-    blocks = min(-(-threads // MOST_THREADS), BLOCKS)
+    blocks = min(-(-threads // THREADS), BLOCKS)
     for step in range(steps):
-        launch(kernel, (blocks,), MOST_THREADS, *args, np.int32(step), np.int32(step + 1))
+        launch(kernel, (blocks,), THREADS, *args, np.int32(step), np.int32(step + 1))
 
 
 def words_of(fields: "Iterable[cupy.ndarray | int | float | None]") -> list[int]:
@@ -87,6 +88,16 @@ def words_of(fields: "Iterable[cupy.ndarray | int | float | None]") -> list[int]
         return field or 0 if field is None or isinstance(field, int) else int(field.data.ptr)
 
     return list(map(word, fields))
+
+
+class Struct:
+    """A structure on the device whose fields take eight bytes each. It keeps its arrays alive."""
+
+    def __init__(self, *fields: Field) -> None:
+        self._fields = [
+            field if field is None or isinstance(field, int | float) else resident(field) for field in fields
+        ]
+        self.words: Words = cupy.asarray(np.array(words_of(self._fields), np.uint64))
 
 
 def rows_of(indptr: Longs) -> tuple[Longs, np.int64]:

@@ -24,7 +24,7 @@ extern "C" __global__ void toss_coins(
     if (i < count) kept[i] = philox(i, seed, stream) >> 1 < (u64)(probability[i] * 9223372036854775808.0);
 }
 
-enum { GRADES = 256, PLACES = 256, MARK_BITS = 31 };
+enum { GRADES = 256, PLACES = 256 };
 
 extern "C" __global__ void __launch_bounds__(THREADS)
     sum_shares(const i64* indptr, i64 n, const u8* grade, i64 m, const u32* shares, i64* totals) {
@@ -32,11 +32,11 @@ extern "C" __global__ void __launch_bounds__(THREADS)
     add_by_row(Tile(m), indptr, n, totals, [&](i64 edge, int) { return (i64)shares[grade[edge]]; });
 }
 
-enum { ROWS_A_BLOCK = 4 };
+enum { PIECES_A_BLOCK = 4, BUCKETS = 2 * PLACES };
 
 // The running sums of a row's buckets, which one warp keeps in shared memory.
 struct Cursors {
-    i64 sums[2 * PLACES];
+    i64 sums[BUCKETS];
     u32 shares[32];
 
     // Add each lane's share to its bucket, whose number has so many `bits`. Gives the sum that the lane
@@ -58,6 +58,10 @@ struct Cursors {
         return sum;
     }
 
+    __device__ void clear(int count) {
+        for (int bucket = threadIdx.x % 32; bucket < count; bucket += 32) sums[bucket] = 0;
+    }
+
     // Turn the totals of `count` buckets into where each starts.
     __device__ void start_from(i64 start, int count) {
         int lane = threadIdx.x % 32;
@@ -74,42 +78,112 @@ struct Cursors {
     }
 };
 
-// A warp a row. `running` sums the shares of the rows before. Nothing is sorted: a first pass totals the
-// buckets, and in the second each edge advances its own. The edges that the turn moves to the row's end have
-// buckets of their own, so both passes go in the edges' order, and the kept ones come out ascending.
-extern "C" __global__ void __launch_bounds__(32 * ROWS_A_BLOCK) pass_marks(
-    const i64* indptr, i64 n, const int* indices, const u8* grade, const u32* shares, const u8* place,
-    const u32* turns, const i64* running, i64 offset, i64* starts, int* kept) {
-    __shared__ Cursors of_warps[ROWS_A_BLOCK];
-    shares = staged(shares, GRADES);
-    place = staged(place, n);
-    i64 row = thread_number() / 32;
-    if (row >= n) return;
-    int lane = threadIdx.x % 32;
-    i64 at = (offset + running[row]) >> MARK_BITS, end = (offset + running[row + 1]) >> MARK_BITS;
-    if (lane == 0) starts[row + 1] = end;
-    if (at == end) return;
-    i64 start = indptr[row], stop = indptr[row + 1];
-    u32 turn = turns[row];
-    i64 middle = start + ((turn >> 8) * (stop - start) >> 24);
-    int place_bits = place ? min(63 - __clzll(stop - start), 8) : 0, buckets = 2 << place_bits;
-    Cursors& cursors = of_warps[threadIdx.x / 32];
-    for (int bucket = lane; bucket < buckets; bucket += 32) cursors.sums[bucket] = 0;
-    for (int pass = 0; pass < 2; ++pass) {
-        for (i64 edge = start + lane; edge - lane < stop; edge += 32) {
-            i64 entry = min(edge, stop - 1);  // So that no branch splits the loads.
-            int bucket = entry < middle;
-            if (place_bits) bucket += (u8)(place[indices[entry]] + turn) >> (8 - place_bits) << 1;
-            u32 share = shares[grade[entry]] * (edge < stop);
-            i64 before = cursors.advance(bucket, 1 + place_bits, share);
-            if (pass == 0) continue;
-            bool passes = (before + share) >> MARK_BITS != before >> MARK_BITS;
-            u32 passing = __ballot_sync(WARP, passes);
-            if (passes) kept[at + __popc(passing & ((1u << lane) - 1))] = edge;
-            at += __popc(passing);
-        }
-        if (pass == 0) cursors.start_from(offset + running[row], buckets);
+// sampling.py fills this in, field by field.
+struct Draw {
+    const i64* indptr;
+    i64 n, slots;
+    const int* indices;
+    const u8* grade;
+    const u32* shares;
+    const u8* place;
+    const u32* turns;
+    const i64* running;  // Sums the shares of the rows before each.
+    i64 offset;
+    i64* piece_sums;  // A row of several pieces has BUCKETS for each, ordered by bucket and then by piece.
+};
+
+// A warp takes a piece of a row. Nothing is sorted: a first pass totals the buckets, and in the second each
+// edge advances its own. The edges that the turn moves to the row's end have buckets of their own, so both
+// passes go in the edges' order.
+struct PieceWalk {
+    Draw draw;
+    Piece piece;
+    Cursors& cursors;
+    i64 middle;
+    u32 turn;
+    int place_bits, buckets;
+
+    __device__ PieceWalk(Draw draw, Piece piece, Cursors& cursors)
+        : draw(draw), piece(piece), cursors(cursors), turn(draw.turns[piece.row]) {
+        i64 start = draw.indptr[piece.row], length = draw.indptr[piece.row + 1] - start;
+        middle = start + ((turn >> 8) * length >> 24);
+        place_bits = draw.place ? min(63 - __clzll(length), 8) : 0;
+        buckets = 2 << place_bits;
     }
+
+    // Where `piece_sums` has the first piece of the row and its first bucket; and this piece and a bucket.
+    __device__ i64 first_sum() const { return (i64)piece.first_slot * BUCKETS; }
+    __device__ i64 sum_of(int bucket) const { return first_sum() + (i64)bucket * piece.count + piece.number; }
+
+    // Advance the cursors, and call `visit(edge)` for each edge at which one passes a mark.
+    template <typename Visit>
+    __device__ __forceinline__ void advance(Visit visit) const {
+        int lane = threadIdx.x % 32;
+        for (i64 edge = piece.start + lane; edge - lane < piece.stop; edge += 32) {
+            i64 entry = min(edge, piece.stop - 1);  // So that no branch splits the loads.
+            int bucket = entry < middle;
+            if (place_bits) bucket += (u8)(draw.place[draw.indices[entry]] + turn) >> (8 - place_bits) << 1;
+            u32 share = draw.shares[draw.grade[entry]] * (edge < piece.stop);
+            i64 before = cursors.advance(bucket, 1 + place_bits, share);
+            if ((before + share) >> MARK_BITS != before >> MARK_BITS) visit(edge);
+        }
+        __syncwarp();
+    }
+
+    __device__ __forceinline__ void total_buckets() const {
+        cursors.clear(buckets);
+        advance([](i64) {});
+    }
+};
+
+// Call `visit(walk)` with each warp that has a piece of a row from which something is drawn.
+template <typename Visit>
+__device__ __forceinline__ void each_drawn_piece(Draw draw, Visit visit) {
+    __shared__ Cursors of_warps[PIECES_A_BLOCK];
+    draw.shares = staged(draw.shares, GRADES);
+    draw.place = staged(draw.place, draw.n);
+    Piece piece = Rows(draw.indptr, draw.n, draw.slots).piece(thread_number() / 32);
+    auto marks_before = [&](i64 row) { return (draw.offset + draw.running[row]) >> MARK_BITS; };
+    if (piece.count && marks_before(piece.row) != marks_before(piece.row + 1))
+        visit(PieceWalk(draw, piece, of_warps[threadIdx.x / 32]));
+}
+
+// The first pass, for the rows of several pieces. `piece_sums` starts as 0, and gets each total one place late,
+// so that its running sums tell where each bucket starts in each piece.
+extern "C" __global__ void __launch_bounds__(32 * PIECES_A_BLOCK) total_pieces(const Draw* draw) {
+    each_drawn_piece(*draw, [](const PieceWalk& walk) {
+        if (walk.piece.count == 1) return;
+        walk.total_buckets();
+        for (int bucket = threadIdx.x % 32; bucket < walk.buckets; bucket += 32)
+            walk.draw.piece_sums[walk.sum_of(bucket) + 1] = walk.cursors.sums[bucket];
+    });
+}
+
+// `kept` starts as false. A row of one piece takes both passes here.
+extern "C" __global__ void __launch_bounds__(32 * PIECES_A_BLOCK) pass_marks(const Draw* draw, bool* kept) {
+    each_drawn_piece(*draw, [&](const PieceWalk& walk) {
+        i64 start = walk.draw.offset + walk.draw.running[walk.piece.row];
+        if (walk.piece.count == 1) {
+            walk.total_buckets();
+            walk.cursors.start_from(start, walk.buckets);
+        } else {
+            const i64* sums = walk.draw.piece_sums;
+            for (int bucket = threadIdx.x % 32; bucket < walk.buckets; bucket += 32)
+                walk.cursors.sums[bucket] = start + sums[walk.sum_of(bucket)] - sums[walk.first_sum()];
+        }
+        walk.advance([&](i64 edge) { kept[edge] = true; });
+    });
+}
+
+// Where each row's kept edges start, from the `running` sums of the shares. `summary` gets the number of kept
+// edges, and the length of the longest row.
+extern "C" __global__ void __launch_bounds__(THREADS)
+    count_marks(const i64* indptr, i64 n, const i64* running, i64 offset, i64* starts, i64* summary) {
+    i64 row = thread_number();
+    if (row <= n) starts[row] = (offset + running[row]) >> MARK_BITS;
+    if (row == n) summary[0] = starts[n];
+    i64 longest = block_reduce(row < n ? indptr[row + 1] - indptr[row] : 0, [](i64 a, i64 b) { return max(a, b); });
+    if (threadIdx.x == 0) raise_to(summary + 1, longest);
 }
 
 extern "C" __global__ void __launch_bounds__(THREADS)

@@ -4,10 +4,15 @@ import cupy
 import numpy as np
 
 from .arrays import Bytes, Csr, Floats, HalfWords, Ints, Longs, Words
-from .runtime import accumulate, launch, launch_each, launch_tiles, resident, rows_of
+from .rows import WARP, slot_count
+from .runtime import Struct, accumulate, download, launch, launch_each, launch_tiles, resident, rows_of
+from .structure import places_of_set
 
-MARK_BITS = 31  # As in sampling.cu.
-ROWS_A_BLOCK = 4  # As in sampling.cu.
+# As in sampling.cu.
+PIECES_A_BLOCK = 4
+BUCKETS = 512
+
+PIECE_LENGTH = 512  # Chosen: edges of a long row that a warp takes. Their buckets then take 8 bytes an edge.
 
 
 def random_words(first: int, count: int, seed: int, stream: int) -> Words:
@@ -35,20 +40,22 @@ def sample_rows(
     running = cupy.zeros(n + 1, np.int64)
     launch_tiles("sampling.sum_shares", m, *rows_of(indptr), grade, np.int64(m), shares, running[1:])
     accumulate(running)
-    starts = cupy.zeros(n + 1, np.int64)
-    kept = cupy.empty(offset + int(running[-1]) >> MARK_BITS, np.int32)
-    given = (
-        *rows_of(indptr),
-        resident(indices),
-        grade,
-        shares,
-        resident(place),
-        resident(turns),
-        running,
-        np.int64(offset),
-    )
-    launch("sampling.pass_marks", (-(-n // ROWS_A_BLOCK),), 32 * ROWS_A_BLOCK, *given, starts, kept)
-    return starts, kept
+    starts = cupy.empty(n + 1, np.int64)
+    summary = cupy.zeros(2, np.int64)
+    launch_each("sampling.count_marks", n + 1, *rows_of(indptr), running, np.int64(offset), starts, summary)
+    count, longest_row = download(summary).tolist()
+
+    slots = slot_count(m, PIECE_LENGTH) if longest_row > 2 * PIECE_LENGTH else 0
+    piece_sums = cupy.zeros(slots * BUCKETS + 1, np.int64) if slots else None
+    draw = Struct(indptr, n, slots, indices, grade, shares, place, turns, running, int(offset), piece_sums)
+    grid = (-(-(slots + n) // PIECES_A_BLOCK),)
+    if piece_sums is not None:
+        launch("sampling.total_pieces", grid, WARP * PIECES_A_BLOCK, draw.words)
+        accumulate(piece_sums)
+    kept = cupy.zeros(m, bool)
+    launch("sampling.pass_marks", grid, WARP * PIECES_A_BLOCK, draw.words, kept)
+    del draw, piece_sums
+    return starts, places_of_set(kept, count)
 
 
 def sample_neighbors(csr: Csr, scale: Floats, offsets: Longs, seed: int, stream: int) -> Ints:

@@ -1,128 +1,269 @@
-// Annealing and climbing, by colour classes: no two vertices of a class are neighbours, so all move at once.
+// Annealing and climbing. A sweep visits the vertices in order, and each decides by its local field whether to
+// change sides. The results are those of that sequential sweep. Two things let many vertices go at once:
 //
-// The blocks with one y share a group of replicas, and a warp takes a vertex. A launch takes the classes from
-// `first_class` to `last_class`, in each of some sweeps. More than one class needs one block for each group.
+// - The vertices are ordered by colour. No two of one class are neighbours, so all of them move together.
+// - Where classes are small, a window of 32 consecutive vertices sums its fields together. Then each vertex
+//   that moves, in order, corrects the fields of the later ones.
+//
+// A thread holds the fields of a vertex in eight replicas, whose sides are one byte. searching.py cuts a sweep
+// into stages, each of which is one launch of `sweep_grid` or of `sweep_block`, or one of both.
 
-// A group's bits for each vertex. With `staged`, the block works on a copy in shared memory.
-template <typename Bits>
-struct Group {
-    enum { STRIDE = 4 * LANES / sizeof(Bits) };  // From one vertex's line to the next.
-    Bits *packed, *bits;
-    int stride;
-    i64 n;
+enum { REPLICAS = 8, WINDOW = 32, SWEEP_THREADS = 512 };
+enum { LINE_BYTES = 4 * LANES };
 
-    __device__ Group(void* words, i64 n, bool staged) : n(n) {
-        extern __shared__ u32 copy[];
-        packed = (Bits*)words + blockIdx.y / STRIDE * n * STRIDE + blockIdx.y % STRIDE;
-        bits = staged ? (Bits*)copy : packed;
-        stride = staged ? 1 : STRIDE;
-        for (i64 v = threadIdx.x; staged && v < n; v += blockDim.x) bits[v] = packed[v * STRIDE];
-        __syncthreads();
+// A rule gives each vertex and replica a `threshold`, and says whether a `gain` is enough to move.
+struct Annealing {
+    typedef int Number;
+    typedef i16 Weight;
+    enum { SWEEPS_A_TABLE = 8, STOPS_AT_REST = false };
+
+    const int* field;
+    const float *temperature_scale, *noise;
+    i64 noise_width;
+    const u32* keys;
+
+    __device__ float threshold(int vertex, int replica, int sweep) const {
+        u32 mixed = (u32)vertex * 0x9E3779B1u + keys[sweep];
+        u32 offset = 8 * ((mixed ^ mixed >> 15) * 0x85EBCA6Bu >> 23);
+        return (noise + sweep / SWEEPS_A_TABLE * noise_width + offset)[replica] * temperature_scale[vertex];
+    }
+    __device__ static bool moves(int gain, float allowed_loss) { return allowed_loss >= (float)-gain; }
+};
+
+struct Climbing {
+    typedef double Number;
+    typedef double Weight;
+    enum { STOPS_AT_REST = true };
+
+    const double *field, *least_gain;
+
+    __device__ double threshold(int vertex, int, int) const { return least_gain[vertex]; }
+    __device__ static bool moves(double gain, double least) { return gain > least; }
+};
+
+// Vertices that one block takes together: a class, or a window.
+struct Step {
+    int first, last, team, is_window;
+};
+
+// searching.py fills this in, field by field.
+template <typename Rule>
+struct Search {
+    typedef typename Rule::Number Number;
+    struct Csr {
+        const i64* indptr;
+        const int* neighbor;
+        const typename Rule::Weight* weight;  // Null if all are 1.
+    };
+
+    Csr inner, outer;  // The entries whose ends lie in one stage, and the others.
+    const Step* steps;
+    u8* words;
+    i64 n, replicas;
+    Number* outer_fields;  // For each byte of replicas, each vertex of a stage, and each replica.
+    u64* scratch;
+    int* moved;  // For each sweep, whether it moved a vertex. Only a rule that stops at rest has it.
+    Rule rule;
+
+    // Where a vertex has its sides in the replicas from 8·`byte` on.
+    __device__ u8& sides(int byte, i64 vertex) const {
+        return words[(byte / LINE_BYTES * n + vertex) * LINE_BYTES + byte % LINE_BYTES];
     }
 
-    __device__ Bits& operator[](i64 vertex) { return bits[vertex * stride]; }
+    __device__ bool has_ended(int sweep) const { return Rule::STOPS_AT_REST && sweep && !moved[sweep - 1]; }
 
-    __device__ void write_back() {
-        for (i64 v = threadIdx.x; bits != packed && v < n; v += blockDim.x) packed[v * STRIDE] = bits[v];
+    // The replicas of a byte in which a vertex moves, given the sums over its neighbours.
+    __device__ __forceinline__ u32 moves(int vertex, int byte, int sweep, u32 own, const Number* sums) const {
+        u32 moving = 0;
+#pragma unroll
+        for (int i = 0; i < REPLICAS; ++i) {
+            Number local_field = sums[i] + rule.field[vertex];
+            Number gain = own >> i & 1 ? -local_field : local_field;
+            moving |= Rule::moves(gain, rule.threshold(vertex, REPLICAS * byte + i, sweep)) << i;
+        }
+        return moving & ((1 << min(max(replicas - REPLICAS * byte, 0ll), (i64)REPLICAS)) - 1);
     }
 };
 
-// Call `visit(vertex)` with whole warps, class after class.
-template <typename Visit>
-__device__ __forceinline__ void each_vertex(
-    const i64* classes, int first_class, int last_class, Visit visit) {
-    for (int colour = first_class; colour < last_class; ++colour) {
-        i64 stop = classes[colour + 1];
-        for (i64 v = classes[colour] + thread_number() / 32; v < stop; v += thread_count() / 32) visit(v);
+// A neighbour adds its weight to the field where it is outside, and takes it away where it is inside.
+template <typename Number>
+__device__ __forceinline__ void add_neighbor(Number* sums, Number weight, u32 sides) {
+#pragma unroll
+    for (int i = 0; i < REPLICAS; ++i) sums[i] += sides >> i & 1 ? -weight : weight;
+}
+
+// The whole grid sums the outer entries of a stage, with a byte of replicas for each column of a team. A stage
+// that is one class has no others, and moves at once. Any other leaves the sums for `sweep_block`.
+template <typename Rule>
+__device__ __forceinline__ void sweep_grid(
+    const Search<Rule> search, int first, int last, int is_class, int team_size, int columns, int slots,
+    int sweep) {
+    typedef typename Rule::Number Number;
+    if (search.has_ended(sweep)) return;
+    Team team(team_size, columns);
+    int byte = blockIdx.y * columns + team.column;
+    const u8* lines = &search.sides(byte, 0);
+    auto add = [&](Piece piece, Number* sums) {
+        team.each(piece.start, piece.stop, [&](i64 entry) {
+            Number weight = search.outer.weight ? search.outer.weight[entry] : 1;
+            add_neighbor(sums, weight, lines[(u64)(u32)search.outer.neighbor[entry] * LINE_BYTES]);
+        });
+    };
+    auto finish = [&](i64 row, const Number* sums) {
+        if (!is_class) {
+#pragma unroll
+            for (int i = 0; i < REPLICAS; ++i)
+                search.outer_fields[((i64)byte * (last - first) + row) * REPLICAS + i] = sums[i];
+            return;
+        }
+        u8& own = search.sides(byte, first + row);
+        u32 moving = search.moves(first + row, byte, sweep, own, sums);
+        if (!moving) return;
+        own ^= moving;
+        if (Rule::STOPS_AT_REST) search.moved[sweep] = 1;
+    };
+    sum_pieces<Number, REPLICAS>(
+        Rows(search.outer.indptr + first, last - first, slots), team, search.scratch, add, finish);
+}
+
+// One block sweeps one byte of replicas over the inner entries of a stage, whose sides it keeps in shared
+// memory. All threads must call the methods.
+template <typename Rule>
+struct BlockSweep {
+    typedef typename Rule::Number Number;
+    struct Window {
+        typename Rule::Weight weight[WINDOW][WINDOW + 1];  // At [u][v], that of u in the row of v, or 0.
+        Number field[REPLICAS][WINDOW];
+        u32 moved[REPLICAS];  // A bit for each vertex.
+    };
+
+    const Search<Rule>& search;
+    Window& window;
+    u8* sides;  // Of the vertices from `first` up to `last`.
+    int first, last, byte;
+
+    // Call `finish(vertex, sums)` for the vertices of a step, and `look(vertex, neighbor, weight)` for their
+    // entries.
+    template <typename Look, typename Finish>
+    __device__ __forceinline__ void sum_fields(Step step, Look look, Finish finish) const {
+        Team team(step.team);
+        team.each_item<int>(threadIdx.x, SWEEP_THREADS, step.last - step.first, [&](int place) {
+            int v = step.first + place;
+            const i64* indptr = search.inner.indptr;
+            Number sums[REPLICAS] = {};
+            team.each(indptr[min(v, step.last)], indptr[min(v + 1, step.last)], [&](i64 entry) {
+                int neighbor = search.inner.neighbor[entry];
+                Number weight = search.inner.weight ? search.inner.weight[entry] : 1;
+                add_neighbor(sums, weight, sides[neighbor - first]);
+                look(v, neighbor, weight);
+            });
+            team.add_up(sums);
+            if (team.is_leader() && v < step.last) finish(v, sums);
+        });
         __syncthreads();
     }
-}
 
-// Of the 32 × 32 bits that a warp holds, lane i gets bit i of every lane.
-__device__ __forceinline__ u32 transposed(u32 bits) {
-    u32 low = 0xffff;
+    // Tells whether this thread moved a vertex, as does the next.
+    __device__ __forceinline__ bool take_class(Step step, int sweep) const {
+        u32 any_moving = 0;
+        sum_fields(
+            step, [](int, int, Number) {},
+            [&](int v, const Number* sums) {
+                u32 moving = search.moves(v, byte, sweep, sides[v - first], sums);
+                sides[v - first] ^= moving;
+                any_moving |= moving;
+            });
+        return any_moving;
+    }
+
+    __device__ __forceinline__ bool take_window(Step step, int sweep) const {
+        u32 size = step.last - step.first;
+        for (int i = threadIdx.x; i < WINDOW * WINDOW; i += SWEEP_THREADS) window.weight[i / WINDOW][i % WINDOW] = 0;
+        __syncthreads();
+        sum_fields(
+            step,
+            [&](int v, int neighbor, Number weight) {
+                u32 place = neighbor - step.first;
+                if (place < size) window.weight[place][v - step.first] = weight;
+            },
+            [&](int v, const Number* sums) {
 #pragma unroll
-    for (int gap = 16; gap; gap /= 2, low ^= low << gap) {
-        u32 other = __shfl_xor_sync(WARP, bits, gap);
-        bits =
-            threadIdx.x & gap ? (bits & ~low) | (other & ~low) >> gap : (bits & low) | (other & low) << gap;
+                for (int i = 0; i < REPLICAS; ++i) window.field[i][v - step.first] = sums[i];
+            });
+        if (threadIdx.x < 32 * REPLICAS) move_in_order(step, threadIdx.x / 32, sweep);
+        __syncthreads();
+        u32 moving = 0;
+        if (threadIdx.x < size) {
+#pragma unroll
+            for (int i = 0; i < REPLICAS; ++i) moving |= (window.moved[i] >> threadIdx.x & 1) << i;
+            sides[step.first - first + threadIdx.x] ^= moving;
+        }
+        __syncthreads();
+        return moving;
     }
-    return bits;
-}
 
-enum { STAGE = 8 };  // Sweeps that share a row of noise.
-
-// A group is 32 replicas. The lanes load 32 neighbours, then trade bits so that each lane has one replica,
-// and count them for each of the `digits` of the couplings' magnitudes.
-extern "C" __global__ void __launch_bounds__(MOST_THREADS, 1) anneal(
-    const i64* indptr, const int* neighbor, const i16* coupling, const int* field,
-    const float* temperature_scale, const i64* classes, int digits, const float* noise, i64 noise_width,
-    const u32* keys, u64* words, i64 n, int staged, int first_class, int last_class, int first_sweep,
-    int last_sweep) {
-    Group<u32> inside(words, n, staged);
-    int lane = threadIdx.x % 32;
-    for (int sweep = first_sweep; sweep < last_sweep; ++sweep) {
-        const float* own_noise = noise + sweep / STAGE * noise_width + 32 * blockIdx.y + lane;
-        u32 key = keys[sweep];
-        each_vertex(classes, first_class, last_class, [&](i64 vertex) {
-            int local_field = field[vertex];
-            for (i64 start = indptr[vertex], stop = indptr[vertex + 1]; start < stop; start += 32) {
-                i64 entry = min(start + lane, stop - 1);  // So that no branch splits the loads.
-                int strength = coupling[entry] * (start + lane < stop);
-                u32 sides = inside[neighbor[entry]];
-                u32 against = transposed(strength < 0 ? ~sides : sides);
-                for (int digit = 0; digit < digits; ++digit) {
-                    u32 counted = __ballot_sync(WARP, abs(strength) >> digit & 1);
-                    local_field += (__popc(counted) - 2 * __popc(counted & against)) * (1 << digit);
-                }
-            }
-            u32 own = inside[vertex], mixed = (u32)vertex * 0x9E3779B1u + key;
-            u32 offset = 8 * ((mixed ^ mixed >> 15) * 0x85EBCA6Bu >> 23);
-            float loss = own >> lane & 1 ? local_field : -local_field;
-            u32 moved = __ballot_sync(WARP, own_noise[offset] * temperature_scale[vertex] >= loss);
-            __syncwarp();
-            if (lane == 0) inside[vertex] = own ^ moved;
-        });
+    // A warp takes one replica, with a lane for each vertex of the window. It has a turn for each move.
+    __device__ __forceinline__ void move_in_order(Step step, int bit, int sweep) const {
+        int lane = threadIdx.x % 32, size = step.last - step.first, v = step.first + min(lane, size - 1);
+        Number local_field = window.field[bit][v - step.first] + search.rule.field[v];
+        if (search.outer_fields)
+            local_field += search.outer_fields[((i64)byte * (last - first) + v - first) * REPLICAS + bit];
+        auto threshold = search.rule.threshold(v, REPLICAS * byte + bit, sweep);
+        bool is_inside = sides[v - first] >> bit & 1;
+        u32 inside = __ballot_sync(WARP, is_inside), moved = 0;
+        u32 undecided = REPLICAS * byte + bit < search.replicas ? WARP >> (32 - size) : 0;
+        while (u32 willing = undecided & __ballot_sync(WARP, Rule::moves(is_inside ? -local_field : local_field, threshold))) {
+            int mover = __ffs(willing) - 1;
+            moved |= 1u << mover;
+            undecided &= ~1u << mover;
+            Number change = 2 * window.weight[mover][lane];
+            local_field += inside >> mover & 1 ? change : -change;
+        }
+        if (lane == 0) window.moved[bit] = moved;
     }
-    inside.write_back();
-}
+};
 
-// A group is eight of the `count` cuts. `moved` tells for each sweep whether it moved a vertex. A block that
-// has several sweeps ends after one that moved none. Eight float64 sums need the registers of a smaller
-// block.
-extern "C" __global__ void __launch_bounds__(MOST_THREADS / 2, 1) climb(
-    const i64* indptr, const int* neighbor, const double* weight, const double* field, const double* least,
-    const i64* classes, i64 count, int* moved, u64* words, i64 n, int staged, int first_class, int last_class,
-    int first_sweep, int last_sweep) {
-    Group<u8> inside(words, n, staged);
-    int cuts = min(count - 8 * blockIdx.y, 8ll);
+// Block x takes byte x of the replicas through a range of steps, in each of some sweeps. More than one sweep
+// needs a stage that is the whole graph. Where there are outer fields, all steps are windows.
+template <typename Rule>
+__device__ __forceinline__ void sweep_block(
+    const Search<Rule> search, int first_step, int last_step, int first_sweep, int last_sweep) {
+    __shared__ typename BlockSweep<Rule>::Window window;
+    extern __shared__ u8 sides[];
+    if (search.has_ended(first_sweep)) return;
+    int first = search.steps[first_step].first, last = search.steps[last_step - 1].last;
+    BlockSweep<Rule> block{search, window, sides, first, last, (int)blockIdx.x};
+    for (int v = first + threadIdx.x; v < last; v += SWEEP_THREADS) sides[v - first] = search.sides(blockIdx.x, v);
+    __syncthreads();
     for (int sweep = first_sweep; sweep < last_sweep; ++sweep) {
         bool moving = false;
-        each_vertex(classes, first_class, last_class, [&](i64 vertex) {
-            double local_field[8] = {};
-            for (i64 entry = indptr[vertex] + threadIdx.x % 32; entry < indptr[vertex + 1]; entry += 32) {
-                u32 sides = inside[neighbor[entry]];
-                double own = weight ? weight[entry] : 1;
-#pragma unroll
-                for (int cut = 0; cut < 8; ++cut) local_field[cut] += sides >> cut & 1 ? -own : own;
-            }
-#pragma unroll
-            for (int cut = 0; cut < 8; ++cut)
-                if (cut < cuts) local_field[cut] = warp_sum(local_field[cut]);
-            if (threadIdx.x % 32) return;
-            u32 sides = inside[vertex], moves = 0;
-            double own_field = field[vertex], own_least = least[vertex];
-#pragma unroll
-            for (int cut = 0; cut < 8; ++cut) {
-                double gain =
-                    sides >> cut & 1 ? -(local_field[cut] + own_field) : local_field[cut] + own_field;
-                moves |= (cut < cuts && gain > own_least) << cut;
-            }
-            inside[vertex] = sides ^ moves;
-            moving |= moves != 0;
-        });
+        for (int number = first_step; number < last_step; ++number) {
+            Step step = search.steps[number];
+            moving |= step.is_window ? block.take_window(step, sweep) : block.take_class(step, sweep);
+        }
+        if (!Rule::STOPS_AT_REST) continue;
         if (!__syncthreads_or(moving)) break;
-        if (threadIdx.x == 0) moved[sweep] = 1;
+        if (threadIdx.x == 0) search.moved[sweep] = 1;
     }
-    inside.write_back();
+    for (int v = first + threadIdx.x; v < last; v += SWEEP_THREADS) search.sides(blockIdx.x, v) = sides[v - first];
+}
+
+extern "C" __global__ void __launch_bounds__(THREADS, 2) anneal_grid(
+    const Search<Annealing>* search, int first, int last, int is_class, int team, int columns, int slots, int sweep) {
+    sweep_grid(*search, first, last, is_class, team, columns, slots, sweep);
+}
+
+extern "C" __global__ void __launch_bounds__(THREADS, 2) climb_grid(
+    const Search<Climbing>* search, int first, int last, int is_class, int team, int columns, int slots, int sweep) {
+    sweep_grid(*search, first, last, is_class, team, columns, slots, sweep);
+}
+
+extern "C" __global__ void __launch_bounds__(SWEEP_THREADS, 1)
+    anneal_block(const Search<Annealing>* search, int first_step, int last_step, int first_sweep, int last_sweep) {
+    sweep_block(*search, first_step, last_step, first_sweep, last_sweep);
+}
+
+extern "C" __global__ void __launch_bounds__(SWEEP_THREADS, 1)
+    climb_block(const Search<Climbing>* search, int first_step, int last_step, int first_sweep, int last_sweep) {
+    sweep_block(*search, first_step, last_step, first_sweep, last_sweep);
 }

@@ -1,100 +1,111 @@
 """Launchers of searching.cu."""
 
-from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import cupy
 import numpy as np
 
-from .arrays import Array, ClimbingRows, Couplings, HalfWords, Longs, Singles, Words
-from .runtime import BLOCKS, MOST_THREADS, Argument, launch, resident
+from .arrays import ClimbingRows, Couplings, Floats, HalfWords, Ints, Singles, Words
+from .rows import WARP, scratch_for, slot_count, team_size
+from .runtime import THREADS, Field, Struct, launch, resident
+from .stages import STAGE_VERTICES, SWEEP_THREADS, Stage, Sweep, plan_sweep
 
-# Chosen: a class is small up to this many entries, where a vertex counts as a warp's worth. One block should
-# then take it in about the time of a launch. An estimate, not timed.
-SMALL_CLASS = 2**17
-SHARED_BYTES = 47 * 1024  # What a block may take on any device, less the kernels' own.
+REPLICAS = 8  # As in searching.cu.
+
+# Chosen by the model of time.
+MOST_COLUMNS = 4  # Bytes of replicas that the threads of a team load together.
+USUAL_TURNS = 8  # Entries of an average row for each thread of a team.
+PIECE_TURNS = 32  # The same for a piece of a long row.
 SWEEPS_APART = 4  # Between two looks at whether a climb has ended, if each sweep has its own launches.
 SWEEPS_TOGETHER = 32  # The same if all sweeps share one launch.
 
 
-class Search(NamedTuple):
+class AnnealingPlan(NamedTuple):
+    sweep: Sweep
+    field: Ints
+    temperature_scale: Singles
+
+
+class ClimbingPlan(NamedTuple):
+    sweep: Sweep
+    field: Floats
+    least_gain: Floats
+
+
+class Rule(NamedTuple):
+    """`Annealing` or `Climbing` of searching.cu."""
+
     name: str
-    group: int  # The replicas that a block takes.
-    threads: int
+    number: type[np.generic]  # The type of a local field.
+    fields: tuple[Field, ...]
 
 
-ANNEAL = Search("searching.anneal", 32, MOST_THREADS)
-CLIMB = Search("searching.climb", 8, MOST_THREADS // 2)
+class GridShape(NamedTuple):
+    """How the whole grid shares the rows of a stage."""
+
+    team: int
+    slots: int
+
+    @classmethod
+    def of(cls, stage: Stage, columns: int, groups: int) -> "GridShape":
+        stride = team_size(stage.entries // (stage.last - stage.first) // USUAL_TURNS, most=WARP // columns)
+        piece_length = PIECE_TURNS * stride
+        slots = slot_count(stage.entries, piece_length, groups) if stage.longest_row > piece_length else 0
+        return cls(stride * columns, slots)
 
 
-class Stretch(NamedTuple):
-    """Colour classes for one launch: a large one on several blocks, or a run of small ones on one."""
-
-    first: int
-    last: int
-    blocks: int
-
-
-class Plan(NamedTuple):
-    arrays: list[Array | None]  # The kernel's first parameters, which end with the classes.
-    stretches: list[Stretch]
-    digits: int = 0  # Of the largest coupling.
-
-
-def _stretches(indptr: Longs, classes: Longs) -> list[Stretch]:
-    stretches: list[Stretch] = []
-    sizes = np.diff(classes)
-    is_small = np.diff(indptr[classes]) + 32 * sizes <= SMALL_CLASS
-    for colour, size in enumerate(sizes.tolist()):
-        blocks = 1 if is_small[colour] else min(-(-32 * size // MOST_THREADS), BLOCKS)
-        joins = blocks == 1 and stretches and stretches[-1].blocks == 1
-        stretches.append(Stretch(stretches.pop().first if joins else colour, colour + 1, blocks))
-    return stretches
-
-
-def _has_one_block(plan: Plan) -> bool:
-    return [stretch.blocks for stretch in plan.stretches] == [1]
-
-
-def _sweep(
-    kernel: Search, plan: Plan, given: Sequence[Argument], words: Words, count: int, sweeps: int
-) -> None:
+def _sweep(plan: Sweep, rule: Rule, words: Words, count: int, sweeps: int, moved: Ints | None) -> None:
     """Make so many sweeps of `count` replicas."""
-    n = words.shape[1]
-    one_block = _has_one_block(plan)
-    group_bytes = n * kernel.group // 8
-    shared = group_bytes if one_block and group_bytes <= SHARED_BYTES else 0
-    state = words, np.int64(n), np.int32(shared > 0)
-    at_once = sweeps if one_block else 1
-    for sweep in range(0, sweeps, at_once):
-        for first, last, blocks in plan.stretches:
-            ranges = map(np.int32, (first, last, sweep, sweep + at_once))
-            grid = blocks, -(-count // kernel.group)
-            launch(kernel.name, grid, kernel.threads, *plan.arrays, *given, *state, *ranges, shared=shared)
+    byte_count = -(-count // REPLICAS)
+
+    def search(outer_fields: Field, scratch: Field) -> Struct:
+        rows = *plan.inner, *(plan.outer or (None, None, None)), plan.steps
+        return Struct(*rows, words, words.shape[1], count, outer_fields, scratch, moved, *rule.fields)
+
+    def on_blocks(given: Struct, stage: Stage, first_sweep: int, last_sweep: int) -> None:
+        ranges = map(np.int32, (stage.first_step, stage.last_step, first_sweep, last_sweep))
+        kernel = f"searching.{rule.name}_block"
+        launch(kernel, (byte_count,), SWEEP_THREADS, given.words, *ranges, shared=stage.last - stage.first)
+
+    if plan.outer is None:
+        for whole in plan.stages:
+            on_blocks(search(None, None), whole, 0, sweeps)
+        return
+    columns = team_size(byte_count, most=MOST_COLUMNS)
+    groups = -(-byte_count // columns)
+    shapes = [GridShape.of(stage, columns, groups) for stage in plan.stages]
+    outer_fields = cupy.empty((groups, columns, min(STAGE_VERTICES, words.shape[1]), REPLICAS), rule.number)
+    most_slots = max(shape.slots for shape in shapes)
+    given = search(outer_fields, scratch_for(most_slots * groups, columns * REPLICAS * outer_fields.itemsize))
+    for sweep in range(sweeps):
+        for stage, (team, slots) in zip(plan.stages, shapes, strict=True):
+            grid = -(-(slots + stage.last - stage.first) * team // THREADS), groups
+            shape = map(np.int32, (stage.first, stage.last, stage.is_class, team, columns, slots, sweep))
+            launch(f"searching.{rule.name}_grid", grid, THREADS, given.words, *shape)
+            if not stage.is_class:
+                on_blocks(given, stage, sweep, sweep + 1)
 
 
-def _uploaded(arrays: Iterable[Array | None]) -> list[Array | None]:
-    return [resident(array) for array in arrays]
+def plan_annealing(couplings: Couplings) -> AnnealingPlan:
+    sweep = plan_sweep(couplings.indptr, couplings.neighbor, couplings.coupling, couplings.classes)
+    return AnnealingPlan(sweep, resident(couplings.field), resident(couplings.temperature_scale))
 
 
-def plan_annealing(couplings: Couplings) -> Plan:
-    digits = int(abs(couplings.coupling).max(initial=0)).bit_length()
-    return Plan(_uploaded(couplings), _stretches(couplings.indptr, couplings.classes), digits)
+def anneal(plan: AnnealingPlan, words: Words, count: int, noise: Singles, keys: HalfWords) -> None:
+    rule = Rule("anneal", np.int32, (plan.field, plan.temperature_scale, noise, noise.shape[1], keys))
+    _sweep(plan.sweep, rule, words, count, len(keys), None)
 
 
-def anneal(plan: Plan, words: Words, count: int, noise: Singles, keys: HalfWords) -> None:
-    given = np.int32(plan.digits), resident(noise), np.int64(noise.shape[1]), resident(keys)
-    _sweep(ANNEAL, plan, given, words, count, len(keys))
+def plan_climbing(rows: ClimbingRows) -> ClimbingPlan:
+    sweep = plan_sweep(rows.indptr, rows.neighbor, rows.weight, rows.classes)
+    return ClimbingPlan(sweep, resident(rows.field), resident(rows.least_gain))
 
 
-def plan_climbing(rows: ClimbingRows) -> Plan:
-    return Plan(_uploaded(rows), _stretches(rows.indptr, rows.classes))
-
-
-def climb(plan: Plan, words: Words, count: int) -> None:
-    sweeps = SWEEPS_TOGETHER if _has_one_block(plan) else SWEEPS_APART
+def climb(plan: ClimbingPlan, words: Words, count: int) -> None:
+    rule = Rule("climb", np.float64, (plan.field, plan.least_gain))
+    sweeps = SWEEPS_TOGETHER if plan.sweep.outer is None else SWEEPS_APART
     while True:
         moved = cupy.zeros(sweeps, np.int32)
-        _sweep(CLIMB, plan, (np.int64(count), moved), words, count, sweeps)
+        _sweep(plan.sweep, rule, words, count, sweeps, moved)
         if not int(moved[-1]):
             return

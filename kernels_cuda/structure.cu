@@ -34,20 +34,43 @@ extern "C" __global__ void pair_keys(const int* tails, const int* heads, i64 m, 
     if (edge < m) keys[edge] = (i64)tails[edge] << 32 | heads[edge];
 }
 
-// `order` sorts the edges by their `keys`. The first of each run of parallel edges sums them, in the order in
-// which they were given, as on the CPU. It is kept unless they cancel. `weighted` is set by any other total
-// than 1.
+// `order` sorts the edges by their `keys`. Write them in that order, each with its place in its run of parallel
+// edges. That is found by steps of doubling length, and then by bisection.
+extern "C" __global__ void __launch_bounds__(THREADS) find_runs(
+    const i64* keys, const i64* order, const double* weight, i64 m, int* heads, double* totals, int* places,
+    i64* last_place) {
+    i64 at = thread_number(), place = 0;
+    if (at < m) {
+        i64 key = keys[order[at]], step = 1;
+        auto reaches = [&](i64 back) { return back <= at && keys[order[at - back]] == key; };
+        for (; reaches(place + step); step *= 2) place += step;
+        while (step /= 2) place += reaches(place + step) ? step : 0;
+        heads[at] = (int)key;
+        totals[at] = weight ? weight[order[at]] : 1;
+        places[at] = place;
+    }
+    place = block_reduce(place, [](i64 a, i64 b) { return max(a, b); });
+    if (threadIdx.x == 0) raise_to(last_place, place);
+}
+
+enum { RUN_BRANCHES = 256 };  // As on the CPU.
+
+// One level of the tree by which a run is summed, in place. The sums of the level below lie `spacing` apart.
+// The last level has `keep`: the first edge of a run is kept unless the run cancels, and `weighted` is set by
+// any other total than 1.
 extern "C" __global__ void sum_runs(
-    const i64* keys, const i64* order, const double* weight, i64 m, int* heads, double* totals, bool* keep,
-    bool* weighted) {
+    const int* places, i64 m, i64 spacing, double* totals, bool* keep, bool* weighted) {
     i64 at = thread_number();
     if (at >= m) return;
-    i64 key = keys[order[at]];
     double total = 0;
-    if (at == 0 || keys[order[at - 1]] != key)
-        for (i64 i = at; i < m && keys[order[i]] == key; ++i) total += weight ? weight[order[i]] : 1;
-    heads[at] = (int)key;
-    totals[at] = total;
+    i64 place = places[at];
+    if ((place & (spacing * RUN_BRANCHES - 1)) == 0) {
+        total = totals[at];
+        i64 reach = min(spacing * RUN_BRANCHES, m - at), next = spacing;
+        for (; next < reach && places[at + next] == place + next; next += spacing) total += totals[at + next];
+        if (next > spacing) totals[at] = total;
+    }
+    if (!keep) return;
     keep[at] = total != 0;
     if (total != 0 && total != 1) *weighted = true;
 }
@@ -81,6 +104,11 @@ extern "C" __global__ void __launch_bounds__(THREADS)
 // How many flags are set below an entry, once `before` is a running sum.
 __device__ __forceinline__ i64 set_below(const u32* words, const i64* before, i64 entry) {
     return before[entry / 32] + (entry % 32 ? __popc(words[entry / 32] << (32 - entry % 32)) : 0);
+}
+
+extern "C" __global__ void list_set_flags(const u32* words, const i64* before, i64 count, int* places) {
+    i64 i = thread_number();
+    if (i < count && words[i / 32] >> i % 32 & 1) places[set_below(words, before, i)] = i;
 }
 
 // The entries that `words` mark take the flags of `kept`, one after another.

@@ -8,6 +8,8 @@ from .arrays import Csr, Element, Flags, Floats, HalfWords, Integers, Ints, Long
 from .runtime import accumulate, launch_each, launch_tiles, resident, rows_of
 from .sums import sum_by_key
 
+RUN_BRANCHES = 256  # As in structure.cu.
+
 
 def widen(values: Singles) -> Floats:
     """float32 as float64. CuPy's own conversion would turn subnormal numbers into 0."""
@@ -34,6 +36,19 @@ def _starts_by_key(keys: Ints, count: int) -> Longs:
     return starts
 
 
+def _sum_runs(places: Ints, longest: int, totals: Floats) -> tuple[Flags, bool]:
+    """Sum each run into its first entry. Gives which entries to keep, and whether any total is not 1."""
+    m = len(places)
+    spacing = 1
+    while spacing * RUN_BRANCHES < longest:
+        launch_each("structure.sum_runs", m, places, np.int64(m), np.int64(spacing), totals, None, None)
+        spacing *= RUN_BRANCHES
+    keep = cupy.empty(m, bool)
+    weighted = cupy.zeros((), bool)
+    launch_each("structure.sum_runs", m, places, np.int64(m), np.int64(spacing), totals, keep, weighted)
+    return keep, bool(weighted)
+
+
 def merge_edges(src: Ints, dst: Ints, weight: Floats | None, n: int) -> Csr:
     m = len(src)
     src, dst = (resident(ends).astype(np.int32, copy=False) for ends in (src, dst))
@@ -42,13 +57,14 @@ def merge_edges(src: Ints, dst: Ints, weight: Floats | None, n: int) -> Csr:
     order = cupy.argsort(keys)  # CuPy's sort is stable.
     heads = cupy.empty(m, np.int32)
     totals = cupy.empty(m, np.float64)
-    keep = cupy.empty(m, bool)
-    weighted = cupy.zeros((), bool)
-    launch_each(
-        "structure.sum_runs", m, keys, order, resident(weight), np.int64(m), heads, totals, keep, weighted
-    )
-    del keys, order
-    runs = Csr(_starts_by_key(src, n), heads, totals if bool(weighted) else None)
+    places = cupy.empty(m, np.int32)
+    last_place = cupy.zeros((), np.int64)
+    given = keys, order, resident(weight), np.int64(m)
+    launch_each("structure.find_runs", m, *given, heads, totals, places, last_place)
+    del keys, order, given
+    keep, weighted = _sum_runs(places, int(last_place) + 1, totals)
+    del places
+    runs = Csr(_starts_by_key(src, n), heads, totals if weighted else None)
     return gather_rows(runs, keep, None, None)
 
 
@@ -73,6 +89,13 @@ def _packed(flags: Flags) -> tuple[HalfWords, Longs]:
     before = cupy.zeros(len(words) + 1, np.int64)
     launch_tiles("structure.pack_flags", len(flags), resident(flags), np.int64(len(flags)), words, before)
     return words, accumulate(before)
+
+
+def places_of_set(flags: Flags, count: int) -> Ints:
+    """The places of the `count` flags that are set, ascending. Unlike `flatnonzero`, it does not wait."""
+    places = cupy.empty(count, np.int32)
+    launch_each("structure.list_set_flags", len(flags), *_packed(flags), np.int64(len(flags)), places)
+    return places
 
 
 def narrow(flags: Flags, among: Flags, kept: Flags) -> None:

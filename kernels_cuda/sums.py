@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import Bytes, Csr, Element, Floats, Integers, Longs, SetMembers
-from .runtime import THREADS, TILE, launch, launch_each, launch_tiles, resident, rows_of
+from .rows import PIECE_LENGTH, RowSums
+from .runtime import THREADS, TILE, accumulate, launch, launch_each, launch_tiles, resident, rows_of
 
 COUNT, MAXIMA, LIMBS = map(np.int32, range(3))  # The passes of a reduction by key.
 LEAVES = 2048  # Fixed: of one block's tree of additions.
@@ -109,15 +110,24 @@ def multiply(csr: Csr, block: Floats) -> Floats:
     width = block.shape[1]
     out = cupy.empty((n, width), np.float64)
     arrays = resident(neighbor), resident(weight), resident(block)
-    grid = -(-n // 8), -(-width // 8)
-    launch("sums.multiply", grid, THREADS, *rows_of(indptr), *arrays, np.int32(width), out)
+    shape = RowSums.of_block(n, len(neighbor), width)
+    shape.launch("sums.multiply", *rows_of(indptr), *arrays, np.int32(width), out)
     return out
 
 
 def sum_escapes(csr: Csr, sets: SetMembers, asked: SetMembers) -> Floats:
-    out = cupy.empty(len(asked.members), np.float64)
-    arrays = [resident(array) for array in (*csr, sets.starts, sets.members, asked.starts, asked.members)]
-    launch_each("sums.sum_escapes", 32 * len(out), *arrays, np.int64(len(sets.starts) - 1), out)
+    count = len(asked.members)
+    indptr, indices, weight = (resident(array) for array in csr)
+    rows = resident(asked.members)
+    bounds = cupy.zeros(count + 1, np.int64)
+    launch_each("sums.measure_rows", count, indptr, rows, np.int64(count), bounds[1:])
+    of_sets = resident(sets.starts), resident(sets.members), resident(asked.starts), rows
+    pieces = accumulate(bounds), np.int64(count), np.int32(PIECE_LENGTH)
+    out = cupy.empty(count, np.float64)
+    most_entries = count * min(sets.n, len(csr.indices))  # Their true number would take a wait.
+    RowSums(count, most_entries, sum_bytes=8).launch(
+        "sums.sum_escapes", indptr, indices, weight, *of_sets, np.int64(len(sets.starts) - 1), *pieces, out
+    )
     return out
 
 

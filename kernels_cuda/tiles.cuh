@@ -38,19 +38,44 @@ __device__ __forceinline__ Number join_lower(Number value, Number start, Join jo
     return lane ? join(start, in_warp) : start;
 }
 
-// The row of each place of the tile, in shared memory. One bisection finds the first. The later rows mark
-// where they start, and a running maximum fills the places between.
+// The row that holds an entry. The threads of a warp all call it, and each looks at one of 32 evenly spaced
+// rows, so a million rows take four loads one after another.
+__device__ __forceinline__ int row_holding(const i64* indptr, int n, i64 entry) {
+    int first = 0;
+    for (int count = n; count > 1;) {
+        int spacing = (count + 31) / 32, offset = threadIdx.x % 32 * spacing;
+        int passed = __popc(__ballot_sync(WARP, offset < count && indptr[first + offset] <= entry)) - 1;
+        first += passed * spacing;
+        count = min(spacing, count - passed * spacing);
+    }
+    return first;
+}
+
+// The row of each place of the tile, in shared memory. Two warps find the first and the last. The rows between
+// mark where they start, and a running maximum fills the other places. Where most of those rows are empty,
+// each place looks for its own row instead.
 __device__ __forceinline__ const int* rows_of(Tile tile, const i64* indptr, i64 n) {
     static_assert(RUN == 4, "a thread's run of places is one int4");
+    enum { MOST_MARKING_ROWS = 8 * TILE };
     __shared__ int4 runs[THREADS];
-    __shared__ int first;
+    __shared__ int ends[2];
     int* rows = (int*)runs;
     runs[threadIdx.x] = {0, 0, 0, 0};
-    if (threadIdx.x == 0) first = last_at_most(indptr, 1, n, tile.start);
+    if (threadIdx.x < 64) {
+        int found = row_holding(indptr, n, tile.start + (threadIdx.x < 32 ? 0 : tile.size - 1));
+        if (threadIdx.x % 32 == 0) ends[threadIdx.x / 32] = found;
+    }
     __syncthreads();
-    for (i64 row = first + 1 + threadIdx.x; row < n; row += THREADS) {
+    int first = ends[0], last = ends[1];
+    if (last - first > MOST_MARKING_ROWS) {
+        tile.each([&](i64 entry, int place) {
+            rows[place] = first + last_at_most(indptr + first, 1, last - first + 1, entry);
+        });
+        __syncthreads();
+        return rows;
+    }
+    for (int row = first + 1 + threadIdx.x; row <= last; row += THREADS) {
         i64 start = indptr[row];
-        if (start >= tile.start + tile.size) break;
         if (indptr[row + 1] > start) rows[start - tile.start] = row;
     }
     __syncthreads();

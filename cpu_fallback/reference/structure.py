@@ -12,6 +12,17 @@ if TYPE_CHECKING:
 
 PEEL_UNITS = 2.0**28  # Fixed: the fixed point in which degrees are peeled, alike on every backend.
 MOST_PEEL_LIMIT = 2.0**34  # Derived: in that fixed point, a limit up to this fits an int64.
+# Fixed by `Backend.merge_edges`: the terms of a run of parallel edges that are added one after another.
+RUN_BRANCHES = 256
+
+
+def _sums_by_tree(terms: Floats, lengths: Longs) -> Floats:
+    """The sum of each run of terms, which have these lengths, by the tree of `Backend.merge_edges`."""
+    while len(terms) > len(lengths):
+        place = np.arange(len(terms)) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+        terms = cast(Floats, np.bincount(np.cumsum(place % RUN_BRANCHES == 0) - 1, terms))
+        lengths = -(-lengths // RUN_BRANCHES)
+    return terms
 
 
 def merge_edges(src: Ints, dst: Ints, weight: Floats | None, n: int) -> Csr:
@@ -19,6 +30,12 @@ def merge_edges(src: Ints, dst: Ints, weight: Floats | None, n: int) -> Csr:
     total = np.zeros(len(pairs), np.float64 if weight is None else weight.dtype)
     with np.errstate(over="ignore", invalid="ignore"):  # The caller refuses sums that overflow.
         np.add.at(total, pair_of, 1.0 if weight is None else weight)
+    if weight is not None and weight.dtype.kind == "f" and len(weight) - len(pairs) >= RUN_BRANCHES:
+        lengths = np.bincount(pair_of)
+        is_long = lengths > RUN_BRANCHES
+        edges = np.flatnonzero(is_long[pair_of])
+        by_pair = edges[np.argsort(pair_of[edges], kind="stable")]
+        total[is_long] = _sums_by_tree(weight[by_pair], lengths[is_long])
     pairs = pairs[total != 0]
     total = total[total != 0]
     indptr = np.searchsorted(pairs, np.arange(n + 1) * n).astype(np.int64)

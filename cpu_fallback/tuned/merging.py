@@ -1,7 +1,7 @@
 """Sort an edge list into CSR form and sum its parallel edges.
 
 One stable pass deals the edges into buckets of consecutive tails. Each bucket is then radix-sorted in
-cache, so parallel edges are summed in the order in which they were given.
+cache, so parallel edges stay in the order in which they were given.
 """
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Csr, Element, Flags, Floats, HalfWords, Ints, Longs
 from ..compiling.jit import inline, kernel, or_empty
+from ..reference.structure import RUN_BRANCHES
 from ..threads import counts_to_cursors, over_rows, parallel_map, piece_count
 
 MOST_BUCKET_BITS = 11  # Chosen: at most 2^11 buckets are written at once.
@@ -117,14 +118,32 @@ def _sort_buckets(
         all_unit[bucket] = repeats == 0
 
 
+@kernel
+def _sum_by_tree(terms: Floats) -> float:
+    """The sum of a long run, by the tree of `Backend.merge_edges`. The terms are overwritten."""
+    count = terms.size
+    while count > 1:
+        for node in range(-(-count // RUN_BRANCHES)):
+            total = 0.0
+            for term in terms[node * RUN_BRANCHES : min((node + 1) * RUN_BRANCHES, count)]:
+                total += term
+            terms[node] = total
+        count = -(-count // RUN_BRANCHES)
+    return float(terms[0])
+
+
 @inline
 def _sum_runs(keys: Longs, weight: Floats, new_keys: Longs, totals: Floats) -> tuple[int, bool]:
     count = 0
     unit = True
     total = 0.0
+    first = 0
     for i in range(keys.size):
         total += weight[i]
         if i + 1 == keys.size or keys[np.uint64(i + 1)] != keys[i]:
+            if i - first >= RUN_BRANCHES:
+                total = _sum_by_tree(weight[first : i + 1])
+            first = i + 1
             if total != 0:
                 new_keys[np.uint64(count)] = keys[i]
                 totals[np.uint64(count)] = total

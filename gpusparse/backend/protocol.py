@@ -95,7 +95,10 @@ class Backend(Protocol):
         """The running sums of the values and of their reverse, from the subtrees of that tree."""
 
     def merge_edges(self, src: Ints, dst: Ints, weight: Floats | None, n: int) -> Csr:
-        """The rows, with parallel edges summed and zeros dropped."""
+        """The rows, with parallel edges summed and zeros dropped.
+
+        Parallel edges are added in the order given, 256 at a time. Those sums are added likewise, and so on.
+        """
 
     def expand_rows(self, indptr: Longs, count: int) -> Ints:
         """The row of each of the `count` entries."""

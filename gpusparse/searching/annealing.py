@@ -11,8 +11,9 @@ import numpy as np
 
 from .. import backend as backends
 from .. import checks, progress
-from ..arrays import Count, Floats, Longs, Mask, PackedCuts, Words
+from ..arrays import Count, Direction, Floats, Longs, Mask, PackedCuts, Words
 from ..backend import Backend, Purpose
+from ..backend.records import AnnealingPlan
 from ..core.batches import Batches
 from ..core.common import labels_of, on_own_device
 from ..core.cuts import Cuts, CutsLike
@@ -20,8 +21,10 @@ from ..core.edges import Reserve
 from ..core.formulas import formula, numbers
 from ..core.graph import Graph, plans_of
 from ..core.masks import leading_bits
+from ..core.plans import Plans
 from ..errors import InputError
 from ..evaluating.measures import checked_direction, sum_cuts
+from .climbing import Climber
 from .couplings import IsingModel
 from .recombining import recombined, suits
 
@@ -111,6 +114,23 @@ class Schedule(NamedTuple):
         return np.where(linear, np.interp(done, self.knots, self.levels), geometric) * (done < 1 - QUENCH)
 
 
+class Annealer(NamedTuple):
+    """What a graph keeps for annealing, where a backend computes."""
+
+    plan: AnnealingPlan
+    schedule: Schedule
+    sweep_work: int  # For one replica, counted in entries.
+
+    @classmethod
+    def kept(cls, plans: Plans, direction: Direction, ops: Backend) -> Annealer:
+        def make() -> Annealer:
+            model = IsingModel.kept(plans, direction)
+            couplings, unit = model.in_integers()
+            return cls(ops.plan_annealing(couplings), Schedule.of(model, unit), model.rows.m + 8 * model.rows.n)
+
+        return plans.keep(("annealer", direction, ops.NAME), make)
+
+
 class Run(NamedTuple):
     replicas: int
     sweeps: int
@@ -119,16 +139,14 @@ class Run(NamedTuple):
     begin: float  # The share of the schedule that is left out.
 
 
-def _anneal(ops: Backend, model: IsingModel, words: PackedCuts, run: Run) -> int:
+def _anneal(ops: Backend, annealer: Annealer, words: PackedCuts, run: Run) -> int:
     """Anneal the words in place, and count the sweeps. A deadline speeds the cooling up to end in time."""
-    couplings, unit = model.in_integers()
-    plan = ops.plan_annealing(couplings)
-    schedule = Schedule.of(model, unit)
+    plan, schedule, sweep_work = annealer
     random = Purpose.ANNEALING.generator(run.seed)
     width = TABLE + 512 * len(words)
     pool = random.standard_exponential(POOL + width, np.float32)
     tables = np.lib.stride_tricks.sliding_window_view(pool, width)
-    work = (model.rows.m + 8 * model.rows.n) * (1 + run.replicas // 256) + width
+    work = sweep_work * (1 + run.replicas // 256) + width
     most = STAGE * min(max(CHUNK // (STAGE * work), 1), MOST_STAGES)
     made = 0
     done = 0.0
@@ -178,14 +196,15 @@ def _copy_bits(
     return np.count_nonzero(changed)
 
 
-def _climb_one(ops: Backend, model: IsingModel, words: Words, replica: int, order: Longs) -> bool:
-    """Climb one replica in place, and tell whether it moved. `order` is the model's."""
+def _climb_one(ops: Backend, climber: Climber, words: Words, replica: int) -> bool:
+    """Climb one replica in place, and tell whether it moved."""
+    order = climber.order
     lines = words[replica // 512].reshape(-1)[replica % 512 // 64 :]
     bit = np.uint64(replica % 64)
     alone = ops.xp.zeros(8 * len(order), np.uint64)
     places = numbers(len(order))
     _copy_bits(ops, order, places, bit, np.uint64(0), sources=lines, targets=alone)
-    ops.climb(ops.plan_climbing(model.climbing_rows()), alone.reshape(1, -1, 8), 1)
+    ops.climb(climber.plan, alone.reshape(1, -1, 8), 1)
     return int(_copy_bits(ops, places, order, np.uint64(0), bit, sources=alone, targets=lines)) > 0
 
 
@@ -263,18 +282,18 @@ def max_cut(
     direction = checked_direction(plans.edges, "out")
     shape = (-(-replicas // 512), g.n, 8)
     plans.require_room(reserve(replicas, sweeps, given is not None))
-    model = plans.keep(("model", direction), lambda: IsingModel.of(plans.edges, direction))
+    model = IsingModel.kept(plans, direction)
+    annealer = Annealer.kept(plans, direction, ops)
+    climber = Climber.kept(plans, direction, ops)
     if given is None:
         first = ops.random_words(0, math.prod(shape), run.seed, Purpose.ANNEALING.stream(1)).reshape(shape)
     else:
         first = _starting_words(ops, given, replicas)
-    order = ops.upload(model.order)
-    back = ops.upload(np.argsort(model.order))
-    words = first.take(order, axis=1)
+    words = first.take(climber.order, axis=1)
     moves_clusters = suits(model)
     share = ANNEALING_SHARE if moves_clusters else 1.0
-    made = _anneal(ops, model, words, run._replace(deadline=began + share * (seconds or math.inf)))
-    words = words.take(back, axis=1) & ops.upload(leading_bits(replicas))
+    made = _anneal(ops, annealer, words, run._replace(deadline=began + share * (seconds or math.inf)))
+    words = words.take(climber.back, axis=1) & ops.upload(leading_bits(replicas))
 
     def values_of(words: PackedCuts) -> Floats:
         batches = Batches(Cuts(words, replicas), labels_of(g), plans.ops_for)
@@ -290,7 +309,7 @@ def max_cut(
         mixed = ops.upload(recombined(steps, model, ops.download(words), values, made, run.deadline))
         if (new_values := values_of(mixed)).max() >= values.max():  # With floats, rounding may mislead.
             words, values = mixed, new_values
-    if _climb_one(ops, model, words, int(values.argmax()), order):
+    if _climb_one(ops, climber, words, int(values.argmax())):
         values = values_of(words)
     cuts = Cuts(words, replicas)
     return MaxCut(float(values.max()), cuts[int(values.argmax())], values, cuts, made)

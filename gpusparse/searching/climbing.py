@@ -2,18 +2,40 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .. import progress
-from ..arrays import Direction
+from ..arrays import Direction, Longs
+from ..backend import Backend
+from ..backend.records import ClimbingPlan
 from ..core.batches import Batches
 from ..core.common import labels_of, on_own_device
 from ..core.cuts import Cuts, CutsLike
 from ..core.edges import Reserve
 from ..core.graph import Graph, plans_of
 from ..core.masks import batch_size
+from ..core.plans import Plans
 from ..evaluating.measures import checked_direction
 from .couplings import IsingModel
+
+
+class Climber(NamedTuple):
+    """What a graph keeps for climbing, where a backend computes."""
+
+    plan: ClimbingPlan
+    order: Longs  # The model's order of the vertices.
+    back: Longs  # Its inverse.
+
+    @classmethod
+    def kept(cls, plans: Plans, direction: Direction, ops: Backend) -> Climber:
+        def make() -> Climber:
+            model = IsingModel.kept(plans, direction)
+            orders = map(ops.upload, (model.order, np.argsort(model.order)))
+            return cls(ops.plan_climbing(model.climbing_rows()), *orders)
+
+        return plans.keep(("climber", direction, ops.NAME), make)
 
 
 def reserve(count: int, in_a_batch: int) -> Reserve:
@@ -57,10 +79,7 @@ def improve_cuts(g: Graph, cuts: CutsLike, direction: Direction = "out") -> Cuts
     batches = Batches(cuts, labels_of(g), lambda count: plans.ops_for(16 * count))
     ops = batches.backend
     plans.require_room(reserve(batches.count, batch_size(g.n, ops)))
-    model = plans.keep(("model", direction), lambda: IsingModel.of(plans.edges, direction))
-    plan = ops.plan_climbing(model.climbing_rows())
-    order = ops.upload(model.order)
-    back = ops.upload(np.argsort(model.order))
+    plan, order, back = Climber.kept(plans, direction, ops)
     better = ops.xp.empty((-(-batches.count // 512), g.n, 8), np.uint64)
     for span, words in batches:
         progress.report("Improving cuts", span.start / batches.count)

@@ -12,6 +12,7 @@ from .. import backend as backends
 from ..arrays import Direction, Floats, Longs
 from ..backend.records import ClimbingRows, Couplings
 from ..core.edges import Edges
+from ..core.plans import Plans
 
 LARGEST = 511  # Derived: of a coupling, so that 64 of them fit sixteen bits.
 FIELD_RANGE = 2**20  # Derived: a field of up to so many largest couplings fits 30 bits.
@@ -42,6 +43,11 @@ class IsingModel(NamedTuple):
         names = np.argsort(order).astype(np.int32)
         rows = rows.like(rows.ops.gather_rows(rows.csr, np.ones(rows.m, bool), order, names))
         return cls(rows, field[order], order, np.append(0, np.cumsum(np.bincount(colour))))
+
+    @classmethod
+    def kept(cls, plans: Plans, direction: Direction) -> "IsingModel":
+        """The model of a graph, which only its first search makes."""
+        return plans.keep(("model", direction), lambda: cls.of(plans.edges, direction))
 
     def row_sums(self, values: Floats) -> Floats:
         return cast(Floats, np.bincount(self.rows.tails(), values, self.rows.n))

@@ -14,7 +14,7 @@ from ..arrays import BackendName, Coordinates, Floats, Longs
 from ..backend.records import KernelBlock
 from ..core.labels import Labels
 from ..errors import InputError
-from .passes import DEVICE_WORK, PAIR_WORK, WORK_A_THREAD, Chosen, Kernel
+from .passes import DEVICE_ROWS, DEVICE_WORK, PAIR_WORK, WORK_A_THREAD, Chosen, Kernel
 from .points import Points, row_name
 
 NEIGHBOUR = 7  # Fixed by Zelnik-Manor and Perona: a point's width is its distance to this neighbour.
@@ -87,8 +87,10 @@ class Gaussian(Kernel):
     def block_pairs(self) -> int:
         if self.runs_on == "numpy":
             return super().block_pairs()
-        work = DEVICE_WORK if self.runs_on == "cuda" else WORK_A_THREAD * backends.thread_count()
-        return work // (len(self._coordinates.T) + PAIR_WORK)
+        pair_work = len(self._coordinates.T) + PAIR_WORK
+        if self.runs_on == "cuda":
+            return max(DEVICE_WORK // pair_work, DEVICE_ROWS * self.n)
+        return WORK_A_THREAD * backends.thread_count() // pair_work
 
     def require_weight(self, degree: Floats) -> None:
         lone = np.flatnonzero(degree == 0)

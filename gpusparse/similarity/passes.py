@@ -15,7 +15,8 @@ from ..core.labels import Labels
 # Chosen. Between two blocks progress is shown, and on a GPU Ctrl-C is seen.
 PAIR_WORK = 64  # A pair takes as long as this many more axes would.
 WORK_A_THREAD = 2**34  # Pairs times axes in one block, for each thread of Numba…
-DEVICE_WORK = 2**39  # … and for a GPU.
+DEVICE_WORK = 2**39  # … and for a GPU…
+DEVICE_ROWS = 2**14  # … unless that leaves fewer rows than these, which fill it.
 HELD_PAIRS = {"numpy": 2**18, "numba": 2**22, "cuda": 2**25}  # In a block whose weights are held.
 TILE_COLUMNS = {"numpy": 512, "numba": 512, "cuda": 8192}  # What a tile is multiplied by fits the cache.
 ROW_STEP = {"numpy": 1, "numba": 64, "cuda": 64}  # Fixed: the rows that a backend takes at once.

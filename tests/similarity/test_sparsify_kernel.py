@@ -138,6 +138,7 @@ def test_neither_blocks_nor_threads_change_the_sample(backend, options, matrix_o
     whole = gs.sparsify_kernel(X, edges=3000, backend=backend, **options)
     monkeypatch.setattr(gaussian, "WORK_A_THREAD", 1)
     monkeypatch.setattr(gaussian, "DEVICE_WORK", 1)
+    monkeypatch.setattr(gaussian, "DEVICE_ROWS", 1)
     monkeypatch.setitem(passes.HELD_PAIRS, backend, 10_000)
     monkeypatch.setenv("GPUSPARSE_THREADS", "3")
     assert_same(gs.sparsify_kernel(X, edges=3000, backend=backend, **options), whole)

@@ -7,6 +7,12 @@ from enum import IntEnum
 from functools import cache
 from typing import NamedTuple
 
+# The model of time has the clock and the lanes of an H100. `Work` in native/machine.cpp has the rest of it.
+CYCLES_PER_MS = 1.7e6
+DEVICE_LANES = 132 * 128
+LAUNCH_MS = 0.005
+WAIT_MS = 0.01
+
 
 def is_running():
     """Whether this process was started by `python -m tests.simulator`."""
@@ -80,6 +86,7 @@ class KernelCounts(NamedTuple):
     launches: int
     threads: int
     steps: int  # PTX instructions.
+    cycles: int  # By the model of time.
     bytes_used: int
     bytes_fetched: int  # In whole sectors of 32 bytes, for each request of a warp, as if nothing were cached.
     long_bytes_used: int  # The same two for long arrays alone.
@@ -105,11 +112,30 @@ def take_report():
     return report
 
 
+class ModelledTime(NamedTuple):
+    """In ms. Memory and the routines of Thrust and CUB are left out, so these are floors and no forecasts."""
+
+    in_kernels: float
+    if_filled: float  # The same instructions, spread over the whole device.
+    launches_and_waits: float
+    by_kernel: dict[str, float]  # The slowest first.
+
+
 class Measurement(NamedTuple):
     result: object
     counts: Counts
     report: Report
     peak_bytes: int  # Beyond what was allocated before.
+
+    def modelled(self):
+        kernels = sorted(self.report.kernels.items(), key=lambda item: -item[1].cycles)
+        by_kernel = {name: counts.cycles / CYCLES_PER_MS for name, counts in kernels}
+        return ModelledTime(
+            in_kernels=sum(by_kernel.values()),
+            if_filled=sum(counts.steps for _, counts in kernels) / DEVICE_LANES / CYCLES_PER_MS,
+            launches_and_waits=LAUNCH_MS * self.counts.launches + WAIT_MS * self.counts.waits,
+            by_kernel=by_kernel,
+        )
 
 
 def measure(work):

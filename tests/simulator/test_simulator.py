@@ -110,6 +110,8 @@ def test_warp_operations(run):
     assert_array_equal(run("x[t] = __shfl_down_sync(~0u, t, 5);")[0], np.arange(64) + 5 * (lanes < 27))
     assert_array_equal(run("x[t] = __shfl_up_sync(~0u, t, 3, 8);")[0], np.arange(64) - 3 * (lanes % 8 > 2))
     assert_array_equal(run("x[t] = __ballot_sync(~0u, t % 4 == 0);")[0], 0x11111111)
+    in_halves = "x[t] = __shfl_xor_sync(0xffffu << (t & 16), t, 1);"
+    assert_array_equal(run(in_halves)[0], np.arange(64) ^ 1)
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@
 #include <numeric>
 #include <random>
 #include <unordered_map>
+#include <utility>
 #include <vector>
 
 alignas(256) u8 sim_shared[SHARED_WINDOW];
@@ -49,6 +50,7 @@ enum {
     LAUNCHES,
     THREADS,
     STEPS,
+    CYCLES,
     BYTES_USED,
     BYTES_FETCHED,
     LONG_BYTES_USED,
@@ -58,6 +60,31 @@ enum {
     FIELDS
 };
 typedef std::array<u64, FIELDS> Totals;
+
+// The model of time has the size of an H100: its multiprocessors, the lanes of one, and the cycles between two
+// steps of one thread.
+constexpr u64 MULTIPROCESSORS = 132, LANES = 128, STEP_CYCLES = 4;
+
+// The steps of one launch. It takes at least as long as its longest thread, its heaviest block, and its share
+// of the whole device.
+struct Work {
+    u64 steps = 0, longest_thread = 0, heaviest_block = 0;
+
+    void add_block(Fiber* threads, int count) {
+        u64 in_block = 0;
+        for (int i = 0; i < count; ++i) {
+            u64 own = std::exchange(threads[i].thread.steps, 0);
+            in_block += own;
+            longest_thread = std::max(longest_thread, own);
+        }
+        steps += in_block;
+        heaviest_block = std::max(heaviest_block, in_block);
+    }
+
+    u64 cycles() const {
+        return std::max({STEP_CYCLES * longest_thread, heaviest_block / LANES, steps / (MULTIPROCESSORS * LANES)});
+    }
+};
 
 constexpr u64 STACK = (1 << 17) + 320, CELLS = 1 << 21, SECTOR = 32;
 const u64 &races = sim_settings.races, &profile = sim_settings.profile, &chaos = sim_settings.chaos;
@@ -190,7 +217,7 @@ void resolve_warp(int warp, int count) {
         if (arrived != (mask & living)) continue;
         if (arrived != mask)
             note("a warp mask names threads that have exited or do not exist", lane[first].line, 0);
-        lanes[warp].present = arrived;
+        lanes[warp].present = (lanes[warp].present & ~mask) | arrived;  // Other groups may meet at once.
         for (int i = 0; i < count; ++i)
             if (arrived >> i & 1) {
                 lanes[warp].value[i] = lane[i].value, lane[i].state = READY;
@@ -330,6 +357,7 @@ int run_kernel(const Kernel& which, const Shape& shape, void** given, int device
             shape.dynamic_shared,
             0};
     Totals& sum = totals[which.name];
+    Work work;
     mark_shared(shape, shared_valid, 1);
     for (u64 number = 0; number < blocks && !failure; ++number) {
         u64 at = backwards ? blocks - 1 - number : number;
@@ -347,11 +375,13 @@ int run_kernel(const Kernel& which, const Shape& shape, void** given, int device
             sim_switch(&scheduler, fibers[0].stack);
         }
         if (profile) count_requests(sum);
+        work.add_block(fibers, threads);
     }
     mark_shared(shape, shared_valid, 0);
     ++sum[LAUNCHES];
     sum[THREADS] += blocks * threads;
-    for (int i = 0; i < threads; ++i) sum[STEPS] += fibers[i].thread.steps;
+    sum[STEPS] += work.steps;
+    sum[CYCLES] += work.cycles();
     for (auto [address, count] : atomics) {
         sum[ATOMICS] += count;
         sum[HOTTEST] = std::max<u64>(sum[HOTTEST], count);

@@ -1,0 +1,55 @@
+"""Launch the kernels that sum rows of any length in pieces, as rows.cuh describes."""
+
+from typing import NamedTuple
+
+import cupy
+import numpy as np
+
+from .arrays import Words
+from .runtime import THREADS, Argument, launch
+
+WARP = 32  # Fixed: threads, and so the largest team.
+GROUP = 8  # As in rows.cuh.
+# Chosen: in one launch. A team for each fills any device. It never varies, so that sums repeat on all devices.
+MOST_SLOTS = 2**14
+# Chosen: entries of a piece, where a warp's terms are cheap. Joining it to its row then adds a tenth or so.
+PIECE_LENGTH = 512
+
+
+def slot_count(entries: int, piece_length: int, groups: int = 1) -> int:
+    """The slots for rows with so many entries in all, if each of so many `groups` of columns sums them."""
+    return 0 if entries <= piece_length else min(-(-entries // piece_length), MOST_SLOTS // groups)
+
+
+def scratch_for(slots: int, sum_bytes: int) -> Words | None:
+    """Room for so many slots, where the sums of a team take `sum_bytes`. Launches may reuse it in turn."""
+    return cupy.zeros((slots, 1 + -(-sum_bytes // 8)), np.uint64) if slots else None
+
+
+def team_size(wanted: int, least: int = 1, most: int = WARP) -> int:
+    """The largest power of two that is at most `wanted`, within limits."""
+    return min(max(1 << wanted.bit_length() >> 1, least), most)
+
+
+class RowSums(NamedTuple):
+    """The shape of a launch in which a team sums each piece."""
+
+    rows: int
+    entries: int  # An estimate will do: the kernel fits the length of the pieces to the true number.
+    sum_bytes: int
+    groups: int = 1
+    team: int = WARP
+    piece_length: int = PIECE_LENGTH
+
+    @classmethod
+    def of_block(cls, rows: int, entries: int, width: int) -> "RowSums":
+        """For a block of vectors with so many columns."""
+        return cls(rows, entries, 8 * min(width, GROUP), -(-width // GROUP))
+
+    def launch(self, kernel: str, *args: Argument) -> None:
+        """The kernel's last two parameters are the number of slots, and their scratch."""
+        if not self.rows or not self.groups:
+            return
+        slots = slot_count(self.entries, self.piece_length, self.groups)
+        grid = -(-(slots + self.rows) * self.team // THREADS), self.groups
+        launch(kernel, grid, THREADS, *args, np.int32(slots), scratch_for(slots * self.groups, self.sum_bytes))
