@@ -69,8 +69,8 @@ def ring(random: np.random.Generator, n: int = 100_000) -> Ends:
 
 def mostly_isolated(random: np.random.Generator) -> Ends:
     """Two blocks of vertices, with 300,000 that have no edge between them."""
-    tails, heads = plain(random, 4_000, 200_000)
-    return tails + 300_000 * (tails >= 2_000), heads + 300_000 * (heads >= 2_000)
+    tails, heads = plain(random)
+    return tails + 300_000 * (tails >= 10_000), heads + 300_000 * (heads >= 10_000)
 
 
 def many_components(random: np.random.Generator, count: int = 300, size: int = 250) -> Ends:

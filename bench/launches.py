@@ -36,8 +36,10 @@ IN_ORDER = {
         "weigh_few_cuts",
         "shrink_weights",
         "multiply",
-        "anneal",
-        "climb",
+        "anneal_grid",
+        "anneal_block",
+        "climb_grid",
+        "climb_block",
     ),
     *(
         "expand_rows",
@@ -49,7 +51,7 @@ IN_ORDER = {
         "hook_roots",
         "reduce_by_key",
     ),
-    *("grade_edges", "smooth_points", "sum_shares", "pass_marks", "scale_weights"),
+    *("grade_edges", "smooth_points", "sum_shares", "count_marks", "pass_marks", "scale_weights"),
     *("sum_rows", "lanczos_step", "sum_degrees"),
 }
 

@@ -7,7 +7,17 @@ import numpy as np
 
 from .arrays import Bytes, Csr, Descent, Flags, Floats, Ints, Longs, Triangle
 from .rows import GROUP, MOST_SLOTS, WARP, RowSums, scratch_for
-from .runtime import BLOCKS, MOST_THREADS, ONE_BLOCK_LOADS, THREADS, download, launch, launch_each, resident, rows_of
+from .runtime import (
+    BLOCKS,
+    MOST_THREADS,
+    ONE_BLOCK_LOADS,
+    THREADS,
+    download,
+    launch,
+    launch_each,
+    resident,
+    rows_of,
+)
 from .structure import list_ends
 
 # Fixed: as in blocks.cu.
@@ -118,7 +128,9 @@ def substitute(plan: Stages, block: Floats) -> Floats:
     for first, last, items, stride in plan.stages:
         blocks = min(max(-(-items * min(stride * columns, WARP) // THREADS), 1), BLOCKS)
         threads = THREADS if items else MOST_THREADS
-        launch("blocks.substitute", (blocks, _groups(block)), threads, *given, np.int32(first), np.int32(last))
+        launch(
+            "blocks.substitute", (blocks, _groups(block)), threads, *given, np.int32(first), np.int32(last)
+        )
     return out
 
 

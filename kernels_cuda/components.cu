@@ -70,9 +70,9 @@ extern "C" __global__ void __launch_bounds__(THREADS)
     add_by_row(Tile(m), indptr, n, degree, [&](i64 entry, int) { return units_of(weight, entry); });
 }
 
-// One round, with a thread for each item of `Rows`. A block removes those of its vertices that are below their
-// limit, and takes their edges from their neighbours. The later pieces of a long row follow in the next round.
-// A block may or may not see what others take meanwhile: the rounds end in the same core.
+// One round, with a thread for each item of `Rows`. A block removes those of its vertices that are below
+// their limit, and takes their edges from their neighbours. The later pieces of a long row follow in the next
+// round. A block may or may not see what others take meanwhile: the rounds end in the same core.
 //
 // `removed_in` has the round, from 1 on, in which each vertex was removed, or 0.
 extern "C" __global__ void __launch_bounds__(THREADS) peel_round(

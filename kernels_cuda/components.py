@@ -51,7 +51,9 @@ def peel(csr: Csr, limit: Floats) -> Flags:
     while True:
         has_work = cupy.zeros(rounds, bool)
         for number in range(rounds):
-            launch_each("components.peel_round", slots + n, *given, np.int32(done + number + 1), has_work[number])
+            launch_each(
+                "components.peel_round", slots + n, *given, np.int32(done + number + 1), has_work[number]
+            )
         if not bool(has_work[-1]):
             return cast(Flags, removed_in == 0)
         done += rounds

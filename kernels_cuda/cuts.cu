@@ -337,8 +337,8 @@ extern "C" __global__ void __launch_bounds__(512)
         if (cut + 512 * k < cuts) partial[blockIdx.x * cuts + cut + 512 * k] = total[k];
 }
 
-// Add the rows of a matrix of partial sums to `total`, or raise it to their maxima. A block takes `width` columns,
-// a power of two, and its threads share their rows, always in the same order.
+// Add the rows of a matrix of partial sums to `total`, or raise it to their maxima. A block takes `width`
+// columns, a power of two, and its threads share their rows, always in the same order.
 extern "C" __global__ void __launch_bounds__(THREADS)
     fold_rows(const double* partial, i64 rows, i64 columns, int width, int maxima, double* total) {
     __shared__ double of_threads[THREADS];

@@ -37,7 +37,9 @@ def estimate_cuts(tables: Tables, words: Words, directed: bool, complement: bool
         n = np.int64(lines.shape[1])
         sides = cupy.empty((tiles, len(parts), 32), np.uint32)
         of_members = parts, np.int64(len(parts)), members, id_bytes
-        shape = RowSums(len(parts), len(tables.members), SIDE_SUM_BYTES, QUARTERS * tiles, piece_length=PIECE_LENGTH)
+        shape = RowSums(
+            len(parts), len(tables.members), SIDE_SUM_BYTES, QUARTERS * tiles, piece_length=PIECE_LENGTH
+        )
         shape.launch("sketch.choose_sides", *of_members, lines, n, flip, sides)
         steps = max(min(FEWEST_STEPS, -(-rows // STEP_ROWS)), -(-rows * tiles // (STEP_ROWS * BLOCKS)))
         blocks = -(-rows // (STEP_ROWS * steps))
@@ -45,7 +47,9 @@ def estimate_cuts(tables: Tables, words: Words, directed: bool, complement: bool
         of_parts = parts, np.int64(len(parts)), sides
         of_rows = row_vertex, row_count, row_weight, ends, np.int64(rows), np.int32(steps), samples, id_bytes
         of_cuts = lines, n, flip, np.int32(directed)
-        launch("sketch.estimate_rows", (blocks, tiles), ESTIMATE_THREADS, *of_parts, *of_rows, *of_cuts, partial)
+        launch(
+            "sketch.estimate_rows", (blocks, tiles), ESTIMATE_THREADS, *of_parts, *of_rows, *of_cuts, partial
+        )
         estimates, variances, variance_floors = partial
         fold_rows(estimates, values[span])
         fold_rows(variance_floors, variance[span], maxima=True)

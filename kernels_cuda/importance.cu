@@ -46,7 +46,8 @@ extern "C" __global__ void __launch_bounds__(THREADS) smooth_points(
         sums[SHARES] += factor;
     };
     auto add = [&](Piece piece, int* sums) {
-        team.each(piece.start, piece.stop, [&](i64 entry) { add_point(sums, neighbor[entry], share[entry]); });
+        team.each(
+            piece.start, piece.stop, [&](i64 entry) { add_point(sums, neighbor[entry], share[entry]); });
     };
     auto finish = [&](i64 vertex, int* sums) {
         add_point(sums, vertex, sums[SHARES] / 4 + 1);

@@ -24,7 +24,8 @@ __device__ __forceinline__ i64 first_at_least(const int* keys, const i64* ends, 
 }
 
 // A thread a key. `ends` sorts the `count` entries of `keys`.
-extern "C" __global__ void find_lists(const int* keys, const i64* ends, i64 count, i64 key_count, i64* starts) {
+extern "C" __global__ void find_lists(
+    const int* keys, const i64* ends, i64 count, i64 key_count, i64* starts) {
     i64 key = thread_number();
     if (key <= key_count) starts[key] = first_at_least(keys, ends, count, key);
 }

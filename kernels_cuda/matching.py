@@ -41,7 +41,9 @@ def plan_side(first: Ints, second: Ints | None, target: Floats) -> Side:
     ends = cupy.argsort(keys)
     team = team_size(len(keys) // max(len(target), 1) // USUAL_TURNS, least=SMALLEST_TEAM)
     starts = cupy.empty(len(target) + 1, np.int64)
-    launch_each("matching.find_lists", len(starts), keys, ends, np.int64(len(keys)), np.int64(len(target)), starts)
+    launch_each(
+        "matching.find_lists", len(starts), keys, ends, np.int64(len(keys)), np.int64(len(target)), starts
+    )
     slots = slot_count(len(keys), PIECE_TURNS * team)
     return Side(first, second, target, ends, starts, len(target), team, slots)
 

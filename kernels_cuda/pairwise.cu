@@ -1,8 +1,8 @@
 // Passes over a block of a similarity kernel, whose weights are used as they are worked out.
 //
-// A block of threads has 16 rows, and meets their columns a tile at a time. Each thread works out the weights of
-// one row in a slice of the tile, and leaves them in shared memory. One thread for each row then adds them from
-// left to right, as a lane does on the CPU. So both give the same bits.
+// A block of threads has 16 rows, and meets their columns a tile at a time. Each thread works out the weights
+// of one row in a slice of the tile, and leaves them in shared memory. One thread for each row then adds them
+// from left to right, as a lane does on the CPU. So both give the same bits.
 
 enum { ROWS = 16, SLICES = THREADS / ROWS, SLICE = 16, COLUMNS = SLICES * SLICE };  // Of a tile.
 enum { DEPTH = 16 };  // The axes that are in shared memory at once.
@@ -77,7 +77,8 @@ __device__ __forceinline__ void fill_squares(const Block& block, i64 start, int 
         for (int at = 0; first < count && at < depth; ++at) {
             Real own = points.rows[at][own_row()];
 #pragma unroll
-            for (int i = 0; i < SLICE; ++i) sums[i] = add_square(sums[i], own - points.columns[at][first + i]);
+            for (int i = 0; i < SLICE; ++i)
+                sums[i] = add_square(sums[i], own - points.columns[at][first + i]);
         }
         __syncthreads();
     }
@@ -108,10 +109,11 @@ __device__ __forceinline__ double weigh(const Block& block, i64 column, Real squ
 }
 
 // For each tile of a range of columns, call `visit(column, place in the tile)` for this thread's slice, and
-// then `finish(first column, count)`. That needs a barrier before it reads other slices. All threads must call
-// this, and the next.
+// then `finish(first column, count)`. That needs a barrier before it reads other slices. All threads must
+// call this, and the next.
 template <typename Visit, typename Finish>
-__device__ __forceinline__ void each_tile(const Block& block, i64 first, i64 last, Visit visit, Finish finish) {
+__device__ __forceinline__ void each_tile(
+    const Block& block, i64 first, i64 last, Visit visit, Finish finish) {
     for (i64 start = first; start < last; start += COLUMNS) {
         int count = min(last - start, (i64)COLUMNS), stop = min(SLICE * (own_slice() + 1), count);
         if (!block.values)
@@ -125,7 +127,8 @@ __device__ __forceinline__ void each_tile(const Block& block, i64 first, i64 las
 
 // The same, where the cells get the weights that `visit(column, place, weight)` gives back.
 template <typename Visit, typename Finish>
-__device__ __forceinline__ void each_weight(const Block& block, i64 first, i64 last, Visit visit, Finish finish) {
+__device__ __forceinline__ void each_weight(
+    const Block& block, i64 first, i64 last, Visit visit, Finish finish) {
     auto weigh_cell = [&](i64 column, int place) {
         Cell& cell = cell_at(place);
         double weight = block.values ? block.values[block.row() * block.width + column]
@@ -156,7 +159,8 @@ extern "C" __global__ void __launch_bounds__(THREADS, RESIDENT_BLOCKS)
     };
     i64 first = blockIdx.y * span;
     each_weight(
-        block, first, min(first + span, block.width), [](i64, int, double weight) { return weight; }, write_tile);
+        block, first, min(first + span, block.width), [](i64, int, double weight) { return weight; },
+        write_tile);
 }
 
 // `least` has a row for each of `count` ranks, and starts as infinity. Each thread marks those of its squares
@@ -250,10 +254,11 @@ struct Scores {
     i64 groups, levels;
 };
 
-// As `each_weight`, with `visit(place, grade)`, for the edges above the diagonal. Any other weight counts as 0,
-// and has the grade 0.
+// As `each_weight`, with `visit(place, grade)`, for the edges above the diagonal. Any other weight counts as
+// 0, and has the grade 0.
 template <typename Visit, typename Finish>
-__device__ __forceinline__ void each_edge(const Block& block, const Scores& scores, Visit visit, Finish finish) {
+__device__ __forceinline__ void each_edge(
+    const Block& block, const Scores& scores, Visit visit, Finish finish) {
     i64 row = block.row();
     double leaving = scores.leaving[row];
     Point own(scores.points, row);
@@ -316,8 +321,8 @@ extern "C" __global__ void __launch_bounds__(THREADS, RESIDENT_BLOCKS)
     if (block_count) atomic_add(counts + threadIdx.x, block_count);
 }
 
-// `count` goes on beyond the `room`, so that the caller learns how much it takes. Each thread sums the shares of
-// its slice, and learns from the slices before it where its running sum starts.
+// `count` goes on beyond the `room`, so that the caller learns how much it takes. Each thread sums the shares
+// of its slice, and learns from the slices before it where its running sum starts.
 extern "C" __global__ void __launch_bounds__(THREADS, RESIDENT_BLOCKS) sample_kernel(
     const Block* given, const Scores* scoring, const u32* shares, const u32* offsets, i64 room, u64* count,
     int* rows, int* columns, double* weights, u8* grades) {
@@ -326,7 +331,8 @@ extern "C" __global__ void __launch_bounds__(THREADS, RESIDENT_BLOCKS) sample_ke
     __shared__ u32 slice_sums[SLICES][ROWS];
     Block block = *given;
     Scores scores = *scoring;
-    u32 before_tile = offsets[block.row()];  // Sums of 32 bits may wrap round, by a multiple of the marks' distance.
+    u32 before_tile =
+        offsets[block.row()];  // Sums of 32 bits may wrap round, by a multiple of the marks' distance.
     u64 own_sum = 0;
     auto add_share = [&](int place, int grade) {
         tile_grades[place][own_row()] = grade;

@@ -1,5 +1,5 @@
-// Sums over rows of any length. A team of threads takes a short row whole. A long row is cut into pieces, which
-// other teams take, so that a hub holds up no one. Sums go in a fixed order, and results repeat.
+// Sums over rows of any length. A team of threads takes a short row whole. A long row is cut into pieces,
+// which other teams take, so that a hub holds up no one. Sums go in a fixed order, and results repeat.
 
 // Threads of one warp that share a piece. Each has a column, and every `stride`-th entry from `first` on.
 struct Team {
@@ -15,12 +15,13 @@ struct Team {
 
     __device__ bool is_leader() const { return (threadIdx.x & (size - 1)) == 0; }
 
-    // Call `visit(item)` for every `threads`/size-th item, from that of thread number `thread` on. The threads of
-    // a warp stay together, so some get items from `count` on.
+    // Call `visit(item)` for every `threads`/size-th item, from that of thread number `thread` on. The
+    // threads of a warp stay together, so some get items from `count` on.
     template <typename Index, typename Visit>
     __device__ __forceinline__ void each_item(Index thread, Index threads, Index count, Visit visit) const {
         int size_bits = log2_of(size), in_warp = threadIdx.x % 32 >> size_bits;
-        for (Index item = thread >> size_bits; item - in_warp < count; item += threads >> size_bits) visit(item);
+        for (Index item = thread >> size_bits; item - in_warp < count; item += threads >> size_bits)
+            visit(item);
     }
 
     // Call `visit(entry)` for this thread's entries of a range.
@@ -73,7 +74,8 @@ struct Rows {
         i64 row = is_slot ? last_at_most(bounds, spacing, count, base + (item << length_bits)) : item - slots;
         i64 start = bounds[row * spacing], stop = bounds[row * spacing + 1];
         if ((stop - start) >> length_bits == 0) return {row, start, stop, 0, !is_slot};
-        int first_slot = ((start - base - 1) >> length_bits) + 1, last_slot = (stop - base - 1) >> length_bits;
+        int first_slot = ((start - base - 1) >> length_bits) + 1,
+            last_slot = (stop - base - 1) >> length_bits;
         int slot = is_slot ? item : first_slot;
         if (is_slot && slot == first_slot) return {};
         if (is_slot) start = base + ((i64)slot << length_bits);
@@ -88,8 +90,8 @@ __device__ __forceinline__ void publish(double* place, double value) {
 }
 
 // Add the sums of a row's pieces by a tree. Each team leaves its sums in its slot, and the last of up to
-// BRANCHES teams to arrive adds theirs and goes on. So no team waits. True for the team that has the total. The
-// whole warp must call it.
+// BRANCHES teams to arrive adds theirs and goes on. So no team waits. True for the team that has the total.
+// The whole warp must call it.
 //
 // A slot of `scratch` is a counter of arrivals, which is 0 before and after, and then room for the sums.
 template <typename Number, int COUNT>
@@ -119,7 +121,8 @@ __device__ __forceinline__ bool join_pieces(Piece piece, Team team, u64* scratch
             Number joined[COUNT] = {};
             for (int other = team.first; is_last && other < siblings; other += team.stride) {
 #pragma unroll
-                for (int i = 0; i < COUNT; ++i) joined[i] += ((const volatile Number*)sums_of(first + other))[i];
+                for (int i = 0; i < COUNT; ++i)
+                    joined[i] += ((const volatile Number*)sums_of(first + other))[i];
             }
             team.add_up(joined);
 #pragma unroll

@@ -52,4 +52,6 @@ class RowSums(NamedTuple):
             return
         slots = slot_count(self.entries, self.piece_length, self.groups)
         grid = -(-(slots + self.rows) * self.team // THREADS), self.groups
-        launch(kernel, grid, THREADS, *args, np.int32(slots), scratch_for(slots * self.groups, self.sum_bytes))
+        launch(
+            kernel, grid, THREADS, *args, np.int32(slots), scratch_for(slots * self.groups, self.sum_bytes)
+        )

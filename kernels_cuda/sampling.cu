@@ -148,8 +148,8 @@ __device__ __forceinline__ void each_drawn_piece(Draw draw, Visit visit) {
         visit(PieceWalk(draw, piece, of_warps[threadIdx.x / 32]));
 }
 
-// The first pass, for the rows of several pieces. `piece_sums` starts as 0, and gets each total one place late,
-// so that its running sums tell where each bucket starts in each piece.
+// The first pass, for the rows of several pieces. `piece_sums` starts as 0, and gets each total one place
+// late, so that its running sums tell where each bucket starts in each piece.
 extern "C" __global__ void __launch_bounds__(32 * PIECES_A_BLOCK) total_pieces(const Draw* draw) {
     each_drawn_piece(*draw, [](const PieceWalk& walk) {
         if (walk.piece.count == 1) return;
@@ -182,7 +182,8 @@ extern "C" __global__ void __launch_bounds__(THREADS)
     i64 row = thread_number();
     if (row <= n) starts[row] = (offset + running[row]) >> MARK_BITS;
     if (row == n) summary[0] = starts[n];
-    i64 longest = block_reduce(row < n ? indptr[row + 1] - indptr[row] : 0, [](i64 a, i64 b) { return max(a, b); });
+    i64 longest =
+        block_reduce(row < n ? indptr[row + 1] - indptr[row] : 0, [](i64 a, i64 b) { return max(a, b); });
     if (threadIdx.x == 0) raise_to(summary + 1, longest);
 }
 

@@ -1,12 +1,12 @@
-// Annealing and climbing. A sweep visits the vertices in order, and each decides by its local field whether to
-// change sides. The results are those of that sequential sweep. Two things let many vertices go at once:
+// Annealing and climbing. A sweep visits the vertices in order, and each decides by its local field whether
+// to change sides. The results are those of that sequential sweep. Two things let many vertices go at once:
 //
 // - The vertices are ordered by colour. No two of one class are neighbours, so all of them move together.
 // - Where classes are small, a window of 32 consecutive vertices sums its fields together. Then each vertex
 //   that moves, in order, corrects the fields of the later ones.
 //
-// A thread holds the fields of a vertex in eight replicas, whose sides are one byte. searching.py cuts a sweep
-// into stages, each of which is one launch of `sweep_grid` or of `sweep_block`, or one of both.
+// A thread holds the fields of a vertex in eight replicas, whose sides are one byte. searching.py cuts a
+// sweep into stages, each of which is one launch of `sweep_grid` or of `sweep_block`, or one of both.
 
 enum { REPLICAS = 8, WINDOW = 32, SWEEP_THREADS = 512 };
 enum { LINE_BYTES = 4 * LANES };
@@ -92,8 +92,8 @@ __device__ __forceinline__ void add_neighbor(Number* sums, Number weight, u32 si
     for (int i = 0; i < REPLICAS; ++i) sums[i] += sides >> i & 1 ? -weight : weight;
 }
 
-// The whole grid sums the outer entries of a stage, with a byte of replicas for each column of a team. A stage
-// that is one class has no others, and moves at once. Any other leaves the sums for `sweep_block`.
+// The whole grid sums the outer entries of a stage, with a byte of replicas for each column of a team. A
+// stage that is one class has no others, and moves at once. Any other leaves the sums for `sweep_block`.
 template <typename Rule>
 __device__ __forceinline__ void sweep_grid(
     const Search<Rule> search, int first, int last, int is_class, int team_size, int columns, int slots,
@@ -178,7 +178,8 @@ struct BlockSweep {
 
     __device__ __forceinline__ bool take_window(Step step, int sweep) const {
         u32 size = step.last - step.first;
-        for (int i = threadIdx.x; i < WINDOW * WINDOW; i += SWEEP_THREADS) window.weight[i / WINDOW][i % WINDOW] = 0;
+        for (int i = threadIdx.x; i < WINDOW * WINDOW; i += SWEEP_THREADS)
+            window.weight[i / WINDOW][i % WINDOW] = 0;
         __syncthreads();
         sum_fields(
             step,
@@ -212,7 +213,9 @@ struct BlockSweep {
         bool is_inside = sides[v - first] >> bit & 1;
         u32 inside = __ballot_sync(WARP, is_inside), moved = 0;
         u32 undecided = REPLICAS * byte + bit < search.replicas ? WARP >> (32 - size) : 0;
-        while (u32 willing = undecided & __ballot_sync(WARP, Rule::moves(is_inside ? -local_field : local_field, threshold))) {
+        while (u32 willing =
+                   undecided &
+                   __ballot_sync(WARP, Rule::moves(is_inside ? -local_field : local_field, threshold))) {
             int mover = __ffs(willing) - 1;
             moved |= 1u << mover;
             undecided &= ~1u << mover;
@@ -233,7 +236,8 @@ __device__ __forceinline__ void sweep_block(
     if (search.has_ended(first_sweep)) return;
     int first = search.steps[first_step].first, last = search.steps[last_step - 1].last;
     BlockSweep<Rule> block{search, window, sides, first, last, (int)blockIdx.x};
-    for (int v = first + threadIdx.x; v < last; v += SWEEP_THREADS) sides[v - first] = search.sides(blockIdx.x, v);
+    for (int v = first + threadIdx.x; v < last; v += SWEEP_THREADS)
+        sides[v - first] = search.sides(blockIdx.x, v);
     __syncthreads();
     for (int sweep = first_sweep; sweep < last_sweep; ++sweep) {
         bool moving = false;
@@ -245,25 +249,28 @@ __device__ __forceinline__ void sweep_block(
         if (!__syncthreads_or(moving)) break;
         if (threadIdx.x == 0) search.moved[sweep] = 1;
     }
-    for (int v = first + threadIdx.x; v < last; v += SWEEP_THREADS) search.sides(blockIdx.x, v) = sides[v - first];
+    for (int v = first + threadIdx.x; v < last; v += SWEEP_THREADS)
+        search.sides(blockIdx.x, v) = sides[v - first];
 }
 
 extern "C" __global__ void __launch_bounds__(THREADS, 2) anneal_grid(
-    const Search<Annealing>* search, int first, int last, int is_class, int team, int columns, int slots, int sweep) {
+    const Search<Annealing>* search, int first, int last, int is_class, int team, int columns, int slots,
+    int sweep) {
     sweep_grid(*search, first, last, is_class, team, columns, slots, sweep);
 }
 
 extern "C" __global__ void __launch_bounds__(THREADS, 2) climb_grid(
-    const Search<Climbing>* search, int first, int last, int is_class, int team, int columns, int slots, int sweep) {
+    const Search<Climbing>* search, int first, int last, int is_class, int team, int columns, int slots,
+    int sweep) {
     sweep_grid(*search, first, last, is_class, team, columns, slots, sweep);
 }
 
-extern "C" __global__ void __launch_bounds__(SWEEP_THREADS, 1)
-    anneal_block(const Search<Annealing>* search, int first_step, int last_step, int first_sweep, int last_sweep) {
+extern "C" __global__ void __launch_bounds__(SWEEP_THREADS, 1) anneal_block(
+    const Search<Annealing>* search, int first_step, int last_step, int first_sweep, int last_sweep) {
     sweep_block(*search, first_step, last_step, first_sweep, last_sweep);
 }
 
-extern "C" __global__ void __launch_bounds__(SWEEP_THREADS, 1)
-    climb_block(const Search<Climbing>* search, int first_step, int last_step, int first_sweep, int last_sweep) {
+extern "C" __global__ void __launch_bounds__(SWEEP_THREADS, 1) climb_block(
+    const Search<Climbing>* search, int first_step, int last_step, int first_sweep, int last_sweep) {
     sweep_block(*search, first_step, last_step, first_sweep, last_sweep);
 }

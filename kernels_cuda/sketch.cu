@@ -22,16 +22,17 @@ __device__ __forceinline__ u32 transposed(u32 bits) {
 #pragma unroll
     for (int gap = 16; gap; gap /= 2, low ^= low << gap) {
         u32 other = __shfl_xor_sync(WARP, bits, gap);
-        bits = threadIdx.x & gap ? (bits & ~low) | (other & ~low) >> gap : (bits & low) | (other & low) << gap;
+        bits =
+            threadIdx.x & gap ? (bits & ~low) | (other & ~low) >> gap : (bits & low) | (other & low) << gap;
     }
     return bits;
 }
 
 enum { QUARTERS = 4, QUARTER_WORDS = LANES / QUARTERS };  // A thread loads a quarter of a line at once.
 
-// The sides of each part, for quarter y % 4 of tile y / 4. A warp takes a piece of a part's members. Its lanes
-// load 32 of them, then trade bits so that each lane counts one cut of each word. `flip` is all ones to take
-// the complements.
+// The sides of each part, for quarter y % 4 of tile y / 4. A warp takes a piece of a part's members. Its
+// lanes load 32 of them, then trade bits so that each lane counts one cut of each word. `flip` is all ones to
+// take the complements.
 extern "C" __global__ void __launch_bounds__(THREADS) choose_sides(
     const Part* parts, i64 part_count, const u8* members, int bytes, const u32* words, i64 n, u32 flip,
     Sides* sides, int slots, u64* scratch) {
@@ -77,7 +78,8 @@ __device__ __forceinline__ void count_samples(
         increment(fours, full_adder(twos, first, second));
     }
 #pragma unroll
-    for (int plane = 0; plane < COUNT_BITS; ++plane) planes[plane] = plane == 0 ? ones : plane == 1 ? twos : fours[max(plane - 2, 0)];
+    for (int plane = 0; plane < COUNT_BITS; ++plane)
+        planes[plane] = plane == 0 ? ones : plane == 1 ? twos : fours[max(plane - 2, 0)];
 #pragma unroll 1
     for (; i < count; ++i) increment(planes, crossed(i));
 }

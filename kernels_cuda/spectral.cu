@@ -20,9 +20,10 @@ extern "C" __global__ void __launch_bounds__(THREADS) sum_rows(
 
 constexpr double UNITS = 576460752303423488.0;  // 2^59, the fixed point of dot products.
 constexpr double STRETCH = 64, SHORT = 1e-4;  // A vector is stretched for as long as its square is short.
+constexpr double EXHAUSTED = 1e-13;  // A next vector this short is rounding alone.
 enum { STRETCHES = 10 };
 
-// What the blocks of one step add up. spectral.py allocates it as so many int64.
+// What the blocks of one step add up for a piece. spectral.py allocates it as so many int64.
 struct StepSums {
     i64 blocks_done, along_current, along_stationary, squares[STRETCHES];
 };
@@ -43,32 +44,35 @@ __device__ __forceinline__ double length_of(const StepSums& sums) {
     return sqrt(from_units(sums.squares[stretches])) / gain;
 }
 
-// One step. With m > 0, the blocks multiply `scaled` by the graph, and the last to finish takes the phases
-// from `first` to `last` alone. With m = 0, all blocks share them, so a launch can have only one.
+// One step, for each piece of the graph. With m > 0, the blocks multiply `scaled` by the graph, and the last
+// to finish takes the phases from `first` to `last` alone, of the only piece. With m = 0, each x of the grid
+// has a piece, whose blocks lie along y. If they are several, a launch can have only one phase.
 //
-// `previous` holds the next vector until the end. `found` has the last step's coefficients, then this one's.
+// `previous` holds the next vector until the end. `before` has the last step's coefficients.
 extern "C" __global__ void __launch_bounds__(THREADS, 2) lanczos_step(
-    const i64* indptr, i64 n, const int* neighbor, const float* weight, i64 m, const double* root,
-    const double* stationary, const double* scale, double* previous, double* current, i64* product,
-    const double* scaled, double* next_scaled, float* basis, StepSums* sums, Coefficients* found, int first,
-    int last) {
-    i64 start = thread_number(), stride = thread_count();
+    const i64* indptr, i64 n, const int* neighbor, const float* weight, i64 m, const i64* starts,
+    const double* root, const double* stationary, const double* scale, double* previous, double* current,
+    i64* product, const double* scaled, double* next_scaled, float* basis, StepSums* sums,
+    const Coefficients* before, Coefficients* found, int first, int last) {
     if (m) {
         add_products(indptr, n, neighbor, weight, m, scaled, scale, false, product);
+        if (first == last) return;
         __threadfence();
         __syncthreads();
         bool is_last = threadIdx.x == 0 && atomicAdd((u64*)&sums->blocks_done, 1) == gridDim.x - 1;
         if (!__syncthreads_or(is_last)) return;
         __threadfence();
-        start = threadIdx.x;
-        stride = THREADS;
     }
+    int piece = m ? 0 : blockIdx.x;
+    i64 start = starts[piece] + blockIdx.y * THREADS + threadIdx.x, stop = starts[piece + 1];
+    int stride = gridDim.y * THREADS;
+    sums += piece;
     double* next = previous;
     for (int phase = first; phase < last; ++phase) {
         if (phase == RECUR) {
-            double length = found[0].length;
+            double length = before[piece].length;
             i64 dot = 0;
-            for (i64 v = start; v < n; v += stride) {
+            for (i64 v = start; v < stop; v += stride) {
                 i64 total = atomicExch((u64*)product + v, 0);
                 basis[v] = narrow(current[v]);
                 next[v] = current[v] + total / scale[v] / root[v] - length * previous[v];
@@ -78,7 +82,7 @@ extern "C" __global__ void __launch_bounds__(THREADS, 2) lanczos_step(
         } else if (phase == DROP_CURRENT) {
             double along = from_units(sums->along_current);
             i64 dot = 0;
-            for (i64 v = start; v < n; v += stride) {
+            for (i64 v = start; v < stop; v += stride) {
                 next[v] -= along * current[v];
                 dot += (i64)(next[v] * stationary[v] * UNITS);
             }
@@ -86,7 +90,7 @@ extern "C" __global__ void __launch_bounds__(THREADS, 2) lanczos_step(
         } else if (phase == DROP_STATIONARY) {
             double along = from_units(sums->along_stationary);
             u64 squares[STRETCHES] = {};  // Those that overflow come after the one that is taken.
-            for (i64 v = start; v < n; v += stride) {
+            for (i64 v = start; v < stop; v += stride) {
                 double entry = next[v] -= along * stationary[v];
 #pragma unroll
                 for (int i = 0; i < STRETCHES; ++i, entry *= STRETCH)
@@ -96,25 +100,27 @@ extern "C" __global__ void __launch_bounds__(THREADS, 2) lanczos_step(
             for (int i = 0; i < STRETCHES; ++i) add_block_sum(sums->squares + i, squares[i]);
         } else {
             double length = length_of(*sums);
-            for (i64 v = start; v < n; v += stride) {
-                double entry = next[v] / length;
+            for (i64 v = start; v < stop; v += stride) {
+                double entry = length < EXHAUSTED ? 0 : next[v] / length;
                 previous[v] = current[v];
                 current[v] = entry;
                 next_scaled[v] = entry / root[v];
             }
-            if (start == 0) found[1] = {from_units(sums->along_current), length};
+            if (start == starts[piece]) found[piece] = {from_units(sums->along_current), length};
         }
         __syncthreads();
     }
 }
 
 // In float32, with subnormals kept.
-extern "C" __global__ void add_rows(const float* factors, const float* rows, int count, i64 n, float* total) {
+extern "C" __global__ void add_rows(
+    const float* factors, i64 pieces, const int* piece, const float* rows, int count, i64 n, float* total) {
     i64 v = thread_number();
     if (v >= n) return;
     float sum = total[v], term;
+    factors += piece[v];
     for (int row = 0; row < count; ++row) {
-        asm("mul.rn.f32 %0, %1, %2;" : "=f"(term) : "f"(rows[row * n + v]), "f"(factors[row]));
+        asm("mul.rn.f32 %0, %1, %2;" : "=f"(term) : "f"(rows[row * n + v]), "f"(factors[row * pieces]));
         asm("add.rn.f32 %0, %0, %1;" : "+f"(sum) : "f"(term));
     }
     total[v] = sum;

@@ -5,7 +5,7 @@ stage, and so are runs of a few hundred vertices of the small classes. The entri
 move while it lasts, so the whole device sums them. A block is left only with those inside the stage.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -69,7 +69,7 @@ def _longest_rows(indptr: Longs, bounds: Longs) -> Longs:
 def _teams(indptr: Longs, bounds: Longs) -> Longs:
     """The threads that share a row in each step: enough to use the block, and for its longest row."""
     wanted = np.maximum(SWEEP_THREADS // np.diff(bounds), _longest_rows(indptr, bounds) // MOST_TURNS)
-    return 2 ** np.log2(np.clip(wanted, 1, WARP)).astype(np.int64)
+    return cast(Longs, 2 ** np.log2(np.clip(wanted, 1, WARP)).astype(np.int64))
 
 
 def _step_table(bounds: Longs, teams: Longs, is_class: Flags) -> Ints:

@@ -34,8 +34,8 @@ extern "C" __global__ void pair_keys(const int* tails, const int* heads, i64 m, 
     if (edge < m) keys[edge] = (i64)tails[edge] << 32 | heads[edge];
 }
 
-// `order` sorts the edges by their `keys`. Write them in that order, each with its place in its run of parallel
-// edges. That is found by steps of doubling length, and then by bisection.
+// `order` sorts the edges by their `keys`. Write them in that order, each with its place in its run of
+// parallel edges. That is found by steps of doubling length, and then by bisection.
 extern "C" __global__ void __launch_bounds__(THREADS) find_runs(
     const i64* keys, const i64* order, const double* weight, i64 m, int* heads, double* totals, int* places,
     i64* last_place) {

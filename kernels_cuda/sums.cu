@@ -95,8 +95,8 @@ extern "C" __global__ void measure_rows(const i64* indptr, const int* rows, i64 
 // the row's set.
 extern "C" __global__ void __launch_bounds__(THREADS) sum_escapes(
     const i64* indptr, const int* indices, const double* weight, const i64* starts, const int* members,
-    const i64* row_starts, const int* rows, i64 sets, const i64* bounds, i64 count, int piece_length, double* out,
-    int slots, u64* scratch) {
+    const i64* row_starts, const int* rows, i64 sets, const i64* bounds, i64 count, int piece_length,
+    double* out, int slots, u64* scratch) {
     Team team(32);
     auto add = [&](Piece piece, double* total) {
         i64 set = last_at_most(row_starts, 1, sets, piece.row), size = starts[set + 1] - starts[set];

@@ -51,9 +51,9 @@ __device__ __forceinline__ int row_holding(const i64* indptr, int n, i64 entry) 
     return first;
 }
 
-// The row of each place of the tile, in shared memory. Two warps find the first and the last. The rows between
-// mark where they start, and a running maximum fills the other places. Where most of those rows are empty,
-// each place looks for its own row instead.
+// The row of each place of the tile, in shared memory. Two warps find the first and the last. The rows
+// between mark where they start, and a running maximum fills the other places. Where most of those rows are
+// empty, each place looks for its own row instead.
 __device__ __forceinline__ const int* rows_of(Tile tile, const i64* indptr, i64 n) {
     static_assert(RUN == 4, "a thread's run of places is one int4");
     enum { MOST_MARKING_ROWS = 8 * TILE };

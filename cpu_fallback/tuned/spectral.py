@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from ..arrays import Csr, Floats, Krylov, Singles
-from ..compiling.jit import kernel
+from ..arrays import Csr, Floats, Krylov, Longs, Singles
+from ..compiling.jit import inline, kernel
 from ..reference.spectral import EXHAUSTED, MOST_GAIN, SHORT, STRETCH, UNITS
 from .products import sum_rows
 
 
-@kernel
-def _advance(
+@inline
+def _advance_piece(
     following: Floats,
     root_degree: Floats,
     stationary: Floats,
@@ -42,28 +42,47 @@ def _advance(
         for v in range(root_degree.size):
             dot += int((following[v] * gain) * (following[v] * gain) * UNITS)
     length = math.sqrt(dot / UNITS) / gain
+    divisor = math.inf if length < EXHAUSTED else length
     for v in range(root_degree.size):
         previous[v] = current[v]
-        current[v] = following[v] / length
+        current[v] = following[v] / divisor
         scaled[v] = current[v] / root_degree[v]
     return diagonal, length
+
+
+@kernel
+def _advance(
+    following: Floats, vectors: tuple[Floats, ...], scaled: Floats, starts: Longs, found: Floats
+) -> None:
+    """A step for each piece. `found` has the last step's coefficients, and gets this one's."""
+    root_degree, stationary, _, previous, current = vectors
+    for piece in range(starts.size - 1):
+        own = slice(starts[piece], starts[piece + 1])
+        found[1, piece, 0], found[1, piece, 1] = _advance_piece(
+            following[own],
+            root_degree[own],
+            stationary[own],
+            previous[own],
+            current[own],
+            scaled[own],
+            found[0, piece, 1],
+        )
 
 
 def lanczos_steps(
     csr: Csr,
     vectors: Krylov,
-    length: float,
+    starts: Longs,
+    lengths: Floats,
     count: int,
 ) -> tuple[Singles, Floats]:
-    root_degree, stationary, scale, previous, current = vectors
-    basis = np.empty((count, len(root_degree)), np.float32)
-    found = np.zeros((count, 2))
-    scaled = current / root_degree
+    basis = np.empty((count, len(vectors.current)), np.float32)
+    found = np.zeros((count + 1, len(lengths), 2))
+    found[0, :, 1] = lengths
+    scaled = vectors.current / vectors.root_degree
     for step in range(count):
-        basis[step] = current
-        product = sum_rows(csr, scaled, scale)
-        diagonal, length = _advance(product, root_degree, stationary, previous, current, scaled, length)
-        found[step] = diagonal, length
-        if length < EXHAUSTED:
+        basis[step] = vectors.current
+        _advance(sum_rows(csr, scaled, vectors.scale), tuple(vectors), scaled, starts, found[step:])
+        if (found[step + 1, :, 1] < EXHAUSTED).all():
             break
-    return basis, found
+    return basis, found[1:]

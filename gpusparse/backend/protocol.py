@@ -160,17 +160,21 @@ class Backend(Protocol):
         self,
         csr: Csr,
         vectors: Krylov,
-        length: float,
+        starts: Longs,
+        lengths: Floats,
         count: int,
     ) -> tuple[Singles, Floats]:
-        """Advance the vectors in place, given the last step's `length`.
+        """Advance the vectors in place. Each piece of the graph, from one of `starts` to the next, has a run of
+        its own, whose last step had one of `lengths`. Both are on the host.
 
-        Gives each step's vector as a row, and on the host its diagonal entry and length. After a length
-        below 10^-13, the steps mean nothing. Products are `sum_rows`, and dot products are in units of 2^-59.
+        Gives each step's vector as a row, and on the host the diagonal entry and the length for each step and
+        piece. A length below 10^-13 ends a piece's run: its vector becomes 0. Once all have ended, the rows mean
+        nothing. Products are `sum_rows`, and dot products are in units of 2^-59.
         """
 
-    def add_rows(self, total: Singles, factors: Singles, rows: Singles) -> None:
-        """Add the first rows to `total`, one after another, each times its factor from the host."""
+    def add_rows(self, total: Singles, factors: Singles, rows: Singles, piece: Ints) -> None:
+        """Add the first rows to `total`, one after another. Entry v of row r is multiplied by
+        `factors[r, piece[v]]`, which is on the host."""
 
     def multiply(self, csr: Csr, block: Floats) -> Floats:
         """The matrix times a block."""

@@ -1,38 +1,30 @@
 """Split a graph along sparse cuts into clusters whose expansion is certified by their spectra.
 
 Each split takes a well-balanced sparse prefix of a Lanczos vector, and of its reverse. The vector blends
-all the slow directions of the piece, so many small sparse sets go at once and the recursion stays shallow.
+all the slow directions of the piece, so many small sparse sets go at once and the recursion stays shallow. Once
+the pieces are many, all that one level of the recursion leaves are examined together.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from .. import checks, progress
-from ..arrays import Count, Flags, Floats, Ints, Longs, Real
+from ..arrays import Count, Flags, Floats, Ints, Longs
 from ..backend import Backend
-from ..backend.records import Csr
 from ..core.common import on_own_device
 from ..core.edges import Edges, Reserve
 from ..core.formulas import formula, numbers
 from ..core.graph import Graph
 from ..core.signs import non_negative_edges
-from ..spectral.gaps import (
-    CHECKPOINTS,
-    TIGHT,
-    Gap,
-    RandomTest,
-    random_tests,
-    row_weights,
-    spectral_gaps,
-    symmetrise,
-)
-from .components import sorted_by, weak_components
-from .sweeps import Piece, Sweep, split, sweep_by
+from ..spectral.gaps import Gaps, RandomTest, dense_gaps, is_small, random_tests, symmetrise
+from ..spectral.lanczos import CHECKPOINTS, TIGHT, Lanczos
+from .pieces import Pieces, connected_pieces
+from .sweeps import Sweep, smaller_size, split, sweep_by
 
 RESERVE = Reserve(56, 4 * CHECKPOINTS[-1] + 300)  # Most of a vertex's bytes are for the Lanczos vectors.
 
@@ -41,15 +33,29 @@ FAILURE = 1e-6  # Fixed by the promise: the probability that any certificate of 
 # Chosen.
 TRUSTED_STEPS = 96  # After so many Lanczos steps, a low estimate of the gap is not expected to rise.
 NEAR_SPARSEST = 1.5  # Where no cut is sparse but one must go, those within this factor of the best may.
+FEW_PIECES = 16  # The first so many are examined one by one, which spares the copies that batches take.
 
 
-class Cluster(NamedTuple):
-    vertices: Longs
-    conductance: float  # A lower bound on cut(S) / min(vol S, vol rest), inside the cluster.
-    expansion: float  # The same for cut(S) / min(|S|, |rest|): the paper's h.
+@dataclass(frozen=True, eq=False)
+class Clusters:
+    """Each vertex's cluster, or -1; and on the host, two bounds for each cluster."""
+
+    number: Ints
+    conductance: Floats  # A lower bound on cut(S) / min(vol S, vol rest), inside the cluster.
+    expansion: Floats  # The same for cut(S) / min(|S|, |rest|): the paper's h.
+
+    @property
+    def count(self) -> int:
+        return len(self.conductance)
+
+    def select(self, ops: Backend, chosen: Flags) -> Clusters:
+        """The `chosen` clusters alone, numbered afresh."""
+        renamed = _numbers_from(0, np.append(False, chosen))
+        number = _renamed(ops, self.number, renamed=ops.upload(renamed))
+        return Clusters(number, self.conductance[chosen], self.expansion[chosen])
 
 
-Rule = Callable[[Piece, Sweep, Gap], tuple[Flags, Count]]  # Which cuts of a sweep are sparse, and how many.
+Rule = Callable[[Pieces, Sweep, Gaps], Flags]  # Which cuts of a sweep are sparse.
 
 
 class Search(NamedTuple):
@@ -61,55 +67,36 @@ class Search(NamedTuple):
     quick: bool = False  # If so it certifies nothing, and both bounds of a cluster are 0.
 
 
-@formula
-def _write_local_numbers(place: Longs, vertex: Longs, *, component: Ints, starts: Longs, local: Ints) -> None:
-    local[vertex] = place - starts[component[vertex]]
-
-
-def _pieces(vertices: Longs, graph: Edges, side: Ints | None) -> list[tuple[Longs, Edges]]:
-    """The connected pieces with an edge that remain inside the non-negative sides, or with None in all."""
-    ops = graph.ops
-    component, count = weak_components(graph, side)
-    if count == graph.n:
-        return []
-    if count == 1:
-        return [(vertices, graph)]
-    members, starts = sorted_by(ops, component, count)
-    local = ops.xp.empty(graph.n, np.int32)
-    _write_local_numbers(ops, numbers(graph.n), members, component=component, starts=starts, local=local)
-    indptr, ends, weight = ops.gather_rows(graph.csr, graph.within(side), members, local)
-    vertices = ops.take(vertices, members)
-    starts, entry_starts = ops.download_all(starts, ops.take(indptr, starts))
-
-    def piece(number: int) -> tuple[Longs, Edges]:
-        first, last = starts[number : number + 2].tolist()
-        entries = slice(*entry_starts[number : number + 2].tolist())
-        own_weight = None if weight is None else weight[entries]
-        rows = Csr(indptr[first : last + 1] - entries.start, ends[entries], own_weight)
-        return vertices[first:last], graph.like(rows)
-
-    return [piece(number) for number in np.flatnonzero(np.diff(starts) > 1).tolist()]
+def _numbers_from(first: int, chosen: Flags) -> Ints:
+    """Consecutive numbers for the `chosen`, and -1 for the others."""
+    return np.where(chosen, first + np.cumsum(chosen) - 1, -1).astype(np.int32)
 
 
 @formula
-def _products_a_vertex(
-    place: Longs, low: Floats, rest_of_low: Floats, high: Floats, rest_of_high: Floats
-) -> Floats:
-    return np.minimum(low * rest_of_low, high * rest_of_high) / (place + 1)
+def _renamed(number: Ints, *, renamed: Ints) -> Ints:
+    return renamed.take(number + 1)
 
 
-def _expansion(ops: Backend, gap: float, degree: Floats) -> float:
-    """A lower bound on cut(S) / min(|S|, |rest|), from one on the spectral `gap` and the degrees.
+@formula
+def _products_a_vertex(place: Longs, piece: Ints, before: Floats, after: Floats, *, bounds: Longs) -> Floats:
+    size = smaller_size(place, piece, bounds)
+    return np.where(size > 0, before * after / np.maximum(size, 1), np.inf)
+
+
+def _expansions(pieces: Pieces, gap: Floats) -> Floats:
+    """For each piece, a lower bound on cut(S) / min(|S|, |rest|), from one on its spectral `gap`.
 
     cut(S) ≥ λ₂·vol(S)·vol(rest)/vol(all), which is least where S has the k lowest or highest degrees.
     """
-    half = len(degree) // 2
-    low, high = ops.running_sums(ops.xp.sort(degree))
+    ops, segments = pieces.graph.ops, pieces.segments
+    before, after = segments.sums_either_side(ops.take(pieces.degree, segments.argsort(pieces.degree)))
     products = _products_a_vertex(
-        ops, numbers(half), low[:half], high[-2::-1][:half], high[:half], low[-2::-1][:half]
+        ops, numbers(len(before)), segments.index, before, after, bounds=segments.bounds
     )
-    least, volume = ops.download_all(products.min(), low[-1])
-    return gap * float(least / volume)
+    least, volume = ops.download_all(
+        segments.minimum(products), ops.take(before, ops.upload(segments.starts[1:] - 1))
+    )
+    return cast(Floats, gap * (least / volume))
 
 
 @formula
@@ -126,58 +113,138 @@ def _peeled(vertices: Longs, graph: Edges, least_degree: Floats | None) -> Ints 
 
 
 @formula
-def _near_sparsest(cut: Floats, volume: Floats, least: Real) -> tuple[Flags, Count]:
-    near = cut / volume <= NEAR_SPARSEST * least
-    return near, np.count_nonzero(near)
-
-
-def clusters(graph: Edges, search: Search, tests: Iterator[RandomTest]) -> Iterator[Cluster]:
-    """Peel low degrees and remove sparse cuts, from what `symmetrise` gave, until each piece has none."""
-    ops = graph.ops
-    phi = search.phi
-    vertices = ops.xp.arange(graph.n)
-    waiting = _pieces(vertices, graph, _peeled(vertices, graph, search.least_degree))
-    while waiting:
-        progress.report("Decomposing")
-        vertices, graph = waiting.pop()
-        if (side := _peeled(vertices, graph, search.least_degree)) is not None:
-            waiting += _pieces(vertices, graph, side)
-            continue
-        piece = Piece(vertices, graph, *row_weights(graph))
-        for gap in spectral_gaps(graph, piece.degree, next(tests)):
-            sweep = sweep_by(piece, gap.vector)
-            last = gap.steps == CHECKPOINTS[-1]
-            sparse, count = search.is_sparse(piece, sweep, gap)
-            hopeless = (last and gap.lower < 2 * phi) or (
-                gap.steps >= TRUSTED_STEPS and gap.estimate < 2 * phi
-            )
-            if phi > 0 and hopeless and not int(count):  # By Cheeger's inequality the best is below 2·√φ.
-                sparse, count = _near_sparsest(ops, sweep.cut, sweep.volume, (sweep.cut / sweep.volume).min())
-            if int(count):
-                waiting += _pieces(vertices, graph, split(piece, sweep, sparse))
-                break
-            if search.quick:
-                yield Cluster(vertices, 0.0, 0.0)
-                break
-            if last or gap.lower >= max(2 * phi, TIGHT * gap.estimate):
-                yield Cluster(
-                    vertices, max(gap.lower, 0) / 2, _expansion(ops, max(gap.lower, 0), piece.degree)
-                )
-                break
+def _conductances(cut: Floats, volume: Floats) -> Floats:
+    return cut / volume
 
 
 @formula
-def _below_conductance(
-    cut: Floats, size: Longs, volume: Floats, phi: float, least_size: int
-) -> tuple[Flags, Count]:
-    sparse = (cut < phi * volume) & (size >= least_size)
-    return sparse, np.count_nonzero(sparse)
+def _or_near_sparsest(
+    sparse: Flags, conductance: Floats, piece: Ints, *, forced: Flags, least: Floats
+) -> Flags:
+    return sparse | (forced.take(piece) & (conductance <= NEAR_SPARSEST * least.take(piece)))
+
+
+def _cuts_to_take(pieces: Pieces, sweep: Sweep, gaps: Gaps, search: Search) -> tuple[Flags, Flags]:
+    """The prefixes at which the pieces may be split, and on the host which pieces are to be."""
+    ops, segments = pieces.graph.ops, pieces.segments
+    sparse = search.is_sparse(pieces, sweep, gaps)
+    has_sparse = segments.any(sparse)
+    is_trusted = gaps.is_last | (gaps.steps >= TRUSTED_STEPS)
+    hopeless = (gaps.is_last & (gaps.lower < 2 * search.phi)) | (
+        is_trusted & (gaps.estimate < 2 * search.phi)
+    )
+    forced = hopeless & ~has_sparse & (search.phi > 0)
+    if forced.any():  # By Cheeger's inequality the best is below 2·√φ.
+        conductance = _conductances(ops, sweep.cut, sweep.volume)
+        least = segments.minimum(conductance)
+        sparse = _or_near_sparsest(
+            ops, sparse, conductance, segments.index, forced=ops.upload(forced), least=least
+        )
+    return sparse, gaps.is_ready & (has_sparse | forced)
+
+
+@formula
+def _write_clusters(vertex: Longs, piece: Ints, *, own: Ints, number: Ints, side: Ints) -> None:
+    number[vertex] = own.take(piece)
+    side[vertex] = -1
+
+
+@formula
+def _write_sides(vertex: Longs, own: Ints, piece: Ints, *, is_split: Flags, side: Ints) -> None:
+    side[vertex] = np.where(is_split.take(piece), own, -1)
+
+
+class _Recursion:
+    """The state of `clusters`: the pieces that wait, and the clusters that have been found."""
+
+    def __init__(self, graph: Edges, search: Search, tests: Iterator[RandomTest]) -> None:
+        self.ops = graph.ops
+        self.search = search
+        self.tests = tests
+        self.waiting: list[Pieces] = []
+        self.pieces_so_far = 0
+        self.side = graph.xp.empty(
+            graph.n, np.int32
+        )  # In each vertex's last split; -1 once it is in a cluster.
+        self.number = graph.xp.full(graph.n, -1, np.int32)
+        self.conductance: list[float] = []
+        self.expansion: list[float] = []
+        vertices = graph.xp.arange(graph.n)
+        self._add_pieces(vertices, graph, _peeled(vertices, graph, search.least_degree))
+
+    def advance(self) -> None:
+        """Peel the last pieces that wait. If that removes nothing, split each or make it a cluster."""
+        pieces = self.waiting.pop()
+        side = _peeled(pieces.vertices, pieces.graph, self.search.least_degree)
+        if side is None:
+            if not sum(map(self._examine, pieces.batches())):
+                return
+            side = self.ops.take(self.side, pieces.vertices)
+        self._add_pieces(pieces.vertices, pieces.graph, side)
+
+    def _add_pieces(self, vertices: Longs, graph: Edges, side: Ints | None) -> None:
+        if pieces := connected_pieces(vertices, graph, side):
+            self.pieces_so_far += pieces.count
+            are_few = self.pieces_so_far <= FEW_PIECES
+            self.waiting += pieces.one_by_one(np.ones(pieces.count, bool)) if are_few else [pieces]
+
+    def _examine(self, batch: Pieces) -> int:
+        """Narrow the bracket of each piece's gap until its fate is clear. Gives the number that are split."""
+        test = next(self.tests)
+        if is_small(batch.segments.sizes, batch.entries).all():
+            return int(self._decide(batch, dense_gaps(batch.graph, batch.segments))[0].sum())
+        runs = Lanczos(batch.segments, batch.degree, batch.entries, test)
+        splits = 0
+        while True:
+            is_split, is_cluster = self._decide(batch, runs.next_gaps(batch.graph))
+            splits += int(is_split.sum())
+            undecided = ~(is_split | is_cluster)
+            if not undecided.any():
+                return splits
+            if not undecided.all():
+                runs.keep(undecided)
+                batch = batch.select(undecided)
+
+    def _decide(self, batch: Pieces, gaps: Gaps) -> tuple[Flags, Flags]:
+        """Act on these brackets. Tells which pieces were split, and which have become clusters."""
+        ops, search = self.ops, self.search
+        piece = batch.segments.index
+        sweep = sweep_by(batch, gaps.vector)
+        sparse, is_split = _cuts_to_take(batch, sweep, gaps, search)
+        is_certified = gaps.is_last | (gaps.lower >= np.maximum(2 * search.phi, TIGHT * gaps.estimate))
+        is_cluster = gaps.is_ready & ~is_split & (is_certified | search.quick)
+        if is_cluster.any():
+            own = ops.upload(_numbers_from(len(self.conductance), is_cluster))
+            _write_clusters(ops, batch.vertices, piece, own=own, number=self.number, side=self.side)
+            gap = np.zeros(batch.count) if search.quick else np.maximum(gaps.lower, 0)
+            expansion = gap if search.quick else _expansions(batch, gap)
+            self.conductance += (gap[is_cluster] / 2).tolist()
+            self.expansion += expansion[is_cluster].tolist()
+        if is_split.any():
+            sides = split(batch, sweep, sparse)
+            _write_sides(ops, batch.vertices, sides, piece, is_split=ops.upload(is_split), side=self.side)
+        return is_split, is_cluster
+
+
+def clusters(graph: Edges, search: Search, tests: Iterator[RandomTest]) -> Clusters:
+    """Peel low degrees and remove sparse cuts, from what `symmetrise` gave, until each piece has none."""
+    recursion = _Recursion(graph, search, tests)
+    del graph  # Its memory is freed once it has been split.
+    while recursion.waiting:
+        progress.report("Decomposing")
+        recursion.advance()
+    return Clusters(recursion.number, np.array(recursion.conductance), np.array(recursion.expansion))
+
+
+@formula
+def _below_conductance(cut: Floats, size: Longs, volume: Floats, phi: float, least_size: int) -> Flags:
+    return (cut < phi * volume) & (size >= least_size)
 
 
 def below_conductance(phi: float, least_size: int = 1) -> Rule:
     """The rule that finds cuts of conductance below `phi`, with so many vertices on the smaller side."""
-    return lambda piece, sweep, _: _below_conductance(
-        piece.graph.ops, sweep.cut, sweep.size, sweep.volume, phi, least_size
+    return lambda pieces, sweep, _: _below_conductance(
+        pieces.graph.ops, sweep.cut, sweep.size, sweep.volume, phi, least_size
     )
 
 
@@ -257,17 +324,14 @@ def expander_decomposition(g: Graph, phi: float = 0.05, seed: int = 0) -> Decomp
     unit = edges.heaviest()
     tests = random_tests(checks.seed(seed), FAILURE)
     edges = edges.with_room(RESERVE)
-    found = [
-        cluster._replace(vertices=edges.ops.download(cluster.vertices))
-        for cluster in clusters(symmetrise(edges, unit), Search(below_conductance(phi), phi), tests)
-    ]
-    found.sort(key=lambda cluster: (-len(cluster.vertices), cluster.vertices[0]))
-    number = np.full(g.n, -1)
-    for i, cluster in enumerate(found):
-        number[cluster.vertices] = i
+    found = clusters(symmetrise(edges, unit), Search(below_conductance(phi), phi), tests)
+    number = edges.ops.download(found.number).astype(np.int64)
     singles = np.full(np.count_nonzero(number < 0), np.inf)
-    number[number < 0] = len(found) + np.arange(len(singles))
-    conductance = np.concatenate([[cluster.conductance for cluster in found], singles])
-    expansion = np.concatenate([[cluster.expansion * unit for cluster in found], singles])
+    number[number < 0] = found.count + np.arange(len(singles))
+    _, lowest, sizes = np.unique(number, return_index=True, return_counts=True)
+    order = np.lexsort((lowest, -sizes))
+    number = np.argsort(order)[number]
+    conductance = np.append(found.conductance, singles)[order]
+    expansion = np.append(found.expansion * unit, singles)[order]
     crossing = edges.within() & ~edges.within(edges.ops.upload(number.astype(np.int32)))
     return Decomposition(number, conductance, expansion, edges.ops.download(crossing))

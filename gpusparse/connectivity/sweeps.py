@@ -1,32 +1,29 @@
-"""Sweep a vector over a piece of a graph, and split the piece at the sparse prefixes that this shows."""
+"""Sweep a vector over each piece of a graph, and split the pieces at the sparse prefixes that this shows."""
 
 from bisect import bisect
 from typing import NamedTuple, cast
 
 import numpy as np
 
-from ..arrays import Count, Flags, Floats, Ints, Longs, Real
+from ..arrays import Flags, Floats, Ints, Longs
 from ..backend import Backend
-from ..core.edges import Edges
+from ..core.edges import starts_of
 from ..core.formulas import formula, numbers
+from ..core.segments import Segments
 from ..spectral.gaps import MANY_ENTRIES
+from .pieces import Pieces
 
 BALANCE = 4  # Chosen: two sides count as about equal within this factor.
 MOST_SIDES = 16  # Chosen: a further cut leaves at least one in so many vertices on either side of it.
 VALLEY_DEPTH = 2  # Chosen: a further cut is so many times lighter than some prefix on either side of it.
 
 
-class Piece(NamedTuple):
-    """A connected part of what `symmetrise` gave, with the results of `row_weights`."""
-
-    vertices: Longs  # Their numbers in the whole.
-    graph: Edges
-    degree: Floats
-    scale: Floats
-
-
 class Sweep(NamedTuple):
-    """The prefix cuts of one piece, each with the size and volume of its smaller side."""
+    """The prefix cuts of the pieces, each with the size and volume of its smaller side.
+
+    A prefix is known by its last place in the order, which keeps each piece in its segment. The prefix that is a
+    whole piece has an infinite cut, so it is never sparse.
+    """
 
     rank: Floats  # Each vertex's place in the order.
     cut: Floats
@@ -46,73 +43,94 @@ def _in_order(vertex: Longs, *, degree: Floats, inward: Floats) -> tuple[Floats,
     return own, own - 2 * inward.take(vertex)
 
 
+def smaller_size(place: Longs, piece: Ints, bounds: Longs) -> Longs:
+    """The vertices on the smaller side of a prefix. Formulas can use it."""
+    return cast(Longs, np.minimum(place + 1 - bounds.take(piece), bounds.take(piece + 1) - 1 - place))
+
+
 @formula
 def _prefixes(
-    place: Longs, before: Floats, after: Floats, change_before: Floats, change_after: Floats, n: int
+    place: Longs,
+    piece: Ints,
+    before: Floats,
+    after: Floats,
+    change_before: Floats,
+    change_after: Floats,
+    *,
+    bounds: Longs,
 ) -> tuple[Floats, Longs, Floats]:
     """The cut, size and volume of each prefix. A cut is summed from its lighter side, to keep its digits."""
-    cut = np.where(before <= after, change_before, -change_after)
-    return np.maximum(cut, 0), np.minimum(place + 1, n - 1 - place), np.minimum(before, after)
+    size = smaller_size(place, piece, bounds)
+    cut = np.maximum(np.where(before <= after, change_before, -change_after), 0)
+    return np.where(size > 0, cut, np.inf), size, np.minimum(before, after)
 
 
-def _either_side(ops: Backend, values: Floats) -> tuple[Floats, Floats]:
-    """The sums before and after each gap between two values."""
-    forwards, backwards = ops.running_sums(values)
-    return forwards[:-1], backwards[-2::-1]
+def sweep_by(pieces: Pieces, vector: Floats) -> Sweep:
+    graph, segments = pieces.graph, pieces.segments
+    ops = graph.ops
+    places = numbers(graph.n)
+    order = segments.argsort(vector)
+    rank = ops.xp.empty(graph.n, np.float64)
+    _write_ranks(ops, places, order, rank=rank)
+    inward = ops.sum_to_earlier(graph.csr, rank, pieces.scale)
+    volumes, changes = _in_order(ops, order, degree=pieces.degree, inward=inward)
+    sums = *segments.sums_either_side(volumes), *segments.sums_either_side(changes)
+    return Sweep(rank, *_prefixes(ops, places, segments.index, *sums, bounds=segments.bounds))
 
 
-def sweep_by(piece: Piece, vector: Floats) -> Sweep:
-    graph = piece.graph
-    ops = piece.graph.ops
-    n = piece.graph.n
-    order = ops.xp.argsort(vector, kind="stable")
-    rank = ops.xp.empty(n, np.float64)
-    _write_ranks(ops, numbers(n), order, rank=rank)
-    inward = ops.sum_to_earlier(graph.csr, rank, piece.scale)
-    volumes, changes = _in_order(ops, order, degree=piece.degree, inward=inward)
-    return Sweep(
-        rank, *_prefixes(ops, numbers(n - 1), *_either_side(ops, volumes), *_either_side(ops, changes), n)
+@formula
+def _allowed_volumes(volume: Floats, allowed: Flags) -> Floats:
+    return np.where(allowed, volume, 0.0)
+
+
+@formula
+def _balanced_conductances(
+    cut: Floats, volume: Floats, allowed: Flags, piece: Ints, *, largest: Floats
+) -> Floats:
+    return np.where(allowed & (volume >= largest.take(piece) / BALANCE), cut / volume, np.inf)
+
+
+def _best_places(segments: Segments, sweep: Sweep, allowed: Flags) -> Longs:
+    """In each piece, the sparsest of the better balanced prefixes."""
+    ops = segments.ops
+    largest = segments.maximum(_allowed_volumes(ops, sweep.volume, allowed))
+    return segments.argmin(
+        _balanced_conductances(ops, sweep.cut, sweep.volume, allowed, segments.index, largest=largest)
     )
 
 
 @formula
-def _largest_volume(volume: Floats, allowed: Flags) -> Real:
-    return cast(Real, volume[allowed].max(initial=0))
-
-
-@formula
-def _balanced_conductances(cut: Floats, volume: Floats, allowed: Flags, largest: Real) -> Floats:
-    return np.where(allowed & (volume >= largest / BALANCE), cut / volume, np.inf)
-
-
-def _best_place(ops: Backend, sweep: Sweep, allowed: Flags) -> Count:
-    """The sparsest of the better balanced prefixes."""
-    largest = _largest_volume(ops, sweep.volume, allowed)
-    return _balanced_conductances(ops, sweep.cut, sweep.volume, allowed, largest).argmin()
-
-
-@formula
 def _at_far_end(
-    place: Longs, sparse: Flags, first: Count, middle: Count, *, volume: Floats
-) -> tuple[Flags, Count]:
-    """If the first cut is lopsided, the sparse prefixes beyond the middle; and their number."""
+    place: Longs, sparse: Flags, piece: Ints, *, best: Longs, middles: Longs, volume: Floats
+) -> Flags:
+    """Where a piece's `best` cut is lopsided, the sparse prefixes beyond its middle."""
+    first, middle = best.take(piece), middles.take(piece)
     opposite = np.where(first <= middle, place > middle, place < middle)
-    allowed = sparse & opposite & (BALANCE * volume[first] < volume[middle])
-    return allowed, np.count_nonzero(allowed)
+    return sparse & opposite & (BALANCE * volume.take(first) < volume.take(middle))
 
 
-def _places(ops: Backend, sweep: Sweep, sparse: Flags) -> list[int]:
-    """Where to cut, in order: at the best sparse prefix, and if that is lopsided at the far end too."""
-    first = _best_place(ops, sweep, sparse)
-    middle = sweep.volume.argmax()
-    allowed, count = _at_far_end(ops, numbers(len(sparse)), sparse, first, middle, volume=sweep.volume)
-    place, others = map(int, ops.download_all(first, count))
-    return sorted([place, int(_best_place(ops, sweep, allowed))]) if others else [place]
+def _places(segments: Segments, sweep: Sweep, sparse: Flags) -> Longs:
+    """Where to cut each piece: at the best sparse prefix, and if that is lopsided at the far end too.
+
+    The result is on the host, with an ascending column for each piece. A piece's last place stands for no cut.
+    """
+    ops = segments.ops
+    best = _best_places(segments, sweep, sparse)
+    middles = segments.argmax(sweep.volume)
+    allowed = _at_far_end(
+        ops, numbers(len(sparse)), sparse, segments.index, best=best, middles=middles, volume=sweep.volume
+    )
+    has_second = segments.any(allowed)
+    if not has_second.any():
+        return ops.download(best)[None]
+    first, second = ops.download_all(best, _best_places(segments, sweep, allowed))
+    return np.sort([first, np.where(has_second, second, segments.starts[1:] - 1)], axis=0)
 
 
 def _with_valleys(ops: Backend, sweep: Sweep, sparse: Flags, places: list[int]) -> list[int]:
-    """These places, and the sparse prefixes that lie in deep valleys of their own: those between clusters."""
-    cut, is_sparse = cast(tuple[Floats, Flags], ops.download_all(sweep.cut, sparse))
+    """These places in a single piece, and the sparse prefixes that lie in deep valleys of their own: those
+    between clusters."""
+    cut, is_sparse = cast(tuple[Floats, Flags], ops.download_all(sweep.cut[:-1], sparse[:-1]))
     shortest = len(cut) // MOST_SIDES + 1
     offered = np.where(is_sparse, cut, np.inf)
     step = shortest // 2 + 1
@@ -127,8 +145,8 @@ def _with_valleys(ops: Backend, sweep: Sweep, sparse: Flags, places: list[int]) 
 
 
 @formula
-def _next_side(side: Ints, rank: Floats, place: int) -> Ints:
-    return side + (rank > place).astype(np.int32)
+def _next_side(side: Ints, rank: Floats, piece: Ints, *, place: Longs) -> Ints:
+    return side + (rank > place.take(piece)).astype(np.int32)
 
 
 @formula
@@ -143,29 +161,55 @@ def _is_drawn(side: Ints, attachment: Floats, degree: Floats, own: int) -> Longs
 
 @formula
 def _moved(
-    side: Ints, drawn: Longs, so_far: Longs, all_drawn: Count, spare: Count, target: np.int32
-) -> tuple[Ints, Count]:
-    """The sides after the first `spare` vertices that are drawn have moved, and what is then spare."""
-    return np.where((drawn > 0) & (so_far <= spare), target, side), np.maximum(spare - all_drawn, 0)
+    side: Ints,
+    drawn: Longs,
+    so_far: Longs,
+    piece: Ints,
+    target: np.int32,
+    *,
+    bounds: Longs,
+    drawn_before: Longs,
+    spare: Longs,
+    still_spare: Longs,
+) -> Ints:
+    """The sides after the first `spare` vertices that are drawn in each piece have moved."""
+    limit = drawn_before.take(bounds.take(piece)) + spare.take(piece)
+    still_spare[piece] = np.maximum(limit - drawn_before.take(bounds.take(piece + 1)), 0)
+    return np.where((drawn > 0) & (so_far <= limit), target, side)
 
 
-def split(piece: Piece, sweep: Sweep, sparse: Flags) -> Ints:
-    """Each vertex's side, of two or more. To lighten the cuts, each side in turn takes the vertices that
-    have most of their weight in it. A side gives up a quarter at most, so the split stays about as balanced.
+def split(pieces: Pieces, sweep: Sweep, sparse: Flags) -> Ints:
+    """Each vertex's side in its piece, of two or more. It means nothing in a piece with no sparse prefix.
+
+    To lighten the cuts, each side in turn takes the vertices that have most of their weight in it. A side gives
+    up a quarter at most, so the split stays about as balanced.
     """
-    graph = piece.graph
-    ops = piece.graph.ops
-    places = _places(ops, sweep, sparse)
-    if graph.m >= MANY_ENTRIES:  # Several cuts at once spare passes over the edges.
-        places = _with_valleys(ops, sweep, sparse, places)
+    graph, segments = pieces.graph, pieces.segments
+    ops = graph.ops
+    places = _places(segments, sweep, sparse)
+    if pieces.count == 1 and graph.m >= MANY_ENTRIES:  # Several cuts at once spare passes over the edges.
+        places = np.array(_with_valleys(ops, sweep, sparse, places[:, 0].tolist()))[:, None]
     side = graph.xp.zeros(graph.n, np.int32)
-    for place in places:
-        side = _next_side(ops, side, sweep.rank, place)
-    spare: list[Count] = list(np.diff([-1, *places, graph.n - 1]) // BALANCE)
+    for place in ops.upload(places):
+        side = _next_side(ops, side, sweep.rank, segments.index, place=place)
+    side_sizes = np.diff([segments.starts[:-1] - 1, *places, segments.starts[1:] - 1], axis=0)
+    spare = list(ops.upload(side_sizes // BALANCE))
     for target in range(len(spare)):
-        attachment = ops.sum_rows(graph.csr, _indicator(ops, side, target), piece.scale)
-        for own in set(range(len(spare))) - {target}:
-            drawn = _is_drawn(ops, side, attachment, piece.degree, own)
-            so_far = ops.xp.cumsum(drawn)
-            side, spare[own] = _moved(ops, side, drawn, so_far, so_far[-1], spare[own], np.int32(target))
+        attachment = ops.sum_rows(graph.csr, _indicator(ops, side, target), pieces.scale)
+        for own in sorted(set(range(len(spare))) - {target}):
+            drawn = _is_drawn(ops, side, attachment, pieces.degree, own)
+            before = starts_of(ops, drawn)
+            still_spare = ops.xp.empty(pieces.count, np.int64)
+            tables = {"bounds": segments.bounds, "drawn_before": before, "spare": spare[own]}
+            side = _moved(
+                ops,
+                side,
+                drawn,
+                before[1:],
+                segments.index,
+                np.int32(target),
+                **tables,
+                still_spare=still_spare,
+            )
+            spare[own] = still_spare
     return side

@@ -126,7 +126,9 @@ class Annealer(NamedTuple):
         def make() -> Annealer:
             model = IsingModel.kept(plans, direction)
             couplings, unit = model.in_integers()
-            return cls(ops.plan_annealing(couplings), Schedule.of(model, unit), model.rows.m + 8 * model.rows.n)
+            return cls(
+                ops.plan_annealing(couplings), Schedule.of(model, unit), model.rows.m + 8 * model.rows.n
+            )
 
         return plans.keep(("annealer", direction, ops.NAME), make)
 

@@ -15,7 +15,7 @@ from typing import cast
 
 import numpy as np
 
-from ..arrays import Bytes, Count, Flags, Floats, Ints, Longs, Real
+from ..arrays import Bytes, Count, Flags, Floats, Ints, Real
 from ..backend.records import Importance
 from ..connectivity.components import weak_components
 from ..connectivity.expanders import Search, below_conductance, clusters
@@ -91,12 +91,10 @@ def _decompose(edges: Edges, open_edges: Flags, rounds: int, store_below: float,
     tests = random_tests(seed, 0.5)  # A quick search certifies nothing.
     bottlenecks = Search(below_conductance(BOTTLENECK, FEWEST_BEHIND), quick=True)
     while (left := edges.select(waiting)).m:
-        part = edges.xp.full(edges.n, -1, np.int32)
         parts = 0
         if len(layers) < rounds:
-            for cluster in clusters(symmetrise(left, left.heaviest()), bottlenecks, tests):
-                _write_part(edges.ops, cluster.vertices, np.int32(parts), part=part)
-                parts += 1
+            found = clusters(symmetrise(left, left.heaviest()), bottlenecks, tests)
+            part, parts = found.number, found.count
         if not parts:
             part, parts = weak_components(left)
         inside = left.within(part)
@@ -108,11 +106,6 @@ def _decompose(edges: Edges, open_edges: Flags, rounds: int, store_below: float,
             break
         waiting &= ~marks
     return layers
-
-
-@formula
-def _write_part(vertex: Longs, number: np.int32, *, part: Ints) -> None:
-    part[vertex] = number
 
 
 def _spend(layers: Layers, costs: ByteCosts, room: float) -> tuple[list[tuple[PricedLayer, Floats]], int]:

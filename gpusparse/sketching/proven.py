@@ -18,10 +18,11 @@ import numpy as np
 from ..arrays import Count, Flags, Floats, Ints, Longs, Real
 from ..backend import Backend
 from ..connectivity.expanders import Search, below_conductance, clusters
-from ..connectivity.sweeps import Piece, Sweep
+from ..connectivity.pieces import Pieces
+from ..connectivity.sweeps import Sweep
 from ..core.edges import Edges
 from ..core.formulas import formula
-from ..spectral.gaps import Gap, RandomTest, random_tests, symmetrise
+from ..spectral.gaps import Gaps, RandomTest, random_tests, symmetrise
 from .layers import Layer
 from .recipe import Algorithm
 from .tables import FEWEST_SAMPLES, MOST_SAMPLES, PART_BYTES, ByteCosts, row_bytes
@@ -114,13 +115,23 @@ class Requirements(NamedTuple):
             return Search(below_conductance(PHI), phi=PHI, least_degree=self.least_degree)
         return Search(self._is_sparse, least_degree=self.least_degree)
 
-    def _is_sparse(self, piece: Piece, sweep: Sweep, gap: Gap) -> tuple[Flags, Count]:
-        ops = piece.graph.ops
-        least_degree = ops.take(self.least_degree, piece.vertices[:1])[0]  # A piece lies in one component.
-        factors = ops.total(ops.take(self.factor, piece.vertices))
-        of_piece = least_degree, factors, gap.estimate, piece.degree.min()
-        costs = self.costs.edge, self.sides * self.costs.vertex
-        return _sparse_or_cheap(ops, sweep.cut, sweep.size, sweep.volume, *of_piece, *costs)
+    def _is_sparse(self, pieces: Pieces, sweep: Sweep, gaps: Gaps) -> Flags:
+        ops = pieces.graph.ops
+        segments = pieces.segments
+        own = self.among(ops, pieces.vertices)
+        return _sparse_or_cheap(
+            ops,
+            sweep.cut,
+            sweep.size,
+            sweep.volume,
+            own.least_degree,  # It is the same throughout a piece, which lies in one component.
+            segments.index,
+            self.costs.edge,
+            self.sides * self.costs.vertex,
+            factors=segments.total(own.factor),
+            gap=ops.upload(gaps.estimate),
+            lightest=segments.minimum(pieces.degree),
+        )
 
 
 @formula
@@ -134,22 +145,23 @@ def _sparse_or_cheap(
     cut: Floats,
     size: Longs,
     volume: Floats,
-    least_degree: Real,
-    factors: Real,
-    gap: float,
-    lightest: Real,
+    least_degree: Floats,
+    piece: Ints,
     edge_bytes: int,
     sample_bytes: int,
-) -> tuple[Flags, Count]:
-    """Which prefix cuts to split at, and their number: the λ-sparse, and bottlenecks that are cheaper stored.
+    *,
+    factors: Floats,
+    gap: Floats,
+    lightest: Floats,
+) -> Flags:
+    """Which prefix cuts to split at: the λ-sparse, and bottlenecks that are cheaper stored.
 
-    The first three are the fields of a `Sweep`. `least_degree` is λ, `factors` the sum of the piece's K,
-    `gap` its spectral gap, and `lightest` its least degree; those last two bound its expansion.
+    The first three are the fields of a `Sweep`, and `least_degree` is λ. For each piece, `factors` is the sum of
+    its K, `gap` its spectral gap, and `lightest` its least degree; those last two bound its expansion.
     """
-    samples = 2 * factors / np.maximum(gap * lightest, 1e-30)
+    samples = 2 * factors.take(piece) / np.maximum(gap.take(piece) * lightest.take(piece), 1e-30)
     cheap = cut * edge_bytes < SPARSITY * sample_bytes * samples
-    sparse = (cut <= SPARSITY * least_degree * size) | (cheap & (cut < BOTTLENECK * volume))
-    return sparse, np.count_nonzero(sparse)
+    return (cut <= SPARSITY * least_degree * size) | (cheap & (cut < BOTTLENECK * volume))
 
 
 def _is_too_sparse(left: Edges, least_degree: Floats) -> bool:
@@ -203,22 +215,10 @@ def _best_layer(
         taken = left.within(heavy.astype(np.int32) - 1)
         core = left.renumbered(taken, heavy)
         required = required.among(ops, names)
-    part = xp.full(core.n, -1, np.int32)
-    parts = 0
-    rate = xp.zeros(core.n)
-    for cluster in clusters(symmetrise(core, top), required.search(), tests):
-        if cluster.expansion > 0:
-            expansion = cluster.expansion * top
-            _write_cluster(
-                ops,
-                cluster.vertices,
-                np.int32(parts),
-                expansion,
-                factor=required.factor,
-                part=part,
-                rate=rate,
-            )
-            parts += 1
+    found = clusters(symmetrise(core, top), required.search(), tests)
+    found = found.select(ops, found.expansion > 0)
+    part, parts = found.number, found.count
+    rate = _rates(ops, part, required.factor, expansion=ops.upload(np.append(np.inf, found.expansion * top)))
     inside = core.within(part)
     layer = Layer.of(core.select(inside), part, parts, names, left.n)
     layer, samples = _worthwhile(layer, rate, required.costs, inside)
@@ -229,11 +229,9 @@ def _best_layer(
 
 
 @formula
-def _write_cluster(
-    vertex: Longs, number: np.int32, expansion: float, *, factor: Floats, part: Ints, rate: Floats
-) -> None:
-    part[vertex] = number
-    rate[vertex] = factor[vertex] / expansion
+def _rates(part: Ints, factor: Floats, *, expansion: Floats) -> Floats:
+    """Each vertex's K/h. The table starts with an infinite h, for the vertices that are in no part."""
+    return factor / expansion.take(part + 1)
 
 
 def _worthwhile(layer: Layer, rate: Floats, costs: ByteCosts, keep: Flags) -> tuple[Layer, Floats]:

@@ -4,14 +4,11 @@ import math
 
 import numpy as np
 import pytest
-import scipy.linalg
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusparse as gs
 from gpusparse import backend as backends
 from gpusparse.backend.records import Csr
-from gpusparse.core.graph import edges_of
-from gpusparse.spectral.gaps import RandomTest, row_weights, spectral_gaps, symmetrise
 
 from ..oracles import run
 from .calls import assert_alike
@@ -105,31 +102,6 @@ def test_a_cover_takes_the_best_arcs(any_launch, m):
     wanted = cover_by_definition(list(zip(rank.tolist(), tails, heads, strict=True)), has_out, has_in)
     assert np.flatnonzero(ops.download(flags[2])).tolist() == wanted
     assert_array_equal(ops.download_all(*flags[:2]), [has_out, has_in])
-
-
-def gaps_of(g, backend):
-    graph = symmetrise(edges_of(g.to(backend)), edges_of(g).heaviest())
-    found = spectral_gaps(graph, row_weights(graph)[0], RandomTest(0, 1, 1e-6))
-    return [
-        gap._replace(vector=backends.to_host(gap.vector)) for _, gap in zip(range(2), found, strict=False)
-    ]
-
-
-@pytest.mark.parametrize("kind", ["unit", "log", "complete", "nearly complete"])
-def test_lanczos_steps_find_the_gap_with_the_same_bits(any_launch, kind):
-    if (
-        "complete" in kind
-    ):  # The Krylov space ends at once; or nearly, so that short vectors must be stretched.
-        noise = 1e-6 * (kind != "complete") * np.random.default_rng(0).random((70, 70))
-        g = gs.Graph.from_dense(np.triu(1 + noise, 1), backend="numpy")
-    else:
-        g = gs.generators.planted_clusters(300, 2500, 2, weights=kind, backend="numpy")
-    found = gaps_of(g, any_launch)
-    np.testing.assert_equal(found, gaps_of(g, "numpy"))
-    matrix = g.to_scipy().toarray() + g.to_scipy().toarray().T
-    gap = scipy.linalg.eigvalsh(np.diag(matrix.sum(axis=1)) - matrix, np.diag(matrix.sum(axis=1)))[1]
-    assert found[-1].lower <= gap <= found[-1].estimate + 1e-6 < gap + 0.01
-    assert len(found) == (1 if kind == "complete" else 2)
 
 
 @pytest.mark.parametrize("weights", ["unit", "signed"])

@@ -1,10 +1,12 @@
 import networkx as nx
 import numpy as np
 import pytest
+import scipy.sparse
 from hypothesis import given
 from hypothesis import strategies as st
 
 import gpusparse as gs
+from gpusparse import backend as backends
 from gpusparse.connectivity import expanders, sweeps
 
 from ..oracles import all_masks, graphs
@@ -61,3 +63,82 @@ def test_a_large_piece_is_cut_between_all_its_clusters_at_once(backend, monkeypa
         100
     ] * 5
     assert int(sides[0].max()) >= 3
+
+
+def components(kinds):
+    """A graph of these components, with its vertices shuffled."""
+    random = np.random.default_rng(0)
+    matrix = scipy.sparse.block_diag([nx.to_scipy_sparse_array(kind) for kind in kinds], "coo")
+    names = random.permutation(matrix.shape[0])
+    weight = random.uniform(1, 2, matrix.nnz)
+    return gs.Graph.from_edges(names[matrix.row], names[matrix.col], weight, n=len(names))
+
+
+def mixed_components():
+    small = [
+        nx.barbell_graph(4, 0),
+        nx.complete_graph(3),
+        nx.path_graph(9),
+        nx.empty_graph(2),
+        nx.star_graph(6),
+    ]
+    large = [
+        nx.random_regular_graph(6, 210, 0),
+        nx.barbell_graph(50, 0),
+        nx.complete_graph(66),
+        nx.cycle_graph(230),
+    ]
+    return components(5 * small + large)
+
+
+def test_batches_of_pieces_are_certified_alike_on_every_backend(backend):
+    g = mixed_components()
+    found, reference = (gs.expander_decomposition(g.to(name), 0.1) for name in (backend, "numpy"))
+    np.testing.assert_equal(vars(found), vars(reference))
+    assert np.bincount(found.clusters)[:4].tolist() == [210, 66, 50, 50] and found.conductance.min() >= 0.1
+    for number, block in cluster_matrices(g, found):
+        degree = block.sum(axis=1)
+        gap = np.linalg.eigvalsh(np.eye(len(block)) - block / np.sqrt(np.outer(degree, degree)))[1]
+        assert 0.85 * gap <= 2 * found.conductance[number] <= gap
+        low = np.cumsum(np.sort(degree))[:-1]
+        sizes = np.arange(1, len(block))
+        least = (low * (degree.sum() - low) / degree.sum() / np.minimum(sizes, sizes[::-1])).min()
+        assert found.expansion[number] == pytest.approx(2 * found.conductance[number] * least, rel=1e-6)
+
+
+@pytest.mark.parametrize("phi", [0.1, 0.4])
+def test_small_pieces_are_split_in_a_batch_as_they_are_alone(phi, monkeypatch):
+    g = components([nx.gnm_random_graph(n, 2 * n, n) for n in range(25, 50)])
+    monkeypatch.setattr("gpusparse.spectral.gaps.STACKED_ROWS", 0)  # The two solvers differ in their signs.
+    together = gs.expander_decomposition(g, phi)
+    monkeypatch.setattr(expanders, "FEW_PIECES", g.n)
+    alone = gs.expander_decomposition(g, phi)
+    assert (together.clusters == alone.clusters).all() and together.crossing.any()
+    np.testing.assert_allclose(together.expansion, alone.expansion, rtol=1e-8)
+
+
+def primitive_calls(work, monkeypatch):
+    ops, calls = backends.choose("numba"), []
+    with monkeypatch.context() as patch:
+        for name in ("apply", "take", "peel", "download", "upload"):
+            primitive = getattr(ops, name)
+            patch.setattr(ops, name, lambda *args, primitive=primitive: calls.append(1) or primitive(*args))
+        work()
+    return len(calls)
+
+
+@pytest.mark.parametrize(
+    "kind", [nx.complete_graph(3), nx.barbell_graph(12, 0), nx.random_regular_graph(20, 220, 0)], ids=len
+)
+def test_calls_do_not_grow_with_the_components(kind, monkeypatch):
+    def calls(count):
+        g = components([nx.complete_graph(200), *[kind] * count])
+
+        def work():
+            gs.expander_decomposition(g)
+            gs.sketch(g, nbytes=g.nbytes * 3 // 4)
+            gs.sketch(g, 0.9, 0.9, beta=1)
+
+        return primitive_calls(work, monkeypatch)
+
+    assert 100 < calls(200) < 1.5 * calls(20)

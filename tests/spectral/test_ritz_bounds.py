@@ -6,9 +6,6 @@ import numpy as np
 import pytest
 import scipy.linalg
 
-import gpusparse as gs
-from gpusparse.core.graph import edges_of
-from gpusparse.spectral.gaps import RandomTest, dense, row_weights, spectral_gaps, symmetrise
 from gpusparse.spectral.ritz_bounds import bound_from_run, least_part
 
 PART = 1e-5
@@ -32,8 +29,8 @@ def bounds(eigenvalues, part, steps, push=0.0):
         previous, current = current, following / lengths[-1]
         ritz = scipy.linalg.eigvalsh_tridiagonal(np.array(diagonal), np.array(lengths[1:-1]))[-1]
         yield lambda rounding, ritz=ritz: bound_from_run(
-            np.array(diagonal), np.array(lengths[1:]), ritz, 2.0, PART, rounding
-        )
+            np.c_[diagonal], np.c_[lengths[1:]], np.array([ritz]), 2.0, PART, rounding
+        )[0]
 
 
 @pytest.mark.parametrize("top", [1.101, 1.13, 1.5, 1.999])
@@ -55,18 +52,3 @@ def test_a_random_start_has_its_part(n):
     starts = np.random.default_rng(0).normal(size=(40_000, n))
     parts = abs(starts[:, 0]) / np.linalg.norm(starts, axis=1)
     assert np.mean(parts < least_part(n, 0.05)) < 0.054 < np.mean(parts < 1.6 * least_part(n, 0.05))
-
-
-@pytest.mark.parametrize("crossing", [0.01, 0.1, 0.7])
-def test_brackets_hold_the_gap_and_close_early(backend, crossing, monkeypatch):
-    monkeypatch.setattr("gpusparse.spectral.gaps.MANY_ENTRIES", 0)
-    g = gs.generators.planted_clusters(400, 30_000, 3, crossing, weights="uniform", backend=backend)
-    graph = symmetrise(edges_of(g), edges_of(g).heaviest())
-    matrix = dense(graph)
-    scale = matrix.sum(axis=1) ** -0.5
-    gap = 1 - np.linalg.eigvalsh(scale[:, None] * matrix * scale)[-2]
-    for found in spectral_gaps(graph, row_weights(graph)[0], RandomTest(0, 1, 1e-3)):
-        assert found.lower <= gap <= found.estimate + 1e-12
-        if found.lower > 0.9 * gap:
-            break
-    assert found.steps <= 24

@@ -61,8 +61,8 @@ enum {
 };
 typedef std::array<u64, FIELDS> Totals;
 
-// The model of time has the size of an H100: its multiprocessors, the lanes of one, and the cycles between two
-// steps of one thread.
+// The model of time has the size of an H100: its multiprocessors, the lanes of one, and the cycles between
+// two steps of one thread.
 constexpr u64 MULTIPROCESSORS = 132, LANES = 128, STEP_CYCLES = 4;
 
 // The steps of one launch. It takes at least as long as its longest thread, its heaviest block, and its share
@@ -82,7 +82,8 @@ struct Work {
     }
 
     u64 cycles() const {
-        return std::max({STEP_CYCLES * longest_thread, heaviest_block / LANES, steps / (MULTIPROCESSORS * LANES)});
+        return std::max(
+            {STEP_CYCLES * longest_thread, heaviest_block / LANES, steps / (MULTIPROCESSORS * LANES)});
     }
 };
 

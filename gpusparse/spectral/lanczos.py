@@ -1,0 +1,183 @@
+"""Brackets for the spectral gaps of connected pieces, which hold despite unfinished iteration.
+
+Lanczos iteration from a random start gives an estimate from above, and `ritz_bounds.py` a bound from below. Each
+piece has a run of its own, and all runs take their steps together.
+"""
+
+from typing import cast
+
+import numpy as np
+
+from .. import backend as backends
+from ..arrays import Flags, Floats, Ints, Longs, Singles
+from ..backend import Purpose
+from ..backend.records import Krylov
+from ..core.edges import Edges
+from ..core.formulas import formula
+from ..core.segments import Segments
+from .gaps import MANY_ENTRIES, MARGIN, STACKED_ROWS, Gaps, RandomTest, fixed_scale
+from .ritz_bounds import bound_from_run, least_part, shortfall
+
+CHECKPOINTS = (24, 48, 96, 192, 384)  # Chosen: the numbers of steps after which a bracket is given.
+# Tuned on `bench sketches`: a bracket is also given after so many steps, if it settles the matter by then. A
+# small graph is looked at only after the last of them, since its steps cost no more than a look.
+EARLY_STEPS = (4, 6, 8, 10, 12)
+BOTTLENECK = 0.2  # Chosen: so low a gap settles that there is one, once its Ritz pair has converged.
+CONVERGED = 0.05  # Chosen: the residual of such a pair, as a share of the gap.
+TIGHT = 0.9  # Chosen: a bracket is tight if its lower end is at least this share of the estimate.
+VERY_TIGHT = 0.97  # Chosen: the same for an early bracket, which a step or two would improve.
+STEP_ROUNDING = 2.0**-47  # Derived: it covers the dozen float64 operations of a step, on numbers up to 4.
+UNITS = 2.0**59  # Fixed: the fixed point of dot products, as in `Backend.lanczos_steps`.
+EXHAUSTED = 1e-13  # Chosen: after a step this short the Krylov space is invariant, but for rounding.
+EXHAUSTED_MISS = 1e-6  # Chosen: the share by which an exhausted run is taken to miss, through rounding.
+MOST_MISS = 0.99  # Chosen: a miss of 1 or more would bound nothing.
+
+
+def _dot_terms(x: Floats, y: Floats) -> Longs:
+    """The terms of a dot product in `UNITS`, so that their order does not change it."""
+    return cast(Longs, (x * y * UNITS).astype(np.int64))
+
+
+@formula
+def _from_degrees(
+    degree: Floats, normal: Floats, piece: Ints, *, norm: Floats, volume: Floats
+) -> tuple[Floats, Floats, Floats, Floats, Longs]:
+    """The first three fields of `Krylov`, a random unit vector, and the terms of its stationary part."""
+    root = np.sqrt(degree)
+    stationary = root / np.sqrt(volume.take(piece))
+    start = normal / norm.take(piece)
+    return root, stationary, fixed_scale(2 * root), start, _dot_terms(start, stationary)
+
+
+@formula
+def _projected(start: Floats, stationary: Floats, piece: Ints, *, along: Longs) -> tuple[Floats, Longs]:
+    """The start without its stationary part, and the terms of its square."""
+    rest = start - along.take(piece) / UNITS * stationary
+    return rest, _dot_terms(rest, rest)
+
+
+@formula
+def _normalised(vector: Floats, piece: Ints, *, square: Longs) -> Floats:
+    return vector / np.sqrt(square.take(piece) / UNITS)
+
+
+@formula
+def _over_root(vector: Singles, root: Floats) -> Floats:
+    return vector.astype(np.float64) / root
+
+
+def _random_start(pieces: Segments, degree: Floats, test: RandomTest) -> Krylov:
+    ops = pieces.ops
+    normal = Purpose.SPECTRAL.generator(test.seed, test.number).standard_normal(len(degree))
+    norm = np.sqrt(Segments(backends.choose("numpy"), pieces.starts).total(normal * normal))
+    root, stationary, scale, start, terms = _from_degrees(
+        ops, degree, ops.upload(normal), pieces.index, norm=ops.upload(norm), volume=pieces.total(degree)
+    )
+    start, terms = _projected(ops, start, stationary, pieces.index, along=pieces.integer_total(terms))
+    current = _normalised(ops, start, pieces.index, square=pieces.integer_total(terms))
+    return Krylov(root, stationary, scale, ops.xp.zeros(len(degree)), current)
+
+
+def _top_pairs(diagonal: Floats, beside: Floats) -> tuple[Floats, Floats]:
+    """The top eigenvalues and their vectors, for tridiagonal matrices. Each has a column of all four arrays."""
+    import scipy.linalg
+
+    size, count = diagonal.shape
+    if count > 1 and size <= STACKED_ROWS:
+        stack = np.zeros((count, size, size))
+        rows = np.arange(size)
+        stack[:, rows, rows] = diagonal.T
+        stack[:, rows[1:], rows[:-1]] = beside.T
+        values, vectors = np.linalg.eigh(stack)
+        return values[:, -1], vectors[:, :, -1].T
+    pairs = [
+        scipy.linalg.eigh_tridiagonal(*matrix, select="i", select_range=(size - 1, size - 1))
+        for matrix in zip(diagonal.T, beside.T, strict=True)
+    ]
+    return np.concatenate([value for value, _ in pairs]), np.hstack([vector for _, vector in pairs])
+
+
+class Lanczos:
+    """The runs on connected pieces of what `symmetrise` gave, which have so many `entries` each.
+
+    All their brackets hold, unless the test fails.
+    """
+
+    def __init__(self, pieces: Segments, degree: Floats, entries: Longs, test: RandomTest) -> None:
+        self.pieces = pieces
+        self.entries = entries
+        self.failure = test.failure / pieces.count  # For each run.
+        self.vectors = _random_start(pieces, degree, test)
+        self.basis: dict[int, Singles] = {}  # Consecutive Lanczos vectors, by the step of the first.
+        self.diagonal = np.empty((0, pieces.count))  # A row for each step.
+        self.lengths = np.zeros((1, pieces.count))  # The same, after a row of zeros.
+        early = EARLY_STEPS if entries.min() >= MANY_ENTRIES else EARLY_STEPS[-1:]
+        self.checkpoints = iter((*early, *CHECKPOINTS))
+
+    def next_gaps(self, graph: Edges) -> Gaps:
+        """Go on until a bracket is ready. A piece that has had its last one must be dropped by `keep` first."""
+        while True:
+            checkpoint = next(self.checkpoints)
+            exhausted = self._advance(graph, checkpoint)
+            top, mix = _top_pairs(self.diagonal, self.lengths[1:-1])  # The top eigenvalue is 2 − λ₂.
+            top_at_most = np.where(exhausted, top / (1 - EXHAUSTED_MISS), self._bound(top))
+            lower = (2 - top_at_most) * MARGIN
+            estimate = np.maximum(2 - top, 0)
+            has_bottleneck = (estimate < BOTTLENECK) & (
+                self.lengths[-1] * abs(mix[-1]) < CONVERGED * estimate
+            )
+            is_ready = (
+                exhausted | has_bottleneck | (lower >= VERY_TIGHT * estimate) | (checkpoint in CHECKPOINTS)
+            )
+            if is_ready.any():
+                is_last = exhausted | (checkpoint == CHECKPOINTS[-1])
+                return Gaps(lower, estimate, is_ready, is_last, checkpoint, self._ritz_vectors(mix))
+
+    def keep(self, chosen: Flags) -> None:
+        """Drop all runs but the `chosen`."""
+        ops = self.pieces.ops
+        vertices = ops.xp.flatnonzero(self.pieces.flags_of(chosen))
+        self.pieces = Segments.of_sizes(ops, self.pieces.sizes[chosen])
+        self.entries = self.entries[chosen]
+        self.vectors = Krylov(*(ops.take(vector, vertices) for vector in self.vectors))
+        for first in self.basis:
+            self.basis[first] = self.basis[first].take(vertices, axis=1)
+        self.diagonal = self.diagonal[:, chosen]
+        self.lengths = self.lengths[:, chosen]
+
+    def _advance(self, graph: Edges, checkpoint: int) -> Flags:
+        """Take the steps up to the checkpoint, and tell which runs are exhausted."""
+        done = len(self.diagonal)
+        self.basis[done], found = graph.ops.lanczos_steps(
+            graph.csr, self.vectors, self.pieces.starts, self.lengths[-1], checkpoint - done
+        )
+        is_short = found[:, :, 1] < EXHAUSTED
+        is_over = np.cumsum(is_short, axis=0) > is_short  # Steps after the first short one mean nothing.
+        found[is_over] = 0
+        found = found[~is_over.all(axis=1)]
+        self.diagonal = np.vstack([self.diagonal, found[:, :, 0]])
+        self.lengths = np.vstack([self.lengths, found[:, :, 1]])
+        return cast(Flags, is_short.any(axis=0))
+
+    def _bound(self, top: Floats) -> Floats:
+        """The better of two bounds on each top eigenvalue, whose Ritz value is `top`.
+
+        One takes half of the chance of failure for the whole run. The other half is shared among the checkpoints.
+        """
+        n = self.pieces.sizes
+        steps = len(self.diagonal)
+        row_lengths = np.minimum(self.entries, np.sqrt(2.0 * n * self.entries))  # A bound on their norm.
+        rounding = STEP_ROUNDING + row_lengths / UNITS  # Each term of a product is cut to fixed point.
+        part = least_part(n, self.failure / 2) * MARGIN
+        bound = bound_from_run(self.diagonal, self.lengths[1:], top, 2.0, part, rounding)
+        if steps not in CHECKPOINTS:
+            return bound
+        miss = np.minimum(shortfall(n, steps, self.failure / 2 / len(CHECKPOINTS)), MOST_MISS)
+        return cast(Floats, np.minimum(bound, top / (1 - miss)))
+
+    def _ritz_vectors(self, mix: Floats) -> Floats:
+        ops = self.pieces.ops
+        vector = ops.xp.zeros(len(self.vectors.current), np.float32)
+        for first, rows in self.basis.items():
+            ops.add_rows(vector, mix[first : first + len(rows)].astype(np.float32), rows, self.pieces.index)
+        return _over_root(ops, vector, self.vectors.root_degree)
