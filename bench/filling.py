@@ -190,8 +190,8 @@ if __name__ == "__main__":
             time = modelled(name)
             slowest = list(time.by_kernel.items())[:SHOWN_KERNELS]
             print(
-                f"{name}: {time.in_kernels:.3f} modelled ms in kernels, {time.if_filled:.3f} if they filled the "
-                f"device, and {time.launches_and_waits:.2f} in launches and waits\n   ",
+                f"{name}: {time.in_kernels:.3f} modelled ms in kernels, {time.if_filled:.3f} if they filled "
+                f"the device, and {time.launches_and_waits:.2f} in launches and waits\n   ",
                 ", ".join(f"{kernel[:40]} {ms:.3f}" for kernel, ms in slowest),
                 flush=True,
             )

@@ -10,7 +10,8 @@ from .runtime import THREADS, Argument, launch
 
 WARP = 32  # Fixed: threads, and so the largest team.
 GROUP = 8  # As in rows.cuh.
-# Chosen: in one launch. A team for each fills any device. It never varies, so that sums repeat on all devices.
+# Chosen: in one launch. A team for each fills any device. It never varies, so that sums repeat on all
+# devices.
 MOST_SLOTS = 2**14
 # Chosen: entries of a piece, where a warp's terms are cheap. Joining it to its row then adds a tenth or so.
 PIECE_LENGTH = 512

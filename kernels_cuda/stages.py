@@ -1,7 +1,7 @@
 """Cut a sweep over the vertices into the stages and steps of searching.cu.
 
-A small graph is one stage, and one launch takes all its sweeps. In a larger graph each large colour class is a
-stage, and so are runs of a few hundred vertices of the small classes. The entries that leave a stage see no
+A small graph is one stage, and one launch takes all its sweeps. In a larger graph each large colour class is
+a stage, and so are runs of a few hundred vertices of the small classes. The entries that leave a stage see no
 move while it lasts, so the whole device sums them. A block is left only with those inside the stage.
 """
 

@@ -164,12 +164,12 @@ class Backend(Protocol):
         lengths: Floats,
         count: int,
     ) -> tuple[Singles, Floats]:
-        """Advance the vectors in place. Each piece of the graph, from one of `starts` to the next, has a run of
-        its own, whose last step had one of `lengths`. Both are on the host.
+        """Advance the vectors in place. Each piece of the graph, from one of `starts` to the next, has a run
+        of its own, whose last step had one of `lengths`. Both are on the host.
 
         Gives each step's vector as a row, and on the host the diagonal entry and the length for each step and
-        piece. A length below 10^-13 ends a piece's run: its vector becomes 0. Once all have ended, the rows mean
-        nothing. Products are `sum_rows`, and dot products are in units of 2^-59.
+        piece. A length below 10^-13 ends a piece's run, and its vector becomes 0. Once all have ended, the
+        rows mean nothing. Products are `sum_rows`, and dot products are in units of 2^-59.
         """
 
     def add_rows(self, total: Singles, factors: Singles, rows: Singles, piece: Ints) -> None:

@@ -1,8 +1,8 @@
 """Split a graph along sparse cuts into clusters whose expansion is certified by their spectra.
 
 Each split takes a well-balanced sparse prefix of a Lanczos vector, and of its reverse. The vector blends
-all the slow directions of the piece, so many small sparse sets go at once and the recursion stays shallow. Once
-the pieces are many, all that one level of the recursion leaves are examined together.
+all the slow directions of the piece, so many small sparse sets go at once and the recursion stays shallow.
+Once the pieces are many, all that one level of the recursion leaves are examined together.
 """
 
 from __future__ import annotations

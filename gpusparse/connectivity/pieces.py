@@ -20,7 +20,7 @@ SIZE_CLASSES = (2**12, 2**16)
 
 @dataclass(frozen=True, eq=False)
 class Pieces:
-    """Connected parts of what `symmetrise` gave. Each is a segment of the vertices of `graph`, and has an edge."""
+    """Connected parts of what `symmetrise` gave. Each has an edge, and is a segment of the vertices."""
 
     vertices: Longs  # Their numbers in the whole.
     graph: Edges

@@ -21,8 +21,8 @@ VALLEY_DEPTH = 2  # Chosen: a further cut is so many times lighter than some pre
 class Sweep(NamedTuple):
     """The prefix cuts of the pieces, each with the size and volume of its smaller side.
 
-    A prefix is known by its last place in the order, which keeps each piece in its segment. The prefix that is a
-    whole piece has an infinite cut, so it is never sparse.
+    A prefix is known by its last place in the order, which keeps each piece in its segment. The prefix that
+    is a whole piece has an infinite cut, so it is never sparse.
     """
 
     rank: Floats  # Each vertex's place in the order.
@@ -112,7 +112,8 @@ def _at_far_end(
 def _places(segments: Segments, sweep: Sweep, sparse: Flags) -> Longs:
     """Where to cut each piece: at the best sparse prefix, and if that is lopsided at the far end too.
 
-    The result is on the host, with an ascending column for each piece. A piece's last place stands for no cut.
+    The result is on the host, with an ascending column for each piece. A piece's last place stands for no
+    cut.
     """
     ops = segments.ops
     best = _best_places(segments, sweep, sparse)
@@ -181,8 +182,8 @@ def _moved(
 def split(pieces: Pieces, sweep: Sweep, sparse: Flags) -> Ints:
     """Each vertex's side in its piece, of two or more. It means nothing in a piece with no sparse prefix.
 
-    To lighten the cuts, each side in turn takes the vertices that have most of their weight in it. A side gives
-    up a quarter at most, so the split stays about as balanced.
+    To lighten the cuts, each side in turn takes the vertices that have most of their weight in it. A side
+    gives up a quarter at most, so the split stays about as balanced.
     """
     graph, segments = pieces.graph, pieces.segments
     ops = graph.ops

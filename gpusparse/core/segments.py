@@ -19,8 +19,8 @@ MAGNITUDE = 2**63 - 1  # Fixed: all bits of an int64 or a float64 but its sign.
 class Segments:
     """Consecutive ranges of items, none of them empty. Every backend gives the same bits.
 
-    The methods take a value for each item. Those that give one for each segment leave it on the device, unless
-    they say otherwise.
+    The methods take a value for each item. Those that give one for each segment leave it on the device,
+    unless they say otherwise.
     """
 
     ops: Backend

@@ -156,8 +156,8 @@ def _sparse_or_cheap(
 ) -> Flags:
     """Which prefix cuts to split at: the λ-sparse, and bottlenecks that are cheaper stored.
 
-    The first three are the fields of a `Sweep`, and `least_degree` is λ. For each piece, `factors` is the sum of
-    its K, `gap` its spectral gap, and `lightest` its least degree; those last two bound its expansion.
+    The first three are the fields of a `Sweep`, and `least_degree` is λ. For each piece, `factors` is the sum
+    of its K, `gap` its spectral gap, and `lightest` its least degree; those last two bound its expansion.
     """
     samples = 2 * factors.take(piece) / np.maximum(gap.take(piece) * lightest.take(piece), 1e-30)
     cheap = cut * edge_bytes < SPARSITY * sample_bytes * samples

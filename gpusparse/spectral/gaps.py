@@ -1,7 +1,8 @@
 """The spectral gaps of the connected pieces of a symmetric graph.
 
-A piece's gap is λ₂, the second eigenvalue of its normalised Laplacian. A dense solver gives it for small pieces,
-and `lanczos.py` brackets it for the others. All sums are in fixed point, so that every backend gets the same.
+A piece's gap is λ₂, the second eigenvalue of its normalised Laplacian. A dense solver gives it for small
+pieces, and `lanczos.py` brackets it for the others. All sums are in fixed point, so that every backend gets
+the same.
 """
 
 import itertools

@@ -1,7 +1,7 @@
 """Brackets for the spectral gaps of connected pieces, which hold despite unfinished iteration.
 
-Lanczos iteration from a random start gives an estimate from above, and `ritz_bounds.py` a bound from below. Each
-piece has a run of its own, and all runs take their steps together.
+Lanczos iteration from a random start gives an estimate from above, and `ritz_bounds.py` a bound from below.
+Each piece has a run of its own, and all runs take their steps together.
 """
 
 from typing import cast
@@ -79,7 +79,7 @@ def _random_start(pieces: Segments, degree: Floats, test: RandomTest) -> Krylov:
 
 
 def _top_pairs(diagonal: Floats, beside: Floats) -> tuple[Floats, Floats]:
-    """The top eigenvalues and their vectors, for tridiagonal matrices. Each has a column of all four arrays."""
+    """The top eigenvalues and their vectors, for tridiagonal matrices. All have a column for each."""
     import scipy.linalg
 
     size, count = diagonal.shape
@@ -115,7 +115,7 @@ class Lanczos:
         self.checkpoints = iter((*early, *CHECKPOINTS))
 
     def next_gaps(self, graph: Edges) -> Gaps:
-        """Go on until a bracket is ready. A piece that has had its last one must be dropped by `keep` first."""
+        """Go on until a bracket is ready. `keep` must first drop the runs that have had their last."""
         while True:
             checkpoint = next(self.checkpoints)
             exhausted = self._advance(graph, checkpoint)
@@ -162,7 +162,8 @@ class Lanczos:
     def _bound(self, top: Floats) -> Floats:
         """The better of two bounds on each top eigenvalue, whose Ritz value is `top`.
 
-        One takes half of the chance of failure for the whole run. The other half is shared among the checkpoints.
+        One takes half of the chance of failure for the whole run. The other half is shared among the
+        checkpoints.
         """
         n = self.pieces.sizes
         steps = len(self.diagonal)

@@ -1,0 +1,72 @@
+"""Where a call's time goes: by kernel on a GPU, and by primitive on the CPU."""
+
+import time
+from collections import Counter
+from collections.abc import Callable
+from contextlib import ExitStack
+from unittest import mock
+
+from gpusparse.backend import Backend, choose
+from tests.simulator import device
+
+REST = "the rest"  # The host's own work, copies, and the kernels of CuPy, Thrust and CUB.
+
+
+def by_kernel(call: Callable[[], object]) -> dict[str, float]:
+    """The ms of each of our kernels, between two events around each launch."""
+    import cupy
+
+    from kernels_cuda import formulas, runtime
+
+    run, stream, launches = runtime.run, cupy.cuda.get_current_stream(), []
+
+    def between_events(kernel: cupy.RawKernel, *args: object, **options: int) -> None:
+        before = stream.record(cupy.cuda.Event())
+        run(kernel, *args, **options)
+        launches.append((kernel.name, before, stream.record(cupy.cuda.Event())))
+
+    with (
+        mock.patch.object(runtime, "run", between_events),
+        mock.patch.object(formulas, "run", between_events),
+    ):
+        start = time.perf_counter()
+        call()
+        stream.synchronize()
+        whole = 1e3 * (time.perf_counter() - start)
+    spent = Counter()
+    for name, before, after in launches:
+        spent[name] += cupy.cuda.get_elapsed_time(before, after)
+    return with_rest(spent, whole)
+
+
+def by_primitive(call: Callable[[], object]) -> dict[str, float]:
+    """The ms of each primitive of the Numba backend."""
+    ops, spent = choose("numba"), Counter()
+
+    def timed(name: str, primitive: Callable[..., object]) -> Callable[..., object]:
+        def run(*args: object, **options: object) -> object:
+            start = time.perf_counter()
+            result = primitive(*args, **options)
+            spent[name] += 1e3 * (time.perf_counter() - start)
+            return result
+
+        return run
+
+    with ExitStack() as patches:
+        for name, member in vars(Backend).items():
+            if callable(member) and not name.startswith("_"):
+                patches.enter_context(mock.patch.object(ops, name, timed(name, getattr(ops, name))))
+        start = time.perf_counter()
+        call()
+        return with_rest(spent, 1e3 * (time.perf_counter() - start))
+
+
+def with_rest(spent: Counter, whole: float) -> dict[str, float]:
+    return dict(spent.most_common()) | {REST: max(whole - spent.total(), 0)}
+
+
+def profile(call: Callable[[], object], backend: str) -> dict[str, float]:
+    """The slowest first. On the simulator the times are modelled."""
+    if backend != "cuda":
+        return by_primitive(call)
+    return device.measure(call).modelled().by_kernel if device.is_running() else by_kernel(call)
