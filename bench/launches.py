@@ -1,6 +1,7 @@
 """Count, on the simulator, what a GPU's speed depends on: `python -m bench launches`.
 
-Nothing here is a GPU's time. Each measurement is a process of its own, which prints JSON.
+Nothing here is a GPU's time: the ms are modelled. Each measurement is a process of its own, which prints
+JSON.
 """
 
 import json
@@ -19,6 +20,7 @@ import numpy as np
 import gpusparse as gs
 from tests.simulator import build, device
 
+from . import filling
 from .graphs import REAL_WEIGHTS, reweighted
 from .harness import in_fresh_process, row, table, verdict, verify
 
@@ -156,6 +158,10 @@ def first_use(weights: str) -> tuple[int, float]:
     return programs(weights), sum(seconds)
 
 
+def modelled(name: str) -> dict[str, object]:
+    return filling.modelled(name)._asdict()
+
+
 def simulated(measurement: Callable[..., object], *args: object, **env: str) -> object:
     return json.loads(
         in_fresh_process("bench.launches", measurement.__name__, *args, env=build.environment() | env)
@@ -191,6 +197,20 @@ def report_slow() -> None:
                 verdict(f"launches of {name}, {weights}", launches, job.launches, True, ""),
                 verdict(f"waits of {name}, {weights}", found["waits"], job.waits, True, ""),
             )
+
+
+def report_filling() -> None:
+    columns = "in kernels", "if they filled the device", "launches and waits", "most of it in"
+    table("Modelled ms on awkward shapes. Memory is left out, so these are floors", "job", *columns)
+    for name, job in filling.JOBS.items():
+        found = device.ModelledTime(**simulated(modelled, name))
+        row(
+            name,
+            verdict(f"modelled ms, {name}", found.in_kernels, job.target, True, ""),
+            f"{found.if_filled:.3g}",
+            f"{found.launches_and_waits:.3g}",
+            f"`{next(iter(found.by_kernel))}`",
+        )
 
 
 def report_kernels() -> None:
@@ -248,6 +268,7 @@ def run() -> None:
     build.build()
     report_counts()
     report_slow()
+    report_filling()
     report_kernels()
     report_instructions()
     report_first_use()
@@ -255,6 +276,7 @@ def run() -> None:
 
 if __name__ == "__main__":
     measurements = {
-        each.__name__: each for each in (count, count_slow, profile, instructions, programs, first_use)
+        each.__name__: each
+        for each in (count, count_slow, modelled, profile, instructions, programs, first_use)
     }
     print(json.dumps(measurements[sys.argv[1]](*sys.argv[2:])))

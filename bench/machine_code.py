@@ -11,6 +11,14 @@ from kernels_cuda.device import OPTIONS, source
 
 from .harness import row, table, verdict, verify
 
+# Our options and those that CuPy adds, as cuda.core names them. NVRTC 13.0 needs the last for a generic
+# lambda.
+CUPY_OPTIONS = {
+    "std": OPTIONS[0].split("=")[1],
+    "fma": False,
+    "ftz": True,
+    "device_as_default_execution_space": True,
+}
 KINDS = {
     "loads": ("LDG",),
     "logic": ("LOP3",),
@@ -33,7 +41,7 @@ def disassembled(arch: str) -> dict[str, list[str]]:
     """Each kernel's labels and instructions."""
     from cuda.core import Program, ProgramOptions
 
-    options = ProgramOptions(arch=arch, std=OPTIONS[0].split("=")[1], ftz=True, fma=False)
+    options = ProgramOptions(arch=arch, **CUPY_OPTIONS)
     tool = next(file.locate() for file in files("nvidia-cuda-nvdisasm") or () if file.stem == "nvdisasm")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "cuts.cubin")

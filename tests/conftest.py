@@ -2,17 +2,14 @@ import os
 from pathlib import Path
 
 import pytest
-from hypothesis import HealthCheck, settings
 
 import gpusparse as gs
 from gpusparse import backend as backends
 
 from .simulator import device
 
-settings.register_profile(
-    "quick", deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck)
-)
-settings.load_profile("quick")
+pytest_plugins = "tests.optional", "tests.kernel_coverage"
+
 os.environ["GPUSPARSE_BACKEND"] = "numba"  # Tests name any other backend that they mean.
 os.environ["GPUSPARSE_COMPILE"] = "always"  # Else small inputs would never reach the tuned kernels.
 
@@ -98,6 +95,7 @@ def chicago(data):
 def digits():
     from bench.graphs import digits_kernel
 
+    pytest.importorskip("sklearn")
     return digits_kernel()
 
 

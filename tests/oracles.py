@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 import scipy.sparse.csgraph
-from hypothesis import strategies as st
 
 import gpusparse as gs
 from gpusparse import backend as backends
+
+from .optional import st
 
 WEIGHTS = {
     "unit": lambda random, m: None,

@@ -33,8 +33,7 @@ def has_unit_weights(on: Inputs) -> bool:
 
 def sparse_product(on: Inputs, width: int) -> Product:
     """By cuSPARSE, with row-major blocks of so many cuts. CuPy's own product would take column-major ones."""
-    from cupy_backends.cuda.libs import cusparse
-
+    cusparse = cupy.cuda.cusparse
     dtype = np.float32 if has_unit_weights(on) else np.float64
     host, data_type, index_type = on.case.matrix, DATA_TYPES[dtype], cusparse.CUSPARSE_INDEX_32I
     n = on.g.n
@@ -89,8 +88,7 @@ def sparse_product(on: Inputs, width: int) -> Product:
 
 def dense_product(on: Inputs) -> Product:
     """By cuBLAS on tensor cores: float16 with sums in float32 for unit weights, and else float64."""
-    from cupy_backends.cuda.libs import cublas
-
+    cublas = cupy.cuda.cublas
     if has_unit_weights(on):
         dtype, sum_type, compute_type = np.float16, np.float32, cublas.CUBLAS_COMPUTE_32F
     else:

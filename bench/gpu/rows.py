@@ -159,7 +159,7 @@ def why_skipped(row: Row, settings: Settings) -> str | None:
         return "this rival needs a GPU"
     library = "cusparse" if row.rival == "cuSPARSE" else "cublas"
     try:
-        import_module(f"cupy_backends.cuda.libs.{library}")
+        getattr(import_module("cupy").cuda, library)  # CuPy looks for it now.
     except ImportError:
         return f'this rival needs pip install "cuda-toolkit[{library}]", of the version of CUDA'
     return None

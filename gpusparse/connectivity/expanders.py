@@ -113,7 +113,7 @@ def _peeled(vertices: Longs, graph: Edges, least_degree: Floats | None) -> Ints 
 
 
 @formula
-def _conductances(cut: Floats, volume: Floats) -> Floats:
+def _prefix_conductances(cut: Floats, volume: Floats) -> Floats:
     return cut / volume
 
 
@@ -135,7 +135,7 @@ def _cuts_to_take(pieces: Pieces, sweep: Sweep, gaps: Gaps, search: Search) -> t
     )
     forced = hopeless & ~has_sparse & (search.phi > 0)
     if forced.any():  # By Cheeger's inequality the best is below 2·√φ.
-        conductance = _conductances(ops, sweep.cut, sweep.volume)
+        conductance = _prefix_conductances(ops, sweep.cut, sweep.volume)
         least = segments.minimum(conductance)
         sparse = _or_near_sparsest(
             ops, sparse, conductance, segments.index, forced=ops.upload(forced), least=least

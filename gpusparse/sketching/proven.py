@@ -218,7 +218,9 @@ def _best_layer(
     found = clusters(symmetrise(core, top), required.search(), tests)
     found = found.select(ops, found.expansion > 0)
     part, parts = found.number, found.count
-    rate = _rates(ops, part, required.factor, expansion=ops.upload(np.append(np.inf, found.expansion * top)))
+    rate = _samples_a_weight(
+        ops, part, required.factor, expansion=ops.upload(np.append(np.inf, found.expansion * top))
+    )
     inside = core.within(part)
     layer = Layer.of(core.select(inside), part, parts, names, left.n)
     layer, samples = _worthwhile(layer, rate, required.costs, inside)
@@ -229,7 +231,7 @@ def _best_layer(
 
 
 @formula
-def _rates(part: Ints, factor: Floats, *, expansion: Floats) -> Floats:
+def _samples_a_weight(part: Ints, factor: Floats, *, expansion: Floats) -> Floats:
     """Each vertex's K/h. The table starts with an infinite h, for the vertices that are in no part."""
     return factor / expansion.take(part + 1)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gpusparse as gs
-from bench import launches
+from bench import filling, launches
 from gpusparse import backend as backends
 from gpusparse.core.graph import edges_of
 from gpusparse.spectral.gaps import symmetrise
@@ -65,3 +65,9 @@ def test_a_hub_draws_few_atomics(simulator, hub, directed):
     assert {
         name: found.hottest for name, found in kernels.items() if found.hottest > launches.HOTTEST_SHARE * g.m
     } == {}
+
+
+@pytest.mark.parametrize("name", [name for name, job in filling.JOBS.items() if job.target])
+def test_modelled_times_meet_their_targets(simulator, name):
+    with simulator.settings(races=False):
+        assert filling.modelled(name).in_kernels <= filling.JOBS[name].target

@@ -1,28 +1,25 @@
 """What is particular to the CUDA backend. The parity tests of all other files run on it too."""
 
 import io
-import pkgutil
 import re
-from importlib import import_module
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusparse as gs
+from bench.machine_code import CUPY_OPTIONS
 from gpusparse.backend.records import Csr
-from gpusparse.core.formulas import FAMILIES
-from kernels_cuda.device import FILES, OPTIONS, source
+from kernels_cuda.device import FILES, source
 from kernels_cuda.tracing import family_source
 
+from ..kernel_coverage import formula_families
 from ..oracles import assert_same, cuts_of, multigraph, run
 
 
 def assert_compiles_cleanly(code, arch):
     core = pytest.importorskip("cuda.core")
-    options = core.ProgramOptions(
-        arch=arch, std=OPTIONS[0].split("=")[1], ftz=True, fma=False, ptxas_options="-v", no_cache=True
-    )
+    options = core.ProgramOptions(arch=arch, ptxas_options="-v", no_cache=True, **CUPY_OPTIONS)
     log = io.StringIO()
     core.Program(code, "c++", options).compile("cubin", logs=log)
     frames = re.findall(r"(\d+) bytes stack frame, (\d+) bytes spill stores", log.getvalue())
@@ -45,10 +42,7 @@ def test_kernels_spill_nothing_on_later_devices(cupy, file, arch):
 
 @pytest.mark.parametrize("arch", ["sm_75", "sm_120"])
 def test_every_formula_compiles_and_spills_nothing(cupy, arch):
-    for module in pkgutil.walk_packages(gs.__path__, "gpusparse."):
-        if module.name.count(".") > 1:
-            import_module(module.name)
-    families = [family for name, family in FAMILIES.items() if name.startswith("gpusparse.")]
+    families = formula_families()
     assert len(families) > 10
     for family in families:
         assert_compiles_cleanly(family_source(family), arch)

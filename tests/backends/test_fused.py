@@ -120,11 +120,10 @@ def test_searches_agree_however_they_are_launched(any_launch, weights):
     assert gs.flip_gains(g, found[1]).max() <= 0
 
 
-def test_searches_agree_beyond_one_tile_and_without_shared_memory(cupy, monkeypatch):
-    monkeypatch.setattr("kernels_cuda.searching.SHARED_BYTES", 0)
+def test_searches_agree_beyond_one_tile(any_launch):
     g = gs.generators.random_digraph(12, 40, weights="integer", backend="numpy")
     for search in (lambda g: gs.max_cut(g, 530, 140), lambda g: gs.improve_cuts(g, gs.Cuts.random(g.n, 530))):
-        assert_alike(search(g.to("cuda")), search(g))
+        assert_alike(search(g.to(any_launch)), search(g))
 
 
 def test_a_climb_goes_on_for_as_many_sweeps_as_it_needs(any_launch):

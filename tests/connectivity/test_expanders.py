@@ -1,15 +1,15 @@
-import networkx as nx
 import numpy as np
 import pytest
 import scipy.sparse
-from hypothesis import given
-from hypothesis import strategies as st
 
 import gpusparse as gs
 from gpusparse import backend as backends
 from gpusparse.connectivity import expanders, sweeps
 
+from ..optional import given, optional, st
 from ..oracles import all_masks, graphs
+
+nx = optional("networkx")
 
 
 def cluster_matrices(g, found):
@@ -128,11 +128,17 @@ def primitive_calls(work, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "kind", [nx.complete_graph(3), nx.barbell_graph(12, 0), nx.random_regular_graph(20, 220, 0)], ids=len
+    "make",
+    [
+        lambda: nx.complete_graph(3),
+        lambda: nx.barbell_graph(12, 0),
+        lambda: nx.random_regular_graph(20, 220, 0),
+    ],
+    ids=["triangles", "barbells", "expanders"],
 )
-def test_calls_do_not_grow_with_the_components(kind, monkeypatch):
+def test_calls_do_not_grow_with_the_components(make, monkeypatch):
     def calls(count):
-        g = components([nx.complete_graph(200), *[kind] * count])
+        g = components([nx.complete_graph(200), *[make()] * count])
 
         def work():
             gs.expander_decomposition(g)

@@ -3,13 +3,11 @@
 import json
 from fractions import Fraction
 
-import networkx as nx
 import numpy as np
 import pytest
 import scipy.sparse.csgraph
 import scipy.sparse.linalg
 from click.testing import CliRunner
-from hypothesis import given, settings
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusparse as gs
@@ -18,7 +16,10 @@ from gpusparse.cli import commands
 from gpusparse.connectivity import resistances
 from gpusparse.spectral import solving
 
+from ..optional import given, optional, settings
 from ..oracles import graphs, shifted, union
+
+nx = optional("networkx")
 
 
 def by_pseudo_inverse(g):
@@ -177,10 +178,10 @@ def test_what_cannot_be_solved_is_refused_or_done_exactly(monkeypatch):
         gs.effective_resistances(grid(40))
 
 
-@pytest.mark.parametrize("kind", [nx.Graph, nx.MultiGraph])
+@pytest.mark.parametrize("kind", ["Graph", "MultiGraph"])
 @pytest.mark.parametrize("options", [{}, {"weight": "weight"}, {"weight": "weight", "invert_weight": False}])
 def test_networkx_gets_its_own_resistance_distance(monkeypatch, kind, options):
-    G = kind(nx.les_miserables_graph())
+    G = getattr(nx, kind)(nx.les_miserables_graph())
     G.add_edges_from([("Valjean", "Valjean"), ("Valjean", "Javert")], weight=2.5)
     expected = nx.resistance_distance(G, **options)
     monkeypatch.setattr(np.linalg, "pinv", None)  # NetworkX's own code would need it.

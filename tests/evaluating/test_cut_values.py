@@ -1,17 +1,18 @@
 import math
 import tracemalloc
 
-import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import given
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusparse as gs
 from cpu_fallback import tuned as tuned_primitives
 from gpusparse.core.graph import plans_of
 
+from ..optional import given, optional
 from ..oracles import WEIGHTS, all_masks, by_definition, cuts_of, graphs, multigraph
+
+nx = optional("networkx")
 
 DIRECTIONS = ("out", "in", "both")
 

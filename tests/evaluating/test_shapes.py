@@ -1,13 +1,15 @@
 """Batches of every shape, each of which has kernels of its own, and modularity."""
 
-import networkx as nx
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusparse as gs
 
+from ..optional import optional
 from ..oracles import WEIGHTS, cuts_of, multigraph
+
+nx = optional("networkx")
 
 DIRECTIONS = ("out", "in", "both")
 

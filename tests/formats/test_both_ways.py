@@ -3,13 +3,16 @@
 import io
 from contextlib import nullcontext
 
-import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
 
 import gpusparse as gs
 from gpusparse.dask import mirrors
+
+from ..optional import optional
+
+dd = optional("dask.dataframe")
 
 ONCE = [(1, 2, 0.3), (3, 2, 5), (3, 4, 2), (1, 3, 7), (4, 4, 9)]
 CUTS = [7.3, 5.3, 14, 2]

@@ -1,16 +1,17 @@
 import warnings
 from unittest import mock
 
-import networkx as nx
 import numpy as np
 import pytest
 import scipy.sparse.csgraph
 import scipy.spatial
-from hypothesis import given, settings
 
 import gpusparse as gs
 
+from ..optional import given, optional, settings
 from ..oracles import all_masks, cuts_of, graphs, shifted, union
+
+nx = optional("networkx")
 
 
 def assert_witnessed(g, found):

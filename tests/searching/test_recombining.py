@@ -1,6 +1,5 @@
 """Moving clusters between replicas."""
 
-import networkx as nx
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -11,7 +10,10 @@ from gpusparse import backend as backends
 from gpusparse.core.graph import edges_of
 from gpusparse.searching.couplings import IsingModel
 
+from ..optional import optional
 from ..oracles import cuts_of, multigraph
+
+nx = optional("networkx")
 
 
 @pytest.mark.parametrize("name", ["numpy", "numba"])

@@ -4,13 +4,12 @@ import time
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusparse as gs
 from gpusparse import progress
 
+from ..optional import given, settings, st
 from ..oracles import all_masks, cuts_of, graphs, multigraph
 
 BEST_KNOWN = {"G1": 11_624, "G6": 2178}

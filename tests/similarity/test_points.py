@@ -4,7 +4,6 @@ from decimal import Decimal
 
 import numpy as np
 import pandas
-import polars
 import pyarrow
 import pytest
 import scipy.sparse
@@ -14,8 +13,11 @@ from scipy.spatial.distance import cdist
 import gpusparse as gs
 from gpusparse.similarity import functions
 
+from ..optional import optional
 from ..oracles import assert_same
 from .oracles import blobs, cauchy, local, normal, rbf, without_diagonal
+
+polars = optional("polars")
 
 COUNTS = np.random.default_rng(0).integers(0, 120, (90, 3))
 
@@ -113,8 +115,6 @@ NAMED = pandas.DataFrame(with_cell(np.nan), index=[f"p{number}" for number in ra
         (with_cell(None, normal(30).astype(object)), {}, "row 17 .* NaN or missing"),
         (NAMED, {}, r"row 17 \('p17'\) of the points, column 'z' is NaN"),
         (NAMED.astype("Float64"), {}, "row 17 .* column 'z' is NaN"),
-        (polars.DataFrame({"x": [1, None, 3]}), {}, "row 1 .* column 'x' is NaN"),
-        (polars.DataFrame({"x": normal(4)}), {}, "column 'x' holds lists"),
         (NAMED.assign(z="a"), {}, "column 'z' must hold real numbers, not text"),
         (NAMED.assign(z=pandas.Timestamp(0)), {}, "column 'z' must hold real numbers, not datetime"),
         (
@@ -185,3 +185,12 @@ def test_a_function_may_round_and_may_be_infinite_on_the_diagonal():
     assert_degrees(
         gs.sparsify_kernel(X, inverse_distance, edges=1500), without_diagonal(inverse_distance(X, X))
     )
+
+
+@pytest.mark.parametrize(
+    ("column", "message"),
+    [([1, None, 3], "row 1 .* column 'x' is NaN"), (normal(4), "column 'x' holds lists")],
+)
+def test_a_bad_column_of_polars_is_named(column, message):
+    with pytest.raises(gs.InputError, match=message):
+        gs.sparsify_kernel(polars.DataFrame({"x": column}))

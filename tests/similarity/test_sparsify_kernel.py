@@ -7,20 +7,20 @@ import tracemalloc
 import numpy as np
 import pytest
 import scipy.linalg
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
-from sklearn.datasets import load_digits
-from sklearn.metrics.pairwise import rbf_kernel
 
 import gpusparse as gs
 from gpusparse import progress
 from gpusparse.similarity import gaussian, passes, sampling
 
+from ..optional import given, optional, settings, st
 from ..oracles import assert_same
 from .oracles import blobs, cauchy, cut_errors, local, normal, rbf, without_diagonal
+
+datasets = optional("sklearn.datasets")
+pairwise = optional("sklearn.metrics.pairwise")
 
 KERNELS = {
     "rbf": ({"gamma": 0.7}, lambda X: rbf(X, 0.7)),
@@ -54,7 +54,7 @@ def test_gamma_and_the_budget_have_their_defaults():
     X = normal(300, 5)
     h = gs.sparsify_kernel(X)
     assert h.m == 50 * 300
-    assert_allclose(h.to_scipy().sum(axis=1), rbf_kernel(X).sum(axis=1) - 1, rtol=2e-3)
+    assert_allclose(h.to_scipy().sum(axis=1), pairwise.rbf_kernel(X).sum(axis=1) - 1, rtol=2e-3)
 
 
 @each_kernel
@@ -88,7 +88,7 @@ def test_an_outlier_between_two_clusters_does_not_hide_their_cut():
     ("options", "matrix_of"), [({"gamma": 0.002}, lambda X: rbf(X, 0.002)), KERNELS["local"]]
 )
 def test_cuts_and_eigenvectors_of_the_digits(options, matrix_of):
-    X, digit = load_digits(return_X_y=True)
+    X, digit = datasets.load_digits(return_X_y=True)
     matrix = matrix_of(X)
     h = gs.sparsify_kernel(X, **options)
     scale = matrix.sum(axis=1) ** -0.5

@@ -152,3 +152,18 @@ def test_a_missing_wait_shows(cupy, simulator, pool, waits):
             cupy.cuda.get_current_stream().wait_event(copying.record())
         assert float(held.sum()) == 99 * waits
         copying.synchronize()
+
+
+SPIN = "int v = t; for (int i = 0; i < n * ({turns}); ++i) v = v * v + i; if (v == 77) x[0] = v;"
+
+
+def test_the_model_of_time_takes_the_longest_thread_the_heaviest_block_or_the_share(run):
+    def counts(turns, blocks, threads):
+        return run(SPIN.format(turns=turns), (blocks,), threads)[1].kernels["k"]
+
+    alone, beside_idle = counts("9", 1, 1), counts("t + blockIdx.x ? 0 : 9", 50, 64)
+    assert alone.cycles == 4 * alone.steps and beside_idle.cycles == pytest.approx(alone.cycles, rel=0.02)
+    block, blocks = counts("1", 1, 1024), counts("1", 3, 1024)
+    assert block.cycles == block.steps // 128 == blocks.cycles
+    whole = counts("1", 600, 128)
+    assert whole.cycles == whole.steps // (132 * 128)

@@ -4,8 +4,6 @@ import weakref
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusparse as gs
@@ -13,6 +11,7 @@ from gpusparse.auditing.probes import neighborhoods, slow_orders
 from gpusparse.core.graph import edges_of
 from gpusparse.generators import planted_clusters, random_digraph
 
+from ..optional import given, settings, st
 from ..oracles import all_masks, cuts_of, graphs, relative, shifted, union
 
 METHODS = ["sparse-cut", "expander"]

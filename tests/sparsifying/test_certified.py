@@ -5,8 +5,6 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial import KDTree
 
@@ -19,6 +17,7 @@ from gpusparse.sparsifying.attempts import Problem
 from gpusparse.sparsifying.reweighting import Reweighter
 
 from ..certifying.test_certificate import KINDS, MASKS, family
+from ..optional import given, settings, st
 from ..oracles import all_masks, assert_same, by_label, components, cuts_of, graphs, relative, shifted, union
 
 

@@ -2,13 +2,12 @@ import re
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusparse as gs
 from gpusparse.generators import planted_clusters, random_digraph
 
+from ..optional import given, settings, st
 from ..oracles import all_masks, assert_same, by_label, components, degrees, graphs, relative, shifted, union
 
 

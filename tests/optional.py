@@ -1,0 +1,58 @@
+"""Packages that a machine with a GPU may lack. Without one, the tests that use it are skipped.
+
+A file with GPU tests takes these packages from here. With `-m gpu`, any other file that lacks one is left
+out.
+"""
+
+import re
+from importlib import import_module
+from importlib.util import find_spec
+from unittest import mock
+
+import pytest
+
+PACKAGES = "dask", "dimod", "distributed", "dwave", "hypothesis", "networkx", "polars", "sklearn"
+
+
+class Missing:
+    """Stands for a module that is not installed."""
+
+    def __init__(self, package):
+        self._package = package
+
+    def __getattr__(self, name):
+        if name.startswith("_") or name == "pytestmark":  # pytest looks at all names of a test file.
+            raise AttributeError(name)
+        pytest.skip(f"{self._package} is not installed", allow_module_level=True)
+
+
+def optional(module):
+    package = module.partition(".")[0]
+    return import_module(module) if find_spec(package) else Missing(package)
+
+
+if find_spec("hypothesis"):
+    from hypothesis import HealthCheck, given, settings
+    from hypothesis import strategies as st
+
+    settings.register_profile(
+        "quick", deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck)
+    )
+    settings.load_profile("quick")
+else:
+    st = mock.MagicMock()
+
+    def given(*strategies, **named):
+        return pytest.mark.skip("hypothesis is not installed")
+
+    settings = given
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report(collector):
+    report = yield
+    lacking = re.search(rf"No module named '({'|'.join(PACKAGES)})'", str(report.longrepr))
+    if report.failed and lacking and "gpu" in collector.config.option.markexpr:
+        report.outcome = "skipped"
+        report.longrepr = str(collector.path), 1, f"Skipped: {lacking[1]} is not installed"
+    return report
