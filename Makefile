@@ -18,7 +18,7 @@ test-slow: $(VENV)/.test
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal -m slow
 
 test-cuda: $(VENV)/.simulator
-	OMP_NUM_THREADS=1 $(BIN)/python -m tests.simulator pytest -q -n auto --dist worksteal -m gpu
+	OMP_NUM_THREADS=1 $(BIN)/python -m tests.simulator pytest -q -n auto --dist worksteal -m gpu --every-kernel
 
 test-pyg: $(VENV)/.pyg
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q tests/interop/test_pyg.py

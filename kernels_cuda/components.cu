@@ -65,8 +65,13 @@ __device__ __forceinline__ i64 units_of(const float* weight, i64 entry) {
     return (i64)((weight ? widen(weight[entry]) : 1.0) * PEEL_UNITS);
 }
 
+// The tiles are of entries; or without weights, of rows.
 extern "C" __global__ void __launch_bounds__(THREADS)
     sum_degrees(const i64* indptr, i64 n, const float* weight, i64 m, i64* degree) {
+    if (!weight) {
+        Tile(n).each([&](i64 row, int) { degree[row] = (indptr[row + 1] - indptr[row]) * (i64)PEEL_UNITS; });
+        return;
+    }
     add_by_row(Tile(m), indptr, n, degree, [&](i64 entry, int) { return units_of(weight, entry); });
 }
 

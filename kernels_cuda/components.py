@@ -43,7 +43,9 @@ def peel(csr: Csr, limit: Floats) -> Flags:
     weight = resident(weight)
     degree = cupy.zeros(n, np.int64)
     removed_in = cupy.zeros(n, np.int32)
-    launch_tiles("components.sum_degrees", m, *rows_of(indptr), weight, np.int64(m), degree)
+    launch_tiles(
+        "components.sum_degrees", n if weight is None else m, *rows_of(indptr), weight, np.int64(m), degree
+    )
     slots = m // PEEL_PIECE_LENGTH  # They need no scratch, so their number has no limit.
     given = *rows_of(indptr), np.int32(slots), resident(neighbor), weight, resident(limit), degree, removed_in
     done = 0

@@ -31,12 +31,19 @@ extern "C" __global__ void find_lists(
 }
 
 // Each turn applies the step of the side before, and measures the next. Weights and steps alternate between
-// two halves of their arrays. Several turns in one launch need a grid of one block.
+// two halves of their arrays. Several turns in one launch need a grid of one block, which keeps the slots
+// in shared memory: they have `scratch_words` in all.
 extern "C" __global__ void __launch_bounds__(MOST_THREADS, 1) match_totals(
     const Side* sides, int side_count, i64 m, const double* step_size, const double* least_weight,
-    double* weights, double* steps, i64 width, double* totals, u64* scratch, int first_turn, int last_turn) {
+    double* weights, double* steps, i64 width, double* totals, u64* scratch, int scratch_words,
+    int first_turn, int last_turn) {
     enum { HELD, MOVABLE, SUMS };
     __shared__ Side side, before;
+    extern __shared__ u64 own_scratch[];
+    if (last_turn - first_turn > 1) {
+        scratch = own_scratch;
+        for (int word = threadIdx.x; word < scratch_words; word += blockDim.x) scratch[word] = 0;
+    }
     for (int turn = first_turn; turn < last_turn; ++turn) {
         if (threadIdx.x == 0) {
             side = sides[turn % side_count];

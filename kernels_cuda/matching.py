@@ -13,7 +13,9 @@ from .runtime import launch_each, launch_steps, resident, words_of
 # Chosen by the model of time.
 SMALLEST_TEAM = 2  # The fewest threads that share a key.
 USUAL_TURNS = 2  # Ends of an average key for each thread of its team.
-PIECE_TURNS = 8  # The same for a piece of a long list.
+PIECE_TURNS = (
+    8  # The same for a piece of a long list. With fewer, one block's slots would not fit shared memory.
+)
 
 SUM_BYTES = 16  # Fixed: a key has two float64 sums.
 # Derived: in one turn: the weight, its step size and least weight, and the last side's key and step.
@@ -63,6 +65,10 @@ def match_totals(
     threads = max((side.slots + side.keys) * side.team for side in sides)
     scratch = scratch_for(max(side.slots for side in sides), SUM_BYTES)
     edges = np.int64(m), resident(step_size), resident(least_weight), weights
-    given = table, np.int32(len(sides)), *edges, steps, np.int64(width), totals, scratch
-    launch_steps("matching.match_totals", turns, LOADS_AN_END * items, threads, *given)
+    given = table, np.int32(len(sides)), *edges, steps, np.int64(width), totals
+    words = 0 if scratch is None else scratch.size
+    slots = scratch, np.int32(words)
+    launch_steps(
+        "matching.match_totals", turns, LOADS_AN_END * items, threads, *given, *slots, shared=8 * words
+    )
     return weights[turns % 2], totals[: sides[0].keys]

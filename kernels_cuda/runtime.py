@@ -68,11 +68,12 @@ def launch_tiles(kernel: str, count: int, *args: Argument) -> None:
     launch(kernel, (-(-count // TILE),), THREADS, *args)
 
 
-def launch_steps(kernel: str, steps: int, loads: int, threads: int, *args: Argument) -> None:
+def launch_steps(kernel: str, steps: int, loads: int, threads: int, *args: Argument, shared: int = 0) -> None:
     """Run steps that must follow each other, and could each use so many `threads`. If a step makes few
-    `loads`, one block takes all in one launch. The kernel's last two parameters are a range of steps."""
+    `loads`, one block takes all in one launch, with so many bytes of `shared` memory. The kernel's last two
+    parameters are a range of steps."""
     if loads <= ONE_BLOCK_LOADS:
-        launch(kernel, (1,), MOST_THREADS, *args, np.int32(0), np.int32(steps))
+        launch(kernel, (1,), MOST_THREADS, *args, np.int32(0), np.int32(steps), shared=shared)
         return
     blocks = min(-(-threads // THREADS), BLOCKS)
     for step in range(steps):

@@ -151,12 +151,17 @@ struct BlockSweep {
             int v = step.first + place;
             const i64* indptr = search.inner.indptr;
             Number sums[REPLICAS] = {};
-            team.each(indptr[min(v, step.last)], indptr[min(v + 1, step.last)], [&](i64 entry) {
+            i64 start = indptr[min(v, step.last)];
+            int length = indptr[min(v + 1, step.last)] - start;
+            for (int done = 0; done < length; done += team.size) {
+                bool is_own = done + team.first < length;
+                i64 entry =
+                    start + min(done + team.first, length - 1);  // So that no branch splits the loads.
                 int neighbor = search.inner.neighbor[entry];
                 Number weight = search.inner.weight ? search.inner.weight[entry] : 1;
-                add_neighbor(sums, weight, sides[neighbor - first]);
-                look(v, neighbor, weight);
-            });
+                add_neighbor(sums, is_own ? weight : 0, sides[neighbor - first]);
+                if (is_own) look(v, neighbor, weight);
+            }
             team.add_up(sums);
             if (team.is_leader() && v < step.last) finish(v, sums);
         });

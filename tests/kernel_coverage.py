@@ -2,11 +2,13 @@
 
 import pkgutil
 import re
+from contextlib import nullcontext
 from importlib import import_module
 
 import pytest
 
 import gpusparse as gs
+from bench.gpu.profiles import around_launches
 from gpusparse.backend import why_unavailable
 from gpusparse.core.formulas import FAMILIES
 from kernels_cuda.device import FILES, joined
@@ -35,22 +37,13 @@ def all_kernels():
 @pytest.fixture(autouse=True)
 def _record_kernels(request):
     """The names travel with the test's report, which may come from another process."""
-    is_counted = request.node.get_closest_marker("gpu") and request.node.get_closest_marker("quick")
+    is_quick = request.node.get_closest_marker("gpu") and request.node.get_closest_marker("quick")
+    is_counted = is_quick and "simulator" not in request.fixturenames  # A device would skip it.
     if not (request.config.option.every_kernel and is_counted) or why_unavailable("cuda"):
         yield
         return
-    from kernels_cuda import formulas, runtime
-
-    run, names = runtime.run, set()
-
-    def recording(kernel, grid, *args, **options):
-        if min(grid) > 0:
-            names.add(kernel.name)
-        run(kernel, grid, *args, **options)
-
-    with pytest.MonkeyPatch.context() as patch:
-        for module in (runtime, formulas):
-            patch.setattr(module, "run", recording)
+    names = set()
+    with around_launches(lambda name: nullcontext(names.add(name))):
         yield
     request.node.user_properties.append(("kernels", sorted(names)))
 
@@ -67,7 +60,8 @@ def pytest_runtest_logreport(report):
 
 def pytest_sessionfinish(session):
     config = session.config
-    if config.option.every_kernel and not hasattr(config, "workerinput"):
-        if left_out := sorted(all_kernels() - launched):
-            config.get_terminal_writer().line(f"\nNo quick GPU test launched {', '.join(left_out)}", red=True)
-            session.exitstatus = session.exitstatus or pytest.ExitCode.TESTS_FAILED
+    if not config.option.every_kernel or hasattr(config, "workerinput"):
+        return
+    if left_out := sorted(all_kernels() - launched):
+        config.get_terminal_writer().line(f"\nNo quick GPU test launched {', '.join(left_out)}", red=True)
+        session.exitstatus = session.exitstatus or pytest.ExitCode.TESTS_FAILED

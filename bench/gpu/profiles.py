@@ -2,33 +2,52 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from unittest import mock
 
 from gpusparse.backend import Backend, choose
+from kernels_cuda.tracing import kernel_name
 from tests.simulator import device
 
 REST = "the rest"  # The host's own work, copies, and the kernels of CuPy, Thrust and CUB.
+
+
+@contextmanager
+def around_launches(surround: Callable[[str], AbstractContextManager[object]]) -> Iterator[None]:
+    """A context in which each of our kernels is launched inside `surround(its name)`."""
+    from kernels_cuda import formulas, runtime
+
+    def surrounded(name: str, kernel: Callable[..., None]) -> Callable[..., None]:
+        def launch(*args: object, **options: int) -> None:
+            with surround(name):
+                kernel(*args, **options)
+
+        return launch
+
+    written, traced = runtime._kernel, formulas._kernel
+    with (
+        mock.patch.object(runtime, "_kernel", lambda file, name: surrounded(name, written(file, name))),
+        mock.patch.object(
+            formulas, "_kernel", lambda formula: surrounded(kernel_name(formula), traced(formula))
+        ),
+    ):
+        yield
 
 
 def by_kernel(call: Callable[[], object]) -> dict[str, float]:
     """The ms of each of our kernels, between two events around each launch."""
     import cupy
 
-    from kernels_cuda import formulas, runtime
+    stream, launches = cupy.cuda.get_current_stream(), []
 
-    run, stream, launches = runtime.run, cupy.cuda.get_current_stream(), []
-
-    def between_events(kernel: cupy.RawKernel, *args: object, **options: int) -> None:
+    @contextmanager
+    def between_events(name: str) -> Iterator[None]:
         before = stream.record(cupy.cuda.Event())
-        run(kernel, *args, **options)
-        launches.append((kernel.name, before, stream.record(cupy.cuda.Event())))
+        yield
+        launches.append((name, before, stream.record(cupy.cuda.Event())))
 
-    with (
-        mock.patch.object(runtime, "run", between_events),
-        mock.patch.object(formulas, "run", between_events),
-    ):
+    with around_launches(between_events):
         start = time.perf_counter()
         call()
         stream.synchronize()

@@ -213,7 +213,7 @@ def _climb_one(ops: Backend, climber: Climber, words: Words, replica: int) -> bo
 def reserve(replicas: int, sweeps: int, with_start: bool) -> Reserve:
     tiles = -(-replicas // 512)
     noise = 4 * min(1 + sweeps // STAGE, MOST_STAGES) * (TABLE + 512 * tiles)
-    return Reserve(32, 200 + 4 * 64 * tiles + 1200 * with_start, noise + 16 * 512 * tiles)
+    return Reserve(40, 200 + 4 * 64 * tiles + 1200 * with_start, noise + 16 * 512 * tiles)
 
 
 @on_own_device

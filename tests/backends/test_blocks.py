@@ -9,6 +9,8 @@ from gpusparse import backend as backends
 from gpusparse.backend.records import Descent, Triangle
 from gpusparse.core.graph import edges_of
 
+pytestmark = pytest.mark.quick
+
 WIDTHS = pytest.mark.parametrize("width", [1, 8, 24])
 
 

@@ -15,6 +15,7 @@ from kernels_cuda.tracing import family_source
 
 from ..kernel_coverage import formula_families
 from ..oracles import assert_same, cuts_of, multigraph, run
+from .calls import assert_alike
 
 
 def assert_compiles_cleanly(code, arch):
@@ -70,6 +71,7 @@ def test_a_kernel_without_its_barrier_or_atomic_is_caught(simulator, monkeypatch
 
 @pytest.mark.parametrize("weights", ["unit", "byte", "wide"])
 @pytest.mark.parametrize("directed", [True, False])
+@pytest.mark.quick
 def test_device_arrays_in_give_device_arrays_out(cupy, weights, directed):
     edges, masks = multigraph(0, 40, 900, weights), np.random.default_rng(0).random((70, 40)) < 0.5
     g = gs.Graph.from_edges(*(None if a is None else cupy.asarray(a) for a in edges), directed=directed)
@@ -93,6 +95,7 @@ SUBNORMAL = np.float32(1e-42)
 
 
 @pytest.mark.parametrize("directed", [True, False])
+@pytest.mark.quick
 def test_subnormal_float32_weights_are_kept(cupy, directed):
     src, dst, weight = (
         np.array([0, 0, 1, 2]),
@@ -159,3 +162,20 @@ def test_device_arrays_name_vertices_as_those_of_the_host_do(cupy, call):
 def test_an_unknown_label_from_a_device_is_named(cupy):
     with pytest.raises(gs.InputError, match="set 0: unknown label 9;"):
         gs.Cuts.from_sets(gs.Graph.from_edges([0], [1]), [cupy.asarray([1, 9])])
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize(
+    ("make", "call"),
+    [
+        (
+            lambda: gs.generators.rmat(9, 9000, weights="uniform"),
+            lambda g: gs.sketch(g, 0.9, 0.5, 1, "expander"),
+        ),
+        (lambda: gs.generators.planted_clusters(400, 70_000, 2, 0.1), lambda g: gs.sparsify(g, keep=0.01)),
+    ],
+    ids=["costly rows", "a thin budget"],
+)
+def test_rare_paths_agree_with_the_cpu(cupy, make, call):
+    g = make()
+    assert_alike(call(g.to("cuda")), call(g))

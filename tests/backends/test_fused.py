@@ -105,6 +105,7 @@ def test_a_cover_takes_the_best_arcs(any_launch, m):
 
 
 @pytest.mark.parametrize("weights", ["unit", "signed"])
+@pytest.mark.quick
 def test_searches_agree_however_they_are_launched(any_launch, weights):
     random = np.random.default_rng(0)
     src, dst = np.r_[np.zeros(90, int), random.integers(300, size=900)], random.integers(300, size=990)

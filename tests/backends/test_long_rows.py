@@ -14,6 +14,8 @@ from gpusparse.searching.couplings import IsingModel
 from ..oracles import cuts_of, run
 from .calls import assert_alike
 
+pytestmark = pytest.mark.quick
+
 # Pieces have 512 entries, and 32 of them are joined at a time. So the second has a tree of two levels.
 ROW_LENGTHS = [[0, 511, 512, 513, 1, 0, 1024, 1537, 0], [3, 20_000, 0, 0, 700, 17_000], [600]]
 

@@ -11,6 +11,8 @@ from gpusparse.core.grading import CERTAIN, Inclusion
 
 from ..oracles import run
 
+pytestmark = pytest.mark.quick
+
 ROWS, COLUMNS = 70, 171  # Neither is a multiple of a panel or a tile.
 KINDS = pytest.mark.parametrize("kind", [np.float32, np.float64, "values"])
 

@@ -17,6 +17,8 @@ from gpusparse.core.graph import edges_of
 
 from ..oracles import multigraph, run
 
+pytestmark = pytest.mark.quick
+
 SHAPES = {"no edges": (5, 0), "sparse": (300, 200), "dense": (70, 3000)}
 
 

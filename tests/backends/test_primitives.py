@@ -12,6 +12,8 @@ from gpusparse.cli.selfcheck import disagreements
 
 from ..oracles import run
 
+pytestmark = pytest.mark.quick
+
 REFERENCE = backends.choose("numpy")
 KNOWN_ANSWERS = [  # Random123's: counter, key, and the first two output words.
     ((0, 0, 0, 0), (0, 0), (0x6627E8D5, 0xE169C58D)),

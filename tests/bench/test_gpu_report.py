@@ -144,6 +144,7 @@ def test_every_job_agrees_with_the_cpu_and_is_profiled(cupy, tmp_path):
     assert all(row["status"] == "ok" and row["profile"] for row in found)
 
 
+@pytest.mark.quick
 def test_events_time_each_of_our_kernels(cupy):
     on = case_of("dense", True).on("cuda")
     found = by_kernel(JOBS["cut_values"].prepare(on))

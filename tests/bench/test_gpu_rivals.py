@@ -1,4 +1,4 @@
-"""The rivals' calls of cuSPARSE and cuBLAS. The simulator has neither, so NumPy does what their manuals say."""
+"""The rivals' calls of cuSPARSE and cuBLAS. On the simulator, NumPy does what their manuals say."""
 
 import ctypes
 from types import SimpleNamespace
@@ -12,6 +12,8 @@ from bench.gpu import rows
 from bench.gpu.inputs import case_of
 
 from ..simulator import device
+
+pytestmark = pytest.mark.quick
 
 TYPES = {0: np.float32, 1: np.float64, 2: np.float16}  # By cudaDataType.
 

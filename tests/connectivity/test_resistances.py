@@ -125,6 +125,7 @@ def test_too_few_projections_are_caught(projected, monkeypatch):
     assert (abs(gs.effective_resistances(g, error=0.3) / true - 1) > 0.3).mean() > 0.01
 
 
+@pytest.mark.quick
 def test_a_seed_gives_the_same_on_every_backend(projected, tuned):
     projected()
     g = gs.generators.random_digraph(30, 200, weights="uniform", backend="numpy")

@@ -9,6 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from gpusparse import backend as backends
 from gpusparse.core.segments import Segments
 
+pytestmark = pytest.mark.quick
+
 SIZES = [[1], [700], [1, 1, 1], [2, 1, 4, 8, 3, 16, 17], [1025, 1, 64, 2047, 5]]
 
 

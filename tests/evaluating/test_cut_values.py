@@ -45,6 +45,7 @@ def test_batch_sizes_with_a_hub(backend, count, weights):
 
 
 @pytest.mark.parametrize(("n", "loops"), [(0, []), (1, []), (1, [0]), (5, []), (5, [1, 4])])
+@pytest.mark.quick
 def test_graphs_with_nothing_to_cut(backend, n, loops):
     g = gs.Graph.from_edges(loops, loops, n=n, backend=backend)
     assert (g.n, g.m) == (n, len(loops))

@@ -29,6 +29,7 @@ def test_few_cuts(tuned, weights, count):
 
 @pytest.mark.parametrize("directed", [True, False])
 @pytest.mark.parametrize(("n", "count"), [(203, 530), (256, 100)])
+@pytest.mark.quick
 def test_full_matrices(backend, n, count, directed):
     """One vertex is far lighter than the rest: sums that subtract would lose its cut."""
     matrix = np.random.default_rng(0).random((n, n))

@@ -104,6 +104,7 @@ def test_partitions_and_undirected_cuts_of_mixed_plans(kind):
     ("kind", "direction"),
     [("pareto", "out"), ("counts", "both"), ("signed float32", "in"), ("subnormal", "out")],
 )
+@pytest.mark.quick
 def test_digits_are_counted_on_a_device(cupy, kind, direction, monkeypatch):
     monkeypatch.setattr("kernels_cuda.cut_sums.FEWEST_LISTED_EDGES", 0)
     monkeypatch.setattr("kernels_cuda.cut_sums.TABLE_COST", math.inf)

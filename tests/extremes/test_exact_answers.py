@@ -92,6 +92,7 @@ def test_searches_end_at_local_maxima(trials, signed):
             assert (exact.out[number ^ 1 << np.arange(g.n)] - exact.out[number] <= moved / 10**13).all()
 
 
+@pytest.mark.quick
 def test_expander_decomposition(trials):
     for g, exact, seed in trials(60):
         phi = (0.05, 0.3)[seed % 2]

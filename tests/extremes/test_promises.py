@@ -22,6 +22,7 @@ def either_solver(request, iterative):
 
 
 @pytest.mark.usefixtures("either_solver")
+@pytest.mark.quick
 def test_the_certified_mode(trials):
     for g, exact, seed in trials(30):
         error = (0.9, 0.5, 0.99, 0.1)[seed % 4]
@@ -39,6 +40,7 @@ def test_the_proven_mode(trials):
                 assert h.recipe.beta >= max(exact.balances) * (1 - Fraction(1, 10**11))
 
 
+@pytest.mark.quick
 def test_the_budget_mode(trials):
     for g, exact, seed in trials(60):
         budget = max(g.m * 2 // 3, 2 * g.n)
@@ -86,6 +88,7 @@ def changed(exact, seed):
 
 
 @pytest.mark.usefixtures("either_solver")
+@pytest.mark.quick
 def test_the_audit(trials):
     for g, exact, seed in trials(30):
         h = changed(exact, seed)

@@ -36,6 +36,7 @@ def test_only_what_needs_version_2_is_written_in_it(tmp_path):
         assert (tmp_path / "h").read_bytes()[12] == version
 
 
+@pytest.mark.quick
 def test_round_trips(tmp_path, backend):
     h, sk, cuts = (
         gs.sparsify(GRAPH, keep=0.3),

@@ -39,6 +39,7 @@ def assert_same_sample(h, other):
 
 
 @each_kernel
+@pytest.mark.quick
 def test_an_ample_budget_gives_the_kernel_itself(backend, options, matrix_of):
     X = normal(40)
     h = gs.sparsify_kernel(X, backend=backend, **options)
@@ -124,6 +125,7 @@ def test_before_matching_the_sample_is_unbiased(monkeypatch):
 
 
 @each_kernel
+@pytest.mark.quick
 def test_a_seed_picks_the_same_edges_on_every_backend(tuned, options, matrix_of):
     X, _ = blobs(*FAR)
     options = options | {"edges": 3000, "seed": 5}

@@ -68,6 +68,7 @@ def test_the_iterative_path_is_certified_by_the_dense_one(iterative, monkeypatch
 
 
 @pytest.mark.parametrize("path", ["dense", "iterative"])
+@pytest.mark.quick
 def test_backends_keep_the_same_edges(iterative, tuned, path):
     if path == "iterative":
         iterative(factored=True)

@@ -176,6 +176,7 @@ def test_the_promise_for_unbalanced_cuts_holds_only_in_its_stated_range():
 
 
 @pytest.mark.parametrize("directed", [True, False])
+@pytest.mark.quick
 def test_isolated_vertices_change_no_budget_sample(backend, directed, monkeypatch):
     monkeypatch.setattr("gpusparse.sparsifying.compacting.FEWEST_EDGES", 0)
     src, dst, weight = gs.generators.random_digraph(100, 2000, weights="uniform", directed=directed).edges()

@@ -11,6 +11,8 @@ from gpusparse.core.graph import edges_of
 from gpusparse.spectral.gaps import RandomTest, dense_gaps, symmetrise
 from gpusparse.spectral.lanczos import Lanczos
 
+pytestmark = pytest.mark.quick
+
 
 def matrix_of(kind, n=300):
     if (
