@@ -165,17 +165,14 @@ def test_an_unknown_label_from_a_device_is_named(cupy):
 
 
 @pytest.mark.quick
-@pytest.mark.parametrize(
-    ("make", "call"),
-    [
-        (
-            lambda: gs.generators.rmat(9, 9000, weights="uniform"),
-            lambda g: gs.sketch(g, 0.9, 0.5, 1, "expander"),
-        ),
-        (lambda: gs.generators.planted_clusters(400, 70_000, 2, 0.1), lambda g: gs.sparsify(g, keep=0.01)),
-    ],
-    ids=["costly rows", "a thin budget"],
-)
-def test_rare_paths_agree_with_the_cpu(cupy, make, call):
-    g = make()
-    assert_alike(call(g.to("cuda")), call(g))
+@pytest.mark.parametrize("method", ["sparse-cut", "expander"])
+def test_a_sketch_stores_the_same_costly_rows(cupy, method):
+    src, dst, weight = gs.generators.planted_clusters(200, 12_000, 2, weights="uniform").edges()
+    g = gs.Graph.from_edges(np.minimum(src, dst), np.maximum(src, dst), weight)  # Some rows are very short.
+    assert_alike(gs.sketch(g.to("cuda"), 0.9, 0.5, 1, method), gs.sketch(g, 0.9, 0.5, 1, method))
+
+
+@pytest.mark.quick
+def test_a_thin_budget_keeps_the_same_edges(cupy):
+    g = gs.generators.planted_clusters(400, 70_000, 2, 0.1)
+    assert_alike(gs.sparsify(g.to("cuda"), keep=0.01), gs.sparsify(g, keep=0.01))
