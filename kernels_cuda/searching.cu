@@ -5,10 +5,10 @@
 // - Where classes are small, a window of 32 consecutive vertices sums its fields together. Then each vertex
 //   that moves, in order, corrects the fields of the later ones.
 //
-// A thread holds the fields of a vertex in eight replicas, whose sides are one byte. searching.py cuts a
+// A thread holds the fields of a vertex in up to eight replicas, whose sides are one byte. stages.py cuts a
 // sweep into stages, each of which is one launch of `sweep_grid` or of `sweep_block`, or one of both.
 
-enum { REPLICAS = 8, WINDOW = 32, SWEEP_THREADS = 512 };
+enum { REPLICAS = 8, FEW_REPLICAS = 2, WINDOW = 32, SWEEP_THREADS = 512 };
 enum { LINE_BYTES = 4 * LANES };
 
 // A rule gives each vertex and replica a `threshold`, and says whether a `gain` is enough to move.
@@ -70,26 +70,33 @@ struct Search {
         return words[(byte / LINE_BYTES * n + vertex) * LINE_BYTES + byte % LINE_BYTES];
     }
 
+    // Where `outer_fields` has a replica's field of a vertex, which has this place in a stage of this size.
+    __device__ static i64 field_place(u32 replica, int place, int size) {
+        return ((i64)(replica / REPLICAS) * size + place) * REPLICAS + replica % REPLICAS;
+    }
+
     __device__ bool has_ended(int sweep) const { return Rule::STOPS_AT_REST && sweep && !moved[sweep - 1]; }
 
-    // The replicas of a byte in which a vertex moves, given the sums over its neighbours.
-    __device__ __forceinline__ u32 moves(int vertex, int byte, int sweep, u32 own, const Number* sums) const {
+    // In which of WIDTH replicas, from `first` on, a vertex moves; given the sums over its neighbours.
+    template <int WIDTH>
+    __device__ __forceinline__ u32
+    moves(int vertex, int first, int sweep, u32 own, const Number* sums) const {
         u32 moving = 0;
 #pragma unroll
-        for (int i = 0; i < REPLICAS; ++i) {
+        for (int i = 0; i < WIDTH; ++i) {
             Number local_field = sums[i] + rule.field[vertex];
             Number gain = own >> i & 1 ? -local_field : local_field;
-            moving |= Rule::moves(gain, rule.threshold(vertex, REPLICAS * byte + i, sweep)) << i;
+            moving |= Rule::moves(gain, rule.threshold(vertex, first + i, sweep)) << i;
         }
-        return moving & ((1 << min(max(replicas - REPLICAS * byte, 0ll), (i64)REPLICAS)) - 1);
+        return moving & ((1 << min(max(replicas - first, 0ll), (i64)WIDTH)) - 1);
     }
 };
 
 // A neighbour adds its weight to the field where it is outside, and takes it away where it is inside.
-template <typename Number>
+template <int WIDTH, typename Number>
 __device__ __forceinline__ void add_neighbor(Number* sums, Number weight, u32 sides) {
 #pragma unroll
-    for (int i = 0; i < REPLICAS; ++i) sums[i] += sides >> i & 1 ? -weight : weight;
+    for (int i = 0; i < WIDTH; ++i) sums[i] += sides >> i & 1 ? -weight : weight;
 }
 
 // The whole grid sums the outer entries of a stage, with a byte of replicas for each column of a team. A
@@ -106,18 +113,18 @@ __device__ __forceinline__ void sweep_grid(
     auto add = [&](Piece piece, Number* sums) {
         team.each(piece.start, piece.stop, [&](i64 entry) {
             Number weight = search.outer.weight ? search.outer.weight[entry] : 1;
-            add_neighbor(sums, weight, lines[(u64)(u32)search.outer.neighbor[entry] * LINE_BYTES]);
+            add_neighbor<REPLICAS>(sums, weight, lines[(u64)(u32)search.outer.neighbor[entry] * LINE_BYTES]);
         });
     };
     auto finish = [&](i64 row, const Number* sums) {
         if (!is_class) {
 #pragma unroll
             for (int i = 0; i < REPLICAS; ++i)
-                search.outer_fields[((i64)byte * (last - first) + row) * REPLICAS + i] = sums[i];
+                search.outer_fields[search.field_place(REPLICAS * byte + i, row, last - first)] = sums[i];
             return;
         }
         u8& own = search.sides(byte, first + row);
-        u32 moving = search.moves(first + row, byte, sweep, own, sums);
+        u32 moving = search.template moves<REPLICAS>(first + row, REPLICAS * byte, sweep, own, sums);
         if (!moving) return;
         own ^= moving;
         if (Rule::STOPS_AT_REST) search.moved[sweep] = 1;
@@ -126,21 +133,23 @@ __device__ __forceinline__ void sweep_grid(
         Rows(search.outer.indptr + first, last - first, slots), team, search.scratch, add, finish);
 }
 
-// One block sweeps one byte of replicas over the inner entries of a stage, whose sides it keeps in shared
-// memory. All threads must call the methods.
 template <typename Rule>
+struct Window {
+    typename Rule::Weight weight[WINDOW][WINDOW + 1];  // At [u][v], that of u in the row of v, or 0.
+    typename Rule::Number field[REPLICAS][WINDOW];
+    u32 moved[REPLICAS];  // A bit for each vertex.
+};
+
+// One block sweeps WIDTH replicas over the inner entries of a stage, whose sides it keeps in shared
+// memory. All threads must call the methods.
+template <typename Rule, int WIDTH>
 struct BlockSweep {
     typedef typename Rule::Number Number;
-    struct Window {
-        typename Rule::Weight weight[WINDOW][WINDOW + 1];  // At [u][v], that of u in the row of v, or 0.
-        Number field[REPLICAS][WINDOW];
-        u32 moved[REPLICAS];  // A bit for each vertex.
-    };
 
     const Search<Rule>& search;
-    Window& window;
+    Window<Rule>& window;
     u8* sides;  // Of the vertices from `first` up to `last`.
-    int first, last, byte;
+    int first, last, first_replica;
 
     // Call `finish(vertex, sums)` for the vertices of a step, and `look(vertex, neighbor, weight)` for their
     // entries.
@@ -150,7 +159,7 @@ struct BlockSweep {
         team.each_item<int>(threadIdx.x, SWEEP_THREADS, step.last - step.first, [&](int place) {
             int v = step.first + place;
             const i64* indptr = search.inner.indptr;
-            Number sums[REPLICAS] = {};
+            Number sums[WIDTH] = {};
             i64 start = indptr[min(v, step.last)];
             int length = indptr[min(v + 1, step.last)] - start;
             for (int done = 0; done < length; done += team.size) {
@@ -159,7 +168,7 @@ struct BlockSweep {
                     start + min(done + team.first, length - 1);  // So that no branch splits the loads.
                 int neighbor = search.inner.neighbor[entry];
                 Number weight = search.inner.weight ? search.inner.weight[entry] : 1;
-                add_neighbor(sums, is_own ? weight : 0, sides[neighbor - first]);
+                add_neighbor<WIDTH>(sums, is_own ? weight : 0, sides[neighbor - first]);
                 if (is_own) look(v, neighbor, weight);
             }
             team.add_up(sums);
@@ -174,7 +183,7 @@ struct BlockSweep {
         sum_fields(
             step, [](int, int, Number) {},
             [&](int v, const Number* sums) {
-                u32 moving = search.moves(v, byte, sweep, sides[v - first], sums);
+                u32 moving = search.template moves<WIDTH>(v, first_replica, sweep, sides[v - first], sums);
                 sides[v - first] ^= moving;
                 any_moving |= moving;
             });
@@ -194,14 +203,14 @@ struct BlockSweep {
             },
             [&](int v, const Number* sums) {
 #pragma unroll
-                for (int i = 0; i < REPLICAS; ++i) window.field[i][v - step.first] = sums[i];
+                for (int i = 0; i < WIDTH; ++i) window.field[i][v - step.first] = sums[i];
             });
-        if (threadIdx.x < 32 * REPLICAS) move_in_order(step, threadIdx.x / 32, sweep);
+        if (threadIdx.x < 32 * WIDTH) move_in_order(step, threadIdx.x / 32, sweep);
         __syncthreads();
         u32 moving = 0;
         if (threadIdx.x < size) {
 #pragma unroll
-            for (int i = 0; i < REPLICAS; ++i) moving |= (window.moved[i] >> threadIdx.x & 1) << i;
+            for (int i = 0; i < WIDTH; ++i) moving |= (window.moved[i] >> threadIdx.x & 1) << i;
             sides[step.first - first + threadIdx.x] ^= moving;
         }
         __syncthreads();
@@ -213,11 +222,12 @@ struct BlockSweep {
         int lane = threadIdx.x % 32, size = step.last - step.first, v = step.first + min(lane, size - 1);
         Number local_field = window.field[bit][v - step.first] + search.rule.field[v];
         if (search.outer_fields)
-            local_field += search.outer_fields[((i64)byte * (last - first) + v - first) * REPLICAS + bit];
-        auto threshold = search.rule.threshold(v, REPLICAS * byte + bit, sweep);
+            local_field +=
+                search.outer_fields[search.field_place(first_replica + bit, v - first, last - first)];
+        auto threshold = search.rule.threshold(v, first_replica + bit, sweep);
         bool is_inside = sides[v - first] >> bit & 1;
         u32 inside = __ballot_sync(WARP, is_inside), moved = 0;
-        u32 undecided = REPLICAS * byte + bit < search.replicas ? WARP >> (32 - size) : 0;
+        u32 undecided = first_replica + bit < search.replicas ? WARP >> (32 - size) : 0;
         while (u32 willing =
                    undecided &
                    __ballot_sync(WARP, Rule::moves(is_inside ? -local_field : local_field, threshold))) {
@@ -231,18 +241,19 @@ struct BlockSweep {
     }
 };
 
-// Block x takes byte x of the replicas through a range of steps, in each of some sweeps. More than one sweep
+// Block x takes the x-th WIDTH replicas through a range of steps, in each of some sweeps. More than one sweep
 // needs a stage that is the whole graph. Where there are outer fields, all steps are windows.
-template <typename Rule>
-__device__ __forceinline__ void sweep_block(
-    const Search<Rule> search, int first_step, int last_step, int first_sweep, int last_sweep) {
-    __shared__ typename BlockSweep<Rule>::Window window;
+template <int WIDTH, typename Rule>
+__device__ __forceinline__ void sweep_replicas(
+    const Search<Rule> search, Window<Rule>& window, int first_step, int last_step, int first_sweep,
+    int last_sweep) {
     extern __shared__ u8 sides[];
-    if (search.has_ended(first_sweep)) return;
     int first = search.steps[first_step].first, last = search.steps[last_step - 1].last;
-    BlockSweep<Rule> block{search, window, sides, first, last, (int)blockIdx.x};
-    for (int v = first + threadIdx.x; v < last; v += SWEEP_THREADS)
-        sides[v - first] = search.sides(blockIdx.x, v);
+    int first_replica = WIDTH * blockIdx.x, shift = first_replica % 32;
+    auto word_of = [&](int v) { return (u32*)&search.sides(first_replica / 32 * sizeof(u32), v); };
+    auto stored_sides = [&](int v) { return *(volatile u32*)word_of(v) >> shift & ((1 << WIDTH) - 1); };
+    BlockSweep<Rule, WIDTH> block{search, window, sides, first, last, first_replica};
+    for (int v = first + threadIdx.x; v < last; v += SWEEP_THREADS) sides[v - first] = stored_sides(v);
     __syncthreads();
     for (int sweep = first_sweep; sweep < last_sweep; ++sweep) {
         bool moving = false;
@@ -254,8 +265,20 @@ __device__ __forceinline__ void sweep_block(
         if (!__syncthreads_or(moving)) break;
         if (threadIdx.x == 0) search.moved[sweep] = 1;
     }
-    for (int v = first + threadIdx.x; v < last; v += SWEEP_THREADS)
-        search.sides(blockIdx.x, v) = sides[v - first];
+    for (int v = first + threadIdx.x; v < last; v += SWEEP_THREADS)  // Other blocks share these words.
+        if (u32 changed = sides[v - first] ^ stored_sides(v)) atomicXor(word_of(v), changed << shift);
+}
+
+// A block has `width` replicas: few, so that there are many blocks; or eight, which share each load.
+template <typename Rule>
+__device__ __forceinline__ void sweep_block(
+    const Search<Rule> search, int width, int first_step, int last_step, int first_sweep, int last_sweep) {
+    __shared__ Window<Rule> window;
+    if (search.has_ended(first_sweep)) return;
+    if (width == FEW_REPLICAS)
+        sweep_replicas<FEW_REPLICAS>(search, window, first_step, last_step, first_sweep, last_sweep);
+    else
+        sweep_replicas<REPLICAS>(search, window, first_step, last_step, first_sweep, last_sweep);
 }
 
 extern "C" __global__ void __launch_bounds__(THREADS, 2) anneal_grid(
@@ -271,11 +294,13 @@ extern "C" __global__ void __launch_bounds__(THREADS, 2) climb_grid(
 }
 
 extern "C" __global__ void __launch_bounds__(SWEEP_THREADS, 1) anneal_block(
-    const Search<Annealing>* search, int first_step, int last_step, int first_sweep, int last_sweep) {
-    sweep_block(*search, first_step, last_step, first_sweep, last_sweep);
+    const Search<Annealing>* search, int width, int first_step, int last_step, int first_sweep,
+    int last_sweep) {
+    sweep_block(*search, width, first_step, last_step, first_sweep, last_sweep);
 }
 
 extern "C" __global__ void __launch_bounds__(SWEEP_THREADS, 1) climb_block(
-    const Search<Climbing>* search, int first_step, int last_step, int first_sweep, int last_sweep) {
-    sweep_block(*search, first_step, last_step, first_sweep, last_sweep);
+    const Search<Climbing>* search, int width, int first_step, int last_step, int first_sweep,
+    int last_sweep) {
+    sweep_block(*search, width, first_step, last_step, first_sweep, last_sweep);
 }

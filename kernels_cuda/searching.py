@@ -10,9 +10,12 @@ from .rows import WARP, scratch_for, slot_count, team_size
 from .runtime import THREADS, Field, Struct, launch, resident
 from .stages import STAGE_VERTICES, SWEEP_THREADS, Stage, Sweep, plan_sweep
 
-REPLICAS = 8  # As in searching.cu.
+# As in searching.cu.
+REPLICAS = 8
+FEW_REPLICAS = 2
 
 # Chosen by the model of time.
+MOST_NARROW_BLOCKS = 256  # Of few replicas each. Two for each multiprocessor take as long as one of eight.
 MOST_COLUMNS = 4  # Bytes of replicas that the threads of a team load together.
 USUAL_TURNS = 8  # Entries of an average row for each thread of a team.
 PIECE_TURNS = 32  # The same for a piece of a long row.
@@ -57,15 +60,23 @@ class GridShape(NamedTuple):
 def _sweep(plan: Sweep, rule: Rule, words: Words, count: int, sweeps: int, moved: Ints | None) -> None:
     """Make so many sweeps of `count` replicas."""
     byte_count = -(-count // REPLICAS)
+    width = FEW_REPLICAS if count <= FEW_REPLICAS * MOST_NARROW_BLOCKS else REPLICAS
 
     def search(outer_fields: Field, scratch: Field) -> Struct:
         rows = *plan.inner, *(plan.outer or (None, None, None)), plan.steps
         return Struct(*rows, words, words.shape[1], count, outer_fields, scratch, moved, *rule.fields)
 
     def on_blocks(given: Struct, stage: Stage, first_sweep: int, last_sweep: int) -> None:
-        ranges = map(np.int32, (stage.first_step, stage.last_step, first_sweep, last_sweep))
+        ranges = map(np.int32, (width, stage.first_step, stage.last_step, first_sweep, last_sweep))
         kernel = f"searching.{rule.name}_block"
-        launch(kernel, (byte_count,), SWEEP_THREADS, given.words, *ranges, shared=stage.last - stage.first)
+        launch(
+            kernel,
+            (-(-count // width),),
+            SWEEP_THREADS,
+            given.words,
+            *ranges,
+            shared=stage.last - stage.first,
+        )
 
     if plan.outer is None:
         for whole in plan.stages:

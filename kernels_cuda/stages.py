@@ -19,7 +19,7 @@ WINDOW = 32
 SWEEP_THREADS = 512
 
 # Chosen by the model of time.
-ONE_STAGE_WORK = 3 * 2**17  # Entries that a block sweeps in about the time of twenty launches.
+LAUNCH_WORK = 3 * 2**14  # Entries that a block sweeps in the time of a launch.
 THREAD_WORK = 2  # What a thread of a team costs beside its entries, counted in entries.
 LONGEST_INNER_ROW = 1024  # A block's team takes a row whole, so a graph with a longer one has stages.
 MOST_TURNS = 32  # Entries of a step's longest row for each thread of its teams.
@@ -86,16 +86,17 @@ def plan_sweep(indptr: Longs, neighbor: Ints, weight: Array | None, classes: Lon
     teams = _teams(indptr, bounds)
     work = m + THREAD_WORK * int(teams @ np.diff(bounds))
     longest_row = int(np.diff(indptr).max())
-    if work <= ONE_STAGE_WORK and n <= ONE_STAGE_VERTICES and longest_row <= LONGEST_INNER_ROW:
+    starts, is_large = _ranges(classes, STAGE_CLASS, STAGE_VERTICES)
+    launches = len(is_large) + np.count_nonzero(~is_large)  # Of a sweep in stages.
+    if work <= LAUNCH_WORK * launches and n <= ONE_STAGE_VERTICES and longest_row <= LONGEST_INNER_ROW:
         whole = Stage(0, n, 0, len(teams), False, m, longest_row)
         return Sweep(rows, None, _step_table(bounds, teams, is_class), [whole])
 
     bounds, is_class = _ranges(classes, STAGE_CLASS, WINDOW)
     steps = _step_table(bounds, np.full(len(is_class), SWEEP_THREADS // WINDOW), is_class)
-    starts, is_class = _ranges(classes, STAGE_CLASS, STAGE_VERTICES)
     first_steps = np.searchsorted(bounds, starts)
     spans = starts[:-1], starts[1:], first_steps[:-1], first_steps[1:]
-    columns = *spans, is_class, np.diff(indptr[starts]), _longest_rows(indptr, starts)
+    columns = *spans, is_large, np.diff(indptr[starts]), _longest_rows(indptr, starts)
     stages = list(map(Stage, *(column.tolist() for column in columns)))
     is_inner = mark_within(rows, np.repeat(np.arange(len(stages), dtype=np.int32), np.diff(starts)))
     inner = gather_rows(rows, is_inner, None, None)
