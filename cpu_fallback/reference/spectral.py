@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..arrays import Csr, Floats, Ints, Krylov, Longs, Singles
-from .sums import sum_rows
 
 UNITS = 2.0**59  # Derived: the fixed point, for vectors whose norms multiply to at most 8.
 STRETCH = 64.0  # Chosen: a short vector is stretched by this factor, so that its square keeps its digits.
@@ -42,9 +41,14 @@ def lanczos_steps(
     root_degree, stationary, scale, previous, current = vectors
     basis = np.empty((count, len(root_degree)), np.float32)
     found = np.zeros((count, len(lengths), 2))
+    # What `sum_rows` would work out for each step. No row is empty, and scales are powers of two.
+    neighbor = csr.indices.astype(np.intp)
+    factor = np.repeat(scale, np.diff(csr.indptr)) * (1.0 if csr.weight is None else csr.weight)
     for step in range(count):
         basis[step] = current
-        following = current + sum_rows(csr, current / root_degree, scale) / root_degree
+        terms = (current / root_degree).take(neighbor)
+        terms *= factor
+        following = current + np.add.reduceat(terms.astype(np.int64), csr.indptr[:-1]) / scale / root_degree
         following -= _for_vertices(lengths, starts) * previous
         diagonal = _dots(following, current, starts)
         following -= _for_vertices(diagonal, starts) * current
