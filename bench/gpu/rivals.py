@@ -6,7 +6,7 @@ floats.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
 
 import cupy
 import numpy as np
@@ -22,98 +22,90 @@ DATA_TYPES = {
 }
 
 
-class Product(NamedTuple):
-    multiply: Callable[[], None]
-    cut_values: Callable[[], cupy.ndarray]  # From what the last call of `multiply` left.
-
-
 def has_unit_weights(on: Inputs) -> bool:
     return bool((on.case.matrix.data == 1).all())
 
 
-def sparse_product(on: Inputs, width: int) -> Product:
-    """By cuSPARSE, with row-major blocks of so many cuts. CuPy's own product would take column-major ones."""
-    cusparse = cupy.cuda.cusparse
-    dtype = np.float32 if has_unit_weights(on) else np.float64
-    host, data_type, index_type = on.case.matrix, DATA_TYPES[dtype], cusparse.CUSPARSE_INDEX_32I
-    n = on.g.n
-    rows = [cupy.asarray(array) for array in (host.indptr.astype(np.int32), host.indices.astype(np.int32))]
-    rows.append(cupy.asarray(host.data.astype(dtype)))
-    outside = [
-        (~on.masks[start : start + width]).T.astype(dtype, order="C")
-        for start in range(0, len(on.masks), width)
-    ]
-    products = [cupy.zeros_like(block) for block in outside]
-    one, zero = np.ones(1, dtype), np.zeros(1, dtype)
-    handle, plain = cupy.cuda.device.get_cusparse_handle(), cusparse.CUSPARSE_OPERATION_NON_TRANSPOSE
-    addresses = (array.data.ptr for array in rows)
-    matrix = cusparse.createCsr(
-        n, n, host.nnz, *addresses, index_type, index_type, cusparse.CUSPARSE_INDEX_BASE_ZERO, data_type
-    )
+class SparseProduct:
+    """By cuSPARSE, with row-major blocks of so many cuts. CuPy's own product would take column-major ones.
 
-    def described(block: cupy.ndarray) -> int:
-        columns = block.shape[1]
-        return cusparse.createDnMat(
-            n, columns, columns, block.data.ptr, data_type, cusparse.CUSPARSE_ORDER_ROW
-        )
+    Descriptors hold only addresses, so this keeps their arrays alive.
+    """
 
-    calls = [
-        (
-            handle,
-            plain,
-            plain,
-            one.ctypes.data,
-            matrix,
-            described(block),
-            zero.ctypes.data,
-            described(product),
-        )
-        for block, product in zip(outside, products, strict=True)
-    ]
-    how = data_type, CUSPARSE_SPMM_CSR_ALG2
-    scratch = cupy.empty(max(cusparse.spMM_bufferSize(*calls[0], *how), 1), np.uint8)
+    def __init__(self, on: Inputs, width: int) -> None:
+        self.library = library = cupy.cuda.cusparse
+        host = on.case.matrix
+        dtype = np.float32 if has_unit_weights(on) else np.float64
+        self.data_type = DATA_TYPES[dtype]
+        self.one, self.zero = np.ones(1, dtype), np.zeros(1, dtype)
+        rows = host.indptr.astype(np.int32), host.indices.astype(np.int32), host.data.astype(dtype)
+        self.rows = list(map(cupy.asarray, rows))
+        addresses = (array.data.ptr for array in self.rows)
+        indexing = library.CUSPARSE_INDEX_32I, library.CUSPARSE_INDEX_32I, library.CUSPARSE_INDEX_BASE_ZERO
+        self.matrix = library.createCsr(*host.shape, host.nnz, *addresses, *indexing, self.data_type)
+        starts = range(0, len(on.masks), width)
+        self.outside = [(~on.masks[start : start + width]).T.astype(dtype, order="C") for start in starts]
+        self.products = [cupy.zeros_like(block) for block in self.outside]
+        self.calls = list(map(self._arguments, self.outside, self.products))
+        self.scratch = cupy.empty(max(library.spMM_bufferSize(*self.calls[0]), 1), np.uint8)
 
-    def multiply(kept_alive: object = (rows, outside, products, one, zero)) -> None:
-        for arguments in calls:
-            cusparse.spMM(*arguments, *how, scratch.data.ptr)
+    def _described(self, block: cupy.ndarray) -> int:
+        height, width = block.shape
+        order = self.library.CUSPARSE_ORDER_ROW
+        return self.library.createDnMat(height, width, width, block.data.ptr, self.data_type, order)
 
-    def cut_values() -> cupy.ndarray:
-        pairs = zip(outside, products, strict=True)
-        return cupy.concatenate(
-            [((1 - block) * product).sum(axis=0, dtype=np.float64) for block, product in pairs]
-        )
+    def _arguments(self, block: cupy.ndarray, product: cupy.ndarray) -> tuple[int, ...]:
+        handle = cupy.cuda.device.get_cusparse_handle()
+        plain = self.library.CUSPARSE_OPERATION_NON_TRANSPOSE
+        factors = self.one.ctypes.data, self.matrix, self._described(block)
+        result = self.zero.ctypes.data, self._described(product)
+        return handle, plain, plain, *factors, *result, self.data_type, CUSPARSE_SPMM_CSR_ALG2
 
-    return Product(multiply, cut_values)
+    def multiply(self) -> None:
+        for arguments in self.calls:
+            self.library.spMM(*arguments, self.scratch.data.ptr)
+
+    def cut_values(self) -> cupy.ndarray:
+        """From what `multiply` left."""
+        terms = ((1 - block) * product for block, product in zip(self.outside, self.products, strict=True))
+        return cupy.concatenate([each.sum(axis=0, dtype=np.float64) for each in terms])
 
 
-def dense_product(on: Inputs) -> Product:
+class DenseProduct:
     """By cuBLAS on tensor cores: float16 with sums in float32 for unit weights, and else float64."""
-    cublas = cupy.cuda.cublas
-    if has_unit_weights(on):
-        dtype, sum_type, compute_type = np.float16, np.float32, cublas.CUBLAS_COMPUTE_32F
-    else:
-        dtype, sum_type, compute_type = np.float64, np.float64, cublas.CUBLAS_COMPUTE_64F
-    count, n = on.masks.shape
-    matrix = cupy.asarray(on.case.matrix.toarray().astype(dtype))
-    outside = (~on.masks).astype(dtype, order="C")
-    product = cupy.zeros((count, n), sum_type)
-    one, zero = np.ones(1, sum_type), np.zeros(1, sum_type)
-    handle = cupy.cuda.device.get_cublas_handle()
 
-    def multiply() -> None:
+    def __init__(self, on: Inputs) -> None:
+        cublas = cupy.cuda.cublas
+        if has_unit_weights(on):
+            dtype, sum_type, self.compute_type = np.float16, np.float32, cublas.CUBLAS_COMPUTE_32F
+        else:
+            dtype, sum_type, self.compute_type = np.float64, np.float64, cublas.CUBLAS_COMPUTE_64F
+        self.masks = on.masks
+        self.matrix = cupy.asarray(on.case.matrix.toarray().astype(dtype))
+        self.outside = (~on.masks).astype(dtype, order="C")
+        self.product = cupy.zeros(on.masks.shape, sum_type)
+        self.one, self.zero = np.ones(1, sum_type), np.zeros(1, sum_type)
+
+    def multiply(self) -> None:
         """cuBLAS reads by columns, so it sees the transposes of all three arrays."""
-        shape = cublas.CUBLAS_OP_T, cublas.CUBLAS_OP_N, n, count, n
-        factors = matrix.data.ptr, DATA_TYPES[dtype], n, outside.data.ptr, DATA_TYPES[dtype], n
-        result = zero.ctypes.data, product.data.ptr, DATA_TYPES[sum_type], n
-        cublas.gemmEx(
-            handle, *shape, one.ctypes.data, *factors, *result, compute_type, cublas.CUBLAS_GEMM_DEFAULT
+        cublas = cupy.cuda.cublas
+        count, n = self.masks.shape
+        matrix, outside, product = (
+            (array.data.ptr, DATA_TYPES[array.dtype.type], n)
+            for array in (self.matrix, self.outside, self.product)
         )
+        shape = cublas.CUBLAS_OP_T, cublas.CUBLAS_OP_N, n, count, n
+        operands = self.one.ctypes.data, *matrix, *outside, self.zero.ctypes.data, *product
+        handle = cupy.cuda.device.get_cublas_handle()
+        cublas.gemmEx(handle, *shape, *operands, self.compute_type, cublas.CUBLAS_GEMM_DEFAULT)
 
-    return Product(multiply, lambda: (product * on.masks).sum(axis=1, dtype=np.float64))
+    def cut_values(self) -> cupy.ndarray:
+        """From what `multiply` left."""
+        return (self.product * self.masks).sum(axis=1, dtype=np.float64)
 
 
-def products_of(rival: str) -> list[Callable[[Inputs], Product]]:
+def products_of(rival: str) -> list[Callable[[Inputs], SparseProduct | DenseProduct]]:
     """The ways in which a rival is tried."""
     if rival == "cuSPARSE":
-        return [lambda on, width=width: sparse_product(on, width) for width in SPARSE_WIDTHS]
-    return [dense_product]
+        return [partial(SparseProduct, width=width) for width in SPARSE_WIDTHS]
+    return [DenseProduct]

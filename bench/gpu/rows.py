@@ -141,9 +141,8 @@ def checked_and_timed(row: Row, settings: Settings) -> Outcome:
         return Outcome("wrong", "it fails its check by NumPy and SciPy", size)
     rival_ms = None
     if settings.backend == "cuda":
-        rival_ms, wrong = (beside_numba if row.rival == NUMBA else beside_product)(
-            row, on, ours.result, repeats
-        )
+        beside = beside_numba if row.rival == NUMBA else beside_product
+        rival_ms, wrong = beside(row, on, ours.result, repeats)
         if wrong:
             return Outcome("wrong", f"{wrong} from those of {row.rival}", size)
     spent = profile(call, settings.backend) if settings.profile and row.rival == NUMBA else {}

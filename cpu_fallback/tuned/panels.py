@@ -1,7 +1,7 @@
 """Panels, and the vector code of the passes over a similarity kernel.
 
 A *panel* is 64 rows of the kernel, each in a lane of its own. The columns pass by one after another, so a row
-adds its weights from left to right, as a thread does on a GPU. A *tile* is a panel's next few columns, with
+adds its weights from left to right, as it does on a GPU. A *tile* is a panel's next few columns, with
 shape (columns, lanes). A panel that lacks rows repeats the last.
 
 The passes leave their own loops over the lanes to LLVM to vectorise. Those take their length from an array,

@@ -163,9 +163,8 @@ class _Recursion:
         self.tests = tests
         self.waiting: list[Pieces] = []
         self.pieces_so_far = 0
-        self.side = graph.xp.empty(
-            graph.n, np.int32
-        )  # In each vertex's last split; -1 once it is in a cluster.
+        # Each vertex's side in the last split of its piece, or -1 if that became a cluster.
+        self.side = graph.xp.empty(graph.n, np.int32)
         self.number = graph.xp.full(graph.n, -1, np.int32)
         self.conductance: list[float] = []
         self.expansion: list[float] = []
@@ -177,7 +176,8 @@ class _Recursion:
         pieces = self.waiting.pop()
         side = _peeled(pieces.vertices, pieces.graph, self.search.least_degree)
         if side is None:
-            if not sum(map(self._examine, pieces.batches())):
+            splits = sum(self._examine(batch) for batch in pieces.batches())
+            if not splits:
                 return
             side = self.ops.take(self.side, pieces.vertices)
         self._add_pieces(pieces.vertices, pieces.graph, side)
@@ -192,7 +192,8 @@ class _Recursion:
         """Narrow the bracket of each piece's gap until its fate is clear. Gives the number that are split."""
         test = next(self.tests)
         if is_small(batch.segments.sizes, batch.entries).all():
-            return int(self._decide(batch, dense_gaps(batch.graph, batch.segments))[0].sum())
+            is_split, _ = self._decide(batch, dense_gaps(batch.graph, batch.segments))
+            return int(is_split.sum())
         runs = Lanczos(batch.segments, batch.degree, batch.entries, test)
         splits = 0
         while True:

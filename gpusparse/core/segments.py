@@ -78,14 +78,14 @@ class Segments:
     def argmax(self, values: NDArray[Element]) -> Longs:
         """The first item of each segment that has its largest value."""
         if self.count == 1:
-            return values.argmax(keepdims=True)
+            return cast(Longs, values.argmax()).reshape(1)
         keys = values.view(np.int64)  # Floats that are not negative are in the order of their bits.
         ranks = _ranks_of_largest(self.ops, numbers(len(keys)), keys, self.index, largest=self.maximum(keys))
         return _reversed_order(self.ops, self.maximum(ranks))
 
     def argmin(self, values: Floats) -> Longs:
         if self.count == 1:
-            return values.argmin(keepdims=True)
+            return cast(Longs, values.argmin()).reshape(1)
         return self.argmax(_reversed_order(self.ops, values.view(np.int64)))
 
     def argsort(self, values: Floats) -> Longs:

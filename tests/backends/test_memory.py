@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+import scipy.linalg
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusparse as gs
@@ -26,6 +27,10 @@ def graph(shape):
         return made.rmat(11, 12_000, **on_host)
     if shape == "ring":  # Its gap is so small that Lanczos iteration takes all its steps.
         return gs.Graph.from_edges(np.arange(700), np.roll(np.arange(700), 1), **on_host)
+    if shape == "components":  # In two batches, of which the larger loses a piece when its run is exhausted.
+        full = np.triu(np.ones((66, 66)), 1)
+        noisy = np.random.default_rng(0).uniform(1, 2, (6, 70, 70))
+        return gs.Graph.from_dense(scipy.linalg.block_diag(full, *noisy, *[full[:3, :3]] * 12), **on_host)
     src, dst, weight = graph("dense").edges()
     if shape == "acyclic":
         return gs.Graph.from_edges(np.minimum(src, dst), np.maximum(src, dst), weight, **on_host)
@@ -69,7 +74,9 @@ OWN_SHAPES = {
     "audit": SHAPES[:3],
     "certified": SHAPES[:2],
     "resistances": ("skewed",),
-    "expanders": (*SHAPES, "ring"),
+    "expanders": (*SHAPES, "ring", "components"),
+    "budget sketch": (*SHAPES, "components"),
+    "proven sketch": (*SHAPES, "components"),
 }
 
 
