@@ -39,6 +39,7 @@ extern "C" __global__ void __launch_bounds__(MOST_THREADS, 1) match_totals(
     int first_turn, int last_turn) {
     enum { HELD, MOVABLE, SUMS };
     __shared__ Side side, before;
+    __shared__ double *old_weights, *new_weights, *step, *new_step;  // Registers are short.
     extern __shared__ u64 own_scratch[];
     if (last_turn - first_turn > 1) {
         scratch = own_scratch;
@@ -48,31 +49,33 @@ extern "C" __global__ void __launch_bounds__(MOST_THREADS, 1) match_totals(
         if (threadIdx.x == 0) {
             side = sides[turn % side_count];
             before = sides[(turn + side_count - 1) % side_count];
+            int own_half = turn % 2, other_half = 1 - own_half;
+            old_weights = weights + own_half * m;
+            new_weights = weights + other_half * m;
+            step = steps + own_half * width;
+            new_step = steps + other_half * width;
         }
         __syncthreads();
-        int own_half = turn % 2, other_half = 1 - own_half;
-        const double* step = steps + own_half * width;
         Team team(side.team);
 
         auto rescale = [&](Piece piece, double* sums) {
             team.each(piece.start, piece.stop, [&](i64 at) {
                 i64 end = side.ends[at], edge = end < m ? end : end - m;
-                double weight = weights[own_half * m + edge];
+                double weight = old_weights[edge];
                 if (turn) {
                     double change = step[before.first[edge]];
                     if (before.second) change = (change + step[before.second[edge]]) * SHARED_STEP;
                     weight = fmax(
                         weight * (1 + fmin(fmax(step_size[edge] * change, -0.5), 1.0)), least_weight[edge]);
                 }
-                if (end < m) weights[other_half * m + edge] = weight;
+                if (end < m) new_weights[edge] = weight;
                 sums[HELD] += weight;
                 sums[MOVABLE] += weight * step_size[edge];
             });
         };
         auto settle = [&](i64 key, const double* sums) {
             totals[key] = sums[HELD];
-            steps[other_half * width + key] =
-                sums[MOVABLE] > 0 ? (side.target[key] - sums[HELD]) / sums[MOVABLE] : 0;
+            new_step[key] = sums[MOVABLE] > 0 ? (side.target[key] - sums[HELD]) / sums[MOVABLE] : 0;
         };
         sum_pieces<double, SUMS>(Rows(side.starts, side.keys, side.slots), team, scratch, rescale, settle);
         __syncthreads();
