@@ -1,7 +1,7 @@
 """Packages that a machine with a GPU may lack. Without one, the tests that use it are skipped.
 
 A file with GPU tests takes these packages from here. With `-m gpu`, any other file that lacks one is left
-out.
+out, and so is a test in which the library itself imports one, as `to_networkx` does.
 """
 
 import re
@@ -48,11 +48,26 @@ else:
     settings = given
 
 
+def lacking_package(config, error):
+    """In a run of the GPU tests, the optional package whose absence caused `error`; or else None."""
+    found = re.search(rf"No module named '({'|'.join(PACKAGES)})'", str(error))
+    return found[1] if found and "gpu" in config.option.markexpr else None
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_make_collect_report(collector):
     report = yield
-    lacking = re.search(rf"No module named '({'|'.join(PACKAGES)})'", str(report.longrepr))
-    if report.failed and lacking and "gpu" in collector.config.option.markexpr:
+    if report.failed and (package := lacking_package(collector.config, report.longrepr)):
         report.outcome = "skipped"
-        report.longrepr = str(collector.path), 1, f"Skipped: {lacking[1]} is not installed"
+        report.longrepr = str(collector.path), 1, f"Skipped: {package} is not installed"
     return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call(item):
+    try:
+        return (yield)
+    except ModuleNotFoundError as error:
+        if package := lacking_package(item.config, error):
+            pytest.skip(f"{package} is not installed")
+        raise
