@@ -13,11 +13,11 @@ from .harness import AVX2, in_fresh_process, ms, race, row, table, verdict, veri
 TARGETS = {(5000, 2_000_000): (150, 25), (100_000, 5_000_000): (60, 40)}
 
 
-def by_product(matrix: Any, masks: Any, chunk: int, xp: Any = np) -> Any:
+def by_product(matrix: Any, masks: Any, chunk: int) -> Any:
     """Σ over S of (A · complement), a chunk of cuts at a time."""
-    values = xp.empty(len(masks))
+    values = np.empty(len(masks))
     for start in range(0, len(masks), chunk):
-        inside = xp.ascontiguousarray(masks[start : start + chunk].T).astype(matrix.dtype)
+        inside = np.ascontiguousarray(masks[start : start + chunk].T).astype(matrix.dtype)
         values[start : start + chunk] = ((matrix @ (1 - inside)) * inside).sum(axis=0, dtype=np.float64)
     return values
 

@@ -23,7 +23,6 @@ LEAST_SKETCH_BYTES = 50  # For each vertex: enough for its two rows of samples.
 class Shape(NamedTuple):
     """How to make a graph, at its true size and for the simulator; and how many cuts a batch has."""
 
-    description: str
     full: Callable[[], gs.Graph]
     tiny: Callable[[], gs.Graph]
     cuts: int = 4096
@@ -38,19 +37,11 @@ def rmat(scale: int, m: int) -> Callable[[], gs.Graph]:
 
 
 SHAPES = {
-    "dense": Shape(
-        "four clusters, unit weights", planted(5000, 2 * 10**6, "unit"), planted(100, 2500, "unit")
-    ),
-    "weighted": Shape(
-        "four clusters, float weights", planted(5000, 2 * 10**6, "uniform"), planted(100, 2500, "uniform")
-    ),
-    "sparse": Shape(
-        "four clusters, float weights", planted(10**5, 5 * 10**6, "uniform"), planted(150, 2000, "uniform")
-    ),
-    "skewed": Shape("R-MAT, unit weights", rmat(18, 16 * 10**6), rmat(7, 4000), 1024),
-    "large": Shape(
-        "four clusters, unit weights", planted(500_000, 10**8, "unit"), planted(120, 3500, "unit"), 512
-    ),
+    "dense": Shape(planted(5000, 2 * 10**6, "unit"), planted(100, 2500, "unit")),
+    "weighted": Shape(planted(5000, 2 * 10**6, "uniform"), planted(100, 2500, "uniform")),
+    "sparse": Shape(planted(10**5, 5 * 10**6, "uniform"), planted(150, 2000, "uniform")),
+    "skewed": Shape(rmat(18, 16 * 10**6), rmat(7, 4000), 1024),
+    "large": Shape(planted(500_000, 10**8, "unit"), planted(120, 3500, "unit"), 512),
 }
 
 
