@@ -6,7 +6,7 @@ import cupy
 import numpy as np
 
 from .arrays import Bytes, Csr, Descent, Flags, Floats, Ints, Longs, Triangle
-from .rows import GROUP, MOST_SLOTS, WARP, RowSums, scratch_for
+from .rows import GROUP, MOST_SLOTS, WARP, RowSums, scratch_for, team_sizes
 from .runtime import (
     BLOCKS,
     MOST_THREADS,
@@ -100,7 +100,7 @@ def _levels(triangle: Triangle) -> tuple[Longs, Flags]:
     first_row, rows = triangle.levels[:-1], np.diff(triangle.levels)
     entries = np.diff(indptr[triangle.levels])
     longest_row = np.maximum.reduceat(np.append(np.diff(indptr), 0), first_row)
-    stride = 2 ** np.log2(np.clip(entries // np.maximum(USUAL_TURNS * rows, 1), 1, WARP)).astype(np.int64)
+    stride = team_sizes(entries // np.maximum(USUAL_TURNS * rows, 1))
     piece_length = PIECE_TURNS * np.minimum(stride, WARP // GROUP)
     slots = np.minimum(-(-entries // piece_length), MOST_SLOTS) * (longest_row > piece_length)
     return np.stack([first_row, rows, slots, stride], axis=1), rows + entries >= WIDE_LEVEL

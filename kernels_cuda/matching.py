@@ -13,9 +13,8 @@ from .runtime import launch_each, launch_steps, resident, words_of
 # Chosen by the model of time.
 SMALLEST_TEAM = 2  # The fewest threads that share a key.
 USUAL_TURNS = 2  # Ends of an average key for each thread of its team.
-PIECE_TURNS = (
-    8  # The same for a piece of a long list. With fewer, one block's slots would not fit shared memory.
-)
+# The same for a piece of a long list. With fewer, one block's slots would not fit shared memory.
+PIECE_TURNS = 8
 
 SUM_BYTES = 16  # Fixed: a key has two float64 sums.
 # Derived: in one turn: the weight, its step size and least weight, and the last side's key and step.

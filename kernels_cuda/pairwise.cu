@@ -331,8 +331,8 @@ extern "C" __global__ void __launch_bounds__(THREADS, RESIDENT_BLOCKS) sample_ke
     __shared__ u32 slice_sums[SLICES][ROWS];
     Block block = *given;
     Scores scores = *scoring;
-    u32 before_tile =
-        offsets[block.row()];  // Sums of 32 bits may wrap round, by a multiple of the marks' distance.
+    // Sums of 32 bits may wrap round, by a multiple of the marks' distance.
+    u32 before_tile = offsets[block.row()];
     u64 own_sum = 0;
     auto add_share = [&](int place, int grade) {
         tile_grades[place][own_row()] = grade;

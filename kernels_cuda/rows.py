@@ -5,7 +5,7 @@ from typing import NamedTuple
 import cupy
 import numpy as np
 
-from .arrays import Words
+from .arrays import Longs, Words
 from .runtime import THREADS, Argument, launch
 
 WARP = 32  # Fixed: threads, and so the largest team.
@@ -30,6 +30,11 @@ def scratch_for(slots: int, sum_bytes: int) -> Words | None:
 def team_size(wanted: int, least: int = 1, most: int = WARP) -> int:
     """The largest power of two that is at most `wanted`, within limits."""
     return min(max(1 << wanted.bit_length() >> 1, least), most)
+
+
+def team_sizes(wanted: Longs) -> Longs:
+    """The `team_size` of each, within the usual limits."""
+    return 2 ** np.log2(np.clip(wanted, 1, WARP)).astype(np.int64)
 
 
 class RowSums(NamedTuple):

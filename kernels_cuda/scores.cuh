@@ -28,9 +28,8 @@ struct Point {
     }
 };
 
-enum {
-    MARK_BITS = 31
-};  // A systematic sample takes an edge whenever its running sum passes a multiple of 2^31.
+// A systematic sample takes an edge whenever its running sum passes a multiple of 2^31.
+enum { MARK_BITS = 31 };
 enum { GRADE_SHIFT = 52 - 3 };  // It leaves the exponent of a float64 and three more bits.
 enum : i64 { GRADE_ZERO = 8 * 1025 - 254 };  // The leading bits of a float64 whose grade would be 0.
 

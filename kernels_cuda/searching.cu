@@ -164,8 +164,8 @@ struct BlockSweep {
             int length = indptr[min(v + 1, step.last)] - start;
             for (int done = 0; done < length; done += team.size) {
                 bool is_own = done + team.first < length;
-                i64 entry =
-                    start + min(done + team.first, length - 1);  // So that no branch splits the loads.
+                // Idle threads repeat the last entry, so that no branch splits the loads.
+                i64 entry = start + min(done + team.first, length - 1);
                 int neighbor = search.inner.neighbor[entry];
                 Number weight = search.inner.weight ? search.inner.weight[entry] : 1;
                 add_neighbor<WIDTH>(sums, is_own ? weight : 0, sides[neighbor - first]);

@@ -5,12 +5,12 @@ a stage, and so are runs of a few hundred vertices of the small classes. The ent
 move while it lasts, so the whole device sums them. A block is left only with those inside the stage.
 """
 
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from .arrays import Array, Csr, Flags, Ints, Longs
-from .rows import WARP
+from .rows import team_sizes
 from .runtime import resident
 from .structure import gather_rows, mark_within
 
@@ -69,7 +69,7 @@ def _longest_rows(indptr: Longs, bounds: Longs) -> Longs:
 def _teams(indptr: Longs, bounds: Longs) -> Longs:
     """The threads that share a row in each step: enough to use the block, and for its longest row."""
     wanted = np.maximum(SWEEP_THREADS // np.diff(bounds), _longest_rows(indptr, bounds) // MOST_TURNS)
-    return cast(Longs, 2 ** np.log2(np.clip(wanted, 1, WARP)).astype(np.int64))
+    return team_sizes(wanted)
 
 
 def _step_table(bounds: Longs, teams: Longs, is_class: Flags) -> Ints:
