@@ -4,7 +4,7 @@ VENV ?= .venv
 TORCH ?= torch==2.13.0
 BIN = $(VENV)/bin
 
-NATIVE = kernels_cuda/*.cu kernels_cuda/*.cuh tests/simulator/native/*
+NATIVE = kernels_cuda/*/*.cu kernels_cuda/*.cuh tests/simulator/native/*
 
 .PHONY: demo test test-slow test-cuda test-pyg lint docs bench
 

@@ -119,7 +119,7 @@ def profile(weights: str) -> dict[str, dict[str, int]]:
 
 def instructions(n: str, m: str) -> dict[str, list[float]]:
     """For each kind of weights: the PTX instructions for an edge and a cut, by digits and without them."""
-    from kernels_cuda import cut_sums
+    from kernels_cuda.evaluating import cut_sums
 
     edges = gs.generators.random_digraph(int(n), int(m), backend="numpy")
     masks = gs.Cuts.random(edges, 512).to_masks()

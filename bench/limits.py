@@ -10,8 +10,8 @@ from numba import njit, types
 from numba.core import cgutils
 
 import gpusparse as gs
-from cpu_fallback import tuned
 from cpu_fallback.compiling.simd import I64, Emitter, intrinsic
+from cpu_fallback.sampling import tuned
 
 from .harness import race, row, table, verify
 

@@ -45,7 +45,7 @@ def disassembled(arch: str) -> dict[str, list[str]]:
     tool = next(file.locate() for file in files("nvidia-cuda-nvdisasm") or () if file.stem == "nvdisasm")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "cuts.cubin")
-        path.write_bytes(Program(source("cuts"), "c++", options).compile("cubin").code)
+        path.write_bytes(Program(source("evaluating/cuts"), "c++", options).compile("cubin").code)
         text = subprocess.run([tool, "-c", path], check=True, capture_output=True, text=True).stdout
     sections = re.split(r"(?m)^\.text\.(\w+):", text)[1:]
     pattern = r"(?m)^(\.L\w+:)|/\*[0-9a-f]{4}\*/\s+(?:@!?\w+\s+)?([^;]+);"

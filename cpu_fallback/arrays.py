@@ -1,10 +1,6 @@
-"""The types of what the primitives take and give.
+"""The named types of arrays, for both backend packages. On a GPU the arrays are CuPy's, typed as NumPy's."""
 
-This package cannot import gpusparse, so these mirror `gpusparse.arrays` and `gpusparse.backend.records`,
-which say what each field means. tests/backends/test_records.py holds the mirrors against them.
-"""
-
-from typing import Literal, NamedTuple, Protocol, TypeVar
+from typing import Literal, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,97 +23,34 @@ Counters = NDArray[np.uint16]
 Amounts = NDArray[np.int64 | np.float64]  # Capacities and flows: exact integers, or floats.
 
 Direction = Literal["out", "in", "both"]
+Operand = Array | np.generic | range  # An argument of a formula.
 
 
-class Csr(NamedTuple):
-    indptr: Longs
-    indices: Ints
-    weight: Floats | None
+class Namespace:
+    """Stands for NumPy or CuPy in annotations, so that calls through `Backend.xp` are checked.
 
+    It lists the functions in use. Any other that both libraries have may be added.
+    """
 
-class Importance(Protocol):
-    leaving: Floats
-    entering: Floats
-    points: Shorts | None
-    distance_weight: float
-    group: Bytes | None
-    least: Floats | None
-
-
-class KernelBlock(NamedTuple):
-    rows: Coordinates
-    columns: Coordinates
-    row_scale: Coordinates
-    column_scale: Coordinates
-    values: Floats | None
-
-
-class ClusterScores(NamedTuple):
-    cluster: Ints
-    unit: Floats
-
-
-class SetMembers(Protocol):
-    starts: Longs
-    members: Ints
-    n: int
-
-
-class Tables(NamedTuple):
-    parts: Longs
-    members: Integers
-    row_vertex: Integers
-    row_count: Bytes
-    row_weight: Floats
-    samples: Integers
-
-
-class Krylov(NamedTuple):
-    root_degree: Floats
-    stationary: Floats
-    scale: Floats
-    previous: Floats
-    current: Floats
-
-
-class Triangle(NamedTuple):
-    indptr: Longs
-    indices: Ints
-    weight: Floats
-    vertex: Ints
-    levels: Longs
-    scale: Floats
-
-
-class Descent(NamedTuple):
-    solution: Floats
-    residual: Floats
-    direction: Floats
-    square: Floats
-
-
-class Couplings(NamedTuple):
-    indptr: Longs
-    neighbor: Ints
-    coupling: Shorts
-    field: Ints
-    temperature_scale: Singles
-    classes: Longs
-
-
-class ClimbingRows(NamedTuple):
-    indptr: Longs
-    neighbor: Ints
-    weight: Floats | None
-    field: Floats
-    least_gain: Floats
-    classes: Longs
-
-
-class Network(NamedTuple):
-    indptr: Longs
-    neighbor: Ints
-    edge: Ints
-    capacity: Amounts
-    back: Amounts
-    flow: Amounts
+    absolute = np.absolute
+    add = np.add
+    arange = np.arange
+    argsort = np.argsort
+    asarray = np.asarray
+    clip = np.clip
+    concatenate = np.concatenate
+    cumsum = np.cumsum
+    empty = np.empty
+    exp = np.exp
+    flatnonzero = np.flatnonzero
+    full = np.full
+    maximum = np.maximum
+    minimum = np.minimum
+    multiply = np.multiply
+    ones = np.ones
+    searchsorted = np.searchsorted
+    sort = np.sort
+    sqrt = np.sqrt
+    stack = np.stack
+    where = np.where
+    zeros = np.zeros

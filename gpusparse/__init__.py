@@ -9,9 +9,7 @@ from typing import TYPE_CHECKING
 from .errors import BackendUnavailable, FormatWarning, InputError
 
 if TYPE_CHECKING:
-    from . import dask, generators
-    from . import pyg as pyg
-    from . import sklearn as sklearn
+    from . import dask, generators, pyg as pyg, sklearn as sklearn
     from .auditing.report import Audit, audit
     from .connectivity.expanders import Decomposition, expander_decomposition
     from .connectivity.resistances import effective_resistances
@@ -30,7 +28,7 @@ if TYPE_CHECKING:
     from .evaluating.partitions import modularity, partition_cut
     from .flows.balancing import Balance, balance
     from .flows.solver import Flow, max_flow
-    from .opening import load, read, read_cuts, read_partition
+    from .loading import load, read, read_cuts, read_partition
     from .searching.annealing import MaxCut, max_cut
     from .searching.climbing import improve_cuts
     from .searching.minimum import MinCut, min_cut
@@ -113,7 +111,7 @@ _HOMES = {
     "searching.minimum": ("MinCut", "min_cut"),
     "flows.balancing": ("Balance", "balance"),
     "flows.solver": ("Flow", "max_flow"),
-    "opening": ("load", "read", "read_cuts", "read_partition"),
+    "loading": ("load", "read", "read_cuts", "read_partition"),
     "similarity.auditing": ("KernelAudit", "audit_kernel"),
     "similarity.sparsifying": ("sparsify_kernel",),
     "sketching.building": ("sketch",),

@@ -4,33 +4,20 @@ import ctypes
 import os
 import sys
 from functools import cache
-from importlib.resources import files
+from pathlib import Path
 
 EXTRAS = 'pip install ".[cuda12]" or ".[cuda13]" in the checkout, to match the version that nvidia-smi shows'
 OPTIONS = ("--std=c++17", "--fmad=false")  # A fused step would round otherwise than the CPU does.
-FILES = (
-    "blocks",
-    "components",
-    "cuts",
-    "digits",
-    "importance",
-    "matching",
-    "pairwise",
-    "sampling",
-    "searching",
-    "sketch",
-    "spectral",
-    "structure",
-    "sums",
-)
+FILES = tuple(sorted(f"{path.parent.name}/{path.stem}" for path in Path(__file__).parent.glob("*/*.cu")))
+HEADERS = "common.cuh", "tiles.cuh", "rows.cuh", "scores.cuh", "philox.cuh"
 
 
 def joined(*names: str) -> str:
-    return "".join((files(__package__) / name).read_text("utf-8") for name in names)
+    return "".join((Path(__file__).parent / name).read_text("utf-8") for name in names)
 
 
 def source(file: str) -> str:
-    return joined("common.cuh", "tiles.cuh", "rows.cuh", "scores.cuh", f"{file}.cu")
+    return joined(*HEADERS, f"{file}.cu")
 
 
 def _cause(error: BaseException) -> str:

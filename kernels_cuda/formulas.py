@@ -6,11 +6,12 @@ from functools import cache
 import cupy
 import numpy as np
 
-from .arrays import Array
-from .runtime import BLOCKS, NULL, THREADS, Argument, compiled, resident, run
-from .tracing import Formula, Parameter, family_source, kernel_name
+from cpu_fallback.arrays import Operand
+from cpu_fallback.records import Formula, Parameter
 
-Operand = Array | np.generic | range
+from .runtime import BLOCKS, NULL, THREADS, Argument, compiled, resident, run
+from .tracing import family_source, kernel_name
+
 ITEMS_A_THREAD = 4  # Chosen: at least, where a block ends with a reduction.
 
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import cupy
 import numpy as np
 
-from .arrays import Longs, Words
+from cpu_fallback.arrays import Longs, Words
+
 from .runtime import THREADS, Argument, launch
 
 WARP = 32  # Fixed: threads, and so the largest team.

@@ -10,7 +10,8 @@ import cupyx
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Array, Element, Longs, Words
+from cpu_fallback.arrays import Array, Element, Longs, Words
+
 from .device import OPTIONS, source
 
 Argument = Array | np.generic | None
@@ -54,7 +55,7 @@ def run(
 
 
 def launch(kernel: str, grid: tuple[int, ...], threads: int, *args: Argument, shared: int = 0) -> None:
-    """Run the kernel "file.name", with so many bytes of dynamic `shared` memory."""
+    """Run the kernel "feature/file.name", with so many bytes of dynamic `shared` memory."""
     run(_kernel(*kernel.split(".")), grid, threads, *args, shared=shared)
 
 
@@ -190,28 +191,28 @@ def _download_strided(array: cupy.ndarray) -> Array:
     return np.ndarray(array.shape, array.dtype, span, before, array.strides).copy()
 
 
-def download(array: cupy.ndarray) -> Array:
+def download(array: NDArray[Element]) -> NDArray[Element]:
     if not isinstance(array, cupy.ndarray):
         return np.asarray(array)
     with array.device:
         try:
-            return cast(Array, cupy.asnumpy(array))
+            return cast(NDArray[Element], cupy.asnumpy(array))
         except Exception as error:  # CuPy first packs a strided view on the device.
             if not is_out_of_memory(error):
                 raise
-        return _download_strided(array)
+        return cast(NDArray[Element], _download_strided(array))
 
 
 def _start_download(array: cupy.ndarray) -> Array:
     return cast(Array, array.get(out=cupyx.empty_pinned(array.shape, array.dtype), blocking=False))
 
 
-def download_all(*arrays: Array) -> list[Array]:
+def download_all(*arrays: Array | np.generic | float) -> list[Array]:
     """Small arrays of the current device go through pinned memory, so that their copies share one wait."""
     ours = [array for array in arrays if isinstance(array, cupy.ndarray)]
     device = cupy.cuda.runtime.getDevice()
     if sum(array.nbytes for array in ours) > MOST_PINNED or any(array.device.id != device for array in ours):
-        return list(map(download, arrays))
+        return [download(cast(Array, array)) for array in arrays]
     pinned = [_start_download(array) if isinstance(array, cupy.ndarray) else array for array in arrays]
     cupy.cuda.get_current_stream().synchronize()
     return [np.array(array) for array in pinned]

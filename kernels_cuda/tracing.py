@@ -4,11 +4,13 @@
 """
 
 from collections.abc import Callable, Sequence
-from typing import Protocol, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import DTypeLike
+
+from cpu_fallback.records import Formula, Parameter
 
 from .device import joined
 
@@ -55,23 +57,6 @@ OPERATIONS = {
 }
 CONVERSIONS = {("float32", "float64"): "widen", ("float64", "float32"): "narrow"}
 VIEWS = {("float64", "int64"): "__double_as_longlong", ("int64", "float64"): "__longlong_as_double"}
-
-
-class Parameter(Protocol):
-    name: str
-    dtype: Type
-    kind: str
-
-
-class Formula(Protocol):
-    """What is needed of `gpusparse.backend.records.Formula`."""
-
-    function: Callable[..., object]
-    parameters: Sequence[Parameter]
-    results: Sequence[Parameter]
-    family: "Sequence[Formula]"
-
-    def __hash__(self) -> int: ...
 
 
 class Value(NDArrayOperatorsMixin):

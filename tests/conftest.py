@@ -81,7 +81,11 @@ def any_launch(request, monkeypatch):
     """Each backend, and CUDA also with the launches that only large work would get."""
     name = enable(request.param.split(",")[0])
     if name != request.param:
-        for limit in ("runtime.ONE_BLOCK_LOADS", "spectral.ONE_BLOCK_VERTICES", "stages.LAUNCH_WORK"):
+        for limit in (
+            "runtime.ONE_BLOCK_LOADS",
+            "spectral.lanczos.ONE_BLOCK_VERTICES",
+            "searching.stages.LAUNCH_WORK",
+        ):
             monkeypatch.setattr(f"kernels_cuda.{limit}", 0)
     return name
 

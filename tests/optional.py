@@ -32,8 +32,7 @@ def optional(module):
 
 
 if find_spec("hypothesis"):
-    from hypothesis import HealthCheck, given, settings
-    from hypothesis import strategies as st
+    from hypothesis import HealthCheck, given, settings, strategies as st
 
     settings.register_profile(
         "quick", deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck)

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse.csgraph
 
 import gpusparse as gs
+from bench.protocols import implementations
 from gpusparse import backend as backends
 
 from .optional import st
@@ -120,4 +121,6 @@ def run(backend, primitive, *args):
             return value._make(items) if hasattr(value, "_make") else items
         return move(value) if hasattr(value, "ndim") else value
 
-    return each(getattr(ops, primitive)(*each(args, ops.upload)), ops.download)
+    return each(
+        getattr(implementations(backend)[primitive], primitive)(*each(args, ops.upload)), ops.download
+    )

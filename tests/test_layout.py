@@ -3,23 +3,28 @@
 import ast
 import graphlib
 import re
+from collections import Counter
 from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
+
+from bench.protocols import FEATURES
+from gpusparse.backend import NAMES
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
     {"__main__"},
     {"cli"},
     {"dask", "interop", "pyg", "sklearn"},
-    {"opening", "similarity"},
+    {"loading", "similarity"},
     {"auditing", "searching"},
     {"sparsifying", "sketching"},
     {"certifying"},
     {"flows"},
     {"connectivity", "generators"},
     {"spectral", "evaluating"},
+    {"sampling"},
     {"core"},
     {"formats"},
     {"backend"},
@@ -66,7 +71,7 @@ def test_imports_run_downwards():
 
 @pytest.mark.parametrize(
     "text",
-    ["def f():\n    from ..core.graph import Graph", "from .. import opening", "import gpusparse as gs"],
+    ["def f():\n    from ..core.graph import Graph", "from .. import loading", "import gpusparse as gs"],
 )
 def test_an_upward_import_is_caught(text):
     assert upward("gpusparse.formats.new", imports_of("gpusparse.formats.new", text))
@@ -77,18 +82,62 @@ def test_there_is_no_circle():
     assert len(list(graphlib.TopologicalSorter(needs).static_order())) >= len(SOURCES)
 
 
+SHARED_DECLARATIONS = {"cpu_fallback.records", "cpu_fallback.arrays"}
+
+
 @pytest.mark.parametrize(
-    ("prefix", "barred"),
+    ("pattern", "barred"),
     [
-        ("gpusparse.", {"numba", "llvmlite", "cupy", "cupyx", "cpu_fallback", "kernels_cuda"}),
-        ("cpu_fallback.", {"gpusparse", "kernels_cuda", "cupy"}),
-        ("cpu_fallback.reference.", {"numba", "llvmlite"}),
-        ("kernels_cuda.", {"gpusparse", "cpu_fallback", "numba"}),
+        (
+            r"gpusparse\.(?!backend\.).*",
+            {"numba", "llvmlite", "cupy", "cupyx", "cpu_fallback", "kernels_cuda"},
+        ),
+        (r"gpusparse\.backend\..*", {"numba", "llvmlite", "cupy", "cupyx"}),
+        (r"cpu_fallback\..*", {"gpusparse", "kernels_cuda", "cupy"}),
+        (r"cpu_fallback\.(\w+\.reference|records|arrays)", {"numba", "llvmlite"}),
+        (r"kernels_cuda\..*", {"gpusparse", "cpu_fallback", "numba"}),
     ],
 )
-def test_the_backends_are_leaves_behind_one_door(prefix, barred):
-    modules = [name for name in IMPORTS if name.startswith(prefix) and name != "gpusparse.backend.__init__"]
-    assert modules and [name for name in modules if barred & {m.split(".")[0] for m in IMPORTS[name]}] == []
+def test_the_backends_are_leaves_behind_one_door(pattern, barred):
+    modules = [name for name in IMPORTS if re.fullmatch(pattern, name)]
+    allowed = SHARED_DECLARATIONS if pattern.startswith("kernels_cuda") else set()
+    assert modules
+    assert [name for name in modules if barred & {m.split(".")[0] for m in IMPORTS[name] - allowed}] == []
+
+
+def folders_in(package):
+    return {name.split(".")[1] for name in SOURCES if name.startswith(f"{package}.") and name.count(".") > 1}
+
+
+def test_a_feature_has_one_name_on_both_sides():
+    assert folders_in("cpu_fallback") == {*FEATURES, "core", "compiling"}
+    assert {"core", "sketching"} < folders_in("kernels_cuda") <= {*FEATURES, "core"}
+
+
+def test_no_folder_has_more_than_16_files():
+    sizes = Counter(name.rpartition(".")[0] for name in SOURCES)
+    assert {folder: size for folder, size in sizes.items() if size > 16} == {}
+
+
+def test_each_record_is_declared_once():
+    def classes_in(text):
+        return {node.name for node in ast.parse(text).body if isinstance(node, ast.ClassDef)}
+
+    records = classes_in(SOURCES["cpu_fallback.records"])
+    declaring = [name for name, text in SOURCES.items() if records & classes_in(text)]
+    assert len(records) > 10 and declaring == ["cpu_fallback.records"]
+
+
+def compares_a_backends_name(text):
+    comparisons = (node for node in ast.walk(ast.parse(text)) if isinstance(node, ast.Compare))
+    return any(getattr(part, "value", None) in NAMES for node in comparisons for part in ast.walk(node))
+
+
+def test_algorithms_ask_what_a_backend_can_do_and_not_for_its_name():
+    assert compares_a_backends_name('if g.backend in ("cuda", "numba"): pass')
+    assert [name for name, text in SOURCES.items() if compares_a_backends_name(text)] == [
+        "gpusparse.backend.__init__"
+    ]
 
 
 def test_the_package_has_few_loose_modules():

@@ -1,14 +1,17 @@
 """Where a call's time goes: by kernel on a GPU, and by primitive on the CPU."""
 
+import inspect
+import sys
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from unittest import mock
 
-from gpusparse.backend import Backend, choose
 from kernels_cuda.tracing import kernel_name
 from tests.simulator import device
+
+from ..protocols import all_protocols, implementations, methods_of
 
 REST = "the rest"  # The host's own work, copies, and the kernels of CuPy, Thrust and CUB.
 
@@ -58,9 +61,17 @@ def by_kernel(call: Callable[[], object]) -> dict[str, float]:
     return with_rest(spent, whole)
 
 
+def plan_methods() -> list[tuple[str, type]]:
+    """The primitives that are methods of plans, each with a class of the CPU's that defines it."""
+    names = {name for plan in all_protocols() if plan.__name__.endswith("Plan") for name in methods_of(plan)}
+    modules = [module for name, module in sys.modules.items() if name.startswith("cpu_fallback.")]
+    classes = {kind for module in modules for _, kind in inspect.getmembers(module, inspect.isclass)}
+    return [(name, kind) for kind in classes for name in names & vars(kind).keys()]
+
+
 def by_primitive(call: Callable[[], object]) -> dict[str, float]:
     """The ms of each primitive of the Numba backend."""
-    ops, spent = choose("numba"), Counter()
+    spent = Counter()
 
     def timed(name: str, primitive: Callable[..., object]) -> Callable[..., object]:
         def run(*args: object, **options: object) -> object:
@@ -72,9 +83,8 @@ def by_primitive(call: Callable[[], object]) -> dict[str, float]:
         return run
 
     with ExitStack() as patches:
-        for name, member in vars(Backend).items():
-            if callable(member) and not name.startswith("_"):
-                patches.enter_context(mock.patch.object(ops, name, timed(name, getattr(ops, name))))
+        for name, owner in [*implementations("numba").items(), *plan_methods()]:
+            patches.enter_context(mock.patch.object(owner, name, timed(name, getattr(owner, name))))
         start = time.perf_counter()
         call()
         return with_rest(spent, 1e3 * (time.perf_counter() - start))

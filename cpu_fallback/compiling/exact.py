@@ -1,6 +1,6 @@
 """Sums that keep what rounding loses."""
 
-from ..reference import steps
+from ..core import reference
 from .jit import inline
 
-two_sum = inline(steps.two_sum)
+two_sum = inline(reference.two_sum)

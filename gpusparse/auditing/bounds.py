@@ -17,6 +17,7 @@ from ..flows import balancing
 from ..spectral.gaps import RandomTest, random_tests
 from ..spectral.laplacians import WIDTH, Laplacian, SparsityPattern, WorkLimit, step_work
 from ..spectral.pencils import Extremes
+from ..spectral.primitives import primitives as spectral_primitives
 
 # Chosen.
 # A weight below this share of the heaviest could vanish in a product, so nothing is proven.
@@ -106,7 +107,7 @@ class Comparison:
         forms = ops.xp.stack(
             [Laplacian(self.pattern, weight) @ vectors for weight in (self.change, self.weight)]
         )
-        changed, whole = ops.download(ops.column_dots(vectors[None], forms))[0]
+        changed, whole = ops.download(spectral_primitives(ops).column_dots(vectors[None], forms))[0]
         return float((abs(changed) / whole).max())
 
     def proven(self, candidate: Candidate, limit: float) -> float:

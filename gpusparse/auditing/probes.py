@@ -10,7 +10,7 @@ import scipy.sparse.csgraph
 from ..arrays import Direction, Flags, Floats, Integers, Longs
 from ..backend import Purpose, parallel_map
 from ..connectivity.components import strong_components, weak_components
-from ..core.common import on_own_device
+from ..core.base import on_own_device
 from ..core.cuts import Cuts, from_positions
 from ..core.edges import Edges
 from ..core.graph import Graph, edges_of

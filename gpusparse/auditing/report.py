@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .. import backend as backends
-from .. import checks, progress
+from .. import backend as backends, checks, progress
 from ..backend import Purpose, Result
-from ..core.common import labels_of, on_own_device
+from ..core.base import labels_of, on_own_device
 from ..core.cuts import Cuts
 from ..core.graph import Graph, edges_of
 from ..core.signs import non_negative_edges
@@ -107,7 +106,7 @@ class Audit(CutErrors):
         On the device of the graphs, whichever is current now; or on the host, if that has no room left.
         """
         edges = self._bounds.g
-        if edges.runs_on != "cuda":
+        if not edges.on_device:
             return figure(self._bounds)
 
         def on_host() -> Result:
@@ -229,7 +228,7 @@ def _probe_and_search(g: Graph, h: Graph, bounds: Bounds, seed: int, effort: flo
     count = int(effort * np.clip(affordable, FEWEST_PROBES, MOST_PROBES)) + 8
 
     # Several families are found on the host, and share one copy of the edges.
-    host_g, host_h = (graph.to("numba") if graph.backend == "cuda" else graph for graph in (g, h))
+    host_g, host_h = (graph.to(backends.host_name(graph.backend)) for graph in (g, h))
 
     def families() -> Iterator[Probes]:
         yield from probes.single_vertices(host_g, host_h)

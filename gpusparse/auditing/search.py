@@ -8,10 +8,11 @@ import numpy as np
 from .. import backend as backends
 from ..arrays import Flags, Masks
 from ..backend.records import Csr
-from ..core.common import on_own_device
+from ..core.base import on_own_device
 from ..core.graph import Graph, plans_of
 from ..evaluating.gains import flip_gains
 from ..evaluating.measures import cut_values
+from .primitives import compiled_steps
 
 # Chosen.
 WORK = 4e8  # Vertices times moves, over all searches, at an effort of 1.
@@ -36,8 +37,6 @@ def local_search(g: Graph, h: Graph, starts: Masks, effort: float) -> Masks:
 
     def climb(job: tuple[int, float]) -> Flags:
         at, sense = job
-        return backends.compiled_steps().climb_ratio(
-            *lists, starts[at], values[at], gains[at], sense, steps, PATIENCE
-        )
+        return compiled_steps().climb_ratio(*lists, starts[at], values[at], gains[at], sense, steps, PATIENCE)
 
     return np.array(backends.parallel_map(climb, list(product(range(len(starts)), (1.0, -1.0)))))

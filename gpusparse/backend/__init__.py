@@ -6,30 +6,28 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from enum import IntEnum
-from importlib import import_module
-from types import ModuleType
-from typing import Any, TypeVar, cast
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cpu_fallback import notices
-from cpu_fallback.threads import extremes as extremes
-from cpu_fallback.threads import parallel_map as parallel_map
-from cpu_fallback.threads import thread_count as thread_count
+from cpu_fallback.threads import (
+    extremes as extremes,
+    parallel_map as parallel_map,
+    thread_count as thread_count,
+)
 
 from .. import checks, progress
-from ..arrays import Array, BackendName, Element
+from ..arrays import Array, BackendName, Element, Singles
 from ..errors import BackendUnavailable, InputError
-from .host_steps import HostSteps, SmallSteps
+from . import modules as modules
 from .protocol import Backend as Backend
 
 Result = TypeVar("Result")
-MODULES: dict[BackendName, str] = {
-    "cuda": "kernels_cuda.primitives",
-    "numba": "cpu_fallback.tuned",
-    "numpy": "cpu_fallback.reference",
-}
+Implementation = TypeVar("Implementation", covariant=True)
+
+NAMES: tuple[BackendName, ...] = ("cuda", "numba", "numpy")  # The default is the first that can run.
 # Chosen: NumPy is done with this many long before a kernel is compiled, and about as it
 # loads.
 SMALL_EDGES = 250_000
@@ -69,33 +67,75 @@ class Purpose(IntEnum):
 
 def why_unavailable(name: BackendName) -> str | None:
     """The cause and the cure if a backend cannot run here. Only CUDA can be missing from an installation."""
-    return cast(str | None, _load("kernels_cuda.device").why_unavailable()) if name == "cuda" else None
+    if not uses_device(name):
+        return None
+    from kernels_cuda import device
+
+    return device.why_unavailable()
 
 
 def resolve(name: BackendName | None = None) -> BackendName:
     """The backend named, else that of `GPUSPARSE_BACKEND`, else CUDA where it works, else Numba."""
     if name is not None:
-        chosen = checks.choice("backend", name, MODULES)
+        chosen = checks.choice("backend", name, NAMES)
     elif os.environ.get("GPUSPARSE_BACKEND"):
-        chosen = checks.choice("GPUSPARSE_BACKEND", os.environ["GPUSPARSE_BACKEND"], MODULES)
+        chosen = checks.choice("GPUSPARSE_BACKEND", os.environ["GPUSPARSE_BACKEND"], NAMES)
     else:
-        chosen = next(candidate for candidate in MODULES if why_unavailable(candidate) is None)
+        chosen = next(candidate for candidate in NAMES if why_unavailable(candidate) is None)
     reason = why_unavailable(chosen)
     if reason is not None:
         raise BackendUnavailable(f"the {chosen} backend cannot run: {reason}")
     return chosen
 
 
+class PerBackend(Generic[Implementation]):
+    """The modules that implement one protocol. Calling this with a backend gives the module for it.
+
+    Steps that run only on the host have no `cuda` module, and a GPU leaves them to Numba.
+    """
+
+    def __init__(
+        self,
+        numpy: Callable[[], Implementation],
+        numba: Callable[[], Implementation],
+        cuda: Callable[[], Implementation] | None = None,
+    ) -> None:
+        self.by_name = {"numpy": numpy, "numba": numba, "cuda": cuda or numba}
+
+    def __call__(self, ops: Backend) -> Implementation:
+        return self.by_name[ops.NAME]()
+
+
+_SHARED = PerBackend[Backend](
+    numpy=lambda: modules.numpy_core,
+    numba=lambda: modules.numba_core,
+    cuda=lambda: modules.cuda_core,
+)
+
+
 def choose(name: BackendName | None = None) -> Backend:
-    """A backend's primitives, whatever the size of the work."""
-    return cast(Backend, _load(MODULES[resolve(name)]))
+    """A backend's shared primitives, whatever the size of the work."""
+    return _SHARED.by_name[resolve(name)]()
 
 
-def _load(module: str) -> ModuleType:
-    try:
-        return import_module(module)
-    except ImportError as error:
-        raise BackendUnavailable(f"{module} cannot run: {error}; reinstall gpusparse") from error
+def uses_device(name: BackendName) -> bool:
+    """Whether a backend computes on a GPU. Unlike `Backend.ON_DEVICE`, this imports nothing."""
+    return name == "cuda"
+
+
+def is_compiled(name: BackendName) -> bool:
+    """Whether a backend runs compiled kernels. Unlike `Backend.IS_COMPILED`, this imports nothing."""
+    return name != "numpy"
+
+
+def compiles_on_host(name: BackendName) -> bool:
+    """Whether a backend compiles for the CPU, and so leaves small work to NumPy."""
+    return is_compiled(name) and not uses_device(name)
+
+
+def host_name(name: BackendName) -> BackendName:
+    """The backend that does the host's part of the work for the one named."""
+    return "numba" if uses_device(name) else name
 
 
 def is_small(edges: int, cuts: int = 1) -> bool:
@@ -118,7 +158,7 @@ def small_work(limit: int) -> Iterator[None]:
 
 def sized(name: BackendName, edges: int, cuts: int = 1) -> BackendName:
     """The backend whose primitives do work of this size for the one named."""
-    return "numpy" if name == "numba" and is_small(edges, cuts) else name
+    return "numpy" if compiles_on_host(name) and is_small(edges, cuts) else name
 
 
 def host(name: BackendName | None, edges: int, cuts: int = 1) -> Backend:
@@ -136,18 +176,6 @@ def unnamed(bits: int) -> BackendName | None:
 def kernel_costs() -> tuple[int, float]:
     """How many Numba kernels this process has compiled, and its seconds on compiling and on loading them."""
     return notices.kernels_compiled, notices.kernel_seconds
-
-
-def compiled_steps() -> HostSteps:
-    """The steps that only the host takes, in Numba."""
-    return cast(HostSteps, _load("cpu_fallback.sequential"))
-
-
-def steps_beside(ops: Backend) -> SmallSteps:
-    """The host's steps that go with some primitives: beside NumPy's they are in NumPy, and else in Numba."""
-    return (
-        cast(SmallSteps, _load("cpu_fallback.reference.steps")) if ops.NAME == "numpy" else compiled_steps()
-    )
 
 
 def on_device(array: object) -> bool:
@@ -177,7 +205,7 @@ def exact_floats(array: NDArray[Element]) -> NDArray[Element]:
     """An array on which arithmetic sees every number. A device takes subnormal float32 for 0, so there they
     become float64."""
     if on_device(array) and array.dtype == np.float32:
-        return cast(NDArray[Element], _load(MODULES["cuda"]).widen(array))
+        return cast(NDArray[Element], modules.cuda_core.widen(cast(Singles, array)))
     return array
 
 
@@ -186,7 +214,8 @@ def as_array(name: str, value: object) -> NDArray[Any]:
     if getattr(value, "requires_grad", False) is True and hasattr(value, "detach"):
         value = value.detach()
     if on_device(value):
-        return cast(Array, _load(MODULES[resolve("cuda")]).adopt(value))
+        resolve("cuda")  # It explains why CUDA cannot run, if so.
+        return cast(Array, modules.cuda_core.adopt(value))
     value = host_items(value)
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries; fill or drop them first")
@@ -206,7 +235,7 @@ def move(array: NDArray[Element], backend: Backend) -> NDArray[Element]:
     """An array that the cut sums of `backend` accept: one on the current device, or on the host."""
     if not on_device(array):
         return array
-    return backend.upload(array) if backend.NAME == "cuda" else to_host(array)
+    return backend.upload(array) if backend.ON_DEVICE else to_host(array)
 
 
 def device_of(*arrays: Array) -> AbstractContextManager[object]:
@@ -220,6 +249,6 @@ def device_or_host(device_work: Callable[[], Result], host_work: Callable[[], Re
     try:
         return device_work()
     except Exception as error:
-        if not _load(MODULES["cuda"]).is_out_of_memory(error):
+        if not modules.cuda_core.is_out_of_memory(error):
             raise
     return host_work()  # Here the error, and the arrays that its traceback held, are gone.

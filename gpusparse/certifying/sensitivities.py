@@ -15,6 +15,7 @@ from .. import progress
 from ..arrays import Floats, Ints
 from ..core.formulas import formula
 from ..spectral.laplacians import WIDTH, SparsityPattern
+from ..spectral.primitives import primitives as spectral_primitives
 from ..spectral.projections import random_currents
 from .certificate import Reference
 
@@ -46,7 +47,7 @@ class Sensitivities:
     def of(self, pattern: SparsityPattern) -> Floats:
         """The sensitivity of each edge of a pattern."""
         edges = pattern.edges
-        distance = edges.ops.edge_forms(edges.csr, self._points, self._points)
+        distance = spectral_primitives(edges.ops).edge_forms(edges.csr, self._points, self._points)
         return _with_own_terms(
             edges.ops, distance, pattern.tails, edges.indices, inverse_degree=self._inverse_degree
         )

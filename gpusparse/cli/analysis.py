@@ -135,7 +135,7 @@ def maxflow(run: Run, graph: str, s: str | None, t: str | None, method: FlowMeth
     """Find the maximum flow from vertex S to vertex T; a DIMACS file names its own."""
     import gpusparse as gs
 
-    from ..core.common import labels_of
+    from ..core.base import labels_of
 
     g = run.read(graph)
     if s is not None and t is not None:

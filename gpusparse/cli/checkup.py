@@ -9,8 +9,7 @@ def doctor(run: Run) -> Report:
     import platform
     from importlib.metadata import version
 
-    from .. import __version__
-    from .. import backend as backends
+    from .. import __version__, backend as backends
     from .selfcheck import disagreements
 
     default = backends.resolve(run.backend)
@@ -21,7 +20,7 @@ def doctor(run: Run) -> Report:
         ", ".join(f"{package} {number}" for package, number in versions.items()) + f"; {threads} threads"
     ]
     found = {}
-    for name in backends.MODULES:
+    for name in backends.NAMES:
         reason = backends.why_unavailable(name)
         faults = [] if reason else disagreements(name, run.seed)
         agrees = None if reason else not faults

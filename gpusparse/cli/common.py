@@ -113,7 +113,7 @@ class Run:
         return columns | ({"weight": False} if self.reading["unweighted"] else {})
 
     def read(self, path: str, **changes: bool) -> Graph:
-        from ..opening import read
+        from ..loading import read
 
         settings = {
             key: value for key, value in self.reading.items() if key != "unweighted"

@@ -151,7 +151,7 @@ def demo(run: Run, file: str | None, error: float | None, keep: float, cuts: int
     """
     import gpusparse as gs
 
-    from ..backend import kernel_costs
+    from ..backend import kernel_costs, uses_device
     from ..checks import fraction
 
     fraction("keep", keep)
@@ -179,7 +179,7 @@ def demo(run: Run, file: str | None, error: float | None, keep: float, cuts: int
     compiled, kernel_seconds = kernel_costs()
     total = sum(map(len, probes.values()))
     lines = [repr(g), "", *_table(rows, total, list(probes)), "", *_remarks(rows, wanted, keep)]
-    lines.append(_on_compiling(compiled, kernel_seconds, g.backend))
+    lines.append(_on_compiling(compiled, kernel_seconds, uses_device(g.backend)))
     costs = {"kernels_compiled": compiled, "kernel_seconds": kernel_seconds}
     return {**rows, "cuts": total, **costs}, "\n".join(lines)
 
@@ -210,10 +210,10 @@ def _remarks(rows: dict[str, dict[str, Any]], error: float, keep: float) -> Iter
     yield f"scipy       its sparse product in float32, scaled up from {rows['scipy']['timed_cuts']:,} cuts."
 
 
-def _on_compiling(compiled: int, seconds: float, backend: str) -> str:
+def _on_compiling(compiled: int, seconds: float, on_device: bool) -> str:
     if compiled:
         spent = f"{seconds:.1f} s for {compiled} kernels, which are now kept on disk"
     else:
         spent = f"none; loading kernels from disk took {seconds:.1f} s"
-    left_out = "The builds include CUDA's own." if backend == "cuda" else "The table leaves that out."
+    left_out = "The builds include CUDA's own." if on_device else "The table leaves that out."
     return f"compiling   {spent}. {left_out}"

@@ -11,7 +11,7 @@ from .common import Report, Run, command, options, read_options, scheduler_optio
 
 if TYPE_CHECKING:
     from ..arrays import Array, BitOrder, Direction, Floats
-    from ..core.common import GraphOrSketch
+    from ..core.base import GraphOrSketch
     from ..core.cuts import Cuts
     from ..formats.cuts.cut_files import CutFormat
 
@@ -47,10 +47,10 @@ def _require_cuts(file: str | None, given: CutOptions) -> None:
 
 
 def _cuts(run: Run, g: GraphOrSketch, file: str | None, given: CutOptions) -> Cuts:
-    from ..core.common import labels_of
+    from ..core.base import labels_of
     from ..core.cuts import Cuts, from_positions
     from ..formats.tables.table import split
-    from ..opening import read_cuts
+    from ..loading import read_cuts
 
     if file is not None:
         return read_cuts(
@@ -64,7 +64,7 @@ def _cuts(run: Run, g: GraphOrSketch, file: str | None, given: CutOptions) -> Cu
 
 def _blocks(run: Run, g: GraphOrSketch, file: str | None, given: CutOptions, partition: bool) -> Array:
     """The partition in a file, or in sets that split the vertices; else each cut as two blocks."""
-    from ..opening import read_partition
+    from ..loading import read_partition
 
     if partition and file is not None:
         return read_partition(file, g, encoding=run.reading.get("encoding"))
@@ -157,7 +157,7 @@ def cuts(
 @cut_options
 def query(run: Run, sketch: str, cuts_file: str | None, **given: Unpack[CutOptions]) -> Report:
     """Print each cut's estimate and standard error from a saved SKETCH. CUTS is as for 'gpusparse cuts'."""
-    from ..opening import load
+    from ..loading import load
     from ..sketching.queries import Sketch
 
     _require_cuts(cuts_file, given)

@@ -5,14 +5,14 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import backend as backends
-from .. import progress
+from .. import backend as backends, progress
 from ..arrays import BackendName, Longs, Numbers
 from ..core.graph import Graph
 from ..evaluating.gains import flip_gains
 from ..evaluating.measures import cut_values, volume
 from ..evaluating.partitions import partition_cut
 from ..generators import random_digraph
+from ..sampling.primitives import primitives as sampling_primitives
 from ..searching.annealing import max_cut
 from ..similarity.sparsifying import sparsify_kernel
 from ..sketching.building import sketch
@@ -38,7 +38,9 @@ def disagreements(name: BackendName, seed: int) -> list[str]:
         return Graph.from_edges(*g.edges()[:2], n=g.n, backend=g.backend)
 
     def sampled(backend: backends.Backend) -> Longs:
-        return backend.download(backend.sample_edges(backend.upload(np.linspace(0, 1, 999)), seed, 1))
+        return backend.download(
+            sampling_primitives(backend).sample_edges(backend.upload(np.linspace(0, 1, 999)), seed, 1)
+        )
 
     def from_points(backend: BackendName) -> ArrayLike:
         return sparsify_kernel(masks[:150, :20], edges=1500, seed=seed, backend=backend).edges()

@@ -4,13 +4,12 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from .. import backend as backends
 from ..arrays import Flags, Ints, Longs
 from ..backend import Backend
+from ..backend.records import NUMBER
 from ..core.edges import Edges, starts_of
 from ..core.formulas import formula, numbers
-
-NUMBER = 2**31 - 1  # Derived: the low bits of a rank, which hold its arc's number.
+from .primitives import host_steps
 
 SAMPLED = 4  # Chosen: edges of each row that are joined first.
 DENSE = 16 * SAMPLED  # Chosen: edges a vertex from which that pays.
@@ -76,7 +75,7 @@ def strong_components(edges: Edges) -> tuple[Ints, int]:
     if not edges.directed:
         return weak_components(edges)
     host = edges.reweighted(None).on_host()
-    component, count = backends.steps_beside(host.ops).strong_components(host.csr)
+    component, count = host_steps(host.ops).strong_components(host.csr)
     return edges.ops.upload(component), count
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from .. import checks, progress
 from ..arrays import Count, Flags, Floats, Ints, Longs
 from ..backend import Backend
-from ..core.common import on_own_device
+from ..core.base import on_own_device
 from ..core.edges import Edges, Reserve
 from ..core.formulas import formula, numbers
 from ..core.graph import Graph
@@ -24,6 +24,7 @@ from ..core.signs import non_negative_edges
 from ..spectral.gaps import Gaps, RandomTest, dense_gaps, is_small, random_tests, symmetrise
 from ..spectral.lanczos import CHECKPOINTS, TIGHT, Lanczos
 from .pieces import Pieces, connected_pieces
+from .primitives import primitives
 from .sweeps import Sweep, smaller_size, split, sweep_by
 
 RESERVE = Reserve(56, 4 * CHECKPOINTS[-1] + 300)  # Most of a vertex's bytes are for the Lanczos vectors.
@@ -108,7 +109,9 @@ def _peeled(vertices: Longs, graph: Edges, least_degree: Floats | None) -> Ints 
     """0 for the vertices that peeling leaves, and -1 for the others; or None if it leaves all."""
     if least_degree is None:
         return None
-    side, removed = _core_side(graph.ops, graph.ops.peel(graph.csr, graph.ops.take(least_degree, vertices)))
+    side, removed = _core_side(
+        graph.ops, primitives(graph.ops).peel(graph.csr, graph.ops.take(least_degree, vertices))
+    )
     return side if int(removed) else None
 
 

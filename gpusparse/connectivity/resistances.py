@@ -8,20 +8,21 @@ from itertools import pairwise
 
 import numpy as np
 
-from .. import backend as backends
-from .. import checks, progress
+from .. import backend as backends, checks, progress
 from ..arrays import Floats, Integers, Ints, Longs
-from ..core.common import on_own_device
+from ..core.base import on_own_device
 from ..core.edges import Edges, Reserve
 from ..core.formulas import formula
 from ..core.graph import Graph
 from ..core.signs import non_negative_edges
 from ..errors import InputError
 from ..spectral.laplacians import WIDTH, Laplacian, SparsityPattern
+from ..spectral.primitives import host_steps as spectral_host_steps, primitives as spectral_primitives
 from ..spectral.projections import random_currents
 from ..spectral.proofs import ROUNDOFF
 from ..spectral.solving import Solver
 from .components import weak_components
+from .primitives import host_steps
 
 RESERVE = Reserve(64, 1200)  # For the projections.
 FAILURE = 0.0099  # Fixed by the promise of 0.01 for each edge. The rest covers `Solver.weakness`.
@@ -94,8 +95,10 @@ def effective_resistances(g: Graph, error: float = 0.3, seed: int = 0) -> Floats
     resistance = np.zeros(edges.m)
     if inner.m:
         unit = _weight_unit(inner)
-        if g.backend == "numba" and inner.n > ALWAYS_EXACT:  # Hundreds of solves are no small work.
-            inner = dataclasses.replace(inner, runs_on="numba")
+        if (
+            backends.compiles_on_host(g.backend) and inner.n > ALWAYS_EXACT
+        ):  # Hundreds of solves are no small work.
+            inner = dataclasses.replace(inner, runs_on=g.backend)
         found = _resistances(inner.reweighted(inner.weights() / unit), error, seed)
         if not float(found.max()) / unit < math.inf:
             raise InputError("a resistance is too large for a float64; multiply all weights by some factor")
@@ -169,7 +172,7 @@ def _by_projections(edges: Edges, blocks: int, error: float, seed: int) -> Float
         potentials, converged = solver.solve_within(currents, allowed**2, seed)
         if not converged or not float(abs(potentials).max()) < highest_potential:
             return None
-        total += ops.edge_forms(edges.csr, potentials, potentials)
+        total += spectral_primitives(ops).edge_forms(edges.csr, potentials, potentials)
     ends = pattern.tails, edges.indices
     return _within_limits(ops, total, blocks * WIDTH, laplacian.weight, *ends, degree=laplacian.degree)
 
@@ -214,6 +217,6 @@ def all_resistances(n: int, tails: Integers, heads: Integers, weight: Floats) ->
     """The resistances of all pairs of vertices, on the host. Those that join two components mean nothing."""
     import scipy.sparse
 
-    steps = backends.steps_beside(backends.choose("numpy"))
+    ops = backends.choose("numpy")
     matrix = scipy.sparse.coo_array((weight, (tails, heads)), (n, n)).toarray()
-    return steps.all_resistances(steps.add_transpose(matrix))
+    return host_steps(ops).all_resistances(spectral_host_steps(ops).add_transpose(matrix))

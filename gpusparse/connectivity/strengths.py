@@ -4,20 +4,20 @@ from __future__ import annotations
 
 from functools import partial
 
-from .. import backend as backends
 from .. import checks, progress
 from ..arrays import Floats
-from ..core.common import on_own_device
+from ..core.base import on_own_device
 from ..core.edges import Edges
 from ..core.graph import Graph
 from ..core.signs import non_negative_edges
+from .primitives import compiled_steps
 
 
 def lower_bounds(edges: Edges) -> Floats:
     """A lower bound on each edge's strength, on the host."""
     edges = edges.on_host()
     report = partial(progress.report, "Estimating strengths")
-    return backends.compiled_steps().strength_bounds(edges.csr, edges.integral, report)
+    return compiled_steps().strength_bounds(edges.csr, edges.integral, report)
 
 
 @on_own_device
@@ -55,5 +55,5 @@ def edge_strengths(g: Graph, exact: bool = False) -> Floats:
     """
     edges = non_negative_edges(g, "edge_strengths").on_host()
     if checks.flag("exact", exact):
-        return backends.compiled_steps().exact_strengths(edges.csr)
+        return compiled_steps().exact_strengths(edges.csr)
     return lower_bounds(edges)

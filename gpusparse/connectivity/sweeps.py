@@ -11,6 +11,7 @@ from ..core.edges import starts_of
 from ..core.formulas import formula, numbers
 from ..core.segments import Segments
 from ..spectral.gaps import MANY_ENTRIES
+from ..spectral.primitives import primitives as spectral_primitives
 from .pieces import Pieces
 
 BALANCE = 4  # Chosen: two sides count as about equal within this factor.
@@ -72,7 +73,7 @@ def sweep_by(pieces: Pieces, vector: Floats) -> Sweep:
     order = segments.argsort(vector)
     rank = ops.xp.empty(graph.n, np.float64)
     _write_ranks(ops, places, order, rank=rank)
-    inward = ops.sum_to_earlier(graph.csr, rank, pieces.scale)
+    inward = spectral_primitives(ops).sum_to_earlier(graph.csr, rank, pieces.scale)
     volumes, changes = _in_order(ops, order, degree=pieces.degree, inward=inward)
     sums = *segments.sums_either_side(volumes), *segments.sums_either_side(changes)
     return Sweep(rank, *_prefixes(ops, places, segments.index, *sums, bounds=segments.bounds))
@@ -196,7 +197,7 @@ def split(pieces: Pieces, sweep: Sweep, sparse: Flags) -> Ints:
     side_sizes = np.diff([segments.starts[:-1] - 1, *places, segments.starts[1:] - 1], axis=0)
     spare = list(ops.upload(side_sizes // BALANCE))
     for target in range(len(spare)):
-        attachment = ops.sum_rows(graph.csr, _indicator(ops, side, target), pieces.scale)
+        attachment = spectral_primitives(ops).sum_rows(graph.csr, _indicator(ops, side, target), pieces.scale)
         for own in sorted(set(range(len(spare))) - {target}):
             drawn = _is_drawn(ops, side, attachment, pieces.degree, own)
             before = starts_of(ops, drawn)

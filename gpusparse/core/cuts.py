@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any, cast, overload
 
 import numpy as np
 
-from .. import backend as backends
-from .. import checks
+from .. import backend as backends, checks
 from ..arrays import (
     BIT_ORDERS,
     Array,
@@ -30,7 +29,7 @@ from ..errors import InputError
 from ..formats.cuts.bit_strings import checked_counts, checked_strings
 from ..formats.labels import plain
 from .alignment import aligned, labelled
-from .common import GraphOrSketch, labels_of
+from .base import GraphOrSketch, labels_of
 from .inputs import ByLabel, ManyMasks, MasksLike
 from .masks import TILE, batch_size, boolean_batches, empty_words, leading_bits, mask_array, tile_count
 from .sets import Sets
@@ -97,7 +96,7 @@ class Cuts:
                 words = empty_words(tile_count(count), n, backend)
             words[at : at + len(packed)] = packed
             at += len(packed)
-        return cls(empty_words(0, n, backend) if words is None else words, count, backend.NAME == "cuda")
+        return cls(empty_words(0, n, backend) if words is None else words, count, backend.ON_DEVICE)
 
     @classmethod
     def from_masks(cls, X: MasksLike) -> Cuts:
@@ -334,7 +333,8 @@ class Cuts:
         >>> gs.Cuts.random(1000, 64, p=0.1)
         Cuts: 64 sets over 1,000 vertices
         """
-        name: BackendName | None = "numpy" if getattr(n, "backend", None) == "numpy" else None
+        # A graph on NumPy keeps the work in NumPy. For any other, the size of the work decides.
+        name = n.backend if isinstance(n, GraphOrSketch) and not backends.is_compiled(n.backend) else None
         n = checks.integer("n", getattr(n, "n", n), 0, checks.MAX_VERTICES)
         count = checks.integer("count", count)
         seed = checks.seed(seed)
@@ -453,7 +453,7 @@ class Cuts:
 
         def count(backend: Backend) -> Floats:
             ones = backend.plan_vertices(np.ones(self.n))
-            return backend.download(backend.sum_vertices(ones, backends.move(held, backend), True))
+            return backend.download(ones.sum_vertices(backends.move(held, backend), True))
 
         return _where_it_lies(held, count, self.n, self._count)[: self._count].astype(np.int64)
 

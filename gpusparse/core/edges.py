@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 from .. import backend as backends
 from ..arrays import Amounts, BackendName, Count, Element, Flags, Floats, Ints, Longs
 from ..backend import Backend, Result
-from ..backend.namespace import Namespace
-from ..backend.records import Csr
+from ..backend.records import Csr, Namespace
 from .formulas import formula
 
 # Chosen: bytes added to each reserve, for small tables and since the pool rounds each array up.
@@ -74,6 +73,10 @@ class Edges:
     @property
     def xp(self) -> type[Namespace]:
         return self.ops.xp
+
+    @property
+    def on_device(self) -> bool:
+        return backends.uses_device(self.runs_on)
 
     @property
     def n(self) -> int:
@@ -142,9 +145,9 @@ class Edges:
 
     def each_span(self, count: int, work: Callable[[slice], Result]) -> list[Result]:
         """Array expressions over `count` items, a range at a time, so that temporaries stay in cache."""
-        step = DEVICE_SPAN if self.runs_on == "cuda" else HOST_SPAN
+        step = DEVICE_SPAN if self.on_device else HOST_SPAN
         spans = [slice(start, min(start + step, count)) for start in range(0, count, step)]
-        if self.runs_on == "cuda":  # The current device and stream belong to this thread.
+        if self.on_device:  # The current device and stream belong to this thread.
             return list(map(work, spans))
         return backends.parallel_map(np.errstate(**np.geterr())(work), spans)
 
@@ -198,7 +201,7 @@ class Edges:
 
     def on_host(self) -> "Edges":
         """The one way in which edges leave a device: for a sequential step, or for output."""
-        if self.runs_on != "cuda":
+        if not self.on_device:
             return self
         indptr, indices, *weight = self.ops.download_all(*(array for array in self.csr if array is not None))
         runs_on = backends.sized("numba", self.m)
@@ -208,7 +211,7 @@ class Edges:
 
     def placed(self, backend: BackendName) -> "Edges":
         """These edges where `backend` computes. Too many for a device stay on the host, to stream."""
-        if backend != "cuda":
+        if not backends.uses_device(backend):
             return self._moved(backends.to_host, backends.sized(backend, self.m))
         if backends.on_device(self.indices):
             return self
@@ -219,7 +222,7 @@ class Edges:
 
     def beside(self, other: "Edges") -> "Edges":
         """These edges where another table lies, which must be the current device if it is on one."""
-        return self._moved(other.ops.upload if other.runs_on == "cuda" else backends.to_host, other.runs_on)
+        return self._moved(other.ops.upload if other.on_device else backends.to_host, other.runs_on)
 
     def with_room(self, reserve: Reserve) -> "Edges":
         """These edges, on the host if their device lacks the `reserve`. Both give the same result."""

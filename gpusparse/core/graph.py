@@ -9,23 +9,22 @@ from typing import TYPE_CHECKING, Literal, Self, cast, overload
 
 import numpy as np
 
-from .. import backend as backends
-from .. import checks
+from .. import backend as backends, checks
 from ..arrays import Amounts, Array, BackendName, BothWays, Integers, Longs, MatrixLike, Numbers, VectorLike
 from ..errors import InputError, warn
 from ..formats import saved
 from ..formats.labels import twins
 from ..formats.listing import Listing, Parsed
 from ..formats.sources.files import Path
-from . import building, matrices
-from .assembling import listed_edges
-from .common import GraphOrSketch, on_own_device
-from .dense import full_matrix
+from .base import GraphOrSketch, on_own_device
+from .building import from_arrays as building, matrices
+from .building.both_directions import Rows, lists_all_both_ways
+from .building.from_dense import full_matrix
+from .building.from_parsed import listed_edges
+from .building.matrices import Names
 from .edges import Edges
 from .labels import Labels
-from .matrices import Names
-from .mirrors import Rows, lists_all_both_ways
-from .plans import Plans
+from .query_cache import Plans
 
 if TYPE_CHECKING:
     import networkx
@@ -414,7 +413,7 @@ class Graph(GraphOrSketch):
         >>> g.to("numpy").backend
         'numpy'
         """
-        if backends.resolve(checks.choice("backend", backend, backends.MODULES)) == self._backend:
+        if backends.resolve(checks.choice("backend", backend, backends.NAMES)) == self._backend:
             return self
         moved = copy.copy(self)
         moved._backend = backend

@@ -8,7 +8,7 @@ import numpy as np
 from .. import backend as backends
 from ..arrays import Array, Flags, Floats, PackedCuts, Words
 from ..backend import Backend
-from ..backend.namespace import Namespace
+from ..backend.records import Namespace
 from ..errors import InputError
 
 TILE = 512  # Fixed: cuts that are packed together: their bits for one vertex fill a cache line.

@@ -8,16 +8,15 @@ from typing import TYPE_CHECKING, cast, overload
 
 import numpy as np
 
-from .. import backend as backends
-from .. import checks
+from .. import backend as backends, checks
 from ..arrays import DIRECTIONS, Array, BothWays, Direction, Floats, Longs
 from ..core.alignment import aligned
-from ..core.batches import Batches
 from ..core.cuts import Cuts, CutsLike, ManyCuts
 from ..core.graph import Graph
 from ..core.inputs import OneMask
 from ..errors import InputError
 from ..evaluating import measures
+from ..evaluating.batches import Batches
 from ..formats.options import ColumnChoice, Options, WeightChoice
 from ..formats.sources.files import Path
 from ..sketching import building
@@ -26,7 +25,7 @@ from ..sketching.queries import Sketch
 from ..sketching.recipe import SketchMethod
 from ..sketching.tables import PART_BYTES, ByteCosts
 from ..sparsifying import modes
-from ..sparsifying.budget import PROMISE
+from ..sparsifying.budget.sparsify import PROMISE
 from ..sparsifying.proven import promise
 from ..sparsifying.result import Sparsifier
 from .components import with_strong_components

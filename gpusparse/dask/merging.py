@@ -10,14 +10,14 @@ from .. import backend as backends
 from ..arrays import Array, Ints, Words
 from ..backend import Purpose
 from ..backend.records import Tables
-from ..core.building import build
+from ..core.building.from_arrays import build
 from ..core.edges import Edges
 from ..core.graph import Graph
-from ..core.hashing import hash_ends
 from ..core.signs import non_negative_edges
+from ..sampling.hashing import hash_ends
 from ..sketching.building import SketchRequest, build_sketch
 from ..sketching.tables import join
-from ..sparsifying.budget import sparsify_to_budget
+from ..sparsifying.budget.sparsify import sparsify_to_budget
 from ..sparsifying.modes import edge_budget
 from ..sparsifying.proven import sparsify_proven
 from ..sparsifying.result import Recipe

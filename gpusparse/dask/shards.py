@@ -10,11 +10,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
-from .. import backend as backends
-from .. import checks
+from .. import backend as backends, checks
 from ..arrays import Array
 from ..backend import Result
-from ..core.building import build
+from ..core.building.from_arrays import build
 from ..core.graph import Graph
 from ..core.labels import Labels
 from ..errors import InputError, warn
@@ -23,7 +22,7 @@ from ..formats.options import Options
 from ..formats.sources.files import Path, checked_path
 from ..formats.tables.arrow_tables import SAMPLE
 from ..formats.tables.values import dropped_note
-from .mirrors import MirrorSample, counted_once, split_by_pair
+from .both_directions import MirrorSample, counted_once, split_by_pair
 from .tables import Plan, Shard, parquet_shards, parse_shard, plan_files, plan_frame
 
 if TYPE_CHECKING:

@@ -8,14 +8,15 @@ import numpy as np
 
 from ..arrays import Direction, Floats
 from ..backend import Backend
-from ..core.batches import Batches
-from ..core.common import labels_of, on_own_device
+from ..core.base import labels_of, on_own_device
 from ..core.cuts import CutsLike
 from ..core.edges import Edges, Reserve
 from ..core.formulas import formula
 from ..core.graph import Graph, plans_of
 from ..core.masks import unpacked
+from .batches import Batches
 from .measures import checked_direction
+from .primitives import primitives
 
 WIDTH = 64  # Fixed: cuts in one product.
 # Derived: a neighbour's weight counts as offset − slope·inside: the rest, minus S, or both of those.
@@ -42,7 +43,7 @@ def gains_of(ops: Backend, leaving: Edges, entering: Edges, inside: Floats, dire
     """
     flat = inside.reshape(-1)
     products = (
-        ops.multiply(edges.csr, _affine(ops, flat, *counts).reshape(inside.shape)).reshape(-1)
+        primitives(ops).multiply(edges.csr, _affine(ops, flat, *counts).reshape(inside.shape)).reshape(-1)
         for edges, counts in zip((leaving, entering), NEIGHBORS[direction], strict=True)
     )
     return _signed_sums(ops, flat, *products).reshape(inside.shape)

@@ -15,20 +15,20 @@ from typing import overload
 
 import numpy as np
 
-from .. import backend as backends
-from .. import checks
+from .. import backend as backends, checks
 from ..arrays import DIRECTIONS, Direction, Floats, Integers, PackedCuts, VectorLike
 from ..backend import Backend
-from ..core.batches import Batches
-from ..core.common import labels_of, on_own_device
+from ..core.base import labels_of, on_own_device
 from ..core.cuts import CutsLike, ManyCuts
 from ..core.edges import Edges
 from ..core.graph import Graph, edges_of, plans_of
 from ..core.inputs import OneMask
-from ..core.plans import Plans
+from ..core.query_cache import Plans
 from ..core.sets import Sets
 from ..core.signs import non_negative_edges, warn_of_negative_weights
 from ..errors import InputError, warn
+from .batches import Batches
+from .primitives import edge_plan, host_steps, primitives
 
 
 def checked_direction(edges: Edges, direction: Direction) -> Direction:
@@ -56,7 +56,7 @@ def _each(batches: Batches, measure: Callable[[PackedCuts, int], Floats]) -> Flo
 
 def small_sets(plans: Plans, batches: Batches) -> Sets | None:
     """The cuts by their members, beside the edges, if that is how they are held."""
-    beside = (plans.edges.runs_on == "cuda") == (batches.backend.NAME == "cuda")
+    beside = plans.edges.on_device == batches.backend.ON_DEVICE
     return batches.sets.on(batches.backend) if batches.sets is not None and beside else None
 
 
@@ -64,7 +64,7 @@ def sum_sets(plans: Plans, ops: Backend, sets: Sets, direction: Direction) -> Fl
     """The values of small sets, in a time that goes by their volume."""
     tables = [plans.edges] * (direction != "in") + ([plans.transposed()] if direction != "out" else [])
     return sets.totals(
-        ops, reduce(operator.add, (ops.sum_escapes(edges.csr, sets, sets) for edges in tables))
+        ops, reduce(operator.add, (primitives(ops).sum_escapes(edges.csr, sets, sets) for edges in tables))
     )
 
 
@@ -73,10 +73,10 @@ def sum_cuts(plans: Plans, batches: Batches, direction: Direction) -> Floats:
     ops = batches.backend
     if (sets := small_sets(plans, batches)) is not None:
         return sum_sets(plans, ops, sets, direction)
-    plan = plans.for_edges(ops)
+    plan = edge_plan(plans, ops)
     if batches.count == 1:
-        return ops.sum_one_cut(plan, batches.mask(), direction)
-    return _each(batches, lambda words, count: ops.sum_cuts(plan, words, count, direction))
+        return plan.sum_one_cut(batches.mask(), direction)
+    return _each(batches, lambda words, count: plan.sum_cuts(words, count, direction))
 
 
 @overload
@@ -164,7 +164,7 @@ def volume(g: Graph, cuts: CutsLike, direction: Direction = "out") -> Floats | n
     if (sets := small_sets(plans, batches)) is not None:
         return batches.deliver(sets.totals(batches.backend, plans.vertex_weights(direction)[sets.members]))
     degrees = plans.for_vertices(batches.backend, direction)
-    values = _each(batches, lambda words, count: batches.backend.sum_vertices(degrees, words, True)[:count])
+    values = _each(batches, lambda words, count: degrees.sum_vertices(words, True)[:count])
     return batches.deliver(values)
 
 
@@ -183,9 +183,9 @@ def _ratio(
     degrees = plans.for_vertices(ops, direction)
 
     def measure(words: PackedCuts, count: int) -> Floats:
-        inside, outside = (ops.sum_vertices(degrees, words, side)[:count] for side in (True, False))
+        inside, outside = (degrees.sum_vertices(words, side)[:count] for side in (True, False))
         with np.errstate(all="ignore"):
-            return formula(ops.sum_cuts(plans.for_edges(ops), words, count, direction), inside, outside)
+            return formula(edge_plan(plans, ops).sum_cuts(words, count, direction), inside, outside)
 
     return batches.deliver(_each(batches, measure))
 
@@ -318,7 +318,7 @@ def prefix_cuts(edges: Edges, order: Integers) -> dict[Direction, Floats]:
     edges = edges.on_host()
     rank = np.empty(len(order), np.int64)
     rank[order] = np.arange(len(order))
-    out, into = backends.steps_beside(edges.ops).prefix_cuts(edges.csr, rank)
+    out, into = host_steps(edges.ops).prefix_cuts(edges.csr, rank)
     return {"out": out, "in": into, "both": out + into}
 
 

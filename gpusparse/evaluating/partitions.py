@@ -7,19 +7,19 @@ from typing import cast, overload
 
 import numpy as np
 
-from .. import backend as backends
-from .. import checks
+from .. import backend as backends, checks
 from ..arrays import Direction, Floats, Integers, Numbers
 from ..backend import Backend
 from ..core.alignment import block_numbers
-from ..core.batches import Batches
-from ..core.common import labels_of, on_own_device
+from ..core.base import labels_of, on_own_device
 from ..core.graph import Graph, plans_of
 from ..core.inputs import ManyPartitions, OnePartition, PartitionsLike
 from ..core.masks import batch_size
-from ..core.plans import Plans
+from ..core.query_cache import Plans
 from ..core.signs import warn_of_negative_weights
 from ..errors import InputError
+from .batches import Batches
+from .primitives import edge_plan
 
 # Chosen.
 PLANES = 8  # A partition is taken to cost as much as so many cuts.
@@ -61,7 +61,7 @@ def _between_blocks(plans: Plans, batches: Batches) -> Iterator[tuple[slice, Int
         yield (
             slice(start, start + len(rows)),
             rows,
-            ops.sum_partitions(plans.for_edges(ops), planes)[: len(rows)],
+            edge_plan(plans, ops).sum_partitions(planes)[: len(rows)],
         )
 
 

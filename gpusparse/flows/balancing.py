@@ -16,7 +16,7 @@ import numpy as np
 from .. import progress
 from ..arrays import Flags, Floats, Ints, Longs, Mask
 from ..connectivity.components import strong_components, weak_components
-from ..core.common import on_own_device
+from ..core.base import on_own_device
 from ..core.edges import Edges
 from ..core.graph import Graph
 from ..core.signs import non_negative_edges

@@ -5,10 +5,10 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from .. import backend as backends
 from ..arrays import Amounts, Flags, Floats, Ints, Longs
 from ..backend.records import Network
 from ..core.edges import Edges, Incidence
+from .primitives import compiled_steps, host_steps
 
 ROUTINGS = 2  # Derived: each gains the digits of a float, and a supply is held in two.
 PATIENCE = 10_000  # Chosen: levels of a search after which NumPy has cost as much as compiling would.
@@ -32,7 +32,7 @@ def stranded(edges: Edges, weight: Floats, net: Network) -> Iterator[Stranded]:
     residual supply that could swamp light ones. So the flow is fixed, the residual is worked out in pairs of
     floats, which hold twice the digits, and it is routed too.
     """
-    steps = backends.steps_beside(edges.ops)
+    steps = host_steps(edges.ops)
     supply = np.zeros((edges.n, 2))
     steps.add_inflow(edges.csr, weight, supply)
     for routing in range(ROUTINGS):
@@ -42,8 +42,8 @@ def stranded(edges: Edges, weight: Floats, net: Network) -> Iterator[Stranded]:
             net = net._replace(capacity=capacity, back=back, flow=np.zeros(edges.m))
         excess = supply.sum(axis=1)
         while not steps.route(net, excess, PATIENCE):
-            steps = backends.compiled_steps()
-        steps.add_inflow(edges.csr, net.flow, supply)
+            steps = compiled_steps()
+        steps.add_inflow(edges.csr, cast(Floats, net.flow), supply)
         yield Stranded(steps.reachable(net, excess > 0), float(np.maximum(supply.sum(axis=1), 0).sum()))
 
 

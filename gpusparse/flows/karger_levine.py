@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from .. import backend as backends
 from ..arrays import Amounts
 from ..backend import Purpose
 from ..backend.records import Network
 from ..connectivity.strengths import lower_bounds
 from ..core.edges import Edges
-from ..core.grading import Inclusion, count_grades, grades_of
+from ..sampling.inclusion import Inclusion, count_grades, grades_of
+from .primitives import compiled_steps
 
 
 def karger_levine(edges: Edges, net: Network, supply: Amounts, seed: int) -> list[tuple[int, int]]:
@@ -16,7 +16,7 @@ def karger_levine(edges: Edges, net: Network, supply: Amounts, seed: int) -> lis
 
     A sample is drained of all its paths, so the next may be twice as large at once.
     """
-    steps = backends.compiled_steps()
+    steps = compiled_steps()
     rounds = []
     size = edges.n  # The paper's α·n.
     strength = lower_bounds(edges)

@@ -9,17 +9,17 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from .. import backend as backends
 from .. import checks
 from ..arrays import Amounts, Flags, Mask
 from ..backend.records import Network
-from ..core.common import labels_of, on_own_device
+from ..core.base import labels_of, on_own_device
 from ..core.edges import Edges
 from ..core.graph import Graph
 from ..core.signs import non_negative_edges
 from ..errors import InputError
 from .circulation import network
 from .karger_levine import karger_levine
+from .primitives import compiled_steps
 
 FlowMethod = Literal["auto", "dinic", "karger-levine"]
 METHODS: tuple[FlowMethod, ...] = get_args(FlowMethod)
@@ -95,7 +95,7 @@ def residual_network(edges: Edges) -> Network:
 
 def solve(edges: Edges, source: int, sink: int, method: FlowMethod, seed: int) -> tuple[Flow, Network]:
     edges = edges.on_host()
-    steps = backends.compiled_steps()
+    steps = compiled_steps()
     net = residual_network(edges)
     capacity = net.capacity
     integral = capacity.dtype.kind == "i"

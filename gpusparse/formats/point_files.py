@@ -18,7 +18,7 @@ from .sources.source import Source
 from .tables.adjacency import MARGIN_TOLERANCE, TOTAL
 from .tables.layout import SPACED_MARKS, choose_delimiter
 from .tables.parquet import PARQUET_MAGIC, parquet_table
-from .tables.table import Record, read_table, records
+from .tables.table import Record, TextTable, read_table
 from .tables.values import INTEGER, MISSING, NUMBER, labels_from_text, numbers
 
 UNNAMED = re.compile(r"|Unnamed: 0")  # What pandas and R call the column of their index.
@@ -209,9 +209,10 @@ def _has_header(source: Source, rows: list[Record]) -> bool:
 
 
 def _text_columns(source: Source, options: Options) -> list[Column]:
-    declared, offset = source.declared_delimiter(source.skip(0, SPACED_MARKS))
-    delimiter = options.delimiter or declared or choose_delimiter(source, offset)
-    rows = list(islice(records(source, offset, delimiter, SPACED_MARKS), FIRST_ROWS))
+    text = TextTable.find(
+        source, source.skip(0, SPACED_MARKS), SPACED_MARKS, choose_delimiter, options.delimiter
+    )
+    rows = list(islice(text.records(), FIRST_ROWS))
     if not rows:
         raise source.error("the file holds no points")
     names: Sequence[str | int] = range(len(rows[0].fields))
@@ -222,7 +223,7 @@ def _text_columns(source: Source, options: Options) -> list[Column]:
         first_row = rows[0].fields
         has_row_names = len(first_row) == len(header.fields) + 1 and first_row[-1] != ""  # As R writes them.
         names = ["", *header.fields] if has_row_names else header.fields
-    table = read_table(source, rows[0].offset, delimiter, len(names), SPACED_MARKS, pad=True, hint="")
+    table = read_table(source, rows[0].offset, text.delimiter, len(names), SPACED_MARKS, pad=True, hint="")
 
     def column(name: str | int, cells: pa.ChunkedArray) -> Column:
         def fail(cause: str, row: int) -> InputError:
@@ -232,7 +233,7 @@ def _text_columns(source: Source, options: Options) -> list[Column]:
         return Column(
             name,
             bool(first) and all(map(_is_word, first)),
-            lambda: numbers(cells, fail, delimiter, options.decimal, "coordinate"),
+            lambda: numbers(cells, fail, text.delimiter, options.decimal, "coordinate"),
             lambda: labels_from_text(cells.to_pylist()),
         )
 

@@ -7,14 +7,14 @@ from typing import Protocol
 
 import numpy as np
 
-from .. import backend as backends
-from .. import checks
+from .. import backend as backends, checks
 from ..arrays import BackendName, Flags, Floats, Longs, VectorLike
 from ..backend import Purpose
 from ..core.cuts import Cuts
 from ..core.graph import Graph
 from ..errors import InputError
 from ..evaluating.measures import cut_values
+from ..sampling.primitives import primitives as sampling_primitives
 
 
 class Answers(Protocol):
@@ -289,7 +289,7 @@ def connectivity_sample(
     src, dst, _ = connectivity_counterexample(n).edges()
     connectivity = np.where(src < dst, 1, np.where(src == dst + n // 2, n // 2, n // 2 - 1))
     probability = np.minimum(1, checks.real("oversampling", oversampling, 1) / connectivity)
-    kept = backends.host(backend, len(src)).sample_edges(
+    kept = sampling_primitives(backends.host(backend, len(src))).sample_edges(
         probability, checks.seed(seed), Purpose.BERNOULLI.stream()
     )
     return Graph.from_edges(src[kept], dst[kept], 1 / probability[kept], n, True, backend)

@@ -6,15 +6,15 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
-from .. import backend as backends
-from .. import checks
+from .. import backend as backends, checks
 from ..arrays import BackendName, Ints, Longs
 from ..backend import Purpose
-from ..core.building import build
+from ..core.building.from_arrays import build
 from ..core.edges import Edges
 from ..core.graph import Graph
 from ..core.labels import Labels
 from ..errors import InputError
+from .primitives import host_steps
 
 Weights = Literal["unit", "uniform", "integer", "log"]
 WEIGHTS: tuple[Weights, ...] = get_args(Weights)
@@ -134,7 +134,7 @@ def planted_clusters(
         draw.heads[:] = _spread(count, room, random)
     indptr = np.append(0, np.cumsum(in_cluster.heads + elsewhere.heads, dtype=np.int64))
     ops = backends.host(backend, m)
-    heads = backends.steps_beside(ops).draw_rows(indptr, draws, seed, Purpose.GENERATOR.stream(2))
+    heads = host_steps(ops).draw_rows(indptr, draws, seed, Purpose.GENERATOR.stream(2))
     return _weighted(Edges(indptr, heads, None, bool(directed), ops.NAME), weights, seed, backend)
 
 
@@ -241,7 +241,7 @@ def rmat(
     names = Purpose.GENERATOR.generator(seed).permutation(2**scale).astype(np.int32)
     limits = np.rint(limits * 2**16).astype(np.int64)
     stream = Purpose.GENERATOR.stream(2)
-    src, dst = backends.steps_beside(ops).draw_quadrants(m, scale, limits, names, seed, stream)
+    src, dst = host_steps(ops).draw_quadrants(m, scale, limits, names, seed, stream)
     edges = build(src, dst, None, 2**scale, directed, ops.NAME).reweighted(None)
     del src, dst
     return _weighted(edges.select(edges.within()), weights, seed, backend)

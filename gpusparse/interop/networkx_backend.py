@@ -14,11 +14,12 @@ from ..arrays import Flags, Numbers
 from ..backend.records import Network
 from ..connectivity.components import weak_components
 from ..connectivity.resistances import MOST_EXACT, WIDEST_SPAN, all_resistances
-from ..core.building import build
+from ..core.building.from_arrays import build
 from ..core.graph import Graph, edges_of
 from ..core.labels import Labels
 from ..evaluating.measures import cut_values
 from ..evaluating.partitions import modularity as modularity_of
+from ..flows.primitives import compiled_steps as flows_compiled_steps
 from ..flows.solver import Flow, solve
 from ..formats.labels import plain
 from ..searching.minimum import min_cut
@@ -303,7 +304,7 @@ def minimum_cut(
 ) -> tuple[float, tuple[set[Hashable], set[Hashable]]]:
     """NetworkX gives the cut nearest to the sink."""
     _, flow, net = _flow(flowG, _s, _t, capacity, flow_func, kwargs)
-    far = backends.compiled_steps().reachable(net, flowG.mask([_t]), backwards=True)
+    far = flows_compiled_steps().reachable(net, flowG.mask([_t]), backwards=True)
     sink_side = {node for node, position in flowG.index.items() if far[position]}
     return flow.value, (flowG.index.keys() - sink_side, sink_side)
 

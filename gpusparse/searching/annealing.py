@@ -9,28 +9,27 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from .. import backend as backends
-from .. import checks, progress
+from .. import backend as backends, checks, progress
 from ..arrays import Count, Direction, Floats, Longs, Mask, PackedCuts, Words
 from ..backend import Backend, Purpose
-from ..backend.records import AnnealingPlan
-from ..core.batches import Batches
-from ..core.common import labels_of, on_own_device
+from ..backend.records import STAGE
+from ..core.base import labels_of, on_own_device
 from ..core.cuts import Cuts, CutsLike
 from ..core.edges import Reserve
 from ..core.formulas import formula, numbers
 from ..core.graph import Graph, plans_of
 from ..core.masks import leading_bits
-from ..core.plans import Plans
+from ..core.query_cache import Plans
 from ..errors import InputError
+from ..evaluating.batches import Batches
 from ..evaluating.measures import checked_direction, sum_cuts
 from .climbing import Climber
 from .couplings import IsingModel
+from .primitives import AnnealingPlan, host_steps, primitives
 from .recombining import recombined, suits
 
 # Fixed by `Backend.anneal`.
 TABLE = 4096  # Entries of noise at which a vertex may start to read.
-STAGE = 8  # Sweeps that share one table.
 
 # Tuned on `bench searching`. Temperatures are shares of the typical root of a vertex's squared weights.
 HOT = 0.4  # Where a graph starts to freeze.
@@ -127,7 +126,9 @@ class Annealer(NamedTuple):
             model = IsingModel.kept(plans, direction)
             couplings, unit = model.in_integers()
             return cls(
-                ops.plan_annealing(couplings), Schedule.of(model, unit), model.rows.m + 8 * model.rows.n
+                primitives(ops).plan_annealing(couplings),
+                Schedule.of(model, unit),
+                model.rows.m + 8 * model.rows.n,
             )
 
         return plans.keep(("annealer", direction, ops.NAME), make)
@@ -165,7 +166,7 @@ def _anneal(ops: Backend, annealer: Annealer, words: PackedCuts, run: Run) -> in
         shares = done + (1 - done) * np.arange(1, count + 1, STAGE) / left
         noise = tables[random.integers(POOL, size=len(shares))]
         noise *= schedule.at(run.begin + (1 - run.begin) * shares).astype(np.float32)[:, None]
-        ops.anneal(plan, words, run.replicas, noise, random.integers(2**32, size=count, dtype=np.uint32))
+        plan.anneal(words, run.replicas, noise, random.integers(2**32, size=count, dtype=np.uint32))
         if run.deadline < math.inf:
             int(words[0, 0, 0])  # A device must finish before the clock means anything.
         made = made + count
@@ -206,7 +207,7 @@ def _climb_one(ops: Backend, climber: Climber, words: Words, replica: int) -> bo
     alone = ops.xp.zeros(8 * len(order), np.uint64)
     places = numbers(len(order))
     _copy_bits(ops, order, places, bit, np.uint64(0), sources=lines, targets=alone)
-    ops.climb(climber.plan, alone.reshape(1, -1, 8), 1)
+    climber.plan.climb(alone.reshape(1, -1, 8), 1)
     return int(_copy_bits(ops, places, order, np.uint64(0), bit, sources=alone, targets=lines)) > 0
 
 
@@ -307,7 +308,7 @@ def max_cut(
         words ^= (words ^ first) & ops.upload(worse_bits)
         values = values_of(words)
     if moves_clusters:
-        steps = backends.steps_beside(ops)
+        steps = host_steps(ops)
         mixed = ops.upload(recombined(steps, model, ops.download(words), values, made, run.deadline))
         if (new_values := values_of(mixed)).max() >= values.max():  # With floats, rounding may mislead.
             words, values = mixed, new_values

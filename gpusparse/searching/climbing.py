@@ -9,16 +9,16 @@ import numpy as np
 from .. import progress
 from ..arrays import Direction, Longs
 from ..backend import Backend
-from ..backend.records import ClimbingPlan
-from ..core.batches import Batches
-from ..core.common import labels_of, on_own_device
+from ..core.base import labels_of, on_own_device
 from ..core.cuts import Cuts, CutsLike
 from ..core.edges import Reserve
 from ..core.graph import Graph, plans_of
 from ..core.masks import batch_size
-from ..core.plans import Plans
+from ..core.query_cache import Plans
+from ..evaluating.batches import Batches
 from ..evaluating.measures import checked_direction
 from .couplings import IsingModel
+from .primitives import ClimbingPlan, primitives
 
 
 class Climber(NamedTuple):
@@ -33,7 +33,7 @@ class Climber(NamedTuple):
         def make() -> Climber:
             model = IsingModel.kept(plans, direction)
             orders = map(ops.upload, (model.order, np.argsort(model.order)))
-            return cls(ops.plan_climbing(model.climbing_rows()), *orders)
+            return cls(primitives(ops).plan_climbing(model.climbing_rows()), *orders)
 
         return plans.keep(("climber", direction, ops.NAME), make)
 
@@ -84,6 +84,6 @@ def improve_cuts(g: Graph, cuts: CutsLike, direction: Direction = "out") -> Cuts
     for span, words in batches:
         progress.report("Improving cuts", span.start / batches.count)
         words = ops.upload(words).take(order, axis=1)
-        ops.climb(plan, words, span.stop - span.start)
+        plan.climb(words, span.stop - span.start)
         better[span.start // 512 : -(-span.stop // 512)] = words.take(back, axis=1)
     return batches.deliver_cuts(better)

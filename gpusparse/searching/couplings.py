@@ -8,11 +8,11 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from .. import backend as backends
 from ..arrays import Direction, Floats, Longs
 from ..backend.records import ClimbingRows, Couplings
 from ..core.edges import Edges
-from ..core.plans import Plans
+from ..core.query_cache import Plans
+from .primitives import host_steps
 
 LARGEST = 511  # Derived: of a coupling, so that 64 of them fit sixteen bits.
 FIELD_RANGE = 2**20  # Derived: a field of up to so many largest couplings fits 30 bits.
@@ -38,7 +38,7 @@ class IsingModel(NamedTuple):
         rows = edges.like(
             edges.ops.merge_edges(*ends, None if edges.weight is None else np.tile(edges.weight, 2), edges.n)
         )
-        colour = backends.steps_beside(edges.ops).colour_greedily(rows.indptr, rows.indices)
+        colour = host_steps(edges.ops).colour_greedily(rows.indptr, rows.indices)
         order = np.lexsort((np.diff(rows.indptr), colour))  # Like degrees in a row keep branches predictable.
         names = np.argsort(order).astype(np.int32)
         rows = rows.like(rows.ops.gather_rows(rows.csr, np.ones(rows.m, bool), order, names))

@@ -8,11 +8,11 @@ from typing import cast
 
 import numpy as np
 
-from .. import backend as backends
 from .. import progress
 from ..arrays import Amounts, Flags, Mask
 from ..connectivity.components import strong_components
-from ..core.common import on_own_device
+from ..connectivity.primitives import compiled_steps as connectivity_compiled_steps
+from ..core.base import on_own_device
 from ..core.edges import Edges
 from ..core.graph import Graph
 from ..core.signs import non_negative_edges
@@ -53,13 +53,13 @@ def _total(weights: Amounts) -> float:
 
 def _by_scans(edges: Edges, in_integers: bool) -> Flags:
     rows, _ = edges.at_both_ends()
-    _, side = backends.compiled_steps().minimum_by_scans(rows, in_integers)
+    _, side = connectivity_compiled_steps().minimum_by_scans(rows, in_integers)
     return side if 2 * np.count_nonzero(side) <= edges.n else ~side
 
 
 def _by_flows(edges: Edges) -> Flags:
     """A minimum cut has vertex 0 on one side or the other, so the arcs are taken forwards, then backwards."""
-    steps = backends.compiled_steps()
+    steps = connectivity_compiled_steps()
     forward = residual_network(edges)
     out, into = edges.totals()
     backward = forward._replace(capacity=forward.back, back=forward.capacity)

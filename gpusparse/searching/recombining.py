@@ -12,8 +12,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..arrays import Flags, Floats, Words
-from ..backend.host_steps import SmallSteps
 from .couplings import IsingModel
+from .primitives import HostSteps
 
 # Tuned on `bench searching`.
 FEWEST_VERTICES = 1000  # In a smaller graph, annealing alone does as well.
@@ -33,7 +33,7 @@ def _replica_of(words: Words, replica: int) -> Flags:
 
 
 def _improved(
-    steps: SmallSteps, model: IsingModel, own: Flags, partners: Iterable[Flags], deadline: float
+    steps: HostSteps, model: IsingModel, own: Flags, partners: Iterable[Flags], deadline: float
 ) -> Flags:
     """The cut `own`, with each cluster moved that loses nothing by it. All cuts are in the model's order."""
     fruitless = 0
@@ -51,7 +51,7 @@ def _improved(
 
 
 def recombined(
-    steps: SmallSteps, model: IsingModel, words: Words, values: Floats, sweeps: int, deadline: float
+    steps: HostSteps, model: IsingModel, words: Words, values: Floats, sweeps: int, deadline: float
 ) -> Words:
     """A copy of the replicas, on the host, in which the best has taken clusters from the next best.
 

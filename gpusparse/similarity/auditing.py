@@ -4,20 +4,20 @@ from __future__ import annotations
 
 import numpy as np
 
-from .. import backend as backends
-from .. import checks, progress
+from .. import backend as backends, checks, progress
 from ..arrays import Floats, KernelFunction, KernelName, Longs, Masks, MatrixLike
 from ..auditing import probes
 from ..auditing.cut_errors import CutErrors
 from ..auditing.probes import RANDOM_SHARES, Probes
-from ..core.batches import Batches
-from ..core.common import labels_of
+from ..core.base import labels_of
 from ..core.cuts import Cuts, CutsLike
 from ..core.graph import Graph, edges_of
 from ..core.labels import Labels
 from ..core.signs import non_negative_edges
 from ..errors import InputError
+from ..evaluating.batches import Batches
 from ..evaluating.measures import cut_values, prefix_cuts
+from ..spectral.primitives import primitives as spectral_primitives
 from .choosing import KernelGraph, device_of_points, run_passes
 from .passes import Kernel
 
@@ -114,7 +114,7 @@ def audit_kernel(
         raise InputError("a kernel graph is undirected, and h is not; read it with directed=False")
     graph = KernelGraph.checked(X, kernel, gamma)
     graph = graph.in_order(_rows_of_vertices(graph.points.labels, labels_of(h)))
-    host = h.to("numba") if h.backend == "cuda" else h
+    host = h.to(backends.host_name(h.backend))
     given = {} if cuts is None else {"given": _masks(cuts, host)}
     progress.report("Choosing cuts")
     families = {"sweep": _sweeps(host, seed), "random": _random_sets(h.n, seed)} | given
@@ -177,7 +177,9 @@ def _kernel_cuts(kernel: Kernel, masks: Masks) -> tuple[Floats, Floats]:
     degree = np.zeros(kernel.n)
     values = np.zeros(sides.shape[1])
     for rows, columns, weights in kernel.tiles("Evaluating cuts of the kernel"):
-        inward = ops.download(ops.multiply_full(weights, ops.upload(sides[columns].astype(np.float64))))
+        inward = ops.download(
+            spectral_primitives(ops).multiply_full(weights, ops.upload(sides[columns].astype(np.float64)))
+        )
         degree[rows] += inward[:, count]
         values += inward.sum(axis=0, where=~sides[rows])
     return degree, values[:count]

@@ -7,8 +7,7 @@ from typing import get_args
 
 import numpy as np
 
-from .. import backend as backends
-from .. import checks, progress
+from .. import backend as backends, checks, progress
 from ..arrays import BackendName, Coordinates, Floats, KernelFunction, KernelName, Longs
 from ..backend import Result
 from ..core.labels import Labels
@@ -103,6 +102,6 @@ def device_of_points(X: object) -> AbstractContextManager[object]:
 def run_passes(backend: BackendName, work: Callable[[BackendName], Result]) -> Result:
     """The result of long work on a backend; or if a device runs out of memory, of the same on the host."""
     with progress.on_terminal():
-        if backend != "cuda":
+        if not backends.uses_device(backend):
             return work(backend)
         return backends.device_or_host(lambda: work("cuda"), lambda: work("numba"))

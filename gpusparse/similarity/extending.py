@@ -8,6 +8,7 @@ from scipy.sparse import csr_array, vstack
 from ..arrays import BackendName, Coordinates, Floats
 from ..backend import Purpose
 from .choosing import KernelGraph
+from .primitives import primitives
 
 
 def sample_new_rows(
@@ -24,7 +25,7 @@ def sample_new_rows(
     window = np.fromiter(map(zlib.crc32, np.add(new, 0.0, dtype=np.float64, order="C")), np.int64) % n
     parts = []
     for span, block in kernel.blocks("Placing new points", np.arange(n, kernel.n), np.arange(n), held=True):
-        weights = kernel.ops.download(kernel.ops.kernel_weights(block))
+        weights = kernel.ops.download(primitives(kernel.ops).kernel_weights(block))
         parts.append(
             csr_array(weights) if count >= n else _by_priority(weights, windows[window[span]], count)
         )

@@ -16,6 +16,7 @@ from ..core.labels import Labels
 from ..errors import InputError
 from .passes import DEVICE_ROWS, DEVICE_WORK, PAIR_WORK, WORK_A_THREAD, Chosen, Kernel
 from .points import Points, row_name
+from .primitives import primitives
 
 NEIGHBOUR = 7  # Fixed by Zelnik-Manor and Perona: a point's width is its distance to this neighbour.
 NARROWEST_SINGLE = 2.0**-40  # Derived: of the largest coordinate. Squares of such widths are normal float32.
@@ -85,10 +86,10 @@ class Gaussian(Kernel):
         return KernelBlock(rows.coordinates, columns.coordinates, rows.scale, columns.scale)
 
     def block_pairs(self) -> int:
-        if self.runs_on == "numpy":
+        if not self.ops.IS_COMPILED:
             return super().block_pairs()
         pair_work = len(self._coordinates.T) + PAIR_WORK
-        if self.runs_on == "cuda":
+        if self.ops.ON_DEVICE:
             return max(DEVICE_WORK // pair_work, DEVICE_ROWS * self.n)
         return WORK_A_THREAD * backends.thread_count() // pair_work
 
@@ -120,7 +121,10 @@ def local_widths(points: Points, first: int, known: int, runs_on: BackendName, p
     def distances(scaled: Scaled) -> tuple[Floats, Floats]:
         kernel = Gaussian(scaled, np.full(points.labels.n, np.inf), points.labels, runs_on)
         blocks = kernel.blocks("Finding neighbours", rows, np.arange(known))
-        found = [kernel.ops.download_all(*kernel.ops.nearest_squares(block, count)) for _, block in blocks]
+        found = [
+            kernel.ops.download_all(*primitives(kernel.ops).nearest_squares(block, count))
+            for _, block in blocks
+        ]
         ranked, positive = np.sqrt(np.concatenate(found, axis=1)) * scaled.unit
         return ranked, positive
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import backend as backends
-from .. import progress
+from .. import backend as backends, progress
 from ..arrays import BackendName, Coordinates, Floats, Longs
 from ..backend.records import KernelBlock
 from ..core.labels import Labels
+from .primitives import primitives
 
 # Chosen. Between two blocks progress is shown, and on a GPU Ctrl-C is seen.
 PAIR_WORK = 64  # A pair takes as long as this many more axes would.
@@ -96,7 +96,9 @@ class Kernel(ABC):
             progress.report(stage, first / self.n)
             columns = slice(first, min(first + width, self.n))
             for rows in self._spans(self.n, width, HELD_PAIRS[self.runs_on]):
-                weights = self.ops.kernel_weights(self.block(chosen.part(rows), chosen.part(columns)))
+                weights = primitives(self.ops).kernel_weights(
+                    self.block(chosen.part(rows), chosen.part(columns))
+                )
                 own = np.arange(max(rows.start, first), min(rows.stop, columns.stop))
                 if len(own):
                     weights[self.ops.upload(own - rows.start), self.ops.upload(own - first)] = 0.0

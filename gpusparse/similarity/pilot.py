@@ -17,10 +17,12 @@ from .. import backend as backends
 from ..arrays import Floats, Ints, Longs
 from ..backend import Backend, Purpose
 from ..core.edges import Edges
-from ..sparsifying.matching import Clusters
-from ..sparsifying.pilot import SEED, Pilot
-from ..sparsifying.scoring import Degrees, importance_by_degree
+from ..sampling.primitives import primitives as sampling_primitives
+from ..sparsifying.budget.pilot import SEED, Pilot
+from ..sparsifying.budget.raking import Clusters
+from ..sparsifying.budget.scores import Degrees, importance_by_degree
 from .passes import Kernel
+from .primitives import primitives
 
 # Tuned on `bench kernels`. A row has as many strata as the budget has edges a point, within these limits.
 FEWEST_STRATA = 12
@@ -49,7 +51,7 @@ class Exploration(NamedTuple):
 def explore(kernel: Kernel, budget: int) -> Exploration:
     n = kernel.n
     strata = min(max(budget // n, FEWEST_STRATA), MOST_STRATA, n)
-    host = backends.choose("numba" if kernel.runs_on == "cuda" else kernel.runs_on)
+    host = backends.choose(backends.host_name(kernel.runs_on))
     cluster = np.arange(n, dtype=np.int32)  # Each is named by its lowest vertex.
     draws = _draw(kernel, "Surveying the kernel", np.arange(n), cluster, strata)
     degree = leaving = host.sum_by_key(draws.tails, draws.stratum_weight, n)
@@ -90,7 +92,9 @@ def _draw(kernel: Kernel, stage: str, rows: Longs, cluster: Ints, count: int) ->
     row_cluster, column_cluster = ops.upload(cluster[rows]), ops.upload(cluster[columns])
     found = [
         ops.download_all(
-            *ops.draw_from_strata(block, strata, row_cluster[span], column_cluster, noise[span.start :])
+            *primitives(ops).draw_from_strata(
+                block, strata, row_cluster[span], column_cluster, noise[span.start :]
+            )
         )
         for span, block in kernel.blocks(stage, rows, columns)
     ]
@@ -137,6 +141,6 @@ def _pilot(kernel: Kernel, draws: Draws, degrees: Degrees) -> tuple[Pilot, Edges
     edges = Edges(*ops.merge_edges(tails, heads, halves, kernel.n), False, kernel.runs_on)
     number = edges.find(tails, heads).astype(np.int32)
     own = edges.reweighted(ops.max_by_key(number, ops.upload(draws.weight), edges.m))
-    grade = ops.grade_edges(own.csr, importance_by_degree(ops, degrees))
+    grade = sampling_primitives(ops).grade_edges(own.csr, importance_by_degree(ops, degrees))
     numbers = ops.xp.arange(edges.m, dtype=np.int32)
     return Pilot(edges, numbers, grade, ops.xp.empty(0, np.int64), numbers[:0]), own

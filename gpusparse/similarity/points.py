@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
-from .. import backend as backends
-from .. import checks
+from .. import backend as backends, checks
 from ..arrays import Array, Coordinates, Numbers
 from ..core.labels import Labels
 from ..errors import InputError

@@ -16,17 +16,18 @@ from ..auditing.cut_errors import relative_errors
 from ..backend import Purpose
 from ..core.edges import Edges
 from ..core.formulas import formula, numbers
-from ..core.grading import CERTAIN, FORCED, HIGHEST, Inclusion, count_grades
 from ..core.labels import Labels
 from ..errors import InputError
-from ..sparsifying.backbone import backbone
-from ..sparsifying.budget import EXACT, Forced, Sample, matched_weights
-from ..sparsifying.matching import Targets
+from ..sampling.inclusion import CERTAIN, FORCED, HIGHEST, Inclusion
+from ..sparsifying.budget.backbone import backbone
+from ..sparsifying.budget.raking import Targets
+from ..sparsifying.budget.scores import between_groups, learn_from_pilot
+from ..sparsifying.budget.sparsify import EXACT, Forced, Sample, matched_weights
 from ..sparsifying.result import Recipe
-from ..sparsifying.scoring import between_groups, learn_from_pilot
 from .passes import Kernel
 from .pilot import Exploration, explore
 from .points import row_name
+from .primitives import primitives
 from .scores import Scores, sorted_scores
 
 PROMISE = "The components are kept. No error is promised: audit_kernel measures it."
@@ -104,7 +105,7 @@ def _count(kernel: Kernel, order: Longs, scores: Scores) -> tuple[Floats, Longs]
     by_row = ops.xp.empty((kernel.n, groups))
     counts = np.zeros(256, np.int64)
     for span, block in kernel.upper_blocks("Scoring edges", order):
-        by_row[span], in_block = ops.count_kernel_grades(block, *scores.starting_at(span.start))
+        by_row[span], in_block = primitives(ops).count_kernel_grades(block, *scores.starting_at(span.start))
         counts += ops.download(in_block)
     keys = _pairs_of_groups(ops, numbers(by_row.size), groups, group=group)
     return ops.sum_by_key(keys, by_row.reshape(-1), groups**2).reshape(groups, groups), counts
@@ -136,7 +137,7 @@ def _draw(kernel: Kernel, order: Longs, scores: Scores, inclusion: Inclusion, si
     for span, block in kernel.upper_blocks("Sampling edges", order):
         share = (span.stop - span.start) / n * max(1, 2 * (n - span.start) / n)  # Of the rows, or the pairs.
         expected = math.ceil(SPARE_ROOM * size * min(share, 1))
-        rows, columns, weight, grade = ops.sample_kernel(
+        rows, columns, weight, grade = primitives(ops).sample_kernel(
             block, *scores.starting_at(span.start), shares, offsets[span], expected
         )
         parts.append((*_ends(ops, rows, columns, vertex=vertex[span.start :]), weight, grade))
@@ -183,7 +184,7 @@ def _thinned(drawn: Drawn, inclusion: Inclusion, place: Bytes, budget: int, seed
     ops = edges.ops
     least_certain = min(int(np.argmax(inclusion.shares == CERTAIN)), HIGHEST)
     first_grade, second_grade = _two_grades(ops, drawn.grade, drawn.in_backbone, np.uint8(least_certain))
-    thinning = Inclusion.of_size(count_grades(edges, second_grade), budget)
+    thinning = Inclusion.for_edges(edges, second_grade, budget)
     sample, kept = thinning.draw(edges, second_grade, place, seed)
     weight = inclusion.unbiased_weights(sample, ops.take(first_grade, kept))
     weight = thinning.unbiased_weights(sample.reweighted(weight), ops.take(second_grade, kept))

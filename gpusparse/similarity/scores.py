@@ -13,7 +13,7 @@ from ..arrays import Bytes, Floats, Ints, Longs, Shorts
 from ..backend import Backend
 from ..backend.records import ClusterScores, Importance
 from ..core.formulas import formula
-from ..sparsifying.matching import Clusters
+from ..sparsifying.budget.raking import Clusters
 
 # Tuned on `bench kernels`. A point's remoteness is its squared distance from the centre, over the mean one.
 REMOTE_SHARE = 0.4  # Of its score by degree, added for each unit of remoteness…

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from .. import backend as backends
-from .. import checks
+from .. import backend as backends, checks
 from ..arrays import BackendName, KernelFunction, KernelName, MatrixLike
 from ..core.edges import Edges
 from ..core.graph import Graph

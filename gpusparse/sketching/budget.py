@@ -21,10 +21,11 @@ from ..connectivity.components import weak_components
 from ..connectivity.expanders import Search, below_conductance, clusters
 from ..core.edges import Edges
 from ..core.formulas import formula
-from ..core.grading import HIGHEST, SCORES, count_grades
 from ..errors import InputError
+from ..sampling.inclusion import HIGHEST, SCORES, count_grades
+from ..sampling.primitives import primitives as sampling_primitives
 from ..spectral.gaps import random_tests, symmetrise
-from .layers import Layer
+from .layers import Layer, Layering, SampledLayer, draw
 from .recipe import Algorithm
 from .tables import FEWEST_SAMPLES, MOST_SAMPLES, PART_BYTES, ByteCosts, row_bytes
 
@@ -51,19 +52,18 @@ class BudgetTooSmall(InputError):
 
 
 def budget_layers(
-    edges: Edges, open_edges: Flags, nbytes: int, exact_bytes: int, method: Algorithm, seed: int
-) -> list[tuple[Layer, Floats]]:
-    """Each layer to sample within `nbytes`, with the samples for its rows.
+    edges: Edges, may_sample: Flags, nbytes: int, exact_bytes: int, method: Algorithm, seed: int
+) -> Layering:
+    """Choose and draw layers that fit `nbytes`, from the edges that `may_sample` marks.
 
-    `open_edges` marks the edges that may be sampled, and those that are get struck from it. `exact_bytes` is
-    the size of the sketch that stores every edge.
+    `exact_bytes` is the size of the sketch that stores every edge.
     """
     if exact_bytes <= nbytes:
-        return []
+        return Layering([], may_sample)
     costs = ByteCosts.of(edges.n, edges.weight is not None)
     store_below = STORED_SHARE[method] * nbytes / costs.edge
     for rounds in (ROUNDS[method], 0):  # Without clusters the rows take the least room.
-        layers = _decompose(edges, open_edges, rounds, store_below, seed)
+        layers = _decompose(edges, may_sample, rounds, store_below, seed)
         room = nbytes - exact_bytes + costs.edge * sum(layer.edges.m for layer, _ in layers)
         priced, used = _spend(layers, costs, room)
         if used <= room:
@@ -73,21 +73,24 @@ def budget_layers(
             f"a budget of {nbytes:,} bytes is too small to give each vertex two samples a side; "
             f"nbytes={min(exact_bytes, nbytes + used - room)} works"
         )
+    unsampled = may_sample.copy()
     chosen = []
     for (each, samples), (_, marks) in zip(priced, layers, strict=True):
-        edges.ops.narrow(open_edges, marks, ~each.light)
+        edges.ops.narrow(unsampled, marks, ~each.light)
         if each.light_count:
-            chosen.append((each.layer, samples))
-    return chosen
+            chosen.append(SampledLayer(each.layer, samples))
+    del layers, priced
+    tables = [draw(*layer, seed, number) for number, layer in enumerate(chosen)]
+    return Layering(tables, unsampled)
 
 
-def _decompose(edges: Edges, open_edges: Flags, rounds: int, store_below: float, seed: int) -> Layers:
+def _decompose(edges: Edges, may_sample: Flags, rounds: int, store_below: float, seed: int) -> Layers:
     """Layers of the open edges: clusters, then clusters of the edges between them, for so many `rounds`.
 
     A last layer takes all that is left, unless that is at most `store_below` edges.
     """
     layers: Layers = []
-    waiting = open_edges.copy()
+    waiting = may_sample.copy()
     tests = random_tests(seed, 0.5)  # A quick search certifies nothing.
     bottlenecks = Search(below_conductance(BOTTLENECK, FEWEST_BEHIND), quick=True)
     while (left := edges.select(waiting)).m:
@@ -169,7 +172,7 @@ class PricedLayer:
             self.ops, layer.total, layer.degree, layer.row_part, costs.edge, least_row, **by_part
         )
         leaving, entering = (score[side :: layer.sides].copy() for side in (0, layer.sides - 1))
-        self.grade = self.ops.grade_edges(layer.edges.csr, Importance(leaving, entering))
+        self.grade = sampling_primitives(self.ops).grade_edges(layer.edges.csr, Importance(leaving, entering))
         self.part_sizes = self.ops.sum_by_key(layer.part, None, layer.parts + 1)
         self.count_below = np.append(0, np.cumsum(count_grades(layer.edges, self.grade)))  # By grade.
         # `store_heavy` sets this, the marks `light`, their `layer` and its `fixed_bytes`.

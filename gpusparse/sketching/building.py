@@ -9,14 +9,13 @@ of that is small beside the cut's value. A set of disjoint parts is a layer, and
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from typing import NamedTuple, get_args
 
-from .. import checks, progress
+from .. import checks
 from ..arrays import Flags, Floats
 from ..backend.records import Tables
 from ..connectivity import expanders
-from ..core.common import labels_of, on_own_device
+from ..core.base import labels_of, on_own_device
 from ..core.edges import Edges
 from ..core.formulas import count_set, formula
 from ..core.graph import Graph
@@ -24,7 +23,6 @@ from ..core.signs import non_negative_edges
 from ..errors import InputError
 from ..flows.balancing import Balances, component_balance
 from .budget import budget_layers
-from .layers import Layer, draw
 from .proven import proven_layers, samples_factor
 from .queries import Sketch
 from .recipe import Algorithm, SketchMethod, SketchRecipe
@@ -150,25 +148,22 @@ def build_sketch(edges: Edges, request: SketchRequest) -> tuple[Edges, Tables]:
     seed = request.seed
     component, betas = request.balances or Balances.uniform(edges.n, recipe.beta or 1.0)
     no_loop = edges.within()
-    open_edges = edges.within(ops.upload(component))  # They may be sampled. Arcs between components may not.
+    may_sample = edges.within(ops.upload(component))  # They may be sampled. Arcs between components may not.
     if edges.weight is not None:
-        open_edges = _in_range(ops, open_edges, edges.weight)
-    always_stored = no_loop & ~open_edges
+        may_sample = _in_range(ops, may_sample, edges.weight)
+    always_stored = no_loop & ~may_sample
 
-    layers: Iterable[tuple[Layer, Floats]]
     if recipe.epsilon is not None and recipe.delta is not None:
         factor = ops.upload(samples_factor(recipe.epsilon, recipe.delta, betas, edges.directed)[component])
-        layers = proven_layers(edges, open_edges, factor, recipe.delta / request.shards, recipe.method, seed)
+        tables, unsampled = proven_layers(
+            edges, may_sample, factor, recipe.delta / request.shards, recipe.method, seed
+        )
     else:
         edge_bytes = int(count_set(ops, no_loop)) * ByteCosts.of(edges.n, edges.weight is not None).edge
         exact_bytes = 4 * (edges.n + 1) + edge_bytes + request.label_bytes  # With a uint32 for each row.
-        layers = budget_layers(edges, open_edges, request.nbytes, exact_bytes, recipe.method, seed)
+        tables, unsampled = budget_layers(edges, may_sample, request.nbytes, exact_bytes, recipe.method, seed)
 
-    tables = []
-    for number, (layer, samples) in enumerate(layers):
-        progress.report("Sampling edges")
-        tables.append(draw(layer, samples, seed, number))
-    return edges.select(always_stored | open_edges), join(edges.xp, tables, edges.n)
+    return edges.select(always_stored | unsampled), join(edges.xp, tables, edges.n)
 
 
 @formula

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import progress
 from ..arrays import Bytes, Element, Flags, Floats, Integers, Ints, Longs
 from ..backend import Purpose
 from ..backend.records import PartSpans, Tables
@@ -13,6 +15,7 @@ from ..connectivity.components import grouped
 from ..core.edges import Edges, starts_of
 from ..core.formulas import formula, numbers
 from ..spectral.gaps import fixed_scale
+from .primitives import primitives
 from .tables import split_rows, vertex_type
 
 COUNT_BITS = 8  # Derived: a row of the tables has at most 255 samples.
@@ -97,6 +100,18 @@ class Layer:
         return _avoids(edges.ops, edges.tails(), edges.indices, np.int32(self.sides), marked=marked_rows)
 
 
+class SampledLayer(NamedTuple):
+    layer: Layer
+    samples: Floats  # How many each row is to have.
+
+
+class Layering(NamedTuple):
+    """The outcome of either mode of the sketch."""
+
+    tables: list[Tables]  # The samples of each layer.
+    unsampled: Flags  # Which edges might have been sampled, but are in no layer.
+
+
 @formula
 def _parts_or_last(part: Ints, last: np.int32) -> Ints:
     return np.where(part < 0, last, part)
@@ -118,6 +133,7 @@ def draw(layer: Layer, samples: Floats, seed: int, number: int) -> Tables:
     `number` tells the layer from others with the same seed. A row with too many samples for one row of the
     tables becomes several pieces.
     """
+    progress.report("Sampling edges")
     ops, xp = layer.edges.ops, layer.edges.xp
     pieces, count, size, scale = _split(ops, samples, layer.total)
     offsets = starts_of(ops, size)
@@ -180,7 +196,7 @@ def _draw_rows(layer: Layer, scale: Floats, offsets: Longs, seed: int, number: i
     rows, middle = edges.at_both_ends()
     indptr = edges.xp.concatenate([layer.for_rows(rows.indptr[:-1], middle), rows.indptr[-1:]])
     stream = Purpose.NEIGHBORS.stream(number)
-    return edges.ops.sample_neighbors(rows._replace(indptr=indptr), scale, offsets, seed, stream)
+    return primitives(edges.ops).sample_neighbors(rows._replace(indptr=indptr), scale, offsets, seed, stream)
 
 
 @formula

@@ -17,13 +17,14 @@ import numpy as np
 
 from ..arrays import Count, Flags, Floats, Ints, Longs, Real
 from ..backend import Backend
+from ..backend.records import Tables
 from ..connectivity.expanders import Search, below_conductance, clusters
 from ..connectivity.pieces import Pieces
 from ..connectivity.sweeps import Sweep
 from ..core.edges import Edges
 from ..core.formulas import formula
 from ..spectral.gaps import Gaps, RandomTest, random_tests, symmetrise
-from .layers import Layer
+from .layers import Layer, Layering, SampledLayer, draw
 from .recipe import Algorithm
 from .tables import FEWEST_SAMPLES, MOST_SAMPLES, PART_BYTES, ByteCosts, row_bytes
 
@@ -36,54 +37,6 @@ SPARSITY = 1 / 4  # A cut is sparse if it has at most this share of λ for each 
 CHECK_EVERY = 4  # Classes, between two looks at whether any later one can have a layer.
 SPECTRAL_SHARE = 0.02  # Of δ, for the chance that a Lanczos certificate is wrong.
 MOST_FACTOR = 1e100  # K is capped here, so that it stays finite. Long before, every edge is stored.
-
-
-def proven_layers(
-    edges: Edges, open_edges: Flags, factor: Floats, delta: float, method: Algorithm, seed: int
-) -> Iterator[tuple[Layer, Floats]]:
-    """Each layer to sample, with the samples for its rows.
-
-    `open_edges` marks the edges that may be sampled, and those that are get struck from it. `factor` is each
-    vertex's `samples_factor`, and `delta` the probability of failure, of which the certificates take a share.
-    """
-    ops = edges.ops
-    required = Requirements.of(edges, factor, method)
-    tests = random_tests(seed, SPECTRAL_SHARE * delta)
-    left = edges.select(open_edges)  # The edges of this class and the lighter ones.
-    is_left = open_edges.copy()
-    class_floor = 0.0  # The weight at which the class ends; 0 before it has begun.
-    for turn in itertools.count():
-        if not left.m or (turn % CHECK_EVERY == 0 and _is_too_sparse(left, required.least_degree)):
-            return
-        heavy, heavy_count, top = _heavy_vertices(left, required.least_degree)
-        class_floor = class_floor or top / 2
-        sampled = ops.xp.zeros(left.m, bool)
-        class_goes_on = False
-        if heavy_count > 2:
-            few_heavy = heavy if 2 * heavy_count < left.n else None
-            layer, samples, sampled = _best_layer(left, top, few_heavy, required, tests)
-            if layer.edges.m:
-                ops.narrow(open_edges, is_left, ~sampled)
-                yield layer, samples
-                if method == "expander":
-                    class_goes_on = int(_count_open(ops, sampled, left.weight_or_one, class_floor)) > 0
-            del layer
-        if class_goes_on:
-            staying = ~sampled
-        elif left.weight is None:
-            return
-        else:  # The rest of this class stays open, to be stored.
-            staying = _lighter(ops, sampled, left.weight, class_floor)
-            class_floor = 0.0
-        ops.narrow(is_left, is_left, staying)
-        left = left.select(staying)
-
-
-def samples_factor(epsilon: float, delta: float, beta: Floats, directed: bool) -> Floats:
-    """K for each β: with K·wmax/h samples a vertex the variance is at most δ·ε²·cut², as Chebyshev needs."""
-    with np.errstate(over="ignore", divide="ignore"):
-        factor = (1 + beta * directed) / np.float64((1 - SPECTRAL_SHARE) * delta * epsilon**2)
-    return np.minimum(factor, MOST_FACTOR)
 
 
 class Requirements(NamedTuple):
@@ -132,6 +85,80 @@ class Requirements(NamedTuple):
             gap=ops.upload(gaps.estimate),
             lightest=segments.minimum(pieces.degree),
         )
+
+
+class Remainder(NamedTuple):
+    """The edges that a round may sample: those of the current weight class, and all lighter ones."""
+
+    edges: Edges
+    class_floor: float | None  # The weight at which the current class ends; None before it has begun.
+
+
+class Round(NamedTuple):
+    """What one round did with its remainder. Both masks have a flag for each edge of that."""
+
+    layer: SampledLayer | None
+    sampled: Flags
+    carried_over: Flags | None  # The edges that the next round gets; None if there is no next round.
+    class_floor: float | None
+
+
+def proven_layers(
+    edges: Edges, may_sample: Flags, factor: Floats, delta: float, method: Algorithm, seed: int
+) -> Layering:
+    """Choose and draw the layers, from the edges that `may_sample` marks.
+
+    `factor` is each vertex's `samples_factor`. `delta` is the probability of failure, of which the
+    certificates take a share.
+    """
+    ops = edges.ops
+    required = Requirements.of(edges, factor, method)
+    tests = random_tests(seed, SPECTRAL_SHARE * delta)
+    remainder = Remainder(edges.select(may_sample), None)
+    in_remainder = may_sample.copy()
+    unsampled = may_sample.copy()
+    tables: list[Tables] = []
+    for number in itertools.count():
+        left = remainder.edges
+        if not left.m or (number % CHECK_EVERY == 0 and _is_too_sparse(left, required.least_degree)):
+            break
+        layer, sampled, carried_over, class_floor = _take_round(remainder, required, tests)
+        if layer is not None:
+            ops.narrow(unsampled, in_remainder, ~sampled)
+            tables.append(draw(*layer, seed, len(tables)))
+        del layer
+        if carried_over is None:
+            break
+        ops.narrow(in_remainder, in_remainder, carried_over)
+        remainder = Remainder(left.select(carried_over), class_floor)
+    return Layering(tables, unsampled)
+
+
+def _take_round(remainder: Remainder, required: Requirements, tests: Iterator[RandomTest]) -> Round:
+    """Find one layer for the heaviest weight class, and decide whether that class gets another round."""
+    left = remainder.edges
+    ops = left.ops
+    heavy, heavy_count, top = _heavy_vertices(left, required.least_degree)
+    class_floor = remainder.class_floor or top / 2
+    found = None
+    sampled = ops.xp.zeros(left.m, bool)
+    if heavy_count > 2:
+        few_heavy = heavy if 2 * heavy_count < left.n else None
+        layer, samples, sampled = _best_layer(left, top, few_heavy, required, tests)
+        found = SampledLayer(layer, samples) if layer.edges.m else None
+    may_repeat = found is not None and required.method == "expander"
+    if may_repeat and int(_count_open(ops, sampled, left.weight_or_one, class_floor)):
+        return Round(found, sampled, ~sampled, class_floor)
+    # The rest of this class is stored.
+    lighter = None if left.weight is None else _lighter(ops, sampled, left.weight, class_floor)
+    return Round(found, sampled, lighter, None)
+
+
+def samples_factor(epsilon: float, delta: float, beta: Floats, directed: bool) -> Floats:
+    """K for each β: with K·wmax/h samples a vertex the variance is at most δ·ε²·cut², as Chebyshev needs."""
+    with np.errstate(over="ignore", divide="ignore"):
+        factor = (1 + beta * directed) / np.float64((1 - SPECTRAL_SHARE) * delta * epsilon**2)
+    return np.minimum(factor, MOST_FACTOR)
 
 
 @formula

@@ -15,22 +15,23 @@ from typing import TYPE_CHECKING, Generic, NamedTuple, Self, cast, overload
 
 import numpy as np
 
-from .. import backend as backends
-from .. import checks
+from .. import backend as backends, checks
 from ..arrays import DIRECTIONS, Array, BackendName, Direction, Floats, HalfWords, Integers
 from ..backend import Backend
 from ..backend.records import Tables
-from ..core.batches import Batches
-from ..core.common import GraphOrSketch, on_own_device
+from ..core.base import GraphOrSketch, on_own_device
 from ..core.cuts import CutsLike, ManyCuts
 from ..core.edges import HEADROOM, Edges, Move
 from ..core.inputs import OneMask
 from ..core.labels import Labels
-from ..core.plans import Plans
+from ..core.query_cache import Plans
 from ..core.sets import Sets
+from ..evaluating.batches import Batches
 from ..evaluating.measures import small_sets, sum_sets
+from ..evaluating.primitives import edge_plan
 from ..formats.saved import write_file
 from ..formats.sources.files import Path
+from .primitives import primitives
 from .recipe import SketchRecipe as SketchRecipe  # Pickles of earlier releases look for it here.
 from .small_sets import Moments, RowIndex
 from .tables import vertex_type
@@ -121,7 +122,7 @@ class Sketch(GraphOrSketch):
     def _place(self) -> None:
         """Put the arrays where the backend computes; or on the host, if they would crowd a device."""
         move: Move = backends.to_host
-        if self._backend == "cuda":
+        if backends.uses_device(self._backend):
             ops = backends.choose("cuda")
             if backends.on_device(self._resident()) or ops.has_room(HEADROOM * self._array_bytes()):
                 move = ops.upload
@@ -142,7 +143,7 @@ class Sketch(GraphOrSketch):
     def _plans(self) -> Plans:
         self._place()  # A pickle brings its arrays to the host.
         indptr, indices, weight = self._stored
-        host: BackendName = "numpy" if self._backend == "numpy" else "numba"
+        host = backends.host_name(self._backend)
         runs_on: BackendName = "cuda" if backends.on_device(indices) else backends.sized(host, len(indices))
         stored = Edges(indptr.astype(np.int64), indices.astype(np.int32), weight, self.directed, runs_on)
         return Plans(stored, self._backend, self.samples + ROW_WORK * len(self._tables.row_count))
@@ -242,9 +243,11 @@ class Sketch(GraphOrSketch):
         for span, words in batches:
             count = span.stop - span.start
             if self.stored_edges:
-                values[span] += ops.sum_cuts(self._plans.for_edges(ops), words, count, direction)
+                values[span] += edge_plan(self._plans, ops).sum_cuts(words, count, direction)
             for complement in complements:
-                estimates, variances = ops.estimate_cuts(self._tables, words, self.directed, complement)
+                estimates, variances = primitives(ops).estimate_cuts(
+                    self._tables, words, self.directed, complement
+                )
                 values[span] += estimates[:count]
                 variance[span] += variances[:count]
         return Moments(values, variance)
@@ -275,7 +278,7 @@ class Sketch(GraphOrSketch):
         >>> sk.to("numpy").backend
         'numpy'
         """
-        if backends.resolve(checks.choice("backend", backend, backends.MODULES)) == self._backend:
+        if backends.resolve(checks.choice("backend", backend, backends.NAMES)) == self._backend:
             return self
         moved = copy.copy(self)
         moved._backend = backend

@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..backend.namespace import Namespace
-from ..backend.records import PartSpans
-from ..backend.records import Tables as Tables  # Pickles of earlier releases look for it here.
+from ..backend.records import (
+    Namespace,
+    PartSpans,
+    Tables as Tables,  # Pickles of earlier releases look for it here.
+)
 
 # Fixed by the saved format.
 MAX_COUNT = 255  # Samples in a row; a vertex that needs more has several rows.

@@ -11,8 +11,7 @@ from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, Transfo
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .. import backend as backends
-from .. import checks
+from .. import backend as backends, checks
 from ..arrays import Coordinates, KernelFunction, KernelName, Longs, MatrixLike
 from ..similarity.choosing import KernelGraph, run_passes
 from ..similarity.extending import sample_new_rows

@@ -3,12 +3,12 @@
 import math
 
 from .. import checks
-from ..core.common import on_own_device
+from ..core.base import on_own_device
 from ..core.graph import Graph
 from ..core.signs import non_negative_edges
 from ..errors import InputError
-from .budget import sparsify_to_budget
-from .certified import sparsify_certified
+from .budget.sparsify import sparsify_to_budget
+from .certified.sparsify import sparsify_certified
 from .proven import sparsify_proven
 from .result import Sparsifier
 

@@ -18,6 +18,7 @@ from ..connectivity.strengths import lower_bounds
 from ..core.edges import Edges, Reserve
 from ..core.formulas import count_set
 from ..flows.balancing import Balances, component_balance
+from ..sampling.primitives import primitives as sampling_primitives
 from .result import Recipe
 
 RESERVE = Reserve(48, 24)
@@ -40,7 +41,7 @@ def sparsify_proven(edges: Edges, epsilon: float, beta: float | None, seed: int)
 
     progress.report("Sampling edges")
     resident = ops.upload(probability)
-    kept = ops.sample_edges(resident, seed, Purpose.BERNOULLI.stream())
+    kept = sampling_primitives(ops).sample_edges(resident, seed, Purpose.BERNOULLI.stream())
     sample = edges.take(kept, ops.xp.searchsorted(kept, edges.indptr))
     weight = sample.weights() / resident[kept]
 

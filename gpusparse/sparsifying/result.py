@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass
 from typing import Literal
 
-from ..core.common import labels_of
+from ..core.base import labels_of
 from ..core.edges import Edges
 from ..core.graph import Graph, terminals_of
 

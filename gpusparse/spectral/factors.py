@@ -12,14 +12,15 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import backend as backends
 from .. import progress
 from ..arrays import Element, Floats, Ints
 from ..backend import Backend
-from ..backend.records import Importance, Triangle, TrianglePlan
+from ..backend.records import Importance, Triangle
 from ..core.edges import Edges
-from ..core.grading import Inclusion, count_grades
+from ..sampling.inclusion import Inclusion
+from ..sampling.primitives import primitives as sampling_primitives
 from .laplacians import TINY, Laplacian, SparsityPattern
+from .primitives import TrianglePlan, compiled_steps, primitives
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -34,7 +35,6 @@ SEED = 0x666163746F72  # "factor" in ASCII. No result needs a factor to be rando
 class Factor(NamedTuple):
     """A lower triangular F with a positive diagonal, and no positive entry below it."""
 
-    ops: Backend
     lower: TrianglePlan
     upper: TrianglePlan
     bulk: Floats  # The row sums of |F|·|F|ᵀ, which bound the rounding of a solve…
@@ -43,11 +43,11 @@ class Factor(NamedTuple):
 
     def gather(self, currents: Floats) -> Floats:
         """F⁻¹ times a block. What that has at the grounded vertices is ignored."""
-        return self.ops.substitute(self.lower, currents)
+        return self.lower.substitute(currents)
 
     def spread(self, block: Floats) -> Floats:
         """F⁻ᵀ times a block. These are potentials, with 0 at the grounded vertices."""
-        return self.ops.substitute(self.upper, block)
+        return self.upper.substitute(block)
 
 
 def scaling(pattern: SparsityPattern, scale: Floats) -> TrianglePlan:
@@ -55,7 +55,7 @@ def scaling(pattern: SparsityPattern, scale: Floats) -> TrianglePlan:
     xp = pattern.xp
     n = pattern.edges.n
     no_entries = xp.zeros(n + 1, np.int64), xp.empty(0, np.int32), xp.empty(0, np.float64)
-    return pattern.ops.plan_triangle(
+    return primitives(pattern.ops).plan_triangle(
         Triangle(*no_entries, xp.arange(n, dtype=np.int32), np.array([0, n]), scale)
     )
 
@@ -63,7 +63,7 @@ def scaling(pattern: SparsityPattern, scale: Floats) -> TrianglePlan:
 def diagonal_factor(laplacian: Laplacian) -> Factor:
     """Jacobi's preconditioner."""
     plan = scaling(laplacian.pattern, laplacian.scale)
-    return Factor(laplacian.pattern.ops, plan, plan, laplacian.degree + TINY, 1.0, True)
+    return Factor(plan, plan, laplacian.degree + TINY, 1.0, True)
 
 
 def approximate_cholesky(laplacian: Laplacian) -> Factor:
@@ -78,7 +78,7 @@ def approximate_cholesky(laplacian: Laplacian) -> Factor:
     rows, _ = replace(graph, weight=coarse).at_both_ends()
     del graph, coarse
     ungrounded, degree = ops.download_all(pattern.ungrounded, laplacian.degree)
-    columns, pivot, went = backends.compiled_steps().eliminate(rows, ungrounded, SEED)
+    columns, pivot, went = compiled_steps().eliminate(rows, ungrounded, SEED)
     del rows
 
     root = np.sqrt(np.maximum(np.where(pivot > 0, pivot, degree), TINY))  # Weights of 0 can cut a vertex off.
@@ -92,7 +92,7 @@ def approximate_cholesky(laplacian: Laplacian) -> Factor:
     below = above.T.tocsr()
     del above
     entries += np.diff(below.indptr)
-    return Factor(ops, _planned(ops, below, went, scale), upper, ops.upload(bulk), ops.upload(entries), False)
+    return Factor(_planned(ops, below, went, scale), upper, ops.upload(bulk), ops.upload(entries), False)
 
 
 def _planned(ops: Backend, matrix: "csr_array", level: Ints, scale: Floats) -> TrianglePlan:
@@ -102,7 +102,7 @@ def _planned(ops: Backend, matrix: "csr_array", level: Ints, scale: Floats) -> T
     rows = matrix[order]
     indptr = ops.upload(rows.indptr.astype(np.int64))
     indices = ops.upload(rows.indices.astype(np.int32, copy=False))
-    return ops.plan_triangle(
+    return primitives(ops).plan_triangle(
         Triangle(indptr, indices, ops.upload(rows.data), ops.upload(order), levels, ops.upload(scale))
     )
 
@@ -131,8 +131,8 @@ def _sparse_stand_in(laplacian: Laplacian) -> Edges:
 
     while rest.m > size:
         unit_score = 0.5 / xp.maximum(degree, TINY)
-        grade = ops.grade_edges(rest.csr, Importance(unit_score, unit_score))
-        inclusion = Inclusion.of_size(count_grades(rest, grade), size)
+        grade = sampling_primitives(ops).grade_edges(rest.csr, Importance(unit_score, unit_score))
+        inclusion = Inclusion.for_edges(rest, grade, size)
         sample, drawn = inclusion.draw(rest, grade, None, SEED)
         samples.append(sample.reweighted(inclusion.unbiased_weights(sample, ops.take(grade, drawn))))
         component = ops.join_components(n, joined(Edges.tails), joined(lambda sample: sample.indices))

@@ -15,6 +15,7 @@ from ..arrays import Count, Flags, Floats, Longs, Singles
 from ..core.edges import Edges
 from ..core.formulas import formula
 from ..core.segments import Segments
+from .primitives import primitives
 
 # Chosen: up to this size, a dense solver on the host gives the gap exactly.
 DENSE_VERTICES = 200
@@ -83,7 +84,7 @@ def row_weights(graph: Edges) -> tuple[Floats, Floats]:
         return length, scale
     ones = graph.xp.ones(graph.n)
     while True:
-        degree = ops.sum_rows(graph.csr, ones, scale)
+        degree = primitives(ops).sum_rows(graph.csr, ones, scale)
         scale, rough = _refined(ops, degree, length, scale)
         if not int(rough):
             return degree, scale

@@ -11,11 +11,12 @@ import numpy as np
 from .. import backend as backends
 from ..arrays import Flags, Floats, Ints, Longs, Singles
 from ..backend import Purpose
-from ..backend.records import Krylov
+from ..backend.records import EXHAUSTED, UNITS, Krylov
 from ..core.edges import Edges
 from ..core.formulas import formula
 from ..core.segments import Segments
 from .gaps import MANY_ENTRIES, MARGIN, STACKED_ROWS, Gaps, RandomTest, fixed_scale
+from .primitives import primitives
 from .ritz_bounds import bound_from_run, least_part, shortfall
 
 CHECKPOINTS = (24, 48, 96, 192, 384)  # Chosen: the numbers of steps after which a bracket is given.
@@ -27,8 +28,6 @@ CONVERGED = 0.05  # Chosen: the residual of such a pair, as a share of the gap.
 TIGHT = 0.9  # Chosen: a bracket is tight if its lower end is at least this share of the estimate.
 VERY_TIGHT = 0.97  # Chosen: the same for an early bracket, which a step or two would improve.
 STEP_ROUNDING = 2.0**-47  # Derived: it covers the dozen float64 operations of a step, on numbers up to 4.
-UNITS = 2.0**59  # Fixed: the fixed point of dot products, as in `Backend.lanczos_steps`.
-EXHAUSTED = 1e-13  # Chosen: after a step this short the Krylov space is invariant, but for rounding.
 EXHAUSTED_MISS = 1e-6  # Chosen: the share by which an exhausted run is taken to miss, through rounding.
 MOST_MISS = 0.99  # Chosen: a miss of 1 or more would bound nothing.
 
@@ -148,7 +147,7 @@ class Lanczos:
     def _advance(self, graph: Edges, checkpoint: int) -> Flags:
         """Take the steps up to the checkpoint, and tell which runs are exhausted."""
         done = len(self.diagonal)
-        self.basis[done], found = graph.ops.lanczos_steps(
+        self.basis[done], found = primitives(graph.ops).lanczos_steps(
             graph.csr, self.vectors, self.pieces.starts, self.lengths[-1], checkpoint - done
         )
         is_short = found[:, :, 1] < EXHAUSTED
@@ -180,5 +179,7 @@ class Lanczos:
         ops = self.pieces.ops
         vector = ops.xp.zeros(len(self.vectors.current), np.float32)
         for first, rows in self.basis.items():
-            ops.add_rows(vector, mix[first : first + len(rows)].astype(np.float32), rows, self.pieces.index)
+            primitives(ops).add_rows(
+                vector, mix[first : first + len(rows)].astype(np.float32), rows, self.pieces.index
+            )
         return _over_root(ops, vector, self.vectors.root_degree)

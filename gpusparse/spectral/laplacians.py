@@ -4,7 +4,6 @@ One vertex of each component is held at 0. That changes no quadratic form, and m
 """
 
 import math
-from collections.abc import Callable
 from functools import cached_property
 from typing import cast
 
@@ -12,10 +11,9 @@ import numpy as np
 
 from .. import backend as backends
 from ..arrays import Flags, Floats, Ints, Longs
-from ..backend.host_steps import SmallSteps
-from ..backend.records import LaplacianPlan
 from ..core.edges import Edges
 from ..core.formulas import count_set, formula, numbers
+from .primitives import LaplacianPlan, host_steps, primitives
 
 DENSE = 3000  # Chosen: up to this many vertices, an n × n array may be held. It takes 72 MB.
 ENTRIES_AN_EDGE = 12  # Tuned on `bench certifying`: with at most so many, products go by the full matrix.
@@ -58,7 +56,7 @@ class SparsityPattern:
         self.ungrounded = self._all_but_roots() if ungrounded is None else ungrounded
         self.work = WorkLimit()  # All iterations on this pattern draw on it.
         is_dense = edges.n <= DENSE and edges.n**2 <= ENTRIES_AN_EDGE * edges.m
-        self.is_full = is_dense and edges.runs_on != "cuda"  # Whether Laplacians are held as full matrices.
+        self.is_full = is_dense and not edges.on_device  # Whether Laplacians are held as full matrices.
 
     def _all_but_roots(self) -> Flags:
         n = self.edges.n
@@ -77,27 +75,16 @@ class SparsityPattern:
 
     @cached_property
     def plan(self) -> LaplacianPlan:
-        return self.ops.plan_laplacian(self.edges.csr._replace(weight=None))
+        return primitives(self.ops).plan_laplacian(self.edges.csr._replace(weight=None))
 
     @cached_property
     def edge_counts(self) -> Floats:
         """The number of edges at each vertex."""
         return self.edges.reweighted(None).degrees()
 
-    @cached_property
-    def host_steps(self) -> SmallSteps:
-        """What mirrors n × n arrays."""
-        return backends.steps_beside(backends.host(self.ops.NAME, self.edges.m))
-
-    def each_edge(self, values_of: Callable[[slice], Floats], out: Floats | None = None) -> Floats:
-        """A float for each edge, worked out a range of edges at a time, so that no temporary is as long."""
-        values = self.xp.empty(self.edges.m, np.float64) if out is None else out
-
-        def fill(span: slice) -> None:
-            values[span] = values_of(span)
-
-        self.edges.each_span(self.edges.m, fill)
-        return values
+    def add_transpose(self, matrix: Floats) -> Floats:
+        """Add its transpose to an n × n matrix on the host, in place."""
+        return host_steps(backends.host(self.ops.NAME, self.edges.m)).add_transpose(matrix)
 
     def totals(self, values: Floats) -> tuple[Floats, Floats]:
         """The edges' values, summed at their tails and at their heads."""
@@ -109,7 +96,7 @@ class SparsityPattern:
 
         host = self.edges.reweighted(values).on_host()
         rows = host.weight, host.indices, host.indptr.astype(np.int32)
-        return self.host_steps.add_transpose(scipy.sparse.csr_array(rows, (host.n, host.n)).toarray())
+        return self.add_transpose(scipy.sparse.csr_array(rows, (host.n, host.n)).toarray())
 
 
 @formula
@@ -171,8 +158,8 @@ class Laplacian:
     def __matmul__(self, block: Floats) -> Floats:
         pattern = self.pattern
         if pattern.is_full:
-            return self.degree[:, None] * block - pattern.ops.multiply_full(self._matrix, block)
-        return pattern.ops.laplacian_times(pattern.plan, self.weight, block)
+            return self.degree[:, None] * block - primitives(pattern.ops).multiply_full(self._matrix, block)
+        return pattern.plan.laplacian_times(self.weight, block)
 
     def scaled(self, scale: Floats, diagonal: Floats | float = 0.0) -> Floats:
         """The full matrix S·(L + diagonal)·S, with the identity's rows for the grounded vertices.
@@ -196,7 +183,7 @@ class Laplacian:
         if failed:
             return None
         upper, _ = lapack.dpotri(factor, overwrite_c=True)
-        matrix = self.pattern.host_steps.add_transpose(upper.T)
+        matrix = self.pattern.add_transpose(upper.T)
         matrix.flat[:: len(matrix) + 1] /= 2
         matrix *= scale[:, None]
         matrix *= scale

@@ -8,6 +8,7 @@ import numpy as np
 from .. import progress
 from ..arrays import Floats
 from .laplacians import WIDTH, Laplacian
+from .primitives import primitives
 from .solving import Solver, normal_block
 
 # Tuned on `bench certifying`.
@@ -77,19 +78,21 @@ def extreme_ratios(
     history = [np.full(2, -math.inf)] * patience  # Of the best gain and loss.
     while len(history) < ESTIMATE_STEPS:
         progress.report("Estimating the bound")
-        grams = ops.download_all(ops.column_dots(vectors, above), ops.column_dots(vectors, below))
+        grams = ops.download_all(
+            primitives(ops).column_dots(vectors, above), primitives(ops).column_dots(vectors, below)
+        )
         if not np.isfinite(grams).all():
             break
         ratio, mix = _best_mix(*(gram.transpose(2, 0, 1) for gram in grams))
         factors = ops.upload(np.stack([mix, 0 * mix, mix * [[0], [1], [1]]]))
-        vectors = ops.mix_columns(factors, vectors)
+        vectors = primitives(ops).mix_columns(factors, vectors)
         history.append(ratio.reshape(2, -1).max(axis=1))
         highest = history[-1].max()
         least_gain = (ROUGH_GAIN if highest > limit else LEAST_GAIN) * abs(highest)
         if not (history[-1] - history[-1 - patience] > least_gain).any() or not pattern.work.take(2):
             break
-        above = ops.mix_columns(factors, above)
-        below = ops.mix_columns(factors, below)
+        above = primitives(ops).mix_columns(factors, above)
+        below = primitives(ops).mix_columns(factors, below)
         add_gradient(reference.precondition(above[CURRENT] - ops.upload(ratio) * below[CURRENT]))
     best = (int(np.where(sign == SIGNS, ratio, -np.inf).argmax()) for sign in (1, -1))
     return Extremes(*(Ratio(float(ratio[column]), vectors[CURRENT, :, column].copy()) for column in best))

@@ -18,4 +18,4 @@ def random_currents(pattern: SparsityPattern, root_weight: Floats, seed: int, nu
     ops = pattern.ops
     m = pattern.edges.m
     words = ops.random_words(0, -(-m // 8), seed, Purpose.CERTIFICATE.stream(FIRST_STREAM + number))
-    return ops.signed_nets(pattern.plan, root_weight, words.view(np.uint8)[:m])
+    return pattern.plan.signed_nets(root_weight, words.view(np.uint8)[:m])

@@ -16,6 +16,7 @@ from ..arrays import Floats
 from .factors import Factor
 from .gaps import RandomTest
 from .laplacians import DENSE, WIDTH, Laplacian, scale_for
+from .primitives import primitives
 from .solving import FIRST_STEPS, MOST_UNSEEN_STEPS, Iteration, normal_block
 
 PROOF_STEPS = 2000  # Chosen: at most.
@@ -75,7 +76,7 @@ def _by_iteration(
     new_squares: list[Floats] = []  # Those that are still on the backend.
 
     def times(potentials: Floats) -> Floats:
-        new_squares.append(ops.column_dots(potentials[None], (volume * potentials)[None])[0, 0])
+        new_squares.append(primitives(ops).column_dots(potentials[None], (volume * potentials)[None])[0, 0])
         product = matrix @ potentials
         product -= slack[:, None] * potentials
         return product

@@ -13,9 +13,10 @@ import numpy as np
 
 from ..arrays import Floats
 from ..backend import Purpose
-from ..backend.records import Descent, TrianglePlan
+from ..backend.records import Descent
 from .factors import Factor, approximate_cholesky, diagonal_factor, factored_share, scaling
 from .laplacians import WIDTH, Laplacian, SparsityPattern
+from .primitives import TrianglePlan, primitives
 
 # Tuned on `bench certifying`.
 ALWAYS_INVERTED = 100  # Up to this many vertices, the inverse is the quickest way to one solve…
@@ -44,7 +45,7 @@ class Iteration:
         self.pattern = pattern
         self.times = times
         self.factor = factor
-        self._first_square = pattern.ops.column_dots(start[None], start[None])[0, 0]
+        self._first_square = primitives(pattern.ops).column_dots(start[None], start[None])[0, 0]
         self.descent = Descent(pattern.xp.zeros(start.shape), start, start.copy(), self._first_square.copy())
         # On the host, with a column for each run.
         self.curvatures = np.empty((0, start.shape[1]))  # Of each step's direction.
@@ -63,7 +64,7 @@ class Iteration:
         found = ops.xp.empty((granted, 2, len(self._first_square)), np.float64)
         for step in range(granted):
             image = self.factor.gather(self.times(self.factor.spread(self.descent.direction)))
-            ops.conjugate_step(self.descent, image, found[step])
+            primitives(ops).conjugate_step(self.descent, image, found[step])
         first_square, found = ops.download_all(self._first_square, found)
         self.curvatures = np.concatenate([self.curvatures, found[:, 0]])
         self.squares = np.concatenate([first_square[None], self.squares[1:], found[:, 1]])
@@ -139,9 +140,9 @@ class Solver:
         With the diagonal no vertex is held at 0: that would hide the cut between it and all others.
         """
         if self.inverse is not None:
-            return self.pattern.ops.multiply_full(self.inverse, currents)
+            return primitives(self.pattern.ops).multiply_full(self.inverse, currents)
         if self.factor.is_diagonal:
-            return self.pattern.ops.substitute(self._ungrounded_diagonal, currents)
+            return self._ungrounded_diagonal.substitute(currents)
         return self.factor.spread(self.factor.gather(currents))
 
     @cached_property
@@ -155,7 +156,7 @@ class Solver:
             if self.inverse is not None:
                 return Solution(self.precondition(currents), True)
             start = self.factor.gather(currents)
-            square = float(self.pattern.ops.column_dots(start[None], start[None]).max())
+            square = float(primitives(self.pattern.ops).column_dots(start[None], start[None]).max())
             tolerance = math.sqrt(energy / weakness / max(square, energy))
             run, converged = self._run(start, tolerance if tolerance > FINEST_TOLERANCE else FINEST_TOLERANCE)
             is_within = converged and tolerance > FINEST_TOLERANCE

@@ -8,6 +8,7 @@ import gpusparse as gs
 from gpusparse import backend as backends
 from gpusparse.backend.records import Descent, Triangle
 from gpusparse.core.graph import edges_of
+from gpusparse.spectral.primitives import primitives as spectral_primitives
 
 pytestmark = pytest.mark.quick
 
@@ -35,13 +36,13 @@ def test_products(backend, width):
         random.normal(size=(g.n, width)),
         random.random((g.n, g.n)),
     )
-    plan = ops.plan_laplacian(edges_of(g).csr)
-    found = ops.laplacian_times(plan, ops.upload(weight), ops.upload(block))
+    plan = spectral_primitives(ops).plan_laplacian(edges_of(g).csr)
+    found = plan.laplacian_times(ops.upload(weight), ops.upload(block))
     assert_allclose(ops.download(found), ends.T * weight @ ends @ block, atol=1e-11)
     for rows in (matrix, matrix[:7]):
-        found = ops.multiply_full(ops.upload(rows), ops.upload(block))
+        found = spectral_primitives(ops).multiply_full(ops.upload(rows), ops.upload(block))
         assert_allclose(ops.download(found), rows @ block, atol=1e-12)
-    level = ops.laplacian_times(plan, ops.upload(weight * 1e12), ops.upload(np.full(block.shape, 0.1)))
+    level = plan.laplacian_times(ops.upload(weight * 1e12), ops.upload(np.full(block.shape, 0.1)))
     assert not ops.download(level).any()  # Differences come first.
 
 
@@ -49,7 +50,11 @@ def test_signed_nets(backend):
     g, random = hub_graph(backend), np.random.default_rng(1)
     ops = backends.choose(backend)
     flow, signs = random.random(g.m), random.integers(256, size=g.m, dtype=np.uint8)
-    found = ops.signed_nets(ops.plan_laplacian(edges_of(g).csr), ops.upload(flow), ops.upload(signs))
+    found = (
+        spectral_primitives(ops)
+        .plan_laplacian(edges_of(g).csr)
+        .signed_nets(ops.upload(flow), ops.upload(signs))
+    )
     bits = np.unpackbits(signs[:, None], axis=1, bitorder="little")
     assert_allclose(ops.download(found), incidence(g).T * flow @ (1.0 - 2.0 * bits), atol=1e-12)
 
@@ -60,7 +65,7 @@ def test_a_large_product_is_shared_out_and_repeats(monkeypatch):
     for name, threads in (("numba", "1"), ("numba", "3"), ("numpy", "1")):
         monkeypatch.setenv("GPUSPARSE_THREADS", threads)
         ops = backends.choose(name)
-        found.append(ops.laplacian_times(ops.plan_laplacian(edges.csr), edges.weight, block))
+        found.append(spectral_primitives(ops).plan_laplacian(edges.csr).laplacian_times(edges.weight, block))
     assert (found[0] == found[1]).all()
     assert_allclose(found[0], found[2], atol=1e-10)
 
@@ -76,8 +81,8 @@ def test_substitution_through_wide_and_narrow_levels(backend, width):
     indices, weight = vertex[random.integers(earlier[rows])], random.random(len(rows))
     scale, block = random.random(n), random.normal(size=(n, width))
     arrays = map(ops.upload, (np.searchsorted(rows, np.arange(n + 1)), indices, weight, vertex))
-    plan = ops.plan_triangle(Triangle(*arrays, levels, ops.upload(scale)))
-    found = ops.download(ops.substitute(plan, ops.upload(block)))
+    plan = spectral_primitives(ops).plan_triangle(Triangle(*arrays, levels, ops.upload(scale)))
+    found = ops.download(plan.substitute(ops.upload(block)))
     sums = block.copy()
     np.add.at(sums, vertex[rows], weight[:, None] * found[indices])
     assert_allclose(found, scale[:, None] * sums, atol=1e-12)
@@ -91,9 +96,9 @@ def test_vector_work(backend, n, width):
         random.normal(size=(3, n, width)),
         random.random((2, 3, width)),
     )
-    dots = ops.column_dots(ops.upload(first), ops.upload(second))
+    dots = spectral_primitives(ops).column_dots(ops.upload(first), ops.upload(second))
     assert_allclose(ops.download(dots), (first[:, None] * second).sum(axis=2), atol=1e-10)
-    mixed = ops.mix_columns(ops.upload(factors), ops.upload(second))
+    mixed = spectral_primitives(ops).mix_columns(ops.upload(factors), ops.upload(second))
     assert_allclose(ops.download(mixed), (factors[:, :, None] * second).sum(axis=1), atol=1e-12)
 
     solution, residual, direction = second
@@ -101,7 +106,7 @@ def test_vector_work(backend, n, width):
     image, square = direction * random.random((n, 1)) * signs, (residual**2).sum(axis=0)
     descent = Descent(*(ops.upload(array.copy()) for array in (solution, residual, direction, square)))
     found = ops.xp.empty((2, width))
-    ops.conjugate_step(descent, ops.upload(image), found)
+    spectral_primitives(ops).conjugate_step(descent, ops.upload(image), found)
     curvature = (direction * image).sum(axis=0)
     length = np.maximum(square / curvature, 0)
     left = residual - length * image

@@ -6,6 +6,7 @@ import pytest
 import gpusparse as gs
 from bench import filling, launches
 from gpusparse import backend as backends
+from gpusparse.connectivity.primitives import primitives as connectivity_primitives
 from gpusparse.core.graph import edges_of
 from gpusparse.spectral.gaps import symmetrise
 
@@ -57,7 +58,9 @@ def test_a_hub_draws_few_atomics(simulator, hub, directed):
         gs.modularity(g, np.arange(n) % 2)
         ops = backends.choose("cuda")
         rows = symmetrise(edges_of(g), 1.0)
-        assert not ops.download(ops.peel(rows.csr, ops.upload(np.full(n, 50.0)))).any()
+        assert not ops.download(
+            connectivity_primitives(ops).peel(rows.csr, ops.upload(np.full(n, 50.0)))
+        ).any()
 
     with simulator.settings(races=False, profile=True):
         kernels = simulator.measure(work).report.kernels

@@ -62,8 +62,8 @@ def test_a_kernel_without_its_barrier_or_atomic_is_caught(simulator, monkeypatch
 
     one_row = Csr(np.array([0, 3000]), np.zeros(3000, np.int32), None), np.ones(1), np.ones(1)
     assert simulator.measure(lambda: run("cuda", "sum_rows", *one_row)).report.findings == []
-    assert sound in source("spectral")
-    module = runtime.compiled(source("spectral").replace(sound, broken))
+    assert sound in source("spectral/lanczos")
+    module = runtime.compiled(source("spectral/lanczos").replace(sound, broken))
     monkeypatch.setattr(runtime, "_kernel", lambda file, name: module.get_function(name))
     findings = simulator.measure(lambda: run("cuda", "sum_rows", *one_row)).report.findings
     assert any(finding.startswith("sum_rows: race") for finding in findings)

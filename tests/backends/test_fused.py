@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gpusparse as gs
 from gpusparse import backend as backends
 from gpusparse.backend.records import Csr
+from gpusparse.sparsifying.primitives import primitives as sparsifying_primitives
 
 from ..oracles import run
 from .calls import assert_alike
@@ -98,7 +99,7 @@ def test_a_cover_takes_the_best_arcs(any_launch, m):
     rank = random.integers(1, 9, m) << 31 | 3 * np.arange(m)
     has_out, has_in = random.random((2, n)) < 0.2
     flags = [ops.upload(array.copy()) for array in (has_out, has_in, np.zeros(3 * m, bool))]
-    ops.cover_vertices(*map(ops.upload, (tails, heads, rank)), *flags)
+    sparsifying_primitives(ops).cover_vertices(*map(ops.upload, (tails, heads, rank)), *flags)
     wanted = cover_by_definition(list(zip(rank.tolist(), tails, heads, strict=True)), has_out, has_in)
     assert np.flatnonzero(ops.download(flags[2])).tolist() == wanted
     assert_array_equal(ops.download_all(*flags[:2]), [has_out, has_in])

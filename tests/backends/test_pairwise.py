@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 from scipy.stats import chisquare
 
 from gpusparse.backend.records import ClusterScores, Csr, Importance, KernelBlock
-from gpusparse.core.grading import CERTAIN, Inclusion
+from gpusparse.sampling.inclusion import CERTAIN, Inclusion
 
 from ..oracles import run
 

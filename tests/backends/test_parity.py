@@ -12,8 +12,12 @@ import gpusparse as gs
 from gpusparse import backend as backends
 from gpusparse.backend.records import Csr, Importance
 from gpusparse.connectivity.components import weak_components
-from gpusparse.core.grading import SCORES
+from gpusparse.connectivity.primitives import host_steps as connectivity_host_steps
 from gpusparse.core.graph import edges_of
+from gpusparse.sampling.inclusion import SCORES
+from gpusparse.searching.primitives import host_steps as searching_host_steps
+from gpusparse.sparsifying.primitives import primitives as sparsifying_primitives
+from gpusparse.spectral.primitives import host_steps as spectral_host_steps, primitives as spectral_primitives
 
 from ..oracles import multigraph, run
 
@@ -169,10 +173,15 @@ def test_long_rows_use_all_bits_of_the_fixed_point(backend):
 def matched(backend, weight, step_size, sides, passes):
     ops = backends.choose(backend)
     plans = [
-        ops.plan_side(*(None if array is None else ops.upload(array) for array in side)) for side in sides
+        sparsifying_primitives(ops).plan_side(
+            *(None if array is None else ops.upload(array) for array in side)
+        )
+        for side in sides
     ]
     return ops.download_all(
-        *ops.match_totals(*map(ops.upload, (weight, step_size, weight / 8)), plans, passes)
+        *sparsifying_primitives(ops).match_totals(
+            *map(ops.upload, (weight, step_size, weight / 8)), plans, passes
+        )
     )
 
 
@@ -238,21 +247,27 @@ def test_a_sample_by_place_takes_its_share_of_each_row(backend, case):
 @pytest.mark.parametrize("n", [1, 7, 130])
 @pytest.mark.parametrize("name", ["numpy", "numba"])
 def test_full_matrices(name, n):
-    steps, random = backends.steps_beside(backends.choose(name)), np.random.default_rng(0)
+    steps, random = spectral_host_steps(backends.choose(name)), np.random.default_rng(0)
     matrix = random.random((n, n))
     assert_array_equal(steps.add_transpose(matrix.copy()), matrix + matrix.T)
     for block in (random.random((n, width)) for width in (1, 8, 16)):
-        assert_allclose(backends.choose(name).multiply_full(matrix, block), matrix @ block, rtol=1e-13)
+        assert_allclose(
+            spectral_primitives(backends.choose(name)).multiply_full(matrix, block),
+            matrix @ block,
+            rtol=1e-13,
+        )
 
 
 def test_the_numpy_forms_of_sequential_steps_agree(case):
-    plain, compiled = backends.steps_beside(backends.choose("numpy")), backends.compiled_steps()
+    plain, compiled = backends.choose("numpy"), backends.choose("numba")
     lists = case.edges.select(case.edges.within()).incidence()
-    colours = [steps.colour_greedily(lists.indptr, lists.neighbor) for steps in (plain, compiled)]
+    colours = [
+        searching_host_steps(ops).colour_greedily(lists.indptr, lists.neighbor) for ops in (plain, compiled)
+    ]
     assert_array_equal(*colours)
     assert (np.repeat(colours[0], np.diff(lists.indptr)) != colours[0][lists.neighbor]).all()
-    for steps in (plain, compiled):  # Later steps rely on this order of the components.
-        component, count = steps.strong_components(case.csr)
+    for ops in (plain, compiled):  # Later steps rely on this order of the components.
+        component, count = connectivity_host_steps(ops).strong_components(case.csr)
         assert count == scipy.sparse.csgraph.connected_components(case.matrix() > 0, connection="strong")[0]
         assert (component[case.tails] >= component[case.heads]).all()
 
@@ -261,7 +276,7 @@ def test_the_numpy_forms_of_sequential_steps_agree(case):
 def test_matching_in_one_loop_gives_the_same_weights(directed, monkeypatch):
     g = gs.generators.planted_clusters(300, 9000, 3, weights="uniform", directed=directed)
     expected = gs.sparsify(g, keep=0.3).edges()
-    monkeypatch.setattr("cpu_fallback.tuned.matching.LONG_RUN", math.inf)
-    monkeypatch.setattr("cpu_fallback.tuned.matching.CACHED", 0)
-    monkeypatch.delattr("cpu_fallback.tuned.matching._sweep")
+    monkeypatch.setattr("cpu_fallback.sparsifying.raking.LONG_RUN", math.inf)
+    monkeypatch.setattr("cpu_fallback.sparsifying.raking.CACHED", 0)
+    monkeypatch.delattr("cpu_fallback.sparsifying.raking._sweep")
     assert_allclose(gs.sparsify(g, keep=0.3).edges(), expected, rtol=1e-9)

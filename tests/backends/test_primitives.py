@@ -1,14 +1,16 @@
 """The backends' samplers against known answers, theory and each other."""
 
-import inspect
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+import gpusparse as gs
 from gpusparse import backend as backends
 from gpusparse.backend.records import Csr, Tables
 from gpusparse.cli.selfcheck import disagreements
+from gpusparse.core.graph import plans_of
+from gpusparse.evaluating.primitives import edge_plan
+from gpusparse.sketching.primitives import primitives as sketching_primitives
 
 from ..oracles import run
 
@@ -22,16 +24,6 @@ KNOWN_ANSWERS = [  # Random123's: counter, key, and the first two output words.
 ]
 
 
-def test_every_backend_has_every_primitive(backend):
-    ops = backends.choose(backend)
-    for name, declared in vars(backends.Backend).items():
-        if not name.startswith("_"):
-            assert (
-                list(inspect.signature(getattr(ops, name)).parameters)
-                == list(inspect.signature(declared).parameters)[1:]
-            )
-
-
 @pytest.mark.parametrize(("counter", "key", "answer"), KNOWN_ANSWERS)
 def test_philox(backend, counter, key, answer):
     item, stream, seed, word = (low | high << 32 for low, high in (counter[:2], counter[2:], key, answer))
@@ -42,7 +34,7 @@ def test_philox(backend, counter, key, answer):
 def test_bernoulli_sampling(backend, count):
     probability = np.resize([0, 0.1, 0.5, 1], count)
     kept = run(backend, "sample_edges", probability, 2**63 + 5, 1)
-    assert_array_equal(kept, REFERENCE.sample_edges(probability, 2**63 + 5, 1))
+    assert_array_equal(kept, run("numpy", "sample_edges", probability, 2**63 + 5, 1))
     for p in (0, 0.1, 0.5, 1):
         trials = np.count_nonzero(probability == p)
         assert abs(np.count_nonzero(probability[kept] == p) - trials * p) <= 4 * np.sqrt(trials * p * (1 - p))
@@ -70,7 +62,7 @@ def test_neighbour_sampling_is_proportional(backend, weighted):
     weight = np.array([0.1, 0.2, 0, 0.7, 1, 0.5, 0.25, 0.25]) if weighted else None
     args = (Csr(indptr, indices, weight), np.full(4, 2.0**62), np.array([0, 0, 20_000, 20_003, 20_003]), 7, 4)
     samples = run(backend, "sample_neighbors", *args)
-    assert_array_equal(samples, REFERENCE.sample_neighbors(*args))
+    assert_array_equal(samples, run("numpy", "sample_neighbors", *args))
     assert samples[20_000:].tolist() == [14] * 3
     chance = np.array([0.1, 0.2, 0, 0.7] if weighted else [0.25] * 4)
     assert (abs(np.bincount(samples[:20_000] - 10) / 20_000 - chance) <= 4 * np.sqrt(chance / 20_000)).all()
@@ -101,7 +93,14 @@ def test_estimates_match_the_reference_however_the_rows_run(tuned, case, directe
     for ops in (backends.choose(tuned), REFERENCE):
         words = ops.pack_cuts(ops.upload(masks))
         answers.append(
-            [*map(ops.download, ops.estimate_cuts(Tables(*map(ops.upload, tables)), words, directed, False))]
+            [
+                *map(
+                    ops.download,
+                    sketching_primitives(ops).estimate_cuts(
+                        Tables(*map(ops.upload, tables)), words, directed, False
+                    ),
+                )
+            ]
         )
     assert answers[1][0].any()
     assert_allclose(*answers, rtol=1e-12)
@@ -110,8 +109,9 @@ def test_estimates_match_the_reference_however_the_rows_run(tuned, case, directe
 def test_the_doctor_passes_a_sound_backend_and_catches_a_broken_one(tuned, monkeypatch):
     assert disagreements(tuned, 0) == []
     ops = backends.choose(tuned)
-    sound = ops.sum_cuts
+    kind = type(edge_plan(plans_of(gs.Graph.from_edges([0], [1], backend=tuned)), ops))
+    sound = kind.sum_cuts
     monkeypatch.setattr(
-        ops, "sum_cuts", lambda plan, words, count, direction: sound(plan, words, count, "in")
+        kind, "sum_cuts", lambda plan, words, count, direction: sound(plan, words, count, "in")
     )
     assert "cut values differ" in disagreements(tuned, 0)

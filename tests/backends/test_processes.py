@@ -83,8 +83,8 @@ def test_passes_that_pause_for_ctrl_c_give_the_same_answer(weights, monkeypatch)
     expected = [work(0, g) + gs.edge_strengths(g).tobytes() for g in graphs]
     for module in (
         "cpu_fallback.threads",
-        "cpu_fallback.tuned.components",
-        "cpu_fallback.sequential.contraction",
+        "cpu_fallback.connectivity.peeling",
+        "cpu_fallback.connectivity.contraction",
     ):
         monkeypatch.setattr(f"{module}.STEP", 3001)
     assert [work(0, g) + gs.edge_strengths(g).tobytes() for g in graphs] == expected

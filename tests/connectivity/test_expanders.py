@@ -3,7 +3,7 @@ import pytest
 import scipy.sparse
 
 import gpusparse as gs
-from gpusparse import backend as backends
+from bench.protocols import implementations
 from gpusparse.connectivity import expanders, sweeps
 
 from ..optional import given, optional, st
@@ -118,9 +118,10 @@ def test_small_pieces_are_split_in_a_batch_as_they_are_alone(phi, monkeypatch):
 
 
 def primitive_calls(work, monkeypatch):
-    ops, calls = backends.choose("numba"), []
+    calls = []
     with monkeypatch.context() as patch:
         for name in ("apply", "take", "peel", "download", "upload"):
+            ops = implementations("numba")[name]
             primitive = getattr(ops, name)
             patch.setattr(ops, name, lambda *args, primitive=primitive: calls.append(1) or primitive(*args))
         work()

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from numpy.testing import assert_array_equal
 
 import gpusparse as gs
-from cpu_fallback.sequential import push_relabel
+from cpu_fallback.flows.push_relabel import push_relabel
 from gpusparse.core.graph import edges_of
 from gpusparse.flows.circulation import network
 

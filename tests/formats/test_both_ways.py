@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import gpusparse as gs
-from gpusparse.dask import mirrors
+from gpusparse.dask import both_directions as mirrors
 
 from ..optional import optional
 

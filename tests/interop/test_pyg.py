@@ -14,8 +14,7 @@ pytest.importorskip("torch_geometric", reason="PyTorch Geometric is missing; `ma
 
 import torch
 from torch.testing import assert_close
-from torch_geometric import EdgeIndex
-from torch_geometric import transforms as T
+from torch_geometric import EdgeIndex, transforms as T
 from torch_geometric.data import Batch, Data, HeteroData
 from torch_geometric.nn import GCNConv
 from torch_geometric.utils import to_dense_adj

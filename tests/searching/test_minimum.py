@@ -108,7 +108,7 @@ def test_meshes_with_a_hidden_cut_equal_scipy(shape, directed, seed):
 @settings(max_examples=200)
 @given(graphs(9, smallest=2))
 def test_flows_may_take_over_from_scans_at_any_round(g):
-    with mock.patch.multiple("cpu_fallback.sequential.minimum_cuts", FEW_VERTICES=0, STALLED_SHARE=0):
+    with mock.patch.multiple("cpu_fallback.connectivity.minimum_cuts", FEW_VERTICES=0, STALLED_SHARE=0):
         found = gs.min_cut(g)
     assert found.value == pytest.approx(cuts_of(g, all_masks(g.n)[1:-1]).min(), rel=1e-9, abs=0)
 

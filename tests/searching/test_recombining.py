@@ -9,6 +9,7 @@ from bench.graphs import torus
 from gpusparse import backend as backends
 from gpusparse.core.graph import edges_of
 from gpusparse.searching.couplings import IsingModel
+from gpusparse.searching.primitives import host_steps
 
 from ..optional import optional
 from ..oracles import cuts_of, multigraph
@@ -24,7 +25,7 @@ def test_the_gains_of_clusters_equal_recounts(name, directed):
     g = gs.Graph.from_edges(src, dst, random.integers(-9, 10, 70), 60, directed)
     model = IsingModel.of(edges_of(g), "out" if directed else "both")
     own, differs = random.random((2, 60)) < 0.5
-    steps = backends.steps_beside(backends.choose(name))
+    steps = host_steps(backends.choose(name))
     roots, gains = steps.cluster_gains(model.rows.csr, model.field, own[model.order], differs[model.order])
     alike = nx.empty_graph(60)
     alike.add_edges_from((u, v) for u, v, _ in zip(*g.edges(), strict=True) if differs[u] == differs[v])

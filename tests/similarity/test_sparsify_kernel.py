@@ -160,7 +160,7 @@ def test_a_full_device_leaves_the_work_to_the_host(cupy, monkeypatch):
         raise MemoryError
 
     X = normal(200)
-    monkeypatch.setattr("kernels_cuda.primitives.sample_kernel", full)
+    monkeypatch.setattr("kernels_cuda.similarity.launchers.sample_kernel", full)
     h = gs.sparsify_kernel(cupy.asarray(X), edges=2000)
     assert h.backend == "cuda"
     assert_same_sample(h, gs.sparsify_kernel(X, edges=2000))

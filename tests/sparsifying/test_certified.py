@@ -13,8 +13,8 @@ from gpusparse.certifying import certificate
 from gpusparse.certifying.sensitivities import Sensitivities
 from gpusparse.core.graph import edges_of
 from gpusparse.generators import planted_clusters, random_digraph
-from gpusparse.sparsifying.attempts import Problem
-from gpusparse.sparsifying.reweighting import Reweighter
+from gpusparse.sparsifying.certified.candidates import Problem
+from gpusparse.sparsifying.certified.reweighting import Reweighter
 
 from ..certifying.test_certificate import KINDS, MASKS, family
 from ..optional import given, settings, st

@@ -31,7 +31,7 @@ class Section(NamedTuple):
 
 
 @dataclass
-class Network:
+class NetworkSections:
     name: str = ""
     vertices: Section | None = None
     sections: list[Section] = field(default_factory=list)  # Those of edges.
@@ -58,16 +58,16 @@ def _sections(source: Source) -> list[Section]:
     return sections
 
 
-def _networks(source: Source) -> list[Network]:
+def _networks(source: Source) -> list[NetworkSections]:
     """The networks of a file, without its partitions and vectors, each of which has its own *Vertices."""
-    networks = [Network()]
+    networks = [NetworkSections()]
     previous = ""
     for section in _sections(source):
         if section.keyword == "network":
-            networks.append(Network(section.heading.strip('"')))
+            networks.append(NetworkSections(section.heading.strip('"')))
         elif section.keyword == "vertices" and previous not in OTHER_OBJECTS:
             if networks[-1].vertices is not None or networks[-1].sections:
-                networks.append(Network())
+                networks.append(NetworkSections())
             networks[-1].vertices = section
         elif section.keyword in (*EDGE_SECTIONS, *LINK_SECTIONS):
             networks[-1].sections.append(section)
@@ -160,7 +160,7 @@ def _listed_edges(graph: Gathering, section: Section, relation: str) -> Iterator
             yield own, line, directed, (words[0], words[1]), "1" if is_bare else words[2]
 
 
-def _relations(network: Network) -> tuple[list[str], dict[str, str]]:
+def _relations(network: NetworkSections) -> tuple[list[str], dict[str, str]]:
     """Each section's relation, and each relation's name. Edges of no relation are in number 0."""
     numbers = []
     names: dict[str, str] = {}
@@ -180,7 +180,7 @@ def _relations(network: Network) -> tuple[list[str], dict[str, str]]:
     return numbers, names
 
 
-def _read_network(graph: Gathering, network: Network, wanted: str | int | None) -> Parsed:
+def _read_network(graph: Gathering, network: NetworkSections, wanted: str | int | None) -> Parsed:
     first_mode = 0 if network.vertices is None else _declare_vertices(graph, network.vertices)
     is_declared = network.vertices is not None and bool(network.vertices.heading or network.vertices.rows)
     numbers, names = _relations(network)

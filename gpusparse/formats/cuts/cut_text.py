@@ -3,11 +3,13 @@
 import json
 import re
 from collections.abc import Mapping
+from functools import partial
 from typing import Protocol
 
 from ...arrays import Array
 from ..sources.source import MAX_FIELDS, Source
-from ..tables.table import BLANKS, Record, records
+from ..tables.layout import MARKS, SPACED_MARKS
+from ..tables.table import BLANKS, Record, TextTable
 from ..tables.values import NUMBER
 
 MAX_TITLES = 5  # Chosen: lines of prose that may stand above the cuts.
@@ -78,17 +80,22 @@ def _unescaped(text: str) -> str:
         return text
 
 
-def _delimited(source: Source, offset: int, g: Vertices) -> list[Record]:
+def _guess_delimiter(g: Vertices, source: Source, offset: int) -> str:
+    """Choose the first usual delimiter that occurs. Blanks separate nothing if a whole line is one label."""
     body = re.sub(rb'(?m)^[#%].*|"[^"]*"', b"", source.data[offset:])
     delimiter = next((mark for mark in ",;\t" if mark.encode() in body), BLANKS)
-    if delimiter == BLANKS and any(
-        " " in text and g.find(text) is not None for *_, text in source.lines(offset)
-    ):
-        delimiter = ","
-    declared, offset = source.declared_delimiter(offset)
-    hashtags = g.array.dtype == object and any(str(name).startswith(("#", "%")) for name in g.array)
-    marks = ("# ", "% ") if hashtags else ("#", "%")
-    rows = records(source, offset, declared or delimiter, marks, max(MAX_FIELDS, 4 * g.n))
+    lines = (text for *_, text in source.lines(offset))
+    if delimiter == BLANKS and any(" " in text and g.find(text) is not None for text in lines):
+        return ","
+    return delimiter
+
+
+def _delimited(source: Source, offset: int, g: Vertices) -> list[Record]:
+    has_hashtags = g.array.dtype == object and any(str(name).startswith(MARKS) for name in g.array)
+    table = TextTable.find(
+        source, offset, SPACED_MARKS if has_hashtags else MARKS, partial(_guess_delimiter, g)
+    )
+    rows = table.records(max(MAX_FIELDS, 4 * g.n))
     return [
         row._replace(fields=row.fields[: max(i + 1 for i, f in enumerate(row.fields) if f)]) for row in rows
     ]
@@ -97,7 +104,7 @@ def _delimited(source: Source, offset: int, g: Vertices) -> list[Record]:
 def rows_from(source: Source, offset: int, g: Vertices) -> list[Record]:
     if solution := re.search(rb"(?m)^Solution = \(([^)]*)\)", source.data):  # As the BiqBin solver prints it.
         return [Record(source.line_at(solution.start()), 0, solution[1].decode().split())]
-    _, start, first = next(source.lines(offset, ("#", "%")), (0, 0, ""))
+    _, start, first = next(source.lines(offset, MARKS), (0, 0, ""))
     bracketed = re.match(r"((np\.)?array|frozenset|tensor)?[\[({]", first)
     if bracketed and not any(
         g.match(word.strip()) is not None
@@ -110,7 +117,7 @@ def rows_from(source: Source, offset: int, g: Vertices) -> list[Record]:
 def title_ends(source: Source, g: Vertices) -> list[int]:
     """The offsets after each of the first lines, while they are prose: mostly words that are no labels."""
     ends: list[int] = []
-    for _, offset, text in source.lines(0, ("#", "%")):
+    for _, offset, text in source.lines(0, MARKS):
         words = re.findall(r"[^\s,;\"]+", text[:2000])
         strays = [word for word in words if g.match(word) is None and not NUMBER.fullmatch(word)]
         prose = re.search(r"(?i)(?!true|false|nan)\b[^\W\d]{3}", " ".join(strays)) and 2 * len(strays) >= len(

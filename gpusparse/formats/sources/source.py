@@ -108,11 +108,6 @@ class Source:
         """Where the next line starts."""
         return self.data.find(b"\n", offset) + 1 or len(self.data)
 
-    def declared_delimiter(self, offset: int) -> tuple[str | None, int]:
-        """The delimiter that a spreadsheet's `sep=` line at `offset` names, and where the rest starts."""
-        found = re.compile(rb"(?i)sep=([^\r\n\x80-\xff])\r?\n").match(self.data, offset)
-        return (found[1].decode(), found.end()) if found else (None, offset)
-
     def preamble(self, marks: tuple[str, ...] = ("#", "%")) -> tuple[list[tuple[int, str]], int]:
         """The numbered comment lines at the top, and the offset of the first line of content.
 

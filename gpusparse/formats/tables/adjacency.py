@@ -14,7 +14,7 @@ from ..listing import Parsed
 from ..options import Options
 from ..sources.source import Source
 from .deciding import is_numeric
-from .layout import Layout
+from .layout import SPACED_MARKS, Layout
 from .table import Table, read_table, to_numpy
 from .values import MISSING, labels_from_text, numbers
 
@@ -70,7 +70,7 @@ def _entries(
     def fail(cause: str, cell: int) -> InputError:
         return table.error(f"in column {column[cell] + corner.columns + 1}, {cause}", row[cell] + corner.rows)
 
-    return row, column, numbers(cells.take(filled), fail, table.delimiter, options.decimal)
+    return row, column, numbers(cells.take(filled), fail, table.text.delimiter, options.decimal)
 
 
 def _without_margins(table: Table, names: list[str], side: list[str], options: Options) -> list[str]:
@@ -103,7 +103,7 @@ def read_adjacency(source: Source, options: Options, layout: Layout) -> Parsed:
     width = layout.width
     if len(layout.rows) < 8 and width > WIDE:  # Splitting so many columns would take long.
         raise _not_square(source, len(layout.rows), width)
-    table = read_table(source, top.offset, layout.delimiter, width, ("# ", "% "))
+    table = read_table(source, top.offset, layout.delimiter, width, SPACED_MARKS)
     while width > 1 and pc.max(pc.binary_length(table.columns[width - 1])).as_py() == 0:
         width -= 1
     names = top.fields[:width]

@@ -10,7 +10,7 @@ from ..options import Options
 from ..sources.source import Source
 from .column_kinds import ENDS, Column, known_ends
 from .deciding import integer_ends, names_the_ends
-from .table import BLANKS, RAGGED, Record, records
+from .table import BLANKS, RAGGED, Record, TextTable, records
 from .values import INTEGER, NUMBER
 
 DELIMITERS = ("\t", ";", ",", "|", BLANKS)
@@ -165,8 +165,9 @@ def not_a_row(source: Source, row: Record, width: int) -> InputError:
 
 
 def find_layout(source: Source, options: Options) -> Layout:
-    declared, offset = source.declared_delimiter(source.preamble()[1])
-    delimiter = options.delimiter or declared or choose_delimiter(source, offset)
+    _, offset, delimiter, _ = TextTable.find(
+        source, source.preamble()[1], MARKS, choose_delimiter, options.delimiter
+    )
     rows = _sample(source, offset, delimiter)
     if rows and delimiter == BLANKS and _leaves_empty_cells(source, rows):
         source.data = re.sub(rb'("[^"]*")| ', lambda found: found[1] or b"\t", source.data)

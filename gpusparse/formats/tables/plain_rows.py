@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from ... import backend as backends
 from ...arrays import Bytes, Floats, Integers, Ints, Numbers
 from ...backend import extremes, parallel_map
+from ..primitives import compiled_steps
 from ..sources.source import Source
 from .table import BLANKS, to_numpy
 
@@ -57,7 +58,7 @@ def plain_rows(
         return None
     roles = np.array([columns.index(i) if i in columns else 3 for i in range(width)])
     pieces = _pieces(source, offset)
-    steps = backends.compiled_steps()
+    steps = compiled_steps()
     starts = np.cumsum([0, *parallel_map(steps.count_lines, pieces)])
     src = np.empty(starts[-1], np.int32)
     dst = np.empty(starts[-1], np.int32)

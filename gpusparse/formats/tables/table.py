@@ -1,7 +1,7 @@
 """Split text into columns of strings: by pyarrow where the text is regular, else field by field."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import islice
@@ -20,6 +20,7 @@ from ..sources.source import MAX_FIELDS, Source, arrow_reader
 
 BLANKS = " "  # As a delimiter: any run of spaces and tabs.
 PADDING = " \t\r\xa0"
+DECLARED_DELIMITER = re.compile(rb"(?i)sep=([^\r\n\x80-\xff])\r?\n")
 RAGGED = "; if a line lists a vertex and all its neighbours, pass format='adjlist' (--format)"
 
 
@@ -84,12 +85,38 @@ def records(
         offset = end
 
 
+class TextTable(NamedTuple):
+    """What was found of a delimited table. Edges, points, cuts and partitions are all read through this."""
+
+    source: Source
+    offset: int  # Where its first row is sought.
+    delimiter: str
+    comments: tuple[str, ...]  # The marks with which a comment line starts.
+
+    @classmethod
+    def find(
+        cls,
+        source: Source,
+        offset: int,
+        comments: tuple[str, ...],
+        guess_delimiter: Callable[[Source, int], str],
+        delimiter: str | None = None,
+    ) -> "TextTable":
+        """Take the caller's `delimiter`, else the one in a spreadsheet's `sep=` line, else the guess."""
+        declared = DECLARED_DELIMITER.match(source.data, offset)
+        if declared:
+            return cls(source, declared.end(), delimiter or declared[1].decode(), comments)
+        return cls(source, offset, delimiter or guess_delimiter(source, offset), comments)
+
+    def records(self, most_fields: int = MAX_FIELDS) -> Iterator[Record]:
+        return records(*self, most_fields)
+
+
 @dataclass
 class Table:
-    source: Source
-    offset: int
-    delimiter: str
-    comments: tuple[str, ...]
+    """The columns of a `TextTable`, as strings."""
+
+    text: TextTable
     columns: list[pa.ChunkedArray]
     kept: Longs | None = None  # The numbers of its rows in the text, if some were dropped.
 
@@ -98,10 +125,8 @@ class Table:
 
     def error(self, cause: str, row: int) -> InputError:
         row = row if self.kept is None else int(self.kept[row])
-        found = next(
-            islice(records(self.source, self.offset, self.delimiter, self.comments), row, None), None
-        )
-        return self.source.error(cause, found.line if found else None)
+        found = next(islice(self.text.records(), row, None), None)
+        return self.text.source.error(cause, found.line if found else None)
 
 
 def single_blanks(body: bytes) -> bytes:
@@ -217,4 +242,4 @@ def read_table(
                 raise source.error(cause + cure + hint, line)
             rows.append(fields + [""] * (width - len(fields)))
         columns = [text_column([row[i] for row in rows]) for i in range(width)]
-    return Table(source, offset, delimiter, comments, columns)
+    return Table(TextTable(source, offset, delimiter, comments), columns)

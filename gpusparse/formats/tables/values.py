@@ -12,6 +12,7 @@ from ...arrays import Array, Bytes, Floats, Integers, Ints, Longs, Numbers
 from ...backend import extremes, parallel_map
 from ...errors import InputError
 from ..labels import label_array
+from ..primitives import compiled_steps
 from .table import from_numpy, to_numpy
 
 Fail = Callable[[str, int], InputError]  # From a cause and a row to an error that names the place.
@@ -49,7 +50,7 @@ def plain_integers(column: pa.ChunkedArray) -> Longs | None:
         )
         for array in arrays:
             array.flags.writeable = False
-        return backends.compiled_steps().parse_integers(*arrays, out[starts[i] : starts[i + 1]]) < 0
+        return compiled_steps().parse_integers(*arrays, out[starts[i] : starts[i + 1]]) < 0
 
     return out if all(parallel_map(parse, range(len(chunks)))) else None
 
@@ -155,7 +156,7 @@ def rank_integers(ends: list[Integers]) -> tuple[list[Integers], Array]:
     low, *_, high = sorted(bound for ids in ends for bound in extremes(ids))
     if low < 0 or high > 4 * len(ends[0]) + 2**16 or backends.is_small(len(ends[0])):
         return rank_values([from_numpy(ids) for ids in ends])
-    steps = backends.compiled_steps()
+    steps = compiled_steps()
     present = np.logical_or(*parallel_map(lambda ids: steps.present(ids, int(high) + 1), ends))
     if present.all():
         return ends, np.arange(len(present))

@@ -1,0 +1,74 @@
+"""The primitives of `gpusparse.auditing.primitives`, in Numba."""
+
+import numpy as np
+
+from ..arrays import Flags, Floats
+from ..compiling.jit import inline, kernel
+from ..records import Csr
+
+ROUNDING = 1e-11  # Chosen: values below this share of the largest so far are rounding.
+LEAST_PROGRESS = 1e-12  # Chosen: by which a ratio must beat the best.
+ASPIRATION = 1e-9  # Chosen: by which a move must beat the best to be made although it is tabu.
+TENURE = 6  # Chosen: moves for which a vertex that has moved stays put, beside two to four.
+
+
+@inline
+def _move(graph: Csr, gain: Floats, vertex: int, sign: float) -> None:
+    """`graph` lists each edge at both ends, and always has weights."""
+    indptr, neighbor, weight = graph
+    assert weight is not None
+    for entry in range(np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])):
+        gain[np.uint32(neighbor[entry])] -= sign * weight[entry]
+
+
+@kernel
+def climb_ratio(
+    g: Csr,
+    h: Csr,
+    start: Flags,
+    values: Floats,
+    gains: Floats,
+    sense: float,
+    steps: int,
+    patience: int,
+) -> Flags:
+    """Flip the vertex that best moves h's value over g's up (`sense` 1) or down (-1); give the best set seen.
+
+    `values` and `gains` are those of the start, in g and in h. Gains are kept as those of joining the set.
+    """
+    n = start.size
+    sign = 1.0 - 2.0 * start
+    gain_g = sign * gains[0]
+    gain_h = sign * gains[1]
+    free_at = np.zeros(n, np.int64)
+    value_g = values[0]
+    value_h = values[1]
+    peak = values[0]
+    best = start.copy()
+    best_score = -np.inf
+    best_step = 0
+    for step in range(steps):
+        floor = ROUNDING * peak
+        top = -np.inf
+        vertex = -1
+        if value_g > floor and sense * value_h / value_g > best_score + LEAST_PROGRESS:
+            best = sign < 0
+            best_score = sense * value_h / value_g
+            best_step = step
+        for other in range(n):
+            below = value_g + sign[other] * gain_g[other]
+            above = sense * (value_h + sign[other] * gain_h[other])
+            allowed = free_at[other] <= step or above > (best_score + ASPIRATION) * below
+            if above > top * below and below > floor and allowed:
+                top = above / below
+                vertex = other
+        if vertex < 0 or step > best_step + patience:
+            break
+        free_at[vertex] = step + 2 + min(n // 4, TENURE) + step * 7 % 3
+        value_g += sign[vertex] * gain_g[vertex]
+        value_h += sign[vertex] * gain_h[vertex]
+        peak = max(peak, value_g)
+        _move(g, gain_g, vertex, sign[vertex])
+        _move(h, gain_h, vertex, sign[vertex])
+        sign[vertex] = -sign[vertex]
+    return best

@@ -1,0 +1,60 @@
+"""The primitives of `gpusparse.connectivity.primitives`, in Numba."""
+
+import numpy as np
+
+from ..arrays import Ints, Longs
+from ..compiling.jit import kernel
+from ..compiling.memory import AHEAD, fetch_ahead, huge
+from ..compiling.simd import prefetch
+from ..records import Csr
+from .local_flows import entering as entering, minimum_by_flows as minimum_by_flows
+from .minimum_cuts import minimum_by_scans as minimum_by_scans
+from .peeling import peel as peel
+from .resistances import all_resistances as all_resistances
+from .strengths import exact_strengths as exact_strengths, strength_bounds as strength_bounds
+
+
+@kernel
+def _tarjan(indptr: Longs, indices: Ints) -> tuple[Ints, int]:
+    """Tarjan's algorithm with explicit stacks; SciPy's would need a float copy of the edges."""
+    n = indptr.size - 1
+    low, visit, group, path, waiting = huge(np.empty(5 * n, np.int32), 0).reshape(5, n)
+    cursor = huge(np.empty(n, np.int64), 0)  # The next edge at each depth.
+    clock = count = held = 0
+    for root in range(n):
+        depth = 0 if low[root] == 0 else -1
+        path[0] = root
+        while depth >= 0:
+            vertex = path[depth]
+            if low[vertex] == 0:
+                clock += 1
+                low[vertex] = visit[vertex] = clock
+                waiting[held] = vertex
+                held += 1
+                cursor[depth] = indptr[vertex]
+                for edge in range(indptr[vertex], min(indptr[vertex] + AHEAD, indptr[vertex + 1])):
+                    prefetch(low, indices[edge])
+            edge = cursor[depth]
+            least = low[vertex]
+            while edge < indptr[vertex + 1] and low[np.uint32(indices[edge])]:
+                fetch_ahead(low, indices, edge)
+                least = min(least, low[np.uint32(indices[edge])])
+                edge += 1
+            cursor[depth] = edge
+            low[vertex] = least
+            if edge < indptr[vertex + 1]:
+                depth += 1
+                path[depth] = indices[edge]
+                continue
+            depth -= 1
+            if least == visit[vertex]:
+                while held and visit[waiting[held - 1]] >= least:
+                    held -= 1
+                    group[waiting[held]] = count
+                    low[waiting[held]] = n + 1
+                count += 1
+    return group.copy(), count
+
+
+def strong_components(csr: Csr) -> tuple[Ints, int]:
+    return _tarjan(csr.indptr, csr.indices)

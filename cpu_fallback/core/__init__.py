@@ -1,0 +1,1 @@
+"""The CPU code for the primitives that several features share."""

@@ -1,0 +1,57 @@
+"""A graph as the cut kernels keep it between calls."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Longs
+from .edge_layout import Layout, lay_out_edges
+from .edge_pairs import Pairs, pair_up
+from .full_matrix import lay_out_matrix
+from .weight_groups import Groups, group_weights
+
+# Tuned on `bench shapes`: costs, where counting an edge takes 1.
+LOOKUP_COST = 7  # Of a float64 weight that is looked up.
+ENTRY_COST = 3.15  # Of an entry of a full matrix.
+FEWEST_FULL_EDGES = 2**14  # Chosen: a matrix does not pay for fewer edges.
+
+
+@dataclass
+class Plan:
+    """A CSR matrix. Each layout is made by the first batch that needs it: a single cut needs none."""
+
+    indptr: Longs
+    indices: Ints
+    weight: Floats
+    _matrices: dict[bool, Floats] = field(default_factory=dict)
+
+    @cached_property
+    def groups(self) -> Groups:
+        return group_weights(self.weight if self.weight.size else np.ones(1), len(self.indptr) - 1)
+
+    @cached_property
+    def cost(self) -> float:
+        """Of an edge in a whole tile, at most, where counting it once takes 1."""
+        counted, looked_up = np.split(self.groups.shares, [len(self.groups.values)])
+        return float(counted.sum() + LOOKUP_COST * looked_up.sum())
+
+    @property
+    def is_full(self) -> bool:
+        """Whether the edges are summed faster as a matrix."""
+        m = len(self.indices)
+        as_matrix = ENTRY_COST * len(self.indptr) ** 2
+        return m > FEWEST_FULL_EDGES and LOOKUP_COST * m > as_matrix and self.cost * m > as_matrix
+
+    def matrix(self, symmetric: bool) -> Floats:
+        if symmetric not in self._matrices:
+            self._matrices[symmetric] = lay_out_matrix(self.indptr, self.indices, self.weight, symmetric)
+        return self._matrices[symmetric]
+
+    @cached_property
+    def layouts(self) -> tuple[Layout, Layout]:
+        return lay_out_edges(self.indptr, self.indices, self.weight, self.groups)
+
+    @cached_property
+    def pairs(self) -> Pairs | None:
+        return None if self.weight.size else pair_up(self.indptr, self.indices)

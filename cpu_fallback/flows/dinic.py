@@ -1,0 +1,164 @@
+"""A residual network, and Dinic's algorithm from many sources to many sinks.
+
+An edge carries a flow between -back and capacity. Holding the flow itself, and not two residuals, keeps a
+tiny flow exact on a huge edge. The kernels serve int64 and float64.
+"""
+
+import numpy as np
+
+from ..arrays import Amounts, Flags, Floats, Ints, Longs
+from ..compiling.exact import two_sum
+from ..compiling.jit import Int, inline, kernel
+from ..records import Csr, Network
+from .reference import SNAP
+
+
+@inline
+def room(net: Network, signed: Int) -> float:
+    """The residual capacity of an edge, or with ~edge of its reverse."""
+    if signed >= 0:
+        limit = net.capacity[np.uint32(signed)]
+        used = net.flow[np.uint32(signed)]
+    else:
+        limit = net.back[np.uint32(~signed)]
+        used = -net.flow[np.uint32(~signed)]
+    left: float = limit - used if limit - used >= 0 else limit  # Negative only where int64 overflowed.
+    return left
+
+
+@inline
+def push(net: Network, signed: int, amount: float, snap: float) -> None:
+    edge = np.uint32(signed if signed >= 0 else ~signed)
+    before = net.flow[edge]
+    full = net.capacity[edge] if signed >= 0 else -net.back[edge]
+    after = before + amount if signed >= 0 else before - amount
+    left = full - after if signed >= 0 else after - full
+    net.flow[edge] = full if snap > 0 and left <= snap * max(amount, abs(before)) else after
+
+
+@kernel
+def distances(net: Network, start: Flags, backwards: bool, stop: Flags) -> Ints:
+    """Residual distances from (or to) the `start` vertices, -1 where there is no path.
+
+    Once as many `stop` vertices are found as there are, later levels are not explored.
+    """
+    n = start.size
+    level = np.full(n, -1, np.int32)
+    queue = np.empty(n, np.int32)
+    size = 0
+    wanted = 0
+    for vertex in range(n):
+        wanted += stop[vertex]
+        if start[vertex]:
+            level[vertex] = 0
+            queue[size] = vertex
+            size += 1
+    flip = -1 if backwards else 0
+    at = 0
+    last = n
+    while at < size < n and level[queue[at]] < last:
+        vertex = queue[at]
+        at += 1
+        for entry in range(np.uint64(net.indptr[vertex]), np.uint64(net.indptr[vertex + 1])):
+            other = np.uint32(net.neighbor[entry])
+            if level[other] < 0 and room(net, net.edge[entry] ^ flip) > 0:
+                level[other] = level[vertex] + 1
+                queue[size] = other
+                size += 1
+                if stop[other]:
+                    wanted -= 1
+                    last = level[other] if wanted == 0 else last
+    return level
+
+
+@kernel
+def _blocking_flow(net: Network, excess: Amounts, level: Ints, snap: float) -> int:
+    """Send excess down the levels to vertices in deficit, until every such path is full. Counts the paths."""
+    n = excess.size
+    cursor = net.indptr[:-1].copy()
+    path = np.empty(n, np.int32)
+    paths = 0
+    for source in range(n):
+        depth = 0 if level[source] > 0 else -1
+        path[0] = source
+        while depth >= 0 and excess[source] > 0:
+            vertex = path[depth]
+            if excess[vertex] < 0:
+                amount = min(excess[source], -excess[vertex])
+                for step in range(depth):
+                    amount = min(amount, room(net, net.edge[cursor[path[step]]]))
+                for step in range(depth - 1, -1, -1):
+                    signed = net.edge[cursor[path[step]]]
+                    push(net, signed, amount, snap)
+                    depth = step if room(net, signed) == 0 else depth
+                excess[source] -= amount
+                excess[vertex] += amount
+                paths += 1
+                continue
+            entry = cursor[vertex]
+            end = net.indptr[vertex + 1]
+            below = level[vertex] - 1
+            while entry < end and below >= 0:
+                if (
+                    level[np.uint32(net.neighbor[np.uint64(entry)])] == below
+                    and room(net, net.edge[entry]) > 0
+                ):
+                    break
+                entry += 1
+            cursor[vertex] = entry
+            if entry < end and below >= 0:
+                depth += 1
+                path[depth] = net.neighbor[entry]
+            else:
+                level[vertex] = -1
+                depth -= 1
+    return paths
+
+
+def augment(net: Network, excess: Amounts) -> int:
+    """One phase of Dinic's algorithm, in place: the number of shortest paths that it filled."""
+    snap = SNAP if excess.dtype.kind == "f" else 0.0
+    return _blocking_flow(net, excess, distances(net, excess < 0, True, excess > 0), snap)
+
+
+def dinic(net: Network, excess: Amounts, phases: int = -1) -> bool:
+    """Route positive `excess` to negative, in place. False if `phases` ran out before the maximum."""
+    while phases:
+        if not augment(net, excess):
+            return True
+        phases -= 1
+    return False
+
+
+def reachable(net: Network, start: Flags, backwards: bool = False) -> Flags:
+    return distances(net, start, backwards, np.zeros(len(start), bool)) >= 0
+
+
+def route(net: Network, excess: Amounts, patience: float) -> bool:
+    return dinic(net, excess)
+
+
+def saturate(net: Network, supply: Amounts) -> int:
+    """Dinic's algorithm between terminals whose supply, however large, never runs out. Counts the paths."""
+    return sum(iter(lambda: augment(net, supply.copy()), 0))
+
+
+@inline
+def _add(sums: Floats, vertex: Int, term: float) -> None:
+    """Add to a pair of floats that holds twice the digits."""
+    sums[vertex, 0], lost = two_sum(sums[vertex, 0], term)
+    sums[vertex, 1] += lost
+
+
+@kernel
+def _add_inflow(indptr: Longs, indices: Ints, flow: Floats, sums: Floats) -> None:
+    """Add each vertex's inflow less its outflow to `sums`, of shape (n, 2)."""
+    for tail in range(indptr.size - 1):
+        for edge in range(np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])):
+            if flow[edge]:  # Most edges of a dense graph carry none.
+                _add(sums, tail, -flow[edge])
+                _add(sums, np.uint32(indices[edge]), flow[edge])
+
+
+def add_inflow(csr: Csr, flow: Floats, sums: Floats) -> None:
+    _add_inflow(csr.indptr, csr.indices, flow, sums)

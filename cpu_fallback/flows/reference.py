@@ -1,0 +1,91 @@
+"""The primitives of `gpusparse.flows.primitives`, in NumPy."""
+
+from typing import cast
+
+import numpy as np
+
+from ..arrays import Amounts, Flags, Floats, Integers, Ints
+from ..connectivity.resistances import all_resistances as all_resistances
+from ..core.reference import entries_of, row_of_each, two_sum
+from ..records import Csr, Network
+
+ENTRIES_A_LEVEL = 2000  # Chosen: a wave over so many entries costs as much as one level of a search.
+SNAP = 4e-15  # Chosen: a residual this small, against the numbers it came from, is rounding, and becomes 0.
+
+
+def add_inflow(csr: Csr, flow: Floats, sums: Floats) -> None:
+    """Each round takes off the leading digits of the terms, on a grid on which they add up exactly."""
+    indptr, indices, _ = csr
+    n = len(sums)
+    ends = np.concatenate([row_of_each(indptr), indices, np.arange(n), np.arange(n)])
+    terms = np.concatenate([-flow, flow, *sums.T])
+    sums[:] = 0
+    for _ in range(4):
+        _, exponent = np.frexp(np.bincount(ends, abs(terms), n))
+        grid = np.ldexp(1.0, np.maximum(exponent - 51, -1074))[ends]  # 2^-1074 is the least float.
+        leading = np.rint(terms / grid) * grid
+        terms = terms - leading
+        sums[:, 0], lost = two_sum(sums[:, 0], cast(Floats, np.bincount(ends, leading, n)))
+        sums[:, 1] += lost
+
+
+def _room(net: Network, signed: Ints) -> Amounts:
+    edge = np.maximum(signed, ~signed)
+    return np.where(signed >= 0, net.capacity[edge] - net.flow[edge], net.back[edge] + net.flow[edge])
+
+
+def _levels(net: Network, start: Flags, backwards: bool) -> list[Integers]:
+    """The vertices at each residual distance from, or to, those of `start`."""
+    seen = start.copy()
+    levels: list[Integers] = [np.flatnonzero(start)]
+    while len(levels[-1]):
+        entries = entries_of(net.indptr, levels[-1])[0]
+        entries = entries[~seen[net.neighbor[entries]]]
+        levels.append(np.unique(net.neighbor[entries[_room(net, net.edge[entries] ^ -backwards) > 0]]))
+        seen[levels[-1]] = True
+    return levels[:-1]
+
+
+def reachable(net: Network, start: Flags, backwards: bool = False) -> Flags:
+    found = start.copy()
+    for vertices in _levels(net, start, backwards):
+        found[vertices] = True
+    return found
+
+
+def _push_down(net: Network, excess: Floats, vertices: Integers, below: Flags) -> None:
+    """Each vertex shares its excess among its arcs to those `below`, in proportion to their room."""
+    entries, starts = entries_of(net.indptr, vertices)
+    downward = below[net.neighbor[entries]]
+    entries = entries[downward]
+    owner = row_of_each(starts)[downward]
+    signed = net.edge[entries]
+    room = _room(net, signed)
+    edge = np.maximum(signed, ~signed)
+    total = np.bincount(owner, room, len(vertices))
+    sent = np.minimum(excess[vertices], total)
+    amount = room / total[owner] * sent[owner]
+    full = np.where(signed >= 0, net.capacity[edge], -net.back[edge])
+    filled = room - amount <= SNAP * np.maximum(amount, abs(net.flow[edge]))
+    net.flow[edge] = np.where(filled, full, net.flow[edge] + np.where(signed >= 0, amount, -amount))
+    excess[vertices] -= sent
+    np.add.at(excess, net.neighbor[entries], amount)
+
+
+def route(net: Network, excess: Floats, patience: float) -> bool:
+    """Waves of pushes down exact distances. Deep networks need many: False after `patience` levels."""
+    while patience > 0:
+        levels = _levels(net, excess < 0, True)
+        moved = False
+        below = np.zeros(len(excess), bool)
+        for depth in range(len(levels) - 1, 0, -1):
+            active = levels[depth][excess[levels[depth]] > 0]
+            if len(active):
+                below[levels[depth - 1]] = True
+                moved = True
+                _push_down(net, excess, active, below)
+                below[levels[depth - 1]] = False
+        if not moved:
+            return True
+        patience -= len(levels) + len(net.edge) / ENTRIES_A_LEVEL
+    return False

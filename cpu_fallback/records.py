@@ -1,0 +1,214 @@
+"""The records and constants that all three packages share. Each is declared here alone."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from .arrays import Amounts, Bytes, Coordinates, Floats, Integers, Ints, Longs, Shorts, Singles
+
+# An edge's grade is the exponent of its float64 score and the next three bits, less `GRADE_ZERO`.
+GRADE_SHIFT = 52 - 3
+GRADE_ZERO = 8 * 1025 - 254  # Grade 254 starts at a score of 4, whose biased exponent is 1025.
+
+NUMBER = 2**31 - 1  # The low bits of an arc's rank hold the arc's number.
+RUN_BRANCHES = 256  # `merge_edges` adds this many parallel edges in order, at each level of a tree.
+STAGE = 8  # This many annealing sweeps share one row of noise.
+
+# Lanczos iteration takes its dot products in this fixed point, so two norms may multiply to at most 8.
+UNITS = 2.0**59
+EXHAUSTED = 1e-13  # A shorter Lanczos vector is only rounding, so the Krylov space is invariant.
+
+
+class Csr(NamedTuple):
+    """The rows of a graph. Those of `spectral.gaps.symmetrise` hold float32 weights."""
+
+    indptr: Longs  # Row v is the entries from `indptr[v]` up to `indptr[v + 1]`.
+    indices: Ints  # Each entry's far end.
+    weight: Floats | None  # None where all are 1.
+
+
+class Importance(NamedTuple):
+    """How edges are scored. For a unit of weight, an edge from u to v scores
+
+        leaving[u] + entering[v] + distance_weight · |points[u] − points[v]|²,
+
+    but at least least[group[u], group[v]]. Without points, only the first two terms count.
+    """
+
+    leaving: Floats
+    entering: Floats
+    points: Shorts | None = None
+    distance_weight: float = 0.0
+    group: Bytes | None = None
+    least: Floats | None = None
+
+
+class KernelBlock(NamedTuple):
+    """A block of a similarity kernel: its `values`, or else the points from which they are worked out.
+
+    The weight of row r and column c is then 2^−t, or 0 if t reaches 950, for
+
+        t = |rows[r] − columns[c]|² · (row_scale[r] · column_scale[c]).
+
+    All four arrays have one type, in which that is computed. Squares are added axis by axis, for float32 in
+    fused steps, and the power is Taylor's series about the nearest integer.
+    """
+
+    rows: Coordinates
+    columns: Coordinates
+    row_scale: Coordinates
+    column_scale: Coordinates
+    values: Floats | None = None  # Of shape (rows, columns). With them, the points have no axes.
+
+
+class ClusterScores(NamedTuple):
+    """Scores for the edges between clusters, with a row for each vertex and a column for each level.
+
+    On each level at which u and v are in different clusters, a unit of weight scores unit[u] + unit[v] more.
+    """
+
+    cluster: Ints
+    unit: Floats
+
+
+class SetMembers(Protocol):
+    """Sets of numbers below n: set i is `members[starts[i] : starts[i + 1]]`."""
+
+    @property
+    def starts(self) -> Longs: ...
+    @property
+    def members(self) -> Ints: ...
+    @property
+    def n(self) -> int: ...
+
+
+class PartSpans(NamedTuple):
+    """Where each part of a sketch has its members, its rows and its samples. An end is exclusive."""
+
+    first_member: Longs
+    end_member: Longs
+    first_out_row: Longs
+    first_in_row: Longs
+    end_row: Longs
+    first_sample: Longs
+
+
+class Tables(NamedTuple):
+    """The sampled half of a sketch.
+
+    A part is a dense component. A row stands for the weight that leaves, or enters, one of its vertices. An
+    undirected part has only out-rows. Within a kind, equal rows are adjacent.
+    """
+
+    parts: Longs  # A line for each part, whose columns are the fields of `PartSpans`.
+    members: Integers  # Vertices are uint16, or uint32 where n > 65,536.
+    row_vertex: Integers
+    row_count: Bytes  # The row's samples, from 2 to 255.
+    row_weight: Floats
+    samples: Integers  # The far ends of the sampled edges, row after row.
+
+    @property
+    def spans(self) -> PartSpans:
+        return PartSpans(*self.parts.T)
+
+
+class Side(NamedTuple):
+    """A margin for raking: one or two keys for each edge, and the total weight that each key should have."""
+
+    first: Ints
+    second: Ints | None
+    target: Floats
+    # Only a GPU has these two, since it sums a key's edges from a list.
+    ends: Longs | None = None  # The edges sorted by key: their numbers for `first`, plus m for `second`.
+    starts: Longs | None = None  # Where each key's list starts in `ends`.
+
+
+class Krylov(NamedTuple):
+    """The vectors of Lanczos iteration on I + D^(-1/2)·A·D^(-1/2), beside its stationary direction."""
+
+    root_degree: Floats
+    stationary: Floats
+    scale: Floats  # The fixed point of each row's sum, which never exceeds the root of its degree.
+    previous: Floats
+    current: Floats
+
+
+class Triangle(NamedTuple):
+    """A triangular system, whose solution x has, for the vertex v of each row,
+
+        x[v] = scale[v] · (given[v] + Σ weight · x[index]).
+
+    Every vertex has one row. The rows come in levels, and each reads only vertices of earlier levels.
+    """
+
+    indptr: Longs
+    indices: Ints
+    weight: Floats
+    vertex: Ints
+    levels: Longs  # On the host: the row at which each starts, and where the last ends.
+    scale: Floats
+
+
+class Descent(NamedTuple):
+    """The state of conjugate gradients on a block. Each column is a run of its own."""
+
+    solution: Floats
+    residual: Floats
+    direction: Floats
+    square: Floats  # Of each column of the residual.
+
+
+class Couplings(NamedTuple):
+    """An Ising model in integers, for annealing. Each row has a scale of its own, a power of two."""
+
+    indptr: Longs
+    neighbor: Ints
+    coupling: Shorts
+    field: Ints
+    temperature_scale: Singles  # A row's units for one unit of temperature.
+    classes: Longs  # Where each colour starts. No two vertices of one colour are neighbours.
+
+
+class ClimbingRows(NamedTuple):
+    """An Ising model with its own weights, for climbing."""
+
+    indptr: Longs
+    neighbor: Ints
+    weight: Floats | None
+    field: Floats
+    least_gain: Floats  # A gain up to this may be rounding, and could be undone for ever.
+    classes: Longs
+
+
+class Network(NamedTuple):
+    """A residual network. An edge carries a flow between -back and capacity."""
+
+    indptr: Longs
+    neighbor: Ints
+    edge: Ints  # The edge's number at its tail, and ~number at its head.
+    capacity: Amounts
+    back: Amounts
+    flow: Amounts
+
+
+class Parameter(NamedTuple):
+    """A "vector" has an entry for each item, a "table" is indexed by the formula, and a "scalar" is one."""
+
+    name: str
+    dtype: np.dtype[np.generic]
+    kind: Literal["vector", "table", "scalar"]
+
+
+@dataclass(frozen=True, eq=False)
+class Formula:
+    """What `core.formulas.formula` has read from a function's annotations."""
+
+    function: Callable[..., object]
+    parameters: tuple[Parameter, ...]
+    results: tuple[Parameter, ...]
+    family: list[Formula]  # The formulas of its module, which a device compiles as one program.

@@ -1,0 +1,1 @@
+"""The CPU code for sparsifiers."""

@@ -1,0 +1,66 @@
+"""The primitives of `gpusparse.spectral.primitives`, in Numba."""
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Longs
+from ..compiling.jit import kernel
+from ..compiling.memory import ahead
+from ..compiling.simd import prefetch
+from ..records import Csr
+from ..threads import over_ranges, over_rows
+from .elimination import eliminate as eliminate
+from .lanczos import lanczos_steps as lanczos_steps
+from .laplacians import (
+    multiply_full as multiply_full,
+    plan_laplacian as plan_laplacian,
+    plan_triangle as plan_triangle,
+)
+from .reference import add_rows as add_rows
+from .row_sums import (
+    sum_rows as sum_rows,
+    sum_to_earlier as sum_to_earlier,
+)
+from .vectors import column_dots as column_dots, conjugate_step as conjugate_step, mix_columns as mix_columns
+
+
+@kernel
+def _forms(
+    start: int, stop: int, indptr: Longs, indices: Ints, first: Floats, second: Floats, out: Floats
+) -> None:
+    sums = np.empty(8)
+    width = first.shape[1]
+    for tail in range(start, stop):
+        for edge in range(np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])):
+            head = np.uint32(indices[edge])
+            sums[:] = 0.0
+            for column in range(np.uint64(0), np.uint64(width), np.uint64(8)):
+                prefetch(first, width * ahead(indices, edge, 8) + np.int64(column))
+                prefetch(second, width * ahead(indices, edge, 8) + np.int64(column))
+                for lane in range(np.uint64(0), np.uint64(8)):
+                    at = column + lane
+                    sums[lane] += (first[tail, at] - first[head, at]) * (second[tail, at] - second[head, at])
+            out[edge] = (sums[0] + sums[1] + (sums[2] + sums[3])) + (sums[4] + sums[5] + (sums[6] + sums[7]))
+
+
+def edge_forms(csr: Csr, first: Floats, second: Floats) -> Floats:
+    indptr, indices, _ = csr
+    out = np.empty(len(indices))
+    over_rows(
+        _forms, indptr, indices, np.ascontiguousarray(first), np.ascontiguousarray(second), out, cost=10
+    )
+    return out
+
+
+@kernel
+def _mirror_bands(first: int, last: int, matrix: Floats) -> None:
+    n = np.uint64(len(matrix))
+    for top in range(np.uint64(8 * first), np.uint64(8 * last), np.uint64(8)):
+        for column in range(top, n):
+            for row in range(top, min(top + np.uint64(8), column + np.uint64(1))):
+                matrix[row, column] = matrix[column, row] = matrix[row, column] + matrix[column, row]
+
+
+def add_transpose(matrix: Floats) -> Floats:
+    """Add the transpose, in place."""
+    over_ranges(_mirror_bands, -(-len(matrix) // 8), matrix.size, matrix)
+    return matrix

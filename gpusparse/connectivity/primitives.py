@@ -1,0 +1,69 @@
+"""What the backends compute for components, cores, strengths and minimum cuts."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+from ..arrays import Flags, Floats, Integers, Ints
+from ..backend import PerBackend, modules
+from ..backend.records import (
+    Csr,
+    Network,
+)
+
+
+class Primitives(Protocol):
+    """The data-parallel primitives, which every backend has."""
+
+    def peel(self, csr: Csr, limit: Floats) -> Flags:
+        """Which vertices of a symmetric graph remain when those of degree below their `limit` are removed,
+        again and again. Weights are float32, and are rounded down to multiples of 2^-28."""
+
+
+class HostSteps(Protocol):
+    """The sequential steps, on the host. They exist in NumPy too, so that small work compiles nothing."""
+
+    def strong_components(self, csr: Csr) -> tuple[Ints, int]:
+        """Each vertex's strong component, and their number. No arc leads to a higher number."""
+
+    def all_resistances(self, matrix: Floats) -> Floats:
+        """Overwrite a full, symmetric matrix of weights with the effective resistances of all pairs.
+
+        Entries that join two components mean nothing.
+        """
+
+
+class CompiledSteps(HostSteps, Protocol):
+    """Those steps in Numba, and the ones that exist only there."""
+
+    def strength_bounds(self, csr: Csr, integral: bool, report: Callable[[float], None]) -> Floats:
+        """A lower bound on each edge's strength. `report` is told the share that is done."""
+
+    def exact_strengths(self, csr: Csr) -> Floats:
+        """Each edge's strength, by minimum cuts."""
+
+    def minimum_by_scans(self, csr: Csr, in_integers: bool) -> tuple[float, Flags]:
+        """The value and a side of a minimum cut of a connected symmetric graph.
+
+        `in_integers` says that the weights are whole, and that float64 holds their sum exactly.
+        """
+
+    def entering(self, net: Network, vertices: Integers) -> float:
+        """The capacity of the arcs into some vertices from all others. Integers are summed exactly."""
+
+    def minimum_by_flows(self, net: Network, best: float) -> tuple[float, Flags | None]:
+        """The least value below `best` of a set with vertex 0, and that set, if there is one."""
+
+
+primitives = PerBackend[Primitives](
+    numpy=lambda: modules.numpy_connectivity,
+    numba=lambda: modules.numba_connectivity,
+    cuda=lambda: modules.cuda_connectivity,
+)
+host_steps = PerBackend[HostSteps](
+    numpy=lambda: modules.numpy_connectivity,
+    numba=lambda: modules.numba_connectivity,
+)
+
+
+def compiled_steps() -> CompiledSteps:
+    return modules.numba_connectivity

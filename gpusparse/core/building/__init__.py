@@ -1,0 +1,1 @@
+"""Check what a caller or a reader gives, and turn it into an edge table."""

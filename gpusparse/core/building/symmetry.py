@@ -1,0 +1,58 @@
+"""When a matrix counts as symmetric: its mirrored entries may differ by the rounding of its type."""
+
+from collections.abc import Callable
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from ...arrays import Flags, Floats, Integers, Numbers
+from ...errors import InputError
+from ..labels import Labels
+
+ASYMMETRY = 8  # Chosen: roundings, in the matrix's own type, by which two mirrored entries may differ.
+LEAST_ASYMMETRY = 1e-12  # Chosen: the share by which they may differ in any float type.
+
+
+def relative_slack(precision: float) -> float:
+    """The share by which mirrored entries may differ, however small the others in their rows are."""
+    return max(ASYMMETRY * precision, LEAST_ASYMMETRY)
+
+
+class Mirrored(NamedTuple):
+    """Entries that are not equal to their mirror images."""
+
+    rows: Integers
+    columns: Integers
+    values: Numbers
+    images: Numbers
+
+    def too_far(self, precision: float, scales: Callable[[], Floats]) -> Flags:
+        """Which differ by more than rounding may have done to them, or to the terms that cancelled in them.
+
+        `scales` gives the largest magnitude in each vertex's row and column.
+        """
+        if not precision:
+            return np.ones(len(self.rows), bool)
+        values, images = self.values.astype(np.float64), self.images.astype(np.float64)
+        scale = scales()
+        allowed = relative_slack(precision) * np.minimum(abs(values), abs(images))
+        allowed += ASYMMETRY * precision * np.minimum(scale[self.rows], scale[self.columns])
+        gap = abs(values - images)
+        return ~(gap <= allowed) | np.isinf(gap)
+
+    def require_close(self, precision: float, scales: Callable[[], Floats], labels: Labels) -> None:
+        if not (wrong := self.too_far(precision, scales)).any():
+            return
+        at = wrong.argmax()
+        first, second = labels.name(int(self.rows[at])), labels.name(int(self.columns[at]))
+        raise InputError(
+            f"an undirected graph needs a symmetric matrix, but entry ({first!r}, {second!r}) is "
+            f"{_shown(self.values[at])} and ({second!r}, {first!r}) is {_shown(self.images[at])}; "
+            "pass directed=True, or symmetrise it"
+        )
+
+
+def _shown(entry: np.generic) -> float:
+    """As the graph would hold it: a float, unless that would round it."""
+    number = entry.item()
+    return cast(float, float(number) if abs(number) < 2**53 else number)

@@ -1,0 +1,66 @@
+"""What the backends compute for cut values."""
+
+from typing import Protocol
+
+from ..arrays import Direction, Flags, Floats, Longs, PackedCuts
+from ..backend import Backend, PerBackend, modules
+from ..backend.records import (
+    Csr,
+    SetMembers,
+)
+from ..core.query_cache import Plans
+
+
+class EdgePlan(Protocol):
+    """A graph's edges, laid out for cut sums.
+
+    A result has 512 values for each tile, unless a `count` is given.
+    """
+
+    def sum_cuts(self, words: PackedCuts, count: int, direction: Direction) -> Floats:
+        """The weight that leaves ("out"), enters ("in") or crosses ("both") each of `count` cuts."""
+
+    def sum_one_cut(self, mask: Flags, direction: Direction) -> Floats:
+        """The same for one unpacked cut, with shape (1,)."""
+
+    def sum_partitions(self, planes: list[PackedCuts]) -> Floats:
+        """The weight of edges whose ends differ in any bit plane of the block numbers."""
+
+
+class Primitives(Protocol):
+    """The data-parallel primitives, which every backend has."""
+
+    def plan_edges(
+        self,
+        csr: Csr,
+    ) -> EdgePlan:
+        """The rows in whatever form the sums below like best."""
+
+    def sum_escapes(self, csr: Csr, sets: SetMembers, asked: SetMembers) -> Floats:
+        """For each row that is `asked` of a set, its weight to vertices outside that set."""
+
+    def multiply(self, csr: Csr, block: Floats) -> Floats:
+        """The matrix times a block."""
+
+
+class HostSteps(Protocol):
+    """The sequential steps, on the host. They exist in NumPy too, so that small work compiles nothing."""
+
+    def prefix_cuts(self, csr: Csr, rank: Longs) -> tuple[Floats, Floats]:
+        """The weight that leaves each prefix of the vertices by rank, and the weight that enters it."""
+
+
+primitives = PerBackend[Primitives](
+    numpy=lambda: modules.numpy_evaluating,
+    numba=lambda: modules.numba_evaluating,
+    cuda=lambda: modules.cuda_evaluating,
+)
+host_steps = PerBackend[HostSteps](
+    numpy=lambda: modules.numpy_evaluating,
+    numba=lambda: modules.numba_evaluating,
+)
+
+
+def edge_plan(plans: Plans, ops: Backend) -> EdgePlan:
+    """A graph's layout for cut sums on this backend. The first query makes it, and the cache keeps it."""
+    return plans.keep(ops.NAME, lambda: primitives(ops).plan_edges(plans.edges.csr))

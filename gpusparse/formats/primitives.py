@@ -1,0 +1,39 @@
+"""What the backends compute for parsing text."""
+
+from typing import Protocol
+
+from ..arrays import Bytes, Flags, Floats, Integers, Ints
+from ..backend import modules
+
+
+class CompiledSteps(Protocol):
+    """The sequential steps that exist only in Numba."""
+
+    def count_lines(self, text: Bytes) -> int:
+        """The number of line feeds."""
+
+    def parse_rows(
+        self,
+        text: Bytes,
+        mark: int,
+        roles: Integers,
+        src: Ints,
+        dst: Ints,
+        weight: Floats,
+        spill: Bytes,
+        ends: Integers,
+    ) -> int:
+        """Fill the columns from rows of plain numbers, and count the weights left in `spill`; or give -1."""
+
+    def parse_integers(self, offsets: Integers, text: Bytes, out: Integers) -> int:
+        """Parse plain decimal integers, and give the first row that is not one, or -1."""
+
+    def present(self, ids: Integers, size: int) -> Flags:
+        """Which numbers below `size` occur."""
+
+    def renumber(self, ids: Integers, position: Integers, out: Integers) -> Integers:
+        """Write `position[ids]` into `out`, and give that."""
+
+
+def compiled_steps() -> CompiledSteps:
+    return modules.numba_formats

@@ -1,0 +1,1 @@
+"""Draw edges with probabilities that follow their scores. Sparsifiers, sketches and solvers share this."""

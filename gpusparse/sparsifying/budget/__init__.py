@@ -1,0 +1,1 @@
+"""The budget mode. `sparsify.py` gives the method and its steps, in order."""

@@ -1,0 +1,125 @@
+"""The backbone: edges that every budget must keep, so that the components stay as they are.
+
+An undirected graph needs a spanning forest. A digraph needs cycles: each vertex takes its best arc out and
+its best arc in, the cycles that arise are contracted, and that is repeated until each strong component is a
+point.
+"""
+
+import numpy as np
+
+from ... import backend as backends
+from ...arrays import Bytes, Flags, Floats, Ints, Longs
+from ...backend import Backend
+from ...backend.records import NUMBER
+from ...connectivity.components import Arcs, numbered, take_best_forest, weak_components
+from ...connectivity.primitives import host_steps as connectivity_host_steps
+from ...core.edges import Edges
+from ...core.formulas import formula
+from ..primitives import primitives
+from .pilot import Pilot
+
+# Chosen.
+SHRINKING = 0.9  # Rounds of covering go on while each leaves less than this share of the arcs.
+FREE = 1e-9  # The cost of an arc that is taken already. To Dijkstra's method 0 would mean no arc.
+
+GOLDEN = 0x9E3779B1  # Derived: 2^32 over the golden ratio, whose multiples spread evenly.
+
+
+def backbone(pilot: Pilot) -> Ints:
+    """The numbers of the backbone's edges in the graph. They are the best graded of the pilot's that will do.
+
+    They keep each strong component, an out- and an in-arc of each vertex that has one, and each connected
+    component.
+    """
+    edges = pilot.edges
+    ops = pilot.edges.ops
+    arcs = Arcs.ranked(edges, _merits(ops, pilot.numbers, pilot.grade))
+    taken = ops.xp.zeros(edges.m, bool)
+    if not edges.directed:
+        take_best_forest(ops, arcs, taken)
+    elif not len(pilot.one_way):
+        connect_strongly(edges, arcs, taken)
+    else:
+        inside = ops.xp.ones(edges.m, bool)
+        inside[pilot.one_way] = False
+        connect_strongly(edges, arcs.where(ops, inside), taken)
+        between = arcs.at(ops, pilot.one_way)
+        _cover(ops, between, arcs, taken)
+        del arcs
+        take_best_forest(ops, between.contracted(ops, *weak_components(edges.select(taken))), taken)
+    return ops.take(pilot.numbers, ops.xp.flatnonzero(taken))
+
+
+@formula
+def _merits(number: Ints, grade: Bytes) -> Longs:
+    """A merit for each edge, by grade. Equal grades are ordered by a hash, so that ties make no stars."""
+    shuffled = number.astype(np.uint32) * np.uint32(GOLDEN) >> 8
+    return grade.astype(np.int64) << 24 | shuffled
+
+
+def connect_strongly(edges: Edges, arcs: Arcs, taken: Flags) -> None:
+    """Mark in `taken` enough of the `arcs` to keep their strong components. All must lie inside those.
+
+    Cover the vertices, merge the cycles that arise, and repeat. Chains, which would take a round a link, are
+    finished by two trees on the host.
+    """
+    ops = edges.ops
+    xp = edges.xp
+    before = np.inf
+    while 0 < len(arcs.rank) < SHRINKING * before:
+        before = len(arcs.rank)
+        _cover(ops, arcs, arcs, taken)
+        arcs = arcs.contracted(ops, *_cycles(ops, arcs.among(ops, taken)))
+    if len(arcs.rank):
+        root = ops.join_components(arcs.n, arcs.tails, arcs.heads)
+        roots = xp.flatnonzero(ops.sum_by_key(root, None, arcs.n) > 1)
+        cost = xp.where(taken[arcs.rank & NUMBER], FREE, 2 - arcs.rank / 2.0**63)  # From 1 for the best to 2.
+        chosen = _trees(arcs.n, *ops.download_all(arcs.tails, arcs.heads, cost, roots))
+        taken[arcs.rank[ops.upload(chosen)] & NUMBER] = True
+
+
+def _cover(ops: Backend, arcs: Arcs, others: Arcs, taken: Flags) -> None:
+    """Take one of `arcs` out of, and one into, each vertex at which none of `others` is taken."""
+    has_out, has_in = ops.xp.zeros((2, arcs.n), bool)
+    _mark_served(ops, others.tails, others.heads, others.rank, taken=taken, has_out=has_out, has_in=has_in)
+    primitives(ops).cover_vertices(arcs.tails, arcs.heads, arcs.rank, has_out, has_in, taken)
+
+
+@formula
+def _mark_served(
+    tails: Ints, heads: Ints, rank: Longs, *, taken: Flags, has_out: Flags, has_in: Flags
+) -> None:
+    """Mark the vertices that a taken arc leaves, and those that one enters."""
+    held = taken.take(rank & NUMBER)
+    has_out[tails[held]] = True
+    has_in[heads[held]] = True
+
+
+def _cycles(ops: Backend, arcs: Arcs) -> tuple[Ints, int]:
+    """The strong components of a few arcs, found on the host, and numbered alike on every backend."""
+    host = backends.host("numba", len(arcs.rank)) if ops.ON_DEVICE else ops
+    tails, heads = ops.download_all(arcs.tails, arcs.heads)
+    rows = host.merge_edges(tails, heads, None, arcs.n)
+    component, count = connectivity_host_steps(host).strong_components(rows)
+    last = host.max_by_key(component, np.arange(arcs.n), count).astype(np.int32)
+    renumbered, _ = numbered(host, last[component])
+    return ops.upload(renumbered), count
+
+
+def _trees(n: int, tails: Ints, heads: Ints, cost: Floats, roots: Longs) -> Flags:
+    """Which arcs form a tree out of and a tree into each root, by paths that gather little cost."""
+    import scipy.sparse.csgraph
+
+    order = np.argsort(cost, kind="stable")
+    _, first = np.unique(tails[order].astype(np.int64) * n + heads[order], return_index=True)
+    best = order[first]
+    chosen = np.zeros(len(cost), bool)
+    for start, end in ((tails[best], heads[best]), (heads[best], tails[best])):
+        matrix = scipy.sparse.csr_array(
+            (np.where(chosen[best], FREE, cost[best]), (start, end)), shape=(n, n)
+        )
+        _, before, _ = scipy.sparse.csgraph.dijkstra(
+            matrix, indices=roots, min_only=True, return_predecessors=True
+        )
+        chosen[best[before[end] == start]] = True
+    return chosen

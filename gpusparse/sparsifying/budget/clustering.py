@@ -1,0 +1,123 @@
+"""Place the vertices so that those of one cluster are close together, and group them.
+
+Random points are averaged over neighbours a few times, which draws each cluster together. Some of the points
+become landmarks, and a hierarchy of those orders and groups all vertices. All of this is in integers, and so
+alike on every backend. It affects only the variance of a sample.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Bytes, Count, Floats, Ints, Longs, Shorts
+from ...backend import Backend, Purpose
+from ...backend.records import Csr
+from ...core.edges import Edges, number_of
+from ...core.formulas import formula, numbers
+from ..primitives import primitives
+
+# Fixed by `Backend.smooth_points`.
+WIDTH = 16  # Coordinates a vertex.
+WHOLE_SHARE = 2.0**14  # What the shares of a vertex's neighbours sum to.
+
+# Tuned on `bench accuracy`.
+STEPS = 5  # Of the walk. Fewer leave clusters blurred; more wipe out all but the coarsest.
+GAP = 3  # This ratio between the heights of two merges marks the end of real clusters.
+
+# Chosen.
+SPREAD = 600.0  # The coordinates' mean distance from 0, before a step of the walk shrinks it.
+PROBES = 1024  # Ends of edges at which the spread is measured.
+CANDIDATES = 2**13  # Vertices among which landmarks are chosen.
+
+
+def embed(pilot: Edges, degree: Floats) -> Shorts:
+    """Random points, smoothed by a lazy walk until only the slow directions of the graph remain.
+
+    The squared distance between two vertices then stands for the part of their effective resistance that
+    degrees do not explain.
+    """
+    ops = pilot.ops
+    rows, share = _walk(pilot, degree)
+    words = ops.random_words(0, pilot.n * WIDTH // 4, 0, Purpose.SPECTRAL.stream())
+    points = words.view(np.int16).reshape(pilot.n, WIDTH)
+    del words
+    points >>= 4  # Into the range of `smooth_points`.
+    for _ in range(STEPS):
+        points = primitives(ops).smooth_points(rows, share, points, max(1, len(share) // PROBES), SPREAD)
+    return points
+
+
+def _walk(pilot: Edges, degree: Floats) -> tuple[Csr, Shorts]:
+    """The rows of a random walk: each vertex's neighbours, and their shares of `WHOLE_SHARE`."""
+    ops = pilot.ops
+    lists = pilot.incidence()
+    rows = ops.expand_rows(lists.indptr, 2 * pilot.m)
+    share = _shares(ops, lists.edge, rows, weight=pilot.weights(), scale=_shares_a_weight(ops, degree))
+    return Csr(lists.indptr, lists.neighbor, None), share
+
+
+@formula
+def _shares_a_weight(degree: Floats) -> Floats:
+    return WHOLE_SHARE / np.maximum(degree, 1e-300)
+
+
+@formula
+def _shares(edge: Ints, row: Ints, *, weight: Floats, scale: Floats) -> Shorts:
+    return (weight.take(number_of(edge)) * scale.take(row)).astype(np.int16)
+
+
+class Grouping(NamedTuple):
+    """The vertices by cluster."""
+
+    place: Bytes  # Each vertex's place in an order that keeps clusters together, at every scale.
+    group: Bytes
+    groups: int  # How many there are.
+
+
+def group_vertices(ops: Backend, points: Shorts, active: Ints, landmarks: int, groups: int) -> Grouping:
+    """Order and group the vertices by their points, into at most so many `groups`.
+
+    Each vertex joins its nearest landmark, of which so many are chosen among the `active` vertices. Ward's
+    hierarchy of the landmarks gives the order and the groups.
+    """
+    from scipy.cluster import hierarchy
+
+    centres = _landmarks(ops, ops.take(points, active[:: 1 + len(active) // CANDIDATES]), landmarks)
+    cell = primitives(ops).nearest_centres(points, centres)[0]  # The distances go at once.
+    centres, sizes = ops.download_all(centres, ops.sum_by_key(ops.take(cell, active), None, len(centres)))
+    tree = hierarchy.linkage(centres.astype(np.float64), "ward")
+    order = hierarchy.leaves_list(tree)
+    _, _, heights, _ = tree.T
+    group = hierarchy.fcluster(tree, _natural_count(heights[::-1], groups), "maxclust") - 1
+    sizes = sizes[order]
+    place = np.empty(len(order), np.uint8)
+    place[order] = np.minimum((np.cumsum(sizes) - sizes / 2) * 256 // sizes.sum(), 255)
+    places, groups_of = (ops.take(ops.upload(of_cells), cell) for of_cells in (place, group.astype(np.uint8)))
+    return Grouping(places, groups_of, int(group.max()) + 1)
+
+
+def _landmarks(ops: Backend, points: Shorts, count: int) -> Shorts:
+    """Choose `count` points. Half are evenly spaced; the rest lie far from those, in small clusters."""
+    xp = ops.xp
+    centres = points[:: -(-2 * len(points) // count)].copy()
+    for more in (count // 4, count // 4):
+        _, squared_distance = primitives(ops).nearest_centres(points, centres)
+        running = xp.cumsum(squared_distance, dtype=np.int64)
+        marks = _midpoints(ops, numbers(more), more, running[-1])
+        centres = xp.concatenate([centres, ops.take(points, xp.searchsorted(running, marks))])
+    return centres
+
+
+@formula
+def _midpoints(number: Longs, count: int, length: Count) -> Longs:
+    """The midpoints of `count` equal ranges, from 0 to `length`."""
+    return (2 * number + 1) * (length // (2 * count))
+
+
+def _natural_count(heights: Floats, most: int) -> int:
+    """The number of groups, up to `most`, given the heights of the merges from the last down.
+
+    Groups that split a real cluster have few samples between them, and totals that cannot all be met.
+    """
+    gaps = np.flatnonzero(heights[:-1][: most - 1] > GAP * heights[1:most])
+    return int(gaps[-1]) + 2 if len(gaps) else most

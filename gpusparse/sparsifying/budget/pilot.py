@@ -1,0 +1,95 @@
+"""The budget mode's pilot: a first, coarse sample that has the components of the whole graph.
+
+It is drawn by degree alone, and the edges between its strong components are added. Its own seed is
+fixed, so what is learnt from it biases nothing.
+"""
+
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from ...arrays import Bytes, Flags, Ints, Longs
+from ...backend.records import Importance
+from ...connectivity.components import strong_components
+from ...core.edges import Edges
+from ...core.formulas import formula
+from ...sampling.inclusion import FORCED, LEFT_OUT, Inclusion, count_grades
+from ...sampling.primitives import primitives as sampling_primitives
+
+SEED = 0x70696C6F74  # Fixed: "pilot" in ASCII.
+
+# Tuned on `bench accuracy` and `bench sparsifying`. An undirected graph takes half as many edges a vertex.
+FEWEST_ARCS = 3.5  # For each vertex.
+MOST_ARCS = 24
+SMALL_BUDGET_FACTOR = 1.5  # A pilot that is not capped has at least this multiple of the fewest arcs.
+LARGE_SIZE = 2**19  # Edges, beyond which a pilot has only the fewest arcs a vertex.
+CLEAR_SIZE = 2**16  # Edges, up to which an undirected pilot grows to show the clusters better.
+
+
+class Pilot(NamedTuple):
+    edges: Edges  # With weights that stand for the whole graph's.
+    numbers: Ints  # Of its edges in the graph.
+    grade: Bytes  # By degree.
+    one_way: Longs  # The places of its arcs between strong components, which are all that the graph has.
+    loops: Ints  # The numbers of the graph's loops.
+
+
+def draw_pilot(edges: Edges, importance: Importance, active: int, budget: int) -> Pilot:
+    """Sample by `importance`, then add all edges between the sample's strong components.
+
+    `active` counts the vertices that have an edge, and `budget` the edges that the sparsifier is to keep.
+    """
+    ops, xp = edges.ops, edges.xp
+    grade = sampling_primitives(ops).grade_edges(edges.csr, importance)
+    counts = count_grades(edges, grade)
+    loops = xp.flatnonzero(grade == LEFT_OUT).astype(np.int32) if counts[LEFT_OUT] else xp.empty(0, np.int32)
+    inclusion = Inclusion.of_size(counts, _size(edges, active, budget))
+    sample, numbers = inclusion.draw(edges, grade, None, SEED)
+    component, count = strong_components(sample)
+    one_way = xp.empty(0, np.int64)
+    if count <= edges.n - active + 1:  # All active vertices are in one component.
+        own_grade = drawn_as = ops.take(grade, numbers)
+    else:
+        listed = _crosses(ops, grade, edges.within(component))
+        listed[numbers] = True
+        sample = edges.select(listed)
+        numbers = xp.flatnonzero(listed).astype(np.int32)
+        del listed
+        own_grade = ops.take(grade, numbers)
+        drawn_as = _forced_between(ops, own_grade, sample.within(component))
+        if edges.directed:
+            one_way = _one_way(sample, component, count)
+    weight = inclusion.unbiased_weights(sample, drawn_as)
+    return Pilot(sample.reweighted(weight), numbers, own_grade, one_way, loops)
+
+
+def _size(edges: Edges, active: int, budget: int) -> int:
+    """The number of edges to draw: about the budget, but few for a large graph.
+
+    A digraph's pilot goes to the host, for its strong components. An undirected one does not, so may be
+    larger.
+    """
+    least, most = (active * arcs * (1 + edges.directed) / 2 for arcs in (FEWEST_ARCS, MOST_ARCS))
+    by_budget = min(max(budget, SMALL_BUDGET_FACTOR * least), most, LARGE_SIZE)
+    for_clusters = 0 if edges.directed else min(2 * most, edges.m / 2, CLEAR_SIZE)
+    return int(max(least, for_clusters, by_budget))
+
+
+@formula
+def _crosses(grade: Bytes, inside: Flags) -> Flags:
+    """Whether an edge, other than a loop, joins two components."""
+    return cast(Flags, ~inside & (grade != LEFT_OUT))
+
+
+@formula
+def _forced_between(grade: Bytes, inside: Flags) -> Bytes:
+    """The grades with which edges were drawn: those between components were sure to be."""
+    return np.where(inside, grade, FORCED)
+
+
+def _one_way(sample: Edges, component: Ints, count: int) -> Longs:
+    """The places of the arcs between strong components, given `count` sets that each lie inside one."""
+    between = sample.select(~sample.within(component))
+    ends = component[between.tails()], component[between.indices]
+    merged, _ = strong_components(sample.like(sample.ops.merge_edges(*ends, None, count)))
+    return sample.xp.flatnonzero(~sample.within(merged[component]))

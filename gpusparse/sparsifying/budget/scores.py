@@ -1,0 +1,257 @@
+"""Score the edges for the budget mode: by degrees, and then by what a pilot shows.
+
+The ideal score is weight times effective resistance. In a well-mixed graph a resistance is about the sum of
+the inverse degrees of its ends, which gives the first scores. A pilot corrects them in three ways: for the
+distance between the ends, for vertices that little can flow through, and for light pairs of clusters.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Count, Flags, Floats, Ints, Longs, Real, Shorts
+from ...backend import Backend
+from ...backend.records import Importance
+from ...core.edges import Edges
+from ...core.formulas import formula, numbers
+from ...sampling.primitives import primitives as sampling_primitives
+from ..primitives import primitives
+from .clustering import Grouping, embed, group_vertices
+
+# Tuned on `bench accuracy`.
+DISTANCE_SHARE = 0.08  # Of the scores by degree, added for distance.
+PAIR_SAMPLES = 6  # At least, for each pair of groups that has edges.
+PAIR_BUDGET = 64  # Of the edges to keep, for each pair of groups.
+MOST_GROUPS = 64
+LOPSIDED = 12  # The ratio of a vertex's two directions from which the lighter one counts.
+THIN = 6  # A pilot with fewer arcs a vertex says nothing of the flow through one…
+AMPLE_SHARE = 1 / 4  # … unless it has this share of all arcs.
+FLOW_STEPS = 2  # Arcs that are followed to see how much reaches a vertex.
+SCARCEST = 4  # The most by which a lack of flow through a vertex raises its scores.
+
+# Tuned on `bench certifying`. Where many vertices are starved, a nearly acyclic region may lie behind them.
+STARVED = 3  # The scarcity from which a vertex counts so.
+STARVED_SHARE = 0.005  # Of the vertices, from which they are many.
+DEEP_STEPS = 16  # Then so many arcs are followed, if that costs no more than a pass over the graph…
+DEEP_SCARCEST = 8  # … and scores are raised by up to this.
+
+# Chosen.
+FEWEST_LANDMARKS = 16
+MOST_LANDMARKS = 256
+LANDMARK_WORK = 10**7  # Vertices times landmarks that are allowed, beside one for every two edges.
+PROBED_EDGES = 2**14  # Of the pilot, on which the weight of distance is measured.
+LEAST_FED = 1e3  # A vertex is taken to be fed at least one part in so many of its weight.
+HIGHEST_SCORE = 1e100  # Of an arc, however lopsided its ends are, so that sums stay finite.
+TINY = 1e-290  # Stands for a total of 0 in a divisor.
+
+
+class Degrees(NamedTuple):
+    """Each vertex's weight, loops aside. In an undirected graph both arrays are the whole degree."""
+
+    out: Floats
+    into: Floats
+    active: int  # How many vertices have an edge.
+
+    @classmethod
+    def of(cls, edges: Edges) -> "Degrees":
+        out, into = edges.totals()
+        if not edges.directed:
+            out = into = out + into
+        return cls(out, into, int(_count_active(edges.ops, out, into)))
+
+
+@formula
+def _count_active(out: Floats, into: Floats) -> Count:
+    return np.count_nonzero((out > 0) | (into > 0))
+
+
+def importance_by_degree(ops: Backend, degrees: Degrees) -> Importance:
+    """The first scores, by which the pilot is drawn."""
+    return Importance(*_unit_scores(ops, degrees.out, degrees.into, 1.0, 1.0))
+
+
+@formula
+def _unit_scores(
+    out: Floats, into: Floats, out_scarcity: Floats | float, in_scarcity: Floats | float
+) -> tuple[Floats, Floats]:
+    """The scores of a unit of weight that leaves each vertex, and that enters it: its share of the total.
+
+    Once the totals are matched, a set's two directions err by the same amount, which hurts the lighter more.
+    So at a lopsided vertex an arc of the heavy direction is measured against the light one.
+    """
+    leaving, entering = (np.where(side > 0, 0.5 / np.maximum(side, 1e-300), 0.0) for side in (out, into))
+    most_leaving, most_entering = (0.5 / np.maximum(side / HIGHEST_SCORE, 1e-300) for side in (out, into))
+    return (
+        np.maximum(leaving, np.minimum(entering / LOPSIDED, most_leaving)) * out_scarcity,
+        np.maximum(entering, np.minimum(leaving / LOPSIDED, most_entering)) * in_scarcity,
+    )
+
+
+class Survey(NamedTuple):
+    """What a pilot has shown."""
+
+    importance: Importance
+    grouping: Grouping
+    pair_totals: Floats  # The weight from each group to each; upper triangular in an undirected graph.
+
+
+def survey(edges: Edges, pilot: Edges, degrees: Degrees, budget: int) -> Survey:
+    """The final scores for a sample of `budget` edges, and the groups of vertices on which they rest."""
+    importance, grouping = learn_from_pilot(pilot, degrees, edges.m, budget)
+    total_score = degrees.active * (1 + edges.directed) / 2 * (1 + DISTANCE_SHARE)  # Roughly.
+    pairs = primitives(edges.ops).pair_totals(edges.csr, grouping.group, grouping.groups)
+    least, pair_totals = between_groups(edges.ops, pairs, edges.directed, rho=budget / total_score)
+    return Survey(importance._replace(least=least), grouping, pair_totals)
+
+
+def learn_from_pilot(
+    pilot: Edges, degrees: Degrees, graph_edges: int, budget: int
+) -> tuple[Importance, Grouping]:
+    """The groups, and the scores as far as they need no look at the graph: they lack their `least`."""
+    ops = pilot.ops
+    seen = _vertex_features(pilot, graph_edges)
+    landmarks = min(max((LANDMARK_WORK + graph_edges // 2) // pilot.n, FEWEST_LANDMARKS), MOST_LANDMARKS)
+    most_groups = min(max(math.isqrt(budget // PAIR_BUDGET), 1), MOST_GROUPS, landmarks // 2)
+    grouping = group_vertices(ops, seen.points, seen.active, landmarks, most_groups)
+    leaving, entering = _unit_scores(ops, degrees.out, degrees.into, seen.out_scarcity, seen.in_scarcity)
+    distance_weight = _distance_weight(pilot, seen.points, leaving, entering)
+    return Importance(leaving, entering, seen.points, distance_weight, grouping.group), grouping
+
+
+class VertexFeatures(NamedTuple):
+    """What a pilot shows of each vertex."""
+
+    points: Shorts  # From `embed`.
+    active: Ints  # The vertices that have an edge.
+    out_scarcity: Floats | float  # From `_scarcities`.
+    in_scarcity: Floats | float
+
+
+def _vertex_features(pilot: Edges, graph_edges: int) -> VertexFeatures:
+    """The features, from the pilot of a graph that has so many edges."""
+    out, into = pilot.totals()
+    degree, is_active = _degrees(pilot.ops, out, into)
+    active = pilot.xp.flatnonzero(is_active).astype(np.int32)
+    scarcities: tuple[Floats | float, Floats | float] = 1.0, 1.0
+    if pilot.directed and pilot.m >= min(THIN * len(active), AMPLE_SHARE * graph_edges):
+        out, into = _positive(pilot.ops, out, into)
+        scarcities = _scarcities(pilot, out, into, FLOW_STEPS, SCARCEST)
+        is_affordable = DEEP_STEPS * pilot.m <= graph_edges
+        if is_affordable and int(_count_starved(pilot.ops, *scarcities, out, into)) > STARVED_SHARE * len(
+            active
+        ):
+            scarcities = _scarcities(pilot, out, into, DEEP_STEPS, DEEP_SCARCEST)
+    del out, into
+    return VertexFeatures(embed(pilot, degree), active, *scarcities)
+
+
+@formula
+def _degrees(out: Floats, into: Floats) -> tuple[Floats, Flags]:
+    """Each vertex's whole weight, and whether that is positive."""
+    degree = out + into
+    return degree, degree > 0
+
+
+@formula
+def _positive(out: Floats, into: Floats) -> tuple[Floats, Floats]:
+    return np.maximum(out, TINY), np.maximum(into, TINY)
+
+
+def _scarcities(pilot: Edges, out: Floats, into: Floats, steps: int, most: float) -> tuple[Floats, Floats]:
+    """By how much each vertex's out-weight, and its in-weight, overstates what can flow through it.
+
+    Vertices that feed each other, and get little from outside, form a light cut that no degree shows. Paths
+    of so many `steps` are followed, and the results are from 1 to `most`.
+    """
+    ops = pilot.ops
+    tails, heads = pilot.tails(), pilot.indices
+
+    def at(near: Ints, far: Ints, near_total: Floats, far_total: Floats) -> Floats:
+        """For the `near` ends of the arcs. The totals are each vertex's weight as such an end."""
+        fed = near_total
+        for _ in range(steps):
+            passed = _passed_on(ops, pilot.weights(), far, share=_share_fed(ops, fed, far_total))
+            fed = ops.sum_by_key(near, passed, pilot.n)
+        return _overstatement(ops, near_total, fed, ops.total(near_total), ops.total(fed), most)
+
+    return at(tails, heads, out, into), at(heads, tails, into, out)
+
+
+@formula
+def _count_starved(
+    out_scarcity: Floats | float, in_scarcity: Floats | float, out: Floats, into: Floats
+) -> Count:
+    """Among the vertices that have arcs both ways."""
+    return np.count_nonzero(
+        (np.maximum(out_scarcity, in_scarcity) >= STARVED) & (np.minimum(out, into) > TINY)
+    )
+
+
+@formula
+def _share_fed(fed: Floats, total: Floats) -> Floats:
+    return np.minimum(fed, total) / total
+
+
+@formula
+def _passed_on(weight: Floats, far: Ints, *, share: Floats) -> Floats:
+    return weight * share.take(far)
+
+
+@formula
+def _overstatement(own: Floats, fed: Floats, all_own: Real, all_fed: Real, most: float) -> Floats:
+    """A vertex's own weight over what it is fed, relative to the same ratio for all vertices together."""
+    return np.clip(all_fed / all_own * own / np.maximum(fed, own / LEAST_FED), 1.0, most)
+
+
+def between_groups(ops: Backend, pairs: Floats, directed: bool, rho: float) -> tuple[Floats, Floats]:
+    """From the weight of each group's edges to each: `Importance.least` at this ρ, and the pairs' totals."""
+    shared_weight = totals = pairs.reshape(-1)
+    if not directed:
+        shared_weight, totals = _either_way(ops, numbers(pairs.size), len(pairs), pairs=totals)
+    least = _least_scores(ops, shared_weight, PAIR_SAMPLES / rho)
+    return least.reshape(pairs.shape), totals.reshape(pairs.shape)
+
+
+@formula
+def _either_way(pair: Longs, groups: int, *, pairs: Floats) -> tuple[Floats, Floats]:
+    """The weight between two groups, whichever comes first; and the same with each edge counted once."""
+    first, second = pair // groups, pair % groups
+    both = pairs[pair] + pairs[second * groups + first]
+    return both, np.where(first < second, both, np.where(first == second, both / 2, 0.0))
+
+
+@formula
+def _least_scores(pair_weight: Floats, wanted: float) -> Floats:
+    """The score for a unit of weight at which a pair of groups has the `wanted` score in all."""
+    return wanted / np.maximum(pair_weight, TINY)
+
+
+def _distance_weight(pilot: Edges, points: Shorts, leaving: Floats, entering: Floats) -> float:
+    """The score of a unit of squared distance, at which distances add their share to the scores by degree."""
+    ops = pilot.ops
+    probed = slice(None, None, 1 + pilot.m // PROBED_EDGES)
+    tails = pilot.tails()[probed].copy()
+    heads = pilot.indices[probed]
+    weight = pilot.weights()[probed]
+    scores, heaviest = _scores(ops, weight, tails, heads, leaving=leaving, entering=entering)
+    distances = _weighted_distances(
+        ops, weight, sampling_primitives(ops).squared_distances(points, tails, heads), heaviest
+    )
+    by_degree, by_distance, unit = map(
+        float, ops.download_all(ops.total(scores), ops.total(distances), heaviest)
+    )
+    return min(DISTANCE_SHARE * by_degree / max(by_distance, 1.0) / unit, 1 / TINY)
+
+
+@formula
+def _scores(
+    weight: Floats, tails: Ints, heads: Ints, *, leaving: Floats, entering: Floats
+) -> tuple[Floats, Real]:
+    """The edges' scores by degree, and their largest weight."""
+    return weight * (leaving.take(tails) + entering.take(heads)), weight.max(initial=0)
+
+
+@formula
+def _weighted_distances(weight: Floats, squared: Ints, heaviest: Real) -> Floats:
+    return weight / heaviest * squared

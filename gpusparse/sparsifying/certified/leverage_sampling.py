@@ -1,0 +1,190 @@
+"""Sample edges by leverage, which is weight times sensitivity, with less variance than independent coins.
+
+Each edge has one uniform number for all sizes, so that a larger sample nearly holds a smaller one. It is kept
+if that is below its inclusion probability, times a boost at each end. The boosts are adjusted until every
+vertex keeps nearly its expected number of arcs.
+
+Opposite arcs have the same Laplacian, so one can stand for both. Their uniform numbers are u and 1 − u: both
+are kept only if their probabilities sum to more than 1. An arc that is sure to be kept stands for no other,
+since that would shift the net the same way at every pair.
+"""
+
+from functools import cached_property
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from ...arrays import Bytes, Flags, Floats, Ints, Longs
+from ...backend import Purpose
+from ...connectivity.components import Arcs, strong_components, take_best_forest
+from ...core.edges import Edges
+from ...core.formulas import formula
+from ...sampling.hashing import hash_ends
+from ...sampling.inclusion import SCORES, count_grades, grades_of
+from ...spectral.laplacians import SparsityPattern
+from ..budget.backbone import connect_strongly
+
+# Tuned on `bench certifying`.
+MOST_BOOST = 2.5  # The most by which evening out the vertices may raise an edge's probability.
+TURNS = 24  # Adjustments of the boosts: those of the tails and those of the heads in turn.
+FIRST_GAIN = 0.7  # The share of a vertex's shortfall that the first turn corrects.
+GAIN_DECLINE = 0.5  # By the last turn, that share is less by this.
+VARIANCE_AN_ERROR = 0.7  # A vertex's relative variance, over the square of the bound that it leads to.
+STIFFEST = 100.0  # An edge whose ρ·leverage is above this moves no less than one at this.
+
+RHOS = 2.0 ** np.arange(-6, 32, 1 / 16)  # Chosen: where errors are guessed.
+STREAM = 2**31 + 2  # Fixed: the number of the random stream for the hash's key, above those of the proofs.
+
+
+class LeverageSample(NamedTuple):
+    numbers: Ints  # Of its edges in the graph.
+    edges: Edges  # With weights that stand for the graph's.
+    step_size: Floats  # From 0 to 1: how freely each weight may move. Those that were sure move least.
+
+
+class LeverageSampler:
+    """Draws samples of any size from the edges of a pattern, which has the graph's weights."""
+
+    def __init__(self, pattern: SparsityPattern, sensitivity: Floats, seed: int) -> None:
+        self.pattern = pattern
+        self.edges = pattern.edges
+        self.key = np.uint64(Purpose.CERTIFICATE.generator(seed, STREAM).integers(2**63))
+        self.grade = grades_of(pattern.ops, self.edges.weight_or_one, sensitivity)  # Of the leverages.
+
+    @cached_property
+    def _errors(self) -> Floats:
+        """For each of `RHOS`, the error that a vertex's variance has been seen to give."""
+        leverage_by_grade = count_grades(self.edges, self.grade) * SCORES
+        variance = (
+            np.maximum(1 / RHOS[:, None] - SCORES, 0) @ leverage_by_grade / self.pattern.ungrounded_count
+        )
+        return cast(Floats, np.sqrt(variance / VARIANCE_AN_ERROR))
+
+    def error_at(self, rho: float) -> float:
+        """A guess of the error of a sample."""
+        return float(np.interp(rho, RHOS, self._errors))
+
+    def rho_for(self, error: float) -> float:
+        """The least ρ for which that guess is this error."""
+        falling = slice(np.count_nonzero(self._errors) + 1)
+        return float(np.interp(-error, -self._errors[falling], RHOS[falling]))
+
+    def draw(self, rho: float) -> LeverageSample:
+        """A sample with probabilities of about ρ times the leverage, which keeps the strong components."""
+        edges = self.edges
+        ops = edges.ops
+        rates = ops.upload(rho * SCORES)
+        taken = self._draw_evenly(rates)
+        self._connect(taken)
+        sample = edges.select(taken)
+        numbers = edges.xp.flatnonzero(taken).astype(np.int32)
+        opposite = edges.find(sample.indices, sample.tails()) if edges.directed else -1
+        weight, step_size = _standing_for(
+            ops, numbers, opposite, weight=edges.weights(), grade=self.grade, rates=rates, taken=taken
+        )
+        return LeverageSample(numbers, sample.reweighted(weight), step_size)
+
+    def _draw_evenly(self, rates: Floats) -> Flags:
+        """Marks on a sample in which each vertex has nearly its expected numbers of arcs, out and in."""
+        edges = self.edges
+        pattern = self.pattern
+        ops, xp = edges.ops, edges.xp
+        expected_out, expected_in = pattern.totals(_probabilities(ops, self.grade, rates=rates))
+        threshold, marks = _thresholds(ops, pattern.tails, edges.indices, self.grade, self.key, rates=rates)
+        candidates = edges.reweighted(threshold).select(marks)
+        del threshold
+        arcs = candidates.weights(), candidates.tails(), candidates.indices
+        tail_boost = head_boost = xp.ones(edges.n)
+
+        def counts(at_tails: bool) -> Floats:
+            ends = _kept_ends(
+                ops, *arcs, at_tails, np.int32(edges.n), tail_boost=tail_boost, head_boost=head_boost
+            )
+            return ops.sum_by_key(ends, None, 2 * edges.n)[: edges.n]
+
+        for turn in range(TURNS):
+            gain = FIRST_GAIN - GAIN_DECLINE * turn / TURNS
+            if not edges.directed:
+                held = counts(at_tails=True) + counts(at_tails=False)
+                tail_boost = head_boost = _adjusted(ops, tail_boost, expected_out + expected_in, held, gain)
+            elif turn % 2 == 0:
+                tail_boost = _adjusted(ops, tail_boost, expected_out, counts(at_tails=True), gain)
+            else:
+                head_boost = _adjusted(ops, head_boost, expected_in, counts(at_tails=False), gain)
+        ends = _kept_ends(ops, *arcs, True, np.int32(edges.n), tail_boost=tail_boost, head_boost=head_boost)
+        ops.narrow(marks, marks, ends < edges.n)
+        return marks
+
+    def _connect(self, taken: Flags) -> None:
+        """Mark also the heaviest edges that the strong components need."""
+        edges = self.edges
+        component, count = strong_components(edges.select(taken))
+        if count <= edges.n - self.pattern.ungrounded_count:
+            return
+        apart = ~edges.within(component)
+        crossing = edges.select(apart)
+        merit = (crossing.weights().view(np.int64) >> 32) + 1  # Positive floats sort as their leading bits.
+        arcs = Arcs.ranked(crossing, merit).contracted(edges.ops, component, count)
+        del merit
+        joining = taken[apart]
+        if edges.directed:
+            connect_strongly(edges, arcs, joining)
+        else:
+            take_best_forest(edges.ops, arcs, joining)
+        taken[apart] = joining
+
+
+@formula
+def _probabilities(grade: Bytes, *, rates: Floats) -> Floats:
+    return np.minimum(rates.take(grade), 1.0)
+
+
+@formula
+def _thresholds(
+    tails: Ints, heads: Ints, grade: Bytes, key: np.uint64, *, rates: Floats
+) -> tuple[Floats, Flags]:
+    """What the product of its ends' boosts must exceed for an edge to be kept, and whether it may."""
+    word = hash_ends(np.minimum(tails, heads), np.maximum(tails, heads), key)
+    uniform = ((word >> 32).astype(np.float64) + 0.5) * 2.0**-32
+    threshold = np.where(tails < heads, uniform, 1 - uniform) / rates.take(grade)
+    return threshold, threshold < MOST_BOOST
+
+
+@formula
+def _kept_ends(
+    threshold: Floats,
+    tails: Ints,
+    heads: Ints,
+    at_tails: bool,
+    n: np.int32,
+    *,
+    tail_boost: Floats,
+    head_boost: Floats,
+) -> Ints:
+    """Each edge's tail or head; plus n, if the edge is not kept."""
+    is_dropped = threshold >= tail_boost.take(tails) * head_boost.take(heads)
+    return np.where(at_tails, tails, heads) + n * is_dropped
+
+
+@formula
+def _adjusted(boost: Floats, wanted: Floats, held: Floats, gain: float) -> Floats:
+    return np.clip(boost * (1 + gain * (wanted - held) / (wanted + 1)), 1 / MOST_BOOST, MOST_BOOST)
+
+
+@formula
+def _standing_for(
+    number: Ints, opposite: Longs | int, *, weight: Floats, grade: Bytes, rates: Floats, taken: Flags
+) -> tuple[Floats, Floats]:
+    """The unbiased weights of the edges that were kept, and their step sizes. An opposite of -1 is none."""
+    own = weight.take(number)
+    expected = rates.take(grade.take(number))  # The probability, but not capped at 1.
+    other = np.maximum(opposite, 0 * number)
+    shared = np.where(opposite >= 0, weight.take(other), 0.0)
+    shared = np.where(
+        np.maximum(expected, expected * shared / own) > 1, 0.0, shared
+    )  # One of the two is sure.
+    expected = expected * (1 + shared / own)
+    stiffness = np.clip(expected, 1.0, STIFFEST)
+    return (own + np.where(taken.take(other), 0.0, shared)) / np.minimum(expected, 1.0), 1 / (
+        stiffness * stiffness
+    )

@@ -1,0 +1,1 @@
+"""The CUDA code for the primitives that several features share."""

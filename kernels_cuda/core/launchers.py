@@ -1,0 +1,81 @@
+"""The primitives of `gpusparse.backend.protocol`, as launches of CUDA kernels."""
+
+from typing import TYPE_CHECKING, Final
+
+import cupy
+import numpy as np
+
+from cpu_fallback.arrays import Ints, Namespace, Words
+
+from ..evaluating.cut_sums import pack_cuts as pack_cuts, plan_vertices as plan_vertices
+from ..formulas import apply as apply
+from ..runtime import (
+    activate as activate,
+    adopt as adopt,
+    download as download,
+    download_all as download_all,
+    has_room as has_room,
+    is_out_of_memory as is_out_of_memory,
+    launch_each,
+    launch_tiles,
+    resident,
+    upload as upload,
+)
+from .structure import (
+    expand_rows as expand_rows,
+    gather_rows as gather_rows,
+    list_ends as list_ends,
+    list_weights as list_weights,
+    mark_within as mark_within,
+    merge_edges as merge_edges,
+    narrow as narrow,
+    take as take,
+    widen as widen,
+)
+from .sums import (
+    max_by_key as max_by_key,
+    running_sums as running_sums,
+    sum_by_key as sum_by_key,
+    total as total,
+    vertex_totals as vertex_totals,
+)
+
+if TYPE_CHECKING:
+    xp = Namespace
+else:
+    xp = cupy
+
+NAME: Final = "cuda"
+ON_DEVICE = True
+IS_COMPILED = True
+BATCH_BYTES = 2**24  # The masks of so many bytes of packed cuts stay in the L2 cache of a large GPU.
+
+# Chosen by the model of time.
+HOPS = 256  # Up a tree of components, by one thread in one launch.
+
+
+def _shorten_paths(drop: Ints) -> None:
+    """Leave no vertex more than `HOPS` below its root, so that no thread walks a long path alone."""
+    longest = len(drop)
+    while longest > HOPS:
+        launch_each("core/components.shorten_paths", len(drop), drop, np.int64(len(drop)), np.int32(HOPS))
+        longest = -(-longest // HOPS)
+
+
+def join_components(n: int, tails: Ints, heads: Ints) -> Ints:
+    drop = cupy.zeros(n, np.int32)
+    root = cupy.empty(n, np.int32)
+    edges = resident(tails), resident(heads), np.int64(len(tails))
+    launch_tiles("core/components.hook_lowest", len(tails), *edges, drop)
+    _shorten_paths(drop)
+    launch_each("core/components.hook_roots", len(tails), *edges, drop)
+    _shorten_paths(drop)
+    launch_each("core/components.find_roots", n, drop, np.int64(n), root)
+    return root
+
+
+def random_words(first: int, count: int, seed: int, stream: int) -> Words:
+    out = cupy.empty(count, np.uint64)
+    keys = (np.uint64(seed), np.uint64(stream))
+    launch_each("core/structure.random_words", count, np.uint64(first), np.int64(count), *keys, out)
+    return out

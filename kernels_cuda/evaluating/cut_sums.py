@@ -1,0 +1,273 @@
+"""Launchers of cuts.cu."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import cupy
+import numpy as np
+
+from cpu_fallback.arrays import Array, Bytes, Direction, Flags, Floats, HalfWords, Ints, Words
+from cpu_fallback.records import Csr
+
+from ..core.structure import expand_rows
+from ..rows import team_size
+from ..runtime import (
+    BLOCKS,
+    THREADS,
+    download,
+    free_bytes,
+    is_on_host,
+    launch,
+    launch_tiles,
+    resident,
+    spans,
+    streamed,
+    working_bytes,
+)
+from .digits import DigitLists, list_digits, sum_digits
+
+LEAVING, EITHER, INSIDE, OUTSIDE = map(np.int32, range(4))
+FEW_CUTS_EDGES = 4096  # Chosen: for one block, when it takes a thread an edge.
+FOLD_TURNS = 8  # Chosen: rows of partial sums that a thread adds, if its block has threads enough.
+SECTOR_COLUMNS = 4  # Fixed: the float64 of one sector of memory, which a load fetches whole.
+# Derived: for a tile and eight vertices: a byte and a partial sum for each cut, and eight lines.
+MATRIX_BYTES = 4700
+MAX_TILES = 1024  # Chosen: tiles in one launch.
+FEW = 32  # Chosen: cuts that are summed faster with a thread an edge than as a tile.
+FEWEST_FULL_EDGES = 2**14  # Chosen: a matrix does not pay for fewer edges.
+# Chosen: for fewer edges, the launches that list their digits cost more than they save.
+FEWEST_LISTED_EDGES = 2**14
+TABLE_COST = 9  # Tuned on `bench launches`: `weigh_cuts` takes so many times the instructions of counting.
+FULL = 0.45  # Chosen: the share of all pairs from which general weights are summed as a matrix.
+
+
+def _as_bytes(weight: Floats) -> tuple[Bytes | None, int]:
+    """The weights as uint8, where they lie, and their largest; that is 256 unless all are such integers."""
+    if is_on_host(weight):
+        if not 1 <= weight.min() <= weight.max() <= 255:
+            return None, 256
+        small = weight.astype(np.uint8)
+        return small, int(small.max()) if (small == weight).all() else 256
+    small = cupy.empty(len(weight), np.uint8)
+    largest = cupy.zeros((), np.int64)
+    launch_tiles(
+        "evaluating/cuts.shrink_weights", len(weight), resident(weight), np.int64(len(weight)), small, largest
+    )
+    return small, int(largest)
+
+
+def fold_rows(partial: Floats, total: Floats, maxima: bool = False) -> None:
+    """Add the rows of `partial` to `total`, or raise it to their `maxima`."""
+    rows, columns = partial.shape
+    width = THREADS // team_size(rows // FOLD_TURNS, most=THREADS // SECTOR_COLUMNS)
+    shape = np.int64(rows), np.int64(columns), np.int32(width)
+    launch(
+        "evaluating/cuts.fold_rows",
+        (-(-columns // width),),
+        THREADS,
+        partial,
+        *shape,
+        np.int32(maxima),
+        total,
+    )
+
+
+def _chunks(plan: EdgePlan, direction: Direction) -> Iterator[list[cupy.ndarray]]:
+    ends = [array.view(np.uint32) for array in (plan.tails, plan.heads)][:: -1 if direction == "in" else 1]
+    parts = spans(len(plan.tails), 32) if is_on_host(plan.tails) else [slice(None)]
+    return streamed([*ends, plan.small, plan.weight], parts)
+
+
+def pack_cuts(masks: Flags) -> Words:
+    count, n = masks.shape
+    words = cupy.empty((-(-count // 512), n, 8), np.uint64)
+    parts = spans(len(words), 1024 * n, MAX_TILES)
+    rows = [slice(512 * tiles.start, min(512 * tiles.stop, count)) for tiles in parts]
+    for (flags,), tiles in zip(streamed([masks], rows), parts, strict=True):
+        grid = (-(-n // 32), tiles.stop - tiles.start)
+        sizes = (np.int64(len(flags)), np.int64(n))
+        launch(
+            "evaluating/cuts.pack_cuts", grid, 512, flags.view(np.uint8), *sizes, words[tiles].view(np.uint32)
+        )
+    return words
+
+
+def tile_chunks(words: Words) -> Iterator[tuple[slice, HalfWords]]:
+    """The places of some tiles' results, and their words on the device as uint32."""
+    tile_bytes = 2 * words.nbytes // max(len(words), 1) * is_on_host(words) + 2**14
+    parts = spans(len(words), tile_bytes, MAX_TILES)
+    for (lines,), tiles in zip(streamed([words], parts), parts, strict=True):
+        yield slice(512 * tiles.start, 512 * tiles.stop), lines.view(np.uint32)
+
+
+def _kernel_for(weight: Array | None, bits: int, depth: int) -> tuple[str, int, int]:
+    """Its name, the edges that a block takes a step, and the most steps."""
+    if not bits:
+        return "evaluating/cuts.weigh_cuts", 64, 1024
+    name = "partitions" if depth > 1 else "cuts" if weight is None else "weighted_cuts"
+    return f"evaluating/cuts.count_{name}", 1024, 255
+
+
+def _add_sums(
+    tails: Ints | None,
+    heads: Ints | None,
+    weight: Array | None,
+    bits: int,
+    words: HalfWords,
+    mode: np.int32,
+    total: Floats,
+) -> None:
+    """Sum by block, and add the blocks to `total`. With `bits` the weights are counted, and else added.
+
+    Without tails and heads, the weights are those of the vertices.
+    """
+    m = words.shape[2] if tails is None else len(tails)
+    tiles, depth, n, _ = words.shape
+    kernel, per_step, most = _kernel_for(weight, bits, depth)
+    steps = min(most, max(-(-m * tiles // (per_step * BLOCKS)), min(16, -(-m // per_step)), 1))
+    blocks = max(1, working_bytes() // 2 // (4096 * tiles * max(bits, 1)))  # Whose partial sums fit.
+    size = m if tails is None else blocks * steps * per_step
+    for start in range(0, m, max(size, 1)):
+        count = min(size, m - start)
+        grid = (-(-count // (steps * per_step)), tiles, max(bits, 1))
+        partial = cupy.empty((grid[0] * grid[2], 512 * tiles), np.float64)
+        arrays = (None if array is None else array[start : start + count] for array in (tails, heads, weight))
+        shape = (np.int64(count), np.int32(steps), words, np.int64(n), np.int32(depth), mode)
+        launch(kernel, grid, 256, *arrays, *shape, partial)
+        fold_rows(partial, total)
+
+
+def _sum_planes(plan: EdgePlan, words: Words, direction: Direction) -> Floats:
+    values = cupy.zeros(512 * len(words))
+    mode = EITHER if direction == "both" else LEAVING
+    for span, lines in tile_chunks(words):
+        if words.shape[1] == 1 and plan.digits is not None:
+            sum_digits(plan.digits, lines, mode, direction == "in", values[span])
+            continue
+        for tails, heads, small, weight in _chunks(plan, direction):
+            given, bits = (small, plan.bits) if weight is None else (weight, 0)
+            _add_sums(tails, heads, given, bits, lines, mode, values[span])
+    return values
+
+
+def _sum_few(plan: EdgePlan, sides: Bytes, count: int, direction: Direction) -> Floats:
+    """Sum a few cuts, with a thread an edge. `sides` has a row of bytes for each eight cuts."""
+    total = cupy.zeros(count)
+    mode = EITHER if direction == "both" else LEAVING
+    for tails, heads, small, weight in _chunks(plan, direction):
+        blocks = min(BLOCKS, -(-len(tails) // FEW_CUTS_EDGES))
+        partial = cupy.empty((blocks, count), np.float64)
+        shape = (np.int64(sides.shape[1]), np.int32(count))
+        arrays = tails, heads, small, weight, np.int64(len(tails)), sides
+        launch("evaluating/cuts.weigh_few_cuts", (len(sides), blocks), 256, *arrays, *shape, mode, partial)
+        fold_rows(partial, total)
+    return total
+
+
+def _sum_matrix(plan: EdgePlan, words: Words, direction: Direction) -> Floats:
+    n = words.shape[1]
+    both = direction == "both"
+    values = cupy.zeros(512 * len(words))
+    groups = -(-n // 8)
+    flip = np.uint32(0 if direction == "in" else 0xFFFFFFFF)
+    if both not in plan.matrices:
+        matrix = cupy.zeros((8 * groups, 8 * groups))
+        matrix[plan.tails, plan.heads] = plan.weight
+        plan.matrices[both] = cupy.ascontiguousarray(matrix + matrix.T) if both else matrix
+    for span in spans(len(words), MATRIX_BYTES * groups, MAX_TILES):
+        lines = resident(words[span]).view(np.uint32)
+        tiles = span.stop - span.start
+        outside = cupy.empty((groups, 512 * tiles), np.uint8)
+        partial = cupy.empty((groups, 512 * tiles), np.float64)
+        launch("evaluating/cuts.group_vertices", (groups, tiles), 512, lines, np.int64(n), flip, outside)
+        launch(
+            "evaluating/cuts.weigh_matrix",
+            (groups, -(-tiles // 4)),
+            512,
+            plan.matrices[both],
+            outside,
+            np.int32(tiles),
+            partial,
+        )
+        fold_rows(partial, values[512 * span.start : 512 * span.stop])
+    return values
+
+
+@dataclass
+class EdgePlan:
+    """The edges, as the cut kernels take them.
+
+    On the device if there was room; else on the host, to stream through.
+    """
+
+    tails: Ints
+    heads: Ints
+    small: Bytes | None  # Where all weights are integers from 1 to 255: they are counted by bit planes.
+    weight: Floats | None  # Otherwise, unless all are 1.
+    bits: int
+    is_full: bool = False
+    matrices: dict[bool, Floats] = field(default_factory=dict)
+
+    @cached_property
+    def digits(self) -> DigitLists | None:
+        """The edges by the digits of their weights, if those are counted faster than the weights whole."""
+        weight = self.weight if self.small is None else self.small
+        if weight is None or is_on_host(weight) or len(weight) < FEWEST_LISTED_EDGES:
+            return None
+        otherwise = len(weight) * (TABLE_COST if self.small is None else self.bits)
+        return list_digits(self.tails, self.heads, weight.astype(np.float64, copy=False), otherwise)
+
+    def sum_cuts(self, words: Words, count: int, direction: Direction) -> Floats:
+        """The kernel is chosen by the shape of the work."""
+        if 0 < count <= FEW:
+            sides = words.view(np.uint8)[0, :, : -(-count // 8)].T
+            return _sum_few(self, resident(sides), count, direction)
+        if self.is_full:
+            return _sum_matrix(self, words, direction)[:count]
+        return _sum_planes(self, words[:, None], direction)[:count]
+
+    def sum_one_cut(self, mask: Flags, direction: Direction) -> Floats:
+        return _sum_few(self, (resident(mask).view(np.uint8) != 0).view(np.uint8)[None], 1, direction)
+
+    def sum_partitions(self, planes: list[Words]) -> Floats:
+        return _sum_planes(self, cupy.stack([resident(words) for words in planes], axis=1), "both")
+
+
+def plan_edges(csr: Csr) -> EdgePlan:
+    indptr, indices, weight = csr
+    n, m = len(indptr) - 1, len(indices)
+    small = None
+    bits = 1
+    if weight is not None:
+        rounded, largest = _as_bytes(weight)
+        if largest <= 255:
+            small = rounded
+            weight = None
+            bits = largest.bit_length()
+        del rounded
+    free = free_bytes()
+    if is_on_host(indices) and 2 * (8 * n + m * (9 if weight is None else 16)) > free:
+        tails = np.repeat(np.arange(n, dtype=np.int32), np.diff(download(indptr)))
+        return EdgePlan(tails, indices, small, weight, bits)
+    is_full = weight is not None and m > max(FULL * n * n, FEWEST_FULL_EDGES) and 64 * n * n < free
+    return EdgePlan(
+        expand_rows(indptr, m), resident(indices), resident(small), resident(weight), bits, is_full
+    )
+
+
+class VertexPlan(NamedTuple):
+    values: Floats
+
+    def sum_vertices(self, words: Words, inside: bool) -> Floats:
+        totals = cupy.zeros(512 * len(words))
+        for span, lines in tile_chunks(words[:, None]):
+            _add_sums(None, None, self.values, 0, lines, INSIDE if inside else OUTSIDE, totals[span])
+        return totals
+
+
+def plan_vertices(values: Floats) -> VertexPlan:
+    return VertexPlan(resident(values))

@@ -1,0 +1,122 @@
+"""The primitives of `gpusparse.searching.primitives`, as launches of CUDA kernels."""
+
+from typing import NamedTuple
+
+import cupy
+import numpy as np
+
+from cpu_fallback.arrays import Floats, HalfWords, Ints, Singles, Words
+from cpu_fallback.records import ClimbingRows, Couplings
+
+from ..rows import WARP, scratch_for, slot_count, team_size
+from ..runtime import THREADS, Field, Struct, launch, resident
+from .stages import STAGE_VERTICES, SWEEP_THREADS, Stage, Sweep, plan_sweep
+
+# As in searching.cu.
+REPLICAS = 8
+FEW_REPLICAS = 2
+
+# Chosen by the model of time.
+MOST_NARROW_BLOCKS = 256  # Of few replicas each. Two for each multiprocessor take as long as one of eight.
+MOST_COLUMNS = 4  # Bytes of replicas that the threads of a team load together.
+USUAL_TURNS = 8  # Entries of an average row for each thread of a team.
+PIECE_TURNS = 32  # The same for a piece of a long row.
+SWEEPS_APART = 4  # Between two looks at whether a climb has ended, if each sweep has its own launches.
+SWEEPS_TOGETHER = 32  # The same if all sweeps share one launch.
+
+
+class Rule(NamedTuple):
+    """`Annealing` or `Climbing` of searching.cu."""
+
+    name: str
+    number: type[np.generic]  # The type of a local field.
+    fields: tuple[Field, ...]
+
+
+class GridShape(NamedTuple):
+    """How the whole grid shares the rows of a stage."""
+
+    team: int
+    slots: int
+
+    @classmethod
+    def of(cls, stage: Stage, columns: int, groups: int) -> "GridShape":
+        stride = team_size(stage.entries // (stage.last - stage.first) // USUAL_TURNS, most=WARP // columns)
+        piece_length = PIECE_TURNS * stride
+        slots = slot_count(stage.entries, piece_length, groups) if stage.longest_row > piece_length else 0
+        return cls(stride * columns, slots)
+
+
+def _sweep(plan: Sweep, rule: Rule, words: Words, count: int, sweeps: int, moved: Ints | None) -> None:
+    """Make so many sweeps of `count` replicas."""
+    byte_count = -(-count // REPLICAS)
+    width = FEW_REPLICAS if count <= FEW_REPLICAS * MOST_NARROW_BLOCKS else REPLICAS
+
+    def search(outer_fields: Field, scratch: Field) -> Struct:
+        rows = *plan.inner, *(plan.outer or (None, None, None)), plan.steps
+        return Struct(*rows, words, words.shape[1], count, outer_fields, scratch, moved, *rule.fields)
+
+    def on_blocks(given: Struct, stage: Stage, first_sweep: int, last_sweep: int) -> None:
+        ranges = map(np.int32, (width, stage.first_step, stage.last_step, first_sweep, last_sweep))
+        kernel = f"searching/searching.{rule.name}_block"
+        launch(
+            kernel,
+            (-(-count // width),),
+            SWEEP_THREADS,
+            given.words,
+            *ranges,
+            shared=stage.last - stage.first,
+        )
+
+    if plan.outer is None:
+        for whole in plan.stages:
+            on_blocks(search(None, None), whole, 0, sweeps)
+        return
+    columns = team_size(byte_count, most=MOST_COLUMNS)
+    groups = -(-byte_count // columns)
+    shapes = [GridShape.of(stage, columns, groups) for stage in plan.stages]
+    outer_fields = cupy.empty((groups, columns, min(STAGE_VERTICES, words.shape[1]), REPLICAS), rule.number)
+    most_slots = max(shape.slots for shape in shapes)
+    given = search(outer_fields, scratch_for(most_slots * groups, columns * REPLICAS * outer_fields.itemsize))
+    for sweep in range(sweeps):
+        for stage, (team, slots) in zip(plan.stages, shapes, strict=True):
+            grid = -(-(slots + stage.last - stage.first) * team // THREADS), groups
+            shape = map(np.int32, (stage.first, stage.last, stage.is_class, team, columns, slots, sweep))
+            launch(f"searching/searching.{rule.name}_grid", grid, THREADS, given.words, *shape)
+            if not stage.is_class:
+                on_blocks(given, stage, sweep, sweep + 1)
+
+
+class AnnealingPlan(NamedTuple):
+    sweep: Sweep
+    field: Ints
+    temperature_scale: Singles
+
+    def anneal(self, words: Words, count: int, noise: Singles, keys: HalfWords) -> None:
+        rule = Rule("anneal", np.int32, (self.field, self.temperature_scale, noise, noise.shape[1], keys))
+        _sweep(self.sweep, rule, words, count, len(keys), None)
+
+
+def plan_annealing(couplings: Couplings) -> AnnealingPlan:
+    sweep = plan_sweep(couplings.indptr, couplings.neighbor, couplings.coupling, couplings.classes)
+    return AnnealingPlan(sweep, resident(couplings.field), resident(couplings.temperature_scale))
+
+
+class ClimbingPlan(NamedTuple):
+    sweep: Sweep
+    field: Floats
+    least_gain: Floats
+
+    def climb(self, words: Words, count: int) -> None:
+        rule = Rule("climb", np.float64, (self.field, self.least_gain))
+        sweeps = SWEEPS_TOGETHER if self.sweep.outer is None else SWEEPS_APART
+        while True:
+            moved = cupy.zeros(sweeps, np.int32)
+            _sweep(self.sweep, rule, words, count, sweeps, moved)
+            if not int(moved[-1]):
+                return
+
+
+def plan_climbing(rows: ClimbingRows) -> ClimbingPlan:
+    sweep = plan_sweep(rows.indptr, rows.neighbor, rows.weight, rows.classes)
+    return ClimbingPlan(sweep, resident(rows.field), resident(rows.least_gain))

@@ -1,0 +1,1 @@
+"""The CUDA code for kernel graphs."""

@@ -1,0 +1,1 @@
+"""The CUDA code for a sketch's samples and queries."""

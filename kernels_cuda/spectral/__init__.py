@@ -1,0 +1,1 @@
+"""The CUDA code for Laplacian solves and Lanczos iteration."""
