@@ -32,7 +32,7 @@ HOTTEST_SHARE, LEAST_USED = 0.01, 0.5
 # The kernels that read the edges in their order. The others follow lists of edges, or read none.
 IN_ORDER = {
     *(
-        "survey_digits",
+        "measure_digits",
         "count_cuts",
         "weigh_cuts",
         "weigh_few_cuts",
@@ -53,7 +53,7 @@ IN_ORDER = {
         "hook_roots",
         "reduce_by_key",
     ),
-    *("grade_edges", "smooth_points", "sum_shares", "count_marks", "pass_marks", "scale_weights"),
+    *("grade_edges", "smooth_points", "sum_shares", "count_multiples", "draw_at_multiples", "scale_weights"),
     *("sum_rows", "lanczos_step", "sum_degrees"),
 }
 
@@ -124,11 +124,11 @@ def instructions(n: str, m: str) -> dict[str, list[float]]:
     edges = gs.generators.random_digraph(int(n), int(m), backend="numpy")
     masks = gs.Cuts.random(edges, 512).to_masks()
     found: dict[str, list[float]] = {kind: [] for kind in REAL_WEIGHTS}
-    for kind, fewest in product(REAL_WEIGHTS, (cut_sums.FEWEST_LISTED_EDGES, math.inf)):
+    for kind, fewest in product(REAL_WEIGHTS, (cut_sums.MIN_EDGES_FOR_DIGITS, math.inf)):
         on_host = reweighted(edges, kind)
         g = on_host.to("cuda")
         cuts = gs.Cuts.from_masks(masks)
-        with mock.patch.object(cut_sums, "FEWEST_LISTED_EDGES", fewest):
+        with mock.patch.object(cut_sums, "MIN_EDGES_FOR_DIGITS", fewest):
             gs.cut_values(g, cuts)
         values, _, report, _ = device.measure(partial(gs.cut_values, g, cuts))
         verify(np.allclose(values[:8], gs.cut_values(on_host, masks[:8]), 1e-13, 0), kind)

@@ -74,7 +74,7 @@ def run() -> None:
         "packing": (lambda: gs.Cuts.from_masks(masks), masks.nbytes * 9 / 8, "memory"),
         "one cut, float64 weights": (lambda: gs.cut_values(large, mask, "both"), 12 * large.m, "memory"),
         "Bernoulli sampling": (
-            lambda: tuned.sample_edges(chances, 0, 0),
+            lambda: tuned.sample_bernoulli(chances, 0, 0),
             len(chances) * need["draw"],
             "issue",
         ),

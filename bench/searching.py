@@ -72,7 +72,7 @@ def at_equal_time(name: str, g: gs.Graph) -> None:
     times, found = race({"ours": lambda: gs.max_cut(g, 256, 10_000)}, 1, clock=time.process_time)
     seconds, ours = times["ours"], found["ours"]
     verify(ours.value == gs.cut_values(g, ours.mask), "the value of the best cut")
-    with mock.patch.object(recombining, "FEWEST_VERTICES", np.inf):
+    with mock.patch.object(recombining, "MIN_VERTICES", np.inf):
         plain_time, plain = race({"plain": lambda: gs.max_cut(g, 256, 10_000)}, 1, clock=time.process_time)
     pace, _ = race({"dwave": lambda: rival(1, 1000)}, 2, clock=time.process_time)
     sweeps = int(1000 * seconds / pace["dwave"])

@@ -15,24 +15,24 @@ if TYPE_CHECKING:
 GRADE_SHIFT = 52 - 3
 GRADE_ZERO = 8 * 1025 - 254  # Grade 254 starts at a score of 4, whose biased exponent is 1025.
 
-NUMBER = 2**31 - 1  # The low bits of an arc's rank hold the arc's number.
-RUN_BRANCHES = 256  # `merge_edges` adds this many parallel edges in order, at each level of a tree.
-STAGE = 8  # This many annealing sweeps share one row of noise.
+ARC_NUMBER_MASK = 2**31 - 1  # The low bits of an arc's rank hold the arc's number.
+SUM_TREE_BRANCHES = 256  # `merge_edges` adds this many parallel edges in order, at each level of a tree.
+SWEEPS_PER_NOISE_ROW = 8  # This many annealing sweeps share one row of noise.
 
 # Lanczos iteration takes its dot products in this fixed point, so two norms may multiply to at most 8.
-UNITS = 2.0**59
-EXHAUSTED = 1e-13  # A shorter Lanczos vector is only rounding, so the Krylov space is invariant.
+DOT_PRODUCT_SCALE = 2.0**59
+BREAKDOWN_NORM = 1e-13  # A shorter Lanczos vector is only rounding, so the Krylov space is invariant.
 
 
 class Csr(NamedTuple):
-    """The rows of a graph. Those of `spectral.gaps.symmetrise` hold float32 weights."""
+    """A graph in compressed sparse row form. Those of `spectral.gaps.symmetrise` hold float32 weights."""
 
     indptr: Longs  # Row v is the entries from `indptr[v]` up to `indptr[v + 1]`.
-    indices: Ints  # Each entry's far end.
-    weight: Floats | None  # None where all are 1.
+    indices: Ints  # Each entry has the head of its edge.
+    weight: Floats | None  # It is None if all weights are 1.
 
 
-class Importance(NamedTuple):
+class EdgeScores(NamedTuple):
     """How edges are scored. For a unit of weight, an edge from u to v scores
 
         leaving[u] + entering[v] + distance_weight · |points[u] − points[v]|²,
@@ -105,10 +105,10 @@ class Tables(NamedTuple):
     undirected part has only out-rows. Within a kind, equal rows are adjacent.
     """
 
-    parts: Longs  # A line for each part, whose columns are the fields of `PartSpans`.
+    parts: Longs  # Each part has a row, whose columns are the fields of `PartSpans`.
     members: Integers  # Vertices are uint16, or uint32 where n > 65,536.
     row_vertex: Integers
-    row_count: Bytes  # The row's samples, from 2 to 255.
+    row_count: Bytes  # A row has from 2 to 255 samples.
     row_weight: Floats
     samples: Integers  # The far ends of the sampled edges, row after row.
 
@@ -117,7 +117,7 @@ class Tables(NamedTuple):
         return PartSpans(*self.parts.T)
 
 
-class Side(NamedTuple):
+class Margin(NamedTuple):
     """A margin for raking: one or two keys for each edge, and the total weight that each key should have."""
 
     first: Ints
@@ -128,17 +128,17 @@ class Side(NamedTuple):
     starts: Longs | None = None  # Where each key's list starts in `ends`.
 
 
-class Krylov(NamedTuple):
-    """The vectors of Lanczos iteration on I + D^(-1/2)·A·D^(-1/2), beside its stationary direction."""
+class LanczosVectors(NamedTuple):
+    """The state of Lanczos iteration on I + D^(-1/2)·A·D^(-1/2), orthogonal to its top eigenvector."""
 
     root_degree: Floats
     stationary: Floats
-    scale: Floats  # The fixed point of each row's sum, which never exceeds the root of its degree.
+    scale: Floats  # Each row's sum has this fixed-point scale. No sum exceeds the root of its degree.
     previous: Floats
     current: Floats
 
 
-class Triangle(NamedTuple):
+class TriangularSystem(NamedTuple):
     """A triangular system, whose solution x has, for the vertex v of each row,
 
         x[v] = scale[v] · (given[v] + Σ weight · x[index]).
@@ -154,13 +154,13 @@ class Triangle(NamedTuple):
     scale: Floats
 
 
-class Descent(NamedTuple):
+class ConjugateGradientState(NamedTuple):
     """The state of conjugate gradients on a block. Each column is a run of its own."""
 
     solution: Floats
     residual: Floats
     direction: Floats
-    square: Floats  # Of each column of the residual.
+    square: Floats  # Each column of the residual has this squared norm.
 
 
 class Couplings(NamedTuple):
@@ -170,18 +170,18 @@ class Couplings(NamedTuple):
     neighbor: Ints
     coupling: Shorts
     field: Ints
-    temperature_scale: Singles  # A row's units for one unit of temperature.
-    classes: Longs  # Where each colour starts. No two vertices of one colour are neighbours.
+    temperature_scale: Singles  # One unit of temperature is this many units of a row's couplings.
+    classes: Longs  # Each colour class starts here. No two vertices of one colour are neighbours.
 
 
 class ClimbingRows(NamedTuple):
-    """An Ising model with its own weights, for climbing."""
+    """An Ising model with the graph's exact weights, for local search."""
 
     indptr: Longs
     neighbor: Ints
     weight: Floats | None
     field: Floats
-    least_gain: Floats  # A gain up to this may be rounding, and could be undone for ever.
+    least_gain: Floats  # A gain up to this may be rounding, and moves for it could cycle for ever.
     classes: Longs
 
 
@@ -211,4 +211,4 @@ class Formula:
     function: Callable[..., object]
     parameters: tuple[Parameter, ...]
     results: tuple[Parameter, ...]
-    family: list[Formula]  # The formulas of its module, which a device compiles as one program.
+    family: list[Formula]  # These are all formulas of its module, which a GPU compiles as one program.

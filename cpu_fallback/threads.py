@@ -17,13 +17,14 @@ from .arrays import Longs
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-STEP = 2**22  # Chosen: entries that a sequential pass takes between two chances to see Ctrl-C.
-WORTH_SHARING = 150_000  # Tuned on `bench scale`: nanoseconds of work that pay for waking a thread.
-SHORTEST = 60_000  # Tuned on `bench scale`: nanoseconds of one piece of shared work, at least.
-LONGEST = 50_000_000  # Chosen: nanoseconds of one piece at most, after which Ctrl-C is seen.
-# Tuned on `bench scale`: entries that pay for a lane, beside those that pay for its own array.
-ENTRIES_A_LANE = 100_000
-CACHED_BYTES = 2**19  # Chosen: what stays in the second cache level between two passes.
+INTERRUPT_INTERVAL = 2**22  # A sequential pass checks for Ctrl-C after this many entries.
+# Less work does not pay for waking a thread. It was tuned on `bench scale`.
+MIN_PARALLEL_NANOSECONDS = 150_000
+MIN_TASK_NANOSECONDS = 60_000  # It was tuned on `bench scale`.
+MAX_TASK_NANOSECONDS = 50_000_000  # Ctrl-C is seen between two tasks.
+# A worker needs these, beside those that pay for its own array. It was tuned on `bench scale`.
+MIN_ENTRIES_PER_WORKER = 100_000
+L2_CACHE_BYTES = 2**19  # This much stays in the L2 cache between two passes.
 
 _inside = threading.local()
 
@@ -77,7 +78,9 @@ def parallel_map(work: Callable[[Item], Result], items: Sequence[Item]) -> list[
 
 def piece_count(cost: float) -> int:
     """How many pieces to cut work of about `cost` nanoseconds into: enough to balance and to interrupt."""
-    return int(max(1, min(cost // WORTH_SHARING, max(4 * thread_count(), cost // LONGEST))))
+    return int(
+        max(1, min(cost // MIN_PARALLEL_NANOSECONDS, max(4 * thread_count(), cost // MAX_TASK_NANOSECONDS)))
+    )
 
 
 def range_calls(
@@ -87,9 +90,9 @@ def range_calls(
 
     The ranges shrink towards the end, so that threads of unequal speed finish together.
     """
-    if cost < 2 * WORTH_SHARING:
+    if cost < 2 * MIN_PARALLEL_NANOSECONDS:
         return [partial(kernel, 0, count, *args)]
-    least, most = (max(1, int(count * time / cost)) for time in (SHORTEST, LONGEST))
+    least, most = (max(1, int(count * time / cost)) for time in (MIN_TASK_NANOSECONDS, MAX_TASK_NANOSECONDS))
     cuts = [0]
     share = 2 * thread_count()
     while (left := count - cuts[-1]) > 0:
@@ -103,9 +106,9 @@ def over_ranges(kernel: Callable[..., object], count: int, cost: float, *args: o
 
 def extremes(array: NDArray[np.number]) -> tuple[float, float]:
     """The least and the largest entry of a vector, in one pass through memory. NaN spreads to both."""
-    if not isinstance(array, np.ndarray) or array.nbytes < 8 * CACHED_BYTES:
+    if not isinstance(array, np.ndarray) or array.nbytes < 8 * L2_CACHE_BYTES:
         return array.min().item(), array.max().item()
-    step = CACHED_BYTES // array.itemsize
+    step = L2_CACHE_BYTES // array.itemsize
     parts = [array[start : start + step] for start in range(0, len(array), step)]
     found = np.array(parallel_map(lambda part: (part.min(), part.max()), parts))
     return found.min().item(), found.max().item()
@@ -136,7 +139,7 @@ class Lanes:
     def __init__(self, extent: int | Longs, most: int = 1) -> None:
         total = extent if isinstance(extent, int) else int(extent[-1])
         self.count = min(thread_count(), most) if most > 1 else 1
-        self._steps = 1 + total // (self.count * STEP)
+        self._steps = 1 + total // (self.count * INTERRUPT_INTERVAL)
         pieces = self.count * self._steps
         self._cuts = [total * i // pieces for i in range(pieces + 1)]
         if not isinstance(extent, int):
@@ -157,7 +160,7 @@ class Lanes:
 
 def lane_count(entries: int, width: int) -> int:
     """How many lanes a pass over so many entries is worth, if each has an array of `width` numbers."""
-    return 1 + entries // (ENTRIES_A_LANE + 4 * width)
+    return 1 + entries // (MIN_ENTRIES_PER_WORKER + 4 * width)
 
 
 def head_lanes(indptr: Longs, width: int) -> Lanes:

@@ -9,8 +9,8 @@ import numpy as np
 
 from .errors import InputError
 
-MAX_VERTICES = 2**29 - 1  # Derived: the kernels index a vertex's eight words with a uint32.
-MAX_EDGES = 2**31 - 1  # Derived: an edge's number is an int32.
+MAX_VERTICES = 2**29 - 1  # The kernels index a vertex's eight words with a uint32.
+MAX_EDGES = 2**31 - 1  # An edge's number is an int32.
 
 
 Option = TypeVar("Option", bound=str)

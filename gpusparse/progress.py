@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 
-QUIET_SECONDS = 2.0  # Chosen: work that takes less shows nothing.
+QUIET_SECONDS = 2.0  # Shorter work shows no progress.
 
 listener: ContextVar[Callable[[str, float | None], None] | None] = ContextVar("listener", default=None)
 

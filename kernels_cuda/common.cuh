@@ -8,9 +8,9 @@ typedef unsigned int u32;
 typedef long long i64;
 typedef unsigned long long u64;
 
-enum : u32 { WARP = 0xffffffffu };  // The mask of all its threads.
-enum { THREADS = 256, MOST_THREADS = 1024 };  // Of a usual block, and of one that takes many steps alone.
-enum { LANES = 16 };  // 32-bit words in a vertex's line of 512 cuts: one 64-byte load for a half-warp.
+enum : u32 { WARP = 0xffffffffu };  // This mask has all threads of a warp.
+enum { THREADS = 256, MAX_THREADS = 1024 };  // The larger block takes many steps alone.
+enum { LANES = 16 };  // A vertex's 512 cuts take this many 32-bit words, which a half-warp loads at once.
 
 __device__ __forceinline__ i64 thread_number() { return (i64)blockIdx.x * blockDim.x + threadIdx.x; }
 __device__ __forceinline__ i64 thread_count() { return (i64)gridDim.x * blockDim.x; }
@@ -70,7 +70,7 @@ __device__ __forceinline__ u32 full_adder(u32& plane, u32 a, u32 b) {
 // Thread 0 gets the values of its block joined, always in the same order. All threads must call it.
 template <typename Number, typename Join>
 __device__ __forceinline__ Number block_reduce(Number value, Join join) {
-    __shared__ Number of_warps[MOST_THREADS / 32];
+    __shared__ Number of_warps[MAX_THREADS / 32];
     for (int gap = 16; gap; gap /= 2) value = join(value, __shfl_down_sync(WARP, value, gap));
     if (threadIdx.x % 32 == 0) of_warps[threadIdx.x / 32] = value;
     __syncthreads();

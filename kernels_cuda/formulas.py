@@ -9,10 +9,10 @@ import numpy as np
 from cpu_fallback.arrays import Operand
 from cpu_fallback.records import Formula, Parameter
 
-from .runtime import BLOCKS, NULL, THREADS, Argument, compiled, resident, run
+from .runtime import MAX_BLOCKS, NULL, THREADS, Argument, compiled, resident, run
 from .tracing import family_source, kernel_name
 
-ITEMS_A_THREAD = 4  # Chosen: at least, where a block ends with a reduction.
+MIN_ITEMS_PER_THREAD = 4  # This applies where a block ends with a reduction.
 
 
 @cache
@@ -52,7 +52,7 @@ def apply(formula: Formula, count: int, operands: Mapping[str, Operand]) -> obje
     arguments = [
         argument for each in formula.parameters for argument in _arguments(each, operands[each.name])
     ]
-    blocks = min(-(-count // (THREADS * (ITEMS_A_THREAD if reduces else 1))), BLOCKS)
+    blocks = min(-(-count // (THREADS * (MIN_ITEMS_PER_THREAD if reduces else 1))), MAX_BLOCKS)
     if count or reduces:
         run(_kernel(formula), (max(blocks, 1),), THREADS, np.int64(count), *arguments, *results)
     return results[0] if len(results) == 1 else results or None

@@ -1,5 +1,5 @@
 // Sums over rows of any length. A team of threads takes a short row whole. A long row is cut into pieces,
-// which other teams take, so that a hub holds up no one. Sums go in a fixed order, and results repeat.
+// which other teams take, so that a hub does not delay the launch. Sums go in a fixed order, and results repeat.
 
 // Threads of one warp that share a piece. Each has a column, and every `stride`-th entry from `first` on.
 struct Team {
@@ -161,5 +161,5 @@ __device__ __forceinline__ void sum_terms(Rows rows, Team team, u64* scratch, Te
 }
 
 // A block of vectors has 1 or a multiple of eight columns. Each y of a grid takes one such group of columns.
-enum { GROUP = 8 };
-__device__ __forceinline__ int group_width(int width) { return width == 1 ? 1 : GROUP; }
+enum { COLUMN_GROUP = 8 };
+__device__ __forceinline__ int group_width(int width) { return width == 1 ? 1 : COLUMN_GROUP; }

@@ -9,18 +9,17 @@ from cpu_fallback.arrays import Longs, Words
 
 from .runtime import THREADS, Argument, launch
 
-WARP = 32  # Fixed: threads, and so the largest team.
-GROUP = 8  # As in rows.cuh.
-# Chosen: in one launch. A team for each fills any device. It never varies, so that sums repeat on all
-# devices.
-MOST_SLOTS = 2**14
-# Chosen: entries of a piece, where a warp's terms are cheap. Joining it to its row then adds a tenth or so.
+WARP = 32  # A warp is also the largest team.
+COLUMN_GROUP = 8  # It matches rows.cuh.
+# A team for each fills any device. The number never varies, so that sums repeat on all devices.
+MAX_SLOTS = 2**14
+# Where a warp's terms are cheap, joining a piece of this length to its row adds about a tenth.
 PIECE_LENGTH = 512
 
 
 def slot_count(entries: int, piece_length: int, groups: int = 1) -> int:
     """The slots for rows with so many entries in all, if each of so many `groups` of columns sums them."""
-    return 0 if entries <= piece_length else min(-(-entries // piece_length), MOST_SLOTS // groups)
+    return 0 if entries <= piece_length else min(-(-entries // piece_length), MAX_SLOTS // groups)
 
 
 def scratch_for(slots: int, sum_bytes: int) -> Words | None:
@@ -51,7 +50,7 @@ class RowSums(NamedTuple):
     @classmethod
     def of_block(cls, rows: int, entries: int, width: int) -> "RowSums":
         """For a block of vectors with so many columns."""
-        return cls(rows, entries, 8 * min(width, GROUP), -(-width // GROUP))
+        return cls(rows, entries, 8 * min(width, COLUMN_GROUP), -(-width // COLUMN_GROUP))
 
     def launch(self, kernel: str, *args: Argument) -> None:
         """The kernel's last two parameters are the number of slots, and their scratch."""

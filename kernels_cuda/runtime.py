@@ -18,18 +18,20 @@ Argument = Array | np.generic | None
 Field = Array | int | float | None  # Of a structure on the device.
 
 NULL = np.uint64(0)
-# Fixed: as in common.cuh and tiles.cuh.
+# These match common.cuh and tiles.cuh.
 THREADS = 256
-MOST_THREADS = 1024
+MAX_THREADS = 1024
 TILE = 1024
 
-MOST_WORKING_BYTES = 2**28  # Chosen: what one chunk of work may take, on however large a device.
-BLOCKS = 2048  # Chosen to fill any device. It never varies, so that sums repeat from one device to another.
+MAX_WORKING_BYTES = 2**28  # One chunk of work takes at most this, on however large a device.
+# They fill any device. The number never varies, so that sums repeat from one device to another.
+MAX_BLOCKS = 2048
 
-# Chosen, not timed: up to this many scattered loads, one block should take a step in a few launches' time.
+# Up to this many scattered loads, one block should take a step in a few launches' time. That is an estimate,
+# and was not timed.
 ONE_BLOCK_LOADS = 2**17
-MOST_PINNED = 2**20  # Chosen: bytes. A longer copy takes far longer than a wait, and so would pinning.
-OUT_OF_MEMORY = 2  # Fixed: the status of the runtime, and of the driver.
+MAX_PINNED_BYTES = 2**20  # A longer copy takes far longer than a wait, and so would pinning its memory.
+OUT_OF_MEMORY = 2  # The runtime and the driver both use this status.
 
 
 def compiled(code: str) -> cupy.RawModule:
@@ -74,9 +76,9 @@ def launch_steps(kernel: str, steps: int, loads: int, threads: int, *args: Argum
     `loads`, one block takes all in one launch, with so many bytes of `shared` memory. The kernel's last two
     parameters are a range of steps."""
     if loads <= ONE_BLOCK_LOADS:
-        launch(kernel, (1,), MOST_THREADS, *args, np.int32(0), np.int32(steps), shared=shared)
+        launch(kernel, (1,), MAX_THREADS, *args, np.int32(0), np.int32(steps), shared=shared)
         return
-    blocks = min(-(-threads // THREADS), BLOCKS)
+    blocks = min(-(-threads // THREADS), MAX_BLOCKS)
     for step in range(steps):
         launch(kernel, (blocks,), THREADS, *args, np.int32(step), np.int32(step + 1))
 
@@ -127,7 +129,7 @@ def free_bytes() -> int:
 
 def working_bytes() -> int:
     """What one chunk may take. It goes by the last look at the memory, since asking the driver takes long."""
-    return min((_last_free.get(cupy.cuda.runtime.getDevice()) or free_bytes()) // 4, MOST_WORKING_BYTES)
+    return min((_last_free.get(cupy.cuda.runtime.getDevice()) or free_bytes()) // 4, MAX_WORKING_BYTES)
 
 
 def has_room(nbytes: int) -> bool:
@@ -167,7 +169,7 @@ def resident(array: NDArray[Element]) -> NDArray[Element]: ...
 @overload
 def resident(array: None) -> None: ...
 def resident(array: "cupy.ndarray | None") -> "cupy.ndarray | None":
-    """A contiguous array on the current device. A raw kernel would follow any other pointer too."""
+    """Return a contiguous array on the current device. A raw kernel does not check its pointers."""
     if array is None or isinstance(array, np.ndarray):
         return None if array is None else cupy.asarray(np.ascontiguousarray(array))
     if array.device.id != cupy.cuda.runtime.getDevice():
@@ -211,7 +213,9 @@ def download_all(*arrays: Array | np.generic | float) -> list[Array]:
     """Small arrays of the current device go through pinned memory, so that their copies share one wait."""
     ours = [array for array in arrays if isinstance(array, cupy.ndarray)]
     device = cupy.cuda.runtime.getDevice()
-    if sum(array.nbytes for array in ours) > MOST_PINNED or any(array.device.id != device for array in ours):
+    if sum(array.nbytes for array in ours) > MAX_PINNED_BYTES or any(
+        array.device.id != device for array in ours
+    ):
         return [download(cast(Array, array)) for array in arrays]
     pinned = [_start_download(array) if isinstance(array, cupy.ndarray) else array for array in arrays]
     cupy.cuda.get_current_stream().synchronize()

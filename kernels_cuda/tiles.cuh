@@ -1,13 +1,12 @@
-// A block of THREADS threads takes a tile of consecutive entries, whatever rows they lie in, so that hubs
-// hold up no one. Neighbouring threads read neighbouring entries. All threads must call what is here.
+// A block of THREADS threads takes a tile of consecutive entries, whatever rows they lie in, so that hubs do not delay the launch. Neighbouring threads read neighbouring entries. All threads must call what is here.
 
-enum { TILE = 1024, RUN = TILE / THREADS };
+enum { TILE = 1024, ITEMS_PER_THREAD = TILE / THREADS };
 
 struct Tile {
     i64 start;
     int size;
 
-    // This block's, of so many entries.
+    // Take this block's tile of `count` entries.
     __device__ explicit Tile(i64 count)
         : start((i64)blockIdx.x * TILE), size(min(count - start, (i64)TILE)) {}
 
@@ -15,16 +14,16 @@ struct Tile {
     template <typename Visit>
     __device__ __forceinline__ void each(Visit visit) const {
 #pragma unroll
-        for (int turn = 0; turn < RUN; ++turn) {
+        for (int turn = 0; turn < ITEMS_PER_THREAD; ++turn) {
             int place = turn * THREADS + threadIdx.x;
             if (place < size) visit(start + place, place);
         }
     }
 };
 
-// `start` joined with the values of the block's lower threads.
+// Combine `start` with the values of the block's lower threads.
 template <typename Number, typename Join>
-__device__ __forceinline__ Number join_lower(Number value, Number start, Join join) {
+__device__ __forceinline__ Number exclusive_scan(Number value, Number start, Join join) {
     __shared__ Number of_warps[THREADS / 32];
     int lane = threadIdx.x % 32;
     for (int gap = 1; gap < 32; gap *= 2) {
@@ -55,8 +54,8 @@ __device__ __forceinline__ int row_holding(const i64* indptr, int n, i64 entry) 
 // between mark where they start, and a running maximum fills the other places. Where most of those rows are
 // empty, each place looks for its own row instead.
 __device__ __forceinline__ const int* rows_of(Tile tile, const i64* indptr, i64 n) {
-    static_assert(RUN == 4, "a thread's run of places is one int4");
-    enum { MOST_MARKING_ROWS = 8 * TILE };
+    static_assert(ITEMS_PER_THREAD == 4, "a thread's run of places is one int4");
+    enum { MAX_MARKING_ROWS = 8 * TILE };
     __shared__ int4 runs[THREADS];
     __shared__ int ends[2];
     int* rows = (int*)runs;
@@ -67,7 +66,7 @@ __device__ __forceinline__ const int* rows_of(Tile tile, const i64* indptr, i64 
     }
     __syncthreads();
     int first = ends[0], last = ends[1];
-    if (last - first > MOST_MARKING_ROWS) {
+    if (last - first > MAX_MARKING_ROWS) {
         tile.each([&](i64 entry, int place) {
             rows[place] = first + last_at_most(indptr + first, 1, last - first + 1, entry);
         });
@@ -81,7 +80,7 @@ __device__ __forceinline__ const int* rows_of(Tile tile, const i64* indptr, i64 
     __syncthreads();
     int4 run = runs[threadIdx.x];
     int before =
-        join_lower(max(max(run.x, run.y), max(run.z, run.w)), first, [](int a, int b) { return max(a, b); });
+        exclusive_scan(max(max(run.x, run.y), max(run.z, run.w)), first, [](int a, int b) { return max(a, b); });
     run.x = max(run.x, before);
     run.y = max(run.y, run.x);
     run.z = max(run.z, run.y);
@@ -95,14 +94,14 @@ __device__ __forceinline__ const int* rows_of(Tile tile, const i64* indptr, i64 
 // two running sums, so it costs two atomics, however long it is.
 template <typename Term>
 __device__ __forceinline__ void add_by_row(Tile tile, const i64* indptr, i64 n, i64* totals, Term term) {
-    __shared__ u64 terms[RUN][THREADS + 4];  // The padding spreads a warp's writes over the banks.
+    __shared__ u64 terms[ITEMS_PER_THREAD][THREADS + 4];  // The padding spreads a warp's writes over the banks.
     const int* rows = rows_of(tile, indptr, n);
-    tile.each([&](i64 entry, int place) { terms[place % RUN][place / RUN] = term(entry, rows[place]); });
+    tile.each([&](i64 entry, int place) { terms[place % ITEMS_PER_THREAD][place / ITEMS_PER_THREAD] = term(entry, rows[place]); });
     __syncthreads();
-    int first = RUN * threadIdx.x, count = min(max(tile.size - first, 0), (int)RUN);
+    int first = ITEMS_PER_THREAD * threadIdx.x, count = min(max(tile.size - first, 0), (int)ITEMS_PER_THREAD);
     u64 own = 0;
     for (int i = 0; i < count; ++i) own += terms[i][threadIdx.x];
-    u64 running = join_lower(own, 0ull, [](u64 a, u64 b) { return a + b; });
+    u64 running = exclusive_scan(own, 0ull, [](u64 a, u64 b) { return a + b; });
     for (int i = 0; i < count; ++i) {
         running += terms[i][threadIdx.x];
         int row = rows[first + i], next = first + i + 1 < tile.size ? rows[first + i + 1] : -1;
@@ -118,7 +117,7 @@ enum { STAGED_BYTES = 8192 };
 // Reading such a table whole costs less than a sector for each edge. A kernel may stage one table of each
 // type.
 template <typename Entry>
-__device__ __forceinline__ const Entry* staged(const Entry* table, i64 count) {
+__device__ __forceinline__ const Entry* in_shared_memory(const Entry* table, i64 count) {
     __shared__ Entry copy[STAGED_BYTES / sizeof(Entry)];
     if (!table || count > STAGED_BYTES / sizeof(Entry)) return table;
     for (int i = threadIdx.x; i < count; i += blockDim.x) copy[i] = table[i];

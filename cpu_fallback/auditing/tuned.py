@@ -6,10 +6,10 @@ from ..arrays import Flags, Floats
 from ..compiling.jit import inline, kernel
 from ..records import Csr
 
-ROUNDING = 1e-11  # Chosen: values below this share of the largest so far are rounding.
-LEAST_PROGRESS = 1e-12  # Chosen: by which a ratio must beat the best.
-ASPIRATION = 1e-9  # Chosen: by which a move must beat the best to be made although it is tabu.
-TENURE = 6  # Chosen: moves for which a vertex that has moved stays put, beside two to four.
+NEGLIGIBLE_VALUE_SHARE = 1e-11  # Values below this share of the largest so far are rounding.
+MIN_IMPROVEMENT = 1e-12  # A ratio must beat the best by this much.
+ASPIRATION = 1e-9  # A tabu move is made if it beats the best by this much.
+TENURE = 6  # A vertex that has moved is tabu for this many moves, plus two to four.
 
 
 @inline
@@ -22,7 +22,7 @@ def _move(graph: Csr, gain: Floats, vertex: int, sign: float) -> None:
 
 
 @kernel
-def climb_ratio(
+def tabu_search(
     g: Csr,
     h: Csr,
     start: Flags,
@@ -48,10 +48,10 @@ def climb_ratio(
     best_score = -np.inf
     best_step = 0
     for step in range(steps):
-        floor = ROUNDING * peak
+        floor = NEGLIGIBLE_VALUE_SHARE * peak
         top = -np.inf
         vertex = -1
-        if value_g > floor and sense * value_h / value_g > best_score + LEAST_PROGRESS:
+        if value_g > floor and sense * value_h / value_g > best_score + MIN_IMPROVEMENT:
             best = sign < 0
             best_score = sense * value_h / value_g
             best_step = step

@@ -12,11 +12,11 @@ from ..arrays import Array, Element, Integers, Words
 from .jit import Int, aligned_empty, inline, kernel
 from .simd import I32, I64, Emitter, intrinsic, prefetch
 
-AHEAD = 24  # Tuned on `bench scale`: edges that pass while a line comes from memory.
-# Tuned on `bench scale`: up to this many vertices, an array over them stays near enough to need no
-# prefetching.
-CACHED = 2**16
-MADV_HUGEPAGE = 14  # Fixed: Linux's advice to use huge pages.
+# This many edges pass while a cache line comes from memory. It was tuned on `bench scale`.
+PREFETCH_DISTANCE = 24
+# An array over this many vertices needs no prefetching. It was tuned on `bench scale`.
+MAX_CACHED_VERTICES = 2**16
+MADV_HUGEPAGE = 14  # This is Linux's advice to use huge pages.
 # For each byte, a line with a whole word for each of its bits.
 LANE_MASKS = aligned_empty((256, 8), np.int64)
 LANE_MASKS[:] = -(np.arange(256)[:, None] >> np.arange(8) & 1)
@@ -31,7 +31,7 @@ def _ask_for_huge_pages(emit: Emitter, address: Value, size: Value) -> None:
 
 
 @kernel
-def huge(array: NDArray[Element], value: int) -> NDArray[Element]:
+def filled_with_huge_pages(array: NDArray[Element], value: int) -> NDArray[Element]:
     """Fill a new array. A large one gets huge pages, as NumPy's own do and Numba's do not."""
     if array.nbytes >= 2**22:
         skip = -np.int64(array.ctypes.data) % 2**16
@@ -50,11 +50,11 @@ def scratch(words: int) -> Words:
 
 
 @inline
-def ahead(indices: Integers, at: Int, distance: int = AHEAD) -> Int:
+def entry_ahead(indices: Integers, at: Int, distance: int = PREFETCH_DISTANCE) -> Int:
     """The entry some way after `at`, or the last."""
     return np.int64(indices[np.uint64(min(int(np.int64(at)) + distance, indices.size - 1))])
 
 
 @inline
 def fetch_ahead(array: Array, indices: Integers, at: Int) -> None:
-    prefetch(array, ahead(indices, at))
+    prefetch(array, entry_ahead(indices, at))

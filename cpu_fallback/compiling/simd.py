@@ -115,7 +115,7 @@ class Emitter:
         """The average of bytes, rounded up. LLVM knows this pattern as one instruction."""
         b = self.builder
         wide = ir.VectorType(I16, first.type.count)
-        one = everywhere(wide, 1)
+        one = constant_vector(wide, 1)
         return b.trunc(b.lshr(b.add(b.add(b.zext(first, wide), b.zext(second, wide)), one), one), first.type)
 
     def look_up(self, table: Value, choices: Value) -> Value:
@@ -166,8 +166,8 @@ class Emitter:
         b = self.builder
         rows = list(rows)
         for gap in (1 << level for level in range(len(rows).bit_length() - 1)):
-            shift = everywhere(rows[0].type, gap * step)
-            keep = everywhere(rows[0].type, sum(1 << bit for bit in range(64) if not bit & gap * step))
+            shift = constant_vector(rows[0].type, gap * step)
+            keep = constant_vector(rows[0].type, sum(1 << bit for bit in range(64) if not bit & gap * step))
             for i in (i for i in range(len(rows)) if not i & gap):
                 low, high = rows[i], rows[i + gap]
                 if self.avx512:  # Each is a shift and one three-way operation.
@@ -184,14 +184,14 @@ class Emitter:
         b = self.builder
         kind = ir.VectorType(I16, self.width // 2)
         pairs = b.bitcast(value, kind)
-        return [b.and_(pairs, everywhere(kind, 255)), b.lshr(pairs, everywhere(kind, 8))]
+        return [b.and_(pairs, constant_vector(kind, 255)), b.lshr(pairs, constant_vector(kind, 8))]
 
     def add_to(self, pointer: Value, offset: Value, extra: int, term: Value) -> None:
         add = self.builder.add if isinstance(term.type.element, ir.IntType) else self.builder.fadd
         self.store(add(self.load(term.type, pointer, offset, extra), term), pointer, offset, extra)
 
 
-def everywhere(kind: ir.VectorType, value: int) -> Value:
+def constant_vector(kind: ir.VectorType, value: int) -> Value:
     """A constant vector."""
     return kind([value] * kind.count)
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from ..arrays import Flags, Floats, Ints, Longs
 from ..compiling.jit import inline, kernel
-from ..compiling.memory import AHEAD, CACHED, ahead, fetch_ahead
+from ..compiling.memory import MAX_CACHED_VERTICES, PREFETCH_DISTANCE, entry_ahead, fetch_ahead
 from ..compiling.simd import prefetch
 from ..core.union_find import flatten, unite
 from ..records import Csr
-from ..threads import STEP, Lanes, lane_count, over_rows
+from ..threads import INTERRUPT_INTERVAL, Lanes, lane_count, over_rows
 from . import peeling
 
 
@@ -88,14 +88,14 @@ def _scan_on(
             while keys[np.uint64(node)] != best:
                 node += 1
         vertex = node - leaves
-        for entry in range(indptr[vertex], min(indptr[vertex] + AHEAD, indptr[vertex + 1])):
+        for entry in range(indptr[vertex], min(indptr[vertex] + PREFETCH_DISTANCE, indptr[vertex + 1])):
             prefetch(keys, leaves + neighbor[np.uint64(entry)])
         component[vertex] = root
         keys[node] = -1.0
         _refresh(keys, node)
         for entry in range(np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])):
-            if parent.size > CACHED:
-                prefetch(keys, leaves + ahead(neighbor, entry))
+            if parent.size > MAX_CACHED_VERTICES:
+                prefetch(keys, leaves + entry_ahead(neighbor, entry))
                 fetch_ahead(parent, neighbor, entry)
             other = np.int64(np.uint32(neighbor[entry]))
             at = np.uint64(leaves + other)
@@ -124,7 +124,7 @@ def _scan(graph: Multigraph, alive: Flags, threshold: float) -> tuple[Ints, Ints
     parent = np.arange(n, dtype=np.int32)
     component = np.full(n, -1, np.int32)
     while root < n:
-        root = _scan_on(*graph, threshold, keys, leaves, parent, component, root, STEP)
+        root = _scan_on(*graph, threshold, keys, leaves, parent, component, root, INTERRUPT_INTERVAL)
     return parent, component
 
 
@@ -150,9 +150,9 @@ def _quotient(
         sums[own] = sums[-1] = 0.0  # Loops, and edges to dead vertices, are summed but never listed.
         for vertex in members[starts[own] : starts[own + 1]]:
             for entry in range(np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])):
-                if group.size > CACHED:
-                    prefetch(group, ahead(neighbor, entry, 2 * AHEAD))
-                    prefetch(sums, group[np.uint32(ahead(neighbor, entry))])
+                if group.size > MAX_CACHED_VERTICES:
+                    prefetch(group, entry_ahead(neighbor, entry, 2 * PREFETCH_DISTANCE))
+                    prefetch(sums, group[np.uint32(entry_ahead(neighbor, entry))])
                 other = np.uint32(group[np.uint32(neighbor[entry])])
                 before = sums[other]
                 ends[np.uint64(at)] = other
@@ -172,7 +172,7 @@ def _merged(graph: Multigraph, group: Ints, members: Longs, starts: Longs) -> Mu
     count = len(starts) - 1
     room = np.append(0, np.cumsum(np.diff(graph.indptr)[members]))[starts]
     lanes = Lanes(room, lane_count(room[-1], count))
-    begins = room[lanes.bounds[:-1]] + np.arange(lanes.count)  # A lane may scribble on one entry more.
+    begins = room[lanes.bounds[:-1]] + np.arange(lanes.count)  # A worker may write one entry past its last.
     cursors = begins.copy()
     sums = np.full((lanes.count, count + 1), -1.0)
     sizes = np.empty(count, np.int64)
@@ -186,8 +186,8 @@ def _merged(graph: Multigraph, group: Ints, members: Longs, starts: Longs) -> Mu
     lanes.run(list_rows)
     at = cursors[0]
     for begin, end in zip(begins[1:], cursors[1:], strict=True):  # Close the gaps between the lanes.
-        for start in range(begin, end, STEP):
-            size = min(STEP, end - start)
+        for start in range(begin, end, INTERRUPT_INTERVAL):
+            size = min(INTERRUPT_INTERVAL, end - start)
             for array in (ends, totals):
                 array[at : at + size] = array[start : start + size]
             at += size

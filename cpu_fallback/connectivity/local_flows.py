@@ -5,9 +5,9 @@ starts with a deficit of the best cut so far. Push–relabel, run backwards, pas
 sources; what cannot reach one lies behind a smaller cut.
 
 Three things keep a turn local. The order is random, so after k turns a source lies among the nearest n/k
-vertices or so. The distances from the sources are kept from turn to turn, so a deficit knows its way. And
-labels are recomputed only in a ball around the deficits, which grows with the work done. On meshes, rings and
-nearest-neighbour graphs all turns together then take about log n passes over the edges.
+vertices or so. The distances from the sources are kept from turn to turn, so a deficit moves straight towards
+them. And labels are recomputed only in a ball around the deficits, which grows with the work done. On meshes,
+rings and nearest-neighbour graphs all turns together then take about log n passes over the edges.
 """
 
 import math
@@ -17,18 +17,20 @@ import numpy as np
 
 from ..arrays import Amounts, Flags, Integers, Ints, Longs
 from ..compiling.jit import inline, kernel
-from ..flows.dinic import distances, push, room
-from ..flows.reference import SNAP
+from ..flows.dinic import distances, push, residual_capacity
+from ..flows.reference import RESIDUAL_TOLERANCE
 from ..records import Network
-from ..threads import STEP
+from ..threads import INTERRUPT_INTERVAL
 
-FIRST_BALL = 256  # Tuned on `bench searching`: entries of a turn's first ball, beside those for its sink.
-ROWS_A_BALL = 16  # Tuned on `bench searching`: the first ball also has so many rows of the sink's length.
-NONE = -1  # Fixed: the end of a list.
-TOUCHED, USED, TOP, ACTIVE = range(4)  # The places of `Turn.counts`.
+# The first ball around a sink has this many entries. It was tuned on `bench searching`.
+FIRST_BALL_ENTRIES = 256
+# It also has this many times the entries of the sink's row. It was tuned on `bench searching`.
+FIRST_BALL_ROWS = 16
+END_OF_LIST = -1
+TOUCHED, USED, TOP, ACTIVE = range(4)  # The places of `SinkState.counts`.
 
 
-class Turn(NamedTuple):
+class SinkState(NamedTuple):
     """The state of the flow to one sink. Between turns there is no flow, and each label is the distance."""
 
     distance: Ints  # From the sources, which have 0.
@@ -47,15 +49,15 @@ class Turn(NamedTuple):
 
 
 @inline
-def _touch(net: Network, turn: Turn, vertex: int) -> None:
-    if turn.cursor[vertex] == NONE:
+def _touch(net: Network, turn: SinkState, vertex: int) -> None:
+    if turn.cursor[vertex] == END_OF_LIST:
         turn.cursor[vertex] = net.indptr[vertex]
         turn.touched[turn.counts[TOUCHED]] = vertex
         turn.counts[TOUCHED] += 1
 
 
 @inline
-def _list(turn: Turn, vertex: int) -> None:
+def _list(turn: SinkState, vertex: int) -> None:
     """Put a vertex into the list of its label, unless no source can reach it."""
     label = turn.label[vertex]
     if label < turn.label.size:
@@ -66,8 +68,8 @@ def _list(turn: Turn, vertex: int) -> None:
 
 
 @inline
-def _take_highest(turn: Turn) -> int:
-    while turn.first[turn.counts[TOP]] == NONE:
+def _take_highest(turn: SinkState) -> int:
+    while turn.first[turn.counts[TOP]] == END_OF_LIST:
         turn.counts[TOP] -= 1
     vertex: int = turn.first[turn.counts[TOP]]
     turn.first[turn.counts[TOP]] = turn.following[vertex]
@@ -76,18 +78,22 @@ def _take_highest(turn: Turn) -> int:
 
 
 @inline
-def _lowest_supplier(net: Network, turn: Turn, vertex: int) -> int:
+def _lowest_supplier(net: Network, turn: SinkState, vertex: int) -> int:
     """One more than the least label outside the ball from which there is room to a vertex; at most n."""
     lowest = turn.label.size - 1
     for entry in range(np.uint64(net.indptr[vertex]), np.uint64(net.indptr[vertex + 1])):
         other = np.uint32(net.neighbor[entry])
-        if turn.label[other] < lowest and not turn.in_ball[other] and room(net, ~net.edge[entry]) > 0:
+        if (
+            turn.label[other] < lowest
+            and not turn.in_ball[other]
+            and residual_capacity(net, ~net.edge[entry]) > 0
+        ):
             lowest = turn.label[other]
     return lowest + 1
 
 
 @inline
-def _discharge(net: Network, turn: Turn, vertex: int, snap: float) -> int:
+def _discharge(net: Network, turn: SinkState, vertex: int, snap: float) -> int:
     """Pass a deficit on to lower labels. If some is left, relabel, and give the entries that this read."""
     below = turn.label[vertex] - 1
     for entry in range(np.uint64(turn.cursor[vertex]), np.uint64(net.indptr[vertex + 1])):
@@ -95,7 +101,7 @@ def _discharge(net: Network, turn: Turn, vertex: int, snap: float) -> int:
         if turn.label[np.uint32(other)] != below:
             continue
         inward = ~net.edge[entry]
-        amount = min(turn.deficit[vertex], room(net, inward))
+        amount = min(turn.deficit[vertex], residual_capacity(net, inward))
         if amount <= 0:
             continue
         push(net, inward, amount, snap)
@@ -120,7 +126,7 @@ def _discharge(net: Network, turn: Turn, vertex: int, snap: float) -> int:
 
 
 @inline
-def _grow_ball(net: Network, turn: Turn, size: int, entries: int) -> int:
+def _grow_ball(net: Network, turn: SinkState, size: int, entries: int) -> int:
     """Add to `ball[:size]` what can supply it, but for sources, until so many entries are read."""
     for vertex in turn.ball[:size]:
         turn.in_ball[vertex] = True
@@ -130,7 +136,7 @@ def _grow_ball(net: Network, turn: Turn, size: int, entries: int) -> int:
         at += 1
         for entry in range(np.uint64(net.indptr[vertex]), np.uint64(net.indptr[vertex + 1])):
             other = np.uint32(net.neighbor[entry])
-            if not turn.in_ball[other] and turn.label[other] and room(net, ~net.edge[entry]) > 0:
+            if not turn.in_ball[other] and turn.label[other] and residual_capacity(net, ~net.edge[entry]) > 0:
                 turn.in_ball[other] = True
                 turn.ball[size] = other
                 size += 1
@@ -139,7 +145,7 @@ def _grow_ball(net: Network, turn: Turn, size: int, entries: int) -> int:
 
 
 @inline
-def _relabel_ball(net: Network, turn: Turn, entries: int) -> None:
+def _relabel_ball(net: Network, turn: SinkState, entries: int) -> None:
     """Raise the labels in a ball around the deficits as far as those outside it allow."""
     n = turn.label.size
     active = turn.counts[ACTIVE]
@@ -157,7 +163,7 @@ def _relabel_ball(net: Network, turn: Turn, entries: int) -> None:
     start = 0
     size = 0
     while level < n and (start < size or turn.counts[ACTIVE]):  # A search by levels, which they join in turn.
-        while turn.first[level] != NONE:
+        while turn.first[level] != END_OF_LIST:
             vertex = turn.first[level]
             turn.first[level] = turn.following[vertex]
             turn.counts[ACTIVE] -= 1
@@ -170,7 +176,7 @@ def _relabel_ball(net: Network, turn: Turn, entries: int) -> None:
         for vertex in turn.queue[start:stop]:
             for entry in range(np.uint64(net.indptr[vertex]), np.uint64(net.indptr[vertex + 1])):
                 other = np.uint32(net.neighbor[entry])
-                if turn.in_ball[other] and room(net, net.edge[entry]) > 0:
+                if turn.in_ball[other] and residual_capacity(net, net.edge[entry]) > 0:
                     turn.in_ball[other] = False
                     turn.label[other] = level
                     turn.queue[size] = other
@@ -185,13 +191,13 @@ def _relabel_ball(net: Network, turn: Turn, entries: int) -> None:
 
 
 @inline
-def _drain(net: Network, turn: Turn, sink: int, best: float, snap: float) -> int:
+def _drain(net: Network, turn: SinkState, sink: int, best: float, snap: float) -> int:
     """Pass on the sink's deficit, as far as it goes. Gives a measure of the work."""
     _touch(net, turn, sink)
     turn.deficit[sink] = best
     turn.counts[TOP] = 0
     _list(turn, sink)
-    entries = FIRST_BALL + ROWS_A_BALL * (net.indptr[sink + 1] - net.indptr[sink])
+    entries = FIRST_BALL_ENTRIES + FIRST_BALL_ROWS * (net.indptr[sink + 1] - net.indptr[sink])
     due = entries
     work = 0
     while turn.counts[ACTIVE]:
@@ -204,7 +210,7 @@ def _drain(net: Network, turn: Turn, sink: int, best: float, snap: float) -> int
 
 
 @inline
-def _stranded(net: Network, turn: Turn, least: float) -> int:
+def _vertices_behind_cut(net: Network, turn: SinkState, least: float) -> int:
     """If more than `least` of the deficit is left: how many vertices, in `ball`, lie behind its cut."""
     size = 0
     left = 0.0
@@ -222,11 +228,11 @@ def _stranded(net: Network, turn: Turn, least: float) -> int:
 
 
 @inline
-def _reset(net: Network, turn: Turn) -> None:
+def _reset(net: Network, turn: SinkState) -> None:
     for vertex in turn.touched[: turn.counts[TOUCHED]]:
         turn.label[vertex] = turn.distance[vertex]
         turn.deficit[vertex] = 0
-        turn.cursor[vertex] = NONE
+        turn.cursor[vertex] = END_OF_LIST
     for edge in turn.used[: turn.counts[USED]]:
         net.flow[edge] = 0
         turn.is_used[edge] = False
@@ -234,7 +240,7 @@ def _reset(net: Network, turn: Turn) -> None:
 
 
 @inline
-def _make_source(net: Network, turn: Turn, source: int) -> None:
+def _make_source(net: Network, turn: SinkState, source: int) -> None:
     """Lower the distances of the vertices to which it is the nearest."""
     turn.distance[source] = turn.label[source] = 0
     turn.queue[0] = source
@@ -246,7 +252,7 @@ def _make_source(net: Network, turn: Turn, source: int) -> None:
         further = turn.distance[vertex] + 1
         for entry in range(np.uint64(net.indptr[vertex]), np.uint64(net.indptr[vertex + 1])):
             other = np.uint32(net.neighbor[entry])
-            if turn.distance[other] > further and room(net, net.edge[entry]) > 0:
+            if turn.distance[other] > further and residual_capacity(net, net.edge[entry]) > 0:
                 turn.distance[other] = turn.label[other] = further
                 turn.queue[size] = other
                 size += 1
@@ -254,14 +260,14 @@ def _make_source(net: Network, turn: Turn, source: int) -> None:
 
 @inline
 def _turns(
-    net: Network, turn: Turn, order: Longs, done: int, is_served: bool, best: float, snap: float
+    net: Network, turn: SinkState, order: Longs, done: int, is_served: bool, best: float, snap: float
 ) -> tuple[int, int]:
     """The body of `_take_turns`. As a helper it counts no references to the arrays of its records."""
     work = 0
-    while done < order.size and work < STEP:
+    while done < order.size and work < INTERRUPT_INTERVAL:
         if not is_served:
             work += _drain(net, turn, order[done], best, snap)
-            size = _stranded(net, turn, snap * best)
+            size = _vertices_behind_cut(net, turn, snap * best)
             _reset(net, turn)
             if size:
                 return done, size
@@ -273,7 +279,7 @@ def _turns(
 
 @kernel
 def _take_turns(
-    net: Network, turn: Turn, order: Longs, done: int, is_served: bool, best: float, snap: float
+    net: Network, turn: SinkState, order: Longs, done: int, is_served: bool, best: float, snap: float
 ) -> tuple[int, int]:
     """Make sources of the vertices from `order[done]` on, each once `best` has flowed to it.
 
@@ -300,16 +306,16 @@ def entering(net: Network, vertices: Integers) -> float:
     return sum(amounts.tolist()) if amounts.dtype.kind == "i" else math.fsum(amounts)
 
 
-def _first_turn(net: Network) -> Turn:
+def _first_turn(net: Network) -> SinkState:
     """The state in which vertex 0 alone is a source."""
     n = len(net.indptr) - 1
     distance = distances(net, np.arange(n) == 0, False, np.zeros(n, bool))
-    first, following, touched, ball, queue = np.full((5, n), NONE, np.int32)
-    return Turn(
+    first, following, touched, ball, queue = np.full((5, n), END_OF_LIST, np.int32)
+    return SinkState(
         distance=distance,
         label=distance.copy(),
         deficit=np.zeros(n, net.flow.dtype),
-        cursor=np.full(n, NONE, np.int64),
+        cursor=np.full(n, END_OF_LIST, np.int64),
         first=first,
         following=following,
         touched=touched,
@@ -328,7 +334,7 @@ def minimum_by_flows(net: Network, best: float) -> tuple[float, Flags | None]:
     The network must have no flow, and is left with none.
     """
     n = len(net.indptr) - 1
-    snap = SNAP if net.flow.dtype.kind == "f" else 0.0
+    snap = RESIDUAL_TOLERANCE if net.flow.dtype.kind == "f" else 0.0
     turn = _first_turn(net)
     order = _sink_order(n)
     done = 1

@@ -6,18 +6,19 @@ import numpy as np
 
 from ..arrays import Amounts, Flags, Floats, Integers, Ints, Longs
 from ..compiling.jit import kernel
-from ..core.incidence import list_ends
-from ..core.union_find import join_components
+from ..core.incidence import list_incident_edges
+from ..core.union_find import component_roots
 from ..records import Csr, Network
 from ..threads import over_rows
 from .contraction import Multigraph, contract, degrees, merge_sets
 from .local_flows import minimum_by_flows
 
-# Tuned on `bench searching`: flows take over once two scans in a row leave this share of the edges.
+# Flows take over once two scans in a row leave this share of the edges. It was tuned on `bench searching`.
 STALLED_SHARE = 0.7
-FEW_VERTICES = 64  # Chosen: so few are contracted quickly, even one at a time.
-FIRST_SLACK = 2.0**-50  # Chosen: a few roundings, as a share of a cut's value.
-FOLLOWERS_SHARE = 1 / 8  # Chosen: if more of the vertices can follow an edge, that replaces a scan.
+FEW_VERTICES = 64  # So few vertices are contracted quickly, even one at a time.
+FIRST_SLACK = 2.0**-50  # This share of a cut's value covers a few roundings.
+# If more of the vertices can be merged along a heavy edge, that replaces a scan.
+MIN_HEAVY_EDGE_SHARE = 1 / 8
 
 
 @kernel
@@ -37,7 +38,7 @@ def minimum_by_scans(csr: Csr, in_integers: bool) -> tuple[float, Flags]:
     `in_integers` says that the weights are whole, and that float64 holds their sum exactly.
 
     A scan always merges its last vertex, but for rounding: it adds up that vertex's weights in another order
-    than `degrees` does. So whenever a scan merges nothing, the next is content with a little less.
+    than `degrees` does. So whenever a scan merges nothing, the next uses a slightly lower threshold.
     """
     graph = Multigraph(
         csr.indptr, csr.indices, np.ones(len(csr.indices)) if csr.weight is None else csr.weight
@@ -60,8 +61,8 @@ def minimum_by_scans(csr: Csr, in_integers: bool) -> tuple[float, Flags]:
         partner = np.empty(len(degree), np.int32)
         over_rows(_partners, *graph, degree, partner, cost=1)
         alive = np.ones(len(degree), bool)
-        if np.count_nonzero(partner != own) > FOLLOWERS_SHARE * len(own):
-            graph, merged = merge_sets(graph, join_components(len(own), own, partner), alive)
+        if np.count_nonzero(partner != own) > MIN_HEAVY_EDGE_SHARE * len(own):
+            graph, merged = merge_sets(graph, component_roots(len(own), own, partner), alive)
         else:
             graph, merged, _ = contract(graph, alive, best * (1 - slack))
         if len(graph.indptr) - 1 == len(degree):
@@ -77,7 +78,7 @@ def _finish_by_flows(graph: Multigraph, best: float, in_integers: bool) -> tuple
     tails = np.repeat(np.arange(n, dtype=np.int32), np.diff(graph.indptr))
     once = tails < graph.indices
     edges = Csr(np.append(0, np.cumsum(once))[graph.indptr], graph.indices[once], None)
-    starts, _, neighbor, number = list_ends(edges, numbered=True)
+    starts, _, neighbor, number = list_incident_edges(edges, numbered=True)
     capacity = cast(Amounts, graph.weight[once].astype(np.int64 if in_integers else np.float64))
     net = Network(starts, neighbor, number, capacity, capacity, np.zeros_like(capacity))
     return minimum_by_flows(net, int(best) if in_integers else best)

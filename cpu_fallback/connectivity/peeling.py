@@ -4,11 +4,11 @@ import numpy as np
 
 from ..arrays import Flags, Floats, Ints, Longs
 from ..compiling.jit import kernel, or_empty, weight_at
-from ..compiling.memory import AHEAD, fetch_ahead
+from ..compiling.memory import PREFETCH_DISTANCE, fetch_ahead
 from ..compiling.simd import prefetch
 from ..records import Csr
-from ..threads import STEP, over_rows
-from .reference import MOST_PEEL_LIMIT, PEEL_UNITS
+from ..threads import INTERRUPT_INTERVAL, over_rows
+from .reference import MAX_PEEL_LIMIT, PEEL_SCALE
 
 
 @kernel
@@ -16,7 +16,7 @@ def _add_units(first: int, last: int, indptr: Longs, weight: Floats, spare: Long
     for vertex in range(first, last):
         total = spare[vertex]
         for entry in range(np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])):
-            total += np.int64(weight_at(weight, entry) * PEEL_UNITS)
+            total += np.int64(weight_at(weight, entry) * PEEL_SCALE)
         spare[vertex] = total
 
 
@@ -37,13 +37,13 @@ def _peel_some(
         prefetch(indptr, removed[min(done + 16, size - 1)])
         prefetch(neighbor, indptr[removed[min(done + 8, size - 1)]])
         soon = removed[min(done + 4, size - 1)]
-        for entry in range(indptr[soon], min(indptr[soon] + AHEAD, indptr[soon + 1])):
+        for entry in range(indptr[soon], min(indptr[soon] + PREFETCH_DISTANCE, indptr[soon + 1])):
             prefetch(spare, neighbor[entry])
         for entry in range(np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])):
             fetch_ahead(spare, neighbor, entry)
             other = np.uint32(neighbor[entry])
             before = spare[other]
-            spare[other] = before - np.int64(weight_at(weight, entry) * PEEL_UNITS)
+            spare[other] = before - np.int64(weight_at(weight, entry) * PEEL_SCALE)
             if (before >= 0) & (spare[other] < 0):
                 removed[size] = other
                 size += 1
@@ -54,7 +54,7 @@ def _peel_some(
 
 def peel(csr: Csr, limit: Floats) -> Flags:
     indptr, neighbor, weight = csr
-    spare = -(np.minimum(limit, MOST_PEEL_LIMIT) * PEEL_UNITS).astype(np.int64)
+    spare = -(np.minimum(limit, MAX_PEEL_LIMIT) * PEEL_SCALE).astype(np.int64)
     weight = or_empty(weight, np.float32)
     over_rows(_add_units, indptr, weight, spare)
     low = np.flatnonzero(spare < 0)
@@ -63,5 +63,5 @@ def peel(csr: Csr, limit: Floats) -> Flags:
     size = len(low)
     removed[: len(low)] = low
     while done < size < len(spare):
-        done, size = _peel_some(indptr, neighbor, weight, spare, removed, done, size, STEP)
+        done, size = _peel_some(indptr, neighbor, weight, spare, removed, done, size, INTERRUPT_INTERVAL)
     return spare >= 0

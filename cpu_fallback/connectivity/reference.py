@@ -17,14 +17,14 @@ if TYPE_CHECKING:
     pass
 
 
-PEEL_UNITS = 2.0**28  # Fixed: the fixed point in which degrees are peeled, alike on every backend.
-MOST_PEEL_LIMIT = 2.0**34  # Derived: in that fixed point, a limit up to this fits an int64.
+PEEL_SCALE = 2.0**28  # Every backend peels degrees in this fixed point.
+MAX_PEEL_LIMIT = 2.0**34  # In that fixed point, a limit up to this fits an int64.
 
 
 def peel(csr: Csr, limit: Floats) -> Flags:
     indptr, neighbor, weight = csr
-    units = ((np.ones(len(neighbor)) if weight is None else weight) * PEEL_UNITS).astype(np.int64)
-    spare = -(np.minimum(limit, MOST_PEEL_LIMIT) * PEEL_UNITS).astype(np.int64)
+    units = ((np.ones(len(neighbor)) if weight is None else weight) * PEEL_SCALE).astype(np.int64)
+    spare = -(np.minimum(limit, MAX_PEEL_LIMIT) * PEEL_SCALE).astype(np.int64)
     np.add.at(spare, row_of_each(indptr), units)
     alive = spare >= 0
     removed = np.flatnonzero(spare < 0)

@@ -13,14 +13,14 @@ import numpy as np
 
 from ..arrays import Floats
 
-PANEL = 64  # Chosen: rows that share one product with the rest of the matrix.
+PANEL_ROWS = 64  # This many rows share one product with the rest of the matrix.
 
 
 def all_resistances(matrix: Floats) -> Floats:
     n = len(matrix)
     pivot = _eliminate(matrix)
-    for start in reversed(range(0, n, PANEL)):
-        stop = min(start + PANEL, n)
+    for start in reversed(range(0, n, PANEL_ROWS)):
+        stop = min(start + PANEL_ROWS, n)
         shares = matrix[start:stop].copy()
         through_later = shares[:, stop:] @ matrix[stop:, stop:]
         for v in reversed(range(start, stop)):
@@ -39,8 +39,8 @@ def _eliminate(matrix: Floats) -> Floats:
     """Leave each vertex's shares right of the diagonal, and give the pivots. A component's last is 0."""
     n = len(matrix)
     pivot = np.zeros(n)
-    for start in range(0, n, PANEL):
-        stop = min(start + PANEL, n)
+    for start in range(0, n, PANEL_ROWS):
+        stop = min(start + PANEL_ROWS, n)
         earlier = matrix[:start, start:]
         matrix[start:stop, start:] += (earlier[:, : stop - start].T * pivot[:start]) @ earlier
         for v in range(start, stop):

@@ -13,23 +13,23 @@ import numpy as np
 
 from ..arrays import Counters, Flags, Floats, Ints, Longs, Shorts
 from ..compiling.jit import Int, inline, kernel, or_empty, weight_at
-from ..compiling.memory import AHEAD, fetch_ahead
+from ..compiling.memory import PREFETCH_DISTANCE, fetch_ahead
 from ..compiling.simd import prefetch
 from ..core.selecting import constant, expand_rows, gather_rows, mark_within
 from ..core.sums import vertex_totals
-from ..core.union_find import join_components
+from ..core.union_find import component_roots
 from ..records import Csr
 from ..threads import Lanes, counts_to_cursors, lane_count, over_ranges
 from .contraction import Multigraph, contract, peel
 from .minimum_cuts import minimum_by_scans
 
 NUMBER, TAIL, HEAD = range(3)  # The columns of a list of live edges.
-TIGHT = 1.2  # Chosen: vertices with degree below this multiple of k are given up for the level.
-LOOSE = 2.5  # Derived: the multiple that takes its place when scans stop shrinking the graph.
-SHRINKING = 0.9  # Chosen: A scan shrinks a graph if it leaves less than this share of the entries.
-LOWEST_LEVEL = -2400  # Derived: below the level of the least float, 2^-1074.
-END_LEVEL = 2040  # Derived: above the level of the largest total weight, 10^307.
-MARGIN = 1e-4  # Chosen: far above the rounding of float32 weights.
+TIGHT_DEGREE_FACTOR = 1.2  # Vertices with a degree below this multiple of k are left out of the level.
+LOOSE_DEGREE_FACTOR = 2.5  # This multiple replaces it when scans stop shrinking the graph.
+MIN_SHRINKAGE = 0.9  # A scan shrinks a graph if it leaves less than this share of the entries.
+LOWEST_LEVEL = -2400  # It lies below the level of the least float, 2^-1074.
+END_LEVEL = 2040  # It lies above the level of the largest total weight, 10^307.
+FLOAT32_MARGIN = 1e-4  # It is far above the rounding of float32 weights.
 LOOP = np.int16(2**15 - 1)
 
 
@@ -38,7 +38,7 @@ def strength_bounds(csr: Csr, integral: bool, report: Callable[[float], None]) -
     levels = _merge_levels(csr, report)
     table = np.full(2**16, np.inf)
     used = np.arange(LOWEST_LEVEL, END_LEVEL)
-    table[used] = np.ceil(2 ** (used / 2) * (1 + MARGIN / 2)) if integral else 2 ** (used / 2)
+    table[used] = np.ceil(2 ** (used / 2) * (1 + FLOAT32_MARGIN / 2)) if integral else 2 ** (used / 2)
     bounds = np.empty(len(levels))
     over_ranges(
         _look_up, len(levels), len(levels), levels.view(np.uint16), table, or_empty(csr.weight), bounds
@@ -54,7 +54,10 @@ def _look_up(start: int, stop: int, levels: Counters, table: Floats, weight: Flo
 
 def _level_of(degree: Floats) -> Longs:
     """The highest level, k = 2^(level/2), at which a vertex of this degree is worth a look."""
-    return cast(Longs, np.floor(2 * (np.log2(np.maximum(degree, 5e-324)) - np.log2(TIGHT))).astype(np.int64))
+    return cast(
+        Longs,
+        np.floor(2 * (np.log2(np.maximum(degree, 5e-324)) - np.log2(TIGHT_DEGREE_FACTOR))).astype(np.int64),
+    )
 
 
 @kernel
@@ -102,7 +105,7 @@ def _head_ahead(live: Ints, i: int, distance: int) -> Int:
 @kernel
 def _add_degrees(live: Ints, weight: Floats, degree: Floats) -> None:
     for i in range(len(live)):
-        prefetch(degree, _head_ahead(live, i, AHEAD))
+        prefetch(degree, _head_ahead(live, i, PREFETCH_DISTANCE))
         for end in (TAIL, HEAD):
             degree[np.uint32(live[i, end])] += weight_at(weight, live[i, NUMBER])
 
@@ -110,7 +113,7 @@ def _add_degrees(live: Ints, weight: Floats, degree: Floats) -> None:
 @kernel
 def _move_ends(start: int, stop: int, live: Ints, root: Ints) -> None:
     for i in range(start, stop):
-        prefetch(root, _head_ahead(live, i, 2 * AHEAD))
+        prefetch(root, _head_ahead(live, i, 2 * PREFETCH_DISTANCE))
         for end in (TAIL, HEAD):
             live[i, end] = root[np.uint32(live[i, end])]
 
@@ -127,10 +130,10 @@ def _list_both_ways(
 ) -> None:
     """Count, or list, the edges between vertices with a `local` number."""
     for i in range(len(live)):
-        prefetch(local, _head_ahead(live, i, 3 * AHEAD))
-        prefetch(cursor, local[_head_ahead(live, i, 2 * AHEAD)])
+        prefetch(local, _head_ahead(live, i, 3 * PREFETCH_DISTANCE))
+        prefetch(cursor, local[_head_ahead(live, i, 2 * PREFETCH_DISTANCE)])
         if neighbor.size:
-            soon = cursor[np.uint32(max(local[_head_ahead(live, i, AHEAD)], 0))]
+            soon = cursor[np.uint32(max(local[_head_ahead(live, i, PREFETCH_DISTANCE)], 0))]
             prefetch(neighbor, soon)
             prefetch(scaled, soon if scaled.size else 0)
         first = local[np.uint32(live[i, TAIL])]
@@ -206,7 +209,7 @@ def _merge_levels(csr: Csr, report: Callable[[float], None]) -> Shorts:
         if done:
             over_ranges(_move_ends, len(fresh), 3 * len(fresh), fresh, root)
         degree = _live_degrees(live, weight, n)
-        chosen = (degree >= TIGHT * unit) & (degree > 0)
+        chosen = (degree >= TIGHT_DEGREE_FACTOR * unit) & (degree > 0)
         if np.count_nonzero(chosen) < 2:  # Skip to where a second set, or a new edge, comes into play.
             degree[degree.argmax()] = 0
             second = _level_of(degree.max(keepdims=True))[0]
@@ -229,16 +232,19 @@ def _strong_sets(graph: Multigraph) -> Longs:
     """One member, for each vertex, of a set around it that induces a subgraph of connectivity above 1."""
     vertices = np.arange(len(graph.indptr) - 1)
     leader = vertices.copy()
-    while (alive := peel(graph, TIGHT)).any():
-        smaller, group, component = contract(graph, alive, 1 + MARGIN)
+    while (alive := peel(graph, TIGHT_DEGREE_FACTOR)).any():
+        smaller, group, component = contract(graph, alive, 1 + FLOAT32_MARGIN)
         size = len(graph.indices)
         while len(smaller.indices):
             # Scans surely shrink a graph whose degrees are all loose; tight ones are tried while they do.
-            living = peel(smaller, TIGHT if len(smaller.indices) < SHRINKING * size else LOOSE)
+            living = peel(
+                smaller,
+                TIGHT_DEGREE_FACTOR if len(smaller.indices) < MIN_SHRINKAGE * size else LOOSE_DEGREE_FACTOR,
+            )
             if not living.any():
                 break
             size = len(smaller.indices)
-            smaller, merged, _ = contract(smaller, living, 1 + MARGIN)
+            smaller, merged, _ = contract(smaller, living, 1 + FLOAT32_MARGIN)
             group = merged[group]
         # A set that is a whole component was contracted through its own edges. Others are tried alone.
         members = np.bincount(group)[group]
@@ -276,7 +282,7 @@ def exact_strengths(csr: Csr) -> Floats:
             graph = _symmetric(live, weight, degree > 0, -1.0, np.float64)
             local = np.cumsum(degree > 0) - 1
             tails = expand_rows(graph.indptr, len(graph.indices))
-            root = join_components(len(graph.indptr) - 1, tails, graph.indices)
+            root = component_roots(len(graph.indptr) - 1, tails, graph.indices)
             if root.any():
                 part = np.unique(root, return_inverse=True)[1][local[live[:, TAIL]]]
                 order = np.argsort(part, kind="stable")

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Ints, Longs
 from ..compiling.jit import kernel
-from ..compiling.memory import AHEAD, fetch_ahead, huge
+from ..compiling.memory import PREFETCH_DISTANCE, fetch_ahead, filled_with_huge_pages
 from ..compiling.simd import prefetch
 from ..records import Csr
 from .local_flows import entering as entering, minimum_by_flows as minimum_by_flows
@@ -18,8 +18,8 @@ from .strengths import exact_strengths as exact_strengths, strength_bounds as st
 def _tarjan(indptr: Longs, indices: Ints) -> tuple[Ints, int]:
     """Tarjan's algorithm with explicit stacks; SciPy's would need a float copy of the edges."""
     n = indptr.size - 1
-    low, visit, group, path, waiting = huge(np.empty(5 * n, np.int32), 0).reshape(5, n)
-    cursor = huge(np.empty(n, np.int64), 0)  # The next edge at each depth.
+    low, visit, group, path, waiting = filled_with_huge_pages(np.empty(5 * n, np.int32), 0).reshape(5, n)
+    cursor = filled_with_huge_pages(np.empty(n, np.int64), 0)  # The next edge at each depth.
     clock = count = held = 0
     for root in range(n):
         depth = 0 if low[root] == 0 else -1
@@ -32,7 +32,9 @@ def _tarjan(indptr: Longs, indices: Ints) -> tuple[Ints, int]:
                 waiting[held] = vertex
                 held += 1
                 cursor[depth] = indptr[vertex]
-                for edge in range(indptr[vertex], min(indptr[vertex] + AHEAD, indptr[vertex + 1])):
+                for edge in range(
+                    indptr[vertex], min(indptr[vertex] + PREFETCH_DISTANCE, indptr[vertex + 1])
+                ):
                     prefetch(low, indices[edge])
             edge = cursor[depth]
             least = low[vertex]

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Longs
 from ..compiling.jit import kernel
-from ..compiling.memory import AHEAD, ahead, fetch_ahead
+from ..compiling.memory import PREFETCH_DISTANCE, entry_ahead, fetch_ahead
 from ..compiling.simd import prefetch
 from ..records import Csr
 from ..threads import counts_to_cursors, head_lanes
@@ -33,8 +33,8 @@ def _list_ends(
     for tail in range(first, last):
         at = np.uint64(starts[tail])
         for edge in range(indptr[tail], indptr[tail + 1]):
-            prefetch(cursor, ahead(indices, edge, 2 * AHEAD))
-            soon = cursor[np.uint64(ahead(indices, edge))]
+            prefetch(cursor, entry_ahead(indices, edge, 2 * PREFETCH_DISTANCE))
+            soon = cursor[np.uint64(entry_ahead(indices, edge))]
             prefetch(neighbor, soon)
             head = np.uint32(indices[np.uint64(edge)])
             back = np.uint64(cursor[head])
@@ -71,12 +71,12 @@ def _listed(csr: Csr, weight: Floats, payload: Ints | Floats) -> tuple[Longs, Lo
     return starts, middle, neighbor
 
 
-def list_ends(csr: Csr, numbered: bool) -> tuple[Longs, Longs, Ints, Ints]:
+def list_incident_edges(csr: Csr, numbered: bool) -> tuple[Longs, Longs, Ints, Ints]:
     number = np.empty(2 * len(csr.indices) * numbered, np.int32)
     return *_listed(csr, np.empty(0), number), number
 
 
-def list_weights(csr: Csr) -> tuple[Longs, Longs, Ints, Floats | None]:
+def list_incident_weights(csr: Csr) -> tuple[Longs, Longs, Ints, Floats | None]:
     if csr.weight is None:
         return *_listed(csr, np.empty(0), np.empty(0, np.int32)), None
     weight = np.empty(2 * len(csr.indices), csr.weight.dtype)

@@ -1,6 +1,6 @@
 """Sort an edge list into CSR form and sum its parallel edges.
 
-One stable pass deals the edges into buckets of consecutive tails. Each bucket is then radix-sorted in
+One stable pass distributes the edges into buckets of consecutive tails. Each bucket is then radix-sorted in
 cache, so parallel edges stay in the order in which they were given.
 """
 
@@ -9,16 +9,16 @@ from numpy.typing import NDArray
 
 from ..arrays import Element, Flags, Floats, HalfWords, Ints, Longs
 from ..compiling.jit import inline, kernel, or_empty
-from ..records import RUN_BRANCHES, Csr
+from ..records import SUM_TREE_BRANCHES, Csr
 from ..threads import counts_to_cursors, over_rows, parallel_map, piece_count
 
-MOST_BUCKET_BITS = 11  # Chosen: at most 2^11 buckets are written at once.
-BUCKET_SIZE_BITS = 14  # Chosen: a bucket should hold about 2^14 edges, to be sorted in the cache.
-DIGIT = 11  # Chosen: bits that one pass of the radix sort takes, at most.
+MAX_BUCKET_BITS = 11  # At most 2^11 buckets are written at once.
+BUCKET_SIZE_BITS = 14  # A bucket should hold about 2^14 edges, to be sorted in the cache.
+MAX_RADIX_BITS = 11
 
 
 @kernel
-def _deal(
+def _distribute(
     start: int,
     stop: int,
     src: Ints,
@@ -83,12 +83,12 @@ def _sort_buckets(
 
     Weighted edges are summed here, to the front of their bucket. Unweighted ones are only counted.
     """
-    passes = (bits + DIGIT - 1) // DIGIT
+    passes = (bits + MAX_RADIX_BITS - 1) // MAX_RADIX_BITS
     width = (bits + passes - 1) // passes
     room = 0
     for bucket in range(first, last):
         room = max(room, bounds[bucket + 1] - bounds[bucket])
-    cursor = np.empty(2**DIGIT + 1, np.uint32)
+    cursor = np.empty(2**MAX_RADIX_BITS + 1, np.uint32)
     spare_keys = np.empty(room, np.int64)
     spare_weight = np.empty(room if weight.size else 0)
     for bucket in range(first, last):
@@ -123,12 +123,12 @@ def _sum_by_tree(terms: Floats) -> float:
     """The sum of a long run, by the tree of `Backend.merge_edges`. The terms are overwritten."""
     count = terms.size
     while count > 1:
-        for node in range(-(-count // RUN_BRANCHES)):
+        for node in range(-(-count // SUM_TREE_BRANCHES)):
             total = 0.0
-            for term in terms[node * RUN_BRANCHES : min((node + 1) * RUN_BRANCHES, count)]:
+            for term in terms[node * SUM_TREE_BRANCHES : min((node + 1) * SUM_TREE_BRANCHES, count)]:
                 total += term
             terms[node] = total
-        count = -(-count // RUN_BRANCHES)
+        count = -(-count // SUM_TREE_BRANCHES)
     return float(terms[0])
 
 
@@ -141,7 +141,7 @@ def _sum_runs(keys: Longs, weight: Floats, new_keys: Longs, totals: Floats) -> t
     for i in range(keys.size):
         total += weight[i]
         if i + 1 == keys.size or keys[np.uint64(i + 1)] != keys[i]:
-            if i - first >= RUN_BRANCHES:
+            if i - first >= SUM_TREE_BRANCHES:
                 total = _sum_by_tree(weight[first : i + 1])
             first = i + 1
             if total != 0:
@@ -183,7 +183,7 @@ def _write_buckets(
                 totals[np.uint64(at)] = weight[i] if weight.size else run
 
 
-def _frozen(array: NDArray[Element]) -> NDArray[Element]:
+def _read_only(array: NDArray[Element]) -> NDArray[Element]:
     view = np.ascontiguousarray(array).view()
     view.flags.writeable = False  # One compilation then serves writable and read-only input.
     return view
@@ -192,14 +192,14 @@ def _frozen(array: NDArray[Element]) -> NDArray[Element]:
 def merge_edges(src: Ints, dst: Ints, weight: Floats | None, n: int) -> Csr:
     m = len(src)
     bits = max(1, (n - 1).bit_length())
-    shift = max(0, bits - min(MOST_BUCKET_BITS, (m >> BUCKET_SIZE_BITS).bit_length()))
+    shift = max(0, bits - min(MAX_BUCKET_BITS, (m >> BUCKET_SIZE_BITS).bit_length()))
     pieces = piece_count(8 * m)
     cursors = np.zeros((pieces, (1 << bits - shift) + 8), np.int64)  # A spare cache line each.
-    given = _frozen(src), _frozen(dst), _frozen(or_empty(weight))
+    given = _read_only(src), _read_only(dst), _read_only(or_empty(weight))
 
     def deal(keys: Longs, moved: Floats) -> None:
         def piece(i: int) -> None:
-            _deal(m * i // pieces, m * (i + 1) // pieces, *given, bits, shift, cursors[i], keys, moved)
+            _distribute(m * i // pieces, m * (i + 1) // pieces, *given, bits, shift, cursors[i], keys, moved)
 
         parallel_map(piece, range(pieces))
 

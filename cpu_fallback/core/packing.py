@@ -10,7 +10,7 @@ from ..compiling.jit import aligned_empty, kernel
 from ..compiling.simd import I8, I64, Emitter, intrinsic, transpose_lines
 from ..threads import over_ranges
 
-STRIP = 4096  # Derived: vertices packed at a time: a page of each input row, and 256 KiB of output.
+STRIP_VERTICES = 4096  # They take a page of each input row, and 256 KiB of output.
 
 
 @intrinsic(types.uint64)
@@ -23,11 +23,11 @@ def _nonzero_bits(emit: Emitter, flags: Value, offset: Value) -> Value:
 
 @kernel
 def _pack_strips(first: int, last: int, flags: Bytes, count: int, n: int, words: Words) -> None:
-    strips = (n + STRIP - 1) // STRIP
+    strips = (n + STRIP_VERTICES - 1) // STRIP_VERTICES
     for job in range(first, last):
         tile = job // strips
-        start = job % strips * STRIP
-        stop = min(start + STRIP, n)
+        start = job % strips * STRIP_VERTICES
+        stop = min(start + STRIP_VERTICES, n)
         whole = start + (stop - start) // 64 * 64
         base = tile * n * 8
         for bit in range(64):
@@ -71,6 +71,6 @@ def pack_cuts(masks: Flags) -> Words:
     words = aligned_empty((-(-count // 512), n, 8), np.uint64)
     flags = np.ascontiguousarray(masks).view(np.uint8).reshape(-1)
     flags.flags.writeable = False  # One compilation then serves writable and read-only input.
-    jobs = len(words) * -(-n // STRIP)
+    jobs = len(words) * -(-n // STRIP_VERTICES)
     over_ranges(_pack_strips, jobs, words.size * 8, flags, count, n, words.reshape(-1))
     return words

@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import Words
 from ..compiling.jit import Int, inline, kernel
 from ..threads import over_ranges
-from .reference import FIRST_FACTOR, FIRST_KEY_STEP, LOW, SECOND_FACTOR, SECOND_KEY_STEP
+from .reference import FIRST_FACTOR, FIRST_KEY_STEP, LOW_32_BITS, SECOND_FACTOR, SECOND_KEY_STEP
 
 HALF = np.uint64(32)
 ONE = np.uint64(1)
@@ -14,22 +14,22 @@ ONE = np.uint64(1)
 @inline
 def philox(item: Int, seed: np.uint64, stream: np.uint64) -> np.uint64:
     """The first 64 bits of the block with counter (item, stream) and key `seed`."""
-    a = np.uint64(item) & LOW
+    a = np.uint64(item) & LOW_32_BITS
     b = np.uint64(item) >> HALF
-    c = stream & LOW
+    c = stream & LOW_32_BITS
     d = stream >> HALF
-    first_key = seed & LOW
+    first_key = seed & LOW_32_BITS
     second_key = seed >> HALF
     for _ in range(10):
-        left = (a & LOW) * np.uint64(FIRST_FACTOR)
-        right = (c & LOW) * np.uint64(SECOND_FACTOR)
+        left = (a & LOW_32_BITS) * np.uint64(FIRST_FACTOR)
+        right = (c & LOW_32_BITS) * np.uint64(SECOND_FACTOR)
         a = (right >> HALF) ^ b ^ first_key
         b = right
         c = (left >> HALF) ^ d ^ second_key
         d = left
         first_key += np.uint64(FIRST_KEY_STEP)
         second_key += np.uint64(SECOND_KEY_STEP)
-    return (a & LOW) | b << HALF
+    return (a & LOW_32_BITS) | b << HALF
 
 
 @kernel

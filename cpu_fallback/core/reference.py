@@ -20,7 +20,7 @@ from ..arrays import (
     Words,
 )
 from ..connectivity.resistances import all_resistances as all_resistances
-from ..records import RUN_BRANCHES, Csr, Formula
+from ..records import SUM_TREE_BRANCHES, Csr, Formula
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -37,17 +37,17 @@ IS_COMPILED = False
 BATCH_BYTES = 2**20  # So many bytes of packed cuts stay in the L2 cache.
 
 
-LIMB = 2.0**31  # Derived: an int64 sums 2^31 limbs of this size.
+LIMB = 2.0**31  # An int64 can sum 2^31 limbs of this size.
 
 
-LOW = np.uint64(0xFFFFFFFF)
-# Fixed by the definition of Philox.
+LOW_32_BITS = np.uint64(0xFFFFFFFF)
+# These come from the definition of Philox.
 FIRST_FACTOR = 0xD2511F53
 SECOND_FACTOR = 0xCD9E8D57
 FIRST_KEY_STEP = 0x9E3779B9
 SECOND_KEY_STEP = 0xBB67AE85
 
-EDGE_BLOCK = 2048  # Chosen: edges whose unpacked lines take 1 MB.
+UNPACKED_EDGES = 2048  # The unpacked lines of this many edges take 1 MB.
 
 
 Summand = TypeVar("Summand", float, Floats)
@@ -85,8 +85,8 @@ def _sums_by_tree(terms: Floats, lengths: Longs) -> Floats:
     """The sum of each run of terms, which have these lengths, by the tree of `Backend.merge_edges`."""
     while len(terms) > len(lengths):
         place = np.arange(len(terms)) - np.repeat(np.cumsum(lengths) - lengths, lengths)
-        terms = cast(Floats, np.bincount(np.cumsum(place % RUN_BRANCHES == 0) - 1, terms))
-        lengths = -(-lengths // RUN_BRANCHES)
+        terms = cast(Floats, np.bincount(np.cumsum(place % SUM_TREE_BRANCHES == 0) - 1, terms))
+        lengths = -(-lengths // SUM_TREE_BRANCHES)
     return terms
 
 
@@ -95,9 +95,9 @@ def merge_edges(src: Ints, dst: Ints, weight: Floats | None, n: int) -> Csr:
     total = np.zeros(len(pairs), np.float64 if weight is None else weight.dtype)
     with np.errstate(over="ignore", invalid="ignore"):  # The caller refuses sums that overflow.
         np.add.at(total, pair_of, 1.0 if weight is None else weight)
-    if weight is not None and weight.dtype.kind == "f" and len(weight) - len(pairs) >= RUN_BRANCHES:
+    if weight is not None and weight.dtype.kind == "f" and len(weight) - len(pairs) >= SUM_TREE_BRANCHES:
         lengths = np.bincount(pair_of)
-        is_long = lengths > RUN_BRANCHES
+        is_long = lengths > SUM_TREE_BRANCHES
         edges = np.flatnonzero(is_long[pair_of])
         by_pair = edges[np.argsort(pair_of[edges], kind="stable")]
         total[is_long] = _sums_by_tree(weight[by_pair], lengths[is_long])
@@ -146,7 +146,7 @@ def mark_within(csr: Csr, group: Ints | None) -> Flags:
     return cast(Flags, (tails != indices) & (group[tails] == group[indices]) & (group[tails] >= 0))
 
 
-def narrow(flags: Flags, among: Flags, kept: Flags) -> None:
+def scatter_flags(flags: Flags, among: Flags, kept: Flags) -> None:
     if len(kept) == len(flags):
         flags[:] = kept
     elif not kept.all():
@@ -165,7 +165,7 @@ def gather_rows(csr: Csr, keep: Flags, rows: Longs | None, names: Ints | None) -
     return Csr(np.searchsorted(places, starts), heads, kept_weight)
 
 
-def list_ends(csr: Csr, numbered: bool) -> tuple[Longs, Longs, Ints, Ints]:
+def list_incident_edges(csr: Csr, numbered: bool) -> tuple[Longs, Longs, Ints, Ints]:
     indptr, indices, _ = csr
     tails = row_of_each(indptr)
     numbers = np.arange(len(indices), dtype=np.int32)
@@ -177,12 +177,12 @@ def list_ends(csr: Csr, numbered: bool) -> tuple[Longs, Longs, Ints, Ints]:
     return starts, starts[:-1] + np.diff(indptr), far_ends, edge
 
 
-def list_weights(csr: Csr) -> tuple[Longs, Longs, Ints, Floats | None]:
-    starts, middle, neighbor, edge = list_ends(csr, numbered=csr.weight is not None)
+def list_incident_weights(csr: Csr) -> tuple[Longs, Longs, Ints, Floats | None]:
+    starts, middle, neighbor, edge = list_incident_edges(csr, numbered=csr.weight is not None)
     return starts, middle, neighbor, None if csr.weight is None else csr.weight[np.maximum(edge, ~edge)]
 
 
-def join_components(n: int, tails: Ints, heads: Ints) -> Ints:
+def component_roots(n: int, tails: Ints, heads: Ints) -> Ints:
     root = np.arange(n, dtype=np.int32)
     while len(tails):
         np.minimum.at(root, np.maximum(tails, heads), np.minimum(tails, heads))
@@ -257,7 +257,7 @@ def running_sums(values: Floats) -> tuple[Floats, Floats]:
 
 
 def philox(items: Integers, seed: int, stream: int) -> Words:
-    a: Integers = items.astype(np.uint64) & LOW
+    a: Integers = items.astype(np.uint64) & LOW_32_BITS
     b: Integers = items.astype(np.uint64) >> 32
     c: Integers = np.full(len(items), stream & 0xFFFFFFFF, np.uint64)
     d: Integers = np.full(len(items), stream >> 32, np.uint64)
@@ -267,9 +267,9 @@ def philox(items: Integers, seed: int, stream: int) -> Words:
         left = a * FIRST_FACTOR
         right = c * SECOND_FACTOR
         a = (right >> 32) ^ b ^ first_key
-        b = right & LOW
+        b = right & LOW_32_BITS
         c = (left >> 32) ^ d ^ second_key
-        d = left & LOW
+        d = left & LOW_32_BITS
     return cast(Words, a | b << 32)
 
 
@@ -292,7 +292,7 @@ def unpack_lines(lines: Words) -> Flags:
 
 def weigh_lines(weight: Floats, lines: Words) -> Floats:
     """For each of a tile's cuts, the weights of the lines that have its bit."""
-    blocks = (slice(start, start + EDGE_BLOCK) for start in range(0, len(weight), EDGE_BLOCK))
+    blocks = (slice(start, start + UNPACKED_EDGES) for start in range(0, len(weight), UNPACKED_EDGES))
     return sum(
         (np.einsum("e,ec->c", weight[block], unpack_lines(lines[block])) for block in blocks), np.zeros(512)
     )

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Flags, Floats, Integers, Ints, Longs
 from ..compiling.jit import kernel, or_empty
-from ..compiling.memory import CACHED, fetch_ahead
+from ..compiling.memory import MAX_CACHED_VERTICES, fetch_ahead
 from ..records import Csr
 from ..threads import over_rows
 
@@ -98,7 +98,7 @@ def _within(first: int, last: int, indptr: Longs, indices: Ints, group: Integers
             continue
         own = group[tail]
         for edge in range(start, stop):
-            if group.size > CACHED:
+            if group.size > MAX_CACHED_VERTICES:
                 fetch_ahead(group, indices, edge)
             inside[edge] = (own >= 0) & (group[np.uint32(indices[edge])] == own) & (indices[edge] != tail)
 

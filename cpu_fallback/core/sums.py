@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Bytes, Element, Floats, Integers, Ints, Longs
 from ..compiling.jit import Int, inline, kernel, or_empty
-from ..compiling.memory import CACHED, ahead, fetch_ahead
+from ..compiling.memory import MAX_CACHED_VERTICES, entry_ahead, fetch_ahead
 from ..compiling.simd import prefetch
 from ..records import Csr
 from ..threads import head_lanes, over_rows
@@ -87,7 +87,7 @@ def _measure(
 ) -> None:
     for row in range(first, last):
         for edge in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
-            if largest.size > CACHED:
+            if largest.size > MAX_CACHED_VERTICES:
                 fetch_ahead(largest, indices, edge)
             key = _key(row, indices[edge], group, width)
             if abs(weight[edge]) > largest[key] and (loops or indices[edge] != row):
@@ -109,9 +109,9 @@ def _add(
 ) -> None:
     for row in range(first, last):
         for edge in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
-            if root.size > CACHED:
+            if root.size > MAX_CACHED_VERTICES:
                 fetch_ahead(root, indices, edge)
-                prefetch(limbs, 2 * ahead(indices, edge))
+                prefetch(limbs, 2 * entry_ahead(indices, edge))
             if loops or indices[edge] != row:
                 key = _key(row, indices[edge], group, width)
                 high, low = _limbs(weight[edge], root[key])

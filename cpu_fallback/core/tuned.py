@@ -11,7 +11,10 @@ from ..evaluating.cut_sums import plan_vertices as plan_vertices
 from ..records import Formula
 from ..threads import parallel_map
 from . import reference
-from .incidence import list_ends as list_ends, list_weights as list_weights
+from .incidence import (
+    list_incident_edges as list_incident_edges,
+    list_incident_weights as list_incident_weights,
+)
 from .merging import merge_edges as merge_edges
 from .packing import pack_cuts as pack_cuts
 from .random_numbers import random_words as random_words
@@ -20,14 +23,14 @@ from .reference import (
     download as download,
     download_all as download_all,
     has_room as has_room,
-    narrow as narrow,
     running_sums as running_sums,
+    scatter_flags as scatter_flags,
     total as total,
     upload as upload,
 )
 from .selecting import expand_rows as expand_rows, gather_rows as gather_rows, mark_within as mark_within
 from .sums import max_by_key as max_by_key, sum_by_key as sum_by_key, vertex_totals as vertex_totals
-from .union_find import join_components as join_components
+from .union_find import component_roots as component_roots
 
 if TYPE_CHECKING:
     xp = Namespace
@@ -39,12 +42,13 @@ ON_DEVICE = False
 IS_COMPILED = True
 BATCH_BYTES = 2**20  # So many bytes of packed cuts stay in the L2 cache.
 
-SPAN = 2**15  # Chosen: items. A few float64 temporaries of this length fit the second cache level.
-FEWEST_SPANS = 4  # Chosen: with fewer, waking threads and copying the results costs more than it saves.
+CHUNK_ITEMS = 2**15  # A few float64 temporaries of this length fit the L2 cache.
+MIN_CHUNKS = 4  # With fewer, waking threads and copying the results costs more than it saves.
 
 
 def apply(formula: Formula, count: int, operands: Mapping[str, Operand]) -> object:
-    if count <= FEWEST_SPANS * SPAN or any(kind == "scalar" for _, _, kind in formula.results):
+    """Run a formula a chunk at a time, on all threads, so that its temporaries stay in the cache."""
+    if count <= MIN_CHUNKS * CHUNK_ITEMS or any(kind == "scalar" for _, _, kind in formula.results):
         return reference.apply(formula, count, operands)
     results = tuple(np.empty(count, dtype) for _, dtype, _ in formula.results)
     vectors = {
@@ -55,25 +59,25 @@ def apply(formula: Formula, count: int, operands: Mapping[str, Operand]) -> obje
 
     @np.errstate(**np.geterr())
     def work(start: int) -> None:
-        span = slice(start, start + SPAN)
+        span = slice(start, start + CHUNK_ITEMS)
         parts = {name: vector[span] for name, vector in vectors.items()}
-        found = reference.apply(formula, SPAN, {**operands, **parts})
+        found = reference.apply(formula, CHUNK_ITEMS, {**operands, **parts})
         for result, part in zip(results, found if isinstance(found, tuple) else [found], strict=False):
             result[span] = part
 
-    parallel_map(work, range(0, count, SPAN))
+    parallel_map(work, range(0, count, CHUNK_ITEMS))
     return results[0] if len(results) == 1 else results or None
 
 
 def take(table: NDArray[Element], index: Ints | Longs) -> NDArray[Element]:
-    """NumPy first converts the indices to int64, so ranges also save that array's memory."""
-    if len(index) <= FEWEST_SPANS * SPAN:
+    """Gather a chunk at a time. NumPy converts indices to int64 first, so chunks also save memory."""
+    if len(index) <= MIN_CHUNKS * CHUNK_ITEMS:
         return table.take(index, axis=0)
     out = np.empty((len(index), *table.shape[1:]), table.dtype)
     table = np.ascontiguousarray(table)
 
     def work(start: int) -> None:
-        out[start : start + SPAN] = table.take(index[start : start + SPAN], axis=0)
+        out[start : start + CHUNK_ITEMS] = table.take(index[start : start + CHUNK_ITEMS], axis=0)
 
-    parallel_map(work, range(0, len(index), SPAN))
+    parallel_map(work, range(0, len(index), CHUNK_ITEMS))
     return out

@@ -41,7 +41,7 @@ def flatten(parent: Ints) -> Ints:
     return parent
 
 
-def join_components(n: int, tails: Ints, heads: Ints) -> Ints:
+def component_roots(n: int, tails: Ints, heads: Ints) -> Ints:
     parent = np.arange(n, dtype=np.int32)
     Lanes(len(tails)).run(lambda _, start, stop: _join_all(tails[start:stop], heads[start:stop], parent))
     return flatten(parent)

@@ -2,8 +2,8 @@
 
 A tile holds 512 cuts as one 512-bit line for each vertex, so `line[tail] & ~line[head]` tells at once which
 of them an arc leaves. Where edges weigh the same, those lines are added into bit planes by carry-save adders,
-and the planes are transposed into counts once a segment. Other weights go through `lookup.py`. Few cuts and
-nearly full matrices have kernels of their own, between which `sum_cuts` chooses.
+and the planes are transposed into counts once a segment. Other weights go through `subset_sums.py`. Few cuts
+and nearly full matrices have kernels of their own, between which `sum_cuts` chooses.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,7 +19,7 @@ from numba.core import cgutils
 
 from ..arrays import Direction, Floats, Longs, Words
 from ..compiling.jit import inline, kernel
-from ..compiling.memory import CACHED, scratch
+from ..compiling.memory import MAX_CACHED_VERTICES, scratch
 from ..compiling.simd import (
     I16,
     I64,
@@ -37,25 +37,36 @@ from ..compiling.simd import (
     transpose_lines,
 )
 from ..threads import parallel_map, range_calls
-from .edge_layout import Layout, Offsets, lay_out_vertices
+from .edge_layout import EdgeSegments, Offsets, lay_out_vertices
 from .few_cuts import sum_few_cuts
 from .full_matrix import sum_by_tables
-from .layout_cache import Plan
-from .subset_sums import BLOCK, NARROW, QUADS, RUN, add_digit, join_digits, regroup, tabulate, widen_counts
+from .layout_cache import LayoutCache
+from .subset_sums import (
+    BLOCK_LINES,
+    LINES_PER_RUN,
+    MAX_NARROW_DIGITS,
+    QUADS,
+    add_digit,
+    join_digits,
+    regroup,
+    tabulate,
+    widen_counts,
+)
 from .weight_groups import SEGMENT_COST
 
-# Tuned on `bench shapes`: cuts that are cheaper on their own than as a whole tile: with any weights, for each
-# unit of `Plan.cost`, and at most.
-FEWEST, FEW_A_COST, FEW = 16, 22, 128
-# Tuned on `bench cuts`: words of a tile that stay in the second cache level without prefetching.
-NEAR = 2**16
-# When an edge counts. INSIDE and OUTSIDE look at its tail alone; PAIRED is for the layout of `pairs`.
+# Cuts are summed on their own, and not as a tile, up to the first count with any weights, up to the second
+# for each unit of `LayoutCache.cost`, and never beyond the third. It was tuned on `bench shapes`.
+ALWAYS_FEW_CUTS, FEW_CUTS_PER_COST, MAX_FEW_CUTS = 16, 22, 128
+# A tile of this size stays in the L2 cache without prefetching. It was tuned on `bench cuts`.
+MAX_CACHED_TILE_WORDS = 2**16
+# When an edge counts. INSIDE and OUTSIDE look at its tail alone; PAIRED is for the layout of `edge_pairs.py`.
 LEAVES, CROSSES, INSIDE, OUTSIDE, PAIRED = range(5)
 TILE, PIECE, FIRST_SEGMENT, END_SEGMENT = range(4)  # The columns of a table of jobs.
 CounterAndCarry = types.UniTuple(line, 5)  # Four bit planes, and their carry.
-CARRY = 4  # Fixed: the place of the carry.
-SEGMENTS_A_SUM = 16  # Chosen: so many are added up apart first, which keeps the rounding small.
-CACHED_WORDS_BYTES = 2**22  # Tuned on `bench cuts`: tiles of up to so many bytes stay in the cache together.
+CARRY = 4  # The carry comes after the four planes.
+SEGMENTS_PER_PARTIAL_SUM = 16  # Partial sums keep the rounding small.
+# Tiles of this many bytes in all stay in the cache together. It was tuned on `bench cuts`.
+CACHED_WORDS_BYTES = 2**22
 
 
 @intrinsic(CounterAndCarry, constants=True)
@@ -210,7 +221,7 @@ def _count_jobs(
                 store(middle[plane], planes, 32 + 8 * plane)
             transpose_lines(planes, 0, 16, 1)  # Bit planes become 16-bit counts in lane order.
             _move_counts(counts, scale[segment], sums)
-            if (jobs[job, END_SEGMENT] - 1 - segment) % SEGMENTS_A_SUM == 0:
+            if (jobs[job, END_SEGMENT] - 1 - segment) % SEGMENTS_PER_PARTIAL_SUM == 0:
                 for place in range(512):
                     totals[place] += sums[place]
                     sums[place] = 0.0
@@ -264,33 +275,33 @@ def _weigh_jobs(
         tile = words[jobs[job, TILE] * depth * stride :]
         for segment in range(jobs[job, FIRST_SEGMENT], jobs[job, END_SEGMENT]):
             start, stop = bounds[segment], bounds[segment + 1]
-            for block in range(start, stop, BLOCK):
+            for block in range(start, stop, BLOCK_LINES):
                 if rule == LEAVES:  # The usual rules are compiled in as constants.
                     _choose(choices, tile, tails, heads, block, LEAVES, 1, 0)
                 elif rule == CROSSES and depth == 1:
                     _choose(choices, tile, tails, heads, block, CROSSES, 1, 0)
                 else:
                     _choose(choices, tile, tails, heads, block, rule, depth, stride)
-                if digits[segment] <= NARROW:
+                if digits[segment] <= MAX_NARROW_DIGITS:
                     first_word = (start + block) // 2
                     tabulate(tables, weight, first_word, 4)
-                    next_word = first_word + BLOCK // 2
+                    next_word = first_word + BLOCK_LINES // 2
                 else:
                     tabulate(tables, weight, block, 8)
-                    next_word = block + BLOCK
+                    next_word = block + BLOCK_LINES
                 for bit in range(8):
-                    ahead = block + BLOCK + bit * (BLOCK // 8)
-                    if stride > NEAR and ahead < bounds[-1]:
-                        for at in range(ahead, ahead + BLOCK // 8):
+                    ahead = block + BLOCK_LINES + bit * (BLOCK_LINES // 8)
+                    if stride > MAX_CACHED_TILE_WORDS and ahead < bounds[-1]:
+                        for at in range(ahead, ahead + BLOCK_LINES // 8):
                             prefetch(tile, tails[np.uint64(2 * at)])
                             prefetch(tile, heads[np.uint64(2 * at)])
-                    prefetch(weight, next_word + bit * (BLOCK // 8))
-                    prefetch(weight, next_word + bit * (BLOCK // 8) + 8)
+                    prefetch(weight, next_word + bit * (BLOCK_LINES // 8))
+                    prefetch(weight, next_word + bit * (BLOCK_LINES // 8) + 8)
                     prefetch(tails, 2 * ahead)
-                    prefetch(tails, 2 * ahead + BLOCK // 8)
+                    prefetch(tails, 2 * ahead + BLOCK_LINES // 8)
                     for digit in range(digits[segment]):
                         add_digit(counts, tables, choices, digit, bit)
-                if (block + BLOCK - start) % RUN == 0 or block + BLOCK == stop:
+                if (block + BLOCK_LINES - start) % LINES_PER_RUN == 0 or block + BLOCK_LINES == stop:
                     for digit in range(digits[segment]):
                         widen_counts(counts, wide, digit)
             join_digits(wide, scale[segment], out[jobs[job, TILE], jobs[job, PIECE]])
@@ -309,7 +320,7 @@ def _job_table(tiles: int, bounds: tuple[int, ...], cached: bool) -> Longs:
 
 
 def _schedule(
-    layout: Layout, words: Words, rule: int, ends: tuple[Offsets, Offsets]
+    layout: EdgeSegments, words: Words, rule: int, ends: tuple[Offsets, Offsets]
 ) -> tuple[list[Callable[[], object]], Floats]:
     """Calls that add up the weight that `rule` counts in each cut, and the array that they fill.
 
@@ -325,32 +336,33 @@ def _schedule(
     if layout.weight.size:
         weights = (layout.weight, layout.digits)
         return range_calls(_weigh_jobs, len(jobs), 12 * cost, *shared, *weights, jobs, out), out
-    far = n > CACHED and not layout.blocked  # Then every head is a miss.
+    far = n > MAX_CACHED_VERTICES and not layout.blocked  # Then every head is a miss.
     return range_calls(_count_jobs, len(jobs), (10 if far else 2) * cost, *shared, far, jobs, out), out
 
 
-def _tails_and_heads(layout: Layout, backward: bool = False) -> tuple[Offsets, Offsets]:
+def _tails_and_heads(layout: EdgeSegments, backward: bool = False) -> tuple[Offsets, Offsets]:
     """Two arrays, in each of which an edge's end stands at twice its number."""
     tails, heads = layout.ends, layout.ends[1:]
     return (heads, tails) if backward else (tails, heads)
 
 
-def _sum_layouts(layouts: Sequence[Layout], words: Words, rule: int, backward: bool = False) -> Floats:
+def _sum_layouts(layouts: Sequence[EdgeSegments], words: Words, rule: int, backward: bool = False) -> Floats:
     schedules = [_schedule(layout, words, rule, _tails_and_heads(layout, backward)) for layout in layouts]
     parallel_map(call, [piece for calls, _ in reversed(schedules) for piece in calls])
     return in_cut_order(np.sum([out.sum(axis=1) for _, out in schedules], axis=0))
 
 
-def _are_few(plan: Plan, count: int) -> bool:
+def _are_few(plan: LayoutCache, count: int) -> bool:
     """Whether so many cuts are summed faster on their own than as a tile."""
-    if not plan.weight.size or not 0 < count <= FEW:
+    if not plan.weight.size or not 0 < count <= MAX_FEW_CUTS:
         return False
-    return count <= FEWEST or count <= FEW_A_COST * plan.cost  # The fewest need no look at the weights.
+    # The fewest need no look at the weights.
+    return count <= ALWAYS_FEW_CUTS or count <= FEW_CUTS_PER_COST * plan.cost
 
 
-def sum_cuts(plan: Plan, words: Words, count: int, direction: Direction) -> Floats:
+def sum_cuts(plan: LayoutCache, words: Words, count: int, direction: Direction) -> Floats:
     """The kernel is chosen by the shape of the work."""
-    if count > FEW and plan.is_full:
+    if count > MAX_FEW_CUTS and plan.is_full:
         return sum_by_tables(plan.matrix(direction == "both"), words, count, direction == "in")
     rest = count % 512
     if not _are_few(plan, rest):
@@ -359,7 +371,7 @@ def sum_cuts(plan: Plan, words: Words, count: int, direction: Direction) -> Floa
     return np.concatenate([whole, sum_few_cuts(plan, words[-1], rest, direction)])
 
 
-def _sum_tiles(plan: Plan, words: Words, direction: Direction) -> Floats:
+def _sum_tiles(plan: LayoutCache, words: Words, direction: Direction) -> Floats:
     words = words[:, None]
     both = direction == "both"
     if plan.pairs is None:
@@ -371,14 +383,14 @@ def _sum_tiles(plan: Plan, words: Words, direction: Direction) -> Floats:
     return in_cut_order((2 if both else 1) * paths.sum(axis=1) + corrections.sum(axis=1))
 
 
-def sum_partitions(plan: Plan, planes: list[Words]) -> Floats:
+def sum_partitions(plan: LayoutCache, planes: list[Words]) -> Floats:
     if len(planes) == 1:
         return _sum_tiles(plan, planes[0], "both")
     return _sum_layouts(plan.layouts, np.stack(planes, axis=1), CROSSES)
 
 
 class VertexPlan(NamedTuple):
-    layout: Layout
+    layout: EdgeSegments
 
     def sum_vertices(self, words: Words, inside: bool) -> Floats:
         return _sum_layouts([self.layout], words[:, None], INSIDE if inside else OUTSIDE)

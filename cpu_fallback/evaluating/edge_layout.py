@@ -9,15 +9,15 @@ from numpy.typing import NDArray
 from ..arrays import Floats, Ints, Longs
 from ..compiling.jit import inline, kernel, weight_at
 from ..threads import counts_to_cursors, over_ranges, parallel_map, row_spans
-from .subset_sums import BLOCK, NARROW
+from .subset_sums import BLOCK_LINES, MAX_NARROW_DIGITS
 from .weight_groups import (
+    BIT_PLACES,
     CACHED_VERTICES,
     FRACTION_BITS,
-    MOST_DIGITS,
-    PLACES,
+    MAX_DIGITS,
     SEGMENT_COST,
     SUM_BITS,
-    Groups,
+    WeightGroups,
     exponent_of,
     group_of,
     group_weights,
@@ -26,28 +26,28 @@ from .weight_groups import (
     mantissa_of,
 )
 
-SEGMENT = 32_768  # Derived: edges summed in one go; a counter's sixteen bit planes hold this many.
-LOOKED_UP_SEGMENT = 16_384  # Chosen: the same for look-ups, which take longer.
-STEP = 16  # Fixed: edges that the counting kernel takes at once.
-MAX_PIECES = 64  # Chosen: pieces are fixed by the graph alone, so sums do not depend on the thread count.
-FIRST_CACHE_SHIFT = 8  # Derived: the lines of 2^8 vertices take 16 KB.
-SECOND_CACHE_SHIFT = 13  # Derived: those of 2^13 take 512 KB.
-UNBLOCKED = 31  # Derived: this shift puts all vertices in one block.
-MOST_SPANS = 16  # Chosen: ranges of rows that are dealt side by side.
-EDGES_A_SPAN = 200_000  # Chosen: edges that pay for one more.
-BIAS = 1023 + FRACTION_BITS  # Derived: the place of the bit that is worth 1.
+SEGMENT_EDGES = 32_768  # A counter's sixteen bit planes can sum this many edges.
+LOOKUP_SEGMENT_EDGES = 16_384  # Look-ups take longer, so their segments are shorter.
+EDGES_PER_STEP = 16  # The counting kernel takes this many edges at once.
+MAX_PIECES = 64  # The pieces depend on the graph alone, so sums do not depend on the thread count.
+L1_BLOCK_SHIFT = 8  # The lines of 2^8 vertices take 16 KB.
+L2_BLOCK_SHIFT = 13  # Those of 2^13 take 512 KB.
+SINGLE_BLOCK_SHIFT = 31
+MAX_ROW_RANGES = 16  # This many ranges of rows are distributed in parallel.
+MIN_EDGES_PER_RANGE = 200_000
+BIAS = 1023 + FRACTION_BITS  # This is the place of the bit that is worth 1.
 
 
 Offsets = NDArray[np.uint16 | np.uint32]
 
 
-class Layout(NamedTuple):
+class EdgeSegments(NamedTuple):
     """Edges in segments whose lengths are multiples of 16 or of a block, padded with loops at vertex 0."""
 
     # Each edge's tail and then its head, as 8 × vertex: the offset of its line in a tile.
     ends: Offsets
-    # Multiples of the segment's `scale`; empty when they are all 1. A segment of at most `NARROW` digits has
-    # them as 32-bit numbers, in the first half of its place.
+    # Multiples of the segment's `scale`; empty when they are all 1. A segment of at most `MAX_NARROW_DIGITS`
+    # digits has them as 32-bit numbers, in the first half of its place.
     weight: Longs
     bounds: Longs
     scale: Floats
@@ -64,13 +64,13 @@ class Buckets(NamedTuple):
 
 
 @inline
-def _deal_rows(
+def _distribute_rows(
     first: int,
     last: int,
     indptr: Longs,
     indices: Ints,
     weight: Floats,
-    groups: Groups,
+    groups: WeightGroups,
     buckets: Buckets,
     cursor: Longs,
     ends: Offsets,
@@ -108,14 +108,14 @@ def _distribute(
     indptr: Longs,
     indices: Ints,
     weight: Floats,
-    groups: Groups,
+    groups: WeightGroups,
     buckets: Buckets,
     cursor: Longs,
     ends: Offsets,
     moved: Floats,
 ) -> None:
-    """A helper counts no references, which here would take most of the time."""
-    _deal_rows(first, last, indptr, indices, weight, groups, buckets, cursor, ends, moved)
+    """Distribute rows as a helper, which counts no references. That would take most of the time here."""
+    _distribute_rows(first, last, indptr, indices, weight, groups, buckets, cursor, ends, moved)
 
 
 def offset_type(n: int) -> type[np.uint16 | np.uint32]:
@@ -123,19 +123,19 @@ def offset_type(n: int) -> type[np.uint16 | np.uint32]:
     return np.uint16 if n <= CACHED_VERTICES else np.uint32
 
 
-def dealing_spans(indptr: Longs) -> list[tuple[int, int]]:
+def row_ranges(indptr: Longs) -> list[tuple[int, int]]:
     """The ranges of rows that are dealt into a layout side by side."""
-    return row_spans(indptr, min(MOST_SPANS, 1 + int(indptr[-1]) // EDGES_A_SPAN))
+    return row_spans(indptr, min(MAX_ROW_RANGES, 1 + int(indptr[-1]) // MIN_EDGES_PER_RANGE))
 
 
 def block_shift(n: int, edges_per_group: float) -> int:
     """Heads are blocked to fit the first cache level if rows still come in runs, else the second."""
-    if edges_per_group * 2**FIRST_CACHE_SHIFT >= 2 * n * n:
-        return FIRST_CACHE_SHIFT
-    return SECOND_CACHE_SHIFT if edges_per_group * 2**SECOND_CACHE_SHIFT >= n * n else UNBLOCKED
+    if edges_per_group * 2**L1_BLOCK_SHIFT >= 2 * n * n:
+        return L1_BLOCK_SHIFT
+    return L2_BLOCK_SHIFT if edges_per_group * 2**L2_BLOCK_SHIFT >= n * n else SINGLE_BLOCK_SHIFT
 
 
-def equal_pieces(bounds: Longs, segment: int = SEGMENT) -> tuple[int, ...]:
+def equal_pieces(bounds: Longs, segment: int = SEGMENT_EDGES) -> tuple[int, ...]:
     """Bounds of ranges of segments with about equal work, each at least that of a full `segment`."""
     work = bounds + SEGMENT_COST * np.arange(len(bounds))
     count = min(MAX_PIECES, -(-int(work[-1]) // (segment + SEGMENT_COST)))
@@ -148,9 +148,9 @@ def _to_integers(first: int, last: int, bounds: Longs, weight: Longs, scale: Flo
     for segment in range(first, last):
         part = weight[bounds[segment] : bounds[segment + 1]]
         sign = -1.0 if part[0] < 0 else 1.0
-        unit = PLACES
+        unit = BIT_PLACES
         for bits in part:
-            unit = min(unit, lowest_place(bits) if mantissa_of(bits) else PLACES)
+            unit = min(unit, lowest_place(bits) if mantissa_of(bits) else BIT_PLACES)
         union = 0
         for i in range(len(part)):
             mantissa = mantissa_of(part[i])
@@ -158,22 +158,24 @@ def _to_integers(first: int, last: int, bounds: Longs, weight: Longs, scale: Flo
             part[i] = mantissa << max(shift, 0) >> max(-shift, 0)
             union |= part[i]
         scale[segment] = math.ldexp(sign, unit - BIAS) if union else 0.0
-        while digits[segment] < MOST_DIGITS and union >> max(0, 8 * digits[segment] - SUM_BITS):
+        while digits[segment] < MAX_DIGITS and union >> max(0, 8 * digits[segment] - SUM_BITS):
             digits[segment] += 1
-        if digits[segment] <= NARROW:
+        if digits[segment] <= MAX_NARROW_DIGITS:
             halves = part.view(np.uint32)
             for i in range(len(part)):
                 halves[i] = part[i]
 
 
-def lay_out_edges(indptr: Longs, indices: Ints, weight: Floats, groups: Groups) -> tuple[Layout, Layout]:
+def lay_out_edges(
+    indptr: Longs, indices: Ints, weight: Floats, groups: WeightGroups
+) -> tuple[EdgeSegments, EdgeSegments]:
     """The edges that are counted, and those that are looked up. Either may be none."""
     n = len(indptr) - 1
     counted = len(groups.values)
     sizes, of_group = np.unique(len(indices) * groups.shares, return_inverse=True)
     shift = np.array([block_shift(n, size) for size in sizes.tolist()])[of_group]
     first = np.append(0, np.cumsum((n >> shift) + 1))
-    spans = dealing_spans(indptr)
+    spans = row_ranges(indptr)
     cursors = np.zeros((len(spans), first[-1] + 8), np.int64)  # A spare cache line each.
     shared = (indptr, indices, weight, groups, Buckets(first, shift))
 
@@ -185,7 +187,7 @@ def lay_out_edges(indptr: Longs, indices: Ints, weight: Floats, groups: Groups) 
 
     distribute(np.empty(0, offset_type(n)), np.empty(0))
     edges = np.diff(counts_to_cursors(cursors)[first])
-    padding = -edges % np.where(np.arange(len(edges)) < counted, STEP, BLOCK)
+    padding = -edges % np.where(np.arange(len(edges)) < counted, EDGES_PER_STEP, BLOCK_LINES)
     cursors[:, : first[-1]] += np.repeat(np.cumsum(padding) - padding, np.diff(first))
     padded = edges + padding
     split = int(padded[:counted].sum())
@@ -193,26 +195,28 @@ def lay_out_edges(indptr: Longs, indices: Ints, weight: Floats, groups: Groups) 
     moved = np.zeros(padded[counted:].sum(), np.int64)
     distribute(ends, moved.view(np.float64))
 
-    balance = np.where(shift == UNBLOCKED, -edges, edges)  # Of the edges whose heads are blocked.
+    balance = np.where(shift == SINGLE_BLOCK_SHIFT, -edges, edges)  # Of the edges whose heads are blocked.
     counting = _counted(ends[: 2 * split], padded[:counted], groups.values, bool(balance[:counted].sum() > 0))
     return counting, _looked_up(ends[2 * split :], padded[counted:], moved, bool(balance[counted:].sum() > 0))
 
 
-def _counted(ends: Offsets, sizes: Longs, values: Floats, blocked: bool) -> Layout:
+def _counted(ends: Offsets, sizes: Longs, values: Floats, blocked: bool) -> EdgeSegments:
     """The layout of consecutive groups of these sizes, each with one of the `values` as weight."""
-    bounds, group = _segments(sizes, SEGMENT)
+    bounds, group = _segments(sizes, SEGMENT_EDGES)
     none = np.empty(0, np.int64)
-    return Layout(ends, none, bounds, values[group], none, equal_pieces(bounds), blocked)
+    return EdgeSegments(ends, none, bounds, values[group], none, equal_pieces(bounds), blocked)
 
 
-def _looked_up(ends: Offsets, sizes: Longs, weight: Longs, blocked: bool) -> Layout:
+def _looked_up(ends: Offsets, sizes: Longs, weight: Longs, blocked: bool) -> EdgeSegments:
     """The same for groups that each fit a window. `weight` comes as the bits of floats, and is rewritten."""
-    bounds, group = _segments(sizes, LOOKED_UP_SEGMENT)
+    bounds, group = _segments(sizes, LOOKUP_SEGMENT_EDGES)
     scale = np.empty(len(group))
     digits = np.zeros(len(group), np.int64)
     if len(group):
         over_ranges(_to_integers, len(group), len(weight), bounds, weight, scale, digits)
-    return Layout(ends, weight, bounds, scale, digits, equal_pieces(bounds, LOOKED_UP_SEGMENT), blocked)
+    return EdgeSegments(
+        ends, weight, bounds, scale, digits, equal_pieces(bounds, LOOKUP_SEGMENT_EDGES), blocked
+    )
 
 
 def _segments(sizes: Longs, longest: int) -> tuple[Longs, Longs]:
@@ -223,7 +227,7 @@ def _segments(sizes: Longs, longest: int) -> tuple[Longs, Longs]:
     return np.append((np.cumsum(sizes) - sizes)[group] + longest * within, sizes.sum()), group
 
 
-def lay_out_vertices(values: Floats | Longs) -> Layout:
+def lay_out_vertices(values: Floats | Longs) -> EdgeSegments:
     """A loop at each vertex, with its value as weight."""
     rows = np.arange(len(values) + 1)
     weight = np.asarray(values, np.float64)

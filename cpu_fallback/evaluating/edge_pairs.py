@@ -17,31 +17,32 @@ from ..arrays import Direction, Ints, Longs
 from ..compiling.jit import kernel
 from ..threads import Lanes, counts_to_cursors, parallel_map
 from .edge_layout import (
-    SEGMENT,
-    UNBLOCKED,
-    Layout,
+    SEGMENT_EDGES,
+    SINGLE_BLOCK_SHIFT,
+    EdgeSegments,
     Offsets,
     block_shift,
-    dealing_spans,
     equal_pieces,
     lay_out_vertices,
     offset_type,
+    row_ranges,
 )
 
-# Tuned on `bench cuts`: with fewer, the call that adds the corrections costs more than pairing saves.
+# With fewer, the call that adds the corrections costs more than pairing saves. It was tuned on `bench cuts`.
 MIN_EDGES = 2**17
-# Tuned on `bench cuts`: edges of a row in a block of heads, on average. An odd run is padded with a loop.
+# A row needs this many edges in a block of heads on average, since an odd run is padded with a loop. It was
+# tuned on `bench cuts`.
 MIN_RUN = 4
 
 
 @dataclass
 class Pairs:
-    layout: Layout  # Its bounds count pairs, and its ends are the two heads of each.
+    layout: EdgeSegments  # Its bounds count pairs, and its ends are the two heads of each.
     tails: Offsets
     counts: Longs  # The pairs at each tail.
-    corrections: dict[Direction, Layout] = field(default_factory=dict)
+    corrections: dict[Direction, EdgeSegments] = field(default_factory=dict)
 
-    def correction(self, direction: Direction) -> Layout:
+    def correction(self, direction: Direction) -> EdgeSegments:
         if direction not in self.corrections:
             values = np.zeros(len(self.counts), np.int64)
             if direction != "in":
@@ -72,7 +73,7 @@ def _count_heads(heads: Offsets, pairs: int, found: Ints) -> None:
 
 
 @kernel
-def _deal_pairs(
+def _distribute_pairs(
     first: int,
     last: int,
     indptr: Longs,
@@ -114,14 +115,14 @@ def pair_up(indptr: Longs, indices: Ints) -> Pairs | None:
     blocks = (n >> shift) + 1
     if m < max(MIN_EDGES, MIN_RUN * n * max(blocks, 4)):
         return None
-    spans = dealing_spans(indptr)
+    spans = row_ranges(indptr)
     cursors = np.zeros((len(spans), blocks + 8), np.int64)  # A spare cache line each.
 
     counts = np.empty(n, np.int64)
 
     def deal(tails: Offsets, heads: Offsets) -> None:
         parallel_map(
-            lambda i: _deal_pairs(
+            lambda i: _distribute_pairs(
                 *spans[i], indptr, indices, shift, cursors[i, :blocks], counts, tails, heads
             ),
             range(len(spans)),
@@ -133,8 +134,8 @@ def pair_up(indptr: Longs, indices: Ints) -> Pairs | None:
     heads = np.zeros(2 * total, offset_type(n))
     deal(tails, heads)
     counts[0] += total - counts.sum()  # The last pairs are loops at vertex 0.
-    bounds = np.append(np.arange(0, total, SEGMENT), total)
+    bounds = np.append(np.arange(0, total, SEGMENT_EDGES), total)
     none = np.empty(0, np.int64)
     scale = np.ones(len(bounds) - 1)
-    layout = Layout(heads, none, bounds, scale, none, equal_pieces(bounds), shift != UNBLOCKED)
+    layout = EdgeSegments(heads, none, bounds, scale, none, equal_pieces(bounds), shift != SINGLE_BLOCK_SHIFT)
     return Pairs(layout, tails, counts)

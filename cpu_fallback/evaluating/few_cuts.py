@@ -9,15 +9,15 @@ from llvmlite.ir import Value
 from ..arrays import Direction, Flags, Floats, Integers, Ints, Longs, Words
 from ..compiling.exact import two_sum
 from ..compiling.jit import Int, inline, kernel, or_empty, weight_at
-from ..compiling.memory import CACHED, LANE_MASKS, scratch
+from ..compiling.memory import LANE_MASKS, MAX_CACHED_VERTICES, scratch
 from ..compiling.simd import I64, Emitter, filled, intrinsic, load, plus, prefetch, store
 from ..records import Csr, SetMembers
 from ..threads import over_ranges, over_rows, row_spans
-from .layout_cache import Plan
+from .layout_cache import LayoutCache
 
 PAIR = ir.VectorType(ir.DoubleType(), 2)
-RUN = 64  # Chosen: edges that are summed in registers, with rounding.
-PIECE = 2**15  # Chosen: edges whose sums share a table. The graph alone fixes them, so threads change no bit.
+EDGES_PER_REGISTER_SUM = 64  # This many edges are summed in registers, with rounding.
+EDGES_PER_TABLE = 2**15  # The pieces depend on the graph alone, so the thread count changes no bit.
 
 
 @intrinsic(constants=True)
@@ -64,7 +64,7 @@ class FewCuts(NamedTuple):
 @inline
 def _begin_row(indptr: Longs, indices: Ints, cuts: FewCuts, tail: int) -> tuple[Int, Int]:
     """The tail's sides, and the cuts in which its edges may count."""
-    if cuts.side.nbytes > 8 * CACHED:
+    if cuts.side.nbytes > 8 * MAX_CACHED_VERTICES:
         for edge in range(indptr[tail + 1], indptr[min(tail + 2, cuts.side.size)]):
             prefetch(cuts.side, indices[edge])
     own = np.int64(cuts.side[tail])
@@ -132,7 +132,7 @@ def _sum_by_lanes(
             own, wanted = _begin_row(indptr, indices, cuts, tail)
             start, stop = indptr[tail], indptr[tail + (wanted != 0)]
             while start < stop:
-                end = min(stop, start + RUN - waiting)
+                end = min(stop, start + EDGES_PER_REGISTER_SUM - waiting)
                 for edge in range(np.uint64(start), np.uint64(end)):
                     crossed = (side[np.uint32(indices[edge])] ^ own) & wanted
                     term = filled(bits[edge])
@@ -142,7 +142,7 @@ def _sum_by_lanes(
                         low = plus(low, term & load(lane_masks, 8 * (crossed & 255)))
                         high = plus(high, term & load(lane_masks, 8 * (crossed >> 8)))
                 start, waiting = end, waiting + end - start
-                if waiting == RUN:
+                if waiting == EDGES_PER_REGISTER_SUM:
                     store(low, held, 0)
                     store(high, held, 8)
                     _absorb(run, totals)
@@ -163,8 +163,8 @@ def _few_cuts(word: Words, count: int, direction: Direction) -> FewCuts:
     return FewCuts(word.astype(f"i{width}"), bits * (direction != "in"), bits * (direction != "out"))
 
 
-def sum_few_cuts(plan: Plan, tile: Words, count: int, direction: Direction) -> Floats:
-    spans = row_spans(plan.indptr, 1 + len(plan.indices) // PIECE)
+def sum_few_cuts(plan: LayoutCache, tile: Words, count: int, direction: Direction) -> Floats:
+    spans = row_spans(plan.indptr, 1 + len(plan.indices) // EDGES_PER_TABLE)
     bounds = np.array([0, *(stop for _, stop in spans)])
     values = []
     for word, start in enumerate(range(0, count, 64)):
@@ -206,7 +206,7 @@ def _single_rows(
         out[tail] = total
 
 
-def sum_one_cut(plan: Plan, mask: Flags, direction: Direction) -> Floats:
+def sum_one_cut(plan: LayoutCache, mask: Flags, direction: Direction) -> Floats:
     rows = np.empty(len(mask))
     side = (mask.view(np.uint8) != 0).view(np.int8)
     skip = {"out": 0, "in": 1, "both": 2}[direction]  # The side whose rows add nothing.
@@ -248,7 +248,7 @@ def _escapes(
             held[vertex >> 3] = 0
 
 
-def sum_escapes(csr: Csr, sets: SetMembers, asked: SetMembers) -> Floats:
+def sum_weight_outside(csr: Csr, sets: SetMembers, asked: SetMembers) -> Floats:
     out = np.empty(len(asked.members))
     cost = 30 + 2 * len(csr.indices) / len(csr.indptr)
     edges = csr.indptr, csr.indices, or_empty(csr.weight)

@@ -12,11 +12,11 @@ from ..compiling.memory import LANE_MASKS, scratch
 from ..compiling.simd import filled, load, plus, store
 from ..threads import over_ranges, over_rows
 
-COLUMNS = 6  # Tuned on `bench shapes`: the columns whose subsets one table holds.
-TABLES = 8  # Tuned on `bench shapes`: so many tables are held at a time, in the first cache level.
-WORDS = 8 << COLUMNS  # Derived: of a table.
-CUTS = 2048  # Tuned on `bench shapes`: that share them.
-PIECES = 32  # Of the rows. Fixed, so that threads change no bit.
+TABLE_COLUMNS = 6  # One table holds the subsets of this many columns. It was tuned on `bench shapes`.
+CACHED_TABLES = 8  # This many tables are held at a time, in the L1 cache. It was tuned on `bench shapes`.
+TABLE_WORDS = 8 << TABLE_COLUMNS
+CUTS_PER_PASS = 2048  # This many cuts share the tables. It was tuned on `bench shapes`.
+ROW_PIECES = 32  # Their number is fixed, so the thread count changes no bit.
 
 
 @kernel
@@ -32,7 +32,9 @@ def _spread(
 def lay_out_matrix(indptr: Longs, indices: Ints, weight: Floats, symmetric: bool) -> Floats:
     """Shape (bands of eight rows, columns, 8), padded with zeros to whole sets of tables."""
     n = len(indptr) - 1
-    out = aligned_empty((-(-n // 8), -(-n // (COLUMNS * TABLES)) * COLUMNS * TABLES, 8), np.float64)
+    out = aligned_empty(
+        (-(-n // 8), -(-n // (TABLE_COLUMNS * CACHED_TABLES)) * TABLE_COLUMNS * CACHED_TABLES, 8), np.float64
+    )
     out[:] = 0
     for turned in (False, True)[: 1 + symmetric]:
         over_rows(_spread, indptr, indices, weight, turned, out)
@@ -60,23 +62,23 @@ def _sum_bands(
 ) -> None:
     bands = len(matrix)
     count = outside.shape[1]
-    tables = scratch(TABLES * WORDS)
+    tables = scratch(CACHED_TABLES * TABLE_WORDS)
     sums = scratch(8 * count)
     totals = scratch(8 * count)
     for piece in range(first, last):
-        for band in range(bands * piece // PIECES, bands * (piece + 1) // PIECES):
+        for band in range(bands * piece // ROW_PIECES, bands * (piece + 1) // ROW_PIECES):
             for stretch in range(len(outside)):
-                columns = matrix[band, COLUMNS * TABLES * stretch :]
+                columns = matrix[band, TABLE_COLUMNS * CACHED_TABLES * stretch :]
                 chosen = outside[stretch]
-                for table in range(TABLES):
-                    for bit in range(COLUMNS):
-                        term = load(columns, 8 * (COLUMNS * table + bit))
-                        for at in range(WORDS * table, WORDS * table + (8 << bit), 8):
+                for table in range(CACHED_TABLES):
+                    for bit in range(TABLE_COLUMNS):
+                        term = load(columns, 8 * (TABLE_COLUMNS * table + bit))
+                        for at in range(TABLE_WORDS * table, TABLE_WORDS * table + (8 << bit), 8):
                             store(plus(load(tables, at), term), tables, at + (8 << bit))
                 for cut in range(count):
                     total = load(sums, 8 * cut)
-                    for table in range(TABLES):
-                        total = plus(total, load(tables, WORDS * table + np.int64(chosen[cut, table])))
+                    for table in range(CACHED_TABLES):
+                        total = plus(total, load(tables, TABLE_WORDS * table + np.int64(chosen[cut, table])))
                     store(total, sums, 8 * cut)
             for cut in range(count):
                 rows = load(lane_masks, 8 * np.int64(inside[band, cut, 0]))
@@ -91,20 +93,20 @@ def _sum_bands(
 def sum_by_tables(matrix: Floats, words: Words, count: int, complement: bool) -> Floats:
     """The weight that leaves each set, or its complement."""
     values = []
-    stretches = matrix.shape[1] // (COLUMNS * TABLES)
-    for start in range(0, count, CUTS):
-        size = -(-min(CUTS, count - start) // 8) * 8
+    stretches = matrix.shape[1] // (TABLE_COLUMNS * CACHED_TABLES)
+    for start in range(0, count, CUTS_PER_PASS):
+        size = -(-min(CUTS_PER_PASS, count - start) // 8) * 8
         inside = np.zeros((len(matrix), size, 1), np.uint16)
-        outside = np.zeros((stretches, size, TABLES), np.uint16)
-        flags = words[start // 512 : (start + CUTS) // 512].view(np.uint8)
-        out = np.zeros((PIECES, size))
-        for groups, flip, width in ((inside, complement, 8), (outside, not complement, COLUMNS)):
+        outside = np.zeros((stretches, size, CACHED_TABLES), np.uint16)
+        flags = words[start // 512 : (start + CUTS_PER_PASS) // 512].view(np.uint8)
+        out = np.zeros((ROW_PIECES, size))
+        for groups, flip, width in ((inside, complement, 8), (outside, not complement, TABLE_COLUMNS)):
             over_ranges(
                 _to_bytes, len(groups) * groups.shape[2], groups.size, flags, 255 * flip, width, groups
             )
         outside *= 8  # Where the entries start.
         over_ranges(
-            _sum_bands, PIECES, matrix.size // 48 * (size + 64), matrix, inside, outside, LANE_MASKS, out
+            _sum_bands, ROW_PIECES, matrix.size // 48 * (size + 64), matrix, inside, outside, LANE_MASKS, out
         )
         values.append(out.sum(axis=0))
     return np.concatenate(values)[:count]

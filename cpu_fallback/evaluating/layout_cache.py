@@ -6,19 +6,19 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats, Ints, Longs
-from .edge_layout import Layout, lay_out_edges
+from .edge_layout import EdgeSegments, lay_out_edges
 from .edge_pairs import Pairs, pair_up
 from .full_matrix import lay_out_matrix
-from .weight_groups import Groups, group_weights
+from .weight_groups import WeightGroups, group_weights
 
-# Tuned on `bench shapes`: costs, where counting an edge takes 1.
-LOOKUP_COST = 7  # Of a float64 weight that is looked up.
-ENTRY_COST = 3.15  # Of an entry of a full matrix.
-FEWEST_FULL_EDGES = 2**14  # Chosen: a matrix does not pay for fewer edges.
+# In these costs, counting an edge takes 1. They were tuned on `bench shapes`.
+LOOKUP_COST = 7  # This is for a float64 weight that is looked up.
+ENTRY_COST = 3.15  # This is for an entry of a dense matrix.
+MIN_DENSE_EDGES = 2**14  # A dense matrix does not pay for fewer edges.
 
 
 @dataclass
-class Plan:
+class LayoutCache:
     """A CSR matrix. Each layout is made by the first batch that needs it: a single cut needs none."""
 
     indptr: Longs
@@ -27,12 +27,12 @@ class Plan:
     _matrices: dict[bool, Floats] = field(default_factory=dict)
 
     @cached_property
-    def groups(self) -> Groups:
+    def groups(self) -> WeightGroups:
         return group_weights(self.weight if self.weight.size else np.ones(1), len(self.indptr) - 1)
 
     @cached_property
     def cost(self) -> float:
-        """Of an edge in a whole tile, at most, where counting it once takes 1."""
+        """The most that an edge costs in a whole tile, where counting it once takes 1."""
         counted, looked_up = np.split(self.groups.shares, [len(self.groups.values)])
         return float(counted.sum() + LOOKUP_COST * looked_up.sum())
 
@@ -41,7 +41,7 @@ class Plan:
         """Whether the edges are summed faster as a matrix."""
         m = len(self.indices)
         as_matrix = ENTRY_COST * len(self.indptr) ** 2
-        return m > FEWEST_FULL_EDGES and LOOKUP_COST * m > as_matrix and self.cost * m > as_matrix
+        return m > MIN_DENSE_EDGES and LOOKUP_COST * m > as_matrix and self.cost * m > as_matrix
 
     def matrix(self, symmetric: bool) -> Floats:
         if symmetric not in self._matrices:
@@ -49,7 +49,7 @@ class Plan:
         return self._matrices[symmetric]
 
     @cached_property
-    def layouts(self) -> tuple[Layout, Layout]:
+    def layouts(self) -> tuple[EdgeSegments, EdgeSegments]:
         return lay_out_edges(self.indptr, self.indices, self.weight, self.groups)
 
     @cached_property

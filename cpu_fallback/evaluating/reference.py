@@ -19,9 +19,8 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 
-MOST_DENSE_VERTICES = 2048  # Chosen: a matrix that is held whole takes at most 32 MB.
-# Chosen: with an edge in one of this many places, a matrix is multiplied faster when it is held whole.
-DENSE = 6
+MAX_DENSE_VERTICES = 2048  # A dense matrix of this size takes 32 MB.
+DENSE_ENTRIES_PER_EDGE = 6  # With at most this many entries for each edge, a dense product is faster.
 
 
 def multiply(csr: Csr, block: Floats) -> Floats:
@@ -44,7 +43,7 @@ def _crossing(matrix: "csr_array", inside: Flags, direction: Direction) -> Float
     )
 
 
-def sum_escapes(csr: Csr, sets: SetMembers, asked: SetMembers) -> Floats:
+def sum_weight_outside(csr: Csr, sets: SetMembers, asked: SetMembers) -> Floats:
     entries, bounds = entries_of(csr.indptr, asked.members)
     row = row_of_each(bounds)
     # A pair of a set and a vertex is one key. The last key is a sentinel.
@@ -87,7 +86,7 @@ class EdgePlan(NamedTuple):
 
     def sum_cuts(self, words: Words, count: int, direction: Direction) -> Floats:
         n = words.shape[1]
-        is_dense = n * n < DENSE * self.matrix.nnz and n <= MOST_DENSE_VERTICES and count > 64
+        is_dense = n * n < DENSE_ENTRIES_PER_EDGE * self.matrix.nnz and n <= MAX_DENSE_VERTICES and count > 64
         matrix = self.matrix.toarray() if is_dense else self.matrix
         step = 8 if is_dense else 1  # Words of cuts at a time.
         values = np.zeros((len(words), 512))

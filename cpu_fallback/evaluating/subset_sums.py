@@ -12,12 +12,12 @@ from llvmlite import ir
 from llvmlite.ir import Value
 from numba.core import cgutils
 
-from ..compiling.simd import DOUBLES, I8, I16, I32, I64, LINE, Emitter, everywhere, intrinsic
+from ..compiling.simd import DOUBLES, I8, I16, I32, I64, LINE, Emitter, constant_vector, intrinsic
 
-QUADS = 32  # Derived: five levels of averages round up by at most 5/2, which is 80 in the sum: less than 256.
-BLOCK = 4 * QUADS  # Derived: lines summed in one call; they and their tables stay in the first cache level.
-NARROW = 4  # Derived: weights of up to so many digits fit 32 bits, which halves the work on their tables.
-RUN = 8 * BLOCK  # Derived: lines whose digits add up within sixteen bits.
+QUADS = 32  # Five levels of averages round up by at most 5/2, which is 80 in the sum: less than 256.
+BLOCK_LINES = 4 * QUADS  # One call sums this many lines, which stay in the L1 cache with their tables.
+MAX_NARROW_DIGITS = 4  # Such weights fit 32 bits, which halves the work on their tables.
+LINES_PER_RUN = 8 * BLOCK_LINES  # The digits of this many lines add up within sixteen bits.
 
 
 @intrinsic()
@@ -91,9 +91,9 @@ def add_digit(emit: Emitter, counts: Value, tables: Value, choices: Value, digit
 
     at = b.add(b.mul(digit, I64(512)), b.mul(bit, I64(32)))
     for mean, byte in zip(averages(0, QUADS), remainders, strict=True):
-        excess = b.sub(b.mul(mean, everywhere(single, QUADS)), remainders[byte])
+        excess = b.sub(b.mul(mean, constant_vector(single, QUADS)), remainders[byte])
         for odd, (rough, over) in enumerate(zip(emit.halves(mean), emit.halves(excess), strict=True)):
-            exact = b.sub(b.mul(rough, everywhere(rough.type, QUADS)), over)
+            exact = b.sub(b.mul(rough, constant_vector(rough.type, QUADS)), over)
             emit.add_to(counts, at, 256 * odd + byte // 2, exact)
 
 

@@ -4,13 +4,13 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Longs
 from ..compiling.jit import aligned_empty, kernel, or_empty, weight_at
-from ..compiling.memory import CACHED, ahead
+from ..compiling.memory import MAX_CACHED_VERTICES, entry_ahead
 from ..compiling.simd import add_scaled, filled, load, prefetch, store
 from ..records import Csr
 from ..threads import over_rows
 from . import cut_sums, few_cuts
-from .few_cuts import sum_escapes as sum_escapes
-from .layout_cache import Plan
+from .few_cuts import sum_weight_outside as sum_weight_outside
+from .layout_cache import LayoutCache
 from .prefix_cuts import prefix_cuts as prefix_cuts
 
 
@@ -23,8 +23,8 @@ def _multiply(
         for column in range(0, width, 8):
             total = filled(0)
             for entry in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
-                if block.size > CACHED:
-                    prefetch(block, width * ahead(neighbor, entry) + column)
+                if block.size > MAX_CACHED_VERTICES:
+                    prefetch(block, width * entry_ahead(neighbor, entry) + column)
                 values = load(block, width * np.int64(neighbor[entry]) + column)
                 total = add_scaled(total, values, weight_at(weight, entry), 0)
             store(total, out, width * row + column)
@@ -62,7 +62,7 @@ def multiply(csr: Csr, block: Floats) -> Floats:
     return out
 
 
-class EdgePlan(Plan):
+class EdgePlan(LayoutCache):
     """The cached layouts, with the sums that read them as methods."""
 
     sum_cuts = cut_sums.sum_cuts

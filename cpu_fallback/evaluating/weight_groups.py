@@ -19,38 +19,39 @@ from ..arrays import Flags, Floats, Ints, Longs, Words
 from ..compiling.jit import Int, inline, kernel
 from ..compiling.simd import high_product
 
-SAMPLE = 2**17  # Chosen: weights that are looked at, at most.
-STRIDE = 16  # Chosen: the sample of a large graph has at most one in so many.
-WHOLE = 2**12  # Chosen: up to so many weights are all looked at.
-# Tuned on `bench weights`: a counted value needs an edge for so many vertices, or its tails miss the cache.
-VERTICES_AN_EDGE = 256
-FEWEST_HITS = 4  # Chosen: with fewer in the sample, a value may be rare.
-# Tuned on `bench weights`: a window holds at least one in so many of the weights that are looked up. Each
-# window makes its own pass over the lines.
-MOST_WINDOWS = 12
-EDGES_A_WINDOW = 1024  # Chosen: edges that pay for the padding of one more window.
-EDGES_A_TAIL = (
-    3  # Tuned on `bench weights`: a window also needs so many edges a vertex, to reuse their lines.
-)
-CACHED_VERTICES = 2**13  # Derived: their lines take 512 KB, and the offsets of those fit 16 bits.
-TERM_BITS = 8  # Tuned on `bench weights`: with more, too few edges share a term.
-MOST_TERMS = 4  # Derived: on average; so many take as much memory as an edge that is looked up.
-# Tuned on `bench weights`: looking a weight up takes as long as counting its terms, and so many more.
+MAX_SAMPLE_SIZE = 2**17
+SAMPLE_STRIDE = 16  # The sample of a large graph has at most one weight in this many.
+MAX_UNSAMPLED_WEIGHTS = 2**12  # Up to this many, all weights are examined.
+# A counted value with fewer edges would miss the cache at its tails. It was tuned on `bench weights`.
+MAX_VERTICES_PER_EDGE = 256
+MIN_HITS = 4  # A value that the sample has less often may be rare.
+# Each window makes its own pass over the lines, so it must hold one in this many of the weights that are
+# looked up. It was tuned on `bench weights`.
+MAX_WINDOWS = 12
+MIN_EDGES_PER_WINDOW = 1024  # These pay for the padding of one more window.
+# A window needs these as well, to reuse the vertices' lines. It was tuned on `bench weights`.
+MIN_WINDOW_EDGES_PER_VERTEX = 3
+CACHED_VERTICES = 2**13  # Their lines take 512 KB, and the offsets of those fit 16 bits.
+TERM_BITS = 8  # With more, too few edges share a term. It was tuned on `bench weights`.
+MAX_MEAN_TERMS = 4  # This many take as much memory as an edge that is looked up.
+# Looking a weight up takes as long as counting its terms, and this many more. It was tuned on `bench
+# weights`.
 LOOKUP_EXCESS = 0.8
-SEGMENT_COST = 64  # Tuned on `bench weights`: the end of a segment takes as long as counting so many edges.
-MOST_DIGITS = 8  # Fixed: bytes of a 64-bit integer.
-SUM_BITS = 2  # Derived: a sum of four weights is so much longer than they are.
-BINADES = 10  # Derived: floats within this many powers of two are exact 62-bit multiples of one unit.
-FRACTION_BITS = 52  # Fixed: of a float64.
-DROPPED_BITS = FRACTION_BITS + 1 - TERM_BITS  # Derived: those of a float64 that a term leaves 0.
-LONGEST_SPLIT = FRACTION_BITS // TERM_BITS + 2  # Derived: terms; one may be cut short among the subnormals.
-GOLDEN_RATIO = 0x9E3779B97F4A7C15  # Derived: 2^64 over it, for Fibonacci hashing.
-NEGATIVE = 2048  # Fixed: the sign, among the twelve bits above the fraction.
-MAGNITUDES = 2 * NEGATIVE // BINADES + 2  # Derived: groups by sign and magnitude; the last is a spare.
-PLACES = NEGATIVE + FRACTION_BITS + 1  # Derived: the places that a bit of a float64 can have.
+# The end of a segment takes as long as counting this many edges. It was tuned on `bench weights`.
+SEGMENT_COST = 64
+MAX_DIGITS = 8  # A 64-bit integer has eight bytes.
+SUM_BITS = 2  # A sum of four weights is this much longer than they are.
+BINADES = 10  # Floats within this many powers of two are exact 62-bit multiples of one unit.
+FRACTION_BITS = 52  # A float64 has this many.
+DROPPED_BITS = FRACTION_BITS + 1 - TERM_BITS  # A term leaves these bits of a float64 at 0.
+MAX_TERMS_OF_A_WEIGHT = FRACTION_BITS // TERM_BITS + 2  # One term may be cut short among the subnormals.
+FIBONACCI_HASH_FACTOR = 0x9E3779B97F4A7C15  # This is 2^64 over the golden ratio.
+SIGN_BIT = 2048  # It is the highest of the twelve bits above the fraction.
+MAGNITUDE_GROUPS = 2 * SIGN_BIT // BINADES + 2  # They go by sign and magnitude, and the last is a spare.
+BIT_PLACES = SIGN_BIT + FRACTION_BITS + 1  # A bit of a float64 can have this many places.
 
 
-class Groups(NamedTuple):
+class WeightGroups(NamedTuple):
     """The groups are numbered: first the counted values, then the windows, then the magnitudes."""
 
     split: bool  # Whether the terms of the weights are grouped, and not the weights whole.
@@ -65,13 +66,13 @@ class Groups(NamedTuple):
 @inline
 def exponent_of(bits: Int) -> int:
     """The biased exponent of a float64. Subnormal numbers have that of the least normal one."""
-    return max(int(np.int64(bits)) >> FRACTION_BITS & NEGATIVE - 1, 1)
+    return max(int(np.int64(bits)) >> FRACTION_BITS & SIGN_BIT - 1, 1)
 
 
 @inline
 def mantissa_of(bits: Int) -> Int:
     """The 53-bit integer of a float64, whose bit 0 has the place `exponent_of(bits)`."""
-    is_normal = np.int64(np.int64(bits) >> FRACTION_BITS & NEGATIVE - 1 != 0)
+    is_normal = np.int64(np.int64(bits) >> FRACTION_BITS & SIGN_BIT - 1 != 0)
     return np.int64(np.int64(bits) & (1 << FRACTION_BITS) - 1 | is_normal << FRACTION_BITS)
 
 
@@ -104,7 +105,7 @@ def _split(weight: Floats, counts: Longs, terms: Floats) -> Floats:
 
 def _terms(weight: Floats) -> tuple[Floats, Longs]:
     counts = np.zeros(len(weight), np.int64)
-    room = np.empty(len(weight) * LONGEST_SPLIT)
+    room = np.empty(len(weight) * MAX_TERMS_OF_A_WEIGHT)
     return _split(weight, counts, room), counts
 
 
@@ -116,28 +117,28 @@ def _slot(table: Words, bits: Int) -> Int:
     """
     last = np.uint64(table.size - 1)
     turned = np.uint64(bits) >> np.uint64(DROPPED_BITS) | np.uint64(bits) << np.uint64(64 - DROPPED_BITS)
-    slot = high_product(turned * np.uint64(GOLDEN_RATIO), np.uint64(table.size))
+    slot = high_product(turned * np.uint64(FIBONACCI_HASH_FACTOR), np.uint64(table.size))
     while table[slot] != bits and table[slot] != 0:
         slot = (slot + np.uint64(1)) & last
     return np.uint64(slot)
 
 
 @inline
-def group_of(groups: Groups, bits: Int) -> Int:
+def group_of(groups: WeightGroups, bits: Int) -> Int:
     if groups.values.size:
         value = groups.value_at[_slot(groups.table, bits)]
         if value >= 0:
             return np.int64(value)
     top = np.uint64(bits) >> np.uint64(FRACTION_BITS)
     fitting = groups.high_enough[top] & groups.low_enough[np.uint64(lowest_place(bits))]
-    window = trailing_zeros(fitting | 1 << MOST_WINDOWS)
-    magnitude = 2 * ((np.int64(top) & NEGATIVE - 1) // BINADES) + np.int64(top >= NEGATIVE)
+    window = trailing_zeros(fitting | 1 << MAX_WINDOWS)
+    magnitude = 2 * ((np.int64(top) & SIGN_BIT - 1) // BINADES) + np.int64(top >= SIGN_BIT)
     group: Int = groups.values.size + window + (0 if fitting else magnitude)
     return group
 
 
 @kernel
-def _add_shares(groups: Groups, weight_bits: Words, shares: Floats) -> None:
+def _add_shares(groups: WeightGroups, weight_bits: Words, shares: Floats) -> None:
     for i, bits in enumerate(weight_bits):
         groups.shares[group_of(groups, bits)] += shares[i]
 
@@ -155,8 +156,8 @@ def _count_windows(weight_bits: Words, hits: Longs, width: int, held: Longs) -> 
     """`held[top]` gets the hits that a window of `width` bits holds, if it ends at that sign and exponent."""
     held[:] = 0
     for i, bits in enumerate(weight_bits):
-        sign = NEGATIVE * np.int64(bits >> np.uint64(63))
-        last = min(lowest_place(bits) + width - 1 - FRACTION_BITS, NEGATIVE - 1)
+        sign = SIGN_BIT * np.int64(bits >> np.uint64(63))
+        last = min(lowest_place(bits) + width - 1 - FRACTION_BITS, SIGN_BIT - 1)
         if hits[i] and exponent_of(bits) <= last:
             held[sign + exponent_of(bits)] += hits[i]
             held[sign + last + 1] -= hits[i]
@@ -167,18 +168,18 @@ def _count_windows(weight_bits: Words, hits: Longs, width: int, held: Longs) -> 
 @kernel
 def _choose_windows(weight_bits: Words, hits: Longs, least: int, high: Longs, low: Longs) -> None:
     """Take windows that hold `least` hits, the narrowest first, and mark them in `high` and `low`."""
-    held = np.empty(2 * NEGATIVE + 1, np.int64)
+    held = np.empty(2 * SIGN_BIT + 1, np.int64)
     window = 0
-    for digits in range(1, MOST_DIGITS):
+    for digits in range(1, MAX_DIGITS):
         width = 8 * digits - SUM_BITS
-        while window < MOST_WINDOWS:
+        while window < MAX_WINDOWS:
             _count_windows(weight_bits, hits, width, held)
             top = int(held.argmax())
             if held[top] < least:
                 break
-            for lower in range(top & NEGATIVE, top + 1):
+            for lower in range(top & SIGN_BIT, top + 1):
                 high[lower] |= 1 << window
-            for place in range(max(top % NEGATIVE + FRACTION_BITS + 1 - width, 0), PLACES):
+            for place in range(max(top % SIGN_BIT + FRACTION_BITS + 1 - width, 0), BIT_PLACES):
                 low[place] |= 1 << window
             for i, bits in enumerate(weight_bits):
                 if high[bits >> np.uint64(FRACTION_BITS)] & low[lowest_place(bits)]:
@@ -188,23 +189,24 @@ def _choose_windows(weight_bits: Words, hits: Longs, least: int, high: Longs, lo
 
 def _is_frequent(hits: Longs, stride: int, n: int) -> Flags:
     """Which values pay for being counted, given how often they are in a sample of one edge in `stride`."""
-    enough = max(max(SEGMENT_COST, n // VERTICES_AN_EDGE) // stride, FEWEST_HITS)
+    enough = max(max(SEGMENT_COST, n // MAX_VERTICES_PER_EDGE) // stride, MIN_HITS)
     return hits >= min(enough, hits.sum())
 
 
 def _splitting_pays(sample: Floats, seen: Floats, frequent: Flags, m: int) -> bool:
     """Whether it is faster to count the terms of all `m` weights than to look the rare ones up."""
-    few = sample[:: 1 + len(sample) // WHOLE].copy()
+    few = sample[:: 1 + len(sample) // MAX_UNSAMPLED_WEIGHTS].copy()
     terms, counts = _terms(few)
     whole = np.where(frequent[np.searchsorted(seen, few)], 1, counts + LOOKUP_EXCESS)
     more_segments = len(np.unique(terms)) - int(frequent.sum())
     saved = m * np.mean(whole - counts) - SEGMENT_COST * max(more_segments, 0)
-    return bool(counts.mean() <= MOST_TERMS and saved > 0)
+    return bool(counts.mean() <= MAX_MEAN_TERMS and saved > 0)
 
 
-def group_weights(weight: Floats, n: int, may_count: bool = True) -> Groups:
+def group_weights(weight: Floats, n: int, may_count: bool = True) -> WeightGroups:
     """The groups for some weights between `n` vertices."""
-    stride = max(min(len(weight) // WHOLE, STRIDE), len(weight) // SAMPLE) | 1  # Odd, to match few periods.
+    # Odd, to match few periods.
+    stride = max(min(len(weight) // MAX_UNSAMPLED_WEIGHTS, SAMPLE_STRIDE), len(weight) // MAX_SAMPLE_SIZE) | 1
     sample = weight[::stride].copy()
     seen, hits = np.unique(sample, return_counts=True)
     frequent = _is_frequent(hits, stride, n)
@@ -220,16 +222,17 @@ def group_weights(weight: Floats, n: int, may_count: bool = True) -> Groups:
     _hash(values.view(np.uint64), table, value_at)
 
     rest = np.flatnonzero(~counted)
-    thinned = 1 + len(rest) // WHOLE  # Windows are few and large, so a smaller sample finds them.
+    # Windows are few and large, so a smaller sample finds them.
+    thinned = 1 + len(rest) // MAX_UNSAMPLED_WEIGHTS
     rest = rest[::thinned]
-    fewest_edges = max(EDGES_A_WINDOW, EDGES_A_TAIL * n)
-    least = max(int(hits[rest].sum()) // MOST_WINDOWS, fewest_edges // (stride * thinned), 1)
-    high = np.zeros(2 * NEGATIVE, np.int64)
-    low = np.zeros(PLACES, np.int64)
+    fewest_edges = max(MIN_EDGES_PER_WINDOW, MIN_WINDOW_EDGES_PER_VERTEX * n)
+    least = max(int(hits[rest].sum()) // MAX_WINDOWS, fewest_edges // (stride * thinned), 1)
+    high = np.zeros(2 * SIGN_BIT, np.int64)
+    low = np.zeros(BIT_PLACES, np.int64)
     _choose_windows(seen[rest].view(np.uint64), hits[rest], least, high, low)
 
-    groups = Groups(
-        split, values, table, value_at, high, low, np.zeros(len(values) + MOST_WINDOWS + MAGNITUDES)
+    groups = WeightGroups(
+        split, values, table, value_at, high, low, np.zeros(len(values) + MAX_WINDOWS + MAGNITUDE_GROUPS)
     )
     _add_shares(groups, seen.view(np.uint64), hits / len(sample))
     return groups

@@ -10,11 +10,11 @@ from ..arrays import Amounts, Flags, Floats, Ints, Longs
 from ..compiling.exact import two_sum
 from ..compiling.jit import Int, inline, kernel
 from ..records import Csr, Network
-from .reference import SNAP
+from .reference import RESIDUAL_TOLERANCE
 
 
 @inline
-def room(net: Network, signed: Int) -> float:
+def residual_capacity(net: Network, signed: Int) -> float:
     """The residual capacity of an edge, or with ~edge of its reverse."""
     if signed >= 0:
         limit = net.capacity[np.uint32(signed)]
@@ -61,7 +61,7 @@ def distances(net: Network, start: Flags, backwards: bool, stop: Flags) -> Ints:
         at += 1
         for entry in range(np.uint64(net.indptr[vertex]), np.uint64(net.indptr[vertex + 1])):
             other = np.uint32(net.neighbor[entry])
-            if level[other] < 0 and room(net, net.edge[entry] ^ flip) > 0:
+            if level[other] < 0 and residual_capacity(net, net.edge[entry] ^ flip) > 0:
                 level[other] = level[vertex] + 1
                 queue[size] = other
                 size += 1
@@ -86,11 +86,11 @@ def _blocking_flow(net: Network, excess: Amounts, level: Ints, snap: float) -> i
             if excess[vertex] < 0:
                 amount = min(excess[source], -excess[vertex])
                 for step in range(depth):
-                    amount = min(amount, room(net, net.edge[cursor[path[step]]]))
+                    amount = min(amount, residual_capacity(net, net.edge[cursor[path[step]]]))
                 for step in range(depth - 1, -1, -1):
                     signed = net.edge[cursor[path[step]]]
                     push(net, signed, amount, snap)
-                    depth = step if room(net, signed) == 0 else depth
+                    depth = step if residual_capacity(net, signed) == 0 else depth
                 excess[source] -= amount
                 excess[vertex] += amount
                 paths += 1
@@ -101,7 +101,7 @@ def _blocking_flow(net: Network, excess: Amounts, level: Ints, snap: float) -> i
             while entry < end and below >= 0:
                 if (
                     level[np.uint32(net.neighbor[np.uint64(entry)])] == below
-                    and room(net, net.edge[entry]) > 0
+                    and residual_capacity(net, net.edge[entry]) > 0
                 ):
                     break
                 entry += 1
@@ -117,7 +117,7 @@ def _blocking_flow(net: Network, excess: Amounts, level: Ints, snap: float) -> i
 
 def augment(net: Network, excess: Amounts) -> int:
     """One phase of Dinic's algorithm, in place: the number of shortest paths that it filled."""
-    snap = SNAP if excess.dtype.kind == "f" else 0.0
+    snap = RESIDUAL_TOLERANCE if excess.dtype.kind == "f" else 0.0
     return _blocking_flow(net, excess, distances(net, excess < 0, True, excess > 0), snap)
 
 

@@ -5,9 +5,9 @@ import numpy as np
 from ..arrays import Ints, Longs
 from ..compiling.jit import kernel
 from ..records import Network
-from .dinic import dinic, distances, push, room
+from .dinic import dinic, distances, push, residual_capacity
 
-RELABEL_WORK = 12  # Chosen: what one relabelling costs beside its scan, in entries.
+RELABEL_WORK = 12  # A relabelling costs as much as this many entries, beside its scan.
 
 
 @kernel
@@ -39,8 +39,8 @@ def _discharge(net: Network, excess: Longs, height: Ints, source: int, sink: int
             below = height[vertex] - 1
             while entry < net.indptr[vertex + 1]:
                 other = np.uint32(net.neighbor[entry])
-                if height[other] == below and room(net, net.edge[entry]) > 0:
-                    amount = min(excess[vertex], room(net, net.edge[entry]))
+                if height[other] == below and residual_capacity(net, net.edge[entry]) > 0:
+                    amount = min(excess[vertex], residual_capacity(net, net.edge[entry]))
                     push(net, net.edge[entry], amount, 0.0)
                     if excess[other] == 0 and other != sink:
                         following[other] = first[below]
@@ -56,7 +56,10 @@ def _discharge(net: Network, excess: Longs, height: Ints, source: int, sink: int
                 break
             lowest = n
             for entry in range(net.indptr[vertex], net.indptr[vertex + 1]):
-                if height[net.neighbor[entry]] < min(lowest, gap) and room(net, net.edge[entry]) > 0:
+                if (
+                    height[net.neighbor[entry]] < min(lowest, gap)
+                    and residual_capacity(net, net.edge[entry]) > 0
+                ):
                     lowest = height[net.neighbor[entry]]
                     cursor[vertex] = entry
             work -= RELABEL_WORK + net.indptr[vertex + 1] - net.indptr[vertex]
@@ -75,7 +78,7 @@ def _discharge(net: Network, excess: Longs, height: Ints, source: int, sink: int
 def _saturate(net: Network, source: int, excess: Longs) -> None:
     for entry in range(net.indptr[source], net.indptr[source + 1]):
         if net.neighbor[entry] != source:
-            amount = room(net, net.edge[entry])
+            amount = residual_capacity(net, net.edge[entry])
             push(net, net.edge[entry], amount, 0.0)
             excess[net.neighbor[entry]] += amount
 
@@ -92,4 +95,4 @@ def push_relabel(net: Network, source: int, sink: int) -> None:
         pass
     excess[sink] = 0
     excess[source] = -excess.sum()
-    dinic(net, excess)  # What is stranded goes home.
+    dinic(net, excess)  # Return the remaining excess to the source.

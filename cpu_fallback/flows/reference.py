@@ -9,8 +9,9 @@ from ..connectivity.resistances import all_resistances as all_resistances
 from ..core.reference import entries_of, row_of_each, two_sum
 from ..records import Csr, Network
 
-ENTRIES_A_LEVEL = 2000  # Chosen: a wave over so many entries costs as much as one level of a search.
-SNAP = 4e-15  # Chosen: a residual this small, against the numbers it came from, is rounding, and becomes 0.
+ENTRIES_PER_LEVEL_COST = 2000  # A wave over this many entries costs as much as one level of a search.
+# A residual below this share of the numbers that it came from is rounding, and becomes 0.
+RESIDUAL_TOLERANCE = 4e-15
 
 
 def add_inflow(csr: Csr, flow: Floats, sums: Floats) -> None:
@@ -29,7 +30,7 @@ def add_inflow(csr: Csr, flow: Floats, sums: Floats) -> None:
         sums[:, 1] += lost
 
 
-def _room(net: Network, signed: Ints) -> Amounts:
+def _residual_capacity(net: Network, signed: Ints) -> Amounts:
     edge = np.maximum(signed, ~signed)
     return np.where(signed >= 0, net.capacity[edge] - net.flow[edge], net.back[edge] + net.flow[edge])
 
@@ -41,7 +42,9 @@ def _levels(net: Network, start: Flags, backwards: bool) -> list[Integers]:
     while len(levels[-1]):
         entries = entries_of(net.indptr, levels[-1])[0]
         entries = entries[~seen[net.neighbor[entries]]]
-        levels.append(np.unique(net.neighbor[entries[_room(net, net.edge[entries] ^ -backwards) > 0]]))
+        levels.append(
+            np.unique(net.neighbor[entries[_residual_capacity(net, net.edge[entries] ^ -backwards) > 0]])
+        )
         seen[levels[-1]] = True
     return levels[:-1]
 
@@ -60,13 +63,13 @@ def _push_down(net: Network, excess: Floats, vertices: Integers, below: Flags) -
     entries = entries[downward]
     owner = row_of_each(starts)[downward]
     signed = net.edge[entries]
-    room = _room(net, signed)
+    residual = _residual_capacity(net, signed)
     edge = np.maximum(signed, ~signed)
-    total = np.bincount(owner, room, len(vertices))
+    total = np.bincount(owner, residual, len(vertices))
     sent = np.minimum(excess[vertices], total)
-    amount = room / total[owner] * sent[owner]
+    amount = residual / total[owner] * sent[owner]
     full = np.where(signed >= 0, net.capacity[edge], -net.back[edge])
-    filled = room - amount <= SNAP * np.maximum(amount, abs(net.flow[edge]))
+    filled = residual - amount <= RESIDUAL_TOLERANCE * np.maximum(amount, abs(net.flow[edge]))
     net.flow[edge] = np.where(filled, full, net.flow[edge] + np.where(signed >= 0, amount, -amount))
     excess[vertices] -= sent
     np.add.at(excess, net.neighbor[entries], amount)
@@ -87,5 +90,5 @@ def route(net: Network, excess: Floats, patience: float) -> bool:
                 below[levels[depth - 1]] = False
         if not moved:
             return True
-        patience -= len(levels) + len(net.edge) / ENTRIES_A_LEVEL
+        patience -= len(levels) + len(net.edge) / ENTRIES_PER_LEVEL_COST
     return False

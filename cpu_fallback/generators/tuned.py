@@ -8,8 +8,8 @@ from ..compiling.jit import inline, kernel
 from ..core.random_numbers import philox
 from ..threads import over_ranges, over_rows
 
-COUNT = 0  # Fixed: the first field of a draw.
-WORDS_A_HEAD = 40  # Chosen: with more words of bitmap than this for each head, sorting beats scanning.
+COUNT = 0  # This is the first field of a draw.
+MAX_BITMAP_WORDS_PER_HEAD = 40  # Beyond this, sorting is faster than scanning the bitmap.
 
 
 @inline
@@ -36,7 +36,7 @@ def _fill_rows(
         at = indptr[row]
         _mark(bitmap, heads, at, draws[row, 0], seed, stream)
         _mark(bitmap, heads, at + draws[row, 0, COUNT], draws[row, 1], seed, stream)
-        if bitmap.size > WORDS_A_HEAD * (indptr[row + 1] - at):
+        if bitmap.size > MAX_BITMAP_WORDS_PER_HEAD * (indptr[row + 1] - at):
             heads[at : indptr[row + 1]].sort()
             for head in heads[at : indptr[row + 1]]:
                 bitmap[head >> 6] = 0

@@ -7,9 +7,9 @@ from numba import types
 
 from ..arrays import Bytes, Floats, Ints, Longs, Shorts
 from ..compiling.jit import kernel, or_empty, weight_at
-from ..compiling.memory import CACHED, ahead, fetch_ahead
+from ..compiling.memory import MAX_CACHED_VERTICES, entry_ahead, fetch_ahead
 from ..compiling.simd import I16, I32, I64, Emitter, intrinsic, prefetch
-from ..records import GRADE_SHIFT, GRADE_ZERO, Csr, Importance
+from ..records import GRADE_SHIFT, GRADE_ZERO, Csr, EdgeScores
 from ..threads import over_rows
 
 POINT, SUMS, REALS = (ir.VectorType(kind, 16) for kind in (I16, I32, ir.DoubleType()))
@@ -50,9 +50,9 @@ def _grade(
         own = leaving[tail]
         floor = least[group[tail] if points.size else 0]
         for edge in range(np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])):
-            if entering.size > CACHED // 4:
+            if entering.size > MAX_CACHED_VERTICES // 4:
                 fetch_ahead(entering, indices, edge)
-                prefetch(points, 16 * ahead(indices, edge) if points.size else 0)
+                prefetch(points, 16 * entry_ahead(indices, edge) if points.size else 0)
             head = np.uint32(indices[edge])
             score = own + entering[head]
             if points.size:
@@ -64,7 +64,7 @@ def _grade(
             grade[edge] = min(max(step, 1), 254) * (head != tail)
 
 
-def grade_edges(csr: Csr, importance: Importance) -> Bytes:
+def grade_edges(csr: Csr, importance: EdgeScores) -> Bytes:
     points = np.empty((0, 16), np.int16) if importance.points is None else importance.points
     group = or_empty(importance.group, np.uint8)
     least = np.empty((1, 1)) if importance.least is None else importance.least

@@ -9,7 +9,7 @@ from ..core.reference import (
     random_words,
     row_of_each,
 )
-from ..records import GRADE_SHIFT, GRADE_ZERO, Csr, Importance
+from ..records import GRADE_SHIFT, GRADE_ZERO, Csr, EdgeScores
 
 
 def squared_distances(points: Shorts, first: Ints, second: Ints) -> Ints:
@@ -21,7 +21,7 @@ def grades_of_scores(score: Floats) -> Bytes:
     return np.clip((score.view(np.int64) >> GRADE_SHIFT) - GRADE_ZERO, 1, 254).astype(np.uint8)
 
 
-def grade_edges(csr: Csr, importance: Importance) -> Bytes:
+def grade_edges(csr: Csr, importance: EdgeScores) -> Bytes:
     indptr, indices, weight = csr
     tails = row_of_each(indptr)
     score = importance.leaving[tails] + importance.entering[indices]
@@ -34,12 +34,12 @@ def grade_edges(csr: Csr, importance: Importance) -> Bytes:
     return cast(Bytes, grades_of_scores(score) * (tails != indices))
 
 
-def sample_edges(probability: Floats, seed: int, stream: int) -> Longs:
+def sample_bernoulli(probability: Floats, seed: int, stream: int) -> Longs:
     thresholds = (probability * 2.0**63).astype(np.uint64)
     return np.flatnonzero(random_words(0, len(probability), seed, stream) >> 1 < thresholds)
 
 
-def sample_rows(
+def sample_systematic(
     csr: Csr, grade: Bytes, shares: HalfWords, place: Bytes | None, turns: HalfWords, offset: int
 ) -> tuple[Longs, Ints]:
     indptr, indices, _ = csr

@@ -14,16 +14,18 @@ from .reference import squared_distances as squared_distances
 
 
 @kernel
-def _toss(
+def _bernoulli_trials(
     start: int, stop: int, probability: Floats, seed: np.uint64, stream: np.uint64, kept: Flags
 ) -> None:
     for i in range(np.uint64(start), np.uint64(stop)):
         kept[i] = philox(i, seed, stream) >> ONE < np.uint64(probability[i] * 2.0**63)
 
 
-def sample_edges(probability: Floats, seed: int, stream: int) -> Longs:
+def sample_bernoulli(probability: Floats, seed: int, stream: int) -> Longs:
     kept = np.empty(len(probability), bool)
-    over_ranges(_toss, len(kept), 4 * len(kept), probability, np.uint64(seed), np.uint64(stream), kept)
+    over_ranges(
+        _bernoulli_trials, len(kept), 4 * len(kept), probability, np.uint64(seed), np.uint64(stream), kept
+    )
     return np.flatnonzero(kept)
 
 
@@ -43,7 +45,7 @@ def _reverse(array: Ints, start: int, stop: int) -> None:
 
 
 @kernel
-def _pass_marks(
+def _draw_at_multiples(
     first: int,
     last: int,
     indptr: Longs,
@@ -55,7 +57,7 @@ def _pass_marks(
     running: Longs,
     kept: Ints,
 ) -> None:
-    """Nothing is sorted: each bucket learns where its shares start, and keeps a running sum of its own."""
+    """Draw without sorting: each bucket learns where its shares start, and keeps its own running sum."""
     cursor = np.empty(256, np.int64)
     for row in range(first, last):
         at = running[row] >> 31
@@ -93,7 +95,7 @@ def _pass_marks(
             _reverse(kept, low, high)
 
 
-def sample_rows(
+def sample_systematic(
     csr: Csr, grade: Bytes, shares: HalfWords, place: Bytes | None, turns: HalfWords, offset: int
 ) -> tuple[Longs, Ints]:
     indptr, indices, _ = csr
@@ -101,5 +103,7 @@ def sample_rows(
     running[0] = offset
     over_rows(_row_shares, indptr, grade, shares, running[1:], cost=1)
     kept = np.empty(np.cumsum(running, out=running)[-1] >> 31, np.int32)
-    over_rows(_pass_marks, indptr, indices, grade, shares, or_empty(place, np.uint8), turns, running, kept)
+    over_rows(
+        _draw_at_multiples, indptr, indices, grade, shares, or_empty(place, np.uint8), turns, running, kept
+    )
     return running >> 31, kept

@@ -15,26 +15,29 @@ from numba.core import cgutils
 from ..arrays import Bytes, HalfWords, Ints, Longs, Shorts, Singles, Words
 from ..compiling.jit import Int, inline, kernel
 from ..compiling.memory import scratch
-from ..compiling.simd import I16, I32, I64, Emitter, Values, everywhere, intrinsic
+from ..compiling.simd import I16, I32, I64, Emitter, Values, constant_vector, intrinsic
 from ..core.reference import row_of_each
-from ..records import STAGE, Couplings
+from ..records import SWEEPS_PER_NOISE_ROW, Couplings
 from ..threads import over_ranges
-from .reference import FIRST_MIX, OFFSETS, SECOND_MIX
+from .reference import FIRST_HASH_FACTOR, NOISE_OFFSETS, SECOND_HASH_FACTOR
 
 BITS = ir.VectorType(I64, 4)
 LANES = ir.VectorType(I16, 64)
 SUMS = ir.VectorType(I32, 64)
 REALS = ir.VectorType(ir.FloatType(), 64)
-MOST_DEGREE_BITS = 20  # Chosen: the bit planes of the widest counter.
-# Tuned on `bench searching`: unit entries for each entry, on average, up to which bits beat lanes.
-REPEATS = 4
+MAX_DEGREE_BITS = 20  # The widest counter has this many bit planes.
+# Up to this mean weight, a bit for each replica is faster than sixteen. It was tuned on `bench searching`.
+MAX_MEAN_COUPLING = 4
 
 
 @inline
 def _offset(vertex: int, key: Int) -> Int:
     """Where a vertex starts to read the noise, in steps of eight entries."""
-    mixed = np.uint32(np.uint32(vertex) * np.uint32(FIRST_MIX) + key)
-    return np.int64(np.uint32((mixed ^ mixed >> np.uint32(15)) * np.uint32(SECOND_MIX))) * OFFSETS >> 32
+    mixed = np.uint32(np.uint32(vertex) * np.uint32(FIRST_HASH_FACTOR) + key)
+    return (
+        np.int64(np.uint32((mixed ^ mixed >> np.uint32(15)) * np.uint32(SECOND_HASH_FACTOR))) * NOISE_OFFSETS
+        >> 32
+    )
 
 
 @intrinsic(constants=True)
@@ -125,7 +128,7 @@ def _sweep_bits(
                 state[8 * vertex + i] = lines[vertex, i]
                 state[8 * vertex + 4 + i] = ~lines[vertex, i]
         for sweep in range(len(keys)):
-            noise = planes[sweep // STAGE]
+            noise = planes[sweep // SWEEPS_PER_NOISE_ROW]
             key = keys[sweep]
             for vertex in range(n):
                 own = degree[np.uint64(vertex)]
@@ -140,7 +143,7 @@ def _sweep_bits(
                 elif own < 512:
                     _flip_bits(state, vertex, entries, span, noise, place, 9)
                 else:
-                    _flip_bits(state, vertex, entries, span, noise, place, MOST_DEGREE_BITS)
+                    _flip_bits(state, vertex, entries, span, noise, place, MAX_DEGREE_BITS)
         for vertex in range(n):
             for i in range(4):
                 lines[vertex, i] = state[8 * vertex + i]
@@ -175,7 +178,7 @@ def _flip_lanes(
         b.store(b.add(b.load(inside), b.sext(b.load(run), SUMS)), inside)
     home = b.mul(vertex, I64(64))
     own = emit.load(LANES, state, home)
-    local_field = b.sub(emit.splat(b.trunc(total, I32), 64), b.shl(b.load(inside), everywhere(SUMS, 1)))
+    local_field = b.sub(emit.splat(b.trunc(total, I32), 64), b.shl(b.load(inside), constant_vector(SUMS, 1)))
     gain = b.sitofp(b.sub(b.xor(local_field, b.sext(own, SUMS)), b.sext(own, SUMS)), REALS)
     moved = b.fcmp_ordered(
         ">=", b.fmul(emit.load(REALS, noise, at), emit.splat(temperature_scale, 64)), b.fneg(gain)
@@ -208,7 +211,7 @@ def _sweep_lanes(
             for lane in range(64):
                 state[64 * vertex + lane] = -np.int64(lines[vertex] >> np.uint64(lane) & np.uint64(1))
         for sweep in range(len(keys)):
-            table = noise[sweep // STAGE]
+            table = noise[sweep // SWEEPS_PER_NOISE_ROW]
             key = keys[sweep]
             for vertex in range(n):
                 span = (indptr[vertex], indptr[vertex + 1], totals[vertex])
@@ -223,7 +226,7 @@ def _sweep_lanes(
 
 def _noise_planes(noise: Singles) -> Bytes:
     """The whole parts of the noise as bit planes, the last of which is all zeros."""
-    whole = np.minimum(noise, 2**MOST_DEGREE_BITS).astype(np.uint32)
+    whole = np.minimum(noise, 2**MAX_DEGREE_BITS).astype(np.uint32)
     depth = int(whole.max()).bit_length()
     whole = whole.astype(np.uint8) if depth < 8 else whole
     return np.stack([np.packbits(whole & 1 << bit, axis=1, bitorder="little") for bit in range(depth + 1)], 1)
@@ -275,7 +278,7 @@ def plan_annealing(couplings: Couplings) -> UnitRows | WeightedRows:
     field = couplings.field.astype(np.int64)
     degree = np.bincount(row_of_each(couplings.indptr), abs(weight), n).astype(np.int64) + abs(field)
     is_rescaled = (couplings.temperature_scale != 1).any()
-    if is_rescaled or degree.sum() > REPEATS * len(weight) or degree.max() >= 2**MOST_DEGREE_BITS:
+    if is_rescaled or degree.sum() > MAX_MEAN_COUPLING * len(weight) or degree.max() >= 2**MAX_DEGREE_BITS:
         return WeightedRows(couplings)
     # Each row gains two entries for the fixed vertex n: one for its field, and one for its padding.
     padding = -degree % 4

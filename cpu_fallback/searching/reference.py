@@ -7,16 +7,16 @@ import numpy as np
 
 from ..arrays import Flags, Floats, HalfWords, Ints, Longs, Singles, Words
 from ..connectivity.resistances import all_resistances as all_resistances
-from ..core.reference import as_matrix, join_components, row_of_each
-from ..records import STAGE, ClimbingRows, Couplings, Csr
+from ..core.reference import as_matrix, component_roots, row_of_each
+from ..records import SWEEPS_PER_NOISE_ROW, ClimbingRows, Couplings, Csr
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 
-FIRST_MIX = 0x9E3779B1  # Fixed: the two odd factors of the hash of a vertex, alike on every backend.
-SECOND_MIX = 0x85EBCA6B  # Fixed.
-OFFSETS = 512  # Fixed: places, eight entries apart, at which a vertex may start to read a table of noise.
+FIRST_HASH_FACTOR = 0x9E3779B1  # Every backend hashes a vertex with these two odd factors.
+SECOND_HASH_FACTOR = 0x85EBCA6B
+NOISE_OFFSETS = 512  # A vertex starts to read a row of noise at one of these places, eight entries apart.
 
 
 class AnnealingPlan(NamedTuple):
@@ -34,7 +34,7 @@ class AnnealingPlan(NamedTuple):
             offset = _noise_offsets(n, key)
             for rows, matrix in self.classes:
                 gain = spins[rows] * (matrix @ spins + self.couplings.field[rows, None])
-                own_noise = noise[sweep // STAGE][offset[rows, None] + replicas]
+                own_noise = noise[sweep // SWEEPS_PER_NOISE_ROW][offset[rows, None] + replicas]
                 allowed_loss = own_noise * self.couplings.temperature_scale[rows, None]
                 spins[rows] *= np.where(allowed_loss >= -gain.astype(np.float32), -1, 1)
         flags[:, :count] = spins < 0
@@ -50,9 +50,9 @@ def plan_annealing(couplings: Couplings) -> AnnealingPlan:
 
 def _noise_offsets(n: int, key: np.uint32) -> Longs:
     """Where each vertex starts to read the noise in the sweep with this key."""
-    mixed = np.arange(n, dtype=np.uint32) * np.uint32(FIRST_MIX) + key
-    hashed = (mixed ^ mixed >> 15) * np.uint32(SECOND_MIX)
-    return cast(Longs, 8 * (hashed.astype(np.int64) * OFFSETS >> 32))
+    mixed = np.arange(n, dtype=np.uint32) * np.uint32(FIRST_HASH_FACTOR) + key
+    hashed = (mixed ^ mixed >> 15) * np.uint32(SECOND_HASH_FACTOR)
+    return cast(Longs, 8 * (hashed.astype(np.int64) * NOISE_OFFSETS >> 32))
 
 
 class ColourClass(NamedTuple):
@@ -107,7 +107,7 @@ def cluster_gains(csr: Csr, field: Floats, own: Flags, differs: Flags) -> tuple[
     n = len(own)
     tails = row_of_each(csr.indptr)
     is_inside = differs[tails] == differs[csr.indices]
-    roots = join_components(n, tails[is_inside], csr.indices[is_inside])
+    roots = component_roots(n, tails[is_inside], csr.indices[is_inside])
     spin = 1.0 - 2 * own
     terms = (1.0 if csr.weight is None else csr.weight) * spin[csr.indices] * ~is_inside
     return roots, cast(Floats, np.bincount(roots, spin * (field + np.bincount(tails, terms, n)), n))

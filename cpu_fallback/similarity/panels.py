@@ -22,20 +22,19 @@ from numpy.typing import NDArray
 
 from ..arrays import Coordinates, Element, Floats
 from ..compiling.jit import inline, kernel
-from ..compiling.simd import I16, I32, I64, Emitter, everywhere, intrinsic
+from ..compiling.simd import I16, I32, I64, Emitter, constant_vector, intrinsic
 from ..records import KernelBlock
 from ..threads import Result, parallel_map, range_calls
-from .reference import VANISHING, series
+from .reference import ZERO_WEIGHT_EXPONENT, series
 
-# Chosen: four registers of float32 with AVX-512; and a panel of 50 axes fits the first cache level.
-LANES = 64
-TILE = 16  # Chosen: columns, and a multiple of `AT_ONCE`.
-# Tuned on `bench kernels`.
-REGISTERS = 2  # So many registers of rows meet…
-AT_ONCE = 4  # … so many columns at once.
-PAIR_NANOSECONDS = 2  # What a pair takes…
-AXIS_NANOSECONDS = 1 / 32  # … and each of its axes.
-SERIES_REGISTERS = 4  # Chosen: that go through the series together, which hides the latency of its steps.
+LANES = 64  # They fill four AVX-512 registers with float32, and a panel of 50 axes fits the L1 cache.
+TILE_COLUMNS = 16  # It is a multiple of `COLUMNS_AT_ONCE`.
+# These were tuned on `bench kernels`.
+ROW_REGISTERS = 2  # This many registers of rows meet the next many columns at once.
+COLUMNS_AT_ONCE = 4
+PAIR_NANOSECONDS = 2  # A pair takes this long.
+AXIS_NANOSECONDS = 1 / 32  # Each of its axes adds this.
+SERIES_REGISTERS = 4  # These go through the series together, which hides the latency of its steps.
 
 
 def _element(emit: Emitter) -> tuple[ir.Type, int]:
@@ -48,26 +47,29 @@ def _element(emit: Emitter) -> tuple[ir.Type, int]:
 def _square(
     emit: Emitter, panel: Value, columns: Value, axes: Value, first: Value, stop: Value, out: Value
 ) -> None:
-    """The squared distances from a panel to `AT_ONCE` columns, as rows of `out`. It reads none at `stop`."""
+    """The squared distances from a panel to `COLUMNS_AT_ONCE` columns, as rows of `out`.
+
+    It reads none at `stop`.
+    """
     b = emit.builder
     real, size = _element(emit)
     lanes = emit.width // size
     kind = ir.VectorType(real, lanes)
-    chosen = [b.add(first, I64(number)) for number in range(AT_ONCE)]
+    chosen = [b.add(first, I64(number)) for number in range(COLUMNS_AT_ONCE)]
     starts = [b.mul(b.select(b.icmp_signed("<", column, stop), column, first), axes) for column in chosen]
-    sums = [[cgutils.alloca_once(b, kind) for _ in range(REGISTERS)] for _ in starts]
+    sums = [[cgutils.alloca_once(b, kind) for _ in range(ROW_REGISTERS)] for _ in starts]
 
     def add_square(total: Value, apart: Value) -> Value:
         if size == 4:
             return emit.call(f"llvm.fma.v{lanes}f32", apart, apart, total)
         return b.fadd(total, b.fmul(apart, apart))
 
-    with cgutils.for_range_slice(b, I64(0), I64(LANES), I64(REGISTERS * lanes)) as (lane, _):
+    with cgutils.for_range_slice(b, I64(0), I64(LANES), I64(ROW_REGISTERS * lanes)) as (lane, _):
         for total in itertools.chain(*sums):
             b.store(kind(None), total)
         with cgutils.for_range(b, axes) as axis:
             at = b.add(b.mul(axis.index, I64(LANES)), lane)
-            ours = [emit.load(kind, panel, at, register * lanes) for register in range(REGISTERS)]
+            ours = [emit.load(kind, panel, at, register * lanes) for register in range(ROW_REGISTERS)]
             for start, totals in zip(starts, sums, strict=True):
                 theirs = emit.splat(emit.load(real, columns, b.add(start, axis.index)), lanes)
                 for own, total in zip(ours, totals, strict=True):
@@ -90,15 +92,15 @@ def _weigh(
     for lane in range(0, LANES, lanes):
         scale = b.fmul(emit.load(kind, row_scale, I64(lane)), emit.splat(column_scale, lanes))
         exponent = b.fmul(emit.load(kind, squares, start, lane), scale)
-        is_positive = b.fcmp_ordered("<", exponent, everywhere(kind, VANISHING))
-        exponent = b.select(is_positive, exponent, everywhere(kind, VANISHING))
+        is_positive = b.fcmp_ordered("<", exponent, constant_vector(kind, ZERO_WEIGHT_EXPONENT))
+        exponent = b.select(is_positive, exponent, constant_vector(kind, ZERO_WEIGHT_EXPONENT))
         whole = emit.call(f"llvm.rint.v{lanes}f{8 * size}", exponent)
         rest = b.fmul(b.fsub(whole, exponent), kind([math.log(2)] * lanes))
         power, *factors = (kind([factor] * lanes) for factor in series(size))
         for factor in factors:
             power = b.fadd(b.fmul(power, rest), factor)
-        biased = b.select(is_positive, b.sub(everywhere(ints, 1023), b.fptosi(whole, ints)), ints(None))
-        octave = b.bitcast(b.shl(b.zext(biased, longs), everywhere(longs, 52)), doubles)
+        biased = b.select(is_positive, b.sub(constant_vector(ints, 1023), b.fptosi(whole, ints)), ints(None))
+        octave = b.bitcast(b.shl(b.zext(biased, longs), constant_vector(longs, 52)), doubles)
         emit.store(b.fmul(b.fpext(power, doubles) if size == 4 else power, octave), out, start, lane)
 
 
@@ -131,7 +133,7 @@ def load_panel(table: NDArray[Element], first: int, rows: int, panel: NDArray[El
 
 @inline
 def fill_squares(panel: Coordinates, columns: Coordinates, start: int, stop: int, tile: Coordinates) -> None:
-    for column in range(start, stop, AT_ONCE):
+    for column in range(start, stop, COLUMNS_AT_ONCE):
         _square(panel, columns, len(panel), column, stop, tile[column - start :])
 
 
@@ -161,13 +163,17 @@ def open_panel(block: KernelBlock, number: int) -> Panel:
     load_panel(block.rows, number * LANES, rows, points)
     load_panel(block.row_scale.reshape(rows, 1), number * LANES, rows, scale)
     return Panel(
-        number * LANES, points, scale, aligned_panel(TILE, block.rows), aligned_panel(TILE, np.empty(0))
+        number * LANES,
+        points,
+        scale,
+        aligned_panel(TILE_COLUMNS, block.rows),
+        aligned_panel(TILE_COLUMNS, np.empty(0)),
     )
 
 
 @inline
 def fill_weights(block: KernelBlock, values: Floats, panel: Panel, start: int, stop: int) -> None:
-    """The next tile, of at most `TILE` columns: from the `values` if there are any, else from the points."""
+    """Fill the next tile, from the `values` if there are any, and else from the points."""
     if values.size:
         load_panel(values[:, start:stop], panel.first, len(values), panel.weights[: stop - start])
         return

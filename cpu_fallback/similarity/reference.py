@@ -6,11 +6,11 @@ from itertools import pairwise
 import numpy as np
 
 from ..arrays import Bytes, Coordinates, Floats, HalfWords, Ints, Longs
-from ..records import ClusterScores, Importance, KernelBlock
+from ..records import ClusterScores, EdgeScores, KernelBlock
 from ..sampling.reference import grades_of_scores
 
-VANISHING = 950  # Fixed by `KernelBlock`: the exponent from which a weight is 0.
-# Derived: by the bytes of a type, the terms of e^x that reach its precision for |x| ≤ ln(2)/2.
+ZERO_WEIGHT_EXPONENT = 950  # `KernelBlock` defines a weight to be 0 from this exponent on.
+# For a float of so many bytes, so many terms of e^x reach its precision for |x| ≤ ln(2)/2.
 SERIES_TERMS = {4: 7, 8: 13}
 
 
@@ -33,13 +33,17 @@ def kernel_weights(block: KernelBlock) -> Floats:
         return block.values
     real = block.rows.dtype.type
     with np.errstate(over="ignore"):
-        exponent = np.minimum(_squares(block) * (block.row_scale[:, None] * block.column_scale), VANISHING)
+        exponent = np.minimum(
+            _squares(block) * (block.row_scale[:, None] * block.column_scale), ZERO_WEIGHT_EXPONENT
+        )
     whole = np.rint(exponent)
     rest = (whole - exponent) * real(math.log(2))
     power = np.zeros_like(rest)
     for factor in series(rest.itemsize):
         power = power * rest + real(factor)
-    return np.where(exponent < VANISHING, np.ldexp(power.astype(np.float64), -whole.astype(np.int32)), 0.0)
+    return np.where(
+        exponent < ZERO_WEIGHT_EXPONENT, np.ldexp(power.astype(np.float64), -whole.astype(np.int32)), 0.0
+    )
 
 
 def nearest_squares(block: KernelBlock, count: int) -> tuple[Floats, Floats]:
@@ -65,7 +69,7 @@ def draw_from_strata(
     return totals, winners.astype(np.int32), weights[rows[:, None], winners]
 
 
-def _graded(block: KernelBlock, importance: Importance, clusters: ClusterScores) -> tuple[Floats, Bytes]:
+def _graded(block: KernelBlock, importance: EdgeScores, clusters: ClusterScores) -> tuple[Floats, Bytes]:
     """The weights above the diagonal, and their grades. Elsewhere both are 0."""
     assert importance.points is not None and importance.group is not None and importance.least is not None
     weights = np.triu(kernel_weights(block), 1)
@@ -82,7 +86,7 @@ def _graded(block: KernelBlock, importance: Importance, clusters: ClusterScores)
 
 
 def count_kernel_grades(
-    block: KernelBlock, importance: Importance, clusters: ClusterScores
+    block: KernelBlock, importance: EdgeScores, clusters: ClusterScores
 ) -> tuple[Floats, Longs]:
     assert importance.group is not None and importance.least is not None
     weights, grade = _graded(block, importance, clusters)
@@ -93,7 +97,7 @@ def count_kernel_grades(
 
 def sample_kernel(
     block: KernelBlock,
-    importance: Importance,
+    importance: EdgeScores,
     clusters: ClusterScores,
     shares: HalfWords,
     offsets: HalfWords,

@@ -6,11 +6,11 @@ import numpy as np
 
 from ..arrays import Bytes, Floats, HalfWords, Ints, Longs
 from ..compiling.jit import Int, inline, kernel
-from ..records import GRADE_SHIFT, GRADE_ZERO, ClusterScores, Importance, KernelBlock
+from ..records import GRADE_SHIFT, GRADE_ZERO, ClusterScores, EdgeScores, KernelBlock
 from ..sampling.grades import bits_of
 from .panels import (
     LANES,
-    TILE,
+    TILE_COLUMNS,
     Panel,
     aligned_panel,
     fill_weights,
@@ -21,13 +21,13 @@ from .panels import (
     store_lanes,
 )
 
-# Derived: the scores at which the lowest and the highest grade start.
+# The lowest and the highest grade start at these scores.
 LOWEST_SCORE, HIGHEST_SCORE = ((GRADE_ZERO + np.array([1, 254])) << GRADE_SHIFT).view(np.float64)
-COUNTERS = 4  # Chosen: for each grade, so that an increment seldom waits for the last.
+COUNTERS_PER_GRADE = 4  # With several, an increment seldom waits for the last.
 
 
 class Scores(NamedTuple):
-    """`Importance` and `ClusterScores`, with a row for each column of the kernel."""
+    """`EdgeScores` and `ClusterScores`, with a row for each column of the kernel."""
 
     leaving: Floats
     entering: Floats
@@ -39,7 +39,7 @@ class Scores(NamedTuple):
     unit: Floats
 
     @classmethod
-    def of(cls, importance: Importance, clusters: ClusterScores) -> "Scores":
+    def of(cls, importance: EdgeScores, clusters: ClusterScores) -> "Scores":
         assert importance.points is not None and importance.group is not None and importance.least is not None
         by_degree = importance.leaving, importance.entering
         by_distance = importance.points.view(np.int32), float(importance.distance_weight)
@@ -109,8 +109,8 @@ def _count_panel(
     counts: Longs,
 ) -> None:
     rows = min(LANES, len(block.rows) - panel.first)
-    for start in range(panel.first, len(block.columns), TILE):
-        stop = min(start + TILE, len(block.columns))
+    for start in range(panel.first, len(block.columns), TILE_COLUMNS):
+        stop = min(start + TILE_COLUMNS, len(block.columns))
         fill_weights(block, values, panel, start, stop)
         for column in range(start, stop):
             weights = panel.weights[column - start]
@@ -119,14 +119,14 @@ def _count_panel(
             for lane in range(len(weights)):
                 total[lane] += weights[lane]
             for lane in range(LANES):
-                counts[lane % COUNTERS, np.uint32(grader.grade[lane])] += 1
+                counts[lane % COUNTERS_PER_GRADE, np.uint32(grader.grade[lane])] += 1
 
 
 @kernel
 def _count(
     first: int, last: int, block: KernelBlock, values: Floats, scores: Scores, totals: Floats
 ) -> Longs:
-    counts = np.zeros((COUNTERS, 256), np.int64)
+    counts = np.zeros((COUNTERS_PER_GRADE, 256), np.int64)
     for number in range(first, last):
         panel = open_panel(block, number)
         sums = aligned_panel(len(scores.least), totals)
@@ -139,7 +139,7 @@ def _count(
 
 
 def count_kernel_grades(
-    block: KernelBlock, importance: Importance, clusters: ClusterScores
+    block: KernelBlock, importance: EdgeScores, clusters: ClusterScores
 ) -> tuple[Floats, Longs]:
     scores = Scores.of(importance, clusters)
     totals = np.empty((len(block.rows), len(scores.least)))
@@ -206,7 +206,7 @@ def _sample(
     expected: int,
 ) -> tuple[Drawn, Int]:
     rows = len(block.rows)
-    room = expected * (last - first) * LANES // max(rows, LANES) + TILE * LANES
+    room = expected * (last - first) * LANES // max(rows, LANES) + TILE_COLUMNS * LANES
     drawn = Drawn(
         np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room), np.empty(room, np.uint8)
     )
@@ -216,9 +216,9 @@ def _sample(
         panel = open_panel(block, number)
         grader = _open_grader(scores, panel.first, rows)
         load_panel(offsets.reshape(-1, 1), panel.first, rows, running)
-        for start in range(panel.first, len(block.columns), TILE):
-            stop = min(start + TILE, len(block.columns))
-            if count + TILE * LANES > len(drawn.rows):
+        for start in range(panel.first, len(block.columns), TILE_COLUMNS):
+            stop = min(start + TILE_COLUMNS, len(block.columns))
+            if count + TILE_COLUMNS * LANES > len(drawn.rows):
                 drawn = _with_room(drawn, len(drawn.rows))
             fill_weights(block, values, panel, start, stop)
             count = _sample_tile(
@@ -229,7 +229,7 @@ def _sample(
 
 def sample_kernel(
     block: KernelBlock,
-    importance: Importance,
+    importance: EdgeScores,
     clusters: ClusterScores,
     shares: HalfWords,
     offsets: HalfWords,

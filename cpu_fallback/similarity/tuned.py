@@ -9,7 +9,7 @@ from ..compiling.jit import inline, kernel
 from ..records import KernelBlock
 from .panels import (
     LANES,
-    TILE,
+    TILE_COLUMNS,
     Panel,
     aligned_panel,
     fill_squares,
@@ -26,8 +26,8 @@ from .sampling import count_kernel_grades as count_kernel_grades, sample_kernel 
 def _weights(first: int, last: int, block: KernelBlock, values: Floats, out: Floats) -> None:
     for number in range(first, last):
         panel = open_panel(block, number)
-        for start in range(0, len(block.columns), TILE):
-            stop = min(start + TILE, len(block.columns))
+        for start in range(0, len(block.columns), TILE_COLUMNS):
+            stop = min(start + TILE_COLUMNS, len(block.columns))
             fill_weights(block, values, panel, start, stop)
             for lane in range(min(LANES, len(out) - panel.first)):
                 row = out[panel.first + lane, start:stop]
@@ -67,8 +67,8 @@ def _nearest(
         panel = open_panel(block, number)
         least[:] = np.inf
         least_positive[:] = np.inf
-        for start in range(0, len(block.columns), TILE):
-            stop = min(start + TILE, len(block.columns))
+        for start in range(0, len(block.columns), TILE_COLUMNS):
+            stop = min(start + TILE_COLUMNS, len(block.columns))
             fill_squares(panel.points, block.columns, start, stop, panel.squares)
             for column in range(stop - start):
                 _insert(panel.squares[column], least, least_positive)
@@ -82,7 +82,7 @@ def nearest_squares(block: KernelBlock, count: int) -> tuple[Floats, Floats]:
     return ranked, positive
 
 
-class Race(NamedTuple):
+class StratumWinners(NamedTuple):
     """What each lane has seen of a stratum."""
 
     cluster: Ints
@@ -93,38 +93,44 @@ class Race(NamedTuple):
 
 
 @inline
-def _enter(race: Race, weights: Floats, noise: Floats, cluster: int, column: int) -> None:
-    """Let a column enter each lane's race. It seldom wins any."""
+def _offer_column(
+    winners_so_far: StratumWinners, weights: Floats, noise: Floats, cluster: int, column: int
+) -> None:
+    """Offer a column to each lane. It seldom replaces a winner."""
     wins = False
     for lane in range(len(weights)):
-        weight = weights[lane] if race.cluster[lane] != cluster else 0.0
-        race.total[lane] += weight
-        wins |= weight * noise[lane] > race.best_key[lane]
+        weight = weights[lane] if winners_so_far.cluster[lane] != cluster else 0.0
+        winners_so_far.total[lane] += weight
+        wins |= weight * noise[lane] > winners_so_far.best_key[lane]
     for lane in range(len(weights) if wins else 0):
         key = weights[lane] * noise[lane]
-        if key > race.best_key[lane] and race.cluster[lane] != cluster:
-            race.best_key[lane] = key
-            race.winner[lane] = column
-            race.weight[lane] = weights[lane]
+        if key > winners_so_far.best_key[lane] and winners_so_far.cluster[lane] != cluster:
+            winners_so_far.best_key[lane] = key
+            winners_so_far.winner[lane] = column
+            winners_so_far.weight[lane] = weights[lane]
 
 
 @inline
-def _race(
+def _scan_stratum(
     block: KernelBlock,
     values: Floats,
     panel: Panel,
-    race: Race,
+    winners_so_far: StratumWinners,
     cluster: Ints,
     noise: Floats,
     low: int,
     high: int,
 ) -> None:
-    for start in range(low, high, TILE):
-        stop = min(start + TILE, high)
+    for start in range(low, high, TILE_COLUMNS):
+        stop = min(start + TILE_COLUMNS, high)
         fill_weights(block, values, panel, start, stop)
         for column in range(start, stop):
-            _enter(
-                race, panel.weights[column - start], noise[panel.first + column :], cluster[column], column
+            _offer_column(
+                winners_so_far,
+                panel.weights[column - start],
+                noise[panel.first + column :],
+                cluster[column],
+                column,
             )
 
 
@@ -148,11 +154,20 @@ def _draw(
         load_panel(row_cluster.reshape(-1, 1), panel.first, len(row_cluster), own)
         for stratum in range(len(strata) - 1):
             sums = aligned_panel(3, totals)
-            race = Race(own[0], sums[0], sums[1], np.zeros(LANES, np.int32), sums[2])
-            _race(block, values, panel, race, column_cluster, noise, strata[stratum], strata[stratum + 1])
-            store_lanes(race.total, panel.first, totals[:, stratum])
-            store_lanes(race.winner, panel.first, winners[:, stratum])
-            store_lanes(race.weight, panel.first, weights[:, stratum])
+            winners_so_far = StratumWinners(own[0], sums[0], sums[1], np.zeros(LANES, np.int32), sums[2])
+            _scan_stratum(
+                block,
+                values,
+                panel,
+                winners_so_far,
+                column_cluster,
+                noise,
+                strata[stratum],
+                strata[stratum + 1],
+            )
+            store_lanes(winners_so_far.total, panel.first, totals[:, stratum])
+            store_lanes(winners_so_far.winner, panel.first, winners[:, stratum])
+            store_lanes(winners_so_far.weight, panel.first, weights[:, stratum])
 
 
 def draw_from_strata(

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Longs, Words
 from ..core.reference import (
-    LOW,
+    LOW_32_BITS,
     random_words,
     row_of_each,
     unpack_lines,
@@ -19,9 +19,12 @@ if TYPE_CHECKING:
 
 def _high_product(a: Words, b: Words) -> Words:
     """The upper 64 bits of a·b."""
-    middle = (a >> 32) * (b & LOW) + ((a & LOW) * (b & LOW) >> 32)
+    middle = (a >> 32) * (b & LOW_32_BITS) + ((a & LOW_32_BITS) * (b & LOW_32_BITS) >> 32)
     return cast(
-        Words, (a >> 32) * (b >> 32) + (middle >> 32) + ((middle & LOW) + (a & LOW) * (b >> 32) >> 32)
+        Words,
+        (a >> 32) * (b >> 32)
+        + (middle >> 32)
+        + ((middle & LOW_32_BITS) + (a & LOW_32_BITS) * (b >> 32) >> 32),
     )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Flags, Ints, Longs
 from ..compiling.jit import kernel
-from ..records import NUMBER
+from ..records import ARC_NUMBER_MASK
 from .reference import PAIRING_ROUNDS
 
 
@@ -27,17 +27,17 @@ def _round(
         tail, head = np.uint32(tails[arc]), np.uint32(heads[arc])
         if not (for_tail and has_out[tail]) and not (for_head and has_in[head]):
             end = tail if for_tail else head
-            best[end] = max(best[end], rank[arc] & ~NUMBER | arc)
+            best[end] = max(best[end], rank[arc] & ~ARC_NUMBER_MASK | arc)
     if for_tail and for_head:
         offers = best
         best = np.zeros(has_out.size, np.int64)
         for bid in offers:
             if bid:
-                best[heads[bid & NUMBER]] = max(best[heads[bid & NUMBER]], bid)
+                best[heads[bid & ARC_NUMBER_MASK]] = max(best[heads[bid & ARC_NUMBER_MASK]], bid)
     for bid in best:
         if bid:
-            winner = bid & NUMBER
-            has_out[tails[winner]] = has_in[heads[winner]] = taken[rank[winner] & NUMBER] = True
+            winner = bid & ARC_NUMBER_MASK
+            has_out[tails[winner]] = has_in[heads[winner]] = taken[rank[winner] & ARC_NUMBER_MASK] = True
 
 
 def cover_vertices(

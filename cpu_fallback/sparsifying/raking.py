@@ -9,17 +9,18 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..compiling.jit import Int, inline, kernel, or_empty
-from ..compiling.memory import CACHED, ahead, fetch_ahead
+from ..compiling.memory import MAX_CACHED_VERTICES, entry_ahead, fetch_ahead
 from ..compiling.simd import prefetch
-from ..records import Side
+from ..records import Margin
 from ..threads import over_ranges, parallel_map
-from .reference import SHARED_STEP
+from .reference import TWO_KEY_DAMPING
 
 HELD, MOVABLE = range(2)  # The columns of the sums: the weights, and those times their step sizes.
-SHARED_EDGES = 50_000  # Chosen: fewer edges are matched in one piece.
-EDGES_A_PAIR_OF_PIECES = 10**6  # Chosen: edges that pay for two more pieces, beside those for their sums.
-LONG_RUN = 8  # Tuned on `bench sparsifying`: with fewer edges a key, the ends of their runs cost too much.
-BLOCK = 256  # Chosen: edges that go through each loop in turn, so that the one in the middle is vectorised.
+MIN_PARALLEL_EDGES = 50_000  # Fewer edges are raked in one piece.
+EDGES_PER_TWO_PIECES = 10**6  # Two more pieces need these, beside the edges that pay for their sums.
+# With fewer, the ends of the keys' runs cost too much. It was tuned on `bench sparsifying`.
+MIN_EDGES_PER_KEY = 8
+BLOCK_EDGES = 256  # These go through each loop in turn, so that the middle loop is vectorised.
 
 
 @inline
@@ -69,12 +70,12 @@ def _sweep_singly(
         own_step = step[np.uint32(moved[edge])]
         if also_moved.size:
             fetch_ahead(step, also_moved, edge)
-            own_step = (own_step + step[np.uint32(also_moved[edge])]) * SHARED_STEP
+            own_step = (own_step + step[np.uint32(also_moved[edge])]) * TWO_KEY_DAMPING
         weight[edge] = scaled = _moved(weight[edge], step_size[edge] * own_step, least_weight[edge])
         movable = scaled * step_size[edge]
         _add(sums, measured[edge], scaled, movable)
         if also_measured.size:
-            prefetch(sums, 2 * ahead(also_measured, edge))
+            prefetch(sums, 2 * entry_ahead(also_measured, edge))
             _add(sums, also_measured[edge], scaled, movable)
 
 
@@ -93,9 +94,9 @@ def _sweep(
     sums: Floats,
 ) -> None:
     """Apply the step of one side and, in the same sweep, measure the next."""
-    work = np.empty(BLOCK)
-    for first in range(start, stop, BLOCK):
-        last = min(first + BLOCK, stop)
+    work = np.empty(BLOCK_EDGES)
+    for first in range(start, stop, BLOCK_EDGES):
+        last = min(first + BLOCK_EDGES, stop)
         own = weight[first:last]
         free = step_size[first:last]
         least = least_weight[first:last]
@@ -105,8 +106,8 @@ def _sweep(
         for i in range(own.size):
             work[i] = step[np.uint32(keys[i])]
         for i in range(others.size):
-            work[i] = (work[i] + step[np.uint32(others[i])]) * SHARED_STEP
-        for i in range(own.size if step.size > CACHED // 2 else 0):
+            work[i] = (work[i] + step[np.uint32(others[i])]) * TWO_KEY_DAMPING
+        for i in range(own.size if step.size > MAX_CACHED_VERTICES // 2 else 0):
             prefetch(sums, 2 * np.int64(measures[i]))
         for i in range(own.size):
             scaled = _moved(own[i], free[i] * work[i], least[i])
@@ -133,30 +134,30 @@ def _steps(first: int, last: int, sums: Floats, target: Floats, totals: Floats, 
 
 def _piece_count(m: int, keys: int) -> int:
     """How many pieces the edges are cut into. It does not go by the threads, so that sums repeat."""
-    return 1 if m < SHARED_EDGES else 2 * min(4, 1 + m // (64 * keys + EDGES_A_PAIR_OF_PIECES))
+    return 1 if m < MIN_PARALLEL_EDGES else 2 * min(4, 1 + m // (64 * keys + EDGES_PER_TWO_PIECES))
 
 
-def match_totals(
-    weight: Floats, step_size: Floats, least_weight: Floats, sides: Sequence[Side], passes: int
+def rake_weights(
+    weight: Floats, step_size: Floats, least_weight: Floats, margins: Sequence[Margin], passes: int
 ) -> tuple[Floats, Floats]:
     weight = weight.copy()
     m = len(weight)
-    width = max(len(side.target) for side in sides)
+    width = max(len(side.target) for side in margins)
     pieces = _piece_count(m, width)
     spans = list(pairwise(m * piece // pieces for piece in range(pieces + 1)))
     sums = np.zeros((pieces, width + 4, 2))  # A spare cache line each.
     totals = np.empty(width)
     step = np.zeros(width)
-    keys = [(side.first, or_empty(side.second, np.int32)) for side in sides]
-    sweep = _sweep if m >= LONG_RUN * width or width <= CACHED else _sweep_singly
-    for turn in range(passes * len(sides) + 1):
-        moved = keys[(turn - 1) % len(sides)]
-        measured = keys[turn % len(sides)]
+    keys = [(side.first, or_empty(side.second, np.int32)) for side in margins]
+    sweep = _sweep if m >= MIN_EDGES_PER_KEY * width or width <= MAX_CACHED_VERTICES else _sweep_singly
+    for turn in range(passes * len(margins) + 1):
+        moved = keys[(turn - 1) % len(margins)]
+        measured = keys[turn % len(margins)]
         arrays = (weight, step_size, least_weight, *moved, step, *measured)
         sweeps = [
             partial(sweep, start, stop, *arrays, own) for (start, stop), own in zip(spans, sums, strict=True)
         ]
         parallel_map(call, sweeps)
-        target = sides[turn % len(sides)].target
+        target = margins[turn % len(margins)].target
         over_ranges(_steps, len(target), 5 * len(target), sums, target, totals, step)
-    return weight, totals[: len(sides[0].target)]
+    return weight, totals[: len(margins[0].target)]

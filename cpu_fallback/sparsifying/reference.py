@@ -12,16 +12,16 @@ from ..core.reference import (
     row_of_each,
     sum_by_key,
 )
-from ..records import NUMBER, Csr, Side
+from ..records import ARC_NUMBER_MASK, Csr, Margin
 
-PAIRING_ROUNDS = 4  # Chosen: rounds in which an arc must serve both its ends.
+PAIRING_ROUNDS = 4  # In these first rounds, an arc must serve both its ends.
 
 
-MAX_COORDINATE = 4095  # Derived: with coordinates up to this, a squared distance fits 31 bits.
+MAX_COORDINATE = 4095  # With coordinates up to this, a squared distance fits 31 bits.
 
-# Tuned on `bench accuracy`: of the steps of two ends that move at once. A half would be safe, and twice as
-# slow.
-SHARED_STEP = 0.7
+# An edge with two keys moves by this share of their steps. A half would be safe, and twice as slow. It was
+# tuned on `bench accuracy`.
+TWO_KEY_DAMPING = 0.7
 
 
 def cover_vertices(
@@ -33,7 +33,7 @@ def cover_vertices(
         return cast(Longs, arcs[own_rank == max_by_key(own_ends, own_rank, len(has_out))[own_ends]])
 
     def take(arcs: Longs) -> None:
-        has_out[tails[arcs]] = has_in[heads[arcs]] = taken[rank[arcs] & NUMBER] = True
+        has_out[tails[arcs]] = has_in[heads[arcs]] = taken[rank[arcs] & ARC_NUMBER_MASK] = True
 
     pairing = np.arange(len(rank))
     for _ in range(PAIRING_ROUNDS):
@@ -75,25 +75,25 @@ def pair_totals(csr: Csr, group: Bytes, count: int) -> Floats:
     return sum_by_key(pairs, None if weight is None else weight[counted], count**2).reshape(count, count)
 
 
-def plan_side(first: Ints, second: Ints | None, target: Floats) -> Side:
-    return Side(first, second, target)
+def plan_margin(first: Ints, second: Ints | None, target: Floats) -> Margin:
+    return Margin(first, second, target)
 
 
-def _key_totals(values: Floats, side: Side) -> Floats:
-    keys = len(side.target)
-    by_second = 0 if side.second is None else np.bincount(side.second, values, keys)
-    return cast(Floats, np.bincount(side.first, values, keys) + by_second)
+def _key_totals(values: Floats, margin: Margin) -> Floats:
+    keys = len(margin.target)
+    by_second = 0 if margin.second is None else np.bincount(margin.second, values, keys)
+    return cast(Floats, np.bincount(margin.first, values, keys) + by_second)
 
 
-def match_totals(
-    weight: Floats, step_size: Floats, least_weight: Floats, sides: Sequence[Side], passes: int
+def rake_weights(
+    weight: Floats, step_size: Floats, least_weight: Floats, margins: Sequence[Margin], passes: int
 ) -> tuple[Floats, Floats]:
-    for side in list(sides) * passes:
-        held = _key_totals(weight, side)
-        movable = _key_totals(weight * step_size, side)
-        step = np.divide(side.target - held, movable, out=np.zeros(len(held)), where=movable > 0)
-        change = step[side.first]
-        if side.second is not None:
-            change = (change + step[side.second]) * SHARED_STEP
+    for margin in list(margins) * passes:
+        held = _key_totals(weight, margin)
+        movable = _key_totals(weight * step_size, margin)
+        step = np.divide(margin.target - held, movable, out=np.zeros(len(held)), where=movable > 0)
+        change = step[margin.first]
+        if margin.second is not None:
+            change = (change + step[margin.second]) * TWO_KEY_DAMPING
         weight = np.maximum(weight * (1 + np.clip(step_size * change, -0.5, 1)), least_weight)
-    return weight, _key_totals(weight, sides[0])
+    return weight, _key_totals(weight, margins[0])

@@ -5,8 +5,8 @@ from llvmlite.ir import Value
 
 from ..arrays import Bytes, Floats, Ints, Longs, Shorts
 from ..compiling.jit import aligned_empty, kernel
-from ..compiling.memory import ahead
-from ..compiling.simd import I16, I64, LINE, Emitter, everywhere, filled, intrinsic, line, prefetch
+from ..compiling.memory import entry_ahead
+from ..compiling.simd import I16, I64, LINE, Emitter, constant_vector, filled, intrinsic, line, prefetch
 from ..core.sums import (
     totals_by_head,
 )
@@ -14,8 +14,8 @@ from ..records import Csr
 from ..sampling.grades import POINT, REALS, SUMS, _point, _squared_distance
 from ..threads import over_ranges, over_rows
 from .covers import cover_vertices as cover_vertices
-from .raking import match_totals as match_totals
-from .reference import MAX_COORDINATE, measure_spread, plan_side as plan_side
+from .raking import rake_weights as rake_weights
+from .reference import MAX_COORDINATE, measure_spread, plan_margin as plan_margin
 
 
 @intrinsic(line)
@@ -35,7 +35,10 @@ def _store_rescaled(
     b = emit.builder
     mean = b.fmul(b.sitofp(b.bitcast(total, SUMS), REALS), emit.splat(inverse, 16))
     moved = b.fmul(b.fsub(mean, emit.load(REALS, shift, I64(0))), emit.splat(gain, 16))
-    for order, limit in ((">", everywhere(REALS, -MAX_COORDINATE)), ("<", everywhere(REALS, MAX_COORDINATE))):
+    for order, limit in (
+        (">", constant_vector(REALS, -MAX_COORDINATE)),
+        ("<", constant_vector(REALS, MAX_COORDINATE)),
+    ):
         moved = b.select(b.fcmp_ordered(order, moved, limit), moved, limit)
     emit.store(b.trunc(b.fptosi(moved, SUMS), POINT), out, b.mul(vertex, I64(16)))
 
@@ -56,7 +59,7 @@ def _smooth(
         sums = filled(0)
         total = 0
         for entry in range(np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])):
-            prefetch(points, 16 * ahead(neighbor, entry))
+            prefetch(points, 16 * entry_ahead(neighbor, entry))
             sums = _add_point(sums, points, neighbor[entry], share[entry])
             total = total + share[entry]
         own = total // 4 + 1

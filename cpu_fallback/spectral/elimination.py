@@ -12,15 +12,14 @@ import numpy as np
 from ..arrays import Flags, Floats, Ints, Longs
 from ..compiling.jit import Int, inline, kernel
 from ..records import Csr
-from ..threads import STEP
+from ..threads import INTERRUPT_INTERVAL
 
-CHUNK = 8  # Chosen: entries of a list that lie together. Their weights fill a cache line.
-SHORT_SORT = 48  # Chosen: up to so many neighbours are sorted by insertion.
+CHUNK_ENTRIES = 8  # This many entries of a list lie together, and their weights fill a cache line.
+MAX_INSERTION_SORT = 48
 
-# Fixed.
-NONE = -1  # The end of a chain.
-WAITING = -1  # The round of a vertex that has not gone yet.
-NEVER = 2**31 - 1  # The round of a grounded vertex, which is above all others.
+END_OF_CHAIN = -1
+NOT_ELIMINATED = -1  # This is the round of a vertex that still remains.
+GROUNDED_ROUND = 2**31 - 1  # It is above all other rounds.
 FREE, FREE_COUNT, WRITTEN = range(3)  # The counters: the first free chunk, how many there are, and entries.
 # Knuth's linear congruential generator, whose upper bits are used.
 MULTIPLIER = np.uint64(6364136223846793005)
@@ -28,7 +27,7 @@ INCREMENT = np.uint64(1442695040888963407)
 
 
 class Lists(NamedTuple):
-    """Each vertex's edges, as a chain of chunks. Those to vertices that have gone are skipped on reading."""
+    """Each vertex's edges, as a chain of chunks. Edges to eliminated vertices are skipped on reading."""
 
     newest: Ints  # Each vertex's last chunk, which alone may have room.
     length: Ints
@@ -42,24 +41,24 @@ class Lists(NamedTuple):
 class Columns(NamedTuple):
     """The factor so far."""
 
-    went: Ints  # The round of each vertex.
+    elimination_round: Ints  # The round of each vertex.
     pivot: Floats
-    start: Longs  # Where each vertex's entries are…
-    length: Longs  # … and how many.
+    start: Longs  # Each vertex's entries start here.
+    length: Longs  # Each vertex has this many.
     neighbor: Ints
     weight: Floats
 
 
 @inline
 def _append(lists: Lists, vertex: Int, neighbor: Int, weight: float) -> None:
-    place = lists.length[vertex] % CHUNK
+    place = lists.length[vertex] % CHUNK_ENTRIES
     if place == 0:
         chunk = lists.counters[FREE]
         lists.counters[FREE] = lists.older[chunk]
         lists.counters[FREE_COUNT] -= 1
         lists.older[chunk] = lists.newest[vertex]
         lists.newest[vertex] = chunk
-    at = np.uint64(CHUNK * np.int64(lists.newest[vertex]) + place)
+    at = np.uint64(CHUNK_ENTRIES * np.int64(lists.newest[vertex]) + place)
     lists.neighbor[at] = neighbor
     lists.weight[at] = weight
     lists.length[vertex] += 1
@@ -75,15 +74,17 @@ def _fill(lists: Lists, indptr: Longs, indices: Ints, weight: Floats) -> None:
 
 
 @inline
-def _collect(lists: Lists, went: Ints, vertex: Int, merged: Floats, neighbors: Ints) -> int:
+def _collect(lists: Lists, elimination_round: Ints, vertex: Int, merged: Floats, neighbors: Ints) -> int:
     """List and count the remaining neighbours, add up the weight to each, and free the vertex's chunks."""
     count = 0
     chunk = lists.newest[vertex]
-    filled = (lists.length[vertex] - 1) % CHUNK + 1
-    while chunk != NONE:
-        for at in range(np.uint64(CHUNK * np.int64(chunk)), np.uint64(CHUNK * np.int64(chunk) + filled)):
+    filled = (lists.length[vertex] - 1) % CHUNK_ENTRIES + 1
+    while chunk != END_OF_CHAIN:
+        for at in range(
+            np.uint64(CHUNK_ENTRIES * np.int64(chunk)), np.uint64(CHUNK_ENTRIES * np.int64(chunk) + filled)
+        ):
             neighbor = np.uint32(lists.neighbor[at])
-            if went[neighbor] == WAITING or went[neighbor] == NEVER:
+            if elimination_round[neighbor] == NOT_ELIMINATED or elimination_round[neighbor] == GROUNDED_ROUND:
                 lists.degree[neighbor] -= 1
                 neighbors[count] = neighbor
                 count += merged[neighbor] == 0
@@ -93,14 +94,14 @@ def _collect(lists: Lists, went: Ints, vertex: Int, merged: Floats, neighbors: I
         lists.counters[FREE] = chunk
         lists.counters[FREE_COUNT] += 1
         chunk = older
-        filled = CHUNK
+        filled = CHUNK_ENTRIES
     return count
 
 
 @inline
 def _sort(neighbors: Ints, weight: Floats, count: int) -> None:
     """Shell's sort, by ascending weight. It allocates nothing."""
-    gap = count // 3 if count > SHORT_SORT else 1
+    gap = count // 3 if count > MAX_INSERTION_SORT else 1
     while gap:
         for i in range(gap, count):
             moved = neighbors[i]
@@ -148,8 +149,10 @@ def _eliminate_some(
     scratch: tuple[Ints, Floats, Floats],
     seed: int,
 ) -> int:
-    """Eliminate those candidates that are `beside` none of this round. Count those that were looked at:
-    it stops early when room is short, or for Ctrl-C."""
+    """Eliminate the candidates that are `beside` no vertex of this round, and count those examined.
+
+    It stops early when room is short, or to let Ctrl-C be seen.
+    """
     neighbors, weight, running = scratch
     work = 0
     for done in range(candidates.size):
@@ -158,10 +161,14 @@ def _eliminate_some(
             continue
         degree = lists.degree[vertex]
         at = lists.counters[WRITTEN]
-        if lists.counters[FREE_COUNT] < 2 * degree or at + degree > columns.weight.size or work > STEP // 8:
+        if (
+            lists.counters[FREE_COUNT] < 2 * degree
+            or at + degree > columns.weight.size
+            or work > INTERRUPT_INTERVAL // 8
+        ):
             return done
         work += degree
-        count = _collect(lists, columns.went, vertex, merged, neighbors)
+        count = _collect(lists, columns.elimination_round, vertex, merged, neighbors)
         for i in range(count):
             weight[i] = merged[neighbors[i]]
             merged[neighbors[i]] = 0.0
@@ -171,12 +178,12 @@ def _eliminate_some(
         for i in range(count):
             pivot += weight[i]
             running[i] = pivot
-        columns.went[vertex] = this_round
+        columns.elimination_round[vertex] = this_round
         columns.pivot[vertex] = pivot
         columns.start[vertex] = at
         root = np.sqrt(pivot)
         for i in range(count):
-            if columns.went[neighbors[i]] != NEVER:
+            if columns.elimination_round[neighbors[i]] != GROUNDED_ROUND:
                 columns.neighbor[at] = neighbors[i]
                 columns.weight[at] = weight[i] / root
                 at += 1
@@ -197,8 +204,8 @@ def _with_chunks(lists: Lists, more: int) -> Lists:
     lists.counters[FREE_COUNT] += more
     return lists._replace(
         older=np.concatenate([lists.older, chain]),
-        neighbor=np.concatenate([lists.neighbor, np.empty(CHUNK * more, np.int32)]),
-        weight=np.concatenate([lists.weight, np.empty(CHUNK * more)]),
+        neighbor=np.concatenate([lists.neighbor, np.empty(CHUNK_ENTRIES * more, np.int32)]),
+        weight=np.concatenate([lists.weight, np.empty(CHUNK_ENTRIES * more)]),
     )
 
 
@@ -213,8 +220,16 @@ def _listed(csr: Csr) -> Lists:
     n = len(csr.indptr) - 1
     length, degree = np.zeros((2, n), np.int32)
     none = np.empty(0, np.int32)
-    lists = Lists(np.full(n, NONE, np.int32), length, degree, none, none, np.empty(0), np.array([NONE, 0, 0]))
-    lists = _with_chunks(lists, 2 * len(csr.indices) // CHUNK + n + 1)
+    lists = Lists(
+        np.full(n, END_OF_CHAIN, np.int32),
+        length,
+        degree,
+        none,
+        none,
+        np.empty(0),
+        np.array([END_OF_CHAIN, 0, 0]),
+    )
+    lists = _with_chunks(lists, 2 * len(csr.indices) // CHUNK_ENTRIES + n + 1)
     _fill(lists, csr.indptr, csr.indices, cast(Floats, csr.weight))
     return lists
 
@@ -229,11 +244,11 @@ def _as_rows(columns: Columns) -> Csr:
 def eliminate(csr: Csr, ungrounded: Flags, seed: int) -> tuple[Csr, Floats, Ints]:
     n = len(ungrounded)
     lists = _listed(csr)
-    went = np.where(ungrounded, WAITING, NEVER).astype(np.int32)
+    elimination_round = np.where(ungrounded, NOT_ELIMINATED, GROUNDED_ROUND).astype(np.int32)
     start, length = np.zeros((2, n), np.int64)
     room = len(csr.indices)
-    columns = Columns(went, np.zeros(n), start, length, np.empty(room, np.int32), np.empty(room))
-    beside = np.full(n, NONE, np.int32)
+    columns = Columns(elimination_round, np.zeros(n), start, length, np.empty(room, np.int32), np.empty(room))
+    beside = np.full(n, END_OF_CHAIN, np.int32)
     merged = np.zeros(n)
     scratch = np.empty(n + 1, np.int32), np.empty(n), np.empty(n)
     remaining = np.flatnonzero(ungrounded).astype(np.int32)
@@ -249,8 +264,8 @@ def eliminate(csr: Csr, ungrounded: Flags, seed: int) -> tuple[Csr, Floats, Ints
                 columns = _with_entries(columns, len(columns.weight) // 2 + needed)
             done = _eliminate_some(lists, columns, candidates, this_round, beside, merged, scratch, seed)
             candidates = candidates[done:]
-        remaining = remaining[went[remaining] == WAITING]
+        remaining = remaining[elimination_round[remaining] == NOT_ELIMINATED]
         this_round += 1
-    went[~ungrounded] = this_round
+    elimination_round[~ungrounded] = this_round
     del lists
-    return _as_rows(columns), columns.pivot, went
+    return _as_rows(columns), columns.pivot, elimination_round

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..arrays import Floats, Longs, Singles
 from ..compiling.jit import inline, kernel
-from ..records import EXHAUSTED, UNITS, Csr, Krylov
-from .reference import MOST_GAIN, SHORT, STRETCH
+from ..records import BREAKDOWN_NORM, DOT_PRODUCT_SCALE, Csr, LanczosVectors
+from .reference import MAX_RESCALING, MIN_SQUARED_NORM, RESCALING_FACTOR
 from .row_sums import sum_rows
 
 
@@ -25,25 +25,25 @@ def _advance_piece(
     dot = 0
     for v in range(root_degree.size):
         following[v] = current[v] + following[v] / root_degree[v] - length * previous[v]
-        dot += int(following[v] * current[v] * UNITS)
-    diagonal = dot / UNITS
+        dot += int(following[v] * current[v] * DOT_PRODUCT_SCALE)
+    diagonal = dot / DOT_PRODUCT_SCALE
     dot = 0
     for v in range(root_degree.size):
         following[v] -= diagonal * current[v]
-        dot += int(following[v] * stationary[v] * UNITS)
-    along = dot / UNITS
+        dot += int(following[v] * stationary[v] * DOT_PRODUCT_SCALE)
+    along = dot / DOT_PRODUCT_SCALE
     dot = 0
     for v in range(root_degree.size):
         following[v] -= along * stationary[v]
-        dot += int(following[v] * following[v] * UNITS)
+        dot += int(following[v] * following[v] * DOT_PRODUCT_SCALE)
     gain = 1.0
-    while dot / UNITS < SHORT and gain < MOST_GAIN:
-        gain = STRETCH * gain
+    while dot / DOT_PRODUCT_SCALE < MIN_SQUARED_NORM and gain < MAX_RESCALING:
+        gain = RESCALING_FACTOR * gain
         dot = 0
         for v in range(root_degree.size):
-            dot += int((following[v] * gain) * (following[v] * gain) * UNITS)
-    length = math.sqrt(dot / UNITS) / gain
-    divisor = math.inf if length < EXHAUSTED else length
+            dot += int((following[v] * gain) * (following[v] * gain) * DOT_PRODUCT_SCALE)
+    length = math.sqrt(dot / DOT_PRODUCT_SCALE) / gain
+    divisor = math.inf if length < BREAKDOWN_NORM else length
     for v in range(root_degree.size):
         previous[v] = current[v]
         current[v] = following[v] / divisor
@@ -72,7 +72,7 @@ def _advance(
 
 def lanczos_steps(
     csr: Csr,
-    vectors: Krylov,
+    vectors: LanczosVectors,
     starts: Longs,
     lengths: Floats,
     count: int,
@@ -84,6 +84,6 @@ def lanczos_steps(
     for step in range(count):
         basis[step] = vectors.current
         _advance(sum_rows(csr, scaled, vectors.scale), tuple(vectors), scaled, starts, found[step:])
-        if (found[step + 1, :, 1] < EXHAUSTED).all():
+        if (found[step + 1, :, 1] < BREAKDOWN_NORM).all():
             break
     return basis, found[1:]

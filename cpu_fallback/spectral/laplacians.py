@@ -8,16 +8,16 @@ import numpy as np
 
 from ..arrays import Bytes, Floats, Ints, Longs
 from ..compiling.jit import aligned_empty, kernel
-from ..compiling.memory import CACHED, ahead
+from ..compiling.memory import MAX_CACHED_VERTICES, entry_ahead
 from ..compiling.simd import add_scaled, filled, load, plus, prefetch, store
-from ..records import Csr, Triangle
+from ..records import Csr, TriangularSystem
 from ..threads import over_ranges, parallel_map, row_spans
 from .reference import BIT_SIGNS
 
-# Tuned on `bench certifying`. Each piece of the edges adds into a product of its own.
-EDGES_A_PIECE = 100_000  # Beside those that pay for that product…
-EDGES_A_VERTEX = 8  # … which are so many for each vertex.
-MOST_PIECES = 8
+# These were tuned on `bench certifying`. Each piece of the edges adds into a product of its own.
+MIN_EDGES_PER_PIECE = 100_000
+EXTRA_EDGES_PER_VERTEX = 8  # A piece needs these as well, to pay for its product.
+MAX_PIECES = 8
 
 
 @kernel
@@ -32,9 +32,9 @@ def _spread_lines(
             own = load(block, width * tail + column)
             total = filled(0)
             for edge in range(np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])):
-                if block.size > 4 * CACHED:
-                    prefetch(block, width * ahead(heads, edge) + column)
-                    prefetch(out, width * ahead(heads, edge) + column)
+                if block.size > 4 * MAX_CACHED_VERTICES:
+                    prefetch(block, width * entry_ahead(heads, edge) + column)
+                    prefetch(out, width * entry_ahead(heads, edge) + column)
                 at = width * np.int64(heads[edge]) + column
                 drop = add_scaled(own, load(block, at), -1.0, 1)
                 total = add_scaled(total, drop, weight[edge], 0)
@@ -74,7 +74,7 @@ def _spread_signed(
     for tail in range(first, last):
         total = filled(0)
         for edge in range(np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])):
-            prefetch(out, 8 * ahead(heads, edge))
+            prefetch(out, 8 * entry_ahead(heads, edge))
             at = 8 * np.int64(heads[edge])
             line = load(lines, 8 * np.int64(signs[edge]))
             total = add_scaled(total, line, flow[edge], 0)
@@ -92,8 +92,8 @@ def _substitute_lines(
         for column in range(0, width, 8):
             total = load(block, width * v + column)
             for entry in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
-                if block.size > 4 * CACHED:
-                    prefetch(out, width * ahead(indices, entry) + column)
+                if block.size > 4 * MAX_CACHED_VERTICES:
+                    prefetch(out, width * entry_ahead(indices, entry) + column)
                 total = add_scaled(
                     total, load(out, width * np.int64(indices[entry]) + column), weight[entry], 0
                 )
@@ -149,12 +149,12 @@ def multiply_full(matrix: Floats, block: Floats) -> Floats:
     return out[: len(matrix), : block.shape[1]]
 
 
-class Pieces(NamedTuple):
+class LaplacianPlan(NamedTuple):
     indptr: Longs
     indices: Ints
-    spans: list[tuple[int, int]]  # Of rows. They do not go by the threads, so that sums repeat.
+    spans: list[tuple[int, int]]  # These ranges of rows do not depend on the thread count, so sums repeat.
 
-    def laplacian_times(self, weight: Floats, block: Floats) -> Floats:
+    def multiply_laplacian(self, weight: Floats, block: Floats) -> Floats:
         block = _aligned(block)
 
         def work(span: tuple[int, int]) -> Floats:
@@ -167,7 +167,7 @@ class Pieces(NamedTuple):
 
         return reduce(iadd, parallel_map(work, self.spans))
 
-    def signed_nets(self, flow: Floats, signs: Bytes) -> Floats:
+    def signed_net_flows(self, flow: Floats, signs: Bytes) -> Floats:
         def work(span: tuple[int, int]) -> Floats:
             out = np.zeros((len(self.indptr) - 1, 8))
             _spread_signed(*span, self.indptr, self.indices, flow, signs, BIT_SIGNS, out)
@@ -176,14 +176,14 @@ class Pieces(NamedTuple):
         return reduce(iadd, parallel_map(work, self.spans))
 
 
-def plan_laplacian(csr: Csr) -> Pieces:
+def plan_laplacian(csr: Csr) -> LaplacianPlan:
     n, m = len(csr.indptr) - 1, len(csr.indices)
-    doublings = (m // (EDGES_A_PIECE + EDGES_A_VERTEX * n)).bit_length()
-    return Pieces(csr.indptr, csr.indices, row_spans(csr.indptr, min(2**doublings, MOST_PIECES)))
+    doublings = (m // (MIN_EDGES_PER_PIECE + EXTRA_EDGES_PER_VERTEX * n)).bit_length()
+    return LaplacianPlan(csr.indptr, csr.indices, row_spans(csr.indptr, min(2**doublings, MAX_PIECES)))
 
 
-class TrianglePlan(NamedTuple):
-    triangle: Triangle
+class TriangularPlan(NamedTuple):
+    triangle: TriangularSystem
 
     def substitute(self, block: Floats) -> Floats:
         indptr, indices, weight, vertex, _, scale = self.triangle
@@ -197,5 +197,5 @@ class TrianglePlan(NamedTuple):
         return out
 
 
-def plan_triangle(triangle: Triangle) -> TrianglePlan:
-    return TrianglePlan(triangle)
+def plan_triangular(triangle: TriangularSystem) -> TriangularPlan:
+    return TriangularPlan(triangle)

@@ -11,23 +11,32 @@ from ..core.reference import (
     as_matrix,
     row_of_each,
 )
-from ..records import EXHAUSTED, UNITS, Csr, Descent, Krylov, Triangle
+from ..records import (
+    BREAKDOWN_NORM,
+    DOT_PRODUCT_SCALE,
+    ConjugateGradientState,
+    Csr,
+    LanczosVectors,
+    TriangularSystem,
+)
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_array, csr_array
 
 
-EDGES_A_PIECE = 2**15  # Chosen: edges whose drops stay in the cache, if there are no more vertices.
-SIGNS = (1.0, -1.0)  # Fixed: of an edge at its tail, and at its head.
-BIT_SIGNS = 1.0 - 2.0 * (np.arange(256)[:, None] >> np.arange(8) & 1)  # For each byte.
+# The differences along this many edges stay in the cache, if the vertices are no more.
+EDGES_PER_PIECE = 2**15
+INCIDENCE_SIGNS = (1.0, -1.0)  # An edge has these at its tail and at its head.
+# For each byte, it has −1 where a bit is set and 1 where it is not.
+BIT_SIGNS = 1.0 - 2.0 * (np.arange(256)[:, None] >> np.arange(8) & 1)
 
 
-FORM_BLOCK = 2048  # Chosen: edges whose rows of a block stay in the cache.
+EDGES_PER_CHUNK = 2048  # The block's rows for this many edges stay in the cache.
 
 
-STRETCH = 64.0  # Chosen: a short vector is stretched by this factor, so that its square keeps its digits.
-SHORT = 1e-4  # Chosen: a square below this is short.
-MOST_GAIN = 1e16  # Chosen: the most by which a vector is stretched in all.
+RESCALING_FACTOR = 64.0  # A short vector is multiplied by this, so that its square keeps its digits.
+MIN_SQUARED_NORM = 1e-4  # A vector is short if its square is below this.
+MAX_RESCALING = 1e16
 
 
 class Piece(NamedTuple):
@@ -41,7 +50,7 @@ class Piece(NamedTuple):
 class LaplacianPlan(NamedTuple):
     pieces: list[Piece]
 
-    def laplacian_times(self, weight: Floats, block: Floats) -> Floats:
+    def multiply_laplacian(self, weight: Floats, block: Floats) -> Floats:
         product = np.zeros(block.shape)
         for span, drops, nets in self.pieces:
             flow = drops @ block
@@ -49,7 +58,7 @@ class LaplacianPlan(NamedTuple):
             product += nets @ flow
         return product
 
-    def signed_nets(self, flow: Floats, signs: Bytes) -> Floats:
+    def signed_net_flows(self, flow: Floats, signs: Bytes) -> Floats:
         return cast(
             Floats, sum(nets @ (BIT_SIGNS[signs[span]] * flow[span, None]) for span, _, nets in self.pieces)
         )
@@ -60,7 +69,7 @@ class Level(NamedTuple):
     rows: "csr_array"
 
 
-class Levels(NamedTuple):
+class TriangularPlan(NamedTuple):
     scale: Floats  # As a column.
     levels: list[Level]  # Those that have entries.
 
@@ -78,16 +87,18 @@ def multiply_full(matrix: Floats, block: Floats) -> Floats:
 def plan_laplacian(csr: Csr) -> LaplacianPlan:
     n = len(csr.indptr) - 1
     tails = row_of_each(csr.indptr).astype(np.int32)
-    length = max(EDGES_A_PIECE, n)
+    length = max(EDGES_PER_PIECE, n)
     pieces = []
     for span in (slice(start, start + length) for start in range(0, len(tails), length)):
         ends = np.stack([tails[span], csr.indices[span]], axis=1)
-        drops = as_matrix(np.arange(0, ends.size + 1, 2), ends.ravel(), np.tile(SIGNS, len(ends)), n)
+        drops = as_matrix(
+            np.arange(0, ends.size + 1, 2), ends.ravel(), np.tile(INCIDENCE_SIGNS, len(ends)), n
+        )
         pieces.append(Piece(span, drops, drops.T))
     return LaplacianPlan(pieces)
 
 
-def plan_triangle(triangle: Triangle) -> Levels:
+def plan_triangular(triangle: TriangularSystem) -> TriangularPlan:
     indptr, indices, weight, vertex, levels, scale = triangle
     planned = []
     for first, last in pairwise(levels):
@@ -97,7 +108,7 @@ def plan_triangle(triangle: Triangle) -> Levels:
             planned.append(
                 Level(vertex[first:last], as_matrix(starts, indices[entries], weight[entries], len(scale)))
             )
-    return Levels(scale[:, None], planned)
+    return TriangularPlan(scale[:, None], planned)
 
 
 def quotients(above: Floats, below: Floats) -> Floats:
@@ -105,7 +116,7 @@ def quotients(above: Floats, below: Floats) -> Floats:
     return np.divide(above, below, out=np.zeros(len(above)), where=below > 0)
 
 
-def conjugate_step(descent: Descent, image: Floats, found: Floats) -> None:
+def conjugate_gradient_step(descent: ConjugateGradientState, image: Floats, found: Floats) -> None:
     solution, residual, direction, square = descent
     curvature = np.einsum("vc,vc->c", direction, image)
     length = quotients(square, curvature)
@@ -122,7 +133,7 @@ def column_dots(first: Floats, second: Floats) -> Floats:
     return cast(Floats, np.einsum("ivc,jvc->ijc", first, second))
 
 
-def mix_columns(factors: Floats, blocks: Floats) -> Floats:
+def combine_columns(factors: Floats, blocks: Floats) -> Floats:
     return cast(Floats, np.einsum("ijc,jvc->ivc", factors, blocks))
 
 
@@ -141,16 +152,16 @@ def sum_rows(csr: Csr, x: Floats, scale: Floats) -> Floats:
     return _fixed_point_sums(csr, x.take(csr.indices), scale)
 
 
-def sum_to_earlier(csr: Csr, rank: Floats, scale: Floats) -> Floats:
+def sum_to_lower_ranks(csr: Csr, rank: Floats, scale: Floats) -> Floats:
     is_earlier = rank[csr.indices] < np.repeat(rank, np.diff(csr.indptr))
     return _fixed_point_sums(csr, is_earlier.astype(np.float64), scale)
 
 
-def edge_forms(csr: Csr, first: Floats, second: Floats) -> Floats:
+def edge_dot_products(csr: Csr, first: Floats, second: Floats) -> Floats:
     indptr, indices, _ = csr
     tails = row_of_each(indptr)
     out = np.empty(len(indices))
-    for span in (slice(start, start + FORM_BLOCK) for start in range(0, len(indices), FORM_BLOCK)):
+    for span in (slice(start, start + EDGES_PER_CHUNK) for start in range(0, len(indices), EDGES_PER_CHUNK)):
         drops = (block.take(tails[span], 0) - block.take(indices[span], 0) for block in (first, second))
         out[span] = np.einsum("ij,ij->i", *drops)
     return out
@@ -158,7 +169,7 @@ def edge_forms(csr: Csr, first: Floats, second: Floats) -> Floats:
 
 def _dots(x: Floats, y: Floats, starts: Longs) -> Floats:
     """The dot product within each piece."""
-    return np.add.reduceat((x * y * UNITS).astype(np.int64), starts[:-1]) / UNITS
+    return np.add.reduceat((x * y * DOT_PRODUCT_SCALE).astype(np.int64), starts[:-1]) / DOT_PRODUCT_SCALE
 
 
 def _for_vertices(values: Floats, starts: Longs) -> Floats:
@@ -169,8 +180,8 @@ def _for_vertices(values: Floats, starts: Longs) -> Floats:
 def _norms(x: Floats, starts: Longs) -> Floats:
     gain = np.ones(len(starts) - 1)
     squares = _dots(x, x, starts)
-    while (is_short := (squares < SHORT) & (gain < MOST_GAIN)).any():
-        gain[is_short] *= STRETCH
+    while (is_short := (squares < MIN_SQUARED_NORM) & (gain < MAX_RESCALING)).any():
+        gain[is_short] *= RESCALING_FACTOR
         stretched = x * _for_vertices(gain, starts)
         squares = _dots(stretched, stretched, starts)
     return np.sqrt(squares) / gain
@@ -178,7 +189,7 @@ def _norms(x: Floats, starts: Longs) -> Floats:
 
 def lanczos_steps(
     csr: Csr,
-    vectors: Krylov,
+    vectors: LanczosVectors,
     starts: Longs,
     lengths: Floats,
     count: int,
@@ -200,7 +211,7 @@ def lanczos_steps(
         following -= _for_vertices(_dots(following, stationary, starts), starts) * stationary
         lengths = _norms(following, starts)
         found[step, :, 0], found[step, :, 1] = diagonal, lengths
-        has_ended = lengths < EXHAUSTED
+        has_ended = lengths < BREAKDOWN_NORM
         previous[:] = current
         current[:] = following / _for_vertices(np.where(has_ended, np.inf, lengths), starts)
         if has_ended.all():

@@ -8,13 +8,14 @@ from numba.core import cgutils
 
 from ..arrays import Floats, Ints, Longs, Singles
 from ..compiling.jit import kernel, or_empty
-from ..compiling.memory import AHEAD, CACHED, ahead
+from ..compiling.memory import MAX_CACHED_VERTICES, PREFETCH_DISTANCE, entry_ahead
 from ..compiling.simd import I32, I64, Emitter, intrinsic, prefetch
 from ..records import Csr
 from ..threads import over_rows
 
-ROUNDER = 1.5 * 2**52  # Derived: near it floats are the whole numbers, and their bits count up by one.
-LONG_ROW = 32  # Chosen: entries that pay for adding up the lanes of a vector.
+# Near this number the floats are the whole numbers, and their bits count up by one.
+ROUNDING_OFFSET = 1.5 * 2**52
+MIN_VECTORISED_ROW = 32  # A shorter row does not pay for adding up the lanes of a vector.
 
 
 @intrinsic(types.int64)
@@ -24,14 +25,14 @@ def _sum_quads(
     """The sum of `int(x[neighbor] * weight * factor)` over so many runs of four entries, from `start` on.
 
     Only AVX-512 converts a vector to 64-bit integers. So each whole number is cut in two halves, and adding
-    `ROUNDER` to a half leaves it in the low bits of a float.
+    `ROUNDING_OFFSET` to a half leaves it in the low bits of a float.
     """
     b = emit.builder
     doubles, longs = ir.VectorType(ir.DoubleType(), 4), ir.VectorType(I64, 4)
     sums = [cgutils.alloca_once_value(b, longs(None)) for _ in range(2)]
     for total in sums:
         b.store(longs(None), total)
-    rounders = doubles([ROUNDER * 2**32] * 4), doubles([ROUNDER] * 4)
+    rounders = doubles([ROUNDING_OFFSET * 2**32] * 4), doubles([ROUNDING_OFFSET] * 4)
     with cgutils.for_range(b, quads) as quad:
         at = b.add(start, b.mul(quad.index, I64(4)))
         terms = doubles(ir.Undefined)
@@ -63,18 +64,18 @@ def _sum_rows(
     earlier: bool,
     out: Floats,
 ) -> None:
-    is_far = x.size > 4 * CACHED
+    is_far = x.size > 4 * MAX_CACHED_VERTICES
     for row in range(first, last):
         total = np.int64(0)
         factor = scale[row]
         own = x[row]
         start, stop = indptr[row], indptr[row + 1]
-        if weight.size and stop - start >= LONG_ROW and not (earlier or is_far):
+        if weight.size and stop - start >= MIN_VECTORISED_ROW and not (earlier or is_far):
             total = _sum_quads(neighbor, weight, x, factor, start, (stop - start) // 4)
             start = stop - (stop - start) % 4
         for entry in range(np.uint64(start), np.uint64(stop)):
             if is_far:
-                prefetch(x, ahead(neighbor, entry, 2 * AHEAD))
+                prefetch(x, entry_ahead(neighbor, entry, 2 * PREFETCH_DISTANCE))
             term = x[np.uint32(neighbor[entry])]
             term = np.float64(term < own) if earlier else term
             total += np.int64((term * np.float64(weight[entry]) if weight.size else term) * factor)
@@ -92,5 +93,5 @@ def sum_rows(csr: Csr, x: Floats, scale: Floats) -> Floats:
     return _row_sums(csr, x, scale, earlier=False)
 
 
-def sum_to_earlier(csr: Csr, rank: Floats, scale: Floats) -> Floats:
+def sum_to_lower_ranks(csr: Csr, rank: Floats, scale: Floats) -> Floats:
     return _row_sums(csr, rank, scale, earlier=True)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Longs
 from ..compiling.jit import kernel
-from ..compiling.memory import ahead
+from ..compiling.memory import entry_ahead
 from ..compiling.simd import prefetch
 from ..records import Csr
 from ..threads import over_ranges, over_rows
@@ -13,14 +13,18 @@ from .lanczos import lanczos_steps as lanczos_steps
 from .laplacians import (
     multiply_full as multiply_full,
     plan_laplacian as plan_laplacian,
-    plan_triangle as plan_triangle,
+    plan_triangular as plan_triangular,
 )
 from .reference import add_rows as add_rows
 from .row_sums import (
     sum_rows as sum_rows,
-    sum_to_earlier as sum_to_earlier,
+    sum_to_lower_ranks as sum_to_lower_ranks,
 )
-from .vectors import column_dots as column_dots, conjugate_step as conjugate_step, mix_columns as mix_columns
+from .vectors import (
+    column_dots as column_dots,
+    combine_columns as combine_columns,
+    conjugate_gradient_step as conjugate_gradient_step,
+)
 
 
 @kernel
@@ -34,15 +38,15 @@ def _forms(
             head = np.uint32(indices[edge])
             sums[:] = 0.0
             for column in range(np.uint64(0), np.uint64(width), np.uint64(8)):
-                prefetch(first, width * ahead(indices, edge, 8) + np.int64(column))
-                prefetch(second, width * ahead(indices, edge, 8) + np.int64(column))
+                prefetch(first, width * entry_ahead(indices, edge, 8) + np.int64(column))
+                prefetch(second, width * entry_ahead(indices, edge, 8) + np.int64(column))
                 for lane in range(np.uint64(0), np.uint64(8)):
                     at = column + lane
                     sums[lane] += (first[tail, at] - first[head, at]) * (second[tail, at] - second[head, at])
             out[edge] = (sums[0] + sums[1] + (sums[2] + sums[3])) + (sums[4] + sums[5] + (sums[6] + sums[7]))
 
 
-def edge_forms(csr: Csr, first: Floats, second: Floats) -> Floats:
+def edge_dot_products(csr: Csr, first: Floats, second: Floats) -> Floats:
     indptr, indices, _ = csr
     out = np.empty(len(indices))
     over_rows(

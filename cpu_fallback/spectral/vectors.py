@@ -5,22 +5,23 @@ import numpy as np
 from ..arrays import Floats
 from ..compiling.jit import aligned_empty, kernel
 from ..compiling.simd import add_product, filled, load, store
-from ..records import Descent
+from ..records import ConjugateGradientState
 from ..threads import over_ranges
 from . import reference
 
-ROWS = 256  # Chosen: so many rows of a few blocks stay in the cache while each pair of them is multiplied.
+# This many rows of a few blocks stay in the cache while each pair of them is multiplied.
+ROWS_PER_CHUNK = 256
 
 
 @kernel
 def _dots(first: Floats, second: Floats, out: Floats) -> None:
     _, n, width = first.shape
-    for start in range(0, n, ROWS):
+    for start in range(0, n, ROWS_PER_CHUNK):
         for i in range(len(first)):
             for j in range(len(second)):
                 for column in range(0, width, 8):
                     total = load(out, (i * len(second) + j) * width + column)
-                    for v in range(start, min(start + ROWS, n)):
+                    for v in range(start, min(start + ROWS_PER_CHUNK, n)):
                         left = load(first, (i * n + v) * width + column)
                         total = add_product(total, left, load(second, (j * n + v) * width + column))
                     store(total, out, (i * len(second) + j) * width + column)
@@ -47,10 +48,10 @@ def _mix(first: int, last: int, factors: Floats, blocks: Floats, out: Floats) ->
                 store(total, out, (i * n + v) * width + column)
 
 
-def mix_columns(factors: Floats, blocks: Floats) -> Floats:
+def combine_columns(factors: Floats, blocks: Floats) -> Floats:
     _, n, width = blocks.shape
     if width == 1:
-        return reference.mix_columns(factors, blocks)
+        return reference.combine_columns(factors, blocks)
     out = aligned_empty((len(factors), n, width), np.float64)
     over_ranges(
         _mix, n, n * factors.size / 4, np.ascontiguousarray(factors), np.ascontiguousarray(blocks), out
@@ -59,7 +60,7 @@ def mix_columns(factors: Floats, blocks: Floats) -> Floats:
 
 
 @kernel
-def _step_back(residual: Floats, image: Floats, minus_length: Floats, square: Floats) -> None:
+def _update_residual(residual: Floats, image: Floats, minus_length: Floats, square: Floats) -> None:
     """Update the residual, and sum its squares."""
     n, width = residual.shape
     for column in range(0, width, 8):
@@ -73,7 +74,9 @@ def _step_back(residual: Floats, image: Floats, minus_length: Floats, square: Fl
 
 
 @kernel
-def _step_on(solution: Floats, residual: Floats, direction: Floats, length: Floats, carried: Floats) -> None:
+def _update_solution(
+    solution: Floats, residual: Floats, direction: Floats, length: Floats, carried: Floats
+) -> None:
     """Update the solution, and then the direction, of which a share is `carried` over."""
     n, width = residual.shape
     for v in range(n):
@@ -84,13 +87,13 @@ def _step_on(solution: Floats, residual: Floats, direction: Floats, length: Floa
             store(add_product(load(residual, at), load(carried, column), old), direction, at)
 
 
-def conjugate_step(descent: Descent, image: Floats, found: Floats) -> None:
+def conjugate_gradient_step(descent: ConjugateGradientState, image: Floats, found: Floats) -> None:
     solution, residual, direction, square = descent
     if len(square) == 1:
-        return reference.conjugate_step(descent, image, found)
+        return reference.conjugate_gradient_step(descent, image, found)
     curvature, new_square = found
     curvature[:] = column_dots(direction[None], image[None])[0, 0]
     length = reference.quotients(square, curvature)
-    _step_back(residual, np.ascontiguousarray(image), -length, new_square)
-    _step_on(solution, residual, direction, length, reference.quotients(new_square, square))
+    _update_residual(residual, np.ascontiguousarray(image), -length, new_square)
+    _update_solution(solution, residual, direction, length, reference.quotients(new_square, square))
     square[:] = new_square

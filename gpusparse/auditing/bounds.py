@@ -8,26 +8,25 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from ..arrays import Floats, Ints, Longs, Real
-from ..certifying.certificate import FAILURE, Certificate, Reference, reserve_for
+from ..certifying.certificate import FAILURE_PROBABILITY, Certificate, Reference, reserve_for
 from ..certifying.circulations import circulation
 from ..connectivity.components import strong_components, weak_components
 from ..core.edges import Edges
 from ..core.formulas import formula
 from ..flows import balancing
 from ..spectral.gaps import RandomTest, random_tests
-from ..spectral.laplacians import WIDTH, Laplacian, SparsityPattern, WorkLimit, step_work
+from ..spectral.laplacians import BLOCK_WIDTH, Laplacian, SparsityPattern, WorkLimit, step_work
 from ..spectral.pencils import Extremes
 from ..spectral.primitives import primitives as spectral_primitives
 
-# Chosen.
 # A weight below this share of the heaviest could vanish in a product, so nothing is proven.
-LIGHTEST = 1e-280
+MIN_RELATIVE_WEIGHT = 1e-280
 NEARLY_BALANCED = 2  # If a vertex's two directions differ by more, the bound that pays for β is not tried.
 
-# Tuned on `bench certifying`: at an effort of 1, the steps for an estimate, and again for each proof.
-STEPS = 2500  # At least…
-STEP_WORK = 1e10  # … and as many as this allows, in edges times steps.
-BALANCED_EDGES = 2e6  # The most edges for which β is found, by maximum flows.
+# These limits hold at an effort of 1, and were tuned on `bench certifying`.
+MIN_STEP_LIMIT = 2500  # An estimate may take this many steps, and so may each proof.
+EDGE_STEP_BUDGET = 1e10  # They may take more steps, as long as edges times steps stay below this.
+MAX_EDGES_FOR_BALANCE = 2e6  # β is found by maximum flows, and only up to this size.
 
 
 def edgewise(g: Edges, h: Edges) -> float:
@@ -59,12 +58,12 @@ class Comparison:
     """Two graphs with the same components, on the edges that either has."""
 
     def __init__(self, g: Edges, h: Edges, seed: int, tests: Iterator[RandomTest], effort: float) -> None:
-        self.steps = effort * max(STEPS, STEP_WORK / step_work(g))
+        self.steps = effort * max(MIN_STEP_LIMIT, EDGE_STEP_BUDGET / step_work(g))
         self.ran_out = False  # Whether those were too few for some estimate or proof.
         self.seed = seed
         self.tests = tests
         xp = g.xp
-        unit = g.heaviest_octave()
+        unit = g.weight_scale()
         either = g
         self.weight = g.weights() / unit
         at = g.find(h.tails(), h.indices)
@@ -77,7 +76,7 @@ class Comparison:
         self.pattern = SparsityPattern(either.reweighted(self.weight))
         self.change = -self.weight
         self.change[at] += h.weights() / unit
-        self.representable = float(g.weights().min()) / unit > LIGHTEST
+        self.representable = float(g.weights().min()) / unit > MIN_RELATIVE_WEIGHT
 
     def _candidate(self, circulates: bool) -> Candidate:
         self.pattern.work = WorkLimit(self.steps)
@@ -102,7 +101,7 @@ class Comparison:
         """What no bound `by_weight` is below: the change along the worst vectors `by_circulation`."""
         ops = self.pattern.ops
         vectors = ops.xp.stack(
-            [ratio.vector for ratio in self.by_circulation.estimate] * (WIDTH // 2), axis=1
+            [ratio.vector for ratio in self.by_circulation.estimate] * (BLOCK_WIDTH // 2), axis=1
         )
         forms = ops.xp.stack(
             [Laplacian(self.pattern, weight) @ vectors for weight in (self.change, self.weight)]
@@ -128,10 +127,10 @@ class Bounds:
 
     def __init__(self, g: Edges, h: Edges, seed: int, effort: float = 1.0) -> None:
         g = g.with_room(reserve_for(g))
-        self.g, self.h = (edges.select(edges.within()) for edges in (g, h.beside(g)))
+        self.g, self.h = (edges.select(edges.within()) for edges in (g, h.placed_like(g)))
         self.seed = seed
         self.effort = effort
-        self.tests = random_tests(seed, FAILURE)
+        self.tests = random_tests(seed, FAILURE_PROBABILITY)
 
     @cached_property
     def edgewise(self) -> float:
@@ -159,7 +158,7 @@ class Bounds:
         return math.inf if comparison is None else comparison.proven(comparison.by_weight, self.edgewise)
 
     @np.errstate(all="ignore")
-    def suspects(self) -> list[Floats]:
+    def worst_vectors(self) -> list[Floats]:
         """Vectors along which the two graphs differ most."""
         comparison, _ = self._strong
         if comparison is None:
@@ -175,15 +174,15 @@ class Bounds:
 
     def _by_balance(self, comparison: Comparison, limit: float) -> float:
         """The bound that pays for β. It can win only where every vertex is nearly balanced."""
-        if self.g.m > self.effort * BALANCED_EDGES:
+        if self.g.m > self.effort * MAX_EDGES_FOR_BALANCE:
             return math.inf
         out, into = comparison.pattern.totals(comparison.weight)
         heavier = self.g.xp.maximum(out, into)
         lighter = self.g.xp.minimum(out, into)
-        lopsided = float((heavier / (lighter + (heavier == 0))).max())  # β is at least this.
-        if lopsided > NEARLY_BALANCED or comparison.least_by_weight() * (1 + lopsided) / 2 >= limit:
+        imbalance = float((heavier / (lighter + (heavier == 0))).max())  # β is at least this.
+        if imbalance > NEARLY_BALANCED or comparison.least_by_weight() * (1 + imbalance) / 2 >= limit:
             return math.inf
-        beta = float(balancing.component_balance(self.g).beta.max()) * (1 + balancing.ROUNDING)
+        beta = float(balancing.component_balance(self.g).beta.max()) * (1 + balancing.BETA_MARGIN)
         factor = (1 + beta) / 2
         return comparison.proven(comparison.by_weight, limit / factor) * factor
 

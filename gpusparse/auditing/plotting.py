@@ -22,10 +22,9 @@ class Findings(Protocol):
     def error_bound(self, balance: float | None = None) -> float: ...
 
 
-# Chosen.
-FLOOR = 1e-5  # Smaller errors are drawn at this level.
-MOST_POINTS = 3000  # Of a family, evenly spaced…
-WORST_POINTS = 50  # … beside so many of the worst.
+MIN_DRAWN_ERROR = 1e-5  # Smaller errors are drawn at this level.
+MAX_POINTS = 3000  # A family is drawn by this many evenly spaced points.
+WORST_POINTS = 50  # This many of its worst are drawn as well.
 
 STYLES = {
     "single vertex": ("#56B4E9", "o"),
@@ -58,12 +57,12 @@ def plot(audit: Findings, path: Path | None) -> "Figure":
         shown = np.flatnonzero(values > 0)
         if len(shown):
             shown = np.union1d(
-                shown[:: 1 + len(shown) // MOST_POINTS], shown[np.argsort(errors[shown])[-WORST_POINTS:]]
+                shown[:: 1 + len(shown) // MAX_POINTS], shown[np.argsort(errors[shown])[-WORST_POINTS:]]
             )
             colour, marker = STYLES[family]
             axes.scatter(
                 values[shown],
-                np.maximum(errors[shown], FLOOR),
+                np.maximum(errors[shown], MIN_DRAWN_ERROR),
                 22 if marker == "^" else 6,
                 colour,
                 marker=marker,
@@ -76,10 +75,12 @@ def plot(audit: Findings, path: Path | None) -> "Figure":
     if audit.error_bound(2) < audit.error_bound():
         lines.append(("bound at balance ≤ 2", audit.error_bound(2), ":"))
     for name, level, style in lines:
-        if FLOOR < level < np.inf:
+        if MIN_DRAWN_ERROR < level < np.inf:
             axes.axhline(level, color="black", linestyle=style, linewidth=1, label=f"{name}: {level:.1%}")
-    axes.yaxis.set_major_formatter(lambda y, _: f"{'≤ ' if y <= FLOOR * 1.01 else ''}{100 * y:g}%")
-    axes.set(xlabel="cut value in the original graph", ylabel="relative error", ylim=(FLOOR / 1.5, None))
+    axes.yaxis.set_major_formatter(lambda y, _: f"{'≤ ' if y <= MIN_DRAWN_ERROR * 1.01 else ''}{100 * y:g}%")
+    axes.set(
+        xlabel="cut value in the original graph", ylabel="relative error", ylim=(MIN_DRAWN_ERROR / 1.5, None)
+    )
     axes.set_title(
         "Error by family of cuts" + (" (an empty cut gained weight)" if audit.max_error == np.inf else "")
     )

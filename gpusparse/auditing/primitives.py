@@ -12,7 +12,7 @@ from ..backend.records import (
 class CompiledSteps(Protocol):
     """The sequential steps that exist only in Numba."""
 
-    def climb_ratio(
+    def tabu_search(
         self,
         g: Csr,
         h: Csr,
@@ -23,7 +23,7 @@ class CompiledSteps(Protocol):
         steps: int,
         patience: int,
     ) -> Flags:
-        """Tabu search for the set whose value in h over that in g is highest (`sense` 1) or lowest (-1)."""
+        """Search for the set whose value in h over that in g is highest (`sense` 1) or lowest (-1)."""
 
 
 def compiled_steps() -> CompiledSteps:

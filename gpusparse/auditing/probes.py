@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse.csgraph
 
 from ..arrays import Direction, Flags, Floats, Integers, Longs
-from ..backend import Purpose, parallel_map
+from ..backend import RandomStream, parallel_map
 from ..connectivity.components import strong_components, weak_components
 from ..core.base import on_own_device
 from ..core.cuts import Cuts, from_positions
@@ -17,13 +17,12 @@ from ..core.graph import Graph, edges_of
 from ..evaluating.measures import cut_values, prefix_cuts
 from ..spectral.laplacians import Laplacian, SparsityPattern
 
-# Chosen.
-EXHAUSTIVE = 16  # Up to this many vertices, every cut is tried.
-RANDOM_SHARES = (1 / 2, 1 / 8, 1 / 64)  # Of the vertices, in random sets.
-KRYLOV_WORK = 2e8  # Entries times steps that are spent on the slow directions, between these limits.
-FEWEST_STEPS = 24
-MOST_STEPS = 100
-EXHAUSTED = 1e-9  # A next vector this short is rounding alone.
+MAX_EXHAUSTIVE_VERTICES = 16  # Up to this many vertices, every cut is tried.
+RANDOM_SHARES = (1 / 2, 1 / 8, 1 / 64)  # Random sets hold these shares of the vertices.
+KRYLOV_WORK = 2e8  # The eigenvectors get this many entries times steps, within the limits below.
+MIN_STEPS = 24
+MAX_STEPS = 100
+BREAKDOWN_NORM = 1e-9  # A next vector this short is rounding alone.
 
 
 class Probes(NamedTuple):
@@ -131,7 +130,7 @@ def closed_sets(graph: Graph, other: Graph, count: int) -> Cuts:
     return from_positions(members, graph.n)
 
 
-def slow_orders(edges: Edges, count: int, seed: int) -> list[Longs]:
+def eigenvector_orders(edges: Edges, count: int, seed: int) -> list[Longs]:
     """Vertex orders by the lowest eigenvectors of the normalised Laplacian, from a short Krylov space.
 
     Products avoid BLAS, whose waiting threads would take the cores from ours.
@@ -146,15 +145,15 @@ def slow_orders(edges: Edges, count: int, seed: int) -> list[Longs]:
     root = np.sqrt(degree)
     scale = np.divide(1, root, out=np.zeros_like(root), where=root > 0)
     volume = np.bincount(component, degree) + 1e-300
-    steps = int(np.clip(KRYLOV_WORK // (2 * graph.m + 50 * len(degree) + 1), FEWEST_STEPS, MOST_STEPS))
+    steps = int(np.clip(KRYLOV_WORK // (2 * graph.m + 50 * len(degree) + 1), MIN_STEPS, MAX_STEPS))
     basis, images = np.zeros((2, steps, len(degree)))
-    vector = Purpose.AUDIT.generator(seed, 1).standard_normal(len(degree)) * (root > 0)
+    vector = RandomStream.AUDIT.generator(seed, 1).standard_normal(len(degree)) * (root > 0)
     size = 0
     while size < steps:
         for _ in range(2):
             vector = vector - root * (np.bincount(component, vector * root) / volume)[component]
             vector -= np.einsum("kn,k->n", basis[:size], np.einsum("kn,n->k", basis[:size], vector))
-        if (norm := np.sqrt((vector * vector).sum())) < EXHAUSTED:
+        if (norm := np.sqrt((vector * vector).sum())) < BREAKDOWN_NORM:
             break
         basis[size] = vector / norm
         vector = images[size] = basis[size] - scale * (laplacian @ (scale * basis[size])[:, None])[:, 0]

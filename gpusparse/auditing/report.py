@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import backend as backends, checks, progress
-from ..backend import Purpose, Result
+from ..backend import RandomStream, Result
 from ..core.base import labels_of, on_own_device
 from ..core.cuts import Cuts
 from ..core.graph import Graph, edges_of
@@ -25,19 +25,19 @@ from .search import local_search
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# Chosen. The counts are those at an effort of 1.
-LOPSIDED = 10  # The balance from which a cut's lighter direction is blamed for its error.
-ROUNDING = 1e-12  # The share by which a bound is raised, for the rounding of the last steps.
-PROBE_WORK = 1.6e9  # Edges times cuts that are spent on one family…
-PROBE_BITS = 2**29  # … and vertices times cuts…
-FEWEST_PROBES = 512  # … between these numbers of cuts.
-MOST_PROBES = 4096
-CLOSED_SETS = 32  # One-way cuts that are tried.
-LARGE_GRAPH = 10**6  # Edges, from which half as many slow directions are swept.
-SWEEPS = 6
-SMALL_GRAPH = 100_000  # Edges and vertices, from which a third as many searches are started.
-STARTS = 12  # For each family.
-LEADERS = 3  # The worst cuts of each batch that may start a search.
+# The counts are those at an effort of 1.
+NOTED_BALANCE = 10  # From this balance on, a cut's lighter direction is named as the cause of its error.
+BOUND_ROUNDING = 1e-12  # A bound is raised by this share, for the rounding of the last steps.
+PROBE_WORK = 1.6e9  # One family gets this many edges times cuts.
+PROBE_BITS = 2**29  # It also gets no more than this many vertices times cuts.
+MIN_CUTS_PER_FAMILY = 512
+MAX_CUTS_PER_FAMILY = 4096
+ONE_WAY_CUTS = 32
+LARGE_GRAPH_EDGES = 10**6  # From this size on, half as many eigenvectors are swept.
+SWEPT_EIGENVECTORS = 6
+SMALL_GRAPH_SIZE = 100_000  # From this many edges and vertices on, a third as many searches are started.
+SEARCHES_PER_FAMILY = 12
+STARTS_PER_BATCH = 3  # This many of each batch's worst cuts may start a search.
 
 
 class Audit(CutErrors):
@@ -81,8 +81,10 @@ class Audit(CutErrors):
     @property
     def note(self) -> str | None:
         """Why the worst cut is so far off, if its lack of balance is the cause."""
-        lopsided = self.worst_balance == np.inf or (self.worst_balance >= LOPSIDED and self._lighter_way)
-        if not lopsided or not 0 < self.max_error < np.inf:
+        is_unbalanced = self.worst_balance == np.inf or (
+            self.worst_balance >= NOTED_BALANCE and self._lighter_way
+        )
+        if not is_unbalanced or not 0 < self.max_error < np.inf:
             return None
         kind = (
             "one-way"
@@ -97,10 +99,10 @@ class Audit(CutErrors):
     @property
     def bound_note(self) -> str | None:
         """Why the bound on all cuts is infinite; or that more effort may lower it."""
-        obstacle = self._work_out(lambda bounds: bounds.obstacle)
+        obstacle = self._evaluate_bounds(lambda bounds: bounds.obstacle)
         return None if obstacle is None else f"No certificate was found: {obstacle}."
 
-    def _work_out(self, figure: Callable[[Bounds], Result]) -> Result:
+    def _evaluate_bounds(self, figure: Callable[[Bounds], Result]) -> Result:
         """Work out a figure of the bounds.
 
         On the device of the graphs, whichever is current now; or on the host, if that has no room left.
@@ -146,10 +148,12 @@ class Audit(CutErrors):
         0.5
         """
         if balance is None or balance == np.inf:
-            return max(self._work_out(lambda bounds: bounds.overall) * (1 + ROUNDING), self.max_error)
+            return max(
+                self._evaluate_bounds(lambda bounds: bounds.overall) * (1 + BOUND_ROUNDING), self.max_error
+            )
         most = checks.real("balance", balance, 1)
-        bound = self._work_out(lambda bounds: bounds.balanced(most))
-        return min(bound * (1 + ROUNDING), self.error_bound())
+        bound = self._evaluate_bounds(lambda bounds: bounds.balanced(most))
+        return min(bound * (1 + BOUND_ROUNDING), self.error_bound())
 
     def plot(self, path: Path | None = None) -> Figure:
         """Draw the error of each probe against its value, by family.
@@ -223,9 +227,9 @@ def _aligned(g: Graph, h: Graph) -> tuple[Graph, Graph]:
 
 def _probe_and_search(g: Graph, h: Graph, bounds: Bounds, seed: int, effort: float) -> list[Probes]:
     """Probe each family, then search from the worst cuts of each."""
-    random = Purpose.AUDIT.generator(seed)
+    random = RandomStream.AUDIT.generator(seed)
     affordable = min(PROBE_WORK / (g.m + h.m + 1), PROBE_BITS / g.n)
-    count = int(effort * np.clip(affordable, FEWEST_PROBES, MOST_PROBES)) + 8
+    count = int(effort * np.clip(affordable, MIN_CUTS_PER_FAMILY, MAX_CUTS_PER_FAMILY)) + 8
 
     # Several families are found on the host, and share one copy of the edges.
     host_g, host_h = (graph.to(backends.host_name(graph.backend)) for graph in (g, h))
@@ -234,30 +238,36 @@ def _probe_and_search(g: Graph, h: Graph, bounds: Bounds, seed: int, effort: flo
         yield from probes.single_vertices(host_g, host_h)
         for share in probes.RANDOM_SHARES:
             yield from probes.of_cuts(
-                "random", g, h, Cuts.random(g.n, min(count, FEWEST_PROBES), seed, p=share)
+                "random", g, h, Cuts.random(g.n, min(count, MIN_CUTS_PER_FAMILY), seed, p=share)
             )
-        orders = [np.argsort(backends.to_host(vector)) for vector in bounds.suspects()]
+        orders = [np.argsort(backends.to_host(vector)) for vector in bounds.worst_vectors()]
         for graph, other in ((host_g, host_h), (host_h, host_g)):
             if not probes.is_complete(graph):
                 for cuts in probes.neighborhoods(graph, count, random):
                     yield from probes.of_cuts("neighbourhood", g, h, cuts)
-            if len(closed := probes.closed_sets(graph, other, CLOSED_SETS)):
+            if len(closed := probes.closed_sets(graph, other, ONE_WAY_CUTS)):
                 yield from probes.of_cuts("one-way", g, h, closed)
-            orders += probes.slow_orders(edges_of(graph), SWEEPS if g.m < LARGE_GRAPH else SWEEPS // 2, seed)
+            orders += probes.eigenvector_orders(
+                edges_of(graph),
+                SWEPT_EIGENVECTORS if g.m < LARGE_GRAPH_EDGES else SWEPT_EIGENVECTORS // 2,
+                seed,
+            )
         yield from probes.of_orders("sweep", host_g, host_h, orders)
 
     found: list[Probes] = []
-    leaders: dict[str, list[tuple[float, int, Probes]]] = {}
+    worst_cuts: dict[str, list[tuple[float, int, Probes]]] = {}
     for batch in families():
         progress.report("Probing cuts")
         found.append(batch)
         errors = relative_errors(batch.original, batch.other)
-        for at in np.argsort(-errors)[:LEADERS].tolist():
-            leaders.setdefault(batch.family, []).append((errors[at], at, batch))
-    each = max(1, int(effort * (STARTS if g.m + g.n < SMALL_GRAPH else STARTS // 3)))
+        for at in np.argsort(-errors)[:STARTS_PER_BATCH].tolist():
+            worst_cuts.setdefault(batch.family, []).append((errors[at], at, batch))
+    each = max(
+        1, int(effort * (SEARCHES_PER_FAMILY if g.m + g.n < SMALL_GRAPH_SIZE else SEARCHES_PER_FAMILY // 3))
+    )
     starts = [
         batch.mask(at)
-        for best in leaders.values()
+        for best in worst_cuts.values()
         for _, at, batch in sorted(best, key=lambda x: -x[0])[:each]
     ]
     progress.report("Searching for worse cuts")
@@ -305,7 +315,7 @@ def audit(g: Graph, h: Graph, seed: int = 0, *, effort: float = 1.0) -> Audit:
     non_negative_edges(h, "audit", "h")
     g, h = _aligned(g, h)
     bounds = Bounds(edges_of(g), edges_of(h), seed, effort)
-    exhaustive = g.n <= probes.EXHAUSTIVE
+    exhaustive = g.n <= probes.MAX_EXHAUSTIVE_VERTICES
     found = _probe_and_search(g, h, bounds, seed, effort) if g.n > 1 else []
     if exhaustive:
         found += probes.of_cuts("enumerated", g, h, probes.all_cuts(g.n))

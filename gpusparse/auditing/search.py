@@ -9,21 +9,20 @@ from .. import backend as backends
 from ..arrays import Flags, Masks
 from ..backend.records import Csr
 from ..core.base import on_own_device
-from ..core.graph import Graph, plans_of
+from ..core.graph import Graph, cache_of
 from ..evaluating.gains import flip_gains
 from ..evaluating.measures import cut_values
 from .primitives import compiled_steps
 
-# Chosen.
-WORK = 4e8  # Vertices times moves, over all searches, at an effort of 1.
-FEWEST_MOVES = 20
-PATIENCE = 60  # Moves without a new best, after which a search ends.
+SEARCH_WORK = 4e8  # All searches together get this many vertices times moves, at an effort of 1.
+MIN_MOVES = 20
+MAX_MOVES_WITHOUT_GAIN = 60
 
 
 @on_own_device
 def _both_ends(graph: Graph) -> Csr:
     """Each vertex's neighbours, and how its move changes their gains. An undirected edge is two arcs."""
-    edges = plans_of(graph).loop_free().on_host()
+    edges = cache_of(graph).loop_free().on_host()
     rows, _ = replace(edges, weight=edges.weights() if edges.directed else 2 * edges.weights()).at_both_ends()
     return rows
 
@@ -33,10 +32,14 @@ def local_search(g: Graph, h: Graph, starts: Masks, effort: float) -> Masks:
     lists = _both_ends(g), _both_ends(h)
     values = np.stack([cut_values(graph, starts) for graph in (g, h)], axis=1)
     gains = np.stack([flip_gains(graph, starts) for graph in (g, h)], axis=1)
-    steps = int(np.clip(effort * WORK / (2 * len(starts) * g.n), FEWEST_MOVES, 2 * g.n + PATIENCE))
+    steps = int(
+        np.clip(effort * SEARCH_WORK / (2 * len(starts) * g.n), MIN_MOVES, 2 * g.n + MAX_MOVES_WITHOUT_GAIN)
+    )
 
     def climb(job: tuple[int, float]) -> Flags:
         at, sense = job
-        return compiled_steps().climb_ratio(*lists, starts[at], values[at], gains[at], sense, steps, PATIENCE)
+        return compiled_steps().tabu_search(
+            *lists, starts[at], values[at], gains[at], sense, steps, MAX_MOVES_WITHOUT_GAIN
+        )
 
     return np.array(backends.parallel_map(climb, list(product(range(len(starts)), (1.0, -1.0)))))

@@ -28,20 +28,21 @@ Result = TypeVar("Result")
 Implementation = TypeVar("Implementation", covariant=True)
 
 NAMES: tuple[BackendName, ...] = ("cuda", "numba", "numpy")  # The default is the first that can run.
-# Chosen: NumPy is done with this many long before a kernel is compiled, and about as it
-# loads.
+# NumPy finishes this many edges long before a kernel is compiled, and about as soon as one is loaded.
 SMALL_EDGES = 250_000
-SMALL_BATCH = 2**25  # Chosen: the same for edges times cuts.
-# Chosen: packing so many in NumPy takes as long as importing Numba.
-BITS_WORTH_IMPORTING = 2**30
-DLPACK_CUDA = (2, 13)  # Fixed: DLPack's codes for CUDA and CUDA-managed memory.
+SMALL_BATCH = 2**25  # This is the same limit for edges times cuts.
+BITS_WORTH_IMPORTING = 2**30  # Packing this many bits in NumPy takes as long as importing Numba.
+DLPACK_CUDA = (2, 13)  # These are DLPack's codes for CUDA and CUDA-managed memory.
 
 _small_batch: ContextVar[int] = ContextVar("small_batch", default=SMALL_BATCH)
 notices.compiling = progress.compiling
 
 
-class Purpose(IntEnum):
-    """The low half of a Philox stream number. Values are fixed: they decide what a seed gives."""
+class RandomStream(IntEnum):
+    """What random numbers are for, as the low half of a Philox stream number.
+
+    The values must not change, since they decide what a seed gives.
+    """
 
     BERNOULLI = 1
     SYSTEMATIC = 2
@@ -167,9 +168,11 @@ def host(name: BackendName | None, edges: int, cuts: int = 1) -> Backend:
     return choose(sized("numpy" if wanted == "numpy" else "numba", edges, cuts))
 
 
-def unnamed(bits: int) -> BackendName | None:
-    """The backend that packs cuts which belong to no graph. A program may be using NumPy's alone, so Numba
-    is imported for them only if they are so many that this pays."""
+def backend_for_packing(bits: int) -> BackendName | None:
+    """Choose the backend that packs this many bits of cuts that belong to no graph.
+
+    A program may be using only NumPy, so Numba is imported only if the work repays that.
+    """
     return "numpy" if bits < BITS_WORTH_IMPORTING and "numba" not in sys.modules else None
 
 

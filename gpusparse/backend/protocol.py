@@ -37,7 +37,7 @@ class Backend(Protocol):
     backend's own memory; cut sums accept host arrays as well. A *block* is a float64 matrix with a row for
     each vertex, and with 1 column or a multiple of eight.
 
-    Cut sums, primitives that take a block, `match_totals` and `climb` may differ between backends by
+    Cut sums, primitives that take a block, `rake_weights` and `climb` may differ between backends by
     rounding. All others give the same bits everywhere, and only those may decide what a budget sample or a
     sketch holds.
     """
@@ -60,28 +60,28 @@ class Backend(Protocol):
         """The array on the host."""
 
     def download_all(self, *arrays: Array | np.generic | float) -> list[NDArray[Any]]:
-        """Several arrays or scalars on the host. If they are small, a device is waited for once."""
+        """Return several arrays or scalars on the host. Small ones share one wait for the device."""
 
     def has_room(self, nbytes: int) -> bool:
-        """Whether so much more fits the backend's memory."""
+        """Tell whether the backend's memory has this many bytes free."""
 
     def activate(self, array: Array) -> AbstractContextManager[object]:
         """A context in which the array's device is the current one."""
 
     def apply(self, formula: Formula, count: int, operands: Mapping[str, Operand]) -> object:
-        """The results of a formula for `count` items, in one pass. `core.formulas` calls it."""
+        """Run a formula on `count` items in one pass, and return its results. `core.formulas` calls this."""
 
     def take(self, table: NDArray[Element], index: Ints | Longs) -> NDArray[Element]:
-        """`table[index]`, for indices that are not negative. A device needs one program for all types."""
+        """Return `table[index]` for non-negative indices. A GPU compiles one kernel for all types."""
 
     def total(self, values: Floats) -> Real:
-        """The sum by a fixed tree: neighbours in pairs, then those sums in pairs, and so on."""
+        """Sum by a fixed tree: neighbours in pairs, then those sums in pairs, and so on."""
 
     def running_sums(self, values: Floats) -> tuple[Floats, Floats]:
-        """The running sums of the values and of their reverse, from the subtrees of that tree."""
+        """Return the running sums of the values and of their reverse, by the tree of `total`."""
 
     def merge_edges(self, src: Ints, dst: Ints, weight: Floats | None, n: int) -> Csr:
-        """The rows, with parallel edges summed and zeros dropped.
+        """Sort an edge list into rows, with parallel edges summed and zeros dropped.
 
         Parallel edges are added in the order given, 256 at a time. Those sums are added likewise, and so on.
         """
@@ -90,40 +90,41 @@ class Backend(Protocol):
         """The row of each of the `count` entries."""
 
     def mark_within(self, csr: Csr, group: Ints | None) -> Flags:
-        """Which edges, loops aside, join two vertices of one non-negative group; with None, any two."""
+        """Mark the edges whose distinct ends share a non-negative group. With None, mark all but loops."""
 
-    def narrow(self, flags: Flags, among: Flags, kept: Flags) -> None:
-        """`flags[among] = kept`, where all of those flags are set. `among` may be `flags` itself."""
+    def scatter_flags(self, flags: Flags, among: Flags, kept: Flags) -> None:
+        """Do `flags[among] = kept`, where all of those flags are set. `among` may be `flags` itself."""
 
     def gather_rows(self, csr: Csr, keep: Flags, rows: Longs | None, names: Ints | None) -> Csr:
-        """The edges to `keep` of these `rows`, with `names` for their heads. None means all, as they are.
+        """Select the edges that `keep` marks, in the given `rows`, and renumber their heads by `names`.
 
-        Where nothing changes, the arrays that were given come back.
+        Without `rows` all rows are taken, and without `names` the heads keep their numbers. If nothing
+        changes, the given arrays are returned.
         """
 
-    def list_ends(self, csr: Csr, numbered: bool) -> tuple[Longs, Longs, Ints, Ints]:
-        """The fields of `core.edges.Incidence`. The last is empty unless `numbered`."""
+    def list_incident_edges(self, csr: Csr, numbered: bool) -> tuple[Longs, Longs, Ints, Ints]:
+        """Return the fields of `core.edges.Incidence`. The last is empty unless `numbered`."""
 
-    def list_weights(self, csr: Csr) -> tuple[Longs, Longs, Ints, Floats | None]:
-        """The same, with each entry's weight for its number. The weights may be float32, and stay so."""
+    def list_incident_weights(self, csr: Csr) -> tuple[Longs, Longs, Ints, Floats | None]:
+        """Return those lists with each edge's weight in place of its number. float32 stays so."""
 
-    def join_components(self, n: int, tails: Ints, heads: Ints) -> Ints:
+    def component_roots(self, n: int, tails: Ints, heads: Ints) -> Ints:
         """The lowest vertex of each vertex's connected component."""
 
     def max_by_key(self, keys: Ints, values: NDArray[Element], count: int) -> NDArray[Element]:
-        """The largest of the non-negative int64 or float64 values of each int32 key; 0 if it has none."""
+        """Return each key's largest value, or 0 if it has none. Values are non-negative int64 or float64."""
 
     def sum_by_key(self, keys: Ints | Bytes, values: Floats | None, count: int) -> Floats:
-        """The float64 total of each key, from 61 bits below its largest term. None counts the keys."""
+        """Sum each key's values, keeping 61 bits below its largest one. Without values, count the keys."""
 
     def vertex_totals(self, csr: Csr, loops: bool) -> tuple[Floats, Floats]:
-        """`sum_by_key` of the weights by tail and by head."""
+        """Sum the weights by tail and by head, as `sum_by_key` does."""
 
     def random_words(self, first: int, count: int, seed: int, stream: int) -> Words:
         """The first 64 bits of Philox4x32-10 with key `seed` and counters (first + i, stream)."""
 
     def pack_cuts(self, masks: Flags) -> PackedCuts:
-        """Words from booleans of shape (cuts, n); spare bits are 0."""
+        """Pack booleans of shape (cuts, n) into bits. Spare bits are 0."""
 
     def plan_vertices(self, values: Floats) -> VertexPlan:
-        """A value for each vertex, in the form that `sum_vertices` likes best."""
+        """Lay out a value for each vertex, for sums over cuts."""

@@ -16,42 +16,46 @@ from typing import Literal, cast
 import numpy as np
 
 from ..arrays import Floats, Ints, Real
-from ..core.edges import Edges, Reserve
+from ..core.edges import Edges, MemoryReserve
 from ..core.formulas import formula
 from ..spectral.gaps import RandomTest
-from ..spectral.laplacians import DENSE, Laplacian, SparsityPattern
-from ..spectral.pencils import EXACT, Extremes, extreme_ratios
+from ..spectral.laplacians import MAX_DENSE_VERTICES, Laplacian, SparsityPattern
+from ..spectral.pencils import MAX_EXACT_VERTICES, Extremes, extreme_ratios
 from ..spectral.proofs import Verdict, prove_definite
-from ..spectral.solving import RATHER_INVERTED, Solver
+from ..spectral.solving import MAX_INVERSE_VERTICES, Solver
 
-RESERVE = Reserve(120, 2000)  # For a certified sparsifier, or the bounds of an audit, beside any inverse.
-FAILURE = 1e-6  # Fixed by the promise: the probability that any of the proofs behind one figure is wrong.
+# For a certified sparsifier, or the bounds of an audit, beside any inverse.
+RESERVE = MemoryReserve(120, 2000)
+FAILURE_PROBABILITY = 1e-6  # The manual promises that any of the proofs behind one figure is wrong with less.
 
-# Chosen.
-MARGINS = (1.025, 1.07, 1.15, 1.3, 1.6, 2.5, 5, 25)  # Multiples of an estimate, tried in turn.
-EXACT_MARGIN = 1 + 1e-6  # The multiple that is tried first where the estimate is exact…
-FACTORED_MARGIN = 1.01  # … and where the proof is a factorisation, whose cost does not grow as it shrinks.
-LEAST_BOUND = 1e-12  # Below this, rounding would defeat the proof.
+# These multiples of an estimate are tried as bounds, in turn.
+MARGINS = (1.025, 1.07, 1.15, 1.3, 1.6, 2.5, 5, 25)
+EXACT_MARGIN = 1 + 1e-6  # This multiple is tried first where the estimate is exact.
+# This one is tried where the proof is a factorisation, which costs the same for any margin.
+FACTORED_MARGIN = 1.01
+MIN_BOUND = 1e-12  # Below this, rounding would defeat the proof.
 
-# Tuned on `bench certifying`. Both are divided by n, since what is left at all vertices adds up.
+# These were tuned on `bench certifying`. Both are divided by n, since what is left at all vertices adds up.
 NEGLIGIBLE_NET = 3e-3  # A net below this share of each vertex's degree is not worth routing.
-ROUTING_TOLERANCE = 1e-4  # The relative residual of the solve that routes it.
+ROUTING_TOLERANCE = 1e-4  # The solve that routes it reaches this relative residual.
 
-# Derived: the error of `Backend.vertex_totals`, relative to the magnitudes, with room to spare.
-SUM_ROUNDING = 2e-15  # Of the result, of the subtraction, and of the flows themselves.
-TERM_ROUNDING = 1e-18  # Of each of up to n terms, which keeps 61 bits below the largest.
+# These bound the error of `Backend.vertex_totals`, relative to the magnitudes, with room to spare.
+SUM_ROUNDING = 2e-15  # It covers the result, the subtraction, and the flows themselves.
+TERM_ROUNDING = 1e-18  # It covers each of up to n terms, which keeps 61 bits below the largest.
 
 Sign = Literal[1, -1]  # Whether cuts gain weight, or lose it.
 
 
-def reserve_for(edges: Edges) -> Reserve:
+def reserve_for(edges: Edges) -> MemoryReserve:
     """`RESERVE`, and the room for a small graph's inverses: the reference's, and one of a solve for nets."""
-    return RESERVE._replace(fixed=16 * min(edges.n, DENSE) ** 2)
+    return RESERVE._replace(fixed=16 * min(edges.n, MAX_DENSE_VERTICES) ** 2)
 
 
 def margins_for(n: int) -> tuple[float, ...]:
     """The multiples of an estimate that are tried as bounds, in turn, on so many vertices."""
-    return (EXACT_MARGIN,) * (n <= EXACT) + (FACTORED_MARGIN,) * (n <= DENSE) + MARGINS
+    return (
+        (EXACT_MARGIN,) * (n <= MAX_EXACT_VERTICES) + (FACTORED_MARGIN,) * (n <= MAX_DENSE_VERTICES) + MARGINS
+    )
 
 
 class Reference:
@@ -63,7 +67,7 @@ class Reference:
         weight: Floats,
         circulates: bool,
         seed: int = 0,
-        inverted_up_to: int = RATHER_INVERTED,
+        inverted_up_to: int = MAX_INVERSE_VERTICES,
     ) -> None:
         """Hold the weights, measure their net, and settle a solver for them.
 
@@ -73,7 +77,7 @@ class Reference:
         self.weight = weight
         self.laplacian = Laplacian(pattern, weight)
         self.solver = Solver(self.laplacian, inverted_up_to)
-        self.solver.weakness(seed)
+        self.solver.inverse_eigenvalue_bound(seed)
         self.imbalance = pattern.xp.zeros(pattern.edges.n)  # A bound on the size of each vertex's net.
         if circulates:
             out, into = pattern.totals(weight)
@@ -112,7 +116,7 @@ class Certificate:
 
     def least_bound(self, estimate: Extremes, limit: float = math.inf) -> float:
         """The lowest bound that is proven, a little above the estimate; infinite if none up to `limit` is."""
-        start = max(estimate.value, LEAST_BOUND)
+        start = max(estimate.value, MIN_BOUND)
         margins = margins_for(self.pattern.edges.n)
         bounds = sorted({min(start * margin, limit) for margin in margins}) if start < limit else []
         harder_first: tuple[Sign, Sign] = (1, -1) if estimate.gain.value > estimate.loss.value else (-1, 1)

@@ -14,16 +14,17 @@ import math
 from .. import progress
 from ..arrays import Floats, Ints
 from ..core.formulas import formula
-from ..spectral.laplacians import WIDTH, SparsityPattern
+from ..spectral.laplacians import BLOCK_WIDTH, SparsityPattern
 from ..spectral.primitives import primitives as spectral_primitives
 from ..spectral.projections import random_currents
 from .certificate import Reference
 
-# Tuned on `bench certifying`.
-BLOCKS = 2  # Of projections…
-MORE_BLOCKS = 8  # … and where they are cheap, with an inverse; or needed, in a sparse graph…
-SPARSE = 8  # … of at most so many edges a vertex. There, one edge that is underrated can set the bound.
-ENERGY_ERROR = 1.0  # Of a solve. A weak cut has an energy of 1 or more, so none is overlooked.
+# These were tuned on `bench certifying`.
+PROJECTION_BLOCKS = 2
+MORE_PROJECTION_BLOCKS = 8  # These are used where they are cheap, with an inverse, and in a sparse graph.
+SPARSE_EDGES_PER_VERTEX = 8  # In a graph this sparse, one underrated edge can set the bound.
+# A solve may err by this energy. A weak cut has an energy of 1 or more, so none is overlooked.
+ENERGY_ERROR = 1.0
 
 
 class Sensitivities:
@@ -32,22 +33,26 @@ class Sensitivities:
     def __init__(self, reference: Reference, weight: Floats, seed: int) -> None:
         """`weight` is the graph's, on the reference's pattern."""
         pattern = reference.pattern
-        is_sparse = pattern.edges.m <= SPARSE * pattern.edges.n
-        blocks = MORE_BLOCKS if is_sparse or reference.solver.inverse is not None else BLOCKS
+        is_sparse = pattern.edges.m <= SPARSE_EDGES_PER_VERTEX * pattern.edges.n
+        blocks = (
+            MORE_PROJECTION_BLOCKS if is_sparse or reference.solver.inverse is not None else PROJECTION_BLOCKS
+        )
         self._inverse_degree = reference.laplacian.inverse_degree
-        self._points = pattern.xp.empty((pattern.edges.n, blocks * WIDTH))
+        self._points = pattern.xp.empty((pattern.edges.n, blocks * BLOCK_WIDTH))
         root_weight = pattern.xp.sqrt(weight)
         for number in range(blocks):
             progress.report("Rating the edges", number / blocks)
             currents = random_currents(pattern, root_weight, seed, number)
             potentials = reference.solver.solve_within(currents, ENERGY_ERROR, seed).potentials
             potentials -= (reference.laplacian @ potentials) * self._inverse_degree[:, None]
-            self._points[:, number * WIDTH : (number + 1) * WIDTH] = potentials / math.sqrt(blocks * WIDTH)
+            self._points[:, number * BLOCK_WIDTH : (number + 1) * BLOCK_WIDTH] = potentials / math.sqrt(
+                blocks * BLOCK_WIDTH
+            )
 
     def of(self, pattern: SparsityPattern) -> Floats:
         """The sensitivity of each edge of a pattern."""
         edges = pattern.edges
-        distance = spectral_primitives(edges.ops).edge_forms(edges.csr, self._points, self._points)
+        distance = spectral_primitives(edges.ops).edge_dot_products(edges.csr, self._points, self._points)
         return _with_own_terms(
             edges.ops, distance, pattern.tails, edges.indices, inverse_degree=self._inverse_degree
         )

@@ -26,7 +26,8 @@ if TYPE_CHECKING:
 Command = TypeVar("Command", bound=Callable[..., object])
 Facts = dict[str, object]  # What --json prints.
 Report = tuple[Mapping[str, object], str]  # For --json, and for people.
-ONE_OFF = 2**31  # Chosen: edges times cuts. A command asks once, so compiling pays later than in a program.
+# This is in edges times cuts. A command asks once, so compiling pays later than in a program.
+COMMAND_SMALL_WORK = 2**31
 CONTROLS = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 READ_KEYS = (
     "format",
@@ -226,7 +227,7 @@ def command(function: Callable[..., Report]) -> click.Command:
         reading = {key: own.pop(key) for key in READ_KEYS} if "max_vertices" in own else {}
         seed = outer.get("seed") if seed is None else seed
         try:
-            with warnings.catch_warnings(), _progress_bar(), small_work(ONE_OFF):
+            with warnings.catch_warnings(), _progress_bar(), small_work(COMMAND_SMALL_WORK):
                 warnings.simplefilter("always", FormatWarning)
                 warnings.showwarning = lambda message, *_, **__: print(
                     f"gpusparse: warning: {printable(message)}", file=sys.stderr

@@ -21,12 +21,12 @@ if TYPE_CHECKING:
     from ..sketching.queries import Sketch
     from ..sparsifying.result import Sparsifier
 
-ERROR = 0.25  # Chosen: the error that is certified unless another is asked for.
-# Chosen: the graph that is generated. The kernels pay on it, and it is certified in a second or two.
+DEFAULT_ERROR = 0.25
+# The kernels pay on a generated graph of this size, and it is certified in a second or two.
 VERTICES, ARCS = 1800, 1_000_000
-SCIPY_CUTS = 256  # Chosen: SciPy is timed on so many cuts, since all would take most of the demo's time.
-SCIPY_CHUNK = 64  # Tuned on `bench cuts`: cuts in one of its products.
-CERTIFIED_EDGES = 5_000_000  # Chosen: A larger graph is certified only if that is asked for.
+SCIPY_CUTS = 256  # SciPy is timed on this many cuts, since all would take most of the demo's time.
+SCIPY_CHUNK = 64  # One of its products takes this many cuts. It was tuned on `bench cuts`.
+MAX_CERTIFIED_EDGES = 5_000_000  # A larger graph is certified only if that is asked for.
 
 
 def _timed(work: Callable[[], Result]) -> tuple[Result, float]:
@@ -49,10 +49,10 @@ def _answers(ask: Callable[[Cuts], Result], probes: dict[str, Cuts]) -> tuple[di
 
 def _probe_cuts(g: Graph, count: int, seed: int) -> dict[str, Cuts]:
     from ..auditing.probes import neighborhoods
-    from ..backend import Purpose
+    from ..backend import RandomStream
     from ..core.cuts import Cuts
 
-    around = next(neighborhoods(g, max(count // 4, 1), Purpose.AUDIT.generator(seed)))
+    around = next(neighborhoods(g, max(count // 4, 1), RandomStream.AUDIT.generator(seed)))
     return {"random": Cuts.random(g, count, seed), "neighbourhood": around}
 
 
@@ -140,7 +140,9 @@ class Trial(NamedTuple):
 
 @command
 @click.argument("file", required=False)
-@click.option("--error", type=float, help=f"The error to certify.  [default: {ERROR}, up to 5M edges]")
+@click.option(
+    "--error", type=float, help=f"The error to certify.  [default: {DEFAULT_ERROR}, up to 5M edges]"
+)
 @click.option("--keep", type=float, default=0.2, show_default=True, help="The share of edges, and of bytes.")
 @click.option("--cuts", type=click.IntRange(1), default=4096, show_default=True, help="Random cuts to try.")
 @read_options
@@ -155,7 +157,7 @@ def demo(run: Run, file: str | None, error: float | None, keep: float, cuts: int
     from ..checks import fraction
 
     fraction("keep", keep)
-    wanted = fraction("error", ERROR if error is None else error)
+    wanted = fraction("error", DEFAULT_ERROR if error is None else error)
     seed = run.seed
     if file:
         g = run.read(file)
@@ -167,7 +169,7 @@ def demo(run: Run, file: str | None, error: float | None, keep: float, cuts: int
     exact, exact_time = _answers(partial(gs.cut_values, g), probes)
     trial = Trial(probes, exact)
     rows = {"graph": facts(g) | {"nbytes": g.nbytes, "cut_seconds": exact_time}}
-    if error is not None or g.m <= CERTIFIED_EDGES:
+    if error is not None or g.m <= MAX_CERTIFIED_EDGES:
         rows["certified"] = trial.of_sparsifier(lambda: gs.sparsify(g, error=wanted, seed=seed))
     rows["sparsifier"] = trial.of_sparsifier(
         lambda: _fitting(lambda edges: gs.sparsify(g, edges=edges, seed=seed), int(keep * g.m))

@@ -91,7 +91,7 @@ def convert(run: Run, graph: str, out: str | None, output: str | None, to: str |
 
 def _generate(run: Run, kind: str, n: int, m: int, more: dict[str, Any]) -> Graph:
     from .. import checks, generators
-    from ..backend import Purpose
+    from ..backend import RandomStream
     from ..generators.hard_instances import block_size
 
     style = {"weights": more["weights"], "directed": not more["undirected"], "backend": run.backend}
@@ -115,7 +115,7 @@ def _generate(run: Run, kind: str, n: int, m: int, more: dict[str, Any]) -> Grap
         return generators.connectivity_counterexample(n, backend=run.backend)
     size = block_size(beta, epsilon)
     count = (checks.integer("n", n, 2 * size, checks.MAX_VERTICES) // size - 1) * size**2
-    bits = Purpose.GENERATOR.generator(checks.seed(run.seed)).integers(2, size=count)
+    bits = RandomStream.GENERATOR.generator(checks.seed(run.seed)).integers(2, size=count)
     return generators.encode_bits(bits, beta, epsilon, backend=run.backend)
 
 

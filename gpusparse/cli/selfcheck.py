@@ -18,7 +18,7 @@ from ..similarity.sparsifying import sparsify_kernel
 from ..sketching.building import sketch
 from ..sparsifying.modes import sparsify
 
-# Fixed: the first half of Random123's known answer for a zero key and counter.
+# This is the first half of Random123's known answer for a zero key and counter.
 PHILOX_OF_ZERO = 0xE169C58D6627E8D5
 
 
@@ -26,7 +26,7 @@ def disagreements(name: BackendName, seed: int) -> list[str]:
     """What the backend gets wrong or fails at. Its own kernels run, small as the graphs are."""
     ops = backends.choose(name)
     graphs = [random_digraph(90, 4000, seed, weights=w, backend="numpy") for w in ("unit", "log")]
-    random = backends.Purpose.CUTS.generator(seed)
+    random = backends.RandomStream.CUTS.generator(seed)
     masks = random.random((513, 90)) < 0.5
     blocks = random.integers(5, size=(3, 90))
 
@@ -39,7 +39,7 @@ def disagreements(name: BackendName, seed: int) -> list[str]:
 
     def sampled(backend: backends.Backend) -> Longs:
         return backend.download(
-            sampling_primitives(backend).sample_edges(backend.upload(np.linspace(0, 1, 999)), seed, 1)
+            sampling_primitives(backend).sample_bernoulli(backend.upload(np.linspace(0, 1, 999)), seed, 1)
         )
 
     def from_points(backend: BackendName) -> ArrayLike:

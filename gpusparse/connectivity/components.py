@@ -6,14 +6,14 @@ import numpy as np
 
 from ..arrays import Flags, Ints, Longs
 from ..backend import Backend
-from ..backend.records import NUMBER
+from ..backend.records import ARC_NUMBER_MASK
 from ..core.edges import Edges, starts_of
-from ..core.formulas import formula, numbers
+from ..core.formulas import formula, item_numbers
 from .primitives import host_steps
 
-SAMPLED = 4  # Chosen: edges of each row that are joined first.
-DENSE = 16 * SAMPLED  # Chosen: edges a vertex from which that pays.
-FEWEST_SAMPLED_EDGES = 2**20  # Chosen: with fewer, its launches cost a device more than it saves.
+SAMPLED_EDGES_PER_ROW = 4  # These are joined first.
+MIN_DEGREE_FOR_SAMPLING = 16 * SAMPLED_EDGES_PER_ROW
+MIN_EDGES_FOR_SAMPLING = 2**20  # With fewer, the extra launches cost a GPU more than sampling saves.
 
 
 @formula
@@ -26,18 +26,25 @@ def _number_of_root(root: Ints, *, roots_so_far: Ints) -> Ints:
     return roots_so_far.take(root) - 1
 
 
-def numbered(ops: Backend, root: Ints) -> tuple[Ints, int]:
-    """Number sets, given as one fellow that stands for each, in the order of those; and count them."""
-    roots_so_far = ops.xp.cumsum(_is_root(ops, numbers(len(root)), root), dtype=np.int32)
+def number_components(ops: Backend, root: Ints) -> tuple[Ints, int]:
+    """Number sets in the order of their representatives, given each vertex's; and count them."""
+    roots_so_far = ops.xp.cumsum(_is_root(ops, item_numbers(len(root)), root), dtype=np.int32)
     return _number_of_root(ops, root, roots_so_far=roots_so_far), int(roots_so_far[-1]) if len(root) else 0
 
 
 @formula
 def _sampled_edges(slot: Longs, *, indptr: Longs, indices: Ints, side: Ints) -> tuple[Ints, Ints]:
-    """The ends of `SAMPLED` evenly spaced edges of each row. One that is not inside a side becomes a loop."""
-    row = slot // SAMPLED
+    """The ends of `SAMPLED_EDGES_PER_ROW` evenly spaced edges of each row.
+
+    One that is not inside a side becomes a loop.
+    """
+    row = slot // SAMPLED_EDGES_PER_ROW
     size = indptr.take(row + 1) - indptr.take(row)
-    head = indices.take(np.where(size > 0, indptr.take(row) + size * (slot % SAMPLED) // SAMPLED, 0))
+    head = indices.take(
+        np.where(
+            size > 0, indptr.take(row) + size * (slot % SAMPLED_EDGES_PER_ROW) // SAMPLED_EDGES_PER_ROW, 0
+        )
+    )
     is_inside = (size > 0) & (side.take(row) >= 0) & (side.take(row) == side.take(head))
     return row.astype(np.int32), np.where(is_inside, head, row).astype(np.int32)
 
@@ -52,19 +59,21 @@ def weak_components(edges: Edges, side: Ints | None = None) -> tuple[Ints, int]:
     ops = edges.ops
     n = edges.n
     edges = edges.reweighted(None)
-    if edges.m < max(DENSE * n, FEWEST_SAMPLED_EDGES):
+    if edges.m < max(MIN_DEGREE_FOR_SAMPLING * n, MIN_EDGES_FOR_SAMPLING):
         edges = edges if side is None else edges.select(edges.within(side))
-        return numbered(ops, ops.join_components(n, edges.tails(), edges.indices))
+        return number_components(ops, ops.component_roots(n, edges.tails(), edges.indices))
     side = edges.xp.zeros(n, np.int32) if side is None else side
-    ends = _sampled_edges(ops, numbers(SAMPLED * n), indptr=edges.indptr, indices=edges.indices, side=side)
-    root = ops.join_components(n, *ends)
-    component, count = numbered(ops, root)
+    ends = _sampled_edges(
+        ops, item_numbers(SAMPLED_EDGES_PER_ROW * n), indptr=edges.indptr, indices=edges.indices, side=side
+    )
+    root = ops.component_roots(n, *ends)
+    component, count = number_components(ops, root)
     sizes = ops.download(ops.sum_by_key(side + 1, None, n + 1))
     if count == sizes[0] + np.count_nonzero(sizes[1:]):
         return component, count
     rest = edges.select(edges.within(side) & ~edges.within(root))
-    merged = ops.join_components(n, ops.take(root, rest.tails()), ops.take(root, rest.indices))
-    return numbered(ops, ops.take(merged, root))
+    merged = ops.component_roots(n, ops.take(root, rest.tails()), ops.take(root, rest.indices))
+    return number_components(ops, ops.take(merged, root))
 
 
 def strong_components(edges: Edges) -> tuple[Ints, int]:
@@ -99,8 +108,8 @@ def grouped(ops: Backend, group: Ints, count: int) -> Groups:
 
 
 @formula
-def _ranks(number: Longs, merit: Longs) -> Longs:
-    return merit << 31 | number
+def _ranks(number: Longs, priority: Longs) -> Longs:
+    return priority << 31 | number
 
 
 @formula
@@ -110,7 +119,7 @@ def _arcs_at(place: Longs, *, tails: Ints, heads: Ints, rank: Longs) -> tuple[In
 
 @formula
 def _is_taken(rank: Longs, *, taken: Flags) -> Flags:
-    return taken.take(rank & NUMBER)
+    return taken.take(rank & ARC_NUMBER_MASK)
 
 
 @formula
@@ -129,9 +138,9 @@ class Arcs(NamedTuple):
     rank: Longs
 
     @classmethod
-    def ranked(cls, edges: Edges, merit: Longs) -> "Arcs":
-        """The edges as arcs that rank by their `merit`, which is positive and below 2^32."""
-        return cls(edges.n, edges.tails(), edges.indices, _ranks(edges.ops, numbers(edges.m), merit))
+    def ranked(cls, edges: Edges, priority: Longs) -> "Arcs":
+        """The edges as arcs that rank by their `priority`, which is positive and below 2^32."""
+        return cls(edges.n, edges.tails(), edges.indices, _ranks(edges.ops, item_numbers(edges.m), priority))
 
     def at(self, ops: Backend, places: Longs) -> "Arcs":
         return Arcs(self.n, *_arcs_at(ops, places, tails=self.tails, heads=self.heads, rank=self.rank))
@@ -152,7 +161,7 @@ class Arcs(NamedTuple):
 @formula
 def _take_better(leaving: Longs, entering: Longs, *, taken: Flags) -> None:
     best = np.maximum(leaving, entering)
-    taken[best[best > 0] & NUMBER] = True
+    taken[best[best > 0] & ARC_NUMBER_MASK] = True
 
 
 def take_best_forest(ops: Backend, arcs: Arcs, taken: Flags) -> None:
@@ -161,4 +170,6 @@ def take_best_forest(ops: Backend, arcs: Arcs, taken: Flags) -> None:
         leaving, entering = (ops.max_by_key(ends, arcs.rank, arcs.n) for ends in (arcs.tails, arcs.heads))
         _take_better(ops, leaving, entering, taken=taken)
         joining = arcs.among(ops, taken)
-        arcs = arcs.contracted(ops, *numbered(ops, ops.join_components(arcs.n, joining.tails, joining.heads)))
+        arcs = arcs.contracted(
+            ops, *number_components(ops, ops.component_roots(arcs.n, joining.tails, joining.heads))
+        )

@@ -17,24 +17,25 @@ from .. import checks, progress
 from ..arrays import Count, Flags, Floats, Ints, Longs
 from ..backend import Backend
 from ..core.base import on_own_device
-from ..core.edges import Edges, Reserve
-from ..core.formulas import formula, numbers
+from ..core.edges import Edges, MemoryReserve
+from ..core.formulas import formula, item_numbers
 from ..core.graph import Graph
 from ..core.signs import non_negative_edges
 from ..spectral.gaps import Gaps, RandomTest, dense_gaps, is_small, random_tests, symmetrise
-from ..spectral.lanczos import CHECKPOINTS, TIGHT, Lanczos
+from ..spectral.lanczos import CHECKPOINTS, TIGHT_BRACKET, Lanczos
 from .pieces import Pieces, connected_pieces
 from .primitives import primitives
 from .sweeps import Sweep, smaller_size, split, sweep_by
 
-RESERVE = Reserve(56, 4 * CHECKPOINTS[-1] + 300)  # Most of a vertex's bytes are for the Lanczos vectors.
+# Most of a vertex's bytes are for the Lanczos vectors.
+RESERVE = MemoryReserve(56, 4 * CHECKPOINTS[-1] + 300)
 
-FAILURE = 1e-6  # Fixed by the promise: the probability that any certificate of a decomposition is wrong.
+FAILURE_PROBABILITY = 1e-6  # The manual promises that any certificate of a decomposition is wrong with less.
 
-# Chosen.
 TRUSTED_STEPS = 96  # After so many Lanczos steps, a low estimate of the gap is not expected to rise.
-NEAR_SPARSEST = 1.5  # Where no cut is sparse but one must go, those within this factor of the best may.
-FEW_PIECES = 16  # The first so many are examined one by one, which spares the copies that batches take.
+# If no cut is sparse but one must be taken, any within this factor of the best will do.
+FORCED_CUT_SLACK = 1.5
+UNBATCHED_PIECES = 16  # The first pieces are examined one by one, which spares the copies that batches take.
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,13 +57,13 @@ class Clusters:
         return Clusters(number, self.conductance[chosen], self.expansion[chosen])
 
 
-Rule = Callable[[Pieces, Sweep, Gaps], Flags]  # Which cuts of a sweep are sparse.
+SparseCutTest = Callable[[Pieces, Sweep, Gaps], Flags]  # Which cuts of a sweep are sparse.
 
 
-class Search(NamedTuple):
-    """What `clusters` looks for."""
+class SplitCriterion(NamedTuple):
+    """What `find_clusters` looks for."""
 
-    is_sparse: Rule
+    is_sparse: SparseCutTest
     phi: float = 0.0  # The conductance that each cluster must be certified to have.
     least_degree: Floats | None = None  # For each vertex; those below it are peeled off.
     quick: bool = False  # If so it certifies nothing, and both bounds of a cluster are 0.
@@ -79,7 +80,9 @@ def _renamed(number: Ints, *, renamed: Ints) -> Ints:
 
 
 @formula
-def _products_a_vertex(place: Longs, piece: Ints, before: Floats, after: Floats, *, bounds: Longs) -> Floats:
+def _volume_products_per_vertex(
+    place: Longs, piece: Ints, before: Floats, after: Floats, *, bounds: Longs
+) -> Floats:
     size = smaller_size(place, piece, bounds)
     return np.where(size > 0, before * after / np.maximum(size, 1), np.inf)
 
@@ -91,8 +94,8 @@ def _expansions(pieces: Pieces, gap: Floats) -> Floats:
     """
     ops, segments = pieces.graph.ops, pieces.segments
     before, after = segments.sums_either_side(ops.take(pieces.degree, segments.argsort(pieces.degree)))
-    products = _products_a_vertex(
-        ops, numbers(len(before)), segments.index, before, after, bounds=segments.bounds
+    products = _volume_products_per_vertex(
+        ops, item_numbers(len(before)), segments.index, before, after, bounds=segments.bounds
     )
     least, volume = ops.download_all(
         segments.minimum(products), ops.take(before, ops.upload(segments.starts[1:] - 1))
@@ -124,19 +127,19 @@ def _prefix_conductances(cut: Floats, volume: Floats) -> Floats:
 def _or_near_sparsest(
     sparse: Flags, conductance: Floats, piece: Ints, *, forced: Flags, least: Floats
 ) -> Flags:
-    return sparse | (forced.take(piece) & (conductance <= NEAR_SPARSEST * least.take(piece)))
+    return sparse | (forced.take(piece) & (conductance <= FORCED_CUT_SLACK * least.take(piece)))
 
 
-def _cuts_to_take(pieces: Pieces, sweep: Sweep, gaps: Gaps, search: Search) -> tuple[Flags, Flags]:
+def _cuts_to_take(pieces: Pieces, sweep: Sweep, gaps: Gaps, search: SplitCriterion) -> tuple[Flags, Flags]:
     """The prefixes at which the pieces may be split, and on the host which pieces are to be."""
     ops, segments = pieces.graph.ops, pieces.segments
     sparse = search.is_sparse(pieces, sweep, gaps)
     has_sparse = segments.any(sparse)
     is_trusted = gaps.is_last | (gaps.steps >= TRUSTED_STEPS)
-    hopeless = (gaps.is_last & (gaps.lower < 2 * search.phi)) | (
+    cannot_certify = (gaps.is_last & (gaps.lower < 2 * search.phi)) | (
         is_trusted & (gaps.estimate < 2 * search.phi)
     )
-    forced = hopeless & ~has_sparse & (search.phi > 0)
+    forced = cannot_certify & ~has_sparse & (search.phi > 0)
     if forced.any():  # By Cheeger's inequality the best is below 2·√φ.
         conductance = _prefix_conductances(ops, sweep.cut, sweep.volume)
         least = segments.minimum(conductance)
@@ -158,9 +161,9 @@ def _write_sides(vertex: Longs, own: Ints, piece: Ints, *, is_split: Flags, side
 
 
 class _Recursion:
-    """The state of `clusters`: the pieces that wait, and the clusters that have been found."""
+    """The state of `find_clusters`: the pieces that wait, and the clusters that have been found."""
 
-    def __init__(self, graph: Edges, search: Search, tests: Iterator[RandomTest]) -> None:
+    def __init__(self, graph: Edges, search: SplitCriterion, tests: Iterator[RandomTest]) -> None:
         self.ops = graph.ops
         self.search = search
         self.tests = tests
@@ -188,7 +191,7 @@ class _Recursion:
     def _add_pieces(self, vertices: Longs, graph: Edges, side: Ints | None) -> None:
         if pieces := connected_pieces(vertices, graph, side):
             self.pieces_so_far += pieces.count
-            are_few = self.pieces_so_far <= FEW_PIECES
+            are_few = self.pieces_so_far <= UNBATCHED_PIECES
             self.waiting += pieces.one_by_one(np.ones(pieces.count, bool)) if are_few else [pieces]
 
     def _examine(self, batch: Pieces) -> int:
@@ -215,7 +218,9 @@ class _Recursion:
         piece = batch.segments.index
         sweep = sweep_by(batch, gaps.vector)
         sparse, is_split = _cuts_to_take(batch, sweep, gaps, search)
-        is_certified = gaps.is_last | (gaps.lower >= np.maximum(2 * search.phi, TIGHT * gaps.estimate))
+        is_certified = gaps.is_last | (
+            gaps.lower >= np.maximum(2 * search.phi, TIGHT_BRACKET * gaps.estimate)
+        )
         is_cluster = gaps.is_ready & ~is_split & (is_certified | search.quick)
         if is_cluster.any():
             own = ops.upload(_numbers_from(len(self.conductance), is_cluster))
@@ -230,7 +235,7 @@ class _Recursion:
         return is_split, is_cluster
 
 
-def clusters(graph: Edges, search: Search, tests: Iterator[RandomTest]) -> Clusters:
+def find_clusters(graph: Edges, search: SplitCriterion, tests: Iterator[RandomTest]) -> Clusters:
     """Peel low degrees and remove sparse cuts, from what `symmetrise` gave, until each piece has none."""
     recursion = _Recursion(graph, search, tests)
     del graph  # Its memory is freed once it has been split.
@@ -245,7 +250,7 @@ def _below_conductance(cut: Floats, size: Longs, volume: Floats, phi: float, lea
     return (cut < phi * volume) & (size >= least_size)
 
 
-def below_conductance(phi: float, least_size: int = 1) -> Rule:
+def below_conductance(phi: float, least_size: int = 1) -> SparseCutTest:
     """The rule that finds cuts of conductance below `phi`, with so many vertices on the smaller side."""
     return lambda pieces, sweep, _: _below_conductance(
         pieces.graph.ops, sweep.cut, sweep.size, sweep.volume, phi, least_size
@@ -276,7 +281,7 @@ class Decomposition:
     90
     """
 
-    clusters: Longs
+    find_clusters: Longs
     conductance: Floats
     expansion: Floats
     crossing: Flags
@@ -326,9 +331,9 @@ def expander_decomposition(g: Graph, phi: float = 0.05, seed: int = 0) -> Decomp
     edges = non_negative_edges(g, "expander_decomposition")
     phi = checks.fraction("phi", phi)
     unit = edges.heaviest()
-    tests = random_tests(checks.seed(seed), FAILURE)
+    tests = random_tests(checks.seed(seed), FAILURE_PROBABILITY)
     edges = edges.with_room(RESERVE)
-    found = clusters(symmetrise(edges, unit), Search(below_conductance(phi), phi), tests)
+    found = find_clusters(symmetrise(edges, unit), SplitCriterion(below_conductance(phi), phi), tests)
     number = edges.ops.download(found.number).astype(np.int64)
     singles = np.full(np.count_nonzero(number < 0), np.inf)
     number[number < 0] = found.count + np.arange(len(singles))

@@ -9,12 +9,12 @@ import numpy as np
 from ..arrays import Flags, Floats, Ints, Longs
 from ..backend.records import Csr
 from ..core.edges import Edges
-from ..core.formulas import formula, numbers
+from ..core.formulas import formula, item_numbers
 from ..core.segments import Segments
-from ..spectral.gaps import MANY_ENTRIES, is_small, row_weights
+from ..spectral.gaps import LARGE_GRAPH_ENTRIES, is_small, row_weights
 from .components import sorted_by, weak_components
 
-# Chosen: the numbers of vertices between which pieces share a batch. Its work goes by its longest piece.
+# Pieces between two of these sizes share a batch, whose work goes by its largest piece.
 SIZE_CLASSES = (2**12, 2**16)
 
 
@@ -80,7 +80,7 @@ class Pieces:
 
     def batches(self) -> Iterator["Pieces"]:
         """All pieces: those that need the same solver and are of like size together, and large ones alone."""
-        is_large = self.entries >= MANY_ENTRIES
+        is_large = self.entries >= LARGE_GRAPH_ENTRIES
         sizes = self.segments.sizes
         kind = np.where(is_small(sizes, self.entries), -1, np.searchsorted(SIZE_CLASSES, sizes))
         yield from self.one_by_one(is_large)
@@ -119,7 +119,7 @@ def connected_pieces(vertices: Longs, graph: Edges, side: Ints | None) -> Pieces
     component = _last_if_alone(ops, component, np.int32(count), size=ops.sum_by_key(component, None, count))
     members, starts = sorted_by(ops, component, count + 1)
     places = ops.xp.empty(graph.n, np.int32)
-    _write_places(ops, numbers(graph.n), members, places=places)
+    _write_places(ops, item_numbers(graph.n), members, places=places)
     rows = ops.gather_rows(graph.csr, graph.within(side), members, places)
     sizes, entries = map(np.diff, ops.download_all(starts, ops.take(rows.indptr, starts)))
     has_edges = entries > 0

@@ -15,8 +15,10 @@ class Primitives(Protocol):
     """The data-parallel primitives, which every backend has."""
 
     def peel(self, csr: Csr, limit: Floats) -> Flags:
-        """Which vertices of a symmetric graph remain when those of degree below their `limit` are removed,
-        again and again. Weights are float32, and are rounded down to multiples of 2^-28."""
+        """Remove vertices of degree below their `limit` repeatedly, and mark those that remain.
+
+        The graph is symmetric. Its weights are float32, and are rounded down to multiples of 2^-28.
+        """
 
 
 class HostSteps(Protocol):

@@ -11,12 +11,12 @@ import numpy as np
 from .. import backend as backends, checks, progress
 from ..arrays import Floats, Integers, Ints, Longs
 from ..core.base import on_own_device
-from ..core.edges import Edges, Reserve
+from ..core.edges import Edges, MemoryReserve
 from ..core.formulas import formula
 from ..core.graph import Graph
 from ..core.signs import non_negative_edges
 from ..errors import InputError
-from ..spectral.laplacians import WIDTH, Laplacian, SparsityPattern
+from ..spectral.laplacians import BLOCK_WIDTH, Laplacian, SparsityPattern
 from ..spectral.primitives import host_steps as spectral_host_steps, primitives as spectral_primitives
 from ..spectral.projections import random_currents
 from ..spectral.proofs import ROUNDOFF
@@ -24,23 +24,24 @@ from ..spectral.solving import Solver
 from .components import weak_components
 from .primitives import host_steps
 
-RESERVE = Reserve(64, 1200)  # For the projections.
-FAILURE = 0.0099  # Fixed by the promise of 0.01 for each edge. The rest covers `Solver.weakness`.
-MOST_EXACT = 5000  # Fixed by the promise: vertices in a component. Their matrix takes 200 MB.
+RESERVE = MemoryReserve(64, 1200)  # For the projections.
+# The manual promises 0.01 for each edge, and the rest covers the solver's eigenvalue bound.
+FAILURE_PROBABILITY = 0.0099
+MAX_EXACT_VERTICES = 5000  # The manual promises this size of component, whose matrix takes 200 MB.
 
-# Chosen.
-ALWAYS_EXACT = 1000  # Up to this many vertices in all, the exact method is quick whatever the error.
-BATCH = 256  # Small components share a matrix, of about so many vertices.
-MOST_PROJECTIONS = 2**20
-WIDEST_SPAN = 1e250  # The heaviest weight over the lightest, beyond which a resistance may not fit a float.
-SOLVE_SHARE = 0.02  # Of the error: what the solves may add to the root of a resistance, and rounding too.
+ALWAYS_EXACT_VERTICES = 1000  # Up to this many vertices in all, the exact method is quick whatever the error.
+BATCH_VERTICES = 256  # Small components share a matrix, of about so many vertices.
+MAX_PROJECTIONS = 2**20
+MAX_WEIGHT_RATIO = 1e250  # Beyond this ratio of weights, a resistance may not fit a float.
+# The solves may add this share of the error to the root of a resistance, and so may rounding.
+SOLVE_SHARE = 0.02
 
-# Tuned on `bench certifying`: the costs of the two methods, in nanoseconds.
-CUBE_COST = 0.03  # For the cube of a component's size…
-VERTEX_COST = 40_000  # … and for each vertex.
-PROJECTION_COST = 40  # For each edge and projection.
+# These are the costs of the two methods, in nanoseconds. They were tuned on `bench certifying`.
+CUBE_COST = 0.03  # The exact method takes this times the cube of a component's size.
+VERTEX_COST = 40_000  # It also takes this for each vertex.
+PROJECTION_COST = 40  # A projection takes this for each edge.
 
-# Derived: the most by which rounding changes a drop, as a share of the largest potential.
+# Rounding changes a difference of potentials by at most this share of the largest.
 DROP_ROUNDING = 2 * ROUNDOFF
 
 
@@ -96,7 +97,7 @@ def effective_resistances(g: Graph, error: float = 0.3, seed: int = 0) -> Floats
     if inner.m:
         unit = _weight_unit(inner)
         if (
-            backends.compiles_on_host(g.backend) and inner.n > ALWAYS_EXACT
+            backends.compiles_on_host(g.backend) and inner.n > ALWAYS_EXACT_VERTICES
         ):  # Hundreds of solves are no small work.
             inner = dataclasses.replace(inner, runs_on=g.backend)
         found = _resistances(inner.reweighted(inner.weights() / unit), error, seed)
@@ -109,12 +110,12 @@ def effective_resistances(g: Graph, error: float = 0.3, seed: int = 0) -> Floats
 def _weight_unit(edges: Edges) -> float:
     """A power of two near the heaviest weight."""
     lightest = float(edges.weights().min())
-    if edges.heaviest() / WIDEST_SPAN > lightest:
+    if edges.heaviest() / MAX_WEIGHT_RATIO > lightest:
         raise InputError(
             f"the weights range from {lightest:g} to {edges.heaviest():g}, and effective_resistances takes "
-            f"a ratio of at most {WIDEST_SPAN:g}; leave out the lightest edges"
+            f"a ratio of at most {MAX_WEIGHT_RATIO:g}; leave out the lightest edges"
         )
-    return edges.heaviest_octave()
+    return edges.weight_scale()
 
 
 def _resistances(edges: Edges, error: float, seed: int) -> Floats:
@@ -125,24 +126,24 @@ def _resistances(edges: Edges, error: float, seed: int) -> Floats:
     largest = int(sizes.max())
     projections = projection_count(error)
     exact_cost = CUBE_COST * (sizes**3).sum() + VERTEX_COST * sizes.sum()
-    is_quick = edges.n <= ALWAYS_EXACT or exact_cost < PROJECTION_COST * projections * edges.m
-    if largest <= MOST_EXACT and (is_quick or projections > MOST_PROJECTIONS):
+    is_quick = edges.n <= ALWAYS_EXACT_VERTICES or exact_cost < PROJECTION_COST * projections * edges.m
+    if largest <= MAX_EXACT_VERTICES and (is_quick or projections > MAX_PROJECTIONS):
         return _exactly(edges.on_host(), component)
-    if projections > MOST_PROJECTIONS:
+    if projections > MAX_PROJECTIONS:
         raise InputError(
-            f"error={error:g} needs exact resistances, which take components of up to {MOST_EXACT:,} "
+            f"error={error:g} needs exact resistances, which take components of up to {MAX_EXACT_VERTICES:,} "
             f"vertices, but this graph has one of {largest:,}; allow an error of 0.005 or more"
         )
     with np.errstate(all="ignore"):  # A solve that overflows has not converged.
-        found = _by_projections(edges, math.ceil(projections / WIDTH), error, seed)
+        found = _by_projections(edges, math.ceil(projections / BLOCK_WIDTH), error, seed)
     if found is not None:
         return edges.ops.download(found)
-    if largest <= MOST_EXACT:
+    if largest <= MAX_EXACT_VERTICES:
         return _exactly(edges.on_host(), component)
     raise InputError(
         f"the weights range over a factor of {edges.heaviest() / float(edges.weights().min()):.3g}, and the "
         f"solves did not reach error={error:g} in float64; leave out the lightest edges, or take a component "
-        f"of at most {MOST_EXACT:,} vertices, which is exact"
+        f"of at most {MAX_EXACT_VERTICES:,} vertices, which is exact"
     )
 
 
@@ -150,7 +151,7 @@ def projection_count(error: float) -> float:
     """How many projections keep the promise, by Achlioptas's tail bound for random signs."""
     left = (math.sqrt(1 + error) - 2 * SOLVE_SHARE * error) ** 2 - 1  # The lower side has more left.
     exponent = left**2 / 4 - left**3 / 6
-    return math.log(2 / FAILURE) / exponent if exponent > 0 else math.inf
+    return math.log(2 / FAILURE_PROBABILITY) / exponent if exponent > 0 else math.inf
 
 
 def _by_projections(edges: Edges, blocks: int, error: float, seed: int) -> Floats | None:
@@ -172,9 +173,9 @@ def _by_projections(edges: Edges, blocks: int, error: float, seed: int) -> Float
         potentials, converged = solver.solve_within(currents, allowed**2, seed)
         if not converged or not float(abs(potentials).max()) < highest_potential:
             return None
-        total += spectral_primitives(ops).edge_forms(edges.csr, potentials, potentials)
+        total += spectral_primitives(ops).edge_dot_products(edges.csr, potentials, potentials)
     ends = pattern.tails, edges.indices
-    return _within_limits(ops, total, blocks * WIDTH, laplacian.weight, *ends, degree=laplacian.degree)
+    return _within_limits(ops, total, blocks * BLOCK_WIDTH, laplacian.weight, *ends, degree=laplacian.degree)
 
 
 @formula
@@ -208,8 +209,8 @@ def _exactly(edges: Edges, component: Ints) -> Floats:
 def _batch_starts(component: Ints) -> Longs:
     """Where batches start among vertices sorted by component, and the end. A large component is alone."""
     starts = np.flatnonzero(np.diff(component, prepend=-1))
-    is_large = np.diff(starts, append=len(component)) > BATCH
-    opens = is_large | (np.diff(starts // BATCH, prepend=-1) > 0)
+    is_large = np.diff(starts, append=len(component)) > BATCH_VERTICES
+    opens = is_large | (np.diff(starts // BATCH_VERTICES, prepend=-1) > 0)
     return np.append(starts[opens], len(component))
 
 

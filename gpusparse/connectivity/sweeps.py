@@ -8,15 +8,15 @@ import numpy as np
 from ..arrays import Flags, Floats, Ints, Longs
 from ..backend import Backend
 from ..core.edges import starts_of
-from ..core.formulas import formula, numbers
+from ..core.formulas import formula, item_numbers
 from ..core.segments import Segments
-from ..spectral.gaps import MANY_ENTRIES
+from ..spectral.gaps import LARGE_GRAPH_ENTRIES
 from ..spectral.primitives import primitives as spectral_primitives
 from .pieces import Pieces
 
-BALANCE = 4  # Chosen: two sides count as about equal within this factor.
-MOST_SIDES = 16  # Chosen: a further cut leaves at least one in so many vertices on either side of it.
-VALLEY_DEPTH = 2  # Chosen: a further cut is so many times lighter than some prefix on either side of it.
+BALANCE_FACTOR = 4  # Two sides count as about equal within this factor.
+MAX_SIDES = 16  # A further cut leaves at least one in this many vertices on either side of it.
+LOCAL_MINIMUM_RATIO = 2  # A further cut is this many times lighter than some prefix on either side of it.
 
 
 class Sweep(NamedTuple):
@@ -69,11 +69,11 @@ def _prefixes(
 def sweep_by(pieces: Pieces, vector: Floats) -> Sweep:
     graph, segments = pieces.graph, pieces.segments
     ops = graph.ops
-    places = numbers(graph.n)
+    places = item_numbers(graph.n)
     order = segments.argsort(vector)
     rank = ops.xp.empty(graph.n, np.float64)
     _write_ranks(ops, places, order, rank=rank)
-    inward = spectral_primitives(ops).sum_to_earlier(graph.csr, rank, pieces.scale)
+    inward = spectral_primitives(ops).sum_to_lower_ranks(graph.csr, rank, pieces.scale)
     volumes, changes = _in_order(ops, order, degree=pieces.degree, inward=inward)
     sums = *segments.sums_either_side(volumes), *segments.sums_either_side(changes)
     return Sweep(rank, *_prefixes(ops, places, segments.index, *sums, bounds=segments.bounds))
@@ -88,7 +88,7 @@ def _allowed_volumes(volume: Floats, allowed: Flags) -> Floats:
 def _balanced_conductances(
     cut: Floats, volume: Floats, allowed: Flags, piece: Ints, *, largest: Floats
 ) -> Floats:
-    return np.where(allowed & (volume >= largest.take(piece) / BALANCE), cut / volume, np.inf)
+    return np.where(allowed & (volume >= largest.take(piece) / BALANCE_FACTOR), cut / volume, np.inf)
 
 
 def _best_places(segments: Segments, sweep: Sweep, allowed: Flags) -> Longs:
@@ -107,7 +107,7 @@ def _at_far_end(
     """Where a piece's `best` cut is lopsided, the sparse prefixes beyond its middle."""
     first, middle = best.take(piece), middles.take(piece)
     opposite = np.where(first <= middle, place > middle, place < middle)
-    return sparse & opposite & (BALANCE * volume.take(first) < volume.take(middle))
+    return sparse & opposite & (BALANCE_FACTOR * volume.take(first) < volume.take(middle))
 
 
 def _places(segments: Segments, sweep: Sweep, sparse: Flags) -> Longs:
@@ -120,7 +120,13 @@ def _places(segments: Segments, sweep: Sweep, sparse: Flags) -> Longs:
     best = _best_places(segments, sweep, sparse)
     middles = segments.argmax(sweep.volume)
     allowed = _at_far_end(
-        ops, numbers(len(sparse)), sparse, segments.index, best=best, middles=middles, volume=sweep.volume
+        ops,
+        item_numbers(len(sparse)),
+        sparse,
+        segments.index,
+        best=best,
+        middles=middles,
+        volume=sweep.volume,
     )
     has_second = segments.any(allowed)
     if not has_second.any():
@@ -129,11 +135,13 @@ def _places(segments: Segments, sweep: Sweep, sparse: Flags) -> Longs:
     return np.sort([first, np.where(has_second, second, segments.starts[1:] - 1)], axis=0)
 
 
-def _with_valleys(ops: Backend, sweep: Sweep, sparse: Flags, places: list[int]) -> list[int]:
-    """These places in a single piece, and the sparse prefixes that lie in deep valleys of their own: those
-    between clusters."""
+def _with_local_minima(ops: Backend, sweep: Sweep, sparse: Flags, places: list[int]) -> list[int]:
+    """Add to the `places` of a single piece the sparse prefixes that are deep local minima.
+
+    Those lie between clusters.
+    """
     cut, is_sparse = cast(tuple[Floats, Flags], ops.download_all(sweep.cut[:-1], sparse[:-1]))
-    shortest = len(cut) // MOST_SIDES + 1
+    shortest = len(cut) // MAX_SIDES + 1
     offered = np.where(is_sparse, cut, np.inf)
     step = shortest // 2 + 1
     lowest = [start + int(offered[start : start + step].argmin()) for start in range(0, len(cut), step)]
@@ -141,7 +149,9 @@ def _with_valleys(ops: Backend, sweep: Sweep, sparse: Flags, places: list[int]) 
     for place in sorted(lowest, key=lambda place: offered[place]):
         at = bisect(bounds, place)
         slopes = cut[bounds[at - 1] + 1 : place + 1], cut[place : bounds[at]]
-        if all(len(slope) >= shortest and slope.max() > VALLEY_DEPTH * offered[place] for slope in slopes):
+        if all(
+            len(slope) >= shortest and slope.max() > LOCAL_MINIMUM_RATIO * offered[place] for slope in slopes
+        ):
             bounds.insert(at, place)
     return bounds[1:-1]
 
@@ -157,7 +167,7 @@ def _indicator(side: Ints, target: int) -> Floats:
 
 
 @formula
-def _is_drawn(side: Ints, attachment: Floats, degree: Floats, own: int) -> Longs:
+def _prefers_target(side: Ints, attachment: Floats, degree: Floats, own: int) -> Longs:
     return cast(Longs, ((side == own) & (2 * attachment > degree)).astype(np.int64))
 
 
@@ -189,17 +199,18 @@ def split(pieces: Pieces, sweep: Sweep, sparse: Flags) -> Ints:
     graph, segments = pieces.graph, pieces.segments
     ops = graph.ops
     places = _places(segments, sweep, sparse)
-    if pieces.count == 1 and graph.m >= MANY_ENTRIES:  # Several cuts at once spare passes over the edges.
-        places = np.array(_with_valleys(ops, sweep, sparse, places[:, 0].tolist()))[:, None]
+    # Several cuts at once spare passes over the edges.
+    if pieces.count == 1 and graph.m >= LARGE_GRAPH_ENTRIES:
+        places = np.array(_with_local_minima(ops, sweep, sparse, places[:, 0].tolist()))[:, None]
     side = graph.xp.zeros(graph.n, np.int32)
     for place in ops.upload(places):
         side = _next_side(ops, side, sweep.rank, segments.index, place=place)
     side_sizes = np.diff([segments.starts[:-1] - 1, *places, segments.starts[1:] - 1], axis=0)
-    spare = list(ops.upload(side_sizes // BALANCE))
+    spare = list(ops.upload(side_sizes // BALANCE_FACTOR))
     for target in range(len(spare)):
         attachment = spectral_primitives(ops).sum_rows(graph.csr, _indicator(ops, side, target), pieces.scale)
         for own in sorted(set(range(len(spare))) - {target}):
-            drawn = _is_drawn(ops, side, attachment, pieces.degree, own)
+            drawn = _prefers_target(ops, side, attachment, pieces.degree, own)
             before = starts_of(ops, drawn)
             still_spare = ops.xp.empty(pieces.count, np.int64)
             tables = {"bounds": segments.bounds, "drawn_before": before, "spare": spare[own]}

@@ -1,4 +1,4 @@
-"""What a `Graph` and a `Sketch` have in common."""
+"""The base class of `Graph` and `Sketch`, and the rule that keeps work on their device."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -47,8 +47,8 @@ class GraphOrSketch(ABC):
         """The same on another backend."""
 
     @cached_property
-    def _host_twin(self) -> Self:
-        """What answers when the device has no room. It is kept, as are the layouts that its queries make."""
+    def _host_copy(self) -> Self:
+        """A copy on the host, which answers when the device is full. It keeps its own cache."""
         return self.to("numba")
 
     @abstractmethod
@@ -57,7 +57,7 @@ class GraphOrSketch(ABC):
 
     def __getstate__(self) -> dict[str, object]:
         """The state to pickle, without what queries have kept, which may lie on a device."""
-        return {key: value for key, value in vars(self).items() if key not in ("_plans", "_host_twin")}
+        return {key: value for key, value in vars(self).items() if key not in ("_cache", "_host_copy")}
 
     def _device(self) -> AbstractContextManager[object]:
         """A context in which the device that holds its arrays is the current one."""
@@ -72,7 +72,7 @@ def labels_of(g: object, name: str = "g") -> Labels:
 
 def _on_host(argument: object) -> object:
     return (
-        argument._host_twin
+        argument._host_copy
         if isinstance(argument, GraphOrSketch) and backends.uses_device(argument.backend)
         else argument
     )

@@ -24,32 +24,42 @@ from ..arrays import (
     Numbers,
     PackedCuts,
 )
-from ..backend import Backend, Purpose, Result
+from ..backend import Backend, RandomStream, Result
 from ..errors import InputError
 from ..formats.cuts.bit_strings import checked_counts, checked_strings
 from ..formats.labels import plain
 from .alignment import aligned, labelled
 from .base import GraphOrSketch, labels_of
 from .inputs import ByLabel, ManyMasks, MasksLike
-from .masks import TILE, batch_size, boolean_batches, empty_words, leading_bits, mask_array, tile_count
+from .masks import (
+    CUTS_PER_TILE,
+    batch_size,
+    boolean_batches,
+    empty_words,
+    leading_bits,
+    mask_array,
+    tile_count,
+)
 from .sets import Sets
 
-# Tuned on `bench shapes`: sets are held by their members if, on average, they have less than one vertex in so
-# many.
-SMALL = 256
+# Sets are held by their members if they have, on average, less than one vertex in this many. It was tuned on
+# `bench shapes`.
+SPARSE_SET_RATIO = 256
 
 
-def _host(n: int, count: int, name: BackendName | None = None) -> Backend:
+def _packing_backend(n: int, count: int, name: BackendName | None = None) -> Backend:
     """The primitives that pack cuts on the host. NumPy packs a bit in the time that it weighs four edges."""
-    return backends.host(name or backends.unnamed(n * count), n, 4 * count)
+    return backends.host(name or backends.backend_for_packing(n * count), n, 4 * count)
 
 
-def _where_it_lies(array: Array, work: Callable[[Backend], Result], n: int, count: int) -> Result:
-    """Work on so many cuts, on the device of an array if it has one, and has room."""
+def _on_device_of(array: Array, work: Callable[[Backend], Result], n: int, count: int) -> Result:
+    """Run `work` on the array's device if it has one and that has room, and else on the host."""
     if not backends.on_device(array):
-        return work(_host(n, count))
+        return work(_packing_backend(n, count))
     with backends.device_of(array):
-        return backends.device_or_host(lambda: work(backends.choose("cuda")), lambda: work(_host(n, count)))
+        return backends.device_or_host(
+            lambda: work(backends.choose("cuda")), lambda: work(_packing_backend(n, count))
+        )
 
 
 def _members(collection: Any) -> list[Hashable]:
@@ -132,7 +142,7 @@ class Cuts:
         def pack(backend: Backend) -> Cuts:
             return cls._gather(boolean_batches(masks, batch_size(n, backend), backend), count, n, backend)
 
-        cuts = _where_it_lies(masks, pack, n, count)
+        cuts = _on_device_of(masks, pack, n, count)
         cuts._from_device = backends.on_device(masks)
         cuts._keys = None if found is None else found.keys
         return cuts
@@ -251,7 +261,7 @@ class Cuts:
         step = 1 if checks.choice("bit_order", bit_order, BIT_ORDERS) == "left" else -1
         rows = checked_strings(strings)
         n = len(rows[0])
-        backend = _host(len(rows[0]), len(rows))
+        backend = _packing_backend(len(rows[0]), len(rows))
         size = batch_size(n, backend)
 
         def batches() -> Iterator[Flags]:
@@ -338,14 +348,14 @@ class Cuts:
         n = checks.integer("n", getattr(n, "n", n), 0, checks.MAX_VERTICES)
         count = checks.integer("count", count)
         seed = checks.seed(seed)
-        backend = _host(n, count, name)
+        backend = _packing_backend(n, count, name)
         numerator = round(checks.real("p", p, 0, 1) * 2**32)
         words = empty_words(tile_count(count), n, backend)
         words[:] = 2**64 - 1 if numerator == 2**32 else 0
         for tile, lines in enumerate(words.reshape(len(words), 8 * n)):
             for digit in range(32):  # Each binary digit of p, lowest first, halves the gap to 0 or to 1.
                 if numerator % (2 << digit):
-                    coins = backend.random_words(tile * 8 * n, 8 * n, seed, Purpose.CUTS.stream(digit))
+                    coins = backend.random_words(tile * 8 * n, 8 * n, seed, RandomStream.CUTS.stream(digit))
                     (np.bitwise_or if numerator >> digit & 1 else np.bitwise_and)(lines, coins, out=lines)
         words[-1:] &= leading_bits(count)[-1:]
         return cls(words, count)
@@ -367,7 +377,7 @@ class Cuts:
     def _tiles(self, first: int, last: int) -> PackedCuts:
         if not isinstance(self._held, Sets):
             return self._held[first:last]
-        part = self._held.part(first * TILE, last * TILE)
+        part = self._held.part(first * CUTS_PER_TILE, last * CUTS_PER_TILE)
         return part.pack_into(empty_words(tile_count(len(part.starts) - 1), self.n, backends.choose("numpy")))
 
     def _masks(self, cuts: Longs) -> Flags:
@@ -403,11 +413,13 @@ class Cuts:
         if not chosen.ndim:
             return self[int(chosen)]
         part = copy.copy(self)
-        backend = _host(self.n, len(chosen))
+        backend = _packing_backend(self.n, len(chosen))
         if isinstance(self._held, Sets):
             part = from_positions([self._held.part(cut, cut + 1).members for cut in chosen.tolist()], self.n)
         else:
-            masks = (self._masks(chosen[at : at + TILE]) for at in range(0, len(chosen), TILE))
+            masks = (
+                self._masks(chosen[at : at + CUTS_PER_TILE]) for at in range(0, len(chosen), CUTS_PER_TILE)
+            )
             part._held = Cuts._gather(masks, len(chosen), self.n, backend)._held
             part._count = len(chosen)
         return part
@@ -429,7 +441,7 @@ class Cuts:
         masks = np.empty((self._count, self.n), bool)
         for tile in range(tile_count(self._count)):
             (lines,) = backends.to_host(self._tiles(tile, tile + 1))
-            rows = masks[tile * TILE : (tile + 1) * TILE]
+            rows = masks[tile * CUTS_PER_TILE : (tile + 1) * CUTS_PER_TILE]
             rows[:] = np.unpackbits(lines.view(np.uint8), axis=1, count=len(rows), bitorder="little").T
         return masks
 
@@ -455,7 +467,7 @@ class Cuts:
             ones = backend.plan_vertices(np.ones(self.n))
             return backend.download(ones.sum_vertices(backends.move(held, backend), True))
 
-        return _where_it_lies(held, count, self.n, self._count)[: self._count].astype(np.int64)
+        return _on_device_of(held, count, self.n, self._count)[: self._count].astype(np.int64)
 
     def __getstate__(self) -> dict[str, object]:
         held = self._held if isinstance(self._held, Sets) else backends.to_host(self._held)
@@ -467,7 +479,7 @@ class Cuts:
 
 def _from_sets(sets: Sets) -> Cuts:
     cuts = Cuts(sets, len(sets.starts) - 1)
-    small = SMALL * len(sets.members) < len(cuts) * sets.n
+    small = SPARSE_SET_RATIO * len(sets.members) < len(cuts) * sets.n
     return cuts if small else Cuts(cuts._tiles(0, tile_count(len(cuts))), len(cuts))
 
 

@@ -15,39 +15,39 @@ from ..backend import Backend, Result
 from ..backend.records import Csr, Namespace
 from .formulas import formula
 
-# Chosen: bytes added to each reserve, for small tables and since the pool rounds each array up.
-SLACK = 2**18
-HOST_SPAN = 2**15  # Chosen: items. A few float64 temporaries of this length fit the second cache level.
-DEVICE_SPAN = 2**24  # Chosen: items whose temporaries take little of a device, and are worth a launch.
-GLANCE = 1000  # Chosen: weights that are looked at first, since a fraction among them settles `integral`.
-HEADROOM = 4  # Chosen: arrays go to a device only if it has room for so many times their bytes.
+# Each reserve includes this, for small tables and for the pool's rounding of each array.
+RESERVE_MARGIN_BYTES = 2**18
+HOST_CHUNK_ITEMS = 2**15  # A few float64 temporaries of this length fit the L2 cache.
+DEVICE_CHUNK_ITEMS = 2**24  # Temporaries of this length take little of a GPU, and repay a launch.
+INTEGER_CHECK_SAMPLE = 1000  # These weights are checked first, since one fraction settles `integral`.
+DEVICE_HEADROOM = 4  # Arrays go to a GPU only if this multiple of their bytes is free.
 
 
-class Move(Protocol):
-    """Takes an array to the host, or to a device."""
+class Transfer(Protocol):
+    """A function that copies an array to the host, or to a device."""
 
     def __call__(self, array: NDArray[Element], /) -> NDArray[Element]: ...
 
 
-class Reserve(NamedTuple):
-    """The bytes of a device's memory that some work takes at its peak, beside the graph.
+class MemoryReserve(NamedTuple):
+    """The bytes of device memory that some work takes at its peak, beside the graph.
 
     They are measured on the simulator, and tests/backends/test_memory.py holds each against its peak.
     """
 
-    an_edge: float
-    a_vertex: float
+    bytes_per_edge: float
+    bytes_per_vertex: float
     fixed: int = 0
 
     def nbytes(self, n: int, m: int) -> int:
-        return int(self.an_edge * m + self.a_vertex * n) + self.fixed + SLACK
+        return int(self.bytes_per_edge * m + self.bytes_per_vertex * n) + self.fixed + RESERVE_MARGIN_BYTES
 
 
 class Incidence(NamedTuple):
     """Every edge listed at both ends: at each vertex first those that leave, then those that enter."""
 
     indptr: Longs
-    middle: Longs  # Where each vertex's entering edges start.
+    middle: Longs  # Each vertex's entering edges start here.
     neighbor: Ints
     edge: Ints  # The edge's number at its tail, and ~number at its head.
 
@@ -61,10 +61,10 @@ class Edges:
 
     indptr: Longs
     indices: Ints
-    weight: Floats | None  # None where every edge weighs 1
+    weight: Floats | None  # It is None if every edge weighs 1.
     directed: bool
     runs_on: BackendName
-    exact: Longs | None = None  # The weights, on the host, held only where float64 would round one
+    exact: Longs | None = None  # It holds integer weights on the host, and only if float64 would round one.
 
     @cached_property
     def ops(self) -> Backend:
@@ -104,7 +104,7 @@ class Edges:
         def is_whole(span: slice) -> bool:
             return bool((weight[span] == weight[span].round()).all())
 
-        return is_whole(slice(GLANCE)) and all(self.each_span(self.m, is_whole))
+        return is_whole(slice(INTEGER_CHECK_SAMPLE)) and all(self.map_chunks(self.m, is_whole))
 
     def tails(self) -> Ints:
         """Each edge's tail, as a new array. The heads are `indices`."""
@@ -125,7 +125,7 @@ class Edges:
     def heaviest(self) -> float:
         return 1.0 if self.weight is None or not self.m else float(self.weight.max())
 
-    def heaviest_octave(self) -> float:
+    def weight_scale(self) -> float:
         """The largest power of two that is at most the heaviest weight. Dividing by it rounds nothing."""
         _, exponent = math.frexp(self.heaviest())
         return 2.0 ** (exponent - 1)
@@ -143,9 +143,9 @@ class Edges:
         """Which edges, loops aside, join two vertices of one non-negative group; with None, any two."""
         return self.ops.mark_within(self.csr, group)
 
-    def each_span(self, count: int, work: Callable[[slice], Result]) -> list[Result]:
-        """Array expressions over `count` items, a range at a time, so that temporaries stay in cache."""
-        step = DEVICE_SPAN if self.on_device else HOST_SPAN
+    def map_chunks(self, count: int, work: Callable[[slice], Result]) -> list[Result]:
+        """Apply `work` to `count` items a range at a time, so that its temporaries stay in cache."""
+        step = DEVICE_CHUNK_ITEMS if self.on_device else HOST_CHUNK_ITEMS
         spans = [slice(start, min(start + step, count)) for start in range(0, count, step)]
         if self.on_device:  # The current device and stream belong to this thread.
             return list(map(work, spans))
@@ -160,15 +160,15 @@ class Edges:
         indptr, indices = ops.upload(self.indptr), ops.upload(self.indices)
         place = ops.take(indptr, tails)
         for bit in reversed(range(max(longest - 1, 0).bit_length())):
-            place = _leap(ops, place, tails, heads, 1 << bit, indptr=indptr, indices=indices)
+            place = _bisection_step(ops, place, tails, heads, 1 << bit, indptr=indptr, indices=indices)
         return _place_if_found(ops, place, tails, heads, indptr=indptr, indices=indices)
 
     def incidence(self, numbered: bool = True) -> Incidence:
-        return Incidence(*self.ops.list_ends(self.csr, numbered))
+        return Incidence(*self.ops.list_incident_edges(self.csr, numbered))
 
     def at_both_ends(self) -> tuple[Csr, Longs]:
         """Rows in the order of the incidence, with weights; and where each one's entering edges start."""
-        indptr, middle, neighbor, weight = self.ops.list_weights(self.csr)
+        indptr, middle, neighbor, weight = self.ops.list_incident_weights(self.csr)
         return Csr(indptr, neighbor, weight), middle
 
     def like(self, csr: Csr) -> "Edges":
@@ -193,14 +193,17 @@ class Edges:
         names = self.xp.cumsum(chosen, dtype=np.int32) - 1
         return self.like(self.ops.gather_rows(self.csr, keep, self.xp.flatnonzero(chosen), names))
 
-    def _moved(self, move: Move, runs_on: BackendName) -> "Edges":
+    def _moved(self, move: Transfer, runs_on: BackendName) -> "Edges":
         indptr = move(self.indptr)
         indices = move(self.indices)
         weight = None if self.weight is None else move(self.weight)
         return replace(self, indptr=indptr, indices=indices, weight=weight, runs_on=runs_on)
 
     def on_host(self) -> "Edges":
-        """The one way in which edges leave a device: for a sequential step, or for output."""
+        """Copy the edges to the host, for a sequential step or for output.
+
+        This is the only way in which edges leave a device.
+        """
         if not self.on_device:
             return self
         indptr, indices, *weight = self.ops.download_all(*(array for array in self.csr if array is not None))
@@ -217,14 +220,16 @@ class Edges:
             return self
         ops = backends.choose("cuda")
         return (
-            self._moved(ops.upload, "cuda") if ops.has_room(HEADROOM * self.nbytes) else self.placed("numba")
+            self._moved(ops.upload, "cuda")
+            if ops.has_room(DEVICE_HEADROOM * self.nbytes)
+            else self.placed("numba")
         )
 
-    def beside(self, other: "Edges") -> "Edges":
-        """These edges where another table lies, which must be the current device if it is on one."""
+    def placed_like(self, other: "Edges") -> "Edges":
+        """Return these edges where another table lies. If that is a GPU, it must be the current one."""
         return self._moved(other.ops.upload if other.on_device else backends.to_host, other.runs_on)
 
-    def with_room(self, reserve: Reserve) -> "Edges":
+    def with_room(self, reserve: MemoryReserve) -> "Edges":
         """These edges, on the host if their device lacks the `reserve`. Both give the same result."""
         return self if self.ops.has_room(reserve.nbytes(self.n, self.m)) else self.on_host()
 
@@ -233,7 +238,7 @@ class Edges:
         return Edges, (*host.csr, host.directed, host.runs_on, host.exact)
 
 
-def number_of(edge: Ints) -> Ints:
+def edge_number(edge: Ints) -> Ints:
     """The edges' numbers, from the entries of an `Incidence`. Formulas can use it."""
     return np.maximum(edge, ~edge)
 
@@ -244,7 +249,9 @@ def _longest_row(start: Longs, stop: Longs) -> Count:
 
 
 @formula
-def _leap(place: Longs, tails: Ints, heads: Ints, length: int, *, indptr: Longs, indices: Ints) -> Longs:
+def _bisection_step(
+    place: Longs, tails: Ints, heads: Ints, length: int, *, indptr: Longs, indices: Ints
+) -> Longs:
     """Move on by `length`, unless that leaves the row or passes the head."""
     inside = place + length < indptr.take(tails + 1)
     there = np.where(inside, place + length, 0)

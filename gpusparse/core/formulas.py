@@ -4,7 +4,7 @@ A formula is a plain NumPy function whose annotations give its element types. Nu
 Numba backend calls it on ranges that fit the cache, and the CUDA backend turns it into one kernel. All three
 give the same bits.
 
-- Positional arrays have an entry for each item. A number, or `numbers(count)`, may stand for one.
+- Positional arrays have an entry for each item. A number, or `item_numbers(count)`, may stand for one.
 - Keyword-only arrays are tables. `table[index]` or `table.take(index)` reads one, `table[index] = value`
   writes it, and `index[flags]` limits either to some items. Indices are not negative. No item may read what
   another writes, and items that write one entry write the same value.
@@ -89,12 +89,12 @@ def formula(function: Callable[Given, Result]) -> Callable[Concatenate[Backend, 
     return run
 
 
-def numbers(count: int) -> Longs:
+def item_numbers(count: int) -> Longs:
     """Stands for `arange(count)` as a vector of a formula, and takes no memory."""
     return cast(Longs, range(count))
 
 
 @formula
-def count_set(flags: Flags) -> Count:
+def count_true(flags: Flags) -> Count:
     """How many flags are set."""
     return np.count_nonzero(flags)

@@ -13,18 +13,18 @@ from .. import backend as backends, checks
 from ..arrays import Amounts, Array, BackendName, BothWays, Integers, Longs, MatrixLike, Numbers, VectorLike
 from ..errors import InputError, warn
 from ..formats import saved
-from ..formats.labels import twins
+from ..formats.labels import similar_labels_warning
 from ..formats.listing import Listing, Parsed
 from ..formats.sources.files import Path
 from .base import GraphOrSketch, on_own_device
 from .building import from_arrays as building, matrices
-from .building.both_directions import Rows, lists_all_both_ways
+from .building.both_directions import EdgeList, lists_all_both_ways
 from .building.from_dense import full_matrix
 from .building.from_parsed import listed_edges
 from .building.matrices import Names
 from .edges import Edges
 from .labels import Labels
-from .query_cache import Plans
+from .query_cache import QueryCache
 
 if TYPE_CHECKING:
     import networkx
@@ -110,7 +110,7 @@ class Graph(GraphOrSketch):
         >>> weights
         array([3., 5.])
         """
-        rows = Rows(cast(Integers, src), cast(Integers, dst), cast(Numbers | None, weight))
+        rows = EdgeList(cast(Integers, src), cast(Integers, dst), cast(Numbers | None, weight))
         chosen = _backend_for(src, backend)
         names = _listed(labels)
         n = len(names) if n is None and names is not None else n
@@ -569,9 +569,9 @@ class Graph(GraphOrSketch):
         return self._given.indices
 
     @cached_property
-    def _plans(self) -> Plans:
+    def _cache(self) -> QueryCache:
         self._given = self._given.placed(self._backend)  # A pickle brings its edges to the host.
-        return Plans(self._given, self._backend)
+        return QueryCache(self._given, self._backend)
 
 
 def _listed(labels: object) -> Sequence[Hashable] | Array | Mapping[Hashable, Hashable] | None:
@@ -586,7 +586,7 @@ def _from_full(matrix: Numbers, labels: Names, directed: bool, backend: BackendN
         chosen = backends.resolve(backend)
         checked = Labels.checked(len(matrix), names)
         if (edges := full_matrix(matrix, checked, directed)) is not None:
-            if checked.names is not None and (look_alikes := twins(checked.names)):
+            if checked.names is not None and (look_alikes := similar_labels_warning(checked.names)):
                 warn(look_alikes)
             return Graph(edges, checked, chosen)
     return assemble(matrices.dense_entries(matrix, names), directed, backend)
@@ -607,15 +607,15 @@ def assemble(
     chosen = _backend_for(parsed.src, backend)
     names = _listed(parsed.labels)
     n = len(names) if parsed.n is None and names is not None else parsed.n
-    edges, doubts = listed_edges(parsed, n, parsed.matrix or directed, both_ways, chosen)
+    edges, warnings = listed_edges(parsed, n, parsed.matrix or directed, both_ways, chosen)
     labels = Labels.checked(edges.n, names)
     labels.others = parsed.other_names
     graph = Graph(edges, labels, chosen, parsed.terminals)
     if parsed.matrix and directed is not None and not directed:
         with graph._device():
             graph = Graph(matrices.fold(edges.on_host(), labels, parsed.precision), labels, chosen)
-    look_alikes = None if labels.names is None else twins(labels.names)
-    for doubt in filter(None, [*parsed.doubts, *doubts, look_alikes]):
+    look_alikes = None if labels.names is None else similar_labels_warning(labels.names)
+    for doubt in filter(None, [*parsed.warnings, *warnings, look_alikes]):
         tell(doubt)
     graph._reading = parsed.reading
     return graph
@@ -626,16 +626,16 @@ def reading_of(g: Graph) -> str:
     return g._reading
 
 
-def plans_of(g: object, name: str = "g") -> Plans:
+def cache_of(g: object, name: str = "g") -> QueryCache:
     if not isinstance(g, Graph):
         kind = f"{type(g).__module__.split('.')[0]}.{type(g).__name__}".removeprefix("builtins.")
         maker = "Graph.from_networkx" if hasattr(g, "is_multigraph") else "read or a Graph.from_ method"
         raise InputError(f"{name} must be a Graph of gpusparse, not {kind}; make one with {maker}")
-    return g._plans
+    return g._cache
 
 
 def edges_of(g: object, name: str = "g") -> Edges:
-    return plans_of(g, name).edges
+    return cache_of(g, name).edges
 
 
 def terminals_of(g: Graph) -> tuple[int, int] | None:

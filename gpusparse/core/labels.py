@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Array, Longs
 from ..backend import as_array, host_value, on_device, to_host
 from ..errors import InputError
-from ..formats.labels import label_array, names_cure, plain
+from ..formats.labels import label_array, names_hint, plain
 
 
 def _in_order(names: Mapping[Any, Any]) -> list[Hashable]:
@@ -30,7 +30,8 @@ def _in_order(names: Mapping[Any, Any]) -> list[Hashable]:
 class Labels:
     """Names of n vertices. Where they are the positions 0..n-1, no array is held."""
 
-    others: Mapping[str, Array] = MappingProxyType({})  # What else their file calls them, by attribute.
+    # The graph's file has these other names, by attribute.
+    others: Mapping[str, Array] = MappingProxyType({})
 
     def __init__(self, n: int, names: Array | None = None) -> None:
         if names is not None and names.dtype.kind == "i" and np.array_equal(names, np.arange(n)):
@@ -97,7 +98,7 @@ class Labels:
         """The end of a message about an unknown label, if the graph's file has it in another attribute."""
         for attribute, names in self.others.items():
             if Labels(self.n, names).match(label) is not None:
-                return f"; the graph's file has it in {attribute!r}, so {names_cure(attribute)}"
+                return f"; the graph's file has it in {attribute!r}, so {names_hint(attribute)}"
         return ""
 
     def positions(self, labels: Sequence[Any], place: Callable[[int], str]) -> Longs:
@@ -138,7 +139,7 @@ class Labels:
         order = np.argsort(self.names)
         return order.take(np.searchsorted(self.names[order], numbers), mode="clip")
 
-    def _spelt(self, text: str) -> Hashable:
+    def _label_for_text(self, text: str) -> Hashable:
         """The label that a text means: itself, else in another Unicode form, else as a number."""
         forms = [text]
         if not text.isascii():  # An accent may be part of its letter, or follow it.
@@ -150,11 +151,11 @@ class Labels:
 
     def match(self, key: object) -> int | None:
         """The position that a key names. Many tables can have only text as their columns' names."""
-        return self.find(self._spelt(key) if isinstance(key, str) else key)
+        return self.find(self._label_for_text(key) if isinstance(key, str) else key)
 
     def from_text(self, text: str, place: str) -> int:
         """The vertex that a file or a command line means."""
-        return self.position(self._spelt(text), place)
+        return self.position(self._label_for_text(text), place)
 
     @cached_property
     def are_shuffled_numbers(self) -> bool:

@@ -11,17 +11,17 @@ from ..backend import Backend
 from ..backend.records import Namespace
 from ..errors import InputError
 
-TILE = 512  # Fixed: cuts that are packed together: their bits for one vertex fill a cache line.
+CUTS_PER_TILE = 512  # The bits of this many cuts for one vertex fill a cache line.
 
 
 def tile_count(cuts: int) -> int:
     """How many tiles hold so many cuts."""
-    return -(-cuts // TILE)
+    return -(-cuts // CUTS_PER_TILE)
 
 
 def batch_size(n: int, backend: Backend) -> int:
     """How many cuts are handled at a time."""
-    return TILE * max(2, min(backend.BATCH_BYTES // (64 * max(n, 1)), backend.BATCH_BYTES >> 16))
+    return CUTS_PER_TILE * max(2, min(backend.BATCH_BYTES // (64 * max(n, 1)), backend.BATCH_BYTES >> 16))
 
 
 def mask_array(masks: object) -> Array:
@@ -60,7 +60,7 @@ def boolean_batches(masks: Array, size: int, backend: Backend) -> Iterator[Flags
 
 def leading_bits(count: int) -> PackedCuts:
     """Words of shape (tiles, 1, 8) with a bit for each of so many cuts."""
-    flags = np.arange(tile_count(count) * TILE) < count
+    flags = np.arange(tile_count(count) * CUTS_PER_TILE) < count
     return np.packbits(flags, bitorder="little").view(np.uint64).reshape(-1, 1, 8)
 
 

@@ -1,4 +1,4 @@
-"""What a graph or a sketch keeps between queries."""
+"""The layouts and sums that a graph or a sketch keeps between queries."""
 
 from collections.abc import Callable, Hashable
 from functools import cached_property
@@ -8,15 +8,16 @@ from .. import backend as backends
 from ..arrays import BackendName, Direction, Floats
 from ..backend import Backend, Result
 from ..backend.protocol import VertexPlan
-from .edges import Edges, Reserve
+from .edges import Edges, MemoryReserve
 
-CALL_CUTS = 64  # Chosen: what a query costs beside its cuts, counted in cuts.
-PATIENCE = 32  # Chosen: small queries go to compiled kernels once they add up to so many times what is small.
-CANCELLED = 1e-6  # Chosen: A row sum below this share of the largest loop counts as 0.
+CALL_OVERHEAD_CUTS = 64  # A query's fixed cost equals that of this many cuts.
+# Small queries use compiled kernels once they total this multiple of the limit of small work.
+SMALL_QUERIES_BEFORE_COMPILING = 32
+ZERO_ROW_SUM_SHARE = 1e-6  # A row sum below this share of the largest loop counts as 0.
 
 
-class Plans:
-    """Edges, and their layouts for the cut sums. Each is made by the first query that needs it."""
+class QueryCache:
+    """A graph's edges, and what queries derive from them. The first query that needs an entry makes it."""
 
     def __init__(self, edges: Edges, backend: BackendName, sampled: int = 0) -> None:
         """Start with no layouts.
@@ -30,15 +31,18 @@ class Plans:
         self._cuts_asked = 0
 
     def ops_for(self, cuts: int) -> Backend:
-        """The primitives for a query. Integer weights sum alike in any form, so for them earlier queries
-        count towards the size of the work, and a loop of small ones reaches the compiled kernels."""
-        self._cuts_asked += cuts + CALL_CUTS
+        """Choose the backend for a query of this many cuts.
+
+        Integer weights sum to the same values on any backend. For them earlier queries count towards the size
+        of the work, so that a loop of small queries reaches the compiled kernels.
+        """
+        self._cuts_asked += cuts + CALL_OVERHEAD_CUTS
         size = self.edges.m + self.edges.n // 4 + self._sampled
         if backends.compiles_on_host(self.backend) and backends.is_small(size, cuts) and self._sums_exactly():
-            cuts = max(cuts, self._cuts_asked // PATIENCE)
+            cuts = max(cuts, self._cuts_asked // SMALL_QUERIES_BEFORE_COMPILING)
         return backends.choose(backends.sized(self.backend, size, cuts))
 
-    def require_room(self, reserve: Reserve) -> None:
+    def require_room(self, reserve: MemoryReserve) -> None:
         """Raise a `MemoryError` unless the device holds the edges and has this reserve.
 
         Work that follows the rows cannot stream them through a device, so `on_own_device` takes it to the
@@ -66,7 +70,7 @@ class Plans:
         out, into = edges.totals()
         out_with_loops, _ = edges.totals(loops=True)
         loops = out_with_loops - out
-        return float(abs(loops + (out if edges.directed else out + into)).max()) < CANCELLED * float(
+        return float(abs(loops + (out if edges.directed else out + into)).max()) < ZERO_ROW_SUM_SHARE * float(
             loops.max()
         )
 
@@ -88,7 +92,7 @@ class Plans:
         )
 
     def keep(self, key: Hashable, make: Callable[[], Result]) -> Result:
-        """What `make` gave when this key was first asked for."""
+        """Return the entry for this key, which `make` computes on first use."""
         if key not in self._kept:
             self._kept[key] = make()
         return cast(Result, self._kept[key])

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from ..arrays import Element, Flags, Floats, Ints, Longs
 from ..backend import Backend
 from .edges import starts_of
-from .formulas import formula, numbers
+from .formulas import formula, item_numbers
 
-MAGNITUDE = 2**63 - 1  # Fixed: all bits of an int64 or a float64 but its sign.
+MAGNITUDE_BITS = 2**63 - 1  # These are all bits of an int64 or a float64 but its sign.
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,7 @@ class Segments:
     """
 
     ops: Backend
-    starts: Longs  # On the host. The last is the number of items.
+    starts: Longs  # They are on the host, and the last is the number of items.
 
     @classmethod
     def of_sizes(cls, ops: Backend, sizes: Longs | list[int]) -> "Segments":
@@ -64,11 +64,11 @@ class Segments:
         return self.ops.sum_by_key(self.index, values, self.count)
 
     def integer_total(self, values: Longs) -> Longs:
-        """The running sum over all segments may wrap round; its differences do not."""
+        """Sum each segment. The running sum over all may wrap round, but its differences are exact."""
         return _differences(self.ops, self.bounds[:-1], self.bounds[1:], before=starts_of(self.ops, values))
 
     def maximum(self, values: NDArray[Element]) -> NDArray[Element]:
-        """Of values that are not negative, like the next three."""
+        """Return each segment's largest value. Here and in the next three methods, none may be negative."""
         return self.ops.max_by_key(self.index, values, self.count)
 
     def minimum(self, values: Floats) -> Floats:
@@ -80,7 +80,9 @@ class Segments:
         if self.count == 1:
             return cast(Longs, values.argmax()).reshape(1)
         keys = values.view(np.int64)  # Floats that are not negative are in the order of their bits.
-        ranks = _ranks_of_largest(self.ops, numbers(len(keys)), keys, self.index, largest=self.maximum(keys))
+        ranks = _ranks_of_largest(
+            self.ops, item_numbers(len(keys)), keys, self.index, largest=self.maximum(keys)
+        )
         return _reversed_order(self.ops, self.maximum(ranks))
 
     def argmin(self, values: Floats) -> Longs:
@@ -109,17 +111,17 @@ class Segments:
             longest = int(self.sizes.max())
             forwards = _running_sums(ops, values, self.index, longest)
             backwards = _running_sums(ops, values[::-1], self.index[::-1], longest)
-        return forwards, _after(ops, numbers(n), self.index, n, bounds=self.bounds, backwards=backwards)
+        return forwards, _after(ops, item_numbers(n), self.index, n, bounds=self.bounds, backwards=backwards)
 
 
 def _running_sums(ops: Backend, values: Floats, segment: Ints, longest: int) -> Floats:
-    """Within segments of at most `longest` items: add neighbours in pairs, scan those sums, and fill in."""
+    """Scan segments of at most `longest` items: add neighbours in pairs, scan those sums, and fill in."""
     if longest < 2 or len(values) < 2:
         return values.copy()
     pairs = _pair_sums(ops, values[:-1:2], values[1::2], segment[:-1:2], segment[1::2])
     up_to_pair = _running_sums(ops, pairs, segment[1::2], -(-longest // 2))
     return _filled_in(
-        ops, numbers(len(values)), values, segment, up_to_pair=up_to_pair, segments=segment.copy()
+        ops, item_numbers(len(values)), values, segment, up_to_pair=up_to_pair, segments=segment.copy()
     )
 
 
@@ -136,13 +138,13 @@ def _differences(start: Longs, stop: Longs, *, before: Longs) -> Longs:
 @formula
 def _reversed_order(key: Longs) -> Longs:
     """Keys in the opposite order. Doing this twice gives the keys back. The sign of -0.0 is dropped."""
-    return MAGNITUDE - (key & MAGNITUDE)
+    return MAGNITUDE_BITS - (key & MAGNITUDE_BITS)
 
 
 @formula
 def _ranks_of_largest(item: Longs, key: Longs, segment: Ints, *, largest: Longs) -> Longs:
     """The items with the largest key, in reversed order so that the first ranks highest; 0 for the others."""
-    return np.where(key == largest.take(segment), MAGNITUDE - item, 0)
+    return np.where(key == largest.take(segment), MAGNITUDE_BITS - item, 0)
 
 
 @formula

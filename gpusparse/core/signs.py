@@ -4,14 +4,14 @@ from typing import cast
 
 from ..errors import InputError, warn
 from .edges import Edges
-from .graph import Graph, edges_of, plans_of
+from .graph import Graph, cache_of, edges_of
 
 
-def _sign_fault(g: object, task: str, name: str = "g") -> str | None:
-    """If the graph has a negative weight, a sentence that names it."""
-    plans = plans_of(g, name)
-    edges = plans.edges
-    if edges.weight is None or plans.keep("least", lambda: float(edges.weights().min())) >= 0:
+def _negative_weight_message(g: object, task: str, name: str = "g") -> str | None:
+    """Return a sentence that names a negative weight of the graph, or None if it has none."""
+    cache = cache_of(g, name)
+    edges = cache.edges
+    if edges.weight is None or cache.keep("least", lambda: float(edges.weights().min())) >= 0:
         return None
 
     def first_negative() -> str:
@@ -19,17 +19,17 @@ def _sign_fault(g: object, task: str, name: str = "g") -> str | None:
         edge = int((listing.weight < 0).argmax())
         return f"edge {listing.edge_name(edge)} has the negative weight {listing.weight[edge]:g}"
 
-    hint = "; this looks like a Laplacian, so pass the adjacency matrix" if plans.is_laplacian else ""
-    return f"{task} needs non-negative weights, but {plans.keep('negative', first_negative)}{hint}"
+    hint = "; this looks like a Laplacian, so pass the adjacency matrix" if cache.is_laplacian else ""
+    return f"{task} needs non-negative weights, but {cache.keep('negative', first_negative)}{hint}"
 
 
 def non_negative_edges(g: object, task: str, name: str = "g") -> Edges:
-    if fault := _sign_fault(g, task, name):
+    if fault := _negative_weight_message(g, task, name):
         raise InputError(fault)
     return edges_of(g, name)
 
 
 def warn_of_negative_weights(g: Graph, measure: str) -> None:
-    """For a measure that divides by sums of weights. Its formula still has a value, but no meaning."""
-    if fault := _sign_fault(g, measure):
+    """Warn that a measure which divides by sums of weights has a value here, but no meaning."""
+    if fault := _negative_weight_message(g, measure):
         warn(fault)

@@ -16,7 +16,7 @@ from ..core.graph import Graph
 from ..core.inputs import OneMask
 from ..errors import InputError
 from ..evaluating import measures
-from ..evaluating.batches import Batches
+from ..evaluating.batches import CutBatches
 from ..formats.options import ColumnChoice, Options, WeightChoice
 from ..formats.sources.files import Path
 from ..sketching import building
@@ -36,8 +36,9 @@ if TYPE_CHECKING:
     from dask.dataframe import DataFrame
     from distributed import Client
 
-BYTES_AN_EDGE = 300  # Chosen: of a worker's memory, for the edges that it sketches together.
-FAINT = 1e-9  # Chosen: of its weight: what an arc gets that an unbiased sample needs only for its components.
+BYTES_PER_EDGE = 300  # A worker needs this much memory for the edges that it sketches together.
+# An arc that an unbiased sample needs only for its components gets this share of its weight.
+CONNECTING_WEIGHT_SHARE = 1e-9
 
 
 def labels(
@@ -184,7 +185,7 @@ def cut_values(
     packed = cuts if isinstance(cuts, Cuts) else Cuts.from_masks(cuts)
     if n is None and packed.n > shards.labels.n:
         shards.use_positions(packed.n)
-    batches = Batches(cuts, shards.labels, lambda _: backends.choose("numpy"))
+    batches = CutBatches(cuts, shards.labels, lambda _: backends.choose("numpy"))
     shared = shards.dask.delayed(copy.copy(packed), traverse=False)
     tasks = shards.map(measures.cut_values, lambda _: (shared, direction))
     return batches.deliver(shards.compute(reduce_tree(tasks, _total)))
@@ -271,7 +272,9 @@ def sparsify(
     piece = shards.compute(tasks[0])
     if piece.levels and shards.directed and epsilon is None:
         piece = piece._replace(
-            edges=with_strong_components(piece.edges, shards, 1.0 if match_degrees else FAINT)
+            edges=with_strong_components(
+                piece.edges, shards, 1.0 if match_degrees else CONNECTING_WEIGHT_SHARE
+            )
         )
     sample, recipe = rounds.final(piece)
     distinct = piece.edge_count.distinct if piece.levels else piece.edges.m
@@ -351,7 +354,7 @@ def sketch(
         source, target, weight, drop_missing=drop_missing, directed=directed, both_ways=both_ways
     )
     shards = Shards(edges, options, n, client)
-    pieces = _pieces(shards.counts, max(shards.task_bytes() // BYTES_AN_EDGE, 1))
+    pieces = _pieces(shards.counts, max(shards.task_bytes() // BYTES_PER_EDGE, 1))
     offsets = 4 * (shards.labels.n + 1)
     counts = [sum(shards.counts[i] for i in piece) for piece in pieces]
     if nbytes is None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import backend as backends
 from ..arrays import Array, Ints, Words
-from ..backend import Purpose
+from ..backend import RandomStream
 from ..backend.records import Tables
 from ..core.building.from_arrays import build
 from ..core.edges import Edges
@@ -22,12 +22,12 @@ from ..sparsifying.modes import edge_budget
 from ..sparsifying.proven import sparsify_proven
 from ..sparsifying.result import Recipe
 
-FEWEST_EDGES = 16  # Chosen: for each vertex, in a piece that is not the last.
-WITNESSES = 2**17  # Chosen: edges whose copies are counted across shards.
+MIN_EDGES_PER_VERTEX = 16  # This applies to each piece but the last.
+SAMPLED_EDGES = 2**17  # The copies of this many edges are counted across shards.
 
 
 def piece_seed(seed: int, level: int, number: int) -> int:
-    return int(backends.choose("numpy").random_words(number, 1, seed, Purpose.SHARD.stream(level))[0])
+    return int(backends.choose("numpy").random_words(number, 1, seed, RandomStream.SHARD.stream(level))[0])
 
 
 def add_edges(pieces: list[Edges]) -> Edges:
@@ -50,21 +50,23 @@ class EdgeCount(NamedTuple):
     def of(cls, edges: Edges) -> "EdgeCount":
         edges = edges.on_host()
         word = hash_ends(edges.tails(), edges.indices)
-        lowest = np.partition(word, WITNESSES)[:WITNESSES].copy() if edges.m > WITNESSES else word
+        lowest = np.partition(word, SAMPLED_EDGES)[:SAMPLED_EDGES].copy() if edges.m > SAMPLED_EDGES else word
         return cls(edges.m, lowest, np.ones(len(lowest), np.int32))
 
     @classmethod
     def merged(cls, parts: list["EdgeCount"]) -> "EdgeCount":
         hashes, place = np.unique(np.concatenate([part.hashes for part in parts]), return_inverse=True)
         copies = np.bincount(place, np.concatenate([part.copies for part in parts])).astype(np.int32)
-        return cls(sum(part.rows for part in parts), hashes[:WITNESSES].copy(), copies[:WITNESSES].copy())
+        return cls(
+            sum(part.rows for part in parts), hashes[:SAMPLED_EDGES].copy(), copies[:SAMPLED_EDGES].copy()
+        )
 
     @property
     def distinct(self) -> int:
         """Exact for few edges, or if all occur equally often; else three standard errors on the low side."""
-        if len(self.copies) < WITNESSES:
+        if len(self.copies) < SAMPLED_EDGES:
             return len(self.copies)
-        return int(self.rows / (self.copies.mean() + 3 * self.copies.std() / WITNESSES**0.5))
+        return int(self.rows / (self.copies.mean() + 3 * self.copies.std() / SAMPLED_EDGES**0.5))
 
 
 class Piece(NamedTuple):
@@ -114,9 +116,9 @@ class Rounds:
             return piece
         if self.epsilon is None:
             share = 2 * edge_budget(*self.budget, self.rows) * piece.edge_count.rows // max(self.rows, 1)
-            sample = sparsify_to_budget(graph, max(share, FEWEST_EDGES * graph.n), seed, self.match_degrees)[
-                0
-            ]
+            sample = sparsify_to_budget(
+                graph, max(share, MIN_EDGES_PER_VERTEX * graph.n), seed, self.match_degrees
+            )[0]
         else:
             sample, recipe = self._proven(piece, seed, level, False)
             sample = sample if 2 * recipe.expected_edges <= graph.m else graph  # Else not worth the error.

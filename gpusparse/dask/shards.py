@@ -17,12 +17,12 @@ from ..core.building.from_arrays import build
 from ..core.graph import Graph
 from ..core.labels import Labels
 from ..errors import InputError, warn
-from ..formats.labels import twins
+from ..formats.labels import similar_labels_warning
 from ..formats.options import Options
 from ..formats.sources.files import Path, checked_path
-from ..formats.tables.arrow_tables import SAMPLE
+from ..formats.tables.arrow_tables import SAMPLED_ROWS
 from ..formats.tables.values import dropped_note
-from .both_directions import MirrorSample, counted_once, split_by_pair
+from .both_directions import DirectionSample, counted_once, split_by_pair
 from .tables import Plan, Shard, parquet_shards, parse_shard, plan_files, plan_frame
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from dask.delayed import Delayed
     from distributed import Client
 
-FAN_IN = 8  # Chosen: results that one task joins.
+FAN_IN = 8  # One task joins this many results.
 
 
 def require_dask() -> ModuleType:
@@ -45,13 +45,13 @@ class Survey(NamedTuple):
     ids: Array
     counts: list[int]
     dropped: int
-    mirrors: list[MirrorSample]  # One, or none if directions are not compared.
+    mirrors: list[DirectionSample]  # One, or none if directions are not compared.
 
 
 def _survey(shard: Shard, plan: Plan, number: int, compares: bool) -> Survey:
     parsed, dropped = parse_shard(shard, plan, number)
     count = len(parsed.src) if parsed.weight is None else int(np.count_nonzero(parsed.weight))
-    return Survey(parsed.labels, [count], dropped, [MirrorSample.of(parsed)] if compares else [])
+    return Survey(parsed.labels, [count], dropped, [DirectionSample.of(parsed)] if compares else [])
 
 
 def _join_surveys(surveys: list[Survey]) -> Survey:
@@ -62,7 +62,7 @@ def _join_surveys(surveys: list[Survey]) -> Survey:
     counts = [count for survey in surveys for count in survey.counts]
     mirrors = [sample for survey in surveys for sample in survey.mirrors]
     dropped = sum(survey.dropped for survey in surveys)
-    return Survey(ids, counts, dropped, [MirrorSample.merged(mirrors)] if mirrors else [])
+    return Survey(ids, counts, dropped, [DirectionSample.merged(mirrors)] if mirrors else [])
 
 
 def _on_graph(
@@ -104,7 +104,7 @@ class Shards:
             plan = plan_files(self.pieces, options)
         elif hasattr(edges, "to_delayed") and hasattr(edges, "columns"):
             self.pieces = list(edges.to_delayed())
-            plan = plan_frame(self.compute(self.pieces[0].head(SAMPLE)), options)
+            plan = plan_frame(self.compute(self.pieces[0].head(SAMPLED_ROWS)), options)
         else:
             raise InputError(
                 "edges must be a Dask DataFrame, or a folder or glob of Parquet files, "
@@ -117,7 +117,7 @@ class Shards:
         ids, self.counts, dropped, mirrors = self._survey(compares)
         doubled = [sample.tally().doubt(options.both_ways) for sample in mirrors]
         lacking = dropped_note(dropped) if dropped else None
-        for doubt in filter(None, [*plan.doubts, lacking, *doubled, twins(ids)]):
+        for doubt in filter(None, [*plan.warnings, lacking, *doubled, similar_labels_warning(ids)]):
             warn(doubt)
         if compares and options.both_ways == "once":
             self.pieces = self._counted_once(ids)

@@ -15,10 +15,17 @@ from ..errors import InputError
 from ..formats.listing import Parsed
 from ..formats.objects.frames import typed_pandas
 from ..formats.options import Options
-from ..formats.tables.arrow_tables import SAMPLE, Typed, decide_typed, parse_columns, stated, stated_by_type
+from ..formats.tables.arrow_tables import (
+    SAMPLED_ROWS,
+    Typed,
+    decide_typed,
+    parse_columns,
+    stated,
+    stated_by_type,
+)
 from ..formats.tables.column_kinds import WEIGHTS, Column, key_of, known_ends
-from ..formats.tables.columns import ENDS_CURE
-from ..formats.tables.deciding import Support
+from ..formats.tables.columns import ENDS_HINT
+from ..formats.tables.deciding import Evidence
 from ..formats.tables.typed_matrices import MAY_BE_MATRIX, arrow_support, pandas_support
 from .folders import parquet_files
 
@@ -26,7 +33,7 @@ if TYPE_CHECKING:
     import pandas
 
 Constants = dict[str, str | int | None]
-ROWS = 2**23  # Chosen: A Parquet file is split, between its row groups, into shards of about this many edges.
+SHARD_ROWS = 2**23  # A Parquet file is split, between its row groups, into shards of about this size.
 SHARDING = re.compile(r"part|partition|shard|bucket|chunk|batch|split|day|week|hour")
 
 
@@ -45,7 +52,7 @@ class Plan(NamedTuple):
     columns: list[Hashable]  # The names of the source, the target and any weight.
     drop_missing: bool
     directed: bool | None
-    doubts: list[str]
+    warnings: list[str]
 
 
 def _parquet(path: str, use: Callable[[pyarrow.parquet.ParquetFile], Result]) -> Result:
@@ -82,7 +89,7 @@ def parquet_shards(folder: str) -> list[ParquetShard]:
     for path, constants in zip(files, _hive_columns(files, root), strict=True):
         meta = _parquet(str(path), lambda file: file.metadata)
         sizes = [meta.row_group(i).num_rows for i in range(meta.num_row_groups)]
-        starts = np.cumsum([0, *sizes])[:-1] // ROWS
+        starts = np.cumsum([0, *sizes])[:-1] // SHARD_ROWS
         for start in np.unique(starts):
             shards.append(ParquetShard(str(path), tuple(np.flatnonzero(starts == start).tolist()), constants))
     if not shards:
@@ -108,13 +115,13 @@ def _meant_constants(shard: ParquetShard, names: list[str], options: Options) ->
         spare = Column(0, name, []).names_a_time or SHARDING.fullmatch(key_of(name))
         if known is None and None in asked[:2] and not spare:
             raise InputError(
-                f"the folders {name}=… may hold an end of the edges; name the ends with {ENDS_CURE}"
+                f"the folders {name}=… may hold an end of the edges; name the ends with {ENDS_HINT}"
             )
     return {name: value for name, value in shard.constants.items() if name in meant}
 
 
 def _plan_of(
-    table: Typed, names: list[Hashable], options: Options, directed: bool | None, matrix: Support
+    table: Typed, names: list[Hashable], options: Options, directed: bool | None, matrix: Evidence
 ) -> Plan:
     """Shards are always read as edges, however much speaks for a `matrix`."""
     reading = decide_typed(table, options)
@@ -122,13 +129,14 @@ def _plan_of(
     columns = [names[number] for number in reading.choice.numbers if number is not None]
     if directed is None and options.directed is None:
         directed = stated_by_type(table.names, table.column)
-    doubts = reading.doubts + [MAY_BE_MATRIX] * (matrix == Support.CLEAR and not options.picks_columns)
-    return Plan(columns, options.drop_missing, directed, doubts)
+    warnings = reading.warnings + [MAY_BE_MATRIX] * (matrix == Evidence.CLEAR and not options.picks_columns)
+    return Plan(columns, options.drop_missing, directed, warnings)
 
 
 def _plan_file(shard: ParquetShard, options: Options) -> Plan:
     head = _parquet(
-        shard.path, lambda file: pa.table(next(file.iter_batches(SAMPLE), file.schema_arrow.empty_table()))
+        shard.path,
+        lambda file: pa.table(next(file.iter_batches(SAMPLED_ROWS), file.schema_arrow.empty_table())),
     )
     try:
         head = _with_constants(head, _meant_constants(shard, head.column_names, options))

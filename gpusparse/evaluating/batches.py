@@ -12,11 +12,11 @@ from ..backend import Backend
 from ..core.alignment import aligned, columns_for
 from ..core.cuts import Cuts
 from ..core.labels import Labels
-from ..core.masks import TILE, batch_size, boolean_batches, mask_array, tile_count
+from ..core.masks import CUTS_PER_TILE, batch_size, boolean_batches, mask_array, tile_count
 from ..core.sets import Sets
 from ..errors import InputError, warn
 
-MEMBER_WORK = 16  # Chosen: A member of a small set costs as much as so many vertices of a packed cut.
+VERTICES_PER_MEMBER_COST = 16  # A member of a small set costs as much as this many vertices of a packed cut.
 
 
 def _in_order(cuts: Cuts, labels: Labels) -> Cuts:
@@ -30,7 +30,7 @@ def _in_order(cuts: Cuts, labels: Labels) -> Cuts:
     return Cuts(cuts._held.take(columns_for(cuts._keys, labels), axis=1), len(cuts))
 
 
-class Batches:
+class CutBatches:
     """The `cuts` argument of a query, matched to the vertices and handed to a backend a batch at a time."""
 
     def __init__(self, cuts: object, labels: Labels, backend_for: Callable[[int], Backend]) -> None:
@@ -57,7 +57,11 @@ class Batches:
         if length != self.n:
             hint = "; is the array transposed?" if self.count == self.n and not self.single else ""
             raise InputError(f"the masks have length {length:,}, but the graph has {self.n:,} vertices{hint}")
-        work = self.count if self.sets is None else 1 + MEMBER_WORK * len(self.sets.members) // self.n
+        work = (
+            self.count
+            if self.sets is None
+            else 1 + VERTICES_PER_MEMBER_COST * len(self.sets.members) // self.n
+        )
         self.backend = backend_for(work)
 
     def mask(self) -> Flags:
@@ -73,8 +77,8 @@ class Batches:
         batches: Iterator[PackedCuts]
         if isinstance(self.source, Cuts):
             size = batch_size(self.n // 4, backend)  # Packed cuts need no room for masks, so more go at once.
-            firsts = range(0, tile_count(self.count), size // TILE)
-            step = size // TILE
+            firsts = range(0, tile_count(self.count), size // CUTS_PER_TILE)
+            step = size // CUTS_PER_TILE
             batches = (backends.move(self.source._tiles(at, at + step), backend) for at in firsts)
         else:
             batches = map(backend.pack_cuts, boolean_batches(self.source, size, backend))

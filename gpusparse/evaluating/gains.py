@@ -10,16 +10,16 @@ from ..arrays import Direction, Floats
 from ..backend import Backend
 from ..core.base import labels_of, on_own_device
 from ..core.cuts import CutsLike
-from ..core.edges import Edges, Reserve
+from ..core.edges import Edges, MemoryReserve
 from ..core.formulas import formula
-from ..core.graph import Graph, plans_of
+from ..core.graph import Graph, cache_of
 from ..core.masks import unpacked
-from .batches import Batches
+from .batches import CutBatches
 from .measures import checked_direction
 from .primitives import primitives
 
-WIDTH = 64  # Fixed: cuts in one product.
-# Derived: a neighbour's weight counts as offset − slope·inside: the rest, minus S, or both of those.
+CUTS_PER_PRODUCT = 64
+# Each pair is (offset, slope): a neighbour's weight counts with the factor offset − slope·inside.
 REST = (1.0, 1.0)
 MINUS_INSIDE = (0.0, 1.0)
 EITHER = (1.0, 2.0)
@@ -33,7 +33,7 @@ def _affine(inside: Floats, offset: float, slope: float) -> Floats:
 
 @formula
 def _signed_sums(inside: Floats, leaving: Floats, entering: Floats) -> Floats:
-    return (1 - 2 * inside) * (leaving + entering) + 0.0  # Which turns −0 into 0.
+    return (1 - 2 * inside) * (leaving + entering) + 0.0  # Adding 0.0 turns −0 into 0.
 
 
 def gains_of(ops: Backend, leaving: Edges, entering: Edges, inside: Floats, direction: Direction) -> Floats:
@@ -49,9 +49,9 @@ def gains_of(ops: Backend, leaving: Edges, entering: Edges, inside: Floats, dire
     return _signed_sums(ops, flat, *products).reshape(inside.shape)
 
 
-def reserve(count: int, is_transposed: bool) -> Reserve:
+def reserve(count: int, is_transposed: bool) -> MemoryReserve:
     """The memory for so many cuts. The first call on a graph also transposes it."""
-    return Reserve(0 if is_transposed else 72, 200 + 12 * count + 48 * min(count + 8, WIDTH))
+    return MemoryReserve(0 if is_transposed else 72, 200 + 12 * count + 48 * min(count + 8, CUTS_PER_PRODUCT))
 
 
 @on_own_device
@@ -84,15 +84,15 @@ def flip_gains(g: Graph, cuts: CutsLike, direction: Direction = "out") -> Floats
     >>> gs.flip_gains(g, [1, 0, 0])
     array([-1.,  3.,  0.])
     """
-    plans = plans_of(g)
-    direction = checked_direction(plans.edges, direction)
-    batches = Batches(cuts, labels_of(g), plans.ops_for)
-    plans.require_room(reserve(batches.count, plans.has("transposed")))
+    cache = cache_of(g)
+    direction = checked_direction(cache.edges, direction)
+    batches = CutBatches(cuts, labels_of(g), cache.ops_for)
+    cache.require_room(reserve(batches.count, cache.has("transposed")))
     ops = batches.backend
     gains = batches.backend.xp.empty((batches.count, g.n), np.float64)
     for span, words in batches:
-        for first in range(0, span.stop - span.start, WIDTH):
-            rows = gains[span][first : first + WIDTH]
+        for first in range(0, span.stop - span.start, CUTS_PER_PRODUCT):
+            rows = gains[span][first : first + CUTS_PER_PRODUCT]
             inside = unpacked(ops.xp, ops.upload(words[first // 512, :, first % 512 // 64]), len(rows))
-            rows[:] = gains_of(ops, plans.loop_free(), plans.transposed(), inside, direction).T[: len(rows)]
+            rows[:] = gains_of(ops, cache.loop_free(), cache.transposed(), inside, direction).T[: len(rows)]
     return cast(Floats, batches.deliver(gains))

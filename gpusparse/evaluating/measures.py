@@ -21,13 +21,13 @@ from ..backend import Backend
 from ..core.base import labels_of, on_own_device
 from ..core.cuts import CutsLike, ManyCuts
 from ..core.edges import Edges
-from ..core.graph import Graph, edges_of, plans_of
+from ..core.graph import Graph, cache_of, edges_of
 from ..core.inputs import OneMask
-from ..core.query_cache import Plans
+from ..core.query_cache import QueryCache
 from ..core.sets import Sets
 from ..core.signs import non_negative_edges, warn_of_negative_weights
 from ..errors import InputError, warn
-from .batches import Batches
+from .batches import CutBatches
 from .primitives import edge_plan, host_steps, primitives
 
 
@@ -37,16 +37,18 @@ def checked_direction(edges: Edges, direction: Direction) -> Direction:
     return direction if edges.directed else "both"
 
 
-def _asked(g: Graph, cuts: CutsLike, direction: Direction) -> tuple[Plans, Batches, Direction]:
+def _checked_query(
+    g: Graph, cuts: CutsLike, direction: Direction
+) -> tuple[QueryCache, CutBatches, Direction]:
     """The checked arguments of a query."""
-    plans = plans_of(g)
-    if plans.is_laplacian:
+    cache = cache_of(g)
+    if cache.is_laplacian:
         text = "this graph looks like a Laplacian, whose cuts are negative; pass the adjacency matrix"
         warn(text)
-    return plans, Batches(cuts, labels_of(g), plans.ops_for), checked_direction(plans.edges, direction)
+    return cache, CutBatches(cuts, labels_of(g), cache.ops_for), checked_direction(cache.edges, direction)
 
 
-def _each(batches: Batches, measure: Callable[[PackedCuts, int], Floats]) -> Floats:
+def _measure_batches(batches: CutBatches, measure: Callable[[PackedCuts, int], Floats]) -> Floats:
     """Gather the `measure` of each batch, which is given its words and its number of cuts."""
     values = batches.results()
     for span, words in batches:
@@ -54,29 +56,30 @@ def _each(batches: Batches, measure: Callable[[PackedCuts, int], Floats]) -> Flo
     return values
 
 
-def small_sets(plans: Plans, batches: Batches) -> Sets | None:
-    """The cuts by their members, beside the edges, if that is how they are held."""
-    beside = plans.edges.on_device == batches.backend.ON_DEVICE
+def small_sets(cache: QueryCache, batches: CutBatches) -> Sets | None:
+    """Return the cuts by their members if they are held so, and the backend has the edges; else None."""
+    beside = cache.edges.on_device == batches.backend.ON_DEVICE
     return batches.sets.on(batches.backend) if batches.sets is not None and beside else None
 
 
-def sum_sets(plans: Plans, ops: Backend, sets: Sets, direction: Direction) -> Floats:
+def sum_sets(cache: QueryCache, ops: Backend, sets: Sets, direction: Direction) -> Floats:
     """The values of small sets, in a time that goes by their volume."""
-    tables = [plans.edges] * (direction != "in") + ([plans.transposed()] if direction != "out" else [])
+    tables = [cache.edges] * (direction != "in") + ([cache.transposed()] if direction != "out" else [])
     return sets.totals(
-        ops, reduce(operator.add, (primitives(ops).sum_escapes(edges.csr, sets, sets) for edges in tables))
+        ops,
+        reduce(operator.add, (primitives(ops).sum_weight_outside(edges.csr, sets, sets) for edges in tables)),
     )
 
 
-def sum_cuts(plans: Plans, batches: Batches, direction: Direction) -> Floats:
+def sum_cuts(cache: QueryCache, batches: CutBatches, direction: Direction) -> Floats:
     """The values of the cuts, where the backend computes."""
     ops = batches.backend
-    if (sets := small_sets(plans, batches)) is not None:
-        return sum_sets(plans, ops, sets, direction)
-    plan = edge_plan(plans, ops)
+    if (sets := small_sets(cache, batches)) is not None:
+        return sum_sets(cache, ops, sets, direction)
+    plan = edge_plan(cache, ops)
     if batches.count == 1:
         return plan.sum_one_cut(batches.mask(), direction)
-    return _each(batches, lambda words, count: plan.sum_cuts(words, count, direction))
+    return _measure_batches(batches, lambda words, count: plan.sum_cuts(words, count, direction))
 
 
 @overload
@@ -119,8 +122,8 @@ def cut_values(g: Graph, cuts: CutsLike, direction: Direction = "out") -> Floats
     >>> float(gs.cut_values(g, [1, 0, 0], "in"))
     4.0
     """
-    plans, batches, direction = _asked(g, cuts, direction)
-    return batches.deliver(sum_cuts(plans, batches, direction))
+    cache, batches, direction = _checked_query(g, cuts, direction)
+    return batches.deliver(sum_cuts(cache, batches, direction))
 
 
 @overload
@@ -160,34 +163,37 @@ def volume(g: Graph, cuts: CutsLike, direction: Direction = "out") -> Floats | n
     >>> gs.volume(g, [[1, 1, 0]])
     array([3.])
     """
-    plans, batches, direction = _asked(g, cuts, direction)
-    if (sets := small_sets(plans, batches)) is not None:
-        return batches.deliver(sets.totals(batches.backend, plans.vertex_weights(direction)[sets.members]))
-    degrees = plans.for_vertices(batches.backend, direction)
-    values = _each(batches, lambda words, count: degrees.sum_vertices(words, True)[:count])
+    cache, batches, direction = _checked_query(g, cuts, direction)
+    if (sets := small_sets(cache, batches)) is not None:
+        return batches.deliver(sets.totals(batches.backend, cache.vertex_weights(direction)[sets.members]))
+    degrees = cache.for_vertices(batches.backend, direction)
+    values = _measure_batches(batches, lambda words, count: degrees.sum_vertices(words, True)[:count])
     return batches.deliver(values)
 
 
 def _ratio(
-    plans: Plans, batches: Batches, direction: Direction, formula: Callable[[Floats, Floats, Floats], Floats]
+    cache: QueryCache,
+    batches: CutBatches,
+    direction: Direction,
+    formula: Callable[[Floats, Floats, Floats], Floats],
 ) -> Floats | np.float64:
     """The `formula` of each cut's value and the volumes of its two sides."""
     ops = batches.backend
-    if (sets := small_sets(plans, batches)) is not None:
-        weights = plans.vertex_weights(direction)
+    if (sets := small_sets(cache, batches)) is not None:
+        weights = cache.vertex_weights(direction)
         inside = sets.totals(ops, weights[sets.members])
-        whole = plans.keep(("volume", direction), weights.sum)
+        whole = cache.keep(("volume", direction), weights.sum)
         if bool((2 * abs(inside) < abs(whole)).all()):  # Then the rest's volume loses no digits.
             with np.errstate(all="ignore"):
-                return batches.deliver(formula(sum_sets(plans, ops, sets, direction), inside, whole - inside))
-    degrees = plans.for_vertices(ops, direction)
+                return batches.deliver(formula(sum_sets(cache, ops, sets, direction), inside, whole - inside))
+    degrees = cache.for_vertices(ops, direction)
 
     def measure(words: PackedCuts, count: int) -> Floats:
         inside, outside = (degrees.sum_vertices(words, side)[:count] for side in (True, False))
         with np.errstate(all="ignore"):
-            return formula(edge_plan(plans, ops).sum_cuts(words, count, direction), inside, outside)
+            return formula(edge_plan(cache, ops).sum_cuts(words, count, direction), inside, outside)
 
-    return batches.deliver(_each(batches, measure))
+    return batches.deliver(_measure_batches(batches, measure))
 
 
 @overload
@@ -227,7 +233,9 @@ def conductance(g: Graph, cuts: CutsLike, direction: Direction = "out") -> Float
     array([0.667])
     """
     warn_of_negative_weights(g, "conductance")
-    return _ratio(*_asked(g, cuts, direction), lambda cut, inside, outside: cut / np.minimum(inside, outside))
+    return _ratio(
+        *_checked_query(g, cuts, direction), lambda cut, inside, outside: cut / np.minimum(inside, outside)
+    )
 
 
 @overload
@@ -267,7 +275,9 @@ def normalized_cut(g: Graph, cuts: CutsLike, direction: Direction = "out") -> Fl
     array([1.167])
     """
     warn_of_negative_weights(g, "normalized_cut")
-    return _ratio(*_asked(g, cuts, direction), lambda cut, inside, outside: cut / inside + cut / outside)
+    return _ratio(
+        *_checked_query(g, cuts, direction), lambda cut, inside, outside: cut / inside + cut / outside
+    )
 
 
 @overload
@@ -305,9 +315,9 @@ def cut_balance(g: Graph, cuts: CutsLike) -> Floats | np.float64:
     array([4.])
     """
     non_negative_edges(g, "cut_balance")
-    plans, batches, _ = _asked(g, cuts, "out")
-    out = sum_cuts(plans, batches, checked_direction(plans.edges, "out"))
-    into = sum_cuts(plans, batches, checked_direction(plans.edges, "in"))
+    cache, batches, _ = _checked_query(g, cuts, "out")
+    out = sum_cuts(cache, batches, checked_direction(cache.edges, "out"))
+    into = sum_cuts(cache, batches, checked_direction(cache.edges, "in"))
     high, low = np.maximum(out, into), np.minimum(out, into)
     with np.errstate(divide="ignore", over="ignore"):
         return batches.deliver((high + (high == 0)) / (low + (high == 0)))

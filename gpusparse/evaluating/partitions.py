@@ -12,18 +12,17 @@ from ..arrays import Direction, Floats, Integers, Numbers
 from ..backend import Backend
 from ..core.alignment import block_numbers
 from ..core.base import labels_of, on_own_device
-from ..core.graph import Graph, plans_of
+from ..core.graph import Graph, cache_of
 from ..core.inputs import ManyPartitions, OnePartition, PartitionsLike
 from ..core.masks import batch_size
-from ..core.query_cache import Plans
+from ..core.query_cache import QueryCache
 from ..core.signs import warn_of_negative_weights
 from ..errors import InputError
-from .batches import Batches
+from .batches import CutBatches
 from .primitives import edge_plan
 
-# Chosen.
-PLANES = 8  # A partition is taken to cost as much as so many cuts.
-KEYS = 2**18  # Pairs of a partition and a vertex that are summed at a time.
+CUTS_PER_PARTITION_COST = 8  # A partition is taken to cost as much as this many cuts.
+KEYS_PER_CHUNK = 2**18  # This many pairs of a partition and a vertex are summed at a time.
 
 
 def _from_zero(rows: Numbers, start: int) -> Integers:
@@ -38,15 +37,17 @@ def _from_zero(rows: Numbers, start: int) -> Integers:
     return (rows - rows.min()).astype(unsigned) if rows.size else rows.astype(unsigned)
 
 
-def _batches(g: Graph, blocks: PartitionsLike) -> tuple[Plans, Batches]:
-    plans = plans_of(g)
+def _batches(g: Graph, blocks: PartitionsLike) -> tuple[QueryCache, CutBatches]:
+    cache = cache_of(g)
     labels = labels_of(g)
-    return plans, Batches(
-        block_numbers(blocks, labels), labels, lambda count: plans.ops_for(PLANES * max(count, 64))
+    return cache, CutBatches(
+        block_numbers(blocks, labels),
+        labels,
+        lambda count: cache.ops_for(CUTS_PER_PARTITION_COST * max(count, 64)),
     )
 
 
-def _between_blocks(plans: Plans, batches: Batches) -> Iterator[tuple[slice, Integers, Floats]]:
+def _between_blocks(cache: QueryCache, batches: CutBatches) -> Iterator[tuple[slice, Integers, Floats]]:
     """Some partitions' place among the results, their block numbers, and the weight between their blocks."""
     ops = batches.backend
     size = batch_size(batches.n, batches.backend)
@@ -61,7 +62,7 @@ def _between_blocks(plans: Plans, batches: Batches) -> Iterator[tuple[slice, Int
         yield (
             slice(start, start + len(rows)),
             rows,
-            edge_plan(plans, ops).sum_partitions(planes)[: len(rows)],
+            edge_plan(cache, ops).sum_partitions(planes)[: len(rows)],
         )
 
 
@@ -99,9 +100,9 @@ def partition_cut(g: Graph, blocks: PartitionsLike) -> Floats | np.float64:
     >>> float(gs.partition_cut(gs.Graph.from_edges([0, 1, 2], [1, 2, 3]), [7, 7, 3, 5]))
     2.0
     """
-    plans, batches = _batches(g, blocks)
+    cache, batches = _batches(g, blocks)
     values = batches.results()
-    for span, _, between in _between_blocks(plans, batches):
+    for span, _, between in _between_blocks(cache, batches):
         values[span] = between
     return batches.deliver(values)
 
@@ -114,7 +115,7 @@ def _expected_inside(ops: Backend, rows: Integers, shares: list[Floats]) -> Floa
     if int(rows.max()) >= 4 * n:  # Number the blocks of each partition afresh, by their first sorted place.
         rows = xp.stack([xp.searchsorted(xp.sort(row), row) for row in rows])
     width = int(rows.max()) + 1
-    step = max(1, KEYS // n)
+    step = max(1, KEYS_PER_CHUNK // n)
     found = []
     for start in range(0, count, step):
         part = rows[start : start + step].astype(np.int32)
@@ -161,7 +162,7 @@ def modularity(g: Graph, blocks: PartitionsLike, resolution: float = 1.0) -> Flo
     >>> float(gs.modularity(gs.Graph.from_edges([0, 2], [1, 3], directed=False), [0, 0, 1, 1]))
     0.5
     """
-    plans, batches = _batches(g, blocks)
+    cache, batches = _batches(g, blocks)
     resolution = checks.real("resolution", resolution)
     total = g.total_weight
     if not total:
@@ -171,8 +172,8 @@ def modularity(g: Graph, blocks: PartitionsLike, resolution: float = 1.0) -> Flo
     values = batches.results()
     directions: tuple[Direction, ...] = ("out", "in") if g.directed else ("both",)
     shares = [
-        ops.upload(plans.vertex_weights(direction)) / (total * (2 - g.directed)) for direction in directions
+        ops.upload(cache.vertex_weights(direction)) / (total * (2 - g.directed)) for direction in directions
     ]
-    for span, rows, between in _between_blocks(plans, batches):
+    for span, rows, between in _between_blocks(cache, batches):
         values[span] = 1 - between / total - resolution * _expected_inside(ops, rows, shares)
     return batches.deliver(values)

@@ -8,11 +8,11 @@ from ..backend.records import (
     Csr,
     SetMembers,
 )
-from ..core.query_cache import Plans
+from ..core.query_cache import QueryCache
 
 
 class EdgePlan(Protocol):
-    """A graph's edges, laid out for cut sums.
+    """A graph's edges, laid out for sums over packed cuts.
 
     A result has 512 values for each tile, unless a `count` is given.
     """
@@ -21,7 +21,7 @@ class EdgePlan(Protocol):
         """The weight that leaves ("out"), enters ("in") or crosses ("both") each of `count` cuts."""
 
     def sum_one_cut(self, mask: Flags, direction: Direction) -> Floats:
-        """The same for one unpacked cut, with shape (1,)."""
+        """Do the same for one unpacked cut. The result has shape (1,)."""
 
     def sum_partitions(self, planes: list[PackedCuts]) -> Floats:
         """The weight of edges whose ends differ in any bit plane of the block numbers."""
@@ -34,13 +34,13 @@ class Primitives(Protocol):
         self,
         csr: Csr,
     ) -> EdgePlan:
-        """The rows in whatever form the sums below like best."""
+        """Lay out the edges for cut sums."""
 
-    def sum_escapes(self, csr: Csr, sets: SetMembers, asked: SetMembers) -> Floats:
-        """For each row that is `asked` of a set, its weight to vertices outside that set."""
+    def sum_weight_outside(self, csr: Csr, sets: SetMembers, asked: SetMembers) -> Floats:
+        """For each row that `asked` lists for a set, sum its weight to vertices outside that set."""
 
     def multiply(self, csr: Csr, block: Floats) -> Floats:
-        """The matrix times a block."""
+        """Multiply the adjacency matrix by a block."""
 
 
 class HostSteps(Protocol):
@@ -61,6 +61,6 @@ host_steps = PerBackend[HostSteps](
 )
 
 
-def edge_plan(plans: Plans, ops: Backend) -> EdgePlan:
-    """A graph's layout for cut sums on this backend. The first query makes it, and the cache keeps it."""
-    return plans.keep(ops.NAME, lambda: primitives(ops).plan_edges(plans.edges.csr))
+def edge_plan(cache: QueryCache, ops: Backend) -> EdgePlan:
+    """Return a graph's layout for cut sums on this backend, which only the first query makes."""
+    return cache.keep(ops.NAME, lambda: primitives(ops).plan_edges(cache.edges.csr))

@@ -20,16 +20,16 @@ from ..core.base import on_own_device
 from ..core.edges import Edges
 from ..core.graph import Graph
 from ..core.signs import non_negative_edges
-from .circulation import best_in_each, boundary_weights, network, stranded
+from .circulation import best_in_each, boundary_weights, network, unrouted_supply
 
-# Chosen.
-LEAST_GAIN = 1e-13  # A ratio that is higher by less than this share may be rounding.
-ROUNDING = 1e-9  # Far above the share by which β may be too low, which is a few times that.
-# Of the heaviest weight. `LEAST_GAIN` of such an edge is still far above the rounding of a pair of floats.
-LIGHTEST_SETTLED = 1e-12
+MIN_GAIN = 1e-13  # A ratio that is higher by less than this share may be rounding.
+BETA_MARGIN = 1e-9  # β may be too low by a few times `MIN_GAIN`, and this is far more.
+# At this share of the heaviest weight, `MIN_GAIN` of an edge is still far above the rounding of a pair of
+# floats.
+MIN_SETTLED_WEIGHT = 1e-12
 
-# Derived: flows take the heaviest weight as 2 to this power. Then no sum overflows, and a weight that
-# underflows is negligible even when it is multiplied by the largest float.
+# Flows scale the heaviest weight to 2 to this power. Then no sum overflows, and a weight that underflows is
+# negligible even when it is multiplied by the largest float.
 HEAVIEST_EXPONENT = 500
 
 
@@ -90,7 +90,7 @@ class Balance:
 
 
 class WorstSets(NamedTuple):
-    """The most lopsided set that is known in each strong component."""
+    """The most unbalanced set that is known in each strong component."""
 
     beta: Floats  # For each component, the weight that leaves its set over the weight that enters.
     side: Flags  # The union of the sets.
@@ -108,7 +108,7 @@ def _ratios(heavier: Floats, lighter: Floats) -> Floats:
 
 
 def _worst_vertices(inner: Edges, component: Ints) -> WorstSets:
-    """In each component the most lopsided vertex; or all the others, if more enters it than leaves."""
+    """In each component the most unbalanced vertex; or all the others, if more enters it than leaves."""
     out, into = inner.totals()
     ratio = _ratios(np.maximum(out, into), np.minimum(out, into))
     worst = best_in_each(ratio, component)
@@ -131,9 +131,9 @@ def _newton(inner: Edges, component: Ints, known: WorstSets) -> tuple[WorstSets,
     while True:
         progress.report("Finding the balance")
         with np.errstate(over="ignore", invalid="ignore"):
-            factor = known.beta * (1 + LEAST_GAIN) - 1
+            factor = known.beta * (1 + MIN_GAIN) - 1
             capacity = np.fmin(np.repeat(factor[component], np.diff(inner.indptr)) * weight, unlimited)
-        for left in stranded(inner, weight, network(lists, capacity, none)):
+        for left in unrouted_supply(inner, weight, network(lists, capacity, none)):
             leaving, entering = boundary_weights(inner, left.side, component, len(known.beta))
             found = WorstSets(_ratios(entering, leaving), ~left.side)
             if (found.beta > known.beta).any():
@@ -141,7 +141,7 @@ def _newton(inner: Edges, component: Ints, known: WorstSets) -> tuple[WorstSets,
                 break
         else:
             heaviest = weight.max()
-            return known, weight >= np.clip(left.amount / LEAST_GAIN, LIGHTEST_SETTLED * heaviest, heaviest)
+            return known, weight >= np.clip(left.amount / MIN_GAIN, MIN_SETTLED_WEIGHT * heaviest, heaviest)
 
 
 def _worst_sets(inner: Edges, component: Ints) -> WorstSets:

@@ -10,23 +10,23 @@ from ..backend.records import Network
 from ..core.edges import Edges, Incidence
 from .primitives import compiled_steps, host_steps
 
-ROUTINGS = 2  # Derived: each gains the digits of a float, and a supply is held in two.
-PATIENCE = 10_000  # Chosen: levels of a search after which NumPy has cost as much as compiling would.
+ROUTINGS = 2  # Each gains the digits of one float, and a supply is held in two.
+NUMPY_SEARCH_LEVELS = 10_000  # After this many levels of search, NumPy has cost as much as compiling would.
 
 
 def network(lists: Incidence, capacity: Amounts, back: Amounts) -> Network:
     return Network(lists.indptr, lists.neighbor, lists.edge, capacity, back, np.zeros(len(back), back.dtype))
 
 
-class Stranded(NamedTuple):
+class UnroutedSupply(NamedTuple):
     """The supply that a flow could not take away."""
 
     side: Flags  # The vertices that it can reach.
     amount: float  # Its sum. No set T has more of supply(T) − capacity(T → rest).
 
 
-def stranded(edges: Edges, weight: Floats, net: Network) -> Iterator[Stranded]:
-    """Ever closer looks at the set T that maximises supply(T) − capacity(T → rest).
+def unrouted_supply(edges: Edges, weight: Floats, net: Network) -> Iterator[UnroutedSupply]:
+    """Yield ever better answers for the set T that maximises supply(T) − capacity(T → rest).
 
     A vertex's supply is the `weight` that enters it less what leaves. Rounding on heavy edges leaves a
     residual supply that could swamp light ones. So the flow is fixed, the residual is worked out in pairs of
@@ -41,10 +41,10 @@ def stranded(edges: Edges, weight: Floats, net: Network) -> Iterator[Stranded]:
             back = cast(Floats, net.back + net.flow)
             net = net._replace(capacity=capacity, back=back, flow=np.zeros(edges.m))
         excess = supply.sum(axis=1)
-        while not steps.route(net, excess, PATIENCE):
+        while not steps.route(net, excess, NUMPY_SEARCH_LEVELS):
             steps = compiled_steps()
         steps.add_inflow(edges.csr, cast(Floats, net.flow), supply)
-        yield Stranded(steps.reachable(net, excess > 0), float(np.maximum(supply.sum(axis=1), 0).sum()))
+        yield UnroutedSupply(steps.reachable(net, excess > 0), float(np.maximum(supply.sum(axis=1), 0).sum()))
 
 
 def boundary_weights(edges: Edges, side: Flags, component: Ints, count: int) -> tuple[Floats, Floats]:

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ..arrays import Amounts
-from ..backend import Purpose
+from ..backend import RandomStream
 from ..backend.records import Network
 from ..connectivity.strengths import lower_bounds
 from ..core.edges import Edges
-from ..sampling.inclusion import Inclusion, count_grades, grades_of
+from ..sampling.inclusion import InclusionProbabilities, count_grades, grades_of
 from .primitives import compiled_steps
 
 
@@ -25,12 +25,14 @@ def karger_levine(edges: Edges, net: Network, supply: Amounts, seed: int) -> lis
     def rate(span: slice) -> None:
         grade[span] = grades_of(edges.ops, net.capacity[span] / strength[span], 1.0)
 
-    edges.each_span(edges.m, rate)
+    edges.map_chunks(edges.m, rate)
     counts = count_grades(edges, grade)
-    seeds = Purpose.FLOW.generator(seed)
+    seeds = RandomStream.FLOW.generator(seed)
     bare = edges.reweighted(None)
     while size < edges.m:
-        drawn, numbers = Inclusion.of_size(counts, size).draw(bare, grade, None, int(seeds.integers(2**63)))
+        drawn, numbers = InclusionProbabilities.of_size(counts, size).draw(
+            bare, grade, None, int(seeds.integers(2**63))
+        )
         lists = drawn.incidence()
         capacity = net.capacity.take(numbers)
         flow = net.flow.take(numbers)

@@ -23,9 +23,8 @@ from .primitives import compiled_steps
 
 FlowMethod = Literal["auto", "dinic", "karger-levine"]
 METHODS: tuple[FlowMethod, ...] = get_args(FlowMethod)
-# Chosen: so many finish most flows. On the others push-relabel is far faster.
-DINIC_PHASES = 12
-MOST_PREFLOW = 2**61  # Derived: push-relabel sums all that can leave the source, which must fit an int64.
+DINIC_PHASES = 12  # This many finish most flows. On the others push-relabel is far faster.
+MAX_PREFLOW = 2**61  # Push-relabel sums all that can leave the source, which must fit an int64.
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -111,7 +110,7 @@ def solve(edges: Edges, source: int, sink: int, method: FlowMethod, seed: int) -
     elif (
         method == "auto"
         and integral
-        and capacity[np.maximum(at_source, ~at_source)].sum(dtype=float) < MOST_PREFLOW
+        and capacity[np.maximum(at_source, ~at_source)].sum(dtype=float) < MAX_PREFLOW
     ):
         if not steps.dinic(net, supply, phases=DINIC_PHASES):
             used = "push-relabel"

@@ -40,7 +40,7 @@ def label_array(names: Iterable[Hashable]) -> Array:
     return np.fromiter(values, object, len(values))
 
 
-def names_cure(attribute: str) -> str:
+def names_hint(attribute: str) -> str:
     return f"read the graph with names={attribute!r} (--names)"
 
 
@@ -48,9 +48,11 @@ def _spelling_of_number(found: re.Match[str]) -> str:
     return f"{Decimal(found[0]).normalize(EXACT):f}"
 
 
-def twins(labels: Array) -> str | None:
-    """A doubt of labels that differ only by letter case, Unicode form, spacing, a final stop, or how
-    a number is spelt."""
+def similar_labels_warning(labels: Array) -> str | None:
+    """Return a warning about labels that look alike, or None if none do.
+
+    Those differ only by letter case, Unicode form, spacing, a final stop, or how a number is spelt.
+    """
     names = (
         [name for name in labels.tolist() if isinstance(name, str | int | float)]
         if labels.dtype == object

@@ -29,7 +29,7 @@ class Parsed:
     n: int | None = None
     overrulable: bool = False  # Then rows that are said to be undirected may be taken as arcs, one for one.
     reading: str = ""  # How the input was taken, in words.
-    doubts: list[str] = field(default_factory=list)  # To be given as warnings.
+    warnings: list[str] = field(default_factory=list)  # To be given as warnings.
     other_names: dict[str, Array] = field(default_factory=dict)  # The labels that `names=` could choose.
     precision: float = 2.0**-52  # Of the type in which a matrix came; 0 for integers.
 

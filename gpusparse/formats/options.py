@@ -17,7 +17,7 @@ from .sources.source import LABEL_COMMENT, Source
 ColumnChoice = str | int | None  # A name, or a number from 0; None to have it found.
 WeightChoice = str | int | bool | None  # The same; or False for no weights, and True to insist on some.
 
-FREE_VERTICES = 2**22  # Chosen: any file may declare so many.
+ALWAYS_ALLOWED_VERTICES = 2**22  # Any file may declare this many.
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ def declared_size(source: Source, options: Options, n: int, line: int | None) ->
     if n > checks.MAX_VERTICES:
         raise source.error(f"{n:,} vertices are declared, but the limit is {checks.MAX_VERTICES:,}", line)
     # Padding compresses far better than edges do, so it counts for little.
-    justified = max(FREE_VERTICES, 8 * min(len(source.data), 100 * source.stored))
+    justified = max(ALWAYS_ALLOWED_VERTICES, 8 * min(len(source.data), 100 * source.stored))
     if n > (justified if options.max_vertices is None else options.max_vertices):
         raise source.error(
             f"{n:,} vertices are declared in a file of {source.stored:,} bytes; "

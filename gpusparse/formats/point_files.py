@@ -23,9 +23,9 @@ from .tables.values import INTEGER, MISSING, NUMBER, labels_from_text, numbers
 
 UNNAMED = re.compile(r"|Unnamed: 0")  # What pandas and R call the column of their index.
 NO_COORDINATE = re.compile(r"(?i)(.*[ _.])?(id|index|name|label|class|target|cluster|category)s?")
-FIRST_ROWS = 20  # Chosen: that are looked at to find the header.
-TITLES = "; --skip-rows skips any title lines"
-CURES = "--label takes a column as the labels, and --ignore leaves one out"
+FIRST_ROWS = 20  # These rows are examined to find the header.
+TITLES_HINT = "; --skip-rows skips any title lines"
+COLUMN_HINT = "--label takes a column as the labels, and --ignore leaves one out"
 
 
 class PointTable(NamedTuple):
@@ -109,7 +109,7 @@ def _labels(source: Source, column: Column) -> Sequence[Hashable]:
         if not isinstance(label, Hashable) or label in (None, "") or label != label or label in seen:
             raise source.error(
                 f"column {column.name!r} cannot give the labels: in row {row} it has {label!r}, and each row "
-                f"needs a name of its own; {CURES}"
+                f"needs a name of its own; {COLUMN_HINT}"
             )
         seen.add(label)
     return labels
@@ -117,12 +117,12 @@ def _labels(source: Source, column: Column) -> Sequence[Hashable]:
 
 def _add_coordinates(source: Source, table: PointTable, column: Column) -> None:
     if column.is_text:
-        raise source.error(f"column {column.name!r} holds no numbers; {CURES}")
+        raise source.error(f"column {column.name!r} holds no numbers; {COLUMN_HINT}")
     values = column.as_coordinates()
     is_first = not table.names
     is_suspect = NO_COORDINATE.fullmatch(str(column.name)) or UNNAMED.fullmatch(str(column.name))
     if is_suspect or (is_first and _counts_rows(values)):
-        source.warn(f"column {column.name!r} is taken as a coordinate; {CURES}")
+        source.warn(f"column {column.name!r} is taken as a coordinate; {COLUMN_HINT}")
     if values.ndim == 1:
         table.names.append(column.name)
         table.coordinates.append(values)
@@ -227,7 +227,7 @@ def _text_columns(source: Source, options: Options) -> list[Column]:
 
     def column(name: str | int, cells: pa.ChunkedArray) -> Column:
         def fail(cause: str, row: int) -> InputError:
-            return table.error(f"in column {name!r}, {cause}{TITLES * (row == 0)}", row)
+            return table.error(f"in column {name!r}, {cause}{TITLES_HINT * (row == 0)}", row)
 
         first = [cell for cell in cells[:FIRST_ROWS].to_pylist() if cell]
         return Column(

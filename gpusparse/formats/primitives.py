@@ -23,7 +23,10 @@ class CompiledSteps(Protocol):
         spill: Bytes,
         ends: Integers,
     ) -> int:
-        """Fill the columns from rows of plain numbers, and count the weights left in `spill`; or give -1."""
+        """Fill the columns from rows of plain numbers, or return -1 if a row is not plain.
+
+        The result counts the weights that were too long to parse here, whose text is left in `spill`.
+        """
 
     def parse_integers(self, offsets: Integers, text: Bytes, out: Integers) -> int:
         """Parse plain decimal integers, and give the first row that is not one, or -1."""

@@ -10,7 +10,7 @@ from .. import progress
 from ..arrays import Array
 from ..errors import InputError
 
-ROWS = 2**19  # Chosen: lines that are made at a time.
+CHUNK_LINES = 2**19
 
 
 def text_lines(lines: list[str], mark: str = "") -> bytes:
@@ -22,10 +22,10 @@ def text_rows(
 ) -> Iterator[bytes]:
     """Arrays and constants joined into lines. With `names`, the first two arrays index them."""
     count = next(len(column) for column in columns if not isinstance(column, str))
-    for start in range(0, count, ROWS):
+    for start in range(0, count, CHUNK_LINES):
         progress.report("Writing", start / count)
         *cells, ends = (
-            c if isinstance(c, str) else pa.array(c[start : start + ROWS]) for c in (*columns, end)
+            c if isinstance(c, str) else pa.array(c[start : start + CHUNK_LINES]) for c in (*columns, end)
         )
         if names is not None:
             cells[:2] = [names.take(ids) for ids in cells[:2]]

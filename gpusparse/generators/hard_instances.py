@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import backend as backends, checks
 from ..arrays import BackendName, Flags, Floats, Longs, VectorLike
-from ..backend import Purpose
+from ..backend import RandomStream
 from ..core.cuts import Cuts
 from ..core.graph import Graph
 from ..errors import InputError
@@ -88,7 +88,7 @@ def for_all_instance(
     """
     size = round(checks.real("beta", beta, 1) / checks.fraction("epsilon", epsilon))
     heads, tails = _complete(size, _cluster_count(n, size) - 1)
-    present = Purpose.GENERATOR.generator(checks.seed(seed)).integers(2, size=len(tails))
+    present = RandomStream.GENERATOR.generator(checks.seed(seed)).integers(2, size=len(tails))
     matched = np.arange(n - size)
     weight = np.concatenate([present, np.full(n - size, 1 / epsilon)])
     return Graph.from_edges(np.r_[tails, matched], np.r_[heads, matched + size], weight, n, True, backend)
@@ -289,7 +289,7 @@ def connectivity_sample(
     src, dst, _ = connectivity_counterexample(n).edges()
     connectivity = np.where(src < dst, 1, np.where(src == dst + n // 2, n // 2, n // 2 - 1))
     probability = np.minimum(1, checks.real("oversampling", oversampling, 1) / connectivity)
-    kept = sampling_primitives(backends.host(backend, len(src))).sample_edges(
-        probability, checks.seed(seed), Purpose.BERNOULLI.stream()
+    kept = sampling_primitives(backends.host(backend, len(src))).sample_bernoulli(
+        probability, checks.seed(seed), RandomStream.BERNOULLI.stream()
     )
     return Graph.from_edges(src[kept], dst[kept], 1 / probability[kept], n, True, backend)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import backend as backends, checks
 from ..arrays import BackendName, Ints, Longs
-from ..backend import Purpose
+from ..backend import RandomStream
 from ..core.building.from_arrays import build
 from ..core.edges import Edges
 from ..core.graph import Graph
@@ -18,7 +18,7 @@ from .primitives import host_steps
 
 Weights = Literal["unit", "uniform", "integer", "log"]
 WEIGHTS: tuple[Weights, ...] = get_args(Weights)
-MOST_HYPERGEOMETRIC = 10**9  # Fixed by NumPy, whose sampler takes no larger population.
+MAX_HYPERGEOMETRIC = 10**9  # NumPy's sampler takes no larger population.
 
 
 class Draw(NamedTuple):
@@ -34,7 +34,7 @@ class Draw(NamedTuple):
 def _weighted(edges: Edges, weights: Weights, seed: int, backend: BackendName | None) -> Graph:
     weight = None
     if weights != "unit" and edges.m:
-        weight = Purpose.GENERATOR.generator(seed, 1).random(edges.m)
+        weight = RandomStream.GENERATOR.generator(seed, 1).random(edges.m)
         if weights == "log":
             np.power(10, 12 * weight - 6, out=weight)
         elif weights == "integer":
@@ -46,7 +46,7 @@ def _weighted(edges: Edges, weights: Weights, seed: int, backend: BackendName | 
 
 def _spread(count: int, room: Longs, random: np.random.Generator) -> Longs:
     """How many of `count` items, placed at random with no repeats, fall into each row's room."""
-    if room.sum() < MOST_HYPERGEOMETRIC:
+    if room.sum() < MAX_HYPERGEOMETRIC:
         return random.multivariate_hypergeometric(room, count)
     taken = np.zeros_like(room)
     while (left := count - taken.sum()) > 0:
@@ -125,7 +125,7 @@ def planted_clusters(
         in_cluster.first[:] = vertex + 1
         elsewhere.room[:] = n - stop
         elsewhere.first[:] = stop
-    random = Purpose.GENERATOR.generator(seed)
+    random = RandomStream.GENERATOR.generator(seed)
     for draw, count, place in [(in_cluster, m - between, "inside"), (elsewhere, between, "between")]:
         room = draw.room.astype(np.int64)
         if count > room.sum():
@@ -134,7 +134,7 @@ def planted_clusters(
         draw.heads[:] = _spread(count, room, random)
     indptr = np.append(0, np.cumsum(in_cluster.heads + elsewhere.heads, dtype=np.int64))
     ops = backends.host(backend, m)
-    heads = host_steps(ops).draw_rows(indptr, draws, seed, Purpose.GENERATOR.stream(2))
+    heads = host_steps(ops).draw_rows(indptr, draws, seed, RandomStream.GENERATOR.stream(2))
     return _weighted(Edges(indptr, heads, None, bool(directed), ops.NAME), weights, seed, backend)
 
 
@@ -238,9 +238,9 @@ def rmat(
     seed = checks.seed(seed)
     directed = checks.flag("directed", directed)
     ops = backends.host(backend, m)
-    names = Purpose.GENERATOR.generator(seed).permutation(2**scale).astype(np.int32)
+    names = RandomStream.GENERATOR.generator(seed).permutation(2**scale).astype(np.int32)
     limits = np.rint(limits * 2**16).astype(np.int64)
-    stream = Purpose.GENERATOR.stream(2)
+    stream = RandomStream.GENERATOR.stream(2)
     src, dst = host_steps(ops).draw_quadrants(m, scale, limits, names, seed, stream)
     edges = build(src, dst, None, 2**scale, directed, ops.NAME).reweighted(None)
     del src, dst
@@ -288,7 +288,7 @@ def balanced_digraph(
     low, high, _ = random_digraph(
         n, checks.integer("m", m) // 2, seed, directed=False, backend=backend
     ).edges()
-    forward = Purpose.GENERATOR.generator(seed, 1).integers(2, size=len(low), dtype=bool)
+    forward = RandomStream.GENERATOR.generator(seed, 1).integers(2, size=len(low), dtype=bool)
     forward |= (low < n // 2) & (high >= n // 2)
     weight = np.where(np.concatenate([forward, ~forward]), beta, 1.0)
     return Graph.from_edges(

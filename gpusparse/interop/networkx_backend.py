@@ -13,7 +13,7 @@ from .. import backend as backends
 from ..arrays import Flags, Numbers
 from ..backend.records import Network
 from ..connectivity.components import weak_components
-from ..connectivity.resistances import MOST_EXACT, WIDEST_SPAN, all_resistances
+from ..connectivity.resistances import MAX_EXACT_VERTICES, MAX_WEIGHT_RATIO, all_resistances
 from ..core.building.from_arrays import build
 from ..core.graph import Graph, edges_of
 from ..core.labels import Labels
@@ -368,14 +368,14 @@ def resistance_distance(
     n = len(G.index)
     is_known = all(node is None or node in G.index for node in (nodeA, nodeB))
     if (
-        not 0 < n <= MOST_EXACT
+        not 0 < n <= MAX_EXACT_VERTICES
         or not is_known
         or weak_components(edges_of(G.graph(np.ones(len(G.src)))))[1] > 1
     ):
         raise Inexact
     inverts = invert_weight and weight is not None
     values = _numbers(G.column(weight, 0 if inverts else 1)).astype(np.float64)
-    if not ((values > WIDEST_SPAN**-0.5) & (values < WIDEST_SPAN**0.5)).all():
+    if not ((values > MAX_WEIGHT_RATIO**-0.5) & (values < MAX_WEIGHT_RATIO**0.5)).all():
         raise Inexact
     matrix = all_resistances(n, G.src, G.dst, 1 / values if inverts else values)
 

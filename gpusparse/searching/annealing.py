@@ -11,38 +11,37 @@ import numpy as np
 
 from .. import backend as backends, checks, progress
 from ..arrays import Count, Direction, Floats, Longs, Mask, PackedCuts, Words
-from ..backend import Backend, Purpose
-from ..backend.records import STAGE
+from ..backend import Backend, RandomStream
+from ..backend.records import SWEEPS_PER_NOISE_ROW
 from ..core.base import labels_of, on_own_device
 from ..core.cuts import Cuts, CutsLike
-from ..core.edges import Reserve
-from ..core.formulas import formula, numbers
-from ..core.graph import Graph, plans_of
+from ..core.edges import MemoryReserve
+from ..core.formulas import formula, item_numbers
+from ..core.graph import Graph, cache_of
 from ..core.masks import leading_bits
-from ..core.query_cache import Plans
+from ..core.query_cache import QueryCache
 from ..errors import InputError
-from ..evaluating.batches import Batches
+from ..evaluating.batches import CutBatches
 from ..evaluating.measures import checked_direction, sum_cuts
 from .climbing import Climber
 from .couplings import IsingModel
 from .primitives import AnnealingPlan, host_steps, primitives
-from .recombining import recombined, suits
+from .recombining import has_movable_clusters, recombined
 
-# Fixed by `Backend.anneal`.
-TABLE = 4096  # Entries of noise at which a vertex may start to read.
+NOISE_ROW_LENGTH = 4096  # `AnnealingPlan.anneal` lets a vertex start to read anywhere in this many entries.
 
-# Tuned on `bench searching`. Temperatures are shares of the typical root of a vertex's squared weights.
-HOT = 0.4  # Where a graph starts to freeze.
-COLD = 0.06  # Where it has frozen.
-OUTLIER_SHARE = 0.15  # The time spent on an octave outside that range, over that spent on one inside.
-QUENCH = 0.01  # The share of the sweeps, at the end, that have no noise.
-ANNEALING_SHARE = 0.85  # Of a time limit, where clusters are moved afterwards.
+# These were tuned on `bench searching`. Temperatures are shares of the typical root of a vertex's squared
+# weights.
+FREEZING_START = 0.4  # At this temperature a graph starts to freeze.
+FREEZING_END = 0.06  # At this one it has frozen.
+OUTLIER_SHARE = 0.15  # An octave outside that range gets this share of the time of one inside.
+QUENCH_SHARE = 0.01  # This last share of the sweeps has no noise.
+ANNEALING_SHARE = 0.85  # Annealing gets this share of a time limit, if clusters are moved afterwards.
 
-# Chosen.
-POOL = 2**15  # Exponential numbers from which the tables are cut.
-CHUNK = 3 * 10**7  # Entries times sweeps between two looks at the clock, and at Ctrl-C.
-MOST_STAGES = 64  # In one such chunk.
-SKIPPED_WITH_START = 0.5  # The share of the schedule that is left out, so as not to melt the given cuts.
+NOISE_POOL_SIZE = 2**15  # The rows of noise are cut from this many exponential numbers.
+CHUNK_WORK = 3 * 10**7  # The clock and Ctrl-C are checked after this many entries times sweeps.
+MAX_NOISE_ROWS_PER_CHUNK = 64
+SKIPPED_WITH_START = 0.5  # This share of the schedule is left out, so as not to melt the given cuts.
 MAX_REPLICAS = 2**20
 
 
@@ -88,8 +87,11 @@ class MaxCut:
 
 
 class Schedule(NamedTuple):
-    """Temperatures fall in a line over the range in which most vertices freeze. Where some are far heavier
-    or lighter than most, geometric stretches before and after it serve those."""
+    """The temperatures of a run.
+
+    They fall linearly over the range in which most vertices freeze. Geometric stretches before and after it
+    serve the vertices that are far heavier or lighter than most.
+    """
 
     knots: Floats  # Shares of the run.
     levels: Floats
@@ -100,17 +102,24 @@ class Schedule(NamedTuple):
         light, heavy = np.quantile(norms[norms > 0], [0.1, 0.99]) if norms.any() else (1.0, 1.0)
         usual = float(np.minimum(norms, heavy)[norms > 0].mean()) if norms.any() else 1.0
         levels = np.array(
-            [HOT * max(heavy / 2, usual), HOT * usual, COLD * usual, COLD * min(2 * light, usual)]
+            [
+                FREEZING_START * max(heavy / 2, usual),
+                FREEZING_START * usual,
+                FREEZING_END * usual,
+                FREEZING_END * min(2 * light, usual),
+            ]
         )
         lengths = -np.diff(np.log(levels)) * [OUTLIER_SHARE, 1, OUTLIER_SHARE]
-        return cls(np.append(0, np.cumsum(lengths)) / lengths.sum() * (1 - QUENCH), levels)
+        return cls(np.append(0, np.cumsum(lengths)) / lengths.sum() * (1 - QUENCH_SHARE), levels)
 
     def at(self, done: Floats) -> Floats:
         """The temperatures at these shares of the run."""
         _, hot, cold, _ = self.knots
         linear = (hot <= done) & (done <= cold)
         geometric = np.exp(np.interp(done, self.knots, np.log(self.levels)))
-        return np.where(linear, np.interp(done, self.knots, self.levels), geometric) * (done < 1 - QUENCH)
+        return np.where(linear, np.interp(done, self.knots, self.levels), geometric) * (
+            done < 1 - QUENCH_SHARE
+        )
 
 
 class Annealer(NamedTuple):
@@ -121,9 +130,9 @@ class Annealer(NamedTuple):
     sweep_work: int  # For one replica, counted in entries.
 
     @classmethod
-    def kept(cls, plans: Plans, direction: Direction, ops: Backend) -> Annealer:
+    def cached(cls, cache: QueryCache, direction: Direction, ops: Backend) -> Annealer:
         def make() -> Annealer:
-            model = IsingModel.kept(plans, direction)
+            model = IsingModel.cached(cache, direction)
             couplings, unit = model.in_integers()
             return cls(
                 primitives(ops).plan_annealing(couplings),
@@ -131,7 +140,7 @@ class Annealer(NamedTuple):
                 model.rows.m + 8 * model.rows.n,
             )
 
-        return plans.keep(("annealer", direction, ops.NAME), make)
+        return cache.keep(("annealer", direction, ops.NAME), make)
 
 
 class Run(NamedTuple):
@@ -145,12 +154,14 @@ class Run(NamedTuple):
 def _anneal(ops: Backend, annealer: Annealer, words: PackedCuts, run: Run) -> int:
     """Anneal the words in place, and count the sweeps. A deadline speeds the cooling up to end in time."""
     plan, schedule, sweep_work = annealer
-    random = Purpose.ANNEALING.generator(run.seed)
-    width = TABLE + 512 * len(words)
-    pool = random.standard_exponential(POOL + width, np.float32)
+    random = RandomStream.ANNEALING.generator(run.seed)
+    width = NOISE_ROW_LENGTH + 512 * len(words)
+    pool = random.standard_exponential(NOISE_POOL_SIZE + width, np.float32)
     tables = np.lib.stride_tricks.sliding_window_view(pool, width)
     work = sweep_work * (1 + run.replicas // 256) + width
-    most = STAGE * min(max(CHUNK // (STAGE * work), 1), MOST_STAGES)
+    most = SWEEPS_PER_NOISE_ROW * min(
+        max(CHUNK_WORK // (SWEEPS_PER_NOISE_ROW * work), 1), MAX_NOISE_ROWS_PER_CHUNK
+    )
     made = 0
     done = 0.0
     pace = math.inf
@@ -161,10 +172,14 @@ def _anneal(ops: Backend, annealer: Annealer, words: PackedCuts, run: Run) -> in
         if made and run.deadline < math.inf:
             left = min(left, max(int((run.deadline - now) / pace), 1))
         # A stage has one temperature. Short runs, and the end of any, take their sweeps one by one.
-        stages = min(most, left - STAGE) // STAGE * (made + left >= 16 * STAGE and pace < math.inf)
-        count = max(STAGE * stages, 1)
-        shares = done + (1 - done) * np.arange(1, count + 1, STAGE) / left
-        noise = tables[random.integers(POOL, size=len(shares))]
+        stages = (
+            min(most, left - SWEEPS_PER_NOISE_ROW)
+            // SWEEPS_PER_NOISE_ROW
+            * (made + left >= 16 * SWEEPS_PER_NOISE_ROW and pace < math.inf)
+        )
+        count = max(SWEEPS_PER_NOISE_ROW * stages, 1)
+        shares = done + (1 - done) * np.arange(1, count + 1, SWEEPS_PER_NOISE_ROW) / left
+        noise = tables[random.integers(NOISE_POOL_SIZE, size=len(shares))]
         noise *= schedule.at(run.begin + (1 - run.begin) * shares).astype(np.float32)[:, None]
         plan.anneal(words, run.replicas, noise, random.integers(2**32, size=count, dtype=np.uint32))
         if run.deadline < math.inf:
@@ -175,7 +190,7 @@ def _anneal(ops: Backend, annealer: Annealer, words: PackedCuts, run: Run) -> in
     return made
 
 
-def _starting_words(ops: Backend, batches: Batches, replicas: int) -> PackedCuts:
+def _starting_words(ops: Backend, batches: CutBatches, replicas: int) -> PackedCuts:
     """The starting cuts, repeated in turn until there are enough."""
     given = ops.xp.concatenate([ops.upload(words) for _, words in batches])
     words = ops.xp.zeros((-(-replicas // 512), batches.n, 8), np.uint64)
@@ -205,16 +220,20 @@ def _climb_one(ops: Backend, climber: Climber, words: Words, replica: int) -> bo
     lines = words[replica // 512].reshape(-1)[replica % 512 // 64 :]
     bit = np.uint64(replica % 64)
     alone = ops.xp.zeros(8 * len(order), np.uint64)
-    places = numbers(len(order))
+    places = item_numbers(len(order))
     _copy_bits(ops, order, places, bit, np.uint64(0), sources=lines, targets=alone)
     climber.plan.climb(alone.reshape(1, -1, 8), 1)
     return int(_copy_bits(ops, places, order, np.uint64(0), bit, sources=alone, targets=lines)) > 0
 
 
-def reserve(replicas: int, sweeps: int, with_start: bool) -> Reserve:
+def reserve(replicas: int, sweeps: int, with_start: bool) -> MemoryReserve:
     tiles = -(-replicas // 512)
-    noise = 4 * min(1 + sweeps // STAGE, MOST_STAGES) * (TABLE + 512 * tiles)
-    return Reserve(40, 200 + 4 * 64 * tiles + 1200 * with_start, noise + 16 * 512 * tiles)
+    noise = (
+        4
+        * min(1 + sweeps // SWEEPS_PER_NOISE_ROW, MAX_NOISE_ROWS_PER_CHUNK)
+        * (NOISE_ROW_LENGTH + 512 * tiles)
+    )
+    return MemoryReserve(40, 200 + 4 * 64 * tiles + 1200 * with_start, noise + 16 * 512 * tiles)
 
 
 @on_own_device
@@ -263,13 +282,13 @@ def max_cut(
     4.0
     """
     began = time.perf_counter()
-    plans = plans_of(g)
+    cache = cache_of(g)
     replicas = checks.integer("replicas", replicas, 1, MAX_REPLICAS)
     sweeps = checks.integer("sweeps", sweeps, 1)
     if seconds is not None and checks.real("seconds", seconds, 0) == 0:
         raise InputError("seconds must be above 0")
     ops = backends.choose(backends.sized(g.backend, g.m + 4 * g.n + 1000, replicas * sweeps))
-    given = None if start is None else Batches(start, labels_of(g), lambda _: ops)
+    given = None if start is None else CutBatches(start, labels_of(g), lambda _: ops)
     if given is not None and not given.count:
         raise InputError("start holds no cuts")
     replicas = max(replicas, 0 if given is None else given.count)
@@ -282,25 +301,27 @@ def max_cut(
     )
     if not g.n:
         return MaxCut(0.0, np.zeros(0, bool), np.zeros(replicas), Cuts.random(0, replicas), 0)
-    direction = checked_direction(plans.edges, "out")
+    direction = checked_direction(cache.edges, "out")
     shape = (-(-replicas // 512), g.n, 8)
-    plans.require_room(reserve(replicas, sweeps, given is not None))
-    model = IsingModel.kept(plans, direction)
-    annealer = Annealer.kept(plans, direction, ops)
-    climber = Climber.kept(plans, direction, ops)
+    cache.require_room(reserve(replicas, sweeps, given is not None))
+    model = IsingModel.cached(cache, direction)
+    annealer = Annealer.cached(cache, direction, ops)
+    climber = Climber.cached(cache, direction, ops)
     if given is None:
-        first = ops.random_words(0, math.prod(shape), run.seed, Purpose.ANNEALING.stream(1)).reshape(shape)
+        first = ops.random_words(0, math.prod(shape), run.seed, RandomStream.ANNEALING.stream(1)).reshape(
+            shape
+        )
     else:
         first = _starting_words(ops, given, replicas)
     words = first.take(climber.order, axis=1)
-    moves_clusters = suits(model)
+    moves_clusters = has_movable_clusters(model)
     share = ANNEALING_SHARE if moves_clusters else 1.0
     made = _anneal(ops, annealer, words, run._replace(deadline=began + share * (seconds or math.inf)))
-    words = words.take(climber.back, axis=1) & ops.upload(leading_bits(replicas))
+    words = words.take(climber.inverse_order, axis=1) & ops.upload(leading_bits(replicas))
 
     def values_of(words: PackedCuts) -> Floats:
-        batches = Batches(Cuts(words, replicas), labels_of(g), plans.ops_for)
-        return cast(Floats, batches.deliver(sum_cuts(plans, batches, direction)))
+        batches = CutBatches(Cuts(words, replicas), labels_of(g), cache.ops_for)
+        return cast(Floats, batches.deliver(sum_cuts(cache, batches, direction)))
 
     values = values_of(words)
     if given is not None and (worse := values < values_of(first)).any():

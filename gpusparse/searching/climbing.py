@@ -1,4 +1,4 @@
-"""Move single vertices for as long as that raises a cut."""
+"""Local search: move single vertices for as long as that raises a cut."""
 
 from __future__ import annotations
 
@@ -11,11 +11,11 @@ from ..arrays import Direction, Longs
 from ..backend import Backend
 from ..core.base import labels_of, on_own_device
 from ..core.cuts import Cuts, CutsLike
-from ..core.edges import Reserve
-from ..core.graph import Graph, plans_of
+from ..core.edges import MemoryReserve
+from ..core.graph import Graph, cache_of
 from ..core.masks import batch_size
-from ..core.query_cache import Plans
-from ..evaluating.batches import Batches
+from ..core.query_cache import QueryCache
+from ..evaluating.batches import CutBatches
 from ..evaluating.measures import checked_direction
 from .couplings import IsingModel
 from .primitives import ClimbingPlan, primitives
@@ -26,22 +26,22 @@ class Climber(NamedTuple):
 
     plan: ClimbingPlan
     order: Longs  # The model's order of the vertices.
-    back: Longs  # Its inverse.
+    inverse_order: Longs  # Its inverse.
 
     @classmethod
-    def kept(cls, plans: Plans, direction: Direction, ops: Backend) -> Climber:
+    def cached(cls, cache: QueryCache, direction: Direction, ops: Backend) -> Climber:
         def make() -> Climber:
-            model = IsingModel.kept(plans, direction)
+            model = IsingModel.cached(cache, direction)
             orders = map(ops.upload, (model.order, np.argsort(model.order)))
             return cls(primitives(ops).plan_climbing(model.climbing_rows()), *orders)
 
-        return plans.keep(("climber", direction, ops.NAME), make)
+        return cache.keep(("climber", direction, ops.NAME), make)
 
 
-def reserve(count: int, in_a_batch: int) -> Reserve:
+def reserve(count: int, in_a_batch: int) -> MemoryReserve:
     """The memory for so many cuts. All are held packed; a batch also as masks, and twice in other orders."""
     batch = min(count, in_a_batch)
-    return Reserve(24, 100 + 64 * -(-count // 512) + 3 * 64 * -(-batch // 512) + 20 * batch)
+    return MemoryReserve(24, 100 + 64 * -(-count // 512) + 3 * 64 * -(-batch // 512) + 20 * batch)
 
 
 @on_own_device
@@ -74,12 +74,12 @@ def improve_cuts(g: Graph, cuts: CutsLike, direction: Direction = "out") -> Cuts
     >>> gs.improve_cuts(g, [1, 0, 0]).to_masks()
     array([[ True,  True, False]])
     """
-    plans = plans_of(g)
-    direction = checked_direction(plans.edges, direction)
-    batches = Batches(cuts, labels_of(g), lambda count: plans.ops_for(16 * count))
+    cache = cache_of(g)
+    direction = checked_direction(cache.edges, direction)
+    batches = CutBatches(cuts, labels_of(g), lambda count: cache.ops_for(16 * count))
     ops = batches.backend
-    plans.require_room(reserve(batches.count, batch_size(g.n, ops)))
-    plan, order, back = Climber.kept(plans, direction, ops)
+    cache.require_room(reserve(batches.count, batch_size(g.n, ops)))
+    plan, order, back = Climber.cached(cache, direction, ops)
     better = ops.xp.empty((-(-batches.count // 512), g.n, 8), np.uint64)
     for span, words in batches:
         progress.report("Improving cuts", span.start / batches.count)

@@ -11,12 +11,12 @@ import numpy as np
 from ..arrays import Direction, Floats, Longs
 from ..backend.records import ClimbingRows, Couplings
 from ..core.edges import Edges
-from ..core.query_cache import Plans
+from ..core.query_cache import QueryCache
 from .primitives import host_steps
 
-LARGEST = 511  # Derived: of a coupling, so that 64 of them fit sixteen bits.
-FIELD_RANGE = 2**20  # Derived: a field of up to so many largest couplings fits 30 bits.
-ROUNDING = 1e-9  # Chosen: a weight this near to a multiple of the unit counts as one.
+MAX_COUPLING = 511  # The sum of 64 such couplings fits sixteen bits.
+FIELD_RANGE = 2**20  # A field of up to this many largest couplings fits 30 bits.
+INTEGER_TOLERANCE = 1e-9  # A weight this near to a multiple of the unit counts as one.
 
 
 class IsingModel(NamedTuple):
@@ -45,9 +45,9 @@ class IsingModel(NamedTuple):
         return cls(rows, field[order], order, np.append(0, np.cumsum(np.bincount(colour))))
 
     @classmethod
-    def kept(cls, plans: Plans, direction: Direction) -> "IsingModel":
+    def cached(cls, cache: QueryCache, direction: Direction) -> "IsingModel":
         """The model of a graph, which only its first search makes."""
-        return plans.keep(("model", direction), lambda: cls.of(plans.edges, direction))
+        return cache.keep(("model", direction), lambda: cls.of(cache.edges, direction))
 
     def row_sums(self, values: Floats) -> Floats:
         return cast(Floats, np.bincount(self.rows.tails(), values, self.rows.n))
@@ -75,14 +75,16 @@ class IsingModel(NamedTuple):
             unit = float(np.gcd.reduce(whole.astype(np.int64)) or 1) if unit > 1 else 1.0
         with np.errstate(over="ignore", invalid="ignore"):
             multiples = np.r_[size, abs(self.field)] / unit
-            exact = (abs(multiples - multiples.round()) < ROUNDING).all() and heaviest <= LARGEST * unit
+            exact = (
+                abs(multiples - multiples.round()) < INTEGER_TOLERANCE
+            ).all() and heaviest <= MAX_COUPLING * unit
         if not exact:
             unit = float(max(heaviest, abs(self.field).max()))
             largest = (
                 np.maximum(rows.ops.max_by_key(rows.tails(), size, rows.n), abs(self.field) / FIELD_RANGE)
                 / unit
             )
-            temperature_scale = 2 ** np.floor(np.log2(LARGEST / np.maximum(largest, 1e-30)))
+            temperature_scale = 2 ** np.floor(np.log2(MAX_COUPLING / np.maximum(largest, 1e-30)))
         coupling = np.rint(rows.weights() / unit * temperature_scale[rows.tails()]).astype(np.int16)
         field = np.clip(np.rint(self.field / unit * temperature_scale), -(2**30), 2**30).astype(np.int32)
         scale = temperature_scale.astype(np.float32)

@@ -15,11 +15,12 @@ class AnnealingPlan(Protocol):
     """An Ising model in integers, laid out for sweeps."""
 
     def anneal(self, words: PackedCuts, count: int, noise: Singles, keys: HalfWords) -> None:
-        """A sweep over the vertices of `count` replicas, in place, for each uint32 key.
+        """Sweep over the vertices of `count` replicas in place, once for each key.
 
-        A vertex moves if its loss is at most its temperature scale times the noise. Eight sweeps share a
-        row Replica r reads entry r of it past one of 512 offsets, hashed from vertex and key,
-        times 8.
+        A vertex moves if its loss is at most its temperature scale times its noise. In sweep s, replica r of
+        vertex v reads `noise[s
+
+        8, 8·h + r]`, where h is a hash of v and `keys[s]` below 512.
         """
 
 
@@ -34,23 +35,23 @@ class Primitives(Protocol):
     """The data-parallel primitives, which every backend has."""
 
     def plan_annealing(self, couplings: Couplings) -> AnnealingPlan:
-        """The couplings, from the host, in the form that `anneal` likes best."""
+        """Lay out couplings from the host for annealing."""
 
     def plan_climbing(self, rows: ClimbingRows) -> ClimbingPlan:
-        """The rows, from the host, in the form that `climb` likes best."""
+        """Lay out rows from the host for local search."""
 
 
 class HostSteps(Protocol):
     """The sequential steps, on the host. They exist in NumPy too, so that small work compiles nothing."""
 
     def colour_greedily(self, indptr: Longs, neighbor: Ints) -> Longs:
-        """Each vertex in turn takes the lowest colour that no neighbour has."""
+        """Give each vertex in turn the lowest colour that no neighbour has."""
 
     def cluster_gains(self, csr: Csr, field: Floats, own: Flags, differs: Flags) -> tuple[Ints, Floats]:
-        """The connected clusters in which `differs` is constant, for the rows of an `IsingModel`.
+        """Find the connected clusters in which `differs` is constant, in an `IsingModel`.
 
-        Gives each vertex's lowest fellow; and at those, what moving the whole cluster gains for the cut
-        `own`.
+        The result is the lowest vertex of each vertex's cluster and, at those lowest vertices, what moving
+        the whole cluster gains for the cut `own`.
         """
 
 

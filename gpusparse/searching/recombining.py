@@ -15,15 +15,16 @@ from ..arrays import Flags, Floats, Words
 from .couplings import IsingModel
 from .primitives import HostSteps
 
-# Tuned on `bench searching`.
-FEWEST_VERTICES = 1000  # In a smaller graph, annealing alone does as well.
-MOST_NEIGHBOURS = 16  # On average. With more, the clusters all run together.
-PATIENCE = 24  # Partners in a row that gain nothing, after which no more are tried.
-SWEEPS_A_PARTNER = 1000  # Of one replica, which allow one more partner. Trying one takes a third as long.
+# These were tuned on `bench searching`.
+MIN_VERTICES = 1000  # In a smaller graph, annealing alone does as well.
+MAX_MEAN_DEGREE = 16  # With more neighbours, the clusters all run together.
+MAX_FAILED_PARTNERS = 24  # After this many in a row that gain nothing, no more are tried.
+# This many sweeps of one replica allow one more partner, which takes a third as long.
+SWEEPS_PER_PARTNER = 1000
 
 
-def suits(model: IsingModel) -> bool:
-    return model.rows.n >= FEWEST_VERTICES and 0 < model.rows.m <= MOST_NEIGHBOURS * model.rows.n
+def has_movable_clusters(model: IsingModel) -> bool:
+    return model.rows.n >= MIN_VERTICES and 0 < model.rows.m <= MAX_MEAN_DEGREE * model.rows.n
 
 
 def _replica_of(words: Words, replica: int) -> Flags:
@@ -36,9 +37,9 @@ def _improved(
     steps: HostSteps, model: IsingModel, own: Flags, partners: Iterable[Flags], deadline: float
 ) -> Flags:
     """The cut `own`, with each cluster moved that loses nothing by it. All cuts are in the model's order."""
-    fruitless = 0
+    failures = 0
     for partner in partners:
-        if fruitless == PATIENCE or time.perf_counter() > deadline:
+        if failures == MAX_FAILED_PARTNERS or time.perf_counter() > deadline:
             break
         differs = own ^ partner
         roots, gains = steps.cluster_gains(model.rows.csr, model.field, own, differs)
@@ -46,7 +47,7 @@ def _improved(
         where_agreeing, where_differing = np.bincount(differs[gaining], gains[gaining], 2)
         movable = differs if where_differing >= where_agreeing else ~differs
         own = own ^ (movable & (gains >= 0).take(roots))
-        fruitless = 0 if len(gaining) else fruitless + 1
+        failures = 0 if len(gaining) else failures + 1
     return own
 
 
@@ -57,7 +58,7 @@ def recombined(
 
     They have these `values` after so many `sweeps`.
     """
-    count = 1 + len(values) * sweeps // SWEEPS_A_PARTNER
+    count = 1 + len(values) * sweeps // SWEEPS_PER_PARTNER
     best, *others = np.argsort(-values, kind="stable")[:count].tolist()
     own = _replica_of(words, best)[model.order]
     partners = (_replica_of(words, other)[model.order] for other in others)

@@ -15,16 +15,17 @@ from ..core.graph import Graph, edges_of
 from ..core.labels import Labels
 from ..core.signs import non_negative_edges
 from ..errors import InputError
-from ..evaluating.batches import Batches
+from ..evaluating.batches import CutBatches
 from ..evaluating.measures import cut_values, prefix_cuts
 from ..spectral.primitives import primitives as spectral_primitives
 from .choosing import KernelGraph, device_of_points, run_passes
 from .passes import Kernel
 
-# Chosen, so that the pass takes at most about twice as long as the sparsifier did.
-SWEEPS = 8  # Slow directions of the sparse graph.
-SWEPT_SHARES = (0.002, 0.01, 0.05, 0.2, 0.5, 0.8, 0.95, 0.99, 0.998)  # Of the points, on one side of a sweep.
-RANDOM_CUTS = 5  # For each of `RANDOM_SHARES`.
+# With these, the pass takes at most about twice as long as the sparsifier did.
+SWEPT_EIGENVECTORS = 8
+# One side of a sweep's cuts has these shares of the points.
+SWEPT_SHARES = (0.002, 0.01, 0.05, 0.2, 0.5, 0.8, 0.95, 0.99, 0.998)
+RANDOM_CUTS_PER_SHARE = 5
 
 
 class KernelAudit(CutErrors):
@@ -144,7 +145,7 @@ def _rows_of_vertices(points: Labels, vertices: Labels) -> Longs:
 
 
 def _masks(cuts: object, h: Graph) -> Masks:
-    batches = Batches(cuts, labels_of(h), lambda count: backends.host(h.backend, h.n, count))
+    batches = CutBatches(cuts, labels_of(h), lambda count: backends.host(h.backend, h.n, count))
     parts = [Cuts(words, span.stop - span.start).to_masks() for span, words in batches]
     return np.concatenate([np.empty((0, h.n), bool), *parts])
 
@@ -155,7 +156,7 @@ def _sweeps(h: Graph, seed: int) -> Masks:
     degree = edges.degrees()
     fixed_sizes = np.clip(np.rint(np.multiply(SWEPT_SHARES, h.n)), 1, h.n - 1)
     masks = [np.empty((0, h.n), bool)]
-    for order in probes.slow_orders(edges, SWEEPS, seed):
+    for order in probes.eigenvector_orders(edges, SWEPT_EIGENVECTORS, seed):
         smaller_volume = np.minimum(np.cumsum(degree[order])[:-1], np.cumsum(degree[order[::-1]])[-2::-1])
         conductance = prefix_cuts(edges, order)["both"] / np.maximum(smaller_volume, 1e-300)
         sizes = np.unique(np.append(fixed_sizes, 1 + conductance.argmin()))
@@ -164,7 +165,9 @@ def _sweeps(h: Graph, seed: int) -> Masks:
 
 
 def _random_sets(n: int, seed: int) -> Masks:
-    return np.concatenate([Cuts.random(n, RANDOM_CUTS, seed, p=share).to_masks() for share in RANDOM_SHARES])
+    return np.concatenate(
+        [Cuts.random(n, RANDOM_CUTS_PER_SHARE, seed, p=share).to_masks() for share in RANDOM_SHARES]
+    )
 
 
 def _kernel_cuts(kernel: Kernel, masks: Masks) -> tuple[Floats, Floats]:

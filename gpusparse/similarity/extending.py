@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from ..arrays import BackendName, Coordinates, Floats
-from ..backend import Purpose
+from ..backend import RandomStream
 from .choosing import KernelGraph
 from .primitives import primitives
 
@@ -20,7 +20,7 @@ def sample_new_rows(
     """
     n = graph.n
     kernel = graph.with_new_points(new, backend).on(backend, precise=True)
-    noise = 1 / (1 - Purpose.KERNEL.generator(seed, 3).random(2 * n))
+    noise = 1 / (1 - RandomStream.KERNEL.generator(seed, 3).random(2 * n))
     windows = np.lib.stride_tricks.sliding_window_view(noise, n)
     window = np.fromiter(map(zlib.crc32, np.add(new, 0.0, dtype=np.float64, order="C")), np.int64) % n
     parts = []

@@ -10,20 +10,20 @@ import numpy as np
 
 from .. import backend as backends
 from ..arrays import BackendName, Coordinates, Floats, KernelFunction, Longs, Numbers
-from ..backend import Purpose
+from ..backend import RandomStream
 from ..backend.records import KernelBlock
 from ..errors import InputError
-from .passes import Chosen, Kernel
+from .passes import Kernel, PointSubset
 from .points import Points, row_name
 
-LIGHTEST = 2.0**-950  # Fixed by `KernelBlock`: lighter weights are 0.
+MIN_WEIGHT = 2.0**-950  # `KernelBlock` takes lighter weights as 0.
 
-# Chosen.
-HEAVIEST = 1e280  # It leaves room for sums of weights.
-ASYMMETRY = 1e-4  # Of a row's largest weight. A function in float32 may be off by a tenth of that.
-FIRST_LOOK = 256  # Points on which the function is tried before any pass.
-SUSPECTS = 16  # Rows that are looked at again.
-CALL_PAIRS = 2**18  # In one call on the host: a function may well make an array of pairs times axes.
+MAX_WEIGHT = 1e280  # It leaves room for sums of weights.
+# This is a share of a row's largest weight. A function in float32 may be off by a tenth of it.
+MAX_ASYMMETRY = 1e-4
+TRIAL_POINTS = 256  # The function is tried on these before any pass.
+RECHECKED_ROWS = 16
+HOST_CALL_PAIRS = 2**18  # It is small since a function may well make an array of pairs times axes.
 DEVICE_CALL_PAIRS = 2**21
 CALL_ROWS = 512
 
@@ -37,18 +37,18 @@ class FunctionKernel(Kernel):
         self._function = function
         self._coordinates = points.coordinates
         self._home = backends.choose("cuda" if on_device else "numpy")
-        self._call_pairs = DEVICE_CALL_PAIRS if on_device else CALL_PAIRS
-        self._vector = Purpose.KERNEL.generator(0, 1).uniform(1, 2, self.n)
+        self._call_pairs = DEVICE_CALL_PAIRS if on_device else HOST_CALL_PAIRS
+        self._vector = RandomStream.KERNEL.generator(0, 1).uniform(1, 2, self.n)
         self._product, self._transposed_product = np.zeros((2, self.n))
         self._unseen_pairs = self.n**2
-        few = self.gather(np.arange(0, self.n, 1 + self.n // FIRST_LOOK))
+        few = self.gather(np.arange(0, self.n, 1 + self.n // TRIAL_POINTS))
         all_but_one = few.part(slice(1, None))  # In a block that is not square, a transposed result shows.
         self._require_symmetric(all_but_one, few)
 
-    def gather(self, vertices: Longs) -> Chosen:
-        return Chosen(vertices, self._home.upload(self._coordinates[vertices]), np.empty(len(vertices)))
+    def gather(self, vertices: Longs) -> PointSubset:
+        return PointSubset(vertices, self._home.upload(self._coordinates[vertices]), np.empty(len(vertices)))
 
-    def block(self, rows: Chosen, columns: Chosen) -> KernelBlock:
+    def block(self, rows: PointSubset, columns: PointSubset) -> KernelBlock:
         values = self._values(rows, columns)
         if self._unseen_pairs > 0:
             self._multiply(rows.vertices, columns.vertices, values)
@@ -63,7 +63,7 @@ class FunctionKernel(Kernel):
         if not degree.any():
             raise InputError("the kernel vanishes: the function gives 0, or less than 1e-285, for all pairs")
 
-    def _values(self, rows: Chosen, columns: Chosen) -> Floats:
+    def _values(self, rows: PointSubset, columns: PointSubset) -> Floats:
         """The checked weights, where the function's arguments lie. A point's own is 0."""
         height, width = len(rows.vertices), len(columns.vertices)
         values = self._home.xp.empty((height, width))
@@ -77,9 +77,9 @@ class FunctionKernel(Kernel):
         row = np.flatnonzero(own_column >= 0)
         values[self._home.upload(row), self._home.upload(own_column[row])] = 0.0
         least = float(values.min())
-        if not (least >= 0 and float(values.max()) <= HEAVIEST):
+        if not (least >= 0 and float(values.max()) <= MAX_WEIGHT):
             raise self._bad_value(rows, columns, backends.to_host(values))
-        values *= values >= LIGHTEST
+        values *= values >= MIN_WEIGHT
         return values
 
     def _call(self, rows: Coordinates, columns: Coordinates) -> Numbers:
@@ -93,14 +93,14 @@ class FunctionKernel(Kernel):
             )
         return self._home.upload(backends.move(backends.exact_floats(result), self._home))
 
-    def _pair_name(self, rows: Chosen, columns: Chosen, row: int, column: int) -> str:
+    def _pair_name(self, rows: PointSubset, columns: PointSubset, row: int, column: int) -> str:
         ends = int(rows.vertices[row]), int(columns.vertices[column])
         return " and ".join(row_name(self.labels, end) for end in ends)
 
-    def _bad_value(self, rows: Chosen, columns: Chosen, values: Floats) -> InputError:
-        row, column = np.argwhere(~((values >= 0) & (values <= HEAVIEST)))[0].tolist()
+    def _bad_value(self, rows: PointSubset, columns: PointSubset, values: Floats) -> InputError:
+        row, column = np.argwhere(~((values >= 0) & (values <= MAX_WEIGHT)))[0].tolist()
         value = values[row, column]
-        fault = "is negative" if value < 0 else f"is not a finite number up to {HEAVIEST:g}"
+        fault = "is negative" if value < 0 else f"is not a finite number up to {MAX_WEIGHT:g}"
         pair = self._pair_name(rows, columns, row, column)
         return InputError(f"the kernel function {fault}: it gives {value:g} for {pair}")
 
@@ -111,14 +111,14 @@ class FunctionKernel(Kernel):
         self._transposed_product[columns] += backends.to_host((values * by_row[:, None]).sum(axis=0))
         self._unseen_pairs -= values.size
         if self._unseen_pairs <= 0:
-            both = np.maximum(self._product + self._transposed_product, LIGHTEST)
-            suspects = np.argsort(abs(self._product - self._transposed_product) / both)[-SUSPECTS:]
+            both = np.maximum(self._product + self._transposed_product, MIN_WEIGHT)
+            suspects = np.argsort(abs(self._product - self._transposed_product) / both)[-RECHECKED_ROWS:]
             self._require_symmetric(self.gather(np.sort(suspects)), self.gather(np.arange(self.n)))
 
-    def _require_symmetric(self, rows: Chosen, columns: Chosen) -> None:
+    def _require_symmetric(self, rows: PointSubset, columns: PointSubset) -> None:
         values = backends.to_host(self._values(rows, columns))
         images = backends.to_host(self._values(columns, rows)).T
-        allowed = ASYMMETRY * np.maximum(values, images).max(axis=1, keepdims=True)
+        allowed = MAX_ASYMMETRY * np.maximum(values, images).max(axis=1, keepdims=True)
         if len(wrong := np.argwhere(abs(values - images) > allowed)):
             row, column = wrong[0].tolist()
             pair = self._pair_name(rows, columns, row, column)

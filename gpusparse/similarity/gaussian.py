@@ -14,18 +14,18 @@ from ..arrays import BackendName, Coordinates, Floats, Longs
 from ..backend.records import KernelBlock
 from ..core.labels import Labels
 from ..errors import InputError
-from .passes import DEVICE_ROWS, DEVICE_WORK, PAIR_WORK, WORK_A_THREAD, Chosen, Kernel
+from .passes import BLOCK_WORK_PER_THREAD, DEVICE_BLOCK_WORK, MIN_DEVICE_ROWS, PAIR_WORK, Kernel, PointSubset
 from .points import Points, row_name
 from .primitives import primitives
 
-NEIGHBOUR = 7  # Fixed by Zelnik-Manor and Perona: a point's width is its distance to this neighbour.
-NARROWEST_SINGLE = 2.0**-40  # Derived: of the largest coordinate. Squares of such widths are normal float32.
-NARROWEST = 2.0**-500  # Derived: the same for float64.
+WIDTH_NEIGHBOUR = 7  # A point's width is its distance to this neighbour, as Zelnik-Manor and Perona have it.
+# At this share of the largest coordinate, a width's square is still a normal float32.
+MIN_FLOAT32_WIDTH = 2.0**-40
+MIN_FLOAT64_WIDTH = 2.0**-500
 
-# Chosen.
-ROUNDING = 2.0**-20  # Of its width, the most by which float32 may move a point.
-CHUNK = 2**18  # Coordinates that are rounded at once.
-CENTRE_ROWS = 1000  # Whose median is the centre.
+MAX_ROUNDING_SHIFT = 2.0**-20  # Rounding to float32 may move a point by at most this share of its width.
+CHUNK_COORDINATES = 2**18
+CENTRE_ROWS = 1000  # The centre is the median of about this many rows.
 
 
 class Scaled(NamedTuple):
@@ -49,12 +49,12 @@ class Scaled(NamedTuple):
         centre = np.zeros(axes) if is_single else np.median(coordinates[:: 1 + n // CENTRE_ROWS], axis=0)
         rounded = np.empty((n, axes), np.float32)
         moved = np.empty(n)
-        step = 1 + CHUNK // axes
+        step = 1 + CHUNK_COORDINATES // axes
         for rows in (slice(start, start + step) for start in range(0, n, step)):
             exact = (coordinates[rows] - centre) / unit
             rounded[rows] = exact
             moved[rows] = np.linalg.norm(exact - rounded[rows], axis=1)
-        return cls(rounded, unit, np.maximum(moved / ROUNDING, NARROWEST_SINGLE) * unit)
+        return cls(rounded, unit, np.maximum(moved / MAX_ROUNDING_SHIFT, MIN_FLOAT32_WIDTH) * unit)
 
 
 def _unit(coordinates: Coordinates) -> float:
@@ -66,7 +66,7 @@ class Gaussian(Kernel):
     def __init__(self, scaled: Scaled, width: Floats, labels: Labels, runs_on: BackendName) -> None:
         super().__init__(labels, runs_on)
         self._coordinates = scaled.coordinates
-        scale = math.sqrt(1 / math.log(2)) * scaled.unit / np.maximum(width, NARROWEST * scaled.unit)
+        scale = math.sqrt(1 / math.log(2)) * scaled.unit / np.maximum(width, MIN_FLOAT64_WIDTH * scaled.unit)
         self._scale = scale.astype(scaled.coordinates.dtype)
         self._is_local = bool((width != width[0]).any())
 
@@ -78,11 +78,11 @@ class Gaussian(Kernel):
             scaled = Scaled.double(points.coordinates)
         return cls(scaled, width, points.labels, runs_on)
 
-    def gather(self, vertices: Longs) -> Chosen:
+    def gather(self, vertices: Longs) -> PointSubset:
         coordinates = self._coordinates.take(vertices, axis=0)
-        return Chosen(vertices, self.ops.upload(coordinates), self.ops.upload(self._scale[vertices]))
+        return PointSubset(vertices, self.ops.upload(coordinates), self.ops.upload(self._scale[vertices]))
 
-    def block(self, rows: Chosen, columns: Chosen) -> KernelBlock:
+    def block(self, rows: PointSubset, columns: PointSubset) -> KernelBlock:
         return KernelBlock(rows.coordinates, columns.coordinates, rows.scale, columns.scale)
 
     def block_pairs(self) -> int:
@@ -90,8 +90,8 @@ class Gaussian(Kernel):
             return super().block_pairs()
         pair_work = len(self._coordinates.T) + PAIR_WORK
         if self.ops.ON_DEVICE:
-            return max(DEVICE_WORK // pair_work, DEVICE_ROWS * self.n)
-        return WORK_A_THREAD * backends.thread_count() // pair_work
+            return max(DEVICE_BLOCK_WORK // pair_work, MIN_DEVICE_ROWS * self.n)
+        return BLOCK_WORK_PER_THREAD * backends.thread_count() // pair_work
 
     def require_weight(self, degree: Floats) -> None:
         lone = np.flatnonzero(degree == 0)
@@ -116,7 +116,7 @@ def local_widths(points: Points, first: int, known: int, runs_on: BackendName, p
     """
     rows = np.arange(first, points.labels.n)
     is_own_neighbour = first < known
-    count = min(NEIGHBOUR + is_own_neighbour, known)
+    count = min(WIDTH_NEIGHBOUR + is_own_neighbour, known)
 
     def distances(scaled: Scaled) -> tuple[Floats, Floats]:
         kernel = Gaussian(scaled, np.full(points.labels.n, np.inf), points.labels, runs_on)

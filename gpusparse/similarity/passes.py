@@ -12,25 +12,27 @@ from ..backend.records import KernelBlock
 from ..core.labels import Labels
 from .primitives import primitives
 
-# Chosen. Between two blocks progress is shown, and on a GPU Ctrl-C is seen.
+# These set the size of a block. Between two blocks progress is shown, and on a GPU Ctrl-C is seen.
 PAIR_WORK = 64  # A pair takes as long as this many more axes would.
-WORK_A_THREAD = 2**34  # Pairs times axes in one block, for each thread of Numba…
-DEVICE_WORK = 2**39  # … and for a GPU…
-DEVICE_ROWS = 2**14  # … unless that leaves fewer rows than these, which fill it.
-HELD_PAIRS = {"numpy": 2**18, "numba": 2**22, "cuda": 2**25}  # In a block whose weights are held.
-TILE_COLUMNS = {"numpy": 512, "numba": 512, "cuda": 8192}  # What a tile is multiplied by fits the cache.
-ROW_STEP = {"numpy": 1, "numba": 64, "cuda": 64}  # Fixed: the rows that a backend takes at once.
+BLOCK_WORK_PER_THREAD = 2**34  # A block has this many pairs times axes for each thread of Numba.
+DEVICE_BLOCK_WORK = 2**39  # On a GPU it has this many in all.
+MIN_DEVICE_ROWS = 2**14  # It takes this many rows to fill a GPU.
+# A block whose weights are held in memory has this many pairs.
+HELD_PAIRS = {"numpy": 2**18, "numba": 2**22, "cuda": 2**25}
+# The factor by which a tile of this width is multiplied fits the cache.
+TILE_COLUMNS = {"numpy": 512, "numba": 512, "cuda": 8192}
+ROW_STEP = {"numpy": 1, "numba": 64, "cuda": 64}  # A backend takes this many rows at once.
 
 
-class Chosen(NamedTuple):
+class PointSubset(NamedTuple):
     """Some of the points, gathered where their weights are computed."""
 
     vertices: Longs  # On the host.
     coordinates: Coordinates
     scale: Coordinates
 
-    def part(self, span: slice) -> "Chosen":
-        return Chosen(self.vertices[span], self.coordinates[span], self.scale[span])
+    def part(self, span: slice) -> "PointSubset":
+        return PointSubset(self.vertices[span], self.coordinates[span], self.scale[span])
 
 
 class Kernel(ABC):
@@ -46,11 +48,11 @@ class Kernel(ABC):
         self.ops = backends.choose(runs_on)
 
     @abstractmethod
-    def gather(self, vertices: Longs) -> Chosen:
+    def gather(self, vertices: Longs) -> PointSubset:
         """These points, to be the rows or the columns of blocks."""
 
     @abstractmethod
-    def block(self, rows: Chosen, columns: Chosen) -> KernelBlock:
+    def block(self, rows: PointSubset, columns: PointSubset) -> KernelBlock:
         """The weights of some rows and columns, in the form that the primitives take."""
 
     @abstractmethod

@@ -15,19 +15,21 @@ import numpy as np
 
 from .. import backend as backends
 from ..arrays import Floats, Ints, Longs
-from ..backend import Backend, Purpose
+from ..backend import Backend, RandomStream
 from ..core.edges import Edges
 from ..sampling.primitives import primitives as sampling_primitives
-from ..sparsifying.budget.pilot import SEED, Pilot
-from ..sparsifying.budget.raking import Clusters
-from ..sparsifying.budget.scores import Degrees, importance_by_degree
+from ..sparsifying.budget.pilot import PILOT_SEED, Pilot
+from ..sparsifying.budget.raking import ClusterLevel
+from ..sparsifying.budget.scores import Degrees, scores_by_degree
 from .passes import Kernel
 from .primitives import primitives
 
-# Tuned on `bench kernels`. A row has as many strata as the budget has edges a point, within these limits.
-FEWEST_STRATA = 12
-MOST_STRATA = 48
-TIE = 1 / 8  # Weight ties two clusters together if it is this share of an average stratum of each.
+# These were tuned on `bench kernels`. A row has as many strata as the budget has edges a point, within these
+# limits.
+MIN_STRATA = 12
+MAX_STRATA = 48
+# Two clusters merge if the weight between them is this share of an average stratum of each.
+MERGE_SHARE = 1 / 8
 
 
 class Draws(NamedTuple):
@@ -45,12 +47,12 @@ class Exploration(NamedTuple):
     degrees: Degrees
     pilot: Pilot  # Its numbers are those of `own`.
     own: Edges  # The pilot's edges with the kernel's weights.
-    levels: list[Clusters]  # From the finest on.
+    levels: list[ClusterLevel]  # From the finest on.
 
 
 def explore(kernel: Kernel, budget: int) -> Exploration:
     n = kernel.n
-    strata = min(max(budget // n, FEWEST_STRATA), MOST_STRATA, n)
+    strata = min(max(budget // n, MIN_STRATA), MAX_STRATA, n)
     host = backends.choose(backends.host_name(kernel.runs_on))
     cluster = np.arange(n, dtype=np.int32)  # Each is named by its lowest vertex.
     draws = _draw(kernel, "Surveying the kernel", np.arange(n), cluster, strata)
@@ -61,7 +63,7 @@ def explore(kernel: Kernel, budget: int) -> Exploration:
     levels = []
     is_open = degree > 0  # Whether something may leave a vertex's cluster.
     while True:
-        cluster = _merged(host, cluster, draws, TIE / strata * leaving)
+        cluster = _merged(host, cluster, draws, MERGE_SHARE / strata * leaving)
         largest = np.bincount(cluster[is_open], minlength=n).argmax()
         rows = np.flatnonzero(is_open & (cluster != largest))
         if not len(rows):
@@ -84,7 +86,7 @@ def explore(kernel: Kernel, budget: int) -> Exploration:
 def _draw(kernel: Kernel, stage: str, rows: Longs, cluster: Ints, count: int) -> Draws:
     """Let each of the `rows` draw `count` of the edges that leave their clusters."""
     ops = kernel.ops
-    random = Purpose.KERNEL.generator(SEED)
+    random = RandomStream.KERNEL.generator(PILOT_SEED)
     columns = random.permutation(kernel.n)
     # Of weights times such numbers, each is the largest with a chance in proportion to it.
     noise = ops.upload(1 / np.maximum(random.standard_exponential(len(rows) + kernel.n), 1e-20))
@@ -120,16 +122,16 @@ def _merged(host: Backend, cluster: Ints, draws: Draws, least_tie: Floats) -> In
     heaviest = np.flatnonzero((weight == host.max_by_key(tails, weight, n)[tails]) & ~is_tied[tails])
     _, first = np.unique(tails[heaviest], return_index=True)
     joins[heaviest[first]] = True
-    return host.join_components(n, tails[joins], heads[joins])[cluster]
+    return host.component_roots(n, tails[joins], heads[joins])[cluster]
 
 
-def _level(ops: Backend, cluster: Ints, leaving: Floats, all_ends: float) -> Clusters:
+def _level(ops: Backend, cluster: Ints, leaving: Floats, all_ends: float) -> ClusterLevel:
     """The clusters that have drawn something. `all_ends` is the sum of the degrees."""
     names = np.flatnonzero(leaving)
     key = np.full(len(cluster), len(names), np.int32)
     key[names] = np.arange(len(names))
     totals = np.append(leaving[names], all_ends - leaving.sum())
-    return Clusters(ops.upload(key[cluster]), ops.upload(totals))
+    return ClusterLevel(ops.upload(key[cluster]), ops.upload(totals))
 
 
 def _pilot(kernel: Kernel, draws: Draws, degrees: Degrees) -> tuple[Pilot, Edges]:
@@ -141,6 +143,6 @@ def _pilot(kernel: Kernel, draws: Draws, degrees: Degrees) -> tuple[Pilot, Edges
     edges = Edges(*ops.merge_edges(tails, heads, halves, kernel.n), False, kernel.runs_on)
     number = edges.find(tails, heads).astype(np.int32)
     own = edges.reweighted(ops.max_by_key(number, ops.upload(draws.weight), edges.m))
-    grade = sampling_primitives(ops).grade_edges(own.csr, importance_by_degree(ops, degrees))
+    grade = sampling_primitives(ops).grade_edges(own.csr, scores_by_degree(ops, degrees))
     numbers = ops.xp.arange(edges.m, dtype=np.int32)
     return Pilot(edges, numbers, grade, ops.xp.empty(0, np.int64), numbers[:0]), own

@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     import polars
     import pyarrow
 
-LARGEST = 1e100  # Chosen: a coordinate's size. Beside it, the square of a distance of 1e-50 is still a float.
-EXACT_INTEGERS = 2**53  # Derived: float64 holds all up to this.
+MAX_COORDINATE = 1e100  # Beside such a coordinate, the square of a distance of 1e-50 is still a float.
+MAX_EXACT_INTEGER = 2**53  # float64 holds all integers up to this.
 
 
 class Points(NamedTuple):
@@ -82,9 +82,9 @@ def _floats(array: Array, what: str, movable: bool) -> Coordinates:
     if np.can_cast(values.dtype, np.float32) and (movable or values.dtype.kind not in "biu"):
         return values.astype(np.float32, copy=False)
     if movable and values.ndim and values.size:
-        if values.dtype.kind in "iu" and max(int(values.max()), -int(values.min())) > EXACT_INTEGERS:
+        if values.dtype.kind in "iu" and max(int(values.max()), -int(values.min())) > MAX_EXACT_INTEGER:
             values = values.astype(np.uint64) - values.min(axis=0).astype(np.uint64)
-        elif values.dtype == np.longdouble and values.itemsize > 8 and (abs(values) < LARGEST).all():
+        elif values.dtype == np.longdouble and values.itemsize > 8 and (abs(values) < MAX_COORDINATE).all():
             values = values - np.median(values, axis=0)
     with np.errstate(over="ignore"):
         return values.astype(np.float64, copy=False)
@@ -111,10 +111,10 @@ def _labels(n: int, index: Iterable[Hashable] | None) -> Labels:
 
 def _require_finite(points: Points, names: list[Hashable] | None) -> None:
     table = points.coordinates
-    if float(table.min()) > -LARGEST and float(table.max()) < LARGEST:
+    if float(table.min()) > -MAX_COORDINATE and float(table.max()) < MAX_COORDINATE:
         return
-    row, column = np.argwhere(~(abs(table) < np.float64(LARGEST)))[0].tolist()
+    row, column = np.argwhere(~(abs(table) < np.float64(MAX_COORDINATE)))[0].tolist()
     value = table[row, column]
-    cause = "is NaN or missing" if np.isnan(value) else f"is {value}, but the limit is ±{LARGEST:g}"
+    cause = "is NaN or missing" if np.isnan(value) else f"is {value}, but the limit is ±{MAX_COORDINATE:g}"
     name = column if names is None else names[column]
     raise InputError(f"in {row_name(points.labels, row)} of the points, column {name!r} {cause}")

@@ -6,7 +6,7 @@ from ..arrays import Bytes, Floats, HalfWords, Ints, Longs
 from ..backend import PerBackend, modules
 from ..backend.records import (
     ClusterScores,
-    Importance,
+    EdgeScores,
     KernelBlock,
 )
 
@@ -31,7 +31,7 @@ class Primitives(Protocol):
         """
 
     def count_kernel_grades(
-        self, block: KernelBlock, importance: Importance, clusters: ClusterScores
+        self, block: KernelBlock, importance: EdgeScores, clusters: ClusterScores
     ) -> tuple[Floats, Longs]:
         """Each row's weight to each group, added from left to right; and how many edges have each grade.
 
@@ -42,7 +42,7 @@ class Primitives(Protocol):
     def sample_kernel(
         self,
         block: KernelBlock,
-        importance: Importance,
+        importance: EdgeScores,
         clusters: ClusterScores,
         shares: HalfWords,
         offsets: HalfWords,

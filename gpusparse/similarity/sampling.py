@@ -13,16 +13,16 @@ import numpy as np
 
 from ..arrays import Bytes, Flags, Floats, Ints, Longs
 from ..auditing.cut_errors import relative_errors
-from ..backend import Purpose
+from ..backend import RandomStream
 from ..core.edges import Edges
-from ..core.formulas import formula, numbers
+from ..core.formulas import formula, item_numbers
 from ..core.labels import Labels
 from ..errors import InputError
-from ..sampling.inclusion import CERTAIN, FORCED, HIGHEST, Inclusion
+from ..sampling.inclusion import FORCED_GRADE, MAX_GRADE, PROBABILITY_ONE, InclusionProbabilities
 from ..sparsifying.budget.backbone import backbone
 from ..sparsifying.budget.raking import Targets
 from ..sparsifying.budget.scores import between_groups, learn_from_pilot
-from ..sparsifying.budget.sparsify import EXACT, Forced, Sample, matched_weights
+from ..sparsifying.budget.sparsify import EXACT, ForcedEdges, Sample, raked_weights
 from ..sparsifying.result import Recipe
 from .passes import Kernel
 from .pilot import Exploration, explore
@@ -31,10 +31,11 @@ from .primitives import primitives
 from .scores import Scores, sorted_scores
 
 PROMISE = "The components are kept. No error is promised: audit_kernel measures it."
-# Derived: times √n edges. A row's count is off by less than 1, so this is six standard deviations of all.
-MARGIN = 3
-NOTED_ERROR = 0.01  # Chosen: of a degree. Matching aims at a tenth of this.
-SPARE_ROOM = 1.5  # Chosen: the factor by which a block may exceed its share of the edges, at no cost.
+# This times √n more edges are drawn. A row's count is off by less than 1, so that is six standard deviations
+# of the total.
+OVERSAMPLING_MARGIN = 3
+NOTED_DEGREE_ERROR = 0.01  # Raking aims at a tenth of this.
+BLOCK_CAPACITY_FACTOR = 1.5  # A block may exceed its share of the edges by this factor at no cost.
 
 
 class Drawn(NamedTuple):
@@ -60,8 +61,8 @@ def sample_kernel_graph(kernel: Kernel, budget: int, seed: int) -> tuple[Edges, 
     order, scores = sorted_scores(ops, importance, grouping.groups, found.levels)
 
     pairs, counts = _count(kernel, order, scores)
-    size = budget + math.ceil(MARGIN * math.sqrt(kernel.n))
-    inclusion = Inclusion.of_size(counts, size)
+    size = budget + math.ceil(OVERSAMPLING_MARGIN * math.sqrt(kernel.n))
+    inclusion = InclusionProbabilities.of_size(counts, size)
     least, pair_totals = between_groups(ops, pairs, directed=False, rho=inclusion.rho)
     scores = scores._replace(importance=scores.importance._replace(least=least))
     source_edges = int(counts.sum())
@@ -77,7 +78,7 @@ def sample_kernel_graph(kernel: Kernel, budget: int, seed: int) -> tuple[Edges, 
 
     sample = _thinned(drawn, inclusion, grouping.place, budget, seed)
     del drawn
-    kept = sample.edges.reweighted(matched_weights(sample, targets))
+    kept = sample.edges.reweighted(raked_weights(sample, targets))
     if unmet := _unmet_degrees(kept, targets.degrees.out, kernel.labels):
         note = unmet if note is None else f"{note} {unmet}"
     return kept, Recipe("budget", seed, source_edges, budget, PROMISE, rho=inclusion.rho, note=note)
@@ -87,11 +88,11 @@ def _unmet_degrees(kept: Edges, degree: Floats, labels: Labels) -> str | None:
     """A note, if the edges are too few for every point to have its degree."""
     held, wanted = kept.ops.download_all(kept.degrees(), degree)
     errors = relative_errors(wanted, held)
-    count = np.count_nonzero(errors > NOTED_ERROR)
+    count = np.count_nonzero(errors > NOTED_DEGREE_ERROR)
     if not count:
         return None
     return (
-        f"With so few edges, the degrees of {count:,} points are off by more than {NOTED_ERROR:.0%}; "
+        f"With so few edges, the degrees of {count:,} points are off by more than {NOTED_DEGREE_ERROR:.0%}; "
         f"that of {row_name(labels, int(errors.argmax()))} by {errors.max():.0%}."
     )
 
@@ -107,7 +108,7 @@ def _count(kernel: Kernel, order: Longs, scores: Scores) -> tuple[Floats, Longs]
     for span, block in kernel.upper_blocks("Scoring edges", order):
         by_row[span], in_block = primitives(ops).count_kernel_grades(block, *scores.starting_at(span.start))
         counts += ops.download(in_block)
-    keys = _pairs_of_groups(ops, numbers(by_row.size), groups, group=group)
+    keys = _pairs_of_groups(ops, item_numbers(by_row.size), groups, group=group)
     return ops.sum_by_key(keys, by_row.reshape(-1), groups**2).reshape(groups, groups), counts
 
 
@@ -117,7 +118,7 @@ def _pairs_of_groups(entry: Longs, groups: int, *, group: Bytes) -> Ints:
     return (group.take(entry // groups) * groups + entry % groups).astype(np.int32)
 
 
-class Picks(NamedTuple):
+class UnsortedEdges(NamedTuple):
     """Edges in no order, each with its lower end first."""
 
     tails: Ints
@@ -126,22 +127,26 @@ class Picks(NamedTuple):
     grade: Bytes
 
 
-def _draw(kernel: Kernel, order: Longs, scores: Scores, inclusion: Inclusion, size: int, seed: int) -> Picks:
+def _draw(
+    kernel: Kernel, order: Longs, scores: Scores, inclusion: InclusionProbabilities, size: int, seed: int
+) -> UnsortedEdges:
     """About `size` edges. Each row starts its systematic sample at an offset of its own."""
     ops = kernel.ops
     n = kernel.n
     vertex = ops.upload(order.astype(np.int32))
     shares = ops.upload(inclusion.shares)
-    offsets = ops.upload(Purpose.KERNEL.generator(seed, 2).integers(CERTAIN, size=n, dtype=np.uint32))
+    offsets = ops.upload(
+        RandomStream.KERNEL.generator(seed, 2).integers(PROBABILITY_ONE, size=n, dtype=np.uint32)
+    )
     parts = []
     for span, block in kernel.upper_blocks("Sampling edges", order):
         share = (span.stop - span.start) / n * max(1, 2 * (n - span.start) / n)  # Of the rows, or the pairs.
-        expected = math.ceil(SPARE_ROOM * size * min(share, 1))
+        expected = math.ceil(BLOCK_CAPACITY_FACTOR * size * min(share, 1))
         rows, columns, weight, grade = primitives(ops).sample_kernel(
             block, *scores.starting_at(span.start), shares, offsets[span], expected
         )
         parts.append((*_ends(ops, rows, columns, vertex=vertex[span.start :]), weight, grade))
-    return Picks(*map(ops.xp.concatenate, zip(*parts, strict=True)))
+    return UnsortedEdges(*map(ops.xp.concatenate, zip(*parts, strict=True)))
 
 
 @formula
@@ -150,7 +155,7 @@ def _ends(row: Ints, column: Ints, *, vertex: Ints) -> tuple[Ints, Ints]:
     return np.minimum(first, second), np.maximum(first, second)
 
 
-def _with_backbone(picks: Picks, found: Exploration, connecting: Ints) -> Drawn:
+def _with_backbone(picks: UnsortedEdges, found: Exploration, connecting: Ints) -> Drawn:
     """The picks, and the pilot's edges with these ascending numbers, in one table.
 
     While they are merged, an edge's weight tells where it is from: 1 + its place among the picks, and a half
@@ -178,23 +183,23 @@ def _by_origin(origin: Floats, *, weights: Floats, grades: Bytes) -> tuple[Float
     return weights.take(place), grades.take(place), origin > place
 
 
-def _thinned(drawn: Drawn, inclusion: Inclusion, place: Bytes, budget: int, seed: int) -> Sample:
+def _thinned(drawn: Drawn, inclusion: InclusionProbabilities, place: Bytes, budget: int, seed: int) -> Sample:
     """Draw `budget` of the edges again. Those that were left to chance now stand for equally much."""
     edges = drawn.edges
     ops = edges.ops
-    least_certain = min(int(np.argmax(inclusion.shares == CERTAIN)), HIGHEST)
+    least_certain = min(int(np.argmax(inclusion.shares == PROBABILITY_ONE)), MAX_GRADE)
     first_grade, second_grade = _two_grades(ops, drawn.grade, drawn.in_backbone, np.uint8(least_certain))
-    thinning = Inclusion.for_edges(edges, second_grade, budget)
+    thinning = InclusionProbabilities.for_edges(edges, second_grade, budget)
     sample, kept = thinning.draw(edges, second_grade, place, seed)
     weight = inclusion.unbiased_weights(sample, ops.take(first_grade, kept))
     weight = thinning.unbiased_weights(sample.reweighted(weight), ops.take(second_grade, kept))
     connecting = ops.xp.flatnonzero(ops.take(drawn.in_backbone, kept)).astype(np.int32)
-    forced = Forced(connecting, connecting[:0], connecting[:0], None)
+    forced = ForcedEdges(connecting, connecting[:0], connecting[:0], None)
     return Sample(sample, weight, ops.take(drawn.grade, kept), inclusion, forced)
 
 
 @formula
 def _two_grades(grade: Bytes, in_backbone: Flags, least_certain: np.uint8) -> tuple[Bytes, Bytes]:
     """The grades with which the edges were drawn, and with which they are drawn again."""
-    first = np.where(in_backbone, FORCED, grade)
+    first = np.where(in_backbone, FORCED_GRADE, grade)
     return first, np.maximum(first, least_certain)

@@ -11,32 +11,33 @@ import numpy as np
 
 from ..arrays import Bytes, Floats, Ints, Longs, Shorts
 from ..backend import Backend
-from ..backend.records import ClusterScores, Importance
+from ..backend.records import ClusterScores, EdgeScores
 from ..core.formulas import formula
-from ..sparsifying.budget.raking import Clusters
+from ..sparsifying.budget.raking import ClusterLevel
 
-# Tuned on `bench kernels`. A point's remoteness is its squared distance from the centre, over the mean one.
-REMOTE_SHARE = 0.4  # Of its score by degree, added for each unit of remoteness…
-MOST_REMOTE = 8  # … up to so many.
+# These were tuned on `bench kernels`. A point's remoteness is its squared distance from the centre, over the
+# mean one.
+REMOTE_SHARE = 0.4  # Each unit of remoteness adds this share of the point's score by degree.
+MAX_REMOTENESS = 8
 
 
 class Scores(NamedTuple):
     """The scores of the points in some order, from one of them on."""
 
-    importance: Importance
+    importance: EdgeScores
     clusters: ClusterScores
 
     def starting_at(self, first: int) -> "Scores":
         leaving, entering, points, distance_weight, group, least = self.importance
         assert points is not None and group is not None
-        importance = Importance(
+        importance = EdgeScores(
             leaving[first:], entering[first:], points[first:], distance_weight, group[first:], least
         )
         return Scores(importance, ClusterScores(self.clusters.cluster[first:], self.clusters.unit[first:]))
 
 
 def sorted_scores(
-    ops: Backend, importance: Importance, groups: int, levels: list[Clusters]
+    ops: Backend, importance: EdgeScores, groups: int, levels: list[ClusterLevel]
 ) -> tuple[Longs, Scores]:
     """An order of the vertices, on the host; and their scores in it, in which `least` is still 0."""
     assert importance.points is not None and importance.group is not None
@@ -44,7 +45,7 @@ def sorted_scores(
     order = _close_order(points, group)
     unit, points, group = (ops.upload(each[order]) for each in (by_degree * _emphasis(points), points, group))
     no_least = ops.xp.zeros((groups, groups))
-    in_order = Importance(unit, unit, points, importance.distance_weight, group, no_least)
+    in_order = EdgeScores(unit, unit, points, importance.distance_weight, group, no_least)
     return order, Scores(in_order, _cluster_scores(ops, levels, ops.upload(order)))
 
 
@@ -62,12 +63,12 @@ def _close_order(points: Shorts, group: Bytes) -> Longs:
 def _emphasis(points: Shorts) -> Floats:
     """A factor for each vertex's score. Their mean is 1."""
     squared = ((points - np.median(points, axis=0)) ** 2).sum(axis=1)
-    remoteness = np.minimum(squared / max(squared.mean(), 1.0), MOST_REMOTE)
+    remoteness = np.minimum(squared / max(squared.mean(), 1.0), MAX_REMOTENESS)
     factor: Floats = 1 + REMOTE_SHARE * remoteness
     return factor / float(factor.mean())
 
 
-def _cluster_scores(ops: Backend, levels: list[Clusters], order: Longs) -> ClusterScores:
+def _cluster_scores(ops: Backend, levels: list[ClusterLevel], order: Longs) -> ClusterScores:
     cluster = ops.xp.empty((len(order), len(levels)), np.int32)
     unit = ops.xp.empty(cluster.shape)
     for number, level in enumerate(levels):

@@ -11,8 +11,8 @@ from ..sparsifying.result import Recipe, Sparsifier
 from .choosing import KernelGraph, device_of_points, run_passes
 from .sampling import sample_kernel_graph
 
-MOST_EDGES = checks.MAX_EDGES // 2  # Chosen: it leaves room for those that are drawn and thinned out.
-EDGES_A_POINT = 50  # Fixed: the default budget.
+MAX_BUDGET = checks.MAX_EDGES // 2  # It leaves room for the edges that are drawn and then thinned out.
+DEFAULT_EDGES_PER_POINT = 50
 
 
 def sparsify_kernel(
@@ -78,12 +78,14 @@ def sparsify_kernel(
     chosen = backends.resolve("cuda" if backend is None and backends.on_device(X) else backend)
     graph = KernelGraph.checked(X, kernel, gamma)
     with device_of_points(X):
-        return sparsifier_of(graph, EDGES_A_POINT * graph.n if budget is None else budget, seed, chosen)
+        return sparsifier_of(
+            graph, DEFAULT_EDGES_PER_POINT * graph.n if budget is None else budget, seed, chosen
+        )
 
 
 def sparsifier_of(graph: KernelGraph, budget: int, seed: int, backend: BackendName) -> Sparsifier:
-    if min(budget, graph.pairs) > MOST_EDGES:
-        raise InputError(f"at most {MOST_EDGES:,} edges can be kept, not {budget:,}")
+    if min(budget, graph.pairs) > MAX_BUDGET:
+        raise InputError(f"at most {MAX_BUDGET:,} edges can be kept, not {budget:,}")
 
     def sample(backend: BackendName) -> tuple[Edges, Recipe]:
         return sample_kernel_graph(

@@ -16,33 +16,34 @@ from typing import cast
 import numpy as np
 
 from ..arrays import Bytes, Count, Flags, Floats, Ints, Real
-from ..backend.records import Importance
+from ..backend.records import EdgeScores
 from ..connectivity.components import weak_components
-from ..connectivity.expanders import Search, below_conductance, clusters
+from ..connectivity.expanders import SplitCriterion, below_conductance, find_clusters
 from ..core.edges import Edges
 from ..core.formulas import formula
 from ..errors import InputError
-from ..sampling.inclusion import HIGHEST, SCORES, count_grades
+from ..sampling.inclusion import GRADE_SCORES, MAX_GRADE, count_grades
 from ..sampling.primitives import primitives as sampling_primitives
 from ..spectral.gaps import random_tests, symmetrise
-from .layers import Layer, Layering, SampledLayer, draw
+from .layers import Layer, Layering, SampledLayer, draw_samples
 from .recipe import Algorithm
-from .tables import FEWEST_SAMPLES, MOST_SAMPLES, PART_BYTES, ByteCosts, row_bytes
+from .tables import MAX_SAMPLES_PER_VERTEX, MIN_SAMPLES_PER_ROW, PART_BYTES, ByteCosts, row_bytes
 
-# Chosen: how the graph is split.
-BOTTLENECK = 0.05  # Cuts of lower conductance get rows of their own, or are stored…
-FEWEST_BEHIND = 8  # … if they have so many vertices on either side.
-ROUNDS = {"sparse-cut": 1, "expander": 2}  # Of clustering.
+# These decide how the graph is split.
+SPLIT_CONDUCTANCE = 0.05  # A cut of lower conductance gets rows of its own, or is stored.
+MIN_SIDE_VERTICES = 8  # Such a cut must have this many vertices on either side.
+CLUSTERING_ROUNDS = {"sparse-cut": 1, "expander": 2}
 STORED_SHARE = {"sparse-cut": 1 / 2, "expander": 1 / 8}  # Edges that are left are stored if they fit this.
 
-# Chosen: how the price is found.
-SHRINK = 2.0**-8  # Brings the rates into the range of the grades.
-LOWEST_PRICE = 1e-9  # At this every row has its fewest samples.
-HIGHEST_PRICE = 1e9  # At this all edges are stored.
-STORING_PRECISION = 0.02  # Of the price that decides which edges are stored. A grade spans 9%.
+# These steer the search for the price.
+RATE_SCALE = 2.0**-8  # It brings the rates into the range of the grades.
+MIN_PRICE = 1e-9  # At this every row has its fewest samples.
+MAX_PRICE = 1e9  # At this all edges are stored.
+# The price that decides which edges are stored is found to this share. A grade spans 9%.
+STORING_PRECISION = 0.02
 FILL_RANGE = 16  # With those fixed, the samples may be bought at up to this multiple of that price.
-FILL_STEPS = 15  # Of bisection, which finds that multiple to 16^(2^-15) − 1 < 10^-4.
-TINY = 1e-150  # Stands for a weight of 0. Its square still fits a float.
+FILL_STEPS = 15  # Bisection finds that multiple to 16^(2^-15) − 1 < 10^-4.
+TINY = 1e-150  # It replaces a weight of 0, and its square still fits a float.
 
 Layers = list[tuple[Layer, Flags]]  # Each with a mark on its edges among all.
 
@@ -62,10 +63,10 @@ def budget_layers(
         return Layering([], may_sample)
     costs = ByteCosts.of(edges.n, edges.weight is not None)
     store_below = STORED_SHARE[method] * nbytes / costs.edge
-    for rounds in (ROUNDS[method], 0):  # Without clusters the rows take the least room.
+    for rounds in (CLUSTERING_ROUNDS[method], 0):  # Without clusters the rows take the least room.
         layers = _decompose(edges, may_sample, rounds, store_below, seed)
         room = nbytes - exact_bytes + costs.edge * sum(layer.edges.m for layer, _ in layers)
-        priced, used = _spend(layers, costs, room)
+        priced, used = _fit_budget(layers, costs, room)
         if used <= room:
             break
     else:
@@ -76,11 +77,11 @@ def budget_layers(
     unsampled = may_sample.copy()
     chosen = []
     for (each, samples), (_, marks) in zip(priced, layers, strict=True):
-        edges.ops.narrow(unsampled, marks, ~each.light)
+        edges.ops.scatter_flags(unsampled, marks, ~each.light)
         if each.light_count:
             chosen.append(SampledLayer(each.layer, samples))
     del layers, priced
-    tables = [draw(*layer, seed, number) for number, layer in enumerate(chosen)]
+    tables = [draw_samples(*layer, seed, number) for number, layer in enumerate(chosen)]
     return Layering(tables, unsampled)
 
 
@@ -92,17 +93,17 @@ def _decompose(edges: Edges, may_sample: Flags, rounds: int, store_below: float,
     layers: Layers = []
     waiting = may_sample.copy()
     tests = random_tests(seed, 0.5)  # A quick search certifies nothing.
-    bottlenecks = Search(below_conductance(BOTTLENECK, FEWEST_BEHIND), quick=True)
+    bottlenecks = SplitCriterion(below_conductance(SPLIT_CONDUCTANCE, MIN_SIDE_VERTICES), quick=True)
     while (left := edges.select(waiting)).m:
         parts = 0
         if len(layers) < rounds:
-            found = clusters(symmetrise(left, left.heaviest()), bottlenecks, tests)
+            found = find_clusters(symmetrise(left, left.heaviest()), bottlenecks, tests)
             part, parts = found.number, found.count
         if not parts:
             part, parts = weak_components(left)
         inside = left.within(part)
         marks = waiting.copy()
-        edges.ops.narrow(marks, waiting, inside)
+        edges.ops.scatter_flags(marks, waiting, inside)
         layer = Layer.of(left.select(inside), part, parts)
         layers.append((layer, marks))
         if left.m - layer.edges.m <= store_below:
@@ -111,12 +112,14 @@ def _decompose(edges: Edges, may_sample: Flags, rounds: int, store_below: float,
     return layers
 
 
-def _spend(layers: Layers, costs: ByteCosts, room: float) -> tuple[list[tuple[PricedLayer, Floats]], int]:
+def _fit_budget(
+    layers: Layers, costs: ByteCosts, room: float
+) -> tuple[list[tuple[PricedLayer, Floats]], int]:
     """The layers and their samples at the highest price that fits, else at the lowest; and their bytes."""
     priced = [PricedLayer(layer, costs) for layer, _ in layers]
     if not priced:
         return [], 0
-    low, high = LOWEST_PRICE, HIGHEST_PRICE
+    low, high = MIN_PRICE, MAX_PRICE
     price: Real = low
     if _fits(priced, low, room):
         while high > low * (1 + STORING_PRECISION):
@@ -124,7 +127,7 @@ def _spend(layers: Layers, costs: ByteCosts, room: float) -> tuple[list[tuple[Pr
             low, high = (middle, high) if _fits(priced, middle, room) else (low, middle)
         for each in priced:
             each.store_heavy(low)
-        price = _fill(priced, low, room - sum(each.fixed_bytes for each in priced))
+        price = _highest_fitting_price(priced, low, room - sum(each.fixed_bytes for each in priced))
     used = sum(each.fixed_bytes for each in priced) + int(_row_bytes(priced, price))
     return [(each, each.samples(price)) for each in priced], used
 
@@ -136,18 +139,18 @@ def _fits(priced: list[PricedLayer], price: float, room: float) -> bool:
     return sum(each.fixed_bytes for each in priced) + int(_row_bytes(priced, price)) <= room
 
 
-def _fill(priced: list[PricedLayer], price: float, room: float) -> Real:
+def _highest_fitting_price(priced: list[PricedLayer], price: float, room: float) -> Real:
     """The highest price at which the rows fit, with the same edges stored. It never waits for a device."""
     low: Real = price
     high: Real = FILL_RANGE * price
     middle: Real = math.sqrt(low * high)
     for _ in range(FILL_STEPS):
-        low, high, middle = _halved(priced[0].ops, low, high, middle, _row_bytes(priced, middle), room)
+        low, high, middle = _bisect_price(priced[0].ops, low, high, middle, _row_bytes(priced, middle), room)
     return low
 
 
 @formula
-def _halved(low: Real, high: Real, middle: Real, used: Count, room: float) -> tuple[Real, Real, Real]:
+def _bisect_price(low: Real, high: Real, middle: Real, used: Count, room: float) -> tuple[Real, Real, Real]:
     """The half of a range of prices that holds the highest that fits, and its geometric middle."""
     fits = used <= room
     new_low = np.where(fits, middle, low)
@@ -167,12 +170,12 @@ class PricedLayer:
         self.costs = costs
         self.ops = layer.edges.ops
         by_part = {"part_total": layer.by_part(layer.total), "part_degree": layer.by_part(layer.degree)}
-        least_row = costs.row + (FEWEST_SAMPLES + 1) * costs.vertex
+        least_row = costs.row + (MIN_SAMPLES_PER_ROW + 1) * costs.vertex
         self.rate, score = _rates(
             self.ops, layer.total, layer.degree, layer.row_part, costs.edge, least_row, **by_part
         )
         leaving, entering = (score[side :: layer.sides].copy() for side in (0, layer.sides - 1))
-        self.grade = sampling_primitives(self.ops).grade_edges(layer.edges.csr, Importance(leaving, entering))
+        self.grade = sampling_primitives(self.ops).grade_edges(layer.edges.csr, EdgeScores(leaving, entering))
         self.part_sizes = self.ops.sum_by_key(layer.part, None, layer.parts + 1)
         self.count_below = np.append(0, np.cumsum(count_grades(layer.edges, self.grade)))  # By grade.
         # `store_heavy` sets this, the marks `light`, their `layer` and its `fixed_bytes`.
@@ -184,8 +187,8 @@ class PricedLayer:
         A stored edge saves the bytes of its samples, and as much again in variance.
         """
         costs = self.costs
-        break_even = SHRINK * costs.edge / (2 * costs.vertex * price)
-        limit = min(int(np.searchsorted(SCORES, break_even)), HIGHEST)
+        break_even = RATE_SCALE * costs.edge / (2 * costs.vertex * price)
+        limit = min(int(np.searchsorted(GRADE_SCORES, break_even)), MAX_GRADE)
         if self.count_below[limit] != self.light_count:
             self.light_count = int(self.count_below[limit])
             self.light = _is_light(self.ops, self.grade, np.uint8(limit))
@@ -224,7 +227,7 @@ def _rates(
     total = np.maximum(total, TINY)
     rate = 1 / (np.sqrt(total) * np.sqrt(np.maximum(mean, TINY)))
     is_short = degree * edge_bytes <= least_row_bytes
-    return rate, np.where(is_short, np.inf, np.minimum(rate * SHRINK, 1 / total))
+    return rate, np.where(is_short, np.inf, np.minimum(rate * RATE_SCALE, 1 / total))
 
 
 @formula
@@ -240,7 +243,9 @@ def _bytes_of_parts(sampled: Flags, size: Floats, vertex_bytes: int) -> Count:
 
 def _samples_at(total: Floats, rate: Floats, price: Real) -> Floats:
     """Each row's samples at a price, from its weight and its rate. Formulas can use it."""
-    return np.where(total > 0, np.clip(np.rint(price * rate * total), FEWEST_SAMPLES, MOST_SAMPLES), 0.0)
+    return np.where(
+        total > 0, np.clip(np.rint(price * rate * total), MIN_SAMPLES_PER_ROW, MAX_SAMPLES_PER_VERTEX), 0.0
+    )
 
 
 @formula

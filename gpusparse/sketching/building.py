@@ -17,7 +17,7 @@ from ..backend.records import Tables
 from ..connectivity import expanders
 from ..core.base import labels_of, on_own_device
 from ..core.edges import Edges
-from ..core.formulas import count_set, formula
+from ..core.formulas import count_true, formula
 from ..core.graph import Graph
 from ..core.signs import non_negative_edges
 from ..errors import InputError
@@ -28,11 +28,12 @@ from .queries import Sketch
 from .recipe import Algorithm, SketchMethod, SketchRecipe
 from .tables import ByteCosts, join
 
-RESERVE = expanders.RESERVE._replace(an_edge=80)  # Drawing the samples takes more than finding the clusters.
+# Drawing the samples takes more than finding the clusters.
+RESERVE = expanders.RESERVE._replace(bytes_per_edge=80)
 METHODS: tuple[SketchMethod, ...] = get_args(SketchMethod)
-DEFAULT_DELTA = 0.05  # Fixed by the public interface.
-LITTLE_SAMPLED = 0.5  # Chosen: if more than this share of the edges is stored, the recipe says why.
-# Derived: the square of a sampled weight must fit a float; edges beyond this are stored.
+DEFAULT_DELTA = 0.05
+NOTED_STORED_SHARE = 0.5  # If more than this share of the edges is stored, the recipe says why.
+# Edges beyond this, or its inverse, are stored, since the square of a sampled weight must fit a float.
 WEIGHT_RANGE = 1e140
 
 
@@ -135,7 +136,7 @@ class SketchRequest(NamedTuple):
     recipe: SketchRecipe
     seed: int
     nbytes: int  # The budget, in the budget mode.
-    label_bytes: int  # Of the budget, what the labels take.
+    label_bytes: int  # The labels take this much of the budget.
     shards: int  # How many such sketches will be added up. They share δ.
     balances: Balances | None = None  # Those of the strong components, to use in place of the recipe's β.
 
@@ -159,7 +160,7 @@ def build_sketch(edges: Edges, request: SketchRequest) -> tuple[Edges, Tables]:
             edges, may_sample, factor, recipe.delta / request.shards, recipe.method, seed
         )
     else:
-        edge_bytes = int(count_set(ops, no_loop)) * ByteCosts.of(edges.n, edges.weight is not None).edge
+        edge_bytes = int(count_true(ops, no_loop)) * ByteCosts.of(edges.n, edges.weight is not None).edge
         exact_bytes = 4 * (edges.n + 1) + edge_bytes + request.label_bytes  # With a uint32 for each row.
         tables, unsampled = budget_layers(edges, may_sample, request.nbytes, exact_bytes, recipe.method, seed)
 
@@ -174,7 +175,7 @@ def _in_range(allowed: Flags, weight: Floats) -> Flags:
 def with_outcome(recipe: SketchRecipe, seed: int, edges: int, nbytes: int, stored: Edges) -> SketchRecipe:
     """The recipe, completed for a graph of so many `edges` and bytes, of which some edges were `stored`."""
     note = None
-    if recipe.mode == "proven" and stored.m > LITTLE_SAMPLED * edges:
+    if recipe.mode == "proven" and stored.m > NOTED_STORED_SHARE * edges:
         note = (
             f"Little was sampled: at ε = {recipe.epsilon:g}, δ = {recipe.delta:g} and β = {recipe.beta:.4g} "
             "the proof asks for more samples than most vertices have edges, so those are stored exactly. "

@@ -9,16 +9,16 @@ from numpy.typing import NDArray
 
 from .. import progress
 from ..arrays import Bytes, Element, Flags, Floats, Integers, Ints, Longs
-from ..backend import Purpose
+from ..backend import RandomStream
 from ..backend.records import PartSpans, Tables
 from ..connectivity.components import grouped
 from ..core.edges import Edges, starts_of
-from ..core.formulas import formula, numbers
+from ..core.formulas import formula, item_numbers
 from ..spectral.gaps import fixed_scale
 from .primitives import primitives
 from .tables import split_rows, vertex_type
 
-COUNT_BITS = 8  # Derived: a row of the tables has at most 255 samples.
+COUNT_BITS = 8  # A row of the tables has at most 255 samples.
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +29,8 @@ class Layer:
     """
 
     edges: Edges
-    part: Ints  # Each vertex's. One that is in none has `parts`.
-    parts: int  # How many there are.
+    part: Ints  # Each vertex has the number of its part, or `parts` if it is in none.
+    parts: int  # This is the number of parts.
     names: Integers  # The vertices' numbers in the graph, of its `vertex_type`.
 
     @classmethod
@@ -127,7 +127,7 @@ def _avoids(tails: Ints, heads: Ints, sides: np.int32, *, marked: Flags) -> Flag
     return ~(marked.take(sides * tails) | marked.take(sides * heads + (sides - 1)))
 
 
-def draw(layer: Layer, samples: Floats, seed: int, number: int) -> Tables:
+def draw_samples(layer: Layer, samples: Floats, seed: int, number: int) -> Tables:
     """Draw at least `samples` edges from each row, with replacement and in proportion to weight.
 
     `number` tells the layer from others with the same seed. A row with too many samples for one row of the
@@ -176,7 +176,7 @@ def draw(layer: Layer, samples: Floats, seed: int, number: int) -> Tables:
     )
     place = ops.expand_rows(sample_starts, len(drawn))
     shift = _shifts(ops, rows, sample_starts[:-1], offsets=offsets)
-    ends = _rearranged(ops, numbers(len(drawn)), place, shift=shift, drawn=drawn)
+    ends = _rearranged(ops, item_numbers(len(drawn)), place, shift=shift, drawn=drawn)
     names = partial(ops.take, layer.names)
     return Tables(
         xp.stack(spans, axis=1), names(members), names(vertex), piece_count, piece_weight, names(ends)
@@ -195,7 +195,7 @@ def _draw_rows(layer: Layer, scale: Floats, offsets: Longs, seed: int, number: i
     edges = layer.edges
     rows, middle = edges.at_both_ends()
     indptr = edges.xp.concatenate([layer.for_rows(rows.indptr[:-1], middle), rows.indptr[-1:]])
-    stream = Purpose.NEIGHBORS.stream(number)
+    stream = RandomStream.NEIGHBORS.stream(number)
     return primitives(edges.ops).sample_neighbors(rows._replace(indptr=indptr), scale, offsets, seed, stream)
 
 

@@ -14,13 +14,16 @@ class Primitives(Protocol):
     """The data-parallel primitives, which every backend has."""
 
     def sample_neighbors(self, csr: Csr, scale: Floats, offsets: Longs, seed: int, stream: int) -> Ints:
-        """Samples `offsets[v]` to `offsets[v + 1]` drawn with replacement from row v, in proportion to
-        floor(weight · scale[v]), which must sum to less than 2^63."""
+        """Draw samples `offsets[v]` to `offsets[v + 1]` from row v, with replacement.
+
+        An edge's probability is in proportion to floor(weight · scale[v]), which must sum to less than 2^63
+        in a row.
+        """
 
     def estimate_cuts(
         self, tables: Tables, words: PackedCuts, directed: bool, complement: bool
     ) -> tuple[Floats, Floats]:
-        """Estimates of the sampled weight leaving each cut (or its complement), and their variances."""
+        """Estimate the sampled weight that leaves each cut, or its complement, and the variance."""
 
 
 primitives = PerBackend[Primitives](

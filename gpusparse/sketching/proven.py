@@ -18,34 +18,35 @@ import numpy as np
 from ..arrays import Count, Flags, Floats, Ints, Longs, Real
 from ..backend import Backend
 from ..backend.records import Tables
-from ..connectivity.expanders import Search, below_conductance, clusters
+from ..connectivity.expanders import SplitCriterion, below_conductance, find_clusters
 from ..connectivity.pieces import Pieces
 from ..connectivity.sweeps import Sweep
 from ..core.edges import Edges
 from ..core.formulas import formula
 from ..spectral.gaps import Gaps, RandomTest, random_tests, symmetrise
-from .layers import Layer, Layering, SampledLayer, draw
+from .layers import Layer, Layering, SampledLayer, draw_samples
 from .recipe import Algorithm
-from .tables import FEWEST_SAMPLES, MOST_SAMPLES, PART_BYTES, ByteCosts, row_bytes
+from .tables import MAX_SAMPLES_PER_VERTEX, MIN_SAMPLES_PER_ROW, PART_BYTES, ByteCosts, row_bytes
 
-# Chosen: which cuts are split.
-PHI = 0.05  # The conductance of the expanders.
-BOTTLENECK = 0.2  # A cut of lower conductance may be stored to save samples, although it is not λ-sparse.
+# These decide which cuts are split.
+EXPANDER_CONDUCTANCE = 0.05
+# A cut of lower conductance may be stored to save samples, although it is not λ-sparse.
+STORABLE_CONDUCTANCE = 0.2
 SPARSITY = 1 / 4  # A cut is sparse if it has at most this share of λ for each vertex of its smaller side.
 
-# Chosen.
-CHECK_EVERY = 4  # Classes, between two looks at whether any later one can have a layer.
-SPECTRAL_SHARE = 0.02  # Of δ, for the chance that a Lanczos certificate is wrong.
-MOST_FACTOR = 1e100  # K is capped here, so that it stays finite. Long before, every edge is stored.
+ROUNDS_PER_SPARSITY_CHECK = 4  # The check tells whether any later class can have a layer.
+CERTIFICATE_DELTA_SHARE = 0.02  # This share of δ is the chance that a Lanczos certificate is wrong.
+MAX_SAMPLES_FACTOR = 1e100  # K is capped here, so that it stays finite. Long before, every edge is stored.
 
 
 class Requirements(NamedTuple):
     """What the proof asks of each vertex, and what meeting it costs."""
 
     factor: Floats  # Its `samples_factor`, K.
-    least_degree: Floats  # The paper's λ: below this degree d, edges take less than 2K/d samples a side.
+    # This is the paper's λ. Below this degree d, edges take less room than 2K/d samples a side.
+    least_degree: Floats
     costs: ByteCosts
-    sides: int  # Rows for a vertex: two in a digraph.
+    sides: int  # A vertex has this many rows: two in a digraph, and else one.
     method: Algorithm
 
     @classmethod
@@ -54,7 +55,9 @@ class Requirements(NamedTuple):
         sides = 1 + edges.directed
         fixed = costs.vertex + sides * (costs.row + costs.vertex)
         slope = 4 * sides * costs.edge * costs.vertex
-        return cls(factor, _break_even(edges.ops, factor, fixed, slope, costs.edge), costs, sides, method)
+        return cls(
+            factor, _break_even_degree(edges.ops, factor, fixed, slope, costs.edge), costs, sides, method
+        )
 
     def among(self, ops: Backend, vertices: Longs) -> "Requirements":
         """The requirements of some vertices alone."""
@@ -62,11 +65,15 @@ class Requirements(NamedTuple):
             factor=ops.take(self.factor, vertices), least_degree=ops.take(self.least_degree, vertices)
         )
 
-    def search(self) -> Search:
+    def search(self) -> SplitCriterion:
         """Which cuts the decomposition is to remove."""
         if self.method == "expander":
-            return Search(below_conductance(PHI), phi=PHI, least_degree=self.least_degree)
-        return Search(self._is_sparse, least_degree=self.least_degree)
+            return SplitCriterion(
+                below_conductance(EXPANDER_CONDUCTANCE),
+                phi=EXPANDER_CONDUCTANCE,
+                least_degree=self.least_degree,
+            )
+        return SplitCriterion(self._is_sparse, least_degree=self.least_degree)
 
     def _is_sparse(self, pieces: Pieces, sweep: Sweep, gaps: Gaps) -> Flags:
         ops = pieces.graph.ops
@@ -113,23 +120,25 @@ def proven_layers(
     """
     ops = edges.ops
     required = Requirements.of(edges, factor, method)
-    tests = random_tests(seed, SPECTRAL_SHARE * delta)
+    tests = random_tests(seed, CERTIFICATE_DELTA_SHARE * delta)
     remainder = Remainder(edges.select(may_sample), None)
     in_remainder = may_sample.copy()
     unsampled = may_sample.copy()
     tables: list[Tables] = []
     for number in itertools.count():
         left = remainder.edges
-        if not left.m or (number % CHECK_EVERY == 0 and _is_too_sparse(left, required.least_degree)):
+        if not left.m or (
+            number % ROUNDS_PER_SPARSITY_CHECK == 0 and _is_too_sparse(left, required.least_degree)
+        ):
             break
         layer, sampled, carried_over, class_floor = _take_round(remainder, required, tests)
         if layer is not None:
-            ops.narrow(unsampled, in_remainder, ~sampled)
-            tables.append(draw(*layer, seed, len(tables)))
+            ops.scatter_flags(unsampled, in_remainder, ~sampled)
+            tables.append(draw_samples(*layer, seed, len(tables)))
         del layer
         if carried_over is None:
             break
-        ops.narrow(in_remainder, in_remainder, carried_over)
+        ops.scatter_flags(in_remainder, in_remainder, carried_over)
         remainder = Remainder(left.select(carried_over), class_floor)
     return Layering(tables, unsampled)
 
@@ -147,7 +156,7 @@ def _take_round(remainder: Remainder, required: Requirements, tests: Iterator[Ra
         layer, samples, sampled = _best_layer(left, top, few_heavy, required, tests)
         found = SampledLayer(layer, samples) if layer.edges.m else None
     may_repeat = found is not None and required.method == "expander"
-    if may_repeat and int(_count_open(ops, sampled, left.weight_or_one, class_floor)):
+    if may_repeat and int(_count_unsampled_in_class(ops, sampled, left.weight_or_one, class_floor)):
         return Round(found, sampled, ~sampled, class_floor)
     # The rest of this class is stored.
     lighter = None if left.weight is None else _lighter(ops, sampled, left.weight, class_floor)
@@ -157,12 +166,12 @@ def _take_round(remainder: Remainder, required: Requirements, tests: Iterator[Ra
 def samples_factor(epsilon: float, delta: float, beta: Floats, directed: bool) -> Floats:
     """K for each β: with K·wmax/h samples a vertex the variance is at most δ·ε²·cut², as Chebyshev needs."""
     with np.errstate(over="ignore", divide="ignore"):
-        factor = (1 + beta * directed) / np.float64((1 - SPECTRAL_SHARE) * delta * epsilon**2)
-    return np.minimum(factor, MOST_FACTOR)
+        factor = (1 + beta * directed) / np.float64((1 - CERTIFICATE_DELTA_SHARE) * delta * epsilon**2)
+    return np.minimum(factor, MAX_SAMPLES_FACTOR)
 
 
 @formula
-def _break_even(factor: Floats, fixed: int, slope: int, edge_bytes: int) -> Floats:
+def _break_even_degree(factor: Floats, fixed: int, slope: int, edge_bytes: int) -> Floats:
     """The root d of d·edge_bytes/2 = fixed + slope·factor/(2·d·edge_bytes): storing against sampling."""
     return cast(Floats, (fixed + np.sqrt(fixed * fixed + slope * factor)) / edge_bytes)
 
@@ -188,7 +197,7 @@ def _sparse_or_cheap(
     """
     samples = 2 * factors.take(piece) / np.maximum(gap.take(piece) * lightest.take(piece), 1e-30)
     cheap = cut * edge_bytes < SPARSITY * sample_bytes * samples
-    return (cut <= SPARSITY * least_degree * size) | (cheap & (cut < BOTTLENECK * volume))
+    return (cut <= SPARSITY * least_degree * size) | (cheap & (cut < STORABLE_CONDUCTANCE * volume))
 
 
 def _is_too_sparse(left: Edges, least_degree: Floats) -> bool:
@@ -202,20 +211,20 @@ def _is_too_sparse(left: Edges, least_degree: Floats) -> bool:
 def _heavy_vertices(left: Edges, least_degree: Floats) -> tuple[Flags, int, float]:
     """The vertices that can be in a layer of the heaviest edges, their number, and the top weight."""
     top = 1.0 if left.weight is None else left.weight.max()
-    heavy, count = _reaching(left.ops, left.degrees(), least_degree, top)
+    heavy, count = _reaches_least_degree(left.ops, left.degrees(), least_degree, top)
     host_count, host_top = left.ops.download_all(count, top)
     return heavy, int(host_count), float(host_top)
 
 
 @formula
-def _reaching(degree: Floats, least_degree: Floats, unit: Real) -> tuple[Flags, Count]:
+def _reaches_least_degree(degree: Floats, least_degree: Floats, unit: Real) -> tuple[Flags, Count]:
     """Which vertices have at least their least degree, in units of the top weight; and their number."""
     reaches = degree >= least_degree * unit
     return reaches, np.count_nonzero(reaches)
 
 
 @formula
-def _count_open(sampled: Flags, weight: Floats | float, floor: float) -> Count:
+def _count_unsampled_in_class(sampled: Flags, weight: Floats | float, floor: float) -> Count:
     """How many edges of the class above `floor` are not yet sampled."""
     return np.count_nonzero(~sampled & (weight > floor))
 
@@ -242,28 +251,28 @@ def _best_layer(
         taken = left.within(heavy.astype(np.int32) - 1)
         core = left.renumbered(taken, heavy)
         required = required.among(ops, names)
-    found = clusters(symmetrise(core, top), required.search(), tests)
+    found = find_clusters(symmetrise(core, top), required.search(), tests)
     found = found.select(ops, found.expansion > 0)
     part, parts = found.number, found.count
-    rate = _samples_a_weight(
+    rate = _samples_per_weight(
         ops, part, required.factor, expansion=ops.upload(np.append(np.inf, found.expansion * top))
     )
     inside = core.within(part)
     layer = Layer.of(core.select(inside), part, parts, names, left.n)
-    layer, samples = _worthwhile(layer, rate, required.costs, inside)
+    layer, samples = _without_costly_rows(layer, rate, required.costs, inside)
     if taken is None:
         return layer, samples, inside
-    ops.narrow(taken, taken, inside)
+    ops.scatter_flags(taken, taken, inside)
     return layer, samples, taken
 
 
 @formula
-def _samples_a_weight(part: Ints, factor: Floats, *, expansion: Floats) -> Floats:
+def _samples_per_weight(part: Ints, factor: Floats, *, expansion: Floats) -> Floats:
     """Each vertex's K/h. The table starts with an infinite h, for the vertices that are in no part."""
     return factor / expansion.take(part + 1)
 
 
-def _worthwhile(layer: Layer, rate: Floats, costs: ByteCosts, keep: Flags) -> tuple[Layer, Floats]:
+def _without_costly_rows(layer: Layer, rate: Floats, costs: ByteCosts, keep: Flags) -> tuple[Layer, Floats]:
     """The layer and its samples, without the rows and parts that are cheaper stored.
 
     `rate` is each vertex's K/h. `keep` marks the layer's edges, and loses those that go. Storing edges of a
@@ -275,7 +284,7 @@ def _worthwhile(layer: Layer, rate: Floats, costs: ByteCosts, keep: Flags) -> tu
 
     def without(layer: Layer, costly_rows: Flags) -> tuple[Layer, Floats]:
         kept = layer.avoiding(costly_rows)
-        ops.narrow(keep, keep, kept)
+        ops.scatter_flags(keep, keep, kept)
         layer = layer.select(kept)
         return layer, _proven_samples(ops, rate, layer.heaviest(), layer.degree)
 
@@ -292,7 +301,9 @@ def _worthwhile(layer: Layer, rate: Floats, costs: ByteCosts, keep: Flags) -> tu
 @formula
 def _proven_samples(rate: Floats, heaviest: Floats | float, degree: Floats) -> Floats:
     """Each row's samples, from its vertex's K/h, its largest weight and its number of edges."""
-    return np.where(degree > 0, np.clip(np.ceil(rate * heaviest), FEWEST_SAMPLES, MOST_SAMPLES), 0.0)
+    return np.where(
+        degree > 0, np.clip(np.ceil(rate * heaviest), MIN_SAMPLES_PER_ROW, MAX_SAMPLES_PER_VERTEX), 0.0
+    )
 
 
 @formula

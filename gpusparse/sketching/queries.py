@@ -21,12 +21,12 @@ from ..backend import Backend
 from ..backend.records import Tables
 from ..core.base import GraphOrSketch, on_own_device
 from ..core.cuts import CutsLike, ManyCuts
-from ..core.edges import HEADROOM, Edges, Move
+from ..core.edges import DEVICE_HEADROOM, Edges, Transfer
 from ..core.inputs import OneMask
 from ..core.labels import Labels
-from ..core.query_cache import Plans
+from ..core.query_cache import QueryCache
 from ..core.sets import Sets
-from ..evaluating.batches import Batches
+from ..evaluating.batches import CutBatches
 from ..evaluating.measures import small_sets, sum_sets
 from ..evaluating.primitives import edge_plan
 from ..formats.saved import write_file
@@ -47,8 +47,8 @@ else:
 
 # Whether each term of a direction is what leaves S, or its complement. What enters S leaves its complement.
 COMPLEMENTS = {"out": [False], "in": [True], "both": [False, True]}
-ROW_WORK = 10  # Chosen: a row costs a query as much as so many samples.
-SHOWN = 5  # Chosen: estimates that are printed.
+SAMPLES_PER_ROW_COST = 10  # A row costs a query as much as this many samples.
+PRINTED_ESTIMATES = 5
 
 
 class StoredEdges(NamedTuple):
@@ -88,9 +88,10 @@ class Estimate(Generic[Values]):
             np.atleast_1d(backends.to_host(cast(Floats, array))) for array in (self.values, self.stderr)
         )
         shown = ", ".join(
-            f"{value:,.6g} ± {error:,.2g}" for value, error in zip(values[:SHOWN], errors, strict=False)
+            f"{value:,.6g} ± {error:,.2g}"
+            for value, error in zip(values[:PRINTED_ESTIMATES], errors, strict=False)
         )
-        return f"Estimate of {len(values):,} cuts: {shown}{', …' if len(values) > SHOWN else ''}"
+        return f"Estimate of {len(values):,} cuts: {shown}{', …' if len(values) > PRINTED_ESTIMATES else ''}"
 
 
 class Sketch(GraphOrSketch):
@@ -121,14 +122,14 @@ class Sketch(GraphOrSketch):
 
     def _place(self) -> None:
         """Put the arrays where the backend computes; or on the host, if they would crowd a device."""
-        move: Move = backends.to_host
+        move: Transfer = backends.to_host
         if backends.uses_device(self._backend):
             ops = backends.choose("cuda")
-            if backends.on_device(self._resident()) or ops.has_room(HEADROOM * self._array_bytes()):
+            if backends.on_device(self._resident()) or ops.has_room(DEVICE_HEADROOM * self._array_bytes()):
                 move = ops.upload
         self._stored, self._tables = self._moved_arrays(move)
 
-    def _moved_arrays(self, move: Move) -> tuple[StoredEdges, Tables]:
+    def _moved_arrays(self, move: Transfer) -> tuple[StoredEdges, Tables]:
         indptr, indices, weight = self._stored
         stored = StoredEdges(move(indptr), move(indices), None if weight is None else move(weight))
         return stored, Tables._make(move(array) for array in cast(Iterable[Array], self._tables))
@@ -140,13 +141,15 @@ class Sketch(GraphOrSketch):
         return self._tables.samples
 
     @cached_property
-    def _plans(self) -> Plans:
+    def _cache(self) -> QueryCache:
         self._place()  # A pickle brings its arrays to the host.
         indptr, indices, weight = self._stored
         host = backends.host_name(self._backend)
         runs_on: BackendName = "cuda" if backends.on_device(indices) else backends.sized(host, len(indices))
         stored = Edges(indptr.astype(np.int64), indices.astype(np.int32), weight, self.directed, runs_on)
-        return Plans(stored, self._backend, self.samples + ROW_WORK * len(self._tables.row_count))
+        return QueryCache(
+            stored, self._backend, self.samples + SAMPLES_PER_ROW_COST * len(self._tables.row_count)
+        )
 
     @property
     def recipe(self) -> SketchRecipe:
@@ -213,29 +216,31 @@ class Sketch(GraphOrSketch):
         True
         """
         checks.choice("direction", direction, DIRECTIONS)
-        batches = Batches(cuts, self._labels, self._plans.ops_for)
+        batches = CutBatches(cuts, self._labels, self._cache.ops_for)
         way: Direction = direction if self.directed else "both"
         complements = COMPLEMENTS[direction if self.directed else "out"] if self.samples else []
-        sets = small_sets(self._plans, batches)
-        found = None if sets is None else self._of_sets(batches.backend, sets, way, complements)
-        values, variance = found or self._of_words(batches, way, complements)
+        sets = small_sets(self._cache, batches)
+        found = None if sets is None else self._query_small_sets(batches.backend, sets, way, complements)
+        values, variance = found or self._query_packed_cuts(batches, way, complements)
         return Estimate(batches.deliver(values), batches.deliver(variance**0.5))
 
-    def _of_sets(
+    def _query_small_sets(
         self, ops: Backend, sets: Sets, direction: Direction, complements: list[bool]
     ) -> Moments | None:
         """The answers for sets that are held by their members; None if one is too large for that."""
-        values = sum_sets(self._plans, ops, sets, direction)
+        values = sum_sets(self._cache, ops, sets, direction)
         variance = ops.xp.zeros(len(values))
         for complement in complements:
-            index = self._plans.keep("rows", lambda: RowIndex.of(ops, self._tables, self.n))
+            index = self._cache.keep("rows", lambda: RowIndex.of(ops, self._tables, self.n))
             if (sampled := index.estimate(ops, sets, complement)) is None:
                 return None
             values = values + sampled.mean
             variance = variance + sampled.variance
         return Moments(values, variance)
 
-    def _of_words(self, batches: Batches, direction: Direction, complements: list[bool]) -> Moments:
+    def _query_packed_cuts(
+        self, batches: CutBatches, direction: Direction, complements: list[bool]
+    ) -> Moments:
         """The answers for packed cuts."""
         ops = batches.backend
         values = batches.results()
@@ -243,7 +248,7 @@ class Sketch(GraphOrSketch):
         for span, words in batches:
             count = span.stop - span.start
             if self.stored_edges:
-                values[span] += edge_plan(self._plans, ops).sum_cuts(words, count, direction)
+                values[span] += edge_plan(self._cache, ops).sum_cuts(words, count, direction)
             for complement in complements:
                 estimates, variances = primitives(ops).estimate_cuts(
                     self._tables, words, self.directed, complement

@@ -12,14 +12,13 @@ from ..backend.records import (
     Tables as Tables,  # Pickles of earlier releases look for it here.
 )
 
-# Fixed by the saved format.
-MAX_COUNT = 255  # Samples in a row; a vertex that needs more has several rows.
-PART_BYTES = 48  # Six int64.
+# The saved format fixes these three.
+MAX_SAMPLES_PER_ROW = 255  # A vertex that needs more has several rows.
+PART_BYTES = 48  # A part has six int64.
 ROW_BYTES = 9  # A row's count and weight, beside its vertex and its samples.
 
-# Chosen.
-FEWEST_SAMPLES = 2  # In a row. With one, its variance could not be estimated.
-MOST_SAMPLES = 2.0**40  # For one vertex: far more than would ever be drawn, and exact in a float.
+MIN_SAMPLES_PER_ROW = 2  # With one sample, a row's variance could not be estimated.
+MAX_SAMPLES_PER_VERTEX = 2.0**40  # It is far more than would ever be drawn, and exact in a float.
 
 
 def vertex_type(n: int) -> type[np.uint16 | np.uint32]:
@@ -59,7 +58,7 @@ class ByteCosts(NamedTuple):
 
 def split_rows(samples: Floats) -> tuple[Floats, Floats]:
     """Into how many rows of how many samples each vertex's samples go. Formulas can use it."""
-    pieces = np.ceil(samples / MAX_COUNT)
+    pieces = np.ceil(samples / MAX_SAMPLES_PER_ROW)
     return pieces, np.ceil(samples / np.maximum(pieces, 1))
 
 

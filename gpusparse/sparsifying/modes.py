@@ -12,7 +12,7 @@ from .certified.sparsify import sparsify_certified
 from .proven import sparsify_proven
 from .result import Sparsifier
 
-ROUNDING = 1e-15  # Derived: a few roundings, so that keep=0.29 of 100 edges gives 29.
+KEEP_ROUNDING = 1e-15  # It covers a few roundings, so that keep=0.29 of 100 edges gives 29.
 
 
 @on_own_device
@@ -133,4 +133,4 @@ def require_one_mode(
 
 def edge_budget(edges: int | None, keep: float | None, m: int) -> int:
     """The number of `edges`, or else the share `keep` of m."""
-    return int(edges) if edges is not None else math.floor(float(keep or 0) * m * (1 + ROUNDING))
+    return int(edges) if edges is not None else math.floor(float(keep or 0) * m * (1 + KEEP_ROUNDING))

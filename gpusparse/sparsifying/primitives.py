@@ -7,7 +7,7 @@ from ..arrays import Bytes, Flags, Floats, Ints, Longs, Shorts
 from ..backend import PerBackend, modules
 from ..backend.records import (
     Csr,
-    Side,
+    Margin,
 )
 
 
@@ -25,7 +25,7 @@ class Primitives(Protocol):
         """
 
     def smooth_points(self, csr: Csr, share: Shorts, points: Shorts, stride: int, spread: float) -> Shorts:
-        """One step of a lazy walk on points of sixteen coordinates, within ±4,095.
+        """Take one step of a lazy random walk on points of sixteen coordinates, within ±4,095.
 
         The shares of a row sum to at most 2^14, and a vertex gives itself a quarter as much. The result is
         shifted and scaled as would centre the old points of `neighbor[::stride]`, at a mean size of `spread`.
@@ -35,18 +35,19 @@ class Primitives(Protocol):
         """Each point's first nearest centre, and the squared distance to it."""
 
     def pair_totals(self, csr: Csr, group: Bytes, count: int) -> Floats:
-        """The same, loops aside, by the uint8 groups of tail and head, with shape (count, count)."""
+        """Sum the weights, loops aside, by the groups of tail and head, into shape (count, count)."""
 
-    def plan_side(self, first: Ints, second: Ints | None, target: Floats) -> Side:
-        """One or two keys for each edge, and a target for each key, as `match_totals` takes them."""
+    def plan_margin(self, first: Ints, second: Ints | None, target: Floats) -> Margin:
+        """Prepare one or two keys for each edge, and a target for each key, for `rake_weights`."""
 
-    def match_totals(
-        self, weight: Floats, step_size: Floats, least_weight: Floats, sides: Sequence[Side], passes: int
+    def rake_weights(
+        self, weight: Floats, step_size: Floats, least_weight: Floats, margins: Sequence[Margin], passes: int
     ) -> tuple[Floats, Floats]:
-        """Weights moved, each in proportion to its `step_size`, towards the totals of each side in turn.
+        """Scale the weights towards the targets of each margin in turn, for so many `passes`.
 
-        One step multiplies a weight by 1/2 to 2, but leaves it no lower than its `least_weight`. The first
-        side's totals at the end are given too.
+        A weight moves in proportion to its `step_size`. One step multiplies it by 1/2 to 2, but leaves it no
+        lower than its `least_weight`. The result is the new weights, and their totals by the first margin's
+        keys.
         """
 
 

@@ -13,19 +13,18 @@ import numpy as np
 
 from .. import progress
 from ..arrays import Floats
-from ..backend import Purpose
+from ..backend import RandomStream
 from ..connectivity.strengths import lower_bounds
-from ..core.edges import Edges, Reserve
-from ..core.formulas import count_set
+from ..core.edges import Edges, MemoryReserve
+from ..core.formulas import count_true
 from ..flows.balancing import Balances, component_balance
 from ..sampling.primitives import primitives as sampling_primitives
 from .result import Recipe
 
-RESERVE = Reserve(48, 24)
+RESERVE = MemoryReserve(48, 24)
 
-# Chosen.
-CONFIDENCE = 3  # The paper's d: the failure probability is O(n^(2 − d)).
-LITTLE_REMOVED = 0.5  # If more than this share of the edges is kept, the recipe says why.
+FAILURE_EXPONENT = 3  # This is the paper's d: the failure probability is O(n^(2 − d)).
+NOTED_KEPT_SHARE = 0.5  # If more than this share of the edges is kept, the recipe says why.
 
 
 def sparsify_proven(edges: Edges, epsilon: float, beta: float | None, seed: int) -> tuple[Edges, Recipe]:
@@ -41,7 +40,7 @@ def sparsify_proven(edges: Edges, epsilon: float, beta: float | None, seed: int)
 
     progress.report("Sampling edges")
     resident = ops.upload(probability)
-    kept = sampling_primitives(ops).sample_edges(resident, seed, Purpose.BERNOULLI.stream())
+    kept = sampling_primitives(ops).sample_bernoulli(resident, seed, RandomStream.BERNOULLI.stream())
     sample = edges.take(kept, ops.xp.searchsorted(kept, edges.indptr))
     weight = sample.weights() / resident[kept]
 
@@ -49,20 +48,21 @@ def sparsify_proven(edges: Edges, epsilon: float, beta: float | None, seed: int)
     largest_beta = float(betas.max(initial=1))
     largest_rho = float(oversampling(host.n, epsilon, largest_beta))
     note = None
-    if expected > LITTLE_REMOVED * edges.m:
+    if expected > NOTED_KEPT_SHARE * edges.m:
         note = _note(epsilon, largest_beta, largest_rho, edges.m - int(np.count_nonzero(may_sample)))
     words = promise(epsilon, beta, edges.directed)
     recipe = Recipe("proven", seed, edges.m, expected, words, epsilon, largest_beta, largest_rho, note)
     if expected == edges.m == len(kept):
         return edges, recipe
-    return sample.reweighted(weight if int(count_set(ops, weight != 1)) else None), recipe
+    return sample.reweighted(weight if int(count_true(ops, weight != 1)) else None), recipe
 
 
 def oversampling(n: int, epsilon: float, beta: Floats | float) -> Floats:
     """The paper's ρ, for each of these balances."""
     with np.errstate(over="ignore", divide="ignore"):
         return cast(
-            Floats, 3 * CONFIDENCE * (np.asarray(beta) + 1) * math.log(max(n, 2)) / np.float64(epsilon**2)
+            Floats,
+            3 * FAILURE_EXPONENT * (np.asarray(beta) + 1) * math.log(max(n, 2)) / np.float64(epsilon**2),
         )
 
 

@@ -17,19 +17,18 @@ from ..core.formulas import formula
 from ..core.segments import Segments
 from .primitives import primitives
 
-# Chosen: up to this size, a dense solver on the host gives the gap exactly.
-DENSE_VERTICES = 200
-DENSE_ENTRIES = 4096
+MAX_DENSE_VERTICES = 200  # Up to this size and the next, a dense solver on the host gives the gap exactly.
+MAX_DENSE_ENTRIES = 4096
 
-# Chosen: up to this many rows, one call that solves a stack of matrices whole is faster than a call for the
-# wanted eigenvectors of each.
-STACKED_ROWS = 24
-STACK_ENTRIES = 2**20  # Chosen: of the matrices that are held at once.
-MANY_ENTRIES = 2**21  # Chosen: from so many on, a pass over a graph costs more than a wait for its device.
-LIGHTEST = 1e-36  # Derived: a weight below this share of the unit is near the end of float32's range.
-LOST_SHARE = 1e-9  # Chosen: a degree is summed again if its fixed point may have lost more than this share.
-MARGIN = 1 - 1e-6  # Derived: it covers the rounding of weights to float32.
-DENSE_ROUNDING = 1e-12  # Chosen: far more than a dense solver errs by, on eigenvalues up to 2.
+# Up to this size, one call that solves a whole stack of matrices is faster than a call for the wanted
+# eigenvectors of each.
+MAX_STACKED_ROWS = 24
+STACK_ENTRIES = 2**20  # The matrices that are held at once have this many entries.
+LARGE_GRAPH_ENTRIES = 2**21  # From this size on, a pass over a graph costs more than a wait for its device.
+MIN_RELATIVE_WEIGHT = 1e-36  # A weight below this share of the unit is near the end of float32's range.
+MAX_TRUNCATED_SHARE = 1e-9  # A degree is summed again if its fixed point may have lost more than this share.
+FLOAT32_MARGIN = 1 - 1e-6  # It covers the rounding of weights to float32.
+DENSE_ROUNDING = 1e-12  # It is far more than a dense solver errs by, on eigenvalues up to 2.
 
 
 def fixed_scale(bound: Floats) -> Floats:
@@ -53,7 +52,7 @@ def symmetrise(edges: Edges, unit: float) -> Edges:
     ops = edges.ops
     keep = edges.within()
     if edges.weight is not None:
-        keep = _is_substantial(ops, keep, edges.weight, unit * LIGHTEST)
+        keep = _is_substantial(ops, keep, edges.weight, unit * MIN_RELATIVE_WEIGHT)
     edges = edges.select(keep)
     if edges.weight is not None:
         edges = edges.reweighted(cast(Floats, _in_units(ops, edges.weight, unit)))
@@ -70,7 +69,7 @@ def _row_lengths(start: Longs, stop: Longs) -> tuple[Floats, Floats]:
 def _refined(degree: Floats, length: Floats, scale: Floats) -> tuple[Floats, Count]:
     """The scales that sums in this fixed point allow, and how many of the sums may have lost digits."""
     lost = length / scale
-    return fixed_scale(degree + lost), np.count_nonzero(lost > LOST_SHARE * degree)
+    return fixed_scale(degree + lost), np.count_nonzero(lost > MAX_TRUNCATED_SHARE * degree)
 
 
 def row_weights(graph: Edges) -> tuple[Floats, Floats]:
@@ -110,20 +109,21 @@ class Gaps(NamedTuple):
     estimate: Floats
     is_ready: Flags  # Whether this bracket is worth acting on.
     is_last: Flags  # Whether no better one will follow.
-    steps: int  # Of Lanczos iteration.
-    vector: Floats  # For each vertex, where the backend computes. It orders a sweep of its piece.
+    steps: int  # Lanczos iteration has taken this many steps.
+    # It has an entry for each vertex, in the backend's memory, and orders the sweep of each piece.
+    vector: Floats
 
 
 def is_small(vertices: Longs, entries: Longs) -> Flags:
     """Which pieces of these sizes the dense solver takes."""
-    return (vertices <= DENSE_VERTICES) & (entries <= DENSE_ENTRIES)
+    return (vertices <= MAX_DENSE_VERTICES) & (entries <= MAX_DENSE_ENTRIES)
 
 
 def _lowest_two(matrices: Floats) -> tuple[Floats, Floats]:
     """The two lowest eigenvalues of each symmetric matrix, and their eigenvectors as columns."""
     import scipy.linalg
 
-    if len(matrices) > 1 and matrices.shape[1] <= STACKED_ROWS:
+    if len(matrices) > 1 and matrices.shape[1] <= MAX_STACKED_ROWS:
         values, vectors = np.linalg.eigh(matrices)
         return values[:, :2], vectors[:, :, :2]
     pairs = [scipy.linalg.eigh(matrix, subset_by_index=(0, 1)) for matrix in matrices]
@@ -161,4 +161,6 @@ def dense_gaps(graph: Edges, pieces: Segments) -> Gaps:
             np.add.at(stack, cells, weight[entries].astype(np.float64))  # Opposite arcs meet.
             gap[chosen], vector[first[:, None] + np.arange(size)] = _gaps_of_matrices(stack)
     every = np.ones(pieces.count, bool)
-    return Gaps(gap * MARGIN - DENSE_ROUNDING, np.maximum(gap, 0), every, every, 0, graph.ops.upload(vector))
+    return Gaps(
+        gap * FLOAT32_MARGIN - DENSE_ROUNDING, np.maximum(gap, 0), every, every, 0, graph.ops.upload(vector)
+    )

@@ -10,38 +10,38 @@ import numpy as np
 
 from .. import backend as backends
 from ..arrays import Flags, Floats, Ints, Longs, Singles
-from ..backend import Purpose
-from ..backend.records import EXHAUSTED, UNITS, Krylov
+from ..backend import RandomStream
+from ..backend.records import BREAKDOWN_NORM, DOT_PRODUCT_SCALE, LanczosVectors
 from ..core.edges import Edges
 from ..core.formulas import formula
 from ..core.segments import Segments
-from .gaps import MANY_ENTRIES, MARGIN, STACKED_ROWS, Gaps, RandomTest, fixed_scale
+from .gaps import FLOAT32_MARGIN, LARGE_GRAPH_ENTRIES, MAX_STACKED_ROWS, Gaps, RandomTest, fixed_scale
 from .primitives import primitives
-from .ritz_bounds import bound_from_run, least_part, shortfall
+from .ritz_bounds import bound_from_run, min_component, ritz_value_error
 
-CHECKPOINTS = (24, 48, 96, 192, 384)  # Chosen: the numbers of steps after which a bracket is given.
-# Tuned on `bench sketches`: a bracket is also given after so many steps, if it settles the matter by then. A
-# small graph is looked at only after the last of them, since its steps cost no more than a look.
-EARLY_STEPS = (4, 6, 8, 10, 12)
-BOTTLENECK = 0.2  # Chosen: so low a gap settles that there is one, once its Ritz pair has converged.
-CONVERGED = 0.05  # Chosen: the residual of such a pair, as a share of the gap.
-TIGHT = 0.9  # Chosen: a bracket is tight if its lower end is at least this share of the estimate.
-VERY_TIGHT = 0.97  # Chosen: the same for an early bracket, which a step or two would improve.
-STEP_ROUNDING = 2.0**-47  # Derived: it covers the dozen float64 operations of a step, on numbers up to 4.
-EXHAUSTED_MISS = 1e-6  # Chosen: the share by which an exhausted run is taken to miss, through rounding.
-MOST_MISS = 0.99  # Chosen: a miss of 1 or more would bound nothing.
+CHECKPOINTS = (24, 48, 96, 192, 384)  # A bracket is given after these numbers of steps.
+# A bracket is also given after these, if it is already decisive. A small graph is checked only after the
+# last, since its steps cost no more than a check. It was tuned on `bench sketches`.
+EARLY_CHECKPOINTS = (4, 6, 8, 10, 12)
+BOTTLENECK_GAP = 0.2  # A gap this low shows a bottleneck, once its Ritz pair has converged.
+CONVERGED_RESIDUAL = 0.05  # Such a pair has a residual below this share of the gap.
+TIGHT_BRACKET = 0.9  # A bracket is tight if its lower end is at least this share of the estimate.
+TIGHT_EARLY_BRACKET = 0.97  # An early bracket must be tighter, since a step or two would improve it.
+STEP_ROUNDING = 2.0**-47  # It covers the dozen float64 operations of a step, on numbers up to 4.
+BREAKDOWN_ERROR = 1e-6  # After a breakdown, rounding is taken to have lowered the Ritz value by this share.
+MAX_RELATIVE_ERROR = 0.99  # An error of 1 or more would bound nothing.
 
 
 def _dot_terms(x: Floats, y: Floats) -> Longs:
-    """The terms of a dot product in `UNITS`, so that their order does not change it."""
-    return cast(Longs, (x * y * UNITS).astype(np.int64))
+    """The terms of a dot product in `DOT_PRODUCT_SCALE`, so that their order does not change it."""
+    return cast(Longs, (x * y * DOT_PRODUCT_SCALE).astype(np.int64))
 
 
 @formula
 def _from_degrees(
     degree: Floats, normal: Floats, piece: Ints, *, norm: Floats, volume: Floats
 ) -> tuple[Floats, Floats, Floats, Floats, Longs]:
-    """The first three fields of `Krylov`, a random unit vector, and the terms of its stationary part."""
+    """Return three fields of `LanczosVectors`, a random unit vector, and its stationary part's terms."""
     root = np.sqrt(degree)
     stationary = root / np.sqrt(volume.take(piece))
     start = normal / norm.take(piece)
@@ -51,13 +51,13 @@ def _from_degrees(
 @formula
 def _projected(start: Floats, stationary: Floats, piece: Ints, *, along: Longs) -> tuple[Floats, Longs]:
     """The start without its stationary part, and the terms of its square."""
-    rest = start - along.take(piece) / UNITS * stationary
+    rest = start - along.take(piece) / DOT_PRODUCT_SCALE * stationary
     return rest, _dot_terms(rest, rest)
 
 
 @formula
 def _normalised(vector: Floats, piece: Ints, *, square: Longs) -> Floats:
-    return vector / np.sqrt(square.take(piece) / UNITS)
+    return vector / np.sqrt(square.take(piece) / DOT_PRODUCT_SCALE)
 
 
 @formula
@@ -65,16 +65,16 @@ def _over_root(vector: Singles, root: Floats) -> Floats:
     return vector.astype(np.float64) / root
 
 
-def _random_start(pieces: Segments, degree: Floats, test: RandomTest) -> Krylov:
+def _random_start(pieces: Segments, degree: Floats, test: RandomTest) -> LanczosVectors:
     ops = pieces.ops
-    normal = Purpose.SPECTRAL.generator(test.seed, test.number).standard_normal(len(degree))
+    normal = RandomStream.SPECTRAL.generator(test.seed, test.number).standard_normal(len(degree))
     norm = np.sqrt(Segments(backends.choose("numpy"), pieces.starts).total(normal * normal))
     root, stationary, scale, start, terms = _from_degrees(
         ops, degree, ops.upload(normal), pieces.index, norm=ops.upload(norm), volume=pieces.total(degree)
     )
     start, terms = _projected(ops, start, stationary, pieces.index, along=pieces.integer_total(terms))
     current = _normalised(ops, start, pieces.index, square=pieces.integer_total(terms))
-    return Krylov(root, stationary, scale, ops.xp.zeros(len(degree)), current)
+    return LanczosVectors(root, stationary, scale, ops.xp.zeros(len(degree)), current)
 
 
 def _top_pairs(diagonal: Floats, beside: Floats) -> tuple[Floats, Floats]:
@@ -82,7 +82,7 @@ def _top_pairs(diagonal: Floats, beside: Floats) -> tuple[Floats, Floats]:
     import scipy.linalg
 
     size, count = diagonal.shape
-    if count > 1 and size <= STACKED_ROWS:
+    if count > 1 and size <= MAX_STACKED_ROWS:
         stack = np.zeros((count, size, size))
         rows = np.arange(size)
         stack[:, rows, rows] = diagonal.T
@@ -110,7 +110,7 @@ class Lanczos:
         self.basis: dict[int, Singles] = {}  # Consecutive Lanczos vectors, by the step of the first.
         self.diagonal = np.empty((0, pieces.count))  # A row for each step.
         self.lengths = np.zeros((1, pieces.count))  # The same, after a row of zeros.
-        early = EARLY_STEPS if entries.min() >= MANY_ENTRIES else EARLY_STEPS[-1:]
+        early = EARLY_CHECKPOINTS if entries.min() >= LARGE_GRAPH_ENTRIES else EARLY_CHECKPOINTS[-1:]
         self.checkpoints = iter((*early, *CHECKPOINTS))
 
     def next_gaps(self, graph: Edges) -> Gaps:
@@ -118,19 +118,22 @@ class Lanczos:
         while True:
             checkpoint = next(self.checkpoints)
             exhausted = self._advance(graph, checkpoint)
-            top, mix = _top_pairs(self.diagonal, self.lengths[1:-1])  # The top eigenvalue is 2 − λ₂.
-            top_at_most = np.where(exhausted, top / (1 - EXHAUSTED_MISS), self._bound(top))
-            lower = (2 - top_at_most) * MARGIN
+            top, coefficients = _top_pairs(self.diagonal, self.lengths[1:-1])  # The top eigenvalue is 2 − λ₂.
+            top_at_most = np.where(exhausted, top / (1 - BREAKDOWN_ERROR), self._bound(top))
+            lower = (2 - top_at_most) * FLOAT32_MARGIN
             estimate = np.maximum(2 - top, 0)
-            has_bottleneck = (estimate < BOTTLENECK) & (
-                self.lengths[-1] * abs(mix[-1]) < CONVERGED * estimate
+            has_bottleneck = (estimate < BOTTLENECK_GAP) & (
+                self.lengths[-1] * abs(coefficients[-1]) < CONVERGED_RESIDUAL * estimate
             )
             is_ready = (
-                exhausted | has_bottleneck | (lower >= VERY_TIGHT * estimate) | (checkpoint in CHECKPOINTS)
+                exhausted
+                | has_bottleneck
+                | (lower >= TIGHT_EARLY_BRACKET * estimate)
+                | (checkpoint in CHECKPOINTS)
             )
             if is_ready.any():
                 is_last = exhausted | (checkpoint == CHECKPOINTS[-1])
-                return Gaps(lower, estimate, is_ready, is_last, checkpoint, self._ritz_vectors(mix))
+                return Gaps(lower, estimate, is_ready, is_last, checkpoint, self._ritz_vectors(coefficients))
 
     def keep(self, chosen: Flags) -> None:
         """Drop all runs but the `chosen`."""
@@ -138,7 +141,7 @@ class Lanczos:
         vertices = ops.xp.flatnonzero(self.pieces.flags_of(chosen))
         self.pieces = Segments.of_sizes(ops, self.pieces.sizes[chosen])
         self.entries = self.entries[chosen]
-        self.vectors = Krylov(*(ops.take(vector, vertices) for vector in self.vectors))
+        self.vectors = LanczosVectors(*(ops.take(vector, vertices) for vector in self.vectors))
         for first in self.basis:
             self.basis[first] = self.basis[first].take(vertices, axis=1)
         self.diagonal = self.diagonal[:, chosen]
@@ -150,7 +153,7 @@ class Lanczos:
         self.basis[done], found = primitives(graph.ops).lanczos_steps(
             graph.csr, self.vectors, self.pieces.starts, self.lengths[-1], checkpoint - done
         )
-        is_short = found[:, :, 1] < EXHAUSTED
+        is_short = found[:, :, 1] < BREAKDOWN_NORM
         is_over = np.cumsum(is_short, axis=0) > is_short  # Steps after the first short one mean nothing.
         found[is_over] = 0
         found = found[~is_over.all(axis=1)]
@@ -167,19 +170,20 @@ class Lanczos:
         n = self.pieces.sizes
         steps = len(self.diagonal)
         row_lengths = np.minimum(self.entries, np.sqrt(2.0 * n * self.entries))  # A bound on their norm.
-        rounding = STEP_ROUNDING + row_lengths / UNITS  # Each term of a product is cut to fixed point.
-        part = least_part(n, self.failure / 2) * MARGIN
+        # Each term of a product is cut to fixed point.
+        rounding = STEP_ROUNDING + row_lengths / DOT_PRODUCT_SCALE
+        part = min_component(n, self.failure / 2) * FLOAT32_MARGIN
         bound = bound_from_run(self.diagonal, self.lengths[1:], top, 2.0, part, rounding)
         if steps not in CHECKPOINTS:
             return bound
-        miss = np.minimum(shortfall(n, steps, self.failure / 2 / len(CHECKPOINTS)), MOST_MISS)
+        miss = np.minimum(ritz_value_error(n, steps, self.failure / 2 / len(CHECKPOINTS)), MAX_RELATIVE_ERROR)
         return cast(Floats, np.minimum(bound, top / (1 - miss)))
 
-    def _ritz_vectors(self, mix: Floats) -> Floats:
+    def _ritz_vectors(self, coefficients: Floats) -> Floats:
         ops = self.pieces.ops
         vector = ops.xp.zeros(len(self.vectors.current), np.float32)
         for first, rows in self.basis.items():
             primitives(ops).add_rows(
-                vector, mix[first : first + len(rows)].astype(np.float32), rows, self.pieces.index
+                vector, coefficients[first : first + len(rows)].astype(np.float32), rows, self.pieces.index
             )
         return _over_root(ops, vector, self.vectors.root_degree)

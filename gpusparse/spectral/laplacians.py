@@ -12,19 +12,21 @@ import numpy as np
 from .. import backend as backends
 from ..arrays import Flags, Floats, Ints, Longs
 from ..core.edges import Edges
-from ..core.formulas import count_set, formula, numbers
+from ..core.formulas import count_true, formula, item_numbers
 from .primitives import LaplacianPlan, host_steps, primitives
 
-DENSE = 3000  # Chosen: up to this many vertices, an n × n array may be held. It takes 72 MB.
-ENTRIES_AN_EDGE = 12  # Tuned on `bench certifying`: with at most so many, products go by the full matrix.
-TINY = 1e-290  # Chosen: it stands for a degree of 0 in a divisor, and leaves room for factors.
-WIDTH = 8  # Fixed: the columns that a backend takes side by side.
-VERTEX_WORK = 20  # Tuned on `bench certifying`: a vertex costs a step as much as so many edges.
+MAX_DENSE_VERTICES = 3000  # An n × n array of this size takes 72 MB.
+# Up to this, products use the dense matrix. It was tuned on `bench certifying`.
+MAX_DENSE_ENTRIES_PER_EDGE = 12
+TINY = 1e-290  # It replaces a degree of 0 in a divisor, and leaves room for factors.
+BLOCK_WIDTH = 8  # A backend takes this many columns side by side.
+# A vertex costs a step as much as this many edges. It was tuned on `bench certifying`.
+EDGES_PER_VERTEX_COST = 20
 
 
 def step_work(edges: Edges) -> int:
     """What one step of an iteration costs, in edges."""
-    return edges.m + VERTEX_WORK * edges.n
+    return edges.m + EDGES_PER_VERTEX_COST * edges.n
 
 
 class WorkLimit:
@@ -55,19 +57,19 @@ class SparsityPattern:
         self.xp = edges.xp
         self.ungrounded = self._all_but_roots() if ungrounded is None else ungrounded
         self.work = WorkLimit()  # All iterations on this pattern draw on it.
-        is_dense = edges.n <= DENSE and edges.n**2 <= ENTRIES_AN_EDGE * edges.m
+        is_dense = edges.n <= MAX_DENSE_VERTICES and edges.n**2 <= MAX_DENSE_ENTRIES_PER_EDGE * edges.m
         self.is_full = is_dense and not edges.on_device  # Whether Laplacians are held as full matrices.
 
     def _all_but_roots(self) -> Flags:
         n = self.edges.n
-        root = self.ops.join_components(n, self.tails, self.edges.indices)
-        rank = _rank_by_degree(self.ops, numbers(n), *self.edges.totals())
+        root = self.ops.component_roots(n, self.tails, self.edges.indices)
+        rank = _rank_by_degree(self.ops, item_numbers(n), *self.edges.totals())
         return _is_outranked(self.ops, rank, root, highest=self.ops.max_by_key(root, rank, n))
 
     @cached_property
     def ungrounded_count(self) -> int:
         """The vertices, less one for each component."""
-        return int(count_set(self.ops, self.ungrounded))
+        return int(count_true(self.ops, self.ungrounded))
 
     @cached_property
     def tails(self) -> Ints:
@@ -159,7 +161,7 @@ class Laplacian:
         pattern = self.pattern
         if pattern.is_full:
             return self.degree[:, None] * block - primitives(pattern.ops).multiply_full(self._matrix, block)
-        return pattern.plan.laplacian_times(self.weight, block)
+        return pattern.plan.multiply_laplacian(self.weight, block)
 
     def scaled(self, scale: Floats, diagonal: Floats | float = 0.0) -> Floats:
         """The full matrix S·(L + diagonal)·S, with the identity's rows for the grounded vertices.
@@ -174,7 +176,7 @@ class Laplacian:
         return matrix
 
     def inverse(self) -> Floats | None:
-        """The inverse, or None if rounding defeats it. For positive weights and n ≤ `DENSE`."""
+        """The inverse, or None if rounding defeats it. For positive weights and n ≤ `MAX_DENSE_VERTICES`."""
         from scipy.linalg import lapack
 
         ops = self.pattern.ops

@@ -5,46 +5,49 @@ from typing import Protocol
 from ..arrays import Bytes, Flags, Floats, Ints, Longs, Singles
 from ..backend import PerBackend, modules
 from ..backend.records import (
+    ConjugateGradientState,
     Csr,
-    Descent,
-    Krylov,
-    Triangle,
+    LanczosVectors,
+    TriangularSystem,
 )
 
 
 class LaplacianPlan(Protocol):
     """Loop-free edges without their weights, laid out for products."""
 
-    def laplacian_times(self, weight: Floats, block: Floats) -> Floats:
-        """For each vertex u, Σ weight·(block[u] − block[v]) over its edges, with directions ignored.
+    def multiply_laplacian(self, weight: Floats, block: Floats) -> Floats:
+        """For each vertex u, sum weight·(block[u] − block[v]) over its edges, directions ignored.
 
         Differences are taken first, so a heavy edge whose ends agree adds no rounding.
         """
 
-    def signed_nets(self, flow: Floats, signs: Bytes) -> Floats:
-        """Eight columns of nets. In column c, an edge's flow runs backwards if bit c of its signs is set."""
+    def signed_net_flows(self, flow: Floats, signs: Bytes) -> Floats:
+        """Return eight columns of each vertex's outflow less its inflow.
+
+        In column c, an edge's flow runs backwards if bit c of its `signs` is set.
+        """
 
 
-class TrianglePlan(Protocol):
+class TriangularPlan(Protocol):
     """A triangular system, laid out for substitution."""
 
     def substitute(self, block: Floats) -> Floats:
-        """The system's solution for each column."""
+        """Solve the system for each column of the block."""
 
 
 class Primitives(Protocol):
     """The data-parallel primitives, which every backend has."""
 
     def sum_rows(self, csr: Csr, x: Floats, scale: Floats) -> Floats:
-        """Σ weight·x[neighbor] over each row, for float32 weights. Terms are cut to multiples of 1/scale."""
+        """Sum weight·x[neighbor] over each row, for float32 weights. Terms are truncated to 1/scale."""
 
-    def sum_to_earlier(self, csr: Csr, rank: Floats, scale: Floats) -> Floats:
+    def sum_to_lower_ranks(self, csr: Csr, rank: Floats, scale: Floats) -> Floats:
         """Each row's weight to neighbours of lower rank than its own, in the fixed point of `sum_rows`."""
 
     def lanczos_steps(
         self,
         csr: Csr,
-        vectors: Krylov,
+        vectors: LanczosVectors,
         starts: Longs,
         lengths: Floats,
         count: int,
@@ -62,30 +65,32 @@ class Primitives(Protocol):
         `factors[r, piece[v]]`, which is on the host."""
 
     def multiply_full(self, matrix: Floats, block: Floats) -> Floats:
-        """The same for a full matrix."""
+        """Multiply a dense matrix by a block."""
 
     def plan_laplacian(self, csr: Csr) -> LaplacianPlan:
-        """Loop-free edges without their weights, in the form that `laplacian_times` likes best."""
+        """Lay out loop-free edges for products with their Laplacian."""
 
-    def plan_triangle(self, triangle: Triangle) -> TrianglePlan:
-        """The system in the form that `substitute` likes best."""
+    def plan_triangular(self, triangle: TriangularSystem) -> TriangularPlan:
+        """Lay out a triangular system for substitution."""
 
-    def conjugate_step(self, descent: Descent, image: Floats, found: Floats) -> None:
-        """One step of conjugate gradients, in place, given the matrix's `image` of the direction.
+    def conjugate_gradient_step(self, descent: ConjugateGradientState, image: Floats, found: Floats) -> None:
+        """Take one step of conjugate gradients in place. `image` is the matrix times the direction.
 
         The two rows of `found` get each column's curvature, direction·image, and its new square. A column
         whose curvature is not positive stays where it is.
         """
 
     def column_dots(self, first: Floats, second: Floats) -> Floats:
-        """For two stacks of blocks, Σ first[i, v, c]·second[j, v, c] over v, at [i, j, c]."""
+        """Return Σ first[i, v, c]·second[j, v, c] over v at [i, j, c], for two stacks of blocks."""
 
-    def mix_columns(self, factors: Floats, blocks: Floats) -> Floats:
-        """For a stack of blocks, Σ factors[i, j, c]·blocks[j, v, c] over j, at [i, v, c]."""
+    def combine_columns(self, factors: Floats, blocks: Floats) -> Floats:
+        """Return Σ factors[i, j, c]·blocks[j, v, c] over j at [i, v, c], for a stack of blocks."""
 
-    def edge_forms(self, csr: Csr, first: Floats, second: Floats) -> Floats:
-        """For each edge (u, v), the dot product of first[u] − first[v] and second[u] − second[v], whose
-        width is a multiple of eight."""
+    def edge_dot_products(self, csr: Csr, first: Floats, second: Floats) -> Floats:
+        """For each edge (u, v), return (first[u] − first[v])·(second[u] − second[v]).
+
+        The width of both blocks is a multiple of eight.
+        """
 
 
 class HostSteps(Protocol):
@@ -99,7 +104,7 @@ class CompiledSteps(HostSteps, Protocol):
     """Those steps in Numba, and the ones that exist only there."""
 
     def eliminate(self, csr: Csr, ungrounded: Flags, seed: int) -> tuple[Csr, Floats, Ints]:
-        """An approximate Cholesky factor of the Laplacian of a symmetric graph, less its grounded vertices.
+        """Find an approximate Cholesky factor of a symmetric graph's grounded Laplacian.
 
         It gives each vertex's column below the diagonal as a row, without the minus signs; the pivots; and
         the round in which each vertex went. A column names only vertices of later rounds.

@@ -7,15 +7,15 @@ of those currents needs, the square of the drop between two vertices is on avera
 import numpy as np
 
 from ..arrays import Floats
-from ..backend import Purpose
+from ..backend import RandomStream
 from .laplacians import SparsityPattern
 
-FIRST_STREAM = 2**31 + 4  # Fixed: the numbers of the signs' random streams are above all others.
+FIRST_STREAM = 2**31 + 4  # The signs' random streams lie above all others.
 
 
 def random_currents(pattern: SparsityPattern, root_weight: Floats, seed: int, number: int) -> Floats:
     """A block of eight such sums. Each `number` gives another."""
     ops = pattern.ops
     m = pattern.edges.m
-    words = ops.random_words(0, -(-m // 8), seed, Purpose.CERTIFICATE.stream(FIRST_STREAM + number))
-    return pattern.plan.signed_nets(root_weight, words.view(np.uint8)[:m])
+    words = ops.random_words(0, -(-m // 8), seed, RandomStream.CERTIFICATE.stream(FIRST_STREAM + number))
+    return pattern.plan.signed_net_flows(root_weight, words.view(np.uint8)[:m])

@@ -15,17 +15,17 @@ from .. import progress
 from ..arrays import Floats
 from .factors import Factor
 from .gaps import RandomTest
-from .laplacians import DENSE, WIDTH, Laplacian, scale_for
+from .laplacians import BLOCK_WIDTH, MAX_DENSE_VERTICES, Laplacian, scale_for
 from .primitives import primitives
-from .solving import FIRST_STEPS, MOST_UNSEEN_STEPS, Iteration, normal_block
+from .solving import MAX_STEPS_BETWEEN_CHECKS, STEPS_BEFORE_FIRST_CHECK, ConjugateGradients, normal_block
 
-PROOF_STEPS = 2000  # Chosen: at most.
+MAX_PROOF_STEPS = 2000
 
-# Derived, in docs/guarantees.md.
+# docs/guarantees.md derives these.
 ROUNDOFF = 2.0**-53  # The relative error of one operation on float64.
-OTHER_OPERATIONS = 8  # Those on an entry, beside one for each term of its sum, with room to spare.
+OTHER_OPERATIONS = 8  # An entry takes fewer operations than this, beside one for each term of its sum.
 ROUNDING_FACTOR = 8  # The argument needs 4.
-SQUARE_MARGIN = 1.001  # For the rounding of a sum of squares.
+SQUARE_MARGIN = 1.001  # It covers the rounding of a sum of squares.
 
 
 class Verdict(Enum):
@@ -43,16 +43,18 @@ def prove_definite(
     verdict, and one of a similar matrix gives it soon.
     """
     pattern = matrix.pattern
-    if pattern.edges.n > DENSE:
+    if pattern.edges.n > MAX_DENSE_VERTICES:
         return _by_iteration(matrix, slack, magnitude, factor, test)
     scale, slack, magnitude = pattern.ops.download_all(scale_for(pattern, magnitude), slack, magnitude)
-    is_definite = np.isfinite(magnitude).all() and _factors(matrix.scaled(scale, -slack))
+    is_definite = np.isfinite(magnitude).all() and _has_cholesky_factor(matrix.scaled(scale, -slack))
     return Verdict.PROVEN if is_definite else Verdict.REFUTED
 
 
-def _factors(matrix: Floats) -> bool:
-    """Whether a matrix with entries of at most 1 is definite. The shift exceeds all rounding in the
-    entries, and the backward error of Cholesky's method."""
+def _has_cholesky_factor(matrix: Floats) -> bool:
+    """Tell whether a matrix with entries of at most 1 is positive definite.
+
+    The shift exceeds all rounding in the entries, and the backward error of Cholesky's method.
+    """
     from scipy.linalg import lapack
 
     n = len(matrix)
@@ -69,10 +71,10 @@ def _by_iteration(
     pattern = matrix.pattern
     ops = pattern.ops
     # A standard normal number is within ±t with a probability below t·√(2/π).
-    allowed = test.failure ** (1 / WIDTH) * math.sqrt(math.pi / 2)
-    volume = (magnitude + factor.bulk)[:, None]
+    allowed = test.failure ** (1 / BLOCK_WIDTH) * math.sqrt(math.pi / 2)
+    volume = (magnitude + factor.abs_row_sums)[:, None]
     noise = ROUNDING_FACTOR * ROUNDOFF * _amplification(matrix, volume, factor)
-    sizes = np.empty((0, WIDTH))  # For each step, the root of Σ volume·potential² of its direction.
+    sizes = np.empty((0, BLOCK_WIDTH))  # For each step, the root of Σ volume·potential² of its direction.
     new_squares: list[Floats] = []  # Those that are still on the backend.
 
     def times(potentials: Floats) -> Floats:
@@ -81,12 +83,14 @@ def _by_iteration(
         product -= slack[:, None] * potentials
         return product
 
-    run = Iteration(pattern, times, factor, normal_block(pattern, test.seed, test.number))
-    while run.advance(min(run.steps + 2 * FIRST_STEPS, MOST_UNSEEN_STEPS, PROOF_STEPS - run.steps)):
+    run = ConjugateGradients(pattern, times, factor, normal_block(pattern, test.seed, test.number))
+    while run.advance(
+        min(run.steps + 2 * STEPS_BEFORE_FIRST_CHECK, MAX_STEPS_BETWEEN_CHECKS, MAX_PROOF_STEPS - run.steps)
+    ):
         progress.report("Proving the bound")
         sizes = np.concatenate([sizes, np.sqrt(ops.download_all(*new_squares))])
         new_squares.clear()
-        shares = _hidden_shares(run, sizes, noise)
+        shares = _component_bounds(run, sizes, noise)
         is_open = ~(shares.residual + shares.rounding <= allowed).any(axis=0)
         if not is_open.any():
             return Verdict.PROVEN
@@ -101,20 +105,20 @@ def _amplification(matrix: Laplacian, volume: Floats, factor: Factor) -> float:
     F⁻¹ has no negative entry, so the largest row sum bounds an eigenvalue, and is found without cancellation.
     """
     terms = (matrix.pattern.edge_counts + factor.entries + OTHER_OPERATIONS)[:, None]
-    return math.sqrt(float(factor.spread(factor.gather(terms * terms * volume)).max()))
+    return math.sqrt(float(factor.solve_upper(factor.solve_lower(terms * terms * volume)).max()))
 
 
-class HiddenShares(NamedTuple):
+class ComponentBounds(NamedTuple):
     """For each step and run, two terms whose sum bounds the start's share along a non-positive direction."""
 
     residual: Floats
     rounding: Floats  # It only grows, and is infinite from a curvature that is not positive.
 
 
-def _hidden_shares(run: Iteration, sizes: Floats, noise: float) -> HiddenShares:
+def _component_bounds(run: ConjugateGradients, sizes: Floats, noise: float) -> ComponentBounds:
     """`sizes` are those of the steps' potentials, and `noise` is the rounding for a unit of size."""
     residual = SQUARE_MARGIN * np.sqrt(run.squares)
     is_positive = run.curvatures > 0
     length = run.squares[:-1] / np.where(is_positive, run.curvatures, 1)
     drift = np.where(is_positive, length * sizes + residual[:-1] + residual[1:], np.inf)
-    return HiddenShares(residual[1:], noise * (np.cumsum(drift, axis=0) + np.maximum.accumulate(sizes)))
+    return ComponentBounds(residual[1:], noise * (np.cumsum(drift, axis=0) + np.maximum.accumulate(sizes)))

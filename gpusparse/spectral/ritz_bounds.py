@@ -7,11 +7,11 @@ import numpy as np
 
 from ..arrays import Floats, Longs
 
-# Chosen: the bounds that are tried, as shares of the way from the Ritz value to the ceiling.
+# The bounds that are tried lie at these shares of the way from the Ritz value to the ceiling.
 TRIED_SHARES = np.geomspace(1e-4, 1, 97)
 
 
-def shortfall(n: Longs, steps: int, failure: float) -> Floats:
+def ritz_value_error(n: Longs, steps: int, failure: float) -> Floats:
     """The share by which any run may miss the top eigenvalue of a semidefinite matrix.
 
     Kuczyński and Woźniakowski bound the chance of a miss by more than e by 1.648·√n·exp(−√e·(2·steps − 1)).
@@ -20,17 +20,17 @@ def shortfall(n: Longs, steps: int, failure: float) -> Floats:
 
 
 def bound_from_run(
-    diagonal: Floats, lengths: Floats, ritz: Floats, ceiling: float, least_part: Floats, rounding: Floats
+    diagonal: Floats, lengths: Floats, ritz: Floats, ceiling: float, min_component: Floats, rounding: Floats
 ) -> Floats:
     """A bound on the top eigenvalue λ from a run's own coefficients, or `ceiling` if they show none below it.
 
     Several runs go at once. The coefficients have a row for each step, and a column for each run.
 
-    It holds if the start has at least `least_part` along the eigenvector, and if no step is off by a vector
-    longer than `rounding`. After j steps the unit vector is p_j(A)·start, for a polynomial that grows beyond
-    the Ritz value. So the start's part is at most 1/p_j(λ) + rounding·√steps/(λ − ritz). Where the
-    eigenvalues are bunched p_j grows fast, and a few steps do what takes `shortfall` hundreds. The idea is
-    that of van Dorsselaer, Hochstenbach and van der Vorst (SIAM J. Matrix Anal. Appl. 22, 2001).
+    It holds if the start has at least `min_component` along the eigenvector, and if no step is off by a
+    vector longer than `rounding`. After j steps the unit vector is p_j(A)·start, for a polynomial that grows
+    beyond the Ritz value. So the start's part is at most 1/p_j(λ) + rounding·√steps/(λ − ritz). Where the
+    eigenvalues are bunched p_j grows fast, and a few steps do what takes `ritz_value_error` hundreds. The
+    idea is that of van Dorsselaer, Hochstenbach and van der Vorst (SIAM J. Matrix Anal. Appl. 22, 2001).
     """
     excess = (ceiling - ritz) * TRIED_SHARES[:, None]  # A row for each bound that is tried.
     tried = ritz + excess
@@ -44,10 +44,10 @@ def bound_from_run(
             inverse = np.where(pivot > 0, inverse * length / pivot, np.nan)
             least_inverse = np.minimum(least_inverse, inverse)
             before = length
-        is_bound = least_inverse + rounding * math.sqrt(len(diagonal)) / excess < least_part
+        is_bound = least_inverse + rounding * math.sqrt(len(diagonal)) / excess < min_component
     return cast(Floats, np.where(is_bound & (ritz < ceiling), tried, ceiling).min(axis=0))
 
 
-def least_part(n: Longs, failure: float) -> Floats:
+def min_component(n: Longs, failure: float) -> Floats:
     """What a random unit vector in up to n dimensions has along a given one, but with chance `failure`."""
     return failure / np.sqrt(2 * n / math.pi)

@@ -12,41 +12,42 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..backend import Purpose
-from ..backend.records import Descent
-from .factors import Factor, approximate_cholesky, diagonal_factor, factored_share, scaling
-from .laplacians import WIDTH, Laplacian, SparsityPattern
-from .primitives import TrianglePlan, primitives
+from ..backend import RandomStream
+from ..backend.records import ConjugateGradientState
+from .factors import Factor, approximate_cholesky, diagonal_factor, diagonal_system, factored_share
+from .laplacians import BLOCK_WIDTH, Laplacian, SparsityPattern
+from .primitives import TriangularPlan, primitives
 
-# Tuned on `bench certifying`.
-ALWAYS_INVERTED = 100  # Up to this many vertices, the inverse is the quickest way to one solve…
-RATHER_INVERTED = 1000  # … and up to this many, it is quicker than a factor.
-SAMPLING_STEPS = 15  # A factor costs about so many steps…
-ELIMINATION_STEPS = 60  # … and so many more, times the share of the edges that are factored.
-STEPS_A_DECADE = 4  # With a fresh factor, the residual falls tenfold in so many steps.
-FIRST_STEPS = 4  # Before the first look at the residual, which makes the host wait for a device.
-MOST_UNSEEN_STEPS = 16  # Between two looks.
+# These were tuned on `bench certifying`.
+QUICKEST_INVERSE_VERTICES = 100  # Up to this size, the inverse is the quickest way to one solve.
+MAX_INVERSE_VERTICES = 1000  # Up to this size, it is quicker than a factor.
+SAMPLING_STEPS = 15  # Sampling the edges for a factor costs about this many steps.
+ELIMINATION_STEPS = 60  # Elimination costs this many, times the share of the edges that are factored.
+STEPS_PER_DECADE = 4  # With a fresh factor, the residual falls tenfold in so many steps.
+STEPS_BEFORE_FIRST_CHECK = 4  # A check of the residual makes the host wait for the device.
+MAX_STEPS_BETWEEN_CHECKS = 16
 
-# Chosen.
-MOST_STEPS = 500  # With a factor. A solve that needs more has not converged.
-FINEST_TOLERANCE = 1e-12  # Below this, the residual that the steps update may have parted from the true one.
-PROBE_RESIDUAL = 0.05  # The length to which `Solver.weakness` shrinks a standard normal vector.
+MAX_STEPS = 500  # A solve with a factor that needs more has not converged.
+MIN_TOLERANCE = 1e-12  # Below this, the residual that the steps update may have parted from the true one.
+PROBE_RESIDUAL = 0.05  # `Solver.inverse_eigenvalue_bound` shrinks a standard normal vector to this length.
 
-PROBE_STREAM = 2**31 + 3  # Fixed: the number of that vector's random stream, above those of the proofs.
+PROBE_STREAM = 2**31 + 3  # That vector's random stream lies above those of the proofs.
 
 
-class Iteration:
+class ConjugateGradients:
     """Conjugate gradients on F⁻¹·M·F⁻ᵀ, for a factor F. Each column of the block is a run of its own."""
 
     def __init__(
-        self, pattern: SparsityPattern, times: Callable[[Floats], Floats], factor: Factor, start: Floats
+        self, pattern: SparsityPattern, multiply: Callable[[Floats], Floats], factor: Factor, start: Floats
     ) -> None:
-        """`times` multiplies potentials by M, and `start` is the first residual, which is overwritten."""
+        """`multiply` multiplies potentials by M, and `start` is the first residual, which is overwritten."""
         self.pattern = pattern
-        self.times = times
+        self.multiply = multiply
         self.factor = factor
         self._first_square = primitives(pattern.ops).column_dots(start[None], start[None])[0, 0]
-        self.descent = Descent(pattern.xp.zeros(start.shape), start, start.copy(), self._first_square.copy())
+        self.descent = ConjugateGradientState(
+            pattern.xp.zeros(start.shape), start, start.copy(), self._first_square.copy()
+        )
         # On the host, with a column for each run.
         self.curvatures = np.empty((0, start.shape[1]))  # Of each step's direction.
         self.squares = np.empty((0, start.shape[1]))  # Of the residual: at first, and after each step.
@@ -63,14 +64,14 @@ class Iteration:
             return False
         found = ops.xp.empty((granted, 2, len(self._first_square)), np.float64)
         for step in range(granted):
-            image = self.factor.gather(self.times(self.factor.spread(self.descent.direction)))
-            primitives(ops).conjugate_step(self.descent, image, found[step])
+            image = self.factor.solve_lower(self.multiply(self.factor.solve_upper(self.descent.direction)))
+            primitives(ops).conjugate_gradient_step(self.descent, image, found[step])
         first_square, found = ops.download_all(self._first_square, found)
         self.curvatures = np.concatenate([self.curvatures, found[:, 0]])
         self.squares = np.concatenate([first_square[None], self.squares[1:], found[:, 1]])
         return True
 
-    def steps_missing(self, tolerance: float) -> float:
+    def steps_remaining(self, tolerance: float) -> float:
         """The steps to a relative residual of `tolerance`, at the rate so far. NaN after an overflow."""
         relative = (self.squares / np.where(self.squares[0] == 0, 1, self.squares[0])).max(axis=1)
         if relative[-1] <= tolerance**2:
@@ -80,17 +81,22 @@ class Iteration:
         lowest = max(float(relative.min()), tolerance**2 * 2)  # The residual may rise for a while.
         return self.steps * math.log(lowest / tolerance**2) / -math.log(lowest) if lowest < 1 else math.inf
 
-    def converge(self, tolerance: float, most_steps: int, patience: float = math.inf) -> bool:
-        """Advance to a relative residual of `tolerance`. Give up if over `patience` steps seem missing."""
-        steps = FIRST_STEPS
+    def converge(self, tolerance: float, most_steps: int, max_missing: float = math.inf) -> bool:
+        """Advance to a relative residual of `tolerance`. Give up if over `max_missing` steps seem missing."""
+        steps = STEPS_BEFORE_FIRST_CHECK
         while steps > 0 and self.advance(steps):
-            missing = self.steps_missing(tolerance)
+            missing = self.steps_remaining(tolerance)
             if not missing > 0:
                 return missing == 0
-            if self.steps > 2 * FIRST_STEPS and missing > patience:
+            if self.steps > 2 * STEPS_BEFORE_FIRST_CHECK and missing > max_missing:
                 return False
             steps = math.ceil(
-                min(missing, self.steps + FIRST_STEPS, MOST_UNSEEN_STEPS, most_steps - self.steps)
+                min(
+                    missing,
+                    self.steps + STEPS_BEFORE_FIRST_CHECK,
+                    MAX_STEPS_BETWEEN_CHECKS,
+                    most_steps - self.steps,
+                )
             )
         return False
 
@@ -110,10 +116,10 @@ class Solver:
         """
         self.laplacian = laplacian
         self.pattern = laplacian.pattern
-        is_small = self.pattern.edges.n <= max(inverted_up_to, ALWAYS_INVERTED)
+        is_small = self.pattern.edges.n <= max(inverted_up_to, QUICKEST_INVERSE_VERTICES)
         self.inverse = laplacian.inverse() if is_small else None
         self._is_final = False  # Whether nothing better can be built.
-        self._weakness: float | None = None
+        self._eigenvalue_bound: float | None = None
         if hint is not None:
             self.factor = hint
 
@@ -129,9 +135,9 @@ class Solver:
     def solve(self, currents: Floats, tolerance: float) -> Solution:
         """The potentials for each column, to a relative residual of `tolerance` in the factor's norm."""
         while self.inverse is None:
-            run, converged = self._run(self.factor.gather(currents), tolerance)
+            run, converged = self._run(self.factor.solve_lower(currents), tolerance)
             if converged or not self._improve():
-                return Solution(self.factor.spread(run.descent.solution), converged)
+                return Solution(self.factor.solve_upper(run.descent.solution), converged)
         return Solution(self.precondition(currents), True)
 
     def precondition(self, currents: Floats) -> Floats:
@@ -143,63 +149,65 @@ class Solver:
             return primitives(self.pattern.ops).multiply_full(self.inverse, currents)
         if self.factor.is_diagonal:
             return self._ungrounded_diagonal.substitute(currents)
-        return self.factor.spread(self.factor.gather(currents))
+        return self.factor.solve_upper(self.factor.solve_lower(currents))
 
     @cached_property
-    def _ungrounded_diagonal(self) -> TrianglePlan:
-        return scaling(self.pattern, self.laplacian.inverse_degree)
+    def _ungrounded_diagonal(self) -> TriangularPlan:
+        return diagonal_system(self.pattern, self.laplacian.inverse_degree)
 
     def solve_within(self, currents: Floats, energy: float, seed: int) -> Solution:
         """The potentials for each column, with an error of at most this energy."""
         while True:
-            weakness = self.weakness(seed)
+            eigenvalue_bound = self.inverse_eigenvalue_bound(seed)
             if self.inverse is not None:
                 return Solution(self.precondition(currents), True)
-            start = self.factor.gather(currents)
+            start = self.factor.solve_lower(currents)
             square = float(primitives(self.pattern.ops).column_dots(start[None], start[None]).max())
-            tolerance = math.sqrt(energy / weakness / max(square, energy))
-            run, converged = self._run(start, tolerance if tolerance > FINEST_TOLERANCE else FINEST_TOLERANCE)
-            is_within = converged and tolerance > FINEST_TOLERANCE
+            tolerance = math.sqrt(energy / eigenvalue_bound / max(square, energy))
+            run, converged = self._run(start, tolerance if tolerance > MIN_TOLERANCE else MIN_TOLERANCE)
+            is_within = converged and tolerance > MIN_TOLERANCE
             if is_within or not self._improve():
-                return Solution(self.factor.spread(run.descent.solution), is_within)
+                return Solution(self.factor.solve_upper(run.descent.solution), is_within)
 
-    def weakness(self, seed: int) -> float:
-        """By how much the energy of a solve's error can exceed the square of its residual; or infinity.
+    def inverse_eigenvalue_bound(self, seed: int) -> float:
+        """Bound 1/λ, for the least eigenvalue λ of the preconditioned matrix; or return infinity.
 
-        It also settles the preconditioner: a weak cut hides from a rough solve, but not from this one. A
-        standard normal start has, along the weakest direction λ, a share of twice `PROBE_RESIDUAL` in some
+        The energy of a solve's error is at most this times the square of its residual. Finding it also
+        settles the preconditioner: a weak cut hides from a rough solve, but not from this one.
+
+        A standard normal start has, along λ's eigenvector, a component of twice `PROBE_RESIDUAL` in some
         column, but for a chance of 10⁻⁸. So the residual's polynomial p has p(λ) ≤ 1/2, and 1/λ ≤ −2·p′(0).
         """
         pattern = self.pattern
         length = math.sqrt(pattern.edges.n) + 6  # No column is longer, but for a chance of 10⁻⁷.
-        while self.inverse is None and self._weakness is None:
+        while self.inverse is None and self._eigenvalue_bound is None:
             run, converged = self._run(normal_block(pattern, seed, PROBE_STREAM), PROBE_RESIDUAL / length)
             if converged:
-                self._weakness = max(2 * _steepest_start(run), 1.0)
+                self._eigenvalue_bound = max(2 * _largest_slope_at_zero(run), 1.0)
             elif not self._improve():
-                self._weakness = math.inf
-        return self._weakness or 1.0
+                self._eigenvalue_bound = math.inf
+        return self._eigenvalue_bound or 1.0
 
     @property
     def _factor_steps(self) -> int:
         """What a factor costs."""
         return SAMPLING_STEPS + math.ceil(ELIMINATION_STEPS * factored_share(self.pattern))
 
-    def _run(self, start: Floats, tolerance: float) -> tuple[Iteration, bool]:
+    def _run(self, start: Floats, tolerance: float) -> tuple[ConjugateGradients, bool]:
         """Iterate, but only for as long as that seems cheaper than a new factor and a solve with it."""
-        run = Iteration(self.pattern, self.laplacian.__matmul__, self.factor, start)
+        run = ConjugateGradients(self.pattern, self.laplacian.__matmul__, self.factor, start)
         if self._is_final:
-            return run, run.converge(tolerance, MOST_STEPS)
-        afresh = self._factor_steps + math.ceil(STEPS_A_DECADE * math.log10(1 / tolerance))
-        return run, run.converge(tolerance, 2 * afresh, patience=afresh)
+            return run, run.converge(tolerance, MAX_STEPS)
+        afresh = self._factor_steps + math.ceil(STEPS_PER_DECADE * math.log10(1 / tolerance))
+        return run, run.converge(tolerance, 2 * afresh, max_missing=afresh)
 
     def _improve(self) -> bool:
         """Build a better preconditioner, if there is one and the work limit allows it."""
         if self._is_final or self.pattern.work.take(self._factor_steps) < self._factor_steps:
             return False
         self._is_final = True
-        self._weakness = None
-        if ALWAYS_INVERTED < self.pattern.edges.n <= RATHER_INVERTED:
+        self._eigenvalue_bound = None
+        if QUICKEST_INVERSE_VERTICES < self.pattern.edges.n <= MAX_INVERSE_VERTICES:
             self.inverse = self.laplacian.inverse()
         if self.inverse is None:
             self.factor = approximate_cholesky(self.laplacian)
@@ -208,14 +216,14 @@ class Solver:
 
 def normal_block(pattern: SparsityPattern, seed: int, stream: int) -> Floats:
     """Standard normal numbers, with 0 at the grounded vertices."""
-    normal = Purpose.CERTIFICATE.generator(seed, stream).standard_normal((pattern.edges.n, WIDTH))
+    normal = RandomStream.CERTIFICATE.generator(seed, stream).standard_normal((pattern.edges.n, BLOCK_WIDTH))
     return pattern.ops.upload(normal) * pattern.ungrounded[:, None]
 
 
-def _steepest_start(run: Iteration) -> float:
+def _largest_slope_at_zero(run: ConjugateGradients) -> float:
     """The largest −p′(0) of the runs' residual polynomials: the recurrences, for an eigenvalue of 0."""
-    slope = np.zeros(WIDTH)
-    direction = np.ones(WIDTH)
+    slope = np.zeros(BLOCK_WIDTH)
+    direction = np.ones(BLOCK_WIDTH)
     for curvature, square, next_square in zip(run.curvatures, run.squares, run.squares[1:], strict=False):
         moves = curvature > 0
         slope = slope + direction * square / np.where(moves, curvature, np.inf)

@@ -10,9 +10,9 @@ from cpu_fallback.records import Csr
 
 from ..runtime import launch_each, launch_tiles, resident, rows_of
 
-PEEL_PIECE_LENGTH = 128  # Entries of a removed vertex that a warp takes together.
+PEEL_PIECE_LENGTH = 128  # A warp takes this many entries of a removed vertex together.
 
-MOST_ROUNDS = 64  # Chosen: of peeling, between two looks at whether it has ended.
+MAX_ROUNDS_BETWEEN_CHECKS = 64
 
 
 def peel(csr: Csr, limit: Floats) -> Flags:
@@ -46,4 +46,4 @@ def peel(csr: Csr, limit: Floats) -> Flags:
         if not bool(has_work[-1]):
             return cast(Flags, removed_in == 0)
         done += rounds
-        rounds = min(4 * rounds, MOST_ROUNDS)
+        rounds = min(4 * rounds, MAX_ROUNDS_BETWEEN_CHECKS)

@@ -1,17 +1,17 @@
 // The core of a graph: what remains when vertices of low degree are removed repeatedly.
 
-constexpr double PEEL_UNITS = 268435456.0;  // 2^28
-constexpr double MOST_LIMIT = 17179869184.0;  // 2^34
+constexpr double PEEL_SCALE = 268435456.0;  // 2^28
+constexpr double MAX_PEEL_LIMIT = 17179869184.0;  // 2^34
 
 __device__ __forceinline__ i64 units_of(const float* weight, i64 entry) {
-    return (i64)((weight ? widen(weight[entry]) : 1.0) * PEEL_UNITS);
+    return (i64)((weight ? widen(weight[entry]) : 1.0) * PEEL_SCALE);
 }
 
 // The tiles are of entries; or without weights, of rows.
 extern "C" __global__ void __launch_bounds__(THREADS)
     sum_degrees(const i64* indptr, i64 n, const float* weight, i64 m, i64* degree) {
     if (!weight) {
-        Tile(n).each([&](i64 row, int) { degree[row] = (indptr[row + 1] - indptr[row]) * (i64)PEEL_UNITS; });
+        Tile(n).each([&](i64 row, int) { degree[row] = (indptr[row + 1] - indptr[row]) * (i64)PEEL_SCALE; });
         return;
     }
     add_by_row(Tile(m), indptr, n, degree, [&](i64 entry, int) { return units_of(weight, entry); });
@@ -29,19 +29,19 @@ extern "C" __global__ void __launch_bounds__(THREADS) peel_round(
     enum { TRIES = 8 };
     __shared__ KeyTable<1> losses;
     Piece piece = Rows(indptr, n, slots).piece(thread_number());
-    bool goes = false;
+    bool is_removed = false;
     if (piece.count) {
         int removed = *(volatile int*)(removed_in + piece.row);
-        i64 least = fmin(limit[piece.row], MOST_LIMIT) * PEEL_UNITS;
-        goes = piece.number ? removed && removed == round - 1
+        i64 least = fmin(limit[piece.row], MAX_PEEL_LIMIT) * PEEL_SCALE;
+        is_removed = piece.number ? removed && removed == round - 1
                             : !removed && *(volatile i64*)(degree + piece.row) < least;
     }
-    if (!__syncthreads_or(goes)) return;
+    if (!__syncthreads_or(is_removed)) return;
     if (threadIdx.x == 0) *has_work = true;
-    if (goes && !piece.number) atomicExch(removed_in + piece.row, round);
+    if (is_removed && !piece.number) atomicExch(removed_in + piece.row, round);
     losses.clear();
-    for (u32 going = __ballot_sync(WARP, goes); going; going &= going - 1) {
-        int owner = __ffs(going) - 1;
+    for (u32 removing = __ballot_sync(WARP, is_removed); removing; removing &= removing - 1) {
+        int owner = __ffs(removing) - 1;
         i64 start = __shfl_sync(WARP, piece.start, owner), stop = __shfl_sync(WARP, piece.stop, owner);
         for (i64 entry = start + threadIdx.x % 32; entry < stop; entry += 32) {
             int slot = losses.claim(neighbor[entry], TRIES);

@@ -24,11 +24,11 @@ from ..runtime import (
 from .structure import (
     expand_rows as expand_rows,
     gather_rows as gather_rows,
-    list_ends as list_ends,
-    list_weights as list_weights,
+    list_incident_edges as list_incident_edges,
+    list_incident_weights as list_incident_weights,
     mark_within as mark_within,
     merge_edges as merge_edges,
-    narrow as narrow,
+    scatter_flags as scatter_flags,
     take as take,
     widen as widen,
 )
@@ -50,27 +50,33 @@ ON_DEVICE = True
 IS_COMPILED = True
 BATCH_BYTES = 2**24  # The masks of so many bytes of packed cuts stay in the L2 cache of a large GPU.
 
-# Chosen by the model of time.
-HOPS = 256  # Up a tree of components, by one thread in one launch.
+
+HOPS = 256  # One thread climbs this far up a tree in one launch. The simulator's model of time set it.
 
 
-def _shorten_paths(drop: Ints) -> None:
+def _shorten_paths(parent_offset: Ints) -> None:
     """Leave no vertex more than `HOPS` below its root, so that no thread walks a long path alone."""
-    longest = len(drop)
+    longest = len(parent_offset)
     while longest > HOPS:
-        launch_each("core/components.shorten_paths", len(drop), drop, np.int64(len(drop)), np.int32(HOPS))
+        launch_each(
+            "core/components.shorten_paths",
+            len(parent_offset),
+            parent_offset,
+            np.int64(len(parent_offset)),
+            np.int32(HOPS),
+        )
         longest = -(-longest // HOPS)
 
 
-def join_components(n: int, tails: Ints, heads: Ints) -> Ints:
-    drop = cupy.zeros(n, np.int32)
+def component_roots(n: int, tails: Ints, heads: Ints) -> Ints:
+    parent_offset = cupy.zeros(n, np.int32)
     root = cupy.empty(n, np.int32)
     edges = resident(tails), resident(heads), np.int64(len(tails))
-    launch_tiles("core/components.hook_lowest", len(tails), *edges, drop)
-    _shorten_paths(drop)
-    launch_each("core/components.hook_roots", len(tails), *edges, drop)
-    _shorten_paths(drop)
-    launch_each("core/components.find_roots", n, drop, np.int64(n), root)
+    launch_tiles("core/components.hook_lowest", len(tails), *edges, parent_offset)
+    _shorten_paths(parent_offset)
+    launch_each("core/components.hook_roots", len(tails), *edges, parent_offset)
+    _shorten_paths(parent_offset)
+    launch_each("core/components.find_roots", n, parent_offset, np.int64(n), root)
     return root
 
 

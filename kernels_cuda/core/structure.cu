@@ -53,7 +53,7 @@ extern "C" __global__ void __launch_bounds__(THREADS) find_runs(
     if (threadIdx.x == 0) raise_to(last_place, place);
 }
 
-enum { RUN_BRANCHES = 256 };  // As on the CPU.
+enum { SUM_TREE_BRANCHES = 256 };  // As on the CPU.
 
 // One level of the tree by which a run is summed, in place. The sums of the level below lie `spacing` apart.
 // The last level has `keep`: the first edge of a run is kept unless the run cancels, and `weighted` is set by
@@ -64,9 +64,9 @@ extern "C" __global__ void sum_runs(
     if (at >= m) return;
     double total = 0;
     i64 place = places[at];
-    if ((place & (spacing * RUN_BRANCHES - 1)) == 0) {
+    if ((place & (spacing * SUM_TREE_BRANCHES - 1)) == 0) {
         total = totals[at];
-        i64 reach = min(spacing * RUN_BRANCHES, m - at), next = spacing;
+        i64 reach = min(spacing * SUM_TREE_BRANCHES, m - at), next = spacing;
         for (; next < reach && places[at + next] == place + next; next += spacing) total += totals[at + next];
         if (next > spacing) totals[at] = total;
     }
@@ -79,7 +79,7 @@ extern "C" __global__ void __launch_bounds__(THREADS)
     mark_within(const i64* indptr, i64 n, const int* indices, i64 m, const int* group, bool* inside) {
     Tile tile(m);
     const int* tails = rows_of(tile, indptr, n);
-    group = staged(group, n);
+    group = in_shared_memory(group, n);
     tile.each([&](i64 edge, int place) {
         int tail = tails[place], head = indices[edge];
         inside[edge] = tail != head && (!group || (group[tail] >= 0 && group[tail] == group[head]));

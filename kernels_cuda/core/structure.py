@@ -1,11 +1,11 @@
-"""Launchers of structure.cu."""
+"""The launchers of structure.cu."""
 
 import cupy
 import numpy as np
 from numpy.typing import NDArray
 
 from cpu_fallback.arrays import Element, Flags, Floats, HalfWords, Integers, Ints, Longs, Singles
-from cpu_fallback.records import RUN_BRANCHES, Csr
+from cpu_fallback.records import SUM_TREE_BRANCHES, Csr
 
 from ..runtime import accumulate, launch_each, launch_tiles, resident, rows_of
 from .sums import sum_by_key
@@ -42,9 +42,9 @@ def _sum_runs(places: Ints, longest: int, totals: Floats) -> tuple[Flags, bool]:
     """Sum each run into its first entry. Gives which entries to keep, and whether any total is not 1."""
     m = len(places)
     spacing = 1
-    while spacing * RUN_BRANCHES < longest:
+    while spacing * SUM_TREE_BRANCHES < longest:
         launch_each("core/structure.sum_runs", m, places, np.int64(m), np.int64(spacing), totals, None, None)
-        spacing *= RUN_BRANCHES
+        spacing *= SUM_TREE_BRANCHES
     keep = cupy.empty(m, bool)
     weighted = cupy.zeros((), bool)
     launch_each("core/structure.sum_runs", m, places, np.int64(m), np.int64(spacing), totals, keep, weighted)
@@ -87,7 +87,7 @@ def mark_within(csr: Csr, group: Ints | None) -> Flags:
     return inside
 
 
-def _packed(flags: Flags) -> tuple[HalfWords, Longs]:
+def _pack_flags(flags: Flags) -> tuple[HalfWords, Longs]:
     """The flags as words of 32, and how many are set before each word."""
     words = cupy.empty(-(-len(flags) // 32), np.uint32)
     before = cupy.zeros(len(words) + 1, np.int64)
@@ -100,19 +100,23 @@ def _packed(flags: Flags) -> tuple[HalfWords, Longs]:
 def places_of_set(flags: Flags, count: int) -> Ints:
     """The places of the `count` flags that are set, ascending. Unlike `flatnonzero`, it does not wait."""
     places = cupy.empty(count, np.int32)
-    launch_each("core/structure.list_set_flags", len(flags), *_packed(flags), np.int64(len(flags)), places)
+    launch_each(
+        "core/structure.list_set_flags", len(flags), *_pack_flags(flags), np.int64(len(flags)), places
+    )
     return places
 
 
-def narrow(flags: Flags, among: Flags, kept: Flags) -> None:
+def scatter_flags(flags: Flags, among: Flags, kept: Flags) -> None:
     count = len(flags)
-    launch_each("core/structure.narrow_flags", count, *_packed(among), resident(kept), np.int64(count), flags)
+    launch_each(
+        "core/structure.narrow_flags", count, *_pack_flags(among), resident(kept), np.int64(count), flags
+    )
 
 
 def gather_rows(csr: Csr, keep: Flags, rows: Longs | None, names: Ints | None) -> Csr:
     indptr, indices, weight = csr
     m = len(indices)
-    packed = _packed(keep)
+    packed = _pack_flags(keep)
     starts = new_starts = cupy.empty(len(indptr), np.int64)
     launch_each("core/structure.count_kept", len(indptr), *rows_of(indptr), *packed, starts)
     places = None
@@ -137,7 +141,7 @@ def gather_rows(csr: Csr, keep: Flags, rows: Longs | None, names: Ints | None) -
     return Csr(new_starts, heads, moved)
 
 
-def _listed(csr: Csr, numbered: bool, signed: bool) -> tuple[Longs, Longs, Ints, Ints]:
+def _incidence_lists(csr: Csr, numbered: bool, signed: bool) -> tuple[Longs, Longs, Ints, Ints]:
     indptr, indices, _ = csr
     m = len(indices)
     order = cupy.argsort(indices)
@@ -151,10 +155,10 @@ def _listed(csr: Csr, numbered: bool, signed: bool) -> tuple[Longs, Longs, Ints,
     return indptr + entered, indptr[1:] + entered[:-1], neighbor, edge
 
 
-def list_ends(csr: Csr, numbered: bool) -> tuple[Longs, Longs, Ints, Ints]:
-    return _listed(csr, numbered, signed=True)
+def list_incident_edges(csr: Csr, numbered: bool) -> tuple[Longs, Longs, Ints, Ints]:
+    return _incidence_lists(csr, numbered, signed=True)
 
 
-def list_weights(csr: Csr) -> tuple[Longs, Longs, Ints, Floats | None]:
-    starts, middle, neighbor, edge = _listed(csr, csr.weight is not None, signed=False)
+def list_incident_weights(csr: Csr) -> tuple[Longs, Longs, Ints, Floats | None]:
+    starts, middle, neighbor, edge = _incidence_lists(csr, csr.weight is not None, signed=False)
     return starts, middle, neighbor, None if csr.weight is None else take(csr.weight, edge)

@@ -100,7 +100,7 @@ extern "C" __global__ void __launch_bounds__(THREADS)
 
 // A running sum adds whole subtrees, the largest first. `above` has the running sums of the blocks' roots.
 extern "C" __global__ void __launch_bounds__(THREADS)
-    run_trees(const double* values, i64 count, i64 stride, const double* above, double* out) {
+    scan_trees(const double* values, i64 count, i64 stride, const double* above, double* out) {
     const double* tree = tree_of(values + blockIdx.y * stride, count, blockIdx.y && !stride);
     i64 block = (i64)blockIdx.y * gridDim.x + blockIdx.x, start = (i64)blockIdx.x * LEAVES;
     double before = blockIdx.x ? above[block - 1] : 0;

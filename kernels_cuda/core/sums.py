@@ -1,4 +1,4 @@
-"""Launchers of sums.cu."""
+"""The launchers of sums.cu."""
 
 from typing import NamedTuple, cast
 
@@ -12,7 +12,7 @@ from cpu_fallback.records import Csr
 from ..runtime import THREADS, TILE, launch, launch_each, resident, rows_of
 
 COUNT, MAXIMA, LIMBS = map(np.int32, range(3))  # The passes of a reduction by key.
-LEAVES = 2048  # Fixed: of one block's tree of additions.
+LEAVES = 2048  # One block's tree of additions has this many.
 
 
 class Keyed(NamedTuple):
@@ -93,7 +93,7 @@ def _running(values: Floats, count: int, stride: int) -> Floats:
     above = _running(_roots(values, 2, count, stride), blocks, blocks) if blocks > 1 else None
     sums = cupy.empty((2, count), np.float64)
     launch(
-        "core/sums.run_trees", (blocks, 2), THREADS, values, np.int64(count), np.int64(stride), above, sums
+        "core/sums.scan_trees", (blocks, 2), THREADS, values, np.int64(count), np.int64(stride), above, sums
     )
     return sums
 

@@ -1,4 +1,4 @@
-"""Launchers of cuts.cu."""
+"""The launchers of cuts.cu."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from cpu_fallback.records import Csr
 from ..core.structure import expand_rows
 from ..rows import team_size
 from ..runtime import (
-    BLOCKS,
+    MAX_BLOCKS,
     THREADS,
     download,
     free_bytes,
@@ -31,18 +31,18 @@ from ..runtime import (
 from .digits import DigitLists, list_digits, sum_digits
 
 LEAVING, EITHER, INSIDE, OUTSIDE = map(np.int32, range(4))
-FEW_CUTS_EDGES = 4096  # Chosen: for one block, when it takes a thread an edge.
-FOLD_TURNS = 8  # Chosen: rows of partial sums that a thread adds, if its block has threads enough.
-SECTOR_COLUMNS = 4  # Fixed: the float64 of one sector of memory, which a load fetches whole.
-# Derived: for a tile and eight vertices: a byte and a partial sum for each cut, and eight lines.
+FEW_CUTS_EDGES_PER_BLOCK = 4096
+FOLDED_ROWS_PER_THREAD = 8  # This holds if the block has threads enough.
+SECTOR_COLUMNS = 4  # One sector of memory, which a load fetches whole, holds this many float64.
+# For a tile and eight vertices, each cut takes a byte and a partial sum, and there are eight lines.
 MATRIX_BYTES = 4700
-MAX_TILES = 1024  # Chosen: tiles in one launch.
-FEW = 32  # Chosen: cuts that are summed faster with a thread an edge than as a tile.
-FEWEST_FULL_EDGES = 2**14  # Chosen: a matrix does not pay for fewer edges.
-# Chosen: for fewer edges, the launches that list their digits cost more than they save.
-FEWEST_LISTED_EDGES = 2**14
-TABLE_COST = 9  # Tuned on `bench launches`: `weigh_cuts` takes so many times the instructions of counting.
-FULL = 0.45  # Chosen: the share of all pairs from which general weights are summed as a matrix.
+MAX_TILES_PER_LAUNCH = 1024
+MAX_FEW_CUTS = 32  # This many cuts are summed faster with a thread for each edge than as a tile.
+MIN_DENSE_EDGES = 2**14  # A dense matrix does not pay for fewer edges.
+MIN_EDGES_FOR_DIGITS = 2**14  # For fewer, the launches that list the digits cost more than they save.
+# `weigh_cuts` takes this many times the instructions of counting. It was tuned on `bench launches`.
+TABLE_COST = 9
+MIN_DENSE_SHARE = 0.45  # From this share of all pairs on, general weights are summed as a matrix.
 
 
 def _as_bytes(weight: Floats) -> tuple[Bytes | None, int]:
@@ -63,7 +63,7 @@ def _as_bytes(weight: Floats) -> tuple[Bytes | None, int]:
 def fold_rows(partial: Floats, total: Floats, maxima: bool = False) -> None:
     """Add the rows of `partial` to `total`, or raise it to their `maxima`."""
     rows, columns = partial.shape
-    width = THREADS // team_size(rows // FOLD_TURNS, most=THREADS // SECTOR_COLUMNS)
+    width = THREADS // team_size(rows // FOLDED_ROWS_PER_THREAD, most=THREADS // SECTOR_COLUMNS)
     shape = np.int64(rows), np.int64(columns), np.int32(width)
     launch(
         "evaluating/cuts.fold_rows",
@@ -85,7 +85,7 @@ def _chunks(plan: EdgePlan, direction: Direction) -> Iterator[list[cupy.ndarray]
 def pack_cuts(masks: Flags) -> Words:
     count, n = masks.shape
     words = cupy.empty((-(-count // 512), n, 8), np.uint64)
-    parts = spans(len(words), 1024 * n, MAX_TILES)
+    parts = spans(len(words), 1024 * n, MAX_TILES_PER_LAUNCH)
     rows = [slice(512 * tiles.start, min(512 * tiles.stop, count)) for tiles in parts]
     for (flags,), tiles in zip(streamed([masks], rows), parts, strict=True):
         grid = (-(-n // 32), tiles.stop - tiles.start)
@@ -99,7 +99,7 @@ def pack_cuts(masks: Flags) -> Words:
 def tile_chunks(words: Words) -> Iterator[tuple[slice, HalfWords]]:
     """The places of some tiles' results, and their words on the device as uint32."""
     tile_bytes = 2 * words.nbytes // max(len(words), 1) * is_on_host(words) + 2**14
-    parts = spans(len(words), tile_bytes, MAX_TILES)
+    parts = spans(len(words), tile_bytes, MAX_TILES_PER_LAUNCH)
     for (lines,), tiles in zip(streamed([words], parts), parts, strict=True):
         yield slice(512 * tiles.start, 512 * tiles.stop), lines.view(np.uint32)
 
@@ -128,7 +128,7 @@ def _add_sums(
     m = words.shape[2] if tails is None else len(tails)
     tiles, depth, n, _ = words.shape
     kernel, per_step, most = _kernel_for(weight, bits, depth)
-    steps = min(most, max(-(-m * tiles // (per_step * BLOCKS)), min(16, -(-m // per_step)), 1))
+    steps = min(most, max(-(-m * tiles // (per_step * MAX_BLOCKS)), min(16, -(-m // per_step)), 1))
     blocks = max(1, working_bytes() // 2 // (4096 * tiles * max(bits, 1)))  # Whose partial sums fit.
     size = m if tails is None else blocks * steps * per_step
     for start in range(0, m, max(size, 1)):
@@ -159,7 +159,7 @@ def _sum_few(plan: EdgePlan, sides: Bytes, count: int, direction: Direction) -> 
     total = cupy.zeros(count)
     mode = EITHER if direction == "both" else LEAVING
     for tails, heads, small, weight in _chunks(plan, direction):
-        blocks = min(BLOCKS, -(-len(tails) // FEW_CUTS_EDGES))
+        blocks = min(MAX_BLOCKS, -(-len(tails) // FEW_CUTS_EDGES_PER_BLOCK))
         partial = cupy.empty((blocks, count), np.float64)
         shape = (np.int64(sides.shape[1]), np.int32(count))
         arrays = tails, heads, small, weight, np.int64(len(tails)), sides
@@ -178,7 +178,7 @@ def _sum_matrix(plan: EdgePlan, words: Words, direction: Direction) -> Floats:
         matrix = cupy.zeros((8 * groups, 8 * groups))
         matrix[plan.tails, plan.heads] = plan.weight
         plan.matrices[both] = cupy.ascontiguousarray(matrix + matrix.T) if both else matrix
-    for span in spans(len(words), MATRIX_BYTES * groups, MAX_TILES):
+    for span in spans(len(words), MATRIX_BYTES * groups, MAX_TILES_PER_LAUNCH):
         lines = resident(words[span]).view(np.uint32)
         tiles = span.stop - span.start
         outside = cupy.empty((groups, 512 * tiles), np.uint8)
@@ -216,14 +216,14 @@ class EdgePlan:
     def digits(self) -> DigitLists | None:
         """The edges by the digits of their weights, if those are counted faster than the weights whole."""
         weight = self.weight if self.small is None else self.small
-        if weight is None or is_on_host(weight) or len(weight) < FEWEST_LISTED_EDGES:
+        if weight is None or is_on_host(weight) or len(weight) < MIN_EDGES_FOR_DIGITS:
             return None
         otherwise = len(weight) * (TABLE_COST if self.small is None else self.bits)
         return list_digits(self.tails, self.heads, weight.astype(np.float64, copy=False), otherwise)
 
     def sum_cuts(self, words: Words, count: int, direction: Direction) -> Floats:
         """The kernel is chosen by the shape of the work."""
-        if 0 < count <= FEW:
+        if 0 < count <= MAX_FEW_CUTS:
             sides = words.view(np.uint8)[0, :, : -(-count // 8)].T
             return _sum_few(self, resident(sides), count, direction)
         if self.is_full:
@@ -253,7 +253,7 @@ def plan_edges(csr: Csr) -> EdgePlan:
     if is_on_host(indices) and 2 * (8 * n + m * (9 if weight is None else 16)) > free:
         tails = np.repeat(np.arange(n, dtype=np.int32), np.diff(download(indptr)))
         return EdgePlan(tails, indices, small, weight, bits)
-    is_full = weight is not None and m > max(FULL * n * n, FEWEST_FULL_EDGES) and 64 * n * n < free
+    is_full = weight is not None and m > max(MIN_DENSE_SHARE * n * n, MIN_DENSE_EDGES) and 64 * n * n < free
     return EdgePlan(
         expand_rows(indptr, m), resident(indices), resident(small), resident(weight), bits, is_full
     )

@@ -1,4 +1,4 @@
-// Packing and summing cuts. Threads are dealt edges, never vertices, so skewed degrees cause no divergence.
+// Packing and summing cuts. Threads take edges, never vertices, so skewed degrees cause no divergence.
 
 // Block (x, y) packs 32 vertices of tile y: rows are read along the vertices, and lines written whole.
 extern "C" __global__ void __launch_bounds__(512) pack_cuts(const u8* masks, i64 count, i64 n, u32* words) {

@@ -22,7 +22,7 @@ struct Digits {
 };
 
 // `found` gets the highest place that has a digit, the lowest negated, and the number of digits.
-extern "C" __global__ void __launch_bounds__(THREADS) survey_digits(const double* weight, i64 m, i64* found) {
+extern "C" __global__ void __launch_bounds__(THREADS) measure_digits(const double* weight, i64 m, i64* found) {
     i64 highest = -UNIT, lowest_negated = -UNIT, count = 0;
     Tile(m).each([&](i64 edge, int) {
         Digits own(weight[edge]);
@@ -44,7 +44,7 @@ extern "C" __global__ void __launch_bounds__(THREADS) survey_digits(const double
 
 // Block (x, y) advances `cursors[y][key]` over a tile of edges, for the place `lowest + y`. It lists them
 // too, if there is an output. Their order varies, which no count notices.
-extern "C" __global__ void __launch_bounds__(THREADS) deal_digits(
+extern "C" __global__ void __launch_bounds__(THREADS) distribute_digits(
     const u32* tails, const u32* heads, const double* weight, i64 m, int lowest, i64* cursors,
     u32* listed_tails, u32* listed_heads) {
     __shared__ u32 counts[KEYS];
@@ -52,7 +52,7 @@ extern "C" __global__ void __launch_bounds__(THREADS) deal_digits(
     for (int key = threadIdx.x; key < KEYS; key += THREADS) counts[key] = 0;
     __syncthreads();
     Tile tile(m);
-    int keys[RUN] = {}, ranks[RUN] = {};
+    int keys[ITEMS_PER_THREAD] = {}, ranks[ITEMS_PER_THREAD] = {};
     tile.each([&](i64 edge, int place) {
         int digit = Digits(weight[edge]).at(lowest + blockIdx.y), turn = place / THREADS;
         keys[turn] = digit && weight[edge] < 0 ? digit + NEGATIVE : digit;

@@ -1,4 +1,4 @@
-"""Launchers of digits.cu: cut sums that pay only for the digits that a weight has.
+"""The launchers of digits.cu: cut sums that pay only for the digits that a weight has.
 
 The edges that have one digit at one place are counted together, as edges of equal weight are. The totals of a
 place are exact integers, so only the sum over the places is rounded.
@@ -11,20 +11,31 @@ import numpy as np
 
 from cpu_fallback.arrays import Floats, HalfWords, Ints, Longs
 
-from ..runtime import BLOCKS, THREADS, TILE, download, has_room, launch, launch_each, launch_tiles, resident
+from ..runtime import (
+    MAX_BLOCKS,
+    THREADS,
+    TILE,
+    download,
+    has_room,
+    launch,
+    launch_each,
+    launch_tiles,
+    resident,
+)
 
-# Fixed: as in digits.cu.
+# These match digits.cu.
 UNIT = 1080
 KEYS = 512
 NEGATIVE = 256
 
-GROUP = 16  # Fixed: edges that four threads of `count_digits` take at once.
-GROUPS_A_STEP = 64  # Fixed: of a block of that kernel.
-FEWEST_STEPS, MOST_STEPS = 16, 255  # Fixed: as for `count_cuts`; a block's counters hold no more.
-BLOCK_COST = 3000  # Tuned on `bench launches`: a block ends in as many instructions as so many edges take.
-MOST_DIGITS = 4.5  # Chosen: of a weight, on average. A float32 has up to four, and each takes eight bytes.
-MOST_PLACES = 32  # Chosen: each place takes a pass over the weights when they are listed.
-ROOM = 4  # Chosen: the lists are made only if so many times their bytes are free.
+GROUP_EDGES = 16  # Four threads of `count_digits` take this many edges at once.
+GROUPS_PER_STEP = 64  # A block of that kernel takes this many groups at once.
+MIN_STEPS, MAX_STEPS = 16, 255  # These are as for `count_cuts`, and a block's counters hold no more.
+# A block ends in as many instructions as this many edges take. It was tuned on `bench launches`.
+BLOCK_COST = 3000
+MAX_MEAN_DIGITS = 4.5  # A float32 has up to four, and each takes eight bytes.
+MAX_PLACES = 32  # Each place takes a pass over the weights when they are listed.
+MEMORY_HEADROOM = 4  # The lists are made only if this multiple of their bytes is free.
 
 
 class DigitLists(NamedTuple):
@@ -39,8 +50,8 @@ class DigitLists(NamedTuple):
 
 def _segments(groups: Longs) -> Longs:
     """Cut the lists, which have so many groups for each place and key, into the work of blocks."""
-    steps = np.clip(-(-groups.sum() // (GROUPS_A_STEP * BLOCKS)), FEWEST_STEPS, MOST_STEPS)
-    longest = steps * GROUPS_A_STEP
+    steps = np.clip(-(-groups.sum() // (GROUPS_PER_STEP * MAX_BLOCKS)), MIN_STEPS, MAX_STEPS)
+    longest = steps * GROUPS_PER_STEP
     blocks = -(-groups // longest)
     owner = np.repeat(np.arange(len(groups)), blocks)
     within = np.arange(len(owner)) - (np.cumsum(blocks) - blocks)[owner]
@@ -55,17 +66,19 @@ def list_digits(tails: Ints, heads: Ints, weight: Floats, otherwise: float) -> D
     """The lists, if they fit and are counted in fewer instructions than `otherwise` edges would be."""
     m = len(weight)
     found = resident(np.array([-UNIT, -UNIT, 0], np.int64))
-    launch_tiles("evaluating/digits.survey_digits", m, weight, np.int64(m), found)
+    launch_tiles("evaluating/digits.measure_digits", m, weight, np.int64(m), found)
     highest, lowest_negated, digits = download(found).tolist()
     lowest = -lowest_negated
     places = highest - lowest + 1
-    if not (0 < places <= MOST_PLACES and digits <= MOST_DIGITS * m and has_room(ROOM * 8 * digits)):
+    if not (
+        0 < places <= MAX_PLACES and digits <= MAX_MEAN_DIGITS * m and has_room(MEMORY_HEADROOM * 8 * digits)
+    ):
         return None
 
-    def deal(cursors: Longs, *listed: HalfWords | None) -> None:
+    def distribute(cursors: Longs, *listed: HalfWords | None) -> None:
         edges = tails.view(np.uint32), heads.view(np.uint32), weight, np.int64(m)
         launch(
-            "evaluating/digits.deal_digits",
+            "evaluating/digits.distribute_digits",
             (-(-m // TILE), places),
             THREADS,
             *edges,
@@ -75,13 +88,13 @@ def list_digits(tails: Ints, heads: Ints, weight: Floats, otherwise: float) -> D
         )
 
     counts = cupy.zeros(places * KEYS, np.int64)
-    deal(counts, None, None)
-    groups = -(-cast(Longs, download(counts)) // GROUP)
+    distribute(counts, None, None)
+    groups = -(-cast(Longs, download(counts)) // GROUP_EDGES)
     segments = _segments(groups)
-    if GROUP * groups.sum() + BLOCK_COST * len(segments) >= otherwise:
+    if GROUP_EDGES * groups.sum() + BLOCK_COST * len(segments) >= otherwise:
         return None
-    listed_tails, listed_heads = cupy.zeros((2, GROUP * int(groups.sum())), np.uint32)
-    deal(resident(GROUP * (np.cumsum(groups) - groups)), listed_tails, listed_heads)
+    listed_tails, listed_heads = cupy.zeros((2, GROUP_EDGES * int(groups.sum())), np.uint32)
+    distribute(resident(GROUP_EDGES * (np.cumsum(groups) - groups)), listed_tails, listed_heads)
     return DigitLists(listed_tails, listed_heads, resident(segments), places, lowest)
 
 

@@ -5,7 +5,7 @@ extern "C" __global__ void __launch_bounds__(THREADS) multiply(
     const i64* indptr, i64 n, const int* neighbor, const double* weight, const double* block, int width,
     double* out, int slots, u64* scratch) {
     Team team(32, group_width(width));
-    int column = GROUP * blockIdx.y + team.column;
+    int column = COLUMN_GROUP * blockIdx.y + team.column;
     sum_terms(
         Rows(indptr, n, slots), team, scratch,
         [&](i64, i64 entry) {
@@ -21,7 +21,7 @@ extern "C" __global__ void measure_rows(const i64* indptr, const int* rows, i64 
 
 // `bounds` lays the `count` rows that are asked end to end. Heads are looked for among the sorted members of
 // the row's set.
-extern "C" __global__ void __launch_bounds__(THREADS) sum_escapes(
+extern "C" __global__ void __launch_bounds__(THREADS) sum_weight_outside(
     const i64* indptr, const int* indices, const double* weight, const i64* starts, const int* members,
     const i64* row_starts, const int* rows, i64 sets, const i64* bounds, i64 count, int piece_length,
     double* out, int slots, u64* scratch) {

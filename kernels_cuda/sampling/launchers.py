@@ -4,7 +4,7 @@ import cupy
 import numpy as np
 
 from cpu_fallback.arrays import Bytes, Floats, HalfWords, Ints, Longs, Shorts
-from cpu_fallback.records import Csr, Importance
+from cpu_fallback.records import Csr, EdgeScores
 
 from ..core.structure import places_of_set
 from ..rows import WARP, slot_count
@@ -19,11 +19,11 @@ from ..runtime import (
     rows_of,
 )
 
-# As in sampling.cu.
-PIECES_A_BLOCK = 4
+# These match sampling.cu.
+PIECES_PER_BLOCK = 4
 BUCKETS = 512
 
-PIECE_LENGTH = 512  # Chosen: edges of a long row that a warp takes. Their buckets then take 8 bytes an edge.
+PIECE_LENGTH = 512  # A warp takes this many edges of a long row. Their buckets then take 8 bytes an edge.
 
 
 def squared_distances(points: Shorts, first: Ints, second: Ints) -> Ints:
@@ -33,7 +33,7 @@ def squared_distances(points: Shorts, first: Ints, second: Ints) -> Ints:
     return out
 
 
-def grade_edges(csr: Csr, importance: Importance) -> Bytes:
+def grade_edges(csr: Csr, importance: EdgeScores) -> Bytes:
     indptr, indices, weight = csr
     least = importance.least
     m = len(indices)
@@ -46,15 +46,17 @@ def grade_edges(csr: Csr, importance: Importance) -> Bytes:
     return grade
 
 
-def sample_edges(probability: Floats, seed: int, stream: int) -> Longs:
+def sample_bernoulli(probability: Floats, seed: int, stream: int) -> Longs:
     count = len(probability)
     keys = (np.uint64(seed), np.uint64(stream))
     kept = cupy.empty(count, bool)
-    launch_each("sampling/sampling.toss_coins", count, resident(probability), np.int64(count), *keys, kept)
+    launch_each(
+        "sampling/sampling.bernoulli_trials", count, resident(probability), np.int64(count), *keys, kept
+    )
     return cupy.flatnonzero(kept)
 
 
-def sample_rows(
+def sample_systematic(
     csr: Csr, grade: Bytes, shares: HalfWords, place: Bytes | None, turns: HalfWords, offset: int
 ) -> tuple[Longs, Ints]:
     indptr, indices, _ = csr
@@ -67,18 +69,24 @@ def sample_rows(
     starts = cupy.empty(n + 1, np.int64)
     summary = cupy.zeros(2, np.int64)
     launch_each(
-        "sampling/sampling.count_marks", n + 1, *rows_of(indptr), running, np.int64(offset), starts, summary
+        "sampling/sampling.count_multiples",
+        n + 1,
+        *rows_of(indptr),
+        running,
+        np.int64(offset),
+        starts,
+        summary,
     )
     count, longest_row = download(summary).tolist()
 
     slots = slot_count(m, PIECE_LENGTH) if longest_row > 2 * PIECE_LENGTH else 0
     piece_sums = cupy.zeros(slots * BUCKETS + 1, np.int64) if slots else None
     draw = Struct(indptr, n, slots, indices, grade, shares, place, turns, running, int(offset), piece_sums)
-    grid = (-(-(slots + n) // PIECES_A_BLOCK),)
+    grid = (-(-(slots + n) // PIECES_PER_BLOCK),)
     if piece_sums is not None:
-        launch("sampling/sampling.total_pieces", grid, WARP * PIECES_A_BLOCK, draw.words)
+        launch("sampling/sampling.total_pieces", grid, WARP * PIECES_PER_BLOCK, draw.words)
         accumulate(piece_sums)
     kept = cupy.zeros(m, bool)
-    launch("sampling/sampling.pass_marks", grid, WARP * PIECES_A_BLOCK, draw.words, kept)
+    launch("sampling/sampling.draw_at_multiples", grid, WARP * PIECES_PER_BLOCK, draw.words, kept)
     del draw, piece_sums
     return starts, places_of_set(kept, count)

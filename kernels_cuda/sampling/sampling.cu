@@ -1,6 +1,6 @@
 // Independent and systematic samples of edges, and the grades by which edges are drawn.
 
-extern "C" __global__ void toss_coins(
+extern "C" __global__ void bernoulli_trials(
     const double* probability, i64 count, u64 seed, u64 stream, bool* kept) {
     i64 i = thread_number();
     if (i < count) kept[i] = philox(i, seed, stream) >> 1 < (u64)(probability[i] * 9223372036854775808.0);
@@ -10,11 +10,11 @@ enum { GRADES = 256, PLACES = 256 };
 
 extern "C" __global__ void __launch_bounds__(THREADS)
     sum_shares(const i64* indptr, i64 n, const u8* grade, i64 m, const u32* shares, i64* totals) {
-    shares = staged(shares, GRADES);
+    shares = in_shared_memory(shares, GRADES);
     add_by_row(Tile(m), indptr, n, totals, [&](i64 edge, int) { return (i64)shares[grade[edge]]; });
 }
 
-enum { PIECES_A_BLOCK = 4, BUCKETS = 2 * PLACES };
+enum { PIECES_PER_BLOCK = 4, BUCKETS = 2 * PLACES };
 
 // The running sums of a row's buckets, which one warp keeps in shared memory.
 struct Cursors {
@@ -60,7 +60,7 @@ struct Cursors {
     }
 };
 
-// sampling.py fills this in, field by field.
+// launchers.py fills this in, field by field.
 struct Draw {
     const i64* indptr;
     i64 n, slots;
@@ -121,9 +121,9 @@ struct PieceWalk {
 // Call `visit(walk)` with each warp that has a piece of a row from which something is drawn.
 template <typename Visit>
 __device__ __forceinline__ void each_drawn_piece(Draw draw, Visit visit) {
-    __shared__ Cursors of_warps[PIECES_A_BLOCK];
-    draw.shares = staged(draw.shares, GRADES);
-    draw.place = staged(draw.place, draw.n);
+    __shared__ Cursors of_warps[PIECES_PER_BLOCK];
+    draw.shares = in_shared_memory(draw.shares, GRADES);
+    draw.place = in_shared_memory(draw.place, draw.n);
     Piece piece = Rows(draw.indptr, draw.n, draw.slots).piece(thread_number() / 32);
     auto marks_before = [&](i64 row) { return (draw.offset + draw.running[row]) >> MARK_BITS; };
     if (piece.count && marks_before(piece.row) != marks_before(piece.row + 1))
@@ -132,7 +132,7 @@ __device__ __forceinline__ void each_drawn_piece(Draw draw, Visit visit) {
 
 // The first pass, for the rows of several pieces. `piece_sums` starts as 0, and gets each total one place
 // late, so that its running sums tell where each bucket starts in each piece.
-extern "C" __global__ void __launch_bounds__(32 * PIECES_A_BLOCK) total_pieces(const Draw* draw) {
+extern "C" __global__ void __launch_bounds__(32 * PIECES_PER_BLOCK) total_pieces(const Draw* draw) {
     each_drawn_piece(*draw, [](const PieceWalk& walk) {
         if (walk.piece.count == 1) return;
         walk.total_buckets();
@@ -142,7 +142,7 @@ extern "C" __global__ void __launch_bounds__(32 * PIECES_A_BLOCK) total_pieces(c
 }
 
 // `kept` starts as false. A row of one piece takes both passes here.
-extern "C" __global__ void __launch_bounds__(32 * PIECES_A_BLOCK) pass_marks(const Draw* draw, bool* kept) {
+extern "C" __global__ void __launch_bounds__(32 * PIECES_PER_BLOCK) draw_at_multiples(const Draw* draw, bool* kept) {
     each_drawn_piece(*draw, [&](const PieceWalk& walk) {
         i64 start = walk.draw.offset + walk.draw.running[walk.piece.row];
         if (walk.piece.count == 1) {
@@ -160,7 +160,7 @@ extern "C" __global__ void __launch_bounds__(32 * PIECES_A_BLOCK) pass_marks(con
 // Where each row's kept edges start, from the `running` sums of the shares. `summary` gets the number of kept
 // edges, and the length of the longest row.
 extern "C" __global__ void __launch_bounds__(THREADS)
-    count_marks(const i64* indptr, i64 n, const i64* running, i64 offset, i64* starts, i64* summary) {
+    count_multiples(const i64* indptr, i64 n, const i64* running, i64 offset, i64* starts, i64* summary) {
     i64 row = thread_number();
     if (row <= n) starts[row] = (offset + running[row]) >> MARK_BITS;
     if (row == n) summary[0] = starts[n];
@@ -198,8 +198,8 @@ extern "C" __global__ void __launch_bounds__(THREADS) grade_edges(
     Tile tile(m);
     const int* tails = rows_of(tile, indptr, n);
     const int* distances = points ? distances_of(tile, tails, indices, points) : nullptr;
-    entering = staged(entering, n);
-    group = staged(group, n);
+    entering = in_shared_memory(entering, n);
+    group = in_shared_memory(group, n);
     tile.each([&](i64 edge, int place) {
         int tail = tails[place], head = indices[edge];
         double score = leaving[tail] + entering[head];

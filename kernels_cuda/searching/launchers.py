@@ -12,17 +12,18 @@ from ..rows import WARP, scratch_for, slot_count, team_size
 from ..runtime import THREADS, Field, Struct, launch, resident
 from .stages import STAGE_VERTICES, SWEEP_THREADS, Stage, Sweep, plan_sweep
 
-# As in searching.cu.
+# These match searching.cu.
 REPLICAS = 8
 FEW_REPLICAS = 2
 
-# Chosen by the model of time.
-MOST_NARROW_BLOCKS = 256  # Of few replicas each. Two for each multiprocessor take as long as one of eight.
-MOST_COLUMNS = 4  # Bytes of replicas that the threads of a team load together.
-USUAL_TURNS = 8  # Entries of an average row for each thread of a team.
-PIECE_TURNS = 32  # The same for a piece of a long row.
-SWEEPS_APART = 4  # Between two looks at whether a climb has ended, if each sweep has its own launches.
-SWEEPS_TOGETHER = 32  # The same if all sweeps share one launch.
+# The simulator's model of time set these.
+# They have few replicas each. Two on a multiprocessor take as long as one of eight replicas.
+MAX_NARROW_BLOCKS = 256
+MAX_COLUMNS = 4  # The threads of a team load this many bytes of replicas together.
+ENTRIES_PER_THREAD = 8  # A thread takes this many entries of an average row.
+PIECE_ENTRIES_PER_THREAD = 32  # It takes this many of a piece of a long row.
+STAGED_SWEEPS_PER_CHECK = 4  # A climb is checked for its end after these, if each sweep has its own launches.
+FUSED_SWEEPS_PER_CHECK = 32  # It is checked after these, if all sweeps share one launch.
 
 
 class Rule(NamedTuple):
@@ -41,8 +42,10 @@ class GridShape(NamedTuple):
 
     @classmethod
     def of(cls, stage: Stage, columns: int, groups: int) -> "GridShape":
-        stride = team_size(stage.entries // (stage.last - stage.first) // USUAL_TURNS, most=WARP // columns)
-        piece_length = PIECE_TURNS * stride
+        stride = team_size(
+            stage.entries // (stage.last - stage.first) // ENTRIES_PER_THREAD, most=WARP // columns
+        )
+        piece_length = PIECE_ENTRIES_PER_THREAD * stride
         slots = slot_count(stage.entries, piece_length, groups) if stage.longest_row > piece_length else 0
         return cls(stride * columns, slots)
 
@@ -50,7 +53,7 @@ class GridShape(NamedTuple):
 def _sweep(plan: Sweep, rule: Rule, words: Words, count: int, sweeps: int, moved: Ints | None) -> None:
     """Make so many sweeps of `count` replicas."""
     byte_count = -(-count // REPLICAS)
-    width = FEW_REPLICAS if count <= FEW_REPLICAS * MOST_NARROW_BLOCKS else REPLICAS
+    width = FEW_REPLICAS if count <= FEW_REPLICAS * MAX_NARROW_BLOCKS else REPLICAS
 
     def search(outer_fields: Field, scratch: Field) -> Struct:
         rows = *plan.inner, *(plan.outer or (None, None, None)), plan.steps
@@ -72,7 +75,7 @@ def _sweep(plan: Sweep, rule: Rule, words: Words, count: int, sweeps: int, moved
         for whole in plan.stages:
             on_blocks(search(None, None), whole, 0, sweeps)
         return
-    columns = team_size(byte_count, most=MOST_COLUMNS)
+    columns = team_size(byte_count, most=MAX_COLUMNS)
     groups = -(-byte_count // columns)
     shapes = [GridShape.of(stage, columns, groups) for stage in plan.stages]
     outer_fields = cupy.empty((groups, columns, min(STAGE_VERTICES, words.shape[1]), REPLICAS), rule.number)
@@ -109,7 +112,7 @@ class ClimbingPlan(NamedTuple):
 
     def climb(self, words: Words, count: int) -> None:
         rule = Rule("climb", np.float64, (self.field, self.least_gain))
-        sweeps = SWEEPS_TOGETHER if self.sweep.outer is None else SWEEPS_APART
+        sweeps = FUSED_SWEEPS_PER_CHECK if self.sweep.outer is None else STAGED_SWEEPS_PER_CHECK
         while True:
             moved = cupy.zeros(sweeps, np.int32)
             _sweep(self.sweep, rule, words, count, sweeps, moved)

@@ -15,7 +15,7 @@ enum { LINE_BYTES = 4 * LANES };
 struct Annealing {
     typedef int Number;
     typedef i16 Weight;
-    enum { SWEEPS_A_TABLE = 8, STOPS_AT_REST = false };
+    enum { SWEEPS_PER_NOISE_ROW = 8, STOPS_WITHOUT_MOVES = false };
 
     const int* field;
     const float *temperature_scale, *noise;
@@ -25,7 +25,7 @@ struct Annealing {
     __device__ float threshold(int vertex, int replica, int sweep) const {
         u32 mixed = (u32)vertex * 0x9E3779B1u + keys[sweep];
         u32 offset = 8 * ((mixed ^ mixed >> 15) * 0x85EBCA6Bu >> 23);
-        return (noise + sweep / SWEEPS_A_TABLE * noise_width + offset)[replica] * temperature_scale[vertex];
+        return (noise + sweep / SWEEPS_PER_NOISE_ROW * noise_width + offset)[replica] * temperature_scale[vertex];
     }
     __device__ static bool moves(int gain, float allowed_loss) { return allowed_loss >= (float)-gain; }
 };
@@ -33,7 +33,7 @@ struct Annealing {
 struct Climbing {
     typedef double Number;
     typedef double Weight;
-    enum { STOPS_AT_REST = true };
+    enum { STOPS_WITHOUT_MOVES = true };
 
     const double *field, *least_gain;
 
@@ -46,7 +46,7 @@ struct Step {
     int first, last, team, is_window;
 };
 
-// searching.py fills this in, field by field.
+// launchers.py fills this in, field by field.
 template <typename Rule>
 struct Search {
     typedef typename Rule::Number Number;
@@ -62,7 +62,7 @@ struct Search {
     i64 n, replicas;
     Number* outer_fields;  // For each byte of replicas, each vertex of a stage, and each replica.
     u64* scratch;
-    int* moved;  // For each sweep, whether it moved a vertex. Only a rule that stops at rest has it.
+    int* moved;  // For each sweep, whether it moved a vertex. Only climbing has it.
     Rule rule;
 
     // Where a vertex has its sides in the replicas from 8·`byte` on.
@@ -75,7 +75,7 @@ struct Search {
         return ((i64)(replica / REPLICAS) * size + place) * REPLICAS + replica % REPLICAS;
     }
 
-    __device__ bool has_ended(int sweep) const { return Rule::STOPS_AT_REST && sweep && !moved[sweep - 1]; }
+    __device__ bool has_ended(int sweep) const { return Rule::STOPS_WITHOUT_MOVES && sweep && !moved[sweep - 1]; }
 
     // In which of WIDTH replicas, from `first` on, a vertex moves; given the sums over its neighbours.
     template <int WIDTH>
@@ -127,7 +127,7 @@ __device__ __forceinline__ void sweep_grid(
         u32 moving = search.template moves<REPLICAS>(first + row, REPLICAS * byte, sweep, own, sums);
         if (!moving) return;
         own ^= moving;
-        if (Rule::STOPS_AT_REST) search.moved[sweep] = 1;
+        if (Rule::STOPS_WITHOUT_MOVES) search.moved[sweep] = 1;
     };
     sum_pieces<Number, REPLICAS>(
         Rows(search.outer.indptr + first, last - first, slots), team, search.scratch, add, finish);
@@ -261,7 +261,7 @@ __device__ __forceinline__ void sweep_replicas(
             Step step = search.steps[number];
             moving |= step.is_window ? block.take_window(step, sweep) : block.take_class(step, sweep);
         }
-        if (!Rule::STOPS_AT_REST) continue;
+        if (!Rule::STOPS_WITHOUT_MOVES) continue;
         if (!__syncthreads_or(moving)) break;
         if (threadIdx.x == 0) search.moved[sweep] = 1;
     }

@@ -16,19 +16,20 @@ from ..core.structure import gather_rows, mark_within
 from ..rows import team_sizes
 from ..runtime import resident
 
-# As in searching.cu.
+# These match searching.cu.
 WINDOW = 32
 SWEEP_THREADS = 512
 
-# Chosen by the model of time.
-LAUNCH_WORK = 3 * 2**14  # Entries that a block sweeps in the time of a launch.
-THREAD_WORK = 2  # What a thread of a team costs beside its entries, counted in entries.
-LONGEST_INNER_ROW = 1024  # A block's team takes a row whole, so a graph with a longer one has stages.
-MOST_TURNS = 32  # Entries of a step's longest row for each thread of its teams.
-STAGE_VERTICES = 8 * WINDOW  # Of small classes. If all are neighbours, a block takes three launches' time.
-STAGE_CLASS = STAGE_VERTICES // 2  # The size from which a class is a stage of its own.
+# The simulator's model of time set these.
+LAUNCH_WORK = 3 * 2**14  # A block sweeps this many entries in the time of a launch.
+THREAD_WORK = 2  # A thread of a team costs as much as this many entries, beside its own.
+MAX_INNER_ROW = 1024  # A block's team takes a row whole, so a graph with a longer one has stages.
+MAX_ENTRIES_PER_THREAD = 32  # This applies to the longest row of a step.
+# Small classes form stages of this size. If all are neighbours, a block takes three launches' time.
+STAGE_VERTICES = 8 * WINDOW
+MIN_STAGE_CLASS = STAGE_VERTICES // 2  # From this size on, a class is a stage of its own.
 
-ONE_STAGE_VERTICES = 2**15  # Derived: a byte for each fits shared memory, beside a window.
+ONE_STAGE_VERTICES = 2**15  # A byte for each of these fits shared memory, beside a window.
 
 
 class Stage(NamedTuple):
@@ -70,7 +71,9 @@ def _longest_rows(indptr: Longs, bounds: Longs) -> Longs:
 
 def _teams(indptr: Longs, bounds: Longs) -> Longs:
     """The threads that share a row in each step: enough to use the block, and for its longest row."""
-    wanted = np.maximum(SWEEP_THREADS // np.diff(bounds), _longest_rows(indptr, bounds) // MOST_TURNS)
+    wanted = np.maximum(
+        SWEEP_THREADS // np.diff(bounds), _longest_rows(indptr, bounds) // MAX_ENTRIES_PER_THREAD
+    )
     return team_sizes(wanted)
 
 
@@ -88,13 +91,13 @@ def plan_sweep(indptr: Longs, neighbor: Ints, weight: Array | None, classes: Lon
     teams = _teams(indptr, bounds)
     work = m + THREAD_WORK * int(teams @ np.diff(bounds))
     longest_row = int(np.diff(indptr).max())
-    starts, is_large = _ranges(classes, STAGE_CLASS, STAGE_VERTICES)
+    starts, is_large = _ranges(classes, MIN_STAGE_CLASS, STAGE_VERTICES)
     launches = len(is_large) + np.count_nonzero(~is_large)  # Of a sweep in stages.
-    if work <= LAUNCH_WORK * launches and n <= ONE_STAGE_VERTICES and longest_row <= LONGEST_INNER_ROW:
+    if work <= LAUNCH_WORK * launches and n <= ONE_STAGE_VERTICES and longest_row <= MAX_INNER_ROW:
         whole = Stage(0, n, 0, len(teams), False, m, longest_row)
         return Sweep(rows, None, _step_table(bounds, teams, is_class), [whole])
 
-    bounds, is_class = _ranges(classes, STAGE_CLASS, WINDOW)
+    bounds, is_class = _ranges(classes, MIN_STAGE_CLASS, WINDOW)
     steps = _step_table(bounds, np.full(len(is_class), SWEEP_THREADS // WINDOW), is_class)
     first_steps = np.searchsorted(bounds, starts)
     spans = starts[:-1], starts[1:], first_steps[:-1], first_steps[1:]

@@ -4,13 +4,13 @@ import cupy
 import numpy as np
 
 from cpu_fallback.arrays import Bytes, Floats, HalfWords, Ints, Longs
-from cpu_fallback.records import ClusterScores, Importance, KernelBlock
+from cpu_fallback.records import ClusterScores, EdgeScores, KernelBlock
 
 from ..runtime import THREADS, Argument, Struct, launch, resident
 
-ROWS = 16  # As in pairwise.cu.
-SPAN = 256  # Chosen: columns whose weights one block of threads writes…
-MOST_SPANS = 2**15  # Chosen: … unless that would near the limit of a grid.
+ROWS = 16  # It matches pairwise.cu.
+MIN_COLUMNS_PER_BLOCK = 256
+MAX_COLUMN_BLOCKS = 2**15  # This stays below the limit of a grid.
 
 
 def _launch(kernel: str, block: KernelBlock, splits: int, *args: Argument) -> None:
@@ -26,7 +26,7 @@ def kernel_weights(block: KernelBlock) -> Floats:
         return block.values
     width = len(block.columns)
     out = cupy.empty((len(block.rows), width), np.float64)
-    span = max(SPAN, -(-width // MOST_SPANS))
+    span = max(MIN_COLUMNS_PER_BLOCK, -(-width // MAX_COLUMN_BLOCKS))
     _launch("kernel_weights", block, -(-width // span), np.int64(span), out)
     return out
 
@@ -48,7 +48,7 @@ def draw_from_strata(
     return found
 
 
-def _scores(importance: Importance, clusters: ClusterScores) -> Struct:
+def _scores(importance: EdgeScores, clusters: ClusterScores) -> Struct:
     assert importance.least is not None
     by_degree = importance.leaving, importance.entering
     by_distance = importance.points, float(importance.distance_weight)
@@ -57,7 +57,7 @@ def _scores(importance: Importance, clusters: ClusterScores) -> Struct:
 
 
 def count_kernel_grades(
-    block: KernelBlock, importance: Importance, clusters: ClusterScores
+    block: KernelBlock, importance: EdgeScores, clusters: ClusterScores
 ) -> tuple[Floats, Longs]:
     assert importance.least is not None
     scores = _scores(importance, clusters)
@@ -69,7 +69,7 @@ def count_kernel_grades(
 
 def sample_kernel(
     block: KernelBlock,
-    importance: Importance,
+    importance: EdgeScores,
     clusters: ClusterScores,
     shares: HalfWords,
     offsets: HalfWords,

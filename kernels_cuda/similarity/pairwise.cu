@@ -4,9 +4,9 @@
 // of one row in a slice of the tile, and leaves them in shared memory. One thread for each row then adds them
 // from left to right, as a lane does on the CPU. So both give the same bits.
 
-enum { ROWS = 16, SLICES = THREADS / ROWS, SLICE = 16, COLUMNS = SLICES * SLICE };  // Of a tile.
+enum { ROWS = 16, SLICES = THREADS / ROWS, SLICE = 16, COLUMNS = SLICES * SLICE };  // A tile has this shape.
 enum { DEPTH = 16 };  // The axes that are in shared memory at once.
-enum { VANISHING = 950 };  // The exponent from which a weight is 0.
+enum { ZERO_WEIGHT_EXPONENT = 950 };  // The exponent from which a weight is 0.
 enum { RESIDENT_BLOCKS = 2 };  // On one multiprocessor, which leaves a thread 128 registers.
 
 // This thread's row of the tile, its slice, and whether it is the one that adds up its row.
@@ -51,7 +51,7 @@ __device__ __forceinline__ TileMemory& tile_memory() {
     return memory;
 }
 
-// That of this thread's row, at a place of the tile.
+// Return the cell of this thread's row at a place of the tile.
 __device__ __forceinline__ Cell& cell_at(int place) { return tile_memory().cells[place][own_row()]; }
 
 __device__ __forceinline__ float add_square(float total, float apart) { return fmaf(apart, apart, total); }
@@ -102,7 +102,7 @@ template <typename Real>
 __device__ __forceinline__ double weigh(const Block& block, i64 column, Real square) {
     Real scale = ((const Real*)block.row_scale)[block.row()] * ((const Real*)block.column_scale)[column];
     Real exponent = square * scale;
-    if (!(exponent < VANISHING)) return 0;
+    if (!(exponent < ZERO_WEIGHT_EXPONENT)) return 0;
     Real whole = rint(exponent);
     double power = series<Real>((whole - exponent) * (Real)0.6931471805599453);  // ln 2
     return __longlong_as_double(__double_as_longlong(power) - ((i64)(int)whole << 52));
@@ -242,7 +242,7 @@ extern "C" __global__ void __launch_bounds__(THREADS, RESIDENT_BLOCKS) draw_from
     weights[at] = best.weight;
 }
 
-// `Importance` and `ClusterScores`.
+// `EdgeScores` and `ClusterScores`.
 struct Scores {
     const double *leaving, *entering;
     const i16* points;

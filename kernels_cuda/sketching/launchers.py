@@ -9,7 +9,7 @@ from cpu_fallback.records import Csr, Tables
 from ..evaluating.cut_sums import fold_rows, tile_chunks
 from ..rows import RowSums
 from ..runtime import (
-    BLOCKS,
+    MAX_BLOCKS,
     accumulate,
     launch,
     launch_tiles,
@@ -17,16 +17,16 @@ from ..runtime import (
     rows_of,
 )
 
-# As in sketch.cu.
+# These match sketch.cu.
 QUARTERS = 4
 STEP_ROWS = 8
 ESTIMATE_THREADS = 128
 
-SIDE_SUM_BYTES = 4 * 128  # Derived: a warp counts the members of a part in 128 cuts, in int32.
+SIDE_SUM_BYTES = 4 * 128  # A warp counts the members of a part in 128 cuts, in int32.
 
-# Chosen by the model of time.
-PIECE_LENGTH = 256  # Members of a part that a warp counts.
-FEWEST_STEPS = 8  # Of a block that estimates. With fewer, its partial sums would outweigh its samples.
+# The simulator's model of time set these.
+PIECE_LENGTH = 256  # A warp counts this many members of a part.
+MIN_STEPS_PER_BLOCK = 8  # With fewer, a block's partial sums would outweigh its samples.
 
 
 def estimate_cuts(tables: Tables, words: Words, directed: bool, complement: bool) -> tuple[Floats, Floats]:
@@ -50,7 +50,9 @@ def estimate_cuts(tables: Tables, words: Words, directed: bool, complement: bool
             len(parts), len(tables.members), SIDE_SUM_BYTES, QUARTERS * tiles, piece_length=PIECE_LENGTH
         )
         shape.launch("sketching/sketch.choose_sides", *of_members, lines, n, flip, sides)
-        steps = max(min(FEWEST_STEPS, -(-rows // STEP_ROWS)), -(-rows * tiles // (STEP_ROWS * BLOCKS)))
+        steps = max(
+            min(MIN_STEPS_PER_BLOCK, -(-rows // STEP_ROWS)), -(-rows * tiles // (STEP_ROWS * MAX_BLOCKS))
+        )
         blocks = -(-rows // (STEP_ROWS * steps))
         partial = cupy.empty((3, blocks, 512 * tiles), np.float64)
         of_parts = parts, np.int64(len(parts)), sides

@@ -1,6 +1,6 @@
 // A sketch's queries, and the drawing of its samples.
 
-// A line of `parts`, as in gpusparse.backend.records.
+// A line of `parts`, as `PartSpans` of cpu_fallback/records.py has it.
 struct Part {
     i64 first_member, end_member, first_out_row, first_in_row, end_row, first_sample;
 };

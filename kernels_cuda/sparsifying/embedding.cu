@@ -1,10 +1,10 @@
 // The embedding of the vertices. A point is sixteen int16.
 
-enum { WIDTH = 16, REACH = 4095 };
+enum { DIMENSIONS = 16, MAX_COORDINATE = 4095 };
 
 // How a step centres and stretches the points.
 struct Scaling {
-    double shift[WIDTH], gain;
+    double shift[DIMENSIONS], gain;
 };
 
 // One block, with a thread for each coordinate of sixteen probes at a time. The probes are every `stride`-th
@@ -12,24 +12,24 @@ struct Scaling {
 extern "C" __global__ void __launch_bounds__(THREADS) measure_spread(
     const int* neighbor, i64 probes, i64 stride, const i16* points, double spread, Scaling* scaling) {
     __shared__ i64 sums[THREADS];
-    int axis = threadIdx.x % WIDTH;
+    int axis = threadIdx.x % DIMENSIONS;
     auto sum_over_probes = [&](auto term) {
         i64 sum = 0;
-        for (i64 probe = threadIdx.x / WIDTH; probe < probes; probe += THREADS / WIDTH)
-            sum += term(points[(i64)neighbor[probe * stride] * WIDTH + axis]);
+        for (i64 probe = threadIdx.x / DIMENSIONS; probe < probes; probe += THREADS / DIMENSIONS)
+            sum += term(points[(i64)neighbor[probe * stride] * DIMENSIONS + axis]);
         return sum;
     };
     sums[threadIdx.x] = sum_over_probes([](i64 value) { return value; });
     __syncthreads();
     i64 total = 0;
-    for (int other = axis; other < THREADS; other += WIDTH) total += sums[other];
+    for (int other = axis; other < THREADS; other += DIMENSIONS) total += sums[other];
     i64 shift = total / probes - (total % probes < 0);
     i64 distance = block_sum(sum_over_probes([&](i64 value) { return max(value - shift, shift - value); }));
-    if (threadIdx.x < WIDTH) scaling->shift[axis] = shift;
-    if (threadIdx.x == 0) scaling->gain = spread * (probes * WIDTH) / max(distance, 1ll);
+    if (threadIdx.x < DIMENSIONS) scaling->shift[axis] = shift;
+    if (threadIdx.x == 0) scaling->gain = spread * (probes * DIMENSIONS) / max(distance, 1ll);
 }
 
-enum { HALF = WIDTH / 2, TEAM = 8 };
+enum { HALF = DIMENSIONS / 2, TEAM = 8 };
 
 // Eight threads a vertex. They take four neighbours at a time, and each thread half a point, by one load.
 extern "C" __global__ void __launch_bounds__(THREADS) smooth_points(
@@ -55,7 +55,7 @@ extern "C" __global__ void __launch_bounds__(THREADS) smooth_points(
 #pragma unroll
         for (int i = 0; i < HALF; ++i) {
             double moved = (sums[i] * (1.0 / sums[SHARES]) - scaling->shift[HALF * half + i]) * scaling->gain;
-            pairs[i / 2] |= (u32)(u16)(i16)fmin(fmax(moved, (double)-REACH), (double)REACH) << 16 * (i % 2);
+            pairs[i / 2] |= (u32)(u16)(i16)fmin(fmax(moved, (double)-MAX_COORDINATE), (double)MAX_COORDINATE) << 16 * (i % 2);
         }
         ((uint4*)out)[2 * vertex + half] = {pairs[0], pairs[1], pairs[2], pairs[3]};
     };

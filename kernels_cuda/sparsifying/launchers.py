@@ -18,15 +18,15 @@ from ..runtime import (
     resident,
     rows_of,
 )
-from .raking import match_totals as match_totals, plan_side as plan_side
+from .raking import plan_margin as plan_margin, rake_weights as rake_weights
 
-# Derived: three for each of four rounds of pairing, and two each for the tails and heads left.
+# Each of four rounds of pairing takes three, and the remaining tails and heads take two each.
 COVER_STEPS = 16
 
 
-TEAM = 8  # As in importance.cu: the threads that share a vertex.
-SUM_BYTES = 2 * 9 * 4  # Derived: each half of a point has eight coordinates and a total of shares, in int32.
-PIECE_LENGTH = 128  # Chosen by the model of time: neighbours of a hub that one team takes.
+TEAM = 8  # This many threads share a vertex, as in embedding.cu.
+SUM_BYTES = 2 * 9 * 4  # Each half of a point has eight coordinates and a total of shares, in int32.
+PIECE_LENGTH = 128  # One team takes this many neighbours of a hub. The simulator's model of time set it.
 
 
 def cover_vertices(

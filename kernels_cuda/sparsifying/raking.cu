@@ -1,9 +1,9 @@
 // Rescale weights until their totals by key meet targets.
 
-constexpr double SHARED_STEP = 0.7;  // As on the CPU.
+constexpr double TWO_KEY_DAMPING = 0.7;  // As on the CPU.
 
-// matching.py fills this in, field by field.
-struct Side {
+// raking.py fills this in, field by field.
+struct Margin {
     const int *first, *second;  // The edges' keys. `second` may be null.
     const double* target;
     const i64* ends;  // Edges by key: their numbers for `first`, and m more for `second`.
@@ -30,15 +30,15 @@ extern "C" __global__ void find_lists(
     if (key <= key_count) starts[key] = first_at_least(keys, ends, count, key);
 }
 
-// Each turn applies the step of the side before, and measures the next. Weights and steps alternate between
+// Each turn applies the step of the margin before, and measures the next. Weights and steps alternate between
 // two halves of their arrays. Several turns in one launch need a grid of one block, which keeps the slots
 // in shared memory: they have `scratch_words` in all.
-extern "C" __global__ void __launch_bounds__(MOST_THREADS, 1) match_totals(
-    const Side* sides, int side_count, i64 m, const double* step_size, const double* least_weight,
+extern "C" __global__ void __launch_bounds__(MAX_THREADS, 1) rake_weights(
+    const Margin* margins, int margin_count, i64 m, const double* step_size, const double* least_weight,
     double* weights, double* steps, i64 width, double* totals, u64* scratch, int scratch_words,
     int first_turn, int last_turn) {
     enum { HELD, MOVABLE, SUMS };
-    __shared__ Side side, before;
+    __shared__ Margin margin, before;
     __shared__ double *old_weights, *new_weights, *step, *new_step;  // Registers are short.
     extern __shared__ u64 own_scratch[];
     if (last_turn - first_turn > 1) {
@@ -47,8 +47,8 @@ extern "C" __global__ void __launch_bounds__(MOST_THREADS, 1) match_totals(
     }
     for (int turn = first_turn; turn < last_turn; ++turn) {
         if (threadIdx.x == 0) {
-            side = sides[turn % side_count];
-            before = sides[(turn + side_count - 1) % side_count];
+            margin = margins[turn % margin_count];
+            before = margins[(turn + margin_count - 1) % margin_count];
             int own_half = turn % 2, other_half = 1 - own_half;
             old_weights = weights + own_half * m;
             new_weights = weights + other_half * m;
@@ -56,15 +56,15 @@ extern "C" __global__ void __launch_bounds__(MOST_THREADS, 1) match_totals(
             new_step = steps + other_half * width;
         }
         __syncthreads();
-        Team team(side.team);
+        Team team(margin.team);
 
         auto rescale = [&](Piece piece, double* sums) {
             team.each(piece.start, piece.stop, [&](i64 at) {
-                i64 end = side.ends[at], edge = end < m ? end : end - m;
+                i64 end = margin.ends[at], edge = end < m ? end : end - m;
                 double weight = old_weights[edge];
                 if (turn) {
                     double change = step[before.first[edge]];
-                    if (before.second) change = (change + step[before.second[edge]]) * SHARED_STEP;
+                    if (before.second) change = (change + step[before.second[edge]]) * TWO_KEY_DAMPING;
                     weight = fmax(
                         weight * (1 + fmin(fmax(step_size[edge] * change, -0.5), 1.0)), least_weight[edge]);
                 }
@@ -75,9 +75,9 @@ extern "C" __global__ void __launch_bounds__(MOST_THREADS, 1) match_totals(
         };
         auto settle = [&](i64 key, const double* sums) {
             totals[key] = sums[HELD];
-            new_step[key] = sums[MOVABLE] > 0 ? (side.target[key] - sums[HELD]) / sums[MOVABLE] : 0;
+            new_step[key] = sums[MOVABLE] > 0 ? (margin.target[key] - sums[HELD]) / sums[MOVABLE] : 0;
         };
-        sum_pieces<double, SUMS>(Rows(side.starts, side.keys, side.slots), team, scratch, rescale, settle);
+        sum_pieces<double, SUMS>(Rows(margin.starts, margin.keys, margin.slots), team, scratch, rescale, settle);
         __syncthreads();
     }
 }

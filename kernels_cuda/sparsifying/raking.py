@@ -1,4 +1,4 @@
-"""Launchers of matching.cu."""
+"""The launchers of raking.cu."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,24 +7,24 @@ import cupy
 import numpy as np
 
 from cpu_fallback.arrays import Floats, Ints, Longs
-from cpu_fallback.records import Side
+from cpu_fallback.records import Margin
 
 from ..rows import scratch_for, slot_count, team_size
 from ..runtime import launch_each, launch_steps, resident, words_of
 
-# Chosen by the model of time.
-SMALLEST_TEAM = 2  # The fewest threads that share a key.
-USUAL_TURNS = 2  # Ends of an average key for each thread of its team.
-# The same for a piece of a long list. With fewer, one block's slots would not fit shared memory.
-PIECE_TURNS = 8
+# The simulator's model of time set these.
+MIN_TEAM = 2  # At least this many threads share a key.
+ENDS_PER_THREAD = 2  # A thread takes this many ends of an average key.
+# It takes this many of a piece of a long list. With fewer, one block's slots would not fit shared memory.
+PIECE_ENDS_PER_THREAD = 8
 
-SUM_BYTES = 16  # Fixed: a key has two float64 sums.
-# Derived: in one turn: the weight, its step size and least weight, and the last side's key and step.
-LOADS_AN_END = 5
+SUM_BYTES = 16  # A key has two float64 sums.
+# A turn loads the weight, its step size and least weight, and the last margin's key and step.
+LOADS_PER_END = 5
 
 
-class _DeviceSide(NamedTuple):
-    """The fields of `Side` in matching.cu, in its order."""
+class _DeviceMargin(NamedTuple):
+    """The fields of `Margin` in raking.cu, in its order."""
 
     first: Ints
     second: Ints | None
@@ -36,15 +36,15 @@ class _DeviceSide(NamedTuple):
     slots: int
 
     @classmethod
-    def of(cls, side: Side) -> "_DeviceSide":
-        assert side.ends is not None and side.starts is not None
-        keys = len(side.target)
-        team = team_size(len(side.ends) // max(keys, 1) // USUAL_TURNS, least=SMALLEST_TEAM)
-        slots = slot_count(len(side.ends), PIECE_TURNS * team)
-        return cls(side.first, side.second, side.target, side.ends, side.starts, keys, team, slots)
+    def of(cls, margin: Margin) -> "_DeviceMargin":
+        assert margin.ends is not None and margin.starts is not None
+        keys = len(margin.target)
+        team = team_size(len(margin.ends) // max(keys, 1) // ENDS_PER_THREAD, least=MIN_TEAM)
+        slots = slot_count(len(margin.ends), PIECE_ENDS_PER_THREAD * team)
+        return cls(margin.first, margin.second, margin.target, margin.ends, margin.starts, keys, team, slots)
 
 
-def plan_side(first: Ints, second: Ints | None, target: Floats) -> Side:
+def plan_margin(first: Ints, second: Ints | None, target: Floats) -> Margin:
     first = resident(first)
     second = resident(second)
     target = resident(target)
@@ -60,32 +60,32 @@ def plan_side(first: Ints, second: Ints | None, target: Floats) -> Side:
         np.int64(len(target)),
         starts,
     )
-    return Side(first, second, target, ends, starts)
+    return Margin(first, second, target, ends, starts)
 
 
-def match_totals(
-    weight: Floats, step_size: Floats, least_weight: Floats, sides: Sequence[Side], passes: int
+def rake_weights(
+    weight: Floats, step_size: Floats, least_weight: Floats, margins: Sequence[Margin], passes: int
 ) -> tuple[Floats, Floats]:
     m = len(weight)
-    listed = list(map(_DeviceSide.of, sides))
-    turns = passes * len(sides) + 1
-    width = max(side.keys for side in listed)
+    listed = list(map(_DeviceMargin.of, margins))
+    turns = passes * len(margins) + 1
+    width = max(margin.keys for margin in listed)
     weights = cupy.empty((2, m), np.float64)
     weights[0] = weight
     steps = cupy.empty((2, width), np.float64)
     totals = cupy.empty(width, np.float64)
     table = cupy.asarray(np.array(list(map(words_of, listed)), np.uint64))
-    items = max(len(side.ends) + side.keys for side in listed)
-    threads = max((side.slots + side.keys) * side.team for side in listed)
-    scratch = scratch_for(max(side.slots for side in listed), SUM_BYTES)
+    items = max(len(margin.ends) + margin.keys for margin in listed)
+    threads = max((margin.slots + margin.keys) * margin.team for margin in listed)
+    scratch = scratch_for(max(margin.slots for margin in listed), SUM_BYTES)
     edges = np.int64(m), resident(step_size), resident(least_weight), weights
-    given = table, np.int32(len(sides)), *edges, steps, np.int64(width), totals
+    given = table, np.int32(len(margins)), *edges, steps, np.int64(width), totals
     words = 0 if scratch is None else scratch.size
     slots = scratch, np.int32(words)
     launch_steps(
-        "sparsifying/raking.match_totals",
+        "sparsifying/raking.rake_weights",
         turns,
-        LOADS_AN_END * items,
+        LOADS_PER_END * items,
         threads,
         *given,
         *slots,

@@ -2,11 +2,11 @@
 // A block has 1 or a multiple of eight columns. Sums go in a fixed order, so results repeat.
 
 // `edge` is ~number where the row is the head.
-extern "C" __global__ void __launch_bounds__(THREADS) laplacian_times(
+extern "C" __global__ void __launch_bounds__(THREADS) multiply_laplacian(
     const i64* indptr, i64 n, const int* neighbor, const int* edge, const double* weight, const double* block,
     int width, double* out, int slots, u64* scratch) {
     Team team(32, group_width(width));
-    int column = GROUP * blockIdx.y + team.column;
+    int column = COLUMN_GROUP * blockIdx.y + team.column;
     sum_terms(
         Rows(indptr, n, slots), team, scratch,
         [&](i64 row, i64 entry) {
@@ -16,10 +16,10 @@ extern "C" __global__ void __launch_bounds__(THREADS) laplacian_times(
         [&](i64 row, double total) { out[row * width + column] = total; });
 }
 
-extern "C" __global__ void __launch_bounds__(THREADS) signed_nets(
+extern "C" __global__ void __launch_bounds__(THREADS) signed_net_flows(
     const i64* indptr, i64 n, const int* edge, const double* flow, const u8* signs, double* out, int slots,
     u64* scratch) {
-    Team team(32, GROUP);
+    Team team(32, COLUMN_GROUP);
     sum_terms(
         Rows(indptr, n, slots), team, scratch,
         [&](i64, i64 entry) {
@@ -27,7 +27,7 @@ extern "C" __global__ void __launch_bounds__(THREADS) signed_nets(
             bool leaves = (signs[number] >> team.column & 1) == (edge[entry] < 0);
             return leaves ? flow[number] : -flow[number];
         },
-        [&](i64 row, double total) { out[row * GROUP + team.column] = total; });
+        [&](i64 row, double total) { out[row * COLUMN_GROUP + team.column] = total; });
 }
 
 // A warp takes a row.
@@ -36,28 +36,28 @@ extern "C" __global__ void multiply_full(
     i64 row = thread_number() / 32;
     if (row >= rows) return;
     Team team(32, group_width(width));
-    int column = GROUP * blockIdx.y + team.column;
+    int column = COLUMN_GROUP * blockIdx.y + team.column;
     double total[1] = {};
     team.each(0, n, [&](i64 at) { *total += matrix[row * n + at] * block[at * width + column]; });
     team.add_up(total);
     if (team.first == 0) out[row * width + column] = *total;
 }
 
-// A row of the table that `plan_triangle` in blocks.py makes.
+// A row of the table that `plan_triangular` in blocks.py makes.
 struct Level {
     i64 first_row, rows, slots;
     i64 stride;  // The threads that should share a row for each column.
 };
 
 // The levels from `first` up to `last`. Several levels need a grid of one block for each group of columns.
-extern "C" __global__ void __launch_bounds__(MOST_THREADS, 1) substitute(
+extern "C" __global__ void __launch_bounds__(MAX_THREADS, 1) substitute(
     const i64* indptr, const int* indices, const double* weight, const int* vertex, const Level* levels,
     const double* scale, const double* block, int width, double* out, u64* scratch, int first, int last) {
     for (int number = first; number < last; ++number) {
         Level level = levels[number];
         int columns = group_width(width);
         Team team(min((int)level.stride * columns, 32), columns);
-        int column = GROUP * blockIdx.y + team.column;
+        int column = COLUMN_GROUP * blockIdx.y + team.column;
         sum_terms(
             Rows(indptr + level.first_row, level.rows, level.slots), team, scratch,
             [&](i64, i64 entry) { return weight[entry] * out[(i64)indices[entry] * width + column]; },
@@ -77,7 +77,7 @@ struct ColumnShare {
     __device__ explicit ColumnShare(int width)
         : width(width),
           lanes(group_width(width)),
-          column(GROUP * blockIdx.y + threadIdx.x % lanes),
+          column(COLUMN_GROUP * blockIdx.y + threadIdx.x % lanes),
           first(thread_number() / lanes),
           stride(thread_count() / lanes) {}
 
@@ -89,7 +89,7 @@ struct ColumnShare {
 
     // Every thread gets the sum over those of its block that have its column. All must call it.
     __device__ double block_total(double term) const {
-        __shared__ double of_warps[THREADS / 32][GROUP];
+        __shared__ double of_warps[THREADS / 32][COLUMN_GROUP];
         for (int gap = 16; gap >= lanes; gap /= 2) term += __shfl_down_sync(WARP, term, gap);
         __syncthreads();
         if (threadIdx.x % 32 < lanes) of_warps[threadIdx.x / 32][threadIdx.x % 32] = term;
@@ -135,7 +135,7 @@ extern "C" __global__ void __launch_bounds__(THREADS) column_dots(
 }
 
 // A thread for each entry of a block.
-extern "C" __global__ void mix_columns(
+extern "C" __global__ void combine_columns(
     const double* factors, int results, int count, const double* blocks, i64 size, int width, double* out) {
     i64 at = thread_number();
     if (at >= size) return;
@@ -156,7 +156,7 @@ __device__ __forceinline__ double quotient(double above, double below) {
 
 // The phases from `first` up to `last`. With several blocks along x, a launch can have only one.
 // `parts` has two rows for each of those blocks, and then one for the old squares.
-extern "C" __global__ void __launch_bounds__(THREADS) conjugate_step(
+extern "C" __global__ void __launch_bounds__(THREADS) conjugate_gradient_step(
     double* solution, double* residual, double* direction, double* square, const double* image, i64 n,
     int width, double* parts, double* found, int first, int last) {
     ColumnShare share(width);
@@ -190,7 +190,7 @@ extern "C" __global__ void __launch_bounds__(THREADS) conjugate_step(
 }
 
 // Eight threads an edge, so that they load 64 bytes of a vertex's row at once.
-extern "C" __global__ void __launch_bounds__(THREADS) edge_forms(
+extern "C" __global__ void __launch_bounds__(THREADS) edge_dot_products(
     const i64* indptr, i64 n, const int* indices, i64 m, const double* first, const double* second, int width,
     double* out) {
     Tile tile(m);

@@ -1,4 +1,4 @@
-"""Launchers of blocks.cu."""
+"""The launchers of blocks.cu."""
 
 from typing import NamedTuple, cast
 
@@ -6,13 +6,13 @@ import cupy
 import numpy as np
 
 from cpu_fallback.arrays import Bytes, Flags, Floats, Ints, Longs
-from cpu_fallback.records import Csr, Descent, Triangle
+from cpu_fallback.records import ConjugateGradientState, Csr, TriangularSystem
 
-from ..core.structure import list_ends
-from ..rows import GROUP, MOST_SLOTS, WARP, RowSums, scratch_for, team_sizes
+from ..core.structure import list_incident_edges
+from ..rows import COLUMN_GROUP, MAX_SLOTS, WARP, RowSums, scratch_for, team_sizes
 from ..runtime import (
-    BLOCKS,
-    MOST_THREADS,
+    MAX_BLOCKS,
+    MAX_THREADS,
     ONE_BLOCK_LOADS,
     THREADS,
     download,
@@ -22,38 +22,38 @@ from ..runtime import (
     rows_of,
 )
 
-# Fixed: as in blocks.cu.
+# It matches blocks.cu.
 PHASES = 3
 
-# Chosen, not timed.
+# These are estimates, and were not timed.
 ONE_BLOCK_VERTICES = 2**12  # Up to this many, one block should take all phases sooner than three launches.
-VERTICES_A_BLOCK = 2**9  # At least, beyond that.
-MOST_PARTS = 256  # Blocks that share a sum. Each of them adds up the parts of all.
-WIDE_LEVEL = ONE_BLOCK_LOADS // 32  # Rows and entries, from which a level has a launch of its own.
-USUAL_TURNS = 2  # Entries of a level's average row for each thread that shares it.
-PIECE_TURNS = 64  # The same for a piece of a long row.
+MIN_VERTICES_PER_BLOCK = 2**9
+MAX_PARTS = 256  # This many blocks may share a sum. Each of them adds up the parts of all.
+WIDE_LEVEL = ONE_BLOCK_LOADS // 32  # A level with this many rows and entries has a launch of its own.
+ENTRIES_PER_THREAD = 2  # A thread takes this many entries of a level's average row.
+PIECE_ENTRIES_PER_THREAD = 64  # It takes this many of a piece of a long row.
 
 
-class Ends(NamedTuple):
+class LaplacianPlan(NamedTuple):
     """Every edge at both ends. Gathering needs no atomics, which would make sums vary."""
 
     indptr: Longs
     neighbor: Ints
     edge: Ints
 
-    def laplacian_times(self, weight: Floats, block: Floats) -> Floats:
+    def multiply_laplacian(self, weight: Floats, block: Floats) -> Floats:
         out = cupy.empty(block.shape, np.float64)
         graph = *rows_of(self.indptr), self.neighbor, self.edge, resident(weight)
         n, width = block.shape
         shape = RowSums.of_block(n, len(self.edge), width)
-        shape.launch("spectral/blocks.laplacian_times", *graph, resident(block), np.int32(width), out)
+        shape.launch("spectral/blocks.multiply_laplacian", *graph, resident(block), np.int32(width), out)
         return out
 
-    def signed_nets(self, flow: Floats, signs: Bytes) -> Floats:
-        out = cupy.empty((len(self.indptr) - 1, GROUP), np.float64)
+    def signed_net_flows(self, flow: Floats, signs: Bytes) -> Floats:
+        out = cupy.empty((len(self.indptr) - 1, COLUMN_GROUP), np.float64)
         edges = self.edge, resident(flow), resident(signs)
-        shape = RowSums.of_block(len(out), len(self.edge), GROUP)
-        shape.launch("spectral/blocks.signed_nets", *rows_of(self.indptr), *edges, out)
+        shape = RowSums.of_block(len(out), len(self.edge), COLUMN_GROUP)
+        shape.launch("spectral/blocks.signed_net_flows", *rows_of(self.indptr), *edges, out)
         return out
 
 
@@ -66,20 +66,20 @@ class Stage(NamedTuple):
     stride: int  # Of a wide level, as in `Level` of blocks.cu.
 
 
-class Stages(NamedTuple):
-    triangle: Triangle  # Its levels are on the device, with the fields of `Level` in blocks.cu.
+class TriangularPlan(NamedTuple):
+    triangle: TriangularSystem  # Its levels are on the device, with the fields of `Level` in blocks.cu.
     stages: list[Stage]
     most_slots: int
 
     def substitute(self, block: Floats) -> Floats:
         width = block.shape[1]
-        columns = min(width, GROUP)
+        columns = min(width, COLUMN_GROUP)
         out = cupy.empty(block.shape, np.float64)
         scratch = scratch_for(self.most_slots * _groups(block), 8 * columns)
         given = *self.triangle, resident(block), np.int32(width), out, scratch
         for first, last, items, stride in self.stages:
-            blocks = min(max(-(-items * min(stride * columns, WARP) // THREADS), 1), BLOCKS)
-            threads = THREADS if items else MOST_THREADS
+            blocks = min(max(-(-items * min(stride * columns, WARP) // THREADS), 1), MAX_BLOCKS)
+            threads = THREADS if items else MAX_THREADS
             launch(
                 "spectral/blocks.substitute",
                 (blocks, _groups(block)),
@@ -92,16 +92,16 @@ class Stages(NamedTuple):
 
 
 def _groups(block: Floats) -> int:
-    return cast(int, -(-block.shape[-1] // GROUP))
+    return cast(int, -(-block.shape[-1] // COLUMN_GROUP))
 
 
 def _parts(n: int) -> int:
-    return 1 if n <= ONE_BLOCK_VERTICES else min(n // VERTICES_A_BLOCK, MOST_PARTS)
+    return 1 if n <= ONE_BLOCK_VERTICES else min(n // MIN_VERTICES_PER_BLOCK, MAX_PARTS)
 
 
-def plan_laplacian(csr: Csr) -> Ends:
-    indptr, _, neighbor, edge = list_ends(csr, True)
-    return Ends(indptr, neighbor, edge)
+def plan_laplacian(csr: Csr) -> LaplacianPlan:
+    indptr, _, neighbor, edge = list_incident_edges(csr, True)
+    return LaplacianPlan(indptr, neighbor, edge)
 
 
 def multiply_full(matrix: Floats, block: Floats) -> Floats:
@@ -115,19 +115,19 @@ def multiply_full(matrix: Floats, block: Floats) -> Floats:
     return out
 
 
-def _levels(triangle: Triangle) -> tuple[Longs, Flags]:
+def _levels(triangle: TriangularSystem) -> tuple[Longs, Flags]:
     """A row for each level, with the fields of `Level` in blocks.cu; and which levels are wide."""
     indptr = download(triangle.indptr)
     first_row, rows = triangle.levels[:-1], np.diff(triangle.levels)
     entries = np.diff(indptr[triangle.levels])
     longest_row = np.maximum.reduceat(np.append(np.diff(indptr), 0), first_row)
-    stride = team_sizes(entries // np.maximum(USUAL_TURNS * rows, 1))
-    piece_length = PIECE_TURNS * np.minimum(stride, WARP // GROUP)
-    slots = np.minimum(-(-entries // piece_length), MOST_SLOTS) * (longest_row > piece_length)
+    stride = team_sizes(entries // np.maximum(ENTRIES_PER_THREAD * rows, 1))
+    piece_length = PIECE_ENTRIES_PER_THREAD * np.minimum(stride, WARP // COLUMN_GROUP)
+    slots = np.minimum(-(-entries // piece_length), MAX_SLOTS) * (longest_row > piece_length)
     return np.stack([first_row, rows, slots, stride], axis=1), rows + entries >= WIDE_LEVEL
 
 
-def plan_triangle(triangle: Triangle) -> Stages:
+def plan_triangular(triangle: TriangularSystem) -> TriangularPlan:
     levels, is_wide = _levels(triangle)
     stages: list[Stage] = []
     most_slots = 0
@@ -137,7 +137,7 @@ def plan_triangle(triangle: Triangle) -> Stages:
             stages.append(Stage(level, level + 1, rows + slots if is_wide[level] else 0, stride))
         else:
             stages[-1] = stages[-1]._replace(last=level + 1)
-    return Stages(triangle._replace(levels=resident(levels)), stages, most_slots)
+    return TriangularPlan(triangle._replace(levels=resident(levels)), stages, most_slots)
 
 
 def column_dots(first: Floats, second: Floats) -> Floats:
@@ -152,12 +152,12 @@ def column_dots(first: Floats, second: Floats) -> Floats:
     return out
 
 
-def mix_columns(factors: Floats, blocks: Floats) -> Floats:
+def combine_columns(factors: Floats, blocks: Floats) -> Floats:
     count, n, width = blocks.shape
     out = cupy.empty((len(factors), n, width), np.float64)
     mix = resident(factors), np.int32(len(factors)), np.int32(count)
     launch_each(
-        "spectral/blocks.mix_columns",
+        "spectral/blocks.combine_columns",
         n * width,
         *mix,
         resident(blocks),
@@ -168,11 +168,13 @@ def mix_columns(factors: Floats, blocks: Floats) -> Floats:
     return out
 
 
-def conjugate_step(descent: Descent, image: Floats, found: Floats) -> None:
+def conjugate_gradient_step(descent: ConjugateGradientState, image: Floats, found: Floats) -> None:
     n, width = image.shape
     parts = cupy.empty((2 * _parts(n) + 1, width), np.float64)
     given = *descent, resident(image), np.int64(n), np.int32(width), parts, found
     together = PHASES if _parts(n) == 1 else 1
     for first in range(0, PHASES, together):
         phases = np.int32(first), np.int32(first + together)
-        launch("spectral/blocks.conjugate_step", (_parts(n), _groups(image)), THREADS, *given, *phases)
+        launch(
+            "spectral/blocks.conjugate_gradient_step", (_parts(n), _groups(image)), THREADS, *given, *phases
+        )

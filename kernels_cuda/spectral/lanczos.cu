@@ -4,7 +4,7 @@
 __device__ __forceinline__ void add_products(
     const i64* indptr, i64 n, const int* neighbor, const float* weight, i64 m, const double* x,
     const double* scale, bool earlier, i64* totals) {
-    x = staged(x, n);
+    x = in_shared_memory(x, n);
     add_by_row(Tile(m), indptr, n, totals, [&](i64 entry, int row) {
         double term = x[neighbor[entry]];
         if (earlier) term = term < x[row];
@@ -18,14 +18,14 @@ extern "C" __global__ void __launch_bounds__(THREADS) sum_rows(
     add_products(indptr, n, neighbor, weight, m, x, scale, earlier, totals);
 }
 
-constexpr double UNITS = 576460752303423488.0;  // 2^59, the fixed point of dot products.
-constexpr double STRETCH = 64, SHORT = 1e-4;  // A vector is stretched for as long as its square is short.
-constexpr double EXHAUSTED = 1e-13;  // A next vector this short is rounding alone.
-enum { STRETCHES = 10 };
+constexpr double DOT_PRODUCT_SCALE = 576460752303423488.0;  // 2^59, the fixed point of dot products.
+constexpr double RESCALING_FACTOR = 64, MIN_SQUARED_NORM = 1e-4;  // As on the CPU.
+constexpr double BREAKDOWN_NORM = 1e-13;  // A next vector this short is rounding alone.
+enum { MAX_RESCALINGS = 10 };
 
-// What the blocks of one step add up for a piece. spectral.py allocates it as so many int64.
+// What the blocks of one step add up for a piece. lanczos.py allocates it as so many int64.
 struct StepSums {
-    i64 blocks_done, along_current, along_stationary, squares[STRETCHES];
+    i64 blocks_done, along_current, along_stationary, squares[MAX_RESCALINGS];
 };
 struct Coefficients {
     double diagonal, length;
@@ -34,14 +34,14 @@ struct Coefficients {
 // The vector work of a step. Each phase needs a sum over all vertices from the one before.
 enum Phase { RECUR, DROP_CURRENT, DROP_STATIONARY, NORMALISE, PHASES };
 
-__device__ __forceinline__ double from_units(const volatile i64& sum) { return sum / UNITS; }
+__device__ __forceinline__ double from_units(const volatile i64& sum) { return sum / DOT_PRODUCT_SCALE; }
 
 __device__ __forceinline__ double length_of(const StepSums& sums) {
     double gain = 1;
-    int stretches = 0;
-    for (; from_units(sums.squares[stretches]) < SHORT && stretches + 1 < STRETCHES; ++stretches)
-        gain *= STRETCH;
-    return sqrt(from_units(sums.squares[stretches])) / gain;
+    int rescalings = 0;
+    for (; from_units(sums.squares[rescalings]) < MIN_SQUARED_NORM && rescalings + 1 < MAX_RESCALINGS; ++rescalings)
+        gain *= RESCALING_FACTOR;
+    return sqrt(from_units(sums.squares[rescalings])) / gain;
 }
 
 // One step, for each piece of the graph. With m > 0, the blocks multiply `scaled` by the graph, and the last
@@ -76,7 +76,7 @@ extern "C" __global__ void __launch_bounds__(THREADS, 2) lanczos_step(
                 i64 total = atomicExch((u64*)product + v, 0);
                 basis[v] = narrow(current[v]);
                 next[v] = current[v] + total / scale[v] / root[v] - length * previous[v];
-                dot += (i64)(next[v] * current[v] * UNITS);
+                dot += (i64)(next[v] * current[v] * DOT_PRODUCT_SCALE);
             }
             add_block_sum(&sums->along_current, dot);
         } else if (phase == DROP_CURRENT) {
@@ -84,24 +84,24 @@ extern "C" __global__ void __launch_bounds__(THREADS, 2) lanczos_step(
             i64 dot = 0;
             for (i64 v = start; v < stop; v += stride) {
                 next[v] -= along * current[v];
-                dot += (i64)(next[v] * stationary[v] * UNITS);
+                dot += (i64)(next[v] * stationary[v] * DOT_PRODUCT_SCALE);
             }
             add_block_sum(&sums->along_stationary, dot);
         } else if (phase == DROP_STATIONARY) {
             double along = from_units(sums->along_stationary);
-            u64 squares[STRETCHES] = {};  // Those that overflow come after the one that is taken.
+            u64 squares[MAX_RESCALINGS] = {};  // Those that overflow come after the one that is taken.
             for (i64 v = start; v < stop; v += stride) {
                 double entry = next[v] -= along * stationary[v];
 #pragma unroll
-                for (int i = 0; i < STRETCHES; ++i, entry *= STRETCH)
-                    squares[i] += (i64)(entry * entry * UNITS);
+                for (int i = 0; i < MAX_RESCALINGS; ++i, entry *= RESCALING_FACTOR)
+                    squares[i] += (i64)(entry * entry * DOT_PRODUCT_SCALE);
             }
 #pragma unroll
-            for (int i = 0; i < STRETCHES; ++i) add_block_sum(sums->squares + i, squares[i]);
+            for (int i = 0; i < MAX_RESCALINGS; ++i) add_block_sum(sums->squares + i, squares[i]);
         } else {
             double length = length_of(*sums);
             for (i64 v = start; v < stop; v += stride) {
-                double entry = length < EXHAUSTED ? 0 : next[v] / length;
+                double entry = length < BREAKDOWN_NORM ? 0 : next[v] / length;
                 previous[v] = current[v];
                 current[v] = entry;
                 next_scaled[v] = entry / root[v];

@@ -1,4 +1,4 @@
-"""Launchers of spectral.cu."""
+"""The launchers of lanczos.cu."""
 
 from typing import NamedTuple
 
@@ -6,13 +6,13 @@ import cupy
 import numpy as np
 
 from cpu_fallback.arrays import Floats, Ints, Longs, Singles
-from cpu_fallback.records import Csr, Krylov
+from cpu_fallback.records import Csr, LanczosVectors
 
-from ..runtime import BLOCKS, THREADS, TILE, launch, launch_each, launch_tiles, resident, rows_of
+from ..runtime import MAX_BLOCKS, THREADS, TILE, launch, launch_each, launch_tiles, resident, rows_of
 
-PHASES = 4  # Fixed: of a step's vector work, as in spectral.cu.
-STEP_SUMS = 13  # Fixed: the int64 of `StepSums` in spectral.cu.
-# Chosen, not timed: up to this many vertices, one block should take all phases sooner than four launches.
+PHASES = 4  # A step's vector work has this many, as in lanczos.cu.
+STEP_SUMS = 13  # `StepSums` in lanczos.cu has this many int64.
+# Up to this size, one block should take all phases sooner than four launches. That was not timed.
 ONE_BLOCK_VERTICES = 2**14
 
 
@@ -30,7 +30,7 @@ def sum_rows(csr: Csr, x: Floats, scale: Floats) -> Floats:
     return _row_sums(csr, x, scale, earlier=False)
 
 
-def sum_to_earlier(csr: Csr, rank: Floats, scale: Floats) -> Floats:
+def sum_to_lower_ranks(csr: Csr, rank: Floats, scale: Floats) -> Floats:
     return _row_sums(csr, rank, scale, earlier=True)
 
 
@@ -47,7 +47,7 @@ def _launches_of_step(sizes: Longs, entries: int) -> list[_Launch]:
     pieces, longest = len(sizes), int(sizes.max())
     product = _Launch((-(-entries // TILE),), entries)
     if longest > ONE_BLOCK_VERTICES:
-        grid = pieces, min(-(-longest // TILE), BLOCKS)
+        grid = pieces, min(-(-longest // TILE), MAX_BLOCKS)
         return [product, *(_Launch(grid, 0, phase, phase + 1) for phase in range(PHASES))]
     return (
         [product._replace(end_phase=PHASES)] if pieces == 1 else [product, _Launch((pieces,), 0, 0, PHASES)]
@@ -55,7 +55,7 @@ def _launches_of_step(sizes: Longs, entries: int) -> list[_Launch]:
 
 
 def lanczos_steps(
-    csr: Csr, vectors: Krylov, starts: Longs, lengths: Floats, count: int
+    csr: Csr, vectors: LanczosVectors, starts: Longs, lengths: Floats, count: int
 ) -> tuple[Singles, Floats]:
     indptr, neighbor, weight = csr
     n = len(vectors.current)

@@ -48,7 +48,7 @@ def test_found_true_and_bound_are_in_order(g, seed, kind):
 
 
 def test_the_search_alone_finds_the_worst_cut(monkeypatch):
-    monkeypatch.setattr(probes, "EXHAUSTIVE", 0)
+    monkeypatch.setattr(probes, "MAX_EXHAUSTIVE_VERTICES", 0)
     cuts, hits = gs.Cuts.from_masks(all_masks(18)), []
     for seed in range(40):
         g = generators.random_digraph(18, 130, seed, weights="integer", directed=seed % 2 == 0)
@@ -124,7 +124,7 @@ def test_a_proof_is_given_up_at_the_effort_and_says_so(monkeypatch):
     g = grid(60, orders=4)
     src, dst, weight = g.edges()
     h = gs.Graph.from_edges(np.r_[src, 0], np.r_[dst, 2], np.r_[weight, 1e-3], directed=False)
-    monkeypatch.setattr(bounds, "STEP_WORK", 0)  # As on a large graph.
+    monkeypatch.setattr(bounds, "EDGE_STEP_BUDGET", 0)  # As on a large graph.
     stages = set()
     token = progress.listener.set(lambda stage, done: stages.add(stage))
     try:

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import gpusparse as gs
 from gpusparse import backend as backends
-from gpusparse.backend.records import Descent, Triangle
+from gpusparse.backend.records import ConjugateGradientState, TriangularSystem
 from gpusparse.core.graph import edges_of
 from gpusparse.spectral.primitives import primitives as spectral_primitives
 
@@ -37,12 +37,12 @@ def test_products(backend, width):
         random.random((g.n, g.n)),
     )
     plan = spectral_primitives(ops).plan_laplacian(edges_of(g).csr)
-    found = plan.laplacian_times(ops.upload(weight), ops.upload(block))
+    found = plan.multiply_laplacian(ops.upload(weight), ops.upload(block))
     assert_allclose(ops.download(found), ends.T * weight @ ends @ block, atol=1e-11)
     for rows in (matrix, matrix[:7]):
         found = spectral_primitives(ops).multiply_full(ops.upload(rows), ops.upload(block))
         assert_allclose(ops.download(found), rows @ block, atol=1e-12)
-    level = plan.laplacian_times(ops.upload(weight * 1e12), ops.upload(np.full(block.shape, 0.1)))
+    level = plan.multiply_laplacian(ops.upload(weight * 1e12), ops.upload(np.full(block.shape, 0.1)))
     assert not ops.download(level).any()  # Differences come first.
 
 
@@ -53,7 +53,7 @@ def test_signed_nets(backend):
     found = (
         spectral_primitives(ops)
         .plan_laplacian(edges_of(g).csr)
-        .signed_nets(ops.upload(flow), ops.upload(signs))
+        .signed_net_flows(ops.upload(flow), ops.upload(signs))
     )
     bits = np.unpackbits(signs[:, None], axis=1, bitorder="little")
     assert_allclose(ops.download(found), incidence(g).T * flow @ (1.0 - 2.0 * bits), atol=1e-12)
@@ -65,7 +65,9 @@ def test_a_large_product_is_shared_out_and_repeats(monkeypatch):
     for name, threads in (("numba", "1"), ("numba", "3"), ("numpy", "1")):
         monkeypatch.setenv("GPUSPARSE_THREADS", threads)
         ops = backends.choose(name)
-        found.append(spectral_primitives(ops).plan_laplacian(edges.csr).laplacian_times(edges.weight, block))
+        found.append(
+            spectral_primitives(ops).plan_laplacian(edges.csr).multiply_laplacian(edges.weight, block)
+        )
     assert (found[0] == found[1]).all()
     assert_allclose(found[0], found[2], atol=1e-10)
 
@@ -81,7 +83,7 @@ def test_substitution_through_wide_and_narrow_levels(backend, width):
     indices, weight = vertex[random.integers(earlier[rows])], random.random(len(rows))
     scale, block = random.random(n), random.normal(size=(n, width))
     arrays = map(ops.upload, (np.searchsorted(rows, np.arange(n + 1)), indices, weight, vertex))
-    plan = spectral_primitives(ops).plan_triangle(Triangle(*arrays, levels, ops.upload(scale)))
+    plan = spectral_primitives(ops).plan_triangular(TriangularSystem(*arrays, levels, ops.upload(scale)))
     found = ops.download(plan.substitute(ops.upload(block)))
     sums = block.copy()
     np.add.at(sums, vertex[rows], weight[:, None] * found[indices])
@@ -98,15 +100,17 @@ def test_vector_work(backend, n, width):
     )
     dots = spectral_primitives(ops).column_dots(ops.upload(first), ops.upload(second))
     assert_allclose(ops.download(dots), (first[:, None] * second).sum(axis=2), atol=1e-10)
-    mixed = spectral_primitives(ops).mix_columns(ops.upload(factors), ops.upload(second))
+    mixed = spectral_primitives(ops).combine_columns(ops.upload(factors), ops.upload(second))
     assert_allclose(ops.download(mixed), (factors[:, :, None] * second).sum(axis=1), atol=1e-12)
 
     solution, residual, direction = second
     signs = np.where(np.arange(width) == 5, -1, 1)  # One column meets a negative curvature.
     image, square = direction * random.random((n, 1)) * signs, (residual**2).sum(axis=0)
-    descent = Descent(*(ops.upload(array.copy()) for array in (solution, residual, direction, square)))
+    descent = ConjugateGradientState(
+        *(ops.upload(array.copy()) for array in (solution, residual, direction, square))
+    )
     found = ops.xp.empty((2, width))
-    spectral_primitives(ops).conjugate_step(descent, ops.upload(image), found)
+    spectral_primitives(ops).conjugate_gradient_step(descent, ops.upload(image), found)
     curvature = (direction * image).sum(axis=0)
     length = np.maximum(square / curvature, 0)
     left = residual - length * image

@@ -22,7 +22,7 @@ from gpusparse.arrays import (
     Singles,
 )
 from gpusparse.backend.records import Formula, Parameter
-from gpusparse.core.formulas import FAMILIES, formula, numbers
+from gpusparse.core.formulas import FAMILIES, formula, item_numbers
 from kernels_cuda.tracing import kernel_name, kernel_source
 
 EDGE_CASES = [0.0, 1.5, 2.5, -2.5, 1e-310, 1e-42, 1e300, np.inf, -np.inf, np.nan]
@@ -94,7 +94,7 @@ def test_results_have_the_bits_of_numpy(backend, count):
     assert_results(ops, on_floats(ops, own_x[::-3], 1.5), on_floats.__wrapped__(x[::-3], 1.5))
     for divisor in (7, -7):
         wanted = on_integers.__wrapped__(np.arange(count), i, small, np.int64(divisor))
-        assert_results(ops, on_integers(ops, numbers(count), own_i, own_small, divisor), wanted)
+        assert_results(ops, on_integers(ops, item_numbers(count), own_i, own_small, divisor), wanted)
 
 
 @pytest.mark.parametrize("count", [0, 1, 1000, 140_001])

@@ -46,8 +46,8 @@ def test_narrowing_flags(backend, share):
     among = random.random(2500) < share
     flags, kept = among | (random.random(2500) < 0.5), random.random(among.sum()) < 0.5
     own_flags, own_among = ops.upload(flags.copy()), ops.upload(among.copy())
-    ops.narrow(own_flags, own_among, ops.upload(kept))
-    ops.narrow(own_among, own_among, ops.upload(kept))
+    ops.scatter_flags(own_flags, own_among, ops.upload(kept))
+    ops.scatter_flags(own_among, own_among, ops.upload(kept))
     flags[among] = kept
     assert_array_equal(ops.download_all(own_flags, own_among), [flags, flags & among])
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusparse as gs
 from gpusparse import backend as backends
-from gpusparse.core.edges import SLACK
+from gpusparse.core.edges import RESERVE_MARGIN_BYTES
 from gpusparse.core.graph import edges_of
 
 from ..oracles import assert_same, multigraph
@@ -90,7 +90,8 @@ def test_a_reserve_covers_the_peak_and_is_not_far_above_it(cupy, simulator, monk
         asked.clear()
         with simulator.settings(races=False):
             peak = simulator.measure(lambda: work(g, *arguments)).peak_bytes  # noqa: B023
-        shares.append(peak / (max(asked) - SLACK))  # The slack would hide a fault on graphs this small.
+        # The slack would hide a fault on graphs this small.
+        shares.append(peak / (max(asked) - RESERVE_MARGIN_BYTES))
     assert 1 / 3 < max(shares) <= 1
 
 

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 from scipy.stats import chisquare
 
-from gpusparse.backend.records import ClusterScores, Csr, Importance, KernelBlock
-from gpusparse.sampling.inclusion import CERTAIN, Inclusion
+from gpusparse.backend.records import ClusterScores, Csr, EdgeScores, KernelBlock
+from gpusparse.sampling.inclusion import PROBABILITY_ONE, InclusionProbabilities
 
 from ..oracles import run
 
@@ -38,7 +38,7 @@ def scores_of(levels):
     leaving, entering = random.uniform(0, 0.1, (2, COLUMNS))
     points = random.integers(-4095, 4096, (COLUMNS, 16)).astype(np.int16)
     group = np.sort(random.choice([0, 1, 2, 4], COLUMNS)).astype(np.uint8)
-    importance = Importance(leaving, entering, points, 1e-9, group, random.uniform(0, 0.4, (5, 5)))
+    importance = EdgeScores(leaving, entering, points, 1e-9, group, random.uniform(0, 0.4, (5, 5)))
     cluster = random.integers(3, size=(COLUMNS, levels), dtype=np.int32)
     return importance, ClusterScores(cluster, 10 ** random.uniform(-2, 200, cluster.shape))
 
@@ -134,13 +134,13 @@ def test_counts_of_grades(backend, kind, levels):
 def test_the_systematic_sample(backend, kind, rho, expected):
     block, scores = block_of(kind), scores_of(0 if rho < 10 else 1)
     weights, grades = graded(block, *scores)
-    shares = Inclusion.at(rho).shares
-    offsets = np.random.default_rng(3).integers(CERTAIN, size=ROWS, dtype=np.uint32)
+    shares = InclusionProbabilities.at(rho).shares
+    offsets = np.random.default_rng(3).integers(PROBABILITY_ONE, size=ROWS, dtype=np.uint32)
     wanted = []
     for row in range(ROWS):
         running = int(offsets[row])
         for column in range(COLUMNS):
-            passed, running = divmod(running + int(shares[grades[row, column]]), CERTAIN)
+            passed, running = divmod(running + int(shares[grades[row, column]]), PROBABILITY_ONE)
             wanted += [(row, column, weights[row, column], grades[row, column])] * passed
     found = run(backend, "sample_kernel", block, *scores, shares, offsets, expected)
     assert sorted(zip(*found, strict=True)) == wanted and len(wanted) > (200 if rho < 10 else 3000)

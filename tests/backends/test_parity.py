@@ -10,11 +10,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusparse as gs
 from gpusparse import backend as backends
-from gpusparse.backend.records import Csr, Importance
+from gpusparse.backend.records import Csr, EdgeScores
 from gpusparse.connectivity.components import weak_components
 from gpusparse.connectivity.primitives import host_steps as connectivity_host_steps
 from gpusparse.core.graph import edges_of
-from gpusparse.sampling.inclusion import SCORES
+from gpusparse.sampling.inclusion import GRADE_SCORES
 from gpusparse.searching.primitives import host_steps as searching_host_steps
 from gpusparse.sparsifying.primitives import primitives as sparsifying_primitives
 from gpusparse.spectral.primitives import host_steps as spectral_host_steps, primitives as spectral_primitives
@@ -91,7 +91,7 @@ def test_selecting_and_listing(backend, case):
     assert_array_equal(rows[run(backend, "expand_rows", indptr, len(heads))], case.tails[inside])
     assert_array_equal(rows[heads], case.heads[inside])
 
-    starts, middle, neighbor, edge = same_bits(backend, "list_ends", case.csr, True)
+    starts, middle, neighbor, edge = same_bits(backend, "list_incident_edges", case.csr, True)
     for v in range(case.n):
         assert_array_equal(edge[starts[v] : middle[v]], np.flatnonzero(case.tails == v))
         assert_array_equal(~edge[middle[v] : starts[v + 1]], np.flatnonzero(case.heads == v))
@@ -101,18 +101,18 @@ def test_selecting_and_listing(backend, case):
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_weights_are_listed_at_both_ends(backend, case, dtype):
-    *lists, edge = run("numpy", "list_ends", case.csr, True)
+    *lists, edge = run("numpy", "list_incident_edges", case.csr, True)
     weight = case.random.random(case.m).astype(dtype)
-    *found, listed = run(backend, "list_weights", case.csr._replace(weight=weight))
+    *found, listed = run(backend, "list_incident_weights", case.csr._replace(weight=weight))
     np.testing.assert_equal(found, lists)
     assert_array_equal(listed, weight[np.maximum(edge, ~edge)], strict=True)
-    assert run(backend, "list_weights", case.csr._replace(weight=None))[3] is None
+    assert run(backend, "list_incident_weights", case.csr._replace(weight=None))[3] is None
 
 
 @pytest.mark.parametrize("sides", [None, 3])
 def test_components_from_a_few_edges_of_each_row(backend, case, sides, monkeypatch):
-    monkeypatch.setattr("gpusparse.connectivity.components.DENSE", 0)
-    monkeypatch.setattr("gpusparse.connectivity.components.FEWEST_SAMPLED_EDGES", 1)
+    monkeypatch.setattr("gpusparse.connectivity.components.MIN_DEGREE_FOR_SAMPLING", 0)
+    monkeypatch.setattr("gpusparse.connectivity.components.MIN_EDGES_FOR_SAMPLING", 1)
     side = case.random.integers(-1, sides, case.n, np.int32) if sides else np.zeros(case.n, np.int32)
     inside = (case.matrix() > 0) & (side == side[:, None]) & (side >= 0)
     count, expected = scipy.sparse.csgraph.connected_components(inside, directed=False)
@@ -125,9 +125,9 @@ def test_components_from_a_few_edges_of_each_row(backend, case, sides, monkeypat
 def test_components_by_hooking(backend, case):
     labels = scipy.sparse.csgraph.connected_components(case.matrix() > 0, directed=False)[1]
     lowest = np.unique(labels, return_index=True)[1][labels]
-    assert_array_equal(run(backend, "join_components", case.n, case.tails, case.heads), lowest)
+    assert_array_equal(run(backend, "component_roots", case.n, case.tails, case.heads), lowest)
     path = case.random.permutation(700).astype(np.int32)
-    assert not run(backend, "join_components", 700, path[1:], path[:-1]).any()
+    assert not run(backend, "component_roots", 700, path[1:], path[:-1]).any()
 
 
 @pytest.mark.parametrize("k", [2, 5, 7, 40])
@@ -147,14 +147,14 @@ def test_block_products(backend, case, width):
     assert_allclose(run(backend, "multiply", case.csr, block), case.matrix() @ block, rtol=1e-13)
     if width > 1:
         drops = [x[case.tails] - x[case.heads] for x in (block, other)]
-        found = run(backend, "edge_forms", case.csr, block, other)
+        found = run(backend, "edge_dot_products", case.csr, block, other)
         assert_allclose(found, (drops[0] * drops[1]).sum(axis=1), atol=1e-13)
 
 
 @pytest.mark.parametrize("earlier", [False, True])
 def test_row_sums_in_fixed_point(backend, case, earlier):
     weight, x = case.random.random(case.m, np.float32), case.random.normal(size=case.n)
-    primitive = "sum_to_earlier" if earlier else "sum_rows"
+    primitive = "sum_to_lower_ranks" if earlier else "sum_rows"
     found = same_bits(backend, primitive, case.csr._replace(weight=weight), x, np.full(case.n, 2.0**45))
     terms = weight * (x[case.heads] < x[case.tails] if earlier else x[case.heads])
     assert_allclose(found, exact_sums(case.tails, terms.astype(float), case.n), atol=1e-10)
@@ -173,13 +173,13 @@ def test_long_rows_use_all_bits_of_the_fixed_point(backend):
 def matched(backend, weight, step_size, sides, passes):
     ops = backends.choose(backend)
     plans = [
-        sparsifying_primitives(ops).plan_side(
+        sparsifying_primitives(ops).plan_margin(
             *(None if array is None else ops.upload(array) for array in side)
         )
         for side in sides
     ]
     return ops.download_all(
-        *sparsifying_primitives(ops).match_totals(
+        *sparsifying_primitives(ops).rake_weights(
             *map(ops.upload, (weight, step_size, weight / 8)), plans, passes
         )
     )
@@ -226,21 +226,23 @@ def test_points_and_grades(backend, case):
 
     (leaving, entering), least = case.random.random((2, case.n)) / 50, case.random.random((4, 4)) / 30
     group = case.random.integers(4, size=case.n, dtype=np.uint8)
-    importance = Importance(leaving, entering, points, 1e-10, group, least)
+    importance = EdgeScores(leaving, entering, points, 1e-10, group, least)
     grade = same_bits(backend, "grade_edges", case.csr, importance)
     apart = ((points[case.tails].astype(np.int64) - points[case.heads]) ** 2).sum(axis=1)
     assert_array_equal(run(backend, "squared_distances", points, case.tails, case.heads), apart)
     score = leaving[case.tails] + entering[case.heads] + 1e-10 * apart
     score = case.weight * np.maximum(score, least[group[case.tails], group[case.heads]])
     crossing = case.tails != case.heads
-    assert_allclose(SCORES[grade[crossing]], np.clip(score[crossing], SCORES[1], SCORES[254]), rtol=0.07)
+    assert_allclose(
+        GRADE_SCORES[grade[crossing]], np.clip(score[crossing], GRADE_SCORES[1], GRADE_SCORES[254]), rtol=0.07
+    )
     assert not grade[~crossing].any()
 
 
 def test_a_sample_by_place_takes_its_share_of_each_row(backend, case):
     grade, place = np.ones(case.m, np.uint8), case.random.integers(256, size=case.n, dtype=np.uint8)
     shares, turns = np.full(256, 2**29, np.uint32), case.random.integers(2**32, size=case.n, dtype=np.uint32)
-    indptr, kept = same_bits(backend, "sample_rows", case.csr, grade, shares, place, turns, 2**30)
+    indptr, kept = same_bits(backend, "sample_systematic", case.csr, grade, shares, place, turns, 2**30)
     assert (np.diff(kept) > 0).all() and (abs(np.diff(indptr) - np.diff(case.csr.indptr) / 4) < 1).all()
 
 
@@ -276,7 +278,7 @@ def test_the_numpy_forms_of_sequential_steps_agree(case):
 def test_matching_in_one_loop_gives_the_same_weights(directed, monkeypatch):
     g = gs.generators.planted_clusters(300, 9000, 3, weights="uniform", directed=directed)
     expected = gs.sparsify(g, keep=0.3).edges()
-    monkeypatch.setattr("cpu_fallback.sparsifying.raking.LONG_RUN", math.inf)
-    monkeypatch.setattr("cpu_fallback.sparsifying.raking.CACHED", 0)
+    monkeypatch.setattr("cpu_fallback.sparsifying.raking.MIN_EDGES_PER_KEY", math.inf)
+    monkeypatch.setattr("cpu_fallback.sparsifying.raking.MAX_CACHED_VERTICES", 0)
     monkeypatch.delattr("cpu_fallback.sparsifying.raking._sweep")
     assert_allclose(gs.sparsify(g, keep=0.3).edges(), expected, rtol=1e-9)

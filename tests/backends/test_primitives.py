@@ -8,7 +8,7 @@ import gpusparse as gs
 from gpusparse import backend as backends
 from gpusparse.backend.records import Csr, Tables
 from gpusparse.cli.selfcheck import disagreements
-from gpusparse.core.graph import plans_of
+from gpusparse.core.graph import cache_of
 from gpusparse.evaluating.primitives import edge_plan
 from gpusparse.sketching.primitives import primitives as sketching_primitives
 
@@ -33,8 +33,8 @@ def test_philox(backend, counter, key, answer):
 @pytest.mark.parametrize("count", [0, 1, 33, 70_001])
 def test_bernoulli_sampling(backend, count):
     probability = np.resize([0, 0.1, 0.5, 1], count)
-    kept = run(backend, "sample_edges", probability, 2**63 + 5, 1)
-    assert_array_equal(kept, run("numpy", "sample_edges", probability, 2**63 + 5, 1))
+    kept = run(backend, "sample_bernoulli", probability, 2**63 + 5, 1)
+    assert_array_equal(kept, run("numpy", "sample_bernoulli", probability, 2**63 + 5, 1))
     for p in (0, 0.1, 0.5, 1):
         trials = np.count_nonzero(probability == p)
         assert abs(np.count_nonzero(probability[kept] == p) - trials * p) <= 4 * np.sqrt(trials * p * (1 - p))
@@ -51,7 +51,7 @@ def test_systematic_sampling(backend, count, offset):
         total += share
     rows = np.array([0, count // 3, count // 3, count]), np.zeros(count, np.int32)
     indptr, kept = run(
-        backend, "sample_rows", Csr(*rows, None), grade, shares, None, np.zeros(3, np.uint32), offset
+        backend, "sample_systematic", Csr(*rows, None), grade, shares, None, np.zeros(3, np.uint32), offset
     )
     assert kept.tolist() == expected and indptr.tolist() == np.searchsorted(expected, rows[0]).tolist()
 
@@ -109,7 +109,7 @@ def test_estimates_match_the_reference_however_the_rows_run(tuned, case, directe
 def test_the_doctor_passes_a_sound_backend_and_catches_a_broken_one(tuned, monkeypatch):
     assert disagreements(tuned, 0) == []
     ops = backends.choose(tuned)
-    kind = type(edge_plan(plans_of(gs.Graph.from_edges([0], [1], backend=tuned)), ops))
+    kind = type(edge_plan(cache_of(gs.Graph.from_edges([0], [1], backend=tuned)), ops))
     sound = kind.sum_cuts
     monkeypatch.setattr(
         kind, "sum_cuts", lambda plan, words, count, direction: sound(plan, words, count, "in")

@@ -14,7 +14,7 @@ import pytest
 
 import gpusparse as gs
 from bench.harness import AVX2
-from cpu_fallback.threads import LONGEST, range_calls
+from cpu_fallback.threads import MAX_TASK_NANOSECONDS, range_calls
 
 ROOT = Path(__file__).parents[2]
 SUMS = """
@@ -61,7 +61,7 @@ def test_shared_work_covers_its_range_once_in_pieces_that_can_be_interrupted(thr
             assert [0, *(stop for _, stop in spans)] == [*(start for start, _ in spans), count]
             sizes = [stop - start for start, stop in spans]
             assert sizes == sorted(sizes, reverse=True)
-            assert all(size <= 1 or size * cost <= LONGEST * count for size in sizes)
+            assert all(size <= 1 or size * cost <= MAX_TASK_NANOSECONDS * count for size in sizes)
 
 
 @pytest.mark.parametrize("weights", ["unit", "uniform"])

@@ -10,7 +10,7 @@ from gpusparse.auditing.bounds import Bounds
 from gpusparse.certifying import certificate
 from gpusparse.certifying.certificate import Certificate, Reference
 from gpusparse.certifying.circulations import circulation
-from gpusparse.certifying.nets import NetKeeper
+from gpusparse.certifying.nets import NetFlowCorrector
 from gpusparse.core.graph import edges_of
 from gpusparse.spectral import pencils, proofs
 from gpusparse.spectral.gaps import random_tests
@@ -54,7 +54,7 @@ def trials(kind, count=40):
         other = weight * random.uniform(0.6, 1.5, g.m)
         if seed % 2:
             out, into = pattern.totals(weight)
-            other = NetKeeper(pattern, out - into).exactly(other)
+            other = NetFlowCorrector(pattern, out - into).correct_fully(other)
         h = gs.Graph.from_edges(src, dst, other, N)
         yield g, other - weight, relative(cuts_of(h, MASKS), cuts_of(g, MASKS)).max()
 
@@ -179,7 +179,7 @@ def test_the_iteration_does_not_miss_one_hidden_direction(iterative, factored):
 def test_a_solver_that_does_not_converge_certifies_nothing(iterative, monkeypatch):
     g, h = large_case(True)
     iterative()
-    monkeypatch.setattr(proofs, "PROOF_STEPS", 4)
+    monkeypatch.setattr(proofs, "MAX_PROOF_STEPS", 4)
     bounds = Bounds(g, h, 0)
     assert bounds.overall == bounds.edgewise >= 1
     graph = gs.generators.planted_clusters(200, 6000, 3, 0.02)

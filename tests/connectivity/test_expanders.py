@@ -57,7 +57,7 @@ def test_a_large_piece_is_cut_between_all_its_clusters_at_once(backend, monkeypa
     g = gs.generators.planted_clusters(500, 30_000, 5, 0.004, backend=backend)
     expected = gs.expander_decomposition(g).clusters
     sides = []
-    monkeypatch.setattr("gpusparse.connectivity.sweeps.MANY_ENTRIES", 0)
+    monkeypatch.setattr("gpusparse.connectivity.sweeps.LARGE_GRAPH_ENTRIES", 0)
     monkeypatch.setattr(expanders, "split", lambda *args: sides.append(sweeps.split(*args)) or sides[-1])
     assert (gs.expander_decomposition(g).clusters == expected).all() and np.bincount(expected).tolist() == [
         100
@@ -109,9 +109,10 @@ def test_batches_of_pieces_are_certified_alike_on_every_backend(backend):
 @pytest.mark.parametrize("phi", [0.1, 0.4])
 def test_small_pieces_are_split_in_a_batch_as_they_are_alone(phi, monkeypatch):
     g = components([nx.gnm_random_graph(n, 2 * n, n) for n in range(25, 50)])
-    monkeypatch.setattr("gpusparse.spectral.gaps.STACKED_ROWS", 0)  # The two solvers differ in their signs.
+    # The two solvers differ in their signs.
+    monkeypatch.setattr("gpusparse.spectral.gaps.MAX_STACKED_ROWS", 0)
     together = gs.expander_decomposition(g, phi)
-    monkeypatch.setattr(expanders, "FEW_PIECES", g.n)
+    monkeypatch.setattr(expanders, "UNBATCHED_PIECES", g.n)
     alone = gs.expander_decomposition(g, phi)
     assert (together.clusters == alone.clusters).all() and together.crossing.any()
     np.testing.assert_allclose(together.expansion, alone.expansion, rtol=1e-8)

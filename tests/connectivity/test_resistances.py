@@ -54,7 +54,7 @@ def fosters_sum(g):
 def projected(monkeypatch, iterative):
     def switch():
         iterative()
-        monkeypatch.setattr(resistances, "MOST_EXACT", 0)
+        monkeypatch.setattr(resistances, "MAX_EXACT_VERTICES", 0)
 
     return switch
 
@@ -171,10 +171,10 @@ def test_what_cannot_be_solved_is_refused_or_done_exactly(monkeypatch):
     g = grid(40, orders=120)
     monkeypatch.setattr(resistances, "PROJECTION_COST", 0)
     assert_array_equal(gs.effective_resistances(g), gs.effective_resistances(g, error=0))
-    monkeypatch.setattr(resistances, "MOST_EXACT", 100)
+    monkeypatch.setattr(resistances, "MAX_EXACT_VERTICES", 100)
     with pytest.raises(gs.InputError, match="did not reach"):
         gs.effective_resistances(g)
-    monkeypatch.setattr(solving, "MOST_STEPS", 3)
+    monkeypatch.setattr(solving, "MAX_STEPS", 3)
     with pytest.raises(gs.InputError, match="did not reach"):
         gs.effective_resistances(grid(40))
 

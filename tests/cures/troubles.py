@@ -17,7 +17,7 @@ from click.testing import CliRunner
 
 import gpusparse as gs
 from gpusparse.cli import commands
-from gpusparse.connectivity.resistances import MOST_PROJECTIONS, projection_count
+from gpusparse.connectivity.resistances import MAX_PROJECTIONS, projection_count
 
 from ..oracles import by_label
 
@@ -282,7 +282,7 @@ COMMANDS = [
     pointing("cannot give the labels", "kind,x\np,1\nq,2\np,4\n", "--ignore", "kind"),
     pointing("counts from 0", "0,1,2\n5,3,1\n2,7,4\n", "--no-header"),
     Trouble("needs exact resistances", partial(gs.effective_resistances, LONG_PATH, 0),
-            lambda _: projection_count(0.005) <= MOST_PROJECTIONS, True),
+            lambda _: projection_count(0.005) <= MAX_PROJECTIONS, True),
 ]  # fmt: skip
 
 TROUBLES = FILES + OBJECTS + WORK + COMMANDS

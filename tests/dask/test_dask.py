@@ -98,7 +98,7 @@ def test_pieces_draw_independently(tmp_path, monkeypatch):
     """Two copies of a shard with the same randomness would give an even count for every sampled edge."""
     for name in ("a.parquet", "b.parquet"):
         gs.generators.random_digraph(100, 9000).write(tmp_path / name)
-    monkeypatch.setattr(Shards, "task_bytes", lambda self: 9000 * jobs.BYTES_AN_EDGE)
+    monkeypatch.setattr(Shards, "task_bytes", lambda self: 9000 * jobs.BYTES_PER_EDGE)
     first, second = np.split(gs.dask.sketch(tmp_path, 0.3, beta=1.5)._tables.samples, 2)
     assert len(first) > 0 and (first == second).mean() < 0.1
 
@@ -147,9 +147,9 @@ def test_a_budget_sparsifier_keeps_the_strong_components(match):
     assert h.m <= 2500 and (components(h, "strong") == components(g, "strong")).all()
 
 
-@pytest.mark.parametrize("witnesses", [merging.WITNESSES, 2000])
+@pytest.mark.parametrize("witnesses", [merging.SAMPLED_EDGES, 2000])
 def test_keep_is_a_share_of_the_merged_edges(witnesses, monkeypatch):
-    monkeypatch.setattr(merging, "WITNESSES", witnesses)
+    monkeypatch.setattr(merging, "SAMPLED_EDGES", witnesses)
     g = gs.generators.random_digraph(200, 30_000)
     h = gs.dask.sparsify(dealt(g, 10, copies=3), keep=0.1)
     assert 0.97 * 3000 <= h.m <= 3000 and h.total_weight == pytest.approx(3 * g.m, rel=1e-3)

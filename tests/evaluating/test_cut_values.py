@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusparse as gs
 from cpu_fallback.core import tuned as tuned_primitives
-from gpusparse.core.graph import plans_of
+from gpusparse.core.graph import cache_of
 from gpusparse.evaluating.primitives import edge_plan
 
 from ..optional import given, optional
@@ -114,7 +114,7 @@ def test_edges_counted_in_pairs(n, m, directed):
     for direction, crossed in {"out": leaving, "in": entering, "both": leaving | entering}.items():
         expected = (crossed if directed else leaving | entering).sum(axis=1)
         assert_array_equal(gs.cut_values(g, np.tile(masks, (14, 1)), direction), np.tile(expected, 14))
-    assert edge_plan(plans_of(g), tuned_primitives).pairs is not None
+    assert edge_plan(cache_of(g), tuned_primitives).pairs is not None
     for count in (2, 5):
         blocks = rng.integers(count, size=(3, n))
         assert_array_equal(gs.partition_cut(g, blocks), (blocks[:, src] != blocks[:, dst]).sum(axis=1))

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gpusparse as gs
 from cpu_fallback.core import tuned as tuned_primitives
 from gpusparse import backend as backends
-from gpusparse.core.graph import plans_of
+from gpusparse.core.graph import cache_of
 from gpusparse.evaluating.primitives import edge_plan
 
 
@@ -76,7 +76,7 @@ def test_every_plan_keeps_all_digits(kind, n, monkeypatch):
 )
 def test_an_edge_pays_for_its_own_digits(kind, n, most_counted, most_digits):
     g = weighted(kind, n, 400_000, "numba")
-    counted, looked_up = edge_plan(plans_of(g), tuned_primitives).layouts
+    counted, looked_up = edge_plan(cache_of(g), tuned_primitives).layouts
     assert counted.bounds[-1] <= most_counted * g.m
     assert looked_up.digits @ np.diff(looked_up.bounds) <= most_digits * g.m
 
@@ -86,7 +86,7 @@ def test_weights_that_the_sample_never_sees():
     weight = wild(np.random.default_rng(0), 80_000)
     weight[::17] = 3
     g = gs.Graph.from_edges(src, dst, weight)
-    assert edge_plan(plans_of(g), tuned_primitives).cost == 1
+    assert edge_plan(cache_of(g), tuned_primitives).cost == 1
     assert_exact(g)
 
 
@@ -107,11 +107,11 @@ def test_partitions_and_undirected_cuts_of_mixed_plans(kind):
 )
 @pytest.mark.quick
 def test_digits_are_counted_on_a_device(cupy, kind, direction, monkeypatch):
-    monkeypatch.setattr("kernels_cuda.evaluating.cut_sums.FEWEST_LISTED_EDGES", 0)
+    monkeypatch.setattr("kernels_cuda.evaluating.cut_sums.MIN_EDGES_FOR_DIGITS", 0)
     monkeypatch.setattr("kernels_cuda.evaluating.cut_sums.TABLE_COST", math.inf)
     g = weighted(kind, 200, 150 if kind in ("signed float32", "subnormal") else 2501, "cuda")
     assert_exact(g, direction, 530 if kind == "pareto" else 70)
-    assert edge_plan(plans_of(g), backends.choose("cuda")).digits is not None
+    assert edge_plan(cache_of(g), backends.choose("cuda")).digits is not None
 
 
 def test_short_weights_take_a_device_fewer_instructions(simulator):

@@ -25,7 +25,7 @@ IDS = st.one_of(st.integers(0, 30), st.integers(0, 2 * 10**9)).map(str)
 
 def outcome(data, compiled):
     setting = mock.patch.dict(os.environ, GPUSPARSE_COMPILE=compiled)
-    with setting, mock.patch.object(plain_rows, "PIECE", 40), warnings.catch_warnings():
+    with setting, mock.patch.object(plain_rows, "CHUNK_BYTES", 40), warnings.catch_warnings():
         warnings.simplefilter("ignore", gs.FormatWarning)
         try:
             g = gs.read(io.BytesIO(data))

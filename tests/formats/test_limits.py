@@ -53,7 +53,7 @@ def test_costly_files(tmp_path, case, monkeypatch):
 def test_the_limit_on_expansion(monkeypatch):
     data = bz2.compress(b"1 2\n" * 10**6)
     assert gs.read(io.BytesIO(data)).total_weight == 10**6
-    monkeypatch.setattr(compression, "ALWAYS_ALLOWED", 10**6)
+    monkeypatch.setattr(compression, "ALWAYS_ALLOWED_BYTES", 10**6)
     with pytest.raises(gs.InputError, match="expands past the limit"):
         gs.read(io.BytesIO(data))
 

@@ -193,7 +193,7 @@ def test_pyarrows_threads_are_lent_no_memory_of_pythons(format, tmp_path, monkey
 
 
 def test_the_limit_on_line_length(monkeypatch):
-    monkeypatch.setattr("gpusparse.formats.sources.source.MAX_LINE", 50)
+    monkeypatch.setattr("gpusparse.formats.sources.source.MAX_LINE_BYTES", 50)
     with pytest.raises(gs.InputError, match="line 21: the line is longer"):
         read("1 2\n" * 20 + "x" * 60 + " y\n")
 

@@ -39,7 +39,7 @@ def test_the_gains_of_clusters_equal_recounts(name, directed):
 def test_it_lifts_the_best_cut_of_a_torus_and_leaves_the_others(monkeypatch):
     g = torus(60, 60, signed=True)
     found = gs.max_cut(g, 128, 500)
-    monkeypatch.setattr("gpusparse.searching.recombining.FEWEST_VERTICES", np.inf)
+    monkeypatch.setattr("gpusparse.searching.recombining.MIN_VERTICES", np.inf)
     plain = gs.max_cut(g, 128, 500)
     assert found.value == cuts_of(g, found.mask[None])[0] > 1.003 * plain.value
     assert np.flatnonzero((found.cuts.to_masks() != plain.cuts.to_masks()).any(axis=1)) == [
@@ -48,8 +48,8 @@ def test_it_lifts_the_best_cut_of_a_torus_and_leaves_the_others(monkeypatch):
 
 
 def test_every_backend_moves_the_same_clusters(tuned, monkeypatch):
-    monkeypatch.setattr("gpusparse.searching.recombining.FEWEST_VERTICES", 0)
-    monkeypatch.setattr("gpusparse.searching.recombining.SWEEPS_A_PARTNER", 1)
+    monkeypatch.setattr("gpusparse.searching.recombining.MIN_VERTICES", 0)
+    monkeypatch.setattr("gpusparse.searching.recombining.SWEEPS_PER_PARTNER", 1)
     g = torus(12, 12, signed=True)
     found, expected = (gs.max_cut(g.to(name), 70, 4) for name in (tuned, "numpy"))
     assert_array_equal(found.cuts.to_masks(), expected.cuts.to_masks())

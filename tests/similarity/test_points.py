@@ -161,7 +161,7 @@ def test_one_bad_pair_is_found_in_any_block(backend, value, message, monkeypatch
     def function(first, second):
         return np.where((first == 301) & (second.T == 77), value, 1.0)
 
-    monkeypatch.setattr(functions, "CALL_PAIRS", 5000)
+    monkeypatch.setattr(functions, "HOST_CALL_PAIRS", 5000)
     with pytest.raises(gs.InputError, match=f"{message}.* row (301 and row 77|77 and row 301)"):
         gs.sparsify_kernel(np.arange(400)[:, None], function, backend=backend)
 

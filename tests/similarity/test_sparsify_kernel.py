@@ -107,7 +107,7 @@ def test_cuts_and_eigenvectors_of_the_digits(options, matrix_of):
 def test_before_matching_the_sample_is_unbiased(monkeypatch):
     X, _ = blobs([30, 4], [[0, 0], [5, 0]], [1, 0.3])
     matrix = rbf(X, 0.5)
-    monkeypatch.setattr(sampling, "matched_weights", lambda sample, _: sample.unbiased_weight)
+    monkeypatch.setattr(sampling, "raked_weights", lambda sample, _: sample.unbiased_weight)
 
     def largest_deviation():
         """Of the sums of the heavy, the middling and the light edges, and of each degree."""
@@ -120,7 +120,7 @@ def test_before_matching_the_sample_is_unbiased(monkeypatch):
         return (abs(sums.mean(axis=0)) / sums.std(axis=0) * np.sqrt(len(sums))).max()
 
     assert largest_deviation() < 4
-    monkeypatch.setattr(sampling, "matched_weights", lambda sample, _: 0.9 * sample.unbiased_weight)
+    monkeypatch.setattr(sampling, "raked_weights", lambda sample, _: 0.9 * sample.unbiased_weight)
     assert largest_deviation() > 6
 
 
@@ -138,9 +138,9 @@ def test_a_seed_picks_the_same_edges_on_every_backend(tuned, options, matrix_of)
 def test_neither_blocks_nor_threads_change_the_sample(backend, options, matrix_of, monkeypatch):
     X, _ = blobs(*FAR)
     whole = gs.sparsify_kernel(X, edges=3000, backend=backend, **options)
-    monkeypatch.setattr(gaussian, "WORK_A_THREAD", 1)
-    monkeypatch.setattr(gaussian, "DEVICE_WORK", 1)
-    monkeypatch.setattr(gaussian, "DEVICE_ROWS", 1)
+    monkeypatch.setattr(gaussian, "BLOCK_WORK_PER_THREAD", 1)
+    monkeypatch.setattr(gaussian, "DEVICE_BLOCK_WORK", 1)
+    monkeypatch.setattr(gaussian, "MIN_DEVICE_ROWS", 1)
     monkeypatch.setitem(passes.HELD_PAIRS, backend, 10_000)
     monkeypatch.setenv("GPUSPARSE_THREADS", "3")
     assert_same(gs.sparsify_kernel(X, edges=3000, backend=backend, **options), whole)
@@ -210,7 +210,7 @@ def listening(callback, work):
 
 
 def test_progress_is_shown_and_ctrl_c_stops_a_pass(monkeypatch):
-    monkeypatch.setattr(gaussian, "WORK_A_THREAD", 1)
+    monkeypatch.setattr(gaussian, "BLOCK_WORK_PER_THREAD", 1)
     X = normal(300)
     seen = []
     listening(lambda *report: seen.append(report), lambda: gs.sparsify_kernel(X, "local"))

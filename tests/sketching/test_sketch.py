@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusparse as gs
-from gpusparse.auditing.probes import neighborhoods, slow_orders
+from gpusparse.auditing.probes import eigenvector_orders, neighborhoods
 from gpusparse.core.graph import edges_of
 from gpusparse.generators import planted_clusters, random_digraph
 
@@ -169,7 +169,7 @@ def test_budgets_are_met_and_unbiased(case, method):
 @pytest.mark.parametrize(("name", "share"), [("digits", 0.05), ("chicago", 0.25)])
 def test_error_bars_cover_on_real_graphs(request, name, share):
     g, random = request.getfixturevalue(name), np.random.default_rng(0)
-    rank = np.argsort(slow_orders(edges_of(g), 2, 0), axis=1)
+    rank = np.argsort(eigenvector_orders(edges_of(g), 2, 0), axis=1)
     families = {
         "random": gs.Cuts.random(g, 300),
         "small": gs.Cuts.random(g, 300, p=4 / g.n),

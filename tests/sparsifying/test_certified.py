@@ -13,7 +13,7 @@ from gpusparse.certifying import certificate
 from gpusparse.certifying.sensitivities import Sensitivities
 from gpusparse.core.graph import edges_of
 from gpusparse.generators import planted_clusters, random_digraph
-from gpusparse.sparsifying.certified.candidates import Problem
+from gpusparse.sparsifying.certified.candidates import CandidateSampler
 from gpusparse.sparsifying.certified.reweighting import Reweighter
 
 from ..certifying.test_certificate import KINDS, MASKS, family
@@ -137,11 +137,13 @@ def test_a_bound_that_cannot_land_has_its_reason():
 def test_only_the_last_attempt_is_proven(monkeypatch):
     calls = Counter()
     for name in ("attempt", "prove"):
-        method = getattr(Problem, name)
+        method = getattr(CandidateSampler, name)
         monkeypatch.setattr(
-            Problem, name, lambda *args, name=name, method=method: calls.update([name]) or method(*args)
+            CandidateSampler,
+            name,
+            lambda *args, name=name, method=method: calls.update([name]) or method(*args),
         )
-    monkeypatch.setattr(Problem, "first_rho", lambda self, aim: 40.0)
+    monkeypatch.setattr(CandidateSampler, "first_rho", lambda self, aim: 40.0)
     gs.sparsify(random_digraph(150, 15_000), error=0.5)
     assert calls["attempt"] > 1 and calls["prove"] == 1
 
@@ -157,7 +159,7 @@ def lopsided_clusters():
 def test_a_lopsided_cut_is_sampled_for_its_light_direction():
     """The variance of its heavy direction, over the square of what circulates across it, is about 1/ρ."""
     edges = edges_of(lopsided_clusters())
-    problem = Problem(edges, 0)
+    problem = CandidateSampler(edges, 0)
     crosses = (edges.tails() < 200) != (edges.indices < 200)
     circulating = problem.reference.weight[crosses].sum()
 
@@ -173,9 +175,9 @@ def test_reweighting_gains_without_an_inverse(iterative, monkeypatch):
     _, near = KDTree(points).query(points, 41)
     g = gs.Graph.from_edges(np.repeat(np.arange(1500), 40), near[:, 1:].ravel())
     iterative(factored=True)
-    reweighted = Problem(edges_of(g), 0).attempt(8.0, 1.0).estimate
+    reweighted = CandidateSampler(edges_of(g), 0).attempt(8.0, 1.0).estimate
     monkeypatch.setattr(Reweighter, "_descend", lambda self, sample, weight, sensitivity: weight)
-    assert reweighted < 0.92 * Problem(edges_of(g), 0).attempt(8.0, 1.0).estimate
+    assert reweighted < 0.92 * CandidateSampler(edges_of(g), 0).attempt(8.0, 1.0).estimate
 
 
 def test_after_a_failed_proof_the_search_goes_on_with_thorough_estimates(monkeypatch):

@@ -178,7 +178,7 @@ def test_the_promise_for_unbalanced_cuts_holds_only_in_its_stated_range():
 @pytest.mark.parametrize("directed", [True, False])
 @pytest.mark.quick
 def test_isolated_vertices_change_no_budget_sample(backend, directed, monkeypatch):
-    monkeypatch.setattr("gpusparse.sparsifying.budget.isolated_vertices.FEWEST_EDGES", 0)
+    monkeypatch.setattr("gpusparse.sparsifying.budget.isolated_vertices.MIN_EDGES", 0)
     src, dst, weight = gs.generators.random_digraph(100, 2000, weights="uniform", directed=directed).edges()
     src, dst, weight = np.append(src, 100), np.append(dst, 100), np.append(weight, 2)  # Only a loop.
     dense, spread = (

@@ -85,7 +85,7 @@ def test_the_runs_of_a_batch_share_its_chance_of_failure():
 
 @pytest.mark.parametrize("crossing", [0.01, 0.1, 0.7])
 def test_brackets_hold_the_gap_and_close_early(backend, crossing, monkeypatch):
-    monkeypatch.setattr("gpusparse.spectral.lanczos.MANY_ENTRIES", 0)
+    monkeypatch.setattr("gpusparse.spectral.lanczos.LARGE_GRAPH_ENTRIES", 0)
     matrix = gs.generators.planted_clusters(400, 30_000, 3, crossing, weights="uniform").to_scipy().toarray()
     gap, pieces = true_gap(matrix), pieces_of([matrix], backend)
     runs = runs_on(pieces, 1e-3)

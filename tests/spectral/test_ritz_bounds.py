@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 
-from gpusparse.spectral.ritz_bounds import bound_from_run, least_part
+from gpusparse.spectral.ritz_bounds import bound_from_run, min_component
 
 PART = 1e-5
 
@@ -51,4 +51,4 @@ def test_the_rounding_of_the_steps_is_allowed_for():
 def test_a_random_start_has_its_part(n):
     starts = np.random.default_rng(0).normal(size=(40_000, n))
     parts = abs(starts[:, 0]) / np.linalg.norm(starts, axis=1)
-    assert np.mean(parts < least_part(n, 0.05)) < 0.054 < np.mean(parts < 1.6 * least_part(n, 0.05))
+    assert np.mean(parts < min_component(n, 0.05)) < 0.054 < np.mean(parts < 1.6 * min_component(n, 0.05))

@@ -73,7 +73,7 @@ def test_a_dense_graph_is_thinned_before_it_is_factored_and_keeps_its_weak_cuts(
     cluster = np.arange(600) // 200
     matrix = np.triu(1e-9 ** abs(cluster[:, None] - cluster), 1)
     laplacian = laplacian_of(gs.Graph.from_dense(matrix))
-    thinned = laplacian_of_edges(factors._sparse_stand_in(laplacian))
+    thinned = laplacian_of_edges(factors._sparse_sample(laplacian))
     assert thinned.pattern.edges.m < 13 * 600
     masks = np.array([cluster == 0, cluster == 2], float).T.repeat(4, axis=1)
     assert_allclose((masks * (thinned @ masks)).sum(axis=0), 200 * 200 * 1e-9, rtol=0.3)
@@ -100,11 +100,14 @@ def test_a_solve_that_does_not_converge_says_so(monkeypatch, limit):
     if limit == "work":
         laplacian.pattern.work = WorkLimit(30)
     else:
-        monkeypatch.setattr(solving, "MOST_STEPS", 5)
+        monkeypatch.setattr(solving, "MAX_STEPS", 5)
     solver = Solver(laplacian)
     currents = normal_block(laplacian.pattern, 1, 1)
     assert not solver.solve(currents, 1e-8).converged
-    assert solver.weakness(0) == math.inf and not solver.solve_within(currents, 1e-2, 0).converged
+    assert (
+        solver.inverse_eigenvalue_bound(0) == math.inf
+        and not solver.solve_within(currents, 1e-2, 0).converged
+    )
 
 
 @pytest.mark.parametrize("light", [1e-2, 1e-8])
@@ -113,7 +116,7 @@ def test_the_weakness_is_above_the_true_one(light):
     matrix = grounded(laplacian)[0].toarray()
     true = 1 / scipy.linalg.eigvalsh(matrix, np.diag(matrix.diagonal()))[0]
     solver = Solver(laplacian)
-    assert true <= solver.weakness(0) <= 5 * true and solver.factor.is_diagonal
+    assert true <= solver.inverse_eigenvalue_bound(0) <= 5 * true and solver.factor.is_diagonal
 
 
 def test_the_factor_is_right_on_average_and_exact_on_a_tree(monkeypatch):
@@ -132,7 +135,7 @@ def test_the_factor_is_right_on_average_and_exact_on_a_tree(monkeypatch):
     dense = laplacian_of(gs.Graph.from_dense(np.triu(weights, 1)))
     products = []
     for seed in range(300):
-        monkeypatch.setattr(factors, "SEED", 1000 * seed)
+        monkeypatch.setattr(factors, "FACTOR_SEED", 1000 * seed)
         products.append(product(dense))
     ratios = [
         scipy.linalg.eigvalsh(each, grounded(dense)[0].toarray())

@@ -13,43 +13,44 @@ from ...arrays import BackendName, BothWays, Flags, Floats, Integers, Longs, Num
 from ..edges import Edges
 from .from_arrays import build
 
-ROUNDING = 1e-3  # Chosen: weights that differ by this share are one weight, printed with few digits.
-SAMPLED_REPEATS = 2000  # Chosen: a tenth of them tell a third from a half by five standard errors.
+# Weights that differ by this share count as one weight, printed with few digits.
+SAME_WEIGHT_TOLERANCE = 1e-3
+SAMPLED_REPEATS = 2000  # A tenth of this many tell a third from a half by five standard errors.
 
 
-class Rows(NamedTuple):
+class EdgeList(NamedTuple):
     """Edges as they were listed."""
 
     src: Integers
     dst: Integers
     weight: Numbers | None
 
-    def select(self, keep: Flags | Longs) -> "Rows":
-        return Rows(self.src[keep], self.dst[keep], None if self.weight is None else self.weight[keep])
+    def select(self, keep: Flags | Longs) -> "EdgeList":
+        return EdgeList(self.src[keep], self.dst[keep], None if self.weight is None else self.weight[keep])
 
-    def turned(self) -> "Rows":
-        """The other direction of each that is no loop."""
-        return Rows(self.dst, self.src, self.weight).select(self.src != self.dst)
+    def reversed_edges(self) -> "EdgeList":
+        """Return the other direction of each edge that is not a loop."""
+        return EdgeList(self.dst, self.src, self.weight).select(self.src != self.dst)
 
 
-def joined(*parts: Rows) -> Rows:
+def joined(*parts: EdgeList) -> EdgeList:
     src, dst, weights = zip(*parts, strict=True)
     if all(weight is None for weight in weights):
-        return Rows(np.concatenate(src), np.concatenate(dst), None)
+        return EdgeList(np.concatenate(src), np.concatenate(dst), None)
     filled = [np.ones(len(part.src), np.int64) if part.weight is None else part.weight for part in parts]
-    return Rows(np.concatenate(src), np.concatenate(dst), np.concatenate(filled))
+    return EdgeList(np.concatenate(src), np.concatenate(dst), np.concatenate(filled))
 
 
 def are_equal(up: Floats, down: Floats) -> Flags:
-    return abs(up - down) <= ROUNDING * abs(up)
+    return abs(up - down) <= SAME_WEIGHT_TOLERANCE * abs(up)
 
 
-class Tally(NamedTuple):
+class DirectionCounts(NamedTuple):
     """Counts of undirected edges, loops aside."""
 
     edges: int
     both_ways: int
-    equal: int  # Those among them that have one weight both ways.
+    equal: int  # This many of those have one weight both ways.
     is_sample: bool = False
 
     @property
@@ -77,10 +78,10 @@ class Tally(NamedTuple):
         return f"{count:,} of {self.edges:,} {edge}s {'is' if count == 1 else 'are'}"
 
 
-class Mirrors:
-    """A list of undirected edges, with the two directions of each held against each other."""
+class DirectionComparison:
+    """A list of undirected edges, in which the two directions of each are compared."""
 
-    def __init__(self, rows: Rows, n: int, backend: BackendName) -> None:
+    def __init__(self, rows: EdgeList, n: int, backend: BackendName) -> None:
         self._arcs = arcs = build(*rows, n, True, backend)
         tails = arcs.tails()
         self._down = arcs.xp.flatnonzero(tails > arcs.indices)
@@ -89,36 +90,38 @@ class Mirrors:
         weight = arcs.weights()
         self._is_repeat = is_paired & are_equal(weight[up], weight[self._down])
         both_ways = int(is_paired.sum())
-        self.tally = Tally(int(arcs.within().sum()) - both_ways, both_ways, int(self._is_repeat.sum()))
+        self.tally = DirectionCounts(
+            int(arcs.within().sum()) - both_ways, both_ways, int(self._is_repeat.sum())
+        )
 
-    def once(self) -> Rows:
+    def once(self) -> EdgeList:
         """The list without the second direction of the edges that have one weight both ways."""
         arcs = self._arcs.on_host()
         keep = np.ones(arcs.m, bool)
         keep[backends.to_host(self._down[self._is_repeat])] = False
-        return Rows(arcs.tails(), arcs.indices, arcs.exact_weights()).select(keep)
+        return EdgeList(arcs.tails(), arcs.indices, arcs.exact_weights()).select(keep)
 
 
-def is_plainly_summed(rows: Rows, repeats: int, n: int, backend: BackendName) -> bool:
+def directions_mostly_differ(rows: EdgeList, repeats: int, n: int, backend: BackendName) -> bool:
     """Whether a sample of a list with so many `repeats` shows its two directions to be mostly unlike."""
     step = 2 ** int(repeats // SAMPLED_REPEATS).bit_length() // 2  # One pair in so many is sampled.
     if step < 2:
         return False
     is_sampled = ((rows.src ^ rows.dst) & (step - 1)) == 1  # Alike for the two directions.
-    tally = Mirrors(rows.select(is_sampled), n, backend).tally
+    tally = DirectionComparison(rows.select(is_sampled), n, backend).tally
     return tally.both_ways > SAMPLED_REPEATS // 10 and 3 * tally.equal < tally.both_ways
 
 
-def tally_of_repeats(rows: Rows, edges: Edges, backend: BackendName) -> Tally:
+def count_directions(rows: EdgeList, edges: Edges, backend: BackendName) -> DirectionCounts:
     """The tally of a list, given its undirected table. Only vertices whose rows were merged are looked at."""
     lower = np.minimum(rows.src, rows.dst)
     has_merged = np.bincount(lower, minlength=edges.n) > np.diff(backends.to_host(edges.indptr))
     may_repeat = has_merged.take(lower)
-    tally = Mirrors(rows.select(np.flatnonzero(may_repeat)), edges.n, backend).tally
+    tally = DirectionComparison(rows.select(np.flatnonzero(may_repeat)), edges.n, backend).tally
     return tally._replace(edges=tally.edges + int(np.count_nonzero(~may_repeat & (rows.src != rows.dst))))
 
 
-def lists_all_both_ways(rows: Rows, edges: Edges) -> bool:
+def lists_all_both_ways(rows: EdgeList, edges: Edges) -> bool:
     """Whether a caller's own arrays, which may lie on a device, have every edge in both directions."""
     if edges.directed or edges.m < 2:
         return False
@@ -130,7 +133,7 @@ def lists_all_both_ways(rows: Rows, edges: Edges) -> bool:
         count = int(edges.within().sum())
         if not 0 < count == int((src < dst).sum()) == int((src > dst).sum()):
             return False
-        return Mirrors(rows, edges.n, edges.runs_on).tally.equal == count
+        return DirectionComparison(rows, edges.n, edges.runs_on).tally.equal == count
 
     if not edges.on_device:
         return check(edges, backends.to_host(src), backends.to_host(dst))

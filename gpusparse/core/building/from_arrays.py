@@ -9,10 +9,10 @@ from ... import backend as backends, checks
 from ...arrays import Amounts, BackendName, Flags, Floats, Ints, Longs, Numbers
 from ...backend import extremes
 from ...errors import InputError
-from ..edges import Edges, Reserve
+from ..edges import Edges, MemoryReserve
 
-MAX_TOTAL = 1e307  # Derived: of the weights. A few such sums still fit a float64.
-RESERVE = Reserve(72, 40)  # For merging edges that are given on a device.
+MAX_TOTAL_WEIGHT = 1e307  # A few sums of this size still fit a float64.
+RESERVE = MemoryReserve(72, 40)  # This is for merging edges that are given on a device.
 
 
 def _first(flags: Flags) -> int:
@@ -97,9 +97,9 @@ def _merge(arrays: list[Numbers], n: int | None, directed: bool, ops: backends.B
     if weight is not None and weight.dtype.kind == "i":
         return _merge_integers(src, dst, cast(Longs, weight), n, directed)
     edges = Edges(*ops.merge_edges(src, dst, cast(Floats | None, weight), n), directed, ops.NAME)
-    if edges.weight is not None and not max(map(abs, extremes(edges.weight))) * len(src) < MAX_TOTAL:
+    if edges.weight is not None and not max(map(abs, extremes(edges.weight))) * len(src) < MAX_TOTAL_WEIGHT:
         with np.errstate(over="ignore"):
-            if not float(abs(edges.weight).sum()) < MAX_TOTAL:
+            if not float(abs(edges.weight).sum()) < MAX_TOTAL_WEIGHT:
                 raise InputError(
                     "the weights sum to more than 1e307, where float64 overflows; scale them down"
                 )

@@ -16,11 +16,12 @@ from ...errors import InputError
 from ...formats.listing import precision_of
 from ..edges import Edges
 from ..labels import Labels
-from .from_arrays import MAX_TOTAL
-from .symmetry import Mirrored, relative_slack
+from .from_arrays import MAX_TOTAL_WEIGHT
+from .symmetry import AsymmetricEntries, relative_slack
 
-BAND = 2**17  # Tuned on `bench reading`: entries that, with their temporaries, stay in the cache.
-FEWEST_ROWS = 16  # Derived: so many columns of float32 fill a cache line, when a band's mirror image is read.
+# This many entries stay in the cache with their temporaries. It was tuned on `bench reading`.
+BAND_ENTRIES = 2**17
+MIN_BAND_ROWS = 16  # When a band's transpose is read, this many columns of float32 fill a cache line.
 
 
 class Band(NamedTuple):
@@ -62,8 +63,8 @@ def _scales(matrix: Numbers, bands: list[Band]) -> Floats:
     return scale
 
 
-def _unlike_mirror(matrix: Numbers, band: Band, scales: Callable[[], Floats]) -> Mirrored | None:
-    """The first entry of a band that differs from its mirror image by more than rounding, if any does."""
+def _first_asymmetry(matrix: Numbers, band: Band, scales: Callable[[], Floats]) -> AsymmetricEntries | None:
+    """Return the first entry of a band that differs from its transpose by more than rounding, if any."""
     own = matrix[band.rows, band.columns]
     mirror = np.ascontiguousarray(matrix[band.columns, band.rows]).T
     differ = own != mirror
@@ -73,11 +74,15 @@ def _unlike_mirror(matrix: Numbers, band: Band, scales: Callable[[], Floats]) ->
     if precision:  # Most that differ do so by their own rounding, which is told in their own type.
         differ &= ~(abs(own - mirror) < relative_slack(precision) / 2 * abs(own))
     rows, columns = differ.nonzero()
-    pairs = Mirrored(rows + band.rows.start, columns + band.columns.start, own[differ], mirror[differ])
+    pairs = AsymmetricEntries(
+        rows + band.rows.start, columns + band.columns.start, own[differ], mirror[differ]
+    )
     if not len(rows) or not (wrong := pairs.too_far(precision, scales)).any():
         return None
     first = [wrong.argmax()]
-    return Mirrored(pairs.rows[first], pairs.columns[first], pairs.values[first], pairs.images[first])
+    return AsymmetricEntries(
+        pairs.rows[first], pairs.columns[first], pairs.values[first], pairs.images[first]
+    )
 
 
 def _count(matrix: Numbers, band: Band) -> tuple[Numbers, bool]:
@@ -101,11 +106,14 @@ def _copy(matrix: Numbers, edges: Edges, band: Band) -> float:
 
 
 def full_matrix(matrix: Numbers, labels: Labels, directed: bool) -> Edges | None:
-    """The edges of a square matrix. None if its numbers are large enough to need the care of `building`."""
+    """The edges of a square matrix.
+
+    None if its numbers are large enough to need the checks of `from_arrays`.
+    """
     if matrix.dtype.kind not in "biuf" or matrix.dtype.itemsize > 8:
         return None
     n = len(matrix)
-    step = max(BAND // max(n, 1), FEWEST_ROWS)
+    step = max(BAND_ENTRIES // max(n, 1), MIN_BAND_ROWS)
     bands = [
         Band(slice(top, min(top + step, n)), slice(0 if directed else top, n), not directed)
         for top in range(0, n, step)
@@ -120,8 +128,8 @@ def full_matrix(matrix: Numbers, labels: Labels, directed: bool) -> Edges | None
     scales = cache(partial(_scales, matrix, bands))
 
     @np.errstate(over="ignore", invalid="ignore", under="ignore")
-    def read(band: Band) -> tuple[float, Mirrored | None]:
-        return _copy(matrix, edges, band), None if directed else _unlike_mirror(matrix, band, scales)
+    def read(band: Band) -> tuple[float, AsymmetricEntries | None]:
+        return _copy(matrix, edges, band), None if directed else _first_asymmetry(matrix, band, scales)
 
     found = backends.parallel_map(read, bands)
     largest = float(np.max([size for size, _ in found], initial=0))
@@ -130,5 +138,5 @@ def full_matrix(matrix: Numbers, labels: Labels, directed: bool) -> Edges | None
         _require_finite(matrix, labels)
     if unlike is not None:
         unlike.require_close(precision_of(matrix.dtype), scales, labels)
-    is_plain = 2 * largest * m < MAX_TOTAL if matrix.dtype.kind == "f" else largest < 2**53
+    is_plain = 2 * largest * m < MAX_TOTAL_WEIGHT if matrix.dtype.kind == "f" else largest < 2**53
     return edges if is_plain else None

@@ -6,7 +6,7 @@ from ... import backend as backends
 from ...arrays import BackendName, BothWays
 from ...formats.listing import Parsed
 from ..edges import Edges
-from .both_directions import Mirrors, Rows, is_plainly_summed, joined, tally_of_repeats
+from .both_directions import DirectionComparison, EdgeList, count_directions, directions_mostly_differ, joined
 from .from_arrays import build
 
 MIXED = "directed and undirected edges are mixed, so each undirected one is read as two arcs"
@@ -14,7 +14,7 @@ MIXED = "directed and undirected edges are mixed, so each undirected one is read
 
 class Assembled(NamedTuple):
     edges: Edges
-    doubts: list[str]
+    warnings: list[str]
 
 
 def listed_edges(
@@ -25,32 +25,32 @@ def listed_edges(
     They are directed as the caller has `asked`, else as the input says, else directed.
     """
     directed = parsed.directed is not False if asked is None else bool(asked)
-    rows = Rows(parsed.src, parsed.dst, parsed.weight)
+    rows = EdgeList(parsed.src, parsed.dst, parsed.weight)
     arcs = []
-    doubts = []
+    warnings = []
     if directed and parsed.two_way is not None:
         arcs.append(rows.select(~parsed.two_way))
         rows = rows.select(parsed.two_way)
-        doubts.append(MIXED)
+        warnings.append(MIXED)
     elif directed and (parsed.directed is not False or parsed.overrulable):
         return Assembled(build(*rows, n, True, backend), [])
 
-    def table_of(undirected: Rows) -> tuple[Edges, int]:
+    def table_of(undirected: EdgeList) -> tuple[Edges, int]:
         """With the number of rows that went into it."""
-        listed = joined(*arcs, undirected, undirected.turned()) if directed else undirected
+        listed = joined(*arcs, undirected, undirected.reversed_edges()) if directed else undirected
         return build(*listed, n, directed, backend), len(listed.src)
 
     edges, count = table_of(rows)
     if edges.m == count or both_ways == "sum" or not (rows.src < rows.dst).any():
-        return Assembled(edges, doubts)
+        return Assembled(edges, warnings)
     host = backends.host(backend, count).NAME
-    if both_ways is None and is_plainly_summed(rows, count - edges.m, edges.n, host):
-        return Assembled(edges, doubts)
+    if both_ways is None and directions_mostly_differ(rows, count - edges.m, edges.n, host):
+        return Assembled(edges, warnings)
     if both_ways is None and not directed:  # Nothing will change, so the counts are enough.
-        return Assembled(edges, [*filter(None, [tally_of_repeats(rows, edges, host).doubt(None)])])
-    mirrors = Mirrors(rows, edges.n, host)
+        return Assembled(edges, [*filter(None, [count_directions(rows, edges, host).doubt(None)])])
+    mirrors = DirectionComparison(rows, edges.n, host)
     if both_ways is None and asked and mirrors.tally.looks_doubled:
         both_ways = "once"  # The caller asks for arcs, and these edges are listed as their arcs already.
     if both_ways == "once" and mirrors.tally.equal:
         edges, _ = table_of(mirrors.once())
-    return Assembled(edges, [*doubts, *filter(None, [mirrors.tally.doubt(both_ways)])])
+    return Assembled(edges, [*warnings, *filter(None, [mirrors.tally.doubt(both_ways)])])

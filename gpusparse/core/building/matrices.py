@@ -14,7 +14,7 @@ from ...formats.objects.labelled_matrices import frame_entries, plain_numbers
 from ..edges import Edges
 from ..labels import Labels
 from .from_dense import not_finite
-from .symmetry import Mirrored
+from .symmetry import AsymmetricEntries
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array, sparray
@@ -101,7 +101,7 @@ def fold(edges: Edges, labels: Labels, precision: float) -> Edges:
         return cast(Floats, np.ravel(abs(matrix).maximum(abs(matrix.T)).max(axis=1).toarray()))
 
     if len(rows):
-        pairs = Mirrored(rows, columns, matrix[rows, columns], matrix[columns, rows])
+        pairs = AsymmetricEntries(rows, columns, matrix[rows, columns], matrix[columns, rows])
         pairs.require_close(precision, scales, labels)
     upper = edges.tails() <= edges.indices
     exact = None if edges.exact is None else edges.exact[upper]

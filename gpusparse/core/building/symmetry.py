@@ -9,17 +9,17 @@ from ...arrays import Flags, Floats, Integers, Numbers
 from ...errors import InputError
 from ..labels import Labels
 
-ASYMMETRY = 8  # Chosen: roundings, in the matrix's own type, by which two mirrored entries may differ.
-LEAST_ASYMMETRY = 1e-12  # Chosen: the share by which they may differ in any float type.
+ALLOWED_ROUNDINGS = 8  # Entries (u, v) and (v, u) may differ by this many roundings in the matrix's own type.
+MIN_ALLOWED_ASYMMETRY = 1e-12  # In any float type they may differ by this share.
 
 
 def relative_slack(precision: float) -> float:
     """The share by which mirrored entries may differ, however small the others in their rows are."""
-    return max(ASYMMETRY * precision, LEAST_ASYMMETRY)
+    return max(ALLOWED_ROUNDINGS * precision, MIN_ALLOWED_ASYMMETRY)
 
 
-class Mirrored(NamedTuple):
-    """Entries that are not equal to their mirror images."""
+class AsymmetricEntries(NamedTuple):
+    """Entries that differ from those of the transpose, which are their `images`."""
 
     rows: Integers
     columns: Integers
@@ -36,7 +36,7 @@ class Mirrored(NamedTuple):
         values, images = self.values.astype(np.float64), self.images.astype(np.float64)
         scale = scales()
         allowed = relative_slack(precision) * np.minimum(abs(values), abs(images))
-        allowed += ASYMMETRY * precision * np.minimum(scale[self.rows], scale[self.columns])
+        allowed += ALLOWED_ROUNDINGS * precision * np.minimum(scale[self.rows], scale[self.columns])
         gap = abs(values - images)
         return ~(gap <= allowed) | np.isinf(gap)
 

@@ -14,7 +14,7 @@ from ..options import Options
 from ..sources.source import Source
 from ..tables.column_kinds import DENIALS
 from ..tables.table import text_column
-from ..tables.values import DROP_CURE, dropped_note, numbers
+from ..tables.values import DROP_HINT, dropped_note, numbers
 from .naming import name_vertices
 from .weights import plain_number, weight_attribute
 
@@ -36,7 +36,7 @@ def _renamed(
 
 
 @dataclass
-class Gathering:
+class GraphBuilder:
     """Vertices keep the order in which they are met. An edge without the weight's attribute weighs 1."""
 
     source: Source
@@ -50,7 +50,7 @@ class Gathering:
     attributes: dict[str, dict[int, str]] = field(default_factory=lambda: defaultdict(dict))
     defaults: dict[str, str] = field(default_factory=dict)
     undeclared: set[str] = field(default_factory=set)  # Keys of edge attributes that have no name.
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     dropped: int = 0
     _directions: dict[str, bool | None] = field(default_factory=dict)
 
@@ -73,8 +73,8 @@ class Gathering:
         if word not in self._directions:
             folded = word.strip().casefold()
             self._directions[word] = None if folded not in (*DIRECTED, *UNDIRECTED) else folded in DIRECTED
-            if self._directions[word] is None and self.options.directed is None and not self.doubts:
-                self.doubts.append(
+            if self._directions[word] is None and self.options.directed is None and not self.warnings:
+                self.warnings.append(
                     f"the direction {word[:60]!r} on line {line} is not known, and is read as directed; "
                     "say which with directed= (--directed, --undirected)"
                 )
@@ -91,7 +91,7 @@ class Gathering:
         if tail is None or head is None:
             if not self.options.drop_missing:
                 role = "source" if tail is None else "target"
-                raise self.source.error(f"the {role} is missing; {DROP_CURE}", line)
+                raise self.source.error(f"the {role} is missing; {DROP_HINT}", line)
             self.dropped += 1
             return
         for name, value in attributes.items():
@@ -124,12 +124,12 @@ class Gathering:
 
         `directed` holds where there are no edges. Among arcs, an undirected edge becomes two.
         """
-        doubts = self.doubts + ([dropped_note(self.dropped)] if self.dropped else [])
+        warnings = self.warnings + ([dropped_note(self.dropped)] if self.dropped else [])
         values = {name: [value] for name, value in self.defaults.items()}
         for name, cells in self.attributes.items():
             values[name] = [*cells.values(), *values.get(name, ())]
         try:
-            weight_name = weight_attribute(values, self.options.weight, self.undeclared, doubts)
+            weight_name = weight_attribute(values, self.options.weight, self.undeclared, warnings)
             naming = name_vertices(
                 list(self.positions), self.vertex_attributes, self.usual_names, self.options.names
             )
@@ -148,7 +148,7 @@ class Gathering:
         parsed = Parsed(src, dst, weight, labels, len(kinds) > 1 or next(iter(kinds)))
         parsed.other_names = naming.others
         parsed.reading = "no weights" if weight_name is None else f"weights in {weight_name!r}"
-        parsed.doubts = doubts + naming.doubts
+        parsed.warnings = warnings + naming.warnings
         if len(kinds) > 1 and False in kinds:
             parsed.two_way = np.array([kind is False for kind in self.one_way])
         return parsed

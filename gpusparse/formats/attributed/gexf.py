@@ -5,7 +5,7 @@ import re
 from ..listing import Parsed
 from ..options import Options
 from ..sources.source import Source
-from .gathering import Gathering
+from .gathering import GraphBuilder
 from .xml_elements import Edge, Tag, add_edges, elements, ends_of, sort_out_attributes
 
 SIGNATURE = re.compile(rb"(?s)\s*+(?=<).*?<(\w+:)?gexf[\s>]")
@@ -27,7 +27,7 @@ def read_gexf(source: Source, options: Options) -> Parsed:
 
     Labels are the ids. Time is ignored, and an edge whose weight changes over it is refused.
     """
-    graph = Gathering(source, options)
+    graph = GraphBuilder(source, options)
     names: dict[str, dict[str, str]] = {"node": {}, "edge": {name: name for name in EDGE_FIELDS}}  # By key.
     edges = []
     graphs = []

@@ -8,7 +8,7 @@ from functools import lru_cache
 from ..listing import Parsed
 from ..options import Options
 from ..sources.source import Source
-from .gathering import Gathering
+from .gathering import GraphBuilder
 
 START = re.compile(rb'(?i)(?:\s*+(?:#.*+|(?:creator|version|comment)\s++(?:"[^"]*+"|\S++)))*+\s*+graph\s*+\[')
 ITEM = re.compile(
@@ -58,7 +58,7 @@ def read_gml(source: Source, options: Options) -> Parsed:
 
     Labels are the vertices' `label` or `name` if all have distinct ones, and else their ids.
     """
-    graph = Gathering(source, options, usual_names="label")
+    graph = GraphBuilder(source, options, usual_names="label")
     edges = []
     graphs = []
     for path, line, values in _blocks(source):

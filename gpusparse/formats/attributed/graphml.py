@@ -8,10 +8,10 @@ from ... import progress
 from ..labels import decode_label, encode_label, label_array
 from ..listing import Listing, Parsed
 from ..options import Options
-from ..printing import ROWS, text_lines
+from ..printing import CHUNK_LINES, text_lines
 from ..sources.source import LABEL_COMMENT, Source
 from ..tables.values import labels_from_text
-from .gathering import Gathering
+from .gathering import GraphBuilder
 from .xml_elements import YED_LABELS, Edge, Tag, add_edges, elements, ends_of, sort_out_attributes
 
 SIGNATURE = re.compile(rb"(?s)\s*+(?=<).*?<(\w+:)?graphml[\s>]")
@@ -22,7 +22,7 @@ def is_graphml(source: Source, options: Options) -> bool:
     return source.starts_with(SIGNATURE)
 
 
-def _default_direction(graph: Gathering, element: Tag | None) -> bool | None:
+def _default_direction(graph: GraphBuilder, element: Tag | None) -> bool | None:
     return element is not None and graph.direction(
         element.attributes.get("edgedefault", "undirected"), element.line
     )
@@ -43,7 +43,7 @@ def read_graphml(source: Source, options: Options) -> Parsed:
 
     Labels are the ids, or the attribute `name` where igraph or graph-tool has numbered the ids itself.
     """
-    graph = Gathering(source, options)
+    graph = GraphBuilder(source, options)
     names: dict[str, dict[str, str]] = {"graph": {}, "node": {}, "edge": {"label": "label"}}  # By key.
     edges = []
     graphs = []
@@ -116,9 +116,11 @@ def write_graphml(g: Listing) -> Iterator[bytes]:
         )
     ids = [quoteattr(text) for text in texts]
     yield text_lines([*lines, *(f"<node id={name}/>" for name in ids)])
-    for start in range(0, g.m, ROWS):
+    for start in range(0, g.m, CHUNK_LINES):
         progress.report("Writing", start / g.m)
-        edges = zip(*(column[start : start + ROWS].tolist() for column in (src, dst, weight)), strict=True)
+        edges = zip(
+            *(column[start : start + CHUNK_LINES].tolist() for column in (src, dst, weight)), strict=True
+        )
         yield text_lines(
             [
                 f'<edge source={ids[u]} target={ids[v]}><data key="weight">{w!r}</data></edge>'

@@ -7,7 +7,7 @@ from ..options import Options
 from ..sources.source import Source
 from ..tables.table import BLANKS, Record, records
 
-MAX_NEIGHBOURS = 2**22  # Chosen: neighbours on one line.
+MAX_NEIGHBOURS = 2**22  # This limit is for one line.
 WORD = re.compile(r'(?:""(?="[^"\s]))?"([^"]*+)"(?:"")?|(\S++)')  # A spreadsheet triples the quotes.
 
 

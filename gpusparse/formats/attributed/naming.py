@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ...arrays import Array
 from ...errors import InputError
-from ..labels import ID, label_array, names_cure
+from ..labels import ID, label_array, names_hint
 from ..tables.column_kinds import key_of
 from ..tables.values import labels_from_text
 
@@ -16,7 +16,7 @@ Attributes = Mapping[str, Mapping[str, str]]  # For each attribute, its value at
 class Naming(NamedTuple):
     labels: Array
     others: dict[str, Array]  # What `names=` could choose instead.
-    doubts: list[str]
+    warnings: list[str]
 
 
 def _fault(ids: list[str], given: Mapping[str, str]) -> str | None:
@@ -42,13 +42,13 @@ def _asked(ids: list[str], attributes: Attributes, wanted: str) -> str:
 
 def name_vertices(ids: list[str], attributes: Attributes, usual: str | None, wanted: str | None) -> Naming:
     """Go by the attribute that is `wanted`; else by the format's `usual` one if it can serve; else by id."""
-    doubts = []
+    warnings = []
     chosen = None
     if wanted is not None:
         chosen = _asked(ids, attributes, wanted)
     elif usual is not None and any(attributes.get(usual, {}).values()):
         if fault := _fault(ids, attributes[usual]):
-            doubts.append(f"the vertices' names are not used, as {fault}; to go by ids, {names_cure(ID)}")
+            warnings.append(f"the vertices' names are not used, as {fault}; to go by ids, {names_hint(ID)}")
         else:
             chosen = usual
     choices = {ID: ids}
@@ -62,9 +62,9 @@ def name_vertices(ids: list[str], attributes: Attributes, usual: str | None, wan
         known = set(ids)
         for name, other in others.items():
             if any(text in known and text != vertex for text, vertex in zip(other, ids, strict=True)):
-                doubts.append(
+                warnings.append(
                     f"the vertices go by their ids, but {name!r} gives some the id of another; "
-                    f"{names_cure(name)} or names={ID!r}"
+                    f"{names_hint(name)} or names={ID!r}"
                 )
     arrays = {name: label_array(labels_from_text(other)) for name, other in others.items()}
-    return Naming(label_array(labels_from_text(texts)), arrays, doubts)
+    return Naming(label_array(labels_from_text(texts)), arrays, warnings)

@@ -5,7 +5,7 @@ import re
 from ..listing import Parsed
 from ..options import Options, counts
 from ..sources.source import Source
-from .gathering import Gathering
+from .gathering import GraphBuilder
 from .lines import split_rows_by
 
 ATTRIBUTES = re.compile(r"(.*?)[ \t,;|]*\"?(\{.*\})\"?")
@@ -36,7 +36,7 @@ def _attributes(source: Source, line: int, text: str) -> tuple[str, dict[str, st
 
 def read_attribute_list(source: Source, options: Options) -> Parsed:
     """What `networkx.write_edgelist` writes: `u v {'weight': 3}`."""
-    graph = Gathering(source, options)
+    graph = GraphBuilder(source, options)
     for line, _, text in source.lines(0, ("#",)):
         ends, attributes = _attributes(source, line, text)
         mark = options.delimiter or next((mark for mark in "\t,;|" if ends.count(mark) == 1), None)
@@ -47,7 +47,7 @@ def read_attribute_list(source: Source, options: Options) -> Parsed:
     return graph.parsed(None, ascending=True)
 
 
-def _read_multiline(graph: Gathering) -> None:
+def _read_multiline(graph: GraphBuilder) -> None:
     source = graph.source
     tail = ""
     left = 0
@@ -69,7 +69,7 @@ def _read_multiline(graph: Gathering) -> None:
 
 def read_adjlist(source: Source, options: Options) -> Parsed:
     """A vertex and its neighbours on each line, perhaps after a colon; or NetworkX's form with attributes."""
-    graph = Gathering(source, options)
+    graph = GraphBuilder(source, options)
     if re.search(rb"\{.*\}\s*$", source.data[: 2**16], re.MULTILINE):
         _read_multiline(graph)
     else:

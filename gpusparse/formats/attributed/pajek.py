@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ..listing import Parsed
 from ..options import Options, counts, declared_size
 from ..sources.source import Source
-from .gathering import Ends, Gathering
+from .gathering import Ends, GraphBuilder
 from .lines import split_words
 
 # Whether the lines of each section are directed. Infomap's links do not say.
@@ -20,7 +20,7 @@ KEYWORDS = ("network", "description", "vertices", *EDGE_SECTIONS, *LINK_SECTIONS
 PAJEK_START = re.compile(rf"(?i)[ \t]*\*({'|'.join(KEYWORDS)})\b".encode())
 RELATION_HEADING = re.compile(r':\s*([0-9]{1,9})\s*(.*)|(".*")')  # As in `*Arcs :2 "advice"`.
 RELATION_PREFIX = re.compile(r"([0-9]{1,9})\s*:\s*")  # As in `2: 5 7`.
-RELATION_CURE = "choose one with relation= (--relation)"
+RELATION_HINT = "choose one with relation= (--relation)"
 
 
 class Section(NamedTuple):
@@ -95,7 +95,7 @@ def _listed(names: dict[str, str]) -> str:
     return ", ".join(shown) + ", …" * (len(names) > len(shown))
 
 
-def _declare_vertices(graph: Gathering, section: Section) -> int:
+def _declare_vertices(graph: GraphBuilder, section: Section) -> int:
     """Gives the number of vertices in the first of two modes, or 0.
 
     They are numbered from 1, unless all are listed: Infomap and NetworkX allow any ids.
@@ -118,7 +118,7 @@ def _declare_vertices(graph: Gathering, section: Section) -> int:
 Listed = tuple[str, int, bool | None, Ends, str]
 
 
-def _matrix_edges(graph: Gathering, section: Section, relation: str, first_mode: int) -> Iterator[Listed]:
+def _matrix_edges(graph: GraphBuilder, section: Section, relation: str, first_mode: int) -> Iterator[Listed]:
     """A square matrix holds arcs. That of two modes has a row for each of the first, and holds edges."""
     source = graph.source
     tails = heads = list(graph.positions)
@@ -138,7 +138,7 @@ def _matrix_edges(graph: Gathering, section: Section, relation: str, first_mode:
         )
 
 
-def _listed_edges(graph: Gathering, section: Section, relation: str) -> Iterator[Listed]:
+def _listed_edges(graph: GraphBuilder, section: Section, relation: str) -> Iterator[Listed]:
     directed = EDGE_SECTIONS.get(section.keyword)
     if section.heading.lower() in ("directed", "undirected"):
         directed = section.heading.lower() == "directed"
@@ -180,7 +180,7 @@ def _relations(network: NetworkSections) -> tuple[list[str], dict[str, str]]:
     return numbers, names
 
 
-def _read_network(graph: Gathering, network: NetworkSections, wanted: str | int | None) -> Parsed:
+def _read_network(graph: GraphBuilder, network: NetworkSections, wanted: str | int | None) -> Parsed:
     first_mode = 0 if network.vertices is None else _declare_vertices(graph, network.vertices)
     is_declared = network.vertices is not None and bool(network.vertices.heading or network.vertices.rows)
     numbers, names = _relations(network)
@@ -206,8 +206,8 @@ def _read_network(graph: Gathering, network: NetworkSections, wanted: str | int 
                 graph.require_declared(ends, line)
             graph.edge(ends, line, directed, {"weight": weight})
     if len(used) > 1:
-        graph.doubts.append(
-            f"{len(used):,} relations are added into one graph: {_listed(used)}; {RELATION_CURE}"
+        graph.warnings.append(
+            f"{len(used):,} relations are added into one graph: {_listed(used)}; {RELATION_HINT}"
         )
     keywords = {
         section.keyword
@@ -224,13 +224,13 @@ def read_pajek(source: Source, options: Options) -> Parsed:
 
     Labels are the vertices' names if all have distinct ones, and else their numbers.
     """
-    graph = Gathering(source, options, usual_names="label")
+    graph = GraphBuilder(source, options, usual_names="label")
     networks = _networks(source)
     if len(networks) == 1:
         return _read_network(graph, networks[0], options.relation)
     names = {str(place): network.name for place, network in enumerate(networks, 1)}
     if options.relation is None:
-        graph.doubts.append(f"only the first of the networks {_listed(names)} is read; {RELATION_CURE}")
+        graph.warnings.append(f"only the first of the networks {_listed(names)} is read; {RELATION_HINT}")
         return _read_network(graph, networks[0], None)
     inner = [network for network in networks if options.relation in _relations(network)[1].values()]
     if inner and options.relation not in names.values():

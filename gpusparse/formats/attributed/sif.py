@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ..listing import Parsed
 from ..options import Options
 from ..sources.source import Source
-from .gathering import Gathering
+from .gathering import GraphBuilder
 from .lines import split_rows_by
 
 INTERACTION = "interaction"  # What `weight=` calls the middle field.
@@ -13,7 +13,7 @@ INTERACTION = "interaction"  # What `weight=` calls the middle field.
 
 def read_sif(source: Source, options: Options) -> Parsed:
     """Cytoscape's lines of a source, a kind of interaction, and any number of targets."""
-    graph = Gathering(source, options)
+    graph = GraphBuilder(source, options)
     for line, _, (tail, *rest) in split_rows_by(source, options, "\t"):
         graph.vertex(tail)
         heads: Sequence[str | None] = [None] if len(rest) == 1 else rest[1:]

@@ -7,12 +7,12 @@ from ..listing import Parsed
 from ..options import Options
 from ..sources.source import Source
 from ..tables.values import NUMBER
-from .gathering import Gathering
+from .gathering import GraphBuilder
 
 
 def read_tgf(source: Source, options: Options) -> Parsed:
     """The Trivial Graph Format: vertices, a line with #, and edges, whose labels are weights if numbers."""
-    graph = Gathering(source, options, usual_names="label")
+    graph = GraphBuilder(source, options, usual_names="label")
     edges = list[tuple[int, list[str]]]()
     listing = True
     for line, _, text in source.lines():

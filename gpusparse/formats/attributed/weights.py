@@ -7,11 +7,11 @@ from itertools import islice
 from ...errors import InputError
 from ..options import WeightChoice
 from ..tables.column_kinds import WEIGHTS, Column, key_of
-from ..tables.columns import WEIGHT_CURE
+from ..tables.columns import WEIGHT_HINT
 
 Values = Mapping[str, Collection[str]]  # Those of each attribute, on the edges that have it.
 
-SAMPLE = 100  # Chosen: values that tell whether an attribute holds numbers.
+SAMPLED_VALUES = 100  # These tell whether an attribute holds numbers.
 ONES = {"1", "1.0"}  # What Gephi and others write where no weight was given.
 NUMPY_NUMBER = re.compile(r"(?i)(?:np|numpy)\.\w+\((.*)\)")  # As NetworkX writes it.
 HEXADECIMAL = re.compile(r"(?i)[-+]?0x[0-9a-f]+\.?[0-9a-f]*p[-+]?[0-9]{1,4}")  # As graph-tool does.
@@ -32,7 +32,7 @@ def _is_one(values: Collection[str]) -> bool:
 
 
 def _may_be_weights(name: str, values: Collection[str], is_declared: bool) -> bool:
-    column = Column(0, name, [plain_number(value.strip()) for value in islice(values, SAMPLE)])
+    column = Column(0, name, [plain_number(value.strip()) for value in islice(values, SAMPLED_VALUES)])
     if 2 * len(column.numbers) <= len(column.cells) or _is_one(values):
         return False
     if not is_declared or key_of(name).endswith("label"):  # Then its name tells nothing.
@@ -56,12 +56,12 @@ def _doubt(values: Values, chosen: str | None, undeclared: Collection[str]) -> s
         if name != chosen and is_rival and _may_be_weights(name, values[name], name not in undeclared):
             taken = f"the weights are taken from {chosen!r}" if is_weighted else "every edge weighs 1"
             rival = f"the undeclared key {name!r}" if name in undeclared else repr(name)
-            return f"{taken}, though {rival} holds numbers; {WEIGHT_CURE}"
+            return f"{taken}, though {rival} holds numbers; {WEIGHT_HINT}"
     return None
 
 
 def weight_attribute(
-    values: Values, wanted: WeightChoice, undeclared: Collection[str], doubts: list[str]
+    values: Values, wanted: WeightChoice, undeclared: Collection[str], warnings: list[str]
 ) -> str | None:
     """The attribute to weigh by, or None."""
     if wanted is False:
@@ -77,5 +77,5 @@ def weight_attribute(
         raise InputError(
             "no attribute of the edges is named like a weight; choose one with weight= (--weight)"
         )
-    doubts += filter(None, [_doubt(values, chosen, undeclared)])
+    warnings += filter(None, [_doubt(values, chosen, undeclared)])
     return chosen

@@ -6,10 +6,10 @@ from typing import NamedTuple
 from xml.parsers import expat
 
 from ..sources.source import Source
-from .gathering import Gathering
+from .gathering import GraphBuilder
 
-MAX_DEPTH = 200  # Chosen: the levels of nested elements.
-BLOCK = 2**20  # Chosen: bytes that are parsed at a time.
+MAX_DEPTH = 200  # Elements may be nested this deep.
+CHUNK_BYTES = 2**20
 YED_LABELS = ("NodeLabel", "EdgeLabel")
 WITH_TEXT = ("data", "default", *YED_LABELS)
 
@@ -32,7 +32,7 @@ class Tag:
 
 
 class Edge(NamedTuple):
-    """The arguments of `Gathering.edge`."""
+    """The arguments of `GraphBuilder.edge`."""
 
     ends: tuple[str | None, str | None]
     line: int
@@ -76,9 +76,9 @@ def elements(source: Source, root: str) -> Iterator[Tag]:
     parser.EndElementHandler = lambda _: closed.append(stack.pop())
     parser.EntityDeclHandler = parser.SkippedEntityHandler = refuse_entity
     data = source.data.lstrip()
-    for at in range(0, len(data) + 1, BLOCK):
+    for at in range(0, len(data) + 1, CHUNK_BYTES):
         try:
-            parser.Parse(data[at : at + BLOCK], at + BLOCK > len(data))
+            parser.Parse(data[at : at + CHUNK_BYTES], at + CHUNK_BYTES > len(data))
         except expat.ExpatError as error:
             raise source.error(
                 f"the XML is not well formed: {expat.ErrorString(error.code)}", error.lineno
@@ -87,7 +87,7 @@ def elements(source: Source, root: str) -> Iterator[Tag]:
         closed.clear()
 
 
-def add_edges(graph: Gathering, edges: list[Edge], graphs: int) -> None:
+def add_edges(graph: GraphBuilder, edges: list[Edge], graphs: int) -> None:
     """Edges may come before their vertices, so they are added once all elements are read."""
     if graphs != 1:
         raise graph.source.error(f"expected one graph, but the file holds {graphs}")

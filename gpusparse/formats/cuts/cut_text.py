@@ -12,7 +12,7 @@ from ..tables.layout import MARKS, SPACED_MARKS
 from ..tables.table import BLANKS, Record, TextTable
 from ..tables.values import NUMBER
 
-MAX_TITLES = 5  # Chosen: lines of prose that may stand above the cuts.
+MAX_TITLES = 5  # This many lines of prose may stand above the cuts.
 TOKEN = re.compile(r"""'([^']*+)'|"([^"]*+)"|([\[\](){}:])|([^\s,\[\](){}:'"]++)""")
 WRAPPER = re.compile(
     r"\b(?:np|numpy)\.\w++\(([^()\[\]]*+)\)|,\s*+dtype=\w++|\b(?:np\.)?(?:array|frozenset|tensor)(?=\()"

@@ -68,7 +68,7 @@ def read_dimacs(source: Source, options: Options) -> Parsed:
     form = Entries((3, 2), SKIPPED, "a" if directed else "e", from_zero=True)
     named = list(re.finditer(rb"\n[ \t]*n[ \t]+(\S+)[ \t]+([st])\b", source.data))
     (src, dst, weight), first = read_entries(source, options, source.after(offset), n, form)
-    doubts = [] if m == len(src) else _other_count(source, m, src, dst, directed, line)
+    warnings = [] if m == len(src) else _other_count(source, m, src, dst, directed, line)
     for match in named:
         end = match[2].decode()
         vertex = int(match[1]) - first if re.fullmatch(rb"[0-9]{1,18}", match[1]) else -1
@@ -78,7 +78,7 @@ def read_dimacs(source: Source, options: Options) -> Parsed:
         terminals[end] = vertex
     ends = (terminals["s"], terminals["t"]) if len(terminals) == 2 else None
     labels = numbered_labels(source, comments, n, first)
-    return Parsed(src, dst, weight, labels, directed, terminals=ends, doubts=doubts)
+    return Parsed(src, dst, weight, labels, directed, terminals=ends, warnings=warnings)
 
 
 def write_dimacs(g: Listing) -> Iterator[bytes]:

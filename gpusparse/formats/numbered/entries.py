@@ -19,9 +19,9 @@ from ..tables.values import numbered_vertices, numbers
 
 COMMENTS = ("%", "#")
 
-# Chosen: how much is looked at to tell a format.
+# This much of a file is examined to tell its format.
 TOP_LINES = 50
-MOST_WORDS = 1000
+MAX_WORDS = 1000
 
 
 def first_line(source: Source, offset: int) -> tuple[int, list[str]]:
@@ -87,7 +87,7 @@ class CountedTop(NamedTuple):
         None unless the file starts with two to four counts, and no comment says that it lists edges.
         """
         comments, offset = source.preamble()
-        lines = (text.split(None, MOST_WORDS) for _, _, text in source.lines(offset, COMMENTS))
+        lines = (text.split(None, MAX_WORDS) for _, _, text in source.lines(offset, COMMENTS))
         first, *rest = list(islice(lines, TOP_LINES)) or [[]]
         if not 2 <= len(first) <= 4 or not all(re.fullmatch("[0-9]{1,30}", word) for word in first):
             return None

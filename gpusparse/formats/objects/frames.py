@@ -13,7 +13,7 @@ from ...errors import InputError
 from ..listing import Listing, Parsed
 from ..options import Options
 from ..tables.arrow_tables import Typed, parse_typed
-from ..tables.columns import WEIGHT_CURE
+from ..tables.columns import WEIGHT_HINT
 from ..tables.parquet import arrow_table
 from ..tables.typed_matrices import parse_arrow, parse_matrix_or_edges
 
@@ -57,7 +57,7 @@ def _parse_series(series: "pandas.Series", options: Options) -> Parsed:
         options = replace(options, weight=0)
     parsed = parse_typed(typed_pandas(series), options, {})
     if has_numbers and options.weight is None and parsed.weight is None and not options.picks_ends:
-        parsed.doubts.append(f"every edge weighs 1, though {series.name!r} holds numbers; {WEIGHT_CURE}")
+        parsed.warnings.append(f"every edge weighs 1, though {series.name!r} holds numbers; {WEIGHT_HINT}")
     return parsed
 
 

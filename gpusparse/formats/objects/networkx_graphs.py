@@ -36,7 +36,7 @@ def parse_networkx(G: "networkx.Graph", weight: object) -> Parsed:
         raise InputError(f"from_networkx takes a NetworkX graph, not {type(G).__name__}")
     index = {node: position for position, node in enumerate(G)}
     edges = list(G.edges(data=True))
-    doubts = []
+    warnings = []
     weight = "weight" if weight is True else weight
     if callable(weight):
         given = [0 if (value := weight(*edge)) is None else value for edge in edges]
@@ -44,7 +44,7 @@ def parse_networkx(G: "networkx.Graph", weight: object) -> Parsed:
         given = [1] * len(edges)
     else:
         given = [data.get(weight, 1) for *_, data in edges]
-        doubts = _doubt_of(edges, weight)
+        warnings = _doubt_of(edges, weight)
     if all(isinstance(value, Integral) and abs(int(value)) < 2**63 for value in given):
         values = np.array(given, np.int64)
     else:
@@ -58,7 +58,7 @@ def parse_networkx(G: "networkx.Graph", weight: object) -> Parsed:
             f"edge {edges[at][:2]!r} has the {name} {given[at]!r}, which is NaN or not a finite number"
         )
     src, dst = (np.fromiter((index[edge[end]] for edge in edges), np.int32, len(edges)) for end in (0, 1))
-    return Parsed(src, dst, values, list(index), G.is_directed(), doubts=doubts)
+    return Parsed(src, dst, values, list(index), G.is_directed(), warnings=warnings)
 
 
 def to_networkx(g: Listing, weight: str) -> "networkx.Graph":

@@ -12,10 +12,10 @@ import pyarrow as pa
 
 from ...errors import InputError
 
-MAX_LINE = 2**26  # Chosen: bytes of one line of text.
-ALWAYS_ALLOWED = 2**30  # Chosen: decompressed bytes.
-MAX_RATIO = 2000  # Chosen: beyond those, how many for each that is stored.
-BLOCK = 2**22  # Chosen: bytes that are decompressed at a time.
+MAX_LINE_BYTES = 2**26
+ALWAYS_ALLOWED_BYTES = 2**30  # Any file may decompress to this size.
+MAX_RATIO = 2000  # Beyond that, it may decompress to this multiple of its stored size.
+CHUNK_BYTES = 2**22
 OPENERS: dict[bytes, Callable[[bytes], io.BufferedIOBase]] = {
     rb"\x1f\x8b": lambda data: gzip.GzipFile(fileobj=io.BytesIO(data)),
     rb"BZh\d(1AY|\x17rE)": lambda data: bz2.BZ2File(io.BytesIO(data)),
@@ -35,13 +35,13 @@ def _drain(stream: io.BufferedIOBase, limit: int) -> bytes:
     out = io.BytesIO()
     line_start = 0
     is_text = True
-    while block := stream.read(BLOCK):
+    while block := stream.read(CHUNK_BYTES):
         is_text = is_text if out.tell() else not block.startswith(BINARY)
         last_break = max(block.rfind(b"\n"), block.rfind(b"\r"))
         if last_break >= 0:
             line_start = out.tell() + last_break
         out.write(block)
-        if is_text and out.tell() - line_start > MAX_LINE + BLOCK:
+        if is_text and out.tell() - line_start > MAX_LINE_BYTES + CHUNK_BYTES:
             break  # Decoding refuses this line, and tells its number.
         if out.tell() > limit:
             raise InputError(
@@ -57,7 +57,7 @@ def decompressed(data: bytes) -> bytes:
         return data
     try:
         with opener(data) as stream:
-            return _drain(stream, max(ALWAYS_ALLOWED, MAX_RATIO * len(data)))
+            return _drain(stream, max(ALWAYS_ALLOWED_BYTES, MAX_RATIO * len(data)))
     except (InputError, MemoryError):
         raise
     except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError, pa.ArrowException) as error:

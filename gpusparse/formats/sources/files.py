@@ -21,7 +21,7 @@ from ...errors import InputError
 
 Path = str | os.PathLike[str]
 Readable = Path | IO[bytes] | IO[str] | io.IOBase  # "-" is standard input.
-COPY_BYTES = 2**23  # Chosen: that one thread reads at a time.
+COPY_BYTES = 2**23  # One thread reads this much at a time.
 
 
 def checked_path(path: object) -> str:

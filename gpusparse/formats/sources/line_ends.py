@@ -6,7 +6,7 @@ import numpy as np
 
 from ...backend import parallel_map
 
-SPAN = 2**20  # Chosen: bytes that are compared at a time.
+CHUNK_BYTES = 2**20
 LONE_RETURN = rb"(?<!\n)\r(?!\r*+\n)"
 QUOTED_OR_RETURN = re.compile(rb'((?<![^\s,;|])"[^"]*+(?:""[^"]*+)*+"(?![^\s,;|]))|' + LONE_RETURN)
 PASTED_COLUMN = re.compile(rb"(?m)^[^\r\n]*+\r[,;\t ]")
@@ -18,10 +18,10 @@ def _has_lone_return(data: bytes) -> bool:
     text = np.frombuffer(data, np.uint8)
 
     def has_one(start: int) -> bool:
-        part = text[start : start + SPAN + 1]
+        part = text[start : start + CHUNK_BYTES + 1]
         return bool(((part[:-1] == ord("\r")) & (part[1:] != ord("\n"))).any())
 
-    return data.endswith(b"\r") or any(parallel_map(has_one, range(0, len(text), SPAN)))
+    return data.endswith(b"\r") or any(parallel_map(has_one, range(0, len(text), CHUNK_BYTES)))
 
 
 def with_line_feeds(data: bytes) -> bytes:

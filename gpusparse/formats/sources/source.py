@@ -13,17 +13,17 @@ import pyarrow as pa
 
 from ...backend import extremes
 from ...errors import InputError, warn
-from .compression import COMPRESSORS, MAX_LINE, decompressed
+from .compression import COMPRESSORS, MAX_LINE_BYTES, decompressed
 from .files import Readable, checked_path, read_whole
 from .line_ends import with_line_feeds
 
-HEAD_BYTES = 2**16  # Chosen: in which a signature is looked for.
-MAX_COMMENTS = 1000  # Chosen: at the top, that are all looked at.
-MAX_BLANK = 2**24  # Chosen: bytes of white space in a row.
-MAX_FIELDS = 2**16  # Chosen: in a row of a table.
+HEAD_BYTES = 2**16  # A signature is looked for in this much of a file.
+MAX_COMMENTS = 1000  # Up to this many comments at the top are all examined.
+MAX_BLANK_BYTES = 2**24  # This much white space may come in a row.
+MAX_FIELDS = 2**16  # This limit is for one row of a table.
 LABEL_COMMENT = "gpusparse-labels"
 SPREADSHEET_ERROR = re.compile(rb"#(?<![^\n]#)(N/A\b|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)")
-MARKS = {
+BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF8: "utf-8-sig",
@@ -129,21 +129,23 @@ class Source:
 
     def _check_limits(self) -> None:
         start = 0
-        while start + MAX_LINE < len(self.data):
-            end = self.data.rfind(b"\n", start, start + MAX_LINE + 1)
+        while start + MAX_LINE_BYTES < len(self.data):
+            end = self.data.rfind(b"\n", start, start + MAX_LINE_BYTES + 1)
             if end < 0:
                 raise self.error(
-                    f"the line is longer than the limit of {MAX_LINE:,} bytes", self.line_at(start)
+                    f"the line is longer than the limit of {MAX_LINE_BYTES:,} bytes", self.line_at(start)
                 )
             start = end + 1
-        for start in range(0, len(self.data) - MAX_BLANK + 1, MAX_BLANK):
-            if not CONTENT.search(self.data, start, start + MAX_BLANK):
-                cause = f"blank lines and spaces run on past the limit of {MAX_BLANK:,} bytes"
+        for start in range(0, len(self.data) - MAX_BLANK_BYTES + 1, MAX_BLANK_BYTES):
+            if not CONTENT.search(self.data, start, start + MAX_BLANK_BYTES):
+                cause = f"blank lines and spaces run on past the limit of {MAX_BLANK_BYTES:,} bytes"
                 raise self.error(cause + ", which hold no edges", self.line_at(start))
 
     def decode(self, encoding: str | None, skip_rows: int = 0) -> None:
         """Make `data` UTF-8 with no byte-order mark. Skipped lines are blanked, so that numbers stay true."""
-        named = encoding or next((name for mark, name in MARKS.items() if self.data.startswith(mark)), None)
+        named = encoding or next(
+            (name for mark, name in BYTE_ORDER_MARKS.items() if self.data.startswith(mark)), None
+        )
         head = self.data[:200]
         if named is None and (xml := XML_ENCODING.match(head)):
             named = xml[1].decode()

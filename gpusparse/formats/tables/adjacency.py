@@ -21,9 +21,8 @@ from .values import MISSING, labels_from_text, numbers
 TOTAL = re.compile(r"(?i)((grand|row|column|col)[ _]?)?(totals?|sums?)|all|gesamt|summe|σ")
 
 
-# Chosen.
-MARGIN_TOLERANCE = 0.01  # The share by which a total may be off, since cells are often rounded.
-WIDE = 1000  # Columns, from which a file of a few rows is refused before it is split.
+MARGIN_TOLERANCE = 0.01  # A total may be off by this share, since cells are often rounded.
+MIN_WIDE_COLUMNS = 1000  # A file with this many columns and few rows is refused before it is split.
 
 
 class Cells(NamedTuple):
@@ -101,7 +100,7 @@ def read_adjacency(source: Source, options: Options, layout: Layout) -> Parsed:
         raise source.error("the file holds no matrix")
     top = layout.rows[0]
     width = layout.width
-    if len(layout.rows) < 8 and width > WIDE:  # Splitting so many columns would take long.
+    if len(layout.rows) < 8 and width > MIN_WIDE_COLUMNS:  # Splitting so many columns would take long.
         raise _not_square(source, len(layout.rows), width)
     table = read_table(source, top.offset, layout.delimiter, width, SPACED_MARKS)
     while width > 1 and pc.max(pc.binary_length(table.columns[width - 1])).as_py() == 0:
@@ -113,7 +112,7 @@ def read_adjacency(source: Source, options: Options, layout: Layout) -> Parsed:
         header = not is_numeric(names) or not names[0] or len(table) == width + 1
     labelled = header and (not names[0] or not is_numeric(side) or len(table) == width)
     names = names[labelled:]
-    doubts = _without_margins(table, names, side, options) if labelled else []
+    warnings = _without_margins(table, names, side, options) if labelled else []
     n = len(names)
     height = len(side) + (not header)
     if height != n:
@@ -138,4 +137,4 @@ def read_adjacency(source: Source, options: Options, layout: Layout) -> Parsed:
     row, column, weight = _entries(
         table, Cells(int(header), int(labelled)), Cells(n, n), np.argsort(rows)[columns], options
     )
-    return Parsed(rows[row], columns[column], weight, labels, matrix=True, doubts=doubts)
+    return Parsed(rows[row], columns[column], weight, labels, matrix=True, warnings=warnings)

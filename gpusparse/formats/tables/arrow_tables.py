@@ -16,11 +16,11 @@ from ..options import Options
 from .column_kinds import Column
 from .deciding import Reading, decide_columns
 from .table import to_numpy
-from .values import DROP_CURE, Fail, dropped_note, numbers, rank_integers, rank_values
+from .values import DROP_HINT, Fail, dropped_note, numbers, rank_integers, rank_values
 
 METADATA = b"gpusparse"
 EDGE_TYPES = {"directed": True, "undirected": False, "mutual": False}
-SAMPLE = 200  # Chosen: rows that decide the reading.
+SAMPLED_ROWS = 200  # These decide the reading.
 
 
 class Typed(NamedTuple):
@@ -82,7 +82,7 @@ def decide_typed(table: Typed, options: Options) -> Reading:
     numbered = plain == list(range(len(plain)))
     columns = []
     for number, name in enumerate(table.names):
-        values = _decoded(table.column(number)[:SAMPLE])
+        values = _decoded(table.column(number)[:SAMPLED_ROWS])
         in_index = number in table.in_index
         name = None if numbered and not in_index else name
         columns.append(Column(number, name, _cells(values), in_index, not is_number(values.type)))
@@ -150,7 +150,7 @@ def _complete_rows(ends: list[pa.ChunkedArray], drop: bool) -> Longs | None:
     rows = to_numpy(pc.indices_nonzero(pc.or_(*lacking))).astype(np.int64)
     if len(rows) and not drop:
         role = "source" if lacking[0][rows[0]].as_py() else "target"
-        raise _fail(f"the {role} is missing or NaN; {DROP_CURE}", rows[0])
+        raise _fail(f"the {role} is missing or NaN; {DROP_HINT}", rows[0])
     return np.delete(np.arange(len(ends[0])), rows) if len(rows) else None
 
 
@@ -176,8 +176,8 @@ def parse_columns(table: Typed, chosen: tuple[int, int, int | None], drop_missin
         return _fail(cause, row if kept is None else kept[row])
 
     weight = _weight_column(columns[2], fail) if len(columns) > 2 else None
-    doubts = [] if kept is None else [dropped_note(count - len(kept))]
-    return Parsed(src, dst, weight, labels, doubts=doubts)
+    warnings = [] if kept is None else [dropped_note(count - len(kept))]
+    return Parsed(src, dst, weight, labels, warnings=warnings)
 
 
 def stated_by_type(
@@ -210,7 +210,7 @@ def parse_typed(table: Typed, options: Options, notes: dict[str, Any]) -> Parsed
     assert reading.choice is not None
     parsed = parse_columns(table, reading.choice.numbers, options.drop_missing)
     parsed.reading = str(reading.choice)
-    parsed.doubts = reading.doubts + parsed.doubts
+    parsed.warnings = reading.warnings + parsed.warnings
     if "directed" in notes:
         parsed.directed = bool(notes["directed"])
     elif options.directed is None:

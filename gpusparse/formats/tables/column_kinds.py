@@ -7,7 +7,7 @@ from functools import cached_property
 
 from .values import INTEGER, MISSING, MONEY, NUMBER
 
-LONGEST_NAME = 1000  # Chosen: characters that are looked at. A whole line may be taken for one name.
+MAX_NAME_LENGTH = 1000  # Only this much of a name is examined, since a whole line may be taken for one.
 ENDS = [
     ("source", "target"),
     ("src", "dst"),
@@ -46,7 +46,7 @@ QUANTITY = re.compile(r"[^\w\s]{0,2} ?[-+]?[0-9][0-9.,]* ?[^\W\d]{0,6}[%²³]?")
 
 
 def key_of(name: object) -> str:
-    return re.sub(r"[\W_]", "", str(name)[:LONGEST_NAME].casefold())
+    return re.sub(r"[\W_]", "", str(name)[:MAX_NAME_LENGTH].casefold())
 
 
 def known_ends(
@@ -75,7 +75,7 @@ class Column:
 
     @cached_property
     def words(self) -> str:
-        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=[0-9])", " ", str(self.name)[:LONGEST_NAME])
+        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=[0-9])", " ", str(self.name)[:MAX_NAME_LENGTH])
         return re.sub(r"[\W_]+", " ", spaced).strip().casefold()
 
     @cached_property

@@ -10,17 +10,17 @@ from ...errors import InputError
 from ..options import Options
 from .column_kinds import WEIGHTS, Column, key_of, known_ends
 
-ENDS_CURE = "source= and target= (--source, --target)"
-WEIGHT_CURE = "choose with weight= (--weight), or pass weight=False (--unweighted)"
+ENDS_HINT = "source= and target= (--source, --target)"
+WEIGHT_HINT = "choose with weight= (--weight), or pass weight=False (--unweighted)"
 INTERACTIONS = {"pp", "pd", "pr", "rc", "cr", "gl", "pm", "mp"}  # Between the ends, in Cytoscape's SIF.
-CLEAR = 3  # Chosen: the lead, in `_fitness`, of a pair of ends that needs no warning.
+CLEAR_LEAD = 3  # A pair of ends with this lead in `_fitness` needs no warning.
 
 
 class Choice(NamedTuple):
     source: Column
     target: Column
     weight: Column | None
-    doubts: list[str]  # Each names another plausible choice, and the option that settles it.
+    warnings: list[str]  # Each names another plausible choice, and the option that settles it.
 
     @property
     def numbers(self) -> tuple[int, int, int | None]:
@@ -35,12 +35,12 @@ def _listed(columns: Sequence[Column]) -> str:
     return ", ".join(map(str, columns[:24])) + (", …" if len(columns) > 24 else "")
 
 
-def find_column(option: str, wanted: object, columns: Sequence[Column], doubts: list[str]) -> Column:
+def find_column(option: str, wanted: object, columns: Sequence[Column], warnings: list[str]) -> Column:
     """Find a column by its name, in any letter case, or by its number from 0."""
     if isinstance(wanted, Integral) and not isinstance(wanted, bool):
         named = [column for column in columns if isinstance(column.name, int) and column.name == wanted]
         if named and named[0].number != wanted and int(wanted) in range(len(columns)):
-            doubts.append(
+            warnings.append(
                 f"{option}={wanted} is taken as a column's name, not as its place; rename the columns"
             )
         if not named and not 0 <= int(wanted) < len(columns):
@@ -89,7 +89,7 @@ def _may_replace(usual: tuple[Column, Column], pair: tuple[Column, Column]) -> b
         return True
     dropped = [column for column in usual if column not in pair]
     if all(column.may_be_bookkeeping for column in dropped):
-        return lead >= CLEAR or all(column.is_bookkeeping for column in dropped)
+        return lead >= CLEAR_LEAD or all(column.is_bookkeeping for column in dropped)
     return pair[0].kind == "text" and lead >= 2 and _fitness(pair) == 5
 
 
@@ -100,13 +100,13 @@ def _is_rival(pair: tuple[Column, Column], best: tuple[Column, Column]) -> bool:
     return _share_vertices(pair) or not _share_vertices(best)
 
 
-def _ends_by_content(columns: Sequence[Column], doubts: list[str]) -> tuple[Column, Column]:
+def _ends_by_content(columns: Sequence[Column], warnings: list[str]) -> tuple[Column, Column]:
     """The first two columns, unless another pair is fitter."""
     index = [column for column in columns if column.is_index]
     plain = [column for column in columns if not column.is_index]
     if len(index) == 2 and (len(plain) < 2 or all(column.name for column in index)):
         if len(plain) > 1 and not plain[0].is_numeric:
-            doubts.append(f"the ends are taken from the index, not from the columns; see {ENDS_CURE}")
+            warnings.append(f"the ends are taken from the index, not from the columns; see {ENDS_HINT}")
         return index[0], index[1]
     if len(plain) < 2 < len(index):  # As after grouping by the ends and a year. The column holds the counts.
         plain = sorted(index, key=lambda column: column.names_a_time)
@@ -121,25 +121,25 @@ def _ends_by_content(columns: Sequence[Column], doubts: list[str]) -> tuple[Colu
         crowded = sum(not column.is_bookkeeping for column in plain) > 4
         cornered = len(plain) > 3 and plain[-1].name == ""  # As a matrix whose labels come last is.
         if crowded or cornered or {"weight", "weights", "capacity"} & {key_of(end.name) for end in best}:
-            raise InputError(f"choose the ends with {ENDS_CURE} among {_listed(columns)}")
-    rivals = [usual] if pairs and _fitness(best) - _fitness(usual) < CLEAR else []
+            raise InputError(f"choose the ends with {ENDS_HINT} among {_listed(columns)}")
+    rivals = [usual] if pairs and _fitness(best) - _fitness(usual) < CLEAR_LEAD else []
     if len(index) > 2:
         rivals += [pair for pair in combinations(index, 2) if _is_rival(pair, best)]
     if rivals:
         first, second = rivals[0]
-        doubts.append(
+        warnings.append(
             f"the ends are taken from {best[0]} and {best[1]}, but may be in {first} and {second}; "
-            f"say which with {ENDS_CURE}"
+            f"say which with {ENDS_HINT}"
         )
     return best
 
 
 def _ends(
-    columns: Sequence[Column], options: Options, weight: Column | None, doubts: list[str]
+    columns: Sequence[Column], options: Options, weight: Column | None, warnings: list[str]
 ) -> tuple[Column, Column]:
     """No guess falls on the `weight` that the caller has picked, if two other columns are left."""
     source, target = [
-        None if wanted is None else find_column(option, wanted, columns, doubts)
+        None if wanted is None else find_column(option, wanted, columns, warnings)
         for option, wanted in (("source", options.source), ("target", options.target))
     ]
     if source is not None and target is not None:
@@ -147,36 +147,36 @@ def _ends(
     known = known_ends([column.name for column in columns])
     free = [column for column in columns if column is not weight or len(columns) == 2]
     usual_source, usual_target = (
-        _ends_by_content(free, doubts) if known is None else [columns[at] for at in known]
+        _ends_by_content(free, warnings) if known is None else [columns[at] for at in known]
     )
     return source or usual_source, target or usual_target
 
 
 def _doubt_of_weights(column: Column) -> str | None:
     if column.kind == "integer" and column.holds_dates:
-        return f"{column} is taken as the weights, but may hold years or dates; {WEIGHT_CURE}"
+        return f"{column} is taken as the weights, but may hold years or dates; {WEIGHT_HINT}"
     if column.counts_up and len(column.cells) >= 20:
-        return f"{column} is taken as the weights, but may number the rows; {WEIGHT_CURE}"
+        return f"{column} is taken as the weights, but may number the rows; {WEIGHT_HINT}"
     return None
 
 
-def _weight_by_content(others: Sequence[Column], required: bool, doubts: list[str]) -> Column | None:
+def _weight_by_content(others: Sequence[Column], required: bool, warnings: list[str]) -> Column | None:
     others = [column for column in others if not column.is_bookkeeping]
     numeric = [column for column in others if column.is_numeric]
     spelt = [column for column in others if not column.is_numeric and column.spells_numbers]
     found = [column for column in numeric or spelt[:1] if not column.holds_timestamps]
     if len(found) > 1:
-        raise InputError(f"any of {_listed(found)} may be the weight; {WEIGHT_CURE}")
+        raise InputError(f"any of {_listed(found)} may be the weight; {WEIGHT_HINT}")
     if numeric and not found:
-        raise InputError(f"{numeric[0]} looks like timestamps, not weights; {WEIGHT_CURE}")
+        raise InputError(f"{numeric[0]} looks like timestamps, not weights; {WEIGHT_HINT}")
     if not found and required:
-        raise InputError(f"no column after the source and the target holds numbers; {WEIGHT_CURE}")
+        raise InputError(f"no column after the source and the target holds numbers; {WEIGHT_HINT}")
     if found and (doubt := _doubt_of_weights(found[0])):
-        doubts.append(doubt)
+        warnings.append(doubt)
     rivals = spelt if found else [column for column in others if column.has_units]
     if rival := next((column for column in rivals if column not in found), None):
         taken = f"the weights are taken from {found[0]}" if found else "every edge weighs 1"
-        doubts.append(f"{taken}, though {rival} holds amounts such as {rival.cells[0]!r}; {WEIGHT_CURE}")
+        warnings.append(f"{taken}, though {rival} holds amounts such as {rival.cells[0]!r}; {WEIGHT_HINT}")
     return found[0] if found else None
 
 
@@ -204,15 +204,15 @@ def _doubt_of_direction(column: Column) -> str:
 def choose_columns(columns: Sequence[Column], options: Options) -> Choice:
     if len(columns) < 2:
         raise InputError("an edge table needs at least two columns")
-    doubts: list[str] = []
+    warnings: list[str] = []
     is_picked = options.weight is not None and not isinstance(options.weight, bool)
-    weight = find_column("weight", options.weight, columns, doubts) if is_picked else None
-    source, target = _ends(columns, options, weight, doubts)
+    weight = find_column("weight", options.weight, columns, warnings) if is_picked else None
+    source, target = _ends(columns, options, weight, warnings)
     if source is target:
-        raise InputError(f"the source and the target are both column {source.number}; give {ENDS_CURE}")
+        raise InputError(f"the source and the target are both column {source.number}; give {ENDS_HINT}")
     others = [column for column in columns if column is not source and column is not target]
     if options.directed is None:
-        doubts += [_doubt_of_direction(column) for column in others if column.denies_direction]
+        warnings += [_doubt_of_direction(column) for column in others if column.denies_direction]
     if options.weight is None or options.weight is True:
         last_end = -1 if target.is_index else target.number  # A frame's index is numbered last.
         # What was passed over for the ends is spare. Before ends that were picked, only row numbers are.
@@ -220,7 +220,9 @@ def choose_columns(columns: Sequence[Column], options: Options) -> Choice:
         spare = [column for column in passed if column.counts_up or not options.picks_ends]
         others = [column for column in others if column not in spare]
         trailing = any(column.name is None and column.number > last_end for column in others)
-        weight = _named_weight(others) or _weight_by_content(others, bool(options.weight) or trailing, doubts)
+        weight = _named_weight(others) or _weight_by_content(
+            others, bool(options.weight) or trailing, warnings
+        )
     if weight is not None and options.decimal is None and options.delimiter != ";":
-        doubts += _doubt_of_decimals(weight)
-    return Choice(source, target, weight, doubts)
+        warnings += _doubt_of_decimals(weight)
+    return Choice(source, target, weight, warnings)

@@ -1,6 +1,6 @@
 """The one place that decides what a table is: a matrix or edges, with a header or not, and in which columns.
 
-Each question has two readings, and the table's first rows give each a `Support`. The better supported is
+Each question has two readings, and the table's first rows give each a `Evidence`. The better supported is
 taken. On a tie the usual one is, and a warning names both, with the option that settles it.
 """
 
@@ -21,18 +21,18 @@ from .columns import Choice, choose_columns
 from .values import INTEGER, MISSING, NUMBER
 
 Rows = Sequence[Sequence[str]]
-HEADER_CURE = "say which with header=True or header=False (--header, --no-header)"
+HEADER_HINT = "say which with header=True or header=False (--header, --no-header)"
 ZERO = re.compile(r"0([.,]0*)?(e\+00)?")
 
 
-class Support(IntEnum):
+class Evidence(IntEnum):
     NONE = 0
     POSSIBLE = 1
     PLAUSIBLE = 2
     CLEAR = 3
 
 
-class Glimpse(NamedTuple):
+class TableHead(NamedTuple):
     """The top of a table of text."""
 
     rows: Rows
@@ -46,7 +46,7 @@ class Reading:
     choice: Choice | None  # None for a matrix.
     header: bool = False
     header_is_open: bool = False  # Then only the whole table can tell, in `review_header`.
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def __str__(self) -> str:
         if self.choice is None:
@@ -73,39 +73,39 @@ def _column(rows: Rows, number: int, name: str | None = None) -> Column:
     return Column(number, name, [row[number] for row in rows if number < len(row) and row[number]])
 
 
-def as_bare_square(square: Rows) -> tuple[Support, Support]:
+def as_bare_square(square: Rows) -> tuple[Evidence, Evidence]:
     """The support of a matrix and of edges, for three or four rows of as many numbers."""
     size = len(square)
     if not integer_ends([[cell.removesuffix(".0") for cell in row] for row in square]):
-        return Support.CLEAR, Support.POSSIBLE
+        return Evidence.CLEAR, Evidence.POSSIBLE
     if all(ZERO.fullmatch(row[i]) for i, row in enumerate(square)):
-        return Support.CLEAR, Support.POSSIBLE
+        return Evidence.CLEAR, Evidence.POSSIBLE
     symmetric = all(square[i][j] == square[j][i] for i in range(size) for j in range(i))
     if size == 3:
-        return Support.PLAUSIBLE if symmetric else Support.POSSIBLE, Support.PLAUSIBLE
+        return Evidence.PLAUSIBLE if symmetric else Evidence.POSSIBLE, Evidence.PLAUSIBLE
     if _column(square, 3).holds_timestamps:
-        return Support.POSSIBLE, Support.CLEAR
-    return Support.CLEAR if symmetric else Support.PLAUSIBLE, Support.PLAUSIBLE
+        return Evidence.POSSIBLE, Evidence.CLEAR
+    return Evidence.CLEAR if symmetric else Evidence.PLAUSIBLE, Evidence.PLAUSIBLE
 
 
-def _as_matrix(glimpse: Glimpse) -> tuple[Support, Support]:
+def _as_matrix(head: TableHead) -> tuple[Evidence, Evidence]:
     """The support of a matrix, and of edges."""
-    rows = glimpse.rows
-    width = glimpse.width
-    never = (Support.NONE, Support.CLEAR)
+    rows = head.rows
+    width = head.width
+    never = (Evidence.NONE, Evidence.CLEAR)
     if len(rows) < 2 or any(len(row) != width for row in rows):
         return never
     top, side = ({cell.casefold() for cell in cells} for cells in (rows[0][1:], [row[0] for row in rows[1:]]))
     if width > 2 and len(rows) == width and top == side and not is_numeric(rows[0]):
-        return Support.CLEAR, Support.POSSIBLE
-    if glimpse.states_edges or glimpse.names or known_ends(rows[0]) is not None:
+        return Evidence.CLEAR, Evidence.POSSIBLE
+    if head.states_edges or head.names or known_ends(rows[0]) is not None:
         return never
     cells = [cell for row in rows[1:] for cell in row[1:]]
     numeric = all(NUMBER.fullmatch(cell) or MISSING.fullmatch(cell) for cell in cells)
     if (not rows[0][0] and side - {""} <= top) or (width > 4 and numeric):
-        return Support.CLEAR, Support.POSSIBLE
+        return Evidence.CLEAR, Evidence.POSSIBLE
     if not rows[0][0] and numeric and len(top & side) > 1:
-        return Support.CLEAR, Support.POSSIBLE
+        return Evidence.CLEAR, Evidence.POSSIBLE
     square = rows[-width:]
     titled = len(rows) == width + 1 and not is_numeric(rows[0])
     if width < 3 or not (len(rows) == width or titled) or not all(map(is_numeric, square)):
@@ -113,81 +113,81 @@ def _as_matrix(glimpse: Glimpse) -> tuple[Support, Support]:
     return as_bare_square(square)
 
 
-def _numbers_the_columns(first: Sequence[str], later: Rows) -> Support:
+def _numbers_the_columns(first: Sequence[str], later: Rows) -> Evidence:
     """The support of a header for the row 0, 1, 2, … that pandas writes above unnamed columns."""
     if not first[0] or not any(NUMBER.fullmatch(cell) for row in later for cell in row[:2]):
-        return Support.CLEAR
+        return Evidence.CLEAR
     if len(first) < 3:
-        return Support.POSSIBLE
+        return Evidence.POSSIBLE
     if all("." in "".join(row[2:3]) for row in later) and len(later) > 3:
-        return Support.PLAUSIBLE
+        return Evidence.PLAUSIBLE
     ends = {cell for row in later for cell in row[:2]}
     repeated = any(list(row[:2]) == ["0", "1"] for row in later)
-    return Support.PLAUSIBLE if repeated or (len(later) > 1 and not {"0", "1"} & ends) else Support.POSSIBLE
+    return Evidence.PLAUSIBLE if repeated or (len(later) > 1 and not {"0", "1"} & ends) else Evidence.POSSIBLE
 
 
-def _as_header(glimpse: Glimpse, options: Options) -> Support | None:
+def _as_header(head: TableHead, options: Options) -> Evidence | None:
     """The support of a header, where that of an edge is PLAUSIBLE. None if the first rows say nothing."""
-    first, *later = glimpse.rows
-    if options.header is not None or glimpse.names:
-        return Support.CLEAR if options.header else Support.NONE
+    first, *later = head.rows
+    if options.header is not None or head.names:
+        return Evidence.CLEAR if options.header else Evidence.NONE
     if later and list(first[not first[0] :]) == [str(i) for i in range(len(first) - (not first[0]))]:
         return _numbers_the_columns(first, later)
     by_name = any(isinstance(name, str) for name in (options.source, options.target, options.weight))
     if by_name or names_the_ends(first, options):
-        return Support.NONE if all(map(NUMBER.fullmatch, first)) else Support.CLEAR
+        return Evidence.NONE if all(map(NUMBER.fullmatch, first)) else Evidence.CLEAR
     if any(map(NUMBER.fullmatch, first[:2])) or not later:
-        return Support.NONE
+        return Evidence.NONE
     lost_a_column = {cell.casefold() for cell in first} in ({"source", "weight"}, {"target", "weight"})
-    if integer_ends(later) or lost_a_column or (not first[0] and glimpse.width > 2):
-        return Support.CLEAR
+    if integer_ends(later) or lost_a_column or (not first[0] and head.width > 2):
+        return Evidence.CLEAR
     if any(name in row[:2] for name in first[:2] for row in later):
-        return Support.POSSIBLE
-    for number in (*range(2, glimpse.width), 0, 1):
+        return Evidence.POSSIBLE
+    for number in (*range(2, head.width), 0, 1):
         column = _column(later, number)
         if column.spells_numbers or (number > 1 and column.numbers):
             cell = Column(number, None, first[number : number + 1])
             worded = bool(cell.cells) and not cell.spells_numbers and not MISSING.fullmatch(cell.cells[0])
             if number > 1 or len(later) > 2:
-                return Support.CLEAR if worded and not cell.numbers else Support.POSSIBLE
+                return Evidence.CLEAR if worded and not cell.numbers else Evidence.POSSIBLE
     paired = re.fullmatch(r"(?i)(.{3,})[1a]\n\1[2b]", "\n".join(first[:2]))  # As in gene1, gene2.
     if paired and not any(cell.startswith(paired[1]) for row in later for cell in row[:2]):
-        return Support.CLEAR
+        return Evidence.CLEAR
     return None
 
 
 def decide_columns(columns: Sequence[Column], options: Options) -> Reading:
     """Choose the columns of a table of edges whose header is known, as in frames and Parquet."""
     choice = choose_columns(columns, options)
-    return Reading(choice, any(column.name is not None for column in columns), doubts=choice.doubts)
+    return Reading(choice, any(column.name is not None for column in columns), warnings=choice.warnings)
 
 
-def decide(glimpse: Glimpse, options: Options) -> Reading:
-    matrix, edges = (Support.NONE, Support.CLEAR) if options.picks_columns else _as_matrix(glimpse)
-    doubts = []
+def decide(head: TableHead, options: Options) -> Reading:
+    matrix, edges = (Evidence.NONE, Evidence.CLEAR) if options.picks_columns else _as_matrix(head)
+    warnings = []
     if matrix == edges:  # Edges in four columns would need a word on the weights.
-        matrix = Support.CLEAR if glimpse.width > 3 else Support.NONE
-        doubts.append(
+        matrix = Evidence.CLEAR if head.width > 3 else Evidence.NONE
+        warnings.append(
             f"this is read as {'a matrix, but may be edges' if matrix else 'edges, but may be a matrix'}; "
             "say which with format='adjacency' or format='edgelist' (--format)"
         )
     if matrix > edges:
-        return Reading(None, doubts=doubts)
-    support = _as_header(glimpse, options)
-    header = support == Support.CLEAR
-    if support == Support.PLAUSIBLE:
-        doubts.append(
-            f"the first row is read as an edge, but may be a header that numbers the columns; {HEADER_CURE}"
+        return Reading(None, warnings=warnings)
+    support = _as_header(head, options)
+    header = support == Evidence.CLEAR
+    if support == Evidence.PLAUSIBLE:
+        warnings.append(
+            f"the first row is read as an edge, but may be a header that numbers the columns; {HEADER_HINT}"
         )
-    names, rows = (glimpse.rows[0], glimpse.rows[1:]) if header else (glimpse.names, glimpse.rows)
-    if header and list(names or ()) == [str(i) for i in range(glimpse.width)]:
+    names, rows = (head.rows[0], head.rows[1:]) if header else (head.names, head.rows)
+    if header and list(names or ()) == [str(i) for i in range(head.width)]:
         names = None
     # Trailing delimiters make no columns.
-    used = max(i + 1 for row in glimpse.rows for i, cell in enumerate(row) if cell)
-    width = max(2, min(used, glimpse.width))
+    used = max(i + 1 for row in head.rows for i, cell in enumerate(row) if cell)
+    width = max(2, min(used, head.width))
     padded = [None] * width if names is None else [*names, *[""] * width]
     choice = choose_columns([_column(rows, number, padded[number]) for number in range(width)], options)
-    return Reading(choice, header, support is None, doubts + choice.doubts)
+    return Reading(choice, header, support is None, warnings + choice.warnings)
 
 
 def review_header(parsed: Parsed) -> str | None:
@@ -201,7 +201,7 @@ def review_header(parsed: Parsed) -> str | None:
         return None
     doubt = (
         "{!r} and {!r} occur nowhere else, so this may be a header; ".format(*parsed.labels[first])
-        + HEADER_CURE
+        + HEADER_HINT
     )
     if rows > n:
         raise InputError(doubt)
@@ -213,14 +213,14 @@ def fits_counts(n: int, ids: Integers) -> bool:
     return ids.dtype.kind == "i" and len(ids) > 0 and ids[0] >= 0 and ids[-1] < n + (ids[0] > 0)
 
 
-def as_count_line(first: Sequence[str], parsed: Parsed) -> Support:
+def as_count_line(first: Sequence[str], parsed: Parsed) -> Evidence:
     """The support of `n m` or `n n m` for the first row of all that was read; an edge's is PLAUSIBLE."""
     rows = len(parsed.src) - 1
     shaped = len(first) == 2 or (len(first) == 3 and first[0] == first[1])
     if not shaped or rows < 3 or first[-1] != str(rows) or not re.fullmatch("[0-9]{1,9}", first[0]):
-        return Support.NONE
+        return Evidence.NONE
     n = int(first[0])
     ids = parsed.labels[np.union1d(parsed.src[1:], parsed.dst[1:])]
     if not fits_counts(n, ids) or 2 * len(ids) < n:
-        return Support.NONE
-    return Support.CLEAR if len(first) == 3 or rows > n or rows >= 20 else Support.PLAUSIBLE
+        return Evidence.NONE
+    return Evidence.CLEAR if len(first) == 3 or rows > n or rows >= 20 else Evidence.PLAUSIBLE

@@ -33,7 +33,7 @@ def read_delimited(
     else:
         parsed = read_edge_list(source, options, layout, reading)
     parsed.reading = str(reading)
-    parsed.doubts = reading.doubts + parsed.doubts
+    parsed.warnings = reading.warnings + parsed.warnings
     return parsed
 
 

@@ -14,11 +14,11 @@ from ..options import Options, commented_labels, declared_size, require_count
 from ..sources.source import Source
 from .arrow_tables import stated_by_type
 from .column_kinds import known_ends
-from .deciding import Glimpse, Reading, Support, as_count_line, decide, fits_counts, review_header
+from .deciding import Evidence, Reading, TableHead, as_count_line, decide, fits_counts, review_header
 from .layout import Layout, not_a_row
 from .plain_rows import plain_rows
 from .table import BLANKS, Table, read_table, split, to_numpy
-from .values import DROP_CURE, FORMULA, NUMBER, dropped_note, numbers, rank_integers, rank_text
+from .values import DROP_HINT, FORMULA, NUMBER, dropped_note, numbers, rank_integers, rank_text
 
 GAPS = ("NA", "NaN", "nan", "N/A", "n/a", "<NA>", "NULL", "null", "None")  # Names too, except among numbers.
 Comments = list[tuple[int, str]]
@@ -119,24 +119,26 @@ def _apply_counts(source: Source, options: Options, layout: Layout, parsed: Pars
 
 def _without_count_line(layout: Layout, parsed: Parsed) -> None:
     support = as_count_line(layout.rows[0].fields, parsed)
-    if support == Support.PLAUSIBLE:
-        parsed.doubts.append(
+    if support == Evidence.PLAUSIBLE:
+        parsed.warnings.append(
             "the first row is read as an edge, but may count the vertices and edges; "
             "say which with skip_rows=1 or header=False (--skip-rows, --no-header)"
         )
-    elif support == Support.CLEAR:
+    elif support == Evidence.CLEAR:
         used, positions = np.unique([parsed.src[1:], parsed.dst[1:]], return_inverse=True)
         parsed.src, parsed.dst = positions.reshape(2, -1)
         parsed.labels = parsed.labels[used]
         parsed.weight = None if parsed.weight is None else parsed.weight[1:]
         layout.counts.append(layout.rows[0])
-        parsed.doubts.append(
+        parsed.warnings.append(
             "the first row is taken as the counts of vertices and edges; "
             "if it is an edge, pass header=False (--no-header)"
         )
 
 
-def _complete_rows(table: Table, ends: list[pa.ChunkedArray], drop: bool, doubts: list[str]) -> Longs | None:
+def _complete_rows(
+    table: Table, ends: list[pa.ChunkedArray], drop: bool, warnings: list[str]
+) -> Longs | None:
     """The rows to keep, if some lack an end."""
     lacking = [pc.equal(column, "") for column in ends]
     if drop or all(
@@ -149,8 +151,8 @@ def _complete_rows(table: Table, ends: list[pa.ChunkedArray], drop: bool, doubts
             ).to_pylist()
             if all(NUMBER.fullmatch(name) or name in ("", *GAPS) for name in named):
                 gap = next(name for name in named if name in GAPS)
-                doubts += (
-                    [] if drop else [f"{gap!r} is read as a vertex, but may be a missing end; {DROP_CURE}"]
+                warnings += (
+                    [] if drop else [f"{gap!r} is read as a vertex, but may be a missing end; {DROP_HINT}"]
                 )
                 lacking = list(map(pc.or_, lacking, gaps)) if drop else lacking
     rows = to_numpy(pc.indices_nonzero(pc.or_(*lacking))).astype(np.int64)
@@ -158,8 +160,8 @@ def _complete_rows(table: Table, ends: list[pa.ChunkedArray], drop: bool, doubts
         return None
     if not drop:
         role = "source" if lacking[0][rows[0]].as_py() else "target"
-        raise table.error(f"the {role} is missing; {DROP_CURE}", rows[0])
-    doubts.append(dropped_note(len(rows)))
+        raise table.error(f"the {role} is missing; {DROP_HINT}", rows[0])
+    warnings.append(dropped_note(len(rows)))
     return np.delete(np.arange(len(table)), rows)
 
 
@@ -178,8 +180,10 @@ def _read_cells(
             (src, dst), labels = rank_integers([plain.src, plain.dst])
             return Parsed(src, dst, plain.weight, labels)
     table = read_table(source, offset, layout.delimiter, layout.width, layout.comments, options.drop_missing)
-    doubts = list[str]()
-    kept = _complete_rows(table, [table.columns[first], table.columns[second]], options.drop_missing, doubts)
+    warnings = list[str]()
+    kept = _complete_rows(
+        table, [table.columns[first], table.columns[second]], options.drop_missing, warnings
+    )
     if kept is not None:
         table = replace(table, columns=[column.take(kept) for column in table.columns], kept=kept)
     ends = [table.columns[first], table.columns[second]]
@@ -196,7 +200,7 @@ def _read_cells(
         if (row := pc.index(again, True).as_py()) >= 0:
             raise table.error("the header is repeated; if this is an edge, pass header=True (--header)", row)
     directed = stated_by_type(top.fields if reading.header else [], table.columns.__getitem__, table.error)
-    return Parsed(src, dst, weight, labels, directed, doubts=doubts)
+    return Parsed(src, dst, weight, labels, directed, warnings=warnings)
 
 
 def decide_table(source: Source, options: Options, layout: Layout, states_edges: bool) -> Reading:
@@ -208,9 +212,9 @@ def decide_table(source: Source, options: Options, layout: Layout, states_edges:
         weighted = layout.width > 3 or (layout.width == 3 and "unweighted" not in stated[0].lower())
         options = replace(options, weight=2 if weighted else None)
     rows = [row.fields for row in layout.rows]
-    glimpse = Glimpse(rows, layout.width, names, states_edges or bool(stated or layout.counts))
+    head = TableHead(rows, layout.width, names, states_edges or bool(stated or layout.counts))
     try:
-        return decide(glimpse, replace(options, delimiter=layout.delimiter))
+        return decide(head, replace(options, delimiter=layout.delimiter))
     except InputError as error:
         raise source.error(str(error), layout.rows[0].line) from None
 
@@ -232,7 +236,7 @@ def read_edge_list(source: Source, options: Options, layout: Layout, reading: Re
     parsed.directed = parsed.directed if directed is None else directed
     if reading.header_is_open and len(parsed.src):
         try:
-            parsed.doubts += filter(None, [review_header(parsed)])
+            parsed.warnings += filter(None, [review_header(parsed)])
         except InputError as error:
             raise source.error(str(error), layout.rows[0].line) from None
     sized = any(SNAP_SIZE.match(text) or KONECT_SIZE.match(text) for _, text in comments)

@@ -18,8 +18,8 @@ from ..primitives import compiled_steps
 from ..sources.source import Source
 from .table import BLANKS, to_numpy
 
-PIECE = 2**20  # Chosen: bytes that one thread parses at a time.
-LONG_ROW = 64  # Chosen: bytes of a row, to tell small work from large.
+CHUNK_BYTES = 2**20  # One thread parses this much at a time.
+ASSUMED_ROW_BYTES = 64  # It tells small work from large.
 
 
 class EdgeColumns(NamedTuple):
@@ -35,7 +35,9 @@ def _pieces(source: Source, offset: int) -> list[Bytes]:
     while stop > offset and data[stop - 1] in b"\r\n":
         stop -= 1
     last = max(offset, data.rfind(b"\n", offset, max(offset, stop - 8)) + 1)
-    bounds = sorted({offset, last, *(source.after(at) for at in range(offset + PIECE, last, PIECE))})
+    bounds = sorted(
+        {offset, last, *(source.after(at) for at in range(offset + CHUNK_BYTES, last, CHUNK_BYTES))}
+    )
     whole = np.frombuffer(data, np.uint8)
     rest = np.frombuffer(data[last:stop] + b"\n" + bytes(8), np.uint8)
     return [*(whole[start:end] for start, end in pairwise(bounds)), rest[:-8]]
@@ -52,7 +54,10 @@ def plain_rows(
     """The source, target and weight in `columns` of the rows from `offset` on, if all rows are plain."""
     _, _, weight_column = columns
     weighted = weight_column is not None
-    if backends.is_small((len(source.data) - offset) // LONG_ROW) or delimiter not in (BLANKS, *"\t,;|"):
+    if backends.is_small((len(source.data) - offset) // ASSUMED_ROW_BYTES) or delimiter not in (
+        BLANKS,
+        *"\t,;|",
+    ):
         return None
     if len(set(columns)) < 3 or (weighted and (decimal or ("," if delimiter == ";" else ".")) != "."):
         return None

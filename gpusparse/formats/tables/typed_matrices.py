@@ -14,18 +14,17 @@ from ..objects.labelled_matrices import frame_entries
 from ..options import Options
 from .arrow_tables import Typed, is_number, parse_typed, stated
 from .column_kinds import WEIGHTS, Column, key_of, known_ends
-from .columns import ENDS_CURE
-from .deciding import Support, as_bare_square
+from .columns import ENDS_HINT
+from .deciding import Evidence, as_bare_square
 
 if TYPE_CHECKING:
     import pandas
 
-# Chosen.
-MOST_ROWS = 100  # For each column. A longer table is no matrix.
-CORNER = 30  # The rows and columns that decide, where there are no labels.
+MAX_ROWS_PER_COLUMN = 100  # A longer table is no matrix.
+CORNER_SIZE = 30  # Where there are no labels, this many rows and columns decide.
 
 MAY_BE_MATRIX = (
-    f"this is read as edges, but may be a matrix; say which with {ENDS_CURE}, or use Graph.from_dense"
+    f"this is read as edges, but may be a matrix; say which with {ENDS_HINT}, or use Graph.from_dense"
 )
 
 
@@ -38,15 +37,15 @@ def _are_labels(rows: Sequence[object], columns: Sequence[object]) -> bool:
     return shared > 1 and (side == top or (2 * shared > min(len(side), len(top)) and not known_ends(columns)))
 
 
-def _support(corner: list[list[object]], columns: Sequence[object]) -> Support:
+def _support(corner: list[list[object]], columns: Sequence[object]) -> Evidence:
     """For a square without row labels: CLEAR for a matrix, and PLAUSIBLE where edges fit as well."""
     has_roles = any(key_of(name) in WEIGHTS or Column(0, name, []).is_bookkeeping for name in columns)
     if len(columns) < 3 or known_ends(columns) or has_roles:
-        return Support.NONE
+        return Evidence.NONE
     cells = [[str(int(cell) if isinstance(cell, bool) else cell) for cell in row] for row in corner]
     matrix, _ = as_bare_square(cells)
     is_named = list(map(str, columns)) != list(map(str, range(len(columns))))
-    return Support.NONE if is_named and matrix != Support.CLEAR else matrix
+    return Evidence.NONE if is_named and matrix != Evidence.CLEAR else matrix
 
 
 def _matrix(frame: "pandas.DataFrame | pa.Table") -> Parsed:
@@ -63,20 +62,20 @@ def _matrix(frame: "pandas.DataFrame | pa.Table") -> Parsed:
     )
 
 
-def pandas_support(df: "pandas.DataFrame") -> Support:
+def pandas_support(df: "pandas.DataFrame") -> Evidence:
     """How much speaks for a matrix. Its rows' labels are the index, or the first column."""
     if df.ndim == 1:
-        return Support.NONE
+        return Evidence.NONE
     height, width = df.shape
     numeric = [dtype.kind in "biuf" for dtype in df.dtypes]
-    if not 1 < height <= MOST_ROWS * width or df.index.nlevels > 1 or not all(numeric[1:]):
-        return Support.NONE
+    if not 1 < height <= MAX_ROWS_PER_COLUMN * width or df.index.nlevels > 1 or not all(numeric[1:]):
+        return Evidence.NONE
     columns = df.columns.tolist()
     if _is_indexed(df) or (width == height + 1 and _are_labels(df.iloc[:, 0].tolist(), columns[1:])):
-        return Support.CLEAR
+        return Evidence.CLEAR
     if numeric[0] and width == height and df.index.tolist() == list(range(height)):
-        return _support(df.iloc[:CORNER, :CORNER].to_numpy().tolist(), columns)
-    return Support.NONE
+        return _support(df.iloc[:CORNER_SIZE, :CORNER_SIZE].to_numpy().tolist(), columns)
+    return Evidence.NONE
 
 
 def _is_indexed(df: "pandas.DataFrame") -> bool:
@@ -91,35 +90,35 @@ def _index_first(table: pa.Table) -> pa.Table:
     return table.select([*index, *(at for at in range(table.num_columns) if at not in index)])
 
 
-def arrow_support(table: pa.Table) -> Support:
+def arrow_support(table: pa.Table) -> Evidence:
     """How much speaks for a matrix. Its rows' labels are a stored index, or the first column."""
     height, width = table.shape
     if height < 2 or width - height not in (0, 1) or len(set(Typed.of(table).names)) < width:
-        return Support.NONE
+        return Evidence.NONE
     frame = _index_first(table)
     cells = frame.select(range(width - height, width))
     if not all(is_number(kind) or pa.types.is_boolean(kind) for kind in cells.schema.types):
-        return Support.NONE
+        return Evidence.NONE
     if width > height:
-        return Support.CLEAR if _are_labels(frame[0].to_pylist(), cells.column_names) else Support.NONE
-    corner = cells.select(range(min(width, CORNER)))[:CORNER].to_pylist()
+        return Evidence.CLEAR if _are_labels(frame[0].to_pylist(), cells.column_names) else Evidence.NONE
+    corner = cells.select(range(min(width, CORNER_SIZE)))[:CORNER_SIZE].to_pylist()
     return _support([list(row.values()) for row in corner], cells.column_names)
 
 
-def _with_doubt(edges: Parsed, support: Support) -> Parsed:
-    edges.doubts += [MAY_BE_MATRIX] * (support == Support.PLAUSIBLE)
+def _with_doubt(edges: Parsed, support: Evidence) -> Parsed:
+    edges.warnings += [MAY_BE_MATRIX] * (support == Evidence.PLAUSIBLE)
     return edges
 
 
 def parse_matrix_or_edges(df: "pandas.DataFrame", options: Options, as_edges: Callable[[], Parsed]) -> Parsed:
-    support = Support.NONE if options.picks_columns else pandas_support(df)
-    if support == Support.CLEAR:
+    support = Evidence.NONE if options.picks_columns else pandas_support(df)
+    if support == Evidence.CLEAR:
         return _matrix(df if _is_indexed(df) else df.reset_index(drop=True))
     return _with_doubt(as_edges(), support)
 
 
 def parse_arrow(table: pa.Table, options: Options) -> Parsed:
-    support = Support.NONE if options.picks_columns else arrow_support(table)
-    if support == Support.CLEAR:
+    support = Evidence.NONE if options.picks_columns else arrow_support(table)
+    if support == Evidence.CLEAR:
         return _matrix(_index_first(table))
     return _with_doubt(parse_typed(Typed.of(table), options, stated(table.schema)), support)

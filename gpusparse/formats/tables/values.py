@@ -23,7 +23,7 @@ NUMBER = re.compile(
 )
 MISSING = re.compile(r"(?i)[-+]?(nan|inf|infinity)|#?n/?a|<na>|null|none|[-?–—]?")
 MONEY = re.compile(r"^[$€£¥₹] ?|(?<=^-)[$€£¥₹]| ?[$€£¥₹]$")
-DROP_CURE = "drop_missing=True (--drop-missing) drops such rows"
+DROP_HINT = "drop_missing=True (--drop-missing) drops such rows"
 FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 

@@ -10,19 +10,18 @@ import numpy as np
 from ... import backend as backends
 from ...arrays import Bytes, Flags, Floats, Ints, Longs
 from ...backend import Backend
-from ...backend.records import NUMBER
-from ...connectivity.components import Arcs, numbered, take_best_forest, weak_components
+from ...backend.records import ARC_NUMBER_MASK
+from ...connectivity.components import Arcs, number_components, take_best_forest, weak_components
 from ...connectivity.primitives import host_steps as connectivity_host_steps
 from ...core.edges import Edges
 from ...core.formulas import formula
 from ..primitives import primitives
 from .pilot import Pilot
 
-# Chosen.
-SHRINKING = 0.9  # Rounds of covering go on while each leaves less than this share of the arcs.
-FREE = 1e-9  # The cost of an arc that is taken already. To Dijkstra's method 0 would mean no arc.
+MIN_SHRINKAGE = 0.9  # Rounds of covering go on while each leaves less than this share of the arcs.
+TAKEN_ARC_COST = 1e-9  # It is tiny but not 0, which SciPy's Dijkstra would read as no arc.
 
-GOLDEN = 0x9E3779B1  # Derived: 2^32 over the golden ratio, whose multiples spread evenly.
+FIBONACCI_HASH_FACTOR = 0x9E3779B1  # This is 2^32 over the golden ratio, whose multiples spread evenly.
 
 
 def backbone(pilot: Pilot) -> Ints:
@@ -33,7 +32,7 @@ def backbone(pilot: Pilot) -> Ints:
     """
     edges = pilot.edges
     ops = pilot.edges.ops
-    arcs = Arcs.ranked(edges, _merits(ops, pilot.numbers, pilot.grade))
+    arcs = Arcs.ranked(edges, _priorities(ops, pilot.numbers, pilot.grade))
     taken = ops.xp.zeros(edges.m, bool)
     if not edges.directed:
         take_best_forest(ops, arcs, taken)
@@ -51,9 +50,9 @@ def backbone(pilot: Pilot) -> Ints:
 
 
 @formula
-def _merits(number: Ints, grade: Bytes) -> Longs:
-    """A merit for each edge, by grade. Equal grades are ordered by a hash, so that ties make no stars."""
-    shuffled = number.astype(np.uint32) * np.uint32(GOLDEN) >> 8
+def _priorities(number: Ints, grade: Bytes) -> Longs:
+    """Rank the edges by grade. Equal grades are ordered by a hash, so that ties make no stars."""
+    shuffled = number.astype(np.uint32) * np.uint32(FIBONACCI_HASH_FACTOR) >> 8
     return grade.astype(np.int64) << 24 | shuffled
 
 
@@ -66,16 +65,17 @@ def connect_strongly(edges: Edges, arcs: Arcs, taken: Flags) -> None:
     ops = edges.ops
     xp = edges.xp
     before = np.inf
-    while 0 < len(arcs.rank) < SHRINKING * before:
+    while 0 < len(arcs.rank) < MIN_SHRINKAGE * before:
         before = len(arcs.rank)
         _cover(ops, arcs, arcs, taken)
-        arcs = arcs.contracted(ops, *_cycles(ops, arcs.among(ops, taken)))
+        arcs = arcs.contracted(ops, *_strong_components_of(ops, arcs.among(ops, taken)))
     if len(arcs.rank):
-        root = ops.join_components(arcs.n, arcs.tails, arcs.heads)
+        root = ops.component_roots(arcs.n, arcs.tails, arcs.heads)
         roots = xp.flatnonzero(ops.sum_by_key(root, None, arcs.n) > 1)
-        cost = xp.where(taken[arcs.rank & NUMBER], FREE, 2 - arcs.rank / 2.0**63)  # From 1 for the best to 2.
-        chosen = _trees(arcs.n, *ops.download_all(arcs.tails, arcs.heads, cost, roots))
-        taken[arcs.rank[ops.upload(chosen)] & NUMBER] = True
+        # From 1 for the best to 2.
+        cost = xp.where(taken[arcs.rank & ARC_NUMBER_MASK], TAKEN_ARC_COST, 2 - arcs.rank / 2.0**63)
+        chosen = _shortest_path_trees(arcs.n, *ops.download_all(arcs.tails, arcs.heads, cost, roots))
+        taken[arcs.rank[ops.upload(chosen)] & ARC_NUMBER_MASK] = True
 
 
 def _cover(ops: Backend, arcs: Arcs, others: Arcs, taken: Flags) -> None:
@@ -90,23 +90,23 @@ def _mark_served(
     tails: Ints, heads: Ints, rank: Longs, *, taken: Flags, has_out: Flags, has_in: Flags
 ) -> None:
     """Mark the vertices that a taken arc leaves, and those that one enters."""
-    held = taken.take(rank & NUMBER)
+    held = taken.take(rank & ARC_NUMBER_MASK)
     has_out[tails[held]] = True
     has_in[heads[held]] = True
 
 
-def _cycles(ops: Backend, arcs: Arcs) -> tuple[Ints, int]:
+def _strong_components_of(ops: Backend, arcs: Arcs) -> tuple[Ints, int]:
     """The strong components of a few arcs, found on the host, and numbered alike on every backend."""
     host = backends.host("numba", len(arcs.rank)) if ops.ON_DEVICE else ops
     tails, heads = ops.download_all(arcs.tails, arcs.heads)
     rows = host.merge_edges(tails, heads, None, arcs.n)
     component, count = connectivity_host_steps(host).strong_components(rows)
     last = host.max_by_key(component, np.arange(arcs.n), count).astype(np.int32)
-    renumbered, _ = numbered(host, last[component])
+    renumbered, _ = number_components(host, last[component])
     return ops.upload(renumbered), count
 
 
-def _trees(n: int, tails: Ints, heads: Ints, cost: Floats, roots: Longs) -> Flags:
+def _shortest_path_trees(n: int, tails: Ints, heads: Ints, cost: Floats, roots: Longs) -> Flags:
     """Which arcs form a tree out of and a tree into each root, by paths that gather little cost."""
     import scipy.sparse.csgraph
 
@@ -116,7 +116,7 @@ def _trees(n: int, tails: Ints, heads: Ints, cost: Floats, roots: Longs) -> Flag
     chosen = np.zeros(len(cost), bool)
     for start, end in ((tails[best], heads[best]), (heads[best], tails[best])):
         matrix = scipy.sparse.csr_array(
-            (np.where(chosen[best], FREE, cost[best]), (start, end)), shape=(n, n)
+            (np.where(chosen[best], TAKEN_ARC_COST, cost[best]), (start, end)), shape=(n, n)
         )
         _, before, _ = scipy.sparse.csgraph.dijkstra(
             matrix, indices=roots, min_only=True, return_predecessors=True

@@ -10,24 +10,23 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Bytes, Count, Floats, Ints, Longs, Shorts
-from ...backend import Backend, Purpose
+from ...backend import Backend, RandomStream
 from ...backend.records import Csr
-from ...core.edges import Edges, number_of
-from ...core.formulas import formula, numbers
+from ...core.edges import Edges, edge_number
+from ...core.formulas import formula, item_numbers
 from ..primitives import primitives
 
-# Fixed by `Backend.smooth_points`.
-WIDTH = 16  # Coordinates a vertex.
-WHOLE_SHARE = 2.0**14  # What the shares of a vertex's neighbours sum to.
+# `smooth_points` expects these two.
+EMBEDDING_DIMENSIONS = 16
+ROW_SHARE_SUM = 2.0**14  # The shares of a vertex's neighbours sum to this.
 
-# Tuned on `bench accuracy`.
-STEPS = 5  # Of the walk. Fewer leave clusters blurred; more wipe out all but the coarsest.
-GAP = 3  # This ratio between the heights of two merges marks the end of real clusters.
+# These were tuned on `bench accuracy`.
+WALK_STEPS = 5  # Fewer leave clusters blurred, and more wipe out all but the coarsest.
+MERGE_HEIGHT_GAP = 3  # This ratio between the heights of two merges marks the end of real clusters.
 
-# Chosen.
-SPREAD = 600.0  # The coordinates' mean distance from 0, before a step of the walk shrinks it.
-PROBES = 1024  # Ends of edges at which the spread is measured.
-CANDIDATES = 2**13  # Vertices among which landmarks are chosen.
+MEAN_COORDINATE_SIZE = 600.0  # Points are scaled to this before a step of the walk shrinks them.
+SPREAD_SAMPLE = 1024  # That size is measured at this many ends of edges.
+LANDMARK_CANDIDATES = 2**13
 
 
 def embed(pilot: Edges, degree: Floats) -> Shorts:
@@ -38,32 +37,34 @@ def embed(pilot: Edges, degree: Floats) -> Shorts:
     """
     ops = pilot.ops
     rows, share = _walk(pilot, degree)
-    words = ops.random_words(0, pilot.n * WIDTH // 4, 0, Purpose.SPECTRAL.stream())
-    points = words.view(np.int16).reshape(pilot.n, WIDTH)
+    words = ops.random_words(0, pilot.n * EMBEDDING_DIMENSIONS // 4, 0, RandomStream.SPECTRAL.stream())
+    points = words.view(np.int16).reshape(pilot.n, EMBEDDING_DIMENSIONS)
     del words
     points >>= 4  # Into the range of `smooth_points`.
-    for _ in range(STEPS):
-        points = primitives(ops).smooth_points(rows, share, points, max(1, len(share) // PROBES), SPREAD)
+    for _ in range(WALK_STEPS):
+        points = primitives(ops).smooth_points(
+            rows, share, points, max(1, len(share) // SPREAD_SAMPLE), MEAN_COORDINATE_SIZE
+        )
     return points
 
 
 def _walk(pilot: Edges, degree: Floats) -> tuple[Csr, Shorts]:
-    """The rows of a random walk: each vertex's neighbours, and their shares of `WHOLE_SHARE`."""
+    """The rows of a random walk: each vertex's neighbours, and their shares of `ROW_SHARE_SUM`."""
     ops = pilot.ops
     lists = pilot.incidence()
     rows = ops.expand_rows(lists.indptr, 2 * pilot.m)
-    share = _shares(ops, lists.edge, rows, weight=pilot.weights(), scale=_shares_a_weight(ops, degree))
+    share = _shares(ops, lists.edge, rows, weight=pilot.weights(), scale=_shares_per_weight(ops, degree))
     return Csr(lists.indptr, lists.neighbor, None), share
 
 
 @formula
-def _shares_a_weight(degree: Floats) -> Floats:
-    return WHOLE_SHARE / np.maximum(degree, 1e-300)
+def _shares_per_weight(degree: Floats) -> Floats:
+    return ROW_SHARE_SUM / np.maximum(degree, 1e-300)
 
 
 @formula
 def _shares(edge: Ints, row: Ints, *, weight: Floats, scale: Floats) -> Shorts:
-    return (weight.take(number_of(edge)) * scale.take(row)).astype(np.int16)
+    return (weight.take(edge_number(edge)) * scale.take(row)).astype(np.int16)
 
 
 class Grouping(NamedTuple):
@@ -71,7 +72,7 @@ class Grouping(NamedTuple):
 
     place: Bytes  # Each vertex's place in an order that keeps clusters together, at every scale.
     group: Bytes
-    groups: int  # How many there are.
+    groups: int  # This is the number of groups.
 
 
 def group_vertices(ops: Backend, points: Shorts, active: Ints, landmarks: int, groups: int) -> Grouping:
@@ -82,13 +83,13 @@ def group_vertices(ops: Backend, points: Shorts, active: Ints, landmarks: int, g
     """
     from scipy.cluster import hierarchy
 
-    centres = _landmarks(ops, ops.take(points, active[:: 1 + len(active) // CANDIDATES]), landmarks)
+    centres = _landmarks(ops, ops.take(points, active[:: 1 + len(active) // LANDMARK_CANDIDATES]), landmarks)
     cell = primitives(ops).nearest_centres(points, centres)[0]  # The distances go at once.
     centres, sizes = ops.download_all(centres, ops.sum_by_key(ops.take(cell, active), None, len(centres)))
     tree = hierarchy.linkage(centres.astype(np.float64), "ward")
     order = hierarchy.leaves_list(tree)
     _, _, heights, _ = tree.T
-    group = hierarchy.fcluster(tree, _natural_count(heights[::-1], groups), "maxclust") - 1
+    group = hierarchy.fcluster(tree, _group_count(heights[::-1], groups), "maxclust") - 1
     sizes = sizes[order]
     place = np.empty(len(order), np.uint8)
     place[order] = np.minimum((np.cumsum(sizes) - sizes / 2) * 256 // sizes.sum(), 255)
@@ -103,7 +104,7 @@ def _landmarks(ops: Backend, points: Shorts, count: int) -> Shorts:
     for more in (count // 4, count // 4):
         _, squared_distance = primitives(ops).nearest_centres(points, centres)
         running = xp.cumsum(squared_distance, dtype=np.int64)
-        marks = _midpoints(ops, numbers(more), more, running[-1])
+        marks = _midpoints(ops, item_numbers(more), more, running[-1])
         centres = xp.concatenate([centres, ops.take(points, xp.searchsorted(running, marks))])
     return centres
 
@@ -114,10 +115,10 @@ def _midpoints(number: Longs, count: int, length: Count) -> Longs:
     return (2 * number + 1) * (length // (2 * count))
 
 
-def _natural_count(heights: Floats, most: int) -> int:
+def _group_count(heights: Floats, most: int) -> int:
     """The number of groups, up to `most`, given the heights of the merges from the last down.
 
     Groups that split a real cluster have few samples between them, and totals that cannot all be met.
     """
-    gaps = np.flatnonzero(heights[:-1][: most - 1] > GAP * heights[1:most])
+    gaps = np.flatnonzero(heights[:-1][: most - 1] > MERGE_HEIGHT_GAP * heights[1:most])
     return int(gaps[-1]) + 2 if len(gaps) else most

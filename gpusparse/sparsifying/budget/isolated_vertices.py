@@ -10,11 +10,11 @@ from ...core.edges import Edges, starts_of
 from ...core.formulas import formula
 from .scores import Degrees
 
-FEWEST_EDGES = 2**20  # Chosen: the arrays over the vertices of a smaller graph stay in the cache anyway.
-# Tuned on `bench sparsifying` and `bench scale`: an isolated vertex costs as much time, and memory, as
-# copying the heads of so many edges.
-EDGES_AN_ISOLATED = 32
-FEWEST_ISOLATED = 1 / 4  # Chosen: of the vertices.
+MIN_EDGES = 2**20  # In a smaller graph, arrays over the vertices stay in the cache anyway.
+# An isolated vertex costs as much time and memory as copying this many heads. It was tuned on `bench
+# sparsifying` and `bench scale`.
+EDGES_PER_ISOLATED_COST = 32
+MIN_ISOLATED_SHARE = 1 / 4
 
 
 class Compacted(NamedTuple):
@@ -23,7 +23,7 @@ class Compacted(NamedTuple):
     edges: Edges
     degrees: Degrees
     names: Ints  # Each vertex's number in the graph.
-    kept_before: Longs  # For each vertex of the graph, and for its end.
+    kept_before: Longs  # It counts the kept vertices before each vertex of the graph, and before its end.
 
     def restored(self, sample: Edges) -> Edges:
         """Edges between these vertices, on those of the graph."""
@@ -35,14 +35,17 @@ class Compacted(NamedTuple):
 
 @formula
 def _has_edge(out: Floats, into: Floats, start: Longs, stop: Longs) -> Flags:
-    """The degrees leave loops out, but those lie in the vertex's row."""
+    """Mark the vertices that have an edge. Degrees leave loops out, but a loop lies in its vertex's row."""
     return (out > 0) | (into > 0) | (stop > start)
 
 
 def compacted(edges: Edges, degrees: Degrees) -> Compacted | None:
-    """None if too few vertices are isolated for that to pay."""
+    """Return the graph without its isolated vertices, or None if they are too few for that to pay."""
     isolated = edges.n - degrees.active
-    if not FEWEST_EDGES <= edges.m <= EDGES_AN_ISOLATED * isolated or isolated < FEWEST_ISOLATED * edges.n:
+    if (
+        not MIN_EDGES <= edges.m <= EDGES_PER_ISOLATED_COST * isolated
+        or isolated < MIN_ISOLATED_SHARE * edges.n
+    ):
         return None
     ops, xp = edges.ops, edges.xp
     kept = _has_edge(ops, degrees.out, degrees.into, edges.indptr[:-1], edges.indptr[1:])

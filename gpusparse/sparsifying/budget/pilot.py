@@ -9,32 +9,33 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from ...arrays import Bytes, Flags, Ints, Longs
-from ...backend.records import Importance
+from ...backend.records import EdgeScores
 from ...connectivity.components import strong_components
 from ...core.edges import Edges
 from ...core.formulas import formula
-from ...sampling.inclusion import FORCED, LEFT_OUT, Inclusion, count_grades
+from ...sampling.inclusion import EXCLUDED_GRADE, FORCED_GRADE, InclusionProbabilities, count_grades
 from ...sampling.primitives import primitives as sampling_primitives
 
-SEED = 0x70696C6F74  # Fixed: "pilot" in ASCII.
+PILOT_SEED = 0x70696C6F74  # It spells "pilot" in ASCII.
 
-# Tuned on `bench accuracy` and `bench sparsifying`. An undirected graph takes half as many edges a vertex.
-FEWEST_ARCS = 3.5  # For each vertex.
-MOST_ARCS = 24
+# These were tuned on `bench accuracy` and `bench sparsifying`. An undirected graph takes half as many edges a
+# vertex.
+MIN_ARCS_PER_VERTEX = 3.5
+MAX_ARCS_PER_VERTEX = 24
 SMALL_BUDGET_FACTOR = 1.5  # A pilot that is not capped has at least this multiple of the fewest arcs.
-LARGE_SIZE = 2**19  # Edges, beyond which a pilot has only the fewest arcs a vertex.
-CLEAR_SIZE = 2**16  # Edges, up to which an undirected pilot grows to show the clusters better.
+LARGE_PILOT_EDGES = 2**19  # Beyond this, a pilot has only the fewest arcs for each vertex.
+CLUSTER_PILOT_EDGES = 2**16  # An undirected pilot grows up to this size, to show the clusters better.
 
 
 class Pilot(NamedTuple):
-    edges: Edges  # With weights that stand for the whole graph's.
-    numbers: Ints  # Of its edges in the graph.
-    grade: Bytes  # By degree.
+    edges: Edges  # Their weights are unbiased for the whole graph's.
+    numbers: Ints  # These are the edges' numbers in the graph.
+    grade: Bytes  # The grades come from the degrees alone.
     one_way: Longs  # The places of its arcs between strong components, which are all that the graph has.
     loops: Ints  # The numbers of the graph's loops.
 
 
-def draw_pilot(edges: Edges, importance: Importance, active: int, budget: int) -> Pilot:
+def draw_pilot(edges: Edges, importance: EdgeScores, active: int, budget: int) -> Pilot:
     """Sample by `importance`, then add all edges between the sample's strong components.
 
     `active` counts the vertices that have an edge, and `budget` the edges that the sparsifier is to keep.
@@ -42,9 +43,13 @@ def draw_pilot(edges: Edges, importance: Importance, active: int, budget: int) -
     ops, xp = edges.ops, edges.xp
     grade = sampling_primitives(ops).grade_edges(edges.csr, importance)
     counts = count_grades(edges, grade)
-    loops = xp.flatnonzero(grade == LEFT_OUT).astype(np.int32) if counts[LEFT_OUT] else xp.empty(0, np.int32)
-    inclusion = Inclusion.of_size(counts, _size(edges, active, budget))
-    sample, numbers = inclusion.draw(edges, grade, None, SEED)
+    loops = (
+        xp.flatnonzero(grade == EXCLUDED_GRADE).astype(np.int32)
+        if counts[EXCLUDED_GRADE]
+        else xp.empty(0, np.int32)
+    )
+    inclusion = InclusionProbabilities.of_size(counts, _size(edges, active, budget))
+    sample, numbers = inclusion.draw(edges, grade, None, PILOT_SEED)
     component, count = strong_components(sample)
     one_way = xp.empty(0, np.int64)
     if count <= edges.n - active + 1:  # All active vertices are in one component.
@@ -69,22 +74,24 @@ def _size(edges: Edges, active: int, budget: int) -> int:
     A digraph's pilot goes to the host, for its strong components. An undirected one does not, so may be
     larger.
     """
-    least, most = (active * arcs * (1 + edges.directed) / 2 for arcs in (FEWEST_ARCS, MOST_ARCS))
-    by_budget = min(max(budget, SMALL_BUDGET_FACTOR * least), most, LARGE_SIZE)
-    for_clusters = 0 if edges.directed else min(2 * most, edges.m / 2, CLEAR_SIZE)
+    least, most = (
+        active * arcs * (1 + edges.directed) / 2 for arcs in (MIN_ARCS_PER_VERTEX, MAX_ARCS_PER_VERTEX)
+    )
+    by_budget = min(max(budget, SMALL_BUDGET_FACTOR * least), most, LARGE_PILOT_EDGES)
+    for_clusters = 0 if edges.directed else min(2 * most, edges.m / 2, CLUSTER_PILOT_EDGES)
     return int(max(least, for_clusters, by_budget))
 
 
 @formula
 def _crosses(grade: Bytes, inside: Flags) -> Flags:
     """Whether an edge, other than a loop, joins two components."""
-    return cast(Flags, ~inside & (grade != LEFT_OUT))
+    return cast(Flags, ~inside & (grade != EXCLUDED_GRADE))
 
 
 @formula
 def _forced_between(grade: Bytes, inside: Flags) -> Bytes:
     """The grades with which edges were drawn: those between components were sure to be."""
-    return np.where(inside, grade, FORCED)
+    return np.where(inside, grade, FORCED_GRADE)
 
 
 def _one_way(sample: Edges, component: Ints, count: int) -> Longs:

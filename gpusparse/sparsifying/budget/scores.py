@@ -12,38 +12,38 @@ import numpy as np
 
 from ...arrays import Count, Flags, Floats, Ints, Longs, Real, Shorts
 from ...backend import Backend
-from ...backend.records import Importance
+from ...backend.records import EdgeScores
 from ...core.edges import Edges
-from ...core.formulas import formula, numbers
+from ...core.formulas import formula, item_numbers
 from ...sampling.primitives import primitives as sampling_primitives
 from ..primitives import primitives
 from .clustering import Grouping, embed, group_vertices
 
-# Tuned on `bench accuracy`.
-DISTANCE_SHARE = 0.08  # Of the scores by degree, added for distance.
-PAIR_SAMPLES = 6  # At least, for each pair of groups that has edges.
-PAIR_BUDGET = 64  # Of the edges to keep, for each pair of groups.
-MOST_GROUPS = 64
-LOPSIDED = 12  # The ratio of a vertex's two directions from which the lighter one counts.
-THIN = 6  # A pilot with fewer arcs a vertex says nothing of the flow through one…
-AMPLE_SHARE = 1 / 4  # … unless it has this share of all arcs.
-FLOW_STEPS = 2  # Arcs that are followed to see how much reaches a vertex.
-SCARCEST = 4  # The most by which a lack of flow through a vertex raises its scores.
+# These were tuned on `bench accuracy`.
+DISTANCE_SHARE = 0.08  # Distances add this share to the scores by degree.
+MIN_SAMPLES_PER_PAIR = 6  # Each pair of groups that has edges gets this many samples.
+BUDGET_PER_PAIR = 64  # There are only as many pairs of groups as get this many edges each.
+MAX_GROUPS = 64
+IMBALANCE_LIMIT = 12  # From this ratio of a vertex's two directions on, the lighter one sets its scores.
+MIN_ARCS_FOR_FLOW = 6  # A pilot with fewer arcs for each vertex says nothing of the flow through one.
+MIN_SHARE_FOR_FLOW = 1 / 4  # A pilot with this share of all arcs is used for that all the same.
+FLOW_STEPS = 2  # Paths of this length are followed to see how much flow reaches a vertex.
+MAX_SCORE_BOOST = 4  # A lack of flow through a vertex raises its scores by at most this factor.
 
-# Tuned on `bench certifying`. Where many vertices are starved, a nearly acyclic region may lie behind them.
-STARVED = 3  # The scarcity from which a vertex counts so.
-STARVED_SHARE = 0.005  # Of the vertices, from which they are many.
-DEEP_STEPS = 16  # Then so many arcs are followed, if that costs no more than a pass over the graph…
-DEEP_SCARCEST = 8  # … and scores are raised by up to this.
+# These were tuned on `bench certifying`. Where many vertices get little flow, a nearly acyclic region may lie
+# behind them.
+LOW_FLOW_BOOST = 3  # A vertex with at least this boost counts as getting little flow.
+LOW_FLOW_SHARE = 0.005  # If more than this share of the vertices do, longer paths are followed.
+LONG_FLOW_STEPS = 16  # They have this length, provided that costs no more than a pass over the graph.
+MAX_LONG_SCORE_BOOST = 8
 
-# Chosen.
-FEWEST_LANDMARKS = 16
-MOST_LANDMARKS = 256
-LANDMARK_WORK = 10**7  # Vertices times landmarks that are allowed, beside one for every two edges.
-PROBED_EDGES = 2**14  # Of the pilot, on which the weight of distance is measured.
-LEAST_FED = 1e3  # A vertex is taken to be fed at least one part in so many of its weight.
-HIGHEST_SCORE = 1e100  # Of an arc, however lopsided its ends are, so that sums stay finite.
-TINY = 1e-290  # Stands for a total of 0 in a divisor.
+MIN_LANDMARKS = 16
+MAX_LANDMARKS = 256
+LANDMARK_WORK = 10**7  # Vertices times landmarks may be this, plus half the number of edges.
+DISTANCE_SAMPLE = 2**14  # The weight of distance is measured on this many edges of the pilot.
+MAX_WEIGHT_OVER_FLOW = 1e3  # A vertex is taken to get at least its weight over this.
+MAX_SCORE = 1e100  # It keeps sums finite, however unbalanced an arc's ends are.
+TINY = 1e-290  # It replaces a total of 0 in a divisor.
 
 
 class Degrees(NamedTuple):
@@ -66,14 +66,14 @@ def _count_active(out: Floats, into: Floats) -> Count:
     return np.count_nonzero((out > 0) | (into > 0))
 
 
-def importance_by_degree(ops: Backend, degrees: Degrees) -> Importance:
+def scores_by_degree(ops: Backend, degrees: Degrees) -> EdgeScores:
     """The first scores, by which the pilot is drawn."""
-    return Importance(*_unit_scores(ops, degrees.out, degrees.into, 1.0, 1.0))
+    return EdgeScores(*_unit_scores(ops, degrees.out, degrees.into, 1.0, 1.0))
 
 
 @formula
 def _unit_scores(
-    out: Floats, into: Floats, out_scarcity: Floats | float, in_scarcity: Floats | float
+    out: Floats, into: Floats, out_boost: Floats | float, in_boost: Floats | float
 ) -> tuple[Floats, Floats]:
     """The scores of a unit of weight that leaves each vertex, and that enters it: its share of the total.
 
@@ -81,51 +81,51 @@ def _unit_scores(
     So at a lopsided vertex an arc of the heavy direction is measured against the light one.
     """
     leaving, entering = (np.where(side > 0, 0.5 / np.maximum(side, 1e-300), 0.0) for side in (out, into))
-    most_leaving, most_entering = (0.5 / np.maximum(side / HIGHEST_SCORE, 1e-300) for side in (out, into))
+    most_leaving, most_entering = (0.5 / np.maximum(side / MAX_SCORE, 1e-300) for side in (out, into))
     return (
-        np.maximum(leaving, np.minimum(entering / LOPSIDED, most_leaving)) * out_scarcity,
-        np.maximum(entering, np.minimum(leaving / LOPSIDED, most_entering)) * in_scarcity,
+        np.maximum(leaving, np.minimum(entering / IMBALANCE_LIMIT, most_leaving)) * out_boost,
+        np.maximum(entering, np.minimum(leaving / IMBALANCE_LIMIT, most_entering)) * in_boost,
     )
 
 
-class Survey(NamedTuple):
+class PilotFindings(NamedTuple):
     """What a pilot has shown."""
 
-    importance: Importance
+    importance: EdgeScores
     grouping: Grouping
     pair_totals: Floats  # The weight from each group to each; upper triangular in an undirected graph.
 
 
-def survey(edges: Edges, pilot: Edges, degrees: Degrees, budget: int) -> Survey:
+def analyse_pilot(edges: Edges, pilot: Edges, degrees: Degrees, budget: int) -> PilotFindings:
     """The final scores for a sample of `budget` edges, and the groups of vertices on which they rest."""
     importance, grouping = learn_from_pilot(pilot, degrees, edges.m, budget)
     total_score = degrees.active * (1 + edges.directed) / 2 * (1 + DISTANCE_SHARE)  # Roughly.
     pairs = primitives(edges.ops).pair_totals(edges.csr, grouping.group, grouping.groups)
     least, pair_totals = between_groups(edges.ops, pairs, edges.directed, rho=budget / total_score)
-    return Survey(importance._replace(least=least), grouping, pair_totals)
+    return PilotFindings(importance._replace(least=least), grouping, pair_totals)
 
 
 def learn_from_pilot(
     pilot: Edges, degrees: Degrees, graph_edges: int, budget: int
-) -> tuple[Importance, Grouping]:
+) -> tuple[EdgeScores, Grouping]:
     """The groups, and the scores as far as they need no look at the graph: they lack their `least`."""
     ops = pilot.ops
     seen = _vertex_features(pilot, graph_edges)
-    landmarks = min(max((LANDMARK_WORK + graph_edges // 2) // pilot.n, FEWEST_LANDMARKS), MOST_LANDMARKS)
-    most_groups = min(max(math.isqrt(budget // PAIR_BUDGET), 1), MOST_GROUPS, landmarks // 2)
+    landmarks = min(max((LANDMARK_WORK + graph_edges // 2) // pilot.n, MIN_LANDMARKS), MAX_LANDMARKS)
+    most_groups = min(max(math.isqrt(budget // BUDGET_PER_PAIR), 1), MAX_GROUPS, landmarks // 2)
     grouping = group_vertices(ops, seen.points, seen.active, landmarks, most_groups)
-    leaving, entering = _unit_scores(ops, degrees.out, degrees.into, seen.out_scarcity, seen.in_scarcity)
+    leaving, entering = _unit_scores(ops, degrees.out, degrees.into, seen.out_boost, seen.in_boost)
     distance_weight = _distance_weight(pilot, seen.points, leaving, entering)
-    return Importance(leaving, entering, seen.points, distance_weight, grouping.group), grouping
+    return EdgeScores(leaving, entering, seen.points, distance_weight, grouping.group), grouping
 
 
 class VertexFeatures(NamedTuple):
     """What a pilot shows of each vertex."""
 
-    points: Shorts  # From `embed`.
+    points: Shorts  # They come from `embed`.
     active: Ints  # The vertices that have an edge.
-    out_scarcity: Floats | float  # From `_scarcities`.
-    in_scarcity: Floats | float
+    out_boost: Floats | float  # These two come from `_score_boosts`.
+    in_boost: Floats | float
 
 
 def _vertex_features(pilot: Edges, graph_edges: int) -> VertexFeatures:
@@ -133,17 +133,17 @@ def _vertex_features(pilot: Edges, graph_edges: int) -> VertexFeatures:
     out, into = pilot.totals()
     degree, is_active = _degrees(pilot.ops, out, into)
     active = pilot.xp.flatnonzero(is_active).astype(np.int32)
-    scarcities: tuple[Floats | float, Floats | float] = 1.0, 1.0
-    if pilot.directed and pilot.m >= min(THIN * len(active), AMPLE_SHARE * graph_edges):
+    boosts: tuple[Floats | float, Floats | float] = 1.0, 1.0
+    if pilot.directed and pilot.m >= min(MIN_ARCS_FOR_FLOW * len(active), MIN_SHARE_FOR_FLOW * graph_edges):
         out, into = _positive(pilot.ops, out, into)
-        scarcities = _scarcities(pilot, out, into, FLOW_STEPS, SCARCEST)
-        is_affordable = DEEP_STEPS * pilot.m <= graph_edges
-        if is_affordable and int(_count_starved(pilot.ops, *scarcities, out, into)) > STARVED_SHARE * len(
+        boosts = _score_boosts(pilot, out, into, FLOW_STEPS, MAX_SCORE_BOOST)
+        is_affordable = LONG_FLOW_STEPS * pilot.m <= graph_edges
+        if is_affordable and int(_count_low_flow(pilot.ops, *boosts, out, into)) > LOW_FLOW_SHARE * len(
             active
         ):
-            scarcities = _scarcities(pilot, out, into, DEEP_STEPS, DEEP_SCARCEST)
+            boosts = _score_boosts(pilot, out, into, LONG_FLOW_STEPS, MAX_LONG_SCORE_BOOST)
     del out, into
-    return VertexFeatures(embed(pilot, degree), active, *scarcities)
+    return VertexFeatures(embed(pilot, degree), active, *boosts)
 
 
 @formula
@@ -158,7 +158,7 @@ def _positive(out: Floats, into: Floats) -> tuple[Floats, Floats]:
     return np.maximum(out, TINY), np.maximum(into, TINY)
 
 
-def _scarcities(pilot: Edges, out: Floats, into: Floats, steps: int, most: float) -> tuple[Floats, Floats]:
+def _score_boosts(pilot: Edges, out: Floats, into: Floats, steps: int, most: float) -> tuple[Floats, Floats]:
     """By how much each vertex's out-weight, and its in-weight, overstates what can flow through it.
 
     Vertices that feed each other, and get little from outside, form a light cut that no degree shows. Paths
@@ -169,52 +169,52 @@ def _scarcities(pilot: Edges, out: Floats, into: Floats, steps: int, most: float
 
     def at(near: Ints, far: Ints, near_total: Floats, far_total: Floats) -> Floats:
         """For the `near` ends of the arcs. The totals are each vertex's weight as such an end."""
-        fed = near_total
+        flow = near_total
         for _ in range(steps):
-            passed = _passed_on(ops, pilot.weights(), far, share=_share_fed(ops, fed, far_total))
-            fed = ops.sum_by_key(near, passed, pilot.n)
-        return _overstatement(ops, near_total, fed, ops.total(near_total), ops.total(fed), most)
+            passed = _flow_along(ops, pilot.weights(), far, share=_flow_share(ops, flow, far_total))
+            flow = ops.sum_by_key(near, passed, pilot.n)
+        return _weight_over_flow(ops, near_total, flow, ops.total(near_total), ops.total(flow), most)
 
     return at(tails, heads, out, into), at(heads, tails, into, out)
 
 
 @formula
-def _count_starved(
-    out_scarcity: Floats | float, in_scarcity: Floats | float, out: Floats, into: Floats
-) -> Count:
+def _count_low_flow(out_boost: Floats | float, in_boost: Floats | float, out: Floats, into: Floats) -> Count:
     """Among the vertices that have arcs both ways."""
     return np.count_nonzero(
-        (np.maximum(out_scarcity, in_scarcity) >= STARVED) & (np.minimum(out, into) > TINY)
+        (np.maximum(out_boost, in_boost) >= LOW_FLOW_BOOST) & (np.minimum(out, into) > TINY)
     )
 
 
 @formula
-def _share_fed(fed: Floats, total: Floats) -> Floats:
-    return np.minimum(fed, total) / total
+def _flow_share(flow: Floats, total: Floats) -> Floats:
+    return np.minimum(flow, total) / total
 
 
 @formula
-def _passed_on(weight: Floats, far: Ints, *, share: Floats) -> Floats:
+def _flow_along(weight: Floats, far: Ints, *, share: Floats) -> Floats:
     return weight * share.take(far)
 
 
 @formula
-def _overstatement(own: Floats, fed: Floats, all_own: Real, all_fed: Real, most: float) -> Floats:
+def _weight_over_flow(own: Floats, flow: Floats, all_own: Real, all_flow: Real, most: float) -> Floats:
     """A vertex's own weight over what it is fed, relative to the same ratio for all vertices together."""
-    return np.clip(all_fed / all_own * own / np.maximum(fed, own / LEAST_FED), 1.0, most)
+    return np.clip(all_flow / all_own * own / np.maximum(flow, own / MAX_WEIGHT_OVER_FLOW), 1.0, most)
 
 
 def between_groups(ops: Backend, pairs: Floats, directed: bool, rho: float) -> tuple[Floats, Floats]:
-    """From the weight of each group's edges to each: `Importance.least` at this ρ, and the pairs' totals."""
+    """From the weight of each group's edges to each: `EdgeScores.least` at this ρ, and the pairs' totals."""
     shared_weight = totals = pairs.reshape(-1)
     if not directed:
-        shared_weight, totals = _either_way(ops, numbers(pairs.size), len(pairs), pairs=totals)
-    least = _least_scores(ops, shared_weight, PAIR_SAMPLES / rho)
+        shared_weight, totals = _symmetric_pair_weights(
+            ops, item_numbers(pairs.size), len(pairs), pairs=totals
+        )
+    least = _least_scores(ops, shared_weight, MIN_SAMPLES_PER_PAIR / rho)
     return least.reshape(pairs.shape), totals.reshape(pairs.shape)
 
 
 @formula
-def _either_way(pair: Longs, groups: int, *, pairs: Floats) -> tuple[Floats, Floats]:
+def _symmetric_pair_weights(pair: Longs, groups: int, *, pairs: Floats) -> tuple[Floats, Floats]:
     """The weight between two groups, whichever comes first; and the same with each edge counted once."""
     first, second = pair // groups, pair % groups
     both = pairs[pair] + pairs[second * groups + first]
@@ -230,7 +230,7 @@ def _least_scores(pair_weight: Floats, wanted: float) -> Floats:
 def _distance_weight(pilot: Edges, points: Shorts, leaving: Floats, entering: Floats) -> float:
     """The score of a unit of squared distance, at which distances add their share to the scores by degree."""
     ops = pilot.ops
-    probed = slice(None, None, 1 + pilot.m // PROBED_EDGES)
+    probed = slice(None, None, 1 + pilot.m // DISTANCE_SAMPLE)
     tails = pilot.tails()[probed].copy()
     heads = pilot.indices[probed]
     weight = pilot.weights()[probed]

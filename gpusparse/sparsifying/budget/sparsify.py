@@ -14,48 +14,48 @@ import numpy as np
 
 from ... import progress
 from ...arrays import Bytes, Flags, Floats, Ints, Singles
-from ...core.edges import Edges, Reserve
+from ...core.edges import Edges, MemoryReserve
 from ...core.formulas import formula
 from ...errors import InputError
-from ...sampling.inclusion import FORCED, Inclusion
+from ...sampling.inclusion import FORCED_GRADE, InclusionProbabilities
 from ...sampling.primitives import primitives as sampling_primitives
 from ..result import Recipe
 from .backbone import backbone
 from .isolated_vertices import compacted
 from .pilot import Pilot, draw_pilot
-from .raking import StepLimits, Targets, match_totals
-from .scores import Degrees, importance_by_degree, survey
+from .raking import StepLimits, Targets, rake_weights
+from .scores import Degrees, analyse_pilot, scores_by_degree
 
 PROMISE = "The components are kept. No error is promised: audit measures it."
 EXACT = "Every cut is exact: the budget holds all edges."
-BRIDGE = 230  # Derived: the grade of a score of 1/2. Such an edge may be most of a cut.
+BRIDGE_GRADE = 230  # This is the grade of a score of 1/2. Such an edge may be most of a cut.
 
-# Tuned on `bench accuracy`.
-BRIDGE_STEP = 1e-2  # The most to which matching raises the step size of such an edge.
-LEAST_WEIGHT = 1 / 8  # Matching leaves an edge at least this share of its weight in the graph.
+# These were tuned on `bench accuracy`.
+MAX_BRIDGE_STEP = 1e-2  # Raking raises the step size of such an edge to at most this.
+MIN_WEIGHT_SHARE = 1 / 8  # Raking leaves an edge at least this share of its weight in the graph.
 
-# Chosen: shares of the budget that is left beside the backbone.
+# These two are shares of the budget that is left beside the backbone.
 LOOP_SHARE = 2 / 3  # Loops are all kept if they take at most this.
 ONE_WAY_SHARE = 1 / 4  # The arcs between strong components are kept exactly if they take at most this.
 
 
-class Forced(NamedTuple):
+class ForcedEdges(NamedTuple):
     """The numbers of the edges that are kept whatever the seed."""
 
     backbone: Ints
     exact: Ints  # The arcs between strong components, if they are few. Their weights stay as they are.
     loops: Ints
-    note: str | None  # For the recipe, if loops were left out.
+    note: str | None  # It tells in the recipe if loops were left out.
 
 
 class Sample(NamedTuple):
     """The edges that were drawn."""
 
-    edges: Edges  # With the graph's own weights.
+    edges: Edges  # They have the graph's own weights.
     unbiased_weight: Floats
-    grade: Bytes  # By score, even for the backbone.
-    inclusion: Inclusion
-    forced: Forced  # By their places in the sample.
+    grade: Bytes  # Even the backbone's edges have the grades of their scores here.
+    inclusion: InclusionProbabilities
+    forced: ForcedEdges  # They are numbered by their places in the sample.
 
 
 def sparsify_to_budget(edges: Edges, budget: int, seed: int, match_degrees: bool) -> tuple[Edges, Recipe]:
@@ -69,11 +69,11 @@ def sparsify_to_budget(edges: Edges, budget: int, seed: int, match_degrees: bool
     compact = compacted(edges, degrees)
     if compact is not None:
         edges, degrees = compact.edges, compact.degrees
-    pilot = draw_pilot(edges, importance_by_degree(edges.ops, degrees), degrees.active, budget)
+    pilot = draw_pilot(edges, scores_by_degree(edges.ops, degrees), degrees.active, budget)
     forced = _forced_edges(edges, pilot, degrees, budget, unbiased=not match_degrees)
     pilot_edges = pilot.edges
     del pilot
-    importance, grouping, pair_totals = survey(edges, pilot_edges, degrees, budget)
+    importance, grouping, pair_totals = analyse_pilot(edges, pilot_edges, degrees, budget)
     del pilot_edges
 
     progress.report("Sampling edges")
@@ -83,7 +83,7 @@ def sparsify_to_budget(edges: Edges, budget: int, seed: int, match_degrees: bool
     targets = Targets(degrees, grouping.group, pair_totals)
     del grade, forced, grouping
 
-    weight = matched_weights(sample, targets) if match_degrees else sample.unbiased_weight
+    weight = raked_weights(sample, targets) if match_degrees else sample.unbiased_weight
     recipe = Recipe(
         "budget", seed, edges.m, budget, PROMISE, rho=sample.inclusion.rho, note=sample.forced.note
     )
@@ -91,12 +91,12 @@ def sparsify_to_budget(edges: Edges, budget: int, seed: int, match_degrees: bool
     return kept if compact is None else compact.restored(kept), recipe
 
 
-def reserve(edges: Edges, budget: int) -> Reserve:
-    """The memory for the worst case: an acyclic graph, which is its own pilot. Dense graphs take far less."""
-    return Reserve(72 + 48 * budget / edges.m, 200)
+def reserve(edges: Edges, budget: int) -> MemoryReserve:
+    """Return the memory for the worst case: an acyclic graph, which is its own pilot."""
+    return MemoryReserve(72 + 48 * budget / edges.m, 200)
 
 
-def _forced_edges(edges: Edges, pilot: Pilot, degrees: Degrees, budget: int, unbiased: bool) -> Forced:
+def _forced_edges(edges: Edges, pilot: Pilot, degrees: Degrees, budget: int, unbiased: bool) -> ForcedEdges:
     """Choose the edges that are not left to chance, or refuse a budget that cannot hold the backbone."""
     connecting = backbone(pilot)
     vital_loops = spare_loops = pilot.loops
@@ -123,7 +123,7 @@ def _forced_edges(edges: Edges, pilot: Pilot, degrees: Degrees, budget: int, unb
     one_way_fits = len(pilot.one_way) <= ONE_WAY_SHARE * (room - kept_loops)
     exact = edges.ops.take(pilot.numbers, pilot.one_way if one_way_fits else pilot.one_way[:0])
     loops = edges.xp.concatenate([vital_loops, spare_loops[:kept_loops]])
-    return Forced(connecting, exact, loops, note)
+    return ForcedEdges(connecting, exact, loops, note)
 
 
 @formula
@@ -132,7 +132,7 @@ def _lacks_an_arc(vertex: Ints, *, out: Floats, into: Floats) -> Flags:
     return cast(Flags, (out[vertex] == 0) | (into[vertex] == 0))
 
 
-def _draw(edges: Edges, grade: Bytes, forced: Forced, place: Bytes, budget: int, seed: int) -> Sample:
+def _draw(edges: Edges, grade: Bytes, forced: ForcedEdges, place: Bytes, budget: int, seed: int) -> Sample:
     """Draw the forced edges, and others by their grades until there are `budget`.
 
     `place` orders the vertices by cluster, and stratifies each vertex's edges.
@@ -141,8 +141,8 @@ def _draw(edges: Edges, grade: Bytes, forced: Forced, place: Bytes, budget: int,
     backbone_grade = ops.take(grade, forced.backbone)
     kinds = forced.backbone, forced.exact, forced.loops
     for numbers in kinds:
-        _write_grades(ops, numbers, FORCED, grade=grade)
-    inclusion = Inclusion.for_edges(edges, grade, budget)
+        _write_grades(ops, numbers, FORCED_GRADE, grade=grade)
+    inclusion = InclusionProbabilities.for_edges(edges, grade, budget)
     drawn, kept = inclusion.draw(edges, grade, place, seed)
 
     connecting, exact, loops = (ops.xp.searchsorted(kept, numbers).astype(np.int32) for numbers in kinds)
@@ -150,7 +150,7 @@ def _draw(edges: Edges, grade: Bytes, forced: Forced, place: Bytes, budget: int,
     del kept
     weight = inclusion.unbiased_weights(drawn, grade)
     _write_grades(ops, connecting, backbone_grade, grade=grade)
-    return Sample(drawn, weight, grade, inclusion, Forced(connecting, exact, loops, forced.note))
+    return Sample(drawn, weight, grade, inclusion, ForcedEdges(connecting, exact, loops, forced.note))
 
 
 @formula
@@ -158,7 +158,7 @@ def _write_grades(number: Ints, new: Bytes | int, *, grade: Bytes) -> None:
     grade[number] = new
 
 
-def matched_weights(sample: Sample, targets: Targets) -> Floats:
+def raked_weights(sample: Sample, targets: Targets) -> Floats:
     """The unbiased weights, moved in place to meet the targets. Loops and exact arcs stay as they are."""
     edges = sample.edges
     weight = sample.unbiased_weight
@@ -167,22 +167,22 @@ def matched_weights(sample: Sample, targets: Targets) -> Floats:
         return weight
     probabilities = sample.inclusion.probabilities(edges.ops)
     step_size, step_ceiling = _step_sizes(edges.ops, sample.grade, probabilities=probabilities)
-    least_weight = LEAST_WEIGHT * edges.weights()
+    least_weight = MIN_WEIGHT_SHARE * edges.weights()
     if len(forced.exact):
         step_size[forced.exact] = step_ceiling[forced.exact] = 0.0
     if not len(forced.loops):
-        return match_totals(
+        return rake_weights(
             edges.reweighted(weight), StepLimits(step_size, step_ceiling, least_weight), targets
         )
     crossing = edges.within()
     limits = StepLimits(step_size[crossing], step_ceiling[crossing], least_weight[crossing])
     del step_size, step_ceiling, least_weight
-    weight[crossing] = match_totals(edges.reweighted(weight).select(crossing), limits, targets)
+    weight[crossing] = rake_weights(edges.reweighted(weight).select(crossing), limits, targets)
     return weight
 
 
 @formula
 def _step_sizes(grade: Bytes, *, probabilities: Floats) -> tuple[Floats, Singles]:
     """The first two fields of `StepLimits`. An edge moves as freely as it was likely to be left out."""
-    ceiling = np.where(grade >= BRIDGE, BRIDGE_STEP, 1.0).astype(np.float32)
+    ceiling = np.where(grade >= BRIDGE_GRADE, MAX_BRIDGE_STEP, 1.0).astype(np.float32)
     return 1 - probabilities.take(grade), ceiling

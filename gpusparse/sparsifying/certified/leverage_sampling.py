@@ -15,31 +15,32 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from ...arrays import Bytes, Flags, Floats, Ints, Longs
-from ...backend import Purpose
+from ...backend import RandomStream
 from ...connectivity.components import Arcs, strong_components, take_best_forest
 from ...core.edges import Edges
 from ...core.formulas import formula
 from ...sampling.hashing import hash_ends
-from ...sampling.inclusion import SCORES, count_grades, grades_of
+from ...sampling.inclusion import GRADE_SCORES, count_grades, grades_of
 from ...spectral.laplacians import SparsityPattern
 from ..budget.backbone import connect_strongly
 
-# Tuned on `bench certifying`.
-MOST_BOOST = 2.5  # The most by which evening out the vertices may raise an edge's probability.
-TURNS = 24  # Adjustments of the boosts: those of the tails and those of the heads in turn.
-FIRST_GAIN = 0.7  # The share of a vertex's shortfall that the first turn corrects.
-GAIN_DECLINE = 0.5  # By the last turn, that share is less by this.
-VARIANCE_AN_ERROR = 0.7  # A vertex's relative variance, over the square of the bound that it leads to.
-STIFFEST = 100.0  # An edge whose ρ·leverage is above this moves no less than one at this.
+# These were tuned on `bench certifying`.
+MAX_BOOST = 2.5  # Evening out the vertices raises an edge's probability by at most this factor.
+BOOST_ROUNDS = 24  # The tails' boosts and the heads' are adjusted in turn.
+FIRST_GAIN = 0.7  # The first round corrects this share of a vertex's shortfall.
+GAIN_DECLINE = 0.5  # By the last round, that share has fallen by this.
+VARIANCE_PER_SQUARED_ERROR = 0.7  # A vertex's relative variance is about this times the square of the bound.
+MAX_STIFFNESS = 100.0  # An edge whose ρ·leverage is above this moves no less than one at this.
 
-RHOS = 2.0 ** np.arange(-6, 32, 1 / 16)  # Chosen: where errors are guessed.
-STREAM = 2**31 + 2  # Fixed: the number of the random stream for the hash's key, above those of the proofs.
+RHO_GRID = 2.0 ** np.arange(-6, 32, 1 / 16)  # Errors are predicted at these values of ρ.
+HASH_KEY_STREAM = 2**31 + 2  # It lies above the random streams of the proofs.
 
 
 class LeverageSample(NamedTuple):
-    numbers: Ints  # Of its edges in the graph.
-    edges: Edges  # With weights that stand for the graph's.
-    step_size: Floats  # From 0 to 1: how freely each weight may move. Those that were sure move least.
+    numbers: Ints  # These are the edges' numbers in the graph.
+    edges: Edges  # Their weights are unbiased for the graph's.
+    # It says, from 0 to 1, how freely each weight may move. Edges that were certain move least.
+    step_size: Floats
 
 
 class LeverageSampler:
@@ -48,38 +49,41 @@ class LeverageSampler:
     def __init__(self, pattern: SparsityPattern, sensitivity: Floats, seed: int) -> None:
         self.pattern = pattern
         self.edges = pattern.edges
-        self.key = np.uint64(Purpose.CERTIFICATE.generator(seed, STREAM).integers(2**63))
-        self.grade = grades_of(pattern.ops, self.edges.weight_or_one, sensitivity)  # Of the leverages.
+        self.key = np.uint64(RandomStream.CERTIFICATE.generator(seed, HASH_KEY_STREAM).integers(2**63))
+        # These grade the leverages.
+        self.grade = grades_of(pattern.ops, self.edges.weight_or_one, sensitivity)
 
     @cached_property
     def _errors(self) -> Floats:
-        """For each of `RHOS`, the error that a vertex's variance has been seen to give."""
-        leverage_by_grade = count_grades(self.edges, self.grade) * SCORES
+        """For each of `RHO_GRID`, the error that a vertex's variance has been seen to give."""
+        leverage_by_grade = count_grades(self.edges, self.grade) * GRADE_SCORES
         variance = (
-            np.maximum(1 / RHOS[:, None] - SCORES, 0) @ leverage_by_grade / self.pattern.ungrounded_count
+            np.maximum(1 / RHO_GRID[:, None] - GRADE_SCORES, 0)
+            @ leverage_by_grade
+            / self.pattern.ungrounded_count
         )
-        return cast(Floats, np.sqrt(variance / VARIANCE_AN_ERROR))
+        return cast(Floats, np.sqrt(variance / VARIANCE_PER_SQUARED_ERROR))
 
     def error_at(self, rho: float) -> float:
         """A guess of the error of a sample."""
-        return float(np.interp(rho, RHOS, self._errors))
+        return float(np.interp(rho, RHO_GRID, self._errors))
 
     def rho_for(self, error: float) -> float:
         """The least ρ for which that guess is this error."""
         falling = slice(np.count_nonzero(self._errors) + 1)
-        return float(np.interp(-error, -self._errors[falling], RHOS[falling]))
+        return float(np.interp(-error, -self._errors[falling], RHO_GRID[falling]))
 
     def draw(self, rho: float) -> LeverageSample:
         """A sample with probabilities of about ρ times the leverage, which keeps the strong components."""
         edges = self.edges
         ops = edges.ops
-        rates = ops.upload(rho * SCORES)
+        rates = ops.upload(rho * GRADE_SCORES)
         taken = self._draw_evenly(rates)
         self._connect(taken)
         sample = edges.select(taken)
         numbers = edges.xp.flatnonzero(taken).astype(np.int32)
         opposite = edges.find(sample.indices, sample.tails()) if edges.directed else -1
-        weight, step_size = _standing_for(
+        weight, step_size = _unbiased_weights(
             ops, numbers, opposite, weight=edges.weights(), grade=self.grade, rates=rates, taken=taken
         )
         return LeverageSample(numbers, sample.reweighted(weight), step_size)
@@ -102,17 +106,19 @@ class LeverageSampler:
             )
             return ops.sum_by_key(ends, None, 2 * edges.n)[: edges.n]
 
-        for turn in range(TURNS):
-            gain = FIRST_GAIN - GAIN_DECLINE * turn / TURNS
+        for turn in range(BOOST_ROUNDS):
+            gain = FIRST_GAIN - GAIN_DECLINE * turn / BOOST_ROUNDS
             if not edges.directed:
                 held = counts(at_tails=True) + counts(at_tails=False)
-                tail_boost = head_boost = _adjusted(ops, tail_boost, expected_out + expected_in, held, gain)
+                tail_boost = head_boost = _adjusted_boosts(
+                    ops, tail_boost, expected_out + expected_in, held, gain
+                )
             elif turn % 2 == 0:
-                tail_boost = _adjusted(ops, tail_boost, expected_out, counts(at_tails=True), gain)
+                tail_boost = _adjusted_boosts(ops, tail_boost, expected_out, counts(at_tails=True), gain)
             else:
-                head_boost = _adjusted(ops, head_boost, expected_in, counts(at_tails=False), gain)
+                head_boost = _adjusted_boosts(ops, head_boost, expected_in, counts(at_tails=False), gain)
         ends = _kept_ends(ops, *arcs, True, np.int32(edges.n), tail_boost=tail_boost, head_boost=head_boost)
-        ops.narrow(marks, marks, ends < edges.n)
+        ops.scatter_flags(marks, marks, ends < edges.n)
         return marks
 
     def _connect(self, taken: Flags) -> None:
@@ -147,7 +153,7 @@ def _thresholds(
     word = hash_ends(np.minimum(tails, heads), np.maximum(tails, heads), key)
     uniform = ((word >> 32).astype(np.float64) + 0.5) * 2.0**-32
     threshold = np.where(tails < heads, uniform, 1 - uniform) / rates.take(grade)
-    return threshold, threshold < MOST_BOOST
+    return threshold, threshold < MAX_BOOST
 
 
 @formula
@@ -167,12 +173,12 @@ def _kept_ends(
 
 
 @formula
-def _adjusted(boost: Floats, wanted: Floats, held: Floats, gain: float) -> Floats:
-    return np.clip(boost * (1 + gain * (wanted - held) / (wanted + 1)), 1 / MOST_BOOST, MOST_BOOST)
+def _adjusted_boosts(boost: Floats, wanted: Floats, held: Floats, gain: float) -> Floats:
+    return np.clip(boost * (1 + gain * (wanted - held) / (wanted + 1)), 1 / MAX_BOOST, MAX_BOOST)
 
 
 @formula
-def _standing_for(
+def _unbiased_weights(
     number: Ints, opposite: Longs | int, *, weight: Floats, grade: Bytes, rates: Floats, taken: Flags
 ) -> tuple[Floats, Floats]:
     """The unbiased weights of the edges that were kept, and their step sizes. An opposite of -1 is none."""
@@ -184,7 +190,7 @@ def _standing_for(
         np.maximum(expected, expected * shared / own) > 1, 0.0, shared
     )  # One of the two is sure.
     expected = expected * (1 + shared / own)
-    stiffness = np.clip(expected, 1.0, STIFFEST)
+    stiffness = np.clip(expected, 1.0, MAX_STIFFNESS)
     return (own + np.where(taken.take(other), 0.0, shared)) / np.minimum(expected, 1.0), 1 / (
         stiffness * stiffness
     )

@@ -16,34 +16,34 @@ import numpy as np
 
 from ... import progress
 from ...arrays import Bytes, Floats, Ints, Longs, Real
-from ...backend import Purpose
-from ...certifying.nets import LOOSEST_SOLVE, NetKeeper
+from ...backend import RandomStream
+from ...certifying.nets import COARSE_SOLVE_TOLERANCE, NetFlowCorrector
 from ...certifying.sensitivities import Sensitivities
-from ...core.formulas import formula, numbers
+from ...core.formulas import formula, item_numbers
 from ...spectral.factors import Factor
 from ...spectral.laplacians import Laplacian, SparsityPattern
 from ...spectral.primitives import primitives as spectral_primitives
 from ...spectral.solving import Solver
 from ..primitives import primitives
 
-# Tuned on `bench certifying`.
-MATCHING_ROUNDS = 2  # Of matching the degrees and restoring the net.
-MATCHING_PASSES = 3  # Over the degrees in one round.
-LEAST_WEIGHT = 1 / 4  # A round leaves each weight at least this share.
-COLUMNS = 16  # Vectors in the block.
-POWER_STEPS = 2  # Products with the whitened difference in one gradient step.
-NET_EVERY = 2  # Gradient steps after which the net is restored…
-NET_LEFT = 0.1  # … but for this share.
-AVERAGED = 0.6  # The share of the steps whose weights are averaged.
-MOST_MOVE = 0.3  # The share by which one step may change a weight.
-STEP_SHARE = 0.8  # Of the length that is best for the block.
-CROWDED = 3.0  # A step is halved where the block has this multiple of its usual energy.
+# These were tuned on `bench certifying`.
+RAKING_ROUNDS = 2  # Each rakes the degrees, and restores the net flows.
+RAKING_PASSES_PER_ROUND = 3
+MIN_WEIGHT_SHARE = 1 / 4  # A round leaves each weight at least this share.
+BLOCK_COLUMNS = 16
+POWER_STEPS = 2  # One gradient step takes this many products with the whitened difference.
+STEPS_PER_NET_CORRECTION = 2
+NET_CORRECTION_TOLERANCE = 0.1  # Such a correction leaves this share of the excess.
+AVERAGED_STEP_SHARE = 0.6  # The weights of this last share of the steps are averaged.
+MAX_RELATIVE_CHANGE = 0.3  # One step changes a weight by at most this share.
+STEP_SHARE = 0.8  # A step takes this share of the length that is best for the block.
+DAMPING_ENERGY_RATIO = 3.0  # A step is halved where the block has this multiple of its usual energy.
 
-ROUNDING = 1e-9  # Chosen: an error this small is only rounding.
-STREAM = 2**30  # Fixed: the noise's random streams have numbers from here, above those of the proofs.
+NEGLIGIBLE_ERROR = 1e-9  # An error this small is only rounding.
+FIRST_NOISE_STREAM = 2**30  # The noise's random streams lie above those of the proofs.
 
 
-class Original(NamedTuple):
+class ReweightingTarget(NamedTuple):
     """What a sample is to resemble."""
 
     laplacian: Laplacian  # The graph's, with directions ignored.
@@ -52,82 +52,84 @@ class Original(NamedTuple):
     sensitivities: Sensitivities
 
 
-class Probe(NamedTuple):
+class ErrorDirections(NamedTuple):
     """Vectors along which the sample is far off, before and after one more whitened product."""
 
     before: Floats
     after: Floats
-    error: Real  # Along them.
+    error: Real  # The sample is off by this much along them.
 
 
 class Reweighter:
     """Reweights one sample after another. Each starts with the vectors that the last one ended with."""
 
-    def __init__(self, original: Original, seed: int) -> None:
+    def __init__(self, original: ReweightingTarget, seed: int) -> None:
         self.original = original
         self.seed = seed
         self.ops = original.laplacian.pattern.ops
-        self._block = self.ops.xp.zeros((original.laplacian.pattern.edges.n, COLUMNS))
+        self._block = self.ops.xp.zeros((original.laplacian.pattern.edges.n, BLOCK_COLUMNS))
         self._steps_taken = 0
         self._net_hint: Factor | None = None
 
-    def net_keeper(self, sample: SparsityPattern, step_size: Floats) -> NetKeeper | None:
+    def net_corrector(self, sample: SparsityPattern, step_size: Floats) -> NetFlowCorrector | None:
         """What restores a sample's net, by moving each edge in proportion to its `step_size`.
 
         An undirected graph needs none.
         """
         net = self.original.net
-        return None if net is None else NetKeeper(sample, net, step_size, hint=self._net_hint)
+        return None if net is None else NetFlowCorrector(sample, net, step_size, hint=self._net_hint)
 
-    def watch(self, vectors: list[Floats]) -> None:
+    def start_from(self, vectors: list[Floats]) -> None:
         """Start the next steps with these vectors of unit energy, which noise alone might never find."""
         for column, vector in enumerate(vectors):
             is_negative = (vector * abs(vector)).sum() < 0  # Rounding may have chosen an eigenvector's sign.
             self._block[:, column] = self.ops.xp.where(is_negative, -vector, vector)
 
-    def matched(self, sample: SparsityPattern, step_size: Floats, keeper: NetKeeper | None) -> Floats:
+    def matched(
+        self, sample: SparsityPattern, step_size: Floats, corrector: NetFlowCorrector | None
+    ) -> Floats:
         """The sample's weights, with about the graph's degrees and net."""
         ops = self.ops
         weight = sample.edges.weights()
         degrees = [
-            primitives(ops).plan_side(sample.tails, sample.edges.indices, self.original.laplacian.degree)
+            primitives(ops).plan_margin(sample.tails, sample.edges.indices, self.original.laplacian.degree)
         ]
-        for _ in range(MATCHING_ROUNDS):
-            weight, _totals = primitives(ops).match_totals(
-                weight, step_size, LEAST_WEIGHT * weight, degrees, MATCHING_PASSES
+        for _ in range(RAKING_ROUNDS):
+            weight, _totals = primitives(ops).rake_weights(
+                weight, step_size, MIN_WEIGHT_SHARE * weight, degrees, RAKING_PASSES_PER_ROUND
             )
-            if keeper is not None:
-                weight = keeper.roughly(weight, LOOSEST_SOLVE)
+            if corrector is not None:
+                weight = corrector.correct_once(weight, COARSE_SOLVE_TOLERANCE)
         return weight
 
     def improved(
-        self, sample: SparsityPattern, weight: Floats, keeper: NetKeeper | None, steps: int
+        self, sample: SparsityPattern, weight: Floats, corrector: NetFlowCorrector | None, steps: int
     ) -> Floats:
         """The weights after so many gradient steps from these, with the graph's net."""
         sensitivity = self.original.sensitivities.of(sample)
-        averaged = max(round(AVERAGED * steps), 1)
+        averaged = max(round(AVERAGED_STEP_SHARE * steps), 1)
         total = self.ops.xp.zeros(len(weight))
         for step in range(steps):
             progress.report("Reweighting", step / steps)
-            if keeper is not None and step % NET_EVERY == 0:
-                weight = keeper.roughly(weight, NET_LEFT)
+            if corrector is not None and step % STEPS_PER_NET_CORRECTION == 0:
+                weight = corrector.correct_once(weight, NET_CORRECTION_TOLERANCE)
             weight = self._descend(sample, weight, sensitivity)
             if step >= steps - averaged:
                 total += weight
         del weight, sensitivity
         total /= averaged
-        if keeper is None:
+        if corrector is None:
             return total
-        weight = keeper.exactly(total)
-        self._net_hint = keeper.hint
+        weight = corrector.correct_fully(total)
+        self._net_hint = corrector.hint
         return weight
 
     def _descend(self, sample: SparsityPattern, weight: Floats, sensitivity: Floats) -> Floats:
         """The weights after one gradient step."""
         ops = self.ops
         probe = self._probe(Laplacian(sample, weight))
-        gradient = spectral_primitives(ops).edge_forms(sample.edges.csr, probe.before, probe.after)
-        energy = spectral_primitives(ops).edge_forms(sample.edges.csr, probe.after, probe.after)
+        gradient = spectral_primitives(ops).edge_dot_products(sample.edges.csr, probe.before, probe.after)
+        energy = spectral_primitives(ops).edge_dot_products(sample.edges.csr, probe.after, probe.after)
         vertices = self.original.laplacian.pattern.ungrounded_count
         move, gains = _newton_moves(
             ops,
@@ -146,19 +148,19 @@ class Reweighter:
         _, curvature = self._whitened(Laplacian(sample, move) @ probe.before)
         return _after_moves(ops, weight, move, gain, probe.error, curvature)
 
-    def _probe(self, sample: Laplacian) -> Probe:
+    def _probe(self, sample: Laplacian) -> ErrorDirections:
         """Add noise to the block, and multiply it by the whitened difference a few times."""
         ops = self.ops
         shape = self._block.shape
         self._steps_taken += 1
-        stream = Purpose.CERTIFICATE.stream(STREAM + self._steps_taken)
+        stream = RandomStream.CERTIFICATE.stream(FIRST_NOISE_STREAM + self._steps_taken)
         noise = ops.random_words(0, self._block.size // 8, self.seed, stream).view(np.uint8)
         inverse_degree = self.original.reference.laplacian.inverse_degree
         block = _with_noise(
             ops,
             self._block.reshape(-1),
             noise,
-            numbers(len(noise)),
+            item_numbers(len(noise)),
             shape[0] ** -0.5,
             inverse_degree=inverse_degree,
         ).reshape(shape)
@@ -170,7 +172,7 @@ class Reweighter:
             block, error = _of_unit_energy(ops, block.reshape(-1), energy)
             block = block.reshape(shape)
         self._block = block
-        return Probe(before, block, error)
+        return ErrorDirections(before, block, error)
 
     def _whitened(self, currents: Floats) -> tuple[Floats, Real]:
         """The potentials of some currents in the reference, and their energy."""
@@ -183,7 +185,7 @@ class Reweighter:
 @formula
 def _with_noise(entry: Floats, noise: Bytes, place: Longs, size: float, *, inverse_degree: Floats) -> Floats:
     """The entries of a block, plus random signs over the root of their vertex's degree."""
-    return entry + (1.0 - 2.0 * (noise & 1)) * size * np.sqrt(inverse_degree.take(place // COLUMNS))
+    return entry + (1.0 - 2.0 * (noise & 1)) * size * np.sqrt(inverse_degree.take(place // BLOCK_COLUMNS))
 
 
 @formula
@@ -192,8 +194,8 @@ def _of_unit_energy(entry: Floats, energy: Real) -> tuple[Floats, Real]:
 
     After an overflow they are 0, lest it spoil later samples.
     """
-    error = np.sqrt(abs(energy) / COLUMNS)
-    return np.where((error > ROUNDING) & (error < np.inf), entry / error, 0.0), error
+    error = np.sqrt(abs(energy) / BLOCK_COLUMNS)
+    return np.where((error > NEGLIGIBLE_ERROR) & (error < np.inf), entry / error, 0.0), error
 
 
 @formula
@@ -209,9 +211,9 @@ def _newton_moves(
     edge_counts: Floats,
 ) -> tuple[Floats, Floats]:
     """Newton's step for each edge alone, damped; and what that gains."""
-    usual_energy = sensitivity * COLUMNS / vertices
+    usual_energy = sensitivity * BLOCK_COLUMNS / vertices
     usual_count = 4 * edges / vertices  # Of the edges at two vertices.
-    by_block = 1 + energy / usual_energy / CROWDED
+    by_block = 1 + energy / usual_energy / DAMPING_ENERGY_RATIO
     by_edges = np.maximum((edge_counts.take(tails) + edge_counts.take(heads)) / usual_count, 1.0)
     move = gradient / sensitivity / sensitivity / (by_block * by_edges)
     return move, gradient * move
@@ -220,4 +222,4 @@ def _newton_moves(
 @formula
 def _after_moves(weight: Floats, move: Floats, gain: Real, error: Real, curvature: Real) -> Floats:
     length = np.where(curvature > 0, STEP_SHARE * gain * error / curvature, 0.0)
-    return weight - np.clip(length * move, -MOST_MOVE * weight, MOST_MOVE * weight)
+    return weight - np.clip(length * move, -MAX_RELATIVE_CHANGE * weight, MAX_RELATIVE_CHANGE * weight)

@@ -1,7 +1,8 @@
 """The search for the ρ at which a certified sample just meets the error.
 
-It goes by the attempts' estimates, which cost far less than proofs. When it is content, it has the smallest
-promising attempt proven. If that fails, the attempt counts as too small, and the search goes on.
+It goes by the candidates' estimates, which cost far less than proofs. Once an estimate is close enough to the
+error, the smallest promising candidate is proven. If that proof fails, the candidate counts as too small, and
+the search goes on.
 """
 
 import math
@@ -9,39 +10,40 @@ from typing import NamedTuple
 
 from ... import progress
 from ...certifying.certificate import margins_for
-from ...spectral.laplacians import DENSE
-from .candidates import Attempt, Problem
+from ...spectral.laplacians import MAX_DENSE_VERTICES
+from .candidates import Candidate, CandidateSampler
 from .leverage_sampling import LeverageSampler
 
-LANDED = 0.88  # Fixed by the promise: the bound reaches this share of the error, or the recipe says why not.
+# The manual promises that the bound reaches this share of the error, or the recipe says why not.
+MIN_BOUND_SHARE = 0.88
 
-# Tuned on `bench certifying`.
-INVERSE_ENTRIES_AN_EDGE = 20  # So many entries of a dense inverse cost an attempt as much as one edge.
-TRUST = 0.9  # The next attempt corrects the last by this power of (estimate seen / estimate aimed at).
-FAILED_ESTIMATE = 1.05  # A failed proof counts as at least the error, times this for each one before.
-LEAST_GROWTH = 0.25  # The factor by which ρ changes from one attempt to the next.
-MOST_GROWTH = 4.0
-RETRIED = 0.95  # Reweighting goes on between attempts, so this share of a ρ that was too low may be tried.
-ESCALATION = 1.1  # From some attempts on, while none is promising, ρ grows by ever higher powers of this.
-GENTLE_ATTEMPTS = 5
+# These were tuned on `bench certifying`.
+INVERSE_ENTRIES_PER_EDGE = 20  # This many entries of a dense inverse cost as much as one edge.
+CORRECTION_EXPONENT = 0.9  # The next guess is corrected by this power of (estimate seen / estimate aimed at).
+FAILED_PROOF_PENALTY = 1.05  # A failed proof counts as at least the error, times this for each earlier one.
+MIN_GROWTH = 0.25  # From one candidate to the next, ρ changes by a factor between these two.
+MAX_GROWTH = 4.0
+# Reweighting goes on between candidates, so this share of a ρ that was too low may be tried.
+RETRY_SHARE = 0.95
+ESCALATION = 1.1  # While no candidate is promising, ρ grows by ever higher powers of this.
+ATTEMPTS_BEFORE_ESCALATION = 5
 
-# Chosen.
-PATIENCE = 10  # Attempts, after which the search takes any sample that is proven…
-MOST_ATTEMPTS = 40  # … and after which it takes the graph.
-LEAST_RHO = 2.0**-6  # Below this, a sample is little more than the edges that keep its components.
-RHO_STEPS = 128  # To an octave. ρ is rounded to those, so that rounding in an estimate changes no sample.
+ATTEMPTS_BEFORE_SETTLING = 10  # After these, the search takes any sample that is proven.
+MAX_ATTEMPTS = 40  # After these, it takes the whole graph.
+MIN_RHO = 2.0**-6  # Below this, a sample is little more than the edges that keep its components.
+RHO_STEPS_PER_OCTAVE = 128  # ρ is rounded to these, so that rounding in an estimate changes no sample.
 
 
 class StoppingRule(NamedTuple):
     """When the search on a problem of some size ends."""
 
-    below_size: float  # In edges.
+    below_size: float  # The rule applies to problems of fewer edges.
     promising: float  # An estimate of at most this share of the error leaves room for the proof.
-    close_enough: float  # It is content with one of this share…
-    attempts: int  # … or, after so many attempts, with one that has landed.
+    close_enough: float  # The search stops at an estimate of this share of the error.
+    attempts: int  # After this many, it stops at any estimate whose bound would reach `MIN_BOUND_SHARE`.
 
 
-# Tuned on `bench certifying`.
+# These were tuned on `bench certifying`.
 STOPPING_RULES = (
     StoppingRule(2 * 10**5, 0.985, 0.96, 7),
     StoppingRule(2 * 10**6, 0.975, 0.94, 4),
@@ -49,13 +51,13 @@ STOPPING_RULES = (
 )
 
 
-class Landing(NamedTuple):
-    attempt: Attempt | None  # None stands for the whole graph.
-    bound: float  # Proven.
+class SearchResult(NamedTuple):
+    attempt: Candidate | None  # None stands for the whole graph.
+    bound: float  # This bound is proven.
     obstacle: str | None  # What kept the sample from being smaller.
 
 
-class Miss(NamedTuple):
+class FailedCandidate(NamedTuple):
     """An attempt that was too small."""
 
     kept: int
@@ -67,87 +69,93 @@ class Bracket:
     """What the attempts have shown so far."""
 
     def __init__(self) -> None:
-        self.best: Attempt | None = None  # The smallest that is promising.
+        self.best: Candidate | None = None  # The smallest that is promising.
         self.high_enough = math.inf  # Its ρ; or without one, the least that drew all edges.
-        self.misses: list[Miss] = []
+        self.failures: list[FailedCandidate] = []
         self.rejected = 0  # Those among them whose proof failed.
 
-    def add(self, rho: float, attempt: Attempt | None, limit: float) -> None:
+    def add(self, rho: float, attempt: Candidate | None, limit: float) -> None:
         if attempt is None:
             self.high_enough = min(rho, self.high_enough)
         elif not attempt.estimate <= limit:
-            self.misses.append(Miss(len(attempt.numbers), attempt.estimate, rho))
+            self.failures.append(FailedCandidate(len(attempt.numbers), attempt.estimate, rho))
         elif self.best is None or len(attempt.numbers) < len(self.best.numbers):
             self.best = attempt
             self.high_enough = rho
 
-    def reject(self, best: Attempt) -> None:
-        """Count the best attempt as a miss."""
-        self.misses.append(Miss(len(best.numbers), best.estimate, self.high_enough))
+    def reject(self, best: Candidate) -> None:
+        """Count the best attempt as a failure."""
+        self.failures.append(FailedCandidate(len(best.numbers), best.estimate, self.high_enough))
         self.rejected += 1
         self.best = None
         self.high_enough = math.inf
 
     def next_rho(self, rho: float, growth: float) -> float:
         """ρ times `growth`, within limits; or if that leaves the bracket, a ρ inside it."""
-        too_low = max((miss.rho for miss in self.misses if miss.rho < self.high_enough), default=0.0)
-        rho *= min(max(growth, LEAST_GROWTH), MOST_GROWTH)
+        too_low = max(
+            (failure.rho for failure in self.failures if failure.rho < self.high_enough), default=0.0
+        )
+        rho *= min(max(growth, MIN_GROWTH), MAX_GROWTH)
         if rho >= self.high_enough:
-            rho = math.sqrt(max(too_low, LEAST_GROWTH * self.high_enough) * self.high_enough)
-        elif rho < RETRIED * too_low:
-            rho = math.sqrt(too_low * min(self.high_enough, MOST_GROWTH * too_low))
-        return 2 ** (round(RHO_STEPS * math.log2(max(rho, LEAST_RHO))) / RHO_STEPS)
+            rho = math.sqrt(max(too_low, MIN_GROWTH * self.high_enough) * self.high_enough)
+        elif rho < RETRY_SHARE * too_low:
+            rho = math.sqrt(too_low * min(self.high_enough, MAX_GROWTH * too_low))
+        return 2 ** (round(RHO_STEPS_PER_OCTAVE * math.log2(max(rho, MIN_RHO))) / RHO_STEPS_PER_OCTAVE)
 
     def obstacle(self, kept: int) -> str:
         """Why no fewer edges were kept than these."""
-        smaller = [miss for miss in self.misses if miss.kept <= kept]
+        smaller = [failure for failure in self.failures if failure.kept <= kept]
         if not smaller:
             return "no smaller sample was found that keeps the components connected"
-        miss = max(smaller)
-        found = (
-            f"the next smaller sample, with {1 - miss.kept / kept:.1%} fewer sampled edges, was not certified"
+        failure = max(smaller)
+        saving = 1 - failure.kept / kept
+        found = f"the next smaller sample, with {saving:.1%} fewer sampled edges, was not certified"
+        return found + (
+            f" (its bound is at least {failure.estimate:.3g})" if failure.estimate < math.inf else ""
         )
-        return found + (f" (its bound is at least {miss.estimate:.3g})" if miss.estimate < math.inf else "")
 
 
-def land(problem: Problem, error: float) -> Landing:
+def search_size(problem: CandidateSampler, error: float) -> SearchResult:
     """The smallest attempt that was proven."""
     edges = problem.edges
-    size = edges.m + min(edges.n, DENSE) ** 2 / INVERSE_ENTRIES_AN_EDGE
+    size = edges.m + min(edges.n, MAX_DENSE_VERTICES) ** 2 / INVERSE_ENTRIES_PER_EDGE
     rule = next(rule for rule in STOPPING_RULES if size < rule.below_size)
-    landed = LANDED / margins_for(edges.n)[0]  # The estimate's share, if the first bound that is tried holds.
-    close_enough = max(rule.close_enough, landed)
+    # The estimate's share, if the first bound that is tried holds.
+    min_share = MIN_BOUND_SHARE / margins_for(edges.n)[0]
+    close_enough = max(rule.close_enough, min_share)
     aim = (close_enough + rule.promising) / 2 * error
     rho = problem.first_rho(aim)
     bracket = Bracket()
-    for count in range(1, MOST_ATTEMPTS + 1):
+    for count in range(1, MAX_ATTEMPTS + 1):
         progress.report("Sampling edges")
         attempt = problem.attempt(rho, error)
         seen = 0.0 if attempt is None else attempt.estimate
         bracket.add(rho, attempt, rule.promising * error)
         del attempt
         best = bracket.best
-        wanted = (close_enough if count < rule.attempts else landed) * error
-        is_over = count >= PATIENCE or rho <= LEAST_RHO
+        wanted = (close_enough if count < rule.attempts else min_share) * error
+        is_over = count >= ATTEMPTS_BEFORE_SETTLING or rho <= MIN_RHO
         if best is not None and (best.estimate >= wanted or is_over):
             bound = problem.prove(best, error)
             if bound <= error:
-                return Landing(best, bound, bracket.obstacle(len(best.numbers)))
+                return SearchResult(best, bound, bracket.obstacle(len(best.numbers)))
             rho = bracket.high_enough
-            seen = max(problem.reconsider(best, error), error * FAILED_ESTIMATE**bracket.rejected)
+            seen = max(
+                problem.estimate_thoroughly(best, error), error * FAILED_PROOF_PENALTY**bracket.rejected
+            )
             bracket.reject(best)
         elif is_over and bracket.high_enough < math.inf:
             break
         growth = _growth(problem.sampler, rho, seen / aim)
-        if bracket.high_enough == math.inf and count > GENTLE_ATTEMPTS:  # No size may be provable.
-            growth = max(growth, ESCALATION ** (count - GENTLE_ATTEMPTS) ** 2)
+        if bracket.high_enough == math.inf and count > ATTEMPTS_BEFORE_ESCALATION:  # No size may be provable.
+            growth = max(growth, ESCALATION ** (count - ATTEMPTS_BEFORE_ESCALATION) ** 2)
         rho = bracket.next_rho(rho, growth)
-    return Landing(None, 0.0, bracket.obstacle(edges.m))
+    return SearchResult(None, 0.0, bracket.obstacle(edges.m))
 
 
 def _growth(sampler: LeverageSampler, rho: float, overshoot: float) -> float:
     """The factor on ρ that should undo this ratio of the estimate to its aim."""
     if not 0 < overshoot < math.inf:
-        return LEAST_GROWTH if overshoot <= 0 else MOST_GROWTH
+        return MIN_GROWTH if overshoot <= 0 else MAX_GROWTH
     guess = sampler.error_at(rho)
-    return sampler.rho_for(guess / overshoot**TRUST) / rho if guess else overshoot * overshoot
+    return sampler.rho_for(guess / overshoot**CORRECTION_EXPONENT) / rho if guess else overshoot * overshoot

@@ -1,9 +1,10 @@
 """The certified mode: the smallest sample found for which every cut is proven to be within the error.
 
 Arcs between strong components are kept as they are. The others are measured against a reference: a large
-circulation below their weights, or an undirected graph's own weights. An attempt draws edges with probability
-ρ·weight·sensitivity, reweights them to come closer to the graph, and asks the certificate for an estimate of
-its bound. `landing.py` adjusts ρ until that just meets the error, and has only that attempt proven.
+circulation below their weights, or an undirected graph's own weights. A candidate sample draws edges with
+probability ρ·weight·sensitivity, reweights them to come closer to the graph, and asks the certificate for an
+estimate of its bound. `search.py` adjusts ρ until that just meets the error, and has only that candidate
+proven.
 """
 
 import math
@@ -14,16 +15,16 @@ from ...arrays import Flags
 from ...certifying.certificate import reserve_for
 from ...connectivity.components import strong_components
 from ...core.edges import Edges
-from ...core.formulas import count_set
+from ...core.formulas import count_true
 from ..result import Recipe
-from .candidates import Problem
-from .size_search import LANDED, Landing, land
+from .candidates import CandidateSampler
+from .size_search import MIN_BOUND_SHARE, SearchResult, search_size
 
-# Chosen.
-NEGLIGIBLE = 1e-7  # Of the degree at both ends. Rounding would swamp a cut of such edges alone.
-# Weights beyond this, or its inverse, are rescaled: products of several must fit a float.
+# Rounding would swamp a cut of edges that weigh less than this share of both ends' degrees.
+NEGLIGIBLE_DEGREE_SHARE = 1e-7
+# Weights beyond this, or its inverse, are rescaled, since products of several must fit a float.
 WEIGHT_RANGE = 1e30
-LITTLE_REMOVED = 0.9  # If more than this share of the edges is kept, the recipe says why.
+NOTED_KEPT_SHARE = 0.9  # If more than this share of the edges is kept, the recipe says why.
 
 
 def sparsify_certified(edges: Edges, error: float, seed: int) -> tuple[Edges, Recipe]:
@@ -32,51 +33,51 @@ def sparsify_certified(edges: Edges, error: float, seed: int) -> tuple[Edges, Re
     may_sample = _may_sample(edges)
     inner = edges.select(may_sample)
     result = edges
-    landing = Landing(None, 0.0, None)
+    search = SearchResult(None, 0.0, None)
     if inner.m:
         unit = _weight_unit(inner)
         with np.errstate(all="ignore"):  # Whatever overflows is not certified.
-            landing = land(Problem(_normalised(inner, unit), seed), error)
-        if (best := landing.attempt) is not None:
+            search = search_size(CandidateSampler(_normalised(inner, unit), seed), error)
+        if (best := search.attempt) is not None:
             weight = edges.xp.where(may_sample, 0.0, edges.weights())
             weight[edges.xp.flatnonzero(may_sample)[best.numbers]] = best.weight * unit
             result = edges.reweighted(weight).select(weight > 0)
-    bound = landing.bound
+    bound = search.bound
     promise = f"Every cut is certified to be within 1 ± {math.ceil(bound * 1e4) / 1e4:g} of its value."
-    notes = _why_little_was_removed(edges.m, inner.m, result.m, error), _why_short(landing, error)
+    notes = _why_little_was_removed(edges.m, inner.m, result.m, error), _why_bound_is_low(search, error)
     note = " ".join(filter(None, notes)) or None
     return result, Recipe("certified", seed, edges.m, result.m, promise, note=note, error_bound=bound)
 
 
 def _may_sample(edges: Edges) -> Flags:
     """Which edges lie inside the strong components of the edges that are not negligible."""
-    solid = edges
+    substantial = edges
     if edges.weight is not None:
         degree = edges.degrees()
-        if float(edges.weight.min()) < NEGLIGIBLE * float(degree.max()):
+        if float(edges.weight.min()) < NEGLIGIBLE_DEGREE_SHARE * float(degree.max()):
             lighter_end = edges.xp.minimum(degree[edges.tails()], degree[edges.indices])
-            solid = edges.select(edges.weight >= NEGLIGIBLE * lighter_end)
+            substantial = edges.select(edges.weight >= NEGLIGIBLE_DEGREE_SHARE * lighter_end)
             del lighter_end
-    component, _ = strong_components(solid)
+    component, _ = strong_components(substantial)
     return edges.within(component)
 
 
 def _weight_unit(edges: Edges) -> float:
     """A power of two that brings the weights into range; 1 if they are in range already."""
-    return 1.0 if 1 / WEIGHT_RANGE < (unit := edges.heaviest_octave()) < WEIGHT_RANGE else unit
+    return 1.0 if 1 / WEIGHT_RANGE < (unit := edges.weight_scale()) < WEIGHT_RANGE else unit
 
 
 def _normalised(edges: Edges, unit: float) -> Edges:
     """The same edges in the same order, in this unit of weight, and without the vertices that have none."""
     is_used = edges.reweighted(None).degrees() > 0
-    if int(count_set(edges.ops, is_used)) < edges.n:
+    if int(count_true(edges.ops, is_used)) < edges.n:
         edges = edges.renumbered(edges.xp.ones(edges.m, bool), is_used)
     return edges if unit == 1 else edges.reweighted(edges.weights() / unit)
 
 
 def _why_little_was_removed(edges: int, inner: int, kept: int, error: float) -> str | None:
     """Why little was removed, if that is so. Of all `edges`, the `inner` ones could have been."""
-    if kept <= LITTLE_REMOVED * edges:
+    if kept <= NOTED_KEPT_SHARE * edges:
         return None
     exempt = edges - inner
     return (
@@ -87,8 +88,8 @@ def _why_little_was_removed(edges: int, inner: int, kept: int, error: float) -> 
     )
 
 
-def _why_short(landing: Landing, error: float) -> str | None:
+def _why_bound_is_low(search: SearchResult, error: float) -> str | None:
     """Why the bound ends well below the error, if it does."""
-    if landing.obstacle is None or landing.bound >= LANDED * error:
+    if search.obstacle is None or search.bound >= MIN_BOUND_SHARE * error:
         return None
-    return f"The bound of {landing.bound:.3g} is well below the {error:g} asked for: {landing.obstacle}."
+    return f"The bound of {search.bound:.3g} is well below the {error:g} asked for: {search.obstacle}."
