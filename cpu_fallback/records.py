@@ -150,7 +150,7 @@ class TriangularSystem(NamedTuple):
     indices: Ints
     weight: Floats
     vertex: Ints
-    levels: Longs  # On the host: the row at which each starts, and where the last ends.
+    levels: Longs  # It is on the host, and has the row at which each level starts, and where the last ends.
     scale: Floats
 
 

@@ -30,7 +30,7 @@ _inside = threading.local()
 
 
 def thread_count() -> int:
-    """`GPUSPARSE_THREADS`, else `NUMBA_NUM_THREADS`, else the cores that this process may use."""
+    """Return `GPUSPARSE_THREADS`, else `NUMBA_NUM_THREADS`, else the cores that this process may use."""
     for name in ("GPUSPARSE_THREADS", "NUMBA_NUM_THREADS"):
         setting = os.environ.get(name, "")
         if setting.isdecimal() and int(setting) > 0:
@@ -50,7 +50,7 @@ if hasattr(os, "register_at_fork"):
 
 
 def parallel_map(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """`[work(item) for item in items]`, shared between the caller and the pool."""
+    """Return `[work(item) for item in items]`, shared between the caller and the pool."""
     threads = thread_count()
     if threads == 1 or len(items) < 2 or hasattr(_inside, "pool"):
         return [work(item) for item in items]
@@ -77,7 +77,9 @@ def parallel_map(work: Callable[[Item], Result], items: Sequence[Item]) -> list[
 
 
 def piece_count(cost: float) -> int:
-    """How many pieces to cut work of about `cost` nanoseconds into: enough to balance and to interrupt."""
+    """Return how many pieces to cut work of about `cost` nanoseconds into: enough to balance and to
+    interrupt.
+    """
     return int(
         max(1, min(cost // MIN_PARALLEL_NANOSECONDS, max(4 * thread_count(), cost // MAX_TASK_NANOSECONDS)))
     )
@@ -86,7 +88,8 @@ def piece_count(cost: float) -> int:
 def range_calls(
     kernel: Callable[..., object], count: int, cost: float, *args: object
 ) -> list[Callable[[], object]]:
-    """Calls `kernel(start, stop, *args)` that cover `range(count)`, which takes about `cost` nanoseconds.
+    """Return calls `kernel(start, stop, *args)` that cover `range(count)`, which takes about `cost`
+    nanoseconds.
 
     The ranges shrink towards the end, so that threads of unequal speed finish together.
     """
@@ -105,7 +108,7 @@ def over_ranges(kernel: Callable[..., object], count: int, cost: float, *args: o
 
 
 def extremes(array: NDArray[np.number]) -> tuple[float, float]:
-    """The least and the largest entry of a vector, in one pass through memory. NaN spreads to both."""
+    """Return the least and the largest entry of a vector, in one pass through memory. NaN spreads to both."""
     if not isinstance(array, np.ndarray) or array.nbytes < 8 * L2_CACHE_BYTES:
         return array.min().item(), array.max().item()
     step = L2_CACHE_BYTES // array.itemsize
@@ -115,7 +118,9 @@ def extremes(array: NDArray[np.number]) -> tuple[float, float]:
 
 
 def counts_to_cursors(cursors: Longs) -> Longs:
-    """Turn each piece's counts by bucket into where it starts to write them, and give the buckets' bounds."""
+    """Turn each piece's counts by bucket into where it starts to write them, and return the
+    buckets' bounds.
+    """
     bounds = np.append(0, np.cumsum(cursors.sum(axis=0)))
     cursors[:] = bounds[:-1] + np.cumsum(cursors, axis=0) - cursors
     return bounds
@@ -159,12 +164,14 @@ class Lanes:
 
 
 def lane_count(entries: int, width: int) -> int:
-    """How many lanes a pass over so many entries is worth, if each has an array of `width` numbers."""
+    """Return how many lanes a pass over this many entries is worth, if each has an array of
+    `width` numbers.
+    """
     return 1 + entries // (MIN_ENTRIES_PER_WORKER + 4 * width)
 
 
 def head_lanes(indptr: Longs, width: int) -> Lanes:
-    """The lanes for a pass in which each lane has an array of `width` numbers to itself."""
+    """Return the lanes for a pass in which each lane has an array of `width` numbers to itself."""
     return Lanes(indptr, lane_count(int(indptr[-1]), width))
 
 

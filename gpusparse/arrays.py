@@ -20,15 +20,15 @@ HalfWords = NDArray[np.uint32]
 Words = NDArray[np.uint64]
 Singles = NDArray[np.float32]
 Floats = NDArray[np.float64]
-Integers = NDArray[np.integer]  # Of any width.
+Integers = NDArray[np.integer]  # They may have any width.
 Numbers = NDArray[np.integer | np.floating]
 Array = NDArray[np.generic]  # Of any elements: such an array is only moved, indexed or checked.
 
 Amounts = NDArray[np.int64 | np.float64]  # Weights, capacities or flows: exact integers, or floats.
 Mask = np.ndarray[tuple[int], np.dtype[np.bool_]]  # One set: whether it holds each vertex.
 Masks = np.ndarray[tuple[int, int], np.dtype[np.bool_]]  # A row for each set.
-Coordinates = NDArray[np.float32 | np.float64]  # Of points.
-# Of shape (tiles, n, 8). Bit c % 64 of `[c // 512, v, c % 512 // 64]` tells whether cut c holds vertex v.
+Coordinates = NDArray[np.float32 | np.float64]  # These are the coordinates of points.
+# The shape is (tiles, n, 8). Bit c % 64 of `[c // 512, v, c % 512 // 64]` tells whether cut c holds vertex v.
 PackedCuts = Words
 
 # Single numbers. Those that a device has computed stay there, until `int` or `float` waits for them.
@@ -56,7 +56,8 @@ class SupportsCudaArray(Protocol):
     def __cuda_array_interface__(self) -> Mapping[str, object]: ...
 
 
-ForeignArray = SupportsArray | SupportsDLPack | SupportsCudaArray  # Of NumPy, CuPy, PyTorch, JAX, pandas, …
+# NumPy, CuPy, PyTorch, JAX and pandas have such arrays.
+ForeignArray = SupportsArray | SupportsDLPack | SupportsCudaArray
 Scalar = float | np.bool_ | np.integer | np.floating
 VectorLike = ForeignArray | Sequence[Scalar]
 MatrixLike = ForeignArray | Sequence[VectorLike]

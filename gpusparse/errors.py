@@ -60,7 +60,7 @@ def warn(text: str) -> None:
 
 @contextmanager
 def needs_extra(extra: str, what: str) -> Iterator[None]:
-    """A context in which a failed import names the extra that would mend it."""
+    """Return a context in which a failed import names the extra that would mend it."""
     try:
         yield
     except ImportError as error:

@@ -19,7 +19,9 @@ def _dated(seconds: float) -> str:
 
 
 def _of_history(log: str) -> str | None:
-    """From a line of time and hash for the commit, and one for each ancestor that is known.
+    """Work out the version.
+
+    From a line of time and hash for the commit, and one for each ancestor that is known.
 
     A commit that is not later than all of those takes their latest time, and adds the number of commits.
     """
@@ -43,7 +45,10 @@ def _of_clone(root: Path) -> str | None:
 
 
 def _of_distribution(root: Path) -> str | None:
-    """What an installed wheel or an sdist records. `pip install --target` leaves older records behind."""
+    """Return what an installed wheel or an sdist records.
+
+    `pip install --target` leaves older records behind.
+    """
     records = [*root.glob("gpusparse-*.dist-info/METADATA"), *root.glob("PKG-INFO")]
     if not records:
         return None
@@ -53,7 +58,10 @@ def _of_distribution(root: Path) -> str | None:
 
 
 def _of_copy(root: Path) -> str:
-    """Nothing tells the commit, so the newest source file gives the time."""
+    """Work out the version of a plain copy.
+
+    Nothing tells the commit, so the newest source file gives the time.
+    """
     times = [path.stat().st_mtime for package in PACKAGES for path in (root / package).rglob("*.py")]
     return f"{_dated(max(times, default=0))}+copy"
 

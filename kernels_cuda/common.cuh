@@ -30,7 +30,7 @@ __device__ __forceinline__ float narrow(double value) {
     return rounded;
 }
 
-// The last i below `count` with sorted[i * stride] <= value.
+// Return the last i below `count` with sorted[i * stride] <= value.
 template <typename Number>
 __device__ __forceinline__ i64 last_at_most(const Number* sorted, int stride, i64 count, i64 value) {
     i64 at = 0;

@@ -21,7 +21,10 @@ def source(file: str) -> str:
 
 
 def _cause(error: BaseException) -> str:
-    """CuPy wraps the loader's error in a page of advice, between two rules."""
+    """Return the first line of an import error's cause.
+
+    CuPy wraps the loader's error in a page of advice, between two rules.
+    """
     while (inner := error.__cause__ or error.__context__) is not None:
         error = inner
     lines = [line.strip() for line in str(error).splitlines() if line.strip("= \t")]
@@ -31,7 +34,7 @@ def _cause(error: BaseException) -> str:
 
 @cache
 def _probe() -> tuple[str | None, int]:
-    """The obstacle, if any, and the process that looked."""
+    """Return the obstacle, if any, and the process that looked."""
     try:
         ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
     except OSError:

@@ -26,7 +26,9 @@ def _kernel(formula: Formula) -> cupy.RawKernel:
 
 
 def _arguments(parameter: Parameter, operand: Operand) -> list[Argument]:
-    """A kernel's arguments for one operand, in the order in which `tracing.Kernel.take` declares them."""
+    """Return a kernel's arguments for one operand, in the order in which `tracing.Kernel.take`
+    declares them.
+    """
     number = parameter.dtype.type
     if isinstance(operand, range):
         return [NULL, number(operand.start), np.int64(1)]

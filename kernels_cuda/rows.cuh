@@ -1,5 +1,6 @@
 // Sums over rows of any length. A team of threads takes a short row whole. A long row is cut into pieces,
-// which other teams take, so that a hub does not delay the launch. Sums go in a fixed order, and results repeat.
+// which other teams take, so that a hub does not delay the launch. Sums go in a fixed order, and results
+// repeat.
 
 // Threads of one warp that share a piece. Each has a column, and every `stride`-th entry from `first` on.
 struct Team {
@@ -149,7 +150,7 @@ __device__ __forceinline__ void sum_pieces(Rows rows, Team team, u64* scratch, A
     });
 }
 
-// The same for one sum of `term(row, entry)`, with `finish(row, sum)`.
+// Do the same for one sum of `term(row, entry)`, with `finish(row, sum)`.
 template <typename Term, typename Finish>
 __device__ __forceinline__ void sum_terms(Rows rows, Team team, u64* scratch, Term term, Finish finish) {
     sum_pieces<double, 1>(

@@ -18,22 +18,27 @@ PIECE_LENGTH = 512
 
 
 def slot_count(entries: int, piece_length: int, groups: int = 1) -> int:
-    """The slots for rows with so many entries in all, if each of so many `groups` of columns sums them."""
+    """Return the slots for rows with this many entries in all, if each of this many `groups` of columns sums
+    them.
+    """
     return 0 if entries <= piece_length else min(-(-entries // piece_length), MAX_SLOTS // groups)
 
 
 def scratch_for(slots: int, sum_bytes: int) -> Words | None:
-    """Room for so many slots, where the sums of a team take `sum_bytes`. Launches may reuse it in turn."""
+    """Return room for this many slots, where the sums of a team take `sum_bytes`.
+
+    Launches may reuse it in turn.
+    """
     return cupy.zeros((slots, 1 + -(-sum_bytes // 8)), np.uint64) if slots else None
 
 
 def team_size(wanted: int, least: int = 1, most: int = WARP) -> int:
-    """The largest power of two that is at most `wanted`, within limits."""
+    """Return the largest power of two that is at most `wanted`, within limits."""
     return min(max(1 << wanted.bit_length() >> 1, least), most)
 
 
 def team_sizes(wanted: Longs) -> Longs:
-    """The `team_size` of each, within the usual limits."""
+    """Return the `team_size` of each, within the usual limits."""
     return 2 ** np.log2(np.clip(wanted, 1, WARP)).astype(np.int64)
 
 
@@ -49,11 +54,14 @@ class RowSums(NamedTuple):
 
     @classmethod
     def of_block(cls, rows: int, entries: int, width: int) -> "RowSums":
-        """For a block of vectors with so many columns."""
+        """Return the shape for a block of vectors with this many columns."""
         return cls(rows, entries, 8 * min(width, COLUMN_GROUP), -(-width // COLUMN_GROUP))
 
     def launch(self, kernel: str, *args: Argument) -> None:
-        """The kernel's last two parameters are the number of slots, and their scratch."""
+        """Launch a kernel of this shape.
+
+        The kernel's last two parameters are the number of slots, and their scratch.
+        """
         if not self.rows or not self.groups:
             return
         slots = slot_count(self.entries, self.piece_length, self.groups)

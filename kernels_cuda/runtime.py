@@ -15,7 +15,7 @@ from cpu_fallback.arrays import Array, Element, Longs, Words
 from .device import OPTIONS, source
 
 Argument = Array | np.generic | None
-Field = Array | int | float | None  # Of a structure on the device.
+Field = Array | int | float | None  # A structure on the device has such fields.
 
 NULL = np.uint64(0)
 # These match common.cuh and tiles.cuh.
@@ -57,7 +57,7 @@ def run(
 
 
 def launch(kernel: str, grid: tuple[int, ...], threads: int, *args: Argument, shared: int = 0) -> None:
-    """Run the kernel "feature/file.name", with so many bytes of dynamic `shared` memory."""
+    """Run the kernel "feature/file.name", with this many bytes of dynamic `shared` memory."""
     run(_kernel(*kernel.split(".")), grid, threads, *args, shared=shared)
 
 
@@ -72,8 +72,8 @@ def launch_tiles(kernel: str, count: int, *args: Argument) -> None:
 
 
 def launch_steps(kernel: str, steps: int, loads: int, threads: int, *args: Argument, shared: int = 0) -> None:
-    """Run steps that must follow each other, and could each use so many `threads`. If a step makes few
-    `loads`, one block takes all in one launch, with so many bytes of `shared` memory. The kernel's last two
+    """Run steps that must follow each other, and could each use this many `threads`. If a step makes few
+    `loads`, one block takes all in one launch, with this many bytes of `shared` memory. The kernel's last two
     parameters are a range of steps."""
     if loads <= ONE_BLOCK_LOADS:
         launch(kernel, (1,), MAX_THREADS, *args, np.int32(0), np.int32(steps), shared=shared)
@@ -84,7 +84,7 @@ def launch_steps(kernel: str, steps: int, loads: int, threads: int, *args: Argum
 
 
 def words_of(fields: "Iterable[cupy.ndarray | int | float | None]") -> list[int]:
-    """A struct of pointers, i64 and doubles, as it lies in memory."""
+    """Return a struct of pointers, i64 and doubles, as it lies in memory."""
 
     def word(field: "cupy.ndarray | int | float | None") -> int:
         if isinstance(field, float):
@@ -105,7 +105,7 @@ class Struct:
 
 
 def rows_of(indptr: Longs) -> tuple[Longs, np.int64]:
-    """The two arguments by which a kernel knows the rows."""
+    """Return the two arguments by which a kernel knows the rows."""
     return resident(indptr), np.int64(len(indptr) - 1)
 
 
@@ -118,7 +118,7 @@ _last_free: dict[int, int] = {}
 
 
 def free_bytes() -> int:
-    """What the device has left and the pool holds unused, within any limit that the pool was given."""
+    """Return what the device has left and the pool holds unused, within any limit that the pool was given."""
     pool = cupy.get_default_memory_pool()
     free = int(cupy.cuda.runtime.memGetInfo()[0] + pool.free_bytes())
     if limit := pool.get_limit():
@@ -128,7 +128,10 @@ def free_bytes() -> int:
 
 
 def working_bytes() -> int:
-    """What one chunk may take. It goes by the last look at the memory, since asking the driver takes long."""
+    """Return what one chunk may take.
+
+    It goes by the last look at the memory, since asking the driver takes long.
+    """
     return min((_last_free.get(cupy.cuda.runtime.getDevice()) or free_bytes()) // 4, MAX_WORKING_BYTES)
 
 
@@ -137,7 +140,10 @@ def has_room(nbytes: int) -> bool:
 
 
 def is_out_of_memory(error: Exception) -> bool:
-    """The pool raises a `MemoryError`. The runtime and the driver give their errors a status."""
+    """Tell whether an error means that the device is full.
+
+    The pool raises a `MemoryError`. The runtime and the driver give their errors a status.
+    """
     ours = cupy.cuda.runtime.CUDARuntimeError, cupy.cuda.driver.CUDADriverError
     return isinstance(error, MemoryError) or (isinstance(error, ours) and error.status == OUT_OF_MEMORY)
 
@@ -147,7 +153,7 @@ def activate(array: cupy.ndarray) -> AbstractContextManager[object]:
 
 
 def adopt(value: Any) -> cupy.ndarray:
-    """Another library's array as CuPy's, on its own device, with no copy.
+    """Return another library's array as CuPy's, on its own device, with no copy.
 
     DLPack comes first, since it makes our stream wait for the owner's. The CUDA array interface of PyTorch
     and JAX names no stream, so through it their data could be read before it is ready.
@@ -210,7 +216,10 @@ def _start_download(array: cupy.ndarray) -> Array:
 
 
 def download_all(*arrays: Array | np.generic | float) -> list[Array]:
-    """Small arrays of the current device go through pinned memory, so that their copies share one wait."""
+    """Copy several arrays to the host.
+
+    Small arrays of the current device go through pinned memory, so that their copies share one wait.
+    """
     ours = [array for array in arrays if isinstance(array, cupy.ndarray)]
     device = cupy.cuda.runtime.getDevice()
     if sum(array.nbytes for array in ours) > MAX_PINNED_BYTES or any(
@@ -223,13 +232,13 @@ def download_all(*arrays: Array | np.generic | float) -> list[Array]:
 
 
 def spans(count: int, item_bytes: int, most: int = 2**31) -> list[slice]:
-    """Ranges of items that take at most the working bytes each."""
+    """Return ranges of items that take at most the working bytes each."""
     size = max(1, min(most, working_bytes() // max(item_bytes, 1)))
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
 
 def streamed(arrays: Sequence[Array | None], parts: list[slice]) -> Iterator[list[cupy.ndarray]]:
-    """Ranges of rows on the device, each valid until the next is asked for. None stays None.
+    """Yield ranges of rows on the device, each valid until the next is asked for. None stays None.
 
     From the host they pass through two pinned buffers in turn, on a stream of their own, so that one range
     is copied while the work on the last one runs. The first range must be the longest.

@@ -1,6 +1,6 @@
 // What the score of an edge is made of: the distance between two points of sixteen int16, and the grade.
 
-// The squared distance over eight coordinates.
+// Return the squared distance over eight coordinates.
 __device__ __forceinline__ int half_distance(uint4 ours, uint4 theirs) {
     u32 a[4] = {ours.x, ours.y, ours.z, ours.w}, b[4] = {theirs.x, theirs.y, theirs.z, theirs.w};
     int total = 0;
@@ -12,7 +12,7 @@ __device__ __forceinline__ int half_distance(uint4 ours, uint4 theirs) {
     return total;
 }
 
-// The first eight coordinates of a vertex's point, or the last.
+// Return the first eight coordinates of a vertex's point, or the last.
 __device__ __forceinline__ uint4 half_point(const i16* points, i64 vertex, int half) {
     return __ldg((const uint4*)points + 2 * vertex + half);
 }

@@ -1,4 +1,5 @@
-// A block of THREADS threads takes a tile of consecutive entries, whatever rows they lie in, so that hubs do not delay the launch. Neighbouring threads read neighbouring entries. All threads must call what is here.
+// A block of THREADS threads takes a tile of consecutive entries, whatever rows they lie in, so that hubs do
+// not delay the launch. Neighbouring threads read neighbouring entries. All threads must call what is here.
 
 enum { TILE = 1024, ITEMS_PER_THREAD = TILE / THREADS };
 
@@ -37,8 +38,8 @@ __device__ __forceinline__ Number exclusive_scan(Number value, Number start, Joi
     return lane ? join(start, in_warp) : start;
 }
 
-// The row that holds an entry. The threads of a warp all call it, and each looks at one of 32 evenly spaced
-// rows, so a million rows take four loads one after another.
+// Return the row that holds an entry. The threads of a warp all call it, and each looks at one of 32 evenly
+// spaced rows, so a million rows take four loads one after another.
 __device__ __forceinline__ int row_holding(const i64* indptr, int n, i64 entry) {
     int first = 0;
     for (int count = n; count > 1;) {
@@ -50,7 +51,7 @@ __device__ __forceinline__ int row_holding(const i64* indptr, int n, i64 entry) 
     return first;
 }
 
-// The row of each place of the tile, in shared memory. Two warps find the first and the last. The rows
+// Return the row of each place of the tile, in shared memory. Two warps find the first and the last. The rows
 // between mark where they start, and a running maximum fills the other places. Where most of those rows are
 // empty, each place looks for its own row instead.
 __device__ __forceinline__ const int* rows_of(Tile tile, const i64* indptr, i64 n) {
@@ -79,8 +80,8 @@ __device__ __forceinline__ const int* rows_of(Tile tile, const i64* indptr, i64 
     }
     __syncthreads();
     int4 run = runs[threadIdx.x];
-    int before =
-        exclusive_scan(max(max(run.x, run.y), max(run.z, run.w)), first, [](int a, int b) { return max(a, b); });
+    int before = exclusive_scan(
+        max(max(run.x, run.y), max(run.z, run.w)), first, [](int a, int b) { return max(a, b); });
     run.x = max(run.x, before);
     run.y = max(run.y, run.x);
     run.z = max(run.z, run.y);
@@ -94,9 +95,12 @@ __device__ __forceinline__ const int* rows_of(Tile tile, const i64* indptr, i64 
 // two running sums, so it costs two atomics, however long it is.
 template <typename Term>
 __device__ __forceinline__ void add_by_row(Tile tile, const i64* indptr, i64 n, i64* totals, Term term) {
-    __shared__ u64 terms[ITEMS_PER_THREAD][THREADS + 4];  // The padding spreads a warp's writes over the banks.
+    __shared__ u64
+        terms[ITEMS_PER_THREAD][THREADS + 4];  // The padding spreads a warp's writes over the banks.
     const int* rows = rows_of(tile, indptr, n);
-    tile.each([&](i64 entry, int place) { terms[place % ITEMS_PER_THREAD][place / ITEMS_PER_THREAD] = term(entry, rows[place]); });
+    tile.each([&](i64 entry, int place) {
+        terms[place % ITEMS_PER_THREAD][place / ITEMS_PER_THREAD] = term(entry, rows[place]);
+    });
     __syncthreads();
     int first = ITEMS_PER_THREAD * threadIdx.x, count = min(max(tile.size - first, 0), (int)ITEMS_PER_THREAD);
     u64 own = 0;
@@ -113,9 +117,9 @@ __device__ __forceinline__ void add_by_row(Tile tile, const i64* indptr, i64 n, 
 
 enum { STAGED_BYTES = 8192 };
 
-// A table that the tile's edges look up by vertex: a copy in shared memory if it is small, and else itself.
-// Reading such a table whole costs less than a sector for each edge. A kernel may stage one table of each
-// type.
+// Return a table that the tile's edges look up by vertex: a copy in shared memory if it is small, and else
+// itself. Reading such a table whole costs less than a sector for each edge. A kernel may stage one table of
+// each type.
 template <typename Entry>
 __device__ __forceinline__ const Entry* in_shared_memory(const Entry* table, i64 count) {
     __shared__ Entry copy[STAGED_BYTES / sizeof(Entry)];
@@ -140,8 +144,8 @@ struct KeyTable {
         __syncthreads();
     }
 
-    // The key's slot, by double hashing; EMPTY if so many tries found none. Keys that are neighbours first
-    // try slots that are, so that their atomics go out together.
+    // Return the key's slot, by double hashing; EMPTY if this many tries found none. Keys that are neighbours
+    // first try slots that are, so that their atomics go out together.
     __device__ int claim(int key, int tries = SLOTS) {
         u32 slot = (u32)key % SLOTS, stride = 1 + __umulhi((u32)key * 0x9E3779B1u, SLOTS - 1);
         for (; tries; --tries, slot = (slot + stride) % SLOTS) {
@@ -152,7 +156,7 @@ struct KeyTable {
         return EMPTY;
     }
 
-    // The first total of a slot, which for most tables is the only one.
+    // Return the first total of a slot, which for most tables is the only one.
     __device__ i64& total(int slot) { return totals[0][slot]; }
     __device__ void add(int slot, i64 term) { add(0, slot, term); }
 

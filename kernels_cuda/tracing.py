@@ -77,11 +77,11 @@ class Value(NDArrayOperatorsMixin):
         statements.append(f"{C_TYPES[self.dtype.name]} {self.name} = {expression};")
 
     def then(self, expression: str, dtype: DTypeLike) -> "Value":
-        """A value that depends on this one alone."""
+        """Return a value that depends on this one alone."""
         return Value(self.kernel, expression, dtype, self.varies, self.guard)
 
     def typed(self, term: Term, dtype: Type) -> str:
-        """A value or a constant, as an expression of this type."""
+        """Return a value or a constant, as an expression of this type."""
         if isinstance(term, Value):
             return term.astype(dtype).name
         constant = np.array(term, dtype)
@@ -90,7 +90,10 @@ class Value(NDArrayOperatorsMixin):
         return f"({C_TYPES[dtype.name]}){int(constant) % 2**64}ull"
 
     def _derive(self, template: str, terms: Sequence[Term], types: Sequence[Type]) -> "Value":
-        """The last of the `types` is the result's."""
+        """Add a statement that computes a value from these terms.
+
+        The last of the `types` is the result's.
+        """
         if np.float32 in types:
             raise TypeError("a formula may only convert float32, since a device would flush its subnormals")
         values = [term for term in terms if isinstance(term, Value)]
@@ -190,7 +193,7 @@ class Kernel:
         self.after: list[str] = []
 
     def take(self, parameter: Parameter) -> Value | Table:
-        """Declare a parameter, and give its stand-in. Without an address, an operand is made of numbers."""
+        """Declare a parameter, and return its stand-in. Without an address, an operand is made of numbers."""
         name = f"given_{parameter.name}"
         c_type = C_TYPES[parameter.dtype.name]
         if parameter.kind == "table":

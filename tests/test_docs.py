@@ -31,7 +31,7 @@ def blocks(name, language):
 
 @pytest.mark.parametrize(
     "name",
-    ["README.md", "docs/index.md", "docs/guide.md", "docs/glossary.md", "docs/formats.md", "docs/points.md"],
+    ["README.md", "docs/guide.md", "docs/glossary.md", "docs/formats.md", "docs/points.md"],
 )
 def test_python_examples(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -142,3 +142,14 @@ def test_algorithms_ask_what_a_backend_can_do_and_not_for_its_name():
 
 def test_the_package_has_few_loose_modules():
     assert len([name for name in SOURCES if re.fullmatch(r"gpusparse\.[a-z]\w*", name)]) <= 6
+
+
+def test_the_architecture_page_describes_this_layout():
+    page = (ROOT / "docs/architecture.md").read_text("utf-8")
+    table = page.split("| in `gpusparse/` | holds |")[1].split("\n\n")[0]
+    rows = [set(re.findall(r"`(\w+)(?:/|\.py)`", line.split("|")[1])) for line in table.splitlines()[2:]]
+    depths = [max(DEPTH[name] for name in row) for row in rows]
+    assert folders_in("gpusparse") <= set().union(*rows) and depths == sorted(set(depths))
+    paths = re.findall(r"`(\w+/[\w/.]*)`", page)
+    missing = [path for path in paths if not any((ROOT / top / path).exists() for top in ("", "gpusparse"))]
+    assert len(paths) > 40 and missing == ["build/docs"] * len(missing)

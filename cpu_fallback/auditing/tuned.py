@@ -14,7 +14,10 @@ TENURE = 6  # A vertex that has moved is tabu for this many moves, plus two to f
 
 @inline
 def _move(graph: Csr, gain: Floats, vertex: int, sign: float) -> None:
-    """`graph` lists each edge at both ends, and always has weights."""
+    """Update the gains of a moved vertex's neighbours.
+
+    `graph` lists each edge at both ends, and always has weights.
+    """
     indptr, neighbor, weight = graph
     assert weight is not None
     for entry in range(np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])):
@@ -32,7 +35,8 @@ def tabu_search(
     steps: int,
     patience: int,
 ) -> Flags:
-    """Flip the vertex that best moves h's value over g's up (`sense` 1) or down (-1); give the best set seen.
+    """Flip the vertex that best moves h's value over g's up (`sense` 1) or down (-1); return
+    the best set seen.
 
     `values` and `gains` are those of the start, in g and in h. Gains are kept as those of joining the set.
     """

@@ -60,7 +60,7 @@ class KernelFiles:
         return hashlib.sha256(self._stamp + content).digest()
 
     def load(self, key: object) -> object:
-        """The code; or None if its file is missing, damaged or out of date."""
+        """Return the code; or None if its file is missing, damaged or out of date."""
         try:
             data = self._path(key).read_bytes()
         except OSError:

@@ -35,13 +35,16 @@ def kernel(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """A helper of kernels that allocates nothing: always inlined, with no reference counting."""
+    """Return a helper of kernels that allocates nothing: always inlined, with no reference counting."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
     return cast(Function, njit(forceinline=True, error_model="numpy", **options)(function))
 
 
 def or_empty(array: NDArray[Element] | None, dtype: DTypeLike = np.float64) -> NDArray[Element]:
-    """Kernels take a missing array, such as unit weights, as an empty one: one compilation serves both."""
+    """Replace a missing array by an empty one.
+
+    Kernels take a missing array, such as unit weights, as an empty one: one compilation serves both.
+    """
     return np.empty(0, dtype) if array is None else array
 
 
@@ -51,7 +54,7 @@ def weight_at(weight: Floats, edge: Int) -> float:
 
 
 def aligned_empty(shape: tuple[int, ...], dtype: type[Element]) -> NDArray[Element]:
-    """An array that starts on a cache line, so that no 512-bit load straddles two."""
+    """Return an array that starts on a cache line, so that no 512-bit load straddles two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.empty(size + 64, np.uint8)
     skip = -raw.ctypes.data % 64

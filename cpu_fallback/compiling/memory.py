@@ -43,7 +43,7 @@ def filled_with_huge_pages(array: NDArray[Element], value: int) -> NDArray[Eleme
 
 @kernel
 def scratch(words: int) -> Words:
-    """Zeroed words that start on a cache line."""
+    """Return zeroed words that start on a cache line."""
     raw = np.zeros(words + 8, np.uint64)
     skip = (8 - np.int64(raw.ctypes.data) // 8 % 8) % 8
     return raw[skip : skip + words]
@@ -51,7 +51,7 @@ def scratch(words: int) -> Words:
 
 @inline
 def entry_ahead(indices: Integers, at: Int, distance: int = PREFETCH_DISTANCE) -> Int:
-    """The entry some way after `at`, or the last."""
+    """Return the entry some way after `at`, or the last."""
     return np.int64(indices[np.uint64(min(int(np.int64(at)) + distance, indices.size - 1))])
 
 

@@ -60,7 +60,7 @@ class Emitter:
         triple, _, features = context.codegen().magic_tuple()
         self.avx512, self.avx2 = (name in features.split(",") for name in ("+avx512bw", "+avx2"))
         self.neon = triple.startswith(("aarch64", "arm64"))
-        self.width = 64 if self.avx512 else 32 if self.avx2 else 16  # Of a register, in bytes.
+        self.width = 64 if self.avx512 else 32 if self.avx2 else 16  # A register has this many bytes.
         self.args = [self._lower(kind, value) for kind, value in zip(signature.args, values, strict=True)]
 
     def _lower(self, kind: types.Type, value: Value) -> Value | Values:
@@ -86,7 +86,7 @@ class Emitter:
         self.builder.store(value, address, align=1)
 
     def index(self, pointer: Value, offset: Value, extra: int = 0) -> Value:
-        """One element of an array of non-negative integers."""
+        """Return one element of an array of non-negative integers."""
         return self.builder.zext(self.builder.load(self._address(pointer, offset, extra)), I64)
 
     def splat(self, value: Value, lanes: int = 8) -> Value:
@@ -99,7 +99,7 @@ class Emitter:
         return self.builder.call(cgutils.get_or_insert_function(self.builder.module, kind, name), args)
 
     def total(self, value: Value) -> Value:
-        """The sum of a vector's integers."""
+        """Return the sum of a vector's integers."""
         kind = value.type
         name = f"llvm.vector.reduce.add.v{kind.count}i{kind.element.width}"
         function = cgutils.get_or_insert_function(
@@ -108,18 +108,18 @@ class Emitter:
         return self.builder.call(function, [value])
 
     def pick(self, first: Value, second: Value, lanes: list[int]) -> Value:
-        """The given lanes of two vectors laid end to end."""
+        """Return the given lanes of two vectors laid end to end."""
         return self.builder.shuffle_vector(first, second, ir.VectorType(I32, len(lanes))(lanes))
 
     def average(self, first: Value, second: Value) -> Value:
-        """The average of bytes, rounded up. LLVM knows this pattern as one instruction."""
+        """Return the average of bytes, rounded up. LLVM knows this pattern as one instruction."""
         b = self.builder
         wide = ir.VectorType(I16, first.type.count)
         one = constant_vector(wide, 1)
         return b.trunc(b.lshr(b.add(b.add(b.zext(first, wide), b.zext(second, wide)), one), one), first.type)
 
     def look_up(self, table: Value, choices: Value) -> Value:
-        """`table[choices]` for a table of sixteen bytes and a register of choices below 16."""
+        """Return `table[choices]` for a table of sixteen bytes and a register of choices below 16."""
         b = self.builder
         table = self.pick(table, table, [i % 16 for i in range(self.width)])
         if self.avx2:
@@ -141,7 +141,7 @@ class Emitter:
         return self.builder.asm(kind, "", register, [value], side_effect=True)
 
     def full_adder(self, a: Value, b: Value, c: Value) -> tuple[Value, Value]:
-        """The sum and carry bits of three vectors of 64-bit words."""
+        """Return the sum and carry bits of three vectors of 64-bit words."""
         if self.avx512:  # LLVM would share a ^ b, and so use three instructions for two.
             ternary = f"llvm.x86.avx512.pternlog.q.{64 * a.type.count}"
             low = self.call(ternary, a, b, c, I32(0x96))
@@ -151,7 +151,7 @@ class Emitter:
         return self.builder.xor(either, c), carry
 
     def carry_save(self, planes: list[Value], lines: Sequence[Callable[[], Value]]) -> Value:
-        """Add 2^k lines into the lowest k bit planes of a counter, and give the carry (Harley–Seal)."""
+        """Add 2^k lines into the lowest k bit planes of a counter, and return the carry (Harley–Seal)."""
         if len(lines) == 1:
             return lines[0]()
         half = len(lines) // 2
@@ -180,7 +180,7 @@ class Emitter:
         return rows
 
     def halves(self, value: Value) -> list[Value]:
-        """The even and the odd bytes of a register, as 16-bit numbers."""
+        """Return the even and the odd bytes of a register, as 16-bit numbers."""
         b = self.builder
         kind = ir.VectorType(I16, self.width // 2)
         pairs = b.bitcast(value, kind)
@@ -192,7 +192,7 @@ class Emitter:
 
 
 def constant_vector(kind: ir.VectorType, value: int) -> Value:
-    """A constant vector."""
+    """Return a constant vector."""
     return kind([value] * kind.count)
 
 
@@ -231,7 +231,7 @@ def intrinsic(
 
 @intrinsic(line)
 def filled(emit: Emitter, word: Value) -> Value:
-    """A line with `word` in all eight places."""
+    """Return a line with `word` in all eight places."""
     return emit.splat(word)
 
 
@@ -247,14 +247,14 @@ def store(emit: Emitter, value: Value, array: Value, offset: Value) -> None:
 
 @intrinsic(line)
 def plus(emit: Emitter, first: Value, second: Value) -> Value:
-    """The sum of two lines, read as eight float64."""
+    """Return the sum of two lines, read as eight float64."""
     b = emit.builder
     return b.bitcast(b.fadd(b.bitcast(first, DOUBLES), b.bitcast(second, DOUBLES)), LINE)
 
 
 @intrinsic(line, constants=True)
 def add_scaled(emit: Emitter, total: Value, values: Value, factor: Value, may_fuse: ir.Constant) -> Value:
-    """`total + factor * values`, with lines read as eight float64.
+    """Return `total + factor * values`, with lines read as eight float64.
 
     `may_fuse` is the constant 0 or 1. A fused step is faster, but then the rounding depends on the processor.
     """
@@ -268,7 +268,7 @@ def add_scaled(emit: Emitter, total: Value, values: Value, factor: Value, may_fu
 
 @intrinsic(line)
 def add_product(emit: Emitter, total: Value, first: Value, second: Value) -> Value:
-    """`total + first * second`, with lines read as eight float64. It is never fused."""
+    """Return `total + first * second`, with lines read as eight float64. It is never fused."""
     b = emit.builder
     product = b.fmul(b.bitcast(first, DOUBLES), b.bitcast(second, DOUBLES))
     return b.bitcast(b.fadd(b.bitcast(total, DOUBLES), product), LINE)
@@ -284,7 +284,7 @@ def any_bit(emit: Emitter, value: Value) -> Value:
 def transpose_lines(
     emit: Emitter, words: Value, offset: Value, count: ir.Constant, step: ir.Constant
 ) -> None:
-    """`Emitter.transpose`, in place, on `count` lines that lie `step` apart. Both are constants."""
+    """Apply `Emitter.transpose`, in place, on `count` lines that lie `step` apart. Both are constants."""
     places = [8 * step.constant * i for i in range(count.constant)]
     lines = emit.transpose([emit.load(LINE, words, offset, place) for place in places], step.constant)
     for place, value in zip(places, lines, strict=True):
@@ -305,7 +305,7 @@ def prefetch(emit: Emitter, array: Value, offset: Value) -> None:
 
 @intrinsic(types.uint64)
 def high_product(emit: Emitter, first: Value, second: Value) -> Value:
-    """The upper half of the product of two unsigned 64-bit numbers."""
+    """Return the upper half of the product of two unsigned 64-bit numbers."""
     b = emit.builder
     wide = ir.IntType(128)
     return b.trunc(b.lshr(b.mul(b.zext(first, wide), b.zext(second, wide)), wide(64)), I64)

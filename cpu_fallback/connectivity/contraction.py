@@ -73,7 +73,7 @@ def _scan_on(
     root: int,
     work: int,
 ) -> int:
-    """Go on from the component of `root` for `work` entries. Gives the root reached, or n at the end."""
+    """Go on from the component of `root` for `work` entries. Return the root reached, or n at the end."""
     while work > 0:
         node = 1
         best = keys[1]
@@ -144,7 +144,7 @@ def _quotient(
     totals: Floats,
     sizes: Longs,
 ) -> int:
-    """List the groups' rows from `at` on, and give their end. `sums` is -1 for a group not yet listed."""
+    """List the groups' rows from `at` on, and return their end. `sums` is -1 for a group not yet listed."""
     for own in range(first, last):
         begin = at
         sums[own] = sums[-1] = 0.0  # Loops, and edges to dead vertices, are summed but never listed.
@@ -168,7 +168,7 @@ def _quotient(
 
 
 def _merged(graph: Multigraph, group: Ints, members: Longs, starts: Longs) -> Multigraph:
-    """The graph between groups. A vertex in none has the number of groups as its own."""
+    """Return the graph between groups. A vertex in none has the number of groups as its own."""
     count = len(starts) - 1
     room = np.append(0, np.cumsum(np.diff(graph.indptr)[members]))[starts]
     lanes = Lanes(room, lane_count(room[-1], count))
@@ -195,7 +195,7 @@ def _merged(graph: Multigraph, group: Ints, members: Longs, starts: Longs) -> Mu
 
 
 def merge_sets(graph: Multigraph, parent: Ints, alive: Flags) -> tuple[Multigraph, Ints]:
-    """The graph between the sets of a union-find forest, less dead vertices; and each vertex's set."""
+    """Return the graph between the sets of a union-find forest, less dead vertices; and each vertex's set."""
     group, count = number_sets(parent)
     members = np.flatnonzero(alive)
     members = members[np.argsort(group[members], kind="stable")]
@@ -206,7 +206,7 @@ def merge_sets(graph: Multigraph, parent: Ints, alive: Flags) -> tuple[Multigrap
 def contract(graph: Multigraph, alive: Flags, threshold: float) -> tuple[Multigraph, Ints, Ints]:
     """Merge living vertices that one scan shows to be `threshold`-connected; dead ones lose their edges.
 
-    Gives the smaller graph, each vertex's number in it, and each living vertex's connected component.
+    Return the smaller graph, each vertex's number in it, and each living vertex's connected component.
     """
     parent, component = _scan(graph, alive, threshold)
     roots = np.count_nonzero(alive & (parent == np.arange(len(alive))))

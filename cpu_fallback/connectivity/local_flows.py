@@ -45,7 +45,9 @@ class SinkState(NamedTuple):
     ball: Ints
     in_ball: Flags
     queue: Ints
-    counts: Longs  # Of `touched` and `used`; a label that no listed vertex exceeds; and the listed vertices.
+    # It has the sizes of `touched` and `used`, a bound on the listed labels, and the number of listed
+    # vertices.
+    counts: Longs
 
 
 @inline
@@ -79,7 +81,9 @@ def _take_highest(turn: SinkState) -> int:
 
 @inline
 def _lowest_supplier(net: Network, turn: SinkState, vertex: int) -> int:
-    """One more than the least label outside the ball from which there is room to a vertex; at most n."""
+    """Return one more than the least label outside the ball from which there is room to a
+    vertex; at most n.
+    """
     lowest = turn.label.size - 1
     for entry in range(np.uint64(net.indptr[vertex]), np.uint64(net.indptr[vertex + 1])):
         other = np.uint32(net.neighbor[entry])
@@ -94,7 +98,7 @@ def _lowest_supplier(net: Network, turn: SinkState, vertex: int) -> int:
 
 @inline
 def _discharge(net: Network, turn: SinkState, vertex: int, snap: float) -> int:
-    """Pass a deficit on to lower labels. If some is left, relabel, and give the entries that this read."""
+    """Pass a deficit on to lower labels. If some is left, relabel, and return the entries that this read."""
     below = turn.label[vertex] - 1
     for entry in range(np.uint64(turn.cursor[vertex]), np.uint64(net.indptr[vertex + 1])):
         other = net.neighbor[entry]
@@ -127,7 +131,7 @@ def _discharge(net: Network, turn: SinkState, vertex: int, snap: float) -> int:
 
 @inline
 def _grow_ball(net: Network, turn: SinkState, size: int, entries: int) -> int:
-    """Add to `ball[:size]` what can supply it, but for sources, until so many entries are read."""
+    """Add to `ball[:size]` what can supply it, but for sources, until this many entries are read."""
     for vertex in turn.ball[:size]:
         turn.in_ball[vertex] = True
     at = 0
@@ -192,7 +196,7 @@ def _relabel_ball(net: Network, turn: SinkState, entries: int) -> None:
 
 @inline
 def _drain(net: Network, turn: SinkState, sink: int, best: float, snap: float) -> int:
-    """Pass on the sink's deficit, as far as it goes. Gives a measure of the work."""
+    """Pass on the sink's deficit, as far as it goes. Return a measure of the work."""
     _touch(net, turn, sink)
     turn.deficit[sink] = best
     turn.counts[TOP] = 0
@@ -211,7 +215,9 @@ def _drain(net: Network, turn: SinkState, sink: int, best: float, snap: float) -
 
 @inline
 def _vertices_behind_cut(net: Network, turn: SinkState, least: float) -> int:
-    """If more than `least` of the deficit is left: how many vertices, in `ball`, lie behind its cut."""
+    """If more than `least` of the deficit is left, list the vertices behind its cut in `ball`, and count
+    them.
+    """
     size = 0
     left = 0.0
     for vertex in turn.touched[: turn.counts[TOUCHED]]:
@@ -262,7 +268,7 @@ def _make_source(net: Network, turn: SinkState, source: int) -> None:
 def _turns(
     net: Network, turn: SinkState, order: Longs, done: int, is_served: bool, best: float, snap: float
 ) -> tuple[int, int]:
-    """The body of `_take_turns`. As a helper it counts no references to the arrays of its records."""
+    """Return the body of `_take_turns`. As a helper it counts no references to the arrays of its records."""
     work = 0
     while done < order.size and work < INTERRUPT_INTERVAL:
         if not is_served:
@@ -290,7 +296,7 @@ def _take_turns(
 
 
 def _sink_order(n: int) -> Longs:
-    """Vertex 0, and then random sets of doubling size. Each is in order, which suits the cache."""
+    """Return vertex 0, and then random sets of doubling size. Each is in order, which suits the cache."""
     order = np.append(0, 1 + np.random.default_rng(0).permutation(n - 1))
     for power in range(n.bit_length()):
         order[2**power : 2 ** (power + 1)].sort()
@@ -298,7 +304,7 @@ def _sink_order(n: int) -> Longs:
 
 
 def entering(net: Network, vertices: Integers) -> float:
-    """The capacity of the arcs into some vertices from all others. Integers are summed exactly."""
+    """Return the capacity of the arcs into some vertices from all others. Integers are summed exactly."""
     sizes = net.indptr[vertices + 1] - net.indptr[vertices]
     entries = np.arange(sizes.sum()) + np.repeat(net.indptr[vertices + 1] - np.cumsum(sizes), sizes)
     signed = net.edge[entries[~np.isin(net.neighbor[entries], vertices)]]
@@ -307,7 +313,7 @@ def entering(net: Network, vertices: Integers) -> float:
 
 
 def _first_turn(net: Network) -> SinkState:
-    """The state in which vertex 0 alone is a source."""
+    """Return the state in which vertex 0 alone is a source."""
     n = len(net.indptr) - 1
     distance = distances(net, np.arange(n) == 0, False, np.zeros(n, bool))
     first, following, touched, ball, queue = np.full((5, n), END_OF_LIST, np.int32)
@@ -329,7 +335,8 @@ def _first_turn(net: Network) -> SinkState:
 
 
 def minimum_by_flows(net: Network, best: float) -> tuple[float, Flags | None]:
-    """In a strongly connected network: the least value below `best` of a set with vertex 0, and that set.
+    """In a strongly connected network, return the least value below `best` of a set with vertex 0, and that
+    set.
 
     The network must have no flow, and is left with none.
     """

@@ -33,7 +33,8 @@ def _partners(
 
 
 def minimum_by_scans(csr: Csr, in_integers: bool) -> tuple[float, Flags]:
-    """The value and one side of a minimum cut of a connected symmetric graph (Nagamochi, Ono and Ibaraki).
+    """Return the value and one side of a minimum cut of a connected symmetric graph (Nagamochi, Ono and
+    Ibaraki).
 
     `in_integers` says that the weights are whole, and that float64 holds their sum exactly.
 
@@ -73,7 +74,7 @@ def minimum_by_scans(csr: Csr, in_integers: bool) -> tuple[float, Flags]:
 
 
 def _finish_by_flows(graph: Multigraph, best: float, in_integers: bool) -> tuple[float, Flags | None]:
-    """`minimum_by_flows` for a symmetric graph."""
+    """Run `minimum_by_flows` for a symmetric graph."""
     n = len(graph.indptr) - 1
     tails = np.repeat(np.arange(n, dtype=np.int32), np.diff(graph.indptr))
     once = tails < graph.indices

@@ -36,7 +36,7 @@ def all_resistances(matrix: Floats) -> Floats:
 
 
 def _eliminate(matrix: Floats) -> Floats:
-    """Leave each vertex's shares right of the diagonal, and give the pivots. A component's last is 0."""
+    """Leave each vertex's shares right of the diagonal, and return the pivots. A component's last is 0."""
     n = len(matrix)
     pivot = np.zeros(n)
     for start in range(0, n, PANEL_ROWS):

@@ -34,7 +34,7 @@ LOOP = np.int16(2**15 - 1)
 
 
 def strength_bounds(csr: Csr, integral: bool, report: Callable[[float], None]) -> Floats:
-    """A lower bound for each edge. `report` is told the share that is done."""
+    """Return a lower bound for each edge. `report` is told the share that is done."""
     levels = _merge_levels(csr, report)
     table = np.full(2**16, np.inf)
     used = np.arange(LOWEST_LEVEL, END_LEVEL)
@@ -53,7 +53,7 @@ def _look_up(start: int, stop: int, levels: Counters, table: Floats, weight: Flo
 
 
 def _level_of(degree: Floats) -> Longs:
-    """The highest level, k = 2^(level/2), at which a vertex of this degree is worth a look."""
+    """Return the highest level, k = 2^(level/2), at which a vertex of this degree is worth a look."""
     return cast(
         Longs,
         np.floor(2 * (np.log2(np.maximum(degree, 5e-324)) - np.log2(TIGHT_DEGREE_FACTOR))).astype(np.int64),
@@ -80,7 +80,7 @@ def _sort_by_step(
 
 
 def _by_step(csr: Csr, step: Shorts) -> tuple[Ints, Longs]:
-    """The edges, loops aside, in the order of the steps, and where each step ends."""
+    """Return the edges, loops aside, in the order of the steps, and where each step ends."""
     lanes = Lanes(csr.indptr, lane_count(len(csr.indices), 0))
     cursors = np.zeros((lanes.count, -2 * LOWEST_LEVEL), np.int64)
 
@@ -154,7 +154,9 @@ def _list_both_ways(
 def _symmetric(
     live: Ints, weight: Floats, chosen: Flags, unit: float, dtype: type[np.floating]
 ) -> Multigraph:
-    """The graph on the chosen vertices, with weights in units of `unit` and at most 4; as they are for -1."""
+    """Return the graph on the chosen vertices, with weights in units of `unit` and at most 4; as they are for
+    -1.
+    """
     local = np.where(chosen, np.cumsum(chosen, dtype=np.int32) - 1, -1)
     count = int(np.count_nonzero(chosen))
     lanes = Lanes(len(live), lane_count(len(live), count))
@@ -177,7 +179,7 @@ def _symmetric(
 
 @kernel
 def _retire(live: Ints, level: int, levels: Shorts) -> int:
-    """Give edges inside a set their level, and move the others to the end. Tells how many left."""
+    """Give edges inside a set their level, and move the others to the end. Tell how many left."""
     at = len(live)
     for i in range(len(live) - 1, -1, -1):
         if live[i, TAIL] == live[i, HEAD]:
@@ -189,7 +191,7 @@ def _retire(live: Ints, level: int, levels: Shorts) -> int:
 
 
 def _merge_levels(csr: Csr, report: Callable[[float], None]) -> Shorts:
-    """The level at which each edge's ends are merged."""
+    """Return the level at which each edge's ends are merged."""
     n = len(csr.indptr) - 1
     weight = or_empty(csr.weight)
     levels = np.full(len(csr.indices), LOOP)
@@ -229,7 +231,9 @@ def _merge_levels(csr: Csr, report: Callable[[float], None]) -> Shorts:
 
 
 def _strong_sets(graph: Multigraph) -> Longs:
-    """One member, for each vertex, of a set around it that induces a subgraph of connectivity above 1."""
+    """Return one member, for each vertex, of a set around it that induces a subgraph of
+    connectivity above 1.
+    """
     vertices = np.arange(len(graph.indptr) - 1)
     leader = vertices.copy()
     while (alive := peel(graph, TIGHT_DEGREE_FACTOR)).any():
@@ -263,7 +267,10 @@ def _strong_sets(graph: Multigraph) -> Longs:
 
 
 def exact_strengths(csr: Csr) -> Floats:
-    """An edge of a minimum cut has the cut's value, or that of an earlier cut around it, as its strength."""
+    """Find each edge's strength.
+
+    An edge of a minimum cut has the cut's value, or that of an earlier cut around it, as its strength.
+    """
     indptr, indices, weight = csr
     weight = np.ones(len(indices)) if weight is None else weight
     n = len(indptr) - 1

@@ -16,7 +16,7 @@ from .strengths import exact_strengths as exact_strengths, strength_bounds as st
 
 @kernel
 def _tarjan(indptr: Longs, indices: Ints) -> tuple[Ints, int]:
-    """Tarjan's algorithm with explicit stacks; SciPy's would need a float copy of the edges."""
+    """Run Tarjan's algorithm with explicit stacks; SciPy's would need a float copy of the edges."""
     n = indptr.size - 1
     low, visit, group, path, waiting = filled_with_huge_pages(np.empty(5 * n, np.int32), 0).reshape(5, n)
     cursor = filled_with_huge_pages(np.empty(n, np.int64), 0)  # The next edge at each depth.

@@ -29,7 +29,10 @@ def _list_ends(
     weight: Floats,
     payload: Ints | Floats,
 ) -> None:
-    """Unless it is empty, `payload` gets each entry's weight; or without weights, its signed number."""
+    """List each edge at both ends.
+
+    Unless it is empty, `payload` gets each entry's weight; or without weights, its signed number.
+    """
     for tail in range(first, last):
         at = np.uint64(starts[tail])
         for edge in range(indptr[tail], indptr[tail + 1]):
@@ -52,7 +55,7 @@ def _list_ends(
 
 
 def _listed(csr: Csr, weight: Floats, payload: Ints | Floats) -> tuple[Longs, Longs, Ints]:
-    """Where the vertices' lists start, where their entering edges do, and the neighbours."""
+    """Return where the vertices' lists start, where their entering edges do, and the neighbours."""
     indptr, indices, _ = csr
     n, m = len(indptr) - 1, len(indices)
     lanes = head_lanes(indptr, n)

@@ -120,7 +120,7 @@ def _sort_buckets(
 
 @kernel
 def _sum_by_tree(terms: Floats) -> float:
-    """The sum of a long run, by the tree of `Backend.merge_edges`. The terms are overwritten."""
+    """Return the sum of a long run, by the tree of `Backend.merge_edges`. The terms are overwritten."""
     count = terms.size
     while count > 1:
         for node in range(-(-count // SUM_TREE_BRANCHES)):

@@ -15,7 +15,7 @@ STRIP_VERTICES = 4096  # They take a page of each input row, and 256 KiB of outp
 
 @intrinsic(types.uint64)
 def _nonzero_bits(emit: Emitter, flags: Value, offset: Value) -> Value:
-    """Sixty-four bytes as one bit each."""
+    """Return sixty-four bytes as one bit each."""
     kind = ir.VectorType(I8, 64)
     nonzero = emit.builder.icmp_unsigned("!=", emit.load(kind, flags, offset), kind(None))
     return emit.builder.bitcast(nonzero, I64)
@@ -47,7 +47,7 @@ def _pack_strips(first: int, last: int, flags: Bytes, count: int, n: int, words:
 
 @kernel
 def _pack_remainder(flags: Bytes, first_cut: int, count: int, n: int, start: int, out: Words) -> None:
-    """The last n mod 64 vertices. Loads run on into the next row, except at the very end."""
+    """Return the last n mod 64 vertices. Loads run on into the next row, except at the very end."""
     block = np.zeros(512, np.uint64)
     for cut in range(first_cut, min(first_cut + 512, count)):
         at = cut * n + start

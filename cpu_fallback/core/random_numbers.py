@@ -13,7 +13,7 @@ ONE = np.uint64(1)
 
 @inline
 def philox(item: Int, seed: np.uint64, stream: np.uint64) -> np.uint64:
-    """The first 64 bits of the block with counter (item, stream) and key `seed`."""
+    """Return the first 64 bits of the block with counter (item, stream) and key `seed`."""
     a = np.uint64(item) & LOW_32_BITS
     b = np.uint64(item) >> HALF
     c = stream & LOW_32_BITS

@@ -34,7 +34,7 @@ else:
 NAME: Final = "numpy"
 ON_DEVICE = False
 IS_COMPILED = False
-BATCH_BYTES = 2**20  # So many bytes of packed cuts stay in the L2 cache.
+BATCH_BYTES = 2**20  # This many bytes of packed cuts stay in the L2 cache.
 
 
 LIMB = 2.0**31  # An int64 can sum 2^31 limbs of this size.
@@ -82,7 +82,7 @@ def apply(formula: Formula, count: int, operands: Mapping[str, Operand]) -> obje
 
 
 def _sums_by_tree(terms: Floats, lengths: Longs) -> Floats:
-    """The sum of each run of terms, which have these lengths, by the tree of `Backend.merge_edges`."""
+    """Return the sum of each run of terms, which have these lengths, by the tree of `Backend.merge_edges`."""
     while len(terms) > len(lengths):
         place = np.arange(len(terms)) - np.repeat(np.cumsum(lengths) - lengths, lengths)
         terms = cast(Floats, np.bincount(np.cumsum(place % SUM_TREE_BRANCHES == 0) - 1, terms))
@@ -121,7 +121,7 @@ def take(table: NDArray[Element], index: Integers) -> NDArray[Element]:
 
 
 def entries_of(indptr: Longs, rows: Integers) -> tuple[Longs, Longs]:
-    """The entries of some rows, one row after another, and where each row starts among them."""
+    """Return the entries of some rows, one row after another, and where each row starts among them."""
     sizes = indptr[rows + 1] - indptr[rows]
     starts = np.append(0, np.cumsum(sizes))
     return np.arange(starts[-1]) + np.repeat(indptr[rows] - starts[:-1], sizes), starts
@@ -194,7 +194,10 @@ def component_roots(n: int, tails: Ints, heads: Ints) -> Ints:
 
 
 def root_scale(largest: Floats) -> Floats:
-    """A power of two whose square brings `largest` just below 2^31. The square itself might overflow."""
+    """Return a power of two whose square brings `largest` just below 2^31.
+
+    The square itself might overflow.
+    """
     # A float with the biased exponent e is below 2^(e − 1022). So the root is 2^((31 + 1022 − e) // 2),
     # and adding the bias twice before halving gives its own biased exponent.
     exponent = largest.view(np.int64) >> 52
@@ -286,12 +289,12 @@ def pack_cuts(masks: Flags) -> Words:
 
 
 def unpack_lines(lines: Words) -> Flags:
-    """Lines of eight words as rows of 512 booleans."""
+    """Return lines of eight words as rows of 512 booleans."""
     return np.unpackbits(np.ascontiguousarray(lines).view(np.uint8), axis=-1, bitorder="little").view(bool)
 
 
 def weigh_lines(weight: Floats, lines: Words) -> Floats:
-    """For each of a tile's cuts, the weights of the lines that have its bit."""
+    """For each of a tile's cuts, return the weights of the lines that have its bit."""
     blocks = (slice(start, start + UNPACKED_EDGES) for start in range(0, len(weight), UNPACKED_EDGES))
     return sum(
         (np.einsum("e,ec->c", weight[block], unpack_lines(lines[block])) for block in blocks), np.zeros(512)
@@ -312,7 +315,7 @@ def plan_vertices(values: Floats) -> VertexPlan:
 
 
 def two_sum(first: Summand, second: Summand) -> tuple[Summand, Summand]:
-    """The rounded sum, and exactly what rounding lost (Knuth). Kernels inline this same function."""
+    """Return the rounded sum, and exactly what rounding lost (Knuth). Kernels inline this same function."""
     total = first + second
     second_in_total = total - first
     return total, (first - (total - second_in_total)) + (second - second_in_total)

@@ -10,13 +10,16 @@ from ..threads import over_rows
 
 
 def constant(value: np.floating, count: int) -> Floats:
-    """Equal weights that take no memory, and so cost a pass over the edges no bandwidth."""
+    """Return equal weights that take no memory, and so cost a pass over the edges no bandwidth."""
     return np.broadcast_to(value, max(count, 2))[:count]
 
 
 @kernel
 def _expand(first: int, last: int, indptr: Longs, rows: Ints) -> None:
-    """Sixteen entries are written at once, however short the row; the next overwrites the excess."""
+    """Write each entry's row.
+
+    Sixteen entries are written at once, however short the row; the next overwrites the excess.
+    """
     end = indptr[last]
     for row in range(first, last):
         start, stop = indptr[row], indptr[row + 1]

@@ -53,7 +53,10 @@ def _count(
     loops: bool,
     counts: Ints,
 ) -> None:
-    """Few keys have four counters each, taken in turn, so that a run of one key does not wait on itself."""
+    """Count the keys.
+
+    Few keys have four counters each, taken in turn, so that a run of one key does not wait on itself.
+    """
     copies = np.uint64(counts.shape[1])
     flat = counts.reshape(-1)
     for row in range(first, last):
@@ -152,7 +155,7 @@ def sum_by_key(keys: Integers, values: Floats | None, count: int) -> Floats:
 def _measure_rows(
     first: int, last: int, indptr: Longs, indices: Integers, weight: Floats, loops: bool, out: Floats
 ) -> None:
-    """Each row's largest weight; or, with unit weights, its count."""
+    """Return each row's largest weight; or, with unit weights, its count."""
     for row in range(first, last):
         start = np.uint64(indptr[row])
         stop = np.uint64(indptr[row + 1])

@@ -40,7 +40,7 @@ else:
 NAME: Final = "numba"
 ON_DEVICE = False
 IS_COMPILED = True
-BATCH_BYTES = 2**20  # So many bytes of packed cuts stay in the L2 cache.
+BATCH_BYTES = 2**20  # This many bytes of packed cuts stay in the L2 cache.
 
 CHUNK_ITEMS = 2**15  # A few float64 temporaries of this length fit the L2 cache.
 MIN_CHUNKS = 4  # With fewer, waking threads and copying the results costs more than it saves.

@@ -10,7 +10,7 @@ from ..threads import Lanes
 
 @inline
 def find(parent: Ints, vertex: Int) -> Int:
-    """The root of a vertex in a union-find forest, halving the path to it."""
+    """Return the root of a vertex in a union-find forest, halving the path to it."""
     while parent[np.uint32(vertex)] != vertex:
         parent[np.uint32(vertex)] = parent[np.uint32(parent[np.uint32(vertex)])]
         vertex = parent[np.uint32(vertex)]

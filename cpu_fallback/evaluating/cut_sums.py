@@ -96,7 +96,7 @@ def _count_edges(
 def _count_pairs(
     emit: Emitter, planes: list[Value], tile: Value, tails: Value, heads: Value, at: Value
 ) -> Values:
-    """The same for sixteen paths, each from one head through the tail to the other."""
+    """Return the same for sixteen paths, each from one head through the tail to the other."""
     b = emit.builder
 
     def leaving(i: int) -> Value:
@@ -132,7 +132,10 @@ def _move_counts(emit: Emitter, counts: Value, factor: Value, totals: Value) -> 
 def _crossing(
     tile: Words, tails: Offsets, heads: Offsets, at: int, rule: int, depth: int, stride: int
 ) -> Line:
-    """The cuts in which `rule` counts an edge. Partitions have `depth` bit planes, `stride` words apart."""
+    """Return the cuts in which `rule` counts an edge.
+
+    Partitions have `depth` bit planes, `stride` words apart.
+    """
     tail, head = tails[np.uint64(2 * at)], heads[np.uint64(2 * at)]
     if rule == LEAVES:
         leaving: Line = load(tile, tail) & (load(tile, head) ^ filled(-1))
@@ -309,7 +312,7 @@ def _weigh_jobs(
 
 @lru_cache(64)
 def _job_table(tiles: int, bounds: tuple[int, ...], cached: bool) -> Longs:
-    """A job for each tile and each piece of the edges.
+    """Return a job for each tile and each piece of the edges.
 
     If all tiles stay in cache, each piece of the edges is fetched once for all of them.
     """
@@ -322,7 +325,7 @@ def _job_table(tiles: int, bounds: tuple[int, ...], cached: bool) -> Longs:
 def _schedule(
     layout: EdgeSegments, words: Words, rule: int, ends: tuple[Offsets, Offsets]
 ) -> tuple[list[Callable[[], object]], Floats]:
-    """Calls that add up the weight that `rule` counts in each cut, and the array that they fill.
+    """Return calls that add up the weight that `rule` counts in each cut, and the array that they fill.
 
     The shape of `words` is (tiles, depth, n, 8), and that of the sums (tiles, pieces, 512).
     """
@@ -341,7 +344,7 @@ def _schedule(
 
 
 def _tails_and_heads(layout: EdgeSegments, backward: bool = False) -> tuple[Offsets, Offsets]:
-    """Two arrays, in each of which an edge's end stands at twice its number."""
+    """Return two arrays, in each of which an edge's end stands at twice its number."""
     tails, heads = layout.ends, layout.ends[1:]
     return (heads, tails) if backward else (tails, heads)
 
@@ -353,7 +356,7 @@ def _sum_layouts(layouts: Sequence[EdgeSegments], words: Words, rule: int, backw
 
 
 def _are_few(plan: LayoutCache, count: int) -> bool:
-    """Whether so many cuts are summed faster on their own than as a tile."""
+    """Tell whether this many cuts are summed faster on their own than as a tile."""
     if not plan.weight.size or not 0 < count <= MAX_FEW_CUTS:
         return False
     # The fewest need no look at the weights.
@@ -361,7 +364,7 @@ def _are_few(plan: LayoutCache, count: int) -> bool:
 
 
 def sum_cuts(plan: LayoutCache, words: Words, count: int, direction: Direction) -> Floats:
-    """The kernel is chosen by the shape of the work."""
+    """Sum the cuts, with the kernel that suits the shape of the work."""
     if count > MAX_FEW_CUTS and plan.is_full:
         return sum_by_tables(plan.matrix(direction == "both"), words, count, direction == "in")
     rest = count % 512

@@ -119,24 +119,27 @@ def _distribute(
 
 
 def offset_type(n: int) -> type[np.uint16 | np.uint32]:
-    """The narrowest type for the offsets of the lines of `n` vertices."""
+    """Return the narrowest type for the offsets of the lines of `n` vertices."""
     return np.uint16 if n <= CACHED_VERTICES else np.uint32
 
 
 def row_ranges(indptr: Longs) -> list[tuple[int, int]]:
-    """The ranges of rows that are dealt into a layout side by side."""
+    """Return the ranges of rows that are dealt into a layout side by side."""
     return row_spans(indptr, min(MAX_ROW_RANGES, 1 + int(indptr[-1]) // MIN_EDGES_PER_RANGE))
 
 
 def block_shift(n: int, edges_per_group: float) -> int:
-    """Heads are blocked to fit the first cache level if rows still come in runs, else the second."""
+    """Choose the size of a block of heads.
+
+    Heads are blocked to fit the L1 cache if rows still come in runs, else the second.
+    """
     if edges_per_group * 2**L1_BLOCK_SHIFT >= 2 * n * n:
         return L1_BLOCK_SHIFT
     return L2_BLOCK_SHIFT if edges_per_group * 2**L2_BLOCK_SHIFT >= n * n else SINGLE_BLOCK_SHIFT
 
 
 def equal_pieces(bounds: Longs, segment: int = SEGMENT_EDGES) -> tuple[int, ...]:
-    """Bounds of ranges of segments with about equal work, each at least that of a full `segment`."""
+    """Return bounds of ranges of segments with about equal work, each at least that of a full `segment`."""
     work = bounds + SEGMENT_COST * np.arange(len(bounds))
     count = min(MAX_PIECES, -(-int(work[-1]) // (segment + SEGMENT_COST)))
     return tuple(np.unique(np.searchsorted(work, np.linspace(0, work[-1], count + 1))).tolist())
@@ -169,7 +172,7 @@ def _to_integers(first: int, last: int, bounds: Longs, weight: Longs, scale: Flo
 def lay_out_edges(
     indptr: Longs, indices: Ints, weight: Floats, groups: WeightGroups
 ) -> tuple[EdgeSegments, EdgeSegments]:
-    """The edges that are counted, and those that are looked up. Either may be none."""
+    """Return the edges that are counted, and those that are looked up. Either may be none."""
     n = len(indptr) - 1
     counted = len(groups.values)
     sizes, of_group = np.unique(len(indices) * groups.shares, return_inverse=True)
@@ -201,14 +204,17 @@ def lay_out_edges(
 
 
 def _counted(ends: Offsets, sizes: Longs, values: Floats, blocked: bool) -> EdgeSegments:
-    """The layout of consecutive groups of these sizes, each with one of the `values` as weight."""
+    """Return the layout of consecutive groups of these sizes, each with one of the `values` as weight."""
     bounds, group = _segments(sizes, SEGMENT_EDGES)
     none = np.empty(0, np.int64)
     return EdgeSegments(ends, none, bounds, values[group], none, equal_pieces(bounds), blocked)
 
 
 def _looked_up(ends: Offsets, sizes: Longs, weight: Longs, blocked: bool) -> EdgeSegments:
-    """The same for groups that each fit a window. `weight` comes as the bits of floats, and is rewritten."""
+    """Return the same for groups that each fit a window.
+
+    `weight` comes as the bits of floats, and is rewritten.
+    """
     bounds, group = _segments(sizes, LOOKUP_SEGMENT_EDGES)
     scale = np.empty(len(group))
     digits = np.zeros(len(group), np.int64)
@@ -220,7 +226,7 @@ def _looked_up(ends: Offsets, sizes: Longs, weight: Longs, blocked: bool) -> Edg
 
 
 def _segments(sizes: Longs, longest: int) -> tuple[Longs, Longs]:
-    """Cut consecutive groups into segments. Gives their bounds, and the group of each."""
+    """Cut consecutive groups into segments. Return their bounds, and the group of each."""
     counts = -(-sizes // longest)
     group = np.repeat(np.arange(len(sizes)), counts)
     within = np.arange(len(group)) - (np.cumsum(counts) - counts)[group]
@@ -228,7 +234,7 @@ def _segments(sizes: Longs, longest: int) -> tuple[Longs, Longs]:
 
 
 def lay_out_vertices(values: Floats | Longs) -> EdgeSegments:
-    """A loop at each vertex, with its value as weight."""
+    """Return a loop at each vertex, with its value as weight."""
     rows = np.arange(len(values) + 1)
     weight = np.asarray(values, np.float64)
     groups = group_weights(weight, len(values), may_count=False)

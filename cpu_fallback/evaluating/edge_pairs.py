@@ -53,7 +53,7 @@ class Pairs:
         return self.corrections[direction]
 
     def _heads(self, end: int) -> Longs:
-        """How often each vertex is the first, or the second, head of a pair."""
+        """Return how often each vertex is the first, or the second, head of a pair."""
         n = len(self.counts)
         pairs = len(self.tails)
         lanes = Lanes(pairs, 1 + pairs // (8 * n))
@@ -109,7 +109,7 @@ def _distribute_pairs(
 
 
 def pair_up(indptr: Longs, indices: Ints) -> Pairs | None:
-    """Lay the edges out in pairs. None if the graph is too small or too sparse to gain by it."""
+    """Lay the edges out in pairs. Return None if the graph is too small or too sparse to gain by it."""
     n, m = len(indptr) - 1, len(indices)
     shift = block_shift(n, m)
     blocks = (n >> shift) + 1

@@ -22,7 +22,7 @@ EDGES_PER_TABLE = 2**15  # The pieces depend on the graph alone, so the thread c
 
 @intrinsic(constants=True)
 def _tally(emit: Emitter, bins: Value, crossed: Value, weight: Value, tables: ir.Constant) -> None:
-    """Add a weight, in each of so many tables, to the bin of that table's byte of `crossed`.
+    """Add a weight, in each of this many tables, to the bin of that table's byte of `crossed`.
 
     A bin sums the leading 26 bits of the weights apart from the rest, and so nearly always exactly.
     """
@@ -63,7 +63,7 @@ class FewCuts(NamedTuple):
 
 @inline
 def _begin_row(indptr: Longs, indices: Ints, cuts: FewCuts, tail: int) -> tuple[Int, Int]:
-    """The tail's sides, and the cuts in which its edges may count."""
+    """Return the tail's sides, and the cuts in which its edges may count."""
     if cuts.side.nbytes > 8 * MAX_CACHED_VERTICES:
         for edge in range(indptr[tail + 1], indptr[min(tail + 2, cuts.side.size)]):
             prefetch(cuts.side, indices[edge])
@@ -157,7 +157,7 @@ def _sum_by_lanes(
 
 
 def _few_cuts(word: Words, count: int, direction: Direction) -> FewCuts:
-    """The first `count` cuts of a word for each vertex."""
+    """Return the first `count` cuts of a word for each vertex."""
     width = next(nbytes for nbytes in (1, 2, 4, 8) if count <= 8 * nbytes)
     bits = -1 if count == 64 else 2**count - 1
     return FewCuts(word.astype(f"i{width}"), bits * (direction != "in"), bits * (direction != "out"))

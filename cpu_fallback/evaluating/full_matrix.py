@@ -30,7 +30,9 @@ def _spread(
 
 
 def lay_out_matrix(indptr: Longs, indices: Ints, weight: Floats, symmetric: bool) -> Floats:
-    """Shape (bands of eight rows, columns, 8), padded with zeros to whole sets of tables."""
+    """Lay out the matrix in shape (bands of eight rows, columns, 8), padded with zeros to whole sets of
+    tables.
+    """
     n = len(indptr) - 1
     out = aligned_empty(
         (-(-n // 8), -(-n // (TABLE_COLUMNS * CACHED_TABLES)) * TABLE_COLUMNS * CACHED_TABLES, 8), np.float64
@@ -43,7 +45,7 @@ def lay_out_matrix(indptr: Longs, indices: Ints, weight: Floats, symmetric: bool
 
 @kernel
 def _to_bytes(first: int, last: int, flags: Bytes, flip: int, width: int, out: Counters) -> None:
-    """`out[g // k, c, g % k]` gets cut c's bits for group g of `width` vertices."""
+    """Write cut c's bits for group g of `width` vertices to `out[g // k, c, g % k]`."""
     for group in range(first, last):
         for byte in range(out.shape[1] // 8):
             word = np.uint64(0)
@@ -91,7 +93,7 @@ def _sum_bands(
 
 
 def sum_by_tables(matrix: Floats, words: Words, count: int, complement: bool) -> Floats:
-    """The weight that leaves each set, or its complement."""
+    """Return the weight that leaves each set, or its complement."""
     values = []
     stretches = matrix.shape[1] // (TABLE_COLUMNS * CACHED_TABLES)
     for start in range(0, count, CUTS_PER_PASS):

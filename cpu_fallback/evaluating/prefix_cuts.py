@@ -15,7 +15,10 @@ from ..records import Csr
 
 @kernel
 def _sweep(indptr: Longs, indices: Ints, weight: Floats, rank: Longs, tables: Floats) -> None:
-    """The first table takes the edges that lead to a later vertex, and the second the others."""
+    """Add each edge to the tables.
+
+    The first table takes the edges that lead to a later vertex, and the second the others.
+    """
     for tail in range(rank.size):
         here = rank[tail]
         for edge in range(np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])):
@@ -48,7 +51,7 @@ def _gather(table: Floats) -> Floats:
 
 
 def prefix_cuts(csr: Csr, rank: Longs) -> tuple[Floats, Floats]:
-    """The weight that leaves each prefix, and the weight that enters it."""
+    """Return the weight that leaves each prefix, and the weight that enters it."""
     indptr, indices, weight = csr
     tables = np.zeros((2, len(rank), len(rank).bit_length() + 1))
     _sweep(indptr, indices, or_empty(weight), rank, tables)

@@ -36,7 +36,10 @@ def _column_sums(terms: Floats) -> Floats:
 
 
 def _crossing(matrix: "csr_array", inside: Flags, direction: Direction) -> Floats:
-    """The values of cuts that are columns. Only crossing weights are added, and nothing is subtracted."""
+    """Return the values of cuts that are columns.
+
+    Only crossing weights are added, and nothing is subtracted.
+    """
     sides = {"out": [inside], "in": [~inside], "both": [inside, ~inside]}[direction]
     return cast(
         Floats, np.sum([_column_sums((matrix @ (~side).astype(np.float64)) * side) for side in sides], axis=0)
@@ -68,7 +71,7 @@ def prefix_cuts(csr: Csr, rank: Longs) -> tuple[Floats, Floats]:
 
 
 def _intervals(first: Longs, last: Longs, weight: Floats, n: int) -> Floats:
-    """For each of n − 1 places, the weight of the intervals that hold it."""
+    """For each of n − 1 places, return the weight of the intervals that hold it."""
     size = 1 << n.bit_length()
     level = np.frexp(first ^ last)[1]
     values = np.bincount(first[level == 0], weight[level == 0], size).astype(np.float64)

@@ -36,12 +36,12 @@ def regroup(
 def tabulate(emit: Emitter, tables: Value, weight: Value, at: Value, digits: ir.Constant) -> None:
     """Fill `tables[digit, quad, subset]` with the bytes of the subset sums of a block of weights.
 
-    Each weight has so many `digits`, 4 or 8. They start at word `at`.
+    Each weight has this many `digits`, 4 or 8. They start at word `at`.
     """
     b = emit.builder
     size = digits.constant
     lanes = emit.width // 16  # One quad in each 128 bits of a register.
-    subsets = 16 // size  # Of a quad in one register.
+    subsets = 16 // size  # One register holds this many subsets of a quad.
     with cgutils.for_range(b, I64(QUADS // lanes)) as step:
         first = b.add(at, b.mul(step.index, I64(lanes * size // 2)))
         held = emit.load(ir.VectorType(ir.IntType(8 * size), 4 * lanes), weight, first)

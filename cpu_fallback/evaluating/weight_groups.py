@@ -65,34 +65,37 @@ class WeightGroups(NamedTuple):
 
 @inline
 def exponent_of(bits: Int) -> int:
-    """The biased exponent of a float64. Subnormal numbers have that of the least normal one."""
+    """Return the biased exponent of a float64. Subnormal numbers have that of the least normal one."""
     return max(int(np.int64(bits)) >> FRACTION_BITS & SIGN_BIT - 1, 1)
 
 
 @inline
 def mantissa_of(bits: Int) -> Int:
-    """The 53-bit integer of a float64, whose bit 0 has the place `exponent_of(bits)`."""
+    """Return the 53-bit integer of a float64, whose bit 0 has the place `exponent_of(bits)`."""
     is_normal = np.int64(np.int64(bits) >> FRACTION_BITS & SIGN_BIT - 1 != 0)
     return np.int64(np.int64(bits) & (1 << FRACTION_BITS) - 1 | is_normal << FRACTION_BITS)
 
 
 @inline
 def lowest_place(bits: Int) -> int:
-    """The place of the last bit that a float64 has set."""
+    """Return the place of the last bit that a float64 has set."""
     place: int = exponent_of(bits) + trailing_zeros(np.int64(bits) | 1 << FRACTION_BITS)
     return place
 
 
 @inline
 def leading_term(weight: float) -> float:
-    """The first `TERM_BITS` bits of a weight. One that is too far below the normal numbers stays whole."""
+    """Return the first `TERM_BITS` bits of a weight.
+
+    One that is too far below the normal numbers stays whole.
+    """
     term = float(np.int64(np.float64(weight).view(np.int64) >> DROPPED_BITS << DROPPED_BITS).view(np.float64))
     return term if term != 0 else weight
 
 
 @kernel
 def _split(weight: Floats, counts: Longs, terms: Floats) -> Floats:
-    """The terms of all weights, at the start of `terms`. `counts` gets the number that each has."""
+    """Return the terms of all weights, at the start of `terms`. `counts` gets the number that each has."""
     size = 0
     for i, rest in enumerate(weight):
         while rest != 0:
@@ -111,7 +114,7 @@ def _terms(weight: Floats) -> tuple[Floats, Longs]:
 
 @inline
 def _slot(table: Words, bits: Int) -> Int:
-    """Where the table holds the bits of a weight, or has room for them.
+    """Return where the table holds the bits of a weight, or has room for them.
 
     The bits are turned so that the terms of a range are consecutive numbers, which this hash spreads evenly.
     """
@@ -153,7 +156,10 @@ def _hash(value_bits: Words, table: Words, value_at: Ints) -> None:
 
 @kernel
 def _count_windows(weight_bits: Words, hits: Longs, width: int, held: Longs) -> None:
-    """`held[top]` gets the hits that a window of `width` bits holds, if it ends at that sign and exponent."""
+    """Count what each window would hold.
+
+    `held[top]` gets the hits that a window of `width` bits holds, if it ends at that sign and exponent.
+    """
     held[:] = 0
     for i, bits in enumerate(weight_bits):
         sign = SIGN_BIT * np.int64(bits >> np.uint64(63))
@@ -188,13 +194,15 @@ def _choose_windows(weight_bits: Words, hits: Longs, least: int, high: Longs, lo
 
 
 def _is_frequent(hits: Longs, stride: int, n: int) -> Flags:
-    """Which values pay for being counted, given how often they are in a sample of one edge in `stride`."""
+    """Return which values pay for being counted, given how often they are in a sample of one edge in
+    `stride`.
+    """
     enough = max(max(SEGMENT_COST, n // MAX_VERTICES_PER_EDGE) // stride, MIN_HITS)
     return hits >= min(enough, hits.sum())
 
 
 def _splitting_pays(sample: Floats, seen: Floats, frequent: Flags, m: int) -> bool:
-    """Whether it is faster to count the terms of all `m` weights than to look the rare ones up."""
+    """Tell whether it is faster to count the terms of all `m` weights than to look the rare ones up."""
     few = sample[:: 1 + len(sample) // MAX_UNSAMPLED_WEIGHTS].copy()
     terms, counts = _terms(few)
     whole = np.where(frequent[np.searchsorted(seen, few)], 1, counts + LOOKUP_EXCESS)
@@ -204,7 +212,7 @@ def _splitting_pays(sample: Floats, seen: Floats, frequent: Flags, m: int) -> bo
 
 
 def group_weights(weight: Floats, n: int, may_count: bool = True) -> WeightGroups:
-    """The groups for some weights between `n` vertices."""
+    """Return the groups for some weights between `n` vertices."""
     # Odd, to match few periods.
     stride = max(min(len(weight) // MAX_UNSAMPLED_WEIGHTS, SAMPLE_STRIDE), len(weight) // MAX_SAMPLE_SIZE) | 1
     sample = weight[::stride].copy()

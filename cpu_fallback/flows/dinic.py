@@ -15,7 +15,7 @@ from .reference import RESIDUAL_TOLERANCE
 
 @inline
 def residual_capacity(net: Network, signed: Int) -> float:
-    """The residual capacity of an edge, or with ~edge of its reverse."""
+    """Return the residual capacity of an edge, or with ~edge of its reverse."""
     if signed >= 0:
         limit = net.capacity[np.uint32(signed)]
         used = net.flow[np.uint32(signed)]
@@ -38,7 +38,7 @@ def push(net: Network, signed: int, amount: float, snap: float) -> None:
 
 @kernel
 def distances(net: Network, start: Flags, backwards: bool, stop: Flags) -> Ints:
-    """Residual distances from (or to) the `start` vertices, -1 where there is no path.
+    """Return residual distances from (or to) the `start` vertices, -1 where there is no path.
 
     Once as many `stop` vertices are found as there are, later levels are not explored.
     """
@@ -73,7 +73,7 @@ def distances(net: Network, start: Flags, backwards: bool, stop: Flags) -> Ints:
 
 @kernel
 def _blocking_flow(net: Network, excess: Amounts, level: Ints, snap: float) -> int:
-    """Send excess down the levels to vertices in deficit, until every such path is full. Counts the paths."""
+    """Send excess down the levels to vertices in deficit, until every such path is full. Count the paths."""
     n = excess.size
     cursor = net.indptr[:-1].copy()
     path = np.empty(n, np.int32)
@@ -116,13 +116,13 @@ def _blocking_flow(net: Network, excess: Amounts, level: Ints, snap: float) -> i
 
 
 def augment(net: Network, excess: Amounts) -> int:
-    """One phase of Dinic's algorithm, in place: the number of shortest paths that it filled."""
+    """Take one phase of Dinic's algorithm in place, and count the shortest paths that it filled."""
     snap = RESIDUAL_TOLERANCE if excess.dtype.kind == "f" else 0.0
     return _blocking_flow(net, excess, distances(net, excess < 0, True, excess > 0), snap)
 
 
 def dinic(net: Network, excess: Amounts, phases: int = -1) -> bool:
-    """Route positive `excess` to negative, in place. False if `phases` ran out before the maximum."""
+    """Route positive `excess` to negative, in place. Return False if `phases` ran out before the maximum."""
     while phases:
         if not augment(net, excess):
             return True
@@ -139,7 +139,10 @@ def route(net: Network, excess: Amounts, patience: float) -> bool:
 
 
 def saturate(net: Network, supply: Amounts) -> int:
-    """Dinic's algorithm between terminals whose supply, however large, never runs out. Counts the paths."""
+    """Run Dinic's algorithm between terminals whose supply, however large, never runs out.
+
+    Counts the paths.
+    """
     return sum(iter(lambda: augment(net, supply.copy()), 0))
 
 

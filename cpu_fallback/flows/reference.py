@@ -15,7 +15,7 @@ RESIDUAL_TOLERANCE = 4e-15
 
 
 def add_inflow(csr: Csr, flow: Floats, sums: Floats) -> None:
-    """Each round takes off the leading digits of the terms, on a grid on which they add up exactly."""
+    """Return each round takes off the leading digits of the terms, on a grid on which they add up exactly."""
     indptr, indices, _ = csr
     n = len(sums)
     ends = np.concatenate([row_of_each(indptr), indices, np.arange(n), np.arange(n)])
@@ -36,7 +36,7 @@ def _residual_capacity(net: Network, signed: Ints) -> Amounts:
 
 
 def _levels(net: Network, start: Flags, backwards: bool) -> list[Integers]:
-    """The vertices at each residual distance from, or to, those of `start`."""
+    """Return the vertices at each residual distance from, or to, those of `start`."""
     seen = start.copy()
     levels: list[Integers] = [np.flatnonzero(start)]
     while len(levels[-1]):
@@ -57,7 +57,10 @@ def reachable(net: Network, start: Flags, backwards: bool = False) -> Flags:
 
 
 def _push_down(net: Network, excess: Floats, vertices: Integers, below: Flags) -> None:
-    """Each vertex shares its excess among its arcs to those `below`, in proportion to their room."""
+    """Push excess one level down.
+
+    Each vertex shares its excess among its arcs to those `below`, in proportion to their room.
+    """
     entries, starts = entries_of(net.indptr, vertices)
     downward = below[net.neighbor[entries]]
     entries = entries[downward]
@@ -76,7 +79,7 @@ def _push_down(net: Network, excess: Floats, vertices: Integers, below: Flags) -
 
 
 def route(net: Network, excess: Floats, patience: float) -> bool:
-    """Waves of pushes down exact distances. Deep networks need many: False after `patience` levels."""
+    """Send waves of pushes down exact distances. Deep networks need many: False after `patience` levels."""
     while patience > 0:
         levels = _levels(net, excess < 0, True)
         moved = False

@@ -22,7 +22,7 @@ def _eight_bytes(emit: Emitter, text: Value, at: Value) -> Value:
 
 @inline
 def _digits(text: Bytes, at: int) -> tuple[int, int]:
-    """The value and the length of a run of digits. Seven are converted at once, within one word."""
+    """Return the value and the length of a run of digits. Seven are converted at once, within one word."""
     word = _eight_bytes(text, at) ^ 0x3030303030303030
     others = (word | word + 0x7676767676767676) & 0x0080808080808080
     length = trailing_zeros(others | 0x0100000000000000) >> 3
@@ -38,7 +38,10 @@ def _digits(text: Bytes, at: int) -> tuple[int, int]:
 
 @inline
 def _short_number(text: Bytes, at: int) -> tuple[float, int]:
-    """A decimal and its end. With up to fifteen digits one division rounds correctly; else it is NaN."""
+    """Return a decimal and its end.
+
+    With up to fifteen digits one division rounds correctly; else it is NaN.
+    """
     negative = text[np.uint64(at)] == MINUS
     whole, length = _digits(text, at + negative)
     at = at + negative + length
@@ -72,7 +75,7 @@ def parse_rows(
     spill: Bytes,
     ends: Integers,
 ) -> int:
-    """Fill the columns, and give the number of weights left as NaN, whose text is in `spill`; or -1.
+    """Fill the columns, and return the number of weights left as NaN, whose text is in `spill`; or -1.
 
     `roles` has `SOURCE`, `TARGET`, `WEIGHT` or `OTHER` for each column.
     """
@@ -120,7 +123,7 @@ def parse_rows(
 
 @kernel
 def parse_integers(offsets: Integers, text: Bytes, out: Integers) -> int:
-    """Parse plain decimal integers, and give the first row that is not one, or -1."""
+    """Parse plain decimal integers, and return the first row that is not one, or -1."""
     for row in range(out.size):
         start, stop = np.int64(offsets[row]), np.int64(offsets[row + 1])
         negative = start < stop and text[start] == MINUS

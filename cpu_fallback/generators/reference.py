@@ -10,7 +10,10 @@ from ..core.reference import philox, row_of_each
 
 
 def draw_rows(indptr: Longs, draws: Ints, seed: int, stream: int) -> Ints:
-    """Floyd's method takes a number's own limit in its place if an earlier turn has taken that number."""
+    """Draw distinct heads for each row.
+
+    Floyd's method takes a number's own limit in its place if an earlier turn has taken that number.
+    """
     starts = np.append(0, np.cumsum(draws[:, :, 0]))
     draw = row_of_each(starts).astype(np.int64)
     count, room, first, hole, hole_size = draws.reshape(-1, 5)[draw].T.astype(np.int64)

@@ -14,7 +14,7 @@ MAX_BITMAP_WORDS_PER_HEAD = 40  # Beyond this, sorting is faster than scanning t
 
 @inline
 def _mark(bitmap: Longs, heads: Ints, at: int, draw: Ints, seed: np.uint64, stream: np.uint64) -> None:
-    """Floyd's sampling of `count` of `room` vertices from `first` on, stepping over a hole."""
+    """Run Floyd's sampling of `count` of `room` vertices from `first` on, stepping over a hole."""
     count, room, first, hole, hole_size = draw
     for i in range(count):
         limit = room - count + i
@@ -49,7 +49,10 @@ def _fill_rows(
 
 
 def draw_rows(indptr: Longs, draws: Ints, seed: int, stream: int) -> Ints:
-    """Each row's heads, sorted. It has two `draws`: (count, room, first vertex, hole, size of the hole)."""
+    """Return each row's heads, sorted.
+
+    It has two `draws`: (count, room, first vertex, hole, size of the hole).
+    """
     heads = np.empty(indptr[-1], np.int32)
     over_rows(_fill_rows, indptr, draws, np.uint64(seed), np.uint64(stream), heads, cost=20)
     return heads
@@ -88,7 +91,7 @@ def _descend(
 
 
 def draw_quadrants(m: int, scale: int, limits: Longs, names: Ints, seed: int, stream: int) -> Ints:
-    """The tails and heads of R-MAT. `limits` holds the quadrants' running chances, in 65,536ths."""
+    """Return the tails and heads of R-MAT. `limits` holds the quadrants' running chances, in 65,536ths."""
     ends = np.zeros((2, m), np.int32)
     over_ranges(_descend, m, 30 * m, scale, limits, names, np.uint64(seed), np.uint64(stream), *ends)
     return ends

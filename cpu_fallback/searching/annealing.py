@@ -32,7 +32,7 @@ MAX_MEAN_COUPLING = 4
 
 @inline
 def _offset(vertex: int, key: Int) -> Int:
-    """Where a vertex starts to read the noise, in steps of eight entries."""
+    """Where a vertex starts to read the noise, return in steps of eight entries."""
     mixed = np.uint32(np.uint32(vertex) * np.uint32(FIRST_HASH_FACTOR) + key)
     return (
         np.int64(np.uint32((mixed ^ mixed >> np.uint32(15)) * np.uint32(SECOND_HASH_FACTOR))) * NOISE_OFFSETS
@@ -167,7 +167,7 @@ def _flip_lanes(
     inside = cgutils.alloca_once(b, SUMS)
     run = cgutils.alloca_once(b, LANES)
     b.store(SUMS(None), inside)
-    with cgutils.for_range_slice(b, start, stop, I64(64)) as (first, _):  # So many fit sixteen bits.
+    with cgutils.for_range_slice(b, start, stop, I64(64)) as (first, _):  # This many fit sixteen bits.
         last = b.add(first, I64(64))
         b.store(LANES(None), run)
         with cgutils.for_range_slice(
@@ -225,7 +225,7 @@ def _sweep_lanes(
 
 
 def _noise_planes(noise: Singles) -> Bytes:
-    """The whole parts of the noise as bit planes, the last of which is all zeros."""
+    """Return the whole parts of the noise as bit planes, the last of which is all zeros."""
     whole = np.minimum(noise, 2**MAX_DEGREE_BITS).astype(np.uint32)
     depth = int(whole.max()).bit_length()
     whole = whole.astype(np.uint8) if depth < 8 else whole
@@ -233,7 +233,7 @@ def _noise_planes(noise: Singles) -> Bytes:
 
 
 class UnitRows(NamedTuple):
-    """Each weight as so many entries of ±1, and each field as entries for a vertex that never moves.
+    """Each weight as this many entries of ±1, and each field as entries for a vertex that never moves.
 
     An entry is where a line starts: a vertex has its own, and then its complement. Rows are padded to fours.
     """

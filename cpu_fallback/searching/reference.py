@@ -49,7 +49,7 @@ def plan_annealing(couplings: Couplings) -> AnnealingPlan:
 
 
 def _noise_offsets(n: int, key: np.uint32) -> Longs:
-    """Where each vertex starts to read the noise in the sweep with this key."""
+    """Return where each vertex starts to read the noise in the sweep with this key."""
     mixed = np.arange(n, dtype=np.uint32) * np.uint32(FIRST_HASH_FACTOR) + key
     hashed = (mixed ^ mixed >> 15) * np.uint32(SECOND_HASH_FACTOR)
     return cast(Longs, 8 * (hashed.astype(np.int64) * NOISE_OFFSETS >> 32))

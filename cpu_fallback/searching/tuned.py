@@ -56,7 +56,7 @@ def cluster_gains(csr: Csr, field: Floats, own: Flags, differs: Flags) -> tuple[
 
 @kernel
 def colour_greedily(indptr: Longs, neighbor: Ints) -> Longs:
-    """Each vertex in turn takes the lowest colour that no neighbour has."""
+    """Give each vertex in turn the lowest colour that no neighbour has."""
     n = indptr.size - 1
     colour = np.full(n, n, np.int64)
     taken_by = np.full(n + 1, -1, np.int64)

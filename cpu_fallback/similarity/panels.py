@@ -38,7 +38,7 @@ SERIES_REGISTERS = 4  # These go through the series together, which hides the la
 
 
 def _element(emit: Emitter) -> tuple[ir.Type, int]:
-    """The type of the entries of an intrinsic's first argument, and their bytes."""
+    """Return the type of the entries of an intrinsic's first argument, and their bytes."""
     dtype = emit.signature.args[0].dtype
     return emit.context.get_value_type(dtype), dtype.bitwidth // 8
 
@@ -47,7 +47,7 @@ def _element(emit: Emitter) -> tuple[ir.Type, int]:
 def _square(
     emit: Emitter, panel: Value, columns: Value, axes: Value, first: Value, stop: Value, out: Value
 ) -> None:
-    """The squared distances from a panel to `COLUMNS_AT_ONCE` columns, as rows of `out`.
+    """Compute the squared distances from a panel to `COLUMNS_AT_ONCE` columns, as rows of `out`.
 
     It reads none at `stop`.
     """
@@ -83,7 +83,7 @@ def _square(
 def _weigh(
     emit: Emitter, squares: Value, row_scale: Value, column_scale: Value, out: Value, at: Value
 ) -> None:
-    """One row of a tile of weights, from the same row of its squared distances."""
+    """Compute one row of a tile of weights, from the same row of its squared distances."""
     b = emit.builder
     real, size = _element(emit)
     lanes = SERIES_REGISTERS * emit.width // size
@@ -106,7 +106,7 @@ def _weigh(
 
 @intrinsic()
 def squared_embedding(emit: Emitter, panel: Value, points: Value, column: Value, out: Value) -> None:
-    """The squared distances between points of sixteen int16. Both hold them in pairs, as int32."""
+    """Return the squared distances between points of sixteen int16. Both hold them in pairs, as int32."""
     b = emit.builder
     lanes = emit.width // 2
     ints = ir.VectorType(I32, lanes)
@@ -125,7 +125,7 @@ def squared_embedding(emit: Emitter, panel: Value, points: Value, column: Value,
 
 @inline
 def load_panel(table: NDArray[Element], first: int, rows: int, panel: NDArray[Element]) -> None:
-    """Lay a table's rows from `first` on into the lanes of a panel. The table has so many `rows`."""
+    """Lay a table's rows from `first` on into the lanes of a panel. The table has this many `rows`."""
     for lane in range(LANES):
         for axis in range(len(panel)):
             panel[axis, lane] = table[min(first + lane, rows - 1), axis]
@@ -139,7 +139,7 @@ def fill_squares(panel: Coordinates, columns: Coordinates, start: int, stop: int
 
 @kernel
 def aligned_panel(rows: int, like: NDArray[Element]) -> NDArray[Element]:
-    """So many rows of lanes, which start on a cache line."""
+    """Return this many rows of lanes, which start on a cache line."""
     raw = np.zeros((rows + 1) * LANES, like.dtype)
     skip = -np.int64(raw.ctypes.data) % 64 // raw.itemsize
     return raw[skip : skip + rows * LANES].reshape(rows, LANES)

@@ -10,17 +10,20 @@ from ..records import ClusterScores, EdgeScores, KernelBlock
 from ..sampling.reference import grades_of_scores
 
 ZERO_WEIGHT_EXPONENT = 950  # `KernelBlock` defines a weight to be 0 from this exponent on.
-# For a float of so many bytes, so many terms of e^x reach its precision for |x| ≤ ln(2)/2.
+# For a float of this many bytes, this many terms of e^x reach its precision for |x| ≤ ln(2)/2.
 SERIES_TERMS = {4: 7, 8: 13}
 
 
 def series(itemsize: int) -> list[float]:
-    """The factors of Taylor's series of e^x, from the highest power down."""
+    """Return the factors of Taylor's series of e^x, from the highest power down."""
     return [1 / math.factorial(power) for power in reversed(range(SERIES_TERMS[itemsize]))]
 
 
 def _squares(block: KernelBlock) -> Coordinates:
-    """The squared distances. A float32's square is exact in float64, which stands in for a fused step."""
+    """Return the squared distances.
+
+    A float32's square is exact in float64, which stands in for a fused step.
+    """
     total = np.zeros((len(block.rows), len(block.columns)), block.rows.dtype)
     for ours, theirs in zip(block.rows.T, np.ascontiguousarray(block.columns.T), strict=True):
         term = np.square(ours[:, None] - theirs, dtype=np.float64)
@@ -53,7 +56,7 @@ def nearest_squares(block: KernelBlock, count: int) -> tuple[Floats, Floats]:
 
 
 def _sums_in_order(weights: Floats) -> Floats:
-    """Each row's sum, from left to right. NumPy's own `sum` adds in pairs."""
+    """Return each row's sum, from left to right. NumPy's own `sum` adds in pairs."""
     return np.cumsum(weights, axis=1)[:, -1] if weights.size else np.zeros(len(weights))
 
 
@@ -70,7 +73,7 @@ def draw_from_strata(
 
 
 def _graded(block: KernelBlock, importance: EdgeScores, clusters: ClusterScores) -> tuple[Floats, Bytes]:
-    """The weights above the diagonal, and their grades. Elsewhere both are 0."""
+    """Return the weights above the diagonal, and their grades. Elsewhere both are 0."""
     assert importance.points is not None and importance.group is not None and importance.least is not None
     weights = np.triu(kernel_weights(block), 1)
     rows = slice(len(weights))

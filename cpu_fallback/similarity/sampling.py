@@ -78,7 +78,7 @@ def _open_grader(scores: Scores, first: int, rows: int) -> Grader:
 
 @inline
 def _grade(scores: Scores, grader: Grader, weights: Floats, column: int, above: int) -> None:
-    """Grade a column. Only so many lanes lie `above` the diagonal, and the others' weights become 0."""
+    """Grade a column. Only this many lanes lie `above` the diagonal, and the others' weights become 0."""
     score = grader.score
     for lane in range(np.uint64(above), np.uint64(LANES)):
         weights[lane] = 0.0

@@ -145,7 +145,9 @@ def _flush(
 
 @inline
 def _run(row: int, stop: int, row_count: Bytes, row_weight: Floats) -> tuple[int, Int, float]:
-    """The number of equal rows from `row` on, as many as 16-bit sums can take, and their count and weight."""
+    """Return the number of equal rows from `row` on, as many as 16-bit sums can take, and their count and
+    weight.
+    """
     if row == stop:
         return 0, 2, 0.0
     count = np.int64(row_count[np.uint64(row)])

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 def _high_product(a: Words, b: Words) -> Words:
-    """The upper 64 bits of a·b."""
+    """Return the upper 64 bits of a·b."""
     middle = (a >> 32) * (b & LOW_32_BITS) + ((a & LOW_32_BITS) * (b & LOW_32_BITS) >> 32)
     return cast(
         Words,

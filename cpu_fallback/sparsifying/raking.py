@@ -25,7 +25,10 @@ BLOCK_EDGES = 256  # These go through each loop in turn, so that the middle loop
 
 @inline
 def _add_runs(keys: Ints, weight: Floats, movable: Floats, sums: Floats) -> None:
-    """Keys mostly come in runs, whose sums stay in registers."""
+    """Add the weights to their keys' sums.
+
+    Keys mostly come in runs, whose sums stay in registers.
+    """
     key = keys[0]
     held = 0.0
     free = 0.0
@@ -65,7 +68,7 @@ def _sweep_singly(
     also_measured: Ints,
     sums: Floats,
 ) -> None:
-    """`_sweep` for keys that have few edges each. Memory then sets the pace, which one loop hides best."""
+    """Do `_sweep` for keys that have few edges each. Memory then sets the pace, which one loop hides best."""
     for edge in range(np.uint64(start), np.uint64(stop)):
         own_step = step[np.uint32(moved[edge])]
         if also_moved.size:
@@ -133,7 +136,7 @@ def _steps(first: int, last: int, sums: Floats, target: Floats, totals: Floats, 
 
 
 def _piece_count(m: int, keys: int) -> int:
-    """How many pieces the edges are cut into. It does not go by the threads, so that sums repeat."""
+    """Return how many pieces the edges are cut into. It does not go by the threads, so that sums repeat."""
     return 1 if m < MIN_PARALLEL_EDGES else 2 * min(4, 1 + m // (64 * keys + EDGES_PER_TWO_PIECES))
 
 

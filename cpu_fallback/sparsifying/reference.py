@@ -44,7 +44,9 @@ def cover_vertices(
 
 
 def measure_spread(points: Shorts, probes: Ints, spread: float) -> tuple[Floats, float]:
-    """The shift and the gain that centre the probed points, and give their coordinates this mean size."""
+    """Return the shift and the gain that centre the probed points, and return their coordinates
+    this mean size.
+    """
     seen = points.take(probes, axis=0).astype(np.int64)
     shift = seen.sum(axis=0) // len(seen)
     return shift.astype(np.float64), spread * seen.size / max(int(abs(seen - shift).sum()), 1)

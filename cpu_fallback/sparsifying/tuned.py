@@ -20,7 +20,7 @@ from .reference import MAX_COORDINATE, measure_spread, plan_margin as plan_margi
 
 @intrinsic(line)
 def _add_point(emit: Emitter, total: Value, points: Value, vertex: Value, share: Value) -> Value:
-    """`total + share * points[vertex]`, with a line read as sixteen int32."""
+    """Return `total + share * points[vertex]`, with a line read as sixteen int32."""
     b = emit.builder
     factor = b.sext(emit.splat(b.trunc(share, I16), 16), SUMS)
     term = b.mul(b.sext(_point(emit, points, vertex), SUMS), factor)
@@ -31,7 +31,7 @@ def _add_point(emit: Emitter, total: Value, points: Value, vertex: Value, share:
 def _store_rescaled(
     emit: Emitter, total: Value, inverse: Value, shift: Value, gain: Value, out: Value, vertex: Value
 ) -> None:
-    """`out[vertex] = clip((total * inverse - shift) * gain)`."""
+    """Store `out[vertex] = clip((total * inverse - shift) * gain)`."""
     b = emit.builder
     mean = b.fmul(b.sitofp(b.bitcast(total, SUMS), REALS), emit.splat(inverse, 16))
     moved = b.fmul(b.fsub(mean, emit.load(REALS, shift, I64(0))), emit.splat(gain, 16))

@@ -100,7 +100,7 @@ def _collect(lists: Lists, elimination_round: Ints, vertex: Int, merged: Floats,
 
 @inline
 def _sort(neighbors: Ints, weight: Floats, count: int) -> None:
-    """Shell's sort, by ascending weight. It allocates nothing."""
+    """Run Shell's sort, by ascending weight. It allocates nothing."""
     gap = count // 3 if count > MAX_INSERTION_SORT else 1
     while gap:
         for i in range(gap, count):
@@ -197,7 +197,7 @@ def _eliminate_some(
 
 
 def _with_chunks(lists: Lists, more: int) -> Lists:
-    """The same lists, with so many more free chunks."""
+    """Return the same lists, with this many more free chunks."""
     before = len(lists.older)
     chain = np.append(np.arange(before + 1, before + more), lists.counters[FREE]).astype(np.int32)
     lists.counters[FREE] = before

@@ -24,7 +24,10 @@ MAX_PIECES = 8
 def _spread_lines(
     first: int, last: int, indptr: Longs, heads: Ints, weight: Floats, block: Floats, out: Floats
 ) -> None:
-    """Each edge's flow is worked out once, and goes to both ends. So no list by head is needed."""
+    """Multiply by the Laplacian.
+
+    Each edge's flow is worked out once, and goes to both ends. So no list by head is needed.
+    """
     width = block.shape[1]
     out[:] = 0.0
     for tail in range(first, last):
@@ -59,7 +62,7 @@ def _spread_one(
 
 
 def _aligned(block: Floats) -> Floats:
-    """The block, contiguous and with no line that straddles two of the cache."""
+    """Return the block, contiguous and with no line that straddles two of the cache."""
     if block.flags.c_contiguous and (block.shape[1] == 1 or not block.ctypes.data % 64):
         return block
     copy = aligned_empty(block.shape, np.float64)
@@ -114,7 +117,9 @@ def _substitute_one(
 
 @kernel
 def _multiply_bands(first: int, last: int, matrix: Floats, block: Floats, out: Floats) -> None:
-    """Four rows share each load of the block. The last band repeats the last row.
+    """Multiply bands of a dense matrix by a block.
+
+    Four rows share each load of the block. The last band repeats the last row.
 
     With so narrow a block, BLAS would spend most of its time on packing.
     """

@@ -70,7 +70,7 @@ class Level(NamedTuple):
 
 
 class TriangularPlan(NamedTuple):
-    scale: Floats  # As a column.
+    scale: Floats  # It is a column.
     levels: list[Level]  # Those that have entries.
 
     def substitute(self, block: Floats) -> Floats:
@@ -112,7 +112,7 @@ def plan_triangular(triangle: TriangularSystem) -> TriangularPlan:
 
 
 def quotients(above: Floats, below: Floats) -> Floats:
-    """0 where the divisor is not positive."""
+    """Divide, but return 0 where the divisor is not positive."""
     return np.divide(above, below, out=np.zeros(len(above)), where=below > 0)
 
 
@@ -138,7 +138,7 @@ def combine_columns(factors: Floats, blocks: Floats) -> Floats:
 
 
 def _fixed_point_sums(csr: Csr, terms: Floats, scale: Floats) -> Floats:
-    """Each row's sum of weight times term, given a term for each entry. The terms are overwritten."""
+    """Return each row's sum of weight times term, given a term for each entry. The terms are overwritten."""
     if csr.weight is not None:
         terms *= csr.weight
     terms *= np.repeat(scale, np.diff(csr.indptr))
@@ -168,12 +168,12 @@ def edge_dot_products(csr: Csr, first: Floats, second: Floats) -> Floats:
 
 
 def _dots(x: Floats, y: Floats, starts: Longs) -> Floats:
-    """The dot product within each piece."""
+    """Return the dot product within each piece."""
     return np.add.reduceat((x * y * DOT_PRODUCT_SCALE).astype(np.int64), starts[:-1]) / DOT_PRODUCT_SCALE
 
 
 def _for_vertices(values: Floats, starts: Longs) -> Floats:
-    """Each vertex's value, from those of the pieces. A single value is left to broadcast."""
+    """Return each vertex's value, from those of the pieces. A single value is left to broadcast."""
     return values if len(values) == 1 else np.repeat(values, np.diff(starts))
 
 

@@ -30,7 +30,7 @@ MAX_EDGES_FOR_BALANCE = 2e6  # β is found by maximum flows, and only up to this
 
 
 def edgewise(g: Edges, h: Edges) -> float:
-    """The largest relative change of one edge, which no cut's can exceed."""
+    """Return the largest relative change of one edge, which no cut's can exceed."""
     if not h.m or not g.m:
         return math.inf if h.m else float(g.m > 0)
     with np.errstate(over="ignore"):
@@ -40,7 +40,7 @@ def edgewise(g: Edges, h: Edges) -> float:
 
 @formula
 def _largest_change(weight: Floats | float, place: Longs, *, original: Floats) -> Real:
-    """An edge whose place is -1 is new, and has changed infinitely."""
+    """Return an edge whose place is -1 is new, and has changed infinitely."""
     return cast(
         Real,
         np.where(place < 0, np.inf, abs(weight / original.take(np.maximum(place, 0)) - 1)).max(initial=0),
@@ -98,7 +98,7 @@ class Comparison:
         return self._candidate(circulates=False)
 
     def least_by_weight(self) -> float:
-        """What no bound `by_weight` is below: the change along the worst vectors `by_circulation`."""
+        """Return what no bound `by_weight` is below: the change along the worst vectors `by_circulation`."""
         ops = self.pattern.ops
         vectors = ops.xp.stack(
             [ratio.vector for ratio in self.by_circulation.estimate] * (BLOCK_WIDTH // 2), axis=1
@@ -110,7 +110,7 @@ class Comparison:
         return float((abs(changed) / whole).max())
 
     def proven(self, candidate: Candidate, limit: float) -> float:
-        """The least bound that is proven; infinite if none up to `limit` is."""
+        """Return the least bound that is proven; infinite if none up to `limit` is."""
         if not self.representable:
             return math.inf
         self.pattern.work = WorkLimit(self.steps)
@@ -137,7 +137,7 @@ class Bounds:
         return edgewise(self.g, self.h)
 
     def _inside(self, component: Ints) -> tuple[Comparison | None, float]:
-        """The comparison inside the components, and the error of the edges between them."""
+        """Return the comparison inside the components, and the error of the edges between them."""
         inside = [edges.within(component) for edges in (self.g, self.h)]
         g = self.g.select(inside[0])
         h = self.h.select(inside[1])
@@ -159,7 +159,7 @@ class Bounds:
 
     @np.errstate(all="ignore")
     def worst_vectors(self) -> list[Floats]:
-        """Vectors along which the two graphs differ most."""
+        """Return vectors along which the two graphs differ most."""
         comparison, _ = self._strong
         if comparison is None:
             return []
@@ -173,7 +173,7 @@ class Bounds:
         return min(self.edgewise, self._undirected * ((1 + balance) / 2 if self.g.directed else 1))
 
     def _by_balance(self, comparison: Comparison, limit: float) -> float:
-        """The bound that pays for β. It can win only where every vertex is nearly balanced."""
+        """Return the bound that pays for β. It can win only where every vertex is nearly balanced."""
         if self.g.m > self.effort * MAX_EDGES_FOR_BALANCE:
             return math.inf
         out, into = comparison.pattern.totals(comparison.weight)

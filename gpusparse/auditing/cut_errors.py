@@ -9,7 +9,7 @@ from .probes import Probes
 
 
 def relative_errors(original: Floats, other: Floats) -> Floats:
-    """|other − original| / original: 0 where both are 0, infinite where only the original is."""
+    """Return |other − original| / original: 0 where both are 0, infinite where only the original is."""
     with np.errstate(divide="ignore", over="ignore"):
         return np.divide(
             abs(other - original), original, out=np.zeros(len(original)), where=other != original

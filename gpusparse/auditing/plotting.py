@@ -38,7 +38,7 @@ STYLES = {
 
 
 def new_figure(path: Path | None) -> tuple["Figure", str]:
-    """A figure, and the image format that the path asks for."""
+    """Return a figure, and the image format that the path asks for."""
     try:
         from matplotlib.figure import Figure
     except ImportError:

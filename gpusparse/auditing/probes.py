@@ -83,13 +83,15 @@ def all_cuts(n: int) -> Cuts:
 
 @on_own_device
 def is_complete(graph: Graph) -> bool:
-    """Whether every pair has an edge. Then each neighbourhood is the whole, and no probe."""
+    """Tell whether every pair has an edge. Then each neighbourhood is the whole, and no probe."""
     edges = edges_of(graph)
     return edges.m >= edges.n * (edges.n - 1) / (2 - edges.directed) and bool(edges.within().all())
 
 
 def neighborhoods(graph: Graph, count: int, random: np.random.Generator) -> Iterator[Cuts]:
-    """Vertices with their out-neighbours, in-neighbours, and both: all vertices, or the hubs and a sample."""
+    """Yield vertices with their out-neighbours, in-neighbours, and both: all vertices, or the hubs and a
+    sample.
+    """
     edges = edges_of(graph).on_host()
     lists = edges.incidence(numbered=False)
     spans = (
@@ -110,7 +112,9 @@ def neighborhoods(graph: Graph, count: int, random: np.random.Generator) -> Iter
 
 
 def closed_sets(graph: Graph, other: Graph, count: int) -> Cuts:
-    """Sets that nothing leaves in `graph`, but an edge of `other` does: their error is 1, or infinite."""
+    """Return sets that nothing leaves in `graph`, but an edge of `other` does: their error is
+    1, or infinite.
+    """
     component, _ = strong_components(edges_of(graph).on_host())
     crossing = edges_of(other).on_host()
     crossing = crossing.select(crossing.within() & ~crossing.within(component))
@@ -131,7 +135,7 @@ def closed_sets(graph: Graph, other: Graph, count: int) -> Cuts:
 
 
 def eigenvector_orders(edges: Edges, count: int, seed: int) -> list[Longs]:
-    """Vertex orders by the lowest eigenvectors of the normalised Laplacian, from a short Krylov space.
+    """Return vertex orders by the lowest eigenvectors of the normalised Laplacian, from a short Krylov space.
 
     Products avoid BLAS, whose waiting threads would take the cores from ours.
     """

@@ -203,7 +203,7 @@ class Audit(CutErrors):
 
 
 def _aligned(g: Graph, h: Graph) -> tuple[Graph, Graph]:
-    """h with g's positions, and both directed if either is."""
+    """Return h with g's positions, and both directed if either is."""
     if g.n != h.n or not np.array_equal(g.labels, h.labels):
         place = [labels_of(g).find(label) for label in h.labels.tolist()]
         if None in place:

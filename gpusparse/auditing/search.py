@@ -21,14 +21,19 @@ MAX_MOVES_WITHOUT_GAIN = 60
 
 @on_own_device
 def _both_ends(graph: Graph) -> Csr:
-    """Each vertex's neighbours, and how its move changes their gains. An undirected edge is two arcs."""
+    """Return each vertex's neighbours, and how its move changes their gains.
+
+    An undirected edge is two arcs.
+    """
     edges = cache_of(graph).loop_free().on_host()
     rows, _ = replace(edges, weight=edges.weights() if edges.directed else 2 * edges.weights()).at_both_ends()
     return rows
 
 
 def local_search(g: Graph, h: Graph, starts: Masks, effort: float) -> Masks:
-    """The sets reached from each starting mask, once seeking too high a value in h and once too low."""
+    """Return the sets reached from each starting mask, once seeking too high a value in h and
+    once too low.
+    """
     lists = _both_ends(g), _both_ends(h)
     values = np.stack([cut_values(graph, starts) for graph in (g, h)], axis=1)
     gains = np.stack([flip_gains(graph, starts) for graph in (g, h)], axis=1)

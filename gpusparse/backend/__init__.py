@@ -62,12 +62,15 @@ class RandomStream(IntEnum):
         return self.value | number << 32
 
     def generator(self, seed: int, number: int = 0) -> np.random.Generator:
-        """NumPy's own Philox generator, for host-side steps that need more than uniform words."""
+        """Return NumPy's own Philox generator, for host-side steps that need more than uniform words."""
         return np.random.Generator(np.random.Philox(key=np.array([seed, self.stream(number)], np.uint64)))
 
 
 def why_unavailable(name: BackendName) -> str | None:
-    """The cause and the cure if a backend cannot run here. Only CUDA can be missing from an installation."""
+    """Return the cause and the cure if a backend cannot run here.
+
+    Only CUDA can be missing from an installation.
+    """
     if not uses_device(name):
         return None
     from kernels_cuda import device
@@ -76,7 +79,7 @@ def why_unavailable(name: BackendName) -> str | None:
 
 
 def resolve(name: BackendName | None = None) -> BackendName:
-    """The backend named, else that of `GPUSPARSE_BACKEND`, else CUDA where it works, else Numba."""
+    """Return the backend named, else that of `GPUSPARSE_BACKEND`, else CUDA where it works, else Numba."""
     if name is not None:
         chosen = checks.choice("backend", name, NAMES)
     elif os.environ.get("GPUSPARSE_BACKEND"):
@@ -115,32 +118,32 @@ _SHARED = PerBackend[Backend](
 
 
 def choose(name: BackendName | None = None) -> Backend:
-    """A backend's shared primitives, whatever the size of the work."""
+    """Return a backend's shared primitives, whatever the size of the work."""
     return _SHARED.by_name[resolve(name)]()
 
 
 def uses_device(name: BackendName) -> bool:
-    """Whether a backend computes on a GPU. Unlike `Backend.ON_DEVICE`, this imports nothing."""
+    """Tell whether a backend computes on a GPU. Unlike `Backend.ON_DEVICE`, this imports nothing."""
     return name == "cuda"
 
 
 def is_compiled(name: BackendName) -> bool:
-    """Whether a backend runs compiled kernels. Unlike `Backend.IS_COMPILED`, this imports nothing."""
+    """Tell whether a backend runs compiled kernels. Unlike `Backend.IS_COMPILED`, this imports nothing."""
     return name != "numpy"
 
 
 def compiles_on_host(name: BackendName) -> bool:
-    """Whether a backend compiles for the CPU, and so leaves small work to NumPy."""
+    """Tell whether a backend compiles for the CPU, and so leaves small work to NumPy."""
     return is_compiled(name) and not uses_device(name)
 
 
 def host_name(name: BackendName) -> BackendName:
-    """The backend that does the host's part of the work for the one named."""
+    """Return the backend that does the host's part of the work for the one named."""
     return "numba" if uses_device(name) else name
 
 
 def is_small(edges: int, cuts: int = 1) -> bool:
-    """Whether work is better done in NumPy than by kernels that might have to be compiled for it."""
+    """Tell whether work is better done in NumPy than by kernels that might have to be compiled for it."""
     setting = checks.choice(
         "GPUSPARSE_COMPILE", os.environ.get("GPUSPARSE_COMPILE") or "large", ("large", "always")
     )
@@ -149,7 +152,7 @@ def is_small(edges: int, cuts: int = 1) -> bool:
 
 @contextmanager
 def small_work(limit: int) -> Iterator[None]:
-    """A context in which work is small only below this many edges times cuts."""
+    """Return a context in which work is small only below this many edges times cuts."""
     token = _small_batch.set(limit)
     try:
         yield
@@ -158,12 +161,12 @@ def small_work(limit: int) -> Iterator[None]:
 
 
 def sized(name: BackendName, edges: int, cuts: int = 1) -> BackendName:
-    """The backend whose primitives do work of this size for the one named."""
+    """Return the backend whose primitives do work of this size for the one named."""
     return "numpy" if compiles_on_host(name) and is_small(edges, cuts) else name
 
 
 def host(name: BackendName | None, edges: int, cuts: int = 1) -> Backend:
-    """The primitives for work that a backend leaves on the host."""
+    """Return the primitives for work that a backend leaves on the host."""
     wanted = name or os.environ.get("GPUSPARSE_BACKEND")
     return choose(sized("numpy" if wanted == "numpy" else "numba", edges, cuts))
 
@@ -177,7 +180,9 @@ def backend_for_packing(bits: int) -> BackendName | None:
 
 
 def kernel_costs() -> tuple[int, float]:
-    """How many Numba kernels this process has compiled, and its seconds on compiling and on loading them."""
+    """Return how many Numba kernels this process has compiled, and its seconds on compiling and on loading
+    them.
+    """
     return notices.kernels_compiled, notices.kernel_seconds
 
 
@@ -190,7 +195,9 @@ def on_device(array: object) -> bool:
 
 
 def host_value(value: object) -> object:
-    """A device's array as NumPy's, and an array without dimensions as its entry; anything else as it is."""
+    """Return a device's array as NumPy's, and an array without dimensions as its entry; anything else as it
+    is.
+    """
     if not hasattr(value, "ndim") or isinstance(value, np.generic):
         return value
     array = to_host(as_array("a value", value)) if on_device(value) else value
@@ -198,22 +205,26 @@ def host_value(value: object) -> object:
 
 
 def host_items(items: Result) -> Result:
-    """A list or a tuple of a device's arrays as a list of NumPy's; anything else as it is."""
+    """Return a list or a tuple of a device's arrays as a list of NumPy's; anything else as it is."""
     if isinstance(items, list | tuple) and items and on_device(items[0]):
         return cast(Result, list(map(host_value, items)))
     return items
 
 
 def exact_floats(array: NDArray[Element]) -> NDArray[Element]:
-    """An array on which arithmetic sees every number. A device takes subnormal float32 for 0, so there they
-    become float64."""
+    """Return an array on which arithmetic sees every number.
+
+    A device takes subnormal float32 for 0, so there they become float64.
+    """
     if on_device(array) and array.dtype == np.float32:
         return cast(NDArray[Element], modules.cuda_core.widen(cast(Singles, array)))
     return array
 
 
 def as_array(name: str, value: object) -> NDArray[Any]:
-    """A NumPy array, or a CuPy array on the device where `value` lies; no copy where none is needed."""
+    """Return a NumPy array, or a CuPy array on the device where `value` lies; no copy where
+    none is needed.
+    """
     if getattr(value, "requires_grad", False) is True and hasattr(value, "detach"):
         value = value.detach()
     if on_device(value):
@@ -235,20 +246,22 @@ def to_host(array: NDArray[Element]) -> NDArray[Element]:
 
 
 def move(array: NDArray[Element], backend: Backend) -> NDArray[Element]:
-    """An array that the cut sums of `backend` accept: one on the current device, or on the host."""
+    """Return an array that the cut sums of `backend` accept: one on the current device, or on the host."""
     if not on_device(array):
         return array
     return backend.upload(array) if backend.ON_DEVICE else to_host(array)
 
 
 def device_of(*arrays: Array) -> AbstractContextManager[object]:
-    """A context in which work runs on the device of the first array that lies on one."""
+    """Return a context in which work runs on the device of the first array that lies on one."""
     found = next(filter(on_device, arrays), None)
     return nullcontext() if found is None else choose("cuda").activate(found)
 
 
 def device_or_host(device_work: Callable[[], Result], host_work: Callable[[], Result]) -> Result:
-    """The result of work on the device; or if that runs out of memory, of the same work on the host."""
+    """Return the result of work on the device; or if that runs out of memory, of the same work
+    on the host.
+    """
     try:
         return device_work()
     except Exception as error:

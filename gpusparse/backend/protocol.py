@@ -27,7 +27,7 @@ class VertexPlan(Protocol):
     """A value for each vertex, laid out for sums over packed cuts."""
 
     def sum_vertices(self, words: PackedCuts, inside: bool) -> Floats:
-        """The sum of the values of the vertices inside each cut, or outside it."""
+        """Return the sum of the values of the vertices inside each cut, or outside it."""
 
 
 class Backend(Protocol):
@@ -54,10 +54,10 @@ class Backend(Protocol):
         """NumPy, or CuPy."""
 
     def upload(self, array: NDArray[Element]) -> NDArray[Element]:
-        """The array in the backend's memory: on the current device, if it has devices."""
+        """Return the array in the backend's memory: on the current device, if it has devices."""
 
     def download(self, array: NDArray[Element]) -> NDArray[Element]:
-        """The array on the host."""
+        """Return the array on the host."""
 
     def download_all(self, *arrays: Array | np.generic | float) -> list[NDArray[Any]]:
         """Return several arrays or scalars on the host. Small ones share one wait for the device."""
@@ -66,7 +66,7 @@ class Backend(Protocol):
         """Tell whether the backend's memory has this many bytes free."""
 
     def activate(self, array: Array) -> AbstractContextManager[object]:
-        """A context in which the array's device is the current one."""
+        """Return a context in which the array's device is the current one."""
 
     def apply(self, formula: Formula, count: int, operands: Mapping[str, Operand]) -> object:
         """Run a formula on `count` items in one pass, and return its results. `core.formulas` calls this."""
@@ -87,7 +87,7 @@ class Backend(Protocol):
         """
 
     def expand_rows(self, indptr: Longs, count: int) -> Ints:
-        """The row of each of the `count` entries."""
+        """Return the row of each of the `count` entries."""
 
     def mark_within(self, csr: Csr, group: Ints | None) -> Flags:
         """Mark the edges whose distinct ends share a non-negative group. With None, mark all but loops."""
@@ -109,7 +109,7 @@ class Backend(Protocol):
         """Return those lists with each edge's weight in place of its number. float32 stays so."""
 
     def component_roots(self, n: int, tails: Ints, heads: Ints) -> Ints:
-        """The lowest vertex of each vertex's connected component."""
+        """Return the lowest vertex of each vertex's connected component."""
 
     def max_by_key(self, keys: Ints, values: NDArray[Element], count: int) -> NDArray[Element]:
         """Return each key's largest value, or 0 if it has none. Values are non-negative int64 or float64."""
@@ -121,7 +121,7 @@ class Backend(Protocol):
         """Sum the weights by tail and by head, as `sum_by_key` does."""
 
     def random_words(self, first: int, count: int, seed: int, stream: int) -> Words:
-        """The first 64 bits of Philox4x32-10 with key `seed` and counters (first + i, stream)."""
+        """Return the first 64 bits of Philox4x32-10 with key `seed` and counters (first + i, stream)."""
 
     def pack_cuts(self, masks: Flags) -> PackedCuts:
         """Pack booleans of shape (cuts, n) into bits. Spare bits are 0."""

@@ -24,7 +24,7 @@ from ..spectral.pencils import MAX_EXACT_VERTICES, Extremes, extreme_ratios
 from ..spectral.proofs import Verdict, prove_definite
 from ..spectral.solving import MAX_INVERSE_VERTICES, Solver
 
-# For a certified sparsifier, or the bounds of an audit, beside any inverse.
+# A certified sparsifier or an audit's bounds need this, beside any inverse.
 RESERVE = MemoryReserve(120, 2000)
 FAILURE_PROBABILITY = 1e-6  # The manual promises that any of the proofs behind one figure is wrong with less.
 
@@ -47,12 +47,14 @@ Sign = Literal[1, -1]  # Whether cuts gain weight, or lose it.
 
 
 def reserve_for(edges: Edges) -> MemoryReserve:
-    """`RESERVE`, and the room for a small graph's inverses: the reference's, and one of a solve for nets."""
+    """Return `RESERVE`, and the room for a small graph's inverses: the reference's, and one of a solve for
+    nets.
+    """
     return RESERVE._replace(fixed=16 * min(edges.n, MAX_DENSE_VERTICES) ** 2)
 
 
 def margins_for(n: int) -> tuple[float, ...]:
-    """The multiples of an estimate that are tried as bounds, in turn, on so many vertices."""
+    """Return the multiples of an estimate that are tried as bounds, in turn, on this many vertices."""
     return (
         (EXACT_MARGIN,) * (n <= MAX_EXACT_VERTICES) + (FACTORED_MARGIN,) * (n <= MAX_DENSE_VERTICES) + MARGINS
     )
@@ -103,19 +105,22 @@ class Certificate:
         self.is_unfinished = False  # Whether a proof ran out of steps.
         self.electrical_flow: Floats | None = None  # Its magnitude on each edge, if a net was routed.
         self.residual = self.pattern.xp.zeros(self.pattern.edges.n)  # The size of the net that is left.
-        self._moved_weight = Laplacian(self.pattern, abs(change)).degree  # With that flow's, at each vertex.
+        # Each vertex's total also includes that flow.
+        self._moved_weight = Laplacian(self.pattern, abs(change)).degree
         if self.pattern.edges.directed:
             self._route_net()
 
     def estimate(self, seed: int, limit: float = math.inf, is_thorough: bool = False) -> Extremes:
-        """What no provable bound can be below. An estimate above `limit` is rougher."""
+        """Return what no provable bound can be below. An estimate above `limit` is rougher."""
         flow = None if self.electrical_flow is None else Laplacian(self.pattern, self.electrical_flow)
         return extreme_ratios(
             Laplacian(self.pattern, self.change), flow, self.reference.solver, seed, limit, is_thorough
         )
 
     def least_bound(self, estimate: Extremes, limit: float = math.inf) -> float:
-        """The lowest bound that is proven, a little above the estimate; infinite if none up to `limit` is."""
+        """Return the lowest bound that is proven, a little above the estimate; infinite if none up to `limit`
+        is.
+        """
         start = max(estimate.value, MIN_BOUND)
         margins = margins_for(self.pattern.edges.n)
         bounds = sorted({min(start * margin, limit) for margin in margins}) if start < limit else []
@@ -126,7 +131,7 @@ class Certificate:
         return bounds[0] if bounds else math.inf
 
     def holds(self, bound: float) -> bool:
-        """Whether this bound is proven, for gains and for losses."""
+        """Tell whether this bound is proven, for gains and for losses."""
         return self._holds_for(1, bound) and self._holds_for(-1, bound)
 
     def _route_net(self) -> None:
@@ -148,7 +153,9 @@ class Certificate:
         self.residual = abs(net) + _rounding(pattern) * self._moved_weight
 
     def _holds_for(self, sign: Sign, bound: float) -> bool:
-        """Whether reference − excess / bound is definite, with room for the imbalance and the residual."""
+        """Tell whether reference − excess / bound is definite, with room for the imbalance and
+        the residual.
+        """
         pattern = self.pattern
         reference = self.reference
         slack = reference.imbalance + self.residual / bound
@@ -163,7 +170,7 @@ class Certificate:
 
 
 def _rounding(pattern: SparsityPattern) -> float:
-    """What rounding can do to a vertex's net, as a share of the magnitudes of its flows."""
+    """Return what rounding can do to a vertex's net, as a share of the magnitudes of its flows."""
     return SUM_ROUNDING + TERM_ROUNDING * pattern.edges.n
 
 
@@ -182,5 +189,8 @@ def _electrical_flow(conductance: Floats, tails: Ints, heads: Ints, *, potential
 def _less_excess(
     reference: Floats, change: Floats, flow: Floats | float, sign: float, bound: float
 ) -> Floats:
-    """The excess is the weights whose cuts bound the gain, or the loss."""
+    """Subtract the excess over `bound` from the reference.
+
+    The excess is the weights whose cuts bound the gain, or the loss.
+    """
     return reference - (sign * change + flow) / bound

@@ -36,7 +36,7 @@ ROUND_STEPS = 4  # A round takes this many steps from the work limit, beside its
 
 
 def circulation(pattern: SparsityPattern, weight: Floats) -> Floats:
-    """The flows, for arcs that lie inside strong components."""
+    """Return the flows, for arcs that lie inside strong components."""
     share, hint = _best_shares(pattern, weight)
     share *= weight
     flow = NetFlowCorrector(pattern, 0.0, capacity=weight, hint=hint).correct_fully(share)
@@ -45,7 +45,7 @@ def circulation(pattern: SparsityPattern, weight: Floats) -> Floats:
 
 
 def _best_shares(pattern: SparsityPattern, weight: Floats) -> tuple[Floats, Factor | None]:
-    """Shares that nearly circulate, and the last solve's factor."""
+    """Return shares that nearly circulate, and the last solve's factor."""
     ops, xp = pattern.ops, pattern.xp
     ends = pattern.tails, pattern.edges.indices
     share = xp.full(pattern.edges.m, 0.5)
@@ -76,11 +76,12 @@ def _best_shares(pattern: SparsityPattern, weight: Floats) -> tuple[Floats, Fact
 def _newton_terms(
     weight: Floats, share: Floats, price: Floats, reward: float, barrier: float
 ) -> tuple[Floats, Floats]:
-    """For each arc, the flow that it aims at if its price stays, and how that falls as the price rises.
+    """For each arc, return the flow that it aims at if its price stays, and how that falls as the price
+    rises.
 
     The duals of the two logarithms, 1/u and fullness/(1 − u), are those of the best u at this price.
     """
-    difference = price - reward  # Of the first dual and the second.
+    difference = price - reward  # This is the first dual less the second.
     gap = abs(difference - 1 + barrier)
     small = 2 * barrier / (np.sqrt(gap * gap + 4 * barrier) + gap)
     upper_dual = barrier + np.where(difference > 1 - barrier, small, small + gap)
@@ -102,7 +103,7 @@ def _after_step(
     *,
     potential: Floats,
 ) -> tuple[Floats, Floats]:
-    """The new shares and prices."""
+    """Return the new shares and prices."""
     drop = potential.take(tails) - potential.take(heads)
     wanted = (target_flow - conductance * drop) / np.maximum(weight, 1e-300)
     return np.clip(

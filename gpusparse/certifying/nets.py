@@ -39,7 +39,10 @@ class Excess(NamedTuple):
 
 @formula
 def _excess(out: Floats, into: Floats, net: Floats | float, ungrounded: Flags) -> tuple[Floats, Real, Count]:
-    """The fields of `Excess`. Rounding at heavy vertices is left out, lest it hide what light ones lack."""
+    """Return the fields of `Excess`.
+
+    Rounding at heavy vertices is left out, lest it hide what light ones lack.
+    """
     excess = np.where(ungrounded, out - into - net, 0.0)
     share = abs(excess) / np.maximum(out + into, TINY)
     share = np.where(share == share, share, np.inf)
@@ -90,7 +93,10 @@ class NetFlowCorrector:
         capacity: Floats | float = math.inf,
         hint: Factor | None = None,
     ) -> None:
-        """An arc moves in proportion to its `mobility` and its flow, and stays within its `capacity`."""
+        """Set the net flows to restore.
+
+        An arc moves in proportion to its `mobility` and its flow, and stays within its `capacity`.
+        """
         self.pattern = pattern
         self.net = net
         self.mobility = mobility
@@ -99,14 +105,14 @@ class NetFlowCorrector:
         self.hint = hint
 
     def correct_once(self, flow: Floats, tolerance: float) -> Floats:
-        """The flows after one round, which leaves about this share of the excess."""
+        """Return the flows after one round, which leaves about this share of the excess."""
         pattern = self.pattern
         currents, _, _ = _excess(pattern.ops, *pattern.totals(flow), self.net, pattern.ungrounded)
         return self._round(flow, currents[:, None], tolerance)
 
     def correct_fully(self, flow: Floats) -> Floats:
-        """The flows with the wanted net, as nearly as the rounds and the work limit allow."""
-        history = [math.inf] * STALLED_ROUNDS  # Of the largest excess.
+        """Return the flows with the wanted net, as nearly as the rounds and the work limit allow."""
+        history = [math.inf] * STALLED_ROUNDS  # It records the largest excess of each round.
         for done in range(MAX_ROUNDS):
             excess = excess_of(self.pattern, flow, self.net)
             is_stalled = not excess.far_off and excess.largest > history[-STALLED_ROUNDS] / 2
@@ -131,7 +137,9 @@ class NetFlowCorrector:
 
 
 def _tolerance_for(excess: Excess) -> float:
-    """The smaller the excess, the surer it is that no arc stops short, and that an accurate solve pays."""
+    """Return the smaller the excess, the surer it is that no arc stops short, and that an accurate solve
+    pays.
+    """
     if excess.far_off:
         return COARSE_SOLVE_TOLERANCE
     worthwhile = min(excess.largest, COARSE_SOLVE_TOLERANCE) ** 2

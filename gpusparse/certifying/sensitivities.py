@@ -31,7 +31,10 @@ class Sensitivities:
     """The sensitivities of pairs of vertices, in a graph that is measured against a reference."""
 
     def __init__(self, reference: Reference, weight: Floats, seed: int) -> None:
-        """`weight` is the graph's, on the reference's pattern."""
+        """Project the graph's random currents.
+
+        `weight` is the graph's, on the reference's pattern.
+        """
         pattern = reference.pattern
         is_sparse = pattern.edges.m <= SPARSE_EDGES_PER_VERTEX * pattern.edges.n
         blocks = (
@@ -50,7 +53,7 @@ class Sensitivities:
             )
 
     def of(self, pattern: SparsityPattern) -> Floats:
-        """The sensitivity of each edge of a pattern."""
+        """Return the sensitivity of each edge of a pattern."""
         edges = pattern.edges
         distance = spectral_primitives(edges.ops).edge_dot_products(edges.csr, self._points, self._points)
         return _with_own_terms(

@@ -9,7 +9,10 @@ from .common import general_options
 
 
 def _show_version(context: click.Context, option: click.Parameter, is_asked: bool) -> None:
-    """Click's own option would find the version for every command, which in a clone means asking git."""
+    """Print the version.
+
+    Click's own option would find the version for every command, which in a clone means asking git.
+    """
     if is_asked:
         from .. import __version__
 

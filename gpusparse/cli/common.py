@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 Command = TypeVar("Command", bound=Callable[..., object])
 Facts = dict[str, object]  # What --json prints.
-Report = tuple[Mapping[str, object], str]  # For --json, and for people.
+Report = tuple[Mapping[str, object], str]  # The first is for --json, and the second for people.
 # This is in edges times cuts. A command asks once, so compiling pays later than in a program.
 COMMAND_SMALL_WORK = 2**31
 CONTROLS = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
@@ -124,7 +124,7 @@ class Run:
 
     @contextmanager
     def shards(self, path: str, scheduler: str | None) -> Iterator[dict[str, Any] | None]:
-        """The keywords for gpusparse.dask if the input is for it, else None."""
+        """Return the keywords for gpusparse.dask if the input is for it, else None."""
         from ..formats.sources.files import is_glob
 
         if scheduler is None and not os.path.isdir(path) and not is_glob(path):
@@ -172,7 +172,10 @@ def written(output: str | None) -> str:
 
 
 def jsonable(value: object) -> object:
-    """JSON has no infinity or NaN: they become "inf" and null."""
+    """Convert a value for JSON.
+
+    JSON has no infinity or NaN: they become "inf" and null.
+    """
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, dict):
         return {key: jsonable(item) for key, item in value.items()}

@@ -30,7 +30,7 @@ MAX_CERTIFIED_EDGES = 5_000_000  # A larger graph is certified only if that is a
 
 
 def _timed(work: Callable[[], Result]) -> tuple[Result, float]:
-    """The result, and the seconds that it took beside those on compiling and loading kernels."""
+    """Return the result, and the seconds that it took beside those on compiling and loading kernels."""
     from ..backend import kernel_costs
 
     start = time.perf_counter() - kernel_costs()[1]
@@ -39,7 +39,7 @@ def _timed(work: Callable[[], Result]) -> tuple[Result, float]:
 
 
 def _answers(ask: Callable[[Cuts], Result], probes: dict[str, Cuts]) -> tuple[dict[str, Result], float]:
-    """The kernels' answers for each family of cuts, and their time once the edges are laid out."""
+    """Return the kernels' answers for each family of cuts, and their time once the edges are laid out."""
     from ..backend import small_work
 
     with small_work(0):
@@ -66,7 +66,7 @@ def _errors(exact: dict[str, Floats], found: dict[str, Floats]) -> dict[str, dic
 
 
 def _fitting(build: Callable[[int], Result], budget: int) -> Result:
-    """What is built within the budget, or else within the one that its refusal names."""
+    """Return what is built within the budget, or else within the one that its refusal names."""
     import re
 
     from ..errors import InputError
@@ -100,11 +100,11 @@ class Trial(NamedTuple):
         }
 
     def of_scipy(self, g: Graph) -> Facts:
-        """SciPy's sparse product in float32. Its time is scaled up from the first few cuts."""
+        """Return SciPy's sparse product in float32. Its time is scaled up from the first few cuts."""
         import numpy as np
 
         matrix = g.to_scipy()
-        unit = abs(matrix.data).max(initial=0) or 1.0  # So that the weights fit float32.
+        unit = abs(matrix.data).max(initial=0) or 1.0  # In this unit the weights fit float32.
         matrix = (matrix / unit).astype(np.float32)
         masks = self.cuts["random"][:SCIPY_CUTS].to_masks()
 

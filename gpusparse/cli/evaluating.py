@@ -63,7 +63,7 @@ def _cuts(run: Run, g: GraphOrSketch, file: str | None, given: CutOptions) -> Cu
 
 
 def _blocks(run: Run, g: GraphOrSketch, file: str | None, given: CutOptions, partition: bool) -> Array:
-    """The partition in a file, or in sets that split the vertices; else each cut as two blocks."""
+    """Return the partition in a file, or in sets that split the vertices; else each cut as two blocks."""
     from ..loading import read_partition
 
     if partition and file is not None:

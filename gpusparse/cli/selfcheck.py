@@ -23,7 +23,7 @@ PHILOX_OF_ZERO = 0xE169C58D6627E8D5
 
 
 def disagreements(name: BackendName, seed: int) -> list[str]:
-    """What the backend gets wrong or fails at. Its own kernels run, small as the graphs are."""
+    """Return what the backend gets wrong or fails at. Its own kernels run, small as the graphs are."""
     ops = backends.choose(name)
     graphs = [random_digraph(90, 4000, seed, weights=w, backend="numpy") for w in ("unit", "log")]
     random = backends.RandomStream.CUTS.generator(seed)

@@ -34,7 +34,7 @@ def number_components(ops: Backend, root: Ints) -> tuple[Ints, int]:
 
 @formula
 def _sampled_edges(slot: Longs, *, indptr: Longs, indices: Ints, side: Ints) -> tuple[Ints, Ints]:
-    """The ends of `SAMPLED_EDGES_PER_ROW` evenly spaced edges of each row.
+    """Return the ends of `SAMPLED_EDGES_PER_ROW` evenly spaced edges of each row.
 
     One that is not inside a side becomes a loop.
     """
@@ -50,7 +50,7 @@ def _sampled_edges(slot: Longs, *, indptr: Longs, indices: Ints, side: Ints) -> 
 
 
 def weak_components(edges: Edges, side: Ints | None = None) -> tuple[Ints, int]:
-    """Each vertex's connected component, ignoring direction, and their number.
+    """Return each vertex's connected component, ignoring direction, and their number.
 
     Given each vertex's `side`, from -1 to n - 1, only the edges inside the non-negative sides count. In a
     dense graph a few edges of each row are joined first. They mostly connect each side, or leave few edges to
@@ -77,7 +77,7 @@ def weak_components(edges: Edges, side: Ints | None = None) -> tuple[Ints, int]:
 
 
 def strong_components(edges: Edges) -> tuple[Ints, int]:
-    """Each vertex's strongly connected component, and their number. No arc leads to a higher number.
+    """Return each vertex's strongly connected component, and their number. No arc leads to a higher number.
 
     Parallel methods take a round for each step along a path, so this is done on the host.
     """
@@ -96,12 +96,12 @@ class Groups(NamedTuple):
 
 
 def sorted_by(ops: Backend, group: Ints, count: int) -> Groups:
-    """All items by their group, which is from 0 to `count` − 1."""
+    """Return all items by their group, which is from 0 to `count` − 1."""
     return Groups(ops.xp.argsort(group, kind="stable"), starts_of(ops, ops.sum_by_key(group, None, count)))
 
 
 def grouped(ops: Backend, group: Ints, count: int) -> Groups:
-    """The items by their group, without those whose group is negative."""
+    """Return the items by their group, without those whose group is negative."""
     items = ops.xp.flatnonzero(group >= 0)
     order, starts = sorted_by(ops, ops.take(group, items), count)
     return Groups(ops.take(items, order), starts)
@@ -139,7 +139,7 @@ class Arcs(NamedTuple):
 
     @classmethod
     def ranked(cls, edges: Edges, priority: Longs) -> "Arcs":
-        """The edges as arcs that rank by their `priority`, which is positive and below 2^32."""
+        """Return the edges as arcs that rank by their `priority`, which is positive and below 2^32."""
         return cls(edges.n, edges.tails(), edges.indices, _ranks(edges.ops, item_numbers(edges.m), priority))
 
     def at(self, ops: Backend, places: Longs) -> "Arcs":
@@ -149,11 +149,11 @@ class Arcs(NamedTuple):
         return self.at(ops, ops.xp.flatnonzero(keep))
 
     def among(self, ops: Backend, taken: Flags) -> "Arcs":
-        """The arcs whose numbers are marked."""
+        """Return the arcs whose numbers are marked."""
         return self.where(ops, _is_taken(ops, self.rank, taken=taken))
 
     def contracted(self, ops: Backend, group: Ints, count: int) -> "Arcs":
-        """The arcs between groups."""
+        """Return the arcs between groups."""
         tails, heads, differ = _between_groups(ops, self.tails, self.heads, group=group)
         return Arcs(count, tails, heads, self.rank).where(ops, differ)
 

@@ -1,7 +1,7 @@
 """Split a graph along sparse cuts into clusters whose expansion is certified by their spectra.
 
 Each split takes a well-balanced sparse prefix of a Lanczos vector, and of its reverse. The vector blends
-all the slow directions of the piece, so many small sparse sets go at once and the recursion stays shallow.
+all the slow directions of the piece, this many small sparse sets go at once and the recursion stays shallow.
 Once the pieces are many, all that one level of the recursion leaves are examined together.
 """
 
@@ -32,7 +32,7 @@ RESERVE = MemoryReserve(56, 4 * CHECKPOINTS[-1] + 300)
 
 FAILURE_PROBABILITY = 1e-6  # The manual promises that any certificate of a decomposition is wrong with less.
 
-TRUSTED_STEPS = 96  # After so many Lanczos steps, a low estimate of the gap is not expected to rise.
+TRUSTED_STEPS = 96  # After this many Lanczos steps, a low estimate of the gap is not expected to rise.
 # If no cut is sparse but one must be taken, any within this factor of the best will do.
 FORCED_CUT_SLACK = 1.5
 UNBATCHED_PIECES = 16  # The first pieces are examined one by one, which spares the copies that batches take.
@@ -51,7 +51,7 @@ class Clusters:
         return len(self.conductance)
 
     def select(self, ops: Backend, chosen: Flags) -> Clusters:
-        """The `chosen` clusters alone, numbered afresh."""
+        """Return the `chosen` clusters alone, numbered afresh."""
         renamed = _numbers_from(0, np.append(False, chosen))
         number = _renamed(ops, self.number, renamed=ops.upload(renamed))
         return Clusters(number, self.conductance[chosen], self.expansion[chosen])
@@ -70,7 +70,7 @@ class SplitCriterion(NamedTuple):
 
 
 def _numbers_from(first: int, chosen: Flags) -> Ints:
-    """Consecutive numbers for the `chosen`, and -1 for the others."""
+    """Return consecutive numbers for the `chosen`, and -1 for the others."""
     return np.where(chosen, first + np.cumsum(chosen) - 1, -1).astype(np.int32)
 
 
@@ -88,7 +88,7 @@ def _volume_products_per_vertex(
 
 
 def _expansions(pieces: Pieces, gap: Floats) -> Floats:
-    """For each piece, a lower bound on cut(S) / min(|S|, |rest|), from one on its spectral `gap`.
+    """For each piece, return a lower bound on cut(S) / min(|S|, |rest|), from one on its spectral `gap`.
 
     cut(S) ≥ λ₂·vol(S)·vol(rest)/vol(all), which is least where S has the k lowest or highest degrees.
     """
@@ -109,7 +109,7 @@ def _core_side(alive: Flags) -> tuple[Ints, Count]:
 
 
 def _peeled(vertices: Longs, graph: Edges, least_degree: Floats | None) -> Ints | None:
-    """0 for the vertices that peeling leaves, and -1 for the others; or None if it leaves all."""
+    """Return 0 for the vertices that peeling leaves, and -1 for the others; or None if it leaves all."""
     if least_degree is None:
         return None
     side, removed = _core_side(
@@ -131,7 +131,7 @@ def _or_near_sparsest(
 
 
 def _cuts_to_take(pieces: Pieces, sweep: Sweep, gaps: Gaps, search: SplitCriterion) -> tuple[Flags, Flags]:
-    """The prefixes at which the pieces may be split, and on the host which pieces are to be."""
+    """Return the prefixes at which the pieces may be split, and on the host which pieces are to be."""
     ops, segments = pieces.graph.ops, pieces.segments
     sparse = search.is_sparse(pieces, sweep, gaps)
     has_sparse = segments.any(sparse)
@@ -195,7 +195,10 @@ class _Recursion:
             self.waiting += pieces.one_by_one(np.ones(pieces.count, bool)) if are_few else [pieces]
 
     def _examine(self, batch: Pieces) -> int:
-        """Narrow the bracket of each piece's gap until its fate is clear. Gives the number that are split."""
+        """Narrow the bracket of each piece's gap until its fate is clear.
+
+        Return the number that are split.
+        """
         test = next(self.tests)
         if is_small(batch.segments.sizes, batch.entries).all():
             is_split, _ = self._decide(batch, dense_gaps(batch.graph, batch.segments))
@@ -213,7 +216,7 @@ class _Recursion:
                 batch = batch.select(undecided)
 
     def _decide(self, batch: Pieces, gaps: Gaps) -> tuple[Flags, Flags]:
-        """Act on these brackets. Tells which pieces were split, and which have become clusters."""
+        """Act on these brackets. Tell which pieces were split, and which have become clusters."""
         ops, search = self.ops, self.search
         piece = batch.segments.index
         sweep = sweep_by(batch, gaps.vector)
@@ -251,7 +254,9 @@ def _below_conductance(cut: Floats, size: Longs, volume: Floats, phi: float, lea
 
 
 def below_conductance(phi: float, least_size: int = 1) -> SparseCutTest:
-    """The rule that finds cuts of conductance below `phi`, with so many vertices on the smaller side."""
+    """Return the rule that finds cuts of conductance below `phi`, with this many vertices on
+    the smaller side.
+    """
     return lambda pieces, sweep, _: _below_conductance(
         pieces.graph.ops, sweep.cut, sweep.size, sweep.volume, phi, least_size
     )

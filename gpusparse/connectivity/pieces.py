@@ -49,7 +49,7 @@ class Pieces:
         return self._row_weights[1]
 
     def select(self, chosen: Flags) -> "Pieces":
-        """The pieces that are `chosen` on the host."""
+        """Return the pieces that are `chosen` on the host."""
         if chosen.all():
             return self
         ops = self.graph.ops
@@ -61,7 +61,7 @@ class Pieces:
         )
 
     def one_by_one(self, chosen: Flags) -> Iterator["Pieces"]:
-        """Each of the `chosen` pieces alone. That takes no pass over the others."""
+        """Yield each of the `chosen` pieces alone. That takes no pass over the others."""
         if self.count == 1 and chosen.all():
             yield self
             return
@@ -79,7 +79,9 @@ class Pieces:
             yield Pieces.one(self.vertices[first:end], self.graph.like(rows))
 
     def batches(self) -> Iterator["Pieces"]:
-        """All pieces: those that need the same solver and are of like size together, and large ones alone."""
+        """Yield all pieces: those that need the same solver and are of like size together, and large ones
+        alone.
+        """
         is_large = self.entries >= LARGE_GRAPH_ENTRIES
         sizes = self.segments.sizes
         kind = np.where(is_small(sizes, self.entries), -1, np.searchsorted(SIZE_CLASSES, sizes))
@@ -109,7 +111,9 @@ def _write_places(place: Longs, vertex: Longs, *, places: Ints) -> None:
 
 
 def connected_pieces(vertices: Longs, graph: Edges, side: Ints | None) -> Pieces | None:
-    """The pieces that remain inside the non-negative sides, or with None in all; or None if no edge does."""
+    """Return the pieces that remain inside the non-negative sides, or with None in all; or None if no edge
+    does.
+    """
     ops = graph.ops
     component, count = weak_components(graph, side)
     if count == graph.n:

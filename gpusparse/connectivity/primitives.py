@@ -25,7 +25,7 @@ class HostSteps(Protocol):
     """The sequential steps, on the host. They exist in NumPy too, so that small work compiles nothing."""
 
     def strong_components(self, csr: Csr) -> tuple[Ints, int]:
-        """Each vertex's strong component, and their number. No arc leads to a higher number."""
+        """Return each vertex's strong component, and their number. No arc leads to a higher number."""
 
     def all_resistances(self, matrix: Floats) -> Floats:
         """Overwrite a full, symmetric matrix of weights with the effective resistances of all pairs.
@@ -38,22 +38,22 @@ class CompiledSteps(HostSteps, Protocol):
     """Those steps in Numba, and the ones that exist only there."""
 
     def strength_bounds(self, csr: Csr, integral: bool, report: Callable[[float], None]) -> Floats:
-        """A lower bound on each edge's strength. `report` is told the share that is done."""
+        """Return a lower bound on each edge's strength. `report` is told the share that is done."""
 
     def exact_strengths(self, csr: Csr) -> Floats:
-        """Each edge's strength, by minimum cuts."""
+        """Return each edge's strength, by minimum cuts."""
 
     def minimum_by_scans(self, csr: Csr, in_integers: bool) -> tuple[float, Flags]:
-        """The value and a side of a minimum cut of a connected symmetric graph.
+        """Return the value and a side of a minimum cut of a connected symmetric graph.
 
         `in_integers` says that the weights are whole, and that float64 holds their sum exactly.
         """
 
     def entering(self, net: Network, vertices: Integers) -> float:
-        """The capacity of the arcs into some vertices from all others. Integers are summed exactly."""
+        """Return the capacity of the arcs into some vertices from all others. Integers are summed exactly."""
 
     def minimum_by_flows(self, net: Network, best: float) -> tuple[float, Flags | None]:
-        """The least value below `best` of a set with vertex 0, and that set, if there is one."""
+        """Return the least value below `best` of a set with vertex 0, and that set, if there is one."""
 
 
 primitives = PerBackend[Primitives](

@@ -24,13 +24,13 @@ from ..spectral.solving import Solver
 from .components import weak_components
 from .primitives import host_steps
 
-RESERVE = MemoryReserve(64, 1200)  # For the projections.
+RESERVE = MemoryReserve(64, 1200)  # The projections need this.
 # The manual promises 0.01 for each edge, and the rest covers the solver's eigenvalue bound.
 FAILURE_PROBABILITY = 0.0099
 MAX_EXACT_VERTICES = 5000  # The manual promises this size of component, whose matrix takes 200 MB.
 
 ALWAYS_EXACT_VERTICES = 1000  # Up to this many vertices in all, the exact method is quick whatever the error.
-BATCH_VERTICES = 256  # Small components share a matrix, of about so many vertices.
+BATCH_VERTICES = 256  # Small components share a matrix, of about this many vertices.
 MAX_PROJECTIONS = 2**20
 MAX_WEIGHT_RATIO = 1e250  # Beyond this ratio of weights, a resistance may not fit a float.
 # The solves may add this share of the error to the root of a resistance, and so may rounding.
@@ -72,7 +72,7 @@ def effective_resistances(g: Graph, error: float = 0.3, seed: int = 0) -> Floats
     ------
     InputError
         If a weight is negative; if a component is too large for so small an `error`; or if the weights
-        span so many orders of magnitude that float64 cannot keep the promise.
+        span this many orders of magnitude that float64 cannot keep the promise.
 
     References
     ----------
@@ -108,7 +108,7 @@ def effective_resistances(g: Graph, error: float = 0.3, seed: int = 0) -> Floats
 
 
 def _weight_unit(edges: Edges) -> float:
-    """A power of two near the heaviest weight."""
+    """Return a power of two near the heaviest weight."""
     lightest = float(edges.weights().min())
     if edges.heaviest() / MAX_WEIGHT_RATIO > lightest:
         raise InputError(
@@ -119,7 +119,7 @@ def _weight_unit(edges: Edges) -> float:
 
 
 def _resistances(edges: Edges, error: float, seed: int) -> Floats:
-    """On the host, for loop-free edges, by the quicker of the methods that can meet the error."""
+    """Return the resistances of loop-free edges on the host, by the quicker method that meets the error."""
     component = edges.ops.download(weak_components(edges)[0])
     sizes = np.bincount(component)
     sizes = sizes[sizes > 1].astype(np.float64)
@@ -148,14 +148,16 @@ def _resistances(edges: Edges, error: float, seed: int) -> Floats:
 
 
 def projection_count(error: float) -> float:
-    """How many projections keep the promise, by Achlioptas's tail bound for random signs."""
+    """Return how many projections keep the promise, by Achlioptas's tail bound for random signs."""
     left = (math.sqrt(1 + error) - 2 * SOLVE_SHARE * error) ** 2 - 1  # The lower side has more left.
     exponent = left**2 / 4 - left**3 / 6
     return math.log(2 / FAILURE_PROBABILITY) / exponent if exponent > 0 else math.inf
 
 
 def _by_projections(edges: Edges, blocks: int, error: float, seed: int) -> Floats | None:
-    """The mean squared drops in so many blocks of projections. None if a solve is not accurate enough.
+    """Return the mean squared drops in this many blocks of projections.
+
+    Return None if a solve is not accurate enough.
 
     An error of energy δ² changes an edge's drop by at most δ times the root of its resistance.
     """
@@ -182,12 +184,12 @@ def _by_projections(edges: Edges, blocks: int, error: float, seed: int) -> Float
 def _within_limits(
     total: Floats, count: float, weight: Floats, tails: Ints, heads: Ints, *, degree: Floats
 ) -> Floats:
-    """The mean; but no resistance is above that of its edge, or below that of all edges at one end."""
+    """Return the mean; but no resistance is above that of its edge, or below that of all edges at one end."""
     return np.clip(total / count, 1 / np.minimum(degree.take(tails), degree.take(heads)), 1 / weight)
 
 
 def _exactly(edges: Edges, component: Ints) -> Floats:
-    """Each batch of whole components gets a full matrix."""
+    """Return each batch of whole components gets a full matrix."""
     order = np.flatnonzero(edges.degrees())
     order = order[np.argsort(component[order], kind="stable")]
     place = np.empty(edges.n, np.int64)
@@ -207,7 +209,10 @@ def _exactly(edges: Edges, component: Ints) -> Floats:
 
 
 def _batch_starts(component: Ints) -> Longs:
-    """Where batches start among vertices sorted by component, and the end. A large component is alone."""
+    """Return where batches start among vertices sorted by component, and the end.
+
+    A large component is alone.
+    """
     starts = np.flatnonzero(np.diff(component, prepend=-1))
     is_large = np.diff(starts, append=len(component)) > BATCH_VERTICES
     opens = is_large | (np.diff(starts // BATCH_VERTICES, prepend=-1) > 0)
@@ -215,7 +220,10 @@ def _batch_starts(component: Ints) -> Longs:
 
 
 def all_resistances(n: int, tails: Integers, heads: Integers, weight: Floats) -> Floats:
-    """The resistances of all pairs of vertices, on the host. Those that join two components mean nothing."""
+    """Return the resistances of all pairs of vertices, on the host.
+
+    Those that join two components mean nothing.
+    """
     import scipy.sparse
 
     ops = backends.choose("numpy")

@@ -14,7 +14,7 @@ from .primitives import compiled_steps
 
 
 def lower_bounds(edges: Edges) -> Floats:
-    """A lower bound on each edge's strength, on the host."""
+    """Return a lower bound on each edge's strength, on the host."""
     edges = edges.on_host()
     report = partial(progress.report, "Estimating strengths")
     return compiled_steps().strength_bounds(edges.csr, edges.integral, report)

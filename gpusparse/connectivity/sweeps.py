@@ -39,13 +39,13 @@ def _write_ranks(place: Longs, vertex: Longs, *, rank: Floats) -> None:
 
 @formula
 def _in_order(vertex: Longs, *, degree: Floats, inward: Floats) -> tuple[Floats, Floats]:
-    """What each vertex adds to the volume of a prefix, and to its cut."""
+    """Return what each vertex adds to the volume of a prefix, and to its cut."""
     own = degree.take(vertex)
     return own, own - 2 * inward.take(vertex)
 
 
 def smaller_size(place: Longs, piece: Ints, bounds: Longs) -> Longs:
-    """The vertices on the smaller side of a prefix. Formulas can use it."""
+    """Return the vertices on the smaller side of a prefix. Formulas may call this."""
     return cast(Longs, np.minimum(place + 1 - bounds.take(piece), bounds.take(piece + 1) - 1 - place))
 
 
@@ -60,7 +60,10 @@ def _prefixes(
     *,
     bounds: Longs,
 ) -> tuple[Floats, Longs, Floats]:
-    """The cut, size and volume of each prefix. A cut is summed from its lighter side, to keep its digits."""
+    """Return the cut, size and volume of each prefix.
+
+    A cut is summed from its lighter side, to keep its digits.
+    """
     size = smaller_size(place, piece, bounds)
     cut = np.maximum(np.where(before <= after, change_before, -change_after), 0)
     return np.where(size > 0, cut, np.inf), size, np.minimum(before, after)
@@ -92,7 +95,7 @@ def _balanced_conductances(
 
 
 def _best_places(segments: Segments, sweep: Sweep, allowed: Flags) -> Longs:
-    """In each piece, the sparsest of the better balanced prefixes."""
+    """In each piece, return the sparsest of the better balanced prefixes."""
     ops = segments.ops
     largest = segments.maximum(_allowed_volumes(ops, sweep.volume, allowed))
     return segments.argmin(
@@ -104,14 +107,14 @@ def _best_places(segments: Segments, sweep: Sweep, allowed: Flags) -> Longs:
 def _at_far_end(
     place: Longs, sparse: Flags, piece: Ints, *, best: Longs, middles: Longs, volume: Floats
 ) -> Flags:
-    """Where a piece's `best` cut is lopsided, the sparse prefixes beyond its middle."""
+    """Where a piece's `best` cut is unbalanced, mark the sparse prefixes beyond its middle."""
     first, middle = best.take(piece), middles.take(piece)
     opposite = np.where(first <= middle, place > middle, place < middle)
     return sparse & opposite & (BALANCE_FACTOR * volume.take(first) < volume.take(middle))
 
 
 def _places(segments: Segments, sweep: Sweep, sparse: Flags) -> Longs:
-    """Where to cut each piece: at the best sparse prefix, and if that is lopsided at the far end too.
+    """Return where to cut each piece: at the best sparse prefix, and if that is lopsided at the far end too.
 
     The result is on the host, with an ascending column for each piece. A piece's last place stands for no
     cut.
@@ -184,14 +187,16 @@ def _moved(
     spare: Longs,
     still_spare: Longs,
 ) -> Ints:
-    """The sides after the first `spare` vertices that are drawn in each piece have moved."""
+    """Return the sides after the first `spare` vertices that are drawn in each piece have moved."""
     limit = drawn_before.take(bounds.take(piece)) + spare.take(piece)
     still_spare[piece] = np.maximum(limit - drawn_before.take(bounds.take(piece + 1)), 0)
     return np.where((drawn > 0) & (so_far <= limit), target, side)
 
 
 def split(pieces: Pieces, sweep: Sweep, sparse: Flags) -> Ints:
-    """Each vertex's side in its piece, of two or more. It means nothing in a piece with no sparse prefix.
+    """Return each vertex's side in its piece, of two or more.
+
+    It means nothing in a piece with no sparse prefix.
 
     To lighten the cuts, each side in turn takes the vertices that have most of their weight in it. A side
     gives up a quarter at most, so the split stays about as balanced.

@@ -20,7 +20,7 @@ class Labelled(NamedTuple):
 
 
 def _numbers(values: Array) -> Array:
-    """Objects as the plain array that they make, if they make one."""
+    """Return objects as the plain array that they make, if they make one."""
     if values.dtype != object:
         return values
     cells = [plain(cell) for cell in values.ravel()]
@@ -37,7 +37,7 @@ def _from_columns(keys: list[Hashable], columns: list[Array]) -> Labelled:
 
 
 def labelled(value: Any) -> Labelled | None:
-    """The keys and values of a sample set, a frame, a series, a mapping or a list of mappings."""
+    """Return the keys and values of a sample set, a frame, a series, a mapping or a list of mappings."""
     if hasattr(value, "record") and hasattr(value, "variables"):
         return Labelled(list(value.variables), np.asarray(value.record.sample))
     if hasattr(value, "iloc"):
@@ -64,7 +64,10 @@ def labelled(value: Any) -> Labelled | None:
 
 
 def columns_for(keys: list[Hashable], labels: Labels) -> Longs:
-    """For each vertex, which of the keys names it. Keys that are no names at all are taken in order."""
+    """For each vertex, return which of the keys names it.
+
+    Keys that are no names at all are taken in order.
+    """
     found = [labels.match(key) for key in keys]
     column = np.full(labels.n, -1)
     counting = keys in (list(range(labels.n)), [str(i) for i in range(labels.n)])
@@ -99,7 +102,7 @@ def columns_for(keys: list[Hashable], labels: Labels) -> Longs:
 
 
 def aligned(value: object, labels: Labels) -> object:
-    """What carries labels, as an array in the order of the positions; anything else as it is."""
+    """Return what carries labels, as an array in the order of the positions; anything else as it is."""
     found = labelled(value)
     return value if found is None else _numbers(found.values[..., columns_for(found.keys, labels)])
 
@@ -109,7 +112,10 @@ def _is_set(value: object) -> bool:
 
 
 def _is_groups(value: object, labels: Labels) -> bool:
-    """Whether it may list the members of each block. Lists of block numbers all have the graph's length."""
+    """Tell whether it may list the members of each block.
+
+    Lists of block numbers all have the graph's length.
+    """
     if not isinstance(value, list | tuple | set | frozenset) or not value:
         return False
     if not all(isinstance(item, list | tuple | set | frozenset | range | np.ndarray) for item in value):
@@ -121,7 +127,10 @@ def _is_groups(value: object, labels: Labels) -> bool:
 
 
 def _is_one_row_of_numbers(groups: Collection[Collection[object]], labels: Labels) -> bool:
-    """Whether a single group is rather one partition's block numbers. If it may be both, a warning tells."""
+    """Tell whether a single group is rather one partition's block numbers.
+
+    If it may be both, a warning tells.
+    """
     first = next(iter(groups))
     if len(groups) > 1 or _is_set(first) or not isinstance(plain(next(iter(first))), int | float):
         return False
@@ -149,7 +158,7 @@ def _blocks_of(groups: Iterable[Iterable[object]], labels: Labels) -> Longs:
 
 
 def block_numbers(value: Any, labels: Labels) -> Array:
-    """An array of shape (n,) or (count, n), from such an array, sets of labels, or labelled blocks."""
+    """Return an array of shape (n,) or (count, n), from such an array, sets of labels, or labelled blocks."""
     if isinstance(value, Iterable) and not hasattr(value, "__len__") and not backends.on_device(value):
         value = list(value)
     value = backends.host_items(value)

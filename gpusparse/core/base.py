@@ -44,7 +44,7 @@ class GraphOrSketch(ABC):
 
     @abstractmethod
     def to(self, backend: BackendName) -> Self:
-        """The same on another backend."""
+        """Return the same on another backend."""
 
     @cached_property
     def _host_copy(self) -> Self:
@@ -53,14 +53,14 @@ class GraphOrSketch(ABC):
 
     @abstractmethod
     def _resident(self) -> Array:
-        """One of its arrays. All lie on the same device, or on the host."""
+        """Return one of its arrays. All lie on the same device, or on the host."""
 
     def __getstate__(self) -> dict[str, object]:
-        """The state to pickle, without what queries have kept, which may lie on a device."""
+        """Return the state to pickle, without what queries have kept, which may lie on a device."""
         return {key: value for key, value in vars(self).items() if key not in ("_cache", "_host_copy")}
 
     def _device(self) -> AbstractContextManager[object]:
-        """A context in which the device that holds its arrays is the current one."""
+        """Return a context in which the device that holds its arrays is the current one."""
         return backends.device_of(self._resident())
 
 

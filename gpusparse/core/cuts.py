@@ -48,7 +48,10 @@ SPARSE_SET_RATIO = 256
 
 
 def _packing_backend(n: int, count: int, name: BackendName | None = None) -> Backend:
-    """The primitives that pack cuts on the host. NumPy packs a bit in the time that it weighs four edges."""
+    """Return the primitives that pack cuts on the host.
+
+    NumPy packs a bit in the time that it weighs four edges.
+    """
     return backends.host(name or backends.backend_for_packing(n * count), n, 4 * count)
 
 
@@ -63,7 +66,10 @@ def _on_device_of(array: Array, work: Callable[[Backend], Result], n: int, count
 
 
 def _members(collection: Any) -> list[Hashable]:
-    """The labels of a set. A mapping or a series from labels to sides has those whose side is 1 or True."""
+    """Return the labels of a set.
+
+    A mapping or a series from labels to sides has those whose side is 1 or True.
+    """
     if isinstance(collection, Mapping) or (hasattr(collection, "iloc") and collection.dtype.kind == "b"):
         sides = {label: plain(side) for label, side in collection.items()}
         if all(isinstance(side, int | float) and side in (-1, 0, 1) for side in sides.values()):
@@ -403,7 +409,7 @@ class Cuts:
     @overload
     def __getitem__(self, index: slice | Array | Sequence[int]) -> Cuts: ...
     def __getitem__(self, index: int | np.integer | slice | Array | Sequence[int]) -> Mask | Cuts:
-        """One cut as a boolean mask; or, for a slice or an array of numbers or flags, those cuts."""
+        """Return one cut as a boolean mask; or, for a slice or an array of numbers or flags, those cuts."""
         try:
             if isinstance(index, int | np.integer):
                 return cast(Mask, self._masks(np.array([range(self._count)[index]]))[0])

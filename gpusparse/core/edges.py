@@ -107,11 +107,11 @@ class Edges:
         return is_whole(slice(INTEGER_CHECK_SAMPLE)) and all(self.map_chunks(self.m, is_whole))
 
     def tails(self) -> Ints:
-        """Each edge's tail, as a new array. The heads are `indices`."""
+        """Return each edge's tail, as a new array. The heads are `indices`."""
         return self.ops.expand_rows(self.indptr, self.m)
 
     def weights(self) -> Floats:
-        """The weights; where all are 1, as a new array."""
+        """Return the weights; where all are 1, as a new array."""
         return self.xp.ones(self.m) if self.weight is None else self.weight
 
     @property
@@ -126,21 +126,26 @@ class Edges:
         return 1.0 if self.weight is None or not self.m else float(self.weight.max())
 
     def weight_scale(self) -> float:
-        """The largest power of two that is at most the heaviest weight. Dividing by it rounds nothing."""
+        """Return the largest power of two that is at most the heaviest weight.
+
+        Dividing by it rounds nothing.
+        """
         _, exponent = math.frexp(self.heaviest())
         return 2.0 ** (exponent - 1)
 
     def totals(self, loops: bool = False) -> tuple[Floats, Floats]:
-        """Each vertex's weight as a tail and as a head."""
+        """Return each vertex's weight as a tail and as a head."""
         return self.ops.vertex_totals(self.csr, loops)
 
     def degrees(self) -> Floats:
-        """Each vertex's weight, with directions and loops ignored."""
+        """Return each vertex's weight, with directions and loops ignored."""
         out, into = self.totals()
         return out + into
 
     def within(self, group: Ints | None = None) -> Flags:
-        """Which edges, loops aside, join two vertices of one non-negative group; with None, any two."""
+        """Return which edges, loops aside, join two vertices of one non-negative group; with
+        None, any two.
+        """
         return self.ops.mark_within(self.csr, group)
 
     def map_chunks(self, count: int, work: Callable[[slice], Result]) -> list[Result]:
@@ -152,7 +157,7 @@ class Edges:
         return backends.parallel_map(np.errstate(**np.geterr())(work), spans)
 
     def find(self, tails: Ints, heads: Ints) -> Longs:
-        """The number of the edge from each tail to its head, or -1, by bisection in its row."""
+        """Return the number of the edge from each tail to its head, or -1, by bisection in its row."""
         ops = self.ops
         if not self.m or not len(tails):
             return self.xp.full(len(tails), -1, np.int64)
@@ -167,12 +172,14 @@ class Edges:
         return Incidence(*self.ops.list_incident_edges(self.csr, numbered))
 
     def at_both_ends(self) -> tuple[Csr, Longs]:
-        """Rows in the order of the incidence, with weights; and where each one's entering edges start."""
+        """Return rows in the order of the incidence, with weights; and where each one's
+        entering edges start.
+        """
         indptr, middle, neighbor, weight = self.ops.list_incident_weights(self.csr)
         return Csr(indptr, neighbor, weight), middle
 
     def like(self, csr: Csr) -> "Edges":
-        """Other rows, with this table's direction and backend."""
+        """Return other rows, with this table's direction and backend."""
         weight = csr.weight if len(csr.indices) else None
         return Edges(csr.indptr, csr.indices, weight, self.directed, self.runs_on)
 
@@ -180,16 +187,16 @@ class Edges:
         return self.like(self.csr._replace(weight=weight))
 
     def select(self, keep: Flags) -> "Edges":
-        """The edges that a boolean array marks, on the same vertices."""
+        """Return the edges that a boolean array marks, on the same vertices."""
         return self.like(self.ops.gather_rows(self.csr, keep, None, None))
 
     def take(self, numbers: Ints | Longs, indptr: Longs) -> "Edges":
-        """The edges with these ascending numbers, whose rows start at `indptr`."""
+        """Return the edges with these ascending numbers, whose rows start at `indptr`."""
         weight = None if self.weight is None else self.ops.take(self.weight, numbers)
         return self.like(Csr(indptr, self.ops.take(self.indices, numbers), weight))
 
     def renumbered(self, keep: Flags, chosen: Flags) -> "Edges":
-        """The edges to `keep`, which join `chosen` vertices, on those vertices alone."""
+        """Return the edges to `keep`, which join `chosen` vertices, on those vertices alone."""
         names = self.xp.cumsum(chosen, dtype=np.int32) - 1
         return self.like(self.ops.gather_rows(self.csr, keep, self.xp.flatnonzero(chosen), names))
 
@@ -213,7 +220,7 @@ class Edges:
         )
 
     def placed(self, backend: BackendName) -> "Edges":
-        """These edges where `backend` computes. Too many for a device stay on the host, to stream."""
+        """Return these edges where `backend` computes. Too many for a device stay on the host, to stream."""
         if not backends.uses_device(backend):
             return self._moved(backends.to_host, backends.sized(backend, self.m))
         if backends.on_device(self.indices):
@@ -230,7 +237,7 @@ class Edges:
         return self._moved(other.ops.upload if other.on_device else backends.to_host, other.runs_on)
 
     def with_room(self, reserve: MemoryReserve) -> "Edges":
-        """These edges, on the host if their device lacks the `reserve`. Both give the same result."""
+        """Return these edges, on the host if their device lacks the `reserve`. Both give the same result."""
         return self if self.ops.has_room(reserve.nbytes(self.n, self.m)) else self.on_host()
 
     def __reduce__(self) -> tuple[type["Edges"], tuple[object, ...]]:
@@ -239,7 +246,7 @@ class Edges:
 
 
 def edge_number(edge: Ints) -> Ints:
-    """The edges' numbers, from the entries of an `Incidence`. Formulas can use it."""
+    """Return the edges' numbers, from the entries of an `Incidence`. Formulas may call this."""
     return np.maximum(edge, ~edge)
 
 
@@ -265,7 +272,7 @@ def _place_if_found(place: Longs, tails: Ints, heads: Ints, *, indptr: Longs, in
 
 
 def starts_of(ops: Backend, sizes: Longs | Floats) -> Longs:
-    """Where items of these sizes start, and where the last ends."""
+    """Return where items of these sizes start, and where the last ends."""
     starts = ops.xp.zeros(len(sizes) + 1, np.int64)
     ops.xp.cumsum(sizes, dtype=np.int64, out=starts[1:])
     return starts

@@ -30,7 +30,7 @@ from ..backend.records import Formula, Operand, Parameter
 Given = ParamSpec("Given")
 Result = TypeVar("Result")
 
-FAMILIES: dict[str, list[Formula]] = defaultdict(list)  # By the name of their module.
+FAMILIES: dict[str, list[Formula]] = defaultdict(list)  # The key is the name of their module.
 
 
 def _parameter(name: str, annotation: object, keyword_only: bool = False) -> Parameter:
@@ -58,7 +58,10 @@ def _describe(function: Callable[..., object]) -> Formula:
 
 
 def _operand(parameter: Parameter, value: object) -> Operand:
-    """A number gets the declared type, and an array must have it."""
+    """Check one argument of a formula.
+
+    A number gets the declared type, and an array must have it.
+    """
     if isinstance(value, int | float | np.generic):
         return parameter.dtype.type(value)
     if not isinstance(value, range) and (dtype := getattr(value, "dtype", None)) != parameter.dtype:
@@ -90,11 +93,11 @@ def formula(function: Callable[Given, Result]) -> Callable[Concatenate[Backend, 
 
 
 def item_numbers(count: int) -> Longs:
-    """Stands for `arange(count)` as a vector of a formula, and takes no memory."""
+    """Stand in for `arange(count)` as a vector of a formula, without taking memory."""
     return cast(Longs, range(count))
 
 
 @formula
 def count_true(flags: Flags) -> Count:
-    """How many flags are set."""
+    """Return how many flags are set."""
     return np.count_nonzero(flags)

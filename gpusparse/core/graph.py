@@ -575,7 +575,7 @@ class Graph(GraphOrSketch):
 
 
 def _listed(labels: object) -> Sequence[Hashable] | Array | Mapping[Hashable, Hashable] | None:
-    """Labels on the host, in a form that has a length and can be read twice."""
+    """Return labels on the host, in a form that has a length and can be read twice."""
     names = cast(Names, backends.host_value(labels))
     return names if names is None or isinstance(names, np.ndarray | Mapping) else list(names)
 
@@ -603,7 +603,10 @@ def assemble(
     both_ways: BothWays | None = None,
     tell: Callable[[str], None] = warn,
 ) -> Graph:
-    """The graph that a reader found. A matrix is read as arcs, and folded if it is to be undirected."""
+    """Return the graph that a reader found.
+
+    A matrix is read as arcs, and folded if it is to be undirected.
+    """
     chosen = _backend_for(parsed.src, backend)
     names = _listed(parsed.labels)
     n = len(names) if parsed.n is None and names is not None else parsed.n
@@ -622,7 +625,7 @@ def assemble(
 
 
 def reading_of(g: Graph) -> str:
-    """How its input was taken, in words."""
+    """Return how its input was taken, in words."""
     return g._reading
 
 

@@ -17,7 +17,7 @@ from ..formats.labels import label_array, names_hint, plain
 
 
 def _in_order(names: Mapping[Any, Any]) -> list[Hashable]:
-    """The labels of a mapping from positions, or to them; else its keys."""
+    """Return the labels of a mapping from positions, or to them; else its keys."""
     numbers = list(range(len(names)))
     if set(names) == set(numbers) and all(isinstance(name, Hashable) for name in names.values()):
         if len(set(names.values())) == len(names):
@@ -95,14 +95,16 @@ class Labels:
         return found
 
     def other_name_hint(self, label: object) -> str:
-        """The end of a message about an unknown label, if the graph's file has it in another attribute."""
+        """Return the end of a message about an unknown label, if the graph's file has it in another
+        attribute.
+        """
         for attribute, names in self.others.items():
             if Labels(self.n, names).match(label) is not None:
                 return f"; the graph's file has it in {attribute!r}, so {names_hint(attribute)}"
         return ""
 
     def positions(self, labels: Sequence[Any], place: Callable[[int], str]) -> Longs:
-        """The positions of many labels. `place` tells where the one with a given number was met."""
+        """Return the positions of many labels. `place` tells where the one with a given number was met."""
         kinds = set(map(type, labels))
         if self.names is None and all(kind is int or issubclass(kind, np.integer) for kind in kinds):
             with suppress(OverflowError):
@@ -118,7 +120,10 @@ class Labels:
         return np.array(known, np.int64)
 
     def positions_of(self, name: str, labels: object) -> Longs:
-        """The positions of a caller's vector of labels. Integers are looked up without a Python loop."""
+        """Return the positions of a caller's vector of labels.
+
+        Integers are looked up without a Python loop.
+        """
         if isinstance(labels, str | bytes) or not (isinstance(labels, Iterable) or on_device(labels)):
             raise InputError(f"{name} must be a vector of labels, not {labels!r}")
         if on_device(labels) or hasattr(labels, "__array__"):
@@ -133,14 +138,14 @@ class Labels:
         return self.positions(list(cast(Iterable[object], labels)), lambda at: f"{name}[{at}]")
 
     def _nearest_places(self, numbers: Longs) -> Longs:
-        """The position of each integer that is a label, and some position for each other."""
+        """Return the position of each integer that is a label, and some position for each other."""
         if self.names is None:
             return numbers.clip(0, self.n - 1)
         order = np.argsort(self.names)
         return order.take(np.searchsorted(self.names[order], numbers), mode="clip")
 
     def _label_for_text(self, text: str) -> Hashable:
-        """The label that a text means: itself, else in another Unicode form, else as a number."""
+        """Return the label that a text means: itself, else in another Unicode form, else as a number."""
         forms = [text]
         if not text.isascii():  # An accent may be part of its letter, or follow it.
             forms += [unicodedata.normalize("NFC", text), unicodedata.normalize("NFD", text)]
@@ -150,11 +155,11 @@ class Labels:
         )
 
     def match(self, key: object) -> int | None:
-        """The position that a key names. Many tables can have only text as their columns' names."""
+        """Return the position that a key names. Many tables can have only text as their columns' names."""
         return self.find(self._label_for_text(key) if isinstance(key, str) else key)
 
     def from_text(self, text: str, place: str) -> int:
-        """The vertex that a file or a command line means."""
+        """Return the vertex that a file or a command line means."""
         return self.position(self._label_for_text(text), place)
 
     @cached_property

@@ -15,12 +15,12 @@ CUTS_PER_TILE = 512  # The bits of this many cuts for one vertex fill a cache li
 
 
 def tile_count(cuts: int) -> int:
-    """How many tiles hold so many cuts."""
+    """Return how many tiles hold this many cuts."""
     return -(-cuts // CUTS_PER_TILE)
 
 
 def batch_size(n: int, backend: Backend) -> int:
-    """How many cuts are handled at a time."""
+    """Return how many cuts are handled at a time."""
     return CUTS_PER_TILE * max(2, min(backend.BATCH_BYTES // (64 * max(n, 1)), backend.BATCH_BYTES >> 16))
 
 
@@ -38,7 +38,7 @@ def mask_array(masks: object) -> Array:
 
 
 def boolean_batches(masks: Array, size: int, backend: Backend) -> Iterator[Flags]:
-    """Checked rows of a two-dimensional array as booleans. Of ±1, +1 is in the set."""
+    """Yield checked rows of a two-dimensional array as booleans. Of ±1, +1 is in the set."""
     outside = None
     for start in range(0, len(masks), size):
         rows = backends.exact_floats(backends.move(masks[start : start + size], backend))
@@ -59,19 +59,21 @@ def boolean_batches(masks: Array, size: int, backend: Backend) -> Iterator[Flags
 
 
 def leading_bits(count: int) -> PackedCuts:
-    """Words of shape (tiles, 1, 8) with a bit for each of so many cuts."""
+    """Return words of shape (tiles, 1, 8) with a bit for each of this many cuts."""
     flags = np.arange(tile_count(count) * CUTS_PER_TILE) < count
     return np.packbits(flags, bitorder="little").view(np.uint64).reshape(-1, 1, 8)
 
 
 def unpacked(xp: type[Namespace], word: Words, count: int) -> Floats:
-    """Up to 64 cuts, from a word for each vertex, as columns of 0.0 and 1.0 that `Backend.multiply` takes."""
+    """Return up to 64 cuts, from a word for each vertex, as columns of 0.0 and 1.0 that `Backend.multiply`
+    takes.
+    """
     width = 1 if count == 1 else -(-count // 8) * 8
     return (word[:, None] >> xp.arange(width, dtype=np.uint64) & 1).astype(np.float64)
 
 
 def empty_words(tiles: int, n: int, backend: Backend) -> PackedCuts:
-    """Room for packed cuts that starts on a cache line."""
+    """Return room for packed cuts that starts on a cache line."""
     raw = backend.xp.empty(tiles * n * 8 + 8, np.uint64)
     skip = -raw.ctypes.data % 64 // 8 if isinstance(raw, np.ndarray) else 0
     return raw[skip : skip + tiles * n * 8].reshape(tiles, n, 8)

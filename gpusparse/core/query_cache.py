@@ -78,7 +78,7 @@ class QueryCache:
         return self.keep("loop-free", lambda: self.edges.select(self.edges.within()))
 
     def transposed(self) -> Edges:
-        """The arcs turned round, without loops."""
+        """Return the arcs turned round, without loops."""
         edges = self.loop_free()
         return self.keep(
             "transposed",
@@ -98,7 +98,7 @@ class QueryCache:
         return cast(Result, self._kept[key])
 
     def vertex_weights(self, direction: Direction) -> Floats:
-        """Each vertex's weight in a direction, with loops, which count twice in "both"."""
+        """Return each vertex's weight in a direction, with loops, which count twice in "both"."""
         out, into = self.keep("totals", lambda: self.edges.totals(loops=True))
         return out if direction == "out" else into if direction == "in" else out + into
 

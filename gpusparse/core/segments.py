@@ -49,11 +49,11 @@ class Segments:
         return self.ops.expand_rows(self.bounds, int(self.starts[-1]))
 
     def flags_of(self, chosen: Flags) -> Flags:
-        """Which items lie in the segments that are `chosen` on the host."""
+        """Return which items lie in the segments that are `chosen` on the host."""
         return self.ops.take(self.ops.upload(chosen), self.index)
 
     def any(self, flags: Flags) -> Flags:
-        """Which segments have a flag set, on the host."""
+        """Return which segments have a flag set, on the host."""
         marked = self.ops.xp.zeros(self.count, bool)
         _mark(self.ops, self.index, flags, marked=marked)
         return self.ops.download(marked)
@@ -76,7 +76,7 @@ class Segments:
         return _reversed_order(self.ops, largest).view(np.float64)
 
     def argmax(self, values: NDArray[Element]) -> Longs:
-        """The first item of each segment that has its largest value."""
+        """Return the first item of each segment that has its largest value."""
         if self.count == 1:
             return cast(Longs, values.argmax()).reshape(1)
         keys = values.view(np.int64)  # Floats that are not negative are in the order of their bits.
@@ -91,7 +91,7 @@ class Segments:
         return self.argmax(_reversed_order(self.ops, values.view(np.int64)))
 
     def argsort(self, values: Floats) -> Longs:
-        """The order that sorts each segment. It is stable."""
+        """Return the order that sorts each segment. It is stable."""
         ops = self.ops
         order = ops.xp.argsort(values, kind="stable")
         if self.count == 1:
@@ -99,7 +99,7 @@ class Segments:
         return ops.take(order, ops.xp.argsort(ops.take(self.index, order), kind="stable"))
 
     def sums_either_side(self, values: Floats) -> tuple[Floats, Floats]:
-        """For each item, the sum over its segment up to and including it, and the sum after it.
+        """For each item, return the sum over its segment up to and including it, and the sum after it.
 
         Neither is a difference, so a small sum keeps its digits.
         """
@@ -137,13 +137,18 @@ def _differences(start: Longs, stop: Longs, *, before: Longs) -> Longs:
 
 @formula
 def _reversed_order(key: Longs) -> Longs:
-    """Keys in the opposite order. Doing this twice gives the keys back. The sign of -0.0 is dropped."""
+    """Return keys in the opposite order.
+
+    Doing this twice gives the keys back. The sign of -0.0 is dropped.
+    """
     return MAGNITUDE_BITS - (key & MAGNITUDE_BITS)
 
 
 @formula
 def _ranks_of_largest(item: Longs, key: Longs, segment: Ints, *, largest: Longs) -> Longs:
-    """The items with the largest key, in reversed order so that the first ranks highest; 0 for the others."""
+    """Return the items with the largest key, in reversed order so that the first ranks highest; 0 for the
+    others.
+    """
     return np.where(key == largest.take(segment), MAGNITUDE_BITS - item, 0)
 
 
@@ -154,7 +159,7 @@ def _pair_sums(first: Floats, second: Floats, first_segment: Ints, second_segmen
 
 @formula
 def _filled_in(item: Longs, value: Floats, segment: Ints, *, up_to_pair: Floats, segments: Ints) -> Floats:
-    """The running sums of all items, from those of the odd ones."""
+    """Return the running sums of all items, from those of the odd ones."""
     before = np.maximum(item - 1, 0)
     known = up_to_pair.take(before >> 1)
     continues = (item > 0) & (segments.take(before) == segment)
@@ -163,6 +168,6 @@ def _filled_in(item: Longs, value: Floats, segment: Ints, *, up_to_pair: Floats,
 
 @formula
 def _after(item: Longs, segment: Ints, n: int, *, bounds: Longs, backwards: Floats) -> Floats:
-    """The sum after each of n items, from the running sums of their reverse."""
+    """Return the sum after each of n items, from the running sums of their reverse."""
     is_last = item + 1 == bounds.take(segment + 1)
     return np.where(is_last, 0.0, backwards.take(np.maximum(n - 2 - item, 0)))

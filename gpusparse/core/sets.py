@@ -35,11 +35,11 @@ class Sets(NamedTuple):
         return Sets(ops.upload(self.starts), ops.upload(self.members), self.n)
 
     def owners(self, ops: Backend) -> Ints:
-        """The set of each member."""
+        """Return the set of each member."""
         return ops.expand_rows(self.starts, len(self.members))
 
     def totals(self, ops: Backend, values: Floats) -> Floats:
-        """The sum over each set of a value for each member."""
+        """Return the sum over each set of a value for each member."""
         return ops.sum_by_key(self.owners(ops), values, len(self.starts) - 1)
 
     def pack_into(self, words: PackedCuts) -> PackedCuts:

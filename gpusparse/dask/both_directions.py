@@ -16,7 +16,7 @@ ALL = np.uint64(2**64 - 1)
 
 
 def _hashes(labels: Array) -> Words:
-    """One for each label, the same in every shard."""
+    """Return a hash for each label, which is the same in every shard."""
     if labels.dtype.kind == "i":
         return hash_ends(np.ones(len(labels)), cast(Integers, labels))
     from pandas.util import hash_array
@@ -34,7 +34,10 @@ class DirectionSample(NamedTuple):
 
     @classmethod
     def of(cls, parsed: Parsed) -> "DirectionSample":
-        """A pair's hash is the exclusive or of its ends'. The highest byte alone rules most pairs out."""
+        """Sample the edges by hash.
+
+        A pair's hash is the exclusive or of its ends'. The highest byte alone rules most pairs out.
+        """
         limit = ALL // np.uint64(1 + len(parsed.src) // (2 * SAMPLED_EDGES))
         own = _hashes(parsed.labels)
         top = (own >> 56).astype(np.uint8)
@@ -63,7 +66,7 @@ class DirectionSample(NamedTuple):
 
 
 def split_by_pair(shard: Shard, plan: Plan, number: int, ids: Array, count: int) -> list[EdgeList]:
-    """A shard in so many parts, by the pair of ends, and with positions among all ids."""
+    """Return a shard in this many parts, by the pair of ends, and with positions among all ids."""
     parsed, _ = parse_shard(shard, plan, number)
     position = cast(Integers, np.searchsorted(ids, parsed.labels).astype(np.int32))
     rows = EdgeList(position[parsed.src], position[parsed.dst], parsed.weight)

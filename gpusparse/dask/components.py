@@ -11,7 +11,7 @@ from .shards import Shards, reduce_tree
 
 
 def _against(graph: Graph, component: Ints, most: int) -> Edges:
-    """The heaviest arcs that lead to a higher component, one for each pair of components."""
+    """Return the heaviest arcs that lead to a higher component, one for each pair of components."""
     edges = edges_of(graph).on_host()
     edges = edges.select(component[edges.tails()] < component[edges.indices])
     order = np.argsort(-edges.weights(), kind="stable")

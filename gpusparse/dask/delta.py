@@ -23,7 +23,7 @@ def _version(path: Path) -> int:
 
 
 def _last_checkpoint(log: Path) -> list[Path]:
-    """The parts of the newest that was written whole."""
+    """Return the parts of the newest that was written whole."""
     parts: dict[tuple[int, int], list[Path]] = {}
     for path in log.iterdir():
         if found := CHECKPOINT.fullmatch(path.name):
@@ -33,7 +33,7 @@ def _last_checkpoint(log: Path) -> list[Path]:
 
 
 def _versions(log: Path) -> Iterator[list[dict[str, Any]]]:
-    """The actions of the last checkpoint, and of each commit since."""
+    """Yield the actions of the last checkpoint, and of each commit since."""
     checkpoint = _last_checkpoint(log)
     first = _version(checkpoint[0]) + 1 if checkpoint else 0
     commits = sorted(

@@ -14,7 +14,8 @@ from . import delta
 CODEC = r"\.(gzip|gz|snappy|zstd|zst|lz4|brotli|br)"
 PARQUET_NAME = re.compile(rf"(?i)[^.]*|.*\.(parquet|parq|pqt|pq)({CODEC})?")
 OTHER_TABLE = re.compile(rf"(?i).*\.(csv|tsv|orc|avro|feather|arrow)({CODEC}|\.bz2|\.xz)?")
-VERSIONED_TABLES = {"Iceberg": "metadata/*.metadata.json", "Hudi": ".hoodie"}  # And what marks their folders.
+# Each has the file that marks its folder.
+VERSIONED_TABLES = {"Iceberg": "metadata/*.metadata.json", "Hudi": ".hoodie"}
 
 
 class Found(NamedTuple):
@@ -31,12 +32,12 @@ def _starts_as_parquet(path: Path) -> bool:
 
 
 def _is_hidden(path: Path, root: Path) -> bool:
-    """As are the markers, logs and checksums of Spark and others."""
+    """Tell whether a file is hidden, as are the markers, logs and checksums of Spark and others."""
     return any(part.startswith(("_", ".")) for part in path.relative_to(root).parts)
 
 
 def _in_folder(folder: Path) -> list[Path]:
-    """Those that are named as Parquet. A warning tells of others that may hold edges."""
+    """Return those that are named as Parquet. A warning tells of others that may hold edges."""
     files = [path for path in sorted(folder.rglob("*")) if path.is_file() and not _is_hidden(path, folder)]
     others = [path for path in files if not PARQUET_NAME.fullmatch(path.name)]
     left_out = [path for path in others if OTHER_TABLE.fullmatch(path.name) or _starts_as_parquet(path)]
@@ -50,7 +51,7 @@ def _in_folder(folder: Path) -> list[Path]:
 
 
 def _current(files: list[Path]) -> list[Path]:
-    """Without the files that a table's later versions have replaced."""
+    """Leave out the files that a table's later versions have replaced."""
     for folder in {parent for path in files for parent in path.parents}:
         if (folder / delta.LOG).is_dir():
             live = delta.live_files(folder)

@@ -153,7 +153,7 @@ def cut_values(
     cuts, direction
         As for `gpusparse.cut_values`. Masks longer than the list of ids make the ids positions.
     n : int, optional
-        Take the ids as positions among so many vertices.
+        Take the ids as positions among this many vertices.
     directed, source, target, weight, drop_missing, both_ways
         As for `gpusparse.read`.
     client : distributed.Client, optional
@@ -229,7 +229,7 @@ def sparsify(
     beta : float, optional
         The balance of the whole graph. With `epsilon` a digraph needs it, since no shard can tell it.
     n : int, optional
-        Take the ids as positions among so many vertices.
+        Take the ids as positions among this many vertices.
     directed, source, target, weight, drop_missing, both_ways
         As for `gpusparse.read`.
     client : distributed.Client, optional
@@ -289,7 +289,7 @@ def sparsify(
 
 
 def _pieces(counts: list[int], most: int) -> list[Longs]:
-    """Runs of shards with about equally many edges: as few as leave each about `most` at most."""
+    """Return runs of shards with about equally many edges: as few as leave each about `most` at most."""
     middles = np.cumsum(counts) - np.array(counts) / 2
     total = max(sum(counts), 1)
     number = np.minimum(middles / total, 1 - 1e-9) * -(-total // most) // 1
@@ -325,7 +325,7 @@ def sketch(
     beta : float, optional
         The balance of the whole graph. With `epsilon` a digraph needs it, since no shard can tell it.
     n : int, optional
-        Take the ids as positions among so many vertices.
+        Take the ids as positions among this many vertices.
     directed, source, target, weight, drop_missing, both_ways
         As for `gpusparse.read`.
     client : distributed.Client, optional

@@ -102,7 +102,7 @@ class Rounds:
         )
 
     def _proven(self, piece: Piece, seed: int, rounds_before: int, final: bool) -> tuple[Edges, Recipe]:
-        """The early rounds share the factor √(1 + ε). The last takes all that they did not use."""
+        """Return the early rounds share the factor √(1 + ε). The last takes all that they did not use."""
         assert self.epsilon is not None
         step = (1 + self.epsilon) ** (0.5 / max(self.last, 1))
         spent = step**rounds_before
@@ -121,7 +121,8 @@ class Rounds:
             )[0]
         else:
             sample, recipe = self._proven(piece, seed, level, False)
-            sample = sample if 2 * recipe.expected_edges <= graph.m else graph  # Else not worth the error.
+            # A smaller saving is not worth the error.
+            sample = sample if 2 * recipe.expected_edges <= graph.m else graph
         return piece if sample.m == graph.m else piece._replace(edges=sample, levels=piece.levels | {level})
 
     def final(self, piece: Piece) -> tuple[Edges, Recipe]:

@@ -80,7 +80,8 @@ def _on_graph(
         position[parsed.src], position[parsed.dst], parsed.weight, n, bool(plan.directed), backends.resolve()
     )
     del parsed
-    graph = Graph(edges, Labels(n, names), backends.resolve())  # So that a refusal names the user's labels.
+    # With these, a refusal names the user's labels.
+    graph = Graph(edges, Labels(n, names), backends.resolve())
     return work(graph, *args)
 
 
@@ -135,7 +136,7 @@ class Shards:
         return cast(Survey, self.compute(reduce_tree(surveys, _join_surveys)))
 
     def _counted_once(self, ids: Array) -> list[Delayed]:
-        """New shards, shuffled so that the two directions of an edge meet, and can be counted once."""
+        """Return new shards, shuffled so that the two directions of an edge meet, and can be counted once."""
         count = len(self.pieces)
         shared = self.dask.delayed(ids, traverse=False)
         split = self.dask.delayed(split_by_pair)
@@ -150,7 +151,10 @@ class Shards:
         return bool(fits)
 
     def map(self, work: Callable[..., object], args: Callable[[int], tuple[object, ...]]) -> list[Delayed]:
-        """Tasks for `work(graph, *args(number))`. Each reads its own shard, so none waits in memory."""
+        """Return tasks for `work(graph, *args(number))`.
+
+        Each reads its own shard, so none waits in memory.
+        """
         names = self.dask.delayed(self.labels.names, traverse=False)
         return [
             self.dask.delayed(
@@ -161,7 +165,7 @@ class Shards:
         ]
 
     def task_bytes(self) -> int:
-        """The memory of one thread of the smallest worker, or of this machine."""
+        """Return the memory of one thread of the smallest worker, or of this machine."""
         from dask.system import CPU_COUNT
         from distributed import get_client
         from distributed.system import MEMORY_LIMIT

@@ -66,7 +66,10 @@ def _parquet(path: str, use: Callable[[pyarrow.parquet.ParquetFile], Result]) ->
 
 
 def _hive_columns(files: list[Path], root: Path) -> list[Constants]:
-    """A column is of integers if all its values are."""
+    """Convert the values of partition columns.
+
+    A column is of integers if all its values are.
+    """
     found: list[dict[str, Any]] = [
         dict(map(unquote, part.split("=", 1)) for part in path.relative_to(root).parts[:-1] if "=" in part)  # type: ignore[misc]
         for path in files
@@ -105,7 +108,7 @@ def _with_constants(table: pa.Table, constants: Constants) -> pa.Table:
 
 
 def _meant_constants(shard: ParquetShard, names: list[str], options: Options) -> Constants:
-    """Those of Hive's columns that are named as an end or as the weight. No others are guessed at."""
+    """Return those of Hive's columns that are named as an end or as the weight. No others are guessed at."""
     both = [*names, *shard.constants]
     asked = (options.source, options.target, options.weight)
     known = known_ends(both)
@@ -123,7 +126,7 @@ def _meant_constants(shard: ParquetShard, names: list[str], options: Options) ->
 def _plan_of(
     table: Typed, names: list[Hashable], options: Options, directed: bool | None, matrix: Evidence
 ) -> Plan:
-    """Shards are always read as edges, however much speaks for a `matrix`."""
+    """Warn if the table looks like a `matrix`, since shards are always read as edges."""
     reading = decide_typed(table, options)
     assert reading.choice is not None
     columns = [names[number] for number in reading.choice.numbers if number is not None]
@@ -147,7 +150,7 @@ def _plan_file(shard: ParquetShard, options: Options) -> Plan:
 
 
 def plan_files(shards: list[ParquetShard], options: Options) -> Plan:
-    """Files may differ in their columns as long as they are read alike."""
+    """Check that the files are read alike. They may differ in their other columns."""
     plans: dict[Hashable, tuple[str, Plan]] = {}
     for shard in shards:
         schema = _parquet(shard.path, lambda file: file.schema_arrow)
@@ -173,7 +176,7 @@ def plan_frame(head: "pandas.DataFrame", options: Options) -> Plan:
 
 
 def parse_shard(shard: Shard, plan: Plan, number: int) -> tuple[Parsed, int]:
-    """A shard's edges, and the number of rows that were dropped."""
+    """Return a shard's edges, and the number of rows that were dropped."""
     if isinstance(shard, Parsed):
         return shard, 0
     if isinstance(shard, ParquetShard):

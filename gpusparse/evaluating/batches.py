@@ -36,7 +36,7 @@ class CutBatches:
     def __init__(self, cuts: object, labels: Labels, backend_for: Callable[[int], Backend]) -> None:
         """Check the cuts against the labels.
 
-        `backend_for` picks the primitives for work that is worth so many cuts.
+        `backend_for` picks the primitives for work that is worth this many cuts.
         """
         self.n = labels.n
         self.single = False  # Whether one mask was given, for which the result is a scalar.
@@ -65,13 +65,13 @@ class CutBatches:
         self.backend = backend_for(work)
 
     def mask(self) -> Flags:
-        """The only cut, unpacked."""
+        """Return the only cut, unpacked."""
         if isinstance(self.source, Cuts):
             return self.source[0]
         return cast(Flags, next(boolean_batches(self.source, 1, self.backend))[0])
 
     def __iter__(self) -> Iterator[tuple[slice, PackedCuts]]:
-        """Each batch's place among the results, and its words."""
+        """Yield each batch's place among the results, and its words."""
         size = batch_size(self.n, self.backend)
         backend = self.backend
         batches: Iterator[PackedCuts]
@@ -98,7 +98,7 @@ class CutBatches:
         )
 
     def deliver(self, values: Floats) -> Floats | np.float64:
-        """Results where the cuts came from, and a scalar for a single mask."""
+        """Return results where the cuts came from, and a scalar for a single mask."""
         values = self._where_asked(values)
         return values[0] if self.single else values
 

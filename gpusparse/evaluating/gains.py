@@ -37,7 +37,9 @@ def _signed_sums(inside: Floats, leaving: Floats, entering: Floats) -> Floats:
 
 
 def gains_of(ops: Backend, leaving: Edges, entering: Edges, inside: Floats, direction: Direction) -> Floats:
-    """The gains of cuts that are columns of 0.0 and 1.0. `leaving` has no loops; `entering` is its transpose.
+    """Return the gains of cuts that are columns of 0.0 and 1.0.
+
+    `leaving` has no loops; `entering` is its transpose.
 
     A vertex that joins S adds its weight to the rest, and takes away the weight from S to it.
     """
@@ -50,7 +52,7 @@ def gains_of(ops: Backend, leaving: Edges, entering: Edges, inside: Floats, dire
 
 
 def reserve(count: int, is_transposed: bool) -> MemoryReserve:
-    """The memory for so many cuts. The first call on a graph also transposes it."""
+    """Return the memory for this many cuts. The first call on a graph also transposes it."""
     return MemoryReserve(0 if is_transposed else 72, 200 + 12 * count + 48 * min(count + 8, CUTS_PER_PRODUCT))
 
 

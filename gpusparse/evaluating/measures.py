@@ -32,7 +32,7 @@ from .primitives import edge_plan, host_steps, primitives
 
 
 def checked_direction(edges: Edges, direction: Direction) -> Direction:
-    """The direction in which to sum. An undirected edge is held once, so it counts either way."""
+    """Return the direction in which to sum. An undirected edge is held once, so it counts either way."""
     checks.choice("direction", direction, DIRECTIONS)
     return direction if edges.directed else "both"
 
@@ -40,7 +40,7 @@ def checked_direction(edges: Edges, direction: Direction) -> Direction:
 def _checked_query(
     g: Graph, cuts: CutsLike, direction: Direction
 ) -> tuple[QueryCache, CutBatches, Direction]:
-    """The checked arguments of a query."""
+    """Return the checked arguments of a query."""
     cache = cache_of(g)
     if cache.is_laplacian:
         text = "this graph looks like a Laplacian, whose cuts are negative; pass the adjacency matrix"
@@ -63,7 +63,7 @@ def small_sets(cache: QueryCache, batches: CutBatches) -> Sets | None:
 
 
 def sum_sets(cache: QueryCache, ops: Backend, sets: Sets, direction: Direction) -> Floats:
-    """The values of small sets, in a time that goes by their volume."""
+    """Return the values of small sets, in a time that goes by their volume."""
     tables = [cache.edges] * (direction != "in") + ([cache.transposed()] if direction != "out" else [])
     return sets.totals(
         ops,
@@ -72,7 +72,7 @@ def sum_sets(cache: QueryCache, ops: Backend, sets: Sets, direction: Direction) 
 
 
 def sum_cuts(cache: QueryCache, batches: CutBatches, direction: Direction) -> Floats:
-    """The values of the cuts, where the backend computes."""
+    """Return the values of the cuts, where the backend computes."""
     ops = batches.backend
     if (sets := small_sets(cache, batches)) is not None:
         return sum_sets(cache, ops, sets, direction)
@@ -177,7 +177,7 @@ def _ratio(
     direction: Direction,
     formula: Callable[[Floats, Floats, Floats], Floats],
 ) -> Floats | np.float64:
-    """The `formula` of each cut's value and the volumes of its two sides."""
+    """Return the `formula` of each cut's value and the volumes of its two sides."""
     ops = batches.backend
     if (sets := small_sets(cache, batches)) is not None:
         weights = cache.vertex_weights(direction)
@@ -324,7 +324,7 @@ def cut_balance(g: Graph, cuts: CutsLike) -> Floats | np.float64:
 
 
 def prefix_cuts(edges: Edges, order: Integers) -> dict[Direction, Floats]:
-    """The values of all prefixes of an order, in each direction, on the host."""
+    """Return the values of all prefixes of an order, in each direction, on the host."""
     edges = edges.on_host()
     rank = np.empty(len(order), np.int64)
     rank[order] = np.arange(len(order))

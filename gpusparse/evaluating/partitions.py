@@ -26,7 +26,7 @@ KEYS_PER_CHUNK = 2**18  # This many pairs of a partition and a vertex are summed
 
 
 def _from_zero(rows: Numbers, start: int) -> Integers:
-    """Rows of any integers, shifted to start from 0."""
+    """Return rows of any integers, shifted to start from 0."""
     if rows.dtype.kind == "f" and bool((broken := (rows != rows.round()) | ~(abs(rows) < 2.0**62)).any()):
         row, column = divmod(int(broken.argmax()), rows.shape[1])
         raise InputError(
@@ -48,7 +48,9 @@ def _batches(g: Graph, blocks: PartitionsLike) -> tuple[QueryCache, CutBatches]:
 
 
 def _between_blocks(cache: QueryCache, batches: CutBatches) -> Iterator[tuple[slice, Integers, Floats]]:
-    """Some partitions' place among the results, their block numbers, and the weight between their blocks."""
+    """Yield some partitions' place among the results, their block numbers, and the weight between their
+    blocks.
+    """
     ops = batches.backend
     size = batch_size(batches.n, batches.backend)
     for start in range(0, batches.count, size):
@@ -108,7 +110,9 @@ def partition_cut(g: Graph, blocks: PartitionsLike) -> Floats | np.float64:
 
 
 def _expected_inside(ops: Backend, rows: Integers, shares: list[Floats]) -> Floats:
-    """For each partition, the sum over its blocks of their share of the tails times that of the heads."""
+    """For each partition, return the sum over its blocks of their share of the tails times that
+    of the heads.
+    """
     xp = ops.xp
     count, n = rows.shape
     rows = ops.upload(rows)

@@ -18,13 +18,13 @@ class EdgePlan(Protocol):
     """
 
     def sum_cuts(self, words: PackedCuts, count: int, direction: Direction) -> Floats:
-        """The weight that leaves ("out"), enters ("in") or crosses ("both") each of `count` cuts."""
+        """Return the weight that leaves ("out"), enters ("in") or crosses ("both") each of `count` cuts."""
 
     def sum_one_cut(self, mask: Flags, direction: Direction) -> Floats:
         """Do the same for one unpacked cut. The result has shape (1,)."""
 
     def sum_partitions(self, planes: list[PackedCuts]) -> Floats:
-        """The weight of edges whose ends differ in any bit plane of the block numbers."""
+        """Return the weight of edges whose ends differ in any bit plane of the block numbers."""
 
 
 class Primitives(Protocol):
@@ -47,7 +47,9 @@ class HostSteps(Protocol):
     """The sequential steps, on the host. They exist in NumPy too, so that small work compiles nothing."""
 
     def prefix_cuts(self, csr: Csr, rank: Longs) -> tuple[Floats, Floats]:
-        """The weight that leaves each prefix of the vertices by rank, and the weight that enters it."""
+        """Return the weight that leaves each prefix of the vertices by rank, and the weight
+        that enters it.
+        """
 
 
 primitives = PerBackend[Primitives](

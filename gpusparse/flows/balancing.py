@@ -41,7 +41,7 @@ class Balances(NamedTuple):
 
     @classmethod
     def uniform(cls, n: int, beta: float) -> Balances:
-        """All n vertices as one component, with this β."""
+        """Return all n vertices as one component, with this β."""
         return cls(np.zeros(n, np.int32), np.array([beta], np.float64))
 
 
@@ -108,7 +108,9 @@ def _ratios(heavier: Floats, lighter: Floats) -> Floats:
 
 
 def _worst_vertices(inner: Edges, component: Ints) -> WorstSets:
-    """In each component the most unbalanced vertex; or all the others, if more enters it than leaves."""
+    """In each component the most unbalanced vertex; or all the others, return if more enters it
+    than leaves.
+    """
     out, into = inner.totals()
     ratio = _ratios(np.maximum(out, into), np.minimum(out, into))
     worst = best_in_each(ratio, component)
@@ -145,7 +147,9 @@ def _newton(inner: Edges, component: Ints, known: WorstSets) -> tuple[WorstSets,
 
 
 def _worst_sets(inner: Edges, component: Ints) -> WorstSets:
-    """The β of each strong component and a set that attains it, given the arcs inside the components."""
+    """Return the β of each strong component and a set that attains it, given the arcs inside
+    the components.
+    """
     known = _worst_vertices(inner, component)
     if not inner.m:
         return known
@@ -164,7 +168,9 @@ def _worst_sets(inner: Edges, component: Ints) -> WorstSets:
 
 
 def component_balance(edges: Edges) -> Balances:
-    """Each vertex's strong component and each component's β; an undirected graph is one, with β = 1."""
+    """Return each vertex's strong component and each component's β; an undirected graph is one,
+    with β = 1.
+    """
     if not edges.directed or not edges.n:
         return Balances.uniform(edges.n, 1.0)
     edges = edges.on_host()

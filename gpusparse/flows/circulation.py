@@ -48,7 +48,7 @@ def unrouted_supply(edges: Edges, weight: Floats, net: Network) -> Iterator[Unro
 
 
 def boundary_weights(edges: Edges, side: Flags, component: Ints, count: int) -> tuple[Floats, Floats]:
-    """The weight that leaves and that enters `side`, in each component."""
+    """Return the weight that leaves and that enters `side`, in each component."""
     out, _ = edges.select(~edges.within(side.astype(np.int32))).totals()
     leaving = edges.ops.sum_by_key(component, out * side, count)
     entering = edges.ops.sum_by_key(component, out * ~side, count)
@@ -56,6 +56,6 @@ def boundary_weights(edges: Edges, side: Flags, component: Ints, count: int) -> 
 
 
 def best_in_each(values: Floats, component: Ints) -> Longs:
-    """For the components 0, 1, …, the vertex with the largest value."""
+    """Return for the components 0, 1, …, the vertex with the largest value."""
     order = np.lexsort((values, component))
     return order[np.cumsum(np.bincount(component)) - 1]

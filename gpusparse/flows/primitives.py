@@ -20,14 +20,14 @@ class HostSteps(Protocol):
         """Send positive excess to negative, in place. NumPy gives False after `patience` levels of search."""
 
     def reachable(self, net: Network, start: Flags, backwards: bool = False) -> Flags:
-        """The vertices with a residual path from, or `backwards` to, those of `start`."""
+        """Return the vertices with a residual path from, or `backwards` to, those of `start`."""
 
 
 class CompiledSteps(HostSteps, Protocol):
     """Those steps in Numba, and the ones that exist only there."""
 
     def dinic(self, net: Network, excess: Amounts, phases: int = -1) -> bool:
-        """Route the excess in place. False if `phases` ran out before the flow was maximal."""
+        """Route the excess in place. Return False if `phases` ran out before the flow was maximal."""
 
     def saturate(self, net: Network, supply: Amounts) -> int:
         """Make the flow maximal between terminals whose supply never runs out, and count the paths."""

@@ -85,7 +85,7 @@ def _capacities(edges: Edges) -> Amounts:
 
 
 def residual_network(edges: Edges) -> Network:
-    """The network of the edges with no flow yet, in exact integers where the weights are such."""
+    """Return the network of the edges with no flow yet, in exact integers where the weights are such."""
     capacity = _capacities(edges)
     return network(
         edges.incidence(), capacity, np.zeros(edges.m, capacity.dtype) if edges.directed else capacity

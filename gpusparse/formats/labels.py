@@ -23,7 +23,7 @@ EXACT = Context(prec=100)
 
 
 def plain(value: object) -> Any:
-    """A number of NumPy's, or of a device's array, as Python's."""
+    """Return a number of NumPy's, or of a device's array, as Python's."""
     if type(value) in (str, int):
         return value
     value = host_value(value)
@@ -31,7 +31,7 @@ def plain(value: object) -> Any:
 
 
 def label_array(names: Iterable[Hashable]) -> Array:
-    """int64 where every name is an integer that fits, else Python objects."""
+    """Return int64 where every name is an integer that fits, else Python objects."""
     if isinstance(names, np.ndarray) and names.dtype.kind == "i":
         return names.astype(np.int64)
     values = [plain(name) for name in names]
@@ -79,7 +79,7 @@ def similar_labels_warning(labels: Array) -> str | None:
 
 
 def encode_label(label: object) -> object:
-    """A label as JSON, where a list stands for a tuple."""
+    """Return a label as JSON, where a list stands for a tuple."""
     if isinstance(label, tuple):
         return [encode_label(part) for part in label]
     label = plain(label)

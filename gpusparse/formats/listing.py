@@ -10,7 +10,7 @@ from .labels import plain
 
 
 def precision_of(dtype: np.dtype[np.generic]) -> float:
-    """The relative rounding of a type; 0 for integers."""
+    """Return the relative rounding of a type; 0 for integers."""
     return max(float(np.finfo(dtype.name).eps), 2.0**-52) if dtype.kind == "f" else 0.0
 
 
@@ -31,7 +31,7 @@ class Parsed:
     reading: str = ""  # How the input was taken, in words.
     warnings: list[str] = field(default_factory=list)  # To be given as warnings.
     other_names: dict[str, Array] = field(default_factory=dict)  # The labels that `names=` could choose.
-    precision: float = 2.0**-52  # Of the type in which a matrix came; 0 for integers.
+    precision: float = 2.0**-52  # It is the rounding of the matrix's own type, or 0 for integers.
 
 
 class Listing(NamedTuple):
@@ -57,7 +57,7 @@ class Listing(NamedTuple):
         return f"{tail!r} {'→' if self.directed else '–'} {head!r}"
 
     def rows(self) -> tuple[Longs, Longs, Amounts]:
-        """The edges, and a loop of weight 0 for each isolated vertex, so that a table keeps it."""
+        """Return the edges, and a loop of weight 0 for each isolated vertex, so that a table keeps it."""
         src = self.src
         dst = self.dst
         weight = self.weight

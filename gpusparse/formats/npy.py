@@ -11,7 +11,10 @@ NPY_MAGIC = b"\x93NUMPY"
 
 
 def npy_array(source: Source) -> Array:
-    """A view of the file's array. Nothing is unpickled, and nothing is allocated for a declared shape."""
+    """Return a view of the file's array.
+
+    Nothing is unpickled, and nothing is allocated for a declared shape.
+    """
     try:
         stream = io.BytesIO(source.data)
         version = np.lib.format.read_magic(stream)

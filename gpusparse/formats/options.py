@@ -59,7 +59,7 @@ class Options:
 
 
 def checked_marks(delimiter: object, decimal: object) -> tuple[str | None, str | None]:
-    """A caller's delimiter and decimal mark."""
+    """Return a caller's delimiter and decimal mark."""
     if delimiter is not None and not (isinstance(delimiter, str) and re.fullmatch(r"[\t !#-~]", delimiter)):
         raise InputError(f"delimiter must be one ASCII character, not {delimiter!r}")
     return delimiter, None if decimal is None else checks.choice("decimal", decimal, (".", ","))
@@ -92,7 +92,7 @@ def require_count(source: Source, declared: int, found: int, what: str, line: in
 
 
 def label_comments(labels: Array, first: int | None) -> list[str]:
-    """Comments that carry the labels, unless they are the integers from `first` on."""
+    """Return comments that carry the labels, unless they are the integers from `first` on."""
     if first is not None and np.array_equal(labels, np.arange(first, first + len(labels))):
         return []
     if np.array_equal(labels, np.arange(len(labels))):
@@ -102,7 +102,7 @@ def label_comments(labels: Array, first: int | None) -> list[str]:
 
 
 def commented_labels(source: Source, comments: list[tuple[int, str]]) -> Array | None:
-    """The labels that `label_comments` listed."""
+    """Return the labels that `label_comments` listed."""
     names: list[Hashable] = []
     for line, text in comments:
         if text[1:].lstrip().startswith(f"{LABEL_COMMENT} ["):
@@ -114,7 +114,7 @@ def commented_labels(source: Source, comments: list[tuple[int, str]]) -> Array |
 
 
 def numbered_labels(source: Source, comments: list[tuple[int, str]], n: int, first: int = 1) -> Array:
-    """The labels of a format that numbers its vertices."""
+    """Return the labels of a format that numbers its vertices."""
     names = commented_labels(source, comments)
     first = 0 if any(text.endswith(f"{LABEL_COMMENT} from 0") for _, text in comments) else first
     if names is not None and len(names) != n:

@@ -145,7 +145,7 @@ def _npy_columns(source: Source) -> list[Column]:
 
 
 def _parquet_columns(source: Source) -> tuple[list[Column], Sequence[Hashable] | None]:
-    """The columns, and the index that pandas has stored beside them."""
+    """Return the columns, and the index that pandas has stored beside them."""
     table = parquet_table(source)
     try:
         stored = list((table.schema.pandas_metadata or {}).get("index_columns", []))
@@ -188,7 +188,10 @@ def _is_word(cell: str) -> bool:
 
 
 def _has_header(source: Source, rows: list[Record]) -> bool:
-    """Whether the first row names the columns. If it has numbers in it, that is a guess, which is told."""
+    """Tell whether the first row names the columns.
+
+    If it has numbers in it, that is a guess, which is told.
+    """
     top, *later = (row.fields for row in rows)
     if not later:
         return any(map(_is_word, top))
@@ -238,7 +241,7 @@ def _text_columns(source: Source, options: Options) -> list[Column]:
         )
 
     def is_padding(name: str | int, cells: pa.ChunkedArray) -> bool:
-        """Whether it only shows that each line ends in a delimiter."""
+        """Tell whether it only shows that each line ends in a delimiter."""
         return (name == "" or isinstance(name, int)) and not pc.max(pc.binary_length(cells)).as_py()
 
     pairs = list(zip(names, table.columns, strict=True))

@@ -10,7 +10,7 @@ class CompiledSteps(Protocol):
     """The sequential steps that exist only in Numba."""
 
     def count_lines(self, text: Bytes) -> int:
-        """The number of line feeds."""
+        """Return the number of line feeds."""
 
     def parse_rows(
         self,
@@ -29,13 +29,13 @@ class CompiledSteps(Protocol):
         """
 
     def parse_integers(self, offsets: Integers, text: Bytes, out: Integers) -> int:
-        """Parse plain decimal integers, and give the first row that is not one, or -1."""
+        """Parse plain decimal integers, and return the first row that is not one, or -1."""
 
     def present(self, ids: Integers, size: int) -> Flags:
-        """Which numbers below `size` occur."""
+        """Return which numbers below `size` occur."""
 
     def renumber(self, ids: Integers, position: Integers, out: Integers) -> Integers:
-        """Write `position[ids]` into `out`, and give that."""
+        """Write `position[ids]` into `out`, and return that."""
 
 
 def compiled_steps() -> CompiledSteps:

@@ -20,7 +20,7 @@ def text_lines(lines: list[str], mark: str = "") -> bytes:
 def text_rows(
     columns: Sequence[Array | str], delimiter: str, names: pa.Array | None = None, end: Array | str = "\n"
 ) -> Iterator[bytes]:
-    """Arrays and constants joined into lines. With `names`, the first two arrays index them."""
+    """Yield arrays and constants joined into lines. With `names`, the first two arrays index them."""
     count = next(len(column) for column in columns if not isinstance(column, str))
     for start in range(0, count, CHUNK_LINES):
         progress.report("Writing", start / count)

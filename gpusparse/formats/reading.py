@@ -10,7 +10,7 @@ from .sources.source import Source, suffix_of
 def parse(
     file: Source, format: Format | None, options: Options, encoding: str | None, skip_rows: int
 ) -> Parsed:
-    """The graph in a file, in the given format or in the one that it is found to have."""
+    """Return the graph in a file, in the given format or in the one that it is found to have."""
     format = format or next(
         (each for each in FORMATS if each.magic and file.data.startswith(each.magic)), None
     )
@@ -32,7 +32,10 @@ def parse(
 
 
 def _text_format(source: Source, options: Options) -> Format:
-    """The format of decoded text. A caller who picks columns has a table, unless the file says otherwise."""
+    """Return the format of decoded text.
+
+    A caller who picks columns has a table, unless the file says otherwise.
+    """
     for format in FORMATS:
         if format.declared_by is not None and format.declared_by(source, options):
             return format

@@ -92,7 +92,7 @@ USUAL = BY_NAME["csv"]  # What nothing else claims is a table, whose delimiter i
 
 
 def format_name(given: object, known: Iterable[str]) -> str:
-    """The name among the `known` that a caller means, in any letter case or by an alias."""
+    """Return the name among the `known` that a caller means, in any letter case or by an alias."""
     names = list(known)
     key = given.lower().replace("-", "").replace("_", "") if isinstance(given, str) else None
     key = next((format.name for format in FORMATS if key in format.aliases), key)

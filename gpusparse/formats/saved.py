@@ -80,7 +80,10 @@ def read_file(file: BinaryIO) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
 
 
 def expect(condition: object, what: str) -> None:
-    """A checksum shows no more than that a file is as it was written, so its contents are checked too."""
+    """Refuse a saved file unless the condition holds.
+
+    A checksum shows no more than that a file is as it was written, so its contents are checked too.
+    """
     if not condition:
         raise InputError(f"the file is malformed in {what}")
 

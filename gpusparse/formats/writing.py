@@ -14,7 +14,7 @@ EXTENSIONS[".gsp"] = SAVED
 
 
 def output_format(path: Path, format: str | None) -> str:
-    """The name of the format that is asked for, or else that of the path's extension."""
+    """Return the name of the format that is asked for, or else that of the path's extension."""
     name = checked_path(path)
     format = EXTENSIONS.get(suffix_of(name)) if format is None else format
     if format is None:

@@ -39,7 +39,7 @@ def _cluster_count(n: int, size: int) -> int:
 
 
 def _complete(size: int, pairs: int) -> tuple[Longs, Longs]:
-    """All arcs from each cluster to the next, sorted."""
+    """Return all arcs from each cluster to the next, sorted."""
     tails = np.repeat(np.arange(pairs * size), size)
     return tails, (tails // size + 1) * size + np.tile(np.arange(size), pairs * size)
 

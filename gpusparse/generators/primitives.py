@@ -10,10 +10,13 @@ class HostSteps(Protocol):
     """The sequential steps, on the host. They exist in NumPy too, so that small work compiles nothing."""
 
     def draw_rows(self, indptr: Longs, draws: Ints, seed: int, stream: int) -> Ints:
-        """Distinct random heads for each row, from its two `generators.random_graphs.Draw`."""
+        """Return distinct random heads for each row, from its two `generators.random_graphs.Draw`."""
 
     def draw_quadrants(self, m: int, scale: int, limits: Longs, names: Ints, seed: int, stream: int) -> Ints:
-        """The tails and heads of R-MAT, as two rows. `limits` are running probabilities, in 65,536ths."""
+        """Return the tails and heads of R-MAT, as two rows.
+
+        `limits` are running probabilities, in 65,536ths.
+        """
 
 
 host_steps = PerBackend[HostSteps](

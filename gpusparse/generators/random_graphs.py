@@ -45,7 +45,7 @@ def _weighted(edges: Edges, weights: Weights, seed: int, backend: BackendName | 
 
 
 def _spread(count: int, room: Longs, random: np.random.Generator) -> Longs:
-    """How many of `count` items, placed at random with no repeats, fall into each row's room."""
+    """Return how many of `count` items, placed at random with no repeats, fall into each row's room."""
     if room.sum() < MAX_HYPERGEOMETRIC:
         return random.multivariate_hypergeometric(room, count)
     taken = np.zeros_like(room)
@@ -94,7 +94,7 @@ def planted_clusters(
     Raises
     ------
     InputError
-        If there is no room for so many edges.
+        If there is no room for this many edges.
 
     Examples
     --------
@@ -172,7 +172,7 @@ def random_digraph(
     Raises
     ------
     InputError
-        If there is no room for so many edges.
+        If there is no room for this many edges.
 
     Examples
     --------
@@ -276,7 +276,7 @@ def balanced_digraph(
     Raises
     ------
     InputError
-        If there is no room for so many arcs.
+        If there is no room for this many arcs.
 
     Examples
     --------

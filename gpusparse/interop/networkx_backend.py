@@ -66,7 +66,10 @@ class Converted:
         return Graph(build(self.src, self.dst, weight, n, self.directed, backend), Labels(n), backend)
 
     def mask(self, nodes: Iterable[Hashable]) -> Flags:
-        """Nodes that the graph lacks are ignored, as NetworkX does."""
+        """Convert nodes to a mask.
+
+        Nodes that the graph lacks are ignored, as NetworkX does.
+        """
         mask = np.zeros(len(self.index), bool)
         mask[[self.index[node] for node in nodes if node in self.index]] = True
         return mask
@@ -77,7 +80,7 @@ class Inexact(Exception):
 
 
 def _numbers(values: list[float], summed: bool = True) -> Numbers:
-    """int64 if each value fits, and if they are to be `summed`, twice their total."""
+    """Return int64 if each value fits, and if they are to be `summed`, twice their total."""
     if all(isinstance(value, float | int) for value in values) and not all(
         isinstance(v, int) for v in values
     ):
@@ -91,7 +94,10 @@ def _numbers(values: list[float], summed: bool = True) -> Numbers:
 
 
 def exactly(function: Callable[Given, Result]) -> Callable[Given, Result]:
-    """Fractions, decimals and integers past 64 bits stay exact, by NetworkX's function of the same name."""
+    """Make a function fall back on NetworkX where floats would round.
+
+    Fractions, decimals and integers past 64 bits stay exact, by NetworkX's function of the same name.
+    """
 
     @wraps(function)
     def run(*args: Given.args, **options: Given.kwargs) -> Result:
@@ -302,7 +308,10 @@ def minimum_cut(
     flow_func: object = None,
     **kwargs: object,
 ) -> tuple[float, tuple[set[Hashable], set[Hashable]]]:
-    """NetworkX gives the cut nearest to the sink."""
+    """Find a minimum cut.
+
+    NetworkX gives the cut nearest to the sink.
+    """
     _, flow, net = _flow(flowG, _s, _t, capacity, flow_func, kwargs)
     far = flows_compiled_steps().reachable(net, flowG.mask([_t]), backwards=True)
     sink_side = {node for node, position in flowG.index.items() if far[position]}
@@ -364,7 +373,10 @@ def resistance_distance(
     weight: Hashable = None,
     invert_weight: bool = True,
 ) -> float | dict[Hashable, float] | dict[Hashable, dict[Hashable, float]]:
-    """NetworkX's own code takes what is refused, too large, or has no positive weight on each edge."""
+    """Find resistance distances.
+
+    NetworkX's own code takes what is refused, too large, or has no positive weight on each edge.
+    """
     n = len(G.index)
     is_known = all(node is None or node in G.index for node in (nodeA, nodeB))
     if (

@@ -112,7 +112,10 @@ class Sparsify(BaseTransform):  # type: ignore[misc]
         return data
 
     def __repr__(self) -> str:
-        """A data set compares this text to see whether its `pre_transform` has changed."""
+        """Describe the transform.
+
+        A data set compares this text to see whether its `pre_transform` has changed.
+        """
         given = (f"{name}={value!r}" for name, value in vars(self).items() if value is not None)
         return f"{type(self).__name__}({', '.join(given)})"
 
@@ -136,7 +139,10 @@ def _ends(data: Data) -> tuple[Longs, Longs]:
 
 
 def _weights(data: Data, count: int) -> Numbers:
-    """On the host. Float32 stays so, since its rounding decides which weights count as equal."""
+    """Return the weights on the host.
+
+    Float32 stays so, since its rounding decides which weights are equal.
+    """
     if data.edge_weight is None:
         return np.ones(count)
     weight = torch.as_tensor(data.edge_weight).detach().cpu()
@@ -151,7 +157,7 @@ def _weights(data: Data, count: int) -> Numbers:
 
 
 def _graph(sources: Longs, targets: Longs, weight: Numbers, n: int) -> Graph:
-    """An undirected graph if the weights are symmetric, and else a directed one."""
+    """Return an undirected graph if the weights are symmetric, and else a directed one."""
     matrix = scipy.sparse.coo_array((weight, (sources, targets)), shape=(n, n))
     try:
         return Graph.from_scipy(matrix, directed=False)
@@ -160,14 +166,17 @@ def _graph(sources: Longs, targets: Longs, weight: Numbers, n: int) -> Graph:
 
 
 def _heaviest_of_parallel(sources: Longs, targets: Longs, weight: Numbers, among: Longs) -> Longs:
-    """One of these columns for each pair of ends, in the order of the pairs."""
+    """Return one of these columns for each pair of ends, in the order of the pairs."""
     order = among[np.lexsort((-weight[among], targets[among], sources[among]))]
     is_first = (np.diff(sources[order], prepend=-1) != 0) | (np.diff(targets[order], prepend=-1) != 0)
     return order.compress(is_first)
 
 
 def _edge_attributes(data: Data) -> list[str]:
-    """What follows the edges. The pairs of a link prediction task may be as many, but are other pairs."""
+    """Return what follows the edges.
+
+    The pairs of a link prediction task may be as many, but are other pairs.
+    """
     pairs = [key.removesuffix("_index") for key in data.keys() if key.endswith("edge_label_index")]  # noqa: SIM118
     others = {"edge_weight", *pairs, *(f"{name}_index" for name in pairs)}
     return [key for key in data.edge_attrs() if key not in others]

@@ -35,13 +35,13 @@ GRADE_SCORES = _middle_scores()  # Each grade stands for the middle of its range
 
 @formula
 def grades_of(weight: Floats | float, unit_score: Floats | float) -> Bytes:
-    """The grades that `grade_edges` gives to edges with these scores for a unit of weight."""
+    """Return the grades that `grade_edges` gives to edges with these scores for a unit of weight."""
     bits = cast(Floats, weight * unit_score).view(np.int64)
     return np.clip((bits >> GRADE_SHIFT) - GRADE_ZERO, MIN_GRADE, MAX_GRADE).astype(np.uint8)
 
 
 def count_grades(edges: Edges, grade: Bytes) -> Longs:
-    """How many edges have each grade, on the host."""
+    """Return how many edges have each grade, on the host."""
     return edges.ops.download(edges.ops.sum_by_key(grade, None, 256)).astype(np.int64)
 
 
@@ -53,7 +53,7 @@ class InclusionProbabilities(NamedTuple):
 
     @classmethod
     def at(cls, rho: float) -> "InclusionProbabilities":
-        """The probabilities for this ρ. If it is positive, every score has some chance."""
+        """Return the probabilities for this ρ. If it is positive, every score has some chance."""
         shares = np.clip(rho * GRADE_SCORES * PROBABILITY_ONE, rho > 0, PROBABILITY_ONE).astype(np.uint32)
         shares[EXCLUDED_GRADE] = 0
         shares[FORCED_GRADE] = PROBABILITY_ONE
@@ -61,7 +61,9 @@ class InclusionProbabilities(NamedTuple):
 
     @classmethod
     def of_size(cls, counts: Longs, size: int) -> "InclusionProbabilities":
-        """The probabilities that draw `size` edges, the forced included, from so many of each grade."""
+        """Return the probabilities that draw `size` edges, the forced included, from this many
+        of each grade.
+        """
         if size <= counts[FORCED_GRADE]:
             return cls.at(0)
         scored = counts[MIN_GRADE:FORCED_GRADE]
@@ -82,7 +84,7 @@ class InclusionProbabilities(NamedTuple):
         return cls.of_size(count_grades(edges, grade), size)
 
     def probabilities(self, ops: Backend) -> Floats:
-        """The probability of each grade, where the backend computes."""
+        """Return the probability of each grade, where the backend computes."""
         return ops.upload(self.shares / PROBABILITY_ONE)
 
     def draw(self, edges: Edges, grade: Bytes, place: Bytes | None, seed: int) -> tuple[Edges, Ints]:

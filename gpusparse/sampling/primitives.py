@@ -23,7 +23,7 @@ class Primitives(Protocol):
         """Return the squared distance between the points of each pair of vertices."""
 
     def sample_bernoulli(self, probability: Floats, seed: int, stream: int) -> Longs:
-        """The positions i whose random word, halved, is below floor(probability[i] · 2^63)."""
+        """Return the positions i whose random word, halved, is below floor(probability[i] · 2^63)."""
 
     def sample_systematic(
         self, csr: Csr, grade: Bytes, shares: HalfWords, place: Bytes | None, turns: HalfWords, offset: int

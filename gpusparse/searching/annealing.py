@@ -113,7 +113,7 @@ class Schedule(NamedTuple):
         return cls(np.append(0, np.cumsum(lengths)) / lengths.sum() * (1 - QUENCH_SHARE), levels)
 
     def at(self, done: Floats) -> Floats:
-        """The temperatures at these shares of the run."""
+        """Return the temperatures at these shares of the run."""
         _, hot, cold, _ = self.knots
         linear = (hot <= done) & (done <= cold)
         geometric = np.exp(np.interp(done, self.knots, np.log(self.levels)))
@@ -127,7 +127,7 @@ class Annealer(NamedTuple):
 
     plan: AnnealingPlan
     schedule: Schedule
-    sweep_work: int  # For one replica, counted in entries.
+    sweep_work: int  # A sweep of one replica costs this many entries.
 
     @classmethod
     def cached(cls, cache: QueryCache, direction: Direction, ops: Backend) -> Annealer:
@@ -191,7 +191,7 @@ def _anneal(ops: Backend, annealer: Annealer, words: PackedCuts, run: Run) -> in
 
 
 def _starting_words(ops: Backend, batches: CutBatches, replicas: int) -> PackedCuts:
-    """The starting cuts, repeated in turn until there are enough."""
+    """Return the starting cuts, repeated in turn until there are enough."""
     given = ops.xp.concatenate([ops.upload(words) for _, words in batches])
     words = ops.xp.zeros((-(-replicas // 512), batches.n, 8), np.uint64)
     for first in range(0, replicas, 64):

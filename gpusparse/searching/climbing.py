@@ -39,7 +39,10 @@ class Climber(NamedTuple):
 
 
 def reserve(count: int, in_a_batch: int) -> MemoryReserve:
-    """The memory for so many cuts. All are held packed; a batch also as masks, and twice in other orders."""
+    """Return the memory for this many cuts.
+
+    All are held packed; a batch also as masks, and twice in other orders.
+    """
     batch = min(count, in_a_batch)
     return MemoryReserve(24, 100 + 64 * -(-count // 512) + 3 * 64 * -(-batch // 512) + 20 * batch)
 

@@ -46,7 +46,7 @@ class IsingModel(NamedTuple):
 
     @classmethod
     def cached(cls, cache: QueryCache, direction: Direction) -> "IsingModel":
-        """The model of a graph, which only its first search makes."""
+        """Return the model of a graph, which only its first search makes."""
         return cache.keep(("model", direction), lambda: cls.of(cache.edges, direction))
 
     def row_sums(self, values: Floats) -> Floats:
@@ -60,7 +60,7 @@ class IsingModel(NamedTuple):
         return ClimbingRows(rows.indptr, rows.indices, rows.weight, self.field, least, self.classes)
 
     def in_integers(self) -> tuple[Couplings, float]:
-        """The couplings, and the weight that one unit of noise stands for.
+        """Return the couplings, and the weight that one unit of noise stands for.
 
         Integer multiples of one unit, up to 511, stay exact. Other rows are rounded to nine bits of their
         largest weight, which is far below any temperature at which their vertex still moves.

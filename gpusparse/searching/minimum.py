@@ -58,7 +58,10 @@ def _by_scans(edges: Edges, in_integers: bool) -> Flags:
 
 
 def _by_flows(edges: Edges) -> Flags:
-    """A minimum cut has vertex 0 on one side or the other, so the arcs are taken forwards, then backwards."""
+    """Find a minimum cut by flows.
+
+    A minimum cut has vertex 0 on one side or the other, so the arcs are taken forwards, then backwards.
+    """
     steps = connectivity_compiled_steps()
     forward = residual_network(edges)
     out, into = edges.totals()
@@ -81,7 +84,7 @@ def _by_flows(edges: Edges) -> Flags:
 
 
 def minimum_side(edges: Edges) -> Flags:
-    """A set that the least weight leaves, for edges on the host between at least two vertices."""
+    """Return a set that the least weight leaves, for edges on the host between at least two vertices."""
     progress.report("Finding the minimum cut")
     edges = edges if edges.exact is not None else edges.select(edges.within())
     component, count = strong_components(edges)

@@ -28,7 +28,7 @@ def has_movable_clusters(model: IsingModel) -> bool:
 
 
 def _replica_of(words: Words, replica: int) -> Flags:
-    """One cut of tiles on the host."""
+    """Return one cut of tiles on the host."""
     word = words[replica // 512, :, replica % 512 // 64]
     return (word >> np.uint64(replica % 64) & 1).astype(bool)
 
@@ -36,7 +36,10 @@ def _replica_of(words: Words, replica: int) -> Flags:
 def _improved(
     steps: HostSteps, model: IsingModel, own: Flags, partners: Iterable[Flags], deadline: float
 ) -> Flags:
-    """The cut `own`, with each cluster moved that loses nothing by it. All cuts are in the model's order."""
+    """Return the cut `own`, with each cluster moved that loses nothing by it.
+
+    All cuts are in the model's order.
+    """
     failures = 0
     for partner in partners:
         if failures == MAX_FAILED_PARTNERS or time.perf_counter() > deadline:
@@ -54,9 +57,9 @@ def _improved(
 def recombined(
     steps: HostSteps, model: IsingModel, words: Words, values: Floats, sweeps: int, deadline: float
 ) -> Words:
-    """A copy of the replicas, on the host, in which the best has taken clusters from the next best.
+    """Return a copy of the replicas, on the host, in which the best has taken clusters from the next best.
 
-    They have these `values` after so many `sweeps`.
+    They have these `values` after this many `sweeps`.
     """
     count = 1 + len(values) * sweeps // SWEEPS_PER_PARTNER
     best, *others = np.argsort(-values, kind="stable")[:count].tolist()

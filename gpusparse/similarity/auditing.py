@@ -133,7 +133,10 @@ def audit_kernel(
 
 
 def _rows_of_vertices(points: Labels, vertices: Labels) -> Longs:
-    """The row of the points that each vertex stands for. Points without labels go by position, if need be."""
+    """Return the row of the points that each vertex stands for.
+
+    Points without labels go by position, if need be.
+    """
     if points.n != vertices.n:
         raise InputError(f"there are {points.n:,} points, but h has {vertices.n:,} vertices")
     try:
@@ -151,7 +154,9 @@ def _masks(cuts: object, h: Graph) -> Masks:
 
 
 def _sweeps(h: Graph, seed: int) -> Masks:
-    """For each slow direction, some fixed shares of the points, and the prefix of least conductance."""
+    """For each slow direction, return some fixed shares of the points, and the prefix of least
+    conductance.
+    """
     edges = edges_of(h)
     degree = edges.degrees()
     fixed_sizes = np.clip(np.rint(np.multiply(SWEPT_SHARES, h.n)), 1, h.n - 1)
@@ -171,7 +176,7 @@ def _random_sets(n: int, seed: int) -> Masks:
 
 
 def _kernel_cuts(kernel: Kernel, masks: Masks) -> tuple[Floats, Floats]:
-    """The degrees and the cuts. A cut sums what the rows outside send into it, so nothing cancels."""
+    """Return the degrees and the cuts. A cut sums what the rows outside send into it, so nothing cancels."""
     ops = kernel.ops
     count = len(masks)
     sides = np.zeros((kernel.n, 8 * (count // 8 + 1)), bool)  # The shape of a block.

@@ -47,13 +47,16 @@ class KernelGraph:
         return self.n * (self.n - 1) // 2
 
     def in_order(self, rows: Longs) -> "KernelGraph":
-        """The same graph with its points permuted. They keep their labels."""
+        """Return the same graph with its points permuted. They keep their labels."""
         coordinates, labels = self.points
         points = Points(coordinates[rows], Labels(self.n, labels.array[rows]))
         return replace(self, points=points, width=None if self.width is None else self.width[rows])
 
     def with_new_points(self, coordinates: Coordinates, backend: BackendName) -> "KernelGraph":
-        """The graph with more points after its own, whose widths must be known and stay. It has no labels."""
+        """Return the graph with more points after its own, whose widths must be known and stay.
+
+        It has no labels.
+        """
         points = Points(
             np.concatenate([self.points.coordinates, coordinates]), Labels(self.n + len(coordinates))
         )
@@ -67,17 +70,17 @@ class KernelGraph:
         return replace(grown, width=np.concatenate([self.width, new_widths]))
 
     def runs_on(self, backend: BackendName) -> BackendName:
-        """The backend whose primitives do the work for the one named."""
+        """Return the backend whose primitives do the work for the one named."""
         return backends.sized(backend, self.pairs, self.points.coordinates.shape[1])
 
     def with_widths(self, backend: BackendName, precise: bool) -> "KernelGraph":
-        """The same with the widths of a local kernel, which take a pass."""
+        """Return the same with the widths of a local kernel, which take a pass."""
         if callable(self.kernel) or self.width is not None:
             return self
         return replace(self, width=local_widths(self.points, 0, self.n, self.runs_on(backend), precise))
 
     def on(self, backend: BackendName, precise: bool) -> Kernel:
-        """Its weights for a backend. If they are to be `precise`, no float32 is used."""
+        """Return its weights for a backend. If they are to be `precise`, no float32 is used."""
         if callable(self.kernel):
             return FunctionKernel(self.points, self.kernel, self.runs_on(backend), self.from_device)
         width = self.with_widths(backend, precise).width
@@ -95,12 +98,14 @@ def checked_gamma(kernel: object, gamma: float | None) -> float | None:
 
 
 def device_of_points(X: object) -> AbstractContextManager[object]:
-    """A context in which work runs on the device of the points, if they lie on one."""
+    """Return a context in which work runs on the device of the points, if they lie on one."""
     return backends.device_of(points_array(X)) if backends.on_device(X) else nullcontext()
 
 
 def run_passes(backend: BackendName, work: Callable[[BackendName], Result]) -> Result:
-    """The result of long work on a backend; or if a device runs out of memory, of the same on the host."""
+    """Return the result of long work on a backend; or if a device runs out of memory, of the same on the
+    host.
+    """
     with progress.on_terminal():
         if not backends.uses_device(backend):
             return work(backend)

@@ -14,7 +14,8 @@ from .primitives import primitives
 def sample_new_rows(
     graph: KernelGraph, new: Coordinates, count: int, seed: int, backend: BackendName
 ) -> csr_array:
-    """For each `new` point, a sample of `count` of its weights to the graph's points, with the sum of all.
+    """For each `new` point, return a sample of `count` of its weights to the graph's points, with the sum of
+    all.
 
     A row depends on its point and the seed alone, and not on the other new points.
     """
@@ -33,7 +34,7 @@ def sample_new_rows(
 
 
 def _by_priority(weights: Floats, noise: Floats, count: int) -> csr_array:
-    """Priority sampling: each row keeps its `count` largest weights times noise, which is 1 over a uniform.
+    """Draw a priority sample: each row keeps its `count` largest weights over a uniform number.
 
     Weights that reach the next priority are kept as they are, and the others share what is left of the sum.
     """

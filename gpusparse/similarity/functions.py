@@ -32,7 +32,7 @@ class FunctionKernel(Kernel):
     def __init__(
         self, points: Points, function: KernelFunction, runs_on: BackendName, on_device: bool
     ) -> None:
-        """The function gets CuPy's arrays if the points came from a device, and else NumPy's."""
+        """Return the function gets CuPy's arrays if the points came from a device, and else NumPy's."""
         super().__init__(points.labels, runs_on)
         self._function = function
         self._coordinates = points.coordinates
@@ -64,7 +64,7 @@ class FunctionKernel(Kernel):
             raise InputError("the kernel vanishes: the function gives 0, or less than 1e-285, for all pairs")
 
     def _values(self, rows: PointSubset, columns: PointSubset) -> Floats:
-        """The checked weights, where the function's arguments lie. A point's own is 0."""
+        """Return the checked weights, where the function's arguments lie. A point's own is 0."""
         height, width = len(rows.vertices), len(columns.vertices)
         values = self._home.xp.empty((height, width))
         across = self._call_pairs // min(height, CALL_ROWS)

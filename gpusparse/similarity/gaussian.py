@@ -42,7 +42,7 @@ class Scaled(NamedTuple):
 
     @classmethod
     def single(cls, coordinates: Coordinates) -> "Scaled":
-        """In float32. Points that have more digits lose the fewest about their centre."""
+        """Scale the points in float32. Points that have more digits lose the fewest about their centre."""
         n, axes = coordinates.shape
         unit = _unit(coordinates)
         is_single = coordinates.dtype == np.float32
@@ -72,7 +72,7 @@ class Gaussian(Kernel):
 
     @classmethod
     def of(cls, points: Points, width: Floats, runs_on: BackendName, precise: bool) -> "Gaussian":
-        """In float32 if that will do, unless it is to be `precise`."""
+        """Make the kernel in float32 if that will do, unless it is to be `precise`."""
         scaled = None if precise else Scaled.single(points.coordinates)
         if scaled is None or (width < scaled.least_width).any():
             scaled = Scaled.double(points.coordinates)
@@ -110,7 +110,7 @@ class Gaussian(Kernel):
 
 
 def local_widths(points: Points, first: int, known: int, runs_on: BackendName, precise: bool) -> Floats:
-    """The widths of the points from `first` on, by their neighbours among the first `known` points.
+    """Return the widths of the points from `first` on, by their neighbours among the first `known` points.
 
     Where duplicates leave a point no width, the nearest point that is none gives it.
     """

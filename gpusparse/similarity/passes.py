@@ -27,7 +27,7 @@ ROW_STEP = {"numpy": 1, "numba": 64, "cuda": 64}  # A backend takes this many ro
 class PointSubset(NamedTuple):
     """Some of the points, gathered where their weights are computed."""
 
-    vertices: Longs  # On the host.
+    vertices: Longs  # They are on the host.
     coordinates: Coordinates
     scale: Coordinates
 
@@ -49,22 +49,25 @@ class Kernel(ABC):
 
     @abstractmethod
     def gather(self, vertices: Longs) -> PointSubset:
-        """These points, to be the rows or the columns of blocks."""
+        """Return these points, to be the rows or the columns of blocks."""
 
     @abstractmethod
     def block(self, rows: PointSubset, columns: PointSubset) -> KernelBlock:
-        """The weights of some rows and columns, in the form that the primitives take."""
+        """Return the weights of some rows and columns, in the form that the primitives take."""
 
     @abstractmethod
     def require_weight(self, degree: Floats) -> None:
         """Refuse a kernel that vanishes, given each point's weight on the host."""
 
     def block_pairs(self) -> int:
-        """How many pairs a block should have."""
+        """Return how many pairs a block should have."""
         return HELD_PAIRS[self.runs_on]
 
     def _spans(self, rows: int, columns: int, pairs: int, upper: bool = False) -> Iterator[slice]:
-        """Ranges of rows that have about so many pairs. In the `upper` triangle, later rows are shorter."""
+        """Yield ranges of rows that have about this many pairs.
+
+        In the `upper` triangle, later rows are shorter.
+        """
         step = ROW_STEP[self.runs_on]
         start = 0
         while start < rows:
@@ -76,7 +79,10 @@ class Kernel(ABC):
     def blocks(
         self, stage: str, rows: Longs, columns: Longs, held: bool = False
     ) -> Iterator[tuple[slice, KernelBlock]]:
-        """Ranges of the rows, with all the columns. They are small if their weights are to be `held`."""
+        """Yield ranges of the rows, with all the columns.
+
+        They are small if their weights are to be `held`.
+        """
         ours, theirs = self.gather(rows), self.gather(columns)
         pairs = HELD_PAIRS[self.runs_on] if held else self.block_pairs()
         for span in self._spans(len(rows), len(columns), pairs):
@@ -84,14 +90,14 @@ class Kernel(ABC):
             yield span, self.block(ours.part(span), theirs)
 
     def upper_blocks(self, stage: str, order: Longs) -> Iterator[tuple[slice, KernelBlock]]:
-        """Ranges of the points in this order, each with the columns from its own first on."""
+        """Yield ranges of the points in this order, each with the columns from its own first on."""
         chosen = self.gather(order)
         for span in self._spans(self.n, self.n, self.block_pairs(), upper=True):
             progress.report(stage, 1 - (1 - span.start / self.n) ** 2)
             yield span, self.block(chosen.part(span), chosen.part(slice(span.start, None)))
 
     def tiles(self, stage: str) -> Iterator[tuple[slice, slice, Floats]]:
-        """The whole matrix in tiles, each with its rows and columns. The diagonal is 0."""
+        """Yield the whole matrix in tiles, each with its rows and columns. The diagonal is 0."""
         chosen = self.gather(np.arange(self.n))
         width = TILE_COLUMNS[self.runs_on]
         for first in range(0, self.n, width):

@@ -47,7 +47,7 @@ class Exploration(NamedTuple):
     degrees: Degrees
     pilot: Pilot  # Its numbers are those of `own`.
     own: Edges  # The pilot's edges with the kernel's weights.
-    levels: list[ClusterLevel]  # From the finest on.
+    levels: list[ClusterLevel]  # The finest level comes first.
 
 
 def explore(kernel: Kernel, budget: int) -> Exploration:
@@ -126,7 +126,7 @@ def _merged(host: Backend, cluster: Ints, draws: Draws, least_tie: Floats) -> In
 
 
 def _level(ops: Backend, cluster: Ints, leaving: Floats, all_ends: float) -> ClusterLevel:
-    """The clusters that have drawn something. `all_ends` is the sum of the degrees."""
+    """Return the clusters that have drawn something. `all_ends` is the sum of the degrees."""
     names = np.flatnonzero(leaving)
     key = np.full(len(cluster), len(names), np.int32)
     key[names] = np.arange(len(names))
@@ -135,7 +135,7 @@ def _level(ops: Backend, cluster: Ints, leaving: Floats, all_ends: float) -> Clu
 
 
 def _pilot(kernel: Kernel, draws: Draws, degrees: Degrees) -> tuple[Pilot, Edges]:
-    """The draws as a graph that stands for the kernel's, and the same edges with their own weights."""
+    """Return the draws as a graph that stands for the kernel's, and the same edges with their own weights."""
     ops = kernel.ops
     tails = ops.upload(np.minimum(draws.tails, draws.heads))
     heads = ops.upload(np.maximum(draws.tails, draws.heads))

@@ -29,12 +29,12 @@ class Points(NamedTuple):
 
 
 def row_name(labels: Labels, row: int) -> str:
-    """A row as a message names it."""
+    """Return a row as a message names it."""
     return f"row {row}" if labels.names is None else f"row {row} ({labels.name(row)!r})"
 
 
 def checked_points(X: object, movable: bool, fewest: int = 2) -> Points:
-    """The points of an array or a frame. Where only distances count, they are `movable`."""
+    """Return the points of an array or a frame. Where only distances count, they are `movable`."""
     if isinstance(X, Points):
         return X
     if hasattr(X, "tocoo"):
@@ -74,7 +74,7 @@ def _frame_table(frame: "pandas.DataFrame | polars.DataFrame | pyarrow.Table") -
 
 
 def _floats(array: Array, what: str, movable: bool) -> Coordinates:
-    """Numbers of any type as floats. Those that float64 would round are first moved to the origin."""
+    """Return numbers of any type as floats. Those that float64 would round are first moved to the origin."""
     values = cast(Numbers, plain_numbers(array))
     if not np.can_cast(values.dtype, np.longdouble):
         kind = "text or other objects" if values.dtype.kind in "OSUT" else values.dtype

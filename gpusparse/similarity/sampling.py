@@ -41,13 +41,13 @@ BLOCK_CAPACITY_FACTOR = 1.5  # A block may exceed its share of the edges by this
 class Drawn(NamedTuple):
     """The edges of the last pass together with the backbone, before they are thinned."""
 
-    edges: Edges  # With the kernel's weights.
+    edges: Edges  # They have the kernel's weights.
     grade: Bytes
     in_backbone: Flags
 
 
 def sample_kernel_graph(kernel: Kernel, budget: int, seed: int) -> tuple[Edges, Recipe]:
-    """A sample of `budget` edges, or the whole graph if it has no more."""
+    """Return a sample of `budget` edges, or the whole graph if it has no more."""
     ops = kernel.ops
     found = explore(kernel, budget)
     connecting = backbone(found.pilot)
@@ -85,7 +85,7 @@ def sample_kernel_graph(kernel: Kernel, budget: int, seed: int) -> tuple[Edges, 
 
 
 def _unmet_degrees(kept: Edges, degree: Floats, labels: Labels) -> str | None:
-    """A note, if the edges are too few for every point to have its degree."""
+    """Return a note, if the edges are too few for every point to have its degree."""
     held, wanted = kept.ops.download_all(kept.degrees(), degree)
     errors = relative_errors(wanted, held)
     count = np.count_nonzero(errors > NOTED_DEGREE_ERROR)
@@ -98,7 +98,7 @@ def _unmet_degrees(kept: Edges, degree: Floats, labels: Labels) -> str | None:
 
 
 def _count(kernel: Kernel, order: Longs, scores: Scores) -> tuple[Floats, Longs]:
-    """The weight from each group to itself and each later one; and on the host, the grades' counts."""
+    """Return the weight from each group to itself and each later one; and on the host, the grades' counts."""
     ops = kernel.ops
     group, least = scores.importance.group, scores.importance.least
     assert group is not None and least is not None
@@ -114,7 +114,7 @@ def _count(kernel: Kernel, order: Longs, scores: Scores) -> tuple[Floats, Longs]
 
 @formula
 def _pairs_of_groups(entry: Longs, groups: int, *, group: Bytes) -> Ints:
-    """For a table with a row for each vertex and a column for each group."""
+    """Return the pair of groups for each entry of a table of vertices by groups."""
     return (group.take(entry // groups) * groups + entry % groups).astype(np.int32)
 
 
@@ -130,7 +130,7 @@ class UnsortedEdges(NamedTuple):
 def _draw(
     kernel: Kernel, order: Longs, scores: Scores, inclusion: InclusionProbabilities, size: int, seed: int
 ) -> UnsortedEdges:
-    """About `size` edges. Each row starts its systematic sample at an offset of its own."""
+    """Return about `size` edges. Each row starts its systematic sample at an offset of its own."""
     ops = kernel.ops
     n = kernel.n
     vertex = ops.upload(order.astype(np.int32))
@@ -140,7 +140,8 @@ def _draw(
     )
     parts = []
     for span, block in kernel.upper_blocks("Sampling edges", order):
-        share = (span.stop - span.start) / n * max(1, 2 * (n - span.start) / n)  # Of the rows, or the pairs.
+        # It is the block's share of the rows, or of the pairs.
+        share = (span.stop - span.start) / n * max(1, 2 * (n - span.start) / n)
         expected = math.ceil(BLOCK_CAPACITY_FACTOR * size * min(share, 1))
         rows, columns, weight, grade = primitives(ops).sample_kernel(
             block, *scores.starting_at(span.start), shares, offsets[span], expected
@@ -156,7 +157,7 @@ def _ends(row: Ints, column: Ints, *, vertex: Ints) -> tuple[Ints, Ints]:
 
 
 def _with_backbone(picks: UnsortedEdges, found: Exploration, connecting: Ints) -> Drawn:
-    """The picks, and the pilot's edges with these ascending numbers, in one table.
+    """Return the picks, and the pilot's edges with these ascending numbers, in one table.
 
     While they are merged, an edge's weight tells where it is from: 1 + its place among the picks, and a half
     for the backbone.
@@ -200,6 +201,6 @@ def _thinned(drawn: Drawn, inclusion: InclusionProbabilities, place: Bytes, budg
 
 @formula
 def _two_grades(grade: Bytes, in_backbone: Flags, least_certain: np.uint8) -> tuple[Bytes, Bytes]:
-    """The grades with which the edges were drawn, and with which they are drawn again."""
+    """Return the grades with which the edges were drawn, and with which they are drawn again."""
     first = np.where(in_backbone, FORCED_GRADE, grade)
     return first, np.maximum(first, least_certain)

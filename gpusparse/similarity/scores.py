@@ -39,7 +39,7 @@ class Scores(NamedTuple):
 def sorted_scores(
     ops: Backend, importance: EdgeScores, groups: int, levels: list[ClusterLevel]
 ) -> tuple[Longs, Scores]:
-    """An order of the vertices, on the host; and their scores in it, in which `least` is still 0."""
+    """Return an order of the vertices, on the host; and their scores in it, in which `least` is still 0."""
     assert importance.points is not None and importance.group is not None
     by_degree, points, group = ops.download_all(importance.leaving, importance.points, importance.group)
     order = _close_order(points, group)
@@ -50,7 +50,7 @@ def sorted_scores(
 
 
 def _close_order(points: Shorts, group: Bytes) -> Longs:
-    """The vertices by group, and in a group by a k-d tree of their embedding.
+    """Return the vertices by group, and in a group by a k-d tree of their embedding.
 
     A systematic sample gives each row its share of any range of this order, so ranges should be clusters.
     """
@@ -61,7 +61,7 @@ def _close_order(points: Shorts, group: Bytes) -> Longs:
 
 
 def _emphasis(points: Shorts) -> Floats:
-    """A factor for each vertex's score. Their mean is 1."""
+    """Return a factor for each vertex's score. Their mean is 1."""
     squared = ((points - np.median(points, axis=0)) ** 2).sum(axis=1)
     remoteness = np.minimum(squared / max(squared.mean(), 1.0), MAX_REMOTENESS)
     factor: Floats = 1 + REMOTE_SHARE * remoteness
@@ -79,5 +79,8 @@ def _cluster_scores(ops: Backend, levels: list[ClusterLevel], order: Longs) -> C
 
 @formula
 def _shares_of_cuts(key: Ints, rest: int, *, totals: Floats) -> Floats:
-    """A cluster is scored as a vertex is. The `rest` has no cut."""
+    """Score the edges that leave clusters.
+
+    A cluster is scored as a vertex is. The `rest` has no cut.
+    """
     return np.where(key == rest, 0.0, 0.5 / np.maximum(totals.take(key), 1e-300))

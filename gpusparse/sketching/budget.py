@@ -86,7 +86,8 @@ def budget_layers(
 
 
 def _decompose(edges: Edges, may_sample: Flags, rounds: int, store_below: float, seed: int) -> Layers:
-    """Layers of the open edges: clusters, then clusters of the edges between them, for so many `rounds`.
+    """Return layers of the open edges: clusters, then clusters of the edges between them, for this many
+    `rounds`.
 
     A last layer takes all that is left, unless that is at most `store_below` edges.
     """
@@ -115,7 +116,9 @@ def _decompose(edges: Edges, may_sample: Flags, rounds: int, store_below: float,
 def _fit_budget(
     layers: Layers, costs: ByteCosts, room: float
 ) -> tuple[list[tuple[PricedLayer, Floats]], int]:
-    """The layers and their samples at the highest price that fits, else at the lowest; and their bytes."""
+    """Return the layers and their samples at the highest price that fits, else at the lowest; and their
+    bytes.
+    """
     priced = [PricedLayer(layer, costs) for layer, _ in layers]
     if not priced:
         return [], 0
@@ -140,7 +143,10 @@ def _fits(priced: list[PricedLayer], price: float, room: float) -> bool:
 
 
 def _highest_fitting_price(priced: list[PricedLayer], price: float, room: float) -> Real:
-    """The highest price at which the rows fit, with the same edges stored. It never waits for a device."""
+    """Return the highest price at which the rows fit, with the same edges stored.
+
+    It never waits for a device.
+    """
     low: Real = price
     high: Real = FILL_RANGE * price
     middle: Real = math.sqrt(low * high)
@@ -151,7 +157,7 @@ def _highest_fitting_price(priced: list[PricedLayer], price: float, room: float)
 
 @formula
 def _bisect_price(low: Real, high: Real, middle: Real, used: Count, room: float) -> tuple[Real, Real, Real]:
-    """The half of a range of prices that holds the highest that fits, and its geometric middle."""
+    """Return the half of a range of prices that holds the highest that fits, and its geometric middle."""
     fits = used <= room
     new_low = np.where(fits, middle, low)
     new_high = np.where(fits, high, middle)
@@ -177,7 +183,8 @@ class PricedLayer:
         leaving, entering = (score[side :: layer.sides].copy() for side in (0, layer.sides - 1))
         self.grade = sampling_primitives(self.ops).grade_edges(layer.edges.csr, EdgeScores(leaving, entering))
         self.part_sizes = self.ops.sum_by_key(layer.part, None, layer.parts + 1)
-        self.count_below = np.append(0, np.cumsum(count_grades(layer.edges, self.grade)))  # By grade.
+        # It counts the edges below each grade.
+        self.count_below = np.append(0, np.cumsum(count_grades(layer.edges, self.grade)))
         # `store_heavy` sets this, the marks `light`, their `layer` and its `fixed_bytes`.
         self.light_count = -1
 
@@ -217,7 +224,8 @@ def _rates(
     part_total: Floats,
     part_degree: Floats,
 ) -> tuple[Floats, Floats]:
-    """Each row's samples for a unit of weight at a price of 1, and the score by which its edges are graded.
+    """Return each row's samples for a unit of weight at a price of 1, and the score by which its edges are
+    graded.
 
     `total` and `degree` are the row's weight and number of edges, and the tables hold the same for its
     `part`. The part's mean weight makes the rate free of the weights' scale. A short row is stored for less
@@ -237,12 +245,12 @@ def _is_light(grade: Bytes, limit: np.uint8) -> Flags:
 
 @formula
 def _bytes_of_parts(sampled: Flags, size: Floats, vertex_bytes: int) -> Count:
-    """What the `sampled` parts take beside their rows, given the `size` of each in vertices."""
+    """Return what the `sampled` parts take beside their rows, given the `size` of each in vertices."""
     return cast(Count, (PART_BYTES + vertex_bytes * size[sampled].astype(np.int64)).sum())
 
 
 def _samples_at(total: Floats, rate: Floats, price: Real) -> Floats:
-    """Each row's samples at a price, from its weight and its rate. Formulas can use it."""
+    """Return each row's samples at a price, from its weight and its rate. Formulas may call this."""
     return np.where(
         total > 0, np.clip(np.rint(price * rate * total), MIN_SAMPLES_PER_ROW, MAX_SAMPLES_PER_VERTEX), 0.0
     )

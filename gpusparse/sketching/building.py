@@ -69,7 +69,7 @@ def sketch(
     seed : int
         One seed gives the same sketch on every backend.
     nbytes : int, optional
-        The budget mode. The sketch takes at most so many bytes, and no error is promised.
+        The budget mode. The sketch takes at most this many bytes, and no error is promised.
 
     Returns
     -------
@@ -108,7 +108,7 @@ def sketch(
 def require_one_mode(
     epsilon: float | None, delta: float | None, beta: float | None, nbytes: int | None, method: SketchMethod
 ) -> SketchRecipe:
-    """Check the arguments of `sketch`, and give them as a recipe that still lacks the outcome."""
+    """Check the arguments of `sketch`, and return them as a recipe that still lacks the outcome."""
     checks.choice("method", method, METHODS)
     algorithm: Algorithm = "sparse-cut" if method == "auto" else method
     if (epsilon is None) == (nbytes is None):
@@ -137,12 +137,12 @@ class SketchRequest(NamedTuple):
     seed: int
     nbytes: int  # The budget, in the budget mode.
     label_bytes: int  # The labels take this much of the budget.
-    shards: int  # How many such sketches will be added up. They share δ.
-    balances: Balances | None = None  # Those of the strong components, to use in place of the recipe's β.
+    shards: int  # This many such sketches will be added up, and they share δ.
+    balances: Balances | None = None  # If given, each strong component's β replaces the recipe's.
 
 
 def build_sketch(edges: Edges, request: SketchRequest) -> tuple[Edges, Tables]:
-    """The stored edges and the samples."""
+    """Return the stored edges and the samples."""
     edges = edges.with_room(RESERVE)
     ops = edges.ops
     recipe = request.recipe
@@ -161,7 +161,7 @@ def build_sketch(edges: Edges, request: SketchRequest) -> tuple[Edges, Tables]:
         )
     else:
         edge_bytes = int(count_true(ops, no_loop)) * ByteCosts.of(edges.n, edges.weight is not None).edge
-        exact_bytes = 4 * (edges.n + 1) + edge_bytes + request.label_bytes  # With a uint32 for each row.
+        exact_bytes = 4 * (edges.n + 1) + edge_bytes + request.label_bytes  # Each row takes a uint32.
         tables, unsampled = budget_layers(edges, may_sample, request.nbytes, exact_bytes, recipe.method, seed)
 
     return edges.select(always_stored | unsampled), join(edges.xp, tables, edges.n)
@@ -173,7 +173,9 @@ def _in_range(allowed: Flags, weight: Floats) -> Flags:
 
 
 def with_outcome(recipe: SketchRecipe, seed: int, edges: int, nbytes: int, stored: Edges) -> SketchRecipe:
-    """The recipe, completed for a graph of so many `edges` and bytes, of which some edges were `stored`."""
+    """Return the recipe, completed for a graph of this many `edges` and bytes, of which some edges were
+    `stored`.
+    """
     note = None
     if recipe.mode == "proven" and stored.m > NOTED_STORED_SHARE * edges:
         note = (

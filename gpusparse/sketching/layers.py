@@ -35,7 +35,7 @@ class Layer:
 
     @classmethod
     def of(cls, edges: Edges, part: Ints, parts: int, names: Longs | None = None, n: int = 0) -> "Layer":
-        """A layer from each vertex's `part`, of so many `parts`, or -1 for none.
+        """Return a layer from each vertex's `part`, of this many `parts`, or -1 for none.
 
         A layer on only some of a graph's n vertices is given their numbers in the graph, as `names`.
         """
@@ -52,7 +52,7 @@ class Layer:
         return replace(self, edges=self.edges.select(keep))
 
     def for_rows(self, out: NDArray[Element], into: NDArray[Element]) -> NDArray[Element]:
-        """A value for each row, from those of the vertices. An undirected layer has only the first."""
+        """Return a value for each row, from those of the vertices. An undirected layer has only the first."""
         return self.edges.xp.stack([out, into], axis=1).reshape(-1) if self.edges.directed else out
 
     def _totals(self, edges: Edges) -> Floats:
@@ -75,7 +75,7 @@ class Layer:
         return self.degree if self.edges.weight is None else self._totals(self.edges)
 
     def heaviest(self) -> Floats | float:
-        """The largest weight of each row that has an edge."""
+        """Return the largest weight of each row that has an edge."""
         edges = self.edges
         if edges.weight is None:
             return 1.0
@@ -85,17 +85,17 @@ class Layer:
         return self.for_rows(out if edges.directed else edges.xp.maximum(out, into), into)
 
     def by_part(self, values: Floats) -> Floats:
-        """Row values summed over each part, and last over the vertices that are in none."""
+        """Return row values summed over each part, and last over the vertices that are in none."""
         return self.edges.ops.sum_by_key(self.row_part, values, self.parts + 1)
 
     def parts_with(self, values: Floats) -> Flags:
-        """Which parts have a row with a positive value."""
+        """Return which parts have a row with a positive value."""
         marked = self.edges.xp.zeros(self.parts + 1, bool)
         _mark_parts(self.edges.ops, self.row_part, values, marked=marked)
         return marked
 
     def avoiding(self, marked_rows: Flags) -> Flags:
-        """Which edges lie in no marked row."""
+        """Return which edges lie in no marked row."""
         edges = self.edges
         return _avoids(edges.ops, edges.tails(), edges.indices, np.int32(self.sides), marked=marked_rows)
 
@@ -185,13 +185,16 @@ def draw_samples(layer: Layer, samples: Floats, seed: int, number: int) -> Table
 
 @formula
 def _split(samples: Floats, total: Floats) -> tuple[Longs, Longs, Longs, Floats]:
-    """Each row's pieces, the samples in one and in all, and the fixed point in which it is drawn."""
+    """Return each row's pieces, the samples in one and in all, and the fixed point in which it is drawn."""
     pieces, count = (array.astype(np.int64) for array in split_rows(samples))
     return pieces, count, pieces * count, fixed_scale(total)
 
 
 def _draw_rows(layer: Layer, scale: Floats, offsets: Longs, seed: int, number: int) -> Ints:
-    """The samples' far ends. Row r has those from `offsets[r]` on, drawn in the fixed point `scale[r]`."""
+    """Return the samples' far ends.
+
+    Row r has those from `offsets[r]` on, drawn in the fixed point `scale[r]`.
+    """
     edges = layer.edges
     rows, middle = edges.at_both_ends()
     indptr = edges.xp.concatenate([layer.for_rows(rows.indptr[:-1], middle), rows.indptr[-1:]])
@@ -201,7 +204,7 @@ def _draw_rows(layer: Layer, scale: Floats, offsets: Longs, seed: int, number: i
 
 @formula
 def _among_used(part: Ints, *, used: Flags, used_so_far: Ints) -> Ints:
-    """Each vertex's part, numbered among those that are `used`; or -1."""
+    """Return each vertex's part, numbered among those that are `used`; or -1."""
     return np.where(used[part], used_so_far[part] - 1, -1)
 
 
@@ -209,7 +212,7 @@ def _among_used(part: Ints, *, used: Flags, used_so_far: Ints) -> Ints:
 def _sort_keys(
     row: Longs, sides: int, *, total: Floats, pieces: Longs, count: Longs, part: Ints
 ) -> tuple[Floats, Longs]:
-    """A piece's weight; and its part, its side and its count of samples, in bits of falling rank."""
+    """Return a piece's weight; and its part, its side and its count of samples, in bits of falling rank."""
     section = 2 * part[row // sides].astype(np.int64) + row % sides
     return total[row] / pieces[row], section << COUNT_BITS | count[row]
 
@@ -218,14 +221,14 @@ def _sort_keys(
 def _pieces(
     place: Ints, sides: int, *, rows: Longs, count: Longs, weight: Floats
 ) -> tuple[Longs, Bytes, Floats]:
-    """The vertex, count and weight of each piece, from the place of its row."""
+    """Return the vertex, count and weight of each piece, from the place of its row."""
     row = rows[place]
     return row // sides, count[row].astype(np.uint8), weight[place]
 
 
 @formula
 def _shifts(row: Longs, start: Longs, *, offsets: Longs) -> Longs:
-    """The distance from where a row's samples will start to where they were drawn."""
+    """Return the distance from where a row's samples will start to where they were drawn."""
     return offsets[row] - start
 
 

@@ -60,13 +60,13 @@ class Requirements(NamedTuple):
         )
 
     def among(self, ops: Backend, vertices: Longs) -> "Requirements":
-        """The requirements of some vertices alone."""
+        """Return the requirements of some vertices alone."""
         return self._replace(
             factor=ops.take(self.factor, vertices), least_degree=ops.take(self.least_degree, vertices)
         )
 
     def search(self) -> SplitCriterion:
-        """Which cuts the decomposition is to remove."""
+        """Return which cuts the decomposition is to remove."""
         if self.method == "expander":
             return SplitCriterion(
                 below_conductance(EXPANDER_CONDUCTANCE),
@@ -164,7 +164,9 @@ def _take_round(remainder: Remainder, required: Requirements, tests: Iterator[Ra
 
 
 def samples_factor(epsilon: float, delta: float, beta: Floats, directed: bool) -> Floats:
-    """K for each β: with K·wmax/h samples a vertex the variance is at most δ·ε²·cut², as Chebyshev needs."""
+    """Return K for each β: with K·wmax/h samples a vertex the variance is at most δ·ε²·cut², as Chebyshev
+    needs.
+    """
     with np.errstate(over="ignore", divide="ignore"):
         factor = (1 + beta * directed) / np.float64((1 - CERTIFICATE_DELTA_SHARE) * delta * epsilon**2)
     return np.minimum(factor, MAX_SAMPLES_FACTOR)
@@ -172,7 +174,9 @@ def samples_factor(epsilon: float, delta: float, beta: Floats, directed: bool) -
 
 @formula
 def _break_even_degree(factor: Floats, fixed: int, slope: int, edge_bytes: int) -> Floats:
-    """The root d of d·edge_bytes/2 = fixed + slope·factor/(2·d·edge_bytes): storing against sampling."""
+    """Return the root d of d·edge_bytes/2 = fixed + slope·factor/(2·d·edge_bytes): storing
+    against sampling.
+    """
     return cast(Floats, (fixed + np.sqrt(fixed * fixed + slope * factor)) / edge_bytes)
 
 
@@ -190,7 +194,7 @@ def _sparse_or_cheap(
     gap: Floats,
     lightest: Floats,
 ) -> Flags:
-    """Which prefix cuts to split at: the λ-sparse, and bottlenecks that are cheaper stored.
+    """Return which prefix cuts to split at: the λ-sparse, and bottlenecks that are cheaper stored.
 
     The first three are the fields of a `Sweep`, and `least_degree` is λ. For each piece, `factors` is the sum
     of its K, `gap` its spectral gap, and `lightest` its least degree; those last two bound its expansion.
@@ -201,7 +205,7 @@ def _sparse_or_cheap(
 
 
 def _is_too_sparse(left: Edges, least_degree: Floats) -> bool:
-    """Whether no class of these edges can have a layer. With unit weights, the only class shows that."""
+    """Tell whether no class of these edges can have a layer. With unit weights, the only class shows that."""
     if left.weight is None:
         return False
     _, count, _ = _heavy_vertices(left.reweighted(None), least_degree)
@@ -209,7 +213,7 @@ def _is_too_sparse(left: Edges, least_degree: Floats) -> bool:
 
 
 def _heavy_vertices(left: Edges, least_degree: Floats) -> tuple[Flags, int, float]:
-    """The vertices that can be in a layer of the heaviest edges, their number, and the top weight."""
+    """Return the vertices that can be in a layer of the heaviest edges, their number, and the top weight."""
     top = 1.0 if left.weight is None else left.weight.max()
     heavy, count = _reaches_least_degree(left.ops, left.degrees(), least_degree, top)
     host_count, host_top = left.ops.download_all(count, top)
@@ -218,27 +222,29 @@ def _heavy_vertices(left: Edges, least_degree: Floats) -> tuple[Flags, int, floa
 
 @formula
 def _reaches_least_degree(degree: Floats, least_degree: Floats, unit: Real) -> tuple[Flags, Count]:
-    """Which vertices have at least their least degree, in units of the top weight; and their number."""
+    """Return which vertices have at least their least degree, in units of the top weight; and
+    their number.
+    """
     reaches = degree >= least_degree * unit
     return reaches, np.count_nonzero(reaches)
 
 
 @formula
 def _count_unsampled_in_class(sampled: Flags, weight: Floats | float, floor: float) -> Count:
-    """How many edges of the class above `floor` are not yet sampled."""
+    """Return how many edges of the class above `floor` are not yet sampled."""
     return np.count_nonzero(~sampled & (weight > floor))
 
 
 @formula
 def _lighter(sampled: Flags, weight: Floats, floor: float) -> Flags:
-    """Which edges are not sampled, and lie below the class."""
+    """Return which edges are not sampled, and lie below the class."""
     return ~sampled & (weight <= floor)
 
 
 def _best_layer(
     left: Edges, top: float, heavy: Flags | None, required: Requirements, tests: Iterator[RandomTest]
 ) -> tuple[Layer, Floats, Flags]:
-    """The layer for the edges that are `left`, its samples, and marks on its edges among those.
+    """Return the layer for the edges that are `left`, its samples, and marks on its edges among those.
 
     `top` is their largest weight. If only a few `heavy` vertices can be in the layer, they are taken alone.
     """
@@ -268,12 +274,12 @@ def _best_layer(
 
 @formula
 def _samples_per_weight(part: Ints, factor: Floats, *, expansion: Floats) -> Floats:
-    """Each vertex's K/h. The table starts with an infinite h, for the vertices that are in no part."""
+    """Return each vertex's K/h. The table starts with an infinite h, for the vertices that are in no part."""
     return factor / expansion.take(part + 1)
 
 
 def _without_costly_rows(layer: Layer, rate: Floats, costs: ByteCosts, keep: Flags) -> tuple[Layer, Floats]:
-    """The layer and its samples, without the rows and parts that are cheaper stored.
+    """Return the layer and its samples, without the rows and parts that are cheaper stored.
 
     `rate` is each vertex's K/h. `keep` marks the layer's edges, and loses those that go. Storing edges of a
     certified part only lowers the variance, so the certificate stands.
@@ -300,7 +306,7 @@ def _without_costly_rows(layer: Layer, rate: Floats, costs: ByteCosts, keep: Fla
 
 @formula
 def _proven_samples(rate: Floats, heaviest: Floats | float, degree: Floats) -> Floats:
-    """Each row's samples, from its vertex's K/h, its largest weight and its number of edges."""
+    """Return each row's samples, from its vertex's K/h, its largest weight and its number of edges."""
     return np.where(
         degree > 0, np.clip(np.ceil(rate * heaviest), MIN_SAMPLES_PER_ROW, MAX_SAMPLES_PER_VERTEX), 0.0
     )
@@ -308,19 +314,19 @@ def _proven_samples(rate: Floats, heaviest: Floats | float, degree: Floats) -> F
 
 @formula
 def _costly_rows(samples: Floats, degree: Floats, vertex_bytes: int, edge_bytes: int) -> tuple[Flags, Count]:
-    """Which rows take more bytes than their edges would, and their number."""
+    """Return which rows take more bytes than their edges would, and their number."""
     costly = row_bytes(samples, vertex_bytes) > degree * edge_bytes
     return costly, np.count_nonzero(costly)
 
 
 @formula
 def _savings(samples: Floats, degree: Floats, vertex_bytes: int, edge_bytes: int, sides: int) -> Floats:
-    """The bytes that each row saves. An edge is in two rows, and a vertex is listed as a member."""
+    """Return the bytes that each row saves. An edge is in two rows, and a vertex is listed as a member."""
     return degree * edge_bytes / 2 - row_bytes(samples, vertex_bytes) - vertex_bytes / sides
 
 
 @formula
 def _rows_of_costly_parts(part: Ints, degree: Floats, *, saving: Floats) -> tuple[Flags, Count]:
-    """Which rows lie in parts that save less than their own entry takes, and their number."""
+    """Return which rows lie in parts that save less than their own entry takes, and their number."""
     costly = (saving[part] <= PART_BYTES) & (degree > 0)
     return costly, np.count_nonzero(costly)

@@ -227,7 +227,7 @@ class Sketch(GraphOrSketch):
     def _query_small_sets(
         self, ops: Backend, sets: Sets, direction: Direction, complements: list[bool]
     ) -> Moments | None:
-        """The answers for sets that are held by their members; None if one is too large for that."""
+        """Return the answers for sets that are held by their members; None if one is too large for that."""
         values = sum_sets(self._cache, ops, sets, direction)
         variance = ops.xp.zeros(len(values))
         for complement in complements:
@@ -241,7 +241,7 @@ class Sketch(GraphOrSketch):
     def _query_packed_cuts(
         self, batches: CutBatches, direction: Direction, complements: list[bool]
     ) -> Moments:
-        """The answers for packed cuts."""
+        """Return the answers for packed cuts."""
         ops = batches.backend
         values = batches.results()
         variance = batches.results()

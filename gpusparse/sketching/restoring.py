@@ -24,7 +24,7 @@ def restore_sketch(
     labels: Labels,
     backend: BackendName,
 ) -> Sketch:
-    """A sketch from the arrays of a saved file."""
+    """Return a sketch from the arrays of a saved file."""
     n = labels.n
     stored = Edges(arrays["indptr"], arrays["indices"], arrays.get("weight"), directed, "numpy")
     expect(
@@ -64,5 +64,5 @@ def _check_tables(tables: Tables, n: int) -> None:
 
 
 def _ascend(bounds: list[Longs], size: int) -> bool:
-    """Whether the bounds of one part after another never fall, from 0 to `size`."""
+    """Tell whether the bounds of one part after another never fall, from 0 to `size`."""
     return bool((np.diff(np.r_[0, np.stack(bounds, axis=1).ravel(), size]) >= 0).all())

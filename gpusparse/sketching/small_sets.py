@@ -26,8 +26,8 @@ class RowIndex(NamedTuple):
     tables: Tables
     samples: Csr  # Each row's far ends.
     part_of_row: Ints
-    parts: Groups  # Those that hold each vertex.
-    out_rows: Groups  # Of each vertex.
+    parts: Groups  # These are the parts that hold each vertex.
+    out_rows: Groups  # These are each vertex's rows.
     in_rows: Groups
 
     @classmethod
@@ -49,7 +49,8 @@ class RowIndex(NamedTuple):
         return cls(tables, samples, part_of_row, parts, out_rows, in_rows)
 
     def estimate(self, ops: Backend, sets: Sets, complement: bool) -> Moments | None:
-        """The sampled weight that leaves each set, or its complement, as `Backend.estimate_cuts` gives it.
+        """Return the sampled weight that leaves each set, or its complement, as `Backend.estimate_cuts` gives
+        it.
 
         None unless each set is the smaller side of every part.
         """
@@ -79,7 +80,10 @@ class RowIndex(NamedTuple):
 
 
 def _items_of(ops: Backend, sets: Sets, by_vertex: Groups) -> Sets:
-    """For each set, the items that belong to its members. They are no vertices, so the result has no n."""
+    """For each set, return the items that belong to its members.
+
+    They are no vertices, so the result has no n.
+    """
     first = by_vertex.starts[sets.members]
     starts = starts_of(ops, by_vertex.starts[sets.members + 1] - first)
     count = int(starts[-1])

@@ -22,20 +22,21 @@ MAX_SAMPLES_PER_VERTEX = 2.0**40  # It is far more than would ever be drawn, and
 
 
 def vertex_type(n: int) -> type[np.uint16 | np.uint32]:
-    """The narrowest type in which a sketch holds the numbers of n vertices."""
+    """Return the narrowest type in which a sketch holds the numbers of n vertices."""
     return np.uint16 if n <= 2**16 else np.uint32
 
 
 def join(xp: type[Namespace], tables: Sequence[Tables], n: int) -> Tables:
-    """One set of tables from those of several layers, or of none, on n vertices."""
+    """Return one set of tables from those of several layers, or of none, on n vertices."""
     if len(tables) == 1:
         return tables[0]
     no_vertices = xp.zeros(0, vertex_type(n))
     no_parts = xp.zeros((0, len(PartSpans._fields)), np.int64)
     every = [Tables(no_parts, no_vertices, no_vertices, xp.zeros(0, np.uint8), xp.zeros(0), no_vertices)]
-    members = rows = samples = 0  # So far.
+    members = rows = samples = 0  # These count what the earlier layers hold.
     for table in tables:
-        shift = np.array([members, members, rows, rows, rows, samples])  # For each field of `PartSpans`.
+        # Each field of `PartSpans` has its shift.
+        shift = np.array([members, members, rows, rows, rows, samples])
         every.append(table._replace(parts=table.parts + xp.asarray(shift)))
         members += len(table.members)
         rows += len(table.row_count)
@@ -57,12 +58,12 @@ class ByteCosts(NamedTuple):
 
 
 def split_rows(samples: Floats) -> tuple[Floats, Floats]:
-    """Into how many rows of how many samples each vertex's samples go. Formulas can use it."""
+    """Return into how many rows of how many samples each vertex's samples go. Formulas may call this."""
     pieces = np.ceil(samples / MAX_SAMPLES_PER_ROW)
     return pieces, np.ceil(samples / np.maximum(pieces, 1))
 
 
 def row_bytes(samples: Floats, vertex_bytes: int) -> Floats:
-    """The bytes that each vertex's `samples` take. Formulas can use it."""
+    """Return the bytes that each vertex's `samples` take. Formulas may call this."""
     pieces, count = split_rows(samples)
     return pieces * (ROW_BYTES + vertex_bytes + vertex_bytes * count)

@@ -155,7 +155,7 @@ class KernelSparsifier(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
         return matrix[row]
 
     def _validated(self, X: MatrixLike, fitting: bool) -> Coordinates:
-        """An array on the host. NaN is left for our own check, which names its row."""
+        """Return an array on the host. NaN is left for our own check, which names its row."""
         checked = validate_data(
             self,
             backends.host_value(X),
@@ -169,7 +169,7 @@ class KernelSparsifier(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
 
 
 def _first_equal(points: Coordinates, fitted: Coordinates) -> Longs:
-    """For each point the first fitted one that equals it, or a number beyond those."""
+    """For each point the first fitted one that equals it, return or a number beyond those."""
     both = np.add(np.concatenate([fitted, points]), 0.0, order="C")  # Adding 0 turns −0 into 0.
     rows = both.view(f"V{both[0].nbytes}").reshape(-1)
     _, first, kind = np.unique(rows, return_index=True, return_inverse=True)

@@ -132,5 +132,5 @@ def require_one_mode(
 
 
 def edge_budget(edges: int | None, keep: float | None, m: int) -> int:
-    """The number of `edges`, or else the share `keep` of m."""
+    """Return the number of `edges`, or else the share `keep` of m."""
     return int(edges) if edges is not None else math.floor(float(keep or 0) * m * (1 + KEEP_ROUNDING))

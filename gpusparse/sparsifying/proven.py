@@ -28,7 +28,9 @@ NOTED_KEPT_SHARE = 0.5  # If more than this share of the edges is kept, the reci
 
 
 def sparsify_proven(edges: Edges, epsilon: float, beta: float | None, seed: int) -> tuple[Edges, Recipe]:
-    """A sample that keeps β-balanced cuts within 1 ± ε with high probability; without `beta`, all cuts."""
+    """Return a sample that keeps β-balanced cuts within 1 ± ε with high probability; without `beta`, all
+    cuts.
+    """
     edges = edges.with_room(RESERVE)
     ops = edges.ops
     host = edges.on_host()  # Balances and strengths are found by sequential steps.
@@ -58,7 +60,7 @@ def sparsify_proven(edges: Edges, epsilon: float, beta: float | None, seed: int)
 
 
 def oversampling(n: int, epsilon: float, beta: Floats | float) -> Floats:
-    """The paper's ρ, for each of these balances."""
+    """Return the paper's ρ, for each of these balances."""
     with np.errstate(over="ignore", divide="ignore"):
         return cast(
             Floats,
@@ -67,7 +69,7 @@ def oversampling(n: int, epsilon: float, beta: Floats | float) -> Floats:
 
 
 def _probabilities(edges: Edges, rho: Floats) -> Floats:
-    """The inclusion probabilities of edges on the host, given the ρ of each vertex's component."""
+    """Return the inclusion probabilities of edges on the host, given the ρ of each vertex's component."""
     lightest = 1.0 if edges.weight is None else edges.weight.min()
     with np.errstate(over="ignore"):
         may_lose_edges = edges.degrees() > rho * lightest  # No strength exceeds a degree.
@@ -81,7 +83,7 @@ def _probabilities(edges: Edges, rho: Floats) -> Floats:
 
 
 def promise(epsilon: float, beta: float | None, directed: bool) -> str:
-    """What the theorem says of a sample, in words."""
+    """Return what the theorem says of a sample, in words."""
     if beta is None or not directed:
         return f"With high probability every cut is within 1 ± {epsilon:g} of its value."
     widest = (beta + 1) / epsilon**2 - 1
@@ -93,7 +95,7 @@ def promise(epsilon: float, beta: float | None, directed: bool) -> str:
 
 
 def _note(epsilon: float, beta: float, rho: float, exempt: int) -> str:
-    """Why little was removed. So many edges were `exempt` from sampling."""
+    """Explain why little was removed. This many edges were `exempt` from sampling."""
     return (
         f"Little was removed: at ε = {epsilon:g} and β = {beta:.4g} the proof keeps every edge whose "
         f"strength is below ρ = {rho:,.0f} times its weight"

@@ -53,7 +53,7 @@ class Factor(NamedTuple):
 
 
 def diagonal_system(pattern: SparsityPattern, scale: Floats) -> TriangularPlan:
-    """The system whose solution is a block with its rows scaled."""
+    """Return the system whose solution is a block with its rows scaled."""
     xp = pattern.xp
     n = pattern.edges.n
     no_entries = xp.zeros(n + 1, np.int64), xp.empty(0, np.int32), xp.empty(0, np.float64)
@@ -63,7 +63,7 @@ def diagonal_system(pattern: SparsityPattern, scale: Floats) -> TriangularPlan:
 
 
 def diagonal_factor(laplacian: Laplacian) -> Factor:
-    """Jacobi's preconditioner."""
+    """Return Jacobi's preconditioner."""
     plan = diagonal_system(laplacian.pattern, laplacian.scale)
     return Factor(plan, plan, laplacian.degree + TINY, 1.0, True)
 
@@ -116,12 +116,12 @@ def _plan_by_level(ops: Backend, matrix: "csr_array", level: Ints, scale: Floats
 
 
 def factored_share(pattern: SparsityPattern) -> float:
-    """The share of the edges that `approximate_cholesky` works on."""
+    """Return the share of the edges that `approximate_cholesky` works on."""
     return min(FACTORED_EDGES_PER_VERTEX * pattern.edges.n / max(pattern.edges.m, 1), 1.0)
 
 
 def _sparse_sample(laplacian: Laplacian) -> Edges:
-    """A sparse graph itself, and of a dense one a sample by degree.
+    """Return a sparse graph itself, and of a dense one a sample by degree.
 
     That may miss a weak cut. So the edges between its components are sampled in the same way, with each
     component as one vertex, until none is left.

@@ -32,7 +32,7 @@ DENSE_ROUNDING = 1e-12  # It is far more than a dense solver errs by, on eigenva
 
 
 def fixed_scale(bound: Floats) -> Floats:
-    """The powers of two that bring sums of at most `bound` just below 2^61. Formulas can use it."""
+    """Return the powers of two that bring sums of at most `bound` just below 2^61. Formulas may call this."""
     exponent = (bound.view(np.int64) >> 52) - 1022  # As `frexp` gives it.
     return cast(Floats, (1023 + 61 - np.maximum(exponent, -900) << 52).view(np.float64))
 
@@ -48,7 +48,9 @@ def _in_units(weight: Floats, unit: float) -> Singles:
 
 
 def symmetrise(edges: Edges, unit: float) -> Edges:
-    """Each edge at both ends, as float32 in units of `unit`; without loops, or edges too light for that."""
+    """Return each edge at both ends, as float32 in units of `unit`; without loops, or edges too light for
+    that.
+    """
     ops = edges.ops
     keep = edges.within()
     if edges.weight is not None:
@@ -67,13 +69,15 @@ def _row_lengths(start: Longs, stop: Longs) -> tuple[Floats, Floats]:
 
 @formula
 def _refined(degree: Floats, length: Floats, scale: Floats) -> tuple[Floats, Count]:
-    """The scales that sums in this fixed point allow, and how many of the sums may have lost digits."""
+    """Return the scales that sums in this fixed point allow, and how many of the sums may have
+    lost digits.
+    """
     lost = length / scale
     return fixed_scale(degree + lost), np.count_nonzero(lost > MAX_TRUNCATED_SHARE * degree)
 
 
 def row_weights(graph: Edges) -> tuple[Floats, Floats]:
-    """The degrees of what `symmetrise` gave, and the scales for sums that they bound.
+    """Return the degrees of what `symmetrise` gave, and the scales for sums that they bound.
 
     Light rows take another pass, in a finer fixed point.
     """
@@ -98,7 +102,9 @@ class RandomTest(NamedTuple):
 
 
 def random_tests(seed: int, failure: float) -> Iterator[RandomTest]:
-    """An endless supply of tests that together fail with at most this probability, as Σ 1/(k·(k + 1)) = 1."""
+    """Return an endless supply of tests that together fail with at most this probability, as Σ 1/(k·(k + 1))
+    = 1.
+    """
     return (RandomTest(seed, number, failure / number / (number + 1)) for number in itertools.count(1))
 
 
@@ -115,12 +121,12 @@ class Gaps(NamedTuple):
 
 
 def is_small(vertices: Longs, entries: Longs) -> Flags:
-    """Which pieces of these sizes the dense solver takes."""
+    """Return which pieces of these sizes the dense solver takes."""
     return (vertices <= MAX_DENSE_VERTICES) & (entries <= MAX_DENSE_ENTRIES)
 
 
 def _lowest_two(matrices: Floats) -> tuple[Floats, Floats]:
-    """The two lowest eigenvalues of each symmetric matrix, and their eigenvectors as columns."""
+    """Return the two lowest eigenvalues of each symmetric matrix, and their eigenvectors as columns."""
     import scipy.linalg
 
     if len(matrices) > 1 and matrices.shape[1] <= MAX_STACKED_ROWS:
@@ -131,7 +137,7 @@ def _lowest_two(matrices: Floats) -> tuple[Floats, Floats]:
 
 
 def _gaps_of_matrices(matrices: Floats) -> tuple[Floats, Floats]:
-    """λ₂ and its vector, for each of a stack of adjacency matrices."""
+    """Return λ₂ and its vector, for each of a stack of adjacency matrices."""
     degree = matrices.sum(axis=2)[:, None, :]  # A row for each matrix.
     scale = degree**-0.5
     scale_column = scale.transpose(0, 2, 1)
@@ -142,7 +148,10 @@ def _gaps_of_matrices(matrices: Floats) -> tuple[Floats, Floats]:
 
 
 def dense_gaps(graph: Edges, pieces: Segments) -> Gaps:
-    """The exact gaps of small connected pieces of what `symmetrise` gave. Those of one size go together."""
+    """Return the exact gaps of small connected pieces of what `symmetrise` gave.
+
+    Those of one size go together.
+    """
     host = graph.on_host()
     tails, heads, weight = host.tails(), host.indices, host.weights()
     entry_starts = host.indptr[pieces.starts]
@@ -154,7 +163,8 @@ def dense_gaps(graph: Edges, pieces: Segments) -> Gaps:
         for chosen in np.array_split(alike, -(-len(alike) * size**2 // STACK_ENTRIES)):
             first = pieces.starts[chosen]
             counts = entry_starts[chosen + 1] - entry_starts[chosen]
-            matrix = np.repeat(np.arange(len(chosen)), counts)  # For each entry of the chosen pieces.
+            # Each entry of the chosen pieces has the number of its matrix.
+            matrix = np.repeat(np.arange(len(chosen)), counts)
             entries = np.arange(len(matrix)) + (entry_starts[chosen + 1] - np.cumsum(counts))[matrix]
             cells = matrix, tails[entries] - first[matrix], heads[entries] - first[matrix]
             stack = np.zeros((len(chosen), size, size))

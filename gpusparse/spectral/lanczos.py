@@ -33,7 +33,7 @@ MAX_RELATIVE_ERROR = 0.99  # An error of 1 or more would bound nothing.
 
 
 def _dot_terms(x: Floats, y: Floats) -> Longs:
-    """The terms of a dot product in `DOT_PRODUCT_SCALE`, so that their order does not change it."""
+    """Return the terms of a dot product in `DOT_PRODUCT_SCALE`, so that their order does not change it."""
     return cast(Longs, (x * y * DOT_PRODUCT_SCALE).astype(np.int64))
 
 
@@ -50,7 +50,7 @@ def _from_degrees(
 
 @formula
 def _projected(start: Floats, stationary: Floats, piece: Ints, *, along: Longs) -> tuple[Floats, Longs]:
-    """The start without its stationary part, and the terms of its square."""
+    """Return the start without its stationary part, and the terms of its square."""
     rest = start - along.take(piece) / DOT_PRODUCT_SCALE * stationary
     return rest, _dot_terms(rest, rest)
 
@@ -78,7 +78,7 @@ def _random_start(pieces: Segments, degree: Floats, test: RandomTest) -> Lanczos
 
 
 def _top_pairs(diagonal: Floats, beside: Floats) -> tuple[Floats, Floats]:
-    """The top eigenvalues and their vectors, for tridiagonal matrices. All have a column for each."""
+    """Return the top eigenvalues and their vectors, for tridiagonal matrices. All have a column for each."""
     import scipy.linalg
 
     size, count = diagonal.shape
@@ -97,7 +97,7 @@ def _top_pairs(diagonal: Floats, beside: Floats) -> tuple[Floats, Floats]:
 
 
 class Lanczos:
-    """The runs on connected pieces of what `symmetrise` gave, which have so many `entries` each.
+    """The runs on connected pieces of what `symmetrise` gave, which have this many `entries` each.
 
     All their brackets hold, unless the test fails.
     """
@@ -105,7 +105,7 @@ class Lanczos:
     def __init__(self, pieces: Segments, degree: Floats, entries: Longs, test: RandomTest) -> None:
         self.pieces = pieces
         self.entries = entries
-        self.failure = test.failure / pieces.count  # For each run.
+        self.failure = test.failure / pieces.count  # Each run may fail with this probability.
         self.vectors = _random_start(pieces, degree, test)
         self.basis: dict[int, Singles] = {}  # Consecutive Lanczos vectors, by the step of the first.
         self.diagonal = np.empty((0, pieces.count))  # A row for each step.
@@ -162,7 +162,7 @@ class Lanczos:
         return cast(Flags, is_short.any(axis=0))
 
     def _bound(self, top: Floats) -> Floats:
-        """The better of two bounds on each top eigenvalue, whose Ritz value is `top`.
+        """Return the better of two bounds on each top eigenvalue, whose Ritz value is `top`.
 
         One takes half of the chance of failure for the whole run. The other half is shared among the
         checkpoints.

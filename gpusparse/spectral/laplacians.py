@@ -25,7 +25,7 @@ EDGES_PER_VERTEX_COST = 20
 
 
 def step_work(edges: Edges) -> int:
-    """What one step of an iteration costs, in edges."""
+    """Return what one step of an iteration costs, in edges."""
     return edges.m + EDGES_PER_VERTEX_COST * edges.n
 
 
@@ -37,7 +37,7 @@ class WorkLimit:
         self.is_spent = False  # Whether a step was refused.
 
     def take(self, wanted: int) -> int:
-        """The steps that are granted: fewer than `wanted`, or none, when the limit is reached."""
+        """Return the steps that are granted: fewer than `wanted`, or none, when the limit is reached."""
         granted = int(min(wanted, self.left))
         self.left -= granted
         self.is_spent |= granted < wanted
@@ -89,11 +89,11 @@ class SparsityPattern:
         return host_steps(backends.host(self.ops.NAME, self.edges.m)).add_transpose(matrix)
 
     def totals(self, values: Floats) -> tuple[Floats, Floats]:
-        """The edges' values, summed at their tails and at their heads."""
+        """Return the edges' values, summed at their tails and at their heads."""
         return self.ops.vertex_totals(self.edges.csr._replace(weight=values), True)
 
     def full_matrix(self, values: Floats) -> Floats:
-        """The edges' values as a symmetric matrix on the host."""
+        """Return the edges' values as a symmetric matrix on the host."""
         import scipy.sparse
 
         host = self.edges.reweighted(values).on_host()
@@ -103,7 +103,7 @@ class SparsityPattern:
 
 @formula
 def _rank_by_degree(vertex: Longs, out: Floats, into: Floats) -> Longs:
-    """The leading bits of the degree, with the vertex's number in the last thirty to break ties."""
+    """Return the leading bits of the degree, with the vertex's number in the last thirty to break ties."""
     return (out + into).view(np.int64) >> 30 << 30 | vertex
 
 
@@ -123,7 +123,9 @@ def _inverses(degree: Floats) -> Floats:
 
 
 def scale_for(pattern: SparsityPattern, degree: Floats) -> Floats:
-    """What scales a matrix with this diagonal to one with a diagonal of 1; 0 at the grounded vertices."""
+    """Return what scales a matrix with this diagonal to one with a diagonal of 1; 0 at the
+    grounded vertices.
+    """
     return _inverse_roots(pattern.ops, degree, pattern.ungrounded)
 
 
@@ -164,7 +166,7 @@ class Laplacian:
         return pattern.plan.multiply_laplacian(self.weight, block)
 
     def scaled(self, scale: Floats, diagonal: Floats | float = 0.0) -> Floats:
-        """The full matrix S·(L + diagonal)·S, with the identity's rows for the grounded vertices.
+        """Return the full matrix S·(L + diagonal)·S, with the identity's rows for the grounded vertices.
 
         S has `scale` on its diagonal, which is 0 at those alone. All of this is on the host.
         """
@@ -176,7 +178,10 @@ class Laplacian:
         return matrix
 
     def inverse(self) -> Floats | None:
-        """The inverse, or None if rounding defeats it. For positive weights and n ≤ `MAX_DENSE_VERTICES`."""
+        """Return the inverse, or None if rounding defeats it.
+
+        For positive weights and n ≤ `MAX_DENSE_VERTICES`.
+        """
         from scipy.linalg import lapack
 
         ops = self.pattern.ops

@@ -51,7 +51,7 @@ def extreme_ratios(
     limit: float = math.inf,
     is_thorough: bool = False,
 ) -> Extremes:
-    """Vectors on which xᵀ·(extra ± change)·x / xᵀ·reference·x is about as large as it gets.
+    """Return vectors on which xᵀ·(extra ± change)·x / xᵀ·reference·x is about as large as it gets.
 
     Each column is maximised on its own, by LOBPCG (Knyazev). Above `limit`, it stops earlier. If it
     `is_thorough`, it waits longer for a direction that stands apart.
@@ -77,7 +77,7 @@ def extreme_ratios(
     add_gradient(reference.factor.solve_upper(normal_block(pattern, seed, 0)))
     ratio = np.full(BLOCK_WIDTH, math.inf)
     patience = THOROUGH_GAIN_STEPS if is_thorough else GAIN_STEPS
-    history = [np.full(2, -math.inf)] * patience  # Of the best gain and loss.
+    history = [np.full(2, -math.inf)] * patience  # It records the best gain and loss of each step.
     while len(history) < MAX_STEPS:
         progress.report("Estimating the bound")
         grams = ops.download_all(
@@ -128,6 +128,6 @@ def _rayleigh_ritz(numerator: Floats, denominator: Floats) -> tuple[Floats, Floa
     reduced = basis.transpose(0, 2, 1) @ numerator @ basis
     penalty = (
         4 * abs(reduced).max(axis=(1, 2), keepdims=True) + 1e-300
-    )  # So that no dependent direction wins.
+    )  # With it, no dependent direction wins.
     ratios, mixes = np.linalg.eigh(reduced - penalty * np.eye(3) * (values <= DEPENDENCE_THRESHOLD)[:, None])
     return ratios[:, -1], cast(Floats, (basis @ mixes[:, :, -1:])[:, :, 0].T)

@@ -42,7 +42,9 @@ class Primitives(Protocol):
         """Sum weight·x[neighbor] over each row, for float32 weights. Terms are truncated to 1/scale."""
 
     def sum_to_lower_ranks(self, csr: Csr, rank: Floats, scale: Floats) -> Floats:
-        """Each row's weight to neighbours of lower rank than its own, in the fixed point of `sum_rows`."""
+        """Return each row's weight to neighbours of lower rank than its own, in the fixed point of
+        `sum_rows`.
+        """
 
     def lanczos_steps(
         self,
@@ -55,9 +57,9 @@ class Primitives(Protocol):
         """Advance the vectors in place. Each piece of the graph, from one of `starts` to the next, has a run
         of its own, whose last step had one of `lengths`. Both are on the host.
 
-        Gives each step's vector as a row, and on the host the diagonal entry and the length for each step and
-        piece. A length below 10^-13 ends a piece's run, and its vector becomes 0. Once all have ended, the
-        rows mean nothing. Products are `sum_rows`, and dot products are in units of 2^-59.
+        Return each step's vector as a row, and on the host the diagonal entry and the length for each step
+        and piece. A length below 10^-13 ends a piece's run, and its vector becomes 0. Once all have ended,
+        the rows mean nothing. Products are `sum_rows`, and dot products are in units of 2^-59.
         """
 
     def add_rows(self, total: Singles, factors: Singles, rows: Singles, piece: Ints) -> None:

@@ -37,7 +37,7 @@ class Verdict(Enum):
 def prove_definite(
     matrix: Laplacian, slack: Floats, magnitude: Floats, factor: Factor, test: RandomTest
 ) -> Verdict:
-    """Whether `matrix`, less `slack` on its diagonal, is positive definite.
+    """Tell whether `matrix`, less `slack` on its diagonal, is positive definite.
 
     `magnitude` bounds each vertex's slack plus the magnitudes of its weights. Any `factor` gives a sound
     verdict, and one of a similar matrix gives it soon.
@@ -100,7 +100,7 @@ def _by_iteration(
 
 
 def _amplification(matrix: Laplacian, volume: Floats, factor: Factor) -> float:
-    """A bound on the norm of F⁻¹·(terms in each vertex's sums)·√volume.
+    """Return a bound on the norm of F⁻¹·(terms in each vertex's sums)·√volume.
 
     F⁻¹ has no negative entry, so the largest row sum bounds an eigenvalue, and is found without cancellation.
     """
@@ -116,7 +116,10 @@ class ComponentBounds(NamedTuple):
 
 
 def _component_bounds(run: ConjugateGradients, sizes: Floats, noise: float) -> ComponentBounds:
-    """`sizes` are those of the steps' potentials, and `noise` is the rounding for a unit of size."""
+    """Bound the start's component along a non-positive direction.
+
+    `sizes` are those of the steps' potentials, and `noise` is the rounding for a unit of size.
+    """
     residual = SQUARE_MARGIN * np.sqrt(run.squares)
     is_positive = run.curvatures > 0
     length = run.squares[:-1] / np.where(is_positive, run.curvatures, 1)

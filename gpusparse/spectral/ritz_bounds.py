@@ -12,7 +12,7 @@ TRIED_SHARES = np.geomspace(1e-4, 1, 97)
 
 
 def ritz_value_error(n: Longs, steps: int, failure: float) -> Floats:
-    """The share by which any run may miss the top eigenvalue of a semidefinite matrix.
+    """Return the share by which any run may miss the top eigenvalue of a semidefinite matrix.
 
     Kuczyński and Woźniakowski bound the chance of a miss by more than e by 1.648·√n·exp(−√e·(2·steps − 1)).
     """
@@ -22,7 +22,8 @@ def ritz_value_error(n: Longs, steps: int, failure: float) -> Floats:
 def bound_from_run(
     diagonal: Floats, lengths: Floats, ritz: Floats, ceiling: float, min_component: Floats, rounding: Floats
 ) -> Floats:
-    """A bound on the top eigenvalue λ from a run's own coefficients, or `ceiling` if they show none below it.
+    """Return a bound on the top eigenvalue λ from a run's own coefficients, or `ceiling` if they show none
+    below it.
 
     Several runs go at once. The coefficients have a row for each step, and a column for each run.
 
@@ -36,7 +37,8 @@ def bound_from_run(
     tried = ritz + excess
     inverse = np.ones(tried.shape)  # 1/p_j at that bound.
     least_inverse = inverse.copy()
-    pivot = np.full(tried.shape, np.inf)  # Of the tridiagonal matrix, shifted by that bound.
+    # These are the pivots of the tridiagonal matrix, shifted by that bound.
+    pivot = np.full(tried.shape, np.inf)
     before = np.zeros(len(ritz))
     with np.errstate(all="ignore"):
         for entry, length in zip(diagonal, lengths, strict=True):
@@ -49,5 +51,7 @@ def bound_from_run(
 
 
 def min_component(n: Longs, failure: float) -> Floats:
-    """What a random unit vector in up to n dimensions has along a given one, but with chance `failure`."""
+    """Return what a random unit vector in up to n dimensions has along a given one, but with chance
+    `failure`.
+    """
     return failure / np.sqrt(2 * n / math.pi)

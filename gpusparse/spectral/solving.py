@@ -23,7 +23,7 @@ QUICKEST_INVERSE_VERTICES = 100  # Up to this size, the inverse is the quickest 
 MAX_INVERSE_VERTICES = 1000  # Up to this size, it is quicker than a factor.
 SAMPLING_STEPS = 15  # Sampling the edges for a factor costs about this many steps.
 ELIMINATION_STEPS = 60  # Elimination costs this many, times the share of the edges that are factored.
-STEPS_PER_DECADE = 4  # With a fresh factor, the residual falls tenfold in so many steps.
+STEPS_PER_DECADE = 4  # With a fresh factor, the residual falls tenfold in this many steps.
 STEPS_BEFORE_FIRST_CHECK = 4  # A check of the residual makes the host wait for the device.
 MAX_STEPS_BETWEEN_CHECKS = 16
 
@@ -40,7 +40,10 @@ class ConjugateGradients:
     def __init__(
         self, pattern: SparsityPattern, multiply: Callable[[Floats], Floats], factor: Factor, start: Floats
     ) -> None:
-        """`multiply` multiplies potentials by M, and `start` is the first residual, which is overwritten."""
+        """Start the iteration.
+
+        `multiply` multiplies potentials by M, and `start` is the first residual, which is overwritten.
+        """
         self.pattern = pattern
         self.multiply = multiply
         self.factor = factor
@@ -48,16 +51,17 @@ class ConjugateGradients:
         self.descent = ConjugateGradientState(
             pattern.xp.zeros(start.shape), start, start.copy(), self._first_square.copy()
         )
-        # On the host, with a column for each run.
-        self.curvatures = np.empty((0, start.shape[1]))  # Of each step's direction.
-        self.squares = np.empty((0, start.shape[1]))  # Of the residual: at first, and after each step.
+        # These two are on the host, with a column for each run.
+        self.curvatures = np.empty((0, start.shape[1]))  # Each step's direction has this curvature.
+        # It has the squared residual at first, and after each step.
+        self.squares = np.empty((0, start.shape[1]))
 
     @property
     def steps(self) -> int:
         return len(self.curvatures)
 
     def advance(self, steps: int) -> bool:
-        """Take so many steps, or as many as the work limit grants. False if that is none."""
+        """Take this many steps, or as many as the work limit grants. Return False if that is none."""
         ops = self.pattern.ops
         granted = self.pattern.work.take(steps)
         if not granted:
@@ -72,7 +76,10 @@ class ConjugateGradients:
         return True
 
     def steps_remaining(self, tolerance: float) -> float:
-        """The steps to a relative residual of `tolerance`, at the rate so far. NaN after an overflow."""
+        """Return the steps to a relative residual of `tolerance`, at the rate so far.
+
+        NaN after an overflow.
+        """
         relative = (self.squares / np.where(self.squares[0] == 0, 1, self.squares[0])).max(axis=1)
         if relative[-1] <= tolerance**2:
             return 0
@@ -110,7 +117,7 @@ class Solver:
     """Solves with one Laplacian of non-negative weights. It keeps what it has built for the next solve."""
 
     def __init__(self, laplacian: Laplacian, inverted_up_to: int = 0, hint: Factor | None = None) -> None:
-        """Invert a Laplacian of up to so many vertices at once, which pays if it is to serve many solves.
+        """Invert a Laplacian of up to this many vertices at once, which pays if it is to serve many solves.
 
         A `hint` is the factor of similar weights. It is tried in place of the diagonal.
         """
@@ -133,7 +140,9 @@ class Solver:
         return None if self.inverse is not None or self.factor.is_diagonal else self.factor
 
     def solve(self, currents: Floats, tolerance: float) -> Solution:
-        """The potentials for each column, to a relative residual of `tolerance` in the factor's norm."""
+        """Return the potentials for each column, to a relative residual of `tolerance` in the
+        factor's norm.
+        """
         while self.inverse is None:
             run, converged = self._run(self.factor.solve_lower(currents), tolerance)
             if converged or not self._improve():
@@ -141,7 +150,7 @@ class Solver:
         return Solution(self.precondition(currents), True)
 
     def precondition(self, currents: Floats) -> Floats:
-        """Rough potentials for currents that sum to 0 in each component, up to a constant in each.
+        """Return rough potentials for currents that sum to 0 in each component, up to a constant in each.
 
         With the diagonal no vertex is held at 0: that would hide the cut between it and all others.
         """
@@ -156,7 +165,7 @@ class Solver:
         return diagonal_system(self.pattern, self.laplacian.inverse_degree)
 
     def solve_within(self, currents: Floats, energy: float, seed: int) -> Solution:
-        """The potentials for each column, with an error of at most this energy."""
+        """Return the potentials for each column, with an error of at most this energy."""
         while True:
             eigenvalue_bound = self.inverse_eigenvalue_bound(seed)
             if self.inverse is not None:
@@ -215,13 +224,15 @@ class Solver:
 
 
 def normal_block(pattern: SparsityPattern, seed: int, stream: int) -> Floats:
-    """Standard normal numbers, with 0 at the grounded vertices."""
+    """Return standard normal numbers, with 0 at the grounded vertices."""
     normal = RandomStream.CERTIFICATE.generator(seed, stream).standard_normal((pattern.edges.n, BLOCK_WIDTH))
     return pattern.ops.upload(normal) * pattern.ungrounded[:, None]
 
 
 def _largest_slope_at_zero(run: ConjugateGradients) -> float:
-    """The largest −p′(0) of the runs' residual polynomials: the recurrences, for an eigenvalue of 0."""
+    """Return the largest −p′(0) of the runs' residual polynomials: the recurrences, for an
+    eigenvalue of 0.
+    """
     slope = np.zeros(BLOCK_WIDTH)
     direction = np.ones(BLOCK_WIDTH)
     for curvature, square, next_square in zip(run.curvatures, run.squares, run.squares[1:], strict=False):

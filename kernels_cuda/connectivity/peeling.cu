@@ -34,7 +34,7 @@ extern "C" __global__ void __launch_bounds__(THREADS) peel_round(
         int removed = *(volatile int*)(removed_in + piece.row);
         i64 least = fmin(limit[piece.row], MAX_PEEL_LIMIT) * PEEL_SCALE;
         is_removed = piece.number ? removed && removed == round - 1
-                            : !removed && *(volatile i64*)(degree + piece.row) < least;
+                                  : !removed && *(volatile i64*)(degree + piece.row) < least;
     }
     if (!__syncthreads_or(is_removed)) return;
     if (threadIdx.x == 0) *has_work = true;

@@ -48,7 +48,7 @@ else:
 NAME: Final = "cuda"
 ON_DEVICE = True
 IS_COMPILED = True
-BATCH_BYTES = 2**24  # The masks of so many bytes of packed cuts stay in the L2 cache of a large GPU.
+BATCH_BYTES = 2**24  # The masks of this many bytes of packed cuts stay in the L2 cache of a large GPU.
 
 
 HOPS = 256  # One thread climbs this far up a tree in one launch. The simulator's model of time set it.

@@ -101,7 +101,7 @@ extern "C" __global__ void __launch_bounds__(THREADS)
     before[tile.start / 32 + threadIdx.x + 1] = __popc(own_words[threadIdx.x]);
 }
 
-// How many flags are set below an entry, once `before` is a running sum.
+// Return how many flags are set below an entry, once `before` is a running sum.
 __device__ __forceinline__ i64 set_below(const u32* words, const i64* before, i64 entry) {
     return before[entry / 32] + (entry % 32 ? __popc(words[entry / 32] << (32 - entry % 32)) : 0);
 }

@@ -12,7 +12,7 @@ from .sums import sum_by_key
 
 
 def widen(values: Singles) -> Floats:
-    """float32 as float64. CuPy's own conversion would turn subnormal numbers into 0."""
+    """Return float32 as float64. CuPy's own conversion would turn subnormal numbers into 0."""
     wide = cupy.empty(values.shape, np.float64)
     launch_each("core/structure.widen_floats", wide.size, resident(values), np.int64(wide.size), wide)
     return wide
@@ -32,14 +32,14 @@ def take(table: NDArray[Element], index: Integers) -> NDArray[Element]:
 
 
 def _starts_by_key(keys: Ints, count: int) -> Longs:
-    """Where each key would start if they were sorted, and where the last would end."""
+    """Return where each key would start if they were sorted, and where the last would end."""
     starts = cupy.zeros(count + 1, np.int64)
     cupy.cumsum(sum_by_key(keys, None, count), dtype=np.int64, out=starts[1:])
     return starts
 
 
 def _sum_runs(places: Ints, longest: int, totals: Floats) -> tuple[Flags, bool]:
-    """Sum each run into its first entry. Gives which entries to keep, and whether any total is not 1."""
+    """Sum each run into its first entry. Return which entries to keep, and whether any total is not 1."""
     m = len(places)
     spacing = 1
     while spacing * SUM_TREE_BRANCHES < longest:
@@ -88,7 +88,7 @@ def mark_within(csr: Csr, group: Ints | None) -> Flags:
 
 
 def _pack_flags(flags: Flags) -> tuple[HalfWords, Longs]:
-    """The flags as words of 32, and how many are set before each word."""
+    """Return the flags as words of 32, and how many are set before each word."""
     words = cupy.empty(-(-len(flags) // 32), np.uint32)
     before = cupy.zeros(len(words) + 1, np.int64)
     launch_tiles(
@@ -98,7 +98,10 @@ def _pack_flags(flags: Flags) -> tuple[HalfWords, Longs]:
 
 
 def places_of_set(flags: Flags, count: int) -> Ints:
-    """The places of the `count` flags that are set, ascending. Unlike `flatnonzero`, it does not wait."""
+    """Return the places of the `count` flags that are set, ascending.
+
+    Unlike `flatnonzero`, it does not wait.
+    """
     places = cupy.empty(count, np.int32)
     launch_each(
         "core/structure.list_set_flags", len(flags), *_pack_flags(flags), np.int64(len(flags)), places

@@ -3,7 +3,7 @@
 enum Pass { COUNT, MAXIMA, LIMBS };
 constexpr double LIMB = 2147483648.0;  // 2^31
 
-// A power of two whose square brings a float with these bits just below 2^31, as on the CPU.
+// Return a power of two whose square brings a float with these bits just below 2^31, as on the CPU.
 __device__ __forceinline__ double root_scale(i64 largest) {
     // A float with the biased exponent e is below 2^(e - 1022). Adding the bias twice before halving gives
     // the root's own biased exponent.
@@ -75,7 +75,7 @@ extern "C" __global__ void join_limbs(const i64* largest, const i64* limbs, i64 
 // Sums of floats by a fixed tree: neighbours in pairs, then those sums in pairs, and so on.
 enum { LEVELS = 11, LEAVES = 1 << LEVELS };
 
-// The tree over the values of block x, as a heap in shared memory.
+// Return the tree over the values of block x, as a heap in shared memory.
 __device__ __forceinline__ const double* tree_of(const double* values, i64 count, bool reversed) {
     __shared__ double tree[2 * LEAVES];
     for (int leaf = threadIdx.x; leaf < LEAVES; leaf += THREADS) {

@@ -40,7 +40,7 @@ class Keyed(NamedTuple):
         launch("core/sums.reduce_by_key", grid, THREADS, *given, *rows, *keying, step, *results)
 
     def maxima(self) -> Longs:
-        """Each key's largest magnitude, as its bits."""
+        """Return each key's largest magnitude, as its bits."""
         largest = cupy.zeros(self.size, np.int64)
         self.reduce(MAXIMA, None, largest, None)
         return largest
@@ -73,7 +73,7 @@ def vertex_totals(csr: Csr, loops: bool) -> tuple[Floats, Floats]:
 
 
 def _roots(values: Floats, rows: int, count: int, stride: int) -> Floats:
-    """The sum of each block's values, for so many rows of `count` values."""
+    """Return the sum of each block's values, for this many rows of `count` values."""
     roots = cupy.empty((rows, -(-count // LEAVES)), np.float64)
     launch(
         "core/sums.sum_trees", roots.shape[::-1], THREADS, values, np.int64(count), np.int64(stride), roots

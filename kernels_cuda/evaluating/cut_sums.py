@@ -46,7 +46,9 @@ MIN_DENSE_SHARE = 0.45  # From this share of all pairs on, general weights are s
 
 
 def _as_bytes(weight: Floats) -> tuple[Bytes | None, int]:
-    """The weights as uint8, where they lie, and their largest; that is 256 unless all are such integers."""
+    """Return the weights as uint8, where they lie, and their largest; that is 256 unless all are such
+    integers.
+    """
     if is_on_host(weight):
         if not 1 <= weight.min() <= weight.max() <= 255:
             return None, 256
@@ -97,7 +99,7 @@ def pack_cuts(masks: Flags) -> Words:
 
 
 def tile_chunks(words: Words) -> Iterator[tuple[slice, HalfWords]]:
-    """The places of some tiles' results, and their words on the device as uint32."""
+    """Yield the places of some tiles' results, and their words on the device as uint32."""
     tile_bytes = 2 * words.nbytes // max(len(words), 1) * is_on_host(words) + 2**14
     parts = spans(len(words), tile_bytes, MAX_TILES_PER_LAUNCH)
     for (lines,), tiles in zip(streamed([words], parts), parts, strict=True):
@@ -105,7 +107,7 @@ def tile_chunks(words: Words) -> Iterator[tuple[slice, HalfWords]]:
 
 
 def _kernel_for(weight: Array | None, bits: int, depth: int) -> tuple[str, int, int]:
-    """Its name, the edges that a block takes a step, and the most steps."""
+    """Return the kernel's name, the edges that a block takes in a step, and the most steps."""
     if not bits:
         return "evaluating/cuts.weigh_cuts", 64, 1024
     name = "partitions" if depth > 1 else "cuts" if weight is None else "weighted_cuts"
@@ -222,7 +224,7 @@ class EdgePlan:
         return list_digits(self.tails, self.heads, weight.astype(np.float64, copy=False), otherwise)
 
     def sum_cuts(self, words: Words, count: int, direction: Direction) -> Floats:
-        """The kernel is chosen by the shape of the work."""
+        """Sum the cuts, with the kernel that suits the shape of the work."""
         if 0 < count <= MAX_FEW_CUTS:
             sides = words.view(np.uint8)[0, :, : -(-count // 8)].T
             return _sum_few(self, resident(sides), count, direction)

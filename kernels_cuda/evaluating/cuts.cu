@@ -18,20 +18,21 @@ extern "C" __global__ void __launch_bounds__(512) pack_cuts(const u8* masks, i64
 
 enum { LEAVING, EITHER, INSIDE, OUTSIDE };  // The last two sum vertices, not edges.
 
-// A vertex's part of a tile. Its offset is one widening multiply-add from 32 bits.
+// Return a vertex's part of a tile. Its offset is one widening multiply-add from 32 bits.
 template <typename Word>
 __device__ __forceinline__ Word part_of(const Word* tile, u32 vertex) {
     return __ldg((const Word*)((const char*)tile + (u64)vertex * (4 * LANES)));
 }
 
-// The cuts that an edge crosses, in one logic instruction. `either` is all ones if both directions count.
+// Return the cuts that an edge crosses, in one logic instruction. `either` is all ones if both directions
+// count.
 __device__ __forceinline__ u32 crossing(u32 from, u32 to, u32 either) {
     return (from ^ to) & (from | either);
 }
 
 struct Quarter {
     u32 word[4];
-};  // Of a line: 128 cuts, which one thread loads at once.
+};  // A quarter of a line has 128 cuts, which one thread loads at once.
 
 // A partition has `depth` bit planes of n lines each.
 template <bool DEEP>
@@ -49,7 +50,7 @@ crossings(const uint4* tile, i64 n, int depth, u32 either, u32 tail, u32 head) {
     return crossed;
 }
 
-// One cut's count, from the bit planes that the threads of a block have shared.
+// Return one cut's count, from the bit planes that the threads of a block have shared.
 template <int PLANES, int WORDS>
 __device__ __forceinline__ u32 count_of(const u32 (&shared)[PLANES][WORDS], int group, int cut) {
     u32 count = 0;
@@ -59,7 +60,7 @@ __device__ __forceinline__ u32 count_of(const u32 (&shared)[PLANES][WORDS], int 
     return count;
 }
 
-enum { LOW = 4, HIGH = 8, PLANES = LOW + HIGH + 3 };  // Of a thread's counters, and of a warp's.
+enum { LOW = 4, HIGH = 8, PLANES = LOW + HIGH + 3 };  // A thread's counters, and a warp's, have these planes.
 
 // Add 2^LEVELS lines, from number `first` on, into that many bit planes; gives the carry (Harley-Seal).
 template <int LEVELS, typename Line>

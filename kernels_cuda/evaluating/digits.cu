@@ -22,7 +22,8 @@ struct Digits {
 };
 
 // `found` gets the highest place that has a digit, the lowest negated, and the number of digits.
-extern "C" __global__ void __launch_bounds__(THREADS) measure_digits(const double* weight, i64 m, i64* found) {
+extern "C" __global__ void __launch_bounds__(THREADS)
+    measure_digits(const double* weight, i64 m, i64* found) {
     i64 highest = -UNIT, lowest_negated = -UNIT, count = 0;
     Tile(m).each([&](i64 edge, int) {
         Digits own(weight[edge]);
@@ -71,7 +72,7 @@ extern "C" __global__ void __launch_bounds__(THREADS) distribute_digits(
     });
 }
 
-// Each cut's value, from its exact totals at so many places from `lowest` on.
+// Each cut's value, from its exact totals at this many places from `lowest` on.
 extern "C" __global__ void __launch_bounds__(THREADS)
     join_places(const i64* totals, int places, int lowest, i64 cuts, double* values) {
     i64 cut = thread_number();

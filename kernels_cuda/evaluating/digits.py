@@ -49,7 +49,7 @@ class DigitLists(NamedTuple):
 
 
 def _segments(groups: Longs) -> Longs:
-    """Cut the lists, which have so many groups for each place and key, into the work of blocks."""
+    """Cut the lists, which have this many groups for each place and key, into the work of blocks."""
     steps = np.clip(-(-groups.sum() // (GROUPS_PER_STEP * MAX_BLOCKS)), MIN_STEPS, MAX_STEPS)
     longest = steps * GROUPS_PER_STEP
     blocks = -(-groups // longest)
@@ -63,7 +63,7 @@ def _segments(groups: Longs) -> Longs:
 
 
 def list_digits(tails: Ints, heads: Ints, weight: Floats, otherwise: float) -> DigitLists | None:
-    """The lists, if they fit and are counted in fewer instructions than `otherwise` edges would be."""
+    """Return the lists, if they fit and are counted in fewer instructions than `otherwise` edges would be."""
     m = len(weight)
     found = resident(np.array([-UNIT, -UNIT, 0], np.int64))
     launch_tiles("evaluating/digits.measure_digits", m, weight, np.int64(m), found)

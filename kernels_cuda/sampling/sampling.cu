@@ -21,7 +21,7 @@ struct Cursors {
     i64 sums[BUCKETS];
     u32 shares[32];
 
-    // Add each lane's share to its bucket, whose number has so many `bits`. Gives the sum that the lane
+    // Add each lane's share to its bucket, whose number has this many `bits`. Return the sum that the lane
     // found.
     __device__ i64 advance(int bucket, int bits, u32 share) {
         int lane = threadIdx.x % 32;
@@ -93,7 +93,8 @@ struct PieceWalk {
         buckets = 2 << place_bits;
     }
 
-    // Where `piece_sums` has the first piece of the row and its first bucket; and this piece and a bucket.
+    // Return where `piece_sums` has the first piece of the row and its first bucket; and this piece and a
+    // bucket.
     __device__ i64 first_sum() const { return (i64)piece.first_slot * BUCKETS; }
     __device__ i64 sum_of(int bucket) const { return first_sum() + (i64)bucket * piece.count + piece.number; }
 
@@ -102,7 +103,7 @@ struct PieceWalk {
     __device__ __forceinline__ void advance(Visit visit) const {
         int lane = threadIdx.x % 32;
         for (i64 edge = piece.start + lane; edge - lane < piece.stop; edge += 32) {
-            i64 entry = min(edge, piece.stop - 1);  // So that no branch splits the loads.
+            i64 entry = min(edge, piece.stop - 1);  // This way no branch splits the loads.
             int bucket = entry < middle;
             if (place_bits) bucket += (u8)(draw.place[draw.indices[entry]] + turn) >> (8 - place_bits) << 1;
             u32 share = draw.shares[draw.grade[entry]] * (edge < piece.stop);
@@ -142,7 +143,8 @@ extern "C" __global__ void __launch_bounds__(32 * PIECES_PER_BLOCK) total_pieces
 }
 
 // `kept` starts as false. A row of one piece takes both passes here.
-extern "C" __global__ void __launch_bounds__(32 * PIECES_PER_BLOCK) draw_at_multiples(const Draw* draw, bool* kept) {
+extern "C" __global__ void __launch_bounds__(32 * PIECES_PER_BLOCK)
+    draw_at_multiples(const Draw* draw, bool* kept) {
     each_drawn_piece(*draw, [&](const PieceWalk& walk) {
         i64 start = walk.draw.offset + walk.draw.running[walk.piece.row];
         if (walk.piece.count == 1) {
@@ -175,8 +177,8 @@ extern "C" __global__ void squared_distances(
     if (i < count) out[i] = Point(points, first[i]).squared_distance(Point(points, second[i]));
 }
 
-// The squared distance along each edge of a tile, in shared memory. Two threads share an edge, so that one
-// load takes a head's point whole.
+// Return the squared distance along each edge of a tile, in shared memory. Two threads share an edge, so that
+// one load takes a head's point whole.
 __device__ __forceinline__ const int* distances_of(
     Tile tile, const int* tails, const int* indices, const i16* points) {
     __shared__ int distances[TILE];

@@ -51,7 +51,7 @@ class GridShape(NamedTuple):
 
 
 def _sweep(plan: Sweep, rule: Rule, words: Words, count: int, sweeps: int, moved: Ints | None) -> None:
-    """Make so many sweeps of `count` replicas."""
+    """Make this many sweeps of `count` replicas."""
     byte_count = -(-count // REPLICAS)
     width = FEW_REPLICAS if count <= FEW_REPLICAS * MAX_NARROW_BLOCKS else REPLICAS
 

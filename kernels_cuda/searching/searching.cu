@@ -25,7 +25,8 @@ struct Annealing {
     __device__ float threshold(int vertex, int replica, int sweep) const {
         u32 mixed = (u32)vertex * 0x9E3779B1u + keys[sweep];
         u32 offset = 8 * ((mixed ^ mixed >> 15) * 0x85EBCA6Bu >> 23);
-        return (noise + sweep / SWEEPS_PER_NOISE_ROW * noise_width + offset)[replica] * temperature_scale[vertex];
+        return (noise + sweep / SWEEPS_PER_NOISE_ROW * noise_width + offset)[replica] *
+               temperature_scale[vertex];
     }
     __device__ static bool moves(int gain, float allowed_loss) { return allowed_loss >= (float)-gain; }
 };
@@ -65,19 +66,22 @@ struct Search {
     int* moved;  // For each sweep, whether it moved a vertex. Only climbing has it.
     Rule rule;
 
-    // Where a vertex has its sides in the replicas from 8·`byte` on.
+    // Return where a vertex has its sides in the replicas from 8·`byte` on.
     __device__ u8& sides(int byte, i64 vertex) const {
         return words[(byte / LINE_BYTES * n + vertex) * LINE_BYTES + byte % LINE_BYTES];
     }
 
-    // Where `outer_fields` has a replica's field of a vertex, which has this place in a stage of this size.
+    // Return where `outer_fields` has a replica's field of a vertex, which has this place in a stage of this
+    // size.
     __device__ static i64 field_place(u32 replica, int place, int size) {
         return ((i64)(replica / REPLICAS) * size + place) * REPLICAS + replica % REPLICAS;
     }
 
-    __device__ bool has_ended(int sweep) const { return Rule::STOPS_WITHOUT_MOVES && sweep && !moved[sweep - 1]; }
+    __device__ bool has_ended(int sweep) const {
+        return Rule::STOPS_WITHOUT_MOVES && sweep && !moved[sweep - 1];
+    }
 
-    // In which of WIDTH replicas, from `first` on, a vertex moves; given the sums over its neighbours.
+    // Return in which of WIDTH replicas, from `first` on, a vertex moves, given the sums over its neighbours.
     template <int WIDTH>
     __device__ __forceinline__ u32
     moves(int vertex, int first, int sweep, u32 own, const Number* sums) const {
@@ -148,7 +152,7 @@ struct BlockSweep {
 
     const Search<Rule>& search;
     Window<Rule>& window;
-    u8* sides;  // Of the vertices from `first` up to `last`.
+    u8* sides;  // They belong to the vertices from `first` up to `last`.
     int first, last, first_replica;
 
     // Call `finish(vertex, sums)` for the vertices of a step, and `look(vertex, neighbor, weight)` for their

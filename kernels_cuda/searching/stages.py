@@ -52,9 +52,9 @@ class Sweep(NamedTuple):
 
 
 def _ranges(classes: Longs, least_class: int, length: int) -> tuple[Longs, Flags]:
-    """The classes of at least `least_class` vertices, and the runs of others cut to this `length`.
+    """Return the classes of at least `least_class` vertices, and the runs of others cut to this `length`.
 
-    Gives where the ranges start and the last ends, and which of them are classes.
+    Return where the ranges start and the last ends, and which of them are classes.
     """
     is_large = np.diff(classes) >= least_class
     starts_run = is_large | np.append(True, is_large[:-1])
@@ -70,7 +70,7 @@ def _longest_rows(indptr: Longs, bounds: Longs) -> Longs:
 
 
 def _teams(indptr: Longs, bounds: Longs) -> Longs:
-    """The threads that share a row in each step: enough to use the block, and for its longest row."""
+    """Return the threads that share a row in each step: enough to use the block, and for its longest row."""
     wanted = np.maximum(
         SWEEP_THREADS // np.diff(bounds), _longest_rows(indptr, bounds) // MAX_ENTRIES_PER_THREAD
     )
@@ -82,7 +82,7 @@ def _step_table(bounds: Longs, teams: Longs, is_class: Flags) -> Ints:
 
 
 def plan_sweep(indptr: Longs, neighbor: Ints, weight: Array | None, classes: Longs) -> Sweep:
-    """From rows on the host, whose colour `classes` start at these vertices."""
+    """Plan a sweep from rows on the host, whose colour `classes` start at these vertices."""
     n, m = len(indptr) - 1, len(neighbor)
     rows = Csr._make(map(resident, (indptr, neighbor, weight)))
     if not n:
@@ -92,7 +92,7 @@ def plan_sweep(indptr: Longs, neighbor: Ints, weight: Array | None, classes: Lon
     work = m + THREAD_WORK * int(teams @ np.diff(bounds))
     longest_row = int(np.diff(indptr).max())
     starts, is_large = _ranges(classes, MIN_STAGE_CLASS, STAGE_VERTICES)
-    launches = len(is_large) + np.count_nonzero(~is_large)  # Of a sweep in stages.
+    launches = len(is_large) + np.count_nonzero(~is_large)  # A sweep in stages takes this many.
     if work <= LAUNCH_WORK * launches and n <= ONE_STAGE_VERTICES and longest_row <= MAX_INNER_ROW:
         whole = Stage(0, n, 0, len(teams), False, m, longest_row)
         return Sweep(rows, None, _step_table(bounds, teams, is_class), [whole])

@@ -7,7 +7,7 @@
 enum { ROWS = 16, SLICES = THREADS / ROWS, SLICE = 16, COLUMNS = SLICES * SLICE };  // A tile has this shape.
 enum { DEPTH = 16 };  // The axes that are in shared memory at once.
 enum { ZERO_WEIGHT_EXPONENT = 950 };  // The exponent from which a weight is 0.
-enum { RESIDENT_BLOCKS = 2 };  // On one multiprocessor, which leaves a thread 128 registers.
+enum { RESIDENT_BLOCKS = 2 };  // They share a multiprocessor, so a thread has 128 registers.
 
 // This thread's row of the tile, its slice, and whether it is the one that adds up its row.
 __device__ __forceinline__ int own_row() { return threadIdx.x % ROWS; }
@@ -88,7 +88,7 @@ __device__ __forceinline__ void fill_squares(const Block& block, i64 start, int 
 
 __device__ constexpr double factorial(int number) { return number ? number * factorial(number - 1) : 1; }
 
-// The terms of Taylor's series of e^x from `POWER` on, over x^POWER, as far as the type can tell.
+// Return the terms of Taylor's series of e^x from `POWER` on, over x^POWER, as far as the type can tell.
 template <typename Real, int POWER = 0>
 __device__ __forceinline__ Real series(Real x) {
     constexpr Real factor = 1 / factorial(POWER);
@@ -125,7 +125,7 @@ __device__ __forceinline__ void each_tile(
     }
 }
 
-// The same, where the cells get the weights that `visit(column, place, weight)` gives back.
+// Do the same, where the cells get the weights that `visit(column, place, weight)` gives back.
 template <typename Visit, typename Finish>
 __device__ __forceinline__ void each_weight(
     const Block& block, i64 first, i64 last, Visit visit, Finish finish) {

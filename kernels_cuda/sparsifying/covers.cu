@@ -21,7 +21,8 @@ extern "C" __global__ void __launch_bounds__(MAX_THREADS, 1) cover_vertices(
             for (i64 arc = thread_number(); arc < m; arc += thread_count()) {
                 int tail = tails[arc], head = heads[arc];
                 if ((kind != BID_AT_HEAD && has_out[tail]) || (kind != BID_AT_TAIL && has_in[head])) continue;
-                raise_to(best + (kind == BID_AT_HEAD ? head : tail), (rank[arc] & ~(i64)ARC_NUMBER_MASK) | arc);
+                raise_to(
+                    best + (kind == BID_AT_HEAD ? head : tail), (rank[arc] & ~(i64)ARC_NUMBER_MASK) | arc);
             }
         } else {
             for (i64 vertex = thread_number(); vertex < n; vertex += thread_count()) {

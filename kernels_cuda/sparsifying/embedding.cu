@@ -55,7 +55,8 @@ extern "C" __global__ void __launch_bounds__(THREADS) smooth_points(
 #pragma unroll
         for (int i = 0; i < HALF; ++i) {
             double moved = (sums[i] * (1.0 / sums[SHARES]) - scaling->shift[HALF * half + i]) * scaling->gain;
-            pairs[i / 2] |= (u32)(u16)(i16)fmin(fmax(moved, (double)-MAX_COORDINATE), (double)MAX_COORDINATE) << 16 * (i % 2);
+            pairs[i / 2] |= (u32)(u16)(i16)fmin(fmax(moved, (double)-MAX_COORDINATE), (double)MAX_COORDINATE)
+                            << 16 * (i % 2);
         }
         ((uint4*)out)[2 * vertex + half] = {pairs[0], pairs[1], pairs[2], pairs[3]};
     };

@@ -7,7 +7,7 @@ struct Margin {
     const int *first, *second;  // The edges' keys. `second` may be null.
     const double* target;
     const i64* ends;  // Edges by key: their numbers for `first`, and m more for `second`.
-    const i64* starts;  // Of each key among those.
+    const i64* starts;  // Each key's list starts here.
     i64 keys, team, slots;  // The threads that share a key, and the slots for the pieces of long lists.
 };
 
@@ -77,7 +77,8 @@ extern "C" __global__ void __launch_bounds__(MAX_THREADS, 1) rake_weights(
             totals[key] = sums[HELD];
             new_step[key] = sums[MOVABLE] > 0 ? (margin.target[key] - sums[HELD]) / sums[MOVABLE] : 0;
         };
-        sum_pieces<double, SUMS>(Rows(margin.starts, margin.keys, margin.slots), team, scratch, rescale, settle);
+        sum_pieces<double, SUMS>(
+            Rows(margin.starts, margin.keys, margin.slots), team, scratch, rescale, settle);
         __syncthreads();
     }
 }

@@ -106,7 +106,7 @@ struct ColumnShare {
         __syncthreads();
     }
 
-    // The sum of what so many blocks have left.
+    // Return the sum of what this many blocks have left.
     __device__ double collect(const double* parts, int count) const {
         double term = 0;
         for (int part = threadIdx.x / lanes; part < count; part += THREADS / lanes)

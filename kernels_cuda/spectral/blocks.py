@@ -63,7 +63,7 @@ class Stage(NamedTuple):
     first: int
     last: int
     items: int  # The rows and slots of a wide level, and else 0.
-    stride: int  # Of a wide level, as in `Level` of blocks.cu.
+    stride: int  # A wide level has this, as in `Level` of blocks.cu.
 
 
 class TriangularPlan(NamedTuple):
@@ -116,7 +116,7 @@ def multiply_full(matrix: Floats, block: Floats) -> Floats:
 
 
 def _levels(triangle: TriangularSystem) -> tuple[Longs, Flags]:
-    """A row for each level, with the fields of `Level` in blocks.cu; and which levels are wide."""
+    """Return a row for each level, with the fields of `Level` in blocks.cu; and which levels are wide."""
     indptr = download(triangle.indptr)
     first_row, rows = triangle.levels[:-1], np.diff(triangle.levels)
     entries = np.diff(indptr[triangle.levels])

@@ -23,7 +23,7 @@ constexpr double RESCALING_FACTOR = 64, MIN_SQUARED_NORM = 1e-4;  // As on the C
 constexpr double BREAKDOWN_NORM = 1e-13;  // A next vector this short is rounding alone.
 enum { MAX_RESCALINGS = 10 };
 
-// What the blocks of one step add up for a piece. lanczos.py allocates it as so many int64.
+// What the blocks of one step add up for a piece. lanczos.py allocates it as this many int64.
 struct StepSums {
     i64 blocks_done, along_current, along_stationary, squares[MAX_RESCALINGS];
 };
@@ -39,7 +39,8 @@ __device__ __forceinline__ double from_units(const volatile i64& sum) { return s
 __device__ __forceinline__ double length_of(const StepSums& sums) {
     double gain = 1;
     int rescalings = 0;
-    for (; from_units(sums.squares[rescalings]) < MIN_SQUARED_NORM && rescalings + 1 < MAX_RESCALINGS; ++rescalings)
+    for (; from_units(sums.squares[rescalings]) < MIN_SQUARED_NORM && rescalings + 1 < MAX_RESCALINGS;
+         ++rescalings)
         gain *= RESCALING_FACTOR;
     return sqrt(from_units(sums.squares[rescalings])) / gain;
 }
@@ -112,7 +113,7 @@ extern "C" __global__ void __launch_bounds__(THREADS, 2) lanczos_step(
     }
 }
 
-// In float32, with subnormals kept.
+// The sums are in float32, and keep subnormal numbers.
 extern "C" __global__ void add_rows(
     const float* factors, i64 pieces, const int* piece, const float* rows, int count, i64 n, float* total) {
     i64 v = thread_number();

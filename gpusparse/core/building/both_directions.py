@@ -95,7 +95,7 @@ class DirectionComparison:
         )
 
     def once(self) -> EdgeList:
-        """The list without the second direction of the edges that have one weight both ways."""
+        """Return the list without the second direction of the edges that have one weight both ways."""
         arcs = self._arcs.on_host()
         keep = np.ones(arcs.m, bool)
         keep[backends.to_host(self._down[self._is_repeat])] = False
@@ -103,8 +103,10 @@ class DirectionComparison:
 
 
 def directions_mostly_differ(rows: EdgeList, repeats: int, n: int, backend: BackendName) -> bool:
-    """Whether a sample of a list with so many `repeats` shows its two directions to be mostly unlike."""
-    step = 2 ** int(repeats // SAMPLED_REPEATS).bit_length() // 2  # One pair in so many is sampled.
+    """Tell whether a sample of a list with this many `repeats` shows its two directions to be
+    mostly unlike.
+    """
+    step = 2 ** int(repeats // SAMPLED_REPEATS).bit_length() // 2  # One pair in this many is sampled.
     if step < 2:
         return False
     is_sampled = ((rows.src ^ rows.dst) & (step - 1)) == 1  # Alike for the two directions.
@@ -113,7 +115,10 @@ def directions_mostly_differ(rows: EdgeList, repeats: int, n: int, backend: Back
 
 
 def count_directions(rows: EdgeList, edges: Edges, backend: BackendName) -> DirectionCounts:
-    """The tally of a list, given its undirected table. Only vertices whose rows were merged are looked at."""
+    """Return the tally of a list, given its undirected table.
+
+    Only vertices whose rows were merged are looked at.
+    """
     lower = np.minimum(rows.src, rows.dst)
     has_merged = np.bincount(lower, minlength=edges.n) > np.diff(backends.to_host(edges.indptr))
     may_repeat = has_merged.take(lower)
@@ -122,7 +127,7 @@ def count_directions(rows: EdgeList, edges: Edges, backend: BackendName) -> Dire
 
 
 def lists_all_both_ways(rows: EdgeList, edges: Edges) -> bool:
-    """Whether a caller's own arrays, which may lie on a device, have every edge in both directions."""
+    """Tell whether a caller's own arrays, which may lie on a device, have every edge in both directions."""
     if edges.directed or edges.m < 2:
         return False
     src, dst = (backends.as_array("edges", ends) for ends in rows[:2])

@@ -27,7 +27,7 @@ def _vector(name: str, values: object) -> Numbers:
 
 
 def _positions(name: str, ids: Numbers, n: int | None) -> tuple[Ints, int]:
-    """The ids as int32, and one more than the largest."""
+    """Return the ids as int32, and one more than the largest."""
     if ids.size == 0:
         return ids.astype(np.int32), 0
     if ids.dtype.kind not in "iuf":
@@ -46,7 +46,7 @@ def _positions(name: str, ids: Numbers, n: int | None) -> tuple[Ints, int]:
 
 
 def _weights(weight: Numbers, src: Ints, dst: Ints) -> Amounts:
-    """The weights as float64, or as int64 where their sums could pass 2^53."""
+    """Return the weights as float64, or as int64 where their sums could pass 2^53."""
     if weight.dtype.kind not in "biuf":
         raise InputError(f"weights must be real numbers that fit 64 bits, not {weight.dtype}")
     if weight.dtype.kind in "iu" and weight.size:
@@ -109,7 +109,10 @@ def _merge(arrays: list[Numbers], n: int | None, directed: bool, ops: backends.B
 def build(
     src: object, dst: object, weight: object, n: int | None, directed: bool, backend: BackendName
 ) -> Edges:
-    """An edge table from a caller's arrays. For CUDA, on the device of the first array that has one."""
+    """Return an edge table from a caller's arrays.
+
+    For CUDA, on the device of the first array that has one.
+    """
     given = {"src": src, "dst": dst} | ({} if weight is None else {"weight": weight})
     arrays = [_vector(name, values) for name, values in given.items()]
     if len({len(array) for array in arrays}) > 1:

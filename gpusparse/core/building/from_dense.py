@@ -54,7 +54,7 @@ def _require_finite(matrix: Numbers, labels: Labels) -> None:
 
 
 def _scales(matrix: Numbers, bands: list[Band]) -> Floats:
-    """The largest magnitude in each vertex's row and column."""
+    """Return the largest magnitude in each vertex's row and column."""
     scale = np.zeros(len(matrix))
     for band in bands:
         size = abs(matrix[band.rows])
@@ -86,14 +86,14 @@ def _first_asymmetry(matrix: Numbers, band: Band, scales: Callable[[], Floats]) 
 
 
 def _count(matrix: Numbers, band: Band) -> tuple[Numbers, bool]:
-    """The edges in each row, and whether all weigh 1."""
+    """Return the edges in each row, and whether all weigh 1."""
     present = band.edges_in(matrix)
     sizes = np.array([np.count_nonzero(row) for row in present])
     return sizes, not (present & (matrix[band.rows, band.columns] != 1)).any()
 
 
 def _copy(matrix: Numbers, edges: Edges, band: Band) -> float:
-    """Fill in a band's edges, and give their largest magnitude; that is NaN if one of them is."""
+    """Fill in a band's edges, and return their largest magnitude; that is NaN if one of them is."""
     present = band.edges_in(matrix)
     place = slice(edges.indptr[band.rows.start], edges.indptr[band.rows.stop])
     heads = np.arange(band.columns.start, len(matrix), dtype=np.int32)
@@ -106,7 +106,7 @@ def _copy(matrix: Numbers, edges: Edges, band: Band) -> float:
 
 
 def full_matrix(matrix: Numbers, labels: Labels, directed: bool) -> Edges | None:
-    """The edges of a square matrix.
+    """Return the edges of a square matrix.
 
     None if its numbers are large enough to need the checks of `from_arrays`.
     """

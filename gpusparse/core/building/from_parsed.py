@@ -20,7 +20,9 @@ class Assembled(NamedTuple):
 def listed_edges(
     parsed: Parsed, n: int | None, asked: bool | None, both_ways: BothWays | None, backend: BackendName
 ) -> Assembled:
-    """The edges of a list. In a directed graph, each row that the input calls undirected becomes two arcs.
+    """Return the edges of a list.
+
+    In a directed graph, each row that the input calls undirected becomes two arcs.
 
     They are directed as the caller has `asked`, else as the input says, else directed.
     """
@@ -36,7 +38,7 @@ def listed_edges(
         return Assembled(build(*rows, n, True, backend), [])
 
     def table_of(undirected: EdgeList) -> tuple[Edges, int]:
-        """With the number of rows that went into it."""
+        """Return the table, and the number of rows that went into it."""
         listed = joined(*arcs, undirected, undirected.reversed_edges()) if directed else undirected
         return build(*listed, n, directed, backend), len(listed.src)
 

@@ -54,7 +54,7 @@ def sparse_entries(matrix: "sparray", labels: Names) -> Parsed:
 
 
 def as_matrix(matrix: object, labels: Names) -> tuple[Numbers, Names]:
-    """A full matrix as a square array; and its labels, which a frame may bring along."""
+    """Return a full matrix as a square array; and its labels, which a frame may bring along."""
     if hasattr(matrix, "columns"):
         matrix, labels = frame_entries(matrix, labels)
     array = cast(Numbers, plain_numbers(backends.as_array("the matrix", matrix)))
@@ -63,7 +63,7 @@ def as_matrix(matrix: object, labels: Names) -> tuple[Numbers, Names]:
 
 
 def dense_entries(array: Numbers, labels: Names) -> Parsed:
-    """The entries as a list: for a matrix on a device, or one that `dense.full_matrix` leaves."""
+    """Return the entries as a list: for a matrix on a device, or one that `dense.full_matrix` leaves."""
     if not backends.on_device(array):
         return _nonzero_entries(array, labels)
     with backends.device_of(array):
@@ -93,7 +93,9 @@ def to_scipy(edges: Edges) -> "csr_array":
 
 
 def fold(edges: Edges, labels: Labels, precision: float) -> Edges:
-    """The undirected graph of a directed one on the host, which must be symmetric to that `precision`."""
+    """Return the undirected graph of a directed one on the host, which must be symmetric to
+    that `precision`.
+    """
     matrix = to_scipy(edges)
     rows, columns = (matrix != matrix.T).nonzero()
 

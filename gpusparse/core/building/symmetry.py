@@ -14,7 +14,7 @@ MIN_ALLOWED_ASYMMETRY = 1e-12  # In any float type they may differ by this share
 
 
 def relative_slack(precision: float) -> float:
-    """The share by which mirrored entries may differ, however small the others in their rows are."""
+    """Return the share by which mirrored entries may differ, however small the others in their rows are."""
     return max(ALLOWED_ROUNDINGS * precision, MIN_ALLOWED_ASYMMETRY)
 
 
@@ -27,7 +27,8 @@ class AsymmetricEntries(NamedTuple):
     images: Numbers
 
     def too_far(self, precision: float, scales: Callable[[], Floats]) -> Flags:
-        """Which differ by more than rounding may have done to them, or to the terms that cancelled in them.
+        """Return which differ by more than rounding may have done to them, or to the terms that cancelled in
+        them.
 
         `scales` gives the largest magnitude in each vertex's row and column.
         """
@@ -53,6 +54,6 @@ class AsymmetricEntries(NamedTuple):
 
 
 def _shown(entry: np.generic) -> float:
-    """As the graph would hold it: a float, unless that would round it."""
+    """Return an entry as the graph would hold it: a float, unless that would round it."""
     number = entry.item()
     return cast(float, float(number) if abs(number) < 2**53 else number)

@@ -28,7 +28,10 @@ UNDIRECTED = ("undirected", "mutual", "mixed", *DENIALS)
 def _renamed(
     attributes: dict[str, dict[Owner, str]], names: Mapping[str, str]
 ) -> dict[str, dict[Owner, str]]:
-    """Several keys may have one name: NetworkX declares one for each type of value."""
+    """Replace the keys of attributes by their names.
+
+    Several keys may have one name: NetworkX declares one for each type of value.
+    """
     merged: dict[str, dict[Owner, str]] = {}
     for key, values in attributes.items():
         merged.setdefault(names.get(key, key), {}).update(values)
@@ -69,7 +72,7 @@ class GraphBuilder:
             self.vertex_attributes.setdefault(name, {})[vertex] = value
 
     def direction(self, word: str, line: int) -> bool | None:
-        """Whether the file's word means directed. One that is not known says nothing, and is told of."""
+        """Tell whether the file's word means directed. One that is not known says nothing, and is told of."""
         if word not in self._directions:
             folded = word.strip().casefold()
             self._directions[word] = None if folded not in (*DIRECTED, *UNDIRECTED) else folded in DIRECTED
@@ -120,7 +123,7 @@ class GraphBuilder:
         return numbers(text_column(cells), fail, " ", self.options.decimal or ".")
 
     def parsed(self, directed: bool | None, ascending: bool = False) -> Parsed:
-        """The graph that was gathered.
+        """Return the graph that was gathered.
 
         `directed` holds where there are no edges. Among arcs, an undirected edge becomes two.
         """

@@ -11,7 +11,8 @@ from .xml_elements import Edge, Tag, add_edges, elements, ends_of, sort_out_attr
 SIGNATURE = re.compile(rb"(?s)\s*+(?=<).*?<(\w+:)?gexf[\s>]")
 EDGE_FIELDS = ("weight", "label")  # What an edge may have without a declared column.
 TIMES = ("start", "end", "startopen", "endopen", "timestamp", "timestamps", "intervals")
-STANDARD = frozenset(("id", "source", "target", "type", "kind", *EDGE_FIELDS, *TIMES))  # Of an edge.
+# An edge has these attributes.
+STANDARD = frozenset(("id", "source", "target", "type", "kind", *EDGE_FIELDS, *TIMES))
 
 
 def is_gexf(source: Source, options: Options) -> bool:
@@ -28,7 +29,8 @@ def read_gexf(source: Source, options: Options) -> Parsed:
     Labels are the ids. Time is ignored, and an edge whose weight changes over it is refused.
     """
     graph = GraphBuilder(source, options)
-    names: dict[str, dict[str, str]] = {"node": {}, "edge": {name: name for name in EDGE_FIELDS}}  # By key.
+    # They are listed by key.
+    names: dict[str, dict[str, str]] = {"node": {}, "edge": {name: name for name in EDGE_FIELDS}}
     edges = []
     graphs = []
     for element in elements(source, "gexf"):

@@ -22,12 +22,15 @@ def is_gml(source: Source, options: Options) -> bool:
 
 @lru_cache
 def _key(spelling: bytes) -> str:
-    """Letter case counts, but not for the direction."""
+    """Normalise the spelling of a key.
+
+    Letter case counts, but not for the direction.
+    """
     return "directed" if spelling.lower() == b"directed" else spelling.decode()
 
 
 def _blocks(source: Source) -> Iterator[tuple[str, int, dict[str, str]]]:
-    """The path, line and plain values of each list in the top two levels, once it is closed."""
+    """Yield the path, line and plain values of each list in the top two levels, once it is closed."""
     stack: list[tuple[str, int, dict[str, str]]] = [("", 1, {})]
     line = 1
     counted = 0

@@ -15,7 +15,8 @@ from .gathering import GraphBuilder
 from .xml_elements import YED_LABELS, Edge, Tag, add_edges, elements, ends_of, sort_out_attributes
 
 SIGNATURE = re.compile(rb"(?s)\s*+(?=<).*?<(\w+:)?graphml[\s>]")
-STANDARD = frozenset(("id", "source", "target", "directed", "sourceport", "targetport"))  # Of an edge.
+# An edge has these attributes.
+STANDARD = frozenset(("id", "source", "target", "directed", "sourceport", "targetport"))
 
 
 def is_graphml(source: Source, options: Options) -> bool:
@@ -44,7 +45,8 @@ def read_graphml(source: Source, options: Options) -> Parsed:
     Labels are the ids, or the attribute `name` where igraph or graph-tool has numbered the ids itself.
     """
     graph = GraphBuilder(source, options)
-    names: dict[str, dict[str, str]] = {"graph": {}, "node": {}, "edge": {"label": "label"}}  # By key.
+    # They are listed by key.
+    names: dict[str, dict[str, str]] = {"graph": {}, "node": {}, "edge": {"label": "label"}}
     edges = []
     graphs = []
     for element in elements(source, "graphml"):

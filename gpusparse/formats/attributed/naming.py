@@ -20,7 +20,7 @@ class Naming(NamedTuple):
 
 
 def _fault(ids: list[str], given: Mapping[str, str]) -> str | None:
-    """Why these values cannot be the labels."""
+    """Explain why these values cannot be the labels."""
     if unnamed := [vertex for vertex in ids if not given.get(vertex)]:
         return f"the vertex {unnamed[0][:60]!r} has none"
     if len(set(given.values())) < len(ids):

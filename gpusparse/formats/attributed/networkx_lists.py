@@ -27,7 +27,7 @@ def is_attribute_list(source: Source, options: Options) -> bool:
 
 
 def _attributes(source: Source, line: int, text: str) -> tuple[str, dict[str, str]]:
-    """What precedes a printed dictionary, and its plain items."""
+    """Return what precedes a printed dictionary, and its plain items."""
     found = ATTRIBUTES.fullmatch(text) if len(text) < 2**16 and text.rstrip('"').endswith("}") else None
     if found is None:
         raise source.error("expected the edge's attributes in braces at the end of the line", line)
@@ -35,7 +35,7 @@ def _attributes(source: Source, line: int, text: str) -> tuple[str, dict[str, st
 
 
 def read_attribute_list(source: Source, options: Options) -> Parsed:
-    """What `networkx.write_edgelist` writes: `u v {'weight': 3}`."""
+    """Return what `networkx.write_edgelist` writes: `u v {'weight': 3}`."""
     graph = GraphBuilder(source, options)
     for line, _, text in source.lines(0, ("#",)):
         ends, attributes = _attributes(source, line, text)
@@ -68,7 +68,7 @@ def _read_multiline(graph: GraphBuilder) -> None:
 
 
 def read_adjlist(source: Source, options: Options) -> Parsed:
-    """A vertex and its neighbours on each line, perhaps after a colon; or NetworkX's form with attributes."""
+    """Read a vertex and its neighbours from each line, perhaps after a colon."""
     graph = GraphBuilder(source, options)
     if re.search(rb"\{.*\}\s*$", source.data[: 2**16], re.MULTILINE):
         _read_multiline(graph)

@@ -15,7 +15,8 @@ from .lines import split_words
 # Whether the lines of each section are directed. Infomap's links do not say.
 EDGE_SECTIONS = {"arcs": True, "arcslist": True, "matrix": True, "edges": False, "edgeslist": False}
 LINK_SECTIONS = ("links", "bipartite")
-OTHER_OBJECTS = ("partition", "vector", "permutation", "cluster", "hierarchy")  # Of a project.
+# A project file also has these.
+OTHER_OBJECTS = ("partition", "vector", "permutation", "cluster", "hierarchy")
 KEYWORDS = ("network", "description", "vertices", *EDGE_SECTIONS, *LINK_SECTIONS, *OTHER_OBJECTS)
 PAJEK_START = re.compile(rf"(?i)[ \t]*\*({'|'.join(KEYWORDS)})\b".encode())
 RELATION_HEADING = re.compile(r':\s*([0-9]{1,9})\s*(.*)|(".*")')  # As in `*Arcs :2 "advice"`.
@@ -34,7 +35,7 @@ class Section(NamedTuple):
 class NetworkSections:
     name: str = ""
     vertices: Section | None = None
-    sections: list[Section] = field(default_factory=list)  # Those of edges.
+    sections: list[Section] = field(default_factory=list)  # These sections list the edges.
 
 
 def is_pajek(source: Source, options: Options) -> bool:
@@ -59,7 +60,9 @@ def _sections(source: Source) -> list[Section]:
 
 
 def _networks(source: Source) -> list[NetworkSections]:
-    """The networks of a file, without its partitions and vectors, each of which has its own *Vertices."""
+    """Return the networks of a file, without its partitions and vectors, each of which has its
+    own *Vertices.
+    """
     networks = [NetworkSections()]
     previous = ""
     for section in _sections(source):
@@ -79,7 +82,7 @@ def _networks(source: Source) -> list[NetworkSections]:
 
 
 def _pick(source: Source, names: dict[str, str], wanted: str | int, what: str) -> str:
-    """The number of the relation or network that a caller means, given the name of each number."""
+    """Return the number of the relation or network that a caller means, given the name of each number."""
     named = [number for number, name in names.items() if name.casefold() == str(wanted).casefold()]
     if len(named) == 1 and isinstance(wanted, str):
         return named[0]
@@ -96,7 +99,7 @@ def _listed(names: dict[str, str]) -> str:
 
 
 def _declare_vertices(graph: GraphBuilder, section: Section) -> int:
-    """Gives the number of vertices in the first of two modes, or 0.
+    """Read the vertices, and return the number in the first of two modes, or 0.
 
     They are numbered from 1, unless all are listed: Infomap and NetworkX allow any ids.
     """
@@ -119,7 +122,10 @@ Listed = tuple[str, int, bool | None, Ends, str]
 
 
 def _matrix_edges(graph: GraphBuilder, section: Section, relation: str, first_mode: int) -> Iterator[Listed]:
-    """A square matrix holds arcs. That of two modes has a row for each of the first, and holds edges."""
+    """Yield a square matrix holds arcs.
+
+    That of two modes has a row for each of the first, and holds edges.
+    """
     source = graph.source
     tails = heads = list(graph.positions)
     is_square = not first_mode or len(section.rows) == len(tails)
@@ -161,7 +167,7 @@ def _listed_edges(graph: GraphBuilder, section: Section, relation: str) -> Itera
 
 
 def _relations(network: NetworkSections) -> tuple[list[str], dict[str, str]]:
-    """Each section's relation, and each relation's name. Edges of no relation are in number 0."""
+    """Return each section's relation, and each relation's name. Edges of no relation are in number 0."""
     numbers = []
     names: dict[str, str] = {}
     has_matrices = sum(section.keyword == "matrix" for section in network.sections) > 1

@@ -12,7 +12,7 @@ INTERACTION = "interaction"  # What `weight=` calls the middle field.
 
 
 def read_sif(source: Source, options: Options) -> Parsed:
-    """Cytoscape's lines of a source, a kind of interaction, and any number of targets."""
+    """Read Cytoscape's lines of a source, a kind of interaction, and any number of targets."""
     graph = GraphBuilder(source, options)
     for line, _, (tail, *rest) in split_rows_by(source, options, "\t"):
         graph.vertex(tail)

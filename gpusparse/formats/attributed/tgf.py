@@ -11,7 +11,9 @@ from .gathering import GraphBuilder
 
 
 def read_tgf(source: Source, options: Options) -> Parsed:
-    """The Trivial Graph Format: vertices, a line with #, and edges, whose labels are weights if numbers."""
+    """Return the Trivial Graph Format: vertices, a line with #, and edges, whose labels are weights if
+    numbers.
+    """
     graph = GraphBuilder(source, options, usual_names="label")
     edges = list[tuple[int, list[str]]]()
     listing = True
@@ -35,7 +37,7 @@ def read_tgf(source: Source, options: Options) -> Parsed:
 
 
 def may_be_tgf(source: Source, options: Options) -> bool:
-    """Whether a line with # alone divides the text, and it reads as vertices and edges."""
+    """Tell whether a line with # alone divides the text, and it reads as vertices and edges."""
     offset = source.skip(0, ("#", "%"))
     if source.data.find(b"#", offset) <= 0 or not re.compile(rb"\n#\r?\n").search(source.data, offset):
         return False

@@ -18,7 +18,7 @@ HEXADECIMAL = re.compile(r"(?i)[-+]?0x[0-9a-f]+\.?[0-9a-f]*p[-+]?[0-9]{1,4}")  #
 
 
 def plain_number(text: str) -> str:
-    """A number in the usual spelling. Any other text stays as it is."""
+    """Return a number in the usual spelling. Any other text stays as it is."""
     if wrapped := NUMPY_NUMBER.fullmatch(text):
         return wrapped[1]
     try:
@@ -41,7 +41,7 @@ def _may_be_weights(name: str, values: Collection[str], is_declared: bool) -> bo
 
 
 def _named_weight(values: Values) -> str | None:
-    """Of "weight" and "Weight", the first that says more than 1."""
+    """Choose the first of "weight" and "Weight" that has a value other than 1."""
     for key in WEIGHTS:
         if alike := [name for name in values if key_of(name) == key]:
             return next((name for name in alike if not _is_one(values[name])), alike[0])
@@ -63,7 +63,7 @@ def _doubt(values: Values, chosen: str | None, undeclared: Collection[str]) -> s
 def weight_attribute(
     values: Values, wanted: WeightChoice, undeclared: Collection[str], warnings: list[str]
 ) -> str | None:
-    """The attribute to weigh by, or None."""
+    """Return the attribute to weigh by, or None."""
     if wanted is False:
         return None
     if wanted is not None and wanted is not True:

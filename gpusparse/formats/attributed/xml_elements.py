@@ -45,7 +45,7 @@ def _in_lower_case(attributes: dict[str, str]) -> dict[str, str]:
 
 
 def elements(source: Source, root: str) -> Iterator[Tag]:
-    """Each element once it is closed, without namespaces. The root must have the given tag."""
+    """Yield each element once it is closed, without namespaces. The root must have the given tag."""
     parser = expat.ParserCreate("utf-8")
     parser.buffer_text = True
     closed = list[Tag]()
@@ -88,7 +88,10 @@ def elements(source: Source, root: str) -> Iterator[Tag]:
 
 
 def add_edges(graph: GraphBuilder, edges: list[Edge], graphs: int) -> None:
-    """Edges may come before their vertices, so they are added once all elements are read."""
+    """Add the edges that were collected.
+
+    Edges may come before their vertices, so they are added once all elements are read.
+    """
     if graphs != 1:
         raise graph.source.error(f"expected one graph, but the file holds {graphs}")
     for edge in edges:

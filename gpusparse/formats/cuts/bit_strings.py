@@ -10,7 +10,9 @@ from ...errors import InputError
 
 
 def checked_strings(strings: Iterable[str]) -> list[str]:
-    """The strings, checked for equal length, and without the spaces that Qiskit puts between registers."""
+    """Return the strings, checked for equal length, and without the spaces that Qiskit puts between
+    registers.
+    """
     rows = [strings] if isinstance(strings, str) else list(strings)
     if not rows:
         raise InputError("there are no bit strings, so the number of vertices is unknown")
@@ -26,7 +28,7 @@ def checked_strings(strings: Iterable[str]) -> list[str]:
 
 
 def checked_counts(counts: object) -> Numbers:
-    """int64, or float64 for probabilities."""
+    """Return int64, or float64 for probabilities."""
     if not isinstance(counts, Mapping):
         raise InputError(f"counts must be a mapping from bit strings to numbers, not {type(counts).__name__}")
     for key, seen in counts.items():

@@ -41,7 +41,10 @@ class Found(NamedTuple):
 
 
 def open_cuts(path: Readable, g: Vertices, encoding: str | None) -> tuple[Source, list[Record] | None]:
-    """The records of a text file; None for a .npy file. Titles are passed where what follows is no sets."""
+    """Return the records of a text file; None for a .npy file.
+
+    Titles are passed where what follows is no sets.
+    """
     source = open_source(path)
     if source.data.startswith(NPY_MAGIC):
         return source, None
@@ -66,7 +69,10 @@ def open_cuts(path: Readable, g: Vertices, encoding: str | None) -> tuple[Source
 
 
 def _doubt_of_title(source: Source, offset: int, rows: list[Record], g: Vertices) -> None:
-    """A title with a field for each column may be a header, of labels that the graph does not have."""
+    """Warn of a title line that may be a header.
+
+    A title with a field for each column may be a header, of labels that the graph does not have.
+    """
     title = source.data[:offset].decode().strip().rpartition("\n")[2]
     fields = re.split("[,;\t]", title) if re.search("[,;\t]", title) else title.split()
     if len([*filter(None, fields)]) == len(rows[0].fields) == g.n > 2 and _sample_columns(rows, g) is None:
@@ -76,7 +82,7 @@ def _doubt_of_title(source: Source, offset: int, rows: list[Record], g: Vertices
 
 
 def _matches(header: list[str], g: Vertices) -> list[int | None]:
-    """The vertex that each cell names, in any letter case that leaves the labels distinct."""
+    """Return the vertex that each cell names, in any letter case that leaves the labels distinct."""
     found = [g.match(cell) for cell in header]
     if len(found) - found.count(None) >= g.n:
         return found
@@ -87,7 +93,7 @@ def _matches(header: list[str], g: Vertices) -> list[int | None]:
 
 
 def _is_whole(rows: list[Record], g: Vertices) -> bool:
-    """Whether the rows are cuts of the graph's size, with no title above them."""
+    """Tell whether the rows are cuts of the graph's size, with no title above them."""
     first = rows[0].fields
     if _sample_columns(rows, g) is not None or _counted_strings(rows, g) is not None or is_pairs(rows, g):
         return True
@@ -98,7 +104,7 @@ def _is_whole(rows: list[Record], g: Vertices) -> bool:
 
 
 def _sample_columns(rows: list[Record], g: Vertices) -> list[int] | None:
-    """For each vertex, its column, if the first row has all labels and those below have sides."""
+    """For each vertex, return its column, if the first row has all labels and those below have sides."""
     header = rows[0].fields
     later = rows[1:]
     if not later or len(header) < g.n or all(cell.lower() in SIDES for cell in header):
@@ -118,7 +124,7 @@ def _sample_columns(rows: list[Record], g: Vertices) -> list[int] | None:
 
 
 def _samples(source: Source, rows: list[Record], g: Vertices) -> Array | None:
-    """Masks from a table with the labels above its columns, or beside its rows."""
+    """Return masks from a table with the labels above its columns, or beside its rows."""
     if len(rows) - g.n in (0, 1) and len({len(row.fields) for row in rows}) == 1 and len(rows[0].fields) > 2:
         body = rows[-g.n :]
         turned = [
@@ -139,7 +145,7 @@ def _samples(source: Source, rows: list[Record], g: Vertices) -> Array | None:
 
 
 def _counted_strings(rows: list[Record], g: Vertices) -> list[Record] | None:
-    """The bit strings of a table of them and their counts, or of a mapping from them."""
+    """Return the bit strings of a table of them and their counts, or of a mapping from them."""
 
     def is_bits(text: str) -> bool:
         return (
@@ -169,7 +175,10 @@ def _counted_strings(rows: list[Record], g: Vertices) -> list[Record] | None:
 
 
 def _listed_strings(source: Source, rows: list[Record], g: Vertices) -> list[Record] | None:
-    """Bit strings that stand several in a row, as in a printed list. Counts such as 1000 may look alike."""
+    """Return bit strings that stand several in a row, as in a printed list.
+
+    Counts such as 1000 may look alike.
+    """
     if len(rows[0].fields) < 2 or g.n < 2:
         return None
     if not all(len(cell) == g.n and not cell.strip("01") for row in rows for cell in row.fields):
@@ -215,7 +224,7 @@ def _bitstrings(source: Source, rows: list[Record], n: int) -> list[str]:
 
 
 def _is_bit_string(text: str, g: Vertices) -> bool:
-    """Zeros and ones that have the graph's length, or else cannot be a label."""
+    """Return zeros and ones that have the graph's length, or else cannot be a label."""
     if g.n < 2 or text.strip("01") or not text:
         return False
     unknown = len(text) > 1 and g.find(text) is None

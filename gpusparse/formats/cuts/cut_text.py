@@ -28,17 +28,19 @@ class Vertices(Protocol):
         """The labels."""
 
     def find(self, label: object) -> int | None:
-        """A label's position."""
+        """Return a label's position."""
 
     def match(self, key: object) -> int | None:
-        """The position that a field names, in any spelling."""
+        """Return the position that a field names, in any spelling."""
 
     def from_text(self, text: str, place: str) -> int:
-        """The same, or a refusal."""
+        """Return the same, or a refusal."""
 
 
 def _printed(source: Source, offset: int) -> list[Record]:
-    """The innermost lists of printed Python, NumPy or JSON. A mapping gives its keys, and then its values."""
+    """Return the innermost lists of printed Python, NumPy or JSON. A mapping gives its keys, and then its
+    values.
+    """
     text = WRAPPER.sub(lambda found: found[1] or "", source.data[offset:].decode())
     rows = list[Record]()
     line = source.line_at(offset)
@@ -115,7 +117,9 @@ def rows_from(source: Source, offset: int, g: Vertices) -> list[Record]:
 
 
 def title_ends(source: Source, g: Vertices) -> list[int]:
-    """The offsets after each of the first lines, while they are prose: mostly words that are no labels."""
+    """Return the offsets after each of the first lines, while they are prose: mostly words that are no
+    labels.
+    """
     ends: list[int] = []
     for _, offset, text in source.lines(0, MARKS):
         words = re.findall(r"[^\s,;\"]+", text[:2000])

@@ -36,7 +36,7 @@ INFOMAP_HEADER = re.compile(r"#\s*node(_id)?\s+(module|cluster)\s+flow\b")
 
 
 def named_pairs(rows: list[Record], g: Vertices) -> list[Record]:
-    """Just the two columns of a partition, if a header names them."""
+    """Return just the two columns of a partition, if a header names them."""
     names = [key_of(cell) for cell in rows[0].fields] if rows else []
     block = next((names.index(word) for word in BLOCK_NAMES if word in names), None)
     vertices = [names.index(word) for word in VERTEX_NAMES if word in names]
@@ -51,7 +51,9 @@ def named_pairs(rows: list[Record], g: Vertices) -> list[Record]:
 
 
 def infomap_pairs(source: Source, rows: list[Record], g: Vertices) -> list[Record]:
-    """Labels and modules, if the rows are Infomap's .clu, which goes by the ids in the graph's file."""
+    """Return labels and modules, if the rows are Infomap's .clu, which goes by the ids in the
+    graph's file.
+    """
     if not any(INFOMAP_HEADER.match(text) for _, text in source.preamble()[0]):
         return rows
     labels = (
@@ -70,7 +72,7 @@ def vertex_array(source: Source, n: int) -> Numbers:
 
 
 def is_pairs(rows: list[Record], g: Vertices) -> bool:
-    """Whether the rows are `label block`, once for each vertex, perhaps after a header."""
+    """Tell whether the rows are `label block`, once for each vertex, perhaps after a header."""
     return (
         len(rows) - g.n in (0, 1)
         and all(len(row.fields) == 2 for row in rows)
@@ -107,7 +109,10 @@ def blocks_of(source: Source, rows: list[Record], g: Vertices) -> Longs:
 
 
 def _lists_communities(source: Source, rows: list[Record], g: Vertices) -> bool:
-    """Whether each row has the members of a block. One row of all the vertices' numbers may be either."""
+    """Tell whether each row has the members of a block.
+
+    One row of all the vertices' numbers may be either.
+    """
     widths = {len(row.fields) for row in rows}
     if widths <= {0, 1} or (widths == {2} and len(rows) >= g.n):
         return False

@@ -28,7 +28,7 @@ def is_dimacs(source: Source, options: Options) -> bool:
 
 
 def _lists_edges(source: Source, offset: int) -> bool:
-    """Whether the first entry after the problem's line, if there is any, is `e u v`."""
+    """Tell whether the first entry after the problem's line, if there is any, is `e u v`."""
     _, words = first_line(source, source.skip(source.after(offset), SKIPPED))
     return words[:1] in ([], ["e"])
 
@@ -36,7 +36,10 @@ def _lists_edges(source: Source, offset: int) -> bool:
 def _other_count(
     source: Source, m: int, src: Integers, dst: Integers, directed: bool, line: int
 ) -> list[str]:
-    """Some sets count both directions of an edge but list one, and some the reverse. Gives the doubts."""
+    """Accept a declared number of edges that differs from the rows by a known convention.
+
+    Some sets count both directions of an edge but list one, and some the reverse. Return the warnings.
+    """
     if not directed and m == 2 * len(src):
         return [
             f"the header declares {m:,} edges, twice as many as are listed; it is taken to count both "

@@ -48,7 +48,7 @@ def _first_number(ends: list[pa.ChunkedArray], n: int, form: Entries) -> int:
 def read_entries(
     source: Source, options: Options, offset: int, n: int, form: Entries
 ) -> tuple[EdgeColumns, int]:
-    """The tails, heads and weights; and the number of the first vertex."""
+    """Return the tails, heads and weights; and the number of the first vertex."""
     top = next(records(source, offset, BLANKS, form.comments), None)
     skip = int(form.tag is not None)
     width = len(top.fields) - skip if top and len(top.fields) - skip in form.widths else form.widths[0]
@@ -68,7 +68,7 @@ def read_entries(
 
 
 def numbered_edges(g: Listing) -> tuple[Longs, Longs, Amounts]:
-    """The edges, with vertices from 1, and weights as integers where they are such."""
+    """Return the edges, with vertices from 1, and weights as integers where they are such."""
     _, _, weight = g.rows()
     return g.src + 1, g.dst + 1, weight[: g.m]
 

@@ -21,7 +21,7 @@ EXTENSIONS = (".graph", ".metis")
 
 
 def _has_a_line_for_each(source: Source, offset: int, n: int) -> bool:
-    """Whether the lines are about as many as a METIS file of n vertices has."""
+    """Tell whether the lines are about as many as a METIS file of n vertices has."""
     lines = 0
     text = np.frombuffer(source.data, np.uint8)
     for start in range(offset, len(text), 2**20):
@@ -134,7 +134,7 @@ def write_metis(g: Listing) -> Iterator[bytes]:
 
 
 def may_be_metis(source: Source, options: Options) -> bool:
-    """Whether bare counts start a METIS file. One that could as well be an edge list is refused."""
+    """Tell whether bare counts start a METIS file. One that could as well be an edge list is refused."""
     top = CountedTop.of(source)
     if top is None:
         return False
@@ -149,13 +149,13 @@ def may_be_metis(source: Source, options: Options) -> bool:
         return True
     if top.lists_weighted_edges or len(set(top.widths)) <= 3:
         return False
-    if (fault := _fault(source, options)) is not None:  # Lines of so many lengths are no table.
+    if (fault := _fault(source, options)) is not None:  # Lines of this many lengths are no table.
         raise InputError(f"{fault}{RAGGED}")
     return True
 
 
 def _fault(source: Source, options: Options) -> str | None:
-    """Why the file is not METIS, if it is not."""
+    """Explain why the file is not METIS, if it is not."""
     try:
         read_metis(source, options)
     except InputError as error:

@@ -25,7 +25,7 @@ def is_tntp(source: Source, options: Options) -> bool:
 
 
 def _stated(source: Source, text: bytes, what: str) -> tuple[int, int]:
-    """A number in the metadata, and its line."""
+    """Return a number in the metadata, and its line."""
     found = re.search(rf"(?i)<number of {what}>[ \t]*([0-9]{{1,30}})".encode(), text)
     if found is None:
         raise source.error(f"expected <NUMBER OF {what.upper()}> in the metadata of a TNTP file", 1)
@@ -33,7 +33,10 @@ def _stated(source: Source, text: bytes, what: str) -> tuple[int, int]:
 
 
 def _read_links(source: Source, options: Options, start: int) -> Parsed:
-    """The weights are the capacities, unless another column is chosen."""
+    """Read a table of links.
+
+    The weights are the capacities, unless another column is chosen.
+    """
     n = declared_size(source, options, *_stated(source, source.data, "nodes"))
     m, line = _stated(source, source.data, "links")
     columns = [Column(number, name, []) for number, name in enumerate(LINK_COLUMNS.split())]

@@ -23,7 +23,10 @@ if TYPE_CHECKING:
 
 
 def typed_pandas(df: "pandas.DataFrame") -> Typed:
-    """Column by column, since a frame may hold Python objects that Arrow cannot. Its index comes last."""
+    """Convert a frame to typed columns.
+
+    Column by column, since a frame may hold Python objects that Arrow cannot. Its index comes last.
+    """
     df, index = df.to_frame() if df.ndim == 1 else df, df.index
     levels = range(index.nlevels if index.nlevels > 1 or index.name is not None else 0)
     series = [*(df.iloc[:, i] for i in range(df.shape[1])), *map(index.get_level_values, levels)]
@@ -51,7 +54,10 @@ def typed_pandas(df: "pandas.DataFrame") -> Typed:
 
 
 def _parse_series(series: "pandas.Series", options: Options) -> Parsed:
-    """Its numbers belong to the pairs in its index, even where its name is that of the column it counted."""
+    """Read a series.
+
+    Its numbers belong to the pairs in its index, even where its name is that of the column it counted.
+    """
     has_numbers = series.index.nlevels > 1 and series.dtype.kind in "biuf"
     if has_numbers and options.weight is None and series.name is None:
         options = replace(options, weight=0)

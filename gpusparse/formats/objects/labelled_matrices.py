@@ -15,7 +15,10 @@ MARGINS = ("All", "Total")  # As pandas and spreadsheets name them.
 
 
 def plain_numbers(array: Array) -> Array:
-    """Nullable and decimal numbers as plain ones, with NaN for a gap. Other arrays stay as they are."""
+    """Return nullable and decimal numbers as plain ones, with NaN for a gap.
+
+    Other arrays stay as they are.
+    """
     if array.dtype != object:
         return array
     cells = array.ravel().tolist()
@@ -32,7 +35,9 @@ def plain_numbers(array: Array) -> Array:
 
 
 def _axes(frame: Any) -> tuple[list[Hashable] | None, list[Hashable] | None, Array]:
-    """The labels of the rows and of the columns, or None where they are mere counts; and the values."""
+    """Return the labels of the rows and of the columns, or None where they are mere counts; and
+    the values.
+    """
     if hasattr(frame, "iloc"):
         counting = [
             type(axis).__name__ == "RangeIndex"
@@ -87,7 +92,10 @@ def _vertices(rows: list[Hashable], columns: list[Hashable], frame: Any) -> list
 
 
 def frame_entries(frame: Any, labels: Iterable[Hashable] | None) -> tuple[Array, Iterable[Hashable] | None]:
-    """A square array and its labels. Given labels set the order if they are the frame's, and else rename."""
+    """Return a square array and its labels.
+
+    Given labels set the order if they are the frame's, and else rename.
+    """
     rows, columns, values = _axes(frame)
     values = plain_numbers(values)
     counting: list[Hashable] = list(range(len(values)))

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def _doubt_of(edges: list[tuple[Hashable, Hashable, Mapping[Hashable, object]]], weight: object) -> list[str]:
-    """An attribute that no edge has must be the default one, with nothing else named like a weight."""
+    """Return an attribute that no edge has must be the default one, with nothing else named like a weight."""
     if not edges or any(weight in data for *_, data in edges):
         return []
     names = list({name: None for *_, data in edges for name in data})
@@ -28,7 +28,7 @@ def _doubt_of(edges: list[tuple[Hashable, Hashable, Mapping[Hashable, object]]],
 
 
 def parse_networkx(G: "networkx.Graph", weight: object) -> Parsed:
-    """The edges of a NetworkX graph as arrays.
+    """Return the edges of a NetworkX graph as arrays.
 
     `weight` names an attribute, or is a function of (u, v, attributes) whose None hides an edge.
     """

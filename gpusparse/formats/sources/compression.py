@@ -51,7 +51,10 @@ def _drain(stream: io.BufferedIOBase, limit: int) -> bytes:
 
 
 def decompressed(data: bytes) -> bytes:
-    """Data that is not compressed comes back as it is."""
+    """Decompress a file.
+
+    Data that is not compressed comes back as it is.
+    """
     opener = next((opener for magic, opener in OPENERS.items() if re.match(magic, data)), None)
     if opener is None:
         return data

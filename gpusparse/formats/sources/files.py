@@ -31,12 +31,12 @@ def checked_path(path: object) -> str:
 
 
 def is_glob(name: str) -> bool:
-    """Whether it is a pattern, and not a file that happens to have such a name."""
+    """Tell whether it is a pattern, and not a file that happens to have such a name."""
     return glob.has_magic(name) and not os.path.exists(name)
 
 
 def require_writable(path: Path) -> str:
-    """Refuse a hopeless path before long work is done for it. Gives the path with links resolved."""
+    """Refuse a hopeless path before long work is done for it. Return the path with links resolved."""
     name = checked_path(path)
     target = os.path.realpath(name)
     if os.path.isdir(target):
@@ -70,7 +70,7 @@ def _removed_when_killed(name: str) -> Iterator[None]:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` once it is complete, and vanishes otherwise."""
+    """Return a file that takes the place of `path` once it is complete, and vanishes otherwise."""
     target = require_writable(path)
     if os.path.exists(path) and not os.path.isfile(path):  # A pipe or device cannot be renamed over.
         with open(path, "wb") as stream:
@@ -94,7 +94,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 
 def read_whole(file: BinaryIO) -> bytes:
-    """`file.read()`, but a large file is copied by all threads into huge pages, which is thrice as fast."""
+    """Read a file. A large one is copied by all threads into huge pages."""
     size = os.fstat(file.fileno()).st_size
     step = COPY_BYTES
     if size < 4 * step or sys.platform != "linux" or sys.implementation.name != "cpython":

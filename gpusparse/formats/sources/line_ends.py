@@ -25,7 +25,7 @@ def _has_lone_return(data: bytes) -> bool:
 
 
 def with_line_feeds(data: bytes) -> bytes:
-    """The text with a line feed for each return that ends a line on its own.
+    """Return the text with a line feed for each return that ends a line on its own.
 
     A return ends no line between quotes; nor before a delimiter in most lines, where a column was pasted
     onto a file from Windows.

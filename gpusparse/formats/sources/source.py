@@ -35,7 +35,7 @@ CONTENT = re.compile(rb"\S")
 
 
 def arrow_reader(data: bytes | pa.Buffer) -> pa.BufferReader:
-    """A copy of `data` in pyarrow's own memory, for its threaded readers.
+    """Return a copy of `data` in pyarrow's own memory, for its threaded readers.
 
     Their threads may drop the input after the call has returned. To drop a Python object they would enter
     the interpreter at that arbitrary moment, which crashes it if, say, `tracemalloc` is just stopping.
@@ -46,7 +46,7 @@ def arrow_reader(data: bytes | pa.Buffer) -> pa.BufferReader:
 
 
 def suffix_of(name: str) -> str:
-    """The extension in lower case, looking through that of a compressor."""
+    """Return the extension in lower case, looking through that of a compressor."""
     stem, suffix = os.path.splitext(name.lower())
     return os.path.splitext(stem)[1] if suffix in COMPRESSORS else suffix
 
@@ -67,23 +67,25 @@ class Source:
         return self.data.count(b"\n", 0, offset) + 1
 
     def skip(self, offset: int, marks: tuple[str, ...] = ()) -> int:
-        """The start of the first line from `offset` on that is neither blank nor starts with a mark."""
+        """Return the start of the first line from `offset` on that is neither blank nor starts
+        with a mark.
+        """
         comments = rf"(?:\s*+(?:{'|'.join(map(re.escape, marks))})[^\n]*+)*+" if marks else ""
         found = re.compile(rf"{comments}\s*+".encode()).match(self.data, offset)
         end = found.end() if found else offset
         return end if end == len(self.data) else max(offset, self.data.rfind(b"\n", offset, end) + 1)
 
     def starts_with(self, signature: re.Pattern[bytes]) -> bool:
-        """Whether the top of the text matches."""
+        """Tell whether the top of the text matches."""
         return signature.match(self.data, 0, HEAD_BYTES) is not None
 
     def first_line_matches(self, signature: re.Pattern[bytes]) -> bool:
-        """Whether what follows the comments at the top matches."""
+        """Tell whether what follows the comments at the top matches."""
         offset = self.skip(0, ("#", "%"))
         return signature.match(self.data, offset, offset + HEAD_BYTES) is not None
 
     def lines(self, offset: int = 0, marks: tuple[str, ...] = ()) -> Iterator[tuple[int, int, str]]:
-        """The number, offset and stripped text of each line that `skip` does not pass."""
+        """Yield the number, offset and stripped text of each line that `skip` does not pass."""
         data = self.data
         number = self.line_at(offset)
         while offset < len(data):
@@ -105,11 +107,11 @@ class Source:
                 raise self.error(f"the row has more fields than the limit of {most:,}", self.line_at(start))
 
     def after(self, offset: int) -> int:
-        """Where the next line starts."""
+        """Return where the next line starts."""
         return self.data.find(b"\n", offset) + 1 or len(self.data)
 
     def preamble(self, marks: tuple[str, ...] = ("#", "%")) -> tuple[list[tuple[int, str]], int]:
-        """The numbered comment lines at the top, and the offset of the first line of content.
+        """Return the numbered comment lines at the top, and the offset of the first line of content.
 
         Of very many comments it gives the first thousand, those that list labels, and the last.
         """
@@ -185,7 +187,7 @@ class Source:
 
 
 def open_source(path: Readable) -> Source:
-    """The decompressed bytes of a path, of "-" for standard input, or of an open file."""
+    """Return the decompressed bytes of a path, of "-" for standard input, or of an open file."""
     if isinstance(path, str) and path == "-":
         source = Source("standard input", sys.stdin.buffer.read())
     elif hasattr(path, "read"):

@@ -26,7 +26,7 @@ MIN_WIDE_COLUMNS = 1000  # A file with this many columns and few rows is refused
 
 
 class Cells(NamedTuple):
-    """So many rows and columns."""
+    """This many rows and columns."""
 
     rows: int
     columns: int
@@ -46,8 +46,10 @@ def _not_square(source: Source, rows: int, columns: int) -> InputError:
 def _entries(
     table: Table, corner: Cells, shape: Cells, diagonal: Longs, options: Options
 ) -> tuple[Longs, Longs, Numbers]:
-    """The rows, columns and values of the filled cells. `diagonal` gives the row of each column's own label:
-    a dash or NA there is no loop."""
+    """Return the rows, columns and values of the filled cells.
+
+    `diagonal` gives the row of each column's own label: a dash or NA there is no loop.
+    """
     part = slice(corner.rows, corner.rows + shape.rows)
     chunks = [
         chunk
@@ -73,7 +75,7 @@ def _entries(
 
 
 def _without_margins(table: Table, names: list[str], side: list[str], options: Options) -> list[str]:
-    """Take a last row and a last column of totals off the labels. Gives a doubt if their sums are off."""
+    """Take a last row and a last column of totals off the labels. Return a doubt if their sums are off."""
     total_row, total_column = (bool(labels and TOTAL.fullmatch(labels[-1])) for labels in (side, names))
     if not total_row and not total_column:
         return []
@@ -100,7 +102,7 @@ def read_adjacency(source: Source, options: Options, layout: Layout) -> Parsed:
         raise source.error("the file holds no matrix")
     top = layout.rows[0]
     width = layout.width
-    if len(layout.rows) < 8 and width > MIN_WIDE_COLUMNS:  # Splitting so many columns would take long.
+    if len(layout.rows) < 8 and width > MIN_WIDE_COLUMNS:  # Splitting this many columns would take long.
         raise _not_square(source, len(layout.rows), width)
     table = read_table(source, top.offset, layout.delimiter, width, SPACED_MARKS)
     while width > 1 and pc.max(pc.binary_length(table.columns[width - 1])).as_py() == 0:

@@ -59,7 +59,7 @@ def _is_text(kind: pa.DataType) -> bool:
 
 
 def _decoded(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Categories as their values."""
+    """Return categories as their values."""
     if not pa.types.is_dictionary(column.type):
         return column.cast(pa.large_string()) if pa.types.is_string_view(column.type) else column
     kind = pa.large_string() if _is_text(column.type.value_type) else column.type.value_type
@@ -94,7 +94,7 @@ def _missing(column: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 def _vertex_column(column: pa.ChunkedArray, role: str) -> pa.ChunkedArray:
-    """int64 or large strings where the values allow it."""
+    """Return int64 or large strings where the values allow it."""
     if pa.types.is_floating(column.type) and len(column):  # noqa: SIM102
         if pc.max(pc.abs(column.cast(pa.float64()))).as_py() >= 2**53:
             raise InputError(
@@ -123,7 +123,7 @@ def _weight_column(column: pa.ChunkedArray, fail: Fail) -> Numbers:
 
 
 def _rank_objects(ends: list[list[Any]]) -> tuple[list[Integers], Array]:
-    """Positions for labels of mixed types: ascending where they compare, else by first appearance."""
+    """Return positions for labels of mixed types: ascending where they compare, else by first appearance."""
     try:
         names = list(dict.fromkeys(ends[0] + ends[1]))
     except TypeError as error:
@@ -140,7 +140,7 @@ def _rank_objects(ends: list[list[Any]]) -> tuple[list[Integers], Array]:
 
 
 def _complete_rows(ends: list[pa.ChunkedArray], drop: bool) -> Longs | None:
-    """The rows to keep, if some lack an end. With `drop`, an empty text is lacking too."""
+    """Return the rows to keep, if some lack an end. With `drop`, an empty text is lacking too."""
     lacking = [
         pc.or_kleene(_missing(column), pc.equal(column, ""))
         if drop and _is_text(column.type)
@@ -183,7 +183,7 @@ def parse_columns(table: Typed, chosen: tuple[int, int, int | None], drop_missin
 def stated_by_type(
     names: Sequence[Hashable], column: Callable[[int], pa.ChunkedArray], fail: Fail = _fail
 ) -> bool | None:
-    """The direction in Gephi's column `type`."""
+    """Return the direction in Gephi's column `type`."""
     number = next((i for i, name in enumerate(names) if str(name).casefold() == "type"), None)
     if number is None or not _is_text((words := _decoded(column(number))).type):
         return None
@@ -198,7 +198,9 @@ def stated_by_type(
 
 
 def stated(schema: pa.Schema) -> dict[str, Any]:
-    """What `Graph.write` noted in the metadata: the direction, and labels that the columns cannot hold."""
+    """Return what `Graph.write` noted in the metadata: the direction, and labels that the columns cannot
+    hold.
+    """
     try:
         return dict(json.loads((schema.metadata or {}).get(METADATA, b"{}")))
     except (ValueError, TypeError):

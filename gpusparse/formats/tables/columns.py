@@ -12,7 +12,8 @@ from .column_kinds import WEIGHTS, Column, key_of, known_ends
 
 ENDS_HINT = "source= and target= (--source, --target)"
 WEIGHT_HINT = "choose with weight= (--weight), or pass weight=False (--unweighted)"
-INTERACTIONS = {"pp", "pd", "pr", "rc", "cr", "gl", "pm", "mp"}  # Between the ends, in Cytoscape's SIF.
+# Cytoscape's SIF puts these between the ends.
+INTERACTIONS = {"pp", "pd", "pr", "rc", "cr", "gl", "pm", "mp"}
 CLEAR_LEAD = 3  # A pair of ends with this lead in `_fitness` needs no warning.
 
 
@@ -72,7 +73,10 @@ def _share_vertices(pair: tuple[Column, Column]) -> bool:
 
 
 def _fitness(pair: tuple[Column, Column]) -> int:
-    """Ends are of one kind, share vertices, and are neither fractions, weights nor bookkeeping."""
+    """Score a pair of columns as the ends of edges.
+
+    Ends are of one kind, share vertices, and are neither fractions, weights nor bookkeeping.
+    """
     first, second = pair
     if any(column.kind == "real" or key_of(column.name) in WEIGHTS for column in pair):
         return 0
@@ -81,7 +85,10 @@ def _fitness(pair: tuple[Column, Column]) -> int:
 
 
 def _may_replace(usual: tuple[Column, Column], pair: tuple[Column, Column]) -> bool:
-    """Small numbers meet in any two columns, so those must have more in their favour."""
+    """Tell whether a pair of columns may replace the usual ends.
+
+    Small numbers meet in any two columns, so those must have more in their favour.
+    """
     lead = _fitness(pair) - _fitness(usual)
     if lead <= 0 or pair[0].kind != pair[1].kind:
         return False
@@ -94,14 +101,14 @@ def _may_replace(usual: tuple[Column, Column], pair: tuple[Column, Column]) -> b
 
 
 def _is_rival(pair: tuple[Column, Column], best: tuple[Column, Column]) -> bool:
-    """Whether two levels of an index would do as well for the ends."""
+    """Tell whether two levels of an index would do as well for the ends."""
     if pair == best or pair[0].kind != pair[1].kind or any(column.names_a_time for column in pair):
         return False
     return _share_vertices(pair) or not _share_vertices(best)
 
 
 def _ends_by_content(columns: Sequence[Column], warnings: list[str]) -> tuple[Column, Column]:
-    """The first two columns, unless another pair is fitter."""
+    """Return the first two columns, unless another pair is fitter."""
     index = [column for column in columns if column.is_index]
     plain = [column for column in columns if not column.is_index]
     if len(index) == 2 and (len(plain) < 2 or all(column.name for column in index)):
@@ -137,7 +144,10 @@ def _ends_by_content(columns: Sequence[Column], warnings: list[str]) -> tuple[Co
 def _ends(
     columns: Sequence[Column], options: Options, weight: Column | None, warnings: list[str]
 ) -> tuple[Column, Column]:
-    """No guess falls on the `weight` that the caller has picked, if two other columns are left."""
+    """Choose the ends.
+
+    No guess falls on the `weight` that the caller has picked, if two other columns are left.
+    """
     source, target = [
         None if wanted is None else find_column(option, wanted, columns, warnings)
         for option, wanted in (("source", options.source), ("target", options.target))
@@ -181,7 +191,10 @@ def _weight_by_content(others: Sequence[Column], required: bool, warnings: list[
 
 
 def _doubt_of_decimals(column: Column) -> list[str]:
-    """Whoever prints 1.200 for a fraction would print 850.000 too."""
+    """Return a warning if a column's points may separate thousands.
+
+    A program that prints 1.200 for a fraction would print 850.000 too.
+    """
     dotted = [cell for cell in column.cells if "." in cell]
     grouped = all(re.fullmatch(r"-?[1-9][0-9]{0,2}\.[0-9]{3}", cell) for cell in dotted)
     whole = [cell for cell in column.cells if "." not in cell and cell != "0"]

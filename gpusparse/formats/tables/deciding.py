@@ -37,7 +37,7 @@ class TableHead(NamedTuple):
 
     rows: Rows
     width: int
-    names: Sequence[str] | None  # Of the columns, from a comment.
+    names: Sequence[str] | None  # A comment may name the columns.
     states_edges: bool  # Whether a comment or the caller says that it lists edges.
 
 
@@ -74,7 +74,7 @@ def _column(rows: Rows, number: int, name: str | None = None) -> Column:
 
 
 def as_bare_square(square: Rows) -> tuple[Evidence, Evidence]:
-    """The support of a matrix and of edges, for three or four rows of as many numbers."""
+    """Return the support of a matrix and of edges, for three or four rows of as many numbers."""
     size = len(square)
     if not integer_ends([[cell.removesuffix(".0") for cell in row] for row in square]):
         return Evidence.CLEAR, Evidence.POSSIBLE
@@ -89,7 +89,7 @@ def as_bare_square(square: Rows) -> tuple[Evidence, Evidence]:
 
 
 def _as_matrix(head: TableHead) -> tuple[Evidence, Evidence]:
-    """The support of a matrix, and of edges."""
+    """Return the support of a matrix, and of edges."""
     rows = head.rows
     width = head.width
     never = (Evidence.NONE, Evidence.CLEAR)
@@ -114,7 +114,7 @@ def _as_matrix(head: TableHead) -> tuple[Evidence, Evidence]:
 
 
 def _numbers_the_columns(first: Sequence[str], later: Rows) -> Evidence:
-    """The support of a header for the row 0, 1, 2, … that pandas writes above unnamed columns."""
+    """Return the support of a header for the row 0, 1, 2, … that pandas writes above unnamed columns."""
     if not first[0] or not any(NUMBER.fullmatch(cell) for row in later for cell in row[:2]):
         return Evidence.CLEAR
     if len(first) < 3:
@@ -127,7 +127,9 @@ def _numbers_the_columns(first: Sequence[str], later: Rows) -> Evidence:
 
 
 def _as_header(head: TableHead, options: Options) -> Evidence | None:
-    """The support of a header, where that of an edge is PLAUSIBLE. None if the first rows say nothing."""
+    """Return the support of a header, where that of an edge is PLAUSIBLE. None if the first
+    rows say nothing.
+    """
     first, *later = head.rows
     if options.header is not None or head.names:
         return Evidence.CLEAR if options.header else Evidence.NONE
@@ -191,7 +193,7 @@ def decide(head: TableHead, options: Options) -> Reading:
 
 
 def review_header(parsed: Parsed) -> str | None:
-    """With the whole table read: a doubt of a first row whose names occur nowhere else."""
+    """Return a warning if, in the whole table, the names of the first row occur nowhere else."""
     rows = len(parsed.src)
     n = len(parsed.labels)
     if rows < max(n - 2, 5) and rows <= n:
@@ -209,12 +211,14 @@ def review_header(parsed: Parsed) -> str | None:
 
 
 def fits_counts(n: int, ids: Integers) -> bool:
-    """Whether ascending ids can be those of n vertices, numbered from 0 or from 1."""
+    """Tell whether ascending ids can be those of n vertices, numbered from 0 or from 1."""
     return ids.dtype.kind == "i" and len(ids) > 0 and ids[0] >= 0 and ids[-1] < n + (ids[0] > 0)
 
 
 def as_count_line(first: Sequence[str], parsed: Parsed) -> Evidence:
-    """The support of `n m` or `n n m` for the first row of all that was read; an edge's is PLAUSIBLE."""
+    """Return the support of `n m` or `n n m` for the first row of all that was read; an edge's
+    is PLAUSIBLE.
+    """
     rows = len(parsed.src) - 1
     shaped = len(first) == 2 or (len(first) == 3 and first[0] == first[1])
     if not shaped or rows < 3 or first[-1] != str(rows) or not re.fullmatch("[0-9]{1,9}", first[0]):

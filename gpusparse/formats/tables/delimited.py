@@ -23,7 +23,7 @@ from .values import labels_from_text
 def read_delimited(
     source: Source, options: Options, holds: Literal["edges", "matrix"] | None = None
 ) -> Parsed:
-    """Edges or a matrix, as the content shows, unless the caller says what the table `holds`."""
+    """Read edges or a matrix, as the content shows, unless the caller says what the table `holds`."""
     layout = find_layout(source, options)
     if not layout.rows and holds != "matrix":
         return read_no_edges(source, options)
@@ -42,7 +42,9 @@ def read_tsv(source: Source, options: Options) -> Parsed:
 
 
 def _fields(g: Listing) -> tuple[pa.Array, bool]:
-    """The labels as quoted fields, and whether reading those gives the same labels in the same order."""
+    """Return the labels as quoted fields, and whether reading those gives the same labels in
+    the same order.
+    """
     if g.labels.dtype.kind == "i":
         return pa.array(g.labels).cast(pa.string()), bool(np.greater(g.labels[1:], g.labels[:-1]).all())
     labels = g.labels.tolist()

@@ -31,7 +31,7 @@ KONECT_SIZE = re.compile(r"%\s*([0-9]{1,30})\s+([0-9]{1,30})\s+[0-9]+$")
 
 
 def label_text(label: object) -> str:
-    """A label as a field. An apostrophe keeps a spreadsheet from running it as a formula."""
+    """Return a label as a field. An apostrophe keeps a spreadsheet from running it as a formula."""
     return f"'{label}" if isinstance(label, str) and FORMULA.match(label) else str(label)
 
 
@@ -49,7 +49,7 @@ def _stated_direction(source: Source, comments: Comments) -> bool | None:
 
 
 def _commented_names(comments: Comments, layout: Layout) -> list[str] | None:
-    """Column names in the last comment, as SNAP and `numpy.savetxt` write them."""
+    """Return column names in the last comment, as SNAP and `numpy.savetxt` write them."""
     for delimiter in (layout.delimiter, "\t", BLANKS) if comments else ():
         names = split(comments[-1][1].lstrip("#% "), delimiter)
         if names and len(names) == layout.width and known_ends(names):
@@ -104,7 +104,10 @@ def _listed_positions(table: Table, ends: list[pa.ChunkedArray], labels: Array) 
 
 
 def _apply_counts(source: Source, options: Options, layout: Layout, parsed: Parsed) -> None:
-    """Bare counts above the table, as `n m`, `n n m`, `n` or `m`, must be true of it."""
+    """Apply the counts above a table.
+
+    Bare counts above the table, as `n m`, `n n m`, `n` or `m`, must be true of it.
+    """
     *sizes, m = (int(cell) for row in layout.counts for cell in row.fields if cell)
     if not sizes and m == len(parsed.src):
         return
@@ -139,7 +142,7 @@ def _without_count_line(layout: Layout, parsed: Parsed) -> None:
 def _complete_rows(
     table: Table, ends: list[pa.ChunkedArray], drop: bool, warnings: list[str]
 ) -> Longs | None:
-    """The rows to keep, if some lack an end."""
+    """Return the rows to keep, if some lack an end."""
     lacking = [pc.equal(column, "") for column in ends]
     if drop or all(
         NUMBER.fullmatch(cell) or cell in GAPS for column in ends for cell in column[:20].to_pylist()

@@ -14,7 +14,7 @@ from .table import BLANKS, RAGGED, Record, TextTable, records
 from .values import INTEGER, NUMBER
 
 DELIMITERS = ("\t", ";", ",", "|", BLANKS)
-MARKS = ("#", "%")  # Of comments.
+MARKS = ("#", "%")  # A comment line starts with one of these.
 SPACED_MARKS = ("# ", "% ")  # Of comments among text labels, where #tag is a name.
 
 
@@ -27,7 +27,7 @@ class Layout:
     counts: list[Record] = field(default_factory=list)  # Lines of integers above the table.
 
     def after_first(self, source: Source) -> int:
-        """The offset of what follows the first row, whose fields may hold line breaks."""
+        """Return the offset of what follows the first row, whose fields may hold line breaks."""
         offset = self.rows[0].offset
         for _ in range(1 + "".join(self.rows[0].fields).count("\n")):
             offset = source.after(offset)
@@ -51,7 +51,7 @@ def _sample(source: Source, offset: int, delimiter: str, comments: tuple[str, ..
 
 
 def _width(rows: list[Record]) -> tuple[int, int]:
-    """The commonest number of fields above 1, and how many rows have it."""
+    """Return the commonest number of fields above 1, and how many rows have it."""
     common = Counter(len(row.fields) for row in rows if len(row.fields) > 1).most_common(1)
     return common[0] if common else (0, 0)
 
@@ -73,7 +73,7 @@ def choose_delimiter(source: Source, offset: int) -> str:
 
 
 def _leaves_empty_cells(source: Source, rows: list[Record]) -> bool:
-    """Whether each space separates two cells, as in Gephi's tables."""
+    """Tell whether each space separates two cells, as in Gephi's tables."""
     lines = [source.data[row.offset : source.after(row.offset)].rstrip(b"\r\n") for row in rows]
     spaces = {re.sub(rb'"[^"]*"', b"", line).count(b" ") for line in lines}
     short = any(len(row.fields) < len(rows[0].fields) for row in rows)
@@ -81,7 +81,7 @@ def _leaves_empty_cells(source: Source, rows: list[Record]) -> bool:
 
 
 def _has_hashtags(source: Source, offset: int, delimiter: str, rows: list[Record]) -> bool:
-    """Whether #tag is a name. Between blanks it takes a target that is one, as comments are common."""
+    """Tell whether #tag is a name. Between blanks it takes a target that is one, as comments are common."""
     if integer_ends(_fields(rows[1:] or rows)):
         return False
     if delimiter != BLANKS:
@@ -91,7 +91,9 @@ def _has_hashtags(source: Source, offset: int, delimiter: str, rows: list[Record
 
 
 def _tagged_top(source: Source, offset: int, layout: Layout) -> int:
-    """Where the table starts, if the lines above its first row are edges from a #tag and no comments."""
+    """Return where the table starts, if the lines above its first row are edges from a #tag and
+    no comments.
+    """
     first = offset
     numeric = [bool(NUMBER.fullmatch(cell)) for cell in layout.rows[0].fields]
     known = {cell for row in layout.rows for cell in row.fields[:2]}
@@ -107,7 +109,9 @@ def _tagged_top(source: Source, offset: int, layout: Layout) -> int:
 
 
 def _names_rows(source: Source, rows: list[Record], width: int, options: Options) -> bool:
-    """Whether a header lacks a name for the first column, which R's `write.table` fills with row names."""
+    """Tell whether a header lacks a name for the first column, which R's `write.table` fills
+    with row names.
+    """
     top = rows[0].fields
     later = rows[1:]
     side = Column(0, None, [row.fields[0] for row in later])
@@ -133,7 +137,7 @@ def _names_rows(source: Source, rows: list[Record], width: int, options: Options
 
 
 def _named_header(source: Source, rows: list[Record], options: Options) -> int | None:
-    """The row that names the source and the target, unless what precedes it could be edges."""
+    """Return the row that names the source and the target, unless what precedes it could be edges."""
     in_comment = any(known_ends(text.split(), ENDS) for _, text in source.preamble()[0][-1:] if "\t" in text)
     for i, (_, _, fields) in enumerate([] if in_comment or options.header is False else rows[:20]):
         later = rows[i + 1 :]
@@ -146,7 +150,7 @@ def _named_header(source: Source, rows: list[Record], options: Options) -> int |
 
 
 def _check_titles(source: Source, above: list[Record], layout: Layout) -> None:
-    """Lines above a table without a known header must be prose, or counts."""
+    """Check that the lines above a table without a known header are prose, or counts."""
     for row in above:
         words = [cell for cell in row.fields if cell]
         if len(above) <= 3 and len(words) <= 3 and all(map(INTEGER.fullmatch, words)):

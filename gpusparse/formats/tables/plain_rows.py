@@ -29,7 +29,7 @@ class EdgeColumns(NamedTuple):
 
 
 def _pieces(source: Source, offset: int) -> list[Bytes]:
-    """Runs of whole lines. Eight bytes past the end of each may be read."""
+    """Return runs of whole lines. Eight bytes past the end of each may be read."""
     data = source.data
     stop = len(source.data)
     while stop > offset and data[stop - 1] in b"\r\n":
@@ -51,7 +51,9 @@ def plain_rows(
     columns: tuple[int, int, int | None],
     decimal: str | None,
 ) -> EdgeColumns | None:
-    """The source, target and weight in `columns` of the rows from `offset` on, if all rows are plain."""
+    """Return the source, target and weight in `columns` of the rows from `offset` on, if all
+    rows are plain.
+    """
     _, _, weight_column = columns
     weighted = weight_column is not None
     if backends.is_small((len(source.data) - offset) // ASSUMED_ROW_BYTES) or delimiter not in (

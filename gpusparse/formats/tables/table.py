@@ -18,7 +18,7 @@ from ...backend import thread_count
 from ...errors import InputError
 from ..sources.source import MAX_FIELDS, Source, arrow_reader
 
-BLANKS = " "  # As a delimiter: any run of spaces and tabs.
+BLANKS = " "  # As a delimiter it stands for any run of spaces and tabs.
 PADDING = " \t\r\xa0"
 DECLARED_DELIMITER = re.compile(rb"(?i)sep=([^\r\n\x80-\xff])\r?\n")
 RAGGED = "; if a line lists a vertex and all its neighbours, pass format='adjlist' (--format)"
@@ -41,7 +41,7 @@ def _field_pattern(delimiter: str) -> re.Pattern[str]:
 
 
 def split(text: str, delimiter: str) -> list[str] | None:
-    """The fields of one record, or None if its quotes are broken. Only quotes protect padding."""
+    """Return the fields of one record, or None if its quotes are broken. Only quotes protect padding."""
     if '"' not in text:
         parts = re.split("[ \t]+", text.strip(PADDING)) if delimiter == BLANKS else text.split(delimiter)
         return [part.strip(PADDING) for part in parts]
@@ -58,7 +58,10 @@ def split(text: str, delimiter: str) -> list[str] | None:
 def records(
     source: Source, offset: int, delimiter: str, comments: tuple[str, ...], most: int = MAX_FIELDS
 ) -> Iterator[Record]:
-    """The records from `offset` on, without comments and empty rows. None has more than `most` fields."""
+    """Yield the records from `offset` on, without comments and empty rows.
+
+    None has more than `most` fields.
+    """
     data = source.data
     line = source.line_at(offset)
     while offset < len(data):
@@ -130,7 +133,7 @@ class Table:
 
 
 def single_blanks(body: bytes) -> bytes:
-    """Lines with single spaces between their words, and none around them."""
+    """Return lines with single spaces between their words, and none around them."""
     body = body.replace(b"\t", b" ").replace(b"\r\n", b"\n")
     while b"  " in body:
         body = body.replace(b"    ", b" ").replace(b"  ", b" ")
@@ -158,7 +161,7 @@ def lengths(column: pa.ChunkedArray) -> Integers:
 
 
 def to_numpy(column: pa.ChunkedArray) -> NDArray[Any]:
-    """Numbers with no nulls. pyarrow's own method would import pandas, which takes half a second."""
+    """Return numbers with no nulls. pyarrow's own method would import pandas, which takes half a second."""
     chunks = [np.from_dlpack(chunk) for chunk in getattr(column, "chunks", [column]) if len(chunk)]
     return (
         np.concatenate(chunks)
@@ -172,7 +175,7 @@ def text_column(cells: Sequence[str | bytes]) -> pa.ChunkedArray:
 
 
 def from_numpy(ids: Integers) -> pa.ChunkedArray:
-    """Integers as an Arrow column, again without pandas."""
+    """Return integers as an Arrow column, again without pandas."""
     ids = np.ascontiguousarray(ids, np.int64)
     return pa.chunked_array([pa.Array.from_buffers(pa.int64(), len(ids), [None, pa.py_buffer(ids)])])
 
@@ -180,7 +183,7 @@ def from_numpy(ids: Integers) -> pa.ChunkedArray:
 def _regular_columns(
     source: Source, offset: int, delimiter: str, width: int, comments: tuple[str, ...]
 ) -> list[pa.ChunkedArray] | None:
-    """The columns if pyarrow reads the text just as `records` would, else None."""
+    """Return the columns if pyarrow reads the text just as `records` would, else None."""
     data = source.data
 
     def has(text: str) -> bool:
@@ -228,7 +231,7 @@ def read_table(
     pad: bool = False,
     hint: str = RAGGED,
 ) -> Table:
-    """Split the text from `offset` on into so many columns. With `pad`, a short row gets empty cells.
+    """Split the text from `offset` on into this many columns. With `pad`, a short row gets empty cells.
 
     The `hint` ends the error for a row of another length.
     """

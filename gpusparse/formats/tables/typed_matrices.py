@@ -29,7 +29,7 @@ MAY_BE_MATRIX = (
 
 
 def _are_labels(rows: Sequence[object], columns: Sequence[object]) -> bool:
-    """Whether the rows are named like the columns. The columns 0, 1, 2 of a bare table name nothing."""
+    """Tell whether the rows are named like the columns. The columns 0, 1, 2 of a bare table name nothing."""
     side, top = ({str(name) for name in names} for names in (rows, columns))
     if len(side) < len(rows) or list(map(str, columns)) == list(map(str, range(len(columns)))):
         return False
@@ -38,7 +38,7 @@ def _are_labels(rows: Sequence[object], columns: Sequence[object]) -> bool:
 
 
 def _support(corner: list[list[object]], columns: Sequence[object]) -> Evidence:
-    """For a square without row labels: CLEAR for a matrix, and PLAUSIBLE where edges fit as well."""
+    """For a square without row labels, return CLEAR for a matrix, and PLAUSIBLE where edges fit as well."""
     has_roles = any(key_of(name) in WEIGHTS or Column(0, name, []).is_bookkeeping for name in columns)
     if len(columns) < 3 or known_ends(columns) or has_roles:
         return Evidence.NONE
@@ -63,7 +63,7 @@ def _matrix(frame: "pandas.DataFrame | pa.Table") -> Parsed:
 
 
 def pandas_support(df: "pandas.DataFrame") -> Evidence:
-    """How much speaks for a matrix. Its rows' labels are the index, or the first column."""
+    """Return how much speaks for a matrix. Its rows' labels are the index, or the first column."""
     if df.ndim == 1:
         return Evidence.NONE
     height, width = df.shape
@@ -79,7 +79,7 @@ def pandas_support(df: "pandas.DataFrame") -> Evidence:
 
 
 def _is_indexed(df: "pandas.DataFrame") -> bool:
-    """Whether the index labels the rows of a matrix, as it does in a crosstab."""
+    """Tell whether the index labels the rows of a matrix, as it does in a crosstab."""
     columns = df.columns.tolist()
     is_crossed = df.index.name is not None and df.columns.name is not None and not known_ends(columns)
     return df.dtypes.iloc[0].kind in "biuf" and (is_crossed or _are_labels(df.index.tolist(), columns))
@@ -91,7 +91,7 @@ def _index_first(table: pa.Table) -> pa.Table:
 
 
 def arrow_support(table: pa.Table) -> Evidence:
-    """How much speaks for a matrix. Its rows' labels are a stored index, or the first column."""
+    """Return how much speaks for a matrix. Its rows' labels are a stored index, or the first column."""
     height, width = table.shape
     if height < 2 or width - height not in (0, 1) or len(set(Typed.of(table).names)) < width:
         return Evidence.NONE

@@ -15,7 +15,7 @@ from ..labels import label_array
 from ..primitives import compiled_steps
 from .table import from_numpy, to_numpy
 
-Fail = Callable[[str, int], InputError]  # From a cause and a row to an error that names the place.
+Fail = Callable[[str, int], InputError]  # It turns a cause and a row into an error that names the place.
 INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
 NUMBER = re.compile(
     r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?"
@@ -28,7 +28,7 @@ FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
 def plain_integers(column: pa.ChunkedArray) -> Longs | None:
-    """A column of strings as int64, if all are written just as Python would write them."""
+    """Return a column of strings as int64, if all are written just as Python would write them."""
     if backends.is_small(len(column)):
         try:
             values = pc.cast(column, pa.int64())
@@ -56,13 +56,13 @@ def plain_integers(column: pa.ChunkedArray) -> Longs | None:
 
 
 def _first_row(column: pa.ChunkedArray, pattern: str) -> int:
-    """The first row that matches, or -1."""
+    """Return the first row that matches, or -1."""
     rows = pc.indices_nonzero(pc.match_substring_regex(column, pattern))
     return int(rows[0].as_py()) if len(rows) else -1
 
 
 def decimal_mark(column: pa.ChunkedArray, delimiter: str, fail: Fail) -> str:
-    """Whether "." or "," starts the fraction. A value like 1,234 or 1.234 alone does not always tell."""
+    """Tell whether "." or "," starts the fraction. A value like 1,234 or 1.234 alone does not always tell."""
     grouped = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
     telling = column.filter(pc.invert(pc.match_substring_regex(column, grouped)))
     if _first_row(telling, r"^[^.]*\.[^.,]*$|,.*,") >= 0:
@@ -103,7 +103,7 @@ def numbers(
     decimal: str | None = None,
     noun: str = "weight",
 ) -> Numbers:
-    """Finite numbers from strings: int64 where all are integers. Errors call one by the `noun`."""
+    """Return finite numbers from strings: int64 where all are integers. Errors call one by the `noun`."""
     integers = plain_integers(column)
     if integers is not None:
         return integers
@@ -134,7 +134,7 @@ def numbers(
 
 
 def numbered_vertices(column: pa.ChunkedArray, n: int, fail: Fail, first: int = 1) -> Longs:
-    """Positions from n vertex numbers that start at `first`."""
+    """Return positions from n vertex numbers that start at `first`."""
     ids = plain_integers(column)
     if ids is None:
         bad = pc.indices_nonzero(pc.invert(pc.match_substring_regex(column, "^[0-9]{1,18}$")))
@@ -150,7 +150,7 @@ def numbered_vertices(column: pa.ChunkedArray, n: int, fail: Fail, first: int = 
 
 
 def rank_integers(ends: list[Integers]) -> tuple[list[Integers], Array]:
-    """Positions for integer ids, and the ids in ascending order."""
+    """Return positions for integer ids, and the ids in ascending order."""
     if not len(ends[0]):
         return ends, np.empty(0, np.int64)
     low, *_, high = sorted(bound for ids in ends for bound in extremes(ids))
@@ -166,7 +166,7 @@ def rank_integers(ends: list[Integers]) -> tuple[list[Integers], Array]:
 
 
 def rank_values(ends: list[pa.ChunkedArray]) -> tuple[list[Integers], Array]:
-    """Positions for Arrow columns of one type, and their distinct values in ascending order."""
+    """Return positions for Arrow columns of one type, and their distinct values in ascending order."""
     names = pc.unique(pa.chunked_array([chunk for column in ends for chunk in column.chunks], ends[0].type))
     names = names.take(pc.sort_indices(names))
     positions = parallel_map(lambda column: to_numpy(pc.index_in(column, names)), ends)
@@ -174,7 +174,9 @@ def rank_values(ends: list[pa.ChunkedArray]) -> tuple[list[Integers], Array]:
 
 
 def labels_from_text(texts: list[str]) -> list[int] | list[str]:
-    """Integers if every text is one, also as a float column prints it; else texts without formula guards."""
+    """Return integers if every text is one, also as a float column prints it; else texts without formula
+    guards.
+    """
     if all(map(INTEGER.fullmatch, texts)):
         return [int(text) for text in texts]
     if all(re.fullmatch(r"(0|[1-9][0-9]*)\.0|[0-9]\.[0-9]{18}e\+0[0-9]", text) for text in texts):
@@ -186,7 +188,7 @@ def labels_from_text(texts: list[str]) -> list[int] | list[str]:
 
 
 def rank_text(ends: list[pa.ChunkedArray]) -> tuple[list[Integers], Array]:
-    """Positions for the names in columns of strings, and the labels in ascending order."""
+    """Return positions for the names in columns of strings, and the labels in ascending order."""
     first = plain_integers(ends[0])
     second = None if first is None else plain_integers(ends[1])
     if first is not None and second is not None:

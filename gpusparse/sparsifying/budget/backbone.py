@@ -25,7 +25,9 @@ FIBONACCI_HASH_FACTOR = 0x9E3779B1  # This is 2^32 over the golden ratio, whose 
 
 
 def backbone(pilot: Pilot) -> Ints:
-    """The numbers of the backbone's edges in the graph. They are the best graded of the pilot's that will do.
+    """Return the numbers of the backbone's edges in the graph.
+
+    They are the best graded of the pilot's that will do.
 
     They keep each strong component, an out- and an in-arc of each vertex that has one, and each connected
     component.
@@ -72,7 +74,7 @@ def connect_strongly(edges: Edges, arcs: Arcs, taken: Flags) -> None:
     if len(arcs.rank):
         root = ops.component_roots(arcs.n, arcs.tails, arcs.heads)
         roots = xp.flatnonzero(ops.sum_by_key(root, None, arcs.n) > 1)
-        # From 1 for the best to 2.
+        # Costs run from 1 for the best arc to 2.
         cost = xp.where(taken[arcs.rank & ARC_NUMBER_MASK], TAKEN_ARC_COST, 2 - arcs.rank / 2.0**63)
         chosen = _shortest_path_trees(arcs.n, *ops.download_all(arcs.tails, arcs.heads, cost, roots))
         taken[arcs.rank[ops.upload(chosen)] & ARC_NUMBER_MASK] = True
@@ -96,7 +98,7 @@ def _mark_served(
 
 
 def _strong_components_of(ops: Backend, arcs: Arcs) -> tuple[Ints, int]:
-    """The strong components of a few arcs, found on the host, and numbered alike on every backend."""
+    """Return the strong components of a few arcs, found on the host, and numbered alike on every backend."""
     host = backends.host("numba", len(arcs.rank)) if ops.ON_DEVICE else ops
     tails, heads = ops.download_all(arcs.tails, arcs.heads)
     rows = host.merge_edges(tails, heads, None, arcs.n)
@@ -107,7 +109,7 @@ def _strong_components_of(ops: Backend, arcs: Arcs) -> tuple[Ints, int]:
 
 
 def _shortest_path_trees(n: int, tails: Ints, heads: Ints, cost: Floats, roots: Longs) -> Flags:
-    """Which arcs form a tree out of and a tree into each root, by paths that gather little cost."""
+    """Return which arcs form a tree out of and a tree into each root, by paths that gather little cost."""
     import scipy.sparse.csgraph
 
     order = np.argsort(cost, kind="stable")

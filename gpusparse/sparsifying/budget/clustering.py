@@ -30,7 +30,7 @@ LANDMARK_CANDIDATES = 2**13
 
 
 def embed(pilot: Edges, degree: Floats) -> Shorts:
-    """Random points, smoothed by a lazy walk until only the slow directions of the graph remain.
+    """Return random points, smoothed by a lazy walk until only the slow directions of the graph remain.
 
     The squared distance between two vertices then stands for the part of their effective resistance that
     degrees do not explain.
@@ -49,7 +49,7 @@ def embed(pilot: Edges, degree: Floats) -> Shorts:
 
 
 def _walk(pilot: Edges, degree: Floats) -> tuple[Csr, Shorts]:
-    """The rows of a random walk: each vertex's neighbours, and their shares of `ROW_SHARE_SUM`."""
+    """Return the rows of a random walk: each vertex's neighbours, and their shares of `ROW_SHARE_SUM`."""
     ops = pilot.ops
     lists = pilot.incidence()
     rows = ops.expand_rows(lists.indptr, 2 * pilot.m)
@@ -76,9 +76,9 @@ class Grouping(NamedTuple):
 
 
 def group_vertices(ops: Backend, points: Shorts, active: Ints, landmarks: int, groups: int) -> Grouping:
-    """Order and group the vertices by their points, into at most so many `groups`.
+    """Order and group the vertices by their points, into at most this many `groups`.
 
-    Each vertex joins its nearest landmark, of which so many are chosen among the `active` vertices. Ward's
+    Each vertex joins its nearest landmark, of which this many are chosen among the `active` vertices. Ward's
     hierarchy of the landmarks gives the order and the groups.
     """
     from scipy.cluster import hierarchy
@@ -111,12 +111,12 @@ def _landmarks(ops: Backend, points: Shorts, count: int) -> Shorts:
 
 @formula
 def _midpoints(number: Longs, count: int, length: Count) -> Longs:
-    """The midpoints of `count` equal ranges, from 0 to `length`."""
+    """Return the midpoints of `count` equal ranges, from 0 to `length`."""
     return (2 * number + 1) * (length // (2 * count))
 
 
 def _group_count(heights: Floats, most: int) -> int:
-    """The number of groups, up to `most`, given the heights of the merges from the last down.
+    """Return the number of groups, up to `most`, given the heights of the merges from the last down.
 
     Groups that split a real cluster have few samples between them, and totals that cannot all be met.
     """

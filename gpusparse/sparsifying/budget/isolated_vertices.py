@@ -26,7 +26,7 @@ class Compacted(NamedTuple):
     kept_before: Longs  # It counts the kept vertices before each vertex of the graph, and before its end.
 
     def restored(self, sample: Edges) -> Edges:
-        """Edges between these vertices, on those of the graph."""
+        """Return edges between these vertices, on those of the graph."""
         take = sample.ops.take
         return sample.like(
             Csr(take(sample.indptr, self.kept_before), take(self.names, sample.indices), sample.weight)

@@ -69,7 +69,7 @@ def draw_pilot(edges: Edges, importance: EdgeScores, active: int, budget: int) -
 
 
 def _size(edges: Edges, active: int, budget: int) -> int:
-    """The number of edges to draw: about the budget, but few for a large graph.
+    """Return the number of edges to draw: about the budget, but few for a large graph.
 
     A digraph's pilot goes to the host, for its strong components. An undirected one does not, so may be
     larger.
@@ -84,18 +84,20 @@ def _size(edges: Edges, active: int, budget: int) -> int:
 
 @formula
 def _crosses(grade: Bytes, inside: Flags) -> Flags:
-    """Whether an edge, other than a loop, joins two components."""
+    """Tell whether an edge, other than a loop, joins two components."""
     return cast(Flags, ~inside & (grade != EXCLUDED_GRADE))
 
 
 @formula
 def _forced_between(grade: Bytes, inside: Flags) -> Bytes:
-    """The grades with which edges were drawn: those between components were sure to be."""
+    """Return the grades with which edges were drawn: those between components were sure to be."""
     return np.where(inside, grade, FORCED_GRADE)
 
 
 def _one_way(sample: Edges, component: Ints, count: int) -> Longs:
-    """The places of the arcs between strong components, given `count` sets that each lie inside one."""
+    """Return the places of the arcs between strong components, given `count` sets that each lie
+    inside one.
+    """
     between = sample.select(~sample.within(component))
     ends = component[between.tails()], component[between.indices]
     merged, _ = strong_components(sample.like(sample.ops.merge_edges(*ends, None, count)))

@@ -45,14 +45,14 @@ class Targets(NamedTuple):
 
     degrees: Degrees
     group: Bytes  # Each vertex has the number of its group.
-    pair_totals: Floats  # From each group to each; upper triangular in an undirected graph.
+    pair_totals: Floats  # It has the weight from each group to each, and is upper triangular if undirected.
     levels: Sequence[ClusterLevel] = ()
 
 
 class StepLimits(NamedTuple):
     """How far each edge may move."""
 
-    step_size: Floats  # From 0 to 1. `rake_weights` changes it.
+    step_size: Floats  # It is from 0 to 1, and `rake_weights` changes it.
     step_ceiling: Singles  # When progress stalls, the step size is raised towards this.
     least_weight: Floats  # Where a sample cannot meet all targets, some weights would dwindle for ever.
 
@@ -97,19 +97,19 @@ def rake_weights(sample: Edges, limits: StepLimits, targets: Targets) -> Floats:
 
 @formula
 def _raised_step_sizes(step_size: Floats, step_ceiling: Singles, share: float) -> Floats:
-    """The step sizes, raised to at least this share of their ceilings."""
+    """Return the step sizes, raised to at least this share of their ceilings."""
     return np.maximum(step_size, step_ceiling.astype(np.float64) * share)
 
 
 @formula
 def _relative_errors(held: Floats, wanted: Floats) -> tuple[Floats, Real]:
-    """Each key's relative error, and the largest."""
+    """Return each key's relative error, and the largest."""
     error = abs(held - wanted) / np.where(wanted > 0, wanted, 1.0)
     return error, error.max(initial=0)
 
 
 def _margins(sample: Edges, targets: Targets) -> Margins:
-    """The keys of the sample's edges, with their targets, as the backend wants them."""
+    """Return the keys of the sample's edges, with their targets, as the backend wants them."""
     ops = sample.ops
     xp = sample.xp
     tails = sample.tails()
@@ -149,6 +149,6 @@ def _unordered_pairs(tails: Ints, heads: Ints, groups: np.int32, *, group: Bytes
 
 @formula
 def _clusters_left(tails: Ints, heads: Ints, rest: np.int32, *, key: Ints) -> tuple[Ints, Ints]:
-    """The keys of an edge's ends. One that leaves no cluster counts towards the `rest`."""
+    """Return the keys of an edge's ends. One that leaves no cluster counts towards the `rest`."""
     first, second = key.take(tails), key.take(heads)
     return np.where(first != second, first, rest), np.where(first != second, second, rest)

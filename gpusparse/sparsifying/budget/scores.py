@@ -67,7 +67,7 @@ def _count_active(out: Floats, into: Floats) -> Count:
 
 
 def scores_by_degree(ops: Backend, degrees: Degrees) -> EdgeScores:
-    """The first scores, by which the pilot is drawn."""
+    """Return the first scores, by which the pilot is drawn."""
     return EdgeScores(*_unit_scores(ops, degrees.out, degrees.into, 1.0, 1.0))
 
 
@@ -75,7 +75,8 @@ def scores_by_degree(ops: Backend, degrees: Degrees) -> EdgeScores:
 def _unit_scores(
     out: Floats, into: Floats, out_boost: Floats | float, in_boost: Floats | float
 ) -> tuple[Floats, Floats]:
-    """The scores of a unit of weight that leaves each vertex, and that enters it: its share of the total.
+    """Return the scores of a unit of weight that leaves each vertex, and that enters it: its share of the
+    total.
 
     Once the totals are matched, a set's two directions err by the same amount, which hurts the lighter more.
     So at a lopsided vertex an arc of the heavy direction is measured against the light one.
@@ -97,7 +98,9 @@ class PilotFindings(NamedTuple):
 
 
 def analyse_pilot(edges: Edges, pilot: Edges, degrees: Degrees, budget: int) -> PilotFindings:
-    """The final scores for a sample of `budget` edges, and the groups of vertices on which they rest."""
+    """Return the final scores for a sample of `budget` edges, and the groups of vertices on
+    which they rest.
+    """
     importance, grouping = learn_from_pilot(pilot, degrees, edges.m, budget)
     total_score = degrees.active * (1 + edges.directed) / 2 * (1 + DISTANCE_SHARE)  # Roughly.
     pairs = primitives(edges.ops).pair_totals(edges.csr, grouping.group, grouping.groups)
@@ -108,7 +111,7 @@ def analyse_pilot(edges: Edges, pilot: Edges, degrees: Degrees, budget: int) -> 
 def learn_from_pilot(
     pilot: Edges, degrees: Degrees, graph_edges: int, budget: int
 ) -> tuple[EdgeScores, Grouping]:
-    """The groups, and the scores as far as they need no look at the graph: they lack their `least`."""
+    """Return the groups, and the scores as far as they need no look at the graph: they lack their `least`."""
     ops = pilot.ops
     seen = _vertex_features(pilot, graph_edges)
     landmarks = min(max((LANDMARK_WORK + graph_edges // 2) // pilot.n, MIN_LANDMARKS), MAX_LANDMARKS)
@@ -129,7 +132,7 @@ class VertexFeatures(NamedTuple):
 
 
 def _vertex_features(pilot: Edges, graph_edges: int) -> VertexFeatures:
-    """The features, from the pilot of a graph that has so many edges."""
+    """Return the features, from the pilot of a graph that has this many edges."""
     out, into = pilot.totals()
     degree, is_active = _degrees(pilot.ops, out, into)
     active = pilot.xp.flatnonzero(is_active).astype(np.int32)
@@ -148,7 +151,7 @@ def _vertex_features(pilot: Edges, graph_edges: int) -> VertexFeatures:
 
 @formula
 def _degrees(out: Floats, into: Floats) -> tuple[Floats, Flags]:
-    """Each vertex's whole weight, and whether that is positive."""
+    """Return each vertex's whole weight, and whether that is positive."""
     degree = out + into
     return degree, degree > 0
 
@@ -159,16 +162,19 @@ def _positive(out: Floats, into: Floats) -> tuple[Floats, Floats]:
 
 
 def _score_boosts(pilot: Edges, out: Floats, into: Floats, steps: int, most: float) -> tuple[Floats, Floats]:
-    """By how much each vertex's out-weight, and its in-weight, overstates what can flow through it.
+    """Return by how much each vertex's out-weight, and its in-weight, overstates what can flow through it.
 
     Vertices that feed each other, and get little from outside, form a light cut that no degree shows. Paths
-    of so many `steps` are followed, and the results are from 1 to `most`.
+    of this many `steps` are followed, and the results are from 1 to `most`.
     """
     ops = pilot.ops
     tails, heads = pilot.tails(), pilot.indices
 
     def at(near: Ints, far: Ints, near_total: Floats, far_total: Floats) -> Floats:
-        """For the `near` ends of the arcs. The totals are each vertex's weight as such an end."""
+        """Return the boosts for the `near` ends of the arcs.
+
+        The totals are each vertex's weight as such an end.
+        """
         flow = near_total
         for _ in range(steps):
             passed = _flow_along(ops, pilot.weights(), far, share=_flow_share(ops, flow, far_total))
@@ -180,7 +186,7 @@ def _score_boosts(pilot: Edges, out: Floats, into: Floats, steps: int, most: flo
 
 @formula
 def _count_low_flow(out_boost: Floats | float, in_boost: Floats | float, out: Floats, into: Floats) -> Count:
-    """Among the vertices that have arcs both ways."""
+    """Count the vertices that get little flow, among those that have arcs both ways."""
     return np.count_nonzero(
         (np.maximum(out_boost, in_boost) >= LOW_FLOW_BOOST) & (np.minimum(out, into) > TINY)
     )
@@ -198,12 +204,16 @@ def _flow_along(weight: Floats, far: Ints, *, share: Floats) -> Floats:
 
 @formula
 def _weight_over_flow(own: Floats, flow: Floats, all_own: Real, all_flow: Real, most: float) -> Floats:
-    """A vertex's own weight over what it is fed, relative to the same ratio for all vertices together."""
+    """Return a vertex's own weight over what it is fed, relative to the same ratio for all
+    vertices together.
+    """
     return np.clip(all_flow / all_own * own / np.maximum(flow, own / MAX_WEIGHT_OVER_FLOW), 1.0, most)
 
 
 def between_groups(ops: Backend, pairs: Floats, directed: bool, rho: float) -> tuple[Floats, Floats]:
-    """From the weight of each group's edges to each: `EdgeScores.least` at this ρ, and the pairs' totals."""
+    """From the weight of each group's edges to each, return `EdgeScores.least` at this ρ, and the pairs'
+    totals.
+    """
     shared_weight = totals = pairs.reshape(-1)
     if not directed:
         shared_weight, totals = _symmetric_pair_weights(
@@ -215,7 +225,9 @@ def between_groups(ops: Backend, pairs: Floats, directed: bool, rho: float) -> t
 
 @formula
 def _symmetric_pair_weights(pair: Longs, groups: int, *, pairs: Floats) -> tuple[Floats, Floats]:
-    """The weight between two groups, whichever comes first; and the same with each edge counted once."""
+    """Return the weight between two groups, whichever comes first; and the same with each edge
+    counted once.
+    """
     first, second = pair // groups, pair % groups
     both = pairs[pair] + pairs[second * groups + first]
     return both, np.where(first < second, both, np.where(first == second, both / 2, 0.0))
@@ -223,12 +235,14 @@ def _symmetric_pair_weights(pair: Longs, groups: int, *, pairs: Floats) -> tuple
 
 @formula
 def _least_scores(pair_weight: Floats, wanted: float) -> Floats:
-    """The score for a unit of weight at which a pair of groups has the `wanted` score in all."""
+    """Return the score for a unit of weight at which a pair of groups has the `wanted` score in all."""
     return wanted / np.maximum(pair_weight, TINY)
 
 
 def _distance_weight(pilot: Edges, points: Shorts, leaving: Floats, entering: Floats) -> float:
-    """The score of a unit of squared distance, at which distances add their share to the scores by degree."""
+    """Return the score of a unit of squared distance, at which distances add their share to the scores by
+    degree.
+    """
     ops = pilot.ops
     probed = slice(None, None, 1 + pilot.m // DISTANCE_SAMPLE)
     tails = pilot.tails()[probed].copy()
@@ -248,7 +262,7 @@ def _distance_weight(pilot: Edges, points: Shorts, leaving: Floats, entering: Fl
 def _scores(
     weight: Floats, tails: Ints, heads: Ints, *, leaving: Floats, entering: Floats
 ) -> tuple[Floats, Real]:
-    """The edges' scores by degree, and their largest weight."""
+    """Return the edges' scores by degree, and their largest weight."""
     return weight * (leaving.take(tails) + entering.take(heads)), weight.max(initial=0)
 
 

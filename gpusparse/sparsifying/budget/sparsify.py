@@ -59,7 +59,7 @@ class Sample(NamedTuple):
 
 
 def sparsify_to_budget(edges: Edges, budget: int, seed: int, match_degrees: bool) -> tuple[Edges, Recipe]:
-    """A sample of `budget` edges. Without `match_degrees` its cuts are unbiased."""
+    """Return a sample of `budget` edges. Without `match_degrees` its cuts are unbiased."""
     if budget >= edges.m:
         return edges, Recipe("budget", seed, edges.m, edges.m, EXACT)
     edges = edges.with_room(reserve(edges, budget))
@@ -128,7 +128,7 @@ def _forced_edges(edges: Edges, pilot: Pilot, degrees: Degrees, budget: int, unb
 
 @formula
 def _lacks_an_arc(vertex: Ints, *, out: Floats, into: Floats) -> Flags:
-    """Whether a vertex has nothing but a loop in some direction."""
+    """Tell whether a vertex has nothing but a loop in some direction."""
     return cast(Flags, (out[vertex] == 0) | (into[vertex] == 0))
 
 
@@ -159,7 +159,10 @@ def _write_grades(number: Ints, new: Bytes | int, *, grade: Bytes) -> None:
 
 
 def raked_weights(sample: Sample, targets: Targets) -> Floats:
-    """The unbiased weights, moved in place to meet the targets. Loops and exact arcs stay as they are."""
+    """Return the unbiased weights, moved in place to meet the targets.
+
+    Loops and exact arcs stay as they are.
+    """
     edges = sample.edges
     weight = sample.unbiased_weight
     forced = sample.forced
@@ -183,6 +186,9 @@ def raked_weights(sample: Sample, targets: Targets) -> Floats:
 
 @formula
 def _step_sizes(grade: Bytes, *, probabilities: Floats) -> tuple[Floats, Singles]:
-    """The first two fields of `StepLimits`. An edge moves as freely as it was likely to be left out."""
+    """Return the first two fields of `StepLimits`.
+
+    An edge moves as freely as it was likely to be left out.
+    """
     ceiling = np.where(grade >= BRIDGE_GRADE, MAX_BRIDGE_STEP, 1.0).astype(np.float32)
     return 1 - probabilities.take(grade), ceiling

@@ -83,7 +83,7 @@ class CandidateSampler:
         self._is_thorough = False  # Whether estimates must be, since one has proved too low.
 
     def attempt(self, rho: float, error: float) -> Candidate | None:
-        """Draw with probabilities ρ·weight·sensitivity, and reweight. None if all edges were drawn."""
+        """Draw with probabilities ρ·weight·sensitivity, and reweight. Return None if all edges were drawn."""
         numbers, drawn, step_size = self.sampler.draw(rho)
         if drawn.m == self.edges.m:
             return None
@@ -100,24 +100,24 @@ class CandidateSampler:
         return self._centred(attempt, corrector, error)
 
     def prove(self, attempt: Candidate, limit: float) -> float:
-        """The least bound that is proven for an attempt; infinite if none up to `limit` is."""
+        """Return the least bound that is proven for an attempt; infinite if none up to `limit` is."""
         if attempt.extremes is None:
             return math.inf
         return self._certificate(attempt.numbers, attempt.weight).least_bound(attempt.extremes, limit)
 
     def estimate_thoroughly(self, attempt: Candidate, error: float) -> float:
-        """A thorough estimate of an attempt whose proof has failed."""
+        """Return a thorough estimate of an attempt whose proof has failed."""
         self._is_thorough = True
         return self._estimated(attempt.numbers, attempt.weight, error).estimate
 
     def first_rho(self, aim: float) -> float:
-        """A guess of the ρ whose estimate is `aim`."""
+        """Return a guess of the ρ whose estimate is `aim`."""
         return self.sampler.rho_for(
             aim if self.reference.solver.inverse is not None else aim / EXCESS_WITHOUT_INVERSE
         )
 
     def _corrected(self, rho: float, numbers: Ints, weight: Floats) -> Floats:
-        """The weights of a new sample, with the last one's corrections if that was similar."""
+        """Return the weights of a new sample, with the last one's corrections if that was similar."""
         last, self._last = self._last, None
         if last is None or not 1 / WARM_START_RATIO < rho / last.rho < WARM_START_RATIO:
             return weight
@@ -133,7 +133,9 @@ class CandidateSampler:
         return Candidate(numbers, weight, extremes)
 
     def _centred(self, attempt: Candidate, corrector: NetFlowCorrector | None, error: float) -> Candidate:
-        """The attempt, with a multiple of the reference added so that it gains about as much as it loses."""
+        """Return the attempt, with a multiple of the reference added so that it gains about as much as it
+        loses.
+        """
         if attempt.extremes is None:
             return attempt
         gain, loss = (ratio.value for ratio in attempt.extremes)

@@ -65,16 +65,18 @@ class LeverageSampler:
         return cast(Floats, np.sqrt(variance / VARIANCE_PER_SQUARED_ERROR))
 
     def error_at(self, rho: float) -> float:
-        """A guess of the error of a sample."""
+        """Return a guess of the error of a sample."""
         return float(np.interp(rho, RHO_GRID, self._errors))
 
     def rho_for(self, error: float) -> float:
-        """The least ρ for which that guess is this error."""
+        """Return the least ρ for which that guess is this error."""
         falling = slice(np.count_nonzero(self._errors) + 1)
         return float(np.interp(-error, -self._errors[falling], RHO_GRID[falling]))
 
     def draw(self, rho: float) -> LeverageSample:
-        """A sample with probabilities of about ρ times the leverage, which keeps the strong components."""
+        """Return a sample with probabilities of about ρ times the leverage, which keeps the strong
+        components.
+        """
         edges = self.edges
         ops = edges.ops
         rates = ops.upload(rho * GRADE_SCORES)
@@ -89,7 +91,9 @@ class LeverageSampler:
         return LeverageSample(numbers, sample.reweighted(weight), step_size)
 
     def _draw_evenly(self, rates: Floats) -> Flags:
-        """Marks on a sample in which each vertex has nearly its expected numbers of arcs, out and in."""
+        """Return marks on a sample in which each vertex has nearly its expected numbers of
+        arcs, out and in.
+        """
         edges = self.edges
         pattern = self.pattern
         ops, xp = edges.ops, edges.xp
@@ -149,7 +153,7 @@ def _probabilities(grade: Bytes, *, rates: Floats) -> Floats:
 def _thresholds(
     tails: Ints, heads: Ints, grade: Bytes, key: np.uint64, *, rates: Floats
 ) -> tuple[Floats, Flags]:
-    """What the product of its ends' boosts must exceed for an edge to be kept, and whether it may."""
+    """Return what the product of its ends' boosts must exceed for an edge to be kept, and whether it may."""
     word = hash_ends(np.minimum(tails, heads), np.maximum(tails, heads), key)
     uniform = ((word >> 32).astype(np.float64) + 0.5) * 2.0**-32
     threshold = np.where(tails < heads, uniform, 1 - uniform) / rates.take(grade)
@@ -167,7 +171,7 @@ def _kept_ends(
     tail_boost: Floats,
     head_boost: Floats,
 ) -> Ints:
-    """Each edge's tail or head; plus n, if the edge is not kept."""
+    """Return each edge's tail or head; plus n, if the edge is not kept."""
     is_dropped = threshold >= tail_boost.take(tails) * head_boost.take(heads)
     return np.where(at_tails, tails, heads) + n * is_dropped
 
@@ -181,7 +185,10 @@ def _adjusted_boosts(boost: Floats, wanted: Floats, held: Floats, gain: float) -
 def _unbiased_weights(
     number: Ints, opposite: Longs | int, *, weight: Floats, grade: Bytes, rates: Floats, taken: Flags
 ) -> tuple[Floats, Floats]:
-    """The unbiased weights of the edges that were kept, and their step sizes. An opposite of -1 is none."""
+    """Return the unbiased weights of the edges that were kept, and their step sizes.
+
+    An opposite of -1 is none.
+    """
     own = weight.take(number)
     expected = rates.take(grade.take(number))  # The probability, but not capped at 1.
     other = np.maximum(opposite, 0 * number)

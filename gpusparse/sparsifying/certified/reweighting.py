@@ -72,7 +72,7 @@ class Reweighter:
         self._net_hint: Factor | None = None
 
     def net_corrector(self, sample: SparsityPattern, step_size: Floats) -> NetFlowCorrector | None:
-        """What restores a sample's net, by moving each edge in proportion to its `step_size`.
+        """Return what restores a sample's net, by moving each edge in proportion to its `step_size`.
 
         An undirected graph needs none.
         """
@@ -88,7 +88,7 @@ class Reweighter:
     def matched(
         self, sample: SparsityPattern, step_size: Floats, corrector: NetFlowCorrector | None
     ) -> Floats:
-        """The sample's weights, with about the graph's degrees and net."""
+        """Return the sample's weights, with about the graph's degrees and net."""
         ops = self.ops
         weight = sample.edges.weights()
         degrees = [
@@ -105,7 +105,7 @@ class Reweighter:
     def improved(
         self, sample: SparsityPattern, weight: Floats, corrector: NetFlowCorrector | None, steps: int
     ) -> Floats:
-        """The weights after so many gradient steps from these, with the graph's net."""
+        """Return the weights after this many gradient steps from these, with the graph's net."""
         sensitivity = self.original.sensitivities.of(sample)
         averaged = max(round(AVERAGED_STEP_SHARE * steps), 1)
         total = self.ops.xp.zeros(len(weight))
@@ -125,7 +125,7 @@ class Reweighter:
         return weight
 
     def _descend(self, sample: SparsityPattern, weight: Floats, sensitivity: Floats) -> Floats:
-        """The weights after one gradient step."""
+        """Return the weights after one gradient step."""
         ops = self.ops
         probe = self._probe(Laplacian(sample, weight))
         gradient = spectral_primitives(ops).edge_dot_products(sample.edges.csr, probe.before, probe.after)
@@ -175,7 +175,7 @@ class Reweighter:
         return ErrorDirections(before, block, error)
 
     def _whitened(self, currents: Floats) -> tuple[Floats, Real]:
-        """The potentials of some currents in the reference, and their energy."""
+        """Return the potentials of some currents in the reference, and their energy."""
         potentials = self.original.reference.precondition(currents)
         return potentials, self.ops.total(
             spectral_primitives(self.ops).column_dots(currents[None], potentials[None]).reshape(-1)
@@ -184,13 +184,13 @@ class Reweighter:
 
 @formula
 def _with_noise(entry: Floats, noise: Bytes, place: Longs, size: float, *, inverse_degree: Floats) -> Floats:
-    """The entries of a block, plus random signs over the root of their vertex's degree."""
+    """Return the entries of a block, plus random signs over the root of their vertex's degree."""
     return entry + (1.0 - 2.0 * (noise & 1)) * size * np.sqrt(inverse_degree.take(place // BLOCK_COLUMNS))
 
 
 @formula
 def _of_unit_energy(entry: Floats, energy: Real) -> tuple[Floats, Real]:
-    """The entries of a block, scaled to an energy of 1 a column; and by what they were divided.
+    """Return the entries of a block, scaled to an energy of 1 a column; and by what they were divided.
 
     After an overflow they are 0, lest it spoil later samples.
     """
@@ -210,9 +210,9 @@ def _newton_moves(
     *,
     edge_counts: Floats,
 ) -> tuple[Floats, Floats]:
-    """Newton's step for each edge alone, damped; and what that gains."""
+    """Return Newton's step for each edge alone, damped; and what that gains."""
     usual_energy = sensitivity * BLOCK_COLUMNS / vertices
-    usual_count = 4 * edges / vertices  # Of the edges at two vertices.
+    usual_count = 4 * edges / vertices  # Two average vertices have this many edges.
     by_block = 1 + energy / usual_energy / DAMPING_ENERGY_RATIO
     by_edges = np.maximum((edge_counts.take(tails) + edge_counts.take(heads)) / usual_count, 1.0)
     move = gradient / sensitivity / sensitivity / (by_block * by_edges)

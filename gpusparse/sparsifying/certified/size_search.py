@@ -72,7 +72,7 @@ class Bracket:
         self.best: Candidate | None = None  # The smallest that is promising.
         self.high_enough = math.inf  # Its ρ; or without one, the least that drew all edges.
         self.failures: list[FailedCandidate] = []
-        self.rejected = 0  # Those among them whose proof failed.
+        self.rejected = 0  # This many of them failed their proof.
 
     def add(self, rho: float, attempt: Candidate | None, limit: float) -> None:
         if attempt is None:
@@ -91,7 +91,7 @@ class Bracket:
         self.high_enough = math.inf
 
     def next_rho(self, rho: float, growth: float) -> float:
-        """ρ times `growth`, within limits; or if that leaves the bracket, a ρ inside it."""
+        """Return ρ times `growth`, within limits; or if that leaves the bracket, a ρ inside it."""
         too_low = max(
             (failure.rho for failure in self.failures if failure.rho < self.high_enough), default=0.0
         )
@@ -103,7 +103,7 @@ class Bracket:
         return 2 ** (round(RHO_STEPS_PER_OCTAVE * math.log2(max(rho, MIN_RHO))) / RHO_STEPS_PER_OCTAVE)
 
     def obstacle(self, kept: int) -> str:
-        """Why no fewer edges were kept than these."""
+        """Explain why no fewer edges were kept than these."""
         smaller = [failure for failure in self.failures if failure.kept <= kept]
         if not smaller:
             return "no smaller sample was found that keeps the components connected"
@@ -116,7 +116,7 @@ class Bracket:
 
 
 def search_size(problem: CandidateSampler, error: float) -> SearchResult:
-    """The smallest attempt that was proven."""
+    """Return the smallest attempt that was proven."""
     edges = problem.edges
     size = edges.m + min(edges.n, MAX_DENSE_VERTICES) ** 2 / INVERSE_ENTRIES_PER_EDGE
     rule = next(rule for rule in STOPPING_RULES if size < rule.below_size)
@@ -154,7 +154,7 @@ def search_size(problem: CandidateSampler, error: float) -> SearchResult:
 
 
 def _growth(sampler: LeverageSampler, rho: float, overshoot: float) -> float:
-    """The factor on ρ that should undo this ratio of the estimate to its aim."""
+    """Return the factor on ρ that should undo this ratio of the estimate to its aim."""
     if not 0 < overshoot < math.inf:
         return MIN_GROWTH if overshoot <= 0 else MAX_GROWTH
     guess = sampler.error_at(rho)

@@ -28,7 +28,10 @@ NOTED_KEPT_SHARE = 0.9  # If more than this share of the edges is kept, the reci
 
 
 def sparsify_certified(edges: Edges, error: float, seed: int) -> tuple[Edges, Recipe]:
-    """A sample in which every cut is certified to be within 1 ± `error`. At worst it is the whole graph."""
+    """Return a sample in which every cut is certified to be within 1 ± `error`.
+
+    At worst it is the whole graph.
+    """
     edges = edges.with_room(reserve_for(edges))
     may_sample = _may_sample(edges)
     inner = edges.select(may_sample)
@@ -50,7 +53,7 @@ def sparsify_certified(edges: Edges, error: float, seed: int) -> tuple[Edges, Re
 
 
 def _may_sample(edges: Edges) -> Flags:
-    """Which edges lie inside the strong components of the edges that are not negligible."""
+    """Return which edges lie inside the strong components of the edges that are not negligible."""
     substantial = edges
     if edges.weight is not None:
         degree = edges.degrees()
@@ -63,12 +66,14 @@ def _may_sample(edges: Edges) -> Flags:
 
 
 def _weight_unit(edges: Edges) -> float:
-    """A power of two that brings the weights into range; 1 if they are in range already."""
+    """Return a power of two that brings the weights into range; 1 if they are in range already."""
     return 1.0 if 1 / WEIGHT_RANGE < (unit := edges.weight_scale()) < WEIGHT_RANGE else unit
 
 
 def _normalised(edges: Edges, unit: float) -> Edges:
-    """The same edges in the same order, in this unit of weight, and without the vertices that have none."""
+    """Return the same edges in the same order, in this unit of weight, and without the vertices that have
+    none.
+    """
     is_used = edges.reweighted(None).degrees() > 0
     if int(count_true(edges.ops, is_used)) < edges.n:
         edges = edges.renumbered(edges.xp.ones(edges.m, bool), is_used)
@@ -76,7 +81,7 @@ def _normalised(edges: Edges, unit: float) -> Edges:
 
 
 def _why_little_was_removed(edges: int, inner: int, kept: int, error: float) -> str | None:
-    """Why little was removed, if that is so. Of all `edges`, the `inner` ones could have been."""
+    """Explain why little was removed, if that is so. Of all `edges`, the `inner` ones could have been."""
     if kept <= NOTED_KEPT_SHARE * edges:
         return None
     exempt = edges - inner
@@ -89,7 +94,7 @@ def _why_little_was_removed(edges: int, inner: int, kept: int, error: float) -> 
 
 
 def _why_bound_is_low(search: SearchResult, error: float) -> str | None:
-    """Why the bound ends well below the error, if it does."""
+    """Explain why the bound ends well below the error, if it does."""
     if search.obstacle is None or search.bound >= MIN_BOUND_SHARE * error:
         return None
     return f"The bound of {search.bound:.3g} is well below the {error:g} asked for: {search.obstacle}."
