@@ -18,7 +18,7 @@ PIECE_LENGTH = 512
 
 
 def slot_count(entries: int, piece_length: int, groups: int = 1) -> int:
-    """Return the slots for rows with this many entries in all, if each of this many `groups` of columns sums
+    """Return the slots for rows with this many entries in all, if each of `groups` of columns sums
     them.
     """
     return 0 if entries <= piece_length else min(-(-entries // piece_length), MAX_SLOTS // groups)

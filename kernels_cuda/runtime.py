@@ -72,7 +72,7 @@ def launch_tiles(kernel: str, count: int, *args: Argument) -> None:
 
 
 def launch_steps(kernel: str, steps: int, loads: int, threads: int, *args: Argument, shared: int = 0) -> None:
-    """Run steps that must follow each other, and could each use this many `threads`. If a step makes few
+    """Run steps that must follow each other, and could each use `threads` threads. If a step makes few
     `loads`, one block takes all in one launch, with this many bytes of `shared` memory. The kernel's last two
     parameters are a range of steps."""
     if loads <= ONE_BLOCK_LOADS:

@@ -114,9 +114,9 @@ def iterative(monkeypatch):
 
     def switch(factored=False):
         for module in (laplacians, proofs, certificate):
-            monkeypatch.setattr(module, "DENSE", 0)
+            monkeypatch.setattr(module, "MAX_DENSE_VERTICES", 0)
         for module in (pencils, certificate):
-            monkeypatch.setattr(module, "EXACT", 0)
+            monkeypatch.setattr(module, "MAX_EXACT_VERTICES", 0)
         monkeypatch.setattr(laplacians.Laplacian, "inverse", lambda self: None)
         if factored:
             monkeypatch.setattr(solving, "diagonal_factor", factors.approximate_cholesky)

@@ -36,7 +36,7 @@ def regroup(
 def tabulate(emit: Emitter, tables: Value, weight: Value, at: Value, digits: ir.Constant) -> None:
     """Fill `tables[digit, quad, subset]` with the bytes of the subset sums of a block of weights.
 
-    Each weight has this many `digits`, 4 or 8. They start at word `at`.
+    A weight has 4 or 8 `digits`. They start at word `at`.
     """
     b = emit.builder
     size = digits.constant

@@ -233,7 +233,7 @@ def _noise_planes(noise: Singles) -> Bytes:
 
 
 class UnitRows(NamedTuple):
-    """Each weight as this many entries of ±1, and each field as entries for a vertex that never moves.
+    """Rows with w entries of ±1 for a weight w. A field is entries for a vertex that never moves.
 
     An entry is where a line starts: a vertex has its own, and then its complement. Rows are padded to fours.
     """

@@ -125,7 +125,7 @@ def squared_embedding(emit: Emitter, panel: Value, points: Value, column: Value,
 
 @inline
 def load_panel(table: NDArray[Element], first: int, rows: int, panel: NDArray[Element]) -> None:
-    """Lay a table's rows from `first` on into the lanes of a panel. The table has this many `rows`."""
+    """Lay a table's rows from `first` on into the lanes of a panel. `rows` is the table's length."""
     for lane in range(LANES):
         for axis in range(len(panel)):
             panel[axis, lane] = table[min(first + lane, rows - 1), axis]

@@ -10,7 +10,7 @@ from ..records import ClusterScores, EdgeScores, KernelBlock
 from ..sampling.reference import grades_of_scores
 
 ZERO_WEIGHT_EXPONENT = 950  # `KernelBlock` defines a weight to be 0 from this exponent on.
-# For a float of this many bytes, this many terms of e^x reach its precision for |x| ≤ ln(2)/2.
+# For each size of float, these terms of e^x reach its precision for |x| ≤ ln(2)/2.
 SERIES_TERMS = {4: 7, 8: 13}
 
 

@@ -286,7 +286,7 @@ class Decomposition:
     90
     """
 
-    find_clusters: Longs
+    clusters: Longs
     conductance: Floats
     expansion: Floats
     crossing: Flags

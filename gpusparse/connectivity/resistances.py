@@ -72,7 +72,7 @@ def effective_resistances(g: Graph, error: float = 0.3, seed: int = 0) -> Floats
     ------
     InputError
         If a weight is negative; if a component is too large for so small an `error`; or if the weights
-        span this many orders of magnitude that float64 cannot keep the promise.
+        span so many orders of magnitude that float64 cannot keep the promise.
 
     References
     ----------

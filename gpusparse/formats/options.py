@@ -17,7 +17,7 @@ from .sources.source import LABEL_COMMENT, Source
 ColumnChoice = str | int | None  # A name, or a number from 0; None to have it found.
 WeightChoice = str | int | bool | None  # The same; or False for no weights, and True to insist on some.
 
-ALWAYS_ALLOWED_VERTICES = 2**22  # Any file may declare this many.
+ALWAYS_ALLOWED_VERTICES = 2**22  # Every file may declare this many.
 
 
 @dataclass(frozen=True)

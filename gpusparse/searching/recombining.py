@@ -59,7 +59,7 @@ def recombined(
 ) -> Words:
     """Return a copy of the replicas, on the host, in which the best has taken clusters from the next best.
 
-    They have these `values` after this many `sweeps`.
+    `values` are their cuts, and `sweeps` counts the sweeps that they have had.
     """
     count = 1 + len(values) * sweeps // SWEEPS_PER_PARTNER
     best, *others = np.argsort(-values, kind="stable")[:count].tolist()

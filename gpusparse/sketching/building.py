@@ -173,7 +173,7 @@ def _in_range(allowed: Flags, weight: Floats) -> Flags:
 
 
 def with_outcome(recipe: SketchRecipe, seed: int, edges: int, nbytes: int, stored: Edges) -> SketchRecipe:
-    """Return the recipe, completed for a graph of this many `edges` and bytes, of which some edges were
+    """Return the recipe, completed for a graph of `edges` and bytes, of which some edges were
     `stored`.
     """
     note = None

@@ -35,7 +35,7 @@ class Layer:
 
     @classmethod
     def of(cls, edges: Edges, part: Ints, parts: int, names: Longs | None = None, n: int = 0) -> "Layer":
-        """Return a layer from each vertex's `part`, of this many `parts`, or -1 for none.
+        """Return a layer from each vertex's `part`, which is below `parts`, or -1 for none.
 
         A layer on only some of a graph's n vertices is given their numbers in the graph, as `names`.
         """

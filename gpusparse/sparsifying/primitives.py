@@ -43,7 +43,7 @@ class Primitives(Protocol):
     def rake_weights(
         self, weight: Floats, step_size: Floats, least_weight: Floats, margins: Sequence[Margin], passes: int
     ) -> tuple[Floats, Floats]:
-        """Scale the weights towards the targets of each margin in turn, for this many `passes`.
+        """Scale the weights towards the targets of each margin in turn, `passes` times over.
 
         A weight moves in proportion to its `step_size`. One step multiplies it by 1/2 to 2, but leaves it no
         lower than its `least_weight`. The result is the new weights, and their totals by the first margin's

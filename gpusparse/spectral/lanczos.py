@@ -97,7 +97,7 @@ def _top_pairs(diagonal: Floats, beside: Floats) -> tuple[Floats, Floats]:
 
 
 class Lanczos:
-    """The runs on connected pieces of what `symmetrise` gave, which have this many `entries` each.
+    """The runs on connected pieces of what `symmetrise` gave, whose sizes are `entries`.
 
     All their brackets hold, unless the test fails.
     """

@@ -27,7 +27,7 @@ extern "C" __global__ void __launch_bounds__(THREADS)
     offsets.each([&](int vertex, int slot) { atomicMax(parent_offset + vertex, (int)offsets.total(slot)); });
 }
 
-// Hang each vertex under its ancestor this many `hops` up, which makes every path that many times shorter.
+// Hang each vertex under its ancestor `hops` levels up, which makes every path that many times shorter.
 extern "C" __global__ void shorten_paths(int* parent_offset, i64 n, int hops) {
     i64 vertex = thread_number();
     if (vertex >= n) return;

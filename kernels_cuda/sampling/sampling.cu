@@ -21,7 +21,7 @@ struct Cursors {
     i64 sums[BUCKETS];
     u32 shares[32];
 
-    // Add each lane's share to its bucket, whose number has this many `bits`. Return the sum that the lane
+    // Add each lane's share to its bucket, whose number is `bits` wide. Return the sum that the lane
     // found.
     __device__ i64 advance(int bucket, int bits, u32 share) {
         int lane = threadIdx.x % 32;

@@ -14,7 +14,7 @@ MAX_COLUMN_BLOCKS = 2**15  # This stays below the limit of a grid.
 
 
 def _launch(kernel: str, block: KernelBlock, splits: int, *args: Argument) -> None:
-    """Run a block of threads for each few rows, and each of this many `splits` of the columns."""
+    """Run a block of threads for each few rows, and for each of `splits` ranges of columns."""
     height, axes = block.rows.shape
     size = block.rows.itemsize
     given = Struct(*block, height, len(block.columns), axes, int(size == 8))

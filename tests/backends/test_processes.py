@@ -86,7 +86,7 @@ def test_passes_that_pause_for_ctrl_c_give_the_same_answer(weights, monkeypatch)
         "cpu_fallback.connectivity.peeling",
         "cpu_fallback.connectivity.contraction",
     ):
-        monkeypatch.setattr(f"{module}.STEP", 3001)
+        monkeypatch.setattr(f"{module}.INTERRUPT_INTERVAL", 3001)
     assert [work(0, g) + gs.edge_strengths(g).tobytes() for g in graphs] == expected
 
 

@@ -13,7 +13,7 @@ from ..test_layout import SOURCES
 from .troubles import TROUBLES, brief
 
 NAMES_AN_OPTION = re.compile(
-    r"\(--|\b[a-z_]{4,}=([ ,;.')0-9]|$|True|False|None)|\{(\w+_CURE|CURES|names_cure|RAGGED)"
+    r"\(--|\b[a-z_]{4,}=([ ,;.')0-9]|$|True|False|None)|\{(\w+_HINT|names_hint|RAGGED)"
 )
 NO_CURES = (  # They speak of an option, but not as a cure that a small input can try.
     "has no columns to choose with",

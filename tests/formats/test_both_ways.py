@@ -101,7 +101,7 @@ def test_arrays_are_warned_of_only_if_all_edges_are_doubled(backend):
 
 
 def test_a_sample_of_large_shards_shows_it_and_the_cure_reaches_all_edges(monkeypatch):
-    monkeypatch.setattr(mirrors, "SAMPLED", 100)
+    monkeypatch.setattr(mirrors, "SAMPLED_EDGES", 100)
     g = gs.generators.random_digraph(200, 3000, weights="integer", directed=False)
     rows = g.to_dataframe()
     again = rows[::3].rename(columns={"source": "target", "target": "source"})

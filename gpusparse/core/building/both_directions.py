@@ -103,7 +103,7 @@ class DirectionComparison:
 
 
 def directions_mostly_differ(rows: EdgeList, repeats: int, n: int, backend: BackendName) -> bool:
-    """Tell whether a sample of a list with this many `repeats` shows its two directions to be
+    """Tell whether a sample of a list with `repeats` shows its two directions to be
     mostly unlike.
     """
     step = 2 ** int(repeats // SAMPLED_REPEATS).bit_length() // 2  # One pair in this many is sampled.

@@ -13,7 +13,7 @@ import pyarrow as pa
 from ...errors import InputError
 
 MAX_LINE_BYTES = 2**26
-ALWAYS_ALLOWED_BYTES = 2**30  # Any file may decompress to this size.
+ALWAYS_ALLOWED_BYTES = 2**30  # Every file may decompress to this size.
 MAX_RATIO = 2000  # Beyond that, it may decompress to this multiple of its stored size.
 CHUNK_BYTES = 2**22
 OPENERS: dict[bytes, Callable[[bytes], io.BufferedIOBase]] = {

@@ -76,7 +76,7 @@ class Grouping(NamedTuple):
 
 
 def group_vertices(ops: Backend, points: Shorts, active: Ints, landmarks: int, groups: int) -> Grouping:
-    """Order and group the vertices by their points, into at most this many `groups`.
+    """Order and group the vertices by their points, into at most `groups` groups.
 
     Each vertex joins its nearest landmark, of which this many are chosen among the `active` vertices. Ward's
     hierarchy of the landmarks gives the order and the groups.

@@ -165,7 +165,7 @@ def _score_boosts(pilot: Edges, out: Floats, into: Floats, steps: int, most: flo
     """Return by how much each vertex's out-weight, and its in-weight, overstates what can flow through it.
 
     Vertices that feed each other, and get little from outside, form a light cut that no degree shows. Paths
-    of this many `steps` are followed, and the results are from 1 to `most`.
+    of length `steps` are followed, and the results are from 1 to `most`.
     """
     ops = pilot.ops
     tails, heads = pilot.tails(), pilot.indices
