@@ -77,8 +77,9 @@ def parallel_map(work: Callable[[Item], Result], items: Sequence[Item]) -> list[
 
 
 def piece_count(cost: float) -> int:
-    """Return how many pieces to cut work of about `cost` nanoseconds into: enough to balance and to
-    interrupt.
+    """Return the number of pieces for work of about `cost` nanoseconds.
+
+    There are enough to balance the threads, and to let Ctrl-C in between.
     """
     return int(
         max(1, min(cost // MIN_PARALLEL_NANOSECONDS, max(4 * thread_count(), cost // MAX_TASK_NANOSECONDS)))
@@ -88,8 +89,9 @@ def piece_count(cost: float) -> int:
 def range_calls(
     kernel: Callable[..., object], count: int, cost: float, *args: object
 ) -> list[Callable[[], object]]:
-    """Return calls `kernel(start, stop, *args)` that cover `range(count)`, which takes about `cost`
-    nanoseconds.
+    """Return calls `kernel(start, stop, *args)` that cover `range(count)`.
+
+    The whole range takes about `cost` nanoseconds.
 
     The ranges shrink towards the end, so that threads of unequal speed finish together.
     """
@@ -118,9 +120,7 @@ def extremes(array: NDArray[np.number]) -> tuple[float, float]:
 
 
 def counts_to_cursors(cursors: Longs) -> Longs:
-    """Turn each piece's counts by bucket into where it starts to write them, and return the
-    buckets' bounds.
-    """
+    """Turn each piece's counts by bucket into its write positions, and return the buckets' bounds."""
     bounds = np.append(0, np.cumsum(cursors.sum(axis=0)))
     cursors[:] = bounds[:-1] + np.cumsum(cursors, axis=0) - cursors
     return bounds
@@ -164,9 +164,7 @@ class Lanes:
 
 
 def lane_count(entries: int, width: int) -> int:
-    """Return how many lanes a pass over this many entries is worth, if each has an array of
-    `width` numbers.
-    """
+    """Return how many lanes a pass over these entries is worth, if each needs `width` numbers."""
     return 1 + entries // (MIN_ENTRIES_PER_WORKER + 4 * width)
 
 

@@ -25,8 +25,9 @@ def _has_terminal() -> bool:
 
 @contextmanager
 def on_terminal() -> Iterator[None]:
-    """Return a context in which a terminal or a notebook shows the reports on one line, unless another
-    listens.
+    """Return a context that shows progress on one line of a terminal or a notebook.
+
+    It shows nothing if another listener is set.
     """
     if listener.get() is not None or not (_has_terminal() or "ipykernel" in sys.modules):
         yield

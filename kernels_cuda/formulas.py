@@ -26,9 +26,7 @@ def _kernel(formula: Formula) -> cupy.RawKernel:
 
 
 def _arguments(parameter: Parameter, operand: Operand) -> list[Argument]:
-    """Return a kernel's arguments for one operand, in the order in which `tracing.Kernel.take`
-    declares them.
-    """
+    """Return a kernel's arguments for one operand, in the order of `tracing.Kernel.take`."""
     number = parameter.dtype.type
     if isinstance(operand, range):
         return [NULL, number(operand.start), np.int64(1)]

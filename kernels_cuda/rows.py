@@ -18,8 +18,9 @@ PIECE_LENGTH = 512
 
 
 def slot_count(entries: int, piece_length: int, groups: int = 1) -> int:
-    """Return the slots for rows with this many entries in all, if each of `groups` of columns sums
-    them.
+    """Return the number of slots for rows with this many entries in all.
+
+    Each of the `groups` of columns sums the rows.
     """
     return 0 if entries <= piece_length else min(-(-entries // piece_length), MAX_SLOTS // groups)
 

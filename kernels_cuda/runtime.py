@@ -72,9 +72,11 @@ def launch_tiles(kernel: str, count: int, *args: Argument) -> None:
 
 
 def launch_steps(kernel: str, steps: int, loads: int, threads: int, *args: Argument, shared: int = 0) -> None:
-    """Run steps that must follow each other, and could each use `threads` threads. If a step makes few
-    `loads`, one block takes all in one launch, with this many bytes of `shared` memory. The kernel's last two
-    parameters are a range of steps."""
+    """Run steps that must follow each other, each of which could use `threads` threads.
+
+    If a step makes few `loads`, one block takes all steps in one launch, with this many bytes of `shared`
+    memory. The kernel's last two parameters are a range of steps.
+    """
     if loads <= ONE_BLOCK_LOADS:
         launch(kernel, (1,), MAX_THREADS, *args, np.int32(0), np.int32(steps), shared=shared)
         return

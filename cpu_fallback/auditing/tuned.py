@@ -35,8 +35,9 @@ def tabu_search(
     steps: int,
     patience: int,
 ) -> Flags:
-    """Flip the vertex that best moves h's value over g's up (`sense` 1) or down (-1); return
-    the best set seen.
+    """Run a tabu search, and return the best set seen.
+
+    Each step flips the vertex that best moves h's value over g's up (`sense` 1) or down (-1).
 
     `values` and `gains` are those of the start, in g and in h. Gains are kept as those of joining the set.
     """

@@ -35,7 +35,7 @@ def kernel(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """Return a helper of kernels that allocates nothing: always inlined, with no reference counting."""
+    """Compile a helper that allocates nothing. It is always inlined, and counts no references."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
     return cast(Function, njit(forceinline=True, error_model="numpy", **options)(function))
 

@@ -81,9 +81,7 @@ def _take_highest(turn: SinkState) -> int:
 
 @inline
 def _lowest_supplier(net: Network, turn: SinkState, vertex: int) -> int:
-    """Return one more than the least label outside the ball from which there is room to a
-    vertex; at most n.
-    """
+    """Return 1 plus the least label outside the ball that can still send to a vertex, at most n."""
     lowest = turn.label.size - 1
     for entry in range(np.uint64(net.indptr[vertex]), np.uint64(net.indptr[vertex + 1])):
         other = np.uint32(net.neighbor[entry])
@@ -215,8 +213,9 @@ def _drain(net: Network, turn: SinkState, sink: int, best: float, snap: float) -
 
 @inline
 def _vertices_behind_cut(net: Network, turn: SinkState, least: float) -> int:
-    """If more than `least` of the deficit is left, list the vertices behind its cut in `ball`, and count
-    them.
+    """List in `ball` the vertices behind the deficit's cut, and count them.
+
+    That is done only if more than `least` of the deficit is left.
     """
     size = 0
     left = 0.0
@@ -268,7 +267,7 @@ def _make_source(net: Network, turn: SinkState, source: int) -> None:
 def _turns(
     net: Network, turn: SinkState, order: Longs, done: int, is_served: bool, best: float, snap: float
 ) -> tuple[int, int]:
-    """Return the body of `_take_turns`. As a helper it counts no references to the arrays of its records."""
+    """Do the work of `_take_turns`. As a helper, it counts no references to its records' arrays."""
     work = 0
     while done < order.size and work < INTERRUPT_INTERVAL:
         if not is_served:
@@ -335,8 +334,9 @@ def _first_turn(net: Network) -> SinkState:
 
 
 def minimum_by_flows(net: Network, best: float) -> tuple[float, Flags | None]:
-    """In a strongly connected network, return the least value below `best` of a set with vertex 0, and that
-    set.
+    """Return the least value below `best` of a set with vertex 0, and that set.
+
+    The network must be strongly connected.
 
     The network must have no flow, and is left with none.
     """

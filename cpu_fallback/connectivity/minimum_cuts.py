@@ -33,8 +33,9 @@ def _partners(
 
 
 def minimum_by_scans(csr: Csr, in_integers: bool) -> tuple[float, Flags]:
-    """Return the value and one side of a minimum cut of a connected symmetric graph (Nagamochi, Ono and
-    Ibaraki).
+    """Return the value and one side of a minimum cut, by Nagamochi, Ono and Ibaraki's method.
+
+    The graph must be connected and symmetric.
 
     `in_integers` says that the weights are whole, and that float64 holds their sum exactly.
 

@@ -154,8 +154,9 @@ def _list_both_ways(
 def _symmetric(
     live: Ints, weight: Floats, chosen: Flags, unit: float, dtype: type[np.floating]
 ) -> Multigraph:
-    """Return the graph on the chosen vertices, with weights in units of `unit` and at most 4; as they are for
-    -1.
+    """Return the graph on the chosen vertices, with weights in units of `unit` and at most 4.
+
+    A unit of -1 leaves the weights as they are.
     """
     local = np.where(chosen, np.cumsum(chosen, dtype=np.int32) - 1, -1)
     count = int(np.count_nonzero(chosen))
@@ -231,8 +232,9 @@ def _merge_levels(csr: Csr, report: Callable[[float], None]) -> Shorts:
 
 
 def _strong_sets(graph: Multigraph) -> Longs:
-    """Return one member, for each vertex, of a set around it that induces a subgraph of
-    connectivity above 1.
+    """Find a set around each vertex that induces a subgraph of connectivity above 1.
+
+    Each set is returned as one of its members.
     """
     vertices = np.arange(len(graph.indptr) - 1)
     leader = vertices.copy()

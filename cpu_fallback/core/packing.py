@@ -47,7 +47,7 @@ def _pack_strips(first: int, last: int, flags: Bytes, count: int, n: int, words:
 
 @kernel
 def _pack_remainder(flags: Bytes, first_cut: int, count: int, n: int, start: int, out: Words) -> None:
-    """Return the last n mod 64 vertices. Loads run on into the next row, except at the very end."""
+    """Pack the last n mod 64 vertices. Loads run on into the next row, except at the very end."""
     block = np.zeros(512, np.uint64)
     for cut in range(first_cut, min(first_cut + 512, count)):
         at = cut * n + start

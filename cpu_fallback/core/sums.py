@@ -155,7 +155,7 @@ def sum_by_key(keys: Integers, values: Floats | None, count: int) -> Floats:
 def _measure_rows(
     first: int, last: int, indptr: Longs, indices: Integers, weight: Floats, loops: bool, out: Floats
 ) -> None:
-    """Return each row's largest weight; or, with unit weights, its count."""
+    """Write each row's largest weight, or its count if the weights are all 1."""
     for row in range(first, last):
         start = np.uint64(indptr[row])
         stop = np.uint64(indptr[row + 1])

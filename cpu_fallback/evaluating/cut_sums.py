@@ -96,7 +96,7 @@ def _count_edges(
 def _count_pairs(
     emit: Emitter, planes: list[Value], tile: Value, tails: Value, heads: Value, at: Value
 ) -> Values:
-    """Return the same for sixteen paths, each from one head through the tail to the other."""
+    """Add the crossings of sixteen paths, each from one head through the tail to the other."""
     b = emit.builder
 
     def leaving(i: int) -> Value:

@@ -211,7 +211,7 @@ def _counted(ends: Offsets, sizes: Longs, values: Floats, blocked: bool) -> Edge
 
 
 def _looked_up(ends: Offsets, sizes: Longs, weight: Longs, blocked: bool) -> EdgeSegments:
-    """Return the same for groups that each fit a window.
+    """Return the layout of consecutive groups whose weights each fit a window.
 
     `weight` comes as the bits of floats, and is rewritten.
     """

@@ -30,8 +30,9 @@ def _spread(
 
 
 def lay_out_matrix(indptr: Longs, indices: Ints, weight: Floats, symmetric: bool) -> Floats:
-    """Lay out the matrix in shape (bands of eight rows, columns, 8), padded with zeros to whole sets of
-    tables.
+    """Lay out the matrix in shape (bands of eight rows, columns, 8).
+
+    It is padded with zeros to whole sets of tables.
     """
     n = len(indptr) - 1
     out = aligned_empty(

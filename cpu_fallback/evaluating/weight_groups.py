@@ -194,9 +194,7 @@ def _choose_windows(weight_bits: Words, hits: Longs, least: int, high: Longs, lo
 
 
 def _is_frequent(hits: Longs, stride: int, n: int) -> Flags:
-    """Return which values pay for being counted, given how often they are in a sample of one edge in
-    `stride`.
-    """
+    """Mark the values that are frequent enough to be counted, from a sample of one edge in `stride`."""
     enough = max(max(SEGMENT_COST, n // MAX_VERTICES_PER_EDGE) // stride, MIN_HITS)
     return hits >= min(enough, hits.sum())
 

@@ -15,7 +15,10 @@ RESIDUAL_TOLERANCE = 4e-15
 
 
 def add_inflow(csr: Csr, flow: Floats, sums: Floats) -> None:
-    """Return each round takes off the leading digits of the terms, on a grid on which they add up exactly."""
+    """Add each vertex's inflow less its outflow to `sums`.
+
+    Each round takes off the leading digits of the terms, on a grid on which they add up exactly.
+    """
     indptr, indices, _ = csr
     n = len(sums)
     ends = np.concatenate([row_of_each(indptr), indices, np.arange(n), np.arange(n)])

@@ -32,7 +32,7 @@ MAX_MEAN_COUPLING = 4
 
 @inline
 def _offset(vertex: int, key: Int) -> Int:
-    """Where a vertex starts to read the noise, return in steps of eight entries."""
+    """Return where a vertex starts to read the noise, in steps of eight entries."""
     mixed = np.uint32(np.uint32(vertex) * np.uint32(FIRST_HASH_FACTOR) + key)
     return (
         np.int64(np.uint32((mixed ^ mixed >> np.uint32(15)) * np.uint32(SECOND_HASH_FACTOR))) * NOISE_OFFSETS
@@ -51,8 +51,10 @@ def _flip_bits(
     place: Values,
     bits: ir.Constant,
 ) -> None:
-    """Update one vertex in 256 replicas. `span` is (start, stop, degree), with a degree below 2^bits; `place`
-    is the noise's (first byte, bytes between planes, planes).
+    """Update one vertex in 256 replicas.
+
+    `span` is (start, stop, degree), with a degree below 2^bits. `place` is the noise's (first byte, bytes
+    between planes, planes).
 
     With c neighbours inside, y = 2c + 2^bits − degree is the loss of a vertex outside, plus 2^bits. Inverting
     its bits gives that of one inside, less 1. The loss is held against the noise by one chain of carries.

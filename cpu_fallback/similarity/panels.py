@@ -106,7 +106,7 @@ def _weigh(
 
 @intrinsic()
 def squared_embedding(emit: Emitter, panel: Value, points: Value, column: Value, out: Value) -> None:
-    """Return the squared distances between points of sixteen int16. Both hold them in pairs, as int32."""
+    """Write the squared distances between points of sixteen int16, held in pairs as int32."""
     b = emit.builder
     lanes = emit.width // 2
     ints = ir.VectorType(I32, lanes)

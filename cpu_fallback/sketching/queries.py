@@ -145,8 +145,9 @@ def _flush(
 
 @inline
 def _run(row: int, stop: int, row_count: Bytes, row_weight: Floats) -> tuple[int, Int, float]:
-    """Return the number of equal rows from `row` on, as many as 16-bit sums can take, and their count and
-    weight.
+    """Return the number of equal rows from `row` on, with their count and weight.
+
+    The run ends where 16-bit sums could overflow.
     """
     if row == stop:
         return 0, 2, 0.0

@@ -136,7 +136,7 @@ def _steps(first: int, last: int, sums: Floats, target: Floats, totals: Floats, 
 
 
 def _piece_count(m: int, keys: int) -> int:
-    """Return how many pieces the edges are cut into. It does not go by the threads, so that sums repeat."""
+    """Return the number of pieces of the edges. It ignores the threads, so that sums repeat."""
     return 1 if m < MIN_PARALLEL_EDGES else 2 * min(4, 1 + m // (64 * keys + EDGES_PER_TWO_PIECES))
 
 

@@ -44,9 +44,7 @@ def cover_vertices(
 
 
 def measure_spread(points: Shorts, probes: Ints, spread: float) -> tuple[Floats, float]:
-    """Return the shift and the gain that centre the probed points, and return their coordinates
-    this mean size.
-    """
+    """Return the shift that centres the probed points, and the gain that gives them this mean size."""
     seen = points.take(probes, axis=0).astype(np.int64)
     shift = seen.sum(axis=0) // len(seen)
     return shift.astype(np.float64), spread * seen.size / max(int(abs(seen - shift).sum()), 1)

@@ -21,7 +21,7 @@ def _advance_piece(
     scaled: Floats,
     length: float,
 ) -> tuple[float, float]:
-    """Return the next vectors and coefficients. `following` starts as the graph's product with `scaled`."""
+    """Compute the next vectors and coefficients. `following` starts as the product with `scaled`."""
     dot = 0
     for v in range(root_degree.size):
         following[v] = current[v] + following[v] / root_degree[v] - length * previous[v]
@@ -55,7 +55,7 @@ def _advance_piece(
 def _advance(
     following: Floats, vectors: tuple[Floats, ...], scaled: Floats, starts: Longs, found: Floats
 ) -> None:
-    """Return a step for each piece. `found` has the last step's coefficients, and gets this one's."""
+    """Take a step for each piece. `found` has the last step's coefficients, and gets this one's."""
     root_degree, stationary, _, previous, current = vectors
     for piece in range(starts.size - 1):
         own = slice(starts[piece], starts[piece + 1])

@@ -22,9 +22,7 @@ MIN_VECTORISED_ROW = 32  # A shorter row does not pay for adding up the lanes of
 def _sum_quads(
     emit: Emitter, neighbor: Value, weight: Value, x: Value, factor: Value, start: Value, quads: Value
 ) -> Value:
-    """Return the sum of `int(x[neighbor] * weight * factor)` over this many runs of four
-    entries, from `start`
-    on.
+    """Sum `int(x[neighbor] * weight * factor)` over this many runs of four entries from `start` on.
 
     Only AVX-512 converts a vector to 64-bit integers. So each whole number is cut in two halves, and adding
     `ROUNDING_OFFSET` to a half leaves it in the low bits of a float.

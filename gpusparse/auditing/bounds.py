@@ -40,7 +40,7 @@ def edgewise(g: Edges, h: Edges) -> float:
 
 @formula
 def _largest_change(weight: Floats | float, place: Longs, *, original: Floats) -> Real:
-    """Return an edge whose place is -1 is new, and has changed infinitely."""
+    """Return the largest relative change of an edge. A new edge, whose place is -1, changes infinitely."""
     return cast(
         Real,
         np.where(place < 0, np.inf, abs(weight / original.take(np.maximum(place, 0)) - 1)).max(initial=0),
@@ -90,7 +90,7 @@ class Comparison:
 
     @cached_property
     def by_circulation(self) -> Candidate:
-        """Measured against a circulation, which needs arcs that lie inside strong components."""
+        """The certificate against a circulation, which needs arcs that lie inside strong components."""
         return self._candidate(circulates=True)
 
     @cached_property
@@ -98,7 +98,10 @@ class Comparison:
         return self._candidate(circulates=False)
 
     def least_by_weight(self) -> float:
-        """Return what no bound `by_weight` is below: the change along the worst vectors `by_circulation`."""
+        """Return a lower limit for any bound `by_weight`.
+
+        It is the change along the worst vectors `by_circulation`.
+        """
         ops = self.pattern.ops
         vectors = ops.xp.stack(
             [ratio.vector for ratio in self.by_circulation.estimate] * (BLOCK_WIDTH // 2), axis=1
@@ -189,7 +192,10 @@ class Bounds:
     @cached_property
     @np.errstate(all="ignore")
     def overall(self) -> float:
-        """A cut is its parts inside the strong components, and the arcs between those."""
+        """The bound on all cuts.
+
+        A cut consists of its parts inside the strong components, and the arcs between those.
+        """
         if not self.g.directed or not self.edgewise:
             return self.balanced(1)
         comparison, between = self._strong

@@ -89,8 +89,9 @@ def is_complete(graph: Graph) -> bool:
 
 
 def neighborhoods(graph: Graph, count: int, random: np.random.Generator) -> Iterator[Cuts]:
-    """Yield vertices with their out-neighbours, in-neighbours, and both: all vertices, or the hubs and a
-    sample.
+    """Yield vertices with their out-neighbours, with their in-neighbours, and with both.
+
+    A large graph gives only its hubs and a sample of the other vertices.
     """
     edges = edges_of(graph).on_host()
     lists = edges.incidence(numbered=False)
@@ -112,8 +113,9 @@ def neighborhoods(graph: Graph, count: int, random: np.random.Generator) -> Iter
 
 
 def closed_sets(graph: Graph, other: Graph, count: int) -> Cuts:
-    """Return sets that nothing leaves in `graph`, but an edge of `other` does: their error is
-    1, or infinite.
+    """Return sets that no edge of `graph` leaves, but an edge of `other` does.
+
+    The relative error of such a cut is 1, or infinite.
     """
     component, _ = strong_components(edges_of(graph).on_host())
     crossing = edges_of(other).on_host()

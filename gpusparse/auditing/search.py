@@ -31,8 +31,9 @@ def _both_ends(graph: Graph) -> Csr:
 
 
 def local_search(g: Graph, h: Graph, starts: Masks, effort: float) -> Masks:
-    """Return the sets reached from each starting mask, once seeking too high a value in h and
-    once too low.
+    """Return the sets that a local search reaches from each starting mask.
+
+    It searches twice: for a value that is too high in h, and for one that is too low.
     """
     lists = _both_ends(g), _both_ends(h)
     values = np.stack([cut_values(graph, starts) for graph in (g, h)], axis=1)

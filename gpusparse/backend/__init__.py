@@ -1,4 +1,4 @@
-"""The only door to `cpu_fallback` and `kernels_cuda`: their primitives, and the choice between them."""
+"""Choose a backend, and get its primitives. No other package imports `cpu_fallback` or `kernels_cuda`."""
 
 import os
 import sys
@@ -180,9 +180,7 @@ def backend_for_packing(bits: int) -> BackendName | None:
 
 
 def kernel_costs() -> tuple[int, float]:
-    """Return how many Numba kernels this process has compiled, and its seconds on compiling and on loading
-    them.
-    """
+    """Return the number of kernels that Numba has compiled, and the seconds spent compiling and loading."""
     return notices.kernels_compiled, notices.kernel_seconds
 
 
@@ -195,8 +193,9 @@ def on_device(array: object) -> bool:
 
 
 def host_value(value: object) -> object:
-    """Return a device's array as NumPy's, and an array without dimensions as its entry; anything else as it
-    is.
+    """Copy a device's array to the host, and unwrap an array without dimensions.
+
+    Any other value is returned as it is.
     """
     if not hasattr(value, "ndim") or isinstance(value, np.generic):
         return value
@@ -205,7 +204,7 @@ def host_value(value: object) -> object:
 
 
 def host_items(items: Result) -> Result:
-    """Return a list or a tuple of a device's arrays as a list of NumPy's; anything else as it is."""
+    """Copy the device arrays in a list or a tuple to the host. Any other value is returned as it is."""
     if isinstance(items, list | tuple) and items and on_device(items[0]):
         return cast(Result, list(map(host_value, items)))
     return items
@@ -222,9 +221,7 @@ def exact_floats(array: NDArray[Element]) -> NDArray[Element]:
 
 
 def as_array(name: str, value: object) -> NDArray[Any]:
-    """Return a NumPy array, or a CuPy array on the device where `value` lies; no copy where
-    none is needed.
-    """
+    """Return a NumPy array, or a CuPy array if `value` is on a device. It copies only if it must."""
     if getattr(value, "requires_grad", False) is True and hasattr(value, "detach"):
         value = value.detach()
     if on_device(value):
@@ -259,9 +256,7 @@ def device_of(*arrays: Array) -> AbstractContextManager[object]:
 
 
 def device_or_host(device_work: Callable[[], Result], host_work: Callable[[], Result]) -> Result:
-    """Return the result of work on the device; or if that runs out of memory, of the same work
-    on the host.
-    """
+    """Run the work on the device, and run it again on the host if the device runs out of memory."""
     try:
         return device_work()
     except Exception as error:

@@ -47,8 +47,9 @@ Sign = Literal[1, -1]  # Whether cuts gain weight, or lose it.
 
 
 def reserve_for(edges: Edges) -> MemoryReserve:
-    """Return `RESERVE`, and the room for a small graph's inverses: the reference's, and one of a solve for
-    nets.
+    """Return the bytes to keep free for a certificate.
+
+    They are `RESERVE` and, for a small graph, two inverses: the reference's, and that of a solve for nets.
     """
     return RESERVE._replace(fixed=16 * min(edges.n, MAX_DENSE_VERTICES) ** 2)
 
@@ -118,8 +119,9 @@ class Certificate:
         )
 
     def least_bound(self, estimate: Extremes, limit: float = math.inf) -> float:
-        """Return the lowest bound that is proven, a little above the estimate; infinite if none up to `limit`
-        is.
+        """Return the lowest bound that can be proven, which is a little above the estimate.
+
+        It is infinite if no bound up to `limit` can be proven.
         """
         start = max(estimate.value, MIN_BOUND)
         margins = margins_for(self.pattern.edges.n)
@@ -153,9 +155,7 @@ class Certificate:
         self.residual = abs(net) + _rounding(pattern) * self._moved_weight
 
     def _holds_for(self, sign: Sign, bound: float) -> bool:
-        """Tell whether reference − excess / bound is definite, with room for the imbalance and
-        the residual.
-        """
+        """Tell whether reference − excess / bound is definite, allowing for imbalance and residual."""
         pattern = self.pattern
         reference = self.reference
         slack = reference.imbalance + self.residual / bound

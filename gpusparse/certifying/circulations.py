@@ -76,8 +76,7 @@ def _best_shares(pattern: SparsityPattern, weight: Floats) -> tuple[Floats, Fact
 def _newton_terms(
     weight: Floats, share: Floats, price: Floats, reward: float, barrier: float
 ) -> tuple[Floats, Floats]:
-    """For each arc, return the flow that it aims at if its price stays, and how that falls as the price
-    rises.
+    """Return the flow that each arc aims at for its price, and how that falls as the price rises.
 
     The duals of the two logarithms, 1/u and fullness/(1 − u), are those of the best u at this price.
     """

@@ -137,8 +137,9 @@ class NetFlowCorrector:
 
 
 def _tolerance_for(excess: Excess) -> float:
-    """Return the smaller the excess, the surer it is that no arc stops short, and that an accurate solve
-    pays.
+    """Return the tolerance of the next solve.
+
+    The smaller the excess, the surer it is that no arc stops short, and that an accurate solve pays.
     """
     if excess.far_off:
         return COARSE_SOLVE_TOLERANCE

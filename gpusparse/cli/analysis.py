@@ -1,4 +1,4 @@
-"""audit, balance and maxflow."""
+"""The commands that analyse a graph: `audit`, `balance`, `maxflow` and `resistances`."""
 
 from __future__ import annotations
 

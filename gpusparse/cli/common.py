@@ -152,7 +152,7 @@ class Run:
 
 
 def check_output(output: str | None, format: str | None) -> None:
-    """Refuse an output that cannot be written. Before the work, not after it."""
+    """Refuse an output that cannot be written, before any work is done for it."""
     if output is not None:
         from ..formats.sources.files import require_writable
         from ..formats.writing import output_format
@@ -210,7 +210,7 @@ def _progress_bar() -> Iterator[None]:
 
 
 def printable(text: object, keep: str = "") -> str:
-    """Escape control characters, but those to `keep`: a label must not steer the terminal."""
+    """Escape control characters, except those to `keep`, so that a label cannot steer the terminal."""
     return CONTROLS.sub(lambda found: found[0] if found[0] in keep else ascii(found[0])[1:-1], str(text))
 
 

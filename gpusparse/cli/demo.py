@@ -1,4 +1,4 @@
-"""demo: a graph beside its summaries, and beside SciPy."""
+"""The command `demo`, which compares a graph with its sparsifier and its sketch, and with SciPy."""
 
 from __future__ import annotations
 

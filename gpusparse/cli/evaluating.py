@@ -1,4 +1,4 @@
-"""cuts and query."""
+"""The commands that evaluate cuts: `cuts` and `query`."""
 
 from __future__ import annotations
 

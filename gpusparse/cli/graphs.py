@@ -1,4 +1,4 @@
-"""info, convert and generate."""
+"""The commands that describe and write graphs: `info`, `convert` and `generate`."""
 
 from __future__ import annotations
 

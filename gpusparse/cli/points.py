@@ -1,4 +1,4 @@
-"""kernel."""
+"""The command `kernel`, which makes a graph of points."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""maxcut and mincut. What they print or write is a file of cuts, which `gpusparse cuts` reads."""
+"""The commands `maxcut` and `mincut`. Their output is a file of cuts, which `gpusparse cuts` reads."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Hold a backend against the NumPy reference, and the reference against first principles."""
+"""Check a backend against the NumPy reference, and the reference against first principles."""
 
 from collections.abc import Callable
 

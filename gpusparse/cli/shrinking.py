@@ -1,4 +1,4 @@
-"""sparsify and sketch."""
+"""The commands that shrink a graph: `sparsify` and `sketch`."""
 
 import dataclasses
 from typing import Any

@@ -254,9 +254,7 @@ def _below_conductance(cut: Floats, size: Longs, volume: Floats, phi: float, lea
 
 
 def below_conductance(phi: float, least_size: int = 1) -> SparseCutTest:
-    """Return the rule that finds cuts of conductance below `phi`, with this many vertices on
-    the smaller side.
-    """
+    """Return the rule that accepts a cut of conductance below `phi` whose smaller side is large enough."""
     return lambda pieces, sweep, _: _below_conductance(
         pieces.graph.ops, sweep.cut, sweep.size, sweep.volume, phi, least_size
     )

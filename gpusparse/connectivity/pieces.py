@@ -79,8 +79,9 @@ class Pieces:
             yield Pieces.one(self.vertices[first:end], self.graph.like(rows))
 
     def batches(self) -> Iterator["Pieces"]:
-        """Yield all pieces: those that need the same solver and are of like size together, and large ones
-        alone.
+        """Yield all pieces in batches.
+
+        Pieces of similar size that need the same solver share a batch, and a large piece is alone.
         """
         is_large = self.entries >= LARGE_GRAPH_ENTRIES
         sizes = self.segments.sizes
@@ -111,8 +112,9 @@ def _write_places(place: Longs, vertex: Longs, *, places: Ints) -> None:
 
 
 def connected_pieces(vertices: Longs, graph: Edges, side: Ints | None) -> Pieces | None:
-    """Return the pieces that remain inside the non-negative sides, or with None in all; or None if no edge
-    does.
+    """Return the connected pieces inside the non-negative sides, or None if no edge remains.
+
+    Without sides, the pieces are those of the whole graph.
     """
     ops = graph.ops
     component, count = weak_components(graph, side)

@@ -184,12 +184,15 @@ def _by_projections(edges: Edges, blocks: int, error: float, seed: int) -> Float
 def _within_limits(
     total: Floats, count: float, weight: Floats, tails: Ints, heads: Ints, *, degree: Floats
 ) -> Floats:
-    """Return the mean; but no resistance is above that of its edge, or below that of all edges at one end."""
+    """Clip the mean to the range that a resistance can have.
+
+    No resistance is above that of its edge alone, or below that of all edges at one end.
+    """
     return np.clip(total / count, 1 / np.minimum(degree.take(tails), degree.take(heads)), 1 / weight)
 
 
 def _exactly(edges: Edges, component: Ints) -> Floats:
-    """Return each batch of whole components gets a full matrix."""
+    """Return the exact resistances. Each batch of whole components gets a full matrix."""
     order = np.flatnonzero(edges.degrees())
     order = order[np.argsort(component[order], kind="stable")]
     place = np.empty(edges.n, np.int64)

@@ -102,7 +102,10 @@ def columns_for(keys: list[Hashable], labels: Labels) -> Longs:
 
 
 def aligned(value: object, labels: Labels) -> object:
-    """Return what carries labels, as an array in the order of the positions; anything else as it is."""
+    """Convert values that carry labels to an array in the order of the positions.
+
+    Any other value is returned as it is.
+    """
     found = labelled(value)
     return value if found is None else _numbers(found.values[..., columns_for(found.keys, labels)])
 
@@ -112,7 +115,7 @@ def _is_set(value: object) -> bool:
 
 
 def _is_groups(value: object, labels: Labels) -> bool:
-    """Tell whether it may list the members of each block.
+    """Tell whether a partition may be given as the members of each block.
 
     Lists of block numbers all have the graph's length.
     """

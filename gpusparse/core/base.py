@@ -44,7 +44,7 @@ class GraphOrSketch(ABC):
 
     @abstractmethod
     def to(self, backend: BackendName) -> Self:
-        """Return the same on another backend."""
+        """Return the same graph or sketch on another backend."""
 
     @cached_property
     def _host_copy(self) -> Self:

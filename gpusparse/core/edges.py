@@ -143,8 +143,9 @@ class Edges:
         return out + into
 
     def within(self, group: Ints | None = None) -> Flags:
-        """Return which edges, loops aside, join two vertices of one non-negative group; with
-        None, any two.
+        """Mark the edges, loops aside, that join two vertices of one non-negative group.
+
+        Without groups, every edge but a loop is marked.
         """
         return self.ops.mark_within(self.csr, group)
 
@@ -172,9 +173,7 @@ class Edges:
         return Incidence(*self.ops.list_incident_edges(self.csr, numbered))
 
     def at_both_ends(self) -> tuple[Csr, Longs]:
-        """Return rows in the order of the incidence, with weights; and where each one's
-        entering edges start.
-        """
+        """Return the weighted rows in the order of the incidence, and where their entering edges start."""
         indptr, middle, neighbor, weight = self.ops.list_incident_weights(self.csr)
         return Csr(indptr, neighbor, weight), middle
 

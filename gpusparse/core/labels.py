@@ -17,7 +17,7 @@ from ..formats.labels import label_array, names_hint, plain
 
 
 def _in_order(names: Mapping[Any, Any]) -> list[Hashable]:
-    """Return the labels of a mapping from positions, or to them; else its keys."""
+    """Return the labels of a mapping from or to positions, in order. Any other mapping gives its keys."""
     numbers = list(range(len(names)))
     if set(names) == set(numbers) and all(isinstance(name, Hashable) for name in names.values()):
         if len(set(names.values())) == len(names):
@@ -95,9 +95,7 @@ class Labels:
         return found
 
     def other_name_hint(self, label: object) -> str:
-        """Return the end of a message about an unknown label, if the graph's file has it in another
-        attribute.
-        """
+        """Return a hint for an unknown label, if the graph's file has that label in another attribute."""
         for attribute, names in self.others.items():
             if Labels(self.n, names).match(label) is not None:
                 return f"; the graph's file has it in {attribute!r}, so {names_hint(attribute)}"

@@ -65,9 +65,7 @@ def leading_bits(count: int) -> PackedCuts:
 
 
 def unpacked(xp: type[Namespace], word: Words, count: int) -> Floats:
-    """Return up to 64 cuts, from a word for each vertex, as columns of 0.0 and 1.0 that `Backend.multiply`
-    takes.
-    """
+    """Unpack up to 64 cuts, given as a word for each vertex, into columns of 0.0 and 1.0."""
     width = 1 if count == 1 else -(-count // 8) * 8
     return (word[:, None] >> xp.arange(width, dtype=np.uint64) & 1).astype(np.float64)
 

@@ -146,8 +146,9 @@ def _reversed_order(key: Longs) -> Longs:
 
 @formula
 def _ranks_of_largest(item: Longs, key: Longs, segment: Ints, *, largest: Longs) -> Longs:
-    """Return the items with the largest key, in reversed order so that the first ranks highest; 0 for the
-    others.
+    """Return a rank for each item that has the largest key, and 0 for the others.
+
+    The first such item ranks highest.
     """
     return np.where(key == largest.take(segment), MAGNITUDE_BITS - item, 0)
 

@@ -1,4 +1,7 @@
-"""Undirected edges that are listed in both directions, perhaps in two shards. `core.mirrors` has the rule."""
+"""Undirected edges that are listed in both directions, perhaps in two shards.
+
+`core.building.both_directions` has the rule.
+"""
 
 from typing import NamedTuple, cast
 

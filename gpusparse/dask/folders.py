@@ -37,7 +37,7 @@ def _is_hidden(path: Path, root: Path) -> bool:
 
 
 def _in_folder(folder: Path) -> list[Path]:
-    """Return those that are named as Parquet. A warning tells of others that may hold edges."""
+    """Return the files that are named as Parquet, and warn of others that may hold edges."""
     files = [path for path in sorted(folder.rglob("*")) if path.is_file() and not _is_hidden(path, folder)]
     others = [path for path in files if not PARQUET_NAME.fullmatch(path.name)]
     left_out = [path for path in others if OTHER_TABLE.fullmatch(path.name) or _starts_as_parquet(path)]

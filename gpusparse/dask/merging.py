@@ -63,7 +63,11 @@ class EdgeCount(NamedTuple):
 
     @property
     def distinct(self) -> int:
-        """Exact for few edges, or if all occur equally often; else three standard errors on the low side."""
+        """The estimated number of distinct edges.
+
+        It is exact for few edges, or if all occur equally often. Otherwise it lies three standard errors on
+        the low side.
+        """
         if len(self.copies) < SAMPLED_EDGES:
             return len(self.copies)
         return int(self.rows / (self.copies.mean() + 3 * self.copies.std() / SAMPLED_EDGES**0.5))
@@ -102,7 +106,10 @@ class Rounds:
         )
 
     def _proven(self, piece: Piece, seed: int, rounds_before: int, final: bool) -> tuple[Edges, Recipe]:
-        """Return the early rounds share the factor √(1 + ε). The last takes all that they did not use."""
+        """Sparsify by the proven mode, with this round's share of ε.
+
+        The early rounds share the factor √(1 + ε). The last takes all that they did not use.
+        """
         assert self.epsilon is not None
         step = (1 + self.epsilon) ** (0.5 / max(self.last, 1))
         spent = step**rounds_before

@@ -108,7 +108,7 @@ def _with_constants(table: pa.Table, constants: Constants) -> pa.Table:
 
 
 def _meant_constants(shard: ParquetShard, names: list[str], options: Options) -> Constants:
-    """Return those of Hive's columns that are named as an end or as the weight. No others are guessed at."""
+    """Return the partition columns that are named as an end or as the weight."""
     both = [*names, *shard.constants]
     asked = (options.source, options.target, options.weight)
     known = known_ends(both)
@@ -126,7 +126,10 @@ def _meant_constants(shard: ParquetShard, names: list[str], options: Options) ->
 def _plan_of(
     table: Typed, names: list[Hashable], options: Options, directed: bool | None, matrix: Evidence
 ) -> Plan:
-    """Warn if the table looks like a `matrix`, since shards are always read as edges."""
+    """Decide how a table is read.
+
+    A table that looks like a `matrix` gives a warning, since shards are always read as edges.
+    """
     reading = decide_typed(table, options)
     assert reading.choice is not None
     columns = [names[number] for number in reading.choice.numbers if number is not None]

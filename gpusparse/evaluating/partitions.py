@@ -48,9 +48,7 @@ def _batches(g: Graph, blocks: PartitionsLike) -> tuple[QueryCache, CutBatches]:
 
 
 def _between_blocks(cache: QueryCache, batches: CutBatches) -> Iterator[tuple[slice, Integers, Floats]]:
-    """Yield some partitions' place among the results, their block numbers, and the weight between their
-    blocks.
-    """
+    """Yield partitions in chunks: their place in the results, their block numbers and their cut values."""
     ops = batches.backend
     size = batch_size(batches.n, batches.backend)
     for start in range(0, batches.count, size):
@@ -110,9 +108,7 @@ def partition_cut(g: Graph, blocks: PartitionsLike) -> Floats | np.float64:
 
 
 def _expected_inside(ops: Backend, rows: Integers, shares: list[Floats]) -> Floats:
-    """For each partition, return the sum over its blocks of their share of the tails times that
-    of the heads.
-    """
+    """Return, for each partition, the sum over blocks of the share of tails times the share of heads."""
     xp = ops.xp
     count, n = rows.shape
     rows = ops.upload(rows)

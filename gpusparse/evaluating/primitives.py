@@ -47,9 +47,7 @@ class HostSteps(Protocol):
     """The sequential steps, on the host. They exist in NumPy too, so that small work compiles nothing."""
 
     def prefix_cuts(self, csr: Csr, rank: Longs) -> tuple[Floats, Floats]:
-        """Return the weight that leaves each prefix of the vertices by rank, and the weight
-        that enters it.
-        """
+        """Return the weights that leave and enter each prefix of the vertices, in order of rank."""
 
 
 primitives = PerBackend[Primitives](

@@ -108,8 +108,9 @@ def _ratios(heavier: Floats, lighter: Floats) -> Floats:
 
 
 def _worst_vertices(inner: Edges, component: Ints) -> WorstSets:
-    """In each component the most unbalanced vertex; or all the others, return if more enters it
-    than leaves.
+    """Return a first candidate set for each component, from its most unbalanced vertex.
+
+    The set is that vertex alone, or all the others if more weight enters the vertex than leaves it.
     """
     out, into = inner.totals()
     ratio = _ratios(np.maximum(out, into), np.minimum(out, into))
@@ -147,8 +148,9 @@ def _newton(inner: Edges, component: Ints, known: WorstSets) -> tuple[WorstSets,
 
 
 def _worst_sets(inner: Edges, component: Ints) -> WorstSets:
-    """Return the β of each strong component and a set that attains it, given the arcs inside
-    the components.
+    """Return the β of each strong component and a set that attains it.
+
+    The arcs are those inside the components.
     """
     known = _worst_vertices(inner, component)
     if not inner.m:
@@ -168,8 +170,9 @@ def _worst_sets(inner: Edges, component: Ints) -> WorstSets:
 
 
 def component_balance(edges: Edges) -> Balances:
-    """Return each vertex's strong component and each component's β; an undirected graph is one,
-    with β = 1.
+    """Return each vertex's strong component, and each component's β.
+
+    An undirected graph counts as one component, with β = 1.
     """
     if not edges.directed or not edges.n:
         return Balances.uniform(edges.n, 1.0)

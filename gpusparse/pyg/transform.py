@@ -1,4 +1,4 @@
-"""`Sparsify`."""
+"""The public transform `Sparsify`."""
 
 from __future__ import annotations
 

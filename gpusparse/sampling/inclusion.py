@@ -61,8 +61,9 @@ class InclusionProbabilities(NamedTuple):
 
     @classmethod
     def of_size(cls, counts: Longs, size: int) -> "InclusionProbabilities":
-        """Return the probabilities that draw `size` edges, the forced included, from this many
-        of each grade.
+        """Return the probabilities that draw `size` edges, given the number of edges of each grade.
+
+        The forced edges count towards the size.
         """
         if size <= counts[FORCED_GRADE]:
             return cls.at(0)

@@ -154,9 +154,7 @@ def _masks(cuts: object, h: Graph) -> Masks:
 
 
 def _sweeps(h: Graph, seed: int) -> Masks:
-    """For each slow direction, return some fixed shares of the points, and the prefix of least
-    conductance.
-    """
+    """Return prefixes along each slow direction: some of fixed sizes, and that of least conductance."""
     edges = edges_of(h)
     degree = edges.degrees()
     fixed_sizes = np.clip(np.rint(np.multiply(SWEPT_SHARES, h.n)), 1, h.n - 1)

@@ -74,7 +74,7 @@ class KernelGraph:
         return backends.sized(backend, self.pairs, self.points.coordinates.shape[1])
 
     def with_widths(self, backend: BackendName, precise: bool) -> "KernelGraph":
-        """Return the same with the widths of a local kernel, which take a pass."""
+        """Return the same graph with the widths of a local kernel, which take a pass to find."""
         if callable(self.kernel) or self.width is not None:
             return self
         return replace(self, width=local_widths(self.points, 0, self.n, self.runs_on(backend), precise))
@@ -103,9 +103,7 @@ def device_of_points(X: object) -> AbstractContextManager[object]:
 
 
 def run_passes(backend: BackendName, work: Callable[[BackendName], Result]) -> Result:
-    """Return the result of long work on a backend; or if a device runs out of memory, of the same on the
-    host.
-    """
+    """Run long work on a backend, and run it again on the host if a device runs out of memory."""
     with progress.on_terminal():
         if not backends.uses_device(backend):
             return work(backend)

@@ -14,8 +14,9 @@ from .primitives import primitives
 def sample_new_rows(
     graph: KernelGraph, new: Coordinates, count: int, seed: int, backend: BackendName
 ) -> csr_array:
-    """For each `new` point, return a sample of `count` of its weights to the graph's points, with the sum of
-    all.
+    """Sample `count` of each `new` point's weights to the graph's points.
+
+    The sum of all its weights is returned too.
 
     A row depends on its point and the seed alone, and not on the other new points.
     """

@@ -32,7 +32,7 @@ class FunctionKernel(Kernel):
     def __init__(
         self, points: Points, function: KernelFunction, runs_on: BackendName, on_device: bool
     ) -> None:
-        """Return the function gets CuPy's arrays if the points came from a device, and else NumPy's."""
+        """Wrap the function. It gets CuPy's arrays if the points came from a device, and else NumPy's."""
         super().__init__(points.labels, runs_on)
         self._function = function
         self._coordinates = points.coordinates

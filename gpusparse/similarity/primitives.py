@@ -18,15 +18,18 @@ class Primitives(Protocol):
         """Return the weights, with shape (rows, columns). The next four primitives never hold them."""
 
     def nearest_squares(self, block: KernelBlock, count: int) -> tuple[Floats, Floats]:
-        """For each row of a block of points, return the last of its `count` least squared distances; and its
-        least one above 0, or infinity.
+        """Return two squared distances for each row of a block of points.
+
+        The first is the largest of its `count` least. The second is its least above 0, or infinity.
         """
 
     def draw_from_strata(
         self, block: KernelBlock, strata: Longs, row_cluster: Ints, column_cluster: Ints, noise: Floats
     ) -> tuple[Floats, Ints, Floats]:
-        """For each row r and each range of columns between two `strata`, return the total weight, the first
-        column c with the largest weight · noise[r + c], and its weight.
+        """Draw one column for each row r from each range of columns between two `strata`.
+
+        The column is the first c with the largest weight · noise[r + c]. Return the range's total weight, the
+        column and its weight.
 
         Columns of the row's own cluster weigh 0.
 
@@ -36,8 +39,9 @@ class Primitives(Protocol):
     def count_kernel_grades(
         self, block: KernelBlock, importance: EdgeScores, clusters: ClusterScores
     ) -> tuple[Floats, Longs]:
-        """Return each row's weight to each group, added from left to right; and how many edges have each
-        grade.
+        """Return each row's weight to each group, and the number of edges of each grade.
+
+        The weights are added from left to right.
 
         The rows are the first of the columns, and the edges are the weights above the diagonal that are not
         0. Scores are given by column, in full, and the groups ascend. Grades are those of `grade_edges`.
@@ -52,8 +56,10 @@ class Primitives(Protocol):
         offsets: HalfWords,
         expected: int,
     ) -> tuple[Ints, Ints, Floats, Bytes]:
-        """Return the rows, columns, weights and grades of those edges at which a row's offset plus its
-        running sum of `shares[grade]` passes a multiple of 2^31, in any order.
+        """Return the rows, columns, weights and grades of a systematic sample, in any order.
+
+        An edge is drawn if its row's offset plus the running sum of `shares[grade]` passes a multiple of 2^31
+        there.
 
         Room is first made for `expected` edges.
         """

@@ -86,8 +86,9 @@ def budget_layers(
 
 
 def _decompose(edges: Edges, may_sample: Flags, rounds: int, store_below: float, seed: int) -> Layers:
-    """Return layers of the open edges: clusters, then clusters of the edges between them, for this many
-    `rounds`.
+    """Split the open edges into layers, in this many `rounds`.
+
+    The first layer has clusters, and each later one has clusters of the edges that remain between them.
 
     A last layer takes all that is left, unless that is at most `store_below` edges.
     """
@@ -116,8 +117,9 @@ def _decompose(edges: Edges, may_sample: Flags, rounds: int, store_below: float,
 def _fit_budget(
     layers: Layers, costs: ByteCosts, room: float
 ) -> tuple[list[tuple[PricedLayer, Floats]], int]:
-    """Return the layers and their samples at the highest price that fits, else at the lowest; and their
-    bytes.
+    """Return the layers, their samples and their bytes at the highest price that fits.
+
+    If no price fits, the lowest is used.
     """
     priced = [PricedLayer(layer, costs) for layer, _ in layers]
     if not priced:
@@ -224,8 +226,7 @@ def _rates(
     part_total: Floats,
     part_degree: Floats,
 ) -> tuple[Floats, Floats]:
-    """Return each row's samples for a unit of weight at a price of 1, and the score by which its edges are
-    graded.
+    """Return each row's samples per unit of weight at a price of 1, and the score of its edges.
 
     `total` and `degree` are the row's weight and number of edges, and the tables hold the same for its
     `part`. The part's mean weight makes the rate free of the weights' scale. A short row is stored for less

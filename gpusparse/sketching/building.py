@@ -173,9 +173,7 @@ def _in_range(allowed: Flags, weight: Floats) -> Flags:
 
 
 def with_outcome(recipe: SketchRecipe, seed: int, edges: int, nbytes: int, stored: Edges) -> SketchRecipe:
-    """Return the recipe, completed for a graph of `edges` and bytes, of which some edges were
-    `stored`.
-    """
+    """Complete the recipe with the graph's size and the number of edges that were `stored`."""
     note = None
     if recipe.mode == "proven" and stored.m > NOTED_STORED_SHARE * edges:
         note = (

@@ -164,8 +164,9 @@ def _take_round(remainder: Remainder, required: Requirements, tests: Iterator[Ra
 
 
 def samples_factor(epsilon: float, delta: float, beta: Floats, directed: bool) -> Floats:
-    """Return K for each β: with K·wmax/h samples a vertex the variance is at most δ·ε²·cut², as Chebyshev
-    needs.
+    """Return the factor K for each β.
+
+    With K·wmax/h samples a vertex, the variance is at most δ·ε²·cut², as Chebyshev's inequality needs.
     """
     with np.errstate(over="ignore", divide="ignore"):
         factor = (1 + beta * directed) / np.float64((1 - CERTIFICATE_DELTA_SHARE) * delta * epsilon**2)
@@ -174,8 +175,9 @@ def samples_factor(epsilon: float, delta: float, beta: Floats, directed: bool) -
 
 @formula
 def _break_even_degree(factor: Floats, fixed: int, slope: int, edge_bytes: int) -> Floats:
-    """Return the root d of d·edge_bytes/2 = fixed + slope·factor/(2·d·edge_bytes): storing
-    against sampling.
+    """Return the degree at which storing a vertex's edges costs as much as sampling them.
+
+    It is the root d of d·edge_bytes/2 = fixed + slope·factor/(2·d·edge_bytes).
     """
     return cast(Floats, (fixed + np.sqrt(fixed * fixed + slope * factor)) / edge_bytes)
 
@@ -222,9 +224,7 @@ def _heavy_vertices(left: Edges, least_degree: Floats) -> tuple[Flags, int, floa
 
 @formula
 def _reaches_least_degree(degree: Floats, least_degree: Floats, unit: Real) -> tuple[Flags, Count]:
-    """Return which vertices have at least their least degree, in units of the top weight; and
-    their number.
-    """
+    """Mark and count the vertices that reach their least degree, in units of the top weight."""
     reaches = degree >= least_degree * unit
     return reaches, np.count_nonzero(reaches)
 

@@ -49,8 +49,7 @@ class RowIndex(NamedTuple):
         return cls(tables, samples, part_of_row, parts, out_rows, in_rows)
 
     def estimate(self, ops: Backend, sets: Sets, complement: bool) -> Moments | None:
-        """Return the sampled weight that leaves each set, or its complement, as `Backend.estimate_cuts` gives
-        it.
+        """Return the sampled weight that leaves each set or its complement, as `estimate_cuts` does.
 
         None unless each set is the smaller side of every part.
         """

@@ -58,7 +58,7 @@ class ByteCosts(NamedTuple):
 
 
 def split_rows(samples: Floats) -> tuple[Floats, Floats]:
-    """Return into how many rows of how many samples each vertex's samples go. Formulas may call this."""
+    """Return each vertex's number of rows, and the samples in each. Formulas may call this."""
     pieces = np.ceil(samples / MAX_SAMPLES_PER_ROW)
     return pieces, np.ceil(samples / np.maximum(pieces, 1))
 

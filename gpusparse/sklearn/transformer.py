@@ -1,4 +1,4 @@
-"""`KernelSparsifier`."""
+"""The public transformer `KernelSparsifier`."""
 
 from __future__ import annotations
 
@@ -169,7 +169,7 @@ class KernelSparsifier(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
 
 
 def _first_equal(points: Coordinates, fitted: Coordinates) -> Longs:
-    """For each point the first fitted one that equals it, return or a number beyond those."""
+    """Return the first fitted point that equals each point, or a number beyond them if none does."""
     both = np.add(np.concatenate([fitted, points]), 0.0, order="C")  # Adding 0 turns −0 into 0.
     rows = both.view(f"V{both[0].nbytes}").reshape(-1)
     _, first, kind = np.unique(rows, return_index=True, return_inverse=True)

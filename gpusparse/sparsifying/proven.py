@@ -28,8 +28,9 @@ NOTED_KEPT_SHARE = 0.5  # If more than this share of the edges is kept, the reci
 
 
 def sparsify_proven(edges: Edges, epsilon: float, beta: float | None, seed: int) -> tuple[Edges, Recipe]:
-    """Return a sample that keeps β-balanced cuts within 1 ± ε with high probability; without `beta`, all
-    cuts.
+    """Return a sample that keeps β-balanced cuts within 1 ± ε with high probability.
+
+    Without `beta`, it keeps all cuts.
     """
     edges = edges.with_room(RESERVE)
     ops = edges.ops

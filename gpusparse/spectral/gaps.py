@@ -48,8 +48,9 @@ def _in_units(weight: Floats, unit: float) -> Singles:
 
 
 def symmetrise(edges: Edges, unit: float) -> Edges:
-    """Return each edge at both ends, as float32 in units of `unit`; without loops, or edges too light for
-    that.
+    """List each edge at both ends, as float32 in units of `unit`.
+
+    Loops are left out, and so are edges too light for that unit.
     """
     ops = edges.ops
     keep = edges.within()
@@ -69,9 +70,7 @@ def _row_lengths(start: Longs, stop: Longs) -> tuple[Floats, Floats]:
 
 @formula
 def _refined(degree: Floats, length: Floats, scale: Floats) -> tuple[Floats, Count]:
-    """Return the scales that sums in this fixed point allow, and how many of the sums may have
-    lost digits.
-    """
+    """Return the scales that these fixed-point sums allow, and how many sums may have lost digits."""
     lost = length / scale
     return fixed_scale(degree + lost), np.count_nonzero(lost > MAX_TRUNCATED_SHARE * degree)
 
@@ -102,8 +101,9 @@ class RandomTest(NamedTuple):
 
 
 def random_tests(seed: int, failure: float) -> Iterator[RandomTest]:
-    """Return an endless supply of tests that together fail with at most this probability, as Σ 1/(k·(k + 1))
-    = 1.
+    """Return an endless supply of tests that together fail with at most this probability.
+
+    The k-th test gets the share 1/(k·(k + 1)), and those shares sum to 1.
     """
     return (RandomTest(seed, number, failure / number / (number + 1)) for number in itertools.count(1))
 

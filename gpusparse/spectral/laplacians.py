@@ -123,9 +123,7 @@ def _inverses(degree: Floats) -> Floats:
 
 
 def scale_for(pattern: SparsityPattern, degree: Floats) -> Floats:
-    """Return what scales a matrix with this diagonal to one with a diagonal of 1; 0 at the
-    grounded vertices.
-    """
+    """Return the factors that scale this diagonal to 1. They are 0 at the grounded vertices."""
     return _inverse_roots(pattern.ops, degree, pattern.ungrounded)
 
 
@@ -156,7 +154,7 @@ class Laplacian:
 
     @cached_property
     def inverse_degree(self) -> Floats:
-        """Of the grounded vertices too; but 0 for a vertex without weight."""
+        """One over each degree, at the grounded vertices too. It is 0 for a vertex without weight."""
         return _inverses(self.pattern.ops, self.degree)
 
     def __matmul__(self, block: Floats) -> Floats:

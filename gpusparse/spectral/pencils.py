@@ -33,7 +33,7 @@ class Ratio(NamedTuple):
 
 
 class Extremes(NamedTuple):
-    """From below: the shares of the reference that the form may gain and lose, and vectors that show them."""
+    """Lower estimates of the shares that the form may gain and lose, and vectors that show them."""
 
     gain: Ratio
     loss: Ratio

@@ -42,9 +42,7 @@ class Primitives(Protocol):
         """Sum weight·x[neighbor] over each row, for float32 weights. Terms are truncated to 1/scale."""
 
     def sum_to_lower_ranks(self, csr: Csr, rank: Floats, scale: Floats) -> Floats:
-        """Return each row's weight to neighbours of lower rank than its own, in the fixed point of
-        `sum_rows`.
-        """
+        """Return each row's weight to its neighbours of lower rank, in the fixed point of `sum_rows`."""
 
     def lanczos_steps(
         self,
@@ -54,8 +52,10 @@ class Primitives(Protocol):
         lengths: Floats,
         count: int,
     ) -> tuple[Singles, Floats]:
-        """Advance the vectors in place. Each piece of the graph, from one of `starts` to the next, has a run
-        of its own, whose last step had one of `lengths`. Both are on the host.
+        """Advance the Lanczos vectors in place.
+
+        Each piece of the graph, from one of `starts` to the next, has a run of its own, whose last step had
+        one of `lengths`. Both are on the host.
 
         Return each step's vector as a row, and on the host the diagonal entry and the length for each step
         and piece. A length below 10^-13 ends a piece's run, and its vector becomes 0. Once all have ended,
@@ -63,8 +63,10 @@ class Primitives(Protocol):
         """
 
     def add_rows(self, total: Singles, factors: Singles, rows: Singles, piece: Ints) -> None:
-        """Add the first rows to `total`, one after another. Entry v of row r is multiplied by
-        `factors[r, piece[v]]`, which is on the host."""
+        """Add the first rows to `total`, one after another.
+
+        Entry v of row r is multiplied by `factors[r, piece[v]]`, which is on the host.
+        """
 
     def multiply_full(self, matrix: Floats, block: Floats) -> Floats:
         """Multiply a dense matrix by a block."""

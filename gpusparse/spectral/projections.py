@@ -14,7 +14,7 @@ FIRST_STREAM = 2**31 + 4  # The signs' random streams lie above all others.
 
 
 def random_currents(pattern: SparsityPattern, root_weight: Floats, seed: int, number: int) -> Floats:
-    """Return a block of eight such sums. Each `number` gives another."""
+    """Return a block of eight random currents. Each `number` gives another block."""
     ops = pattern.ops
     m = pattern.edges.m
     words = ops.random_words(0, -(-m // 8), seed, RandomStream.CERTIFICATE.stream(FIRST_STREAM + number))

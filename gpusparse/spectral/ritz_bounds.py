@@ -22,8 +22,7 @@ def ritz_value_error(n: Longs, steps: int, failure: float) -> Floats:
 def bound_from_run(
     diagonal: Floats, lengths: Floats, ritz: Floats, ceiling: float, min_component: Floats, rounding: Floats
 ) -> Floats:
-    """Return a bound on the top eigenvalue λ from a run's own coefficients, or `ceiling` if they show none
-    below it.
+    """Bound the top eigenvalue λ from a run's own coefficients. The result is at most `ceiling`.
 
     Several runs go at once. The coefficients have a row for each step, and a column for each run.
 
@@ -51,7 +50,8 @@ def bound_from_run(
 
 
 def min_component(n: Longs, failure: float) -> Floats:
-    """Return what a random unit vector in up to n dimensions has along a given one, but with chance
-    `failure`.
+    """Return a lower bound on a random unit vector's component along a given direction.
+
+    It holds in up to n dimensions, and fails with probability `failure`.
     """
     return failure / np.sqrt(2 * n / math.pi)

@@ -140,9 +140,7 @@ class Solver:
         return None if self.inverse is not None or self.factor.is_diagonal else self.factor
 
     def solve(self, currents: Floats, tolerance: float) -> Solution:
-        """Return the potentials for each column, to a relative residual of `tolerance` in the
-        factor's norm.
-        """
+        """Return each column's potentials, to a relative residual of `tolerance` in the factor's norm."""
         while self.inverse is None:
             run, converged = self._run(self.factor.solve_lower(currents), tolerance)
             if converged or not self._improve():
@@ -199,7 +197,7 @@ class Solver:
 
     @property
     def _factor_steps(self) -> int:
-        """What a factor costs."""
+        """The cost of a factor, in steps of the iteration."""
         return SAMPLING_STEPS + math.ceil(ELIMINATION_STEPS * factored_share(self.pattern))
 
     def _run(self, start: Floats, tolerance: float) -> tuple[ConjugateGradients, bool]:
@@ -230,8 +228,9 @@ def normal_block(pattern: SparsityPattern, seed: int, stream: int) -> Floats:
 
 
 def _largest_slope_at_zero(run: ConjugateGradients) -> float:
-    """Return the largest −p′(0) of the runs' residual polynomials: the recurrences, for an
-    eigenvalue of 0.
+    """Return the largest −p′(0) among the runs' residual polynomials.
+
+    It comes from running their recurrences for an eigenvalue of 0.
     """
     slope = np.zeros(BLOCK_WIDTH)
     direction = np.ones(BLOCK_WIDTH)

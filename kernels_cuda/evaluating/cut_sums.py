@@ -46,8 +46,9 @@ MIN_DENSE_SHARE = 0.45  # From this share of all pairs on, general weights are s
 
 
 def _as_bytes(weight: Floats) -> tuple[Bytes | None, int]:
-    """Return the weights as uint8, where they lie, and their largest; that is 256 unless all are such
-    integers.
+    """Return the weights as uint8, in the same memory space, and the largest of them.
+
+    The largest is given as 256 unless all weights are such integers.
     """
     if is_on_host(weight):
         if not 1 <= weight.min() <= weight.max() <= 255:

@@ -103,9 +103,7 @@ class DirectionComparison:
 
 
 def directions_mostly_differ(rows: EdgeList, repeats: int, n: int, backend: BackendName) -> bool:
-    """Tell whether a sample of a list with `repeats` shows its two directions to be
-    mostly unlike.
-    """
+    """Tell whether the two directions of a pair mostly have different weights, judging by a sample."""
     step = 2 ** int(repeats // SAMPLED_REPEATS).bit_length() // 2  # One pair in this many is sampled.
     if step < 2:
         return False

@@ -93,8 +93,9 @@ def to_scipy(edges: Edges) -> "csr_array":
 
 
 def fold(edges: Edges, labels: Labels, precision: float) -> Edges:
-    """Return the undirected graph of a directed one on the host, which must be symmetric to
-    that `precision`.
+    """Return the undirected graph of a directed one, which must be symmetric to this `precision`.
+
+    The directed graph is on the host.
     """
     matrix = to_scipy(edges)
     rows, columns = (matrix != matrix.T).nonzero()

@@ -27,8 +27,7 @@ class AsymmetricEntries(NamedTuple):
     images: Numbers
 
     def too_far(self, precision: float, scales: Callable[[], Floats]) -> Flags:
-        """Return which differ by more than rounding may have done to them, or to the terms that cancelled in
-        them.
+        """Mark the pairs that differ by more than rounding explains, allowing for terms that cancelled.
 
         `scales` gives the largest magnitude in each vertex's row and column.
         """

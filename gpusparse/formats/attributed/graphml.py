@@ -1,4 +1,4 @@
-"""GraphML."""
+"""Read and write GraphML."""
 
 import json
 import re

@@ -35,7 +35,7 @@ def _attributes(source: Source, line: int, text: str) -> tuple[str, dict[str, st
 
 
 def read_attribute_list(source: Source, options: Options) -> Parsed:
-    """Return what `networkx.write_edgelist` writes: `u v {'weight': 3}`."""
+    """Read what `networkx.write_edgelist` writes: `u v {'weight': 3}`."""
     graph = GraphBuilder(source, options)
     for line, _, text in source.lines(0, ("#",)):
         ends, attributes = _attributes(source, line, text)

@@ -60,8 +60,9 @@ def _sections(source: Source) -> list[Section]:
 
 
 def _networks(source: Source) -> list[NetworkSections]:
-    """Return the networks of a file, without its partitions and vectors, each of which has its
-    own *Vertices.
+    """Return the networks of a file.
+
+    Partitions and vectors are left out, although each has its own *Vertices line.
     """
     networks = [NetworkSections()]
     previous = ""
@@ -122,9 +123,9 @@ Listed = tuple[str, int, bool | None, Ends, str]
 
 
 def _matrix_edges(graph: GraphBuilder, section: Section, relation: str, first_mode: int) -> Iterator[Listed]:
-    """Yield a square matrix holds arcs.
+    """Yield the edges of a matrix section. A square matrix holds arcs.
 
-    That of two modes has a row for each of the first, and holds edges.
+    The matrix of a two-mode network has a row for each vertex of the first mode, and holds edges.
     """
     source = graph.source
     tails = heads = list(graph.positions)

@@ -11,8 +11,9 @@ from .gathering import GraphBuilder
 
 
 def read_tgf(source: Source, options: Options) -> Parsed:
-    """Return the Trivial Graph Format: vertices, a line with #, and edges, whose labels are weights if
-    numbers.
+    """Read the Trivial Graph Format: vertices, a line with #, and edges.
+
+    The labels of the edges are weights if they are numbers.
     """
     graph = GraphBuilder(source, options, usual_names="label")
     edges = list[tuple[int, list[str]]]()

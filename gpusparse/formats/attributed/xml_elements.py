@@ -99,7 +99,7 @@ def add_edges(graph: GraphBuilder, edges: list[Edge], graphs: int) -> None:
 
 
 def sort_out_attributes(edge: Tag, standard: Set[str]) -> None:
-    """Take its XML attributes in any letter case. Any that the format does not know become its data."""
+    """Take an element's attributes in any letter case. Those that the format does not know are data."""
     if not edge.attributes.keys() <= standard:
         edge.attributes = _in_lower_case(edge.attributes)
         edge.data = {

@@ -10,9 +10,7 @@ from ...errors import InputError
 
 
 def checked_strings(strings: Iterable[str]) -> list[str]:
-    """Return the strings, checked for equal length, and without the spaces that Qiskit puts between
-    registers.
-    """
+    """Check that the strings have equal lengths, and drop Qiskit's spaces between registers."""
     rows = [strings] if isinstance(strings, str) else list(strings)
     if not rows:
         raise InputError("there are no bit strings, so the number of vertices is unknown")

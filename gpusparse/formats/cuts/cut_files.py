@@ -224,7 +224,7 @@ def _bitstrings(source: Source, rows: list[Record], n: int) -> list[str]:
 
 
 def _is_bit_string(text: str, g: Vertices) -> bool:
-    """Return zeros and ones that have the graph's length, or else cannot be a label."""
+    """Tell whether a text is zeros and ones that have the graph's length, or else cannot be a label."""
     if g.n < 2 or text.strip("01") or not text:
         return False
     unknown = len(text) > 1 and g.find(text) is None

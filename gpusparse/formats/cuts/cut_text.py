@@ -34,12 +34,13 @@ class Vertices(Protocol):
         """Return the position that a field names, in any spelling."""
 
     def from_text(self, text: str, place: str) -> int:
-        """Return the same, or a refusal."""
+        """Return the position that a field names, or raise an error if it names none."""
 
 
 def _printed(source: Source, offset: int) -> list[Record]:
-    """Return the innermost lists of printed Python, NumPy or JSON. A mapping gives its keys, and then its
-    values.
+    """Return the innermost lists of printed Python, NumPy or JSON.
+
+    A mapping gives its keys, and then its values.
     """
     text = WRAPPER.sub(lambda found: found[1] or "", source.data[offset:].decode())
     rows = list[Record]()
@@ -117,9 +118,7 @@ def rows_from(source: Source, offset: int, g: Vertices) -> list[Record]:
 
 
 def title_ends(source: Source, g: Vertices) -> list[int]:
-    """Return the offsets after each of the first lines, while they are prose: mostly words that are no
-    labels.
-    """
+    """Return the offset after each leading line of prose, which is a line of mostly unknown words."""
     ends: list[int] = []
     for _, offset, text in source.lines(0, MARKS):
         words = re.findall(r"[^\s,;\"]+", text[:2000])

@@ -51,8 +51,9 @@ def named_pairs(rows: list[Record], g: Vertices) -> list[Record]:
 
 
 def infomap_pairs(source: Source, rows: list[Record], g: Vertices) -> list[Record]:
-    """Return labels and modules, if the rows are Infomap's .clu, which goes by the ids in the
-    graph's file.
+    """Return the labels and their modules, if the rows are Infomap's .clu.
+
+    That format names vertices by their ids in the graph's file.
     """
     if not any(INFOMAP_HEADER.match(text) for _, text in source.preamble()[0]):
         return rows

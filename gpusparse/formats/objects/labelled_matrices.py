@@ -35,9 +35,7 @@ def plain_numbers(array: Array) -> Array:
 
 
 def _axes(frame: Any) -> tuple[list[Hashable] | None, list[Hashable] | None, Array]:
-    """Return the labels of the rows and of the columns, or None where they are mere counts; and
-    the values.
-    """
+    """Return the row labels, the column labels and the values. Labels that merely count are None."""
     if hasattr(frame, "iloc"):
         counting = [
             type(axis).__name__ == "RangeIndex"

@@ -16,7 +16,10 @@ if TYPE_CHECKING:
 
 
 def _doubt_of(edges: list[tuple[Hashable, Hashable, Mapping[Hashable, object]]], weight: object) -> list[str]:
-    """Return an attribute that no edge has must be the default one, with nothing else named like a weight."""
+    """Return a warning if no edge has the weight attribute.
+
+    There is none for the default attribute, unless another attribute is named like a weight.
+    """
     if not edges or any(weight in data for *_, data in edges):
         return []
     names = list({name: None for *_, data in edges for name in data})

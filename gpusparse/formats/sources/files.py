@@ -31,7 +31,7 @@ def checked_path(path: object) -> str:
 
 
 def is_glob(name: str) -> bool:
-    """Tell whether it is a pattern, and not a file that happens to have such a name."""
+    """Tell whether a path is a pattern, and not a file that happens to have such a name."""
     return glob.has_magic(name) and not os.path.exists(name)
 
 

@@ -67,9 +67,7 @@ class Source:
         return self.data.count(b"\n", 0, offset) + 1
 
     def skip(self, offset: int, marks: tuple[str, ...] = ()) -> int:
-        """Return the start of the first line from `offset` on that is neither blank nor starts
-        with a mark.
-        """
+        """Return the start of the next line from `offset` on that is neither blank nor a comment."""
         comments = rf"(?:\s*+(?:{'|'.join(map(re.escape, marks))})[^\n]*+)*+" if marks else ""
         found = re.compile(rf"{comments}\s*+".encode()).match(self.data, offset)
         end = found.end() if found else offset

@@ -26,7 +26,7 @@ MIN_WIDE_COLUMNS = 1000  # A file with this many columns and few rows is refused
 
 
 class Cells(NamedTuple):
-    """This many rows and columns."""
+    """The cells of a matrix as text, with the numbers of its rows and columns."""
 
     rows: int
     columns: int

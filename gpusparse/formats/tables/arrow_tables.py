@@ -198,8 +198,9 @@ def stated_by_type(
 
 
 def stated(schema: pa.Schema) -> dict[str, Any]:
-    """Return what `Graph.write` noted in the metadata: the direction, and labels that the columns cannot
-    hold.
+    """Return what `Graph.write` noted in the metadata.
+
+    That is the direction, and any labels that the columns cannot hold.
     """
     try:
         return dict(json.loads((schema.metadata or {}).get(METADATA, b"{}")))

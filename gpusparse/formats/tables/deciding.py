@@ -127,8 +127,9 @@ def _numbers_the_columns(first: Sequence[str], later: Rows) -> Evidence:
 
 
 def _as_header(head: TableHead, options: Options) -> Evidence | None:
-    """Return the support of a header, where that of an edge is PLAUSIBLE. None if the first
-    rows say nothing.
+    """Return how well the first row reads as a header, or None if the first rows do not tell.
+
+    Reading it as an edge has the support PLAUSIBLE.
     """
     first, *later = head.rows
     if options.header is not None or head.names:
@@ -216,8 +217,9 @@ def fits_counts(n: int, ids: Integers) -> bool:
 
 
 def as_count_line(first: Sequence[str], parsed: Parsed) -> Evidence:
-    """Return the support of `n m` or `n n m` for the first row of all that was read; an edge's
-    is PLAUSIBLE.
+    """Return how well the first row reads as the counts `n m` or `n n m`.
+
+    Reading it as an edge has the support PLAUSIBLE.
     """
     rows = len(parsed.src) - 1
     shaped = len(first) == 2 or (len(first) == 3 and first[0] == first[1])

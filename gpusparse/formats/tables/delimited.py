@@ -42,9 +42,7 @@ def read_tsv(source: Source, options: Options) -> Parsed:
 
 
 def _fields(g: Listing) -> tuple[pa.Array, bool]:
-    """Return the labels as quoted fields, and whether reading those gives the same labels in
-    the same order.
-    """
+    """Return the labels as quoted fields, and whether they read back the same and in order."""
     if g.labels.dtype.kind == "i":
         return pa.array(g.labels).cast(pa.string()), bool(np.greater(g.labels[1:], g.labels[:-1]).all())
     labels = g.labels.tolist()

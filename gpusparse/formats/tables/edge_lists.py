@@ -66,7 +66,7 @@ def _number_from(parsed: Parsed, first: int, n: int) -> None:
 
 
 def _check_sizes(source: Source, options: Options, comments: Comments, parsed: Parsed) -> None:
-    """Hold the body against a SNAP or KONECT size line, and add the isolated vertices that it declares."""
+    """Check the edges against a SNAP or KONECT size line, and add the isolated vertices it declares."""
     for line, text in comments:
         if snap := SNAP_SIZE.match(text):
             n, m = int(snap[1]), int(snap[2])

@@ -91,8 +91,9 @@ def _has_hashtags(source: Source, offset: int, delimiter: str, rows: list[Record
 
 
 def _tagged_top(source: Source, offset: int, layout: Layout) -> int:
-    """Return where the table starts, if the lines above its first row are edges from a #tag and
-    no comments.
+    """Return where the table starts, if the lines above its first row are edges and not comments.
+
+    Such edges start at a label like #tag.
     """
     first = offset
     numeric = [bool(NUMBER.fullmatch(cell)) for cell in layout.rows[0].fields]
@@ -109,9 +110,7 @@ def _tagged_top(source: Source, offset: int, layout: Layout) -> int:
 
 
 def _names_rows(source: Source, rows: list[Record], width: int, options: Options) -> bool:
-    """Tell whether a header lacks a name for the first column, which R's `write.table` fills
-    with row names.
-    """
+    """Tell whether the header omits the first column, where R's `write.table` puts row names."""
     top = rows[0].fields
     later = rows[1:]
     side = Column(0, None, [row.fields[0] for row in later])

@@ -51,9 +51,7 @@ def plain_rows(
     columns: tuple[int, int, int | None],
     decimal: str | None,
 ) -> EdgeColumns | None:
-    """Return the source, target and weight in `columns` of the rows from `offset` on, if all
-    rows are plain.
-    """
+    """Return the sources, targets and weights in `columns`, if all rows from `offset` on are plain."""
     _, _, weight_column = columns
     weighted = weight_column is not None
     if backends.is_small((len(source.data) - offset) // ASSUMED_ROW_BYTES) or delimiter not in (

@@ -38,7 +38,10 @@ def _are_labels(rows: Sequence[object], columns: Sequence[object]) -> bool:
 
 
 def _support(corner: list[list[object]], columns: Sequence[object]) -> Evidence:
-    """For a square without row labels, return CLEAR for a matrix, and PLAUSIBLE where edges fit as well."""
+    """Return how well a square without row labels reads as a matrix.
+
+    That is CLEAR, or PLAUSIBLE where edges fit as well.
+    """
     has_roles = any(key_of(name) in WEIGHTS or Column(0, name, []).is_bookkeeping for name in columns)
     if len(columns) < 3 or known_ends(columns) or has_roles:
         return Evidence.NONE
@@ -63,7 +66,7 @@ def _matrix(frame: "pandas.DataFrame | pa.Table") -> Parsed:
 
 
 def pandas_support(df: "pandas.DataFrame") -> Evidence:
-    """Return how much speaks for a matrix. Its rows' labels are the index, or the first column."""
+    """Return how well a frame reads as a matrix, with its index or first column as row labels."""
     if df.ndim == 1:
         return Evidence.NONE
     height, width = df.shape
@@ -91,7 +94,7 @@ def _index_first(table: pa.Table) -> pa.Table:
 
 
 def arrow_support(table: pa.Table) -> Evidence:
-    """Return how much speaks for a matrix. Its rows' labels are a stored index, or the first column."""
+    """Return how well a table reads as a matrix, with a stored index or its first column as row labels."""
     height, width = table.shape
     if height < 2 or width - height not in (0, 1) or len(set(Typed.of(table).names)) < width:
         return Evidence.NONE

@@ -62,7 +62,7 @@ def _first_row(column: pa.ChunkedArray, pattern: str) -> int:
 
 
 def decimal_mark(column: pa.ChunkedArray, delimiter: str, fail: Fail) -> str:
-    """Tell whether "." or "," starts the fraction. A value like 1,234 or 1.234 alone does not always tell."""
+    """Return the decimal mark, "." or ",". A value like 1,234 or 1.234 alone does not always show it."""
     grouped = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
     telling = column.filter(pc.invert(pc.match_substring_regex(column, grouped)))
     if _first_row(telling, r"^[^.]*\.[^.,]*$|,.*,") >= 0:
@@ -174,8 +174,9 @@ def rank_values(ends: list[pa.ChunkedArray]) -> tuple[list[Integers], Array]:
 
 
 def labels_from_text(texts: list[str]) -> list[int] | list[str]:
-    """Return integers if every text is one, also as a float column prints it; else texts without formula
-    guards.
+    """Return the labels as integers if all are integers, and else as texts without formula guards.
+
+    An integer may be printed as a float column prints it.
     """
     if all(map(INTEGER.fullmatch, texts)):
         return [int(text) for text in texts]

@@ -84,7 +84,7 @@ def _size(edges: Edges, active: int, budget: int) -> int:
 
 @formula
 def _crosses(grade: Bytes, inside: Flags) -> Flags:
-    """Tell whether an edge, other than a loop, joins two components."""
+    """Mark the edges, other than loops, that join two components."""
     return cast(Flags, ~inside & (grade != EXCLUDED_GRADE))
 
 
@@ -95,8 +95,9 @@ def _forced_between(grade: Bytes, inside: Flags) -> Bytes:
 
 
 def _one_way(sample: Edges, component: Ints, count: int) -> Longs:
-    """Return the places of the arcs between strong components, given `count` sets that each lie
-    inside one.
+    """Return the positions of the arcs between strong components.
+
+    Each of the `count` given sets lies inside one component.
     """
     between = sample.select(~sample.within(component))
     ends = component[between.tails()], component[between.indices]

@@ -64,7 +64,10 @@ class Margins(NamedTuple):
 
 
 def rake_weights(sample: Edges, limits: StepLimits, targets: Targets) -> Floats:
-    """Change, and give, the weights of a sample without loops. Only vertices are matched to the end."""
+    """Rake the weights of a loop-free sample in place, and return them.
+
+    Only the vertices' weights are matched to the end.
+    """
     progress.report("Matching totals")
     ops = sample.ops
     weight = sample.weights()

@@ -75,8 +75,9 @@ def scores_by_degree(ops: Backend, degrees: Degrees) -> EdgeScores:
 def _unit_scores(
     out: Floats, into: Floats, out_boost: Floats | float, in_boost: Floats | float
 ) -> tuple[Floats, Floats]:
-    """Return the scores of a unit of weight that leaves each vertex, and that enters it: its share of the
-    total.
+    """Return the scores of a unit of weight that leaves each vertex, and of one that enters it.
+
+    A score is the unit's share of the vertex's total.
 
     Once the totals are matched, a set's two directions err by the same amount, which hurts the lighter more.
     So at a lopsided vertex an arc of the heavy direction is measured against the light one.
@@ -98,9 +99,7 @@ class PilotFindings(NamedTuple):
 
 
 def analyse_pilot(edges: Edges, pilot: Edges, degrees: Degrees, budget: int) -> PilotFindings:
-    """Return the final scores for a sample of `budget` edges, and the groups of vertices on
-    which they rest.
-    """
+    """Return the final scores for a sample of `budget` edges, and the groups of vertices they use."""
     importance, grouping = learn_from_pilot(pilot, degrees, edges.m, budget)
     total_score = degrees.active * (1 + edges.directed) / 2 * (1 + DISTANCE_SHARE)  # Roughly.
     pairs = primitives(edges.ops).pair_totals(edges.csr, grouping.group, grouping.groups)
@@ -204,15 +203,14 @@ def _flow_along(weight: Floats, far: Ints, *, share: Floats) -> Floats:
 
 @formula
 def _weight_over_flow(own: Floats, flow: Floats, all_own: Real, all_flow: Real, most: float) -> Floats:
-    """Return a vertex's own weight over what it is fed, relative to the same ratio for all
-    vertices together.
-    """
+    """Return each vertex's weight over the flow that it receives, relative to the overall ratio."""
     return np.clip(all_flow / all_own * own / np.maximum(flow, own / MAX_WEIGHT_OVER_FLOW), 1.0, most)
 
 
 def between_groups(ops: Backend, pairs: Floats, directed: bool, rho: float) -> tuple[Floats, Floats]:
-    """From the weight of each group's edges to each, return `EdgeScores.least` at this ρ, and the pairs'
-    totals.
+    """Return `EdgeScores.least` at this ρ, and the total weight of each pair of groups.
+
+    The input is the weight of each group's edges to each group.
     """
     shared_weight = totals = pairs.reshape(-1)
     if not directed:
@@ -225,9 +223,7 @@ def between_groups(ops: Backend, pairs: Floats, directed: bool, rho: float) -> t
 
 @formula
 def _symmetric_pair_weights(pair: Longs, groups: int, *, pairs: Floats) -> tuple[Floats, Floats]:
-    """Return the weight between two groups, whichever comes first; and the same with each edge
-    counted once.
-    """
+    """Return the weights between groups as a symmetric matrix, and with each edge counted once."""
     first, second = pair // groups, pair % groups
     both = pairs[pair] + pairs[second * groups + first]
     return both, np.where(first < second, both, np.where(first == second, both / 2, 0.0))
@@ -240,8 +236,9 @@ def _least_scores(pair_weight: Floats, wanted: float) -> Floats:
 
 
 def _distance_weight(pilot: Edges, points: Shorts, leaving: Floats, entering: Floats) -> float:
-    """Return the score of a unit of squared distance, at which distances add their share to the scores by
-    degree.
+    """Return the score of a unit of squared distance.
+
+    At that score, distances add their share to the scores by degree.
     """
     ops = pilot.ops
     probed = slice(None, None, 1 + pilot.m // DISTANCE_SAMPLE)

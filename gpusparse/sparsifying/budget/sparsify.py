@@ -128,7 +128,7 @@ def _forced_edges(edges: Edges, pilot: Pilot, degrees: Degrees, budget: int, unb
 
 @formula
 def _lacks_an_arc(vertex: Ints, *, out: Floats, into: Floats) -> Flags:
-    """Tell whether a vertex has nothing but a loop in some direction."""
+    """Mark the vertices that have nothing but a loop in some direction."""
     return cast(Flags, (out[vertex] == 0) | (into[vertex] == 0))
 
 

@@ -133,9 +133,7 @@ class CandidateSampler:
         return Candidate(numbers, weight, extremes)
 
     def _centred(self, attempt: Candidate, corrector: NetFlowCorrector | None, error: float) -> Candidate:
-        """Return the attempt, with a multiple of the reference added so that it gains about as much as it
-        loses.
-        """
+        """Add a multiple of the reference to the attempt, so that it gains about as much as it loses."""
         if attempt.extremes is None:
             return attempt
         gain, loss = (ratio.value for ratio in attempt.extremes)

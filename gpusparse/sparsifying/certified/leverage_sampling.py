@@ -74,9 +74,7 @@ class LeverageSampler:
         return float(np.interp(-error, -self._errors[falling], RHO_GRID[falling]))
 
     def draw(self, rho: float) -> LeverageSample:
-        """Return a sample with probabilities of about ρ times the leverage, which keeps the strong
-        components.
-        """
+        """Sample with probabilities of about ρ times the leverage, and keep the strong components."""
         edges = self.edges
         ops = edges.ops
         rates = ops.upload(rho * GRADE_SCORES)
@@ -91,9 +89,7 @@ class LeverageSampler:
         return LeverageSample(numbers, sample.reweighted(weight), step_size)
 
     def _draw_evenly(self, rates: Floats) -> Flags:
-        """Return marks on a sample in which each vertex has nearly its expected numbers of
-        arcs, out and in.
-        """
+        """Mark a sample in which each vertex has nearly its expected numbers of arcs, out and in."""
         edges = self.edges
         pattern = self.pattern
         ops, xp = edges.ops, edges.xp

@@ -58,7 +58,7 @@ class SearchResult(NamedTuple):
 
 
 class FailedCandidate(NamedTuple):
-    """An attempt that was too small."""
+    """A candidate that had too few edges."""
 
     kept: int
     estimate: float

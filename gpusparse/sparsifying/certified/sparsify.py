@@ -71,9 +71,7 @@ def _weight_unit(edges: Edges) -> float:
 
 
 def _normalised(edges: Edges, unit: float) -> Edges:
-    """Return the same edges in the same order, in this unit of weight, and without the vertices that have
-    none.
-    """
+    """Rescale the weights to this unit, and drop the vertices without edges. Edges keep their order."""
     is_used = edges.reweighted(None).degrees() > 0
     if int(count_true(edges.ops, is_used)) < edges.n:
         edges = edges.renumbered(edges.xp.ones(edges.m, bool), is_used)
