@@ -45,7 +45,7 @@ class Survey(NamedTuple):
     ids: Array
     counts: list[int]
     dropped: int
-    mirrors: list[DirectionSample]  # One, or none if directions are not compared.
+    direction_samples: list[DirectionSample]  # One, or none if directions are not compared.
 
 
 def _survey(shard: Shard, plan: Plan, number: int, compares: bool) -> Survey:
@@ -60,9 +60,11 @@ def _join_surveys(surveys: list[Survey]) -> Survey:
     except TypeError:
         raise InputError("the shards mix numbers and text as vertex ids; give them one type") from None
     counts = [count for survey in surveys for count in survey.counts]
-    mirrors = [sample for survey in surveys for sample in survey.mirrors]
+    direction_samples = [sample for survey in surveys for sample in survey.direction_samples]
     dropped = sum(survey.dropped for survey in surveys)
-    return Survey(ids, counts, dropped, [DirectionSample.merged(mirrors)] if mirrors else [])
+    return Survey(
+        ids, counts, dropped, [DirectionSample.merged(direction_samples)] if direction_samples else []
+    )
 
 
 def _on_graph(
@@ -115,8 +117,8 @@ class Shards:
         self.directed = checks.flag("directed", stated if options.directed is None else options.directed)
         self.plan = plan._replace(directed=self.directed)
         compares = not self.directed and options.both_ways != "sum"
-        ids, self.counts, dropped, mirrors = self._survey(compares)
-        doubled = [sample.tally().doubt(options.both_ways) for sample in mirrors]
+        ids, self.counts, dropped, direction_samples = self._survey(compares)
+        doubled = [sample.tally().doubt(options.both_ways) for sample in direction_samples]
         lacking = dropped_note(dropped) if dropped else None
         for doubt in filter(None, [*plan.warnings, lacking, *doubled, similar_labels_warning(ids)]):
             warn(doubt)

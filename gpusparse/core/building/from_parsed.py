@@ -50,9 +50,9 @@ def listed_edges(
         return Assembled(edges, warnings)
     if both_ways is None and not directed:  # Nothing will change, so the counts are enough.
         return Assembled(edges, [*filter(None, [count_directions(rows, edges, host).doubt(None)])])
-    mirrors = DirectionComparison(rows, edges.n, host)
-    if both_ways is None and asked and mirrors.tally.looks_doubled:
+    directions = DirectionComparison(rows, edges.n, host)
+    if both_ways is None and asked and directions.tally.looks_doubled:
         both_ways = "once"  # The caller asks for arcs, and these edges are listed as their arcs already.
-    if both_ways == "once" and mirrors.tally.equal:
-        edges, _ = table_of(mirrors.once())
-    return Assembled(edges, [*warnings, *filter(None, [mirrors.tally.doubt(both_ways)])])
+    if both_ways == "once" and directions.tally.equal:
+        edges, _ = table_of(directions.once())
+    return Assembled(edges, [*warnings, *filter(None, [directions.tally.doubt(both_ways)])])

@@ -26,7 +26,7 @@ MIN_WIDE_COLUMNS = 1000  # A file with this many columns and few rows is refused
 
 
 class Cells(NamedTuple):
-    """The cells of a matrix as text, with the numbers of its rows and columns."""
+    """The numbers of rows and columns of a matrix."""
 
     rows: int
     columns: int
