@@ -20,10 +20,10 @@ Integers = NDArray[np.integer]
 Array = NDArray[np.generic]
 Coordinates = NDArray[np.float32 | np.float64]
 Counters = NDArray[np.uint16]
-Amounts = NDArray[np.int64 | np.float64]  # Capacities and flows: exact integers, or floats.
+Amounts = NDArray[np.int64 | np.float64]  # Capacities and flows are exact integers, or floats.
 
 Direction = Literal["out", "in", "both"]
-Operand = Array | np.generic | range  # An argument of a formula.
+Operand = Array | np.generic | range  # A formula takes such arguments.
 
 
 class Namespace:

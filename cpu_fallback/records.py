@@ -63,7 +63,7 @@ class KernelBlock(NamedTuple):
     columns: Coordinates
     row_scale: Coordinates
     column_scale: Coordinates
-    values: Floats | None = None  # Of shape (rows, columns). With them, the points have no axes.
+    values: Floats | None = None  # They have the shape (rows, columns). With them, the points have no axes.
 
 
 class ClusterScores(NamedTuple):
@@ -110,7 +110,7 @@ class Tables(NamedTuple):
     row_vertex: Integers
     row_count: Bytes  # A row has from 2 to 255 samples.
     row_weight: Floats
-    samples: Integers  # The far ends of the sampled edges, row after row.
+    samples: Integers  # These are the far ends of the sampled edges, row after row.
 
     @property
     def spans(self) -> PartSpans:
@@ -124,8 +124,8 @@ class Margin(NamedTuple):
     second: Ints | None
     target: Floats
     # Only a GPU has these two, since it sums a key's edges from a list.
-    ends: Longs | None = None  # The edges sorted by key: their numbers for `first`, plus m for `second`.
-    starts: Longs | None = None  # Where each key's list starts in `ends`.
+    ends: Longs | None = None  # It lists the edges by key: their numbers for `first`, plus m for `second`.
+    starts: Longs | None = None  # Each key's list starts here in `ends`.
 
 
 class LanczosVectors(NamedTuple):
@@ -190,7 +190,7 @@ class Network(NamedTuple):
 
     indptr: Longs
     neighbor: Ints
-    edge: Ints  # The edge's number at its tail, and ~number at its head.
+    edge: Ints  # An entry has the edge's number at its tail, and ~number at its head.
     capacity: Amounts
     back: Amounts
     flow: Amounts

@@ -39,7 +39,7 @@ if TYPE_CHECKING:
     from .sparsifying.modes import sparsify
     from .sparsifying.result import Sparsifier
 
-__version__: str  # Found on first use.
+__version__: str  # It is found on first use.
 
 __all__ = [
     "Audit",

@@ -22,16 +22,16 @@ Singles = NDArray[np.float32]
 Floats = NDArray[np.float64]
 Integers = NDArray[np.integer]  # They may have any width.
 Numbers = NDArray[np.integer | np.floating]
-Array = NDArray[np.generic]  # Of any elements: such an array is only moved, indexed or checked.
+Array = NDArray[np.generic]  # It may have any elements, and is only moved, indexed or checked.
 
-Amounts = NDArray[np.int64 | np.float64]  # Weights, capacities or flows: exact integers, or floats.
-Mask = np.ndarray[tuple[int], np.dtype[np.bool_]]  # One set: whether it holds each vertex.
-Masks = np.ndarray[tuple[int, int], np.dtype[np.bool_]]  # A row for each set.
+Amounts = NDArray[np.int64 | np.float64]  # Weights, capacities and flows are exact integers, or floats.
+Mask = np.ndarray[tuple[int], np.dtype[np.bool_]]  # It tells for each vertex whether one set holds it.
+Masks = np.ndarray[tuple[int, int], np.dtype[np.bool_]]  # Each set has a row.
 Coordinates = NDArray[np.float32 | np.float64]  # These are the coordinates of points.
 # The shape is (tiles, n, 8). Bit c % 64 of `[c // 512, v, c % 512 // 64]` tells whether cut c holds vertex v.
 PackedCuts = Words
 
-# Single numbers. Those that a device has computed stay there, until `int` or `float` waits for them.
+# These are single numbers. One that a device computed stays there until `int` or `float` waits for it.
 Count = np.int64 | int
 Real = np.float64 | float
 

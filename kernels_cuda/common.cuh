@@ -1,4 +1,4 @@
-// Joined in front of each .cu file, because CuPy's cache would not notice a changed #include.
+// This header is joined in front of each .cu file, because CuPy's cache would not notice a changed #include.
 // NVRTC has no standard headers. Atomics add whole numbers alone, whose sums no order changes.
 
 typedef unsigned char u8;
@@ -60,7 +60,7 @@ __device__ __forceinline__ void increment(u32 (&planes)[PLANES], u32 carry) {
     }
 }
 
-// Leaves the sum bits in `plane`, and gives the carries.
+// Leave the sum bits in `plane`, and return the carries.
 __device__ __forceinline__ u32 full_adder(u32& plane, u32 a, u32 b) {
     u32 carry = (a & b) | (plane & (a | b));
     plane ^= a ^ b;

@@ -49,7 +49,7 @@ def _probe() -> tuple[str | None, int]:
     try:
         if cupy.cuda.runtime.getDeviceCount() == 0:
             return "the driver shows no CUDA device; check CUDA_VISIBLE_DEVICES", os.getpid()
-        (cupy.arange(2) + 1).get()  # Needs NVRTC and the runtime headers, as our kernels do.
+        (cupy.arange(2) + 1).get()  # This needs NVRTC and the runtime headers, as our kernels do.
     except Exception as error:  # CuPy's driver, runtime and compiler errors share no narrower class.
         return f"CuPy cannot use the device ({error}); check nvidia-smi, and {EXTRAS}", os.getpid()
     return None, os.getpid()

@@ -7,7 +7,7 @@ __device__ __forceinline__ Integer inverted(Integer bits) {
     return ~bits;
 }
 
-// As NumPy divides integers: downwards, and with 0 for a divisor of 0.
+// Divide integers as NumPy does: downwards, and with 0 for a divisor of 0.
 template <typename Integer>
 __device__ __forceinline__ Integer floor_divide(Integer dividend, Integer divisor) {
     if (!divisor) return 0;

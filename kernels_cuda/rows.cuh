@@ -2,9 +2,10 @@
 // which other teams take, so that a hub does not delay the launch. Sums go in a fixed order, and results
 // repeat.
 
-// Threads of one warp that share a piece. Each has a column, and every `stride`-th entry from `first` on.
+// A team is the threads of one warp that share a piece. Each has a column, and every `stride`-th entry from
+// `first` on.
 struct Team {
-    int size, columns;  // Powers of two.
+    int size, columns;  // These are powers of two.
     int column, first, stride;
 
     __device__ Team(int size, int columns = 1)
@@ -43,8 +44,8 @@ struct Team {
 
 struct Piece {
     i64 row, start, stop;
-    int number, count;  // Its place among the pieces of its row, and how many those are. 0 means no piece.
-    int first_slot;  // Of the row. Its pieces have consecutive slots.
+    int number, count;  // These are its place and its row's number of pieces, which is 0 for no piece.
+    int first_slot;  // It belongs to the row, whose pieces have consecutive slots.
 };
 
 // Consecutive rows, and their pieces. No plan is needed to find them.
@@ -91,15 +92,16 @@ __device__ __forceinline__ void publish(double* place, double value) {
 }
 
 // Add the sums of a row's pieces by a tree. Each team leaves its sums in its slot, and the last of up to
-// BRANCHES teams to arrive adds theirs and goes on. So no team waits. True for the team that has the total.
-// The whole warp must call it.
+// BRANCHES teams to arrive adds theirs and goes on. So no team waits. Return true for the team that has the
+// total. The whole warp must call it.
 //
 // A slot of `scratch` is a counter of arrivals, which is 0 before and after, and then room for the sums.
 template <typename Number, int COUNT>
 __device__ __forceinline__ bool join_pieces(Piece piece, Team team, u64* scratch, Number (&sums)[COUNT]) {
     enum { BRANCHES = 32 };
     int slot_words = 1 + (team.columns * COUNT * sizeof(Number) + 7) / 8;
-    int node = piece.number, nodes = piece.count;  // Of this level. A team that has handed over has none.
+    // These count the nodes of this level. A team that has handed over has none.
+    int node = piece.number, nodes = piece.count;
     for (int spacing = 1; __any_sync(WARP, nodes > 1); spacing *= BRANCHES) {
         auto slot_of = [&](int other) {
             return scratch + ((piece.first_slot + other * spacing) * gridDim.y + blockIdx.y) * slot_words;

@@ -31,7 +31,7 @@ struct Point {
 // A systematic sample takes an edge whenever its running sum passes a multiple of 2^31.
 enum { MARK_BITS = 31 };
 enum { GRADE_SHIFT = 52 - 3 };  // It leaves the exponent of a float64 and three more bits.
-enum : i64 { GRADE_ZERO = 8 * 1025 - 254 };  // The leading bits of a float64 whose grade would be 0.
+enum : i64 { GRADE_ZERO = 8 * 1025 - 254 };  // A float64 with these leading bits would have the grade 0.
 
 __device__ __forceinline__ int grade_of(double score) {
     return min(max((__double_as_longlong(score) >> GRADE_SHIFT) - GRADE_ZERO, 1ll), 254ll);

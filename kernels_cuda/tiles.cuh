@@ -129,10 +129,11 @@ __device__ __forceinline__ const Entry* in_shared_memory(const Entry* table, i64
     return copy;
 }
 
-// Totals by key in shared memory. A block collects its terms here, and then sends one atomic for each key.
+// This table holds totals by key in shared memory. A block collects its terms here, and then sends one atomic
+// for each key.
 template <int TOTALS>
 struct KeyTable {
-    enum { SLOTS = 1279, EMPTY = -1 };  // A prime above TILE: the keys of a tile always find room.
+    enum { SLOTS = 1279, EMPTY = -1 };  // With a prime above TILE, the keys of a tile always find room.
     i64 totals[TOTALS][SLOTS];
     int keys[SLOTS];
 
@@ -160,7 +161,7 @@ struct KeyTable {
     __device__ i64& total(int slot) { return totals[0][slot]; }
     __device__ void add(int slot, i64 term) { add(0, slot, term); }
 
-    // In two halves, since shared memory has native atomics for 32 bits alone.
+    // It adds in two halves, since shared memory has native atomics for 32 bits alone.
     __device__ void add(int which, int slot, i64 term) {
         u32* halves = (u32*)&totals[which][slot];
         u32 low = term, high = term >> 32;

@@ -99,7 +99,7 @@ class StampedCache(FunctionCache):  # type: ignore[misc]  # Numba has no annotat
         return found
 
     def save_overload(self, signature: object, compiled: object) -> None:
-        with suppress(OSError):  # As on a full disk. The next process compiles again.
+        with suppress(OSError):  # This happens on a full disk. The next process compiles again.
             super().save_overload(signature, compiled)
 
 

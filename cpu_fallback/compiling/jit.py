@@ -29,7 +29,7 @@ if hasattr(os, "register_at_fork"):
 def kernel(function: Function) -> Function:
     """Compile on first use, cache on disk, and release the GIL."""
     compiled = njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
-    with suppress(RuntimeError, OSError):  # No writable cache folder, or no source to stamp it with.
+    with suppress(RuntimeError, OSError):  # There is no writable cache folder, or no source to stamp it with.
         compiled._cache = StampedCache(function)
     return cast(Function, compiled)
 

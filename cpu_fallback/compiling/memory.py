@@ -17,7 +17,7 @@ PREFETCH_DISTANCE = 24
 # An array over this many vertices needs no prefetching. It was tuned on `bench scale`.
 MAX_CACHED_VERTICES = 2**16
 MADV_HUGEPAGE = 14  # This is Linux's advice to use huge pages.
-# For each byte, a line with a whole word for each of its bits.
+# Each byte has a line, with a whole word for each of its bits.
 LANE_MASKS = aligned_empty((256, 8), np.int64)
 LANE_MASKS[:] = -(np.arange(256)[:, None] >> np.arange(8) & 1)
 

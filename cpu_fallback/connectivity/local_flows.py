@@ -27,19 +27,19 @@ FIRST_BALL_ENTRIES = 256
 # It also has this many times the entries of the sink's row. It was tuned on `bench searching`.
 FIRST_BALL_ROWS = 16
 END_OF_LIST = -1
-TOUCHED, USED, TOP, ACTIVE = range(4)  # The places of `SinkState.counts`.
+TOUCHED, USED, TOP, ACTIVE = range(4)  # These are the places of `SinkState.counts`.
 
 
 class SinkState(NamedTuple):
     """The state of the flow to one sink. Between turns there is no flow, and each label is the distance."""
 
-    distance: Ints  # From the sources, which have 0.
-    label: Ints  # A lower bound on that distance in the residual network; n if there is no path.
+    distance: Ints  # It is measured from the sources, which have 0.
+    label: Ints  # It bounds that distance in the residual network from below, or is n without a path.
     deficit: Amounts
-    cursor: Longs  # The entry at which a vertex's scan goes on; NONE if the turn has not touched it.
-    first: Ints  # For each label below n, a list of the vertices that have a deficit.
+    cursor: Longs  # A vertex's scan goes on at this entry. It is NONE until the turn touches it.
+    first: Ints  # Each label below n has a list of the vertices with a deficit.
     following: Ints
-    touched: Ints  # The vertices, and the edges, that are to be reset.
+    touched: Ints  # These vertices, and the edges in `used`, are to be reset.
     used: Ints
     is_used: Flags
     ball: Ints
@@ -164,7 +164,8 @@ def _relabel_ball(net: Network, turn: SinkState, entries: int) -> None:
         _list(turn, vertex)
     start = 0
     size = 0
-    while level < n and (start < size or turn.counts[ACTIVE]):  # A search by levels, which they join in turn.
+    # This is a search by levels, which they join in turn.
+    while level < n and (start < size or turn.counts[ACTIVE]):
         while turn.first[level] != END_OF_LIST:
             vertex = turn.first[level]
             turn.first[level] = turn.following[vertex]

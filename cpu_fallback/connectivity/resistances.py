@@ -25,7 +25,7 @@ def all_resistances(matrix: Floats) -> Floats:
         through_later = shares[:, stop:] @ matrix[stop:, stop:]
         for v in reversed(range(start, stop)):
             share = shares[v - start, v + 1 :]
-            near = stop - v - 1  # The later vertices of this panel.
+            near = stop - v - 1  # These are the later vertices of this panel.
             mean = share[:near] @ matrix[v + 1 : stop, v + 1 :]
             mean[:near] += matrix[v + 1 : stop, stop:] @ share[near:]
             mean[near:] += through_later[v - start]

@@ -23,7 +23,7 @@ from ..threads import Lanes, counts_to_cursors, lane_count, over_ranges
 from .contraction import Multigraph, contract, peel
 from .minimum_cuts import minimum_by_scans
 
-NUMBER, TAIL, HEAD = range(3)  # The columns of a list of live edges.
+NUMBER, TAIL, HEAD = range(3)  # These are the columns of a list of live edges.
 TIGHT_DEGREE_FACTOR = 1.2  # Vertices with a degree below this multiple of k are left out of the level.
 LOOSE_DEGREE_FACTOR = 2.5  # This multiple replaces it when scans stop shrinking the graph.
 MIN_SHRINKAGE = 0.9  # A scan shrinks a graph if it leaves less than this share of the entries.

@@ -19,7 +19,7 @@ def _tarjan(indptr: Longs, indices: Ints) -> tuple[Ints, int]:
     """Run Tarjan's algorithm with explicit stacks; SciPy's would need a float copy of the edges."""
     n = indptr.size - 1
     low, visit, group, path, waiting = filled_with_huge_pages(np.empty(5 * n, np.int32), 0).reshape(5, n)
-    cursor = filled_with_huge_pages(np.empty(n, np.int64), 0)  # The next edge at each depth.
+    cursor = filled_with_huge_pages(np.empty(n, np.int64), 0)  # It has the next edge at each depth.
     clock = count = held = 0
     for root in range(n):
         depth = 0 if low[root] == 0 else -1

@@ -194,7 +194,8 @@ def merge_edges(src: Ints, dst: Ints, weight: Floats | None, n: int) -> Csr:
     bits = max(1, (n - 1).bit_length())
     shift = max(0, bits - min(MAX_BUCKET_BITS, (m >> BUCKET_SIZE_BITS).bit_length()))
     pieces = piece_count(8 * m)
-    cursors = np.zeros((pieces, (1 << bits - shift) + 8), np.int64)  # A spare cache line each.
+    # Each row gets a spare cache line, so that threads share none.
+    cursors = np.zeros((pieces, (1 << bits - shift) + 8), np.int64)
     given = _read_only(src), _read_only(dst), _read_only(or_empty(weight))
 
     def deal(keys: Longs, moved: Floats) -> None:

@@ -36,7 +36,8 @@ def _pack_strips(first: int, last: int, flags: Bytes, count: int, n: int, words:
                     cut = tile * 512 + word * 64 + bit
                     packed = _nonzero_bits(flags, cut * n + vertex) if cut < count else np.uint64(0)
                     words[np.uint64(base + (vertex + bit) * 8 + word)] = packed
-        for vertex in range(start, whole, 64):  # Eight 64×64 transpositions, in two rounds of three stages.
+        # These are eight 64×64 transpositions, in two rounds of three stages.
+        for vertex in range(start, whole, 64):
             for i in range(8):
                 transpose_lines(words, base + (vertex + 8 * i) * 8, 8, 1)
             for i in range(8):

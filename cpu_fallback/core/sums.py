@@ -15,7 +15,7 @@ from .reference import LIMB, join_limbs, root_scale
 
 NO_GROUPS = np.empty(0, np.uint8)
 ONE = np.uint64(1)
-HIGH, LOW = range(2)  # The limbs.
+HIGH, LOW = range(2)  # These are the limbs.
 
 
 @kernel

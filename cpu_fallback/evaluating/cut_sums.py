@@ -59,10 +59,11 @@ from .weight_groups import SEGMENT_COST
 ALWAYS_FEW_CUTS, FEW_CUTS_PER_COST, MAX_FEW_CUTS = 16, 22, 128
 # A tile of this size stays in the L2 cache without prefetching. It was tuned on `bench cuts`.
 MAX_CACHED_TILE_WORDS = 2**16
-# When an edge counts. INSIDE and OUTSIDE look at its tail alone; PAIRED is for the layout of `edge_pairs.py`.
+# These rules say when an edge counts. INSIDE and OUTSIDE look at its tail alone, and PAIRED is for
+# `edge_pairs.py`.
 LEAVES, CROSSES, INSIDE, OUTSIDE, PAIRED = range(5)
-TILE, PIECE, FIRST_SEGMENT, END_SEGMENT = range(4)  # The columns of a table of jobs.
-CounterAndCarry = types.UniTuple(line, 5)  # Four bit planes, and their carry.
+TILE, PIECE, FIRST_SEGMENT, END_SEGMENT = range(4)  # These are the columns of a table of jobs.
+CounterAndCarry = types.UniTuple(line, 5)  # These are four bit planes, and their carry.
 CARRY = 4  # The carry comes after the four planes.
 SEGMENTS_PER_PARTIAL_SUM = 16  # Partial sums keep the rounding small.
 # Tiles of this many bytes in all stay in the cache together. It was tuned on `bench cuts`.

@@ -44,16 +44,16 @@ Offsets = NDArray[np.uint16 | np.uint32]
 class EdgeSegments(NamedTuple):
     """Edges in segments whose lengths are multiples of 16 or of a block, padded with loops at vertex 0."""
 
-    # Each edge's tail and then its head, as 8 × vertex: the offset of its line in a tile.
+    # It has each edge's tail and then its head, as 8 × vertex, which is the offset of its line in a tile.
     ends: Offsets
-    # Multiples of the segment's `scale`; empty when they are all 1. A segment of at most `MAX_NARROW_DIGITS`
-    # digits has them as 32-bit numbers, in the first half of its place.
+    # Weights are multiples of the segment's `scale`, and are left out if all are 1. A segment of at most
+    # `MAX_NARROW_DIGITS` digits has them as 32-bit numbers, in the first half of its place.
     weight: Longs
     bounds: Longs
     scale: Floats
-    digits: Longs  # The bytes that a sum of four of a segment's weights may need.
-    pieces: tuple[int, ...]  # The bounds of ranges of segments that take about equally long.
-    blocked: bool  # Whether most heads come in blocks that fit a cache.
+    digits: Longs  # A sum of four of a segment's weights may need this many bytes.
+    pieces: tuple[int, ...]  # These bound ranges of segments that take about equally long.
+    blocked: bool  # It tells whether most heads come in blocks that fit a cache.
 
 
 class Buckets(NamedTuple):
@@ -179,7 +179,8 @@ def lay_out_edges(
     shift = np.array([block_shift(n, size) for size in sizes.tolist()])[of_group]
     first = np.append(0, np.cumsum((n >> shift) + 1))
     spans = row_ranges(indptr)
-    cursors = np.zeros((len(spans), first[-1] + 8), np.int64)  # A spare cache line each.
+    # Each row gets a spare cache line, so that threads share none.
+    cursors = np.zeros((len(spans), first[-1] + 8), np.int64)
     shared = (indptr, indices, weight, groups, Buckets(first, shift))
 
     def distribute(ends: Offsets, moved: Floats) -> None:
@@ -198,7 +199,8 @@ def lay_out_edges(
     moved = np.zeros(padded[counted:].sum(), np.int64)
     distribute(ends, moved.view(np.float64))
 
-    balance = np.where(shift == SINGLE_BLOCK_SHIFT, -edges, edges)  # Of the edges whose heads are blocked.
+    # The sum of these is positive if most edges have their heads in blocks.
+    balance = np.where(shift == SINGLE_BLOCK_SHIFT, -edges, edges)
     counting = _counted(ends[: 2 * split], padded[:counted], groups.values, bool(balance[:counted].sum() > 0))
     return counting, _looked_up(ends[2 * split :], padded[counted:], moved, bool(balance[counted:].sum() > 0))
 

@@ -39,7 +39,7 @@ MIN_RUN = 4
 class Pairs:
     layout: EdgeSegments  # Its bounds count pairs, and its ends are the two heads of each.
     tails: Offsets
-    counts: Longs  # The pairs at each tail.
+    counts: Longs  # It counts the pairs at each tail.
     corrections: dict[Direction, EdgeSegments] = field(default_factory=dict)
 
     def correction(self, direction: Direction) -> EdgeSegments:
@@ -116,7 +116,8 @@ def pair_up(indptr: Longs, indices: Ints) -> Pairs | None:
     if m < max(MIN_EDGES, MIN_RUN * n * max(blocks, 4)):
         return None
     spans = row_ranges(indptr)
-    cursors = np.zeros((len(spans), blocks + 8), np.int64)  # A spare cache line each.
+    # Each row gets a spare cache line, so that threads share none.
+    cursors = np.zeros((len(spans), blocks + 8), np.int64)
 
     counts = np.empty(n, np.int64)
 

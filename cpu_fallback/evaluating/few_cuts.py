@@ -57,7 +57,7 @@ class FewCuts(NamedTuple):
     """Cuts as the bits of one integer for each vertex, which is as narrow as they allow."""
 
     side: Integers
-    leaving: int  # The bits in which an edge counts if it leaves the set.
+    leaving: int  # In these bits an edge counts if it leaves the set.
     entering: int
 
 
@@ -209,7 +209,7 @@ def _single_rows(
 def sum_one_cut(plan: LayoutCache, mask: Flags, direction: Direction) -> Floats:
     rows = np.empty(len(mask))
     side = (mask.view(np.uint8) != 0).view(np.int8)
-    skip = {"out": 0, "in": 1, "both": 2}[direction]  # The side whose rows add nothing.
+    skip = {"out": 0, "in": 1, "both": 2}[direction]  # The rows of this side add nothing.
     over_rows(_single_rows, plan.indptr, plan.indices, plan.weight, side, skip, rows)
     return cast(Floats, rows.sum(keepdims=True))
 

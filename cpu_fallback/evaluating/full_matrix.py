@@ -107,7 +107,7 @@ def sum_by_tables(matrix: Floats, words: Words, count: int, complement: bool) ->
             over_ranges(
                 _to_bytes, len(groups) * groups.shape[2], groups.size, flags, 255 * flip, width, groups
             )
-        outside *= 8  # Where the entries start.
+        outside *= 8  # The entries start here.
         over_ranges(
             _sum_bands, ROW_PIECES, matrix.size // 48 * (size + 64), matrix, inside, outside, LANE_MASKS, out
         )

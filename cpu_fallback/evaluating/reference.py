@@ -91,7 +91,7 @@ class EdgePlan(NamedTuple):
         n = words.shape[1]
         is_dense = n * n < DENSE_ENTRIES_PER_EDGE * self.matrix.nnz and n <= MAX_DENSE_VERTICES and count > 64
         matrix = self.matrix.toarray() if is_dense else self.matrix
-        step = 8 if is_dense else 1  # Words of cuts at a time.
+        step = 8 if is_dense else 1  # This many words of cuts go at a time.
         values = np.zeros((len(words), 512))
         for first in range(0, count, 64 * step):
             tile, at = divmod(first, 512)

@@ -40,7 +40,7 @@ def tabulate(emit: Emitter, tables: Value, weight: Value, at: Value, digits: ir.
     """
     b = emit.builder
     size = digits.constant
-    lanes = emit.width // 16  # One quad in each 128 bits of a register.
+    lanes = emit.width // 16  # Each 128 bits of a register hold one quad.
     subsets = 16 // size  # One register holds this many subsets of a quad.
     with cgutils.for_range(b, I64(QUADS // lanes)) as step:
         first = b.add(at, b.mul(step.index, I64(lanes * size // 2)))
@@ -48,7 +48,7 @@ def tabulate(emit: Emitter, tables: Value, weight: Value, at: Value, digits: ir.
         spread = [
             emit.pick(held, held, [i // subsets * 4 + j for i in range(subsets * lanes)]) for j in range(4)
         ]
-        within = subsets.bit_length() - 1  # The weights by which the subsets of one register differ.
+        within = subsets.bit_length() - 1  # The subsets of one register differ by these weights.
         masked = [
             b.and_(spread[j], spread[j].type([-(subset >> j & 1) for subset in range(subsets)] * lanes))
             for j in range(within)

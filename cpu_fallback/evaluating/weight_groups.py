@@ -54,13 +54,13 @@ BIT_PLACES = SIGN_BIT + FRACTION_BITS + 1  # A bit of a float64 can have this ma
 class WeightGroups(NamedTuple):
     """The groups are numbered: first the counted values, then the windows, then the magnitudes."""
 
-    split: bool  # Whether the terms of the weights are grouped, and not the weights whole.
-    values: Floats  # Those that are counted.
-    table: Words  # A hashed table of their bits, in which 0 marks a free slot.
-    value_at: Ints  # For each slot, the number of its value.
-    high_enough: Longs  # For each sign and exponent, a bit for each window that reaches up to it.
-    low_enough: Longs  # For each place, a bit for each window that reaches down to it.
-    shares: Floats  # The size of each group over the number of edges, as the sample tells it.
+    split: bool  # It tells whether the terms of the weights are grouped, and not the weights whole.
+    values: Floats  # These are counted.
+    table: Words  # This is a hash table of their bits, in which 0 marks a free slot.
+    value_at: Ints  # Each slot has the number of its value.
+    high_enough: Longs  # Each sign and exponent has a bit for each window that reaches up to it.
+    low_enough: Longs  # Each place has a bit for each window that reaches down to it.
+    shares: Floats  # The sample estimates each group's share of the edges.
 
 
 @inline
@@ -211,7 +211,7 @@ def _splitting_pays(sample: Floats, seen: Floats, frequent: Flags, m: int) -> bo
 
 def group_weights(weight: Floats, n: int, may_count: bool = True) -> WeightGroups:
     """Return the groups for some weights between `n` vertices."""
-    # Odd, to match few periods.
+    # An odd stride matches few periods.
     stride = max(min(len(weight) // MAX_UNSAMPLED_WEIGHTS, SAMPLE_STRIDE), len(weight) // MAX_SAMPLE_SIZE) | 1
     sample = weight[::stride].copy()
     seen, hits = np.unique(sample, return_counts=True)

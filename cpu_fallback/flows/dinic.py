@@ -22,7 +22,7 @@ def residual_capacity(net: Network, signed: Int) -> float:
     else:
         limit = net.back[np.uint32(~signed)]
         used = -net.flow[np.uint32(~signed)]
-    left: float = limit - used if limit - used >= 0 else limit  # Negative only where int64 overflowed.
+    left: float = limit - used if limit - used >= 0 else limit  # It is negative only where int64 overflowed.
     return left
 
 

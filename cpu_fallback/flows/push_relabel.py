@@ -14,7 +14,7 @@ RELABEL_WORK = 12  # A relabelling costs as much as this many entries, beside it
 def _discharge(net: Network, excess: Longs, height: Ints, source: int, sink: int, work: int) -> bool:
     """Push and relabel until `work` is spent or a gap opens; True when no excess can reach the sink."""
     n = excess.size
-    first = np.full(n + 1, -1, np.int32)  # With `following`, a list of the active vertices at each height.
+    first = np.full(n + 1, -1, np.int32)  # With `following`, it lists the active vertices at each height.
     following = np.empty(n, np.int32)
     population = np.zeros(n + 1, np.int32)
     cursor = net.indptr[:-1].copy()

@@ -10,7 +10,7 @@ from ..compiling.simd import add_scaled, filled, load, store
 from ..records import ClimbingRows
 from ..threads import parallel_map
 
-SPINS = aligned_empty((256, 8), np.float64)  # For each byte, −1 where a bit is set and 1 where it is not.
+SPINS = aligned_empty((256, 8), np.float64)  # Each byte has −1 where a bit is set, and 1 where it is not.
 SPINS[:] = 1 - 2 * (np.arange(256)[:, None] >> np.arange(8) & 1)
 
 

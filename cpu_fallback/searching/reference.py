@@ -21,7 +21,7 @@ NOISE_OFFSETS = 512  # A vertex starts to read a row of noise at one of these pl
 
 class AnnealingPlan(NamedTuple):
     couplings: Couplings
-    classes: list[tuple[slice, "csr_array"]]  # The vertices of each colour, and their rows.
+    classes: list[tuple[slice, "csr_array"]]  # These are the vertices of each colour, and their rows.
 
     def anneal(self, words: Words, count: int, noise: Singles, keys: HalfWords) -> None:
         n = words.shape[1]
@@ -94,7 +94,7 @@ def plan_climbing(rows: ClimbingRows) -> ClimbingPlan:
 def colour_greedily(indptr: Longs, neighbor: Ints) -> Longs:
     bounds = indptr.tolist()
     others = neighbor.tolist()
-    colours = [0] * (len(indptr) - 1)  # Each as a bit.
+    colours = [0] * (len(indptr) - 1)  # Each colour is a bit.
     for vertex in range(len(colours)):
         taken = 0
         for other in others[bounds[vertex] : bounds[vertex + 1]]:

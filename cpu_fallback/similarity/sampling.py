@@ -31,7 +31,7 @@ class Scores(NamedTuple):
 
     leaving: Floats
     entering: Floats
-    points: Ints  # Pairs of int16.
+    points: Ints  # They are held as pairs of int16.
     distance_weight: float
     group: Bytes
     least: Floats
@@ -51,8 +51,8 @@ class Grader(NamedTuple):
 
     leaving: Floats
     points: Ints
-    least: Floats  # A row for each group.
-    cluster: Ints  # A row for each level.
+    least: Floats  # Each group has a row.
+    cluster: Ints  # Each level has a row.
     unit: Floats
     squared: Ints
     score: Floats

@@ -15,7 +15,7 @@ from ..records import Margin
 from ..threads import over_ranges, parallel_map
 from .reference import TWO_KEY_DAMPING
 
-HELD, MOVABLE = range(2)  # The columns of the sums: the weights, and those times their step sizes.
+HELD, MOVABLE = range(2)  # The sums have two columns: the weights, and those times their step sizes.
 MIN_PARALLEL_EDGES = 50_000  # Fewer edges are raked in one piece.
 EDGES_PER_TWO_PIECES = 10**6  # Two more pieces need these, beside the edges that pay for their sums.
 # With fewer, the ends of the keys' runs cost too much. It was tuned on `bench sparsifying`.
@@ -148,7 +148,7 @@ def rake_weights(
     width = max(len(side.target) for side in margins)
     pieces = _piece_count(m, width)
     spans = list(pairwise(m * piece // pieces for piece in range(pieces + 1)))
-    sums = np.zeros((pieces, width + 4, 2))  # A spare cache line each.
+    sums = np.zeros((pieces, width + 4, 2))  # Each row gets a spare cache line, so that threads share none.
     totals = np.empty(width)
     step = np.zeros(width)
     keys = [(side.first, or_empty(side.second, np.int32)) for side in margins]

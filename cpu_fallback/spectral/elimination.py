@@ -20,8 +20,9 @@ MAX_INSERTION_SORT = 48
 END_OF_CHAIN = -1
 NOT_ELIMINATED = -1  # This is the round of a vertex that still remains.
 GROUNDED_ROUND = 2**31 - 1  # It is above all other rounds.
-FREE, FREE_COUNT, WRITTEN = range(3)  # The counters: the first free chunk, how many there are, and entries.
-# Knuth's linear congruential generator, whose upper bits are used.
+# The counters hold the first free chunk, the number of free chunks, and the number of entries.
+FREE, FREE_COUNT, WRITTEN = range(3)
+# This is Knuth's linear congruential generator, whose upper bits are used.
 MULTIPLIER = np.uint64(6364136223846793005)
 INCREMENT = np.uint64(1442695040888963407)
 
@@ -29,10 +30,10 @@ INCREMENT = np.uint64(1442695040888963407)
 class Lists(NamedTuple):
     """Each vertex's edges, as a chain of chunks. Edges to eliminated vertices are skipped on reading."""
 
-    newest: Ints  # Each vertex's last chunk, which alone may have room.
+    newest: Ints  # This is each vertex's last chunk, which alone may have room.
     length: Ints
-    degree: Ints  # Its edges to vertices that remain, parallel ones each counted.
-    older: Ints  # For each chunk, the one before it. The free chunks form a chain too.
+    degree: Ints  # It counts the edges to vertices that remain, parallel ones included.
+    older: Ints  # Each chunk points to the one before it. The free chunks form a chain too.
     neighbor: Ints
     weight: Floats
     counters: Longs
@@ -41,7 +42,7 @@ class Lists(NamedTuple):
 class Columns(NamedTuple):
     """The factor so far."""
 
-    elimination_round: Ints  # The round of each vertex.
+    elimination_round: Ints  # Each vertex has its round.
     pivot: Floats
     start: Longs  # Each vertex's entries start here.
     length: Longs  # Each vertex has this many.

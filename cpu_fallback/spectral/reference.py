@@ -43,8 +43,8 @@ class Piece(NamedTuple):
     """A range of the edges."""
 
     span: slice
-    drops: "csr_array"  # Their incidence matrix.
-    nets: "csc_array"  # Its transpose.
+    drops: "csr_array"  # This is their incidence matrix.
+    nets: "csc_array"  # This is its transpose.
 
 
 class LaplacianPlan(NamedTuple):
@@ -71,7 +71,7 @@ class Level(NamedTuple):
 
 class TriangularPlan(NamedTuple):
     scale: Floats  # It is a column.
-    levels: list[Level]  # Those that have entries.
+    levels: list[Level]  # These are the levels that have entries.
 
     def substitute(self, block: Floats) -> Floats:
         solution = self.scale * block
@@ -197,7 +197,7 @@ def lanczos_steps(
     root_degree, stationary, scale, previous, current = vectors
     basis = np.empty((count, len(root_degree)), np.float32)
     found = np.zeros((count, len(lengths), 2))
-    # What `sum_rows` would work out for each step. No row is empty, and scales are powers of two.
+    # `sum_rows` would work this out for each step. No row is empty, and scales are powers of two.
     neighbor = csr.indices.astype(np.intp)
     factor = np.repeat(scale, np.diff(csr.indptr)) * (1.0 if csr.weight is None else csr.weight)
     for step in range(count):

@@ -59,7 +59,7 @@ class Comparison:
 
     def __init__(self, g: Edges, h: Edges, seed: int, tests: Iterator[RandomTest], effort: float) -> None:
         self.steps = effort * max(MIN_STEP_LIMIT, EDGE_STEP_BUDGET / step_work(g))
-        self.ran_out = False  # Whether those were too few for some estimate or proof.
+        self.ran_out = False  # It tells whether those were too few for some estimate or proof.
         self.seed = seed
         self.tests = tests
         xp = g.xp

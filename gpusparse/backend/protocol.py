@@ -42,9 +42,9 @@ class Backend(Protocol):
     sketch holds.
     """
 
-    ON_DEVICE: bool  # Whether its arrays lie on a GPU.
-    IS_COMPILED: bool  # Whether it runs compiled kernels, and not NumPy expressions.
-    BATCH_BYTES: int  # The bytes of packed cuts that one call should take.
+    ON_DEVICE: bool  # It tells whether its arrays lie on a GPU.
+    IS_COMPILED: bool  # It tells whether it runs compiled kernels, and not NumPy expressions.
+    BATCH_BYTES: int  # One call should take this many bytes of packed cuts.
 
     @property
     def NAME(self) -> BackendName: ...

@@ -43,7 +43,7 @@ ROUTING_TOLERANCE = 1e-4  # The solve that routes it reaches this relative resid
 SUM_ROUNDING = 2e-15  # It covers the result, the subtraction, and the flows themselves.
 TERM_ROUNDING = 1e-18  # It covers each of up to n terms, which keeps 61 bits below the largest.
 
-Sign = Literal[1, -1]  # Whether cuts gain weight, or lose it.
+Sign = Literal[1, -1]  # It tells whether cuts gain weight, or lose it.
 
 
 def reserve_for(edges: Edges) -> MemoryReserve:
@@ -81,7 +81,7 @@ class Reference:
         self.laplacian = Laplacian(pattern, weight)
         self.solver = Solver(self.laplacian, inverted_up_to)
         self.solver.inverse_eigenvalue_bound(seed)
-        self.imbalance = pattern.xp.zeros(pattern.edges.n)  # A bound on the size of each vertex's net.
+        self.imbalance = pattern.xp.zeros(pattern.edges.n)  # This bounds the size of each vertex's net.
         if circulates:
             out, into = pattern.totals(weight)
             self.imbalance = abs(out - into) + _rounding(pattern) * (out + into)
@@ -103,9 +103,11 @@ class Certificate:
         self.pattern = reference.pattern
         self.change = change
         self.tests = tests
-        self.is_unfinished = False  # Whether a proof ran out of steps.
-        self.electrical_flow: Floats | None = None  # Its magnitude on each edge, if a net was routed.
-        self.residual = self.pattern.xp.zeros(self.pattern.edges.n)  # The size of the net that is left.
+        self.is_unfinished = False  # It tells whether a proof ran out of steps.
+        # This is the flow's magnitude on each edge, if a net was routed.
+        self.electrical_flow: Floats | None = None
+        # This is the size of the net that is left.
+        self.residual = self.pattern.xp.zeros(self.pattern.edges.n)
         # Each vertex's total also includes that flow.
         self._moved_weight = Laplacian(self.pattern, abs(change)).degree
         if self.pattern.edges.directed:

@@ -27,7 +27,7 @@ FLOW_REWARD = 4.0
 CAPACITY_BARRIER = 0.08
 CONTINUATION_ROUNDS = 3  # These lead from no reward and a barrier of 1, where the best u is 1/2.
 MAX_ROUNDS = 12
-STEP_TOLERANCE = 0.1  # The relative residual of a round's solve.
+STEP_TOLERANCE = 0.1  # A round's solve reaches this relative residual.
 # Once no more than this share is far off, only the net flows are still corrected.
 CONVERGED_VERTEX_SHARE = 0.015
 

@@ -17,7 +17,7 @@ from ..spectral.laplacians import TINY, Laplacian, SparsityPattern
 from ..spectral.solving import Solver
 
 # These were tuned on `bench certifying`.
-TOLERANCE = 1e-11  # The share of a vertex's flow by which its net may be off. The shares add up over a set.
+TOLERANCE = 1e-11  # A net may be off by this share of its vertex's flow. Shares add up over a set.
 # A solve reaches this residual while arcs may still hit the ends of their range.
 COARSE_SOLVE_TOLERANCE = 0.03
 LARGE_EXCESS = 0.1  # An excess of this share of a vertex's flow says that they may.
@@ -34,7 +34,7 @@ class Excess(NamedTuple):
 
     currents: Floats  # It is the excess at each vertex, as a column.
     largest: float  # It is the largest excess, as a share of its vertex's flow.
-    far_off: int  # The vertices at which that share is above `LARGE_EXCESS`.
+    far_off: int  # It marks the vertices at which that share is above `LARGE_EXCESS`.
 
 
 @formula

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from ..core.graph import Graph
 
 Command = TypeVar("Command", bound=Callable[..., object])
-Facts = dict[str, object]  # What --json prints.
+Facts = dict[str, object]  # This is what --json prints.
 Report = tuple[Mapping[str, object], str]  # The first is for --json, and the second for people.
 # This is in edges times cuts. A command asks once, so compiling pays later than in a program.
 COMMAND_SMALL_WORK = 2**31

@@ -43,8 +43,8 @@ class Clusters:
     """Each vertex's cluster, or -1; and on the host, two bounds for each cluster."""
 
     number: Ints
-    conductance: Floats  # A lower bound on cut(S) / min(vol S, vol rest), inside the cluster.
-    expansion: Floats  # The same for cut(S) / min(|S|, |rest|): the paper's h.
+    conductance: Floats  # This is a lower bound on cut(S) / min(vol S, vol rest) inside the cluster.
+    expansion: Floats  # This bounds cut(S) / min(|S|, |rest|), which is the paper's h.
 
     @property
     def count(self) -> int:
@@ -57,16 +57,16 @@ class Clusters:
         return Clusters(number, self.conductance[chosen], self.expansion[chosen])
 
 
-SparseCutTest = Callable[[Pieces, Sweep, Gaps], Flags]  # Which cuts of a sweep are sparse.
+SparseCutTest = Callable[[Pieces, Sweep, Gaps], Flags]  # It tells which cuts of a sweep are sparse.
 
 
 class SplitCriterion(NamedTuple):
     """What `find_clusters` looks for."""
 
     is_sparse: SparseCutTest
-    phi: float = 0.0  # The conductance that each cluster must be certified to have.
-    least_degree: Floats | None = None  # For each vertex; those below it are peeled off.
-    quick: bool = False  # If so it certifies nothing, and both bounds of a cluster are 0.
+    phi: float = 0.0  # Each cluster must be certified to have this conductance.
+    least_degree: Floats | None = None  # A vertex below its entry is peeled off.
+    quick: bool = False  # A quick search certifies nothing, and both bounds of a cluster are 0.
 
 
 def _numbers_from(first: int, chosen: Flags) -> Ints:
@@ -169,7 +169,7 @@ class _Recursion:
         self.tests = tests
         self.waiting: list[Pieces] = []
         self.pieces_so_far = 0
-        # Each vertex's side in the last split of its piece, or -1 if that became a cluster.
+        # Each vertex has its side in the last split of its piece, or -1 if that became a cluster.
         self.side = graph.xp.empty(graph.n, np.int32)
         self.number = graph.xp.full(graph.n, -1, np.int32)
         self.conductance: list[float] = []

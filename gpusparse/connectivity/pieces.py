@@ -22,10 +22,10 @@ SIZE_CLASSES = (2**12, 2**16)
 class Pieces:
     """Connected parts of what `symmetrise` gave. Each has an edge, and is a segment of the vertices."""
 
-    vertices: Longs  # Their numbers in the whole.
+    vertices: Longs  # These are their numbers in the whole graph.
     graph: Edges
     segments: Segments
-    entries: Longs  # How many each piece has, on the host.
+    entries: Longs  # It is on the host, and counts each piece's entries.
 
     @classmethod
     def one(cls, vertices: Longs, graph: Edges) -> "Pieces":

@@ -26,7 +26,7 @@ class Sweep(NamedTuple):
     is a whole piece has an infinite cut, so it is never sparse.
     """
 
-    rank: Floats  # Each vertex's place in the order.
+    rank: Floats  # This is each vertex's place in the order.
     cut: Floats
     size: Longs
     volume: Floats

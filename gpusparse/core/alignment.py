@@ -43,7 +43,7 @@ def labelled(value: Any) -> Labelled | None:
     if hasattr(value, "iloc"):
         keys = value.columns if value.ndim == 2 else value.index
         return Labelled(keys.tolist(), _numbers(value.to_numpy()))
-    if hasattr(value, "columns") and hasattr(value, "schema"):  # Polars and Arrow.
+    if hasattr(value, "columns") and hasattr(value, "schema"):  # These are the frames of Polars and Arrow.
         names = list(getattr(value, "column_names", value.columns))
         return _from_columns(names, [np.asarray(value[name]) for name in names])
     if isinstance(value, Mapping):

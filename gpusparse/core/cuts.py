@@ -97,8 +97,9 @@ class Cuts:
         self._held = held
         self._count = count
         self._from_device = from_device
-        self._keys: list[Hashable] | None = None  # The labels of the positions, if they came with any.
-        self._numbered = False  # Whether the positions are the numbers of bits.
+        # These are the labels of the positions, if they came with any.
+        self._keys: list[Hashable] | None = None
+        self._numbered = False  # It tells whether the positions are the numbers of bits.
 
     @classmethod
     def _gather(cls, batches: Iterable[Flags], count: int, n: int, backend: Backend) -> Cuts:

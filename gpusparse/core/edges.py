@@ -49,7 +49,7 @@ class Incidence(NamedTuple):
     indptr: Longs
     middle: Longs  # Each vertex's entering edges start here.
     neighbor: Ints
-    edge: Ints  # The edge's number at its tail, and ~number at its head.
+    edge: Ints  # An entry has the edge's number at its tail, and ~number at its head.
 
 
 @dataclass(frozen=True, eq=False)

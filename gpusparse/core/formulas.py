@@ -34,7 +34,7 @@ FAMILIES: dict[str, list[Formula]] = defaultdict(list)  # The key is the name of
 
 
 def _parameter(name: str, annotation: object, keyword_only: bool = False) -> Parameter:
-    if isinstance(annotation, UnionType):  # Such as `Floats | float`.
+    if isinstance(annotation, UnionType):  # An example is `Floats | float`.
         annotation = get_args(annotation)[0]
     if isinstance(annotation, type):
         return Parameter(name, np.dtype(annotation), "scalar")

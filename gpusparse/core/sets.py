@@ -13,7 +13,7 @@ class Sets(NamedTuple):
     """Sets of n vertices. Set i has the members from `starts[i]` to `starts[i + 1]`."""
 
     starts: Longs
-    members: Ints  # Distinct and ascending in each set.
+    members: Ints  # They are distinct and ascending in each set.
     n: int
 
     @classmethod

@@ -78,7 +78,7 @@ class Piece(NamedTuple):
 
     edges: Edges
     edge_count: EdgeCount
-    levels: frozenset[int]  # The rounds in which any of its edges was sampled.
+    levels: frozenset[int]  # It counts the rounds in which any of its edges was sampled.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -91,7 +91,7 @@ class Rounds:
     rows: int
     epsilon: float | None
     beta: float
-    budget: tuple[int | None, float | None]  # The number of edges, or their share.
+    budget: tuple[int | None, float | None]  # It is the number of edges, or their share.
     match_degrees: bool
 
     def first(self, graph: Graph, number: int) -> Piece:
@@ -149,7 +149,7 @@ class PartialSketch(NamedTuple):
 
     stored: Edges
     tables: Tables
-    edge_bytes: int  # What the shards' edges take.
+    edge_bytes: int  # The shards' edges take this many bytes.
 
 
 def sketch_piece(shards: list[Edges], request: SketchRequest) -> PartialSketch:

@@ -45,7 +45,7 @@ class Survey(NamedTuple):
     ids: Array
     counts: list[int]
     dropped: int
-    direction_samples: list[DirectionSample]  # One, or none if directions are not compared.
+    direction_samples: list[DirectionSample]  # There is one, or none if directions are not compared.
 
 
 def _survey(shard: Shard, plan: Plan, number: int, compares: bool) -> Survey:
@@ -177,7 +177,7 @@ class Shards:
             workers = [
                 (w["memory_limit"], w["nthreads"]) for w in client.scheduler_info()["workers"].values()
             ]
-        except (ValueError, AttributeError):  # No cluster.
+        except (ValueError, AttributeError):  # There is no cluster.
             workers = []
         return int(min((limit or MEMORY_LIMIT) // threads for limit, threads in workers or [(0, CPU_COUNT)]))
 

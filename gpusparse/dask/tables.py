@@ -26,7 +26,7 @@ from ..formats.tables.arrow_tables import (
 from ..formats.tables.column_kinds import WEIGHTS, Column, key_of, known_ends
 from ..formats.tables.columns import ENDS_HINT
 from ..formats.tables.deciding import Evidence
-from ..formats.tables.typed_matrices import MAY_BE_MATRIX, arrow_support, pandas_support
+from ..formats.tables.typed_matrices import MAY_BE_MATRIX, arrow_matrix_evidence, pandas_matrix_evidence
 from .folders import parquet_files
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ SHARDING = re.compile(r"part|partition|shard|bucket|chunk|batch|split|day|week|h
 class ParquetShard(NamedTuple):
     path: str
     groups: tuple[int, ...]
-    constants: Constants  # The columns that Hive's folders `name=value` stand for.
+    constants: Constants  # These are the columns that Hive's folders `name=value` stand for.
 
 
 Shard: TypeAlias = "ParquetShard | pandas.DataFrame | Parsed"
@@ -49,7 +49,7 @@ Shard: TypeAlias = "ParquetShard | pandas.DataFrame | Parsed"
 class Plan(NamedTuple):
     """How every shard is read."""
 
-    columns: list[Hashable]  # The names of the source, the target and any weight.
+    columns: list[Hashable]  # These are the names of the source, the target and any weight.
     drop_missing: bool
     directed: bool | None
     warnings: list[str]
@@ -147,7 +147,7 @@ def _plan_file(shard: ParquetShard, options: Options) -> Plan:
     try:
         head = _with_constants(head, _meant_constants(shard, head.column_names, options))
         directed = stated(head.schema).get("directed")
-        return _plan_of(Typed.of(head), head.column_names, options, directed, arrow_support(head))
+        return _plan_of(Typed.of(head), head.column_names, options, directed, arrow_matrix_evidence(head))
     except InputError as error:
         raise InputError(f"{shard.path}: {error}") from None
 
@@ -175,7 +175,7 @@ def plan_files(shards: list[ParquetShard], options: Options) -> Plan:
 
 def plan_frame(head: "pandas.DataFrame", options: Options) -> Plan:
     table = typed_pandas(head)
-    return _plan_of(table, table.names, options, None, pandas_support(head))
+    return _plan_of(table, table.names, options, None, pandas_matrix_evidence(head))
 
 
 def parse_shard(shard: Shard, plan: Plan, number: int) -> tuple[Parsed, int]:

@@ -39,7 +39,7 @@ class CutBatches:
         `backend_for` picks the primitives for work that is worth this many cuts.
         """
         self.n = labels.n
-        self.single = False  # Whether one mask was given, for which the result is a scalar.
+        self.single = False  # It tells whether one mask was given, for which the result is a scalar.
         self.sets: Sets | None = None
         self.source: Cuts | Array
         if isinstance(cuts, Cuts):

@@ -36,8 +36,8 @@ HEAVIEST_EXPONENT = 500
 class Balances(NamedTuple):
     """The balance of each part of a graph, on the host."""
 
-    component: Ints  # Each vertex's strong component.
-    beta: Floats  # Each component's β.
+    component: Ints  # Each vertex has the number of its strong component.
+    beta: Floats  # Each component has its β.
 
     @classmethod
     def uniform(cls, n: int, beta: float) -> Balances:
@@ -92,8 +92,8 @@ class Balance:
 class WorstSets(NamedTuple):
     """The most unbalanced set that is known in each strong component."""
 
-    beta: Floats  # For each component, the weight that leaves its set over the weight that enters.
-    side: Flags  # The union of the sets.
+    beta: Floats  # Each component has the weight that leaves its set over the weight that enters.
+    side: Flags  # This is the union of the sets.
 
     def improved_by(self, other: WorstSets, component: Ints) -> WorstSets:
         is_worse = other.beta > self.beta
@@ -128,7 +128,7 @@ def _newton(inner: Edges, component: Ints, known: WorstSets) -> tuple[WorstSets,
     """
     _, exponent = math.frexp(inner.heaviest())
     weight = np.ldexp(inner.weights(), HEAVIEST_EXPONENT - exponent)
-    unlimited = 2 * weight.sum()  # More than all the supply.
+    unlimited = 2 * weight.sum()  # This is more than all the supply.
     lists = inner.incidence()
     none = np.zeros(inner.m)
     while True:

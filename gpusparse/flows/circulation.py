@@ -21,8 +21,8 @@ def network(lists: Incidence, capacity: Amounts, back: Amounts) -> Network:
 class UnroutedSupply(NamedTuple):
     """The supply that a flow could not take away."""
 
-    side: Flags  # The vertices that it can reach.
-    amount: float  # Its sum. No set T has more of supply(T) − capacity(T → rest).
+    side: Flags  # It can reach these vertices.
+    amount: float  # This is its sum. No set T has more of supply(T) − capacity(T → rest).
 
 
 def unrouted_supply(edges: Edges, weight: Floats, net: Network) -> Iterator[UnroutedSupply]:

@@ -18,7 +18,7 @@ def karger_levine(edges: Edges, net: Network, supply: Amounts, seed: int) -> lis
     """
     steps = compiled_steps()
     rounds = []
-    size = edges.n  # The paper's α·n.
+    size = edges.n  # This is the paper's α·n.
     strength = lower_bounds(edges)
     grade = np.empty(edges.m, np.uint8)
 

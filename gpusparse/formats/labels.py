@@ -13,9 +13,9 @@ from ..backend import host_value
 from ..errors import InputError
 
 SAMPLER_COLUMNS = ("energy", "num_occurrences", "chain_break_fraction", "count", "counts", "is_feasible")
-ID = "id"  # What `names=` calls the ids by which a file's edges refer to its vertices.
+ID = "id"  # This is what `names=` calls the ids by which a file's edges refer to its vertices.
 SPACING = re.compile(r"[\s\u200b-\u200d\u2060\ufeff]+")
-ODD_NUMBER = re.compile(  # Between NULs, and not written as an integer usually is.
+ODD_NUMBER = re.compile(  # It matches an integer between NULs that is not written in the usual way.
     r"(?<![^\0])(?=[-+.0-9])(?!-?[1-9][0-9]*+(?![^\0]))[-+]?([0-9]{1,40}\.?[0-9]{0,40}|\.[0-9]{1,40})"
     r"(e[-+]?[0-9]{1,2})?(?![^\0])"
 )

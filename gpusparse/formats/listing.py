@@ -21,16 +21,16 @@ class Parsed:
     src: Integers
     dst: Integers
     weight: Numbers | None
-    labels: Any  # An array from a file; whatever a caller gave; or None for the positions among `n`.
-    directed: bool | None = None  # The input's own word.
-    two_way: Flags | None = None  # The rows that are undirected edges among arcs.
+    labels: Any  # It is an array from a file, whatever a caller gave, or None for the positions among `n`.
+    directed: bool | None = None  # The input itself says so.
+    two_way: Flags | None = None  # These rows are undirected edges among arcs.
     matrix: bool = False  # Then both (u, v) and (v, u) describe one undirected edge.
     terminals: tuple[int, int] | None = None
     n: int | None = None
     overrulable: bool = False  # Then rows that are said to be undirected may be taken as arcs, one for one.
-    reading: str = ""  # How the input was taken, in words.
-    warnings: list[str] = field(default_factory=list)  # To be given as warnings.
-    other_names: dict[str, Array] = field(default_factory=dict)  # The labels that `names=` could choose.
+    reading: str = ""  # It tells how the input was taken, in words.
+    warnings: list[str] = field(default_factory=list)  # The caller is warned of these.
+    other_names: dict[str, Array] = field(default_factory=dict)  # `names=` could choose these labels.
     precision: float = 2.0**-52  # It is the rounding of the matrix's own type, or 0 for integers.
 
 

@@ -14,8 +14,8 @@ from ..errors import InputError
 from .labels import decode_label, encode_label, label_array
 from .sources.source import LABEL_COMMENT, Source
 
-ColumnChoice = str | int | None  # A name, or a number from 0; None to have it found.
-WeightChoice = str | int | bool | None  # The same; or False for no weights, and True to insist on some.
+ColumnChoice = str | int | None  # It is a name, a number from 0, or None to have the column found.
+WeightChoice = str | int | bool | None  # It may also be False for no weights, or True to insist on some.
 
 ALWAYS_ALLOWED_VERTICES = 2**22  # Every file may declare this many.
 

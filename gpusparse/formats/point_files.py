@@ -21,7 +21,7 @@ from .tables.parquet import PARQUET_MAGIC, parquet_table
 from .tables.table import Record, TextTable, read_table
 from .tables.values import INTEGER, MISSING, NUMBER, labels_from_text, numbers
 
-UNNAMED = re.compile(r"|Unnamed: 0")  # What pandas and R call the column of their index.
+UNNAMED = re.compile(r"|Unnamed: 0")  # pandas and R give their index these names.
 NO_COORDINATE = re.compile(r"(?i)(.*[ _.])?(id|index|name|label|class|target|cluster|category)s?")
 FIRST_ROWS = 20  # These rows are examined to find the header.
 TITLES_HINT = "; --skip-rows skips any title lines"
@@ -39,9 +39,9 @@ class PointTable(NamedTuple):
 class Column(NamedTuple):
     """A column of a file, which is read when its role is known."""
 
-    name: str | int  # Its number from 0, if the file has no names.
+    name: str | int  # It is the column's number from 0, if the file has no names.
     is_text: bool
-    as_coordinates: Callable[[], Array]  # A vector; or a matrix, if each cell holds a list.
+    as_coordinates: Callable[[], Array]  # It gives a vector, or a matrix if each cell holds a list.
     as_labels: Callable[[], Sequence[Hashable]]
 
 
@@ -195,7 +195,7 @@ def _has_header(source: Source, rows: list[Record]) -> bool:
     top, *later = (row.fields for row in rows)
     if not later:
         return any(map(_is_word, top))
-    is_numbered = top[1:] == list(map(str, range(len(top) - 1)))  # As pandas names columns by default.
+    is_numbered = top[1:] == list(map(str, range(len(top) - 1)))  # pandas numbers its columns by default.
     if NO_COORDINATE.fullmatch(top[0]) or (UNNAMED.fullmatch(top[0]) and is_numbered):
         return True
     above_numbers = (name for name, cell in zip(top, later[0], strict=False) if not _is_word(cell))
@@ -224,7 +224,8 @@ def _text_columns(source: Source, options: Options) -> list[Column]:
         if not rows:
             raise source.error("the file holds a header, but no points")
         first_row = rows[0].fields
-        has_row_names = len(first_row) == len(header.fields) + 1 and first_row[-1] != ""  # As R writes them.
+        # R writes no name above its row names.
+        has_row_names = len(first_row) == len(header.fields) + 1 and first_row[-1] != ""
         names = ["", *header.fields] if has_row_names else header.fields
     table = read_table(source, rows[0].offset, text.delimiter, len(names), SPACED_MARKS, pad=True, hint="")
 

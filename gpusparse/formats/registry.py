@@ -30,13 +30,14 @@ class Format:
     write: Writer | None = None
     extensions: tuple[str, ...] = ()  # They choose the writer.
     aliases: tuple[str, ...] = ()
-    chooses: Literal["columns", "attribute"] | None = None  # All three columns, or the weights alone.
-    fixed_attribute: str | None = None  # The one name that `weight=` can give, where it chooses no others.
-    takes: tuple[Literal["names", "relation"], ...] = ()  # The options that only some formats have.
-    magic: bytes | None = None  # The first bytes of a binary format, which is not decoded.
-    declared_by: Detector | None = None  # Whether the text says that it has this format.
-    trusted: bool = False  # Whether the extension decides, since the text looks like an edge list.
-    guessed_by: Detector | None = None  # Whether the text has this format's shape.
+    # A caller may choose all three columns, or the weights alone.
+    chooses: Literal["columns", "attribute"] | None = None
+    fixed_attribute: str | None = None  # Where there is no choice, `weight=` can give only this name.
+    takes: tuple[Literal["names", "relation"], ...] = ()  # Only some formats have these options.
+    magic: bytes | None = None  # A binary format starts with these bytes, and is not decoded.
+    declared_by: Detector | None = None  # It tells whether the text says that it has this format.
+    trusted: bool = False  # It tells whether the extension decides, since the text looks like an edge list.
+    guessed_by: Detector | None = None  # It tells whether the text has this format's shape.
 
     @property
     def is_delimited(self) -> bool:

@@ -17,7 +17,8 @@ from .sources.files import Path, replacing
 
 MAGIC = b"\x89gpusparse\r\n"
 VERSION = 2  # Version 2 adds `error_bound` to a recipe. A file without one is written as version 1.
-PREAMBLE = struct.Struct("<12sIQQ")  # Magic, version, header bytes, file bytes.
+# The fields are the magic, the version, and the header's and file's bytes.
+PREAMBLE = struct.Struct("<12sIQQ")
 DIGEST_BYTES = 32  # The digest is a SHA-256.
 DTYPES = ("|u1", "<u2", "<u4", "<i4", "<i8", "<f8")
 

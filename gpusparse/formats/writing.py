@@ -7,7 +7,7 @@ from .sources.compression import COMPRESSORS
 from .sources.files import Path, checked_path, replacing
 from .sources.source import suffix_of
 
-SAVED = "gpusparse"  # The name of the saved format, which `Graph.save` writes.
+SAVED = "gpusparse"  # This is the name of the saved format, which `Graph.save` writes.
 WRITERS = {format.name: format.write for format in FORMATS if format.write is not None}
 EXTENSIONS = {extension: format.name for format in FORMATS if format.write for extension in format.extensions}
 EXTENSIONS[".gsp"] = SAVED

@@ -24,10 +24,10 @@ MAX_HYPERGEOMETRIC = 10**9  # NumPy's sampler takes no larger population.
 class Draw(NamedTuple):
     """For each vertex, a draw of distinct heads from a range of vertices that may have a hole."""
 
-    heads: Ints  # How many are drawn.
-    room: Ints  # Among how many.
-    first: Ints  # Where the range starts.
-    hole: Ints  # Where the vertices start that are stepped over.
+    heads: Ints  # This many are drawn.
+    room: Ints  # They are drawn among this many vertices.
+    first: Ints  # The range starts here.
+    hole: Ints  # The vertices that are stepped over start here.
     hole_size: Ints
 
 

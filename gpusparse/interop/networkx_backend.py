@@ -245,7 +245,8 @@ def _flow(
         raise nx.NetworkXError("source and sink are the same node")
     if (Flow, capacity) not in G.cache:
         given = [value if value > 0 else 0 for value in G.column(capacity, math.inf)]
-        enough = 3 * sum(value for value in given if value < math.inf) or 1  # More than any finite cut.
+        # This is more than any finite cut.
+        enough = 3 * sum(value for value in given if value < math.inf) or 1
         finite = _numbers([min(value, enough) for value in given], summed=not G.directed)
         G.cache[Flow, capacity] = G.graph(finite), G.graph(np.array([value == math.inf for value in given]))
     graph, unlimited = G.cache[Flow, capacity]

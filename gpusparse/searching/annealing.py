@@ -93,7 +93,7 @@ class Schedule(NamedTuple):
     serve the vertices that are far heavier or lighter than most.
     """
 
-    knots: Floats  # Shares of the run.
+    knots: Floats  # These are shares of the run.
     levels: Floats
 
     @classmethod
@@ -148,7 +148,7 @@ class Run(NamedTuple):
     sweeps: int
     seed: int
     deadline: float
-    begin: float  # The share of the schedule that is left out.
+    begin: float  # This share of the schedule is left out.
 
 
 def _anneal(ops: Backend, annealer: Annealer, words: PackedCuts, run: Run) -> int:

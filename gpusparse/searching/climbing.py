@@ -25,8 +25,8 @@ class Climber(NamedTuple):
     """What a graph keeps for climbing, where a backend computes."""
 
     plan: ClimbingPlan
-    order: Longs  # The model's order of the vertices.
-    inverse_order: Longs  # Its inverse.
+    order: Longs  # This is the model's order of the vertices.
+    inverse_order: Longs  # This is the inverse of that order.
 
     @classmethod
     def cached(cls, cache: QueryCache, direction: Direction, ops: Backend) -> Climber:

@@ -25,7 +25,7 @@ class IsingModel(NamedTuple):
     rows: Edges
     field: Floats
     order: Longs
-    classes: Longs  # Where each colour starts.
+    classes: Longs  # Each colour starts here.
 
     @classmethod
     def of(cls, edges: Edges, direction: Direction) -> "IsingModel":

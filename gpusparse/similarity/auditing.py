@@ -177,7 +177,7 @@ def _kernel_cuts(kernel: Kernel, masks: Masks) -> tuple[Floats, Floats]:
     """Return the degrees and the cuts. A cut sums what the rows outside send into it, so nothing cancels."""
     ops = kernel.ops
     count = len(masks)
-    sides = np.zeros((kernel.n, 8 * (count // 8 + 1)), bool)  # The shape of a block.
+    sides = np.zeros((kernel.n, 8 * (count // 8 + 1)), bool)  # This is the shape of a block.
     sides[:, :count] = masks.T
     sides[:, count] = True
     degree = np.zeros(kernel.n)

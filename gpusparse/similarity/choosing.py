@@ -24,7 +24,7 @@ class KernelGraph:
 
     points: Points
     kernel: KernelName | KernelFunction
-    width: Floats | None  # Of each point, in a Gaussian kernel; None until its neighbours have been found.
+    width: Floats | None  # Each point of a Gaussian kernel has one. It is None until they are found.
     from_device: bool = False
 
     @classmethod

@@ -33,7 +33,7 @@ class Scaled(NamedTuple):
 
     coordinates: Coordinates
     unit: float
-    least_width: Floats | float  # For which each point's rounding is negligible.
+    least_width: Floats | float  # From this width on, each point's rounding is negligible.
 
     @classmethod
     def double(cls, coordinates: Coordinates) -> "Scaled":

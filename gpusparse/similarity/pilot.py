@@ -46,7 +46,7 @@ class Exploration(NamedTuple):
 
     degrees: Degrees
     pilot: Pilot  # Its numbers are those of `own`.
-    own: Edges  # The pilot's edges with the kernel's weights.
+    own: Edges  # These are the pilot's edges with the kernel's weights.
     levels: list[ClusterLevel]  # The finest level comes first.
 
 
@@ -61,7 +61,7 @@ def explore(kernel: Kernel, budget: int) -> Exploration:
 
     all_draws = [draws]
     levels = []
-    is_open = degree > 0  # Whether something may leave a vertex's cluster.
+    is_open = degree > 0  # It tells whether something may leave a vertex's cluster.
     while True:
         cluster = _merged(host, cluster, draws, MERGE_SHARE / strata * leaving)
         largest = np.bincount(cluster[is_open], minlength=n).argmax()

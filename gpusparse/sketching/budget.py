@@ -45,7 +45,7 @@ FILL_RANGE = 16  # With those fixed, the samples may be bought at up to this mul
 FILL_STEPS = 15  # Bisection finds that multiple to 16^(2^-15) − 1 < 10^-4.
 TINY = 1e-150  # It replaces a weight of 0, and its square still fits a float.
 
-Layers = list[tuple[Layer, Flags]]  # Each with a mark on its edges among all.
+Layers = list[tuple[Layer, Flags]]  # Each layer comes with a mark on its edges among all.
 
 
 class BudgetTooSmall(InputError):

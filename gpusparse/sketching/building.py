@@ -135,7 +135,7 @@ class SketchRequest(NamedTuple):
 
     recipe: SketchRecipe
     seed: int
-    nbytes: int  # The budget, in the budget mode.
+    nbytes: int  # This is the budget, in the budget mode.
     label_bytes: int  # The labels take this much of the budget.
     shards: int  # This many such sketches will be added up, and they share δ.
     balances: Balances | None = None  # If given, each strong component's β replaces the recipe's.

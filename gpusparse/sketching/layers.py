@@ -31,7 +31,7 @@ class Layer:
     edges: Edges
     part: Ints  # Each vertex has the number of its part, or `parts` if it is in none.
     parts: int  # This is the number of parts.
-    names: Integers  # The vertices' numbers in the graph, of its `vertex_type`.
+    names: Integers  # These are the vertices' numbers in the graph, of its `vertex_type`.
 
     @classmethod
     def of(cls, edges: Edges, part: Ints, parts: int, names: Longs | None = None, n: int = 0) -> "Layer":
@@ -102,14 +102,14 @@ class Layer:
 
 class SampledLayer(NamedTuple):
     layer: Layer
-    samples: Floats  # How many each row is to have.
+    samples: Floats  # Each row is to have this many.
 
 
 class Layering(NamedTuple):
     """The outcome of either mode of the sketch."""
 
-    tables: list[Tables]  # The samples of each layer.
-    unsampled: Flags  # Which edges might have been sampled, but are in no layer.
+    tables: list[Tables]  # These are the samples of each layer.
+    unsampled: Flags  # These edges might have been sampled, but are in no layer.
 
 
 @formula

@@ -42,7 +42,7 @@ MAX_SAMPLES_FACTOR = 1e100  # K is capped here, so that it stays finite. Long be
 class Requirements(NamedTuple):
     """What the proof asks of each vertex, and what meeting it costs."""
 
-    factor: Floats  # Its `samples_factor`, K.
+    factor: Floats  # This is its `samples_factor`, K.
     # This is the paper's λ. Below this degree d, edges take less room than 2K/d samples a side.
     least_degree: Floats
     costs: ByteCosts
@@ -98,7 +98,7 @@ class Remainder(NamedTuple):
     """The edges that a round may sample: those of the current weight class, and all lighter ones."""
 
     edges: Edges
-    class_floor: float | None  # The weight at which the current class ends; None before it has begun.
+    class_floor: float | None  # The current class ends at this weight. It is None before the class begins.
 
 
 class Round(NamedTuple):
@@ -106,7 +106,7 @@ class Round(NamedTuple):
 
     layer: SampledLayer | None
     sampled: Flags
-    carried_over: Flags | None  # The edges that the next round gets; None if there is no next round.
+    carried_over: Flags | None  # The next round gets these edges. It is None if there is no next round.
     class_floor: float | None
 
 

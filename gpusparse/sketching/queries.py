@@ -45,7 +45,7 @@ else:
 
     Values = TypeVar("Values")
 
-# Whether each term of a direction is what leaves S, or its complement. What enters S leaves its complement.
+# Each term of a direction is what leaves S or its complement. What enters S leaves its complement.
 COMPLEMENTS = {"out": [False], "in": [True], "both": [False, True]}
 SAMPLES_PER_ROW_COST = 10  # A row costs a query as much as this many samples.
 PRINTED_ESTIMATES = 5

@@ -24,7 +24,7 @@ class RowIndex(NamedTuple):
     """A sketch's rows and parts, by vertex."""
 
     tables: Tables
-    samples: Csr  # Each row's far ends.
+    samples: Csr  # These are each row's far ends.
     part_of_row: Ints
     parts: Groups  # These are the parts that hold each vertex.
     out_rows: Groups  # These are each vertex's rows.
@@ -57,7 +57,8 @@ class RowIndex(NamedTuple):
         spans = self.tables.spans
         part_count = len(self.tables.parts)
         met = _items_of(ops, sets, self.parts)
-        visits = xp.sort(met.owners(ops).astype(np.int64) * part_count + met.members)  # Keys of (set, part).
+        # Each key stands for a pair (set, part).
+        visits = xp.sort(met.owners(ops).astype(np.int64) * part_count + met.members)
 
         def members_in(keys: Longs) -> Longs:
             return xp.searchsorted(visits, keys + 1) - xp.searchsorted(visits, keys)
@@ -70,7 +71,7 @@ class RowIndex(NamedTuple):
         owner = asked.owners(ops)
         crossed = evaluating_primitives(ops).sum_weight_outside(self.samples, sets, asked)
         count = self.tables.row_count[rows]
-        share = self.tables.row_weight[rows] / count  # The weight that one sample stands for.
+        share = self.tables.row_weight[rows] / count  # One sample stands for this weight.
         variance = asked.totals(ops, share * share / (count - 1) * crossed * (count - crossed))
         # A set with several members in a part may cut edges that no sample shows, so variance has a floor.
         several = members_in(owner.astype(np.int64) * part_count + self.part_of_row[rows]) > 1

@@ -15,7 +15,7 @@ from ..backend.records import (
 # The saved format fixes these three.
 MAX_SAMPLES_PER_ROW = 255  # A vertex that needs more has several rows.
 PART_BYTES = 48  # A part has six int64.
-ROW_BYTES = 9  # A row's count and weight, beside its vertex and its samples.
+ROW_BYTES = 9  # A row's count and weight take this, beside its vertex and its samples.
 
 MIN_SAMPLES_PER_ROW = 2  # With one sample, a row's variance could not be estimated.
 MAX_SAMPLES_PER_VERTEX = 2.0**40  # It is far more than would ever be drawn, and exact in a float.
@@ -47,9 +47,9 @@ def join(xp: type[Namespace], tables: Sequence[Tables], n: int) -> Tables:
 class ByteCosts(NamedTuple):
     """What the pieces of a sketch take, in bytes."""
 
-    vertex: int  # A vertex's number, and so one sample.
-    edge: int  # A stored edge.
-    row: int  # A row without its samples.
+    vertex: int  # A vertex's number takes this, and so does a sample.
+    edge: int  # A stored edge takes this.
+    row: int  # A row takes this, beside its samples.
 
     @classmethod
     def of(cls, n: int, weighted: bool) -> "ByteCosts":

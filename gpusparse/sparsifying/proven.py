@@ -76,7 +76,7 @@ def _probabilities(edges: Edges, rho: Floats) -> Floats:
         may_lose_edges = edges.degrees() > rho * lightest  # No strength exceeds a degree.
     if not edges.within(may_lose_edges.astype(np.int32) - 1).any():
         return np.ones(edges.m)
-    probability = lower_bounds(edges)  # The strengths, which become the probabilities in place.
+    probability = lower_bounds(edges)  # These strengths become the probabilities in place.
     np.divide(edges.weight_or_one, probability, out=probability)
     np.maximum(probability, 1e-300, out=probability)
     probability *= np.repeat(rho, np.diff(edges.indptr))

@@ -33,7 +33,7 @@ DENSE_ROUNDING = 1e-12  # It is far more than a dense solver errs by, on eigenva
 
 def fixed_scale(bound: Floats) -> Floats:
     """Return the powers of two that bring sums of at most `bound` just below 2^61. Formulas may call this."""
-    exponent = (bound.view(np.int64) >> 52) - 1022  # As `frexp` gives it.
+    exponent = (bound.view(np.int64) >> 52) - 1022  # This is the exponent that `frexp` gives.
     return cast(Floats, (1023 + 61 - np.maximum(exponent, -900) << 52).view(np.float64))
 
 
@@ -97,7 +97,7 @@ class RandomTest(NamedTuple):
 
     seed: int
     number: int  # Each test under one seed has its own.
-    failure: float  # The probability with which it may pass what is false.
+    failure: float  # It may pass what is false with this probability.
 
 
 def random_tests(seed: int, failure: float) -> Iterator[RandomTest]:
@@ -113,8 +113,8 @@ class Gaps(NamedTuple):
 
     lower: Floats
     estimate: Floats
-    is_ready: Flags  # Whether this bracket is worth acting on.
-    is_last: Flags  # Whether no better one will follow.
+    is_ready: Flags  # It tells whether this bracket is worth acting on.
+    is_last: Flags  # It tells whether no better one will follow.
     steps: int  # Lanczos iteration has taken this many steps.
     # It has an entry for each vertex, in the backend's memory, and orders the sweep of each piece.
     vector: Floats
@@ -138,7 +138,7 @@ def _lowest_two(matrices: Floats) -> tuple[Floats, Floats]:
 
 def _gaps_of_matrices(matrices: Floats) -> tuple[Floats, Floats]:
     """Return λ₂ and its vector, for each of a stack of adjacency matrices."""
-    degree = matrices.sum(axis=2)[:, None, :]  # A row for each matrix.
+    degree = matrices.sum(axis=2)[:, None, :]  # Each matrix has a row.
     scale = degree**-0.5
     scale_column = scale.transpose(0, 2, 1)
     values, vectors = _lowest_two(np.eye(matrices.shape[1]) - scale_column * matrices * scale)

@@ -107,9 +107,10 @@ class Lanczos:
         self.entries = entries
         self.failure = test.failure / pieces.count  # Each run may fail with this probability.
         self.vectors = _random_start(pieces, degree, test)
-        self.basis: dict[int, Singles] = {}  # Consecutive Lanczos vectors, by the step of the first.
-        self.diagonal = np.empty((0, pieces.count))  # A row for each step.
-        self.lengths = np.zeros((1, pieces.count))  # The same, after a row of zeros.
+        # These are consecutive Lanczos vectors, by the step of the first.
+        self.basis: dict[int, Singles] = {}
+        self.diagonal = np.empty((0, pieces.count))  # Each step has a row.
+        self.lengths = np.zeros((1, pieces.count))  # Each step has a row here too, after a row of zeros.
         early = EARLY_CHECKPOINTS if entries.min() >= LARGE_GRAPH_ENTRIES else EARLY_CHECKPOINTS[-1:]
         self.checkpoints = iter((*early, *CHECKPOINTS))
 
@@ -169,7 +170,7 @@ class Lanczos:
         """
         n = self.pieces.sizes
         steps = len(self.diagonal)
-        row_lengths = np.minimum(self.entries, np.sqrt(2.0 * n * self.entries))  # A bound on their norm.
+        row_lengths = np.minimum(self.entries, np.sqrt(2.0 * n * self.entries))  # This bounds their norm.
         # Each term of a product is cut to fixed point.
         rounding = STEP_ROUNDING + row_lengths / DOT_PRODUCT_SCALE
         part = min_component(n, self.failure / 2) * FLOAT32_MARGIN

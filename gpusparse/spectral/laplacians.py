@@ -34,7 +34,7 @@ class WorkLimit:
 
     def __init__(self, steps: float = math.inf) -> None:
         self.left = steps
-        self.is_spent = False  # Whether a step was refused.
+        self.is_spent = False  # It tells whether a step was refused.
 
     def take(self, wanted: int) -> int:
         """Return the steps that are granted: fewer than `wanted`, or none, when the limit is reached."""
@@ -58,7 +58,8 @@ class SparsityPattern:
         self.ungrounded = self._all_but_roots() if ungrounded is None else ungrounded
         self.work = WorkLimit()  # All iterations on this pattern draw on it.
         is_dense = edges.n <= MAX_DENSE_VERTICES and edges.n**2 <= MAX_DENSE_ENTRIES_PER_EDGE * edges.m
-        self.is_full = is_dense and not edges.on_device  # Whether Laplacians are held as full matrices.
+        # It tells whether Laplacians are held as full matrices.
+        self.is_full = is_dense and not edges.on_device
 
     def _all_but_roots(self) -> Flags:
         n = self.edges.n

@@ -22,7 +22,7 @@ from .solving import MAX_STEPS_BETWEEN_CHECKS, STEPS_BEFORE_FIRST_CHECK, Conjuga
 MAX_PROOF_STEPS = 2000
 
 # docs/guarantees.md derives these.
-ROUNDOFF = 2.0**-53  # The relative error of one operation on float64.
+ROUNDOFF = 2.0**-53  # This is the relative error of one operation on float64.
 OTHER_OPERATIONS = 8  # An entry takes fewer operations than this, beside one for each term of its sum.
 ROUNDING_FACTOR = 8  # The argument needs 4.
 SQUARE_MARGIN = 1.001  # It covers the rounding of a sum of squares.
@@ -74,8 +74,8 @@ def _by_iteration(
     allowed = test.failure ** (1 / BLOCK_WIDTH) * math.sqrt(math.pi / 2)
     volume = (magnitude + factor.abs_row_sums)[:, None]
     noise = ROUNDING_FACTOR * ROUNDOFF * _amplification(matrix, volume, factor)
-    sizes = np.empty((0, BLOCK_WIDTH))  # For each step, the root of Σ volume·potential² of its direction.
-    new_squares: list[Floats] = []  # Those that are still on the backend.
+    sizes = np.empty((0, BLOCK_WIDTH))  # Each step has the root of Σ volume·potential² of its direction.
+    new_squares: list[Floats] = []  # These are still on the backend.
 
     def times(potentials: Floats) -> Floats:
         new_squares.append(primitives(ops).column_dots(potentials[None], (volume * potentials)[None])[0, 0])

@@ -32,9 +32,9 @@ def bound_from_run(
     eigenvalues are bunched p_j grows fast, and a few steps do what takes `ritz_value_error` hundreds. The
     idea is that of van Dorsselaer, Hochstenbach and van der Vorst (SIAM J. Matrix Anal. Appl. 22, 2001).
     """
-    excess = (ceiling - ritz) * TRIED_SHARES[:, None]  # A row for each bound that is tried.
+    excess = (ceiling - ritz) * TRIED_SHARES[:, None]  # Each bound that is tried has a row.
     tried = ritz + excess
-    inverse = np.ones(tried.shape)  # 1/p_j at that bound.
+    inverse = np.ones(tried.shape)  # This is 1/p_j at that bound.
     least_inverse = inverse.copy()
     # These are the pivots of the tridiagonal matrix, shifted by that bound.
     pivot = np.full(tried.shape, np.inf)

@@ -125,7 +125,7 @@ class Solver:
         self.pattern = laplacian.pattern
         is_small = self.pattern.edges.n <= max(inverted_up_to, QUICKEST_INVERSE_VERTICES)
         self.inverse = laplacian.inverse() if is_small else None
-        self._is_final = False  # Whether nothing better can be built.
+        self._is_final = False  # It tells whether nothing better can be built.
         self._eigenvalue_bound: float | None = None
         if hint is not None:
             self.factor = hint

@@ -7,7 +7,7 @@ __device__ __forceinline__ i64 units_of(const float* weight, i64 entry) {
     return (i64)((weight ? widen(weight[entry]) : 1.0) * PEEL_SCALE);
 }
 
-// The tiles are of entries; or without weights, of rows.
+// The tiles are of entries, or of rows if there are no weights.
 extern "C" __global__ void __launch_bounds__(THREADS)
     sum_degrees(const i64* indptr, i64 n, const float* weight, i64 m, i64* degree) {
     if (!weight) {
@@ -17,7 +17,7 @@ extern "C" __global__ void __launch_bounds__(THREADS)
     add_by_row(Tile(m), indptr, n, degree, [&](i64 entry, int) { return units_of(weight, entry); });
 }
 
-// One round, with a thread for each item of `Rows`. A block removes those of its vertices that are below
+// Take one round, with a thread for each item of `Rows`. A block removes those of its vertices that are below
 // their limit, and takes their edges from their neighbours. The later pieces of a long row follow in the next
 // round. A block may or may not see what others take meanwhile: the rounds end in the same core.
 //

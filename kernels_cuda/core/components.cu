@@ -1,6 +1,7 @@
 // Connected components by union-find.
 
-// A forest in which a vertex's parent is lower by its `parent_offset`, so that zeros make each vertex a root.
+// Return a vertex's root, in a forest in which a vertex's parent is lower by its `parent_offset`, so that
+// zeros make each vertex a root.
 //
 // On the way to the root, a vertex that is not its child skips its parent. That keeps a long path from being
 // walked whole by every thread.

@@ -19,7 +19,7 @@ extern "C" __global__ void widen_floats(const float* values, i64 count, double* 
     if (thread_number() < count) wide[thread_number()] = widen(values[thread_number()]);
 }
 
-// A thread for each unit of each row that is taken. A row has `width` units, of 1, 2, 4 or 8 bytes.
+// Each unit of each row that is taken has a thread. A row has `width` units, of 1, 2, 4 or 8 bytes.
 extern "C" __global__ void take_rows(
     const u8* table, int unit_bytes, i64 width, const u8* index, int index_bytes, i64 units, u8* out) {
     i64 unit = thread_number();
@@ -53,11 +53,11 @@ extern "C" __global__ void __launch_bounds__(THREADS) find_runs(
     if (threadIdx.x == 0) raise_to(last_place, place);
 }
 
-enum { SUM_TREE_BRANCHES = 256 };  // As on the CPU.
+enum { SUM_TREE_BRANCHES = 256 };  // This matches the CPU code.
 
-// One level of the tree by which a run is summed, in place. The sums of the level below lie `spacing` apart.
-// The last level has `keep`: the first edge of a run is kept unless the run cancels, and `weighted` is set by
-// any other total than 1.
+// Add one level of the tree by which a run is summed, in place. The sums of the level below lie `spacing`
+// apart. The last level has `keep`: the first edge of a run is kept unless the run cancels, and `weighted` is
+// set by any other total than 1.
 extern "C" __global__ void sum_runs(
     const int* places, i64 m, i64 spacing, double* totals, bool* keep, bool* weighted) {
     i64 at = thread_number();
@@ -123,7 +123,7 @@ extern "C" __global__ void count_kept(
     if (thread_number() <= n) starts[thread_number()] = set_below(words, before, indptr[thread_number()]);
 }
 
-// The sizes of the chosen rows, after a 0; and each one's place among them, plus 1.
+// Write the sizes of the chosen rows after a 0, and each one's place among them, plus 1.
 extern "C" __global__ void choose_rows(
     const i64* rows, i64 count, const i64* starts, i64* sizes, int* places) {
     i64 place = thread_number();

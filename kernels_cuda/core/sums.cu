@@ -11,9 +11,9 @@ __device__ __forceinline__ double root_scale(i64 largest) {
     return __longlong_as_double((31 + 1022 + 2 * 1023 - exponent) >> 1 << 52);
 }
 
-// One pass of a reduction by key. The keys are uint8 or int32. With `indptr` they are the heads of edges,
-// which are then keyed by their pair of `groups`; or without groups, by tail where y is 0, and by n + head
-// where it is 1.
+// Take one pass of a reduction by key. The keys are uint8 or int32. With `indptr` they are the heads of
+// edges, which are then keyed by their pair of `groups`; or without groups, by tail where y is 0, and by n +
+// head where it is 1.
 //
 // COUNT adds to `counts`, and MAXIMA raises `largest` to the bits of the magnitudes. LIMBS scales each value
 // by its key's largest, and adds it to `limbs`: first the whole parts of all `size` keys, then 31 more bits.
@@ -72,7 +72,7 @@ extern "C" __global__ void join_limbs(const i64* largest, const i64* limbs, i64 
     totals[key] = (limbs[key] + limbs[size + key] / LIMB) / root / root;
 }
 
-// Sums of floats by a fixed tree: neighbours in pairs, then those sums in pairs, and so on.
+// Floats are summed by a fixed tree: neighbours in pairs, then those sums in pairs, and so on.
 enum { LEVELS = 11, LEAVES = 1 << LEVELS };
 
 // Return the tree over the values of block x, as a heap in shared memory.

@@ -11,7 +11,7 @@ from cpu_fallback.records import Csr
 
 from ..runtime import THREADS, TILE, launch, launch_each, resident, rows_of
 
-COUNT, MAXIMA, LIMBS = map(np.int32, range(3))  # The passes of a reduction by key.
+COUNT, MAXIMA, LIMBS = map(np.int32, range(3))  # These are the passes of a reduction by key.
 LEAVES = 2048  # One block's tree of additions has this many.
 
 
@@ -20,7 +20,7 @@ class Keyed(NamedTuple):
 
     keys: Integers
     values: Floats | None
-    size: int  # The number of different keys.
+    size: int  # There are this many different keys.
     indptr: Longs | None = None
     loops: bool = True
     group: Bytes | None = None

@@ -132,7 +132,8 @@ def _add_sums(
     tiles, depth, n, _ = words.shape
     kernel, per_step, most = _kernel_for(weight, bits, depth)
     steps = min(most, max(-(-m * tiles // (per_step * MAX_BLOCKS)), min(16, -(-m // per_step)), 1))
-    blocks = max(1, working_bytes() // 2 // (4096 * tiles * max(bits, 1)))  # Whose partial sums fit.
+    # The partial sums of this many blocks fit.
+    blocks = max(1, working_bytes() // 2 // (4096 * tiles * max(bits, 1)))
     size = m if tails is None else blocks * steps * per_step
     for start in range(0, m, max(size, 1)):
         count = min(size, m - start)
@@ -209,8 +210,8 @@ class EdgePlan:
 
     tails: Ints
     heads: Ints
-    small: Bytes | None  # Where all weights are integers from 1 to 255: they are counted by bit planes.
-    weight: Floats | None  # Otherwise, unless all are 1.
+    small: Bytes | None  # Weights that are all integers from 1 to 255 are counted by bit planes.
+    weight: Floats | None  # Other weights are held here, unless all are 1.
     bits: int
     is_full: bool = False
     matrices: dict[bool, Floats] = field(default_factory=dict)

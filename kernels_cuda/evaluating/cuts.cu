@@ -62,7 +62,7 @@ __device__ __forceinline__ u32 count_of(const u32 (&shared)[PLANES][WORDS], int 
 
 enum { LOW = 4, HIGH = 8, PLANES = LOW + HIGH + 3 };  // A thread's counters, and a warp's, have these planes.
 
-// Add 2^LEVELS lines, from number `first` on, into that many bit planes; gives the carry (Harley-Seal).
+// Add 2^LEVELS lines, from number `first` on, into that many bit planes, and return the carry (Harley-Seal).
 template <int LEVELS, typename Line>
 __device__ __forceinline__ Quarter carry_save(u32 (&low)[4][LOW], int first, Line line) {
     if constexpr (LEVELS == 0) {
@@ -76,7 +76,7 @@ __device__ __forceinline__ Quarter carry_save(u32 (&low)[4][LOW], int first, Lin
     }
 }
 
-// Sixteen aligned numbers, by four wide loads.
+// Sixteen aligned numbers are read by four wide loads.
 __device__ __forceinline__ void load_sixteen(const uint4* from, u32 (&to)[16]) {
 #pragma unroll
     for (int i = 0; i < 4; ++i) {
@@ -189,7 +189,7 @@ extern "C" __global__ void __launch_bounds__(256, 1) count_partitions(
 
 struct Segment {
     i64 first, stop, digit, place;
-};  // Groups of edges that have one digit at one place: see digits.cu.
+};  // A segment has groups of edges with one digit at one place, as digits.cu describes.
 
 // Block (x, y) adds, for tile y, the digits of segment x to `totals[place][cut]`.
 extern "C" __global__ void __launch_bounds__(256, 1) count_digits(
@@ -210,7 +210,7 @@ extern "C" __global__ void __launch_bounds__(256, 1) count_digits(
 extern "C" __global__ void __launch_bounds__(256) weigh_cuts(
     const u32* tails, const u32* heads, const double* weight, i64 m, int steps, const u32* words, i64 n,
     int depth, int mode, double* partial) {
-    __shared__ u32 nibbles[16][4][LANES];  // Nibble j of [quad][r][lane]: the quad's bits for cut 4j + r.
+    __shared__ u32 nibbles[16][4][LANES];  // Nibble j of [quad][r][lane] has the quad's bits for cut 4j + r.
     __shared__ double table[16][16];
     int group = threadIdx.x / LANES, lane = threadIdx.x % LANES;
     const u32* tile = words + blockIdx.y * n * depth * LANES + lane;
@@ -261,7 +261,7 @@ extern "C" __global__ void __launch_bounds__(256) weigh_cuts(
     out[4] = second;
 }
 
-// A few cuts, eight to a byte of `sides[x][vertex]`, with a thread an edge. Block (x, y) writes
+// Sum a few cuts, eight to a byte of `sides[x][vertex]`, with a thread an edge. Block (x, y) writes
 // eight partial sums. At most one of `small` and `weight` is given.
 extern "C" __global__ void __launch_bounds__(256) weigh_few_cuts(
     const u32* tails, const u32* heads, const u8* small, const double* weight, i64 m, const u8* sides, i64 n,
@@ -356,7 +356,8 @@ extern "C" __global__ void __launch_bounds__(THREADS)
     if (threadIdx.x < width && column < columns) total[column] = join(total[column], own);
 }
 
-// The weights as bytes. `largest` becomes the largest of them, or 256 unless all are integers from 1 to 255.
+// Convert the weights to bytes. `largest` becomes the largest of them, or 256 unless all are integers from 1
+// to 255.
 extern "C" __global__ void __launch_bounds__(THREADS)
     shrink_weights(const double* weight, i64 m, u8* small, i64* largest) {
     i64 own = 0;

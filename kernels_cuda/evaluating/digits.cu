@@ -1,10 +1,10 @@
 // Weights as digits in base 256. The digit at place p is worth 2^(8p - UNIT), so that whole numbers start at
 // a place. An edge is listed once for each digit that is not 0, with the others that have that digit there.
 
-enum { UNIT = 1080 };  // The multiple of 8 that reaches below the least subnormal number.
-enum { KEYS = 512, NEGATIVE = 256 };  // Of one place: the digit, and NEGATIVE more if the weight is.
+enum { UNIT = 1080 };  // This multiple of 8 reaches below the least subnormal number.
+enum { KEYS = 512, NEGATIVE = 256 };  // A key is the digit, plus NEGATIVE for a negative weight.
 
-// A weight's magnitude: `digits` times the worth of `place`.
+// A weight's magnitude is `digits` times the worth of `place`.
 struct Digits {
     u64 digits;
     int place;
@@ -72,7 +72,7 @@ extern "C" __global__ void __launch_bounds__(THREADS) distribute_digits(
     });
 }
 
-// Each cut's value, from its exact totals at this many places from `lowest` on.
+// Write each cut's value, from its exact totals at this many places from `lowest` on.
 extern "C" __global__ void __launch_bounds__(THREADS)
     join_places(const i64* totals, int places, int lowest, i64 cuts, double* values) {
     i64 cut = thread_number();

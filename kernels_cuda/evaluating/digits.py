@@ -43,9 +43,9 @@ class DigitLists(NamedTuple):
 
     tails: HalfWords
     heads: HalfWords
-    segments: Longs  # A row for each block: its first group, its end, its digit with the sign, and its place.
+    segments: Longs  # Each block has a row: its first group, its end, its digit with the sign, and its place.
     places: int
-    lowest: int  # The place from which those of the segments count.
+    lowest: int  # The segments' places count from this one.
 
 
 def _segments(groups: Longs) -> Longs:

@@ -69,7 +69,7 @@ struct Draw {
     const u32* shares;
     const u8* place;
     const u32* turns;
-    const i64* running;  // Sums the shares of the rows before each.
+    const i64* running;  // It sums the shares of the rows before each.
     i64 offset;
     i64* piece_sums;  // A row of several pieces has BUCKETS for each, ordered by bucket and then by piece.
 };
@@ -131,8 +131,8 @@ __device__ __forceinline__ void each_drawn_piece(Draw draw, Visit visit) {
         visit(PieceWalk(draw, piece, of_warps[threadIdx.x / 32]));
 }
 
-// The first pass, for the rows of several pieces. `piece_sums` starts as 0, and gets each total one place
-// late, so that its running sums tell where each bucket starts in each piece.
+// Take the first pass, for the rows of several pieces. `piece_sums` starts as 0, and gets each total one
+// place late, so that its running sums tell where each bucket starts in each piece.
 extern "C" __global__ void __launch_bounds__(32 * PIECES_PER_BLOCK) total_pieces(const Draw* draw) {
     each_drawn_piece(*draw, [](const PieceWalk& walk) {
         if (walk.piece.count == 1) return;
@@ -159,8 +159,8 @@ extern "C" __global__ void __launch_bounds__(32 * PIECES_PER_BLOCK)
     });
 }
 
-// Where each row's kept edges start, from the `running` sums of the shares. `summary` gets the number of kept
-// edges, and the length of the longest row.
+// Write where each row's kept edges start, from the `running` sums of the shares. `summary` gets the number
+// of kept edges, and the length of the longest row.
 extern "C" __global__ void __launch_bounds__(THREADS)
     count_multiples(const i64* indptr, i64 n, const i64* running, i64 offset, i64* starts, i64* summary) {
     i64 row = thread_number();

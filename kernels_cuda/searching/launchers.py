@@ -30,7 +30,7 @@ class Rule(NamedTuple):
     """`Annealing` or `Climbing` of searching.cu."""
 
     name: str
-    number: type[np.generic]  # The type of a local field.
+    number: type[np.generic]  # A local field has this type.
     fields: tuple[Field, ...]
 
 

@@ -42,7 +42,7 @@ struct Climbing {
     __device__ static bool moves(double gain, double least) { return gain > least; }
 };
 
-// Vertices that one block takes together: a class, or a window.
+// A step has the vertices that one block takes together: a class, or a window.
 struct Step {
     int first, last, team, is_window;
 };
@@ -54,16 +54,16 @@ struct Search {
     struct Csr {
         const i64* indptr;
         const int* neighbor;
-        const typename Rule::Weight* weight;  // Null if all are 1.
+        const typename Rule::Weight* weight;  // It is null if all are 1.
     };
 
-    Csr inner, outer;  // The entries whose ends lie in one stage, and the others.
+    Csr inner, outer;  // Inner entries have both ends in one stage, and the others are outer.
     const Step* steps;
     u8* words;
     i64 n, replicas;
-    Number* outer_fields;  // For each byte of replicas, each vertex of a stage, and each replica.
+    Number* outer_fields;  // It is indexed by byte of replicas, vertex of a stage, and replica.
     u64* scratch;
-    int* moved;  // For each sweep, whether it moved a vertex. Only climbing has it.
+    int* moved;  // It tells whether each sweep moved a vertex. Only climbing has it.
     Rule rule;
 
     // Return where a vertex has its sides in the replicas from 8·`byte` on.
@@ -139,9 +139,10 @@ __device__ __forceinline__ void sweep_grid(
 
 template <typename Rule>
 struct Window {
-    typename Rule::Weight weight[WINDOW][WINDOW + 1];  // At [u][v], that of u in the row of v, or 0.
+    typename Rule::Weight weight[WINDOW]
+                                [WINDOW + 1];  // Entry [u][v] is the weight of u in the row of v, or 0.
     typename Rule::Number field[REPLICAS][WINDOW];
-    u32 moved[REPLICAS];  // A bit for each vertex.
+    u32 moved[REPLICAS];  // Each vertex has a bit.
 };
 
 // One block sweeps WIDTH replicas over the inner entries of a stage, whose sides it keeps in shared
@@ -181,7 +182,7 @@ struct BlockSweep {
         __syncthreads();
     }
 
-    // Tells whether this thread moved a vertex, as does the next.
+    // Tell whether this thread moved a vertex. The next method does too.
     __device__ __forceinline__ bool take_class(Step step, int sweep) const {
         u32 any_moving = 0;
         sum_fields(

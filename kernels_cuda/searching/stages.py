@@ -46,8 +46,8 @@ class Sweep(NamedTuple):
     """A graph's rows on the device, with the order in which the kernels take them."""
 
     inner: Csr
-    outer: Csr | None  # None if the graph is one stage.
-    steps: Ints  # A row for each, with the fields of `Step` in searching.cu.
+    outer: Csr | None  # It is None if the graph is one stage.
+    steps: Ints  # Each step has a row, with the fields of `Step` in searching.cu.
     stages: list[Stage]
 
 

@@ -5,22 +5,22 @@
 // from left to right, as a lane does on the CPU. So both give the same bits.
 
 enum { ROWS = 16, SLICES = THREADS / ROWS, SLICE = 16, COLUMNS = SLICES * SLICE };  // A tile has this shape.
-enum { DEPTH = 16 };  // The axes that are in shared memory at once.
-enum { ZERO_WEIGHT_EXPONENT = 950 };  // The exponent from which a weight is 0.
+enum { DEPTH = 16 };  // This many axes are in shared memory at once.
+enum { ZERO_WEIGHT_EXPONENT = 950 };  // From this exponent on, a weight is 0.
 enum { RESIDENT_BLOCKS = 2 };  // They share a multiprocessor, so a thread has 128 registers.
 
-// This thread's row of the tile, its slice, and whether it is the one that adds up its row.
+// These give this thread's row of the tile, its slice, and whether it adds up its row.
 __device__ __forceinline__ int own_row() { return threadIdx.x % ROWS; }
 __device__ __forceinline__ int own_slice() { return threadIdx.x / ROWS; }
 __device__ __forceinline__ bool leads_row() { return threadIdx.x < ROWS; }
 
-// A `KernelBlock`. The points and their scales are float64 if it is `wide`, and else float32.
+// This is a `KernelBlock`. The points and their scales are float64 if it is `wide`, and else float32.
 struct Block {
     const void *rows, *columns, *row_scale, *column_scale;
     const double* values;
     i64 height, width, axes, wide;
 
-    // This thread's row. Threads beyond the last repeat it, since all must help with the loads.
+    // This is the thread's row. Threads beyond the last repeat it, since all must help with the loads.
     __device__ i64 first_row() const { return (i64)blockIdx.x * ROWS; }
     __device__ i64 row() const { return min(first_row() + own_row(), height - 1); }
     __device__ bool has_row() const { return first_row() + own_row() < height; }
@@ -204,7 +204,7 @@ extern "C" __global__ void __launch_bounds__(THREADS, RESIDENT_BLOCKS)
     positive[block.row()] = least_positive;
 }
 
-// The best column of a stratum that a thread has seen.
+// A thread keeps the best column of a stratum that it has seen.
 struct Winner {
     double key, weight;
     int column;
@@ -242,7 +242,7 @@ extern "C" __global__ void __launch_bounds__(THREADS, RESIDENT_BLOCKS) draw_from
     weights[at] = best.weight;
 }
 
-// `EdgeScores` and `ClusterScores`.
+// This holds `EdgeScores` and `ClusterScores`.
 struct Scores {
     const double *leaving, *entering;
     const i16* points;
@@ -254,8 +254,8 @@ struct Scores {
     i64 groups, levels;
 };
 
-// As `each_weight`, with `visit(place, grade)`, for the edges above the diagonal. Any other weight counts as
-// 0, and has the grade 0.
+// Do as `each_weight` does, with `visit(place, grade)`, for the edges above the diagonal. Any other weight
+// counts as 0, and has the grade 0.
 template <typename Visit, typename Finish>
 __device__ __forceinline__ void each_edge(
     const Block& block, const Scores& scores, Visit visit, Finish finish) {

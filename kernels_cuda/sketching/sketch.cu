@@ -1,12 +1,12 @@
 // A sketch's queries, and the drawing of its samples.
 
-// A line of `parts`, as `PartSpans` of cpu_fallback/records.py has it.
+// This is a line of `parts`, as `PartSpans` of cpu_fallback/records.py has it.
 struct Part {
     i64 first_member, end_member, first_out_row, first_in_row, end_row, first_sample;
 };
 enum { PART_WORDS = sizeof(Part) / sizeof(i64) };
 
-// Two lines that tell, for one part, in which cuts S is the smaller side, and both sides have several
+// Two lines tell, for one part, in which cuts S is the smaller side, and both sides have several
 // vertices.
 struct Sides {
     u32 smaller[LANES], several[LANES];
@@ -30,7 +30,7 @@ __device__ __forceinline__ u32 transposed(u32 bits) {
 
 enum { QUARTERS = 4, QUARTER_WORDS = LANES / QUARTERS };  // A thread loads a quarter of a line at once.
 
-// The sides of each part, for quarter y % 4 of tile y / 4. A warp takes a piece of a part's members. Its
+// Find the sides of each part, for quarter y % 4 of tile y / 4. A warp takes a piece of a part's members. Its
 // lanes load 32 of them, then trade bits so that each lane counts one cut of each word. `flip` is all ones to
 // take the complements.
 extern "C" __global__ void __launch_bounds__(THREADS) choose_sides(
@@ -176,7 +176,8 @@ extern "C" __global__ void __launch_bounds__(THREADS)
     tile.each([&](i64 entry, int place) { units[entry] = (u64)(weight[entry] * scale[rows[place]]); });
 }
 
-// A tile of samples. `running` sums the weights of all entries, modulo 2^64; it is null if they are equal.
+// Draw a tile of samples. `running` sums the weights of all entries, modulo 2^64; it is null if they are
+// equal.
 extern "C" __global__ void __launch_bounds__(THREADS) draw_neighbors(
     const i64* indptr, const int* neighbor, const u64* running, const i64* offsets, i64 n, i64 count,
     u64 seed, u64 stream, int* out) {

@@ -1,6 +1,7 @@
 // Give each vertex an arc out and an arc in.
 
-// The steps of a cover. An arc bids at its ends, with its rank, whose low bits are replaced by its place.
+// These are the steps of a cover. An arc bids at its ends, with its rank, whose low bits are replaced by its
+// place.
 enum CoverStep { BID_FOR_BOTH, OFFER_TO_HEAD, TAKE_AT_HEAD, BID_AT_TAIL, TAKE_AT_TAIL, BID_AT_HEAD };
 enum { PAIRING_ROUNDS = 4, ARC_NUMBER_MASK = 0x7fffffff };
 

@@ -2,12 +2,12 @@
 
 enum { DIMENSIONS = 16, MAX_COORDINATE = 4095 };
 
-// How a step centres and stretches the points.
+// A step centres and stretches the points by these.
 struct Scaling {
     double shift[DIMENSIONS], gain;
 };
 
-// One block, with a thread for each coordinate of sixteen probes at a time. The probes are every `stride`-th
+// One block has a thread for each coordinate of sixteen probes at a time. The probes are every `stride`-th
 // neighbour.
 extern "C" __global__ void __launch_bounds__(THREADS) measure_spread(
     const int* neighbor, i64 probes, i64 stride, const i16* points, double spread, Scaling* scaling) {
@@ -31,11 +31,12 @@ extern "C" __global__ void __launch_bounds__(THREADS) measure_spread(
 
 enum { HALF = DIMENSIONS / 2, TEAM = 8 };
 
-// Eight threads a vertex. They take four neighbours at a time, and each thread half a point, by one load.
+// Eight threads share a vertex. They take four neighbours at a time, and each thread half a point, by one
+// load.
 extern "C" __global__ void __launch_bounds__(THREADS) smooth_points(
     const i64* indptr, i64 n, const int* neighbor, const i16* share, const i16* points,
     const Scaling* scaling, i16* out, int slots, u64* scratch) {
-    enum { SHARES = HALF };  // The place of their total, behind the sums of the coordinates.
+    enum { SHARES = HALF };  // Their total has this place, behind the sums of the coordinates.
     Team team(TEAM, 2);
     int half = team.column;
     auto add_point = [&](int* sums, i64 vertex, int factor) {
@@ -63,7 +64,7 @@ extern "C" __global__ void __launch_bounds__(THREADS) smooth_points(
     sum_pieces<int, HALF + 1>(Rows(indptr, n, slots), team, scratch, add, finish);
 }
 
-// Eight threads a vertex, which share the centres.
+// Eight threads take a vertex, and share the centres.
 extern "C" __global__ void nearest_centres(
     const i16* points, i64 n, const i16* centres, int count, int* nearest, int* distance) {
     i64 vertex = min(thread_number() / TEAM, n - 1), best = 1ll << 62;

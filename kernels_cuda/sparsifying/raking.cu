@@ -1,14 +1,15 @@
 // Rescale weights until their totals by key meet targets.
 
-constexpr double TWO_KEY_DAMPING = 0.7;  // As on the CPU.
+constexpr double TWO_KEY_DAMPING = 0.7;  // This matches the CPU code.
 
 // raking.py fills this in, field by field.
 struct Margin {
-    const int *first, *second;  // The edges' keys. `second` may be null.
+    const int *first, *second;  // These are the edges' keys. `second` may be null.
     const double* target;
-    const i64* ends;  // Edges by key: their numbers for `first`, and m more for `second`.
+    const i64* ends;  // It lists the edges by key: their numbers for `first`, and m more for `second`.
     const i64* starts;  // Each key's list starts here.
-    i64 keys, team, slots;  // The threads that share a key, and the slots for the pieces of long lists.
+    i64 keys, team,
+        slots;  // These count the threads that share a key, and the slots for the pieces of long lists.
 };
 
 __device__ __forceinline__ i64 first_at_least(const int* keys, const i64* ends, i64 count, int key) {
@@ -23,7 +24,7 @@ __device__ __forceinline__ i64 first_at_least(const int* keys, const i64* ends, 
     return low;
 }
 
-// A thread a key. `ends` sorts the `count` entries of `keys`.
+// Each key has a thread. `ends` sorts the `count` entries of `keys`.
 extern "C" __global__ void find_lists(
     const int* keys, const i64* ends, i64 count, i64 key_count, i64* starts) {
     i64 key = thread_number();

@@ -43,13 +43,14 @@ extern "C" __global__ void multiply_full(
     if (team.first == 0) out[row * width + column] = *total;
 }
 
-// A row of the table that `plan_triangular` in blocks.py makes.
+// This is a row of the table that `plan_triangular` in blocks.py makes.
 struct Level {
     i64 first_row, rows, slots;
-    i64 stride;  // The threads that should share a row for each column.
+    i64 stride;  // This many threads should share a row for each column.
 };
 
-// The levels from `first` up to `last`. Several levels need a grid of one block for each group of columns.
+// Solve the levels from `first` up to `last`. Several levels need a grid of one block for each group of
+// columns.
 extern "C" __global__ void __launch_bounds__(MAX_THREADS, 1) substitute(
     const i64* indptr, const int* indices, const double* weight, const int* vertex, const Level* levels,
     const double* scale, const double* block, int width, double* out, u64* scratch, int first, int last) {
@@ -69,7 +70,7 @@ extern "C" __global__ void __launch_bounds__(MAX_THREADS, 1) substitute(
     }
 }
 
-// How the threads of a grid share a group of columns: each has a column, and every `stride`-th vertex.
+// The threads of a grid share a group of columns. Each has a column, and every `stride`-th vertex.
 struct ColumnShare {
     int width, lanes, column;
     i64 first, stride;
@@ -134,7 +135,7 @@ extern "C" __global__ void __launch_bounds__(THREADS) column_dots(
     if (threadIdx.x < share.lanes) out[blockIdx.z * width + share.column] = total;
 }
 
-// A thread for each entry of a block.
+// Each entry of a block has a thread.
 extern "C" __global__ void combine_columns(
     const double* factors, int results, int count, const double* blocks, i64 size, int width, double* out) {
     i64 at = thread_number();
@@ -154,7 +155,7 @@ __device__ __forceinline__ double quotient(double above, double below) {
     return below > 0 ? above / below : 0;
 }
 
-// The phases from `first` up to `last`. With several blocks along x, a launch can have only one.
+// Take the phases from `first` up to `last`. With several blocks along x, a launch can have only one.
 // `parts` has two rows for each of those blocks, and then one for the old squares.
 extern "C" __global__ void __launch_bounds__(THREADS) conjugate_gradient_step(
     double* solution, double* residual, double* direction, double* square, const double* image, i64 n,
@@ -189,7 +190,7 @@ extern "C" __global__ void __launch_bounds__(THREADS) conjugate_gradient_step(
     }
 }
 
-// Eight threads an edge, so that they load 64 bytes of a vertex's row at once.
+// Eight threads share an edge, so that they load 64 bytes of a vertex's row at once.
 extern "C" __global__ void __launch_bounds__(THREADS) edge_dot_products(
     const i64* indptr, i64 n, const int* indices, i64 m, const double* first, const double* second, int width,
     double* out) {

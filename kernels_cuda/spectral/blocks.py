@@ -62,7 +62,7 @@ class Stage(NamedTuple):
 
     first: int
     last: int
-    items: int  # The rows and slots of a wide level, and else 0.
+    items: int  # It counts the rows and slots of a wide level, and is otherwise 0.
     stride: int  # A wide level has this, as in `Level` of blocks.cu.
 
 

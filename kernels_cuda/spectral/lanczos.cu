@@ -18,12 +18,12 @@ extern "C" __global__ void __launch_bounds__(THREADS) sum_rows(
     add_products(indptr, n, neighbor, weight, m, x, scale, earlier, totals);
 }
 
-constexpr double DOT_PRODUCT_SCALE = 576460752303423488.0;  // 2^59, the fixed point of dot products.
-constexpr double RESCALING_FACTOR = 64, MIN_SQUARED_NORM = 1e-4;  // As on the CPU.
+constexpr double DOT_PRODUCT_SCALE = 576460752303423488.0;  // Dot products have the fixed point 2^59.
+constexpr double RESCALING_FACTOR = 64, MIN_SQUARED_NORM = 1e-4;  // This matches the CPU code.
 constexpr double BREAKDOWN_NORM = 1e-13;  // A next vector this short is rounding alone.
 enum { MAX_RESCALINGS = 10 };
 
-// What the blocks of one step add up for a piece. lanczos.py allocates it as this many int64.
+// The blocks of one step add these up for a piece. lanczos.py allocates it as this many int64.
 struct StepSums {
     i64 blocks_done, along_current, along_stationary, squares[MAX_RESCALINGS];
 };
@@ -31,7 +31,7 @@ struct Coefficients {
     double diagonal, length;
 };
 
-// The vector work of a step. Each phase needs a sum over all vertices from the one before.
+// Each phase of a step's vector work needs a sum over all vertices from the one before.
 enum Phase { RECUR, DROP_CURRENT, DROP_STATIONARY, NORMALISE, PHASES };
 
 __device__ __forceinline__ double from_units(const volatile i64& sum) { return sum / DOT_PRODUCT_SCALE; }
@@ -45,9 +45,9 @@ __device__ __forceinline__ double length_of(const StepSums& sums) {
     return sqrt(from_units(sums.squares[rescalings])) / gain;
 }
 
-// One step, for each piece of the graph. With m > 0, the blocks multiply `scaled` by the graph, and the last
-// to finish takes the phases from `first` to `last` alone, of the only piece. With m = 0, each x of the grid
-// has a piece, whose blocks lie along y. If they are several, a launch can have only one phase.
+// Take one step for each piece of the graph. With m > 0, the blocks multiply `scaled` by the graph, and the
+// last to finish takes the phases from `first` to `last` alone, of the only piece. With m = 0, each x of the
+// grid has a piece, whose blocks lie along y. If they are several, a launch can have only one phase.
 //
 // `previous` holds the next vector until the end. `before` has the last step's coefficients.
 extern "C" __global__ void __launch_bounds__(THREADS, 2) lanczos_step(

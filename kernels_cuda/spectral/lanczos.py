@@ -38,7 +38,7 @@ class _Launch(NamedTuple):
     """A launch of `lanczos_step`."""
 
     grid: tuple[int, ...]
-    entries: int  # 0 if it leaves out the product.
+    entries: int  # It is 0 if the launch leaves out the product.
     first_phase: int = 0
     end_phase: int = 0
 

@@ -107,7 +107,7 @@ def directions_mostly_differ(rows: EdgeList, repeats: int, n: int, backend: Back
     step = 2 ** int(repeats // SAMPLED_REPEATS).bit_length() // 2  # One pair in this many is sampled.
     if step < 2:
         return False
-    is_sampled = ((rows.src ^ rows.dst) & (step - 1)) == 1  # Alike for the two directions.
+    is_sampled = ((rows.src ^ rows.dst) & (step - 1)) == 1  # The two directions are sampled together.
     tally = DirectionComparison(rows.select(is_sampled), n, backend).tally
     return tally.both_ways > SAMPLED_REPEATS // 10 and 3 * tally.equal < tally.both_ways
 

@@ -29,7 +29,7 @@ class Band(NamedTuple):
 
     rows: slice
     columns: slice
-    is_upper: bool  # Whether only the entries on and above the diagonal are edges.
+    is_upper: bool  # It tells whether only the entries on and above the diagonal are edges.
 
     def edges_in(self, matrix: Numbers) -> Flags:
         present = matrix[self.rows, self.columns] != 0

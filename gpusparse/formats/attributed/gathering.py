@@ -18,8 +18,8 @@ from ..tables.values import DROP_HINT, dropped_note, numbers
 from .naming import name_vertices
 from .weights import plain_number, weight_attribute
 
-Ends = tuple[str | None, str | None]  # The names of a tail and a head; None where one is missing.
-Owner = TypeVar("Owner", int, str)  # An edge's number, or a vertex's id.
+Ends = tuple[str | None, str | None]  # These name a tail and a head. A missing one is None.
+Owner = TypeVar("Owner", int, str)  # It is an edge's number, or a vertex's id.
 
 DIRECTED = ("directed", "true", "yes", "t", "y", "1")
 UNDIRECTED = ("undirected", "mutual", "mixed", *DENIALS)
@@ -46,13 +46,13 @@ class GraphBuilder:
     options: Options
     positions: dict[str, int] = field(default_factory=dict)
     vertex_attributes: dict[str, dict[str, str]] = field(default_factory=dict)
-    usual_names: str | None = None  # The vertex attribute that gives the labels, if the caller names none.
+    usual_names: str | None = None  # This vertex attribute gives the labels, if the caller names none.
     ends: list[int] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
     one_way: list[bool | None] = field(default_factory=list)
     attributes: dict[str, dict[int, str]] = field(default_factory=lambda: defaultdict(dict))
     defaults: dict[str, str] = field(default_factory=dict)
-    undeclared: set[str] = field(default_factory=set)  # Keys of edge attributes that have no name.
+    undeclared: set[str] = field(default_factory=set)  # These edge attributes have a key but no name.
     warnings: list[str] = field(default_factory=list)
     dropped: int = 0
     _directions: dict[str, bool | None] = field(default_factory=dict)

@@ -9,7 +9,7 @@ from .gathering import GraphBuilder
 from .xml_elements import Edge, Tag, add_edges, elements, ends_of, sort_out_attributes
 
 SIGNATURE = re.compile(rb"(?s)\s*+(?=<).*?<(\w+:)?gexf[\s>]")
-EDGE_FIELDS = ("weight", "label")  # What an edge may have without a declared column.
+EDGE_FIELDS = ("weight", "label")  # An edge may have these without a declared column.
 TIMES = ("start", "end", "startopen", "endopen", "timestamp", "timestamps", "intervals")
 # An edge has these attributes.
 STANDARD = frozenset(("id", "source", "target", "type", "kind", *EDGE_FIELDS, *TIMES))

@@ -10,12 +10,12 @@ from ..labels import ID, label_array, names_hint
 from ..tables.column_kinds import key_of
 from ..tables.values import labels_from_text
 
-Attributes = Mapping[str, Mapping[str, str]]  # For each attribute, its value at the ids that have it.
+Attributes = Mapping[str, Mapping[str, str]]  # Each attribute has its value at the ids that have it.
 
 
 class Naming(NamedTuple):
     labels: Array
-    others: dict[str, Array]  # What `names=` could choose instead.
+    others: dict[str, Array]  # `names=` could choose these instead.
     warnings: list[str]
 
 

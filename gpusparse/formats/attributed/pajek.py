@@ -12,21 +12,21 @@ from ..sources.source import Source
 from .gathering import Ends, GraphBuilder
 from .lines import split_words
 
-# Whether the lines of each section are directed. Infomap's links do not say.
+# It tells whether the lines of each section are directed. Infomap's links do not say.
 EDGE_SECTIONS = {"arcs": True, "arcslist": True, "matrix": True, "edges": False, "edgeslist": False}
 LINK_SECTIONS = ("links", "bipartite")
 # A project file also has these.
 OTHER_OBJECTS = ("partition", "vector", "permutation", "cluster", "hierarchy")
 KEYWORDS = ("network", "description", "vertices", *EDGE_SECTIONS, *LINK_SECTIONS, *OTHER_OBJECTS)
 PAJEK_START = re.compile(rf"(?i)[ \t]*\*({'|'.join(KEYWORDS)})\b".encode())
-RELATION_HEADING = re.compile(r':\s*([0-9]{1,9})\s*(.*)|(".*")')  # As in `*Arcs :2 "advice"`.
-RELATION_PREFIX = re.compile(r"([0-9]{1,9})\s*:\s*")  # As in `2: 5 7`.
+RELATION_HEADING = re.compile(r':\s*([0-9]{1,9})\s*(.*)|(".*")')  # An example is `*Arcs :2 "advice"`.
+RELATION_PREFIX = re.compile(r"([0-9]{1,9})\s*:\s*")  # An example is `2: 5 7`.
 RELATION_HINT = "choose one with relation= (--relation)"
 
 
 class Section(NamedTuple):
     keyword: str
-    heading: str  # What follows the keyword.
+    heading: str  # This follows the keyword.
     line: int
     rows: list[tuple[int, str]]
 
@@ -118,7 +118,7 @@ def _declare_vertices(graph: GraphBuilder, section: Section) -> int:
     return first_mode[0] if first_mode else 0
 
 
-# An edge as it is listed: its relation, line, direction, ends and weight. A plain tuple is made faster.
+# A listed edge has a relation, a line, a direction, ends and a weight. A plain tuple is quick to make.
 Listed = tuple[str, int, bool | None, Ends, str]
 
 

@@ -8,7 +8,7 @@ from ..sources.source import Source
 from .gathering import GraphBuilder
 from .lines import split_rows_by
 
-INTERACTION = "interaction"  # What `weight=` calls the middle field.
+INTERACTION = "interaction"  # This is what `weight=` calls the middle field.
 
 
 def read_sif(source: Source, options: Options) -> Parsed:

@@ -9,12 +9,12 @@ from ..options import WeightChoice
 from ..tables.column_kinds import WEIGHTS, Column, key_of
 from ..tables.columns import WEIGHT_HINT
 
-Values = Mapping[str, Collection[str]]  # Those of each attribute, on the edges that have it.
+Values = Mapping[str, Collection[str]]  # Each attribute has its values on the edges that have it.
 
 SAMPLED_VALUES = 100  # These tell whether an attribute holds numbers.
-ONES = {"1", "1.0"}  # What Gephi and others write where no weight was given.
-NUMPY_NUMBER = re.compile(r"(?i)(?:np|numpy)\.\w+\((.*)\)")  # As NetworkX writes it.
-HEXADECIMAL = re.compile(r"(?i)[-+]?0x[0-9a-f]+\.?[0-9a-f]*p[-+]?[0-9]{1,4}")  # As graph-tool does.
+ONES = {"1", "1.0"}  # Gephi and others write these where no weight was given.
+NUMPY_NUMBER = re.compile(r"(?i)(?:np|numpy)\.\w+\((.*)\)")  # NetworkX writes numbers so.
+HEXADECIMAL = re.compile(r"(?i)[-+]?0x[0-9a-f]+\.?[0-9a-f]*p[-+]?[0-9]{1,4}")  # graph-tool writes numbers so.
 
 
 def plain_number(text: str) -> str:

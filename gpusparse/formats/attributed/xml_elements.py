@@ -22,7 +22,7 @@ class Tag:
     parent: "Tag | None"
     depth: int
     text: list[str]
-    data: dict[str, str]  # What its children have told of it.
+    data: dict[str, str]  # Its child elements gave these values.
 
     def enclosing(self, *tags: str) -> "Tag | None":
         element = self.parent

@@ -26,7 +26,7 @@ SIDES = {"true": 1, "false": 0} | {
     f"{value:{sign}.{places}{kind}}": value
     for value, sign, places, kind in product((-1, 0, 1), "+-", range(19), "fe")
 }
-FOUND_BY_US = b"# gpusparse "  # How the output of `maxcut` and `mincut` starts.
+FOUND_BY_US = b"# gpusparse "  # The output of `maxcut` and `mincut` starts with this.
 COUNT_LIKE_BITS = re.compile(rb"""(?<![\w"'])1[01]*+(?![\w"'])""")  # No count is quoted, or starts with 0.
 
 
@@ -37,7 +37,7 @@ class Found(NamedTuple):
     strings: list[str] | None = None
     members: Sequence[Integers | Sequence[int]] | None = None
     by_label: bool = False  # Then the masks are in the graph's order, whatever the order of bits.
-    are_counts: bool = False  # Whether each string came with how often it was seen.
+    are_counts: bool = False  # It tells whether each string came with how often it was seen.
 
 
 def open_cuts(path: Readable, g: Vertices, encoding: str | None) -> tuple[Source, list[Record] | None]:
@@ -49,7 +49,7 @@ def open_cuts(path: Readable, g: Vertices, encoding: str | None) -> tuple[Source
     if source.data.startswith(NPY_MAGIC):
         return source, None
     source.decode(encoding)
-    if source.data.startswith(b'{"value": '):  # What `maxcut` and `mincut` print as JSON.
+    if source.data.startswith(b'{"value": '):  # This is what `maxcut` and `mincut` print as JSON.
         with suppress(ValueError, KeyError, RecursionError):
             source.data = FOUND_BY_US + f"\n{json.loads(source.data)['bits']}".encode()
     rows = None
@@ -236,7 +236,8 @@ def _detect(rows: list[Record], g: Vertices) -> CutFormat:
     first = rows[0].fields
     if not first:
         return "sets"
-    if len(first) < g.n and len(joined := "".join(first)) == g.n and not joined.strip("01"):  # Registers.
+    # Qiskit puts spaces between registers.
+    if len(first) < g.n and len(joined := "".join(first)) == g.n and not joined.strip("01"):
         return "bitstrings" if any(_is_bit_string(cell, g) for cell in first) else "sets"
     values = Counter(row.fields[0] for row in rows) if single else Counter(first)
     repeats = max(values.values()) > 1  # A set names no vertex twice.

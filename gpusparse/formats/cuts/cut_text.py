@@ -21,7 +21,7 @@ WRAPPER = re.compile(
 
 class Vertices(Protocol):
     n: int
-    others: Mapping[str, Array]  # What else the graph's file calls them.
+    others: Mapping[str, Array]  # The graph's file also has these names for them.
 
     @property
     def array(self) -> Array:
@@ -105,7 +105,8 @@ def _delimited(source: Source, offset: int, g: Vertices) -> list[Record]:
 
 
 def rows_from(source: Source, offset: int, g: Vertices) -> list[Record]:
-    if solution := re.search(rb"(?m)^Solution = \(([^)]*)\)", source.data):  # As the BiqBin solver prints it.
+    # The BiqBin solver prints a cut so.
+    if solution := re.search(rb"(?m)^Solution = \(([^)]*)\)", source.data):
         return [Record(source.line_at(solution.start()), 0, solution[1].decode().split())]
     _, start, first = next(source.lines(offset, MARKS), (0, 0, ""))
     bracketed = re.match(r"((np\.)?array|frozenset|tensor)?[\[({]", first)

@@ -19,7 +19,8 @@ NO_PROBLEM = re.compile(rb"[ \t]*p[ \t]+[0-9]+[ \t]+[0-9]+\s*\n[ \t]*e[ \t]+[0-9
 # Any other problem, such as "edges", "clq" or "band", is told by its lines `e u v`, and is undirected.
 DIRECTED_PROBLEMS = ("max", "sp")
 UNDIRECTED_PROBLEMS = ("edge", "col")
-SKIPPED = ("c", "n", "d", "v", "x", *COMMENTS)  # Also the vertices' values, and how the graph was generated.
+# These include the vertices' values, and how the graph was generated.
+SKIPPED = ("c", "n", "d", "v", "x", *COMMENTS)
 
 
 def is_dimacs(source: Source, options: Options) -> bool:

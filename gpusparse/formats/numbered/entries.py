@@ -34,8 +34,8 @@ class Entries(NamedTuple):
 
     widths: tuple[int, ...]
     comments: tuple[str, ...] = COMMENTS
-    tag: str | None = None  # The word that each starts with.
-    from_zero: bool = False  # Whether vertices may also be numbered from 0.
+    tag: str | None = None  # Each line starts with this word.
+    from_zero: bool = False  # It tells whether vertices may also be numbered from 0.
 
 
 def _first_number(ends: list[pa.ChunkedArray], n: int, form: Entries) -> int:
@@ -76,9 +76,9 @@ def numbered_edges(g: Listing) -> tuple[Longs, Longs, Amounts]:
 class CountedTop(NamedTuple):
     """The top of a file that starts with bare counts."""
 
-    offset: int  # Of their line.
+    offset: int  # Their line starts here.
     counts: list[int]
-    widths: list[int]  # The number of words on each of the next lines.
+    widths: list[int]  # It counts the words on each of the next lines.
 
     @classmethod
     def of(cls, source: Source) -> "CountedTop | None":

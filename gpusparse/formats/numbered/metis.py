@@ -40,7 +40,8 @@ def read_metis(source: Source, options: Options) -> Parsed:
         raise source.error(f"the format code {code} is not one of METIS", line)
     declared_size(source, options, n, line)
     has_sizes, has_vertex_weights, has_edge_weights = map(int, f"{code:03}")
-    lead = has_sizes + has_vertex_weights * min(max(constraints, 1), 2**26)  # Values before the neighbours.
+    # These values come before the neighbours.
+    lead = has_sizes + has_vertex_weights * min(max(constraints, 1), 2**26)
     step = 1 + has_edge_weights
     rows = single_blanks(source.data[source.after(offset) :]).removesuffix(b"\n").split(b"\n")
     lines = [i for i, row in enumerate(rows) if not row.startswith(b"%")]

@@ -11,7 +11,7 @@ import numpy as np
 from ...arrays import Array, Numbers
 from ...errors import InputError, warn
 
-MARGINS = ("All", "Total")  # As pandas and spreadsheets name them.
+MARGINS = ("All", "Total")  # pandas and spreadsheets give totals these names.
 
 
 def plain_numbers(array: Array) -> Array:
@@ -53,7 +53,8 @@ def _axes(frame: Any) -> tuple[list[Hashable] | None, list[Hashable] | None, Arr
         arrays = [np.asarray(frame[name]) for name in columns]
         mixed = len({array.dtype for array in arrays}) > 1
         values = np.stack([array.astype(object) if mixed else array for array in arrays], axis=1)
-    if rows is None and columns is not None and values.shape[1] == len(values) + 1:  # Labels in a column.
+    # The labels are in a column.
+    if rows is None and columns is not None and values.shape[1] == len(values) + 1:
         return values[:, 0].tolist(), columns[1:], values[:, 1:]
     return rows, columns, values
 
@@ -85,7 +86,7 @@ def _vertices(rows: list[Hashable], columns: list[Hashable], frame: Any) -> list
         odd = next(name for name in names if (name in rows) != (name in columns))
         warn(f"the matrix's row labels are not the same as its column labels: only one side has {odd!r}")
     with suppress(TypeError):
-        names = [*sorted(cast(list[str], names))]  # Or whatever else compares.
+        names = [*sorted(cast(list[str], names))]  # They may be anything else that compares.
     return names
 
 

@@ -55,7 +55,7 @@ def suffix_of(name: str) -> str:
 class Source:
     name: str
     data: bytes
-    stored: int = 0  # Its size before it was decompressed.
+    stored: int = 0  # This is its size before it was decompressed.
 
     def error(self, cause: str, line: int | None = None) -> InputError:
         return InputError(f"{self.name}{'' if line is None else f', line {line}'}: {cause}")
@@ -151,7 +151,8 @@ class Source:
             named = xml[1].decode()
         if named is None and 3 * head.count(0) > len(head):
             named = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-        plain = not self.data or min(extremes(np.frombuffer(self.data, np.int8))) > 0  # ASCII, with no NUL.
+        # Plain text is ASCII with no NUL.
+        plain = not self.data or min(extremes(np.frombuffer(self.data, np.int8))) > 0
         if named is None and not plain and b"\0" in self.data:
             raise self.error(
                 "this is not text, nor a binary format that gpusparse reads", self.line_at(self.data.find(0))

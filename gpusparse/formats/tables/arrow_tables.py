@@ -28,8 +28,9 @@ class Typed(NamedTuple):
 
     names: list[Hashable]
     column: Callable[[int], pa.ChunkedArray]
-    in_index: Collection[int]  # The numbers of the columns that are a frame's index.
-    objects: Callable[[int], list[Hashable] | None] = lambda _: None  # Where Arrow would lose their types.
+    in_index: Collection[int]  # These columns are a frame's index.
+    # Labels are kept here if Arrow would lose their types.
+    objects: Callable[[int], list[Hashable] | None] = lambda _: None
 
     @classmethod
     def of(cls, table: pa.Table) -> "Typed":

@@ -32,7 +32,7 @@ ENDS = [
     ("v1", "v2"),
     ("initnode", "termnode"),
 ]
-LETTER_ENDS = [("u", "v"), ("i", "j"), ("row", "col")]  # Also common as vertex names.
+LETTER_ENDS = [("u", "v"), ("i", "j"), ("row", "col")]  # These are also common as vertex names.
 WEIGHTS = ("weight", "weights", "capacity", "w", "value", "count", "flow", "rating", "amount", "strength")
 TIME = re.compile(r"\b(ts|t|time|date|year|yr|month|quarter|period|epoch|created)\b|timestamp|datetime|unix")
 IDENTIFIER = re.compile(
@@ -40,9 +40,10 @@ IDENTIFIER = re.compile(
     r"|^(edge|row|link|record)(id|no|nr|num|number| no| nr| num| number)$"
 )
 ROW_NUMBER = re.compile(r"x( [0-9])?|no|nr|num|number|row|edge|link|record|line|seq|field [0-9]")
-DIRECTION_FLAGS = ("directed", "isdirected")  # Columns that say of each edge whether it is an arc.
+DIRECTION_FLAGS = ("directed", "isdirected")  # These columns say of each edge whether it is an arc.
 DENIALS = ("false", "no", "f", "n", "0")
-QUANTITY = re.compile(r"[^\w\s]{0,2} ?[-+]?[0-9][0-9.,]* ?[^\W\d]{0,6}[%²³]?")  # As in "3 kg" or "5%".
+# Examples are "3 kg" and "5%".
+QUANTITY = re.compile(r"[^\w\s]{0,2} ?[-+]?[0-9][0-9.,]* ?[^\W\d]{0,6}[%²³]?")
 
 
 def key_of(name: object) -> str:
@@ -65,9 +66,9 @@ class Column:
     """Cells are text, also where the table has types. Empty ones are left out."""
 
     number: int
-    name: object  # None without a header.
+    name: object  # It is None without a header.
     cells: Sequence[str]
-    is_index: bool = False  # A frame's, or one that pandas stored.
+    is_index: bool = False  # The index may be a frame's, or one that pandas stored.
     typed_as_text: bool = False
 
     def __str__(self) -> str:

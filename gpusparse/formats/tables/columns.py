@@ -115,18 +115,19 @@ def _ends_by_content(columns: Sequence[Column], warnings: list[str]) -> tuple[Co
         if len(plain) > 1 and not plain[0].is_numeric:
             warnings.append(f"the ends are taken from the index, not from the columns; see {ENDS_HINT}")
         return index[0], index[1]
-    if len(plain) < 2 < len(index):  # As after grouping by the ends and a year. The column holds the counts.
+    # Grouping by the ends and a year gives such a table. The column holds the counts.
+    if len(plain) < 2 < len(index):
         plain = sorted(index, key=lambda column: column.names_a_time)
     elif len(plain) < 2:
         plain = [*index, *plain]
-    if len(plain) > 2 and plain[0].name == "":  # Row names, as pandas and R write them.
+    if len(plain) > 2 and plain[0].name == "":  # These are row names, as pandas and R write them.
         plain = plain[1:]
     usual = plain[0], plain[1]
     pairs = [pair for pair in combinations(plain[:5], 2) if _may_replace(usual, pair)]
     best = max(pairs, key=_fitness, default=usual)
     if best[0].name is not None:
         crowded = sum(not column.is_bookkeeping for column in plain) > 4
-        cornered = len(plain) > 3 and plain[-1].name == ""  # As a matrix whose labels come last is.
+        cornered = len(plain) > 3 and plain[-1].name == ""  # A matrix whose labels come last looks like this.
         if crowded or cornered or {"weight", "weights", "capacity"} & {key_of(end.name) for end in best}:
             raise InputError(f"choose the ends with {ENDS_HINT} among {_listed(columns)}")
     rivals = [usual] if pairs and _fitness(best) - _fitness(usual) < CLEAR_LEAD else []

@@ -1,6 +1,6 @@
 """The one place that decides what a table is: a matrix or edges, with a header or not, and in which columns.
 
-Each question has two readings, and the table's first rows give each a `Evidence`. The better supported is
+Each question has two readings, and the table's first rows give each some `Evidence`. The one with more is
 taken. On a tie the usual one is, and a warning names both, with the option that settles it.
 """
 
@@ -38,12 +38,12 @@ class TableHead(NamedTuple):
     rows: Rows
     width: int
     names: Sequence[str] | None  # A comment may name the columns.
-    states_edges: bool  # Whether a comment or the caller says that it lists edges.
+    states_edges: bool  # It tells whether a comment or the caller says that it lists edges.
 
 
 @dataclass
 class Reading:
-    choice: Choice | None  # None for a matrix.
+    choice: Choice | None  # It is None for a matrix.
     header: bool = False
     header_is_open: bool = False  # Then only the whole table can tell, in `review_header`.
     warnings: list[str] = field(default_factory=list)
@@ -74,7 +74,7 @@ def _column(rows: Rows, number: int, name: str | None = None) -> Column:
 
 
 def as_bare_square(square: Rows) -> tuple[Evidence, Evidence]:
-    """Return the support of a matrix and of edges, for three or four rows of as many numbers."""
+    """Return the evidence for a matrix and for edges, for three or four rows of as many numbers."""
     size = len(square)
     if not integer_ends([[cell.removesuffix(".0") for cell in row] for row in square]):
         return Evidence.CLEAR, Evidence.POSSIBLE
@@ -89,7 +89,7 @@ def as_bare_square(square: Rows) -> tuple[Evidence, Evidence]:
 
 
 def _as_matrix(head: TableHead) -> tuple[Evidence, Evidence]:
-    """Return the support of a matrix, and of edges."""
+    """Return the evidence for a matrix, and for edges."""
     rows = head.rows
     width = head.width
     never = (Evidence.NONE, Evidence.CLEAR)
@@ -114,7 +114,7 @@ def _as_matrix(head: TableHead) -> tuple[Evidence, Evidence]:
 
 
 def _numbers_the_columns(first: Sequence[str], later: Rows) -> Evidence:
-    """Return the support of a header for the row 0, 1, 2, … that pandas writes above unnamed columns."""
+    """Return the evidence for a header for the row 0, 1, 2, … that pandas writes above unnamed columns."""
     if not first[0] or not any(NUMBER.fullmatch(cell) for row in later for cell in row[:2]):
         return Evidence.CLEAR
     if len(first) < 3:
@@ -129,7 +129,7 @@ def _numbers_the_columns(first: Sequence[str], later: Rows) -> Evidence:
 def _as_header(head: TableHead, options: Options) -> Evidence | None:
     """Return how well the first row reads as a header, or None if the first rows do not tell.
 
-    Reading it as an edge has the support PLAUSIBLE.
+    Reading it as an edge counts as PLAUSIBLE.
     """
     first, *later = head.rows
     if options.header is not None or head.names:
@@ -153,7 +153,7 @@ def _as_header(head: TableHead, options: Options) -> Evidence | None:
             worded = bool(cell.cells) and not cell.spells_numbers and not MISSING.fullmatch(cell.cells[0])
             if number > 1 or len(later) > 2:
                 return Evidence.CLEAR if worded and not cell.numbers else Evidence.POSSIBLE
-    paired = re.fullmatch(r"(?i)(.{3,})[1a]\n\1[2b]", "\n".join(first[:2]))  # As in gene1, gene2.
+    paired = re.fullmatch(r"(?i)(.{3,})[1a]\n\1[2b]", "\n".join(first[:2]))  # An example is gene1, gene2.
     if paired and not any(cell.startswith(paired[1]) for row in later for cell in row[:2]):
         return Evidence.CLEAR
     return None
@@ -176,9 +176,9 @@ def decide(head: TableHead, options: Options) -> Reading:
         )
     if matrix > edges:
         return Reading(None, warnings=warnings)
-    support = _as_header(head, options)
-    header = support == Evidence.CLEAR
-    if support == Evidence.PLAUSIBLE:
+    evidence = _as_header(head, options)
+    header = evidence == Evidence.CLEAR
+    if evidence == Evidence.PLAUSIBLE:
         warnings.append(
             f"the first row is read as an edge, but may be a header that numbers the columns; {HEADER_HINT}"
         )
@@ -190,7 +190,7 @@ def decide(head: TableHead, options: Options) -> Reading:
     width = max(2, min(used, head.width))
     padded = [None] * width if names is None else [*names, *[""] * width]
     choice = choose_columns([_column(rows, number, padded[number]) for number in range(width)], options)
-    return Reading(choice, header, support is None, warnings + choice.warnings)
+    return Reading(choice, header, evidence is None, warnings + choice.warnings)
 
 
 def review_header(parsed: Parsed) -> str | None:
@@ -219,7 +219,7 @@ def fits_counts(n: int, ids: Integers) -> bool:
 def as_count_line(first: Sequence[str], parsed: Parsed) -> Evidence:
     """Return how well the first row reads as the counts `n m` or `n n m`.
 
-    Reading it as an edge has the support PLAUSIBLE.
+    Reading it as an edge counts as PLAUSIBLE.
     """
     rows = len(parsed.src) - 1
     shaped = len(first) == 2 or (len(first) == 3 and first[0] == first[1])

@@ -20,7 +20,8 @@ from .plain_rows import plain_rows
 from .table import BLANKS, Table, read_table, split, to_numpy
 from .values import DROP_HINT, FORMULA, NUMBER, dropped_note, numbers, rank_integers, rank_text
 
-GAPS = ("NA", "NaN", "nan", "N/A", "n/a", "<NA>", "NULL", "null", "None")  # Names too, except among numbers.
+# These may be names too, except among numbers.
+GAPS = ("NA", "NaN", "nan", "N/A", "n/a", "<NA>", "NULL", "null", "None")
 Comments = list[tuple[int, str]]
 DIRECTION = re.compile(
     r"(?i)[#%]+\s*(asym|sym|bip|directed|undirected)"
@@ -121,13 +122,13 @@ def _apply_counts(source: Source, options: Options, layout: Layout, parsed: Pars
 
 
 def _without_count_line(layout: Layout, parsed: Parsed) -> None:
-    support = as_count_line(layout.rows[0].fields, parsed)
-    if support == Evidence.PLAUSIBLE:
+    evidence = as_count_line(layout.rows[0].fields, parsed)
+    if evidence == Evidence.PLAUSIBLE:
         parsed.warnings.append(
             "the first row is read as an edge, but may count the vertices and edges; "
             "say which with skip_rows=1 or header=False (--skip-rows, --no-header)"
         )
-    elif support == Evidence.CLEAR:
+    elif evidence == Evidence.CLEAR:
         used, positions = np.unique([parsed.src[1:], parsed.dst[1:]], return_inverse=True)
         parsed.src, parsed.dst = positions.reshape(2, -1)
         parsed.labels = parsed.labels[used]

@@ -15,7 +15,7 @@ from .values import INTEGER, NUMBER
 
 DELIMITERS = ("\t", ";", ",", "|", BLANKS)
 MARKS = ("#", "%")  # A comment line starts with one of these.
-SPACED_MARKS = ("# ", "% ")  # Of comments among text labels, where #tag is a name.
+SPACED_MARKS = ("# ", "% ")  # These start comments among text labels, where #tag is a name.
 
 
 @dataclass
@@ -23,8 +23,8 @@ class Layout:
     delimiter: str
     comments: tuple[str, ...]
     width: int
-    rows: list[Record]  # The first records after any titles.
-    counts: list[Record] = field(default_factory=list)  # Lines of integers above the table.
+    rows: list[Record]  # These are the first records after any titles.
+    counts: list[Record] = field(default_factory=list)  # These lines of integers stand above the table.
 
     def after_first(self, source: Source) -> int:
         """Return the offset of what follows the first row, whose fields may hold line breaks."""

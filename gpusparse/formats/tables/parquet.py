@@ -15,7 +15,7 @@ from ..sources.source import Source, arrow_reader
 from .arrow_tables import METADATA
 from .typed_matrices import parse_arrow
 
-PARQUET_MAGIC = b"PAR1\x15"  # With the byte that follows, since text may start with PAR1 too.
+PARQUET_MAGIC = b"PAR1\x15"  # It includes the byte that follows, since text may start with PAR1 too.
 
 
 def parquet_table(source: Source) -> pa.Table:

@@ -92,9 +92,9 @@ class TextTable(NamedTuple):
     """What was found of a delimited table. Edges, points, cuts and partitions are all read through this."""
 
     source: Source
-    offset: int  # Where its first row is sought.
+    offset: int  # Its first row is sought from here on.
     delimiter: str
-    comments: tuple[str, ...]  # The marks with which a comment line starts.
+    comments: tuple[str, ...]  # A comment line starts with one of these.
 
     @classmethod
     def find(
@@ -121,7 +121,7 @@ class Table:
 
     text: TextTable
     columns: list[pa.ChunkedArray]
-    kept: Longs | None = None  # The numbers of its rows in the text, if some were dropped.
+    kept: Longs | None = None  # These are the numbers of its rows in the text, if some were dropped.
 
     def __len__(self) -> int:
         return len(self.columns[0])

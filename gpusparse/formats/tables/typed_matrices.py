@@ -37,7 +37,7 @@ def _are_labels(rows: Sequence[object], columns: Sequence[object]) -> bool:
     return shared > 1 and (side == top or (2 * shared > min(len(side), len(top)) and not known_ends(columns)))
 
 
-def _support(corner: list[list[object]], columns: Sequence[object]) -> Evidence:
+def _square_evidence(corner: list[list[object]], columns: Sequence[object]) -> Evidence:
     """Return how well a square without row labels reads as a matrix.
 
     That is CLEAR, or PLAUSIBLE where edges fit as well.
@@ -65,7 +65,7 @@ def _matrix(frame: "pandas.DataFrame | pa.Table") -> Parsed:
     )
 
 
-def pandas_support(df: "pandas.DataFrame") -> Evidence:
+def pandas_matrix_evidence(df: "pandas.DataFrame") -> Evidence:
     """Return how well a frame reads as a matrix, with its index or first column as row labels."""
     if df.ndim == 1:
         return Evidence.NONE
@@ -77,7 +77,7 @@ def pandas_support(df: "pandas.DataFrame") -> Evidence:
     if _is_indexed(df) or (width == height + 1 and _are_labels(df.iloc[:, 0].tolist(), columns[1:])):
         return Evidence.CLEAR
     if numeric[0] and width == height and df.index.tolist() == list(range(height)):
-        return _support(df.iloc[:CORNER_SIZE, :CORNER_SIZE].to_numpy().tolist(), columns)
+        return _square_evidence(df.iloc[:CORNER_SIZE, :CORNER_SIZE].to_numpy().tolist(), columns)
     return Evidence.NONE
 
 
@@ -93,7 +93,7 @@ def _index_first(table: pa.Table) -> pa.Table:
     return table.select([*index, *(at for at in range(table.num_columns) if at not in index)])
 
 
-def arrow_support(table: pa.Table) -> Evidence:
+def arrow_matrix_evidence(table: pa.Table) -> Evidence:
     """Return how well a table reads as a matrix, with a stored index or its first column as row labels."""
     height, width = table.shape
     if height < 2 or width - height not in (0, 1) or len(set(Typed.of(table).names)) < width:
@@ -105,23 +105,23 @@ def arrow_support(table: pa.Table) -> Evidence:
     if width > height:
         return Evidence.CLEAR if _are_labels(frame[0].to_pylist(), cells.column_names) else Evidence.NONE
     corner = cells.select(range(min(width, CORNER_SIZE)))[:CORNER_SIZE].to_pylist()
-    return _support([list(row.values()) for row in corner], cells.column_names)
+    return _square_evidence([list(row.values()) for row in corner], cells.column_names)
 
 
-def _with_doubt(edges: Parsed, support: Evidence) -> Parsed:
-    edges.warnings += [MAY_BE_MATRIX] * (support == Evidence.PLAUSIBLE)
+def _with_doubt(edges: Parsed, evidence: Evidence) -> Parsed:
+    edges.warnings += [MAY_BE_MATRIX] * (evidence == Evidence.PLAUSIBLE)
     return edges
 
 
 def parse_matrix_or_edges(df: "pandas.DataFrame", options: Options, as_edges: Callable[[], Parsed]) -> Parsed:
-    support = Evidence.NONE if options.picks_columns else pandas_support(df)
-    if support == Evidence.CLEAR:
+    evidence = Evidence.NONE if options.picks_columns else pandas_matrix_evidence(df)
+    if evidence == Evidence.CLEAR:
         return _matrix(df if _is_indexed(df) else df.reset_index(drop=True))
-    return _with_doubt(as_edges(), support)
+    return _with_doubt(as_edges(), evidence)
 
 
 def parse_arrow(table: pa.Table, options: Options) -> Parsed:
-    support = Evidence.NONE if options.picks_columns else arrow_support(table)
-    if support == Evidence.CLEAR:
+    evidence = Evidence.NONE if options.picks_columns else arrow_matrix_evidence(table)
+    if evidence == Evidence.CLEAR:
         return _matrix(_index_first(table))
-    return _with_doubt(parse_typed(Typed.of(table), options, stated(table.schema)), support)
+    return _with_doubt(parse_typed(Typed.of(table), options, stated(table.schema)), evidence)

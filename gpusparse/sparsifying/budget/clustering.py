@@ -40,7 +40,7 @@ def embed(pilot: Edges, degree: Floats) -> Shorts:
     words = ops.random_words(0, pilot.n * EMBEDDING_DIMENSIONS // 4, 0, RandomStream.SPECTRAL.stream())
     points = words.view(np.int16).reshape(pilot.n, EMBEDDING_DIMENSIONS)
     del words
-    points >>= 4  # Into the range of `smooth_points`.
+    points >>= 4  # This brings them into the range of `smooth_points`.
     for _ in range(WALK_STEPS):
         points = primitives(ops).smooth_points(
             rows, share, points, max(1, len(share) // SPREAD_SAMPLE), MEAN_COORDINATE_SIZE
@@ -70,7 +70,7 @@ def _shares(edge: Ints, row: Ints, *, weight: Floats, scale: Floats) -> Shorts:
 class Grouping(NamedTuple):
     """The vertices by cluster."""
 
-    place: Bytes  # Each vertex's place in an order that keeps clusters together, at every scale.
+    place: Bytes  # Each vertex has its place in an order that keeps clusters together, at every scale.
     group: Bytes
     groups: int  # This is the number of groups.
 

@@ -22,7 +22,7 @@ class Compacted(NamedTuple):
 
     edges: Edges
     degrees: Degrees
-    names: Ints  # Each vertex's number in the graph.
+    names: Ints  # This is each vertex's number in the graph.
     kept_before: Longs  # It counts the kept vertices before each vertex of the graph, and before its end.
 
     def restored(self, sample: Edges) -> Edges:

@@ -31,8 +31,8 @@ class Pilot(NamedTuple):
     edges: Edges  # Their weights are unbiased for the whole graph's.
     numbers: Ints  # These are the edges' numbers in the graph.
     grade: Bytes  # The grades come from the degrees alone.
-    one_way: Longs  # The places of its arcs between strong components, which are all that the graph has.
-    loops: Ints  # The numbers of the graph's loops.
+    one_way: Longs  # Its arcs between strong components are at these places. The graph has no others.
+    loops: Ints  # These are the numbers of the graph's loops.
 
 
 def draw_pilot(edges: Edges, importance: EdgeScores, active: int, budget: int) -> Pilot:

@@ -37,7 +37,7 @@ class ClusterLevel(NamedTuple):
     """Sets of vertices of an undirected graph, whose cuts are known. The last key is for all the rest."""
 
     key: Ints  # Each vertex has the key of its cluster.
-    totals: Floats  # The cuts; and last, the weight at all ends of edges that those do not count.
+    totals: Floats  # These are the cuts, and last the weight at all ends of edges that those do not count.
 
 
 class Targets(NamedTuple):
@@ -58,9 +58,9 @@ class StepLimits(NamedTuple):
 
 
 class Margins(NamedTuple):
-    sets: list[Margin]  # Pairs of groups, and each level of clusters.
-    vertices: list[Margin]  # Tails and heads; or both at once, in an undirected graph.
-    wanted: Floats  # The targets of the first side of the vertices.
+    sets: list[Margin]  # These are for the pairs of groups, and for each level of clusters.
+    vertices: list[Margin]  # These are for tails and for heads, or for both at once in an undirected graph.
+    wanted: Floats  # These are the targets of the first side of the vertices.
 
 
 def rake_weights(sample: Edges, limits: StepLimits, targets: Targets) -> Floats:

@@ -51,7 +51,7 @@ class Degrees(NamedTuple):
 
     out: Floats
     into: Floats
-    active: int  # How many vertices have an edge.
+    active: int  # This many vertices have an edge.
 
     @classmethod
     def of(cls, edges: Edges) -> "Degrees":
@@ -95,13 +95,13 @@ class PilotFindings(NamedTuple):
 
     importance: EdgeScores
     grouping: Grouping
-    pair_totals: Floats  # The weight from each group to each; upper triangular in an undirected graph.
+    pair_totals: Floats  # It has the weight from each group to each, and is upper triangular if undirected.
 
 
 def analyse_pilot(edges: Edges, pilot: Edges, degrees: Degrees, budget: int) -> PilotFindings:
     """Return the final scores for a sample of `budget` edges, and the groups of vertices they use."""
     importance, grouping = learn_from_pilot(pilot, degrees, edges.m, budget)
-    total_score = degrees.active * (1 + edges.directed) / 2 * (1 + DISTANCE_SHARE)  # Roughly.
+    total_score = degrees.active * (1 + edges.directed) / 2 * (1 + DISTANCE_SHARE)  # This is an estimate.
     pairs = primitives(edges.ops).pair_totals(edges.csr, grouping.group, grouping.groups)
     least, pair_totals = between_groups(edges.ops, pairs, edges.directed, rho=budget / total_score)
     return PilotFindings(importance._replace(least=least), grouping, pair_totals)
@@ -125,7 +125,7 @@ class VertexFeatures(NamedTuple):
     """What a pilot shows of each vertex."""
 
     points: Shorts  # They come from `embed`.
-    active: Ints  # The vertices that have an edge.
+    active: Ints  # These vertices have an edge.
     out_boost: Floats | float  # These two come from `_score_boosts`.
     in_boost: Floats | float
 

@@ -43,7 +43,7 @@ class ForcedEdges(NamedTuple):
     """The numbers of the edges that are kept whatever the seed."""
 
     backbone: Ints
-    exact: Ints  # The arcs between strong components, if they are few. Their weights stay as they are.
+    exact: Ints  # The arcs between strong components keep their weights, if they are few.
     loops: Ints
     note: str | None  # It tells in the recipe if loops were left out.
 

@@ -35,7 +35,7 @@ class Candidate(NamedTuple):
 
     numbers: Ints  # These are its edges' numbers among those that may be sampled.
     weight: Floats
-    extremes: Extremes | None  # None if its weights are unusable.
+    extremes: Extremes | None  # It is None if the weights are unusable.
 
     @property
     def estimate(self) -> float:
@@ -80,7 +80,7 @@ class CandidateSampler:
             ReweightingTarget(laplacian, net, self.reference.solver, sensitivities), seed
         )
         self._last: Corrections | None = None
-        self._is_thorough = False  # Whether estimates must be, since one has proved too low.
+        self._is_thorough = False  # Estimates must be thorough once one has proved too low.
 
     def attempt(self, rho: float, error: float) -> Candidate | None:
         """Draw with probabilities ρ·weight·sensitivity, and reweight. Return None if all edges were drawn."""

@@ -186,7 +186,7 @@ def _unbiased_weights(
     An opposite of -1 is none.
     """
     own = weight.take(number)
-    expected = rates.take(grade.take(number))  # The probability, but not capped at 1.
+    expected = rates.take(grade.take(number))  # This is the probability, but not capped at 1.
     other = np.maximum(opposite, 0 * number)
     shared = np.where(opposite >= 0, weight.take(other), 0.0)
     shared = np.where(

@@ -46,8 +46,8 @@ FIRST_NOISE_STREAM = 2**30  # The noise's random streams lie above those of the 
 class ReweightingTarget(NamedTuple):
     """What a sample is to resemble."""
 
-    laplacian: Laplacian  # The graph's, with directions ignored.
-    net: Floats | None  # Each vertex's out-weight less its in-weight; None for an undirected graph.
+    laplacian: Laplacian  # This is the graph's Laplacian, with directions ignored.
+    net: Floats | None  # It is each vertex's out-weight less its in-weight, or None if undirected.
     reference: Solver
     sensitivities: Sensitivities
 

@@ -54,7 +54,7 @@ STOPPING_RULES = (
 class SearchResult(NamedTuple):
     attempt: Candidate | None  # None stands for the whole graph.
     bound: float  # This bound is proven.
-    obstacle: str | None  # What kept the sample from being smaller.
+    obstacle: str | None  # It tells what kept the sample from being smaller.
 
 
 class FailedCandidate(NamedTuple):
@@ -69,8 +69,8 @@ class Bracket:
     """What the attempts have shown so far."""
 
     def __init__(self) -> None:
-        self.best: Candidate | None = None  # The smallest that is promising.
-        self.high_enough = math.inf  # Its ρ; or without one, the least that drew all edges.
+        self.best: Candidate | None = None  # This is the smallest promising candidate.
+        self.high_enough = math.inf  # This is its ρ, or without one the least ρ that drew all edges.
         self.failures: list[FailedCandidate] = []
         self.rejected = 0  # This many of them failed their proof.
 
@@ -120,7 +120,7 @@ def search_size(problem: CandidateSampler, error: float) -> SearchResult:
     edges = problem.edges
     size = edges.m + min(edges.n, MAX_DENSE_VERTICES) ** 2 / INVERSE_ENTRIES_PER_EDGE
     rule = next(rule for rule in STOPPING_RULES if size < rule.below_size)
-    # The estimate's share, if the first bound that is tried holds.
+    # This is the estimate's share, if the first bound that is tried holds.
     min_share = MIN_BOUND_SHARE / margins_for(edges.n)[0]
     close_enough = max(rule.close_enough, min_share)
     aim = (close_enough + rule.promising) / 2 * error
