@@ -15,7 +15,7 @@ from ..errors import InputError
 LOG = "_delta_log"
 COMMIT = re.compile(r"[0-9]{20}\.json")
 CHECKPOINT = re.compile(r"[0-9]{20}\.checkpoint(?:\.[0-9]{10}\.([0-9]{10}))?\.parquet")
-DELTA_HINT = "load it with a Delta Lake library, and pass the frame"
+DELTA_ADVICE = "load it with a Delta Lake library, and pass the frame"
 
 
 def _version(path: Path) -> int:
@@ -40,7 +40,7 @@ def _versions(log: Path) -> Iterator[list[dict[str, Any]]]:
         path for path in log.iterdir() if COMMIT.fullmatch(path.name) and _version(path) >= first
     )
     if [*map(_version, commits)] != [*range(first, first + len(commits))] or not (checkpoint or commits):
-        raise InputError(f"{log}: some versions of the table are missing from its log; {DELTA_HINT}")
+        raise InputError(f"{log}: some versions of the table are missing from its log; {DELTA_ADVICE}")
     for path in (*checkpoint, *commits):
         try:
             if path.suffix == ".json":
@@ -75,7 +75,7 @@ def live_files(table: Path) -> set[Path]:
     for feature, is_used in unread.items():
         if is_used:
             raise InputError(
-                f"{table}: this Delta table uses {feature}, which gpusparse does not read; {DELTA_HINT}"
+                f"{table}: this Delta table uses {feature}, which gpusparse does not read; {DELTA_ADVICE}"
             )
     files = {table / unquote(name) for name in added}
     if missing := sorted(path for path in files if not path.is_file()):

@@ -124,7 +124,7 @@ def test_the_factor_is_right_on_average_and_exact_on_a_tree(monkeypatch):
         """F·Fᵀ, from its inverse."""
         factor, n = factors.approximate_cholesky(laplacian), laplacian.pattern.edges.n
         free = laplacian.pattern.ungrounded
-        return np.linalg.inv(factor.spread(factor.gather(np.eye(n)))[free][:, free])
+        return np.linalg.inv(factor.solve_upper(factor.solve_lower(np.eye(n)))[free][:, free])
 
     random = np.random.default_rng(0)
     weights = random.integers(1, 100, (16, 16))  # Few enough digits that none is dropped.
