@@ -12,6 +12,7 @@ from ...arrays import Bytes, Flags, Floats, Ints, Longs
 from ...backend import Backend
 from ...backend.records import ARC_NUMBER_MASK
 from ...connectivity.components import Arcs, number_components, take_best_forest, weak_components
+from ...connectivity.giant_component import hub_groups, is_worth_searching
 from ...connectivity.primitives import host_steps as connectivity_host_steps
 from ...core.edges import Edges
 from ...core.formulas import formula
@@ -98,7 +99,15 @@ def _mark_served(
 
 
 def _strong_components_of(ops: Backend, arcs: Arcs) -> tuple[Ints, int]:
-    """Return the strong components of a few arcs, found on the host, and numbered alike on every backend."""
+    """Return the strong components of a few arcs, numbered in the order of their highest vertices."""
+    if not is_worth_searching(ops, arcs.n, len(arcs.rank)):
+        return _strong_components_on_host(ops, arcs)
+    group, groups = hub_groups(ops, arcs.n, arcs.tails, arcs.heads)
+    component, count = _strong_components_on_host(ops, arcs.contracted(ops, group, groups))
+    return ops.take(component, group), count
+
+
+def _strong_components_on_host(ops: Backend, arcs: Arcs) -> tuple[Ints, int]:
     host = backends.host("numba", len(arcs.rank)) if ops.ON_DEVICE else ops
     tails, heads = ops.download_all(arcs.tails, arcs.heads)
     rows = host.merge_edges(tails, heads, None, arcs.n)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arrays import Bytes, Flags, Ints, Longs
 from ...backend.records import EdgeScores
-from ...connectivity.components import strong_components
+from ...connectivity.giant_component import contracted, unordered_strong_components
 from ...core.edges import Edges
 from ...core.formulas import formula
 from ...sampling.inclusion import EXCLUDED_GRADE, FORCED_GRADE, InclusionProbabilities, count_grades
@@ -50,7 +50,7 @@ def draw_pilot(edges: Edges, importance: EdgeScores, active: int, budget: int) -
     )
     inclusion = InclusionProbabilities.of_size(counts, _size(edges, active, budget))
     sample, numbers = inclusion.draw(edges, grade, None, PILOT_SEED)
-    component, count = strong_components(sample)
+    component, count = unordered_strong_components(sample)
     one_way = xp.empty(0, np.int64)
     if count <= edges.n - active + 1:  # All active vertices are in one component.
         own_grade = drawn_as = ops.take(grade, numbers)
@@ -99,7 +99,5 @@ def _one_way(sample: Edges, component: Ints, count: int) -> Longs:
 
     Each of the `count` given sets lies inside one component.
     """
-    between = sample.select(~sample.within(component))
-    ends = component[between.tails()], component[between.indices]
-    merged, _ = strong_components(sample.like(sample.ops.merge_edges(*ends, None, count)))
+    merged, _ = unordered_strong_components(contracted(sample, component, count))
     return sample.xp.flatnonzero(~sample.within(merged[component]))
