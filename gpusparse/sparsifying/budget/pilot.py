@@ -71,7 +71,7 @@ def draw_pilot(edges: Edges, importance: EdgeScores, active: int, budget: int) -
 def _size(edges: Edges, active: int, budget: int) -> int:
     """Return the number of edges to draw: about the budget, but few for a large graph.
 
-    A digraph's pilot goes to the host, for its strong components. An undirected one does not, so may be
+    A digraph's pilot may go to the host, for its strong components. An undirected one does not, so may be
     larger.
     """
     least, most = (
