@@ -18,7 +18,7 @@ from ..test_layout import ROOT
 # A file, a part of a signature in it, a wrong replacement, and where mypy must object.
 WRONG_SIGNATURES = [
     ("cpu_fallback/sketching/reference.py", "complement: bool", "complement: str", "sketching/primitives.py"),
-    ("cpu_fallback/sampling/tuned.py", "def sample_rows(", "def other_name(", "sampling/primitives.py"),
+    ("cpu_fallback/sampling/tuned.py", "def sample_systematic(", "def other_name(", "sampling/primitives.py"),
     ("kernels_cuda/searching/launchers.py", "noise: Singles", "noise: Ints", "searching/primitives.py"),
     ("kernels_cuda/core/structure.py", "numbered: bool) ->", "numbered: str) ->", "backend/__init__.py"),
     ("cpu_fallback/flows/push_relabel.py", "sink: int) -> None", "sink: str) -> None", "flows/primitives.py"),
