@@ -16,14 +16,14 @@ from ..core.edges import Edges
 from ..core.formulas import count_true, formula, item_numbers
 from .components import number_components, strong_components
 
-# These were tuned on `bench gpu`.
-MIN_SIZE = 2**16  # With fewer vertices or arcs, the host is about as fast as the searches' launches.
+# These are estimates from counts of launches. They have not been timed on a GPU.
+MIN_SIZE = 2**16  # With fewer vertices or arcs, the host has too little work to pay for the launches.
 STEPS_PER_CHECK = 16  # After this many steps, the host waits to see whether the searches have ended.
 MAX_CHECKS = 16  # Longer paths, as in a mesh, are left to the host.
 
 
 def is_worth_searching(ops: Backend, n: int, arcs: int) -> bool:
-    """Tell whether `hub_groups` saves time on a graph with n vertices and this many arcs."""
+    """Tell whether `hub_groups` is expected to save time on a graph with n vertices and this many arcs."""
     return ops.ON_DEVICE and min(n, arcs) >= MIN_SIZE
 
 
