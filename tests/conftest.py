@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -20,6 +21,14 @@ def data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("GPUSPARSE_DATA does not name the folder of real graphs")
     return Path(folder)
+
+
+@pytest.fixture
+def ctrl_c():
+    """Let Ctrl-C reach this process and its children. A shell's background job starts with it ignored."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
 
 
 @pytest.fixture(autouse=True)

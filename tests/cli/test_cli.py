@@ -137,6 +137,7 @@ def test_a_refusal_is_one_line_and_status_2(line, message):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+@pytest.mark.usefixtures("ctrl_c")
 def test_progress_shows_on_a_terminal_and_ctrl_c_leaves_no_file():
     ours, theirs = os.openpty()
     line = [
@@ -155,7 +156,6 @@ def test_progress_shows_on_a_terminal_and_ctrl_c_leaves_no_file():
         line,
         stderr=theirs,
         env=os.environ | {"TERM": "xterm"},
-        preexec_fn=lambda: signal.signal(2, signal.SIG_DFL),
     ) as child:
         os.close(theirs)
         shown = b""

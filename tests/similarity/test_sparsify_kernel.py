@@ -209,6 +209,7 @@ def listening(callback, work):
         progress.listener.reset(token)
 
 
+@pytest.mark.usefixtures("ctrl_c")
 def test_progress_is_shown_and_ctrl_c_stops_a_pass(monkeypatch):
     monkeypatch.setattr(gaussian, "BLOCK_WORK_PER_THREAD", 1)
     X = normal(300)
