@@ -80,17 +80,10 @@ def hub_groups(ops: Backend, n: int, tails: Ints, heads: Ints) -> tuple[Ints, in
     return number_components(ops, _representatives(ops, vertices, forward, backward, last))
 
 
-def contracted(edges: Edges, group: Ints, count: int) -> Edges:
-    """Return the graph between `count` groups of vertices, without the weights."""
-    between = edges.select(~edges.within(group))
-    ends = group[between.tails()], group[between.indices]
-    return edges.like(edges.ops.merge_edges(*ends, None, count))
-
-
 def unordered_strong_components(edges: Edges) -> tuple[Ints, int]:
     """Return each vertex's strong component, and their number. Backends may number them differently."""
     if not edges.directed or not is_worth_searching(edges.ops, edges.n, edges.m):
         return strong_components(edges)
     group, groups = hub_groups(edges.ops, edges.n, edges.tails(), edges.indices)
-    component, count = strong_components(contracted(edges, group, groups))
+    component, count = strong_components(edges.reweighted(None).contracted(group, groups))
     return edges.ops.take(component, group), count

@@ -189,6 +189,12 @@ class Edges:
         """Return the edges that a boolean array marks, on the same vertices."""
         return self.like(self.ops.gather_rows(self.csr, keep, None, None))
 
+    def contracted(self, group: Ints, count: int) -> "Edges":
+        """Return the arcs between `count` groups of vertices, with parallel ones merged."""
+        between = self.select(~self.within(group))
+        ends = group[between.tails()], group[between.indices]
+        return self.like(self.ops.merge_edges(*ends, between.weight, count))
+
     def take(self, numbers: Ints | Longs, indptr: Longs) -> "Edges":
         """Return the edges with these ascending numbers, whose rows start at `indptr`."""
         weight = None if self.weight is None else self.ops.take(self.weight, numbers)

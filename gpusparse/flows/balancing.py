@@ -159,13 +159,9 @@ def _worst_sets(inner: Edges, component: Ints) -> WorstSets:
     if is_settled.all():
         return known
     group, count = weak_components(inner.select(is_settled))
-    light = inner.select(~inner.within(group))
-    contracted = inner.like(
-        inner.ops.merge_edges(group[light.tails()], group[light.indices], light.weight, count)
-    )
     group_component = np.empty(count, component.dtype)
     group_component[group] = component
-    beta, side = _worst_sets(contracted, group_component)
+    beta, side = _worst_sets(inner.contracted(group, count), group_component)
     return known.improved_by(WorstSets(beta, side[group]), component)
 
 

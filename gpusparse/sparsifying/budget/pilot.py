@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arrays import Bytes, Flags, Ints, Longs
 from ...backend.records import EdgeScores
-from ...connectivity.giant_component import contracted, unordered_strong_components
+from ...connectivity.giant_component import unordered_strong_components
 from ...core.edges import Edges
 from ...core.formulas import formula
 from ...sampling.inclusion import EXCLUDED_GRADE, FORCED_GRADE, InclusionProbabilities, count_grades
@@ -99,5 +99,5 @@ def _one_way(sample: Edges, component: Ints, count: int) -> Longs:
 
     Each of the `count` given sets lies inside one component.
     """
-    merged, _ = unordered_strong_components(contracted(sample, component, count))
+    merged, _ = unordered_strong_components(sample.reweighted(None).contracted(component, count))
     return sample.xp.flatnonzero(~sample.within(merged[component]))
