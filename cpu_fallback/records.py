@@ -116,6 +116,56 @@ class Tables(NamedTuple):
     def spans(self) -> PartSpans:
         return PartSpans(*self.parts.T)
 
+    @property
+    def nbytes(self) -> int:
+        return sum(int(getattr(self, name).nbytes) for name in self._fields)
+
+
+class Column:
+    """What the columns of `Corrections.columns` hold for a member."""
+
+    MASS = 0
+    ONE = 1
+    DEGREE = 2  # It is the member's degree in the graph, less that in the sample.
+    NET = 3  # It is the same for the weight that leaves, less the weight that enters.
+    # From here on each vector has two columns: its entry times the mass, and its entry in the correction.
+    FIRST_VECTOR = 4
+
+
+# Up to this many members, a side's variance is bounded from its column sums alone, as small sets need.
+MAX_SMALL_SIDE = 64
+
+
+class Corrections(NamedTuple):
+    """What turns the cuts of a spectral sketch's sample into estimates. All of it is on the host.
+
+    A query sums the `columns` over each part's lighter side T: the side of the cut with at most half of the
+    part's mass. Let a[j] and z[j] be the two sums of vector j, and for each member
+
+        y = (1 if it is in T, else 0) − Σ a[j]·(its entry of vector j),
+        Y = Σ mass·y²,    A = Σ a[j]² over j > 0.
+
+    The weight that crosses either way is corrected by the sum of `Column.DEGREE`, plus 2·Σ a[j]·z[j]. The net
+    is corrected by the sum of `Column.NET`, with its sign turned if T is outside the cut. The variance is
+
+        2·min(pair_variance·Y², Σ vertex_variance·(mass·y²)²) + product_variance·Y·A,
+
+    where the second term of the minimum counts only if T has over `MAX_SMALL_SIDE` members. If T has one
+    member, the vectors are left out, and the variance is 0. Rounding is at most `rounding` times T's mass.
+    """
+
+    starts: Longs  # Each part's members start here, and the last part's end.
+    # These three have an entry for each member.
+    members: Ints
+    columns: Floats  # Their number is a multiple of eight. Those that a part has no vector for are 0.
+    vertex_variance: Floats
+    # These have an entry for each part.
+    vector_count: Longs  # The first vector is the constant one.
+    mass: Floats
+    pair_variance: Floats
+    product_variance: Floats
+    rounding: Floats
+
 
 class Margin(NamedTuple):
     """A margin for raking: one or two keys for each edge, and the total weight that each key should have."""

@@ -14,6 +14,7 @@ Element = TypeVar("Element", bound=np.generic)
 Flags = NDArray[np.bool_]
 Bytes = NDArray[np.uint8]
 Shorts = NDArray[np.int16]
+ShortFloats = NDArray[np.uint16]  # Each holds the exponent and the next five bits of a float64.
 Ints = NDArray[np.int32]
 Longs = NDArray[np.int64]
 HalfWords = NDArray[np.uint32]

@@ -262,7 +262,8 @@ def _restore(header: dict[str, Any], arrays: dict[str, NDArray[Any]], backend: B
     names = map(decode_label, header["labels"]) if "labels" in header else arrays.pop("labels", None)
     labels = Labels.checked(n, names)
     if header["kind"] == "sketch":
-        return restore_sketch(SketchRecipe(**header["recipe"]), arrays, directed, labels, backend)
+        part_count = checks.integer("spectral_parts", header.get("spectral_parts", 0), 0, len(arrays))
+        return restore_sketch(SketchRecipe(**header["recipe"]), part_count, arrays, directed, labels, backend)
     expect(header["kind"] == "graph", "its kind")
     edges = Edges(
         arrays["indptr"], arrays["indices"], arrays.get("weight"), directed, "numpy", arrays.get("exact")

@@ -21,6 +21,7 @@ C_TYPES = {
     "bool": "bool",
     "uint8": "u8",
     "int16": "i16",
+    "uint16": "u16",
     "int32": "int",
     "uint32": "u32",
     "int64": "i64",

@@ -1,20 +1,19 @@
 """The primitives of `gpusparse.sketching.primitives`, in NumPy."""
 
-from typing import TYPE_CHECKING, cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Longs, Words
+from ..arrays import Flags, Floats, Ints, Longs, Words
 from ..core.reference import (
     LOW_32_BITS,
     random_words,
     row_of_each,
     unpack_lines,
 )
-from ..records import Csr, Tables
+from ..records import MAX_SMALL_SIDE, Column, Corrections, Csr, Tables
 
-if TYPE_CHECKING:
-    pass
+CUTS_PER_WORD = 64
 
 
 def _high_product(a: Words, b: Words) -> Words:
@@ -74,3 +73,58 @@ def estimate_cuts(tables: Tables, words: Words, directed: bool, complement: bool
         variance[tile, word] = np.einsum("r,rc->c", share**2 / (row_count - 1), crossed * (count - crossed))
         variance[tile, word] += 2 * (share[:, None] * uncertain).max(axis=0, initial=0) ** 2
     return values.reshape(-1), variance.reshape(-1)
+
+
+def _correct_part(corrections: Corrections, part: int, inside: Flags) -> Floats:
+    """Return four rows: the corrections to the crossing weight and the net, the variance, and the rounding.
+
+    `inside` has a row for each member of the part, and a column for each cut.
+    """
+    own = slice(*corrections.starts[part : part + 2])
+    columns = corrections.columns[own]
+    mass = columns[:, Column.MASS]
+    is_flipped = 2 * (mass @ inside) > corrections.mass[part]
+    side = (inside ^ is_flipped).astype(np.float64)
+    sums = columns.T @ side
+    coefficients = sums[Column.FIRST_VECTOR :: 2]
+    products = sums[Column.FIRST_VECTOR + 1 :: 2]
+    residual = side - (columns[:, Column.FIRST_VECTOR :: 2] / mass[:, None]) @ coefficients
+    squares = mass[:, None] * residual**2
+    square = squares.sum(axis=0)
+    size = sums[Column.ONE]
+    by_vertex = np.where(size > MAX_SMALL_SIDE, corrections.vertex_variance[own] @ squares**2, np.inf)
+    variance = 2 * np.minimum(corrections.pair_variance[part] * square**2, by_vertex)
+    variance += corrections.product_variance[part] * square * (coefficients[1:] ** 2).sum(axis=0)
+    crossing = sums[Column.DEGREE] + (size > 1) * 2 * (coefficients * products).sum(axis=0)
+    net = np.where(is_flipped, -sums[Column.NET], sums[Column.NET])
+    return np.stack([crossing, net, (size > 1) * variance, corrections.rounding[part] * sums[Column.MASS]])
+
+
+def write_answers(sums: Floats, totals: Floats, crossing_share: float, net_share: float, out: Floats) -> None:
+    """Fill the rows of `out`, from the sample's sums and the four rows of `_correct_part` over all parts."""
+    crossing, net, variance, rounding = totals
+    out[0] = sums + crossing_share * crossing + net_share * net
+    out[1] = crossing_share * np.sqrt(variance)
+    out[2] = rounding
+
+
+class CorrectionPlan(NamedTuple):
+    corrections: Corrections
+
+    def correct_cuts(
+        self, words: Words, sums: Floats, crossing_share: float, net_share: float, out: Floats, first: int
+    ) -> None:
+        starts = self.corrections.starts
+        count = len(sums)
+        totals = np.zeros((4, count))
+        for start in range(0, count, CUTS_PER_WORD):
+            tile, word = divmod(start // CUTS_PER_WORD, 8)
+            inside = unpack_lines(words[tile, self.corrections.members, word : word + 1])[:, : count - start]
+            for part in range(len(starts) - 1):
+                own = inside[starts[part] : starts[part + 1]]
+                totals[:, start : start + CUTS_PER_WORD] += _correct_part(self.corrections, part, own)
+        write_answers(sums, totals, crossing_share, net_share, out[:, first : first + count])
+
+
+def plan_corrections(corrections: Corrections) -> CorrectionPlan:
+    return CorrectionPlan(corrections)

@@ -8,6 +8,7 @@ from ..compiling.simd import high_product
 from ..core.random_numbers import philox
 from ..records import Csr
 from ..threads import over_rows
+from .corrections import plan_corrections as plan_corrections
 from .queries import estimate_cuts as estimate_cuts
 
 

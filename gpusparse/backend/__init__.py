@@ -57,6 +57,8 @@ class RandomStream(IntEnum):
     CERTIFICATE = 11
     ANNEALING = 12
     KERNEL = 13
+    PAIRS = 14
+    PROBES = 15
 
     def stream(self, number: int = 0) -> int:
         return self.value | number << 32

@@ -81,10 +81,7 @@ class Reference:
         self.laplacian = Laplacian(pattern, weight)
         self.solver = Solver(self.laplacian, inverted_up_to)
         self.solver.inverse_eigenvalue_bound(seed)
-        self.imbalance = pattern.xp.zeros(pattern.edges.n)  # This bounds the size of each vertex's net.
-        if circulates:
-            out, into = pattern.totals(weight)
-            self.imbalance = abs(out - into) + _rounding(pattern) * (out + into)
+        self.imbalance = net_bounds(pattern, weight) if circulates else pattern.xp.zeros(pattern.edges.n)
 
 
 class Certificate:
@@ -169,6 +166,12 @@ class Certificate:
         verdict = prove_definite(matrix, slack, magnitude, reference.solver.factor, next(self.tests))
         self.is_unfinished |= verdict is Verdict.UNFINISHED
         return verdict is Verdict.PROVEN
+
+
+def net_bounds(pattern: SparsityPattern, flow: Floats) -> Floats:
+    """Return a bound on the size of each vertex's net, which allows for the rounding of its sums."""
+    out, into = pattern.totals(flow)
+    return abs(out - into) + _rounding(pattern) * (out + into)
 
 
 def _rounding(pattern: SparsityPattern) -> float:

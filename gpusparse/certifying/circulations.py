@@ -15,7 +15,8 @@ import math
 import numpy as np
 
 from .. import progress
-from ..arrays import Floats, Ints
+from ..arrays import Flags, Floats, Ints
+from ..core.edges import Edges
 from ..core.formulas import formula
 from ..spectral.factors import Factor
 from ..spectral.laplacians import Laplacian, SparsityPattern
@@ -33,6 +34,23 @@ CONVERGED_VERTEX_SHARE = 0.015
 
 MIN_SLACK = 1e-12  # 1 − u stays above this, where it still has digits.
 ROUND_STEPS = 4  # A round takes this many steps from the work limit, beside its solve.
+# Rounding would swamp a cut of edges that weigh less than this share of both ends' degrees.
+NEGLIGIBLE_DEGREE_SHARE = 1e-7
+
+
+def without_negligible(edges: Edges) -> Edges:
+    """Return the edges that are heavy enough to hold a component together, for a proof in float64."""
+    if edges.weight is None:
+        return edges
+    degree = edges.degrees()
+    if float(edges.weight.min()) >= NEGLIGIBLE_DEGREE_SHARE * float(degree.max()):
+        return edges
+    return edges.select(_is_substantial(edges.ops, edges.weight, edges.tails(), edges.indices, degree=degree))
+
+
+@formula
+def _is_substantial(weight: Floats, tails: Ints, heads: Ints, *, degree: Floats) -> Flags:
+    return weight >= NEGLIGIBLE_DEGREE_SHARE * np.minimum(degree.take(tails), degree.take(heads))
 
 
 def circulation(pattern: SparsityPattern, weight: Floats) -> Floats:

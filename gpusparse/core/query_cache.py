@@ -38,7 +38,7 @@ class QueryCache:
         """
         self._cuts_asked += cuts + CALL_OVERHEAD_CUTS
         size = self.edges.m + self.edges.n // 4 + self._sampled
-        if backends.compiles_on_host(self.backend) and backends.is_small(size, cuts) and self._sums_exactly():
+        if backends.compiles_on_host(self.backend) and backends.is_small(size, cuts) and self.sums_exactly():
             cuts = max(cuts, self._cuts_asked // SMALL_QUERIES_BEFORE_COMPILING)
         return backends.choose(backends.sized(self.backend, size, cuts))
 
@@ -85,7 +85,8 @@ class QueryCache:
             lambda: edges.like(edges.ops.merge_edges(edges.indices, edges.tails(), edges.weight, edges.n)),
         )
 
-    def _sums_exactly(self) -> bool:
+    def sums_exactly(self) -> bool:
+        """Tell whether every answer is a sum of whole numbers that float64 holds."""
         edges = self.edges
         return not self._sampled and self.keep(
             "exact", lambda: edges.integral and abs(edges.weights()).sum() < 2**52

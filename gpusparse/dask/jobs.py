@@ -21,6 +21,8 @@ from ..formats.options import ColumnChoice, Options, WeightChoice
 from ..formats.sources.files import Path
 from ..sketching import building
 from ..sketching.budget import BudgetTooSmall
+from ..sketching.contents import SketchRequest
+from ..sketching.notes import keeps_most, note_with
 from ..sketching.queries import Sketch
 from ..sketching.recipe import SketchMethod
 from ..sketching.tables import PART_BYTES, ByteCosts
@@ -320,10 +322,13 @@ def sketch(
     ----------
     edges : Dask DataFrame, str or path
         The table of edges, or a folder or glob of Parquet files.
-    epsilon, delta, method, seed, nbytes
+    epsilon, delta, seed, nbytes
         As for `gpusparse.sketch`.
     beta : float, optional
-        The balance of the whole graph. With `epsilon` a digraph needs it, since no shard can tell it.
+        The balance of the whole graph. With `epsilon` a digraph needs it, since no shard can tell it, unless
+        the method is "spectral".
+    method : {"auto", "spectral", "sparse-cut", "expander"}
+        As for `gpusparse.sketch`, but with several pieces "auto" means "sparse-cut".
     n : int, optional
         Take the ids as positions among this many vertices.
     directed, source, target, weight, drop_missing, both_ways
@@ -357,19 +362,21 @@ def sketch(
     pieces = _pieces(shards.counts, max(shards.task_bytes() // BYTES_PER_EDGE, 1))
     offsets = 4 * (shards.labels.n + 1)
     counts = [sum(shards.counts[i] for i in piece) for piece in pieces]
-    if nbytes is None:
+    if nbytes is None and method != "spectral":
         recipe = recipe._replace(beta=_whole_beta(recipe.beta, shards.directed))
+    if method == "auto" and len(pieces) > 1:
+        method = "sparse-cut"  # Each piece would need vectors of its own, and may have few cycles.
 
     # Each piece gets room for its least rows, and the rest goes by size. They share one array of row offsets.
     room = int(nbytes or 0) - offsets - shards.labels.nbytes
     costs = ByteCosts.of(shards.labels.n, weighted=True)
-    rows = shards.labels.n * (7 * costs.vertex + 2 * costs.row) + PART_BYTES
+    rows = shards.labels.n * costs.least_rows(directed=True) + PART_BYTES
     least = [min(count * costs.edge, rows) for count in counts]
 
-    def request(number: int) -> building.SketchRequest:
+    def request(number: int) -> SketchRequest:
         weights = counts if room >= sum(least) else least
         share = offsets + least[number] + (room - sum(least)) * weights[number] // max(sum(weights), 1)
-        return building.SketchRequest(recipe, piece_seed(seed, 0, number), share, 0, len(counts))
+        return SketchRequest(recipe, method, piece_seed(seed, 0, number), share, 0, len(counts))
 
     loaded = shards.map(checked_edges, lambda _: ())
     tasks = [
@@ -377,13 +384,15 @@ def sketch(
         for at, piece in enumerate(pieces)
     ]
     try:
-        stored, tables, edge_bytes = shards.compute(reduce_tree(tasks, add_sketches))
+        contents, edge_bytes = shards.compute(reduce_tree(tasks, add_sketches))
     except BudgetTooSmall:
         raise InputError(
             f"a budget of {nbytes:,} bytes is too small to give each vertex its samples; "
             f"give about nbytes={int(nbytes or 0) - room + sum(least)}"
         ) from None
-    recipe = building.with_outcome(
-        recipe, seed, sum(counts), edge_bytes + 2 * offsets + shards.labels.nbytes, stored
-    )
-    return Sketch(stored, tables, shards.labels, backends.resolve(), recipe)
+    recipe = contents.recipe
+    if len(pieces) > 1:
+        recipe = recipe._replace(note=note_with(recipe, causes=[]) if keeps_most(contents, sum(counts)) else None)
+    source_bytes = edge_bytes + 2 * offsets + shards.labels.nbytes
+    recipe = recipe._replace(seed=seed, source_edges=sum(counts), source_bytes=source_bytes)
+    return Sketch(contents._replace(recipe=recipe), shards.labels, backends.resolve())

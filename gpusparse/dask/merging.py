@@ -15,7 +15,8 @@ from ..core.edges import Edges
 from ..core.graph import Graph
 from ..core.signs import non_negative_edges
 from ..sampling.hashing import hash_ends
-from ..sketching.building import SketchRequest, build_sketch
+from ..sketching.choosing import build_sketch
+from ..sketching.contents import Contents, SketchRequest
 from ..sketching.tables import join
 from ..sparsifying.budget.sparsify import sparsify_to_budget
 from ..sparsifying.modes import edge_budget
@@ -145,10 +146,9 @@ def checked_edges(graph: Graph) -> Edges:
 
 
 class PartialSketch(NamedTuple):
-    """The sketch of some shards."""
+    """The sketch of some shards, on the host."""
 
-    stored: Edges
-    tables: Tables
+    contents: Contents
     edge_bytes: int  # The shards' edges take this many bytes.
 
 
@@ -156,12 +156,17 @@ def sketch_piece(shards: list[Edges], request: SketchRequest) -> PartialSketch:
     edges = add_edges(shards)
     priced = request.recipe.mode == "budget" and request.shards > 1
     # Stored edges may gain weights when pieces are added, so a budget prices them so.
-    stored, tables = build_sketch(edges.reweighted(edges.weights()) if priced else edges, request)
-    on_host = Tables._make(backends.to_host(array) for array in cast(Iterable[Array], tables))
-    return PartialSketch(stored, on_host, edges.nbytes - edges.indptr.nbytes)
+    contents = build_sketch(edges.reweighted(edges.weights()) if priced else edges, request)
+    tables = Tables._make(backends.to_host(array) for array in cast(Iterable[Array], contents.tables))
+    parts = tuple(part.moved(backends.to_host) for part in contents.parts)
+    return PartialSketch(contents._replace(tables=tables, parts=parts), edges.nbytes - edges.indptr.nbytes)
 
 
 def add_sketches(pieces: list[PartialSketch]) -> PartialSketch:
-    stored = add_edges([piece.stored for piece in pieces])
-    tables = join(backends.choose("numpy").xp, [piece.tables for piece in pieces], stored.n)
-    return PartialSketch(stored, tables, sum(piece.edge_bytes for piece in pieces))
+    """Return the sum of sketches that one method made."""
+    every = [piece.contents for piece in pieces]
+    stored = add_edges([contents.stored for contents in every])
+    tables = join(backends.choose("numpy").xp, [contents.tables for contents in every], stored.n)
+    parts = tuple(part for contents in every for part in contents.parts)
+    total = Contents(stored, tables, parts, every[0].recipe)
+    return PartialSketch(total, sum(piece.edge_bytes for piece in pieces))

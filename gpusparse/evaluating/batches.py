@@ -89,7 +89,7 @@ class CutBatches:
     def results(self) -> Floats:
         return self.backend.xp.zeros(self.count, np.float64)
 
-    def _where_asked(self, results: NDArray[Element]) -> NDArray[Element]:
+    def where_asked(self, results: NDArray[Element]) -> NDArray[Element]:
         """Move results to the device if the cuts came from there and they fit it, and else to the host."""
         if not self.on_device:
             return self.backend.download(results)
@@ -99,8 +99,8 @@ class CutBatches:
 
     def deliver(self, values: Floats) -> Floats | np.float64:
         """Return results where the cuts came from, and a scalar for a single mask."""
-        values = self._where_asked(values)
+        values = self.where_asked(values)
         return values[0] if self.single else values
 
     def deliver_cuts(self, words: PackedCuts) -> Cuts:
-        return Cuts(self._where_asked(words), self.count, self.on_device)
+        return Cuts(self.where_asked(words), self.count, self.on_device)

@@ -16,11 +16,18 @@ from .labels import encode_label
 from .sources.files import Path, replacing
 
 MAGIC = b"\x89gpusparse\r\n"
-VERSION = 2  # Version 2 adds `error_bound` to a recipe. A file without one is written as version 1.
+VERSION = 3
 # The fields are the magic, the version, and the header's and file's bytes.
 PREAMBLE = struct.Struct("<12sIQQ")
 DIGEST_BYTES = 32  # The digest is a SHA-256.
-DTYPES = ("|u1", "<u2", "<u4", "<i4", "<i8", "<f8")
+DTYPES = ("|u1", "<u2", "<i2", "<u4", "<i4", "<i8", "<f8")
+
+
+def _least_version(header: Mapping[str, Any]) -> int:
+    """Return the first version that holds such a file, so that earlier releases open all that they can."""
+    if "spectral_parts" in header:
+        return 3
+    return 2 if "error_bound" in header.get("recipe", ()) else 1
 
 
 def write_file(
@@ -37,7 +44,7 @@ def write_file(
     text = json.dumps(header, separators=(",", ":")).encode()
     size = PREAMBLE.size + len(text) + sum(array.nbytes for array in present.values()) + DIGEST_BYTES
     digest = hashlib.sha256()
-    version = VERSION if "error_bound" in header.get("recipe", ()) else 1
+    version = _least_version(header)
     with replacing(path) as file:
         raw = [array.reshape(-1).view(np.uint8).data for array in present.values()]
         blocks: list[bytes | memoryview] = [PREAMBLE.pack(MAGIC, version, len(text), size), text, *raw]

@@ -33,11 +33,15 @@ def _middle_scores() -> Floats:
 GRADE_SCORES = _middle_scores()  # Each grade stands for the middle of its range of scores.
 
 
+def grade_of_score(score: Floats) -> Bytes:
+    """Return the grades of scores. Formulas may call this."""
+    return np.clip((score.view(np.int64) >> GRADE_SHIFT) - GRADE_ZERO, MIN_GRADE, MAX_GRADE).astype(np.uint8)
+
+
 @formula
 def grades_of(weight: Floats | float, unit_score: Floats | float) -> Bytes:
     """Return the grades that `grade_edges` gives to edges with these scores for a unit of weight."""
-    bits = cast(Floats, weight * unit_score).view(np.int64)
-    return np.clip((bits >> GRADE_SHIFT) - GRADE_ZERO, MIN_GRADE, MAX_GRADE).astype(np.uint8)
+    return grade_of_score(cast(Floats, weight * unit_score))
 
 
 def count_grades(edges: Edges, grade: Bytes) -> Longs:

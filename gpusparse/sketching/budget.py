@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 import operator
 from functools import reduce
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -26,7 +26,7 @@ from ..sampling.inclusion import GRADE_SCORES, MAX_GRADE, count_grades
 from ..sampling.primitives import primitives as sampling_primitives
 from ..spectral.gaps import random_tests, symmetrise
 from .layers import Layer, Layering, SampledLayer, draw_samples
-from .recipe import Algorithm
+from .recipe import RowMethod
 from .tables import MAX_SAMPLES_PER_VERTEX, MIN_SAMPLES_PER_ROW, PART_BYTES, ByteCosts, row_bytes
 
 # These decide how the graph is split.
@@ -48,12 +48,20 @@ TINY = 1e-150  # It replaces a weight of 0, and its square still fits a float.
 Layers = list[tuple[Layer, Flags]]  # Each layer comes with a mark on its edges among all.
 
 
+class Fit(NamedTuple):
+    """Layers, at the highest price that fits a budget; or at the lowest, if none does."""
+
+    layers: Layers
+    priced: list[tuple[PricedLayer, Floats]]  # Each layer comes with the samples of its rows.
+    excess: int  # They take this many bytes more than the budget has.
+
+
 class BudgetTooSmall(InputError):
     """A refused budget. It is told apart so that one shard's is not reported as that of the whole."""
 
 
 def budget_layers(
-    edges: Edges, may_sample: Flags, nbytes: int, exact_bytes: int, method: Algorithm, seed: int
+    edges: Edges, may_sample: Flags, nbytes: int, exact_bytes: int, method: RowMethod, seed: int
 ) -> Layering:
     """Choose and draw layers that fit `nbytes`, from the edges that `may_sample` marks.
 
@@ -63,17 +71,29 @@ def budget_layers(
         return Layering([], may_sample)
     costs = ByteCosts.of(edges.n, edges.weight is not None)
     store_below = STORED_SHARE[method] * nbytes / costs.edge
-    for rounds in (CLUSTERING_ROUNDS[method], 0):  # Without clusters the rows take the least room.
+
+    def fitted(rounds: int) -> Fit:
         layers = _decompose(edges, may_sample, rounds, store_below, seed)
         room = nbytes - exact_bytes + costs.edge * sum(layer.edges.m for layer, _ in layers)
         priced, used = _fit_budget(layers, costs, room)
-        if used <= room:
-            break
-    else:
-        raise BudgetTooSmall(
-            f"a budget of {nbytes:,} bytes is too small to give each vertex two samples a side; "
-            f"nbytes={min(exact_bytes, nbytes + used - room)} works"
-        )
+        return Fit(layers, priced, used - room)
+
+    def unclustered() -> Fit:
+        """Return the fit without clusters, in which the rows take the least room; or refuse the budget."""
+        fit = fitted(rounds=0)
+        if fit.excess > 0:
+            raise BudgetTooSmall(
+                f"a budget of {nbytes:,} bytes is too small to give each vertex two samples a side; "
+                f"nbytes={min(exact_bytes, nbytes + fit.excess)} works"
+            )
+        return fit
+
+    # Clustering can take long, so a budget that may be too small is checked before it.
+    if nbytes - exact_bytes + costs.edge * edges.m < edges.n * costs.least_rows(edges.directed) + PART_BYTES:
+        unclustered()
+    layers, priced, excess = fitted(CLUSTERING_ROUNDS[method])
+    if excess > 0:
+        layers, priced, _ = unclustered()
     unsampled = may_sample.copy()
     chosen = []
     for (each, samples), (_, marks) in zip(priced, layers, strict=True):

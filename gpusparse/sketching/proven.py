@@ -25,7 +25,7 @@ from ..core.edges import Edges
 from ..core.formulas import formula
 from ..spectral.gaps import Gaps, RandomTest, random_tests, symmetrise
 from .layers import Layer, Layering, SampledLayer, draw_samples
-from .recipe import Algorithm
+from .recipe import RowMethod
 from .tables import MAX_SAMPLES_PER_VERTEX, MIN_SAMPLES_PER_ROW, PART_BYTES, ByteCosts, row_bytes
 
 # These decide which cuts are split.
@@ -47,10 +47,10 @@ class Requirements(NamedTuple):
     least_degree: Floats
     costs: ByteCosts
     sides: int  # A vertex has this many rows: two in a digraph, and else one.
-    method: Algorithm
+    method: RowMethod
 
     @classmethod
-    def of(cls, edges: Edges, factor: Floats, method: Algorithm) -> "Requirements":
+    def of(cls, edges: Edges, factor: Floats, method: RowMethod) -> "Requirements":
         costs = ByteCosts.of(edges.n, edges.weight is not None)
         sides = 1 + edges.directed
         fixed = costs.vertex + sides * (costs.row + costs.vertex)
@@ -111,12 +111,12 @@ class Round(NamedTuple):
 
 
 def proven_layers(
-    edges: Edges, may_sample: Flags, factor: Floats, delta: float, method: Algorithm, seed: int
-) -> Layering:
+    edges: Edges, may_sample: Flags, factor: Floats, delta: float, method: RowMethod, seed: int, most_bytes: float
+) -> Layering | None:
     """Choose and draw the layers, from the edges that `may_sample` marks.
 
     `factor` is each vertex's `samples_factor`. `delta` is the probability of failure, of which the
-    certificates take a share.
+    certificates take a share. It returns None once the samples and the stored edges exceed `most_bytes`.
     """
     ops = edges.ops
     required = Requirements.of(edges, factor, method)
@@ -125,8 +125,11 @@ def proven_layers(
     in_remainder = may_sample.copy()
     unsampled = may_sample.copy()
     tables: list[Tables] = []
+    unsampled_count = remainder.edges.m  # Of these, all but the remainder are stored.
     for number in itertools.count():
         left = remainder.edges
+        if required.costs.edge * (unsampled_count - left.m) + sum(table.nbytes for table in tables) > most_bytes:
+            return None
         if not left.m or (
             number % ROUNDS_PER_SPARSITY_CHECK == 0 and _is_too_sparse(left, required.least_degree)
         ):
@@ -134,6 +137,7 @@ def proven_layers(
         layer, sampled, carried_over, class_floor = _take_round(remainder, required, tests)
         if layer is not None:
             ops.scatter_flags(unsampled, in_remainder, ~sampled)
+            unsampled_count -= layer.layer.edges.m
             tables.append(draw_samples(*layer, seed, len(tables)))
         del layer
         if carried_over is None:

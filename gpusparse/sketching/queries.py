@@ -1,9 +1,4 @@
-"""The sketch itself, and its queries (Algorithms 4 and 6).
-
-A query sums the stored edges that cross a cut. In each sampled part, the smaller side of the cut then counts
-its samples that cross: its out-samples if that side is S, and its in-samples if it is the rest. Each sample
-stands for an equal share of its row's weight, which makes the answer unbiased.
-"""
+"""The sketch itself, and its answers. `answering.py` works them out."""
 
 from __future__ import annotations
 
@@ -17,7 +12,6 @@ import numpy as np
 
 from .. import backend as backends, checks
 from ..arrays import DIRECTIONS, Array, BackendName, Direction, Floats, HalfWords, Integers
-from ..backend import Backend
 from ..backend.records import Tables
 from ..core.base import GraphOrSketch, on_own_device
 from ..core.cuts import CutsLike, ManyCuts
@@ -25,15 +19,15 @@ from ..core.edges import DEVICE_HEADROOM, Edges, Transfer
 from ..core.inputs import OneMask
 from ..core.labels import Labels
 from ..core.query_cache import QueryCache
-from ..core.sets import Sets
 from ..evaluating.batches import CutBatches
-from ..evaluating.measures import small_sets, sum_sets
-from ..evaluating.primitives import edge_plan
 from ..formats.saved import write_file
 from ..formats.sources.files import Path
-from .primitives import primitives
+from .answering import Answers, answer_by_corrections, answer_by_rows
+from .contents import Contents
+from .intervals import bernstein_factor, chebyshev_factor
 from .recipe import SketchRecipe as SketchRecipe  # Pickles of earlier releases look for it here.
-from .small_sets import Moments, RowIndex
+from .spectral.parts import Part
+from .spectral.queries import corrections_of, with_samples
 from .tables import vertex_type
 
 if TYPE_CHECKING:
@@ -45,9 +39,8 @@ else:
 
     Values = TypeVar("Values")
 
-# Each term of a direction is what leaves S or its complement. What enters S leaves its complement.
-COMPLEMENTS = {"out": [False], "in": [True], "both": [False, True]}
 SAMPLES_PER_ROW_COST = 10  # A row costs a query as much as this many samples.
+SUM_ROUNDING = 2.0**-40  # An interval allows this share for the rounding of a sum of non-negative weights.
 PRINTED_ESTIMATES = 5
 
 
@@ -68,7 +61,7 @@ class Estimate(Generic[Values]):
     values : ndarray of float64, or scalar
         An unbiased estimate of each cut's value.
     stderr : ndarray of float64, or scalar
-        The standard error of each.
+        The standard error of each. A spectral sketch's is never too small: it is a bound on the true one.
 
     Examples
     --------
@@ -108,16 +101,15 @@ class Sketch(GraphOrSketch):
     True
     """
 
-    def __init__(
-        self, stored: Edges, tables: Tables, labels: Labels, backend: BackendName, recipe: SketchRecipe
-    ) -> None:
+    _parts: tuple[Part, ...] = ()  # Pickles of earlier releases have none of their own.
+
+    def __init__(self, contents: Contents, labels: Labels, backend: BackendName) -> None:
+        stored, self._tables, self._parts, self._recipe = contents
         super().__init__(labels, stored.directed, backend)
         weight = None if stored.weight is None else stored.weight.copy()
         self._stored = StoredEdges(
             stored.indptr.astype(np.uint32), stored.indices.astype(vertex_type(labels.n)), weight
         )
-        self._tables = tables
-        self._recipe = recipe
         self._place()
 
     def _place(self) -> None:
@@ -127,15 +119,17 @@ class Sketch(GraphOrSketch):
             ops = backends.choose("cuda")
             if backends.on_device(self._resident()) or ops.has_room(DEVICE_HEADROOM * self._array_bytes()):
                 move = ops.upload
-        self._stored, self._tables = self._moved_arrays(move)
+        self._stored, self._tables, self._parts = self._moved_arrays(move)
 
-    def _moved_arrays(self, move: Transfer) -> tuple[StoredEdges, Tables]:
+    def _moved_arrays(self, move: Transfer) -> tuple[StoredEdges, Tables, tuple[Part, ...]]:
         indptr, indices, weight = self._stored
         stored = StoredEdges(move(indptr), move(indices), None if weight is None else move(weight))
-        return stored, Tables._make(move(array) for array in cast(Iterable[Array], self._tables))
+        tables = Tables._make(move(array) for array in cast(Iterable[Array], self._tables))
+        return stored, tables, tuple(part.moved(move) for part in self._parts)
 
     def _array_bytes(self) -> int:
-        return sum(int(array.nbytes) for array in (*self._stored, *self._tables) if array is not None)
+        stored_bytes = sum(int(array.nbytes) for array in self._stored if array is not None)
+        return stored_bytes + self._tables.nbytes + sum(part.nbytes for part in self._parts)
 
     def _resident(self) -> Array:
         return self._tables.samples
@@ -145,8 +139,13 @@ class Sketch(GraphOrSketch):
         self._place()  # A pickle brings its arrays to the host.
         indptr, indices, weight = self._stored
         host = backends.host_name(self._backend)
-        runs_on: BackendName = "cuda" if backends.on_device(indices) else backends.sized(host, len(indices))
+        pairs = sum(len(part.heads) for part in self._parts)
+        on_host = backends.sized(host, len(indices) + pairs)
+        runs_on: BackendName = "cuda" if backends.on_device(indices) else on_host
         stored = Edges(indptr.astype(np.int64), indices.astype(np.int32), weight, self.directed, runs_on)
+        if self._parts:
+            vector_entries = sum(part.size + part.vectors.size for part in self._parts)
+            return QueryCache(with_samples(stored, self._parts), self._backend, vector_entries)
         return QueryCache(
             stored, self._backend, self.samples + SAMPLES_PER_ROW_COST * len(self._tables.row_count)
         )
@@ -165,11 +164,11 @@ class Sketch(GraphOrSketch):
     @property
     def samples(self) -> int:
         """The number of samples that stand for the other edges."""
-        return len(self._tables.samples)
+        return len(self._tables.samples) + sum(len(part.heads) for part in self._parts)
 
     @property
     def nbytes(self) -> int:
-        """The bytes of its arrays and labels. The first query adds a layout of the stored edges."""
+        """The bytes of its arrays and labels. The first query adds an unpacked layout of them."""
         return self._array_bytes() + self._labels.nbytes
 
     @overload
@@ -215,47 +214,77 @@ class Sketch(GraphOrSketch):
         >>> bool(abs(sk.query(cuts).values / gs.cut_values(g, cuts) - 1).max() < 0.1)
         True
         """
+        batches, (values, stderr, _) = self._answer(cuts, direction)
+        return Estimate(values[0], stderr[0]) if batches.single else Estimate(values, stderr)
+
+    @overload
+    def interval(
+        self, cuts: ManyCuts, confidence: float = 0.95, direction: Direction = "out"
+    ) -> tuple[Floats, Floats]: ...
+    @overload
+    def interval(
+        self, cuts: OneMask, confidence: float = 0.95, direction: Direction = "out"
+    ) -> tuple[np.float64, np.float64]: ...
+    @overload
+    def interval(
+        self, cuts: CutsLike, confidence: float = 0.95, direction: Direction = "out"
+    ) -> tuple[Floats | np.float64, Floats | np.float64]: ...
+    @on_own_device
+    def interval(
+        self, cuts: CutsLike, confidence: float = 0.95, direction: Direction = "out"
+    ) -> tuple[Floats | np.float64, Floats | np.float64]:
+        """Give an interval for each cut, which holds its value with at least a given probability.
+
+        It is a bound, and no normal approximation. It holds for every kind of sketch and for cuts of any
+        balance, if they were chosen without sight of the sketch's answers.
+
+        Parameters
+        ----------
+        cuts : Cuts or masks
+            As for `cut_values`.
+        confidence : float
+            The probability, between 0 and 1. It is for each cut on its own. For k cuts at once, divide the
+            chance of a miss by k.
+        direction : {"out", "in", "both"}
+            As for `cut_values`.
+
+        Returns
+        -------
+        low, high : ndarray of float64
+            The ends of each interval; scalars for a single mask. Neither is below 0.
+
+        Raises
+        ------
+        InputError
+            If the cuts are not over the sketch's vertices, or `confidence` is not between 0 and 1.
+
+        Examples
+        --------
+        >>> import gpusparse as gs
+        >>> g = gs.generators.random_digraph(500, 200_000)
+        >>> cuts = gs.Cuts.random(g, 100)
+        >>> low, high = gs.sketch(g, epsilon=0.1).interval(cuts)
+        >>> exact = gs.cut_values(g, cuts)
+        >>> bool(((low <= exact) & (exact <= high)).all())
+        True
+        """
+        confidence = checks.fraction("confidence", confidence)
+        batches, (values, stderr, rounding) = self._answer(cuts, direction)
+        factor = chebyshev_factor(confidence) if self._parts else bernstein_factor(confidence, self.samples)
+        margin = factor * stderr + rounding
+        if not self._cache.sums_exactly():
+            margin += SUM_ROUNDING * abs(values)
+        low, high = (values - margin).clip(0), (values + margin).clip(0)
+        return (low[0], high[0]) if batches.single else (low, high)
+
+    def _answer(self, cuts: CutsLike, direction: Direction) -> tuple[CutBatches, Answers]:
         checks.choice("direction", direction, DIRECTIONS)
-        batches = CutBatches(cuts, self._labels, self._cache.ops_for)
-        way: Direction = direction if self.directed else "both"
-        complements = COMPLEMENTS[direction if self.directed else "out"] if self.samples else []
-        sets = small_sets(self._cache, batches)
-        found = None if sets is None else self._query_small_sets(batches.backend, sets, way, complements)
-        values, variance = found or self._query_packed_cuts(batches, way, complements)
-        return Estimate(batches.deliver(values), batches.deliver(variance**0.5))
-
-    def _query_small_sets(
-        self, ops: Backend, sets: Sets, direction: Direction, complements: list[bool]
-    ) -> Moments | None:
-        """Return the answers for sets that are held by their members; None if one is too large for that."""
-        values = sum_sets(self._cache, ops, sets, direction)
-        variance = ops.xp.zeros(len(values))
-        for complement in complements:
-            index = self._cache.keep("rows", lambda: RowIndex.of(ops, self._tables, self.n))
-            if (sampled := index.estimate(ops, sets, complement)) is None:
-                return None
-            values = values + sampled.mean
-            variance = variance + sampled.variance
-        return Moments(values, variance)
-
-    def _query_packed_cuts(
-        self, batches: CutBatches, direction: Direction, complements: list[bool]
-    ) -> Moments:
-        """Return the answers for packed cuts."""
-        ops = batches.backend
-        values = batches.results()
-        variance = batches.results()
-        for span, words in batches:
-            count = span.stop - span.start
-            if self.stored_edges:
-                values[span] += edge_plan(self._cache, ops).sum_cuts(words, count, direction)
-            for complement in complements:
-                estimates, variances = primitives(ops).estimate_cuts(
-                    self._tables, words, self.directed, complement
-                )
-                values[span] += estimates[:count]
-                variance[span] += variances[:count]
-        return Moments(values, variance)
+        cache = self._cache
+        batches = CutBatches(cuts, self._labels, cache.ops_for)
+        if not self._parts:
+            return batches, answer_by_rows(cache, self._tables, batches, direction)
+        corrections = cache.keep("corrections", lambda: corrections_of(self._parts, cache.edges))
+        return batches, answer_by_corrections(cache, corrections, batches, direction)
 
     def to(self, backend: BackendName) -> Self:
         """Give the same sketch on another backend.
@@ -312,13 +341,18 @@ class Sketch(GraphOrSketch):
         >>> gs.load("small.gsp").nbytes == sk.nbytes
         True
         """
-        stored, tables = self._moved_arrays(backends.to_host)
+        stored, tables, parts = self._moved_arrays(backends.to_host)
         header = {"kind": "sketch", "n": self.n, "directed": self.directed, "recipe": self.recipe._asdict()}
-        write_file(path, header, stored._asdict() | tables._asdict(), self._labels.names)
+        arrays = stored._asdict() | tables._asdict()
+        if parts:
+            header["spectral_parts"] = len(parts)
+        for number, part in enumerate(parts):
+            arrays |= dict(zip(Part.saved_names(number), part.arrays(), strict=True))
+        write_file(path, header, arrays, self._labels.names)
 
     def __getstate__(self) -> dict[str, object]:
-        stored, tables = self._moved_arrays(backends.to_host)
-        return super().__getstate__() | {"_stored": stored, "_tables": tables}
+        stored, tables, parts = self._moved_arrays(backends.to_host)
+        return super().__getstate__() | {"_stored": stored, "_tables": tables, "_parts": parts}
 
     def __repr__(self) -> str:
         recipe = self.recipe

@@ -2,7 +2,8 @@
 
 from typing import Literal, NamedTuple
 
-Algorithm = Literal["sparse-cut", "expander"]
+RowMethod = Literal["sparse-cut", "expander"]  # These are the paper's methods.
+Algorithm = Literal["spectral", RowMethod]
 SketchMethod = Literal["auto", Algorithm]
 
 
@@ -13,14 +14,15 @@ class SketchRecipe(NamedTuple):
     ----------
     mode : {"proven", "budget"}
         The mode of `sketch`.
-    method : {"sparse-cut", "expander"}
-        How the graph was split.
+    method : {"spectral", "sparse-cut", "expander"}
+        The method that was used.
     promise : str
         What holds for the answers, in words.
     epsilon, delta : float or None
         The error of the proven mode, and the probability of a larger one.
     beta : float or None
-        Its balance; where the caller gave none, the largest over the strong components.
+        Its balance; where the caller gave none, the largest over the strong components. The
+        spectral method promises cuts of any balance, so for a digraph it is then infinite.
     seed : int
         The seed that was given.
     source_edges, source_bytes : int

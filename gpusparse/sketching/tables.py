@@ -56,6 +56,10 @@ class ByteCosts(NamedTuple):
         vertex = np.dtype(vertex_type(n)).itemsize
         return cls(vertex, vertex + 8 * weighted, vertex + ROW_BYTES)
 
+    def least_rows(self, directed: bool) -> int:
+        """Return what a vertex takes with its fewest samples, and its entry among the members."""
+        return self.vertex + (1 + directed) * (self.row + MIN_SAMPLES_PER_ROW * self.vertex)
+
 
 def split_rows(samples: Floats) -> tuple[Floats, Floats]:
     """Return each vertex's number of rows, and the samples in each. Formulas may call this."""

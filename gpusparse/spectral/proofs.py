@@ -6,6 +6,7 @@ that has become short leaves no room for such a direction. docs/guarantees.md ha
 """
 
 import math
+from collections.abc import Callable
 from enum import Enum
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ import numpy as np
 
 from .. import progress
 from ..arrays import Floats
+from ..backend import Backend
 from .factors import Factor
 from .gaps import RandomTest
 from .laplacians import BLOCK_WIDTH, MAX_DENSE_VERTICES, Laplacian, scale_for
@@ -34,6 +36,20 @@ class Verdict(Enum):
     UNFINISHED = "unfinished"  # The steps ran out.
 
 
+class LowRank(NamedTuple):
+    """The matrix Σ strength[j]·rows[j]·rows[j]ᵀ. Its arrays are on the host."""
+
+    rows: Floats
+    strength: Floats
+
+    def multiplier(self, ops: Backend) -> Callable[[Floats], Floats]:
+        """Return a function that multiplies a block by this matrix, on a backend."""
+        rows = ops.upload(np.ascontiguousarray(self.rows))
+        columns = ops.upload(np.ascontiguousarray(self.rows.T * self.strength))
+        multiply = primitives(ops).multiply_full
+        return lambda block: multiply(columns, multiply(rows, block))
+
+
 def prove_definite(
     matrix: Laplacian, slack: Floats, magnitude: Floats, factor: Factor, test: RandomTest
 ) -> Verdict:
@@ -44,7 +60,7 @@ def prove_definite(
     """
     pattern = matrix.pattern
     if pattern.edges.n > MAX_DENSE_VERTICES:
-        return _by_iteration(matrix, slack, magnitude, factor, test)
+        return prove_by_iteration(matrix, slack, magnitude, factor, test)
     scale, slack, magnitude = pattern.ops.download_all(scale_for(pattern, magnitude), slack, magnitude)
     is_definite = np.isfinite(magnitude).all() and _has_cholesky_factor(matrix.scaled(scale, -slack))
     return Verdict.PROVEN if is_definite else Verdict.REFUTED
@@ -65,15 +81,26 @@ def _has_cholesky_factor(matrix: Floats) -> bool:
     return not failed
 
 
-def _by_iteration(
-    matrix: Laplacian, slack: Floats, magnitude: Floats, factor: Factor, test: RandomTest
+def prove_by_iteration(
+    matrix: Laplacian,
+    slack: Floats,
+    magnitude: Floats,
+    factor: Factor,
+    test: RandomTest,
+    added: LowRank | None = None,
 ) -> Verdict:
+    """Do as `prove_definite`, at any size, for the matrix with a low-rank one `added`.
+
+    Each term of that must be at most the diagonal matrix of `magnitude`.
+    """
     pattern = matrix.pattern
     ops = pattern.ops
     # A standard normal number is within ±t with a probability below t·√(2/π).
     allowed = test.failure ** (1 / BLOCK_WIDTH) * math.sqrt(math.pi / 2)
     volume = (magnitude + factor.abs_row_sums)[:, None]
-    noise = ROUNDING_FACTOR * ROUNDOFF * _amplification(matrix, volume, factor)
+    rank = 0 if added is None else len(added.rows)
+    multiply_added = None if added is None else added.multiplier(ops)
+    noise = ROUNDING_FACTOR * ROUNDOFF * _amplification(matrix, volume, factor, rank * (pattern.edges.n + rank))
     sizes = np.empty((0, BLOCK_WIDTH))  # Each step has the root of Σ volume·potential² of its direction.
     new_squares: list[Floats] = []  # These are still on the backend.
 
@@ -81,6 +108,8 @@ def _by_iteration(
         new_squares.append(primitives(ops).column_dots(potentials[None], (volume * potentials)[None])[0, 0])
         product = matrix @ potentials
         product -= slack[:, None] * potentials
+        if multiply_added is not None:
+            product += multiply_added(potentials)
         return product
 
     run = ConjugateGradients(pattern, times, factor, normal_block(pattern, test.seed, test.number))
@@ -99,12 +128,12 @@ def _by_iteration(
     return Verdict.UNFINISHED
 
 
-def _amplification(matrix: Laplacian, volume: Floats, factor: Factor) -> float:
+def _amplification(matrix: Laplacian, volume: Floats, factor: Factor, added_terms: int) -> float:
     """Return a bound on the norm of F⁻¹·(terms in each vertex's sums)·√volume.
 
     F⁻¹ has no negative entry, so the largest row sum bounds an eigenvalue, and is found without cancellation.
     """
-    terms = (matrix.pattern.edge_counts + factor.entries + OTHER_OPERATIONS)[:, None]
+    terms = (matrix.pattern.edge_counts + factor.entries + (OTHER_OPERATIONS + added_terms))[:, None]
     return math.sqrt(float(factor.solve_upper(factor.solve_lower(terms * terms * volume)).max()))
 
 

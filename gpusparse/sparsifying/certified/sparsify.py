@@ -11,8 +11,8 @@ import math
 
 import numpy as np
 
-from ...arrays import Flags
 from ...certifying.certificate import reserve_for
+from ...certifying.circulations import without_negligible
 from ...connectivity.components import strong_components
 from ...core.edges import Edges
 from ...core.formulas import count_true
@@ -20,8 +20,6 @@ from ..result import Recipe
 from .candidates import CandidateSampler
 from .size_search import MIN_BOUND_SHARE, SearchResult, search_size
 
-# Rounding would swamp a cut of edges that weigh less than this share of both ends' degrees.
-NEGLIGIBLE_DEGREE_SHARE = 1e-7
 # Weights beyond this, or its inverse, are rescaled, since products of several must fit a float.
 WEIGHT_RANGE = 1e30
 NOTED_KEPT_SHARE = 0.9  # If more than this share of the edges is kept, the recipe says why.
@@ -33,7 +31,8 @@ def sparsify_certified(edges: Edges, error: float, seed: int) -> tuple[Edges, Re
     At worst it is the whole graph.
     """
     edges = edges.with_room(reserve_for(edges))
-    may_sample = _may_sample(edges)
+    component, _ = strong_components(without_negligible(edges))
+    may_sample = edges.within(component)
     inner = edges.select(may_sample)
     result = edges
     search = SearchResult(None, 0.0, None)
@@ -50,19 +49,6 @@ def sparsify_certified(edges: Edges, error: float, seed: int) -> tuple[Edges, Re
     notes = _why_little_was_removed(edges.m, inner.m, result.m, error), _why_bound_is_low(search, error)
     note = " ".join(filter(None, notes)) or None
     return result, Recipe("certified", seed, edges.m, result.m, promise, note=note, error_bound=bound)
-
-
-def _may_sample(edges: Edges) -> Flags:
-    """Return which edges lie inside the strong components of the edges that are not negligible."""
-    substantial = edges
-    if edges.weight is not None:
-        degree = edges.degrees()
-        if float(edges.weight.min()) < NEGLIGIBLE_DEGREE_SHARE * float(degree.max()):
-            lighter_end = edges.xp.minimum(degree[edges.tails()], degree[edges.indices])
-            substantial = edges.select(edges.weight >= NEGLIGIBLE_DEGREE_SHARE * lighter_end)
-            del lighter_end
-    component, _ = strong_components(substantial)
-    return edges.within(component)
 
 
 def _weight_unit(edges: Edges) -> float:

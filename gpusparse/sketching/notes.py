@@ -1,0 +1,56 @@
+"""Explain why a sketch with a promise keeps most of its graph."""
+
+from ..connectivity.components import strong_components
+from ..core.edges import Edges
+from ..core.formulas import count_true
+from .contents import Contents
+from .recipe import SketchRecipe
+from .spectral.analysis import Candidate, NoGain
+
+NOTED_KEPT_SHARE = 0.5  # If more than this share of the edges is kept, the recipe says why.
+# Below these, each is named as a cause.
+NOTED_CIRCULATING_SHARE = 0.5
+NOTED_EIGENVALUE = 0.1
+NOTED_ACYCLIC_SHARE = 0.1  # This one is named above it.
+
+
+def keeps_most(contents: Contents, edge_count: int) -> bool:
+    """Tell whether the sketch of a graph with this many edges needs a note."""
+    kept = contents.stored.m + sum(len(part.heads) for part in contents.parts)
+    return contents.recipe.mode == "proven" and kept > NOTED_KEPT_SHARE * edge_count
+
+
+def note_with(recipe: SketchRecipe, causes: list[str]) -> str:
+    """Return the note, with what is known of its causes."""
+    balance = "" if recipe.method == "spectral" else f", and β = {recipe.beta:.4g}"
+    return " ".join(
+        [
+            f"Little was sampled: at ε = {recipe.epsilon:g}, δ = {recipe.delta:g}{balance}, the proof asks for "
+            "about as many samples as there are edges, so most are kept.",
+            *causes,
+            "For a smaller sketch give a budget (nbytes=, --nbytes).",
+        ]
+    )
+
+
+def why_little_was_sampled(contents: Contents, edges: Edges, largest: Candidate | NoGain | None) -> str | None:
+    """Return the note, if one is needed. `largest` is the spectral method's largest part, if that was tried."""
+    if not keeps_most(contents, edges.m):
+        return None
+    causes = []
+    acyclic = 0
+    if edges.directed:
+        component, _ = strong_components(edges)
+        acyclic = int(count_true(edges.ops, edges.within() & ~edges.within(component)))
+    if acyclic > NOTED_ACYCLIC_SHARE * edges.m:
+        causes.append(f"The graph is partly or wholly acyclic: {acyclic:,} of its arcs lie on no cycle.")
+    if largest is not None and largest.circulating_share < NOTED_CIRCULATING_SHARE:
+        causes.append(
+            f"Its largest strong component is nearly acyclic: a circulation has only "
+            f"{largest.circulating_share:.0%} of the weight, so some cuts are far lighter one way."
+        )
+    if largest is not None and largest.eigenvalue < NOTED_EIGENVALUE:
+        causes.append(f"It has many bottlenecks: the eigenvalue that sets the size is {largest.eigenvalue:.2g}.")
+    if not causes:
+        causes.append(f"The graph is too sparse for that, with {edges.m / edges.n:,.1f} edges for each vertex.")
+    return note_with(contents.recipe, causes)
