@@ -121,8 +121,8 @@ class Tables(NamedTuple):
         return sum(int(getattr(self, name).nbytes) for name in self._fields)
 
 
-class Column:
-    """What the columns of `Corrections.columns` hold for a member."""
+class PartColumn:
+    """What the columns of `SpectralCorrections.columns` hold for a member."""
 
     MASS = 0
     ONE = 1
@@ -136,29 +136,32 @@ class Column:
 MAX_SMALL_SIDE = 64
 
 
-class Corrections(NamedTuple):
+class SpectralCorrections(NamedTuple):
     """What turns the cuts of a spectral sketch's sample into estimates. All of it is on the host.
 
     A query sums the `columns` over each part's lighter side T: the side of the cut with at most half of the
     part's mass. Let a[j] and z[j] be the two sums of vector j, and for each member
 
-        y = (1 if it is in T, else 0) − Σ a[j]·(its entry of vector j),
-        Y = Σ mass·y²,    A = Σ a[j]² over j > 0.
+        y = (1 if it is in T, else 0) − Σ a[j]·(its entry of vector j).
 
-    The weight that crosses either way is corrected by the sum of `Column.DEGREE`, plus 2·Σ a[j]·z[j]. The net
-    is corrected by the sum of `Column.NET`, with its sign turned if T is outside the cut. The variance is
+    The weight that crosses either way is corrected by the sum of `PartColumn.DEGREE`, plus 2·Σ a[j]·z[j]. The
+    net is corrected by the sum of `PartColumn.NET`, with its sign turned if T is outside the cut. Rounding is
+    at most r = `rounding`·(T's mass). The variance of the crossing weight is at most
 
-        2·min(pair_variance·Y², Σ vertex_variance·(mass·y²)²) + product_variance·Y·A,
+        2·min(pair_variance·Y², Σ (residual_scale·mass·y)⁴) + product_variance·Y·A.
 
-    where the second term of the minimum counts only if T has over `MAX_SMALL_SIDE` members. If T has one
-    member, the vectors are left out, and the variance is 0. Rounding is at most `rounding` times T's mass.
+    Here A is Σ a[j]² over j > 0, and Y = max(T's mass − a[0]² − A, 0) + r bounds Σ mass·y². The second term
+    of the minimum counts only if T is not small, which is up to `MAX_SMALL_SIDE` members.
+
+    Without the vectors' term, only the pairs inside T add noise. For s members the variance is then at most
+    2·pair_variance·P, where P = (1 − 1/s)·(T's mass)². A small T is answered so if P ≤ (Y − r)².
     """
 
     starts: Longs  # Each part's members start here, and the last part's end.
     # These three have an entry for each member.
     members: Ints
     columns: Floats  # Their number is a multiple of eight. Those that a part has no vector for are 0.
-    vertex_variance: Floats
+    residual_scale: Floats
     # These have an entry for each part.
     vector_count: Longs  # The first vector is the constant one.
     mass: Floats

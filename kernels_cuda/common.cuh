@@ -67,6 +67,18 @@ __device__ __forceinline__ u32 full_adder(u32& plane, u32 a, u32 b) {
     return carry;
 }
 
+// Of the 32 × 32 bits that a warp holds, lane i gets bit i of every lane.
+__device__ __forceinline__ u32 transposed(u32 bits) {
+    u32 low = 0xffff;
+#pragma unroll
+    for (int gap = 16; gap; gap /= 2, low ^= low << gap) {
+        u32 other = __shfl_xor_sync(WARP, bits, gap);
+        bits =
+            threadIdx.x & gap ? (bits & ~low) | (other & ~low) >> gap : (bits & low) | (other & low) << gap;
+    }
+    return bits;
+}
+
 // Thread 0 gets the values of its block joined, always in the same order. All threads must call it.
 template <typename Number, typename Join>
 __device__ __forceinline__ Number block_reduce(Number value, Join join) {

@@ -11,7 +11,7 @@ from ..core.reference import (
     row_of_each,
     unpack_lines,
 )
-from ..records import MAX_SMALL_SIDE, Column, Corrections, Csr, Tables
+from ..records import MAX_SMALL_SIDE, Csr, PartColumn, SpectralCorrections, Tables
 
 CUTS_PER_WORD = 64
 
@@ -75,29 +75,37 @@ def estimate_cuts(tables: Tables, words: Words, directed: bool, complement: bool
     return values.reshape(-1), variance.reshape(-1)
 
 
-def _correct_part(corrections: Corrections, part: int, inside: Flags) -> Floats:
+def _correct_part(corrections: SpectralCorrections, part: int, inside: Flags) -> Floats:
     """Return four rows: the corrections to the crossing weight and the net, the variance, and the rounding.
 
     `inside` has a row for each member of the part, and a column for each cut.
     """
     own = slice(*corrections.starts[part : part + 2])
     columns = corrections.columns[own]
-    mass = columns[:, Column.MASS]
+    mass = columns[:, PartColumn.MASS]
     is_flipped = 2 * (mass @ inside) > corrections.mass[part]
     side = (inside ^ is_flipped).astype(np.float64)
     sums = columns.T @ side
-    coefficients = sums[Column.FIRST_VECTOR :: 2]
-    products = sums[Column.FIRST_VECTOR + 1 :: 2]
-    residual = side - (columns[:, Column.FIRST_VECTOR :: 2] / mass[:, None]) @ coefficients
-    squares = mass[:, None] * residual**2
-    square = squares.sum(axis=0)
-    size = sums[Column.ONE]
-    by_vertex = np.where(size > MAX_SMALL_SIDE, corrections.vertex_variance[own] @ squares**2, np.inf)
-    variance = 2 * np.minimum(corrections.pair_variance[part] * square**2, by_vertex)
-    variance += corrections.product_variance[part] * square * (coefficients[1:] ** 2).sum(axis=0)
-    crossing = sums[Column.DEGREE] + (size > 1) * 2 * (coefficients * products).sum(axis=0)
-    net = np.where(is_flipped, -sums[Column.NET], sums[Column.NET])
-    return np.stack([crossing, net, (size > 1) * variance, corrections.rounding[part] * sums[Column.MASS]])
+    coefficients = sums[PartColumn.FIRST_VECTOR :: 2]
+    products = sums[PartColumn.FIRST_VECTOR + 1 :: 2]
+    residual = (
+        mass[:, None] * side - columns[:, PartColumn.FIRST_VECTOR :: 2] @ coefficients
+    )  # This is mass·y.
+    size = sums[PartColumn.ONE]
+    rounding = corrections.rounding[part] * sums[PartColumn.MASS]
+    slow_square = (coefficients[1:] ** 2).sum(axis=0)
+    least_square = np.maximum(sums[PartColumn.MASS] - coefficients[0] ** 2 - slow_square, 0)
+    square = least_square + rounding
+    by_vertex = np.square(np.square(corrections.residual_scale[own, None] * residual)).sum(axis=0)
+    by_mass = corrections.pair_variance[part] * square**2
+    variance = 2 * np.where(size > MAX_SMALL_SIDE, np.minimum(by_mass, by_vertex), by_mass)
+    variance += corrections.product_variance[part] * square * slow_square
+    inner_pairs = (1 - 1 / np.maximum(size, 1)) * sums[PartColumn.MASS] ** 2
+    is_plain = (size <= MAX_SMALL_SIDE) & (inner_pairs <= least_square**2)
+    variance = np.where(is_plain, 2 * corrections.pair_variance[part] * inner_pairs, variance)
+    crossing = sums[PartColumn.DEGREE] + np.where(is_plain, 0, 2 * (coefficients * products).sum(axis=0))
+    net = np.where(is_flipped, -sums[PartColumn.NET], sums[PartColumn.NET])
+    return np.stack([crossing, net, variance, rounding])
 
 
 def write_answers(sums: Floats, totals: Floats, crossing_share: float, net_share: float, out: Floats) -> None:
@@ -109,7 +117,7 @@ def write_answers(sums: Floats, totals: Floats, crossing_share: float, net_share
 
 
 class CorrectionPlan(NamedTuple):
-    corrections: Corrections
+    corrections: SpectralCorrections
 
     def correct_cuts(
         self, words: Words, sums: Floats, crossing_share: float, net_share: float, out: Floats, first: int
@@ -126,5 +134,5 @@ class CorrectionPlan(NamedTuple):
         write_answers(sums, totals, crossing_share, net_share, out[:, first : first + count])
 
 
-def plan_corrections(corrections: Corrections) -> CorrectionPlan:
+def plan_corrections(corrections: SpectralCorrections) -> CorrectionPlan:
     return CorrectionPlan(corrections)

@@ -45,11 +45,13 @@ def without_negligible(edges: Edges) -> Edges:
     degree = edges.degrees()
     if float(edges.weight.min()) >= NEGLIGIBLE_DEGREE_SHARE * float(degree.max()):
         return edges
-    return edges.select(_is_substantial(edges.ops, edges.weight, edges.tails(), edges.indices, degree=degree))
+    return edges.select(
+        _is_not_negligible(edges.ops, edges.weight, edges.tails(), edges.indices, degree=degree)
+    )
 
 
 @formula
-def _is_substantial(weight: Floats, tails: Ints, heads: Ints, *, degree: Floats) -> Flags:
+def _is_not_negligible(weight: Floats, tails: Ints, heads: Ints, *, degree: Floats) -> Flags:
     return weight >= NEGLIGIBLE_DEGREE_SHARE * np.minimum(degree.take(tails), degree.take(heads))
 
 

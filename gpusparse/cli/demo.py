@@ -128,12 +128,18 @@ class Trial(NamedTuple):
         answers, cut_time = _answers(sk.query, self.cuts)
         pairs = zip(answers.values(), self.exact.values(), strict=True)
         covered = np.concatenate([abs(a.values - true) <= 2 * a.stderr + 1e-9 * true for a, true in pairs])
+        intervals = zip(map(sk.interval, self.cuts.values()), self.exact.values(), strict=True)
+        bounded = np.concatenate([(low <= true) & (true <= high) for (low, high), true in intervals])
         return {
             "m": sk.stored_edges + sk.samples,
             "nbytes": sk.nbytes,
             "build_seconds": build_time,
             "cut_seconds": cut_time,
+            "method": sk.recipe.method,
+            "promise": sk.recipe.promise,
+            "note": sk.recipe.note,
             "within_two_stderr": covered.mean(),
+            "within_interval": bounded.mean(),
             "errors": _errors(self.exact, {family: a.values for family, a in answers.items()}),
         }
 
@@ -143,10 +149,13 @@ class Trial(NamedTuple):
 @click.option(
     "--error", type=float, help=f"The error to certify.  [default: {DEFAULT_ERROR}, up to 5M edges]"
 )
+@click.option(
+    "--epsilon", type=float, default=0.1, show_default=True, help="The error that a sketch promises."
+)
 @click.option("--keep", type=float, default=0.2, show_default=True, help="The share of edges, and of bytes.")
 @click.option("--cuts", type=click.IntRange(1), default=4096, show_default=True, help="Random cuts to try.")
 @read_options
-def demo(run: Run, file: str | None, error: float | None, keep: float, cuts: int) -> Report:
+def demo(run: Run, file: str | None, error: float | None, epsilon: float, keep: float, cuts: int) -> Report:
     """Sparsify and sketch a graph, evaluate thousands of cuts on each, and compare them with SciPy.
 
     Without FILE the graph is a generated dense one.
@@ -157,6 +166,7 @@ def demo(run: Run, file: str | None, error: float | None, keep: float, cuts: int
     from ..checks import fraction
 
     fraction("keep", keep)
+    fraction("epsilon", epsilon)
     wanted = fraction("error", DEFAULT_ERROR if error is None else error)
     seed = run.seed
     if file:
@@ -177,6 +187,7 @@ def demo(run: Run, file: str | None, error: float | None, keep: float, cuts: int
     rows["sketch"] = trial.of_sketch(
         lambda: _fitting(lambda nbytes: gs.sketch(g, nbytes=nbytes, seed=seed), int(keep * g.nbytes))
     )
+    rows["promised"] = trial.of_sketch(lambda: gs.sketch(g, epsilon, seed=seed))
     rows["scipy"] = trial.of_scipy(g)
     compiled, kernel_seconds = kernel_costs()
     total = sum(map(len, probes.values()))
@@ -208,7 +219,13 @@ def _remarks(rows: dict[str, dict[str, Any]], error: float, keep: float) -> Iter
         yield f"certified   error={error:g}: no cut at all errs by more than {bound:.2%}."
     yield f"sparsifier  keep={keep:g}: nothing is promised; 'gpusparse sparsify --audit' hunts for worse."
     covered = rows["sketch"]["within_two_stderr"]
-    yield f"sketch      the true value lies within two standard errors for {covered:.1%} of these cuts."
+    yield f"sketch      nothing is promised; {covered:.1%} of these cuts lie within two standard errors."
+    promised = rows["promised"]
+    share = promised["nbytes"] / rows["graph"]["nbytes"]
+    yield f"promised    a {promised['method']} sketch in {share:.1%} of the bytes. {promised['promise']}"
+    yield f"            Its 95% intervals hold {promised['within_interval']:.1%} of these cuts."
+    if promised["note"]:
+        yield f"            {promised['note']}"
     yield f"scipy       its sparse product in float32, scaled up from {rows['scipy']['timed_cuts']:,} cuts."
 
 

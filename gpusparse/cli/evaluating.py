@@ -155,7 +155,18 @@ def cuts(
 @command
 @click.argument("sketch")
 @cut_options
-def query(run: Run, sketch: str, cuts_file: str | None, **given: Unpack[CutOptions]) -> Report:
+@click.option(
+    "--interval",
+    "confidence",
+    type=float,
+    is_flag=False,
+    flag_value=0.95,
+    metavar="[CONFIDENCE]",
+    help="Also print two bounds, which hold each value with this probability: 0.95 unless given.",
+)
+def query(
+    run: Run, sketch: str, cuts_file: str | None, confidence: float | None, **given: Unpack[CutOptions]
+) -> Report:
     """Print each cut's estimate and standard error from a saved SKETCH. CUTS is as for 'gpusparse cuts'."""
     from ..loading import load
     from ..sketching.queries import Sketch
@@ -164,6 +175,11 @@ def query(run: Run, sketch: str, cuts_file: str | None, **given: Unpack[CutOptio
     sk = load(sketch, run.backend)
     if not isinstance(sk, Sketch):
         raise InputError(f"{sketch}: this is a saved graph, not a sketch; 'gpusparse cuts' evaluates it")
-    estimate = sk.query(_cuts(run, sk, cuts_file, given), given["direction"])
+    cuts = _cuts(run, sk, cuts_file, given)
+    estimate = sk.query(cuts, given["direction"])
     data = {"direction": given["direction"], "values": estimate.values, "stderr": estimate.stderr}
-    return data, _lines(estimate.values, estimate.stderr)
+    if confidence is None:
+        return data, _lines(estimate.values, estimate.stderr)
+    low, high = sk.interval(cuts, confidence, given["direction"])
+    bounds = {"confidence": confidence, "low": low, "high": high}
+    return data | bounds, _lines(estimate.values, estimate.stderr, low, high)

@@ -84,7 +84,7 @@ def sparsify(
 @click.option("--epsilon", type=float, help="Proven mode: the relative error.")
 @click.option("--delta", type=float, help="Proven mode: the chance that a cut errs by more.  [default: 0.05]")
 @beta_option
-@click.option("--method", default="auto", show_default=True, help="auto, sparse-cut or expander.")
+@click.option("--method", default="auto", show_default=True, help="auto, spectral, sparse-cut or expander.")
 @click.option("-o", "--output", metavar="FILE", help="Where to save the sketch.")
 @scheduler_option
 @read_options

@@ -20,11 +20,11 @@ from ..evaluating.batches import CutBatches
 from ..formats.options import ColumnChoice, Options, WeightChoice
 from ..formats.sources.files import Path
 from ..sketching import building
-from ..sketching.budget import BudgetTooSmall
 from ..sketching.contents import SketchRequest
 from ..sketching.notes import keeps_most, note_with
 from ..sketching.queries import Sketch
 from ..sketching.recipe import SketchMethod
+from ..sketching.rows.budget import BudgetTooSmall
 from ..sketching.tables import PART_BYTES, ByteCosts
 from ..sparsifying import modes
 from ..sparsifying.budget.sparsify import PROMISE
@@ -392,7 +392,9 @@ def sketch(
         ) from None
     recipe = contents.recipe
     if len(pieces) > 1:
-        recipe = recipe._replace(note=note_with(recipe, causes=[]) if keeps_most(contents, sum(counts)) else None)
+        recipe = recipe._replace(
+            note=note_with(recipe, causes=[]) if keeps_most(contents, sum(counts)) else None
+        )
     source_bytes = edge_bytes + 2 * offsets + shards.labels.nbytes
     recipe = recipe._replace(seed=seed, source_edges=sum(counts), source_bytes=source_bytes)
     return Sketch(contents._replace(recipe=recipe), shards.labels, backends.resolve())

@@ -26,7 +26,7 @@ DTYPES = ("|u1", "<u2", "<i2", "<u4", "<i4", "<i8", "<f8")
 def _least_version(header: Mapping[str, Any]) -> int:
     """Return the first version that holds such a file, so that earlier releases open all that they can."""
     if "spectral_parts" in header:
-        return 3
+        return VERSION
     return 2 if "error_bound" in header.get("recipe", ()) else 1
 
 

@@ -1,4 +1,5 @@
-"""For-each cut sketches: the paper's Algorithms 3 to 6. `building.py` opens with the method.
+"""For-each cut sketches, which store some edges exactly and let samples stand for the rest.
 
-`proven.py` and `budget.py` choose the layers to sample, `layers.py` draws them, and `queries.py` answers.
+`rows/` has the paper's Algorithms 3 and 5, and `spectral/` a method that needs no balance. `choosing.py`
+picks one and builds the sketch, and `answering.py` answers its queries.
 """

@@ -1,7 +1,7 @@
 """Build a sketch by the method that was named, or choose one.
 
-With a promise, "auto" takes the fewest bytes. With a budget it takes the least error. The choice never looks at
-the sample that is then used, since that would bias the answers.
+With a promise, "auto" takes the fewest bytes. With a budget it takes the least error. The choice never looks
+at the sample that is then used, since that would bias the answers.
 """
 
 import math
@@ -10,11 +10,11 @@ from typing import cast, get_args
 from ..connectivity import expanders
 from ..core.edges import Edges, MemoryReserve
 from ..flows.balancing import Balances, component_balance
-from .budget import BudgetTooSmall
 from .contents import Contents, SketchRequest
 from .notes import why_little_was_sampled
 from .recipe import RowMethod
-from .rows import budget_rows, least_proven_bytes, proven_rows
+from .rows.budget import BudgetTooSmall
+from .rows.building import budget_rows, least_proven_bytes, proven_rows
 from .spectral.planning import SpectralPlan, plan_for_budget, plan_for_error
 from .tables import ByteCosts, join
 from .trials import errs_less

@@ -20,7 +20,7 @@ class SketchRequest(NamedTuple):
     shards: int  # This many such sketches will be added up, and they share δ.
 
     def room(self, n: int) -> int:
-        """Return what the budget leaves for edges and samples, beside the labels and a uint32 for each row."""
+        """Return what the budget leaves for edges and samples, beside the labels and the rows' offsets."""
         return self.nbytes - 4 * (n + 1) - self.label_bytes
 
 

@@ -22,19 +22,17 @@ def keeps_most(contents: Contents, edge_count: int) -> bool:
 
 def note_with(recipe: SketchRecipe, causes: list[str]) -> str:
     """Return the note, with what is known of its causes."""
-    balance = "" if recipe.method == "spectral" else f", and β = {recipe.beta:.4g}"
-    return " ".join(
-        [
-            f"Little was sampled: at ε = {recipe.epsilon:g}, δ = {recipe.delta:g}{balance}, the proof asks for "
-            "about as many samples as there are edges, so most are kept.",
-            *causes,
-            "For a smaller sketch give a budget (nbytes=, --nbytes).",
-        ]
-    )
+    asked = f"ε = {recipe.epsilon:g} and δ = {recipe.delta:g}"
+    if recipe.method != "spectral":
+        asked += f", with β = {recipe.beta:.4g},"
+    finding = f"Little was sampled: at {asked} the proof asks for about as many samples as there are edges."
+    return " ".join([finding, *causes, "For a smaller sketch give a budget (nbytes=, --nbytes)."])
 
 
-def why_little_was_sampled(contents: Contents, edges: Edges, largest: Candidate | NoGain | None) -> str | None:
-    """Return the note, if one is needed. `largest` is the spectral method's largest part, if that was tried."""
+def why_little_was_sampled(
+    contents: Contents, edges: Edges, largest: Candidate | NoGain | None
+) -> str | None:
+    """Return the note, if one is needed. `largest` is the spectral method's largest part, if it ran."""
     if not keeps_most(contents, edges.m):
         return None
     causes = []
@@ -50,7 +48,11 @@ def why_little_was_sampled(contents: Contents, edges: Edges, largest: Candidate 
             f"{largest.circulating_share:.0%} of the weight, so some cuts are far lighter one way."
         )
     if largest is not None and largest.eigenvalue < NOTED_EIGENVALUE:
-        causes.append(f"It has many bottlenecks: the eigenvalue that sets the size is {largest.eigenvalue:.2g}.")
+        causes.append(
+            f"It has many bottlenecks: the eigenvalue that sets the size is {largest.eigenvalue:.2g}."
+        )
     if not causes:
-        causes.append(f"The graph is too sparse for that, with {edges.m / edges.n:,.1f} edges for each vertex.")
+        causes.append(
+            f"The graph is too sparse for that, with {edges.m / edges.n:,.1f} edges for each vertex."
+        )
     return note_with(contents.recipe, causes)

@@ -5,8 +5,8 @@ from typing import Protocol
 from ..arrays import Floats, Ints, Longs, PackedCuts
 from ..backend import PerBackend, modules
 from ..backend.records import (
-    Corrections,
     Csr,
+    SpectralCorrections,
     Tables,
 )
 
@@ -15,9 +15,15 @@ class CorrectionPlan(Protocol):
     """The corrections of a spectral sketch, laid out for packed cuts."""
 
     def correct_cuts(
-        self, words: PackedCuts, sums: Floats, crossing_share: float, net_share: float, out: Floats, first: int
+        self,
+        words: PackedCuts,
+        sums: Floats,
+        crossing_share: float,
+        net_share: float,
+        out: Floats,
+        first: int,
     ) -> None:
-        """Correct the `sums` of the sample, one for each cut, as `Corrections` defines.
+        """Correct the `sums` of the sample, one for each cut, as `SpectralCorrections` defines.
 
         The answer takes these shares of the corrections to the crossing weight and to the net. The three rows
         of `out` get, from column `first` on, the values, their standard errors, and bounds on their rounding.
@@ -39,7 +45,7 @@ class Primitives(Protocol):
     ) -> tuple[Floats, Floats]:
         """Estimate the sampled weight that leaves each cut, or its complement, and the variance."""
 
-    def plan_corrections(self, corrections: Corrections) -> CorrectionPlan:
+    def plan_corrections(self, corrections: SpectralCorrections) -> CorrectionPlan:
         """Lay out the corrections of a spectral sketch."""
 
 

@@ -61,14 +61,21 @@ def _check_part(part: Part, n: int, directed: bool) -> None:
         "constants": (np.float64, (len(PartConstants._fields),)),
     }
     for name, array in zip(Part._fields, part.arrays(), strict=True):
-        expect((array.dtype, array.shape) == layouts[name], f"the type or shape of a part's {name}")
+        dtype, shape = layouts[name]
+        expect(
+            array.dtype == np.dtype(dtype) and array.shape == shape, f"the type or shape of a part's {name}"
+        )
     members = np.flatnonzero(np.unpackbits(part.members))
     expect(len(members) == size > rank and members[-1] < n and rank <= MAX_RANK, "the members of a part")
-    expect(part.row_lengths.sum(dtype=np.int64) == pairs and part.heads.max(initial=0) < size, "a part's pairs")
+    expect(
+        part.row_lengths.sum(dtype=np.int64) == pairs and part.heads.max(initial=0) < size, "a part's pairs"
+    )
     weights, mass, variance = map(from_short, (part.weights, part.mass, part.variance))
     floats = weights, mass, variance, part.totals, part.product_steps, part.projected_error, part.constants
     expect(all(np.isfinite(array).all() for array in floats), "the numbers of a part")
-    expect(weights.all() and mass.min() >= MIN_MASS / 2 and (part.constants >= 0).all(), "the weights of a part")
+    expect(
+        weights.all() and mass.min() >= MIN_MASS / 2 and (part.constants >= 0).all(), "the weights of a part"
+    )
     rows = np.vstack([np.sqrt(mass / mass.sum()), part.vectors / MAX_ENTRY])
     expect(np.linalg.matrix_rank(rows @ rows.T, rtol=1e-9) == rank + 1, "the vectors of a part")
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats, Masks
+from ..arrays import Direction, Floats
 from ..backend import RandomStream
 from ..core.cuts import Cuts
 from ..core.edges import Edges
@@ -15,31 +15,44 @@ from .queries import Sketch
 from .spectral.analysis import ungrounded_laplacian
 
 # These were tuned on `bench sketches`.
-ORDERS = 16  # Each kind of cut has this many orders of the vertices.
-SIZES = 8  # Each order gives prefixes of this many sizes.
-SMALL_SETS = 3, 30  # The smallest sets have from this many to that many vertices.
+RANDOM_CUTS = (
+    512  # There are this many of each density. Small sets err rarely but much, so fewer would not do.
+)
+SMALL_SET_SIZE = 6
+DENSITIES = 0.05, 0.5
+ORDERS = 32  # Neighbourhoods and clusters come from this many orders of the vertices.
+SIZES = 4  # Each order gives prefixes of this many sizes.
 NEIGHBOURHOOD_STEPS = 2
 CLUSTER_STEPS = 12
-MAX_ERROR_RATIO = 0.9  # On every kind of cut, the better sketch has at most this share of the other's error.
+# The better sketch has at most these shares of the other's error: on each kind of cut in each direction,
+# and on the geometric mean of all. So the trial's own noise does not decide.
+MAX_ERROR_RATIO = 0.95
+MAX_MEAN_ERROR_RATIO = 0.75
 
 
 def errs_less(edges: Edges, first: Contents, second: Contents) -> bool:
     """Tell whether the first sketch of some loop-free edges errs clearly less, on every kind of cut."""
     labels = Labels.checked(edges.n, None)
-    kinds = _probes(edges)
-    cuts = Cuts.from_masks(np.concatenate(kinds))
-    exact = cut_values(Graph(edges, labels, edges.runs_on), cuts)
-    errors = []
-    for contents in (first, second):
-        error = abs(Sketch(contents, labels, edges.runs_on).query(cuts).values - exact)
-        with np.errstate(over="ignore"):
-            relative = error / np.maximum(exact, np.finfo(float).tiny)
-        errors.append(relative.reshape(len(kinds), -1).mean(axis=1))
-    return bool((errors[0] <= MAX_ERROR_RATIO * errors[1]).all())
+    graph = Graph(edges, labels, edges.runs_on)
+    sketches = [Sketch(contents, labels, edges.runs_on) for contents in (first, second)]
+    directions: list[Direction] = ["out", "in"] if edges.directed else ["out"]
+
+    def mean_errors(cuts: Cuts, direction: Direction) -> list[float]:
+        exact = cut_values(graph, cuts, direction)
+        divisor = np.maximum(exact, np.finfo(float).tiny)
+        return [np.mean(abs(sketch.query(cuts, direction).values - exact) / divisor) for sketch in sketches]
+
+    with np.errstate(all="ignore"):  # Whatever overflows leaves the second sketch the better.
+        errors = np.array(
+            [mean_errors(cuts, direction) for cuts in _probes(edges) for direction in directions]
+        ).T
+    if not (errors[0] < MAX_ERROR_RATIO * errors[1]).all():
+        return False
+    return bool(np.prod(errors[0] / errors[1]) <= MAX_MEAN_ERROR_RATIO ** len(errors[0]))
 
 
-def _probes(edges: Edges) -> list[Masks]:
-    """Return scattered sets that are small and large, neighbourhoods, and clusters; each with complements."""
+def _probes(edges: Edges) -> list[Cuts]:
+    """Return scattered sets of three densities, neighbourhoods, and clusters."""
     n = edges.n
     random = RandomStream.PROBES.generator(0)
     noise = random.standard_normal((ORDERS, n))
@@ -53,14 +66,15 @@ def _probes(edges: Edges) -> list[Masks]:
             rows = rows - multiply_rows(laplacian, rows) * inverse_degree / 2
         return rows
 
-    def prefixes(rows: Floats, least: float, most: float) -> Masks:
-        rank = np.argsort(np.argsort(-rows.astype(np.float32), axis=1, kind="stable"), axis=1)
-        masks = (rank[:, None] < np.geomspace(least, most, SIZES)[:, None]).reshape(-1, n)
-        return np.concatenate([masks, ~masks])
+    def prefixes(rows: Floats, least: float, most: float) -> Cuts:
+        sizes = np.geomspace(least, most, SIZES).astype(int)
+        coarse = rows.astype(np.float32)  # So backends that round otherwise still get the same sets.
+        thresholds = -np.partition(-coarse, sizes, axis=1)[:, sizes]
+        return Cuts.from_masks((coarse[:, None] > thresholds[:, :, None]).reshape(-1, n))
 
+    densities = min(SMALL_SET_SIZE / n, max(DENSITIES)), *DENSITIES
     return [
-        prefixes(noise, *SMALL_SETS),
-        prefixes(noise, n / 10, n / 2),
-        prefixes(smoothed(centres, NEIGHBOURHOOD_STEPS), SMALL_SETS[0], n / 10),
-        prefixes(smoothed(noise, CLUSTER_STEPS), n / 10, n / 2),
+        *(Cuts.random(n, RANDOM_CUTS, p=density) for density in densities),
+        prefixes(smoothed(centres, NEIGHBOURHOOD_STEPS), 2, max(n / 10, 2)),
+        prefixes(smoothed(noise, CLUSTER_STEPS), max(n / 10, 2), n / 2),
     ]

@@ -18,8 +18,9 @@ from .laplacians import BLOCK_WIDTH, Laplacian
 STEPS_PER_ESTIMATE = 4
 MAX_STEPS = 200
 RESTART_GROWTH = 2  # The basis is restarted when it has grown to this multiple of what it keeps.
-# Each block gets this much noise, far more than its rounding. So where the Krylov space ends, or an eigenvalue
-# has more vectors than a block, the iteration goes on in new directions that are the same on every backend.
+# Each block gets this much noise, far more than its rounding. So where the Krylov space ends, or an
+# eigenvalue has more vectors than a block, the iteration goes on in new directions that are the same on every
+# backend.
 NOISE = 1e-9
 START_SEED = 0  # The vectors only steer, so no result needs a fresh start for each call.
 

@@ -100,7 +100,9 @@ def prove_by_iteration(
     volume = (magnitude + factor.abs_row_sums)[:, None]
     rank = 0 if added is None else len(added.rows)
     multiply_added = None if added is None else added.multiplier(ops)
-    noise = ROUNDING_FACTOR * ROUNDOFF * _amplification(matrix, volume, factor, rank * (pattern.edges.n + rank))
+    noise = (
+        ROUNDING_FACTOR * ROUNDOFF * _amplification(matrix, volume, factor, rank * (pattern.edges.n + rank))
+    )
     sizes = np.empty((0, BLOCK_WIDTH))  # Each step has the root of Σ volume·potential² of its direction.
     new_squares: list[Floats] = []  # These are still on the backend.
 

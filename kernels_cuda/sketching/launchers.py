@@ -16,6 +16,7 @@ from ..runtime import (
     resident,
     rows_of,
 )
+from .corrections import plan_corrections as plan_corrections
 
 # These match sketch.cu.
 QUARTERS = 4

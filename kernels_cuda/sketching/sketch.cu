@@ -16,18 +16,6 @@ __device__ __forceinline__ i64 vertex_at(const u8* ids, int bytes, i64 i) {
     return bytes == 2 ? ((const u16*)ids)[i] : ((const u32*)ids)[i];
 }
 
-// Of the 32 × 32 bits that a warp holds, lane i gets bit i of every lane.
-__device__ __forceinline__ u32 transposed(u32 bits) {
-    u32 low = 0xffff;
-#pragma unroll
-    for (int gap = 16; gap; gap /= 2, low ^= low << gap) {
-        u32 other = __shfl_xor_sync(WARP, bits, gap);
-        bits =
-            threadIdx.x & gap ? (bits & ~low) | (other & ~low) >> gap : (bits & low) | (other & low) << gap;
-    }
-    return bits;
-}
-
 enum { QUARTERS = 4, QUARTER_WORDS = LANES / QUARTERS };  // A thread loads a quarter of a line at once.
 
 // Find the sides of each part, for quarter y % 4 of tile y / 4. A warp takes a piece of a part's members. Its

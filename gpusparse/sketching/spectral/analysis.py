@@ -5,8 +5,9 @@ Write a vector x as a constant, plus V·a for the stored vectors V, plus a resid
 
     xᵀLx ≥ gap·|a|² + eigenvalue·yᵀMy.
 
-The `eigenvalue` is nearly the first one whose vector is not stored, and sets the size of the sample. The `gap`
-is half of the very first. It bounds the lightest cuts from below, so that rounding is small beside them too.
+The `eigenvalue` is nearly the first one whose vector is not stored, and sets the size of the sample. The
+`gap` is half of the very first. It bounds the lightest cuts from below, so that rounding is small beside them
+too.
 """
 
 import math
@@ -46,6 +47,10 @@ BOUND_BITS = 8  # Bounds are rounded to this many bits, so that all backends dra
 
 class Goal(Protocol):
     """What the number of vectors is chosen for."""
+
+    @property
+    def gain_ratio(self) -> float:
+        """The limit on what a light pair gains, as `sizes.max_gain` takes it."""
 
     def cost(self, sizes: SampleSizes, rank: int, eigenvalue: float) -> float:
         """Return what is to be least, for this many vectors and the next eigenvalue.
@@ -120,7 +125,7 @@ def analyse(
     costs = PartCosts.of(edges, n)
     out, into = ops.download_all(*edges.totals())
     most_mass = 2 * np.minimum(out, into) if edges.directed else out + into
-    sizes = SampleSizes.of(merged_pairs(edges), most_mass, costs, edges.m)
+    sizes = SampleSizes.of(merged_pairs(edges), most_mass, costs, edges.m, goal.gain_ratio)
     if goal.cost(sizes, 0, eigenvalue=1.0) == math.inf:
         return NoGain()
 
@@ -133,7 +138,7 @@ def analyse(
     mass = from_short(to_short(degree))
     circulating_share = float(degree.sum() / (out + into).sum())
     if edges.directed:
-        sizes = SampleSizes.of(merged_pairs(edges), mass, costs, edges.m)
+        sizes = SampleSizes.of(merged_pairs(edges), mass, costs, edges.m, goal.gain_ratio)
 
     pairs, rank = _slow_vectors(laplacian, mass, sizes, goal)
     if pairs.values[0] < weak_cut_limit(edges.n):
@@ -184,7 +189,9 @@ def _slow_vectors(
         rank = int(np.argmin(costs))
         if values[0] < weak_cut_limit(size) or (costs[rank] == math.inf and len(values) > most):
             return pairs, None
-        if (values[: rank + 1] > (1 - CONVERGED_CHANGE) * earlier[: rank + 1]).all() and costs[rank] < math.inf:
+        if (values[: rank + 1] > (1 - CONVERGED_CHANGE) * earlier[: rank + 1]).all() and costs[
+            rank
+        ] < math.inf:
             break
         earlier[: len(values)] = values
     return pairs, rank
@@ -205,7 +212,9 @@ def _with_bounds(
         if not lost < MAX_IMBALANCE_SHARE:
             break
         if tests is None or bounds_hold(laplacian, estimate.mass, basis, eigenvalue, gap, next(tests)):
-            return replace(estimate, eigenvalue=_coarse((1 - lost) * eigenvalue), gap=_coarse((1 - lost) * gap))
+            return replace(
+                estimate, eigenvalue=_coarse((1 - lost) * eigenvalue), gap=_coarse((1 - lost) * gap)
+            )
     return None
 
 

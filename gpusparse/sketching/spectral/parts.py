@@ -20,7 +20,7 @@ SHORT_FLOAT_STEP = 2.0 ** (DROPPED_BITS - 52)  # Neighbouring short floats diffe
 
 
 class PartConstants(NamedTuple):
-    """What bounds the errors of a part, as `Corrections` uses it."""
+    """What bounds the errors of a part, as `SpectralCorrections` uses it."""
 
     pair_variance: float
     product_variance: float
@@ -31,7 +31,8 @@ class Part(NamedTuple):
     """The sample of some edges between a set of vertices, its members, and what corrects that sample.
 
     Members are numbered in ascending order. E is the sample's symmetric adjacency matrix, less that of the
-    edges which it stands for. With M the masses and Q the `orthonormal_basis`, the vectors are V = M^(-1/2)·Q.
+    edges which it stands for. With M the masses and Q the `orthonormal_basis`, the vectors are V =
+    M^(-1/2)·Q.
     """
 
     members: Bytes  # Each vertex of the graph has a bit, as `numpy.packbits` lays them out.

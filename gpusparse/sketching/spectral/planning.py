@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ...core.edges import Edges
 from ...spectral.gaps import random_tests
-from ..budget import BudgetTooSmall
+from ..rows.budget import BudgetTooSmall
 from ..tables import ByteCosts
 from .analysis import Candidate, NoGain, Subgraph
 from .parts import Part, member_bytes
@@ -30,6 +30,7 @@ class ErrorGoal(NamedTuple):
     """The fewest bytes, for a standard deviation of at most this share of each cut."""
 
     deviation: float
+    gain_ratio: float = math.inf  # The promise is for the worst cut, which no limit on light pairs helps.
 
     def cost(self, sizes: SampleSizes, rank: int, eigenvalue: float) -> float:
         nbytes = sizes.nbytes(rank, (self.deviation * eigenvalue) ** 2 / 2)
@@ -40,6 +41,7 @@ class BudgetGoal(NamedTuple):
     """The least standard deviation, in this many bytes for each edge."""
 
     bytes_per_edge: float
+    gain_ratio: float = 2.0  # It lowers the error of usual cuts by up to a third, on `bench sketches`.
 
     def cost(self, sizes: SampleSizes, rank: int, eigenvalue: float) -> float:
         least_bytes = sizes.nbytes(0, PAIR_VARIANCES[-1])
@@ -64,7 +66,9 @@ class SpectralPlan(NamedTuple):
             return self.edges, ()
         numbers = itertools.count()
         while True:
-            parts, heavy = zip(*(part.draw(self.edges.n, seed, next(numbers)) for part in self.parts), strict=True)
+            parts, heavy = zip(
+                *(part.draw(self.edges.n, seed, next(numbers)) for part in self.parts), strict=True
+            )
             stored = [*self.stored, *heavy]
             if _stored_bytes(stored, self.edges) + sum(part.nbytes for part in parts) <= self.most_bytes:
                 return joined(stored, self.edges), parts
@@ -102,11 +106,15 @@ def plan_for_budget(edges: Edges, room: int, nbytes: int) -> SpectralPlan:
     too_small = f"a budget of {nbytes:,} bytes is too small for the spectral method"
     edge_shares = edge_bytes / 2 * edges.ops.download(edges.reweighted(None).degrees())
     if (least := int(edge_shares.clip(max=member_bytes(edges)).sum())) > room:
-        raise BudgetTooSmall(f"{too_small}, which needs over {nbytes - room + least:,} for the vertices alone")
+        raise BudgetTooSmall(
+            f"{too_small}, which needs over {nbytes - room + least:,} for the vertices alone"
+        )
 
     found = decompose(edges, BudgetGoal(room / edges.m), None)
     stored_bytes = _stored_bytes(found.stored, edges)
-    without_vectors = [replace(each, vectors=each.vectors[:0], eigenvalue=each.gap) for each in found.candidates]
+    without_vectors = [
+        replace(each, vectors=each.vectors[:0], eigenvalue=each.gap) for each in found.candidates
+    ]
     for candidates in (found.candidates, without_vectors):
         parts, part_bytes = _fit(candidates, room - stored_bytes)
         if stored_bytes + part_bytes <= room:
@@ -116,7 +124,7 @@ def plan_for_budget(edges: Edges, room: int, nbytes: int) -> SpectralPlan:
 
 
 def _fit(candidates: list[Candidate], room: int) -> tuple[list[SamplingPlan], int]:
-    """Return the plans of least error that fit the room, and their bytes. If none fit, return the smallest."""
+    """Return the plans of least error that fit the room, or else the smallest; and their bytes."""
 
     def planned(deviation: float) -> tuple[list[SamplingPlan], int]:
         parts = [SamplingPlan.of(candidate, deviation, BUDGET_ROUNDING) for candidate in candidates]
@@ -127,7 +135,8 @@ def _fit(candidates: list[Candidate], room: int) -> tuple[list[SamplingPlan], in
         for _ in range(BISECTION_STEPS):
             middle = math.sqrt(low * high)
             estimate = sum(
-                each.sizes.nbytes(len(each.vectors), (middle * each.eigenvalue) ** 2 / 2) for each in candidates
+                each.sizes.nbytes(len(each.vectors), (middle * each.eigenvalue) ** 2 / 2)
+                for each in candidates
             )
             low, high = (low, middle) if estimate <= target else (middle, high)
         return high

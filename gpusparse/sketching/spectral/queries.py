@@ -1,7 +1,7 @@
 """Unpack the parts of a spectral sketch for queries, and correct the sums of small sets.
 
 The sampled pairs join the stored edges as arcs, each from its lower end to its higher one. A query sums that
-graph's cuts exactly, and adds the parts' `Corrections`.
+graph's cuts exactly, and adds the parts' `SpectralCorrections`.
 """
 
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ import numpy as np
 from ... import backend as backends
 from ...arrays import Direction, Floats, Ints, Longs, ShortFloats
 from ...backend import Backend
-from ...backend.records import MAX_SMALL_SIDE, Column, Corrections, Csr
+from ...backend.records import MAX_SMALL_SIDE, Csr, PartColumn, SpectralCorrections
 from ...core.edges import Edges
 from ...core.formulas import formula
 from ...core.sets import Sets
@@ -56,22 +56,22 @@ def with_samples(stored: Edges, parts: Sequence[Part]) -> Edges:
     return joined([Subgraph(stored, stored.xp.arange(stored.n)), *samples], stored)
 
 
-def corrections_of(parts: Sequence[Part], like: Edges) -> Corrections:
+def corrections_of(parts: Sequence[Part], like: Edges) -> SpectralCorrections:
     """Return what corrects the cuts of `with_samples`, which has given the edges `like`."""
     vector_count = np.array([len(part.vectors) + 1 for part in parts])
-    width = -(-(Column.FIRST_VECTOR + 2 * int(vector_count.max())) // BLOCK_WIDTH) * BLOCK_WIDTH
+    width = -(-(PartColumn.FIRST_VECTOR + 2 * int(vector_count.max())) // BLOCK_WIDTH) * BLOCK_WIDTH
     starts = np.cumsum([0, *(part.size for part in parts)])
     columns = np.zeros((starts[-1], width))
     for part, start in zip(parts, starts, strict=False):
         _fill_columns(part, like, columns[start : start + part.size])
-    mass = columns[:, Column.MASS]
+    mass = columns[:, PartColumn.MASS]
     variance = from_short(np.concatenate([backends.to_host(part.variance) for part in parts]))
     constants = np.stack([backends.to_host(part.constants) for part in parts], axis=1)
-    return Corrections(
+    return SpectralCorrections(
         starts,
         np.concatenate([_members(part) for part in parts]).astype(np.int32),
         columns,
-        variance / mass / mass,
+        variance**0.25 / mass,
         vector_count,
         np.add.reduceat(mass, starts[:-1]),
         **dict(zip(PartConstants._fields, constants, strict=True)),
@@ -79,10 +79,11 @@ def corrections_of(parts: Sequence[Part], like: Edges) -> Corrections:
 
 
 def _fill_columns(part: Part, like: Edges, columns: Floats) -> None:
-    """Write a part's rows of `Corrections.columns`.
+    """Write a part's rows of `SpectralCorrections.columns`.
 
-    For x = V·a + y, the sample's error xᵀEx is yᵀEy plus 2·aᵀ(EV)ᵀy + aᵀ(VᵀEV)·a. The stored EV is rounded, so
-    it must meet only the residual y, which is small where the cut is. Both terms are 2·aᵀZᵀx, for one matrix Z.
+    For x = V·a + y, the sample's error xᵀEx is yᵀEy plus 2·aᵀ(EV)ᵀy + aᵀ(VᵀEV)·a. The stored EV is rounded,
+    so it must meet only the residual y, which is small where the cut is. Both terms are 2·aᵀZᵀx, for one
+    matrix Z.
     """
     out, into, totals, short_mass, vectors, rounded, steps, projected_error = like.ops.download_all(
         *_sample(part, like).totals(),
@@ -95,28 +96,28 @@ def _fill_columns(part: Part, like: Edges, columns: Floats) -> None:
     )
     mass = from_short(short_mass)
     root = np.sqrt(mass)
-    columns[:, Column.MASS] = mass
-    columns[:, Column.ONE] = 1
-    columns[:, Column.DEGREE] = totals[0] - (out + into)
+    columns[:, PartColumn.MASS] = mass
+    columns[:, PartColumn.ONE] = 1
+    columns[:, PartColumn.DEGREE] = totals[0] - (out + into)
     if like.directed:
-        columns[:, Column.NET] = totals[1] - (out - into)
+        columns[:, PartColumn.NET] = totals[1] - (out - into)
     basis = orthonormal_basis(mass, vectors)
     # The product with the constant vector is the error of the degrees.
-    products = np.vstack([-columns[:, Column.DEGREE] * basis[0] / mass, rounded * steps[:, None]])
+    products = np.vstack([-columns[:, PartColumn.DEGREE] * basis[0] / mass, rounded * steps[:, None]])
     products += (projected_error / 2 - products @ basis.T) @ basis
-    stop = Column.FIRST_VECTOR + 2 * len(basis)
-    columns[:, Column.FIRST_VECTOR : stop : 2] = (basis * root).T
-    columns[:, Column.FIRST_VECTOR + 1 : stop : 2] = (products * root).T
+    stop = PartColumn.FIRST_VECTOR + 2 * len(basis)
+    columns[:, PartColumn.FIRST_VECTOR : stop : 2] = (basis * root).T
+    columns[:, PartColumn.FIRST_VECTOR + 1 : stop : 2] = (products * root).T
 
 
 class MemberRows(NamedTuple):
-    """A part's `Corrections.columns`, by vertex, where a backend computes."""
+    """A part's `SpectralCorrections.columns`, by vertex, where a backend computes."""
 
     row: Ints  # Each vertex has its row, or the last one, which is 0, if it is no member.
     columns: Floats
 
     @classmethod
-    def of(cls, ops: Backend, corrections: Corrections, part: int, n: int) -> "MemberRows":
+    def of(cls, ops: Backend, corrections: SpectralCorrections, part: int, n: int) -> "MemberRows":
         own = slice(*corrections.starts[part : part + 2])
         members = corrections.members[own]
         row = np.full(n, len(members), np.int32)
@@ -130,7 +131,12 @@ class MemberRows(NamedTuple):
 
 
 def correct_small_sets(
-    ops: Backend, corrections: Corrections, rows: Sequence[MemberRows], sets: Sets, sums: Floats, shares: Shares
+    ops: Backend,
+    corrections: SpectralCorrections,
+    rows: Sequence[MemberRows],
+    sets: Sets,
+    sums: Floats,
+    shares: Shares,
 ) -> Floats | None:
     """Return the three rows that `correct_cuts` gives, in a time that goes by the sets' members.
 
@@ -141,17 +147,22 @@ def correct_small_sets(
     rounding = xp.zeros(len(sums))
     for part, own in enumerate(rows):
         totals = own.sums(ops, sets)
-        mass = totals[Column.MASS]
-        size = totals[Column.ONE]
+        mass = totals[PartColumn.MASS]
+        size = totals[PartColumn.ONE]
         if bool(((2 * mass > corrections.mass[part]) | (size > MAX_SMALL_SIDE)).any()):
             return None
-        coefficients = totals[Column.FIRST_VECTOR :: 2]
-        product = (coefficients * totals[Column.FIRST_VECTOR + 1 :: 2]).sum(axis=0)
-        crossing = totals[Column.DEGREE] + (size > 1) * 2 * product
-        sums = sums + shares.crossing * crossing + shares.net * totals[Column.NET]
+        coefficients = totals[PartColumn.FIRST_VECTOR :: 2]
         slow_square = (coefficients[1:] ** 2).sum(axis=0)
-        square = xp.maximum(mass - coefficients[0] ** 2 - slow_square, 0)
-        factor = 2 * corrections.pair_variance[part] * square + corrections.product_variance[part] * slow_square
-        variance += (size > 1) * square * factor
-        rounding += corrections.rounding[part] * mass
+        least_square = xp.maximum(mass - coefficients[0] ** 2 - slow_square, 0)
+        inner_pairs = (1 - 1 / xp.maximum(size, 1)) * mass**2
+        is_plain = inner_pairs <= least_square**2
+
+        product = (coefficients * totals[PartColumn.FIRST_VECTOR + 1 :: 2]).sum(axis=0)
+        crossing = totals[PartColumn.DEGREE] + xp.where(is_plain, 0, 2 * product)
+        sums = sums + shares.crossing * crossing + shares.net * totals[PartColumn.NET]
+        own_rounding = corrections.rounding[part] * mass
+        square = least_square + own_rounding
+        variance += 2 * corrections.pair_variance[part] * xp.where(is_plain, inner_pairs, square**2)
+        variance += corrections.product_variance[part] * xp.where(is_plain, 0, square * slow_square)
+        rounding += own_rounding
     return xp.stack([sums, shares.crossing * xp.sqrt(variance), rounding])

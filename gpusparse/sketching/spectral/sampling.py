@@ -1,12 +1,12 @@
 """Draw the sample of a part, by the rule of `sizes.py`, and work out what corrects it."""
 
 import math
-from typing import NamedTuple, cast
+from typing import NamedTuple, TypedDict, cast
 
 import numpy as np
 
 from ... import progress
-from ...arrays import Count, Flags, Floats, Ints, Real, ShortFloats, Shorts, Words
+from ...arrays import Flags, Floats, Ints, Real, ShortFloats, Shorts, Words
 from ...backend import RandomStream
 from ...core.edges import Edges
 from ...core.formulas import formula
@@ -23,10 +23,9 @@ from .parts import (
     orthonormal_basis,
     to_short,
 )
-from .sizes import MAX_ROUNDED_WEIGHT, allowed_gain
+from .sizes import MAX_ROUNDED_WEIGHT, allowed_gain, max_gain
 
 ROUNDING_FACTOR = 32  # docs/guarantees.md derives it.
-PROBABILITY_UNIT = 2**24  # Probabilities are summed in this fixed point.
 # A sample is expected to stay within this many standard deviations, and this many pairs more. By Bernstein's
 # inequality it does, but for a chance below 10⁻⁷.
 SIZE_DEVIATIONS, SIZE_EXCESS = 5.7, 11
@@ -35,6 +34,13 @@ SIZE_DEVIATIONS, SIZE_EXCESS = 5.7, 11
 def rounding_share(candidate: Candidate) -> float:
     """Return what rounding can do to an answer, as a share of the weights at the lighter side's members."""
     return ROUNDING_FACTOR * (len(candidate.vectors) + 1) * (len(candidate.mass) + ROUNDING_FACTOR) * ROUNDOFF
+
+
+class MemberTables(TypedDict):
+    """What the formulas look up for each end of a pair."""
+
+    root: Floats  # This is the root of its mass.
+    limit: Floats
 
 
 class SamplingPlan(NamedTuple):
@@ -53,14 +59,19 @@ class SamplingPlan(NamedTuple):
         most_edges = int(counts.max())
         # The second term keeps the variance of the rounded products within what the first leaves over.
         share = min(candidate.eigenvalue / 2, 2 * candidate.gap * MAX_ENTRY**2 / most_edges)
-        # A cut weighs at least gap/2 times its lighter side's mass. A pair counts in the graph and the sample.
+        # A cut weighs at least gap/2 times its lighter side's mass. A pair counts in the graph and the
+        # sample.
         limit = rounding * candidate.gap / 2 * candidate.mass / (rounding_share(candidate) * 2 * counts)
         return cls(candidate, deviation**2 * candidate.eigenvalue * share, limit / 2, most_edges)
+
+    @property
+    def _most_gain(self) -> float:
+        return float(max_gain(self.pair_variance, self.candidate.sizes.gain_ratio))
 
     def _split(self) -> tuple[Edges, Edges]:
         """Return the edges to sample, and those that are too heavy for it."""
         edges = self.candidate.subgraph.edges
-        is_light = _is_light(
+        is_light = _can_be_rounded(
             edges.ops,
             edges.weight_or_one,
             edges.tails(),
@@ -71,7 +82,7 @@ class SamplingPlan(NamedTuple):
         )
         return edges.select(is_light), edges.select(~is_light)
 
-    def _tables(self) -> dict[str, Floats]:
+    def _tables(self) -> MemberTables:
         upload = self.candidate.subgraph.edges.ops.upload
         return {"root": upload(np.sqrt(self.candidate.mass)), "limit": upload(self.limit)}
 
@@ -79,9 +90,10 @@ class SamplingPlan(NamedTuple):
         """Return what the part and its heavy edges will take at most, but for a chance below 10⁻⁷."""
         light, heavy = self._split()
         pairs = merged_pairs(light)
-        given = pairs.weight_or_one, pairs.tails(), pairs.indices, self.pair_variance
-        mean, variance = pairs.ops.download_all(*_count_moments(pairs.ops, *given, **self._tables()))
-        count = mean / PROBABILITY_UNIT + SIZE_DEVIATIONS * math.sqrt(variance / PROBABILITY_UNIT) + SIZE_EXCESS
+        given = pairs.weight_or_one, pairs.tails(), pairs.indices, self.pair_variance, self._most_gain
+        ops = pairs.ops
+        mean, variance = ops.download_all(*map(ops.total, _count_moments(ops, *given, **self._tables())))
+        count = mean + SIZE_DEVIATIONS * math.sqrt(variance) + SIZE_EXCESS
         costs = self.candidate.sizes.costs
         fixed = costs.without_pairs(len(self.candidate.vectors)) + costs.edge * heavy.m
         return fixed + costs.pair * min(math.ceil(count), pairs.m)
@@ -100,7 +112,7 @@ class SamplingPlan(NamedTuple):
         del light
 
         words = ops.random_words(0, pairs.m, seed, RandomStream.PAIRS.stream(2 * number))
-        given = pairs.weight_or_one, pairs.tails(), pairs.indices, self.pair_variance
+        given = pairs.weight_or_one, pairs.tails(), pairs.indices, self.pair_variance, self._most_gain
         drawn, is_kept, error, variance = _draw_pairs(ops, *given, words, **self._tables())
         del words, given
         sample = pairs.reweighted(drawn).select(is_kept)
@@ -149,8 +161,15 @@ def _rounded_at_random(rows: Floats, random: np.random.Generator) -> tuple[Short
 
 
 @formula
-def _is_light(
-    weight: Floats | float, tails: Ints, heads: Ints, per_pair: int, most: float, *, root: Floats, limit: Floats
+def _can_be_rounded(
+    weight: Floats | float,
+    tails: Ints,
+    heads: Ints,
+    per_pair: int,
+    most: float,
+    *,
+    root: Floats,
+    limit: Floats,
 ) -> Flags:
     """Mark the edges whose pair can be rounded to a short float, even if it has `per_pair` such edges.
 
@@ -161,13 +180,19 @@ def _is_light(
 
 
 def _outcomes(
-    weight: Floats, tails: Ints, heads: Ints, pair_variance: Real, root: Floats, limit: Floats
+    weight: Floats,
+    tails: Ints,
+    heads: Ints,
+    pair_variance: Real,
+    most_gain: Real,
+    root: Floats,
+    limit: Floats,
 ) -> tuple[Floats, Floats]:
     """Return the two short floats at which a pair may be drawn. Formulas may call this.
 
     The lower is 0, unless the pair may not gain enough to reach the next short float.
     """
-    gain = allowed_gain(weight, root.take(tails) * root.take(heads), pair_variance)
+    gain = allowed_gain(weight, root.take(tails) * root.take(heads), pair_variance, most_gain)
     highest = to_short(np.minimum(weight + gain, np.minimum(limit.take(tails), limit.take(heads))))
     reached = from_short(highest)
     above = from_short(highest + np.uint16(1))
@@ -176,14 +201,19 @@ def _outcomes(
 
 @formula
 def _count_moments(
-    weight: Floats | float, tails: Ints, heads: Ints, pair_variance: float, *, root: Floats, limit: Floats
-) -> tuple[Count, Count]:
-    """Return the mean and the variance of the number of pairs that are kept, rounded up in fixed point."""
-    low, high = _outcomes(cast(Floats, weight), tails, heads, pair_variance, root, limit)
+    weight: Floats | float,
+    tails: Ints,
+    heads: Ints,
+    pair_variance: float,
+    most_gain: float,
+    *,
+    root: Floats,
+    limit: Floats,
+) -> tuple[Floats, Floats]:
+    """Return the mean and the variance of the number of times that each pair is kept."""
+    low, high = _outcomes(cast(Floats, weight), tails, heads, pair_variance, most_gain, root, limit)
     probability = np.where(low > 0, 1.0, weight / high)
-    mean = np.ceil(PROBABILITY_UNIT * probability).astype(np.int64)
-    variance = np.ceil(PROBABILITY_UNIT * probability * (1 - probability)).astype(np.int64)
-    return mean.sum(), variance.sum()
+    return probability, probability * (1 - probability)
 
 
 @formula
@@ -192,13 +222,14 @@ def _draw_pairs(
     tails: Ints,
     heads: Ints,
     pair_variance: float,
+    most_gain: float,
     word: Words,
     *,
     root: Floats,
     limit: Floats,
 ) -> tuple[Floats, Flags, Floats, Floats]:
     """Return each pair's drawn weight, whether that is positive, its error, and its variance."""
-    low, high = _outcomes(cast(Floats, weight), tails, heads, pair_variance, root, limit)
+    low, high = _outcomes(cast(Floats, weight), tails, heads, pair_variance, most_gain, root, limit)
     uniform = (word >> 11).astype(np.float64) * ROUNDOFF
     drawn = np.where(uniform * (high - low) < weight - low, high, low)
     return drawn, drawn > 0, drawn - weight, (weight - low) * (high - weight)

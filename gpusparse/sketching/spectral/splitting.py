@@ -86,7 +86,9 @@ def _large_components(
     parts = []
     for number in np.flatnonzero(is_large).tolist():
         chosen = component == number
-        parts.append(Subgraph(edges.renumbered(inside, chosen), ops.take(subgraph.vertices, xp.flatnonzero(chosen))))
+        parts.append(
+            Subgraph(edges.renumbered(inside, chosen), ops.take(subgraph.vertices, xp.flatnonzero(chosen)))
+        )
     if not parts:
         return [], subgraph
     is_left = _is_left(ops, inside, edges.tails(), component=component, is_large=ops.upload(is_large))
@@ -101,7 +103,9 @@ def _components(edges: Edges) -> tuple[Ints, int]:
     least_degree = 1 + (MIN_NEIGHBOURS - 1) * (1 + edges.directed)  # Two arcs may lead to one neighbour.
     pattern = edges.reweighted(None)
     if edges.m and float(pattern.degrees().min()) < least_degree:
-        core = connectivity_primitives(ops).peel(symmetrise(pattern, 1.0).csr, xp.full(edges.n, float(least_degree)))
+        core = connectivity_primitives(ops).peel(
+            symmetrise(pattern, 1.0).csr, xp.full(edges.n, float(least_degree))
+        )
         pattern = pattern.select(pattern.within(core.astype(np.int32) - 1))
     return strong_components(pattern) if pattern.m else (xp.zeros(0, np.int32), 0)
 
@@ -130,7 +134,9 @@ def _sides(weak: WeakCuts) -> Ints:
     order = np.argsort(weak.vector, kind="stable")
     rank = np.argsort(order)
     earlier, later = _ranks_of_ends(ops, pattern.tails, pattern.edges.indices, rank=ops.upload(rank))
-    entering, leaving = ops.download_all(*(ops.sum_by_key(ends, laplacian.weight, n) for ends in (earlier, later)))
+    entering, leaving = ops.download_all(
+        *(ops.sum_by_key(ends, laplacian.weight, n) for ends in (earlier, later))
+    )
     change = entering - leaving  # A prefix's cut changes by this as it takes in each vertex.
     mass = weak.mass[order]
     # Each cut is summed from its lighter end, where rounding is small beside it.

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Longs
-from ..backend import Backend
-from ..backend.records import Csr, Tables
-from ..connectivity.components import Groups, grouped
-from ..core.edges import starts_of
-from ..core.sets import Sets
-from ..evaluating.primitives import primitives as evaluating_primitives
+from ...arrays import Floats, Ints, Longs
+from ...backend import Backend
+from ...backend.records import Csr, Tables
+from ...connectivity.components import Groups, grouped
+from ...core.edges import starts_of
+from ...core.sets import Sets
+from ...evaluating.primitives import primitives as evaluating_primitives
 
 
 class Moments(NamedTuple):

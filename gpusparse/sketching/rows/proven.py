@@ -15,18 +15,18 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from ..arrays import Count, Flags, Floats, Ints, Longs, Real
-from ..backend import Backend
-from ..backend.records import Tables
-from ..connectivity.expanders import SplitCriterion, below_conductance, find_clusters
-from ..connectivity.pieces import Pieces
-from ..connectivity.sweeps import Sweep
-from ..core.edges import Edges
-from ..core.formulas import formula
-from ..spectral.gaps import Gaps, RandomTest, random_tests, symmetrise
+from ...arrays import Count, Flags, Floats, Ints, Longs, Real
+from ...backend import Backend
+from ...backend.records import Tables
+from ...connectivity.expanders import SplitCriterion, below_conductance, find_clusters
+from ...connectivity.pieces import Pieces
+from ...connectivity.sweeps import Sweep
+from ...core.edges import Edges
+from ...core.formulas import formula
+from ...spectral.gaps import Gaps, RandomTest, random_tests, symmetrise
+from ..recipe import RowMethod
+from ..tables import MAX_SAMPLES_PER_VERTEX, MIN_SAMPLES_PER_ROW, PART_BYTES, ByteCosts, row_bytes
 from .layers import Layer, Layering, SampledLayer, draw_samples
-from .recipe import RowMethod
-from .tables import MAX_SAMPLES_PER_VERTEX, MIN_SAMPLES_PER_ROW, PART_BYTES, ByteCosts, row_bytes
 
 # These decide which cuts are split.
 EXPANDER_CONDUCTANCE = 0.05
@@ -111,7 +111,13 @@ class Round(NamedTuple):
 
 
 def proven_layers(
-    edges: Edges, may_sample: Flags, factor: Floats, delta: float, method: RowMethod, seed: int, most_bytes: float
+    edges: Edges,
+    may_sample: Flags,
+    factor: Floats,
+    delta: float,
+    method: RowMethod,
+    seed: int,
+    most_bytes: float,
 ) -> Layering | None:
     """Choose and draw the layers, from the edges that `may_sample` marks.
 
@@ -128,7 +134,10 @@ def proven_layers(
     unsampled_count = remainder.edges.m  # Of these, all but the remainder are stored.
     for number in itertools.count():
         left = remainder.edges
-        if required.costs.edge * (unsampled_count - left.m) + sum(table.nbytes for table in tables) > most_bytes:
+        if (
+            required.costs.edge * (unsampled_count - left.m) + sum(table.nbytes for table in tables)
+            > most_bytes
+        ):
             return None
         if not left.m or (
             number % ROUNDS_PER_SPARSITY_CHECK == 0 and _is_too_sparse(left, required.least_degree)

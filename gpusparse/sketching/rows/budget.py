@@ -15,19 +15,19 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from ..arrays import Bytes, Count, Flags, Floats, Ints, Real
-from ..backend.records import EdgeScores
-from ..connectivity.components import weak_components
-from ..connectivity.expanders import SplitCriterion, below_conductance, find_clusters
-from ..core.edges import Edges
-from ..core.formulas import formula
-from ..errors import InputError
-from ..sampling.inclusion import GRADE_SCORES, MAX_GRADE, count_grades
-from ..sampling.primitives import primitives as sampling_primitives
-from ..spectral.gaps import random_tests, symmetrise
+from ...arrays import Bytes, Count, Flags, Floats, Ints, Real
+from ...backend.records import EdgeScores
+from ...connectivity.components import weak_components
+from ...connectivity.expanders import SplitCriterion, below_conductance, find_clusters
+from ...core.edges import Edges
+from ...core.formulas import formula
+from ...errors import InputError
+from ...sampling.inclusion import GRADE_SCORES, MAX_GRADE, count_grades
+from ...sampling.primitives import primitives as sampling_primitives
+from ...spectral.gaps import random_tests, symmetrise
+from ..recipe import RowMethod
+from ..tables import MAX_SAMPLES_PER_VERTEX, MIN_SAMPLES_PER_ROW, PART_BYTES, ByteCosts, row_bytes
 from .layers import Layer, Layering, SampledLayer, draw_samples
-from .recipe import RowMethod
-from .tables import MAX_SAMPLES_PER_VERTEX, MIN_SAMPLES_PER_ROW, PART_BYTES, ByteCosts, row_bytes
 
 # These decide how the graph is split.
 SPLIT_CONDUCTANCE = 0.05  # A cut of lower conductance gets rows of its own, or is stored.

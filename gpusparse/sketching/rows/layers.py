@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import progress
-from ..arrays import Bytes, Element, Flags, Floats, Integers, Ints, Longs
-from ..backend import RandomStream
-from ..backend.records import PartSpans, Tables
-from ..connectivity.components import grouped
-from ..core.edges import Edges, starts_of
-from ..core.formulas import formula, item_numbers
-from ..spectral.gaps import fixed_scale
-from .primitives import primitives
-from .tables import split_rows, vertex_type
+from ... import progress
+from ...arrays import Bytes, Element, Flags, Floats, Integers, Ints, Longs
+from ...backend import RandomStream
+from ...backend.records import PartSpans, Tables
+from ...connectivity.components import grouped
+from ...core.edges import Edges, starts_of
+from ...core.formulas import formula, item_numbers
+from ...spectral.gaps import fixed_scale
+from ..primitives import primitives
+from ..tables import split_rows, vertex_type
 
 COUNT_BITS = 8  # A row of the tables has at most 255 samples.
 

@@ -1,27 +1,20 @@
-"""The paper's two methods, which sample the rows of the adjacency matrix.
-
-The graph is split along sparse cuts into well-connected parts. The edges between parts are few, and are
-stored. Inside a part, each vertex draws a few of its out-edges and of its in-edges, in proportion to weight. A
-query scales up the samples that cross the cut, from the side that has fewer of the part's vertices. Since the
-part is well connected, the variance of that is small beside the cut's value. A set of disjoint parts is a
-layer, and there may be several.
-"""
+"""Build a sketch by one of the paper's methods, or estimate its size."""
 
 import math
 from typing import cast
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Ints
-from ..connectivity.components import strong_components
-from ..core.edges import Edges
-from ..core.formulas import count_true, formula
-from ..flows.balancing import Balances
+from ...arrays import Flags, Floats, Ints
+from ...connectivity.components import strong_components
+from ...core.edges import Edges
+from ...core.formulas import count_true, formula
+from ...flows.balancing import Balances
+from ..contents import Contents, SketchRequest
+from ..recipe import RowMethod, SketchRecipe
+from ..tables import MIN_SAMPLES_PER_ROW, ByteCosts, join
 from .budget import budget_layers
-from .contents import Contents, SketchRequest
 from .proven import Requirements, proven_layers, samples_factor
-from .recipe import RowMethod, SketchRecipe
-from .tables import MIN_SAMPLES_PER_ROW, ByteCosts, join
 
 # Edges beyond this, or its inverse, are stored, since the square of a sampled weight must fit a float.
 WEIGHT_RANGE = 1e140
@@ -103,7 +96,9 @@ def least_proven_bytes(edges: Edges, recipe: SketchRecipe) -> float:
     counts, light_counts = ops.download_all(*(each.reweighted(None).degrees() for each in (inner, light)))
     costs = required.costs
     samples = np.maximum(factor / np.maximum(counts, 1), MIN_SAMPLES_PER_ROW)
-    by_vertex = np.minimum(costs.edge / 2 * light_counts, required.sides * (costs.row + costs.vertex * samples))
+    by_vertex = np.minimum(
+        costs.edge / 2 * light_counts, required.sides * (costs.row + costs.vertex * samples)
+    )
     return costs.edge * (edges.m - light.m) + float(by_vertex.sum())
 
 
