@@ -106,7 +106,7 @@ def building(shape: Shape, backend: str) -> Call:
 
 def query(backend: str) -> Call:
     g = graph_of(plain, backend)
-    return partial(gs.sketch(g, nbytes=g.nbytes // 4).query, gs.Cuts.random(g.n, 512))
+    return partial(gs.sketch(g, nbytes=g.nbytes // 4, method="sparse-cut").query, gs.Cuts.random(g.n, 512))
 
 
 def max_cut_of_complete(backend: str, n: int = 800) -> Call:
@@ -143,7 +143,7 @@ def max_cut(g: gs.Graph) -> object:
 
 
 def sketch(g: gs.Graph) -> object:
-    return gs.sketch(g, nbytes=g.nbytes // 2)
+    return gs.sketch(g, nbytes=g.nbytes // 2, method="sparse-cut")
 
 
 class Job(NamedTuple):

@@ -119,12 +119,25 @@ def principal_axes(pixels: np.ndarray, count: int = 50) -> np.ndarray:
     return PCA(count, svd_solver="covariance_eigh", copy=False).fit_transform(pixels / np.float32(255))
 
 
-def image_neighbours() -> gs.Graph | None:
-    """Each of Fashion-MNIST's 10,000 test images points to its 300 nearest, with a Gaussian weight."""
-    if (images := fashion_mnist(("t10k",))) is None:
+def image_neighbours(count: int | None = None) -> gs.Graph | None:
+    """Each image of Fashion-MNIST points to its 300 nearest, with a Gaussian weight.
+
+    They are the first `count` training images, or else the 10,000 test images.
+    """
+    if (images := fashion_mnist(("t10k",) if count is None else ("train",))) is None:
         return None
-    src, dst, distance = _nearest(images[0].astype(np.float32), 300)
+    src, dst, distance = _nearest(images[0][:count].astype(np.float32), 300)
     return gs.Graph.from_edges(src, dst, np.exp(-((distance / distance[:, -1:]) ** 2)).ravel())
+
+
+def image_kernel(count: int, gamma: float = 0.08) -> gs.Graph | None:
+    """The Gaussian kernel of Fashion-MNIST's first images, on their principal axes. It is undirected."""
+    from scipy.spatial.distance import pdist, squareform
+
+    if (images := fashion_mnist(("train",))) is None:
+        return None
+    squared = pdist(principal_axes(images[0][:count]), "sqeuclidean")
+    return gs.Graph.from_dense(squareform(np.exp(-gamma * squared)), directed=False)
 
 
 def planar_neighbours(n: int = 30_000, count: int = 30, directed: bool = True) -> gs.Graph:

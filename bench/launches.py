@@ -21,10 +21,11 @@ import gpusparse as gs
 from tests.simulator import build, device
 
 from . import filling
-from .graphs import REAL_WEIGHTS, reweighted
+from .graphs import REAL_WEIGHTS, image_neighbours, reweighted
 from .harness import in_fresh_process, row, table, verdict, verify
 
 N, M = 1000, 100_000
+SPECTRAL_CUTS = 4096
 WEIGHTS = "unit", "uniform"
 MOST_PROGRAMS, MOST_NVRTC_SECONDS = 80, 29
 GAINS = 1.5, 2.5, 1.35  # In instructions, on each of the real weights.
@@ -67,14 +68,17 @@ class Job(NamedTuple):
 JOBS = {
     "cut_values, 1,024 cuts": Job(lambda g: gs.cut_values(g, gs.Cuts.random(g, 1024))),
     "sparsify(keep=0.1)": Job(lambda g: gs.sparsify(g, keep=0.1), 250, 30),
-    "sketch, budget": Job(lambda g: gs.sketch(g, nbytes=max(g.m // 2, 45 * g.n)), 1000, 100),
-    "sketch, proven": Job(lambda g: gs.sketch(g, 0.5, beta=1), 1000, 100),
+    "sketch, budget": Job(
+        lambda g: gs.sketch(g, nbytes=max(g.m // 2, 45 * g.n), method="sparse-cut"), 1000, 100
+    ),
+    "sketch, proven": Job(lambda g: gs.sketch(g, 0.5, beta=1, method="sparse-cut"), 1000, 100),
     "max_cut, 32 replicas, 40 sweeps": Job(lambda g: gs.max_cut(g, 32, 40), 150, 20),
     "improve_cuts, 8 cuts": Job(lambda g: gs.improve_cuts(g, gs.Cuts.random(g, 8)), 300, 20),
 }
 # These take the simulator minutes, so they are counted once, and not profiled.
 SLOW_JOBS = {
     "sparsify(error=0.5)": Job(lambda g: gs.sparsify(g, error=0.5), 7170, 480),
+    "sketch, spectral": Job(lambda g: gs.sketch(g, 0.2, method="spectral"), 2000, 200),
     "audit of keep=0.1, with its bound": Job(
         lambda g: gs.audit(g, budget_sample(g)).error_bound(), 1676, 150
     ),
@@ -158,6 +162,30 @@ def first_use(weights: str) -> tuple[int, float]:
     return programs(weights), sum(seconds)
 
 
+def spectral_queries(path: str) -> dict[str, dict[str, float]]:
+    """The counts and the modelled ms of a repeated batch of cuts: on a saved graph, and on its sketch."""
+    import cupy
+
+    on_host = gs.load(path, "numba")
+    sk = gs.sketch(on_host, 0.1, method="spectral")
+    g, cuts = on_host.to("cuda"), gs.Cuts.random(on_host, SPECTRAL_CUTS)
+    calls = {"exact cuts": partial(gs.cut_values, g, cuts), "the sketch": partial(sk.to("cuda").query, cuts)}
+    found = {}
+    for name, call in calls.items():
+        with cupy.cuda.using_allocator(cupy.get_default_memory_pool().malloc):
+            call()
+            measured = device.measure(call)
+        counts, time = measured.counts, measured.modelled()
+        launches = counts.launches + counts.library_calls
+        found[name] = {
+            "launches": launches,
+            "waits": counts.waits,
+            "ms": time.in_kernels + time.launches_and_waits,
+        }
+    verify(np.allclose(measured.result.values, sk.query(cuts).values, 1e-9, 0), "the sketch's answers")
+    return found
+
+
 def modelled(name: str) -> dict[str, object]:
     return filling.modelled(name)._asdict()
 
@@ -211,6 +239,23 @@ def report_filling() -> None:
             f"{found.launches_and_waits:.3g}",
             f"`{next(iter(found.by_kernel))}`",
         )
+
+
+def report_spectral_queries() -> None:
+    if (g := image_neighbours(4000)) is None:
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        g.save(f"{folder}/g.gsp")
+        exact, sketch = simulated(spectral_queries, f"{folder}/g.gsp").values()
+    title = f"{SPECTRAL_CUTS:,} repeated queries of the spectral sketch of the neighbours of 4,000 images"
+    table(title, "launches", "waits", "modelled ms, with those", "exact cuts, ms", "ratio")
+    row(
+        verdict("launches of a spectral query", sketch["launches"], 8, True, ""),
+        verdict("waits of a spectral query", sketch["waits"], 1, True, ""),
+        f"{sketch['ms']:.3f}",
+        f"{exact['ms']:.3f}",
+        verdict("modelled spectral queries", sketch["ms"] / exact["ms"], 1, True),
+    )
 
 
 def report_kernels() -> None:
@@ -269,6 +314,7 @@ def run() -> None:
     report_counts()
     report_slow()
     report_filling()
+    report_spectral_queries()
     report_kernels()
     report_instructions()
     report_first_use()
@@ -277,6 +323,15 @@ def run() -> None:
 if __name__ == "__main__":
     measurements = {
         each.__name__: each
-        for each in (count, count_slow, modelled, profile, instructions, programs, first_use)
+        for each in (
+            count,
+            count_slow,
+            spectral_queries,
+            modelled,
+            profile,
+            instructions,
+            programs,
+            first_use,
+        )
     }
     print(json.dumps(measurements[sys.argv[1]](*sys.argv[2:])))

@@ -61,7 +61,7 @@ def run() -> None:
     memory, need = np.ones(2**27, np.int64), operations(spin(1))
     unit, floats = (gs.generators.random_digraph(5000, 2_000_000, weights=w) for w in ("unit", "uniform"))
     cuts, dense = gs.Cuts.random(5000, 2048), gs.generators.random_digraph(4000, 4_000_000)
-    sk, probes = gs.sketch(dense, 0.05, 0.05), gs.Cuts.random(dense, 4096)
+    sk, probes = gs.sketch(dense, 0.05, 0.05, method="sparse-cut"), gs.Cuts.random(dense, 4096)
     large = gs.generators.random_digraph(20_000, 40_000_000, weights="uniform")
     masks, mask = gs.Cuts.random(100_000, 4096).to_masks(), gs.Cuts.random(large, 1)[0]
     chances = np.full(40_000_000, 0.1)

@@ -42,7 +42,7 @@ def shrink_and_query(g: gs.Graph, figures: dict[str, float]) -> None:
     figures |= {"m": g.m, "peak": resident("VmHWM") / g.m}
     total = (edges_of(g).weights() / timed(figures, "strengths", gs.edge_strengths, g)).sum()
     verify(total <= 4 * g.n, "the sum of weight over strength")
-    sk, cuts = timed(figures, "sketch", gs.sketch, g, 0.1, 0.1, 2), gs.Cuts.random(g, 1024)
+    sk, cuts = timed(figures, "sketch", gs.sketch, g, 0.1, 0.1, 2, "sparse-cut"), gs.Cuts.random(g, 1024)
     found = timed(figures, "query", sk.query, cuts).values, gs.cut_values(h, cuts)
     verify(abs(found / gs.cut_values(g, cuts) - 1).max() < 0.1, "the cuts")
 

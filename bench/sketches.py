@@ -1,4 +1,4 @@
-"""Sketch sizes beside the sparsifier's, query speed, and how the build time grows."""
+"""Sketches of real graphs; and for the paper's methods their sizes, query speed, and growth of build time."""
 
 from functools import partial
 
@@ -6,6 +6,7 @@ import numpy as np
 
 import gpusparse as gs
 
+from . import real_sketches
 from .harness import ms, race, row, table, verdict, verify
 
 
@@ -62,7 +63,10 @@ def large_builds() -> None:
     )
     for n in (20_000, 40_000):  # The first stays one part, and the second is split into its clusters.
         g = gs.generators.planted_clusters(n, 20_000_000, 4, weights="uniform")
-        runners = {"sketch": partial(gs.sketch, g, 0.1, 0.1, 2), "budget": partial(gs.sparsify, g, keep=0.1)}
+        runners = {
+            "sketch": partial(gs.sketch, g, 0.1, 0.1, 2, "sparse-cut"),
+            "budget": partial(gs.sparsify, g, keep=0.1),
+        }
         times, made = race(runners, 4, 10)
         cuts = gs.Cuts.random(g, 512)
         errors = made["sketch"].query(cuts).values / gs.cut_values(g, cuts) - 1
@@ -72,10 +76,10 @@ def large_builds() -> None:
 
 
 def run() -> None:
+    real_sketches.run()
     g, small = gs.generators.random_digraph(4000, 4_000_000), gs.generators.random_digraph(1265, 400_000)
-    builds, made = race(
-        {"large": lambda: gs.sketch(g, 0.05, 0.05), "small": lambda: gs.sketch(small, 0.05, 0.05)}, 4
-    )
+    by_rows = partial(gs.sketch, epsilon=0.05, delta=0.05, method="sparse-cut")
+    builds, made = race({"large": partial(by_rows, g), "small": partial(by_rows, small)}, 4)
     sk, cuts = made["large"], gs.Cuts.random(g, 4096)
     times, answers = race({"sketch": lambda: sk.query(cuts), "exact": lambda: gs.cut_values(g, cuts)}, 25)
     verify(
@@ -86,7 +90,12 @@ def run() -> None:
         np.mean(abs(answers["sketch"].values - answers["exact"]) < 2 * answers["sketch"].stderr) > 0.9,
         "its errors",
     )
-    table("The sketch of a random digraph (n 4,000, m 4M) at ε = δ = 0.05", "figure", "measured", "ratio")
+    table(
+        "The paper's sketch of a random digraph (n 4,000, m 4M) at ε = δ = 0.05",
+        "figure",
+        "measured",
+        "ratio",
+    )
     row(
         "size, against 4 bytes an arc",
         f"{sk.nbytes:,} bytes",

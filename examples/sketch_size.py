@@ -1,4 +1,4 @@
-"""A sketch needs about √β/ε entries a vertex, where a sparsifier needs β/ε².
+"""The paper's sketch needs about √β/ε entries a vertex, where a sparsifier needs β/ε².
 
 The sketch stores a sparse graph whole and samples a dense one ever less, so its bound is met at the
 density in between. Each size here is therefore the largest over a ladder of densities.
@@ -24,7 +24,7 @@ def run(path: str | Path = "sketch_size.png", n: int = 1500, dense: int = 5000) 
     complete = gs.generators.random_digraph(dense, dense * (dense - 1))
 
     def sketch_entries(epsilon: float, beta: float) -> float:
-        sketches = (gs.sketch(g, epsilon, 1 / 3, beta) for g in ladder)
+        sketches = (gs.sketch(g, epsilon, 1 / 3, beta, "sparse-cut") for g in ladder)
         return max(sk.stored_edges + sk.samples for sk in sketches) / n
 
     def sparsifier_entries(epsilon: float, beta: float) -> float:

@@ -5,6 +5,7 @@ from sklearn.datasets import load_digits
 
 import gpusparse as gs
 from examples import (
+    bytes_by_error,
     cluster_digits,
     cluster_images,
     counterexample,
@@ -56,6 +57,15 @@ def test_the_clusters_of_images_have_their_cuts_in_the_kernel(picture):
 def test_max_cut_comes_close_to_the_best_known(data, picture):
     best = max_cut.run(data / "maxcut/G1.txt", picture, longest=64)
     assert 0.995 * 11_624 < best["dwave-samplers"] <= best["gpusparse"] == 11_624
+
+
+def test_the_spectral_sketch_takes_the_fewest_bytes(picture):
+    graphs = {
+        weights: gs.generators.random_digraph(120, 10_000, weights=weights) for weights in ("uniform", "log")
+    }
+    for shares in bytes_by_error.run(graphs, picture, (0.1, 0.2)).values():
+        spectral, *others = shares.values()
+        assert spectral[1] < spectral[0] < min(other[0] for other in others)
 
 
 def test_a_certificate_keeps_far_less_than_the_proof(picture):

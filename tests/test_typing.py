@@ -44,6 +44,7 @@ sk = gs.sketch(g, epsilon=0.5, method="expander")
 estimate: gs.Estimate = sk.query(cuts)
 assert_type(estimate.stderr, Floats)
 assert_type(sk.query(cuts[0]).values, np.float64)
+assert_type(sk.interval(cuts, confidence=0.9), tuple[Floats, Floats])
 assert_type(gs.generators.rmat(4, 30, weights="log"), gs.Graph)
 """
 WRONG = [
@@ -52,7 +53,7 @@ WRONG = [
     "gs.cut_values(sk, cuts)",
     'gs.sparsify(g, keep="0.1")',
     "gs.sparsify(g, kept=0.1)",
-    'gs.sketch(g, 0.1, method="spectral")',
+    'gs.sketch(g, 0.1, method="random")',
     'g.to("gpu")',
     "len(gs.cut_values(g, cuts[0]))",
     "h.recipe.errorbound",

@@ -17,6 +17,7 @@ POINTS, AXES = 20_000, 50
 BLOCKS = 8  # Of each partition.
 PARTITIONS = 64
 PROBES = 8  # Cuts whose values SciPy works out.
+SPECTRAL_EPSILON = 0.5
 LEAST_SKETCH_BYTES = 50  # For each vertex: enough for its two rows of samples.
 
 
@@ -109,7 +110,11 @@ class Inputs:
 
     @cached_property
     def sketch(self) -> gs.Sketch:
-        return gs.sketch(self.g, nbytes=self.case.nbytes)
+        return gs.sketch(self.g, nbytes=self.case.nbytes, method="sparse-cut")
+
+    @cached_property
+    def spectral_sketch(self) -> gs.Sketch:
+        return gs.sketch(self.g, SPECTRAL_EPSILON, method="spectral")
 
 
 @lru_cache(maxsize=1)

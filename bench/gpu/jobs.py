@@ -12,7 +12,7 @@ from gpusparse.backend import to_host
 
 from ..comparing import Tolerance
 from ..cuts import by_product
-from .inputs import AXES, PROBES, Case, Inputs
+from .inputs import AXES, PROBES, SPECTRAL_EPSILON, Case, Inputs
 
 KEEP, ERROR = 0.2, 0.5
 EDGES_A_POINT = 20
@@ -59,6 +59,12 @@ def answers_probes(case: Case, sketch: gs.Sketch) -> bool:
 
 def is_budget_sketch(case: Case, sketch: gs.Sketch) -> bool:
     return sketch.nbytes <= case.nbytes and answers_probes(case, sketch)
+
+
+def keeps_its_promise(case: Case, sketch: gs.Sketch) -> bool:
+    low, high = sketch.interval(case.masks[case.probed])
+    is_narrow = (high - low <= 2 * SPECTRAL_EPSILON * case.probe_values).all()
+    return bool(sketch.samples and is_narrow and answers_probes(case, sketch))
 
 
 def has_near_estimates(case: Case, answers: gs.Estimate) -> bool:
@@ -132,7 +138,9 @@ class Job(NamedTuple):
 JOBS = {
     "cut_values": Job(lambda on: partial(gs.cut_values, on.g, on.masks), has_true_values, Tolerance(1e-9)),
     f"sparsify(keep={KEEP})": Job(lambda on: partial(gs.sparsify, on.g, keep=KEEP), is_budget_sample),
-    "sketch(nbytes=)": Job(lambda on: partial(gs.sketch, on.g, nbytes=on.case.nbytes), is_budget_sketch),
+    "sketch(nbytes=)": Job(
+        lambda on: partial(gs.sketch, on.g, nbytes=on.case.nbytes, method="sparse-cut"), is_budget_sketch
+    ),
     "query": Job(lambda on: partial(on.sketch.query, on.masks), has_near_estimates),
     "from_edges": Job(
         lambda on: partial(
@@ -144,7 +152,22 @@ JOBS = {
         lambda on: partial(gs.max_cut, on.g, 256, 40), is_large_cut, Tolerance(1e-3, same_choices=False)
     ),
     "sparsify_kernel": Job(kernel_graph, has_kernel_degrees),
-    "sketch(epsilon=0.5)": Job(lambda on: partial(gs.sketch, on.g, 0.5, beta=2), answers_probes),
+    "sketch(epsilon=0.5)": Job(
+        lambda on: partial(gs.sketch, on.g, 0.5, beta=2, method="sparse-cut"), answers_probes
+    ),
+    # Its solves round otherwise on each backend, so the samples may differ.
+    "spectral sketch": Job(
+        lambda on: partial(gs.sketch, on.g, SPECTRAL_EPSILON, method="spectral"),
+        keeps_its_promise,
+        Tolerance(0.05),
+        lambda case, sketch: np.array([float(sketch.nbytes)]),
+    ),
+    "queries of a spectral sketch": Job(
+        lambda on: partial(on.spectral_sketch.query, on.masks),
+        has_near_estimates,
+        Tolerance(SPECTRAL_EPSILON),
+        lambda case, answers: answers.values,
+    ),
     "cut_values of 8": Job(lambda on: partial(gs.cut_values, on.g, on.masks[:8]), has_first_values),
     "conductance": Job(lambda on: partial(gs.conductance, on.g, on.masks), has_true_conductances),
     "modularity of 64": Job(

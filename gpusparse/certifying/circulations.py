@@ -36,6 +36,13 @@ MIN_SLACK = 1e-12  # 1 − u stays above this, where it still has digits.
 ROUND_STEPS = 4  # A round takes this many steps from the work limit, beside its solve.
 # Rounding would swamp a cut of edges that weigh less than this share of both ends' degrees.
 NEGLIGIBLE_DEGREE_SHARE = 1e-7
+# Weights beyond this, or its inverse, are rescaled, since products of several must fit a float.
+WEIGHT_RANGE = 1e30
+
+
+def weight_unit(edges: Edges) -> float:
+    """Return a power of two that brings the weights into range; 1 if they are in range already."""
+    return 1.0 if 1 / WEIGHT_RANGE < (unit := edges.weight_scale()) < WEIGHT_RANGE else unit
 
 
 def without_negligible(edges: Edges) -> Edges:

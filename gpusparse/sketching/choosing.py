@@ -5,24 +5,25 @@ at the sample that is then used, since that would bias the answers.
 """
 
 import math
-from typing import cast, get_args
+from typing import cast
 
 from ..connectivity import expanders
 from ..core.edges import Edges, MemoryReserve
 from ..flows.balancing import Balances, component_balance
 from .contents import Contents, SketchRequest
 from .notes import why_little_was_sampled
-from .recipe import RowMethod
 from .rows.budget import BudgetTooSmall
 from .rows.building import budget_rows, least_proven_bytes, proven_rows
 from .spectral.planning import SpectralPlan, plan_for_budget, plan_for_error
-from .tables import ByteCosts, join
-from .trials import errs_less
+from .tables import join
+from .trials import errs_less, may_err_less
 
 # Drawing the rows takes more than finding the clusters.
 ROWS_RESERVE = expanders.RESERVE._replace(bytes_per_edge=80)
 SPECTRAL_RESERVE = MemoryReserve(120, 2000)
-ROW_METHODS: tuple[RowMethod, ...] = get_args(RowMethod)
+# The paper's two methods differ by a few percent at most, on `bench sketches`. So if the first loses by this
+# factor, the second is not tried.
+MAX_ROW_METHODS_RATIO = 1.25
 TRIAL_SEED = 0x747269616C  # It spells "trial" in ASCII. The choice need not vary with the caller's seed.
 
 
@@ -36,9 +37,9 @@ def build_sketch(edges: Edges, request: SketchRequest) -> Contents:
         rows = cast(Contents, proven_rows(edges, request, request.method, _balances(edges, request)))
         return _with_note(rows, edges, None)
     edges = edges.with_room(SPECTRAL_RESERVE)
-    edges = edges.select(edges.within())
     if has_promise:
         return _smallest(edges, request)
+    edges = edges.select(edges.within())
     if request.method == "spectral":
         return _drawn(plan_for_budget(edges, request.room(edges.n), request.nbytes), request)
     return _most_accurate(edges, request)
@@ -65,31 +66,34 @@ def _with_note(contents: Contents, edges: Edges, plan: SpectralPlan | None) -> C
 def _smallest(edges: Edges, request: SketchRequest) -> Contents:
     """Return the spectral sketch with a promise; or for "auto" one of the paper's, if that is smaller.
 
-    Those are tried only if an estimate gives them a chance, and are dropped as soon as they have lost.
+    Those are tried only if an estimate gives them a chance.
     """
     epsilon, delta = cast(float, request.recipe.epsilon), cast(float, request.recipe.delta)
     plan = plan_for_error(edges, epsilon, delta, request.seed, request.shards)
-    best = None
-    if request.method == "auto":
-        exact_bytes = edges.m * ByteCosts.of(edges.n, edges.weight is not None).edge
-        most_bytes = plan.most_bytes
-        least_bytes = least_proven_bytes(edges, request.recipe)
-        balances = None
-        for method in ROW_METHODS:
-            if least_bytes >= min(most_bytes, exact_bytes):
-                break
-            balances = balances or _balances(edges, request)
-            rows = proven_rows(edges, request, method, balances, most_bytes - 1)
-            if rows is not None and rows.nbytes < most_bytes:
-                best = rows
-                most_bytes = rows.nbytes
-    return _with_note(best or _drawn(plan, request), edges, plan)
+    rows = None
+    if request.method == "auto" and least_proven_bytes(edges, request.recipe) < plan.size.expected:
+        rows = _rows_below(edges, request, plan.size.expected)
+    return _with_note(rows or _drawn(plan, request), edges, plan)
+
+
+def _rows_below(edges: Edges, request: SketchRequest, nbytes: float) -> Contents | None:
+    """Return the smaller of the paper's sketches, if it takes less than `nbytes`.
+
+    Each is dropped as soon as it has lost.
+    """
+    balances = _balances(edges, request)
+    first = proven_rows(edges, request, "sparse-cut", balances, MAX_ROW_METHODS_RATIO * nbytes)
+    if first is None:
+        return None
+    second = proven_rows(edges, request, "expander", balances, min(first.nbytes, nbytes))
+    best = first if second is None or first.nbytes <= second.nbytes else second
+    return best if best.nbytes < nbytes else None
 
 
 def _most_accurate(edges: Edges, request: SketchRequest) -> Contents:
     """Return the sketch by rows; or the spectral one, if a trial of both shows that it errs less."""
     rows = budget_rows(edges, request, "sparse-cut")
-    if not len(rows.tables.samples):
+    if not len(rows.tables.samples) or not may_err_less(edges, rows.tables, request.room(edges.n)):
         return rows
     try:
         plan = plan_for_budget(edges, request.room(edges.n), request.nbytes)

@@ -51,6 +51,12 @@ def why_little_was_sampled(
         causes.append(
             f"It has many bottlenecks: the eigenvalue that sets the size is {largest.eigenvalue:.2g}."
         )
+    pairs = sum(len(part.heads) for part in contents.parts)
+    if not causes and 0 < pairs < contents.stored.m:
+        causes.append(
+            f"Its dense parts were sampled, but {contents.stored.m:,} edges are stored: they lie outside "
+            "those, lead one way between them, or have extreme weights."
+        )
     if not causes:
         causes.append(
             f"The graph is too sparse for that, with {edges.m / edges.n:,.1f} edges for each vertex."

@@ -4,15 +4,24 @@ import numpy as np
 
 from ..arrays import Direction, Floats
 from ..backend import RandomStream
+from ..backend.records import Tables
 from ..core.cuts import Cuts
 from ..core.edges import Edges
 from ..core.graph import Graph
 from ..core.labels import Labels
 from ..evaluating.measures import cut_values
+from ..sampling.inclusion import (
+    GRADE_SCORES,
+    PROBABILITY_ONE,
+    InclusionProbabilities,
+    count_grades,
+    grades_of,
+)
 from ..spectral.eigenvectors import multiply_rows
 from .contents import Contents
 from .queries import Sketch
-from .spectral.analysis import ungrounded_laplacian
+from .spectral.analysis import merged_pairs, ungrounded_laplacian
+from .spectral.parts import PartCosts, member_bytes
 
 # These were tuned on `bench sketches`.
 RANDOM_CUTS = (
@@ -28,6 +37,32 @@ CLUSTER_STEPS = 12
 # and on the geometric mean of all. So the trial's own noise does not decide.
 MAX_ERROR_RATIO = 0.95
 MAX_MEAN_ERROR_RATIO = 0.75
+MAX_PREDICTED_RATIO = (
+    0.62  # No sketch won a trial if its predicted error on random cuts was above this share.
+)
+
+
+def may_err_less(edges: Edges, rows: Tables, room: int) -> bool:
+    """Tell, without a solve, whether a spectral sketch in `room` bytes has a chance against these rows.
+
+    It compares their variances on a random cut, for pairs that are drawn as suits such a cut best. The rows'
+    weights and counts do not depend on their samples.
+    """
+    ops = edges.ops
+    costs = PartCosts.of(edges, edges.n)
+    row_vertex, row_count, row_weight = ops.download_all(rows.row_vertex, rows.row_count, rows.row_weight)
+    size = (room - len(np.unique(row_vertex)) * member_bytes(edges)) // costs.pair
+    pairs = merged_pairs(edges)
+    unit = pairs.heaviest()
+    counts = count_grades(pairs, grades_of(ops, pairs.weights(), 1 / unit))
+    shares = InclusionProbabilities.of_size(counts, max(size, 1)).shares
+    pair_variance = counts @ (GRADE_SCORES**2 * (PROBABILITY_ONE / np.maximum(shares, 1) - 1)) / 4
+    row_variance = ((row_weight / unit) ** 2 / row_count).sum() / 8
+    # A digraph's cut has half of the weight that crosses it, and uses half of the rows.
+    if edges.directed:
+        pair_variance /= 4
+        row_variance /= 2
+    return bool(pair_variance < MAX_PREDICTED_RATIO**2 * row_variance)
 
 
 def errs_less(edges: Edges, first: Contents, second: Contents) -> bool:
@@ -37,7 +72,7 @@ def errs_less(edges: Edges, first: Contents, second: Contents) -> bool:
     sketches = [Sketch(contents, labels, edges.runs_on) for contents in (first, second)]
     directions: list[Direction] = ["out", "in"] if edges.directed else ["out"]
 
-    def mean_errors(cuts: Cuts, direction: Direction) -> list[float]:
+    def mean_errors(cuts: Cuts, direction: Direction) -> list[np.floating]:
         exact = cut_values(graph, cuts, direction)
         divisor = np.maximum(exact, np.finfo(float).tiny)
         return [np.mean(abs(sketch.query(cuts, direction).values - exact) / divisor) for sketch in sketches]

@@ -6,7 +6,7 @@ whereas a caller here decides that from the eigenvalues, as they settle.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,8 @@ RESTART_GROWTH = 2  # The basis is restarted when it has grown to this multiple 
 # eigenvalue has more vectors than a block, the iteration goes on in new directions that are the same on every
 # backend.
 NOISE = 1e-9
+NEGLIGIBLE_OVERLAP = 1e-7  # Removing it changes the rows' products by its square.
+MAX_PROJECTIONS = 4
 START_SEED = 0  # The vectors only steer, so no result needs a fresh start for each call.
 
 
@@ -84,8 +86,17 @@ def ritz_pairs(laplacian: Laplacian, mass: Floats, wanted: int) -> Iterator[Ritz
 
 
 def _orthonormal(rows: Floats, basis: Floats) -> Floats:
-    """Return orthonormal rows for what `rows` add to an orthonormal basis."""
+    """Return orthonormal rows for what `rows` add to an orthonormal basis.
+
+    Making them orthonormal among themselves magnifies what is left of the basis in them. So the two steps
+    alternate until the basis's share is too small to matter.
+    """
     import scipy.linalg
 
-    columns, _ = scipy.linalg.qr((rows - (rows @ basis.T) @ basis).T, mode="economic", check_finite=False)
-    return cast(Floats, columns.T)
+    for _ in range(MAX_PROJECTIONS):
+        rows = scipy.linalg.qr(rows.T, mode="economic", check_finite=False)[0].T
+        overlap = rows @ basis.T
+        rows -= overlap @ basis
+        if abs(overlap).max(initial=0) < NEGLIGIBLE_OVERLAP:
+            break
+    return rows

@@ -32,8 +32,11 @@ CALLS = {
     "proven": lambda g: gs.sparsify(g, epsilon=0.9, beta=1),
     "resistances": lambda g: gs.effective_resistances(g),
     "certified": lambda g: gs.sparsify(g, error=0.9),
-    "budget sketch": lambda g: [gs.sketch(g, nbytes=5000, method=method) for method in ("auto", "expander")],
-    "proven sketch": lambda g: gs.sketch(g, 0.9, 0.5),
+    "budget sketch": lambda g: [
+        gs.sketch(g, nbytes=5000, method=method) for method in ("sparse-cut", "expander")
+    ],
+    "proven sketch": lambda g: gs.sketch(g, 0.9, 0.5, method="sparse-cut"),
+    "spectral sketch": lambda g: [gs.sketch(g, 0.9, 0.5), gs.sketch(g, nbytes=g.nbytes // 3)],
     "expanders": lambda g: gs.expander_decomposition(g, 0.1),
     "audit": lambda g: gs.audit(g, gs.sparsify(g, keep=0.4), effort=0.01),
     "copies": lambda g: [

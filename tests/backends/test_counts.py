@@ -54,7 +54,7 @@ def test_a_hub_draws_few_atomics(simulator, hub, directed):
     def work():
         gs.sparsify(g, keep=0.9)
         gs.sketch(g, nbytes=g.nbytes * 3 // 4)
-        gs.sketch(g, 0.9, 0.9, 1)
+        gs.sketch(g, 0.9, 0.9, 1, "sparse-cut")
         gs.modularity(g, np.arange(n) % 2)
         ops = backends.choose("cuda")
         rows = symmetrise(edges_of(g), 1.0)

@@ -141,7 +141,11 @@ def test_atomics_give_one_result_however_the_threads_interleave(simulator):
     g = gs.generators.rmat(8, 3000, weights="uniform", backend="numpy")
 
     def work(g):
-        return [gs.sparsify(g, keep=0.5), gs.sketch(g, 0.9, 0.9, 1), gs.expander_decomposition(g, 0.2)]
+        return [
+            gs.sparsify(g, keep=0.5),
+            gs.sketch(g, 0.9, 0.9, 1, "sparse-cut"),
+            gs.expander_decomposition(g, 0.2),
+        ]
 
     with simulator.settings(chaos=True):
         assert_alike(work(g.to("cuda")), work(g))

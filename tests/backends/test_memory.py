@@ -50,7 +50,8 @@ RESERVED = {  # Each call that has a reserve, and its further arguments.
     "small budget": (lambda g: gs.sparsify(g, keep=0.3), None),
     "large budget": (lambda g: gs.sparsify(g, keep=0.95), None),
     "proven": (lambda g: gs.sparsify(g, 0.9, 1), None),
-    "budget sketch": (lambda g: gs.sketch(g, nbytes=g.nbytes // 2), None),
+    "budget sketch": (lambda g: gs.sketch(g, nbytes=g.nbytes // 2, method="sparse-cut"), None),
+    "spectral sketch": (lambda g: gs.sketch(g, nbytes=g.nbytes // 2), None),
     "proven sketch": (lambda g: gs.sketch(g, 0.9, 0.5, 1, "expander"), None),
     "expanders": (lambda g: gs.expander_decomposition(g, 1e-6), None),
     "one gain": (gs.flip_gains, lambda cupy, g: [np.zeros(g.n)]),
@@ -76,6 +77,7 @@ OWN_SHAPES = {
     "resistances": ("skewed",),
     "expanders": (*SHAPES, "ring", "components"),
     "budget sketch": (*SHAPES, "components"),
+    "spectral sketch": SHAPES[:3],
     "proven sketch": (*SHAPES, "components"),
 }
 
@@ -182,5 +184,8 @@ def test_edges_and_cuts_stream_through_a_small_device(simulator, weights):
         for options in ({"keep": 0.3, "match_degrees": False}, {"epsilon": 0.99, "beta": 1}):
             assert_same(gs.sparsify(g, **options), gs.sparsify(host, **options))
         assert_array_equal(
-            *(gs.sketch(graph, nbytes=9000).to("numpy")._tables.samples for graph in (g, host))
+            *(
+                gs.sketch(graph, nbytes=9000, method="sparse-cut").to("numpy")._tables.samples
+                for graph in (g, host)
+            )
         )

@@ -66,6 +66,20 @@ def test_from_a_generated_graph_to_an_audit_and_a_query():
     assert "--keep" in invoke("sparsify g.parquet --epsilon 0.1").stdout
 
 
+def test_a_query_prints_intervals():
+    g = gs.generators.random_digraph(200, 20_000, weights="uniform")
+    g.write("g.parquet")
+    assert run("sketch g.parquet g.gsp --epsilon 0.2 --method spectral")["method"] == "spectral"
+    true = run("cuts g.parquet --random 9")["values"]
+    usual, wide = (run(f"query g.gsp --interval {given} --random 9") for given in ("", "0.999"))
+    assert (usual["confidence"], wide["confidence"]) == (0.95, 0.999)
+    columns = wide["low"], usual["low"], true, usual["high"], wide["high"]
+    assert all(a < b < c < d < e for a, b, c, d, e in zip(*columns, strict=True))
+    printed = invoke("query g.gsp --random 9 --interval").stdout.splitlines()[0].split()
+    assert list(map(float, printed)) == [usual[name][0] for name in ("values", "stderr", "low", "high")]
+    assert "low" not in run("query g.gsp --random 9")
+
+
 @pytest.mark.parametrize("kind", ["random", "rmat", "balanced", "for-all", "for-each", "counterexample"])
 def test_generate(kind):
     assert run(f"generate {kind} -o g.txt -n 40")["m"] == gs.read("g.txt").m > 40
@@ -93,10 +107,12 @@ def test_the_demo_builds_each_mode_once_and_shows_it_beside_scipy(monkeypatch):
     for name in ("sparsify", "sketch"):
         monkeypatch.setattr(gs, name, mock.Mock(wraps=getattr(gs, name)))
     lines = invoke("demo --cuts 100").stdout.splitlines()
-    rows = [line.split() for line in lines[3:8]]
-    assert [row[0] for row in rows] == ["graph", "certified", "sparsifier", "sketch", "scipy"]
-    assert rows[2][1] == "20,000" and rows[4][-3:] == ["1.0×", "0.00%,", "0.00%"]
-    assert (gs.sparsify.call_count, gs.sketch.call_count) == (2, 1) and lines[-1].startswith("compiling")
+    rows = [line.split() for line in lines[3:9]]
+    assert [row[0] for row in rows] == ["graph", "certified", "sparsifier", "sketch", "promised", "scipy"]
+    assert rows[2][1] == "20,000" and rows[5][-3:] == ["1.0×", "0.00%,", "0.00%"]
+    assert (gs.sparsify.call_count, gs.sketch.call_count) == (2, 2) and lines[-1].startswith("compiling")
+    assert int(rows[4][2].replace(",", "")) < int(rows[0][2].replace(",", "")) / 10
+    assert any("Each cut is within 1 ± 0.1" in line for line in lines)
 
 
 def test_doctor():

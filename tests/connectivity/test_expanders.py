@@ -146,6 +146,7 @@ def test_calls_do_not_grow_with_the_components(make, monkeypatch):
             gs.expander_decomposition(g)
             gs.sketch(g, nbytes=g.nbytes * 3 // 4)
             gs.sketch(g, 0.9, 0.9, beta=1)
+            gs.sketch(g, 0.9, 0.9, beta=1, method="sparse-cut")
 
         return primitive_calls(work, monkeypatch)
 

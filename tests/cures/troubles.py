@@ -262,6 +262,8 @@ WORK = [
             suggested("nbytes", SHARDED_SKETCH, lambda sketch: sketch.n), 30),
     Trouble("samples a side", partial(gs.sketch, DENSE, nbytes=300),
             suggested("nbytes", partial(gs.sketch, DENSE), lambda sketch: sketch.n), 30),
+    Trouble("for the spectral method", partial(gs.sketch, DENSE, nbytes=850, method="spectral"),
+            suggested("nbytes", partial(gs.sketch, DENSE, method="spectral"), lambda sketch: sketch.n), 30),
     Trouble("components connected", partial(gs.sparsify, DENSE, edges=5),
             suggested("edges", partial(gs.sparsify, DENSE), lambda h: h.m < 100), True),
     Trouble("points connected", partial(gs.sparsify_kernel, POINTS, edges=5),
@@ -271,7 +273,7 @@ WORK = [
     Trouble("allow more error", lambda: refuse(gs.sparsify(DENSE, error=0.001).recipe.note),
             lambda _: gs.sparsify(DENSE, error=0.5).m < 400, True),
     Trouble("Little was sampled", lambda: refuse(gs.sketch(DENSE, 0.01).recipe.note),
-            lambda _: gs.sketch(DENSE, nbytes=4000).nbytes < gs.sketch(DENSE, 0.01).nbytes, True),
+            lambda _: gs.sketch(DENSE, nbytes=2000).nbytes < gs.sketch(DENSE, 0.01).nbytes, True),
 ]  # fmt: skip
 
 LONG_PATH = gs.Graph.from_edges(range(5001), range(1, 5002), directed=False)

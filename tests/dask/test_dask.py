@@ -94,6 +94,18 @@ def test_budgets(folder):
     )
 
 
+@pytest.mark.parametrize("mode", [{"epsilon": 0.2}, {"nbytes": 80_000}])
+def test_spectral_pieces_add_up_and_need_no_balance(monkeypatch, mode):
+    g = gs.generators.planted_clusters(300, 40_000, 2, 0.02, weights="uniform")
+    monkeypatch.setattr(Shards, "task_bytes", lambda self: 15_000 * jobs.BYTES_PER_EDGE)
+    sk = gs.dask.sketch(dealt(g, 3), method="spectral", **mode)
+    masks = np.vstack([gs.Cuts.random(g, 200).to_masks(), np.arange(300) < 150])
+    true, (low, high) = gs.cut_values(g, masks), sk.interval(masks)
+    assert len(sk._parts) == 3 and sk.nbytes <= mode.get("nbytes", g.nbytes / 4)
+    assert ((low <= true) & (true <= high)).all() and (high - low < 0.4 * true).all()
+    assert gs.dask.sketch(dealt(g, 3), 0.2, beta=2).recipe.method == "sparse-cut"
+
+
 def test_pieces_draw_independently(tmp_path, monkeypatch):
     """Two copies of a shard with the same randomness would give an even count for every sampled edge."""
     for name in ("a.parquet", "b.parquet"):

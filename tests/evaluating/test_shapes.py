@@ -65,7 +65,9 @@ def test_a_sketch_answers_small_sets_as_it_does_masks(backend, directed):
     src, dst, weight = gs.generators.planted_clusters(
         80, 1400, 2, weights="uniform", directed=directed
     ).edges()
-    sk = gs.sketch(gs.Graph.from_edges(src, dst, weight, 9000, directed), 0.9, 0.5, 1).to(backend)
+    sk = gs.sketch(gs.Graph.from_edges(src, dst, weight, 9000, directed), 0.9, 0.5, 1, "sparse-cut").to(
+        backend
+    )
     cuts = gs.Cuts.from_sets(
         sk, [range(start, start + size) for start in (0, 25) for size in (0, 1, 9, 30, 60)]
     )

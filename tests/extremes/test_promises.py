@@ -54,7 +54,7 @@ def test_the_budget_mode(trials):
 
 def test_the_sketch(trials):
     for g, exact, seed in trials(60):
-        method = ("sparse-cut", "expander")[seed % 2]
+        method = ("sparse-cut", "expander", "spectral")[seed % 3]
         for graph, factor in ((g, 1), exact.rescaled(seed)):
             true = exact.out * Fraction(factor)
             answer = gs.sketch(graph, 0.5, 0.01, method=method, seed=seed).query(exact.masks)

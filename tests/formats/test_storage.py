@@ -30,9 +30,21 @@ def test_a_file_of_version_2_opens():
     assert h.recipe.error_bound == pytest.approx(0.50000000) and h.total_weight == pytest.approx(112.423702)
 
 
-def test_only_what_needs_version_2_is_written_in_it(tmp_path):
-    for version, options in ((1, {"keep": 0.5}), (2, {"error": 0.5})):
-        gs.sparsify(GRAPH, **options).save(tmp_path / "h")
+def test_a_file_of_version_3_opens(backend):
+    sk = gs.load(FIXTURES / "sketch-v3.gsp", backend)
+    assert (sk.n, sk.stored_edges, sk.samples, sk.recipe.method) == (42, 2, 233, "spectral")
+    answer = sk.query(np.arange(sk.n) % 3 == 0)
+    assert (answer.values, answer.stderr) == pytest.approx((267.7973796, 15.9226598))
+
+
+def test_a_file_is_written_in_the_first_version_that_holds_it(tmp_path):
+    for version, made in (
+        (1, gs.sparsify(GRAPH, keep=0.5)),
+        (1, gs.sketch(GRAPH, nbytes=3000, method="sparse-cut")),
+        (2, gs.sparsify(GRAPH, error=0.5)),
+        (3, gs.sketch(GRAPH, 0.5, method="spectral")),
+    ):
+        made.save(tmp_path / "h")
         assert (tmp_path / "h").read_bytes()[12] == version
 
 
@@ -40,7 +52,7 @@ def test_only_what_needs_version_2_is_written_in_it(tmp_path):
 def test_round_trips(tmp_path, backend):
     h, sk, cuts = (
         gs.sparsify(GRAPH, keep=0.3),
-        gs.sketch(GRAPH.to(backend), nbytes=3000),
+        gs.sketch(GRAPH.to(backend), nbytes=3000, method="sparse-cut"),
         gs.Cuts.random(40, 9),
     )
     h.save(tmp_path / "h")
@@ -57,7 +69,7 @@ def test_every_truncation_and_every_changed_byte_is_refused(tmp_path):
         (tmp_path / "cut").write_bytes(original[:at])
         with pytest.raises(gs.InputError, match="truncated"):
             gs.load(tmp_path / "cut")
-        (tmp_path / "changed").write_bytes(original[:at] + bytes([original[at] ^ 2]) + original[at + 1 :])
+        (tmp_path / "changed").write_bytes(original[:at] + bytes([original[at] ^ 4]) + original[at + 1 :])
         with pytest.raises(
             gs.InputError, match="not a saved" if at < 12 else "newer" if at < 16 else "altered|truncated"
         ):
@@ -68,7 +80,7 @@ def test_every_truncation_and_every_changed_byte_is_refused(tmp_path):
     ("table", "value"), [("samples", 40), ("row_count", 1), ("parts", 10**6), ("row_weight", np.nan)]
 )
 def test_bad_tables_under_a_good_checksum_are_refused(tmp_path, table, value):
-    sk = gs.sketch(GRAPH, nbytes=3000)
+    sk = gs.sketch(GRAPH, nbytes=3000, method="sparse-cut")
     getattr(sk._tables, table)[-1] = value
     sk.save(tmp_path / "sk")
     with pytest.raises(gs.InputError, match="malformed"):
@@ -78,7 +90,7 @@ def test_bad_tables_under_a_good_checksum_are_refused(tmp_path, table, value):
 def test_a_newer_version_is_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as future:
         future.setattr(saved_format, "VERSION", saved_format.VERSION + 1)
-        gs.sparsify(GRAPH, error=0.5).save(tmp_path / "g")
+        gs.sketch(GRAPH, 0.5, method="spectral").save(tmp_path / "g")
     with pytest.raises(gs.InputError, match="upgrade gpusparse"):
         gs.load(tmp_path / "g")
 

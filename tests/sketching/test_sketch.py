@@ -124,22 +124,24 @@ def test_unequal_weights_at_a_small_epsilon(method):
     assert (errors <= 0.01).mean(axis=0).min() >= 0.9 and errors[:, -10:].max() < 1e-12
 
 
-def test_without_beta_arcs_between_components_are_stored():
+@pytest.mark.parametrize("method", ["sparse-cut", "spectral"])
+def test_without_beta_arcs_between_components_are_stored(method):
     cluster = random_digraph(200, 30_000)
     g = union(shifted(cluster, 0), shifted(cluster, 200), shifted(cluster, 0)[:1] + shifted(cluster, 200)[1:])
-    sk, halves = gs.sketch(g, 0.2), np.array([np.arange(400) < 200, np.arange(400) >= 200])
+    sk, halves = gs.sketch(g, 0.2, method=method), np.array([np.arange(400) < 200, np.arange(400) >= 200])
     assert sk.stored_edges == 30_000 and sk.samples > 0
     assert sk.query(halves).values.tolist() == [30_000, 0] and not sk.query(halves).stderr.any()
 
 
-def test_size_of_a_large_sketch(tmp_path):
+@pytest.mark.parametrize("method", ["sparse-cut", "auto"])
+def test_size_of_a_large_sketch(tmp_path, method):
     g = random_digraph(4000, 4_000_000)
-    gs.sketch(g, 0.05, 0.05).save(tmp_path / "sketch")
+    gs.sketch(g, 0.05, 0.05, method=method).save(tmp_path / "sketch")
     assert (tmp_path / "sketch").stat().st_size <= 4 * g.m / 15
 
 
 @settings(max_examples=150)
-@given(graphs(9, smallest=1), st.sampled_from(METHODS))
+@given(graphs(9, smallest=1), st.sampled_from([*METHODS, "spectral", "auto"]))
 def test_small_graphs_are_stored_exactly_and_no_larger(g, method):
     for sk in (gs.sketch(g, 0.1, method=method), gs.sketch(g, nbytes=g.nbytes, method=method)):
         assert sk.nbytes <= g.nbytes
@@ -166,8 +168,9 @@ def test_budgets_are_met_and_unbiased(case, method):
         assert (abs(np.mean([a.values for a in answers], axis=0) - true) <= 4.5 * error + 1e-10 * true).all()
 
 
+@pytest.mark.parametrize("method", ["sparse-cut", "spectral"])
 @pytest.mark.parametrize(("name", "share"), [("digits", 0.05), ("chicago", 0.25)])
-def test_error_bars_cover_on_real_graphs(request, name, share):
+def test_error_bars_cover_on_real_graphs(request, name, share, method):
     g, random = request.getfixturevalue(name), np.random.default_rng(0)
     rank = np.argsort(eigenvector_orders(edges_of(g), 2, 0), axis=1)
     families = {
@@ -177,7 +180,8 @@ def test_error_bars_cover_on_real_graphs(request, name, share):
         "sweep": (rank[:, None] < np.arange(1, g.n, g.n // 100)[:, None]).reshape(-1, g.n),
         "neighbourhood": next(neighborhoods(g, 200, random)),
     }
-    sketches = [gs.sketch(g, nbytes=int(share * g.nbytes), seed=seed) for seed in range(8)]
+    seeds = range(2 if method == "spectral" else 8)
+    sketches = [gs.sketch(g, nbytes=int(share * g.nbytes), method=method, seed=seed) for seed in seeds]
     assert all(sk.samples > 0 for sk in sketches)
     for family, cuts in families.items():
         true = gs.cut_values(g, cuts)
@@ -199,7 +203,7 @@ def test_the_error_is_not_zero_because_no_sample_crossed():
 def test_one_seed_gives_the_same_samples_and_answers_everywhere(tuned, case):
     g = CASES[case]()
     masks = np.vstack([probes(g.n)] * 11)
-    expected, sk = (gs.sketch(g.to(name), 0.3, 0.2, 2, seed=3) for name in ("numpy", tuned))
+    expected, sk = (gs.sketch(g.to(name), 0.3, 0.2, 2, "sparse-cut", 3) for name in ("numpy", tuned))
     assert sk.backend == tuned and sk.samples > 0
     for ours, theirs in zip(sk.to("numpy")._tables, expected._tables, strict=True):
         assert_array_equal(ours, theirs)
@@ -213,23 +217,24 @@ def test_long_rows_and_wide_vertex_numbers(tuned):
     g = union(shifted(random_digraph(330, 108_000, weights="uniform"), 66_000))
     masks = np.zeros((4, g.n), bool)
     masks[:, 66_000:] = probes(330)[:4]
-    sk = gs.sketch(g, 0.016, 0.1, 1)
+    sk = gs.sketch(g, 0.016, 0.1, 1, "sparse-cut")
     assert sk._tables.samples.dtype == np.uint32 and len(sk._tables.row_count) > 660
     ours, theirs = sk.to(tuned).query(gs.Cuts.from_masks(masks)), sk.to("numpy").query(masks)
     assert_allclose([ours.values, ours.stderr], [theirs.values, theirs.stderr], rtol=1e-12)
     assert (abs(ours.values - gs.cut_values(g, masks)) < 4 * ours.stderr).all()
 
 
-def test_a_sketch_holds_nothing_but_what_it_counts():
+@pytest.mark.parametrize("method", ["sparse-cut", "spectral"])
+def test_a_sketch_holds_nothing_but_what_it_counts(method):
     g = CASES["planted"]()
-    sk, graph, weights = gs.sketch(g, 0.3), weakref.ref(g), weakref.ref(edges_of(g).weight)
+    sk, graph, weights = gs.sketch(g, 0.3, method=method), weakref.ref(g), weakref.ref(edges_of(g).weight)
     sk.query(probes(240))
     del g
     gc.collect()
     assert graph() is None and weights() is None
     held = [
         item
-        for value in vars(sk).values()
+        for value in (*vars(sk).values(), *sk._parts)
         if isinstance(value, tuple)
         for item in value
         if isinstance(item, np.ndarray)

@@ -76,6 +76,7 @@ def least_proven_bytes(edges: Edges, recipe: SketchRecipe) -> float:
     Single vertices stand in for the worst cut's balance, and each vertex's degree for its part's expansion.
     """
     ops = edges.ops
+    edges = edges.select(edges.within())
     inner = edges
     beta = np.full(edges.n, recipe.beta or 1.0)
     if recipe.beta is None and edges.directed:
@@ -93,13 +94,14 @@ def least_proven_bytes(edges: Edges, recipe: SketchRecipe) -> float:
     # An edge can be sampled only if both its ends have their least degree, in units of its weight.
     most_weight = inner.degrees() / required.least_degree
     light = inner.select(_is_within(ops, inner.weight_or_one, inner.tails(), inner.indices, most=most_weight))
-    counts, light_counts = ops.download_all(*(each.reweighted(None).degrees() for each in (inner, light)))
+    counts, leaving, entering = ops.download_all(
+        inner.reweighted(None).degrees(), *light.reweighted(None).totals()
+    )
+    row_lengths = np.stack([leaving, entering] if edges.directed else [leaving + entering])
     costs = required.costs
     samples = np.maximum(factor / np.maximum(counts, 1), MIN_SAMPLES_PER_ROW)
-    by_vertex = np.minimum(
-        costs.edge / 2 * light_counts, required.sides * (costs.row + costs.vertex * samples)
-    )
-    return costs.edge * (edges.m - light.m) + float(by_vertex.sum())
+    by_row = np.minimum(costs.edge / 2 * row_lengths, costs.row + costs.vertex * samples)
+    return costs.edge * (edges.m - light.m) + float(by_row.sum())
 
 
 @formula

@@ -19,7 +19,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints, Longs, Shorts
 from ...certifying.certificate import net_bounds
-from ...certifying.circulations import circulation
+from ...certifying.circulations import circulation, weight_unit
 from ...core.edges import Edges
 from ...core.formulas import formula
 from ...spectral.eigenvectors import RitzPairs, ritz_pairs
@@ -163,10 +163,10 @@ def _circulation(edges: Edges) -> tuple[Edges, Floats]:
     """
     if not edges.directed:
         return edges, np.zeros(edges.n)
-    unit = edges.weight_scale()
+    unit = weight_unit(edges)
     pattern = SparsityPattern(edges)
     with np.errstate(all="ignore"):  # Whatever overflows is not proven.
-        flow = circulation(pattern, edges.weights() / unit)
+        flow = circulation(pattern, edges.weights() if unit == 1 else edges.weights() / unit)
         flow *= unit
         return edges.reweighted(flow), edges.ops.download(net_bounds(pattern, flow))
 

@@ -11,7 +11,7 @@ from ..rows.budget import BudgetTooSmall
 from ..tables import ByteCosts
 from .analysis import Candidate, NoGain, Subgraph
 from .parts import Part, member_bytes
-from .sampling import SamplingPlan
+from .sampling import SamplingPlan, Size
 from .sizes import PAIR_VARIANCES, SampleSizes
 from .splitting import decompose, joined
 
@@ -54,23 +54,23 @@ class BudgetGoal(NamedTuple):
 class SpectralPlan(NamedTuple):
     """A spectral sketch, before it is drawn."""
 
-    edges: Edges  # These are the graph's, without loops.
+    edges: Edges  # These are the whole graph's.
     parts: list[SamplingPlan]
     stored: list[Subgraph]
-    most_bytes: int  # The parts and the stored edges take at most this, but for a chance below 10⁻⁷ a part.
+    size: Size  # It counts the parts and the stored edges.
     largest: Candidate | NoGain  # It tells how the largest part fared, if there was any.
 
     def draw(self, seed: int) -> tuple[Edges, tuple[Part, ...]]:
-        """Return the stored edges and the parts. A sample that exceeds `most_bytes` is drawn again."""
+        """Return the stored edges and the parts. A sample that exceeds the plan's size is drawn again."""
         if not self.parts:
-            return self.edges, ()
+            return self.edges.select(self.edges.within()), ()
         numbers = itertools.count()
         while True:
             parts, heavy = zip(
                 *(part.draw(self.edges.n, seed, next(numbers)) for part in self.parts), strict=True
             )
             stored = [*self.stored, *heavy]
-            if _stored_bytes(stored, self.edges) + sum(part.nbytes for part in parts) <= self.most_bytes:
+            if _stored_bytes(stored, self.edges) + sum(part.nbytes for part in parts) <= self.size.most:
                 return joined(stored, self.edges), parts
 
 
@@ -79,7 +79,7 @@ def _stored_bytes(subgraphs: list[Subgraph], whole: Edges) -> int:
 
 
 def plan_for_error(edges: Edges, epsilon: float, delta: float, seed: int, shards: int) -> SpectralPlan:
-    """Plan the sketch of loop-free edges, so that each cut is within ε with probability 1 − δ.
+    """Plan a sketch in which each cut is within ε with probability 1 − δ.
 
     This many `shards` will be added up, and share the chance that a proof is wrong.
     """
@@ -87,22 +87,22 @@ def plan_for_error(edges: Edges, epsilon: float, delta: float, seed: int, shards
     found = decompose(edges, ErrorGoal(deviation), random_tests(seed, PROOF_DELTA_SHARE * delta / shards))
     parts = []
     stored = list(found.stored)
-    part_bytes = 0
+    sizes = []
     for candidate in found.candidates:
         part = SamplingPlan.of(candidate, deviation, ROUNDING_EPSILON_SHARE * epsilon)
-        if (most_bytes := part.most_bytes()) < candidate.sizes.stored_bytes:
+        if (size := part.size()).most < candidate.sizes.stored_bytes:
             parts.append(part)
-            part_bytes += most_bytes
+            sizes.append(size)
         else:
             stored.append(candidate.subgraph)
-    return SpectralPlan(edges, parts, stored, part_bytes + _stored_bytes(stored, edges), found.largest)
+    return SpectralPlan(edges, parts, stored, Size.total(sizes, _stored_bytes(stored, edges)), found.largest)
 
 
 def plan_for_budget(edges: Edges, room: int, nbytes: int) -> SpectralPlan:
     """Plan the sketch of loop-free edges that errs least in `room` bytes, out of a budget of `nbytes`."""
     edge_bytes = ByteCosts.of(edges.n, edges.weight is not None).edge
     if edge_bytes * edges.m <= room:
-        return SpectralPlan(edges, [], [], edge_bytes * edges.m, NoGain())
+        return SpectralPlan(edges, [], [], Size.total([], edge_bytes * edges.m), NoGain())
     too_small = f"a budget of {nbytes:,} bytes is too small for the spectral method"
     edge_shares = edge_bytes / 2 * edges.ops.download(edges.reweighted(None).degrees())
     if (least := int(edge_shares.clip(max=member_bytes(edges)).sum())) > room:
@@ -116,19 +116,20 @@ def plan_for_budget(edges: Edges, room: int, nbytes: int) -> SpectralPlan:
         replace(each, vectors=each.vectors[:0], eigenvalue=each.gap) for each in found.candidates
     ]
     for candidates in (found.candidates, without_vectors):
-        parts, part_bytes = _fit(candidates, room - stored_bytes)
-        if stored_bytes + part_bytes <= room:
-            return SpectralPlan(edges, parts, found.stored, stored_bytes + part_bytes, found.largest)
-    needed = min(stored_bytes + part_bytes, edge_bytes * edges.m)
+        parts, part_size = _fit(candidates, room - stored_bytes)
+        size = Size.total([part_size], stored_bytes)
+        if size.most <= room:
+            return SpectralPlan(edges, parts, found.stored, size, found.largest)
+    needed = min(size.most, edge_bytes * edges.m)
     raise BudgetTooSmall(f"{too_small}; nbytes={nbytes - room + needed} works")
 
 
-def _fit(candidates: list[Candidate], room: int) -> tuple[list[SamplingPlan], int]:
+def _fit(candidates: list[Candidate], room: int) -> tuple[list[SamplingPlan], Size]:
     """Return the plans of least error that fit the room, or else the smallest; and their bytes."""
 
-    def planned(deviation: float) -> tuple[list[SamplingPlan], int]:
+    def planned(deviation: float) -> tuple[list[SamplingPlan], Size]:
         parts = [SamplingPlan.of(candidate, deviation, BUDGET_ROUNDING) for candidate in candidates]
-        return parts, sum(part.most_bytes() for part in parts)
+        return parts, Size.total([part.size() for part in parts])
 
     def deviation_for(target: float) -> float:
         low, high = DEVIATIONS
@@ -142,13 +143,13 @@ def _fit(candidates: list[Candidate], room: int) -> tuple[list[SamplingPlan], in
         return high
 
     # The estimates are off by a share that hardly varies, so each round corrects its target by the last miss.
-    best = None
+    fitting = []
     target = aim = room * (1 + FILLED_SHARE) / 2
     for _ in range(FITTING_ROUNDS if candidates and room > 0 else 0):
-        parts, used = planned(deviation_for(target))
-        if used <= room and (best is None or used > best[1]):
-            best = parts, used
-        if FILLED_SHARE * room <= used <= room:
+        parts, size = planned(deviation_for(target))
+        if size.most <= room:
+            fitting.append((parts, size))
+        if FILLED_SHARE * room <= size.most <= room:
             break
-        target *= aim / used
-    return best or planned(DEVIATIONS[1])
+        target *= aim / size.most
+    return max(fitting, key=lambda fit: fit[1].most) if fitting else planned(DEVIATIONS[1])

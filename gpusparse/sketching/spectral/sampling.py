@@ -1,6 +1,7 @@
 """Draw the sample of a part, by the rule of `sizes.py`, and work out what corrects it."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple, TypedDict, cast
 
 import numpy as np
@@ -34,6 +35,20 @@ SIZE_DEVIATIONS, SIZE_EXCESS = 5.7, 11
 def rounding_share(candidate: Candidate) -> float:
     """Return what rounding can do to an answer, as a share of the weights at the lighter side's members."""
     return ROUNDING_FACTOR * (len(candidate.vectors) + 1) * (len(candidate.mass) + ROUNDING_FACTOR) * ROUNDOFF
+
+
+class Size(NamedTuple):
+    """The bytes of a sample that is still to be drawn."""
+
+    expected: float
+    most: int  # It takes more with a chance below 10⁻⁷ for each part.
+
+    @classmethod
+    def total(cls, sizes: Sequence["Size"], stored_bytes: int = 0) -> "Size":
+        return cls(
+            stored_bytes + sum(size.expected for size in sizes),
+            stored_bytes + sum(size.most for size in sizes),
+        )
 
 
 class MemberTables(TypedDict):
@@ -86,8 +101,8 @@ class SamplingPlan(NamedTuple):
         upload = self.candidate.subgraph.edges.ops.upload
         return {"root": upload(np.sqrt(self.candidate.mass)), "limit": upload(self.limit)}
 
-    def most_bytes(self) -> int:
-        """Return what the part and its heavy edges will take at most, but for a chance below 10⁻⁷."""
+    def size(self) -> Size:
+        """Return what the part and its heavy edges will take."""
         light, heavy = self._split()
         pairs = merged_pairs(light)
         given = pairs.weight_or_one, pairs.tails(), pairs.indices, self.pair_variance, self._most_gain
@@ -96,7 +111,7 @@ class SamplingPlan(NamedTuple):
         count = mean + SIZE_DEVIATIONS * math.sqrt(variance) + SIZE_EXCESS
         costs = self.candidate.sizes.costs
         fixed = costs.without_pairs(len(self.candidate.vectors)) + costs.edge * heavy.m
-        return fixed + costs.pair * min(math.ceil(count), pairs.m)
+        return Size(fixed + costs.pair * float(mean), fixed + costs.pair * min(math.ceil(count), pairs.m))
 
     def draw(self, n: int, seed: int, number: int) -> tuple[Part, Subgraph]:
         """Return the part, for a graph of n vertices, and its edges that are to be stored.

@@ -35,18 +35,19 @@ class Decomposition(NamedTuple):
 
 
 def decompose(edges: Edges, goal: Goal, tests: Iterator[RandomTest] | None) -> Decomposition:
-    """Split a graph's loop-free edges. Without `tests`, the parts' bounds are only estimates."""
+    """Split a graph's edges, loops aside. Without `tests`, the parts' bounds are only estimates."""
     candidates: list[Candidate] = []
     stored: list[Subgraph] = []
     outcomes: dict[int, Candidate | NoGain] = {0: NoGain()}  # The key is a part's number of edges.
     least_edges = max(MIN_EDGE_SHARE * edges.m, 1)
     # Each subgraph that waits may have a side for each vertex. No part spans two sides.
-    waiting: list[tuple[Subgraph, Ints | None]] = [(Subgraph(edges, edges.xp.arange(edges.n)), None)]
+    waiting: list[tuple[Subgraph, Ints | None]] = [
+        (Subgraph(edges.select(edges.within()), edges.xp.arange(edges.n)), None)
+    ]
     for _ in range(MAX_SPLITS):
         if not waiting:
             break
-        subgraph, side = waiting.pop(0)
-        parts, rest = _large_components(subgraph, side, least_edges)
+        parts, rest = _large_components(*waiting.pop(0), least_edges)
         for part in parts:
             outcome = analyse(part, edges.n, goal, tests)
             if isinstance(outcome, WeakCuts):

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from ...certifying.certificate import reserve_for
-from ...certifying.circulations import without_negligible
+from ...certifying.circulations import weight_unit, without_negligible
 from ...connectivity.components import strong_components
 from ...core.edges import Edges
 from ...core.formulas import count_true
@@ -20,8 +20,6 @@ from ..result import Recipe
 from .candidates import CandidateSampler
 from .size_search import MIN_BOUND_SHARE, SearchResult, search_size
 
-# Weights beyond this, or its inverse, are rescaled, since products of several must fit a float.
-WEIGHT_RANGE = 1e30
 NOTED_KEPT_SHARE = 0.9  # If more than this share of the edges is kept, the recipe says why.
 
 
@@ -37,7 +35,7 @@ def sparsify_certified(edges: Edges, error: float, seed: int) -> tuple[Edges, Re
     result = edges
     search = SearchResult(None, 0.0, None)
     if inner.m:
-        unit = _weight_unit(inner)
+        unit = weight_unit(inner)
         with np.errstate(all="ignore"):  # Whatever overflows is not certified.
             search = search_size(CandidateSampler(_normalised(inner, unit), seed), error)
         if (best := search.attempt) is not None:
@@ -49,11 +47,6 @@ def sparsify_certified(edges: Edges, error: float, seed: int) -> tuple[Edges, Re
     notes = _why_little_was_removed(edges.m, inner.m, result.m, error), _why_bound_is_low(search, error)
     note = " ".join(filter(None, notes)) or None
     return result, Recipe("certified", seed, edges.m, result.m, promise, note=note, error_bound=bound)
-
-
-def _weight_unit(edges: Edges) -> float:
-    """Return a power of two that brings the weights into range; 1 if they are in range already."""
-    return 1.0 if 1 / WEIGHT_RANGE < (unit := edges.weight_scale()) < WEIGHT_RANGE else unit
 
 
 def _normalised(edges: Edges, unit: float) -> Edges:
