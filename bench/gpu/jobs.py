@@ -64,7 +64,7 @@ def is_budget_sketch(case: Case, sketch: gs.Sketch) -> bool:
 def keeps_its_promise(case: Case, sketch: gs.Sketch) -> bool:
     low, high = sketch.interval(case.masks[case.probed])
     is_narrow = (high - low <= 2 * SPECTRAL_EPSILON * case.probe_values).all()
-    return bool(sketch.samples and is_narrow and answers_probes(case, sketch))
+    return bool(sketch.nbytes < case.g.nbytes and is_narrow and answers_probes(case, sketch))
 
 
 def has_near_estimates(case: Case, answers: gs.Estimate) -> bool:

@@ -80,9 +80,13 @@ def hub_groups(ops: Backend, n: int, tails: Ints, heads: Ints) -> tuple[Ints, in
     return number_components(ops, _representatives(ops, vertices, forward, backward, last))
 
 
-def unordered_strong_components(edges: Edges) -> tuple[Ints, int]:
-    """Return each vertex's strong component, and their number. Backends may number them differently."""
-    if not edges.directed or not is_worth_searching(edges.ops, edges.n, edges.m):
+def unordered_strong_components(edges: Edges, spare_transfer: bool = False) -> tuple[Ints, int]:
+    """Return each vertex's strong component, and their number. Backends may number them differently.
+
+    With `spare_transfer`, a device searches whatever the size, so that the giant component stays there.
+    """
+    is_searched = is_worth_searching(edges.ops, edges.n, edges.m) or (spare_transfer and edges.on_device)
+    if not (edges.directed and edges.m and is_searched):
         return strong_components(edges)
     group, groups = hub_groups(edges.ops, edges.n, edges.tails(), edges.indices)
     component, count = strong_components(edges.reweighted(None).contracted(group, groups))

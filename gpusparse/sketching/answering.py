@@ -33,7 +33,9 @@ class Answers(NamedTuple):
 
     values: Floats
     stderr: Floats
-    rounding: Floats | float  # It bounds what the corrections lose to cancellation.
+    # It bounds what the corrections lose to cancellation. Only intervals need it, so it is left on the
+    # backend.
+    rounding: Floats | None
 
 
 def answer_by_rows(cache: QueryCache, tables: Tables, batches: CutBatches, direction: Direction) -> Answers:
@@ -46,7 +48,7 @@ def answer_by_rows(cache: QueryCache, tables: Tables, batches: CutBatches, direc
         None if sets is None else _rows_of_small_sets(cache, tables, batches.backend, sets, way, complements)
     )
     values, variance = found or _rows_of_packed_cuts(cache, tables, batches, way, complements)
-    return Answers(batches.where_asked(values), batches.where_asked(variance**0.5), 0.0)
+    return Answers(batches.where_asked(values), batches.where_asked(variance**0.5), None)
 
 
 def _rows_of_small_sets(
@@ -107,4 +109,5 @@ def answer_by_corrections(
             summed = CUTS_PER_TILE * len(words) if ops.ON_DEVICE else count
             sums = edge_plan(cache, ops).sum_cuts(words, summed, way)[:count]
             plan.correct_cuts(words, sums, *SHARES[way], found, span.start)
-    return Answers(*batches.where_asked(found))
+    values, stderr = batches.where_asked(found[:2])
+    return Answers(values, stderr, found[2])

@@ -1,6 +1,6 @@
 """Explain why a sketch with a promise keeps most of its graph."""
 
-from ..connectivity.components import strong_components
+from ..connectivity.giant_component import unordered_strong_components
 from ..core.edges import Edges
 from ..core.formulas import count_true
 from .contents import Contents
@@ -38,7 +38,7 @@ def why_little_was_sampled(
     causes = []
     acyclic = 0
     if edges.directed:
-        component, _ = strong_components(edges)
+        component, _ = unordered_strong_components(edges, spare_transfer=True)
         acyclic = int(count_true(edges.ops, edges.within() & ~edges.within(component)))
     if acyclic > NOTED_ACYCLIC_SHARE * edges.m:
         causes.append(f"The graph is partly or wholly acyclic: {acyclic:,} of its arcs lie on no cycle.")

@@ -271,7 +271,9 @@ class Sketch(GraphOrSketch):
         confidence = checks.fraction("confidence", confidence)
         batches, (values, stderr, rounding) = self._answer(cuts, direction)
         factor = chebyshev_factor(confidence) if self._parts else bernstein_factor(confidence, self.samples)
-        margin = factor * stderr + rounding
+        margin = factor * stderr
+        if rounding is not None:
+            margin += batches.where_asked(rounding)
         if not self._cache.sums_exactly():
             margin += SUM_ROUNDING * abs(values)
         low, high = (values - margin).clip(0), (values + margin).clip(0)

@@ -69,7 +69,7 @@ extern "C" __global__ void __launch_bounds__(TILE_CUTS) sum_masses(
 
 // Block (x, y, z) sums sixteen columns, from 16·z on, over the lighter side within piece x. The sixteen
 // subset sums of four members go into a table, so that one addition serves all four.
-extern "C" __global__ void __launch_bounds__(TILE_CUTS) sum_columns(
+extern "C" __global__ void __launch_bounds__(TILE_CUTS, 1) sum_columns(
     const MemberPiece* pieces, const SpectralPart* parts, const int* members, const double* columns,
     int width, const u32* words, i64 n, const double* masses, double* partial) {
     __shared__ double2 table[QUADS][BLOCK_COLUMNS / 2][SUBSETS];
@@ -125,7 +125,7 @@ extern "C" __global__ void __launch_bounds__(TILE_CUTS)
 }
 
 // Block (x, y, z) writes the sum of (scale·mass·y)⁴ over its share z of the groups of piece x.
-extern "C" __global__ void __launch_bounds__(TILE_CUTS) sum_residuals(
+extern "C" __global__ void __launch_bounds__(TILE_CUTS, 1) sum_residuals(
     const MemberPiece* pieces, const SpectralPart* parts, const int* members, const double* columns,
     int width, const double* scales, const u32* words, i64 n, const double* masses, const double* sums,
     double* powers) {

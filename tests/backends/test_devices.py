@@ -19,8 +19,8 @@ from .calls import CALLS, assert_alike
 
 JOBS = {
     "budget sparsifier": lambda g: gs.sparsify(g, keep=0.01),
-    "budget sketch": lambda g: gs.sketch(g, nbytes=40_000),
-    "proven sketch": lambda g: gs.sketch(g, 0.3, beta=2),
+    "budget sketch": lambda g: gs.sketch(g, nbytes=40_000, method="sparse-cut"),
+    "proven sketch": lambda g: gs.sketch(g, 0.3, beta=2, method="sparse-cut"),
 }
 
 
@@ -82,12 +82,13 @@ def test_nothing_passes_through_the_host(cupy, simulator):
     assert counts.bytes_up == 0 and counts.bytes_down < 200 and float(values.sum()) > 0
 
 
-def test_a_query_moves_only_cuts_in_and_values_out(simulator):
+@pytest.mark.parametrize("method", ["sparse-cut", "spectral"])
+def test_a_query_moves_only_cuts_in_and_values_out(simulator, method):
     g, cuts = (
         gs.generators.random_digraph(100, 6000, weights="uniform", backend="cuda"),
         gs.Cuts.random(100, 512),
     )
-    sk = gs.sketch(g, nbytes=12_000)
+    sk = gs.sketch(g, nbytes=12_000, method=method)
     for ask, results in ((lambda: gs.cut_values(g, cuts), 1), (lambda: sk.query(cuts), 2)):
         ask()
         counts = simulator.measure(ask).counts

@@ -112,7 +112,8 @@ def test_a_sample_of_large_shards_shows_it_and_the_cure_reaches_all_edges(monkey
     options = {"directed": False, "both_ways": "once"}
     assert (gs.dask.cut_values(table, cuts, **options) == gs.cut_values(g, cuts)).all()
     assert gs.dask.sparsify(table, keep=0.5, **options).m == g.m // 2
-    assert (gs.dask.sketch(table, 0.01, **options).query(cuts).values == gs.cut_values(g, cuts)).all()
+    stored = gs.dask.sketch(table, 0.01, method="sparse-cut", **options)
+    assert (stored.query(cuts).values == gs.cut_values(g, cuts)).all()
 
 
 @pytest.mark.parametrize("equal", [0.1, 0.45, 0.55])

@@ -11,7 +11,7 @@ import gpusparse as gs
 from gpusparse.core.graph import edges_of
 from gpusparse.generators import planted_clusters, random_digraph
 from gpusparse.sketching import answering
-from gpusparse.sketching.spectral.parts import from_short, orthonormal_basis
+from gpusparse.sketching.spectral.parts import PartConstants, from_short, orthonormal_basis
 
 from ..oracles import cuts_of, shifted, union
 from .shapes import blocks, hard_cuts, planned, two_levels
@@ -71,7 +71,28 @@ def test_single_vertices_are_exact_even_if_they_are_very_light(backend):
     sk = spectral(g).to(backend)
     answer = sk.query(masks)
     assert sk.samples and not answer.stderr.any()
-    assert_allclose(answer.values, cuts_of(g, masks), rtol=1e-9)
+    true = cuts_of(g, masks)
+    assert_allclose(answer.values, true, rtol=1e-9)
+    low, high = sk.interval(masks)
+    assert ((low <= true) & (true <= high)).all()
+
+
+def test_an_interval_allows_for_the_rounding_of_the_corrections():
+    """A vertex that sends far less than it gets has a cut that is a small difference of large sums."""
+    weight = random_digraph(150, 20_000, weights="uniform").to_scipy().toarray()
+    weight[:20] *= 1e-5
+    g = gs.Graph.from_dense(weight)
+    masks = np.eye(g.n, dtype=bool)[:20]
+    true = cuts_of(g, masks)
+
+    def covered(sk):
+        low, high = sk.interval(masks)
+        return ((low <= true) & (true <= high)).all()
+
+    assert covered(spectral(g, 0.9, delta=0.9))
+    without = spectral(g, 0.9, delta=0.9)
+    without._parts[0].constants[PartConstants._fields.index("rounding")] = 0
+    assert not covered(without)
 
 
 @pytest.mark.parametrize("name", ["vectors", "parts that share vertices"])
@@ -171,7 +192,7 @@ def test_a_sample_that_is_too_large_is_drawn_again():
 
 
 def test_a_repeated_query_takes_few_launches_and_one_wait(simulator, cupy):
-    g = planted_clusters(400, 60_000, 4, 0.05, weights="uniform", backend="numpy")
+    g = planted_clusters(400, 35_000, 4, 0.05, weights="uniform", backend="numpy")
     sk = spectral(g, 0.1).to("cuda")
     masks = gs.Cuts.random(g, 1100).to_masks()
     for cuts in (gs.Cuts.from_masks(masks), cupy.asarray(masks), masks[0], gs.Cuts.from_sets(g, [[1, 2]])):
@@ -180,10 +201,11 @@ def test_a_repeated_query_takes_few_launches_and_one_wait(simulator, cupy):
         assert counts.launches + counts.library_calls <= 8 and counts.waits <= 1
 
 
-def test_the_edges_stay_on_the_device(simulator):
-    g = random_digraph(500, 100_000, weights="uniform", directed=False, backend="numpy").to("cuda")
+@pytest.mark.parametrize("directed", [True, False])
+def test_the_edges_stay_on_the_device(simulator, directed):
+    g = random_digraph(700, 200_000, weights="uniform", directed=directed, backend="numpy").to("cuda")
     with simulator.settings(races=False):
-        built = simulator.measure(lambda: spectral(g, 0.03))
+        built = simulator.measure(lambda: gs.sketch(g, 0.02))
         asked = simulator.measure(lambda: built.result.query(gs.Cuts.random(g.n, 8)))
-    assert built.counts.bytes_down < edges_of(g).weight.nbytes
+    assert max(built.counts.bytes_down, built.counts.bytes_up) < edges_of(g).indices.nbytes / 3
     assert asked.counts.bytes_down < built.result._parts[0].heads.nbytes

@@ -6,7 +6,7 @@ from typing import cast
 import numpy as np
 
 from ...arrays import Flags, Floats, Ints
-from ...connectivity.components import strong_components
+from ...connectivity.giant_component import unordered_strong_components
 from ...core.edges import Edges
 from ...core.formulas import count_true, formula
 from ...flows.balancing import Balances
@@ -80,7 +80,7 @@ def least_proven_bytes(edges: Edges, recipe: SketchRecipe) -> float:
     inner = edges
     beta = np.full(edges.n, recipe.beta or 1.0)
     if recipe.beta is None and edges.directed:
-        component, count = strong_components(edges)
+        component, count = unordered_strong_components(edges, spare_transfer=True)
         inner = edges.select(edges.within(component))
         out, into, component = ops.download_all(*inner.totals(), component)
         with np.errstate(over="ignore"):

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...arrays import Flags, Floats, Ints, Longs
 from ...certifying.circulations import without_negligible
-from ...connectivity.components import strong_components
+from ...connectivity.giant_component import unordered_strong_components
 from ...connectivity.primitives import primitives as connectivity_primitives
 from ...core.edges import Edges
 from ...core.formulas import formula
@@ -80,12 +80,15 @@ def _large_components(
     if usable.m < edges.m:
         inside &= _is_not_huge(ops, edges.weights())
     inner_degree, _ = edges.select(inside).reweighted(None).totals()
-    edge_counts, sizes = ops.download_all(
-        ops.sum_by_key(component, inner_degree, count), ops.sum_by_key(component, None, count)
+    edge_counts, sizes, last_vertex = ops.download_all(
+        ops.sum_by_key(component, inner_degree, count),
+        ops.sum_by_key(component, None, count),
+        ops.max_by_key(component, subgraph.vertices, count),
     )
     is_large = edge_counts >= np.maximum(least_edges, MIN_EDGES_PER_VERTEX * sizes)
+    large = np.flatnonzero(is_large)
     parts = []
-    for number in np.flatnonzero(is_large).tolist():
+    for number in large[np.argsort(last_vertex[large])].tolist():  # That order is the same on every backend.
         chosen = component == number
         parts.append(
             Subgraph(edges.renumbered(inside, chosen), ops.take(subgraph.vertices, xp.flatnonzero(chosen)))
@@ -108,7 +111,9 @@ def _components(edges: Edges) -> tuple[Ints, int]:
             symmetrise(pattern, 1.0).csr, xp.full(edges.n, float(least_degree))
         )
         pattern = pattern.select(pattern.within(core.astype(np.int32) - 1))
-    return strong_components(pattern) if pattern.m else (xp.zeros(0, np.int32), 0)
+    return (
+        unordered_strong_components(pattern, spare_transfer=True) if pattern.m else (xp.zeros(0, np.int32), 0)
+    )
 
 
 @formula
