@@ -21,7 +21,7 @@ from ..core.formulas import formula
 from ..spectral.factors import Factor
 from ..spectral.laplacians import Laplacian, SparsityPattern
 from ..spectral.solving import Solver
-from .nets import MIN_REMAINING_SHARE, NetFlowCorrector, excess_of
+from .nets import MIN_REMAINING_SHARE, TOLERANCE, NetFlowCorrector, excess_of
 
 # These were tuned on `bench certifying`.
 FLOW_REWARD = 4.0
@@ -62,11 +62,14 @@ def _is_not_negligible(weight: Floats, tails: Ints, heads: Ints, *, degree: Floa
     return weight >= NEGLIGIBLE_DEGREE_SHARE * np.minimum(degree.take(tails), degree.take(heads))
 
 
-def circulation(pattern: SparsityPattern, weight: Floats) -> Floats:
-    """Return the flows, for arcs that lie inside strong components."""
+def circulation(pattern: SparsityPattern, weight: Floats, tolerance: float = TOLERANCE) -> Floats:
+    """Return the flows, for arcs that lie inside strong components.
+
+    Each vertex's net is meant to be within the share `tolerance` of its flow.
+    """
     share, hint = _best_shares(pattern, weight)
     share *= weight
-    flow = NetFlowCorrector(pattern, 0.0, capacity=weight, hint=hint).correct_fully(share)
+    flow = NetFlowCorrector(pattern, 0.0, capacity=weight, hint=hint).correct_fully(share, tolerance)
     flow /= _used_shares(pattern.ops, flow, weight).max() + 1e-300  # A multiple of a circulation is one too.
     return pattern.xp.minimum(flow, weight, out=flow)
 

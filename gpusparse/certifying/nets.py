@@ -110,18 +110,21 @@ class NetFlowCorrector:
         currents, _, _ = _excess(pattern.ops, *pattern.totals(flow), self.net, pattern.ungrounded)
         return self._round(flow, currents[:, None], tolerance)
 
-    def correct_fully(self, flow: Floats) -> Floats:
-        """Return the flows with the wanted net, as nearly as the rounds and the work limit allow."""
+    def correct_fully(self, flow: Floats, tolerance: float = TOLERANCE) -> Floats:
+        """Return the flows with the wanted net, as nearly as the rounds and the work limit allow.
+
+        A net may be off by the share `tolerance` of its vertex's flow.
+        """
         history = [math.inf] * STALLED_ROUNDS  # It records the largest excess of each round.
         for done in range(MAX_ROUNDS):
             excess = excess_of(self.pattern, flow, self.net)
             is_stalled = not excess.far_off and excess.largest > history[-STALLED_ROUNDS] / 2
-            if not TOLERANCE < excess.largest < math.inf or is_stalled or not self.pattern.work.take(2):
+            if not tolerance < excess.largest < math.inf or is_stalled or not self.pattern.work.take(2):
                 break
             # What a round leaves beyond its solve's residual comes from arcs that stopped short.
             if not done or excess.largest > COARSE_SOLVE_TOLERANCE * history[-1]:
                 self.solver = None
-            flow = self._round(flow, excess.currents, _tolerance_for(excess))
+            flow = self._round(flow, excess.currents, _tolerance_for(excess, tolerance))
             history.append(excess.largest)
         return flow
 
@@ -136,12 +139,12 @@ class NetFlowCorrector:
         return _less_electrical_flow(pattern.ops, *arcs, potential=potential)
 
 
-def _tolerance_for(excess: Excess) -> float:
-    """Return the tolerance of the next solve.
+def _tolerance_for(excess: Excess, allowed: float) -> float:
+    """Return the tolerance of the next solve, on the way to an `allowed` excess.
 
     The smaller the excess, the surer it is that no arc stops short, and that an accurate solve pays.
     """
     if excess.far_off:
         return COARSE_SOLVE_TOLERANCE
     worthwhile = min(excess.largest, COARSE_SOLVE_TOLERANCE) ** 2
-    return max(worthwhile, TOLERANCE_MARGIN * TOLERANCE / excess.largest)
+    return max(worthwhile, TOLERANCE_MARGIN * allowed / excess.largest)

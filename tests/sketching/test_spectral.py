@@ -170,7 +170,7 @@ def test_budgets_are_met_and_unbiased(name):
     g = GRAPHS[name]()
     with pytest.raises(gs.InputError, match="for the vertices alone") as refusal:
         gs.sketch(g, nbytes=1500, method="spectral")
-    too_few = int(re.search(r"over ([\d,]+)", str(refusal.value))[1].replace(",", ""))
+    too_few = int(re.search(r"at least ([\d,]+)", str(refusal.value))[1].replace(",", ""))
     with pytest.raises(gs.InputError, match="too small") as refusal:
         gs.sketch(g, nbytes=too_few + 1, method="spectral")
     least = int(re.search(r"nbytes=(\d+) works", str(refusal.value))[1])

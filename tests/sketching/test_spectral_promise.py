@@ -206,7 +206,7 @@ def test_an_estimate_that_is_too_high_is_lowered_until_it_is_proven(monkeypatch)
 
 
 def test_a_circulation_that_is_none_proves_nothing(monkeypatch):
-    monkeypatch.setattr(analysis, "circulation", lambda pattern, weight: weight.copy())
+    monkeypatch.setattr(analysis, "circulation", lambda pattern, weight, tolerance: weight.copy())
     assert not planned(GRAPHS["lopsided"](), EPSILON, DELTA).parts
 
 

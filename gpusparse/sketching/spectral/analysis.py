@@ -18,6 +18,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ...arrays import Floats, Ints, Longs, Shorts
+from ...certifying import nets
 from ...certifying.certificate import net_bounds
 from ...certifying.circulations import circulation, weight_unit
 from ...core.edges import Edges
@@ -32,7 +33,7 @@ from .sizes import SampleSizes
 
 # These were tuned on `bench sketches`.
 EDGES_PER_VECTOR_ENTRY = 2  # A part has at least this many edges for each entry of its vectors.
-RANK_PENALTY = 1 / 200  # A vector slows queries down, so it must gain this share beside its bytes.
+RANK_PENALTY = 1 / 100  # A vector slows queries down, so it must gain this share beside its bytes.
 CONVERGED_CHANGE = 0.01  # Eigenvalues have converged when none fell by this share since the last estimate.
 # These shares of the estimates of the eigenvalue and the gap are tried as bounds, in turn.
 MARGINS = ((0.96, 0.5), (0.85, 0.3), (0.6, 0.1), (0.25, 0.01))
@@ -41,6 +42,9 @@ MARGINS = ((0.96, 0.5), (0.85, 0.3), (0.6, 0.1), (0.25, 0.01))
 # members round more, and a weaker cut would drown in that.
 WEAK_CUT_PER_MEMBER = 1e-8
 WEAK_CUT_LIMITS = 1e-5, 1e-3
+# A rough circulation is quicker, and is kept if its imbalance is below this share of the first eigenvalue.
+NEGLIGIBLE_IMBALANCE = 0.005
+NET_TOLERANCES = 1e-6, nets.TOLERANCE
 MAX_IMBALANCE_SHARE = 0.5  # A bound is of no use if the circulation's imbalance takes more of it.
 BOUND_BITS = 8  # Bounds are rounded to this many bits, so that all backends draw the same sample.
 
@@ -77,6 +81,14 @@ class Candidate:
     eigenvalue: float
     gap: float
     circulating_share: float  # The circulation has this share of the weight.
+
+
+class Circulation(NamedTuple):
+    """A circulation below a part's weights, with directions ignored."""
+
+    laplacian: Laplacian
+    mass: Floats  # These are its degrees as short floats, on the host.
+    imbalance: float  # No vertex's net exceeds this share of its mass.
 
 
 class WeakCuts(NamedTuple):
@@ -121,54 +133,63 @@ def analyse(
 ) -> Candidate | WeakCuts | NoGain:
     """Examine a strongly connected subgraph of a graph with n vertices. Without `tests` nothing is proven."""
     edges = subgraph.edges
-    ops = edges.ops
     costs = PartCosts.of(edges, n)
-    out, into = ops.download_all(*edges.totals())
+    out, into = edges.ops.download_all(*edges.totals())
     most_mass = 2 * np.minimum(out, into) if edges.directed else out + into
     sizes = SampleSizes.of(merged_pairs(edges), most_mass, costs, edges.m, goal.gain_ratio)
     if goal.cost(sizes, 0, eigenvalue=1.0) == math.inf:
         return NoGain()
 
-    flows, imbalance = _circulation(edges)
-    laplacian = ungrounded_laplacian(merged_pairs(flows))
-    del flows
-    degree = ops.download(laplacian.degree)
-    if not (np.isfinite(degree).all() and degree.min() >= MIN_MASS):
-        return NoGain(circulating_share=0.0)
-    mass = from_short(to_short(degree))
-    circulating_share = float(degree.sum() / (out + into).sum())
-    if edges.directed:
-        sizes = SampleSizes.of(merged_pairs(edges), mass, costs, edges.m, goal.gain_ratio)
-
-    pairs, rank = _slow_vectors(laplacian, mass, sizes, goal)
-    if pairs.values[0] < weak_cut_limit(edges.n):
-        return WeakCuts(laplacian, mass, pairs.vectors(1)[0] / np.sqrt(mass))
+    for tolerance in NET_TOLERANCES:
+        attempt = _circulation(edges, tolerance)
+        if attempt is None:
+            return NoGain(circulating_share=0.0)
+        found = attempt
+        if edges.directed:
+            sizes = SampleSizes.of(merged_pairs(edges), found.mass, costs, edges.m, goal.gain_ratio)
+        pairs, rank = _slow_vectors(found.laplacian, found.mass, sizes, goal)
+        gap = float(pairs.values[0])
+        if rank is None or found.imbalance <= NEGLIGIBLE_IMBALANCE * gap:
+            break
+    if gap < weak_cut_limit(edges.n):
+        return WeakCuts(found.laplacian, found.mass, pairs.vectors(1)[0] / np.sqrt(found.mass))
+    circulating_share = float(found.mass.sum() / (out + into).sum())
     if rank is None:
-        return NoGain(circulating_share, float(pairs.values[0]))
+        return NoGain(circulating_share, gap)
+
     vectors = to_integers(pairs.vectors(rank))
     estimate = Candidate(
-        subgraph, sizes, mass, vectors, float(pairs.values[rank]), float(pairs.values[0]), circulating_share
+        subgraph, sizes, found.mass, vectors, float(pairs.values[rank]), gap, circulating_share
     )
     del pairs
-    bounded = _with_bounds(estimate, laplacian, float((imbalance / mass).max()), tests)
+    bounded = _with_bounds(estimate, found.laplacian, found.imbalance, tests)
     if bounded is None or goal.cost(sizes, rank, bounded.eigenvalue) == math.inf:
-        return NoGain(circulating_share, estimate.gap)
+        return NoGain(circulating_share, gap)
     return bounded
 
 
-def _circulation(edges: Edges) -> tuple[Edges, Floats]:
-    """Return a circulation below the weights, and on the host a bound on the net that each vertex has left.
+def _circulation(edges: Edges, tolerance: float) -> Circulation | None:
+    """Return a circulation below the weights; None if its degrees are out of range.
 
     For an undirected graph that is the graph itself.
     """
-    if not edges.directed:
-        return edges, np.zeros(edges.n)
-    unit = weight_unit(edges)
-    pattern = SparsityPattern(edges)
-    with np.errstate(all="ignore"):  # Whatever overflows is not proven.
-        flow = circulation(pattern, edges.weights() if unit == 1 else edges.weights() / unit)
-        flow *= unit
-        return edges.reweighted(flow), edges.ops.download(net_bounds(pattern, flow))
+    ops = edges.ops
+    net = np.zeros(edges.n)
+    if edges.directed:
+        unit = weight_unit(edges)
+        pattern = SparsityPattern(edges)
+        with np.errstate(all="ignore"):  # Whatever overflows is not proven.
+            flow = circulation(pattern, edges.weights() if unit == 1 else edges.weights() / unit, tolerance)
+            flow *= unit
+            net = ops.download(net_bounds(pattern, flow))
+        del pattern
+        edges = merged_pairs(edges.reweighted(flow))
+    laplacian = ungrounded_laplacian(edges)
+    degree = ops.download(laplacian.degree)
+    if not (np.isfinite(degree).all() and degree.min() >= MIN_MASS):
+        return None
+    mass = from_short(to_short(degree))
+    return Circulation(laplacian, mass, float((net / mass).max()))
 
 
 def _slow_vectors(

@@ -107,7 +107,7 @@ def plan_for_budget(edges: Edges, room: int, nbytes: int) -> SpectralPlan:
     edge_shares = edge_bytes / 2 * edges.ops.download(edges.reweighted(None).degrees())
     if (least := int(edge_shares.clip(max=member_bytes(edges)).sum())) > room:
         raise BudgetTooSmall(
-            f"{too_small}, which needs over {nbytes - room + least:,} for the vertices alone"
+            f"{too_small}, which needs at least {nbytes - room + least:,} for the vertices alone"
         )
 
     found = decompose(edges, BudgetGoal(room / edges.m), None)
