@@ -24,9 +24,7 @@ from .spectral.analysis import merged_pairs, ungrounded_laplacian
 from .spectral.parts import PartCosts, member_bytes
 
 # These were tuned on `bench sketches`.
-RANDOM_CUTS = (
-    512  # There are this many of each density. Small sets err rarely but much, so fewer would not do.
-)
+RANDOM_CUTS = 512  # Each density has this many. Small sets err rarely but much, so fewer would not do.
 SMALL_SET_SIZE = 6
 DENSITIES = 0.05, 0.5
 ORDERS = 32  # Neighbourhoods and clusters come from this many orders of the vertices.
@@ -37,9 +35,8 @@ CLUSTER_STEPS = 12
 # and on the geometric mean of all. So the trial's own noise does not decide.
 MAX_ERROR_RATIO = 0.95
 MAX_MEAN_ERROR_RATIO = 0.75
-MAX_PREDICTED_RATIO = (
-    0.62  # No sketch won a trial if its predicted error on random cuts was above this share.
-)
+# No sketch won a trial if its predicted error on random cuts was above this share of the other's.
+MAX_PREDICTED_RATIO = 0.62
 
 
 def may_err_less(edges: Edges, rows: Tables, room: int) -> bool:

@@ -111,9 +111,9 @@ def _components(edges: Edges) -> tuple[Ints, int]:
             symmetrise(pattern, 1.0).csr, xp.full(edges.n, float(least_degree))
         )
         pattern = pattern.select(pattern.within(core.astype(np.int32) - 1))
-    return (
-        unordered_strong_components(pattern, spare_transfer=True) if pattern.m else (xp.zeros(0, np.int32), 0)
-    )
+    if not pattern.m:
+        return xp.zeros(0, np.int32), 0
+    return unordered_strong_components(pattern, spare_transfer=True)
 
 
 @formula
