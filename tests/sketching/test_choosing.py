@@ -1,5 +1,6 @@
 """What `method="auto"` takes, and what a sketch says when it saves little."""
 
+import re
 from unittest import mock
 
 import numpy as np
@@ -12,6 +13,7 @@ from gpusparse.sketching import choosing
 from gpusparse.sketching.rows import budget
 from gpusparse.sketching.rows.building import least_proven_bytes
 
+from ..oracles import shifted, union
 from .shapes import blocks, two_levels
 from .test_sketch import CASES
 
@@ -84,6 +86,20 @@ def test_a_budget_that_is_too_small_is_refused_before_any_clustering(monkeypatch
     for nbytes in (1000, 250_000):
         with pytest.raises(gs.InputError, match="nbytes=300002 works"):
             gs.sketch(path, nbytes=nbytes)
+
+
+def test_a_budget_that_only_clusters_fit_is_not_refused():
+    """Unclustered, the path's vertices are members of the core's part."""
+    path = np.arange(99, 600)
+    g = union(
+        shifted(random_digraph(100, 4000, directed=False), 0),
+        (path[:-1], path[1:], np.ones(500)),
+        directed=False,
+    )
+    with pytest.raises(gs.InputError, match="too small") as refusal:
+        gs.sketch(g, nbytes=100)
+    nbytes = int(re.search(r"nbytes=(\d+) works", str(refusal.value))[1]) - 200
+    assert gs.sketch(g, nbytes=nbytes).nbytes <= nbytes
 
 
 NOTES = {

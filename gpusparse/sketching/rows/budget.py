@@ -78,29 +78,31 @@ def budget_layers(
         priced, used = _fit_budget(layers, costs, room)
         return Fit(layers, priced, used - room)
 
-    def unclustered() -> Fit:
-        """Return the fit without clusters, in which the rows take the least room; or refuse the budget."""
-        fit = fitted(rounds=0)
-        if fit.excess > 0:
-            raise BudgetTooSmall(
-                f"a budget of {nbytes:,} bytes is too small to give each vertex two samples a side; "
-                f"nbytes={min(exact_bytes, nbytes + fit.excess)} works"
-            )
-        return fit
+    def refusal(unclustered: Fit) -> BudgetTooSmall:
+        return BudgetTooSmall(
+            f"a budget of {nbytes:,} bytes is too small to give each vertex two samples a side; "
+            f"nbytes={min(exact_bytes, nbytes + unclustered.excess)} works"
+        )
 
-    # Clustering can take long, so a budget that may be too small is checked before it.
+    # Without clusters the rows take the least room, though the lists of members may take more. Clustering can
+    # take long, so a budget that may be too small is checked before it.
     if nbytes - exact_bytes + costs.edge * edges.m < edges.n * costs.least_rows(edges.directed) + PART_BYTES:
-        unclustered()
-    layers, priced, excess = fitted(CLUSTERING_ROUNDS[method])
-    if excess > 0:
-        layers, priced, _ = unclustered()
+        fit = fitted(rounds=0)
+        if fit.excess > sum(each.part_bytes for each, _ in fit.priced):
+            raise refusal(fit)
+    fit = fitted(CLUSTERING_ROUNDS[method])
+    if fit.excess > 0:
+        fit = fitted(rounds=0)
+    if fit.excess > 0:
+        raise refusal(fit)
+    layers, priced, _ = fit
     unsampled = may_sample.copy()
     chosen = []
     for (each, samples), (_, marks) in zip(priced, layers, strict=True):
         edges.ops.scatter_flags(unsampled, marks, ~each.light)
         if each.light_count:
             chosen.append(SampledLayer(each.layer, samples))
-    del layers, priced
+    del fit, layers, priced
     tables = [draw_samples(*layer, seed, number) for number, layer in enumerate(chosen)]
     return Layering(tables, unsampled)
 
@@ -207,7 +209,7 @@ class PricedLayer:
         self.part_sizes = self.ops.sum_by_key(layer.part, None, layer.parts + 1)
         # It counts the edges below each grade.
         self.count_below = np.append(0, np.cumsum(count_grades(layer.edges, self.grade)))
-        # `store_heavy` sets this, the marks `light`, their `layer` and its `fixed_bytes`.
+        # `store_heavy` sets this, the marks `light`, their `layer`, its `part_bytes` and `fixed_bytes`.
         self.light_count = -1
 
     def store_heavy(self, price: float) -> None:
@@ -225,8 +227,8 @@ class PricedLayer:
                 self.whole if self.light_count == self.whole.edges.m else self.whole.select(self.light)
             )
             sampled = self.layer.parts_with(self.layer.total)
-            part_bytes = int(_bytes_of_parts(self.ops, sampled, self.part_sizes, costs.vertex))
-            self.fixed_bytes = (self.whole.edges.m - self.light_count) * costs.edge + part_bytes
+            self.part_bytes = int(_bytes_of_parts(self.ops, sampled, self.part_sizes, costs.vertex))
+            self.fixed_bytes = (self.whole.edges.m - self.light_count) * costs.edge + self.part_bytes
 
     def samples(self, price: Real) -> Floats:
         return _priced_samples(self.ops, self.layer.total, self.rate, price)

@@ -134,10 +134,8 @@ def proven_layers(
     unsampled_count = remainder.edges.m  # Of these, all but the remainder are stored.
     for number in itertools.count():
         left = remainder.edges
-        if (
-            required.costs.edge * (unsampled_count - left.m) + sum(table.nbytes for table in tables)
-            > most_bytes
-        ):
+        stored_bytes = required.costs.edge * (unsampled_count - left.m)
+        if stored_bytes + sum(table.nbytes for table in tables) > most_bytes:
             return None
         if not left.m or (
             number % ROUNDS_PER_SPARSITY_CHECK == 0 and _is_too_sparse(left, required.least_degree)

@@ -210,9 +210,8 @@ def _slow_vectors(
         rank = int(np.argmin(costs))
         if values[0] < weak_cut_limit(size) or (costs[rank] == math.inf and len(values) > most):
             return pairs, None
-        if (values[: rank + 1] > (1 - CONVERGED_CHANGE) * earlier[: rank + 1]).all() and costs[
-            rank
-        ] < math.inf:
+        has_converged = (values[: rank + 1] > (1 - CONVERGED_CHANGE) * earlier[: rank + 1]).all()
+        if has_converged and costs[rank] < math.inf:
             break
         earlier[: len(values)] = values
     return pairs, rank

@@ -27,6 +27,7 @@ from .parts import (
 from .sizes import MAX_ROUNDED_WEIGHT, allowed_gain, max_gain
 
 ROUNDING_FACTOR = 32  # docs/guarantees.md derives it.
+ROUNDING_MARGIN = 4  # An interval counts the rounding in its width and in Y, and must still be within ε.
 # A sample is expected to stay within this many standard deviations, and this many pairs more. By Bernstein's
 # inequality it does, but for a chance below 10⁻⁷.
 SIZE_DEVIATIONS, SIZE_EXCESS = 5.7, 11
@@ -74,10 +75,11 @@ class SamplingPlan(NamedTuple):
         most_edges = int(counts.max())
         # The second term keeps the variance of the rounded products within what the first leaves over.
         share = min(candidate.eigenvalue / 2, 2 * candidate.gap * MAX_ENTRY**2 / most_edges)
-        # A cut weighs at least gap/2 times its lighter side's mass. A pair counts in the graph and the
-        # sample.
-        limit = rounding * candidate.gap / 2 * candidate.mass / (rounding_share(candidate) * 2 * counts)
-        return cls(candidate, deviation**2 * candidate.eigenvalue * share, limit / 2, most_edges)
+        # A cut weighs at least gap/2 times its lighter side's mass. This is the most weight for a unit of
+        # mass.
+        most_weight = rounding * (candidate.gap / 2) / (ROUNDING_MARGIN * rounding_share(candidate))
+        limit = most_weight * candidate.mass / (2 * counts)  # A pair counts in the graph and in the sample.
+        return cls(candidate, deviation**2 * candidate.eigenvalue * share, limit, most_edges)
 
     @property
     def _most_gain(self) -> float:
