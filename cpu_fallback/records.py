@@ -136,6 +136,17 @@ class PartColumn:
 MAX_SMALL_SIDE = 64
 
 
+def member_blocks(size: int) -> list[slice]:
+    """Return the ranges in which a library sums a part's members, so that `sum_depth` bounds its rounding."""
+    length = max(size // 64, 256)
+    return [slice(start, start + length) for start in range(0, size, length)]
+
+
+def sum_depth(size: int) -> int:
+    """Return the most additions that a term goes through, in any backend's sum over a part's members."""
+    return size // 32 + 320
+
+
 class SpectralCorrections(NamedTuple):
     """What turns the cuts of a spectral sketch's sample into estimates. All of it is on the host.
 

@@ -11,7 +11,7 @@ from ..core.reference import (
     row_of_each,
     unpack_lines,
 )
-from ..records import MAX_SMALL_SIDE, Csr, PartColumn, SpectralCorrections, Tables
+from ..records import MAX_SMALL_SIDE, Csr, PartColumn, SpectralCorrections, Tables, member_blocks
 
 CUTS_PER_WORD = 64
 
@@ -85,7 +85,7 @@ def _correct_part(corrections: SpectralCorrections, part: int, inside: Flags) ->
     mass = columns[:, PartColumn.MASS]
     is_flipped = 2 * (mass @ inside) > corrections.mass[part]
     side = (inside ^ is_flipped).astype(np.float64)
-    sums = columns.T @ side
+    sums = np.sum([columns[block].T @ side[block] for block in member_blocks(len(side))], axis=0)
     coefficients = sums[PartColumn.FIRST_VECTOR :: 2]
     products = sums[PartColumn.FIRST_VECTOR + 1 :: 2]
     residual = (

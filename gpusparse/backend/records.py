@@ -28,4 +28,6 @@ from cpu_fallback.records import (
     SpectralCorrections as SpectralCorrections,
     Tables as Tables,
     TriangularSystem as TriangularSystem,
+    member_blocks as member_blocks,
+    sum_depth as sum_depth,
 )

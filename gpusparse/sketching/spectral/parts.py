@@ -6,6 +6,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from ...arrays import Array, Bytes, Floats, Integers, ShortFloats, Shorts
+from ...backend.records import member_blocks
 from ...core.edges import Edges, Transfer
 from ..tables import ByteCosts, vertex_type
 
@@ -109,6 +110,12 @@ def to_integers(vectors: Floats) -> Shorts:
     return cast(Shorts, np.rint(vectors * (MAX_ENTRY / largest)).astype(np.int16))
 
 
+def row_products(first: Floats, second: Floats) -> Floats:
+    """Return the dot product of each row of the first matrix with each of the second, within `sum_depth`."""
+    blocks = member_blocks(first.shape[1])
+    return cast(Floats, np.sum([first[:, block] @ second[:, block].T for block in blocks], axis=0))
+
+
 def orthonormal_basis(mass: Floats, vectors: Shorts) -> Floats:
     """Return the root of the masses and then the vectors, made orthonormal in that order, as rows.
 
@@ -116,4 +123,4 @@ def orthonormal_basis(mass: Floats, vectors: Shorts) -> Floats:
     """
     rows = np.vstack([np.sqrt(mass), vectors])
     rows /= np.linalg.norm(rows, axis=1, keepdims=True)
-    return cast(Floats, np.tril(np.linalg.inv(np.linalg.cholesky(rows @ rows.T))) @ rows)
+    return cast(Floats, np.tril(np.linalg.inv(np.linalg.cholesky(row_products(rows, rows)))) @ rows)

@@ -19,7 +19,7 @@ from ...core.sets import Sets
 from ...evaluating.primitives import primitives as evaluating_primitives
 from ...spectral.laplacians import BLOCK_WIDTH
 from .analysis import Subgraph
-from .parts import Part, PartConstants, from_short, orthonormal_basis
+from .parts import Part, PartConstants, from_short, orthonormal_basis, row_products
 from .splitting import joined
 
 
@@ -104,7 +104,7 @@ def _fill_columns(part: Part, like: Edges, columns: Floats) -> None:
     basis = orthonormal_basis(mass, vectors)
     # The product with the constant vector is the error of the degrees.
     products = np.vstack([-columns[:, PartColumn.DEGREE] * basis[0] / mass, rounded * steps[:, None]])
-    products += (projected_error / 2 - products @ basis.T) @ basis
+    products += (projected_error / 2 - row_products(products, basis)) @ basis
     stop = PartColumn.FIRST_VECTOR + 2 * len(basis)
     columns[:, PartColumn.FIRST_VECTOR : stop : 2] = (basis * root).T
     columns[:, PartColumn.FIRST_VECTOR + 1 : stop : 2] = (products * root).T

@@ -9,6 +9,7 @@ import numpy as np
 from ... import progress
 from ...arrays import Flags, Floats, Ints, Real, ShortFloats, Shorts, Words
 from ...backend import RandomStream
+from ...backend.records import sum_depth
 from ...core.edges import Edges
 from ...core.formulas import formula
 from ...spectral.eigenvectors import multiply_rows
@@ -22,6 +23,7 @@ from .parts import (
     PartConstants,
     from_short,
     orthonormal_basis,
+    row_products,
     to_short,
 )
 from .sizes import MAX_ROUNDED_WEIGHT, allowed_gain, max_gain
@@ -33,9 +35,13 @@ ROUNDING_MARGIN = 4  # An interval counts the rounding in its width and in Y, an
 SIZE_DEVIATIONS, SIZE_EXCESS = 5.7, 11
 
 
-def rounding_share(candidate: Candidate) -> float:
-    """Return what rounding can do to an answer, as a share of the weights at the lighter side's members."""
-    return ROUNDING_FACTOR * (len(candidate.vectors) + 1) * (len(candidate.mass) + ROUNDING_FACTOR) * ROUNDOFF
+def rounding_share(candidate: Candidate, most_edges: int) -> float:
+    """Return what rounding can do to an answer, as a share of the weights at the lighter side's members.
+
+    Sums run over the members, or over the edges at one, which are at most `most_edges`.
+    """
+    depth = sum_depth(len(candidate.mass)) + most_edges
+    return ROUNDING_FACTOR * (len(candidate.vectors) + 1) * depth * ROUNDOFF
 
 
 class Size(NamedTuple):
@@ -77,7 +83,9 @@ class SamplingPlan(NamedTuple):
         share = min(candidate.eigenvalue / 2, 2 * candidate.gap * MAX_ENTRY**2 / most_edges)
         # A cut weighs at least gap/2 times its lighter side's mass. This is the most weight for a unit of
         # mass.
-        most_weight = rounding * (candidate.gap / 2) / (ROUNDING_MARGIN * rounding_share(candidate))
+        most_weight = (
+            rounding * (candidate.gap / 2) / (ROUNDING_MARGIN * rounding_share(candidate, most_edges))
+        )
         limit = most_weight * candidate.mass / (2 * counts)  # A pair counts in the graph and in the sample.
         return cls(candidate, deviation**2 * candidate.eigenvalue * share, limit, most_edges)
 
@@ -148,10 +156,11 @@ class SamplingPlan(NamedTuple):
 
         is_member = np.zeros(n, bool)
         is_member[vertices] = True
+        weight_by_mass = float(((sample_degree + out + into) / mass).max())
         constants = PartConstants(
             self.pair_variance,
             product_variance=self.pair_variance * self.most_edges / MAX_ENTRY**2,
-            rounding=rounding_share(self.candidate) * float(((sample_degree + out + into) / mass).max()),
+            rounding=rounding_share(self.candidate, self.most_edges) * weight_by_mass,
         )
         part = Part(
             members=np.packbits(is_member),
@@ -164,7 +173,7 @@ class SamplingPlan(NamedTuple):
             vectors=vectors,
             products=rounded,
             product_steps=steps,
-            projected_error=scaled @ products.T,
+            projected_error=row_products(scaled, products),
             constants=np.array(constants),
         )
         return part, subgraph._replace(edges=heavy)
