@@ -10,7 +10,7 @@ from .spectral.analysis import Candidate, NoGain
 NOTED_KEPT_SHARE = 0.5  # If more than this share of the edges is kept, the recipe says why.
 # Below these, each is named as a cause.
 NOTED_CIRCULATING_SHARE = 0.5
-NOTED_EIGENVALUE = 0.1
+NOTED_EIGENVALUE = 0.15
 NOTED_ACYCLIC_SHARE = 0.1  # This one is named above it.
 
 
