@@ -126,6 +126,16 @@ def test_a_part_with_wide_vertex_numbers():
     assert (abs(answer.values - gs.cut_values(g, cuts)) < 4 * answer.stderr).all()
 
 
+@pytest.mark.quick
+def test_a_cut_too_weak_for_float64_splits_the_part_and_is_exact(backend):
+    """Each tie is heavy enough to hold a component together, so only the eigenvector shows the cuts."""
+    g = union(shifted(blocks(np.eye(3), 50), 0), ([0, 50, 100], [50, 100, 0], [1e-3, 2e-3, 3e-3]))
+    sk = gs.sketch(g.to(backend), 0.2)
+    answer = sk.query(np.arange(150) // 50 == np.arange(3)[:, None])
+    assert [part.size for part in sk._parts] == [50] * 3 and sk.stored_edges == 3
+    assert answer.values.tolist() == [1e-3, 2e-3, 3e-3] and not answer.stderr.any()
+
+
 def test_paths_that_hang_from_a_dense_core_are_stored():
     core = random_digraph(200, 30_000, weights="uniform")
     path = np.arange(199, 1200)
