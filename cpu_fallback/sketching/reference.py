@@ -88,9 +88,8 @@ def _correct_part(corrections: SpectralCorrections, part: int, inside: Flags) ->
     sums = np.sum([columns[block].T @ side[block] for block in member_blocks(len(side))], axis=0)
     coefficients = sums[PartColumn.FIRST_VECTOR :: 2]
     products = sums[PartColumn.FIRST_VECTOR + 1 :: 2]
-    residual = (
-        mass[:, None] * side - columns[:, PartColumn.FIRST_VECTOR :: 2] @ coefficients
-    )  # This is mass·y.
+    # This is mass·y.
+    residual = mass[:, None] * side - columns[:, PartColumn.FIRST_VECTOR :: 2] @ coefficients
     size = sums[PartColumn.ONE]
     rounding = corrections.rounding[part] * sums[PartColumn.MASS]
     slow_square = (coefficients[1:] ** 2).sum(axis=0)

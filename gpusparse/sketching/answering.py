@@ -105,7 +105,7 @@ def answer_by_corrections(
         for span, batch in batches:
             words = ops.upload(batch)
             count = span.stop - span.start
-            # A device sums a whole tile of a sample sooner than it sets a few cuts apart.
+            # On a device, setting a few cuts apart from their tile would take one more launch.
             summed = CUTS_PER_TILE * len(words) if ops.ON_DEVICE else count
             sums = edge_plan(cache, ops).sum_cuts(words, summed, way)[:count]
             plan.correct_cuts(words, sums, *SHARES[way], found, span.start)

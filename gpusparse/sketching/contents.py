@@ -35,5 +35,5 @@ class Contents(NamedTuple):
     @property
     def nbytes(self) -> int:
         """The bytes of the edges and samples, which is what `SketchRequest.room` is for."""
-        edge_bytes = ByteCosts.of(self.stored.n, self.stored.weight is not None).edge
+        edge_bytes = ByteCosts.for_edges(self.stored).edge
         return edge_bytes * self.stored.m + self.tables.nbytes + sum(part.nbytes for part in self.parts)

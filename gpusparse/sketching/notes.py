@@ -6,6 +6,7 @@ from ..core.formulas import count_true
 from .contents import Contents
 from .recipe import SketchRecipe
 from .spectral.analysis import Candidate, NoGain
+from .spectral.parts import pair_count
 
 NOTED_KEPT_SHARE = 0.5  # If more than this share of the edges is kept, the recipe says why.
 # Below these, each is named as a cause.
@@ -16,7 +17,7 @@ NOTED_ACYCLIC_SHARE = 0.1  # This one is named above it.
 
 def keeps_most(contents: Contents, edge_count: int) -> bool:
     """Tell whether the sketch of a graph with this many edges needs a note."""
-    kept = contents.stored.m + sum(len(part.heads) for part in contents.parts)
+    kept = contents.stored.m + pair_count(contents.parts)
     return contents.recipe.mode == "proven" and kept > NOTED_KEPT_SHARE * edge_count
 
 
@@ -51,8 +52,7 @@ def why_little_was_sampled(
         causes.append(
             f"It has many bottlenecks: the eigenvalue that sets the size is {largest.eigenvalue:.2g}."
         )
-    pairs = sum(len(part.heads) for part in contents.parts)
-    if not causes and 0 < pairs < contents.stored.m:
+    if not causes and 0 < pair_count(contents.parts) < contents.stored.m:
         causes.append(
             f"Its dense parts were sampled, but {contents.stored.m:,} edges are stored: they lie outside "
             "those, lead one way between them, or have extreme weights."

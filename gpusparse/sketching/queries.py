@@ -26,7 +26,7 @@ from .answering import Answers, answer_by_corrections, answer_by_rows
 from .contents import Contents
 from .intervals import bernstein_factor, chebyshev_factor
 from .recipe import SketchRecipe as SketchRecipe  # Pickles of earlier releases look for it here.
-from .spectral.parts import Part
+from .spectral.parts import Part, pair_count
 from .spectral.queries import corrections_of, with_samples
 from .tables import vertex_type
 
@@ -139,8 +139,7 @@ class Sketch(GraphOrSketch):
         self._place()  # A pickle brings its arrays to the host.
         indptr, indices, weight = self._stored
         host = backends.host_name(self._backend)
-        pairs = sum(len(part.heads) for part in self._parts)
-        on_host = backends.sized(host, len(indices) + pairs)
+        on_host = backends.sized(host, len(indices) + pair_count(self._parts))
         runs_on: BackendName = "cuda" if backends.on_device(indices) else on_host
         stored = Edges(indptr.astype(np.int64), indices.astype(np.int32), weight, self.directed, runs_on)
         if self._parts:
@@ -164,7 +163,7 @@ class Sketch(GraphOrSketch):
     @property
     def samples(self) -> int:
         """The number of samples that stand for the other edges."""
-        return len(self._tables.samples) + sum(len(part.heads) for part in self._parts)
+        return len(self._tables.samples) + pair_count(self._parts)
 
     @property
     def nbytes(self) -> int:

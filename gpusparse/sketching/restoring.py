@@ -65,7 +65,7 @@ def _check_part(part: Part, n: int, directed: bool) -> None:
         expect(
             array.dtype == np.dtype(dtype) and array.shape == shape, f"the type or shape of a part's {name}"
         )
-    members = np.flatnonzero(np.unpackbits(part.members))
+    members = part.vertices()
     expect(len(members) == size > rank and members[-1] < n and rank <= MAX_RANK, "the members of a part")
     expect(
         part.row_lengths.sum(dtype=np.int64) == pairs and part.heads.max(initial=0) < size, "a part's pairs"

@@ -11,6 +11,7 @@ from ..backend.records import (
     PartSpans,
     Tables as Tables,  # Pickles of earlier releases look for it here.
 )
+from ..core.edges import Edges
 
 # The saved format fixes these three.
 MAX_SAMPLES_PER_ROW = 255  # A vertex that needs more has several rows.
@@ -55,6 +56,11 @@ class ByteCosts(NamedTuple):
     def of(cls, n: int, weighted: bool) -> "ByteCosts":
         vertex = np.dtype(vertex_type(n)).itemsize
         return cls(vertex, vertex + 8 * weighted, vertex + ROW_BYTES)
+
+    @classmethod
+    def for_edges(cls, edges: Edges) -> "ByteCosts":
+        """Return the costs in a sketch of these edges."""
+        return cls.of(edges.n, edges.weight is not None)
 
     def least_rows(self, directed: bool) -> int:
         """Return what a vertex takes with its fewest samples, and its entry among the members."""

@@ -69,7 +69,7 @@ def budget_layers(
     """
     if exact_bytes <= nbytes:
         return Layering([], may_sample)
-    costs = ByteCosts.of(edges.n, edges.weight is not None)
+    costs = ByteCosts.for_edges(edges)
     store_below = STORED_SHARE[method] * nbytes / costs.edge
 
     def fitted(rounds: int) -> Fit:

@@ -63,7 +63,7 @@ def _in_range(allowed: Flags, weight: Floats) -> Flags:
 
 
 def _edge_bytes(edges: Edges, marked: Flags) -> int:
-    return int(count_true(edges.ops, marked)) * ByteCosts.of(edges.n, edges.weight is not None).edge
+    return int(count_true(edges.ops, marked)) * ByteCosts.for_edges(edges).edge
 
 
 def _samples_factor(recipe: SketchRecipe, beta: Floats, directed: bool) -> Floats:

@@ -51,7 +51,7 @@ class Requirements(NamedTuple):
 
     @classmethod
     def of(cls, edges: Edges, factor: Floats, method: RowMethod) -> "Requirements":
-        costs = ByteCosts.of(edges.n, edges.weight is not None)
+        costs = ByteCosts.for_edges(edges)
         sides = 1 + edges.directed
         fixed = costs.vertex + sides * (costs.row + costs.vertex)
         slope = 4 * sides * costs.edge * costs.vertex

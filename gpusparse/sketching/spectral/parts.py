@@ -1,11 +1,12 @@
 """A part of a spectral sketch: its arrays, their narrow number formats, and their cost in bytes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple, cast
 
 import numpy as np
 
-from ...arrays import Array, Bytes, Floats, Integers, ShortFloats, Shorts
+from ... import backend as backends
+from ...arrays import Array, Bytes, Floats, Integers, Longs, ShortFloats, Shorts
 from ...backend.records import member_blocks
 from ...core.edges import Edges, Transfer
 from ..tables import ByteCosts, vertex_type
@@ -62,11 +63,20 @@ class Part(NamedTuple):
         """Return the names under which a file holds the arrays of one of its parts."""
         return [f"spectral_{number}_{name}" for name in cls._fields]
 
+    def vertices(self) -> Longs:
+        """Return the members' numbers in the graph, on the host."""
+        return np.flatnonzero(np.unpackbits(backends.to_host(self.members)))
+
     def arrays(self) -> Iterator[Array]:
         return iter(cast(tuple[Array, ...], self))
 
     def moved(self, move: Transfer) -> "Part":
         return Part._make(move(array) for array in self.arrays())
+
+
+def pair_count(parts: Iterable[Part]) -> int:
+    """Return how many pairs the parts have sampled."""
+    return sum(len(part.heads) for part in parts)
 
 
 class PartCosts(NamedTuple):

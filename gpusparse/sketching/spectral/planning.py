@@ -75,7 +75,7 @@ class SpectralPlan(NamedTuple):
 
 
 def _stored_bytes(subgraphs: list[Subgraph], whole: Edges) -> int:
-    return ByteCosts.of(whole.n, whole.weight is not None).edge * sum(edges.m for edges, _ in subgraphs)
+    return ByteCosts.for_edges(whole).edge * sum(edges.m for edges, _ in subgraphs)
 
 
 def plan_for_error(edges: Edges, epsilon: float, delta: float, seed: int, shards: int) -> SpectralPlan:
@@ -100,7 +100,7 @@ def plan_for_error(edges: Edges, epsilon: float, delta: float, seed: int, shards
 
 def plan_for_budget(edges: Edges, room: int, nbytes: int) -> SpectralPlan:
     """Plan the sketch of loop-free edges that errs least in `room` bytes, out of a budget of `nbytes`."""
-    edge_bytes = ByteCosts.of(edges.n, edges.weight is not None).edge
+    edge_bytes = ByteCosts.for_edges(edges).edge
     if edge_bytes * edges.m <= room:
         return SpectralPlan(edges, [], [], Size.total([], edge_bytes * edges.m), NoGain())
     too_small = f"a budget of {nbytes:,} bytes is too small for the spectral method"

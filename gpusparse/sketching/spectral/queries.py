@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import backend as backends
-from ...arrays import Direction, Floats, Ints, Longs, ShortFloats
+from ...arrays import Direction, Floats, Ints, ShortFloats
 from ...backend import Backend
 from ...backend.records import MAX_SMALL_SIDE, Csr, PartColumn, SpectralCorrections
 from ...core.edges import Edges
@@ -33,10 +33,6 @@ class Shares(NamedTuple):
 SHARES: dict[Direction, Shares] = {"out": Shares(0.5, 0.5), "in": Shares(0.5, -0.5), "both": Shares(1.0, 0.0)}
 
 
-def _members(part: Part) -> Longs:
-    return np.flatnonzero(np.unpackbits(backends.to_host(part.members)))
-
-
 @formula
 def _widened(weight: ShortFloats) -> Floats:
     return from_short(weight)
@@ -52,7 +48,7 @@ def _sample(part: Part, like: Edges) -> Edges:
 
 def with_samples(stored: Edges, parts: Sequence[Part]) -> Edges:
     """Return the stored edges and the parts' pairs as one graph."""
-    samples = [Subgraph(_sample(part, stored), stored.ops.upload(_members(part))) for part in parts]
+    samples = [Subgraph(_sample(part, stored), stored.ops.upload(part.vertices())) for part in parts]
     return joined([Subgraph(stored, stored.xp.arange(stored.n)), *samples], stored)
 
 
@@ -69,7 +65,7 @@ def corrections_of(parts: Sequence[Part], like: Edges) -> SpectralCorrections:
     constants = np.stack([backends.to_host(part.constants) for part in parts], axis=1)
     return SpectralCorrections(
         starts,
-        np.concatenate([_members(part) for part in parts]).astype(np.int32),
+        np.concatenate([part.vertices() for part in parts]).astype(np.int32),
         columns,
         variance**0.25 / mass,
         vector_count,
