@@ -19,6 +19,8 @@ USUAL = (
     "shapes",
     "sketches",
     "flows",
+    "grouping",
+    "bottlenecks",
     "accuracy",
     "sparsifying",
     "certifying",

@@ -17,6 +17,7 @@ GRADE_ZERO = 8 * 1025 - 254  # Grade 254 starts at a score of 4, whose biased ex
 
 ARC_NUMBER_MASK = 2**31 - 1  # The low bits of an arc's rank hold the arc's number.
 SUM_TREE_BRANCHES = 256  # `merge_edges` adds this many parallel edges in order, at each level of a tree.
+EDGES_PER_PARTIAL_SUM = 2**14  # Sums between blocks are rounded apart for about this many edges at a time.
 SWEEPS_PER_NOISE_ROW = 8  # This many annealing sweeps share one row of noise.
 
 # Lanczos iteration takes its dot products in this fixed point, so two norms may multiply to at most 8.
@@ -85,6 +86,19 @@ class SetMembers(Protocol):
     def members(self) -> Ints: ...
     @property
     def n(self) -> int: ...
+
+
+class ShuffleSteps(NamedTuple):
+    """The steps of a Fisher–Yates shuffle of some values, or of several shuffles within strata.
+
+    Slot i is position `positions[i]` of the values. Step s swaps slot `slots[s]` with one that is drawn
+    evenly from `lowest[s]` up to that slot itself. The steps' slots ascend.
+    """
+
+    values: Integers  # They are uint8 or int32.
+    positions: Ints  # They are a permutation.
+    slots: Ints
+    lowest: Ints
 
 
 class PartSpans(NamedTuple):

@@ -28,6 +28,9 @@ if TYPE_CHECKING:
     from .evaluating.partitions import modularity, partition_cut
     from .flows.balancing import Balance, balance
     from .flows.solver import Flow, max_flow
+    from .grouping.flows import block_flows
+    from .grouping.matrices import BlockMatrix
+    from .grouping.permutations import PermutationTest, permutation_test
     from .loading import load, read, read_cuts, read_partition
     from .searching.annealing import MaxCut, max_cut
     from .searching.climbing import improve_cuts
@@ -45,6 +48,7 @@ __all__ = [
     "Audit",
     "BackendUnavailable",
     "Balance",
+    "BlockMatrix",
     "Cuts",
     "Decomposition",
     "Estimate",
@@ -55,11 +59,13 @@ __all__ = [
     "KernelAudit",
     "MaxCut",
     "MinCut",
+    "PermutationTest",
     "Sketch",
     "Sparsifier",
     "audit",
     "audit_kernel",
     "balance",
+    "block_flows",
     "conductance",
     "cut_balance",
     "cut_values",
@@ -77,6 +83,7 @@ __all__ = [
     "modularity",
     "normalized_cut",
     "partition_cut",
+    "permutation_test",
     "read",
     "read_cuts",
     "read_partition",
@@ -111,6 +118,9 @@ _HOMES = {
     "searching.minimum": ("MinCut", "min_cut"),
     "flows.balancing": ("Balance", "balance"),
     "flows.solver": ("Flow", "max_flow"),
+    "grouping.flows": ("block_flows",),
+    "grouping.matrices": ("BlockMatrix",),
+    "grouping.permutations": ("PermutationTest", "permutation_test"),
     "loading": ("load", "read", "read_cuts", "read_partition"),
     "similarity.auditing": ("KernelAudit", "audit_kernel"),
     "similarity.sparsifying": ("sparsify_kernel",),

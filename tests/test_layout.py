@@ -21,7 +21,7 @@ LAYERS = [
     {"auditing", "searching"},
     {"sparsifying", "sketching"},
     {"certifying"},
-    {"flows"},
+    {"flows", "grouping"},
     {"connectivity", "generators"},
     {"spectral", "evaluating"},
     {"sampling"},

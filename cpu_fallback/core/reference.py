@@ -20,7 +20,7 @@ from ..arrays import (
     Words,
 )
 from ..connectivity.resistances import all_resistances as all_resistances
-from ..records import SUM_TREE_BRANCHES, Csr, Formula
+from ..records import SUM_TREE_BRANCHES, Csr, Formula, ShuffleSteps
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -46,11 +46,17 @@ FIRST_FACTOR = 0xD2511F53
 SECOND_FACTOR = 0xCD9E8D57
 FIRST_KEY_STEP = 0x9E3779B9
 SECOND_KEY_STEP = 0xBB67AE85
+# These come from the definition of SplitMix64 (Steele, Lea and Flood, 2014).
+SPLITMIX_STEP = np.uint64(0x9E3779B97F4A7C15)
+SPLITMIX_FIRST_FACTOR = np.uint64(0xBF58476D1CE4E5B9)
+SPLITMIX_SECOND_FACTOR = np.uint64(0x94D049BB133111EB)
 
+DRAWS_PER_CHUNK = 2**15  # A few temporaries of this length fit the L2 cache.
 UNPACKED_EDGES = 2048  # The unpacked lines of this many edges take 1 MB.
 
 
 Summand = TypeVar("Summand", float, Floats)
+Bits = TypeVar("Bits", np.uint64, Words)
 
 
 def upload(array: NDArray[Element]) -> NDArray[Element]:
@@ -280,12 +286,38 @@ def random_words(first: int, count: int, seed: int, stream: int) -> Words:
     return philox(np.uint64(first) + np.arange(count, dtype=np.uint64), seed, stream)
 
 
+def draw_below(key: Bits, slot: Bits, count: Bits) -> Bits:
+    """Return the draw of `Backend.shuffle`, below a count of at most 2^32. Kernels inline this function."""
+    word = key + (slot + np.uint64(1)) * SPLITMIX_STEP
+    word = (word ^ word >> np.uint64(30)) * SPLITMIX_FIRST_FACTOR
+    word = (word ^ word >> np.uint64(27)) * SPLITMIX_SECOND_FACTOR
+    word = word ^ word >> np.uint64(31)
+    half = np.uint64(32)
+    drawn: Bits = (word >> half) * count + ((word & LOW_32_BITS) * count >> half) >> half
+    return drawn
+
+
+def shuffle(steps: ShuffleSteps, keys: Words) -> Integers:
+    values, positions, slots, lowest = steps
+    columns = np.repeat(values[:, None], len(keys), axis=1)  # Each step is taken in all shuffles at once.
+    each = np.arange(len(keys))
+    size = 1 + DRAWS_PER_CHUNK // max(len(keys), 1)
+    for start in range(0, len(slots), size):
+        slot, first = (array[start : start + size, None].astype(np.uint64) for array in (slots, lowest))
+        partners = positions[first + draw_below(keys, slot, slot - first + np.uint64(1))]
+        for own, partner in zip(positions[slot[:, 0]].tolist(), partners, strict=True):
+            columns[own] = columns[partner, each]
+            columns[partner, each] = values[own]  # No earlier step has reached this slot.
+    return np.ascontiguousarray(columns.T)
+
+
 def pack_cuts(masks: Flags) -> Words:
     count, n = masks.shape
     padded = np.zeros((-(-count // 512), 512, n), bool)
     padded.reshape(len(padded) * 512, n)[:count] = masks
-    packed = np.packbits(padded.transpose(0, 2, 1), axis=2, bitorder="little")
-    return np.ascontiguousarray(packed).view(np.uint64)
+    # NumPy packs bits quickly only along a contiguous axis.
+    packed = np.packbits(np.ascontiguousarray(padded.transpose(0, 2, 1)), bitorder="little")
+    return packed.view(np.uint64).reshape(len(padded), n, 8)
 
 
 def unpack_lines(lines: Words) -> Flags:

@@ -29,6 +29,7 @@ from .reference import (
     upload as upload,
 )
 from .selecting import expand_rows as expand_rows, gather_rows as gather_rows, mark_within as mark_within
+from .shuffling import shuffle as shuffle
 from .sums import max_by_key as max_by_key, sum_by_key as sum_by_key, vertex_totals as vertex_totals
 from .union_find import component_roots as component_roots
 

@@ -367,7 +367,9 @@ def _are_few(plan: LayoutCache, count: int) -> bool:
 def sum_cuts(plan: LayoutCache, words: Words, count: int, direction: Direction) -> Floats:
     """Sum the cuts, with the kernel that suits the shape of the work."""
     if count > MAX_FEW_CUTS and plan.is_full:
-        return sum_by_tables(plan.matrix(direction == "both"), words, count, direction == "in")
+        return sum_by_tables(
+            plan.matrix(direction == "both"), plan.first_head, words, count, direction == "in"
+        )
     rest = count % 512
     if not _are_few(plan, rest):
         return _sum_tiles(plan, words, direction)[:count]

@@ -215,7 +215,7 @@ def sum_one_cut(plan: LayoutCache, mask: Flags, direction: Direction) -> Floats:
 
 
 @kernel
-def _escapes(
+def _sum_rows_to_sets(
     first: int,
     last: int,
     row_starts: Longs,
@@ -226,6 +226,7 @@ def _escapes(
     indices: Ints,
     weight: Floats,
     n: int,
+    flip: int,
     out: Floats,
 ) -> None:
     held = np.zeros(n // 8 + 1, np.uint8)
@@ -242,17 +243,16 @@ def _escapes(
             total = 0.0
             for edge in range(np.uint64(indptr[rows[at]]), np.uint64(indptr[rows[at] + 1])):
                 head = np.uint32(indices[edge])
-                total += weight_at(weight, edge) * np.float64(~held[head >> 3] >> (head & 7) & 1)
+                total += weight_at(weight, edge) * np.float64((held[head >> 3] ^ flip) >> (head & 7) & 1)
             out[at] = total
         for vertex in members[starts[number] : starts[number + 1]]:
             held[vertex >> 3] = 0
 
 
-def sum_weight_outside(csr: Csr, sets: SetMembers, asked: SetMembers) -> Floats:
+def sum_weight_to(csr: Csr, sets: SetMembers, asked: SetMembers, inside: bool) -> Floats:
     out = np.empty(len(asked.members))
     cost = 30 + 2 * len(csr.indices) / len(csr.indptr)
     edges = csr.indptr, csr.indices, or_empty(csr.weight)
-    over_rows(
-        _escapes, asked.starts, asked.members, sets.starts, sets.members, *edges, sets.n, out, cost=cost
-    )
+    of_sets = asked.members, sets.starts, sets.members
+    over_rows(_sum_rows_to_sets, asked.starts, *of_sets, *edges, sets.n, 0 if inside else 255, out, cost=cost)
     return out

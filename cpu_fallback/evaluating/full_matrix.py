@@ -45,13 +45,14 @@ def lay_out_matrix(indptr: Longs, indices: Ints, weight: Floats, symmetric: bool
 
 
 @kernel
-def _to_bytes(first: int, last: int, flags: Bytes, flip: int, width: int, out: Counters) -> None:
-    """Write cut c's bits for group g of `width` vertices to `out[g // k, c, g % k]`."""
+def _to_bytes(first: int, last: int, flags: Bytes, start: int, flip: int, width: int, out: Counters) -> None:
+    """Write cut c's bits for group g of `width` vertices, from `start` on, to `out[g // k, c, g % k]`."""
     for group in range(first, last):
+        vertex = start + width * group
         for byte in range(out.shape[1] // 8):
             word = np.uint64(0)
-            for i in range(min(width, flags.shape[1] - width * group)):
-                word |= np.uint64(flags[byte >> 6, width * group + i, byte & 63] ^ flip) << np.uint64(8 * i)
+            for i in range(min(width, flags.shape[1] - vertex)):
+                word |= np.uint64(flags[byte >> 6, vertex + i, byte & 63] ^ flip) << np.uint64(8 * i)
             for bit in range(8):
                 column = word >> np.uint64(bit) & np.uint64(0x0101010101010101)
                 # The product gathers the lowest bit of each byte in its top byte.
@@ -93,8 +94,8 @@ def _sum_bands(
             values[at] = 0.0
 
 
-def sum_by_tables(matrix: Floats, words: Words, count: int, complement: bool) -> Floats:
-    """Return the weight that leaves each set, or its complement."""
+def sum_by_tables(matrix: Floats, first_head: int, words: Words, count: int, complement: bool) -> Floats:
+    """Return the weight that leaves each set, or its complement. Column 0 is the vertex `first_head`."""
     values = []
     stretches = matrix.shape[1] // (TABLE_COLUMNS * CACHED_TABLES)
     for start in range(0, count, CUTS_PER_PASS):
@@ -103,10 +104,10 @@ def sum_by_tables(matrix: Floats, words: Words, count: int, complement: bool) ->
         outside = np.zeros((stretches, size, CACHED_TABLES), np.uint16)
         flags = words[start // 512 : (start + CUTS_PER_PASS) // 512].view(np.uint8)
         out = np.zeros((ROW_PIECES, size))
-        for groups, flip, width in ((inside, complement, 8), (outside, not complement, TABLE_COLUMNS)):
-            over_ranges(
-                _to_bytes, len(groups) * groups.shape[2], groups.size, flags, 255 * flip, width, groups
-            )
+        sides = (inside, 0, complement, 8), (outside, first_head, not complement, TABLE_COLUMNS)
+        for groups, vertex, flip, width in sides:
+            given = flags, vertex, 255 * flip, width
+            over_ranges(_to_bytes, len(groups) * groups.shape[2], groups.size, *given, groups)
         outside *= 8  # The entries start here.
         over_ranges(
             _sum_bands, ROW_PIECES, matrix.size // 48 * (size + 64), matrix, inside, outside, LANE_MASKS, out

@@ -24,11 +24,17 @@ class LayoutCache:
     indptr: Longs
     indices: Ints
     weight: Floats
+    first_head: int  # This is as for `plan_edges`.
     _matrices: dict[bool, Floats] = field(default_factory=dict)
+
+    @property
+    def side(self) -> int:
+        """The number of rows, and of columns, in the square of the matrix that holds all edges."""
+        return len(self.indptr) - 1 - self.first_head
 
     @cached_property
     def groups(self) -> WeightGroups:
-        return group_weights(self.weight if self.weight.size else np.ones(1), len(self.indptr) - 1)
+        return group_weights(self.weight if self.weight.size else np.ones(1), self.side)
 
     @cached_property
     def cost(self) -> float:
@@ -40,12 +46,14 @@ class LayoutCache:
     def is_full(self) -> bool:
         """Whether the edges are summed faster as a matrix."""
         m = len(self.indices)
-        as_matrix = ENTRY_COST * len(self.indptr) ** 2
+        as_matrix = ENTRY_COST * (self.side + 1) ** 2
         return m > MIN_DENSE_EDGES and LOOKUP_COST * m > as_matrix and self.cost * m > as_matrix
 
     def matrix(self, symmetric: bool) -> Floats:
         if symmetric not in self._matrices:
-            self._matrices[symmetric] = lay_out_matrix(self.indptr, self.indices, self.weight, symmetric)
+            rows = self.indptr[: self.side + 1]
+            columns = self.indices - np.int32(self.first_head) if self.first_head else self.indices
+            self._matrices[symmetric] = lay_out_matrix(rows, columns, self.weight, symmetric)
         return self._matrices[symmetric]
 
     @cached_property

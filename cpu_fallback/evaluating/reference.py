@@ -46,14 +46,14 @@ def _crossing(matrix: "csr_array", inside: Flags, direction: Direction) -> Float
     )
 
 
-def sum_weight_outside(csr: Csr, sets: SetMembers, asked: SetMembers) -> Floats:
+def sum_weight_to(csr: Csr, sets: SetMembers, asked: SetMembers, inside: bool) -> Floats:
     entries, bounds = entries_of(csr.indptr, asked.members)
     row = row_of_each(bounds)
     # A pair of a set and a vertex is one key. The last key is a sentinel.
     held = np.append(row_of_each(sets.starts).astype(np.int64) * sets.n + sets.members, -1)
     keys = row_of_each(asked.starts).astype(np.int64)[row] * sets.n + csr.indices[entries]
-    outside = held[np.searchsorted(held[:-1], keys)] != keys
-    terms = outside * (1.0 if csr.weight is None else csr.weight[entries])
+    is_inside = held[np.searchsorted(held[:-1], keys)] == keys
+    terms = (is_inside == inside) * (1.0 if csr.weight is None else csr.weight[entries])
     return np.bincount(row, terms, len(asked.members)).astype(np.float64)
 
 
@@ -113,5 +113,5 @@ class EdgePlan(NamedTuple):
         return totals.reshape(-1)
 
 
-def plan_edges(csr: Csr) -> EdgePlan:
+def plan_edges(csr: Csr, first_head: int) -> EdgePlan:
     return EdgePlan(as_matrix(*csr))

@@ -9,7 +9,7 @@ from ..compiling.simd import add_scaled, filled, load, prefetch, store
 from ..records import Csr
 from ..threads import over_rows
 from . import cut_sums, few_cuts
-from .few_cuts import sum_weight_outside as sum_weight_outside
+from .few_cuts import sum_weight_to as sum_weight_to
 from .layout_cache import LayoutCache
 from .prefix_cuts import prefix_cuts as prefix_cuts
 
@@ -70,5 +70,5 @@ class EdgePlan(LayoutCache):
     sum_one_cut = few_cuts.sum_one_cut
 
 
-def plan_edges(csr: Csr) -> EdgePlan:
-    return EdgePlan(csr.indptr, csr.indices, or_empty(csr.weight))
+def plan_edges(csr: Csr, first_head: int) -> EdgePlan:
+    return EdgePlan(csr.indptr, csr.indices, or_empty(csr.weight), first_head)

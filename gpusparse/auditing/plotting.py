@@ -1,13 +1,12 @@
 """The picture of an audit."""
 
-import os
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from ..arrays import Floats
-from ..errors import InputError
-from ..formats.sources.files import Path, checked_path, replacing
+from ..formats.figures import new_figure, saved
+from ..formats.sources.files import Path
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,21 +36,8 @@ STYLES = {
 }
 
 
-def new_figure(path: Path | None) -> tuple["Figure", str]:
-    """Return a figure, and the image format that the path asks for."""
-    try:
-        from matplotlib.figure import Figure
-    except ImportError:
-        raise InputError('plots need Matplotlib: pip install ".[plot]" in the checkout') from None
-    figure = Figure(figsize=(8, 4.2), dpi=110, layout="constrained")
-    kind = "png" if path is None else os.path.splitext(checked_path(path))[1][1:].lower() or "png"
-    if kind not in figure.canvas.get_supported_filetypes():
-        raise InputError(f"{path}: the extension names no image format; use .png, .svg or .pdf")
-    return figure, kind
-
-
 def plot(audit: Findings, path: Path | None) -> "Figure":
-    figure, kind = new_figure(path)
+    figure = new_figure(path)
     axes = figure.add_subplot(xscale="log", yscale="log")
     for family, (values, errors) in audit.families.items():
         shown = np.flatnonzero(values > 0)
@@ -87,7 +73,4 @@ def plot(audit: Findings, path: Path | None) -> "Figure":
     axes.grid(alpha=0.25)
     if axes.get_legend_handles_labels()[0]:
         figure.legend(loc="outside right center", frameon=False, markerscale=2)
-    if path is not None:
-        with replacing(path) as file:
-            figure.savefig(file, format=kind)
-    return figure
+    return saved(figure, path)

@@ -59,6 +59,9 @@ class RandomStream(IntEnum):
     KERNEL = 13
     PAIRS = 14
     PROBES = 15
+    SIZED_SETS = 16
+    SHUFFLES = 17
+    SPARSEST_CUT = 18
 
     def stream(self, number: int = 0) -> int:
         return self.value | number << 32

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from cpu_fallback.flows import reference as numpy_flows, tuned as numba_flows
     from cpu_fallback.formats import tuned as numba_formats
     from cpu_fallback.generators import reference as numpy_generators, tuned as numba_generators
+    from cpu_fallback.grouping import reference as numpy_grouping, tuned as numba_grouping
     from cpu_fallback.sampling import reference as numpy_sampling, tuned as numba_sampling
     from cpu_fallback.searching import reference as numpy_searching, tuned as numba_searching
     from cpu_fallback.similarity import reference as numpy_similarity, tuned as numba_similarity
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from kernels_cuda.connectivity import launchers as cuda_connectivity
     from kernels_cuda.core import launchers as cuda_core
     from kernels_cuda.evaluating import launchers as cuda_evaluating
+    from kernels_cuda.grouping import launchers as cuda_grouping
     from kernels_cuda.sampling import launchers as cuda_sampling
     from kernels_cuda.searching import launchers as cuda_searching
     from kernels_cuda.similarity import launchers as cuda_similarity

@@ -14,13 +14,14 @@ from ..arrays import (
     Element,
     Flags,
     Floats,
+    Integers,
     Ints,
     Longs,
     PackedCuts,
     Real,
     Words,
 )
-from .records import Csr, Formula, Namespace, Operand
+from .records import Csr, Formula, Namespace, Operand, ShuffleSteps
 
 
 class VertexPlan(Protocol):
@@ -122,6 +123,13 @@ class Backend(Protocol):
 
     def random_words(self, first: int, count: int, seed: int, stream: int) -> Words:
         """Return the first 64 bits of Philox4x32-10 with key `seed` and counters (first + i, stream)."""
+
+    def shuffle(self, steps: ShuffleSteps, keys: Words) -> Integers:
+        """Return a row of shuffled values for each key.
+
+        Slot i draws output i + 1 of SplitMix64, seeded with the key. As a fraction of 2^64, that picks its
+        partner.
+        """
 
     def pack_cuts(self, masks: Flags) -> PackedCuts:
         """Pack booleans of shape (cuts, n) into bits. Spare bits are 0."""

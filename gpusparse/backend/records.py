@@ -25,6 +25,7 @@ from cpu_fallback.records import (
     PartColumn as PartColumn,
     PartSpans as PartSpans,
     SetMembers as SetMembers,
+    ShuffleSteps as ShuffleSteps,
     SpectralCorrections as SpectralCorrections,
     Tables as Tables,
     TriangularSystem as TriangularSystem,

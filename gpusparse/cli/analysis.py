@@ -12,6 +12,7 @@ from .common import (
     Report,
     Run,
     check_output,
+    check_plot,
     command,
     one_output,
     output_options,
@@ -77,12 +78,7 @@ def audit(run: Run, g: str, h: str, plot: str | None, balance: float | None, eff
     """
     import gpusparse as gs
 
-    from ..auditing.plotting import new_figure
-    from ..formats.sources.files import require_writable
-
-    if plot is not None:
-        require_writable(plot)
-        new_figure(plot)
+    check_plot(plot)
     original = run.read(g)
     try:
         other = gs.read(h, directed=original.directed, backend=run.backend)

@@ -161,6 +161,16 @@ def check_output(output: str | None, format: str | None) -> None:
         output_format(output, format)
 
 
+def check_plot(path: str | None) -> None:
+    """Do the same for a plot."""
+    if path is not None:
+        from ..formats.figures import new_figure
+        from ..formats.sources.files import require_writable
+
+        require_writable(path)
+        new_figure(path)
+
+
 def one_output(positional: str | None, option: str | None) -> str | None:
     if positional is not None and option is not None:
         raise InputError("the output is given twice, as an argument and with -o")

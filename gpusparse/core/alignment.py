@@ -1,14 +1,13 @@
 """One rule for whatever carries labels: it is matched to the vertices by label, never by position."""
 
-from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import backend as backends
 from ..arrays import Array, Longs
 from ..errors import InputError, warn
-from ..formats.labels import SAMPLER_COLUMNS, plain
+from ..formats.labels import SAMPLER_COLUMNS, plain, stray_warning
 from .labels import Labels
 
 
@@ -19,7 +18,7 @@ class Labelled(NamedTuple):
     values: Array
 
 
-def _numbers(values: Array) -> Array:
+def as_numbers(values: Array) -> Array:
     """Return objects as the plain array that they make, if they make one."""
     if values.dtype != object:
         return values
@@ -28,12 +27,12 @@ def _numbers(values: Array) -> Array:
     return np.array(cells).reshape(values.shape) if are_numbers else values
 
 
-def _objects(values: Iterable[object]) -> Array:
-    return _numbers(np.fromiter(values, object))
+def object_array(values: Iterable[object]) -> Array:
+    return as_numbers(np.fromiter(values, object))
 
 
 def _from_columns(keys: list[Hashable], columns: list[Array]) -> Labelled:
-    return Labelled(keys, _numbers(np.stack(columns, axis=1)) if keys else np.empty((0, 0)))
+    return Labelled(keys, as_numbers(np.stack(columns, axis=1)) if keys else np.empty((0, 0)))
 
 
 def labelled(value: Any) -> Labelled | None:
@@ -42,12 +41,12 @@ def labelled(value: Any) -> Labelled | None:
         return Labelled(list(value.variables), np.asarray(value.record.sample))
     if hasattr(value, "iloc"):
         keys = value.columns if value.ndim == 2 else value.index
-        return Labelled(keys.tolist(), _numbers(value.to_numpy()))
+        return Labelled(keys.tolist(), as_numbers(value.to_numpy()))
     if hasattr(value, "columns") and hasattr(value, "schema"):  # These are the frames of Polars and Arrow.
         names = list(getattr(value, "column_names", value.columns))
         return _from_columns(names, [np.asarray(value[name]) for name in names])
     if isinstance(value, Mapping):
-        return Labelled(list(value), _objects(value.values()))
+        return Labelled(list(value), object_array(value.values()))
     if (
         isinstance(value, Sequence)
         and len(value)
@@ -58,13 +57,13 @@ def labelled(value: Any) -> Labelled | None:
             if odd := row.keys() ^ rows[0].keys():
                 raise InputError(f"row {number} and row 0 differ in their labels: only one has {odd.pop()!r}")
         return Labelled(
-            list(rows[0]), _objects(row[key] for row in rows for key in rows[0]).reshape(len(rows), -1)
+            list(rows[0]), object_array(row[key] for row in rows for key in rows[0]).reshape(len(rows), -1)
         )
     return None
 
 
-def columns_for(keys: list[Hashable], labels: Labels) -> Longs:
-    """For each vertex, return which of the keys names it.
+def columns_for(keys: list[Hashable], labels: Labels, allow_missing: bool = False) -> Longs:
+    """For each vertex, return which of the keys names it; or -1, where `allow_missing` permits that.
 
     Keys that are no names at all are taken in order.
     """
@@ -81,16 +80,17 @@ def columns_for(keys: list[Hashable], labels: Labels) -> Longs:
         for key, position in zip(keys, found, strict=True)
         if position is None and key not in SAMPLER_COLUMNS
     ]
-    if (column >= 0).all():
+    is_positional = len(keys) == labels.n and (counting or (column < 0).all())
+    if (column >= 0).all() or (allow_missing and (column >= 0).any() and not is_positional):
         if strays:
-            warn(f"{strays[0]!r} is no vertex of the graph, and is ignored")
+            warn(stray_warning(strays))
         elif counting and (column != np.arange(labels.n)).any():
             warn(
                 "the numbers 0 to n − 1 are matched by label, but the graph's labels are in another "
                 "order; pass an array to go by position"
             )
         return column
-    if len(keys) == labels.n and (counting or (column < 0).all()):
+    if is_positional:
         if not counting:
             warn(
                 f"none of the labels given, such as {keys[0]!r}, is a vertex, so they are taken in the "
@@ -107,78 +107,12 @@ def aligned(value: object, labels: Labels) -> object:
     Any other value is returned as it is.
     """
     found = labelled(value)
-    return value if found is None else _numbers(found.values[..., columns_for(found.keys, labels)])
+    return value if found is None else as_numbers(found.values[..., columns_for(found.keys, labels)])
 
 
-def _is_set(value: object) -> bool:
-    return isinstance(value, set | frozenset)
-
-
-def _is_groups(value: object, labels: Labels) -> bool:
-    """Tell whether a partition may be given as the members of each block.
-
-    Lists of block numbers all have the graph's length.
-    """
-    if not isinstance(value, list | tuple | set | frozenset) or not value:
-        return False
-    if not all(isinstance(item, list | tuple | set | frozenset | range | np.ndarray) for item in value):
-        return False
-    if any(map(_is_set, value)):
-        return True
-    flat = all(len(item) == 0 or labels.find(item[0]) is not None for item in value)
-    return flat and sum(map(len, value)) == labels.n > 0
-
-
-def _is_one_row_of_numbers(groups: Collection[Collection[object]], labels: Labels) -> bool:
-    """Tell whether a single group is rather one partition's block numbers.
-
-    If it may be both, a warning tells.
-    """
-    first = next(iter(groups))
-    if len(groups) > 1 or _is_set(first) or not isinstance(plain(next(iter(first))), int | float):
-        return False
-    row = backends.as_array("blocks", first)
-    if row.dtype.kind not in "biuf":
-        return False
-    if len(np.unique(row)) == labels.n > 1 and None not in map(labels.find, row.tolist()):
-        warn(
-            "one list of all the vertices is read as block numbers, so each vertex is its own block; "
-            "pass a set in the list for one block, or a NumPy array for block numbers"
-        )
-    return True
-
-
-def _blocks_of(groups: Iterable[Iterable[object]], labels: Labels) -> Longs:
-    blocks = np.full(labels.n, -1)
-    for number, group in enumerate(groups):
-        positions = labels.positions(list(group), lambda _: f"block {number}")  # noqa: B023
-        if (twice := blocks[positions] >= 0).any():
-            raise InputError(f"the vertex {labels.name(positions[twice.argmax()])!r} is in two blocks")
-        blocks[positions] = number
-    if (blocks < 0).any():
-        raise InputError(f"the vertex {labels.name(int(blocks.argmin()))!r} is in no block")
-    return blocks
-
-
-def block_numbers(value: Any, labels: Labels) -> Array:
-    """Return an array of shape (n,) or (count, n), from such an array, sets of labels, or labelled blocks."""
-    if isinstance(value, Iterable) and not hasattr(value, "__len__") and not backends.on_device(value):
-        value = list(value)
-    value = backends.host_items(value)
-    if _is_groups(value, labels) and not _is_one_row_of_numbers(value, labels):
-        return _blocks_of(value, labels)
-    if isinstance(value, list | tuple) and value and _is_groups(backends.host_items(value[0]), labels):
-        return np.stack([_blocks_of(backends.host_items(groups), labels) for groups in value])
-    array = backends.as_array("blocks", aligned(value, labels))
-    if array.dtype.kind in "OU" and labelled(value) is not None:  # Blocks may have names.
-        names: dict[Hashable, int] = {}
-        for at, name in enumerate(array.ravel().tolist()):
-            if name is None or str(name) in ("nan", "<NA>", "NaT"):
-                raise InputError(f"the block of the vertex {labels.name(at % labels.n)!r} is missing")
-            names.setdefault(name, len(names))
-        return np.array([names[name] for name in array.ravel().tolist()]).reshape(array.shape)
-    if array.dtype.kind not in "biuf":
-        raise InputError(
-            f"blocks must be integers, sets of labels, or a mapping from labels, not {array.dtype}"
-        )
-    return array
+def row_names(value: Any) -> list[Hashable] | None:
+    """Return the index of a pandas frame, unless it only counts the rows."""
+    if not hasattr(value, "iloc") or value.ndim != 2:
+        return None
+    names: list[Hashable] = value.index.tolist()
+    return None if names == list(range(len(names))) else names

@@ -24,22 +24,23 @@ from ..arrays import (
     Numbers,
     PackedCuts,
 )
-from ..backend import Backend, RandomStream, Result
+from ..backend import Backend, Result
 from ..errors import InputError
-from ..formats.cuts.bit_strings import checked_counts, checked_strings
-from ..formats.labels import plain
-from .alignment import aligned, labelled
+from ..formats.cuts.bit_strings import bit_count, bit_masks, checked_counts
+from .alignment import aligned, labelled, row_names
 from .base import GraphOrSketch, labels_of
-from .inputs import ByLabel, ManyMasks, MasksLike
+from .inputs import ByLabel, ManyMasks, MasksLike, SetsLike
+from .labels import Labels
 from .masks import (
     CUTS_PER_TILE,
     batch_size,
     boolean_batches,
     empty_words,
-    leading_bits,
     mask_array,
     tile_count,
 )
+from .partitions import is_collection, members_of, named_sets
+from .random_sets import independent_sets, shuffled_masks, small_sets
 from .sets import Sets
 
 # Sets are held by their members if they have, on average, less than one vertex in this many. It was tuned on
@@ -65,23 +66,15 @@ def _on_device_of(array: Array, work: Callable[[Backend], Result], n: int, count
         )
 
 
-def _members(collection: Any) -> list[Hashable]:
-    """Return the labels of a set.
-
-    A mapping or a series from labels to sides has those whose side is 1 or True.
-    """
-    if isinstance(collection, Mapping) or (hasattr(collection, "iloc") and collection.dtype.kind == "b"):
-        sides = {label: plain(side) for label, side in collection.items()}
-        if all(isinstance(side, int | float) and side in (-1, 0, 1) for side in sides.values()):
-            return [label for label, side in sides.items() if side == 1]
-    return collection.tolist() if isinstance(collection, np.ndarray) else list(collection)
-
-
 class Cuts:
-    """Many vertex sets over n positions: packed once, and usable with any graph or sketch of that size.
+    """Many vertex sets, packed once for use with any graph or sketch.
 
     Make one with a `from_` method, `random` or `read_cuts`. It has a length, and iterating gives masks. A
     number as index gives that cut as a mask; a slice, or an array of numbers or flags, gives `Cuts`.
+
+    Cuts that were made for a graph with labels follow those labels to any other graph or sketch, of any size.
+    A member that it lacks adds nothing, with a warning. If either has no labels, the cuts go by position. So
+    they do if the two share none, with a warning. A mask has no labels, and always goes by position.
 
     Examples
     --------
@@ -92,6 +85,9 @@ class Cuts:
     >>> cuts[1:]
     Cuts: 2 sets over 3 vertices
     """
+
+    _made_for: Labels | None = None  # These are the labels of the graph for which they were made.
+    _names: list[Hashable] | None = None
 
     def __init__(self, held: PackedCuts | Sets, count: int, from_device: bool = False) -> None:
         self._held = held
@@ -123,7 +119,7 @@ class Cuts:
         ----------
         X : array of shape (cuts, n) or (n,)
             Bool, 0/1, or ±1 with +1 in the set, on the host or on a device. The labels of a frame or a series
-            are kept, and matched when the cuts meet a graph.
+            are kept, and matched when the cuts meet a graph. A frame's index gives the `names`.
 
         Returns
         -------
@@ -152,6 +148,7 @@ class Cuts:
         cuts = _on_device_of(masks, pack, n, count)
         cuts._from_device = backends.on_device(masks)
         cuts._keys = None if found is None else found.keys
+        cuts._names = row_names(X)
         return cuts
 
     @classmethod
@@ -185,21 +182,23 @@ class Cuts:
         labels = labels_of(g, "the first argument of from_samples")
         given = list(samples) if labelled(samples) is None and isinstance(samples, Iterable) else samples
         if isinstance(given, list) and not given:
-            return cls.random(labels.n, 0)
+            return cls.random(g, 0)
         if labelled(given) is None:
             raise InputError("samples must carry labels; Cuts.from_masks takes plain arrays")
-        return cls.from_masks(cast(Array, aligned(given, labels)))
+        return made_for(cls.from_masks(cast(Array, aligned(given, labels))), labels, row_names(given))
 
     @classmethod
-    def from_sets(cls, g: GraphOrSketch, sets: Iterable[Iterable[Hashable]]) -> Cuts:
+    def from_sets(cls, g: GraphOrSketch, sets: SetsLike) -> Cuts:
         """Make cuts from the labels of their members. Small sets cost only their size.
 
         Parameters
         ----------
         g : Graph or Sketch
             It gives the labels and their order.
-        sets : iterable of collections of labels
-            The members of each set.
+        sets : iterable of collections of labels, mapping, series or frame
+            The members of each set. A mapping or a series gives the sets `names`: it goes from each name to
+            the members, or from each label to its set. A frame has a label and a set in each row, or a
+            column of flags for each set.
 
         Returns
         -------
@@ -217,26 +216,35 @@ class Cuts:
         >>> g = gs.Graph.from_edges([0, 1], [1, 2], labels="abc")
         >>> gs.Cuts.from_sets(g, [{"a", "c"}]).to_masks()
         array([[ True, False,  True]])
+        >>> gs.Cuts.from_sets(g, {"North": ["a"], "South": ["b", "c"]}).names
+        ['North', 'South']
         """
         known = labels_of(g, "the first argument of from_sets")
-        sets = cast(Iterable[Iterable[Hashable]], backends.host_value(sets))
-        if not isinstance(sets, Iterable):
-            raise InputError(f"sets must be a list of collections of labels, not {sets!r}")
-        members: list[Any] = sets.tolist() if isinstance(sets, np.ndarray) else list(sets)
+        given = backends.host_value(sets)
+        named = named_sets(given, known)
+        names = None if named is None else [name for name, _ in named]
+        given = given if named is None else [labels for _, labels in named]
+        if not isinstance(given, Iterable):
+            raise InputError(f"sets must be a list of collections of labels, not {given!r}")
+        members: list[Any] = given.tolist() if isinstance(given, np.ndarray) else list(given)
+
+        def place(number: int) -> str:
+            return f"set {number if names is None else repr(names[number])}"
+
         for number, labels in enumerate(members):
             if type(labels) not in (list, set, frozenset, tuple):
                 labels = backends.host_value(labels)
-                if isinstance(labels, str | bytes) or not isinstance(labels, Iterable):
+                if not is_collection(labels):
                     raise InputError(
-                        f"set {number} is {labels!r}, not a collection of labels; wrap it in a list"
+                        f"{place(number)} is {labels!r}, not a collection of labels; wrap it in a list"
                     )
-                members[number] = _members(labels)
+                members[number] = members_of(labels)
         sizes = np.fromiter(map(len, members), np.int64, len(members))
         positions = known.positions(
             list(chain.from_iterable(members)),
-            lambda at: f"set {np.searchsorted(np.cumsum(sizes), at, 'right')}",
+            lambda at: place(int(np.searchsorted(np.cumsum(sizes), at, "right"))),
         )
-        return _from_sets(Sets.of(sizes, positions, known.n))
+        return made_for(_from_sets(Sets.of(sizes, positions, known.n)), known, names)
 
     @classmethod
     def from_bitstrings(cls, strings: Iterable[str], bit_order: BitOrder = "left") -> Cuts:
@@ -266,23 +274,12 @@ class Cuts:
         array([False,  True,  True])
         """
         step = 1 if checks.choice("bit_order", bit_order, BIT_ORDERS) == "left" else -1
-        rows = checked_strings(strings)
-        n = len(rows[0])
-        backend = _packing_backend(len(rows[0]), len(rows))
+        rows = [strings] if isinstance(strings, str) else list(strings)
+        n = bit_count(rows)
+        backend = _packing_backend(n, len(rows))
         size = batch_size(n, backend)
-
-        def batches() -> Iterator[Flags]:
-            for start in range(0, len(rows), size):
-                block = rows[start : start + size]
-                digits = np.frombuffer("".join(block).encode("ascii", "replace"), np.uint8) - np.uint8(48)
-                if (digits > 1).any():
-                    row, column = divmod(int((digits > 1).argmax()), n)
-                    raise InputError(
-                        f"bit string {start + row} has {block[row][column]!r} at position {column}"
-                    )
-                yield digits.view(bool).reshape(len(block), n)[:, ::step]
-
-        cuts = cls._gather(batches(), len(rows), n, backend)
+        batches = (bit_masks(rows[at : at + size], n, at)[:, ::step] for at in range(0, len(rows), size))
+        cuts = cls._gather(batches, len(rows), n, backend)
         cuts._numbered = True
         return cuts
 
@@ -320,8 +317,10 @@ class Cuts:
         return cls.from_bitstrings(list(counts), bit_order), seen
 
     @classmethod
-    def random(cls, n: int | GraphOrSketch, count: int, seed: int = 0, *, p: float = 0.5) -> Cuts:
-        """Draw sets that hold each vertex independently.
+    def random(
+        cls, n: int | GraphOrSketch, count: int, seed: int = 0, *, p: float = 0.5, size: int | None = None
+    ) -> Cuts:
+        """Draw sets that hold each vertex independently, or that have an exact size.
 
         Parameters
         ----------
@@ -333,6 +332,8 @@ class Cuts:
             One seed gives the same sets on every backend.
         p : float
             The probability that a set holds a vertex.
+        size : int, optional
+            In place of `p`, the number of vertices in each set. All sets of that size are equally likely.
 
         Returns
         -------
@@ -342,35 +343,40 @@ class Cuts:
         Raises
         ------
         InputError
-            If an argument is out of range.
+            If an argument is out of range, or both `p` and `size` are set.
 
         Examples
         --------
         >>> import gpusparse as gs
         >>> gs.Cuts.random(1000, 64, p=0.1)
         Cuts: 64 sets over 1,000 vertices
+        >>> gs.Cuts.random(1000, 3, size=20).sizes()
+        array([20, 20, 20])
         """
-        # A graph on NumPy keeps the work in NumPy. For any other, the size of the work decides.
-        name = n.backend if isinstance(n, GraphOrSketch) and not backends.is_compiled(n.backend) else None
+        owner = n if isinstance(n, GraphOrSketch) else None
         n = checks.integer("n", getattr(n, "n", n), 0, checks.MAX_VERTICES)
         count = checks.integer("count", count)
         seed = checks.seed(seed)
-        backend = _packing_backend(n, count, name)
-        numerator = round(checks.real("p", p, 0, 1) * 2**32)
-        words = empty_words(tile_count(count), n, backend)
-        words[:] = 2**64 - 1 if numerator == 2**32 else 0
-        for tile, lines in enumerate(words.reshape(len(words), 8 * n)):
-            for digit in range(32):  # Each binary digit of p, lowest first, halves the gap to 0 or to 1.
-                if numerator % (2 << digit):
-                    coins = backend.random_words(tile * 8 * n, 8 * n, seed, RandomStream.CUTS.stream(digit))
-                    (np.bitwise_or if numerator >> digit & 1 else np.bitwise_and)(lines, coins, out=lines)
-        words[-1:] &= leading_bits(count)[-1:]
-        return cls(words, count)
+        # A graph on NumPy keeps the work in NumPy. For any other, the size of the work decides.
+        name = owner.backend if owner is not None and not backends.is_compiled(owner.backend) else None
+        if size is None:
+            ops = _packing_backend(n, count, name)
+            cuts = cls(independent_sets(ops, n, count, checks.real("p", p, 0, 1), seed), count)
+        elif p != 0.5:
+            raise InputError("give p or size, not both")
+        else:
+            cuts = _of_size(owner, n, count, checks.integer("size", size, 0, n), seed, name)
+        return cuts if owner is None else made_for(cuts, labels_of(owner))
 
     @property
     def n(self) -> int:
         """The number of vertices."""
         return self._held.n if isinstance(self._held, Sets) else int(self._held.shape[1])
+
+    @property
+    def names(self) -> list[Hashable] | None:
+        """The name of each set, as a new list; or None if they came with none."""
+        return None if self._names is None else list(self._names)
 
     @property
     def nbytes(self) -> int:
@@ -420,15 +426,16 @@ class Cuts:
         if not chosen.ndim:
             return self[int(chosen)]
         part = copy.copy(self)
-        backend = _packing_backend(self.n, len(chosen))
+        part._count = len(chosen)
+        part._names = None if self._names is None else [self._names[cut] for cut in chosen.tolist()]
         if isinstance(self._held, Sets):
-            part = from_positions([self._held.part(cut, cut + 1).members for cut in chosen.tolist()], self.n)
+            members = [self._held.part(cut, cut + 1).members for cut in chosen.tolist()]
+            part._held = from_positions(members, self.n)._held
         else:
             masks = (
                 self._masks(chosen[at : at + CUTS_PER_TILE]) for at in range(0, len(chosen), CUTS_PER_TILE)
             )
-            part._held = Cuts._gather(masks, len(chosen), self.n, backend)._held
-            part._count = len(chosen)
+            part._held = Cuts._gather(masks, len(chosen), self.n, _packing_backend(self.n, len(chosen)))._held
         return part
 
     def to_masks(self) -> Masks:
@@ -482,6 +489,32 @@ class Cuts:
 
     def __repr__(self) -> str:
         return f"Cuts: {self._count:,} sets over {self.n:,} vertices"
+
+
+def made_for(cuts: Cuts, labels: Labels, names: list[Hashable] | None = None) -> Cuts:
+    """Note in new cuts the labels of the graph that they were made for, and their names. Return them."""
+    cuts._made_for = labels if labels.are_given else None
+    cuts._names = names
+    return cuts
+
+
+def _of_size(
+    owner: GraphOrSketch | None, n: int, count: int, size: int, seed: int, host_name: BackendName | None
+) -> Cuts:
+    """Draw sets of one size. They are shuffled where the `owner` computes, unless they are small."""
+    if SPARSE_SET_RATIO * size < n:
+        return Cuts(small_sets(_packing_backend(size, 64 * count, host_name), n, count, size, seed), count)
+
+    def shuffle(ops: Backend) -> Cuts:
+        return Cuts(Cuts._gather(shuffled_masks(ops, n, count, size, seed), count, n, ops)._held, count)
+
+    def on_host() -> Cuts:
+        return shuffle(backends.host(host_name, n, count))
+
+    if owner is None or not backends.uses_device(owner.backend):
+        return on_host()
+    with owner._device():
+        return backends.device_or_host(lambda: shuffle(backends.choose("cuda")), on_host)
 
 
 def _from_sets(sets: Sets) -> Cuts:

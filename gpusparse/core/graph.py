@@ -37,6 +37,10 @@ BOTH_WAYS = (
     "every edge is listed in both directions, and the two are summed; to count each once, pass "
     "directed=True, which gives the same cut values"
 )
+NO_FLOWS_FROM_SKETCHES = (
+    "a sketch promises nothing about flows from set to set: its error is a share of a whole cut, and the part "
+    "of that cut which goes to one set may be far smaller; ask the graph itself"
+)
 
 
 class Graph(GraphOrSketch):
@@ -635,6 +639,12 @@ def cache_of(g: object, name: str = "g") -> QueryCache:
         maker = "Graph.from_networkx" if hasattr(g, "is_multigraph") else "read or a Graph.from_ method"
         raise InputError(f"{name} must be a Graph of gpusparse, not {kind}; make one with {maker}")
     return g._cache
+
+
+def refuse_sketch(g: object) -> None:
+    """Refuse to take flows between sets from a sketch."""
+    if isinstance(g, GraphOrSketch) and not isinstance(g, Graph):
+        raise InputError(NO_FLOWS_FROM_SKETCHES)
 
 
 def edges_of(g: object, name: str = "g") -> Edges:

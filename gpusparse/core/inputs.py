@@ -30,7 +30,9 @@ OneMask = Vector | Sequence[Scalar] | ByLabel
 ManyMasks = Matrix | Sequence[Array | Sequence[Scalar]] | Sequence[ByLabel] | SampleSet
 MasksLike = OneMask | ManyMasks | MatrixLike
 
-OnePartition = Vector | Sequence[Scalar] | ByLabel | Sequence[Set[Hashable]]
+SetsLike = Iterable[Iterable[Hashable]] | ByLabel | ForeignArray
+
+OnePartition = Vector | Sequence[Scalar] | Sequence[str] | ByLabel | Sequence[Set[Hashable]]
 ManyPartitions = Matrix | Sequence[ByLabel] | Sequence[Sequence[Set[Hashable]]]
 # A list of lists may be either: rows of block numbers, or the members of one partition's blocks.
 PartitionsLike = OnePartition | ManyPartitions | ForeignArray | Iterable[Iterable[object]]

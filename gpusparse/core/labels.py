@@ -7,6 +7,7 @@ from contextlib import suppress
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any, cast
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -32,10 +33,12 @@ class Labels:
 
     # The graph's file has these other names, by attribute.
     others: Mapping[str, Array] = MappingProxyType({})
+    _given_as_positions = False
 
     def __init__(self, n: int, names: Array | None = None) -> None:
         if names is not None and names.dtype.kind == "i" and np.array_equal(names, np.arange(n)):
             names = None
+            self._given_as_positions = True
         self.n = n
         self.names = names
 
@@ -57,6 +60,11 @@ class Labels:
                     raise InputError(f"the label {name!r} names two vertices")
                 seen.add(name)
         return cls(n, array)
+
+    @property
+    def are_given(self) -> bool:
+        """Whether the vertices came with labels, even if those are just their positions."""
+        return self.names is not None or self._given_as_positions
 
     @property
     def array(self) -> Array:
@@ -134,6 +142,27 @@ class Labels:
                     return places
             labels = labels if hasattr(labels, "isin") else array  # NumPy would change the dates of pandas.
         return self.positions(list(cast(Iterable[object], labels)), lambda at: f"{name}[{at}]")
+
+    def places_in(self, other: "Labels") -> Longs | None:
+        """Return each label's position among other labels, or -1; or None if both are the same in order."""
+        if other is self:
+            return None
+        if other not in self._places:
+            self._places[other] = None if np.array_equal(self.array, other.array) else other._find_all(self)
+        return self._places[other]
+
+    @cached_property
+    def _places(self) -> "WeakKeyDictionary[Labels, Longs | None]":
+        return WeakKeyDictionary()
+
+    def _find_all(self, wanted: "Labels") -> Longs:
+        if self.n and self.array.dtype.kind == wanted.array.dtype.kind == "i":
+            places = self._nearest_places(cast(Longs, wanted.array))
+            return np.where(self.array[places] == wanted.array, places, -1)
+        return np.array([self._index.get(label, -1) for label in wanted.array.tolist()], np.int64)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {key: value for key, value in vars(self).items() if key not in ("_index", "_places")}
 
     def _nearest_places(self, numbers: Longs) -> Longs:
         """Return the position of each integer that is a label, and some position for each other."""

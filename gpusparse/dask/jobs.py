@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import dataclasses
 from typing import TYPE_CHECKING, cast, overload
 
@@ -185,10 +184,12 @@ def cut_values(
     shards = Shards(edges, options, n, client)
     cuts = cast(Cuts | Array, aligned(cuts, shards.labels))
     packed = cuts if isinstance(cuts, Cuts) else Cuts.from_masks(cuts)
-    if n is None and packed.n > shards.labels.n:
+    has_names = packed._made_for is not None and packed._made_for.names is not None
+    if n is None and packed.n > shards.labels.n and not has_names:
         shards.use_positions(packed.n)
     batches = CutBatches(cuts, shards.labels, lambda _: backends.choose("numpy"))
-    shared = shards.dask.delayed(copy.copy(packed), traverse=False)
+    matched = batches.source if isinstance(batches.source, Cuts) else packed
+    shared = shards.dask.delayed(Cuts(matched._held, len(matched)), traverse=False)  # It goes by position.
     tasks = shards.map(measures.cut_values, lambda _: (shared, direction))
     return batches.deliver(shards.compute(reduce_tree(tasks, _total)))
 

@@ -9,41 +9,40 @@ from numpy.typing import NDArray
 from .. import backend as backends, progress
 from ..arrays import Array, Element, Flags, Floats, PackedCuts
 from ..backend import Backend
-from ..core.alignment import aligned, columns_for
-from ..core.cuts import Cuts
+from ..core.alignment import aligned, row_names
+from ..core.cuts import Cuts, made_for
 from ..core.labels import Labels
 from ..core.masks import CUTS_PER_TILE, batch_size, boolean_batches, mask_array, tile_count
+from ..core.query_cache import QueryCache
 from ..core.sets import Sets
 from ..errors import InputError, warn
+from .following import in_graph_order
 
 VERTICES_PER_MEMBER_COST = 16  # A member of a small set costs as much as this many vertices of a packed cut.
-
-
-def _in_order(cuts: Cuts, labels: Labels) -> Cuts:
-    if cuts._numbered and labels.are_shuffled_numbers:
-        warn(
-            f"bits go by position, and the graph's labels are not in ascending order: bit 0 is the vertex "
-            f"{labels.name(0)!r}; Cuts.from_samples matches by label"
-        )
-    if cuts._keys is None or isinstance(cuts._held, Sets):
-        return cuts
-    return Cuts(cuts._held.take(columns_for(cuts._keys, labels), axis=1), len(cuts))
 
 
 class CutBatches:
     """The `cuts` argument of a query, matched to the vertices and handed to a backend a batch at a time."""
 
-    def __init__(self, cuts: object, labels: Labels, backend_for: Callable[[int], Backend]) -> None:
+    def __init__(
+        self,
+        cuts: object,
+        labels: Labels,
+        backend_for: Callable[[int], Backend],
+        tell: Callable[[str], None] = warn,
+    ) -> None:
         """Check the cuts against the labels.
 
-        `backend_for` picks the primitives for work that is worth this many cuts.
+        `backend_for` picks the primitives for work that is worth this many cuts. `tell` gives a warning.
         """
+        self.labels = labels
         self.n = labels.n
         self.single = False  # It tells whether one mask was given, for which the result is a scalar.
         self.sets: Sets | None = None
+        self.names = cuts._names if isinstance(cuts, Cuts) else row_names(cuts)
         self.source: Cuts | Array
         if isinstance(cuts, Cuts):
-            self.source = _in_order(cuts, labels)
+            self.source = in_graph_order(cuts, labels, tell)
             self.on_device = self.source._from_device
             self.sets = self.source._held if isinstance(self.source._held, Sets) else None
             length = self.source.n
@@ -62,6 +61,7 @@ class CutBatches:
             if self.sets is None
             else 1 + VERTICES_PER_MEMBER_COST * len(self.sets.members) // self.n
         )
+        self.work = work  # The query costs as much as this many packed cuts.
         self.backend = backend_for(work)
 
     def mask(self) -> Flags:
@@ -71,20 +71,29 @@ class CutBatches:
         return cast(Flags, next(boolean_batches(self.source, 1, self.backend))[0])
 
     def __iter__(self) -> Iterator[tuple[slice, PackedCuts]]:
-        """Yield each batch's place among the results, and its words."""
-        size = batch_size(self.n, self.backend)
+        # Packed cuts need no room for masks, so more go at once.
+        return self.in_batches(
+            batch_size(self.n // 4 if isinstance(self.source, Cuts) else self.n, self.backend)
+        )
+
+    def in_batches(self, size: int) -> Iterator[tuple[slice, PackedCuts]]:
+        """Yield each batch's place among the results, and its words. The cuts of a batch fill whole tiles."""
         backend = self.backend
         batches: Iterator[PackedCuts]
         if isinstance(self.source, Cuts):
-            size = batch_size(self.n // 4, backend)  # Packed cuts need no room for masks, so more go at once.
-            firsts = range(0, tile_count(self.count), size // CUTS_PER_TILE)
             step = size // CUTS_PER_TILE
+            firsts = range(0, tile_count(self.count), step)
             batches = (backends.move(self.source._tiles(at, at + step), backend) for at in firsts)
         else:
             batches = map(backend.pack_cuts, boolean_batches(self.source, size, backend))
         for start, batch in zip(range(0, self.count, size), batches, strict=True):
             progress.report("Evaluating cuts", start / self.count)
             yield slice(start, min(start + size, self.count)), batch
+
+    def small_sets(self, cache: QueryCache) -> Sets | None:
+        """Return the cuts by their members if they are held so, and the backend has the edges; else None."""
+        beside = cache.edges.on_device == self.backend.ON_DEVICE
+        return self.sets.on(self.backend) if self.sets is not None and beside else None
 
     def results(self) -> Floats:
         return self.backend.xp.zeros(self.count, np.float64)
@@ -103,4 +112,4 @@ class CutBatches:
         return values[0] if self.single else values
 
     def deliver_cuts(self, words: PackedCuts) -> Cuts:
-        return Cuts(self.where_asked(words), self.count, self.on_device)
+        return made_for(Cuts(self.where_asked(words), self.count, self.on_device), self.labels, self.names)

@@ -21,7 +21,7 @@ from ..backend import Backend
 from ..core.base import labels_of, on_own_device
 from ..core.cuts import CutsLike, ManyCuts
 from ..core.edges import Edges
-from ..core.graph import Graph, cache_of, edges_of
+from ..core.graph import Graph, cache_of, edges_of, refuse_sketch
 from ..core.inputs import OneMask
 from ..core.query_cache import QueryCache
 from ..core.sets import Sets
@@ -29,6 +29,7 @@ from ..core.signs import non_negative_edges, warn_of_negative_weights
 from ..errors import InputError, warn
 from .batches import CutBatches
 from .primitives import edge_plan, host_steps, primitives
+from .set_flows import flows_between
 
 
 def checked_direction(edges: Edges, direction: Direction) -> Direction:
@@ -56,25 +57,21 @@ def _measure_batches(batches: CutBatches, measure: Callable[[PackedCuts, int], F
     return values
 
 
-def small_sets(cache: QueryCache, batches: CutBatches) -> Sets | None:
-    """Return the cuts by their members if they are held so, and the backend has the edges; else None."""
-    beside = cache.edges.on_device == batches.backend.ON_DEVICE
-    return batches.sets.on(batches.backend) if batches.sets is not None and beside else None
-
-
 def sum_sets(cache: QueryCache, ops: Backend, sets: Sets, direction: Direction) -> Floats:
     """Return the values of small sets, in a time that goes by their volume."""
     tables = [cache.edges] * (direction != "in") + ([cache.transposed()] if direction != "out" else [])
     return sets.totals(
         ops,
-        reduce(operator.add, (primitives(ops).sum_weight_outside(edges.csr, sets, sets) for edges in tables)),
+        reduce(
+            operator.add, (primitives(ops).sum_weight_to(edges.csr, sets, sets, False) for edges in tables)
+        ),
     )
 
 
 def sum_cuts(cache: QueryCache, batches: CutBatches, direction: Direction) -> Floats:
     """Return the values of the cuts, where the backend computes."""
     ops = batches.backend
-    if (sets := small_sets(cache, batches)) is not None:
+    if (sets := batches.small_sets(cache)) is not None:
         return sum_sets(cache, ops, sets, direction)
     plan = edge_plan(cache, ops)
     if batches.count == 1:
@@ -83,14 +80,22 @@ def sum_cuts(cache: QueryCache, batches: CutBatches, direction: Direction) -> Fl
 
 
 @overload
-def cut_values(g: Graph, cuts: ManyCuts, direction: Direction = "out") -> Floats: ...
+def cut_values(
+    g: Graph, cuts: ManyCuts, direction: Direction = "out", *, to: CutsLike | None = None
+) -> Floats: ...
 @overload
-def cut_values(g: Graph, cuts: OneMask, direction: Direction = "out") -> np.float64: ...
+def cut_values(
+    g: Graph, cuts: OneMask, direction: Direction = "out", *, to: OneMask | None = None
+) -> np.float64: ...
 @overload
-def cut_values(g: Graph, cuts: CutsLike, direction: Direction = "out") -> Floats | np.float64: ...
+def cut_values(
+    g: Graph, cuts: CutsLike, direction: Direction = "out", *, to: CutsLike | None = None
+) -> Floats | np.float64: ...
 @on_own_device
-def cut_values(g: Graph, cuts: CutsLike, direction: Direction = "out") -> Floats | np.float64:
-    """Sum the weight that crosses each of many cuts, exactly.
+def cut_values(
+    g: Graph, cuts: CutsLike, direction: Direction = "out", *, to: CutsLike | None = None
+) -> Floats | np.float64:
+    """Sum the weight that crosses each of many cuts, or that goes from one set to another, exactly.
 
     Parameters
     ----------
@@ -102,6 +107,10 @@ def cut_values(g: Graph, cuts: CutsLike, direction: Direction = "out") -> Floats
     direction : {"out", "in", "both"}
         The weight that leaves S, that enters it, or their sum. In an undirected graph a crossing edge counts
         once, whatever the direction.
+    to : Cuts or masks, optional
+        A set T for each S, in place of the rest of the graph. If either argument has one set, that serves all
+        of the other's. S and T may overlap: the value sums the entries of `g.to_scipy()` in the rows of S and
+        the columns of T. So a loop in both counts, and an undirected edge within both counts twice.
 
     Returns
     -------
@@ -111,7 +120,8 @@ def cut_values(g: Graph, cuts: CutsLike, direction: Direction = "out") -> Floats
     Raises
     ------
     InputError
-        If the cuts are not over the vertices of `g`, or a mask has other values.
+        If the cuts are not over the vertices of `g`, a mask has other values, or `to` has another number of
+        sets. A sketch is refused, since it promises nothing about flows from set to set.
 
     Examples
     --------
@@ -121,7 +131,12 @@ def cut_values(g: Graph, cuts: CutsLike, direction: Direction = "out") -> Floats
     array([1., 2.])
     >>> float(gs.cut_values(g, [1, 0, 0], "in"))
     4.0
+    >>> gs.cut_values(g, [[1, 0, 0], [0, 0, 1]], to=[1, 1, 0])
+    array([1., 4.])
     """
+    if to is not None:
+        refuse_sketch(g)
+        return flows_between(g, cuts, to, checked_direction(edges_of(g), direction))
     cache, batches, direction = _checked_query(g, cuts, direction)
     return batches.deliver(sum_cuts(cache, batches, direction))
 
@@ -164,7 +179,7 @@ def volume(g: Graph, cuts: CutsLike, direction: Direction = "out") -> Floats | n
     array([3.])
     """
     cache, batches, direction = _checked_query(g, cuts, direction)
-    if (sets := small_sets(cache, batches)) is not None:
+    if (sets := batches.small_sets(cache)) is not None:
         return batches.deliver(sets.totals(batches.backend, cache.vertex_weights(direction)[sets.members]))
     degrees = cache.for_vertices(batches.backend, direction)
     values = _measure_batches(batches, lambda words, count: degrees.sum_vertices(words, True)[:count])
@@ -179,7 +194,7 @@ def _ratio(
 ) -> Floats | np.float64:
     """Return the `formula` of each cut's value and the volumes of its two sides."""
     ops = batches.backend
-    if (sets := small_sets(cache, batches)) is not None:
+    if (sets := batches.small_sets(cache)) is not None:
         weights = cache.vertex_weights(direction)
         inside = sets.totals(ops, weights[sets.members])
         whole = cache.keep(("volume", direction), weights.sum)

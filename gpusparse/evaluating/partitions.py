@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import cast, overload
 
 import numpy as np
 
 from .. import backend as backends, checks
-from ..arrays import Direction, Floats, Integers, Numbers
+from ..arrays import Direction, Flags, Floats, Integers, Numbers
 from ..backend import Backend
-from ..core.alignment import block_numbers
 from ..core.base import labels_of, on_own_device
-from ..core.graph import Graph, cache_of
+from ..core.cuts import Cuts
+from ..core.graph import Graph, cache_of, edges_of
 from ..core.inputs import ManyPartitions, OnePartition, PartitionsLike
 from ..core.masks import batch_size
+from ..core.partitions import partitions_of, whole_numbers
 from ..core.query_cache import QueryCache
 from ..core.signs import warn_of_negative_weights
 from ..errors import InputError
 from .batches import CutBatches
+from .following import in_graph_order
 from .primitives import edge_plan
 
 CUTS_PER_PARTITION_COST = 8  # A partition is taken to cost as much as this many cuts.
@@ -27,24 +30,49 @@ KEYS_PER_CHUNK = 2**18  # This many pairs of a partition and a vertex are summed
 
 def _from_zero(rows: Numbers, start: int) -> Integers:
     """Return rows of any integers, shifted to start from 0."""
-    if rows.dtype.kind == "f" and bool((broken := (rows != rows.round()) | ~(abs(rows) < 2.0**62)).any()):
-        row, column = divmod(int(broken.argmax()), rows.shape[1])
-        raise InputError(
-            f"partition {start + row} has {rows[row, column].item()} at position {column}, not a block number"
-        )
-    rows = rows.astype(np.int64) if rows.dtype.kind in "fb" else rows
+    rows = whole_numbers(rows, start)
     unsigned = np.dtype(f"u{rows.dtype.itemsize}")
     return (rows - rows.min()).astype(unsigned) if rows.size else rows.astype(unsigned)
 
 
-def _batches(g: Graph, blocks: PartitionsLike) -> tuple[QueryCache, CutBatches]:
+def _batches(g: Graph, numbers: Numbers) -> tuple[QueryCache, CutBatches]:
     cache = cache_of(g)
-    labels = labels_of(g)
     return cache, CutBatches(
-        block_numbers(blocks, labels),
-        labels,
-        lambda count: cache.ops_for(CUTS_PER_PARTITION_COST * max(count, 64)),
+        numbers, labels_of(g), lambda count: cache.ops_for(CUTS_PER_PARTITION_COST * max(count, 64))
     )
+
+
+def _induced(g: Graph, is_kept: Flags) -> Graph:
+    """Return the graph with only the edges between the marked vertices."""
+    edges = edges_of(g)
+    is_kept = edges.ops.upload(is_kept)
+    inside = edges.ops.take(is_kept, edges.tails()) & edges.ops.take(is_kept, edges.indices)
+    return Graph(edges.select(inside), labels_of(g), g.backend)
+
+
+def _measured(
+    measure: Callable[[Graph, Numbers], Floats | np.float64],
+    g: Graph,
+    blocks: PartitionsLike | Cuts,
+    drop_unassigned: bool,
+) -> Floats | np.float64:
+    """Return a measure of each partition, on the graph of the vertices that have a block in it."""
+    cache_of(g)  # It refuses what is no graph.
+    labels = labels_of(g)
+    given = in_graph_order(blocks, labels).to_masks() if isinstance(blocks, Cuts) else blocks
+    partitions = partitions_of(given, labels)
+    if not checks.flag("drop_unassigned", drop_unassigned):
+        partitions.require_all_assigned(labels)
+    if partitions.unassigned is None:
+        return measure(g, partitions.numbers)
+    unassigned = np.atleast_2d(backends.to_host(partitions.unassigned))
+    rows = np.where(unassigned, 0, backends.to_host(partitions.numbers))
+    patterns, pattern_of = np.unique(unassigned, axis=0, return_inverse=True)
+    values = np.empty(len(rows))
+    for number, pattern in enumerate(patterns):
+        alike = pattern_of.ravel() == number
+        values[alike] = measure(_induced(g, ~pattern), rows[alike])
+    return values[0] if partitions.numbers.ndim == 1 else values
 
 
 def _between_blocks(cache: QueryCache, batches: CutBatches) -> Iterator[tuple[slice, Integers, Floats]]:
@@ -66,14 +94,24 @@ def _between_blocks(cache: QueryCache, batches: CutBatches) -> Iterator[tuple[sl
         )
 
 
+def _partition_cut(g: Graph, numbers: Numbers) -> Floats | np.float64:
+    cache, batches = _batches(g, numbers)
+    values = batches.results()
+    for span, _, between in _between_blocks(cache, batches):
+        values[span] = between
+    return batches.deliver(values)
+
+
 @overload
-def partition_cut(g: Graph, blocks: ManyPartitions) -> Floats: ...
+def partition_cut(g: Graph, blocks: ManyPartitions, *, drop_unassigned: bool = False) -> Floats: ...
 @overload
-def partition_cut(g: Graph, blocks: OnePartition) -> np.float64: ...
+def partition_cut(g: Graph, blocks: OnePartition, *, drop_unassigned: bool = False) -> np.float64: ...
 @overload
-def partition_cut(g: Graph, blocks: PartitionsLike) -> Floats | np.float64: ...
+def partition_cut(
+    g: Graph, blocks: PartitionsLike, *, drop_unassigned: bool = False
+) -> Floats | np.float64: ...
 @on_own_device
-def partition_cut(g: Graph, blocks: PartitionsLike) -> Floats | np.float64:
+def partition_cut(g: Graph, blocks: PartitionsLike, *, drop_unassigned: bool = False) -> Floats | np.float64:
     """Sum the weight of the edges between different blocks, for each of many partitions.
 
     Parameters
@@ -81,8 +119,10 @@ def partition_cut(g: Graph, blocks: PartitionsLike) -> Floats | np.float64:
     g : Graph
         The graph.
     blocks : array of shape (partitions, n) or (n,)
-        Each vertex's block number. A partition may also be a list of sets of labels, or a mapping or a series
-        from labels to blocks.
+        Each vertex's block, as a number or a name. A partition may also be a list of sets of labels; or a
+        mapping, a series or a frame, from labels to blocks or from blocks to their members.
+    drop_unassigned : bool
+        Leave out the vertices that have no block, with their edges. By default they are refused.
 
     Returns
     -------
@@ -100,11 +140,7 @@ def partition_cut(g: Graph, blocks: PartitionsLike) -> Floats | np.float64:
     >>> float(gs.partition_cut(gs.Graph.from_edges([0, 1, 2], [1, 2, 3]), [7, 7, 3, 5]))
     2.0
     """
-    cache, batches = _batches(g, blocks)
-    values = batches.results()
-    for span, _, between in _between_blocks(cache, batches):
-        values[span] = between
-    return batches.deliver(values)
+    return _measured(_partition_cut, g, blocks, drop_unassigned)
 
 
 def _expected_inside(ops: Backend, rows: Integers, shares: list[Floats]) -> Floats:
@@ -127,14 +163,39 @@ def _expected_inside(ops: Backend, rows: Integers, shares: list[Floats]) -> Floa
     return xp.concatenate(found)
 
 
+def _modularity(g: Graph, numbers: Numbers, resolution: float) -> Floats | np.float64:
+    cache, batches = _batches(g, numbers)
+    total = g.total_weight
+    if not total:
+        raise InputError("modularity needs a graph whose weights do not sum to 0")
+    warn_of_negative_weights(g, "modularity")
+    ops = batches.backend
+    values = batches.results()
+    directions: tuple[Direction, ...] = ("out", "in") if g.directed else ("both",)
+    shares = [
+        ops.upload(cache.vertex_weights(direction)) / (total * (2 - g.directed)) for direction in directions
+    ]
+    for span, rows, between in _between_blocks(cache, batches):
+        values[span] = 1 - between / total - resolution * _expected_inside(ops, rows, shares)
+    return batches.deliver(values)
+
+
 @overload
-def modularity(g: Graph, blocks: ManyPartitions, resolution: float = 1.0) -> Floats: ...
+def modularity(
+    g: Graph, blocks: ManyPartitions, resolution: float = 1.0, *, drop_unassigned: bool = False
+) -> Floats: ...
 @overload
-def modularity(g: Graph, blocks: OnePartition, resolution: float = 1.0) -> np.float64: ...
+def modularity(
+    g: Graph, blocks: OnePartition, resolution: float = 1.0, *, drop_unassigned: bool = False
+) -> np.float64: ...
 @overload
-def modularity(g: Graph, blocks: PartitionsLike, resolution: float = 1.0) -> Floats | np.float64: ...
+def modularity(
+    g: Graph, blocks: PartitionsLike, resolution: float = 1.0, *, drop_unassigned: bool = False
+) -> Floats | np.float64: ...
 @on_own_device
-def modularity(g: Graph, blocks: PartitionsLike, resolution: float = 1.0) -> Floats | np.float64:
+def modularity(
+    g: Graph, blocks: PartitionsLike, resolution: float = 1.0, *, drop_unassigned: bool = False
+) -> Floats | np.float64:
     """Give Newman's modularity of each partition; for a digraph that of Leicht and Newman, as in NetworkX.
 
     Parameters
@@ -145,6 +206,8 @@ def modularity(g: Graph, blocks: PartitionsLike, resolution: float = 1.0) -> Flo
         As for `partition_cut`.
     resolution : float
         The factor of the weight that is expected inside the blocks. A higher one favours smaller blocks.
+    drop_unassigned : bool
+        As for `partition_cut`.
 
     Returns
     -------
@@ -162,18 +225,5 @@ def modularity(g: Graph, blocks: PartitionsLike, resolution: float = 1.0) -> Flo
     >>> float(gs.modularity(gs.Graph.from_edges([0, 2], [1, 3], directed=False), [0, 0, 1, 1]))
     0.5
     """
-    cache, batches = _batches(g, blocks)
-    resolution = checks.real("resolution", resolution)
-    total = g.total_weight
-    if not total:
-        raise InputError("modularity needs a graph whose weights do not sum to 0")
-    warn_of_negative_weights(g, "modularity")
-    ops = batches.backend
-    values = batches.results()
-    directions: tuple[Direction, ...] = ("out", "in") if g.directed else ("both",)
-    shares = [
-        ops.upload(cache.vertex_weights(direction)) / (total * (2 - g.directed)) for direction in directions
-    ]
-    for span, rows, between in _between_blocks(cache, batches):
-        values[span] = 1 - between / total - resolution * _expected_inside(ops, rows, shares)
-    return batches.deliver(values)
+    measure = partial(_modularity, resolution=checks.real("resolution", resolution))
+    return _measured(measure, g, blocks, drop_unassigned)

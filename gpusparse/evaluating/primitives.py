@@ -30,14 +30,15 @@ class EdgePlan(Protocol):
 class Primitives(Protocol):
     """The data-parallel primitives, which every backend has."""
 
-    def plan_edges(
-        self,
-        csr: Csr,
-    ) -> EdgePlan:
-        """Lay out the edges for cut sums."""
+    def plan_edges(self, csr: Csr, first_head: int) -> EdgePlan:
+        """Lay out the edges for cut sums.
 
-    def sum_weight_outside(self, csr: Csr, sets: SetMembers, asked: SetMembers) -> Floats:
-        """For each row that `asked` lists for a set, sum its weight to vertices outside that set."""
+        `first_head` is 0, or else a multiple of eight that halves the vertices into tails and heads. Such a
+        plan is asked only for the weight that leaves sets.
+        """
+
+    def sum_weight_to(self, csr: Csr, sets: SetMembers, asked: SetMembers, inside: bool) -> Floats:
+        """For each row that `asked` lists for a set, sum its weight to the vertices inside that set, or outside."""
 
     def multiply(self, csr: Csr, block: Floats) -> Floats:
         """Multiply the adjacency matrix by a block."""
@@ -63,4 +64,4 @@ host_steps = PerBackend[HostSteps](
 
 def edge_plan(cache: QueryCache, ops: Backend) -> EdgePlan:
     """Return a graph's layout for cut sums on this backend, which only the first query makes."""
-    return cache.keep(ops.NAME, lambda: primitives(ops).plan_edges(cache.edges.csr))
+    return cache.keep(ops.NAME, lambda: primitives(ops).plan_edges(cache.edges.csr, 0))

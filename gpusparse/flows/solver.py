@@ -3,24 +3,28 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Literal, get_args
 
 import numpy as np
 
-from .. import checks
-from ..arrays import Amounts, Flags, Mask
+from .. import backend as backends, checks
+from ..arrays import Amounts, Flags, Longs, Mask
 from ..backend.records import Network
 from ..core.base import labels_of, on_own_device
+from ..core.cuts import Cuts, from_positions
 from ..core.edges import Edges
-from ..core.graph import Graph
+from ..core.graph import Graph, refuse_sketch
+from ..core.partitions import is_collection, members_of
 from ..core.signs import non_negative_edges
 from ..errors import InputError
+from ..evaluating.batches import CutBatches
 from .circulation import network
 from .karger_levine import karger_levine
 from .primitives import compiled_steps
 
+Terminal = Hashable | Iterable[Hashable] | Cuts
 FlowMethod = Literal["auto", "dinic", "karger-levine"]
 METHODS: tuple[FlowMethod, ...] = get_args(FlowMethod)
 DINIC_PHASES = 12  # This many finish most flows. On the others push-relabel is far faster.
@@ -39,7 +43,7 @@ class Flow:
         In the order of `g.edges()`, and int64 with integer capacities. On an undirected edge it is negative
         when it runs from the head to the tail.
     source_side : ndarray of bool
-        The smallest set with the source whose cut has that value.
+        The smallest set with the sources whose cut has that value.
     method : {"dinic", "push-relabel", "karger-levine"}
         The method that finished the flow.
     sample_sizes, paths : tuple of int
@@ -92,7 +96,31 @@ def residual_network(edges: Edges) -> Network:
     )
 
 
-def solve(edges: Edges, source: int, sink: int, method: FlowMethod, seed: int) -> tuple[Flow, Network]:
+def _entries(net: Network, vertices: Longs) -> Longs:
+    """Return the entries of some vertices' rows, one row after another."""
+    sizes = net.indptr[vertices + 1] - net.indptr[vertices]
+    return np.arange(sizes.sum()) + np.repeat(net.indptr[vertices] - (np.cumsum(sizes) - sizes), sizes)
+
+
+def _with_single_terminals(net: Network, sources: Longs, sinks: Longs) -> tuple[Network, int, int]:
+    """Contract the sources to one vertex, and the sinks to another. Both networks share their flow."""
+    if len(sources) == len(sinks) == 1:
+        return net, int(sources[0]), int(sinks[0])
+    n = len(net.indptr) - 1
+    others = np.setdiff1d(np.arange(n), np.concatenate([sources, sinks]))
+    order = np.concatenate([sources, sinks, others])
+    group = np.empty(n, np.int32)
+    group[order] = np.concatenate([np.repeat([0, 1], [len(sources), len(sinks)]), 2 + np.arange(len(others))])
+    entries = _entries(net, order)
+    rows = np.repeat(group[order], np.diff(net.indptr)[order])
+    is_between = rows != group[net.neighbor[entries]]
+    entries = entries[is_between]
+    indptr = np.searchsorted(rows[is_between], np.arange(len(others) + 3))
+    return net._replace(indptr=indptr, neighbor=group[net.neighbor[entries]], edge=net.edge[entries]), 0, 1
+
+
+def solve(edges: Edges, sources: Longs, sinks: Longs, method: FlowMethod, seed: int) -> tuple[Flow, Network]:
+    """Return a maximum flow between two disjoint sets of positions, and its network."""
     edges = edges.on_host()
     steps = compiled_steps()
     net = residual_network(edges)
@@ -100,9 +128,10 @@ def solve(edges: Edges, source: int, sink: int, method: FlowMethod, seed: int) -
     integral = capacity.dtype.kind == "i"
     supply = np.zeros(edges.n, capacity.dtype)
     rounds = []
-    supply[source] = 2**63 - 1 if integral else np.inf
-    supply[sink] = -supply[source]
-    at_source = net.edge[net.indptr[source] : net.indptr[source + 1]]
+    supply[sources] = 2**63 - 1 if integral else np.inf
+    supply[sinks] = -supply[sources[0]]
+    is_source = supply > 0
+    at_source = net.edge[_entries(net, sources)]
     used: Literal["dinic", "push-relabel", "karger-levine"] = "dinic"
     if method == "karger-levine":
         used = method
@@ -114,10 +143,10 @@ def solve(edges: Edges, source: int, sink: int, method: FlowMethod, seed: int) -
     ):
         if not steps.dinic(net, supply, phases=DINIC_PHASES):
             used = "push-relabel"
-            steps.push_relabel(net, source, sink)
+            steps.push_relabel(*_with_single_terminals(net, sources, sinks))
     else:
         steps.saturate(net, supply)
-    side = steps.reachable(net, np.arange(edges.n) == source)
+    side = steps.reachable(net, is_source)
     flows = net.flow[np.maximum(at_source, ~at_source)] * np.where(at_source >= 0, 1, -1)
     value = sum(flows.tolist()) if integral else cut_capacity(edges, side)
     return Flow(value, net.flow, side, used, *zip(*rounds, strict=True)), net
@@ -131,16 +160,41 @@ def cut_capacity(edges: Edges, side: Flags) -> float:
     )
 
 
+def _terminal(g: Graph, given: object, name: str) -> Longs:
+    """Return the positions of a terminal: a label, a collection of labels, a mask, or `Cuts` of one set."""
+    labels = labels_of(g)
+    given = backends.host_value(given)
+    if isinstance(given, Cuts):
+        if len(given) != 1:
+            raise InputError(
+                f"{name} must be one set, but these cuts are {len(given):,}; take a slice of one"
+            )
+    elif not is_collection(given) or (
+        isinstance(given, tuple | frozenset | range) and labels.find(given) is not None
+    ):
+        return np.array([labels.position(given, name)])
+    else:
+        members = members_of(given)
+        is_mask = len(members) == g.n and all(isinstance(item, bool | np.bool_) for item in members)
+        positions = np.flatnonzero(members) if is_mask else labels.positions(members, lambda _: name)
+        given = from_positions([positions], g.n)
+    mask = CutBatches(given, labels, lambda _: backends.choose("numpy")).mask()
+    if not mask.any():
+        raise InputError(f"{name} is an empty set; a flow needs a vertex at each end")
+    return np.flatnonzero(mask)
+
+
 @on_own_device
-def max_flow(g: Graph, s: Hashable, t: Hashable, method: FlowMethod = "auto", *, seed: int = 0) -> Flow:
-    """Find a maximum flow between two vertices, with the weights as capacities. All methods are exact.
+def max_flow(g: Graph, s: Terminal, t: Terminal, method: FlowMethod = "auto", *, seed: int = 0) -> Flow:
+    """Find a maximum flow between two vertices or sets, with the weights as capacities. All methods are exact.
 
     Parameters
     ----------
     g : Graph
         Its weights must not be negative.
-    s, t : hashable
-        The labels of the source and the sink.
+    s, t : label, collection of labels, mask or Cuts
+        The source and the sink. Each may be a set of vertices: a collection of labels, a boolean mask, or
+        `Cuts` with one set. A tuple that is itself a label means that vertex.
     method : {"auto", "dinic", "karger-levine"}
         "auto" runs Dinic's algorithm, and hands hard integer instances to push-relabel. "karger-levine" finds
         paths in ever larger samples, and is for undirected graphs.
@@ -155,7 +209,8 @@ def max_flow(g: Graph, s: Hashable, t: Hashable, method: FlowMethod = "auto", *,
     Raises
     ------
     InputError
-        If a weight is negative, a label is unknown, `s` is `t`, or the method does not suit the graph.
+        If a weight is negative, a label is unknown, `s` and `t` share a vertex or one is empty, or the method
+        does not suit the graph.
 
     References
     ----------
@@ -168,13 +223,18 @@ def max_flow(g: Graph, s: Hashable, t: Hashable, method: FlowMethod = "auto", *,
     >>> g = gs.Graph.from_edges([0, 0, 1, 2], [1, 2, 3, 3], [3, 2, 1, 5])
     >>> gs.max_flow(g, 0, 3).value
     3
+    >>> gs.max_flow(g, {0, 2}, {3}).value
+    6
     """
+    refuse_sketch(g)
     edges = non_negative_edges(g, "max_flow")
-    labels = labels_of(g)
-    source, sink = labels.position(s, "s"), labels.position(t, "t")
-    if source == sink:
-        raise InputError(f"s and t are the same vertex, {s!r}; a flow needs two different ones")
+    sources, sinks = _terminal(g, s, "s"), _terminal(g, t, "t")
+    if len(shared := np.intersect1d(sources, sinks)):
+        relation = "are the same vertex" if len(sources) == len(sinks) == 1 else "share a vertex"
+        raise InputError(
+            f"s and t {relation}, {labels_of(g).name(shared[0])!r}; a flow needs two different ones"
+        )
     if checks.choice("method", method, METHODS) == "karger-levine" and g.directed:
         raise InputError("the method 'karger-levine' is for undirected graphs; use 'auto' for a directed one")
-    flow, _ = solve(edges, source, sink, method, checks.seed(seed))
+    flow, _ = solve(edges, sources, sinks, method, checks.seed(seed))
     return flow

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from decimal import Context, Decimal
 from typing import Any
 
@@ -19,6 +19,8 @@ ODD_NUMBER = re.compile(  # It matches an integer between NULs that is not writt
     r"(?<![^\0])(?=[-+.0-9])(?!-?[1-9][0-9]*+(?![^\0]))[-+]?([0-9]{1,40}\.?[0-9]{0,40}|\.[0-9]{1,40})"
     r"(e[-+]?[0-9]{1,2})?(?![^\0])"
 )
+SHOWN_LABELS = 5  # A message names this many.
+UNASSIGNED_HINT = "drop_unassigned=True (--drop-unassigned) leaves such vertices out"
 EXACT = Context(prec=100)
 
 
@@ -42,6 +44,30 @@ def label_array(names: Iterable[Hashable]) -> Array:
 
 def names_hint(attribute: str) -> str:
     return f"read the graph with names={attribute!r} (--names)"
+
+
+def some_labels(labels: Sequence[Hashable]) -> str:
+    """Return the first few labels, for a message."""
+    more = f" and {len(labels) - SHOWN_LABELS:,} more" if len(labels) > SHOWN_LABELS else ""
+    return ", ".join(map(repr, labels[:SHOWN_LABELS])) + more
+
+
+def stray_warning(strays: Sequence[Hashable]) -> str:
+    """Return the warning about labels that were given, but name no vertex."""
+    distinct = list(dict.fromkeys(strays))
+    if len(distinct) == 1:
+        return f"{distinct[0]!r} is no vertex of the graph, and is ignored"
+    return f"{some_labels(distinct)} are no vertices of the graph, and are ignored"
+
+
+def unassigned_message(vertices: Sequence[Hashable]) -> str:
+    """Return the refusal of vertices that are in no block."""
+    subject = (
+        f"the vertex {vertices[0]!r} is"
+        if len(vertices) == 1
+        else f"the vertices {some_labels(vertices)} are"
+    )
+    return f"{subject} in no block; {UNASSIGNED_HINT}"
 
 
 def _spelling_of_number(found: re.Match[str]) -> str:

@@ -17,6 +17,25 @@ def text_lines(lines: list[str], mark: str = "") -> bytes:
     return "".join(f"{mark}{line}\n" for line in lines).encode()
 
 
+def number_text(value: float) -> str:
+    """Return a number for people: a whole one in full, and any other to six digits."""
+    return (
+        f"{value:,.0f}"
+        if abs(value) < 2**53 and (value == int(value) or abs(value) >= 1e5)
+        else f"{value:,.6g}"
+    )
+
+
+def aligned_lines(rows: list[list[str]], text_columns: int) -> str:
+    """Return a table for people. Its first columns are aligned to the left, and the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    sides = ["<" if column < text_columns else ">" for column in range(len(widths))]
+    return "\n".join(
+        "  ".join(f"{cell:{side}{width}}" for cell, side, width in zip(row, sides, widths, strict=True))
+        for row in rows
+    )
+
+
 def text_rows(
     columns: Sequence[Array | str], delimiter: str, names: pa.Array | None = None, end: Array | str = "\n"
 ) -> Iterator[bytes]:

@@ -250,11 +250,12 @@ def _flow(
         finite = _numbers([min(value, enough) for value in given], summed=not G.directed)
         G.cache[Flow, capacity] = G.graph(finite), G.graph(np.array([value == math.inf for value in given]))
     graph, unlimited = G.cache[Flow, capacity]
+    terminals = np.array([G.index[s]]), np.array([G.index[t]])
     if unlimited.m:
-        unbounded, _ = solve(edges_of(unlimited), G.index[s], G.index[t], "auto", 0)
+        unbounded, _ = solve(edges_of(unlimited), *terminals, "auto", 0)
         if unbounded.value:
             raise nx.NetworkXUnbounded("Infinite capacity path, flow unbounded above.")
-    return graph, *solve(edges_of(graph), G.index[s], G.index[t], "auto", 0)
+    return graph, *solve(edges_of(graph), *terminals, "auto", 0)
 
 
 @exactly

@@ -14,7 +14,7 @@ from ..arrays import Count, Direction, Floats, Longs, Mask, PackedCuts, Words
 from ..backend import Backend, RandomStream
 from ..backend.records import SWEEPS_PER_NOISE_ROW
 from ..core.base import labels_of, on_own_device
-from ..core.cuts import Cuts, CutsLike
+from ..core.cuts import Cuts, CutsLike, made_for
 from ..core.edges import MemoryReserve
 from ..core.formulas import formula, item_numbers
 from ..core.graph import Graph, cache_of
@@ -335,5 +335,5 @@ def max_cut(
             words, values = mixed, new_values
     if _climb_one(ops, climber, words, int(values.argmax())):
         values = values_of(words)
-    cuts = Cuts(words, replicas)
+    cuts = made_for(Cuts(words, replicas), labels_of(g))
     return MaxCut(float(values.max()), cuts[int(values.argmax())], values, cuts, made)

@@ -15,7 +15,7 @@ from ..core.masks import CUTS_PER_TILE
 from ..core.query_cache import QueryCache
 from ..core.sets import Sets
 from ..evaluating.batches import CutBatches
-from ..evaluating.measures import small_sets, sum_sets
+from ..evaluating.measures import sum_sets
 from ..evaluating.primitives import edge_plan
 from .primitives import primitives
 from .rows.small_sets import Moments, RowIndex
@@ -43,7 +43,7 @@ def answer_by_rows(cache: QueryCache, tables: Tables, batches: CutBatches, direc
     directed = cache.edges.directed
     way: Direction = direction if directed else "both"
     complements = COMPLEMENTS[direction if directed else "out"] if len(tables.samples) else []
-    sets = small_sets(cache, batches)
+    sets = batches.small_sets(cache)
     found = (
         None if sets is None else _rows_of_small_sets(cache, tables, batches.backend, sets, way, complements)
     )
@@ -93,7 +93,7 @@ def answer_by_corrections(
     way: Direction = direction if cache.edges.directed else "both"
     found = None
     is_quicker_packed = ops.ON_DEVICE and batches.count * batches.n <= MAX_PACKED_DEVICE_BITS
-    if not is_quicker_packed and (sets := small_sets(cache, batches)) is not None:
+    if not is_quicker_packed and (sets := batches.small_sets(cache)) is not None:
         parts = range(len(corrections.mass))
         rows = cache.keep(
             "members", lambda: [MemberRows.of(ops, corrections, part, sets.n) for part in parts]

@@ -16,6 +16,7 @@ from ..backend.records import Tables
 from ..core.base import GraphOrSketch, on_own_device
 from ..core.cuts import CutsLike, ManyCuts
 from ..core.edges import DEVICE_HEADROOM, Edges, Transfer
+from ..core.graph import refuse_sketch
 from ..core.inputs import OneMask
 from ..core.labels import Labels
 from ..core.query_cache import QueryCache
@@ -171,13 +172,19 @@ class Sketch(GraphOrSketch):
         return self._array_bytes() + self._labels.nbytes
 
     @overload
-    def query(self, cuts: ManyCuts, direction: Direction = "out") -> Estimate[Floats]: ...
+    def query(self, cuts: ManyCuts, direction: Direction = "out", *, to: None = None) -> Estimate[Floats]: ...
     @overload
-    def query(self, cuts: OneMask, direction: Direction = "out") -> Estimate[np.float64]: ...
+    def query(
+        self, cuts: OneMask, direction: Direction = "out", *, to: None = None
+    ) -> Estimate[np.float64]: ...
     @overload
-    def query(self, cuts: CutsLike, direction: Direction = "out") -> Estimate[Floats | np.float64]: ...
+    def query(
+        self, cuts: CutsLike, direction: Direction = "out", *, to: None = None
+    ) -> Estimate[Floats | np.float64]: ...
     @on_own_device
-    def query(self, cuts: CutsLike, direction: Direction = "out") -> Estimate[Floats | np.float64]:
+    def query(
+        self, cuts: CutsLike, direction: Direction = "out", *, to: None = None
+    ) -> Estimate[Floats | np.float64]:
         """Estimate what `cut_values` gives on the graph.
 
         The promise holds for cuts that were chosen without sight of the sketch's answers.
@@ -188,6 +195,8 @@ class Sketch(GraphOrSketch):
             As for `cut_values`.
         direction : {"out", "in", "both"}
             As for `cut_values`.
+        to : None
+            Any set is refused: a sketch promises nothing about flows from set to set.
 
         Returns
         -------
@@ -213,24 +222,24 @@ class Sketch(GraphOrSketch):
         >>> bool(abs(sk.query(cuts).values / gs.cut_values(g, cuts) - 1).max() < 0.1)
         True
         """
-        batches, (values, stderr, _) = self._answer(cuts, direction)
+        batches, (values, stderr, _) = self._answer(cuts, direction, to)
         return Estimate(values[0], stderr[0]) if batches.single else Estimate(values, stderr)
 
     @overload
     def interval(
-        self, cuts: ManyCuts, confidence: float = 0.95, direction: Direction = "out"
+        self, cuts: ManyCuts, confidence: float = 0.95, direction: Direction = "out", *, to: None = None
     ) -> tuple[Floats, Floats]: ...
     @overload
     def interval(
-        self, cuts: OneMask, confidence: float = 0.95, direction: Direction = "out"
+        self, cuts: OneMask, confidence: float = 0.95, direction: Direction = "out", *, to: None = None
     ) -> tuple[np.float64, np.float64]: ...
     @overload
     def interval(
-        self, cuts: CutsLike, confidence: float = 0.95, direction: Direction = "out"
+        self, cuts: CutsLike, confidence: float = 0.95, direction: Direction = "out", *, to: None = None
     ) -> tuple[Floats | np.float64, Floats | np.float64]: ...
     @on_own_device
     def interval(
-        self, cuts: CutsLike, confidence: float = 0.95, direction: Direction = "out"
+        self, cuts: CutsLike, confidence: float = 0.95, direction: Direction = "out", *, to: None = None
     ) -> tuple[Floats | np.float64, Floats | np.float64]:
         """Give an interval for each cut, which holds its value with at least a given probability.
 
@@ -246,6 +255,8 @@ class Sketch(GraphOrSketch):
             chance of a miss by k.
         direction : {"out", "in", "both"}
             As for `cut_values`.
+        to : None
+            Any set is refused: a sketch promises nothing about flows from set to set.
 
         Returns
         -------
@@ -268,7 +279,7 @@ class Sketch(GraphOrSketch):
         True
         """
         confidence = checks.fraction("confidence", confidence)
-        batches, (values, stderr, rounding) = self._answer(cuts, direction)
+        batches, (values, stderr, rounding) = self._answer(cuts, direction, to)
         factor = chebyshev_factor(confidence) if self._parts else bernstein_factor(confidence, self.samples)
         margin = factor * stderr
         if rounding is not None:
@@ -278,7 +289,9 @@ class Sketch(GraphOrSketch):
         low, high = (values - margin).clip(0), (values + margin).clip(0)
         return (low[0], high[0]) if batches.single else (low, high)
 
-    def _answer(self, cuts: CutsLike, direction: Direction) -> tuple[CutBatches, Answers]:
+    def _answer(self, cuts: CutsLike, direction: Direction, to: object) -> tuple[CutBatches, Answers]:
+        if to is not None:
+            refuse_sketch(self)
         checks.choice("direction", direction, DIRECTIONS)
         cache = self._cache
         batches = CutBatches(cuts, self._labels, cache.ops_for)

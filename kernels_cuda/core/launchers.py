@@ -21,6 +21,7 @@ from ..runtime import (
     resident,
     upload as upload,
 )
+from .shuffling import shuffle as shuffle
 from .structure import (
     expand_rows as expand_rows,
     gather_rows as gather_rows,

@@ -176,24 +176,28 @@ def _sum_matrix(plan: EdgePlan, words: Words, direction: Direction) -> Floats:
     n = words.shape[1]
     both = direction == "both"
     values = cupy.zeros(512 * len(words))
-    groups = -(-n // 8)
+    skipped = plan.first_head // 8
+    groups = -(-n // 8) - skipped
     flip = np.uint32(0 if direction == "in" else 0xFFFFFFFF)
     if both not in plan.matrices:
         matrix = cupy.zeros((8 * groups, 8 * groups))
-        matrix[plan.tails, plan.heads] = plan.weight
+        matrix[plan.tails, plan.heads - plan.first_head] = plan.weight
         plan.matrices[both] = cupy.ascontiguousarray(matrix + matrix.T) if both else matrix
-    for span in spans(len(words), MATRIX_BYTES * groups, MAX_TILES_PER_LAUNCH):
+    for span in spans(len(words), MATRIX_BYTES * (skipped + groups), MAX_TILES_PER_LAUNCH):
         lines = resident(words[span]).view(np.uint32)
         tiles = span.stop - span.start
-        outside = cupy.empty((groups, 512 * tiles), np.uint8)
+        outside = cupy.empty((skipped + groups, 512 * tiles), np.uint8)
         partial = cupy.empty((groups, 512 * tiles), np.float64)
-        launch("evaluating/cuts.group_vertices", (groups, tiles), 512, lines, np.int64(n), flip, outside)
+        launch(
+            "evaluating/cuts.group_vertices", (len(outside), tiles), 512, lines, np.int64(n), flip, outside
+        )
         launch(
             "evaluating/cuts.weigh_matrix",
             (groups, -(-tiles // 4)),
             512,
             plan.matrices[both],
             outside,
+            outside[skipped:],
             np.int32(tiles),
             partial,
         )
@@ -214,6 +218,7 @@ class EdgePlan:
     weight: Floats | None  # Other weights are held here, unless all are 1.
     bits: int
     is_full: bool = False
+    first_head: int = 0  # A full matrix starts with this vertex's column.
     matrices: dict[bool, Floats] = field(default_factory=dict)
 
     @cached_property
@@ -241,7 +246,7 @@ class EdgePlan:
         return _sum_planes(self, cupy.stack([resident(words) for words in planes], axis=1), "both")
 
 
-def plan_edges(csr: Csr) -> EdgePlan:
+def plan_edges(csr: Csr, first_head: int) -> EdgePlan:
     indptr, indices, weight = csr
     n, m = len(indptr) - 1, len(indices)
     small = None
@@ -257,9 +262,18 @@ def plan_edges(csr: Csr) -> EdgePlan:
     if is_on_host(indices) and 2 * (8 * n + m * (9 if weight is None else 16)) > free:
         tails = np.repeat(np.arange(n, dtype=np.int32), np.diff(download(indptr)))
         return EdgePlan(tails, indices, small, weight, bits)
-    is_full = weight is not None and m > max(MIN_DENSE_SHARE * n * n, MIN_DENSE_EDGES) and 64 * n * n < free
+    entries = (n - first_head) ** 2
+    is_full = (
+        weight is not None and m > max(MIN_DENSE_SHARE * entries, MIN_DENSE_EDGES) and 64 * entries < free
+    )
     return EdgePlan(
-        expand_rows(indptr, m), resident(indices), resident(small), resident(weight), bits, is_full
+        expand_rows(indptr, m),
+        resident(indices),
+        resident(small),
+        resident(weight),
+        bits,
+        is_full,
+        first_head,
     )
 
 

@@ -304,8 +304,8 @@ extern "C" __global__ void __launch_bounds__(512)
 
 // Block (x, y) sums the rows 8x to 8x + 7 of a full matrix for the tiles 4y to 4y + 3. For eight columns at a
 // time, a table holds each row's 256 subset sums, so that one addition serves eight edges.
-extern "C" __global__ void __launch_bounds__(512)
-    weigh_matrix(const double* matrix, const u8* outside, int tiles, double* partial) {
+extern "C" __global__ void __launch_bounds__(512) weigh_matrix(
+    const double* matrix, const u8* rows_outside, const u8* outside, int tiles, double* partial) {
     __shared__ double table[8][256];
     i64 groups = gridDim.x, cuts = 512 * (i64)tiles, cut = 2048 * blockIdx.y + threadIdx.x;
     int row = threadIdx.x / 64, subset = threadIdx.x % 64;
@@ -313,7 +313,7 @@ extern "C" __global__ void __launch_bounds__(512)
     double total[4] = {};
 #pragma unroll
     for (int k = 0; k < 4; ++k)
-        inside[k] = cut + 512 * k < cuts ? 255 ^ outside[blockIdx.x * cuts + cut + 512 * k] : 0;
+        inside[k] = cut + 512 * k < cuts ? 255 ^ rows_outside[blockIdx.x * cuts + cut + 512 * k] : 0;
     for (i64 group = 0; group < groups; ++group) {
         const double* entries = matrix + ((8 * blockIdx.x + row) * groups + group) * 8;
         double sum = 0;

@@ -62,14 +62,18 @@ def _segments(groups: Longs) -> Longs:
     return np.stack([first, np.minimum(first + longest, ends), digit, place], axis=1)
 
 
+def measure_digits(weight: Floats) -> tuple[int, int, int]:
+    """Return the lowest place that has a digit, the places from there to the highest, and the digits in all."""
+    found = resident(np.array([-UNIT, -UNIT, 0], np.int64))
+    launch_tiles("evaluating/digits.measure_digits", len(weight), weight, np.int64(len(weight)), found)
+    highest, lowest_negated, digits = download(found).tolist()
+    return -lowest_negated, highest + lowest_negated + 1, digits
+
+
 def list_digits(tails: Ints, heads: Ints, weight: Floats, otherwise: float) -> DigitLists | None:
     """Return the lists, if they fit and are counted in fewer instructions than `otherwise` edges would be."""
     m = len(weight)
-    found = resident(np.array([-UNIT, -UNIT, 0], np.int64))
-    launch_tiles("evaluating/digits.measure_digits", m, weight, np.int64(m), found)
-    highest, lowest_negated, digits = download(found).tolist()
-    lowest = -lowest_negated
-    places = highest - lowest + 1
+    lowest, places, digits = measure_digits(weight)
     if not (
         0 < places <= MAX_PLACES and digits <= MAX_MEAN_DIGITS * m and has_room(MEMORY_HEADROOM * 8 * digits)
     ):

@@ -22,7 +22,7 @@ def multiply(csr: Csr, block: Floats) -> Floats:
     return out
 
 
-def sum_weight_outside(csr: Csr, sets: SetMembers, asked: SetMembers) -> Floats:
+def sum_weight_to(csr: Csr, sets: SetMembers, asked: SetMembers, inside: bool) -> Floats:
     count = len(asked.members)
     indptr, indices, weight = (resident(array) for array in csr)
     rows = resident(asked.members)
@@ -33,12 +33,13 @@ def sum_weight_outside(csr: Csr, sets: SetMembers, asked: SetMembers) -> Floats:
     out = cupy.empty(count, np.float64)
     most_entries = count * min(sets.n, len(csr.indices))  # Their true number would take a wait.
     RowSums(count, most_entries, sum_bytes=8).launch(
-        "evaluating/rows.sum_weight_outside",
+        "evaluating/rows.sum_weight_to",
         indptr,
         indices,
         weight,
         *of_sets,
         np.int64(len(sets.starts) - 1),
+        np.int32(inside),
         *pieces,
         out,
     )

@@ -21,18 +21,18 @@ extern "C" __global__ void measure_rows(const i64* indptr, const int* rows, i64 
 
 // `bounds` lays the `count` rows that are asked end to end. Heads are looked for among the sorted members of
 // the row's set.
-extern "C" __global__ void __launch_bounds__(THREADS) sum_weight_outside(
+extern "C" __global__ void __launch_bounds__(THREADS) sum_weight_to(
     const i64* indptr, const int* indices, const double* weight, const i64* starts, const int* members,
-    const i64* row_starts, const int* rows, i64 sets, const i64* bounds, i64 count, int piece_length,
-    double* out, int slots, u64* scratch) {
+    const i64* row_starts, const int* rows, i64 sets, int inside, const i64* bounds, i64 count,
+    int piece_length, double* out, int slots, u64* scratch) {
     Team team(32);
     auto add = [&](Piece piece, double* total) {
         i64 set = last_at_most(row_starts, 1, sets, piece.row), size = starts[set + 1] - starts[set];
         i64 shift = indptr[rows[piece.row]] - bounds[piece.row];
         const int* own = members + starts[set];
         team.each(piece.start + shift, piece.stop + shift, [&](i64 edge) {
-            if (!size || own[last_at_most(own, 1, size, indices[edge])] != indices[edge])
-                *total += weight ? weight[edge] : 1.0;
+            bool is_member = size && own[last_at_most(own, 1, size, indices[edge])] == indices[edge];
+            if (is_member == inside) *total += weight ? weight[edge] : 1.0;
         });
     };
     sum_pieces<double, 1>(

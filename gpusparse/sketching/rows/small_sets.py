@@ -69,7 +69,7 @@ class RowIndex(NamedTuple):
         asked = _items_of(ops, sets, self.in_rows if complement else self.out_rows)
         rows = asked.members
         owner = asked.owners(ops)
-        crossed = evaluating_primitives(ops).sum_weight_outside(self.samples, sets, asked)
+        crossed = evaluating_primitives(ops).sum_weight_to(self.samples, sets, asked, False)
         count = self.tables.row_count[rows]
         share = self.tables.row_weight[rows] / count  # One sample stands for this weight.
         variance = asked.totals(ops, share * share / (count - 1) * crossed * (count - crossed))

@@ -1,0 +1,1 @@
+"""Sums between the blocks of partitions, on the CPU."""

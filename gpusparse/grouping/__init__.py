@@ -1,0 +1,1 @@
+"""Flows between the blocks of partitions, and their null model."""
