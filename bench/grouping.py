@@ -29,7 +29,10 @@ def graphs() -> Iterator[tuple[str, gs.Graph]]:
     unit = gs.generators.random_digraph(5000, 2 * 10**6)
     yield "random, n 5,000, m 2M, unit", unit
     yield "the same, float32", reweighted(unit, "log-normal float32, σ = 2")
-    yield "random, n 100,000, m 5M, float64", gs.generators.random_digraph(10**5, 5 * 10**6, weights="uniform")
+    yield (
+        "random, n 100,000, m 5M, float64",
+        gs.generators.random_digraph(10**5, 5 * 10**6, weights="uniform"),
+    )
 
 
 def set_to_set(name: str, g: gs.Graph) -> None:
@@ -38,11 +41,16 @@ def set_to_set(name: str, g: gs.Graph) -> None:
     true = ((masks[0][:CHECKED] @ g.to_scipy()) * masks[1][:CHECKED]).sum(axis=1)
     cells = []
     for form, (sets, others) in {"masks": masks, "Cuts": packed}.items():
-        runners = {"cuts": partial(gs.cut_values, g, sets), "flows": partial(gs.cut_values, g, sets, to=others)}
+        runners = {
+            "cuts": partial(gs.cut_values, g, sets),
+            "flows": partial(gs.cut_values, g, sets, to=others),
+        }
         times, found = race(runners, 200, 1)
         verify(np.allclose(found["flows"][:CHECKED], true, 1e-12, 0), f"flows from set to set, {name}")
         # An undirected edge is two arcs, so there twice the time is the least to expect.
-        ratio = verdict(f"to=, {form}, {name}", times["flows"] / times["cuts"], 2 if g.directed else None, True)
+        ratio = verdict(
+            f"to=, {form}, {name}", times["flows"] / times["cuts"], 2 if g.directed else None, True
+        )
         cells += [ms(times["flows"]), ratio]
     row(name, *cells)
 
@@ -122,7 +130,9 @@ def shots(n: int) -> None:
     verify(np.array_equal(found["ours"][0].to_masks(), found["loop"]), "the masks of counts")
     speed_up = verdict("from_counts", times["loop"] / times["ours"], None)
     took = verdict("from_counts, seconds", times["ours"], 0.3, True, " s")
-    print(f"\nfrom_counts of {SHOTS:,} shots of {n} bits takes {took}: {speed_up} as fast as a loop over them.")
+    print(
+        f"\nfrom_counts of {SHOTS:,} shots of {n} bits takes {took}: {speed_up} as fast as a loop over them."
+    )
 
 
 def run() -> None:

@@ -101,6 +101,20 @@ class ShuffleSteps(NamedTuple):
     lowest: Ints
 
 
+class TwoWayRows(NamedTuple):
+    """A loop-free graph that lists each neighbour once, with the weights to it and from it.
+
+    A vertex may stand for a cluster of an original graph.
+    """
+
+    indptr: Longs
+    neighbor: Ints
+    leaving: Floats
+    entering: Floats
+    volume: Floats  # It is the out-weight in the original graph, with loops; or the degree, if undirected.
+    size: Longs  # It counts the original's vertices.
+
+
 class PartSpans(NamedTuple):
     """Where each part of a sketch has its members, its rows and its samples. An end is exclusive."""
 

@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from .searching.annealing import MaxCut, max_cut
     from .searching.climbing import improve_cuts
     from .searching.minimum import MinCut, min_cut
+    from .searching.sparsest.search import SparsestCut, sparsest_cut
     from .similarity.auditing import KernelAudit, audit_kernel
     from .similarity.sparsifying import sparsify_kernel
     from .sketching.building import sketch
@@ -61,6 +62,7 @@ __all__ = [
     "MinCut",
     "PermutationTest",
     "Sketch",
+    "SparsestCut",
     "Sparsifier",
     "audit",
     "audit_kernel",
@@ -88,6 +90,7 @@ __all__ = [
     "read_cuts",
     "read_partition",
     "sketch",
+    "sparsest_cut",
     "sparsify",
     "sparsify_kernel",
     "sweep_cuts",
@@ -116,6 +119,7 @@ _HOMES = {
     "searching.annealing": ("MaxCut", "max_cut"),
     "searching.climbing": ("improve_cuts",),
     "searching.minimum": ("MinCut", "min_cut"),
+    "searching.sparsest.search": ("SparsestCut", "sparsest_cut"),
     "flows.balancing": ("Balance", "balance"),
     "flows.solver": ("Flow", "max_flow"),
     "grouping.flows": ("block_flows",),

@@ -7,6 +7,12 @@ from ..compiling.jit import kernel, or_empty, weight_at
 from ..records import Csr
 from .annealing import plan_annealing as plan_annealing
 from .climbing import plan_climbing as plan_climbing
+from .coarsening import cluster_neighbors as cluster_neighbors, contract as contract
+from .refining import (
+    conductance_of as conductance_of,
+    move_vertices as move_vertices,
+    near_the_cut as near_the_cut,
+)
 
 
 @kernel

@@ -29,6 +29,7 @@ from cpu_fallback.records import (
     SpectralCorrections as SpectralCorrections,
     Tables as Tables,
     TriangularSystem as TriangularSystem,
+    TwoWayRows as TwoWayRows,
     member_blocks as member_blocks,
     sum_depth as sum_depth,
 )

@@ -2,12 +2,13 @@
 
 from typing import Protocol
 
-from ..arrays import Flags, Floats, HalfWords, Ints, Longs, PackedCuts, Singles
+from ..arrays import Bytes, Flags, Floats, HalfWords, Ints, Longs, PackedCuts, Singles
 from ..backend import PerBackend, modules
 from ..backend.records import (
     ClimbingRows,
     Couplings,
     Csr,
+    TwoWayRows,
 )
 
 
@@ -55,6 +56,30 @@ class HostSteps(Protocol):
         """
 
 
+class CompiledSteps(HostSteps, Protocol):
+    """Those steps in Numba, and the ones that exist only there."""
+
+    def cluster_neighbors(
+        self, rows: TwoWayRows, kind: Bytes, order: Ints, limits: tuple[float, int]
+    ) -> Ints:
+        """Put each vertex, in this order, into a small cluster with close neighbours of its own `kind`.
+
+        The `limits` are on a cluster's volume and size. Clusters are numbered from 0, without gaps.
+        """
+
+    def contract(self, rows: TwoWayRows, cluster: Ints, count: int) -> TwoWayRows:
+        """Return the graph between `count` clusters. A vertex's neighbours come in no particular order."""
+
+    def conductance_of(self, rows: TwoWayRows, inside: Flags) -> float:
+        """Return a set's conductance, or infinity if one side has no volume."""
+
+    def move_vertices(self, rows: TwoWayRows, inside: Flags, min_size: int) -> None:
+        """Bring each side up to `min_size` and lower the conductance, in place, by moves of single vertices."""
+
+    def near_the_cut(self, rows: TwoWayRows, inside: Flags, volumes: Floats) -> Flags:
+        """Mark the vertices that are fewest edges from the cut, up to a volume outside it and one inside."""
+
+
 primitives = PerBackend[Primitives](
     numpy=lambda: modules.numpy_searching,
     numba=lambda: modules.numba_searching,
@@ -64,3 +89,7 @@ host_steps = PerBackend[HostSteps](
     numpy=lambda: modules.numpy_searching,
     numba=lambda: modules.numba_searching,
 )
+
+
+def compiled_steps() -> CompiledSteps:
+    return modules.numba_searching
