@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from .grouping.flows import block_flows
     from .grouping.matrices import BlockMatrix
     from .grouping.permutations import PermutationTest, permutation_test
-    from .loading import load, read, read_cuts, read_partition
+    from .loading import load, read, read_blocks, read_cuts, read_partition
     from .searching.annealing import MaxCut, max_cut
     from .searching.climbing import improve_cuts
     from .searching.minimum import MinCut, min_cut
@@ -87,6 +87,7 @@ __all__ = [
     "partition_cut",
     "permutation_test",
     "read",
+    "read_blocks",
     "read_cuts",
     "read_partition",
     "sketch",
@@ -125,7 +126,7 @@ _HOMES = {
     "grouping.flows": ("block_flows",),
     "grouping.matrices": ("BlockMatrix",),
     "grouping.permutations": ("PermutationTest", "permutation_test"),
-    "loading": ("load", "read", "read_cuts", "read_partition"),
+    "loading": ("load", "read", "read_blocks", "read_cuts", "read_partition"),
     "similarity.auditing": ("KernelAudit", "audit_kernel"),
     "similarity.sparsifying": ("sparsify_kernel",),
     "sketching.building": ("sketch",),

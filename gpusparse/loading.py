@@ -1,8 +1,9 @@
-"""The public `read`, `read_cuts`, `read_partition` and `load`."""
+"""The public `read`, `read_cuts`, `read_partition`, `read_blocks` and `load`."""
 
 from __future__ import annotations
 
 import io
+from collections.abc import Hashable, Sequence
 from typing import Any, BinaryIO, Literal
 
 import numpy as np
@@ -11,14 +12,14 @@ from numpy.typing import NDArray
 from . import backend as backends, checks, progress
 from .arrays import BIT_ORDERS, BackendName, BitOrder, BothWays, Numbers
 from .core.base import GraphOrSketch, labels_of
-from .core.cuts import Cuts, from_positions
+from .core.cuts import Cuts, from_positions, made_for
 from .core.edges import Edges
 from .core.graph import Graph, assemble, edges_of
 from .core.labels import Labels
 from .errors import InputError
 from .formats.cuts import cut_files
 from .formats.cuts.cut_files import CutFormat
-from .formats.cuts.partition_files import parse_partition
+from .formats.cuts.partition_files import from_columns, is_wide_table, parse_partition, vertex_array
 from .formats.labels import decode_label
 from .formats.listing import Parsed
 from .formats.options import Options, checked_marks
@@ -153,7 +154,10 @@ def _to_graph(file: Source, parsed: Parsed, options: Options, backend: BackendNa
 def _saved_graph(file: Source, directed: bool | None, backend: BackendName | None) -> Graph:
     graph = _load(file.name, io.BytesIO(file.data), backend)
     if not isinstance(graph, Graph):
-        raise file.error("this is a saved sketch, not a graph; open it with load, or with 'gpusparse query'")
+        raise file.error(
+            "this is a saved sketch, not a graph, and it promises nothing but the values of whole cuts; "
+            "open it with load, or with 'gpusparse query'"
+        )
     if directed not in (None, graph.directed):
         raise file.error(
             f"the saved graph is {'directed' if graph.directed else 'undirected'}; leave directed= out"
@@ -168,6 +172,7 @@ def read_cuts(
     bit_order: BitOrder | None = None,
     *,
     encoding: str | None = None,
+    drop_unassigned: bool = False,
 ) -> Cuts:
     """Read cuts from a file, whose format is found by content.
 
@@ -186,11 +191,14 @@ def read_cuts(
         for counts, which Qiskit and `Cuts.from_counts` take from the right.
     encoding : str, optional
         The code page of text that is not Unicode.
+    drop_unassigned : bool
+        Let a partition leave vertices without a block. They are then in no set.
 
     Returns
     -------
     Cuts
-        The cuts.
+        The cuts. They have `names` if the file gives any: as the blocks of a partition, as the keys of a JSON
+        object, or in the margin of a table.
 
     Raises
     ------
@@ -209,21 +217,28 @@ def read_cuts(
     format = None if format is None else checks.choice("format", format, cut_files.FORMATS)
     labels = labels_of(g, "the second argument")
     source, rows = cut_files.open_cuts(path, labels, encoding)
-    found = cut_files.parse_cuts(source, rows, labels, format)
-    if found.members is not None:
-        return from_positions(found.members, labels.n)
+    found = cut_files.parse_cuts(
+        source, rows, labels, format, checks.flag("drop_unassigned", drop_unassigned)
+    )
     if found.are_counts and bit_order is None:
         source.warn(ORDER_OF_COUNTS)
     try:
-        if found.masks is None:
-            return Cuts.from_bitstrings(found.strings or [], order)
-        return Cuts.from_masks(found.masks[..., :: -1 if order == "right" and not found.by_label else 1])
+        if found.members is not None:
+            cuts = from_positions(found.members, labels.n)
+        elif found.masks is None:
+            cuts = Cuts.from_bitstrings(found.strings or [], order)
+        else:
+            cuts = Cuts.from_masks(found.masks[..., :: -1 if order == "right" and not found.by_label else 1])
     except InputError as error:
         raise source.error(str(error)) from None
+    is_named = found.names is not None and len(found.names) == len(cuts)
+    return made_for(cuts, labels, list(found.names or ()) if is_named else None)
 
 
-def read_partition(path: Readable, g: GraphOrSketch, *, encoding: str | None = None) -> Numbers:
-    """Read a partition: a block number a line, a label and its block a line, a community a line, or .npy.
+def read_partition(
+    path: Readable, g: GraphOrSketch, *, encoding: str | None = None, drop_unassigned: bool = False
+) -> Numbers:
+    """Read a partition: a block a line, a label and its block a line, a community a line, or .npy.
 
     Parameters
     ----------
@@ -233,11 +248,13 @@ def read_partition(path: Readable, g: GraphOrSketch, *, encoding: str | None = N
         It gives the vertices.
     encoding : str, optional
         The code page of text that is not Unicode.
+    drop_unassigned : bool
+        Let the file leave vertices without a block. They get NaN.
 
     Returns
     -------
     ndarray
-        Each vertex's block number.
+        Each vertex's block number. Names are numbered in ascending order; `read_blocks` keeps them.
 
     Raises
     ------
@@ -252,7 +269,80 @@ def read_partition(path: Readable, g: GraphOrSketch, *, encoding: str | None = N
     array([4, 4, 7])
     """
     labels = labels_of(g, "the second argument")
-    return parse_partition(*cut_files.open_cuts(path, labels, encoding), labels)
+    source, rows = cut_files.open_cuts(path, labels, encoding)
+    if rows is None:
+        return vertex_array(source, labels.n).copy()
+    blocks = parse_partition(source, rows, labels)
+    if not checks.flag("drop_unassigned", drop_unassigned):
+        blocks.require_all_assigned(source, labels)
+    return np.where(blocks.unassigned, np.nan, blocks.numbers) if blocks.unassigned.any() else blocks.numbers
+
+
+def read_blocks(
+    path: Readable,
+    g: GraphOrSketch,
+    label: str | Sequence[str] | None = None,
+    block: str | None = None,
+    *,
+    encoding: str | None = None,
+) -> dict[Hashable, Hashable]:
+    """Read a partition with the names of its blocks, from a file for `read_partition` or from a wider table.
+
+    The file may leave vertices out, and may name others, which are ignored with a warning.
+
+    Parameters
+    ----------
+    path : str, path or open file
+        It may be compressed. "-" is standard input.
+    g : Graph or Sketch
+        It gives the vertices.
+    label : str or list of str, optional
+        In a table with a header, the column of the vertices' labels, or several such columns.
+    block : str, optional
+        The column of their blocks. Give both columns, or neither.
+    encoding : str, optional
+        The code page of text that is not Unicode.
+
+    Returns
+    -------
+    dict
+        From the label of each vertex that has a block to its name, as `block_flows` takes it.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, gives a vertex two blocks, or has columns that were not chosen.
+
+    Examples
+    --------
+    >>> import io
+    >>> import gpusparse as gs
+    >>> g = gs.Graph.from_edges([0, 1], [1, 2], labels="abc")
+    >>> gs.read_blocks(io.StringIO("town,area,coast\\nc,9,West\\na,4,East"), g, "town", "coast")
+    {'a': 'East', 'c': 'West'}
+    """
+    labels = labels_of(g, "the second argument")
+    if (label is None) != (block is None):
+        raise InputError("give the column of the labels and that of the blocks, or neither")
+    columns = [label] if isinstance(label, str) else list(label or ())
+    source, rows = cut_files.open_cuts(path, labels, encoding, as_table=block is not None)
+    if rows is None:
+        numbers = vertex_array(source, labels.n)
+        if numbers.ndim != 1:
+            raise source.error(f"the array has the shape {numbers.shape}, which is not one partition")
+        return dict(zip(labels.array.tolist(), numbers.tolist(), strict=True))
+    if block is not None:
+        blocks = from_columns(source, rows, labels, columns, block)
+    elif is_wide_table(rows, labels):
+        raise source.error(
+            f"the table has the columns {', '.join(rows[0].fields)}; "
+            "choose with label= (--label) and block= (--block)"
+        )
+    else:
+        blocks = parse_partition(source, rows, labels)
+    assigned = ~blocks.unassigned
+    names = map(blocks.name_of, blocks.numbers[assigned].tolist())
+    return dict(zip(labels.array[assigned].tolist(), names, strict=True))
 
 
 def _restore(header: dict[str, Any], arrays: dict[str, NDArray[Any]], backend: BackendName) -> Graph | Sketch:

@@ -25,9 +25,9 @@ class BlockPlan(NamedTuple):
             of_tails = k * (rows + k * np.arange(len(rows))[:, None])
             totals = sums[first : first + row_count].reshape(-1)
             for start in range(0, len(self.tails), edge_count):
-                tails, heads, weight = (array[start : start + edge_count] for array in self)
-                keys = of_tails.take(tails, axis=1) + rows.take(heads, axis=1)
-                totals += np.bincount(keys.ravel(), np.tile(weight, len(rows)), len(totals))
+                span = slice(start, start + edge_count)
+                keys = of_tails.take(self.tails[span], axis=1) + rows.take(self.heads[span], axis=1)
+                totals += np.bincount(keys.ravel(), np.tile(self.weight[span], len(rows)), len(totals))
         return sums.reshape(len(blocks), k, k)
 
 

@@ -90,31 +90,33 @@ def _merge_rows(
     for vertex in range(cluster.size - 1, -1, -1):
         following[vertex] = first[cluster[vertex]]
         first[cluster[vertex]] = vertex
-    place = np.full(count, NONE, np.int64)  # Each cluster was last listed here.
-    end = 0
+    sums = np.zeros((count, 2))  # It has one cluster's weights to each other, and from it.
+    last_seen_by = np.full(count, NONE, np.int32)
+    end = np.uint64(0)
     for own in range(count):
         start = end
+        last_seen_by[own] = own  # So it is not listed as its own neighbour.
         vertex = first[own]
         while vertex != NONE:
             for entry in range(np.uint64(rows.indptr[vertex]), np.uint64(rows.indptr[vertex + 1])):
                 other = np.uint32(cluster[np.uint32(rows.neighbor[entry])])
-                if other == own:
-                    continue
-                if place[other] < start:
-                    place[other] = end
-                    neighbor[end] = other
-                    leaving[end] = 0.0
-                    entering[end] = 0.0
-                    end += 1
-                leaving[np.uint64(place[other])] += rows.leaving[entry]
-                entering[np.uint64(place[other])] += rows.entering[entry]
+                neighbor[end] = other
+                end += np.uint64(last_seen_by[other] != own)
+                last_seen_by[other] = own
+                sums[other, 0] += rows.leaving[entry]
+                sums[other, 1] += rows.entering[entry]
             vertex = following[vertex]
+        for entry in range(start, end):
+            other = np.uint32(neighbor[entry])
+            leaving[entry], entering[entry] = sums[other, 0], sums[other, 1]
+            sums[other, 0] = sums[other, 1] = 0.0
+        sums[own, 0] = sums[own, 1] = 0.0
         indptr[own + 1] = end
 
 
 def contract(rows: TwoWayRows, cluster: Ints, count: int) -> TwoWayRows:
     indptr = np.zeros(count + 1, np.int64)
-    room = min(len(rows.neighbor), count * count)
+    room = min(len(rows.neighbor), count * count) + 1  # A neighbour is written before it is known to be new.
     neighbor, leaving, entering = np.empty(room, np.int32), np.empty(room), np.empty(room)
     _merge_rows(rows, cluster, indptr, neighbor, leaving, entering)
     used = slice(indptr[-1])

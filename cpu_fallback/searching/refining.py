@@ -13,8 +13,9 @@ from ..compiling.jit import Int, inline, kernel
 from ..records import TwoWayRows
 
 # These were tuned on `bench bottlenecks`. A pass ends after this many moves without a better cut: one for
-# each vertex at the cut, within these limits.
-MIN_PATIENCE, MAX_PATIENCE = 50, 2000
+# each vertex at the cut, but no more than visit `PATIENCE_ENTRIES`, and never fewer than the minimum.
+MIN_PATIENCE = 25
+PATIENCE_ENTRIES = 16_000
 MAX_PASSES = 12
 MIN_GAIN = 1e-9  # A smaller share of the conductance may be rounding.
 NOT_QUEUED, MOVED = -1, -2
@@ -160,7 +161,8 @@ def _pass(
         queues.place[vertex] = NOT_QUEUED
         if state.crossing[vertex] or least_shortfall or state.joining_cost[vertex] == 0:
             _offer(queues, rows, state, vertex, price)
-    patience = min(max(MIN_PATIENCE, queues.lengths[0] + queues.lengths[1]), MAX_PATIENCE)
+    affordable = PATIENCE_ENTRIES * moves.size // (rows.neighbor.size + 1)
+    patience = max(MIN_PATIENCE, min(queues.lengths[0] + queues.lengths[1], affordable))
     made = kept = 0
     while made - kept < patience:
         side = _side_to_leave(queues, rows, state, min_size)

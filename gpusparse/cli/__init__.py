@@ -4,8 +4,8 @@ import sys
 
 import click
 
-from . import analysis, checkup, demo, evaluating, graphs, points, searching, shrinking
-from .common import general_options
+from . import analysis, checkup, demo, evaluating, graphs, grouping, points, searching, shrinking
+from .common import CheckedGroup, general_options
 
 
 def _show_version(context: click.Context, option: click.Parameter, is_asked: bool) -> None:
@@ -20,7 +20,7 @@ def _show_version(context: click.Context, option: click.Parameter, is_asked: boo
         context.exit()
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(cls=CheckedGroup, context_settings={"help_option_names": ["-h", "--help"]})
 @click.option(
     "--version",
     is_flag=True,
@@ -42,6 +42,7 @@ for _command in (
     graphs.generate,
     evaluating.cuts,
     evaluating.query,
+    grouping.flows,
     shrinking.sparsify,
     shrinking.sketch,
     points.kernel,
@@ -51,6 +52,7 @@ for _command in (
     analysis.resistances,
     searching.maxcut,
     searching.mincut,
+    searching.sparsestcut,
     demo.demo,
     checkup.doctor,
 ):

@@ -14,6 +14,7 @@ from .common import (
     check_output,
     check_plot,
     command,
+    field,
     one_output,
     output_options,
     printable,
@@ -183,6 +184,6 @@ def resistances(
     if output is None:
         columns = {"source": g.labels[found.src], "target": g.labels[found.dst], "resistance": found.weight}
         rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-        return data | columns, "\n".join("\t".join(map(printable, row)) for row in rows)
+        return data | columns, "\n".join("\t".join(map(field, row)) for row in rows)
     writing.write(found, output, writing.output_format(output, to))
     return data, f"Wrote the resistances of {g.m:,} edges to {output}"

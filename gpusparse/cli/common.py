@@ -9,6 +9,7 @@ import os
 import re
 import sys
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -22,6 +23,7 @@ from ..errors import BackendUnavailable, FormatWarning, InputError
 if TYPE_CHECKING:
     from ..arrays import BackendName
     from ..core.graph import Graph
+    from ..formats.sources.files import Readable
 
 Command = TypeVar("Command", bound=Callable[..., object])
 Facts = dict[str, object]  # This is what --json prints.
@@ -69,12 +71,13 @@ text_options = options(
     click.option("--encoding", help="The text's code page, if it is not Unicode."),
     click.option("--skip-rows", type=int, default=0, help="Lines to skip at the top."),
 )
-read_options = options(
+_before_weight = options(
     click.option("--format", help="The input's format, if it is not to be found by content."),
     click.option("--directed/--undirected", default=None, help="Default: as the file says, else directed."),
     click.option("--source", metavar="COLUMN", help="The column of tails, by name or number from 0."),
     click.option("--target", metavar="COLUMN", help="The column of heads."),
-    click.option("--weight", metavar="COLUMN", help="The column of weights."),
+)
+_after_weight = options(
     click.option("--unweighted", is_flag=True, help="Ignore any weights."),
     text_options,
     click.option("--max-vertices", type=int, help="Let a small file declare this many vertices."),
@@ -82,6 +85,19 @@ read_options = options(
     click.option("--names", metavar="ATTRIBUTE", help="The vertex attribute that gives the labels, or id."),
     click.option("--relation", metavar="NAME", help="One relation of a Pajek file, by name or number."),
     click.option("--both-ways", help="once or sum: how an undirected edge listed in both directions counts."),
+)
+read_options = options(
+    _before_weight, click.option("--weight", metavar="COLUMN", help="The column of weights."), _after_weight
+)
+period_read_options = options(
+    _before_weight,
+    click.option(
+        "--weight", metavar="COLUMN", multiple=True, help="A column of weights; give one for each period."
+    ),
+    _after_weight,
+)
+unassigned_option = click.option(
+    "--drop-unassigned", is_flag=True, help="Leave out the vertices that the file gives no block."
 )
 scheduler_option = click.option(
     "--scheduler", metavar="ADDRESS", help="A Dask scheduler, for a folder of Parquet files."
@@ -113,7 +129,7 @@ class Run:
             raise InputError("--weight and --unweighted contradict each other")
         return columns | ({"weight": False} if self.reading["unweighted"] else {})
 
-    def read(self, path: str, **changes: bool) -> Graph:
+    def read(self, path: Readable, **changes: bool) -> Graph:
         from ..loading import read
 
         settings = {
@@ -224,9 +240,36 @@ def printable(text: object, keep: str = "") -> str:
     return CONTROLS.sub(lambda found: found[0] if found[0] in keep else ascii(found[0])[1:-1], str(text))
 
 
+def field(label: object) -> str:
+    """Return a label as a field between tabs, which a spreadsheet would not run as a formula."""
+    from ..formats.tables.edge_lists import label_text
+
+    return printable(label_text(label))
+
+
 def _fail(message: object, status: int) -> NoReturn:
     click.echo(f"gpusparse: {printable(message)}", err=True)
     sys.exit(status)
+
+
+def _warn(message: object) -> None:
+    print(f"gpusparse: warning: {printable(message)}", file=sys.stderr)
+
+
+class CheckedCommand(click.Command):
+    """A command that warns of an option which is repeated, though only its last value counts."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        _, _, given = self.make_parser(ctx).parse_args(list(args))
+        for option, count in Counter(given).items():
+            if count > 1 and not option.multiple and not ctx.resilient_parsing:
+                flags = "/".join([max(option.opts, key=len), *option.secondary_opts])
+                _warn(f"{flags} is given {count} times, and only the last counts")
+        return super().parse_args(ctx, args)
+
+
+class CheckedGroup(CheckedCommand, click.Group):
+    """The same for the options that stand before a command's name."""
 
 
 def command(function: Callable[..., Report]) -> click.Command:
@@ -242,9 +285,7 @@ def command(function: Callable[..., Report]) -> click.Command:
         try:
             with warnings.catch_warnings(), _progress_bar(), small_work(COMMAND_SMALL_WORK):
                 warnings.simplefilter("always", FormatWarning)
-                warnings.showwarning = lambda message, *_, **__: print(
-                    f"gpusparse: warning: {printable(message)}", file=sys.stderr
-                )
+                warnings.showwarning = lambda message, *_, **__: _warn(message)
                 data, text = function(Run(backend or outer.get("backend"), seed or 0, reading), **own)
         except (InputError, BackendUnavailable) as error:
             _fail(f"error: {error}", 2)
@@ -257,4 +298,4 @@ def command(function: Callable[..., Report]) -> click.Command:
         if data.get("ok") is False:
             sys.exit(1)
 
-    return click.command()(general_options(run))
+    return click.command(cls=CheckedCommand)(general_options(run))

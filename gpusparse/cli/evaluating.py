@@ -2,17 +2,31 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, TypedDict, Unpack, cast
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict, Unpack, cast
 
 import click
 
 from ..errors import InputError
-from .common import Report, Run, command, options, read_options, scheduler_option
+from .common import (
+    Facts,
+    Report,
+    Run,
+    command,
+    field,
+    options,
+    read_options,
+    scheduler_option,
+    unassigned_option,
+)
 
 if TYPE_CHECKING:
+    from collections.abc import Hashable
+
     from ..arrays import Array, BitOrder, Direction, Floats
     from ..core.base import GraphOrSketch
     from ..core.cuts import Cuts
+    from ..core.graph import Graph
     from ..formats.cuts.cut_files import CutFormat
 
 MEASURES = ("cut", "volume", "conductance", "normalized-cut", "balance", "modularity")
@@ -28,6 +42,10 @@ cut_options = options(
         "--bit-order",
         help="Vertex 0's end of a bit string: left, the default, or right, as in Qiskit's counts.",
     ),
+    unassigned_option,
+    click.option(
+        "--show-names", is_flag=True, help="Start each line with the name of its set, or else its number."
+    ),
 )
 
 
@@ -39,6 +57,13 @@ class CutOptions(TypedDict):
     direction: Direction
     cuts_format: CutFormat | None
     bit_order: BitOrder | None
+    drop_unassigned: bool
+    show_names: bool
+
+
+class Values(NamedTuple):
+    values: Floats
+    names: list[Hashable] | None = None
 
 
 def _require_cuts(file: str | None, given: CutOptions) -> None:
@@ -48,50 +73,70 @@ def _require_cuts(file: str | None, given: CutOptions) -> None:
 
 def _cuts(run: Run, g: GraphOrSketch, file: str | None, given: CutOptions) -> Cuts:
     from ..core.base import labels_of
-    from ..core.cuts import Cuts, from_positions
+    from ..core.cuts import Cuts, from_positions, made_for
     from ..formats.tables.table import split
     from ..loading import read_cuts
 
     if file is not None:
         return read_cuts(
-            file, g, given["cuts_format"], given["bit_order"], encoding=run.reading.get("encoding")
+            file,
+            g,
+            given["cuts_format"],
+            given["bit_order"],
+            encoding=run.reading.get("encoding"),
+            drop_unassigned=given["drop_unassigned"],
         )
     if given["random"] is not None:
         return Cuts.random(g, given["random"], run.seed)
     names = [[name for name in split(text, ",") or [text] if name] for text in given["sets"]]
-    return from_positions([[labels_of(g).from_text(name, "--set") for name in row] for row in names], g.n)
+    labels = labels_of(g)
+    members = [[labels.from_text(name, "--set") for name in row] for row in names]
+    return made_for(from_positions(members, g.n), labels, list(given["sets"]))
 
 
-def _blocks(run: Run, g: GraphOrSketch, file: str | None, given: CutOptions, partition: bool) -> Array:
-    """Return the partition in a file, or in sets that split the vertices; else each cut as two blocks."""
+def _partition(run: Run, g: Graph, file: str, given: CutOptions) -> Array:
     from ..loading import read_partition
 
-    if partition and file is not None:
-        return read_partition(file, g, encoding=run.reading.get("encoding"))
-    masks = _cuts(run, g, file, given).to_masks()
-    return masks.argmax(axis=0) if len(masks) > 1 and (masks.sum(axis=0) == 1).all() else masks
-
-
-def _lines(*columns: Floats) -> str:
-    return "\n".join(
-        "\t".join(repr(value).removesuffix(".0") for value in row)
-        for row in zip(*(c.tolist() for c in columns), strict=True)
+    return read_partition(
+        file, g, encoding=run.reading.get("encoding"), drop_unassigned=given["drop_unassigned"]
     )
+
+
+def _modularity(g: Graph, cuts: Cuts, resolution: float, drop_unassigned: bool) -> Values:
+    """Return the modularity of sets that split the vertices; else that of each cut's two sides."""
+    import numpy as np
+
+    from ..evaluating.partitions import modularity
+
+    masks = cuts.to_masks()
+    sets_of_vertex = masks.sum(axis=0)
+    if len(masks) > 1 and sets_of_vertex.max(initial=1) == 1 and (drop_unassigned or sets_of_vertex.all()):
+        blocks = np.where(sets_of_vertex, masks.argmax(axis=0), np.nan)
+        return Values(np.atleast_1d(modularity(g, blocks, resolution, drop_unassigned=drop_unassigned)))
+    return Values(np.atleast_1d(modularity(g, masks, resolution)), cuts.names)
+
+
+def _lines(columns: list[Floats], names: list[Hashable] | None, show_names: bool) -> str:
+    rows = zip(*(column.tolist() for column in columns), strict=True)
+    lines = ["\t".join(repr(value).removesuffix(".0") for value in row) for row in rows]
+    if show_names:
+        lines = [
+            f"{field(name)}\t{line}" for name, line in zip(names or range(len(lines)), lines, strict=True)
+        ]
+    return "\n".join(lines)
 
 
 def _sharded_values(
     run: Run, folder: str, keywords: dict[str, Any], file: str | None, given: CutOptions
-) -> Floats:
+) -> Values:
     from .. import dask
     from ..core.graph import Graph
 
     labels = dask.labels(
         folder, **{key: keywords[key] for key in ("source", "target", "client", "drop_missing")}
     )
-    vertices = Graph.from_edges([], [], labels=labels, backend="numpy")
-    return cast(
-        "Floats", dask.cut_values(folder, _cuts(run, vertices, file, given), given["direction"], **keywords)
-    )
+    cuts = _cuts(run, Graph.from_edges([], [], labels=labels, backend="numpy"), file, given)
+    return Values(cast("Floats", dask.cut_values(folder, cuts, given["direction"], **keywords)), cuts.names)
 
 
 @command
@@ -131,25 +176,35 @@ def cuts(
                 raise InputError(
                     "a folder of shards gives cut values alone, with no --measure or --partition"
                 )
-            values = _sharded_values(run, graph, keywords, cuts_file, given)
-        elif measure == "modularity":
-            g = run.read(graph)
-            values = np.atleast_1d(gs.modularity(g, _blocks(run, g, cuts_file, given, partition), resolution))
+            values, names = _sharded_values(run, graph, keywords, cuts_file, given)
         elif partition:
             g = run.read(graph)
-            values = np.atleast_1d(gs.partition_cut(g, gs.read_partition(cast(str, cuts_file), g)))
-        elif measure == "balance":
+            of_partition = (
+                gs.partition_cut if measure == "cut" else partial(gs.modularity, resolution=resolution)
+            )
+            blocks = _partition(run, g, cast(str, cuts_file), given)
+            values = np.atleast_1d(of_partition(g, blocks, drop_unassigned=given["drop_unassigned"]))
+            names = None
+        elif measure == "modularity":
             g = run.read(graph)
-            values = gs.cut_balance(g, _cuts(run, g, cuts_file, given))
+            values, names = _modularity(
+                g, _cuts(run, g, cuts_file, given), resolution, given["drop_unassigned"]
+            )
         else:
             g = run.read(graph)
-            function = getattr(gs, "cut_values" if measure == "cut" else measure.replace("-", "_"))
-            values = function(g, _cuts(run, g, cuts_file, given), given["direction"])
+            sets = _cuts(run, g, cuts_file, given)
+            names = sets.names
+            if measure == "balance":
+                values = gs.cut_balance(g, sets)
+            else:
+                function = getattr(gs, "cut_values" if measure == "cut" else measure.replace("-", "_"))
+                values = function(g, sets, given["direction"])
     return {
         "measure": "partition" if partition and measure == "cut" else measure,
         "direction": given["direction"],
         "values": values,
-    }, _lines(values)
+        "names": names,
+    }, _lines([values], names, given["show_names"])
 
 
 @command
@@ -177,9 +232,9 @@ def query(
         raise InputError(f"{sketch}: this is a saved graph, not a sketch; 'gpusparse cuts' evaluates it")
     cuts = _cuts(run, sk, cuts_file, given)
     estimate = sk.query(cuts, given["direction"])
-    data = {"direction": given["direction"], "values": estimate.values, "stderr": estimate.stderr}
-    if confidence is None:
-        return data, _lines(estimate.values, estimate.stderr)
-    low, high = sk.interval(cuts, confidence, given["direction"])
-    bounds = {"confidence": confidence, "low": low, "high": high}
-    return data | bounds, _lines(estimate.values, estimate.stderr, low, high)
+    columns = {"values": estimate.values, "stderr": estimate.stderr}
+    data: Facts = {"direction": given["direction"]} | columns
+    if confidence is not None:
+        columns["low"], columns["high"] = sk.interval(cuts, confidence, given["direction"])
+        data |= {"confidence": confidence} | columns
+    return data | {"names": cuts.names}, _lines(list(columns.values()), cuts.names, given["show_names"])

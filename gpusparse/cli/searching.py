@@ -1,4 +1,4 @@
-"""The commands `maxcut` and `mincut`. Their output is a file of cuts, which `gpusparse cuts` reads."""
+"""The commands `maxcut`, `mincut` and `sparsestcut`. Each gives a file of cuts, for `gpusparse cuts`."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from ..core.graph import Graph
     from ..searching.annealing import MaxCut
     from ..searching.minimum import MinCut
+    from ..searching.sparsest.search import SparsestCut
 
 cut_output = options(
     click.argument("graph"),
@@ -31,7 +32,7 @@ def _checked_output(out: str | None, output: str | None) -> str | None:
     return output
 
 
-def _report(g: Graph, found: MaxCut | MinCut, output: str | None, more: Facts) -> Report:
+def _report(g: Graph, found: MaxCut | MinCut | SparsestCut, output: str | None, more: Facts) -> Report:
     from ..formats.cuts.cut_files import FOUND_BY_US
     from ..formats.sources.files import replacing
 
@@ -75,3 +76,16 @@ def mincut(run: Run, graph: str, out: str | None, output: str | None) -> Report:
     output = _checked_output(out, output)
     g = run.read(graph)
     return _report(g, gs.min_cut(g), output, {})
+
+
+@command
+@cut_output
+@click.option("--min-size", type=int, default=1, show_default=True, help="The fewest vertices on each side.")
+@read_options
+def sparsestcut(run: Run, graph: str, out: str | None, output: str | None, min_size: int) -> Report:
+    """Search GRAPH for the cut of least conductance; print it, or write it to OUT."""
+    import gpusparse as gs
+
+    output = _checked_output(out, output)
+    g = run.read(graph)
+    return _report(g, gs.sparsest_cut(g, min_size, run.seed), output, {"min_size": min_size})

@@ -38,8 +38,8 @@ BOTH_WAYS = (
     "directed=True, which gives the same cut values"
 )
 NO_FLOWS_FROM_SKETCHES = (
-    "a sketch promises nothing about flows from set to set: its error is a share of a whole cut, and the part "
-    "of that cut which goes to one set may be far smaller; ask the graph itself"
+    "a sketch promises nothing about flows from set to set: its error is a share of a whole cut, and the "
+    "part of that cut which goes to one set may be far smaller; ask the graph itself"
 )
 
 

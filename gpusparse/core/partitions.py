@@ -111,7 +111,7 @@ def _numbered_by_name(values: Array, order: Iterable[Hashable] | None = None) ->
         raise InputError(f"a block's name must be hashable ({error})") from None
     if order is None:
         with suppress(TypeError):
-            names = sorted(cast(list[str], names))
+            names = sorted(names, key=lambda name: cast(str, name))
     number_of = {name: number for number, name in enumerate(names)}
     numbers = np.array([number_of.get(cell, NO_BLOCK) for cell in cells], np.int64)
     # A missing value makes floats of a column of integers.
@@ -166,14 +166,14 @@ def _by_vertex(value: Any, found: Labelled, labels: Labels) -> Labelled:
     is_frame = hasattr(value, "columns")
     if not is_frame or len(found.keys) == labels.n or _vertex_count(found.keys, labels) > len(found.keys) / 2:
         return found
-    index = row_names(value)
-    columns = [column.tolist() for column in found.values.T] if len(found.keys) == 2 else []
+    columns = [column.tolist() for column in found.values.T]
     counts = [_vertex_count(column, labels) for column in columns]
-    if columns and max(counts) > _vertex_count(index or (), labels):
-        vertex = counts.index(max(counts))
+    in_columns = max(counts, default=0)
+    if len(columns) == 2 and in_columns >= max(1, _vertex_count(row_names(value) or (), labels)):
+        vertex = counts.index(in_columns)
         return Labelled(columns[vertex], as_numbers(found.values[:, 1 - vertex]))
-    if hasattr(value, "iloc") and _vertex_count(value.index, labels):
-        return Labelled(value.index.tolist(), found.values.T if len(found.keys) > 1 else found.values[:, 0])
+    if hasattr(value, "iloc") and _vertex_count(value.index, labels) > in_columns:
+        return Labelled(value.index.tolist(), found.values.T if len(columns) > 1 else found.values[:, 0])
     return found
 
 

@@ -38,7 +38,7 @@ class Primitives(Protocol):
         """
 
     def sum_weight_to(self, csr: Csr, sets: SetMembers, asked: SetMembers, inside: bool) -> Floats:
-        """For each row that `asked` lists for a set, sum its weight to the vertices inside that set, or outside."""
+        """For each row that `asked` lists for a set, sum its weight to that set, or else to the rest."""
 
     def multiply(self, csr: Csr, block: Floats) -> Floats:
         """Multiply the adjacency matrix by a block."""

@@ -99,7 +99,8 @@ def residual_network(edges: Edges) -> Network:
 def _entries(net: Network, vertices: Longs) -> Longs:
     """Return the entries of some vertices' rows, one row after another."""
     sizes = net.indptr[vertices + 1] - net.indptr[vertices]
-    return np.arange(sizes.sum()) + np.repeat(net.indptr[vertices] - (np.cumsum(sizes) - sizes), sizes)
+    shifts = net.indptr[vertices] - (np.cumsum(sizes) - sizes)
+    return np.arange(int(sizes.sum())) + np.repeat(shifts, sizes)
 
 
 def _with_single_terminals(net: Network, sources: Longs, sinks: Longs) -> tuple[Network, int, int]:
@@ -176,7 +177,9 @@ def _terminal(g: Graph, given: object, name: str) -> Longs:
     else:
         members = members_of(given)
         is_mask = len(members) == g.n and all(isinstance(item, bool | np.bool_) for item in members)
-        positions = np.flatnonzero(members) if is_mask else labels.positions(members, lambda _: name)
+        positions = (
+            np.flatnonzero(np.array(members)) if is_mask else labels.positions(members, lambda _: name)
+        )
         given = from_positions([positions], g.n)
     mask = CutBatches(given, labels, lambda _: backends.choose("numpy")).mask()
     if not mask.any():
@@ -186,7 +189,7 @@ def _terminal(g: Graph, given: object, name: str) -> Longs:
 
 @on_own_device
 def max_flow(g: Graph, s: Terminal, t: Terminal, method: FlowMethod = "auto", *, seed: int = 0) -> Flow:
-    """Find a maximum flow between two vertices or sets, with the weights as capacities. All methods are exact.
+    """Find a maximum flow between two vertices or sets, exactly. The weights are the capacities.
 
     Parameters
     ----------

@@ -1,5 +1,7 @@
 """Write exchange formats. What a format cannot hold is refused, or else told in a warning."""
 
+from collections.abc import Iterable
+
 from ..errors import InputError
 from .listing import Listing
 from .registry import FORMATS, format_name
@@ -25,12 +27,16 @@ def output_format(path: Path, format: str | None) -> str:
     return format_name(format, (*WRITERS, SAVED))
 
 
-def write(g: Listing, path: Path, format: str) -> None:
-    """Write a graph, compressed if the path's last extension says so."""
+def write_blocks(blocks: Iterable[bytes], path: Path) -> None:
+    """Write a file, compressed if the path's last extension says so."""
     name = checked_path(path)
     compress = next(
         (function for suffix, function in COMPRESSORS.items() if name.lower().endswith(suffix)), bytes
     )
     with replacing(name) as file:
-        for block in WRITERS[format](g):
+        for block in blocks:
             file.write(compress(block))
+
+
+def write(g: Listing, path: Path, format: str) -> None:
+    write_blocks(WRITERS[format](g), path)

@@ -6,7 +6,7 @@ import os
 from collections.abc import Hashable
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias, cast
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -64,8 +64,8 @@ def _of_cuts(cuts: Cuts, labels: Labels) -> Partitions:
     for number, mask in enumerate(cuts):
         if (twice := mask & (numbers != NO_BLOCK)).any():
             raise InputError(
-                f"the vertex {labels.name(int(twice.argmax()))!r} is in two sets, but blocks must not overlap; "
-                "cut_values gives the flows between any sets"
+                f"the vertex {labels.name(int(twice.argmax()))!r} is in two sets, but blocks must not "
+                "overlap; cut_values gives the flows between any sets"
             )
         numbers[mask] = number
     return Partitions.of(numbers, len(cuts), names)
@@ -120,8 +120,8 @@ class Blocks(NamedTuple):
                 "" if self.names else f"; blocks are numbered from 0 to {self.k - 1:,}, so close any gaps"
             )
             raise InputError(
-                f"the flows between {self.k:,} blocks need {matrices:,} matrices of {nbytes / 1e9:,.1f} GB in "
-                f"all, but the memory has {limit / 1e9:,.1f} GB{numbering}"
+                f"the flows between {self.k:,} blocks need {matrices:,} matrices of {nbytes / 1e9:,.1f} GB "
+                f"in all, but the memory has {limit / 1e9:,.1f} GB{numbering}"
             )
 
     def on(self, ops: Backend, span: slice) -> Integers:
@@ -170,7 +170,7 @@ class BlockSums:
         self._plan = cache.keep((self.ops.NAME, "blocks"), lambda: self._lay_out(cache))
 
     def _lay_out(self, cache: QueryCache) -> BlockPlan:
-        """Lay out the edges. An undirected graph's sums are added to their transpose, which doubles a loop."""
+        """Lay out the edges. Undirected sums are added to their transpose, so loops are halved."""
         edges = cache.edges
         if not edges.directed and not bool(edges.within().all()):
             edges = edges.reweighted(
@@ -179,6 +179,6 @@ class BlockSums:
         return primitives(self.ops).plan_blocks(edges.csr)
 
     def of(self, rows: Integers, blocks: Blocks) -> Floats:
-        """Return the matrix of each row, which is one of the `blocks` as `Blocks.on` gives it, or a shuffle."""
+        """Return the matrix of each row: a partition as `Blocks.on` gives it, or a shuffle of one."""
         sums = self._plan.sum_between_blocks(rows, blocks.summed_blocks)[:, : blocks.k, : blocks.k]
-        return sums if self._is_directed else cast(Floats, sums + sums.transpose(0, 2, 1))
+        return sums if self._is_directed else sums + sums.transpose(0, 2, 1)

@@ -100,7 +100,8 @@ class BlockMatrix(NDArrayOperatorsMixin):
                 return operand
             if operand.names != self.names:
                 raise InputError(
-                    f"the matrices have other blocks: {some_labels(self.names)} against {some_labels(operand.names)}"
+                    f"the matrices have other blocks: {some_labels(self.names)} "
+                    f"against {some_labels(operand.names)}"
                 )
             return operand.values
 

@@ -117,7 +117,7 @@ def _on_host(matrix: object) -> Floats:
 
 
 def standard_scores(test: PermutationTest[object]) -> Floats:
-    """Return each flow's distance from its mean, in standard deviations; NaN where shuffles do not vary it."""
+    """Return each flow's distance from its mean, in standard deviations; NaN if no shuffle varies it."""
     observed, mean, std = map(_on_host, (test.observed, test.mean, test.std))
     return (observed - mean) / np.where(std > TIE_TOLERANCE * abs(mean), std, np.nan)
 
@@ -135,8 +135,8 @@ def _strata(g: Graph, strata: PartitionsLike | None, is_shuffled: Flags) -> Long
     return np.unique(backends.to_host(found.numbers), return_inverse=True)[1]
 
 
-def _shuffle_steps(row: Integers, stratum: Longs, is_shuffled: Flags) -> ShuffleSteps:
-    """Return the steps that shuffle a partition within its strata, on the host.
+def _shuffle_steps(ops: Backend, row: Integers, stratum: Longs, is_shuffled: Flags) -> ShuffleSteps:
+    """Return the steps that shuffle a partition within its strata. The arrays that are given are on the host.
 
     Each stratum has its largest block in its first slots. Those are all alike, so they take no steps.
     """
@@ -151,7 +151,9 @@ def _shuffle_steps(row: Integers, stratum: Longs, is_shuffled: Flags) -> Shuffle
     positions = np.lexsort((first_of_pair[pair_of], -sizes[pair_of], stratum))
     lowest = np.searchsorted(stratum[positions], stratum[positions])
     slots = np.flatnonzero(row[positions] != row[positions[lowest]])
-    return ShuffleSteps(row, *(array.astype(np.int32) for array in (positions, slots, lowest[slots])))
+    return ShuffleSteps(
+        ops.upload(row), *(ops.upload(array.astype(np.int32)) for array in (positions, slots, lowest[slots]))
+    )
 
 
 def _tie_margin(cache: QueryCache, observed: Floats) -> Floats | float:
@@ -184,7 +186,7 @@ class Tally:
         self._squares = ops.xp.zeros(observed.shape, np.float64)
 
     def add(self, flows: Floats) -> None:
-        """Take a chunk of flows, which is overwritten. Its moments are merged as Chan, Golub and LeVeque do."""
+        """Take a chunk of flows, which is overwritten. Its moments are merged by Chan's formula."""
         self.at_least += (flows >= self._low).sum(axis=0, dtype=np.int32)
         self.at_most += (flows <= self._high).sum(axis=0, dtype=np.int32)
         size = len(flows)
@@ -299,7 +301,7 @@ def permutation_test(
     rows = given.on(ops, slice(0, 1))
     (row,) = ops.download(rows)
     is_shuffled = row.astype(np.int64) < given.k
-    steps = ShuffleSteps(*map(ops.upload, _shuffle_steps(row, _strata(g, strata, is_shuffled), is_shuffled)))
+    steps = _shuffle_steps(ops, row, _strata(g, strata, is_shuffled), is_shuffled)
     observed = sums.of(rows, given)[0].copy()
     tally = Tally(ops, observed, _tie_margin(cache, observed), _weight_unit(cache))
     for start in range(0, count, size):

@@ -74,7 +74,7 @@ class CompiledSteps(HostSteps, Protocol):
         """Return a set's conductance, or infinity if one side has no volume."""
 
     def move_vertices(self, rows: TwoWayRows, inside: Flags, min_size: int) -> None:
-        """Bring each side up to `min_size` and lower the conductance, in place, by moves of single vertices."""
+        """Bring each side up to `min_size` and lower the conductance, in place, by single moves."""
 
     def near_the_cut(self, rows: TwoWayRows, inside: Flags, volumes: Floats) -> Flags:
         """Mark the vertices that are fewest edges from the cut, up to a volume outside it and one inside."""

@@ -63,7 +63,7 @@ def _segments(groups: Longs) -> Longs:
 
 
 def measure_digits(weight: Floats) -> tuple[int, int, int]:
-    """Return the lowest place that has a digit, the places from there to the highest, and the digits in all."""
+    """Return the lowest place that has a digit, the places from it to the highest, and all the digits."""
     found = resident(np.array([-UNIT, -UNIT, 0], np.int64))
     launch_tiles("evaluating/digits.measure_digits", len(weight), weight, np.int64(len(weight)), found)
     highest, lowest_negated, digits = download(found).tolist()

@@ -3,7 +3,7 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from itertools import product
 from typing import Literal, NamedTuple, get_args
@@ -17,8 +17,16 @@ from ..npy import NPY_MAGIC
 from ..sources.files import Readable
 from ..sources.source import Source, open_source
 from ..tables.table import Record
-from .cut_text import Vertices, rows_from, title_ends
-from .partition_files import BLOCK_NUMBER, blocks_of, infomap_pairs, is_pairs, named_pairs, vertex_array
+from .cut_text import Vertices, names_of_lists, rows_from, title_ends
+from .partition_files import (
+    BLOCK_NUMBER,
+    blocks_of,
+    infomap_pairs,
+    is_annotation,
+    is_pairs,
+    named_pairs,
+    vertex_array,
+)
 
 CutFormat = Literal["sets", "members", "bitstrings", "vectors", "partition", "npy"]
 FORMATS: tuple[CutFormat, ...] = get_args(CutFormat)
@@ -26,7 +34,7 @@ SIDES = {"true": 1, "false": 0} | {
     f"{value:{sign}.{places}{kind}}": value
     for value, sign, places, kind in product((-1, 0, 1), "+-", range(19), "fe")
 }
-FOUND_BY_US = b"# gpusparse "  # The output of `maxcut` and `mincut` starts with this.
+FOUND_BY_US = b"# gpusparse "  # The output of the commands that find a cut starts with this.
 COUNT_LIKE_BITS = re.compile(rb"""(?<![\w"'])1[01]*+(?![\w"'])""")  # No count is quoted, or starts with 0.
 
 
@@ -38,22 +46,25 @@ class Found(NamedTuple):
     members: Sequence[Integers | Sequence[int]] | None = None
     by_label: bool = False  # Then the masks are in the graph's order, whatever the order of bits.
     are_counts: bool = False  # It tells whether each string came with how often it was seen.
+    names: Sequence[Hashable] | None = None
 
 
-def open_cuts(path: Readable, g: Vertices, encoding: str | None) -> tuple[Source, list[Record] | None]:
+def open_cuts(
+    path: Readable, g: Vertices, encoding: str | None, as_table: bool = False
+) -> tuple[Source, list[Record] | None]:
     """Return the records of a text file; None for a .npy file.
 
-    Titles are passed where what follows is no sets.
+    Titles are passed where what follows is no sets. `as_table` keeps all rows and columns as they are.
     """
     source = open_source(path)
     if source.data.startswith(NPY_MAGIC):
         return source, None
     source.decode(encoding)
-    if source.data.startswith(b'{"value": '):  # This is what `maxcut` and `mincut` print as JSON.
+    if source.data.startswith(b'{"value": '):  # This is what those commands print as JSON.
         with suppress(ValueError, KeyError, RecursionError):
             source.data = FOUND_BY_US + f"\n{json.loads(source.data)['bits']}".encode()
     rows = None
-    for offset in (0, *title_ends(source, g)):
+    for offset in () if as_table else (0, *title_ends(source, g)):
         try:
             later = named_pairs(infomap_pairs(source, rows_from(source, offset, g), g), g)
         except InputError:
@@ -123,14 +134,20 @@ def _sample_columns(rows: list[Record], g: Vertices) -> list[int] | None:
     return [columns[position] for position in range(g.n)] if sided else None
 
 
-def _samples(source: Source, rows: list[Record], g: Vertices) -> Array | None:
-    """Return masks from a table with the labels above its columns, or beside its rows."""
+def _samples(source: Source, rows: list[Record], g: Vertices) -> Found | None:
+    """Return masks from a table with the labels above its columns, or beside its rows.
+
+    The other margin of the table may name the cuts.
+    """
+    names = None
     if len(rows) - g.n in (0, 1) and len({len(row.fields) for row in rows}) == 1 and len(rows[0].fields) > 2:
         body = rows[-g.n :]
         turned = [
             Record(body[0].line, 0, list(cells)) for cells in zip(*(row.fields for row in body), strict=True)
         ]
-        rows = turned if _sample_columns(rows, g) is None and _sample_columns(turned, g) is not None else rows
+        if _sample_columns(rows, g) is None and _sample_columns(turned, g) is not None:
+            names = rows[0].fields[1:] if len(rows) > g.n else None
+            rows = turned
     columns = _sample_columns(rows, g)
     if columns is None:
         return None
@@ -139,9 +156,12 @@ def _samples(source: Source, rows: list[Record], g: Vertices) -> Array | None:
             raise source.error(
                 f"expected {len(rows[0].fields):,} fields, but found {len(row.fields):,}", row.line
             )
-    return _vectors(
+    if 0 not in columns and rows[0].fields[0].casefold() not in SAMPLER_COLUMNS:
+        names = [row.fields[0] for row in rows[1:]]
+    masks = _vectors(
         source, [row._replace(fields=[row.fields[at] for at in columns]) for row in rows[1:]], g.n
     )
+    return Found(masks, by_label=True, names=names)
 
 
 def _counted_strings(rows: list[Record], g: Vertices) -> list[Record] | None:
@@ -252,10 +272,22 @@ def _detect(rows: list[Record], g: Vertices) -> CutFormat:
         return "partition" if repeats and (len(rows) >= g.n or all(map(str.isdecimal, values))) else "members"
     if g.n == 2 and all(field.lower() in SIDES for row in rows for field in row.fields):
         return "vectors"
-    return "partition" if is_pairs(rows, g) else "sets"
+    return "partition" if is_pairs(rows, g) or is_annotation(rows, g) else "sets"
 
 
-def parse_cuts(source: Source, rows: list[Record] | None, g: Vertices, format: CutFormat | None) -> Found:
+def _blocks_as_sets(source: Source, rows: list[Record], g: Vertices, drop_unassigned: bool) -> Found:
+    blocks = blocks_of(source, rows, g)
+    if not drop_unassigned:
+        blocks.require_all_assigned(source, g)
+    assigned = np.flatnonzero(~blocks.unassigned)
+    numbers, sizes = np.unique(blocks.numbers[assigned], return_counts=True)
+    members = np.split(assigned[np.argsort(blocks.numbers[assigned], kind="stable")], np.cumsum(sizes))[:-1]
+    return Found(members=members, names=list(map(blocks.name_of, numbers.tolist())))
+
+
+def parse_cuts(
+    source: Source, rows: list[Record] | None, g: Vertices, format: CutFormat | None, drop_unassigned: bool
+) -> Found:
     if rows is None or format == "npy":
         return Found(masks=vertex_array(source, g.n))
     if source.data.startswith(FOUND_BY_US) and format is None:
@@ -266,15 +298,21 @@ def parse_cuts(source: Source, rows: list[Record] | None, g: Vertices, format: C
         return Found(strings=_bitstrings(source, listed, g.n))
     if format in (None, "bitstrings") and (counted := _counted_strings(rows, g)) is not None:
         return Found(strings=_bitstrings(source, counted, g.n), are_counts=True)
-    if format in (None, "vectors") and (masks := _samples(source, rows, g)) is not None:
-        return Found(masks, by_label=True)
-    format = format or _detect(rows, g)
+    if format in (None, "vectors") and (samples := _samples(source, rows, g)) is not None:
+        return samples
+    names = names_of_lists(source)
+    if format is None:
+        format = _detect(rows, g)
+        format = "sets" if names is not None and format != "vectors" else format
     if format == "vectors":
-        return Found(masks=_vectors(source, rows, g.n))
+        return Found(masks=_vectors(source, rows, g.n), names=names)
     if format == "bitstrings":
         return Found(strings=_bitstrings(source, rows, g.n))
     if format == "partition":
-        blocks = np.unique(blocks_of(source, rows, g), return_inverse=True)[1]
-        return Found(members=np.split(np.argsort(blocks, kind="stable"), np.cumsum(np.bincount(blocks))[:-1]))
+        return _blocks_as_sets(source, rows, g, drop_unassigned)
     sets = [[g.from_text(text, f"{source.name}, line {row.line}") for text in row.fields] for row in rows]
-    return Found(members=sets if format == "sets" else [[v for row in sets for v in row]])
+    return (
+        Found(members=sets, names=names)
+        if format == "sets"
+        else Found(members=[[v for row in sets for v in row]])
+    )

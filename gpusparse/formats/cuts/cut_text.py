@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
 from typing import Protocol
 
@@ -74,6 +75,17 @@ def _printed(source: Source, offset: int) -> list[Record]:
     if depth:
         raise source.error("the brackets do not match; the file may be cut short", line)
     return rows
+
+
+def names_of_lists(source: Source) -> list[str] | None:
+    """Return the keys of a file that is one JSON object of flat lists."""
+    with suppress(ValueError, RecursionError):
+        found = json.loads(source.data) if source.data.lstrip().startswith(b"{") else {}
+        lists = [value for value in found.values() if isinstance(value, list)]
+        is_flat = not any(isinstance(item, list | dict) for value in lists for item in value)
+        if lists and len(lists) == len(found) and is_flat:
+            return list(found)
+    return None
 
 
 def _unescaped(text: str) -> str:

@@ -1,17 +1,21 @@
 """Partitions from files: a block for each vertex, or the members of each block."""
 
 import re
-from typing import cast
+from collections import Counter
+from collections.abc import Sequence
+from itertools import dropwhile
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from ...arrays import Longs, Numbers
-from ..labels import ID
+from ...arrays import Flags, Longs, Numbers
+from ..labels import ID, stray_warning, unassigned_message
 from ..npy import npy_array
 from ..sources.source import Source
 from ..tables.column_kinds import key_of
 from ..tables.table import Record
-from .cut_text import Vertices
+from ..tables.values import MISSING, without_guard
+from .cut_text import MAX_TITLES, Vertices, names_of_lists
 
 BLOCK_NUMBER = re.compile(r"([-+]?[0-9]{1,18})(\.0*)?")
 BLOCK_NAMES = (
@@ -35,6 +39,25 @@ VERTEX_NAMES = ("node", "vertex", "id", "name", "label", "nodeid", "vertexid", "
 INFOMAP_HEADER = re.compile(r"#\s*node(_id)?\s+(module|cluster)\s+flow\b")
 
 
+class FileBlocks(NamedTuple):
+    """Each vertex's block, as a file has it."""
+
+    numbers: Longs  # They are the file's own numbers, or else places in `names`.
+    unassigned: Flags  # The numbers of these vertices mean nothing.
+    names: list[str] | None = None
+
+    def name_of(self, number: int) -> int | str:
+        return number if self.names is None else self.names[number]
+
+    def require_all_assigned(self, source: Source, g: Vertices) -> None:
+        if self.unassigned.any():
+            raise source.error(unassigned_message(g.array[self.unassigned].tolist()))
+
+
+def _cell(row: Record, column: int) -> str:
+    return "".join(row.fields[column : column + 1])
+
+
 def named_pairs(rows: list[Record], g: Vertices) -> list[Record]:
     """Return just the two columns of a partition, if a header names them."""
     names = [key_of(cell) for cell in rows[0].fields] if rows else []
@@ -43,11 +66,10 @@ def named_pairs(rows: list[Record], g: Vertices) -> list[Record]:
     if block is None or not vertices or g.find(rows[0].fields[block]) is not None:
         return rows
 
-    def cell(row: Record, column: int) -> str:
-        return "".join(row.fields[column : column + 1])
-
-    vertex = max(vertices, key=lambda column: sum(g.match(cell(row, column)) is not None for row in rows[1:]))
-    return [row._replace(fields=[cell(row, vertex), cell(row, block)]) for row in rows]
+    vertex = max(
+        vertices, key=lambda column: sum(g.match(_cell(row, column)) is not None for row in rows[1:])
+    )
+    return [row._replace(fields=[_cell(row, vertex), _cell(row, block)]) for row in rows]
 
 
 def infomap_pairs(source: Source, rows: list[Record], g: Vertices) -> list[Record]:
@@ -81,32 +103,113 @@ def is_pairs(rows: list[Record], g: Vertices) -> bool:
     )
 
 
-def blocks_of(source: Source, rows: list[Record], g: Vertices) -> Longs:
-    if len(rows) == g.n + 1 and not re.fullmatch(r"[-+.0-9e]+", rows[0].fields[-1]):
-        rows = rows[1:]
-    width = min(len(rows[0].fields), 2)
-    for row in rows:
-        if len(row.fields) != width:
-            raise source.error("expected a block number, or a label and its block", row.line)
-    if len(rows) != g.n:
-        raise source.error(f"the partition has {len(rows):,} entries, but the graph has {g.n:,} vertices")
-    names = [row.fields[-1] for row in rows]
-    numbers = [int(match[1]) for match in map(BLOCK_NUMBER.fullmatch, names) if match]
-    odd = next((row for row in rows if not BLOCK_NUMBER.fullmatch(row.fields[-1])), None)
-    if odd is not None and (width == 1 or 2 * len(numbers) > len(names)):  # Among numbers, a word is a gap.
-        raise source.error(f"{odd.fields[-1]!r} is not a block number", odd.line)
-    if "" in names:
-        raise source.error("the block is missing", rows[names.index("")].line)
-    blocks = np.array(numbers) if odd is None else np.unique(names, return_inverse=True)[1]
-    if width == 1:
-        return blocks
+def is_annotation(rows: list[Record], g: Vertices) -> bool:
+    """Tell whether the rows give some vertices a block by name, and so cannot be sets of labels."""
+    if max(len(row.fields) for row in rows) != 2:
+        return False
+    names = [row.fields[1] for row in rows if len(row.fields) == 2 and g.match(row.fields[0]) is not None]
+    distinct = set(names)
+    return len(distinct) < len(names) and 2 * sum(g.match(name) is None for name in distinct) > len(distinct)
+
+
+def _numbered(source: Source, rows: list[Record]) -> FileBlocks:
+    """Return the block of each row, which stands in its last field."""
+    cells = [row.fields[-1] for row in rows]
+    matches = [BLOCK_NUMBER.fullmatch(cell) for cell in cells]
+    words = [row for row, match in zip(rows, matches, strict=True) if not match and row.fields[-1]]
+    number_count = len(cells) - matches.count(None)
+    if words and len(words) >= number_count:
+        texts, numbers = np.unique(cells, return_inverse=True)
+        return FileBlocks(numbers, np.array(cells) == "", list(map(without_guard, texts.tolist())))
+    for row in words:  # Among numbers, a word is a gap.
+        if not MISSING.fullmatch(row.fields[-1]):
+            raise source.error(f"{row.fields[-1]!r} is not a block number", row.line)
+    numbers = np.array([int(match[1]) if match else 0 for match in matches], np.int64)
+    return FileBlocks(numbers, np.array([not match for match in matches], bool))
+
+
+def _without_header(pairs: list[Record], g: Vertices) -> list[Record]:
+    """Drop the leading rows that name no vertex, and a block that no other row has."""
+    names = Counter(row.fields[-1] for row in pairs)
+
+    def is_header(row: Record) -> bool:
+        label, name = row.fields
+        is_unique = not name or (names[name] == 1 and not BLOCK_NUMBER.fullmatch(name))
+        return is_unique and g.match(label) is None
+
+    return list(dropwhile(is_header, pairs))
+
+
+def _from_pairs(source: Source, pairs: list[Record], g: Vertices) -> FileBlocks:
+    """Return the blocks in rows of a label and its block. They may name any part of the graph, and more."""
+    listed = _numbered(source, pairs)
     row_of = np.full(g.n, -1)
-    for i, row in enumerate(rows):
-        position = g.from_text(row.fields[0], f"{source.name}, line {row.line}")
-        if row_of[position] >= 0:
-            raise source.error(f"{row.fields[0]!r} is listed twice", row.line)
-        row_of[position] = i
-    return cast(Longs, blocks[row_of])
+    strays = []
+    for number, (line, _, (label, block)) in enumerate(pairs):
+        position = g.match(without_guard(label) if g.match(label) is None else label)
+        if position is None:
+            strays.append(label)
+        elif row_of[position] < 0:
+            row_of[position] = number
+        elif pairs[row_of[position]].fields[1] != block:
+            raise source.error(f"{label!r} is listed twice, with two blocks", line)
+    if len(strays) == len(pairs):
+        if not pairs:
+            raise source.error("no row names a vertex of the graph")
+        g.from_text(strays[0], f"{source.name}, line {pairs[0].line}")  # It refuses the label.
+    if strays:
+        source.warn(stray_warning(strays))
+    return FileBlocks(listed.numbers[row_of], listed.unassigned[row_of] | (row_of < 0), listed.names)
+
+
+def blocks_of(source: Source, rows: list[Record], g: Vertices) -> FileBlocks:
+    """Return the blocks in rows that each have a block, or a label and its block."""
+    width = max(len(row.fields) for row in rows[len(rows) > g.n :] or rows)
+    has_header = len(rows) == g.n + 1 and not re.fullmatch(r"[-+.0-9e]+", rows[0].fields[-1])
+    if width == 1:
+        rows = rows[has_header:]
+        if len(rows) != g.n:
+            raise source.error(f"the partition has {len(rows):,} entries, but the graph has {g.n:,} vertices")
+        blocks = _numbered(source, rows)
+        if blocks.names is not None and all(g.match(name) is not None for name in blocks.names):
+            raise source.error(f"{rows[0].fields[0]!r} is not a block number", rows[0].line)
+        return blocks
+    if has_header and len({g.match(row.fields[0]) for row in rows[1:]} - {None}) == g.n:
+        rows = rows[1:]
+    for row in rows:
+        if len(row.fields) > 2:
+            raise source.error("expected a block number, or a label and its block", row.line)
+    pairs = [row._replace(fields=[*row.fields, ""][:2]) for row in rows]
+    return _from_pairs(source, _without_header(pairs, g), g)
+
+
+def from_columns(
+    source: Source, rows: list[Record], g: Vertices, labels: Sequence[str], block: str
+) -> FileBlocks:
+    """Return the blocks in a table, from the columns that have these names in its header."""
+    wanted = [*labels, block]
+    top = max(range(min(len(rows), MAX_TITLES + 1)), key=lambda at: len(set(wanted) & set(rows[at].fields)))
+    header = rows[top].fields
+    for name in wanted:
+        if name not in header:
+            raise source.error(
+                f"there is no column {name!r}; the columns are {', '.join(header)}", rows[top].line
+            )
+    *of_labels, of_block = map(header.index, wanted)
+    pairs = [
+        row._replace(fields=[_cell(row, column), _cell(row, of_block)])
+        for row in rows[top + 1 :]
+        for column in of_labels
+        if _cell(row, column)
+    ]
+    return _from_pairs(source, pairs, g)
+
+
+def is_wide_table(rows: list[Record], g: Vertices) -> bool:
+    """Tell whether the rows stand under a header of more than two columns."""
+    header = rows[0].fields
+    are_words = not any(g.match(cell) is not None or BLOCK_NUMBER.fullmatch(cell) for cell in header)
+    return len(rows) > 1 and len(header) > 2 and are_words and rows[0].line != rows[1].line
 
 
 def _lists_communities(source: Source, rows: list[Record], g: Vertices) -> bool:
@@ -133,7 +236,7 @@ def _lists_communities(source: Source, rows: list[Record], g: Vertices) -> bool:
     return False
 
 
-def _communities(source: Source, rows: list[Record], g: Vertices) -> Longs:
+def _communities(source: Source, rows: list[Record], g: Vertices) -> FileBlocks:
     blocks = np.full(g.n, -1)
     for number, row in enumerate(rows):
         for text in row.fields:
@@ -141,15 +244,13 @@ def _communities(source: Source, rows: list[Record], g: Vertices) -> Longs:
             if blocks[position] >= 0:
                 raise source.error(f"{text!r} is listed twice, but blocks must not overlap", row.line)
             blocks[position] = number
-    if (blocks < 0).any():
-        raise source.error(f"the vertex {g.array.tolist()[blocks.argmin()]!r} is in no block")
-    return blocks
+    return FileBlocks(blocks, blocks < 0, names_of_lists(source))
 
 
-def parse_partition(source: Source, rows: list[Record] | None, g: Vertices) -> Numbers:
-    if rows is None:
-        return vertex_array(source, g.n).copy()
-    if _lists_communities(source, rows, g):
+def parse_partition(source: Source, rows: list[Record], g: Vertices) -> FileBlocks:
+    if names_of_lists(source) is not None or (
+        not is_annotation(rows, g) and _lists_communities(source, rows, g)
+    ):
         return _communities(source, rows, g)
     is_mapping = (
         len(rows) == 2 and rows[0].line == rows[1].line and len(rows[0].fields) == len(rows[1].fields)

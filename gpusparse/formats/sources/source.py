@@ -1,12 +1,14 @@
 """The one place where input is opened, decompressed and decoded."""
 
 import codecs
+import io
 import os
 import re
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
+from typing import BinaryIO
 
 import numpy as np
 import pyarrow as pa
@@ -166,6 +168,12 @@ class Source:
             self.data = b"\n" * len(skipped) + (rest if len(skipped) == skip_rows else b"")
         if cell := SPREADSHEET_ERROR.search(self.data, 0, self.data.rfind(b"#") + 9):  # It is no comment.
             raise self.error(f"{cell[0].decode()} is a spreadsheet's error value", self.line_at(cell.start()))
+
+    def as_file(self) -> BinaryIO:
+        """Return the bytes as an open file of the same name, to be read again."""
+        file = io.BytesIO(self.data)
+        file.name = self.name
+        return file
 
     def _text(self, encoding: str | None) -> str:
         try:

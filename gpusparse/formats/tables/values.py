@@ -173,6 +173,11 @@ def rank_values(ends: list[pa.ChunkedArray]) -> tuple[list[Integers], Array]:
     return positions, to_numpy(names) if names.type == pa.int64() else label_array(names.to_pylist())
 
 
+def without_guard(text: str) -> str:
+    """Remove the apostrophe that keeps a spreadsheet from running a text as a formula."""
+    return text[1:] if text.startswith("'") and FORMULA.match(text) else text
+
+
 def labels_from_text(texts: list[str]) -> list[int] | list[str]:
     """Return the labels as integers if all are integers, and else as texts without formula guards.
 
@@ -184,7 +189,7 @@ def labels_from_text(texts: list[str]) -> list[int] | list[str]:
         whole = [int(float(text)) for text in texts if float(text).is_integer() and float(text) < 2**53]
         if len(set(whole)) == len(texts):
             return whole
-    plain = [text[1:] if text.startswith("'") and FORMULA.match(text) else text for text in texts]
+    plain = list(map(without_guard, texts))
     return plain if len(set(plain)) == len(set(texts)) else texts
 
 

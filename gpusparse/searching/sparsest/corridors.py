@@ -24,7 +24,7 @@ WIDTHS = (
     1 / 32,
 )  # A corridor takes these shares of the smaller volume, on each side.
 MAX_CORRIDOR_ENTRIES = 400_000
-FLOW_WORK = 3 * 10**7  # A flow may take this many entries times phases. Any cut that it then gives will do.
+FLOW_WORK = 10**7  # A flow may take this many entries times phases. Any cut that it then gives will do.
 MAX_FLOWS = 10
 SINK, SOURCE = range(2)
 

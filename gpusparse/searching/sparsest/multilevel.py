@@ -1,6 +1,7 @@
 """Find cuts on a coarse graph, and refine them on each finer one. A coarse move shifts a whole cluster."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
@@ -14,8 +15,10 @@ COARSEST_VERTICES = 250
 MAX_DENSE_VERTICES = 1500  # If coarsening stalls above this size, the coarse eigenvectors are left out.
 MIN_CLUSTERS = 64  # No cluster has more than one in this many of the volume, or of the vertices.
 MAX_COARSE_SHARE = 0.95  # Coarsening has stalled if it keeps a larger share of the vertices.
-REFINING_WORK = 10**6  # A level refines as many cuts as make this many entries in all, within these limits.
-MIN_REFINED, MAX_REFINED = 2, 8
+REFINING_WORK = (
+    2 * 10**6
+)  # A level refines as many cuts as make this many entries in all, within these limits.
+MIN_REFINED, MAX_REFINED = 1, 8
 MAX_EXCESS = 2  # A cut that is worse than the best by this factor is not refined.
 ORDER_RUN = 64  # Vertices are visited in runs of this many, for the sake of the cache.
 
@@ -24,7 +27,7 @@ def _visiting_order(n: int, random: np.random.Generator) -> Ints:
     runs = random.permutation(-(-n // ORDER_RUN)).astype(np.int32)
     within = random.permuted(np.tile(np.arange(ORDER_RUN, dtype=np.int32), (len(runs), 1)), axis=1)
     order = (ORDER_RUN * runs[:, None] + within).ravel()
-    return order[order < n]
+    return cast(Ints, order[order < n])
 
 
 def _coarsened(level: Level, kind: Bytes, random: np.random.Generator) -> tuple[Level, Ints] | None:
@@ -61,8 +64,8 @@ def multilevel_cuts(level: Level, known: Sequence[Candidate], random: np.random.
         count = int(np.clip(REFINING_WORK // level.work, MIN_REFINED, MAX_REFINED))
         starts = [cut.inside[cluster] for cut in multilevel_cuts(coarse, contracted, random)[:count]]
     found = list(map(level.after_moves, starts))
-    if not known and (level.rows.size > 1).any():
-        bar = min((cut.conductance for cut in found), default=np.inf)
-        gathered = [best_prefix(level, order) for order in single_vertex_orders(level)]
-        found += [level.after_moves(cut.inside) for cut in gathered if cut.conductance < MAX_EXCESS * bar]
+    if not known:
+        bar = MAX_EXCESS * min((cut.conductance for cut in found), default=np.inf)
+        gathered = [best_prefix(level, order) for order in single_vertex_orders(level, bar)]
+        found += [level.after_moves(cut.inside) for cut in gathered if cut.conductance < bar]
     return best_of(found, MAX_REFINED)

@@ -19,7 +19,9 @@ from .candidates import Candidate, Level
 EIGENVECTORS = 6
 MIXTURES = 10  # Where eigenvalues are close, as on a square, a mixture of their vectors may cut best.
 MIXED_EIGENVECTORS = 3
-LANCZOS_WORK = 10**8  # The graph's own eigenvectors get this many edges times steps, up to the limit below.
+LANCZOS_WORK = (
+    5 * 10**7
+)  # The graph's own eigenvectors get this many edges times steps, up to the limit below.
 MAX_LANCZOS_STEPS = 48
 EDGES_PER_LANCZOS_VERTEX = 20  # Orthogonalising costs as much as this many edges at each vertex.
 MIN_MASS_SHARE = 1e-12  # A vertex without edges gets this share of the largest degree.
@@ -50,7 +52,7 @@ def _masses(degree: Floats) -> Floats:
 
 
 def coarse_eigenvector_orders(level: Level, random: np.random.Generator) -> Iterator[Integers]:
-    """Yield the orders of a small graph's slow eigenvectors, and of mixtures of them. Directions are ignored."""
+    """Yield the orders of a small graph's slow eigenvectors, and of their mixtures, ignoring direction."""
     import scipy.linalg
     import scipy.sparse
 
@@ -84,17 +86,21 @@ def eigenvector_orders(edges: Edges) -> list[Integers]:
     return list(map(np.argsort, pairs.vectors(min(EIGENVECTORS, edges.n - 1)) / np.sqrt(mass)))
 
 
-def single_vertex_orders(level: Level) -> Iterator[Integers]:
-    """Yield the vertices by their own conductance. On a coarse graph that gathers loosely tied clusters."""
+def single_vertex_orders(level: Level, bar: float) -> Iterator[Integers]:
+    """Yield the vertices by their own conductance, if any has less than the `bar`.
+
+    On a coarse graph that gathers loosely tied clusters.
+    """
     rows = level.rows
     for weight in (rows.leaving, rows.entering)[: 1 + level.directed]:
         with np.errstate(all="ignore"):
             own = level.row_sums(weight) / rows.volume
-        yield np.argsort(np.nan_to_num(own))
+        if (own < bar).any():
+            yield np.argsort(np.nan_to_num(own))
 
 
 def component_orders(edges: Edges) -> Iterator[Integers]:
-    """Yield orders whose prefixes no weight leaves, wherever a strong component ends. The edges are on the host."""
+    """Yield orders in which no weight leaves a prefix of whole strong components, for edges on the host."""
     import scipy.sparse.csgraph
 
     component, count = strong_components(edges)

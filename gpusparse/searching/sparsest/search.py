@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -22,11 +23,10 @@ from .orders import alternating_order, best_prefix, component_orders, eigenvecto
 
 MAX_EXHAUSTIVE_VERTICES = 16  # Up to this many vertices, every cut is tried.
 # These were tuned on `bench bottlenecks`. There are as many multilevel runs as make this many entries in all,
-# within the limits.
-SEARCH_WORK = 2 * 10**7
-MIN_RUNS, MAX_RUNS = 4, 16
-REFINED_SWEEPS = 4
-FINALISTS = 4
+# within the limits. Each later stage takes up as many cuts, within its own limit.
+SEARCH_WORK = 10**7
+MIN_RUNS, MAX_RUNS = 2, 12
+MAX_FINALISTS = 4
 RESERVE = MemoryReserve(64, 1200)
 
 
@@ -66,38 +66,52 @@ def _best_of_all(g: Graph, min_size: int) -> Flags:
     return best
 
 
+@dataclass
+class Search:
+    """The stages of one search. The runs of a stage share the threads, and each has its own random stream."""
+
+    level: Level
+    seed: int
+    runs_made: int = 0
+
+    def multilevel(self, stage: str, known: list[list[Candidate]]) -> list[Candidate]:
+        """Return the best cut of one multilevel run for each list of known cuts."""
+
+        def run(number: int) -> list[Candidate]:
+            random = RandomStream.SPARSEST_CUT.generator(self.seed, self.runs_made + number)
+            return multilevel_cuts(self.level, known[number], random)[:1]
+
+        progress.report(stage)
+        found = backends.parallel_map(run, range(len(known)))
+        self.runs_made += len(known)
+        return [cut for cuts in found for cut in cuts]
+
+    def flows(self, cuts: list[Candidate]) -> list[Candidate]:
+        progress.report("Improving cuts by flows")
+        return backends.parallel_map(partial(after_flows, self.level), cuts)
+
+
 def _search(edges: Edges, min_size: int, seed: int) -> Flags:
-    progress.report("Searching for a sparse cut")
+    progress.report("Sweeping")
     host = edges.on_host()
     level = Level.finest(host, min_size)
-    swept = [best_prefix(level, order) for order in (*component_orders(host), alternating_order(level))]
+    sweep = partial(best_prefix, level)
+    swept = list(map(sweep, (*component_orders(host), alternating_order(level))))
     (best,) = best_of(swept, 1)
     if best.conductance == 0:
         return best.inside
-    swept += backends.parallel_map(
-        lambda order: best_prefix(level, order), eigenvector_orders(edges.with_room(RESERVE))
-    )
+    swept += backends.parallel_map(sweep, eigenvector_orders(edges.with_room(RESERVE)))
 
-    def refined(stage: str, starts: list[list[Candidate]], first_stream: int) -> list[Candidate]:
-        """Return the best cut of one multilevel run for each list of known cuts, after flows."""
-
-        def run(number: int) -> list[Candidate]:
-            random = RandomStream.SPARSEST_CUT.generator(seed, first_stream + number)
-            return multilevel_cuts(level, starts[number], random)[:1]
-
-        progress.report(stage)
-        return [cut for cuts in backends.parallel_map(run, range(len(starts))) for cut in cuts]
-
-    def finalists(found: list[Candidate]) -> list[Candidate]:
-        return backends.parallel_map(lambda cut: after_flows(level, cut), best_of(found, FINALISTS))
-
+    search = Search(level, seed)
     runs = int(np.clip(SEARCH_WORK // level.work, MIN_RUNS, MAX_RUNS))
-    found = refined("Cutting coarse graphs", [[]] * runs, 0)
+    finalists = min(runs, MAX_FINALISTS)
+    found = search.multilevel("Cutting coarse graphs", [[]] * runs)
     bar = MAX_EXCESS * min(cut.conductance for cut in swept + found)
-    promising = [cut for cut in best_of(swept, REFINED_SWEEPS) if cut.conductance <= bar]
-    found += refined("Refining sweeps", [[cut] for cut in promising], MAX_RUNS)
-    found = best_of(finalists(found + promising), FINALISTS)
-    found += finalists(refined("Combining cuts", [[found[0], other] for other in found], 2 * MAX_RUNS))
+    promising = [[cut] for cut in best_of(swept, finalists) if cut.conductance <= bar]
+    found += search.multilevel("Refining sweeps", promising)
+    found = best_of(search.flows(best_of(found + swept, finalists)), finalists)
+    combined = search.multilevel("Combining cuts", [[found[0], other] for other in found])
+    found += search.flows([cut for cut in best_of(combined, 2) if cut.conductance < found[0].conductance])
     return best_of(found, 1)[0].inside
 
 
