@@ -130,6 +130,22 @@ def sets_with_vertex_0(g: gs.Graph) -> object:
     return gs.cut_values(g, gs.Cuts.from_sets(g, [[0, other] for other in range(1, 9)]))
 
 
+def set_to_set(g: gs.Graph) -> object:
+    return gs.cut_values(g, gs.Cuts.random(g.n, 512), to=gs.Cuts.random(g.n, 512, 1))
+
+
+def between_blocks(count: int, k: int, g: gs.Graph) -> object:
+    return gs.block_flows(g, np.random.default_rng(SEED).integers(k, size=(count, g.n)))
+
+
+def null_model(g: gs.Graph) -> object:
+    return gs.permutation_test(g, np.arange(g.n) % 12, 128)
+
+
+def few_halves(g: gs.Graph) -> object:
+    return gs.Cuts.random(g, 8, size=g.n // 2)
+
+
 def gains(g: gs.Graph) -> object:
     return gs.flip_gains(g, gs.Cuts.random(g.n, 8))
 
@@ -155,6 +171,12 @@ JOBS = {
     "cut_values": Job(partial(repeated, plain, bulk_cuts)),
     "cut_values, 8 cuts": Job(partial(repeated, plain, few_cuts)),
     "cut_values, small sets with a hub": Job(partial(repeated, small_hub, sets_with_vertex_0)),
+    "cut_values, from set to set": Job(partial(repeated, plain, set_to_set)),
+    "block_flows, one partition": Job(partial(repeated, plain, partial(between_blocks, 1, 12))),
+    "block_flows, a hub": Job(partial(repeated, small_hub, partial(between_blocks, 32, 12))),
+    "block_flows, 300 blocks": Job(partial(repeated, small_hub, partial(between_blocks, 8, 300))),
+    "permutation_test": Job(partial(on, sparse, null_model)),
+    "8 sets of a size": Job(partial(on, hub, few_halves)),
     "from_edges, one pair repeated": Job(partial(building, one_pair)),
     "keep=, plain": Job(partial(on, plain, partial(gs.sparsify, keep=0.1))),
     "keep=, two components": Job(partial(on, two_components, partial(gs.sparsify, keep=0.1)), 1),

@@ -105,6 +105,13 @@ def chicago(data):
 
 
 @pytest.fixture(scope="session")
+def migration(data):
+    """The table of flows between countries, with the regions of their ends."""
+    path = data / "directed/migration-abel-sander-2014.csv.gz"
+    return pytest.importorskip("pandas").read_csv(path, low_memory=False)
+
+
+@pytest.fixture(scope="session")
 def digits():
     from bench.graphs import digits_kernel
 

@@ -34,6 +34,27 @@ def cuts_of(g, masks, direction="out"):
     return by_definition(*g.edges(), masks, direction if g.directed else "both")
 
 
+def adjacency(g):
+    """The full matrix, from the list of edges. An undirected edge stands in it twice, and a loop once."""
+    src, dst, weight = g.edges()
+    matrix = np.zeros((g.n, g.n))
+    matrix[src, dst] = weight
+    if not g.directed:
+        matrix[dst, src] = weight
+    return matrix
+
+
+def between(matrix, sets, others):
+    """The correctly rounded sum of each set's rows in its other set's columns."""
+    return np.array([math.fsum(matrix[np.ix_(*pair)].ravel()) for pair in zip(sets, others, strict=True)])
+
+
+def random_graph(seed, n, m, weights="unit", directed=True, backend=None):
+    src, dst, weight = multigraph(seed, n, m, weights)
+    ends = (src, dst) if directed else np.sort([src, dst], axis=0)
+    return gs.Graph.from_edges(*ends, weight, n, directed, backend)
+
+
 def multigraph(seed, n, m, weights="unit"):
     """Edge arrays with loops and parallel edges."""
     random = np.random.default_rng(seed)

@@ -33,6 +33,14 @@ assert_type(gs.volume(g, {"a": 1, "b": 0, "c": 0}), np.float64)
 assert_type(gs.cut_balance(g, gs.min_cut(g).mask), np.float64)
 assert_type(gs.modularity(g, [{"a"}, {"b", "c"}]), np.float64)
 assert_type(cuts[:1], gs.Cuts)
+assert_type(gs.cut_values(g, cuts, to=[0, 0, 1]), Floats)
+assert_type(gs.block_flows(g, [0, 0, 1]), Floats)
+regions = {"North": ["a"], "South": ["b", "c"]}
+assert_type(gs.block_flows(g, regions), gs.BlockMatrix)
+assert_type(gs.permutation_test(g, regions, 10).p_less, gs.BlockMatrix)
+assert gs.Cuts.from_sets(g, regions).names == list(regions)
+assert gs.max_flow(g, {"a", "b"}, "c").value == 2
+assert_type(gs.cut_values(g, gs.sparsest_cut(g).mask), np.float64)
 assert gs.cut_values(g, np.random.default_rng(0).random((5, 3)) < 0.5).sum() >= 0
 for mask in cuts:
     assert_type(gs.cut_values(g, mask), np.float64)
@@ -51,6 +59,7 @@ WRONG = [
     'gs.cut_values(g, cuts, "outward")',
     'gs.cut_values(g, "110")',
     "gs.cut_values(sk, cuts)",
+    "sk.query(cuts, to=cuts)",
     'gs.sparsify(g, keep="0.1")',
     "gs.sparsify(g, kept=0.1)",
     'gs.sketch(g, 0.1, method="random")',

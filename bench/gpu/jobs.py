@@ -12,7 +12,7 @@ from gpusparse.backend import to_host
 
 from ..comparing import Tolerance
 from ..cuts import by_product
-from .inputs import AXES, PROBES, SPECTRAL_EPSILON, Case, Inputs
+from .inputs import AXES, BLOCKS, PROBES, SPECTRAL_EPSILON, Case, Inputs
 
 KEEP, ERROR = 0.2, 0.5
 EDGES_A_POINT = 20
@@ -85,6 +85,40 @@ def has_true_modularity(case: Case, values: np.ndarray) -> bool:
     members = np.equal.outer(case.blocks[-1], np.unique(case.blocks[-1])).astype(np.float64)
     flows = members.T @ (case.matrix @ members) / case.matrix.sum()
     return close(to_host(values)[-1], np.trace(flows) - flows.sum(axis=1) @ flows.sum(axis=0))
+
+
+def has_true_flows(case: Case, values: np.ndarray) -> bool:
+    sets, others = case.masks[case.probed], case.masks[::-1][case.probed]
+    return close(to_host(values)[case.probed], ((sets @ case.matrix) * others).sum(axis=1))
+
+
+def true_block_flows(case: Case, blocks: np.ndarray) -> np.ndarray:
+    members = np.equal.outer(blocks, np.arange(BLOCKS)).astype(np.float64)
+    return members.T @ (case.matrix @ members)
+
+
+def has_true_block_flows(case: Case, flows: np.ndarray) -> bool:
+    return all(close(to_host(flows)[row], true_block_flows(case, case.blocks[row])) for row in (0, -1))
+
+
+def has_expected_means(case: Case, test: gs.PermutationTest) -> bool:
+    """The graphs have no loops, so a shuffle sends an arc's ends to two distinct vertices at random."""
+    sizes = np.bincount(case.blocks[0], minlength=BLOCKS)
+    expected = case.matrix.sum() * (np.outer(sizes, sizes) - np.diag(sizes)) / (case.g.n * (case.g.n - 1))
+    is_near = abs(to_host(test.mean) - expected) <= MOST_STANDARD_ERRORS * to_host(test.std) / test.count**0.5
+    return close(test.observed, true_block_flows(case, case.blocks[0])) and bool(is_near.all())
+
+
+def have_their_size(case: Case, cuts: gs.Cuts) -> bool:
+    masks = cuts[case.probed].to_masks()
+    return bool((masks.sum(axis=1) == case.g.n // 2).all()) and len(np.unique(masks, axis=0)) == PROBES
+
+
+def is_bottleneck(case: Case, found: gs.SparsestCut) -> bool:
+    """A random half has a conductance of about one half."""
+    volume = case.matrix.sum(axis=1)
+    true = case.true_values(found.mask[None]) / min(volume @ found.mask, volume @ ~found.mask)
+    return close(found.value, true) and found.value < 0.4
 
 
 def true_gains(case: Case, mask: np.ndarray) -> np.ndarray:
@@ -172,6 +206,26 @@ JOBS = {
     "conductance": Job(lambda on: partial(gs.conductance, on.g, on.masks), has_true_conductances),
     "modularity of 64": Job(
         lambda on: partial(gs.modularity, on.g, on.place(on.case.blocks)), has_true_modularity
+    ),
+    "cut_values(to=)": Job(
+        lambda on: partial(gs.cut_values, on.g, on.masks, to=on.place(on.case.masks[::-1])), has_true_flows
+    ),
+    "block_flows of 64": Job(
+        lambda on: partial(gs.block_flows, on.g, on.place(on.case.blocks)), has_true_block_flows
+    ),
+    "permutation_test": Job(
+        lambda on: partial(gs.permutation_test, on.g, on.case.blocks[0], on.case.cut_count // 4),
+        has_expected_means,
+    ),
+    "Cuts.random(size=)": Job(
+        lambda on: partial(gs.Cuts.random, on.g, on.case.cut_count, size=on.g.n // 2), have_their_size
+    ),
+    # Its eigenvectors round otherwise on each backend, so the cuts may differ.
+    "sparsest_cut": Job(
+        lambda on: partial(gs.sparsest_cut, on.g, on.g.n // 5),
+        is_bottleneck,
+        Tolerance(0.05),
+        lambda case, found: np.array([found.value]),
     ),
     "flip_gains of 64": Job(lambda on: partial(gs.flip_gains, on.g, on.masks[:64]), has_true_gains),
     "improve_cuts of 8": Job(

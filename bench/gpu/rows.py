@@ -30,6 +30,8 @@ MAIN_JOBS = list(JOBS)[:4]
 USUAL_SHAPES = "dense", "sparse", "skewed"
 OWN_SHAPES = {
     "sparsify_kernel": ("dense",),
+    "Cuts.random(size=)": ("dense", "sparse"),
+    "sparsest_cut": ("dense",),
     "spectral sketch": ("dense", "sparse"),
     "queries of a spectral sketch": ("dense", "sparse"),
     "sparsify(error=0.5)": ("dense",),

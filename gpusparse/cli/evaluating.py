@@ -233,7 +233,7 @@ def query(
     cuts = _cuts(run, sk, cuts_file, given)
     estimate = sk.query(cuts, given["direction"])
     columns = {"values": estimate.values, "stderr": estimate.stderr}
-    data: Facts = {"direction": given["direction"]} | columns
+    data: Facts = {"direction": given["direction"], **columns}
     if confidence is not None:
         columns["low"], columns["high"] = sk.interval(cuts, confidence, given["direction"])
         data |= {"confidence": confidence} | columns

@@ -100,7 +100,8 @@ def _entries(net: Network, vertices: Longs) -> Longs:
     """Return the entries of some vertices' rows, one row after another."""
     sizes = net.indptr[vertices + 1] - net.indptr[vertices]
     shifts = net.indptr[vertices] - (np.cumsum(sizes) - sizes)
-    return np.arange(int(sizes.sum())) + np.repeat(shifts, sizes)
+    entries: Longs = np.arange(sizes.sum()) + np.repeat(shifts, sizes)
+    return entries
 
 
 def _with_single_terminals(net: Network, sources: Longs, sinks: Longs) -> tuple[Network, int, int]:

@@ -67,6 +67,7 @@ RESERVED = {  # Each call that has a reserve, and its further arguments.
         lambda cupy, g: [gs.sparsify(g, keep=0.6)],
     ),
     "certified": (lambda g: gs.sparsify(g, error=0.9), None),
+    "sparsest_cut": (lambda g: gs.sparsest_cut(g, g.n // 2), None),
     "resistances": (lambda g: gs.effective_resistances(g, 0.9), None),
 }
 SHAPES = "dense", "undirected", "skewed", "acyclic", "mostly isolated"
@@ -74,6 +75,7 @@ SHAPES = "dense", "undirected", "skewed", "acyclic", "mostly isolated"
 OWN_SHAPES = {
     "audit": SHAPES[:3],
     "certified": SHAPES[:2],
+    "sparsest_cut": SHAPES[:3],
     "resistances": ("skewed",),
     "expanders": (*SHAPES, "ring", "components"),
     "budget sketch": (*SHAPES, "components"),

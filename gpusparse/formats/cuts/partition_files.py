@@ -45,13 +45,20 @@ class FileBlocks(NamedTuple):
     numbers: Longs  # They are the file's own numbers, or else places in `names`.
     unassigned: Flags  # The numbers of these vertices mean nothing.
     names: list[str] | None = None
+    gap: Record | None = None  # This is the first row that lists a vertex without a block.
 
     def name_of(self, number: int) -> int | str:
         return number if self.names is None else self.names[number]
 
     def require_all_assigned(self, source: Source, g: Vertices) -> None:
-        if self.unassigned.any():
-            raise source.error(unassigned_message(g.array[self.unassigned].tolist()))
+        if not self.unassigned.any():
+            return
+        refusal = unassigned_message(g.array[self.unassigned].tolist())
+        if self.gap is None:
+            raise source.error(refusal)
+        cell = self.gap.fields[-1]
+        cause = f"{cell!r} is not a block number" if cell else "the block is missing"
+        raise source.error(f"{cause}, and {refusal}", self.gap.line)
 
 
 def _cell(row: Record, column: int) -> str:
@@ -125,7 +132,8 @@ def _numbered(source: Source, rows: list[Record]) -> FileBlocks:
         if not MISSING.fullmatch(row.fields[-1]):
             raise source.error(f"{row.fields[-1]!r} is not a block number", row.line)
     numbers = np.array([int(match[1]) if match else 0 for match in matches], np.int64)
-    return FileBlocks(numbers, np.array([not match for match in matches], bool))
+    gap = next((row for row, match in zip(rows, matches, strict=True) if not match), None)
+    return FileBlocks(numbers, np.array([not match for match in matches], bool), None, gap)
 
 
 def _without_header(pairs: list[Record], g: Vertices) -> list[Record]:
@@ -159,7 +167,9 @@ def _from_pairs(source: Source, pairs: list[Record], g: Vertices) -> FileBlocks:
         g.from_text(strays[0], f"{source.name}, line {pairs[0].line}")  # It refuses the label.
     if strays:
         source.warn(stray_warning(strays))
-    return FileBlocks(listed.numbers[row_of], listed.unassigned[row_of] | (row_of < 0), listed.names)
+    gaps = row_of[listed.unassigned[row_of] & (row_of >= 0)]
+    gap = pairs[gaps.min()] if len(gaps) else None
+    return FileBlocks(listed.numbers[row_of], listed.unassigned[row_of] | (row_of < 0), listed.names, gap)
 
 
 def blocks_of(source: Source, rows: list[Record], g: Vertices) -> FileBlocks:

@@ -16,15 +16,10 @@ from ..primitives import compiled_steps
 from .candidates import Candidate, Level
 
 # These were tuned on `bench bottlenecks`.
-WIDTHS = (
-    1 / 2,
-    1 / 4,
-    1 / 8,
-    1 / 16,
-    1 / 32,
-)  # A corridor takes these shares of the smaller volume, on each side.
+# A corridor takes these shares of the smaller volume, on each side.
+WIDTHS = 1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 32
 MAX_CORRIDOR_ENTRIES = 400_000
-FLOW_WORK = 10**7  # A flow may take this many entries times phases. Any cut that it then gives will do.
+FLOW_WORK = 10**7  # A flow stops after this many entries times phases, and its cut is taken as it is.
 MAX_FLOWS = 10
 SINK, SOURCE = range(2)
 
@@ -54,7 +49,7 @@ def after_flows(level: Level, cut: Candidate) -> Candidate:
     """Return the cut as flows and local moves improve it."""
     volume = level.rows.volume
     smaller = min(volume.sum(where=cut.inside), volume.sum(where=~cut.inside))
-    widest = min(2 * WIDTHS[0] * smaller, volume.sum() * MAX_CORRIDOR_ENTRIES / level.work)
+    widest = min(smaller, volume.sum() * MAX_CORRIDOR_ENTRIES / level.work)
     flows = 0
     for width in WIDTHS:
         while 0 < cut.conductance < np.inf and flows < MAX_FLOWS:
