@@ -32,6 +32,8 @@ def figures_of(result: object, same_choices: bool) -> dict[str, np.ndarray]:
         return {"estimates": to_host(result.values), "standard errors": to_host(result.stderr)}
     if isinstance(result, gs.MaxCut):
         return {"values": result.values} | (figures_of(result.cuts, True) if same_choices else {})
+    if isinstance(result, gs.PermutationTest):
+        return {name: np.asarray(to_host(value)) for name, value in vars(result).items()}
     if isinstance(result, gs.Cuts):
         return {"sets": result.to_masks()}
     return {"values": np.asarray(to_host(result))}

@@ -4,6 +4,7 @@ import doctest
 import importlib
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -36,6 +37,17 @@ def blocks(name, language):
 def test_python_examples(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(compile(blocks(name, "python"), name, "exec"), {})
+
+
+def test_the_guide_to_flows(data, tmp_path, monkeypatch):
+    monkeypatch.setenv("GPUSPARSE_DATA", str(data.resolve()))
+    shutil.copy(data / "directed/migration-abel-sander-2014.csv.gz", tmp_path / "migration.csv.gz")
+    monkeypatch.chdir(tmp_path)
+    exec(compile(blocks("docs/flows.md", "python"), "docs/flows.md", "exec"), {})
+    for line in blocks("docs/flows.md", "sh").replace("\\\n", "").splitlines():
+        assert not commands(shlex.split(line)[1:], standalone_mode=False)
+    assert "countryflow_2005,observed,Africa,3832478,3230,2107883," in Path("flows.csv").read_text("utf-8")
+    assert Path("flows.png").stat().st_size and Path("chance.png").stat().st_size
 
 
 def test_the_gpu_example(cupy):

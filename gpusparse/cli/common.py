@@ -92,7 +92,7 @@ read_options = options(
 period_read_options = options(
     _before_weight,
     click.option(
-        "--weight", metavar="COLUMN", multiple=True, help="A column of weights; give one for each period."
+        "--weight", metavar="COLUMN", multiple=True, help="A column of weights; may be repeated, for periods."
     ),
     _after_weight,
 )

@@ -12,6 +12,7 @@ from ..evaluating.gains import flip_gains
 from ..evaluating.measures import cut_values, volume
 from ..evaluating.partitions import partition_cut
 from ..generators import random_digraph
+from ..grouping.permutations import permutation_test
 from ..sampling.primitives import primitives as sampling_primitives
 from ..searching.annealing import max_cut
 from ..similarity.sparsifying import sparsify_kernel
@@ -56,6 +57,7 @@ def disagreements(name: BackendName, seed: int) -> list[str]:
         "single cuts": compare(lambda g: cut_values(g, masks[0], "in")),
         "volumes": compare(lambda g: volume(g, masks)),
         "partitions": compare(lambda g: partition_cut(g, blocks)),
+        "shuffled blocks": compare(lambda g: permutation_test(g, blocks[0], 40, seed=seed).mean),
         "gains": compare(lambda g: flip_gains(unweighted(g), masks[:9])),
         "annealing": compare(lambda g: max_cut(unweighted(g), 70, 16, seed).values),
         "edge sampling": lambda: np.array_equal(sampled(ops), sampled(backends.choose("numpy"))),

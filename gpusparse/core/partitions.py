@@ -100,7 +100,8 @@ def _is_missing(name: object) -> bool:
 def _numbered_by_name(values: Array, order: Iterable[Hashable] | None = None) -> Partitions:
     """Number the distinct values in the given order, or else ascending if they can be compared."""
     if values.dtype.kind in "biuf":
-        distinct, places = np.unique(values, return_inverse=True)
+        distinct = np.unique(values)
+        places = np.searchsorted(distinct, values.ravel())
         cells = distinct.tolist()
     else:
         cells = values.ravel().tolist()
@@ -204,6 +205,15 @@ def named_sets(value: object, labels: Labels) -> list[tuple[Hashable, object]] |
     return list(zip(blocks.names or (), members, strict=True))
 
 
+def _without_repeats(keys: list[Hashable], numbers: list[int], labels: Labels) -> dict[Hashable, int]:
+    """Return each key's block. A vertex may be listed again, but only with the same block."""
+    block_of: dict[Hashable, int] = {}
+    for key, number in zip(keys, numbers, strict=True):
+        if block_of.setdefault(key, number) != number and labels.match(key) is not None:
+            raise InputError(f"the vertex {key!r} is in two blocks")
+    return block_of
+
+
 def _from_labelled(value: object, found: Labelled, labels: Labels) -> Partitions:
     order = _categories(value)
     if _lists_members(found, labels):
@@ -213,20 +223,16 @@ def _from_labelled(value: object, found: Labelled, labels: Labels) -> Partitions
         found = Labelled([label for group in groups for label in group], names)
     else:
         found = _by_vertex(value, found, labels)
-    keys = found.keys
-    named = _numbered_by_name(found.values, order)
-    numbers = cast(Longs, named.numbers)
-    if numbers.ndim == 1 and len(set(keys)) < len(keys):  # A vertex may be listed again, with the same block.
-        block_of: dict[Hashable, int] = {}
-        for key, number in zip(keys, numbers.tolist(), strict=True):
-            if block_of.setdefault(key, number) != number and labels.match(key) is not None:
-                raise InputError(f"the vertex {key!r} is in two blocks")
-        keys = list(block_of)
-        numbers = np.array(list(block_of.values()))
-    columns = columns_for(keys, labels, allow_missing=True)
-    partitions = Partitions.of(
-        np.where(columns < 0, NO_BLOCK, numbers[..., columns]), named.block_count, named.names
-    )
+    if found.values.ndim == 2:  # Other columns, such as a sampler's energies, name no blocks.
+        columns = columns_for(found.keys, labels, allow_missing=True)
+        named = _numbered_by_name(found.values[:, np.where(columns < 0, columns.max(initial=0), columns)])
+        numbers = named.numbers
+    else:
+        named = _numbered_by_name(found.values, order)
+        block_of = _without_repeats(found.keys, named.numbers.tolist(), labels)
+        columns = columns_for(list(block_of), labels, allow_missing=True)
+        numbers = np.array(list(block_of.values()), np.int64)[columns]
+    partitions = Partitions.of(np.where(columns < 0, NO_BLOCK, numbers), named.block_count, named.names)
     return partitions._replace(is_from_pandas=hasattr(value, "iloc"))
 
 

@@ -41,8 +41,7 @@ BATCHES_PER_CHUNK = 8
 PARTITIONS_PER_PASS = 16  # The CPU takes this many at once, so chunks are multiples of it.
 MIN_CHUNK_PASSES = 4
 MAX_CHUNK_BYTES = 2**28
-RESERVE = MemoryReserve(24, 16)
-CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
+CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")  # It holds a number of bytes, or "max".
 
 
 def _memory_bytes() -> float:
@@ -152,7 +151,11 @@ class Blocks(NamedTuple):
 
 
 def _extremes(numbers: Numbers) -> tuple[float, float]:
-    return backends.extremes(numbers.reshape(-1)) if numbers.size else (0, NO_BLOCK)
+    if not numbers.size:
+        return 0, NO_BLOCK
+    if numbers.flags.c_contiguous:
+        return backends.extremes(numbers.reshape(-1))
+    return numbers.min().item(), numbers.max().item()
 
 
 @formula
@@ -164,7 +167,6 @@ class BlockSums:
     """Sums of one graph's edges between blocks, on the backend that suits this many partitions."""
 
     def __init__(self, cache: QueryCache, count: int) -> None:
-        cache.require_room(RESERVE)
         self.ops = cache.ops_for(CUTS_PER_PARTITION_COST * count)
         self._is_directed = cache.edges.directed
         self._plan = cache.keep((self.ops.NAME, "blocks"), lambda: self._lay_out(cache))
@@ -172,6 +174,7 @@ class BlockSums:
     def _lay_out(self, cache: QueryCache) -> BlockPlan:
         """Lay out the edges. Undirected sums are added to their transpose, so loops are halved."""
         edges = cache.edges
+        cache.require_room(MemoryReserve(8 if edges.directed else 20, 16))
         if not edges.directed and not bool(edges.within().all()):
             edges = edges.reweighted(
                 _with_half_loops(edges.ops, edges.tails(), edges.indices, edges.weight_or_one)

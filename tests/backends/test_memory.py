@@ -67,6 +67,7 @@ RESERVED = {  # Each call that has a reserve, and its further arguments.
         lambda cupy, g: [gs.sparsify(g, keep=0.6)],
     ),
     "certified": (lambda g: gs.sparsify(g, error=0.9), None),
+    "block_flows": (lambda g: gs.block_flows(g, np.arange(g.n) % 5), None),
     "sparsest_cut": (lambda g: gs.sparsest_cut(g, g.n // 2), None),
     "resistances": (lambda g: gs.effective_resistances(g, 0.9), None),
 }

@@ -256,6 +256,17 @@ def test_a_file_may_cover_a_part_of_the_graph_and_more():
         gs.read_blocks(io.StringIO(text), TOWNS, "town", "coast")
 
 
+def test_numbers_that_leave_vertices_out_are_pairs():
+    g = random_graph(0, 6, 20)
+    assert gs.read_blocks(io.StringIO("0,1\n1,1\n2,\n3,0\n"), g) == {0: 1, 1: 1, 3: 0}
+    assert gs.read_cuts(io.StringIO("0 1\n1 1\n3 0\n"), g, drop_unassigned=True).names == [0, 1]
+
+
+def test_the_energies_of_samples_name_no_blocks():
+    samples = pd.DataFrame([[1, -1, -1, 1, 0.25]], columns=[*"abcd", "energy"])
+    assert gs.block_flows(TOWNS, samples).names == [-1, 1]
+
+
 @pytest.mark.parametrize("year", [1990, 2005])
 def test_the_published_flows_between_regions(migration, year):
     g = gs.Graph.from_dataframe(migration, "country_orig_id", "country_dest_id", f"countryflow_{year}")

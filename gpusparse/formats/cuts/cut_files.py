@@ -303,7 +303,10 @@ def parse_cuts(
     names = names_of_lists(source)
     if format is None:
         format = _detect(rows, g)
-        format = "sets" if names is not None and format != "vectors" else format
+        if names is not None and format != "vectors":
+            format = "sets"
+        elif drop_unassigned and max(len(row.fields) for row in rows) == 2:
+            format = "partition"  # Pairs of numbers that leave vertices out would pass for sets.
     if format == "vectors":
         return Found(masks=_vectors(source, rows, g.n), names=names)
     if format == "bitstrings":

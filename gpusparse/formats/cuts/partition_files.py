@@ -233,7 +233,7 @@ def _lists_communities(source: Source, rows: list[Record], g: Vertices) -> bool:
     cells = [cell for row in rows for cell in row.fields]
     members = {position for position in map(g.match, cells) if position is not None}
     if len(rows) > 1:
-        may_be_pairs = widths == {2} and len(members) < len(cells)
+        may_be_pairs = max(widths) == 2 and len(members) < len(cells)
         return 2 * len(members) > len(set(cells)) and widths != {g.n} and not may_be_pairs
     if len(members) < g.n:
         return False

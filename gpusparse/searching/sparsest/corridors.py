@@ -49,7 +49,7 @@ def after_flows(level: Level, cut: Candidate) -> Candidate:
     """Return the cut as flows and local moves improve it."""
     volume = level.rows.volume
     smaller = min(volume.sum(where=cut.inside), volume.sum(where=~cut.inside))
-    widest = min(smaller, volume.sum() * MAX_CORRIDOR_ENTRIES / level.work)
+    widest = min(smaller, volume.sum() * min(MAX_CORRIDOR_ENTRIES / level.work, 1))
     flows = 0
     for width in WIDTHS:
         while 0 < cut.conductance < np.inf and flows < MAX_FLOWS:

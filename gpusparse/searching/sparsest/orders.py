@@ -75,10 +75,11 @@ def eigenvector_orders(edges: Edges) -> list[Integers]:
     That suits a well-mixed graph. A large mesh needs more, but its coarse graphs have the same vectors.
     """
     steps = min(LANCZOS_WORK // (edges.m + EDGES_PER_LANCZOS_VERTEX * edges.n), MAX_LANCZOS_STEPS)
+    if steps < 2 * STEPS_PER_ESTIMATE:
+        return []
+    edges = edges.reweighted(edges.weights() / edges.weight_scale())  # Then no product overflows.
     out, into = edges.totals(loops=True)
     edges = edges.select(edges.within())
-    if steps < 2 * STEPS_PER_ESTIMATE or not edges.m:
-        return []
     mass = _masses(edges.ops.download(out + into))
     laplacian = Laplacian(SparsityPattern(edges, edges.xp.ones(edges.n, bool)), edges.weights())
     estimates = ritz_pairs(laplacian, mass, EIGENVECTORS)

@@ -168,8 +168,7 @@ def sparsest_cut(g: Graph, min_size: int = 1, seed: int = 0) -> SparsestCut:
     if edges.n <= MAX_EXHAUSTIVE_VERTICES:
         inside = _best_of_all(g, min_size)
     else:
-        scaled = edges if edges.weight is None else edges.reweighted(edges.weight / edges.weight_scale())
-        inside = _search(scaled, min_size, seed)
+        inside = _search(edges, min_size, seed)
     if not g.directed and 2 * np.count_nonzero(inside) > g.n:
         inside = ~inside
     return SparsestCut(float(conductance(g, inside)), inside)
