@@ -9,7 +9,7 @@ from gpusparse.searching.primitives import compiled_steps
 from gpusparse.searching.sparsest import search
 from gpusparse.searching.sparsest.candidates import Level
 from gpusparse.searching.sparsest.corridors import after_flows
-from gpusparse.searching.sparsest.orders import best_prefix, eigenvector_orders
+from gpusparse.searching.sparsest.orders import best_prefix, coarse_eigenvector_orders, eigenvector_orders
 
 from ..oracles import WEIGHTS, adjacency, all_masks, random_graph, shifted, union
 
@@ -99,11 +99,18 @@ def test_flows_alone_straighten_a_cut_and_moves_alone_mend_its_size(monkeypatch)
     assert gs.cut_values(g, wavy.inside) == 36 and gs.cut_values(g, after_flows(level, wavy).inside) == 24
 
 
-def test_eigenvectors_alone_find_planted_halves():
-    g = gs.generators.planted_clusters(400, 6000, 2, 0.1)
+@pytest.mark.parametrize("is_coarse", [False, True])
+def test_eigenvectors_alone_find_planted_halves_beside_small_components(is_coarse):
+    pairs = np.arange(400, 420, 2), np.arange(401, 420, 2), np.ones(10)
+    g = union(gs.generators.planted_clusters(400, 6000, 2, 0.1).edges(), pairs, n=430)
     level = Level.finest(g._given, 50)
-    found = best_prefix(level, eigenvector_orders(g._given)[0])
-    assert len(set(found.inside[:200])) == len(set(found.inside[200:])) == 1
+    orders = (
+        coarse_eigenvector_orders(level, np.random.default_rng(0))
+        if is_coarse
+        else eigenvector_orders(g._given)
+    )
+    found = best_prefix(level, orders[0])
+    assert set(found.inside[:200]) == set(~found.inside[200:400]) != {False, True}
     assert found.conductance == pytest.approx(conductances(g, found.inside))
 
 

@@ -2,17 +2,18 @@
 
 from collections.abc import Iterator
 from itertools import islice
+from typing import cast
 
 import numpy as np
 
 from ... import backend as backends
-from ...arrays import Floats, Integers
+from ...arrays import Flags, Floats, Integers, Longs
 from ...backend.records import Csr
-from ...connectivity.components import strong_components
+from ...connectivity.components import strong_components, weak_components
 from ...core.edges import Edges
 from ...evaluating.primitives import host_steps
 from ...spectral.eigenvectors import STEPS_PER_ESTIMATE, ritz_pairs
-from ...spectral.laplacians import Laplacian, SparsityPattern
+from ...spectral.laplacians import TINY, Laplacian, SparsityPattern
 from .candidates import Candidate, Level
 
 # These were tuned on `bench bottlenecks`.
@@ -24,7 +25,6 @@ LANCZOS_WORK = (
 )  # The graph's own eigenvectors get this many edges times steps, up to the limit below.
 MAX_LANCZOS_STEPS = 48
 EDGES_PER_LANCZOS_VERTEX = 20  # Orthogonalising costs as much as this many edges at each vertex.
-MIN_MASS_SHARE = 1e-12  # A vertex without edges gets this share of the largest degree.
 
 
 def best_prefix(level: Level, order: Integers) -> Candidate:
@@ -47,26 +47,44 @@ def best_prefix(level: Level, order: Integers) -> Candidate:
     return Candidate(float(values[last]), (rank <= last) ^ (entering[last] < leaving[last]))
 
 
-def _masses(degree: Floats) -> Floats:
-    return np.maximum(degree, MIN_MASS_SHARE * degree.max(initial=0) or 1.0)
+def _largest_component(component: Integers, size: Longs) -> Flags:
+    """Mark the component of most original vertices, among those that can be cut; or no vertex, if none can.
+
+    Only its eigenvectors are sought. Each other component would add a useless one, of eigenvalue 0.
+    """
+    sizes = np.bincount(component, size) * (np.bincount(component) > 1)
+    return cast(Flags, (component == sizes.argmax()) & sizes.any())
 
 
-def coarse_eigenvector_orders(level: Level, random: np.random.Generator) -> Iterator[Integers]:
-    """Yield the orders of a small graph's slow eigenvectors, and of their mixtures, ignoring direction."""
+def _orders_of(vectors: Floats, is_member: Flags) -> list[Integers]:
+    """Return the members in the order of each vector, with the other vertices at either end."""
+    members, others = np.flatnonzero(is_member), np.flatnonzero(~is_member)
+    orders = [members[np.argsort(vector)] for vector in vectors]
+    if not len(others):
+        return list(orders)
+    return [np.concatenate([others, order[::step]]) for order in orders for step in (1, -1)]
+
+
+def coarse_eigenvector_orders(level: Level, random: np.random.Generator) -> list[Integers]:
+    """Return the orders of a small graph's slow eigenvectors, and of their mixtures, ignoring direction."""
     import scipy.linalg
-    import scipy.sparse
+    import scipy.sparse.csgraph
 
     rows = level.rows
-    weight = scipy.sparse.csr_array(
+    matrix = scipy.sparse.csr_array(
         (rows.leaving + rows.entering, rows.neighbor, rows.indptr), (level.n,) * 2
-    ).toarray()
+    )
+    is_member = _largest_component(scipy.sparse.csgraph.connected_components(matrix)[1], rows.size)
+    if not is_member.any():
+        return []
+    weight = matrix.toarray()[np.ix_(is_member, is_member)]
     degree = weight.sum(axis=1)
-    scale = 1 / np.sqrt(_masses(np.maximum(2 * rows.volume, degree)))
+    scale = 1 / np.sqrt(np.maximum(2 * rows.volume[is_member], degree))
     laplacian = scale[:, None] * (np.diag(degree) - weight) * scale
-    _, vectors = scipy.linalg.eigh(laplacian, subset_by_index=(1, min(EIGENVECTORS, level.n - 1)))
+    _, vectors = scipy.linalg.eigh(laplacian, subset_by_index=(1, min(EIGENVECTORS, len(degree) - 1)))
     slowest = vectors[:, :MIXED_EIGENVECTORS]
     mixtures = slowest @ random.standard_normal((slowest.shape[1], MIXTURES))
-    return map(np.argsort, np.hstack([vectors, mixtures]).T * scale)
+    return _orders_of(np.hstack([vectors, mixtures]).T * scale, is_member)
 
 
 def eigenvector_orders(edges: Edges) -> list[Integers]:
@@ -77,14 +95,18 @@ def eigenvector_orders(edges: Edges) -> list[Integers]:
     steps = min(LANCZOS_WORK // (edges.m + EDGES_PER_LANCZOS_VERTEX * edges.n), MAX_LANCZOS_STEPS)
     if steps < 2 * STEPS_PER_ESTIMATE:
         return []
+    ops = edges.ops
+    component, _ = weak_components(edges)
+    is_member = _largest_component(ops.download(component), np.ones(edges.n, np.int64))
+    if not is_member.any():
+        return []
     edges = edges.reweighted(edges.weights() / edges.weight_scale())  # Then no product overflows.
     out, into = edges.totals(loops=True)
-    edges = edges.select(edges.within())
-    mass = _masses(edges.ops.download(out + into))
+    mass = np.maximum(ops.download(out + into)[is_member], TINY)
+    edges = edges.renumbered(edges.within(ops.upload(is_member.astype(np.int32) - 1)), ops.upload(is_member))
     laplacian = Laplacian(SparsityPattern(edges, edges.xp.ones(edges.n, bool)), edges.weights())
-    estimates = ritz_pairs(laplacian, mass, EIGENVECTORS)
-    *_, pairs = islice(estimates, steps // STEPS_PER_ESTIMATE)
-    return list(map(np.argsort, pairs.vectors(min(EIGENVECTORS, edges.n - 1)) / np.sqrt(mass)))
+    *_, pairs = islice(ritz_pairs(laplacian, mass, EIGENVECTORS), steps // STEPS_PER_ESTIMATE)
+    return _orders_of(pairs.vectors(min(EIGENVECTORS, edges.n - 1)) / np.sqrt(mass), is_member)
 
 
 def single_vertex_orders(level: Level, bar: float) -> Iterator[Integers]:
