@@ -74,7 +74,7 @@ def _spelling_of_number(found: re.Match[str]) -> str:
     return f"{Decimal(found[0]).normalize(EXACT):f}"
 
 
-def similar_labels_warning(labels: Array) -> str | None:
+def similar_labels_warning(labels: Array, of: str = "vertices") -> str | None:
     """Return a warning about labels that look alike, or None if none do.
 
     Those differ only by letter case, Unicode form, spacing, a final stop, or how a number is spelt.
@@ -101,7 +101,7 @@ def similar_labels_warning(labels: Array) -> str | None:
     ]
     shown = "; ".join(f"{first!a} and {second!a}" for first, second in pairs[:5])
     more = f"; and {len(pairs) - 5:,} more" if len(pairs) > 5 else ""
-    return f"some labels look alike, but are kept as separate vertices: {shown}{more}" if pairs else None
+    return f"some labels look alike, but are kept as separate {of}: {shown}{more}" if pairs else None
 
 
 def encode_label(label: object) -> object:

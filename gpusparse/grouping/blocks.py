@@ -22,8 +22,9 @@ from ..core.inputs import PartitionsLike
 from ..core.labels import Labels
 from ..core.partitions import NO_BLOCK, Partitions, partitions_of, whole_numbers
 from ..core.query_cache import QueryCache
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..evaluating.following import in_graph_order
+from ..formats.labels import label_array, similar_labels_warning
 from .matrices import BlockMatrix
 from .primitives import BlockPlan, primitives
 
@@ -95,6 +96,8 @@ class Blocks(NamedTuple):
             found.require_all_assigned(labels)
         if not np.isfinite(largest):
             raise InputError(f"{largest} is not a block number")
+        if look_alikes := similar_labels_warning(label_array(found.names or ()), "blocks"):
+            warn(look_alikes)
         k = max(int(largest) + 1, found.block_count)
         is_single = numbers.ndim == 1
         return cls(

@@ -262,6 +262,26 @@ def test_numbers_that_leave_vertices_out_are_pairs():
     assert gs.read_cuts(io.StringIO("0 1\n1 1\n3 0\n"), g, drop_unassigned=True).names == [0, 1]
 
 
+@pytest.mark.parametrize(
+    ("text", "columns"),
+    [
+        ("side,town\nwest,d\neast,c\neast,b\nwest,a\n", ()),
+        ("TOWN;AREA;SIDE\nd;1,5;west\nc;2;east\nb;3;east\na;0,5;west\n", ("town", "side")),
+    ],
+)
+def test_columns_in_another_order_or_letter_case_and_with_decimal_commas(text, columns):
+    assert gs.read_blocks(io.StringIO(text), TOWNS, *columns) == SIDE
+
+
+def test_names_that_look_alike_and_a_first_row_that_is_no_vertex_are_warned_of():
+    with pytest.warns(gs.FormatWarning, match="separate blocks: 'East' and 'east'"):
+        gs.block_flows(TOWNS, SIDE | {"b": "East"})
+    with pytest.warns(gs.FormatWarning, match="separate blocks: 'x' and 'x.'"):
+        gs.read_cuts(io.StringIO("a,x\nb,x\nc,x.\nd,y\n"), TOWNS)
+    with pytest.warns(gs.FormatWarning, match="'zz' is no vertex"):
+        gs.read_blocks(io.StringIO("town,side\nzz,north\na,x\nb,x\n"), TOWNS)
+
+
 def test_the_energies_of_samples_name_no_blocks():
     samples = pd.DataFrame([[1, -1, -1, 1, 0.25]], columns=[*"abcd", "energy"])
     assert gs.block_flows(TOWNS, samples).names == [-1, 1]

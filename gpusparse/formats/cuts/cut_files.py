@@ -12,7 +12,7 @@ import numpy as np
 
 from ...arrays import Array, Integers
 from ...errors import InputError
-from ..labels import SAMPLER_COLUMNS
+from ..labels import SAMPLER_COLUMNS, label_array, similar_labels_warning
 from ..npy import NPY_MAGIC
 from ..sources.files import Readable
 from ..sources.source import Source, open_source
@@ -279,6 +279,8 @@ def _blocks_as_sets(source: Source, rows: list[Record], g: Vertices, drop_unassi
     blocks = blocks_of(source, rows, g)
     if not drop_unassigned:
         blocks.require_all_assigned(source, g)
+    if look_alikes := similar_labels_warning(label_array(blocks.names or ()), "blocks"):
+        source.warn(look_alikes)
     assigned = np.flatnonzero(~blocks.unassigned)
     numbers, sizes = np.unique(blocks.numbers[assigned], return_counts=True)
     members = np.split(assigned[np.argsort(blocks.numbers[assigned], kind="stable")], np.cumsum(sizes))[:-1]

@@ -96,9 +96,19 @@ def _unescaped(text: str) -> str:
 
 
 def _guess_delimiter(g: Vertices, source: Source, offset: int) -> str:
-    """Choose the first usual delimiter that occurs. Blanks separate nothing if a whole line is one label."""
+    """Choose the first usual delimiter that occurs. Blanks separate nothing if a whole line is one label.
+
+    But a delimiter that parts a label from the rest of the last line comes before one that does not.
+    """
     body = re.sub(rb'(?m)^[#%].*|"[^"]*"', b"", source.data[offset:])
-    delimiter = next((mark for mark in ",;\t" if mark.encode() in body), BLANKS)
+    marks = [mark for mark in ",;\t" if mark.encode() in body]
+    last = body.rstrip().rpartition(b"\n")[2].decode()
+
+    def parts_a_label(mark: str) -> bool:
+        return mark in last and any(g.match(cell.strip()) is not None for cell in last.split(mark))
+
+    is_one_label = g.match(last.strip()) is not None
+    delimiter = next(filter(parts_a_label, () if is_one_label else marks), next(iter(marks), BLANKS))
     lines = (text for *_, text in source.lines(offset))
     if delimiter == BLANKS and any(" " in text and g.find(text) is not None for text in lines):
         return ","

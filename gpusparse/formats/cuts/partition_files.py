@@ -1,7 +1,6 @@
 """Partitions from files: a block for each vertex, or the members of each block."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from itertools import dropwhile
 from typing import NamedTuple, cast
@@ -137,15 +136,13 @@ def _numbered(source: Source, rows: list[Record]) -> FileBlocks:
 
 
 def _without_header(pairs: list[Record], g: Vertices) -> list[Record]:
-    """Drop the leading rows that name no vertex, and a block that no other row has."""
-    names = Counter(row.fields[-1] for row in pairs)
-
-    def is_header(row: Record) -> bool:
-        label, name = row.fields
-        is_unique = not name or (names[name] == 1 and not BLOCK_NUMBER.fullmatch(name))
-        return is_unique and g.match(label) is None
-
-    return list(dropwhile(is_header, pairs))
+    """Drop titles, and then a row that names no vertex, and a block that no other row has."""
+    pairs = list(dropwhile(lambda row: not row.fields[1] and g.match(row.fields[0]) is None, pairs))
+    if not pairs:
+        return pairs
+    label, name = pairs[0].fields
+    is_unique = not BLOCK_NUMBER.fullmatch(name) and all(row.fields[1] != name for row in pairs[1:])
+    return pairs[1:] if is_unique and g.match(label) is None else pairs
 
 
 def _from_pairs(source: Source, pairs: list[Record], g: Vertices) -> FileBlocks:
@@ -190,6 +187,9 @@ def blocks_of(source: Source, rows: list[Record], g: Vertices) -> FileBlocks:
         if len(row.fields) > 2:
             raise source.error("expected a block number, or a label and its block", row.line)
     pairs = [row._replace(fields=[*row.fields, ""][:2]) for row in rows]
+    if not any(g.match(row.fields[0]) is not None for row in pairs):  # Then the labels may stand second.
+        turned = [row._replace(fields=row.fields[::-1]) for row in pairs]
+        pairs = turned if any(g.match(row.fields[0]) is not None for row in turned) else pairs
     return _from_pairs(source, _without_header(pairs, g), g)
 
 
@@ -198,14 +198,21 @@ def from_columns(
 ) -> FileBlocks:
     """Return the blocks in a table, from the columns that have these names in its header."""
     wanted = [*labels, block]
-    top = max(range(min(len(rows), MAX_TITLES + 1)), key=lambda at: len(set(wanted) & set(rows[at].fields)))
-    header = rows[top].fields
-    for name in wanted:
-        if name not in header:
-            raise source.error(
-                f"there is no column {name!r}; the columns are {', '.join(header)}", rows[top].line
-            )
-    *of_labels, of_block = map(header.index, wanted)
+
+    def column_of(name: str, header: list[str]) -> int | None:
+        folded = [cell.casefold() for cell in header]
+        if name in header:
+            return header.index(name)
+        return folded.index(name.casefold()) if name.casefold() in folded else None
+
+    found = [[column_of(name, row.fields) for name in wanted] for row in rows[: MAX_TITLES + 1]]
+    top = min(range(len(found)), key=lambda number: found[number].count(None))
+    if None in found[top]:
+        absent = wanted[found[top].index(None)]
+        raise source.error(
+            f"there is no column {absent!r}; the columns are {', '.join(rows[top].fields)}", rows[top].line
+        )
+    *of_labels, of_block = cast(list[int], found[top])
     pairs = [
         row._replace(fields=[_cell(row, column), _cell(row, of_block)])
         for row in rows[top + 1 :]
