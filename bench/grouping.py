@@ -128,10 +128,9 @@ def shots(n: int) -> None:
     runners = {"ours": partial(gs.Cuts.from_counts, counts), "loop": partial(string_by_string, counts)}
     times, found = race(runners, 5, 2)
     verify(np.array_equal(found["ours"][0].to_masks(), found["loop"]), "the masks of counts")
-    speed_up = verdict("from_counts", times["loop"] / times["ours"], None)
-    took = verdict("from_counts, seconds", times["ours"], 0.3, True, " s")
+    speed_up = verdict("from_counts", times["loop"] / times["ours"], 5)
     print(
-        f"\nfrom_counts of {SHOTS:,} shots of {n} bits takes {took}: {speed_up} as fast as a loop over them."
+        f"\nfrom_counts of {SHOTS:,} shots of {n} bits takes {ms(times['ours'])} ms: {speed_up} as fast as a loop."
     )
 
 

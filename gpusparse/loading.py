@@ -275,7 +275,10 @@ def read_partition(
     blocks = parse_partition(source, rows, labels)
     if not checks.flag("drop_unassigned", drop_unassigned):
         blocks.require_all_assigned(source, labels)
-    return np.where(blocks.unassigned, np.nan, blocks.numbers) if blocks.unassigned.any() else blocks.numbers
+    numbers = blocks.numbers
+    if blocks.names is not None:  # Names that no vertex has get no number.
+        numbers = np.searchsorted(np.unique(numbers[~blocks.unassigned]), numbers)
+    return np.where(blocks.unassigned, np.nan, numbers) if blocks.unassigned.any() else numbers
 
 
 def read_blocks(

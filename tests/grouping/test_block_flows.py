@@ -282,6 +282,18 @@ def test_names_that_look_alike_and_a_first_row_that_is_no_vertex_are_warned_of()
         gs.read_blocks(io.StringIO("town,side\nzz,north\na,x\nb,x\n"), TOWNS)
 
 
+@pytest.mark.parametrize(
+    ("text", "numbers"),
+    [
+        ("a,\nb,y\nc,x\nd,y\n", [np.nan, 1, 0, 1]),
+        ("a,NA\nb,NA\nc,NA\nd,7\n", [np.nan, np.nan, np.nan, 7]),
+        ('{"blocks": [0, 0, 1, 2]}', [0, 0, 1, 2]),
+    ],
+)
+def test_gaps_get_no_number_and_an_object_may_hold_the_numbers(text, numbers):
+    np.testing.assert_array_equal(gs.read_partition(io.StringIO(text), TOWNS, drop_unassigned=True), numbers)
+
+
 def test_the_energies_of_samples_name_no_blocks():
     samples = pd.DataFrame([[1, -1, -1, 1, 0.25]], columns=[*"abcd", "energy"])
     assert gs.block_flows(TOWNS, samples).names == [-1, 1]

@@ -305,7 +305,7 @@ def parse_cuts(
     names = names_of_lists(source)
     if format is None:
         format = _detect(rows, g)
-        if names is not None and format != "vectors":
+        if names is not None and format in ("members", "partition"):
             format = "sets"
         elif drop_unassigned and max(len(row.fields) for row in rows) == 2:
             format = "partition"  # Pairs of numbers that leave vertices out would pass for sets.

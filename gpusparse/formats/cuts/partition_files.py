@@ -124,7 +124,8 @@ def _numbered(source: Source, rows: list[Record]) -> FileBlocks:
     matches = [BLOCK_NUMBER.fullmatch(cell) for cell in cells]
     words = [row for row, match in zip(rows, matches, strict=True) if not match and row.fields[-1]]
     number_count = len(cells) - matches.count(None)
-    if words and len(words) >= number_count:
+    are_gaps = number_count > 0 and all(MISSING.fullmatch(row.fields[-1]) for row in words)
+    if words and len(words) >= number_count and not are_gaps:
         texts, numbers = np.unique(cells, return_inverse=True)
         return FileBlocks(numbers, np.array(cells) == "", list(map(without_guard, texts.tolist())))
     for row in words:  # Among numbers, a word is a gap.
@@ -265,9 +266,9 @@ def _communities(source: Source, rows: list[Record], g: Vertices) -> FileBlocks:
 
 
 def parse_partition(source: Source, rows: list[Record], g: Vertices) -> FileBlocks:
-    if names_of_lists(source) is not None or (
-        not is_annotation(rows, g) and _lists_communities(source, rows, g)
-    ):
+    # An object with a single list may hold block numbers.
+    has_named_members = len(names_of_lists(source) or ()) > 1
+    if has_named_members or (not is_annotation(rows, g) and _lists_communities(source, rows, g)):
         return _communities(source, rows, g)
     is_mapping = (
         len(rows) == 2 and rows[0].line == rows[1].line and len(rows[0].fields) == len(rows[1].fields)
