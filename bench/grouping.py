@@ -130,7 +130,8 @@ def shots(n: int) -> None:
     verify(np.array_equal(found["ours"][0].to_masks(), found["loop"]), "the masks of counts")
     speed_up = verdict("from_counts", times["loop"] / times["ours"], 5)
     print(
-        f"\nfrom_counts of {SHOTS:,} shots of {n} bits takes {ms(times['ours'])} ms: {speed_up} as fast as a loop."
+        f"\nfrom_counts of {SHOTS:,} shots of {n} bits takes {ms(times['ours'])} ms: "
+        f"{speed_up} as fast as a loop."
     )
 
 

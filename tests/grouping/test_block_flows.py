@@ -180,7 +180,6 @@ def test_a_named_matrix_is_indexed_by_name_and_computes_like_an_array(tmp_path):
         [{"a"}, {"b", "c"}],
         [["a"], ["b", "c"]],
     ],
-    ids=str,
 )
 def test_a_vertex_with_no_block_is_refused_or_left_out(blocks):
     for call in (gs.block_flows, gs.permutation_test, gs.partition_cut, gs.modularity):
