@@ -23,8 +23,9 @@ def graphs() -> Iterator[tuple[str, gs.Graph]]:
     for name in ("Chicago trips", "larva connectome", "wiki-Vote", "MIT8"):
         if (g := real_graph(*REAL[name])) is not None:
             yield name, g
-    if (g := saved_matrix("large/bigrams.npz")) is not None:
-        yield "bigrams", g
+    for name in ("bigrams", "cnr-2000"):
+        if (g := saved_matrix(f"large/{name}.npz")) is not None:
+            yield name, g
     yield "digits kernel", digits_kernel()
     unit = gs.generators.random_digraph(5000, 2 * 10**6)
     yield "random, n 5,000, m 2M, unit", unit
@@ -47,10 +48,7 @@ def set_to_set(name: str, g: gs.Graph) -> None:
         }
         times, found = race(runners, 200, 1)
         verify(np.allclose(found["flows"][:CHECKED], true, 1e-12, 0), f"flows from set to set, {name}")
-        # An undirected edge is two arcs, so there twice the time is the least to expect.
-        ratio = verdict(
-            f"to=, {form}, {name}", times["flows"] / times["cuts"], 2 if g.directed else None, True
-        )
+        ratio = verdict(f"to=, {form}, {name}", times["flows"] / times["cuts"], 2, True)
         cells += [ms(times["flows"]), ratio]
     row(name, *cells)
 

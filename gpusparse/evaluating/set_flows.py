@@ -10,15 +10,15 @@ from itertools import repeat
 
 import numpy as np
 
-from .. import checks
+from .. import backend as backends, checks
 from ..arrays import Direction, Floats, PackedCuts
 from ..backend import Backend
 from ..backend.records import Csr
 from ..core.base import labels_of
-from ..core.cuts import CutsLike
+from ..core.cuts import Cuts, CutsLike
 from ..core.edges import Edges
 from ..core.graph import Graph, cache_of
-from ..core.masks import batch_size, empty_words, tile_count
+from ..core.masks import CUTS_PER_TILE, batch_size, empty_words, tile_count
 from ..core.query_cache import QueryCache
 from ..core.sets import Sets
 from ..errors import InputError, warn
@@ -26,6 +26,10 @@ from .batches import CutBatches
 from .primitives import EdgePlan, primitives
 
 ALL_BITS = np.uint64(2**64 - 1)
+# With more vertices the CPU takes one tile at a time, since fresh memory is slow to fill. It was tuned on
+# `bench grouping`.
+MAX_BATCHED_VERTICES = 2**16
+MIN_PARALLEL_BYTES = 2**22  # A smaller copy does not pay for waking a thread.
 
 
 def _arcs(cache: QueryCache, turned: bool = False) -> Edges:
@@ -74,6 +78,24 @@ def _lines(batches: CutBatches, size: int) -> Iterator[PackedCuts]:
     return (ops.upload(words) for _, words in batches.in_batches(size))
 
 
+def _fill_cover(ops: Backend, cover: PackedCuts, tails: PackedCuts, heads: PackedCuts) -> None:
+    """Write the sets into the first half of the cover, and their targets' complements into the second."""
+    n = tails.shape[1]
+    half = cover.shape[1] // 2
+
+    def fill(is_second: bool) -> None:
+        if is_second:
+            np.invert(heads, out=cover[:, half : half + n])
+        else:
+            cover[:, :n] = tails
+
+    if ops.ON_DEVICE or cover.nbytes < MIN_PARALLEL_BYTES:
+        fill(False)
+        fill(True)
+    else:
+        backends.parallel_map(fill, [False, True])
+
+
 def _sum_packed(cache: QueryCache, sources: CutBatches, targets: CutBatches, count: int) -> Floats:
     ops = sources.backend
     n = sources.n
@@ -84,18 +106,20 @@ def _sum_packed(cache: QueryCache, sources: CutBatches, targets: CutBatches, cou
         mask[:n] = ops.upload(sources.mask())
         mask[half : half + n] = ops.upload(targets.mask()) == 0
         return plan.sum_one_cut(mask, "out")
-    size = batch_size(n // 2, ops)
+    # The cover is as large as a batch of cuts would be, so that it stays in the cache if they would.
+    are_packed = all(isinstance(side.source, Cuts) or side.count == 1 for side in (sources, targets))
+    size = batch_size(n // 2 if are_packed else n, ops)
+    if n > MAX_BATCHED_VERTICES and not ops.ON_DEVICE:
+        size = CUTS_PER_TILE
     values = ops.xp.empty(count, np.float64)
     cover = empty_words(tile_count(min(size, count)), 2 * half, ops)
     cover[:, n:half] = 0
     cover[:, half + n :] = 0
-    for start, tails, heads in zip(
-        range(0, count, size), _lines(sources, size), _lines(targets, size), strict=False
-    ):
+    batches = zip(range(0, count, size), _lines(sources, size), _lines(targets, size), strict=False)
+    for start, tails, heads in batches:
         batch = min(size, count - start)
         words = cover[: tile_count(batch)]
-        words[:, :n] = tails
-        np.invert(heads, out=words[:, half : half + n])
+        _fill_cover(ops, words, tails, heads)
         values[start : start + batch] = plan.sum_cuts(words, batch, "out")
     return values
 

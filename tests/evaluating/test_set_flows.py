@@ -58,9 +58,10 @@ def test_the_kernels_for_full_matrices_and_for_equal_weights(tuned, n, m, weight
     np.testing.assert_allclose(gs.cut_values(g, sets, to=others), true, 1e-13)
 
 
-def test_many_batches_of_masks_meet_packed_cuts():
-    g = random_graph(0, 4000, 9000, "byte")
-    sets, others = gs.Cuts.random(g, 5000, 1), gs.Cuts.random(g, 5000, 2).to_masks()
+@pytest.mark.parametrize(("n", "count"), [(4000, 5000), (70_000, 600)])
+def test_many_batches_of_masks_meet_packed_cuts(n, count):
+    g = random_graph(0, n, 9000, "byte")
+    sets, others = gs.Cuts.random(g, count, 1), gs.Cuts.random(g, count, 2).to_masks()
     true = ((sets.to_masks()[::97] @ g.to_scipy()) * others[::97]).sum(axis=1)
     assert np.array_equal(gs.cut_values(g, sets, to=others)[::97], true)
 
