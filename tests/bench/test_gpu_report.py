@@ -107,7 +107,11 @@ def spoiled(result):
         return Spoiled(result, values=3 * result.values)
     if isinstance(result, gs.MaxCut):
         return Spoiled(result, value=result.value + 1)
-    return gs.Cuts.random(result.n, 8) if isinstance(result, gs.Cuts) else result / 1000
+    if isinstance(result, gs.SparsestCut):
+        return Spoiled(result, value=result.value / 2)
+    if isinstance(result, gs.PermutationTest):
+        return Spoiled(result, mean=1.5 * result.mean)
+    return gs.Cuts.random(result.n, len(result)) if isinstance(result, gs.Cuts) else result / 1000
 
 
 class Spoiled:
