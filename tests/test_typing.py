@@ -37,6 +37,7 @@ assert_type(gs.cut_values(g, cuts, to=[0, 0, 1]), Floats)
 assert_type(gs.block_flows(g, [0, 0, 1]), Floats)
 regions = {"North": ["a"], "South": ["b", "c"]}
 assert_type(gs.block_flows(g, regions), gs.BlockMatrix)
+assert_type(gs.partition_cut(g, regions), np.float64)
 assert_type(gs.permutation_test(g, regions, 10).p_less, gs.BlockMatrix)
 assert gs.Cuts.from_sets(g, regions).names == list(regions)
 assert gs.max_flow(g, {"a", "b"}, "c").value == 2

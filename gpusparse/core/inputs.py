@@ -26,13 +26,20 @@ class ByLabel(Protocol):
     def items(self) -> Set[tuple[Hashable, Hashable]]: ...
 
 
+class MembersByName(Protocol):
+    """A mapping from the names of sets or of blocks to their members."""
+
+    def items(self) -> Set[tuple[Hashable, Iterable[Hashable]]]: ...
+
+
 OneMask = Vector | Sequence[Scalar] | ByLabel
 ManyMasks = Matrix | Sequence[Array | Sequence[Scalar]] | Sequence[ByLabel] | SampleSet
 MasksLike = OneMask | ManyMasks | MatrixLike
 
-SetsLike = Iterable[Iterable[Hashable]] | ByLabel | ForeignArray
+SetsLike = Iterable[Iterable[Hashable]] | ByLabel | MembersByName | ForeignArray
 
-OnePartition = Vector | Sequence[Scalar] | Sequence[str] | ByLabel | Sequence[Set[Hashable]]
+NamedBlocks = Sequence[str] | ByLabel | MembersByName
+OnePartition = Vector | Sequence[Scalar] | NamedBlocks | Sequence[Set[Hashable]]
 ManyPartitions = Matrix | Sequence[ByLabel] | Sequence[Sequence[Set[Hashable]]]
 # A list of lists may be either: rows of block numbers, or the members of one partition's blocks.
 PartitionsLike = OnePartition | ManyPartitions | ForeignArray | Iterable[Iterable[object]]

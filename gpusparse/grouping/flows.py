@@ -16,15 +16,13 @@ from .matrices import BlockMatrix
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from ..core.inputs import ByLabel
+    from ..core.inputs import NamedBlocks
 
 
 @overload
 def block_flows(g: Graph, blocks: Integers | Sequence[int], *, drop_unassigned: bool = False) -> Floats: ...
 @overload
-def block_flows(
-    g: Graph, blocks: ByLabel | Sequence[str], *, drop_unassigned: bool = False
-) -> BlockMatrix: ...
+def block_flows(g: Graph, blocks: NamedBlocks, *, drop_unassigned: bool = False) -> BlockMatrix: ...
 @overload
 def block_flows(g: Graph, blocks: BlocksLike, *, drop_unassigned: bool = False) -> Flows: ...
 @on_own_device

@@ -17,7 +17,7 @@ from ..backend import Backend, RandomStream
 from ..backend.records import ShuffleSteps
 from ..core.base import labels_of, on_own_device
 from ..core.graph import Graph, cache_of
-from ..core.inputs import PartitionsLike
+from ..core.inputs import NamedBlocks, PartitionsLike
 from ..core.partitions import partitions_of
 from ..core.query_cache import QueryCache
 from ..errors import InputError
@@ -31,8 +31,6 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
 
     from matplotlib.figure import Figure
-
-    from ..core.inputs import ByLabel
 
 Matrix = TypeVar("Matrix", covariant=True)
 
@@ -221,7 +219,7 @@ def permutation_test(
 @overload
 def permutation_test(
     g: Graph,
-    blocks: ByLabel | Sequence[str],
+    blocks: NamedBlocks,
     count: int = 10_000,
     strata: PartitionsLike | None = None,
     seed: int = 0,
