@@ -23,6 +23,7 @@ def picture(tmp_path):
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_sketches_grow_as_the_root_of_what_sparsifiers_do(picture):
     exponents = sketch_size.run(picture, n=700, dense=2000)
     expected = {"sketch, 1/ε": 1, "sketch, 1 + β": 0.5, "sparsifier, 1/ε": 2, "sparsifier, 1 + β": 1}

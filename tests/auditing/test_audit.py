@@ -103,6 +103,7 @@ def test_graphs_are_matched_by_label():
         gs.audit(g, gs.Graph.from_edges([0], [1], labels="abx"))
 
 
+@pytest.mark.slow
 def test_a_large_audit_builds_no_square_array(tmp_path):
     g = generators.random_digraph(20_000, 300_000, directed=False)
     h = gs.sparsify(g, keep=0.6)

@@ -65,6 +65,7 @@ def test_shared_work_covers_its_range_once_in_pieces_that_can_be_interrupted(thr
 
 
 @pytest.mark.parametrize("weights", ["unit", "uniform"])
+@pytest.mark.slow
 def test_one_seed_gives_one_answer_for_any_thread_count(weights, monkeypatch):
     found = set()
     for threads in "135":
@@ -75,6 +76,7 @@ def test_one_seed_gives_one_answer_for_any_thread_count(weights, monkeypatch):
 
 
 @pytest.mark.parametrize("weights", ["unit", "uniform"])
+@pytest.mark.slow
 def test_passes_that_pause_for_ctrl_c_give_the_same_answer(weights, monkeypatch):
     graphs = (
         gs.generators.planted_clusters(1500, 300_000, 3, weights=weights),

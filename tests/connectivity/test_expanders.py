@@ -138,6 +138,7 @@ def primitive_calls(work, monkeypatch):
     ],
     ids=["triangles", "barbells", "expanders"],
 )
+@pytest.mark.slow
 def test_calls_do_not_grow_with_the_components(make, monkeypatch):
     def calls(count):
         g = components([nx.complete_graph(200), *[make()] * count])

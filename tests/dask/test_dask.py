@@ -47,6 +47,7 @@ def cluster():
         yield running
 
 
+@pytest.mark.slow
 def test_values_and_guarantees_on_two_workers(cluster, folder):
     beta = gs.balance(GRAPH).beta
     with Client(cluster):

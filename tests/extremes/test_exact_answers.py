@@ -26,6 +26,7 @@ def test_balance(trials):
             assert_close(found.component_beta[0], max(Exact(part).balances) if part.m else 1, 1e-11)
 
 
+@pytest.mark.slow
 def test_min_cut(trials):
     for g, exact, seed in trials(300):
         least = min(exact.out[1:-1])

@@ -23,6 +23,7 @@ def either_solver(request, iterative):
 
 @pytest.mark.usefixtures("either_solver")
 @pytest.mark.quick
+@pytest.mark.slow
 def test_the_certified_mode(trials):
     for g, exact, seed in trials(30):
         error = (0.9, 0.5, 0.99, 0.1)[seed % 4]

@@ -45,6 +45,7 @@ def outcome(data, compiled):
         st.tuples(st.integers(0, 999), st.sampled_from(list('0 \t\n\r,.-e#"é')), st.booleans()), max_size=1
     ),
 )
+@pytest.mark.slow
 def test_plain_rows_agree_with_the_general_reader(rows, width, delimiter, newline, ending, damage):
     text = newline.join(delimiter.join(row[:width]) for row in rows) + newline * ending
     for at, character, overwrite in damage:

@@ -40,6 +40,7 @@ COSTLY = {  # Compressed streams may be joined end to end.
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the caps are those of Linux")
 @pytest.mark.parametrize("case", COSTLY)
+@pytest.mark.slow
 def test_costly_files(tmp_path, case, monkeypatch):
     make, cause = COSTLY[case]
     (tmp_path / "input").write_bytes(make())

@@ -104,6 +104,7 @@ def test_the_backend_keeps_networkx_meanings_for_flows(kind, seed):
     assert value == expected[0] == sum(flows[0].values()) and all(flows[u].keys() == G[u].keys() for u in G)
 
 
+@pytest.mark.slow
 def test_networkx_own_tests_pass_and_reach_the_backend(tmp_path):
     modules = [
         "networkx.algorithms.tests.test_cuts",

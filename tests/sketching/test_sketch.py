@@ -88,6 +88,7 @@ def variance_formula(g, sk, masks):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.slow
 def test_mean_variance_and_guarantee(case, method):
     g, seeds = CASES[case](), 150
     masks, beta = probes(g.n), gs.balance(g).beta
@@ -153,6 +154,7 @@ def test_small_graphs_are_stored_exactly_and_no_larger(g, method):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.slow
 def test_budgets_are_met_and_unbiased(case, method):
     g = CASES[case]()
     with pytest.raises(gs.InputError, match="too small") as refusal:
@@ -170,6 +172,7 @@ def test_budgets_are_met_and_unbiased(case, method):
 
 @pytest.mark.parametrize("method", ["sparse-cut", "spectral"])
 @pytest.mark.parametrize(("name", "share"), [("digits", 0.05), ("chicago", 0.25)])
+@pytest.mark.slow
 def test_error_bars_cover_on_real_graphs(request, name, share, method):
     g, random = request.getfixturevalue(name), np.random.default_rng(0)
     rank = np.argsort(eigenvector_orders(edges_of(g), 2, 0), axis=1)
@@ -245,6 +248,7 @@ def test_a_sketch_holds_nothing_but_what_it_counts(method):
 @pytest.mark.parametrize("method", ["sparse-cut", "expander"])
 @pytest.mark.parametrize("weights", ["unit", "uniform"])
 @pytest.mark.parametrize("directed", [True, False])
+@pytest.mark.slow
 def test_a_small_dense_core_in_a_large_sparse_graph(directed, weights, method):
     """The core is sampled under numbers of its own, which fit sixteen bits although the graph's do not."""
     rng, n = np.random.default_rng(0), 70_000

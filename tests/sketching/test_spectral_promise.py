@@ -77,6 +77,7 @@ def assert_promise(found, epsilon, delta):
 
 
 @pytest.mark.parametrize("name", GRAPHS)
+@pytest.mark.slow
 def test_the_worst_cut_keeps_the_promise(name):
     g = GRAPHS[name]()
     plan = planned(g, EPSILON, DELTA)

@@ -106,6 +106,7 @@ def test_refusals(options):
         gs.sparsify(random_digraph(9, 30), **options)
 
 
+@pytest.mark.slow
 def test_a_smaller_error_costs_about_its_inverse_square(digits):
     loose, tight = (gs.sparsify(digits, error=error).m for error in (0.25, 0.15))
     assert loose <= 0.025 * digits.m and loose < tight < loose * (0.25 / 0.15) ** 2

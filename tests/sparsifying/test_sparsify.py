@@ -109,6 +109,7 @@ def test_any_budget_is_filled_and_keeps_the_structure(g, share, match):
 
 @pytest.mark.parametrize("directed", [True, False])
 @pytest.mark.parametrize("weights", ["unit", "integer"])
+@pytest.mark.slow
 def test_the_unmatched_budget_mode_is_unbiased(directed, weights):
     g, masks = planted_clusters(60, 700, 2, 0.1, weights=weights, directed=directed), probes(60)
     runs = [
