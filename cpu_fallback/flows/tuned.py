@@ -1,5 +1,6 @@
 """The primitives of `gpusparse.flows.primitives`, in Numba."""
 
+from ..core.reference import entries_of as entries_of
 from .dinic import (
     add_inflow as add_inflow,
     dinic as dinic,

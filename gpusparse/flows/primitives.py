@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from ..arrays import Amounts, Flags, Floats
+from ..arrays import Amounts, Flags, Floats, Integers, Longs
 from ..backend import PerBackend, modules
 from ..backend.records import (
     Csr,
@@ -25,6 +25,9 @@ class HostSteps(Protocol):
 
 class CompiledSteps(HostSteps, Protocol):
     """Those steps in Numba, and the ones that exist only there."""
+
+    def entries_of(self, indptr: Longs, rows: Integers) -> tuple[Longs, Longs]:
+        """Return the entries of some rows, one row after another, and where each row starts among them."""
 
     def dinic(self, net: Network, excess: Amounts, phases: int = -1) -> bool:
         """Route the excess in place. Return False if `phases` ran out before the flow was maximal."""

@@ -13,9 +13,10 @@ from .. import backend as backends, checks
 from ..arrays import Amounts, Flags, Longs, Mask
 from ..backend.records import Network
 from ..core.base import labels_of, on_own_device
-from ..core.cuts import Cuts, from_positions
+from ..core.cuts import Cuts
 from ..core.edges import Edges
 from ..core.graph import Graph, refuse_sketch
+from ..core.labels import Labels
 from ..core.partitions import is_collection, members_of
 from ..core.signs import non_negative_edges
 from ..errors import InputError
@@ -96,14 +97,6 @@ def residual_network(edges: Edges) -> Network:
     )
 
 
-def _entries(net: Network, vertices: Longs) -> Longs:
-    """Return the entries of some vertices' rows, one row after another."""
-    sizes = net.indptr[vertices + 1] - net.indptr[vertices]
-    shifts = net.indptr[vertices] - (np.cumsum(sizes) - sizes)
-    entries: Longs = np.arange(sizes.sum()) + np.repeat(shifts, sizes)
-    return entries
-
-
 def _with_single_terminals(net: Network, sources: Longs, sinks: Longs) -> tuple[Network, int, int]:
     """Contract the sources to one vertex, and the sinks to another. Both networks share their flow."""
     if len(sources) == len(sinks) == 1:
@@ -113,7 +106,7 @@ def _with_single_terminals(net: Network, sources: Longs, sinks: Longs) -> tuple[
     order = np.concatenate([sources, sinks, others])
     group = np.empty(n, np.int32)
     group[order] = np.concatenate([np.repeat([0, 1], [len(sources), len(sinks)]), 2 + np.arange(len(others))])
-    entries = _entries(net, order)
+    entries, _ = compiled_steps().entries_of(net.indptr, order)
     rows = np.repeat(group[order], np.diff(net.indptr)[order])
     is_between = rows != group[net.neighbor[entries]]
     entries = entries[is_between]
@@ -133,7 +126,8 @@ def solve(edges: Edges, sources: Longs, sinks: Longs, method: FlowMethod, seed: 
     supply[sources] = 2**63 - 1 if integral else np.inf
     supply[sinks] = -supply[sources[0]]
     is_source = supply > 0
-    at_source = net.edge[_entries(net, sources)]
+    source_entries, _ = steps.entries_of(net.indptr, sources)
+    at_source = net.edge[source_entries]
     used: Literal["dinic", "push-relabel", "karger-levine"] = "dinic"
     if method == "karger-levine":
         used = method
@@ -162,30 +156,29 @@ def cut_capacity(edges: Edges, side: Flags) -> float:
     )
 
 
-def _terminal(g: Graph, given: object, name: str) -> Longs:
-    """Return the positions of a terminal: a label, a collection of labels, a mask, or `Cuts` of one set."""
-    labels = labels_of(g)
-    given = backends.host_value(given)
+def _positions_in(given: object, labels: Labels, name: str) -> Longs:
+    """Return the ascending positions of a label, a collection of labels, a mask, or `Cuts` of one set."""
     if isinstance(given, Cuts):
         if len(given) != 1:
             raise InputError(
                 f"{name} must be one set, but these cuts are {len(given):,}; take a slice of one"
             )
-    elif not is_collection(given) or (
+        return np.flatnonzero(CutBatches(given, labels, lambda _: backends.choose("numpy")).mask())
+    if not is_collection(given) or (
         isinstance(given, tuple | frozenset | range) and labels.find(given) is not None
     ):
         return np.array([labels.position(given, name)])
-    else:
-        members = members_of(given)
-        is_mask = len(members) == g.n and all(isinstance(item, bool | np.bool_) for item in members)
-        positions = (
-            np.flatnonzero(np.array(members)) if is_mask else labels.positions(members, lambda _: name)
-        )
-        given = from_positions([positions], g.n)
-    mask = CutBatches(given, labels, lambda _: backends.choose("numpy")).mask()
-    if not mask.any():
+    members = members_of(given)
+    if len(members) == labels.n and all(isinstance(item, bool | np.bool_) for item in members):
+        return np.flatnonzero(np.array(members))
+    return np.unique(labels.positions(members, lambda _: name))
+
+
+def _terminal(g: Graph, given: object, name: str) -> Longs:
+    positions = _positions_in(backends.host_value(given), labels_of(g), name)
+    if not len(positions):
         raise InputError(f"{name} is an empty set; a flow needs a vertex at each end")
-    return np.flatnonzero(mask)
+    return positions
 
 
 @on_own_device
