@@ -247,6 +247,11 @@ def to_host(array: NDArray[Element]) -> NDArray[Element]:
     return choose("cuda").download(array) if on_device(array) else array
 
 
+def to_device_if_room(array: NDArray[Element]) -> NDArray[Element]:
+    """Return an array on the current device, or on the host if the device has no room for it."""
+    return device_or_host(lambda: choose("cuda").upload(array), lambda: to_host(array))
+
+
 def move(array: NDArray[Element], backend: Backend) -> NDArray[Element]:
     """Return an array that the cut sums of `backend` accept: one on the current device, or on the host."""
     if not on_device(array):

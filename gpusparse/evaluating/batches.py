@@ -102,9 +102,7 @@ class CutBatches:
         """Move results to the device if the cuts came from there and they fit it, and else to the host."""
         if not self.on_device:
             return self.backend.download(results)
-        return backends.device_or_host(
-            lambda: backends.choose("cuda").upload(results), lambda: backends.to_host(results)
-        )
+        return backends.to_device_if_room(results)
 
     def deliver(self, values: Floats) -> Floats | np.float64:
         """Return results where the cuts came from, and a scalar for a single mask."""

@@ -89,7 +89,8 @@ class Blocks(NamedTuple):
         found = _of_cuts(blocks, labels) if isinstance(blocks, Cuts) else partitions_of(blocks, labels)
         numbers = found.numbers
         least, largest = _extremes(numbers)
-        if not least >= 0:
+        has_unassigned = not least >= 0  # The least is negative, or NaN.
+        if has_unassigned:
             found = found._replace(unassigned=~(numbers >= 0))
             _, largest = _extremes(np.where(numbers >= 0, numbers, NO_BLOCK))
         if not checks.flag("drop_unassigned", drop_unassigned):
@@ -104,7 +105,7 @@ class Blocks(NamedTuple):
             numbers[None] if is_single else numbers,
             is_single,
             k,
-            not least >= 0,
+            has_unassigned,
             found.names,
             found.is_from_pandas,
         )
@@ -143,9 +144,7 @@ class Blocks(NamedTuple):
     def deliver(self, matrices: Floats) -> Flows:
         """Return results with the blocks' names, and on the device if the blocks came from there."""
         if backends.on_device(self.rows):
-            return backends.device_or_host(
-                lambda: backends.choose("cuda").upload(matrices), lambda: backends.to_host(matrices)
-            )
+            return backends.to_device_if_room(matrices)
         matrices = backends.to_host(matrices)
         if self.names is None:
             return matrices
