@@ -247,6 +247,11 @@ def field(label: object) -> str:
     return printable(label_text(label))
 
 
+def exact_text(value: float) -> str:
+    """Return a number with all its digits, and a whole one without a point."""
+    return repr(value).removesuffix(".0")
+
+
 def _fail(message: object, status: int) -> NoReturn:
     click.echo(f"gpusparse: {printable(message)}", err=True)
     sys.exit(status)

@@ -13,6 +13,7 @@ from .common import (
     Report,
     Run,
     command,
+    exact_text,
     field,
     options,
     read_options,
@@ -118,7 +119,7 @@ def _modularity(g: Graph, cuts: Cuts, resolution: float, drop_unassigned: bool) 
 
 def _lines(columns: list[Floats], names: list[Hashable] | None, show_names: bool) -> str:
     rows = zip(*(column.tolist() for column in columns), strict=True)
-    lines = ["\t".join(repr(value).removesuffix(".0") for value in row) for row in rows]
+    lines = ["\t".join(map(exact_text, row)) for row in rows]
     if show_names:
         lines = [
             f"{field(name)}\t{line}" for name, line in zip(names or range(len(lines)), lines, strict=True)

@@ -18,6 +18,7 @@ from .common import (
     Run,
     check_plot,
     command,
+    exact_text,
     one_output,
     period_read_options,
     printable,
@@ -74,7 +75,7 @@ def _as_csv(periods: list[Period], names: list[Hashable], delimiter: str = ",") 
     from ..formats.tables.edge_lists import label_text
 
     text = io.StringIO()
-    rows = _rows(periods, names, label_text, lambda value: repr(value).removesuffix(".0"))
+    rows = _rows(periods, names, label_text, exact_text)
     csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(rows)
     return text.getvalue()
 
