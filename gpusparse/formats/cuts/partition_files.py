@@ -254,7 +254,7 @@ def _lists_communities(source: Source, rows: list[Record], g: Vertices) -> bool:
     return False
 
 
-def _communities(source: Source, rows: list[Record], g: Vertices) -> FileBlocks:
+def _communities(source: Source, rows: list[Record], g: Vertices, names: list[str] | None) -> FileBlocks:
     blocks = np.full(g.n, -1)
     for number, row in enumerate(rows):
         for text in row.fields:
@@ -262,14 +262,14 @@ def _communities(source: Source, rows: list[Record], g: Vertices) -> FileBlocks:
             if blocks[position] >= 0:
                 raise source.error(f"{text!r} is listed twice, but blocks must not overlap", row.line)
             blocks[position] = number
-    return FileBlocks(blocks, blocks < 0, names_of_lists(source))
+    return FileBlocks(blocks, blocks < 0, names)
 
 
 def parse_partition(source: Source, rows: list[Record], g: Vertices) -> FileBlocks:
-    # An object with a single list may hold block numbers.
-    has_named_members = len(names_of_lists(source) or ()) > 1
+    names = names_of_lists(source)
+    has_named_members = len(names or ()) > 1  # An object with a single list may hold block numbers.
     if has_named_members or (not is_annotation(rows, g) and _lists_communities(source, rows, g)):
-        return _communities(source, rows, g)
+        return _communities(source, rows, g, names)
     is_mapping = (
         len(rows) == 2 and rows[0].line == rows[1].line and len(rows[0].fields) == len(rows[1].fields)
     )
