@@ -31,7 +31,8 @@ if TYPE_CHECKING:
     from .grouping.flows import block_flows
     from .grouping.matrices import BlockMatrix
     from .grouping.permutations import PermutationTest, permutation_test
-    from .loading import load, read, read_blocks, read_cuts, read_partition
+    from .loading.cuts import read_blocks, read_cuts, read_partition
+    from .loading.graphs import load, read
     from .searching.annealing import MaxCut, max_cut
     from .searching.climbing import improve_cuts
     from .searching.minimum import MinCut, min_cut
@@ -126,7 +127,8 @@ _HOMES = {
     "grouping.flows": ("block_flows",),
     "grouping.matrices": ("BlockMatrix",),
     "grouping.permutations": ("PermutationTest", "permutation_test"),
-    "loading": ("load", "read", "read_blocks", "read_cuts", "read_partition"),
+    "loading.cuts": ("read_blocks", "read_cuts", "read_partition"),
+    "loading.graphs": ("load", "read"),
     "similarity.auditing": ("KernelAudit", "audit_kernel"),
     "similarity.sparsifying": ("sparsify_kernel",),
     "sketching.building": ("sketch",),

@@ -130,7 +130,7 @@ class Run:
         return columns | ({"weight": False} if self.reading["unweighted"] else {})
 
     def read(self, path: Readable, **changes: bool) -> Graph:
-        from ..loading import read
+        from ..loading.graphs import read
 
         settings = {
             key: value for key, value in self.reading.items() if key != "unweighted"

@@ -76,7 +76,7 @@ def _cuts(run: Run, g: GraphOrSketch, file: str | None, given: CutOptions) -> Cu
     from ..core.base import labels_of
     from ..core.cuts import Cuts, from_positions, made_for
     from ..formats.tables.table import split
-    from ..loading import read_cuts
+    from ..loading.cuts import read_cuts
 
     if file is not None:
         return read_cuts(
@@ -96,7 +96,7 @@ def _cuts(run: Run, g: GraphOrSketch, file: str | None, given: CutOptions) -> Cu
 
 
 def _partition(run: Run, g: Graph, file: str, given: CutOptions) -> Array:
-    from ..loading import read_partition
+    from ..loading.cuts import read_partition
 
     return read_partition(
         file, g, encoding=run.reading.get("encoding"), drop_unassigned=given["drop_unassigned"]
@@ -224,7 +224,7 @@ def query(
     run: Run, sketch: str, cuts_file: str | None, confidence: float | None, **given: Unpack[CutOptions]
 ) -> Report:
     """Print each cut's estimate and standard error from a saved SKETCH. CUTS is as for 'gpusparse cuts'."""
-    from ..loading import load
+    from ..loading.graphs import load
     from ..sketching.queries import Sketch
 
     _require_cuts(cuts_file, given)

@@ -37,7 +37,7 @@ def info(run: Run, graph: str) -> Report:
     from ..connectivity.components import strong_components, weak_components
     from ..core.graph import edges_of, reading_of
     from ..formats.saved import is_saved
-    from ..loading import load
+    from ..loading.graphs import load
     from ..sketching.queries import Sketch
 
     g = load(graph, run.backend) if os.path.isfile(graph) and is_saved(graph) else run.read(graph)

@@ -1,0 +1,1 @@
+"""Make graphs, sketches and sets of vertices from files."""
