@@ -19,6 +19,9 @@ ARC_NUMBER_MASK = 2**31 - 1  # The low bits of an arc's rank hold the arc's numb
 SUM_TREE_BRANCHES = 256  # `merge_edges` adds this many parallel edges in order, at each level of a tree.
 EDGES_PER_PARTIAL_SUM = 2**14  # Sums between blocks are rounded apart for about this many edges at a time.
 SWEEPS_PER_NOISE_ROW = 8  # This many annealing sweeps share one row of noise.
+WALK_SAMPLES = 16  # Label propagation looks at this many neighbours of each vertex.
+
+FREE_TARGET = -1.0  # Raking leaves the total of a key with this target as it comes.
 
 # Lanczos iteration takes its dot products in this fixed point, so two norms may multiply to at most 8.
 DOT_PRODUCT_SCALE = 2.0**59

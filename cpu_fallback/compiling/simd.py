@@ -100,8 +100,12 @@ class Emitter:
 
     def total(self, value: Value) -> Value:
         """Return the sum of a vector's integers."""
+        return self.reduce("add", value)
+
+    def reduce(self, operation: str, value: Value) -> Value:
+        """Return a vector's integers joined by one of LLVM's reductions."""
         kind = value.type
-        name = f"llvm.vector.reduce.add.v{kind.count}i{kind.element.width}"
+        name = f"llvm.vector.reduce.{operation}.v{kind.count}i{kind.element.width}"
         function = cgutils.get_or_insert_function(
             self.builder.module, ir.FunctionType(kind.element, [kind]), name
         )

@@ -2,14 +2,17 @@
 
 import numpy as np
 
-from ..arrays import Ints, Longs
+from ..arrays import Flags, Ints, Longs
 from ..compiling.jit import kernel
-from ..compiling.memory import PREFETCH_DISTANCE, fetch_ahead, filled_with_huge_pages
+from ..compiling.memory import PREFETCH_DISTANCE, entry_ahead, fetch_ahead, filled_with_huge_pages
 from ..compiling.simd import prefetch
-from ..records import Csr
+from ..core.union_find import unite
+from ..records import ARC_NUMBER_MASK, Csr
+from ..threads import Lanes
 from .local_flows import entering as entering, minimum_by_flows as minimum_by_flows
 from .minimum_cuts import minimum_by_scans as minimum_by_scans
 from .peeling import peel as peel
+from .propagation import propagate_labels as propagate_labels, sample_neighbours as sample_neighbours
 from .resistances import all_resistances as all_resistances
 from .strengths import exact_strengths as exact_strengths, strength_bounds as strength_bounds
 
@@ -60,3 +63,28 @@ def _tarjan(indptr: Longs, indices: Ints) -> tuple[Ints, int]:
 
 def strong_components(csr: Csr) -> tuple[Ints, int]:
     return _tarjan(csr.indptr, csr.indices)
+
+
+@kernel
+def _join_in_order(order: Longs, tails: Ints, heads: Ints, rank: Longs, parent: Ints, taken: Flags) -> None:
+    for at in range(order.size):
+        later = entry_ahead(order, at, 2 * PREFETCH_DISTANCE) & ARC_NUMBER_MASK
+        prefetch(tails, later)
+        prefetch(heads, later)
+        prefetch(rank, later)
+        soon = np.uint64(entry_ahead(order, at) & ARC_NUMBER_MASK)
+        prefetch(parent, np.int64(tails[soon]))
+        prefetch(parent, np.int64(heads[soon]))
+        arc = np.uint64(order[at] & ARC_NUMBER_MASK)
+        if unite(parent, np.int64(tails[arc]), np.int64(heads[arc])):
+            taken[np.uint64(rank[arc] & ARC_NUMBER_MASK)] = True
+
+
+def take_best_forest(n: int, tails: Ints, heads: Ints, rank: Longs, taken: Flags) -> None:
+    order = rank & ~ARC_NUMBER_MASK | np.arange(len(rank))  # Sorting these is quicker than an `argsort`.
+    order.sort()
+    order = order[::-1].copy()
+    parent = np.arange(n, dtype=np.int32)
+    Lanes(len(order)).run(
+        lambda _, start, stop: _join_in_order(order[start:stop], tails, heads, rank, parent, taken)
+    )

@@ -11,7 +11,7 @@ from ..arrays import Floats, Ints
 from ..compiling.jit import Int, inline, kernel, or_empty
 from ..compiling.memory import MAX_CACHED_VERTICES, entry_ahead, fetch_ahead
 from ..compiling.simd import prefetch
-from ..records import Margin
+from ..records import FREE_TARGET, Margin
 from ..threads import over_ranges, parallel_map
 from .reference import TWO_KEY_DAMPING
 
@@ -132,7 +132,7 @@ def _steps(first: int, last: int, sums: Floats, target: Floats, totals: Floats, 
             movable = movable + sums[piece, key, MOVABLE]
             sums[piece, key, HELD] = sums[piece, key, MOVABLE] = 0.0
         totals[key] = held
-        step[key] = (target[key] - held) / movable if movable > 0 else 0.0
+        step[key] = (target[key] - held) / movable if movable > 0 and target[key] != FREE_TARGET else 0.0
 
 
 def _piece_count(m: int, keys: int) -> int:

@@ -12,7 +12,7 @@ from ..core.reference import (
     row_of_each,
     sum_by_key,
 )
-from ..records import ARC_NUMBER_MASK, Csr, Margin
+from ..records import ARC_NUMBER_MASK, FREE_TARGET, Csr, Margin
 
 PAIRING_ROUNDS = 4  # In these first rounds, an arc must serve both its ends.
 
@@ -91,7 +91,8 @@ def rake_weights(
     for margin in list(margins) * passes:
         held = _key_totals(weight, margin)
         movable = _key_totals(weight * step_size, margin)
-        step = np.divide(margin.target - held, movable, out=np.zeros(len(held)), where=movable > 0)
+        moves = (movable > 0) & (margin.target != FREE_TARGET)
+        step = np.divide(margin.target - held, movable, out=np.zeros(len(held)), where=moves)
         change = step[margin.first]
         if margin.second is not None:
             change = (change + step[margin.second]) * TWO_KEY_DAMPING

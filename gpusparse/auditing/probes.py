@@ -10,6 +10,7 @@ import scipy.sparse.csgraph
 from ..arrays import Direction, Flags, Floats, Integers, Longs
 from ..backend import RandomStream, parallel_map
 from ..connectivity.components import strong_components, weak_components
+from ..connectivity.hierarchy import Hierarchy
 from ..core.base import on_own_device
 from ..core.cuts import Cuts, from_positions
 from ..core.edges import Edges
@@ -75,6 +76,17 @@ def single_vertices(g: Graph, h: Graph) -> Iterator[Probes]:
         return out + into if not g.directed else out if direction == "out" else into
 
     return _both_ways("single vertex", values, g, h, lambda i: np.arange(g.n) == i)
+
+
+def clusters(hierarchy: Hierarchy, g: Graph, h: Graph) -> Iterator[Probes]:
+    """Yield the cuts of a hierarchy's clusters, in graphs on the host."""
+
+    def values(graph: Graph, direction: Direction) -> Floats:
+        out, into = cuts[graph is h]
+        return (out if direction == "out" else into)[1:]
+
+    cuts = [hierarchy.cuts(edges_of(graph).on_host()) for graph in (g, h)]
+    return _both_ways("cluster", values, g, h, lambda i: hierarchy.members(i + 1))
 
 
 def all_cuts(n: int) -> Cuts:

@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import backend as backends, checks, progress
 from ..backend import RandomStream, Result
+from ..connectivity.hierarchy import find_clusters
 from ..core.base import labels_of, on_own_device
 from ..core.cuts import Cuts
 from ..core.graph import Graph, edges_of
@@ -242,6 +243,8 @@ def _probe_and_search(g: Graph, h: Graph, bounds: Bounds, seed: int, effort: flo
             )
         orders = [np.argsort(backends.to_host(vector)) for vector in bounds.worst_vectors()]
         for graph, other in ((host_g, host_h), (host_h, host_g)):
+            if (hierarchy := find_clusters(edges_of(graph))).count:
+                yield from probes.clusters(hierarchy, host_g, host_h)
             if not probes.is_complete(graph):
                 for cuts in probes.neighborhoods(graph, count, random):
                     yield from probes.of_cuts("neighbourhood", g, h, cuts)

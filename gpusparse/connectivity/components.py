@@ -9,7 +9,7 @@ from ..backend import Backend
 from ..backend.records import ARC_NUMBER_MASK
 from ..core.edges import Edges, starts_of
 from ..core.formulas import formula, item_numbers
-from .primitives import host_steps
+from .primitives import compiled_steps, host_steps
 
 SAMPLED_EDGES_PER_ROW = 4  # These are joined first.
 MIN_DEGREE_FOR_SAMPLING = 16 * SAMPLED_EDGES_PER_ROW
@@ -165,7 +165,13 @@ def _take_better(leaving: Longs, entering: Longs, *, taken: Flags) -> None:
 
 
 def take_best_forest(ops: Backend, arcs: Arcs, taken: Flags) -> None:
-    """Mark the numbers of a spanning forest of the highest ranks, by Borůvka's rounds. No arc is a loop."""
+    """Mark the numbers of a spanning forest of the highest ranks, by Borůvka's rounds. No arc is a loop.
+
+    That forest is unique, so a compiled host may take Kruskal's method, which is quicker there.
+    """
+    if ops.IS_COMPILED and not ops.ON_DEVICE:
+        compiled_steps().take_best_forest(*arcs, taken)
+        return
     while len(arcs.rank):
         leaving, entering = (ops.max_by_key(ends, arcs.rank, arcs.n) for ends in (arcs.tails, arcs.heads))
         _take_better(ops, leaving, entering, taken=taken)

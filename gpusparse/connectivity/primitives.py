@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Protocol
 
-from ..arrays import Flags, Floats, Integers, Ints
+from ..arrays import Flags, Floats, Integers, Ints, Longs
 from ..backend import PerBackend, modules
 from ..backend.records import (
     Csr,
@@ -18,6 +18,21 @@ class Primitives(Protocol):
         """Remove vertices of degree below their `limit` repeatedly, and mark those that remain.
 
         The graph is symmetric. Its weights are float32, and are rounded down to multiples of 2^-28.
+        """
+
+    def sample_neighbours(self, rows: Csr, share: Ints) -> Ints:
+        """Return `WALK_SAMPLES` entries of each row, as a matrix, in proportion to their shares.
+
+        With `step` the row's total share // `WALK_SAMPLES`, sample j is the entry at which the running sum
+        first exceeds j·step + step // 2. If `step` is 0, all samples are the row's own number. A row's
+        total is below 2^31.
+        """
+
+    def propagate_labels(self, neighbours: Ints, sweeps: int, key: int) -> Ints:
+        """Give each vertex its own number as a label, and then repeatedly the commonest of its `neighbours`.
+
+        A sweep has two steps. One of the vertices 2i and 2i + 1 moves in each, so that no two swap their
+        labels for ever. A hash of i, the sweep and the `key` tells which moves first, and breaks ties.
         """
 
 
@@ -36,6 +51,9 @@ class HostSteps(Protocol):
 
 class CompiledSteps(HostSteps, Protocol):
     """Those steps in Numba, and the ones that exist only there."""
+
+    def take_best_forest(self, n: int, tails: Ints, heads: Ints, rank: Longs, taken: Flags) -> None:
+        """Do `components.take_best_forest`, on the fields of its `Arcs`."""
 
     def strength_bounds(self, csr: Csr, integral: bool, report: Callable[[float], None]) -> Floats:
         """Return a lower bound on each edge's strength. `report` is told the share that is done."""

@@ -195,8 +195,11 @@ class Edges:
         ends = group[between.tails()], group[between.indices]
         return self.like(self.ops.merge_edges(*ends, between.weight, count))
 
-    def take(self, numbers: Ints | Longs, indptr: Longs) -> "Edges":
-        """Return the edges with these ascending numbers, whose rows start at `indptr`."""
+    def take(self, numbers: Ints | Longs, indptr: Longs | None = None) -> "Edges":
+        """Return the edges with these ascending numbers. A caller may know where their rows start."""
+        if indptr is None:
+            tails = self.xp.searchsorted(self.indptr[1:], numbers, "right").astype(np.int32)
+            indptr = starts_of(self.ops, self.ops.sum_by_key(tails, None, self.n))
         weight = None if self.weight is None else self.ops.take(self.weight, numbers)
         return self.like(Csr(indptr, self.ops.take(self.indices, numbers), weight))
 

@@ -5,12 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from .. import backend as backends, checks, progress
-from ..arrays import Floats, KernelFunction, KernelName, Longs, Masks, MatrixLike
+from ..arrays import BackendName, Floats, KernelFunction, KernelName, Longs, Masks, MatrixLike
 from ..auditing import probes
 from ..auditing.cut_errors import CutErrors
 from ..auditing.probes import RANDOM_SHARES, Probes
+from ..connectivity.components import weak_components
+from ..connectivity.hierarchy import Hierarchy, find_clusters
 from ..core.base import labels_of
 from ..core.cuts import Cuts, CutsLike
+from ..core.edges import Edges
 from ..core.graph import Graph, edges_of
 from ..core.labels import Labels
 from ..core.signs import non_negative_edges
@@ -20,6 +23,7 @@ from ..evaluating.measures import cut_values, prefix_cuts
 from ..spectral.primitives import primitives as spectral_primitives
 from .choosing import KernelGraph, device_of_points, run_passes
 from .passes import Kernel
+from .pilot import cluster_cuts
 
 # With these, the pass takes at most about twice as long as the sparsifier did.
 SWEPT_EIGENVECTORS = 8
@@ -38,7 +42,7 @@ class KernelAudit(CutErrors):
     worst_cut : ndarray of bool
         The worst set that was tried, over the vertices of the graph.
     worst_family : str
-        The family that it came from: "single vertex", "sweep", "random" or "given".
+        The family that it came from: "single vertex", "cluster", "sweep", "random" or "given".
     worst_values : tuple of float
         Its value in the kernel, and in the graph.
     families : dict
@@ -70,10 +74,10 @@ def audit_kernel(
     cuts: CutsLike | None = None,
     seed: int = 0,
 ) -> KernelAudit:
-    """Measure how far a graph's cuts are from those of a kernel, by one pass over the kernel's weights.
+    """Measure how far a graph's cuts are from those of a kernel, by passes over the kernel's weights.
 
-    It tries every single point, sweeps along the graph's slowest eigenvectors, which are the cuts that
-    spectral clustering weighs, and random sets.
+    It tries every single point, the graph's clusters at every scale, sweeps along its slowest eigenvectors,
+    which are the cuts that spectral clustering weighs, and random sets.
 
     Parameters
     ----------
@@ -121,11 +125,18 @@ def audit_kernel(
     families = {"sweep": _sweeps(host, seed), "random": _random_sets(h.n, seed)} | given
     masks = np.concatenate(list(families.values()))
 
+    hierarchy = _with_components(find_clusters(edges_of(host)), edges_of(host))
+
+    def measure(backend: BackendName) -> tuple[Floats, Floats, Floats]:
+        kernel = graph.on(backend, precise=False)
+        return *_kernel_cuts(kernel, masks), cluster_cuts(kernel, hierarchy)
+
     with device_of_points(X):
-        degree, values = run_passes(
-            h.backend, lambda name: _kernel_cuts(graph.on(name, precise=False), masks)
-        )
+        degree, values, of_clusters = run_passes(h.backend, measure)
     found = [Probes("single vertex", degree, edges_of(host).degrees(), lambda i: np.arange(h.n) == i)]
+    if hierarchy.count:
+        held = hierarchy.cuts(edges_of(host)).out
+        found.append(Probes("cluster", of_clusters[1:], held[1:], lambda i: hierarchy.members(i + 1)))
     ends = np.cumsum([len(each) for each in families.values()])
     for (family, own), original in zip(families.items(), np.split(values, ends[:-1]), strict=True):
         found.append(Probes(family, original, cut_values(host, own), own.__getitem__))
@@ -165,6 +176,14 @@ def _sweeps(h: Graph, seed: int) -> Masks:
         sizes = np.unique(np.append(fixed_sizes, 1 + conductance.argmin()))
         masks.append(np.argsort(order) < sizes[:, None])
     return np.concatenate(masks)
+
+
+def _with_components(hierarchy: Hierarchy, edges: Edges) -> Hierarchy:
+    """Add the components of a graph that has several, since the kernel may join them."""
+    component, count = weak_components(edges)
+    if count < 2:
+        return hierarchy
+    return Hierarchy([*hierarchy.levels, component + hierarchy.count + 1], hierarchy.count + count)
 
 
 def _random_sets(n: int, seed: int) -> Masks:

@@ -1,12 +1,12 @@
-"""The first pass over a kernel: each point's degree, a pilot sample, and the clusters that little leaves.
+"""The first pass over a kernel: each point's degree, and a pilot sample that has the kernel's components.
 
 The columns are shuffled and cut into strata. From each, a row draws one edge in proportion to weight, and the
 edge stands for the stratum's total. That shows the graph's shape, but never an edge that is far lighter than
 its neighbours, though all that leaves a far cluster may be such.
 
-So the vertices that the sample ties together become clusters, and the clusters draw again, from the edges
-that leave them. That goes on, as in Borůvka's method, until nothing leaves any. The largest cluster need not
-draw, so in most data these later passes have few rows or none.
+So the components of the sample draw again, from the edges that leave them. That goes on, as in Borůvka's
+method, until nothing leaves any. The largest component need not draw, so in most data these later passes have
+few rows or none. The same kind of pass gives the exact cuts of the clusters that the pilot shows.
 """
 
 from typing import NamedTuple
@@ -16,10 +16,10 @@ import numpy as np
 from .. import backend as backends
 from ..arrays import Floats, Ints, Longs
 from ..backend import Backend, RandomStream
+from ..connectivity.hierarchy import NO_CLUSTER, Hierarchy
 from ..core.edges import Edges
 from ..sampling.primitives import primitives as sampling_primitives
 from ..sparsifying.budget.pilot import PILOT_SEED, Pilot
-from ..sparsifying.budget.raking import ClusterLevel
 from ..sparsifying.budget.scores import Degrees, scores_by_degree
 from .passes import Kernel
 from .primitives import primitives
@@ -28,8 +28,6 @@ from .primitives import primitives
 # limits.
 MIN_STRATA = 12
 MAX_STRATA = 48
-# Two clusters merge if the weight between them is this share of an average stratum of each.
-MERGE_SHARE = 1 / 8
 
 
 class Draws(NamedTuple):
@@ -47,40 +45,47 @@ class Exploration(NamedTuple):
     degrees: Degrees
     pilot: Pilot  # Its numbers are those of `own`.
     own: Edges  # These are the pilot's edges with the kernel's weights.
-    levels: list[ClusterLevel]  # The finest level comes first.
 
 
 def explore(kernel: Kernel, budget: int) -> Exploration:
     n = kernel.n
     strata = min(max(budget // n, MIN_STRATA), MAX_STRATA, n)
-    host = backends.choose(backends.host_name(kernel.runs_on))
-    cluster = np.arange(n, dtype=np.int32)  # Each is named by its lowest vertex.
-    draws = _draw(kernel, "Surveying the kernel", np.arange(n), cluster, strata)
-    degree = leaving = host.sum_by_key(draws.tails, draws.stratum_weight, n)
+    host = _host_of(kernel)
+    component = np.arange(n, dtype=np.int32)  # Each is named by its lowest vertex.
+    draws = _draw(kernel, "Surveying the kernel", np.arange(n), component, strata)
+    degree = host.sum_by_key(draws.tails, draws.stratum_weight, n)
     kernel.require_weight(degree)
 
     all_draws = [draws]
-    levels = []
-    is_open = degree > 0  # It tells whether something may leave a vertex's cluster.
-    while True:
-        cluster = _merged(host, cluster, draws, MERGE_SHARE / strata * leaving)
-        largest = np.bincount(cluster[is_open], minlength=n).argmax()
-        rows = np.flatnonzero(is_open & (cluster != largest))
+    is_open = degree > 0  # It tells whether something may leave a vertex's component.
+    while len(draws.tails):
+        component = host.component_roots(n, component[draws.tails], component[draws.heads])[component]
+        largest = np.bincount(component[is_open], minlength=n).argmax()
+        rows = np.flatnonzero(is_open & (component != largest))
         if not len(rows):
             break
-        draws = _draw(kernel, "Joining clusters", rows, cluster, strata)
-        leaving = host.sum_by_key(cluster[draws.tails], draws.stratum_weight, n)
-        is_open[rows] = leaving[cluster[rows]] > 0
-        if not len(draws.tails):
-            break
+        draws = _draw(kernel, "Joining clusters", rows, component, strata)
+        is_open[rows] = np.isin(component[rows], component[draws.tails])
         all_draws.append(draws)
-        levels.append(_level(kernel.ops, cluster, leaving, float(degree.sum())))
-        leaving[largest] = np.inf  # It is not known. Others may hang on this cluster, but none is tied to it.
 
     on_backend = kernel.ops.upload(degree)
     degrees = Degrees(on_backend, on_backend, int(np.count_nonzero(degree)))
     pilot, own = _pilot(kernel, Draws(*map(np.concatenate, zip(*all_draws, strict=True))), degrees)
-    return Exploration(degrees, pilot, own, levels)
+    return Exploration(degrees, pilot, own)
+
+
+def cluster_cuts(kernel: Kernel, hierarchy: Hierarchy) -> Floats:
+    """Return the kernel's cut of each cluster, on the host. Each level takes a pass over its members' rows."""
+    cuts = np.zeros(hierarchy.count + 1)
+    for level in map(backends.to_host, hierarchy.levels):
+        members = np.flatnonzero(level != NO_CLUSTER)
+        draws = _draw(kernel, "Weighing clusters", members, level, min(MIN_STRATA, kernel.n))
+        cuts += _host_of(kernel).sum_by_key(level[draws.tails], draws.stratum_weight, len(cuts))
+    return cuts
+
+
+def _host_of(kernel: Kernel) -> Backend:
+    return backends.choose(backends.host_name(kernel.runs_on))
 
 
 def _draw(kernel: Kernel, stage: str, rows: Longs, cluster: Ints, count: int) -> Draws:
@@ -104,34 +109,6 @@ def _draw(kernel: Kernel, stage: str, rows: Longs, cluster: Ints, count: int) ->
     drawn = np.flatnonzero(total)
     tails, heads = rows[drawn // count], columns[winner[drawn]]
     return Draws(tails.astype(np.int32), heads.astype(np.int32), weight[drawn], total[drawn])
-
-
-def _merged(host: Backend, cluster: Ints, draws: Draws, least_tie: Floats) -> Ints:
-    """Merge the clusters that are tied together, by a weight that reaches the `least_tie` of both.
-
-    One that is tied to none hangs on its heaviest neighbour. So an outlier between two clusters joins one of
-    them, and does not make the two one.
-    """
-    n = len(cluster)
-    csr = host.merge_edges(cluster[draws.tails], cluster[draws.heads], draws.stratum_weight, n)
-    between = Edges(*csr, True, host.NAME)
-    tails, heads, weight = between.tails(), between.indices, between.weights()
-    joins = weight >= np.maximum(least_tie[tails], least_tie[heads])
-    is_tied = np.zeros(n, bool)
-    is_tied[tails[joins]] = is_tied[heads[joins]] = True
-    heaviest = np.flatnonzero((weight == host.max_by_key(tails, weight, n)[tails]) & ~is_tied[tails])
-    _, first = np.unique(tails[heaviest], return_index=True)
-    joins[heaviest[first]] = True
-    return host.component_roots(n, tails[joins], heads[joins])[cluster]
-
-
-def _level(ops: Backend, cluster: Ints, leaving: Floats, all_ends: float) -> ClusterLevel:
-    """Return the clusters that have drawn something. `all_ends` is the sum of the degrees."""
-    names = np.flatnonzero(leaving)
-    key = np.full(len(cluster), len(names), np.int32)
-    key[names] = np.arange(len(names))
-    totals = np.append(leaving[names], all_ends - leaving.sum())
-    return ClusterLevel(ops.upload(key[cluster]), ops.upload(totals))
 
 
 def _pilot(kernel: Kernel, draws: Draws, degrees: Degrees) -> tuple[Pilot, Edges]:

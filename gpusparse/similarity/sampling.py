@@ -1,31 +1,32 @@
 """The budget mode on a kernel graph, in three passes over its weights.
 
-The first, in `pilot.py`, gives the degrees and a pilot, from which come the backbone, the groups and the
-scores. The other two take each pair once, with the points sorted by group. One counts the grades and totals
+The first, in `pilot.py`, gives the degrees and a pilot, from which come the backbone, the groups, the
+clusters and the scores. The other two take each pair once, with the points sorted by group. One counts the grades and totals
 the pairs of groups. The last draws a systematic sample along each row, a little larger than the budget. That
 is thinned to the budget, and its totals are matched.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Bytes, Flags, Floats, Ints, Longs
-from ..auditing.cut_errors import relative_errors
 from ..backend import RandomStream
+from ..connectivity.hierarchy import ClusterCuts, find_clusters
 from ..core.edges import Edges
 from ..core.formulas import formula, item_numbers
-from ..core.labels import Labels
 from ..errors import InputError
 from ..sampling.inclusion import FORCED_GRADE, MAX_GRADE, PROBABILITY_ONE, InclusionProbabilities
 from ..sparsifying.budget.backbone import backbone
+from ..sparsifying.budget.clusters import MAX_CUT_SAMPLES, Clusters
 from ..sparsifying.budget.raking import Targets
-from ..sparsifying.budget.scores import between_groups, learn_from_pilot
-from ..sparsifying.budget.sparsify import EXACT, ForcedEdges, Sample, raked_weights
-from ..sparsifying.result import Recipe
+from ..sparsifying.budget.scores import PilotWalk, between_groups, learn_from_pilot
+from ..sparsifying.budget.sparsify import EXACT, ForcedEdges, Sample, rake_sample
+from ..sparsifying.result import Recipe, joined_notes
 from .passes import Kernel
-from .pilot import Exploration, explore
+from .pilot import Exploration, cluster_cuts, explore
 from .points import row_name
 from .primitives import primitives
 from .scores import Scores, sorted_scores
@@ -34,7 +35,6 @@ PROMISE = "The components are kept. No error is promised: audit_kernel measures 
 # This times √n more edges are drawn. A row's count is off by less than 1, so that is six standard deviations
 # of the total.
 OVERSAMPLING_MARGIN = 3
-NOTED_DEGREE_ERROR = 0.01  # Raking aims at a tenth of this.
 BLOCK_CAPACITY_FACTOR = 1.5  # A block may exceed its share of the edges by this factor at no cost.
 
 
@@ -57,8 +57,11 @@ def sample_kernel_graph(kernel: Kernel, budget: int, seed: int) -> tuple[Edges, 
             f"edges={len(connecting)} works"
         )
     all_pairs = kernel.n * (kernel.n - 1) // 2
-    importance, grouping = learn_from_pilot(found.pilot.edges, found.degrees, all_pairs, budget)
-    order, scores = sorted_scores(ops, importance, grouping.groups, found.levels)
+    surveyed = PilotWalk.on(found.pilot.edges)
+    clusters = _clusters(kernel, surveyed, 2 * budget / kernel.n) if budget < all_pairs else None
+    importance, grouping = learn_from_pilot(surveyed, found.degrees, all_pairs, budget)
+    del surveyed
+    order, scores = sorted_scores(ops, importance, grouping.groups, clusters)
 
     pairs, counts = _count(kernel, order, scores)
     size = budget + math.ceil(OVERSAMPLING_MARGIN * math.sqrt(kernel.n))
@@ -69,7 +72,7 @@ def sample_kernel_graph(kernel: Kernel, budget: int, seed: int) -> tuple[Edges, 
 
     picks = _draw(kernel, order, scores, inclusion, min(size, source_edges), seed)
     drawn = _with_backbone(picks, found, connecting)
-    targets = Targets(found.degrees, grouping.group, pair_totals, found.levels)
+    targets = Targets(found.degrees, grouping.group, pair_totals, clusters)
     components = kernel.n - len(connecting)
     note = f"The kernel graph has {components:,} components." if components > 1 else None
     del picks, found, scores
@@ -78,23 +81,19 @@ def sample_kernel_graph(kernel: Kernel, budget: int, seed: int) -> tuple[Edges, 
 
     sample = _thinned(drawn, inclusion, grouping.place, budget, seed)
     del drawn
-    kept = sample.edges.reweighted(raked_weights(sample, targets))
-    if unmet := _unmet_degrees(kept, targets.degrees.out, kernel.labels):
-        note = unmet if note is None else f"{note} {unmet}"
+    unmet = rake_sample(sample, targets)
+    note = joined_notes(note, unmet.note(clusters, partial(row_name, kernel.labels), "points"))
+    kept = sample.edges.reweighted(sample.weight)
     return kept, Recipe("budget", seed, source_edges, budget, PROMISE, rho=inclusion.rho, note=note)
 
 
-def _unmet_degrees(kept: Edges, degree: Floats, labels: Labels) -> str | None:
-    """Return a note, if the edges are too few for every point to have its degree."""
-    held, wanted = kept.ops.download_all(kept.degrees(), degree)
-    errors = relative_errors(wanted, held)
-    count = np.count_nonzero(errors > NOTED_DEGREE_ERROR)
-    if not count:
+def _clusters(kernel: Kernel, pilot: PilotWalk, edges_per_point: float) -> Clusters | None:
+    """Return the clusters that the pilot shows, if any need help."""
+    hierarchy = find_clusters(pilot.edges, MAX_CUT_SAMPLES / edges_per_point, pilot.walk)
+    if not hierarchy.count:
         return None
-    return (
-        f"With so few edges, the degrees of {count:,} points are off by more than {NOTED_DEGREE_ERROR:.0%}; "
-        f"that of {row_name(labels, int(errors.argmax()))} by {errors.max():.0%}."
-    )
+    cuts = kernel.ops.upload(cluster_cuts(kernel, hierarchy))
+    return Clusters.scored(kernel.ops, hierarchy, ClusterCuts(cuts, cuts), edges_per_point)
 
 
 def _count(kernel: Kernel, order: Longs, scores: Scores) -> tuple[Floats, Longs]:

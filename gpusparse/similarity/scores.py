@@ -1,19 +1,17 @@
 """Sort the points for the last two passes, and score their pairs.
 
-The scores are the budget mode's, with two additions. An edge that leaves a cluster also scores its share of
-the cluster's cut. And a point scores more the farther out it lies in the embedding, since such points form
-the small sets at the ends of sweeps, whose cuts rest on few edges.
+The scores are the budget mode's, with one addition. A point scores more the farther out it lies in the
+embedding, since such points form the small sets at the ends of sweeps, whose cuts rest on few edges.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bytes, Floats, Ints, Longs, Shorts
+from ..arrays import Bytes, Floats, Longs, Shorts
 from ..backend import Backend
 from ..backend.records import ClusterScores, EdgeScores
-from ..core.formulas import formula
-from ..sparsifying.budget.raking import ClusterLevel
+from ..sparsifying.budget.clusters import Clusters
 
 # These were tuned on `bench kernels`. A point's remoteness is its squared distance from the centre, over the
 # mean one.
@@ -37,7 +35,7 @@ class Scores(NamedTuple):
 
 
 def sorted_scores(
-    ops: Backend, importance: EdgeScores, groups: int, levels: list[ClusterLevel]
+    ops: Backend, importance: EdgeScores, groups: int, clusters: Clusters | None
 ) -> tuple[Longs, Scores]:
     """Return an order of the vertices, on the host; and their scores in it, in which `least` is still 0."""
     assert importance.points is not None and importance.group is not None
@@ -46,7 +44,7 @@ def sorted_scores(
     unit, points, group = (ops.upload(each[order]) for each in (by_degree * _emphasis(points), points, group))
     no_least = ops.xp.zeros((groups, groups))
     in_order = EdgeScores(unit, unit, points, importance.distance_weight, group, no_least)
-    return order, Scores(in_order, _cluster_scores(ops, levels, ops.upload(order)))
+    return order, Scores(in_order, _cluster_scores(ops, clusters, ops.upload(order)))
 
 
 def _close_order(points: Shorts, group: Bytes) -> Longs:
@@ -68,19 +66,11 @@ def _emphasis(points: Shorts) -> Floats:
     return factor / float(factor.mean())
 
 
-def _cluster_scores(ops: Backend, levels: list[ClusterLevel], order: Longs) -> ClusterScores:
+def _cluster_scores(ops: Backend, clusters: Clusters | None, order: Longs) -> ClusterScores:
+    levels = [] if clusters is None else clusters.hierarchy.levels
     cluster = ops.xp.empty((len(order), len(levels)), np.int32)
-    unit = ops.xp.empty(cluster.shape)
     for number, level in enumerate(levels):
-        cluster[:, number] = key = ops.take(level.key, order)
-        unit[:, number] = _shares_of_cuts(ops, key, len(level.totals) - 1, totals=level.totals)
-    return ClusterScores(cluster, unit)
-
-
-@formula
-def _shares_of_cuts(key: Ints, rest: int, *, totals: Floats) -> Floats:
-    """Score the edges that leave clusters.
-
-    A cluster is scored as a vertex is. The `rest` has no cut.
-    """
-    return np.where(key == rest, 0.0, 0.5 / np.maximum(totals.take(key), 1e-300))
+        cluster[:, number] = ops.take(level, order)
+    if clusters is None:
+        return ClusterScores(cluster, ops.xp.empty(cluster.shape))
+    return ClusterScores(cluster, ops.take(clusters.leaving, cluster.reshape(-1)).reshape(cluster.shape))

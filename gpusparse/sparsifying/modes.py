@@ -3,7 +3,7 @@
 import math
 
 from .. import checks
-from ..core.base import on_own_device
+from ..core.base import labels_of, on_own_device
 from ..core.graph import Graph
 from ..core.signs import non_negative_edges
 from ..errors import InputError
@@ -95,7 +95,8 @@ def sparsify(
     elif epsilon is not None:
         sample, recipe = sparsify_proven(table, epsilon, beta, seed)
     else:
-        sample, recipe = sparsify_to_budget(table, edge_budget(edges, keep, g.m), seed, match_degrees)
+        budget = edge_budget(edges, keep, g.m)
+        sample, recipe = sparsify_to_budget(table, budget, seed, match_degrees, labels_of(g))
     return Sparsifier(sample, g, recipe)
 
 

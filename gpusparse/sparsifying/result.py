@@ -48,6 +48,11 @@ class Recipe:
     error_bound: float | None = None
 
 
+def joined_notes(*notes: str | None) -> str | None:
+    """Return the notes that there are, as one `Recipe.note`."""
+    return " ".join(filter(None, notes)) or None
+
+
 class Sparsifier(Graph):
     """A `Graph` that stands for a larger one, with a `recipe` that tells how far to trust it.
 

@@ -5,10 +5,10 @@ from typing import cast
 import cupy
 import numpy as np
 
-from cpu_fallback.arrays import Flags, Floats
-from cpu_fallback.records import Csr
+from cpu_fallback.arrays import Flags, Floats, Ints
+from cpu_fallback.records import WALK_SAMPLES, Csr
 
-from ..runtime import launch_each, launch_tiles, resident, rows_of
+from ..runtime import launch_each, launch_steps, launch_tiles, resident, rows_of
 
 PEEL_PIECE_LENGTH = 128  # A warp takes this many entries of a removed vertex together.
 
@@ -47,3 +47,20 @@ def peel(csr: Csr, limit: Floats) -> Flags:
             return cast(Flags, removed_in == 0)
         done += rounds
         rounds = min(4 * rounds, MAX_ROUNDS_BETWEEN_CHECKS)
+
+
+def sample_neighbours(rows: Csr, share: Ints) -> Ints:
+    out = cupy.empty((len(rows.indptr) - 1, WALK_SAMPLES), np.int32)
+    running = cupy.cumsum(resident(share), dtype=np.int64)
+    given = *rows_of(rows.indptr), resident(rows.indices), running
+    launch_each("connectivity/propagation.sample_neighbours", out.size, *given, out)
+    return out
+
+
+def propagate_labels(neighbours: Ints, sweeps: int, key: int) -> Ints:
+    n = len(neighbours)
+    labels = cupy.empty((2, n), np.int32)
+    given = resident(neighbours), np.int64(n), np.int32(2 * sweeps * key), labels
+    pairs = (n + 1) // 2
+    launch_steps("connectivity/propagation.propagate_labels", 2 * sweeps, WALK_SAMPLES * pairs, pairs, *given)
+    return labels[0]

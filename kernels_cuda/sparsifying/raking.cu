@@ -1,6 +1,6 @@
 // Rescale weights until their totals by key meet targets.
 
-constexpr double TWO_KEY_DAMPING = 0.7;  // This matches the CPU code.
+constexpr double TWO_KEY_DAMPING = 0.7, FREE_TARGET = -1.0;  // These match the CPU code.
 
 // raking.py fills this in, field by field.
 struct Margin {
@@ -76,7 +76,8 @@ extern "C" __global__ void __launch_bounds__(MAX_THREADS, 1) rake_weights(
         };
         auto settle = [&](i64 key, const double* sums) {
             totals[key] = sums[HELD];
-            new_step[key] = sums[MOVABLE] > 0 ? (margin.target[key] - sums[HELD]) / sums[MOVABLE] : 0;
+            bool moves = sums[MOVABLE] > 0 && margin.target[key] != FREE_TARGET;
+            new_step[key] = moves ? (margin.target[key] - sums[HELD]) / sums[MOVABLE] : 0;
         };
         sum_pieces<double, SUMS>(
             Rows(margin.starts, margin.keys, margin.slots), team, scratch, rescale, settle);

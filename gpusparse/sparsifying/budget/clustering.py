@@ -11,14 +11,13 @@ import numpy as np
 
 from ...arrays import Bytes, Count, Floats, Ints, Longs, Shorts
 from ...backend import Backend, RandomStream
-from ...backend.records import Csr
-from ...core.edges import Edges, edge_number
+from ...connectivity.walks import SHARE_BITS, Walk
 from ...core.formulas import formula, item_numbers
 from ..primitives import primitives
 
 # `smooth_points` expects these two.
 EMBEDDING_DIMENSIONS = 16
-ROW_SHARE_SUM = 2.0**14  # The shares of a vertex's neighbours sum to this.
+SHORT_SHARE_BITS = 14  # The shares of a vertex's neighbours sum to 2 to this power.
 
 # These were tuned on `bench accuracy`.
 WALK_STEPS = 5  # Fewer leave clusters blurred, and more wipe out all but the coarsest.
@@ -29,42 +28,28 @@ SPREAD_SAMPLE = 1024  # That size is measured at this many ends of edges.
 LANDMARK_CANDIDATES = 2**13
 
 
-def embed(pilot: Edges, degree: Floats) -> Shorts:
+def embed(ops: Backend, walk: Walk) -> Shorts:
     """Return random points, smoothed by a lazy walk until only the slow directions of the graph remain.
 
     The squared distance between two vertices then stands for the part of their effective resistance that
     degrees do not explain.
     """
-    ops = pilot.ops
-    rows, share = _walk(pilot, degree)
-    words = ops.random_words(0, pilot.n * EMBEDDING_DIMENSIONS // 4, 0, RandomStream.SPECTRAL.stream())
-    points = words.view(np.int16).reshape(pilot.n, EMBEDDING_DIMENSIONS)
+    n = len(walk.degree)
+    share = _short_shares(ops, walk.share)
+    words = ops.random_words(0, n * EMBEDDING_DIMENSIONS // 4, 0, RandomStream.SPECTRAL.stream())
+    points = words.view(np.int16).reshape(n, EMBEDDING_DIMENSIONS)
     del words
     points >>= 4  # This brings them into the range of `smooth_points`.
     for _ in range(WALK_STEPS):
         points = primitives(ops).smooth_points(
-            rows, share, points, max(1, len(share) // SPREAD_SAMPLE), MEAN_COORDINATE_SIZE
+            walk.rows, share, points, max(1, len(share) // SPREAD_SAMPLE), MEAN_COORDINATE_SIZE
         )
     return points
 
 
-def _walk(pilot: Edges, degree: Floats) -> tuple[Csr, Shorts]:
-    """Return the rows of a random walk: each vertex's neighbours, and their shares of `ROW_SHARE_SUM`."""
-    ops = pilot.ops
-    lists = pilot.incidence()
-    rows = ops.expand_rows(lists.indptr, 2 * pilot.m)
-    share = _shares(ops, lists.edge, rows, weight=pilot.weights(), scale=_shares_per_weight(ops, degree))
-    return Csr(lists.indptr, lists.neighbor, None), share
-
-
 @formula
-def _shares_per_weight(degree: Floats) -> Floats:
-    return ROW_SHARE_SUM / np.maximum(degree, 1e-300)
-
-
-@formula
-def _shares(edge: Ints, row: Ints, *, weight: Floats, scale: Floats) -> Shorts:
-    return (weight.take(edge_number(edge)) * scale.take(row)).astype(np.int16)
+def _short_shares(share: Ints) -> Shorts:
+    return (share >> SHARE_BITS - SHORT_SHARE_BITS).astype(np.int16)
 
 
 class Grouping(NamedTuple):

@@ -4,7 +4,7 @@ It is drawn by degree alone, and the edges between its strong components are add
 fixed, so what is learnt from it biases nothing.
 """
 
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -55,7 +55,8 @@ def draw_pilot(edges: Edges, importance: EdgeScores, active: int, budget: int) -
     if count <= edges.n - active + 1:  # All active vertices are in one component.
         own_grade = drawn_as = ops.take(grade, numbers)
     else:
-        listed = _crosses(ops, grade, edges.within(component))
+        listed = ~edges.within(component)
+        listed[loops] = False
         listed[numbers] = True
         sample = edges.select(listed)
         numbers = xp.flatnonzero(listed).astype(np.int32)
@@ -80,12 +81,6 @@ def _size(edges: Edges, active: int, budget: int) -> int:
     by_budget = min(max(budget, SMALL_BUDGET_FACTOR * least), most, LARGE_PILOT_EDGES)
     for_clusters = 0 if edges.directed else min(2 * most, edges.m / 2, CLUSTER_PILOT_EDGES)
     return int(max(least, for_clusters, by_budget))
-
-
-@formula
-def _crosses(grade: Bytes, inside: Flags) -> Flags:
-    """Mark the edges, other than loops, that join two components."""
-    return cast(Flags, ~inside & (grade != EXCLUDED_GRADE))
 
 
 @formula

@@ -1,22 +1,26 @@
-"""Rescale a sample until vertices, and pairs of groups, have the totals that they have in the graph.
+"""Rescale a sample until vertices, clusters and pairs of groups have the totals that they have in the graph.
 
-This is raking, as in survey sampling. The margins are the edges' tails, their heads, and their pairs of
-groups. For one margin after another, the weights of each key's edges are scaled towards its target. An edge
-moves in proportion to its step size, so those that were sure to be drawn keep their weight.
+This is raking, as in survey sampling. The margins are the edges' tails, their heads, their pairs of groups,
+and on each level the clusters that they leave and enter. For one margin after another, the weights of each
+key's edges are scaled towards its target. An edge moves in proportion to its step size, so those that were
+sure to be drawn keep their weight.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ... import progress
-from ...arrays import Bytes, Floats, Ints, Real, Singles
-from ...backend.records import Margin
+from ...arrays import Bytes, Floats, Ints, Longs, Real, Singles
+from ...backend import Backend
+from ...backend.records import FREE_TARGET, Margin
+from ...connectivity.hierarchy import NO_CLUSTER, clusters_crossed
 from ...core.edges import Edges
 from ...core.formulas import formula
 from ..primitives import primitives
+from .clusters import Clusters
 from .scores import Degrees
+from .unmet_totals import Miss, UnmetTotals
 
 # These were tuned on `bench accuracy` and `bench sparsifying`.
 MIN_FULL_PASSES = 5  # These passes take all margins, before the vertices are raked alone.
@@ -24,20 +28,16 @@ MAX_FULL_PASSES = 25
 PASSES_PER_ROUND = 5  # The errors are checked after each round of passes over the vertices.
 MIN_ROUNDS = 2
 MAX_ROUNDS = 40
+LAST_CLUSTER_PASSES = 10  # The clusters come last, since their edges are little of any vertex's weight.
 EDGE_PASS_BUDGET = 6_000_000  # Edges times passes are held to this, within those limits on the rounds.
 STALLED_ERROR_SHARE = 0.85  # A round that leaves more than this share of the summed errors has stalled.
 # After each stall, an edge's step size is at least this share of its ceiling.
 MIN_STEP_SHARES = (1e-2, 1e-1, 1.0)
+# An edge that leaves a cluster moves this share as far for a vertex's sake, and so spares the cluster's cut.
+CROSSING_STEP_SHARE = 1 / 8
 
 TOLERANCE = 1e-3  # A vertex's total may be off by this share.
 COMPACT_BELOW = 3 / 4  # If fewer than this share of the vertices have edges, those are numbered afresh.
-
-
-class ClusterLevel(NamedTuple):
-    """Sets of vertices of an undirected graph, whose cuts are known. The last key is for all the rest."""
-
-    key: Ints  # Each vertex has the key of its cluster.
-    totals: Floats  # These are the cuts, and last the weight at all ends of edges that those do not count.
 
 
 class Targets(NamedTuple):
@@ -46,7 +46,7 @@ class Targets(NamedTuple):
     degrees: Degrees
     group: Bytes  # Each vertex has the number of its group.
     pair_totals: Floats  # It has the weight from each group to each, and is upper triangular if undirected.
-    levels: Sequence[ClusterLevel] = ()
+    clusters: Clusters | None
 
 
 class StepLimits(NamedTuple):
@@ -58,36 +58,59 @@ class StepLimits(NamedTuple):
 
 
 class Margins(NamedTuple):
-    sets: list[Margin]  # These are for the pairs of groups, and for each level of clusters.
+    pairs: Margin  # This is for the pairs of groups.
     vertices: list[Margin]  # These are for tails and for heads, or for both at once in an undirected graph.
-    wanted: Floats  # These are the targets of the first side of the vertices.
+    vertex_of_key: Longs | None  # It is None if the vertices are their own keys.
 
 
-def rake_weights(sample: Edges, limits: StepLimits, targets: Targets) -> Floats:
-    """Rake the weights of a loop-free sample in place, and return them.
+class CrossingEdges(NamedTuple):
+    """The edges of a sample that leave some cluster."""
 
-    Only the vertices' weights are matched to the end.
+    numbers: Longs
+    step_size: Floats
+    least_weight: Floats
+    levels: list[list[Margin]]  # Each level of clusters has margins like those of the vertices.
+
+    def rake(self, ops: Backend, weight: Floats, passes: int) -> None:
+        """Move these edges' weights in place, towards the cuts of the clusters."""
+        margins = [margin for level in self.levels for margin in level]
+        weight[self.numbers], _ = primitives(ops).rake_weights(
+            ops.take(weight, self.numbers), self.step_size, self.least_weight, margins, passes
+        )
+
+    def miss(self, ops: Backend, weight: Floats) -> Miss | None:
+        own = ops.take(weight, self.numbers)
+        by_level = [_totals(ops, own, margins) for margins in self.levels]
+        held = [sum(side[1:], side[0]) for side in zip(*by_level, strict=True)]
+        return Miss.among(ops, held, [margin.target for margin in self.levels[0]])
+
+
+def rake_weights(sample: Edges, limits: StepLimits, targets: Targets) -> UnmetTotals:
+    """Rake the weights of a loop-free sample in place, and return what is still off.
+
+    Only the weights of vertices and clusters are matched to the end.
     """
     progress.report("Matching totals")
     ops = sample.ops
     weight = sample.weights()
-    sets, vertices, wanted = _margins(sample, targets)
+    pairs, vertices, vertex_of_key = _margins(sample, targets)
     step_size, step_ceiling, least_weight = limits
     step_size[:] = _raised_step_sizes(ops, step_size, step_ceiling, MIN_STEP_SHARES[0])
+    crossing = None if targets.clusters is None else _crossing_edges(sample, targets.clusters, limits)
     affordable_rounds = EDGE_PASS_BUDGET // (PASSES_PER_ROUND * sample.m + 1)
     full_passes = min(max(affordable_rounds, MIN_FULL_PASSES), MAX_FULL_PASSES)
-    weight[:] = primitives(ops).rake_weights(
-        weight, step_size, least_weight, [*vertices, *sets], full_passes
-    )[0]
-    del sets
+    weight[:], _ = primitives(ops).rake_weights(weight, step_size, least_weight, [*vertices, pairs], full_passes)
+    del pairs
 
     stalls = 0
     last_error = np.inf
     for _ in range(min(max(affordable_rounds, MIN_ROUNDS), MAX_ROUNDS)):
+        if crossing is not None:
+            crossing.rake(ops, weight, PASSES_PER_ROUND)
         weight[:], held = primitives(ops).rake_weights(
             weight, step_size, least_weight, vertices, PASSES_PER_ROUND
         )
-        errors, largest = _relative_errors(ops, held, wanted)
+        errors, largest = _relative_errors(ops, held, vertices[0].target)
         worst_error, summed_error = map(float, ops.download_all(largest, ops.total(errors)))
         if worst_error <= TOLERANCE:
             break
@@ -95,7 +118,35 @@ def rake_weights(sample: Edges, limits: StepLimits, targets: Targets) -> Floats:
             stalls += 1
             step_size[:] = _raised_step_sizes(ops, step_size, step_ceiling, MIN_STEP_SHARES[stalls])
         last_error = summed_error
-    return weight
+    if crossing is not None:
+        crossing.rake(ops, weight, LAST_CLUSTER_PASSES)
+
+    miss = Miss.among(ops, _totals(ops, weight, vertices), [margin.target for margin in vertices])
+    if miss is not None and vertex_of_key is not None:
+        miss = miss._replace(worst=int(vertex_of_key[miss.worst]))
+    return UnmetTotals(miss, None if crossing is None else crossing.miss(ops, weight))
+
+
+def _totals(ops: Backend, weight: Floats, margins: list[Margin]) -> list[Floats]:
+    """Return the weights' totals by each margin's keys. Without passes, raking only measures."""
+    return [primitives(ops).rake_weights(weight, weight, weight, [margin], 0)[1] for margin in margins]
+
+
+def _crossing_edges(sample: Edges, clusters: Clusters, limits: StepLimits) -> CrossingEdges:
+    """Return the edges that leave clusters, and lower their step sizes in the `limits`."""
+    ops = sample.ops
+    numbers, crossing = clusters.hierarchy.crossing(sample.reweighted(None))
+    tails = crossing.tails()
+    out, into = (cuts.copy() for cuts in clusters.cuts)
+    out[NO_CLUSTER] = into[NO_CLUSTER] = FREE_TARGET
+    levels = [
+        _margins_at_ends(sample, *clusters_crossed(ops, tails, crossing.indices, level=level), out, into)
+        for level in clusters.hierarchy.levels
+    ]
+    step_size = ops.take(limits.step_size, numbers)
+    limits.step_size[numbers] = CROSSING_STEP_SHARE * step_size
+    limits.step_ceiling[numbers] *= CROSSING_STEP_SHARE
+    return CrossingEdges(numbers, step_size, ops.take(limits.least_weight, numbers), levels)
 
 
 @formula
@@ -120,23 +171,23 @@ def _margins(sample: Edges, targets: Targets) -> Margins:
     out, into = targets.degrees.out, targets.degrees.into
     pair_keys = _ordered_pairs if sample.directed else _unordered_pairs
     keys = pair_keys(ops, tails, heads, np.int32(len(targets.pair_totals)), group=targets.group)
-    sets = [primitives(ops).plan_margin(keys, None, targets.pair_totals.reshape(-1))]
-    for level in targets.levels:
-        ends = _clusters_left(ops, tails, heads, np.int32(len(level.totals) - 1), key=level.key)
-        sets.append(primitives(ops).plan_margin(*ends, level.totals))
+    pairs = primitives(ops).plan_margin(keys, None, targets.pair_totals.reshape(-1))
+    active = None
     if targets.degrees.active < COMPACT_BELOW * sample.n:  # The others would only take up the cache.
         active = xp.flatnonzero(out + into)
         number = xp.empty(sample.n, np.int32)
         number[active] = xp.arange(len(active), dtype=np.int32)
         tails, heads = number[tails], number[heads]
         out, into = out[active], into[active]
+    return Margins(pairs, _margins_at_ends(sample, tails, heads, out, into), active)
+
+
+def _margins_at_ends(sample: Edges, tail_keys: Ints, head_keys: Ints, out: Floats, into: Floats) -> list[Margin]:
+    """Return a margin for the tails and one for the heads; or one for both, in an undirected graph."""
+    plan = primitives(sample.ops).plan_margin
     if sample.directed:
-        return Margins(
-            sets,
-            [primitives(ops).plan_margin(tails, None, out), primitives(ops).plan_margin(heads, None, into)],
-            out,
-        )
-    return Margins(sets, [primitives(ops).plan_margin(tails, heads, out)], out)
+        return [plan(tail_keys, None, out), plan(head_keys, None, into)]
+    return [plan(tail_keys, head_keys, out)]
 
 
 @formula
@@ -150,8 +201,3 @@ def _unordered_pairs(tails: Ints, heads: Ints, groups: np.int32, *, group: Bytes
     return np.minimum(first, second) * groups + np.maximum(first, second)
 
 
-@formula
-def _clusters_left(tails: Ints, heads: Ints, rest: np.int32, *, key: Ints) -> tuple[Ints, Ints]:
-    """Return the keys of an edge's ends. One that leaves no cluster counts towards the `rest`."""
-    first, second = key.take(tails), key.take(heads)
-    return np.where(first != second, first, rest), np.where(first != second, second, rest)

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Count, Flags, Floats, Ints, Longs, Real, Shorts
+from ...arrays import Count, Floats, Ints, Longs, Real, Shorts
 from ...backend import Backend
 from ...backend.records import EdgeScores
+from ...connectivity.walks import Walk
 from ...core.edges import Edges
 from ...core.formulas import formula, item_numbers
 from ...sampling.primitives import primitives as sampling_primitives
@@ -53,11 +54,17 @@ class Degrees(NamedTuple):
     into: Floats
     active: int  # This many vertices have an edge.
 
-    @classmethod
-    def of(cls, edges: Edges) -> "Degrees":
+    @staticmethod
+    def totals(edges: Edges) -> tuple[Floats, Floats]:
+        """Return `out` and `into`."""
         out, into = edges.totals()
         if not edges.directed:
             out = into = out + into
+        return out, into
+
+    @classmethod
+    def of(cls, edges: Edges) -> "Degrees":
+        out, into = cls.totals(edges)
         return cls(out, into, int(_count_active(edges.ops, out, into)))
 
 
@@ -68,11 +75,11 @@ def _count_active(out: Floats, into: Floats) -> Count:
 
 def scores_by_degree(ops: Backend, degrees: Degrees) -> EdgeScores:
     """Return the first scores, by which the pilot is drawn."""
-    return EdgeScores(*_unit_scores(ops, degrees.out, degrees.into, 1.0, 1.0))
+    return EdgeScores(*unit_scores(ops, degrees.out, degrees.into, 1.0, 1.0))
 
 
 @formula
-def _unit_scores(
+def unit_scores(
     out: Floats, into: Floats, out_boost: Floats | float, in_boost: Floats | float
 ) -> tuple[Floats, Floats]:
     """Return the scores of a unit of weight that leaves each vertex, and of one that enters it.
@@ -90,6 +97,20 @@ def _unit_scores(
     )
 
 
+class PilotWalk(NamedTuple):
+    """A pilot's edges, their totals by tail and by head, and the random walk on them."""
+
+    edges: Edges
+    out: Floats
+    into: Floats
+    walk: Walk
+
+    @classmethod
+    def on(cls, pilot: Edges) -> "PilotWalk":
+        out, into = pilot.totals()
+        return cls(pilot, out, into, Walk.on(pilot, out + into))
+
+
 class PilotFindings(NamedTuple):
     """What a pilot has shown."""
 
@@ -98,7 +119,7 @@ class PilotFindings(NamedTuple):
     pair_totals: Floats  # It has the weight from each group to each, and is upper triangular if undirected.
 
 
-def analyse_pilot(edges: Edges, pilot: Edges, degrees: Degrees, budget: int) -> PilotFindings:
+def analyse_pilot(edges: Edges, pilot: PilotWalk, degrees: Degrees, budget: int) -> PilotFindings:
     """Return the final scores for a sample of `budget` edges, and the groups of vertices they use."""
     importance, grouping = learn_from_pilot(pilot, degrees, edges.m, budget)
     total_score = degrees.active * (1 + edges.directed) / 2 * (1 + DISTANCE_SHARE)  # This is an estimate.
@@ -108,16 +129,16 @@ def analyse_pilot(edges: Edges, pilot: Edges, degrees: Degrees, budget: int) -> 
 
 
 def learn_from_pilot(
-    pilot: Edges, degrees: Degrees, graph_edges: int, budget: int
+    pilot: PilotWalk, degrees: Degrees, graph_edges: int, budget: int
 ) -> tuple[EdgeScores, Grouping]:
     """Return the groups, and the scores as far as they need no look at the graph: they lack their `least`."""
-    ops = pilot.ops
+    ops = pilot.edges.ops
     seen = _vertex_features(pilot, graph_edges)
-    landmarks = min(max((LANDMARK_WORK + graph_edges // 2) // pilot.n, MIN_LANDMARKS), MAX_LANDMARKS)
+    landmarks = min(max((LANDMARK_WORK + graph_edges // 2) // pilot.edges.n, MIN_LANDMARKS), MAX_LANDMARKS)
     most_groups = min(max(math.isqrt(budget // BUDGET_PER_PAIR), 1), MAX_GROUPS, landmarks // 2)
     grouping = group_vertices(ops, seen.points, seen.active, landmarks, most_groups)
-    leaving, entering = _unit_scores(ops, degrees.out, degrees.into, seen.out_boost, seen.in_boost)
-    distance_weight = _distance_weight(pilot, seen.points, leaving, entering)
+    leaving, entering = unit_scores(ops, degrees.out, degrees.into, seen.out_boost, seen.in_boost)
+    distance_weight = _distance_weight(pilot.edges, seen.points, leaving, entering)
     return EdgeScores(leaving, entering, seen.points, distance_weight, grouping.group), grouping
 
 
@@ -130,11 +151,10 @@ class VertexFeatures(NamedTuple):
     in_boost: Floats | float
 
 
-def _vertex_features(pilot: Edges, graph_edges: int) -> VertexFeatures:
+def _vertex_features(surveyed: PilotWalk, graph_edges: int) -> VertexFeatures:
     """Return the features, from the pilot of a graph that has this many edges."""
-    out, into = pilot.totals()
-    degree, is_active = _degrees(pilot.ops, out, into)
-    active = pilot.xp.flatnonzero(is_active).astype(np.int32)
+    pilot, out, into, walk = surveyed
+    active = pilot.xp.flatnonzero(walk.degree).astype(np.int32)
     boosts: tuple[Floats | float, Floats | float] = 1.0, 1.0
     if pilot.directed and pilot.m >= min(MIN_ARCS_FOR_FLOW * len(active), MIN_SHARE_FOR_FLOW * graph_edges):
         out, into = _positive(pilot.ops, out, into)
@@ -144,15 +164,7 @@ def _vertex_features(pilot: Edges, graph_edges: int) -> VertexFeatures:
             active
         ):
             boosts = _score_boosts(pilot, out, into, LONG_FLOW_STEPS, MAX_LONG_SCORE_BOOST)
-    del out, into
-    return VertexFeatures(embed(pilot, degree), active, *boosts)
-
-
-@formula
-def _degrees(out: Floats, into: Floats) -> tuple[Floats, Flags]:
-    """Return each vertex's whole weight, and whether that is positive."""
-    degree = out + into
-    return degree, degree > 0
+    return VertexFeatures(embed(pilot.ops, walk), active, *boosts)
 
 
 @formula

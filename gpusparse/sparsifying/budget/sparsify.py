@@ -16,15 +16,18 @@ from ... import progress
 from ...arrays import Bytes, Flags, Floats, Ints, Singles
 from ...core.edges import Edges, MemoryReserve
 from ...core.formulas import formula
+from ...core.labels import Labels
 from ...errors import InputError
 from ...sampling.inclusion import FORCED_GRADE, InclusionProbabilities
 from ...sampling.primitives import primitives as sampling_primitives
-from ..result import Recipe
+from ..result import Recipe, joined_notes
 from .backbone import backbone
+from .clusters import hierarchy_for, score_clusters
 from .isolated_vertices import compacted
 from .pilot import Pilot, draw_pilot
 from .raking import StepLimits, Targets, rake_weights
-from .scores import Degrees, analyse_pilot, scores_by_degree
+from .scores import Degrees, PilotWalk, analyse_pilot, scores_by_degree
+from .unmet_totals import UnmetTotals
 
 PROMISE = "The components are kept. No error is promised: audit measures it."
 EXACT = "Every cut is exact: the budget holds all edges."
@@ -52,14 +55,19 @@ class Sample(NamedTuple):
     """The edges that were drawn."""
 
     edges: Edges  # They have the graph's own weights.
-    unbiased_weight: Floats
+    weight: Floats  # These are unbiased, until raking moves them.
     grade: Bytes  # Even the backbone's edges have the grades of their scores here.
     inclusion: InclusionProbabilities
     forced: ForcedEdges  # They are numbered by their places in the sample.
 
 
-def sparsify_to_budget(edges: Edges, budget: int, seed: int, match_degrees: bool) -> tuple[Edges, Recipe]:
-    """Return a sample of `budget` edges. Without `match_degrees` its cuts are unbiased."""
+def sparsify_to_budget(
+    edges: Edges, budget: int, seed: int, match_degrees: bool, labels: Labels | None = None
+) -> tuple[Edges, Recipe]:
+    """Return a sample of `budget` edges. Without `match_degrees` its cuts are unbiased.
+
+    The `labels` name the vertices in a note.
+    """
     if budget >= edges.m:
         return edges, Recipe("budget", seed, edges.m, edges.m, EXACT)
     edges = edges.with_room(reserve(edges, budget))
@@ -71,23 +79,30 @@ def sparsify_to_budget(edges: Edges, budget: int, seed: int, match_degrees: bool
         edges, degrees = compact.edges, compact.degrees
     pilot = draw_pilot(edges, scores_by_degree(edges.ops, degrees), degrees.active, budget)
     forced = _forced_edges(edges, pilot, degrees, budget, unbiased=not match_degrees)
-    pilot_edges = pilot.edges
+    surveyed = PilotWalk.on(pilot.edges)
     del pilot
-    importance, grouping, pair_totals = analyse_pilot(edges, pilot_edges, degrees, budget)
-    del pilot_edges
+    edges_per_vertex = 2 * budget / max(degrees.active, 1)
+    hierarchy = hierarchy_for(edges, surveyed, degrees.active, edges_per_vertex)
+    importance, grouping, pair_totals = analyse_pilot(edges, surveyed, degrees, budget)
+    del surveyed
 
     progress.report("Sampling edges")
     grade = sampling_primitives(edges.ops).grade_edges(edges.csr, importance)
     del importance
+    clusters = score_clusters(edges, grade, hierarchy, edges_per_vertex)
     sample = _draw(edges, grade, forced, grouping.place, budget, seed)
-    targets = Targets(degrees, grouping.group, pair_totals)
+    targets = Targets(degrees, grouping.group, pair_totals, clusters)
     del grade, forced, grouping
 
-    weight = raked_weights(sample, targets) if match_degrees else sample.unbiased_weight
-    recipe = Recipe(
-        "budget", seed, edges.m, budget, PROMISE, rho=sample.inclusion.rho, note=sample.forced.note
-    )
-    kept = sample.edges.reweighted(weight)
+    unmet = rake_sample(sample, targets) if match_degrees else UnmetTotals()
+    kept = sample.edges.reweighted(sample.weight)
+
+    def name(vertex: int) -> str:
+        position = vertex if compact is None else int(compact.names[vertex])
+        return repr(position if labels is None else labels.name(position))
+
+    note = joined_notes(sample.forced.note, unmet.note(clusters, name))
+    recipe = Recipe("budget", seed, edges.m, budget, PROMISE, rho=sample.inclusion.rho, note=note)
     return kept if compact is None else compact.restored(kept), recipe
 
 
@@ -158,30 +173,29 @@ def _write_grades(number: Ints, new: Bytes | int, *, grade: Bytes) -> None:
     grade[number] = new
 
 
-def raked_weights(sample: Sample, targets: Targets) -> Floats:
-    """Return the unbiased weights, moved in place to meet the targets.
+def rake_sample(sample: Sample, targets: Targets) -> UnmetTotals:
+    """Move the sample's `weight` in place to meet the targets, and return what is still off.
 
     Loops and exact arcs stay as they are.
     """
-    edges = sample.edges
-    weight = sample.unbiased_weight
+    edges = sample.edges.reweighted(sample.weight)
     forced = sample.forced
     if len(forced.loops) == edges.m:
-        return weight
+        return UnmetTotals()
     probabilities = sample.inclusion.probabilities(edges.ops)
     step_size, step_ceiling = _step_sizes(edges.ops, sample.grade, probabilities=probabilities)
-    least_weight = MIN_WEIGHT_SHARE * edges.weights()
+    least_weight = MIN_WEIGHT_SHARE * sample.edges.weights()
     if len(forced.exact):
         step_size[forced.exact] = step_ceiling[forced.exact] = 0.0
     if not len(forced.loops):
-        return rake_weights(
-            edges.reweighted(weight), StepLimits(step_size, step_ceiling, least_weight), targets
-        )
-    crossing = edges.within()
-    limits = StepLimits(step_size[crossing], step_ceiling[crossing], least_weight[crossing])
+        return rake_weights(edges, StepLimits(step_size, step_ceiling, least_weight), targets)
+    is_proper = edges.within()
+    limits = StepLimits(step_size[is_proper], step_ceiling[is_proper], least_weight[is_proper])
     del step_size, step_ceiling, least_weight
-    weight[crossing] = rake_weights(edges.reweighted(weight).select(crossing), limits, targets)
-    return weight
+    loop_free = edges.select(is_proper)
+    unmet = rake_weights(loop_free, limits, targets)
+    sample.weight[is_proper] = loop_free.weights()
+    return unmet
 
 
 @formula

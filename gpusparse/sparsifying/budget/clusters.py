@@ -1,0 +1,101 @@
+"""Find the clusters whose cuts a sample by degree would leave to chance, and score the edges that leave them.
+
+A cluster is scored as a vertex is: an edge gets its share of the cut of each cluster that it leaves or enters.
+"""
+
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from ...arrays import Bytes, Count, Floats, Ints, Longs
+from ...backend import Backend
+from ...connectivity.hierarchy import NO_CLUSTER, ClusterCuts, Hierarchy, find_clusters
+from ...core.edges import Edges
+from ...core.formulas import formula, item_numbers
+from ...sampling.inclusion import EXCLUDED_GRADE, GRADE_SCORES, grade_of_score
+from .scores import PilotWalk, unit_scores
+
+# These were tuned on `bench clusters` and `bench accuracy`.
+MAX_CUT_SAMPLES = 1000  # A cut that gets more edges than this needs no help.
+# A cluster scores as much as one vertex, or as it takes to get this many edges; with fewer, the cuts of
+# neighbouring clusters cannot all be met.
+WANTED_CUT_SAMPLES = 24
+MIN_MEMBERS_PER_EMPHASIS = 4  # It has at least this many members for each further vertex that it counts as.
+# If a pilot's clusters hold this share of the vertices, it pays to find them again, from all the edges.
+CLUSTERED_SHARE = 1 / 8
+
+MAX_SEARCHED_EDGES = 2**26  # That is done only up to this size, since it takes 50 bytes an edge.
+
+
+class Clusters(NamedTuple):
+    """A hierarchy, and the true cuts and the scores of its clusters."""
+
+    hierarchy: Hierarchy
+    cuts: ClusterCuts
+    leaving: Floats  # A unit of weight scores this much more if it leaves a cluster.
+    entering: Floats
+
+    @classmethod
+    def scored(cls, ops: Backend, hierarchy: Hierarchy, cuts: ClusterCuts, edges_per_vertex: float) -> "Clusters":
+        """Score the clusters for a sample in which an average vertex has this many edges."""
+        sizes = hierarchy.sizes(ops)
+        emphasis = _emphasis(ops, item_numbers(len(sizes)), sizes, WANTED_CUT_SAMPLES / edges_per_vertex)
+        return cls(hierarchy, cuts, *unit_scores(ops, *cuts, emphasis, emphasis))
+
+
+@formula
+def _emphasis(cluster: Longs, size: Floats, wanted: float) -> Floats:
+    """Return as how many vertices each cluster counts."""
+    emphasis = np.maximum(np.minimum(size / MIN_MEMBERS_PER_EMPHASIS, wanted), 1.0)
+    return np.where(cluster != NO_CLUSTER, emphasis, 0.0)
+
+
+def hierarchy_for(edges: Edges, pilot: PilotWalk, active: int, edges_per_vertex: float) -> Hierarchy:
+    """Return the clusters that need help, if each of the `active` vertices is to keep this many edges."""
+    if not pilot.edges.m:
+        return Hierarchy([], 0)
+    ops = edges.ops
+    max_cut = MAX_CUT_SAMPLES / edges_per_vertex
+    hierarchy = find_clusters(pilot.edges, max_cut, pilot.walk, confirm=False)
+    if not hierarchy.count or edges.m > MAX_SEARCHED_EDGES:
+        return hierarchy
+    if int(_count_members(ops, hierarchy.smallest(ops))) < CLUSTERED_SHARE * active:
+        return hierarchy
+    return find_clusters(edges, max_cut)
+
+
+@formula
+def _count_members(cluster: Ints) -> Count:
+    return np.count_nonzero(cluster != NO_CLUSTER)
+
+
+def score_clusters(edges: Edges, grade: Bytes, hierarchy: Hierarchy, edges_per_vertex: float) -> Clusters | None:
+    """Raise the grades of the edges that leave clusters, in place. Return those clusters, if there are any."""
+    if not hierarchy.count:
+        return None
+    ops = edges.ops
+    numbers, crossing = hierarchy.crossing(edges)
+    clusters = Clusters.scored(ops, hierarchy, hierarchy.cuts(crossing), edges_per_vertex)
+    units = {"leaving": clusters.leaving, "entering": clusters.entering}
+    tails = crossing.tails()
+    unit: Floats | float = 0.0
+    for level in hierarchy.levels:
+        unit = _with_level(ops, unit, tails, crossing.indices, level=level, **units)
+    del tails
+    scores = ops.upload(GRADE_SCORES)
+    grade[numbers] = _raised(ops, ops.take(grade, numbers), crossing.weight_or_one, unit, scores=scores)
+    return clusters
+
+
+@formula
+def _with_level(
+    unit: Floats | float, tails: Ints, heads: Ints, *, level: Ints, leaving: Floats, entering: Floats
+) -> Floats:
+    left, entered = level.take(tails), level.take(heads)
+    return unit + np.where(left != entered, leaving.take(left) + entering.take(entered), 0.0)
+
+
+@formula
+def _raised(grade: Bytes, weight: Floats | float, unit: Floats | float, *, scores: Floats) -> Bytes:
+    raised = grade_of_score(cast(Floats, scores.take(grade) + weight * unit))
+    return np.where(grade == EXCLUDED_GRADE, grade, raised)
