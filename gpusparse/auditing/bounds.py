@@ -10,7 +10,9 @@ import numpy as np
 from ..arrays import Floats, Ints, Longs, Real
 from ..certifying.certificate import FAILURE_PROBABILITY, Certificate, Reference, reserve_for
 from ..certifying.circulations import circulation
+from ..certifying.weak_ties import layers
 from ..connectivity.components import strong_components, weak_components
+from ..connectivity.hierarchy import Hierarchy, find_clusters
 from ..core.edges import Edges
 from ..core.formulas import formula
 from ..flows import balancing
@@ -128,12 +130,19 @@ class Bounds:
     Each figure is worked out when it is first needed. Whatever overflows on the way is not proven.
     """
 
-    def __init__(self, g: Edges, h: Edges, seed: int, effort: float = 1.0) -> None:
+    def __init__(
+        self, g: Edges, h: Edges, seed: int, effort: float = 1.0, tests: Iterator[RandomTest] | None = None
+    ) -> None:
+        """Hold the graphs. The bounds of a layer share the `tests` of the whole."""
         g = g.with_room(reserve_for(g))
         self.g, self.h = (edges.select(edges.within()) for edges in (g, h.placed_like(g)))
         self.seed = seed
         self.effort = effort
-        self.tests = random_tests(seed, FAILURE_PROBABILITY)
+        self.tests = tests or random_tests(seed, FAILURE_PROBABILITY)
+
+    @cached_property
+    def hierarchy(self) -> Hierarchy:
+        return find_clusters(self.g)
 
     @cached_property
     def edgewise(self) -> float:
@@ -192,7 +201,17 @@ class Bounds:
     @cached_property
     @np.errstate(all="ignore")
     def overall(self) -> float:
-        """The bound on all cuts.
+        """The bound on all cuts: that of the whole graph, or the largest of its layers' if that is lower."""
+        whole = self._as_a_whole()
+        layer_bounds = []
+        for g, h in layers(self.g, self.h, self.hierarchy) if whole else ():
+            layer_bounds.append(Bounds(g, h, self.seed, self.effort, self.tests)._as_a_whole())
+            if not layer_bounds[-1] < whole:
+                return whole
+        return max(layer_bounds, default=whole)
+
+    def _as_a_whole(self) -> float:
+        """Return a bound on all cuts, with no regard for weak ties.
 
         A cut consists of its parts inside the strong components, and the arcs between those.
         """

@@ -28,6 +28,7 @@ WORST_POINTS = 50  # This many of its worst are drawn as well.
 STYLES = {
     "single vertex": ("#56B4E9", "o"),
     "random": ("#999999", "o"),
+    "cluster": ("#000000", "x"),
     "neighbourhood": ("#009E73", "o"),
     "sweep": ("#E69F00", "o"),
     "one-way": ("#CC79A7", "s"),

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse.csgraph
 
 from ..arrays import Direction, Flags, Floats, Integers, Longs
-from ..backend import RandomStream, parallel_map
+from ..backend import RandomStream, parallel_map, to_host
 from ..connectivity.components import strong_components, weak_components
 from ..connectivity.hierarchy import Hierarchy
 from ..core.base import on_own_device
@@ -85,6 +85,9 @@ def clusters(hierarchy: Hierarchy, g: Graph, h: Graph) -> Iterator[Probes]:
         out, into = cuts[graph is h]
         return (out if direction == "out" else into)[1:]
 
+    if not hierarchy.count:
+        return iter(())
+    hierarchy = hierarchy._replace(levels=list(map(to_host, hierarchy.levels)))
     cuts = [hierarchy.cuts(edges_of(graph).on_host()) for graph in (g, h)]
     return _both_ways("cluster", values, g, h, lambda i: hierarchy.members(i + 1))
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from .. import backend as backends, checks, progress
 from ..backend import RandomStream, Result
-from ..connectivity.hierarchy import find_clusters
 from ..core.base import labels_of, on_own_device
 from ..core.cuts import Cuts
 from ..core.graph import Graph, edges_of
@@ -237,14 +236,13 @@ def _probe_and_search(g: Graph, h: Graph, bounds: Bounds, seed: int, effort: flo
 
     def families() -> Iterator[Probes]:
         yield from probes.single_vertices(host_g, host_h)
+        yield from probes.clusters(bounds.hierarchy, host_g, host_h)
         for share in probes.RANDOM_SHARES:
             yield from probes.of_cuts(
                 "random", g, h, Cuts.random(g.n, min(count, MIN_CUTS_PER_FAMILY), seed, p=share)
             )
         orders = [np.argsort(backends.to_host(vector)) for vector in bounds.worst_vectors()]
         for graph, other in ((host_g, host_h), (host_h, host_g)):
-            if (hierarchy := find_clusters(edges_of(graph))).count:
-                yield from probes.clusters(hierarchy, host_g, host_h)
             if not probes.is_complete(graph):
                 for cuts in probes.neighborhoods(graph, count, random):
                     yield from probes.of_cuts("neighbourhood", g, h, cuts)

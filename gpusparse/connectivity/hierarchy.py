@@ -24,7 +24,7 @@ from .walks import Walk
 NO_CLUSTER = 0  # Clusters are numbered from 1.
 
 # These were tuned on `bench clusters` and `bench accuracy`.
-MAX_CUT_SHARE = 1 / 4  # A cluster's cut is at most this share of those of its parts.
+MAX_CUT_SHARE = 1 / 3  # A cluster's cut is at most this share of those of its parts.
 # Beyond this share of the vertices, `max_cut` falls in proportion. A sample's groups match large cuts anyway.
 LARGE_CLUSTER_SHARE = 1 / 64
 # In a round, each set chooses its label once for each edge that sets have, within these limits. Further sweeps
@@ -61,9 +61,10 @@ class Hierarchy(NamedTuple):
             smallest = _first_cluster(ops, smallest, level)
         return smallest
 
-    def sizes(self, ops: Backend) -> Floats:
-        """Return the number of vertices in each cluster."""
-        return ops.sum_by_key(ops.xp.concatenate(self.levels), None, self.count + 1)
+    def totals(self, ops: Backend, values: Floats | None = None) -> Floats:
+        """Sum a value of the vertices over each cluster. Without values, count its members."""
+        repeated = None if values is None else ops.xp.concatenate([values] * len(self.levels))
+        return ops.sum_by_key(ops.xp.concatenate(self.levels), repeated, self.count + 1)
 
     def members(self, cluster: int) -> Flags:
         """Mark the vertices of one cluster."""
@@ -73,6 +74,17 @@ class Hierarchy(NamedTuple):
         """Return the numbers of the edges that leave some cluster or are loops, and those edges."""
         numbers = edges.xp.flatnonzero(~edges.within(self.smallest(edges.ops)))
         return numbers, edges.take(numbers)
+
+    def largest_crossed(self, edges: Edges, values: Floats, least: float = 0.0) -> Floats:
+        """Return for each edge the largest value of a cluster that it leaves or enters, but at `least` this.
+
+        The value of `NO_CLUSTER` must be no more than that.
+        """
+        tails = edges.tails()
+        largest: Floats | float = least
+        for level in self.levels:
+            largest = _larger_at_level(edges.ops, largest, tails, edges.indices, level=level, values=values)
+        return cast(Floats, largest)
 
     def cuts(self, edges: Edges) -> ClusterCuts:
         """Return the clusters' cuts in any graph on these vertices. Those of `NO_CLUSTER` mean nothing."""
@@ -95,6 +107,12 @@ class Hierarchy(NamedTuple):
 @formula
 def _first_cluster(lower: Ints, higher: Ints) -> Ints:
     return np.where(lower != NO_CLUSTER, lower, higher)
+
+
+@formula
+def _larger_at_level(known: Floats | float, tails: Ints, heads: Ints, *, level: Ints, values: Floats) -> Floats:
+    first, second = level.take(tails), level.take(heads)
+    return np.maximum(known, np.where(first != second, np.maximum(values.take(first), values.take(second)), 0.0))
 
 
 @formula

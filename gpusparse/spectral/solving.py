@@ -26,6 +26,9 @@ ELIMINATION_STEPS = 60  # Elimination costs this many, times the share of the ed
 STEPS_PER_DECADE = 4  # With a fresh factor, the residual falls tenfold in this many steps.
 STEPS_BEFORE_FIRST_CHECK = 4  # A check of the residual makes the host wait for the device.
 MAX_STEPS_BETWEEN_CHECKS = 16
+# Beyond this 1/λ, a factor is built even if solves converge soon. They do where weak cuts are all alike, but an
+# estimate or a gradient step, which takes the preconditioner for the inverse, would overlook those cuts.
+MAX_INVERSE_EIGENVALUE = 200
 
 MAX_STEPS = 500  # A solve with a factor that needs more has not converged.
 MIN_TOLERANCE = 1e-12  # Below this, the residual that the steps update may have parted from the true one.
@@ -189,10 +192,9 @@ class Solver:
         length = math.sqrt(pattern.edges.n) + 6  # No column is longer, but for a chance of 10⁻⁷.
         while self.inverse is None and self._eigenvalue_bound is None:
             run, converged = self._run(normal_block(pattern, seed, PROBE_STREAM), PROBE_RESIDUAL / length)
-            if converged:
-                self._eigenvalue_bound = max(2 * _largest_slope_at_zero(run), 1.0)
-            elif not self._improve():
-                self._eigenvalue_bound = math.inf
+            bound = max(2 * _largest_slope_at_zero(run), 1.0) if converged else math.inf
+            if bound <= MAX_INVERSE_EIGENVALUE or not self._improve():
+                self._eigenvalue_bound = bound
         return self._eigenvalue_bound or 1.0
 
     @property

@@ -38,7 +38,7 @@ class Clusters(NamedTuple):
     @classmethod
     def scored(cls, ops: Backend, hierarchy: Hierarchy, cuts: ClusterCuts, edges_per_vertex: float) -> "Clusters":
         """Score the clusters for a sample in which an average vertex has this many edges."""
-        sizes = hierarchy.sizes(ops)
+        sizes = hierarchy.totals(ops)
         emphasis = _emphasis(ops, item_numbers(len(sizes)), sizes, WANTED_CUT_SAMPLES / edges_per_vertex)
         return cls(hierarchy, cuts, *unit_scores(ops, *cuts, emphasis, emphasis))
 

@@ -1,18 +1,21 @@
 """The candidate samples of the certified mode, and what they share."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Count, Floats, Ints
-from ...certifying.certificate import FAILURE_PROBABILITY, Certificate, Reference
+from ...backend import Backend
+from ...certifying.certificate import Certificate, Reference
 from ...certifying.circulations import circulation
 from ...certifying.nets import NetFlowCorrector
 from ...certifying.sensitivities import Sensitivities
+from ...connectivity.hierarchy import NO_CLUSTER, Hierarchy
 from ...core.edges import Edges
 from ...core.formulas import formula
-from ...spectral.gaps import random_tests
+from ...spectral.gaps import RandomTest
 from ...spectral.laplacians import MAX_DENSE_VERTICES, Laplacian, SparsityPattern, step_work
 from ...spectral.pencils import Extremes
 from .leverage_sampling import LeverageSampler
@@ -28,6 +31,9 @@ EXCESS_WITHOUT_INVERSE = 1.24  # Without the inverse, an estimate is higher by a
 # Corrections are reused if ρ, and the estimate over the error, are within this factor.
 WARM_START_RATIO = 1.5
 MIN_CENTRING_GAP = 0.05  # Centring is worth another estimate if gain and loss differ by this share.
+# The edges that leave a cluster are sampled as many times as often as it has this many members, up to a limit.
+MEMBERS_PER_EMPHASIS = 4
+MAX_EMPHASIS = 3
 
 
 class Candidate(NamedTuple):
@@ -58,18 +64,22 @@ class CandidateSampler:
     attempt has most of the last one's edges, and starts from the corrections that those were given.
     """
 
-    def __init__(self, edges: Edges, seed: int) -> None:
+    def __init__(self, edges: Edges, hierarchy: Hierarchy, seed: int, tests: Iterator[RandomTest]) -> None:
         self.edges = edges
         self.seed = seed
         self.pattern = SparsityPattern(edges)
-        self.tests = random_tests(seed, FAILURE_PROBABILITY)
+        self.tests = tests
         self.weight = weight = edges.weights()
         circulating = circulation(self.pattern, weight) if edges.directed else weight
         self.reference = Reference(
             self.pattern, circulating, edges.directed, seed, inverted_up_to=MAX_DENSE_VERTICES
         )
         sensitivities = Sensitivities(self.reference, weight, seed)
-        self.sampler = LeverageSampler(self.pattern, sensitivities.of(self.pattern), seed)
+        sensitivity = sensitivities.of(self.pattern)
+        if hierarchy.count:
+            sensitivity *= hierarchy.largest_crossed(edges, _emphasis(edges.ops, hierarchy), least=1.0)
+        self.sampler = LeverageSampler(self.pattern, sensitivity, seed)
+        del sensitivity
         net = None
         laplacian = self.reference.laplacian
         if edges.directed:
@@ -157,6 +167,16 @@ class CandidateSampler:
         affordable = REWEIGHTING_WORK // step_work(self.edges)
         most = MAX_STEPS_WITHOUT_INVERSE if self.reference.solver.inverse is None else MAX_STEPS_WITH_INVERSE
         return round(min(max(affordable, MIN_STEPS), most) * (WARM_START_SHARE if is_warm else 1))
+
+
+def _emphasis(ops: Backend, hierarchy: Hierarchy) -> Floats:
+    """Return for each cluster the factor on the probabilities of the edges that leave it.
+
+    A vertex's edges are drawn evenly, and its degree is matched. A cluster's are not, so it needs more of them.
+    """
+    size = ops.download(hierarchy.totals(ops))
+    size[NO_CLUSTER] = 0
+    return ops.upload(np.minimum(size / MEMBERS_PER_EMPHASIS, MAX_EMPHASIS))
 
 
 @formula

@@ -102,7 +102,7 @@ class Bracket:
             rho = math.sqrt(too_low * min(self.high_enough, MAX_GROWTH * too_low))
         return 2 ** (round(RHO_STEPS_PER_OCTAVE * math.log2(max(rho, MIN_RHO))) / RHO_STEPS_PER_OCTAVE)
 
-    def obstacle(self, kept: int) -> str:
+    def obstacle(self, kept: int, error: float) -> str:
         """Explain why no fewer edges were kept than these."""
         smaller = [failure for failure in self.failures if failure.kept <= kept]
         if not smaller:
@@ -110,9 +110,9 @@ class Bracket:
         failure = max(smaller)
         saving = 1 - failure.kept / kept
         found = f"the next smaller sample, with {saving:.1%} fewer sampled edges, was not certified"
-        return found + (
-            f" (its bound is at least {failure.estimate:.3g})" if failure.estimate < math.inf else ""
-        )
+        if failure.estimate <= error:
+            return f"{found} (its error was estimated at {failure.estimate:.3g}, but no bound up to {error:g} was proven)"
+        return found + (f" (its bound is at least {failure.estimate:.3g})" if failure.estimate < math.inf else "")
 
 
 def search_size(problem: CandidateSampler, error: float) -> SearchResult:
@@ -138,7 +138,7 @@ def search_size(problem: CandidateSampler, error: float) -> SearchResult:
         if best is not None and (best.estimate >= wanted or is_over):
             bound = problem.prove(best, error)
             if bound <= error:
-                return SearchResult(best, bound, bracket.obstacle(len(best.numbers)))
+                return SearchResult(best, bound, bracket.obstacle(len(best.numbers), error))
             rho = bracket.high_enough
             seen = max(
                 problem.estimate_thoroughly(best, error), error * FAILED_PROOF_PENALTY**bracket.rejected
@@ -150,7 +150,7 @@ def search_size(problem: CandidateSampler, error: float) -> SearchResult:
         if bracket.high_enough == math.inf and count > ATTEMPTS_BEFORE_ESCALATION:  # No size may be provable.
             growth = max(growth, ESCALATION ** (count - ATTEMPTS_BEFORE_ESCALATION) ** 2)
         rho = bracket.next_rho(rho, growth)
-    return SearchResult(None, 0.0, bracket.obstacle(edges.m))
+    return SearchResult(None, 0.0, bracket.obstacle(edges.m, error))
 
 
 def _growth(sampler: LeverageSampler, rho: float, overshoot: float) -> float:
