@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import Floats, Ints, Longs
 from ..compiling.jit import kernel
 from ..compiling.memory import entry_ahead
-from ..compiling.simd import prefetch
+from ..compiling.simd import add_product, add_scaled, filled, load, prefetch, store
 from ..records import Csr
 from ..threads import over_ranges, over_rows
 from .elimination import eliminate as eliminate
@@ -33,16 +33,21 @@ def _forms(
 ) -> None:
     sums = np.empty(8)
     width = first.shape[1]
+    is_square = first.ctypes.data == second.ctypes.data
     for tail in range(start, stop):
         for edge in range(np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])):
-            head = np.uint32(indices[edge])
-            sums[:] = 0.0
-            for column in range(np.uint64(0), np.uint64(width), np.uint64(8)):
-                prefetch(first, width * entry_ahead(indices, edge, 8) + np.int64(column))
-                prefetch(second, width * entry_ahead(indices, edge, 8) + np.int64(column))
-                for lane in range(np.uint64(0), np.uint64(8)):
-                    at = column + lane
-                    sums[lane] += (first[tail, at] - first[head, at]) * (second[tail, at] - second[head, at])
+            ours = width * tail
+            theirs = width * np.int64(indices[edge])
+            later = width * entry_ahead(indices, edge, 8)
+            total = filled(0)
+            for column in range(0, width, 8):
+                prefetch(first, later + column)
+                drop = other = add_scaled(load(first, ours + column), load(first, theirs + column), -1.0, 1)
+                if not is_square:
+                    prefetch(second, later + column)
+                    other = add_scaled(load(second, ours + column), load(second, theirs + column), -1.0, 1)
+                total = add_product(total, drop, other)
+            store(total, sums, 0)
             out[edge] = (sums[0] + sums[1] + (sums[2] + sums[3])) + (sums[4] + sums[5] + (sums[6] + sums[7]))
 
 

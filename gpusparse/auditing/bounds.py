@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Floats, Ints, Longs, Real
 from ..certifying.certificate import FAILURE_PROBABILITY, Certificate, Reference, reserve_for
 from ..certifying.circulations import circulation
-from ..certifying.weak_ties import layers
+from ..certifying.weak_ties import has_bottleneck, layers
 from ..connectivity.components import strong_components, weak_components
 from ..connectivity.hierarchy import Hierarchy, find_clusters
 from ..core.edges import Edges
@@ -59,7 +59,10 @@ class Candidate(NamedTuple):
 class Comparison:
     """Two graphs with the same components, on the edges that either has."""
 
-    def __init__(self, g: Edges, h: Edges, seed: int, tests: Iterator[RandomTest], effort: float) -> None:
+    def __init__(
+        self, g: Edges, h: Edges, hierarchy: Hierarchy, seed: int, tests: Iterator[RandomTest], effort: float
+    ) -> None:
+        self.has_bottleneck = has_bottleneck(g, hierarchy)
         self.steps = effort * max(MIN_STEP_LIMIT, EDGE_STEP_BUDGET / step_work(g))
         self.ran_out = False  # It tells whether those were too few for some estimate or proof.
         self.seed = seed
@@ -83,9 +86,8 @@ class Comparison:
     def _candidate(self, circulates: bool) -> Candidate:
         self.pattern.work = WorkLimit(self.steps)
         weight = circulation(self.pattern, self.weight) if circulates else self.weight
-        certificate = Certificate(
-            Reference(self.pattern, weight, circulates, self.seed), self.change, self.tests
-        )
+        reference = Reference(self.pattern, weight, circulates, self.seed, has_bottleneck=self.has_bottleneck)
+        certificate = Certificate(reference, self.change, self.tests)
         estimate = certificate.estimate(self.seed)
         self.ran_out |= self.pattern.work.is_spent
         return Candidate(certificate, estimate)
@@ -155,7 +157,7 @@ class Bounds:
         h = self.h.select(inside[1])
         between = edgewise(self.g.select(~inside[0]), self.h.select(~inside[1]))
         needed = g.m and self.edgewise and between < math.inf
-        return Comparison(g, h, self.seed, self.tests, self.effort) if needed else None, between
+        return Comparison(g, h, self.hierarchy, self.seed, self.tests, self.effort) if needed else None, between
 
     @cached_property
     def _strong(self) -> tuple[Comparison | None, float]:

@@ -71,15 +71,21 @@ class Reference:
         circulates: bool,
         seed: int = 0,
         inverted_up_to: int = MAX_INVERSE_VERTICES,
+        has_bottleneck: bool = False,
     ) -> None:
         """Hold the weights, measure their net, and settle a solver for them.
 
         If the weights are meant to circulate, the net that they still have is paid for in each bound.
+
+        A graph that `has_bottleneck` gets a factor even if solves converge soon, as they do where many weak cuts
+        are alike. An estimate or a gradient step takes the preconditioner for the inverse, and would miss them.
         """
         self.pattern = pattern
         self.weight = weight
         self.laplacian = Laplacian(pattern, weight)
         self.solver = Solver(self.laplacian, inverted_up_to)
+        if has_bottleneck and self.solver.inverse is None:
+            self.solver.improve()
         self.solver.inverse_eigenvalue_bound(seed)
         self.imbalance = net_bounds(pattern, weight) if circulates else pattern.xp.zeros(pattern.edges.n)
 

@@ -17,6 +17,7 @@ from ..core.edges import Edges
 from ..core.formulas import formula
 
 # These were tuned on `bench clusters`.
+BOTTLENECK_CONDUCTANCE = 0.02
 WEAK_CONDUCTANCE = 2e-5  # Below this, the shift of a Cholesky factorisation takes up a bound's margin.
 SCALED_CONDUCTANCE = 1e-4  # The weakest cluster of a band is scaled up to about this.
 BAND_RATIO = 1e3  # The conductances of one band's clusters are within this factor.
@@ -35,6 +36,11 @@ def conductances(edges: Edges, hierarchy: Hierarchy) -> Floats:
     cut[NO_CLUSTER] = 0
     share = np.divide(cut, volume, out=np.ones(len(cut)), where=cut > 0)
     return np.maximum(share, MIN_CONDUCTANCE)
+
+
+def has_bottleneck(edges: Edges, hierarchy: Hierarchy) -> bool:
+    """Tell whether some cluster is tied so loosely that a diagonal preconditioner would hide its cut."""
+    return bool(hierarchy.count and conductances(edges, hierarchy).min() < BOTTLENECK_CONDUCTANCE)
 
 
 def is_weak_tie(edges: Edges, hierarchy: Hierarchy) -> Flags | None:

@@ -26,9 +26,6 @@ ELIMINATION_STEPS = 60  # Elimination costs this many, times the share of the ed
 STEPS_PER_DECADE = 4  # With a fresh factor, the residual falls tenfold in this many steps.
 STEPS_BEFORE_FIRST_CHECK = 4  # A check of the residual makes the host wait for the device.
 MAX_STEPS_BETWEEN_CHECKS = 16
-# Beyond this 1/λ, a factor is built even if solves converge soon. They do where weak cuts are all alike, but an
-# estimate or a gradient step, which takes the preconditioner for the inverse, would overlook those cuts.
-MAX_INVERSE_EIGENVALUE = 200
 
 MAX_STEPS = 500  # A solve with a factor that needs more has not converged.
 MIN_TOLERANCE = 1e-12  # Below this, the residual that the steps update may have parted from the true one.
@@ -146,7 +143,7 @@ class Solver:
         """Return each column's potentials, to a relative residual of `tolerance` in the factor's norm."""
         while self.inverse is None:
             run, converged = self._run(self.factor.solve_lower(currents), tolerance)
-            if converged or not self._improve():
+            if converged or not self.improve():
                 return Solution(self.factor.solve_upper(run.descent.solution), converged)
         return Solution(self.precondition(currents), True)
 
@@ -176,7 +173,7 @@ class Solver:
             tolerance = math.sqrt(energy / eigenvalue_bound / max(square, energy))
             run, converged = self._run(start, tolerance if tolerance > MIN_TOLERANCE else MIN_TOLERANCE)
             is_within = converged and tolerance > MIN_TOLERANCE
-            if is_within or not self._improve():
+            if is_within or not self.improve():
                 return Solution(self.factor.solve_upper(run.descent.solution), is_within)
 
     def inverse_eigenvalue_bound(self, seed: int) -> float:
@@ -192,9 +189,10 @@ class Solver:
         length = math.sqrt(pattern.edges.n) + 6  # No column is longer, but for a chance of 10⁻⁷.
         while self.inverse is None and self._eigenvalue_bound is None:
             run, converged = self._run(normal_block(pattern, seed, PROBE_STREAM), PROBE_RESIDUAL / length)
-            bound = max(2 * _largest_slope_at_zero(run), 1.0) if converged else math.inf
-            if bound <= MAX_INVERSE_EIGENVALUE or not self._improve():
-                self._eigenvalue_bound = bound
+            if converged:
+                self._eigenvalue_bound = max(2 * _largest_slope_at_zero(run), 1.0)
+            elif not self.improve():
+                self._eigenvalue_bound = math.inf
         return self._eigenvalue_bound or 1.0
 
     @property
@@ -210,7 +208,7 @@ class Solver:
         afresh = self._factor_steps + math.ceil(STEPS_PER_DECADE * math.log10(1 / tolerance))
         return run, run.converge(tolerance, 2 * afresh, max_missing=afresh)
 
-    def _improve(self) -> bool:
+    def improve(self) -> bool:
         """Build a better preconditioner, if there is one and the work limit allows it."""
         if self._is_final or self.pattern.work.take(self._factor_steps) < self._factor_steps:
             return False

@@ -9,6 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial import KDTree
 
 import gpusparse as gs
+from gpusparse.connectivity.hierarchy import find_clusters
+from gpusparse.spectral.gaps import random_tests
 from gpusparse.certifying import certificate
 from gpusparse.certifying.sensitivities import Sensitivities
 from gpusparse.core.graph import edges_of
@@ -19,6 +21,10 @@ from gpusparse.sparsifying.certified.reweighting import Reweighter
 from ..certifying.test_certificate import KINDS, MASKS, family
 from ..optional import given, settings, st
 from ..oracles import all_masks, assert_same, by_label, components, cuts_of, graphs, relative, shifted, union
+
+
+def sampler_of(edges):
+    return CandidateSampler(edges, find_clusters(edges), 0, random_tests(0, 1e-6))
 
 
 def assert_certified(g, h, error, masks):
@@ -160,7 +166,7 @@ def lopsided_clusters():
 def test_a_lopsided_cut_is_sampled_for_its_light_direction():
     """The variance of its heavy direction, over the square of what circulates across it, is about 1/ρ."""
     edges = edges_of(lopsided_clusters())
-    problem = CandidateSampler(edges, 0)
+    problem = sampler_of(edges)
     crosses = (edges.tails() < 200) != (edges.indices < 200)
     circulating = problem.reference.weight[crosses].sum()
 
@@ -176,9 +182,9 @@ def test_reweighting_gains_without_an_inverse(iterative, monkeypatch):
     _, near = KDTree(points).query(points, 41)
     g = gs.Graph.from_edges(np.repeat(np.arange(1500), 40), near[:, 1:].ravel())
     iterative(factored=True)
-    reweighted = CandidateSampler(edges_of(g), 0).attempt(8.0, 1.0).estimate
+    reweighted = sampler_of(edges_of(g)).attempt(8.0, 1.0).estimate
     monkeypatch.setattr(Reweighter, "_descend", lambda self, sample, weight, sensitivity: weight)
-    assert reweighted < 0.92 * CandidateSampler(edges_of(g), 0).attempt(8.0, 1.0).estimate
+    assert reweighted < 0.92 * sampler_of(edges_of(g)).attempt(8.0, 1.0).estimate
 
 
 def test_after_a_failed_proof_the_search_goes_on_with_thorough_estimates(monkeypatch):

@@ -13,7 +13,8 @@ from ...connectivity.hierarchy import NO_CLUSTER, ClusterCuts, Hierarchy, find_c
 from ...core.edges import Edges
 from ...core.formulas import formula, item_numbers
 from ...sampling.inclusion import EXCLUDED_GRADE, GRADE_SCORES, grade_of_score
-from .scores import PilotWalk, unit_scores
+from .pilot import draw_pilot
+from .scores import Degrees, PilotWalk, scores_by_degree, unit_scores
 
 # These were tuned on `bench clusters` and `bench accuracy`.
 MAX_CUT_SAMPLES = 1000  # A cut that gets more edges than this needs no help.
@@ -24,6 +25,7 @@ MIN_MEMBERS_PER_EMPHASIS = 4  # It has at least this many members for each furth
 # If a pilot's clusters hold this share of the vertices, it pays to find them again, from all the edges.
 CLUSTERED_SHARE = 1 / 8
 
+MAX_EDGES_WITHOUT_PILOT = 2**20  # Up to this size, a pilot that has no other use saves little.
 MAX_SEARCHED_EDGES = 2**26  # That is done only up to this size, since it takes 50 bytes an edge.
 
 
@@ -62,6 +64,16 @@ def hierarchy_for(edges: Edges, pilot: PilotWalk, active: int, edges_per_vertex:
     if int(_count_members(ops, hierarchy.smallest(ops))) < CLUSTERED_SHARE * active:
         return hierarchy
     return find_clusters(edges, max_cut)
+
+
+def hierarchy_by_pilot(edges: Edges, edges_per_vertex: float) -> Hierarchy:
+    """Do `hierarchy_for`, for a caller that has no pilot."""
+    if edges.m <= MAX_EDGES_WITHOUT_PILOT:
+        return find_clusters(edges, MAX_CUT_SAMPLES / edges_per_vertex)
+    degrees = Degrees.of(edges)
+    budget = int(edges_per_vertex * degrees.active)
+    pilot = draw_pilot(edges, scores_by_degree(edges.ops, degrees), degrees.active, budget)
+    return hierarchy_for(edges, PilotWalk.on(pilot.edges), degrees.active, edges_per_vertex)
 
 
 @formula

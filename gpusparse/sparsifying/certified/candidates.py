@@ -7,18 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Count, Floats, Ints
-from ...backend import Backend
 from ...certifying.certificate import Certificate, Reference
 from ...certifying.circulations import circulation
 from ...certifying.nets import NetFlowCorrector
 from ...certifying.sensitivities import Sensitivities
+from ...certifying.weak_ties import has_bottleneck
 from ...connectivity.hierarchy import NO_CLUSTER, Hierarchy
 from ...core.edges import Edges
 from ...core.formulas import formula
 from ...spectral.gaps import RandomTest
 from ...spectral.laplacians import MAX_DENSE_VERTICES, Laplacian, SparsityPattern, step_work
 from ...spectral.pencils import Extremes
-from .leverage_sampling import LeverageSampler
+from .leverage_sampling import ErrorModel, LeverageSampler
 from .reweighting import Reweighter, ReweightingTarget
 
 # These were tuned on `bench certifying`.
@@ -27,11 +27,12 @@ MIN_STEPS = 6
 MAX_STEPS_WITH_INVERSE = 24
 MAX_STEPS_WITHOUT_INVERSE = 12  # With only a preconditioner, later steps gain little.
 WARM_START_SHARE = 0.6  # A candidate that starts from earlier corrections takes this share of the steps.
-EXCESS_WITHOUT_INVERSE = 1.24  # Without the inverse, an estimate is higher by about this factor.
+MODEL_WITH_INVERSE = ErrorModel(1.255, 0.15)
+MODEL_WITHOUT_INVERSE = ErrorModel(1.45, 0.0)
 # Corrections are reused if ρ, and the estimate over the error, are within this factor.
 WARM_START_RATIO = 1.5
 MIN_CENTRING_GAP = 0.05  # Centring is worth another estimate if gain and loss differ by this share.
-# The edges that leave a cluster are sampled as many times as often as it has this many members, up to a limit.
+# A cluster's cut should get as many edges as one vertex for this many of its members, up to `MAX_EMPHASIS`.
 MEMBERS_PER_EMPHASIS = 4
 MAX_EMPHASIS = 3
 
@@ -72,13 +73,15 @@ class CandidateSampler:
         self.weight = weight = edges.weights()
         circulating = circulation(self.pattern, weight) if edges.directed else weight
         self.reference = Reference(
-            self.pattern, circulating, edges.directed, seed, inverted_up_to=MAX_DENSE_VERTICES
+            self.pattern, circulating, edges.directed, seed, MAX_DENSE_VERTICES, has_bottleneck(edges, hierarchy)
         )
         sensitivities = Sensitivities(self.reference, weight, seed)
         sensitivity = sensitivities.of(self.pattern)
         if hierarchy.count:
-            sensitivity *= hierarchy.largest_crossed(edges, _emphasis(edges.ops, hierarchy), least=1.0)
-        self.sampler = LeverageSampler(self.pattern, sensitivity, seed)
+            emphasis = _emphasis(edges.reweighted(weight * sensitivity), hierarchy)
+            sensitivity *= hierarchy.largest_crossed(edges, emphasis, least=1.0)
+        model = MODEL_WITHOUT_INVERSE if self.reference.solver.inverse is None else MODEL_WITH_INVERSE
+        self.sampler = LeverageSampler(self.pattern, sensitivity, seed, model)
         del sensitivity
         net = None
         laplacian = self.reference.laplacian
@@ -119,12 +122,6 @@ class CandidateSampler:
         """Return a thorough estimate of an attempt whose proof has failed."""
         self._is_thorough = True
         return self._estimated(attempt.numbers, attempt.weight, error).estimate
-
-    def first_rho(self, aim: float) -> float:
-        """Return a guess of the ρ whose estimate is `aim`."""
-        return self.sampler.rho_for(
-            aim if self.reference.solver.inverse is not None else aim / EXCESS_WITHOUT_INVERSE
-        )
 
     def _corrected(self, rho: float, numbers: Ints, weight: Floats) -> Floats:
         """Return the weights of a new sample, with the last one's corrections if that was similar."""
@@ -169,14 +166,21 @@ class CandidateSampler:
         return round(min(max(affordable, MIN_STEPS), most) * (WARM_START_SHARE if is_warm else 1))
 
 
-def _emphasis(ops: Backend, hierarchy: Hierarchy) -> Floats:
+def _emphasis(leverages: Edges, hierarchy: Hierarchy) -> Floats:
     """Return for each cluster the factor on the probabilities of the edges that leave it.
 
     A vertex's edges are drawn evenly, and its degree is matched. A cluster's are not, so it needs more of them.
     """
-    size = ops.download(hierarchy.totals(ops))
-    size[NO_CLUSTER] = 0
-    return ops.upload(np.minimum(size / MEMBERS_PER_EMPHASIS, MAX_EMPHASIS))
+    ops = leverages.ops
+    size, out, into, total = ops.download_all(
+        hierarchy.totals(ops), *hierarchy.cuts(leverages), ops.total(leverages.weights())
+    )
+    across = out + into if leverages.directed else out
+    at_vertex = 2 * total / leverages.n
+    wanted = np.minimum(size / MEMBERS_PER_EMPHASIS, MAX_EMPHASIS) * at_vertex
+    emphasis = np.divide(wanted, across, out=np.ones(len(size)), where=across > 0)
+    emphasis[NO_CLUSTER] = 1
+    return ops.upload(np.minimum(emphasis, MAX_EMPHASIS))
 
 
 @formula

@@ -27,13 +27,23 @@ from ..budget.backbone import connect_strongly
 # These were tuned on `bench certifying`.
 MAX_BOOST = 2.5  # Evening out the vertices raises an edge's probability by at most this factor.
 BOOST_ROUNDS = 24  # The tails' boosts and the heads' are adjusted in turn.
+DENSE_BOOST_ROUNDS = 12  # These will do where a vertex has many edges to choose from.
+DENSE_EDGES_PER_VERTEX = 100
 FIRST_GAIN = 0.7  # The first round corrects this share of a vertex's shortfall.
 GAIN_DECLINE = 0.5  # By the last round, that share has fallen by this.
-VARIANCE_PER_SQUARED_ERROR = 0.7  # A vertex's relative variance is about this times the square of the bound.
 MAX_STIFFNESS = 100.0  # An edge whose ρ·leverage is above this moves no less than one at this.
 
 RHO_GRID = 2.0 ** np.arange(-6, 32, 1 / 16)  # Errors are predicted at these values of ρ.
 HASH_KEY_STREAM = 2**31 + 2  # It lies above the random streams of the proofs.
+
+
+class ErrorModel(NamedTuple):
+    """How the error of a reweighted sample follows from the mean relative variance of a vertex's weight."""
+
+    excess: float  # The error is this multiple of the root of the variance.
+    # Edges that are sure to be kept lower the mean variance more than the worst. So the variance that no such
+    # edge would give enters with this power.
+    uncapped_power: float
 
 
 class LeverageSample(NamedTuple):
@@ -46,7 +56,8 @@ class LeverageSample(NamedTuple):
 class LeverageSampler:
     """Draws samples of any size from the edges of a pattern, which has the graph's weights."""
 
-    def __init__(self, pattern: SparsityPattern, sensitivity: Floats, seed: int) -> None:
+    def __init__(self, pattern: SparsityPattern, sensitivity: Floats, seed: int, model: ErrorModel) -> None:
+        self.model = model
         self.pattern = pattern
         self.edges = pattern.edges
         self.key = np.uint64(RandomStream.CERTIFICATE.generator(seed, HASH_KEY_STREAM).integers(2**63))
@@ -62,7 +73,9 @@ class LeverageSampler:
             @ leverage_by_grade
             / self.pattern.ungrounded_count
         )
-        return cast(Floats, np.sqrt(variance / VARIANCE_PER_SQUARED_ERROR))
+        uncapped = leverage_by_grade.sum() / RHO_GRID / self.pattern.ungrounded_count
+        excess, power = self.model
+        return cast(Floats, excess * np.sqrt(variance ** (1 - power) * uncapped**power))
 
     def error_at(self, rho: float) -> float:
         """Return a guess of the error of a sample."""
@@ -106,8 +119,9 @@ class LeverageSampler:
             )
             return ops.sum_by_key(ends, None, 2 * edges.n)[: edges.n]
 
-        for turn in range(BOOST_ROUNDS):
-            gain = FIRST_GAIN - GAIN_DECLINE * turn / BOOST_ROUNDS
+        rounds = DENSE_BOOST_ROUNDS if candidates.m >= DENSE_EDGES_PER_VERTEX * edges.n else BOOST_ROUNDS
+        for turn in range(rounds):
+            gain = FIRST_GAIN - GAIN_DECLINE * turn / rounds
             if not edges.directed:
                 held = counts(at_tails=True) + counts(at_tails=False)
                 tail_boost = head_boost = _adjusted_boosts(

@@ -19,7 +19,11 @@ MIN_BOUND_SHARE = 0.88
 
 # These were tuned on `bench certifying`.
 INVERSE_ENTRIES_PER_EDGE = 20  # This many entries of a dense inverse cost as much as one edge.
-CORRECTION_EXPONENT = 0.9  # The next guess is corrected by this power of (estimate seen / estimate aimed at).
+# The next guess is corrected by a power of (estimate seen / estimate aimed at). That is 1, unless the last two
+# guesses differed by this factor; they then show the power, within the limits below.
+MIN_SECANT_RATIO = 1.08
+MIN_CORRECTION_POWER = 0.4
+MAX_CORRECTION_POWER = 1.4
 FAILED_PROOF_PENALTY = 1.05  # A failed proof counts as at least the error, times this for each earlier one.
 MIN_GROWTH = 0.25  # From one candidate to the next, ρ changes by a factor between these two.
 MAX_GROWTH = 4.0
@@ -46,7 +50,7 @@ class StoppingRule(NamedTuple):
 # These were tuned on `bench certifying`.
 STOPPING_RULES = (
     StoppingRule(2 * 10**5, 0.985, 0.96, 7),
-    StoppingRule(2 * 10**6, 0.975, 0.94, 4),
+    StoppingRule(2 * 10**6, 0.975, 0.92, 3),
     StoppingRule(math.inf, 0.975, 0.0, 1),
 )
 
@@ -63,6 +67,24 @@ class FailedCandidate(NamedTuple):
     kept: int
     estimate: float
     rho: float
+
+
+class Observation(NamedTuple):
+    """The error that was guessed for some ρ, and the estimate that came of it."""
+
+    rho: float
+    guess: float
+    estimate: float
+
+    def correction_power(self, earlier: "Observation | None") -> float:
+        """Return the slope of the guesses over the estimates, both on a logarithmic scale."""
+        if earlier is None or not (earlier.guess and 0 < earlier.estimate < math.inf):
+            return 1.0
+        rise = math.log(self.guess / earlier.guess)
+        run = math.log(self.estimate / earlier.estimate)
+        if abs(rise) < math.log(MIN_SECANT_RATIO) or rise * run <= 0:
+            return 1.0
+        return min(max(rise / run, MIN_CORRECTION_POWER), MAX_CORRECTION_POWER)
 
 
 class Bracket:
@@ -124,8 +146,9 @@ def search_size(problem: CandidateSampler, error: float) -> SearchResult:
     min_share = MIN_BOUND_SHARE / margins_for(edges.n)[0]
     close_enough = max(rule.close_enough, min_share)
     aim = (close_enough + rule.promising) / 2 * error
-    rho = problem.first_rho(aim)
+    rho = problem.sampler.rho_for(aim)
     bracket = Bracket()
+    earlier = None
     for count in range(1, MAX_ATTEMPTS + 1):
         progress.report("Sampling edges")
         attempt = problem.attempt(rho, error)
@@ -146,16 +169,20 @@ def search_size(problem: CandidateSampler, error: float) -> SearchResult:
             bracket.reject(best)
         elif is_over and bracket.high_enough < math.inf:
             break
-        growth = _growth(problem.sampler, rho, seen / aim)
+        observed = Observation(rho, problem.sampler.error_at(rho), seen)
+        growth = _growth(problem.sampler, observed, earlier, aim)
+        earlier = observed
         if bracket.high_enough == math.inf and count > ATTEMPTS_BEFORE_ESCALATION:  # No size may be provable.
             growth = max(growth, ESCALATION ** (count - ATTEMPTS_BEFORE_ESCALATION) ** 2)
         rho = bracket.next_rho(rho, growth)
     return SearchResult(None, 0.0, bracket.obstacle(edges.m, error))
 
 
-def _growth(sampler: LeverageSampler, rho: float, overshoot: float) -> float:
-    """Return the factor on ρ that should undo this ratio of the estimate to its aim."""
+def _growth(sampler: LeverageSampler, seen: Observation, earlier: Observation | None, aim: float) -> float:
+    """Return the factor on ρ that should bring the estimate to its aim."""
+    overshoot = seen.estimate / aim
     if not 0 < overshoot < math.inf:
         return MIN_GROWTH if overshoot <= 0 else MAX_GROWTH
-    guess = sampler.error_at(rho)
-    return sampler.rho_for(guess / overshoot**CORRECTION_EXPONENT) / rho if guess else overshoot * overshoot
+    if not seen.guess:
+        return overshoot * overshoot
+    return sampler.rho_for(seen.guess / overshoot ** seen.correction_power(earlier)) / seen.rho

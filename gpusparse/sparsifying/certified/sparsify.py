@@ -20,10 +20,11 @@ from ...certifying.certificate import FAILURE_PROBABILITY, reserve_for
 from ...certifying.circulations import weight_unit, without_negligible
 from ...certifying.weak_ties import is_weak_tie
 from ...connectivity.components import strong_components
-from ...connectivity.hierarchy import Hierarchy, find_clusters
+from ...connectivity.hierarchy import Hierarchy
 from ...core.edges import Edges
 from ...core.formulas import count_true
 from ...spectral.gaps import RandomTest, random_tests
+from ..budget.clusters import hierarchy_by_pilot
 from ..result import Recipe, joined_notes
 from .candidates import CandidateSampler
 from .size_search import MIN_BOUND_SHARE, SearchResult, search_size
@@ -32,6 +33,7 @@ NOTED_KEPT_SHARE = 0.9  # If more than this share of the edges is kept, the reci
 # The edges that one part leaves over are sampled as another, if they are at least this share of all.
 MIN_PART_SHARE = 0.1
 MAX_PARTS = 6
+USUAL_EDGES_PER_VERTEX = 10  # Clusters are sought as for a budget of this many, which is about the least kept.
 
 
 def sparsify_certified(edges: Edges, error: float, seed: int) -> tuple[Edges, Recipe]:
@@ -72,7 +74,7 @@ def sparsify_certified(edges: Edges, error: float, seed: int) -> tuple[Edges, Re
 
 def _sampled_together(edges: Edges) -> tuple[Flags, Hierarchy]:
     """Mark the edges inside the strong components that remain without weak ties; and return the clusters."""
-    hierarchy = find_clusters(edges)
+    hierarchy = hierarchy_by_pilot(edges, USUAL_EDGES_PER_VERTEX)
     is_weak = is_weak_tie(edges, hierarchy)
     component, _ = strong_components(without_negligible(edges if is_weak is None else edges.select(~is_weak)))
     return edges.within(component), hierarchy
