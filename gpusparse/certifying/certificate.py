@@ -54,11 +54,14 @@ def reserve_for(edges: Edges) -> MemoryReserve:
     return RESERVE._replace(fixed=16 * min(edges.n, MAX_DENSE_VERTICES) ** 2)
 
 
-def margins_for(n: int) -> tuple[float, ...]:
-    """Return the multiples of an estimate that are tried as bounds, in turn, on this many vertices."""
-    return (
-        (EXACT_MARGIN,) * (n <= MAX_EXACT_VERTICES) + (FACTORED_MARGIN,) * (n <= MAX_DENSE_VERTICES) + MARGINS
-    )
+def margins_for(n: int, least: float = 1.0) -> tuple[float, ...]:
+    """Return the multiples of an estimate that are tried as bounds, in turn, on this many vertices.
+
+    A proof by iteration starts at the `least` one that the caller cares for.
+    """
+    if n > MAX_DENSE_VERTICES:
+        return tuple(margin for margin in MARGINS if margin >= least)
+    return (EXACT_MARGIN,) * (n <= MAX_EXACT_VERTICES) + (FACTORED_MARGIN, *MARGINS)
 
 
 class Reference:
@@ -123,13 +126,13 @@ class Certificate:
             Laplacian(self.pattern, self.change), flow, self.reference.solver, seed, limit, is_thorough
         )
 
-    def least_bound(self, estimate: Extremes, limit: float = math.inf) -> float:
+    def least_bound(self, estimate: Extremes, limit: float = math.inf, least_margin: float = 1.0) -> float:
         """Return the lowest bound that can be proven, which is a little above the estimate.
 
         It is infinite if no bound up to `limit` can be proven.
         """
         start = max(estimate.value, MIN_BOUND)
-        margins = margins_for(self.pattern.edges.n)
+        margins = margins_for(self.pattern.edges.n, least_margin)
         bounds = sorted({min(start * margin, limit) for margin in margins}) if start < limit else []
         harder_first: tuple[Sign, Sign] = (1, -1) if estimate.gain.value > estimate.loss.value else (-1, 1)
         for sign in harder_first:

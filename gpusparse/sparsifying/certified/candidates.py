@@ -112,11 +112,11 @@ class CandidateSampler:
         self._last = Corrections(rho, numbers, weight / matched)
         return self._centred(attempt, corrector, error)
 
-    def prove(self, attempt: Candidate, limit: float) -> float:
+    def prove(self, attempt: Candidate, limit: float, least_margin: float = 1.0) -> float:
         """Return the least bound that is proven for an attempt; infinite if none up to `limit` is."""
         if attempt.extremes is None:
             return math.inf
-        return self._certificate(attempt.numbers, attempt.weight).least_bound(attempt.extremes, limit)
+        return self._certificate(attempt.numbers, attempt.weight).least_bound(attempt.extremes, limit, least_margin)
 
     def estimate_thoroughly(self, attempt: Candidate, error: float) -> float:
         """Return a thorough estimate of an attempt whose proof has failed."""

@@ -24,6 +24,7 @@ INVERSE_ENTRIES_PER_EDGE = 20  # This many entries of a dense inverse cost as mu
 MIN_SECANT_RATIO = 1.08
 MIN_CORRECTION_POWER = 0.4
 MAX_CORRECTION_POWER = 1.4
+WARM_START_GAIN = 1.02  # Later candidates start from the first one's corrections, and do better by this factor.
 FAILED_PROOF_PENALTY = 1.05  # A failed proof counts as at least the error, times this for each earlier one.
 MIN_GROWTH = 0.25  # From one candidate to the next, ρ changes by a factor between these two.
 MAX_GROWTH = 4.0
@@ -45,13 +46,14 @@ class StoppingRule(NamedTuple):
     promising: float  # An estimate of at most this share of the error leaves room for the proof.
     close_enough: float  # The search stops at an estimate of this share of the error.
     attempts: int  # After this many, it stops at any estimate whose bound would reach `MIN_BOUND_SHARE`.
+    least_margin: float  # A proof takes the fewer steps, the more its bound exceeds the estimate.
 
 
 # These were tuned on `bench certifying`.
 STOPPING_RULES = (
-    StoppingRule(2 * 10**5, 0.985, 0.96, 7),
-    StoppingRule(2 * 10**6, 0.975, 0.92, 3),
-    StoppingRule(math.inf, 0.975, 0.0, 1),
+    StoppingRule(2 * 10**5, 0.985, 0.96, 7, 1.0),
+    StoppingRule(2 * 10**6, 0.975, 0.92, 3, 1.0),
+    StoppingRule(math.inf, 0.975, 0.86, 1, 1.07),
 )
 
 
@@ -143,7 +145,7 @@ def search_size(problem: CandidateSampler, error: float) -> SearchResult:
     size = edges.m + min(edges.n, MAX_DENSE_VERTICES) ** 2 / INVERSE_ENTRIES_PER_EDGE
     rule = next(rule for rule in STOPPING_RULES if size < rule.below_size)
     # This is the estimate's share, if the first bound that is tried holds.
-    min_share = MIN_BOUND_SHARE / margins_for(edges.n)[0]
+    min_share = MIN_BOUND_SHARE / margins_for(edges.n, rule.least_margin)[0]
     close_enough = max(rule.close_enough, min_share)
     aim = (close_enough + rule.promising) / 2 * error
     rho = problem.sampler.rho_for(aim)
@@ -159,7 +161,7 @@ def search_size(problem: CandidateSampler, error: float) -> SearchResult:
         wanted = (close_enough if count < rule.attempts else min_share) * error
         is_over = count >= ATTEMPTS_BEFORE_SETTLING or rho <= MIN_RHO
         if best is not None and (best.estimate >= wanted or is_over):
-            bound = problem.prove(best, error)
+            bound = problem.prove(best, error, rule.least_margin)
             if bound <= error:
                 return SearchResult(best, bound, bracket.obstacle(len(best.numbers), error))
             rho = bracket.high_enough
@@ -169,7 +171,7 @@ def search_size(problem: CandidateSampler, error: float) -> SearchResult:
             bracket.reject(best)
         elif is_over and bracket.high_enough < math.inf:
             break
-        observed = Observation(rho, problem.sampler.error_at(rho), seen)
+        observed = Observation(rho, problem.sampler.error_at(rho), seen / WARM_START_GAIN if count == 1 else seen)
         growth = _growth(problem.sampler, observed, earlier, aim)
         earlier = observed
         if bracket.high_enough == math.inf and count > ATTEMPTS_BEFORE_ESCALATION:  # No size may be provable.
