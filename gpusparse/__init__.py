@@ -43,6 +43,8 @@ if TYPE_CHECKING:
     from .sketching.queries import Estimate, Sketch
     from .sparsifying.modes import sparsify
     from .sparsifying.result import Sparsifier
+    from .sparsifying.rounding import RoundedWeights, round_weights
+    from .sparsifying.stream import SparsifierStream
 
 __version__: str  # It is found on first use.
 
@@ -62,9 +64,11 @@ __all__ = [
     "MaxCut",
     "MinCut",
     "PermutationTest",
+    "RoundedWeights",
     "Sketch",
     "SparsestCut",
     "Sparsifier",
+    "SparsifierStream",
     "audit",
     "audit_kernel",
     "balance",
@@ -91,6 +95,7 @@ __all__ = [
     "read_blocks",
     "read_cuts",
     "read_partition",
+    "round_weights",
     "sketch",
     "sparsest_cut",
     "sparsify",
@@ -135,6 +140,8 @@ _HOMES = {
     "sketching.queries": ("Estimate", "Sketch"),
     "sparsifying.modes": ("sparsify",),
     "sparsifying.result": ("Sparsifier",),
+    "sparsifying.rounding": ("RoundedWeights", "round_weights"),
+    "sparsifying.stream": ("SparsifierStream",),
 }
 
 

@@ -8,6 +8,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from ..arrays import Bytes, Flags, Floats, Integers, Ints
 from ..compiling.jit import inline, kernel
 from ..compiling.simd import I64, Emitter, intrinsic
+from .symmetric import upper_triangle as upper_triangle
 
 SOURCE, TARGET, WEIGHT, OTHER = range(4)
 POWERS = np.array([float(10**k) for k in range(16)])

@@ -62,6 +62,7 @@ class RandomStream(IntEnum):
     SIZED_SETS = 16
     SHUFFLES = 17
     SPARSEST_CUT = 18
+    ROUNDING = 19
 
     def stream(self, number: int = 0) -> int:
         return self.value | number << 32

@@ -102,6 +102,9 @@ unassigned_option = click.option(
 scheduler_option = click.option(
     "--scheduler", metavar="ADDRESS", help="A Dask scheduler, for a folder of Parquet files."
 )
+round_option = click.option(
+    "--round-weights", is_flag=True, help="Scale and round the weights to whole numbers, as METIS needs."
+)
 output_options = options(
     click.option(
         "-o", "--output", metavar="FILE", help="Where to write the graph; the extension sets the format."
@@ -191,6 +194,14 @@ def one_output(positional: str | None, option: str | None) -> str | None:
     if positional is not None and option is not None:
         raise InputError("the output is given twice, as an argument and with -o")
     return option if positional is None else positional
+
+
+def rounded(g: Graph, seed: int) -> tuple[Graph, Facts, str]:
+    """Do what `round_option` asks for, and return the graph to write and what to say of it."""
+    from ..sparsifying.rounding import round_weights
+
+    whole, scale = round_weights(g, seed=seed)
+    return whole, {"scale": scale}, f"The weights were multiplied by {exact_text(scale)}, and rounded."
 
 
 def written(output: str | None) -> str:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..errors import InputError
-from .common import Facts, Report, Run, check_output, command, one_output, output_options, read_options
+from .common import Facts, Report, Run, check_output, command, one_output, output_options, read_options, round_option, rounded
 
 if TYPE_CHECKING:
     from ..core.graph import Graph
@@ -77,16 +77,23 @@ def info(run: Run, graph: str) -> Report:
 @click.argument("graph")
 @click.argument("out", required=False)
 @output_options
+@round_option
 @read_options
-def convert(run: Run, graph: str, out: str | None, output: str | None, to: str | None) -> Report:
+def convert(run: Run, graph: str, out: str | None, output: str | None, to: str | None, round_weights: bool) -> Report:
     """Write GRAPH as OUT, in the format of its extension."""
     output = one_output(out, output)
     if output is None:
         raise InputError("name the file to write")
     check_output(output, to)
     g = run.read(graph)
+    data = facts(g) | {"output": output}
+    lines = [repr(g)]
+    if round_weights:
+        g, scale, sentence = rounded(g, run.seed)
+        data |= scale
+        lines.append(sentence)
     g.write(output, to)
-    return facts(g) | {"output": output}, f"{g!r}\nWrote {output}"
+    return data, "\n".join([*lines, f"Wrote {output}"])
 
 
 def _generate(run: Run, kind: str, n: int, m: int, more: dict[str, Any]) -> Graph:

@@ -1,7 +1,11 @@
 """The commands that shrink a graph: `sparsify` and `sketch`."""
 
+from __future__ import annotations
+
 import dataclasses
-from typing import Any
+import os
+import warnings
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -15,17 +19,21 @@ from .common import (
     one_output,
     output_options,
     read_options,
+    round_option,
+    rounded,
     scheduler_option,
     written,
 )
 from .graphs import facts, sketch_facts
 
+if TYPE_CHECKING:
+    from ..sparsifying.result import Sparsifier
+
 beta_option = click.option("--beta", type=float, help="Promise only cuts of this balance. Default: all cuts.")
 
 
 @command
-@click.argument("graph")
-@click.argument("out", required=False)
+@click.argument("files", nargs=-1, required=True, metavar="GRAPH... [OUT]")
 @click.option(
     "--error", type=float, help="Certified: the relative error that no cut may exceed, such as 0.25."
 )
@@ -38,43 +46,87 @@ beta_option = click.option("--beta", type=float, help="Promise only cuts of this
 )
 @click.option("--audit", is_flag=True, help="Search for the worst cut of the result, and bound all.")
 @output_options
+@round_option
 @scheduler_option
 @read_options
 def sparsify(
     run: Run,
-    graph: str,
-    out: str | None,
+    files: tuple[str, ...],
     output: str | None,
     to: str | None,
+    round_weights: bool,
     audit: bool,
     scheduler: str | None,
     **mode: Any,
 ) -> Report:
-    """Shrink GRAPH, a file or a folder of Parquet files, while keeping its cuts; write the result to OUT."""
+    """Shrink GRAPH, a file or a folder of Parquet files, while keeping its cuts; write the result to OUT.
+
+    Several files are read one at a time, and their sum is shrunk to a budget. The output then needs -o.
+    """
     import gpusparse as gs
 
     from ..sparsifying.modes import require_one_mode
 
-    output = one_output(out, output)
+    graphs, output = _inputs_and_output(files, output)
     require_one_mode(mode["epsilon"], mode["beta"], mode["edges"], mode["keep"], mode["error"])
     check_output(output, to)
-    with run.shards(graph, scheduler) as keywords:
-        if keywords is None:
-            g = run.read(graph)
+    with run.shards(graphs[0], scheduler) as keywords:
+        if keywords is None and len(graphs) == 1:
+            g = run.read(graphs[0])
             h = gs.sparsify(g, seed=run.seed, **mode)
         elif audit or mode.pop("error") is not None:
-            raise InputError("--audit and --error need the whole graph in memory, so they cannot take shards")
+            pieces = "shards" if len(graphs) == 1 else "several files"
+            raise InputError(f"--audit and --error need the whole graph in memory, so they cannot take {pieces}")
+        elif len(graphs) == 1 and keywords is not None:
+            h = gs.dask.sparsify(graphs[0], seed=run.seed, **mode, **keywords)
+        elif keywords is None and mode["epsilon"] is None:
+            h = _from_stream(run, graphs, mode["edges"], mode["keep"], mode["match_degrees"])
         else:
-            h = gs.dask.sparsify(graph, seed=run.seed, **mode, **keywords)
+            raise InputError("several inputs must be files, and take --edges or --keep, and no --scheduler")
     data = facts(h) | dataclasses.asdict(h.recipe) | {"output": output}
     lines = [repr(h)]
     if audit:
         report = gs.audit(g, h, run.seed)
         data["audit"] = audit_facts(g, report)
         lines.append(repr(report))
+    result: gs.Graph = h
+    if round_weights:
+        result, scale, sentence = rounded(h, run.seed)
+        data |= scale
+        lines.append(sentence)
     if output is not None:
-        h.write(output, to)
+        result.write(output, to)
     return data, "\n".join([*lines, written(output)])
+
+
+def _inputs_and_output(files: tuple[str, ...], output: str | None) -> tuple[tuple[str, ...], str | None]:
+    """Tell the graphs from the output, so that no input is ever taken for the file to write."""
+    if output is None and len(files) > 2:
+        raise InputError("with several graphs, name the output with -o")
+    if len(files) == 2 and (output is None or not (files[1] == "-" or os.path.exists(files[1]))):
+        return files[:1], one_output(files[1], output)
+    return files, output
+
+
+def _from_stream(run: Run, paths: tuple[str, ...], edges: int | None, keep: float | None, match_degrees: bool) -> Sparsifier:
+    """Shrink the sum of the files. For a share of their edges, they are first read once to count those."""
+    from ..sparsifying.modes import edge_budget
+    from ..sparsifying.stream import SparsifierStream, count_edges
+
+    if edges is None:
+        if not all(map(os.path.isfile, filter(os.path.exists, paths))) or "-" in paths:
+            raise InputError("--keep reads each of several inputs twice, so they must be plain files; give --edges")
+        with warnings.catch_warnings(action="ignore"):  # The second reading gives them.
+            edges = edge_budget(None, keep, count_edges(map(run.read, paths)))
+    stream = SparsifierStream(edges, run.seed, match_degrees=match_degrees)
+    for path in paths:
+        batch = run.read(path)
+        try:
+            stream.add(batch)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        del batch
+    return stream.result()
 
 
 @command

@@ -166,7 +166,11 @@ class Graph(GraphOrSketch):
         >>> gs.Graph.from_scipy(scipy.sparse.eye_array(4, k=1)).m
         3
         """
-        return assemble(matrices.sparse_entries(A, labels), checks.flag("directed", directed), backend)
+        if not checks.flag("directed", directed):
+            chosen = backends.resolve(backend)
+            if (edges := matrices.symmetric_rows(A, chosen)) is not None:
+                return _labelled(edges, Labels.checked(edges.n, _listed(labels)), chosen)
+        return assemble(matrices.sparse_entries(A, labels), directed, backend)
 
     @staticmethod
     def from_dense(
@@ -584,15 +588,19 @@ def _listed(labels: object) -> Sequence[Hashable] | Array | Mapping[Hashable, Ha
     return names if names is None or isinstance(names, np.ndarray | Mapping) else list(names)
 
 
+def _labelled(edges: Edges, labels: Labels, backend: BackendName) -> Graph:
+    if labels.names is not None and (look_alikes := similar_labels_warning(labels.names)):
+        warn(look_alikes)
+    return Graph(edges, labels, backend)
+
+
 def _from_full(matrix: Numbers, labels: Names, directed: bool, backend: BackendName | None) -> Graph:
     names = _listed(labels)
     if not backends.on_device(matrix):
         chosen = backends.resolve(backend)
         checked = Labels.checked(len(matrix), names)
         if (edges := full_matrix(matrix, checked, directed)) is not None:
-            if checked.names is not None and (look_alikes := similar_labels_warning(checked.names)):
-                warn(look_alikes)
-            return Graph(edges, checked, chosen)
+            return _labelled(edges, checked, chosen)
     return assemble(matrices.dense_entries(matrix, names), directed, backend)
 
 

@@ -6,7 +6,7 @@ from ..arrays import Ints
 from ..connectivity.components import strong_components
 from ..core.edges import Edges
 from ..core.graph import Graph, edges_of
-from .merging import add_edges
+from ..sparsifying.merging import add_edges
 from .shards import Shards, reduce_tree
 
 

@@ -27,10 +27,11 @@ from ..sketching.rows.budget import BudgetTooSmall
 from ..sketching.tables import PART_BYTES, ByteCosts
 from ..sparsifying import modes
 from ..sparsifying.budget.sparsify import PROMISE
+from ..sparsifying.merging import piece_seed
 from ..sparsifying.proven import promise
 from ..sparsifying.result import Sparsifier
 from .components import with_strong_components
-from .merging import Rounds, add_sketches, checked_edges, piece_seed, sketch_piece
+from .merging import Rounds, add_sketches, checked_edges, sketch_piece
 from .shards import FAN_IN, Shards, reduce_tree
 
 if TYPE_CHECKING:
@@ -279,7 +280,7 @@ def sparsify(
                 piece.edges, shards, 1.0 if match_degrees else CONNECTING_WEIGHT_SHARE
             )
         )
-    sample, recipe = rounds.final(piece)
+    sample, recipe = rounds.final(piece, shards.labels)
     distinct = piece.edge_count.distinct if piece.levels else piece.edges.m
     recipe = dataclasses.replace(recipe, seed=seed, source_edges=distinct)
     if epsilon is not None:

@@ -4,74 +4,24 @@ import dataclasses
 from collections.abc import Iterable
 from typing import NamedTuple, cast
 
-import numpy as np
-
 from .. import backend as backends
-from ..arrays import Array, Ints, Words
-from ..backend import RandomStream
+from ..arrays import Array
 from ..backend.records import Tables
-from ..core.building.from_arrays import build
 from ..core.edges import Edges
 from ..core.graph import Graph
+from ..core.labels import Labels
 from ..core.signs import non_negative_edges
-from ..sampling.hashing import hash_ends
 from ..sketching.choosing import build_sketch
 from ..sketching.contents import Contents, SketchRequest
 from ..sketching.tables import join
 from ..sparsifying.budget.sparsify import sparsify_to_budget
+from ..sparsifying.merging import SPARE_FACTOR, EdgeArrays, EdgeCount, add_edges, piece_seed
 from ..sparsifying.modes import edge_budget
 from ..sparsifying.proven import sparsify_proven
 from ..sparsifying.result import Recipe
 
 MIN_EDGES_PER_VERTEX = 16  # This applies to each piece but the last.
 SAMPLED_EDGES = 2**17  # The copies of this many edges are counted across shards.
-
-
-def piece_seed(seed: int, level: int, number: int) -> int:
-    return int(backends.choose("numpy").random_words(number, 1, seed, RandomStream.SHARD.stream(level))[0])
-
-
-def add_edges(pieces: list[Edges]) -> Edges:
-    pieces = [piece.on_host() for piece in pieces]
-    src = np.concatenate([piece.tails() for piece in pieces])
-    dst = np.concatenate([piece.indices for piece in pieces])
-    unit = all(piece.weight is None for piece in pieces)
-    weight = None if unit else np.concatenate([piece.weights() for piece in pieces])
-    return build(src, dst, weight, pieces[0].n, pieces[0].directed, backends.resolve())
-
-
-class EdgeCount(NamedTuple):
-    """Counts the distinct edges of many shards, by how often those with the lowest hashes occur."""
-
-    rows: int
-    hashes: Words
-    copies: Ints
-
-    @classmethod
-    def of(cls, edges: Edges) -> "EdgeCount":
-        edges = edges.on_host()
-        word = hash_ends(edges.tails(), edges.indices)
-        lowest = np.partition(word, SAMPLED_EDGES)[:SAMPLED_EDGES].copy() if edges.m > SAMPLED_EDGES else word
-        return cls(edges.m, lowest, np.ones(len(lowest), np.int32))
-
-    @classmethod
-    def merged(cls, parts: list["EdgeCount"]) -> "EdgeCount":
-        hashes, place = np.unique(np.concatenate([part.hashes for part in parts]), return_inverse=True)
-        copies = np.bincount(place, np.concatenate([part.copies for part in parts])).astype(np.int32)
-        return cls(
-            sum(part.rows for part in parts), hashes[:SAMPLED_EDGES].copy(), copies[:SAMPLED_EDGES].copy()
-        )
-
-    @property
-    def distinct(self) -> int:
-        """The estimated number of distinct edges.
-
-        It is exact for few edges, or if all occur equally often. Otherwise it lies three standard errors on
-        the low side.
-        """
-        if len(self.copies) < SAMPLED_EDGES:
-            return len(self.copies)
-        return int(self.rows / (self.copies.mean() + 3 * self.copies.std() / SAMPLED_EDGES**0.5))
 
 
 class Piece(NamedTuple):
@@ -97,7 +47,8 @@ class Rounds:
 
     def first(self, graph: Graph, number: int) -> Piece:
         edges = non_negative_edges(graph, "sparsify")
-        return self._early(Piece(edges, EdgeCount.of(edges), frozenset()), 0, number)
+        edge_count = EdgeCount.of(edges.ops, EdgeArrays.of(edges), SAMPLED_EDGES)
+        return self._early(Piece(edges, edge_count, frozenset()), 0, number)
 
     def later(self, pieces: list[Piece], level: int, number: int) -> Piece:
         levels = frozenset().union(*(piece.levels for piece in pieces))
@@ -123,7 +74,7 @@ class Rounds:
         if level == self.last:
             return piece
         if self.epsilon is None:
-            share = 2 * edge_budget(*self.budget, self.rows) * piece.edge_count.rows // max(self.rows, 1)
+            share = SPARE_FACTOR * edge_budget(*self.budget, self.rows) * piece.edge_count.rows // max(self.rows, 1)
             sample = sparsify_to_budget(
                 graph, max(share, MIN_EDGES_PER_VERTEX * graph.n), seed, self.match_degrees
             )[0]
@@ -133,12 +84,12 @@ class Rounds:
             sample = sample if 2 * recipe.expected_edges <= graph.m else graph
         return piece if sample.m == graph.m else piece._replace(edges=sample, levels=piece.levels | {level})
 
-    def final(self, piece: Piece) -> tuple[Edges, Recipe]:
+    def final(self, piece: Piece, labels: Labels) -> tuple[Edges, Recipe]:
         seed = piece_seed(self.seed, self.last, 0)
         if self.epsilon is not None:
             return self._proven(piece, seed, len(piece.levels), True)
         budget = edge_budget(*self.budget, piece.edge_count.distinct if piece.levels else piece.edges.m)
-        return sparsify_to_budget(piece.edges, budget, seed, self.match_degrees)
+        return sparsify_to_budget(piece.edges, budget, seed, self.match_degrees, labels)
 
 
 def checked_edges(graph: Graph) -> Edges:

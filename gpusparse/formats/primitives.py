@@ -1,9 +1,10 @@
-"""What the backends compute for parsing text."""
+"""What the backends compute for reading text and matrices."""
 
 from typing import Protocol
 
-from ..arrays import Bytes, Flags, Floats, Integers, Ints
+from ..arrays import Bytes, Flags, Floats, Integers, Ints, Longs, Numbers
 from ..backend import modules
+from ..backend.records import Csr
 
 
 class CompiledSteps(Protocol):
@@ -36,6 +37,12 @@ class CompiledSteps(Protocol):
 
     def renumber(self, ids: Integers, position: Integers, out: Integers) -> Integers:
         """Write `position[ids]` into `out`, and return that."""
+
+    def upper_triangle(self, indptr: Longs, indices: Integers, values: Numbers, slack: float) -> Csr | None:
+        """Return a square matrix's entries from the diagonal on, if each mirror is within the share `slack`.
+
+        Else, or if a row is not strictly ascending and in range, return None. `indptr` must be sound.
+        """
 
 
 def compiled_steps() -> CompiledSteps:

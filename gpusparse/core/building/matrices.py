@@ -6,21 +6,24 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from ... import backend as backends
-from ...arrays import Floats, Numbers
+from ... import backend as backends, checks
+from ...arrays import BackendName, Floats, Integers, Longs, Numbers
 from ...errors import InputError
 from ...formats.listing import Parsed, precision_of
 from ...formats.objects.labelled_matrices import frame_entries, plain_numbers
+from ...formats.primitives import compiled_steps
 from ..edges import Edges
 from ..labels import Labels
+from .from_arrays import MAX_TOTAL_WEIGHT
 from .from_dense import not_finite
-from .symmetry import AsymmetricEntries
+from .symmetry import AsymmetricEntries, relative_slack
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array, sparray
 
 
 Names = Iterable[Hashable] | None
+COMPILED_TYPES = tuple(map(np.dtype, (np.float64, np.float32, np.int64, np.int32, bool)))
 
 
 def _size(shape: tuple[int, ...]) -> int:
@@ -51,6 +54,46 @@ def sparse_entries(matrix: "sparray", labels: Names) -> Parsed:
         n=n,
         precision=precision_of(entries.data.dtype),
     )
+
+
+def symmetric_rows(matrix: "sparray", backend: BackendName) -> Edges | None:
+    """Return the undirected graph of a large matrix in sorted rows or columns, in one compiled pass.
+
+    For any other, and for one with a fault, return None: `sparse_entries` reads it, or names the fault.
+    """
+    if getattr(matrix, "format", None) not in ("csr", "csc") or not isinstance(matrix.data, np.ndarray):
+        return None
+    indptr = matrix.indptr.astype(np.int64)
+    values = matrix.data
+    is_sound = (
+        matrix.shape == (len(indptr) - 1,) * 2
+        and len(indptr) <= checks.MAX_VERTICES
+        and indptr[0] == 0
+        and indptr[-1] == len(matrix.indices) == len(values) <= checks.MAX_EDGES
+        and (np.diff(indptr) >= 0).all()
+    )
+    if not is_sound or values.dtype not in COMPILED_TYPES:
+        return None
+    return _upper_triangle(indptr, matrix.indices, values, precision_of(values.dtype), backend)
+
+
+def _upper_triangle(
+    indptr: Longs, indices: Integers, values: Numbers, precision: float, backend: BackendName
+) -> Edges | None:
+    """Return the edges of a matrix that is plainly symmetric and whose weights are in range, or else None."""
+    if not len(values) or not backends.host(backend, len(values)).IS_COMPILED:
+        return None
+    rows = compiled_steps().upper_triangle(indptr, indices, values, relative_slack(precision) / 2 if precision else 0.0)
+    if rows is None:
+        return None
+    edges = Edges(*rows, False, "numba")
+    if edges.weight is None:
+        return edges
+    low, high = backends.extremes(edges.weight)
+    most = MAX_TOTAL_WEIGHT if values.dtype.kind == "f" else 2**53
+    if not (abs(low) + abs(high)) * len(values) < most:
+        return None
+    return edges if low > 0 else edges.select(edges.weight != 0)
 
 
 def as_matrix(matrix: object, labels: Names) -> tuple[Numbers, Names]:
@@ -97,6 +140,10 @@ def fold(edges: Edges, labels: Labels, precision: float) -> Edges:
 
     The directed graph is on the host.
     """
+    if edges.exact is None:
+        folded = _upper_triangle(edges.indptr, edges.indices, edges.weights(), precision, edges.runs_on)
+        if folded is not None:
+            return folded
     matrix = to_scipy(edges)
     rows, columns = (matrix != matrix.T).nonzero()
 

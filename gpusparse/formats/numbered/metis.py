@@ -18,6 +18,7 @@ from ..tables.values import Fail, numbered_vertices, numbers
 from .entries import CountedTop, first_line, numbered_edges
 
 EXTENSIONS = (".graph", ".metis")
+ROUNDING_HINT = "gs.round_weights (--round-weights) scales and rounds them without bias"
 
 
 def _has_a_line_for_each(source: Source, offset: int, n: int) -> bool:
@@ -108,16 +109,13 @@ def write_metis(g: Listing) -> Iterator[bytes]:
         raise InputError(
             "METIS cannot hold direction; read the graph with directed=False, or choose another format"
         )
-    faults = {
-        "loops": src == dst,
-        "weights other than positive integers": (weight < 1) | (weight % 1 != 0) | (weight >= 2.0**63),
-    }
-    for fault, edges in faults.items():
+    for fault, edges, cure in (
+        ("loops", src == dst, "choose another format"),
+        ("negative weights", weight < 0, "choose another format"),
+        ("weights other than positive integers", (weight % 1 != 0) | (weight >= 2.0**63), ROUNDING_HINT),
+    ):
         if edges.any():
-            raise InputError(
-                f"METIS cannot hold {fault}, as on edge {g.edge_name(int(edges.argmax()))}; "
-                "choose another format"
-            )
+            raise InputError(f"METIS cannot hold {fault}, as on edge {g.edge_name(int(edges.argmax()))}; {cure}")
     tails = np.r_[src, dst]
     heads = np.r_[dst, src]
     weighted = bool((weight != 1).any())

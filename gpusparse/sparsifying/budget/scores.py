@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Count, Floats, Ints, Longs, Real, Shorts
-from ...backend import Backend
+from ...backend import Backend, to_host
 from ...backend.records import EdgeScores
 from ...connectivity.walks import Walk
 from ...core.edges import Edges
@@ -66,6 +66,10 @@ class Degrees(NamedTuple):
     def of(cls, edges: Edges) -> "Degrees":
         out, into = cls.totals(edges)
         return cls(out, into, int(_count_active(edges.ops, out, into)))
+
+    def placed_like(self, edges: Edges) -> "Degrees":
+        """Return them on the host if the edges have had to go there."""
+        return self if edges.on_device else self._replace(out=to_host(self.out), into=to_host(self.into))
 
 
 @formula

@@ -62,18 +62,19 @@ class Sample(NamedTuple):
 
 
 def sparsify_to_budget(
-    edges: Edges, budget: int, seed: int, match_degrees: bool, labels: Labels | None = None
+    edges: Edges, budget: int, seed: int, match_degrees: bool, labels: Labels | None = None, degrees: Degrees | None = None
 ) -> tuple[Edges, Recipe]:
     """Return a sample of `budget` edges. Without `match_degrees` its cuts are unbiased.
 
-    The `labels` name the vertices in a note.
+    The `labels` name the vertices in a note. If the edges are a sample themselves, the `degrees` are those of
+    the graph that they stand for.
     """
     if budget >= edges.m:
         return edges, Recipe("budget", seed, edges.m, edges.m, EXACT)
     edges = edges.with_room(reserve(edges, budget))
 
     progress.report("Surveying the graph")
-    degrees = Degrees.of(edges)
+    degrees = Degrees.of(edges) if degrees is None else degrees.placed_like(edges)
     compact = compacted(edges, degrees)
     if compact is not None:
         edges, degrees = compact.edges, compact.degrees
