@@ -23,7 +23,9 @@ def _claim_samples(emit: Emitter, out: Value, row: Value, entry: Value, before: 
     entries, befores, steps = (emit.splat(b.trunc(each, I32), WALK_SAMPLES) for each in (entry, before, step))
     marks = b.add(b.mul(steps, PLACES), b.lshr(steps, constant_vector(LABELS, 1)))
     start = b.mul(row, I64(WALK_SAMPLES))
-    emit.store(b.select(b.icmp_signed(">=", marks, befores), entries, emit.load(LABELS, out, start)), out, start)
+    emit.store(
+        b.select(b.icmp_signed(">=", marks, befores), entries, emit.load(LABELS, out, start)), out, start
+    )
 
 
 @kernel
@@ -60,7 +62,9 @@ def _commonest_label(emit: Emitter, neighbours: Value, vertex: Value, label: Val
     for each in seen:
         count = b.sub(count, b.sext(b.icmp_signed("==", labels, emit.splat(each, WALK_SAMPLES)), LABELS))
     salted = b.xor(labels, emit.splat(b.trunc(salt, I32), WALK_SAMPLES))
-    tie = b.lshr(b.mul(salted, constant_vector(LABELS, TIE_FACTOR)), constant_vector(LABELS, 32 - COUNT_SHIFT))
+    tie = b.lshr(
+        b.mul(salted, constant_vector(LABELS, TIE_FACTOR)), constant_vector(LABELS, 32 - COUNT_SHIFT)
+    )
     tie = b.or_(b.and_(tie, constant_vector(LABELS, -WALK_SAMPLES)), PLACES)
     best = emit.reduce("umax", b.or_(b.shl(count, constant_vector(LABELS, COUNT_SHIFT)), tie))
     return b.zext(b.extract_element(labels, b.and_(best, I32(WALK_SAMPLES - 1))), I64)

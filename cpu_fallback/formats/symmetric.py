@@ -1,13 +1,16 @@
 """Check that a matrix in compressed rows is symmetric, and copy its upper triangle."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..arrays import Flags, Floats, Integers, Ints, Longs, Numbers
+from ..arrays import Flags, Floats, Integers, Ints, Longs
 from ..compiling.jit import inline, kernel
 from ..compiling.memory import MAX_CACHED_VERTICES, PREFETCH_DISTANCE, entry_ahead
 from ..compiling.simd import prefetch
 from ..records import Csr
 from ..threads import head_lanes, over_rows, parallel_map
+
+Numbers = NDArray[np.number | np.bool_]
 
 
 @inline
@@ -25,7 +28,7 @@ def _first_at_least(indices: Integers, low: int, high: int, column: int) -> int:
 def _find_diagonal(
     first: int, last: int, indptr: Longs, indices: Integers, values: Numbers, upper: Longs
 ) -> tuple[bool, bool]:
-    """Write where each row's upper entries start. Tell whether the rows ascend, and whether those all are 1."""
+    """Write where each row's upper entries start. Tell whether rows ascend, and whether those are all 1."""
     ascends = is_unit = True
     for row in range(first, last):
         start, stop = indptr[row], indptr[row + 1]
@@ -60,7 +63,7 @@ def _copy_mirrored(
     weight: Floats,
     is_mirrored: Flags,
 ) -> None:
-    """Copy the upper entries. Rows come in order, so each entry's mirror is the next one in its column's row."""
+    """Copy the upper entries. Rows come in order, so a mirror is the next entry of its row."""
     is_large = cursor.size > MAX_CACHED_VERTICES // 32
     for row in range(first, last):
         at = np.uint64(starts[row])
@@ -103,7 +106,13 @@ def upper_triangle(indptr: Longs, indices: Integers, values: Numbers, slack: flo
     lanes = head_lanes(starts, n)
     cursors = np.zeros((lanes.count, n), np.int64)
     bounds = lanes.bounds
-    parallel_map(lambda lane: _start_cursors(indptr, indices, upper, bounds[lane], cursors[lane]), range(lanes.count))
+    parallel_map(
+        lambda lane: _start_cursors(indptr, indices, upper, bounds[lane], cursors[lane]), range(lanes.count)
+    )
     matrix = indptr, indices, values, upper, slack
-    lanes.run(lambda lane, start, stop: _copy_mirrored(start, stop, *matrix, cursors[lane], starts, heads, weight, is_mirrored))
+    lanes.run(
+        lambda lane, start, stop: _copy_mirrored(
+            start, stop, *matrix, cursors[lane], starts, heads, weight, is_mirrored
+        )
+    )
     return Csr(starts, heads, None if is_unit else weight) if is_mirrored.all() else None

@@ -11,8 +11,9 @@ from ..arrays import Floats, Ints, Longs, Real
 from ..certifying.certificate import FAILURE_PROBABILITY, Certificate, Reference, reserve_for
 from ..certifying.circulations import circulation
 from ..certifying.weak_ties import has_bottleneck, layers
+from ..connectivity.agglomeration import find_clusters
 from ..connectivity.components import strong_components, weak_components
-from ..connectivity.hierarchy import Hierarchy, find_clusters
+from ..connectivity.hierarchy import Hierarchy
 from ..core.edges import Edges
 from ..core.formulas import formula
 from ..flows import balancing
@@ -157,7 +158,9 @@ class Bounds:
         h = self.h.select(inside[1])
         between = edgewise(self.g.select(~inside[0]), self.h.select(~inside[1]))
         needed = g.m and self.edgewise and between < math.inf
-        return Comparison(g, h, self.hierarchy, self.seed, self.tests, self.effort) if needed else None, between
+        return Comparison(
+            g, h, self.hierarchy, self.seed, self.tests, self.effort
+        ) if needed else None, between
 
     @cached_property
     def _strong(self) -> tuple[Comparison | None, float]:

@@ -87,7 +87,7 @@ def clusters(hierarchy: Hierarchy, g: Graph, h: Graph) -> Iterator[Probes]:
 
     if not hierarchy.count:
         return iter(())
-    hierarchy = hierarchy._replace(levels=list(map(to_host, hierarchy.levels)))
+    hierarchy = Hierarchy(list(map(to_host, hierarchy.levels)), hierarchy.count)
     cuts = [hierarchy.cuts(edges_of(graph).on_host()) for graph in (g, h)]
     return _both_ways("cluster", values, g, h, lambda i: hierarchy.members(i + 1))
 

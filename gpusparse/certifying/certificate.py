@@ -80,8 +80,9 @@ class Reference:
 
         If the weights are meant to circulate, the net that they still have is paid for in each bound.
 
-        A graph that `has_bottleneck` gets a factor even if solves converge soon, as they do where many weak cuts
-        are alike. An estimate or a gradient step takes the preconditioner for the inverse, and would miss them.
+        A graph that `has_bottleneck` gets a factor even if solves converge soon, as they do where many weak
+        cuts are alike. An estimate or a gradient step takes the preconditioner for the inverse, and would
+        miss them.
         """
         self.pattern = pattern
         self.weight = weight

@@ -7,7 +7,6 @@ docs/guarantees.md has the argument.
 
 import math
 from collections.abc import Iterator
-from typing import cast
 
 import numpy as np
 
@@ -84,4 +83,4 @@ def _layer(edges: Edges, scale: Floats, most: float) -> Edges:
 
 @formula
 def _scaled(weight: Floats | float, scale: Floats, most: float) -> tuple[Floats, Flags]:
-    return weight * scale, cast(Flags, scale <= most)
+    return weight * scale, scale <= most

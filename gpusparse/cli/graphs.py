@@ -7,7 +7,18 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..errors import InputError
-from .common import Facts, Report, Run, check_output, command, one_output, output_options, read_options, round_option, rounded
+from .common import (
+    Facts,
+    Report,
+    Run,
+    check_output,
+    command,
+    one_output,
+    output_options,
+    read_options,
+    round_option,
+    rounded,
+)
 
 if TYPE_CHECKING:
     from ..core.graph import Graph
@@ -79,7 +90,9 @@ def info(run: Run, graph: str) -> Report:
 @output_options
 @round_option
 @read_options
-def convert(run: Run, graph: str, out: str | None, output: str | None, to: str | None, round_weights: bool) -> Report:
+def convert(
+    run: Run, graph: str, out: str | None, output: str | None, to: str | None, round_weights: bool
+) -> Report:
     """Write GRAPH as OUT, in the format of its extension."""
     output = one_output(out, output)
     if output is None:

@@ -76,7 +76,9 @@ def sparsify(
             h = gs.sparsify(g, seed=run.seed, **mode)
         elif audit or mode.pop("error") is not None:
             pieces = "shards" if len(graphs) == 1 else "several files"
-            raise InputError(f"--audit and --error need the whole graph in memory, so they cannot take {pieces}")
+            raise InputError(
+                f"--audit and --error need the whole graph in memory, so they cannot take {pieces}"
+            )
         elif len(graphs) == 1 and keywords is not None:
             h = gs.dask.sparsify(graphs[0], seed=run.seed, **mode, **keywords)
         elif keywords is None and mode["epsilon"] is None:
@@ -108,14 +110,18 @@ def _inputs_and_output(files: tuple[str, ...], output: str | None) -> tuple[tupl
     return files, output
 
 
-def _from_stream(run: Run, paths: tuple[str, ...], edges: int | None, keep: float | None, match_degrees: bool) -> Sparsifier:
+def _from_stream(
+    run: Run, paths: tuple[str, ...], edges: int | None, keep: float | None, match_degrees: bool
+) -> Sparsifier:
     """Shrink the sum of the files. For a share of their edges, they are first read once to count those."""
     from ..sparsifying.modes import edge_budget
     from ..sparsifying.stream import SparsifierStream, count_edges
 
     if edges is None:
         if not all(map(os.path.isfile, filter(os.path.exists, paths))) or "-" in paths:
-            raise InputError("--keep reads each of several inputs twice, so they must be plain files; give --edges")
+            raise InputError(
+                "--keep reads each of several inputs twice, so they must be plain files; give --edges"
+            )
         with warnings.catch_warnings(action="ignore"):  # The second reading gives them.
             edges = edge_budget(None, keep, count_edges(map(run.read, paths)))
     stream = SparsifierStream(edges, run.seed, match_degrees=match_degrees)

@@ -1,43 +1,19 @@
-"""Find the clusters of a graph at every scale: nested sets of vertices that little weight leaves.
+"""A hierarchy of clusters, as `agglomeration.py` finds it.
 
-A round merges vertices by label propagation (Raghavan, Albert and Kumara), and contracts what it has merged.
-The next round does the same to the contracted graph, until no edge is left. A set counts as a cluster if its
-cut is far below the summed cuts of its parts, which are the largest clusters in it and its other vertices.
-
-Directions are ignored. All choices come from integers or from sums in fixed point, so every backend finds
-the same clusters. Sparsifiers score and match them, audits probe them, and proofs split a graph at them.
+Sparsifiers score and match its clusters, audits probe them, and proofs split a graph at them.
 """
 
-import math
+from dataclasses import dataclass
 from typing import NamedTuple, cast
 
 import numpy as np
 
-from ..arrays import Count, Flags, Floats, Ints, Longs
+from ..arrays import Flags, Floats, Ints, Longs
 from ..backend import Backend
-from ..backend.records import WALK_SAMPLES
 from ..core.edges import Edges
-from ..core.formulas import formula, item_numbers
-from .primitives import primitives
-from .walks import Walk
+from ..core.formulas import formula
 
 NO_CLUSTER = 0  # Clusters are numbered from 1.
-
-# These were tuned on `bench clusters` and `bench accuracy`.
-MAX_CUT_SHARE = 1 / 3  # A cluster's cut is at most this share of those of its parts.
-# Beyond this share of the vertices, `max_cut` falls in proportion. A sample's groups match large cuts anyway.
-LARGE_CLUSTER_SHARE = 1 / 64
-# In a round, each set chooses its label once for each edge that sets have, within these limits. Further sweeps
-# cost by the sets, and spare contractions that cost by the edges.
-MIN_SWEEPS = 3
-MAX_SWEEPS = 8
-# A set waits for a neighbour whose conductance is this multiple of its own, since that one is not yet whole.
-WAITING_RATIO = 8.0
-MAX_ROUNDS_WITH_WAITING = 12
-
-MAX_ROUNDS = 40  # Labels move by chance, so this is what ends the search for certain.
-# A contracted graph of this many edges and vertices leaves a GPU, whose launches would take all the time.
-MAX_HOST_SIZE = 2**11
 
 
 class ClusterCuts(NamedTuple):
@@ -47,10 +23,12 @@ class ClusterCuts(NamedTuple):
     into: Floats
 
 
-class Hierarchy(NamedTuple):
+@dataclass(frozen=True)
+class Hierarchy:
     """Clusters, of which any two are nested or disjoint."""
 
-    # Each level has every vertex's cluster, or `NO_CLUSTER`. A cluster lies one level above the highest in it.
+    # Each level has every vertex's cluster, or `NO_CLUSTER`. A cluster lies one level above the highest in
+    # it.
     levels: list[Ints]
     count: int
 
@@ -68,7 +46,7 @@ class Hierarchy(NamedTuple):
 
     def members(self, cluster: int) -> Flags:
         """Mark the vertices of one cluster."""
-        return next(inside for level in self.levels if bool((inside := level == cluster).any()))
+        return next(inside for inside in (level == cluster for level in self.levels) if bool(inside.any()))
 
     def crossing(self, edges: Edges) -> tuple[Longs, Edges]:
         """Return the numbers of the edges that leave some cluster or are loops, and those edges."""
@@ -110,9 +88,13 @@ def _first_cluster(lower: Ints, higher: Ints) -> Ints:
 
 
 @formula
-def _larger_at_level(known: Floats | float, tails: Ints, heads: Ints, *, level: Ints, values: Floats) -> Floats:
+def _larger_at_level(
+    known: Floats | float, tails: Ints, heads: Ints, *, level: Ints, values: Floats
+) -> Floats:
     first, second = level.take(tails), level.take(heads)
-    return np.maximum(known, np.where(first != second, np.maximum(values.take(first), values.take(second)), 0.0))
+    return np.maximum(
+        known, np.where(first != second, np.maximum(values.take(first), values.take(second)), 0.0)
+    )
 
 
 @formula
@@ -125,171 +107,3 @@ def clusters_crossed(tails: Ints, heads: Ints, *, level: Ints) -> tuple[Ints, In
     """Return the cluster of one level that each edge leaves, and the one that it enters; or `NO_CLUSTER`."""
     first, second = level.take(tails), level.take(heads)
     return first * (first != second), second * (first != second)
-
-
-class Sets(NamedTuple):
-    """Disjoint sets of vertices, each contracted to one vertex of a graph."""
-
-    graph: Edges
-    cut: Floats
-    volume: Floats
-    size: Floats  # It counts the vertices that have an edge.
-    parts_cut: Floats  # It sums the cuts of the largest clusters in the set, and of its other vertices.
-    level: Longs  # This is the level that a cluster around those would have.
-
-
-def find_clusters(
-    graph: Edges, max_cut: float = math.inf, walk: Walk | None = None, confirm: bool = True
-) -> Hierarchy:
-    """Return the clusters of a graph that have a cut, and at most half of the vertices.
-
-    A cluster is left out if its cut is over `max_cut` times the mean degree of its vertices; or over less, if
-    it is large. A caller that has the `walk` on a loop-free graph may pass it.
-
-    By chance, one label may take over two clusters. To `confirm` is to propagate labels again, among the
-    vertices that share one, which parts those.
-    """
-    ops = graph.ops
-    if walk is None:
-        graph = graph.select(graph.within())
-    degree = graph.degrees() if walk is None else walk.degree
-    size, level, active = _single_vertices(ops, degree)
-    sets = Sets(graph, degree, degree, size, degree, level)
-    vertices = int(active)
-    set_of = None  # It has each vertex's set.
-    hierarchy = Hierarchy([], 0)
-    for round_number in range(MAX_ROUNDS):
-        if not sets.graph.m:
-            break
-        label = _labels(sets, walk or Walk.on(sets.graph, sets.cut), round_number, confirm)
-        walk = None
-        parent, count = _numbered(sets, label)
-        set_of = parent if set_of is None else ops.take(ops.upload(parent), set_of)
-        sets = _contracted(sets, parent, count)
-
-        own_ops = sets.graph.ops
-        is_cluster, parts_cut, level, *found = _new_clusters(own_ops, *sets[1:], max_cut, vertices)
-        new_count, depth = map(int, own_ops.download_all(*found))
-        if new_count:
-            cluster = (own_ops.xp.cumsum(is_cluster, dtype=np.int32) + hierarchy.count) * is_cluster
-            levels = _with_clusters(ops, hierarchy.levels, depth, set_of, ops.upload(cluster), ops.upload(sets.level))
-            hierarchy = Hierarchy(levels, hierarchy.count + new_count)
-        sets = sets._replace(parts_cut=parts_cut, level=level)
-    return hierarchy
-
-
-@formula
-def _single_vertices(degree: Floats) -> tuple[Floats, Longs, Count]:
-    """Return the `size` and the `level` of each vertex as a set, and how many have an edge."""
-    size = (degree > 0).astype(np.float64)
-    return size, (0 * size).astype(np.int64), np.count_nonzero(degree > 0)
-
-
-def _labels(sets: Sets, walk: Walk, round_number: int, confirm: bool) -> Ints:
-    """Return a label for each set. Those that share one are to be merged."""
-    graph = sets.graph
-    ops = graph.ops
-    sweeps = min(max(graph.m // graph.n + 1, MIN_SWEEPS), MAX_SWEEPS)
-    neighbours = primitives(ops).sample_neighbours(walk.rows, walk.share)
-    if 0 < round_number < MAX_ROUNDS_WITH_WAITING:
-        conductance = _conductances(ops, sets.cut, sets.volume)
-        entries = neighbours.reshape(-1)
-        entries[:] = _unless_waiting(ops, item_numbers(len(entries)), entries, conductance=conductance)
-    label = primitives(ops).propagate_labels(neighbours, sweeps, 2 * round_number)
-    if not confirm:
-        return label
-    row = ops.expand_rows(walk.rows.indptr, 2 * graph.m)
-    share = _shares_within(ops, walk.share, row, walk.rows.indices, label=label)
-    neighbours = primitives(ops).sample_neighbours(walk.rows, share)
-    return primitives(ops).propagate_labels(neighbours, sweeps, 2 * round_number + 1)
-
-
-def _numbered(sets: Sets, label: Ints) -> tuple[Ints, int]:
-    """Return the new set that each set joins, and their number. All that have no edge join one."""
-    ops = sets.graph.ops
-    is_used = ops.xp.zeros(len(label) + 1, bool)
-    label = _mark_labels(ops, label, sets.cut, np.int32(len(label)), is_used=is_used)
-    used_so_far = ops.xp.cumsum(is_used, dtype=np.int32)
-    return _renumbered(ops, label, used_so_far=used_so_far), int(used_so_far[-1])
-
-
-@formula
-def _conductances(cut: Floats, volume: Floats) -> Floats:
-    return cut / np.where(volume > 0, volume, 1.0)
-
-
-@formula
-def _unless_waiting(entry: Longs, neighbour: Ints, *, conductance: Floats) -> Ints:
-    """Return the sampled neighbours, with a set itself in the place of those that it must wait for."""
-    own = entry // WALK_SAMPLES
-    must_wait = conductance.take(neighbour) > WAITING_RATIO * conductance.take(own)
-    return np.where(must_wait, own.astype(np.int32), neighbour)
-
-
-@formula
-def _shares_within(share: Ints, row: Ints, neighbour: Ints, *, label: Ints) -> Ints:
-    return cast(Ints, share * (label.take(row) == label.take(neighbour)))
-
-
-@formula
-def _mark_labels(label: Ints, cut: Floats, spare: np.int32, *, is_used: Flags) -> Ints:
-    """Return the labels, with a `spare` one for all sets that have no edge; and mark each."""
-    label = np.where(cut > 0, label, spare)
-    is_used[label] = True
-    return label
-
-
-@formula
-def _renumbered(label: Ints, *, used_so_far: Ints) -> Ints:
-    return used_so_far.take(label) - 1
-
-
-def _contracted(sets: Sets, parent: Ints, count: int) -> Sets:
-    ops = sets.graph.ops
-    graph = sets.graph.contracted(parent, count)
-    volume, size, parts_cut = (
-        ops.sum_by_key(parent, values, count) for values in (sets.volume, sets.size, sets.parts_cut)
-    )
-    level = ops.max_by_key(parent, sets.level, count)
-    if graph.on_device and graph.m + count <= MAX_HOST_SIZE:
-        graph = graph.on_host()
-        volume, size, parts_cut, level = ops.download_all(volume, size, parts_cut, level)
-    return Sets(graph, graph.degrees(), volume, size, parts_cut, level)
-
-
-@formula
-def _new_clusters(
-    cut: Floats, volume: Floats, size: Floats, parts_cut: Floats, level: Longs, max_cut: float, vertices: float
-) -> tuple[Flags, Floats, Longs, Count, Count]:
-    """Mark the sets that are clusters, and return the sets' next `parts_cut` and `level`.
-
-    Last come the number of those clusters, and that of the levels which they need.
-    """
-    cut_in_degrees = cut / np.where(volume > 0, volume, 1.0) * size
-    largeness = np.maximum(size / vertices / LARGE_CLUSTER_SHARE, 1.0)
-    is_small = (2 * size <= vertices) & (cut_in_degrees * largeness <= max_cut)
-    is_cluster = (cut > 0) & (cut <= MAX_CUT_SHARE * parts_cut) & is_small
-    depth = np.where(is_cluster, level + 1, 0).max(initial=0)
-    return (
-        is_cluster,
-        np.where(is_cluster, cut, parts_cut),
-        np.where(is_cluster, level + 1, level),
-        np.count_nonzero(is_cluster),
-        cast(Count, depth),
-    )
-
-
-def _with_clusters(
-    ops: Backend, levels: list[Ints], depth: int, set_of: Ints, cluster: Ints, level: Longs
-) -> list[Ints]:
-    """Return at least `depth` levels, with new clusters written in, given each set's `cluster` and `level`."""
-    padded = levels + [ops.xp.zeros(len(set_of), np.int32)] * (depth - len(levels))
-    return [
-        _written_in(ops, known, set_of, number, cluster=cluster, level=level)
-        for number, known in enumerate(padded)
-    ]
-
-
-@formula
-def _written_in(known: Ints, own_set: Ints, number: int, *, cluster: Ints, level: Longs) -> Ints:
-    return np.where(level.take(own_set) == number, cluster.take(own_set), known)

@@ -19,7 +19,7 @@ class Vocabulary:
         self._last: tuple[Array, Ints] | None = None  # Graphs often have the labels of the one before.
 
     def add(self, labels: Labels) -> Ints | None:
-        """Number the labels that are new, and return the numbers of all; or None if those are their positions."""
+        """Number the new labels, and return the numbers of all; or None if those are their positions."""
         if self._numbers is None:
             if labels.names is None:
                 self.n = max(self.n, labels.n)

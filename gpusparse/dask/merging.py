@@ -74,7 +74,12 @@ class Rounds:
         if level == self.last:
             return piece
         if self.epsilon is None:
-            share = SPARE_FACTOR * edge_budget(*self.budget, self.rows) * piece.edge_count.rows // max(self.rows, 1)
+            share = (
+                SPARE_FACTOR
+                * edge_budget(*self.budget, self.rows)
+                * piece.edge_count.rows
+                // max(self.rows, 1)
+            )
             sample = sparsify_to_budget(
                 graph, max(share, MIN_EDGES_PER_VERTEX * graph.n), seed, self.match_degrees
             )[0]

@@ -9,8 +9,9 @@ from ..arrays import BackendName, Floats, KernelFunction, KernelName, Longs, Mas
 from ..auditing import probes
 from ..auditing.cut_errors import CutErrors
 from ..auditing.probes import RANDOM_SHARES, Probes
+from ..connectivity.agglomeration import find_clusters
 from ..connectivity.components import weak_components
-from ..connectivity.hierarchy import Hierarchy, find_clusters
+from ..connectivity.hierarchy import Hierarchy
 from ..core.base import labels_of
 from ..core.cuts import Cuts, CutsLike
 from ..core.edges import Edges

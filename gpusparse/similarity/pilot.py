@@ -75,7 +75,7 @@ def explore(kernel: Kernel, budget: int) -> Exploration:
 
 
 def cluster_cuts(kernel: Kernel, hierarchy: Hierarchy) -> Floats:
-    """Return the kernel's cut of each cluster, on the host. Each level takes a pass over its members' rows."""
+    """Return the kernel's cut of each cluster, on the host. Each level takes a pass over its members."""
     cuts = np.zeros(hierarchy.count + 1)
     for level in map(backends.to_host, hierarchy.levels):
         members = np.flatnonzero(level != NO_CLUSTER)

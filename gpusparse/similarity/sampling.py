@@ -1,9 +1,9 @@
 """The budget mode on a kernel graph, in three passes over its weights.
 
 The first, in `pilot.py`, gives the degrees and a pilot, from which come the backbone, the groups, the
-clusters and the scores. The other two take each pair once, with the points sorted by group. One counts the grades and totals
-the pairs of groups. The last draws a systematic sample along each row, a little larger than the budget. That
-is thinned to the budget, and its totals are matched.
+clusters and the scores. The other two take each pair once, with the points sorted by group. One counts the
+grades and totals the pairs of groups. The last draws a systematic sample along each row, a little larger than
+the budget. That is thinned to the budget, and its totals are matched.
 """
 
 import math
@@ -14,7 +14,8 @@ import numpy as np
 
 from ..arrays import Bytes, Flags, Floats, Ints, Longs
 from ..backend import RandomStream
-from ..connectivity.hierarchy import ClusterCuts, find_clusters
+from ..connectivity.agglomeration import find_clusters
+from ..connectivity.hierarchy import ClusterCuts
 from ..core.edges import Edges
 from ..core.formulas import formula, item_numbers
 from ..errors import InputError

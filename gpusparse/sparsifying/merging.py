@@ -3,7 +3,7 @@
 A stream does this batch after batch, and `gpusparse.dask` in a tree over the shards.
 """
 
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -40,7 +40,9 @@ class EdgeArrays(NamedTuple):
         tails, heads, weights = zip(*pieces, strict=True)
         weight = None
         if any(each is not None for each in weights):
-            weight = xp.concatenate([xp.ones(len(each.tails)) if each.weight is None else each.weight for each in pieces])
+            weight = xp.concatenate(
+                [xp.ones(len(each.tails)) if each.weight is None else each.weight for each in pieces]
+            )
         return cls(xp.concatenate(tails), xp.concatenate(heads), weight)
 
     def merged(self, n: int, directed: bool, backend: BackendName) -> Edges:
@@ -98,4 +100,4 @@ class EdgeCount(NamedTuple):
 @formula
 def _hashes(tails: Ints, heads: Ints, limit: np.uint64) -> tuple[Words, Flags]:
     word = hash_ends(tails, heads)
-    return word, cast(Flags, word <= limit)
+    return word, word <= limit

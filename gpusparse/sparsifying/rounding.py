@@ -84,7 +84,9 @@ def round_weights(g: Graph, total: int = METIS_TOTAL, seed: int = 0) -> RoundedW
     if edges.integral and true_total <= total and edges.exact is None:
         return RoundedWeights(Graph(edges, labels_of(g), g.backend, terminals_of(g)), 1.0)
     if total < 2 * edges.m:
-        raise InputError(f"a total of {total:,} is too small for {edges.m:,} edges; give at least {2 * edges.m:,}")
+        raise InputError(
+            f"a total of {total:,} is too small for {edges.m:,} edges; give at least {2 * edges.m:,}"
+        )
     # Rounding adds less than 1 to each edge.
     exponent = math.floor(math.log2(total - edges.m) - math.log2(true_total))
     scale = 2.0 ** min(exponent, MAX_SCALE_EXPONENT)
@@ -94,8 +96,8 @@ def round_weights(g: Graph, total: int = METIS_TOTAL, seed: int = 0) -> RoundedW
         share = float(ops.total(added)) / (scale * true_total)
         warn(
             f"{int(raised):,} edges are too light for a scale of {scale:g}, and were raised to 1. That adds "
-            f"{share:.2g} of the total weight, but far more to a cut of such edges. A larger total= helps, if "
-            "the tool has 64-bit integers"
+            f"{share:.2g} of the total weight, but far more to a cut of such edges. A larger total= "
+            "helps, if the tool has 64-bit integers"
         )
     return RoundedWeights(Graph(edges.reweighted(whole), labels_of(g), g.backend, terminals_of(g)), scale)
 

@@ -1,9 +1,9 @@
 """The public `SparsifierStream`: merge and reduce.
 
 Batches wait until they are several times the budget. They are then added to the sample so far, and the budget
-mode shrinks the sum to twice the budget. An edge that has been kept weighs more, and so is likelier to be kept
-again; the errors of all those steps therefore add up to about that of the last. What raking could not give a
-vertex is remembered, so that each step aims at the stream's true degrees.
+mode shrinks the sum to twice the budget. An edge that has been kept weighs more, and so is likelier to be
+kept again; the errors of all those steps therefore add up to about that of the last. What raking could not
+give a vertex is remembered, so that each step aims at the stream's true degrees.
 """
 
 from __future__ import annotations
@@ -36,7 +36,7 @@ DIRECTED_PROMISE = (
 )
 
 # These were tuned on `bench streams`. The manual states the memory that follows from them.
-WAITING_FACTOR = 8  # Batches wait until they have this multiple of the budget.
+WAITING_FACTOR = 12  # Batches wait until they have this multiple of the budget.
 MIN_WAITING_EDGES = 2**18  # With fewer, the fixed cost of a step would take most of the time.
 
 BACKBONE_EDGES_PER_VERTEX = 4  # This is more than any backbone takes, so that no step is refused.
@@ -44,7 +44,7 @@ COUNTED_EDGES = 2**13  # The copies of this many edges are counted across batche
 
 
 class Contents(NamedTuple):
-    """All that a stream holds, but for its labels. It is replaced as a whole, so that no change is half made."""
+    """All that a stream holds, but for its labels. It is replaced whole, so no change is half made."""
 
     directed: bool
     backend: BackendName
@@ -69,7 +69,7 @@ class Contents(NamedTuple):
 class SparsifierStream:
     """Shrink the sum of graphs that arrive one after another, or that never fit in memory at once.
 
-    It holds at most ten times the budget in edges, and one batch, however long the stream. The result has
+    It holds about 14 times the budget in edges, and one batch, however long the stream. The result has
     nearly the error of `sparsify` on the sum.
 
     Parameters
@@ -136,7 +136,9 @@ class SparsifierStream:
             )
         total_weight = contents.total_weight + batch.total_weight
         if not total_weight < MAX_TOTAL_WEIGHT:
-            raise InputError("the stream's weights sum to more than 1e307, where float64 overflows; scale them down")
+            raise InputError(
+                "the stream's weights sum to more than 1e307, where float64 overflows; scale them down"
+            )
         known = self._vocabulary.n
         try:
             numbers = self._vocabulary.add(labels_of(batch))
@@ -189,7 +191,9 @@ class SparsifierStream:
             recipe = h.recipe
             if contents.steps:
                 promise = DIRECTED_PROMISE if contents.directed else PROMISE
-                recipe = dataclasses.replace(recipe, source_edges=max(edge_count.distinct, merged.m), promise=promise)
+                recipe = dataclasses.replace(
+                    recipe, source_edges=max(edge_count.distinct, merged.m), promise=promise
+                )
             ordered = _in_label_order(h)
             return Sparsifier(edges_of(ordered), ordered, recipe)
 
@@ -246,10 +250,14 @@ def _merged(contents: Contents, labels: Labels) -> tuple[Graph, EdgeCount]:
     ops = contents.ops
     arrays = EdgeArrays.joined(ops, contents.pieces)
     start = 0 if contents.sample is None else len(contents.sample.tails)
-    edge_count = EdgeCount.of(ops, EdgeArrays(arrays.tails[start:], arrays.heads[start:], None), COUNTED_EDGES)
+    edge_count = EdgeCount.of(
+        ops, EdgeArrays(arrays.tails[start:], arrays.heads[start:], None), COUNTED_EDGES
+    )
     if contents.edge_count is not None:
         edge_count = EdgeCount.merged([contents.edge_count, edge_count])
-    return Graph(arrays.merged(labels.n, contents.directed, contents.backend), labels, contents.backend), edge_count
+    return Graph(
+        arrays.merged(labels.n, contents.directed, contents.backend), labels, contents.backend
+    ), edge_count
 
 
 @on_own_device
@@ -258,6 +266,10 @@ def _shrunk(
 ) -> tuple[Sparsifier, Floats | None]:
     """Sample a graph whose degrees fall short of the true ones, and return by how much the sample's do."""
     edges = edges_of(g)
+    if (
+        shortfall is not None and not edges.on_device
+    ):  # An earlier step has compiled the kernels, if any are wanted.
+        edges = dataclasses.replace(edges, runs_on=backends.host_name(g.backend))
     degrees = Degrees.of(edges)
     if shortfall is not None:
         out, into = edges.ops.upload(np.pad(shortfall, ((0, 0), (0, g.n - shortfall.shape[1]))))
@@ -268,7 +280,9 @@ def _shrunk(
     h = Sparsifier(sample, g, recipe)
     if is_last or not match_degrees:
         return h, None
-    true, held = (np.array(list(map(backends.to_host, each))) for each in (degrees[:2], Degrees.totals(sample)))
+    true, held = (
+        np.array(list(map(backends.to_host, each))) for each in (degrees[:2], Degrees.totals(sample))
+    )
     return h, true - held
 
 

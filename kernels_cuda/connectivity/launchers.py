@@ -63,4 +63,4 @@ def propagate_labels(neighbours: Ints, sweeps: int, key: int) -> Ints:
     given = resident(neighbours), np.int64(n), np.int32(2 * sweeps * key), labels
     pairs = (n + 1) // 2
     launch_steps("connectivity/propagation.propagate_labels", 2 * sweeps, WALK_SAMPLES * pairs, pairs, *given)
-    return labels[0]
+    return cast(Ints, labels[0])

@@ -28,8 +28,8 @@ __device__ __forceinline__ u32 mixed(u32 number) {
 
 // Each pair of vertices has a thread. The labels alternate between two halves of their array, and at step 0
 // each vertex is its own label. Several steps need a grid of one block.
-extern "C" __global__ void __launch_bounds__(MAX_THREADS, 1)
-    propagate_labels(const int* neighbours, i64 n, int earlier_steps, int* labels, int first_step, int last_step) {
+extern "C" __global__ void __launch_bounds__(MAX_THREADS, 1) propagate_labels(
+    const int* neighbours, i64 n, int earlier_steps, int* labels, int first_step, int last_step) {
     for (int step = first_step; step < last_step; ++step) {
         const int* label = labels + step % 2 * n;
         int* next = labels + (step + 1) % 2 * n;

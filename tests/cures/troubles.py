@@ -47,6 +47,13 @@ def reading(content, name="input", **given):
     return call
 
 
+def streamed(*batches):
+    stream = gs.SparsifierStream(10)
+    for batch in batches:
+        stream.add(batch)
+    return stream.result()
+
+
 def framing(frame, **given):
     return lambda **options: gs.Graph.from_dataframe(frame, **given | options)
 
@@ -110,6 +117,7 @@ def table(**columns):
     return pd.DataFrame(columns)
 
 
+HALVES = gs.Graph.from_edges([0, 1], [1, 2], [0.5, 1.5], directed=False)
 PATH = gs.Graph.from_edges([0, 1], [1, 2], [2, 3], labels="abc")
 LINE = gs.Graph.from_edges([0, 1], [1, 2], [2, 3], directed=False)
 DENSE = gs.generators.random_digraph(30, 600, weights="integer")
@@ -199,6 +207,12 @@ FILES = [
     Trouble("names no format", partial(written, PATH, "g.xyz"), {"format": "csv"}, "a>b:2 b>c:3"),
     Trouble("METIS cannot hold", lambda **o: written(reading("a b\n")(**o), "g.metis"),
             {"directed": False}, "a-b:1"),
+    Trouble("other than positive integers", partial(written, HALVES, "g.metis"),
+            lambda _: written(gs.round_weights(HALVES, 10).graph, "g.metis"), "0-1:2 1-2:6"),
+    Trouble("too light for a scale", lambda total=4: gs.round_weights(HALVES, total).graph,
+            {"total": 10}, "0-1:2 1-2:6"),
+    Trouble("the stream is directed", lambda **o: streamed(reading("a b\n")(**o), HALVES),
+            {"directed": False}, "0-1:0.5 1-2:1.5 a-b:1"),
     Trouble("bit order", lambda **o: gs.read_cuts(io.StringIO('{"001": 7}'), PATH, **o).to_masks(),
             {"bit_order": "right"}, [[True, False, False]]),
     Trouble("'c' is in no block", lambda **o: gs.read_cuts(io.StringIO("a,x\nb,x\n"), PATH, **o).sizes(),

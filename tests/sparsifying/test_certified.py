@@ -9,14 +9,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial import KDTree
 
 import gpusparse as gs
-from gpusparse.connectivity.hierarchy import find_clusters
-from gpusparse.spectral.gaps import random_tests
 from gpusparse.certifying import certificate
 from gpusparse.certifying.sensitivities import Sensitivities
+from gpusparse.connectivity.agglomeration import find_clusters
 from gpusparse.core.graph import edges_of
 from gpusparse.generators import planted_clusters, random_digraph
 from gpusparse.sparsifying.certified.candidates import CandidateSampler
 from gpusparse.sparsifying.certified.reweighting import Reweighter
+from gpusparse.spectral.gaps import random_tests
 
 from ..certifying.test_certificate import KINDS, MASKS, family
 from ..optional import given, settings, st

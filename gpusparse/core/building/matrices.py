@@ -83,7 +83,9 @@ def _upper_triangle(
     """Return the edges of a matrix that is plainly symmetric and whose weights are in range, or else None."""
     if not len(values) or not backends.host(backend, len(values)).IS_COMPILED:
         return None
-    rows = compiled_steps().upper_triangle(indptr, indices, values, relative_slack(precision) / 2 if precision else 0.0)
+    rows = compiled_steps().upper_triangle(
+        indptr, indices, values, relative_slack(precision) / 2 if precision else 0.0
+    )
     if rows is None:
         return None
     edges = Edges(*rows, False, "numba")

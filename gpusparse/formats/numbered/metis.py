@@ -115,7 +115,9 @@ def write_metis(g: Listing) -> Iterator[bytes]:
         ("weights other than positive integers", (weight % 1 != 0) | (weight >= 2.0**63), ROUNDING_HINT),
     ):
         if edges.any():
-            raise InputError(f"METIS cannot hold {fault}, as on edge {g.edge_name(int(edges.argmax()))}; {cure}")
+            raise InputError(
+                f"METIS cannot hold {fault}, as on edge {g.edge_name(int(edges.argmax()))}; {cure}"
+            )
     tails = np.r_[src, dst]
     heads = np.r_[dst, src]
     weighted = bool((weight != 1).any())

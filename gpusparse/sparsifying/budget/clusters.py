@@ -1,15 +1,17 @@
 """Find the clusters whose cuts a sample by degree would leave to chance, and score the edges that leave them.
 
-A cluster is scored as a vertex is: an edge gets its share of the cut of each cluster that it leaves or enters.
+A cluster is scored as a vertex is: an edge gets its share of the cut of each cluster that it leaves or
+enters.
 """
 
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Bytes, Count, Floats, Ints, Longs
 from ...backend import Backend
-from ...connectivity.hierarchy import NO_CLUSTER, ClusterCuts, Hierarchy, find_clusters
+from ...connectivity.agglomeration import find_clusters
+from ...connectivity.hierarchy import NO_CLUSTER, ClusterCuts, Hierarchy
 from ...core.edges import Edges
 from ...core.formulas import formula, item_numbers
 from ...sampling.inclusion import EXCLUDED_GRADE, GRADE_SCORES, grade_of_score
@@ -38,7 +40,9 @@ class Clusters(NamedTuple):
     entering: Floats
 
     @classmethod
-    def scored(cls, ops: Backend, hierarchy: Hierarchy, cuts: ClusterCuts, edges_per_vertex: float) -> "Clusters":
+    def scored(
+        cls, ops: Backend, hierarchy: Hierarchy, cuts: ClusterCuts, edges_per_vertex: float
+    ) -> "Clusters":
         """Score the clusters for a sample in which an average vertex has this many edges."""
         sizes = hierarchy.totals(ops)
         emphasis = _emphasis(ops, item_numbers(len(sizes)), sizes, WANTED_CUT_SAMPLES / edges_per_vertex)
@@ -81,8 +85,10 @@ def _count_members(cluster: Ints) -> Count:
     return np.count_nonzero(cluster != NO_CLUSTER)
 
 
-def score_clusters(edges: Edges, grade: Bytes, hierarchy: Hierarchy, edges_per_vertex: float) -> Clusters | None:
-    """Raise the grades of the edges that leave clusters, in place. Return those clusters, if there are any."""
+def score_clusters(
+    edges: Edges, grade: Bytes, hierarchy: Hierarchy, edges_per_vertex: float
+) -> Clusters | None:
+    """Raise the grades of the edges that leave clusters, in place. Return the clusters, if any."""
     if not hierarchy.count:
         return None
     ops = edges.ops
@@ -109,5 +115,5 @@ def _with_level(
 
 @formula
 def _raised(grade: Bytes, weight: Floats | float, unit: Floats | float, *, scores: Floats) -> Bytes:
-    raised = grade_of_score(cast(Floats, scores.take(grade) + weight * unit))
+    raised = grade_of_score(scores.take(grade) + weight * unit)
     return np.where(grade == EXCLUDED_GRADE, grade, raised)

@@ -99,7 +99,9 @@ def rake_weights(sample: Edges, limits: StepLimits, targets: Targets) -> UnmetTo
     crossing = None if targets.clusters is None else _crossing_edges(sample, targets.clusters, limits)
     affordable_rounds = EDGE_PASS_BUDGET // (PASSES_PER_ROUND * sample.m + 1)
     full_passes = min(max(affordable_rounds, MIN_FULL_PASSES), MAX_FULL_PASSES)
-    weight[:], _ = primitives(ops).rake_weights(weight, step_size, least_weight, [*vertices, pairs], full_passes)
+    weight[:], _ = primitives(ops).rake_weights(
+        weight, step_size, least_weight, [*vertices, pairs], full_passes
+    )
     del pairs
 
     stalls = 0
@@ -182,7 +184,9 @@ def _margins(sample: Edges, targets: Targets) -> Margins:
     return Margins(pairs, _margins_at_ends(sample, tails, heads, out, into), active)
 
 
-def _margins_at_ends(sample: Edges, tail_keys: Ints, head_keys: Ints, out: Floats, into: Floats) -> list[Margin]:
+def _margins_at_ends(
+    sample: Edges, tail_keys: Ints, head_keys: Ints, out: Floats, into: Floats
+) -> list[Margin]:
     """Return a margin for the tails and one for the heads; or one for both, in an undirected graph."""
     plan = primitives(sample.ops).plan_margin
     if sample.directed:
@@ -199,5 +203,3 @@ def _ordered_pairs(tails: Ints, heads: Ints, groups: np.int32, *, group: Bytes) 
 def _unordered_pairs(tails: Ints, heads: Ints, groups: np.int32, *, group: Bytes) -> Ints:
     first, second = group.take(tails), group.take(heads)
     return np.minimum(first, second) * groups + np.maximum(first, second)
-
-

@@ -62,7 +62,12 @@ class Sample(NamedTuple):
 
 
 def sparsify_to_budget(
-    edges: Edges, budget: int, seed: int, match_degrees: bool, labels: Labels | None = None, degrees: Degrees | None = None
+    edges: Edges,
+    budget: int,
+    seed: int,
+    match_degrees: bool,
+    labels: Labels | None = None,
+    degrees: Degrees | None = None,
 ) -> tuple[Edges, Recipe]:
     """Return a sample of `budget` edges. Without `match_degrees` its cuts are unbiased.
 

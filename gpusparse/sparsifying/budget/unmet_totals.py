@@ -28,7 +28,9 @@ class Miss(NamedTuple):
         if not int(count):
             return None
         worst = int(abs(change).argmax())
-        worst_change, out, true_out = map(float, ops.download_all(change[worst], held[0][worst], wanted[0][worst]))
+        worst_change, out, true_out = map(
+            float, ops.download_all(change[worst], held[0][worst], wanted[0][worst])
+        )
         is_outward = true_out > 0 and (out - true_out) / true_out == worst_change
         direction = "" if len(held) == 1 else "out-" if is_outward else "in-"
         return cls(int(count), worst, direction, worst_change)
@@ -50,7 +52,9 @@ class UnmetTotals(NamedTuple):
     vertices: Miss | None = None
     clusters: Miss | None = None
 
-    def note(self, clusters: Clusters | None, name: Callable[[int], str], noun: str = "vertices") -> str | None:
+    def note(
+        self, clusters: Clusters | None, name: Callable[[int], str], noun: str = "vertices"
+    ) -> str | None:
         """Return what the recipe says of them. `name` tells what the user calls one of the `noun`."""
         sentences = []
         if miss := self.vertices:

@@ -73,7 +73,12 @@ class CandidateSampler:
         self.weight = weight = edges.weights()
         circulating = circulation(self.pattern, weight) if edges.directed else weight
         self.reference = Reference(
-            self.pattern, circulating, edges.directed, seed, MAX_DENSE_VERTICES, has_bottleneck(edges, hierarchy)
+            self.pattern,
+            circulating,
+            edges.directed,
+            seed,
+            MAX_DENSE_VERTICES,
+            has_bottleneck(edges, hierarchy),
         )
         sensitivities = Sensitivities(self.reference, weight, seed)
         sensitivity = sensitivities.of(self.pattern)
@@ -116,7 +121,9 @@ class CandidateSampler:
         """Return the least bound that is proven for an attempt; infinite if none up to `limit` is."""
         if attempt.extremes is None:
             return math.inf
-        return self._certificate(attempt.numbers, attempt.weight).least_bound(attempt.extremes, limit, least_margin)
+        return self._certificate(attempt.numbers, attempt.weight).least_bound(
+            attempt.extremes, limit, least_margin
+        )
 
     def estimate_thoroughly(self, attempt: Candidate, error: float) -> float:
         """Return a thorough estimate of an attempt whose proof has failed."""
@@ -169,7 +176,8 @@ class CandidateSampler:
 def _emphasis(leverages: Edges, hierarchy: Hierarchy) -> Floats:
     """Return for each cluster the factor on the probabilities of the edges that leave it.
 
-    A vertex's edges are drawn evenly, and its degree is matched. A cluster's are not, so it needs more of them.
+    A vertex's edges are drawn evenly, and its degree is matched. A cluster's are not, so it needs more of
+    them.
     """
     ops = leverages.ops
     size, out, into, total = ops.download_all(

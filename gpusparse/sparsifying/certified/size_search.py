@@ -19,12 +19,14 @@ MIN_BOUND_SHARE = 0.88
 
 # These were tuned on `bench certifying`.
 INVERSE_ENTRIES_PER_EDGE = 20  # This many entries of a dense inverse cost as much as one edge.
-# The next guess is corrected by a power of (estimate seen / estimate aimed at). That is 1, unless the last two
-# guesses differed by this factor; they then show the power, within the limits below.
+# The next guess is corrected by a power of (estimate seen / estimate aimed at). That is 1, unless the last
+# two guesses differed by this factor; they then show the power, within the limits below.
 MIN_SECANT_RATIO = 1.08
 MIN_CORRECTION_POWER = 0.4
 MAX_CORRECTION_POWER = 1.4
-WARM_START_GAIN = 1.02  # Later candidates start from the first one's corrections, and do better by this factor.
+WARM_START_GAIN = (
+    1.02  # Later candidates start from the first one's corrections, and do better by this factor.
+)
 FAILED_PROOF_PENALTY = 1.05  # A failed proof counts as at least the error, times this for each earlier one.
 MIN_GROWTH = 0.25  # From one candidate to the next, ρ changes by a factor between these two.
 MAX_GROWTH = 4.0
@@ -135,8 +137,11 @@ class Bracket:
         saving = 1 - failure.kept / kept
         found = f"the next smaller sample, with {saving:.1%} fewer sampled edges, was not certified"
         if failure.estimate <= error:
-            return f"{found} (its error was estimated at {failure.estimate:.3g}, but no bound up to {error:g} was proven)"
-        return found + (f" (its bound is at least {failure.estimate:.3g})" if failure.estimate < math.inf else "")
+            estimated = f"its error was estimated at {failure.estimate:.3g}"
+            return f"{found} ({estimated}, but no bound up to {error:g} could be proven)"
+        return found + (
+            f" (its bound is at least {failure.estimate:.3g})" if failure.estimate < math.inf else ""
+        )
 
 
 def search_size(problem: CandidateSampler, error: float) -> SearchResult:
@@ -171,7 +176,9 @@ def search_size(problem: CandidateSampler, error: float) -> SearchResult:
             bracket.reject(best)
         elif is_over and bracket.high_enough < math.inf:
             break
-        observed = Observation(rho, problem.sampler.error_at(rho), seen / WARM_START_GAIN if count == 1 else seen)
+        observed = Observation(
+            rho, problem.sampler.error_at(rho), seen / WARM_START_GAIN if count == 1 else seen
+        )
         growth = _growth(problem.sampler, observed, earlier, aim)
         earlier = observed
         if bracket.high_enough == math.inf and count > ATTEMPTS_BEFORE_ESCALATION:  # No size may be provable.

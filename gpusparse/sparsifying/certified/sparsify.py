@@ -33,7 +33,9 @@ NOTED_KEPT_SHARE = 0.9  # If more than this share of the edges is kept, the reci
 # The edges that one part leaves over are sampled as another, if they are at least this share of all.
 MIN_PART_SHARE = 0.1
 MAX_PARTS = 6
-USUAL_EDGES_PER_VERTEX = 10  # Clusters are sought as for a budget of this many, which is about the least kept.
+USUAL_EDGES_PER_VERTEX = (
+    10  # Clusters are sought as for a budget of this many, which is about the least kept.
+)
 
 
 def sparsify_certified(edges: Edges, error: float, seed: int) -> tuple[Edges, Recipe]:
@@ -68,7 +70,9 @@ def sparsify_certified(edges: Edges, error: float, seed: int) -> tuple[Edges, Re
     result = edges.reweighted(weight).select(weight > 0) if is_changed else edges
     worst = max(searches, key=lambda search: search.bound)
     promise = f"Every cut is certified to be within 1 ± {math.ceil(worst.bound * 1e4) / 1e4:g} of its value."
-    note = joined_notes(_why_little_was_removed(edges.m, left.m, result.m, error), _why_bound_is_low(worst, error))
+    note = joined_notes(
+        _why_little_was_removed(edges.m, left.m, result.m, error), _why_bound_is_low(worst, error)
+    )
     return result, Recipe("certified", seed, edges.m, result.m, promise, note=note, error_bound=worst.bound)
 
 
@@ -80,13 +84,15 @@ def _sampled_together(edges: Edges) -> tuple[Flags, Hierarchy]:
     return edges.within(component), hierarchy
 
 
-def _search(edges: Edges, hierarchy: Hierarchy, error: float, seed: int, tests: Iterator[RandomTest]) -> SearchResult:
+def _search(
+    edges: Edges, hierarchy: Hierarchy, error: float, seed: int, tests: Iterator[RandomTest]
+) -> SearchResult:
     """Search on the edges in a convenient unit, and without the vertices that have none."""
     unit = weight_unit(edges)
     is_used = edges.reweighted(None).degrees() > 0
     if int(count_true(edges.ops, is_used)) < edges.n:
         edges = edges.renumbered(edges.xp.ones(edges.m, bool), is_used)
-        hierarchy = hierarchy._replace(levels=[level[is_used] for level in hierarchy.levels])
+        hierarchy = Hierarchy([level[is_used] for level in hierarchy.levels], hierarchy.count)
     if unit != 1:
         edges = edges.reweighted(edges.weights() / unit)
     with np.errstate(all="ignore"):  # Whatever overflows is not certified.
@@ -97,13 +103,13 @@ def _search(edges: Edges, hierarchy: Hierarchy, error: float, seed: int, tests: 
 
 
 def _why_little_was_removed(edges: int, exempt: int, kept: int, error: float) -> str | None:
-    """Explain why little was removed, if that is so. Of all `edges`, the `exempt` ones could not have been."""
+    """Explain why little was removed, if that is so. The `exempt` ones of all `edges` had to stay."""
     if kept <= NOTED_KEPT_SHARE * edges:
         return None
     return (
         f"{'Little' if kept < edges else 'Nothing'} was removed: {exempt:,} edges are loops or join strong "
-        f"components or barely tied clusters, and are kept as they are; of the other {edges - exempt:,}, no fewer "
-        f"than {kept - exempt:,} could be certified for an error of {error:g}. For a "
+        f"components or barely tied clusters, and are kept as they are; of the other {edges - exempt:,}, "
+        f"no fewer than {kept - exempt:,} could be certified for an error of {error:g}. For a "
         "smaller graph allow more error, or give a budget (keep= or edges=, --keep or --edges)."
     )
 
