@@ -106,7 +106,7 @@ def _labels(sets: Sets, walk: Walk, round_number: int, confirm: bool) -> Ints:
     sweeps = min(max(graph.m // graph.n + 1, MIN_SWEEPS), MAX_SWEEPS)
     neighbours = primitives(ops).sample_neighbours(walk.rows, walk.share)
     if 0 < round_number < MAX_ROUNDS_WITH_WAITING:
-        conductance = _conductances(ops, sets.cut, sets.volume)
+        conductance = _cuts_over_volumes(ops, sets.cut, sets.volume)
         entries = neighbours.reshape(-1)
         entries[:] = _unless_waiting(ops, item_numbers(len(entries)), entries, conductance=conductance)
     label = primitives(ops).propagate_labels(neighbours, sweeps, 2 * round_number)
@@ -128,7 +128,7 @@ def _numbered(sets: Sets, label: Ints) -> tuple[Ints, int]:
 
 
 @formula
-def _conductances(cut: Floats, volume: Floats) -> Floats:
+def _cuts_over_volumes(cut: Floats, volume: Floats) -> Floats:
     return cut / np.where(volume > 0, volume, 1.0)
 
 

@@ -46,7 +46,7 @@ class Hierarchy:
 
     def members(self, cluster: int) -> Flags:
         """Mark the vertices of one cluster."""
-        return next(inside for inside in (level == cluster for level in self.levels) if bool(inside.any()))
+        return cast(Flags, next(level for level in self.levels if bool((level == cluster).any())) == cluster)
 
     def crossing(self, edges: Edges) -> tuple[Longs, Edges]:
         """Return the numbers of the edges that leave some cluster or are loops, and those edges."""

@@ -89,7 +89,7 @@ class Rounds:
             sample = sample if 2 * recipe.expected_edges <= graph.m else graph
         return piece if sample.m == graph.m else piece._replace(edges=sample, levels=piece.levels | {level})
 
-    def final(self, piece: Piece, labels: Labels) -> tuple[Edges, Recipe]:
+    def final(self, piece: Piece, labels: Labels | None = None) -> tuple[Edges, Recipe]:
         seed = piece_seed(self.seed, self.last, 0)
         if self.epsilon is not None:
             return self._proven(piece, seed, len(piece.levels), True)

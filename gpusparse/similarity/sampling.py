@@ -15,7 +15,7 @@ import numpy as np
 from ..arrays import Bytes, Flags, Floats, Ints, Longs
 from ..backend import RandomStream
 from ..connectivity.agglomeration import find_clusters
-from ..connectivity.hierarchy import ClusterCuts
+from ..connectivity.hierarchy import ClusterCuts, Hierarchy
 from ..core.edges import Edges
 from ..core.formulas import formula, item_numbers
 from ..errors import InputError
@@ -51,15 +51,15 @@ def sample_kernel_graph(kernel: Kernel, budget: int, seed: int) -> tuple[Edges, 
     """Return a sample of `budget` edges, or the whole graph if it has no more."""
     ops = kernel.ops
     found = explore(kernel, budget)
-    connecting = backbone(found.pilot)
+    surveyed = PilotWalk.on(found.pilot.edges)
+    all_pairs = kernel.n * (kernel.n - 1) // 2
+    clusters = _clusters(kernel, surveyed, 2 * budget / kernel.n) if 0 < budget < all_pairs else None
+    connecting = backbone(found.pilot, Hierarchy([], 0) if clusters is None else clusters.hierarchy)
     if budget < len(connecting):
         raise InputError(
             f"a budget of {budget:,} edges is too small to keep {kernel.n:,} points connected; "
             f"edges={len(connecting)} works"
         )
-    all_pairs = kernel.n * (kernel.n - 1) // 2
-    surveyed = PilotWalk.on(found.pilot.edges)
-    clusters = _clusters(kernel, surveyed, 2 * budget / kernel.n) if budget < all_pairs else None
     importance, grouping = learn_from_pilot(surveyed, found.degrees, all_pairs, budget)
     del surveyed
     order, scores = sorted_scores(ops, importance, grouping.groups, clusters)

@@ -19,10 +19,10 @@ from ..arrays import BackendName, Floats, Ints
 from ..backend import Backend
 from ..core.base import labels_of, on_own_device
 from ..core.building.from_arrays import MAX_TOTAL_WEIGHT
+from ..core.building.vocabulary import Vocabulary
 from ..core.graph import Graph, edges_of
 from ..core.labels import Labels
 from ..core.signs import non_negative_edges
-from ..core.vocabulary import Vocabulary
 from ..errors import InputError, warn
 from ..formats.labels import similar_labels_warning
 from .budget.scores import Degrees

@@ -26,7 +26,8 @@ def test_values_and_errors_are_those_of_the_matrix(backend, options, matrix_of, 
     assert_allclose(report.families["single vertex"][0], matrix.sum(axis=1), rtol=1e-4)
     assert report.max_error == pytest.approx(cut_errors(h, matrix, report.worst_cut[None])[0], abs=1e-4)
     assert report.max_error == max(errors.max() for _, errors in report.families.values()) > 0.01
-    assert list(report.families) == ["single vertex", "sweep", "random", "given"] and "worst" in repr(report)
+    assert list(report.families) == ["single vertex", "cluster", "sweep", "random", "given"]
+    assert "worst" in repr(report)
 
 
 def test_a_light_cut_that_is_wrong_is_found():
@@ -36,7 +37,9 @@ def test_a_light_cut_that_is_wrong_is_found():
     halved = gs.Graph.from_dense(np.where(inside[:, None] != inside, matrix / 2, matrix), directed=False)
     report = gs.audit_kernel(X, halved, gamma=1.0)
     assert exact.max_error < 1e-4 and report.max_error == pytest.approx(0.5, abs=1e-4)
-    assert report.worst_family == "sweep" and report.worst_values[0] < 1e-15
+    assert report.worst_values[0] < 1e-15
+    for family in ("sweep", "cluster"):
+        assert report.families[family][1].max() == pytest.approx(0.5, abs=1e-4)
 
 
 def test_points_and_cuts_are_matched_by_label(tmp_path):

@@ -14,6 +14,7 @@ from scipy.spatial.distance import cdist
 import gpusparse as gs
 from gpusparse import progress
 from gpusparse.similarity import gaussian, passes, sampling
+from gpusparse.sparsifying.budget.unmet_totals import UnmetTotals
 
 from ..optional import given, optional, settings, st
 from ..oracles import assert_same
@@ -107,7 +108,15 @@ def test_cuts_and_eigenvectors_of_the_digits(options, matrix_of):
 def test_before_matching_the_sample_is_unbiased(monkeypatch):
     X, _ = blobs([30, 4], [[0, 0], [5, 0]], [1, 0.3])
     matrix = rbf(X, 0.5)
-    monkeypatch.setattr(sampling, "raked_weights", lambda sample, _: sample.unbiased_weight)
+
+    def scaled_by(factor):
+        def rake(sample, _):
+            sample.weight[:] *= factor
+            return UnmetTotals()
+
+        return rake
+
+    monkeypatch.setattr(sampling, "rake_sample", scaled_by(1))
 
     def largest_deviation():
         """Of the sums of the heavy, the middling and the light edges, and of each degree."""
@@ -120,7 +129,7 @@ def test_before_matching_the_sample_is_unbiased(monkeypatch):
         return (abs(sums.mean(axis=0)) / sums.std(axis=0) * np.sqrt(len(sums))).max()
 
     assert largest_deviation() < 4
-    monkeypatch.setattr(sampling, "raked_weights", lambda sample, _: 0.9 * sample.unbiased_weight)
+    monkeypatch.setattr(sampling, "rake_sample", scaled_by(0.9))
     assert largest_deviation() > 6
 
 

@@ -15,6 +15,7 @@ from gpusparse.connectivity.agglomeration import find_clusters
 from gpusparse.core.graph import edges_of
 from gpusparse.generators import planted_clusters, random_digraph
 from gpusparse.sparsifying.certified.candidates import CandidateSampler
+from gpusparse.sparsifying.certified.leverage_sampling import ErrorModel
 from gpusparse.sparsifying.certified.reweighting import Reweighter
 from gpusparse.spectral.gaps import random_tests
 
@@ -150,7 +151,7 @@ def test_only_the_last_attempt_is_proven(monkeypatch):
             name,
             lambda *args, name=name, method=method: calls.update([name]) or method(*args),
         )
-    monkeypatch.setattr(CandidateSampler, "first_rho", lambda self, aim: 40.0)
+    monkeypatch.setattr("gpusparse.sparsifying.certified.candidates.MODEL_WITH_INVERSE", ErrorModel(3.0, 0.0))
     gs.sparsify(random_digraph(150, 15_000), error=0.5)
     assert calls["attempt"] > 1 and calls["prove"] == 1
 

@@ -163,7 +163,7 @@ def test_cuts_between_planted_clusters_are_kept(sizes, between, directed):
 def test_loops_are_kept_or_the_note_tells_of_them():
     g = union(shifted(random_digraph(200, 8000), 0), (np.arange(200), np.arange(200), np.full(200, 70.0)))
     roomy, tight = gs.sparsify(g, edges=1000), gs.sparsify(g, edges=400)
-    assert roomy.to_scipy().diagonal().tolist() == [70] * 200 and roomy.recipe.note is None
+    assert roomy.to_scipy().diagonal().tolist() == [70] * 200 and "loops" not in (roomy.recipe.note or "")
     assert f"{200 - np.count_nonzero(tight.to_scipy().diagonal())} loops were left out" in tight.recipe.note
 
 

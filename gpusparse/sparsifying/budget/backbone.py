@@ -13,6 +13,7 @@ from ...backend import Backend
 from ...backend.records import ARC_NUMBER_MASK
 from ...connectivity.components import Arcs, number_components, take_best_forest, weak_components
 from ...connectivity.giant_component import hub_groups, is_worth_searching
+from ...connectivity.hierarchy import Hierarchy
 from ...connectivity.primitives import host_steps as connectivity_host_steps
 from ...core.edges import Edges
 from ...core.formulas import formula
@@ -20,23 +21,29 @@ from ..primitives import primitives
 from .pilot import Pilot
 
 MIN_SHRINKAGE = 0.9  # Rounds of covering go on while each leaves less than this share of the arcs.
+CROSSING_GRADE_PENALTY = 32  # An edge that leaves a cluster ranks as if its score were a sixteenth.
 TAKEN_ARC_COST = 1e-9  # It is tiny but not 0, which SciPy's Dijkstra would read as no arc.
 
 FIBONACCI_HASH_FACTOR = 0x9E3779B1  # This is 2^32 over the golden ratio, whose multiples spread evenly.
 
 
-def backbone(pilot: Pilot) -> Ints:
+def backbone(pilot: Pilot, hierarchy: Hierarchy) -> Ints:
     """Return the numbers of the backbone's edges in the graph.
 
-    They are the best graded of the pilot's that will do.
+    They are the best graded of the pilot's that will do, and lie inside clusters where they can. A vertex
+    that kept only an edge out of its cluster would put all its weight on that cluster's cut.
 
     They keep each strong component, an out- and an in-arc of each vertex that has one, and each connected
     component.
     """
     edges = pilot.edges
     ops = pilot.edges.ops
-    arcs = Arcs.ranked(edges, _priorities(ops, pilot.numbers, pilot.grade))
+    in_cluster = edges.within(hierarchy.smallest(ops)) if hierarchy.count else True
+    arcs = Arcs.ranked(edges, _priorities(ops, pilot.numbers, pilot.grade, in_cluster))
     taken = ops.xp.zeros(edges.m, bool)
+    if edges.directed and not isinstance(in_cluster, bool):
+        in_cluster[pilot.one_way] = False
+        _cover(ops, arcs.where(ops, in_cluster), arcs, taken)
     if not edges.directed:
         take_best_forest(ops, arcs, taken)
     elif not len(pilot.one_way):
@@ -53,10 +60,11 @@ def backbone(pilot: Pilot) -> Ints:
 
 
 @formula
-def _priorities(number: Ints, grade: Bytes) -> Longs:
+def _priorities(number: Ints, grade: Bytes, in_cluster: Flags | bool) -> Longs:
     """Rank the edges by grade. Equal grades are ordered by a hash, so that ties make no stars."""
     shuffled = number.astype(np.uint32) * np.uint32(FIBONACCI_HASH_FACTOR) >> 8
-    return grade.astype(np.int64) << 24 | shuffled
+    lowered = np.maximum(grade.astype(np.int64) - np.where(in_cluster, 0, CROSSING_GRADE_PENALTY), 1)
+    return lowered << 24 | shuffled
 
 
 def connect_strongly(edges: Edges, arcs: Arcs, taken: Flags) -> None:

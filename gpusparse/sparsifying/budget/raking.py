@@ -99,9 +99,13 @@ def rake_weights(sample: Edges, limits: StepLimits, targets: Targets) -> UnmetTo
     crossing = None if targets.clusters is None else _crossing_edges(sample, targets.clusters, limits)
     affordable_rounds = EDGE_PASS_BUDGET // (PASSES_PER_ROUND * sample.m + 1)
     full_passes = min(max(affordable_rounds, MIN_FULL_PASSES), MAX_FULL_PASSES)
-    weight[:], _ = primitives(ops).rake_weights(
-        weight, step_size, least_weight, [*vertices, pairs], full_passes
-    )
+    turns = 1 if crossing is None else max(full_passes // PASSES_PER_ROUND, 1)
+    for _ in range(turns):
+        if crossing is not None:
+            crossing.rake(ops, weight, PASSES_PER_ROUND)
+        weight[:], _ = primitives(ops).rake_weights(
+            weight, step_size, least_weight, [*vertices, pairs], full_passes // turns
+        )
     del pairs
 
     stalls = 0

@@ -14,6 +14,7 @@ import numpy as np
 
 from ... import progress
 from ...arrays import Bytes, Flags, Floats, Ints, Singles
+from ...connectivity.hierarchy import Hierarchy
 from ...core.edges import Edges, MemoryReserve
 from ...core.formulas import formula
 from ...core.labels import Labels
@@ -84,11 +85,11 @@ def sparsify_to_budget(
     if compact is not None:
         edges, degrees = compact.edges, compact.degrees
     pilot = draw_pilot(edges, scores_by_degree(edges.ops, degrees), degrees.active, budget)
-    forced = _forced_edges(edges, pilot, degrees, budget, unbiased=not match_degrees)
     surveyed = PilotWalk.on(pilot.edges)
-    del pilot
-    edges_per_vertex = 2 * budget / max(degrees.active, 1)
+    edges_per_vertex = max(2 * budget, 1) / max(degrees.active, 1)
     hierarchy = hierarchy_for(edges, surveyed, degrees.active, edges_per_vertex)
+    forced = _forced_edges(edges, pilot, hierarchy, degrees, budget, unbiased=not match_degrees)
+    del pilot
     importance, grouping, pair_totals = analyse_pilot(edges, surveyed, degrees, budget)
     del surveyed
 
@@ -117,9 +118,11 @@ def reserve(edges: Edges, budget: int) -> MemoryReserve:
     return MemoryReserve(72 + 48 * budget / edges.m, 200)
 
 
-def _forced_edges(edges: Edges, pilot: Pilot, degrees: Degrees, budget: int, unbiased: bool) -> ForcedEdges:
+def _forced_edges(
+    edges: Edges, pilot: Pilot, hierarchy: Hierarchy, degrees: Degrees, budget: int, unbiased: bool
+) -> ForcedEdges:
     """Choose the edges that are not left to chance, or refuse a budget that cannot hold the backbone."""
-    connecting = backbone(pilot)
+    connecting = backbone(pilot, hierarchy)
     vital_loops = spare_loops = pilot.loops
     if len(pilot.loops):
         is_vital = _lacks_an_arc(edges.ops, edges.indices[pilot.loops], out=degrees.out, into=degrees.into)

@@ -5,9 +5,9 @@ from itertools import islice, repeat
 
 import numpy as np
 
-from ..arrays import Array, Ints
-from ..formats.labels import label_array
-from .labels import Labels
+from ...arrays import Array, Ints
+from ...formats.labels import label_array
+from ..labels import Labels
 
 
 class Vocabulary:
