@@ -38,6 +38,9 @@ BATCH_BYTES = 2**20  # This many bytes of packed cuts stay in the L2 cache.
 
 
 LIMB = 2.0**31  # An int64 can sum 2^31 limbs of this size.
+# A float with the biased exponent e is below 2^(e − 1022). So its root scale is 2^((31 + 1022 − e) // 2), and
+# adding the bias twice before halving gives that one's biased exponent.
+ROOT_EXPONENT_BASE = 31 + 1022 + 2 * 1023
 
 
 LOW_32_BITS = np.uint64(0xFFFFFFFF)
@@ -204,10 +207,7 @@ def root_scale(largest: Floats) -> Floats:
 
     The square itself might overflow.
     """
-    # A float with the biased exponent e is below 2^(e − 1022). So the root is 2^((31 + 1022 − e) // 2),
-    # and adding the bias twice before halving gives its own biased exponent.
-    exponent = largest.view(np.int64) >> 52
-    root_exponent = (31 + 1022 + 2 * 1023 - exponent) >> 1
+    root_exponent = (ROOT_EXPONENT_BASE - (largest.view(np.int64) >> 52)) >> 1
     return (root_exponent << 52).view(np.float64)
 
 

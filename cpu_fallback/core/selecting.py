@@ -1,12 +1,13 @@
 """Selecting edges."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..arrays import Flags, Floats, Integers, Ints, Longs
+from ..arrays import Element, Flags, Floats, Integers, Ints, Longs
 from ..compiling.jit import kernel, or_empty
 from ..compiling.memory import MAX_CACHED_VERTICES, fetch_ahead
 from ..records import Csr
-from ..threads import over_rows
+from ..threads import over_ranges, over_rows
 
 
 def constant(value: np.floating, count: int) -> Floats:
@@ -35,6 +36,20 @@ def expand_rows(indptr: Longs, count: int) -> Ints:
     rows = np.empty(count, np.int32)
     over_rows(_expand, indptr, rows, cost=1)
     return rows
+
+
+@kernel
+def _take(first: int, last: int, table: Integers, index: Integers, out: Integers) -> None:
+    for at in range(np.uint64(first), np.uint64(last)):
+        out[at] = table[np.uint64(index[at])]
+
+
+def gather_entries(table: NDArray[Element], index: Integers) -> NDArray[Element]:
+    """Return `table[index]`. Types of one size share a kernel."""
+    bits = np.ascontiguousarray(table).view(f"i{table.itemsize}")
+    out = np.empty(len(index), bits.dtype)
+    over_ranges(_take, len(index), 2 * len(index), bits, np.ascontiguousarray(index), out)
+    return out.view(table.dtype)
 
 
 @kernel

@@ -10,8 +10,8 @@ from ..compiling.jit import Int, inline, kernel, or_empty
 from ..compiling.memory import MAX_CACHED_VERTICES, entry_ahead, fetch_ahead
 from ..compiling.simd import prefetch
 from ..records import Csr
-from ..threads import head_lanes, over_rows
-from .reference import LIMB, join_limbs, root_scale
+from ..threads import head_lanes, over_ranges, over_rows
+from .reference import LIMB, ROOT_EXPONENT_BASE
 
 NO_GROUPS = np.empty(0, np.uint8)
 ONE = np.uint64(1)
@@ -122,6 +122,39 @@ def _add(
                 limbs[key, LOW] += low
 
 
+@kernel
+def _roots(first: int, last: int, largest: Longs, root: Longs) -> None:
+    """Do `root_scale` on the largest of each column, with floats as their bits."""
+    for key in range(np.uint64(first), np.uint64(last)):
+        bits = 0
+        for lane in range(len(largest)):
+            bits = max(bits, largest[lane, key])
+        root[key] = (ROOT_EXPONENT_BASE - (bits >> 52)) >> 1 << 52
+
+
+@kernel
+def _join(first: int, last: int, limbs: Longs, root: Floats, totals: Floats) -> None:
+    """Do `join_limbs` on the sums of all lanes."""
+    for key in range(np.uint64(first), np.uint64(last)):
+        high = low = 0
+        for lane in range(len(limbs)):
+            high += limbs[lane, key, HIGH]
+            low += limbs[lane, key, LOW]
+        totals[key] = (high + low / LIMB) / root[key] / root[key]
+
+
+def _root_scale(largest: Floats) -> Floats:
+    root = np.empty(largest.shape[1])
+    over_ranges(_roots, len(root), 2 * largest.size, largest.view(np.int64), root.view(np.int64))
+    return root
+
+
+def _joined(limbs: Longs, root: Floats) -> Floats:
+    totals = np.empty(len(root))
+    over_ranges(_join, len(root), 2 * limbs.size, limbs, root, totals)
+    return totals
+
+
 def totals_by_head(
     indptr: Longs, indices: Integers, weight: Floats | None, group: Bytes, width: int, loops: bool
 ) -> Floats:
@@ -138,12 +171,11 @@ def totals_by_head(
     lanes.run(
         lambda lane, start, stop: _measure(start, stop, indptr, indices, weight, *keying, largest[lane])
     )
-    root = root_scale(largest.max(axis=0))
+    root = _root_scale(largest)
     lanes.run(
         lambda lane, start, stop: _add(start, stop, indptr, indices, weight, *keying, root, limbs[lane])
     )
-    summed = limbs.sum(axis=0)
-    return join_limbs(summed[:, HIGH], summed[:, LOW], root)
+    return _joined(limbs, root)
 
 
 def sum_by_key(keys: Integers, values: Floats | None, count: int) -> Floats:
@@ -181,7 +213,7 @@ def _add_rows(
     weight: Floats,
     loops: bool,
     root: Floats,
-    limbs: Longs,
+    totals: Floats,
 ) -> None:
     for row in range(first, last):
         high = low = 0
@@ -190,8 +222,7 @@ def _add_rows(
                 high_term, low_term = _limbs(weight[edge], root[row])
                 high += high_term
                 low += low_term
-        limbs[HIGH, row] = high
-        limbs[LOW, row] = low
+        totals[row] = (high + low / LIMB) / root[row] / root[row]
 
 
 def vertex_totals(csr: Csr, loops: bool) -> tuple[Floats, Floats]:
@@ -199,8 +230,5 @@ def vertex_totals(csr: Csr, loops: bool) -> tuple[Floats, Floats]:
     out = np.empty(len(indptr) - 1)
     over_rows(_measure_rows, indptr, indices, or_empty(weight), loops, out, cost=0.5)
     if weight is not None:
-        root = root_scale(out)
-        limbs = np.empty((2, len(out)), np.int64)
-        over_rows(_add_rows, indptr, indices, weight, loops, root, limbs)
-        out = join_limbs(limbs[HIGH], limbs[LOW], root)
+        over_rows(_add_rows, indptr, indices, weight, loops, _root_scale(out[None]), out)
     return out, totals_by_head(indptr, indices, weight, NO_GROUPS, len(out), loops)

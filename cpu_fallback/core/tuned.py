@@ -28,7 +28,12 @@ from .reference import (
     total as total,
     upload as upload,
 )
-from .selecting import expand_rows as expand_rows, gather_rows as gather_rows, mark_within as mark_within
+from .selecting import (
+    expand_rows as expand_rows,
+    gather_entries,
+    gather_rows as gather_rows,
+    mark_within as mark_within,
+)
 from .shuffling import shuffle as shuffle
 from .sums import max_by_key as max_by_key, sum_by_key as sum_by_key, vertex_totals as vertex_totals
 from .union_find import component_roots as component_roots
@@ -71,14 +76,7 @@ def apply(formula: Formula, count: int, operands: Mapping[str, Operand]) -> obje
 
 
 def take(table: NDArray[Element], index: Ints | Longs) -> NDArray[Element]:
-    """Gather a chunk at a time. NumPy converts indices to int64 first, so chunks also save memory."""
-    if len(index) <= MIN_CHUNKS * CHUNK_ITEMS:
+    """Gather on all threads. NumPy would convert the indices to int64 first."""
+    if len(index) <= MIN_CHUNKS * CHUNK_ITEMS or table.ndim > 1:
         return table.take(index, axis=0)
-    out = np.empty((len(index), *table.shape[1:]), table.dtype)
-    table = np.ascontiguousarray(table)
-
-    def work(start: int) -> None:
-        out[start : start + CHUNK_ITEMS] = table.take(index[start : start + CHUNK_ITEMS], axis=0)
-
-    parallel_map(work, range(0, len(index), CHUNK_ITEMS))
-    return out
+    return gather_entries(table, index)

@@ -124,14 +124,15 @@ def _sweep(
 
 @kernel
 def _steps(first: int, last: int, sums: Floats, target: Floats, totals: Floats, step: Floats) -> None:
-    """Work out each key's step, and clear its sums."""
+    """Work out each key's step, and clear its sums. `totals` may be empty."""
     for key in range(np.uint64(first), np.uint64(last)):
         held = movable = 0.0
         for piece in range(len(sums)):
             held = held + sums[piece, key, HELD]
             movable = movable + sums[piece, key, MOVABLE]
             sums[piece, key, HELD] = sums[piece, key, MOVABLE] = 0.0
-        totals[key] = held
+        if totals.size:
+            totals[key] = held
         step[key] = (target[key] - held) / movable if movable > 0 and target[key] != FREE_TARGET else 0.0
 
 
@@ -162,5 +163,8 @@ def rake_weights(
         ]
         parallel_map(call, sweeps)
         target = margins[turn % len(margins)].target
-        over_ranges(_steps, len(target), 5 * len(target), sums, target, totals, step)
+        is_last = turn == passes * len(margins)
+        over_ranges(
+            _steps, len(target), 5 * len(target), sums, target, totals if is_last else totals[:0], step
+        )
     return weight, totals[: len(margins[0].target)]

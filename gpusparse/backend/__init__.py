@@ -4,8 +4,10 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from enum import IntEnum
+from functools import partial
+from operator import call
 from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
@@ -25,6 +27,7 @@ from . import modules as modules
 from .protocol import Backend as Backend
 
 Result = TypeVar("Result")
+Other = TypeVar("Other")
 Implementation = TypeVar("Implementation", covariant=True)
 
 NAMES: tuple[BackendName, ...] = ("cuda", "numba", "numpy")  # The default is the first that can run.
@@ -258,6 +261,16 @@ def move(array: NDArray[Element], backend: Backend) -> NDArray[Element]:
     if not on_device(array):
         return array
     return backend.upload(array) if backend.ON_DEVICE else to_host(array)
+
+
+def side_by_side(
+    ops: Backend, first: Callable[[], Result], second: Callable[[], Other]
+) -> tuple[Result, Other]:
+    """Do two independent jobs. On a compiled host, each uses the cores that the other leaves idle."""
+    if ops.ON_DEVICE or not ops.IS_COMPILED:  # The current device and stream belong to this thread.
+        return first(), second()
+    jobs: list[Callable[[], object]] = [partial(copy_context().run, job) for job in (first, second)]
+    return cast(tuple[Result, Other], tuple(parallel_map(call, jobs)))
 
 
 def device_of(*arrays: Array) -> AbstractContextManager[object]:

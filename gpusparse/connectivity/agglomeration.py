@@ -13,7 +13,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from ..arrays import Count, Flags, Floats, Ints, Longs
+from ..arrays import Count, Flags, Floats, Ints, Longs, Real
 from ..backend import Backend
 from ..backend.records import WALK_SAMPLES
 from ..core.edges import Edges
@@ -69,7 +69,7 @@ def find_clusters(
     sets = Sets(graph, degree, degree, size, degree, level)
     vertices = int(active)
     set_of = None  # It has each vertex's set.
-    hierarchy = Hierarchy([], 0)
+    hierarchy = Hierarchy([], 0, 1.0)
     for round_number in range(MAX_ROUNDS):
         if not sets.graph.m:
             break
@@ -81,13 +81,15 @@ def find_clusters(
 
         own_ops = sets.graph.ops
         is_cluster, parts_cut, level, *found = _new_clusters(own_ops, *sets[1:], max_cut, vertices)
-        new_count, depth = map(int, own_ops.download_all(*found))
+        new_count, depth, closure = (each.item() for each in own_ops.download_all(*found))
         if new_count:
             cluster = (own_ops.xp.cumsum(is_cluster, dtype=np.int32) + hierarchy.count) * is_cluster
             levels = _with_clusters(
                 ops, hierarchy.levels, depth, set_of, ops.upload(cluster), ops.upload(sets.level)
             )
-            hierarchy = Hierarchy(levels, hierarchy.count + new_count)
+            hierarchy = Hierarchy(
+                levels, hierarchy.count + new_count, min(hierarchy.least_conductance, 1 - closure)
+            )
         sets = sets._replace(parts_cut=parts_cut, level=level)
     return hierarchy
 
@@ -180,14 +182,15 @@ def _new_clusters(
     level: Longs,
     max_cut: float,
     vertices: float,
-) -> tuple[Flags, Floats, Longs, Count, Count]:
+) -> tuple[Flags, Floats, Longs, Count, Count, Real]:
     """Mark the sets that are clusters, and return the sets' next `parts_cut` and `level`.
 
-    Last come the number of those clusters, and that of the levels which they need.
+    Last come the number of those clusters, that of the levels which they need, and 1 less their least
+    conductance.
     """
-    cut_in_degrees = cut / np.where(volume > 0, volume, 1.0) * size
+    conductance = cut / np.where(volume > 0, volume, 1.0)
     largeness = np.maximum(size / vertices / LARGE_CLUSTER_SHARE, 1.0)
-    is_small = (2 * size <= vertices) & (cut_in_degrees * largeness <= max_cut)
+    is_small = (2 * size <= vertices) & (conductance * size * largeness <= max_cut)
     is_cluster = (cut > 0) & (cut <= MAX_CUT_SHARE * parts_cut) & is_small
     depth = np.where(is_cluster, level + 1, 0).max(initial=0)
     return (
@@ -196,6 +199,7 @@ def _new_clusters(
         np.where(is_cluster, level + 1, level),
         np.count_nonzero(is_cluster),
         cast(Count, depth),
+        np.where(is_cluster, 1 - conductance, 0.0).max(initial=0),
     )
 
 

@@ -31,6 +31,7 @@ class Hierarchy:
     # it.
     levels: list[Ints]
     count: int
+    least_conductance: float = 0.0  # No cluster had less, in the graph in which they were found.
 
     def smallest(self, ops: Backend) -> Ints:
         """Return each vertex's smallest cluster. An edge leaves some cluster if its ends differ in this."""

@@ -24,7 +24,7 @@ from ..sparsifying.budget.backbone import backbone
 from ..sparsifying.budget.clusters import MAX_CUT_SAMPLES, Clusters
 from ..sparsifying.budget.raking import Targets
 from ..sparsifying.budget.scores import PilotWalk, between_groups, learn_from_pilot
-from ..sparsifying.budget.sparsify import EXACT, ForcedEdges, Sample, rake_sample
+from ..sparsifying.budget.sparsify import EXACT, Sample, rake_sample
 from ..sparsifying.result import Recipe, joined_notes
 from .passes import Kernel
 from .pilot import Exploration, cluster_cuts, explore
@@ -194,9 +194,7 @@ def _thinned(drawn: Drawn, inclusion: InclusionProbabilities, place: Bytes, budg
     sample, kept = thinning.draw(edges, second_grade, place, seed)
     weight = inclusion.unbiased_weights(sample, ops.take(first_grade, kept))
     weight = thinning.unbiased_weights(sample.reweighted(weight), ops.take(second_grade, kept))
-    connecting = ops.xp.flatnonzero(ops.take(drawn.in_backbone, kept)).astype(np.int32)
-    forced = ForcedEdges(connecting, connecting[:0], connecting[:0], None)
-    return Sample(sample, weight, ops.take(drawn.grade, kept), inclusion, forced)
+    return Sample(sample, weight, ops.take(drawn.grade, kept), inclusion, exact=kept[:0], loops=kept[:0])
 
 
 @formula

@@ -21,6 +21,9 @@ SHORT_SHARE_BITS = 14  # The shares of a vertex's neighbours sum to 2 to this po
 
 # These were tuned on `bench accuracy`.
 WALK_STEPS = 5  # Fewer leave clusters blurred, and more wipe out all but the coarsest.
+# With fewer edges a vertex than this, most of a sample is its backbone, and fewer steps serve as well.
+FEW_EDGES_PER_VERTEX = 4
+FEWER_WALK_STEPS = 3
 MERGE_HEIGHT_GAP = 3  # This ratio between the heights of two merges marks the end of real clusters.
 
 MEAN_COORDINATE_SIZE = 600.0  # Points are scaled to this before a step of the walk shrinks them.
@@ -28,11 +31,11 @@ SPREAD_SAMPLE = 1024  # That size is measured at this many ends of edges.
 LANDMARK_CANDIDATES = 2**13
 
 
-def embed(ops: Backend, walk: Walk) -> Shorts:
+def embed(ops: Backend, walk: Walk, edges_per_vertex: float) -> Shorts:
     """Return random points, smoothed by a lazy walk until only the slow directions of the graph remain.
 
     The squared distance between two vertices then stands for the part of their effective resistance that
-    degrees do not explain.
+    degrees do not explain. `edges_per_vertex` is the mean degree of the sample to be drawn.
     """
     n = len(walk.degree)
     share = _short_shares(ops, walk.share)
@@ -40,7 +43,7 @@ def embed(ops: Backend, walk: Walk) -> Shorts:
     points = words.view(np.int16).reshape(n, EMBEDDING_DIMENSIONS)
     del words
     points >>= 4  # This brings them into the range of `smooth_points`.
-    for _ in range(WALK_STEPS):
+    for _ in range(WALK_STEPS if edges_per_vertex >= FEW_EDGES_PER_VERTEX else FEWER_WALK_STEPS):
         points = primitives(ops).smooth_points(
             walk.rows, share, points, max(1, len(share) // SPREAD_SAMPLE), MEAN_COORDINATE_SIZE
         )

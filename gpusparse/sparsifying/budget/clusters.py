@@ -15,6 +15,7 @@ from ...connectivity.hierarchy import NO_CLUSTER, ClusterCuts, Hierarchy
 from ...core.edges import Edges
 from ...core.formulas import formula, item_numbers
 from ...sampling.inclusion import EXCLUDED_GRADE, GRADE_SCORES, grade_of_score
+from .clustering import FEW_EDGES_PER_VERTEX
 from .pilot import draw_pilot
 from .scores import Degrees, PilotWalk, scores_by_degree, unit_scores
 
@@ -26,6 +27,9 @@ WANTED_CUT_SAMPLES = 24
 MIN_MEMBERS_PER_EMPHASIS = 4  # It has at least this many members for each further vertex that it counts as.
 # If a pilot's clusters hold this share of the vertices, it pays to find them again, from all the edges.
 CLUSTERED_SHARE = 1 / 8
+# A pilot that is nearly a forest shows a few clusters by chance, but none of a conductance below this. With
+# so small a budget, such sets fare no worse than single vertices.
+MIN_CHANCE_CONDUCTANCE = 1 / 256
 
 MAX_EDGES_WITHOUT_PILOT = 2**20  # Up to this size, a pilot that has no other use saves little.
 MAX_SEARCHED_EDGES = 2**26  # That is done only up to this size, since it takes 50 bytes an edge.
@@ -57,17 +61,17 @@ def _emphasis(cluster: Longs, size: Floats, wanted: float) -> Floats:
 
 
 def hierarchy_for(edges: Edges, pilot: PilotWalk, active: int, edges_per_vertex: float) -> Hierarchy:
-    """Return the clusters that need help, if each of the `active` vertices is to keep this many edges."""
-    if not pilot.edges.m:
-        return Hierarchy([], 0)
+    """Return the clusters that need help, if the `active` vertices are to have this mean degree."""
     ops = edges.ops
     max_cut = MAX_CUT_SAMPLES / edges_per_vertex
     hierarchy = find_clusters(pilot.edges, max_cut, pilot.walk, confirm=False)
-    if not hierarchy.count or edges.m > MAX_SEARCHED_EDGES:
+    if not hierarchy.count:
         return hierarchy
-    if int(_count_members(ops, hierarchy.smallest(ops))) < CLUSTERED_SHARE * active:
-        return hierarchy
-    return find_clusters(edges, max_cut)
+    if int(_count_members(ops, hierarchy.smallest(ops))) >= CLUSTERED_SHARE * active:
+        return find_clusters(edges, max_cut) if edges.m <= MAX_SEARCHED_EDGES else hierarchy
+    if edges_per_vertex < FEW_EDGES_PER_VERTEX and hierarchy.least_conductance >= MIN_CHANCE_CONDUCTANCE:
+        return Hierarchy([], 0)
+    return hierarchy
 
 
 def hierarchy_by_pilot(edges: Edges, edges_per_vertex: float) -> Hierarchy:

@@ -127,7 +127,9 @@ def rake_weights(sample: Edges, limits: StepLimits, targets: Targets) -> UnmetTo
     if crossing is not None:
         crossing.rake(ops, weight, LAST_CLUSTER_PASSES)
 
-    miss = Miss.among(ops, _totals(ops, weight, vertices), [margin.target for margin in vertices])
+    known = [held] if crossing is None else []  # The last round has measured the first margin.
+    totals = known + _totals(ops, weight, vertices[len(known) :])
+    miss = Miss.among(ops, totals, [margin.target for margin in vertices])
     if miss is not None and vertex_of_key is not None:
         miss = miss._replace(worst=int(vertex_of_key[miss.worst]))
     return UnmetTotals(miss, None if crossing is None else crossing.miss(ops, weight))

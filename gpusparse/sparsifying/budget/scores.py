@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Count, Floats, Ints, Longs, Real, Shorts
+from ...arrays import Bytes, Count, Floats, Ints, Longs, Real, Shorts
 from ...backend import Backend, to_host
 from ...backend.records import EdgeScores
 from ...connectivity.walks import Walk
@@ -118,18 +118,19 @@ class PilotWalk(NamedTuple):
 class PilotFindings(NamedTuple):
     """What a pilot has shown."""
 
-    importance: EdgeScores
+    grade: Bytes  # Each edge of the graph has one.
     grouping: Grouping
     pair_totals: Floats  # It has the weight from each group to each, and is upper triangular if undirected.
 
 
 def analyse_pilot(edges: Edges, pilot: PilotWalk, degrees: Degrees, budget: int) -> PilotFindings:
-    """Return the final scores for a sample of `budget` edges, and the groups of vertices they use."""
+    """Return the grades for a sample of `budget` edges, and the groups of vertices they use."""
     importance, grouping = learn_from_pilot(pilot, degrees, edges.m, budget)
     total_score = degrees.active * (1 + edges.directed) / 2 * (1 + DISTANCE_SHARE)  # This is an estimate.
     pairs = primitives(edges.ops).pair_totals(edges.csr, grouping.group, grouping.groups)
     least, pair_totals = between_groups(edges.ops, pairs, edges.directed, rho=budget / total_score)
-    return PilotFindings(importance._replace(least=least), grouping, pair_totals)
+    grade = sampling_primitives(edges.ops).grade_edges(edges.csr, importance._replace(least=least))
+    return PilotFindings(grade, grouping, pair_totals)
 
 
 def learn_from_pilot(
@@ -137,7 +138,7 @@ def learn_from_pilot(
 ) -> tuple[EdgeScores, Grouping]:
     """Return the groups, and the scores as far as they need no look at the graph: they lack their `least`."""
     ops = pilot.edges.ops
-    seen = _vertex_features(pilot, graph_edges)
+    seen = _vertex_features(pilot, graph_edges, budget)
     landmarks = min(max((LANDMARK_WORK + graph_edges // 2) // pilot.edges.n, MIN_LANDMARKS), MAX_LANDMARKS)
     most_groups = min(max(math.isqrt(budget // BUDGET_PER_PAIR), 1), MAX_GROUPS, landmarks // 2)
     grouping = group_vertices(ops, seen.points, seen.active, landmarks, most_groups)
@@ -155,7 +156,7 @@ class VertexFeatures(NamedTuple):
     in_boost: Floats | float
 
 
-def _vertex_features(surveyed: PilotWalk, graph_edges: int) -> VertexFeatures:
+def _vertex_features(surveyed: PilotWalk, graph_edges: int, budget: int) -> VertexFeatures:
     """Return the features, from the pilot of a graph that has this many edges."""
     pilot, out, into, walk = surveyed
     active = pilot.xp.flatnonzero(walk.degree).astype(np.int32)
@@ -168,7 +169,7 @@ def _vertex_features(surveyed: PilotWalk, graph_edges: int) -> VertexFeatures:
             active
         ):
             boosts = _score_boosts(pilot, out, into, LONG_FLOW_STEPS, MAX_LONG_SCORE_BOOST)
-    return VertexFeatures(embed(pilot.ops, walk), active, *boosts)
+    return VertexFeatures(embed(pilot.ops, walk, 2 * budget / max(len(active), 1)), active, *boosts)
 
 
 @formula

@@ -8,26 +8,28 @@ into each cluster. Last, the weights are rescaled until vertices and pairs of cl
 Every step is data-parallel. `del` frees an array as soon as it can go: peak memory is part of the design.
 """
 
+from functools import partial
+from importlib import import_module
 from typing import NamedTuple, cast
 
 import numpy as np
 
 from ... import progress
 from ...arrays import Bytes, Flags, Floats, Ints, Singles
+from ...backend import side_by_side
 from ...connectivity.hierarchy import Hierarchy
 from ...core.edges import Edges, MemoryReserve
 from ...core.formulas import formula
 from ...core.labels import Labels
 from ...errors import InputError
 from ...sampling.inclusion import FORCED_GRADE, InclusionProbabilities
-from ...sampling.primitives import primitives as sampling_primitives
 from ..result import Recipe, joined_notes
 from .backbone import backbone
 from .clusters import hierarchy_for, score_clusters
 from .isolated_vertices import compacted
 from .pilot import Pilot, draw_pilot
 from .raking import StepLimits, Targets, rake_weights
-from .scores import Degrees, PilotWalk, analyse_pilot, scores_by_degree
+from .scores import Degrees, PilotFindings, PilotWalk, analyse_pilot, scores_by_degree
 from .unmet_totals import UnmetTotals
 
 PROMISE = "The components are kept. No error is promised: audit measures it."
@@ -59,7 +61,8 @@ class Sample(NamedTuple):
     weight: Floats  # These are unbiased, until raking moves them.
     grade: Bytes  # Even the backbone's edges have the grades of their scores here.
     inclusion: InclusionProbabilities
-    forced: ForcedEdges  # They are numbered by their places in the sample.
+    exact: Ints  # These two have the places in the sample of the `ForcedEdges` that raking leaves alone.
+    loops: Ints
 
 
 def sparsify_to_budget(
@@ -84,21 +87,16 @@ def sparsify_to_budget(
     compact = compacted(edges, degrees)
     if compact is not None:
         edges, degrees = compact.edges, compact.degrees
-    pilot = draw_pilot(edges, scores_by_degree(edges.ops, degrees), degrees.active, budget)
-    surveyed = PilotWalk.on(pilot.edges)
     edges_per_vertex = max(2 * budget, 1) / max(degrees.active, 1)
-    hierarchy = hierarchy_for(edges, surveyed, degrees.active, edges_per_vertex)
-    forced = _forced_edges(edges, pilot, hierarchy, degrees, budget, unbiased=not match_degrees)
-    del pilot
-    importance, grouping, pair_totals = analyse_pilot(edges, surveyed, degrees, budget)
-    del surveyed
+    (hierarchy, forced), (grade, grouping, pair_totals) = _survey(
+        edges, degrees, budget, edges_per_vertex, match_degrees
+    )
 
     progress.report("Sampling edges")
-    grade = sampling_primitives(edges.ops).grade_edges(edges.csr, importance)
-    del importance
     clusters = score_clusters(edges, grade, hierarchy, edges_per_vertex)
     sample = _draw(edges, grade, forced, grouping.place, budget, seed)
     targets = Targets(degrees, grouping.group, pair_totals, clusters)
+    loop_note = forced.note
     del grade, forced, grouping
 
     unmet = rake_sample(sample, targets) if match_degrees else UnmetTotals()
@@ -108,7 +106,7 @@ def sparsify_to_budget(
         position = vertex if compact is None else int(compact.names[vertex])
         return repr(position if labels is None else labels.name(position))
 
-    note = joined_notes(sample.forced.note, unmet.note(clusters, name))
+    note = joined_notes(loop_note, unmet.note(clusters, name))
     recipe = Recipe("budget", seed, edges.m, budget, PROMISE, rho=sample.inclusion.rho, note=note)
     return kept if compact is None else compact.restored(kept), recipe
 
@@ -116,6 +114,23 @@ def sparsify_to_budget(
 def reserve(edges: Edges, budget: int) -> MemoryReserve:
     """Return the memory for the worst case: an acyclic graph, which is its own pilot."""
     return MemoryReserve(72 + 48 * budget / edges.m, 200)
+
+
+def _survey(
+    edges: Edges, degrees: Degrees, budget: int, edges_per_vertex: float, match_degrees: bool
+) -> tuple[tuple[Hierarchy, ForcedEdges], PilotFindings]:
+    """Draw a pilot, and return its clusters and backbone, and the grades and groups."""
+    pilot = draw_pilot(edges, scores_by_degree(edges.ops, degrees), degrees.active, budget)
+    surveyed = PilotWalk.on(pilot.edges)
+
+    def structure() -> tuple[Hierarchy, ForcedEdges]:
+        hierarchy = hierarchy_for(edges, surveyed, degrees.active, edges_per_vertex)
+        return hierarchy, _forced_edges(edges, pilot, hierarchy, degrees, budget, unbiased=not match_degrees)
+
+    import_module(
+        "scipy.cluster.hierarchy"
+    )  # Two threads must not start on SciPy's circular imports at once.
+    return side_by_side(edges.ops, structure, partial(analyse_pilot, edges, surveyed, degrees, budget))
 
 
 def _forced_edges(
@@ -163,18 +178,17 @@ def _draw(edges: Edges, grade: Bytes, forced: ForcedEdges, place: Bytes, budget:
     """
     ops = edges.ops
     backbone_grade = ops.take(grade, forced.backbone)
-    kinds = forced.backbone, forced.exact, forced.loops
-    for numbers in kinds:
+    for numbers in (forced.backbone, forced.exact, forced.loops):
         _write_grades(ops, numbers, FORCED_GRADE, grade=grade)
     inclusion = InclusionProbabilities.for_edges(edges, grade, budget)
     drawn, kept = inclusion.draw(edges, grade, place, seed)
 
-    connecting, exact, loops = (ops.xp.searchsorted(kept, numbers).astype(np.int32) for numbers in kinds)
-    grade = ops.take(grade, kept)
-    del kept
-    weight = inclusion.unbiased_weights(drawn, grade)
-    _write_grades(ops, connecting, backbone_grade, grade=grade)
-    return Sample(drawn, weight, grade, inclusion, ForcedEdges(connecting, exact, loops, forced.note))
+    weight = inclusion.unbiased_weights(drawn, ops.take(grade, kept))
+    _write_grades(ops, forced.backbone, backbone_grade, grade=grade)
+    exact, loops = (
+        ops.xp.searchsorted(kept, numbers).astype(np.int32) for numbers in (forced.exact, forced.loops)
+    )
+    return Sample(drawn, weight, ops.take(grade, kept), inclusion, exact, loops)
 
 
 @formula
@@ -188,15 +202,14 @@ def rake_sample(sample: Sample, targets: Targets) -> UnmetTotals:
     Loops and exact arcs stay as they are.
     """
     edges = sample.edges.reweighted(sample.weight)
-    forced = sample.forced
-    if len(forced.loops) == edges.m:
+    if len(sample.loops) == edges.m:
         return UnmetTotals()
     probabilities = sample.inclusion.probabilities(edges.ops)
     step_size, step_ceiling = _step_sizes(edges.ops, sample.grade, probabilities=probabilities)
     least_weight = MIN_WEIGHT_SHARE * sample.edges.weights()
-    if len(forced.exact):
-        step_size[forced.exact] = step_ceiling[forced.exact] = 0.0
-    if not len(forced.loops):
+    if len(sample.exact):
+        step_size[sample.exact] = step_ceiling[sample.exact] = 0.0
+    if not len(sample.loops):
         return rake_weights(edges, StepLimits(step_size, step_ceiling, least_weight), targets)
     is_proper = edges.within()
     limits = StepLimits(step_size[is_proper], step_ceiling[is_proper], least_weight[is_proper])
