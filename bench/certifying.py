@@ -13,6 +13,7 @@ from .harness import in_fresh_process, ms, race, resident, row, table, verdict, 
 
 ERROR = 0.25
 SHARES = {"Chicago trips": 8, "digits kernel": 2.5, "email-Eu-core": 55}  # Percent, at most.
+MOST_SECONDS = {"larva connectome": 5}
 AUDITS = (
     ("Chicago trips", 0.1, 2.2, None),
     ("email-Eu-core", 0.6, 4, None),
@@ -21,14 +22,15 @@ AUDITS = (
 
 
 def sizes(graphs: dict[str, gs.Graph]) -> None:
-    table(f"Certified for error={ERROR}", "graph", "edges", "kept", "certified", "worst found", "ms")
+    table(f"Certified for error={ERROR}", "graph", "edges", "kept", "certified", "worst found", "seconds")
     for name, g in graphs.items():
         times, found = race({"ours": lambda g=g: gs.sparsify(g, error=ERROR)}, 2)
         h = found["ours"]
         worst = gs.audit(g, h, effort=4).max_error
         verify(worst <= h.recipe.error_bound <= ERROR, f"the certificate of {name}")
         share = verdict(f"share kept, {name}", 100 * h.m / g.m, SHARES.get(name), True, "%")
-        row(name, f"{g.m:,}", share, f"{h.recipe.error_bound:.3f}", f"{worst:.3f}", ms(times["ours"]))
+        seconds = verdict(f"certifying {name}", times["ours"], MOST_SECONDS.get(name), True, "")
+        row(name, f"{g.m:,}", share, f"{h.recipe.error_bound:.3f}", f"{worst:.3f}", seconds)
 
 
 def audits(graphs: dict[str, gs.Graph]) -> None:

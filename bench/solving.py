@@ -130,6 +130,7 @@ def run() -> None:
         ("words", words, 0.25, 30, 500),
         ("bigrams", bigrams, 0.25),
         ("images", images, 0.25),
+        ("20,000 images", graphs.image_neighbours(20_000), 0.25, None, 500),
     ):
         if g is not None:
             certify(name, g, error, *targets)

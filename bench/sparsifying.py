@@ -29,6 +29,6 @@ def run() -> None:
         "dense, n 4,000, m 2M",
         gs.generators.planted_clusters(4000, 2_000_000, 4, 0.2, directed=False),
         0.1,
-        4,
+        5,
     )
     compare("R-MAT, n 2^19, m 5M", gs.generators.rmat(19, 5_250_000, directed=False), 0.1, 3)

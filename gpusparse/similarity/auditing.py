@@ -26,7 +26,7 @@ from .choosing import KernelGraph, device_of_points, run_passes
 from .passes import Kernel
 from .pilot import cluster_cuts
 
-# With these, the pass takes at most about twice as long as the sparsifier did.
+# With these, the pass that weighs the sets takes at most about twice as long as the sparsifier did.
 SWEPT_EIGENVECTORS = 8
 # One side of a sweep's cuts has these shares of the points.
 SWEPT_SHARES = (0.002, 0.01, 0.05, 0.2, 0.5, 0.8, 0.95, 0.99, 0.998)

@@ -26,8 +26,8 @@ def sparsify_kernel(
     """Make a sparse graph with nearly the cuts of a similarity kernel, whose matrix is never held.
 
     The kernel graph joins each two points i ≠ j with the weight k(X[i], X[j]). The result keeps each point's
-    degree, the components, and the weight between groups of points. Time grows with the pairs of points, and
-    memory only with the points and the edges kept.
+    degree, the components, the cuts of clusters, and the weight between groups of points. Time grows with the
+    pairs of points, and memory only with the points and the edges kept.
 
     Parameters
     ----------

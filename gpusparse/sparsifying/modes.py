@@ -49,7 +49,8 @@ def sparsify(
     keep : float, optional
         The budget as a share of the edges.
     match_degrees : bool
-        In the budget mode, vertices keep their in- and out-weights. False makes every cut unbiased instead.
+        In the budget mode, vertices and clusters get their in- and out-weights back, and `recipe.note` tells
+        of any that could not. False makes every cut unbiased instead.
     error : float, optional
         The certified mode. The result is as small as can be found with a certificate that every cut is within
         1 ± `error`. `recipe.error_bound` holds the figure that was certified. That is within 12% of `error`,

@@ -282,3 +282,26 @@ def test_matching_in_one_loop_gives_the_same_weights(directed, monkeypatch):
     monkeypatch.setattr("cpu_fallback.sparsifying.raking.MAX_CACHED_VERTICES", 0)
     monkeypatch.delattr("cpu_fallback.sparsifying.raking._sweep")
     assert_allclose(gs.sparsify(g, keep=0.3).edges(), expected, rtol=1e-9)
+
+
+@pytest.mark.quick
+def test_neighbours_are_sampled_in_proportion_to_their_shares(backend, case):
+    share = case.random.integers(2**20, size=case.m, dtype=np.int32) * (case.random.random(case.m) < 0.7)
+    rows = case.csr._replace(weight=None)
+    for row, found in enumerate(same_bits(backend, "sample_neighbours", rows, share)):
+        own = case.tails == row
+        wanted = np.bincount(case.heads[own], share[own], case.n) if share[own].any() else np.eye(case.n)[row]
+        assert abs(np.bincount(found, minlength=case.n) - 16 * wanted / wanted.sum()).max() < 1.001
+
+
+@pytest.mark.parametrize("n", [1, 200, 201])
+def test_labels_spread_within_groups_alone(any_launch, n):
+    random = np.random.default_rng(0)
+    group = np.arange(n) // 20
+    neighbours = np.minimum(20 * group[:, None] + random.integers(20, size=(n, 16)), n - 1).astype(np.int32)
+    neighbours[:, 5] = (
+        random.integers(n, size=n) if n == 200 else neighbours[:, 5]
+    )  # A minority points anywhere.
+    label = same_bits(any_launch, "propagate_labels", neighbours, 8, 3)
+    assert_array_equal(group[label], group)
+    assert len(set(label.tolist())) == group[-1] + 1

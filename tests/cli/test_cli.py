@@ -218,3 +218,36 @@ def test_info_shows_the_reading_and_rows_can_be_dropped():
 def test_control_characters_never_reach_the_terminal(line):
     result = invoke(line, input="from,to,w\x07\na,\x1b[2Jb\x9b,5\n\x1b[2Jb\x9b,c,1\nc,a,3\n", color=True)
     assert result.output and not set(result.output) & set("\x1b\x07\x9b")
+
+
+def test_sparsify_takes_several_files_as_a_stream(tmp_path):
+    g = gs.generators.random_digraph(100, 3000, weights="uniform")
+    table = g.to_dataframe()
+    for number in range(3):
+        table[number::3].to_csv(f"{number}.csv", index=False)
+    found = run("sparsify 0.csv 1.csv 2.csv --edges 600 -o sum.csv")
+    assert (found["m"], found["source_edges"]) == (600, 3000)
+    assert gs.read("sum.csv").total_weight == pytest.approx(g.total_weight, rel=1e-3)
+    assert run("sparsify 0.csv 1.csv 0.csv --keep 0.3 -o sum.csv")["m"] == 600
+
+    before = (tmp_path / "2.csv").read_bytes()
+    for line, message in (
+        ("0.csv 1.csv 2.csv --edges 600", "name the output with -o"),
+        ("0.csv signed.txt --edges 600 -o no.csv", "signed.txt: a stream needs non-negative weights"),
+        ("0.csv 1.csv --error 0.5 -o no.csv", "cannot take several files"),
+        ("0.csv 1.csv --epsilon 0.5 -o no.csv", "take --edges or --keep"),
+        ("0.csv - --keep 0.5 -o no.csv", "reads each of several inputs twice"),
+    ):
+        result = invoke(f"sparsify {line}")
+        assert result.exit_code == 2 and message in result.stderr
+    assert (tmp_path / "2.csv").read_bytes() == before and not (tmp_path / "no.csv").exists()
+
+
+@pytest.mark.parametrize("line", ["sparsify g.gsp h.metis --keep 0.3", "convert g.gsp h.metis"])
+def test_weights_are_rounded_for_metis_and_the_scale_is_told(line):
+    g = gs.generators.random_digraph(100, 2000, weights="uniform", directed=False)
+    g.save("g.gsp")
+    assert "--round-weights" in invoke(line).stderr
+    scale = run(f"{line} --round-weights")["scale"]
+    assert f"multiplied by {scale:.0f}," in invoke(f"{line} --round-weights").stdout
+    assert gs.read("h.metis").total_weight / scale == pytest.approx(g.total_weight, rel=1e-3)

@@ -1,9 +1,10 @@
 """The budget mode: keep a given number of edges, chosen and weighted so that cuts change little.
 
-A coarse pilot sample shows the graph's components and clusters. From it come a backbone of edges that keeps
-the components, and a score for each edge that stands in for weight times effective resistance. Edges are
-drawn with probabilities in proportion to the scores, by a systematic sample that gives each vertex its share
-into each cluster. Last, the weights are rescaled until vertices and pairs of clusters have their true totals.
+A coarse pilot sample shows the graph's components, a few large groups of vertices, and its clusters at every
+scale. From it come a backbone of edges that keeps the components, and a score for each edge that stands in
+for weight times effective resistance. Edges are drawn with probabilities in proportion to the scores, by a
+systematic sample that gives each vertex its share into each group. Last, the weights are rescaled until
+vertices, clusters and pairs of groups have their true totals.
 
 Every step is data-parallel. `del` frees an array as soon as it can go: peak memory is part of the design.
 """
@@ -39,6 +40,9 @@ BRIDGE_GRADE = 230  # This is the grade of a score of 1/2. Such an edge may be m
 # These were tuned on `bench accuracy`.
 MAX_BRIDGE_STEP = 1e-2  # Raking raises the step size of such an edge to at most this.
 MIN_WEIGHT_SHARE = 1 / 8  # Raking leaves an edge at least this share of its weight in the graph.
+# With a smaller pilot, most of the survey is Python's own steps, which two threads cannot share. It was tuned
+# on `bench sparsifying`.
+MIN_PILOT_FOR_THREADS = 2**17
 
 # These two are shares of the budget that is left beside the backbone.
 LOOP_SHARE = 2 / 3  # Loops are all kept if they take at most this.
@@ -127,10 +131,12 @@ def _survey(
         hierarchy = hierarchy_for(edges, surveyed, degrees.active, edges_per_vertex)
         return hierarchy, _forced_edges(edges, pilot, hierarchy, degrees, budget, unbiased=not match_degrees)
 
-    import_module(
-        "scipy.cluster.hierarchy"
-    )  # Two threads must not start on SciPy's circular imports at once.
-    return side_by_side(edges.ops, structure, partial(analyse_pilot, edges, surveyed, degrees, budget))
+    scores = partial(analyse_pilot, edges, surveyed, degrees, budget)
+    if pilot.edges.m < MIN_PILOT_FOR_THREADS:
+        return structure(), scores()
+    # Two threads must not start on SciPy's circular imports at once.
+    import_module("scipy.cluster.hierarchy")
+    return side_by_side(edges.ops, structure, scores)
 
 
 def _forced_edges(
