@@ -10,10 +10,11 @@ import numpy as np
 from ..arrays import Floats, Ints, Longs, Real
 from ..certifying.certificate import FAILURE_PROBABILITY, Certificate, Reference, reserve_for
 from ..certifying.circulations import circulation
-from ..certifying.weak_ties import has_bottleneck, layers
+from ..certifying.weak_ties import conductances, has_bottleneck, layers
 from ..connectivity.agglomeration import find_clusters
 from ..connectivity.components import strong_components, weak_components
 from ..connectivity.hierarchy import Hierarchy
+from ..connectivity.walks import Walk
 from ..core.edges import Edges
 from ..core.formulas import formula
 from ..flows import balancing
@@ -61,9 +62,9 @@ class Comparison:
     """Two graphs with the same components, on the edges that either has."""
 
     def __init__(
-        self, g: Edges, h: Edges, hierarchy: Hierarchy, seed: int, tests: Iterator[RandomTest], effort: float
+        self, g: Edges, h: Edges, conductance: Floats, seed: int, tests: Iterator[RandomTest], effort: float
     ) -> None:
-        self.has_bottleneck = has_bottleneck(g, hierarchy)
+        self.has_bottleneck = has_bottleneck(conductance)
         self.steps = effort * max(MIN_STEP_LIMIT, EDGE_STEP_BUDGET / step_work(g))
         self.ran_out = False  # It tells whether those were too few for some estimate or proof.
         self.seed = seed
@@ -145,7 +146,11 @@ class Bounds:
 
     @cached_property
     def hierarchy(self) -> Hierarchy:
-        return find_clusters(self.g)
+        return find_clusters(self.g, walk=Walk.on(self.g, self.g.degrees()))
+
+    @cached_property
+    def _conductances(self) -> Floats:
+        return conductances(self.g, self.hierarchy)
 
     @cached_property
     def edgewise(self) -> float:
@@ -158,9 +163,9 @@ class Bounds:
         h = self.h.select(inside[1])
         between = edgewise(self.g.select(~inside[0]), self.h.select(~inside[1]))
         needed = g.m and self.edgewise and between < math.inf
-        return Comparison(
-            g, h, self.hierarchy, self.seed, self.tests, self.effort
-        ) if needed else None, between
+        if not needed:
+            return None, between
+        return Comparison(g, h, self._conductances, self.seed, self.tests, self.effort), between
 
     @cached_property
     def _strong(self) -> tuple[Comparison | None, float]:
@@ -209,7 +214,7 @@ class Bounds:
         """The bound on all cuts: that of the whole graph, or the largest of its layers' if that is lower."""
         whole = self._as_a_whole()
         layer_bounds = []
-        for g, h in layers(self.g, self.h, self.hierarchy) if whole else ():
+        for g, h in layers(self.g, self.h, self.hierarchy, self._conductances) if whole else ():
             layer_bounds.append(Bounds(g, h, self.seed, self.effort, self.tests)._as_a_whole())
             if not layer_bounds[-1] < whole:
                 return whole

@@ -27,6 +27,8 @@ MIN_CONDUCTANCE = 1e-300  # With this, the scales are finite.
 
 def conductances(edges: Edges, hierarchy: Hierarchy) -> Floats:
     """Return each cluster's lighter direction over its volume, on the host; or 1, if it has no such cut."""
+    if not hierarchy.count:
+        return np.ones(1)
     ops = edges.ops
     out, into = hierarchy.cuts(edges)
     volume = hierarchy.totals(ops, edges.degrees())
@@ -37,23 +39,21 @@ def conductances(edges: Edges, hierarchy: Hierarchy) -> Floats:
     return np.maximum(share, MIN_CONDUCTANCE)
 
 
-def has_bottleneck(edges: Edges, hierarchy: Hierarchy) -> bool:
+def has_bottleneck(conductance: Floats) -> bool:
     """Tell whether some cluster is tied so loosely that a diagonal preconditioner would hide its cut."""
-    return bool(hierarchy.count and conductances(edges, hierarchy).min() < BOTTLENECK_CONDUCTANCE)
+    return bool(conductance.min() < BOTTLENECK_CONDUCTANCE)
 
 
 def is_weak_tie(edges: Edges, hierarchy: Hierarchy) -> Flags | None:
     """Mark the edges that leave or enter a weakly tied cluster. Return None if there is no such cluster."""
-    if not hierarchy.count or not (is_weak := conductances(edges, hierarchy) < WEAK_CONDUCTANCE).any():
+    if not (is_weak := conductances(edges, hierarchy) < WEAK_CONDUCTANCE).any():
         return None
     return hierarchy.largest_crossed(edges, edges.ops.upload(is_weak.astype(np.float64))) > 0
 
 
-def layers(g: Edges, h: Edges, hierarchy: Hierarchy) -> Iterator[tuple[Edges, Edges]]:
+def layers(g: Edges, h: Edges, hierarchy: Hierarchy, conductance: Floats) -> Iterator[tuple[Edges, Edges]]:
     """Yield the layers of a graph and of its stand-in. There are none if no cluster of `g` is weakly tied."""
-    if not hierarchy.count:
-        return
-    scale = _scales(conductances(g, hierarchy))
+    scale = _scales(conductance)
     if (scale == 1).all():
         return
     g_scale, h_scale = (hierarchy.largest_crossed(edges, g.ops.upload(scale), least=1.0) for edges in (g, h))

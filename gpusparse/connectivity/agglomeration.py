@@ -14,7 +14,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from ..arrays import Count, Flags, Floats, Ints, Longs, Real
-from ..backend import Backend
+from ..backend import Backend, host
 from ..backend.records import WALK_SAMPLES
 from ..core.edges import Edges
 from ..core.formulas import formula, item_numbers
@@ -35,8 +35,9 @@ WAITING_RATIO = 8.0
 MAX_ROUNDS_WITH_WAITING = 12
 
 MAX_ROUNDS = 40  # Labels move by chance, so this is what ends the search for certain.
-# A contracted graph of this many edges and vertices leaves a GPU, whose launches would take all the time.
-MAX_HOST_SIZE = 2**11
+# The weights between this many sets are summed as a full matrix, which needs no sort. That leaves a GPU,
+# whose launches would take all the time.
+MAX_HOST_SETS = 64
 
 
 class Sets(NamedTuple):
@@ -65,9 +66,8 @@ def find_clusters(
     if walk is None:
         graph = graph.select(graph.within())
     degree = graph.degrees() if walk is None else walk.degree
-    size, level, active = _single_vertices(ops, degree)
+    size, level = _single_vertices(ops, degree)
     sets = Sets(graph, degree, degree, size, degree, level)
-    vertices = int(active)
     set_of = None  # It has each vertex's set.
     hierarchy = Hierarchy([], 0, 1.0)
     for round_number in range(MAX_ROUNDS):
@@ -80,7 +80,9 @@ def find_clusters(
         sets = _contracted(sets, parent, count)
 
         own_ops = sets.graph.ops
-        is_cluster, parts_cut, level, *found = _new_clusters(own_ops, *sets[1:], max_cut, vertices)
+        is_cluster, parts_cut, level, *found = _new_clusters(
+            own_ops, *sets[1:], max_cut, own_ops.total(sets.size)
+        )
         new_count, depth, closure = (each.item() for each in own_ops.download_all(*found))
         if new_count:
             cluster = (own_ops.xp.cumsum(is_cluster, dtype=np.int32) + hierarchy.count) * is_cluster
@@ -95,10 +97,10 @@ def find_clusters(
 
 
 @formula
-def _single_vertices(degree: Floats) -> tuple[Floats, Longs, Count]:
-    """Return the `size` and the `level` of each vertex as a set, and how many have an edge."""
+def _single_vertices(degree: Floats) -> tuple[Floats, Longs]:
+    """Return the `size` and the `level` of each vertex as a set."""
     size = (degree > 0).astype(np.float64)
-    return size, (0 * size).astype(np.int64), np.count_nonzero(degree > 0)
+    return size, (0 * size).astype(np.int64)
 
 
 def _labels(sets: Sets, walk: Walk, round_number: int, confirm: bool) -> Ints:
@@ -161,16 +163,36 @@ def _renumbered(label: Ints, *, used_so_far: Ints) -> Ints:
 
 
 def _contracted(sets: Sets, parent: Ints, count: int) -> Sets:
-    ops = sets.graph.ops
-    graph = sets.graph.contracted(parent, count)
+    """Return the sets that these make up. If those are few, they come to the host."""
+    graph = sets.graph
+    ops = graph.ops
     volume, size, parts_cut = (
         ops.sum_by_key(parent, values, count) for values in (sets.volume, sets.size, sets.parts_cut)
     )
     level = ops.max_by_key(parent, sets.level, count)
-    if graph.on_device and graph.m + count <= MAX_HOST_SIZE:
-        graph = graph.on_host()
-        volume, size, parts_cut, level = ops.download_all(volume, size, parts_cut, level)
-    return Sets(graph, graph.degrees(), volume, size, parts_cut, level)
+    if count > MAX_HOST_SETS:
+        between = graph.contracted(parent, count)
+        return Sets(between, between.degrees(), volume, size, parts_cut, level)
+
+    pair = _pairs_of_sets(ops, graph.tails(), graph.indices, np.int32(count), parent=parent)
+    weight = ops.sum_by_key(pair, graph.weight, count**2)
+    weight, volume, size, parts_cut, level = ops.download_all(weight, volume, size, parts_cut, level)
+    matrix = weight.reshape(count, count) * ~np.eye(count, dtype=bool)
+    tails, heads = matrix.nonzero()
+    indptr = np.searchsorted(tails, np.arange(count + 1))
+    between = Edges(
+        indptr,
+        heads.astype(np.int32),
+        matrix[tails, heads],
+        graph.directed,
+        host(graph.runs_on, len(tails)).NAME,
+    )
+    return Sets(between, between.degrees(), volume, size, parts_cut, level)
+
+
+@formula
+def _pairs_of_sets(tails: Ints, heads: Ints, count: np.int32, *, parent: Ints) -> Ints:
+    return parent.take(tails) * count + parent.take(heads)
 
 
 @formula
@@ -181,7 +203,7 @@ def _new_clusters(
     parts_cut: Floats,
     level: Longs,
     max_cut: float,
-    vertices: float,
+    vertices: Real,
 ) -> tuple[Flags, Floats, Longs, Count, Count, Real]:
     """Mark the sets that are clusters, and return the sets' next `parts_cut` and `level`.
 

@@ -69,15 +69,21 @@ class Hierarchy:
         """Return the clusters' cuts in any graph on these vertices. Those of `NO_CLUSTER` mean nothing."""
         ops = edges.ops
         smallest = self.smallest(ops)
-        between = edges.contracted(smallest, self.count + 1)
-        tails = between.tails()
-        out, into = ops.xp.zeros((2, self.count + 1))
+        if len(self.levels) == 1:
+            return self._cuts_on_level(edges, smallest)
+        between = edges.contracted(smallest, self.count + 1)  # This spares each level most of the edges.
+        out = into = ops.xp.zeros(self.count + 1)
         for level in self.levels:
             above = ops.xp.zeros(self.count + 1, np.int32)
             _write_at(ops, smallest, level, table=above)
-            left, entered = clusters_crossed(ops, tails, between.indices, level=above)
-            out += ops.sum_by_key(left, between.weight, self.count + 1)
-            into += ops.sum_by_key(entered, between.weight, self.count + 1)
+            found = self._cuts_on_level(between, above)
+            out, into = out + found.out, into + found.into
+        return ClusterCuts(out, into)
+
+    def _cuts_on_level(self, edges: Edges, level: Ints) -> ClusterCuts:
+        ops = edges.ops
+        ends = clusters_crossed(ops, edges.tails(), edges.indices, level=level)
+        out, into = (ops.sum_by_key(keys, edges.weight, self.count + 1) for keys in ends)
         if not edges.directed:
             out = into = out + into
         return ClusterCuts(out, into)

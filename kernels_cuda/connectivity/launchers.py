@@ -13,6 +13,7 @@ from ..runtime import launch_each, launch_steps, launch_tiles, resident, rows_of
 PEEL_PIECE_LENGTH = 128  # A warp takes this many entries of a removed vertex together.
 
 MAX_ROUNDS_BETWEEN_CHECKS = 64
+LOADS_PER_SAMPLE = 8  # A sample's two loads and its shuffles take about as long as this many loads.
 
 
 def peel(csr: Csr, limit: Floats) -> Flags:
@@ -61,6 +62,8 @@ def propagate_labels(neighbours: Ints, sweeps: int, key: int) -> Ints:
     n = len(neighbours)
     labels = cupy.empty((2, n), np.int32)
     given = resident(neighbours), np.int64(n), np.int32(2 * sweeps * key), labels
-    pairs = (n + 1) // 2
-    launch_steps("connectivity/propagation.propagate_labels", 2 * sweeps, WALK_SAMPLES * pairs, pairs, *given)
+    samples = (n + 1) // 2 * WALK_SAMPLES
+    launch_steps(
+        "connectivity/propagation.propagate_labels", 2 * sweeps, LOADS_PER_SAMPLE * samples, samples, *given
+    )
     return cast(Ints, labels[0])

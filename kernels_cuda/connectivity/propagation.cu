@@ -26,35 +26,33 @@ __device__ __forceinline__ u32 mixed(u32 number) {
     return (word ^ word >> 15) * MIX_FACTOR;
 }
 
-// Each pair of vertices has a thread. The labels alternate between two halves of their array, and at step 0
-// each vertex is its own label. Several steps need a grid of one block.
+// Each pair of vertices has half a warp, with a thread for each sample. The labels alternate between two
+// halves of their array, and at step 0 each vertex is its own label. Several steps need a grid of one block.
 extern "C" __global__ void __launch_bounds__(MAX_THREADS, 1) propagate_labels(
     const int* neighbours, i64 n, int earlier_steps, int* labels, int first_step, int last_step) {
+    u32 place = threadIdx.x % WALK_SAMPLES;
+    i64 pairs = (n + 1) / 2, whole_warps = (pairs * WALK_SAMPLES + 31) / 32 * 32;
     for (int step = first_step; step < last_step; ++step) {
         const int* label = labels + step % 2 * n;
         int* next = labels + (step + 1) % 2 * n;
-        for (i64 pair = thread_number(); 2 * pair < n; pair += thread_count()) {
+        for (i64 sample = thread_number(); sample < whole_warps; sample += thread_count()) {
+            i64 pair = sample / WALK_SAMPLES;
             u32 salt = mixed((u32)pair + (earlier_steps + step) / 2 * SWEEP_STRIDE);
-            i64 vertex = min(2 * pair + (salt >> 31 ^ step & 1), n - 1), other = min(vertex ^ 1, n - 1);
-            int seen[WALK_SAMPLES];
+            i64 vertex = min(2 * pair + (salt >> 31 ^ step & 1), n - 1), other = vertex ^ 1;
+            int neighbour = neighbours[vertex * WALK_SAMPLES + place];
+            int seen = step ? label[neighbour] : neighbour;
+            u32 count = 0;
 #pragma unroll
-            for (int place = 0; place < WALK_SAMPLES; ++place) {
-                int neighbour = neighbours[vertex * WALK_SAMPLES + place];
-                seen[place] = step ? label[neighbour] : neighbour;
+            for (int gap = 0; gap < WALK_SAMPLES; ++gap) count += __shfl_xor_sync(WARP, seen, gap) == seen;
+            u32 tie = (seen ^ salt) * TIE_FACTOR >> (32 - COUNT_SHIFT);
+            u32 best = count << COUNT_SHIFT | tie / WALK_SAMPLES * WALK_SAMPLES | place;
+#pragma unroll
+            for (int gap = WALK_SAMPLES / 2; gap; gap /= 2)
+                best = max(best, __shfl_xor_sync(WARP, best, gap));
+            if (pair < pairs && best % WALK_SAMPLES == place) {
+                next[vertex] = seen;
+                if (other < n) next[other] = step ? label[other] : other;
             }
-            u32 best = 0;
-            int chosen = 0;
-#pragma unroll
-            for (int place = 0; place < WALK_SAMPLES; ++place) {
-                u32 count = 0;
-#pragma unroll
-                for (int each = 0; each < WALK_SAMPLES; ++each) count += seen[each] == seen[place];
-                u32 tie = (seen[place] ^ salt) * TIE_FACTOR >> (32 - COUNT_SHIFT);
-                u32 rank = count << COUNT_SHIFT | tie & -WALK_SAMPLES | place;
-                if (rank > best) best = rank, chosen = seen[place];
-            }
-            next[other] = step ? label[other] : other;
-            next[vertex] = chosen;
         }
         __syncthreads();
     }

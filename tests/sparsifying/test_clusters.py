@@ -19,7 +19,7 @@ from bench.clustered_graphs import (
     worst_error,
 )
 from gpusparse.auditing.bounds import Bounds
-from gpusparse.certifying.weak_ties import layers
+from gpusparse.certifying.weak_ties import conductances, layers
 from gpusparse.connectivity.agglomeration import find_clusters
 from gpusparse.core.graph import edges_of
 from gpusparse.sparsifying.certified.size_search import Bracket, FailedCandidate
@@ -196,7 +196,8 @@ def three_scales(seed, directed):
 @pytest.mark.parametrize("directed", [True, False])
 def test_a_graph_is_a_sum_of_its_layers_with_positive_factors(directed):
     g, h = (edges_of(three_scales(seed, directed)) for seed in (0, 1))
-    found = list(layers(g, h, find_clusters(g)))
+    hierarchy = find_clusters(g)
+    found = list(layers(g, h, hierarchy, conductances(g, hierarchy)))
     assert len(found) == 3
     for side, whole in enumerate((g, h)):
         scales = np.zeros((3, whole.m))

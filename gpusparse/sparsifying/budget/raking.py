@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import progress
-from ...arrays import Bytes, Floats, Ints, Longs, Real, Singles
+from ...arrays import Bytes, Count, Floats, Ints, Longs, Real, Singles
 from ...backend import Backend
 from ...backend.records import FREE_TARGET, Margin
 from ...connectivity.hierarchy import NO_CLUSTER, clusters_crossed
@@ -20,7 +20,7 @@ from ...core.formulas import formula
 from ..primitives import primitives
 from .clusters import Clusters
 from .scores import Degrees
-from .unmet_totals import Miss, UnmetTotals
+from .unmet_totals import NOTED_ERROR, Miss, UnmetTotals
 
 # These were tuned on `bench accuracy` and `bench sparsifying`.
 MIN_FULL_PASSES = 5  # These passes take all margins, before the vertices are raked alone.
@@ -82,7 +82,7 @@ class CrossingEdges(NamedTuple):
         own = ops.take(weight, self.numbers)
         by_level = [_totals(ops, own, margins) for margins in self.levels]
         held = [sum(side[1:], side[0]) for side in zip(*by_level, strict=True)]
-        return Miss.among(ops, held, [margin.target for margin in self.levels[0]])
+        return _worst_miss(ops, held, [margin.target for margin in self.levels[0]])
 
 
 def rake_weights(sample: Edges, limits: StepLimits, targets: Targets) -> UnmetTotals:
@@ -129,7 +129,7 @@ def rake_weights(sample: Edges, limits: StepLimits, targets: Targets) -> UnmetTo
 
     known = [held] if crossing is None else []  # The last round has measured the first margin.
     totals = known + _totals(ops, weight, vertices[len(known) :])
-    miss = Miss.among(ops, totals, [margin.target for margin in vertices])
+    miss = _worst_miss(ops, totals, [margin.target for margin in vertices])
     if miss is not None and vertex_of_key is not None:
         miss = miss._replace(worst=int(vertex_of_key[miss.worst]))
     return UnmetTotals(miss, None if crossing is None else crossing.miss(ops, weight))
@@ -138,6 +138,29 @@ def rake_weights(sample: Edges, limits: StepLimits, targets: Targets) -> UnmetTo
 def _totals(ops: Backend, weight: Floats, margins: list[Margin]) -> list[Floats]:
     """Return the weights' totals by each margin's keys. Without passes, raking only measures."""
     return [primitives(ops).rake_weights(weight, weight, weight, [margin], 0)[1] for margin in margins]
+
+
+def _worst_miss(ops: Backend, held: list[Floats], wanted: list[Floats]) -> Miss | None:
+    """Compare totals: those out and in, or the only ones of an undirected graph."""
+    change, count = _larger_changes(ops, held[0], wanted[0], held[-1], wanted[-1])
+    if not int(count):
+        return None
+    worst = int(abs(change).argmax())
+    worst_change, out, true_out = map(
+        float, ops.download_all(change[worst], held[0][worst], wanted[0][worst])
+    )
+    is_outward = true_out > 0 and (out - true_out) / true_out == worst_change
+    direction = "" if len(held) == 1 else "out-" if is_outward else "in-"
+    return Miss(int(count), worst, direction, worst_change)
+
+
+@formula
+def _larger_changes(out: Floats, true_out: Floats, into: Floats, true_into: Floats) -> tuple[Floats, Count]:
+    """Return each item's larger relative change, and how many are to be noted."""
+    outward = np.where(true_out > 0, (out - true_out) / np.where(true_out > 0, true_out, 1.0), 0.0)
+    inward = np.where(true_into > 0, (into - true_into) / np.where(true_into > 0, true_into, 1.0), 0.0)
+    change = np.where(abs(outward) >= abs(inward), outward, inward)
+    return change, np.count_nonzero(abs(change) > NOTED_ERROR)
 
 
 def _crossing_edges(sample: Edges, clusters: Clusters, limits: StepLimits) -> CrossingEdges:

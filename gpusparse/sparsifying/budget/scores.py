@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Bytes, Count, Floats, Ints, Longs, Real, Shorts
+from ...arrays import Bytes, Count, Flags, Floats, Ints, Longs, Real, Shorts
 from ...backend import Backend, to_host
 from ...backend.records import EdgeScores
 from ...connectivity.walks import Walk
@@ -107,12 +107,21 @@ class PilotWalk(NamedTuple):
     edges: Edges
     out: Floats
     into: Floats
+    is_active: Flags  # It marks the vertices that have an edge.
     walk: Walk
 
     @classmethod
     def on(cls, pilot: Edges) -> "PilotWalk":
         out, into = pilot.totals()
-        return cls(pilot, out, into, Walk.on(pilot, out + into))
+        degree, is_active = _degrees(pilot.ops, out, into)
+        return cls(pilot, out, into, is_active, Walk.on(pilot, degree))
+
+
+@formula
+def _degrees(out: Floats, into: Floats) -> tuple[Floats, Flags]:
+    """Return each vertex's whole weight, and whether that is positive."""
+    degree = out + into
+    return degree, degree > 0
 
 
 class PilotFindings(NamedTuple):
@@ -158,8 +167,8 @@ class VertexFeatures(NamedTuple):
 
 def _vertex_features(surveyed: PilotWalk, graph_edges: int, budget: int) -> VertexFeatures:
     """Return the features, from the pilot of a graph that has this many edges."""
-    pilot, out, into, walk = surveyed
-    active = pilot.xp.flatnonzero(walk.degree).astype(np.int32)
+    pilot, out, into, is_active, walk = surveyed
+    active = pilot.xp.flatnonzero(is_active).astype(np.int32)
     boosts: tuple[Floats | float, Floats | float] = 1.0, 1.0
     if pilot.directed and pilot.m >= min(MIN_ARCS_FOR_FLOW * len(active), MIN_SHARE_FOR_FLOW * graph_edges):
         out, into = _positive(pilot.ops, out, into)

@@ -11,7 +11,7 @@ from ...certifying.certificate import Certificate, Reference
 from ...certifying.circulations import circulation
 from ...certifying.nets import NetFlowCorrector
 from ...certifying.sensitivities import Sensitivities
-from ...certifying.weak_ties import has_bottleneck
+from ...certifying.weak_ties import conductances, has_bottleneck
 from ...connectivity.hierarchy import NO_CLUSTER, Hierarchy
 from ...core.edges import Edges
 from ...core.formulas import formula
@@ -78,7 +78,7 @@ class CandidateSampler:
             edges.directed,
             seed,
             MAX_DENSE_VERTICES,
-            has_bottleneck(edges, hierarchy),
+            has_bottleneck(conductances(edges, hierarchy)),
         )
         sensitivities = Sensitivities(self.reference, weight, seed)
         sensitivity = sensitivities.of(self.pattern)
