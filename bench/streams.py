@@ -20,6 +20,7 @@ MOST_PEAK_BYTES = 1000  # For each edge of the budget, as the manual states.
 
 def cases() -> Iterator[tuple[str, gs.Graph | None, int]]:
     yield "neighbours of 20,000 images", graphs.image_neighbours(20_000), 300_000
+    yield "kernel of 4,000 images", graphs.image_kernel(4000), 200_000
     yield "bigrams", graphs.saved_matrix("large/bigrams.npz"), 120_000
     yield "digits kernel", graphs.digits_kernel(), 100_000
 

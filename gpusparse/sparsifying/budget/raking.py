@@ -31,7 +31,7 @@ MAX_ROUNDS = 40
 LAST_CLUSTER_PASSES = 10  # The clusters come last, since their edges are little of any vertex's weight.
 EDGE_PASS_BUDGET = 6_000_000  # Edges times passes are held to this, within those limits on the rounds.
 STALLED_ERROR_SHARE = 0.85  # A round that leaves more than this share of the summed errors has stalled.
-# After each stall, an edge's step size is at least this share of its ceiling.
+# At first and after each stall, an edge's step size is at least this share of its ceiling.
 MIN_STEP_SHARES = (1e-2, 1e-1, 1.0)
 # An edge that leaves a cluster moves this share as far for a vertex's sake, and so spares the cluster's cut.
 CROSSING_STEP_SHARE = 1 / 8
@@ -95,7 +95,6 @@ def rake_weights(sample: Edges, limits: StepLimits, targets: Targets) -> UnmetTo
     weight = sample.weights()
     pairs, vertices, vertex_of_key = _margins(sample, targets)
     step_size, step_ceiling, least_weight = limits
-    step_size[:] = _raised_step_sizes(ops, step_size, step_ceiling, MIN_STEP_SHARES[0])
     crossing = None if targets.clusters is None else _crossing_edges(sample, targets.clusters, limits)
     affordable_rounds = EDGE_PASS_BUDGET // (PASSES_PER_ROUND * sample.m + 1)
     full_passes = min(max(affordable_rounds, MIN_FULL_PASSES), MAX_FULL_PASSES)

@@ -23,13 +23,13 @@ from ...core.edges import Edges, MemoryReserve
 from ...core.formulas import formula
 from ...core.labels import Labels
 from ...errors import InputError
-from ...sampling.inclusion import FORCED_GRADE, InclusionProbabilities
+from ...sampling.inclusion import FORCED_GRADE, PROBABILITY_ONE, InclusionProbabilities
 from ..result import Recipe, joined_notes
 from .backbone import backbone
 from .clusters import hierarchy_for, score_clusters
 from .isolated_vertices import compacted
 from .pilot import Pilot, draw_pilot
-from .raking import StepLimits, Targets, rake_weights
+from .raking import MIN_STEP_SHARES, StepLimits, Targets, rake_weights
 from .scores import Degrees, PilotFindings, PilotWalk, analyse_pilot, scores_by_degree
 from .unmet_totals import UnmetTotals
 
@@ -210,8 +210,7 @@ def rake_sample(sample: Sample, targets: Targets) -> UnmetTotals:
     edges = sample.edges.reweighted(sample.weight)
     if len(sample.loops) == edges.m:
         return UnmetTotals()
-    probabilities = sample.inclusion.probabilities(edges.ops)
-    step_size, step_ceiling = _step_sizes(edges.ops, sample.grade, probabilities=probabilities)
+    step_size, step_ceiling = _step_sizes(sample)
     least_weight = MIN_WEIGHT_SHARE * sample.edges.weights()
     if len(sample.exact):
         step_size[sample.exact] = step_ceiling[sample.exact] = 0.0
@@ -226,11 +225,20 @@ def rake_sample(sample: Sample, targets: Targets) -> UnmetTotals:
     return unmet
 
 
-@formula
-def _step_sizes(grade: Bytes, *, probabilities: Floats) -> tuple[Floats, Singles]:
-    """Return the first two fields of `StepLimits`.
+def _step_sizes(sample: Sample) -> tuple[Floats, Singles]:
+    """Return the first two fields of `StepLimits`, from tables by grade.
 
     An edge moves as freely as it was likely to be left out.
     """
-    ceiling = np.where(grade >= BRIDGE_GRADE, MAX_BRIDGE_STEP, 1.0).astype(np.float32)
-    return 1 - probabilities.take(grade), ceiling
+    ops = sample.edges.ops
+    ceiling = np.where(np.arange(FORCED_GRADE + 1) >= BRIDGE_GRADE, MAX_BRIDGE_STEP, 1.0).astype(np.float32)
+    step_size = np.maximum(
+        1 - sample.inclusion.shares / PROBABILITY_ONE, MIN_STEP_SHARES[0] * ceiling.astype(np.float64)
+    )
+    return _by_grade(ops, sample.grade, step_sizes=ops.upload(step_size), ceilings=ops.upload(ceiling))
+
+
+@formula
+def _by_grade(grade: Bytes, *, step_sizes: Floats, ceilings: Singles) -> tuple[Floats, Singles]:
+    place = grade.astype(np.int64)
+    return step_sizes.take(place), ceilings.take(place)
