@@ -111,10 +111,10 @@ def _newton_terms(
     The duals of the two logarithms, 1/u and fullness/(1 − u), are those of the best u at this price.
     """
     difference = price - reward  # This is the first dual less the second.
-    gap = abs(difference - 1 + barrier)
-    small = 2 * barrier / (np.sqrt(gap * gap + 4 * barrier) + gap)
-    upper_dual = barrier + np.where(difference > 1 - barrier, small, small + gap)
-    lower_dual = 1 + np.where(difference > 1 - barrier, small + gap, small)
+    gap = difference - 1 + barrier
+    small = 2 * barrier / (np.sqrt(gap * gap + 4 * barrier) + abs(gap))
+    upper_dual = barrier + (small - np.minimum(gap, 0.0))
+    lower_dual = 1 + (small + np.maximum(gap, 0.0))
     room = 1 - share
     conductance = weight / (lower_dual / share + upper_dual / room)
     return weight * share + conductance * (1 / share - barrier / room - difference), conductance
@@ -135,9 +135,8 @@ def _after_step(
     """Return the new shares and prices."""
     drop = potential.take(tails) - potential.take(heads)
     wanted = (target_flow - conductance * drop) / np.maximum(weight, 1e-300)
-    return np.clip(
-        wanted, MIN_REMAINING_SHARE * share, 1 - np.maximum(MIN_REMAINING_SHARE * (1 - share), MIN_SLACK)
-    ), price + drop
+    most = 1 - np.maximum(MIN_REMAINING_SHARE * (1 - share), MIN_SLACK)
+    return np.minimum(np.maximum(wanted, MIN_REMAINING_SHARE * share), most), price + drop
 
 
 @formula

@@ -75,11 +75,9 @@ def _less_electrical_flow(
     potential: Floats,
 ) -> Floats:
     wanted = flow - conductance * (potential.take(tails) - potential.take(heads))
-    return np.clip(
-        wanted,
-        MIN_REMAINING_SHARE * flow,
-        np.minimum(MIN_REMAINING_SHARE * flow + (1 - MIN_REMAINING_SHARE) * capacity, capacity),
-    )
+    least = MIN_REMAINING_SHARE * flow
+    most = np.minimum(least + (1 - MIN_REMAINING_SHARE) * capacity, capacity)
+    return np.minimum(np.maximum(wanted, least), most)
 
 
 class NetFlowCorrector:

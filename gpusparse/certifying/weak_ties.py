@@ -23,6 +23,7 @@ BAND_RATIO = 1e3  # The conductances of one band's clusters are within this fact
 MAX_BANDS = 8  # Each costs a proof.
 
 MIN_CONDUCTANCE = 1e-300  # With this, the scales are finite.
+MAX_SCALED_WEIGHT = 1e290  # With this, so are the sums of a layer.
 
 
 def conductances(edges: Edges, hierarchy: Hierarchy) -> Floats:
@@ -54,7 +55,7 @@ def is_weak_tie(edges: Edges, hierarchy: Hierarchy) -> Flags | None:
 def layers(g: Edges, h: Edges, hierarchy: Hierarchy, conductance: Floats) -> Iterator[tuple[Edges, Edges]]:
     """Yield the layers of a graph and of its stand-in. There are none if no cluster of `g` is weakly tied."""
     scale = _scales(conductance)
-    if (scale == 1).all():
+    if (scale == 1).all() or not max(g.heaviest(), h.heaviest()) < MAX_SCALED_WEIGHT / scale.max():
         return
     g_scale, h_scale = (hierarchy.largest_crossed(edges, g.ops.upload(scale), least=1.0) for edges in (g, h))
     for most in np.unique(scale).tolist():

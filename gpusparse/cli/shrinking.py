@@ -105,8 +105,12 @@ def _inputs_and_output(files: tuple[str, ...], output: str | None) -> tuple[tupl
     """Tell the graphs from the output, so that no input is ever taken for the file to write."""
     if output is None and len(files) > 2:
         raise InputError("with several graphs, name the output with -o")
-    if len(files) == 2 and (output is None or not (files[1] == "-" or os.path.exists(files[1]))):
-        return files[:1], one_output(files[1], output)
+    if len(files) == 2 and output is None:
+        return files[:1], files[1]
+    if len(files) == 2 and files[1] != "-" and not os.path.exists(files[1]):
+        raise InputError(
+            f"{files[1]}: there is no such graph; or the output is given twice, there and with -o"
+        )
     return files, output
 
 

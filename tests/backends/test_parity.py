@@ -299,9 +299,8 @@ def test_labels_spread_within_groups_alone(any_launch, n):
     random = np.random.default_rng(0)
     group = np.arange(n) // 20
     neighbours = np.minimum(20 * group[:, None] + random.integers(20, size=(n, 16)), n - 1).astype(np.int32)
-    neighbours[:, 5] = (
-        random.integers(n, size=n) if n == 200 else neighbours[:, 5]
-    )  # A minority points anywhere.
+    if n == 200:
+        neighbours[:, 5] = random.integers(n, size=n)  # A minority points anywhere.
     label = same_bits(any_launch, "propagate_labels", neighbours, 8, 3)
     assert_array_equal(group[label], group)
     assert len(set(label.tolist())) == group[-1] + 1

@@ -234,6 +234,7 @@ def test_sparsify_takes_several_files_as_a_stream(tmp_path):
     for line, message in (
         ("0.csv 1.csv 2.csv --edges 600", "name the output with -o"),
         ("0.csv signed.txt --edges 600 -o no.csv", "signed.txt: a stream needs non-negative weights"),
+        ("0.csv 9.csv --edges 600 -o no.csv", "9.csv: there is no such graph"),
         ("0.csv 1.csv --error 0.5 -o no.csv", "cannot take several files"),
         ("0.csv 1.csv --epsilon 0.5 -o no.csv", "take --edges or --keep"),
         ("0.csv - --keep 0.5 -o no.csv", "reads each of several inputs twice"),

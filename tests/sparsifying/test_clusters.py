@@ -219,3 +219,21 @@ def test_the_bound_by_layers_covers_an_error_at_each_scale(directed, wrong):
     worst = relative(cuts_of(h, all_masks(12)), cuts_of(g, all_masks(12))).max()
     assert 0.4 < worst <= bounds.overall * (1 + 1e-12)
     assert directed or bounds.overall < bounds.edgewise
+
+
+def test_no_layer_is_made_that_would_overflow():
+    matrix = adjacency(three_scales(0, True))
+    matrix[:6, 6:] *= 1e-230  # The other direction of this cut is 1e230 times as heavy.
+    g = edges_of(gs.Graph.from_dense(1e100 * matrix))
+    hierarchy = find_clusters(g)
+    conductance = conductances(g, hierarchy)
+    assert conductance.min() < 1e-270 and list(layers(g, g, hierarchy, conductance)) == []
+
+
+@pytest.mark.parametrize("size", [4, 10, 40])
+def test_the_budget_that_a_refusal_names_works_among_clusters(size):
+    g, _ = tied_cliques(400 // size, size, 0.1, directed=True)
+    with pytest.raises(gs.InputError) as refusal:
+        gs.sparsify(g, edges=10)
+    least = int(re.search(r"edges=(\d+) works", str(refusal.value))[1])
+    assert gs.sparsify(g, edges=least).m == least

@@ -32,7 +32,10 @@ CLUSTERED_SHARE = 1 / 8
 MIN_CHANCE_CONDUCTANCE = 1 / 256
 
 MAX_EDGES_WITHOUT_PILOT = 2**20  # Up to this size, a pilot that has no other use saves little.
-MAX_SEARCHED_EDGES = 2**26  # That is done only up to this size, since it takes 50 bytes an edge.
+MAX_SEARCHED_EDGES = 2**26  # A larger graph is not searched itself, since that takes 50 bytes an edge.
+# No backbone has this mean degree. Smaller budgets seek the same clusters, so a refusal can name one that
+# works.
+MAX_BACKBONE_DEGREE = 6
 
 
 class Clusters(NamedTuple):
@@ -63,7 +66,7 @@ def _emphasis(cluster: Longs, size: Floats, wanted: float) -> Floats:
 def hierarchy_for(edges: Edges, pilot: PilotWalk, active: int, edges_per_vertex: float) -> Hierarchy:
     """Return the clusters that need help, if the `active` vertices are to have this mean degree."""
     ops = edges.ops
-    max_cut = MAX_CUT_SAMPLES / edges_per_vertex
+    max_cut = MAX_CUT_SAMPLES / max(edges_per_vertex, MAX_BACKBONE_DEGREE)
     hierarchy = find_clusters(pilot.edges, max_cut, pilot.walk, confirm=False)
     if not hierarchy.count:
         return hierarchy

@@ -19,14 +19,15 @@ MIN_BOUND_SHARE = 0.88
 
 # These were tuned on `bench certifying`.
 INVERSE_ENTRIES_PER_EDGE = 20  # This many entries of a dense inverse cost as much as one edge.
-# The next guess is corrected by a power of (estimate seen / estimate aimed at). That is 1, unless the last
-# two guesses differed by this factor; they then show the power, within the limits below.
+# The next guess is corrected by a power of (estimate seen / estimate aimed at): 1 if the sample must grow,
+# and this if it may shrink.
+SHRINKING_POWER = 0.75
+# If the last two guesses differed by this factor, they show the power instead, within the limits below.
 MIN_SECANT_RATIO = 1.08
 MIN_CORRECTION_POWER = 0.4
 MAX_CORRECTION_POWER = 1.4
-WARM_START_GAIN = (
-    1.02  # Later candidates start from the first one's corrections, and do better by this factor.
-)
+# Later candidates start from the first one's corrections, and do better by this factor.
+WARM_START_GAIN = 1.02
 FAILED_PROOF_PENALTY = 1.05  # A failed proof counts as at least the error, times this for each earlier one.
 MIN_GROWTH = 0.25  # From one candidate to the next, ρ changes by a factor between these two.
 MAX_GROWTH = 4.0
@@ -80,14 +81,14 @@ class Observation(NamedTuple):
     guess: float
     estimate: float
 
-    def correction_power(self, earlier: "Observation | None") -> float:
+    def correction_power(self, earlier: "Observation | None", usual: float) -> float:
         """Return the slope of the guesses over the estimates, both on a logarithmic scale."""
         if earlier is None or not (earlier.guess and 0 < earlier.estimate < math.inf):
-            return 1.0
+            return usual
         rise = math.log(self.guess / earlier.guess)
         run = math.log(self.estimate / earlier.estimate)
         if abs(rise) < math.log(MIN_SECANT_RATIO) or rise * run <= 0:
-            return 1.0
+            return usual
         return min(max(rise / run, MIN_CORRECTION_POWER), MAX_CORRECTION_POWER)
 
 
@@ -194,4 +195,5 @@ def _growth(sampler: LeverageSampler, seen: Observation, earlier: Observation | 
         return MIN_GROWTH if overshoot <= 0 else MAX_GROWTH
     if not seen.guess:
         return overshoot * overshoot
-    return sampler.rho_for(seen.guess / overshoot ** seen.correction_power(earlier)) / seen.rho
+    power = seen.correction_power(earlier, usual=1.0 if overshoot > 1 else SHRINKING_POWER)
+    return sampler.rho_for(seen.guess / overshoot**power) / seen.rho

@@ -33,9 +33,8 @@ NOTED_KEPT_SHARE = 0.9  # If more than this share of the edges is kept, the reci
 # The edges that one part leaves over are sampled as another, if they are at least this share of all.
 MIN_PART_SHARE = 0.1
 MAX_PARTS = 6
-USUAL_EDGES_PER_VERTEX = (
-    10  # Clusters are sought as for a budget of this many, which is about the least kept.
-)
+# Clusters are sought as for a budget of this mean degree, which is about the least that is certified.
+USUAL_EDGES_PER_VERTEX = 10
 
 
 def sparsify_certified(edges: Edges, error: float, seed: int) -> tuple[Edges, Recipe]:
