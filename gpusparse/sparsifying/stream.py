@@ -276,7 +276,8 @@ def _shrunk(
         degrees = degrees._replace(out=degrees.out + out, into=degrees.into + into)
     if not is_last:
         size = max(size, BACKBONE_EDGES_PER_VERTEX * degrees.active, 1)
-    sample, recipe = sparsify_to_budget(edges, size, seed, match_degrees, labels_of(g), degrees)
+    true_degrees = None if is_last and shortfall is None else degrees  # One step alone is a plain call.
+    sample, recipe = sparsify_to_budget(edges, size, seed, match_degrees, labels_of(g), true_degrees)
     h = Sparsifier(sample, g, recipe)
     if is_last or not match_degrees:
         return h, None

@@ -8,6 +8,7 @@ import scipy.linalg
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusparse as gs
+from bench.clustered_graphs import tied_cliques
 from gpusparse import backend as backends
 from gpusparse.core.edges import RESERVE_MARGIN_BYTES
 from gpusparse.core.graph import edges_of
@@ -23,6 +24,8 @@ def graph(shape):
         return made.planted_clusters(200, 12_000, 2, weights="uniform", **on_host)
     if shape == "undirected":
         return made.planted_clusters(300, 12_000, 2, weights="log", directed=False, **on_host)
+    if shape == "clustered":
+        return tied_cliques(70, 18, 0.01).graph.to("numpy")
     if shape == "skewed":
         return made.rmat(11, 12_000, **on_host)
     if shape == "ring":  # Its gap is so small that Lanczos iteration takes all its steps.
@@ -74,7 +77,9 @@ RESERVED = {  # Each call that has a reserve, and its further arguments.
 SHAPES = "dense", "undirected", "skewed", "acyclic", "mostly isolated"
 # A certificate takes thousands of launches for each graph. Only large graphs have resistances projected.
 OWN_SHAPES = {
-    "audit": SHAPES[:3],
+    "small budget": (*SHAPES, "clustered"),
+    "large budget": (*SHAPES, "clustered"),
+    "audit": (*SHAPES[:3], "clustered"),
     "certified": SHAPES[:2],
     "sparsest_cut": SHAPES[:3],
     "resistances": ("skewed",),

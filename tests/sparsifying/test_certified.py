@@ -203,4 +203,5 @@ def test_after_a_failed_proof_the_search_goes_on_with_thorough_estimates(monkeyp
     monkeypatch.setattr(certificate, "extreme_ratios", too_low_unless_thorough)
     g = random_digraph(150, 15_000)
     h = gs.sparsify(g, error=0.5)
+    monkeypatch.undo()  # The audit is to judge with true estimates.
     assert 0.44 <= h.recipe.error_bound <= 0.5 and gs.audit(g, h).error_bound() <= 0.5

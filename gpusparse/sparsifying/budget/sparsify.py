@@ -40,6 +40,9 @@ BRIDGE_GRADE = 230  # This is the grade of a score of 1/2. Such an edge may be m
 # These were tuned on `bench accuracy`.
 MAX_BRIDGE_STEP = 1e-2  # Raking raises the step size of such an edge to at most this.
 MIN_WEIGHT_SHARE = 1 / 8  # Raking leaves an edge at least this share of its weight in the graph.
+# In a stream an edge stands for many, or for a part of the graph, so it may lose more. This was tuned on
+# `bench streams`.
+MIN_RESAMPLED_WEIGHT_SHARE = 1 / 128
 # With a smaller pilot, most of the survey is Python's own steps, which two threads cannot share. It was tuned
 # on `bench sparsifying`.
 MIN_PILOT_FOR_THREADS = 2**17
@@ -79,14 +82,15 @@ def sparsify_to_budget(
 ) -> tuple[Edges, Recipe]:
     """Return a sample of `budget` edges. Without `match_degrees` its cuts are unbiased.
 
-    The `labels` name the vertices in a note. If the edges are a sample themselves, the `degrees` are those of
-    the graph that they stand for.
+    The `labels` name the vertices in a note. In a step of a stream, the `degrees` are those of all the
+    batches that the edges stand for.
     """
     if budget >= edges.m:
         return edges, Recipe("budget", seed, edges.m, edges.m, EXACT)
     edges = edges.with_room(reserve(edges, budget))
 
     progress.report("Surveying the graph")
+    min_weight_share = MIN_WEIGHT_SHARE if degrees is None else MIN_RESAMPLED_WEIGHT_SHARE
     degrees = Degrees.of(edges) if degrees is None else degrees.placed_like(edges)
     compact = compacted(edges, degrees)
     if compact is not None:
@@ -103,7 +107,7 @@ def sparsify_to_budget(
     loop_note = forced.note
     del grade, forced, grouping
 
-    unmet = rake_sample(sample, targets) if match_degrees else UnmetTotals()
+    unmet = rake_sample(sample, targets, min_weight_share) if match_degrees else UnmetTotals()
     kept = sample.edges.reweighted(sample.weight)
 
     def name(vertex: int) -> str:
@@ -202,7 +206,7 @@ def _write_grades(number: Ints, new: Bytes | int, *, grade: Bytes) -> None:
     grade[number] = new
 
 
-def rake_sample(sample: Sample, targets: Targets) -> UnmetTotals:
+def rake_sample(sample: Sample, targets: Targets, min_weight_share: float = MIN_WEIGHT_SHARE) -> UnmetTotals:
     """Move the sample's `weight` in place to meet the targets, and return what is still off.
 
     Loops and exact arcs stay as they are.
@@ -211,7 +215,7 @@ def rake_sample(sample: Sample, targets: Targets) -> UnmetTotals:
     if len(sample.loops) == edges.m:
         return UnmetTotals()
     step_size, step_ceiling = _step_sizes(sample)
-    least_weight = MIN_WEIGHT_SHARE * sample.edges.weights()
+    least_weight = min_weight_share * sample.edges.weights()
     if len(sample.exact):
         step_size[sample.exact] = step_ceiling[sample.exact] = 0.0
     if not len(sample.loops):
