@@ -189,7 +189,7 @@ class SparsifierStream:
             merged, edge_count = _merged(contents, labels)
             h, _ = _shrunk(merged, contents.shortfall, self._budget, self._seed, self._match_degrees)
             recipe = h.recipe
-            if contents.steps:
+            if contents.steps and h.m < merged.m:  # Else no step has dropped an edge.
                 promise = DIRECTED_PROMISE if contents.directed else PROMISE
                 recipe = dataclasses.replace(
                     recipe, source_edges=max(edge_count.distinct, merged.m), promise=promise
@@ -255,9 +255,8 @@ def _merged(contents: Contents, labels: Labels) -> tuple[Graph, EdgeCount]:
     )
     if contents.edge_count is not None:
         edge_count = EdgeCount.merged([contents.edge_count, edge_count])
-    return Graph(
-        arrays.merged(labels.n, contents.directed, contents.backend), labels, contents.backend
-    ), edge_count
+    edges = arrays.merged(labels.n, contents.directed, contents.backend)
+    return Graph(edges, labels, contents.backend), edge_count
 
 
 @on_own_device
@@ -266,9 +265,8 @@ def _shrunk(
 ) -> tuple[Sparsifier, Floats | None]:
     """Sample a graph whose degrees fall short of the true ones, and return by how much the sample's do."""
     edges = edges_of(g)
-    if (
-        shortfall is not None and not edges.on_device
-    ):  # An earlier step has compiled the kernels, if any are wanted.
+    if shortfall is not None and not edges.on_device:
+        # Even small work takes the kernels now, since an earlier step has compiled them.
         edges = dataclasses.replace(edges, runs_on=backends.host_name(g.backend))
     degrees = Degrees.of(edges)
     if shortfall is not None:

@@ -118,6 +118,12 @@ def test_repeated_edges_are_counted_once(many_steps):
     assert h.recipe.source_edges == g.m and h.total_weight == pytest.approx(5 * g.m, rel=1e-3)
 
 
+def test_a_sum_that_fits_the_budget_stays_exact():
+    g = random_digraph(30, 200)
+    h = streamed([g] * 50, 200)
+    assert (h.edges()[2] == 50).all() and h.m == 200 and "exact" in h.recipe.promise
+
+
 def test_memory_does_not_grow_with_the_stream():
     def peak(count):
         tracemalloc.start()
