@@ -52,6 +52,7 @@ def test_a_well_mixed_graph_has_no_clusters():
 
 @pytest.mark.parametrize("directed", [True, False])
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.quick
 def test_clusters_nest_and_have_their_cuts(backend, directed, seed):
     g = random_graph(seed, 120, 400, "wide", directed, backend)
     other = random_graph(seed + 9, 120, 900, "float", directed, backend)

@@ -170,6 +170,7 @@ def test_a_note_tells_a_failed_proof_from_a_high_estimate():
 
 
 @pytest.mark.parametrize("tie", [1e-9, 1e-100])
+@pytest.mark.quick
 def test_the_audits_bound_does_not_depend_on_how_weak_the_ties_are(backend, tie):
     g, cluster = weak_chain(1e-2, 30, 2000)
     h = gs.sparsify(g, keep=0.5)

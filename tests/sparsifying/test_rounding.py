@@ -10,6 +10,7 @@ from gpusparse.generators import random_digraph
 from ..oracles import assert_same
 
 
+@pytest.mark.quick
 def test_each_weight_goes_to_a_neighbouring_integer_with_its_mean(backend):
     fraction = np.repeat([0.0, 0.1, 0.5, 0.9], 2500)
     g = gs.Graph.from_edges(np.arange(10_000), np.arange(1, 10_001), (1 + fraction) / 8, backend=backend)

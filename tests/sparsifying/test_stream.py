@@ -33,6 +33,7 @@ def named(edges, directed=True):
 
 
 @pytest.mark.parametrize("directed", [True, False])
+@pytest.mark.quick
 def test_batches_are_summed_by_label(backend, directed):
     first = named([("a", "b", 1), ("b", "c", 2)], directed).to(backend)
     second = named([("d", "c", 4), ("b", "a", 8), ("b", "c", 16), ("d", "d", 3)], directed)
