@@ -27,8 +27,7 @@ class ClusterCuts(NamedTuple):
 class Hierarchy:
     """Clusters, of which any two are nested or disjoint."""
 
-    # Each level has every vertex's cluster, or `NO_CLUSTER`. A cluster lies one level above the highest in
-    # it.
+    # Each level has every vertex's cluster, or `NO_CLUSTER`. A cluster lies just above the highest in it.
     levels: list[Ints]
     count: int
     least_conductance: float = 0.0  # No cluster had less, in the graph in which they were found.

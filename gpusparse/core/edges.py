@@ -253,11 +253,6 @@ class Edges:
         return Edges, (*host.csr, host.directed, host.runs_on, host.exact)
 
 
-def edge_number(edge: Ints) -> Ints:
-    """Return the edges' numbers, from the entries of an `Incidence`. Formulas may call this."""
-    return np.maximum(edge, ~edge)
-
-
 @formula
 def _longest_row(start: Longs, stop: Longs) -> Count:
     return cast(Count, (stop - start).max(initial=0))

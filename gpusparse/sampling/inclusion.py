@@ -10,7 +10,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from ..arrays import Bytes, Floats, HalfWords, Ints, Longs, Words
-from ..backend import Backend, RandomStream
+from ..backend import RandomStream
 from ..backend.records import GRADE_SHIFT, GRADE_ZERO
 from ..core.edges import Edges
 from ..core.formulas import formula
@@ -88,10 +88,6 @@ class InclusionProbabilities(NamedTuple):
         """Return the probabilities that draw `size` of these edges, given the grade of each."""
         return cls.of_size(count_grades(edges, grade), size)
 
-    def probabilities(self, ops: Backend) -> Floats:
-        """Return the probability of each grade, where the backend computes."""
-        return ops.upload(self.shares / PROBABILITY_ONE)
-
     def draw(self, edges: Edges, grade: Bytes, place: Bytes | None, seed: int) -> tuple[Edges, Ints]:
         """Draw a systematic sample, and return it with its own weights and its edges' numbers.
 
@@ -108,7 +104,7 @@ class InclusionProbabilities(NamedTuple):
 
     def unbiased_weights(self, sample: Edges, grade: Bytes) -> Floats:
         """Divide a sample's weights by their probabilities, which makes its cuts unbiased."""
-        probabilities = self.probabilities(sample.ops)
+        probabilities = sample.ops.upload(self.shares / PROBABILITY_ONE)
         return _over_probability(sample.ops, sample.weight_or_one, grade, probabilities=probabilities)
 
 

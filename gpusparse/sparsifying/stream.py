@@ -268,14 +268,16 @@ def _shrunk(
     if shortfall is not None and not edges.on_device:
         # Even small work takes the kernels now, since an earlier step has compiled them.
         edges = dataclasses.replace(edges, runs_on=backends.host_name(g.backend))
+    if is_last and shortfall is None:  # One step alone is a plain call.
+        sample, recipe = sparsify_to_budget(edges, size, seed, match_degrees, labels_of(g))
+        return Sparsifier(sample, g, recipe), None
     degrees = Degrees.of(edges)
     if shortfall is not None:
         out, into = edges.ops.upload(np.pad(shortfall, ((0, 0), (0, g.n - shortfall.shape[1]))))
         degrees = degrees._replace(out=degrees.out + out, into=degrees.into + into)
     if not is_last:
         size = max(size, BACKBONE_EDGES_PER_VERTEX * degrees.active, 1)
-    true_degrees = None if is_last and shortfall is None else degrees  # One step alone is a plain call.
-    sample, recipe = sparsify_to_budget(edges, size, seed, match_degrees, labels_of(g), true_degrees)
+    sample, recipe = sparsify_to_budget(edges, size, seed, match_degrees, labels_of(g), degrees)
     h = Sparsifier(sample, g, recipe)
     if is_last or not match_degrees:
         return h, None
