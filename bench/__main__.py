@@ -19,6 +19,7 @@ USUAL = (
     "shapes",
     "sketches",
     "flows",
+    "growth",
     "grouping",
     "bottlenecks",
     "accuracy",

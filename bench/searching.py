@@ -19,6 +19,7 @@ from gpusparse.searching import recombining
 from .graphs import near_planar, planar_neighbours, real_graph, torus, two_way_ring
 from .harness import ms, race, row, table, verdict, verify
 from .rivals import annealed_by_dwave
+from .thin_graphs import independent_set
 
 BEST_KNOWN = {"G1": 11_624, "G6": 2178, "G22": 13_359, "G32": 1410}
 REPLICAS, READS = 512, 32
@@ -95,6 +96,37 @@ def large_annealing() -> None:
     at_equal_time("random, n 10,000", gs.generators.random_digraph(10_000, 20_000, directed=False))
     at_equal_time("near-planar, n 7,000", near_planar(7000))
     at_equal_time("±1 torus, n 20,000", torus(100, 200, signed=True))
+
+
+def against_default_reads(name: str, g: gs.Graph) -> None:
+    rival = annealed_by_dwave(g)
+    runners = {
+        "ours": lambda: gs.max_cut(gs.Graph.from_edges(*g.edges(), directed=False)),
+        "dwave": lambda: rival(30, 1000),
+    }
+    times, found = race(runners, 3, 3, time.process_time)
+    verify(np.isclose(found["ours"].value, gs.cut_values(g, found["ours"].mask)), f"the cut of {name}")
+    offset = gs.cut_values(g, np.arange(g.n) == g.n - 1)
+    ours = found["ours"].value - offset
+    theirs = gs.cut_values(g, gs.Cuts.from_samples(g, found["dwave"])).max() - offset
+    gain = verdict(f"penalties, {name}", round(ours - theirs, 6), 0, unit="")
+    row(
+        name,
+        f"{ours:.4g}",
+        f"{theirs:.4g}",
+        gain,
+        verdict(f"time for penalties, {name}", times["dwave"] / times["ours"], 1),
+    )
+
+
+def penalties() -> None:
+    columns = "gpusparse", "dwave-samplers", "gain", "speed-up"
+    table("Independent sets as cuts: our defaults, from a new graph, against 30 reads", "graph", *columns)
+    against_default_reads("n 200, density 0.1", independent_set(np.ones(200), 0.1))
+    against_default_reads("n 2,000, density 0.005", independent_set(np.ones(2000), 0.005))
+    against_default_reads("n 800, density 0.9", independent_set(np.ones(800), 0.9))
+    against_default_reads("n 300, penalty 10", independent_set(np.ones(300), 0.1, penalty=10))
+    against_default_reads("n 300, real prizes", independent_set(np.random.default_rng(0).random(300), 0.1))
 
 
 def to_igraph(g: gs.Graph) -> Any:
@@ -187,6 +219,7 @@ def modularity() -> None:
 def run() -> None:
     annealing()
     large_annealing()
+    penalties()
     minimum()
     minimum_of_meshes()
     modularity()

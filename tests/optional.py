@@ -11,7 +11,19 @@ from unittest import mock
 
 import pytest
 
-PACKAGES = "dask", "dimod", "distributed", "dwave", "hypothesis", "networkx", "polars", "sklearn"
+PACKAGES = (
+    "dask",
+    "deltalake",
+    "dimod",
+    "distributed",
+    "dwave",
+    "hypothesis",
+    "igraph",
+    "networkx",
+    "polars",
+    "sklearn",
+    "zstandard",
+)
 
 
 class Missing:

@@ -34,10 +34,15 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
-def inline(function: Function) -> Function:
-    """Compile a helper that allocates nothing. It is always inlined, and counts no references."""
+def subroutine(function: Function, forceinline: bool = False) -> Function:
+    """Compile a helper of kernels that allocates nothing, and so counts no references."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return cast(Function, njit(forceinline=True, error_model="numpy", **options)(function))
+    return cast(Function, njit(forceinline=forceinline, error_model="numpy", **options)(function))
+
+
+def inline(function: Function) -> Function:
+    """Compile a `subroutine` that is always inlined."""
+    return subroutine(function, forceinline=True)
 
 
 def or_empty(array: NDArray[Element] | None, dtype: DTypeLike = np.float64) -> NDArray[Element]:

@@ -8,17 +8,24 @@ Three things keep a turn local. The order is random, so after k turns a source l
 vertices or so. The distances from the sources are kept from turn to turn, so a deficit moves straight towards
 them. And labels are recomputed only in a ball around the deficits, which grows with the work done. On meshes,
 rings and nearest-neighbour graphs all turns together then take about log n passes over the edges.
+
+Two more things bound a turn. A vertex comes the sooner the more edges it has, so that a hub is a source
+before many turns have read its row. And a turn that keeps relabelling the same vertices is begun again with
+the phases of `flows.detours`.
 """
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Amounts, Flags, Integers, Ints, Longs
 from ..compiling.jit import inline, kernel
-from ..flows.dinic import distances, push, residual_capacity
-from ..flows.reference import RESIDUAL_TOLERANCE
+from ..core.reference import entries_of
+from ..flows.detours import Guide, Search, distances_to, guided_phase
+from ..flows.dinic import route
+from ..flows.residuals import distances, push, reachable, residual_capacity, snap_for
 from ..records import Network
 from ..threads import INTERRUPT_INTERVAL
 
@@ -26,7 +33,13 @@ from ..threads import INTERRUPT_INTERVAL
 FIRST_BALL_ENTRIES = 256
 # It also has this many times the entries of the sink's row. It was tuned on `bench searching`.
 FIRST_BALL_ROWS = 16
+# These were tuned on `bench growth`. A turn stalls after this many discharges for each edge that it has
+# used, and this many more.
+MAX_DISCHARGES_PER_EDGE = 8
+EXTRA_DISCHARGES = 1000
+LOCAL_PHASES = (False, True, False, True)
 END_OF_LIST = -1
+STALLED = -1
 TOUCHED, USED, TOP, ACTIVE = range(4)  # These are the places of `SinkState.counts`.
 
 
@@ -195,7 +208,7 @@ def _relabel_ball(net: Network, turn: SinkState, entries: int) -> None:
 
 @inline
 def _drain(net: Network, turn: SinkState, sink: int, best: float, snap: float) -> int:
-    """Pass on the sink's deficit, as far as it goes. Return a measure of the work."""
+    """Pass on the sink's deficit, as far as it goes. Return a measure of the work, or STALLED."""
     _touch(net, turn, sink)
     turn.deficit[sink] = best
     turn.counts[TOP] = 0
@@ -203,13 +216,19 @@ def _drain(net: Network, turn: SinkState, sink: int, best: float, snap: float) -
     entries = FIRST_BALL_ENTRIES + FIRST_BALL_ROWS * (net.indptr[sink + 1] - net.indptr[sink])
     due = entries
     work = 0
+    discharges = 0
     while turn.counts[ACTIVE]:
         work += _discharge(net, turn, _take_highest(turn), snap)
+        discharges += 1
+        if discharges > EXTRA_DISCHARGES + MAX_DISCHARGES_PER_EDGE * turn.counts[USED]:
+            while turn.counts[ACTIVE]:
+                _take_highest(turn)
+            return STALLED
         if work > due and turn.counts[ACTIVE]:
             _relabel_ball(net, turn, entries)
             entries = min(2 * entries, net.neighbor.size)
             due = work + entries
-    return work + int(turn.counts[USED])
+    return work + discharges
 
 
 @inline
@@ -272,8 +291,9 @@ def _turns(
     work = 0
     while done < order.size and work < INTERRUPT_INTERVAL:
         if not is_served:
-            work += _drain(net, turn, order[done], best, snap)
-            size = _vertices_behind_cut(net, turn, snap * best)
+            spent = _drain(net, turn, order[done], best, snap)
+            size = STALLED if spent == STALLED else _vertices_behind_cut(net, turn, snap * best)
+            work += spent
             _reset(net, turn)
             if size:
                 return done, size
@@ -290,14 +310,19 @@ def _take_turns(
     """Make sources of the vertices from `order[done]` on, each once `best` has flowed to it.
 
     The first needs no flow if it `is_served`. Stops after some work, or at a vertex to which less flows.
-    Tells how many are done; and in the second case how many vertices, in `ball`, lie behind that cut.
+    Tells how many are done; and in the second case how many vertices, in `ball`, lie behind that cut, or
+    STALLED if its turn was given up.
     """
     return _turns(net, turn, order, done, is_served, best, snap)
 
 
-def _sink_order(n: int) -> Longs:
-    """Return vertex 0, and then random sets of doubling size. Each is in order, which suits the cache."""
-    order = np.append(0, 1 + np.random.default_rng(0).permutation(n - 1))
+def _sink_order(degree: Longs) -> Longs:
+    """Return vertex 0, and then sets of doubling size that are drawn in proportion to the degrees.
+
+    Each set is in order, which suits the cache.
+    """
+    n = len(degree)
+    order = np.append(0, 1 + np.argsort(np.random.default_rng(0).exponential(size=n - 1) / degree[1:]))
     for power in range(n.bit_length()):
         order[2**power : 2 ** (power + 1)].sort()
     return order
@@ -305,8 +330,7 @@ def _sink_order(n: int) -> Longs:
 
 def entering(net: Network, vertices: Integers) -> float:
     """Return the capacity of the arcs into some vertices from all others. Integers are summed exactly."""
-    sizes = net.indptr[vertices + 1] - net.indptr[vertices]
-    entries = np.arange(sizes.sum()) + np.repeat(net.indptr[vertices + 1] - np.cumsum(sizes), sizes)
+    entries, _ = entries_of(net.indptr, vertices)
     signed = net.edge[entries[~np.isin(net.neighbor[entries], vertices)]]
     amounts = np.append(net.capacity[~signed[signed < 0]], net.back[signed[signed >= 0]])
     return sum(amounts.tolist()) if amounts.dtype.kind == "i" else math.fsum(amounts)
@@ -334,26 +358,63 @@ def _first_turn(net: Network) -> SinkState:
     )
 
 
+class StalledTurns:
+    """The flows to sinks whose turns have stalled. They run backwards, from the sink into the sources."""
+
+    def __init__(self, net: Network) -> None:
+        self.net = net._replace(capacity=net.back, back=net.capacity)
+        self.search = Search.of(net)
+        self.excess = np.zeros(len(net.indptr) - 1, net.flow.dtype)
+        self.distance = np.empty(0)  # It is measured anew whenever the sources have doubled.
+        self.measured_sources = 0
+
+    def behind_cut(self, sources: Longs, sink: int, best: float) -> Integers:
+        """Return the vertices behind the sink's least cut, if that is below `best`, and else none."""
+        net = self.net
+        excess = self.excess
+        if len(sources) >= 2 * self.measured_sources:
+            self.distance = distances_to(net, self.search, sources)
+            self.measured_sources = len(sources)
+        excess[sources] = -best
+        excess[sink] = best
+        visited = []
+        for widest_first in LOCAL_PHASES:
+            paths = guided_phase(
+                net, self.search, excess, np.array([sink]), Guide(self.distance, widest_first)
+            )
+            visited.append(self.search.last_visited.copy())
+            if not paths:
+                signed = net.edge[entries_of(net.indptr, np.concatenate(visited))[0]]
+                net.flow[np.maximum(signed, ~signed)] = 0
+                return visited[-1]
+        route(net, excess)
+        behind = np.flatnonzero(reachable(net, excess > 0))
+        net.flow[:] = 0
+        return behind
+
+
 def minimum_by_flows(net: Network, best: float) -> tuple[float, Flags | None]:
     """Return the least value below `best` of a set with vertex 0, and that set.
 
-    The network must be strongly connected.
-
-    The network must have no flow, and is left with none.
+    The network must be strongly connected. It must have no flow, and is left with none.
     """
     n = len(net.indptr) - 1
-    snap = RESIDUAL_TOLERANCE if net.flow.dtype.kind == "f" else 0.0
+    snap = snap_for(net)
     turn = _first_turn(net)
-    order = _sink_order(n)
+    stalled = cache(lambda: StalledTurns(net))
+    order = _sink_order(np.diff(net.indptr))
     done = 1
     is_served = False
-    behind = None
+    least = None
     while done < n:
         done, size = _take_turns(net, turn, order, done, is_served, best, snap)
-        # With floats, a sink that gave a smaller cut is taken again: rounding may have hidden another.
-        is_served = size > 0
-        if size and (value := entering(net, turn.ball[:size])) < best:
+        behind = (
+            stalled().behind_cut(order[:done], order[done], best) if size == STALLED else turn.ball[:size]
+        )
+        is_served = size != 0
+        if len(behind) and (value := entering(net, behind)) < best:
             best = value
-            behind = turn.ball[:size].copy()
+            least = behind.copy()
+            # With floats, a sink that gave a smaller cut is taken again: rounding may have hidden another.
             is_served = not snap
-    return best, None if behind is None else ~np.isin(np.arange(n), behind)
+    return best, None if least is None else ~np.isin(np.arange(n), least)

@@ -1,74 +1,20 @@
-"""A residual network, and Dinic's algorithm from many sources to many sinks.
+"""Dinic's algorithm from many sources to many sinks, in turn with the phases of `detours`."""
 
-An edge carries a flow between -back and capacity. Holding the flow itself, and not two residuals, keeps a
-tiny flow exact on a huge edge. The kernels serve int64 and float64.
-"""
+from collections.abc import Callable
+from functools import partial
+from itertools import count, takewhile
 
 import numpy as np
 
-from ..arrays import Amounts, Flags, Floats, Ints, Longs
-from ..compiling.exact import two_sum
-from ..compiling.jit import Int, inline, kernel
-from ..records import Csr, Network
-from .reference import RESIDUAL_TOLERANCE
+from ..arrays import Amounts, Ints
+from ..compiling.jit import kernel
+from ..records import Network
+from .detours import detour_phase
+from .residuals import distances, push, residual_capacity, snap_for
 
-
-@inline
-def residual_capacity(net: Network, signed: Int) -> float:
-    """Return the residual capacity of an edge, or with ~edge of its reverse."""
-    if signed >= 0:
-        limit = net.capacity[np.uint32(signed)]
-        used = net.flow[np.uint32(signed)]
-    else:
-        limit = net.back[np.uint32(~signed)]
-        used = -net.flow[np.uint32(~signed)]
-    left: float = limit - used if limit - used >= 0 else limit  # It is negative only where int64 overflowed.
-    return left
-
-
-@inline
-def push(net: Network, signed: int, amount: float, snap: float) -> None:
-    edge = np.uint32(signed if signed >= 0 else ~signed)
-    before = net.flow[edge]
-    full = net.capacity[edge] if signed >= 0 else -net.back[edge]
-    after = before + amount if signed >= 0 else before - amount
-    left = full - after if signed >= 0 else after - full
-    net.flow[edge] = full if snap > 0 and left <= snap * max(amount, abs(before)) else after
-
-
-@kernel
-def distances(net: Network, start: Flags, backwards: bool, stop: Flags) -> Ints:
-    """Return residual distances from (or to) the `start` vertices, -1 where there is no path.
-
-    Once as many `stop` vertices are found as there are, later levels are not explored.
-    """
-    n = start.size
-    level = np.full(n, -1, np.int32)
-    queue = np.empty(n, np.int32)
-    size = 0
-    wanted = 0
-    for vertex in range(n):
-        wanted += stop[vertex]
-        if start[vertex]:
-            level[vertex] = 0
-            queue[size] = vertex
-            size += 1
-    flip = -1 if backwards else 0
-    at = 0
-    last = n
-    while at < size < n and level[queue[at]] < last:
-        vertex = queue[at]
-        at += 1
-        for entry in range(np.uint64(net.indptr[vertex]), np.uint64(net.indptr[vertex + 1])):
-            other = np.uint32(net.neighbor[entry])
-            if level[other] < 0 and residual_capacity(net, net.edge[entry] ^ flip) > 0:
-                level[other] = level[vertex] + 1
-                queue[size] = other
-                size += 1
-                if stop[other]:
-                    wanted -= 1
-                    last = level[other] if wanted == 0 else last
-    return level
+# These were tuned on `bench flows growth`.
+USUAL_PHASES = 16  # So many finish most flows.
+MAX_PATH_STEPS = 2  # A phase ends early once its paths have this many arcs for each entry of the network.
 
 
 @kernel
@@ -78,12 +24,14 @@ def _blocking_flow(net: Network, excess: Amounts, level: Ints, snap: float) -> i
     cursor = net.indptr[:-1].copy()
     path = np.empty(n, np.int32)
     paths = 0
+    steps_left = MAX_PATH_STEPS * net.edge.size
     for source in range(n):
         depth = 0 if level[source] > 0 else -1
         path[0] = source
         while depth >= 0 and excess[source] > 0:
             vertex = path[depth]
             if excess[vertex] < 0:
+                steps_left -= depth
                 amount = min(excess[source], -excess[vertex])
                 for step in range(depth):
                     amount = min(amount, residual_capacity(net, net.edge[cursor[path[step]]]))
@@ -94,6 +42,8 @@ def _blocking_flow(net: Network, excess: Amounts, level: Ints, snap: float) -> i
                 excess[source] -= amount
                 excess[vertex] += amount
                 paths += 1
+                if steps_left < 0:
+                    return paths
                 continue
             entry = cursor[vertex]
             end = net.indptr[vertex + 1]
@@ -117,8 +67,7 @@ def _blocking_flow(net: Network, excess: Amounts, level: Ints, snap: float) -> i
 
 def augment(net: Network, excess: Amounts) -> int:
     """Take one phase of Dinic's algorithm in place, and count the shortest paths that it filled."""
-    snap = RESIDUAL_TOLERANCE if excess.dtype.kind == "f" else 0.0
-    return _blocking_flow(net, excess, distances(net, excess < 0, True, excess > 0), snap)
+    return _blocking_flow(net, excess, distances(net, excess < 0, True, excess > 0), snap_for(net))
 
 
 def dinic(net: Network, excess: Amounts, phases: int = -1) -> bool:
@@ -130,12 +79,18 @@ def dinic(net: Network, excess: Amounts, phases: int = -1) -> bool:
     return False
 
 
-def reachable(net: Network, start: Flags, backwards: bool = False) -> Flags:
-    return distances(net, start, backwards, np.zeros(len(start), bool)) >= 0
+def in_turns(usual_phase: Callable[[], int], phase_with_detours: Callable[[bool], int]) -> int:
+    """Repeat two kinds of phase until one returns 0, and add up what they return.
+
+    Each turn is twice as long as the last. So the usual method ends at last within its own bound on phases.
+    """
+    both_orders = [partial(phase_with_detours, widest_first) for widest_first in (True, False)]
+    turns = ([usual_phase] * (USUAL_PHASES << turn) + both_orders * 2**turn for turn in count())
+    return sum(takewhile(bool, (phase() for phases in turns for phase in phases)))
 
 
-def route(net: Network, excess: Amounts, patience: float) -> bool:
-    return dinic(net, excess)
+def route(net: Network, excess: Amounts) -> None:
+    in_turns(lambda: augment(net, excess), partial(detour_phase, net, excess))
 
 
 def saturate(net: Network, supply: Amounts) -> int:
@@ -143,25 +98,6 @@ def saturate(net: Network, supply: Amounts) -> int:
 
     Counts the paths.
     """
-    return sum(iter(lambda: augment(net, supply.copy()), 0))
-
-
-@inline
-def _add(sums: Floats, vertex: Int, term: float) -> None:
-    """Add to a pair of floats that holds twice the digits."""
-    sums[vertex, 0], lost = two_sum(sums[vertex, 0], term)
-    sums[vertex, 1] += lost
-
-
-@kernel
-def _add_inflow(indptr: Longs, indices: Ints, flow: Floats, sums: Floats) -> None:
-    """Add each vertex's inflow less its outflow to `sums`, of shape (n, 2)."""
-    for tail in range(indptr.size - 1):
-        for edge in range(np.uint64(indptr[tail]), np.uint64(indptr[tail + 1])):
-            if flow[edge]:  # Most edges of a dense graph carry none.
-                _add(sums, tail, -flow[edge])
-                _add(sums, np.uint32(indices[edge]), flow[edge])
-
-
-def add_inflow(csr: Csr, flow: Floats, sums: Floats) -> None:
-    _add_inflow(csr.indptr, csr.indices, flow, sums)
+    return in_turns(
+        lambda: augment(net, supply.copy()), lambda order: detour_phase(net, supply.copy(), order)
+    )

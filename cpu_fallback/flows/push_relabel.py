@@ -1,11 +1,15 @@
 """Highest-label push-relabel with global relabelling and gaps (Cherkassky and Goldberg), for integers."""
 
+from functools import partial
+
 import numpy as np
 
 from ..arrays import Ints, Longs
 from ..compiling.jit import kernel
 from ..records import Network
-from .dinic import dinic, distances, push, residual_capacity
+from .detours import detour_phase
+from .dinic import in_turns, route
+from .residuals import distances, push, residual_capacity
 
 RELABEL_WORK = 12  # A relabelling costs as much as this many entries, beside its scan.
 
@@ -46,6 +50,7 @@ def _discharge(net: Network, excess: Longs, height: Ints, source: int, sink: int
                         following[other] = first[below]
                         first[below] = other
                         top = max(top, below)
+                    work -= 1
                     excess[other] += amount
                     excess[vertex] -= amount
                     if excess[vertex] == 0:
@@ -91,8 +96,11 @@ def push_relabel(net: Network, source: int, sink: int) -> None:
     nowhere = np.zeros(n, bool)
     _saturate(net, source, excess)
     work = RELABEL_WORK * n + 2 * len(net.edge)
-    while not _discharge(net, excess, distances(net, is_sink, True, nowhere), source, sink, work):
-        pass
+    excess[sink] = -np.iinfo(np.int64).max
+    in_turns(
+        lambda: not _discharge(net, excess, distances(net, is_sink, True, nowhere), source, sink, work),
+        partial(detour_phase, net, excess),
+    )
     excess[sink] = 0
     excess[source] = -excess.sum()
-    dinic(net, excess)  # Return the remaining excess to the source.
+    route(net, excess)  # Return the remaining excess to the source.

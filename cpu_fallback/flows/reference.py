@@ -6,10 +6,12 @@ import numpy as np
 
 from ..arrays import Amounts, Flags, Floats, Integers, Ints
 from ..connectivity.resistances import all_resistances as all_resistances
-from ..core.reference import entries_of, row_of_each, two_sum
+from ..core.reference import as_matrix, entries_of, row_of_each, two_sum
 from ..records import Csr, Network
+from ..steps import take_steps
 
-ENTRIES_PER_LEVEL_COST = 2000  # A wave over this many entries costs as much as one level of a search.
+# A wave also takes a step for so many entries. That leaves the largest small graph some two hundred waves.
+ENTRIES_PER_STEP = 20_000
 # A residual below this share of the numbers that it came from is rounding, and becomes 0.
 RESIDUAL_TOLERANCE = 4e-15
 
@@ -38,25 +40,25 @@ def _residual_capacity(net: Network, signed: Ints) -> Amounts:
     return np.where(signed >= 0, net.capacity[edge] - net.flow[edge], net.back[edge] + net.flow[edge])
 
 
-def _levels(net: Network, start: Flags, backwards: bool) -> list[Integers]:
-    """Return the vertices at each residual distance from, or to, those of `start`."""
-    seen = start.copy()
-    levels: list[Integers] = [np.flatnonzero(start)]
+def _levels(net: Network, deficits: Flags) -> list[Integers]:
+    """Return the vertices at each residual distance to a deficit."""
+    seen = deficits.copy()
+    levels: list[Integers] = [np.flatnonzero(deficits)]
     while len(levels[-1]):
+        take_steps(1)
         entries = entries_of(net.indptr, levels[-1])[0]
         entries = entries[~seen[net.neighbor[entries]]]
-        levels.append(
-            np.unique(net.neighbor[entries[_residual_capacity(net, net.edge[entries] ^ -backwards) > 0]])
-        )
+        levels.append(np.unique(net.neighbor[entries[_residual_capacity(net, ~net.edge[entries]) > 0]]))
         seen[levels[-1]] = True
     return levels[:-1]
 
 
 def reachable(net: Network, start: Flags, backwards: bool = False) -> Flags:
-    found = start.copy()
-    for vertices in _levels(net, start, backwards):
-        found[vertices] = True
-    return found
+    from scipy.sparse.csgraph import dijkstra
+
+    is_open = _residual_capacity(net, net.edge ^ -backwards) > 0
+    arcs = as_matrix(np.append(0, np.cumsum(is_open))[net.indptr], net.neighbor[is_open], None)
+    return cast(Flags, np.isfinite(dijkstra(arcs, indices=np.flatnonzero(start), min_only=True)))
 
 
 def _push_down(net: Network, excess: Floats, vertices: Integers, below: Flags) -> None:
@@ -81,10 +83,11 @@ def _push_down(net: Network, excess: Floats, vertices: Integers, below: Flags) -
     np.add.at(excess, net.neighbor[entries], amount)
 
 
-def route(net: Network, excess: Floats, patience: float) -> bool:
-    """Send waves of pushes down exact distances. Deep networks need many: False after `patience` levels."""
-    while patience > 0:
-        levels = _levels(net, excess < 0, True)
+def route(net: Network, excess: Floats) -> None:
+    """Send waves of pushes down exact distances."""
+    while True:
+        levels = _levels(net, excess < 0)
+        take_steps(len(net.edge) / ENTRIES_PER_STEP)
         moved = False
         below = np.zeros(len(excess), bool)
         for depth in range(len(levels) - 1, 0, -1):
@@ -95,6 +98,4 @@ def route(net: Network, excess: Floats, patience: float) -> bool:
                 _push_down(net, excess, active, below)
                 below[levels[depth - 1]] = False
         if not moved:
-            return True
-        patience -= len(levels) + len(net.edge) / ENTRIES_PER_LEVEL_COST
-    return False
+            return

@@ -9,6 +9,7 @@ from ..arrays import Flags, Floats, HalfWords, Ints, Longs, Singles, Words
 from ..connectivity.resistances import all_resistances as all_resistances
 from ..core.reference import as_matrix, component_roots, row_of_each
 from ..records import SWEEPS_PER_NOISE_ROW, ClimbingRows, Couplings, Csr
+from ..steps import take_steps
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -74,6 +75,7 @@ class ClimbingPlan(NamedTuple):
         spins = 1 - 2 * (word[:, None] >> places & 1).astype(np.float64)
         moving = True
         while moving:
+            take_steps(len(self.classes))
             moving = False
             for vertices, matrix, field, least_gain in self.classes:
                 gaining = spins[vertices] * (matrix @ spins + field) > least_gain

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import backend as backends, checks, progress
-from ..backend import RandomStream, Result
+from ..backend import SOLVER_PASSES, RandomStream, Result
 from ..core.base import labels_of, on_own_device
 from ..core.cuts import Cuts
 from ..core.graph import Graph, edges_of
@@ -249,7 +249,7 @@ def _probe_and_search(g: Graph, h: Graph, bounds: Bounds, seed: int, effort: flo
             if len(closed := probes.closed_sets(graph, other, ONE_WAY_CUTS)):
                 yield from probes.of_cuts("one-way", g, h, closed)
             orders += probes.eigenvector_orders(
-                edges_of(graph),
+                edges_of(graph).for_passes(graph.backend, SOLVER_PASSES),
                 SWEPT_EIGENVECTORS if g.m < LARGE_GRAPH_EDGES else SWEPT_EIGENVECTORS // 2,
                 seed,
             )
@@ -315,7 +315,8 @@ def audit(g: Graph, h: Graph, seed: int = 0, *, effort: float = 1.0) -> Audit:
     non_negative_edges(g, "audit")
     non_negative_edges(h, "audit", "h")
     g, h = _aligned(g, h)
-    bounds = Bounds(edges_of(g), edges_of(h), seed, effort)
+    full, sparse = (edges_of(graph).for_passes(graph.backend, SOLVER_PASSES) for graph in (g, h))
+    bounds = Bounds(full, sparse, seed, effort)
     exhaustive = g.n <= probes.MAX_EXHAUSTIVE_VERTICES
     found = _probe_and_search(g, h, bounds, seed, effort) if g.n > 1 else []
     if exhaustive:

@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from contextvars import ContextVar, copy_context
 from enum import IntEnum
 from functools import partial
@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cpu_fallback import notices
+from cpu_fallback.steps import TooManySteps, limited_steps
 from cpu_fallback.threads import (
     extremes as extremes,
     parallel_map as parallel_map,
@@ -34,6 +35,10 @@ NAMES: tuple[BackendName, ...] = ("cuda", "numba", "numpy")  # The default is th
 # NumPy finishes this many edges long before a kernel is compiled, and about as soon as one is loaded.
 SMALL_EDGES = 250_000
 SMALL_BATCH = 2**25  # This is the same limit for edges times cuts.
+# This is the limit for steps that depend on each other, such as the levels of a search. Each takes NumPy some
+# tens of microseconds, however few edges it has.
+SMALL_STEPS = 4000
+SOLVER_PASSES = 2000  # A method of many solves or eigenvectors reads the edges about this often.
 BITS_WORTH_IMPORTING = 2**30  # Packing this many bits in NumPy takes as long as importing Numba.
 DLPACK_CUDA = (2, 13)  # These are DLPack's codes for CUDA and CUDA-managed memory.
 
@@ -151,12 +156,20 @@ def host_name(name: BackendName) -> BackendName:
     return "numba" if uses_device(name) else name
 
 
-def is_small(edges: int, cuts: int = 1) -> bool:
+def is_small(edges: int, cuts: int = 1, steps: int = 1) -> bool:
     """Tell whether work is better done in NumPy than by kernels that might have to be compiled for it."""
     setting = checks.choice(
         "GPUSPARSE_COMPILE", os.environ.get("GPUSPARSE_COMPILE") or "large", ("large", "always")
     )
-    return setting == "large" and edges <= SMALL_EDGES and edges * cuts < _small_batch.get()
+    is_short = edges * cuts < _small_batch.get() and steps <= SMALL_STEPS
+    return setting == "large" and edges <= SMALL_EDGES and is_short
+
+
+def unless_deep(in_numpy: Callable[[], Result], compiled: Callable[[], Result]) -> Result:
+    """Do small work whose steps cannot be counted beforehand. If they are too many, do it again compiled."""
+    with suppress(TooManySteps), limited_steps(SMALL_STEPS):
+        return in_numpy()
+    return compiled()
 
 
 @contextmanager
@@ -169,9 +182,9 @@ def small_work(limit: int) -> Iterator[None]:
         _small_batch.reset(token)
 
 
-def sized(name: BackendName, edges: int, cuts: int = 1) -> BackendName:
+def sized(name: BackendName, edges: int, cuts: int = 1, steps: int = 1) -> BackendName:
     """Return the backend whose primitives do work of this size for the one named."""
-    return "numpy" if compiles_on_host(name) and is_small(edges, cuts) else name
+    return "numpy" if compiles_on_host(name) and is_small(edges, cuts, steps) else name
 
 
 def host(name: BackendName | None, edges: int, cuts: int = 1) -> Backend:

@@ -48,6 +48,7 @@ READ_KEYS = (
     "names",
     "relation",
     "both_ways",
+    "drop_totals",
 )
 
 
@@ -84,6 +85,9 @@ _after_weight = options(
     click.option("--drop-missing", is_flag=True, help="Drop rows that lack an end, and say how many."),
     click.option("--names", metavar="ATTRIBUTE", help="The vertex attribute that gives the labels, or id."),
     click.option("--relation", metavar="NAME", help="One relation of a Pajek file, by name or number."),
+    click.option(
+        "--drop-totals/--keep-totals", default=None, help="Whether a row or column of sums is left out."
+    ),
     click.option("--both-ways", help="once or sum: how an undirected edge listed in both directions counts."),
 )
 read_options = options(

@@ -11,11 +11,12 @@ import numpy as np
 from .. import backend as backends, checks, progress
 from ..arrays import Floats, Integers, Ints, Longs
 from ..core.base import on_own_device
+from ..core.building.matrices import to_scipy
 from ..core.edges import Edges, MemoryReserve
 from ..core.formulas import formula
 from ..core.graph import Graph
 from ..core.signs import non_negative_edges
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..spectral.laplacians import BLOCK_WIDTH, Laplacian, SparsityPattern
 from ..spectral.primitives import host_steps as spectral_host_steps, primitives as spectral_primitives
 from ..spectral.projections import random_currents
@@ -28,7 +29,11 @@ RESERVE = MemoryReserve(64, 1200)  # The projections need this.
 # The manual promises 0.01 for each edge, and the rest covers the solver's eigenvalue bound.
 FAILURE_PROBABILITY = 0.0099
 MAX_EXACT_VERTICES = 5000  # The manual promises this size of component, whose matrix takes 200 MB.
-
+SYMMETRY_TOLERANCE = 1e-6
+PARALLEL_ARCS = (
+    "each arc has an opposite one, in parallel with it, which halves the resistances; if the two are one "
+    "edge, build the graph with directed=False"
+)
 ALWAYS_EXACT_VERTICES = 1000  # Up to this many vertices in all, the exact method is quick whatever the error.
 BATCH_VERTICES = 256  # Small components share a matrix, of about this many vertices.
 MAX_PROJECTIONS = 2**20
@@ -45,6 +50,15 @@ PROJECTION_COST = 40  # A projection takes this for each edge.
 DROP_ROUNDING = 2 * ROUNDOFF
 
 
+def _is_symmetric(edges: Edges) -> bool:
+    """Tell whether each arc has an opposite one of its weight."""
+    out, into = map(edges.ops.download, edges.totals())
+    if not np.allclose(out, into, atol=0):
+        return False
+    matrix = to_scipy(edges)
+    return bool(abs(matrix - matrix.T).max() <= SYMMETRY_TOLERANCE * matrix.max())
+
+
 @on_own_device
 def effective_resistances(g: Graph, error: float = 0.3, seed: int = 0) -> Floats:
     """Find the effective resistance between the ends of each edge, with weights as conductances.
@@ -55,7 +69,8 @@ def effective_resistances(g: Graph, error: float = 0.3, seed: int = 0) -> Floats
     Parameters
     ----------
     g : Graph
-        Directions are ignored, so opposite arcs lie in parallel. Its weights must not be negative.
+        Directions are ignored, so opposite arcs lie in parallel; a warning tells if all arcs are such pairs.
+        Its weights must not be negative.
     error : float
         From 0 to below 1. Each resistance is within 1 ± `error` of the truth with probability 0.99, and the
         time grows with 1/error². 0 is exact, for components of up to 5,000 vertices. Where the exact method
@@ -94,6 +109,8 @@ def effective_resistances(g: Graph, error: float = 0.3, seed: int = 0) -> Floats
     crosses = edges.within()
     inner = edges.select(crosses)
     resistance = np.zeros(edges.m)
+    if inner.m and g.directed and _is_symmetric(inner):
+        warn(PARALLEL_ARCS)
     if inner.m:
         unit = _weight_unit(inner)
         if (

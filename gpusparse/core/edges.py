@@ -227,6 +227,12 @@ class Edges:
             self, indptr=indptr, indices=indices, weight=weight[0] if weight else None, runs_on=runs_on
         )
 
+    def for_passes(self, backend: BackendName, passes: int) -> "Edges":
+        """Return the edges for a method that reads them this often, which may make small work large."""
+        if not backends.compiles_on_host(backend):
+            return self
+        return replace(self, runs_on=backends.sized(backend, self.m, passes))
+
     def placed(self, backend: BackendName) -> "Edges":
         """Return these edges where `backend` computes. Too many for a device stay on the host, to stream."""
         if not backends.uses_device(backend):

@@ -265,6 +265,7 @@ class Graph(GraphOrSketch):
         *,
         drop_missing: bool = False,
         both_ways: BothWays | None = None,
+        drop_totals: bool | None = None,
     ) -> Graph:
         """Build a graph from a table of labelled edges.
 
@@ -286,6 +287,9 @@ class Graph(GraphOrSketch):
         both_ways : {"once", "sum"}, optional
             Whether an undirected edge that is listed in both directions, with one weight, counts once or
             twice. By default it counts twice, with a warning.
+        drop_totals : bool, optional
+            Whether to leave out a row or a column that holds the others' totals. By default its name and its
+            place decide, and a warning tells of any doubt.
 
         Returns
         -------
@@ -311,7 +315,13 @@ class Graph(GraphOrSketch):
         from ..formats.options import Options
 
         options = Options(
-            source, target, weight, drop_missing=drop_missing, directed=directed, both_ways=both_ways
+            source,
+            target,
+            weight,
+            drop_missing=drop_missing,
+            directed=directed,
+            both_ways=both_ways,
+            drop_totals=drop_totals,
         )
         return assemble(parse_frame(df, options), options.directed, backend, both_ways)
 

@@ -9,12 +9,14 @@ import numpy as np
 from .. import backend as backends
 from ..arrays import Array, Flags, Longs, Numbers
 from ..errors import InputError, warn
+from ..formats.cuts.partition_files import label_and_block
 from ..formats.labels import plain, unassigned_message
 from .alignment import Labelled, as_numbers, columns_for, labelled, object_array, row_names
 from .labels import Labels
 
 MISSING_NAMES = ("nan", "<NA>", "NaT")  # NumPy and pandas print their missing values so.
 NO_BLOCK = -1
+IGRAPH_NAMES = ("_nx_name", "name")  # igraph keeps the labels in these attributes.
 
 
 class Partitions(NamedTuple):
@@ -162,10 +164,17 @@ def _lists_members(found: Labelled, labels: Labels) -> bool:
 def _by_vertex(value: Any, found: Labelled, labels: Labels) -> Labelled:
     """Turn a frame that has a row for each vertex, so that its keys are the vertices.
 
-    It has the labels as its index, or it has two columns: a label and a block, in either order.
+    Its header names the two columns, as in a file. Or it has the labels as its index, or it has just a label
+    and a block, in either order.
     """
-    is_frame = hasattr(value, "columns")
-    if not is_frame or len(found.keys) == labels.n or _vertex_count(found.keys, labels) > len(found.keys) / 2:
+    if not hasattr(value, "columns"):
+        return found
+    named = label_and_block(found.keys, lambda at: _vertex_count(found.values[:, at].tolist(), labels), warn)
+    if named and labels.find(found.keys[named[1]]) is None:
+        vertices, blocks = found.values.T[list(named)]
+        if _vertex_count(vertices.tolist(), labels):
+            return Labelled(vertices.tolist(), as_numbers(blocks))
+    if len(found.keys) == labels.n or _vertex_count(found.keys, labels) > len(found.keys) / 2:
         return found
     columns = [column.tolist() for column in found.values.T]
     counts = [_vertex_count(column, labels) for column in columns]
@@ -178,8 +187,27 @@ def _by_vertex(value: Any, found: Labelled, labels: Labels) -> Labelled:
     return found
 
 
+def _unwrapped(value: Any, labels: Labels) -> object:
+    """Return the blocks in another library's clustering. Any other value is returned as it is."""
+    if hasattr(value, "membership") and hasattr(value, "graph"):  # It is igraph's, or leidenalg's.
+        vertices = value.graph.vs
+        names = next((vertices[key] for key in IGRAPH_NAMES if key in vertices.attributes()), None)
+        if names is not None and (labels.names is not None or _vertex_count(names, labels)):
+            return {block: [names[at] for at in members] for block, members in enumerate(value)}
+        if len(vertices) != labels.n:
+            raise InputError(f"the clustering has {len(vertices):,} vertices, but the graph has {labels.n:,}")
+        return {block: labels.array[members].tolist() for block, members in enumerate(value)}
+    if hasattr(value, "getVector"):  # It is NetworKit's.
+        return value.getVector()
+    if hasattr(value, "get_params") and hasattr(value, "labels_"):  # It is a fitted estimator.
+        return value.labels_
+    return value
+
+
 def named_sets(value: object, labels: Labels) -> list[tuple[Hashable, object]] | None:
     """Return the name and the members of each set in a mapping, a series or a frame; else None."""
+    if hasattr(value, "membership"):
+        value = _unwrapped(value, labels)
     if not (isinstance(value, Mapping) or hasattr(value, "iloc") or hasattr(value, "columns")):
         return None
     given = cast(Labelled, labelled(value))
@@ -261,6 +289,7 @@ def _from_array(value: object, labels: Labels, name: str) -> Partitions:
 
 def partitions_of(value: Any, labels: Labels, name: str = "blocks") -> Partitions:
     """Return the partitions in an array of numbers or names, in sets of labels, or in labelled blocks."""
+    value = _unwrapped(value, labels)
     if isinstance(value, Iterable) and not hasattr(value, "__len__") and not backends.on_device(value):
         value = list(value)
     value = backends.host_items(value)

@@ -2,9 +2,7 @@
 
 import re
 from collections.abc import Callable, Hashable
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
-from urllib.parse import unquote
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -27,12 +25,12 @@ from ..formats.tables.column_kinds import WEIGHTS, Column, key_of, known_ends
 from ..formats.tables.columns import ENDS_HINT
 from ..formats.tables.deciding import Evidence
 from ..formats.tables.typed_matrices import MAY_BE_MATRIX, arrow_matrix_evidence, pandas_matrix_evidence
+from .delta import Constants
 from .folders import parquet_files
 
 if TYPE_CHECKING:
     import pandas
 
-Constants = dict[str, str | int | None]
 SHARD_ROWS = 2**23  # A Parquet file is split, between its row groups, into shards of about this size.
 SHARDING = re.compile(r"part|partition|shard|bucket|chunk|batch|split|day|week|hour")
 
@@ -40,7 +38,7 @@ SHARDING = re.compile(r"part|partition|shard|bucket|chunk|batch|split|day|week|h
 class ParquetShard(NamedTuple):
     path: str
     groups: tuple[int, ...]
-    constants: Constants  # These are the columns that Hive's folders `name=value` stand for.
+    constants: Constants  # These columns come from a Delta table's log, or from folders `name=value`.
 
 
 Shard: TypeAlias = "ParquetShard | pandas.DataFrame | Parsed"
@@ -65,31 +63,9 @@ def _parquet(path: str, use: Callable[[pyarrow.parquet.ParquetFile], Result]) ->
         raise InputError(f"{path}: this is not a whole, undamaged Parquet file ({error})") from None
 
 
-def _hive_columns(files: list[Path], root: Path) -> list[Constants]:
-    """Convert the values of partition columns.
-
-    A column is of integers if all its values are.
-    """
-    found: list[dict[str, Any]] = [
-        dict(map(unquote, part.split("=", 1)) for part in path.relative_to(root).parts[:-1] if "=" in part)  # type: ignore[misc]
-        for path in files
-    ]
-    for name in {name for constants in found for name in constants}:
-        holders = [constants for constants in found if name in constants]
-        present = [constants for constants in holders if constants[name] != "__HIVE_DEFAULT_PARTITION__"]
-        integral = all(re.fullmatch("0|-?[1-9][0-9]{0,17}", constants[name]) for constants in present)
-        for constants in holders:
-            text = constants[name]
-            constants[name] = (
-                None if text == "__HIVE_DEFAULT_PARTITION__" else int(text) if integral else text
-            )
-    return found
-
-
 def parquet_shards(folder: str) -> list[ParquetShard]:
-    root, files = parquet_files(folder)
     shards = []
-    for path, constants in zip(files, _hive_columns(files, root), strict=True):
+    for path, constants in parquet_files(folder):
         meta = _parquet(str(path), lambda file: file.metadata)
         sizes = [meta.row_group(i).num_rows for i in range(meta.num_row_groups)]
         starts = np.cumsum([0, *sizes])[:-1] // SHARD_ROWS

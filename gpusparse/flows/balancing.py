@@ -8,19 +8,19 @@ so those edges are contracted, and the method goes on with the lighter graph tha
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from .. import progress
+from .. import backend as backends, progress
 from ..arrays import Flags, Floats, Ints, Longs, Mask
 from ..connectivity.components import strong_components, weak_components
 from ..core.base import on_own_device
 from ..core.edges import Edges
 from ..core.graph import Graph
 from ..core.signs import non_negative_edges
-from .circulation import best_in_each, boundary_weights, network, unrouted_supply
+from .circulation import SupplyRouting, best_in_each, boundary_weights
 
 MIN_GAIN = 1e-13  # A ratio that is higher by less than this share may be rounding.
 BETA_MARGIN = 1e-9  # β may be too low by a few times `MIN_GAIN`, and this is far more.
@@ -129,14 +129,13 @@ def _newton(inner: Edges, component: Ints, known: WorstSets) -> tuple[WorstSets,
     _, exponent = math.frexp(inner.heaviest())
     weight = np.ldexp(inner.weights(), HEAVIEST_EXPONENT - exponent)
     unlimited = 2 * weight.sum()  # This is more than all the supply.
-    lists = inner.incidence()
-    none = np.zeros(inner.m)
+    routing = SupplyRouting(inner, weight)
     while True:
         progress.report("Finding the balance")
         with np.errstate(over="ignore", invalid="ignore"):
             factor = known.beta * (1 + MIN_GAIN) - 1
             capacity = np.fmin(np.repeat(factor[component], np.diff(inner.indptr)) * weight, unlimited)
-        for left in unrouted_supply(inner, weight, network(lists, capacity, none)):
+        for left in routing.unrouted(capacity):
             leaving, entering = boundary_weights(inner, left.side, component, len(known.beta))
             found = WorstSets(_ratios(entering, leaving), ~left.side)
             if (found.beta > known.beta).any():
@@ -147,7 +146,7 @@ def _newton(inner: Edges, component: Ints, known: WorstSets) -> tuple[WorstSets,
             return known, weight >= np.clip(left.amount / MIN_GAIN, MIN_SETTLED_WEIGHT * heaviest, heaviest)
 
 
-def _worst_sets(inner: Edges, component: Ints) -> WorstSets:
+def _worst_sets_by_levels(inner: Edges, component: Ints) -> WorstSets:
     """Return the β of each strong component and a set that attains it.
 
     The arcs are those inside the components.
@@ -161,8 +160,16 @@ def _worst_sets(inner: Edges, component: Ints) -> WorstSets:
     group, count = weak_components(inner.select(is_settled))
     group_component = np.empty(count, component.dtype)
     group_component[group] = component
-    beta, side = _worst_sets(inner.contracted(group, count), group_component)
+    beta, side = _worst_sets_by_levels(inner.contracted(group, count), group_component)
     return known.improved_by(WorstSets(beta, side[group]), component)
+
+
+def _worst_sets(inner: Edges, component: Ints) -> WorstSets:
+    """Return the same. Even NumPy's backend compiles a deep flow, which it could take hours for."""
+    return backends.unless_deep(
+        lambda: _worst_sets_by_levels(inner, component),
+        lambda: _worst_sets_by_levels(replace(inner, runs_on="numba"), component),
+    )
 
 
 def component_balance(edges: Edges) -> Balances:

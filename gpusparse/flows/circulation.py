@@ -8,10 +8,7 @@ import numpy as np
 from ..arrays import Amounts, Flags, Floats, Ints, Longs
 from ..backend.records import Network
 from ..core.edges import Edges, Incidence
-from .primitives import compiled_steps, host_steps
-
-ROUTINGS = 2  # Each gains the digits of one float, and a supply is held in two.
-NUMPY_SEARCH_LEVELS = 10_000  # After this many levels of search, NumPy has cost as much as compiling would.
+from .primitives import host_steps
 
 
 def network(lists: Incidence, capacity: Amounts, back: Amounts) -> Network:
@@ -25,26 +22,38 @@ class UnroutedSupply(NamedTuple):
     amount: float  # This is its sum. No set T has more of supply(T) − capacity(T → rest).
 
 
-def unrouted_supply(edges: Edges, weight: Floats, net: Network) -> Iterator[UnroutedSupply]:
-    """Yield ever better answers for the set T that maximises supply(T) − capacity(T → rest).
+class SupplyRouting:
+    """A flow of each vertex's supply, which is the `weight` that enters it less what leaves.
 
-    A vertex's supply is the `weight` that enters it less what leaves. Rounding on heavy edges leaves a
-    residual supply that could swamp light ones. So the flow is fixed, the residual is worked out in pairs of
-    floats, which hold twice the digits, and it is routed too.
+    The capacities only rise from one question to the next, so the flow so far is kept.
     """
-    steps = host_steps(edges.ops)
-    supply = np.zeros((edges.n, 2))
-    steps.add_inflow(edges.csr, weight, supply)
-    for routing in range(ROUTINGS):
-        if routing:
-            capacity = cast(Floats, net.capacity - net.flow)
-            back = cast(Floats, net.back + net.flow)
-            net = net._replace(capacity=capacity, back=back, flow=np.zeros(edges.m))
-        excess = supply.sum(axis=1)
-        while not steps.route(net, excess, NUMPY_SEARCH_LEVELS):
-            steps = compiled_steps()
-        steps.add_inflow(edges.csr, cast(Floats, net.flow), supply)
-        yield UnroutedSupply(steps.reachable(net, excess > 0), float(np.maximum(supply.sum(axis=1), 0).sum()))
+
+    def __init__(self, edges: Edges, weight: Floats) -> None:
+        self.csr = edges.csr
+        self.steps = host_steps(edges.ops)
+        self.supply = np.zeros((edges.n, 2))
+        self.steps.add_inflow(edges.csr, weight, self.supply)
+        self.excess = self.supply.sum(axis=1)
+        self.net = network(edges.incidence(), np.zeros(edges.m), np.zeros(edges.m))
+
+    def _unrouted(self, net: Network, excess: Floats, supply: Floats) -> UnroutedSupply:
+        """Route the `excess`, and take the whole flow off the `supply`. All three change in place."""
+        self.steps.route(net, excess)
+        self.steps.add_inflow(self.csr, cast(Floats, net.flow), supply)
+        amount = float(np.maximum(supply.sum(axis=1), 0).sum())
+        return UnroutedSupply(self.steps.reachable(net, excess > 0), amount)
+
+    def unrouted(self, capacity: Floats) -> Iterator[UnroutedSupply]:
+        """Yield two answers, the second finer, for the set T that maximises supply(T) − capacity(T → rest).
+
+        Rounding on heavy edges leaves a residual supply that could swamp light ones. So the flow is fixed,
+        the residual is worked out in pairs of floats, which hold twice the digits, and it is routed too.
+        """
+        net = self.net._replace(capacity=capacity)
+        supply = self.supply.copy()
+        yield self._unrouted(net, self.excess, supply)
+        rest = net._replace(capacity=capacity - net.flow, back=net.flow, flow=np.zeros(len(capacity)))
+        yield self._unrouted(rest, supply.sum(axis=1), supply)
 
 
 def boundary_weights(edges: Edges, side: Flags, component: Ints, count: int) -> tuple[Floats, Floats]:

@@ -16,8 +16,8 @@ class HostSteps(Protocol):
     def add_inflow(self, csr: Csr, flow: Floats, sums: Floats) -> None:
         """Add each vertex's inflow less its outflow to `sums`: two floats each, for twice the digits."""
 
-    def route(self, net: Network, excess: Floats, patience: float) -> bool:
-        """Send positive excess to negative, in place. NumPy gives False after `patience` levels of search."""
+    def route(self, net: Network, excess: Floats) -> None:
+        """Send positive excess to negative, in place. NumPy takes a step for each level of each search."""
 
     def reachable(self, net: Network, start: Flags, backwards: bool = False) -> Flags:
         """Return the vertices with a residual path from, or `backwards` to, those of `start`."""

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from decimal import Context, Decimal
 from typing import Any
 
@@ -19,6 +19,7 @@ ODD_NUMBER = re.compile(  # It matches an integer between NULs that is not writt
     r"(?<![^\0])(?=[-+.0-9])(?!-?[1-9][0-9]*+(?![^\0]))[-+]?([0-9]{1,40}\.?[0-9]{0,40}|\.[0-9]{1,40})"
     r"(e[-+]?[0-9]{1,2})?(?![^\0])"
 )
+R_NAME = re.compile(r"\.|X[0-9]")  # A name that R has respelt holds this.
 SHOWN_LABELS = 5  # A message names this many.
 UNASSIGNED_HINT = "drop_unassigned=True (--drop-unassigned) leaves such vertices out"
 EXACT = Context(prec=100)
@@ -74,10 +75,19 @@ def _spelling_of_number(found: re.Match[str]) -> str:
     return f"{Decimal(found[0]).normalize(EXACT):f}"
 
 
+def _respelt_by_r(texts: list[str]) -> Iterator[tuple[str, str]]:
+    """Yield each text that also occurs as R spells the name of a column, with that spelling."""
+    known = set(texts)
+    respelt = re.sub(r"(?<![^\0])(?=[0-9])", "X", re.sub(r"[^\w\0.]", ".", "\0".join(texts))).split("\0")
+    pairs = zip(texts, respelt, strict=False)
+    return ((text, other) for text, other in pairs if other != text and other in known and other[0].isalpha())
+
+
 def similar_labels_warning(labels: Array, of: str = "vertices") -> str | None:
     """Return a warning about labels that look alike, or None if none do.
 
-    Those differ only by letter case, Unicode form, spacing, a final stop, or how a number is spelt.
+    Those differ only by letter case, Unicode form, spacing, a final stop, how a number is spelt, or R's
+    respelling.
     """
     names = (
         [name for name in labels.tolist() if isinstance(name, str | int | float)]
@@ -90,15 +100,12 @@ def similar_labels_warning(labels: Array, of: str = "vertices") -> str | None:
     if any(blank in folded for blank in " \t\r\n") or not folded.isascii():
         folded = SPACING.sub("", folded)
     folded = ODD_NUMBER.sub(_spelling_of_number, folded).replace(".\0", "\0").removesuffix(".")
-    if folded == given and texts == names:
-        return None
-    keys = folded.split("\0")
-    if len(keys) != len(names) or len(set(keys)) == len(keys):
-        return None
-    seen: dict[str, object] = {}
-    pairs = [
-        (seen[key], name) for key, name in zip(keys, names, strict=True) if seen.setdefault(key, name) != name
-    ]
+    pairs: list[tuple[object, object]] = list(_respelt_by_r(texts)) if R_NAME.search(given) else []
+    keys = [] if folded == given and texts == names else folded.split("\0")
+    if len(set(keys)) < len(keys) == len(names):
+        seen: dict[str, object] = {}
+        keyed = zip(keys, names, strict=True)
+        pairs = [(seen[key], name) for key, name in keyed if seen.setdefault(key, name) != name] or pairs
     shown = "; ".join(f"{first!a} and {second!a}" for first, second in pairs[:5])
     more = f"; and {len(pairs) - 5:,} more" if len(pairs) > 5 else ""
     return f"some labels look alike, but are kept as separate {of}: {shown}{more}" if pairs else None

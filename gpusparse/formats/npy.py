@@ -11,10 +11,7 @@ NPY_MAGIC = b"\x93NUMPY"
 
 
 def npy_array(source: Source) -> Array:
-    """Return a view of the file's array.
-
-    Nothing is unpickled, and nothing is allocated for a declared shape.
-    """
+    """Return a view of the file's array. Nothing is unpickled, or allocated for a declared shape."""
     try:
         stream = io.BytesIO(source.data)
         version = np.lib.format.read_magic(stream)

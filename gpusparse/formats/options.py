@@ -36,12 +36,13 @@ class Options:
     names: str | None = None
     relation: str | int | None = None
     both_ways: BothWays | None = None
+    drop_totals: bool | None = None
 
     def __post_init__(self) -> None:
         checks.flag("drop_missing", self.drop_missing)
-        for name, flag in (("directed", self.directed), ("header", self.header)):
-            if flag is not None:
-                checks.flag(name, flag)
+        for name in ("directed", "header", "drop_totals"):
+            if getattr(self, name) is not None:
+                checks.flag(name, getattr(self, name))
         if self.both_ways is not None:
             checks.choice("both_ways", self.both_ways, get_args(BothWays))
         if self.names is not None and not isinstance(self.names, str):
@@ -78,6 +79,12 @@ def declared_size(source: Source, options: Options, n: int, line: int | None) ->
             line,
         )
     return n
+
+
+def require_square(source: Source, rows: int, columns: int, line: int | None = None) -> int:
+    if rows != columns:
+        raise source.error(f"the adjacency matrix is not square: {rows:,} by {columns:,}", line)
+    return rows
 
 
 def counts(source: Source, words: list[str], least: int, most: int, line: int, shape: str) -> list[int]:

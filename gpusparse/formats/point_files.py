@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
+from urllib.parse import quote, unquote
 
 import numpy as np
 import pyarrow as pa
@@ -13,16 +15,25 @@ from .. import checks
 from ..arrays import Array
 from ..errors import InputError
 from .npy import NPY_MAGIC, npy_array
-from .options import Options
+from .options import Options, require_count
 from .sources.source import Source
-from .tables.adjacency import MARGIN_TOLERANCE, TOTAL
+from .tables.arrow_tables import is_number
+from .tables.column_kinds import words_of
 from .tables.layout import SPACED_MARKS, choose_delimiter
 from .tables.parquet import PARQUET_MAGIC, parquet_table
-from .tables.table import Record, TextTable, read_table
+from .tables.table import BLANKS, Record, TextTable, read_table
 from .tables.values import INTEGER, MISSING, NUMBER, labels_from_text, numbers
+from .totals import MARGIN_TOLERANCE, TOTAL
 
 UNNAMED = re.compile(r"|Unnamed: 0")  # pandas and R give their index these names.
 NO_COORDINATE = re.compile(r"(?i)(.*[ _.])?(id|index|name|label|class|target|cluster|category)s?")
+TRUTH = re.compile(r"(?i)true|false")
+LISTED_NUMBERS = re.compile(r"[\[(]\s*[-+.0-9][-+.0-9eE,\s]*[\])]")
+WORD_VECTORS = re.compile(
+    r"((?P<count>[0-9]{1,9}) (?P<size>[0-9]{1,9})\n)?([^ \t\n]++( [-+]?[.0-9][-+.0-9eE]*+){2,}+\n)+"
+)
+WORD_FIRST = re.compile(r"(?mi)^(?!nan |inf )[^\W\d]\S* ")
+ODD_WORD = re.compile(rb'(?m)^[^ \n"#%]*+["#%][^ \n]*+(?= [-+]?[.0-9])')  # It seems a comment or a quote.
 FIRST_ROWS = 20  # These rows are examined to find the header.
 TITLES_HINT = "; --skip-rows skips any title lines"
 COLUMN_HINT = "--label takes a column as the labels, and --ignore leaves one out"
@@ -62,11 +73,15 @@ def read_points(
         columns, index = _parquet_columns(source)
     else:
         source.decode(encoding, checks.integer("skip_rows", skip_rows))
-        columns = _text_columns(source, options)
+        source.refuse_foreign()
+        columns = _word_vectors(source, options) or _text_columns(source, options)
 
     ignored = {_number_of(source, columns, choice) for choice in roles.ignored}
     label = None if roles.label is None else _number_of(source, columns, roles.label)
     used = [number for number in range(len(columns)) if number not in ignored]
+    for number in [number for number in used if number != label and _holds_classes(columns[number])]:
+        source.warn(f"column {columns[number].name!r} is left out, as its words repeat; {COLUMN_HINT}")
+        used.remove(number)
     if label is None and index is None:
         label = next((number for number in used if _may_name_rows(columns[number], number)), None)
     table = PointTable([], [], index if label is None else _labels(source, columns[label]))
@@ -74,6 +89,11 @@ def read_points(
         if number != label:
             _add_coordinates(source, table, columns[number])
     return _without_totals(source, table)
+
+
+def _holds_classes(column: Column) -> bool:
+    words = [*map(str, column.as_labels())] if column.is_text else []
+    return len(words) > 3 and 2 * len(set(words)) <= len(words) + 1
 
 
 def _may_name_rows(column: Column, number: int) -> bool:
@@ -120,20 +140,20 @@ def _add_coordinates(source: Source, table: PointTable, column: Column) -> None:
         raise source.error(f"column {column.name!r} holds no numbers; {COLUMN_HINT}")
     values = column.as_coordinates()
     is_first = not table.names
-    is_suspect = NO_COORDINATE.fullmatch(str(column.name)) or UNNAMED.fullmatch(str(column.name))
-    if is_suspect or (is_first and _counts_rows(values)):
+    is_suspect = NO_COORDINATE.fullmatch(words_of(column.name)) or UNNAMED.fullmatch(str(column.name))
+    if is_suspect or (is_first and _may_be_ids(values, column.name)):
         source.warn(f"column {column.name!r} is taken as a coordinate; {COLUMN_HINT}")
-    if values.ndim == 1:
-        table.names.append(column.name)
-        table.coordinates.append(values)
-    else:
-        table.names.extend(f"{column.name}[{axis}]" for axis in range(values.shape[1]))
-        table.coordinates.extend(values.T)
+    axes = np.atleast_2d(values.T)
+    table.names.extend(column.name if values.ndim == 1 else f"{column.name}[{at}]" for at in range(len(axes)))
+    table.coordinates.extend(axes)
 
 
-def _counts_rows(values: Array) -> bool:
-    count = np.arange(len(values))
-    return len(values) >= FIRST_ROWS and (np.array_equal(values, count) or np.array_equal(values, count + 1))
+def _may_be_ids(values: Array, name: str | int) -> bool:
+    """Tell whether a column has distinct integers, which under a name must also be consecutive."""
+    if values.ndim > 1 or values.dtype.kind not in "iuf" or len(values) < FIRST_ROWS:
+        return False
+    steps = np.diff(np.sort(values))
+    return bool((steps == 1).all() or (isinstance(name, int) and values.dtype.kind == "i" and steps.all()))
 
 
 def _npy_columns(source: Source) -> list[Column]:
@@ -165,33 +185,29 @@ def _parquet_columns(source: Source) -> tuple[list[Column], Sequence[Hashable] |
     return [_arrow_column(source, name, cells) for name, cells in kept], index
 
 
-def _arrow_column(source: Source, name: str, cells: pa.ChunkedArray) -> Column:
+def _arrow_column(source: Source, name: str | int, cells: pa.ChunkedArray) -> Column:
     is_list = isinstance(cells.type, pa.ListType | pa.LargeListType | pa.FixedSizeListType)
     kind = cells.type.value_type if is_list else cells.type
-    tests = pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_boolean
 
     def as_coordinates() -> Array:
         if not is_list or not len(cells):
             return np.asarray(cells)
         lengths = np.asarray(pc.list_value_length(cells).fill_null(-1))
         if len(odd := np.flatnonzero((lengths != lengths[0]) | (lengths < 0))):
-            raise source.error(
-                f"in row {odd[0]}, the list of column {name!r} is missing or of another length"
-            )
+            cause = "is missing or of another length"
+            raise source.error(f"in row {odd[0]}, the list of column {name!r} {cause}")
         return np.asarray(pc.list_flatten(cells)).reshape(len(cells), lengths[0])
 
-    return Column(name, not any(test(kind) for test in tests), as_coordinates, cells.to_pylist)
+    return Column(name, not (is_number(kind) or pa.types.is_boolean(kind)), as_coordinates, cells.to_pylist)
 
 
 def _is_word(cell: str) -> bool:
-    return not NUMBER.fullmatch(cell.replace("\u2212", "-")) and not MISSING.fullmatch(cell)
+    kinds = NUMBER, MISSING, TRUTH, LISTED_NUMBERS
+    return not any(kind.fullmatch(cell.replace("\u2212", "-")) for kind in kinds)
 
 
 def _has_header(source: Source, rows: list[Record]) -> bool:
-    """Tell whether the first row names the columns.
-
-    If it has numbers in it, that is a guess, which is told.
-    """
+    """Tell whether the first row names the columns. If it has numbers, a warning tells of the guess."""
     top, *later = (row.fields for row in rows)
     if not later:
         return any(map(_is_word, top))
@@ -203,12 +219,31 @@ def _has_header(source: Source, rows: list[Record]) -> bool:
         if any(map(NUMBER.fullmatch, top)):
             source.warn("the first row has numbers, but is taken as a header; --no-header overrides")
         return True
-    if top != list(map(str, range(len(top)))):
+    counted = top[_is_word(top[0]) and len(top) > 2 :]
+    if counted != list(map(str, range(len(counted)))):
         return False
-    is_header = len(top) > 2 or not all(INTEGER.fullmatch(cell) for row in later for cell in row)
+    below = [cell for row in later for cell in row[-len(counted) :]]
+    is_header = len(counted) > 2 or not all(map(INTEGER.fullmatch, below))
     reading = "a header; --no-header" if is_header else "a point; --header"
     source.warn(f"the first row counts from 0, and is taken as {reading} overrides")
     return is_header
+
+
+def _word_vectors(source: Source, options: Options) -> list[Column] | None:
+    """Read a word and its vector a line, as GloVe and word2vec write them. Any token is a word."""
+    top = "\n".join(text for _, _, text in islice(source.lines(), FIRST_ROWS))
+    found = WORD_VECTORS.fullmatch(top + "\n")
+    if not found or options.header or options.delimiter or not (found["count"] or WORD_FIRST.search(top)):
+        return None
+    if found["count"]:  # That line is blanked, so that the others keep their numbers.
+        source.data = re.sub(rb"\S[^\n]*", b"", source.data, count=1)
+    source.data = ODD_WORD.sub(lambda word: quote(word[0]).encode(), source.data)
+    header = False if found["count"] else options.header
+    first, *vectors = _text_columns(source, replace(options, delimiter=BLANKS, header=header))
+    labels = [unquote(word) if isinstance(word, str) else word for word in first.as_labels()]
+    require_count(source, int(found["count"] or len(labels)), len(labels), "points", 1)
+    require_count(source, int(found["size"] or len(vectors)), len(vectors), "coordinates after a word", 1)
+    return [first._replace(is_text=True, as_labels=lambda: labels), *vectors]
 
 
 def _text_columns(source: Source, options: Options) -> list[Column]:
@@ -234,9 +269,18 @@ def _text_columns(source: Source, options: Options) -> list[Column]:
             return table.error(f"in column {name!r}, {cause}{TITLES_HINT * (row == 0)}", row)
 
         first = [cell for cell in cells[:FIRST_ROWS].to_pylist() if cell]
+        if first and all(map(TRUTH.fullmatch, first)):
+            cells = pc.replace_substring(
+                pc.replace_substring(pc.utf8_lower(cells), "true", "1"), "false", "0"
+            )
+        if first and all(map(LISTED_NUMBERS.fullmatch, first)):
+            lists = pc.split_pattern_regex(pc.utf8_trim(cells, "[]() \n"), r"[,\s]+").combine_chunks()
+            flat, rows = pa.chunked_array([lists.values]), np.asarray(pc.list_parent_indices(lists))
+            values = numbers(flat, lambda cause, at: fail(cause, rows[at]), noun="coordinate")
+            return _arrow_column(source, name, pa.ListArray.from_arrays(lists.offsets, values))
         return Column(
             name,
-            bool(first) and all(map(_is_word, first)),
+            sum(map(_is_word, first)) > sum(map(bool, map(NUMBER.fullmatch, first))),
             lambda: numbers(cells, fail, text.delimiter, options.decimal, "coordinate"),
             lambda: labels_from_text(cells.to_pylist()),
         )

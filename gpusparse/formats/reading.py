@@ -11,9 +11,9 @@ def parse(
     file: Source, format: Format | None, options: Options, encoding: str | None, skip_rows: int
 ) -> Parsed:
     """Return the graph in a file, in the given format or in the one that it is found to have."""
-    format = format or next(
-        (each for each in FORMATS if each.magic and file.data.startswith(each.magic)), None
-    )
+    binary = next((each for each in FORMATS if each.magic and file.data.startswith(each.magic)), None)
+    if format is None or (format.name == "adjacency" and binary and binary.chooses != "columns"):
+        format = binary
     if format is None or format.magic is None:
         file.decode(encoding, checks.integer("skip_rows", skip_rows))
     format = format or _text_format(file, options)
@@ -32,13 +32,11 @@ def parse(
 
 
 def _text_format(source: Source, options: Options) -> Format:
-    """Return the format of decoded text.
-
-    A caller who picks columns has a table, unless the file says otherwise.
-    """
+    """Return the format of decoded text. It is a table if a caller picks columns and the file allows it."""
     for format in FORMATS:
         if format.declared_by is not None and format.declared_by(source, options):
             return format
+    source.refuse_foreign()
     for format in FORMATS:
         if format.trusted and suffix_of(source.name) in format.extensions:
             return format if not options.picks_columns or format.can_pick_weight(options) else USUAL

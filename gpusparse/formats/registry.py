@@ -8,7 +8,8 @@ from typing import Literal
 from .. import checks
 from .attributed import gexf, gml, graphml, networkx_lists, pajek, sif, tgf
 from .listing import Listing, Parsed
-from .numbered import dimacs, gset, matrix_market, metis, npz, tntp
+from .npy import NPY_MAGIC
+from .numbered import arrays, dimacs, gset, matrix_market, metis, tntp
 from .options import Options
 from .sources.source import Source
 from .tables import delimited, parquet
@@ -58,8 +59,12 @@ FORMATS = (
            aliases=("matrix",), chooses="columns"),
     Format("parquet", parquet.read_parquet, parquet.write_parquet,
            (".parquet", ".pq"), chooses="columns", magic=parquet.PARQUET_MAGIC),
-    Format("npz", npz.read_npz,
+    Format("npz", arrays.read_npz,
            magic=b"PK\x03\x04"),
+    Format("npy", arrays.read_npy,
+           magic=NPY_MAGIC),
+    Format("mat", arrays.read_mat,
+           chooses="attribute", magic=b"MATLAB 5.0 MAT"),
     Format("mtx", matrix_market.read_matrix_market, matrix_market.write_matrix_market,
            (".mtx",), ("matrixmarket", "mm"), declared_by=matrix_market.is_matrix_market),
     Format("tntp", tntp.read_tntp,

@@ -30,12 +30,13 @@ def output_format(path: Path, format: str | None) -> str:
 def write_blocks(blocks: Iterable[bytes], path: Path) -> None:
     """Write a file, compressed if the path's last extension says so."""
     name = checked_path(path)
-    compress = next(
-        (function for suffix, function in COMPRESSORS.items() if name.lower().endswith(suffix)), bytes
+    compressor = next(
+        (start() for suffix, start in COMPRESSORS.items() if name.lower().endswith(suffix)), None
     )
     with replacing(name) as file:
         for block in blocks:
-            file.write(compress(block))
+            file.write(compressor.compress(block) if compressor else block)
+        file.write(compressor.flush() if compressor else b"")
 
 
 def write(g: Listing, path: Path, format: str) -> None:

@@ -47,6 +47,7 @@ def read(
     names: str | None = None,
     relation: str | int | None = None,
     both_ways: BothWays | None = None,
+    drop_totals: bool | None = None,
 ) -> Graph:
     """Read a graph from a file, whose format is found by content.
 
@@ -88,6 +89,9 @@ def read(
     both_ways : {"once", "sum"}, optional
         Whether an undirected edge that is listed in both directions, with one weight, counts once or
         twice. By default it counts twice, with a warning.
+    drop_totals : bool, optional
+        Whether to leave out a row or a column that holds the others' totals. By default its name and its
+        place decide, and a warning tells of any doubt.
 
     Returns
     -------
@@ -124,6 +128,7 @@ def read(
         names=names,
         relation=relation,
         both_ways=both_ways,
+        drop_totals=drop_totals,
     )
     backends.resolve(backend)
     progress.report("Reading")

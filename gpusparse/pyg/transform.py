@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -11,10 +11,22 @@ from torch_geometric.data import Batch, Data
 from torch_geometric.transforms import BaseTransform
 
 from .. import checks
-from ..arrays import Array, Longs, Numbers
+from ..arrays import Longs, Numbers
 from ..core.graph import Graph
 from ..errors import InputError
 from ..sparsifying.modes import require_one_mode, sparsify
+from .batches import Member, follow_edges, graphs_of, is_concatenated, selected
+
+
+class Arcs(NamedTuple):
+    sources: Longs
+    targets: Longs
+    weight: Numbers
+
+    def of(self, graph: Member) -> Arcs:
+        """Return the arcs of one graph, with its nodes numbered from 0."""
+        sources, targets = (ends[graph.columns] - graph.first_node for ends in (self.sources, self.targets))
+        return Arcs(sources, targets, self.weight[graph.columns])
 
 
 class Sparsify(BaseTransform):  # type: ignore[misc]
@@ -66,7 +78,8 @@ class Sparsify(BaseTransform):  # type: ignore[misc]
         Parameters
         ----------
         data : torch_geometric.data.Data
-            A graph with an `edge_index`, or a batch of such, each of which is sparsified on its own.
+            A graph with an `edge_index`, or a batch of such, each of which is sparsified on its own. What
+            was set on the batch after collation counts too.
 
         Returns
         -------
@@ -91,25 +104,39 @@ class Sparsify(BaseTransform):  # type: ignore[misc]
             raise InputError(
                 f"Sparsify takes a homogeneous Data, not {type(data).__name__}; see HeteroData.to_homogeneous"
             )
-        if isinstance(data, Batch):
-            return Batch.from_data_list([self(graph) for graph in data.to_data_list()])
-        sources, targets = _ends(data)
-        weight = _weights(data, len(sources))
+        arcs = Arcs(*_ends(data), _weights(data))
         n = data.num_nodes
-        g = _graph(sources, targets, weight, n)
-        h = sparsify(g, seed=self.seed, edges=self.edges, keep=self.keep, error=self.error)
-        place = h.find_edges(sources, targets)
-        columns = _heaviest_of_parallel(sources, targets, weight, np.flatnonzero(place >= 0))
-        _, _, new_weight = h.edges()
+        is_batch = isinstance(data, Batch)
+        graphs = (
+            graphs_of(data, arcs.sources, arcs.targets)
+            if is_batch
+            else [Member(0, n, np.arange(len(arcs.weight)))]
+        )
+        kept = [self._kept(arcs.of(graph), graph.node_count) for graph in graphs]
+        columns = np.concatenate([graph.columns[own] for graph, (own, _) in zip(graphs, kept, strict=True)])
+        new_weight = np.concatenate([weight for _, weight in kept])
 
         given = data.edge_index if data.edge_weight is None else data.edge_weight
         dtype = given.dtype if given.is_floating_point() else torch.get_default_dtype()
-        for key in _edge_attributes(data):
-            data[key] = _selected(data[key], columns, data.__cat_dim__(key, data[key]))
-        data.edge_weight = torch.as_tensor(new_weight[place[columns]], dtype=dtype, device=given.device)
+        keys = _edge_attributes(data)
+        if is_batch:
+            keys = [key for key in keys if is_concatenated(data, key)]
+        for key in keys:
+            data[key] = selected(data[key], columns, data.__cat_dim__(key, data[key]))
+        data.edge_weight = torch.as_tensor(new_weight, dtype=dtype, device=given.device)
+        if is_batch:
+            follow_edges(data, [*keys, "edge_weight"], graphs, [own for own, _ in kept])
         if data.num_nodes != n:
             data.num_nodes = n
         return data
+
+    def _kept(self, arcs: Arcs, n: int) -> tuple[Longs, Numbers]:
+        """Return which of one graph's arcs are kept, and their new weights."""
+        h = sparsify(_graph(*arcs, n), seed=self.seed, edges=self.edges, keep=self.keep, error=self.error)
+        place = h.find_edges(arcs.sources, arcs.targets)
+        kept = _heaviest_of_parallel(*arcs, np.flatnonzero(place >= 0))
+        _, _, new_weight = h.edges()
+        return kept, new_weight[place[kept]]
 
     def __repr__(self) -> str:
         """Describe the transform.
@@ -138,11 +165,12 @@ def _ends(data: Data) -> tuple[Longs, Longs]:
     return sources, targets
 
 
-def _weights(data: Data, count: int) -> Numbers:
+def _weights(data: Data) -> Numbers:
     """Return the weights on the host.
 
     Float32 stays so, since its rounding decides which weights are equal.
     """
+    count = data.edge_index.shape[1]
     if data.edge_weight is None:
         return np.ones(count)
     weight = torch.as_tensor(data.edge_weight).detach().cpu()
@@ -180,13 +208,3 @@ def _edge_attributes(data: Data) -> list[str]:
     pairs = [key.removesuffix("_index") for key in data.keys() if key.endswith("edge_label_index")]  # noqa: SIM118
     others = {"edge_weight", *pairs, *(f"{name}_index" for name in pairs)}
     return [key for key in data.edge_attrs() if key not in others]
-
-
-def _selected(value: torch.Tensor | Array | Sequence[object], columns: Longs, axis: int) -> object:
-    if isinstance(value, torch.Tensor):
-        return value.index_select(axis, torch.as_tensor(columns, device=value.device))
-    if isinstance(value, np.ndarray):
-        return value.take(columns, axis)
-    if isinstance(value, list | tuple):
-        return type(value)(map(value.__getitem__, columns.tolist()))
-    return value[torch.as_tensor(columns)]

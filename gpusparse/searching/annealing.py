@@ -26,17 +26,14 @@ from ..evaluating.measures import checked_direction, sum_cuts
 from .climbing import Climber
 from .couplings import IsingModel
 from .primitives import AnnealingPlan, host_steps, primitives
-from .recombining import has_movable_clusters, recombined
+from .recombining import has_movable_clusters, recombined, replica_of
+from .schedules import Schedule
 
 NOISE_ROW_LENGTH = 4096  # `AnnealingPlan.anneal` lets a vertex start to read anywhere in this many entries.
 
-# These were tuned on `bench searching`. Temperatures are shares of the typical root of a vertex's squared
-# weights.
-FREEZING_START = 0.4  # At this temperature a graph starts to freeze.
-FREEZING_END = 0.06  # At this one it has frozen.
-OUTLIER_SHARE = 0.15  # An octave outside that range gets this share of the time of one inside.
-QUENCH_SHARE = 0.01  # This last share of the sweeps has no noise.
 ANNEALING_SHARE = 0.85  # Annealing gets this share of a time limit, if clusters are moved afterwards.
+MIN_LOSS = 1e-30  # Temperatures are float32, and cannot follow a smaller share of the largest loss.
+TRIAL_CUTS = 4  # So many local maxima show the losses of a graph with a hub.
 
 NOISE_POOL_SIZE = 2**15  # The rows of noise are cut from this many exponential numbers.
 CHUNK_WORK = 3 * 10**7  # The clock and Ctrl-C are checked after this many entries times sweeps.
@@ -86,40 +83,15 @@ class MaxCut:
         )
 
 
-class Schedule(NamedTuple):
-    """The temperatures of a run.
-
-    They fall linearly over the range in which most vertices freeze. Geometric stretches before and after it
-    serve the vertices that are far heavier or lighter than most.
-    """
-
-    knots: Floats  # These are shares of the run.
-    levels: Floats
-
-    @classmethod
-    def of(cls, model: IsingModel, unit: float) -> Schedule:
-        norms = np.sqrt(model.row_sums((model.rows.weights() / unit) ** 2))
-        light, heavy = np.quantile(norms[norms > 0], [0.1, 0.99]) if norms.any() else (1.0, 1.0)
-        usual = float(np.minimum(norms, heavy)[norms > 0].mean()) if norms.any() else 1.0
-        levels = np.array(
-            [
-                FREEZING_START * max(heavy / 2, usual),
-                FREEZING_START * usual,
-                FREEZING_END * usual,
-                FREEZING_END * min(2 * light, usual),
-            ]
-        )
-        lengths = -np.diff(np.log(levels)) * [OUTLIER_SHARE, 1, OUTLIER_SHARE]
-        return cls(np.append(0, np.cumsum(lengths)) / lengths.sum() * (1 - QUENCH_SHARE), levels)
-
-    def at(self, done: Floats) -> Floats:
-        """Return the temperatures at these shares of the run."""
-        _, hot, cold, _ = self.knots
-        linear = (hot <= done) & (done <= cold)
-        geometric = np.exp(np.interp(done, self.knots, np.log(self.levels)))
-        return np.where(linear, np.interp(done, self.knots, self.levels), geometric) * (
-            done < 1 - QUENCH_SHARE
-        )
+def _losses_at_local_maxima(ops: Backend, model: IsingModel, climber: Climber) -> Floats:
+    """Return the losses of the moves from a few local maxima, where they are more than rounding."""
+    words = ops.random_words(0, 8 * model.rows.n, 0, RandomStream.ANNEALING.stream(2)).reshape(1, -1, 8)
+    climber.plan.climb(words, TRIAL_CUTS)
+    on_host = ops.download(words)
+    losses = np.array([model.losses(replica_of(on_host, cut)) for cut in range(TRIAL_CUTS)])
+    return cast(
+        Floats, losses[losses > np.maximum(model.climbing_rows().least_gain, MIN_LOSS * losses.max())]
+    )
 
 
 class Annealer(NamedTuple):
@@ -128,17 +100,21 @@ class Annealer(NamedTuple):
     plan: AnnealingPlan
     schedule: Schedule
     sweep_work: int  # A sweep of one replica costs this many entries.
+    pinned: int | None  # The plan takes this vertex to be outside, whatever its bits say.
 
     @classmethod
     def cached(cls, cache: QueryCache, direction: Direction, ops: Backend) -> Annealer:
         def make() -> Annealer:
             model = IsingModel.cached(cache, direction)
-            couplings, unit = model.in_integers()
-            return cls(
-                primitives(ops).plan_annealing(couplings),
-                Schedule.of(model, unit),
-                model.rows.m + 8 * model.rows.n,
-            )
+            hub = model.hub()
+            pinned = None if model.field.any() else hub  # Without a field, a complement is as good.
+            couplings, unit = (model if pinned is None else model.with_outside(pinned)).in_integers()
+            schedule = Schedule.of(model, unit)
+            if hub is not None:
+                losses = _losses_at_local_maxima(ops, model, Climber.cached(cache, direction, ops))
+                schedule = Schedule.from_losses(losses / unit) if len(losses) else schedule
+            plan = primitives(ops).plan_annealing(couplings)
+            return cls(plan, schedule, model.rows.m + 8 * model.rows.n, pinned)
 
         return cache.keep(("annealer", direction, ops.NAME), make)
 
@@ -153,7 +129,9 @@ class Run(NamedTuple):
 
 def _anneal(ops: Backend, annealer: Annealer, words: PackedCuts, run: Run) -> int:
     """Anneal the words in place, and count the sweeps. A deadline speeds the cooling up to end in time."""
-    plan, schedule, sweep_work = annealer
+    plan, schedule, sweep_work, pinned = annealer
+    if pinned is not None:
+        words ^= words[:, pinned : pinned + 1].copy()
     random = RandomStream.ANNEALING.generator(run.seed)
     width = NOISE_ROW_LENGTH + 512 * len(words)
     pool = random.standard_exponential(NOISE_POOL_SIZE + width, np.float32)
@@ -187,6 +165,8 @@ def _anneal(ops: Backend, annealer: Annealer, words: PackedCuts, run: Run) -> in
         made = made + count
         done = 1.0 if count == left else done + (1 - done) * count / left
         pace = (time.perf_counter() - now) / count
+    if pinned is not None:
+        words[:, pinned] = 0
     return made
 
 
@@ -234,6 +214,15 @@ def reserve(replicas: int, sweeps: int, with_start: bool) -> MemoryReserve:
         * (NOISE_ROW_LENGTH + 512 * tiles)
     )
     return MemoryReserve(40, 200 + 4 * 64 * tiles + 1200 * with_start, noise + 16 * 512 * tiles)
+
+
+def _backend_for(cache: QueryCache, direction: Direction, replicas: int, sweeps: int) -> Backend:
+    """Choose who anneals. A sweep takes NumPy a step for each colour."""
+    size = cache.edges.m + 4 * cache.edges.n + 1000
+    colours = 0
+    if cache.edges.n and backends.compiles_on_host(cache.backend):
+        colours = len(IsingModel.cached(cache, direction).classes) - 1
+    return backends.choose(backends.sized(cache.backend, size, replicas * sweeps, sweeps * colours))
 
 
 @on_own_device
@@ -287,7 +276,8 @@ def max_cut(
     sweeps = checks.integer("sweeps", sweeps, 1)
     if seconds is not None and checks.real("seconds", seconds, 0) == 0:
         raise InputError("seconds must be above 0")
-    ops = backends.choose(backends.sized(g.backend, g.m + 4 * g.n + 1000, replicas * sweeps))
+    direction = checked_direction(cache.edges, "out")
+    ops = _backend_for(cache, direction, replicas, sweeps)
     given = None if start is None else CutBatches(start, labels_of(g), lambda _: ops)
     if given is not None and not given.count:
         raise InputError("start holds no cuts")
@@ -301,7 +291,6 @@ def max_cut(
     )
     if not g.n:
         return MaxCut(0.0, np.zeros(0, bool), np.zeros(replicas), Cuts.random(0, replicas), 0)
-    direction = checked_direction(cache.edges, "out")
     shape = (-(-replicas // 512), g.n, 8)
     cache.require_room(reserve(replicas, sweeps, given is not None))
     model = IsingModel.cached(cache, direction)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from .. import progress
+from .. import backend as backends, progress
 from ..arrays import Direction, Longs
 from ..backend import Backend
 from ..core.base import labels_of, on_own_device
@@ -47,6 +48,18 @@ def reserve(count: int, in_a_batch: int) -> MemoryReserve:
     return MemoryReserve(24, 100 + 64 * -(-count // 512) + 3 * 64 * -(-batch // 512) + 20 * batch)
 
 
+def _climbed(cache: QueryCache, direction: Direction, batches: CutBatches, ops: Backend) -> Cuts:
+    cache.require_room(reserve(batches.count, batch_size(batches.n, ops)))
+    plan, order, back = Climber.cached(cache, direction, ops)
+    better = ops.xp.empty((-(-batches.count // 512), batches.n, 8), np.uint64)
+    for span, words in batches:
+        progress.report("Improving cuts", span.start / batches.count)
+        words = ops.upload(words).take(order, axis=1)
+        plan.climb(words, span.stop - span.start)
+        better[span.start // 512 : -(-span.stop // 512)] = words.take(back, axis=1)
+    return batches.deliver_cuts(better)
+
+
 @on_own_device
 def improve_cuts(g: Graph, cuts: CutsLike, direction: Direction = "out") -> Cuts:
     """Move single vertices of each cut for as long as that raises its value by more than rounding.
@@ -80,13 +93,7 @@ def improve_cuts(g: Graph, cuts: CutsLike, direction: Direction = "out") -> Cuts
     cache = cache_of(g)
     direction = checked_direction(cache.edges, direction)
     batches = CutBatches(cuts, labels_of(g), lambda count: cache.ops_for(16 * count))
-    ops = batches.backend
-    cache.require_room(reserve(batches.count, batch_size(g.n, ops)))
-    plan, order, back = Climber.cached(cache, direction, ops)
-    better = ops.xp.empty((-(-batches.count // 512), g.n, 8), np.uint64)
-    for span, words in batches:
-        progress.report("Improving cuts", span.start / batches.count)
-        words = ops.upload(words).take(order, axis=1)
-        plan.climb(words, span.stop - span.start)
-        better[span.start // 512 : -(-span.stop // 512)] = words.take(back, axis=1)
-    return batches.deliver_cuts(better)
+    climb = partial(_climbed, cache, direction, batches)
+    if batches.backend.IS_COMPILED or not backends.is_compiled(g.backend):
+        return climb(batches.backend)
+    return backends.unless_deep(lambda: climb(batches.backend), lambda: climb(backends.choose(g.backend)))

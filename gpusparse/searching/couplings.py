@@ -8,7 +8,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from ..arrays import Direction, Floats, Longs
+from ..arrays import Direction, Flags, Floats, Longs
 from ..backend.records import ClimbingRows, Couplings
 from ..core.edges import Edges
 from ..core.query_cache import QueryCache
@@ -17,6 +17,9 @@ from .primitives import host_steps
 MAX_COUPLING = 511  # The sum of 64 such couplings fits sixteen bits.
 FIELD_RANGE = 2**20  # A field of up to this many largest couplings fits 30 bits.
 INTEGER_TOLERANCE = 1e-9  # A weight this near to a multiple of the unit counts as one.
+# A hub is joined to this share of the vertices, and has this many times the weight of nine in ten.
+MIN_HUB_REACH = 0.25
+MIN_HUB_LEAD = 4
 
 
 class IsingModel(NamedTuple):
@@ -52,6 +55,27 @@ class IsingModel(NamedTuple):
     def row_sums(self, values: Floats) -> Floats:
         return cast(Floats, np.bincount(self.rows.tails(), values, self.rows.n))
 
+    def losses(self, inside: Flags) -> Floats:
+        """Return what a cut loses if each vertex alone moves."""
+        spin = 1.0 - 2 * inside
+        return cast(
+            Floats, -spin * (self.row_sums(self.rows.weights() * spin[self.rows.indices]) + self.field)
+        )
+
+    def hub(self) -> int | None:
+        """Return the vertex whose edges stand for fields or penalties, if there is one."""
+        strength = self.row_sums(abs(self.rows.weights()))
+        hub = int(strength.argmax())
+        reach = self.rows.indptr[hub + 1] - self.rows.indptr[hub]
+        leads = strength[hub] > MIN_HUB_LEAD * np.quantile(strength, 0.9, method="lower")
+        return hub if leads and reach >= MIN_HUB_REACH * self.rows.n else None
+
+    def with_outside(self, vertex: int) -> "IsingModel":
+        """Return the model in which a vertex stays outside, so that its edges are the others' fields."""
+        enters = self.rows.indices == vertex
+        rest = self.rows.select(~enters & (self.rows.tails() != vertex))
+        return self._replace(rows=rest, field=self.field + self.row_sums(self.rows.weights() * enters))
+
     def climbing_rows(self) -> ClimbingRows:
         rows = self.rows
         size = self.row_sums(abs(rows.weights())) + abs(self.field)
@@ -63,7 +87,9 @@ class IsingModel(NamedTuple):
         """Return the couplings, and the weight that one unit of noise stands for.
 
         Integer multiples of one unit, up to 511, stay exact. Other rows are rounded to nine bits of their
-        largest weight, which is far below any temperature at which their vertex still moves.
+        largest weight, which is far below any temperature at which their vertex still moves. Where a field
+        nearly cancels many weights, their rounding would add up. So the field takes it back, for the spins
+        that the neighbours' own fields favour.
         """
         rows = self.rows
         size = abs(self.rows.weights())
@@ -85,7 +111,9 @@ class IsingModel(NamedTuple):
                 / unit
             )
             temperature_scale = 2 ** np.floor(np.log2(MAX_COUPLING / np.maximum(largest, 1e-30)))
-        coupling = np.rint(rows.weights() / unit * temperature_scale[rows.tails()]).astype(np.int16)
-        field = np.clip(np.rint(self.field / unit * temperature_scale), -(2**30), 2**30).astype(np.int32)
+        scaled = rows.weights() / unit * temperature_scale[rows.tails()]
+        coupling = np.rint(scaled).astype(np.int16)
+        lost = self.row_sums((scaled - coupling) * -np.sign(self.field)[rows.indices])
+        field = np.rint(self.field / unit * temperature_scale + lost).clip(-(2**30), 2**30).astype(np.int32)
         scale = temperature_scale.astype(np.float32)
         return Couplings(rows.indptr, rows.indices, coupling, field, scale, self.classes), unit

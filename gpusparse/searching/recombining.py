@@ -27,7 +27,7 @@ def has_movable_clusters(model: IsingModel) -> bool:
     return model.rows.n >= MIN_VERTICES and 0 < model.rows.m <= MAX_MEAN_DEGREE * model.rows.n
 
 
-def _replica_of(words: Words, replica: int) -> Flags:
+def replica_of(words: Words, replica: int) -> Flags:
     """Return one cut of tiles on the host."""
     word = words[replica // 512, :, replica % 512 // 64]
     return (word >> np.uint64(replica % 64) & 1).astype(bool)
@@ -63,8 +63,8 @@ def recombined(
     """
     count = 1 + len(values) * sweeps // SWEEPS_PER_PARTNER
     best, *others = np.argsort(-values, kind="stable")[:count].tolist()
-    own = _replica_of(words, best)[model.order]
-    partners = (_replica_of(words, other)[model.order] for other in others)
+    own = replica_of(words, best)[model.order]
+    partners = (replica_of(words, other)[model.order] for other in others)
     moved = own ^ _improved(steps, model, own, partners, deadline)
     words = words.copy()
     words[best // 512, model.order[moved], best % 512 // 64] ^= np.uint64(1 << best % 64)

@@ -2,21 +2,28 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
 from numbers import Integral
 from typing import Self, cast
 
 import numpy as np
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array, issparse, vstack
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
-from sklearn.utils import check_random_state
+from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .. import backend as backends, checks
-from ..arrays import Coordinates, KernelFunction, KernelName, Longs, MatrixLike
+from ..arrays import Coordinates, KernelFunction, KernelName, MatrixLike
+from ..core.labels import Labels
+from ..errors import InputError
 from ..similarity.choosing import KernelGraph, run_passes
 from ..similarity.extending import sample_new_rows
 from ..similarity.points import checked_points
 from ..similarity.sparsifying import sparsifier_of
+from .matching import fitted_rows
+
+MAX_SPARSE_CELLS = 2**29  # Sparse features are made a full matrix, of at most this many cells.
 
 
 class KernelSparsifier(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
@@ -39,7 +46,8 @@ class KernelSparsifier(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
     Attributes
     ----------
     sparsifier_ : Sparsifier
-        The graph of the fitted points, which `audit_kernel` takes.
+        The graph of the fitted points, which `audit_kernel` takes. A frame's index gives its labels, unless
+        that repeats.
     n_features_in_ : int
         The number of features.
     feature_names_in_ : ndarray
@@ -75,7 +83,7 @@ class KernelSparsifier(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
 
         Parameters
         ----------
-        X : array or frame of shape (n_samples, n_features)
+        X : array, sparse matrix or frame of shape (n_samples, n_features)
             The points.
         y : ignored
             It is there for pipelines.
@@ -102,6 +110,7 @@ class KernelSparsifier(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
             state if isinstance(state, Integral) else check_random_state(state).randint(2**31 - 1)
         )
         graph = KernelGraph.checked(self._validated(X, fitting=True), self.kernel, self.gamma)
+        graph = replace(graph, points=graph.points._replace(labels=_row_labels(X, graph.n)))
         budget = graph.n * degree // 2
         backend = backends.resolve()
         graph = run_passes(backend, lambda name: graph.with_widths(name, precise=budget >= graph.pairs))
@@ -114,13 +123,17 @@ class KernelSparsifier(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
     def transform(self, X: MatrixLike) -> csr_array:
         """Give each point's affinities to the fitted points.
 
-        A fitted point gets its own row of the sparse graph. A new point gets a sample of `degree` of its
+        A fitted point gets its own row of the sparse graph, also if an earlier step has rounded it otherwise.
+        The copies of a repeated point have rows of their own: a slice of the fitted points gets that slice's
+        rows, and else the copies take them in turn.
+
+        A new point gets a sample of `degree` of its
         kernel values, weighted so that they have the sum of all. That depends only on the point and the seed.
         New points are never joined to each other: to cluster them, fit again.
 
         Parameters
         ----------
-        X : array or frame of shape (n_samples, n_features)
+        X : array, sparse matrix or frame of shape (n_samples, n_features)
             The points.
 
         Returns
@@ -141,17 +154,16 @@ class KernelSparsifier(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
         """
         check_is_fitted(self, "sparsifier_")
         points = checked_points(self._validated(X, fitting=False), movable=False, fewest=1).coordinates
-        fitted = self._graph.points.coordinates
         matrix = self.sparsifier_.to_scipy()
-        if np.array_equal(points, fitted):
+        row = fitted_rows(points, self._graph)
+        if np.array_equal(row, np.arange(self._graph.n)):
             return matrix
-        row = _first_equal(points, fitted)
-        is_new = row >= len(fitted)
+        is_new = row < 0
         if is_new.any():
             given = self._graph, points[is_new], self._degree, self.sparsifier_.recipe.seed
             new_rows = run_passes(backends.resolve(), lambda name: sample_new_rows(*given, name))
             matrix = vstack([matrix, new_rows], format="csr")
-            row[is_new] = np.arange(len(fitted), matrix.shape[0])
+            row[is_new] = np.arange(self._graph.n, matrix.shape[0])
         return matrix[row]
 
     def _validated(self, X: MatrixLike, fitting: bool) -> Coordinates:
@@ -160,17 +172,28 @@ class KernelSparsifier(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
             self,
             backends.host_value(X),
             reset=fitting,
+            accept_sparse=True,
             dtype=[np.float64, np.float32],
             copy=fitting,
             ensure_all_finite=False,
             ensure_min_samples=2 if fitting else 1,
         )
-        return cast(Coordinates, checked)
+        if not issparse(checked):
+            return cast(Coordinates, checked)
+        if math.prod(checked.shape) > MAX_SPARSE_CELLS:
+            raise InputError(
+                f"sparse points are made a full matrix, but the shape {checked.shape} is too large for that; "
+                "put TruncatedSVD before this step"
+            )
+        return cast(Coordinates, checked.toarray())
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
 
 
-def _first_equal(points: Coordinates, fitted: Coordinates) -> Longs:
-    """Return the first fitted point that equals each point, or a number beyond them if none does."""
-    both = np.add(np.concatenate([fitted, points]), 0.0, order="C")  # Adding 0 turns −0 into 0.
-    rows = both.view(f"V{both[0].nbytes}").reshape(-1)
-    _, first, kind = np.unique(rows, return_index=True, return_inverse=True)
-    return first[kind[len(fitted) :]]
+def _row_labels(X: MatrixLike, n: int) -> Labels:
+    """Return a frame's index, if it names each row once."""
+    index = getattr(X, "index", None)
+    return Labels.checked(n, index if getattr(index, "is_unique", False) else None)

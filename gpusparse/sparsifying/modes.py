@@ -3,6 +3,7 @@
 import math
 
 from .. import checks
+from ..backend import SOLVER_PASSES
 from ..core.base import labels_of, on_own_device
 from ..core.graph import Graph
 from ..core.signs import non_negative_edges
@@ -92,7 +93,7 @@ def sparsify(
         )
     table = non_negative_edges(g, "sparsify")
     if error is not None:
-        sample, recipe = sparsify_certified(table, float(error), seed)
+        sample, recipe = sparsify_certified(table.for_passes(g.backend, SOLVER_PASSES), float(error), seed)
     elif epsilon is not None:
         sample, recipe = sparsify_proven(table, epsilon, beta, seed)
     else:

@@ -5,11 +5,15 @@ import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from importlib import import_module
 from pathlib import Path
+from unittest import mock
 
+import numpy as np
 import pytest
 
 import gpusparse as gs
+from bench.thin_graphs import uneven_path
 
 ROOT = Path(__file__).parents[2]
 USERS = {key: value for key, value in os.environ.items() if not key.startswith("GPUSPARSE_")}
@@ -74,6 +78,38 @@ def test_small_work_gives_what_the_kernels_give(weights, monkeypatch):
     for ours, theirs in zip(results(), compiled, strict=True):
         for found, expected in zip(ours, theirs, strict=True):
             assert found == pytest.approx(expected, rel=1e-8)
+
+
+PATH = np.arange(9999), np.arange(1, 10_000), np.arange(1.0, 10_000)
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "job"),
+    [
+        ("flows.tuned", "route", lambda n: gs.balance(uneven_path(n))),
+        (
+            "searching.tuned",
+            "plan_annealing",
+            lambda n: gs.max_cut(gs.Graph.from_dense(1 - np.eye(9)), 1, n // 9),
+        ),
+        (
+            "searching.tuned",
+            "plan_climbing",
+            lambda n: gs.improve_cuts(
+                gs.Graph.from_edges(*(array[: n - 1] for array in PATH), directed=False), gs.Cuts.random(n, 4)
+            ),
+        ),
+    ],
+)
+def test_few_edges_are_compiled_if_they_take_many_steps(module, name, job, monkeypatch):
+    monkeypatch.setenv("GPUSPARSE_COMPILE", "large")
+    monkeypatch.setenv("GPUSPARSE_BACKEND", "numba")
+    kernels = import_module(f"cpu_fallback.{module}")
+    with mock.patch.object(kernels, name, wraps=getattr(kernels, name)) as compiled:
+        job(50)
+        assert not compiled.called
+        job(10_000)
+        assert compiled.called
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gpusparse as gs
+from gpusparse.formats.options import Options
+from gpusparse.formats.point_files import ColumnRoles, read_points
+from gpusparse.formats.sources.source import open_source
 
 from ..oracles import assert_same
 from ..similarity.oracles import normal, rbf
@@ -157,3 +161,61 @@ def test_bad_input_is_named_and_nothing_is_written(content, options, message):
     saved(content())
     result = invoke(f"kernel points h.csv {options}")
     assert result.exit_code == 2 and message in result.stderr and not Path("h.csv").exists()
+
+
+WORDS = ["a", "%", "#", "1999", "-", '"', ",", "nan", "5%", "%20", *(f"w{at}" for at in range(20))]
+LINES = [" ".join(map(str, [word, *point])) + " \n" for word, point in zip(WORDS, X, strict=True)]
+
+
+def points_in(content):
+    """The labels and coordinates in a file, and all that was said of it."""
+    saved(content)
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        table = read_points(open_source("points"), ColumnRoles(), Options())
+    return table.labels, np.stack(table.coordinates, axis=1), " ".join(str(each.message) for each in said)
+
+
+@pytest.mark.parametrize(
+    ("content", "labels", "says"),
+    [
+        ("".join(LINES), WORDS, ""),
+        ("".join(LINES[2:] + LINES[:2]), WORDS[2:] + WORDS[:2], ""),
+        ("30 3\n" + "".join(LINES), WORDS, ""),
+        (
+            "30 3\n" + FRAME.set_axis(range(90, 60, -1)).to_csv(sep=" ", header=False),
+            [*range(90, 60, -1)],
+            "",
+        ),
+        (pandas.DataFrame(X, NAMES).rename_axis("token").to_csv(), NAMES, "taken as a header"),
+        (NAMED.assign(kind=["low", "high"] * 15).to_csv(), NAMES, "'kind' is left out"),
+        (pandas.DataFrame({"point": X.tolist()}, NAMES).to_csv(), NAMES, ""),
+        (pandas.DataFrame({"point": list(X)}, NAMES).to_csv(), NAMES, ""),
+    ],
+    ids=range(8),
+)
+def test_embeddings_and_classes(content, labels, says):
+    found, points, said = points_in(content)
+    assert list(found) == labels and says in said and bool(said) == bool(says)
+    assert_allclose(points, np.roll(X, -WORDS.index(labels[0]) if labels[0] in WORDS else 0, axis=0))
+
+
+def test_truth_values_are_coordinates():
+    _, points, said = points_in(FRAME.assign(big=X[:, 0] > 0).to_csv(index=False))
+    assert_allclose(points, np.c_[X, X[:, 0] > 0])
+    assert not said
+
+
+def test_ids_among_the_coordinates_are_told():
+    shuffled = np.random.default_rng(0).permutation(300)[:30]
+    assert "'PatientId' is taken" in points_in(FRAME.assign(PatientId=shuffled).to_csv(index=False))[2]
+    assert "column 0 is taken" in points_in(FRAME.set_axis(shuffled).to_csv(header=False))[2]
+    assert not points_in(FRAME.set_axis(shuffled).rename_axis("height").to_csv())[2]
+
+
+@pytest.mark.parametrize(
+    ("counts", "says"), [("31 3", "declares 31 points"), ("30 4", "declares 4 coordinates")]
+)
+def test_the_counts_of_word2vec_must_be_true(counts, says):
+    with pytest.raises(gs.InputError, match=says):
+        points_in(f"{counts}\n" + "".join(LINES))

@@ -12,6 +12,7 @@ import dask.dataframe as dd
 import networkx as nx
 import numpy as np
 import pandas as pd
+import scipy.io
 import scipy.sparse
 from click.testing import CliRunner
 
@@ -305,9 +306,30 @@ COMMANDS = [
     pointing("holds no numbers", "name,kind,x\na,p,1\nb,q,2\nc,p,4\n", "--ignore", "kind"),
     pointing("as a coordinate", "id,x\n7,1\n8,2\n9,4\n", "--label", "id"),
     pointing("cannot give the labels", "kind,x\np,1\nq,2\np,4\n", "--ignore", "kind"),
+    pointing("as its words repeat", "x,kind\n1,p\n2,q\n4,p\n8,q\n", "--ignore", "kind", n=4),
     pointing("counts from 0", "0,1,2\n5,3,1\n2,7,4\n", "--no-header"),
     Trouble("needs exact resistances", partial(gs.effective_resistances, LONG_PATH, 0),
             lambda _: projection_count(0.005) <= MAX_PROJECTIONS, True),
 ]  # fmt: skip
 
-TROUBLES = FILES + OBJECTS + WORK + COMMANDS
+SUMMED = "from,to,w\na,b,1\na,c,2\na,z,3\nb,a,4\nb,c,5\nb,z,9\nc,a,6\nc,b,7\nc,z,13\n"
+TWO_MATRICES = io.BytesIO()
+scipy.io.savemat(TWO_MATRICES, {"A": [[0, 2], [0, 0]], "B": np.eye(2)})
+ARRAY = io.BytesIO()
+np.save(ARRAY, [[0, 2], [0, 0]])
+BOTH_WAYS = scipy.sparse.csr_array([[0, 1], [1, 0]])
+
+CHOICES = [
+    Trouble("others' totals", reading(SUMMED), {"drop_totals": True}, "a>b:1 a>c:2 b>a:4 b>c:5 c>a:6 c>b:7"),
+    Trouble("others' totals", reading(SUMMED), {"drop_totals": False},
+            "a>b:1 a>c:2 a>z:3 b>a:4 b>c:5 b>z:9 c>a:6 c>b:7 c>z:13"),
+    Trouble("not from 'capacity'", reading("u,v,weight,capacity\na,b,1,9\n"), {"weight": "capacity"},
+            "a>b:9"),
+    Trouble("has the square matrices", reading(TWO_MATRICES.getvalue()), {"weight": "A"}, "0>1:2"),
+    Trouble("a NumPy array", reading(ARRAY.getvalue(), format="csv"), {"format": None}, "0>1:2"),
+    Trouble("halves the resistances",
+            lambda **options: gs.effective_resistances(gs.Graph.from_scipy(BOTH_WAYS, **options)).round(9),
+            {"directed": False}, [1]),
+]  # fmt: skip
+
+TROUBLES = CHOICES + FILES + OBJECTS + WORK + COMMANDS

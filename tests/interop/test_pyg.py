@@ -163,3 +163,48 @@ def test_the_examples():
     page = (Path(__file__).parents[2] / "docs/pyg.md").read_text("utf-8")
     (example,) = re.findall(r"(?ms)^```python\n(.*?)^```", page)
     exec(example, {})
+
+
+def small_batch(**options):
+    graphs = [communities(), communities(directed=True, seed=1)]
+    for graph in graphs:
+        count = graph.num_edges
+        graph.edge_attr, graph.edge_names = torch.arange(count)[:, None], [f"e{at}" for at in range(count)]
+    return graphs, Batch.from_data_list(graphs, **options)
+
+
+def test_what_was_set_on_a_batch_after_collation_counts():
+    graphs, batch = small_batch(follow_batch=["edge_attr"], exclude_keys=["edge_weight"])
+    batch.edge_weight = torch.cat([graph.edge_weight for graph in graphs])
+    batch.edge_ends, batch.colour, batch.note = batch.edge_index.T, torch.arange(batch.num_nodes), "late"
+    shrink = Sparsify(edges=700)
+    found, expected = shrink(batch), Batch.from_data_list([*map(shrink, graphs)], follow_batch=["edge_attr"])
+    for key in ("edge_index", "edge_weight", "edge_attr", "edge_attr_batch", "edge_attr_ptr", "batch"):
+        assert torch.equal(found[key], expected[key]), key
+    assert torch.equal(found.edge_ends.T, found.edge_index)
+    assert torch.equal(found.colour, batch.colour) and found.note == "late"
+    for graph, own in zip(found.to_data_list(), expected.to_data_list(), strict=True):
+        assert torch.equal(dense(graph), dense(own))
+        assert graph.edge_names == [f"e{at}" for at in graph.edge_attr[:, 0].tolist()]
+    assert torch.equal(batch[1].edge_index, graphs[1].edge_index)  # The argument is as it was.
+
+
+@pytest.mark.parametrize("change", [T.ToUndirected(), T.AddSelfLoops()])
+def test_a_batch_whose_edges_have_changed(change):
+    graphs = [
+        Data(edge_index=communities(True, seed).edge_index, num_nodes=communities().num_nodes)
+        for seed in range(3)
+    ]
+    shrink = Sparsify(keep=0.4)
+    found = shrink(change(Batch.from_data_list(graphs))).to_data_list()
+    for ours, graph in zip(found, graphs, strict=True):
+        assert torch.equal(dense(ours), dense(shrink(change(graph))))
+
+
+@pytest.mark.filterwarnings("ignore:Unable to accurately infer")
+def test_a_batch_of_bare_edges_and_an_edge_between_its_graphs():
+    batch = Batch.from_data_list([Data(edge_index=PAIR)] * 2)
+    assert Sparsify(keep=1.0)(batch).edge_index.tolist() == [[0, 1, 2, 3], [1, 0, 3, 2]]
+    batch.edge_index = torch.tensor([[0, 1], [1, 3]])
+    with pytest.raises(gs.InputError, match=r"edge_index\[:, 1\] joins two graphs"):
+        Sparsify(keep=1.0)(batch)

@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pandas
 import pytest
+import scipy.sparse
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 from sklearn.cluster import SpectralClustering
@@ -110,3 +111,42 @@ for name in ("sklearn", "pyg"):
 """
     said = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout
     assert 'pip install ".[sklearn]"' in said and 'pip install ".[pyg]"' in said
+
+
+def test_a_frame_gives_its_labels_unless_they_repeat():
+    frame = pandas.DataFrame(normal(14), index=np.arange(14)[::-1])
+    h = KernelSparsifier(gamma=0.3).fit(frame).sparsifier_
+    assert h.labels.tolist() == frame.index.tolist()
+    assert gs.audit_kernel(frame, h, gamma=0.3).max_error < 1e-3
+    assert KernelSparsifier().fit(frame.set_axis([7] * 14)).sparsifier_.labels.tolist() == list(range(14))
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_fitted_points_are_known_again_after_rounding_and_near_ones_are_new(dtype):
+    X = normal(80).astype(dtype)
+    model = KernelSparsifier(degree=8, random_state=0)
+    matrix = model.fit_transform(X).toarray()
+    rounded = X * (1 + 4 * np.finfo(dtype).eps)
+    assert (rounded != X).any()
+    assert_array_equal(model.transform(rounded).toarray(), matrix)
+    assert_array_equal(model.transform(rounded[::-3]).toarray(), matrix[::-3])
+    assert (model.transform(X + dtype(1e-3)).toarray() != matrix).any(axis=1).all()
+
+
+def test_slices_of_repeated_points_get_their_own_rows():
+    X = normal(30)[np.random.default_rng(0).integers(30, size=120)]
+    model = KernelSparsifier(degree=8, random_state=0)
+    matrix = model.fit_transform(X).toarray()
+    for part in (slice(50), slice(50, 90), slice(100, None)):
+        assert_array_equal(model.transform(X[part]).toarray(), matrix[part])
+    order = np.argsort(X[:, 0], kind="stable")
+    assert_array_equal(model.transform(X[order]).toarray(), matrix[order])
+
+
+def test_sparse_features():
+    X = scipy.sparse.random_array((20, 300), density=0.05, rng=0, format="csr")
+    model = KernelSparsifier(gamma=0.2).fit(X)
+    expected = np.exp(-0.2 * cdist(X.toarray(), X.toarray(), "sqeuclidean")) - np.eye(20)
+    assert_allclose(model.transform(X[5:]).toarray(), expected[5:])
+    with pytest.raises(gs.InputError, match="TruncatedSVD"):
+        model.fit(scipy.sparse.csr_array((10**4, 10**6)))

@@ -24,10 +24,7 @@ def _default_direction(element: Tag | None) -> str:
 
 
 def read_gexf(source: Source, options: Options) -> Parsed:
-    """Read GEXF.
-
-    Labels are the ids. Time is ignored, and an edge whose weight changes over it is refused.
-    """
+    """Read GEXF. Labels are the ids. Time is ignored, and an edge whose weight changes is refused."""
     graph = GraphBuilder(source, options)
     # They are listed by key.
     names: dict[str, dict[str, str]] = {"node": {}, "edge": {name: name for name in EDGE_FIELDS}}

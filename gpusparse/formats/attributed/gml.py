@@ -22,10 +22,7 @@ def is_gml(source: Source, options: Options) -> bool:
 
 @lru_cache
 def _key(spelling: bytes) -> str:
-    """Normalise the spelling of a key.
-
-    Letter case counts, but not for the direction.
-    """
+    """Normalise the spelling of a key. Letter case counts, but not for the direction."""
     return "directed" if spelling.lower() == b"directed" else spelling.decode()
 
 
@@ -57,10 +54,7 @@ def _blocks(source: Source) -> Iterator[tuple[str, int, dict[str, str]]]:
 
 
 def read_gml(source: Source, options: Options) -> Parsed:
-    """Read GML.
-
-    Labels are the vertices' `label` or `name` if all have distinct ones, and else their ids.
-    """
+    """Read GML. Labels are the vertices' `label` or `name` if all have distinct ones, and else their ids."""
     graph = GraphBuilder(source, options, usual_names="label")
     edges = []
     graphs = []

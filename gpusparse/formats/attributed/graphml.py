@@ -91,10 +91,7 @@ def read_graphml(source: Source, options: Options) -> Parsed:
 
 
 def write_graphml(g: Listing) -> Iterator[bytes]:
-    """Write GraphML.
-
-    Labels are the ids. Where that would not bring them back, the graph also lists them as JSON.
-    """
+    """Write GraphML. Labels are the ids, and are also listed as JSON where ids would not restore them."""
     from xml.sax.saxutils import escape, quoteattr  # It loads urllib, which reading need not wait for.
 
     labels = g.labels.tolist()

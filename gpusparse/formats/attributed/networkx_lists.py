@@ -13,8 +13,6 @@ ATTRIBUTE = re.compile(
     r"""(['"])([^'"]*+)\1\s*+:\s*+(?:'([^']*+)'|"([^"]*+)"|[\w.]++\(['"]?([^()'"]*+)['"]?\)|([^,{}]++))"""
 )
 ATTRIBUTE_LINE = re.compile(rb"[^{\n]{3,999}\{(['\"].*)?\}\"?\s*?(\n|$)")
-
-
 ADJLIST_COMMENTS = re.compile(rb"#.*+\n# GMT \w{3} \w{3} .*+\n#")
 
 

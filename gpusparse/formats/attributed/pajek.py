@@ -60,10 +60,7 @@ def _sections(source: Source) -> list[Section]:
 
 
 def _networks(source: Source) -> list[NetworkSections]:
-    """Return the networks of a file.
-
-    Partitions and vectors are left out, although each has its own *Vertices line.
-    """
+    """Return the networks of a file, without partitions and vectors, which also have a *Vertices line."""
     networks = [NetworkSections()]
     previous = ""
     for section in _sections(source):

@@ -7,7 +7,7 @@ from itertools import islice
 from ...errors import InputError
 from ..options import WeightChoice
 from ..tables.column_kinds import WEIGHTS, Column, key_of
-from ..tables.columns import WEIGHT_HINT
+from ..tables.columns import WEIGHT_HINT, doubt_of_capacity
 
 Values = Mapping[str, Collection[str]]  # Each attribute has its values on the edges that have it.
 
@@ -77,5 +77,6 @@ def weight_attribute(
         raise InputError(
             "no attribute of the edges is named like a weight; choose one with weight= (--weight)"
         )
-    warnings += filter(None, [_doubt(values, chosen, undeclared)])
+    doubt = _doubt(values, chosen, undeclared)
+    warnings += [doubt] if doubt else doubt_of_capacity(chosen, list(values))
     return chosen

@@ -88,10 +88,7 @@ def elements(source: Source, root: str) -> Iterator[Tag]:
 
 
 def add_edges(graph: GraphBuilder, edges: list[Edge], graphs: int) -> None:
-    """Add the edges that were collected.
-
-    Edges may come before their vertices, so they are added once all elements are read.
-    """
+    """Add the edges once all elements are read, since they may come before their vertices."""
     if graphs != 1:
         raise graph.source.error(f"expected one graph, but the file holds {graphs}")
     for edge in edges:

@@ -66,7 +66,7 @@ def open_cuts(
     rows = None
     for offset in () if as_table else (0, *title_ends(source, g)):
         try:
-            later = named_pairs(infomap_pairs(source, rows_from(source, offset, g), g), g)
+            later = named_pairs(source, infomap_pairs(source, rows_from(source, offset, g), g), g)
         except InputError:
             continue
         rows = later if offset == 0 else rows
@@ -80,10 +80,7 @@ def open_cuts(
 
 
 def _doubt_of_title(source: Source, offset: int, rows: list[Record], g: Vertices) -> None:
-    """Warn of a title line that may be a header.
-
-    A title with a field for each column may be a header, of labels that the graph does not have.
-    """
+    """Warn of a title with a field for each column, which may be a header of unknown labels."""
     title = source.data[:offset].decode().strip().rpartition("\n")[2]
     fields = re.split("[,;\t]", title) if re.search("[,;\t]", title) else title.split()
     if len([*filter(None, fields)]) == len(rows[0].fields) == g.n > 2 and _sample_columns(rows, g) is None:
@@ -195,10 +192,7 @@ def _counted_strings(rows: list[Record], g: Vertices) -> list[Record] | None:
 
 
 def _listed_strings(source: Source, rows: list[Record], g: Vertices) -> list[Record] | None:
-    """Return bit strings that stand several in a row, as in a printed list.
-
-    Counts such as 1000 may look alike.
-    """
+    """Return bit strings that stand several in a row, as in a printed list. Counts may look alike."""
     if len(rows[0].fields) < 2 or g.n < 2:
         return None
     if not all(len(cell) == g.n and not cell.strip("01") for row in rows for cell in row.fields):

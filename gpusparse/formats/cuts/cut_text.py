@@ -39,10 +39,7 @@ class Vertices(Protocol):
 
 
 def _printed(source: Source, offset: int) -> list[Record]:
-    """Return the innermost lists of printed Python, NumPy or JSON.
-
-    A mapping gives its keys, and then its values.
-    """
+    """Return the innermost lists of printed Python, NumPy or JSON. A mapping gives keys, then values."""
     text = WRAPPER.sub(lambda found: found[1] or "", source.data[offset:].decode())
     rows = list[Record]()
     line = source.line_at(offset)

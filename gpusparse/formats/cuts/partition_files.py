@@ -1,7 +1,7 @@
 """Partitions from files: a block for each vertex, or the members of each block."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import dropwhile
 from typing import NamedTuple, cast
 
@@ -64,18 +64,34 @@ def _cell(row: Record, column: int) -> str:
     return "".join(row.fields[column : column + 1])
 
 
-def named_pairs(rows: list[Record], g: Vertices) -> list[Record]:
-    """Return just the two columns of a partition, if a header names them."""
-    names = [key_of(cell) for cell in rows[0].fields] if rows else []
+def label_and_block(
+    header: Sequence[object], matches: Callable[[int], int], tell: Callable[[str], None]
+) -> tuple[int, int] | None:
+    """Find a partition's columns by the header of a file or a frame. `matches` counts the vertices in one."""
+    names = ["" if name == "Unnamed: 0" else key_of(name) for name in header]
     block = next((names.index(word) for word in BLOCK_NAMES if word in names), None)
+    block = 2 if block is None and len(names) == 3 and names.count("") == 1 and not names[0] else block
     vertices = [names.index(word) for word in VERTEX_NAMES if word in names]
-    if block is None or not vertices or g.find(rows[0].fields[block]) is not None:
-        return rows
+    if "" in names:  # An index is the last resort.
+        vertices[-1:-1] = [at for at, name in enumerate(names) if name not in VERTEX_NAMES and at != block]
+    if block is None or not vertices:
+        return None
+    vertex = max(vertices, key=matches)
+    if names[vertex] not in VERTEX_NAMES and matches(vertex) == matches(names.index("")) > 0:
+        tell(f"the labels are taken from {header[vertex]!r}, not from the index; drop the one not meant")
+    return (vertex, block) if names[vertex] or names[block] in BLOCK_NAMES else None
 
-    vertex = max(
-        vertices, key=lambda column: sum(g.match(_cell(row, column)) is not None for row in rows[1:])
-    )
-    return [row._replace(fields=[_cell(row, vertex), _cell(row, block)]) for row in rows]
+
+def named_pairs(source: Source, rows: list[Record], g: Vertices) -> list[Record]:
+    """Return just the two columns of a partition, if a header names them."""
+
+    def matches(column: int) -> int:
+        return len({g.match(_cell(row, column)) for row in rows[1:]} - {None})
+
+    columns = label_and_block(rows[0].fields, matches, source.warn) if rows else None
+    if columns is None or g.find(rows[0].fields[columns[1]]) is not None:
+        return rows
+    return [row._replace(fields=[_cell(row, column) for column in columns]) for row in rows]
 
 
 def infomap_pairs(source: Source, rows: list[Record], g: Vertices) -> list[Record]:
@@ -231,10 +247,7 @@ def is_wide_table(rows: list[Record], g: Vertices) -> bool:
 
 
 def _lists_communities(source: Source, rows: list[Record], g: Vertices) -> bool:
-    """Tell whether each row has the members of a block.
-
-    One row of all the vertices' numbers may be either.
-    """
+    """Tell whether each row has the members of a block. One row of all vertices' numbers may be either."""
     widths = {len(row.fields) for row in rows}
     if widths <= {0, 1} or (widths == {2} and len(rows) >= g.n):
         return False

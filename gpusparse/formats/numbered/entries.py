@@ -82,10 +82,7 @@ class CountedTop(NamedTuple):
 
     @classmethod
     def of(cls, source: Source) -> "CountedTop | None":
-        """Look at the top of a file.
-
-        None unless the file starts with two to four counts, and no comment says that it lists edges.
-        """
+        """Give None unless the file starts with two to four counts, and no comment says it lists edges."""
         comments, offset = source.preamble()
         lines = (text.split(None, MAX_WORDS) for _, _, text in source.lines(offset, COMMENTS))
         first, *rest = list(islice(lines, TOP_LINES)) or [[]]

@@ -7,7 +7,15 @@ import numpy as np
 
 from ...arrays import Integers, Numbers
 from ..listing import Listing, Parsed
-from ..options import Options, counts, declared_size, label_comments, numbered_labels, require_count
+from ..options import (
+    Options,
+    counts,
+    declared_size,
+    label_comments,
+    numbered_labels,
+    require_count,
+    require_square,
+)
 from ..printing import text_lines, text_rows
 from ..sources.source import Source
 from ..tables.table import BLANKS, read_table
@@ -58,11 +66,7 @@ def read_matrix_market(source: Source, options: Options) -> Parsed:
     n, columns, *m = counts(
         source, words, 3 - dense, 3 - dense, line, "the numbers of rows, columns and entries"
     )
-    if n != columns:
-        raise source.error(
-            f"an adjacency matrix must be square, but this one is not square: {n:,} by {columns:,}", line
-        )
-    declared_size(source, options, n, line)
+    declared_size(source, options, require_square(source, n, columns, line), line)
     weight: Numbers | None
     src: Integers
     dst: Integers

@@ -15,8 +15,6 @@ from ..tables.table import BLANKS, text_column
 from ..tables.values import numbered_vertices, numbers
 
 LINK_COLUMNS = "init_node term_node capacity length free_flow_time b power speed toll link_type"
-
-
 SIGNATURE = re.compile(rb"(?i)(\s*+~.*+)*+\s*+<(number of|total od|end of)")
 
 
@@ -33,10 +31,7 @@ def _stated(source: Source, text: bytes, what: str) -> tuple[int, int]:
 
 
 def _read_links(source: Source, options: Options, start: int) -> Parsed:
-    """Read a table of links.
-
-    The weights are the capacities, unless another column is chosen.
-    """
+    """Read a table of links. The weights are the capacities, unless another column is chosen."""
     n = declared_size(source, options, *_stated(source, source.data, "nodes"))
     m, line = _stated(source, source.data, "links")
     columns = [Column(number, name, []) for number, name in enumerate(LINK_COLUMNS.split())]

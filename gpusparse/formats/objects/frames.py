@@ -54,10 +54,7 @@ def typed_pandas(df: "pandas.DataFrame") -> Typed:
 
 
 def _parse_series(series: "pandas.Series", options: Options) -> Parsed:
-    """Read a series.
-
-    Its numbers belong to the pairs in its index, even where its name is that of the column it counted.
-    """
+    """Read a series. Its numbers belong to the pairs in its index, even if it is named after a column."""
     has_numbers = series.index.nlevels > 1 and series.dtype.kind in "biuf"
     if has_numbers and options.weight is None and series.name is None:
         options = replace(options, weight=0)

@@ -17,6 +17,7 @@ from ...backend import extremes
 from ...errors import InputError, warn
 from .compression import COMPRESSORS, MAX_LINE_BYTES, decompressed
 from .files import Readable, checked_path, read_whole
+from .foreign import FOREIGN, FOREIGN_TEXT
 from .line_ends import with_line_feeds
 
 HEAD_BYTES = 2**16  # A signature is looked for in this much of a file.
@@ -33,6 +34,8 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 XML_ENCODING = re.compile(rb"""(?i)<\?xml[^>]*encoding=["'](iso-8859-[0-9]|windows-125[0-8]|latin-?1)["']""")
+CONTROL = re.compile(rb"[\0-\x08\x0e-\x19\x1b-\x1f]")
+NOT_TEXT = "this is not text, nor a binary format that gpusparse reads"
 CONTENT = re.compile(rb"\S")
 
 
@@ -145,9 +148,11 @@ class Source:
 
     def decode(self, encoding: str | None, skip_rows: int = 0) -> None:
         """Make `data` UTF-8 with no byte-order mark. Skipped lines are blanked, so that numbers stay true."""
+        self.refuse_foreign(FOREIGN)
         named = encoding or next(
             (name for mark, name in BYTE_ORDER_MARKS.items() if self.data.startswith(mark)), None
         )
+        is_stated = named is not None
         head = self.data[:200]
         if named is None and (xml := XML_ENCODING.match(head)):
             named = xml[1].decode()
@@ -156,11 +161,11 @@ class Source:
         # Plain text is ASCII with no NUL.
         plain = not self.data or min(extremes(np.frombuffer(self.data, np.int8))) > 0
         if named is None and not plain and b"\0" in self.data:
-            raise self.error(
-                "this is not text, nor a binary format that gpusparse reads", self.line_at(self.data.find(0))
-            )
+            raise self.error(NOT_TEXT, self.line_at(self.data.find(0)))
         if named is not None or not plain:
             self.data = self._text(named).removeprefix("\ufeff").encode(errors="replace")
+            if named and not is_stated and (control := CONTROL.search(self.data, 0, HEAD_BYTES)):
+                raise self.error(NOT_TEXT, self.line_at(control.start()))  # The encoding was a wrong guess.
         self.data = with_line_feeds(self.data.removesuffix(b"\x1a"))
         self._check_limits()
         if skip_rows:
@@ -168,6 +173,12 @@ class Source:
             self.data = b"\n" * len(skipped) + (rest if len(skipped) == skip_rows else b"")
         if cell := SPREADSHEET_ERROR.search(self.data, 0, self.data.rfind(b"#") + 9):  # It is no comment.
             raise self.error(f"{cell[0].decode()} is a spreadsheet's error value", self.line_at(cell.start()))
+
+    def refuse_foreign(self, kinds: dict[bytes, str] = FOREIGN_TEXT) -> None:
+        for start, kind in kinds.items():
+            if self.starts_with(re.compile(start, re.DOTALL)):
+                shown = f", {next(self.lines())[2][:24]!r}," if kinds is FOREIGN_TEXT else ""
+                raise self.error(f"by its start{shown} this is {kind}")
 
     def as_file(self) -> BinaryIO:
         """Return the bytes as an open file of the same name, to be read again."""
@@ -184,6 +195,8 @@ class Source:
             line = self.line_at(getattr(error, "start", 0))
         if encoding is not None:
             raise self.error(f"the text is not valid {encoding}", line)
+        if CONTROL.search(self.data, 0, HEAD_BYTES):
+            raise self.error(NOT_TEXT, line)
         # Western European text has its accents among plain letters. Other scripts come in runs.
         if re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|[\xc2\xc3][\x80-\xbf]", self.data):
             raise self.error("the text is not UTF-8; name its code page with encoding= (--encoding)", line)
@@ -210,6 +223,7 @@ def open_source(path: Readable) -> Source:
         except (OSError, ValueError) as error:
             raise InputError(f"{name}: {getattr(error, 'strerror', None) or error}") from error
     try:
-        return Source(source.name, decompressed(source.data), len(source.data))
+        content, member = decompressed(source.data)
     except InputError as error:
         raise source.error(str(error)) from None
+    return Source(f"{source.name}/{member}" if member else source.name, content, len(source.data))

@@ -1,27 +1,24 @@
 """Adjacency matrices as delimited text, with labels on both sides, on the columns alone, or on neither."""
 
-import re
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...arrays import Longs, Numbers
+from ...arrays import Longs
 from ...errors import InputError
-from ..labels import label_array
 from ..listing import Parsed
+from ..objects.labelled_matrices import Entries, labelled_matrix, spelt_as_rows
 from ..options import Options
 from ..sources.source import Source
+from ..totals import TOTAL
+from .column_kinds import roles_in
 from .deciding import is_numeric
 from .layout import SPACED_MARKS, Layout
 from .table import Table, read_table, to_numpy
-from .values import MISSING, labels_from_text, numbers
+from .values import MISSING, numbers, with_text_labels
 
-TOTAL = re.compile(r"(?i)((grand|row|column|col)[ _]?)?(totals?|sums?)|all|gesamt|summe|σ")
-
-
-MARGIN_TOLERANCE = 0.01  # A total may be off by this share, since cells are often rounded.
 MIN_WIDE_COLUMNS = 1000  # A file with this many columns and few rows is refused before it is split.
 
 
@@ -32,10 +29,6 @@ class Cells(NamedTuple):
     columns: int
 
 
-def _folded(names: list[str]) -> list[str]:
-    return sorted(name.casefold() for name in names)
-
-
 def _not_square(source: Source, rows: int, columns: int) -> InputError:
     return source.error(
         f"an adjacency matrix must be square, but this one is not square: {rows:,} rows by {columns:,} "
@@ -43,9 +36,7 @@ def _not_square(source: Source, rows: int, columns: int) -> InputError:
     )
 
 
-def _entries(
-    table: Table, corner: Cells, shape: Cells, diagonal: Longs, options: Options
-) -> tuple[Longs, Longs, Numbers]:
+def _entries(table: Table, corner: Cells, shape: Cells, diagonal: Longs, options: Options) -> Entries:
     """Return the rows, columns and values of the filled cells.
 
     `diagonal` gives the row of each column's own label: a dash or NA there is no loop.
@@ -57,9 +48,8 @@ def _entries(
         for chunk in column[part].chunks
     ]
     cells = pa.chunked_array(chunks, pa.string())
-    filled = to_numpy(pc.indices_nonzero(pc.invert(pc.is_in(cells, pa.array(["", "0", "0.0"]))))).astype(
-        np.int64
-    )
+    is_filled = pc.invert(pc.is_in(cells, pa.array(["", "0", "0.0"])))
+    filled = to_numpy(pc.indices_nonzero(is_filled)).astype(np.int64)
     column, row = np.divmod(filled, max(shape.rows, 1))
     own = np.flatnonzero(diagonal[column] == row)
     texts = cells.take(filled[own]).to_pylist()
@@ -72,29 +62,6 @@ def _entries(
         return table.error(f"in column {column[cell] + corner.columns + 1}, {cause}", row[cell] + corner.rows)
 
     return row, column, numbers(cells.take(filled), fail, table.text.delimiter, options.decimal)
-
-
-def _without_margins(table: Table, names: list[str], side: list[str], options: Options) -> list[str]:
-    """Take a last row and a last column of totals off the labels. Return a doubt if their sums are off."""
-    total_row, total_column = (bool(labels and TOTAL.fullmatch(labels[-1])) for labels in (side, names))
-    if not total_row and not total_column:
-        return []
-    place = {name: row for row, name in enumerate(side)}
-    diagonal = np.array([place.get(name, -1) for name in names])
-    row, column, weight = _entries(table, Cells(1, 1), Cells(len(side), len(names)), diagonal, options)
-    for is_margin, along, across, count in (
-        (total_row, row, column, len(side)),
-        (total_column, column, row, len(names)),
-    ):
-        signed = np.where(along == count - 1, -1.0, 1.0) * weight
-        if (
-            is_margin
-            and (abs(np.bincount(across, signed)) > MARGIN_TOLERANCE * np.bincount(across, abs(signed))).any()
-        ):
-            last = (side if total_row else names)[-1]
-            return [f"{last!r} is read as a vertex, as it does not hold the others' totals"]
-    del side[len(side) - total_row :], names[len(names) - total_column :]
-    return []
 
 
 def read_adjacency(source: Source, options: Options, layout: Layout) -> Parsed:
@@ -112,31 +79,26 @@ def read_adjacency(source: Source, options: Options, layout: Layout) -> Parsed:
     header = options.header
     if header is None:
         header = not is_numeric(names) or not names[0] or len(table) == width + 1
-    labelled = header and (not names[0] or not is_numeric(side) or len(table) == width)
-    names = names[labelled:]
-    warnings = _without_margins(table, names, side, options) if labelled else []
-    n = len(names)
-    height = len(side) + (not header)
-    if height != n:
-        if labelled and height - side.count("") == n:
-            raise table.error("the row has no label; a matrix has one header row", side.index("") + 1)
-        raise _not_square(source, height - labelled * side.count(""), n)
-    rows = columns = labels = np.arange(n)
-    if header:
-        if len(set(names)) < n or "" in names:
-            raise source.error("the columns' labels must be distinct and not empty", top.line)
-        spelling = {name.casefold(): name for name in side}
-        if labelled and len(spelling) == n and _folded(names) == _folded(side):
-            names = [spelling[name.casefold()] for name in names]
-        if labelled and set(side) != set(names):
-            odd = next(i for i, name in enumerate(side) if name not in names or name in side[:i])
-            raise table.error(f"the row label {side[odd]!r} matches no column, or is repeated", odd + 1)
-        given = label_array(labels_from_text(names))
-        labels = np.sort(given)
-        columns = np.argsort(np.argsort(given))
-        place = dict(zip(names, columns, strict=True))
-        rows = np.array([place[name] for name in side]) if labelled else columns
-    row, column, weight = _entries(
-        table, Cells(int(header), int(labelled)), Cells(n, n), np.argsort(rows)[columns], options
-    )
-    return Parsed(rows[row], columns[column], weight, labels, matrix=True, warnings=warnings)
+    has_side = not names[0] or roles_in(names[0]) or not is_numeric(side) or len(table) == width
+    labelled = bool(header and has_side)
+    titles = names[0] if labelled else None, None
+    names = spelt_as_rows(side, names[1:]) if labelled else names if header else [*map(str, range(width))]
+    shape = Cells(len(side) + (not header), len(names))
+    if labelled and "" in side and shape.rows - side.count("") == shape.columns:
+        raise table.error("the row has no label; a matrix has one header row", side.index("") + 1)
+    if shape.rows != shape.columns and (not labelled or "" in side or len({*side} & {*names}) < 2):
+        raise _not_square(source, shape.rows - labelled * side.count(""), shape.columns)
+    if len(set(names)) < len(names) or "" in names:
+        raise source.error("the columns' labels must be distinct and not empty", top.line)
+    side = side if labelled else names
+    row_of = {name: row for row, name in enumerate(side)}
+    if len(row_of) < len(side) or "" in row_of or row_of.keys().isdisjoint(names):
+        odd = next((row for row, name in enumerate(side) if row_of[name] != row or not name), 0)
+        raise table.error(f"the row label {side[odd]!r} matches no column, or is repeated", odd + 1)
+    diagonal = np.array([row_of.get(name, -1) for name in names])
+    cells = _entries(table, Cells(int(header), int(labelled)), shape, diagonal, options)
+    parsed = labelled_matrix(side, names, cells, titles, options.drop_totals)
+    last = [name for name in (side[-1], names[-1]) if TOTAL.fullmatch(name) and name in parsed.labels]
+    if last and options.drop_totals is None:
+        parsed.warnings.append(f"{last[0]!r} is read as a vertex, as it does not hold the others' totals")
+    return with_text_labels(parsed)

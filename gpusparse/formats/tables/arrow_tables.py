@@ -13,6 +13,7 @@ from ...errors import InputError
 from ..labels import decode_label, label_array
 from ..listing import Parsed
 from ..options import Options
+from ..totals import without_totals
 from .column_kinds import Column
 from .deciding import Reading, decide_columns
 from .table import to_numpy
@@ -199,10 +200,7 @@ def stated_by_type(
 
 
 def stated(schema: pa.Schema) -> dict[str, Any]:
-    """Return what `Graph.write` noted in the metadata.
-
-    That is the direction, and any labels that the columns cannot hold.
-    """
+    """Return what `Graph.write` noted: the direction, and any labels that the columns cannot hold."""
     try:
         return dict(json.loads((schema.metadata or {}).get(METADATA, b"{}")))
     except (ValueError, TypeError):
@@ -227,4 +225,4 @@ def parse_typed(table: Typed, options: Options, notes: dict[str, Any]) -> Parsed
             parsed.src = position[parsed.src]
             parsed.dst = position[parsed.dst]
             parsed.labels = labels
-    return parsed
+    return parsed if notes else without_totals(parsed, options.drop_totals)

@@ -8,7 +8,7 @@ from functools import cached_property
 from .values import INTEGER, MISSING, MONEY, NUMBER
 
 MAX_NAME_LENGTH = 1000  # Only this much of a name is examined, since a whole line may be taken for one.
-ENDS = [
+DIRECTED_ENDS = [  # These tell the direction also as a part of a longer name.
     ("source", "target"),
     ("src", "dst"),
     ("src", "dest"),
@@ -20,11 +20,14 @@ ENDS = [
     ("orig", "dest"),
     ("source", "destination"),
     ("source", "dest"),
-    ("tail", "head"),
     ("pre", "post"),
     ("sender", "receiver"),
     ("sender", "recipient"),
     ("start", "end"),
+]
+ENDS = [
+    *DIRECTED_ENDS,
+    ("tail", "head"),
     ("node1", "node2"),
     ("vertex1", "vertex2"),
     ("id1", "id2"),
@@ -32,6 +35,8 @@ ENDS = [
     ("v1", "v2"),
     ("initnode", "termnode"),
 ]
+SOURCE, TARGET = range(2)
+ROLES = {word: role for pair in DIRECTED_ENDS for role, word in enumerate(pair)}
 LETTER_ENDS = [("u", "v"), ("i", "j"), ("row", "col")]  # These are also common as vertex names.
 WEIGHTS = ("weight", "weights", "capacity", "w", "value", "count", "flow", "rating", "amount", "strength")
 TIME = re.compile(r"\b(ts|t|time|date|year|yr|month|quarter|period|epoch|created)\b|timestamp|datetime|unix")
@@ -61,6 +66,16 @@ def known_ends(
     return None
 
 
+def words_of(name: object) -> str:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=[0-9])", " ", str(name)[:MAX_NAME_LENGTH])
+    return re.sub(r"[\W_]+", " ", spaced).strip().casefold()
+
+
+def roles_in(name: object) -> list[int]:
+    """Return SOURCE or TARGET for each word of a name that calls something so."""
+    return [ROLES[word] for word in words_of(name).split() if word in ROLES]
+
+
 @dataclass(frozen=True)
 class Column:
     """Cells are text, also where the table has types. Empty ones are left out."""
@@ -76,8 +91,12 @@ class Column:
 
     @cached_property
     def words(self) -> str:
-        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=[0-9])", " ", str(self.name)[:MAX_NAME_LENGTH])
-        return re.sub(r"[\W_]+", " ", spaced).strip().casefold()
+        return words_of(self.name)
+
+    @property
+    def stem(self) -> list[str]:
+        """The words that it shares with a twin, as from_zone does with to_zone, and gene1 with gene2."""
+        return [word for word in self.words.split() if word not in (*ROLES, "1", "2", "a", "b")]
 
     @cached_property
     def numbers(self) -> list[float]:

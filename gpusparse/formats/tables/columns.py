@@ -2,19 +2,25 @@
 
 import re
 from collections.abc import Sequence
-from itertools import combinations
+from itertools import combinations, pairwise, product
 from numbers import Integral
+from operator import le
 from typing import NamedTuple
 
 from ...errors import InputError
 from ..options import Options
-from .column_kinds import WEIGHTS, Column, key_of, known_ends
+from .column_kinds import SOURCE, TARGET, WEIGHTS, Column, key_of, known_ends, roles_in
 
+Pair = tuple[Column, Column]  # These would be the source and the target.
 ENDS_HINT = "source= and target= (--source, --target)"
 WEIGHT_HINT = "choose with weight= (--weight), or pass weight=False (--unweighted)"
+UNUSED_DIRECTION = (
+    "calls some edges undirected, but is not used; say which with directed= (--directed, --undirected)"
+)
 # Cytoscape's SIF puts these between the ends.
 INTERACTIONS = {"pp", "pd", "pr", "rc", "cr", "gl", "pm", "mp"}
 CLEAR_LEAD = 3  # A pair of ends with this lead in `_fitness` needs no warning.
+SHARED_VERTICES = 4  # From this `_fitness` on, two columns are of one kind and share vertices.
 
 
 class Choice(NamedTuple):
@@ -68,11 +74,11 @@ def _named_weight(columns: Sequence[Column]) -> Column | None:
     return None
 
 
-def _share_vertices(pair: tuple[Column, Column]) -> bool:
+def _share_vertices(pair: Pair) -> bool:
     return not set(pair[0].cells).isdisjoint(pair[1].cells)
 
 
-def _fitness(pair: tuple[Column, Column]) -> int:
+def _fitness(pair: Pair) -> int:
     """Score a pair of columns as the ends of edges.
 
     Ends are of one kind, share vertices, and are neither fractions, weights nor bookkeeping.
@@ -84,7 +90,7 @@ def _fitness(pair: tuple[Column, Column]) -> int:
     return 2 * (first.kind == second.kind) + 2 * _share_vertices(pair) + (not spare)
 
 
-def _may_replace(usual: tuple[Column, Column], pair: tuple[Column, Column]) -> bool:
+def _may_replace(usual: Pair, pair: Pair) -> bool:
     """Tell whether a pair of columns may replace the usual ends.
 
     Small numbers meet in any two columns, so those must have more in their favour.
@@ -100,14 +106,46 @@ def _may_replace(usual: tuple[Column, Column], pair: tuple[Column, Column]) -> b
     return pair[0].kind == "text" and lead >= 2 and _fitness(pair) == 5
 
 
-def _is_rival(pair: tuple[Column, Column], best: tuple[Column, Column]) -> bool:
+def _is_rival(pair: Pair, best: Pair) -> bool:
     """Tell whether two levels of an index would do as well for the ends."""
     if pair == best or pair[0].kind != pair[1].kind or any(column.names_a_time for column in pair):
         return False
     return _share_vertices(pair) or not _share_vertices(best)
 
 
-def _ends_by_content(columns: Sequence[Column], warnings: list[str]) -> tuple[Column, Column]:
+def _other_ends(taken: Pair, rivals: Sequence[Pair]) -> list[str]:
+    start = f"the ends are taken from {taken[0]} and {taken[1]}"
+    return [
+        f"{start}, but may be in {one} and {other}; say which with {ENDS_HINT}" for one, other in rivals[:1]
+    ]
+
+
+def _are_twins(pair: Pair) -> bool:
+    return pair[0].name is not None and pair[0].stem == pair[1].stem and pair[0].kind == pair[1].kind
+
+
+def _called_ends(columns: Sequence[Column]) -> list[Pair]:
+    """Return the twins that are called source and target within longer names, the fittest first."""
+    timeless = [column for column in columns if not (column.names_a_time or column.holds_dates)]
+    called = ([each for each in timeless if roles_in(each.name) == [role]] for role in (SOURCE, TARGET))
+    pairs = [(source, target) for source, target in product(*called) if _are_twins((source, target))]
+    return sorted(filter(_fitness, pairs), key=_fitness, reverse=True)
+
+
+def _doubt_of_interval(ends: Pair, columns: Sequence[Column]) -> list[str]:
+    """Return a warning if the named ends never fall, as times would not, while two other columns would do."""
+    if all(end.kind != "text" for end in ends):
+        rises = all(map(le, ends[0].numbers, ends[1].numbers))
+    else:  # Dates and clock times are in order as text.
+        rises = all(map(le, ends[0].cells, ends[1].cells)) and all(
+            cell[0].isdigit() for cell in ends[0].cells
+        )
+    others = [column for column in columns if column not in ends and not roles_in(column.name)]
+    pairs = [pair for pair in pairwise(others) if rises and _fitness(pair) >= SHARED_VERTICES]
+    return _other_ends(ends, [pair for pair in pairs if pair[0].kind == "text" or _are_twins(pair)])
+
+
+def _ends_by_content(columns: Sequence[Column], warnings: list[str]) -> Pair:
     """Return the first two columns, unless another pair is fitter."""
     index = [column for column in columns if column.is_index]
     plain = [column for column in columns if not column.is_index]
@@ -125,30 +163,26 @@ def _ends_by_content(columns: Sequence[Column], warnings: list[str]) -> tuple[Co
     usual = plain[0], plain[1]
     pairs = [pair for pair in combinations(plain[:5], 2) if _may_replace(usual, pair)]
     best = max(pairs, key=_fitness, default=usual)
+    called = _called_ends(plain)
+    if called and (_fitness(called[0]) > _fitness(best) or called[0] in (best, best[::-1])):
+        return called[0]
     if best[0].name is not None:
-        crowded = sum(not column.is_bookkeeping for column in plain) > 4
+        is_all_text = [column for column in plain if column.kind == "text"] == list(best)
+        stands_out = _fitness(best) >= SHARED_VERTICES and (is_all_text or _are_twins(best))
+        crowded = sum(not column.is_bookkeeping for column in plain) > 4 and not stands_out
         cornered = len(plain) > 3 and plain[-1].name == ""  # A matrix whose labels come last looks like this.
         if crowded or cornered or {"weight", "weights", "capacity"} & {key_of(end.name) for end in best}:
             raise InputError(f"choose the ends with {ENDS_HINT} among {_listed(columns)}")
     rivals = [usual] if pairs and _fitness(best) - _fitness(usual) < CLEAR_LEAD else []
     if len(index) > 2:
         rivals += [pair for pair in combinations(index, 2) if _is_rival(pair, best)]
-    if rivals:
-        first, second = rivals[0]
-        warnings.append(
-            f"the ends are taken from {best[0]} and {best[1]}, but may be in {first} and {second}; "
-            f"say which with {ENDS_HINT}"
-        )
+    rivals += [pair for pair in called if pair not in (best, best[::-1]) and not _are_twins(best)]
+    warnings += _other_ends(best, rivals)
     return best
 
 
-def _ends(
-    columns: Sequence[Column], options: Options, weight: Column | None, warnings: list[str]
-) -> tuple[Column, Column]:
-    """Choose the ends.
-
-    No guess falls on the `weight` that the caller has picked, if two other columns are left.
-    """
+def _ends(columns: Sequence[Column], options: Options, weight: Column | None, warnings: list[str]) -> Pair:
+    """Choose the ends. No guess falls on the picked `weight`, if two other columns are left."""
     source, target = [
         None if wanted is None else find_column(option, wanted, columns, warnings)
         for option, wanted in (("source", options.source), ("target", options.target))
@@ -157,10 +191,13 @@ def _ends(
         return source, target
     known = known_ends([column.name for column in columns])
     free = [column for column in columns if column is not weight or len(columns) == 2]
-    usual_source, usual_target = (
-        _ends_by_content(free, warnings) if known is None else [columns[at] for at in known]
-    )
-    return source or usual_source, target or usual_target
+    if known is None:
+        usual = _ends_by_content(free, warnings)
+        usual = usual[::-1] if [roles_in(end.name) for end in usual] == [[TARGET], [SOURCE]] else usual
+    else:
+        usual = columns[known[0]], columns[known[1]]
+        warnings += [] if options.picks_ends else _doubt_of_interval(usual, columns)
+    return source or usual[0], target or usual[1]
 
 
 def _doubt_of_weights(column: Column) -> str | None:
@@ -208,11 +245,10 @@ def _doubt_of_decimals(column: Column) -> list[str]:
     ]
 
 
-def _doubt_of_direction(column: Column) -> str:
-    return (
-        f"{column} calls some edges undirected, but is not used; "
-        "say which the graph is with directed= (--directed, --undirected)"
-    )
+def doubt_of_capacity(taken: object, names: Sequence[object]) -> list[str]:
+    """Return a warning if the weights may be costs, as they are beside capacities."""
+    rivals = [name for name in names if key_of(name) == "capacity" and key_of(taken) in ("weight", "weights")]
+    return [f"the weights are taken from {taken!r}, not from {name!r}; {WEIGHT_HINT}" for name in rivals[:1]]
 
 
 def choose_columns(columns: Sequence[Column], options: Options) -> Choice:
@@ -226,7 +262,7 @@ def choose_columns(columns: Sequence[Column], options: Options) -> Choice:
         raise InputError(f"the source and the target are both column {source.number}; give {ENDS_HINT}")
     others = [column for column in columns if column is not source and column is not target]
     if options.directed is None:
-        warnings += [_doubt_of_direction(column) for column in others if column.denies_direction]
+        warnings += [f"{column} {UNUSED_DIRECTION}" for column in others if column.denies_direction]
     if options.weight is None or options.weight is True:
         last_end = -1 if target.is_index else target.number  # A frame's index is numbered last.
         # What was passed over for the ends is spare. Before ends that were picked, only row numbers are.
@@ -237,6 +273,7 @@ def choose_columns(columns: Sequence[Column], options: Options) -> Choice:
         weight = _named_weight(others) or _weight_by_content(
             others, bool(options.weight) or trailing, warnings
         )
+        warnings += doubt_of_capacity(weight and weight.name, [column.name for column in others])
     if weight is not None and options.decimal is None and options.delimiter != ";":
         warnings += _doubt_of_decimals(weight)
     return Choice(source, target, weight, warnings)

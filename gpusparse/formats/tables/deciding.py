@@ -15,8 +15,9 @@ import numpy as np
 from ...arrays import Integers
 from ...errors import InputError
 from ..listing import Parsed
+from ..objects.labelled_matrices import has_names_from_r, spelt_as_rows
 from ..options import Options
-from .column_kinds import ENDS, Column, known_ends
+from .column_kinds import ENDS, Column, known_ends, roles_in
 from .columns import Choice, choose_columns
 from .values import INTEGER, MISSING, NUMBER
 
@@ -95,16 +96,23 @@ def _as_matrix(head: TableHead) -> tuple[Evidence, Evidence]:
     never = (Evidence.NONE, Evidence.CLEAR)
     if len(rows) < 2 or any(len(row) != width for row in rows):
         return never
-    top, side = ({cell.casefold() for cell in cells} for cells in (rows[0][1:], [row[0] for row in rows[1:]]))
+    cells = [cell for row in rows[1:] for cell in row[1:]]
+    numeric = all(NUMBER.fullmatch(cell) or MISSING.fullmatch(cell) for cell in cells)
+    size = width - (not rows[0][0])
+    if numeric and has_names_from_r(rows[0][-size:]) and len(rows) <= size + 1 and not head.states_edges:
+        if size > 4:
+            return Evidence.CLEAR, Evidence.POSSIBLE
+        return as_bare_square([row[-size:] for row in rows[1:]]) if len(rows) > size else never
+    side = {row[0] for row in rows[1:]}
+    top = set(rows[0][1:] if known_ends(rows[0], [("v1", "v2")]) else spelt_as_rows([*side], rows[0][1:]))
     if width > 2 and len(rows) == width and top == side and not is_numeric(rows[0]):
         return Evidence.CLEAR, Evidence.POSSIBLE
     if head.states_edges or head.names or known_ends(rows[0]) is not None:
         return never
-    cells = [cell for row in rows[1:] for cell in row[1:]]
-    numeric = all(NUMBER.fullmatch(cell) or MISSING.fullmatch(cell) for cell in cells)
     if (not rows[0][0] and side - {""} <= top) or (width > 4 and numeric):
         return Evidence.CLEAR, Evidence.POSSIBLE
-    if not rows[0][0] and numeric and len(top & side) > 1:
+    is_titled = not rows[0][0] or roles_in(rows[0][0]) or not is_numeric(rows[0][1:])
+    if is_titled and numeric and len(top & side) > 1:
         return Evidence.CLEAR, Evidence.POSSIBLE
     square = rows[-width:]
     titled = len(rows) == width + 1 and not is_numeric(rows[0])
@@ -217,10 +225,7 @@ def fits_counts(n: int, ids: Integers) -> bool:
 
 
 def as_count_line(first: Sequence[str], parsed: Parsed) -> Evidence:
-    """Return how well the first row reads as the counts `n m` or `n n m`.
-
-    Reading it as an edge counts as PLAUSIBLE.
-    """
+    """Return how well the first row reads as the counts `n m` or `n n m`. As an edge it is PLAUSIBLE."""
     rows = len(parsed.src) - 1
     shaped = len(first) == 2 or (len(first) == 3 and first[0] == first[1])
     if not shaped or rows < 3 or first[-1] != str(rows) or not re.fullmatch("[0-9]{1,9}", first[0]):

@@ -1,6 +1,7 @@
 """Edge lists: SNAP, KONECT, Network Repository, CSV and TSV."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,22 +13,35 @@ from ...errors import InputError
 from ..listing import Parsed
 from ..options import Options, commented_labels, declared_size, require_count
 from ..sources.source import Source
+from ..totals import without_totals
 from .arrow_tables import stated_by_type
 from .column_kinds import known_ends
 from .deciding import Evidence, Reading, TableHead, as_count_line, decide, fits_counts, review_header
 from .layout import Layout, not_a_row
 from .plain_rows import plain_rows
 from .table import BLANKS, Table, read_table, split, to_numpy
-from .values import DROP_HINT, FORMULA, NUMBER, dropped_note, numbers, rank_integers, rank_text
+from .values import (
+    DROP_HINT,
+    FORMULA,
+    NUMBER,
+    dropped_note,
+    numbers,
+    rank_integers,
+    rank_text,
+    with_text_labels,
+)
 
 # These may be names too, except among numbers.
-GAPS = ("NA", "NaN", "nan", "N/A", "n/a", "<NA>", "NULL", "null", "None")
+GAPS = ("NA", "NaN", "nan", "N/A", "n/a", "<NA>", "NULL", "null", "None", "\\N")
+BARE_GAP = rb"(?<![^\s,;|])(?:NA|NULL|\\N)(?![^\s,;|])"
 Comments = list[tuple[int, str]]
 DIRECTION = re.compile(
     r"(?i)[#%]+\s*(asym|sym|bip|directed|undirected)"
     r"(\s+(graph|network|\w*(weighted|positive|signed)|dynamic)\b|\s*$|:)"
 )
 SNAP_SIZE = re.compile(r"(?i)#\s*nodes:\s*([0-9]{1,30})\b,?\s*edges:\s*([0-9]{1,30})")
+VARIABLE_TYPE = re.compile(r"#\s*vartype\s*=")  # dimod writes this above a model.
+ROUNDED_ID = re.compile(r"(?i)[1-9]\.[0-9]+e\+(1[1-9]|2[0-9])")  # Spreadsheets print long ids so.
 KONECT_SIZE = re.compile(r"%\s*([0-9]{1,30})\s+([0-9]{1,30})\s+[0-9]+$")
 
 
@@ -105,10 +119,7 @@ def _listed_positions(table: Table, ends: list[pa.ChunkedArray], labels: Array) 
 
 
 def _apply_counts(source: Source, options: Options, layout: Layout, parsed: Parsed) -> None:
-    """Apply the counts above a table.
-
-    Bare counts above the table, as `n m`, `n n m`, `n` or `m`, must be true of it.
-    """
+    """Apply the bare counts above a table, as `n m`, `n n m`, `n` or `m`. They must be true of it."""
     *sizes, m = (int(cell) for row in layout.counts for cell in row.fields if cell)
     if not sizes and m == len(parsed.src):
         return
@@ -169,6 +180,16 @@ def _complete_rows(
     return np.delete(np.arange(len(table)), rows)
 
 
+def _blank_bare_gaps(source: Source, layout: Layout, offset: int, ends: tuple[int, int]) -> None:
+    """Empty each NA that has no quotes, in a file that quotes all its names, as R and databases do."""
+    top = source.data[layout.rows[0].offset : source.after(layout.rows[-1].offset)].decode()
+    cells = {"".join(row.fields[end : end + 1]) for row in layout.rows[1:] for end in ends}
+    names = [cell for cell in cells - {"", *GAPS} if not NUMBER.fullmatch(cell) and '"' not in cell]
+    quotes_all = names and re.search(r'"\w+"', top) and all(f'"{name}"' in top for name in names)
+    if quotes_all and re.compile(BARE_GAP).search(source.data, offset):
+        source.data = source.data[:offset] + re.sub(rb'"([^"]*)"|' + BARE_GAP, rb'"\1"', source.data[offset:])
+
+
 def _read_cells(
     source: Source, options: Options, layout: Layout, reading: Reading, labels: Array | None
 ) -> Parsed:
@@ -183,6 +204,7 @@ def _read_cells(
         if plain:
             (src, dst), labels = rank_integers([plain.src, plain.dst])
             return Parsed(src, dst, plain.weight, labels)
+    _blank_bare_gaps(source, layout, offset, (first, second))
     table = read_table(source, offset, layout.delimiter, layout.width, layout.comments, options.drop_missing)
     warnings = list[str]()
     kept = _complete_rows(
@@ -233,6 +255,18 @@ def read_no_edges(source: Source, options: Options) -> Parsed:
     return parsed
 
 
+def _doubts_of_meaning(comments: Comments, parsed: Parsed) -> Iterator[str]:
+    """Yield warnings of what was read as it stands, but cannot mean what it seems to."""
+    is_stated = any(VARIABLE_TYPE.match(text) for _, text in comments)
+    is_signed = parsed.weight is not None and parsed.weight.min(initial=0) < 0
+    loops = np.sum(parsed.src == parsed.dst) if is_stated or is_signed else 0
+    if loops and (is_stated or (2 * loops > len(parsed.labels) and (parsed.src <= parsed.dst).all())):
+        yield "this looks like a QUBO or an Ising model, whose linear terms, as loops, count in no cut"
+    texts = map(str, parsed.labels) if parsed.labels.dtype == object else ()
+    if rounded := next(filter(ROUNDED_ID.fullmatch, texts), None):
+        yield f"ids such as {rounded} have been rounded, which may merge vertices; export the ids as text"
+
+
 def read_edge_list(source: Source, options: Options, layout: Layout, reading: Reading) -> Parsed:
     comments = source.preamble()[0]
     directed = _stated_direction(source, comments)
@@ -249,4 +283,6 @@ def read_edge_list(source: Source, options: Options, layout: Layout, reading: Re
     if layout.counts:
         _apply_counts(source, options, layout, parsed)
     _check_sizes(source, options, comments, parsed)
-    return parsed
+    parsed.warnings += _doubts_of_meaning(comments, parsed)
+    edges = without_totals(parsed, options.drop_totals)
+    return parsed if edges is parsed else with_text_labels(edges)

@@ -91,10 +91,7 @@ def _has_hashtags(source: Source, offset: int, delimiter: str, rows: list[Record
 
 
 def _tagged_top(source: Source, offset: int, layout: Layout) -> int:
-    """Return where the table starts, if the lines above its first row are edges and not comments.
-
-    Such edges start at a label like #tag.
-    """
+    """Return where the table starts, if the lines above its first row are edges from labels like #tag."""
     first = offset
     numeric = [bool(NUMBER.fullmatch(cell)) for cell in layout.rows[0].fields]
     known = {cell for row in layout.rows for cell in row.fields[:2]}

@@ -58,10 +58,7 @@ def split(text: str, delimiter: str) -> list[str] | None:
 def records(
     source: Source, offset: int, delimiter: str, comments: tuple[str, ...], most: int = MAX_FIELDS
 ) -> Iterator[Record]:
-    """Yield the records from `offset` on, without comments and empty rows.
-
-    None has more than `most` fields.
-    """
+    """Yield the records from `offset` on, of at `most` so many fields, without comments and empty rows."""
     data = source.data
     line = source.line_at(offset)
     while offset < len(data):

@@ -10,12 +10,12 @@ from ...arrays import Numbers
 from ...errors import InputError
 from ..labels import label_array
 from ..listing import Parsed, precision_of
-from ..objects.labelled_matrices import frame_entries
+from ..objects.labelled_matrices import flat_columns, frame_entries, has_names_from_r, spelt_as_rows
 from ..options import Options
 from .arrow_tables import Typed, is_number, parse_typed, stated
 from .column_kinds import WEIGHTS, Column, key_of, known_ends
 from .columns import ENDS_HINT
-from .deciding import Evidence, as_bare_square
+from .deciding import Evidence, Reading, as_bare_square
 
 if TYPE_CHECKING:
     import pandas
@@ -30,7 +30,8 @@ MAY_BE_MATRIX = (
 
 def _are_labels(rows: Sequence[object], columns: Sequence[object]) -> bool:
     """Tell whether the rows are named like the columns. The columns 0, 1, 2 of a bare table name nothing."""
-    side, top = ({str(name) for name in names} for names in (rows, columns))
+    side = {str(name) for name in rows}
+    top = {*map(str, columns)} if known_ends(columns) else {*spelt_as_rows([*side], [*map(str, columns)])}
     if len(side) < len(rows) or list(map(str, columns)) == list(map(str, range(len(columns)))):
         return False
     shared = len(side & top)
@@ -38,12 +39,9 @@ def _are_labels(rows: Sequence[object], columns: Sequence[object]) -> bool:
 
 
 def _square_evidence(corner: list[list[object]], columns: Sequence[object]) -> Evidence:
-    """Return how well a square without row labels reads as a matrix.
-
-    That is CLEAR, or PLAUSIBLE where edges fit as well.
-    """
+    """Return how well a square without row labels reads as a matrix. PLAUSIBLE means that edges fit too."""
     has_roles = any(key_of(name) in WEIGHTS or Column(0, name, []).is_bookkeeping for name in columns)
-    if len(columns) < 3 or known_ends(columns) or has_roles:
+    if len(columns) < 3 or (known_ends(columns) and not has_names_from_r(columns)) or has_roles:
         return Evidence.NONE
     cells = [[str(int(cell) if isinstance(cell, bool) else cell) for cell in row] for row in corner]
     matrix, _ = as_bare_square(cells)
@@ -51,18 +49,16 @@ def _square_evidence(corner: list[list[object]], columns: Sequence[object]) -> E
     return Evidence.NONE if is_named and matrix != Evidence.CLEAR else matrix
 
 
-def _matrix(frame: "pandas.DataFrame | pa.Table") -> Parsed:
-    square, names = frame_entries(frame, None)
+def _matrix(frame: "pandas.DataFrame | pa.Table", options: Options) -> Parsed:
+    square, names = frame_entries(frame, None, options.drop_totals)
     labels = label_array(range(len(square)) if names is None else names)
     rows, columns = square.nonzero()
     weight = cast(Numbers, square[rows, columns])
     if not (finite := np.isfinite(weight)).all():
         tail, head = labels[[rows[finite.argmin()], columns[finite.argmin()]]].tolist()
         raise InputError(f"the matrix has no finite number from {tail!r} to {head!r}; 0 stands for no edge")
-    reading = "an adjacency matrix, from row to column"
-    return Parsed(
-        rows, columns, weight, labels, matrix=True, reading=reading, precision=precision_of(weight.dtype)
-    )
+    precision = precision_of(weight.dtype)
+    return Parsed(rows, columns, weight, labels, matrix=True, reading=str(Reading(None)), precision=precision)
 
 
 def pandas_matrix_evidence(df: "pandas.DataFrame") -> Evidence:
@@ -76,7 +72,11 @@ def pandas_matrix_evidence(df: "pandas.DataFrame") -> Evidence:
     columns = df.columns.tolist()
     if _is_indexed(df) or (width == height + 1 and _are_labels(df.iloc[:, 0].tolist(), columns[1:])):
         return Evidence.CLEAR
-    if numeric[0] and width == height and df.index.tolist() == list(range(height)):
+    if (
+        numeric[0]
+        and width == height
+        and (has_names_from_r(columns) or df.index.tolist() == list(range(height)))
+    ):
         return _square_evidence(df.iloc[:CORNER_SIZE, :CORNER_SIZE].to_numpy().tolist(), columns)
     return Evidence.NONE
 
@@ -114,14 +114,15 @@ def _with_doubt(edges: Parsed, evidence: Evidence) -> Parsed:
 
 
 def parse_matrix_or_edges(df: "pandas.DataFrame", options: Options, as_edges: Callable[[], Parsed]) -> Parsed:
-    evidence = Evidence.NONE if options.picks_columns else pandas_matrix_evidence(df)
+    evidence = Evidence.NONE if options.picks_columns else pandas_matrix_evidence(df := flat_columns(df))
     if evidence == Evidence.CLEAR:
-        return _matrix(df if _is_indexed(df) else df.reset_index(drop=True))
+        has_labels = _is_indexed(df) or has_names_from_r(df.columns.tolist())
+        return _matrix(df if has_labels else df.reset_index(drop=True), options)
     return _with_doubt(as_edges(), evidence)
 
 
 def parse_arrow(table: pa.Table, options: Options) -> Parsed:
     evidence = Evidence.NONE if options.picks_columns else arrow_matrix_evidence(table)
     if evidence == Evidence.CLEAR:
-        return _matrix(_index_first(table))
+        return _matrix(_index_first(table), options)
     return _with_doubt(parse_typed(Typed.of(table), options, stated(table.schema)), evidence)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -12,8 +13,9 @@ from ...arrays import Array, Bytes, Floats, Integers, Ints, Longs, Numbers
 from ...backend import extremes, parallel_map
 from ...errors import InputError
 from ..labels import label_array
+from ..listing import Parsed
 from ..primitives import compiled_steps
-from .table import from_numpy, to_numpy
+from .table import from_numpy, text_column, to_numpy
 
 Fail = Callable[[str, int], InputError]  # It turns a cause and a row into an error that names the place.
 INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
@@ -204,6 +206,12 @@ def rank_text(ends: list[pa.ChunkedArray]) -> tuple[list[Integers], Array]:
     order = np.argsort(labels, kind="stable")
     position = np.argsort(order).astype(np.int32)
     return [position[ids] for ids in positions], labels[order]
+
+
+def with_text_labels(parsed: Parsed) -> Parsed:
+    """Return the graph with its labels read as `rank_text` reads them, in ascending order."""
+    (position, _), labels = rank_text([text_column([*map(str, parsed.labels)])] * 2)
+    return replace(parsed, src=position[parsed.src], dst=position[parsed.dst], labels=labels)
 
 
 def dropped_note(count: int) -> str:
