@@ -37,7 +37,7 @@ SMALL_EDGES = 250_000
 SMALL_BATCH = 2**25  # This is the same limit for edges times cuts.
 # This is the limit for steps that depend on each other, such as the levels of a search. Each takes NumPy some
 # tens of microseconds, however few edges it has.
-SMALL_STEPS = 4000
+SMALL_STEPS = 2000
 SOLVER_PASSES = 2000  # A method of many solves or eigenvectors reads the edges about this often.
 BITS_WORTH_IMPORTING = 2**30  # Packing this many bits in NumPy takes as long as importing Numba.
 DLPACK_CUDA = (2, 13)  # These are DLPack's codes for CUDA and CUDA-managed memory.

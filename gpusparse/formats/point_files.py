@@ -238,7 +238,7 @@ def _word_vectors(source: Source, options: Options) -> list[Column] | None:
     if found["count"]:  # That line is blanked, so that the others keep their numbers.
         source.data = re.sub(rb"\S[^\n]*", b"", source.data, count=1)
     source.data = ODD_WORD.sub(lambda word: quote(word[0]).encode(), source.data)
-    header = False if found["count"] else options.header
+    header = options.header if re.match(r"\S+( [0-9]+){2,}\n", top) else False  # Integers may name columns.
     first, *vectors = _text_columns(source, replace(options, delimiter=BLANKS, header=header))
     labels = [unquote(word) if isinstance(word, str) else word for word in first.as_labels()]
     require_count(source, int(found["count"] or len(labels)), len(labels), "points", 1)
