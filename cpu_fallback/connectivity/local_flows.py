@@ -35,7 +35,7 @@ FIRST_BALL_ENTRIES = 256
 FIRST_BALL_ROWS = 16
 # These were tuned on `bench growth`. A turn stalls after this many discharges for each edge that it has
 # used, and this many more.
-MAX_DISCHARGES_PER_EDGE = 8
+MAX_DISCHARGES_PER_EDGE = 16
 EXTRA_DISCHARGES = 1000
 LOCAL_PHASES = (False, True, False, True)
 END_OF_LIST = -1

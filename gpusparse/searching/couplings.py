@@ -17,9 +17,9 @@ from .primitives import host_steps
 MAX_COUPLING = 511  # The sum of 64 such couplings fits sixteen bits.
 FIELD_RANGE = 2**20  # A field of up to this many largest couplings fits 30 bits.
 INTEGER_TOLERANCE = 1e-9  # A weight this near to a multiple of the unit counts as one.
-# A hub is joined to this share of the vertices, and has this many times the weight of nine in ten.
-MIN_HUB_REACH = 0.25
-MIN_HUB_LEAD = 4
+MIN_HUB_REACH = 0.25  # A hub is joined to this share of the vertices.
+MIN_HUB_SHARE = 0.05  # It has this share of all rows' squared weights.
+MIN_HUB_LEAD = 4  # That is this many times as much as nine rows in ten have.
 
 
 class IsingModel(NamedTuple):
@@ -64,11 +64,11 @@ class IsingModel(NamedTuple):
 
     def hub(self) -> int | None:
         """Return the vertex whose edges stand for fields or penalties, if there is one."""
-        strength = self.row_sums(abs(self.rows.weights()))
-        hub = int(strength.argmax())
+        squares = self.row_sums((self.rows.weights() / (abs(self.rows.weights()).max(initial=0) or 1)) ** 2)
+        hub = int(squares.argmax())
         reach = self.rows.indptr[hub + 1] - self.rows.indptr[hub]
-        leads = strength[hub] > MIN_HUB_LEAD * np.quantile(strength, 0.9, method="lower")
-        return hub if leads and reach >= MIN_HUB_REACH * self.rows.n else None
+        usual = max(MIN_HUB_LEAD * np.quantile(squares, 0.9, method="lower"), MIN_HUB_SHARE * squares.sum())
+        return hub if squares[hub] > usual and reach >= MIN_HUB_REACH * self.rows.n else None
 
     def with_outside(self, vertex: int) -> "IsingModel":
         """Return the model in which a vertex stays outside, so that its edges are the others' fields."""

@@ -72,6 +72,12 @@ def test_what_cannot_be_meant_is_told(content, says):
     assert says in heard(text, content)[1]
 
 
+@pytest.mark.parametrize("head", ["orig_town,dest_town,orig_area,dest_area,n", "town1,town2,area1,area2,n"])
+def test_two_pairs_of_ends_in_a_wide_table_are_refused(head):
+    with pytest.raises(gs.InputError, match="choose the ends"):
+        text(table(head + "\n", "{u},{v},{U},{V},{w}"))
+
+
 def test_a_capacity_among_attributes_is_told():
     network = nx.DiGraph([("s", "t", {"weight": 2, "capacity": 9})])
     assert "not from 'capacity'" in heard(text, "\n".join(nx.generate_graphml(network)))[1]

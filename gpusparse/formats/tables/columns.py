@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from itertools import combinations, pairwise, product
+from itertools import combinations, product
 from numbers import Integral
 from operator import le
 from typing import NamedTuple
@@ -20,6 +20,7 @@ UNUSED_DIRECTION = (
 # Cytoscape's SIF puts these between the ends.
 INTERACTIONS = {"pp", "pd", "pr", "rc", "cr", "gl", "pm", "mp"}
 CLEAR_LEAD = 3  # A pair of ends with this lead in `_fitness` needs no warning.
+MAX_COLUMNS = 50  # Ends are sought among so many.
 SHARED_VERTICES = 4  # From this `_fitness` on, two columns are of one kind and share vertices.
 
 
@@ -124,6 +125,12 @@ def _are_twins(pair: Pair) -> bool:
     return pair[0].name is not None and pair[0].stem == pair[1].stem and pair[0].kind == pair[1].kind
 
 
+def _likely_ends(columns: Sequence[Column]) -> list[Pair]:
+    """Return the pairs that share vertices. Small numbers meet in any two columns, so those must be twins."""
+    alike = [pair for pair in combinations(columns, 2) if pair[0].kind == "text" or _are_twins(pair)]
+    return [pair for pair in alike if _fitness(pair) >= SHARED_VERTICES]
+
+
 def _called_ends(columns: Sequence[Column]) -> list[Pair]:
     """Return the twins that are called source and target within longer names, the fittest first."""
     timeless = [column for column in columns if not (column.names_a_time or column.holds_dates)]
@@ -141,8 +148,7 @@ def _doubt_of_interval(ends: Pair, columns: Sequence[Column]) -> list[str]:
             cell[0].isdigit() for cell in ends[0].cells
         )
     others = [column for column in columns if column not in ends and not roles_in(column.name)]
-    pairs = [pair for pair in pairwise(others) if rises and _fitness(pair) >= SHARED_VERTICES]
-    return _other_ends(ends, [pair for pair in pairs if pair[0].kind == "text" or _are_twins(pair)])
+    return _other_ends(ends, _likely_ends(others[:MAX_COLUMNS])) if rises else []
 
 
 def _ends_by_content(columns: Sequence[Column], warnings: list[str]) -> Pair:
@@ -163,12 +169,11 @@ def _ends_by_content(columns: Sequence[Column], warnings: list[str]) -> Pair:
     usual = plain[0], plain[1]
     pairs = [pair for pair in combinations(plain[:5], 2) if _may_replace(usual, pair)]
     best = max(pairs, key=_fitness, default=usual)
-    called = _called_ends(plain)
-    if called and (_fitness(called[0]) > _fitness(best) or called[0] in (best, best[::-1])):
+    called = _called_ends(plain[:MAX_COLUMNS])
+    if len(called) == 1 and (_fitness(called[0]) > _fitness(best) or called[0] in (best, best[::-1])):
         return called[0]
     if best[0].name is not None:
-        is_all_text = [column for column in plain if column.kind == "text"] == list(best)
-        stands_out = _fitness(best) >= SHARED_VERTICES and (is_all_text or _are_twins(best))
+        stands_out = _likely_ends(plain[:MAX_COLUMNS]) == [best]
         crowded = sum(not column.is_bookkeeping for column in plain) > 4 and not stands_out
         cornered = len(plain) > 3 and plain[-1].name == ""  # A matrix whose labels come last looks like this.
         if crowded or cornered or {"weight", "weights", "capacity"} & {key_of(end.name) for end in best}:
