@@ -155,6 +155,8 @@ class Run:
             return
         if self.reading["names"] is not None or self.reading["relation"] is not None:
             raise InputError("Parquet files have no use for --names or --relation")
+        if self.reading["drop_totals"]:
+            raise InputError("--drop-totals needs the whole table at once; give one file")
         from ..dask.shards import require_dask
 
         require_dask()

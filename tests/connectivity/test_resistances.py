@@ -219,3 +219,10 @@ def test_the_command_prints_or_writes_each_edge(tmp_path):
     assert_array_equal(gs.read(tmp_path / "r.csv").edges()[2], [0.5, 0.25])
     for options in (["--error", "2"], ["-o", str(tmp_path / "r.gsp")]):
         assert run(*options).exit_code == 2 and not (tmp_path / "r.gsp").exists()
+
+
+def test_a_symmetric_digraph_is_told_that_its_arcs_are_parallel():
+    with pytest.warns(gs.FormatWarning, match="directed=False"):
+        assert gs.effective_resistances(gs.Graph.from_dense([[0, 2], [2, 0]])) == pytest.approx([0.25, 0.25])
+    cycle = gs.Graph.from_edges([0, 1, 2], [1, 2, 0])  # Each vertex is balanced, but no arc has an opposite.
+    assert gs.effective_resistances(cycle) == pytest.approx([2 / 3] * 3)

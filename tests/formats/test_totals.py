@@ -157,3 +157,8 @@ def test_columns_as_r_names_them(read, row, column, size):
 def test_three_edges_under_the_names_of_r_are_edges(read):
     frame = pd.DataFrame([[1, 2, 9], [2, 3, 8], [3, 1, 7]], [1, 2, 3], ["V1", "V2", "V3"])
     assert by_label(read(frame)) == {(1, 2): 9, (2, 3): 8, (3, 1): 7}
+
+
+def test_a_small_matrix_whose_lines_end_in_a_delimiter():
+    g = gs.read(io.StringIO(",V1,V2,V3,\n1,0,4,2,\n2,3,0,7,\n3,5,6,0,\n"))
+    assert g.to_scipy().toarray().tolist() == [[0, 4, 2], [3, 0, 7], [5, 6, 0]]

@@ -66,7 +66,7 @@ def _axes(frame: Any) -> tuple[list[Hashable] | None, list[Hashable] | None, Arr
 
 def has_names_from_r(columns: Sequence[object]) -> bool:
     """Tell whether three or more columns are named as R names those of a bare matrix."""
-    return len(columns) > 2 and all(name == f"V{number}" for number, name in enumerate(columns, 1))
+    return len(columns) > 2 and all(str(name).upper() == f"V{at}" for at, name in enumerate(columns, 1))
 
 
 def spelt_as_rows(rows: Sequence[Name], columns: Sequence[Name]) -> list[Name]:

@@ -96,6 +96,8 @@ def _as_matrix(head: TableHead) -> tuple[Evidence, Evidence]:
     never = (Evidence.NONE, Evidence.CLEAR)
     if len(rows) < 2 or any(len(row) != width for row in rows):
         return never
+    if not any(row[-1] for row in rows):  # Each line ends in a delimiter.
+        return _as_matrix(head._replace(rows=[row[:-1] for row in rows], width=width - 1))
     cells = [cell for row in rows[1:] for cell in row[1:]]
     numeric = all(NUMBER.fullmatch(cell) or MISSING.fullmatch(cell) for cell in cells)
     size = width - (not rows[0][0])
