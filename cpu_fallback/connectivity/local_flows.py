@@ -11,7 +11,7 @@ rings and nearest-neighbour graphs all turns together then take about log n pass
 
 Two more things bound a turn. A vertex comes the sooner the more edges it has, so that a hub is a source
 before many turns have read its row. And a turn that keeps relabelling the same vertices is begun again with
-the phases of `flows.detours`.
+the flows of `stalled_turns`.
 """
 
 import math
@@ -23,11 +23,10 @@ import numpy as np
 from ..arrays import Amounts, Flags, Integers, Ints, Longs
 from ..compiling.jit import inline, kernel
 from ..core.reference import entries_of
-from ..flows.detours import Guide, Search, distances_to, guided_phase
-from ..flows.dinic import route
-from ..flows.residuals import distances, push, reachable, residual_capacity, snap_for
+from ..flows.residuals import distances, push, residual_capacity, snap_for
 from ..records import Network
 from ..threads import INTERRUPT_INTERVAL
+from .stalled_turns import StalledTurns
 
 # The first ball around a sink has this many entries. It was tuned on `bench searching`.
 FIRST_BALL_ENTRIES = 256
@@ -37,7 +36,8 @@ FIRST_BALL_ROWS = 16
 # used, and this many more.
 MAX_DISCHARGES_PER_EDGE = 16
 EXTRA_DISCHARGES = 1000
-LOCAL_PHASES = (False, True, False, True)
+MAX_DISCHARGES = 2**20  # It stalls after so many in any case, since Ctrl-C is not seen within a turn.
+DISCHARGE_WORK = 4  # A discharge costs as much as reading this many entries.
 END_OF_LIST = -1
 STALLED = -1
 TOUCHED, USED, TOP, ACTIVE = range(4)  # These are the places of `SinkState.counts`.
@@ -220,7 +220,7 @@ def _drain(net: Network, turn: SinkState, sink: int, best: float, snap: float) -
     while turn.counts[ACTIVE]:
         work += _discharge(net, turn, _take_highest(turn), snap)
         discharges += 1
-        if discharges > EXTRA_DISCHARGES + MAX_DISCHARGES_PER_EDGE * turn.counts[USED]:
+        if discharges > min(EXTRA_DISCHARGES + MAX_DISCHARGES_PER_EDGE * turn.counts[USED], MAX_DISCHARGES):
             while turn.counts[ACTIVE]:
                 _take_highest(turn)
             return STALLED
@@ -228,7 +228,7 @@ def _drain(net: Network, turn: SinkState, sink: int, best: float, snap: float) -
             _relabel_ball(net, turn, entries)
             entries = min(2 * entries, net.neighbor.size)
             due = work + entries
-    return work + discharges
+    return work + DISCHARGE_WORK * discharges
 
 
 @inline
@@ -358,41 +358,6 @@ def _first_turn(net: Network) -> SinkState:
     )
 
 
-class StalledTurns:
-    """The flows to sinks whose turns have stalled. They run backwards, from the sink into the sources."""
-
-    def __init__(self, net: Network) -> None:
-        self.net = net._replace(capacity=net.back, back=net.capacity)
-        self.search = Search.of(net)
-        self.excess = np.zeros(len(net.indptr) - 1, net.flow.dtype)
-        self.distance = np.empty(0)  # It is measured anew whenever the sources have doubled.
-        self.measured_sources = 0
-
-    def behind_cut(self, sources: Longs, sink: int, best: float) -> Integers:
-        """Return the vertices behind the sink's least cut, if that is below `best`, and else none."""
-        net = self.net
-        excess = self.excess
-        if len(sources) >= 2 * self.measured_sources:
-            self.distance = distances_to(net, self.search, sources)
-            self.measured_sources = len(sources)
-        excess[sources] = -best
-        excess[sink] = best
-        visited = []
-        for widest_first in LOCAL_PHASES:
-            paths = guided_phase(
-                net, self.search, excess, np.array([sink]), Guide(self.distance, widest_first)
-            )
-            visited.append(self.search.last_visited.copy())
-            if not paths:
-                signed = net.edge[entries_of(net.indptr, np.concatenate(visited))[0]]
-                net.flow[np.maximum(signed, ~signed)] = 0
-                return visited[-1]
-        route(net, excess)
-        behind = np.flatnonzero(reachable(net, excess > 0))
-        net.flow[:] = 0
-        return behind
-
-
 def minimum_by_flows(net: Network, best: float) -> tuple[float, Flags | None]:
     """Return the least value below `best` of a set with vertex 0, and that set.
 
@@ -408,9 +373,9 @@ def minimum_by_flows(net: Network, best: float) -> tuple[float, Flags | None]:
     least = None
     while done < n:
         done, size = _take_turns(net, turn, order, done, is_served, best, snap)
-        behind = (
-            stalled().behind_cut(order[:done], order[done], best) if size == STALLED else turn.ball[:size]
-        )
+        behind: Integers = turn.ball[: max(size, 0)]
+        if size == STALLED:
+            behind = stalled().behind_cut(order[:done], order[done], best)
         is_served = size != 0
         if len(behind) and (value := entering(net, behind)) < best:
             best = value

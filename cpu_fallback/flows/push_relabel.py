@@ -1,5 +1,6 @@
 """Highest-label push-relabel with global relabelling and gaps (Cherkassky and Goldberg), for integers."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -12,6 +13,9 @@ from .dinic import in_turns, route
 from .residuals import distances, push, residual_capacity
 
 RELABEL_WORK = 12  # A relabelling costs as much as this many entries, beside its scan.
+# Detours seldom pay in a network that is no deeper than a square grid. There so many rounds count as one
+# phase, and in a deeper one fewer. It was tuned on `bench flows growth`.
+MAX_ROUNDS = 8
 
 
 @kernel
@@ -97,10 +101,13 @@ def push_relabel(net: Network, source: int, sink: int) -> None:
     _saturate(net, source, excess)
     work = RELABEL_WORK * n + 2 * len(net.edge)
     excess[sink] = -np.iinfo(np.int64).max
-    in_turns(
-        lambda: not _discharge(net, excess, distances(net, is_sink, True, nowhere), source, sink, work),
-        partial(detour_phase, net, excess),
-    )
+    heights = partial(distances, net, is_sink, True, nowhere)
+    rounds = math.ceil(MAX_ROUNDS * min(2 * math.sqrt(n) / max(heights().max(), 1), 1))
+
+    def is_unfinished() -> bool:
+        return not any(_discharge(net, excess, heights(), source, sink, work) for _ in range(rounds))
+
+    in_turns(is_unfinished, partial(detour_phase, net, excess))
     excess[sink] = 0
     excess[source] = -excess.sum()
     route(net, excess)  # Return the remaining excess to the source.

@@ -56,7 +56,7 @@ def _is_symmetric(edges: Edges) -> bool:
     if not np.allclose(out, into, atol=0):
         return False
     matrix = to_scipy(edges)
-    return bool(abs(matrix - matrix.T).max() <= SYMMETRY_TOLERANCE * matrix.max())
+    return bool((abs(matrix - matrix.T) - SYMMETRY_TOLERANCE * matrix).max() <= 0)
 
 
 @on_own_device

@@ -172,7 +172,9 @@ def _by_vertex(value: Any, found: Labelled, labels: Labels) -> Labelled:
     named = label_and_block(found.keys, lambda at: _vertex_count(found.values[:, at].tolist(), labels), warn)
     if named and labels.find(found.keys[named[1]]) is None:
         vertices, blocks = found.values.T[list(named)]
-        if _vertex_count(vertices.tolist(), labels):
+        if _vertex_count(vertices.tolist(), labels) >= max(
+            1, _vertex_count(getattr(value, "index", ()), labels)
+        ):
             return Labelled(vertices.tolist(), as_numbers(blocks))
     if len(found.keys) == labels.n or _vertex_count(found.keys, labels) > len(found.keys) / 2:
         return found
@@ -189,7 +191,7 @@ def _by_vertex(value: Any, found: Labelled, labels: Labels) -> Labelled:
 
 def _unwrapped(value: Any, labels: Labels) -> object:
     """Return the blocks in another library's clustering. Any other value is returned as it is."""
-    if hasattr(value, "membership") and hasattr(value, "graph"):  # It is igraph's, or leidenalg's.
+    if hasattr(getattr(value, "graph", None), "vs") and hasattr(value, "membership"):  # It is igraph's.
         vertices = value.graph.vs
         names = next((vertices[key] for key in IGRAPH_NAMES if key in vertices.attributes()), None)
         if names is not None and (labels.names is not None or _vertex_count(names, labels)):

@@ -21,7 +21,7 @@ def _right_sums(table: Parsed, weight: Floats, row: int, column: int) -> int:
     """Count the sums of several edges that leave `row` or enter `column`. Give -1 if any is wrong."""
     in_row, in_column = table.src == row, table.dst == column
     body = ~(in_row | in_column)
-    if np.isin([table.src[body], table.dst[body]], [row, column]).any() or not body.any():
+    if np.isin([table.src[body], table.dst[body]], [row, column]).any() or body.all() or not body.any():
         return -1
     count = 0
     margins = (in_row & ~in_column, table.dst), (in_column & ~in_row, table.src)
@@ -42,14 +42,13 @@ def without_totals(table: Parsed, drop: bool | None, one_sided: Collection[objec
     if drop is False or table.weight is None or not len(table.weight):
         return table
     weight = np.asarray(table.weight, float)
-    beside_top = (table.src == table.src[top := weight.argmax()]) | (table.dst == table.dst[top])
-    with np.errstate(over="ignore", invalid="ignore"):
-        total = weight.sum()
-    # The next test spares most large tables the rest.
-    if not np.isfinite(total) or (not table.matrix and 4 * weight[beside_top].sum() < total):
-        return table
-    row, column = (int(np.bincount(ends, abs(weight)).argmax()) for ends in (table.src, table.dst))
     named = [at for at, name in enumerate(table.labels if table.matrix else ()) if TOTAL.fullmatch(str(name))]
+    top = weight.argmax()
+    beside_top = (table.src == table.src[top]) | (table.dst == table.dst[top])
+    with np.errstate(over="ignore", invalid="ignore"):  # The second test spares most large tables the rest.
+        if not np.isfinite(total := weight.sum()) or (not named and 4 * weight[beside_top].sum() < total):
+            return table
+    row, column = (int(np.bincount(ends, abs(weight)).argmax()) for ends in (table.src, table.dst))
     for pair in [(row, column), (row, NO_VERTEX), (NO_VERTEX, column), *zip(named, named, strict=True)]:
         is_total = np.isin(np.arange(len(table.labels)), pair)
         names = table.labels[is_total].tolist()
@@ -62,10 +61,10 @@ def without_totals(table: Parsed, drop: bool | None, one_sided: Collection[objec
         fate = "left out" if is_sure else "read all the same"
         doubt = f"the edges of {some_labels(names)} are the others' totals, and are {fate}; {TOTALS_HINT}"
         table.warnings += [] if is_named else [doubt]
-        kept = ~(is_total[table.src] | is_total[table.dst])
-        src, dst = (np.cumsum(~is_total)[ends[kept]] - 1 for ends in (table.src, table.dst))
-        labels = label_array(table.labels[~is_total])
-        return (
-            replace(table, src=src, dst=dst, weight=table.weight[kept], labels=labels) if is_sure else table
-        )
+        if is_sure:
+            kept = ~(is_total[table.src] | is_total[table.dst])
+            src, dst = (np.cumsum(~is_total)[ends[kept]] - 1 for ends in (table.src, table.dst))
+            labels = label_array(table.labels[~is_total])
+            return replace(table, src=src, dst=dst, weight=table.weight[kept], labels=labels)
+        break
     return table

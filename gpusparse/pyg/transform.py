@@ -107,11 +107,8 @@ class Sparsify(BaseTransform):  # type: ignore[misc]
         arcs = Arcs(*_ends(data), _weights(data))
         n = data.num_nodes
         is_batch = isinstance(data, Batch)
-        graphs = (
-            graphs_of(data, arcs.sources, arcs.targets)
-            if is_batch
-            else [Member(0, n, np.arange(len(arcs.weight)))]
-        )
+        whole = Member(0, n, np.arange(len(arcs.weight)))
+        graphs = graphs_of(data, arcs.sources, arcs.targets) if is_batch else [whole]
         kept = [self._kept(arcs.of(graph), graph.node_count) for graph in graphs]
         columns = np.concatenate([graph.columns[own] for graph, (own, _) in zip(graphs, kept, strict=True)])
         new_weight = np.concatenate([weight for _, weight in kept])

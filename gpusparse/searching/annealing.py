@@ -89,9 +89,8 @@ def _losses_at_local_maxima(ops: Backend, model: IsingModel, climber: Climber) -
     climber.plan.climb(words, TRIAL_CUTS)
     on_host = ops.download(words)
     losses = np.array([model.losses(replica_of(on_host, cut)) for cut in range(TRIAL_CUTS)])
-    return cast(
-        Floats, losses[losses > np.maximum(model.climbing_rows().least_gain, MIN_LOSS * losses.max())]
-    )
+    rounding = np.maximum(model.climbing_rows().least_gain, MIN_LOSS * losses.max())
+    return cast(Floats, losses[losses > rounding])
 
 
 class Annealer(NamedTuple):

@@ -66,6 +66,7 @@ def test_strengths(trials):
             assert sum(exact.weight[is_edge] / bounds) <= 4 * (g.n - 1)
 
 
+@pytest.mark.filterwarnings("ignore:each arc has an opposite one")
 def test_resistances(trials):
     for g, exact, seed in trials(20):
         weight = exact.weight[exact.tails != exact.heads]

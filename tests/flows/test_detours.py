@@ -12,7 +12,7 @@ from hypothesis import given, settings
 
 import gpusparse as gs
 from bench.thin_graphs import crossed_rings, cycle, hubs_and_leaves, rings
-from cpu_fallback.connectivity import local_flows
+from cpu_fallback.connectivity import local_flows, stalled_turns
 from cpu_fallback.flows import detours, dinic
 
 from .. import oracles
@@ -62,10 +62,10 @@ def test_detours_alone_on_larger_graphs(seed, weights):
     assert_optimal(g, 0, 1, flow)
 
 
-@pytest.mark.parametrize("phases", [(), local_flows.LOCAL_PHASES])
+@pytest.mark.parametrize("phases", [(), stalled_turns.LOCAL_PHASES])
 @pytest.mark.parametrize("seed", range(8))
 def test_stalled_turns_find_the_minimum_cut(seed, phases, monkeypatch):
-    monkeypatch.setattr(local_flows, "LOCAL_PHASES", phases)
+    monkeypatch.setattr(stalled_turns, "LOCAL_PHASES", phases)
     clusters = gs.generators.planted_clusters(60, 900, 3, 0.03, seed=seed)
     tails, heads, _ = clusters.edges()
     weight = np.random.default_rng(seed).integers(1, 50, clusters.m)

@@ -162,3 +162,14 @@ def test_three_edges_under_the_names_of_r_are_edges(read):
 def test_a_small_matrix_whose_lines_end_in_a_delimiter():
     g = gs.read(io.StringIO(",V1,V2,V3,\n1,0,4,2,\n2,3,0,7,\n3,5,6,0,\n"))
     assert g.to_scipy().toarray().tolist() == [[0, 4, 2], [3, 0, 7], [5, 6, 0]]
+
+
+@READERS
+def test_a_word_without_edges_is_no_total(read):
+    words = ["a", "all", "b", "c", "d", "e"]
+    frame = (
+        MATRIX.set_axis(list("abcde"))
+        .set_axis(list("abcde"), axis=1)
+        .reindex(words, columns=words, fill_value=0)
+    )
+    assert read(frame).labels.tolist() == words
