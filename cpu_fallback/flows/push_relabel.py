@@ -13,8 +13,7 @@ from .dinic import in_turns, route
 from .residuals import distances, push, residual_capacity
 
 RELABEL_WORK = 12  # A relabelling costs as much as this many entries, beside its scan.
-# Detours seldom pay in a network that is no deeper than a square grid. There so many rounds count as one
-# phase, and in a deeper one fewer. It was tuned on `bench flows growth`.
+# Up to so many rounds count as one phase. It was tuned on `bench flows growth`.
 MAX_ROUNDS = 8
 
 
@@ -92,6 +91,13 @@ def _saturate(net: Network, source: int, excess: Longs) -> None:
             excess[net.neighbor[entry]] += amount
 
 
+def _rounds_in_a_phase(n: int, depth: int) -> int:
+    """Put detours off in a network as deep as a grid, between log n and √n, where they seldom pay."""
+    if depth <= 2 * math.log2(n):
+        return 1
+    return math.ceil(MAX_ROUNDS * min(2 * math.sqrt(n) / depth, 1))
+
+
 def push_relabel(net: Network, source: int, sink: int) -> None:
     """Make the flow maximal. What can leave the source must total less than 2^63."""
     n = len(net.indptr) - 1
@@ -102,7 +108,7 @@ def push_relabel(net: Network, source: int, sink: int) -> None:
     work = RELABEL_WORK * n + 2 * len(net.edge)
     excess[sink] = -np.iinfo(np.int64).max
     heights = partial(distances, net, is_sink, True, nowhere)
-    rounds = math.ceil(MAX_ROUNDS * min(2 * math.sqrt(n) / max(heights().max(), 1), 1))
+    rounds = _rounds_in_a_phase(n, int(heights().max()))
 
     def is_unfinished() -> bool:
         return not any(_discharge(net, excess, heights(), source, sink, work) for _ in range(rounds))

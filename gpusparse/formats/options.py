@@ -83,7 +83,7 @@ def declared_size(source: Source, options: Options, n: int, line: int | None) ->
 
 def require_square(source: Source, rows: int, columns: int, line: int | None = None) -> int:
     if rows != columns:
-        raise source.error(f"the adjacency matrix is not square: {rows:,} by {columns:,}", line)
+        raise source.error(f"the matrix is not square: {rows:,} by {columns:,}; see Graph.from_edges", line)
     return rows
 
 

@@ -43,13 +43,17 @@ def without_totals(table: Parsed, drop: bool | None, one_sided: Collection[objec
         return table
     weight = np.asarray(table.weight, float)
     named = [at for at, name in enumerate(table.labels if table.matrix else ()) if TOTAL.fullmatch(str(name))]
-    top = weight.argmax()
-    beside_top = (table.src == table.src[top]) | (table.dst == table.dst[top])
+    top_row, top_column = int(table.src[top := weight.argmax()]), int(table.dst[top])
+    beside_top = (table.src == top_row) | (table.dst == top_column)
     with np.errstate(over="ignore", invalid="ignore"):  # The second test spares most large tables the rest.
         if not np.isfinite(total := weight.sum()) or (not named and 4 * weight[beside_top].sum() < total):
             return table
     row, column = (int(np.bincount(ends, abs(weight)).argmax()) for ends in (table.src, table.dst))
-    for pair in [(row, column), (row, NO_VERTEX), (NO_VERTEX, column), *zip(named, named, strict=True)]:
+    # Without a grand total, a line with its own total may be heavier. But the top entry is a total.
+    other_row = int(np.bincount(table.src, weight * (table.dst != top_column)).argmax())
+    other_column = int(np.bincount(table.dst, weight * (table.src != top_row)).argmax())
+    pairs = (row, column), (other_row, top_column), (top_row, other_column)
+    for pair in [*pairs, (row, NO_VERTEX), (NO_VERTEX, column), *zip(named, named, strict=True)]:
         is_total = np.isin(np.arange(len(table.labels)), pair)
         names = table.labels[is_total].tolist()
         is_named = drop or all(TOTAL.fullmatch(str(name)) for name in names)

@@ -138,6 +138,7 @@ def database():
         (b"% Trees\n@RELATION t\n@ATTRIBUTE x REAL\n@DATA\n1\n", "ARFF"),
         (b"digraph G {\n a -> b;\n}\n", "DOT"),
         (b"('a', 'b', 2)\n('b', 'c', 3)\n", r"\('a'.* tuples"),
+        (b"{4 5}\n{5 6}\n", "tuples"),
         (b"[(4, 5), (5, 6)]", "tuples"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

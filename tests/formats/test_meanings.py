@@ -33,6 +33,7 @@ def frame(content, **options):
         ("Destination County,Origin Area,n", "{V},{U},{w}", {}, NUMBERED),
         ("mode,dst_zone,src_zone,n", "bus{i},{V},{U},{w}", {}, NUMBERED),
         ("a,b,c,dest_port,origin_port,tons", "x,y,z,{v},{u},{w}", {}, WEIGHTED),
+        ("DESTZONE,ORIGZONE,n", "{v},{u},{w}", {}, WEIGHTED),
         ("head_word,tail_word,n", "{u},{v},{w}", {}, WEIGHTED),
         ("home,work,all,bus,car,rail", "{u},{v},{w},{i},{w},{i}", {"weight": "all"}, WEIGHTED),
         ("zone1,zone2,all,bus,car,rail", "{U},{V},{w},{i},{w},{i}", {"weight": "all"}, NUMBERED),
@@ -49,6 +50,7 @@ def test_the_ends_are_found_without_a_word(read, head, line, options, arcs):
     ("head", "line", "says"),
     [
         ("caller,callee,start,end", "{u},{v},{i},{i}5", "may be in 'caller' and 'callee'"),
+        ("caller,callee,start,end", "{U},{V},{i},{i}5", "may be in 'caller' and 'callee'"),
         ("from,to,user_a,user_b", "09:0{i},10:1{w},{U},{V}", "may be in 'user_a' and 'user_b'"),
         ("client,server,src_port,dst_port", "{u},{v},{U},{V}", "may be in 'src_port' and 'dst_port'"),
     ],

@@ -173,3 +173,9 @@ def test_a_word_without_edges_is_no_total(read):
         .reindex(words, columns=words, fill_value=0)
     )
     assert read(frame).labels.tolist() == words
+
+
+def test_totals_without_a_grand_total():
+    text = "from,a,b,c,Out\na,0,1,2,3\nb,4,0,5,9\nc,6,7,0,13\nIn,10,8,7,\n"
+    with pytest.warns(gs.FormatWarning, match="'Out', 'In' .* left out"):
+        assert gs.read(io.StringIO(text)).total_weight == 25

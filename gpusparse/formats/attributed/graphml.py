@@ -40,10 +40,7 @@ def _with_listed_labels(source: Source, parsed: Parsed, listed: str | None) -> P
 
 
 def read_graphml(source: Source, options: Options) -> Parsed:
-    """Read GraphML.
-
-    Labels are the ids, or the attribute `name` where igraph or graph-tool has numbered the ids itself.
-    """
+    """Read GraphML. Labels are the ids, or `name` where igraph or graph-tool has numbered the ids."""
     graph = GraphBuilder(source, options)
     # They are listed by key.
     names: dict[str, dict[str, str]] = {"graph": {}, "node": {}, "edge": {"label": "label"}}

@@ -11,10 +11,7 @@ from .gathering import GraphBuilder
 
 
 def read_tgf(source: Source, options: Options) -> Parsed:
-    """Read the Trivial Graph Format: vertices, a line with #, and edges.
-
-    The labels of the edges are weights if they are numbers.
-    """
+    """Read vertices, a line with #, and edges. The edges' labels are weights if they are numbers."""
     graph = GraphBuilder(source, options, usual_names="label")
     edges = list[tuple[int, list[str]]]()
     listing = True

@@ -68,7 +68,7 @@ def label_and_block(
     header: Sequence[object], matches: Callable[[int], int], tell: Callable[[str], None]
 ) -> tuple[int, int] | None:
     """Find a partition's columns by the header of a file or a frame. `matches` counts the vertices in one."""
-    names = ["" if name == "Unnamed: 0" else key_of(name) for name in header]
+    names = ["" if name in ("Unnamed: 0", "index") else key_of(name) for name in header]
     block = next((names.index(word) for word in BLOCK_NAMES if word in names), None)
     block = 2 if block is None and len(names) == 3 and names.count("") == 1 and not names[0] else block
     vertices = [names.index(word) for word in VERTEX_NAMES if word in names]
@@ -95,10 +95,7 @@ def named_pairs(source: Source, rows: list[Record], g: Vertices) -> list[Record]
 
 
 def infomap_pairs(source: Source, rows: list[Record], g: Vertices) -> list[Record]:
-    """Return the labels and their modules, if the rows are Infomap's .clu.
-
-    That format names vertices by their ids in the graph's file.
-    """
+    """Return the labels and modules in Infomap's .clu, which names vertices by the graph file's ids."""
     if not any(INFOMAP_HEADER.match(text) for _, text in source.preamble()[0]):
         return rows
     labels = (

@@ -1,6 +1,7 @@
 """Files that a reader of text cannot take, by their first bytes, and what to do with each."""
 
 AS_CSV = "save the table as CSV"
+TUPLES = rb"\s*\[?[({\[][^][(){}\n]+[, ][^][(){}\n]+[)}\]](,?\r?\n\s*|, )[({\[]"  # It matches "(0, 1), (".
 FOREIGN = {
     rb"PK\x03\x04.*(\[Content_Types|opendocument|xl/)|\xd0\xcf\x11\xe0": f"a spreadsheet; {AS_CSV}",
     rb"PK\x03\x04|7z\xbc\xaf|Rar!\x1a|.{257}ustar *\0|\x04\x22\x4d\x18": "a zip or other archive; unpack it",
@@ -22,5 +23,5 @@ FOREIGN_TEXT = {
     rb"(\s*%[^\n]*+)*+\s*(?i:@relation\s.*\n@attribute\s)": f"Weka's ARFF; {AS_CSV}",
     rb"\s*(strict\s+)?(di)?graph\s[^\n{]*\s*\{\s*\n": "Graphviz's DOT; load it with NetworkX, and pass that",
     rb"\s*(?i:<!doctype html|<html)": "a web page (HTML); download the raw file",
-    rb"\s*\[?[(\[][^][()\n]+,[^][()\n]+[)\]](,?\r?\n\s*|, )[(\[]": "Python's tuples; remove the brackets",
+    TUPLES: "a list of tuples; drop its brackets",
 }

@@ -73,7 +73,8 @@ def words_of(name: object) -> str:
 
 def roles_in(name: object) -> list[int]:
     """Return SOURCE or TARGET for each word of a name that calls something so."""
-    return [ROLES[word] for word in words_of(name).split() if word in ROLES]
+    words = re.sub(r"^(dest|orig|source|target)(?=\w+$)", r"\1 ", words_of(name)).split()  # As in DESTZONE.
+    return [ROLES[word] for word in words if word in ROLES]
 
 
 @dataclass(frozen=True)

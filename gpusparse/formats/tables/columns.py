@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from itertools import combinations, product
+from itertools import combinations, pairwise, product
 from numbers import Integral
 from operator import le
 from typing import NamedTuple
@@ -148,7 +148,9 @@ def _doubt_of_interval(ends: Pair, columns: Sequence[Column]) -> list[str]:
             cell[0].isdigit() for cell in ends[0].cells
         )
     others = [column for column in columns if column not in ends and not roles_in(column.name)]
-    return _other_ends(ends, _likely_ends(others[:MAX_COLUMNS])) if rises else []
+    before = columns[: min(2, *(end.number for end in ends))]
+    leading = [pair for pair in pairwise(before) if _fitness(pair) >= SHARED_VERTICES]
+    return _other_ends(ends, _likely_ends(others[:MAX_COLUMNS]) + leading) if rises else []
 
 
 def _ends_by_content(columns: Sequence[Column], warnings: list[str]) -> Pair:

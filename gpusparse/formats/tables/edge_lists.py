@@ -41,7 +41,7 @@ DIRECTION = re.compile(
 )
 SNAP_SIZE = re.compile(r"(?i)#\s*nodes:\s*([0-9]{1,30})\b,?\s*edges:\s*([0-9]{1,30})")
 VARIABLE_TYPE = re.compile(r"#\s*vartype\s*=")  # dimod writes this above a model.
-ROUNDED_ID = re.compile(r"(?i)[1-9]\.[0-9]+e\+(1[1-9]|2[0-9])")  # Spreadsheets print long ids so.
+ROUNDED_ID = re.compile(r"(?i)[1-9][.,][0-9]+e\+(1[1-9]|2[0-9])")  # Spreadsheets print long ids so.
 KONECT_SIZE = re.compile(r"%\s*([0-9]{1,30})\s+([0-9]{1,30})\s+[0-9]+$")
 
 
