@@ -3,6 +3,8 @@
 `Batch.to_data_list` goes by notes from the time of collation. It misses later attributes, and later edges.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import NamedTuple
 

@@ -179,3 +179,8 @@ def test_totals_without_a_grand_total():
     text = "from,a,b,c,Out\na,0,1,2,3\nb,4,0,5,9\nc,6,7,0,13\nIn,10,8,7,\n"
     with pytest.warns(gs.FormatWarning, match="'Out', 'In' .* left out"):
         assert gs.read(io.StringIO(text)).total_weight == 25
+
+
+def test_a_column_is_not_respelt_as_a_row_that_has_its_own():
+    counts = pd.crosstab(pd.Series(list("abb"), name="from"), pd.Series(list("bAa"), name="to"))
+    assert heard(gs.Graph.from_dataframe, counts)[0] == {("a", "b"): 1, ("b", "A"): 1, ("b", "a"): 1}

@@ -76,11 +76,10 @@ def spelt_as_rows(rows: Sequence[Name], columns: Sequence[Name]) -> list[Name]:
         return re.sub(r"^[xv](?=[0-9.])", "", re.sub(r"\W", ".", str(name).casefold()))
 
     unmatched = set(rows) - set(columns)
-    spelt: dict[object, Name] = {key(name): name for name in unmatched}
-    spelt = (spelt if len(spelt) == len(unmatched) else {}) | {str(name): name for name in rows}
-    found = [
-        spelt.get(name, spelt.get(key(name), name)) if isinstance(name, str) else name for name in columns
-    ]
+    exact: dict[object, Name] = {str(name): name for name in rows}
+    loose = {key(name): name for name in unmatched}
+    loose = loose if len(loose) == len(unmatched) else {}
+    found = [exact.get(top, loose.get(key(top), top)) if isinstance(top, str) else top for top in columns]
     is_positional = has_names_from_r(columns) and len(rows) == len(columns) and set(rows).isdisjoint(found)
     return list(rows) if is_positional else found
 
