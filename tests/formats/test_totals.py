@@ -184,3 +184,19 @@ def test_totals_without_a_grand_total():
 def test_a_column_is_not_respelt_as_a_row_that_has_its_own():
     counts = pd.crosstab(pd.Series(list("abb"), name="from"), pd.Series(list("bAa"), name="to"))
     assert heard(gs.Graph.from_dataframe, counts)[0] == {("a", "b"): 1, ("b", "A"): 1, ("b", "a"): 1}
+
+
+@pytest.mark.parametrize("first", ["source", "post office"])
+def test_a_first_column_named_like_an_end_is_a_vertex_if_the_rows_have_no_labels(first):
+    g = gs.read(io.StringIO(f"{first},a,b\n0,1.5,2\n3,0,0\n0,6,0\n"))
+    assert by_label(g) == {(first, "a"): 1.5, (first, "b"): 2, ("a", first): 3, ("b", "a"): 6}
+
+
+def test_a_titled_column_of_numbers_labels_the_rows():
+    with pytest.warns(gs.FormatWarning, match="only one side has '4'"):
+        g = gs.read(io.StringIO("origin,1,2,3\n1,0,3,0\n2,0,0,2\n3,7,0,0\n4,1,0,0\n"))
+    assert by_label(g) == {(1, 2): 3, (2, 3): 2, (3, 1): 7, (4, 1): 1}
+
+
+def test_a_matrix_without_row_labels_may_end_in_the_word_all():
+    assert gs.read(io.StringIO("we,saw,all\n0,2,1\n1,0,4\n3,0,0\n")).total_weight == 11

@@ -79,8 +79,9 @@ def read_adjacency(source: Source, options: Options, layout: Layout) -> Parsed:
     header = options.header
     if header is None:
         header = not is_numeric(names) or not names[0] or len(table) == width + 1
-    has_side = not names[0] or roles_in(names[0]) or not is_numeric(side) or len(table) == width
-    labelled = bool(header and has_side)
+    may_be_vertex = len(table) == width + 1 and (side[0] == "0" or len({*side} & {*names}) < 2)
+    has_side = not names[0] or not is_numeric(side) or len(table) == width
+    labelled = bool(header and (has_side or (roles_in(names[0]) and not may_be_vertex)))
     titles = names[0] if labelled else None, None
     names = spelt_as_rows(side, names[1:]) if labelled else names if header else [*map(str, range(width))]
     shape = Cells(len(side) + (not header), len(names))
@@ -99,6 +100,6 @@ def read_adjacency(source: Source, options: Options, layout: Layout) -> Parsed:
     cells = _entries(table, Cells(int(header), int(labelled)), shape, diagonal, options)
     parsed = labelled_matrix(side, names, cells, titles, options.drop_totals)
     last = [name for name in (side[-1], names[-1]) if TOTAL.fullmatch(name) and name in parsed.labels]
-    if last and options.drop_totals is None:
+    if last and labelled and options.drop_totals is None:
         parsed.warnings.append(f"{last[0]!r} is read as a vertex, as it does not hold the others' totals")
     return with_text_labels(parsed)
