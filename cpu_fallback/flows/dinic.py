@@ -70,13 +70,9 @@ def augment(net: Network, excess: Amounts) -> int:
     return _blocking_flow(net, excess, distances(net, excess < 0, True, excess > 0), snap_for(net))
 
 
-def dinic(net: Network, excess: Amounts, phases: int = -1) -> bool:
+def dinic(net: Network, excess: Amounts, phases: int) -> bool:
     """Route positive `excess` to negative, in place. Return False if `phases` ran out before the maximum."""
-    while phases:
-        if not augment(net, excess):
-            return True
-        phases -= 1
-    return False
+    return any(not augment(net, excess) for _ in range(phases))
 
 
 def in_turns(usual_phase: Callable[[], int], phase_with_detours: Callable[[bool], int]) -> int:

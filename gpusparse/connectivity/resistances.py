@@ -109,9 +109,9 @@ def effective_resistances(g: Graph, error: float = 0.3, seed: int = 0) -> Floats
     crosses = edges.within()
     inner = edges.select(crosses)
     resistance = np.zeros(edges.m)
-    if inner.m and g.directed and _is_symmetric(inner):
-        warn(PARALLEL_ARCS)
     if inner.m:
+        if g.directed and _is_symmetric(inner):
+            warn(PARALLEL_ARCS)
         unit = _weight_unit(inner)
         if (
             backends.compiles_on_host(g.backend) and inner.n > ALWAYS_EXACT_VERTICES

@@ -165,7 +165,7 @@ def _worst_sets_by_levels(inner: Edges, component: Ints) -> WorstSets:
 
 
 def _worst_sets(inner: Edges, component: Ints) -> WorstSets:
-    """Return the same. Even NumPy's backend compiles a deep flow, which it could take hours for."""
+    """Return each component's worst set. A deep flow is compiled even for NumPy's backend."""
     return backends.unless_deep(
         lambda: _worst_sets_by_levels(inner, component),
         lambda: _worst_sets_by_levels(replace(inner, runs_on="numba"), component),

@@ -29,7 +29,7 @@ class CompiledSteps(HostSteps, Protocol):
     def entries_of(self, indptr: Longs, rows: Integers) -> tuple[Longs, Longs]:
         """Return the entries of some rows, one row after another, and where each row starts among them."""
 
-    def dinic(self, net: Network, excess: Amounts, phases: int = -1) -> bool:
+    def dinic(self, net: Network, excess: Amounts, phases: int) -> bool:
         """Route the excess in place. Return False if `phases` ran out before the flow was maximal."""
 
     def saturate(self, net: Network, supply: Amounts) -> int:

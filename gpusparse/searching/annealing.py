@@ -108,10 +108,10 @@ class Annealer(NamedTuple):
             hub = model.hub()
             pinned = None if model.field.any() else hub  # Without a field, a complement is as good.
             couplings, unit = (model if pinned is None else model.with_outside(pinned)).in_integers()
-            schedule = Schedule.of(model, unit)
+            losses = np.empty(0)
             if hub is not None:
                 losses = _losses_at_local_maxima(ops, model, Climber.cached(cache, direction, ops))
-                schedule = Schedule.from_losses(losses / unit) if len(losses) else schedule
+            schedule = Schedule.from_losses(losses / unit) if len(losses) else Schedule.of(model, unit)
             plan = primitives(ops).plan_annealing(couplings)
             return cls(plan, schedule, model.rows.m + 8 * model.rows.n, pinned)
 

@@ -16,8 +16,9 @@ def _entries(source: Source, options: Options, matrix: Array) -> Parsed:
     if matrix.ndim != 2 or matrix.dtype.kind not in "biuf":
         raise source.error(f"expected a matrix of numbers, not {matrix.dtype} in the shape {matrix.shape}")
     n = declared_size(source, options, require_square(source, *matrix.shape), None)
-    rows, columns = (sparse := matrix.tocoo()).coords if hasattr(matrix, "tocoo") else matrix.nonzero()
-    weight = sparse.data if hasattr(matrix, "tocoo") else matrix[rows, columns]
+    sparse = matrix.tocoo() if hasattr(matrix, "tocoo") else None
+    rows, columns = matrix.nonzero() if sparse is None else sparse.coords
+    weight = matrix[rows, columns] if sparse is None else sparse.data
     return Parsed(rows, columns, weight, np.arange(n), matrix=True, precision=precision_of(matrix.dtype))
 
 

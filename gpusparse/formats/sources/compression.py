@@ -55,7 +55,7 @@ def _every_stream(data: bytes, start: type[bz2.BZ2Decompressor | lzma.LZMADecomp
         while not stream.eof:
             if stream.needs_input and file.tell() == len(data):
                 raise EOFError("the last stream has no end")
-            yield stream.decompress(file.read(CHUNK_BYTES // 16 * stream.needs_input), CHUNK_BYTES)
+            yield stream.decompress(file.read(CHUNK_BYTES // 16) if stream.needs_input else b"", CHUNK_BYTES)
         file.seek(-len(stream.unused_data), io.SEEK_CUR)
 
 
